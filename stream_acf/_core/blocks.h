@@ -27,6 +27,28 @@ TARGET static void VARIANT(centre)(const double *x, const double *w, ptrdiff_t n
     *moments = (sacf_moments){weight, squares, sum, energy, gaps};
 }
 
+/* The number of samples, their sum about `origin`, and their largest distance from it. */
+TARGET static void VARIANT(spread)(const double *x, ptrdiff_t n, double origin, sacf_spread *spread)
+{
+    double count = 0, sum = 0, reach = 0;
+#pragma omp simd reduction(+ : count, sum) reduction(max : reach)
+    for (ptrdiff_t t = 0; t < n; t++) {
+        double value = x[t] - origin, d = value == value ? value : 0;
+        count += value == value ? 1.0 : 0.0;
+        sum += d;
+        reach = fabs(d) > reach ? fabs(d) : reach;
+    }
+    *spread = (sacf_spread){count, sum, reach};
+}
+
+/* out = (x - origin) * factor */
+TARGET static void VARIANT(affine)(const double *x, ptrdiff_t n, double origin, double factor,
+                                   double *out)
+{
+#pragma omp simd
+    for (ptrdiff_t t = 0; t < n; t++) out[t] = (x[t] - origin) * factor;
+}
+
 TARGET static double VARIANT(dot)(const double *a, const double *b, ptrdiff_t n)
 {
     /* Four stretches side by side, so that no addition waits for the one before. */
@@ -57,6 +79,21 @@ TARGET static void VARIANT(mask)(const double *x, const double *w, ptrdiff_t n, 
         double share = w[t];
         out[t] = x[t] == x[t] ? share : 0;
     }
+}
+
+/* The position of the first gap; n if there is none. */
+TARGET static ptrdiff_t VARIANT(first_gap)(const double *x, ptrdiff_t n)
+{
+    ptrdiff_t t = 0;
+#ifdef VECTOR
+    for (; t + 4 * VECTOR <= n; t += 4 * VECTOR) {
+        const VARIANT(vector) *v = (const VARIANT(vector) *)(x + t);
+        VARIANT(vector) sum = (v[0] + v[1]) + (v[2] + v[3]);
+        if (NAN_BITS((const double *)&sum)) break;
+    }
+#endif
+    while (t < n && x[t] == x[t]) t++;
+    return t;
 }
 
 /* List the positions of the gaps from `start` to `stop`, and return their number. */

@@ -1,16 +1,12 @@
-cdef class Model:
-    cdef Py_ssize_t max_order, order
-    cdef double[::1] polynomial  # (1, -φ1, ..., -φp)
-    cdef double mean
-    cdef double variance  # Of a sample, in innovation variances.
-    cdef double resolution  # A residual this small may be mere rounding.
-    cdef double hindsight  # See `whitest_blend`.
-    cdef double[::1] forward, backward, pacf  # Work space.
+cdef struct Fit:
+    # An AR model of the series (x - mean) / scale. Its PACF is handed over apart.
+    Py_ssize_t order
+    double mean
+    double reach       # the largest distance from the first sample; -1 if there is no sample
+    double scale       # brings the series within ±1
+    double share       # of the variance, that the model leaves unexplained
+    double innovation  # the mean square of the prediction errors
 
-    cdef int fit(self, const double *series, Py_ssize_t count) except -1
-    cdef double centre(self, const double *series, Py_ssize_t count) noexcept
-    cdef double fit_robustly(self, series) except -1
-    cdef double robust_scale(self, series, values) except -1
-    cdef object residuals(self, series)
-    cdef dict export(self)
-    cdef int restore(self, state) except -1
+
+cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,
+                    double *work) noexcept nogil

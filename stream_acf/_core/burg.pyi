@@ -1,1 +1,6 @@
-# Only compiled modules use this one: see burg.pxd.
+import numpy as np
+from numpy.typing import NDArray
+
+def from_sums(
+    acf: NDArray[np.float64], edges: NDArray[np.float64], last_segment: int
+) -> NDArray[np.float64]: ...

@@ -1,167 +1,118 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""The AR model behind Cleaner, fitted by Burg's method.
+"""Burg's method, on a stretch of samples or on lag sums.
 
-Burg's method needs no filling of gaps, is always stationary, and has none of the bias that makes
-Yule-Walker useless on a short stretch of a smooth signal.
+It minimises the forward and backward prediction errors that lie wholly within the data. So it is
+always stationary, and has none of the bias that padding with zeros gives Yule-Walker.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isnan, log
+from libc.math cimport fabs, isnan, log
+from libc.stdint cimport int64_t
 
-from stream_acf._core.detector cimport load_array, saved_array, stored_count, stored_number
-from stream_acf._core.levinson cimport step_up
+from stream_acf._core.kernel cimport Spread, Stage, check_interrupt, simd
 
 import numpy as np
 
 cdef enum:
-    FEWEST = 12  # Samples from which a scale can be told.
-    FEWEST_CHANGES = 8
-    ROWS_PER_ORDER = 4
+    ROWS_PER_ORDER = 4  # The fewest prediction errors for each coefficient.
+    WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
 
-cdef double MAD_TO_SD = 1.4826
 cdef double SMALLEST_SHARE = 1e-14  # Of the variance, that a model can leave unexplained.
+# Lag sums hold about 15 digits. An error energy below this share of their size has two at most.
+cdef double ROUNDING = 1e-13
 
 
-@cython.final
-cdef class Model:
-    """Fits series of up to `longest` slots, with NaN for their gaps."""
+cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,
+                    double *work) noexcept nogil:
+    """Fit the order with the lowest AICc, leaving out the errors that span a gap (NaN).
 
-    def __cinit__(self, Py_ssize_t max_order, Py_ssize_t longest):
-        self.max_order, self.variance, self.resolution = max_order, 1, 1e-300
-        self.polynomial, self.pacf = np.zeros((2, max_order + 1))
-        self.forward, self.backward = np.empty((2, longest))
-        self.polynomial[0] = 1
-
-    cdef int fit(self, const double *series, Py_ssize_t count) except -1:
-        """Fit the order with the lowest AIC. A series without a sample changes nothing."""
-        cdef double reach = self.centre(series, count)
-        cdef double *forward = &self.forward[0]
-        cdef double *backward = &self.backward[0]
-        cdef double cross, energy, reflection, kept, gain = 0, best = 0, share = 1
-        cdef Py_ssize_t order, t, rows
-        if reach < 0:
-            return 0
-        self.order, self.variance = 0, 1
-        for order in range(1, self.max_order + 1 if reach > 0 else 1):
-            # backward[t] pairs with forward[t + order]. NaN spreads to each row that spans a gap.
-            forward += 1
-            cross = energy = rows = 0
-            for t in range(count - order):
-                if not isnan(forward[t] + backward[t]):
-                    cross += forward[t] * backward[t]
-                    energy += forward[t] * forward[t] + backward[t] * backward[t]
-                    rows += 1
-            if rows < ROWS_PER_ORDER * order or not energy > 0 or share < SMALLEST_SHARE:
-                break
-            self.pacf[order] = reflection = 2 * cross / energy
-            for t in range(count - order):
-                forward[t], backward[t] = (forward[t] - reflection * backward[t],
-                                           backward[t] - reflection * forward[t])
-            kept = max(1 - reflection * reflection, 0.1 * SMALLEST_SHARE)
-            share *= kept
-            gain -= rows * log(kept) + 2.0 * rows / (rows - order - 1)
-            if gain > best:
-                best, self.order, self.variance = gain, order, min(1 / share, 1e10)
-        step_up(&self.pacf[0], self.order, &self.polynomial[0])
-        self.resolution = max(1e-7 * reach, 1e-15 * fabs(self.mean), 1e-300)
-        self.hindsight = whitest_blend(&self.polynomial[0], self.order)
-        return 0
-
-    cdef double centre(self, const double *series, Py_ssize_t count) noexcept:
-        """Set the mean, load the work space within ±1, and return the divisor; -1 if no sample."""
-        cdef double first = 0, total = 0, reach = 0, factor
-        cdef Py_ssize_t t, present = 0
-        for t in range(count):
-            if not isnan(series[t]):
-                if not present:
-                    first = series[t]
-                present += 1
-                total += series[t] - first
-                reach = max(reach, fabs(series[t] - first))
-        if not present:
-            return -1
-        self.mean, factor = first + total / present, 0.5 / max(reach, 1e-300)
-        for t in range(count):
-            self.forward[t] = self.backward[t] = (series[t] - self.mean) * factor
-        return reach
-
-    cdef double fit_robustly(self, series) except -1:
-        """Fit without the samples that stand out, and return the sd of the innovations.
-
-        That is infinite if there are too few samples to tell.
-        """
-        cdef double[::1] kept = series
-        cdef Py_ssize_t present = np.count_nonzero(~np.isnan(series))
-        if present < FEWEST:
-            self.fit(&kept[0], len(series))
-            return INFINITY
-        errors = series - np.nanmedian(series)
-        cdef double scale = MAD_TO_SD * np.nanmedian(np.abs(errors))
-        for _ in range(4):
-            kept = np.where(np.abs(errors) > 3 * scale, np.nan, series)
-            self.fit(&kept[0], len(series))
-            errors = self.residuals(series)
-            scale = self.robust_scale(series, errors)
-            # Where a gap hides the residual, the distance from the mean must do.
-            errors = np.where(np.isnan(errors), (series - self.mean) / self.variance**0.5, errors)
-        return scale * (1 + (8.0 + self.order) / present)  # Allows for the errors of a short fit.
-
-    cdef double robust_scale(self, series, values) except -1:
-        """The sd of the residuals. Those of repeated samples would shrink it to nothing."""
-        sizes = np.abs(values)
-        known = ~np.isnan(sizes)
-        changed = known & (np.diff(series, prepend=np.nan) != 0)
-        sizes = sizes[changed if np.count_nonzero(changed) >= FEWEST_CHANGES else known]
-        if not len(sizes):
-            return INFINITY
-        cdef double rough = max(MAD_TO_SD * np.median(sizes), self.resolution)
-        # The median is inefficient; the mean square of what it accepts is not.
-        usual = sizes[sizes <= 3.5 * rough] / rough
-        return max(rough * np.sqrt(np.mean(usual * usual)), self.resolution)
-
-    cdef object residuals(self, series):
-        errors = np.convolve(series - self.mean, self.polynomial[: self.order + 1])[: len(series)]
-        errors[: self.order] = np.nan
-        return errors
-
-    cdef dict export(self):
-        return {
-            "order": self.order, "polynomial": saved_array(&self.polynomial[0], self.order + 1),
-            "mean": self.mean, "variance": self.variance, "resolution": self.resolution,
-            "hindsight": self.hindsight,
-        }
-
-    cdef int restore(self, state) except -1:
-        self.order = stored_count(state, "order", self.max_order)
-        load_array(state, "polynomial", &self.polynomial[0], self.order + 1, -1e100, 1e100)
-        self.mean = stored_number(state, "mean", -1e300, 1e300)
-        self.variance = stored_number(state, "variance", 1, 1e10)
-        self.resolution = stored_number(state, "resolution", 1e-300, 1e300)
-        self.hindsight = stored_number(state, "hindsight", 0, 1)
-        return 0
-
-
-cdef double whitest_blend(const double *a, Py_ssize_t order) noexcept:
-    """The weight c for which forecast + c (interpolation - forecast) disturbs the residuals least.
-
-    An interpolated value is smoother than a real one and a forecast is rougher, and either can
-    raise the order that BIC picks. With g[k] = Σ a[j] a[j+k] and v = 1 / g[0], a replacement
-    adds g[k] (v + (1-c)² (1-v) - 2cv) - (1-c) a[k] to the residuals' sum of products at lag k.
+    `work` has room for 2 count values.
     """
-    cdef double g, v = 0, gg = 0, ga = 0, aa = 0, c, u, harm, least = INFINITY, best = 1
-    cdef Py_ssize_t j, k
-    for k in range(order + 1):
-        g = 0
-        for j in range(order + 1 - k):
-            g += a[j] * a[j + k]
-        if k:
-            gg, ga, aa = gg + g * g, ga + g * a[k], aa + a[k] * a[k]
-        else:
-            v = 1 / g
-    for j in range(11):
-        c = j / 10.0
-        u = v + (1 - c) * (1 - c) * (1 - v) - 2 * c * v
-        harm = u * u * gg - 2 * u * (1 - c) * ga + (1 - c) * (1 - c) * aa
-        if harm < least:
-            least, best = harm, c
-    return best
+    cdef Fit fit = Fit(order=0, mean=0, reach=-1, scale=1, share=1, innovation=0)
+    cdef double *forward = work
+    cdef double *backward = work + count
+    standardise(series, count, forward, backward, &fit)
+    if not fit.reach > 0:
+        return fit
+    cdef Stage stage
+    simd.lattice_sums(forward, backward, count, &stage)
+    fit.innovation = stage.cross / stage.rows
+    cdef double kept, gain = 0, best = 0, share = 1
+    cdef Py_ssize_t order
+    for order in range(1, max_order + 1):
+        # backward[t] pairs with forward[t + order].
+        simd.lattice_sums(forward + order, backward, count - order, &stage)
+        if stage.rows < ROWS_PER_ORDER * order or not stage.energy > 0 or share < SMALLEST_SHARE:
+            break
+        pacf[order] = 2 * stage.cross / stage.energy
+        simd.lattice_step(forward + order, backward, count - order, pacf[order])
+        kept = max(1 - pacf[order] * pacf[order], 0.1 * SMALLEST_SHARE)
+        share *= kept
+        gain -= stage.rows * log(kept) + 2.0 * stage.rows / (stage.rows - order - 1)
+        if gain > best:
+            best, fit.order, fit.share = gain, order, share
+            fit.innovation = kept * stage.energy / (2 * stage.rows)
+    return fit
+
+
+cdef void standardise(const double *series, Py_ssize_t count, double *forward, double *backward,
+                      Fit *fit) noexcept nogil:
+    """Set the mean, reach and scale, and load the errors of order 0."""
+    cdef Py_ssize_t t, first = 0
+    while first < count and isnan(series[first]):
+        first += 1
+    if first == count:
+        return
+    cdef Spread spread
+    simd.spread(series, count, series[first], &spread)
+    fit.mean, fit.reach = series[first] + spread.sum / spread.count, spread.reach
+    fit.scale = 2 * max(fit.reach, 1e-300)
+    simd.affine(series, count, fit.mean, 1 / fit.scale, forward)
+    simd.affine(series, count, fit.mean, 1 / fit.scale, backward)
+
+
+def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
+    """Return Burg's PACF of a series in segments, up to the last order that rounding leaves.
+
+    The lag sums give the errors of the series padded with zeros. Each row of `edges` gives the
+    errors that reach into the padding, to be taken out again: it holds the first `nlags` centred
+    values of a segment, or the last in reverse, in units in which all squares add up to 1.
+    Without rows the result is Yule-Walker's.
+
+    The last row is the tail of a segment of `last_segment` slots. Only that segment may be shorter
+    than `nlags`; the errors that reach past both of its ends are then taken out once, by its head.
+    """
+    cdef Py_ssize_t i, m, work = 0, p = acf.shape[0] - 1, rows = len(edges)
+    # The same filter runs along the edges, a unit impulse, and the ACF from lag -p to p. Time t is
+    # at index p + t. At order m, forward[p + t] pairs with backward[p + t - 1 - m].
+    signals = np.zeros((rows + 2, 2 * p + 1))
+    signals[:rows, p : 2 * p] = edges
+    signals[rows, p] = 1
+    signals[rows + 1] = np.concatenate([acf[:0:-1], acf])
+    cdef double[:, ::1] forward = signals, backward = signals.copy()
+    cdef const double *polynomial = &forward[rows, p]
+    cdef double[::1] pacf = np.ones(p + 1)
+    cdef double energy, cross, floor
+    cdef Stage stage
+    with nogil:
+        m = 0
+        while m < p:
+            energy = 2 * simd.dot(polynomial, &forward[rows + 1, p], m + 1)
+            cross = simd.dot(polynomial, &backward[rows + 1, p - 1 - m], m + 1)
+            for i in range(rows):
+                simd.lattice_sums(&forward[i, p], &backward[i, p - 1 - m],
+                                  min(m + 1, last_segment) if i == rows - 1 else m + 1, &stage)
+                energy -= stage.energy
+                cross -= stage.cross
+            floor = ROUNDING * simd.dot(polynomial, polynomial, m + 1)
+            if not (energy > floor and energy + floor > 2 * fabs(cross)):
+                break
+            pacf[m + 1] = max(-1, min(1, 2 * cross / energy))
+            for i in range(rows):
+                simd.lattice_step(&forward[i, p], &backward[i, p - 1 - m], p, pacf[m + 1])
+            simd.lattice_step(&forward[rows, p], &backward[rows, p - 1 - m], m + 2, pacf[m + 1])
+            simd.lattice_step(&forward[rows + 1, m + 1], &backward[rows + 1, 0], 2 * p - m, pacf[m + 1])
+            m += 1
+            work += (rows + 4) * p
+            if work > WORK_BETWEEN_LOOKS:
+                work = check_interrupt()
+    return np.array(pacf[: m + 1])

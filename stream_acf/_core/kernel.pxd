@@ -2,7 +2,8 @@ cdef extern from "simd.h" nogil:
     enum: LANES, MARGIN
     enum: SHIFT, PAIRS, SQUARES, LATER, EARLIER, ENERGY, PRODUCTS, SUM_ROWS
     enum: CARRY, TURNOVER, TABLE_ROWS
-    enum: READ_ACF, READ_PRODUCTS, READ_ENERGY, READ_PAIRS, READ_SQUARES, READ_ROWS
+    enum: READ_ACF, READ_PRODUCTS, READ_ENERGY, READ_PAIRS, READ_SQUARES, READ_HEAD, READ_TAIL
+    enum: READ_ROWS
     const double LARGEST "SACF_LARGEST"
     const double SCALE "SACF_SCALE"
     const double TINY "SACF_TINY"
@@ -22,6 +23,12 @@ cdef extern from "simd.h" nogil:
     ctypedef struct Moments "sacf_moments":
         double weight, squares, sum, energy, gaps
 
+    ctypedef struct Spread "sacf_spread":
+        double count, sum, reach
+
+    ctypedef struct Stage "sacf_stage":
+        double cross, energy, rows
+
     ctypedef struct Kernel "sacf_kernel":
         const char *name
         void lag_products(const double *, const double *, ptrdiff_t, ptrdiff_t, const double *,
@@ -29,9 +36,12 @@ cdef extern from "simd.h" nogil:
         void admit(const double *, ptrdiff_t, double *) noexcept nogil
         void centre(const double *, const double *, ptrdiff_t, double, double *, double *,
                     Moments *) noexcept nogil
+        void spread(const double *, ptrdiff_t, double, Spread *) noexcept nogil
+        void affine(const double *, ptrdiff_t, double, double, double *) noexcept nogil
         double dot(const double *, const double *, ptrdiff_t) noexcept nogil
         void multiply(const double *, const double *, ptrdiff_t, double *) noexcept nogil
         void mask(const double *, const double *, ptrdiff_t, double *) noexcept nogil
+        ptrdiff_t first_gap(const double *, ptrdiff_t) noexcept nogil
         ptrdiff_t find_gaps(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t *) noexcept nogil
         void gather(const double *, const ptrdiff_t *, const double *, ptrdiff_t, ptrdiff_t,
                     double *) noexcept nogil
@@ -40,6 +50,8 @@ cdef extern from "simd.h" nogil:
         void slide(double *, double, const double *, ptrdiff_t, double) noexcept nogil
         bint read(const double *, const double *, const double *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         ptrdiff_t reflect(double *, double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
+        void lattice_sums(const double *, const double *, ptrdiff_t, Stage *) noexcept nogil
+        void lattice_step(double *, double *, ptrdiff_t, double) noexcept nogil
         void forward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void backward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void cross(const double *, const double *, const double *, ptrdiff_t, double, double,

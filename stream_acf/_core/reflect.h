@@ -14,7 +14,6 @@
 #ifdef __clang__
 #define SHIFTED(low, high) __builtin_shufflevector(low, high, NEXT_LANES)
 #else
-typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
 #define SHIFTED(low, high) __builtin_shuffle(low, high, (VARIANT(lanes)){NEXT_LANES})
 #endif
 

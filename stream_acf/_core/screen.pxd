@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from stream_acf._core.burg cimport Model
+from stream_acf._core.robust_ar cimport Model
 from stream_acf._core.smoother cimport Smoother
 from stream_acf._core.verdict cimport Judge, Kind
 

@@ -26,12 +26,23 @@ enum {
     TABLE_ROWS
 };
 
-/* The rows of a reading: a table re-centred on the mean of all samples. */
-enum { READ_ACF, READ_PRODUCTS, READ_ENERGY, READ_PAIRS, READ_SQUARES, READ_ROWS };
+/* The rows of a reading: a table re-centred on the mean of all samples, then the nlags slots from
+ * the first sample in view on, and the nlags up to the last. */
+enum {
+    READ_ACF, READ_PRODUCTS, READ_ENERGY, READ_PAIRS, READ_SQUARES, READ_HEAD, READ_TAIL, READ_ROWS
+};
 
 typedef struct {
     double weight, squares, sum, energy, gaps;
 } sacf_moments;
+
+typedef struct {
+    double count, sum, reach;
+} sacf_spread;
+
+typedef struct {
+    double cross, energy, rows;
+} sacf_stage;
 
 /* A monitor's bets, in rows of `width` floats: nlags padded with zeros to a multiple of 2 LANES. */
 typedef struct {
@@ -57,9 +68,12 @@ typedef struct {
     void (*admit)(const double *x, ptrdiff_t n, double *out);
     void (*centre)(const double *x, const double *w, ptrdiff_t n, double shift, double *centred,
                    double *weighted, sacf_moments *moments);
+    void (*spread)(const double *x, ptrdiff_t n, double origin, sacf_spread *spread);
+    void (*affine)(const double *x, ptrdiff_t n, double origin, double factor, double *out);
     double (*dot)(const double *a, const double *b, ptrdiff_t n);
     void (*multiply)(const double *a, const double *b, ptrdiff_t n, double *out);
     void (*mask)(const double *x, const double *w, ptrdiff_t n, double *out);
+    ptrdiff_t (*first_gap)(const double *x, ptrdiff_t n);
     ptrdiff_t (*find_gaps)(const double *x, ptrdiff_t start, ptrdiff_t stop, ptrdiff_t *at);
     void (*gather)(const double *x, const ptrdiff_t *at, const double *w, ptrdiff_t count,
                    ptrdiff_t width, double *out);
@@ -71,6 +85,8 @@ typedef struct {
                 ptrdiff_t width, double *reading);
     ptrdiff_t (*reflect)(double *forward, double *backward, ptrdiff_t nlags, ptrdiff_t order,
                          ptrdiff_t stop, double *reflection);
+    void (*lattice_sums)(const double *f, const double *b, ptrdiff_t n, sacf_stage *stage);
+    void (*lattice_step)(double *f, double *b, ptrdiff_t n, double reflection);
     void (*forward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*backward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*cross)(const double *later, const double *current, const double *previous, ptrdiff_t n,

@@ -1,4 +1,4 @@
-from stream_acf._core.burg cimport Model
+from stream_acf._core.robust_ar cimport Model
 
 
 cdef class Smoother:

@@ -3,12 +3,14 @@
  * bit for each NaN in the vector at x. */
 #ifdef VECTOR
 typedef double VARIANT(vector) __attribute__((vector_size(8 * VECTOR), aligned(8), may_alias));
+typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
 #endif
 
 #include "products.h"
 #include "blocks.h"
 #include "tables.h"
 #include "reflect.h"
+#include "lattice.h"
 #include "transform.h"
 #include "glide.h"
 #include "bets.h"
@@ -18,9 +20,12 @@ static const sacf_kernel VARIANT(kernel) = {
     .lag_products = VARIANT(lag_products),
     .admit = VARIANT(admit),
     .centre = VARIANT(centre),
+    .spread = VARIANT(spread),
+    .affine = VARIANT(affine),
     .dot = VARIANT(dot),
     .multiply = VARIANT(multiply),
     .mask = VARIANT(mask),
+    .first_gap = VARIANT(first_gap),
     .find_gaps = VARIANT(find_gaps),
     .gather = VARIANT(gather),
     .merge = VARIANT(merge),
@@ -28,6 +33,8 @@ static const sacf_kernel VARIANT(kernel) = {
     .slide = VARIANT(slide),
     .read = VARIANT(read),
     .reflect = VARIANT(reflect),
+    .lattice_sums = VARIANT(lattice_sums),
+    .lattice_step = VARIANT(lattice_step),
     .forward = VARIANT(forward),
     .backward = VARIANT(backward),
     .cross = VARIANT(cross),

@@ -1,0 +1,15 @@
+cdef class Model:
+    cdef Py_ssize_t max_order, order
+    cdef double[::1] polynomial  # (1, -φ1, ..., -φp)
+    cdef double mean
+    cdef double variance  # Of a sample, in innovation variances.
+    cdef double resolution  # A residual this small may be mere rounding.
+    cdef double hindsight  # See `whitest_blend`.
+    cdef double[::1] errors, pacf  # Work space.
+
+    cdef int fit(self, const double *series, Py_ssize_t count) except -1
+    cdef double fit_robustly(self, series) except -1
+    cdef double robust_scale(self, series, values) except -1
+    cdef object residuals(self, series)
+    cdef dict export(self)
+    cdef int restore(self, state) except -1

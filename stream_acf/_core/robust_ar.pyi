@@ -1,0 +1,1 @@
+# Only compiled modules use this one: see robust_ar.pxd.
