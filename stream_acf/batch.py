@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stream_acf import _checks
+from stream_acf._core.estimate import METHODS
 from stream_acf._core.samples import as_samples
 from stream_acf._core.sweep import sweep
 
@@ -17,12 +18,19 @@ __all__ = ["rolling"]
 
 
 def rolling(
-    xs: Iterable[object], nlags: int, window_size: int, *, step: int = 1, of: str = "acf"
+    xs: Iterable[object],
+    nlags: int,
+    window_size: int,
+    *,
+    step: int = 1,
+    of: str = "acf",
+    missing: str = "pairwise",
+    method: str = "yule-walker",
 ) -> NDArray[np.float64]:
     """Return the ACF, PACF or IACF of each full window of a series.
 
-    Row i is what a `Correlogram` gives for ``xs[i * step : i * step + window_size]``, with gaps
-    treated pairwise. A series shorter than the window gives no rows.
+    Row i is what a `Correlogram` with this window gives after ``i * step + window_size`` slots.
+    A series shorter than the window gives no rows.
 
     Parameters
     ----------
@@ -36,6 +44,10 @@ def rolling(
         The slots from the start of one window to the start of the next.
     of
         "acf", "pacf" or "iacf".
+    missing
+        "pairwise" or "impute", as in `Correlogram`.
+    method
+        "yule-walker" or "burg", as in `Snapshot.pacf`. The ACF is the same under both.
 
     Examples
     --------
@@ -47,4 +59,6 @@ def rolling(
     window_size = _checks.window_size(window_size, nlags)
     step = _checks.integer("step", step, 1, 2**62)
     of = _checks.choice("of", of, _checks.FUNCTIONS)
-    return sweep(as_samples(xs), nlags, window_size, step, of)
+    impute = _checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
+    burg = _checks.choice("method", method, METHODS) == "burg"
+    return sweep(as_samples(xs), nlags, window_size, step, of, impute, burg)

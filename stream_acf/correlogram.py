@@ -12,7 +12,7 @@ from stream_acf.state import _Stateful
 __all__ = ["Correlogram"]
 
 _PARAMETERS = ("nlags", "window_size", "half_life", "missing")
-_POLICIES = ("pairwise", "conservative", "drop", "raise")
+_POLICIES = ("pairwise", "impute", "conservative", "drop", "raise")
 
 
 class Correlogram(Accumulator[Snapshot], _Stateful):
@@ -30,8 +30,9 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
         Halve the weight of a sample every `half_life` slots.
     missing
         What to do with a gap. "pairwise" keeps its slot and corrects each lag for the pairs that
-        are lost. "conservative" keeps its slot and lets the ACF shrink, as statsmodels does.
-        "drop" closes the slot. "raise" raises ValueError.
+        are lost. "impute" does the same, but takes the PACF, IACF and models from the series with
+        its gaps filled: choose it for smooth signals. "conservative" keeps its slot and lets the
+        ACF shrink, as statsmodels does. "drop" closes the slot. "raise" raises ValueError.
 
     Examples
     --------

@@ -7,11 +7,11 @@ from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int64_t
 
 from stream_acf._core.estimate cimport Estimate
+from stream_acf._core.imputing cimport new_store
 from stream_acf._core.kernel cimport LARGEST, SCALE, check_interrupt
-from stream_acf._core.plan cimport Plan, plan_for
-from stream_acf._core.running cimport Running
+from stream_acf._core.plan cimport plan_for
 from stream_acf._core.samples cimport sample
-from stream_acf._core.store cimport Store
+from stream_acf._core.store cimport WORTH_RELEASING, Store
 from stream_acf._core.window cimport Window
 
 from itertools import chain
@@ -29,7 +29,6 @@ cdef extern from "Python.h":
 
 cdef enum:
     CHUNK = 1 << 22  # Samples between two looks for Ctrl-C, at 40 lags.
-    WORTH_RELEASING = 1 << 17  # Lag products for which it pays to release the GIL.
 
 cdef int64_t MOST_SLOTS = 1LL << 62
 
@@ -40,6 +39,7 @@ cdef class Accumulator:
     cdef type result_type
     cdef bint pairwise, drop, refuse
     cdef unsigned long owner  # The thread that is in a call which may release the GIL; 0 if none.
+    cdef unsigned long stager  # The thread whose copy of the store will replace it; 0 if none.
     cdef int waiting
     cdef readonly Py_ssize_t nlags
     cdef readonly object window_size, half_life
@@ -53,7 +53,8 @@ cdef class Accumulator:
             raise ValueError("expected at least one lag, and a kind of Estimate")
         self.nlags, self.window_size, self.half_life = nlags, window_size, half_life
         self.missing, self.result_type = missing, result_type
-        self.pairwise, self.drop, self.refuse = missing == "pairwise", missing == "drop", missing == "raise"
+        self.pairwise = missing in ("pairwise", "impute")
+        self.drop, self.refuse = missing == "drop", missing == "raise"
         self.store = self.new_store()
 
     @classmethod
@@ -63,27 +64,28 @@ cdef class Accumulator:
 
     @cython.final
     cdef Store new_store(self):
-        cdef Plan plan = plan_for(self.nlags, self.half_life)
-        return Running(plan) if self.window_size is None else Window(plan, self.window_size)
+        return new_store(plan_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
 
     # The GIL guards `owner`, so a call that meets no other thread pays for no lock.
 
     @cython.final
-    cdef inline int enter(self) except -1:
-        if self.owner or self.store is None:
-            self.wait()
+    cdef inline int enter(self, bint writing=True) except -1:
+        if self.owner or self.store is None or writing and self.stager:
+            self.wait(writing)
         self.owner = PyThread_get_thread_ident()
         return 0
 
     @cython.final
-    cdef int wait(self) except -1:
+    cdef int wait(self, bint writing) except -1:
         if self.store is None:
             raise TypeError("this accumulator's __init__ was not called")
         if self.owner == PyThread_get_thread_ident():
             raise RuntimeError("a signal handler used the accumulator whose call it interrupted")
+        if writing and self.stager == PyThread_get_thread_ident():
+            raise RuntimeError("an iterator changed the accumulator that it is feeding, with missing='impute'")
         self.waiting += 1
         try:
-            while self.owner:
+            while self.owner or writing and self.stager:
                 sleep(5e-5)
         finally:
             self.waiting -= 1
@@ -103,7 +105,7 @@ cdef class Accumulator:
             if self.refuse:
                 raise ValueError(f"{x!r} is a gap, and missing='raise'")
             return 0
-        if self.owner or self.store is None or self.store.cursor == self.store.limit:
+        if self.owner | self.stager or self.store is None or self.store.cursor == self.store.limit:
             return self.push_slowly(value)
         self.store.cursor[0] = value * SCALE
         self.store.cursor += 1
@@ -133,20 +135,42 @@ cdef class Accumulator:
             size //= 16  # Python objects are large; hold few at a time.
         parts = self.checked(chunks(xs, size))
         first, second = next(parts, None), next(parts, None)
-        cdef Store staged
         if second is not None or first is not None and len(first) >= self.nlags >= 256:
-            # What may fail or be interrupted half way goes into a store of its own.
-            staged = self.new_store()
-            for part in chain([first] if second is None else [first, second], parts):
-                extend(staged, part, self.drop)
-                check_interrupt()
-            self._absorb(staged.export())
+            self.stage(chain([first] if second is None else [first, second], parts))
         elif first is not None:
             self.enter()
             try:
                 extend(self.store, first, self.drop)
             finally:
                 self.leave()
+
+    @cython.final
+    cdef int stage(self, parts) except -1:
+        """Take what may fail or be interrupted half way, through a store of its own."""
+        self.enter()
+        cdef Store staged
+        cdef bint merging = self.store.merges_exactly
+        try:
+            staged = self.new_store()
+            if not merging:
+                staged.absorb(self.store.export())
+                self.stager = self.owner
+        finally:
+            self.leave()
+        try:
+            for part in parts:
+                extend(staged, part, self.drop)
+                check_interrupt()
+            if merging:
+                self._absorb(staged.export())
+            else:
+                self.enter(False)
+                self.store = staged
+                self.leave()
+        finally:
+            if not merging:
+                self.stager = 0
+        return 0
 
     def learn_many(self, xs):
         """Take many samples; the same as `update_many`."""
@@ -163,7 +187,7 @@ cdef class Accumulator:
             return
         self.enter()
         try:
-            self.store.skip(self.fitting(count if self.window_size is None else min(count, self.window_size)))
+            self.store.skip(self.fitting(count if self.window_size is None else min(count, MOST_SLOTS // 2)))
         finally:
             self.leave()
 
@@ -175,20 +199,15 @@ cdef class Accumulator:
 
     def get(self):
         """Return a Snapshot of the samples in view. Later updates do not change it."""
-        self.enter()
+        self.enter(False)
         cdef Estimate result
         try:
             result = (<RawType *>self.result_type).tp_new(<RawType *>self.result_type, (), NULL)
             result.prepare(self.nlags)
-            if self.store.backlog() * self.nlags < WORTH_RELEASING:
-                self.store.read(self.pairwise, result.rows, &result.totals)
-            else:
-                with nogil:
-                    self.store.read(self.pairwise, result.rows, &result.totals)
+            result._half_life = self.half_life
+            result.load(self.store, self.pairwise)
         finally:
             self.leave()
-        result._half_life, result._pairwise = self.half_life, self.pairwise
-        result.settle()
         return result
 
     def reset(self):
@@ -202,12 +221,12 @@ cdef class Accumulator:
     def _shed(self):
         """Free the sums of a window so small that summing it again takes microseconds."""
         if self.window_size is not None and self.window_size * self.nlags < WORTH_RELEASING:
-            self.enter()
+            self.enter(False)
             (<Window>self.store).shed()
             self.leave()
 
     def _export(self):
-        self.enter()
+        self.enter(False)
         try:
             return self.store.export()
         finally:

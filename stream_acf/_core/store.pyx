@@ -16,7 +16,7 @@ cdef class Store:
     """Samples are held scaled, with NaN at gaps. A store does not guard against threads."""
 
     def __cinit__(self, Plan plan not None, *options):
-        self.plan = plan
+        self.plan, self.merges_exactly = plan, True
 
     def __dealloc__(self):
         release(self.table)
@@ -63,6 +63,10 @@ cdef class Store:
     cdef int absorb(self, dict later) except -1:
         """Append what another store exported, or raise ValueError if that makes no sense."""
 
+    cdef object completed(self, const Totals *totals):
+        """After the `read` that gave these totals, the finished Completion of a view with gaps; None
+        if this store does not impute."""
+
     cdef int clear_table(self) except -1 nogil:
         if self.table == NULL:
             self.table = allocate(TABLE_ROWS * self.plan.width)
@@ -79,31 +83,34 @@ cdef class Store:
         cdef Py_ssize_t width = self.plan.width
         cdef double weight = reading[READ_PAIRS * width]
         cdef double variance = reading[READ_PRODUCTS * width] / weight
-        totals.mean = (self.table[SHIFT * width] + self.offset()) / SCALE if weight > 0 else NAN
+        totals.shift, totals.offset = self.table[SHIFT * width], self.offset()
+        totals.mean = (totals.shift + totals.offset) / SCALE if weight > 0 else NAN
         totals.variance = variance / (SCALE * SCALE)
         if totals.present < 2 or not weight > 0:
             totals.condition = WARMING_UP
         else:
             totals.condition = OK if variance > LEAST_VARIANCE else CONSTANT
 
-    cdef void correct_for_gaps(self, const double *head, const double *tail, int64_t slots,
-                               double *reading) noexcept nogil:
+    cdef void correct_for_gaps(self, double *reading, const Totals *totals) noexcept nogil:
         """Turn the ordinary ACF into the pairwise one, (S[k] / E[k]) (F[k] / S[0]).
 
-        F[k] is S[0] less half the energy of the first k slots, from head[0] on, and of the last k,
-        from tail[-1] back.
+        F[k] is S[0] less half the energy of the k slots from the first sample on, and of the k up to
+        the last.
         """
         cdef Py_ssize_t k, width = self.plan.width
-        cdef double shift = self.table[SHIFT * width], weight = reading[READ_PAIRS * width]
-        cdef double offset = self.offset()
+        cdef const double *head = reading + READ_HEAD * width
+        cdef const double *tail = reading + READ_TAIL * width + self.plan.nlags
+        cdef int64_t after_first = totals.slots - totals.lead
+        cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.plan.rate)
         cdef double total = reading[READ_PRODUCTS * width], ends = 0
         cdef double first, last, energy, pairs, ratio
-        for k in range(1, min(self.plan.nlags + 1, slots)):
-            first, last = head[k - 1] - shift - offset, tail[-k] - shift - offset
+        for k in range(1, min(self.plan.nlags + 1, span_of(totals))):
+            first = head[k - 1] - totals.shift - totals.offset
+            last = tail[-k] - totals.shift - totals.offset
             if not isnan(first):
-                ends += first * first * (exp2((k - slots) * self.plan.rate) if self.plan.weighted else 1)
+                ends += first * first * (exp2((k - after_first) * self.plan.rate) if self.plan.weighted else 1)
             if not isnan(last):
-                ends += last * last * self.plan.fading[k - 1]
+                ends += last * last * self.plan.fading[k - 1] * newest
             energy, pairs = reading[READ_ENERGY * width + k], reading[READ_PAIRS * width + k]
             # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
             if pairs > 0 and energy / pairs > 1e-29 * total / weight:
@@ -122,6 +129,20 @@ cdef Py_ssize_t admit(const double *raw, Py_ssize_t n, bint drop, double *out) n
             out[kept] = raw[t] * SCALE
             kept += 1
     return kept
+
+
+cdef Py_ssize_t leading_gaps(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t count = 0
+    while count < n and isnan(x[count]):
+        count += 1
+    return count
+
+
+cdef Py_ssize_t trailing_gaps(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t count = 0
+    while count < n and isnan(x[n - 1 - count]):
+        count += 1
+    return count
 
 
 cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil:

@@ -1,4 +1,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-def sweep(xs: ArrayLike, nlags: int, size: int, step: int, of: str) -> NDArray[np.float64]: ...
+def sweep(
+    xs: ArrayLike, nlags: int, size: int, step: int, of: str, impute: bool, burg: bool
+) -> NDArray[np.float64]: ...

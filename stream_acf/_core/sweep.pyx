@@ -9,10 +9,12 @@ cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
+from stream_acf._core.estimate cimport Estimate
+from stream_acf._core.imputing cimport new_store
 from stream_acf._core.kernel cimport *
 from stream_acf._core.levinson cimport invert, reflections, usual_order
 from stream_acf._core.plan cimport plan_for
-from stream_acf._core.store cimport OK, Totals, fill_gaps
+from stream_acf._core.store cimport OK, Totals, fill_gaps, span_of
 from stream_acf._core.window cimport Window
 
 import numpy as np
@@ -34,7 +36,7 @@ cdef double LEAST_ENERGY = 1e-240
 cdef class Sweep:
     cdef Window window
     cdef Py_ssize_t nlags, size, step, width
-    cdef bint plain, partial
+    cdef bint plain, partial, impute, burg
     cdef const double *x
     cdef Py_ssize_t length
     cdef double *row  # the next row of the result
@@ -48,8 +50,10 @@ cdef class Sweep:
     cdef double *heads
     cdef double *tails
 
-    def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of):
-        self.window = Window(plan_for(nlags, None), size)
+    def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute,
+                  bint burg):
+        self.impute, self.burg = impute and of != "acf", burg and of != "acf"
+        self.window = new_store(plan_for(nlags, None), size, self.impute)
         self.nlags, self.size, self.step, self.width = nlags, size, step, padded(nlags + 1)
         self.plain, self.partial = of == "acf", of == "pacf"
         cdef Py_ssize_t span = LONGEST_GLIDE + self.width + LANES
@@ -73,8 +77,13 @@ cdef class Sweep:
             self.window.read(True, self.reading, &totals)
             if totals.condition != OK:
                 fill_gaps(self.acf, self.nlags + 1)
-            self.write(totals.present)
             rows = 1
+            if self.burg or self.impute and totals.present < span_of(&totals):
+                with gil:
+                    self.write_snapshot()
+                end += self.step
+                continue
+            self.write(totals.present)
             if totals.condition == OK and totals.present == self.size and self.step <= LARGEST_STEP:
                 rows += self.glide(end, min(reach, self.length - end))
                 # Preparing a glide costs its length, which is wasted if it ends early.
@@ -96,6 +105,19 @@ cdef class Sweep:
             invert(self.pacf, usual_order(self.nlags, present), self.nlags, self.row)
         self.row += self.nlags + 1
         return 0
+
+    cdef int write_snapshot(self) except -1:
+        """Write the next row by way of a snapshot, where it needs more than the ACF."""
+        cdef Estimate estimate = Estimate.__new__(Estimate)
+        estimate.prepare(self.nlags)
+        estimate.load(self.window, True)
+        cdef const double[::1] pacf = estimate.pacf("burg" if self.burg else "yule-walker")
+        if self.partial:
+            memcpy(self.row, &pacf[0], (self.nlags + 1) * sizeof(double))
+        else:
+            invert(&pacf[0], usual_order(self.nlags, estimate.totals.present), self.nlags, self.row)
+        self.row += self.nlags + 1
+        return check_interrupt()
 
     cdef Py_ssize_t glide(self, Py_ssize_t end, Py_ssize_t slots) except -1 nogil:
         """Move the window just read, which ends before x[end], by up to so many slots. Return the
@@ -139,7 +161,7 @@ cdef class Sweep:
             self.tails[t + 1] = self.tails[t] + self.entered[t]
 
 
-def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of):
+def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute, bint burg):
     """Return the "acf", "pacf" or "iacf" of every `step`-th full window, one row each.
 
     Gaps must be NaN.
@@ -148,7 +170,7 @@ def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of):
         raise ValueError("expected 0 < nlags < size and a positive step")
     cdef cnp.ndarray values = np.ascontiguousarray(xs, dtype=float)
     cdef cnp.ndarray result = np.empty((len(range(size, values.size + 1, step)), nlags + 1))
-    cdef Sweep job = Sweep(nlags, size, step, of)
+    cdef Sweep job = Sweep(nlags, size, step, of, impute, burg)
     job.x, job.length = <const double *>cnp.PyArray_DATA(values), values.size
     job.row = <double *>cnp.PyArray_DATA(result)
     with nogil:

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 
 from stream_acf._core.kernel cimport *
 from stream_acf._core.plan cimport Plan
-from stream_acf._core.store cimport OK, Totals, field, fill_gaps
+from stream_acf._core.store cimport OK, Totals, field, fill_gaps, span_of
 from stream_acf._core.summariser cimport Block, Summary, summarise
 
 import numpy as np
@@ -68,6 +68,7 @@ cdef class Window(Store):
 
     cdef void restart(self, int64_t blank) noexcept nogil:
         self.cursor, self.lap, self.blank, self.summed = self.ring, 0, min(blank, self.size), -1
+        self.first = self.after_last = self.searched = 0
 
     cdef void shed(self) noexcept nogil:
         """Give up the table, which the next read sums afresh."""
@@ -100,6 +101,26 @@ cdef class Window(Store):
             memcpy(out, self.ring + self.capacity + index, part * sizeof(double))
             index, n, out = 0, n - part, out + part
         memcpy(out, self.ring + index, n * sizeof(double))
+
+    cdef bint is_gap(self, int64_t position) noexcept nogil:
+        position -= self.lap
+        return isnan(self.ring[position + self.capacity if position < 0 else position])
+
+    cdef void find_ends(self, Totals *totals) noexcept nogil:
+        """Set `lead` and `trail`. No slot is looked at twice, however long an outage lasts."""
+        cdef int64_t end = self.written(), start = end - totals.slots, position = end
+        totals.lead, totals.trail = 0 if totals.present else totals.slots, 0
+        if not 0 < totals.present < totals.slots:
+            return
+        self.first = max(self.first, start)
+        while self.is_gap(self.first):
+            self.first += 1
+        while position > self.searched and self.is_gap(position - 1):
+            position -= 1
+        if position > self.searched:
+            self.after_last = position
+        self.searched = end
+        totals.lead, totals.trail = self.first - start, end - self.after_last
 
     cdef int change(self, int64_t start, int64_t stop, int64_t edge, int sign) except -1 nogil:
         """Add the pairs that end in [start, stop) and begin at `edge` or later. With sign -1,
@@ -160,14 +181,16 @@ cdef class Window(Store):
             simd.read(self.table, self.plan.fading, self.plan.taper, nlags, width, reading)
         totals.slots, totals.present = self.slots(), <int64_t>self.table[PAIRS * width]
         self.conclude(reading, totals)
-        cdef double *ends
-        if pairwise and totals.condition == OK and totals.present < totals.slots:
-            nlags = min(nlags, totals.slots)
-            ends = allocate(2 * nlags)
-            self.copy(self.summed - totals.slots, nlags, ends)
-            self.copy(self.summed - nlags, nlags, ends + nlags)
-            self.correct_for_gaps(ends, ends + 2 * nlags, totals.slots, reading)
-            release(ends)
+        self.find_ends(totals)
+        cdef Py_ssize_t known = min(nlags, span_of(totals))
+        cdef double *head = reading + READ_HEAD * width
+        cdef double *tail = reading + READ_TAIL * width
+        self.copy(self.summed - totals.slots + totals.lead, known, head)
+        self.copy(self.summed - totals.trail - known, known, tail + nlags - known)
+        fill_gaps(head + known, nlags - known)
+        fill_gaps(tail, nlags - known)
+        if pairwise and totals.condition == OK and totals.present < span_of(totals):
+            self.correct_for_gaps(reading, totals)
         return 0
 
     cdef dict export(self):

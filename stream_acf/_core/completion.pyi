@@ -1,0 +1,1 @@
+HIGHEST_ORDER: int

@@ -1,0 +1,277 @@
+"""The lag sums of a stream whose gaps are filled, in bounded memory.
+
+The slots from a gap on wait until a block of them, and some more to look ahead, have come. Then
+`impute` fills the block. What is filled when depends on the stream alone, and so not on its chunks.
+
+An outage is not filled. It ends a segment, and leaves two edges for Burg's method to take out. Every
+outage is at least `nlags` slots long, so that no lag product crosses it. Every segment before an
+outage is at least that long too, if need be by a draw into the outage, so that it has whole edges.
+"""
+
+cimport cython
+from libc.math cimport NAN
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memmove
+
+from stream_acf._core.imputation cimport impute
+from stream_acf._core.kernel cimport SCALE, simd
+from stream_acf._core.store cimport admit, field, fill_gaps, leading_gaps, to_array
+
+import numpy as np
+
+from stream_acf._core.edges import Edges
+
+cdef enum:
+    LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
+    # The model reaches as far as the lags, within these bounds. The upper one covers a day of half
+    # hours, an hour of minutes and a year of weeks.
+    LEAST_ORDER = 20
+    MOST_ORDER = 64
+    # A model is fitted to a block and the settled slots before it. Longer stretches follow real
+    # sensors less well, and shorter ones cost time; benchmarks/gaps.py measures both.
+    BLOCK = 512
+    HISTORY = 256
+    SLOTS_PER_ORDER = 8
+    # With weights, both are cut to so many half-lives, or a spike that has faded would still set
+    # the size of the draws; but not below the slots that a model needs.
+    HALF_LIVES = 4
+    FEWEST_SLOTS = 64
+
+HIGHEST_ORDER = MOST_ORDER
+
+
+@cython.final
+cdef class Completion:
+    """Takes slots as stores hold them. The first must be a sample, and is slot number `position`."""
+
+    def __cinit__(self, Plan plan not None, uint64_t position=0):
+        self.plan, self.position = plan, position
+        self.order = min(max(plan.nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
+        self.history, self.block = max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * self.order), BLOCK
+        if plan.rate * BLOCK > HALF_LIVES:
+            self.block = max(<Py_ssize_t>(HALF_LIVES / plan.rate), <Py_ssize_t>FEWEST_SLOTS)
+            self.history = min(self.history, self.block)
+
+    def __dealloc__(self):
+        free(self.x)
+
+    cdef int take(self, const double *x, Py_ssize_t n) except -1 nogil:
+        """Take slots. Without `sums`, none of them may be a gap."""
+        cdef Py_ssize_t count, ahead = 2 * self.order
+        while n > 0:
+            count = leading_gaps(x, n)
+            self.run += count
+            x, n = x + count, n - count
+            if n == 0:
+                break
+            if self.run:
+                self.end_run()
+            if self.settled == self.length:
+                count = n if self.sums is None else simd.first_gap(x, n)
+                self.remember(x, count)
+            else:
+                count = max(self.settled + self.block + ahead - self.length, 1)
+                count = simd.first_gap(x, min(n, count))
+                memcpy(self.reserve(count), x, count * sizeof(double))
+                if self.length - self.settled >= self.block + ahead:
+                    self.settle(self.length - ahead)
+                    self.sum_until(self.settled + simd.first_gap(self.x + self.settled, ahead))
+            x, n = x + count, n - count
+        return 0
+
+    cdef double *reserve(self, Py_ssize_t n) except NULL nogil:
+        """Add n slots to `x`, and return where they start."""
+        cdef Py_ssize_t size, old = max(self.settled - self.history, 0)
+        cdef double *larger
+        if self.length + n > self.capacity and old:
+            self.settled -= old
+            self.length -= old
+            memmove(self.x, self.x + old, self.length * sizeof(double))
+        if self.length + n > self.capacity or self.x == NULL:
+            size = (self.length + n) * 5 // 4 + 16
+            larger = <double *>realloc(self.x, size * sizeof(double))
+            if larger == NULL:
+                with gil:
+                    raise MemoryError(f"no memory for {size} slots that wait to be filled")
+            self.x, self.capacity = larger, size
+        self.length += n
+        self.position += n
+        return self.x + self.length - n
+
+    cdef int remember(self, const double *x, Py_ssize_t n) except -1 nogil:
+        """Take samples while no gap is open."""
+        cdef Py_ssize_t kept = min(n, self.history)
+        self.note_head(x, n)
+        if self.sums is not None:
+            append(self.sums, x, n)
+        if kept == self.history:
+            self.length = self.settled = 0
+        memcpy(self.reserve(kept), x + n - kept, kept * sizeof(double))
+        self.settled = self.length
+        self.position += n - kept
+        return 0
+
+    cdef int end_run(self) except -1 nogil:
+        """Open the gaps that a sample has just ended, or else take them as an outage."""
+        cdef int64_t run = self.run
+        cdef Py_ssize_t lacking = max(self.plan.nlags - self.segment - (self.length - self.settled), 0)
+        cdef bint outage = run > LONGEST_RUN and run - lacking >= self.plan.nlags
+        cdef Py_ssize_t opened = lacking if outage else run
+        fill_gaps(self.reserve(opened), opened)
+        self.run = 0
+        if outage:
+            self.settle(self.length)
+            with gil:
+                self.end_segment(run - opened)
+        return 0
+
+    cdef int end_segment(self, int64_t gaps) except -1:
+        self.sums.flush()
+        tail = Edges.of(to_array(self.sums.tail(), self.plan.nlags), self.sums.summed, self.plan.rate)
+        self.tails = joined(self.tails, tail)
+        self.sums.age(gaps)
+        self.reserve(1)[0] = NAN  # One slot is enough to keep a model's errors from crossing.
+        self.settled, self.segment = self.length, 0
+        self.position += gaps - 1
+        return 0
+
+    cdef int settle(self, Py_ssize_t stop) except -1 nogil:
+        """Fill the gaps before x[stop], given all the slots that wait, and sum up to there."""
+        cdef Py_ssize_t start = max(self.settled - self.history, 0)
+        cdef double[2 * <int>MOST_ORDER] ahead
+        memcpy(ahead, self.x + stop, (self.length - stop) * sizeof(double))
+        impute(self.x + start, self.settled - start, self.length - start, self.order,
+               self.position - (self.length - self.settled))
+        memcpy(self.x + stop, ahead, (self.length - stop) * sizeof(double))
+        return self.sum_until(stop)
+
+    cdef int sum_until(self, Py_ssize_t stop) except -1 nogil:
+        self.note_head(self.x + self.settled, stop - self.settled)
+        append(self.sums, self.x + self.settled, stop - self.settled)
+        self.settled = stop
+        return 0
+
+    cdef int note_head(self, const double *x, int64_t n) except -1 nogil:
+        """Count n slots that are about to be summed, and keep the head that they may complete."""
+        cdef Py_ssize_t nlags = self.plan.nlags
+        if self.tails is not None and self.segment < nlags <= self.segment + n:
+            self.sums.flush()
+            with gil:
+                values = np.append(to_array(self.sums.tail() + nlags - self.segment, self.segment),
+                                   to_array(x, nlags - self.segment))
+                end = self.sums.summed + nlags - self.segment
+                self.heads = joined(self.heads, Edges.of(values, end, self.plan.rate))
+        self.segment += n
+        return 0
+
+    cdef int join(self, Completion later) except -1:
+        """Append another completion. Both have `sums`, or neither has.
+
+        The open gaps of this one are filled given the first slots that `later` has settled.
+        """
+        cdef Py_ssize_t ahead
+        cdef int64_t start, slots = later.segment
+        if self.run:
+            self.end_run()
+        cdef uint64_t position = self.position
+        if self.sums is None:
+            self.segment += slots
+        else:
+            later.sums.flush()
+            slots = later.sums.summed
+            ahead = min(self.plan.nlags, slots, 2 * self.order)
+            memcpy(self.reserve(ahead), later.sums.head, ahead * sizeof(double))
+            self.settle(self.length - ahead)
+            start = self.sums.slots()
+            self.note_head(later.sums.head, slots)
+            self.sums.absorb(later.sums.export())
+            self.heads = joined(self.heads, delayed(later.heads, start))
+            self.tails = joined(self.tails, delayed(later.tails, start))
+            if later.tails is not None:
+                self.segment = later.segment
+        self.adopt_slots(later)
+        self.position = position + slots + (later.length - later.settled)
+        return 0
+
+    cdef int adopt_slots(self, Completion source) except -1:
+        self.length = self.settled = 0
+        memcpy(self.reserve(source.length), source.x, source.length * sizeof(double))
+        self.settled, self.run = source.settled, source.run
+        return 0
+
+    cdef Completion copy(self):
+        cdef Completion copy = Completion(self.plan)
+        self.sums.flush()
+        copy.sums, copy.heads, copy.tails = self.sums.from_first_sample(), self.heads, self.tails
+        copy.adopt_slots(self)
+        copy.position, copy.segment = self.position, self.segment
+        return copy
+
+    cdef int finish(self) except -1:
+        """Settle every slot, as at the end of the stream. Only `sums` and the edges stay of use."""
+        with nogil:
+            self.settle(self.length)
+            self.sums.skip(self.run)
+        return 0
+
+    cdef object inner_edges(self, const Totals *totals):
+        """The whole edges at the outages, centred, each from its outage inwards; None if none."""
+        if self.tails is None:
+            return None
+        tails = self.tails.centred(totals.shift, totals.offset, totals.slots)[:, ::-1]
+        if self.heads is None:
+            return np.array(tails)
+        return np.vstack([tails, self.heads.centred(totals.shift, totals.offset, totals.slots)])
+
+    cdef dict export(self):
+        cdef Py_ssize_t start = max(self.settled - self.history, 0)
+        return {
+            "latest": to_array(self.x + start, self.length - start) / SCALE,
+            "waiting": self.length - self.settled,
+            "segment": self.segment,
+            "sums": None if self.sums is None else self.sums.export(),
+            "heads": self.heads and self.heads.export(),
+            "tails": self.tails and self.tails.export(),
+        }
+
+    cdef int restore(self, dict state, int64_t span, int64_t run) except -1:
+        """Fill a new completion of a stream with so many slots up to its last sample, and after."""
+        cdef Py_ssize_t length = len(state["latest"]), waiting = state["waiting"]
+        cdef const double *latest = field(state, "latest", length)
+        cdef int64_t summed = span
+        self.segment = state["segment"]
+        if state["sums"] is not None:
+            self.sums = Running(self.plan)
+            self.sums.absorb(state["sums"])
+            summed = self.sums.summed
+            self.heads, self.tails = [
+                state[name] and Edges.restored(state[name], self.plan.nlags, summed, self.plan.rate)
+                for name in ("heads", "tails")
+            ]
+        if not (0 <= waiting <= length <= span and summed == span - waiting and 0 <= self.segment <= summed
+                and (self.sums is not None or waiting == run == 0)):
+            raise ValueError("its completed series does not match its readings")
+        admit(latest, length, False, self.reserve(length))
+        self.settled, self.position, self.run = length - waiting, span, run
+        return 0
+
+
+cdef object joined(earlier, later):
+    return earlier or later if earlier is None or later is None else earlier.followed_by(later)
+
+
+cdef object delayed(edges, int64_t slots):
+    return edges and edges._replace(time=edges.time + slots)
+
+
+cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil:
+    """Give a store slots in the form in which it holds them."""
+    cdef Py_ssize_t count
+    while n > 0:
+        if store.cursor == store.limit:
+            store.make_room()
+        count = min(n, store.limit - store.cursor)
+        memcpy(store.cursor, x, count * sizeof(double))
+        store.cursor += count
+        x, n = x + count, n - count
+    return 0
