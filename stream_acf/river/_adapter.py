@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from stream_acf import _checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.state import _Stateful
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from stream_acf.snapshot import Snapshot
+
+# Stored states may lack these parameters, and a feature's name leaves out these values.
+_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
 
 
 class Adapter(_Stateful):
@@ -40,7 +50,7 @@ class Adapter(_Stateful):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        adapter = cls._fresh(state["parameters"])
+        adapter = cls._fresh(_DEFAULTS | state["parameters"])
         adapter._restore(state["contents"])
         return adapter
 
@@ -58,9 +68,26 @@ def restored_like(expected: Correlogram, state: dict[str, Any]) -> Correlogram:
     return correlogram
 
 
-def memory_suffix(correlogram: Correlogram) -> str:
-    """Return the end of a feature's name: nothing, ``_window_500`` or ``_half_life_50``."""
-    return correlogram.name.removeprefix(f"correlogram_{correlogram.nlags}")
+def checked_method(method: object) -> str:
+    """Return `method`, which says how the PACF and the IACF are estimated."""
+    return _checks.choice("method", method, ("yule-walker", "burg"))
+
+
+def estimate(
+    snapshot: Snapshot, function: str, method: str, order: int | None = None
+) -> NDArray[np.float64]:
+    """Return the "acf", "pacf" or "iacf". `order` is that of the IACF."""
+    if function == "acf":
+        return snapshot.acf()
+    options: dict[str, Any] = {} if method == _DEFAULTS["method"] else {"method": method}
+    return snapshot.pacf(**options) if function == "pacf" else snapshot.iacf(order, **options)
+
+
+def name_suffix(correlogram: Correlogram, method: str) -> str:
+    """Return the end of a feature's name, such as ``_window_500`` or ``_impute_burg``."""
+    memory = correlogram.name.removeprefix(f"correlogram_{correlogram.nlags}")
+    choices = (correlogram.missing, method)
+    return memory + "".join(f"_{each}" for each in choices if each not in _DEFAULTS.values())
 
 
 def zero_if_undefined(value: float) -> float:

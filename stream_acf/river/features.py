@@ -11,7 +11,14 @@ from river import base
 from stream_acf import _checks
 from stream_acf._core.samples import as_sample
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import Adapter, memory_suffix, restored_like, zero_if_undefined
+from stream_acf.river._adapter import (
+    Adapter,
+    checked_method,
+    estimate,
+    name_suffix,
+    restored_like,
+    zero_if_undefined,
+)
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 
@@ -19,10 +26,12 @@ __all__ = ["ACFFeatures", "TargetACFFeatures"]
 class _Series:
     """One series and its features, kept between updates because a pipeline asks twice."""
 
-    def __init__(self, name: str, of: tuple[str, ...], correlogram: Correlogram) -> None:
+    def __init__(
+        self, name: str, of: tuple[str, ...], method: str, correlogram: Correlogram
+    ) -> None:
         self.correlogram = correlogram
-        self._of = of
-        suffix, lags = memory_suffix(correlogram), range(1, correlogram.nlags + 1)
+        self._of, self._method = of, method
+        suffix, lags = name_suffix(correlogram, method), range(1, correlogram.nlags + 1)
         self._names = [f"{name}_{function}_{lag}{suffix}" for function in of for lag in lags]
         self._features: dict[Hashable, float] | None = None
 
@@ -35,7 +44,7 @@ class _Series:
             snapshot = self.correlogram.get()
             values: list[float] = []
             for function in self._of:
-                values += getattr(snapshot, function)().tolist()[1:]
+                values += estimate(snapshot, function, self._method).tolist()[1:]
             self._features = dict(zip(self._names, map(zero_if_undefined, values), strict=True))
         return self._features
 
@@ -48,19 +57,29 @@ class _Features(Adapter):
     """
 
     def __init__(
-        self, nlags: int, of: str | Sequence[str], window_size: int | None, half_life: float | None
+        self,
+        nlags: int,
+        of: str | Sequence[str],
+        window_size: int | None,
+        half_life: float | None,
+        missing: str,
+        method: str,
     ) -> None:
-        self._empty = Correlogram(nlags, window_size=window_size, half_life=half_life)
+        self._empty = Correlogram(
+            nlags, window_size=window_size, half_life=half_life, missing=missing
+        )
         self.nlags = self._empty.nlags
         self.of = _functions(of)
         self.window_size = self._empty.window_size
         self.half_life = self._empty.half_life
+        self.missing = self._empty.missing
+        self.method = checked_method(method)
 
     def _new_series(self, name: str) -> _Series:
-        return _Series(name, self.of, self._empty.clone())
+        return _Series(name, self.of, self.method, self._empty.clone())
 
     def _restored_series(self, name: str, state: dict[str, Any]) -> _Series:
-        return _Series(name, self.of, restored_like(self._empty, state))
+        return _Series(name, self.of, self.method, restored_like(self._empty, state))
 
 
 class ACFFeatures(_Features, base.Transformer):
@@ -78,8 +97,10 @@ class ACFFeatures(_Features, base.Transformer):
         The largest lag.
     of
         One or more of "acf", "pacf" and "iacf".
-    window_size, half_life
+    window_size, half_life, missing
         As in `stream_acf.Correlogram`.
+    method
+        How the PACF and the IACF are estimated: "yule-walker" or "burg".
 
     Examples
     --------
@@ -91,7 +112,7 @@ class ACFFeatures(_Features, base.Transformer):
     """
 
     _KIND = "ACFFeatures"
-    _PARAMETERS = ("on", "nlags", "of", "window_size", "half_life")
+    _PARAMETERS = ("on", "nlags", "of", "window_size", "half_life", "missing", "method")
 
     def __init__(
         self,
@@ -100,8 +121,10 @@ class ACFFeatures(_Features, base.Transformer):
         of: str | Sequence[str] = ("acf",),
         window_size: int | None = None,
         half_life: float | None = None,
+        missing: str = "pairwise",
+        method: str = "yule-walker",
     ) -> None:
-        super().__init__(nlags, of, window_size, half_life)
+        super().__init__(nlags, of, window_size, half_life, missing, method)
         self.on = list(on) if isinstance(on, list | tuple) else on
         self._chosen = None if on is None else _names(self.on)
         self._series: dict[str, _Series] = {}
@@ -110,6 +133,8 @@ class ACFFeatures(_Features, base.Transformer):
     def learn_one(self, x: Mapping[Any, object]) -> None:
         """Add one time slot to every series. After an error none of them has changed."""
         samples = self._samples(x)
+        if self.missing == "raise":
+            self._expect_no_gap(samples)
         for name in samples.keys() - self._series.keys():
             self._series[name] = self._new_series(name)
             self._series[name].correlogram.skip(self._rows)
@@ -125,6 +150,14 @@ class ACFFeatures(_Features, base.Transformer):
         for name in sorted(self._chosen or samples.keys() | self._series.keys()):
             features.update((self._series.get(name) or self._new_series(name)).features())
         return features
+
+    def _expect_no_gap(self, samples: dict[str, float]) -> None:
+        if absent := set(self._chosen or self._series) - samples.keys():
+            raise ValueError(f"feature {min(absent)!r} is a gap, and missing='raise'")
+        if self._rows and (new := samples.keys() - self._series.keys()):
+            raise ValueError(
+                f"feature {min(new)!r} is new, so its earlier rows are gaps, and missing='raise'"
+            )
 
     def _samples(self, x: Mapping[Any, object]) -> dict[str, float]:
         """Return the row's samples by the name of their series, without the gaps."""
@@ -187,6 +220,10 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
         As in `stream_acf.Correlogram`.
     target_name
         The start of each feature's name.
+    missing
+        As in `stream_acf.Correlogram`.
+    method
+        How the PACF and the IACF are estimated: "yule-walker" or "burg".
 
     Examples
     --------
@@ -198,7 +235,7 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
     """
 
     _KIND = "TargetACFFeatures"
-    _PARAMETERS = ("nlags", "of", "window_size", "half_life", "target_name")
+    _PARAMETERS = ("nlags", "of", "window_size", "half_life", "target_name", "missing", "method")
 
     def __init__(
         self,
@@ -207,8 +244,10 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
         window_size: int | None = None,
         half_life: float | None = None,
         target_name: str = "y",
+        missing: str = "pairwise",
+        method: str = "yule-walker",
     ) -> None:
-        super().__init__(nlags, of, window_size, half_life)
+        super().__init__(nlags, of, window_size, half_life, missing, method)
         if not isinstance(target_name, str):
             raise TypeError(f"target_name must be a string, got {target_name!r}")
         self.target_name = target_name

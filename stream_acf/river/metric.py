@@ -29,6 +29,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         Test the last `window_size` residuals only. Use this instead of `river.utils.Rolling`.
     model_df
         The number of AR and MA parameters that the model fits; less than `nlags`.
+    missing
+        As in `stream_acf.Correlogram`.
 
     Examples
     --------
@@ -42,10 +44,17 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     """
 
     _KIND = "LjungBox"
-    _PARAMETERS = ("nlags", "window_size", "model_df")
+    _PARAMETERS = ("nlags", "window_size", "model_df", "missing")
 
-    def __init__(self, nlags: int = 10, window_size: int | None = None, model_df: int = 0) -> None:
-        self._residuals = Correlogram(nlags, window_size=window_size)
+    def __init__(
+        self,
+        nlags: int = 10,
+        window_size: int | None = None,
+        model_df: int = 0,
+        missing: str = "pairwise",
+    ) -> None:
+        self._residuals = Correlogram(nlags, window_size=window_size, missing=missing)
+        self.missing = self._residuals.missing
         self.nlags = self._residuals.nlags
         self.window_size = self._residuals.window_size
         self.model_df = _checks.integer("model_df", model_df, 0, self.nlags - 1)

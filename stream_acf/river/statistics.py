@@ -10,7 +10,14 @@ from river import stats
 
 from stream_acf import _checks
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import Adapter, memory_suffix, restored_like, zero_if_undefined
+from stream_acf.river._adapter import (
+    Adapter,
+    checked_method,
+    estimate,
+    name_suffix,
+    restored_like,
+    zero_if_undefined,
+)
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,10 +33,14 @@ _USUAL_ORDER = 20  # That of `Correlogram().get().iacf()`.
 class _LagStatistic(Adapter, stats.base.Univariate):
     """It has no `revert`: `utils.TimeRolling` reverts out of arrival order, and order matters."""
 
-    _PARAMETERS: ClassVar[tuple[str, ...]] = ("lag", "window_size", "half_life")
+    _PARAMETERS: ClassVar[tuple[str, ...]] = ("lag", "window_size", "half_life", "missing")
 
     def __init__(
-        self, lag: int = 1, window_size: int | None = None, half_life: float | None = None
+        self,
+        lag: int = 1,
+        window_size: int | None = None,
+        half_life: float | None = None,
+        missing: str = "pairwise",
     ) -> None:
         self.lag = _checks.integer("lag", lag, 1, _checks.MOST_LAGS)
         if window_size is not None:
@@ -37,13 +48,16 @@ class _LagStatistic(Adapter, stats.base.Univariate):
             if window_size <= self.lag:
                 raise ValueError(f"window_size must be larger than lag ({lag}), got {window_size}")
         self.window_size = window_size
-        self._correlogram = Correlogram(self._nlags(), window_size=window_size, half_life=half_life)
+        self._correlogram = Correlogram(
+            self._nlags(), window_size=window_size, half_life=half_life, missing=missing
+        )
+        self.missing = self._correlogram.missing
         self.half_life = self._correlogram.half_life
 
     @property
     def name(self) -> str:
         """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``."""
-        return self._label() + memory_suffix(self._correlogram)
+        return self._label() + name_suffix(self._correlogram, self._method())
 
     def update(self, x: object) -> None:
         """Add one sample or gap."""
@@ -62,6 +76,9 @@ class _LagStatistic(Adapter, stats.base.Univariate):
 
     def _nlags(self) -> int:
         return self.lag
+
+    def _method(self) -> str:
+        return "yule-walker"
 
     def _label(self) -> str:
         return f"{self._KIND.lower()}_{self.lag}"
@@ -82,6 +99,8 @@ class ACF(_LagStatistic):
         From 1 to 100,000.
     window_size, half_life
         As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+    missing
+        As in `stream_acf.Correlogram`.
 
     Examples
     --------
@@ -107,6 +126,10 @@ class PACF(_LagStatistic):
         From 1 to 100,000.
     window_size, half_life
         As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+    missing
+        As in `stream_acf.Correlogram`.
+    method
+        "yule-walker" or "burg".
 
     Examples
     --------
@@ -117,9 +140,24 @@ class PACF(_LagStatistic):
     """
 
     _KIND = "PACF"
+    _PARAMETERS = ("lag", "window_size", "half_life", "missing", "method")
+
+    def __init__(
+        self,
+        lag: int = 1,
+        window_size: int | None = None,
+        half_life: float | None = None,
+        missing: str = "pairwise",
+        method: str = "yule-walker",
+    ) -> None:
+        self.method = checked_method(method)
+        super().__init__(lag, window_size, half_life, missing)
 
     def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
-        return snapshot.pacf()
+        return estimate(snapshot, "pacf", self.method)
+
+    def _method(self) -> str:
+        return self.method
 
 
 class IACF(_LagStatistic):
@@ -134,6 +172,10 @@ class IACF(_LagStatistic):
         default ``max(lag, 20)``, but at most half the samples in view.
     window_size, half_life
         As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+    missing
+        As in `stream_acf.Correlogram`.
+    method
+        How the AR model is estimated: "yule-walker" or "burg".
 
     Examples
     --------
@@ -144,7 +186,7 @@ class IACF(_LagStatistic):
     """
 
     _KIND = "IACF"
-    _PARAMETERS = ("lag", "order", "window_size", "half_life")
+    _PARAMETERS = ("lag", "order", "window_size", "half_life", "missing", "method")
 
     def __init__(
         self,
@@ -152,14 +194,20 @@ class IACF(_LagStatistic):
         order: int | None = None,
         window_size: int | None = None,
         half_life: float | None = None,
+        missing: str = "pairwise",
+        method: str = "yule-walker",
     ) -> None:
+        self.method = checked_method(method)
         self.order = (
             None if order is None else _checks.integer("order", order, 1, _checks.MOST_LAGS)
         )
-        super().__init__(lag, window_size, half_life)
+        super().__init__(lag, window_size, half_life, missing)
 
     def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
-        return snapshot.iacf(self.order)
+        return estimate(snapshot, "iacf", self.method, self.order)
+
+    def _method(self) -> str:
+        return self.method
 
     def _nlags(self) -> int:
         if self.order is None:

@@ -24,6 +24,8 @@ from tests.river.driving import CLASSES, autoregression, feed, read
 SERIES = autoregression(0.1, 1300)
 SERIES[50:53] = [None, float("nan"), float("inf")]
 OTHER_VALUES = {
+    "missing": "drop",
+    "method": "burg",
     "lag": 3,
     "order": 4,
     "nlags": 3,
