@@ -65,6 +65,10 @@ class Job:
         pieces = {}
         for key, rows in self._keys(partition):
             values, times = all_values[rows], all_times[rows]
+            if (weekend := self.template._grid._on_weekend(times)).any():
+                values, times = values[~weekend], times[~weekend]
+                if not len(times):
+                    continue
             if (times[1:] < times[:-1]).any():
                 in_time = np.argsort(times, kind="stable")
                 values, times = values[in_time], times[in_time]
@@ -106,7 +110,8 @@ class Job:
             yield key.item() if isinstance(key, np.number | np.bool_) else key, rows
 
     def _times(self, partition: Any) -> NDArray[np.float64]:
-        times, _ = as_times(partition.get(self.time, partition.index))
+        local = bool(self.template._grid and self.template._grid._local)
+        times, _ = as_times(partition.get(self.time, partition.index), local=local)
         if np.isnan(times).any():
             raise ValueError(f"column {self.time!r} has a row without a time: drop or fill it")
         return times

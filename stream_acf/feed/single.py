@@ -229,6 +229,12 @@ class Feed(_Stateful):
     def _refuses_gaps(self) -> bool:
         return self._correlogram.missing == "raise"
 
+    def _count_weekends(self, times: NDArray[np.float64] | None) -> int:
+        """Count the times, in seconds, that a step in working days leaves out."""
+        if times is None or not (self._grid and self._grid._step.working):
+            return 0
+        return int(np.count_nonzero(self._grid._on_weekend(times)))
+
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
             raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")

@@ -1,4 +1,4 @@
-"""Lengths of time: a number of seconds, or of calendar months."""
+"""Lengths of time: a number of seconds, of calendar months or of working days."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ DurationLike: TypeAlias = "str | float | timedelta | np.timedelta64"
 
 DAY = 86_400.0
 MONTH = 365.2425 / 12 * DAY
+WORKING_DAY = 7 * DAY / 5  # On average, so that two weeks are ten of them.
 
 _SECONDS = {
     "ns nanosecond": 1e-9,
@@ -30,9 +31,10 @@ _SECONDS = {
     "w wk week": 7 * DAY,
 }
 _MONTHS = {"mo month M MS ME": 1, "q quarter QS QE": 3, "y yr year YS YE": 12}
+_WORKING_DAYS = {"bd bday B": 1}
 _UNITS = {
-    name: (size, table is _MONTHS)
-    for table in (_SECONDS, _MONTHS)
+    name: (size, kind)
+    for kind, table in (("seconds", _SECONDS), ("months", _MONTHS), ("working days", _WORKING_DAYS))
     for names, size in table.items()
     for name in names.split()
 }
@@ -43,18 +45,24 @@ _LAST_SECOND = 1e15  # Dates beyond this overflow NumPy's calendar.
 
 @dataclass(frozen=True, slots=True)
 class Duration:
-    """`size` seconds or, if `calendar`, months."""
+    """`size` seconds or, if `calendar`, months or, if `working`, working days.
+
+    Where working days lie depends on the zone, so `WorkingDays` has their positions.
+    """
 
     size: float
     calendar: bool = False
+    working: bool = False
 
     @property
     def seconds(self) -> float:
-        """The length, with months of average length."""
-        return self.size * MONTH if self.calendar else self.size
+        """The length, with months and working days of average length."""
+        return self.size * (MONTH if self.calendar else WORKING_DAY if self.working else 1)
 
     def in_steps(self, step: Duration) -> float:
         """Return how many steps this is, without the rounding that would spoil a whole number."""
+        if self.working and not step.working:
+            raise ValueError(f"{self} counts working days, so it needs a step in bd, not {step}")
         ratio = self.seconds / step.seconds
         return float(round(ratio)) if math.isclose(ratio, round(ratio)) else ratio
 
@@ -79,8 +87,8 @@ class Duration:
         return float(start + share * (end - start))
 
     def __str__(self) -> str:
-        if self.calendar:
-            return f"{self.size:.0f}mo"
+        if self.calendar or self.working:
+            return f"{self.size:.0f}{'mo' if self.calendar else 'bd'}"
         for unit in ("d", "h", "min"):
             if self.size and self.size % _UNITS[unit][0] == 0:
                 return f"{self.size / _UNITS[unit][0]:.0f}{unit}"
@@ -88,7 +96,7 @@ class Duration:
 
 
 def duration(name: str, value: object, *, zero: bool = False) -> Duration:
-    """Read text such as "5min", "1h30min" or "3mo", a timedelta, or seconds."""
+    """Read text such as "5min", "1h30min", "3mo" or "5bd", a timedelta, or seconds."""
     if isinstance(value, str):
         result = _parse(name, value)
     elif isinstance(value, np.timedelta64):
@@ -105,6 +113,14 @@ def duration(name: str, value: object, *, zero: bool = False) -> Duration:
     return result
 
 
+def elapsed(name: str, value: object) -> float:
+    """Read a time to wait, in seconds."""
+    length = duration(name, value)
+    if length.working:
+        raise ValueError(f"{name} goes by the clock, so give it in d and not bd, got {value!r}")
+    return length.seconds
+
+
 def _parse(name: str, text: str) -> Duration:
     if re.fullmatch(_NUMBER, text.strip()):
         return Duration(float(text))
@@ -116,9 +132,10 @@ def _parse(name: str, text: str) -> Duration:
     known = [unit for unit in units if unit]
     if _PART.sub("", text) or len(known) < len(units) or len({unit[1] for unit in known}) != 1:
         raise ValueError(
-            f"{name} must be a number and a unit (ms, s, min, h, d, w; or mo, y), got {text!r}"
+            f"{name} must be a number and a unit (ms, s, min, h, d, w; mo, y; or bd), got {text!r}"
         )
     size = sum(float(count or 1) * unit[0] for (count, _), unit in zip(parts, known, strict=True))
-    if known[0][1] and size % 1:
-        raise ValueError(f"{name} must be a whole number of months, got {text!r}")
-    return Duration(size, known[0][1])
+    kind = known[0][1]
+    if kind != "seconds" and size % 1:
+        raise ValueError(f"{name} must be a whole number of {kind}, got {text!r}")
+    return Duration(size, kind == "months", kind == "working days")

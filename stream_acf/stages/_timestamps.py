@@ -1,7 +1,8 @@
 """Timestamps of every kind as seconds since 1970, NaN where one is missing.
 
 Each function also says whether the times were aware (True) or naive (False) datetimes; None for
-numbers and datetime64, which go with either. A naive time is read as if it were UTC.
+numbers and datetime64, which go with either. A naive time is read as if it were UTC. With
+`local`, so is an aware one: it keeps the date and the time of day that it has in its own zone.
 """
 
 from __future__ import annotations
@@ -23,14 +24,14 @@ _EPOCH = datetime(1970, 1, 1)
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def as_time(t: object) -> tuple[float, bool | None]:
+def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
     """Convert one datetime, date, datetime64 or number of seconds."""
     if isinstance(t, datetime):
         if t != t:  # pandas' NaT
             return math.nan, None
         if t.utcoffset() is None:
             return (t - _EPOCH).total_seconds(), False
-        return t.timestamp(), True
+        return as_time(t.replace(tzinfo=None))[0] if local else t.timestamp(), True
     if isinstance(t, date):
         return (datetime.combine(t, time()) - _EPOCH).total_seconds(), None
     if isinstance(t, np.datetime64):
@@ -44,10 +45,11 @@ def as_time(t: object) -> tuple[float, bool | None]:
         ) from None
 
 
-def as_times(ts: Any) -> tuple[NDArray[np.float64], bool | None]:
+def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool | None]:
     """Convert a list, array, Series or index of what `as_time` takes."""
     if getattr(getattr(ts, "dtype", None), "tz", None) is not None:
-        return _from_datetime64(ts.array.tz_convert(None).to_numpy()), True
+        naive = ts.array.tz_localize(None) if local else ts.array.tz_convert(None)
+        return _from_datetime64(naive.to_numpy()), True
     if hasattr(ts, "__array__"):
         array = np.asanyarray(ts)
         if array.ndim != 1:
@@ -58,7 +60,7 @@ def as_times(ts: Any) -> tuple[NDArray[np.float64], bool | None]:
             return as_samples(array), None
     if isinstance(ts, str | bytes) or not isinstance(ts, Iterable):
         raise TypeError(f"expected a series of times, got {type(ts).__name__} {reprlib.repr(ts)}")
-    converted = [as_time(t) for t in ts]
+    converted = [as_time(t, local=local) for t in ts]
     aware = None
     for kind in {kind for _, kind in converted}:
         aware = agreed(aware, kind)

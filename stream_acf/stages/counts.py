@@ -21,7 +21,8 @@ class Counts(Mapping[str, int]):
     late
         A reading of a slot that had closed. It is left out.
     invalid
-        A reading without a value, without a time, or with a wild time. It is left out.
+        A reading without a value, without a time, with a wild time, or on a weekend if the step
+        is in working days. It is left out.
     gaps
         Slots that closed without a value, whether or not they were then filled.
 

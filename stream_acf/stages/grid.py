@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from datetime import datetime
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._core.slots import DUPLICATES
 from stream_acf.stages._durations import DAY, Duration, duration
 from stream_acf.stages._timestamps import agreed, as_time, as_times
+from stream_acf.stages._working_days import WorkingDays
 from stream_acf.stages.counts import Counts
 from stream_acf.stages.samples import Samples
 from stream_acf.state import _Stateful
@@ -39,7 +41,8 @@ class TimeGrid(_Stateful):
     Parameters
     ----------
     step
-        The length of a slot: text such as "5min" or "1mo", a timedelta, or seconds.
+        The length of a slot: text such as "5min" or "1mo", a timedelta, or seconds. With "1bd"
+        the slots are Monday to Friday: a reading goes to its date, and is invalid on a weekend.
     lateness
         How far behind the newest reading another may be and still count; a length of time.
     duplicates
@@ -50,7 +53,8 @@ class TimeGrid(_Stateful):
         The longest run of gaps to fill, in slots or as text or a timedelta; 100,000 by default.
     origin
         The time of any one slot. By default slots lie on whole steps since 1970 if the first
-        reading is within a quarter step of one, and are counted from that reading if not.
+        reading is within a quarter step of one, and are counted from that reading if not. With
+        working days it also sets their zone; by default each time is read in its own.
 
     Examples
     --------
@@ -63,10 +67,11 @@ class TimeGrid(_Stateful):
     Counts(used=3, duplicate=1, late=0, invalid=0, gaps=1)
     """
 
-    __slots__ = ("_aware", "_clock", "_settings", "_step")
+    __slots__ = ("_aware", "_clock", "_scale", "_settings", "_step")
     _KIND = "TimeGrid"
     _aware: bool | None
     _clock: Clock
+    _scale: Duration | WorkingDays
 
     def __init__(
         self,
@@ -81,8 +86,14 @@ class TimeGrid(_Stateful):
         self._step = duration("step", step)
         if fill is None and max_fill is not None:
             raise ValueError(f"max_fill={max_fill!r} needs fill='hold' or fill='linear'")
-        if origin is not None and math.isnan(origin := as_time(origin)[0]):
+        seconds, aware = (None, None) if origin is None else as_time(origin)
+        if seconds is not None and math.isnan(seconds):
             raise ValueError("origin must be a time, not a gap")
+        self._scale = self._step
+        if self._step.working:
+            offset = as_time(origin, local=True)[0] - seconds if seconds is not None else 0
+            self._scale = WorkingDays(self._step.size, seconds, round(offset))
+        zoned = self._step.working and aware and isinstance(origin, datetime)
         wait = None if lateness is None else duration("lateness", lateness, zero=True)
         self._settings: dict[str, Any] = {
             "step": str(self._step),
@@ -90,7 +101,7 @@ class TimeGrid(_Stateful):
             "duplicates": _checks.choice("duplicates", duplicates, DUPLICATES),
             "fill": None if fill is None else _checks.choice("fill", fill, ("hold", "linear")),
             "max_fill": None if max_fill is None else self._fill_limit(max_fill),
-            "origin": origin,
+            "origin": datetime.fromisoformat(str(origin)) if zoned else seconds,
         }
         self.reset()
 
@@ -115,7 +126,7 @@ class TimeGrid(_Stateful):
         `t` is a naive or aware datetime, a date, a datetime64, or seconds since 1970.
         """
         value = as_sample(x)
-        seconds, aware = as_time(t)
+        seconds, aware = as_time(t, local=self._local)
         self._aware = agreed(self._aware, aware)
         self._clock.push(value, self._position(seconds))
         return Samples(*self._clock.take())
@@ -123,11 +134,11 @@ class TimeGrid(_Stateful):
     def push_many(self, xs: Iterable[object], ts: Iterable[object]) -> Samples:
         """Take readings and their times in order of arrival: all of them or, on an error, none."""
         values = as_samples(xs)
-        seconds, aware = as_times(ts)
+        seconds, aware = as_times(ts, local=self._local)
         if len(values) != len(seconds):
             raise ValueError(f"got {len(values)} readings but {len(seconds)} times")
         self._aware = agreed(self._aware, aware)
-        self._clock.push_many(values, self._step.positions(seconds))
+        self._clock.push_many(values, self._scale.positions(seconds))
         return Samples(*self._clock.take())
 
     def flush(self) -> Samples:
@@ -140,7 +151,7 @@ class TimeGrid(_Stateful):
         clock = self._clock
         if not clock.started:
             return math.nan
-        return self._step.time_at(clock.first + index - clock.shift + clock.phase)
+        return self._scale.time_at(clock.first + index - clock.shift + clock.phase)
 
     def reset(self) -> None:
         """Forget every reading, and keep the parameters."""
@@ -154,7 +165,7 @@ class TimeGrid(_Stateful):
             settings["duplicates"],
             settings["fill"],
             _USUAL_MAX_FILL if max_fill is None else max_fill,
-            math.nan if origin is None else self._position(origin) % 1,
+            0.0 if step.working else math.nan if origin is None else self._position(origin) % 1,
             jump,
             max(Duration(30 * DAY).in_steps(step), 10 * jump),
             max(Duration(20 * 366 * DAY).in_steps(step), 10 * jump),
@@ -163,7 +174,7 @@ class TimeGrid(_Stateful):
     def clone(self) -> Self:
         """Return a grid with the same parameters and no data."""
         grid = type(self).__new__(type(self))
-        grid._step, grid._settings = self._step, self._settings
+        grid._step, grid._scale, grid._settings = self._step, self._scale, self._settings
         grid.reset()
         return grid
 
@@ -175,9 +186,20 @@ class TimeGrid(_Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    @property
+    def _local(self) -> bool:
+        """Whether an aware time counts by the date in its own zone."""
+        return self._step.working and self._settings["origin"] is None
+
+    def _on_weekend(self, seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Return which times have no slot, because the step is in working days."""
+        if isinstance(self._scale, WorkingDays):
+            return self._scale.on_weekend(seconds)
+        return np.zeros(len(seconds), bool)
+
     def _position(self, seconds: float) -> float:
-        if self._step.calendar:
-            return float(self._step.positions(np.array([seconds]))[0])
+        if self._step.calendar or self._step.working:
+            return float(self._scale.positions(np.array([seconds]))[0])
         return seconds / self._step.size
 
     def _fill_limit(self, value: Any) -> int:
@@ -191,25 +213,32 @@ class TimeGrid(_Stateful):
         return natural_phase(self._position(earliest)) if math.isnan(given) else given
 
     def _slots_of(self, seconds: NDArray[np.float64], earliest: float) -> NDArray[np.int64]:
-        return nearest_slots(self._step.positions(seconds), self._phase(earliest))
+        return nearest_slots(self._scale.positions(seconds), self._phase(earliest))
 
     def _time_of_slot(self, slot: int, earliest: float) -> float:
-        return self._step.time_at(slot + self._phase(earliest))
+        return self._scale.time_at(slot + self._phase(earliest))
 
     def _resume(self, t: object, slots: int) -> None:
         """Start as if `slots` slots had been released, the last of them at time `t`."""
-        seconds, aware = as_time(t)
+        seconds, aware = as_time(t, local=self._local)
         if not abs(position := self._position(seconds)) < 2**52:
-            raise ValueError(f"expected the time of the last slot, got {t!r}")
+            day = ", on a working day" if self._step.working else ""
+            raise ValueError(f"expected the time of the last slot{day}, got {t!r}")
         self._clock.resume(position, min(slots, 2**60))
         self._aware = aware
 
     def _state(self) -> dict[str, Any]:
-        return {"parameters": self._settings, "aware": self._aware, "clock": self._clock.export()}
+        parameters = dict(self._settings)
+        if isinstance(parameters["origin"], datetime):
+            parameters["origin"] = parameters["origin"].isoformat()
+        return {"parameters": parameters, "aware": self._aware, "clock": self._clock.export()}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        grid = cls(**state["parameters"])
+        parameters = dict(state["parameters"])
+        if isinstance(parameters.get("origin"), str):
+            parameters["origin"] = datetime.fromisoformat(parameters["origin"])
+        grid = cls(**parameters)
         grid._aware = None if state["aware"] is None else _checks.flag("aware", state["aware"])
         grid._clock.restore(state["clock"])
         return grid
