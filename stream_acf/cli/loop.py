@@ -155,6 +155,8 @@ class Loop:
                 self._unreported[sensor.name] = self._unpublished[sensor.name] = sensor
                 if settings.not_positive(readings.values):
                     self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
+                if sensor.feed._count_weekends(readings.times):
+                    self._warn(sensor.name, "has a reading on a weekend, which is left out")
             else:
                 self._warn(
                     readings.name,

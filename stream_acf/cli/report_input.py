@@ -26,6 +26,7 @@ class Sensor:
     name: str
     feed: Feed
     not_positive: int = 0
+    on_weekends: int = 0
     outliers: Counter[str] = field(default_factory=Counter)
 
     def count_outliers(self) -> None:
@@ -37,6 +38,9 @@ class Sensor:
         """Say what was left out, and why."""
         if self.not_positive:
             yield f"--log took {counted(self.not_positive, 'value')} of 0 or less as missing"
+        if self.on_weekends:
+            count = counted(self.on_weekends, "reading")
+            yield f"left out {count} on weekends; --step 1d keeps every day"
         late = counted(self.feed.counts.late, "late reading")
         if changes := self.feed.clock_changes:
             yield f"the clock stepped back {counted(changes, 'time')}; left out {late}"
@@ -62,6 +66,7 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor
                     )
                 sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
                 sensor.not_positive += settings.not_positive(readings.values)
+                sensor.on_weekends += sensor.feed._count_weekends(readings.times)
                 sensor.count_outliers()
             show(*table.progress)
         notes = table.notes()

@@ -132,6 +132,8 @@ class LineReader:
                 return
             if pacing.newest_first:
                 raise InputError("the rows are newest first, which only `report` can read")
+            if not complete and (doubt := pacing.doubt(options.step)):
+                raise UnsettledError(doubt, tell=True)
             self.step, self.origin = pacing.settle(options, draft)
         for remark in draft.pop():
             self._journal.say(remark)
@@ -141,7 +143,7 @@ class LineReader:
         gaps = pacing.intervals
         if pacing.newest_first and len(gaps) < 30:
             return False
-        if self._options.step or len(gaps) >= 30:
+        if self._options.step or len(gaps) >= 30 or (pacing.daily and pacing.week.working):
             return True
         return len(gaps) >= 4 and bool(np.ptp(gaps) < 0.1 * gaps.min())
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf.io import weekdays
 from stream_acf.io.journal import Journal
 from stream_acf.io.readings import InputError, ReadOptions, UnsettledError
 from stream_acf.io.steps import find_origin, find_step, intervals, poor_fit
-from stream_acf.stages._durations import duration
+from stream_acf.stages._durations import DAY, WORKING_DAY, duration
+from stream_acf.stages._working_days import WorkingDays
 
 if TYPE_CHECKING:
     from stream_acf.io.rows import Rows
@@ -53,6 +56,29 @@ class Pacing:
             and np.ptp(times) < 12 * usual * len(times)
         )
 
+    @cached_property
+    def week(self) -> weekdays.Weekdays:
+        """How the times lie in the week. There must be some."""
+        return weekdays.Weekdays(np.concatenate(self._series))
+
+    @cached_property
+    def daily(self) -> bool:
+        """Whether the times keep to a step of one day."""
+        if not len(self.intervals) or np.median(self.intervals) < DAY / 2:
+            return False
+        try:
+            return find_step(self._series) == "1d"
+        except UnsettledError:
+            return False
+
+    def doubt(self, step: str | None) -> str | None:
+        """Say what later rows have yet to show about working days, if `step` is what was given."""
+        if step is None:
+            return weekdays.DOUBT if self.daily and self.week.undecided else None
+        if self._series and duration("--step", step).working and not self.week.shows_zone:
+            return "a week of times will show in which zone the working days lie"
+        return None
+
     def settle(self, options: ReadOptions, journal: Journal) -> tuple[str, float | None]:
         """Return the step and the origin."""
         if not self._series:
@@ -63,11 +89,20 @@ class Pacing:
                 "with --key, or give --time none"
             )
         step = options.step or find_step(self._series)
-        if not options.step:
+        if not options.step and step == "1d" and self.week.working:
+            journal.say(weekdays.NOTE)
+            step, calendar = "1bd", WorkingDays(1, self.week.origin)
+            days = intervals([calendar.positions(times) for times in self._series])
+            if warning := poor_fit(days * WORKING_DAY, step):
+                journal.say(warning)
+            self._remark_on_mixtures(DAY, journal)
+        elif not options.step:
             journal.say(f"step: {step}, inferred from the times (see --step)")
             if warning := poor_fit(self.intervals, step):
                 journal.say(warning)
             self._remark_on_mixtures(duration("step", step).seconds, journal)
+        if duration("--step", step).working:
+            return step, self.week.origin
         return step, find_origin(self._series[0], step) if len(self._series) == 1 else None
 
     def _remark_on_mixtures(self, step: float, journal: Journal) -> None:

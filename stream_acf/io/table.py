@@ -121,7 +121,9 @@ class Table:
                 raise InputError("the input has no rows of data")
             sample = joined(head)
             pacing = Pacing(sample[:wanted])
-            if len(sample) < wanted or len(pacing.intervals) >= _ENOUGH_INTERVALS or wanted > 2**18:
+            enough = len(pacing.intervals) >= _ENOUGH_INTERVALS
+            enough = enough and not pacing.doubt(self._options.step)
+            if len(sample) < wanted or enough or wanted > 2**18:
                 self._rows = chain([sample], self._rows)
                 return pacing
             wanted *= 4

@@ -14,8 +14,11 @@ from stream_acf.io.payload import Payloads, Record, Unreadable
 from stream_acf.io.readings import InputError, Readings, ReadOptions
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.steps import find_step, poor_fit
+from stream_acf.io.weekdays import DOUBT, NOTE, Weekdays
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf.io.broker import Message
 
 _FEWEST_STAMPS = 10
@@ -154,16 +157,28 @@ class TopicReader:
         if not self.step and (len(stamps) >= _FEWEST_STAMPS or full):
             times = np.array(sorted(stamps))
             try:
-                self.step = find_step([times])
+                step = find_step([times])
             except InputError:
                 if len(stamps) >= _MOST_STAMPS or full:
                     raise
             else:
-                self._journal.say(f"the step is {self.step}, to judge by the first time stamps")
-                if warning := poor_fit(np.diff(times), self.step):
-                    self._journal.say(warning)
+                self._adopt(step, times, last=len(stamps) >= _MOST_STAMPS or full)
         self._settled = self.step is not None
         return self._settled
+
+    def _adopt(self, step: str, times: NDArray[np.float64], *, last: bool) -> None:
+        """Take the step that the times show, unless the weekends have yet to tell 1d from 1bd."""
+        week = Weekdays(times, any_zone=False)
+        if step == "1d" and week.working:
+            self.step = "1bd"
+            self._journal.say(NOTE)
+        elif step == "1d" and week.undecided and not last:
+            self._journal.say(f"waiting for more messages: {DOUBT}")
+        else:
+            self.step = step
+            self._journal.say(f"the step is {step}, to judge by the first time stamps")
+            if warning := poor_fit(np.diff(times), step):
+                self._journal.say(warning)
 
 
 class _Skips:
