@@ -231,7 +231,7 @@ class Loop:
             None if self.sensors is None else self.sensors.group,
             self._plan.kind,
             position or self._source.position(),
-            self._plan.reading_settings(),
+            self._plan.stored_flags(),
             {sensor.name: sensor.tally() for sensor in self.sensors or ()},
         )
         try:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
     from stream_acf.feed._options import Monitor
 
+POLICIES = ("impute", "pairwise", "conservative", "drop")
+METHODS = ("auto", "yule-walker", "burg")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -40,8 +43,21 @@ class Settings:
     clean: bool = False
     json: bool = False
     plot: str | None = None
+    missing: str = "impute"
+    method: str = "auto"
+
+    @classmethod
+    def take(cls, flags: dict[str, Any]) -> Settings:
+        """Remove the shared flags from a command's arguments, and return them."""
+
+        def take(kind: type[Any]) -> dict[str, Any]:
+            return {each.name: flags.pop(each.name) for each in fields(kind) if each.name in flags}
+
+        return cls(ReadOptions(**take(ReadOptions)), **take(cls))
 
     def __post_init__(self) -> None:
+        _checks.choice("--missing", self.missing, POLICIES)
+        _checks.choice("--method", self.method, METHODS)
         if self.window is not None and self.half_life is not None:
             raise click.UsageError("give --window or --half-life, not both")
         if isinstance(self.window, int):
@@ -60,14 +76,15 @@ class Settings:
             flag = "--fill" if self.fill else "--lateness"
             raise click.UsageError(f"{flag} needs times, and the input has none: see --time")
         step = grid.step if grid else self.read.step
-        window = _slots("--window", self.window, step)
+        window = in_slots("--window", self.window, step)
         if window is not None:
             given = f"--window {self.window}, counted in steps of {step},"
             window = _checks.window_size(math.ceil(window), self.nlags, given)
         return Feed(
             self.nlags,
             window_size=window,
-            half_life=_slots("--half-life", self.half_life, step),
+            half_life=in_slots("--half-life", self.half_life, step),
+            missing=self.missing,
             step=grid,
             diff=self.diff,
             clean=self.clean,
@@ -86,7 +103,8 @@ class Settings:
         return int(np.count_nonzero(as_samples(values) <= 0)) if self.log else 0
 
 
-def _slots(flag: str, value: float | str | None, step: str | None) -> float | None:
+def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:
+    """Return a length of time in slots of `step`; anything else as it is."""
     if not isinstance(value, str):
         return value
     if step is None:
@@ -143,7 +161,8 @@ _READING = (
         "--step",
         metavar="TIME",
         callback=_length,
-        help="The time between slots, such as 10s, 5min, 1d or 1mo. Default: inferred.",
+        help="The time between slots, such as 10s, 5min, 1d, 1bd (working days) or 1mo."
+        " Default: inferred.",
     ),
     click.option(
         "--na-values",
@@ -203,6 +222,22 @@ _ANALYSIS = (
         type=click.Choice(["hold", "linear"]),
         help="Fill gaps with the last value, or along a straight line.",
     ),
+    click.option(
+        "--missing",
+        type=click.Choice(POLICIES),
+        default=Settings.missing,
+        show_default=True,
+        help="What to do about gaps: estimate them for the PACF and IACF, use the pairs that"
+        " remain, let the ACF shrink, or close them.",
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        default=Settings.method,
+        show_default=True,
+        help="How to estimate the PACF and IACF. auto takes Burg where the series' ends bias"
+        " Yule-Walker.",
+    ),
     click.option("--log", is_flag=True, help="Take logarithms. A value of 0 or less is a gap."),
     click.option(
         "--diff", metavar="LAGS", callback=_lags, help="Difference at these lags: 1, or 1,12."
@@ -243,13 +278,14 @@ def shared(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def gathered(**flags: Any) -> Any:
-        def take(kind: type[Any]) -> dict[str, Any]:
-            return {each.name: flags.pop(each.name) for each in fields(kind) if each.name in flags}
-
-        settings = Settings(ReadOptions(**take(ReadOptions)), **take(Settings))
+        settings = Settings.take(flags)
         return command(settings=settings, **flags)
 
-    decorated: Callable[..., Any] = gathered
+    return shared_flags(gathered)
+
+
+def shared_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the shared flags to a command, which gets them one by one, for `Settings.take`."""
     for option in reversed((*_READING, *_AMBIGUITIES, *_ANALYSIS)):
-        decorated = option(decorated)
-    return decorated
+        command = option(command)
+    return command

@@ -1,23 +1,25 @@
-"""What a watch was asked to do, and whether a checkpoint fits it."""
+"""What a watch was asked to do, and what a checkpoint adds to that."""
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import stat
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.feed._options import MONITORS
 from stream_acf.io.follow import FileSource, PipeSource
-from stream_acf.io.readings import InputError
+from stream_acf.io.readings import InputError, ReadOptions
 from stream_acf.stages._durations import duration
 
 if TYPE_CHECKING:
-    from stream_acf.cli.options import Settings
     from stream_acf.io.checkpoint import Checkpoint
     from stream_acf.io.readings import LiveSource
 
@@ -25,6 +27,12 @@ _SILENT_STEPS = 5
 _SILENT_AT_LEAST = 60.0
 _SILENT_WITHOUT_STEP = 300.0
 _KINDS = {"file": "a file", "pipe": "a pipe", "mqtt": "MQTT"}
+_OUTPUT = {"json", "plot"}  # The shared flags that a checkpoint does not keep.
+_BEFORE_THE_FLAG = {"missing": "pairwise", "method": "yule-walker"}  # If it does not say.
+
+
+class ConflictError(Exception):
+    """Why a watch cannot go on from a checkpoint."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,13 @@ class Plan:
     max_keys: int
     checkpoint: Path | None
     checkpoint_every: float
+
+    @classmethod
+    def of(cls, flags: dict[str, Any]) -> Plan:
+        """Return the plan of the command's arguments."""
+        own = dict(flags)
+        settings = Settings.take(own)
+        return cls(settings=settings, **own)
 
     @cached_property
     def kind(self) -> str:
@@ -76,8 +91,6 @@ class Plan:
     def open(self, start: Checkpoint) -> LiveSource:
         """Open the source where the checkpoint left it."""
         options, position = self.settings.read, start.position
-        if start.group is not None and options.step is None:
-            options = replace(options, step=start.group.template.step)
         if self.kind == "mqtt":
             from stream_acf.io.mqtt import Subscription
 
@@ -88,41 +101,77 @@ class Plan:
             raise InputError("a Parquet file cannot be followed; use stream-acf report")
         return FileSource(Path(self.source), options, position, follow=self.follow)
 
-    def reading_settings(self) -> dict[str, Any]:
-        """Return the settings that shape readings before they reach a feed."""
-        read = asdict(self.settings.read) | {"log": self.settings.log}
-        del read["step"]  # The feeds hold it.
-        return {
-            name: sorted(value) if isinstance(value, tuple) else value
-            for name, value in read.items()
-        }
-
-    def conflict(self, start: Checkpoint) -> str | None:
-        """Say why this watch cannot go on from a checkpoint; None if it can."""
-        then: dict[str, Any] = {}
-        now: dict[str, Any] = {}
-        if start.source is not None:
-            if start.source != self.kind:
-                return f"it was made from {_KINDS[start.source]}, not {_KINDS[self.kind]}"
-            then, now = dict(start.settings), self.reading_settings()
-        if start.group is not None:
-            if len(start.group) > self.max_keys:
-                return f"it has {len(start.group)} sensors, more than --max-keys {self.max_keys}"
-            template = start.group.template
-            if template._refuses_gaps():
-                return "it was made with missing='raise', and a watch must take gaps"
-            step = self.settings.read.step or template.step
-            then |= _feed_settings(template)
-            now |= _feed_settings(self.group(step, None).template)
-        changed = [name for name in now if (then.get(name) or None) != (now[name] or None)]
-        if not changed:
-            return None
-        before, after = (" and ".join(_flag(n, s.get(n)) for n in changed) for s in (then, now))
-        return f"it was made with {before}, but this watch has {after}"
+    def stored_flags(self) -> dict[str, Any]:
+        """Return the flags that a checkpoint keeps, by the names of their arguments."""
+        settings = asdict(self.settings)
+        flags = settings.pop("read") | settings | {"monitor": self.monitor}
+        return {name: value for name, value in flags.items() if name not in _OUTPUT}
 
 
-def _feed_settings(feed: Feed) -> dict[str, Any]:
+def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) -> Plan:
+    """Return the plan in which the flags that are not `given` are the checkpoint's.
+
+    Raises `ConflictError` if the watch cannot go on from there.
+    """
+    held = {} if start.group is None else _feed_flags(start.group.template)
+    stored = _BEFORE_THE_FLAG | start.settings
+    saved = {name: stored[name] for name in _kept(flags) if name in stored} | held
+    if start.group is not None and not held["step"]:
+        saved["step"] = stored.get("step")  # Without times, it only measures the window.
+    # Before the first readings, no feed exists that the flags of a feed could conflict with.
+    free = {"method"} if held else {"method", *_feed_flags(Feed())}
+    try:
+        if conflict := _differences(saved, {n: flags[n] for n in given if n not in free}):
+            raise ConflictError(conflict)
+        if not {"window", "half_life"}.isdisjoint(given):
+            saved |= {"window": None, "half_life": None}
+        inherited = {n: tuple(v) if isinstance(v, list) else v for n, v in saved.items()}
+        plan = Plan.of(flags | {n: v for n, v in inherited.items() if n not in given})
+    except TypeError as error:
+        raise ConflictError(f"its settings are not valid ({error})") from None
+    if start.source not in (None, plan.kind):
+        made = _KINDS[start.source or ""]
+        raise ConflictError(f"it was made from {made}, not {_KINDS[plan.kind]}")
+    if start.group is not None and (count := len(start.group)) > plan.max_keys:
+        raise ConflictError(f"it has {count} sensors, more than --max-keys {plan.max_keys}")
+    return plan
+
+
+def _kept(flags: dict[str, Any]) -> list[str]:
+    shared = {each.name for each in (*fields(ReadOptions), *fields(Settings))}
+    return [name for name in flags if name in {*shared, "monitor"} - _OUTPUT]
+
+
+def _differences(saved: dict[str, Any], given: dict[str, Any]) -> str | None:
+    """Name the flags that were given with another meaning than they had."""
+    step = given.get("step") or saved.get("step")
+    changed = [
+        name
+        for name in given
+        if name in saved and _meaning(name, saved[name], step) != _meaning(name, given[name], step)
+    ]
+    if not changed:
+        return None
+    before, after = (" and ".join(_flag(n, each[n]) for n in changed) for each in (saved, given))
+    return f"it was made with {before}, but this watch has {after}"
+
+
+def _meaning(name: str, value: Any, step: str | None) -> Any:
+    """Return a flag's value in a form that does not depend on how it was spelled."""
+    if not value:
+        return None
+    if name in ("window", "half_life") and step:
+        slots = in_slots(_flag(name, True), value, step) or 0
+        return math.ceil(slots) if name == "window" else slots
+    if name in ("step", "lateness"):
+        return duration(_flag(name, True), value, zero=True)
+    return sorted(value) if isinstance(value, list | tuple) else value
+
+
+def _feed_flags(feed: Feed) -> dict[str, Any]:
     """Return a feed's parameters that have flags. The others are taken as they were saved."""
+    if feed._refuses_gaps():
+        raise ConflictError("it was made with missing='raise', and a watch must take gaps")
     parameters = feed._parameters()
     grid = parameters["step"]._settings if feed.step else {}
     monitors = {kind: name for name, kind in MONITORS.items()}
@@ -130,6 +179,7 @@ def _feed_settings(feed: Feed) -> dict[str, Any]:
         "nlags": parameters["nlags"],
         "window": parameters["window_size"],
         "half_life": parameters["half_life"],
+        "missing": parameters["missing"],
         "step": feed.step,
         "lateness": grid.get("lateness"),
         "fill": grid.get("fill"),

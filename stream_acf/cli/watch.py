@@ -17,12 +17,12 @@ from stream_acf.cli import pictures
 from stream_acf.cli.events import JsonLines, PlainLines
 from stream_acf.cli.loop import Loop
 from stream_acf.cli.messages import note
-from stream_acf.cli.options import shared
-from stream_acf.cli.plan import Plan
+from stream_acf.cli.options import shared_flags
+from stream_acf.cli.plan import ConflictError, Plan, resumed
 from stream_acf.feed._options import MONITORS
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 from stream_acf.io.readings import InputError
-from stream_acf.stages._durations import duration
+from stream_acf.stages._durations import elapsed
 
 if TYPE_CHECKING:
     from stream_acf.io.readings import LiveSource
@@ -37,12 +37,12 @@ Examples:
 
 
 def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -> float | None:
-    return None if value is None else duration(flag.opts[0], value).seconds
+    return None if value is None else elapsed(flag.opts[0], value)
 
 
 @click.command(epilog=_EXAMPLES, short_help="Follow stdin, a growing file or MQTT topics.")
 @click.argument("source", metavar="[FILE|-|mqtt://HOST/TOPIC]", default="-")
-@shared
+@shared_flags
 @click.option("--follow", "-f", is_flag=True, help="At the end of FILE, wait for more.")
 @click.option(
     "--every",
@@ -74,7 +74,8 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
     "--checkpoint",
     metavar="PATH",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Keep the state in this file, and go on from it if it exists.",
+    help="Keep the state in this file, and go on from it if it exists, with its reading"
+    " and analysis flags.",
 )
 @click.option(
     "--checkpoint-every",
@@ -107,14 +108,13 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
     _expect("metrics_host", needs="metrics_port")
     if not _given("source") and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE or an mqtt:// URL, or pipe readings in")
-    plan = Plan(**flags)
-    if plan.settings.plot is not None:
-        pictures.check(plan.settings.plot)
+    if flags["plot"] is not None:
+        pictures.check(flags["plot"])
     with ExitStack() as stack:
         file = metrics = None
-        if plan.checkpoint:
-            file = stack.enter_context(closing(CheckpointFile(plan.checkpoint)))
-        start = _start(plan, file)
+        if flags["checkpoint"]:
+            file = stack.enter_context(closing(CheckpointFile(flags["checkpoint"])))
+        plan, start = _start(flags, file)
         if metrics_port is not None:
             from stream_acf.io.metrics import Metrics
 
@@ -144,11 +144,13 @@ def _expect(name: str, *, needs: str) -> None:
         raise click.UsageError(f"--{name} needs --{needs}".replace("_", "-"))
 
 
-def _start(plan: Plan, file: CheckpointFile | None) -> Checkpoint:
-    start = file.load() if file else None
-    if file and start and (conflict := plan.conflict(start)):
-        raise file.refusal(conflict)
-    return start or Checkpoint()
+def _start(flags: dict[str, Any], file: CheckpointFile | None) -> tuple[Plan, Checkpoint]:
+    if file is None or (start := file.load()) is None:
+        return Plan.of(flags), Checkpoint()
+    try:
+        return resumed(flags, list(filter(_given, flags)), start), start
+    except ConflictError as conflict:
+        raise file.refusal(str(conflict)) from None
 
 
 def _open(plan: Plan, start: Checkpoint, file: CheckpointFile | None) -> LiveSource:

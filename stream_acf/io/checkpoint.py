@@ -35,7 +35,7 @@ class Checkpoint(_Stateful):
     group: FeedGroup | None = None  # None until the first readings have settled the step
     source: str | None = None  # its kind; None if no watch wrote this
     position: dict[str, Any] | None = None
-    settings: dict[str, Any] = field(default_factory=dict)  # those that the feeds do not hold
+    settings: dict[str, Any] = field(default_factory=dict)  # the flags; the feeds overrule them
     tallies: dict[str, Tally] = field(default_factory=dict)
 
     _KIND = FeedGroup._KIND

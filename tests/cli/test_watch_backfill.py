@@ -38,7 +38,7 @@ def test_a_backfill_that_goes_live_equals_one_pass(capsys, tmp_path, keyed, memo
     status, events, notes = run(capsys, live, "--checkpoint", state, *flags)
 
     assert status == 0, notes
-    found, expected = finals(events), finals(run(capsys, whole, *flags)[1])
+    found, expected = finals(events), finals(run(capsys, whole, *flags, "--missing", "pairwise")[1])
     assert set(found) == set(expected) == ({"p", "q"} if keyed else {"temp"})
     for name, record in expected.items():
         for field in ("n", "n_missing", "mean", "variance", "acf", "pacf", "iacf"):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
+from stream_acf.io.checkpoint import Checkpoint
 from tests.cli.watching import (
     Watch,
     append,
@@ -101,6 +102,7 @@ def test_a_silent_sensor_stays_silent_over_a_restart(capsys, log, state):
         "--step 2min",
         "--lateness 5min",
         "--fill hold",
+        "--missing drop",
         "--diff 1,12",
         "--log",
         "--clean",
@@ -119,6 +121,68 @@ def test_other_settings_are_refused_by_name(capsys, log, state, change):
     status, events, notes = run(capsys, log, "--checkpoint", state, *change.split())
     assert (status, events, state.read_bytes()) == (2, [], before)
     assert change.split()[0] in notes
+
+
+def saved_flags(state):
+    return Checkpoint.from_bytes(state.read_bytes()).settings
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--nlags 5 --window 12 --diff 1 --clean --monitor whiteness --missing drop --method burg",
+        "--half-life 1h --step 2min --lateness 5min --fill hold --missing conservative",
+        "--log --column temp --na-values -9999 --decimal point",
+        "--time none --step 1min --window 1h",
+    ],
+)
+@pytest.mark.parametrize("cut", [56, 9000], ids=["before the step is known", "later"])
+def test_flags_that_are_not_given_are_the_checkpoints(capsys, log, state, flags, cut):
+    log.write_text(LOG)
+    _, unbroken, _ = run(capsys, log, *flags.split())
+    log.write_text(LOG[:cut])
+    run(capsys, log, "--checkpoint", state, *flags.split())
+    log.write_text(LOG)
+    for again in ([], flags.split(), []):
+        status, events, notes = run(capsys, log, "--checkpoint", state, *again)
+        assert status == 0, notes
+        assert_same_events(finals(events).values(), finals(unbroken).values())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("--half-life 1h", "with no --half-life"),
+        ("--nlags 50", "with --nlags 5"),
+        ("--window 12", ""),
+    ],
+)
+def test_a_flag_is_judged_beside_those_of_the_checkpoint(capsys, log, state, change, cause):
+    log.write_text(LOG)
+    run(capsys, log, "--checkpoint", state, "--nlags", 5, "--window", 12)
+    status, _, notes = run(capsys, log, "--checkpoint", state, *change.split())
+    assert status == (2 if cause else 0)
+    assert cause in notes
+
+
+def test_the_method_is_kept_and_may_change(capsys, log, state):
+    runs = [([], "auto"), (["--method", "burg"], "burg"), ([], "burg")]
+    for number, (flags, method) in enumerate(runs, 1):
+        log.write_text(LOG[: 3000 * number])
+        assert run(capsys, log, "--checkpoint", state, *flags)[0] == 0
+        assert (saved_flags(state)["method"], saved_flags(state)["missing"]) == (method, "impute")
+
+
+@pytest.mark.parametrize("missing", [None, "conservative"], ids=["version 1", "a saved group"])
+def test_a_checkpoint_without_missing_and_method_keeps_its_ways(capsys, log, state, missing):
+    if missing:
+        FeedGroup(Feed(step="1min", missing=missing)).save(state)
+    else:
+        state.write_bytes((Path(__file__).parents[1] / "data" / "v1_checkpoint.sacf").read_bytes())
+    log.write_text(LOG)
+    assert run(capsys, log, "--checkpoint", state)[0] == 0
+    assert saved_flags(state)["method"] == "yule-walker"
+    assert saved_flags(state)["missing"] == (missing or "pairwise")
 
 
 def test_the_same_settings_in_other_words_are_accepted(capsys, log, state):
@@ -156,7 +220,7 @@ def test_a_version_1_checkpoint_goes_on(capsys, log, state):
     state.write_bytes((Path(__file__).parents[1] / "data" / "v1_checkpoint.sacf").read_bytes())
     assert saved_readings(state) == 2 * (LOG[:9010].count("\n") - 1)
     log.write_text(LOG)
-    _, unbroken, _ = run(capsys, log, *FLAGS)
+    _, unbroken, _ = run(capsys, log, *FLAGS, "--missing", "pairwise", "--method", "yule-walker")
     _, events, notes = run(capsys, log, *FLAGS, "--checkpoint", state)
     assert "lost" not in notes
     assert_same_events(finals(events).values(), finals(unbroken).values())
@@ -169,8 +233,8 @@ def test_a_saved_group_goes_live(capsys, log, state):
     group.save(state)
     rows = zip(times[400:], NOISE[400:], strict=True)
     log.write_text("time,x\n" + "".join(f"{t},{x}\n" for t, x in rows))
-    assert "--window 480" in run(capsys, log, "--checkpoint", state, "--nlags", 5)[2]
-    _, events, _ = run(capsys, log, "--checkpoint", state, "--nlags", 5, "--window", "8h")
+    assert "--window 480" in run(capsys, log, "--checkpoint", state, "--window", "7h")[2]
+    _, events, _ = run(capsys, log, "--checkpoint", state)
     group.learn_many({"x": NOISE[400:]}, times[400:])
     group.flush()
     assert finals(events)["x"]["n"] == 480
