@@ -5,6 +5,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from harness import hardware, print_table
@@ -26,6 +27,14 @@ MODELS: dict[str, tuple[Factors, Factors]] = {
     "ARMA(2, 1) 1.0, -0.5; 0.4": ([{1: 1.0, 2: -0.5}], [{1: 0.4}]),
     "airline -0.4, -0.6": ([], [{1: -0.4}, {12: -0.6}]),
 }
+CONDITIONS: dict[str, tuple[float, dict[str, Any]]] = {
+    "no gaps": (0, {}),
+    "half-life 500": (0, {"half_life": 500}),
+    "5% gaps": (0.05, {}),
+    "20% gaps": (0.2, {}),
+    "5% gaps, impute": (0.05, {"missing": "impute"}),
+    "20% gaps, impute": (0.2, {"missing": "impute"}),
+}
 
 
 def polynomial(factors: Factors, sign: int) -> np.ndarray:
@@ -40,8 +49,8 @@ def simulate(ar: Factors, ma: Factors, rng: np.random.Generator) -> np.ndarray:
     return lfilter(polynomial(ma, 1), polynomial(ar, -1), rng.normal(size=LENGTH + 500))[500:]
 
 
-def streamed(xs: np.ndarray, ar: Factors, ma: Factors, half_life: float | None = None) -> ARMAModel:
-    correlogram = Correlogram(NLAGS, half_life=half_life)
+def streamed(xs: np.ndarray, ar: Factors, ma: Factors, **options: Any) -> ARMAModel:
+    correlogram = Correlogram(NLAGS, **options)
     correlogram.update_many(xs)
     return fit(correlogram.get(), [tuple(f) for f in ar], [tuple(f) for f in ma])
 
@@ -70,17 +79,21 @@ def agreement(runs: int) -> Iterator[list[str]]:
 
 
 def coverage(runs: int) -> Iterator[list[str]]:
+    """The coverage of the fits with status "ok", and the share of fits that warn instead."""
     for seed, (name, (ar, ma)) in enumerate(MODELS.items()):
         truth = np.array([value for factor in ar + ma for value in factor.values()])
         rng, cells = np.random.default_rng(seed), [name]
-        for gaps, half_life in ((0, None), (0.05, None), (0.2, None), (0, 500)):
+        for gaps, options in CONDITIONS.values():
             hits = []
             for _ in range(runs):
                 xs = np.where(rng.random(LENGTH) < gaps, math.nan, simulate(ar, ma, rng))
-                model = streamed(xs, ar, ma, half_life)
+                model = streamed(xs, ar, ma, **options)
                 errors = np.abs(list(model.parameters.values()) - truth)
-                hits.append(errors < 1.96 * np.sqrt(model.covariance.diagonal()))
-            cells.append(f"{np.mean(hits):.1%}")
+                if model.status == "ok":
+                    hits.append(errors < 1.96 * np.sqrt(model.covariance.diagonal()))
+            cell = f"{np.mean(hits):.1%}" if len(hits) >= 0.1 * runs else "-"
+            warned = 1 - len(hits) / runs
+            cells.append(f"{cell} ({warned:.0%} warn)" if warned >= 0.005 else cell)
         yield cells
 
 
@@ -91,7 +104,7 @@ def main() -> None:
     options = parser.parse_args()
     print(f"{hardware('statsmodels')}\n\nn = {LENGTH}, nlags = {NLAGS}\n")
     print_table(
-        ["model", "no gaps", "5% gaps", "20% gaps", "half-life 500"],
+        ["model", *CONDITIONS],
         coverage(options.coverage_runs),
     )
     print_table(

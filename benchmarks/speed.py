@@ -51,8 +51,8 @@ def one_at_a_time(make: Callable[[], Any], samples: list[float]) -> object:
     return statistic.get()
 
 
-def pacf_after_each(samples: list[float]) -> np.ndarray:
-    correlogram = Correlogram(NLAGS, window_size=WINDOW)
+def pacf_after_each(samples: list[float], missing: str = "pairwise") -> np.ndarray:
+    correlogram = Correlogram(NLAGS, window_size=WINDOW, missing=missing)
     correlogram.update_many(samples[:WINDOW])
     for sample in samples[WINDOW:]:
         correlogram.update(sample)
@@ -98,6 +98,36 @@ def bulk_rows(scale: float) -> Iterator[Row]:
     yield Row(gappy, plain, 1 / 4, 1 / 2)
 
 
+def impute_rows(scale: float) -> Iterator[Row]:
+    def beside_pairwise(
+        name: str, units: int, function: Callable[..., Any], *arguments: Any
+    ) -> Row:
+        jobs = [
+            call(label, units, function, *arguments, missing=missing)
+            for label, missing in ((f"{name}, impute", "impute"), ("pairwise", "pairwise"))
+        ]
+        return Row(jobs[0], jobs[1], 1 / 1.5, 1 / 1.1)
+
+    def updates(samples: list[float], missing: str) -> object:
+        return one_at_a_time(partial(Correlogram, NLAGS, missing=missing), samples)
+
+    samples = sensor(1e7 * scale)
+    n, few = len(samples), samples[: len(samples) // 10].tolist()
+    yield beside_pairwise("`update`", len(few), updates, few)
+    yield beside_pairwise(
+        "`update`, `get().pacf()`", len(few) // 20, pacf_after_each, few[: WINDOW + len(few) // 20]
+    )
+    yield beside_pairwise("`update_many`", n, in_bulk, samples)
+    gappy = np.where(np.random.default_rng(1).random(n) < 0.05, np.nan, samples)
+    ours = call("`update_many`, 5% gaps, impute", n, in_bulk, gappy, missing="impute")
+    yield Row(
+        ours, call("statsmodels `acf`", n, acf, gappy, nlags=NLAGS, missing="conservative"), 1, 4
+    )
+    short = gappy[: WINDOW + n // 2000].tolist()
+    each = beside_pairwise("`update`, `get().pacf()`, 5% gaps", n // 2000, pacf_after_each, short)
+    yield Row(each.ours, each.peer)
+
+
 def long_rows(scale: float) -> Iterator[Row]:
     samples, nlags = sensor(1e7 * scale), 20_000
     ours = call("`update_many`, 20,000 lags", len(samples), in_bulk, samples, nlags)
@@ -131,6 +161,7 @@ GROUPS = {
     "update": update_rows,
     "pacf": pacf_rows,
     "bulk": bulk_rows,
+    "impute": impute_rows,
     "long": long_rows,
     "rolling": rolling_rows,
     "import": import_rows,

@@ -46,9 +46,8 @@ def print_row(time: datetime, snapshot: Snapshot) -> None:
 
 
 def main() -> None:
-    # Under the default, missing="pairwise", gaps leave the IACF of this smooth signal undefined in
-    # some windows. "conservative" always has an answer, at the price of shrinking it a little.
-    flows = Correlogram(NLAGS, window_size=WINDOW, missing="conservative")
+    # The flow is smooth, and gaps would spoil its PACF and IACF under the default, "pairwise".
+    flows = Correlogram(NLAGS, window_size=WINDOW, missing="impute")
     residuals = Correlogram(NLAGS, window_size=WINDOW)
     latest_first: deque[float] = deque(maxlen=NLAGS)
 

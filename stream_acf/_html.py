@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._checks import FUNCTIONS
-from stream_acf._text import why_undefined
+from stream_acf._functions import Functions
 
 if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
@@ -18,7 +19,8 @@ _MOST_ROWS = 40
 
 def table(snapshot: Snapshot) -> str:
     """Return the first lags of the three functions, in bold where they leave their band."""
-    columns = [(getattr(snapshot, name)(), snapshot.band(name)) for name in FUNCTIONS]
+    functions = Functions(snapshot)
+    columns = [(functions[name], snapshot.band(name)) for name in FUNCTIONS]
     shown = min(snapshot.nlags, _MOST_ROWS)
     heading = "".join(f"<th>{name.upper()}</th>" for name in FUNCTIONS)
     rows = "".join(
@@ -27,11 +29,12 @@ def table(snapshot: Snapshot) -> str:
     )
     notes = ["Bold is outside the 95% band of white noise."] * (snapshot.variance > 0)
     if any(np.isnan(row).any() for row, _ in columns):
-        notes.append(f"NaN is undefined: {why_undefined(snapshot)}.")
+        notes.append(f"NaN is undefined: {functions.why_undefined()}.")
+    doubts = "".join(f"<p><b>Doubt</b>: {escape(doubt, False)}</p>" for doubt in functions.doubts())
     if shown < snapshot.nlags:
         notes.append(f"<code>to_frame()</code> has all {snapshot.nlags:,} lags.")
     return (
-        f"<div><p><b>Snapshot</b>: {_summary(snapshot)}</p>"
+        f"<div><p><b>Snapshot</b>: {_summary(snapshot)}</p>{doubts}"
         f"<table><thead><tr><th>lag</th>{heading}</tr></thead><tbody>{rows}</tbody></table>"
         f"<p><small>{' '.join(notes)}</small></p></div>"
     )

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Snapshot"]
 
+# The estimator behind each `method` of the IACF and the spectrum that inverts an AR model.
+_AR_METHODS = {"ar": "yule-walker", "yule-walker": "yule-walker", "burg": "burg"}
+
 
 class Snapshot(Estimate, _Stateful):
     """The autocorrelation structure of a stream at one moment.
@@ -78,6 +81,16 @@ class Snapshot(Estimate, _Stateful):
             }
         )
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """A sentence for each thing that spoils `pacf()` and `iacf()`, and what cures it.
+
+        Empty when there is none. ``to_dict(method="burg")`` has those of Burg's estimates.
+        """
+        from stream_acf._functions import Functions
+
+        return Functions(self).doubts()
+
     def acvf(self, adjusted: bool = False) -> NDArray[np.float64]:
         """Return the autocovariances; `adjusted` is as in `acf`."""
         if self.variance == 0:
@@ -103,8 +116,9 @@ class Snapshot(Estimate, _Stateful):
         order
             The order p of the AR model; ``min(nlags, n // 2)`` by default.
         method
-            "ar": ``Σ a[j] a[j+k] / Σ a[j]²``, with ``a = (1, -φ1, ..., -φp)``. "spectral": from
-            the spectrum smoothed by a lag window; NaN unless that spectrum is positive.
+            "ar": ``Σ a[j] a[j+k] / Σ a[j]²``, with Yule-Walker's ``a = (1, -φ1, ..., -φp)``.
+            "burg": the same with Burg's. "spectral": from the spectrum smoothed by a lag window;
+            NaN unless that spectrum is positive.
         window
             For "spectral": "parzen" (the default), "bartlett" or "daniell".
         bandwidth
@@ -115,38 +129,57 @@ class Snapshot(Estimate, _Stateful):
             from stream_acf.theory._spectral import spectral_iacf
 
             return spectral_iacf(self._windowed(window, bandwidth), self.nlags)
-        return levinson.inverse_autocorrelations(self.pacf()[: self._order(order) + 1], self.nlags)
+        pacf = self.pacf(_AR_METHODS[method])
+        return levinson.inverse_autocorrelations(pacf[: self._order(order) + 1], self.nlags)
 
-    def iacf_by_order(self, orders: Iterable[int] | None = None) -> dict[int, NDArray[np.float64]]:
+    def iacf_by_order(
+        self, orders: Iterable[int] | None = None, *, method: str = "ar"
+    ) -> dict[int, NDArray[np.float64]]:
         """Return the IACF from each of several AR orders. Trust the values that stay put.
 
         By default the orders are the default of `iacf` and a quarter, half and 3/4 of it.
+        `method` is "ar" or "burg".
         """
+        _checks.choice("method", method, _AR_METHODS)
         if orders is None:
             orders = [math.ceil(self._usual_order() * quarters / 4) for quarters in (1, 2, 3, 4)]
         if not isinstance(orders, Iterable):
             raise TypeError(f"orders must be a sequence of integers, got {orders!r}")
-        return {self._lag("order", order, 0): self.iacf(order) for order in orders}
+        return {self._lag("order", order, 0): self.iacf(order, method=method) for order in orders}
 
     def iacf_interval(
-        self, order: int | None = None, *, alpha: float = 0.05, simultaneous: bool = False
+        self,
+        order: int | None = None,
+        *,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        method: str = "ar",
     ) -> Interval:
         """Return confidence limits about ``iacf(order)``, from Cleveland's covariance.
 
         They take the series to be autoregressive of at most that order, so beyond it both are 0.
-        `alpha` and `simultaneous` are as in `band`.
+        `alpha` and `simultaneous` are as in `band`, and `method` is "ar" or "burg".
         """
         from stream_acf.theory._covariance import cleveland_variance, gap_variance, interval
 
         order, variance = self._order(order), np.zeros(self.nlags + 1)
-        model, lags = self.ar(order), slice(order + 1)
+        estimator = _AR_METHODS[_checks.choice("method", method, _AR_METHODS)]
+        model, lags = self.ar(order, method=estimator), slice(order + 1)
         if model.sigma2 > 0:
-            white = self._sampling().null_variance("iacf", self._pairwise)[lags]
-            odds, relative = self.n_missing / self.n, cleveland_variance(model.polynomial)
-            if odds:  # `white` already has the factor by which gaps inflate white noise.
+            # Filling leaves the error of the pairs lost, but the recursion does not amplify it.
+            amplified = self._completed is None
+            white = self._sampling().null_variance("iacf" if amplified else "acf", self._pairwise)[
+                lags
+            ]
+            odds, relative = self._span / self.n - 1, cleveland_variance(model.polynomial)
+            if (
+                odds and amplified
+            ):  # `white` already has the factor by which gaps inflate white noise.
                 relative = (relative + gap_variance(model.polynomial, odds)) / (1 + odds) ** 2
             variance[lags] = white * relative
-        return interval(self.iacf(order), variance, alpha, order if simultaneous else 1)
+        return interval(
+            self.iacf(order, method=method), variance, alpha, order if simultaneous else 1
+        )
 
     def spectrum(
         self,
@@ -169,23 +202,26 @@ class Snapshot(Estimate, _Stateful):
         if points is not None:
             size = 2 * (_checks.integer("points", points, 2, 10**7) - 1)
         if _is_spectral(method, order, window, bandwidth):
-            density = self.variance * cosine_sum(self._windowed(window, bandwidth), size)
+            density = self._modelled.variance * cosine_sum(self._windowed(window, bandwidth), size)
             density[density < 0] = np.nan
         else:
-            model = self.ar(self._order(order))
+            model = self.ar(self._order(order), method=_AR_METHODS[method])
             with np.errstate(divide="ignore", invalid="ignore"):
                 density = np.divide(model.sigma2, abs(transform(model.polynomial, size)) ** 2)
         return Spectrum(np.arange(len(density)) / size, density)
 
-    def ar(self, order: int | None = None) -> ARModel:
-        """Return the Yule-Walker AR model of this order, or of the order that minimises BIC."""
+    def ar(self, order: int | None = None, *, method: str = "yule-walker") -> ARModel:
+        """Return the AR model of this order, or of the order that minimises BIC.
+
+        `method` is "yule-walker" or "burg", as in `pacf`.
+        """
         from stream_acf.results import ARModel
 
-        pacf = self.pacf()
+        pacf = self.pacf(method)
         shares = levinson.error_variances(pacf)
         order = self._bic_order(shares) if order is None else self._lag("order", order, 0)
         coefficients = -levinson.ar_polynomial(pacf[: order + 1])[1:]
-        return ARModel(order, coefficients, float(shares[order] * self.variance))
+        return ARModel(order, coefficients, float(shares[order] * self._modelled.variance))
 
     def band(
         self,
@@ -217,7 +253,10 @@ class Snapshot(Estimate, _Stateful):
         alpha = _checks.real("alpha", alpha, 0, 1)
         if not self.variance > 0:
             return np.full(self.nlags + 1, np.nan)
-        variance = self._sampling().null_variance(of, self._pairwise)
+        if of == "acf" or self._completed is None:
+            variance = self._sampling().null_variance(of, self._pairwise)
+        else:
+            variance = self._sampling().imputed_variance(_sampling_of(self._completed))
         if method == "bartlett" and of != "pacf":
             values = self.acf() if of == "acf" else self.iacf()
             variance += cutoff_excess(values) / self.n_effective
@@ -239,53 +278,57 @@ class Snapshot(Estimate, _Stateful):
         """Test for white noise with ``Q = n Σ acf[k]²``; the arguments are as in `ljung_box`."""
         return self._portmanteau(lags, model_df, ljung=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the main results as plain values that JSON can hold, with None for NaN."""
+    def to_dict(self, *, method: str = "yule-walker") -> dict[str, Any]:
+        """Return the main results as plain values that JSON can hold, with None for NaN.
 
-        def plain(value: float) -> float | None:
-            return float(value) if math.isfinite(value) else None
+        `method` is that of the PACF and the IACF: "yule-walker", "burg", or "auto" for the first
+        unless the ends of the series bias it.
+        """
+        from stream_acf._functions import Functions
 
-        test = self.ljung_box()
-        return {
-            "n": self.n,
-            "n_missing": self.n_missing,
-            "n_effective": plain(self.n_effective),
-            "status": self.status,
-            "mean": plain(self.mean),
-            "variance": plain(self.variance),
-            "acf": [plain(value) for value in self.acf().tolist()],
-            "pacf": [plain(value) for value in self.pacf().tolist()],
-            "iacf": [plain(value) for value in self.iacf().tolist()],
-            "ljung_box": {
-                "statistic": plain(test.statistic),
-                "pvalue": plain(test.pvalue),
-                "df": test.df,
-            },
-        }
+        return Functions.of(self, method).to_dict()
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return a pandas table with a row per lag and the columns acvf, acf, pacf and iacf."""
+    def to_frame(self, *, method: str = "yule-walker") -> pd.DataFrame:
+        """Return a pandas table with a row per lag and the columns acvf, acf, pacf and iacf.
+
+        `method` is as in `to_dict`.
+        """
+        from stream_acf._functions import Functions
+
+        functions = Functions.of(self, method)
         try:
             import pandas as pd
         except ImportError as error:
             raise ImportError("Snapshot.to_frame needs pandas: pip install pandas") from error
         return pd.DataFrame(
-            {"acvf": self.acvf(), "acf": self.acf(), "pacf": self.pacf(), "iacf": self.iacf()},
+            {"acvf": self.acvf(), **{name: functions[name] for name in _checks.FUNCTIONS}},
             index=pd.RangeIndex(self.nlags + 1, name="lag"),
         )
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{value:.3f}" for value in self.acf()[:6])
+        doubts = f", doubts={self.doubts!r}" if self.doubts else ""
         return (
             f"Snapshot(n={self.n}, n_missing={self.n_missing}, status={self.status!r}, "
             f"mean={self.mean:.6g}, variance={self.variance:.6g}, "
-            f"acf=[{shown}{', ...' if self.nlags > 5 else ''}])"
+            f"acf=[{shown}{', ...' if self.nlags > 5 else ''}]{doubts})"
         )
 
     def _repr_html_(self) -> str:
         from stream_acf._html import table
 
         return table(self)
+
+    @property
+    def _modelled(self) -> Estimate:
+        """The series behind the PACF and the models: the completed one, if there is one."""
+        return self._completed or self
+
+    def _pairs_lost(self) -> float:
+        """Return the share of samples whose predecessor is a gap: small for a few long outages."""
+        if self._span == self.n:
+            return 0.0
+        return min(max(1 - float(np.nan_to_num(self._sampling().kept()[1])), 0.0), 0.99)
 
     def _lag(self, name: str, value: int, least: int) -> int:
         return _checks.integer(name, value, least, self.nlags)
@@ -297,8 +340,9 @@ class Snapshot(Estimate, _Stateful):
         from stream_acf.theory._spectral import windowed
 
         weighted = self._half_life is not None and self.variance > 0
-        slots = round(self.n_effective) if weighted else self.n + self.n_missing
-        return windowed(self.acf(), slots, window, bandwidth)
+        slots = round(self.n_effective) if weighted else self._span
+        acf = self.acf() if self._completed is None else levinson.autocorrelations(self.pacf())
+        return windowed(acf, slots, window, bandwidth)
 
     def _bic_order(self, error_variances: NDArray[np.float64]) -> int:
         shares = error_variances[: self._usual_order() + 1]
@@ -308,15 +352,7 @@ class Snapshot(Estimate, _Stateful):
         return int(np.argmin(scores)) if len(scores) else 0
 
     def _sampling(self) -> Sampling:
-        from stream_acf._inference import Sampling
-
-        return Sampling(
-            self.n + self.n_missing,
-            self._half_life,
-            self._row("pairs"),
-            self._row("squares"),
-            self.n_effective,
-        )
+        return _sampling_of(self)
 
     def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
         from stream_acf._inference import chi_square_test
@@ -328,11 +364,20 @@ class Snapshot(Estimate, _Stateful):
         return self._sampling().portmanteau(self._row("products"), lags, model_df, ljung=ljung)
 
 
+def _sampling_of(estimate: Estimate) -> Sampling:
+    from stream_acf._inference import Sampling
+
+    pairs, squares = estimate._row("pairs"), estimate._row("squares")
+    return Sampling(estimate._span, estimate._half_life, pairs, squares, estimate.n_effective)
+
+
 def _is_spectral(method: str, order: object, window: object, bandwidth: object) -> bool:
     """Check that the options given belong to the method."""
-    spectral = _checks.choice("method", method, ("ar", "spectral")) == "spectral"
+    spectral = _checks.choice("method", method, (*_AR_METHODS, "spectral")) == "spectral"
     if spectral and order is not None:
-        raise ValueError("order is for method='ar'; method='spectral' takes window and bandwidth")
+        raise ValueError(
+            "order is for method='ar' or 'burg'; method='spectral' takes window and bandwidth"
+        )
     if not spectral and (window is not None or bandwidth is not None):
         raise ValueError("window and bandwidth need method='spectral'")
     return spectral

@@ -8,7 +8,7 @@ from libc.math cimport NAN, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.levinson cimport reflections, step_up
+from stream_acf._core.levinson cimport autocovariances, reflections, step_up
 
 import numpy as np
 
@@ -30,28 +30,6 @@ cdef double step_down(double *polynomial, Py_ssize_t order) noexcept nogil:
             polynomial[j] = (low + reflection * high) / share
             polynomial[p - j] = (high + reflection * low) / share
     return largest
-
-
-cdef void autocovariances(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *acvf,
-                          double *phi) noexcept nogil:
-    """The ACVF of the AR model with this PACF and unit innovations. `phi` is work space."""
-    cdef Py_ssize_t k, j
-    cdef double low, high, total, error = 1
-    for k in range(1, order + 1):
-        error /= (1 - pacf[k]) * (1 + pacf[k])
-    acvf[0] = error
-    for k in range(1, nlags + 1):
-        total = 0
-        for j in range(1, min(k - 1, order) + 1):
-            total += phi[j] * acvf[k - j]
-        if k <= order:
-            total += pacf[k] * error
-            error *= (1 - pacf[k]) * (1 + pacf[k])
-            for j in range(1, k // 2 + 1):
-                low, high = phi[j], phi[k - j]
-                phi[j], phi[k - j] = low - pacf[k] * high, high - pacf[k] * low
-            phi[k] = pacf[k]
-        acvf[k] = total
 
 
 cdef void smooth(double *acvf, Py_ssize_t nlags, const double *ma, Py_ssize_t order,

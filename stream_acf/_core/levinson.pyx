@@ -54,6 +54,35 @@ cdef int step_up(const double *pacf, Py_ssize_t order, double *polynomial) excep
     return 0
 
 
+cdef void autocovariances(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *acvf,
+                          double *phi) noexcept nogil:
+    """The ACVF of the AR model with this PACF and unit innovations. `phi` is work space."""
+    cdef Py_ssize_t k
+    cdef double variance = 1
+    for k in range(1, order + 1):
+        variance /= (1 - pacf[k]) * (1 + pacf[k])
+    covariances_from(pacf, order, nlags, variance, acvf, phi)
+
+
+cdef void covariances_from(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double variance,
+                           double *acvf, double *phi) noexcept nogil:
+    cdef Py_ssize_t k, j
+    cdef double low, high, total, error = variance
+    acvf[0] = variance
+    for k in range(1, nlags + 1):
+        total = 0
+        for j in range(1, min(k - 1, order) + 1):
+            total += phi[j] * acvf[k - j]
+        if k <= order:
+            total += pacf[k] * error
+            error *= (1 - pacf[k]) * (1 + pacf[k])
+            for j in range(1, k // 2 + 1):
+                low, high = phi[j], phi[k - j]
+                phi[j], phi[k - j] = low - pacf[k] * high, high - pacf[k] * low
+            phi[k] = pacf[k]
+        acvf[k] = total
+
+
 cdef int invert(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *iacf) except -1 nogil:
     """iacf[k] = Σ a[j] a[j+k] / Σ a[j]², for the polynomial a of that order; NaN if it has none."""
     cdef Py_ssize_t k, length = padded(order + 1) + MARGIN
@@ -94,6 +123,15 @@ def partial_autocorrelations(acvf):
     pacf = np.empty_like(values)
     reflections(data(values), len(values) - 1, data(pacf))
     return pacf
+
+
+def autocorrelations(pacf):
+    """Return the ACF that has this PACF: NaN from a lag at which that is NaN or ±1."""
+    values = lag_array(pacf)
+    cdef Py_ssize_t order = np.append(np.abs(values[1:]) < 1, False).argmin()
+    acvf, work = np.full((2, len(values)), NAN)
+    covariances_from(data(values), order, order, 1, data(acvf), data(work))
+    return acvf * values[0]
 
 
 def ar_polynomial(pacf):

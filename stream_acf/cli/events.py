@@ -7,7 +7,8 @@ import time
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._text import printable, why_undefined
+from stream_acf._functions import Functions
+from stream_acf._text import printable
 from stream_acf.cli import records
 from stream_acf.cli.messages import note
 from stream_acf.stages._durations import Duration
@@ -52,7 +53,12 @@ def fields(event: Event) -> dict[str, Any]:
     match event.type:
         case "snapshot":
             state = {"readings": sensor.readings, "alarms": sensor.alarms, "silent": sensor.silent}
-            return head | records.record(sensor.name, sensor.feed) | state | details
+            return (
+                head
+                | records.record(sensor.name, sensor.feed, sensor.functions())
+                | state
+                | details
+            )
         case "silent" | "resumed":
             times = {"time": stamp(time.time()), "last_seen": stamp(sensor.last_seen)}
             return head | times | details
@@ -107,7 +113,7 @@ def _summary(sensor: Sensor) -> str:
         parts.append(f"mean {snapshot.mean:.6g}")
     acf = snapshot.acf()[1 : _LAGS_SHOWN + 1].tolist()
     if all(map(math.isnan, acf)):
-        parts.append(why_undefined(snapshot))
+        parts.append(Functions(snapshot).why_undefined())
     else:
         parts.append("ACF " + " ".join(f"{value:+z.2f}" for value in acf).replace("+nan", "n/a"))
     if not math.isnan(pvalue := snapshot.ljung_box().pvalue):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 import sys
+import textwrap
 import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -18,11 +19,13 @@ from stream_acf.cli import render
 from stream_acf.cli.events import PlainLines, sentence
 
 if TYPE_CHECKING:
+    from stream_acf._functions import Functions
     from stream_acf.cli.sensors import Event, Sensor
     from stream_acf.snapshot import Snapshot
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _STYLES = {"alarm": "bold red", "silent": "yellow", "resumed": "green", "outlier": "dim"}
+_STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
 _ALARM_SECONDS = 60.0
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
@@ -92,12 +95,21 @@ class LiveView(PlainLines):
             lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
         elif sensors and (rows := (room - len(sensors) + 1) // len(sensors) - 4) >= _LEAST_CHART:
             for sensor in sensors:
-                if (snapshot := sensor.feed.get()).status != "warming_up":
-                    chart = render.chart(snapshot, width, rows=rows, ascii_only=self._ascii)
-                    lines += [Text(), Text(render.text(sensor.name), "bold"), chart]
+                if (functions := sensor.functions()).snapshot.status != "warming_up":
+                    lines += [Text(), *self._chart(sensor.name, functions, width, rows)]
         for line in lines:
             line.no_wrap, line.overflow = True, "crop"
         return Group(*lines)
+
+    def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
+        """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
+        doubts = textwrap.wrap(" ".join(functions.doubts()), width)[: rows - 2]
+        method = " (Burg's method)" if functions.method == "burg" else ""
+        return [
+            Text.assemble((render.text(name), "bold"), (method, "dim")),
+            render.chart(functions, width, rows=rows - len(doubts), ascii_only=self._ascii),
+            *(Text(line, "yellow") for line in doubts),
+        ]
 
     def _in_alarm(self, sensor: Sensor) -> bool:
         return time.monotonic() - self._alarmed.get(sensor.name, -math.inf) < _ALARM_SECONDS
@@ -113,7 +125,7 @@ class LiveView(PlainLines):
         elif self._in_alarm(sensor):
             state = Text("ALARM", "bold red")
         elif snapshot.status != "ok":
-            state = Text(snapshot.status.replace("_", " "), "dim")
+            state = Text(_STATES.get(snapshot.status, snapshot.status), "dim")
         name = Text(render.text(sensor.name))
         name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
         pvalue = snapshot.ljung_box().pvalue

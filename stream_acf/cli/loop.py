@@ -71,7 +71,7 @@ class Loop:
         self._unpublished: dict[str, Sensor] = {}
         if start.group is not None:
             start.group._max_keys = plan.max_keys
-            self._adopt(Sensors(start.group, start.tallies, plan.every))
+            self._adopt(Sensors(start.group, start.tallies, plan.every, plan.settings.method))
 
     def stop(self) -> None:
         """End after the present update. A signal handler may call this."""
@@ -140,7 +140,7 @@ class Loop:
         sensors, settings = self.sensors, self._plan.settings
         if sensors is None:
             group = self._plan.group(self._source.step, self._source.origin)
-            sensors = self._adopt(Sensors(group, {}, self._plan.every))
+            sensors = self._adopt(Sensors(group, {}, self._plan.every, settings.method))
         if self._file and (self._step is None) != (batch[0].times is None):
             raise self._file.refusal(
                 f"it was made with --step {self._step}, but the input has no times"
@@ -217,6 +217,7 @@ class Loop:
                     alarms=sensor.alarms,
                     last_seen=sensor.last_seen or math.nan,
                     silent=sensor.silent,
+                    functions=sensor.estimator.functions,
                 )
 
     def _source_waits(self) -> bool:

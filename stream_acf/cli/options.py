@@ -14,6 +14,7 @@ import numpy as np
 
 from stream_acf import _checks
 from stream_acf._core.samples import as_samples
+from stream_acf._functions import METHODS
 from stream_acf.feed import Feed
 from stream_acf.io.readings import ReadOptions
 from stream_acf.stages import TimeGrid
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from stream_acf.feed._options import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
-METHODS = ("auto", "yule-walker", "burg")
 
 
 @dataclass(frozen=True)

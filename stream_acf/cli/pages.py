@@ -12,12 +12,13 @@ import numpy as np
 from rich.text import Text
 
 from stream_acf._checks import FUNCTIONS
-from stream_acf._text import why_undefined
 from stream_acf.cli import render
+from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.report_input import Sensor, counted
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
+    from stream_acf._functions import Functions
     from stream_acf.cli.options import Settings
     from stream_acf.snapshot import Snapshot
 
@@ -42,10 +43,11 @@ class Printer:
         """Print a page for each sensor and, if there are several, a line for each at the end."""
         verdicts = []
         for sensor in sensors:
-            snapshot = sensor.feed.get()
-            found = identify(snapshot)
+            functions = Estimator(self._settings.method).of(sensor.feed)
+            snapshot = functions.snapshot
+            found = identify(snapshot, method=functions.method)
             name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
-            self._show([self._heading(name), *self._page(sensor, snapshot, str(found))])
+            self._show([self._heading(name), *self._page(sensor, functions, str(found))])
             verdicts.append((render.text(sensor.name), snapshot, found.summary))
         if len(verdicts) > 1:
             self._show([self._heading("Summary"), *self._summary(verdicts)])
@@ -68,19 +70,22 @@ class Printer:
                 yield Text.assemble((label.ljust(_MARGIN), "bold"), line)
                 label = ""
 
-    def _page(self, sensor: Sensor, snapshot: Snapshot, model: str) -> Iterator[Text]:
+    def _page(self, sensor: Sensor, functions: Functions, model: str) -> Iterator[Text]:
+        snapshot = functions.snapshot
         yield from self._entry("Time", _time(sensor))
         yield from self._entry("Readings", _readings(sensor))
         yield from self._entry("Prepared", ", then ".join(_steps(sensor, self._settings)))
         yield from self._entry("In view", _in_view(snapshot, self._settings))
+        yield from self._entry("Method", _method(functions, self._settings))
         yield Text()
         if snapshot.variance > 0:
-            yield render.chart(snapshot, self._width, ascii_only=self._ascii_only)
+            yield render.chart(functions, self._width, ascii_only=self._ascii_only)
             for line in textwrap.wrap(_legend(snapshot), self._width):
                 yield Text(line, "dim")
             yield Text()
-        yield from self._entry("Undefined", _undefined(snapshot, sensor.feed.step))
-        yield from self._entry("Peaks", "\n".join(_peaks(snapshot)))
+        yield from self._entry("Undefined", _undefined(functions))
+        yield from self._entry("Doubt", "\n".join(functions.doubts()))
+        yield from self._entry("Peaks", "\n".join(_peaks(functions)))
         yield from self._entry("Whiteness", render.whiteness(snapshot))
         yield from self._entry("Model", model)
 
@@ -163,23 +168,30 @@ def _legend(snapshot: Snapshot) -> str:
     return legend
 
 
-def _undefined(snapshot: Snapshot, step: str | None) -> str:
-    names = [name.upper() for name in FUNCTIONS if np.isnan(getattr(snapshot, name)()).any()]
-    if not names:
-        return ""
-    words = f"{', '.join(names)}: {why_undefined(snapshot)}"
-    if snapshot.variance > 0 and snapshot.n_missing:
-        words += "; try --fill, --diff 1 or a longer --step" if step else "; try --diff 1"
-    return words
+def _method(functions: Functions, settings: Settings) -> str:
+    """Say what the PACF and the IACF come from, if not from the ACF beside them."""
+    parts = []
+    if functions.is_imputed:
+        parts.append("with short gaps filled in from the readings around them")
+    if functions.method == "burg" and functions.snapshot.variance > 0:
+        why = ", since the ends of so smooth a series bias Yule-Walker's"
+        parts.append("by Burg's method" + why * (settings.method == "auto"))
+    return f"PACF and IACF {', and '.join(parts)}" if parts else ""
 
 
-def _peaks(snapshot: Snapshot) -> Iterator[str]:
+def _undefined(functions: Functions) -> str:
+    names = [name.upper() for name in FUNCTIONS if np.isnan(functions[name]).any()]
+    return f"{', '.join(names)}: {functions.why_undefined()}" if names else ""
+
+
+def _peaks(functions: Functions) -> Iterator[str]:
     """Name the lags of the highest peaks in rows that cover several lags."""
+    snapshot = functions.snapshot
     shared = [span for span in render.lag_spans(snapshot.nlags) if len(span) > 1]
     if not shared:
         return
     for name in FUNCTIONS:
-        values = getattr(snapshot, name)()
+        values = functions[name]
         size = np.nan_to_num(np.abs(values))
         # Among hundreds of lags, some leave the pointwise band by chance.
         outside = size > snapshot.band(name, simultaneous=True)

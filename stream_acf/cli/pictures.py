@@ -13,7 +13,7 @@ from stream_acf._files import write_atomically
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
-    from stream_acf.snapshot import Snapshot
+    from stream_acf._functions import Functions
 
 # How many sensors each format takes: an image grows taller, a PDF gains pages.
 _MOST_SENSORS = {".png": 24, ".jpg": 24, ".jpeg": 24, ".svg": 24, ".pdf": 200}
@@ -29,12 +29,12 @@ def check(path: str) -> None:
     import_module("stream_acf.plot")
 
 
-def save(path: str, snapshots: Sequence[tuple[str, Snapshot]]) -> None:
-    """Draw a row of panels for each name and snapshot."""
+def save(path: str, sensors: Sequence[tuple[str, Functions]]) -> None:
+    """Draw a row of panels for each name and its functions."""
     from stream_acf.plot._sheet import sheet
 
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
-    write_atomically(path, sheet(snapshots[:most], suffix[1:]))
-    if len(snapshots) > most:
-        note(f"{path} shows the first {most} of {len(snapshots):,} sensors")
+    write_atomically(path, sheet(sensors[:most], suffix[1:]))
+    if len(sensors) > most:
+        note(f"{path} shows the first {most} of {len(sensors):,} sensors")

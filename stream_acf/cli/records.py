@@ -7,14 +7,15 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stream_acf._functions import Functions
     from stream_acf.feed import Feed
 
 
-def record(name: str, feed: Feed) -> dict[str, Any]:
+def record(name: str, feed: Feed, functions: Functions) -> dict[str, Any]:
     """Return a sensor's name, its snapshot, and what became of its readings."""
     return {
         "name": name,
-        **feed.get().to_dict(),
+        **functions.to_dict(),
         "step": feed.step,
         "counts": dict(feed.counts),
         "clock_changes": feed.clock_changes,

@@ -17,6 +17,7 @@ from stream_acf._text import printable
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf._functions import Functions
     from stream_acf.snapshot import Snapshot
 
 _SCALES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -62,17 +63,19 @@ def can_draw(output: Console) -> bool:
     return True
 
 
-def chart(snapshot: Snapshot, width: int = 80, *, rows: int = 50, ascii_only: bool = False) -> Text:
+def chart(
+    functions: Functions, width: int = 80, *, rows: int = 50, ascii_only: bool = False
+) -> Text:
     """Draw the ACF, PACF and IACF side by side: two lines of heading and at most `rows` more.
 
     With more lags than rows, a later row covers several lags and shows the strongest.
     """
-    spans = lag_spans(snapshot.nlags, rows)
+    spans = lag_spans(functions.snapshot.nlags, rows)
     labels = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
     margin = max(3, *map(len, labels))
     reach = min(max(((width - margin) // 3 - _BESIDE_A_BAR) // 2, 1), _MOST_REACH)
     panels = [
-        _Panel.of(snapshot, of, spans, reach, _ASCII if ascii_only else _UNICODE)
+        _Panel.of(functions, of, spans, reach, _ASCII if ascii_only else _UNICODE)
         for of in FUNCTIONS
     ]
     lines = [
@@ -117,9 +120,9 @@ class _Panel:
 
     @classmethod
     def of(
-        cls, snapshot: Snapshot, function: str, spans: list[range], reach: int, glyphs: _Glyphs
+        cls, functions: Functions, function: str, spans: list[range], reach: int, glyphs: _Glyphs
     ) -> _Panel:
-        values = getattr(snapshot, function)()
+        snapshot, values = functions.snapshot, functions[function]
         # The strongest of several lags needs a wider band, or noise would star most rows.
         sizes = {1, *map(len, spans)}
         bands = {size: snapshot.band(function, alpha=_ALPHA / size) for size in sizes}

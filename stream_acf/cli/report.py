@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_acf.cli import pictures, records
+from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report_input import Sensor, read_sensors
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
-    from stream_acf.snapshot import Snapshot
+    from stream_acf._functions import Functions
 
 _EXAMPLES = """\b
 Examples:
@@ -43,7 +44,7 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
         pictures.check(settings.plot)
     several, failed = len(files) > 1, False
     show = _writer(settings) if settings.json else _printer(settings, several)
-    drawn: list[tuple[str, Snapshot]] = []
+    drawn: list[tuple[str, Functions]] = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
@@ -56,7 +57,10 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
             continue
         show(path, sensors)
         if settings.plot is not None:
-            drawn += [(prefix + sensor.name, sensor.feed.get()) for sensor in sensors]
+            drawn += [
+                (prefix + sensor.name, Estimator(settings.method).of(sensor.feed))
+                for sensor in sensors
+            ]
     if settings.plot is not None and drawn:
         pictures.save(settings.plot, drawn)
     if failed:
@@ -66,14 +70,17 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
 def _writer(settings: Settings) -> Callable[[str, list[Sensor]], None]:
     def write(path: str, sensors: list[Sensor]) -> None:
         for sensor in sensors:
+            functions = Estimator(settings.method).of(sensor.feed)
             outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
             records.write(
                 {
-                    **records.record(sensor.name, sensor.feed),
+                    **records.record(sensor.name, sensor.feed, functions),
                     "file": path,
                     "not_positive": sensor.not_positive if settings.log else None,
                     "outliers": outliers if settings.clean else None,
-                    "identification": identify(sensor.feed.get()).to_dict(),
+                    "identification": identify(
+                        functions.snapshot, method=functions.method
+                    ).to_dict(),
                 }
             )
 

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stream_acf.cli.estimator import Estimator
 from stream_acf.io.checkpoint import Tally
 
 if TYPE_CHECKING:
+    from stream_acf._functions import Functions
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.readings import Readings
 
@@ -26,10 +28,16 @@ class Sensor:
     alarms: int
     last_seen: float | None
     silent: bool
+    estimator: Estimator
     heard: float
 
     def tally(self) -> Tally:
-        return Tally(self.readings, self.alarms, self.last_seen, self.silent)
+        return Tally(
+            self.readings, self.alarms, self.last_seen, self.silent, self.estimator.needs_burg
+        )
+
+    def functions(self) -> Functions:
+        return self.estimator.of(self.feed)
 
 
 class Event(NamedTuple):
@@ -43,10 +51,15 @@ class Event(NamedTuple):
 class Sensors:
     """Feeds readings to a group, and yields the events that they cause."""
 
-    def __init__(self, group: FeedGroup, tallies: dict[str, Tally], every: int | None) -> None:
-        self.group, self._every = group, every
-        now = time.monotonic()
-        self._sensors = {name: Sensor(name, group[name], *tallies[name], now) for name in group}
+    def __init__(
+        self, group: FeedGroup, tallies: dict[str, Tally], every: int | None, method: str
+    ) -> None:
+        self.group, self._every, self._method = group, every, method
+        self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
+
+    def _sensor(self, name: str, tally: Tally) -> Sensor:
+        estimator = Estimator(self._method, tally.needs_burg)
+        return Sensor(name, self.group.feed(name), *tally[:4], estimator, time.monotonic())
 
     def __iter__(self) -> Iterator[Sensor]:
         return iter(self._sensors.values())
@@ -57,7 +70,7 @@ class Sensors:
     def admit(self, name: str) -> Sensor | None:
         """Return the sensor of this name, adding it if it is new; None if there is no room."""
         if name not in self._sensors and len(self) < self.group.max_keys:
-            self._sensors[name] = Sensor(name, self.group.feed(name), *Tally(), time.monotonic())
+            self._sensors[name] = self._sensor(name, Tally())
         return self._sensors.get(name)
 
     def learn(self, sensor: Sensor, readings: Readings) -> Iterator[Event]:

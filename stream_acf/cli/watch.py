@@ -131,7 +131,7 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
             note(f"going on from {plan.checkpoint}, after {readings:,} readings")
         loop.run()
     if plan.settings.plot is not None and loop.sensors:
-        pictures.save(plan.settings.plot, list(loop.sensors.group.get().items()))
+        pictures.save(plan.settings.plot, [(each.name, each.functions()) for each in loop.sensors])
 
 
 def _given(name: str) -> bool:

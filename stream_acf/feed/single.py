@@ -109,6 +109,11 @@ class Feed(_Stateful):
         return self._grid.step if self._grid else None
 
     @property
+    def missing(self) -> str:
+        """What the correlogram does with a gap."""
+        return self._correlogram.missing
+
+    @property
     def counts(self) -> Counts:
         """What became of the readings so far."""
         if self._grid:

@@ -26,6 +26,7 @@ class Tally(NamedTuple):
     alarms: int = 0
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
     silent: bool = False
+    needs_burg: bool = False  # what --method auto has found
 
 
 @dataclass
@@ -72,6 +73,7 @@ def _tally(state: dict[str, Any]) -> Tally:
         _checks.integer("alarms", state["alarms"], 0),
         None if seen is None else _checks.real("last_seen", seen, -1),
         _checks.flag("silent", state["silent"]),
+        _checks.flag("needs_burg", state.get("needs_burg", False)),
     )
 
 

@@ -7,8 +7,10 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from stream_acf._functions import Functions
 from stream_acf.io.readings import InputError
 
 try:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 MOST_LAGS = 24
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class _Sensor:
     """One sensor at one moment. Nothing in it changes, so a scrape may read it at leisure."""
 
@@ -35,6 +37,11 @@ class _Sensor:
     alarms: int
     last_seen: float
     silent: bool
+    estimator: Callable[[Snapshot], Functions]
+
+    @cached_property
+    def functions(self) -> Functions:
+        return self.estimator(self.snapshot)
 
 
 _GAUGES: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
@@ -45,6 +52,10 @@ _GAUGES: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
     "ljung_box_pvalue": (
         "P-value of the Ljung-Box test for white noise, over all lags.",
         lambda sensor: sensor.snapshot.ljung_box().pvalue,
+    ),
+    "doubts": (
+        "How many things spoil the PACF and IACF; --json names them.",
+        lambda sensor: len(sensor.functions.doubts()),
     ),
     "evidence": (
         "The monitor's evidence, as a share of its alarm threshold.",
@@ -93,13 +104,16 @@ class Metrics:
         alarms: int = 0,
         last_seen: float = math.nan,
         silent: bool = False,
+        functions: Callable[[Snapshot], Functions] = Functions,
     ) -> None:
         """Serve a sensor as it is now, until the next call with its name.
 
         This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
         the total so far, and `last_seen` the arrival of the latest reading in seconds since 1970.
         """
-        sensor = _Sensor(feed.get(), feed.counts, feed.evidence, alarms, last_seen, silent)
+        sensor = _Sensor(
+            feed.get(), feed.counts, feed.evidence, alarms, last_seen, silent, functions
+        )
         label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         with self._lock:
             self._sensors[label] = sensor
@@ -140,7 +154,7 @@ def _correlations(function: str, sensors: dict[str, _Sensor]) -> Metric:
         f"stream_acf_{function}", _FUNCTIONS[function], labels=["sensor", "lag"]
     )
     for name, sensor in sensors.items():
-        values = getattr(sensor.snapshot, function)()[1 : MOST_LAGS + 1]
+        values = sensor.functions[function][1 : MOST_LAGS + 1]
         for lag, value in enumerate(values.tolist(), 1):
             family.add_metric([name, str(lag)], value)
     return family

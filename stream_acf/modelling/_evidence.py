@@ -1,4 +1,4 @@
-"""What a snapshot can support: how many lags, how many samples' worth, and the cut-offs."""
+"""What a snapshot can support: which correlations, how many lags and how many samples' worth."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core import levinson
+from stream_acf._core.estimate import METHODS
+from stream_acf._functions import gap_widening
 from stream_acf._inference import critical_value
 
 if TYPE_CHECKING:
@@ -44,20 +46,20 @@ class Evidence:
     pairs_lost: float
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> Evidence:
+    def of(cls, snapshot: Snapshot, method: str) -> Evidence:
         """Gather the evidence of a snapshot whose variance is positive."""
-        pacf = snapshot.pacf()
-        defined = int(np.count_nonzero(levinson.error_variances(pacf) > SMALLEST_SHARE)) - 1
+        acf, pacf = correlations(snapshot, method)
+        defined = usable_order(pacf)
         if snapshot.status == "indefinite":
             defined = (defined + 1) // 2  # The PACF swings wildly well before it fails.
         horizon = max(min(defined, int(snapshot.n_effective) // 2), 0)
-        lost = _share_of_pairs_lost(snapshot) if horizon else 0.0
-        inflation = _gap_inflation(pacf[: min(snapshot.ar().order, horizon) + 1], lost)
+        lost = snapshot._pairs_lost() if horizon else 0.0
+        widening = gap_widening(snapshot, method, horizon)
         return cls(
-            acf=snapshot.acf()[: horizon + 1],
+            acf=acf[: horizon + 1],
             pacf=pacf[: horizon + 1],
-            n=max(snapshot.n_effective * (1 - lost) / inflation, 2.0),
-            gap_widening=math.sqrt(inflation),
+            n=max(snapshot.n_effective * (1 - lost) / widening**2, 2.0),
+            gap_widening=widening,
             pairs_lost=lost,
         )
 
@@ -90,38 +92,28 @@ class Evidence:
         return np.asarray(self.acf[np.abs(lags[:, None] - lags)])
 
 
-def _share_of_pairs_lost(snapshot: Snapshot) -> float:
-    """Return the share of samples whose predecessor is a gap: small for a few long outages."""
-    if not snapshot.n_missing:
-        return 0.0
-    pairs = snapshot.pairs()
-    return min(max(1 - float(pairs[1] / pairs[0]), 0.0), 0.99)
+def usable_order(pacf: NDArray[np.float64]) -> int:
+    """Return the last order that is defined, and leaves more error than rounding does."""
+    return int(np.count_nonzero(levinson.error_variances(pacf) > SMALLEST_SHARE)) - 1
 
 
-def _gap_inflation(pacf: NDArray[np.float64], lost: float) -> float:
-    """Return the PACF's variance with scattered gaps, over that of white noise with as many.
+def estimator(snapshot: Snapshot, order: int) -> str:
+    """Return "burg", unless the snapshot has no edges or Yule-Walker gets nearer to this order.
 
-    A gap acts as added noise, which matters most where the spectrum s is low. With a share g
-    of gaps and s averaging 1, the ratio is the mean over frequency of (1 - g + g / s)².
+    That happens with an exact formula such as a sine wave, and with pairwise gaps.
     """
-    if not lost:
-        return 1.0
-    polynomial = levinson.ar_polynomial(pacf)
-    iacf = levinson.inverse_autocorrelations(pacf, len(pacf))
-    added = lost * float(polynomial @ polynomial / levinson.error_variances(pacf)[-1])
-    return (1 - lost + added) ** 2 + 2 * added**2 * float(iacf[1:] @ iacf[1:])
+    reach = {method: usable_order(snapshot.pacf(method)[: order + 1]) for method in METHODS}
+    return (
+        "burg" if snapshot._has_edges and reach["burg"] >= reach["yule-walker"] else "yule-walker"
+    )
 
 
-def cutoff(snapshot: Snapshot, evidence: Evidence, of: str) -> int | None:
-    """Return the last lag outside the simultaneous 95% band, or None if no later lag is inside."""
-    values = np.abs(getattr(snapshot, of)())
-    band = snapshot.band(of, method="bartlett", simultaneous=True)
-    if of != "acf":
-        if snapshot.status == "indefinite":
-            return None
-        band *= evidence.gap_widening
-    known = np.flatnonzero(np.isfinite(values + band)[1:]) + 1
-    if not len(known):
-        return None
-    last = int(known[values[known] > band[known]].max(initial=0))
-    return None if last == known[-1] else last
+def correlations(
+    snapshot: Snapshot, method: str, order: int | None = None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the ACF and the PACF that models are fitted to: each determines the other."""
+    lags = slice(None if order is None else order + 1)
+    pacf = snapshot.pacf(method)[lags]
+    if method == "yule-walker" and snapshot._completed is None:
+        return snapshot.acf()[lags], pacf
+    return levinson.autocorrelations(pacf), pacf

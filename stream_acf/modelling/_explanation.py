@@ -32,6 +32,7 @@ def obstacle(snapshot: Snapshot, enough_samples: bool) -> str:
 def doubts(
     snapshot: Snapshot,
     evidence: Evidence,
+    method: str,
     candidates: Sequence[Candidate],
     period: int | None,
     differences: tuple[int, ...],
@@ -39,7 +40,12 @@ def doubts(
     """Return a sentence for each thing that the data cannot decide."""
     found = list(_data_doubts(snapshot, evidence))
     if not differences:
-        found += _model_doubts(snapshot, evidence, candidates)
+        found += _model_doubts(snapshot, candidates)
+        # The jumps at the two ends add about 2/n of the variance to the prediction error.
+        if method == "yule-walker" and snapshot.n_effective * evidence.shares[-1] < 10:
+            found.append(
+                "The series is so smooth that its two ends distort the models: try its differences."
+            )
     elif snapshot.n_effective < _SHORT_FOR_A_WALK:
         found.append("So few samples cannot tell a wandering series from one that returns slowly.")
     if period and evidence.horizon < 2 * period:
@@ -49,9 +55,9 @@ def doubts(
 
 def _data_doubts(snapshot: Snapshot, evidence: Evidence) -> Iterator[str]:
     if snapshot.status == "indefinite":
-        yield "No series has exactly this ACF, so the reading is unreliable: fill any gaps first."
+        yield "The correlations contradict each other, so this is unreliable: impute any gaps."
     elif evidence.gap_widening > 1.5:
-        yield "Gaps blur the PACF and IACF of a series this smooth: filling them would help."
+        yield "Gaps blur the PACF and IACF of a series this smooth: impute them."
     if snapshot.n_effective < _SHORT_SERIES:
         yield f"With only {snapshot.n_effective:.0f} samples' worth, only strong correlation shows."
     if evidence.horizon < min(snapshot.nlags, int(snapshot.n_effective) // 2):
@@ -60,9 +66,7 @@ def _data_doubts(snapshot: Snapshot, evidence: Evidence) -> Iterator[str]:
         yield "So few lags cannot tell AR from MA, or show over-differencing: raise nlags."
 
 
-def _model_doubts(
-    snapshot: Snapshot, evidence: Evidence, candidates: Sequence[Candidate]
-) -> Iterator[str]:
+def _model_doubts(snapshot: Snapshot, candidates: Sequence[Candidate]) -> Iterator[str]:
     best = candidates[0]
     if not best.ar and not best.ma:
         if snapshot.ljung_box().pvalue < MISFIT:
@@ -72,9 +76,6 @@ def _model_doubts(
         yield f"The data cannot decide between {_listed([str(best), *rivals])}."
     if best.pvalue < MISFIT:
         yield f"Even the best candidate leaves correlation unexplained (p = {best.pvalue:.1g})."
-    # The jumps at the two ends add about 2/n of the variance to the prediction error.
-    if snapshot.n_effective * evidence.shares[-1] < 10:
-        yield "The series is so smooth that its two ends distort the PACF: try its differences."
 
 
 def summary(found: Identification) -> str:
@@ -98,17 +99,24 @@ def explain(found: Identification) -> str:
     if not found.candidates:
         return " ".join(["The data cannot decide on a model.", *found.doubts])
     if found.is_white:
-        lines = ["The series looks like white noise: no model predicts it better than its mean."]
+        white = "The series looks like white noise: no model predicts it better than its mean."
+        lines = [white + _chance(found.chance_peaks, "")]
     else:
-        lines = [_cutoffs(found), *_findings(found)]
+        later = "later " if found.acf_cutoff or found.pacf_cutoff or found.iacf_cutoff else ""
+        lines = [_cutoffs(found) + _chance(found.chance_peaks, later), *_findings(found)]
     return "\n".join([*lines, *found.doubts])
+
+
+def _chance(count: int, which: str) -> str:
+    values = f"one {which}value" if count == 1 else f"{count} {which}values"
+    return f" Chance can explain the {values} outside the band." if count else ""
 
 
 def _cutoffs(found: Identification) -> str:
     def reading(last: int | None) -> str:
         if last is None:
             return "shows no cut-off"
-        return f"cuts off after lag {last}" if last else "stays inside its band"
+        return f"cuts off after lag {last}" if last else "shows nothing beyond chance"
 
     return (
         f"The ACF {reading(found.acf_cutoff)}, the PACF {reading(found.pacf_cutoff)}, "

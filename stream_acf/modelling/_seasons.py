@@ -76,4 +76,5 @@ def _stands_out(evidence: Evidence, trial: Trial, lag: int) -> bool:
     if ("ma", lag) in trial.coefficients:
         return True
     least = max(math.sqrt(evidence.chosen_lag_cost / evidence.n), _LEAST_SEASONAL_PACF)
-    return bool(evidence.pacf[lag] > least and evidence.acf[lag] > evidence.acf[lag - 1])
+    around = max(float(evidence.pacf[lag - 2 : lag + 3 : 4].mean()), 0.0)
+    return bool(evidence.pacf[lag] - around > least and evidence.acf[lag] > evidence.acf[lag - 1])

@@ -5,8 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from stream_acf._core import levinson
+from stream_acf._functions import gap_widening
 from stream_acf.modelling._search import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot
+
+# These are fitted to simulations with 5% and 20% gaps; `benchmarks/fitting.py` checks them.
+# Filling a share g of the slots widens a parameter's sd by about (1 - g) to minus this power.
+_DRAW_POWERS = {"ar": 1.0, "ma": 2.0}
+# The draws come from a short AR model, which misses the slow tail of an MA root of modulus 1 / r.
+# That biases the root by about _DRAW_BIAS g r⁴.
+_DRAW_BIAS = 0.7
+_HARMLESS_BIAS = 0.5  # In standard errors: a 95% interval still covers 92%.
+# Once pairwise gaps widen the PACF's scatter this much, MA estimates are far from Gaussian.
+_MOST_WIDENING = 2.0
 
 
 def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
@@ -17,10 +28,27 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
         return np.full_like(information, np.nan)
     inverse = (vectors / eigenvalues) @ vectors.T
     total = inverse
-    if snapshot.n_missing:
+    if snapshot._completed is not None:
+        powers = [_DRAW_POWERS[side] for side, _ in criterion.form.terms()]
+        widening = (1 - snapshot._pairs_lost()) ** -np.array(powers)
+        total = total * np.outer(widening, widening)
+    elif snapshot._span > snapshot.n:
         error = criterion.least_error * (1 + point.excess)
         total = total + _gap_noise(snapshot, criterion, inverse @ _pulls(criterion, point) / error)
     return np.asarray(total / criterion.n)
+
+
+def spoiled_by_gaps(snapshot: Snapshot, criterion: Criterion, point: Point, matrix: Array) -> bool:
+    """Tell whether gaps put the MA parameters farther off than this covariance says."""
+    form = criterion.form
+    if not form.ma or snapshot._span == snapshot.n:
+        return False
+    if snapshot._completed is None:
+        return gap_widening(snapshot, "yule-walker") > _MOST_WIDENING
+    moving = [side == "ma" for side, _ in form.terms()]
+    radius = np.abs(np.roots(form.polynomials(point.values)[1])).max()
+    bias = _DRAW_BIAS * snapshot._pairs_lost() * radius**4
+    return bool(bias > _HARMLESS_BIAS * np.sqrt(matrix.diagonal()[moving].max()))
 
 
 def _pulls(criterion: Criterion, point: Point) -> Array:
@@ -38,7 +66,7 @@ def _gap_noise(snapshot: Snapshot, criterion: Criterion, weights: Array) -> Arra
     moments here. s is the share of pairs kept, so that outages count for less than scattered gaps.
     """
     order = criterion.order
-    kept = np.minimum(snapshot._sampling()._observed_share(snapshot._row("pairs"), 1), 1)
+    kept = np.minimum(snapshot._sampling().kept(), 1)
     kept = kept[1 : order + 1]
     acf = _extended(criterion)
     near = acf[1 : order + 1]

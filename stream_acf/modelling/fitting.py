@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_acf._core import levinson
+from stream_acf.modelling._evidence import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
 from stream_acf.modelling._search import Array, Criterion, Point, minimise
-from stream_acf.modelling._uncertainty import covariance
+from stream_acf.modelling._uncertainty import covariance, spoiled_by_gaps
 from stream_acf.modelling.model import ARMAModel
 from stream_acf.snapshot import Snapshot
 
@@ -20,14 +20,15 @@ _Lags = int | Iterable[int] | Iterable[Iterable[int]]
 
 _MOST_PARAMETERS = 500
 _CHANCE_GAIN = 8  # What a needless pair of roots rarely adds to twice the log-likelihood.
-_LEAST_ERROR = 1e-13  # As a share of the variance. Below it, the ACF's rounding decides.
 
 
 def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
     """Estimate an AR, MA, ARMA or multiplicative subset model, from the autocovariances alone.
 
     It picks the stationary and invertible model whose one-step forecast from the last `nlags`
-    values has the least mean squared error on the data. For AR(p) that is Yule-Walker.
+    values has the least mean squared error on the data. The autocovariances are those of Burg's AR
+    model, which the ends of the series do not bias, so AR(p) is Burg's estimate. A snapshot that
+    does not know its ends gives its own, and AR(p) is Yule-Walker's.
 
     Parameters
     ----------
@@ -63,10 +64,11 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
         return _undefined(snapshot, form, snapshot.status)
     if form.reach >= snapshot.n:
         return _undefined(snapshot, form, "warming_up")
-    acf, pacf = snapshot.acf(), snapshot.pacf()
-    order = _usable_order(snapshot, form, pacf)
+    wanted = _wanted_order(snapshot, form)
+    acf, pacf = correlations(snapshot, estimator(snapshot, wanted), wanted)
+    order = usable_order(pacf)
     if order < form.reach:
-        unobserved = math.isnan(acf[order + 1])
+        unobserved = math.isnan(snapshot.acf()[order + 1])
         return _undefined(snapshot, form, "missing_lags" if unobserved else "indefinite")
     criterion = Criterion(form, acf[: order + 1], pacf[: order + 1], max(snapshot.n_effective, 2))
     point = _yule_walker(criterion) if form.is_plain_ar else minimise(criterion)
@@ -85,11 +87,10 @@ def _check_size(form: Form, nlags: int) -> None:
         )
 
 
-def _usable_order(snapshot: Snapshot, form: Form, pacf: Array) -> int:
-    """Return the number of lags to fit: those that are defined, and that can tell something."""
-    wanted = min(snapshot._usual_order(), max(200, 10 * form.reach)) if form.ma else 0
-    errors = levinson.error_variances(pacf[: max(wanted, form.reach) + 1])
-    return int(np.count_nonzero(errors > _LEAST_ERROR)) - 1
+def _wanted_order(snapshot: Snapshot, form: Form) -> int:
+    """Return the number of lags that can tell something about this form."""
+    long = min(snapshot._usual_order(), max(200, 10 * form.reach)) if form.ma else 0
+    return max(long, form.reach)
 
 
 def _yule_walker(criterion: Criterion) -> Point:
@@ -102,13 +103,15 @@ def _yule_walker(criterion: Criterion) -> Point:
 
 def _model(snapshot: Snapshot, criterion: Criterion, point: Point) -> ARMAModel:
     form, n = criterion.form, criterion.n
-    error = snapshot.variance * criterion.least_error * (1 + point.excess)
+    error = snapshot._modelled.variance * criterion.least_error * (1 + point.excess)
     matrix = covariance(snapshot, criterion, point)
     status = "ok"
     if point.at_edge:
         status, matrix = "boundary", np.full_like(matrix, np.nan)
     elif _is_redundant(criterion, point.values, matrix):
         status = "redundant"
+    elif spoiled_by_gaps(snapshot, criterion, point, matrix):
+        status = "gaps"
     return ARMAModel(
         form,
         point.values,

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from stream_acf.modelling import _differencing, _explanation, _seasons, _waves
-from stream_acf.modelling._evidence import Evidence, cutoff
+from stream_acf._checks import FUNCTIONS
+from stream_acf._functions import Functions
+from stream_acf.modelling import _cutoffs, _differencing, _explanation, _seasons, _waves
+from stream_acf.modelling._evidence import Evidence, estimator
 from stream_acf.modelling._subsets import best_subset
-from stream_acf.modelling.candidates import MISFIT, TIE, Candidate, search, shortlist
+from stream_acf.modelling.candidates import MISFIT, Candidate, search, shortlist
 from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -30,10 +32,11 @@ class Identification:
     is_white
         Whether no autocorrelation was found. False when there was nothing to test.
     ar_order
-        The order of the full AR model that minimises BIC, as in `Snapshot.ar`.
+        The order of the full AR model that minimises BIC, as in ``Snapshot.ar(method="burg")``.
     acf_cutoff, pacf_cutoff, iacf_cutoff
-        The last lag outside the function's simultaneous 95% band, 0 if there is none. None if
-        the function tails off, is still outside at the last lag, or is undefined.
+        The last lag outside the function's simultaneous 95% band, or one or two more if those
+        leave the band of white noise that charts show; 0 if there is none. None if the function
+        tails off, is still outside at the last lag, or is undefined.
     ar_lags
         The lags with a coefficient in the best subset AR model. Factors are multiplied out, so
         ``(1 - aB)(1 - bB¹²)`` has the lags 1, 12 and 13.
@@ -47,6 +50,8 @@ class Identification:
         Up to five models of the series as it is, best first. Empty when nothing can be said.
     doubts
         A sentence for each thing that the data cannot decide.
+    chance_peaks
+        The number of values after the cut-offs that leave the band of white noise.
 
     Examples
     --------
@@ -67,6 +72,7 @@ class Identification:
     over_differenced: bool = False
     candidates: tuple[Candidate, ...] = ()
     doubts: tuple[str, ...] = ()
+    chance_peaks: int = 0
 
     @property
     def needs_differencing(self) -> bool:
@@ -93,11 +99,18 @@ class Identification:
         return _explanation.explain(self)
 
 
-def identify(snapshot: Snapshot) -> Identification:
+def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     """Read the ACF, PACF and IACF of a snapshot, and suggest models to fit.
 
     Any snapshot will do: where the data cannot decide, the result's `doubts` say why. To judge
     a season, `nlags` should be more than twice its period.
+
+    Parameters
+    ----------
+    snapshot
+        The data. The models rest on Burg's estimates, as those of `fit` do.
+    method
+        Which PACF and IACF the cut-offs describe, as in `Snapshot.to_dict`.
 
     Examples
     --------
@@ -113,41 +126,47 @@ def identify(snapshot: Snapshot) -> Identification:
         raise TypeError(
             f"snapshot must be a Snapshot, such as Correlogram.get() returns, got {snapshot!r:.80}"
         )
+    shown = Functions.of(snapshot, method)
     enough = snapshot.variance > 0 and snapshot.n_effective >= _FEWEST_SAMPLES
-    evidence = Evidence.of(snapshot) if enough else None
+    method = estimator(snapshot, snapshot._usual_order())
+    evidence = Evidence.of(snapshot, method) if enough else None
     if evidence is None or not evidence.horizon:
         return Identification(n=snapshot.n, doubts=(_explanation.obstacle(snapshot, enough),))
 
-    ar_order, subset = snapshot.ar().order, best_subset(evidence)
-    wave = _waves.wave_period(snapshot, evidence)
+    # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
+    sample = evidence if method == "yule-walker" else Evidence.of(snapshot, "yule-walker")
+    ar_order, subset = snapshot.ar(method=method).order, best_subset(evidence)
+    wave = _waves.wave_period(snapshot, sample)
     trials = search(evidence, subset, ar_order, _seasons.suspected_periods(evidence, subset, wave))
     best, candidates = trials[0], shortlist(evidence, trials)
     period = _seasons.seasonal_period(evidence, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT
-    differences = _differencing.differences(evidence, ar_order, period, snapshot.n_effective)
+    differences = _differencing.differences(
+        sample, snapshot.ar().order, period, snapshot.n_effective
+    )
+    cutoffs = {of: _cutoffs.cutoff(shown, of, trials) for of in FUNCTIONS}
+    if differences:
+        cutoffs["acf"] = None
+    explained = dict.fromkeys(FUNCTIONS, 0) if is_white else cutoffs
     return Identification(
         n=snapshot.n,
         is_white=is_white,
         ar_order=ar_order,
-        acf_cutoff=None
-        if differences
-        else _abrupt(cutoff(snapshot, evidence, "acf"), "ar", trials),
-        pacf_cutoff=_abrupt(cutoff(snapshot, evidence, "pacf"), "ma", trials),
-        iacf_cutoff=_abrupt(cutoff(snapshot, evidence, "iacf"), "ma", trials),
+        acf_cutoff=cutoffs["acf"],
+        pacf_cutoff=cutoffs["pacf"],
+        iacf_cutoff=cutoffs["iacf"],
         ar_lags=_ar_lags(trials),
         seasonal_period=period,
         differences=differences,
-        over_differenced=not differences and _differencing.over_differenced(evidence, best, period),
+        over_differenced=not differences and _differencing.over_differenced(sample, best, period),
         candidates=candidates,
-        doubts=_explanation.doubts(snapshot, evidence, candidates, period, differences),
+        doubts=_explanation.doubts(snapshot, evidence, method, candidates, period, differences),
+        chance_peaks=sum(
+            int(_cutoffs.outside(shown, of)[last + 1 :].sum())
+            for of, last in explained.items()
+            if last is not None
+        ),
     )
-
-
-def _abrupt(last: int | None, side: str, trials: list[Trial]) -> int | None:
-    """Tell a cut-off from a tail that sinks into the band: terms on this side leave a tail."""
-    rivals = [trial.score for trial in trials if not getattr(trial.form, side)]
-    has_tail = min(rivals) > trials[0].score + TIE
-    return None if last and has_tail and last > trials[0].form.reach else last
 
 
 def _ar_lags(trials: list[Trial]) -> tuple[int, ...]:

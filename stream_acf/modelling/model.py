@@ -23,12 +23,16 @@ _REASONS = {
         "A root lies at the unit circle, where standard errors do not hold. An AR root calls for "
         "differencing or other lags; an MA root for less differencing, or a larger nlags."
     ),
+    "gaps": (
+        "Gaps put the MA parameters farther off than their standard errors say. "
+        'Use missing="impute"; if you do, fit an AR model, or a stretch with fewer gaps.'
+    ),
     "warming_up": "There are too few samples for this model.",
     "constant": "The series is constant.",
     "missing_lags": "Gaps left no pair of samples at a lag that this model needs.",
     "indefinite": (
-        "The autocovariances are not positive definite up to the lags that this model needs. "
-        "Fill the gaps, or fit fewer lags."
+        "The correlations contradict each other at the lags that this model needs. "
+        'Use missing="impute" if there are gaps, or fit fewer lags.'
     ),
 }
 
@@ -49,8 +53,9 @@ class ARMAModel:
     n
         The number of samples behind the fit.
     status
-        "ok"; "redundant" or "boundary", with estimates to distrust; or "warming_up", "constant",
-        "missing_lags" or "indefinite", with NaN for estimates. `reason` says it in words.
+        "ok"; "redundant", "boundary" or "gaps", with estimates to distrust; or "warming_up",
+        "constant", "missing_lags" or "indefinite", with NaN for estimates. `reason` says it in
+        words.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stream_acf import _checks
-from stream_acf._text import why_undefined
+from stream_acf._functions import METHODS, Functions
 from stream_acf.plot._canvas import ROW, axes, finish, lag_ticks
 from stream_acf.plot._time_axis import TimeAxis
 from stream_acf.snapshot import Snapshot
@@ -33,6 +34,7 @@ def heatmap(
     ax: Axes | None = None,
     limit: float | None = None,
     title: str | None = None,
+    estimator: str = "yule-walker",
 ) -> Figure:
     """Draw one function over time, with the lags from 1 upwards, and return the figure.
 
@@ -54,6 +56,9 @@ def heatmap(
         The correlation with the deepest colour; by default the largest in size.
     title
         Shown as it is written, never as mathtext.
+    estimator
+        For snapshots, as in `correlogram`; "auto" makes one choice for them all. The legend counts
+        the snapshots that have `doubts`.
 
     Examples
     --------
@@ -63,7 +68,8 @@ def heatmap(
     >>> figure.axes[0].get_xlabel()
     'slot'
     """
-    rows, reasons = _rows(history, _checks.choice("of", of, _checks.FUNCTIONS))
+    of = _checks.choice("of", of, _checks.FUNCTIONS)
+    rows, shown = _rows(history, of, _checks.choice("estimator", estimator, METHODS))
     across = TimeAxis(len(rows), times, slots)
     marks = [across.mark(alarm) for alarm in alarms]
     largest = np.fmax.reduce(np.abs(rows), axis=None)
@@ -79,30 +85,38 @@ def heatmap(
     across.label(panel)
     keys = _draw_alarms(panel, marks)
     if np.isnan(rows).any():
+        undefined = (each for each, row in zip(shown, rows, strict=False) if np.isnan(row).any())
+        reasons = "; ".join(sorted({each.why_undefined() for each in undefined}))
         keys.append(Patch(color=_UNDEFINED, label=f"undefined{': ' * bool(reasons)}{reasons}"))
+    if of != "acf" and (doubted := [doubts for each in shown if (doubts := each.doubts())]):
+        words = f"{len(doubted)} of {len(shown)} snapshots are in doubt. {doubted[-1][0]}"
+        keys.append(Patch(color="none", label=textwrap.fill(words, 90)))
     if keys:
         panel.legend(handles=keys, loc="upper left", fontsize="small", framealpha=0.9)
     return finish(panel, title)
 
 
-def _rows(history: Any, of: str) -> tuple[NDArray[np.float64], str]:
-    """Return the values from lag 1 on, and the reasons for those that are undefined."""
+def _rows(history: Any, of: str, estimator: str) -> tuple[NDArray[np.float64], list[Functions]]:
+    """Return the values from lag 1 on and, for snapshots, the functions that they are from."""
     if not isinstance(history, Iterable):
         raise TypeError(f"history must be snapshots or a 2-D array, got {history!r:.80}")
-    reasons: set[str] = set()
+    shown: list[Functions] = []
     given: Any = history if hasattr(history, "__array__") else list(history)
     if len(given) and all(isinstance(each, Snapshot) for each in given):
-        snapshots, given = given, [getattr(each, of)() for each in given]
+        if estimator == "auto" and any(
+            Functions.of(each, "auto").method == "burg" for each in given
+        ):
+            estimator = "burg"
+        shown = [Functions.of(each, estimator) for each in given]
+        given = [each[of] for each in shown]
         if len(lengths := {len(row) - 1 for row in given}) > 1:
             raise ValueError(f"the snapshots differ in nlags: {sorted(lengths)}")
-        pairs = zip(snapshots, given, strict=True)
-        reasons = {why_undefined(each) for each, row in pairs if np.isnan(row).any()}
     rows: NDArray[np.float64] = np.ma.masked_invalid(np.ma.asarray(given, float)).filled(np.nan)
     if rows.ndim != 2 or not len(rows) or rows.shape[1] < 2:
         raise ValueError(
             f"history needs at least one row with lags 0 and 1, got shape {rows.shape}"
         )
-    return rows[:, 1:], "; ".join(sorted(reasons))
+    return rows[:, 1:], shown
 
 
 def _draw_alarms(panel: Axes, marks: list[tuple[float, float]]) -> list[Any]:

@@ -8,34 +8,35 @@ from collections.abc import Sequence
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+from stream_acf._checks import FUNCTIONS
+from stream_acf._functions import Functions
 from stream_acf._text import printable
 from stream_acf.plot._canvas import ROW, headline
-from stream_acf.plot._stems import correlogram
-from stream_acf.snapshot import Snapshot
+from stream_acf.plot._stems import draw
 
 _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70
 
 
-def sheet(snapshots: Sequence[tuple[str, Snapshot]], kind: str) -> bytes:
-    """Return a file with a row of panels for each name and snapshot; a PDF is in pages."""
+def sheet(sensors: Sequence[tuple[str, Functions]], kind: str) -> bytes:
+    """Return a file with a row of panels for each name and its functions; a PDF is in pages."""
     file = io.BytesIO()
     if kind != "pdf":
-        _page(snapshots).savefig(file, format=kind, dpi=120)
+        _page(sensors).savefig(file, format=kind, dpi=120)
         return file.getvalue()
     from matplotlib.backends.backend_pdf import PdfPages
 
     with PdfPages(file) as pages:
-        for start in range(0, len(snapshots), _ROWS_PER_PAGE):
-            pages.savefig(_page(snapshots[start : start + _ROWS_PER_PAGE]))
+        for start in range(0, len(sensors), _ROWS_PER_PAGE):
+            pages.savefig(_page(sensors[start : start + _ROWS_PER_PAGE]))
     return file.getvalue()
 
 
-def _page(snapshots: Sequence[tuple[str, Snapshot]]) -> Figure:
-    figure = Figure(figsize=(ROW[0], ROW[1] * len(snapshots)), layout="constrained")
-    rows = figure.subfigures(len(snapshots), squeeze=False)[:, 0]
-    for row, (name, snapshot) in zip(rows, snapshots, strict=True):
-        correlogram(snapshot, ax=row.subplots(1, 3))
+def _page(sensors: Sequence[tuple[str, Functions]]) -> Figure:
+    figure = Figure(figsize=(ROW[0], ROW[1] * len(sensors)), layout="constrained")
+    rows = figure.subfigures(len(sensors), squeeze=False)[:, 0]
+    for row, (name, functions) in zip(rows, sensors, strict=True):
+        draw(row.subplots(1, 3), functions, {of: functions.snapshot.band(of) for of in FUNCTIONS})
         name, families = _with_fonts(printable(name))
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"

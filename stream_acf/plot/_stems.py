@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stream_acf import _checks
-from stream_acf._text import why_undefined
+from stream_acf._functions import METHODS, Functions
 from stream_acf.plot._canvas import ROW, axes, finish, headline, lag_ticks
 from stream_acf.snapshot import Snapshot
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
+_DOUBT = "#9c1c1c"
+_DOUBT_WIDTH = 44
 _MOST_DOTS = 60
 
 
@@ -31,13 +33,15 @@ def correlogram(
     method: str = "white",
     simultaneous: bool = False,
     title: str | None = None,
+    estimator: str = "yule-walker",
 ) -> Figure:
     """Draw the ACF, PACF and IACF from lag 1 on, each with its band, and return the figure.
 
     Parameters
     ----------
     snapshot
-        What is undefined in it is left out, and its panel says why.
+        What is undefined in it is left out, and its panel says why. Its `doubts` are written
+        under the PACF's panel, or else the IACF's.
     ax
         One Axes for each function, or a single Axes for them all to share.
     of
@@ -46,6 +50,8 @@ def correlogram(
         As in `Snapshot.band`.
     title
         Shown as it is written, never as mathtext.
+    estimator
+        Of the PACF and the IACF: "yule-walker", "burg" or "auto", as in `Snapshot.to_dict`.
 
     Examples
     --------
@@ -57,6 +63,7 @@ def correlogram(
     """
     if not isinstance(snapshot, Snapshot):
         raise TypeError(f"expected a Snapshot, such as .get() returns, got {snapshot!r:.80}")
+    functions = Functions.of(snapshot, _checks.choice("estimator", estimator, METHODS))
     bands = {
         name: snapshot.band(name, alpha=alpha, method=method, simultaneous=simultaneous)
         for name in ([of] if isinstance(of, str) else of)
@@ -64,22 +71,44 @@ def correlogram(
     if not bands:
         raise ValueError("of must name at least one of 'acf', 'pacf' and 'iacf'")
     panels = axes(ax, len(bands), (max(ROW[0] * len(bands) / 3, 6), ROW[1]))
-    if len(panels) == 1:
-        _draw_panel(panels[0], snapshot, bands)
-    else:
-        for panel, name in zip(panels, bands, strict=True):
-            _draw_panel(panel, snapshot, {name: bands[name]})
+    draw(panels, functions, bands)
     if ax is None and title is not None:
         headline(panels[0].figure, str(title))
     return finish(panels[0], None if ax is None else title)
 
 
-def _draw_panel(panel: Axes, snapshot: Snapshot, bands: dict[str, NDArray[np.float64]]) -> None:
+def draw(
+    panels: Sequence[Axes], functions: Functions, bands: dict[str, NDArray[np.float64]]
+) -> None:
+    """Draw the function of each band on a panel of its own, or all on a single one."""
+    if len(panels) == 1:
+        _draw_panel(panels[0], functions, bands)
+        homes = dict.fromkeys(bands, panels[0])
+    else:
+        homes = dict(zip(bands, panels, strict=True))
+        for name, panel in homes.items():
+            _draw_panel(panel, functions, {name: bands[name]})
+    if (home := homes.get("pacf") or homes.get("iacf")) and (doubts := functions.doubts()):
+        home.annotate(
+            "\n".join(textwrap.fill(doubt, _DOUBT_WIDTH) for doubt in doubts),
+            (0.5, 0),
+            xytext=(0, -3),
+            xycoords=home.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize="small",
+            color=_DOUBT,
+        )
+
+
+def _draw_panel(panel: Axes, functions: Functions, bands: dict[str, NDArray[np.float64]]) -> None:
+    snapshot = functions.snapshot
     lags, several = np.arange(1, snapshot.nlags + 1), len(bands) > 1
     edges = np.arange(snapshot.nlags + 1) + 0.5
     undefined = np.zeros(snapshot.nlags, bool)
     for place, (name, band) in enumerate(bands.items()):
-        values, colour = getattr(snapshot, name)()[1:], _COLOURS[name]
+        values, colour = functions[name][1:], _COLOURS[name]
         undefined |= np.isnan(values)
         steps = np.append(band[1:], band[-1])
         shade = 0.18 / len(bands)
@@ -91,6 +120,8 @@ def _draw_panel(panel: Axes, snapshot: Snapshot, bands: dict[str, NDArray[np.flo
             panel.plot(where, values, "o", color=colour, markersize=3.5)
     panel.axhline(0, color="0.45", lw=0.8)
     label = "correlation" if several else next(iter(bands)).upper()
+    if functions.method == "burg" and list(bands) != ["acf"]:
+        label += " (Burg)"
     margin = max(0.5, 0.03 * snapshot.nlags)  # Or lag 1 of 400 hides behind the axis.
     panel.set(xlabel="lag", ylabel=label, xlim=(edges[0] - margin, edges[-1] + margin))
     panel.xaxis.set_major_locator(lag_ticks())
@@ -98,13 +129,13 @@ def _draw_panel(panel: Axes, snapshot: Snapshot, bands: dict[str, NDArray[np.flo
     if several:
         panel.legend(fontsize="small", frameon=False, ncols=len(bands))
     if undefined.any():
-        _explain(panel, snapshot, undefined)
+        _explain(panel, functions, undefined)
 
 
-def _explain(panel: Axes, snapshot: Snapshot, undefined: NDArray[np.bool_]) -> None:
+def _explain(panel: Axes, functions: Functions, undefined: NDArray[np.bool_]) -> None:
     first = int(undefined.argmax())
     extent = f" from lag {first + 1}" if undefined[first:].all() else " at some lags"
-    reason = textwrap.fill(why_undefined(snapshot), 24)
+    reason = textwrap.fill(functions.why_undefined(), 24)
     if undefined.all():
         panel.set_ylim(-1, 1)
     panel.text(

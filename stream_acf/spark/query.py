@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from stream_acf import _checks
+from stream_acf._core.estimate import METHODS
 from stream_acf.feed import Feed
 from stream_acf.spark import tasks
 from stream_acf.spark.columns import Columns
@@ -25,6 +27,7 @@ def correlogram(
     key: str | None = "key",
     step: DurationLike | TimeGrid,
     expire_after: DurationLike | None = None,
+    method: str = "yule-walker",
     **options: Any,
 ) -> DataFrame:
     """Run a `Feed` for each key, and return a data frame of their snapshots and alarms.
@@ -49,6 +52,8 @@ def correlogram(
         keys stay. With it Spark goes on running empty batches, so `availableNow` triggers and
         `processAllAvailable` finish only if ``spark.sql.streaming.noDataMicroBatches.enabled`` is
         false.
+    method
+        Of the PACF and the IACF: "yule-walker" or "burg", as in `Snapshot.pacf`.
     options
         `nlags`, `window_size`, `half_life`, `missing`, `lateness`, `diff`, `clean` and `monitor`,
         as in `Feed`.
@@ -65,7 +70,11 @@ def correlogram(
         raise ValueError(
             "step must be a length of time: Spark's rows have no order but their times"
         )
-    job = tasks.Job(Feed(step=step, **options), _milliseconds(expire_after))
+    job = tasks.Job(
+        Feed(step=step, **options),
+        _milliseconds(expire_after),
+        _checks.choice("method", method, METHODS),
+    )
     columns = Columns(frame, column, time, key)
     groups = columns.readings().groupBy("key")
     if not frame.isStreaming:

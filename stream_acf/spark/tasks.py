@@ -40,6 +40,8 @@ FIELDS = {
     "sign": "long",
     "onset": "long",
     "onset_time": "double",
+    "method": "string",
+    "doubts": "array<string>",
 }
 SCHEMA = ", ".join(f"`{name}` {kind}" for name, kind in {"key": "string", **FIELDS}.items())
 
@@ -50,11 +52,12 @@ class Job:
 
     template: Feed
     expiry: int | None
+    method: str
 
     def summarise(self, key: Any, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the results of all of a key's rows."""
         feed = self.template.clone()
-        return _table(key, [*_learn(feed, rows), *_finish(feed)])
+        return _table(key, [*_learn(feed, rows), *_finish(feed, self.method)])
 
     def advance(
         self, key: Any, chunks: Iterable[pd.DataFrame], state: GroupState
@@ -62,10 +65,10 @@ class Job:
         """Yield the results of a key's rows in one micro-batch, or of its expiry."""
         feed = self._restored(key, state.get[0]) if state.exists else self.template.clone()
         if state.hasTimedOut:
-            results = _finish(feed)
+            results = _finish(feed, self.method)
             state.remove()
         else:
-            results = [*_learn(feed, pd.concat(chunks)), _snapshot(feed, final=False)]
+            results = [*_learn(feed, pd.concat(chunks)), _snapshot(feed, self.method, final=False)]
             state.update((feed.to_bytes(),))
             if self.expiry is not None:
                 state.setTimeoutDuration(self.expiry)
@@ -117,9 +120,9 @@ def _count_wild(times: NDArray[np.float64], far: float) -> int:
     return int(wild) if 2 * wild < len(times) else 0
 
 
-def _finish(feed: Feed) -> list[Row]:
+def _finish(feed: Feed, method: str) -> list[Row]:
     feed.flush()
-    return [*_alarms(feed), _snapshot(feed, final=True)]
+    return [*_alarms(feed), _snapshot(feed, method, final=True)]
 
 
 def _alarms(feed: Feed) -> list[Row]:
@@ -135,13 +138,13 @@ def _alarms(feed: Feed) -> list[Row]:
     ]
 
 
-def _snapshot(feed: Feed, *, final: bool) -> Row:
+def _snapshot(feed: Feed, method: str, *, final: bool) -> Row:
     return {
         "type": "snapshot",
         "time": _newest(feed),
         "final": final,
         "counts": dict(feed.counts),
-        **feed.get().to_dict(),
+        **feed.get().to_dict(method=method),
     }
 
 

@@ -69,11 +69,11 @@ def test_finds_the_global_minimum():
 
 @pytest.mark.parametrize("options", [{}, {"half_life": 200}, {"window_size": 300}])
 @pytest.mark.parametrize("order", [0, 1, 4, 30])
-def test_pure_ar_is_yule_walker(options, order):
+def test_pure_ar_is_burg(options, order):
     xs = simulate([1, -0.5], [1, 0.4])
     xs[::50] = np.nan
     snapshot = snapshot_of(xs, **options)
-    model, expected = fit(snapshot, order), snapshot.ar(order)
+    model, expected = fit(snapshot, order), snapshot.ar(order, method="burg")
     assert_array_equal(model.ar, expected.polynomial)
     assert model.sigma2 == pytest.approx(expected.sigma2, rel=1e-12)
 
