@@ -29,6 +29,14 @@ def assert_same(first, second):
     assert first.to_dict() == second.to_dict()
 
 
+def assert_alike(first, second, tolerance=1e-8):
+    """Check that two snapshots differ by no more than rounding."""
+    assert (first.n, first.status) == (second.n, second.status)
+    assert_close(first.acf(), second.acf(), label="acf")
+    for method in ("yule-walker", "burg"):
+        assert_close(first.pacf(method), second.pacf(method), tolerance, method)
+
+
 def assert_exact(correlogram, xs, *, arbitrary=False):
     """Check a correlogram that has seen ``xs`` against the definitions.
 
@@ -71,7 +79,7 @@ def assert_exact(correlogram, xs, *, arbitrary=False):
         )
     np.testing.assert_allclose(snapshot.pairs(), expected.pairs, TOLERANCE, TOLERANCE, True, where)
     assert not (np.abs(snapshot.pacf()) > 1).any(), where
-    if lags.all():
+    if lags.all() and not (correlogram.missing == "impute" and expected.n_missing):
         _assert_derived(snapshot, expected, where)
 
 

@@ -94,8 +94,10 @@ def summarise(xs, nlags, *, window_size=None, half_life=None, missing="pairwise"
         if status == "ok" and float(variance) < SMALLEST_SD**2:
             status = "constant"
 
-        for lag in range(min(nlags + 1, size)):
-            late, early = slice(lag, size), slice(0, size - lag)
+        # Gaps before the first sample and after the last are no part of the series.
+        first, last = np.flatnonzero(present)[[0, -1]]
+        for lag in range(min(nlags, last - first) + 1):
+            late, early = slice(first + lag, last + 1), slice(first, last + 1 - lag)
             pairs[lag] = pair_weight = roots[late] @ roots[early]
             if status != "ok" or pair_weight == 0:
                 continue
@@ -104,7 +106,7 @@ def summarise(xs, nlags, *, window_size=None, half_life=None, missing="pairwise"
             observed = halves[present[late] & present[early]].sum()
             adjusted[lag] = products / pair_weight / variance
             spread[lag] = observed / pair_weight / variance
-            if missing != "pairwise":
+            if missing not in ("pairwise", "impute"):
                 acf[lag] = products / energy
             elif observed == 0:
                 acf[lag] = 0
@@ -145,3 +147,29 @@ def iacf(acf, order):
     for lag in range(order + 1):
         result[lag] = polynomial[lag:] @ polynomial[: order + 1 - lag]
     return result / result[0]
+
+
+def burg(xs, nlags, *, half_life=None, padded=False):
+    """Return Burg's PACF from the prediction errors that span no gap; NaN where there are none.
+
+    A half-life tapers the centred samples. With `padded`, zeros precede the first sample and follow
+    the last, which without gaps gives Yule-Walker's PACF.
+    """
+    x = slots(xs)
+    present = ~np.isnan(x)
+    first, last = np.flatnonzero(present)[[0, -1]]
+    y = np.where(present, _centre_extended(x, present, half_life)[2], np.nan)[first : last + 1]
+    if padded:
+        y = np.pad(y, nlags)
+    polynomial, result = np.ones(1, np.longdouble), np.full(nlags + 1, np.nan)
+    result[0] = 1
+    for order in range(1, min(nlags + 1, len(y))):
+        stretches = np.lib.stride_tricks.sliding_window_view(y, order + 1)
+        stretches = stretches[~np.isnan(stretches).any(axis=1)]
+        if len(stretches) == 0:
+            break
+        polynomial = np.append(polynomial, 0)
+        forward, backward = stretches @ polynomial[::-1], stretches @ polynomial
+        result[order] = kappa = 2 * (forward @ backward) / (forward @ forward + backward @ backward)
+        polynomial = polynomial - kappa * polynomial[::-1]
+    return result

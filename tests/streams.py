@@ -61,3 +61,30 @@ def with_gaps(xs, pattern, seed=1):
     elif pattern != "none":
         raise ValueError(f"unknown gap pattern {pattern!r}")
     return xs
+
+
+def smooth(size, seed=0):
+    """Return the AR(2) series (1.9, -0.91), whose ends outweigh its innovations."""
+    noise = np.random.default_rng(seed).standard_normal(size + 500)
+    return lfilter([1], [1, -1.9, 0.91], noise)[500:]
+
+
+def thinned(xs, share, seed=1):
+    """Return a copy with this share of scattered gaps, and none at either end."""
+    xs = np.array(xs, dtype=float)
+    xs[1:-1][np.random.default_rng(seed).random(len(xs) - 2) < share] = np.nan
+    return xs
+
+
+def with_outages(xs, on, off):
+    """Return a copy in which `on` slots and `off` gaps take turns."""
+    return np.where(np.arange(len(xs)) % (on + off) < on, xs, np.nan)
+
+
+def rough(size, seed=0):
+    """Return a smooth series with scattered gaps, long runs of them, outages and short segments."""
+    xs, rng = thinned(smooth(size, seed), 0.08, seed), np.random.default_rng(seed)
+    for start in range(300, size - 400, 700):
+        xs[start : start + rng.choice([30, 64, 65, 90, 200])] = np.nan
+        xs[start + 203 : start + 203 + rng.choice([0, 80])] = np.nan
+    return xs
