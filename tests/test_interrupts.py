@@ -1,13 +1,15 @@
 """Ctrl-C ends calls that would otherwise run for minutes or hours, and loses nothing."""
 
+import itertools
 import signal
+import sys
 
 import numpy as np
 import pytest
 
 from stream_acf import rolling
-from tests.checks import fed
-from tests.streams import ar1
+from tests.checks import assert_alike, fed
+from tests.streams import ar1, with_gaps, with_outages
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 
@@ -36,3 +38,33 @@ def test_an_interrupted_bulk_call_takes_nothing(nlags, options):
 def test_rolling_can_be_interrupted():
     xs = ar1(45_000)
     interrupt(lambda: rolling(xs, 40_000, 44_000, of="iacf"))
+
+
+@pytest.mark.parametrize("mode", [{}, {"half_life": 300}], ids=str)
+def test_no_signal_handler_can_run_while_outages_are_recorded(mode):
+    # Handlers run only between Python's instructions, and one that raised here would leave the
+    # completed series ahead of the readings.
+    xs = with_outages(ar1(6000), 20, 70)
+    correlogram, called = fed(xs, 5, missing="impute", **mode), []
+    later = correlogram._export()
+    values, previous = xs.tolist(), sys.getprofile()
+    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code.co_name))
+    try:
+        for x in values:
+            correlogram.update(x)
+        correlogram._absorb(later)
+    finally:
+        sys.setprofile(previous)
+    assert called == []
+
+
+@pytest.mark.parametrize("nlags", [10, 300])
+@pytest.mark.parametrize("mode", [{}, {"half_life": 300}, {"window_size": 900}], ids=str)
+def test_an_interrupted_imputing_call_takes_nothing(nlags, mode):
+    xs = with_outages(with_gaps(ar1(3000), "scattered"), 400, 400)
+    correlogram = fed(xs[:1000], nlags, missing="impute", **mode)
+    before = correlogram.to_bytes()
+    interrupt(lambda: correlogram.update_many(itertools.cycle(xs.tolist())))
+    assert correlogram.to_bytes() == before
+    correlogram.update_many(xs[1000:])
+    assert_alike(correlogram.get(), fed(xs, nlags, missing="impute", **mode).get())

@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
+from stream_acf._core.edges cimport Edges
 from stream_acf._core.plan cimport Plan
 from stream_acf._core.running cimport Running
 from stream_acf._core.store cimport Store, Totals
@@ -11,7 +12,7 @@ cdef class Completion:
     cdef Plan plan
     cdef Py_ssize_t order, history, block
     cdef Running sums         # of the settled slots; None while they are the readings themselves
-    cdef object heads, tails  # the Edges after and before each outage; None until there is one
+    cdef Edges heads, tails   # the edges after and before each outage; None until there is one
     cdef double *x            # the latest slots: settled ones, then those from the first open gap on
     cdef Py_ssize_t settled, length, capacity
     cdef uint64_t position    # the number of the slot after x[length - 1]

@@ -13,13 +13,12 @@ from libc.math cimport NAN
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
+from stream_acf._core.edges cimport joined, one_edge, restored
 from stream_acf._core.imputation cimport impute
-from stream_acf._core.kernel cimport SCALE, simd
+from stream_acf._core.kernel cimport SCALE, allocate, release, simd
 from stream_acf._core.store cimport admit, field, fill_gaps, leading_gaps, to_array
 
 import numpy as np
-
-from stream_acf._core.edges import Edges
 
 cdef enum:
     LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
@@ -127,8 +126,8 @@ cdef class Completion:
 
     cdef int end_segment(self, int64_t gaps) except -1:
         self.sums.flush()
-        tail = Edges.of(to_array(self.sums.tail(), self.plan.nlags), self.sums.summed, self.plan.rate)
-        self.tails = joined(self.tails, tail)
+        tail = one_edge(self.sums.tail(), self.plan.nlags, self.sums.summed, self.plan.rate)
+        self.tails = joined(self.tails, tail, 0)
         self.sums.age(gaps)
         self.reserve(1)[0] = NAN  # One slot is enough to keep a model's errors from crossing.
         self.settled, self.segment = self.length, 0
@@ -153,14 +152,19 @@ cdef class Completion:
 
     cdef int note_head(self, const double *x, int64_t n) except -1 nogil:
         """Count n slots that are about to be summed, and keep the head that they may complete."""
-        cdef Py_ssize_t nlags = self.plan.nlags
-        if self.tails is not None and self.segment < nlags <= self.segment + n:
+        cdef Py_ssize_t nlags = self.plan.nlags, lacking = nlags - self.segment
+        cdef double *values
+        if self.tails is not None and 0 < lacking <= n:
             self.sums.flush()
-            with gil:
-                values = np.append(to_array(self.sums.tail() + nlags - self.segment, self.segment),
-                                   to_array(x, nlags - self.segment))
-                end = self.sums.summed + nlags - self.segment
-                self.heads = joined(self.heads, Edges.of(values, end, self.plan.rate))
+            values = allocate(nlags)
+            try:
+                memcpy(values, self.sums.tail() + lacking, self.segment * sizeof(double))
+                memcpy(values + self.segment, x, lacking * sizeof(double))
+                with gil:
+                    head = one_edge(values, nlags, self.sums.summed + lacking, self.plan.rate)
+                    self.heads = joined(self.heads, head, 0)
+            finally:
+                release(values)
         self.segment += n
         return 0
 
@@ -185,8 +189,8 @@ cdef class Completion:
             start = self.sums.slots()
             self.note_head(later.sums.head, slots)
             self.sums.absorb(later.sums.export())
-            self.heads = joined(self.heads, delayed(later.heads, start))
-            self.tails = joined(self.tails, delayed(later.tails, start))
+            self.heads = joined(self.heads, later.heads, start)
+            self.tails = joined(self.tails, later.tails, start)
             if later.tails is not None:
                 self.segment = later.segment
         self.adopt_slots(later)
@@ -230,8 +234,8 @@ cdef class Completion:
             "waiting": self.length - self.settled,
             "segment": self.segment,
             "sums": None if self.sums is None else self.sums.export(),
-            "heads": self.heads and self.heads.export(),
-            "tails": self.tails and self.tails.export(),
+            "heads": None if self.heads is None else self.heads.export(),
+            "tails": None if self.tails is None else self.tails.export(),
         }
 
     cdef int restore(self, dict state, int64_t span, int64_t run) except -1:
@@ -244,24 +248,14 @@ cdef class Completion:
             self.sums = Running(self.plan)
             self.sums.absorb(state["sums"])
             summed = self.sums.summed
-            self.heads, self.tails = [
-                state[name] and Edges.restored(state[name], self.plan.nlags, summed, self.plan.rate)
-                for name in ("heads", "tails")
-            ]
+            self.heads = restored(state["heads"], self.plan.nlags, summed, self.plan.rate)
+            self.tails = restored(state["tails"], self.plan.nlags, summed, self.plan.rate)
         if not (0 <= waiting <= length <= span and summed == span - waiting and 0 <= self.segment <= summed
                 and (self.sums is not None or waiting == run == 0)):
             raise ValueError("its completed series does not match its readings")
         admit(latest, length, False, self.reserve(length))
         self.settled, self.position, self.run = length - waiting, span, run
         return 0
-
-
-cdef object joined(earlier, later):
-    return earlier or later if earlier is None or later is None else earlier.followed_by(later)
-
-
-cdef object delayed(edges, int64_t slots):
-    return edges and edges._replace(time=edges.time + slots)
 
 
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil:
