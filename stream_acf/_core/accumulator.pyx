@@ -151,13 +151,14 @@ cdef class Accumulator:
         cdef Store staged
         cdef bint merging = self.store.merges_exactly
         try:
-            staged = self.new_store()
-            if not merging:
-                staged.absorb(self.store.export())
-                self.stager = self.owner
-        finally:
-            self.leave()
-        try:
+            try:
+                if not merging:
+                    self.stager = self.owner
+                staged = self.new_store()
+                if not merging:
+                    staged.absorb(self.store.export())
+            finally:
+                self.leave()  # It may sleep, and be interrupted.
             for part in parts:
                 extend(staged, part, self.drop)
                 check_interrupt()
