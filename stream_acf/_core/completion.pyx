@@ -9,13 +9,12 @@ outage is at least that long too, if need be by a draw into the outage, so that 
 """
 
 cimport cython
-from libc.math cimport NAN
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
 from stream_acf._core.edges cimport joined, one_edge, restored
 from stream_acf._core.imputation cimport impute
-from stream_acf._core.kernel cimport SCALE, allocate, release, simd
+from stream_acf._core.kernel cimport SCALE, Spread, allocate, release, simd
 from stream_acf._core.store cimport admit, field, fill_gaps, leading_gaps, to_array
 
 import numpy as np
@@ -35,6 +34,9 @@ cdef enum:
     # the size of the draws; but not below the slots that a model needs.
     HALF_LIVES = 4
     FEWEST_SLOTS = 64
+    # With weights, a block of so many readings does without a history that is so many times wider.
+    FEWEST_READINGS = 16
+    WIDEST_HISTORY = 16
 
 HIGHEST_ORDER = MOST_ORDER
 
@@ -129,15 +131,22 @@ cdef class Completion:
         tail = one_edge(self.sums.tail(), self.plan.nlags, self.sums.summed, self.plan.rate)
         self.tails = joined(self.tails, tail, 0)
         self.sums.age(gaps)
-        self.reserve(1)[0] = NAN  # One slot is enough to keep a model's errors from crossing.
+        # One slot is enough to keep a model's errors from crossing. More push out what has faded.
+        cdef double faded = min(gaps * self.plan.rate / <double>HALF_LIVES, 1.0)
+        cdef Py_ssize_t kept = min(max(<Py_ssize_t>(faded * self.history), 1), gaps)
+        fill_gaps(self.reserve(kept), kept)
         self.settled, self.segment = self.length, 0
-        self.position += gaps - 1
+        self.position += gaps - kept
         return 0
 
     cdef int settle(self, Py_ssize_t stop) except -1 nogil:
         """Fill the gaps before x[stop], given all the slots that wait, and sum up to there."""
         cdef Py_ssize_t start = max(self.settled - self.history, 0)
         cdef double[2 * <int>MOST_ORDER] ahead
+        if self.plan.weighted and self.length - self.settled >= self.block and dwarfs(
+            self.x + start, self.settled - start, self.length - start
+        ):
+            start = self.settled
         memcpy(ahead, self.x + stop, (self.length - stop) * sizeof(double))
         impute(self.x + start, self.settled - start, self.length - start, self.order,
                self.position - (self.length - self.settled))
@@ -256,6 +265,21 @@ cdef class Completion:
         admit(latest, length, False, self.reserve(length))
         self.settled, self.position, self.run = length - waiting, span, run
         return 0
+
+
+cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:
+    """Whether the settled slots range far more widely than the readings after them.
+
+    The draws near a spike are as large as it is. As the history of the next model they would hand
+    that size on from block to block, and with many gaps outlast the spike's weight.
+    """
+    cdef Spread before, after
+    cdef Py_ssize_t first = settled + leading_gaps(x + settled, n - settled)
+    if first == n:
+        return False
+    simd.spread(x, settled, x[first], &before)
+    simd.spread(x + first, n - first, x[first], &after)
+    return after.count >= FEWEST_READINGS and before.reach > WIDEST_HISTORY * after.reach
 
 
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil:
