@@ -309,6 +309,7 @@ cdef tuple padded_pacf(Estimate estimate, acf, edges, int64_t last_segment, doub
 cdef tuple without_gaps(acf, edges):
     """A pairwise ACF and its edges as they would be if straight lines filled the edges' gaps."""
     steps = np.arange(edges.shape[1])
+    edges[:, 0] = np.nan_to_num(edges[:, 0])  # Both are samples, unless a stored snapshot is damaged.
     filled = np.array([np.interp(steps, steps[edge == edge], edge[edge == edge]) for edge in edges])
     # F[k] / S[0], the share of the energy that lag k pairs up
     before, after = [1 - np.cumsum(np.nansum(ends**2, axis=0)) / 2 for ends in (edges, filled)]
