@@ -13,6 +13,7 @@ cdef class Completion:
     cdef Py_ssize_t order, history, block
     cdef Running sums         # of the settled slots; None while they are the readings themselves
     cdef Edges heads, tails   # the edges after and before each outage; None until there is one
+    cdef object opening       # a short first segment as it came, which `sums` counts as gaps; or None
     cdef double *x            # the latest slots: settled ones, then those from the first open gap on
     cdef Py_ssize_t settled, length, capacity
     cdef uint64_t position    # the number of the slot after x[length - 1]
@@ -22,6 +23,9 @@ cdef class Completion:
     cdef int take(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int end_run(self) except -1 nogil
     cdef int end_segment(self, int64_t gaps) except -1
+    cdef int set_aside(self) except -1
+    cdef int separate(self, int64_t gaps) except -1
+    cdef int fill_opening(self) except -1
     cdef double *reserve(self, Py_ssize_t n) except NULL nogil
     cdef int remember(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int settle(self, Py_ssize_t stop) except -1 nogil

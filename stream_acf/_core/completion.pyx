@@ -6,9 +6,13 @@ The slots from a gap on wait until a block of them, and some more to look ahead,
 An outage is not filled. It ends a segment, and leaves two edges for Burg's method to take out. Every
 outage is at least `nlags` slots long, so that no lag product crosses it. Every segment before an
 outage is at least that long too, if need be by a draw into the outage, so that it has whole edges.
+
+A short first segment has too few slots for a model of its own. It is set aside, and completed only
+when the stream is read or is joined to an earlier one.
 """
 
 cimport cython
+cimport numpy as cnp
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
@@ -18,6 +22,8 @@ from stream_acf._core.kernel cimport SCALE, Spread, allocate, release, simd
 from stream_acf._core.store cimport admit, field, fill_gaps, leading_gaps, to_array
 
 import numpy as np
+
+cnp.import_array()
 
 cdef enum:
     LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
@@ -118,6 +124,10 @@ cdef class Completion:
         cdef Py_ssize_t lacking = max(self.plan.nlags - self.segment - (self.length - self.settled), 0)
         cdef bint outage = run > LONGEST_RUN and run - lacking >= self.plan.nlags
         cdef Py_ssize_t opened = lacking if outage else run
+        if (outage and (lacking or self.settled < self.length) and self.tails is None
+                and self.opening is None and self.segment == self.settled and self.length < self.history):
+            with gil:
+                return self.set_aside()
         fill_gaps(self.reserve(opened), opened)
         self.run = 0
         if outage:
@@ -131,6 +141,18 @@ cdef class Completion:
         tail = one_edge(self.sums.tail(), self.plan.nlags, self.sums.summed, self.plan.rate)
         self.tails = joined(self.tails, tail, 0)
         self.sums.age(gaps)
+        return self.separate(gaps)
+
+    cdef int set_aside(self) except -1:
+        """Make all the slots so far the opening, and take the outage after them."""
+        self.opening, self.sums = to_array(self.x, self.length), Running(self.plan)
+        self.sums.age(self.length + self.run)
+        self.separate(self.run)
+        self.run = 0
+        return 0
+
+    cdef int separate(self, int64_t gaps) except -1:
+        """Start a new segment after so many gaps."""
         # One slot is enough to keep a model's errors from crossing. More push out what has faded.
         cdef double faded = min(gaps * self.plan.rate / <double>HALF_LIVES, 1.0)
         cdef Py_ssize_t kept = min(max(<Py_ssize_t>(faded * self.history), 1), gaps)
@@ -184,6 +206,10 @@ cdef class Completion:
         """
         cdef Py_ssize_t ahead
         cdef int64_t start, slots = later.segment
+        cdef Running sums
+        if later.opening is not None:
+            self.take(<const double *>cnp.PyArray_DATA(later.opening), len(later.opening))
+            self.run += later.sums.lead - len(later.opening)
         if self.run:
             self.end_run()
         cdef uint64_t position = self.position
@@ -191,13 +217,14 @@ cdef class Completion:
             self.segment += slots
         else:
             later.sums.flush()
-            slots = later.sums.summed
+            sums = later.sums.from_first_sample()
+            slots = sums.summed
             ahead = min(self.plan.nlags, slots, 2 * self.order)
             memcpy(self.reserve(ahead), later.sums.head, ahead * sizeof(double))
             self.settle(self.length - ahead)
-            start = self.sums.slots()
+            start = self.sums.slots() - later.sums.lead
             self.note_head(later.sums.head, slots)
-            self.sums.absorb(later.sums.export())
+            self.sums.absorb(sums.export())
             self.heads = joined(self.heads, later.heads, start)
             self.tails = joined(self.tails, later.tails, start)
             if later.tails is not None:
@@ -216,6 +243,7 @@ cdef class Completion:
         cdef Completion copy = Completion(self.plan)
         self.sums.flush()
         copy.sums, copy.heads, copy.tails = self.sums.from_first_sample(), self.heads, self.tails
+        copy.opening, copy.sums.lead, copy.sums.summed = self.opening, self.sums.lead, self.sums.summed
         copy.adopt_slots(self)
         copy.position, copy.segment = self.position, self.segment
         return copy
@@ -224,7 +252,19 @@ cdef class Completion:
         """Settle every slot, as at the end of the stream. Only `sums` and the edges stay of use."""
         with nogil:
             self.settle(self.length)
-            self.sums.skip(self.run)
+        if self.opening is not None:
+            self.fill_opening()
+        return self.sums.skip(self.run)
+
+    cdef int fill_opening(self) except -1:
+        """Complete the opening with the latest slots for its model, and put it before the rest."""
+        cdef Py_ssize_t count = min(self.length, self.history)
+        cdef Completion whole = Completion(self.plan)
+        memcpy(whole.reserve(count), self.x + self.length - count, count * sizeof(double))
+        whole.separate(1)
+        whole.sums, whole.position = Running(self.plan), self.position - self.sums.slots()
+        whole.join(self)
+        self.sums, self.heads, self.tails, self.opening = whole.sums, whole.heads, whole.tails, None
         return 0
 
     cdef object inner_edges(self, const Totals *totals):
@@ -242,6 +282,7 @@ cdef class Completion:
             "latest": to_array(self.x + start, self.length - start) / SCALE,
             "waiting": self.length - self.settled,
             "segment": self.segment,
+            "opening": None if self.opening is None else self.opening / SCALE,
             "sums": None if self.sums is None else self.sums.export(),
             "heads": None if self.heads is None else self.heads.export(),
             "tails": None if self.tails is None else self.tails.export(),
@@ -249,7 +290,7 @@ cdef class Completion:
 
     cdef int restore(self, dict state, int64_t span, int64_t run) except -1:
         """Fill a new completion of a stream with so many slots up to its last sample, and after."""
-        cdef Py_ssize_t length = len(state["latest"]), waiting = state["waiting"]
+        cdef Py_ssize_t count, length = len(state["latest"]), waiting = state["waiting"]
         cdef const double *latest = field(state, "latest", length)
         cdef int64_t summed = span
         self.segment = state["segment"]
@@ -259,6 +300,12 @@ cdef class Completion:
             summed = self.sums.summed
             self.heads = restored(state["heads"], self.plan.nlags, summed, self.plan.rate)
             self.tails = restored(state["tails"], self.plan.nlags, summed, self.plan.rate)
+            if state["opening"] is not None:
+                count = len(state["opening"])
+                if not 0 < count < self.sums.lead:
+                    raise ValueError("its first segment does not match its completed series")
+                self.opening = np.empty(count)
+                admit(field(state, "opening", count), count, False, <double *>cnp.PyArray_DATA(self.opening))
         if not (0 <= waiting <= length <= span and summed == span - waiting and 0 <= self.segment <= summed
                 and (self.sums is not None or waiting == run == 0)):
             raise ValueError("its completed series does not match its readings")
