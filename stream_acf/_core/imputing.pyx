@@ -56,7 +56,10 @@ cdef class ImputingRunning(Running):
         if self.completion.sums is None:
             return None
         cdef Completion copy = self.completion.copy()
-        copy.finish()
+        try:
+            copy.finish()
+        except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
+            return None
         return copy
 
     cdef dict export(self):
