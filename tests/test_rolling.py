@@ -6,7 +6,7 @@ import pytest
 from stream_acf import rolling
 from tests import reference
 from tests.checks import assert_close, fed
-from tests.streams import hard_streams, with_gaps
+from tests.streams import hard_streams, rough, with_gaps
 
 
 @pytest.mark.parametrize("of", ["acf", "pacf", "iacf"])
@@ -34,13 +34,41 @@ def test_every_variant_glides_alike(kernel_variant):
     assert_close(rolling(xs, 21, 100), expected)
 
 
+@pytest.mark.parametrize("missing", ["pairwise", "impute"])
+@pytest.mark.parametrize("method", ["yule-walker", "burg"])
+@pytest.mark.parametrize(("size", "step"), [(40, 7), (500, 97), (500, 800), (2500, 131)])
+def test_rolling_equals_a_streaming_correlogram(size, step, method, missing):
+    xs = np.append([np.nan] * 50, rough(2000 + 2 * size))
+    correlogram, expected = fed(xs[:size], 6, window_size=size, missing=missing), []
+    for stop in range(size, len(xs) + 1, step):
+        expected.append(correlogram.get().pacf(method))
+        correlogram.update_many(xs[stop : stop + step])
+    rows = rolling(xs, 6, size, step=step, of="pacf", missing=missing, method=method)
+    assert_close(rows, expected, 1e-8)
+
+
+def test_imputing_changes_the_rolling_iacf_and_not_the_acf():
+    xs = rough(900)
+    expected = [fed(xs[:n], 6, window_size=700, missing="impute").get().iacf() for n in (700, 900)]
+    assert_close(rolling(xs, 6, 700, step=200, of="iacf", missing="impute"), expected, 1e-8)
+    assert_close(rolling(xs, 6, 700, missing="impute", method="burg"), rolling(xs, 6, 700), 0)
+
+
 def test_rolling_over_less_than_a_window_is_empty():
     assert rolling(range(10), 3, 11).shape == (0, 4)
 
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("step", 0), ("step", 1.5), ("of", "magic"), ("window_size", 3), ("window_size", None)],
+    [
+        ("step", 0),
+        ("step", 1.5),
+        ("of", "magic"),
+        ("window_size", 3),
+        ("window_size", None),
+        ("missing", "drop"),
+        ("method", "magic"),
+    ],
 )
 def test_bad_rolling_arguments(name, value):
     with pytest.raises((TypeError, ValueError), match=name):

@@ -11,7 +11,7 @@ import pytest
 from stream_acf import Correlogram, Snapshot, StateError
 from tests import reference, stored
 from tests.checks import assert_close, assert_exact, assert_same, every_mode, fed
-from tests.streams import ar1, with_gaps
+from tests.streams import ar1, rough, with_gaps
 
 DATA = Path(__file__).parent / "data"
 XS = with_gaps(ar1(700) + 1e9, "scattered")
@@ -62,8 +62,10 @@ def test_snapshots_round_trip(xs, copier, mode):
 
 
 @every_mode
-def test_saving_what_was_loaded_gives_the_same_bytes(mode):
-    data = fed(XS, 5, **mode).to_bytes()
+@pytest.mark.parametrize("missing", ["pairwise", "impute"])
+@pytest.mark.parametrize("xs", [XS, [None, *rough(3000), None]], ids=["gaps", "outages"])
+def test_saving_what_was_loaded_gives_the_same_bytes(xs, missing, mode):
+    data = fed(xs, 5, missing=missing, **mode).to_bytes()
     assert Correlogram.from_bytes(data).to_bytes() == data
 
 

@@ -15,10 +15,11 @@ import pytest
 from stream_acf import Correlogram, StateError
 from tests import stored
 from tests.checks import fed
-from tests.streams import ar1, with_gaps
+from tests.streams import ar1, with_gaps, with_outages
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
 XS = with_gaps(ar1(90), "scattered")
+OUTAGES = with_outages(with_gaps(ar1(723), "scattered"), 20, 70)
 
 ORIGINALS = {
     "empty": lambda: Correlogram(4),
@@ -28,6 +29,11 @@ ORIGINALS = {
     "full_window": lambda: fed(XS, 4, window_size=30, missing="drop"),
     "exponential": lambda: fed(XS, 4, half_life=9),
     "snapshot": lambda: fed(XS, 4, half_life=9).get(),
+    "gaps_at_the_ends": lambda: fed([None, *XS, None], 4),
+    "imputing_without_gaps": lambda: fed(ar1(9), 4, missing="impute"),
+    "imputing": lambda: fed([None, *OUTAGES[17:], None, 1, None], 4, missing="impute", half_life=9),
+    "imputing_window": lambda: fed(OUTAGES, 4, missing="impute", window_size=100),
+    "imputed_snapshot": lambda: fed(OUTAGES, 4, missing="impute").get(),
 }
 every_original = pytest.mark.parametrize("make", ORIGINALS.values(), ids=ORIGINALS)
 
@@ -90,6 +96,7 @@ def query(snapshot):
     assert snapshot.n_missing >= 0
     assert len(snapshot.to_dict()["acf"]) == len(snapshot.band()) == snapshot.nlags + 1
     assert not (np.abs(snapshot.pacf()) > 1).any()
+    assert not (np.abs(snapshot.pacf("burg")) > 1).any()
     assert snapshot.ar().order <= snapshot.nlags
 
 
@@ -108,6 +115,9 @@ def refused_or_usable(kind, data):
         loaded.update_many(np.arange(40.0))
         loaded.merge(loaded)
         loaded.skip(0 if loaded.missing == "raise" else 3)
+        if loaded.missing == "impute":
+            loaded.skip(70)
+            loaded.update_many(XS)
     except ValueError as error:
         # Forged counts or sums may be so large that they cannot grow. Saying so is right.
         if "slots" not in str(error) and "finite" not in str(error):

@@ -77,8 +77,10 @@ def test_a_snapshot_taken_during_updates_is_that_of_some_prefix(options):
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"window_size": 10**6}], ids=str)
-def test_concurrent_writers_lose_nothing(options):
+@pytest.mark.parametrize("missing", ["pairwise", "impute"])
+@pytest.mark.parametrize("mode", [{}, {"window_size": 10**6}], ids=str)
+def test_concurrent_writers_lose_nothing(mode, missing):
+    options = {"missing": missing, **mode}
     correlogram = Correlogram(30, **options)
     together(
         repeated(20, correlogram.update_many, np.full(20_000, 1.0)),
@@ -89,6 +91,20 @@ def test_concurrent_writers_lose_nothing(options):
     snapshot = correlogram.get()
     assert (snapshot.n, snapshot.n_missing) == (430_000, 1000)
     assert_close(snapshot.mean, 47 / 43)
+
+
+def test_writers_wait_for_a_call_that_imputes_on_a_copy():
+    # At so many lags a bulk call works on a copy of the store, which then replaces it.
+    correlogram = Correlogram(256, missing="impute")
+    together(
+        *[repeated(20, correlogram.update_many, [1.0, 3.0, 2.0, None] * 100)] * 2,
+        repeated(3000, correlogram.update, 2.0),
+        repeated(20, correlogram.skip, 300),
+        repeated(10, correlogram.get),
+    )
+    snapshot = Correlogram.from_bytes(correlogram.to_bytes()).get()
+    assert (snapshot.n, snapshot.n_missing) == (15_000, 10_000)
+    assert_close(snapshot.mean, 2)
 
 
 @every_mode

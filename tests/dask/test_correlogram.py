@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from stream_acf import Correlogram, Feed, TimeGrid
 from stream_acf.dask import backfill, correlogram
 from tests.checks import assert_close, assert_exact, fed
-from tests.streams import ar1, hard_streams, with_gaps
+from tests.streams import ar1, hard_streams, rough, with_gaps
 
 MODES = [{}, {"window_size": 150}, {"half_life": 40}]
 every_mode = pytest.mark.parametrize("mode", MODES, ids=str)
@@ -49,6 +49,16 @@ def test_an_array_equals_one_pass(name, mode):
     xs = with_gaps(hard_streams(400)[name], "bursts")
     chunks = (0, 3, 1, 0, 130, 2, 2, 0, 60, *[5] * 40, 2, 0)
     assert_exact(correlogram(da.from_array(xs, (chunks,)), nlags=12, **mode).compute(), xs)
+
+
+@pytest.mark.parametrize("mode", [{}, {"window_size": 2500}, {"half_life": 2000}], ids=str)
+def test_imputing_in_parts_is_near_one_pass(mode):
+    xs, options = rough(6000), {"missing": "impute", **mode}
+    lazy = correlogram(da.from_array(xs, ((0, 3, 310, 0, 2000, 87, 3600),)), nlags=12, **options)
+    merged, expected = lazy.compute(), fed(xs, 12, **options).get()
+    assert_exact(merged, xs)
+    tolerance = 1e-8 if "window_size" in mode else 0.035  # Other draws, within the floor for gaps.
+    assert_close(merged.get().pacf("burg"), expected.pacf("burg"), tolerance)
 
 
 @pytest.mark.parametrize("missing", ["conservative", "drop"])
