@@ -6,6 +6,8 @@ cdef struct Fit:
     double scale       # brings the series within ±1
     double share       # of the variance, that the model leaves unexplained
     double innovation  # the mean square of the prediction errors
+    # The last order before gaps hid most of the errors' energy, as when a spike lies beside one.
+    Py_ssize_t representative
 
 
 cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,

@@ -72,10 +72,14 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
         join_by_lines(x + start, n - start, &work)
     cdef Fit fit
     try:
-        # Only the draw of round 0 is kept.
-        for t in range(rounds, -1, -1):
-            fit = fit_series(x, n, max_order, work.pacf, work.centred)
+        fit = fit_series(x, n, max_order, work.pacf, work.centred)
+        if fit.representative < fit.order:
+            fit = fit_series(x, n, fit.representative, work.pacf, work.centred)
+            rounds = max(rounds, 1)
+        for t in range(rounds, 0, -1):
             draw(x + start, n - start, fit, &work, slot + start - settled, t)
+            fit = fit_series(x, n, max_order, work.pacf, work.centred)
+        draw(x + start, n - start, fit, &work, slot + start - settled, 0)
     finally:
         release(work.centred)
     return 0
