@@ -192,11 +192,15 @@ class Functions:
             )
 
 
+def _reliable_lags(snapshot: Snapshot) -> slice:
+    return slice(1, int(min(snapshot.n, snapshot.n_effective)) // _SAMPLES_PER_LAG + 1)
+
+
 def ends_bias(snapshot: Snapshot) -> float:
     """Return how far Yule-Walker's PACF is from Burg's where that exceeds its band; else 0."""
     if not snapshot._has_edges:
         return 0.0
-    lags = slice(1, int(snapshot.n_effective) // _SAMPLES_PER_LAG + 1)
+    lags = _reliable_lags(snapshot)
     distance = np.abs(snapshot.pacf()[lags] - snapshot.pacf("burg")[lags])
     return float(distance[distance > snapshot.band("pacf")[lags]].max(initial=0))
 
@@ -220,7 +224,7 @@ def share_drawn(snapshot: Snapshot) -> float:
 
 def shrinkage_shows(snapshot: Snapshot) -> bool:
     """Tell whether counting gaps as zeros moves the PACF by more than its band."""
-    pacf, lags = snapshot.pacf(), slice(1, int(snapshot.n_effective) // _SAMPLES_PER_LAG + 1)
+    pacf, lags = snapshot.pacf(), _reliable_lags(snapshot)
     unshrunk = levinson.partial_autocorrelations(snapshot.acf() / snapshot._sampling().kept())
     agrees = np.abs(unshrunk - pacf) <= snapshot.band("pacf")
     return bool((~agrees & ~np.isnan(pacf))[lags].any())

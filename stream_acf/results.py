@@ -15,7 +15,7 @@ __all__ = ["ARModel", "Interval", "Portmanteau", "Spectrum"]
 
 @dataclass(frozen=True, eq=False)
 class ARModel:
-    """The Yule-Walker model ``x[t] = Σ φ[j] x[t-j] + e[t]``, for x about its mean.
+    """The model ``x[t] = Σ φ[j] x[t-j] + e[t]``, for x about its mean.
 
     Attributes
     ----------

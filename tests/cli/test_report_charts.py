@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram, Snapshot
+from stream_acf._functions import Functions
 from stream_acf.cli.render import chart, lag_spans
 
 
 def test_a_bar_has_the_length_and_the_side_of_its_value():
     snapshot = Snapshot.from_acvf([1, -0.75, 0.5625, -0.05], n=100)
-    rows = chart(snapshot, ascii_only=True).plain.splitlines()[2:]
+    rows = chart(Functions(snapshot), ascii_only=True).plain.splitlines()[2:]
     assert [row[:28] for row in rows] == [
         "  1  -0.75*  ######|..      ",
         "  2   0.56*      ..|####-   ",
@@ -28,7 +29,7 @@ def test_every_lag_is_in_one_row(nlags, rows):
 @pytest.mark.parametrize("width", [40, 60, 80, 120])
 def test_the_chart_fits_its_width(width):
     snapshot = Snapshot.from_acvf((-0.99) ** np.arange(301), n=10**6)
-    assert max(map(len, chart(snapshot, width).plain.splitlines())) <= width
+    assert max(map(len, chart(Functions(snapshot), width).plain.splitlines())) <= width
 
 
 def test_noise_stars_about_one_row_in_twenty_however_many_lags_share_it():
@@ -36,5 +37,5 @@ def test_noise_stars_about_one_row_in_twenty_however_many_lags_share_it():
     for _ in range(20):
         correlogram = Correlogram(500)
         correlogram.update_many(generator.normal(size=20_000))
-        rows += chart(correlogram.get()).plain.splitlines()[14:]
+        rows += chart(Functions(correlogram.get())).plain.splitlines()[14:]
     assert 0.02 < np.mean([row[14] == "*" for row in rows]) < 0.08

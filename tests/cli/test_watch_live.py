@@ -20,7 +20,7 @@ NOISE = np.random.default_rng(3).normal(size=200)
 
 
 def last_frame(capsys, names, silent=()):
-    sensors = Sensors(FeedGroup(Feed(monitor="whiteness")), {}, None)
+    sensors = Sensors(FeedGroup(Feed(monitor="whiteness")), {}, None, "auto")
     for name in names:
         sensor = sensors.admit(name)
         list(sensors.learn(sensor, Readings(name, NOISE, None)))

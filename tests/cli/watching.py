@@ -57,9 +57,9 @@ def finals(events):
 
 def assert_describes(record, values):
     """Sums differ in their last bits with the size of the pieces that they were given."""
-    correlogram = Correlogram()
+    correlogram = Correlogram(missing="impute")
     correlogram.update_many(values)
-    expected = correlogram.get().to_dict()
+    expected = correlogram.get().to_dict(method="auto")
     for field in ("n", "n_missing", "mean", "variance", "acf", "pacf", "iacf"):
         np.testing.assert_allclose(record[field], expected[field], rtol=0, atol=1e-12)
 
