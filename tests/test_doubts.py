@@ -84,6 +84,15 @@ def test_a_gap_near_a_spike_is_not_filled_with_part_of_it(distance):
     assert abs(fed(xs, 10, missing="impute").get().pacf()[1:]).max() < 0.1
 
 
+def test_a_step_does_not_set_the_size_of_every_draw():
+    errors = []
+    for seed in range(21):
+        xs = ar1(2000, 0.9, seed) + 300 * (np.arange(2000) > 1000)
+        filled = fed(with_gaps(xs, 0.1, seed), 10, missing="impute").get()
+        errors.append(abs(filled.pacf("burg") - fed(xs, 10).get().pacf("burg")).max())
+    assert np.median(errors) < 0.01
+
+
 def test_an_exact_formula_says_where_burg_stops():
     result = fed([1.0, -1.0] * 50, 5).get().to_dict(method="burg")
     assert result["pacf"] == pytest.approx([1, -1, 0, 0, 0, 0])

@@ -17,8 +17,9 @@ cdef enum:
     WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
 
 cdef double SMALLEST_SHARE = 1e-14  # Of the variance, that a model can leave unexplained.
-# Of the errors' mean square, what the rows of the next order keep unless gaps hide the largest.
-cdef double LEAST_SEEN = 0.5
+# Gaps have hidden a spike if the next order keeps most of the rows, but little of their mean square.
+cdef double MOST_ROWS = 0.6
+cdef double LEAST_SEEN = 0.125
 # Lag sums hold about 15 digits. An error energy below this share of their size has two at most.
 cdef double ROUNDING = 1e-13
 
@@ -38,20 +39,20 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
     cdef Stage stage
     simd.lattice_sums(forward, backward, count, &stage)
     fit.innovation = stage.cross / stage.rows
-    cdef double kept, gain = 0, best = 0, share = 1, error = fit.innovation
+    cdef double kept, gain = 0, best = 0, share = 1, error = fit.innovation, rows = stage.rows
     cdef Py_ssize_t order
     for order in range(1, max_order + 1):
         # backward[t] pairs with forward[t + order].
         simd.lattice_sums(forward + order, backward, count - order, &stage)
         if stage.rows < ROWS_PER_ORDER * order or not stage.energy > 0 or share < SMALLEST_SHARE:
             break
-        if stage.energy / (2 * stage.rows) < LEAST_SEEN * error:
+        if stage.rows > MOST_ROWS * rows and stage.energy / (2 * stage.rows) < LEAST_SEEN * error:
             fit.representative = min(fit.representative, order - 1)
         pacf[order] = 2 * stage.cross / stage.energy
         simd.lattice_step(forward + order, backward, count - order, pacf[order])
         kept = max(1 - pacf[order] * pacf[order], 0.1 * SMALLEST_SHARE)
         share *= kept
-        error = kept * stage.energy / (2 * stage.rows)
+        error, rows = kept * stage.energy / (2 * stage.rows), stage.rows
         gain -= stage.rows * log(kept) + 2.0 * stage.rows / (stage.rows - order - 1)
         if gain > best:
             best, fit.order, fit.share, fit.innovation = gain, order, share, error

@@ -16,12 +16,19 @@ from stream_acf._core.levinson cimport step_up
 
 cdef enum:
     MOST_ROUNDS = 6
+    STEP_SLOTS = 8  # A change within so many slots that lasts as many more is a step.
+    FEWEST_CHANGES = 100  # Among fewer, a Gaussian change can hold STEP_SHARE.
 
 # The first model, from the readings alone, loses precision with the share of gaps, and each round of
 # EM shrinks that loss by the same share. Rounds go on until this much is left.
 cdef double LEFT_OVER = 0.1
 # With fewer adjacent pairs for each sample than this, the first model comes from straight lines.
 cdef double FEWEST_PAIRS = 0.2
+# A step rules a stretch if it holds this share of the squared changes. A change is ordinary up to so
+# many times their mean square.
+cdef double STEP_SHARE = 0.25
+cdef double ORDINARY = 9
+cdef double NEAR_ONE = 0.9999  # A random walk, but for a pull that keeps the precision invertible.
 # Added to the diagonal, as a share of it, so that the model of a pure sine wave can be factorised.
 cdef double RIDGE = 1e-13
 # In units of Fit.scale, which holds every sample within 1 of the mean.
@@ -71,9 +78,14 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_pairs(x, n):
         join_by_lines(x + start, n - start, &work)
     cdef Fit fit
+    cdef double steps
     try:
         fit = fit_series(x, n, max_order, work.pacf, work.centred)
-        if fit.representative < fit.order:
+        steps = between_steps(x, settled, n)
+        if steps >= 0:
+            fit.order, work.pacf[1], fit.innovation = 1, NEAR_ONE, steps / (fit.scale * fit.scale)
+            rounds = 0
+        elif fit.representative < fit.order:
             fit = fit_series(x, n, fit.representative, work.pacf, work.centred)
             rounds = max(rounds, 1)
         for t in range(rounds, 0, -1):
@@ -83,6 +95,43 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     finally:
         release(work.centred)
     return 0
+
+
+cdef double between_steps(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:
+    """If one step rules the stretch, return the mean square of its ordinary changes; else -1.
+
+    An AR model would describe the step and not the rest. It would ring beside the step, and spread
+    the step's energy over every gap. A random walk does neither.
+    """
+    cdef Py_ssize_t t, at = 0, last = -1, count = 0
+    cdef double square, total = 0, largest = 0
+    for t in range(n):
+        if not isnan(x[t]):
+            if last >= 0 and t - last <= STEP_SLOTS:
+                square = (x[t] - x[last]) * (x[t] - x[last]) / (t - last)
+                total, count = total + square, count + 1
+                if square > largest:
+                    largest, at = square, t
+            last = t
+        elif t < settled:
+            last = -1  # The level may move during an outage.
+    if count < FEWEST_CHANGES or not largest > STEP_SHARE * total:
+        return -1
+    # A spike is soon undone, and a step is not.
+    cdef Py_ssize_t before = max(at - STEP_SLOTS, 0), after = min(at + STEP_SLOTS, n - 1)
+    while before > 0 and isnan(x[before]):
+        before -= 1
+    while after < n - 1 and isnan(x[after]):
+        after += 1
+    if not 4 * (x[after] - x[before]) * (x[after] - x[before]) > largest:
+        return -1
+    cdef double limit = ORDINARY * total / count
+    total = count = 0
+    for t in range(1, n):
+        square = (x[t] - x[t - 1]) * (x[t] - x[t - 1])
+        if square < limit:
+            total, count = total + square, count + 1
+    return total / max(count, 1)
 
 
 cdef bint lacks_pairs(const double *x, Py_ssize_t n) noexcept nogil:
