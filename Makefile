@@ -8,7 +8,7 @@ OLDEST_RIVER := 0.22.0
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip --disable-pip-version-check --quiet
 BUILT := $(VENV)/.built
-COMPILED_SOURCES := $(wildcard $(addprefix stream_acf/_core/*.,pyx pxd pxi c h))
+COMPILED_SOURCES := $(wildcard $(foreach kind,pyx pxd c h,stream_acf/_core/*.$(kind) stream_acf/_core/*/*.$(kind)))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 POLARS_MAX_THREADS=1
 
 .PHONY: demo test test-all test-river-oldest lint fuzz asan bench wheel-check clean FORCE
@@ -51,7 +51,7 @@ wheel-check: $(VENV)/.extra-lint
 	bash .ci/wheel-check $(abspath $(PY))
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info stream_acf/_core/*.so
+	rm -rf $(VENV) build dist *.egg-info stream_acf/_core/*.so stream_acf/_core/*/*.so
 
 $(PY):
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make PYTHON=/path/to/python3.11")'

@@ -9,6 +9,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 CORE = Path("stream_acf/_core")
+SIMD = CORE / "simd"
 
 # None of these changes a rounding rule. The last three let loops with sums, selects and square
 # roots vectorise. Instruction sets are chosen at run time, in simd.c.
@@ -16,13 +17,13 @@ GNU_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-err
 
 
 def extension(source: Path) -> Extension:
-    """Describe one Cython module; only `kernel` links the hand-written C."""
-    in_c = [(CORE / "simd.c").as_posix()] if source.stem == "kernel" else []
+    """Describe one Cython module; only `dispatch` links the hand-written C."""
+    in_c = [(SIMD / "simd.c").as_posix()] if source.stem == "dispatch" else []
     return Extension(
-        f"stream_acf._core.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix(), *in_c],
-        depends=[header.as_posix() for header in CORE.glob("*.h" if in_c else "simd.h")],
-        include_dirs=[CORE.as_posix(), numpy.get_include()],
+        depends=[header.as_posix() for header in SIMD.glob("*.h" if in_c else "simd.h")],
+        include_dirs=[SIMD.as_posix(), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=["/O2"] if sys.platform == "win32" else GNU_FLAGS,
     )
@@ -30,7 +31,7 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(CORE.glob("*.pyx"))],
+        [extension(source) for source in sorted(CORE.rglob("*.pyx"))],
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

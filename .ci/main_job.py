@@ -7,7 +7,7 @@ import numpy as np
 
 import stream_acf
 from stream_acf import Correlogram
-from stream_acf._core import kernel
+from stream_acf._core import dispatch
 
 package = Path(stream_acf.__file__).resolve().parent
 assert package.is_relative_to(Path(sys.prefix).resolve()), f"{package} is not an installed copy"
@@ -35,4 +35,4 @@ for parameters, view, weights in [
     np.testing.assert_allclose(snapshot.iacf(1)[1], -acf[1] / (1 + acf[1] ** 2))
     assert snapshot.ljung_box().pvalue < 1e-6
 
-print(f"stream_acf works from {package} with the {kernel.active()} kernel")
+print(f"stream_acf works from {package} with the {dispatch.active()} kernel")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from stream_acf._core import kernel
+from stream_acf._core import dispatch
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def hardware(*peers: str) -> str:
     """Describe the machine and the versions of NumPy and the given distributions."""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", *peers))
     return (
-        f"{processor()}, {os.cpu_count()} cores, {kernel.active()} kernel; "
+        f"{processor()}, {os.cpu_count()} cores, {dispatch.active()} kernel; "
         f"{platform.system()} {platform.machine()}, "
         f"{platform.python_implementation()} {platform.python_version()}, {versions}"
     )

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf import _checks
-from stream_acf._core import levinson
-from stream_acf._core.completion import HIGHEST_ORDER
+from stream_acf._core.arma import levinson
+from stream_acf._core.impute.completion import HIGHEST_ORDER
 from stream_acf._inference import gap_inflation
+from stream_acf._util import checks
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class Functions:
     @classmethod
     def of(cls, snapshot: Snapshot, method: str, spelling: Spelling = as_argument) -> Functions:
         """Resolve "auto", and name Yule-Walker where Burg's method would fall back on it."""
-        if _checks.choice("method", method, METHODS) == "auto":
+        if checks.choice("method", method, METHODS) == "auto":
             burg = ends_bias(snapshot) > 0 and _defined(snapshot.pacf("burg")) >= _defined(
                 snapshot.pacf()
             )
@@ -127,7 +127,7 @@ class Functions:
             "status": status,
             "mean": plain(snapshot.mean),
             "variance": plain(snapshot.variance),
-            **{of: [plain(value) for value in self[of].tolist()] for of in _checks.FUNCTIONS},
+            **{of: [plain(value) for value in self[of].tolist()] for of in checks.FUNCTIONS},
             "ljung_box": {
                 "statistic": plain(test.statistic),
                 "pvalue": plain(test.pvalue),
@@ -205,7 +205,7 @@ def ends_bias(snapshot: Snapshot) -> float:
     return float(distance[distance > snapshot.band("pacf")[lags]].max(initial=0))
 
 
-def gap_widening(snapshot: Snapshot, method: str, most: int = _checks.MOST_LAGS) -> float:
+def gap_widening(snapshot: Snapshot, method: str, most: int = checks.MOST_LAGS) -> float:
     """Return the factor by which gaps widen the PACF's scatter beyond that of white noise.
 
     It is judged by the AR model that BIC picks, cut to the order `most`.

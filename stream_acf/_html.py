@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._checks import FUNCTIONS
 from stream_acf._functions import Functions
+from stream_acf._util.checks import FUNCTIONS
 
 if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot

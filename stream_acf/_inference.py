@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core import levinson
+from stream_acf._core.arma import levinson
 from stream_acf.results import Portmanteau
 
 if TYPE_CHECKING:

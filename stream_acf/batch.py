@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stream_acf import _checks
-from stream_acf._core.estimate import METHODS
+from stream_acf._core.acf.rolling import sweep
+from stream_acf._core.acf.snapshot_base import METHODS
 from stream_acf._core.samples import as_samples
-from stream_acf._core.sweep import sweep
+from stream_acf._util import checks
 
 if TYPE_CHECKING:
     import numpy as np
@@ -55,10 +55,10 @@ def rolling(
     array([[ 1.  ,  0.25],
            [ 1.  , -0.75]])
     """
-    nlags = _checks.integer("nlags", nlags, 1, _checks.MOST_LAGS)
-    window_size = _checks.window_size(window_size, nlags)
-    step = _checks.integer("step", step, 1, 2**62)
-    of = _checks.choice("of", of, _checks.FUNCTIONS)
-    impute = _checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
-    burg = _checks.choice("method", method, METHODS) == "burg"
+    nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
+    window_size = checks.window_size(window_size, nlags)
+    step = checks.integer("step", step, 1, 2**62)
+    of = checks.choice("of", of, checks.FUNCTIONS)
+    impute = checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
+    burg = checks.choice("method", method, METHODS) == "burg"
     return sweep(as_samples(xs), nlags, window_size, step, of, impute, burg)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from stream_acf import _checks
-from stream_acf._core.accumulator import Accumulator
+from stream_acf._core.acf.accumulator import Accumulator
+from stream_acf._util import checks
 from stream_acf.snapshot import Snapshot
 from stream_acf.state import _Stateful
 
@@ -53,16 +53,16 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
         half_life: float | None = None,
         missing: str = "pairwise",
     ) -> None:
-        nlags = _checks.integer("nlags", nlags, 1, _checks.MOST_LAGS)
+        nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
         if window_size is not None and half_life is not None:
             raise ValueError(
                 f"give window_size or half_life, not both: got {window_size!r} and {half_life!r}"
             )
         if window_size is not None:
-            window_size = _checks.window_size(window_size, nlags)
+            window_size = checks.window_size(window_size, nlags)
         if half_life is not None:
-            half_life = _checks.real("half_life", half_life, above=0)
-        missing = _checks.choice("missing", missing, _POLICIES)
+            half_life = checks.real("half_life", half_life, above=0)
+        missing = checks.choice("missing", missing, _POLICIES)
         super().__init__(nlags, window_size, half_life, missing, Snapshot)
 
     @property
@@ -76,7 +76,7 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
 
     def skip(self, count: int) -> None:
         """Take `count` gaps at once, in a time bounded by the lags or the window."""
-        self._skip(_checks.integer("count", count, 0))
+        self._skip(checks.integer("count", count, 0))
 
     def merge(self, later: Correlogram) -> None:
         """Take in all that `later` has seen, as if it had come after this one's own samples."""
@@ -130,7 +130,7 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
         parameters, contents = state["parameters"], state["contents"]
         if parameters["window_size"] is None and len(contents["head"]) != parameters["nlags"]:
             raise ValueError("its arrays do not match its number of lags")
-        _checks.integer("slots", contents["slots"], 0)
+        checks.integer("slots", contents["slots"], 0)
         correlogram = cls._fresh({name: parameters[name] for name in _PARAMETERS})
         correlogram._absorb(contents)
         return correlogram

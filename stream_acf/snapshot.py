@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf import _checks
-from stream_acf._core import levinson
-from stream_acf._core.estimate import Estimate
+from stream_acf._core.acf.snapshot_base import Estimate
+from stream_acf._core.arma import levinson
+from stream_acf._util import checks
 from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ class Snapshot(Estimate, _Stateful):
         if values.ndim != 1 or values.dtype.kind not in "fiu":
             raise ValueError(f"acvf must be a 1-D series of numbers, got {acvf!r:.80}")
         values = values.astype(float)
-        nlags = _checks.integer("the last lag of acvf", len(values) - 1, 1, _checks.MOST_LAGS)
-        n = _checks.integer("n", n, 1, 2**62)
+        nlags = checks.integer("the last lag of acvf", len(values) - 1, 1, checks.MOST_LAGS)
+        n = checks.integer("n", n, 1, 2**62)
         if not 0 <= values[0] < math.inf or np.isinf(values).any():
             raise ValueError(f"acvf must be finite and start with a variance, got {values[:5]}")
         pairs = np.where(np.isnan(values), 0.0, np.maximum(n - np.arange(nlags + 1.0), 0.0))
@@ -140,7 +140,7 @@ class Snapshot(Estimate, _Stateful):
         By default the orders are the default of `iacf` and a quarter, half and 3/4 of it.
         `method` is "ar" or "burg".
         """
-        _checks.choice("method", method, _AR_METHODS)
+        checks.choice("method", method, _AR_METHODS)
         if orders is None:
             orders = [math.ceil(self._usual_order() * quarters / 4) for quarters in (1, 2, 3, 4)]
         if not isinstance(orders, Iterable):
@@ -163,7 +163,7 @@ class Snapshot(Estimate, _Stateful):
         from stream_acf.theory._covariance import cleveland_variance, gap_variance, interval
 
         order, variance = self._order(order), np.zeros(self.nlags + 1)
-        estimator = _AR_METHODS[_checks.choice("method", method, _AR_METHODS)]
+        estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
         model, lags = self.ar(order, method=estimator), slice(order + 1)
         if model.sigma2 > 0:
             # Filling leaves the error of the pairs lost, but the recursion does not amplify it.
@@ -200,7 +200,7 @@ class Snapshot(Estimate, _Stateful):
 
         size = grid_size(8 * self.nlags)
         if points is not None:
-            size = 2 * (_checks.integer("points", points, 2, 10**7) - 1)
+            size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
         if _is_spectral(method, order, window, bandwidth):
             density = self._modelled.variance * cosine_sum(self._windowed(window, bandwidth), size)
             density[density < 0] = np.nan
@@ -248,9 +248,9 @@ class Snapshot(Estimate, _Stateful):
         from stream_acf._inference import critical_value
         from stream_acf.theory._covariance import cutoff_excess
 
-        _checks.choice("of", of, _checks.FUNCTIONS)
-        _checks.choice("method", method, ("white", "bartlett"))
-        alpha = _checks.real("alpha", alpha, 0, 1)
+        checks.choice("of", of, checks.FUNCTIONS)
+        checks.choice("method", method, ("white", "bartlett"))
+        alpha = checks.real("alpha", alpha, 0, 1)
         if not self.variance > 0:
             return np.full(self.nlags + 1, np.nan)
         if of == "acf" or self._completed is None:
@@ -301,7 +301,7 @@ class Snapshot(Estimate, _Stateful):
         except ImportError as error:
             raise ImportError("Snapshot.to_frame needs pandas: pip install pandas") from error
         return pd.DataFrame(
-            {"acvf": self.acvf(), **{name: functions[name] for name in _checks.FUNCTIONS}},
+            {"acvf": self.acvf(), **{name: functions[name] for name in checks.FUNCTIONS}},
             index=pd.RangeIndex(self.nlags + 1, name="lag"),
         )
 
@@ -331,7 +331,7 @@ class Snapshot(Estimate, _Stateful):
         return min(max(1 - float(np.nan_to_num(self._sampling().kept()[1])), 0.0), 0.99)
 
     def _lag(self, name: str, value: int, least: int) -> int:
-        return _checks.integer(name, value, least, self.nlags)
+        return checks.integer(name, value, least, self.nlags)
 
     def _order(self, order: int | None) -> int:
         return self._usual_order() if order is None else self._lag("order", order, 0)
@@ -358,7 +358,7 @@ class Snapshot(Estimate, _Stateful):
         from stream_acf._inference import chi_square_test
 
         lags = self.nlags if lags is None else self._lag("lags", lags, 1)
-        model_df = _checks.integer("model_df", model_df, 0)
+        model_df = checks.integer("model_df", model_df, 0)
         if not self.variance > 0:
             return chi_square_test(math.nan, lags - model_df)
         return self._sampling().portmanteau(self._row("products"), lags, model_df, ljung=ljung)
@@ -373,7 +373,7 @@ def _sampling_of(estimate: Estimate) -> Sampling:
 
 def _is_spectral(method: str, order: object, window: object, bandwidth: object) -> bool:
     """Check that the options given belong to the method."""
-    spectral = _checks.choice("method", method, (*_AR_METHODS, "spectral")) == "spectral"
+    spectral = checks.choice("method", method, (*_AR_METHODS, "spectral")) == "spectral"
     if spectral and order is not None:
         raise ValueError(
             "order is for method='ar' or 'burg'; method='spectral' takes window and bandwidth"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from stream_acf._core import kernel
+from stream_acf._core import dispatch
 
 pytest.register_assert_rewrite("tests.checks")
 
@@ -59,10 +59,10 @@ def shared():
     return SHARED
 
 
-@pytest.fixture(params=kernel.variants())
+@pytest.fixture(params=dispatch.variants())
 def kernel_variant(request):
     """Run the test once on each lag-product kernel that this CPU has."""
-    before = kernel.active()
-    kernel.use(request.param)
+    before = dispatch.active()
+    dispatch.use(request.param)
     yield request.param
-    kernel.use(before)
+    dispatch.use(before)

@@ -1,9 +1,9 @@
 """The compiled core. Private: nothing here is part of the supported API."""
 
 try:
-    import stream_acf._core.kernel  # noqa: F401
+    import stream_acf._core.dispatch  # noqa: F401
 except ModuleNotFoundError as error:
-    if error.name != "stream_acf._core.kernel":
+    if error.name != "stream_acf._core.dispatch":
         raise
     raise ImportError(
         "stream_acf's compiled core is not built. In the checkout, run `pip install -e .` "

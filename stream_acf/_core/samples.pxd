@@ -1,7 +1,7 @@
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from libc.math cimport NAN, fabs
 
-from stream_acf._core.kernel cimport LARGEST
+from stream_acf._core.dispatch cimport LARGEST
 
 cdef double convert(object x) except? -1
 

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._functions import Functions
-from stream_acf._text import printable
+from stream_acf._util.durations import Duration
+from stream_acf._util.text import printable
 from stream_acf.cli import records
 from stream_acf.cli.messages import note
-from stream_acf.stages._durations import Duration
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from stream_acf._text import printable
+from stream_acf._util.text import printable
 
 
 def note(message: str) -> None:

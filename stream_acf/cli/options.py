@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
+from stream_acf._util import checks
+from stream_acf._util.durations import duration
 from stream_acf.feed import Feed
 from stream_acf.io.readings import ReadOptions
 from stream_acf.stages import TimeGrid
-from stream_acf.stages._durations import duration
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -56,14 +56,14 @@ class Settings:
         return cls(ReadOptions(**take(ReadOptions)), **take(cls))
 
     def __post_init__(self) -> None:
-        _checks.choice("--missing", self.missing, POLICIES)
-        _checks.choice("--method", self.method, METHODS)
+        checks.choice("--missing", self.missing, POLICIES)
+        checks.choice("--method", self.method, METHODS)
         if self.window is not None and self.half_life is not None:
             raise click.UsageError("give --window or --half-life, not both")
         if isinstance(self.window, int):
-            _checks.window_size(self.window, self.nlags, "--window")
+            checks.window_size(self.window, self.nlags, "--window")
         if isinstance(self.half_life, float):
-            _checks.real("--half-life", self.half_life, 0)
+            checks.real("--half-life", self.half_life, 0)
 
     def template(
         self, step: str | None, origin: float | None, monitor: str | Monitor | None = None
@@ -79,7 +79,7 @@ class Settings:
         window = in_slots("--window", self.window, step)
         if window is not None:
             given = f"--window {self.window}, counted in steps of {step},"
-            window = _checks.window_size(math.ceil(window), self.nlags, given)
+            window = checks.window_size(math.ceil(window), self.nlags, given)
         return Feed(
             self.nlags,
             window_size=window,
@@ -246,7 +246,7 @@ _ANALYSIS = (
     click.option(
         "--nlags",
         metavar="N",
-        type=click.IntRange(1, _checks.MOST_LAGS),
+        type=click.IntRange(1, checks.MOST_LAGS),
         default=Settings.nlags,
         show_default=True,
         help="The last lag.",

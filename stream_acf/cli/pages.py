@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.text import Text
 
-from stream_acf._checks import FUNCTIONS
+from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.report_input import Sensor, counted

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf._files import write_atomically
+from stream_acf._util.files import write_atomically
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._util.durations import duration
 from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.feed._options import MONITORS
 from stream_acf.io.follow import FileSource, PipeSource
 from stream_acf.io.readings import InputError, ReadOptions
-from stream_acf.stages._durations import duration
 
 if TYPE_CHECKING:
     from stream_acf.io.checkpoint import Checkpoint

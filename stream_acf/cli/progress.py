@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from stream_acf._text import printable
+from stream_acf._util.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

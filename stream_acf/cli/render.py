@@ -11,8 +11,8 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from stream_acf._checks import FUNCTIONS
-from stream_acf._text import printable
+from stream_acf._util.checks import FUNCTIONS
+from stream_acf._util.text import printable
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

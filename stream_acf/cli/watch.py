@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_acf._util.durations import elapsed
 from stream_acf.cli import pictures
 from stream_acf.cli.events import JsonLines, PlainLines
 from stream_acf.cli.loop import Loop
@@ -22,7 +23,6 @@ from stream_acf.cli.plan import ConflictError, Plan, resumed
 from stream_acf.feed._options import MONITORS
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 from stream_acf.io.readings import InputError
-from stream_acf.stages._durations import elapsed
 
 if TYPE_CHECKING:
     from stream_acf.io.readings import LiveSource

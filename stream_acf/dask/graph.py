@@ -10,14 +10,14 @@ from dask.array.core import Array
 from dask.base import is_dask_collection
 from dask.delayed import delayed
 
-from stream_acf import _checks
+from stream_acf._util import checks
 from stream_acf.dask import tasks
 from stream_acf.feed import Feed, FeedGroup
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
-    from stream_acf.stages._durations import DurationLike
+    from stream_acf._util.durations import DurationLike
 
 _BRANCHES = 8
 _PARAMETERS = ("nlags", "window_size", "half_life", "missing")
@@ -59,7 +59,7 @@ def correlogram(
     array([1.   , 0.7  , 0.412])
     """
     for name in options:
-        _checks.choice("an option", name, _PARAMETERS)
+        checks.choice("an option", name, _PARAMETERS)
     job, pieces, _ = _summarise(data, column, time, key, Feed(step=step, **options))
     result: Delayed = delayed(job.correlograms)(pieces)
     return result

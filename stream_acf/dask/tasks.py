@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._core.samples import as_samples
+from stream_acf._util.timestamps import as_times
 from stream_acf.correlogram import Correlogram
 from stream_acf.dask.stretch import Stretch
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.stages._timestamps import as_times
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

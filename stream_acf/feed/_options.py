@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf import _checks
+from stream_acf._util import checks
+from stream_acf._util.durations import duration
 from stream_acf.monitors import ChangeMonitor, WhitenessMonitor
 from stream_acf.stages import Cleaner, Difference, TimeGrid
-from stream_acf.stages._durations import duration
 
 Monitor = WhitenessMonitor | ChangeMonitor
 MONITORS: dict[str, type[Monitor]] = {"whiteness": WhitenessMonitor, "change": ChangeMonitor}
@@ -44,10 +44,10 @@ def difference(lags: int | Iterable[int] | None) -> Difference | None:
 def cleaner(clean: bool | Cleaner) -> Cleaner | None:
     if isinstance(clean, Cleaner):
         return clean.clone()
-    return Cleaner() if _checks.flag("clean", clean) else None
+    return Cleaner() if checks.flag("clean", clean) else None
 
 
 def monitor(kind: str | Monitor | None, nlags: int) -> Monitor | None:
     if kind is None or isinstance(kind, Monitor):
         return kind and kind.clone()
-    return MONITORS[_checks.choice("monitor", kind, MONITORS)](min(nlags, 100))
+    return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, 100))

@@ -8,11 +8,11 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._files import write_atomically
+from stream_acf._util import checks
+from stream_acf._util.files import write_atomically
+from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed.single import Feed
-from stream_acf.stages._timestamps import agreed, as_time, as_times
 from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class FeedGroup(_Stateful):
         if not isinstance(template, Feed):
             raise TypeError(f"template must be a Feed, got {template!r}")
         self._template = template.clone()
-        self._max_keys = _checks.integer("max_keys", max_keys, 1)
+        self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
         # Without a step, a feed gets the gaps of the rows that it missed when it is next used.
@@ -189,7 +189,7 @@ class FeedGroup(_Stateful):
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         group = cls(Feed._from_state(state["template"]), max_keys=state["max_keys"])
-        group._aware = None if state["aware"] is None else _checks.flag("aware", state["aware"])
+        group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options
 from stream_acf.monitors import Alarm
@@ -21,8 +21,8 @@ from stream_acf.state import _Stateful
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf._util.durations import DurationLike
     from stream_acf.snapshot import Snapshot
-    from stream_acf.stages._durations import DurationLike
 
 __all__ = ["Feed"]
 
@@ -163,7 +163,7 @@ class Feed(_Stateful):
 
     def skip(self, count: int) -> None:
         """Take `count` gaps at once. A feed with a step finds its gaps from the times instead."""
-        count = _checks.integer("count", count, 0, 2**62)
+        count = checks.integer("count", count, 0, 2**62)
         if self._grid or (count and self._refuses_gaps()):
             cause = "a step" if self._grid else "missing='raise'"
             raise ValueError(f"a feed with {cause} cannot skip slots")
@@ -338,7 +338,7 @@ class Feed(_Stateful):
             feed._monitor = part(kinds[monitor["kind"]], monitor["state"])
         feed._alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         feed._used, feed._invalid, feed._skipped, feed._undefined = (
-            _checks.integer(name, state[name], 0)
+            checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
         return feed

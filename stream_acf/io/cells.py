@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from stream_acf._core.scanner import read_cell, scan
+from stream_acf._core.text.tokenizer import read_cell, scan
 from stream_acf.io.decoding import text_of
 from stream_acf.io.words import in_digits, is_missing
 

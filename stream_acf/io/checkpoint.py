@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from stream_acf import _checks
-from stream_acf._files import remove_drafts, write_atomically
+from stream_acf._util import checks
+from stream_acf._util.files import remove_drafts, write_atomically
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.readings import InputError
 from stream_acf.state import StateError, _Stateful
@@ -60,20 +60,20 @@ class Checkpoint(_Stateful):
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}
         if list(tallies) != list(group):
             raise ValueError("its two lists of sensors differ")
-        source = _checks.choice("source", watch["source"], ("file", "pipe", "mqtt"))
+        source = checks.choice("source", watch["source"], ("file", "pipe", "mqtt"))
         position = None if watch["position"] is None else dict(watch["position"])
-        settled = _checks.flag("settled", watch["settled"]) or tallies
+        settled = checks.flag("settled", watch["settled"]) or tallies
         return cls(group if settled else None, source, position, dict(watch["settings"]), tallies)
 
 
 def _tally(state: dict[str, Any]) -> Tally:
     seen = state["last_seen"]
     return Tally(
-        _checks.integer("readings", state["readings"], 0),
-        _checks.integer("alarms", state["alarms"], 0),
-        None if seen is None else _checks.real("last_seen", seen, -1),
-        _checks.flag("silent", state["silent"]),
-        _checks.flag("needs_burg", state.get("needs_burg", False)),
+        checks.integer("readings", state["readings"], 0),
+        checks.integer("alarms", state["alarms"], 0),
+        None if seen is None else checks.real("last_seen", seen, -1),
+        checks.flag("silent", state["silent"]),
+        checks.flag("needs_burg", state.get("needs_burg", False)),
     )
 
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from stream_acf._util.durations import DAY
 from stream_acf.io.cells import Cells, is_time, read_word
 from stream_acf.io.journal import Journal, quote
 from stream_acf.io.readings import UnsettledError
-from stream_acf.stages._durations import DAY
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 CONVINCING = 3  # Fewer dates than this that fit only one order may be garbled lines.

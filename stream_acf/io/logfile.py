@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from stream_acf import _checks
+from stream_acf._util import checks
 from stream_acf.io.readings import InputError
 
 BLOCK = 1 << 16
@@ -35,7 +35,7 @@ class _Mark:
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
-        mark = cls(_checks.integer("offset", state["offset"], 0), state["head"], state["tail"])
+        mark = cls(checks.integer("offset", state["offset"], 0), state["head"], state["tail"])
         for part in (mark.head, mark.tail):
             if not isinstance(part, bytes) or len(part) != min(mark.offset, _KEPT):
                 raise ValueError("the bytes that identify the file do not fit its offset")
@@ -90,7 +90,7 @@ class LogFile:
     ) -> None:
         self._path, self._note = path, note
         self._mark = _Mark() if position is None else _Mark.restored(position)
-        self._inode = 0 if position is None else _checks.integer("inode", position["inode"], 0)
+        self._inode = 0 if position is None else checks.integer("inode", position["inode"], 0)
         self._file: _File | None = None  # None: what was being read is gone.
         self._waiting = False
         if position is None:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.durations import DAY, WORKING_DAY, duration
+from stream_acf._util.working_days import WorkingDays
 from stream_acf.io import weekdays
 from stream_acf.io.journal import Journal
 from stream_acf.io.readings import InputError, ReadOptions, UnsettledError
 from stream_acf.io.steps import find_origin, find_step, intervals, poor_fit
-from stream_acf.stages._durations import DAY, WORKING_DAY, duration
-from stream_acf.stages._working_days import WorkingDays
 
 if TYPE_CHECKING:
     from stream_acf.io.rows import Rows

@@ -10,10 +10,10 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+from stream_acf._util.durations import duration
 from stream_acf.io import cells
 from stream_acf.io.names import names_time, unit_in
 from stream_acf.io.readings import ReadOptions
-from stream_acf.stages._durations import duration
 
 _MOST_FIELDS = 1000
 _LONGEST_WORD = 400

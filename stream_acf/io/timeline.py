@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._util.durations import DAY
 from stream_acf.io.cells import DATE, TEXT, ZONED, Cells, is_time, read_word
 from stream_acf.io.date_order import CONVINCING, ORDERS
 from stream_acf.io.journal import Journal, quote
 from stream_acf.io.readings import InputError
 from stream_acf.io.times import seconds_of
-from stream_acf.stages._durations import DAY
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

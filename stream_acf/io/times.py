@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from stream_acf._util.durations import DAY
 from stream_acf.io.cells import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZONED, Cells, is_number, is_time
 from stream_acf.io.journal import quote
 from stream_acf.io.names import find_column, names_time, unit_in
 from stream_acf.io.readings import InputError, ReadOptions
-from stream_acf.stages._durations import DAY
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

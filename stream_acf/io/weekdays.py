@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.durations import DAY
+from stream_acf._util.working_days import MONDAY, WorkingDays, is_weekend
 from stream_acf.io.steps import _phasor
-from stream_acf.stages._durations import DAY
-from stream_acf.stages._working_days import MONDAY, WorkingDays, is_weekend
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core import levinson
+from stream_acf._core.arma import levinson
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core import levinson
-from stream_acf._core.estimate import METHODS
+from stream_acf._core.acf.snapshot_base import METHODS
+from stream_acf._core.arma import levinson
 from stream_acf._functions import gap_widening
 from stream_acf._inference import critical_value
 

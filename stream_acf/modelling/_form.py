@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf import _checks
+from stream_acf._util import checks
 
 Factors = tuple[tuple[int, ...], ...]
 
@@ -107,14 +107,14 @@ def _factors(name: str, given: Any) -> Factors:
                 f"{name} must be an order, lags such as (1, 6), or factors of lags such as "
                 f"[(1,), (12,)], got {given!r}"
             )
-        given = range(1, _checks.integer(name, given, 0, _checks.MOST_LAGS) + 1)
+        given = range(1, checks.integer(name, given, 0, checks.MOST_LAGS) + 1)
     items = list(given)
     nested = [_is_sequence(item) for item in items]
     if any(nested) and not all(nested):
         raise TypeError(f"each factor of {name} must be a tuple of lags, like (12,), got {items!r}")
     factors: list[tuple[int, ...]] = []
     for item in items if any(nested) else [items]:
-        lags = sorted(_checks.integer(f"a lag of {name}", k, 1, _checks.MOST_LAGS) for k in item)
+        lags = sorted(checks.integer(f"a lag of {name}", k, 1, checks.MOST_LAGS) for k in item)
         if len(set(lags)) < len(lags):
             raise ValueError(f"a factor of {name} must not repeat a lag, got {tuple(lags)}")
         if tuple(lags) in factors:

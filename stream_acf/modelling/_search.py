@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf._core import levinson
-from stream_acf._core.forecast import Forecaster
+from stream_acf._core.arma import levinson
+from stream_acf._core.arma.finite_predictor import Forecaster
 from stream_acf.modelling._form import Form
 
 Array = NDArray[np.float64]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stream_acf._core import levinson
+from stream_acf._core.arma import levinson
 from stream_acf._functions import gap_widening
 from stream_acf.modelling._search import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._checks import FUNCTIONS
 from stream_acf._functions import Functions
+from stream_acf._util.checks import FUNCTIONS
 from stream_acf.modelling import _cutoffs, _differencing, _explanation, _seasons, _waves
 from stream_acf.modelling._evidence import Evidence, estimator
 from stream_acf.modelling._subsets import best_subset

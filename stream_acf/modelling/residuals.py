@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stream_acf import _checks
-from stream_acf._core.innovations import Innovations
+from stream_acf._core.arma.arma_kalman import Innovations
 from stream_acf._core.samples import as_samples
+from stream_acf._util import checks
 from stream_acf.state import _Stateful
 from stream_acf.theory import arma_acvf, impulse_response
 from stream_acf.theory._roots import invertible, stationary
@@ -46,8 +46,8 @@ class ResidualFilter(_Stateful):
 
     def __init__(self, ar: ArrayLike = (1,), ma: ArrayLike = (1,), *, mean: float = 0.0) -> None:
         self._ar, self._ma = stationary(ar), invertible(ma)
-        self._mean = _checks.real("mean", mean, -2e150, 2e150)
-        _checks.integer(
+        self._mean = checks.real("mean", mean, -2e150, 2e150)
+        checks.integer(
             "the degree of ar and ma", max(len(self._ar), len(self._ma)) - 1, 0, _HIGHEST_DEGREE
         )
         self._filter = Innovations(self._mean, *_state_space(self._ar, self._ma))
@@ -79,7 +79,7 @@ class ResidualFilter(_Stateful):
 
     def skip(self, count: int) -> _Array:
         """Take `count` gaps in bounded time. Their NaNs are implied, so the result is empty."""
-        self._filter.skip(_checks.integer("count", count, 0))
+        self._filter.skip(checks.integer("count", count, 0))
         return np.empty(0)
 
     def flush(self) -> _Array:

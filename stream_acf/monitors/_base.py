@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Any, Self
 
-from stream_acf import _checks
-from stream_acf._core.detector import Detector
+from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
+from stream_acf._util import checks
 from stream_acf.monitors.alarm import Alarm
 from stream_acf.state import _Stateful
 
@@ -25,7 +25,7 @@ class _Monitor(_Stateful):
 
     def __init__(self, nlags: int, false_alarm_every: float, **others: Any) -> None:
         self._parameters: dict[str, Any] = {
-            "nlags": _checks.integer("nlags", nlags, 1, _checks.MOST_LAGS),
+            "nlags": checks.integer("nlags", nlags, 1, checks.MOST_LAGS),
             "false_alarm_every": _checked_interval(false_alarm_every),
             **others,
         }
@@ -88,7 +88,7 @@ class _Monitor(_Stateful):
 
     def skip(self, count: int) -> None:
         """Take `count` gaps at once, in a time independent of `count`."""
-        count = _checks.integer("count", count, 0)
+        count = checks.integer("count", count, 0)
         self._detector.skip(count)
         if count:
             self._alarm = None
@@ -137,20 +137,20 @@ class _Monitor(_Stateful):
         if sign not in (-1, 1):
             raise ValueError(f"an alarm's sign must be 1 or -1, got {sign!r}")
         return Alarm(
-            _checks.integer("index", index, 0, self._detector.slots - 1),
-            _checks.integer("lag", lag, 1, self.nlags),
+            checks.integer("index", index, 0, self._detector.slots - 1),
+            checks.integer("lag", lag, 1, self.nlags),
             int(sign),
-            _checks.integer("onset", onset, 0, index),
+            checks.integer("onset", onset, 0, index),
         )
 
 
 def _checked_interval(value: float) -> float:
-    interval = _checks.real("false_alarm_every", value, above=1, below=1e18)
+    interval = checks.real("false_alarm_every", value, above=1, below=1e18)
     return int(interval) if interval.is_integer() and interval < 2**53 else interval
 
 
 def _checked_tolerance(value: float) -> float:
-    tolerance = _checks.real("tolerance", value)
+    tolerance = checks.real("tolerance", value)
     if not 0 <= tolerance < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, got {value!r}")
     return tolerance

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf import _checks
-from stream_acf._core import levinson
-from stream_acf._core.baseline import HIGHEST_ORDER, Baseline, Predictor
+from stream_acf._core.arma import levinson
+from stream_acf._core.monitor.change import HIGHEST_ORDER, Baseline, Predictor
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors._base import _checked_tolerance, _Monitor
 
@@ -72,14 +72,14 @@ class ChangeMonitor(_Monitor):
         tolerance: float | None = None,
         rebaseline: bool = True,
     ) -> None:
-        nlags = _checks.integer("nlags", nlags, 1, _checks.MOST_LAGS)
-        baseline = _checks.integer("baseline", baseline, _SHORTEST_BASELINE, _LONGEST_BASELINE)
+        nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
+        baseline = checks.integer("baseline", baseline, _SHORTEST_BASELINE, _LONGEST_BASELINE)
         if not isinstance(rebaseline, bool | np.bool_):
             raise TypeError(f"rebaseline must be True or False, got {rebaseline!r}")
         super().__init__(
             nlags,
             false_alarm_every,
-            baseline=_checks.window_size(baseline, nlags, "baseline"),
+            baseline=checks.window_size(baseline, nlags, "baseline"),
             tolerance=None if tolerance is None else _checked_tolerance(tolerance),
             rebaseline=bool(rebaseline),
         )

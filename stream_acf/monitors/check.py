@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_samples
 from stream_acf._inference import chi_square_test
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.results import Portmanteau
 from stream_acf.state import _Stateful
@@ -63,14 +63,14 @@ class WhitenessCheck(_Stateful):
         model_df: int = 0,
         robust: bool = True,
     ) -> None:
-        nlags = _checks.integer("nlags", nlags, 1, _checks.MOST_LAGS)
-        self._every = _checks.integer("every", every, 1)
+        nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
+        self._every = checks.integer("every", every, 1)
         if window_size is None:
-            window_size = _checks.window_size(every, nlags, "every, without a window_size,")
+            window_size = checks.window_size(every, nlags, "every, without a window_size,")
         self._window = Correlogram(nlags, window_size=window_size)
-        self._alpha = _checks.real("alpha", alpha, 0, 1)
-        self._model_df = _checks.integer("model_df", model_df, 0, nlags - 1)
-        self._robust = _checks.flag("robust", robust)
+        self._alpha = checks.real("alpha", alpha, 0, 1)
+        self._model_df = checks.integer("model_df", model_df, 0, nlags - 1)
+        self._robust = checks.flag("robust", robust)
         self.reset()
 
     @property
@@ -137,7 +137,7 @@ class WhitenessCheck(_Stateful):
 
     def skip(self, count: int) -> None:
         """Take `count` gaps at once. Of the checks that fall among them, only the last is run."""
-        count = _checks.integer("count", count, 0)
+        count = checks.integer("count", count, 0)
         self._slots += count
         after = self._slots % self._every
         if after < count:
@@ -188,7 +188,7 @@ class WhitenessCheck(_Stateful):
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         check = cls(**state["parameters"])
-        check._slots = _checks.integer("slots", state["slots"], 0)
+        check._slots = checks.integer("slots", state["slots"], 0)
         check._window._absorb(state["window"])
         if (latest := state["latest"]) is not None:
             check._latest = Portmanteau(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from stream_acf._core.evidence import Evidence
+from stream_acf._core.monitor.whiteness import Evidence
 from stream_acf.monitors._base import _checked_tolerance, _Monitor
 
 __all__ = ["WhitenessMonitor"]

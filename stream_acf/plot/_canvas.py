@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from stream_acf._text import printable
+from stream_acf._util.text import printable
 
 ROW = (10.0, 2.8)  # A row of three panels, in inches.
 _AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}

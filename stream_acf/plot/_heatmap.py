@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stream_acf import _checks
 from stream_acf._functions import METHODS, Functions
+from stream_acf._util import checks
 from stream_acf.plot._canvas import ROW, axes, finish, lag_ticks
 from stream_acf.plot._time_axis import TimeAxis
 from stream_acf.snapshot import Snapshot
@@ -68,12 +68,12 @@ def heatmap(
     >>> figure.axes[0].get_xlabel()
     'slot'
     """
-    of = _checks.choice("of", of, _checks.FUNCTIONS)
-    rows, shown = _rows(history, of, _checks.choice("estimator", estimator, METHODS))
+    of = checks.choice("of", of, checks.FUNCTIONS)
+    rows, shown = _rows(history, of, checks.choice("estimator", estimator, METHODS))
     across = TimeAxis(len(rows), times, slots)
     marks = [across.mark(alarm) for alarm in alarms]
     largest = np.fmax.reduce(np.abs(rows), axis=None)
-    limit = (largest if largest > 0 else 1) if limit is None else _checks.real("limit", limit, 0)
+    limit = (largest if largest > 0 else 1) if limit is None else checks.real("limit", limit, 0)
     (panel,) = axes(ax, 1, (ROW[0], 3.6))
     colours = colormaps["RdBu_r"].with_extremes(bad=_UNDEFINED)
     lags = np.arange(rows.shape[1] + 1) + 0.5

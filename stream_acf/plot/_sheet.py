@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from stream_acf._checks import FUNCTIONS
 from stream_acf._functions import Functions
-from stream_acf._text import printable
+from stream_acf._util.checks import FUNCTIONS
+from stream_acf._util.text import printable
 from stream_acf.plot._canvas import ROW, headline
 from stream_acf.plot._stems import draw
 

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf import _checks
 from stream_acf._functions import METHODS, Functions
+from stream_acf._util import checks
 from stream_acf.plot._canvas import ROW, axes, finish, headline, lag_ticks
 from stream_acf.snapshot import Snapshot
 
@@ -28,7 +28,7 @@ def correlogram(
     snapshot: Snapshot,
     *,
     ax: Axes | Iterable[Axes] | None = None,
-    of: str | Sequence[str] = _checks.FUNCTIONS,
+    of: str | Sequence[str] = checks.FUNCTIONS,
     alpha: float = 0.05,
     method: str = "white",
     simultaneous: bool = False,
@@ -63,7 +63,7 @@ def correlogram(
     """
     if not isinstance(snapshot, Snapshot):
         raise TypeError(f"expected a Snapshot, such as .get() returns, got {snapshot!r:.80}")
-    functions = Functions.of(snapshot, _checks.choice("estimator", estimator, METHODS))
+    functions = Functions.of(snapshot, checks.choice("estimator", estimator, METHODS))
     bands = {
         name: snapshot.band(name, alpha=alpha, method=method, simultaneous=simultaneous)
         for name in ([of] if isinstance(of, str) else of)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from stream_acf import _checks
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.state import _Stateful
 
@@ -70,7 +70,7 @@ def restored_like(expected: Correlogram, state: dict[str, Any]) -> Correlogram:
 
 def checked_method(method: object) -> str:
     """Return `method`, which says how the PACF and the IACF are estimated."""
-    return _checks.choice("method", method, ("yule-walker", "burg"))
+    return checks.choice("method", method, ("yule-walker", "burg"))
 
 
 def estimate(

@@ -8,8 +8,8 @@ from typing import Any
 
 from river import base
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_sample
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     Adapter,
@@ -193,7 +193,7 @@ class ACFFeatures(_Features, base.Transformer):
         return {"rows": self._rows, "series": series}
 
     def _restore(self, contents: dict[str, Any]) -> None:
-        self._rows = _checks.integer("rows", contents["rows"], 0, 2**62)
+        self._rows = checks.integer("rows", contents["rows"], 0, 2**62)
         for stored in contents["series"]:
             name = stored["name"]
             unwanted = self._chosen and name not in self._chosen
@@ -271,8 +271,8 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
 def _functions(of: str | Sequence[str]) -> tuple[str, ...]:
     given = of if isinstance(of, list | tuple) else [of]
     if not given:
-        raise ValueError(f"of must name at least one of {_checks.FUNCTIONS}, got {of!r}")
-    return tuple(dict.fromkeys(_checks.choice("of", name, _checks.FUNCTIONS) for name in given))
+        raise ValueError(f"of must name at least one of {checks.FUNCTIONS}, got {of!r}")
+    return tuple(dict.fromkeys(checks.choice("of", name, checks.FUNCTIONS) for name in given))
 
 
 def _names(on: object) -> frozenset[str]:

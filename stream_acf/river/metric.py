@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from river import metrics
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_sample
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like
 
@@ -57,7 +57,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         self.missing = self._residuals.missing
         self.nlags = self._residuals.nlags
         self.window_size = self._residuals.window_size
-        self.model_df = _checks.integer("model_df", model_df, 0, self.nlags - 1)
+        self.model_df = checks.integer("model_df", model_df, 0, self.nlags - 1)
 
     @property
     def bigger_is_better(self) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from river import stats
 
-from stream_acf import _checks
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     Adapter,
@@ -42,9 +42,9 @@ class _LagStatistic(Adapter, stats.base.Univariate):
         half_life: float | None = None,
         missing: str = "pairwise",
     ) -> None:
-        self.lag = _checks.integer("lag", lag, 1, _checks.MOST_LAGS)
+        self.lag = checks.integer("lag", lag, 1, checks.MOST_LAGS)
         if window_size is not None:
-            window_size = _checks.integer("window_size", window_size, 2, _checks.LARGEST_WINDOW)
+            window_size = checks.integer("window_size", window_size, 2, checks.LARGEST_WINDOW)
             if window_size <= self.lag:
                 raise ValueError(f"window_size must be larger than lag ({lag}), got {window_size}")
         self.window_size = window_size
@@ -198,9 +198,7 @@ class IACF(_LagStatistic):
         method: str = "yule-walker",
     ) -> None:
         self.method = checked_method(method)
-        self.order = (
-            None if order is None else _checks.integer("order", order, 1, _checks.MOST_LAGS)
-        )
+        self.order = None if order is None else checks.integer("order", order, 1, checks.MOST_LAGS)
         super().__init__(lag, window_size, half_life, missing)
 
     def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:

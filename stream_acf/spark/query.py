@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from stream_acf import _checks
-from stream_acf._core.estimate import METHODS
+from stream_acf._core.acf.snapshot_base import METHODS
+from stream_acf._util import checks
+from stream_acf._util.durations import duration
 from stream_acf.feed import Feed
 from stream_acf.spark import tasks
 from stream_acf.spark.columns import Columns
-from stream_acf.stages._durations import duration
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+    from stream_acf._util.durations import DurationLike
     from stream_acf.stages import TimeGrid
-    from stream_acf.stages._durations import DurationLike
 
 
 def correlogram(
@@ -73,7 +73,7 @@ def correlogram(
     job = tasks.Job(
         Feed(step=step, **options),
         _milliseconds(expire_after),
-        _checks.choice("method", method, METHODS),
+        checks.choice("method", method, METHODS),
     )
     columns = Columns(frame, column, time, key)
     groups = columns.readings().groupBy("key")

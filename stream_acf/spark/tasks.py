@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stream_acf._util.durations import DAY, duration
 from stream_acf.feed import Feed
 from stream_acf.feed.single import _MOST_ALARMS
-from stream_acf.stages._durations import DAY, duration
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -10,9 +10,9 @@ from typing import Any, Final, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf import _checks
-from stream_acf._core.cleaning import Cleaning
+from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
+from stream_acf._util import checks
 from stream_acf.stages.outlier import Outlier
 from stream_acf.state import _Stateful
 
@@ -86,11 +86,11 @@ class Cleaner(_Stateful):
         remove_innovational: bool = False,
     ) -> None:
         self._parameters: dict[str, Any] = {
-            "max_order": _checks.integer("max_order", max_order, 0, 128),
-            "threshold": _checks.real("threshold", threshold, above=2, below=1e50),
-            "warmup": _checks.integer("warmup", warmup, 20, 100_000),
-            "fill_gaps": _checks.integer("fill_gaps", fill_gaps, 0, 256),
-            "remove_innovational": _checks.flag("remove_innovational", remove_innovational),
+            "max_order": checks.integer("max_order", max_order, 0, 128),
+            "threshold": checks.real("threshold", threshold, above=2, below=1e50),
+            "warmup": checks.integer("warmup", warmup, 20, 100_000),
+            "fill_gaps": checks.integer("fill_gaps", fill_gaps, 0, 256),
+            "remove_innovational": checks.flag("remove_innovational", remove_innovational),
         }
         self._lock = threading.RLock()
         self.reset()
@@ -171,7 +171,7 @@ class Cleaner(_Stateful):
 
         Returns only what was held back before them: their own outputs, all NaN, are implied.
         """
-        count = _checks.integer("count", count, 0)
+        count = checks.integer("count", count, 0)
         with self._lock:
             return self._loop.skip(count) if count else np.empty(0)
 
@@ -227,13 +227,13 @@ class Cleaner(_Stateful):
         stored, last = state["outliers"], cleaner._loop.slots - 1
         rows = [
             (
-                _checks.integer("an outlier's index", index, 0, last),
-                _checks.real("an outlier's size", size),
-                _checks.integer("an outlier's kind", kind, 0, len(_KINDS) - 1),
+                checks.integer("an outlier's index", index, 0, last),
+                checks.real("an outlier's size", size),
+                checks.integer("an outlier's kind", kind, 0, len(_KINDS) - 1),
             )
             for index, size, kind in zip(
                 stored["indices"], stored["sizes"], stored["kinds"], strict=True
             )
         ]
-        cleaner._log = _Log(rows, _checks.integer("dropped", stored["dropped"], 0))
+        cleaner._log = _Log(rows, checks.integer("dropped", stored["dropped"], 0))
         return cleaner

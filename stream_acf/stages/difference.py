@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf import _checks
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._util import checks
 from stream_acf.state import _Stateful
 
 __all__ = ["Difference"]
@@ -43,8 +43,8 @@ class Difference(_Stateful):
     _KIND = "Difference"
 
     def __init__(self, *lags: int) -> None:
-        _checks.integer("the number of lags", len(lags), 0, _MOST_DIFFERENCES)
-        self._lags = tuple(_checks.integer("a lag", lag, 1, _checks.LARGEST_WINDOW) for lag in lags)
+        checks.integer("the number of lags", len(lags), 0, _MOST_DIFFERENCES)
+        self._lags = tuple(checks.integer("a lag", lag, 1, checks.LARGEST_WINDOW) for lag in lags)
         # The latest inputs of each difference, oldest first. They fill as samples arrive.
         self._lines: list[deque[float]] = [deque(maxlen=lag) for lag in self._lags]
         self._lock = threading.Lock()
@@ -70,7 +70,7 @@ class Difference(_Stateful):
 
     def skip(self, count: int) -> NDArray[np.float64]:
         """Take `count` gaps in bounded time. Their NaNs are implied, so the result is empty."""
-        if _checks.integer("count", count, 0) >= sum(self._lags):
+        if checks.integer("count", count, 0) >= sum(self._lags):
             self.reset()
         else:
             self._run(np.full(count, np.nan))

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf import _checks
-from stream_acf._core.clock import Clock, natural_phase, nearest_slots
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._core.slots import DUPLICATES
-from stream_acf.stages._durations import DAY, Duration, duration
-from stream_acf.stages._timestamps import agreed, as_time, as_times
-from stream_acf.stages._working_days import WorkingDays
+from stream_acf._core.time_grid import Clock, natural_phase, nearest_slots
+from stream_acf._util import checks
+from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._util.timestamps import agreed, as_time, as_times
+from stream_acf._util.working_days import WorkingDays
 from stream_acf.stages.counts import Counts
 from stream_acf.stages.samples import Samples
 from stream_acf.state import _Stateful
@@ -24,7 +24,7 @@ from stream_acf.state import _Stateful
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.stages._durations import DurationLike
+    from stream_acf._util.durations import DurationLike
 
 __all__ = ["TimeGrid"]
 
@@ -98,8 +98,8 @@ class TimeGrid(_Stateful):
         self._settings: dict[str, Any] = {
             "step": str(self._step),
             "lateness": wait and str(wait),
-            "duplicates": _checks.choice("duplicates", duplicates, DUPLICATES),
-            "fill": None if fill is None else _checks.choice("fill", fill, ("hold", "linear")),
+            "duplicates": checks.choice("duplicates", duplicates, DUPLICATES),
+            "fill": None if fill is None else checks.choice("fill", fill, ("hold", "linear")),
             "max_fill": None if max_fill is None else self._fill_limit(max_fill),
             "origin": datetime.fromisoformat(str(origin)) if zoned else seconds,
         }
@@ -205,7 +205,7 @@ class TimeGrid(_Stateful):
     def _fill_limit(self, value: Any) -> int:
         if not isinstance(value, Real) or isinstance(value, np.timedelta64):
             value = math.floor(duration("max_fill", value).in_steps(self._step))
-        return _checks.integer("max_fill", value, 0, _MOST_FILLED)
+        return checks.integer("max_fill", value, 0, _MOST_FILLED)
 
     def _phase(self, earliest: float) -> float:
         """Return where slots lie within a step, if the first reading is at time `earliest`."""
@@ -239,6 +239,6 @@ class TimeGrid(_Stateful):
         if isinstance(parameters.get("origin"), str):
             parameters["origin"] = datetime.fromisoformat(parameters["origin"])
         grid = cls(**parameters)
-        grid._aware = None if state["aware"] is None else _checks.flag("aware", state["aware"])
+        grid._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         grid._clock.restore(state["clock"])
         return grid

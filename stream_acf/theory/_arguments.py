@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf import _checks
+from stream_acf._util import checks
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -48,4 +48,4 @@ def trimmed(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def last_lag(nlags: int) -> int:
     """Return `nlags` as an int within the limits."""
-    return _checks.integer("nlags", nlags, 0, _checks.MOST_LAGS)
+    return checks.integer("nlags", nlags, 0, checks.MOST_LAGS)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf import _checks
+from stream_acf._util import checks
 from stream_acf.theory import _arguments
 from stream_acf.theory._arithmetic import (
     autocovariances,
@@ -45,7 +45,7 @@ def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> 
     >>> arma_acvf([1, -0.5], [1], 2, sigma2=3)
     array([4., 2., 1.])
     """
-    sigma2 = _checks.real("sigma2", sigma2, 0)
+    sigma2 = checks.real("sigma2", sigma2, 0)
     with high_precision():
         acvf = _unit_acvf(ar, ma, nlags)
         scale: Any = Decimal(sigma2) if acvf.dtype == object else sigma2
@@ -121,7 +121,7 @@ def arma_spectrum(
     array([4.   , 0.8  , 0.444])
     """
     ar, ma = stationary(ar), _arguments.polynomial("ma", ma)
-    sigma2 = _checks.real("sigma2", sigma2, 0)
+    sigma2 = checks.real("sigma2", sigma2, 0)
     cycles = _arguments.numbers("frequencies", np.ravel(frequencies))
     if abs(cycles).max() > 1:
         raise ValueError(

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf import _checks
 from stream_acf._inference import critical_value
+from stream_acf._util import checks
 from stream_acf.results import Interval
 from stream_acf.theory import _arguments
 from stream_acf.theory._arithmetic import autocovariances, high_precision, padded, product, widened
@@ -51,7 +51,7 @@ def bartlett_covariance(
            [0.    , 0.6224, 0.672 ],
            [0.    , 0.672 , 1.32  ]])
     """
-    lags, n = np.arange(_matrix_lags(nlags) + 1), _checks.real("n", n, 0)
+    lags, n = np.arange(_matrix_lags(nlags) + 1), checks.real("n", n, 0)
     return _model_bartlett(ar, ma, lags[:, None], lags) / n
 
 
@@ -82,9 +82,9 @@ def iacf_covariance(
     >>> iacf_covariance([1, -0.5, -0.3]).diagonal().round(3)
     array([0.   , 0.525, 0.546])
     """
-    polynomial, n = stationary(ar), _checks.real("n", n, 0)
+    polynomial, n = stationary(ar), checks.real("n", n, 0)
     order = np.size(ar) - 1 if order is None else order
-    order = _checks.integer("order", order, len(polynomial) - 1, _checks.MOST_LAGS)
+    order = checks.integer("order", order, len(polynomial) - 1, checks.MOST_LAGS)
     nlags = _matrix_lags(order if nlags is None else nlags)
     with high_precision():
         (polynomial,) = widened(polynomial, unless_benign=[polynomial])
@@ -125,8 +125,8 @@ def model_band(
     >>> band.lower.round(3), band.upper.round(3)
     (array([1.   , 0.415, 0.138]), array([1.   , 0.585, 0.362]))
     """
-    lags, n = np.arange(_arguments.last_lag(nlags) + 1), _checks.real("n", n, 0)
-    if _checks.choice("of", of, ("acf", "iacf")) == "acf":
+    lags, n = np.arange(_arguments.last_lag(nlags) + 1), checks.real("n", n, 0)
+    if checks.choice("of", of, ("acf", "iacf")) == "acf":
         values, variance = arma_acf(ar, ma, nlags), _model_bartlett(ar, ma, lags, lags)
     else:
         values, variance = arma_iacf(ar, ma, nlags), _model_bartlett(ma, ar, lags, lags)
@@ -137,7 +137,7 @@ def interval(
     values: NDArray[np.float64], variance: NDArray[np.float64], alpha: float, count: int
 ) -> Interval:
     """Return normal limits, within [-1, 1], that hold at `count` lags together."""
-    z = critical_value(_checks.real("alpha", alpha, 0, 1), max(count, 1))
+    z = critical_value(checks.real("alpha", alpha, 0, 1), max(count, 1))
     width = z * np.sqrt(np.maximum(variance, 0.0))
     return Interval(np.maximum(values - width, -1.0), np.minimum(values + width, 1.0))
 
@@ -197,7 +197,7 @@ def gap_variance(ar: NDArray[np.float64], odds: float) -> NDArray[np.float64]:
 
 
 def _matrix_lags(nlags: int) -> int:
-    return _checks.integer("nlags of a covariance matrix", nlags, 0, _MOST_MATRIX_LAGS)
+    return checks.integer("nlags of a covariance matrix", nlags, 0, _MOST_MATRIX_LAGS)
 
 
 def _of_ratios(joint: Numbers, with_zero: Numbers, r: Numbers, i: Numbers, j: Numbers) -> Numbers:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf import _checks
-from stream_acf._core import levinson
+from stream_acf._core.arma import levinson
+from stream_acf._util import checks
 from stream_acf.theory import _arguments
 from stream_acf.theory._spectral import lowest_density
 
@@ -37,8 +37,8 @@ def is_nonnegative_definite(
     (True, False)
     """
     values = _arguments.numbers("acvf", acvf)
-    _checks.choice("method", method, ("toeplitz", "spectral"))
-    if _checks.real("tolerance", tolerance) < 0:
+    checks.choice("method", method, ("toeplitz", "spectral"))
+    if checks.real("tolerance", tolerance) < 0:
         raise ValueError(f"tolerance must not be negative, got {tolerance!r}")
     if values[0] <= 0:
         return not values.any()

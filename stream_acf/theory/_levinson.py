@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stream_acf import _checks
-from stream_acf._core import levinson
+from stream_acf._core.arma import levinson
+from stream_acf._util import checks
 from stream_acf.theory import _arguments
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def levinson_durbin(acvf: ArrayLike, order: int | None = None) -> YuleWalker:
     if values[0] < 0 or np.isinf(values).any():
         raise ValueError(f"acvf must be finite and start with a variance, got {values[:5]}")
     if order is not None:
-        values = values[: _checks.integer("order", order, 0, len(values) - 1) + 1]
+        values = values[: checks.integer("order", order, 0, len(values) - 1) + 1]
     pacf = levinson.partial_autocorrelations(values / (values[0] or np.nan))
     variances = values[0] * levinson.error_variances(pacf)
     return YuleWalker(levinson.ar_polynomial(pacf), pacf, variances)

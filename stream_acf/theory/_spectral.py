@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf import _checks
+from stream_acf._util import checks
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -59,16 +59,16 @@ def windowed(
 ) -> NDArray[np.float64]:
     """Return the ACF of `n` slots times a lag window, up to the last lag that has any weight."""
     window = "parzen" if window is None else window
-    _checks.choice("window", window, ("parzen", "bartlett", "daniell"))
+    checks.choice("window", window, ("parzen", "bartlett", "daniell"))
     nlags, n = len(acf) - 1, max(n, 2)
     usual = min(nlags, n // 2)
     if window == "daniell":
-        half = n // (2 * usual) if bandwidth is None else _checks.integer("bandwidth", bandwidth, 0)
+        half = n // (2 * usual) if bandwidth is None else checks.integer("bandwidth", bandwidth, 0)
         cycles = np.arange(min(nlags + 1, n)) / n
         weights = np.sinc(min(2 * half + 1, n) * cycles) / np.sinc(cycles)
     else:
         end = max(usual, 2) if bandwidth is None else bandwidth
-        end = _checks.integer("bandwidth", end, 1, nlags + 1)
+        end = checks.integer("bandwidth", end, 1, nlags + 1)
         share = np.arange(min(end, n)) / end
         parzen = np.where(share <= 0.5, 1 - 6 * share**2 * (1 - share), 2 * (1 - share) ** 3)
         weights = parzen if window == "parzen" else 1 - share

@@ -1,0 +1,1 @@
+"""Lag sums in the three modes, and the snapshot that reads them."""

@@ -1,0 +1,23 @@
+from stream_acf._core.dispatch cimport Moments
+from stream_acf._core.acf.weights cimport Plan
+
+
+cdef struct Block:
+    const double *x     # the later members of the pairs: x[0] to x[n - 1]
+    Py_ssize_t n
+    Py_ssize_t context  # the earlier members start at x[-context] ...
+    Py_ssize_t border   # ... and end before x[border]
+    const double *upcoming  # what will be read next, to fetch while multiplying; may be NULL
+
+
+cdef struct Summary:
+    # Starts as NULL and serves block after block: some allocators, such as glibc's as Dask sets it
+    # up, would map fresh pages for each.
+    double *memory
+    Py_ssize_t capacity
+    double *sums        # a table of SUM_ROWS
+    Py_ssize_t present  # samples in the block
+    double noise        # the energy to which the rounding of every lag is proportional
+
+
+cdef int summarise(Plan plan, Block block, const double *table, Summary *summary) except -1 nogil

@@ -1,0 +1,325 @@
+"""The cumulative and exponential modes: sums that are only ever aged and added to."""
+
+from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.string cimport memcpy, memmove, memset
+
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.store cimport (
+    CONSTANT, OK, WARMING_UP, Totals, admit, field, fill_gaps, leading_gaps, span_of, to_array,
+    trailing_gaps,
+)
+from stream_acf._core.acf.block_sums cimport Block, Summary, summarise
+
+import numpy as np
+
+cdef enum:
+    BUFFER = 256
+    FEW = 6  # Up to this many samples are cheaper to add one by one than as a block.
+    HORIZON = 64  # Half-lives after which a sample no longer counts as in view.
+
+cdef Recent NOTHING = Recent(0, INFINITY, INFINITY, INFINITY)
+
+
+cdef Recent followed_by(Recent old, Recent new, double slots) noexcept nogil:
+    """The recent past of two stretches in a row, of which the second has `slots` slots."""
+    old.latest += slots
+    old.second_latest += slots
+    old.latest_other += slots
+    if new.latest == INFINITY:
+        return old
+    new.second_latest = min(new.second_latest, old.latest)
+    new.latest_other = min(new.latest_other, old.latest_other if old.value == new.value else old.latest)
+    return new
+
+
+cdef Recent recent_past(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef Recent recent = NOTHING
+    cdef Py_ssize_t age
+    for age in range(n):
+        if isnan(x[n - 1 - age]):
+            continue
+        if recent.latest == INFINITY:
+            recent.value, recent.latest = x[n - 1 - age], age
+            continue
+        recent.second_latest = min(recent.second_latest, <double>age)
+        if x[n - 1 - age] != recent.value:
+            recent.latest_other = age
+            break
+    return recent
+
+
+cdef dict ends_of(dict state, Py_ssize_t nlags):
+    """The gaps at either end of an exported stream, and the `nlags` slots next to them.
+
+    Without the field "ends" they follow from the first and last slots. Streams that were stored
+    before that field existed may start or end with gaps all the same; what those have pushed out of
+    the edges then counts as missing.
+    """
+    if "ends" in state:
+        return state["ends"]
+    cdef int64_t slots = state["slots"]
+    cdef Py_ssize_t lead = leading_gaps(field(state, "head", nlags), nlags)
+    cdef Py_ssize_t trail = trailing_gaps(field(state, "tail", nlags), nlags)
+    if state["present"] == 0:
+        return {"lead": slots, "trail": 0, "head": state["head"], "tail": state["tail"]}
+    return {
+        "lead": lead, "head": np.roll(state["head"], -lead) if lead else state["head"],
+        "trail": trail, "tail": np.roll(state["tail"], trail) if trail else state["tail"],
+    }
+
+
+cdef class Running(Store):
+    def __cinit__(self, Plan plan):
+        cdef Py_ssize_t size = max(BUFFER, plan.nlags)
+        self.head = allocate(3 * plan.nlags + size)
+        fill_gaps(self.head, 3 * plan.nlags)
+        self.last = self.head + plan.nlags
+        self.cursor = self.pending = self.head + 3 * plan.nlags
+        self.limit = self.pending + size
+        self.recent = NOTHING
+        self.clear_table()
+
+    def __dealloc__(self):
+        release(self.head)
+
+    cdef int64_t slots(self) noexcept nogil:
+        return self.summed + self.backlog()
+
+    cdef int64_t backlog(self) noexcept nogil:
+        return self.cursor - self.pending
+
+    cdef int make_room(self) except -1 nogil:
+        return self.flush()
+
+    cdef int before_fold(self, const double *x, Py_ssize_t n) except -1 nogil:
+        """Let a subclass see the next n slots of the stream before they are summed."""
+        return 0
+
+    cdef int fold(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil:
+        cdef Summary summary
+        summary.memory = NULL
+        try:
+            return self.fold_with(&summary, x, n, border, NULL)
+        finally:
+            release(summary.memory)
+
+    cdef int fold_with(self, Summary *summary, const double *x, Py_ssize_t n, Py_ssize_t border,
+                       const double *upcoming) except -1 nogil:
+        """Age the table by n slots, at most a block, and add the pairs that end in them."""
+        cdef Block block = Block(x, n, min(self.summed, self.plan.nlags), border, upcoming)
+        summarise(self.plan, block, self.table, summary)
+        simd.merge(self.table, summary.sums, self.plan.fading, self.plan.width, -n * self.plan.rate)
+        self.present += summary.present
+        return 0
+
+    cdef int fold_singly(self, const double *x, Py_ssize_t n) except -1 nogil:
+        cdef Py_ssize_t t, k, width = self.plan.width
+        cdef double *sums = allocate(SUM_ROWS * width)
+        cdef double q
+        memset(sums, 0, SUM_ROWS * width * sizeof(double))
+        for t in range(n):
+            # About x[t] itself, only the earlier member of each pair is not zero.
+            for k in range(self.plan.nlags + 1):
+                q = x[t - k] - x[t]
+                sums[PAIRS * width + k] = sums[SQUARES * width + k] = 1 if q == q else 0
+                q = q if q == q else 0
+                sums[SHIFT * width + k] = x[t] if x[t] == x[t] else 0
+                sums[EARLIER * width + k] = q
+                sums[ENERGY * width + k] = self.plan.fading[k] * q * q
+            simd.merge(self.table, sums, self.plan.fading, width, -self.plan.rate)
+            self.present += not isnan(x[t])
+        release(sums)
+        return 0
+
+    cdef void advance(self, const double *x, Py_ssize_t n) noexcept nogil:
+        """Count as summed the n slots just folded, which `x` holds after their predecessors."""
+        if self.plan.weighted:
+            self.recent = followed_by(self.recent, recent_past(x, n), n)
+        cdef Py_ssize_t lead = leading_gaps(x, n), trail = trailing_gaps(x + lead, n - lead)
+        self.pass_gaps(lead)
+        self.pass_samples(n - lead - trail, x + lead, x + n - trail)
+        self.pass_gaps(trail)
+
+    cdef void pass_samples(self, int64_t count, const double *head, const double *tail) noexcept nogil:
+        """Keep the ends up to date over `count` slots, from the sample at `head` to that before `tail`."""
+        cdef Py_ssize_t nlags = self.plan.nlags, fresh = min(count, nlags)
+        cdef int64_t known = self.summed - self.lead
+        if count == 0:
+            return
+        if known < nlags:
+            memcpy(self.head + known, head, min(count, nlags - known) * sizeof(double))
+        memmove(self.pending - nlags, self.pending - nlags + fresh, (nlags - fresh) * sizeof(double))
+        memmove(self.pending - fresh, tail - fresh, fresh * sizeof(double))
+        self.summed += count
+        self.trail = 0
+
+    cdef void pass_gaps(self, int64_t count) noexcept nogil:
+        cdef Py_ssize_t nlags = self.plan.nlags, fresh = min(count, nlags)
+        if count == 0:
+            return
+        if self.lead == self.summed:
+            self.lead += count
+        else:
+            if self.trail == 0:
+                memcpy(self.last, self.pending - nlags, nlags * sizeof(double))
+            self.trail += count
+        memmove(self.pending - nlags, self.pending - nlags + fresh, (nlags - fresh) * sizeof(double))
+        fill_gaps(self.pending - fresh, fresh)
+        self.summed += count
+
+    cdef const double *tail(self) noexcept nogil:
+        """The nlags slots up to the last sample that has been summed."""
+        return self.last if self.trail else self.pending - self.plan.nlags
+
+    cdef int flush(self) except -1 nogil:
+        """Sum the pending samples. An interrupt leaves the rest of them pending."""
+        cdef Py_ssize_t n
+        while self.cursor > self.pending:
+            n = min(self.cursor - self.pending, self.plan.block)
+            self.before_fold(self.pending, n)
+            if n <= FEW:
+                self.fold_singly(self.pending, n)
+            else:
+                self.fold(self.pending, n, n)
+            self.advance(self.pending, n)
+            self.cursor -= n
+            memmove(self.pending, self.pending + n, (self.cursor - self.pending) * sizeof(double))
+        return 0
+
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
+        if n > self.limit - self.cursor:
+            self.flush()
+        if n <= self.limit - self.cursor:
+            return Store.extend(self, raw, n, drop)
+        cdef Py_ssize_t count, kept, nlags = self.plan.nlags
+        cdef double *memory = allocate(self.plan.width + min(n, self.plan.block))
+        cdef double *x = memory + self.plan.width
+        cdef Summary summary
+        summary.memory = NULL
+        try:
+            while n > 0:
+                count = min(n, self.plan.block)
+                memcpy(x - nlags, self.pending - nlags, nlags * sizeof(double))
+                kept = admit(raw, count, drop, x)
+                if kept:
+                    self.before_fold(x, kept)
+                    self.fold_with(&summary, x, kept, kept, raw + count)
+                    self.advance(x, kept)
+                raw += count
+                n -= count
+        finally:
+            release(summary.memory)
+            release(memory)
+        return 0
+
+    cdef int skip(self, int64_t count) except -1 nogil:
+        if count <= self.limit - self.cursor:
+            return Store.skip(self, count)
+        self.flush()
+        return self.age(count)
+
+    cdef int age(self, int64_t count) except -1 nogil:
+        """Sum `count` gaps, with nothing pending."""
+        cdef Py_ssize_t width = self.plan.width
+        cdef double *empty = allocate(SUM_ROWS * width)
+        memset(empty, 0, SUM_ROWS * width * sizeof(double))
+        simd.merge(self.table, empty, self.plan.fading, width, -count * self.plan.rate)
+        self.pass_gaps(count)
+        self.recent = followed_by(self.recent, NOTHING, count)
+        release(empty)
+        return 0
+
+    cdef int read(self, bint pairwise, double *reading, Totals *totals) except -1 nogil:
+        self.flush()
+        simd.read(self.table, self.plan.fading, self.plan.taper, self.plan.nlags, self.plan.width, reading)
+        totals.slots, totals.present = self.summed, self.present
+        totals.lead, totals.trail = self.lead, self.trail
+        memcpy(reading + READ_HEAD * self.plan.width, self.head, self.plan.nlags * sizeof(double))
+        memcpy(reading + READ_TAIL * self.plan.width, self.tail(), self.plan.nlags * sizeof(double))
+        self.conclude(reading, totals)
+        if self.plan.weighted:
+            if (self.recent.second_latest - 1) * self.plan.rate > HORIZON:
+                totals.condition = WARMING_UP
+            elif (self.recent.latest_other - 1) * self.plan.rate > HORIZON:
+                totals.condition = CONSTANT
+        if pairwise and totals.condition == OK and self.present < span_of(totals):
+            self.correct_for_gaps(reading, totals)
+        return 0
+
+    cdef Running from_first_sample(self):
+        """A copy of what has been summed, without the gaps before the first sample."""
+        cdef Running copy = Running(self.plan)
+        memcpy(copy.table, self.table, TABLE_ROWS * self.plan.width * sizeof(double))
+        memcpy(copy.head, self.head, 3 * self.plan.nlags * sizeof(double))
+        copy.summed, copy.present, copy.trail = self.summed - self.lead, self.present, self.trail
+        copy.recent = self.recent
+        return copy
+
+    cdef dict export(self):
+        self.flush()
+        cdef Py_ssize_t nlags = self.plan.nlags, width = self.plan.width
+        # Dropping the carries costs half a unit in the last place, and lets a copy go on
+        # bit for bit as the original does.
+        memset(self.table + SUM_ROWS * width, 0, (TABLE_ROWS - SUM_ROWS) * width * sizeof(double))
+        head = to_array(self.head, nlags) / SCALE
+        cdef dict state = {
+            "slots": self.summed,
+            "present": self.present,
+            "head": np.append(np.full(min(self.lead, nlags), NAN), head)[:nlags] if self.lead else head,
+            "tail": to_array(self.pending - nlags, nlags) / SCALE,
+            "sums": to_array(self.table, SUM_ROWS * width).reshape(-1, width)[:, : nlags + 1].ravel(),
+            "recent": to_array(<double *>&self.recent, 4),
+        }
+        if self.lead or self.trail:
+            state["ends"] = {
+                "lead": self.lead, "trail": self.trail,
+                "head": head, "tail": to_array(self.tail(), nlags) / SCALE,
+            }
+        return state
+
+    cdef int absorb(self, dict later) except -1:
+        cdef Py_ssize_t i, done = 0, nlags = self.plan.nlags, width = self.plan.width
+        cdef int64_t slots = later["slots"], present = later["present"], start = self.slots()
+        cdef const double *stored = field(later, "sums", SUM_ROWS * (nlags + 1))
+        cdef Recent recent = (<const Recent *>field(later, "recent", 4))[0]
+        cdef dict ends = ends_of(later, nlags)
+        cdef int64_t lead = ends["lead"], trail = ends["trail"]
+        if not (0 <= lead <= slots and 0 <= trail <= slots - lead and 0 <= present <= slots - lead - trail):
+            raise ValueError(f"{present} samples cannot lie in {slots} slots")
+        for i in range(SUM_ROWS * (nlags + 1)):
+            if not isfinite(stored[i]):
+                raise ValueError("the lag sums must be finite")
+
+        self.flush()
+        present += self.present
+        cdef double *sums = allocate(SUM_ROWS * width + 4 * nlags)
+        cdef double *head = sums + SUM_ROWS * width + nlags
+        cdef double *first = head + nlags
+        cdef double *tail = first + 2 * nlags
+        try:
+            admit(field(later, "head", nlags), nlags, False, head)
+            admit(field(ends, "head", nlags), nlags, False, first)
+            admit(field(ends, "tail", nlags), nlags, False, tail - nlags)
+            memcpy(head - nlags, self.pending - nlags, nlags * sizeof(double))
+            memset(sums, 0, SUM_ROWS * width * sizeof(double))
+            for i in range(SUM_ROWS):
+                memcpy(sums + i * width, stored + i * (nlags + 1), (nlags + 1) * sizeof(double))
+            if start == 0:
+                memcpy(self.table, sums, SUM_ROWS * width * sizeof(double))
+            else:
+                # Neither side has the pairs that begin before the border and end after it.
+                while done < min(slots, nlags):
+                    i = min(min(slots, nlags) - done, self.plan.block)
+                    self.fold(head + done, i, -done)
+                    self.summed += i
+                    done += i
+                simd.merge(self.table, sums, self.plan.fading, width, (done - slots) * self.plan.rate)
+            self.summed, self.present = start, present
+            self.pass_gaps(lead)
+            self.pass_samples(slots - lead - trail, first, tail)
+            self.pass_gaps(trail)
+            self.recent = followed_by(self.recent, recent, slots)
+        finally:
+            release(sums)
+        return 0

@@ -1,0 +1,167 @@
+"""What the three modes share: a buffer for new samples, a table of lag sums, and reading it."""
+
+cimport numpy as cnp
+from libc.math cimport NAN, exp2, fabs, isnan
+from libc.string cimport memcpy, memset
+
+from stream_acf._core.dispatch cimport *
+
+cnp.import_array()
+
+# Below this variance (in scaled units) the sums are no longer exact.
+cdef double LEAST_VARIANCE = 1e-272
+
+
+cdef class Store:
+    """Samples are held scaled, with NaN at gaps. A store does not guard against threads."""
+
+    def __cinit__(self, Plan plan not None, *options):
+        self.plan, self.merges_exactly = plan, True
+
+    def __dealloc__(self):
+        release(self.table)
+
+    cdef int make_room(self) except -1 nogil:
+        """Move `cursor` and `limit` apart."""
+
+    cdef int64_t slots(self) noexcept nogil:
+        """Slots seen so far."""
+
+    cdef int64_t backlog(self) noexcept nogil:
+        """About how many samples the next `read` has to sum."""
+
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
+        """Append raw values; with `drop`, gaps take no slot."""
+        cdef Py_ssize_t count
+        while n > 0:
+            if self.cursor == self.limit:
+                self.make_room()
+            count = min(n, self.limit - self.cursor)
+            self.cursor += admit(raw, count, drop, self.cursor)
+            raw += count
+            n -= count
+        return 0
+
+    cdef int skip(self, int64_t count) except -1 nogil:
+        """Append gaps."""
+        cdef Py_ssize_t part
+        while count > 0:
+            if self.cursor == self.limit:
+                self.make_room()
+            part = min(count, self.limit - self.cursor)
+            fill_gaps(self.cursor, part)
+            self.cursor += part
+            count -= part
+        return 0
+
+    cdef int read(self, bint pairwise, double *reading, Totals *totals) except -1 nogil:
+        """Bring the sums up to date, and fill READ_ROWS rows and the totals."""
+
+    cdef dict export(self):
+        """A copy of the contents, as plain numbers and arrays."""
+
+    cdef int absorb(self, dict later) except -1:
+        """Append what another store exported, or raise ValueError if that makes no sense."""
+
+    cdef object completed(self, const Totals *totals):
+        """After the `read` that gave these totals, the finished Completion of a view with gaps; None
+        if this store does not impute."""
+
+    cdef int clear_table(self) except -1 nogil:
+        if self.table == NULL:
+            self.table = allocate(TABLE_ROWS * self.plan.width)
+        memset(self.table, 0, TABLE_ROWS * self.plan.width * sizeof(double))
+        return 0
+
+    cdef double offset(self) noexcept nogil:
+        """The mean, less the shift of lag 0."""
+        cdef Py_ssize_t width = self.plan.width
+        return (self.table[LATER * width] + self.table[EARLIER * width]) / 2 / self.table[PAIRS * width]
+
+    cdef void conclude(self, const double *reading, Totals *totals) noexcept nogil:
+        """Set the mean, the variance and the condition, given `totals.present`."""
+        cdef Py_ssize_t width = self.plan.width
+        cdef double weight = reading[READ_PAIRS * width]
+        cdef double variance = reading[READ_PRODUCTS * width] / weight
+        totals.shift, totals.offset = self.table[SHIFT * width], self.offset()
+        totals.mean = (totals.shift + totals.offset) / SCALE if weight > 0 else NAN
+        totals.variance = variance / (SCALE * SCALE)
+        if totals.present < 2 or not weight > 0:
+            totals.condition = WARMING_UP
+        else:
+            totals.condition = OK if variance > LEAST_VARIANCE else CONSTANT
+
+    cdef void correct_for_gaps(self, double *reading, const Totals *totals) noexcept nogil:
+        """Turn the ordinary ACF into the pairwise one, (S[k] / E[k]) (F[k] / S[0]).
+
+        F[k] is S[0] less half the energy of the k slots from the first sample on, and of the k up to
+        the last.
+        """
+        cdef Py_ssize_t k, width = self.plan.width
+        cdef const double *head = reading + READ_HEAD * width
+        cdef const double *tail = reading + READ_TAIL * width + self.plan.nlags
+        cdef int64_t after_first = totals.slots - totals.lead
+        cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.plan.rate)
+        cdef double total = reading[READ_PRODUCTS * width], ends = 0
+        cdef double first, last, energy, pairs, ratio
+        for k in range(1, min(self.plan.nlags + 1, span_of(totals))):
+            first = head[k - 1] - totals.shift - totals.offset
+            last = tail[-k] - totals.shift - totals.offset
+            if not isnan(first):
+                ends += first * first * (exp2((k - after_first) * self.plan.rate) if self.plan.weighted else 1)
+            if not isnan(last):
+                ends += last * last * self.plan.fading[k - 1] * newest
+            energy, pairs = reading[READ_ENERGY * width + k], reading[READ_PAIRS * width + k]
+            # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
+            if pairs > 0 and energy / pairs > 1e-29 * total / weight:
+                ratio = 2 * self.plan.taper[k] * reading[READ_PRODUCTS * width + k] / energy
+                reading[READ_ACF * width + k] = max(-1, min(1, ratio * (1 - ends / (2 * total))))
+
+
+cdef Py_ssize_t admit(const double *raw, Py_ssize_t n, bint drop, double *out) noexcept nogil:
+    """Copy raw values in the form that stores hold, and return how many slots they take."""
+    if not drop:
+        simd.admit(raw, n, out)
+        return n
+    cdef Py_ssize_t t, kept = 0
+    for t in range(n):
+        if fabs(raw[t]) <= LARGEST:  # What lies beyond the last one kept may be in use.
+            out[kept] = raw[t] * SCALE
+            kept += 1
+    return kept
+
+
+cdef Py_ssize_t leading_gaps(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t count = 0
+    while count < n and isnan(x[count]):
+        count += 1
+    return count
+
+
+cdef Py_ssize_t trailing_gaps(const double *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t count = 0
+    while count < n and isnan(x[n - 1 - count]):
+        count += 1
+    return count
+
+
+cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(n):
+        out[t] = NAN
+
+
+cdef object to_array(const double *values, Py_ssize_t n):
+    cdef cnp.npy_intp size = n
+    cdef cnp.ndarray array = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+    memcpy(cnp.PyArray_DATA(array), values, n * sizeof(double))
+    return array
+
+
+cdef const double *field(dict state, str name, Py_ssize_t n) except NULL:
+    """The values of `state[name]`, which must be an array of n doubles."""
+    array = state[name]
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(array) and array.shape == (n,)):
+        raise ValueError(f"{name} must be an array of {n} floats")
+    return <const double *>cnp.PyArray_DATA(array)

@@ -1,0 +1,1 @@
+"""Recursions and filters of AR and ARMA models."""

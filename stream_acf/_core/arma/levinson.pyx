@@ -1,0 +1,157 @@
+"""Levinson-Durbin: from an ACF to the PACF, the AR polynomial and the inverse ACF."""
+
+cimport numpy as cnp
+from libc.math cimport NAN, isnan
+from libc.string cimport memcpy, memset
+
+from stream_acf._core.dispatch cimport LANES, MARGIN, allocate, check_interrupt, padded, release, simd
+
+import numpy as np
+
+cnp.import_array()
+
+cdef enum:
+    SMALL = 256  # Work arrays up to this long live on the stack.
+    PATIENCE = 1024  # Orders between two looks for Ctrl-C.
+
+
+cdef Py_ssize_t reflections(const double *acf, Py_ssize_t nlags, double *pacf) except -1 nogil:
+    """Fill in the PACF, NaN from the first order that fails, and return the last that holds."""
+    cdef Py_ssize_t k, order = 0, stop = 0, length = padded(nlags + 1) + 2 * LANES
+    cdef double[<int>(SMALL + LANES)] stack
+    cdef double *memory = allocate(2 * length) if 2 * length > SMALL else NULL
+    cdef double *forward = &stack[0] + (-(<size_t>&stack[0] // 8) % LANES) if memory == NULL else memory
+    memset(forward, 0, 2 * length * sizeof(double))
+    memcpy(forward, acf + 1, nlags * sizeof(double))
+    memcpy(forward + length, acf, (nlags + 1) * sizeof(double))
+    try:
+        while order == stop < nlags:
+            if order:
+                check_interrupt()
+            stop = min(nlags, order + PATIENCE)
+            order = simd.reflect(forward, forward + length, nlags, order + 1, stop, pacf)
+    finally:
+        release(memory)
+    pacf[0] = 1 if acf[0] > 0 else NAN
+    for k in range(order + 1, nlags + 1):
+        pacf[k] = NAN
+    return order
+
+
+cdef int step_up(const double *pacf, Py_ssize_t order, double *polynomial) except -1 nogil:
+    """The polynomial (1, -φ1, ..., -φp) that has these reflection coefficients."""
+    cdef Py_ssize_t p, j
+    cdef double low, high, reflection
+    polynomial[0] = 1
+    for p in range(1, order + 1):
+        reflection = pacf[p]
+        for j in range(1, p // 2 + 1):
+            low, high = polynomial[j], polynomial[p - j]
+            polynomial[j], polynomial[p - j] = low - reflection * high, high - reflection * low
+        polynomial[p] = -reflection
+        if p % PATIENCE == 0:
+            check_interrupt()
+    return 0
+
+
+cdef void autocovariances(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *acvf,
+                          double *phi) noexcept nogil:
+    """The ACVF of the AR model with this PACF and unit innovations. `phi` is work space."""
+    cdef Py_ssize_t k
+    cdef double variance = 1
+    for k in range(1, order + 1):
+        variance /= (1 - pacf[k]) * (1 + pacf[k])
+    covariances_from(pacf, order, nlags, variance, acvf, phi)
+
+
+cdef void covariances_from(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double variance,
+                           double *acvf, double *phi) noexcept nogil:
+    cdef Py_ssize_t k, j
+    cdef double low, high, total, error = variance
+    acvf[0] = variance
+    for k in range(1, nlags + 1):
+        total = 0
+        for j in range(1, min(k - 1, order) + 1):
+            total += phi[j] * acvf[k - j]
+        if k <= order:
+            total += pacf[k] * error
+            error *= (1 - pacf[k]) * (1 + pacf[k])
+            for j in range(1, k // 2 + 1):
+                low, high = phi[j], phi[k - j]
+                phi[j], phi[k - j] = low - pacf[k] * high, high - pacf[k] * low
+            phi[k] = pacf[k]
+        acvf[k] = total
+
+
+cdef int invert(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *iacf) except -1 nogil:
+    """iacf[k] = Σ a[j] a[j+k] / Σ a[j]², for the polynomial a of that order; NaN if it has none."""
+    cdef Py_ssize_t k, length = padded(order + 1) + MARGIN
+    if isnan(pacf[order]):
+        for k in range(nlags + 1):
+            iacf[k] = NAN
+        return 0
+    cdef double *memory = allocate(3 * length + MARGIN)
+    cdef double *polynomial = memory + length + MARGIN
+    cdef double *products = polynomial + length
+    cdef double total
+    memset(memory, 0, (2 * length + MARGIN) * sizeof(double))
+    try:
+        step_up(pacf, order, polynomial)
+        simd.lag_products(polynomial, polynomial, order + 1, order, polynomial, products)
+        products[0] = total = simd.dot(polynomial, polynomial, order + 1)
+        for k in range(nlags + 1):
+            iacf[k] = products[k] / total if k <= order else 0
+    finally:
+        release(memory)
+    return 0
+
+
+cdef inline double *data(array) noexcept:
+    return <double *>cnp.PyArray_DATA(array)
+
+
+cdef object lag_array(values):
+    array = np.array(values, dtype=float)
+    if array.ndim != 1 or not len(array):
+        raise ValueError(f"expected one value per lag from 0, got shape {array.shape}")
+    return array
+
+
+def partial_autocorrelations(acvf):
+    """Return the PACF of an ACVF or ACF, NaN from the first order that is not defined."""
+    values = lag_array(acvf)
+    pacf = np.empty_like(values)
+    reflections(data(values), len(values) - 1, data(pacf))
+    return pacf
+
+
+def autocorrelations(pacf):
+    """Return the ACF that has this PACF: NaN from a lag at which that is NaN or ±1."""
+    values = lag_array(pacf)
+    cdef Py_ssize_t order = np.append(np.abs(values[1:]) < 1, False).argmin()
+    acvf, work = np.full((2, len(values)), NAN)
+    covariances_from(data(values), order, order, 1, data(acvf), data(work))
+    return acvf * values[0]
+
+
+def ar_polynomial(pacf):
+    """Return (1, -φ1, ..., -φp) for the PACF at lags 0 to p."""
+    values = lag_array(pacf)
+    polynomial = np.empty_like(values)
+    step_up(data(values), len(values) - 1, data(polynomial))
+    return polynomial
+
+
+def error_variances(pacf):
+    """Return the prediction error variance of each order from 0, as a share of the variance."""
+    values = lag_array(pacf)
+    values[1:] = (1 - values[1:]) * (1 + values[1:])
+    return np.cumprod(values)
+
+
+def inverse_autocorrelations(pacf, Py_ssize_t nlags):
+    """Return the IACF at lags 0 to nlags of the AR model that has the PACF at lags 0 to p."""
+    values = lag_array(pacf)
+    iacf = lag_array(np.empty(nlags + 1))
+    invert(data(values), len(values) - 1, nlags, data(iacf))
+    return iacf

@@ -1,0 +1,298 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
+"""Cleans one slot at a time, and keeps the model, its scale and the offset up to date."""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
+from libc.string cimport memmove
+
+from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
+from stream_acf._core.dispatch cimport LARGEST
+from stream_acf._core.clean.outlier_test cimport (
+    ADDITIVE, CHANGE, INNOVATIONAL, LEVEL_SHIFT, ORDINARY, surprise,
+)
+
+import numpy as np
+
+cdef enum:
+    HORIZON = 12  # The fewest slots that a verdict looks ahead.
+    MEMORY = 1000  # The fewest slots that a fit looks back, once there are that many.
+    REFIT = 50  # Samples between fits, or an eighth of the history if that is more.
+    SCALE_MEMORY = 100
+    OUTAGE = 512  # A run of gaps this long restarts the filter.
+    STUCK = 32  # Repeats in a row, from which they tell nothing about the model.
+    CALM = 20  # Tiny residuals in a row that show the scale to be far too wide.
+    EQUAL_STEPS = 3  # Steps in a row as large as the one before, that show quantised data.
+
+cdef double VAGUE = 1.5  # A forecast with more variance than this could let an outlier through.
+cdef double CLIP = 6.25, CLIPPED_MEAN = 0.9776  # E min(z², CLIP) for a standard normal z.
+cdef double FARTHEST = 1e200
+
+
+@cython.final
+cdef class Screen:
+    """`report((index, size, kind))` hears of each outlier."""
+
+    def __cinit__(self, Py_ssize_t max_order, double threshold, Py_ssize_t warmup,
+                  Py_ssize_t fill_gaps, bint remove_innovational, report):
+        self.horizon, self.fill_gaps = max(max_order, HORIZON), fill_gaps
+        self.remove_innovational, self.report = remove_innovational, report
+        self.history = np.empty(max(warmup + self.horizon + fill_gaps, MEMORY, 20 * max_order))
+        self.echo = np.zeros(max_order + 1)
+        self.model = Model(max_order, len(self.history))
+        self.smoother = Smoother(self.model)
+        self.judge = Judge(self.smoother, threshold)
+        self.scale, self.last, self.due = INFINITY, NAN, REFIT
+
+    cdef bint take(self, const double *slots, Py_ssize_t count, bint final) except -1:
+        """Clean the first of `count` slots, or return False if that has to wait for more."""
+        cdef double x = slots[0]
+        cdef Kind kind = ORDINARY
+        if isnan(x):
+            return self.take_gap(slots, count, final)
+        if not self.due:
+            self.refit()
+        if self.gaps == OUTAGE:
+            self.smoother.forget()
+            self.gaps -= 1
+        if not self.smoother.opened:
+            self.smoother.predict()
+        cdef bint repeat = x == self.last and not self.rejected
+        if not repeat and (
+            self.smoother.spread > VAGUE
+            or surprise(self.smoother, x - self.offset, self.scale) > self.judge.threshold**2
+        ):
+            if count <= self.horizon and not final:
+                return False
+            kind = self.examine(slots, min(count, self.horizon + 1))
+        else:
+            self.repeats = min(self.repeats + 1, STUCK) if repeat else 0
+        self.settle(kind, x)
+        return True
+
+    cdef bint take_gap(self, const double *slots, Py_ssize_t count, bint final) except -1:
+        cdef Py_ssize_t run = 1
+        if not self.gaps:
+            self.filling = self.fill_gaps > 0
+        if self.filling:
+            while run < count and run <= self.fill_gaps and isnan(slots[run]):
+                run += 1
+            self.filling = self.gaps + run <= self.fill_gaps
+            if self.filling and count < run + self.horizon and not final:
+                return False
+        if not self.filling:
+            self.skip(1)
+            self.cleaned = NAN
+            return True
+        self.smoother.predict()
+        self.judge.open(slots, min(count, run + self.horizon), self.offset, self.scale)
+        self.cleaned = self.judge.interpolate() - self.reverberate(0)
+        self.pass_over()
+        self.gaps += 1
+        self.slots += 1
+        return True
+
+    cdef Kind examine(self, const double *slots, Py_ssize_t count) noexcept:
+        cdef Py_ssize_t equal = 1
+        while equal < count and slots[equal] == slots[0]:
+            equal += 1
+        # A noisy signal that turns flat has not moved to a new level: its sensor is stuck.
+        self.repeats = STUCK if equal > self.horizon and self.scale > 4 * self.least_scale() else 0
+        if self.repeats:
+            return ORDINARY
+        self.judge.open(slots, count, self.offset, self.scale)
+        cdef Kind kind = self.judge.decide()
+        return self.anchor() if kind == LEVEL_SHIFT and self.trusted and not self.length else kind
+
+    cdef Kind anchor(self) noexcept:
+        """The first sample is no shift: it sets the level, whatever the warm-up made of it."""
+        self.model.mean += self.judge.size
+        self.smoother.forget()
+        self.smoother.predict()
+        return ORDINARY
+
+    cdef int settle(self, Kind kind, double x) except -1:
+        """Act on the verdict about the sample in the open slot."""
+        cdef double size = self.judge.size, value = x - self.offset
+        cdef bint flagged = kind != ORDINARY and kind != CHANGE
+        cdef double strain = surprise(self.smoother, value, self.scale)
+        cdef double error = value - self.smoother.forecast
+        if kind == CHANGE:
+            self.scale = min(self.judge.wider_scale, FARTHEST)
+            self.distrust()
+        elif kind == LEVEL_SHIFT:
+            self.shift(size)
+            value = x - self.offset
+        elif not self.repeats:
+            self.rescale(strain, flagged)
+        if kind == ORDINARY and self.information and not self.repeats:
+            self.refine_offset(error)
+        self.note_step(x)
+        if kind == ADDITIVE or self.repeats == STUCK:
+            self.pass_over()
+        else:
+            if kind == ORDINARY:
+                self.smoother.observe(value)
+            else:
+                self.smoother.impose(value)
+            self.record(value)
+        self.rejected = kind == ADDITIVE
+        if self.rejected:
+            value = self.judge.replacement
+        self.judge.shocks = max(self.judge.shocks * (1 - 1.0 / MEMORY), 1e-9)
+        self.judge.shocks += (kind == INNOVATIONAL) + 0.1 * self.rejected
+        self.cleaned = value - self.reverberate(size if kind == INNOVATIONAL else 0)
+        self.gaps, self.filling = 0, False
+        self.slots += 1
+        if flagged:
+            self.report((self.slots - 1, size, kind))
+        return 0
+
+    cdef void skip(self, int64_t count) noexcept:
+        """Take gaps that stay gaps, in a time independent of their number."""
+        self.slots += count
+        self.filling = False
+        while count and self.gaps < OUTAGE:
+            count -= 1
+            self.gaps += 1
+            self.smoother.predict()
+            self.pass_over()
+            self.reverberate(0)
+            if self.gaps == OUTAGE:
+                self.echo[:] = 0
+
+    cdef void pass_over(self) noexcept:
+        self.smoother.miss()
+        if self.length and not isnan(self.history[self.length - 1]):  # One NaN marks any break.
+            self.record(NAN)
+
+    cdef void shift(self, double size) noexcept:
+        self.offset = min(max(self.offset + size, -FARTHEST), FARTHEST)
+        self.information = 1
+        if fabs(self.offset) < min(0.3 * fabs(size), 3 * self.scale):  # Back at the first level.
+            self.offset = self.information = 0
+
+    cdef void refine_offset(self, double error) noexcept:
+        """Recursive least squares. An error d in the offset adds d Σa to every residual.
+
+        For white noise this is offset += (y - mean) / count, with count starting at 10.
+        """
+        cdef double weight = 0
+        cdef Py_ssize_t j
+        for j in range(self.model.order + 1):
+            weight += self.model.polynomial[j]
+        if self.smoother.spread < VAGUE and fabs(error) < FARTHEST:
+            self.offset += error * weight / (1 + (9 + self.information) * weight * weight)
+        self.information = self.information + 1 if self.information < MEMORY else 0
+
+    cdef void rescale(self, double surprise, bint flagged) noexcept:
+        """Flagged samples count too, by half: a frozen scale would lock up."""
+        cdef double step = (min(surprise, CLIP) / CLIPPED_MEAN - 1) / SCALE_MEMORY
+        cdef double least = self.least_scale()
+        if isinf(self.scale) or self.smoother.spread > 100:
+            return
+        self.scale = max(self.scale * sqrt(1 + (0.5 * step if flagged else step)), least)
+        self.calm = self.calm + 1 if surprise < 0.1 and self.scale > 4 * least else 0
+        if self.calm >= CALM:
+            self.distrust()
+
+    cdef void note_step(self, double x) noexcept:
+        """Learn the quantum of quantised data, so that a step of one is never an outlier."""
+        cdef double step = fabs(x - self.last)
+        self.last = x
+        if not step > 0:
+            return
+        if fabs(step - self.last_step) <= 1e-3 * step:
+            self.equal_steps = min(self.equal_steps + 1, EQUAL_STEPS)
+        else:
+            self.equal_steps = 0
+        self.last_step = step
+        if step < 0.75 * self.quantum:
+            self.quantum = 0
+        if self.equal_steps == EQUAL_STEPS and not self.quantum:
+            self.quantum = step
+            self.scale = max(self.scale, self.least_scale())
+
+    cdef double least_scale(self) noexcept:
+        return max(self.model.resolution, 1e-15 * fabs(self.offset), 0.4 * self.quantum)
+
+    cdef double reverberate(self, double shock) noexcept:
+        """Move on a slot, and return what innovational outliers add to it, if that is to go."""
+        cdef Py_ssize_t j
+        if not self.remove_innovational:
+            return 0
+        memmove(&self.echo[0] + 1, &self.echo[0], self.model.max_order * sizeof(double))
+        for j in range(1, self.model.order + 1):
+            shock -= self.model.polynomial[j] * self.echo[j]
+        self.echo[0] = shock if 1e-9 * self.least_scale() < fabs(shock) < FARTHEST else 0
+        return self.echo[0]
+
+    cdef void record(self, double value) noexcept:
+        cdef Py_ssize_t dropped = self.length // 8
+        if self.length == self.history.shape[0]:
+            self.length -= dropped
+            memmove(&self.history[0], &self.history[dropped], self.length * sizeof(double))
+        self.history[self.length] = value
+        self.length += 1
+        if self.due and not isnan(value):
+            self.due -= 1
+
+    cdef void distrust(self) noexcept:
+        """The process has changed: learn it anew from the samples to come."""
+        if self.trusted:
+            self.trusted, self.length, self.due = False, 0, REFIT
+        self.information = self.calm = 0
+
+    cdef int refit(self) except -1:
+        if self.trusted:
+            self.model.fit(&self.history[0], self.length)
+        elif self.length:
+            scale = self.model.fit_robustly(np.array(self.history[: self.length]))
+            self.scale, self.trusted = max(scale, self.least_scale()), not isinf(scale)
+        self.due = max(REFIT, self.length // 8)
+        return 0
+
+    cdef dict export(self):
+        return {
+            "slots": self.slots, "model": self.model.export(), "filter": self.smoother.export(),
+            "scale": self.scale, "offset": self.offset, "information": self.information,
+            "echo": saved_array(&self.echo[0], len(self.echo)),
+            "history": saved_array(&self.history[0], self.length),
+            "due": self.due, "trusted": self.trusted,
+            "gaps": self.gaps, "filling": self.filling, "repeats": self.repeats, "calm": self.calm,
+            "last": None if isnan(self.last) else self.last, "last_step": self.last_step,
+            "equal_steps": self.equal_steps, "quantum": self.quantum,
+            "rejected": self.rejected, "shocks": self.judge.shocks,
+        }
+
+    cdef int restore(self, state) except -1:
+        self.slots = stored_count(state, "slots")
+        self.model.restore(state["model"])
+        self.smoother.restore(state["filter"])
+        self.scale = stored_number(state, "scale", 1e-300, INFINITY)
+        self.offset = stored_number(state, "offset", -1e300, 1e300)
+        self.information = stored_number(state, "information", 0, MEMORY)
+        load_array(state, "echo", &self.echo[0], len(self.echo), -FARTHEST, FARTHEST)
+        self.length = load_slots(state, "history", self.history, 1e300)
+        self.due = stored_count(state, "due", 2 * len(self.history))
+        self.trusted = stored_count(state, "trusted", 1)
+        self.gaps = stored_count(state, "gaps", OUTAGE)
+        self.filling = stored_count(state, "filling", 1)
+        self.rejected = stored_count(state, "rejected", 1)
+        self.judge.shocks = stored_number(state, "shocks", 0, 2 * MEMORY)
+        self.repeats = stored_count(state, "repeats", STUCK)
+        self.calm = stored_count(state, "calm", CALM)
+        if state["last"] is not None:
+            self.last = stored_number(state, "last", -LARGEST, LARGEST)
+        self.last_step = stored_number(state, "last_step", 0, 2 * LARGEST)
+        self.equal_steps = stored_count(state, "equal_steps", EQUAL_STEPS)
+        self.quantum = stored_number(state, "quantum", 0, 2 * LARGEST)
+        return 0
+
+
+cdef Py_ssize_t load_slots(state, str name, double[::1] target, double largest) except -1:
+    """Load samples and gaps into the start of `target`, and return their number."""
+    values = np.asarray(state[name], np.float64)
+    if values.ndim != 1 or len(values) > len(target) or np.any(np.abs(values) > largest):
+        raise ValueError(f"{name} must hold at most {len(target)} samples or gaps")
+    np.asarray(target)[: len(values)] = values
+    return len(values)

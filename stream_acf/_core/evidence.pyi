@@ -1,6 +1,0 @@
-from stream_acf._core.detector import Detector
-
-class Evidence(Detector):
-    def __init__(self, nlags: int, false_alarm_every: float, tolerance: float) -> None: ...
-    @property
-    def nlags(self) -> int: ...

@@ -1,0 +1,1 @@
+"""The completed series of missing="impute"."""

@@ -1,0 +1,43 @@
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+
+from stream_acf._core.impute.edges cimport Edges
+from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.cumulative_store cimport Running
+from stream_acf._core.acf.store cimport Store, Totals
+
+
+@cython.final
+cdef class Completion:
+    cdef Plan plan
+    cdef Py_ssize_t order, history, block
+    cdef Running sums         # of the settled slots; None while they are the readings themselves
+    cdef Edges heads, tails   # the edges after and before each outage; None until there is one
+    cdef object opening       # a short first segment as it came, which `sums` counts as gaps; or None
+    cdef double *x            # the latest slots: settled ones, then those from the first open gap on
+    cdef Py_ssize_t settled, length, capacity
+    cdef uint64_t position    # the number of the slot after x[length - 1]
+    cdef int64_t run          # the gaps since then
+    cdef int64_t segment      # the settled slots since the last outage
+
+    cdef int take(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef int end_run(self) except -1 nogil
+    cdef int end_segment(self, int64_t gaps) except -1
+    cdef int set_aside(self) except -1
+    cdef int separate(self, int64_t gaps) except -1
+    cdef int fill_opening(self) except -1
+    cdef double *reserve(self, Py_ssize_t n) except NULL nogil
+    cdef int remember(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef int settle(self, Py_ssize_t stop) except -1 nogil
+    cdef int sum_until(self, Py_ssize_t stop) except -1 nogil
+    cdef int note_head(self, const double *x, int64_t n) except -1 nogil
+    cdef int join(self, Completion later) except -1
+    cdef int adopt_slots(self, Completion source) except -1
+    cdef Completion copy(self)
+    cdef int finish(self) except -1
+    cdef object inner_edges(self, const Totals *totals)
+    cdef dict export(self)
+    cdef int restore(self, dict state, int64_t span, int64_t run) except -1
+
+
+cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil

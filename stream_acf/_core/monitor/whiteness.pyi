@@ -1,0 +1,6 @@
+from stream_acf._core.monitor.detector import Detector
+
+class Evidence(Detector):
+    def __init__(self, nlags: int, false_alarm_every: float, tolerance: float) -> None: ...
+    @property
+    def nlags(self) -> int: ...

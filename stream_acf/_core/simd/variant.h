@@ -1,0 +1,51 @@
+/* One variant of the kernel. simd.c includes this once per instruction set, having defined
+ * VARIANT(name), TARGET and LABEL, and for a vector unit VECTOR, DEPTH and NAN_BITS(x), which has a
+ * bit for each NaN in the vector at x. */
+#ifdef VECTOR
+typedef double VARIANT(vector) __attribute__((vector_size(8 * VECTOR), aligned(8), may_alias));
+typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
+#endif
+
+#include "lag_products.h"
+#include "block_ops.h"
+#include "lag_table.h"
+#include "schur.h"
+#include "lattice.h"
+#include "fft.h"
+#include "rolling_step.h"
+#include "shiryaev_roberts.h"
+
+static const sacf_kernel VARIANT(kernel) = {
+    .name = LABEL,
+    .lag_products = VARIANT(lag_products),
+    .admit = VARIANT(admit),
+    .centre = VARIANT(centre),
+    .spread = VARIANT(spread),
+    .affine = VARIANT(affine),
+    .dot = VARIANT(dot),
+    .multiply = VARIANT(multiply),
+    .mask = VARIANT(mask),
+    .first_gap = VARIANT(first_gap),
+    .find_gaps = VARIANT(find_gaps),
+    .gather = VARIANT(gather),
+    .merge = VARIANT(merge),
+    .adjust = VARIANT(adjust),
+    .slide = VARIANT(slide),
+    .read = VARIANT(read),
+    .reflect = VARIANT(reflect),
+    .lattice_sums = VARIANT(lattice_sums),
+    .lattice_step = VARIANT(lattice_step),
+    .forward = VARIANT(forward),
+    .backward = VARIANT(backward),
+    .cross = VARIANT(cross),
+    .glide = VARIANT(glide),
+    .bet = VARIANT(bet),
+    .learn = VARIANT(learn),
+};
+
+#undef VARIANT
+#undef TARGET
+#undef LABEL
+#undef VECTOR
+#undef DEPTH
+#undef NAN_BITS

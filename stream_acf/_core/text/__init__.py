@@ -1,0 +1,1 @@
+"""Delimited text to numbers and times."""

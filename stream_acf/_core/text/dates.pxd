@@ -1,0 +1,11 @@
+from stream_acf._core.text.numerals cimport Kind
+
+
+cdef enum Order:
+    ANY_ORDER  # the first of the others that gives a date
+    DMY
+    MDY
+    YMD
+
+
+cdef Kind read_time(const char *at, const char *end, Order order, double *seconds) noexcept

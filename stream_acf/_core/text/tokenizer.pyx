@@ -1,0 +1,157 @@
+# cython: boundscheck=False, wraparound=False
+"""Splits delimited text into cells, and reads each as a number, a time or a word."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memchr
+
+from stream_acf._core.text.dates cimport Order, read_time
+from stream_acf._core.text.numerals cimport EMPTY, TEXT, Kind, read_number
+
+import numpy as np
+
+cdef enum:
+    MOST_LINES = 20  # of a quoted cell. Beyond them the quote is taken for a stray one.
+
+cdef enum Role:
+    SKIP
+    VALUE
+    LABEL
+
+cdef enum Outcome:
+    PLAIN
+    QUOTED
+    BROKEN
+    UNFINISHED
+
+
+cdef struct Cell:
+    const char *start
+    const char *stop
+    const char *after  # the separator or line end that follows
+    int breaks  # line ends inside
+
+
+cdef inline bint is_padding(char c, char separator) noexcept:
+    return c == c' ' or c == c'\t' and separator != c'\t'
+
+
+cdef inline bint ends_cell(char c, char separator) noexcept:
+    return c == separator or c == c'\n' or c == c'\t' and separator == c' '
+
+
+cdef Outcome find_quoted(const char *at, const char *end, char separator, Cell *cell) noexcept:
+    cell.start = at = at + 1
+    while at < end and (at[0] != c'"' or at[1] == c'"'):
+        cell.breaks += at[0] == c'\n'
+        if cell.breaks > MOST_LINES:
+            return BROKEN
+        at += 2 if at[0] == c'"' else 1
+    if at == end:
+        return UNFINISHED
+    cell.stop = at
+    at += 1
+    while separator != c' ' and is_padding(at[0], separator):
+        at += 1
+    cell.after = at
+    return QUOTED if ends_cell(at[0], separator) else BROKEN
+
+
+cdef inline Outcome find_cell(const char *at, const char *end, char separator, Cell *cell) noexcept:
+    """Find the cell at `at`. The text ends with a line end, which stops every loop."""
+    cdef Outcome outcome = PLAIN
+    cell.breaks = 0
+    while is_padding(at[0], separator):
+        at += 1
+    if at[0] == c'"':
+        outcome = find_quoted(at, end, separator, cell)
+        if outcome != QUOTED:
+            return outcome
+    else:
+        cell.start = at
+        while not ends_cell(at[0], separator):
+            at += 1
+        cell.stop = cell.after = at
+    while cell.start < cell.stop and cell.start[0] in b" \t":
+        cell.start += 1
+    while cell.start < cell.stop and (cell.stop - 1)[0] in b" \t":
+        cell.stop -= 1
+    return outcome
+
+
+cdef inline Kind read_value(const char *at, const char *end, Order order, double *out) except? TEXT:
+    cdef Kind kind = read_number(at, end, out)
+    return read_time(at, end, order, out) if kind == TEXT else kind
+
+
+def read_cell(bytes cell not None, int order=0):
+    """Return the kind and the value of one cell."""
+    cdef const char *at = cell
+    cdef double value = NAN
+    cdef Kind kind = read_value(at, at + len(cell), <Order>order, &value) if cell else EMPTY
+    return kind, NAN if kind == TEXT else value
+
+
+def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not None,
+         int order, Py_ssize_t most_rows, bint final):
+    """Read up to `most_rows` rows from `start` on; `stream_acf.io.cells.Cells` names the results.
+
+    A space as the separator stands for any run of blanks. Unless `final`, the scan stops before a
+    row whose quoted cell may go on in text that is still to come.
+    """
+    if not (text.endswith(b"\n") and 0 <= start <= len(text)) or separator == c'"':
+        raise ValueError("expected whole lines, a start inside them and a separator")
+    cdef Py_ssize_t columns = len(roles), row = 0, column, filled, line = 0, breaks
+    value_array = np.full((columns, most_rows), NAN)
+    kind_array = np.zeros((columns, most_rows), np.uint8)
+    fact_array = np.zeros((4, most_rows + 1), np.int64)
+    cdef double[:, ::1] values = value_array
+    cdef uint8_t[:, ::1] kinds = kind_array
+    cdef int64_t[:, ::1] facts = fact_array  # offset, line, cells, cells up to the last full one
+    cdef const char *role = roles
+    cdef const char *base = text
+    cdef const char *end = base + len(text)
+    cdef const char *at = base + start
+    cdef dict words = {}
+    cdef Cell cell
+    cdef Outcome outcome
+    cdef Kind kind
+
+    while at < end and row < most_rows:
+        facts[0, row], facts[1, row] = at - base, line
+        column = filled = breaks = 0
+        while True:
+            outcome = find_cell(at, end, separator, &cell)
+            if outcome >= BROKEN:
+                break
+            breaks += cell.breaks
+            if cell.start < cell.stop:
+                filled = column + 1
+                if column < columns and role[column] != SKIP:
+                    kind = TEXT
+                    if role[column] == VALUE:
+                        kind = read_value(cell.start, cell.stop, <Order>order, &values[column, row])
+                    if kind == TEXT:
+                        word = cell.start[:cell.stop - cell.start]
+                        if outcome == QUOTED:
+                            word = word.replace(b'""', b'"')
+                        values[column, row] = words.setdefault(word, len(words))
+                    kinds[column, row] = kind
+            column += separator != c' ' or outcome == QUOTED or cell.start < cell.stop
+            at = cell.after + 1
+            if cell.after[0] == c'\n':
+                break
+        if outcome == UNFINISHED and not final:
+            at = base + facts[0, row]
+            break
+        if outcome >= BROKEN:
+            at = <const char *>memchr(at, c'\n', end - at) + 1
+            column, filled = -1, 1
+        elif outcome == QUOTED and column == 1:
+            filled = 1  # "" is how pandas writes a gap in a single column.
+        facts[2, row], facts[3, row] = column, filled
+        line += breaks + 1
+        row += 1
+
+    facts[0, row], facts[1, row] = at - base, line
+    return value_array[:, :row], kind_array[:, :row], list(words), fact_array[:, :row + 1]

@@ -1,0 +1,1 @@
+"""Helpers that several packages share. Private: nothing here is part of the supported API."""
