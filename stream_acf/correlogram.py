@@ -87,7 +87,7 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
                 raise ValueError(
                     f"cannot merge {name}={own!r} with {name}={getattr(later, name)!r}"
                 )
-        self._absorb(later._export())
+        self._absorb(later._export_contents())
 
     def __add__(self, later: Correlogram) -> Self:
         if not isinstance(later, Correlogram):
@@ -122,11 +122,11 @@ class Correlogram(Accumulator[Snapshot], _Stateful):
         Correlogram.__init__(correlogram, **parameters)
         return correlogram
 
-    def _state(self) -> dict[str, Any]:
-        return {"parameters": self._parameters(), "contents": self._export()}
+    def _export(self) -> dict[str, Any]:
+        return {"parameters": self._parameters(), "contents": self._export_contents()}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         parameters, contents = state["parameters"], state["contents"]
         if parameters["window_size"] is None and len(contents["head"]) != parameters["nlags"]:
             raise ValueError("its arrays do not match its number of lags")

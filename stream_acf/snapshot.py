@@ -64,7 +64,7 @@ class Snapshot(Estimate, _Stateful):
             raise ValueError(f"acvf must be finite and start with a variance, got {values[:5]}")
         pairs = np.where(np.isnan(values), 0.0, np.maximum(n - np.arange(nlags + 1.0), 0.0))
         acf = np.where(pairs > 0, values / (values[0] or math.nan), np.nan)
-        return cls._from_state(
+        return cls._restore(
             {
                 "nlags": nlags,
                 "half_life": None,

@@ -42,7 +42,7 @@ class StateError(ValueError):
 
 
 class _Stateful:
-    """Gives a class bytes, pickling and copying, from its `_state` and `_from_state`.
+    """Gives a class bytes, pickling and copying, from its `_export` and `_restore`.
 
     A state is a dict of None, bools, numbers, strings, bytes, 1-D float64 or int64 arrays, and
     lists and dicts of those. Dict keys are field names: put users' text in values.
@@ -51,16 +51,16 @@ class _Stateful:
     __slots__ = ()
     _KIND: ClassVar[str]
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         raise NotImplementedError
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         raise NotImplementedError
 
     def to_bytes(self) -> bytes:
         """Return the whole state as bytes that every later release can open."""
-        return _dump(self._KIND, self._state())
+        return _dump(self._KIND, self._export())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -73,7 +73,7 @@ class _Stateful:
         """
         header, payload = _split(data)
         try:
-            return cls._from_state(_parse(cls._KIND, header, payload))
+            return cls._restore(_parse(cls._KIND, header, payload))
         except StateError:
             raise
         except (

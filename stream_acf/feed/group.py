@@ -175,25 +175,25 @@ class FeedGroup(_Stateful):
             self._rows += rows
             self._rows_seen.update(dict.fromkeys(values, self._rows))
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         return {
-            "template": self._template._state(),
+            "template": self._template._export(),
             "max_keys": self._max_keys,
             "aware": self._aware,
             "sensors": [
-                {"name": name, "in_rows": name in self._rows_seen, "feed": self[name]._state()}
+                {"name": name, "in_rows": name in self._rows_seen, "feed": self[name]._export()}
                 for name in self
             ],
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        group = cls(Feed._from_state(state["template"]), max_keys=state["max_keys"])
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        group = cls(Feed._restore(state["template"]), max_keys=state["max_keys"])
         group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])
-            feed = group._feeds[sensor["name"]] = Feed._from_state(sensor["feed"])
+            feed = group._feeds[sensor["name"]] = Feed._restore(sensor["feed"])
             if repr(feed) != expected:
                 raise ValueError(f"sensor {sensor['name']!r:.80} is a {feed!r}, not a {expected}")
             if sensor["in_rows"]:

@@ -307,14 +307,14 @@ class Feed(_Stateful):
             "monitor": self._monitor,
         }
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         monitor = self._monitor
         return {
-            "grid": self._grid and self._grid._state(),
-            "difference": self._difference and self._difference._state(),
-            "cleaner": self._cleaner and self._cleaner._state(),
-            "correlogram": self._correlogram._state(),
-            "monitor": monitor and {"kind": monitor._KIND, "state": monitor._state()},
+            "grid": self._grid and self._grid._export(),
+            "difference": self._difference and self._difference._export(),
+            "cleaner": self._cleaner and self._cleaner._export(),
+            "correlogram": self._correlogram._export(),
+            "monitor": monitor and {"kind": monitor._KIND, "state": monitor._export()},
             "alarms": [asdict(alarm) for alarm in self._alarms],
             "used": self._used,
             "invalid": self._invalid,
@@ -323,15 +323,15 @@ class Feed(_Stateful):
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         def part(kind: Any, stored: Any) -> Any:
-            return None if stored is None else kind._from_state(stored)
+            return None if stored is None else kind._restore(stored)
 
         feed = cls.__new__(cls)
         feed._grid = part(TimeGrid, state["grid"])
         feed._difference = part(Difference, state["difference"])
         feed._cleaner = part(Cleaner, state["cleaner"])
-        feed._correlogram = Correlogram._from_state(state["correlogram"])
+        feed._correlogram = Correlogram._restore(state["correlogram"])
         feed._monitor = None
         if (monitor := state["monitor"]) is not None:
             kinds = {kind._KIND: kind for kind in _options.MONITORS.values()}

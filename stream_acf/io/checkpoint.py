@@ -41,7 +41,7 @@ class Checkpoint(_Stateful):
 
     _KIND = FeedGroup._KIND
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         watch = {
             "settled": self.group is not None,
             "source": self.source,
@@ -50,11 +50,11 @@ class Checkpoint(_Stateful):
             "sensors": [{"name": name, **tally._asdict()} for name, tally in self.tallies.items()],
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
-        return {**group._state(), "watch": watch}
+        return {**group._export(), "watch": watch}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        group = FeedGroup._from_state(state)
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        group = FeedGroup._restore(state)
         if (watch := state.get("watch")) is None:
             return cls(group, tallies={name: Tally(group[name].counts.readings) for name in group})
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}

@@ -97,11 +97,11 @@ class ResidualFilter(_Stateful):
     def __repr__(self) -> str:
         return f"ResidualFilter(ar={self._ar.tolist()}, ma={self._ma.tolist()}, mean={self._mean})"
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         return {"ar": self._ar, "ma": self._ma, "mean": self._mean, **self._filter.export()}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         # Compare the sizes first, so that a few bytes cannot ask for a large matrix.
         size = max(len(state["ar"]) - 1, len(state["ma"]))
         if len(state["doubt"]) != size**2:

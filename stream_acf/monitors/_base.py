@@ -115,7 +115,7 @@ class _Monitor(_Stateful):
         detector.restore(contents)
         self._detector = detector
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         alarm, contents = self._alarm, self._detector.export()
         return {
             "parameters": dict(self._parameters),
@@ -124,7 +124,7 @@ class _Monitor(_Stateful):
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         monitor = cls(**state["parameters"])
         if monitor._parameters.keys() != state["parameters"].keys():
             raise ValueError("it lacks a parameter")

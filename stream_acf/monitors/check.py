@@ -166,7 +166,7 @@ class WhitenessCheck(_Stateful):
     def _check(self) -> Portmanteau:
         snapshot = self._window.get()
         if self._robust and snapshot.variance > 0:
-            scores = _robust_scores(self._window._export()["samples"], self.nlags)
+            scores = _robust_scores(self._window._export_contents()["samples"], self.nlags)
             statistic = float(scores.sum()) if len(scores) else math.nan
             self._latest = chi_square_test(statistic, len(scores) - self._model_df)
         else:
@@ -177,16 +177,16 @@ class WhitenessCheck(_Stateful):
         names = ("nlags", "every", "window_size", "alpha", "model_df", "robust")
         return {name: getattr(self, name) for name in names}
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         return {
             "parameters": self._parameters(),
             "slots": self._slots,
-            "window": self._window._export(),
+            "window": self._window._export_contents(),
             "latest": self._latest and asdict(self._latest),
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         check = cls(**state["parameters"])
         check._slots = checks.integer("slots", state["slots"], 0)
         check._window._absorb(state["window"])

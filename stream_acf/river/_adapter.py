@@ -31,10 +31,10 @@ class Adapter(_Stateful):
     def _parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._PARAMETERS}
 
-    def _contents(self) -> dict[str, Any]:
+    def _export_contents(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         raise NotImplementedError
 
     @classmethod
@@ -45,13 +45,13 @@ class Adapter(_Stateful):
         own.__init__(adapter, **{name: parameters[name] for name in cls._PARAMETERS})
         return adapter
 
-    def _state(self) -> dict[str, Any]:
-        return {"parameters": self._parameters(), "contents": self._contents()}
+    def _export(self) -> dict[str, Any]:
+        return {"parameters": self._parameters(), "contents": self._export_contents()}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         adapter = cls._fresh(_DEFAULTS | state["parameters"])
-        adapter._restore(state["contents"])
+        adapter._restore_contents(state["contents"])
         return adapter
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -62,7 +62,7 @@ class Adapter(_Stateful):
 
 def restored_like(expected: Correlogram, state: dict[str, Any]) -> Correlogram:
     """Open a stored correlogram, which must have the parameters of `expected`."""
-    correlogram = Correlogram._from_state(state)
+    correlogram = Correlogram._restore(state)
     if correlogram._parameters() != expected._parameters():
         raise ValueError(f"it holds a {correlogram!r} where its parameters need a {expected!r}")
     return correlogram

@@ -57,12 +57,12 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
     def _reset(self) -> None:
         self._monitor.reset()
 
-    def _contents(self) -> dict[str, Any]:
-        return {"monitor": self._monitor._state()}
+    def _export_contents(self) -> dict[str, Any]:
+        return {"monitor": self._monitor._export()}
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         expected = self._monitor
-        monitor = type(expected)._from_state(contents["monitor"])
+        monitor = type(expected)._restore(contents["monitor"])
         if monitor._parameters != expected._parameters:
             raise ValueError(f"it holds a {monitor!r} where its parameters need a {expected!r}")
         self._monitor = monitor

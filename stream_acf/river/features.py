@@ -185,14 +185,14 @@ class ACFFeatures(_Features, base.Transformer):
         on = list(map(_storable, self.on)) if isinstance(self.on, list) else _storable(self.on)
         return super()._parameters() | {"on": on}
 
-    def _contents(self) -> dict[str, Any]:
+    def _export_contents(self) -> dict[str, Any]:
         series = [
-            {"name": name, "correlogram": self._series[name].correlogram._state()}
+            {"name": name, "correlogram": self._series[name].correlogram._export()}
             for name in sorted(self._series)
         ]
         return {"rows": self._rows, "series": series}
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._rows = checks.integer("rows", contents["rows"], 0, 2**62)
         for stored in contents["series"]:
             name = stored["name"]
@@ -261,10 +261,10 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
         """Return the features of the targets learnt so far; `x` is not used."""
         return self._target.features().copy()
 
-    def _contents(self) -> dict[str, Any]:
-        return {"correlogram": self._target.correlogram._state()}
+    def _export_contents(self) -> dict[str, Any]:
+        return {"correlogram": self._target.correlogram._export()}
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._target = self._restored_series(self.target_name, contents["correlogram"])
 
 

@@ -89,8 +89,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         own, others = self.get(), other.get()
         return own > others or (math.isnan(others) and not math.isnan(own))
 
-    def _contents(self) -> dict[str, Any]:
-        return {"residuals": self._residuals._state()}
+    def _export_contents(self) -> dict[str, Any]:
+        return {"residuals": self._residuals._export()}
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._residuals = restored_like(self._residuals, contents["residuals"])

@@ -83,10 +83,10 @@ class _LagStatistic(Adapter, stats.base.Univariate):
     def _label(self) -> str:
         return f"{self._KIND.lower()}_{self.lag}"
 
-    def _contents(self) -> dict[str, Any]:
-        return {"correlogram": self._correlogram._state()}
+    def _export_contents(self) -> dict[str, Any]:
+        return {"correlogram": self._correlogram._export()}
 
-    def _restore(self, contents: dict[str, Any]) -> None:
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._correlogram = restored_like(self._correlogram, contents["correlogram"])
 
 

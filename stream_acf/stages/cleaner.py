@@ -204,7 +204,7 @@ class Cleaner(_Stateful):
         loop.restore(contents)
         self._loop = loop
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         with self._lock:
             rows = self._log.rows
             return {
@@ -219,7 +219,7 @@ class Cleaner(_Stateful):
             }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         cleaner = cls(**state["parameters"])
         if cleaner._parameters.keys() != state["parameters"].keys():
             raise ValueError("it lacks a parameter")

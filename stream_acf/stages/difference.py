@@ -105,7 +105,7 @@ class Difference(_Stateful):
                 values = result
         return values
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         with self._lock:
             lines = [np.array(line, float) for line in self._lines]
         # Leading gaps say no more than a short line does.
@@ -113,7 +113,7 @@ class Difference(_Stateful):
         return {"lags": list(self._lags), "recent": recent}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         stage = cls(*state["lags"])
         for lag, line, recent in zip(stage._lags, stage._lines, state["recent"], strict=True):
             if recent.dtype != np.float64 or len(recent) > lag or np.any(abs(recent) > 1e200):

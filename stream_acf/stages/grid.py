@@ -227,14 +227,14 @@ class TimeGrid(_Stateful):
         self._clock.resume(position, min(slots, 2**60))
         self._aware = aware
 
-    def _state(self) -> dict[str, Any]:
+    def _export(self) -> dict[str, Any]:
         parameters = dict(self._settings)
         if isinstance(parameters["origin"], datetime):
             parameters["origin"] = parameters["origin"].isoformat()
         return {"parameters": parameters, "aware": self._aware, "clock": self._clock.export()}
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def _restore(cls, state: dict[str, Any]) -> Self:
         parameters = dict(state["parameters"])
         if isinstance(parameters.get("origin"), str):
             parameters["origin"] = datetime.fromisoformat(parameters["origin"])

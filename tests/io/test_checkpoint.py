@@ -37,7 +37,7 @@ def test_checkpoints_and_saved_groups_open_as_each_other(checkpoint):
     [{"source": "tape"}, {"sensors": []}, {"sensors": [{}]}, {"position": 3}, {"settings": None}],
 )
 def test_nonsense_with_a_right_checksum_is_a_state_error(checkpoint, change):
-    state = checkpoint._state()
+    state = checkpoint._export()
     state["watch"] |= change
     with pytest.raises(StateError):
         Checkpoint.from_bytes(_dump("FeedGroup", state))

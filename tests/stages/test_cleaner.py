@@ -161,7 +161,7 @@ def test_filling_is_joint_iacf_interpolation():
     xs[holes] = np.nan
     cleaner = Cleaner(fill_gaps=2)
     filled = cleaner.push_many(xs[:1520])
-    model = cleaner._state()["contents"]["model"]
+    model = cleaner._export()["contents"]["model"]
     polynomial, order = model["polynomial"], model["order"]
     iacf = np.pad(np.correlate(polynomial, polynomial, "full")[order:], (0, 2000))
     rows = iacf[np.abs(np.subtract.outer(holes, SLOTS))]

@@ -175,7 +175,7 @@ def fields(state):
 def test_damaged_state_is_refused_or_harmless(length):
     cleaner = Cleaner(fill_gaps=2)
     cleaner.push_many(eventful()[:length])
-    state, xs, refused = cleaner._state(), eventful(1)[:300], 0
+    state, xs, refused = cleaner._export(), eventful(1)[:300], 0
     for owner, name in list(fields(state)):
         good = owner[name]
         for bad in [None, -1, 0, 1, 10**30, 1e300, np.nan, "x", np.zeros(0), np.ones(5000)]:

@@ -226,7 +226,7 @@ cdef class Accumulator:
             (<Window>self.store).shed()
             self.leave()
 
-    def _export(self):
+    def _export_contents(self):
         self.enter(False)
         try:
             return self.store.export()

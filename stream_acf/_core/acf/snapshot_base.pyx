@@ -228,7 +228,7 @@ cdef class Estimate:
         """One row of the reading; `simd.h` defines them."""
         return to_array(row(self, ROWS[name]), self.lags + 1)
 
-    def _state(self):
+    def _export(self):
         cdef Totals *totals = &self.totals
         return {
             "nlags": self.lags,
@@ -248,11 +248,11 @@ cdef class Estimate:
                 "inner": None if self.inner_edges is None else self.inner_edges.ravel(),
                 "last_segment": self.last_segment,
             },
-            "completed": None if self._completed is None else self._completed._state(),
+            "completed": None if self._completed is None else self._completed._export(),
         }
 
     @classmethod
-    def _from_state(cls, dict state):
+    def _restore(cls, dict state):
         cdef Py_ssize_t nlags = state["nlags"]
         field(state, "acf", nlags + 1)
         half_life = None if state["half_life"] is None else float(state["half_life"])
@@ -270,7 +270,7 @@ cdef class Estimate:
         self.settle()
         restore_ends(self, state.get("ends"))
         if state.get("completed") is not None:
-            self._completed = Estimate._from_state(state["completed"] | {"completed": None})
+            self._completed = Estimate._restore(state["completed"] | {"completed": None})
             if self._completed.lags != nlags:
                 raise ValueError("its completed series has other lags")
         return self

@@ -46,7 +46,7 @@ def test_no_signal_handler_can_run_while_outages_are_recorded(mode):
     # completed series ahead of the readings.
     xs = with_outages(ar1(6000), 20, 70)
     correlogram, called = fed(xs, 5, missing="impute", **mode), []
-    later = correlogram._export()
+    later = correlogram._export_contents()
     values, previous = xs.tolist(), sys.getprofile()
     sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code.co_name))
     try:
