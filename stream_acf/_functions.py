@@ -11,8 +11,8 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._core.impute.completion import HIGHEST_ORDER
-from stream_acf._inference import gap_inflation
 from stream_acf._util import checks
+from stream_acf._util.inference import gap_inflation
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

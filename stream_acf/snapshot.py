@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf._inference import Sampling
+    from stream_acf._util.inference import Sampling
     from stream_acf.results import ARModel, Interval, Portmanteau, Spectrum
 
 __all__ = ["Snapshot"]
@@ -245,7 +245,7 @@ class Snapshot(Estimate, _Stateful):
         simultaneous
             Whether `alpha` is the chance that any lag leaves the band, rather than each.
         """
-        from stream_acf._inference import critical_value
+        from stream_acf._util.inference import critical_value
         from stream_acf.theory._covariance import cutoff_excess
 
         checks.choice("of", of, checks.FUNCTIONS)
@@ -355,7 +355,7 @@ class Snapshot(Estimate, _Stateful):
         return _sampling_of(self)
 
     def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
-        from stream_acf._inference import chi_square_test
+        from stream_acf._util.inference import chi_square_test
 
         lags = self.nlags if lags is None else self._lag("lags", lags, 1)
         model_df = checks.integer("model_df", model_df, 0)
@@ -365,7 +365,7 @@ class Snapshot(Estimate, _Stateful):
 
 
 def _sampling_of(estimate: Estimate) -> Sampling:
-    from stream_acf._inference import Sampling
+    from stream_acf._util.inference import Sampling
 
     pairs, squares = estimate._row("pairs"), estimate._row("squares")
     return Sampling(estimate._span, estimate._half_life, pairs, squares, estimate.n_effective)

@@ -12,7 +12,7 @@ import numpy as np
 from stream_acf._core.acf.snapshot_base import METHODS
 from stream_acf._core.arma import levinson
 from stream_acf._functions import gap_widening
-from stream_acf._inference import critical_value
+from stream_acf._util.inference import critical_value
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from stream_acf._inference import chi_square_test
+from stream_acf._util.inference import chi_square_test
 from stream_acf.modelling._form import Factors, Form
 from stream_acf.modelling._scoring import (
     Term,

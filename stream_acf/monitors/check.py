@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.samples import as_samples
-from stream_acf._inference import chi_square_test
 from stream_acf._util import checks
+from stream_acf._util.inference import chi_square_test
 from stream_acf.correlogram import Correlogram
 from stream_acf.results import Portmanteau
 from stream_acf.state import _Stateful

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._inference import critical_value
 from stream_acf._util import checks
+from stream_acf._util.inference import critical_value
 from stream_acf.results import Interval
 from stream_acf.theory import _arguments
 from stream_acf.theory._arithmetic import autocovariances, high_precision, padded, product, widened
