@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from stream_acf._core.acf.accumulator import Accumulator
 from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful
 from stream_acf.snapshot import Snapshot
-from stream_acf.state import _Stateful
 
 __all__ = ["Correlogram"]
 
@@ -15,7 +15,7 @@ _PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 _POLICIES = ("pairwise", "impute", "conservative", "drop", "raise")
 
 
-class Correlogram(Accumulator[Snapshot], _Stateful):
+class Correlogram(Accumulator[Snapshot], Stateful):
     """Keeps the autocorrelation structure of a stream up to date.
 
     With neither `window_size` nor `half_life`, every sample counts the same for ever.

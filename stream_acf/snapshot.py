@@ -11,7 +11,7 @@ import numpy as np
 from stream_acf._core.acf.snapshot_base import Estimate
 from stream_acf._core.arma import levinson
 from stream_acf._util import checks
-from stream_acf.state import _Stateful
+from stream_acf._util.stateful import Stateful
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ __all__ = ["Snapshot"]
 _AR_METHODS = {"ar": "yule-walker", "yule-walker": "yule-walker", "burg": "burg"}
 
 
-class Snapshot(Estimate, _Stateful):
+class Snapshot(Estimate, Stateful):
     """The autocorrelation structure of a stream at one moment.
 
     Every lag array is a new float64 array of length ``nlags + 1``, indexed by lag. What is

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
 from stream_acf._util.files import write_atomically
+from stream_acf._util.stateful import Stateful
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed.single import Feed
-from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
     from stream_acf.monitors import Alarm
@@ -25,7 +25,7 @@ __all__ = ["FeedGroup"]
 _Value = TypeVar("_Value")
 
 
-class FeedGroup(_Stateful):
+class FeedGroup(Stateful):
     """Keeps a `Feed` for each sensor name, made when the name first appears.
 
     If the feeds have no step, each row is one slot of them all, so a sensor that a row leaves out

@@ -12,11 +12,11 @@ import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options
 from stream_acf.monitors import Alarm
 from stream_acf.stages import Cleaner, Counts, Difference, Outlier, Samples, TimeGrid
-from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -30,7 +30,7 @@ _MOST_ALARMS = 10_000
 _FEW = 4  # Up to this many samples are quicker one by one than as an array.
 
 
-class Feed(_Stateful):
+class Feed(Stateful):
     """Runs one sensor through a time grid, differences and a cleaner, each of them optional, into
     a correlogram and a monitor.
 

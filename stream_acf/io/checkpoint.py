@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, Self
 
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
+from stream_acf._util.stateful import Stateful
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.readings import InputError
-from stream_acf.state import StateError, _Stateful
+from stream_acf.state import StateError
 
 
 class Tally(NamedTuple):
@@ -30,7 +31,7 @@ class Tally(NamedTuple):
 
 
 @dataclass
-class Checkpoint(_Stateful):
+class Checkpoint(Stateful):
     """The state of a watch between two updates."""
 
     group: FeedGroup | None = None  # None until the first readings have settled the step

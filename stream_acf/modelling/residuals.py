@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from stream_acf._core.arma.arma_kalman import Innovations
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
-from stream_acf.state import _Stateful
+from stream_acf._util.stateful import Stateful
 from stream_acf.theory import arma_acvf, impulse_response
 from stream_acf.theory._roots import invertible, stationary
 
@@ -22,7 +22,7 @@ _Array = NDArray[np.float64]
 _HIGHEST_DEGREE = 2500  # The filter keeps two square matrices of this side.
 
 
-class ResidualFilter(_Stateful):
+class ResidualFilter(Stateful):
     """Gives each sample's one-step forecast error under ``ar(B) (x[t] - mean) = ma(B) e[t]``.
 
     At the start and after a gap the forecast is less sure, and the error is scaled down to match.

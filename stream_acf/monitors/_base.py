@@ -9,13 +9,13 @@ from typing import Any, Self
 from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful
 from stream_acf.monitors.alarm import Alarm
-from stream_acf.state import _Stateful
 
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two looks for Ctrl-C.
 
 
-class _Monitor(_Stateful):
+class _Monitor(Stateful):
     """A subclass sets `_KIND`, and defines `__init__` and `_new_detector`.
 
     Its `__init__` checks its arguments, and passes them all on by name.

@@ -12,9 +12,9 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test
+from stream_acf._util.stateful import Stateful
 from stream_acf.correlogram import Correlogram
 from stream_acf.results import Portmanteau
-from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 __all__ = ["WhitenessCheck"]
 
 
-class WhitenessCheck(_Stateful):
+class WhitenessCheck(Stateful):
     """Tests the latest residuals for whiteness, once every so many.
 
     Parameters

@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful
 from stream_acf.correlogram import Correlogram
-from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
 
 
-class Adapter(_Stateful):
+class Adapter(Stateful):
     """Stores a river object as ``{"parameters": ..., "contents": ...}``.
 
     River would pickle the attributes, and so tie a pickle to private names, both ours and its own.

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful
 from stream_acf.stages.outlier import Outlier
-from stream_acf.state import _Stateful
 
 __all__ = ["Cleaner"]
 
@@ -35,7 +35,7 @@ class _Log:
         self.rows.append(row)
 
 
-class Cleaner(_Stateful):
+class Cleaner(Stateful):
     """A stage that finds outliers and level shifts, reports them and removes their effect.
 
     It keeps an AR model of the recent stream. When a sample is far from its forecast, it waits for

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
-from stream_acf.state import _Stateful
+from stream_acf._util.stateful import Stateful
 
 __all__ = ["Difference"]
 
 _MOST_DIFFERENCES = 100  # Each can double a sample, and 2^100 times the largest is still finite.
 
 
-class Difference(_Stateful):
+class Difference(Stateful):
     """Replaces ``x[t]`` by ``x[t] - x[t-lag]``, for each lag in turn.
 
     Every input gives one output at once. The first ``sum(lags)`` are NaN, and so is each one that

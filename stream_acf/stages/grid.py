@@ -15,11 +15,11 @@ from stream_acf._core.slots import DUPLICATES
 from stream_acf._core.time_grid import Clock, natural_phase, nearest_slots
 from stream_acf._util import checks
 from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._util.stateful import Stateful
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf._util.working_days import WorkingDays
 from stream_acf.stages.counts import Counts
 from stream_acf.stages.samples import Samples
-from stream_acf.state import _Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -32,7 +32,7 @@ _MOST_FILLED = 10**6
 _USUAL_MAX_FILL = 100_000
 
 
-class TimeGrid(_Stateful):
+class TimeGrid(Stateful):
     """Puts timestamped readings into evenly spaced slots, each reading into the nearest.
 
     A slot is released once a reading more than `lateness` after it has come. An empty slot is a

@@ -6,7 +6,7 @@ import random
 import pytest
 from numpy.testing import assert_equal
 
-from stream_acf import state
+from stream_acf._util import stateful
 from stream_acf.io.lines import LineReader
 from stream_acf.io.readings import InputError, ReadOptions
 from stream_acf.io.rows import MOST_KEYS
@@ -26,8 +26,8 @@ SAMPLES = {
 
 def stored(reader, options):
     """Pass a reader through the stored format."""
-    header, payload = state._split(state._dump("reader", reader.state()))
-    return LineReader.restored(options, state._parse("reader", header, payload))
+    header, payload = stateful._split(stateful._dump("reader", reader.state()))
+    return LineReader.restored(options, stateful._parse("reader", header, payload))
 
 
 @pytest.mark.parametrize("name", SAMPLES)
