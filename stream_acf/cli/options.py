@@ -17,7 +17,7 @@ from stream_acf._functions import METHODS
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
 from stream_acf.feed import Feed
-from stream_acf.io.readings import ReadOptions
+from stream_acf.io.base import ReadOptions
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
 from stream_acf._util.stateful import Stateful
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.io.readings import InputError
+from stream_acf.io.base import InputError
 from stream_acf.state import StateError
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf.io.journal import Journal, listing
+from stream_acf.io.notes import Journal, listing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from stream_acf.io.lines import LineReader
-from stream_acf.io.readings import ReadOptions
-from stream_acf.io.topics import TopicReader
-from stream_acf.io.weekdays import Weekdays
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sniff.weekdays import Weekdays
+from stream_acf.io.sources.mqtt.topics import TopicReader
+from stream_acf.io.table.live import LineReader
 from tests.cli.watching import assert_describes, finals, run
-from tests.io.test_topics import START, stamped
+from tests.io.sources.mqtt.test_topics import START, stamped
 
 DAYS = pd.bdate_range("2024-01-01", periods=260)
 VALUES = np.random.default_rng(0).normal(size=400).round(3)

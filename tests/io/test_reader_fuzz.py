@@ -7,10 +7,10 @@ import random
 import pytest
 from numpy.testing import assert_equal
 
-from stream_acf.io.readings import InputError
+from stream_acf.io.base import InputError
 from stream_acf.stages import TimeGrid
 from tests.io.reading import moments, read_live, series, table
-from tests.io.test_lines import SAMPLES
+from tests.io.table.test_live import SAMPLES
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "200"))
 PIECES = [

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
-from stream_acf.io.readings import InputError
+from stream_acf.io.base import InputError
 from tests.io.reading import read_file
 
 # The step, the time column and its format, the other columns left out, and pandas' arguments.

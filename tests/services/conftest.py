@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from stream_acf.io.mqtt import Subscription
-from stream_acf.io.readings import ReadOptions
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sources.mqtt.subscription import Subscription
 from tests.services.mosquitto import Mosquitto
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from stream_acf.io import broker
-from stream_acf.io.mqtt import Subscription
-from stream_acf.io.readings import InputError, ReadOptions
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.sources.mqtt import broker
+from stream_acf.io.sources.mqtt.subscription import Subscription
 from tests.services.mosquitto import PATIENCE, wait_for
 
 pytestmark = pytest.mark.services

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_acf import Feed
-from stream_acf.io import broker
+from stream_acf.io.sources.mqtt import broker
 from tests.services.mosquitto import wait_for
 
 pytestmark = pytest.mark.services

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from stream_acf import Feed
-from stream_acf.io.metrics import Metrics
-from tests.io.test_metrics import NAMES, noise, scrape
+from stream_acf.io.prometheus import Metrics
+from tests.io.test_prometheus import NAMES, noise, scrape
 
 pytestmark = pytest.mark.services
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram
-from tests.io.test_metrics import series
+from tests.io.test_prometheus import series
 from tests.services.mosquitto import PATIENCE, free_port, wait_for
 
 pytestmark = pytest.mark.services

@@ -1,0 +1,94 @@
+"""``stream-acf report``: read whole files, and print each sensor's results."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_acf.cli import pictures, records
+from stream_acf.cli.estimator import Estimator
+from stream_acf.cli.messages import describe, note
+from stream_acf.cli.options import Settings, shared
+from stream_acf.cli.report.sensors import Sensor, read_sensors
+from stream_acf.modelling import identify
+
+if TYPE_CHECKING:
+    from stream_acf._functions import Functions
+
+_EXAMPLES = """\b
+Examples:
+  stream-acf report logger.csv
+  stream-acf report logger.csv --column temp --nlags 48 --window 14d
+  stream-acf report history.csv --key entity_id --step 5min --fill hold
+  stream-acf report sales.csv --log --diff 1,12 --nlags 36 --plot sales.png
+  zcat old.jsonl.gz | stream-acf report --json
+"""
+_OUTLIER_KINDS = ("additive", "innovational", "level_shift")
+
+
+@click.command(epilog=_EXAMPLES, short_help="Print the correlograms of each sensor in a file.")
+@click.argument("files", nargs=-1, metavar="[FILE ...|-]")
+@shared
+def report(files: tuple[str, ...], settings: Settings) -> None:
+    """Print each sensor's ACF, PACF and IACF, a whiteness test and a suggested model.
+
+    A FILE holds CSV, TSV, JSON Lines, bare numbers or Parquet, and may be gzipped. Each is
+    analysed by itself. With - or no FILE, read standard input.
+    """
+    if not files and (sys.stdin is None or sys.stdin.isatty()):
+        raise click.UsageError("give a FILE, or pipe readings in; see stream-acf report --help")
+    if settings.plot is not None:
+        pictures.check(settings.plot)
+    several, failed = len(files) > 1, False
+    show = _writer(settings) if settings.json else _printer(settings, several)
+    drawn: list[tuple[str, Functions]] = []
+    for path in files or ("-",):
+        prefix = f"{path}: " if several else ""
+        try:
+            sensors = read_sensors(path, settings, prefix)
+        except (ValueError, OSError, ImportError, click.UsageError) as error:
+            if not several:
+                raise
+            note(f"error: {'' if path in describe(error) else prefix}{describe(error)}")
+            failed = True
+            continue
+        show(path, sensors)
+        if settings.plot is not None:
+            drawn += [
+                (prefix + sensor.name, Estimator(settings.method).of(sensor.feed))
+                for sensor in sensors
+            ]
+    if settings.plot is not None and drawn:
+        pictures.save(settings.plot, drawn)
+    if failed:
+        click.get_current_context().exit(2)
+
+
+def _writer(settings: Settings) -> Callable[[str, list[Sensor]], None]:
+    def write(path: str, sensors: list[Sensor]) -> None:
+        for sensor in sensors:
+            functions = Estimator(settings.method).of(sensor.feed)
+            outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
+            records.write(
+                {
+                    **records.record(sensor.name, sensor.feed, functions),
+                    "file": path,
+                    "not_positive": sensor.not_positive if settings.log else None,
+                    "outliers": outliers if settings.clean else None,
+                    "identification": identify(
+                        functions.snapshot, method=functions.method
+                    ).to_dict(),
+                }
+            )
+
+    return write
+
+
+def _printer(settings: Settings, several: bool) -> Callable[[str, list[Sensor]], None]:
+    # Rich is slow to load, and --json can do without.
+    from stream_acf.cli.report.pages import Printer
+
+    return Printer(settings, name_files=several).print

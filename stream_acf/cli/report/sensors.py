@@ -1,0 +1,83 @@
+"""Running a whole file through one feed for each sensor."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from stream_acf.cli.messages import note
+from stream_acf.cli.report.progress import progress_bar
+from stream_acf.feed import Feed, FeedGroup
+from stream_acf.io.base import InputError
+from stream_acf.io.table.whole import open_table
+
+if TYPE_CHECKING:
+    from stream_acf.cli.options import Settings
+
+_MOST_WARNINGS = 20
+
+
+@dataclass
+class Sensor:
+    """A sensor's feed, and the counts that the feed does not keep."""
+
+    name: str
+    feed: Feed
+    not_positive: int = 0
+    on_weekends: int = 0
+    outliers: Counter[str] = field(default_factory=Counter)
+
+    def count_outliers(self) -> None:
+        """Move the feed's outliers into the tally, so that none of them takes memory."""
+        for outlier in self.feed.pop_outliers():
+            self.outliers[outlier.kind] += 1
+
+    def warnings(self) -> Iterator[str]:
+        """Say what was left out, and why."""
+        if self.not_positive:
+            yield f"--log took {counted(self.not_positive, 'value')} of 0 or less as missing"
+        if self.on_weekends:
+            count = counted(self.on_weekends, "reading")
+            yield f"left out {count} on weekends; --step 1d keeps every day"
+        late = counted(self.feed.counts.late, "late reading")
+        if changes := self.feed.clock_changes:
+            yield f"the clock stepped back {counted(changes, 'time')}; left out {late}"
+        elif self.feed.counts.late:
+            yield f"left out {late}; --lateness waits for such readings"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 gap" or "1,200 gaps"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor]:
+    """Read a file to its end. Notes go to stderr, each after `prefix`."""
+    sensors: dict[str, Sensor] = {}
+    with open_table(path, settings.read) as table, progress_bar(path) as show:
+        group = FeedGroup(settings.template(table.step, table.origin))
+        for batch in table.batches():
+            for readings in batch:
+                if (sensor := sensors.get(readings.name)) is None:
+                    sensor = sensors[readings.name] = Sensor(
+                        readings.name, group.feed(readings.name)
+                    )
+                sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
+                sensor.not_positive += settings.not_positive(readings.values)
+                sensor.on_weekends += sensor.feed._count_weekends(readings.times)
+                sensor.count_outliers()
+            show(*table.progress)
+        notes = table.notes()
+    for sensor in sensors.values():
+        sensor.feed.flush()
+        sensor.count_outliers()
+    warnings = [f"{name}: {said}" for name, sensor in sensors.items() for said in sensor.warnings()]
+    if (more := len(warnings) - _MOST_WARNINGS) > 1:
+        warnings[_MOST_WARNINGS:] = [f"and {more:,} more such notes: see each sensor's counts"]
+    for said in (*notes, *warnings):
+        note(prefix + said)
+    if not sensors:
+        raise InputError("the input has no readings")
+    return list(sensors.values())

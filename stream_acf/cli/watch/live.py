@@ -1,0 +1,201 @@
+"""The live view of a watch on a terminal."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import sys
+import textwrap
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+from rich.console import Group
+from rich.live import Live
+from rich.text import Text
+
+from stream_acf.cli import render
+from stream_acf.cli.watch.events import PlainLines, sentence
+
+if TYPE_CHECKING:
+    from stream_acf._functions import Functions
+    from stream_acf.cli.watch.sensors import Event, Sensor
+    from stream_acf.snapshot import Snapshot
+
+_LEVELS = "▁▂▃▄▅▆▇█"
+_STYLES = {"alarm": "bold red", "silent": "yellow", "resumed": "green", "outlier": "dim"}
+_STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
+_ALARM_SECONDS = 60.0
+_LEAST_CHART = 5
+_SPARK_LAGS = 24
+_LONGEST_NAME = 32
+# Columns, in the order in which a narrow terminal loses them.
+_DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p")
+
+
+class LiveView(PlainLines):
+    """A table of the sensors that is redrawn in place. Events and notes scroll by above it."""
+
+    wants_snapshots = False
+
+    def __init__(self, *, monitored: bool) -> None:
+        self._console = render.console()
+        self._monitored = monitored
+        self._ascii = not render.can_draw(self._console)
+        self._live = Live(
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            vertical_overflow="crop",
+        )
+        self._lines: list[Text] = []
+        self._alarmed: dict[str, float] = {}
+        self._final: list[Sensor] = []
+
+    def show(self, event: Event) -> None:
+        if event.type != "snapshot":
+            self._lines.append(Text(sentence(event), _STYLES[event.type]))
+        elif event.details["final"]:
+            self._final.append(event.sensor)
+        if event.type == "alarm":
+            self._alarmed[event.sensor.name] = time.monotonic()
+
+    def note(self, message: str) -> None:
+        if sys.stderr.isatty():
+            self._lines.append(Text(f"stream-acf: {render.text(message)}", "dim"))
+        else:
+            super().note(message)
+
+    def refresh(self, sensors: Iterable[Sensor]) -> None:
+        self._live.start()
+        self._print_lines()
+        self._live.update(self._frame(list(sensors), "Ctrl-C stops"), refresh=True)
+
+    def close(self) -> None:
+        """Replace the view with the final results, which stay on the screen."""
+        self._live.stop()
+        self._print_lines()
+        if self._final:
+            self._console.print(self._frame(self._final, "final"))
+
+    def _print_lines(self) -> None:
+        lines, self._lines = self._lines, []
+        if lines:
+            self._console.print(Text("\n").join(lines))
+
+    def _frame(self, sensors: list[Sensor], remark: str) -> Group:
+        width, height = self._console.size
+        room = max(height - 4, 1)  # The heading, the column names, "more" and the prompt.
+        shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
+        lines = [_heading(sensors, remark), *_table([self._row(each) for each in shown], width)]
+        if hidden := len(sensors) - len(shown):
+            lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
+        elif sensors and (rows := (room - len(sensors) + 1) // len(sensors) - 4) >= _LEAST_CHART:
+            for sensor in sensors:
+                if (functions := sensor.functions()).snapshot.status != "warming_up":
+                    lines += [Text(), *self._chart(sensor.name, functions, width, rows)]
+        for line in lines:
+            line.no_wrap, line.overflow = True, "crop"
+        return Group(*lines)
+
+    def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
+        """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
+        doubts = textwrap.wrap(" ".join(functions.doubts()), width)[: rows - 2]
+        method = " (Burg's method)" if functions.method == "burg" else ""
+        return [
+            Text.assemble((render.text(name), "bold"), (method, "dim")),
+            render.chart(functions, width, rows=rows - len(doubts), ascii_only=self._ascii),
+            *(Text(line, "yellow") for line in doubts),
+        ]
+
+    def _in_alarm(self, sensor: Sensor) -> bool:
+        return time.monotonic() - self._alarmed.get(sensor.name, -math.inf) < _ALARM_SECONDS
+
+    def _urgency(self, sensor: Sensor) -> tuple[bool, bool]:
+        return not self._in_alarm(sensor), not sensor.silent
+
+    def _row(self, sensor: Sensor) -> dict[str, Text]:
+        snapshot = sensor.feed.get()
+        state = Text("ok", "green")
+        if sensor.silent:
+            state = Text("silent", "bold yellow")
+        elif self._in_alarm(sensor):
+            state = Text("ALARM", "bold red")
+        elif snapshot.status != "ok":
+            state = Text(_STATES.get(snapshot.status, snapshot.status), "dim")
+        name = Text(render.text(sensor.name))
+        name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
+        pvalue = snapshot.ljung_box().pvalue
+        figures = {
+            "seen": _age(sensor.last_seen),
+            "n": f"{snapshot.n:,}",
+            "gaps": f"{snapshot.n_missing:,}",
+            "mean": _figure(snapshot.mean, ".5g"),
+            "lag 1": _figure(snapshot.acf()[1], "+z.2f"),
+            "white p": "<0.001" if pvalue < 0.001 else _figure(pvalue, ".3f"),
+        }
+        if self._monitored:
+            figures["evidence"] = _figure(sensor.feed.evidence, ".0%")
+            figures["alarms"] = f"{sensor.alarms:,}"
+        cells = {column: Text(figure) for column, figure in figures.items()}
+        return {"sensor": name, "state": state, **cells, "ACF": self._spark(snapshot)}
+
+    def _spark(self, snapshot: Snapshot) -> Text:
+        """Draw a cell for each lag, from -1 at the lowest to 1 at the highest."""
+        lags = slice(1, _SPARK_LAGS + 1)
+        values, bands = snapshot.acf()[lags].tolist(), snapshot.band()[lags].tolist()
+        spark = Text()
+        for value, band in zip(values, bands, strict=True):
+            side = (value > band) - (value < -band)
+            if math.isnan(value):
+                spark.append(" ")
+            else:
+                level = _LEVELS[min(max(round(3 + 4 * value), 0), 7)]
+                spark.append(
+                    ".+-"[side] if self._ascii else level, ("dim", "cyan", "magenta")[side]
+                )
+        return spark
+
+
+def _heading(sensors: list[Sensor], remark: str) -> Text:
+    if not sensors:
+        return Text(f"Waiting for readings ({remark})", "dim")
+    silent = sum(sensor.silent for sensor in sensors)
+    return Text.assemble(
+        (f"{len(sensors):,} sensor{'s' * (len(sensors) > 1)}", "bold"),
+        f", {sum(sensor.readings for sensor in sensors):,} readings",
+        (f", {silent:,} silent" if silent else "", "bold yellow"),
+        (f" ({remark})", "dim"),
+    )
+
+
+def _table(rows: list[dict[str, Text]], width: int) -> list[Text]:
+    """Lay out the rows under their column names, leaving out columns until the rest fit."""
+    if not rows:
+        return []
+    rows = [{column: Text(column, "bold") for column in rows[0]}, *rows]
+    widths = {column: max(cell_len(row[column].plain) for row in rows) for column in rows[0]}
+    for column in _DISPENSABLE:
+        if sum(widths.values()) + 2 * (len(widths) - 1) > width:
+            widths.pop(column, None)
+    for row in rows:
+        for column, size in widths.items():
+            row[column].align("left" if column in ("sensor", "state", "ACF") else "right", size)
+    return [Text("  ").join(row[column] for column in widths) for row in rows]
+
+
+def _figure(value: float, form: str) -> str:
+    return "n/a" if math.isnan(value) else format(value, form)
+
+
+def _age(moment: float | None) -> str:
+    if moment is None:
+        return "never"
+    seconds = max(time.time() - moment, 0)
+    for unit, size in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size:.0f}{unit}"
+    return f"{seconds:.0f}s"

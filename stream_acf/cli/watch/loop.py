@@ -1,0 +1,250 @@
+"""The loop of a watch: read, learn, report, and save between updates."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from stream_acf.cli.watch.sensors import Event, Sensor, Sensors
+from stream_acf.io.base import InputError
+from stream_acf.io.checkpoint import Checkpoint
+from stream_acf.io.sources.follow import TextSource
+
+if TYPE_CHECKING:
+    from stream_acf.cli.watch.events import PlainLines
+    from stream_acf.cli.watch.plan import Plan
+    from stream_acf.io.base import LiveSource, Readings
+    from stream_acf.io.checkpoint import CheckpointFile
+    from stream_acf.io.prometheus import Metrics
+
+_TICK = 0.1
+_FRAME_SECONDS = 0.25
+_SNAPSHOT_SECONDS = 5.0
+_RETRY_SECONDS = 1.0
+_REST = 4  # A chore rests this many times as long as it took, so that reading keeps up.
+
+_Shown = TypeVar("_Shown")
+
+
+class _Chore:
+    """Something to do every so many seconds."""
+
+    def __init__(self, action: Callable[[], object], seconds: float, *, at_once: bool) -> None:
+        self._action, self._seconds = action, seconds
+        self._due = time.monotonic() + (0 if at_once else seconds)
+
+    def run_if_due(self) -> None:
+        if (start := time.monotonic()) >= self._due:
+            self._action()
+            end = time.monotonic()
+            self._due = end + max(self._seconds, _REST * (end - start))
+
+
+class Loop:
+    """Runs a watch from a checkpoint, which may be empty, until its source ends or `stop`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        start: Checkpoint,
+        source: LiveSource,
+        output: PlainLines,
+        file: CheckpointFile | None,
+        metrics: Metrics | None,
+    ) -> None:
+        self._plan, self._source, self._output = plan, source, output
+        self._file, self._metrics = file, metrics
+        self.sensors: Sensors | None = None
+        self._step: str | None = None
+        self._patience = math.inf
+        self._stopped = False
+        self._warned: set[str] = set()
+        self._output_error: OSError | None = None
+        self._save_error: OSError | None = None
+        self._retry_at = 0.0
+        self._unsaved = False
+        self._unreported: dict[str, Sensor] = {}
+        self._unpublished: dict[str, Sensor] = {}
+        if start.group is not None:
+            start.group._max_keys = plan.max_keys
+            self._adopt(Sensors(start.group, start.tallies, plan.every, plan.settings.method))
+
+    def stop(self) -> None:
+        """End after the present update. A signal handler may call this."""
+        self._stopped = True
+
+    def run(self) -> None:
+        """Watch, save, and then report the final snapshots."""
+        try:
+            ended = self._watch()
+            self._wind_up(ended)
+        finally:
+            self._pass_notes()
+        if self.sensors is not None:
+            self._report(self.sensors.conclude())
+            self._publish()
+        if error := self._save_error or self._output_error:
+            raise error
+        if ended and not self.sensors:
+            raise InputError("the input has no readings")
+
+    def _wind_up(self, ended: bool) -> None:
+        source, rest = self._source, []
+        position = source.position()
+        if isinstance(source, TextSource):
+            rest = source.finish() if ended else source.break_off()
+        if self._plan.kind == "file":
+            # The file may yet grow and complete its last line, so the next run reads these again.
+            self._unsaved |= bool(rest) and self.sensors is None
+            self._save(position)
+            self._learn(rest)
+        else:
+            self._learn(rest)
+            self._save()
+
+    def _watch(self) -> bool:
+        """Return whether the source came to its end."""
+        chores = [
+            _Chore(self._check_silence, _TICK, at_once=True),
+            _Chore(self._publish, _TICK, at_once=True),
+            _Chore(self._refresh, _FRAME_SECONDS, at_once=True),
+            _Chore(self._snapshots, _SNAPSHOT_SECONDS, at_once=False),
+            _Chore(self._save, self._plan.checkpoint_every, at_once=False),
+        ]
+        while not (self._stopped or self._output_error):
+            if self._source_waits() and time.monotonic() >= self._retry_at:
+                self._save()
+            batch = self._source.poll(_TICK)
+            self._pass_notes()
+            if batch is None:
+                return True
+            self._learn(batch)
+            for chore in chores:
+                chore.run_if_due()
+        return False
+
+    def _adopt(self, sensors: Sensors) -> Sensors:
+        self.sensors = sensors
+        self._step = sensors.group.template.step
+        self._patience = self._plan.patience(self._step)
+        self._unpublished = {sensor.name: sensor for sensor in sensors}
+        return sensors
+
+    def _learn(self, batch: list[Readings]) -> None:
+        if not batch:
+            return
+        sensors, settings = self.sensors, self._plan.settings
+        if sensors is None:
+            group = self._plan.group(self._source.step, self._source.origin)
+            sensors = self._adopt(Sensors(group, {}, self._plan.every, settings.method))
+        if self._file and (self._step is None) != (batch[0].times is None):
+            raise self._file.refusal(
+                f"it was made with --step {self._step}, but the input has no times"
+                if self._step
+                else "it was made with no --step, but the input has times (see --time none)"
+            )
+        self._unsaved = True
+        for readings in batch:
+            if sensor := sensors.admit(readings.name):
+                prepared = replace(readings, values=settings.prepare(readings.values))
+                self._report(sensors.learn(sensor, prepared))
+                self._unreported[sensor.name] = self._unpublished[sensor.name] = sensor
+                if settings.not_positive(readings.values):
+                    self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
+                if sensor.feed._count_weekends(readings.times):
+                    self._warn(sensor.name, "has a reading on a weekend, which is left out")
+            else:
+                self._warn(
+                    readings.name,
+                    f"is one too many for --max-keys {self._plan.max_keys}, so it is ignored",
+                )
+
+    def _report(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._unpublished[event.sensor.name] = event.sensor
+            self._write(self._output.show, event)
+
+    def _refresh(self) -> None:
+        self._write(self._output.refresh, self.sensors or ())
+
+    def _write(self, write: Callable[[_Shown], None], shown: _Shown) -> None:
+        """Put off an error of stdout, so that the update runs to its end and can be saved."""
+        try:
+            if self._output_error is None:
+                write(shown)
+        except OSError as error:
+            self._output_error = error
+
+    def _note(self, message: str) -> None:
+        with contextlib.suppress(OSError):  # The log may lie on the disk that is full.
+            self._output.note(message)
+
+    def _warn(self, name: str, fault: str) -> None:
+        if fault not in self._warned:
+            self._warned.add(fault)
+            self._note(f"warning: sensor {name!r:.80} {fault} (said once, for all sensors)")
+
+    def _pass_notes(self) -> None:
+        for message in self._source.pop_notes():
+            self._note(message)
+
+    def _check_silence(self) -> None:
+        if self.sensors is not None and self._plan.live:
+            events = list(self.sensors.fall_silent(self._patience))
+            self._unsaved |= bool(events)
+            self._report(events)
+
+    def _snapshots(self) -> None:
+        changed, self._unreported = self._unreported.values(), {}
+        if self._plan.live and not self._plan.every and self._output.wants_snapshots:
+            self._report(Event("snapshot", sensor, {"final": False}) for sensor in changed)
+
+    def _publish(self) -> None:
+        changed, self._unpublished = self._unpublished.values(), {}
+        for sensor in changed:
+            if sensor.feed.counts.late:
+                self._warn(sensor.name, "has readings too late to count; see --lateness")
+            if sensor.feed.clock_changes:
+                self._warn(sensor.name, "has a clock that stepped back and ran on from there")
+            if self._metrics:
+                self._metrics.publish(
+                    sensor.name,
+                    sensor.feed,
+                    alarms=sensor.alarms,
+                    last_seen=sensor.last_seen or math.nan,
+                    silent=sensor.silent,
+                    functions=sensor.estimator.functions,
+                )
+
+    def _source_waits(self) -> bool:
+        return bool(getattr(self._source, "wants_checkpoint", False))
+
+    def _save(self, position: dict[str, Any] | None = None) -> None:
+        if self._file is None or not (self._unsaved or self._source_waits()):
+            return
+        if self._output_error and self._plan.kind == "file" and not self._stopped:
+            return  # Events went unreported, and the next run can read their lines again.
+        checkpoint = Checkpoint(
+            None if self.sensors is None else self.sensors.group,
+            self._plan.kind,
+            position or self._source.position(),
+            self._plan.stored_flags(),
+            {sensor.name: sensor.tally() for sensor in self.sensors or ()},
+        )
+        try:
+            self._file.save(checkpoint)
+        except OSError as error:
+            cause = f"cannot write checkpoint {self._file.path}: {error.strerror}"
+            if self._save_error is None:
+                self._note(f"warning: {cause}; the last good one is kept, and the watch goes on")
+            self._save_error = OSError(f"{cause}; the last good one is kept")
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            return
+        if self._save_error:
+            self._note(f"checkpoint {self._file.path} is being written again")
+        self._save_error, self._unsaved = None, False
+        self._source.saved()

@@ -1,0 +1,116 @@
+"""The sensors of a watch: their feeds, when a snapshot is due, and which are silent."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from stream_acf.cli.estimator import Estimator
+from stream_acf.io.checkpoint import Tally
+
+if TYPE_CHECKING:
+    from stream_acf._functions import Functions
+    from stream_acf.feed import Feed, FeedGroup
+    from stream_acf.io.base import Readings
+
+
+@dataclass(slots=True)
+class Sensor:
+    """A feed and its `Tally`. `heard` is on the monotonic clock, which nobody can set."""
+
+    name: str
+    feed: Feed
+    readings: int
+    alarms: int
+    last_seen: float | None
+    silent: bool
+    estimator: Estimator
+    heard: float
+
+    def tally(self) -> Tally:
+        return Tally(
+            self.readings, self.alarms, self.last_seen, self.silent, self.estimator.needs_burg
+        )
+
+    def functions(self) -> Functions:
+        return self.estimator.of(self.feed)
+
+
+class Event(NamedTuple):
+    """Something to report. Report it at once: the sensor moves on."""
+
+    type: str
+    sensor: Sensor
+    details: dict[str, Any]
+
+
+class Sensors:
+    """Feeds readings to a group, and yields the events that they cause."""
+
+    def __init__(
+        self, group: FeedGroup, tallies: dict[str, Tally], every: int | None, method: str
+    ) -> None:
+        self.group, self._every, self._method = group, every, method
+        self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
+
+    def _sensor(self, name: str, tally: Tally) -> Sensor:
+        estimator = Estimator(self._method, tally.needs_burg)
+        return Sensor(name, self.group.feed(name), *tally[:4], estimator, time.monotonic())
+
+    def __iter__(self) -> Iterator[Sensor]:
+        return iter(self._sensors.values())
+
+    def __len__(self) -> int:
+        return len(self._sensors)
+
+    def admit(self, name: str) -> Sensor | None:
+        """Return the sensor of this name, adding it if it is new; None if there is no room."""
+        if name not in self._sensors and len(self) < self.group.max_keys:
+            self._sensors[name] = self._sensor(name, Tally())
+        return self._sensors.get(name)
+
+    def learn(self, sensor: Sensor, readings: Readings) -> Iterator[Event]:
+        """Take readings, pausing for a snapshot at each multiple of `every`."""
+        values, times, every = readings.values, readings.times, self._every
+        if np.isfinite(values).any():
+            sensor.heard, sensor.last_seen = time.monotonic(), time.time()
+            if sensor.silent:
+                sensor.silent = False
+                yield Event("resumed", sensor, {})
+        start = 0
+        while start < len(values):
+            stop = min(start + every - sensor.readings % every, len(values)) if every else None
+            piece = values[start:stop]
+            sensor.feed.learn_many(piece, None if times is None else times[start:stop])
+            sensor.readings += len(piece)
+            start += len(piece)
+            yield from _findings(sensor)
+            if every and sensor.readings % every == 0:
+                yield Event("snapshot", sensor, {"final": False})
+
+    def fall_silent(self, patience: float) -> Iterator[Event]:
+        """Mark the sensors that have sent no value for `patience` seconds."""
+        limit = time.monotonic() - patience
+        for sensor in self:
+            if not sensor.silent and sensor.heard <= limit:
+                sensor.silent = True
+                yield Event("silent", sensor, {"after": patience})
+
+    def conclude(self) -> Iterator[Event]:
+        """Flush the feeds, after which they are unfit for a checkpoint."""
+        for sensor in self:
+            sensor.feed.flush()
+            yield from _findings(sensor)
+            yield Event("snapshot", sensor, {"final": True})
+
+
+def _findings(sensor: Sensor) -> Iterator[Event]:
+    for outlier in sensor.feed.pop_outliers():
+        yield Event("outlier", sensor, outlier.to_dict())
+    for alarm in sensor.feed.pop_alarms():
+        sensor.alarms += 1
+        yield Event("alarm", sensor, alarm.to_dict())

@@ -1,0 +1,81 @@
+"""JSON Lines as tab-separated text, line for line, with a column for each field."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from stream_acf.io.base import InputError
+from stream_acf.io.text.decoding import text_of
+
+# Numbers stay text, to be read by the same code as any other cell.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+_OPENING = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*([-\d"{\[].*\]\s*,?\s*$|\{|$))')
+_SPECIAL = re.compile(r'[\t\n"\\\ud800-\udfff]')
+_WORDS = {None: "null", True: "true", False: "false"}
+
+
+def is_json(sample: bytes) -> bool:
+    """Tell whether the text is JSON, and refuse it if it is not a record a line."""
+    lines = [line for line in sample.split(b"\n", 50)[:50] if line.strip()]
+    if not any(_OPENING.match(line) for line in lines[:3]):
+        return False
+    records = [record for line in lines if (record := _record(text_of(line))) is not None]
+    unfinished = any(line.rstrip().endswith((b"{", b"[")) for line in lines[1:])
+    array = len(lines) == 1 and lines[0].lstrip().startswith(b"[")
+    if array or (unfinished and 2 * len(records) < len(lines)) or (not records and len(lines) > 2):
+        raise InputError("the input is a JSON document, not JSON Lines: `jq -c '.[]'` converts it")
+    return bool(records)
+
+
+def flatten(text: bytes, names: list[str]) -> bytes:
+    """Convert whole lines. New fields are added to `names`; nested ones are named "outer.inner"."""
+    places = {name: place for place, name in enumerate(names)}
+    lines = []
+    for line in map(text_of, text.split(b"\n")[:-1]):
+        record = _record(line)
+        if record is None:
+            # A quote that closes in mid-cell makes the scanner take the line for garbled.
+            no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
+            lines.append("" if no_data else f'"?"{line.strip()}')
+            continue
+        cells = ["null"] * max(len(places), 1)
+        for name, cell in record.items():
+            place = places.setdefault(name, len(places))
+            cells[place : place + 1] = [cell]
+        lines.append("\t".join(cells))
+    names[:] = places
+    return "\n".join([*lines, ""]).encode(errors="replace")
+
+
+def unescaped(cell: str) -> str:
+    """Return the string behind a cell, which `flatten` escapes if it would break its line."""
+    return str(json.loads(cell[1:])) if cell.startswith("\\") else cell
+
+
+def _record(line: str) -> dict[str, str] | None:
+    try:
+        value = _decode(line.strip("\x1e \t").removesuffix(","))
+        if isinstance(value, list):
+            if any(isinstance(each, dict | list) for each in value):
+                return None
+            value = {f"column {place}": each for place, each in enumerate(value, 1)}
+        return _cells(value, "", {}) if isinstance(value, dict) else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _cells(record: dict[str, Any], prefix: str, cells: dict[str, str]) -> dict[str, str]:
+    for name, value in record.items():
+        if isinstance(value, str):
+            cells[prefix + name] = "\\" + json.dumps(value) if _SPECIAL.search(value) else value
+        elif isinstance(value, dict):
+            _cells(value, f"{prefix}{name}.", cells)
+        elif isinstance(value, list):
+            _cells(
+                {str(place): each for place, each in enumerate(value)}, f"{prefix}{name}.", cells
+            )
+        else:
+            cells[prefix + name] = _WORDS[value]
+    return cells

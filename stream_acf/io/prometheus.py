@@ -1,0 +1,160 @@
+"""Serving each sensor's results to Prometheus."""
+
+from __future__ import annotations
+
+import errno
+import math
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from stream_acf._functions import Functions
+from stream_acf.io.base import InputError
+
+try:
+    from prometheus_client import CollectorRegistry, start_http_server
+    from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+except ImportError:
+    raise InputError("metrics need an extra: pip install 'stream-acf[metrics]'") from None
+
+if TYPE_CHECKING:
+    from stream_acf.feed import Feed
+    from stream_acf.snapshot import Snapshot
+    from stream_acf.stages import Counts
+
+MOST_LAGS = 24
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    """One sensor at one moment. Nothing in it changes, so a scrape may read it at leisure."""
+
+    snapshot: Snapshot
+    counts: Counts
+    evidence: float
+    alarms: int
+    last_seen: float
+    silent: bool
+    estimator: Callable[[Snapshot], Functions]
+
+    @cached_property
+    def functions(self) -> Functions:
+        return self.estimator(self.snapshot)
+
+
+_GAUGES: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
+    "samples": ("Present samples in view.", lambda sensor: sensor.snapshot.n),
+    "missing_samples": ("Gaps in view.", lambda sensor: sensor.snapshot.n_missing),
+    "mean": ("Mean of the samples in view.", lambda sensor: sensor.snapshot.mean),
+    "variance": ("Variance of the samples in view.", lambda sensor: sensor.snapshot.variance),
+    "ljung_box_pvalue": (
+        "P-value of the Ljung-Box test for white noise, over all lags.",
+        lambda sensor: sensor.snapshot.ljung_box().pvalue,
+    ),
+    "doubts": (
+        "How many things spoil the PACF and IACF; --json names them.",
+        lambda sensor: len(sensor.functions.doubts()),
+    ),
+    "evidence": (
+        "The monitor's evidence, as a share of its alarm threshold.",
+        lambda sensor: sensor.evidence,
+    ),
+    "silent": ("1 if the sensor has gone silent, else 0.", lambda sensor: sensor.silent),
+    "last_reading_timestamp_seconds": (
+        "When the latest reading arrived, in seconds since 1970.",
+        lambda sensor: sensor.last_seen,
+    ),
+}
+_COUNTERS: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
+    "alarms": ("Alarms raised by the monitor.", lambda sensor: sensor.alarms),
+    "gaps": ("Slots that closed without a value.", lambda sensor: sensor.counts.gaps),
+}
+_FUNCTIONS = {
+    "acf": "Autocorrelation.",
+    "pacf": "Partial autocorrelation.",
+    "iacf": "Inverse autocorrelation.",
+}
+_OUTCOMES = ("used", "duplicate", "late", "invalid")
+
+
+class Metrics:
+    """An HTTP server of Prometheus metrics, on a thread of its own. Port 0 picks a free port."""
+
+    def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
+        self._sensors: dict[str, _Sensor] = {}
+        self._lock = threading.Lock()
+        registry = CollectorRegistry()
+        registry.register(self)
+        try:
+            self._server, self._thread = start_http_server(port, host, registry)
+        except (OSError, OverflowError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            if getattr(error, "errno", None) == errno.EADDRINUSE:
+                cause = "the port is in use; choose another with --metrics-port"
+            raise InputError(f"cannot serve metrics on {host} port {port}: {cause}") from None
+        self.port = self._server.server_port
+
+    def publish(
+        self,
+        name: str,
+        feed: Feed,
+        *,
+        alarms: int = 0,
+        last_seen: float = math.nan,
+        silent: bool = False,
+        functions: Callable[[Snapshot], Functions] = Functions,
+    ) -> None:
+        """Serve a sensor as it is now, until the next call with its name.
+
+        This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
+        the total so far, and `last_seen` the arrival of the latest reading in seconds since 1970.
+        """
+        sensor = _Sensor(
+            feed.get(), feed.counts, feed.evidence, alarms, last_seen, silent, functions
+        )
+        label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
+        with self._lock:
+            self._sensors[label] = sensor
+
+    def collect(self) -> Iterator[Metric]:
+        """Answer a scrape; the registry calls this on the server's threads."""
+        with self._lock:
+            sensors = dict(self._sensors)
+        for kind, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
+            for metric, (meaning, read) in table.items():
+                family = kind(f"stream_acf_{metric}", meaning, labels=["sensor"])
+                for name, sensor in sensors.items():
+                    family.add_metric([name], float(read(sensor)))
+                yield family
+        yield _readings(sensors)
+        for function in _FUNCTIONS:
+            yield _correlations(function, sensors)
+
+    def close(self) -> None:
+        """Stop serving, and free the port."""
+        self._server.shutdown()
+        self._server.server_close()
+        self._thread.join()
+
+
+def _readings(sensors: dict[str, _Sensor]) -> Metric:
+    family = CounterMetricFamily(
+        "stream_acf_readings", "Readings, by what became of them.", labels=["sensor", "outcome"]
+    )
+    for name, sensor in sensors.items():
+        for outcome in _OUTCOMES:
+            family.add_metric([name, outcome], sensor.counts[outcome])
+    return family
+
+
+def _correlations(function: str, sensors: dict[str, _Sensor]) -> Metric:
+    family = GaugeMetricFamily(
+        f"stream_acf_{function}", _FUNCTIONS[function], labels=["sensor", "lag"]
+    )
+    for name, sensor in sensors.items():
+        values = sensor.functions[function][1 : MOST_LAGS + 1]
+        for lag, value in enumerate(values.tolist(), 1):
+            family.add_metric([name, str(lag)], value)
+    return family

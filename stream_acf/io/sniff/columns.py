@@ -1,0 +1,129 @@
+"""Which columns are sensors, and which one names the sensor of each row."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.notes import Journal, listing, quote
+from stream_acf.io.sniff.names import find_column, names_counter, names_key, names_time
+from stream_acf.io.sniff.times import runs_one_way
+from stream_acf.io.text.cells import EMPTY, TEXT, WHOLE, Cells, is_number
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+def find_key(
+    cells: Cells, names: list[str], times: NDArray[np.float64] | None, free: list[int]
+) -> int | None:
+    """Return the column that is called like a key, or whose groups put the times in order."""
+    text = 2 * (cells.kinds == TEXT).sum(axis=1) > len(cells)
+    whole = 2 * (cells.kinds == WHOLE).sum(axis=1) > len(cells)
+    for column in free:
+        if text[column] and names_key(names[column]):
+            return column
+    if times is None:
+        return None
+    clashes = _clashes(times, np.zeros(len(times)))
+    for column in sorted(free, key=lambda at: not text[at]) if clashes else ():
+        if text[column] or (whole[column] and (names_key(names[column]) or names[column] == "id")):
+            labels = cells.values[column]
+            groups = len(np.unique(labels))
+            explained = clashes >= groups - 1 and 10 * _clashes(times, labels) < clashes
+            if explained and 1 < groups <= len(cells) / 2 and _overlap(times, labels):
+                return column
+    return None
+
+
+def _clashes(times: NDArray[np.float64], labels: NDArray[np.float64]) -> int:
+    """Count the readings that repeat the time of their group, or go against its direction."""
+    order = np.argsort(labels, kind="stable")
+    changes = np.diff(times[order])[np.diff(labels[order]) == 0]
+    return int(np.sum(changes == 0) + min(np.sum(changes > 0), np.sum(changes < 0)))
+
+
+def _overlap(times: NDArray[np.float64], labels: NDArray[np.float64]) -> bool:
+    """Tell sensors, which run side by side, from states that follow each other."""
+    known = np.isfinite(times)
+    own = [times[known & (labels == label)] for label in np.unique(labels[known])[:50]]
+    spans = [np.ptp(each) for each in own if len(each)]
+    return bool(spans and np.median(spans) > 0.6 * np.ptp(times[known]))
+
+
+def find_sensors(
+    cells: Cells,
+    names: list[str],
+    named: list[bool],
+    free: list[int],
+    options: ReadOptions,
+    journal: Journal,
+    *,
+    keyed: bool,
+) -> tuple[list[int], list[int]]:
+    """Return the columns of numbers, and the empty ones that may yet become such."""
+    numbers = is_number(cells.kinds).sum(axis=1)
+    present = (cells.kinds != EMPTY).sum(axis=1)
+    if options.columns:
+        chosen = [*dict.fromkeys(find_column("--column", it, names) for it in options.columns)]
+        for column in chosen:
+            if column not in free:
+                raise InputError(
+                    f"--column {quote(names[column])} is the time or the key: see --time and --key"
+                )
+        return chosen, []
+
+    # In a long table one sensor's words share a column with another's numbers.
+    states = {
+        at for at in free if keyed and (numbers[at] or names[at].lower() in ("state", "value"))
+    }
+    numeric = [at for at in free if at in states or 0 < present[at] <= 2 * numbers[at]]
+    empty = [at for at in free if not present[at] and at not in states]
+    clocks = [at for at in numeric if names_time(names[at]) and _follows_time(cells, at, names[at])]
+    counters = [at for at in numeric if _counts_rows(cells, at, names[at], named[at])]
+    sensors = [at for at in numeric if at not in {*clocks, *counters}]
+    if not sensors and not (empty and any(named[at] for at in empty)):
+        sensors, clocks, counters = numeric[-1:], clocks[:-1], counters[:-1]
+    if keyed and not sensors and not empty:
+        sensors = numeric = free[-1:]
+    words = sorted(set(free) - {*numeric, *empty})
+    if not sensors and not empty:
+        raise UnsettledError(_no_numbers(cells, names, words))
+    for reason, columns in {"row counter": counters, "time": clocks, "not numbers": words}.items():
+        if columns:
+            flags = "--column and --key" if columns is words and not keyed else "--column"
+            journal.say(f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}")
+    return sensors, empty
+
+
+def _follows_time(cells: Cells, column: int, name: str) -> bool:
+    part = name.lower() in ("year", "month", "hour", "minute", "second")
+    return part or runs_one_way(cells.values[column, is_number(cells.kinds[column])])
+
+
+def _counts_rows(cells: Cells, column: int, name: str, named: bool) -> bool:
+    values = cells.values[column, is_number(cells.kinds[column])]
+    if not np.isfinite(values).all() or (values % 1).any():
+        return False
+    changes = np.diff(values)
+    by_one = max(np.sum(changes == 1), np.sum(changes == -1)) / max(len(changes), 1)
+    if names_counter(name) or (column == 0 and not named):
+        steady = len(changes) >= 20 and changes.all() and runs_one_way(values)
+        return bool(by_one > 0.75 or (named and (steady or not len(changes))))
+    return bool(by_one > 0.98 and len(changes) >= 10)
+
+
+def _no_numbers(cells: Cells, names: list[str], words: list[int]) -> str:
+    if not words:
+        return f"found no column of readings, only {listing(names)}"
+    row = int(np.argmax(cells.kinds[words[-1]] == TEXT))
+    word = cells.word(words[-1], row)
+    with_unit = re.fullmatch(r"[-+]?[\d.,]+\s*[^\d\s,;|]+", word)
+    fix = "remove the units from the cells" if with_unit else "see --separator and --na-values"
+    return (
+        f"found no column of numbers: on line {cells.lines[row]}, {quote(names[words[-1]])} is "
+        f"{quote(word)}; {fix}"
+    )

@@ -1,0 +1,96 @@
+"""Whether 1.234 and 1,234 are a little more than one, or more than a thousand."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf.io.base import InputError, UnsettledError
+from stream_acf.io.notes import Journal, quote
+from stream_acf.io.text.cells import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_FIX = "give --decimal point or --decimal comma"
+_POINT, _COMMA = 1, -1
+
+
+class Decimals:
+    """Reads a number that has two readings as the other numbers of its column, or file, suggest.
+
+    Every other number has one reading, whatever its mark.
+    """
+
+    def __init__(self, given: str | None, separator: str, state: dict[str, Any] | None = None):
+        self._given = {".": _POINT, ",": _COMMA}.get(given or "", 0)
+        self._separator = separator
+        # By column: how many more numbers had a decimal point than a comma, and the mark assumed.
+        self._lead: dict[int, int] = {int(at): int(n) for at, n in state["lead"]} if state else {}
+        self._used: dict[int, int] = {int(at): int(n) for at, n in state["used"]} if state else {}
+
+    def in_doubt(self, cells: Cells, columns: list[int]) -> bool:
+        """Tell whether these rows have a number whose reading later rows may settle."""
+        if self._given or any(self._lead.values()):
+            return False
+        kinds = cells.kinds[columns]
+        return MAYBE_COMMA in kinds or (MAYBE_POINT in kinds and self._separator in ";\t|")
+
+    def observe(self, cells: Cells, columns: list[int]) -> None:
+        """Count the numbers that show their decimal mark."""
+        kinds = cells.kinds[columns]
+        leads = np.count_nonzero(kinds == POINT, axis=1) - np.count_nonzero(kinds == COMMA, axis=1)
+        for column, lead in zip(columns, leads.tolist(), strict=True):
+            self._lead[column] = self._lead.get(column, 0) + lead
+
+    def settle(self, cells: Cells, columns: list[int], journal: Journal) -> None:
+        """Give the numbers with two readings their value, in place."""
+        self.observe(cells, columns)
+        overall = sum(self._lead.values())
+        kinds = cells.kinds[columns]
+        doubtful = ((kinds == MAYBE_POINT) | (kinds == MAYBE_COMMA)).any(axis=1)
+        for column, has_doubt in zip(columns, doubtful.tolist(), strict=True):
+            if has_doubt or column in self._used:
+                mark = self._mark(cells, column, overall, journal)
+                grouped = cells.kinds[column] == (MAYBE_COMMA if mark == _POINT else MAYBE_POINT)
+                if grouped.any():
+                    cells.values[column, grouped] = np.round(1000 * cells.values[column, grouped])
+                    example = "1,234" if mark == _POINT else "1.234"
+                    journal.say(f"numbers such as {example} are read as 1234 (see --decimal)")
+        if (self._given or overall) < 0:
+            journal.say("the decimal mark is a comma")
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that the constructor takes."""
+        return {"lead": [*map(list, self._lead.items())], "used": [*map(list, self._used.items())]}
+
+    def _mark(self, cells: Cells, column: int, overall: int, journal: Journal) -> int:
+        kinds = cells.kinds[column]
+        used = self._used.get(column, 0)
+        mark = int(np.sign(self._given or self._lead[column] or used or overall))
+        if not mark:
+            mark = self._assumed(cells, kinds, journal)
+        if used and mark != used:
+            row = int(np.argmax(kinds == (POINT if mark == _POINT else COMMA)))
+            raise InputError(
+                f"line {cells.lines[row]} ({quote(cells.line(row))}) has another decimal mark "
+                f"than the lines before it were read with: {_FIX}"
+            )
+        self._used[column] = mark
+        return mark
+
+    def _assumed(self, cells: Cells, kinds: NDArray[np.uint8], journal: Journal) -> int:
+        if MAYBE_COMMA not in kinds:
+            if self._separator == ";":
+                journal.say("assumed that the point in 1.234 is the decimal mark (see --decimal)")
+            return _POINT
+        if self._separator == ";" and MAYBE_POINT not in kinds:
+            journal.say("assumed that the comma in 1,234 is the decimal mark (see --decimal)")
+            return _COMMA
+        row = int(np.argmax(kinds == MAYBE_COMMA))
+        raise UnsettledError(
+            f"line {cells.lines[row]} ({quote(cells.line(row))}) is ambiguous: its comma may "
+            f"mark decimals or thousands; {_FIX}",
+            tell=True,
+        )

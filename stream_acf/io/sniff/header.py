@@ -1,0 +1,250 @@
+"""Where the data begins, and what its columns are called."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf.io.base import InputError, UnsettledError
+from stream_acf.io.notes import quote
+from stream_acf.io.sniff.names import names_counter, names_time
+from stream_acf.io.sniff.separators import BLANKS
+from stream_acf.io.text.cells import (
+    CLOCK,
+    DATE,
+    EMPTY,
+    MOST_COLUMNS,
+    SKIP,
+    TEXT,
+    VALUE,
+    Cells,
+    Scanner,
+    is_number,
+    read_word,
+    split,
+)
+from stream_acf.io.text.words import is_missing
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_MOST_ABOVE = 200  # rows that are looked at for a header
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[°%].{0,3}|[a-zµ]{1,4}/\w{1,3}|[mkµuh]?(v|a|w|wh|pa|hz|g|m|s|l|bar)|deg ?\w*"
+    r"|[cfk-]|units?|volts?|amps?|sec(ond)?s?|min|avg|max|smp|tot|ts|rn|rpm|pp[mb]|psi|lux|db|utc"
+    r"|percent|amperes?|watts?|counts|celsius|fahrenheit"
+    r"|(yy|dd|hh|mm)[-ymdhs:./ ]*|float\d*|int\d*|double|string",
+    re.IGNORECASE,
+)
+# What a faulty link or sensor writes: a damaged number, line noise, or a word for a fault.
+_GARBLED = re.compile(
+    r"(?!.*[^\W\d_]{2})[<>]?[-+.]?\d.*[\W\d](?<![])%°])|.*(\0|[@?~^!]{2}).*"
+    r"|err|error|fail(ed)?|invalid|overflow|timeout",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The top of a table."""
+
+    names: list[str]  # "" where a column has none
+    line: int  # of the names; 0 if there are none
+    first_line: int  # of the data
+    above: list[str]  # the lines before the data that are not blank
+
+
+def is_comment(line: str) -> bool:
+    """Tell whether a line is a comment or a code fence, rather than a cell such as # or #N/A."""
+    if line.startswith("#"):
+        first, *rest = re.split(r"[,;\t|]", line, maxsplit=1)
+        return not (is_missing(first) or (first == "#" and rest))
+    return line.startswith(("//", "```"))
+
+
+def content(cells: Cells) -> Cells:
+    """Leave out blank rows and comments."""
+    keep = cells.filled > 0
+    for row in np.flatnonzero(cells.begin_with(b"#/`")).tolist():
+        keep[row] = not is_comment(cells.line(row))
+    return cells.only(keep)
+
+
+def read_sample(sample: bytes, separator: str, width: int, missing: tuple[str, ...]) -> Cells:
+    """Read every cell of a sample as a value."""
+    if width > MOST_COLUMNS:
+        raise InputError(f"the input has {width:,} columns; the limit is {MOST_COLUMNS:,}")
+    rows = min(sample.count(b"\n"), 2**21 // width)
+    cells = Scanner(separator, bytes([VALUE]) * width, missing).block(sample, 0, 1, rows)
+    cells.values.clip(-1e150, 1e150, out=cells.values)  # so that no sum of them overflows
+    return cells
+
+
+def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Header:
+    """Tell the names from titles, units and data, by how the rows further down look."""
+    everything = Scanner(separator, bytes([SKIP])).block(sample, 0, 1, sample.count(b"\n"))
+    widths = content(everything).widths
+    cells = content(read_sample(sample, separator, int(widths.max(initial=1)), missing))
+    parsed = (cells.kinds != EMPTY) & (cells.kinds != TEXT)
+    with_values = parsed.any(axis=0) & (cells.widths > 0)
+    if not with_values.any():
+        raise UnsettledError(_no_values(cells))
+    late = cells.widths[with_values][::-1].tolist()  # In a tie the later rows win.
+    width = Counter(late[: len(late) // 2 + 1]).most_common(1)[0][0]
+
+    start = _first_data_row(cells, parsed, with_values & (cells.widths == width), separator)
+    above = [_row(cells, row, separator) for row in range(start)]
+    names, row = _best_names(above, cells, start, width, separator)
+    line = int(cells.lines[row]) if names else 0
+    if names:  # Garbled rows between the names and the first sound row are data too.
+        start = next((at for at in range(row + 1, start) if _has_data(cells, at, above[at])), start)
+    while start > (row + 1 if names else 0) and _leads_data(
+        cells, start - 1, above[start - 1], width, named=bool(names)
+    ):
+        start -= 1
+    first_line = int(cells.lines[start])
+    lines = [everything.line(at) for at in range(np.count_nonzero(everything.lines < first_line))]
+    for number, commented in _commented_names(lines, width, separator):
+        if _merit(commented) > _merit(names) + (line > 0):
+            names, line = commented, number
+    return Header(names or [""] * width, line, first_line, [it for it in lines if it.strip()])
+
+
+def _no_values(cells: Cells) -> str:
+    if not len(cells):
+        return "the input is empty"
+    if len(cells) == 1:
+        return f"the input has no rows of data, only {quote(cells.line(0))}"
+    return (
+        f"found no numbers: line {cells.lines[1]} is {quote(cells.line(1))}; "
+        "see --separator and --encoding"
+    )
+
+
+def _row(cells: Cells, row: int, separator: str) -> list[str]:
+    end = cells.starts[row + 1] if row + 1 < len(cells) else cells.end
+    return [
+        " ".join(name.split()) for name in split(cells.text[cells.starts[row] : end], separator)
+    ]
+
+
+def _first_data_row(
+    cells: Cells, parsed: NDArray[np.bool_], usual: NDArray[np.bool_], separator: str
+) -> int:
+    text = cells.kinds == TEXT
+    typed = parsed[:, usual].sum(axis=1) > text[:, usual].sum(axis=1)
+    typed = typed if typed.any() else parsed[:, usual].any(axis=1)
+    width = cells.widths[usual][0]
+    words, values = text[typed].sum(axis=0), parsed[typed].sum(axis=0)
+    fits = (values > words) & (cells.widths > 0)
+    fits &= usual if separator == BLANKS else (cells.filled <= width) & (values > 1) | usual
+    start = int(np.argmax(fits if fits.any() else usual))
+
+    # Export details such as "Serial,123" can pass for data, but a full row of names follows them.
+    named = (text.sum(axis=0) >= max(typed.sum(), 2)) & (values == 0) & (cells.widths >= width)
+    if not named[:start].any() and text[0, start] and named[:_MOST_ABOVE].any():
+        after = int(np.argmax(named))
+        start = after + int(np.argmax(fits[after:])) if fits[after:].any() else start
+    if not named[:start].any() and start + 1 < len(cells) and width > 1:
+        start += _is_numbered_header(_row(cells, start, separator), cells.kinds[0, start + 1])
+    return start
+
+
+def _is_numbered_header(row: list[str], kind_below: int) -> bool:
+    """Recognise names that are numbers: "time,10,20", or pandas' ",0,1"."""
+    if names_time(row[0]) or names_counter(row[0]):
+        return kind_below != TEXT
+    numbers = row[1:] if not row[0] else row if len(row) > 2 else []
+    return bool(numbers) and numbers == [str(place) for place in range(len(numbers))]
+
+
+def _best_names(
+    above: list[list[str]], cells: Cells, start: int, width: int, separator: str
+) -> tuple[list[str], int]:
+    """Pick the row that looks most like names; the last of equals."""
+    scores = {}
+    for row in range(max(start - _MOST_ABOVE, 0), start):
+        names = _fitted(above[row], cells, start, width, separator)
+        title = sum(map(bool, names)) == 1 and width > 2 and row < start - 1
+        if names and not title and not _has_data(cells, row, names):
+            scores[row] = _merit(names), row, names
+    sound = [each for row, each in scores.items() if not _is_garbled(cells, row, above[row])]
+    # A lone word such as "error" above the data is a name.
+    if sound := sound or [each for each in scores.values() if each[2][0].isalpha()]:
+        _, row, names = max(sound)
+        return names, row
+    if start and separator != BLANKS and 1 < len(above[-1]) < width:
+        raise InputError(
+            f"line {cells.lines[start - 1]} names {len(above[-1])} columns, but line "
+            f"{cells.lines[start]} has {width} cells: see --separator; decimal commas between "
+            "commas need quotes"
+        )
+    return [], 0
+
+
+def _merit(names: list[str]) -> float:
+    """Count the distinct words, with less for units and numbers and more for "time"."""
+    words = [name for name in names if name]
+    units = sum(bool(_UNIT.fullmatch(name)) for name in words)
+    numbers = sum(read_word(name, ())[0] not in (EMPTY, TEXT) for name in words)
+    return len(set(words)) + (len(words) - units) / 2 - numbers + any(map(names_time, words)) / 4
+
+
+def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: str) -> list[str]:
+    """Return a name for each column, or nothing if these cannot be the names."""
+    if len(names) == width or (len(names) > width > 1 and separator != BLANKS):
+        return names
+    if len(names) > width:
+        return [] if any(names[width:]) else names[:width]
+    data = slice(start, start + 50)
+    if len(names) >= np.median(cells.filled[data]):
+        return names + [""] * (width - len(names))
+    if len(names) == width - 1:
+        kinds = cells.kinds[:, start].tolist()
+        if separator == BLANKS and DATE in kinds[:-1] and kinds[kinds.index(DATE) + 1] == CLOCK:
+            return [*names[: kinds.index(DATE) + 1], "", *names[kinds.index(DATE) + 1 :]]
+        first = cells.values[0, data]
+        if first[0] == 1 and is_number(cells.kinds[0, data]).all() and (np.diff(first) == 1).all():
+            return ["", *names]  # R's row names
+    return []
+
+
+def _has_data(cells: Cells, row: int, words: list[str]) -> bool:
+    """Tell a garbled or empty row of data from names and units."""
+    kinds = cells.kinds[:, row]
+    if (kinds == EMPTY).all():
+        return not all(word in ("", "-") for word in words) or len(words) == 1
+    return bool(DATE <= kinds[0] < TEXT or (kinds[0] not in (EMPTY, TEXT) and TEXT in kinds))
+
+
+def _is_garbled(cells: Cells, row: int, words: list[str]) -> bool:
+    """Tell whether a row has a garbled cell, and none that could be a name."""
+    text = [word for word, kind in zip(words, cells.kinds[:, row], strict=False) if kind == TEXT]
+    others = [word for word in text if not _GARBLED.fullmatch(word)]
+    return len(others) < len(text) and not any(map(str.isalpha, "".join(others)))
+
+
+def _leads_data(cells: Cells, row: int, words: list[str], width: int, *, named: bool) -> bool:
+    """Tell whether the row just above the data is a faulty row of it."""
+    if len(words) == width and not named:
+        return TEXT not in cells.kinds[:, row] or _is_garbled(cells, row, words)
+    if not named or not "".join(words).strip("-=+|:_ ") or any(map(_UNIT.fullmatch, words)):
+        return False
+    return len(words) == 1 < width or _is_garbled(cells, row, words)
+
+
+def _commented_names(
+    lines: list[str], width: int, separator: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the comments just above the data that may be names, as numpy.savetxt writes them."""
+    for number in range(len(lines), max(len(lines) - 2, 0), -1):
+        if lines[number - 1].startswith("#") and is_comment(lines[number - 1]):
+            names = split(lines[number - 1][1:].encode(), separator)
+            words = all(read_word(name, ())[0] in (EMPTY, TEXT) for name in names)
+            if len(names) == width and words and len(names[0].split()) <= 2:
+                yield number, names

@@ -1,0 +1,95 @@
+"""What the name of a column says about it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from stream_acf.io.base import InputError
+from stream_acf.io.notes import listing, quote
+
+_UNITS = {
+    "s": "s sec secs second seconds sekunden",
+    "ms": "ms msec millis milliseconds",
+    "us": "us µs usec micros microseconds",
+    "ns": "ns nanos nanoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours stunde",
+    "d": "d day days",
+    "month": "mo month months monat",
+    "year": "yr year years jahr",
+}
+_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_TIME = re.compile(
+    r"(date)?time(stamp)?|date|ts|t|epoch|unix(time)?|elapsed|uptime|zeit(stempel)?|datum|uhrzeit"
+    r"|fecha|hora|heure|temps|tijd"
+)
+_COUNTER = re.compile(
+    r"(unnamed \d+|index level \d+|index|idx|i|n|no|nr|num|id|row|rec|record|seq|sequence|sample"
+    r"|line|obs|observation|counter|entry|step|scan|rownames)( (id|no|nr|num|number|index))?"
+)
+_KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def unit_in(name: str) -> str | None:
+    """Return the unit of time that a name ends with, as "time (ms)" does."""
+    words = _words(name)
+    return _UNIT_OF.get(words[-1]) if words else None
+
+
+def names_time(name: str) -> bool:
+    """Tell whether a column is called time, or by a unit of time and nothing else."""
+    words = _words(name)
+    if words[:1] == ["t"] and (name.startswith("T") or (words[1:] and not unit_in(name))):
+        return False  # a temperature
+    if len(words) == 1 and len(words[0]) > 3 and words[0] in _UNIT_OF:
+        return True
+    rest = [word for word in words if word not in (*_UNIT_OF, "utc", "gmt", "local", "stamp")]
+    return bool(rest) and all(_TIME.fullmatch(word) for word in rest)
+
+
+def names_counter(name: str) -> bool:
+    """Tell whether a column is called as row counters are."""
+    return name == "#" or bool(_COUNTER.fullmatch(" ".join(_words(name))))
+
+
+def names_key(name: str) -> bool:
+    """Tell whether a column is called as those are that name each row's sensor."""
+    return bool(_KEY.fullmatch(" ".join(_words(name))))
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Name the columns that have no name, and number the names that repeat."""
+    taken: dict[str, None] = {}
+    for place, name in enumerate(names, 1):
+        name = name or ("value" if len(names) == 1 else f"column {place}")
+        while name in taken:
+            name = f"{name} ({place})"
+        taken[name] = None
+    return list(taken)
+
+
+def look_alikes(names: Sequence[str]) -> list[str]:
+    """Return the names that another matches but for case, Unicode form, or a last full stop."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(". \0")
+        groups.setdefault(plain, []).append(name)
+    return [name for group in groups.values() if len(group) > 1 for name in group]
+
+
+def find_column(flag: str, wanted: str, names: Sequence[str]) -> int:
+    """Return the place of the column with this name, in any case, or with this number from 1."""
+    if wanted in names:
+        return names.index(wanted)
+    alike = [at for at, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
+    if len(alike) == 1:
+        return alike[0]
+    if re.fullmatch(r"[1-9][0-9]{0,5}", wanted) and int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(f"{flag} {quote(wanted)}: no such column; the columns are {listing(names)}")

@@ -1,0 +1,120 @@
+"""What the first rows of a table say about the order and the spacing of its times."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.durations import DAY, WORKING_DAY, duration
+from stream_acf._util.working_days import WorkingDays
+from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.notes import Journal
+from stream_acf.io.sniff import weekdays
+from stream_acf.io.sniff.steps import find_origin, find_step, intervals, poor_fit
+
+if TYPE_CHECKING:
+    from stream_acf.io.table.rows import Rows
+
+
+class Pacing:
+    """The times of a sample of rows, key by key."""
+
+    def __init__(self, rows: Rows) -> None:
+        own = (each.times for _, each in rows.by_key() if each.times is not None)
+        self._series = [known for times in own if len(known := times[np.isfinite(times)])]
+        self._changes = np.concatenate([np.zeros(0), *map(np.diff, self._series)])
+        self.intervals = intervals(self._series)
+
+    @property
+    def newest_first(self) -> bool:
+        """Whether the times mostly fall."""
+        return bool(np.sum(self._changes < 0) > 3 * np.sum(self._changes > 0))
+
+    @property
+    def shuffled(self) -> bool:
+        """Whether the times often fall, and by far."""
+        back = -self._changes[self._changes < 0]
+        many = len(back) > max(len(self._changes) / 4, 10)
+        return bool(many and np.median(back) > 10 * np.median(self.intervals))
+
+    @property
+    def interleaved(self) -> bool:
+        """Whether runs of rows fill each other's holes, as when dates were sorted as text.
+
+        A clock that steps back repeats its times, and a wild one leaves a vast hole.
+        """
+        if not len(self.intervals):
+            return False
+        times, usual = max(self._series, key=len), np.median(self.intervals)
+        behind = np.maximum.accumulate(times) - times > 10 * usual
+        return bool(
+            np.sum(np.diff(times) < -10 * usual) >= 3
+            and behind.mean() > 0.15
+            and len(np.unique(times)) > 0.99 * len(times)
+            and np.ptp(times) < 12 * usual * len(times)
+        )
+
+    @cached_property
+    def week(self) -> weekdays.Weekdays:
+        """How the times lie in the week. There must be some."""
+        return weekdays.Weekdays(np.concatenate(self._series))
+
+    @cached_property
+    def daily(self) -> bool:
+        """Whether the times keep to a step of one day."""
+        if not len(self.intervals) or np.median(self.intervals) < DAY / 2:
+            return False
+        try:
+            return find_step(self._series) == "1d"
+        except UnsettledError:
+            return False
+
+    def doubt(self, step: str | None) -> str | None:
+        """Say what later rows have yet to show about working days, if `step` is what was given."""
+        if step is None:
+            return weekdays.DOUBT if self.daily and self.week.undecided else None
+        if self._series and duration("--step", step).working and not self.week.shows_zone:
+            return "a week of times will show in which zone the working days lie"
+        return None
+
+    def settle(self, options: ReadOptions, journal: Journal) -> tuple[str, float | None]:
+        """Return the step and the origin."""
+        if not self._series:
+            raise UnsettledError("none of the times can be read: see --time and --date-order")
+        if self.shuffled:
+            raise InputError(
+                "the rows are not in order of time: sort them, name the column of sensor names "
+                "with --key, or give --time none"
+            )
+        step = options.step or find_step(self._series)
+        if not options.step and step == "1d" and self.week.working:
+            journal.say(weekdays.NOTE)
+            step, calendar = "1bd", WorkingDays(1, self.week.origin)
+            days = intervals([calendar.positions(times) for times in self._series])
+            if warning := poor_fit(days * WORKING_DAY, step):
+                journal.say(warning)
+            self._remark_on_mixtures(DAY, journal)
+        elif not options.step:
+            journal.say(f"step: {step}, inferred from the times (see --step)")
+            if warning := poor_fit(self.intervals, step):
+                journal.say(warning)
+            self._remark_on_mixtures(duration("step", step).seconds, journal)
+        if duration("--step", step).working:
+            return step, self.week.origin
+        return step, find_origin(self._series[0], step) if len(self._series) == 1 else None
+
+    def _remark_on_mixtures(self, step: float, journal: Journal) -> None:
+        if np.sum(self._changes == 0) > len(self._changes) / 4:
+            journal.say(
+                "many rows share their time, and are averaged: give --key if they are different "
+                "sensors, or --time none if the times are coarser than the readings"
+            )
+        own = [
+            np.median(intervals([times]))
+            for times in self._series[:100]
+            if len(np.unique(times)) > 10
+        ]
+        if len(own) > 1 and not step / 1.5 < min(own) <= max(own) < 1.5 * step:
+            journal.say("the sensors report at different rates, but share one step: see --step")

@@ -1,0 +1,342 @@
+"""Which columns give the time, and how their cells become seconds since 1970."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from stream_acf._util.durations import DAY
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.notes import quote
+from stream_acf.io.sniff.names import find_column, names_time, unit_in
+from stream_acf.io.text.cells import (
+    CLOCK,
+    DATE,
+    EMPTY,
+    MINUTES,
+    TEXT,
+    ZONED,
+    Cells,
+    is_number,
+    is_time,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# Columns and their units. The time of a row is the sum of its parts.
+Parts: TypeAlias = list[tuple[int, str]]
+
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_DIGITS = {6: "yyyymm", 8: "yyyymmdd", 10: "yyyymmddhh", 12: "yyyymmddhhmm", 14: "yyyymmddhhmmss"}
+_STAMP_WORDS = ("time", "date", "when", "_at", "_ts", "created")
+_EXCEL_1970 = 25569
+_HALVES = {"am": 0.0, "a.m.": 0.0, "pm": DAY / 2, "p.m.": DAY / 2}
+HALF = "am/pm"  # the one part of a time that is a word
+UNITS = {
+    "date": "dates",
+    "clock": "times of day",
+    "mm:ss": "minutes and seconds",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+    "excel": "spreadsheet days",
+    "year": "years",
+    "decimal year": "years",
+    "month": "months",
+    "day": "days of the month",
+    "hhmm": "hhmm",
+    HALF: "AM or PM",
+} | {unit: unit for unit in _DIGITS.values()}
+
+
+def find_time(cells: Cells, names: list[str], named: list[bool], options: ReadOptions) -> Parts:
+    """Return the parts of the time of these rows; none if they have no time."""
+    if options.time is not None and options.time.lower() == "none":
+        return []
+    if options.time is not None:
+        wanted = [options.time] if options.time in names else options.time.split(",")
+        columns = [find_column("--time", name, names) for name in wanted]
+        columns = [at for at in columns if at == columns[0] or not _holds_halves(cells, at)]
+        return _with_half(cells, _given(cells, names, columns, options))
+    dates, clocks = (_columns_of(cells, *kinds) for kinds in ((DATE, ZONED), (CLOCK, MINUTES)))
+    numeric = [at for at in _columns_of(cells) if names[at] not in options.columns]
+    if dates:
+        date = max(dates, key=lambda at: _merit(cells, at, names[at]))
+        parts = [(date, "date"), *_time_of_day(cells, names, date, clocks, numeric)]
+    elif not (parts := _in_numbers(cells, names, named, numeric, options)) and clocks:
+        clock = max(clocks, key=lambda at: _merit(cells, at, names[at]))
+        parts = [(clock, _clock_unit(cells, clock))]
+    elif clocks and not (_numbers(cells, parts[0][0]) % 1).any() and _is_a_day(parts):
+        parts.append((clocks[0], "clock"))
+    parts = _with_half(cells, parts)
+    _refuse_unread(cells, names, parts)
+    return parts
+
+
+def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
+    """Return the time of each row, or NaN where it cannot be read."""
+    total = np.zeros(len(cells))
+    calendar = {}
+    for column, unit in parts:
+        if unit == HALF:
+            hour = total % DAY // 3600
+            shift = _halves(cells, column) - (hour == 12) * DAY / 2
+            total += np.where((hour >= 1) & (hour <= 12), shift, 0)
+            continue
+        values = np.where(_suits(cells.kinds[column], unit), cells.values[column], np.nan)
+        if unit not in ("date", "clock", "mm:ss"):
+            values[~(np.abs(values) < 1e20)] = np.nan
+        if unit in ("year", "month", "day"):
+            calendar[unit] = values
+        else:
+            total += _seconds(values, unit)
+    if calendar:
+        months = (
+            np.round(12 * calendar.get("year", np.float64(1970))) + calendar.get("month", 1) - 1
+        )
+        total += _date(months, calendar.get("day", np.float64(1)))
+    return total
+
+
+def runs_one_way(values: NDArray[np.float64]) -> bool:
+    """Tell whether values rise, or fall, but for a few restarts."""
+    changes = np.diff(values[np.isfinite(values)])
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    return bool(max(rises, falls) > 9 * min(rises, falls))
+
+
+def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:
+    if unit == "date":
+        return (kinds >= DATE) & (kinds <= ZONED)
+    if unit in ("clock", "mm:ss"):
+        return (kinds >= CLOCK) & (kinds <= MINUTES)
+    return is_number(kinds)
+
+
+def _seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    if unit in _PER_SECOND:
+        return values / _PER_SECOND[unit]
+    if unit == "excel":
+        return np.round((values - _EXCEL_1970) * DAY, 3)
+    if unit == "decimal year":
+        return (values - 1970) * 365.25 * DAY
+    if unit == "hhmm":
+        return values // 100 * 3600 + values % 100 * 60
+    if unit.startswith("yyyy"):
+        digits = values * 10 ** (14 - len(unit)) + (10**6 if unit == "yyyymm" else 0)
+        month, day, hour, minute, second = (digits // 10**at % 100 for at in (8, 6, 4, 2, 0))
+        valid = (month >= 1) & (month <= 12) & (hour <= 24) & (minute < 60) & (second <= 60)
+        months = np.where(valid, digits // 10**10 * 12 + month - 1, np.nan)
+        return np.asarray(_date(months, day) + 3600 * hour + 60 * minute + second)
+    return values * _SECONDS.get(unit, 1.0)
+
+
+def _date(
+    months: NDArray[np.float64], day: NDArray[np.float64] | np.float64
+) -> NDArray[np.float64]:
+    """Return the seconds at a day of a month that is counted from the year 0."""
+    valid = (months >= 0) & (months < 120_000) & (day >= 1) & (day <= 31)
+    first = (np.where(valid, months, 0).astype("i8") - 12 * 1970).astype("M8[M]").astype("M8[s]")
+    return np.where(valid, first.astype(float) + (day - 1) * DAY, np.nan)
+
+
+def _columns_of(cells: Cells, *kinds: int) -> list[int]:
+    """Return the columns that mostly hold these kinds of cell; by default, numbers."""
+    found = np.isin(cells.kinds, kinds) if kinds else is_number(cells.kinds)
+    mostly = 2 * found.sum(axis=1) > np.count_nonzero(cells.kinds, axis=1)
+    return [int(column) for column in np.flatnonzero(mostly)]
+
+
+def _numbers(cells: Cells, column: int) -> NDArray[np.float64]:
+    values: NDArray[np.float64] = cells.values[column, is_number(cells.kinds[column])]
+    return values[np.isfinite(values)]
+
+
+def _merit(cells: Cells, column: int, name: str) -> tuple[float, bool]:
+    values = cells.values[column, is_time(cells.kinds[column])]
+    return np.round(len(np.unique(values)) / len(cells), 1), names_time(name)
+
+
+def _clock_unit(cells: Cells, column: int) -> str:
+    return "mm:ss" if column in _columns_of(cells, MINUTES) else "clock"
+
+
+def _is_a_day(parts: Parts) -> bool:
+    return parts[-1][1] in ("day", "yyyymmdd", "excel")
+
+
+def _halves(cells: Cells, column: int) -> NDArray[np.float64]:
+    """Return the seconds at which each row's AM or PM begins; NaN for any other cell."""
+    starts = np.array([*(_HALVES.get(word.lower(), np.nan) for word in cells.words), np.nan])
+    places = np.where(cells.kinds[column] == TEXT, cells.values[column], -1).astype(int)
+    return np.asarray(starts[places])
+
+
+def _holds_halves(cells: Cells, column: int) -> bool:
+    return bool(np.isfinite(_halves(cells, column)).mean() > 0.5)
+
+
+def _with_half(cells: Cells, parts: Parts) -> Parts:
+    """Add a column of AM and PM, if the times are those of a 12-hour clock."""
+    found = [at for at in _columns_of(cells, TEXT) if _holds_halves(cells, at)]
+    if not found or not (len(parts) > 1 or (parts and parts[0][1] in ("date", "clock"))):
+        return parts
+    hours = seconds_of(cells, parts) % DAY // 3600
+    return parts if np.mean((hours < 1) | (hours > 12)) > 0.02 else [*parts, (found[0], HALF)]
+
+
+def _time_of_day(
+    cells: Cells, names: list[str], date: int, clocks: list[int], numeric: list[int]
+) -> Parts:
+    """Return the columns that add the time of day to a column of dates alone."""
+    days = cells.values[date, is_time(cells.kinds[date])]
+    if (days % DAY).any():
+        return []
+    if clocks:
+        return [(min(clocks, key=lambda at: (not names_time(names[at]), abs(at - date))), "clock")]
+    if len(np.unique(days)) == len(days):
+        return []
+    parts: dict[str, int] = {}
+    for column in numeric:
+        if names_time(names[column]):
+            parts.setdefault(_unit_within_day(cells, column, names[column]), column)
+    return [(column, unit) for unit, column in parts.items() if unit in (*_SECONDS, "hhmm")]
+
+
+def _unit_within_day(cells: Cells, column: int, name: str) -> str:
+    values = _numbers(cells, column)
+    if unit := unit_in(name):
+        return "day" if unit == "d" else unit
+    largest = values.max(initial=0)
+    if largest <= 24:
+        return "d" if largest < 1 else "h"
+    if largest <= 2400 and (values % 100 < 60).all():
+        return "hhmm"
+    raise InputError(f"cannot read the numbers in {quote(name)} as times of day: see --time")
+
+
+def _in_numbers(
+    cells: Cells, names: list[str], named: list[bool], numeric: list[int], options: ReadOptions
+) -> Parts:
+    """Find the time among the columns of numbers."""
+    called = [at for at in numeric if names_time(names[at]) or names[at].lower() == "day"]
+    units = {unit_in(names[at]): at for at in reversed(called)}
+    if "year" in units and "month" in units:
+        fields = ["year", "month", *(["d", "h", "min", "s"] if "d" in units else [])]
+        return [(units[it], "day" if it == "d" else it) for it in fields if it in units]
+    if len(names) < 2:
+        return []
+    for column in numeric:
+        values = _numbers(cells, column)
+        stamps = len(values) > 1 and np.ptp(values) < 0.1 * values.min() and values.min() > 9e8
+        if column in called:
+            found = stamps or runs_one_way(values) or len(np.unique(values)) == 1
+        elif column == 0 and not named[0]:
+            found = runs_one_way(values) and (stamps or _is_even_fraction(values))
+        else:
+            timely = any(word in names[column].lower() for word in _STAMP_WORDS)
+            found = timely and (
+                runs_one_way(values) if stamps else column == 0 and _never_repeats(values)
+            )
+        if found:
+            unit = options.time_unit or _unit(values, names[column])
+            return [(column, unit), *_more_digits(cells, names, unit, called, column)]
+    return []
+
+
+def _more_digits(cells: Cells, names: list[str], unit: str, called: list[int], date: int) -> Parts:
+    days = _numbers(cells, date)
+    others = [at for at in called if at != date]
+    if unit == "yyyymmdd" and others and len(np.unique(days)) < len(days):
+        return [(others[0], _unit_within_day(cells, others[0], names[others[0]]))]
+    return []
+
+
+def _never_repeats(values: NDArray[np.float64]) -> bool:
+    return len(values) > 4 and runs_one_way(values) and len(np.unique(values)) > 0.9 * len(values)
+
+
+def _is_even_fraction(values: NDArray[np.float64]) -> bool:
+    changes = np.diff(values)
+    even = len(changes) > 1 and np.ptp(changes) < 0.02 * abs(changes[0])
+    return bool(even and (values % 1).any())
+
+
+def _unit(values: NDArray[np.float64], name: str) -> str:
+    """Tell the unit from the name of a column and the size of its numbers."""
+    size, unit = abs(float(np.median(values))), unit_in(name)
+    whole = not (values % 1).any()
+    digits = _DIGITS.get(len(f"{size:.0f}"))
+    if not unit and whole and digits and "19" <= f"{size:.0f}" < "21":
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.isfinite(_seconds(values, digits)).mean() > 0.95:
+                return digits
+    twelfths = bool((np.abs(12 * values - np.round(12 * values)) < 0.07).all())
+    dated = "dat" in name.lower()
+    if unit == "year" or (not unit and 1500 < size < 2200 and (dated or _by_months(values))):
+        return "year" if twelfths else "decimal year"
+    if unit:
+        return unit
+    if size > 1e11:
+        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+    change = float(np.median(np.diff(np.unique(values)))) if np.ptp(values) else 1.0
+    if 20_000 < size < 80_000 and (dated or "stamp" in name.lower() or _in_days(change)):
+        return "excel"
+    return "s"
+
+
+def _by_months(values: NDArray[np.float64]) -> bool:
+    return len(values) > 1 and abs(12 * abs(float(np.median(np.diff(values)))) - 1) < 0.02
+
+
+def _in_days(change: float) -> bool:
+    """Tell whether a change is round as a share of a day, and not as a number of seconds."""
+    seconds, thousandths = change * DAY, change * 1000
+    return abs(seconds - round(seconds)) < 0.1 and abs(thousandths - round(thousandths)) > 1e-3
+
+
+def _given(cells: Cells, names: list[str], columns: list[int], options: ReadOptions) -> Parts:
+    parts: Parts = []
+    for column in columns:
+        name = names[column]
+        if column in _columns_of(cells, DATE, ZONED):
+            unit = "date"
+        elif column in _columns_of(cells, CLOCK, MINUTES):
+            unit = _clock_unit(cells, column)
+        elif column not in _columns_of(cells) or not len(_numbers(cells, column)):
+            raise _unread(cells, column, name)
+        elif parts:
+            unit = _unit_within_day(cells, column, name)
+        else:
+            unit = options.time_unit or _unit(_numbers(cells, column), name)
+        parts.append((column, unit))
+    if len(parts) == 1 and parts[0][1] == "date":
+        clocks = _columns_of(cells, CLOCK)
+        parts += _time_of_day(cells, names, columns[0], clocks, [])
+    return parts
+
+
+def _refuse_unread(cells: Cells, names: list[str], parts: Parts) -> None:
+    """Refuse to go on without a column that looks like a part of the time."""
+    whole = len(parts) > 1 or (bool(parts) and bool((seconds_of(cells, parts) % DAY > 0).any()))
+    for column in _columns_of(cells, TEXT):
+        word = cells.word(column, int(np.argmax(cells.kinds[column] == TEXT)))
+        timely = names_time(names[column]) and any(map(str.isdigit, word))
+        if timely and (not whole or parts[0][1] == "clock"):
+            raise _unread(cells, column, names[column])
+
+
+def _unread(cells: Cells, column: int, name: str) -> InputError:
+    row = int(np.argmax(cells.kinds[column] == TEXT))
+    cell = "nothing" if cells.kinds[column, row] == EMPTY else quote(cells.word(column, row))
+    return InputError(
+        f"cannot read the times in {quote(name)}: line {cells.lines[row]} has {cell}; "
+        "name another column with --time, or give --time none"
+    )

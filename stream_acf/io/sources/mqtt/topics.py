@@ -1,0 +1,204 @@
+"""From MQTT messages to each sensor's readings."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter, defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf.io.notes import Journal
+from stream_acf.io.sentinels import Sentinels
+from stream_acf.io.sniff.steps import find_step, poor_fit
+from stream_acf.io.sniff.weekdays import DOUBT, NOTE, Weekdays
+from stream_acf.io.sources.mqtt.payload import Payloads, Record, Unreadable
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf.io.sources.mqtt.broker import Message
+
+_FEWEST_STAMPS = 10
+_MOST_STAMPS = 100
+_MOST_WAITING = 500_000
+_MOST_SENSORS = 200_000
+_MOST_DOUBLINGS = 12  # From one second to about an hour.
+
+_Row = tuple[str, float, float]  # sensor, value, time
+
+
+class TopicReader:
+    """Names the sensors, settles the step, and accounts for every message that it leaves out."""
+
+    def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
+        self._options, self._payloads = options, Payloads(options)
+        self.step = options.step
+        self._begun = self._settled = self._warned = False
+        self._waiting: list[_Row] = []  # Held back until their stamps show the step.
+        self._stamps: defaultdict[str, set[float]] = defaultdict(set)
+        self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
+        self._journal, self._sentinels = Journal(), Sentinels()
+        self._places: dict[str, int] = {}  # of the sensors in `_sentinels`
+        self._skips = _Skips()
+        if state:
+            self.step = self.step or state["step"]
+            self._settled = bool(state["settled"])
+            self._waiting = [(str(name), float(x), float(t)) for name, x, t in state["waiting"]]
+            self._begun = self._settled or bool(self._waiting)
+            self._topics = {str(name): str(topic) for name, topic in state["sensors"]}
+        for name, _, when in self._waiting:
+            self._stamps[name].add(when)
+
+    def read(self, messages: list[Message]) -> list[Readings]:
+        """Return the readings that are ready, in one batch for each sensor."""
+        rows = [row for message in messages for row in self._rows(message)]
+        if not self._settled and rows:
+            self._waiting += rows
+            if not self._settle(rows):
+                return []
+            rows, self._waiting = self._waiting, []
+            self._stamps.clear()
+        pairs = defaultdict(list)
+        for name, value, when in rows:
+            pairs[name].append((value, when))
+        columns = {name: np.array(found).T.copy() for name, found in pairs.items()}
+        for name, (values, _) in columns.items():
+            if name in self._topics:
+                place = self._places.setdefault(name, len(self._places))
+                self._sentinels.observe(values[None], place)
+        self._sentinels.remark(self._places, self._journal)
+        return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
+
+    def pop_notes(self) -> list[str]:
+        """Return what the user has not been told."""
+        return self._journal.pop() + self._skips.pop_notes()
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values from which a new reader goes on."""
+        return {
+            "step": self.step,
+            "settled": self._settled,
+            "waiting": [list(row) for row in self._waiting],
+            "sensors": [list(pair) for pair in self._topics.items()],
+        }
+
+    def _rows(self, message: Message) -> list[_Row]:
+        if message.retained:
+            self._skips.add("is a retained one, of unknown age", message)
+            return []
+        try:
+            if message.payload is None:
+                raise Unreadable("is larger than 1 MiB")
+            records = self._payloads.read(message.payload)
+            rows = [row for record in records for row in self._record_rows(record, message)]
+            if not rows:
+                columns = " or ".join(map(repr, self._options.columns))
+                raise Unreadable(f"has no number in {columns}" if columns else "has no number")
+        except Unreadable as fault:
+            self._skips.add(str(fault), message)
+            return self._gaps(message.topic)
+        return rows
+
+    def _record_rows(self, record: Record, message: Message) -> list[_Row]:
+        if record.stamp is None and self.step and message.delayed:
+            raise Unreadable("has no time stamp, and was held up at the broker")
+        when = message.arrival if record.stamp is None else record.stamp
+        rows = []
+        for field, value in record.values.items():
+            name = self._name(message.topic, record.key, field)
+            # Only a number makes a sensor: an empty field may be one that never holds any.
+            if name in self._topics or not math.isnan(value):
+                rows.append((name, value, when))
+                if name in self._topics or len(self._topics) < _MOST_SENSORS:
+                    self._topics[name] = message.topic
+        if rows and not self._begun:
+            self._begin(record)
+        elif record.stamp is not None and self._settled and not (self.step or self._warned):
+            self._warned = True
+            self._journal.say(f"the time stamps on {message.topic!r:.80} need --step to be used")
+        return rows
+
+    def _name(self, topic: str, key: str | None, field: str) -> str:
+        if key is None:
+            return topic if field in ("", "value") else f"{topic}/{field}"
+        return key if field == "value" or len(self._options.columns) == 1 else f"{key}.{field}"
+
+    def _gaps(self, topic: str) -> list[_Row]:
+        """Keep the slot of an unreadable message. With a step, the times do that."""
+        if self.step or not self._settled or self._options.key:
+            return []
+        return [(name, math.nan, math.nan) for name, own in self._topics.items() if own == topic]
+
+    def _begin(self, first: Record) -> None:
+        """Decide from the first record how time is told."""
+        if first.stamp is not None:
+            note = f"times come from the field {first.stamp_field!r}"
+            if not self.step:
+                note += f"; waiting for {_FEWEST_STAMPS} of them to find the step (or give --step)"
+        elif self.step:
+            note = "a message without a time stamp is timed by its arrival"
+        else:
+            note = (
+                "with no step, each message is the next slot, so lost messages cannot show as gaps;"
+                " give --step, and put a time in the payloads if you can"
+            )
+        self._begun, self._settled = True, first.stamp is None or self.step is not None
+        self._journal.say(note)
+
+    def _settle(self, rows: list[_Row]) -> bool:
+        """Infer the step from the sensor that has sent the most, if that is enough."""
+        for name, _, when in rows:
+            self._stamps[name].add(when)
+        stamps = max((self._stamps[name] for name, _, _ in rows), key=len)
+        full = len(self._waiting) >= _MOST_WAITING
+        if not self.step and (len(stamps) >= _FEWEST_STAMPS or full):
+            times = np.array(sorted(stamps))
+            try:
+                step = find_step([times])
+            except InputError:
+                if len(stamps) >= _MOST_STAMPS or full:
+                    raise
+            else:
+                self._adopt(step, times, last=len(stamps) >= _MOST_STAMPS or full)
+        self._settled = self.step is not None
+        return self._settled
+
+    def _adopt(self, step: str, times: NDArray[np.float64], *, last: bool) -> None:
+        """Take the step that the times show, unless the weekends have yet to tell 1d from 1bd."""
+        week = Weekdays(times, any_zone=False)
+        if step == "1d" and week.working:
+            self.step = "1bd"
+            self._journal.say(NOTE)
+        elif step == "1d" and week.undecided and not last:
+            self._journal.say(f"waiting for more messages: {DOUBT}")
+        else:
+            self.step = step
+            self._journal.say(f"the step is {step}, to judge by the first time stamps")
+            if warning := poor_fit(np.diff(times), step):
+                self._journal.say(warning)
+
+
+class _Skips:
+    """Counts messages that were left out, and reports each cause at ever longer intervals."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._reports: Counter[str] = Counter()
+        self._unreported: dict[str, str] = {}  # cause -> the latest topic
+        self._due: dict[str, float] = {}
+
+    def add(self, cause: str, message: Message) -> None:
+        self._counts[cause] += 1
+        self._unreported[cause] = message.topic
+
+    def pop_notes(self) -> list[str]:
+        now, notes = time.monotonic(), []
+        for cause in [cause for cause in self._unreported if now >= self._due.get(cause, now)]:
+            self._due[cause] = now + 2 ** min(self._reports[cause], _MOST_DOUBLINGS)
+            self._reports[cause] += 1
+            topic, count = self._unreported.pop(cause), self._counts[cause]
+            notes.append(f"skipped a message on {topic!r:.80} that {cause} ({count:,} so far)")
+        return notes

@@ -1,0 +1,6 @@
+"""From the cells of a table to each sensor's readings.
+
+`whole` reads a finished file, and `live` reads text as it is written. Both settle a `layout`, parse
+`rows` (`non_data` drops comments and totals; `timeline` gives the times), and split those among
+the `sensors`.
+"""

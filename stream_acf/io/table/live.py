@@ -1,0 +1,156 @@
+"""From live text, in pieces of any size, to readings."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from stream_acf.io.base import InputError, Readings, ReadOptions, UnsettledError
+from stream_acf.io.notes import Journal
+from stream_acf.io.sniff.spacing import Pacing
+from stream_acf.io.table.layout import Layout, find_layout
+from stream_acf.io.table.rows import RowParser, joined
+from stream_acf.io.table.sensors import Sensors
+from stream_acf.io.text.decoding import Decoder, first_lines
+
+_MOST_LINES, _MOST_BYTES = 2**17, 2**23  # that may wait for the layout to settle
+_PATIENCE = 300  # lines after which a doubt is an error, unless the user has been told of it
+
+
+class LineReader:
+    """Reads a table as it is written. The readings do not depend on how its bytes are cut.
+
+    For that, the layout is tried on fixed numbers of lines, and the first that suffice settle it.
+    """
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.step: str | None = None
+        self.origin: float | None = None
+        self._options = options
+        self._decoder = Decoder(options.encoding)
+        self._journal = Journal()
+        self._waiting = b""
+        self._next_try = 2
+        self._settled: tuple[RowParser, Sensors] | None = None
+
+    def feed(self, data: bytes) -> list[Readings]:
+        """Return the readings that these bytes complete."""
+        return self._read(self._decoder.feed(data), final=False)
+
+    def finish(self) -> list[Readings]:
+        """Return the readings of the lines that wait for more input."""
+        text = self._decoder.feed(b"", final=True)
+        readings = self._read(text, final=True)
+        if not self._settled and self._waiting.strip():
+            self._settle(self._waiting, complete=True)
+            readings = self._read(b"", final=True)
+        if self._settled:
+            self._settled[1].remark_on_names()
+        return readings
+
+    def rotate(self) -> list[Readings]:
+        """Begin a new file, and return the readings of the old one's unfinished last line."""
+        readings = self._read(self._decoder.feed(b"", final=True), final=True)
+        self._decoder = Decoder(self._options.encoding)
+        if self._settled:
+            self._settled[0].restart()
+        return readings
+
+    def pop_notes(self) -> list[str]:
+        """Return the assumptions and faults that have not been returned before."""
+        return self._journal.pop()
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that `restored` takes."""
+        return {
+            "step": self.step,
+            "origin": self.origin,
+            "decoder": self._decoder.state(),
+            "journal": self._journal.state(),
+            "waiting": self._waiting,
+            "next_try": self._next_try,
+            "rows": self._settled and self._settled[0].state(),
+            "sensors": self._settled and self._settled[1].state(),
+        }
+
+    @classmethod
+    def restored(cls, options: ReadOptions, state: dict[str, Any]) -> Self:
+        """Go on from `state`. One that is damaged raises ValueError, TypeError or LookupError."""
+        reader = cls(options)
+        reader.step = None if state["step"] is None else state["step"] + ""
+        reader.origin = None if state["origin"] is None else float(state["origin"])
+        reader._decoder = Decoder(options.encoding, state["decoder"])
+        reader._journal = journal = Journal(state["journal"])
+        reader._waiting, reader._next_try = b"" + state["waiting"], max(int(state["next_try"]), 2)
+        if state["rows"] is not None:
+            parser = RowParser.restored(state["rows"], options, journal)
+            reader._settled = parser, Sensors(parser, journal, state["sensors"])
+        if reader._waiting[-1:] not in b"\n":
+            raise ValueError("the stored lines are not whole")
+        return reader
+
+    def _read(self, text: bytes, *, final: bool) -> list[Readings]:
+        self._waiting += text
+        while not self._settled and self._waiting.count(b"\n") >= self._next_try:
+            self._try(first_lines(self._waiting, self._next_try))
+            self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
+        if not self._settled or not (self._waiting or final):
+            return []
+        parser, sensors = self._settled
+        text, self._waiting = self._waiting, b""
+        parts = list(parser.parse(text, final=final))
+        readings = sensors.readings(joined(parts)) if parts else []
+        sensors.remark_on_sentinels()
+        if parser.excess:
+            self._journal.say(f"warning: {parser.excess}, so further ones are ignored")
+        return readings
+
+    def _try(self, sample: bytes) -> None:
+        last = self._next_try >= _MOST_LINES or len(sample) >= _MOST_BYTES
+        try:
+            self._settle(sample, complete=last)
+        except UnsettledError as doubt:
+            if last or (self._next_try > _PATIENCE and not doubt.tell):
+                raise
+            if doubt.tell:
+                self._journal.say(f"waiting for more lines: {doubt}")
+
+    def _settle(self, sample: bytes, *, complete: bool) -> None:
+        """Settle the layout and the step, unless more lines are to come and are needed."""
+        options, draft = self._options, Journal()
+        head = first_lines(sample, 2000)
+        layout, decimals = find_layout(head, options, draft, lambda: [sample], complete=complete)
+        parser = RowParser(layout, decimals, options, self._journal)
+        trial = RowParser.restored(parser.state(), options, Journal())
+        parts = list(trial.parse(sample, final=True))
+        if not complete and sum(map(len, parts)) < _rows_needed(layout):
+            return
+        if layout.time and parts:
+            pacing = Pacing(joined(parts))
+            if not complete and not self._shows_step(pacing):
+                return
+            if pacing.newest_first:
+                raise InputError("the rows are newest first, which only `report` can read")
+            if not complete and (doubt := pacing.doubt(options.step)):
+                raise UnsettledError(doubt, tell=True)
+            self.step, self.origin = pacing.settle(options, draft)
+        for remark in draft.pop():
+            self._journal.say(remark)
+        self._settled = parser, Sensors(parser, self._journal)
+
+    def _shows_step(self, pacing: Pacing) -> bool:
+        gaps = pacing.intervals
+        if pacing.newest_first and len(gaps) < 30:
+            return False
+        if self._options.step or len(gaps) >= 30 or (pacing.daily and pacing.week.working):
+            return True
+        return len(gaps) >= 4 and bool(np.ptp(gaps) < 0.1 * gaps.min())
+
+
+def _rows_needed(layout: Layout) -> int:
+    """Three rows do, unless more could show a header, a key, or that a counter is a sensor."""
+    used = len(layout.numeric) + (layout.key is not None)
+    if layout.json or layout.header_line:
+        return 3 if used == len(layout.names) else 8
+    return 3 if len(layout.names) == 1 else 8 if used == len(layout.names) else 20

@@ -1,0 +1,237 @@
+"""From whole lines to rows of times, keys and values, with an account of every other line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.notes import Journal, quote
+from stream_acf.io.sniff import wrapping
+from stream_acf.io.sniff.decimals import Decimals
+from stream_acf.io.table.layout import Layout
+from stream_acf.io.table.non_data import misshapen, screened
+from stream_acf.io.table.timeline import Timeline
+from stream_acf.io.text.cells import DATE, EMPTY, TEXT, Cells, is_number, read_word
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+MOST_KEYS = 100_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of a table. `values` has a row for each of the layout's `columns`."""
+
+    values: NDArray[np.float64]
+    times: NDArray[np.float64] | None
+    keys: NDArray[np.int64] | None  # places in `RowParser.keys`
+
+    def __len__(self) -> int:
+        return int(self.values.shape[1])
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Rows:
+        times = None if self.times is None else self.times[rows]
+        return Rows(self.values[:, rows], times, None if self.keys is None else self.keys[rows])
+
+    def by_time(self) -> Rows:
+        """Return the rows in order of time."""
+        return self if self.times is None else self[np.argsort(self.times, kind="stable")]
+
+    def by_key(self) -> Iterator[tuple[int, Rows]]:
+        """Yield the rows of each key; those of a table without keys under 0."""
+        if self.keys is None or not len(self):
+            yield 0, self
+            return
+        order = np.argsort(self.keys, kind="stable")
+        grouped = replace(self, keys=None)[order]
+        keys, starts = np.unique(self.keys[order], return_index=True)
+        for key, start, end in zip(keys.tolist(), starts, [*starts[1:], len(self)], strict=True):
+            yield key, grouped[start:end]
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    """Join rows. Those from before a JSON field first came have gaps there."""
+    if len(parts) == 1:
+        return parts[0]
+    values = np.full((max(len(part.values) for part in parts), sum(map(len, parts))), np.nan)
+    start = 0
+    for part in parts:
+        values[: len(part.values), start : start + len(part)] = part.values
+        start += len(part)
+    times = [part.times for part in parts if part.times is not None]
+    keys = [part.keys for part in parts if part.keys is not None]
+    return Rows(
+        values, np.concatenate(times) if times else None, np.concatenate(keys) if keys else None
+    )
+
+
+class RowParser:
+    """Reads the lines of a table whose layout is known. Keys beyond the limit are ignored."""
+
+    def __init__(
+        self, layout: Layout, decimals: Decimals, options: ReadOptions, journal: Journal
+    ) -> None:
+        self.layout = layout
+        self.excess: str | None = None  # says so, once there are too many keys
+        self.keys: dict[str, int] = {}
+        self._decimals, self._options, self._journal = decimals, options, journal
+        marks = (read_word(word, ()) for word in options.na_values)
+        self._missing_numbers = [value for kind, value in marks if EMPTY < kind < DATE]
+        self._timeline = Timeline()
+        self._held = b""  # a row whose quoted cell is still open
+        self._line = 1
+        self._rotated = False
+        self._numeric_keys: set[int] = set()
+        self._numeric_columns = set(layout.sensors)
+        self._blanks = 0  # blank lines that count only if data follows
+
+    def parse(self, text: bytes, *, final: bool = False) -> Iterator[Rows]:
+        """Yield the rows of these whole lines."""
+        layout = self.layout
+        for cells in self._blocks(text, final):
+            if not self._rotated:
+                cells = cells.only(cells.lines >= layout.first_line)
+            cells = screened(cells, layout, self.keys, self._journal)
+            gaps, cells = self._without_blanks(cells)
+            if gaps:
+                yield Rows(np.broadcast_to(np.nan, (len(layout.columns), gaps)), None, None)
+            if len(cells) and len(rows := self._rows_of(cells)):
+                yield rows
+
+    def restart(self) -> None:
+        """Begin a new file, which may or may not repeat the header."""
+        self._line, self._rotated, self._blanks = 1, True, 0
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that `restored` takes."""
+        return {
+            "layout": self.layout.state(),
+            "decimals": self._decimals.state(),
+            "timeline": self._timeline.state(),
+            "keys": list(self.keys),
+            "numeric_keys": sorted(self._numeric_keys),
+            "numeric_columns": sorted(self._numeric_columns),
+            "held": self._held,
+            "line": self._line,
+            "rotated": self._rotated,
+            "blanks": self._blanks,
+        }
+
+    @classmethod
+    def restored(cls, state: dict[str, Any], options: ReadOptions, journal: Journal) -> Self:
+        """Go on from `state`."""
+        layout = Layout.restored(state["layout"])
+        parser = cls(layout, layout.decimals(options, state["decimals"]), options, journal)
+        parser._timeline = Timeline(state["timeline"])
+        parser.keys = {key: at for at, key in enumerate(dict.fromkeys(map(str, state["keys"])))}
+        parser._numeric_keys = set(map(int, state["numeric_keys"]))
+        parser._numeric_columns = set(map(int, state["numeric_columns"]))
+        parser._held, parser._line = b"" + state["held"], int(state["line"])
+        parser._rotated, parser._blanks = bool(state["rotated"]), int(state["blanks"])
+        if not 0 <= parser._blanks < parser._line < 2**40 or parser._held[-1:] not in b"\n":
+            raise ValueError("the stored position in the table is inconsistent")
+        return parser
+
+    def _blocks(self, text: bytes, final: bool) -> Iterator[Cells]:
+        layout, missing = self.layout, self._options.na_values
+        if layout.wrapped:
+            values, lines = wrapping.unwrap(text, layout.separator, self._line)
+            self._line += text.count(b"\n")
+            numbers = np.array(lines, np.int64)
+            for cells in replace(layout.scanner(missing), separator="\n").blocks(values, 0):
+                yield replace(cells, lines=numbers[cells.lines])
+            return
+        text = self._held + layout.as_delimited(text, grow=not self._options.columns)
+        end = 0
+        for cells in layout.scanner(missing).blocks(text, self._line, final=final):
+            end, self._line = cells.end, cells.next_line
+            yield cells
+        self._held = text[end:]
+
+    def _without_blanks(self, cells: Cells) -> tuple[int, Cells]:
+        """Drop blank lines, or keep as gaps those that data follows. Count those held till now."""
+        blank, choice = cells.filled == 0, self._options.blank_lines
+        if self.layout.time or self.layout.key is not None or choice == "skip":
+            return 0, cells.only(~blank)
+        if blank.all():
+            self._blanks += len(cells)
+            return 0, cells.only(~blank)
+        after = int(np.argmin(blank[::-1]))
+        inner = np.arange(len(cells)) < len(cells) - after
+        held, self._blanks = self._blanks, after
+        if choice == "gap":
+            return held, cells.only(inner)
+        first = int(cells.lines[0])
+        for lines in (range(first - held, first), cells.lines[blank & inner].tolist()):
+            self._journal.tally("empty line", "skipped; --blank-lines gap keeps their slots", lines)
+        return 0, cells.only(~blank)
+
+    def _rows_of(self, cells: Cells) -> Rows:
+        layout, columns = self.layout, self.layout.columns
+        broken = misshapen(cells, layout)
+        self._blank_out(cells, broken)
+        self._decimals.settle(cells, layout.numeric, self._journal)
+        numbers = is_number(cells.kinds[columns])
+        garbled = self._unread(cells, numbers)
+        keys = times = None
+        ignored = np.zeros(len(cells), bool)
+        if layout.key is not None:
+            keys = self._keys(cells, layout.key, broken)
+            # A switch that is "on" or "off" is no garbled sensor.
+            self._numeric_keys.update(np.unique(keys[numbers.any(axis=0)]).tolist())
+            if garbled.any():
+                garbled &= np.isin(keys, list(self._numeric_keys))
+            garbled |= keys < 0
+            if self.excess:
+                ignored = (keys < 0) & (cells.kinds[layout.key] == TEXT)
+        if layout.time:
+            times = self._timeline.times(cells, layout, self._journal)
+            garbled |= np.isnan(times)
+        self._report(cells, (garbled & ~ignored) | broken)
+        rows = Rows(np.where(numbers, cells.values[columns], np.nan), times, keys)
+        return rows if keys is None or (keys >= 0).all() else rows[keys >= 0]
+
+    def _blank_out(self, cells: Cells, broken: NDArray[np.bool_]) -> None:
+        """Empty the cells of broken rows and those that --na-values names."""
+        columns = self.layout.columns
+        kinds = cells.kinds[columns]
+        kinds[:, broken] = EMPTY
+        if self._missing_numbers:
+            kinds[np.isin(cells.values[columns], self._missing_numbers) & is_number(kinds)] = EMPTY
+        cells.kinds[columns] = kinds
+        for column, _ in self.layout.time:  # The last cell of a broken row may be cut short.
+            cells.kinds[column, broken & (cells.widths <= column + 1)] = EMPTY
+
+    def _unread(self, cells: Cells, numbers: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Tell which rows have something else in a column that has had numbers."""
+        columns = np.array(self.layout.columns, int)
+        self._numeric_columns.update(columns[numbers.any(axis=1)].tolist())
+        return np.asarray(
+            (cells.kinds[sorted(self._numeric_columns & {*columns})] >= DATE).any(axis=0)
+        )
+
+    def _keys(self, cells: Cells, column: int, broken: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
+        present = cells.kinds[column] == TEXT
+        places = np.where(present, cells.values[column], -1).astype(np.int64)
+        found, first = np.unique(places[present & ~broken], return_index=True)
+        for place in found[np.argsort(first)].tolist():
+            if len(self.keys) < MOST_KEYS:
+                self.keys.setdefault(cells.words[place], len(self.keys))
+            elif cells.words[place] not in self.keys:
+                name = quote(self.layout.names[column])
+                self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
+                break
+        return np.array([*(self.keys.get(word, -1) for word in cells.words), -1], np.int64)[places]
+
+    def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
+        if garbled.any():
+            first = cells.line(int(np.argmax(garbled))).removeprefix('"?"')
+            lines = np.unique(cells.lines[garbled]).tolist()
+            remark = "what cannot be read counts as a gap"
+            self._journal.tally("garbled line", remark, lines, f"the first is {quote(first)}")

@@ -1,0 +1,92 @@
+"""From the rows of a table to the readings of each sensor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf.io.base import Readings
+from stream_acf.io.formats.json_lines import unescaped
+from stream_acf.io.notes import Journal, listing
+from stream_acf.io.sentinels import Sentinels
+from stream_acf.io.sniff.names import look_alikes
+
+if TYPE_CHECKING:
+    from stream_acf.io.table.rows import RowParser, Rows
+
+
+class Sensors:
+    """Names the sensors, and starts each when it first gives a number."""
+
+    def __init__(self, parser: RowParser, journal: Journal, state: dict[str, Any] | None = None):
+        self._parser, self._journal = parser, journal
+        state = state or {"started": [], "past": [], "sentinels": None}
+        self._started = {(int(key), int(column)) for key, column in state["started"]}
+        # By key: the rows so far, and the time of the first.
+        self._past = {int(key): (int(rows), float(time)) for key, rows, time in state["past"]}
+        if not all(0 <= rows < 2**40 for rows, _ in self._past.values()):
+            raise ValueError("the stored counts of rows are inconsistent")
+        self._sentinels = Sentinels(state["sentinels"])
+        self._keys: list[str] = []
+
+    def readings(self, rows: Rows) -> list[Readings]:
+        """Split rows by key and column."""
+        self._sentinels.observe(rows.values)
+        if len(self._keys) < len(self._parser.keys):
+            new = islice(self._parser.keys, len(self._keys), None)
+            self._keys += map(unescaped, new) if self._parser.layout.json else new
+        return [each for key, own in rows.by_key() for each in self._of_key(key, own)]
+
+    def remark_on_sentinels(self) -> None:
+        """Point out the values that may stand for a missing reading."""
+        layout = self._parser.layout
+        self._sentinels.remark([layout.names[at] for at in layout.columns], self._journal)
+
+    def remark_on_names(self) -> None:
+        """Name the columns and keys that never gave a number, and the keys that look alike."""
+        layout = self._parser.layout
+        keys, columns = ({each[at] for each in self._started} for at in (0, 1))
+        silent = [name for key, name in enumerate(self._keys) if key not in keys]
+        silent += [layout.names[at] for at in layout.empty if at not in columns]
+        if silent:
+            self._journal.say(f"left out {listing(silent)} (no numbers)")
+        if alike := look_alikes(self._keys):
+            self._journal.say(f"keys that look alike count as different sensors: {listing(alike)}")
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that the constructor takes."""
+        return {
+            "started": [list(each) for each in sorted(self._started)],
+            "past": [[key, *past] for key, past in self._past.items()],
+            "sentinels": self._sentinels.state(),
+        }
+
+    def _of_key(self, key: int, rows: Rows) -> Iterator[Readings]:
+        layout = self._parser.layout
+        before, since = self._past.get(key, (0, math.nan))
+        for column, values in zip(layout.columns, rows.values, strict=False):
+            name = self._name(key, column)
+            if (key, column) in self._started:
+                yield Readings(name, values, rows.times)
+            elif not np.isnan(values).all() or (layout.key is None and column in layout.sensors):
+                self._started.add((key, column))
+                if before and rows.times is None:
+                    yield Readings(name, np.broadcast_to(np.nan, before), None)
+                elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
+                    yield Readings(name, np.array([np.nan]), np.array([since]))
+                yield Readings(name, values, rows.times)
+        if math.isnan(since) and rows.times is not None:
+            since = float(rows.times[np.argmax(np.isfinite(rows.times))])
+        self._past[key] = before + len(rows), since
+
+    def _name(self, key: int, column: int) -> str:
+        layout = self._parser.layout
+        if layout.key is None:
+            return layout.names[column]
+        if len(layout.sensors) <= 1 and column == layout.columns[0]:
+            return self._keys[key]
+        return f"{self._keys[key]}.{layout.names[column]}"

@@ -1,0 +1,141 @@
+"""Blocks of text as arrays of cells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from stream_acf._core.text.tokenizer import read_cell, scan
+from stream_acf.io.text.decoding import text_of
+from stream_acf.io.text.words import in_digits, is_missing
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# The kinds of cell and the roles of columns, as in _core/numerals.pxd and _core/scanner.pyx.
+EMPTY, WHOLE, POINT, COMMA, MAYBE_POINT, MAYBE_COMMA, DATE, ZONED, CLOCK, MINUTES, TEXT = range(11)
+SKIP, VALUE, LABEL = range(3)
+DATE_ORDERS = (None, "dmy", "mdy", "ymd")
+
+MOST_COLUMNS = 10_000
+_MOST_CELLS = 2**19
+
+
+def is_number(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """Tell which cells hold a number."""
+    return (kinds > EMPTY) & (kinds < DATE)
+
+
+def is_time(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """Tell which cells hold a date, a time of day or both."""
+    return (kinds >= DATE) & (kinds < TEXT)
+
+
+def read_word(word: str, missing: tuple[str, ...], order: str | None = None) -> tuple[int, float]:
+    """Return the kind and the value of any cell."""
+    if is_missing(word) or word in missing:
+        return EMPTY, math.nan
+    return read_cell(in_digits(word).encode(errors="replace"), DATE_ORDERS.index(order))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows of a text. `values` and `kinds` have a row for each column."""
+
+    text: bytes
+    values: NDArray[np.float64]  # For TEXT, a place in `words`.
+    kinds: NDArray[np.uint8]
+    words: list[str]
+    starts: NDArray[np.int64]  # offsets in `text`
+    lines: NDArray[np.int64]
+    widths: NDArray[np.int64]  # -1 for a row with a stray quote
+    filled: NDArray[np.int64]  # the width without empty cells at the end
+    end: int  # where the next row starts
+    next_line: int
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def only(self, rows: NDArray[np.bool_]) -> Self:
+        """Return these rows."""
+        if rows.all():
+            return self
+        return replace(
+            self,
+            values=self.values[:, rows],
+            kinds=self.kinds[:, rows],
+            starts=self.starts[rows],
+            lines=self.lines[rows],
+            widths=self.widths[rows],
+            filled=self.filled[rows],
+        )
+
+    def line(self, row: int) -> str:
+        """Return the first line of a row as it was written."""
+        start = self.starts[row]
+        return text_of(self.text[start : self.text.index(b"\n", start)])
+
+    def word(self, column: int, row: int) -> str:
+        """Return the text of a cell that was not read as a value."""
+        return self.words[int(self.values[column, row])] if self.kinds[column, row] == TEXT else ""
+
+    def begin_with(self, characters: bytes) -> NDArray[np.bool_]:
+        """Tell which rows have one of these as their first character."""
+        return np.isin(np.frombuffer(self.text, np.uint8)[self.starts], list(characters))
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """Reads text with one separator. A space stands for any blanks, and a line feed for none."""
+
+    separator: str
+    roles: bytes
+    missing: tuple[str, ...] = ()
+    order: str | None = None
+
+    def blocks(self, text: bytes, line: int = 1, *, final: bool = True) -> Iterator[Cells]:
+        """Yield the rows of whole lines. Unless `final`, an open quote leaves the last ones out."""
+        start, lines = 0, text.count(b"\n")
+        while start < len(text):
+            cells = self.block(text, start, line, min(lines, _MOST_CELLS // len(self.roles)), final)
+            if not len(cells):
+                return
+            start, line = cells.end, cells.next_line
+            yield cells
+
+    def block(self, text: bytes, start: int, line: int, rows: int, final: bool = True) -> Cells:
+        """Return at most this many rows, from an offset on."""
+        order = DATE_ORDERS.index(self.order)
+        values, kinds, raw, facts = scan(
+            text, start, ord(self.separator), self.roles, order, rows, final
+        )
+        facts[1] += line
+        words = [text_of(word) for word in raw]
+        if words:
+            self._read_words(values, kinds, words)
+        starts, lines, widths, filled = facts[:, :-1]
+        end, next_line = facts[:2, -1].tolist()
+        return Cells(text, values, kinds, words, starts, lines, widths, filled, end, next_line)
+
+    def _read_words(
+        self, values: NDArray[np.float64], kinds: NDArray[np.uint8], words: list[str]
+    ) -> None:
+        """Give a second reading to text where values belong, once for each distinct word."""
+        unread = (kinds == TEXT) & (np.frombuffer(self.roles, np.uint8) == VALUE)[:, None]
+        places, inverse = np.unique(values[unread].astype(int), return_inverse=True)
+        if len(places):
+            read = np.array([read_word(words[at], self.missing, self.order) for at in places])
+            kinds[unread] = read[inverse, 0]
+            values[unread] = np.where(read[:, 0] == TEXT, places, read[:, 1])[inverse]
+
+
+def split(line: bytes, separator: str) -> list[str]:
+    """Return the cells of the row that this text begins with."""
+    blanks = line.count(b"\t") if separator == " " else 0
+    columns = min(line.count(separator.encode()) + blanks + 1, MOST_COLUMNS + 1)
+    cells = Scanner(separator, bytes([LABEL]) * columns).block(line + b"\n", 0, 1, 1)
+    return [cells.word(column, 0) for column in range(min(cells.widths[0], columns))]

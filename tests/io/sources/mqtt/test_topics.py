@@ -1,0 +1,96 @@
+import json
+import time
+
+import numpy as np
+import pytest
+
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.sources.mqtt.broker import Message
+from stream_acf.io.sources.mqtt.topics import TopicReader
+
+START = 1_700_000_000
+
+
+def messages(*payloads, topic="a", arrival=5.0):
+    texts = [text if isinstance(text, str) else json.dumps(text) for text in payloads]
+    return [Message(topic, text.encode(), arrival) for text in texts]
+
+
+def stamped(seconds):
+    return messages(*({"ts": START + second, "x": second} for second in seconds))
+
+
+def values(batches):
+    return {batch.name: str(batch.values.tolist()) for batch in batches}
+
+
+def test_sensors_are_named_by_topic_or_key_and_field():
+    sent = messages({"id": "p", "x": 1, "spare": None}) + messages("2", topic="b")
+    assert values(TopicReader(ReadOptions()).read(sent)) == {"a/x": "[1.0]", "b": "[2.0]"}
+    assert values(TopicReader(ReadOptions(key="id")).read(sent)) == {"p.x": "[1.0]"}
+    assert values(TopicReader(ReadOptions(("x",), key="id")).read(sent)) == {"p": "[1.0]"}
+    assert values(TopicReader(ReadOptions()).read(messages({"value": 3}))) == {"a": "[3.0]"}
+
+
+def test_without_a_step_a_garbled_message_keeps_its_slot_and_the_user_is_warned():
+    reader = TopicReader(ReadOptions())
+    batches = reader.read(messages({"x": 1}, "{", {"x": None}, {"x": 4}) + messages("?", topic="b"))
+    assert values(batches) == {"a/x": "[1.0, nan, nan, 4.0]"}
+    assert batches[0].times is None
+    assert "cannot show as gaps" in reader.pop_notes()[0]
+
+
+def test_with_a_step_arrival_stands_in_for_a_stamp():
+    reader = TopicReader(ReadOptions(step="1s"))
+    batches = reader.read(messages("1", topic="b", arrival=7.5) + stamped([3]))
+    assert [batch.times.tolist() for batch in batches] == [[7.5], [START + 3]]
+
+
+def test_stamps_that_go_unused_are_pointed_out_once():
+    reader = TopicReader(ReadOptions())
+    reader.read(messages("1") + stamped(range(3)))
+    assert sum("need --step" in note for note in reader.pop_notes()) == 1
+
+
+def test_the_step_is_inferred_across_a_restart():
+    seconds = [0, 10, 20.2, 40, 50, 59.9, 70, 80, 90, 100]
+    first = TopicReader(ReadOptions())
+    assert first.read(stamped(seconds[:6])) == []
+    second = TopicReader(ReadOptions(), first.state())
+    [batch] = second.read(stamped(seconds[6:]))
+    assert (second.step, batch.values.tolist()) == ("10s", seconds)
+
+
+def test_irregular_stamps_ask_for_a_step():
+    seconds = np.random.default_rng(0).exponential(10, 100).cumsum().tolist()
+    with pytest.raises(InputError, match="--step"):
+        TopicReader(ReadOptions()).read(stamped(seconds))
+
+
+def test_skipped_messages_are_counted_without_a_flood_of_notes(monkeypatch):
+    reader = TopicReader(ReadOptions(columns=("y",)))
+    notes = []
+    for now in np.arange(0, 7.5, 0.125):
+        monkeypatch.setattr(time, "monotonic", lambda now=now: now)
+        reader.read(messages({"x": 1}, topic="a\x1b"))
+        notes += reader.pop_notes()
+    assert notes == [
+        f"skipped a message on 'a\\x1b' that has no number in 'y' ({count} so far)"
+        for count in (1, 9, 25, 57)
+    ]
+
+
+def test_a_sentinel_is_pointed_out_once_for_its_sensor():
+    reader = TopicReader(ReadOptions())
+    reader.read(messages("998.2", "1003", topic="pressure") + messages("20", "21"))
+    reader.pop_notes()
+    for expected in (1, 0):
+        reader.read(messages("999", topic="pressure") + messages("-9999"))
+        notes = reader.pop_notes()
+        assert ["-9999 in 'a' looks like a sentinel" in note for note in notes] == [True] * expected
+
+
+def test_irregular_stamps_are_pointed_out():
+    reader = TopicReader(ReadOptions())
+    reader.read(stamped(np.tile([5, 5, 5, 300], 4).cumsum().tolist()))
+    assert "irregular" in reader.pop_notes()[-1]

@@ -1,0 +1,122 @@
+import http.client
+import math
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from stream_acf import Feed
+from stream_acf.io.base import InputError
+from stream_acf.io.prometheus import MOST_LAGS, Metrics
+
+NAMES = ['a"} 1\nb{c="', "back\\slash\\n", "\x1b[31m\r", "température/°C", "", "{{ .x }}", "a\0b"]
+
+
+def scrape(port):
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+        connection.request("GET", "/metrics")
+        return connection.getresponse().read().decode()
+
+
+def series(port):
+    """Return {(metric without its prefix, sensor, other label): value}."""
+    return {
+        (name.removeprefix("stream_acf_"), labels.pop("sensor"), *labels.values()): value
+        for family in text_string_to_metric_families(scrape(port))
+        for name, labels, value, *_ in family.samples
+    }
+
+
+def noise(nlags=3, **options):
+    feed = Feed(nlags, **options)
+    feed.learn_many([*np.random.default_rng(0).normal(size=300), None])
+    return feed
+
+
+@pytest.fixture
+def metrics():
+    with closing(Metrics()) as server:
+        yield server
+
+
+def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
+    feed = noise(monitor="whiteness")
+    snapshot, evidence = feed.get(), feed.evidence
+    metrics.publish("a", feed, alarms=2, last_seen=1.7e9, silent=True)
+    feed.learn_many([5.0, 6.0])
+    scalars = {
+        "samples": 300,
+        "missing_samples": 1,
+        "mean": snapshot.mean,
+        "variance": snapshot.variance,
+        "ljung_box_pvalue": snapshot.ljung_box().pvalue,
+        "evidence": evidence,
+        "silent": 1,
+        "last_reading_timestamp_seconds": 1.7e9,
+        "alarms_total": 2,
+        "gaps_total": 1,
+    }
+    outcomes = {"used": 300, "duplicate": 0, "late": 0, "invalid": 1}
+    assert series(metrics.port) == {
+        **{(name, "a"): value for name, value in scalars.items()},
+        **{("readings_total", "a", name): count for name, count in outcomes.items()},
+        **{
+            (function, "a", str(lag)): getattr(snapshot, function)()[lag]
+            for function in ("acf", "pacf", "iacf")
+            for lag in (1, 2, 3)
+        },
+    }
+
+
+def test_what_is_undefined_is_nan(metrics):
+    metrics.publish("a", Feed(2))
+    found = series(metrics.port)
+    for name in ("mean", "ljung_box_pvalue", "evidence", "last_reading_timestamp_seconds"):
+        assert math.isnan(found[name, "a"])
+    assert math.isnan(found["iacf", "a", "2"])
+
+
+def test_any_name_is_a_label_value(metrics):
+    for name in [*NAMES, "bad\udcff"]:
+        metrics.publish(name, noise())
+    assert {key[1] for key in series(metrics.port)} == {*NAMES, "bad\\udcff"}
+
+
+def test_a_sensor_has_a_bounded_number_of_series(metrics):
+    metrics.publish("a", noise(nlags=200))
+    assert len(series(metrics.port)) == 14 + 3 * MOST_LAGS
+
+
+def test_a_scrape_sees_each_sensor_at_one_moment(metrics):
+    done = threading.Event()
+
+    def update():
+        feed, count = Feed(2), 0
+        while not done.wait(1e-4):
+            feed.learn_one(count := count + 1)
+            metrics.publish(str(count % 20), feed, alarms=count)
+
+    metrics.publish("0", Feed(2))
+    updater = threading.Thread(target=update)
+    updater.start()
+    try:
+        for _ in range(10):
+            found = series(metrics.port)
+            for name in {key[1] for key in found}:
+                used = found["readings_total", name, "used"]
+                assert found["samples", name] == found["alarms_total", name] == used
+    finally:
+        done.set()
+        updater.join()
+
+
+def test_it_listens_on_loopback_by_default(metrics):
+    assert metrics._server.server_address[0] == "127.0.0.1"
+
+
+def test_a_port_in_use_is_an_error_until_it_is_freed():
+    with closing(Metrics()) as first, pytest.raises(InputError, match="port is in use"):
+        Metrics("127.0.0.1", first.port)
+    Metrics("127.0.0.1", first.port).close()
