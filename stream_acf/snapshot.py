@@ -11,6 +11,7 @@ import numpy as np
 from stream_acf._core.acf.snapshot_base import Estimate
 from stream_acf._core.arma import levinson
 from stream_acf._util import checks
+from stream_acf._util.extras import missing_extra
 from stream_acf._util.stateful import Stateful
 
 if TYPE_CHECKING:
@@ -299,7 +300,7 @@ class Snapshot(Estimate, Stateful):
         try:
             import pandas as pd
         except ImportError as error:
-            raise ImportError("Snapshot.to_frame needs pandas: pip install pandas") from error
+            raise ImportError(missing_extra("Snapshot.to_frame", "pandas")) from error
         return pd.DataFrame(
             {"acvf": self.acvf(), **{name: functions[name] for name in checks.FUNCTIONS}},
             index=pd.RangeIndex(self.nlags + 1, name="lag"),

@@ -11,13 +11,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from stream_acf._functions import Functions
+from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
 
 try:
     from prometheus_client import CollectorRegistry, start_http_server
     from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 except ImportError:
-    raise InputError("metrics need an extra: pip install 'stream-acf[metrics]'") from None
+    raise InputError(missing_extra("serving metrics", "metrics")) from None
 
 if TYPE_CHECKING:
     from stream_acf.feed import Feed

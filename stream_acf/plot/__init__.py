@@ -3,10 +3,12 @@
 Without `ax`, a function opens a new pyplot figure. With it, pyplot is left alone.
 """
 
+from stream_acf._util.extras import missing_extra
+
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError("pictures need the plot extra: pip install 'stream-acf[plot]'") from error
+    raise ImportError(missing_extra("drawing", "plot")) from error
 
 from stream_acf.plot._heatmap import heatmap
 from stream_acf.plot._stems import correlogram

@@ -1,8 +1,10 @@
 """Live keyed state on Spark Structured Streaming: a `Feed` for each key."""
 
+from stream_acf._util.extras import missing_extra
+
 try:
     from stream_acf.spark.query import correlogram
 except ImportError as error:
-    raise ImportError("this needs the spark extra: pip install 'stream-acf[spark]'") from error
+    raise ImportError(missing_extra("stream_acf.spark", "spark")) from error
 
 __all__ = ["correlogram"]

@@ -6,6 +6,7 @@ import io
 from collections.abc import Iterator
 from typing import IO, Any
 
+from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
 
 _CELLS_A_BATCH = 2**17
@@ -18,7 +19,7 @@ def as_text(stream: IO[bytes]) -> Iterator[tuple[bytes, float]]:
         import pyarrow.csv
         import pyarrow.parquet
     except ImportError:
-        raise InputError("Parquet needs an extra: pip install 'stream-acf[parquet]'") from None
+        raise InputError(missing_extra("Parquet", "parquet")) from None
 
     try:
         file = pyarrow.parquet.ParquetFile(stream)

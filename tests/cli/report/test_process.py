@@ -118,4 +118,4 @@ def test_plot_without_matplotlib_names_the_extra(launch, tmp_path):
     process = launch("report", "--plot", tmp_path / "a.png", env={"PYTHONPATH": path})
     _, err = process.communicate()
     assert (process.returncode, err.count(b"\n")) == (2, 1)
-    assert b"stream-acf[plot]" in err
+    assert b"needs the plot extra" in err

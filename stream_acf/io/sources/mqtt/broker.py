@@ -10,6 +10,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.mqtt.address import (
     LOGIN_ADVICE,
@@ -27,7 +28,7 @@ try:
     from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
 except ImportError:
-    raise InputError("MQTT needs an extra: pip install 'stream-acf[mqtt]'") from None
+    raise InputError(missing_extra("MQTT", "mqtt")) from None
 
 LARGEST_PAYLOAD = 2**20
 MOST_QUEUED = 10_000
