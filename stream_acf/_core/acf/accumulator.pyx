@@ -9,10 +9,10 @@ from libc.stdint cimport int64_t
 from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.impute.stores cimport new_store
 from stream_acf._core.dispatch cimport LARGEST, SCALE, check_interrupt
-from stream_acf._core.acf.weights cimport plan_for
+from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.samples cimport sample
 from stream_acf._core.acf.store cimport WORTH_RELEASING, Store
-from stream_acf._core.acf.window_store cimport Window
+from stream_acf._core.acf.window_store cimport WindowStore
 
 from itertools import chain
 from time import sleep
@@ -64,7 +64,7 @@ cdef class Accumulator:
 
     @cython.final
     cdef Store new_store(self):
-        return new_store(plan_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
+        return new_store(weights_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
 
     # The GIL guards `owner`, so a call that meets no other thread pays for no lock.
 
@@ -223,7 +223,7 @@ cdef class Accumulator:
         """Free the sums of a window so small that summing it again takes microseconds."""
         if self.window_size is not None and self.window_size * self.nlags < WORTH_RELEASING:
             self.enter(False)
-            (<Window>self.store).shed()
+            (<WindowStore>self.store).shed()
             self.leave()
 
     def _export_contents(self):
@@ -245,7 +245,7 @@ cdef class Accumulator:
 cdef int extend(Store store, cnp.ndarray values, bint drop) except -1:
     cdef const double *raw = <const double *>cnp.PyArray_DATA(values)
     cdef Py_ssize_t n = len(values)
-    if n * store.plan.nlags < WORTH_RELEASING:
+    if n * store.weights.nlags < WORTH_RELEASING:
         return store.extend(raw, n, drop)
     with nogil:
         store.extend(raw, n, drop)

@@ -1,5 +1,5 @@
 from stream_acf._core.dispatch cimport Moments
-from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.weights cimport Weights
 
 
 cdef struct Block:
@@ -10,7 +10,7 @@ cdef struct Block:
     const double *upcoming  # what will be read next, to fetch while multiplying; may be NULL
 
 
-cdef struct Summary:
+cdef struct BlockSums:
     # Starts as NULL and serves block after block: some allocators, such as glibc's as Dask sets it
     # up, would map fresh pages for each.
     double *memory
@@ -20,4 +20,4 @@ cdef struct Summary:
     double noise        # the energy to which the rounding of every lag is proportional
 
 
-cdef int summarise(Plan plan, Block block, const double *table, Summary *summary) except -1 nogil
+cdef int sum_block(Weights weights, Block block, const double *table, BlockSums *result) except -1 nogil

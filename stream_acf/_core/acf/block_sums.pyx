@@ -33,28 +33,28 @@ cdef inline void clear(double *x, Py_ssize_t start, Py_ssize_t stop) noexcept no
         memset(x + start, 0, (stop - start) * sizeof(double))
 
 
-cdef inline void clear_outside(Plan plan, double *x, Py_ssize_t start, Py_ssize_t stop,
+cdef inline void clear_outside(Weights weights, double *x, Py_ssize_t start, Py_ssize_t stop,
                                Py_ssize_t n) noexcept nogil:
-    clear(x, -plan.width - MARGIN, start)
-    clear(x, max(start, stop), n + plan.width + MARGIN)
+    clear(x, -weights.width - MARGIN, start)
+    clear(x, max(start, stop), n + weights.width + MARGIN)
 
 
-cdef int summarise(Plan plan, Block block, const double *table, Summary *summary) except -1 nogil:
+cdef int sum_block(Weights weights, Block block, const double *table, BlockSums *result) except -1 nogil:
     """Sum the block's pairs, as exactly as `table` needs them. The caller releases the memory."""
-    cdef Py_ssize_t k, n = block.n, width = plan.width, reach = width + MARGIN
+    cdef Py_ssize_t k, n = block.n, width = weights.width, reach = width + MARGIN
     cdef Py_ssize_t length = padded(n) + 2 * reach
     cdef Py_ssize_t size = SUM_ROWS * width + reach + 5 * length
-    if summary.memory == NULL or summary.capacity < size:
-        release(summary.memory)
-        summary.memory = NULL  # In case there is no more to be had.
-        summary.memory, summary.capacity = allocate(size), size
-    summary.sums = summary.memory
-    summary.present, summary.noise = 0, 0
-    cdef double *sums = summary.sums
+    if result.memory == NULL or result.capacity < size:
+        release(result.memory)
+        result.memory = NULL  # In case there is no more to be had.
+        result.memory, result.capacity = allocate(size), size
+    result.sums = result.memory
+    result.present, result.noise = 0, 0
+    cdef double *sums = result.sums
     clear(sums, 0, SUM_ROWS * width)
 
     cdef Work work
-    work.w = plan.newest - n
+    work.w = weights.newest - n
     work.upcoming = block.x if block.upcoming == NULL else block.upcoming
     work.row = sums + SUM_ROWS * width
     work.centred = work.row + 2 * reach
@@ -62,7 +62,7 @@ cdef int summarise(Plan plan, Block block, const double *table, Summary *summary
     work.spare = work.weighted + length
     work.other = work.spare + length
     work.gaps = <ptrdiff_t *>(work.other + length - reach)
-    work.fourier = plan.fourier and <double>n * plan.nlags > 100 * (n + 4 * row_length(plan.nlags))
+    work.fourier = weights.fourier and <double>n * weights.nlags > 100 * (n + 4 * row_length(weights.nlags))
 
     cdef double shift = centre(block, &work)
     if isnan(shift):
@@ -70,24 +70,24 @@ cdef int summarise(Plan plan, Block block, const double *table, Summary *summary
     cdef Moments before
     simd.centre(block.x - block.context, work.w - block.context, block.context, shift,
                 work.centred - block.context, work.spare - block.context, &before)
-    clear_outside(plan, work.centred, -block.context, n, n)
-    clear_outside(plan, work.weighted, 0, n, n)
-    summary.present = n - <Py_ssize_t>work.total.gaps
-    summary.noise = work.total.energy + before.energy
+    clear_outside(weights, work.centred, -block.context, n, n)
+    clear_outside(weights, work.weighted, 0, n, n)
+    result.present = n - <Py_ssize_t>work.total.gaps
+    result.noise = work.total.energy + before.energy
     for k in range(width):
         sums[SHIFT * width + k] = shift
 
     cdef double gaps = work.total.gaps + before.gaps
-    if block.border < n or gaps * max(plan.nlags if work.fourier else 0, 512) > 256 * n:
-        sum_densely(plan, block, &work, sums)
+    if block.border < n or gaps * max(weights.nlags if work.fourier else 0, 512) > 256 * n:
+        sum_densely(weights, block, &work, sums)
     else:
-        correlate_from_one(plan, &work, work.weighted, work.centred, n, sums + PRODUCTS * width,
-                           not plan.weighted)
+        correlate_from_one(weights, &work, work.weighted, work.centred, n, sums + PRODUCTS * width,
+                           not weights.weighted)
         sums[PRODUCTS * width] = work.total.energy
-        sum_edges(plan, block, &work, sums)
+        sum_edges(weights, block, &work, sums)
         if gaps:
-            subtract_gaps(plan, block, &work, sums)
-    repair(plan, block, &work, table, summary)
+            subtract_gaps(weights, block, &work, sums)
+    repair(weights, block, &work, table, result)
     return 0
 
 
@@ -106,38 +106,38 @@ cdef double centre(Block block, Work *work) noexcept nogil:
     return shift
 
 
-cdef int correlate(Plan plan, Work *work, const double *later, const double *earlier, Py_ssize_t n,
+cdef int correlate(Weights weights, Work *work, const double *later, const double *earlier, Py_ssize_t n,
                    double *out) except -1 nogil:
     """out[k] = Σ later[t] earlier[t - k]"""
-    correlate_from_one(plan, work, later, earlier, n, out, False)
+    correlate_from_one(weights, work, later, earlier, n, out, False)
     out[0] = simd.dot(later, earlier, n)
     return 0
 
 
-cdef int correlate_from_one(Plan plan, Work *work, const double *later, const double *earlier,
+cdef int correlate_from_one(Weights weights, Work *work, const double *later, const double *earlier,
                             Py_ssize_t n, double *out, bint same) except -1 nogil:
     """The same for k >= 1. `same` says that the two series are equal within the block."""
     if work.fourier:
-        lag_products(later, earlier, n, plan.nlags, same, plan.roots, out)
+        lag_products(later, earlier, n, weights.nlags, same, weights.roots, out)
     else:
-        simd.lag_products(later, earlier, n, plan.nlags, work.upcoming, work.row)
-        memcpy(out + 1, work.row + 1, plan.nlags * sizeof(double))
+        simd.lag_products(later, earlier, n, weights.nlags, work.upcoming, work.row)
+        memcpy(out + 1, work.row + 1, weights.nlags * sizeof(double))
     return 0
 
 
-cdef void sum_edges(Plan plan, Block block, Work *work, double *sums) noexcept nogil:
+cdef void sum_edges(Weights weights, Block block, Work *work, double *sums) noexcept nogil:
     """Fill in every sum but the products, as if each sample that is in reach had its partner."""
-    cdef Py_ssize_t k, t, n = block.n, width = plan.width
+    cdef Py_ssize_t k, t, n = block.n, width = weights.width
     cdef const double *w = work.w
     cdef const double *d = work.centred
     cdef Moments later = work.total
     cdef double earlier_energy = later.energy
-    for k in range(min(plan.nlags + 1, n + block.context)):
+    for k in range(min(weights.nlags + 1, n + block.context)):
         sums[PAIRS * width + k] = later.weight
         sums[SQUARES * width + k] = later.squares
         sums[LATER * width + k] = later.sum
         sums[ENERGY * width + k] = later.energy + earlier_energy
-        if k == plan.nlags:
+        if k == weights.nlags:
             break
         t = k - block.context  # At the next lag, x[t] has no slot to pair with.
         if t >= 0 and not isnan(block.x[t]):
@@ -149,114 +149,114 @@ cdef void sum_edges(Plan plan, Block block, Work *work, double *sums) noexcept n
 
     # Σ w[t] d[t - k] goes from the last lag down, where each step damps the rounding.
     cdef double earlier = work.total.sum
-    if plan.weighted or n < 4 * plan.nlags:
-        earlier = simd.dot(w, d - plan.nlags, n)
+    if weights.weighted or n < 4 * weights.nlags:
+        earlier = simd.dot(w, d - weights.nlags, n)
     else:
-        earlier += simd.dot(w, d - plan.nlags, plan.nlags) - simd.dot(w, d + n - plan.nlags, plan.nlags)
-    for k in range(plan.nlags, 0, -1):
+        earlier += simd.dot(w, d - weights.nlags, weights.nlags) - simd.dot(w, d + n - weights.nlags, weights.nlags)
+    for k in range(weights.nlags, 0, -1):
         sums[EARLIER * width + k] = earlier if k < n + block.context else 0
-        earlier = plan.decay * earlier + (d[n - k] - plan.decay * w[0] * d[-k])
+        earlier = weights.decay * earlier + (d[n - k] - weights.decay * w[0] * d[-k])
     sums[EARLIER * width] = work.total.sum
 
 
-cdef void subtract_gaps(Plan plan, Block block, Work *work, double *sums) noexcept nogil:
+cdef void subtract_gaps(Weights weights, Block block, Work *work, double *sums) noexcept nogil:
     """Take out of the edge sums the samples whose partner is a gap."""
-    cdef Py_ssize_t k, first = 0, n = block.n, width = plan.width
+    cdef Py_ssize_t k, first = 0, n = block.n, width = weights.width
     cdef Py_ssize_t count = simd.find_gaps(block.x, -block.context, n, work.gaps)
     while first < count and work.gaps[first] < 0:
         first += 1
 
     cdef double *terms = work.spare
-    clear_outside(plan, terms, 0, n, n)
-    subtract_later(plan, work, work.weighted, count, n, sums + LATER * width)
+    clear_outside(weights, terms, 0, n, n)
+    subtract_later(weights, work, work.weighted, count, n, sums + LATER * width)
     simd.multiply(work.weighted, work.centred, n, terms)
-    subtract_later(plan, work, terms, count, n, sums + ENERGY * width)
+    subtract_later(weights, work, terms, count, n, sums + ENERGY * width)
     simd.mask(block.x, work.w, n, terms)
-    subtract_later(plan, work, terms, count, n, sums + PAIRS * width)
-    if plan.weighted:
+    subtract_later(weights, work, terms, count, n, sums + PAIRS * width)
+    if weights.weighted:
         simd.multiply(terms, terms, n, terms)
-        subtract_later(plan, work, terms, count, n, sums + SQUARES * width)
+        subtract_later(weights, work, terms, count, n, sums + SQUARES * width)
     else:
         memcpy(sums + SQUARES * width, sums + PAIRS * width, width * sizeof(double))
 
     # Looking back from a gap, the row comes out last lag first.
-    simd.gather(work.centred - plan.nlags, work.gaps + first, work.w, count - first, width, work.row)
-    for k in range(plan.nlags + 1):
-        sums[EARLIER * width + k] -= work.row[plan.nlags - k]
+    simd.gather(work.centred - weights.nlags, work.gaps + first, work.w, count - first, width, work.row)
+    for k in range(weights.nlags + 1):
+        sums[EARLIER * width + k] -= work.row[weights.nlags - k]
     simd.multiply(work.centred - width, work.centred - width, width + n, terms - width)
-    simd.gather(terms - plan.nlags, work.gaps + first, work.w, count - first, width, work.row)
-    for k in range(plan.nlags + 1):
-        sums[ENERGY * width + k] -= plan.fading[k] * work.row[plan.nlags - k]
+    simd.gather(terms - weights.nlags, work.gaps + first, work.w, count - first, width, work.row)
+    for k in range(weights.nlags + 1):
+        sums[ENERGY * width + k] -= weights.fading[k] * work.row[weights.nlags - k]
 
 
-cdef inline void subtract_later(Plan plan, Work *work, const double *terms, Py_ssize_t count,
+cdef inline void subtract_later(Weights weights, Work *work, const double *terms, Py_ssize_t count,
                                 Py_ssize_t n, double *out) noexcept nogil:
     """out[k] -= Σ terms[gap + k]"""
     cdef Py_ssize_t k
-    simd.gather(terms, work.gaps, plan.ones - n, count, plan.width, work.row)
-    for k in range(plan.nlags + 1):
+    simd.gather(terms, work.gaps, weights.ones - n, count, weights.width, work.row)
+    for k in range(weights.nlags + 1):
         out[k] -= work.row[k]
 
 
-cdef int sum_densely(Plan plan, Block block, Work *work, double *sums) except -1 nogil:
+cdef int sum_densely(Weights weights, Block block, Work *work, double *sums) except -1 nogil:
     """Compute each sum as a lag product of its own: for many gaps, and across a border."""
-    cdef Py_ssize_t k, n = block.n, width = plan.width
+    cdef Py_ssize_t k, n = block.n, width = weights.width
     cdef Py_ssize_t start = -block.context, stop = min(block.border, n)
     cdef double *later = work.spare
     cdef double *earlier = work.other
     cdef double *energy = sums + ENERGY * width
-    clear_outside(plan, later, 0, n, n)
+    clear_outside(weights, later, 0, n, n)
     simd.multiply(work.weighted, work.centred, n, later)
-    clear_outside(plan, work.centred, start, stop, n)
-    clear_outside(plan, earlier, start, stop, n)
-    simd.mask(block.x + start, plan.ones - n + start, stop - start, earlier + start)
+    clear_outside(weights, work.centred, start, stop, n)
+    clear_outside(weights, earlier, start, stop, n)
+    simd.mask(block.x + start, weights.ones - n + start, stop - start, earlier + start)
 
-    correlate(plan, work, work.weighted, work.centred, n, sums + PRODUCTS * width)
-    correlate(plan, work, work.weighted, earlier, n, sums + LATER * width)
-    correlate(plan, work, later, earlier, n, energy)
+    correlate(weights, work, work.weighted, work.centred, n, sums + PRODUCTS * width)
+    correlate(weights, work, work.weighted, earlier, n, sums + LATER * width)
+    correlate(weights, work, later, earlier, n, energy)
     simd.mask(block.x, work.w, n, later)
-    correlate(plan, work, later, work.centred, n, sums + EARLIER * width)
-    correlate(plan, work, later, earlier, n, sums + PAIRS * width)
-    if plan.weighted:
+    correlate(weights, work, later, work.centred, n, sums + EARLIER * width)
+    correlate(weights, work, later, earlier, n, sums + PAIRS * width)
+    if weights.weighted:
         simd.multiply(later, later, n, work.weighted)
-        correlate(plan, work, work.weighted, earlier, n, sums + SQUARES * width)
+        correlate(weights, work, work.weighted, earlier, n, sums + SQUARES * width)
     else:
         for k in range(width):
             sums[PAIRS * width + k] = sums[SQUARES * width + k] = rint(sums[PAIRS * width + k])
     simd.multiply(work.centred + start, work.centred + start, stop - start, earlier + start)
-    correlate(plan, work, later, earlier, n, work.weighted - width)
-    for k in range(plan.nlags + 1):
-        energy[k] += plan.fading[k] * work.weighted[k - width]
+    correlate(weights, work, later, earlier, n, work.weighted - width)
+    for k in range(weights.nlags + 1):
+        energy[k] += weights.fading[k] * work.weighted[k - width]
     return 0
 
 
-cdef void repair(Plan plan, Block block, Work *work, const double *table,
-                 Summary *summary) noexcept nogil:
+cdef void repair(Weights weights, Block block, Work *work, const double *table,
+                 BlockSums *result) noexcept nogil:
     """Sum again the lags that, with what the table holds, are small beside the rounding."""
-    cdef Py_ssize_t k, row, width = plan.width
-    cdef double *sums = summary.sums
-    cdef double decay = exp2(-block.n * plan.rate), pairs, energy, offset
-    cdef double least_energy = TRUSTED_SHARE * summary.noise
-    cdef double least_pairs = TRUSTED_SHARE * work.total.weight if plan.weighted else 0
-    for k in range(plan.nlags + 1):
+    cdef Py_ssize_t k, row, width = weights.width
+    cdef double *sums = result.sums
+    cdef double decay = exp2(-block.n * weights.rate), pairs, energy, offset
+    cdef double least_energy = TRUSTED_SHARE * result.noise
+    cdef double least_pairs = TRUSTED_SHARE * work.total.weight if weights.weighted else 0
+    for k in range(weights.nlags + 1):
         pairs = sums[PAIRS * width + k]
         energy = decay * table[ENERGY * width + k]
-        if pairs == 0 and not plan.weighted:
+        if pairs == 0 and not weights.weighted:
             for row in range(PAIRS, SUM_ROWS):
                 sums[row * width + k] = 0
             continue
         if energy < least_energy and pairs > 0:  # A lower bound on the energy about the lag's mean.
-            offset = abs(sums[LATER * width + k]) + plan.fading[k] * abs(sums[EARLIER * width + k])
-            energy += sums[ENERGY * width + k] - offset / pairs * offset / (1 + plan.fading[k])
+            offset = abs(sums[LATER * width + k]) + weights.fading[k] * abs(sums[EARLIER * width + k])
+            energy += sums[ENERGY * width + k] - offset / pairs * offset / (1 + weights.fading[k])
         if energy < least_energy or pairs + decay * table[PAIRS * width + k] < least_pairs:
-            sum_pairs(plan, block, work.w, k, sums + k)
+            sum_pairs(weights, block, work.w, k, sums + k)
 
 
-cdef void sum_pairs(Plan plan, Block block, const double *w, Py_ssize_t k,
+cdef void sum_pairs(Weights weights, Block block, const double *w, Py_ssize_t k,
                     double *column) noexcept nogil:
     """The sums of lag k straight from their definition, about the mean of its own pairs."""
     cdef const double *x = block.x
-    cdef Py_ssize_t t, row, width = plan.width
+    cdef Py_ssize_t t, row, width = weights.width
     cdef Py_ssize_t start = max(0, k - block.context), stop = min(block.n, k + block.border)
     cdef double shift = 0, p, q
     cdef double[<int>SUM_ROWS] sums
@@ -276,7 +276,7 @@ cdef void sum_pairs(Plan plan, Block block, const double *w, Py_ssize_t k,
                 sums[SQUARES] += w[t] * w[t]
                 sums[LATER] += w[t] * p
                 sums[EARLIER] += w[t] * q
-                sums[ENERGY] += w[t] * (p * p + plan.fading[k] * q * q)
+                sums[ENERGY] += w[t] * (p * p + weights.fading[k] * q * q)
                 sums[PRODUCTS] += w[t] * p * q
     for row in range(SUM_ROWS):
         column[row * width] = sums[row]

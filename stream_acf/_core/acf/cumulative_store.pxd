@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from stream_acf._core.acf.store cimport Store
-from stream_acf._core.acf.block_sums cimport Summary
+from stream_acf._core.acf.block_sums cimport BlockSums
 
 
 cdef struct Recent:
@@ -10,7 +10,7 @@ cdef struct Recent:
     double latest, second_latest, latest_other
 
 
-cdef class Running(Store):
+cdef class CumulativeStore(Store):
     cdef double *head     # the nlags slots from the first sample on
     cdef double *last     # while gaps trail, the nlags slots up to the last sample
     cdef double *pending  # samples not yet summed; the nlags slots before them come first
@@ -18,15 +18,15 @@ cdef class Running(Store):
     cdef int64_t lead, trail  # summed gaps before the first sample, and after the last
     cdef Recent recent
 
-    cdef int fold(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil
-    cdef int fold_with(self, Summary *summary, const double *x, Py_ssize_t n, Py_ssize_t border,
+    cdef int add_block(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil
+    cdef int add_block_with(self, BlockSums *result, const double *x, Py_ssize_t n, Py_ssize_t border,
                        const double *upcoming) except -1 nogil
-    cdef int fold_singly(self, const double *x, Py_ssize_t n) except -1 nogil
-    cdef int before_fold(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef int add_singly(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef void advance(self, const double *x, Py_ssize_t n) noexcept nogil
     cdef void pass_samples(self, int64_t count, const double *head, const double *tail) noexcept nogil
     cdef void pass_gaps(self, int64_t count) noexcept nogil
     cdef int age(self, int64_t count) except -1 nogil
     cdef const double *tail(self) noexcept nogil
     cdef int flush(self) except -1 nogil
-    cdef Running from_first_sample(self)
+    cdef CumulativeStore from_first_sample(self)

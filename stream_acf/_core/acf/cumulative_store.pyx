@@ -4,12 +4,12 @@ from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.string cimport memcpy, memmove, memset
 
 from stream_acf._core.dispatch cimport *
-from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.store cimport (
     CONSTANT, OK, WARMING_UP, Totals, admit, field, fill_gaps, leading_gaps, span_of, to_array,
     trailing_gaps,
 )
-from stream_acf._core.acf.block_sums cimport Block, Summary, summarise
+from stream_acf._core.acf.block_sums cimport Block, BlockSums, sum_block
 
 import numpy as np
 
@@ -69,13 +69,13 @@ cdef dict ends_of(dict state, Py_ssize_t nlags):
     }
 
 
-cdef class Running(Store):
-    def __cinit__(self, Plan plan):
-        cdef Py_ssize_t size = max(BUFFER, plan.nlags)
-        self.head = allocate(3 * plan.nlags + size)
-        fill_gaps(self.head, 3 * plan.nlags)
-        self.last = self.head + plan.nlags
-        self.cursor = self.pending = self.head + 3 * plan.nlags
+cdef class CumulativeStore(Store):
+    def __cinit__(self, Weights weights):
+        cdef Py_ssize_t size = max(BUFFER, weights.nlags)
+        self.head = allocate(3 * weights.nlags + size)
+        fill_gaps(self.head, 3 * weights.nlags)
+        self.last = self.head + weights.nlags
+        self.cursor = self.pending = self.head + 3 * weights.nlags
         self.limit = self.pending + size
         self.recent = NOTHING
         self.clear_table()
@@ -92,49 +92,49 @@ cdef class Running(Store):
     cdef int make_room(self) except -1 nogil:
         return self.flush()
 
-    cdef int before_fold(self, const double *x, Py_ssize_t n) except -1 nogil:
+    cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil:
         """Let a subclass see the next n slots of the stream before they are summed."""
         return 0
 
-    cdef int fold(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil:
-        cdef Summary summary
-        summary.memory = NULL
+    cdef int add_block(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil:
+        cdef BlockSums result
+        result.memory = NULL
         try:
-            return self.fold_with(&summary, x, n, border, NULL)
+            return self.add_block_with(&result, x, n, border, NULL)
         finally:
-            release(summary.memory)
+            release(result.memory)
 
-    cdef int fold_with(self, Summary *summary, const double *x, Py_ssize_t n, Py_ssize_t border,
+    cdef int add_block_with(self, BlockSums *result, const double *x, Py_ssize_t n, Py_ssize_t border,
                        const double *upcoming) except -1 nogil:
         """Age the table by n slots, at most a block, and add the pairs that end in them."""
-        cdef Block block = Block(x, n, min(self.summed, self.plan.nlags), border, upcoming)
-        summarise(self.plan, block, self.table, summary)
-        simd.merge(self.table, summary.sums, self.plan.fading, self.plan.width, -n * self.plan.rate)
-        self.present += summary.present
+        cdef Block block = Block(x, n, min(self.summed, self.weights.nlags), border, upcoming)
+        sum_block(self.weights, block, self.table, result)
+        simd.merge(self.table, result.sums, self.weights.fading, self.weights.width, -n * self.weights.rate)
+        self.present += result.present
         return 0
 
-    cdef int fold_singly(self, const double *x, Py_ssize_t n) except -1 nogil:
-        cdef Py_ssize_t t, k, width = self.plan.width
+    cdef int add_singly(self, const double *x, Py_ssize_t n) except -1 nogil:
+        cdef Py_ssize_t t, k, width = self.weights.width
         cdef double *sums = allocate(SUM_ROWS * width)
         cdef double q
         memset(sums, 0, SUM_ROWS * width * sizeof(double))
         for t in range(n):
             # About x[t] itself, only the earlier member of each pair is not zero.
-            for k in range(self.plan.nlags + 1):
+            for k in range(self.weights.nlags + 1):
                 q = x[t - k] - x[t]
                 sums[PAIRS * width + k] = sums[SQUARES * width + k] = 1 if q == q else 0
                 q = q if q == q else 0
                 sums[SHIFT * width + k] = x[t] if x[t] == x[t] else 0
                 sums[EARLIER * width + k] = q
-                sums[ENERGY * width + k] = self.plan.fading[k] * q * q
-            simd.merge(self.table, sums, self.plan.fading, width, -self.plan.rate)
+                sums[ENERGY * width + k] = self.weights.fading[k] * q * q
+            simd.merge(self.table, sums, self.weights.fading, width, -self.weights.rate)
             self.present += not isnan(x[t])
         release(sums)
         return 0
 
     cdef void advance(self, const double *x, Py_ssize_t n) noexcept nogil:
-        """Count as summed the n slots just folded, which `x` holds after their predecessors."""
-        if self.plan.weighted:
+        """Count as summed the n slots just added, which `x` holds after their predecessors."""
+        if self.weights.weighted:
             self.recent = followed_by(self.recent, recent_past(x, n), n)
         cdef Py_ssize_t lead = leading_gaps(x, n), trail = trailing_gaps(x + lead, n - lead)
         self.pass_gaps(lead)
@@ -143,7 +143,7 @@ cdef class Running(Store):
 
     cdef void pass_samples(self, int64_t count, const double *head, const double *tail) noexcept nogil:
         """Keep the ends up to date over `count` slots, from the sample at `head` to that before `tail`."""
-        cdef Py_ssize_t nlags = self.plan.nlags, fresh = min(count, nlags)
+        cdef Py_ssize_t nlags = self.weights.nlags, fresh = min(count, nlags)
         cdef int64_t known = self.summed - self.lead
         if count == 0:
             return
@@ -155,7 +155,7 @@ cdef class Running(Store):
         self.trail = 0
 
     cdef void pass_gaps(self, int64_t count) noexcept nogil:
-        cdef Py_ssize_t nlags = self.plan.nlags, fresh = min(count, nlags)
+        cdef Py_ssize_t nlags = self.weights.nlags, fresh = min(count, nlags)
         if count == 0:
             return
         if self.lead == self.summed:
@@ -170,18 +170,18 @@ cdef class Running(Store):
 
     cdef const double *tail(self) noexcept nogil:
         """The nlags slots up to the last sample that has been summed."""
-        return self.last if self.trail else self.pending - self.plan.nlags
+        return self.last if self.trail else self.pending - self.weights.nlags
 
     cdef int flush(self) except -1 nogil:
         """Sum the pending samples. An interrupt leaves the rest of them pending."""
         cdef Py_ssize_t n
         while self.cursor > self.pending:
-            n = min(self.cursor - self.pending, self.plan.block)
-            self.before_fold(self.pending, n)
+            n = min(self.cursor - self.pending, self.weights.block)
+            self.before_adding(self.pending, n)
             if n <= FEW:
-                self.fold_singly(self.pending, n)
+                self.add_singly(self.pending, n)
             else:
-                self.fold(self.pending, n, n)
+                self.add_block(self.pending, n, n)
             self.advance(self.pending, n)
             self.cursor -= n
             memmove(self.pending, self.pending + n, (self.cursor - self.pending) * sizeof(double))
@@ -192,24 +192,24 @@ cdef class Running(Store):
             self.flush()
         if n <= self.limit - self.cursor:
             return Store.extend(self, raw, n, drop)
-        cdef Py_ssize_t count, kept, nlags = self.plan.nlags
-        cdef double *memory = allocate(self.plan.width + min(n, self.plan.block))
-        cdef double *x = memory + self.plan.width
-        cdef Summary summary
-        summary.memory = NULL
+        cdef Py_ssize_t count, kept, nlags = self.weights.nlags
+        cdef double *memory = allocate(self.weights.width + min(n, self.weights.block))
+        cdef double *x = memory + self.weights.width
+        cdef BlockSums result
+        result.memory = NULL
         try:
             while n > 0:
-                count = min(n, self.plan.block)
+                count = min(n, self.weights.block)
                 memcpy(x - nlags, self.pending - nlags, nlags * sizeof(double))
                 kept = admit(raw, count, drop, x)
                 if kept:
-                    self.before_fold(x, kept)
-                    self.fold_with(&summary, x, kept, kept, raw + count)
+                    self.before_adding(x, kept)
+                    self.add_block_with(&result, x, kept, kept, raw + count)
                     self.advance(x, kept)
                 raw += count
                 n -= count
         finally:
-            release(summary.memory)
+            release(result.memory)
             release(memory)
         return 0
 
@@ -221,10 +221,10 @@ cdef class Running(Store):
 
     cdef int age(self, int64_t count) except -1 nogil:
         """Sum `count` gaps, with nothing pending."""
-        cdef Py_ssize_t width = self.plan.width
+        cdef Py_ssize_t width = self.weights.width
         cdef double *empty = allocate(SUM_ROWS * width)
         memset(empty, 0, SUM_ROWS * width * sizeof(double))
-        simd.merge(self.table, empty, self.plan.fading, width, -count * self.plan.rate)
+        simd.merge(self.table, empty, self.weights.fading, width, -count * self.weights.rate)
         self.pass_gaps(count)
         self.recent = followed_by(self.recent, NOTHING, count)
         release(empty)
@@ -232,33 +232,33 @@ cdef class Running(Store):
 
     cdef int read(self, bint pairwise, double *reading, Totals *totals) except -1 nogil:
         self.flush()
-        simd.read(self.table, self.plan.fading, self.plan.taper, self.plan.nlags, self.plan.width, reading)
+        simd.read(self.table, self.weights.fading, self.weights.taper, self.weights.nlags, self.weights.width, reading)
         totals.slots, totals.present = self.summed, self.present
         totals.lead, totals.trail = self.lead, self.trail
-        memcpy(reading + READ_HEAD * self.plan.width, self.head, self.plan.nlags * sizeof(double))
-        memcpy(reading + READ_TAIL * self.plan.width, self.tail(), self.plan.nlags * sizeof(double))
+        memcpy(reading + READ_HEAD * self.weights.width, self.head, self.weights.nlags * sizeof(double))
+        memcpy(reading + READ_TAIL * self.weights.width, self.tail(), self.weights.nlags * sizeof(double))
         self.conclude(reading, totals)
-        if self.plan.weighted:
-            if (self.recent.second_latest - 1) * self.plan.rate > HORIZON:
+        if self.weights.weighted:
+            if (self.recent.second_latest - 1) * self.weights.rate > HORIZON:
                 totals.condition = WARMING_UP
-            elif (self.recent.latest_other - 1) * self.plan.rate > HORIZON:
+            elif (self.recent.latest_other - 1) * self.weights.rate > HORIZON:
                 totals.condition = CONSTANT
         if pairwise and totals.condition == OK and self.present < span_of(totals):
             self.correct_for_gaps(reading, totals)
         return 0
 
-    cdef Running from_first_sample(self):
+    cdef CumulativeStore from_first_sample(self):
         """A copy of what has been summed, without the gaps before the first sample."""
-        cdef Running copy = Running(self.plan)
-        memcpy(copy.table, self.table, TABLE_ROWS * self.plan.width * sizeof(double))
-        memcpy(copy.head, self.head, 3 * self.plan.nlags * sizeof(double))
+        cdef CumulativeStore copy = CumulativeStore(self.weights)
+        memcpy(copy.table, self.table, TABLE_ROWS * self.weights.width * sizeof(double))
+        memcpy(copy.head, self.head, 3 * self.weights.nlags * sizeof(double))
         copy.summed, copy.present, copy.trail = self.summed - self.lead, self.present, self.trail
         copy.recent = self.recent
         return copy
 
     cdef dict export(self):
         self.flush()
-        cdef Py_ssize_t nlags = self.plan.nlags, width = self.plan.width
+        cdef Py_ssize_t nlags = self.weights.nlags, width = self.weights.width
         # Dropping the carries costs half a unit in the last place, and lets a copy go on
         # bit for bit as the original does.
         memset(self.table + SUM_ROWS * width, 0, (TABLE_ROWS - SUM_ROWS) * width * sizeof(double))
@@ -279,7 +279,7 @@ cdef class Running(Store):
         return state
 
     cdef int absorb(self, dict later) except -1:
-        cdef Py_ssize_t i, done = 0, nlags = self.plan.nlags, width = self.plan.width
+        cdef Py_ssize_t i, done = 0, nlags = self.weights.nlags, width = self.weights.width
         cdef int64_t slots = later["slots"], present = later["present"], start = self.slots()
         cdef const double *stored = field(later, "sums", SUM_ROWS * (nlags + 1))
         cdef Recent recent = (<const Recent *>field(later, "recent", 4))[0]
@@ -310,11 +310,11 @@ cdef class Running(Store):
             else:
                 # Neither side has the pairs that begin before the border and end after it.
                 while done < min(slots, nlags):
-                    i = min(min(slots, nlags) - done, self.plan.block)
-                    self.fold(head + done, i, -done)
+                    i = min(min(slots, nlags) - done, self.weights.block)
+                    self.add_block(head + done, i, -done)
                     self.summed += i
                     done += i
-                simd.merge(self.table, sums, self.plan.fading, width, (done - slots) * self.plan.rate)
+                simd.merge(self.table, sums, self.weights.fading, width, (done - slots) * self.weights.rate)
             self.summed, self.present = start, present
             self.pass_gaps(lead)
             self.pass_samples(slots - lead - trail, first, tail)

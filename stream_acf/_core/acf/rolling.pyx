@@ -1,6 +1,6 @@
 """Slide a window along a whole series, without making a snapshot at each position.
 
-A `Window` gives the exact sums now and then. From there, while there are no gaps and rounding
+A `WindowStore` gives the exact sums now and then. From there, while there are no gaps and rounding
 stays small, the window glides: plain sums about the mean that it had are moved one slot at a time.
 """
 
@@ -13,28 +13,28 @@ from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.impute.stores cimport new_store
 from stream_acf._core.dispatch cimport *
 from stream_acf._core.arma.levinson cimport invert, reflections, usual_order
-from stream_acf._core.acf.weights cimport plan_for
+from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.store cimport OK, Totals, fill_gaps, span_of
-from stream_acf._core.acf.window_store cimport Window
+from stream_acf._core.acf.window_store cimport WindowStore
 
 import numpy as np
 
 cnp.import_array()
 
 cdef enum:
-    SHORTEST_GLIDE = 8
-    LONGEST_GLIDE = 512
+    SHORTEST_RUN = 8
+    LONGEST_RUN = 512
     LARGEST_STEP = 16  # With a longer step, reading the window at each row is cheaper.
 
 # A glide ends once the energy that it has seen is so many times that in view. Its error is then
-# at most about LONGEST_GLIDE × WEAR × 1e-16.
+# at most about LONGEST_RUN × WEAR × 1e-16.
 cdef double WEAR = 16
 cdef double LEAST_ENERGY = 1e-240
 
 
 @cython.final
-cdef class Sweep:
-    cdef Window window
+cdef class Rolling:
+    cdef WindowStore window
     cdef Py_ssize_t nlags, size, step, width
     cdef bint plain, partial, impute, burg
     cdef const double *x
@@ -53,10 +53,10 @@ cdef class Sweep:
     def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute,
                   bint burg):
         self.impute, self.burg = impute and of != "acf", burg and of != "acf"
-        self.window = new_store(plan_for(nlags, None), size, self.impute)
+        self.window = new_store(weights_for(nlags, None), size, self.impute)
         self.nlags, self.size, self.step, self.width = nlags, size, step, padded(nlags + 1)
         self.plain, self.partial = of == "acf", of == "pacf"
-        cdef Py_ssize_t span = LONGEST_GLIDE + self.width + LANES
+        cdef Py_ssize_t span = LONGEST_RUN + self.width + LANES
         self.reading = allocate((READ_ROWS + 1) * self.width + 4 * span)
         self.acf = self.reading + READ_ACF * self.width
         self.pacf = self.reading + READ_ROWS * self.width
@@ -69,7 +69,7 @@ cdef class Sweep:
         release(self.reading)
 
     cdef int run(self) except -1 nogil:
-        cdef Py_ssize_t fed = 0, end = self.size, reach = LONGEST_GLIDE, rows, work = 0
+        cdef Py_ssize_t fed = 0, end = self.size, reach = LONGEST_RUN, rows, work = 0
         cdef Totals totals
         while end <= self.length:
             self.window.extend(self.x + fed, end - fed, False)
@@ -87,7 +87,7 @@ cdef class Sweep:
             if totals.condition == OK and totals.present == self.size and self.step <= LARGEST_STEP:
                 rows += self.glide(end, min(reach, self.length - end))
                 # Preparing a glide costs its length, which is wasted if it ends early.
-                reach = min(SHORTEST_GLIDE + 4 * rows * self.step, <Py_ssize_t>LONGEST_GLIDE)
+                reach = min(SHORTEST_RUN + 4 * rows * self.step, <Py_ssize_t>LONGEST_RUN)
             end += rows * self.step
             work += rows * self.nlags * (min(self.step, self.size) + (8 if self.plain else self.nlags))
             if work > 1 << 24:
@@ -170,7 +170,7 @@ def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint i
         raise ValueError("expected 0 < nlags < size and a positive step")
     cdef cnp.ndarray values = np.ascontiguousarray(xs, dtype=float)
     cdef cnp.ndarray result = np.empty((len(range(size, values.size + 1, step)), nlags + 1))
-    cdef Sweep job = Sweep(nlags, size, step, of, impute, burg)
+    cdef Rolling job = Rolling(nlags, size, step, of, impute, burg)
     job.x, job.length = <const double *>cnp.PyArray_DATA(values), values.size
     job.row = <double *>cnp.PyArray_DATA(result)
     with nogil:

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.weights cimport Weights
 
 cdef enum:
     WORTH_RELEASING = 1 << 17  # Lag products for which it pays to release the GIL.
@@ -18,7 +18,7 @@ cdef struct Totals:
 
 
 cdef class Store:
-    cdef Plan plan
+    cdef Weights weights
     cdef double *table   # the lag sums, allocated when first needed
     cdef double *cursor  # where the next sample goes ...
     cdef double *limit   # ... unless this is reached, and make_room must run first

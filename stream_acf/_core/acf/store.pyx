@@ -15,8 +15,8 @@ cdef double LEAST_VARIANCE = 1e-272
 cdef class Store:
     """Samples are held scaled, with NaN at gaps. A store does not guard against threads."""
 
-    def __cinit__(self, Plan plan not None, *options):
-        self.plan, self.merges_exactly = plan, True
+    def __cinit__(self, Weights weights not None, *options):
+        self.weights, self.merges_exactly = weights, True
 
     def __dealloc__(self):
         release(self.table)
@@ -69,18 +69,18 @@ cdef class Store:
 
     cdef int clear_table(self) except -1 nogil:
         if self.table == NULL:
-            self.table = allocate(TABLE_ROWS * self.plan.width)
-        memset(self.table, 0, TABLE_ROWS * self.plan.width * sizeof(double))
+            self.table = allocate(TABLE_ROWS * self.weights.width)
+        memset(self.table, 0, TABLE_ROWS * self.weights.width * sizeof(double))
         return 0
 
     cdef double offset(self) noexcept nogil:
         """The mean, less the shift of lag 0."""
-        cdef Py_ssize_t width = self.plan.width
+        cdef Py_ssize_t width = self.weights.width
         return (self.table[LATER * width] + self.table[EARLIER * width]) / 2 / self.table[PAIRS * width]
 
     cdef void conclude(self, const double *reading, Totals *totals) noexcept nogil:
         """Set the mean, the variance and the condition, given `totals.present`."""
-        cdef Py_ssize_t width = self.plan.width
+        cdef Py_ssize_t width = self.weights.width
         cdef double weight = reading[READ_PAIRS * width]
         cdef double variance = reading[READ_PRODUCTS * width] / weight
         totals.shift, totals.offset = self.table[SHIFT * width], self.offset()
@@ -97,24 +97,24 @@ cdef class Store:
         F[k] is S[0] less half the energy of the k slots from the first sample on, and of the k up to
         the last.
         """
-        cdef Py_ssize_t k, width = self.plan.width
+        cdef Py_ssize_t k, width = self.weights.width
         cdef const double *head = reading + READ_HEAD * width
-        cdef const double *tail = reading + READ_TAIL * width + self.plan.nlags
+        cdef const double *tail = reading + READ_TAIL * width + self.weights.nlags
         cdef int64_t after_first = totals.slots - totals.lead
-        cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.plan.rate)
+        cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.weights.rate)
         cdef double total = reading[READ_PRODUCTS * width], ends = 0
         cdef double first, last, energy, pairs, ratio
-        for k in range(1, min(self.plan.nlags + 1, span_of(totals))):
+        for k in range(1, min(self.weights.nlags + 1, span_of(totals))):
             first = head[k - 1] - totals.shift - totals.offset
             last = tail[-k] - totals.shift - totals.offset
             if not isnan(first):
-                ends += first * first * (exp2((k - after_first) * self.plan.rate) if self.plan.weighted else 1)
+                ends += first * first * (exp2((k - after_first) * self.weights.rate) if self.weights.weighted else 1)
             if not isnan(last):
-                ends += last * last * self.plan.fading[k - 1] * newest
+                ends += last * last * self.weights.fading[k - 1] * newest
             energy, pairs = reading[READ_ENERGY * width + k], reading[READ_PAIRS * width + k]
             # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
             if pairs > 0 and energy / pairs > 1e-29 * total / weight:
-                ratio = 2 * self.plan.taper[k] * reading[READ_PRODUCTS * width + k] / energy
+                ratio = 2 * self.weights.taper[k] * reading[READ_PRODUCTS * width + k] / energy
                 reading[READ_ACF * width + k] = max(-1, min(1, ratio * (1 - ends / (2 * total))))
 
 

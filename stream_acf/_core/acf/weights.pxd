@@ -1,4 +1,4 @@
-cdef class Plan:
+cdef class Weights:
     cdef readonly Py_ssize_t nlags
     cdef Py_ssize_t width      # nlags + 1, padded
     cdef Py_ssize_t block      # the most samples that are summed at once
@@ -15,4 +15,4 @@ cdef class Plan:
     cdef object __weakref__
 
 
-cdef Plan plan_for(Py_ssize_t nlags, object half_life)
+cdef Weights weights_for(Py_ssize_t nlags, object half_life)

@@ -15,14 +15,14 @@ cdef enum:
     FOURIER_ROWS = 16
     FOURIER_BLOCK = 1 << 19
 
-cdef object plans = WeakValueDictionary()
+cdef object shared = WeakValueDictionary()
 
 
 cdef inline double weight(double half_lives) noexcept:
     return exp2(-half_lives) if exp2(-half_lives) > TINY else 0
 
 
-cdef class Plan:
+cdef class Weights:
     def __cinit__(self, Py_ssize_t nlags, half_life):
         self.nlags = nlags
         self.width = padded(nlags + 1)
@@ -60,8 +60,8 @@ cdef class Plan:
         release(self.memory)
 
 
-cdef Plan plan_for(Py_ssize_t nlags, object half_life):
-    plan = plans.get((nlags, half_life))
-    if plan is None:
-        plan = plans[nlags, half_life] = Plan(nlags, half_life)
-    return plan
+cdef Weights weights_for(Py_ssize_t nlags, object half_life):
+    weights = shared.get((nlags, half_life))
+    if weights is None:
+        weights = shared[nlags, half_life] = Weights(nlags, half_life)
+    return weights

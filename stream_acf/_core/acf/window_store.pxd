@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 from stream_acf._core.acf.store cimport Store, Totals
 
 
-cdef class Window(Store):
+cdef class WindowStore(Store):
     cdef Py_ssize_t size
     cdef Py_ssize_t capacity    # the window, and the samples that may leave it between two reads
     cdef Py_ssize_t allocated

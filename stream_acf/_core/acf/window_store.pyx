@@ -11,9 +11,9 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 
 from stream_acf._core.dispatch cimport *
-from stream_acf._core.acf.weights cimport Plan
+from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.store cimport OK, Totals, field, fill_gaps, span_of
-from stream_acf._core.acf.block_sums cimport Block, Summary, summarise
+from stream_acf._core.acf.block_sums cimport Block, BlockSums, sum_block
 
 import numpy as np
 
@@ -31,10 +31,10 @@ cdef inline void reverse(double *x, Py_ssize_t n) noexcept nogil:
         x[t], x[n - 1 - t] = x[n - 1 - t], x[t]
 
 
-cdef class Window(Store):
+cdef class WindowStore(Store):
     """Positions count the slots written to the ring since its last restart."""
 
-    def __cinit__(self, Plan plan, Py_ssize_t size):
+    def __cinit__(self, Weights weights, Py_ssize_t size):
         self.size = size
         self.capacity = size + size // 8 + FEW
         self.summed = -1
@@ -125,14 +125,14 @@ cdef class Window(Store):
     cdef int change(self, int64_t start, int64_t stop, int64_t edge, int sign) except -1 nogil:
         """Add the pairs that end in [start, stop) and begin at `edge` or later. With sign -1,
         subtract the pairs that begin there and end before `edge`: the same, with time reversed."""
-        cdef Py_ssize_t n, context, nlags = self.plan.nlags, width = self.plan.width, blocks = 0
+        cdef Py_ssize_t n, context, nlags = self.weights.nlags, width = self.weights.width, blocks = 0
         cdef bint singly = sign != AFRESH and stop - start <= FEW
-        cdef Py_ssize_t step = 1 if singly else min(stop - start, self.plan.block)
+        cdef Py_ssize_t step = 1 if singly else min(stop - start, self.weights.block)
         cdef double[<int>SMALL] stack
         cdef double *memory = allocate(width + step) if width + step > SMALL else NULL
         cdef double *x = &stack[0] if memory == NULL else memory
-        cdef Summary summary
-        summary.memory = NULL
+        cdef BlockSums result
+        result.memory = NULL
         try:
             while start < stop:
                 n = min(step, stop - start)
@@ -145,17 +145,17 @@ cdef class Window(Store):
                     if not isnan(x[0]):
                         simd.slide(self.table, x[0], x, width, sign)
                 else:
-                    summarise(self.plan, Block(x + context, n, context, n, NULL), self.table, &summary)
+                    sum_block(self.weights, Block(x + context, n, context, n, NULL), self.table, &result)
                     if sign == AFRESH:
-                        simd.merge(self.table, summary.sums, self.plan.fading, width, 0)
+                        simd.merge(self.table, result.sums, self.weights.fading, width, 0)
                     else:
-                        simd.adjust(self.table, summary.sums, width, sign, summary.noise)
+                        simd.adjust(self.table, result.sums, width, sign, result.noise)
                     blocks += 1
                     if blocks % 4096 == 0:
                         check_interrupt()
                 start += n
         finally:
-            release(summary.memory)
+            release(result.memory)
             release(memory)
         return 0
 
@@ -174,11 +174,11 @@ cdef class Window(Store):
         return 0
 
     cdef int read(self, bint pairwise, double *reading, Totals *totals) except -1 nogil:
-        cdef Py_ssize_t nlags = self.plan.nlags, width = self.plan.width
+        cdef Py_ssize_t nlags = self.weights.nlags, width = self.weights.width
         self.catch_up(self.summed)
-        if simd.read(self.table, self.plan.fading, self.plan.taper, nlags, width, reading):
+        if simd.read(self.table, self.weights.fading, self.weights.taper, nlags, width, reading):
             self.catch_up(-1)
-            simd.read(self.table, self.plan.fading, self.plan.taper, nlags, width, reading)
+            simd.read(self.table, self.weights.fading, self.weights.taper, nlags, width, reading)
         totals.slots, totals.present = self.slots(), <int64_t>self.table[PAIRS * width]
         self.conclude(reading, totals)
         self.find_ends(totals)

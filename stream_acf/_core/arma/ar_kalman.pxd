@@ -1,7 +1,7 @@
 from stream_acf._core.clean.robust_ar cimport Model
 
 
-cdef class Smoother:
+cdef class ArKalmanFilter:
     cdef Model model
     cdef Py_ssize_t size
     cdef Py_ssize_t unsure  # Slots until the last gap has left.
@@ -18,6 +18,6 @@ cdef class Smoother:
     cdef void miss(self) noexcept
     cdef void pin(self) noexcept
     cdef void forget(self) noexcept
-    cdef void copy(self, Smoother source) noexcept
+    cdef void copy(self, ArKalmanFilter source) noexcept
     cdef dict export(self)
     cdef int restore(self, state) except -1

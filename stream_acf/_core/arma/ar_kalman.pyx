@@ -18,7 +18,7 @@ cdef double FARTHEST = 1e200
 
 
 @cython.final
-cdef class Smoother:
+cdef class ArKalmanFilter:
     """Each slot takes a `predict`, and then one of `observe`, `impose`, `miss` and `pin`.
 
     `values` holds the latest slots, newest first. `covariance` is that of their errors, in
@@ -94,7 +94,7 @@ cdef class Smoother:
             self.covariance[i * (self.size + 1)] = self.model.variance
         self.unsure = self.size
 
-    cdef void copy(self, Smoother source) noexcept:
+    cdef void copy(self, ArKalmanFilter source) noexcept:
         """Become `source`, without the slots that are too old to matter to the present model."""
         cdef Py_ssize_t i, size = min(source.size, self.model.order + 1)
         self.size, self.unsure = size, source.unsure

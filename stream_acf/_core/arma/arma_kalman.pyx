@@ -20,7 +20,7 @@ cdef enum:
     MOST_STEPS = 256  # Longer outages are crossed by a power of the transition matrix.
 
 cdef int64_t FOR_EVER = 1LL << 60  # Gaps that no model remembers across.
-cdef double SETTLED = 1e-13  # Doubt that counts as none: a little above its own rounding errors.
+cdef double SETTLED = 1e-13  # An excess that counts as none: a little above its own rounding errors.
 cdef double TINY = 1e-290  # Residuals of a stuck sensor stop here, short of the denormals.
 
 
@@ -28,31 +28,31 @@ cdef double TINY = 1e-290  # Residuals of a stuck sensor stop here, short of the
 cdef class Innovations:
     """``x[t] = state[0]``, and ``state <- T state + theta e`` with ``(T s)[i] = phi[i] s[0] + s[i+1]``.
 
-    `state` is the forecast for the next slot. Its error has the covariance ``theta theta' + doubt``,
-    in innovation variances. `doubt` fades as samples come; once it is zero, a step costs O(size).
+    `state` is the forecast for the next slot. Its error has the covariance ``theta theta' + excess``,
+    in innovation variances. `excess` fades as samples come; once it is zero, a step costs O(size).
     Gaps are only counted, and crossed at the next sample, so that skipping them equals pushing them.
     """
 
     cdef double mean
     cdef Py_ssize_t size, cells
     cdef double[::1] phi, theta, state, gain  # Each ends with a spare zero.
-    cdef double[:, ::1] doubt, stationary  # With a spare row and column of zeros.
+    cdef double[:, ::1] excess, stationary  # With a spare row and column of zeros.
     cdef bint settled
     cdef int64_t gaps
 
     def __cinit__(self, double mean, phi, theta, stationary):
-        """`stationary` is the doubt when nothing is known."""
+        """`stationary` is the excess when nothing is known."""
         self.mean, self.size, self.cells = mean, len(phi), (len(phi) + 1) * (len(phi) + 1)
         if not self.size or np.shape(theta) != (self.size,) or np.shape(stationary) != (self.size,) * 2:
             raise ValueError("phi, theta and the covariance must have one size")
         self.phi, self.theta, self.stationary = [np.pad(v, (0, 1)) for v in (phi, theta, stationary)]
         self.state, self.gain = np.zeros((2, self.size + 1))
-        self.doubt = np.empty_like(self.stationary)
+        self.excess = np.empty_like(self.stationary)
         self.forget()
 
     cpdef void forget(self) noexcept:
         memset(&self.state[0], 0, self.size * sizeof(double))
-        memcpy(&self.doubt[0, 0], &self.stationary[0, 0], self.cells * sizeof(double))
+        memcpy(&self.excess[0, 0], &self.stationary[0, 0], self.cells * sizeof(double))
         self.settled, self.gaps = False, 0
 
     cdef inline double step(self, double x) except? -1:
@@ -77,34 +77,34 @@ cdef class Innovations:
         return error if spread == 1 else error / sqrt(spread)
 
     cdef double observe(self) noexcept:
-        """Set the gain, move the doubt past a sample, and return the variance of its forecast."""
+        """Set the gain, move the excess past a sample, and return the variance of its forecast."""
         cdef Py_ssize_t i, j
-        cdef double spread = 1 + max(self.doubt[0, 0], 0.0), largest = 0
+        cdef double spread = 1 + max(self.excess[0, 0], 0.0), largest = 0
         for i in range(1, self.size):
-            self.gain[i] = (self.theta[i] + self.doubt[0, i]) / spread
+            self.gain[i] = (self.theta[i] + self.excess[0, i]) / spread
         for i in range(self.size):
             for j in range(i, self.size):
-                self.doubt[i, j] = self.doubt[j, i] = (
-                    self.doubt[i + 1, j + 1] + self.theta[i + 1] * self.theta[j + 1]
+                self.excess[i, j] = self.excess[j, i] = (
+                    self.excess[i + 1, j + 1] + self.theta[i + 1] * self.theta[j + 1]
                     - spread * self.gain[i + 1] * self.gain[j + 1]
                 )
-            largest = max(largest, self.doubt[i, i])
+            largest = max(largest, self.excess[i, i])
         if largest < SETTLED:
-            memset(&self.doubt[0, 0], 0, self.cells * sizeof(double))
+            memset(&self.excess[0, 0], 0, self.cells * sizeof(double))
             self.settled = True
         return spread
 
     cdef void miss(self) noexcept:
-        """Move past one gap: ``doubt <- T (doubt + theta theta') T'``."""
+        """Move past one gap: ``excess <- T (excess + theta theta') T'``."""
         cdef Py_ssize_t i, j
-        cdef double forecast = self.state[0], spread = 1 + self.doubt[0, 0]
+        cdef double forecast = self.state[0], spread = 1 + self.excess[0, 0]
         for i in range(1, self.size):
-            self.gain[i] = self.theta[i] + self.doubt[0, i]
+            self.gain[i] = self.theta[i] + self.excess[0, i]
         for i in range(self.size):
             self.state[i] = self.phi[i] * forecast + self.state[i + 1]
             for j in range(i, self.size):
-                self.doubt[i, j] = self.doubt[j, i] = (
-                    self.doubt[i + 1, j + 1] + self.theta[i + 1] * self.theta[j + 1]
+                self.excess[i, j] = self.excess[j, i] = (
+                    self.excess[i + 1, j + 1] + self.theta[i + 1] * self.theta[j + 1]
                     + self.phi[i] * (spread * self.phi[j] + self.gain[j + 1])
                     + self.phi[j] * self.gain[i + 1]
                 )
@@ -114,22 +114,22 @@ cdef class Innovations:
         if count == FOR_EVER:
             self.forget()
         elif count > MOST_STEPS:
-            self.leap(count)
+            self.cross_at_once(count)
         else:
             for _ in range(count):
                 self.miss()
         self.settled, self.gaps = False, 0
         return 0
 
-    cdef int leap(self, int64_t count) except -1:
-        state, doubt, stationary = map(np.asarray, (self.state, self.doubt, self.stationary))
+    cdef int cross_at_once(self, int64_t count) except -1:
+        state, excess, stationary = map(np.asarray, (self.state, self.excess, self.stationary))
         transition = np.eye(self.size + 1, k=1)
         transition[:, 0] = self.phi
         with np.errstate(all="ignore"):
             power = np.linalg.matrix_power(transition, count)
-            moved = power @ state, stationary + power @ (doubt - stationary) @ power.T
+            moved = power @ state, stationary + power @ (excess - stationary) @ power.T
         if np.isfinite(moved[0]).all() and np.isfinite(moved[1]).all():
-            state[:], doubt[:] = moved
+            state[:], excess[:] = moved
         else:
             self.forget()
         return 0
@@ -152,14 +152,14 @@ cdef class Innovations:
             "gaps": self.gaps,
             "settled": bool(self.settled),
             "forecast": saved_array(&self.state[0], self.size),
-            "doubt": np.asarray(self.doubt)[: self.size, : self.size].flatten(),
+            "doubt": np.asarray(self.excess)[: self.size, : self.size].flatten(),
         }
 
     def restore(self, state):
         cdef double finite = sys.float_info.max
-        cdef double[:, ::1] doubt = np.empty((self.size, self.size))
+        cdef double[:, ::1] excess = np.empty((self.size, self.size))
         self.gaps = stored_count(state, "gaps", FOR_EVER)
         load_array(state, "forecast", &self.state[0], self.size, -finite, finite)
-        load_array(state, "doubt", &doubt[0, 0], self.size * self.size, -finite, finite)
-        self.doubt[: self.size, : self.size] = doubt
+        load_array(state, "doubt", &excess[0, 0], self.size * self.size, -finite, finite)
+        self.excess[: self.size, : self.size] = excess
         self.settled = state["settled"] is True

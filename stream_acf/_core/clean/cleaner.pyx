@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""The loop of Cleaner: holds slots back through the warm-up, and while a verdict needs more.
+"""The loop of Cleaner: holds slots back through the warm-up, and while a decision needs more.
 
 The warm-up calls NumPy, so other threads can run during it: the caller must hold a lock.
 """
@@ -114,16 +114,16 @@ cdef class Cleaning:
 
     cdef int warm_up(self, series) except -1:
         """Fit and clean in turn, so that the first samples are judged as well as later ones."""
-        cdef Screen rehearsal, screen = self.screen
+        cdef Screen trial, screen = self.screen
         cdef Py_ssize_t length = len(series)
-        lesson = calmest_part(series)
+        training = steadiest_part(series)
         for _ in range(2):
-            rehearsal = Screen(*self.parameters, length, 0, False, [].append)
-            rehearsal.quantum, rehearsal.judge.shocks = screen.quantum, screen.judge.shocks
-            prepare(rehearsal, lesson, length + 1)
-            lesson = rehearse(rehearsal, series)
-            screen.quantum, screen.judge.shocks = rehearsal.quantum, rehearsal.judge.shocks
-        prepare(screen, lesson, length)
+            trial = Screen(*self.parameters, length, 0, False, [].append)
+            trial.quantum, trial.test.shocks = screen.quantum, screen.test.shocks
+            prepare(trial, training, length + 1)
+            training = trial_run(trial, series)
+            screen.quantum, screen.test.shocks = trial.quantum, trial.test.shocks
+        prepare(screen, training, length)
         return 0
 
     def export(self):
@@ -138,7 +138,7 @@ cdef class Cleaning:
         self.count = load_slots(state, "held", self.held[: self.max_delay], LARGEST)
 
 
-cdef object calmest_part(series):
+cdef object steadiest_part(series):
     """The series, or its first or last half if a level shift seems to dwarf the spread of that."""
     halves = [half for half in np.array_split(series, 2) if np.sum(~np.isnan(half)) >= 50]
     if len(halves) < 2:
@@ -147,21 +147,21 @@ cdef object calmest_part(series):
     return halves[int(last < first)] if 0 < 2.5 * min(first, last) < whole else series
 
 
-cdef int prepare(Screen screen, lesson, Py_ssize_t length) except -1:
-    """Give a screen the model of `lesson`, to keep for `length` samples."""
-    cdef double scale = screen.model.fit_robustly(lesson)
+cdef int prepare(Screen screen, training, Py_ssize_t length) except -1:
+    """Give a screen the model of `training`, to keep for `length` samples."""
+    cdef double scale = screen.model.fit_robustly(training)
     screen.scale, screen.trusted = max(scale, screen.least_scale()), not isinf(scale)
     screen.due = length
-    screen.smoother.forget()
+    screen.filter.forget()
     return 0
 
 
-cdef object rehearse(Screen screen, const double[::1] series):
+cdef object trial_run(Screen screen, const double[::1] series):
     """Return the series without its level shifts, and with gaps for its additive outliers."""
     cdef Py_ssize_t t, length = series.shape[0]
-    cdef double[::1] lesson = np.full(length, NAN)
+    cdef double[::1] training = np.full(length, NAN)
     for t in range(length):
         screen.take(&series[t], length - t, True)
         if not (screen.rejected or isnan(series[t])):
-            lesson[t] = screen.cleaned
-    return np.array(series if np.all(np.isnan(lesson)) else lesson)
+            training[t] = screen.cleaned
+    return np.array(series if np.all(np.isnan(training)) else training)

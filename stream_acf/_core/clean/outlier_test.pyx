@@ -17,12 +17,12 @@ cdef double SWITCH_PENALTY = 3  # Neighbours that could be of either kind are li
 
 
 @cython.final
-cdef class Judge:
+cdef class OutlierTest:
     """Looks ahead from the open slot of `present`, which it never alters."""
 
-    def __cinit__(self, Smoother present not None, double threshold):
+    def __cinit__(self, ArKalmanFilter present not None, double threshold):
         self.present, self.threshold = present, threshold
-        self.trials = [Smoother(present.model) for _ in range(BRANCHES + 1)]
+        self.trials = [ArKalmanFilter(present.model) for _ in range(BRANCHES + 1)]
 
     cdef void open(self, const double *slots, Py_ssize_t count, double offset,
                    double scale) noexcept:
@@ -31,44 +31,44 @@ cdef class Judge:
 
     cdef double interpolate(self) noexcept:
         """The best estimate of the open slot from the others."""
-        return self.suppose(ADDITIVE, 0).estimate
+        return self.cost_of(ADDITIVE, 0).estimate
 
-    cdef Kind decide(self) noexcept:
+    cdef OutlierKind decide(self) noexcept:
         """The cheapest explanation of the open slot. Sets the findings that go with it."""
         cdef double value = self.slots[0] - self.offset, forecast = self.present.forecast
-        cdef double strain = surprise(self.present, value, self.scale), doubt = 0
-        cdef bint beyond = strain > self.threshold**2
-        cdef Kind kind = INNOVATIONAL if beyond else ORDINARY
-        cdef Path best = self.suppose(kind, 0), other = self.suppose(ADDITIVE, 0)
+        cdef double misfit = squared_error(self.present, value, self.scale), prior_cost = 0
+        cdef bint beyond = misfit > self.threshold**2
+        cdef OutlierKind kind = INNOVATIONAL if beyond else ORDINARY
+        cdef Path best = self.cost_of(kind, 0), other = self.cost_of(ADDITIVE, 0)
         self.size = value - forecast
         if other.cost < best.cost:
             kind, best = ADDITIVE, other
             # A vague forecast deserves less of its share.
             self.replacement = best.estimate + (
-                (1 - self.present.model.hindsight) / self.present.spread
+                (1 - self.present.model.blend) / self.present.spread
             ) * (forecast - best.estimate)
         if kind == ORDINARY:
             return kind
         if kind == INNOVATIONAL:
             # In a persistent signal a shock fades slowly and resembles a shift, so the odds matter:
             # chance explains no residual of twice the threshold, and earlier shocks foretell more.
-            doubt = 4 * log(1 + self.shocks) - (5 if strain > 4 * self.threshold**2 else 0)
+            prior_cost = 4 * log(1 + self.shocks) - (5 if misfit > 4 * self.threshold**2 else 0)
         if beyond:
-            other = self.best_shift(best.cost - doubt)
+            other = self.best_shift(best.cost - prior_cost)
             # A shift that needs further outliers to excuse it is more likely none, or a patch.
-            doubt += self.threshold**2 * max(other.rejected - best.rejected, 0)
-            if other.cost < best.cost - doubt and min(best.calm, other.rejected) < RECOVERY:
+            prior_cost += self.threshold**2 * max(other.rejected - best.rejected, 0)
+            if other.cost < best.cost - prior_cost and min(best.accepted, other.rejected) < RECOVERY:
                 kind, best, self.size = LEVEL_SHIFT, other, other.estimate
         if kind == ADDITIVE:
             self.size = value - best.estimate
-            if best.calm >= RECOVERY:
+            if best.accepted >= RECOVERY:
                 return kind
         # A false shift moves every later sample, so it must beat a change by more than others do.
         cdef double penalty = (1.5 if kind == LEVEL_SHIFT else 3) * self.threshold**2
         return CHANGE if self.has_changed(best, penalty) else kind
 
-    cdef Path suppose(self, Kind kind, double shift) noexcept:
-        cdef Smoother trial = <Smoother>self.trials[0]
+    cdef Path cost_of(self, OutlierKind kind, double shift) noexcept:
+        cdef ArKalmanFilter trial = <ArKalmanFilter>self.trials[0]
         cdef double value = self.slots[0] - self.offset - shift, cost = self.threshold**2
         trial.copy(self.present)
         if kind == ADDITIVE:
@@ -78,7 +78,7 @@ cdef class Judge:
             trial.impose(value)
         else:
             cost = 2 * cost if kind == LEVEL_SHIFT else 0
-            cost += surprise(trial, value, self.scale) + log(trial.spread)
+            cost += squared_error(trial, value, self.scale) + log(trial.spread)
             trial.observe(value)
         cdef Path path = self.follow(0, 1, self.offset + shift, kind)
         path.cost += cost
@@ -89,32 +89,32 @@ cdef class Judge:
         cdef double shift = self.slots[0] - self.offset - self.present.forecast
         cdef double lower, higher, bend, step = 0.5 * self.scale
         cdef Path path, refined
-        path.cost, path.estimate, path.rejected, path.calm = INFINITY, shift, 0, 0
+        path.cost, path.estimate, path.rejected, path.accepted = INFINITY, shift, 0, 0
         if rival <= 2 * self.threshold**2:
             return path
-        path = self.suppose(LEVEL_SHIFT, shift)
+        path = self.cost_of(LEVEL_SHIFT, shift)
         path.estimate = shift
         # The first residual gives the size to one sd only. The cost is nearly a parabola in it.
-        lower = self.suppose(LEVEL_SHIFT, shift - step).cost
-        higher = self.suppose(LEVEL_SHIFT, shift + step).cost
+        lower = self.cost_of(LEVEL_SHIFT, shift - step).cost
+        higher = self.cost_of(LEVEL_SHIFT, shift + step).cost
         bend = lower + higher - 2 * path.cost
         if bend > 0 and fabs(lower - higher) < 20 * bend:
             shift += step * (lower - higher) / (2 * bend)
-            refined = self.suppose(LEVEL_SHIFT, shift)
+            refined = self.cost_of(LEVEL_SHIFT, shift)
             if refined.cost < path.cost:
                 path, path.estimate = refined, shift
         return path
 
-    cdef Path follow(self, Py_ssize_t depth, Py_ssize_t start, double offset, Kind latest) noexcept:
+    cdef Path follow(self, Py_ssize_t depth, Py_ssize_t start, double offset, OutlierKind latest) noexcept:
         """Run a trial from slot `start` to the end, rejecting what lies beyond the threshold.
 
         `latest` is the kind of the outlier before.
         """
-        cdef Smoother branch, trial = <Smoother>self.trials[depth]
+        cdef ArKalmanFilter branch, trial = <ArKalmanFilter>self.trials[depth]
         cdef double value, cost, limit = self.threshold**2
         cdef Path path, kept, best
         cdef Py_ssize_t t
-        path.cost = path.estimate = path.rejected = path.calm = 0
+        path.cost = path.estimate = path.rejected = path.accepted = 0
         best = path
         best.cost = INFINITY
         for t in range(start, self.count):
@@ -123,16 +123,16 @@ cdef class Judge:
             if isnan(value):
                 trial.miss()
                 continue
-            cost = surprise(trial, value, self.scale)
+            cost = squared_error(trial, value, self.scale)
             if cost <= limit:
                 path.cost += cost + (log(trial.spread) if trial.spread > 1 else 0)
-                path.calm += 1
+                path.accepted += 1
                 trial.observe(value)
                 continue
             path.cost += limit
-            path.rejected, path.calm = path.rejected + 1, 0
+            path.rejected, path.accepted = path.rejected + 1, 0
             if depth < BRANCHES and path.rejected <= BRANCHES:
-                branch = <Smoother>self.trials[depth + 1]
+                branch = <ArKalmanFilter>self.trials[depth + 1]
                 branch.copy(trial)
                 branch.impose(value)
                 kept = self.follow(depth + 1, t + 1, offset, INNOVATIONAL)
@@ -148,7 +148,7 @@ cdef class Judge:
 
     cdef bint has_changed(self, Path best, double penalty) noexcept:
         """Whether the model or its scale has failed, rather than a few samples."""
-        cdef Smoother trial = <Smoother>self.trials[0]
+        cdef ArKalmanFilter trial = <ArKalmanFilter>self.trials[0]
         cdef double value, squares = 0, cost = penalty
         cdef Py_ssize_t t, present = 0
         if best.cost <= cost:
@@ -163,7 +163,7 @@ cdef class Judge:
                 trial.miss()
                 continue
             present += 1
-            squares += surprise(trial, value, self.scale)
+            squares += squared_error(trial, value, self.scale)
             cost += log(trial.spread)
             self.wider_scale = max(self.wider_scale,
                                    0.5 * fabs(value - trial.forecast) / sqrt(trial.spread))

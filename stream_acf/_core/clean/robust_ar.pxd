@@ -1,10 +1,10 @@
-cdef class Model:
+cdef class RobustAr:
     cdef Py_ssize_t max_order, order
     cdef double[::1] polynomial  # (1, -φ1, ..., -φp)
     cdef double mean
     cdef double variance  # Of a sample, in innovation variances.
     cdef double resolution  # A residual this small may be mere rounding.
-    cdef double hindsight  # See `whitest_blend`.
+    cdef double blend  # See `whitest_blend`.
     cdef double[::1] errors, pacf  # Work space.
 
     cdef int fit(self, const double *series, Py_ssize_t count) except -1

@@ -18,7 +18,7 @@ cdef double MAD_TO_SD = 1.4826
 
 
 @cython.final
-cdef class Model:
+cdef class RobustAr:
     """Fits series of up to `longest` slots, with NaN for their gaps."""
 
     def __cinit__(self, Py_ssize_t max_order, Py_ssize_t longest):
@@ -35,7 +35,7 @@ cdef class Model:
         self.mean, self.order, self.variance = fit.mean, fit.order, min(1 / fit.share, 1e10)
         step_up(&self.pacf[0], self.order, &self.polynomial[0])
         self.resolution = max(1e-7 * fit.reach, 1e-15 * fabs(self.mean), 1e-300)
-        self.hindsight = whitest_blend(&self.polynomial[0], self.order)
+        self.blend = whitest_blend(&self.polynomial[0], self.order)
         return 0
 
     cdef double fit_robustly(self, series) except -1:
@@ -81,7 +81,7 @@ cdef class Model:
         return {
             "order": self.order, "polynomial": saved_array(&self.polynomial[0], self.order + 1),
             "mean": self.mean, "variance": self.variance, "resolution": self.resolution,
-            "hindsight": self.hindsight,
+            "hindsight": self.blend,
         }
 
     cdef int restore(self, state) except -1:
@@ -90,14 +90,14 @@ cdef class Model:
         self.mean = stored_number(state, "mean", -1e300, 1e300)
         self.variance = stored_number(state, "variance", 1, 1e10)
         self.resolution = stored_number(state, "resolution", 1e-300, 1e300)
-        self.hindsight = stored_number(state, "hindsight", 0, 1)
+        self.blend = stored_number(state, "hindsight", 0, 1)
         return 0
 
 
 cdef double whitest_blend(const double *a, Py_ssize_t order) noexcept:
     """The weight c for which forecast + c (interpolation - forecast) disturbs the residuals least.
 
-    An interpolated value is smoother than a real one and a forecast is rougher, and either can
+    An interpolated value is filter than a real one and a forecast is rougher, and either can
     raise the order that BIC picks. With g[k] = Σ a[j] a[j+k] and v = 1 / g[0], a replacement
     adds g[k] (v + (1-c)² (1-v) - 2cv) - (1-c) a[k] to the residuals' sum of products at lag k.
     """

@@ -8,19 +8,19 @@ from libc.string cimport memmove
 from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
 from stream_acf._core.dispatch cimport LARGEST
 from stream_acf._core.clean.outlier_test cimport (
-    ADDITIVE, CHANGE, INNOVATIONAL, LEVEL_SHIFT, ORDINARY, surprise,
+    ADDITIVE, CHANGE, INNOVATIONAL, LEVEL_SHIFT, ORDINARY, squared_error,
 )
 
 import numpy as np
 
 cdef enum:
-    HORIZON = 12  # The fewest slots that a verdict looks ahead.
+    HORIZON = 12  # The fewest slots that a decision looks ahead.
     MEMORY = 1000  # The fewest slots that a fit looks back, once there are that many.
     REFIT = 50  # Samples between fits, or an eighth of the history if that is more.
     SCALE_MEMORY = 100
     OUTAGE = 512  # A run of gaps this long restarts the filter.
     STUCK = 32  # Repeats in a row, from which they tell nothing about the model.
-    CALM = 20  # Tiny residuals in a row that show the scale to be far too wide.
+    TINY_RUN = 20  # Tiny residuals in a row that show the scale to be far too wide.
     EQUAL_STEPS = 3  # Steps in a row as large as the one before, that show quantised data.
 
 cdef double VAGUE = 1.5  # A forecast with more variance than this could let an outlier through.
@@ -37,29 +37,29 @@ cdef class Screen:
         self.horizon, self.fill_gaps = max(max_order, HORIZON), fill_gaps
         self.remove_innovational, self.report = remove_innovational, report
         self.history = np.empty(max(warmup + self.horizon + fill_gaps, MEMORY, 20 * max_order))
-        self.echo = np.zeros(max_order + 1)
-        self.model = Model(max_order, len(self.history))
-        self.smoother = Smoother(self.model)
-        self.judge = Judge(self.smoother, threshold)
+        self.response = np.zeros(max_order + 1)
+        self.model = RobustAr(max_order, len(self.history))
+        self.filter = ArKalmanFilter(self.model)
+        self.test = OutlierTest(self.filter, threshold)
         self.scale, self.last, self.due = INFINITY, NAN, REFIT
 
     cdef bint take(self, const double *slots, Py_ssize_t count, bint final) except -1:
         """Clean the first of `count` slots, or return False if that has to wait for more."""
         cdef double x = slots[0]
-        cdef Kind kind = ORDINARY
+        cdef OutlierKind kind = ORDINARY
         if isnan(x):
             return self.take_gap(slots, count, final)
         if not self.due:
             self.refit()
         if self.gaps == OUTAGE:
-            self.smoother.forget()
+            self.filter.forget()
             self.gaps -= 1
-        if not self.smoother.opened:
-            self.smoother.predict()
+        if not self.filter.opened:
+            self.filter.predict()
         cdef bint repeat = x == self.last and not self.rejected
         if not repeat and (
-            self.smoother.spread > VAGUE
-            or surprise(self.smoother, x - self.offset, self.scale) > self.judge.threshold**2
+            self.filter.spread > VAGUE
+            or squared_error(self.filter, x - self.offset, self.scale) > self.test.threshold**2
         ):
             if count <= self.horizon and not final:
                 return False
@@ -83,15 +83,15 @@ cdef class Screen:
             self.skip(1)
             self.cleaned = NAN
             return True
-        self.smoother.predict()
-        self.judge.open(slots, min(count, run + self.horizon), self.offset, self.scale)
-        self.cleaned = self.judge.interpolate() - self.reverberate(0)
+        self.filter.predict()
+        self.test.open(slots, min(count, run + self.horizon), self.offset, self.scale)
+        self.cleaned = self.test.interpolate() - self.respond(0)
         self.pass_over()
         self.gaps += 1
         self.slots += 1
         return True
 
-    cdef Kind examine(self, const double *slots, Py_ssize_t count) noexcept:
+    cdef OutlierKind examine(self, const double *slots, Py_ssize_t count) noexcept:
         cdef Py_ssize_t equal = 1
         while equal < count and slots[equal] == slots[0]:
             equal += 1
@@ -99,31 +99,31 @@ cdef class Screen:
         self.repeats = STUCK if equal > self.horizon and self.scale > 4 * self.least_scale() else 0
         if self.repeats:
             return ORDINARY
-        self.judge.open(slots, count, self.offset, self.scale)
-        cdef Kind kind = self.judge.decide()
+        self.test.open(slots, count, self.offset, self.scale)
+        cdef OutlierKind kind = self.test.decide()
         return self.anchor() if kind == LEVEL_SHIFT and self.trusted and not self.length else kind
 
-    cdef Kind anchor(self) noexcept:
+    cdef OutlierKind anchor(self) noexcept:
         """The first sample is no shift: it sets the level, whatever the warm-up made of it."""
-        self.model.mean += self.judge.size
-        self.smoother.forget()
-        self.smoother.predict()
+        self.model.mean += self.test.size
+        self.filter.forget()
+        self.filter.predict()
         return ORDINARY
 
-    cdef int settle(self, Kind kind, double x) except -1:
-        """Act on the verdict about the sample in the open slot."""
-        cdef double size = self.judge.size, value = x - self.offset
+    cdef int settle(self, OutlierKind kind, double x) except -1:
+        """Act on the decision about the sample in the open slot."""
+        cdef double size = self.test.size, value = x - self.offset
         cdef bint flagged = kind != ORDINARY and kind != CHANGE
-        cdef double strain = surprise(self.smoother, value, self.scale)
-        cdef double error = value - self.smoother.forecast
+        cdef double misfit = squared_error(self.filter, value, self.scale)
+        cdef double error = value - self.filter.forecast
         if kind == CHANGE:
-            self.scale = min(self.judge.wider_scale, FARTHEST)
-            self.distrust()
+            self.scale = min(self.test.wider_scale, FARTHEST)
+            self.relearn()
         elif kind == LEVEL_SHIFT:
             self.shift(size)
             value = x - self.offset
         elif not self.repeats:
-            self.rescale(strain, flagged)
+            self.rescale(misfit, flagged)
         if kind == ORDINARY and self.information and not self.repeats:
             self.refine_offset(error)
         self.note_step(x)
@@ -131,16 +131,16 @@ cdef class Screen:
             self.pass_over()
         else:
             if kind == ORDINARY:
-                self.smoother.observe(value)
+                self.filter.observe(value)
             else:
-                self.smoother.impose(value)
+                self.filter.impose(value)
             self.record(value)
         self.rejected = kind == ADDITIVE
         if self.rejected:
-            value = self.judge.replacement
-        self.judge.shocks = max(self.judge.shocks * (1 - 1.0 / MEMORY), 1e-9)
-        self.judge.shocks += (kind == INNOVATIONAL) + 0.1 * self.rejected
-        self.cleaned = value - self.reverberate(size if kind == INNOVATIONAL else 0)
+            value = self.test.replacement
+        self.test.shocks = max(self.test.shocks * (1 - 1.0 / MEMORY), 1e-9)
+        self.test.shocks += (kind == INNOVATIONAL) + 0.1 * self.rejected
+        self.cleaned = value - self.respond(size if kind == INNOVATIONAL else 0)
         self.gaps, self.filling = 0, False
         self.slots += 1
         if flagged:
@@ -154,14 +154,14 @@ cdef class Screen:
         while count and self.gaps < OUTAGE:
             count -= 1
             self.gaps += 1
-            self.smoother.predict()
+            self.filter.predict()
             self.pass_over()
-            self.reverberate(0)
+            self.respond(0)
             if self.gaps == OUTAGE:
-                self.echo[:] = 0
+                self.response[:] = 0
 
     cdef void pass_over(self) noexcept:
-        self.smoother.miss()
+        self.filter.miss()
         if self.length and not isnan(self.history[self.length - 1]):  # One NaN marks any break.
             self.record(NAN)
 
@@ -180,20 +180,20 @@ cdef class Screen:
         cdef Py_ssize_t j
         for j in range(self.model.order + 1):
             weight += self.model.polynomial[j]
-        if self.smoother.spread < VAGUE and fabs(error) < FARTHEST:
+        if self.filter.spread < VAGUE and fabs(error) < FARTHEST:
             self.offset += error * weight / (1 + (9 + self.information) * weight * weight)
         self.information = self.information + 1 if self.information < MEMORY else 0
 
-    cdef void rescale(self, double surprise, bint flagged) noexcept:
+    cdef void rescale(self, double squared_error, bint flagged) noexcept:
         """Flagged samples count too, by half: a frozen scale would lock up."""
-        cdef double step = (min(surprise, CLIP) / CLIPPED_MEAN - 1) / SCALE_MEMORY
+        cdef double step = (min(squared_error, CLIP) / CLIPPED_MEAN - 1) / SCALE_MEMORY
         cdef double least = self.least_scale()
-        if isinf(self.scale) or self.smoother.spread > 100:
+        if isinf(self.scale) or self.filter.spread > 100:
             return
         self.scale = max(self.scale * sqrt(1 + (0.5 * step if flagged else step)), least)
-        self.calm = self.calm + 1 if surprise < 0.1 and self.scale > 4 * least else 0
-        if self.calm >= CALM:
-            self.distrust()
+        self.tiny_run = self.tiny_run + 1 if squared_error < 0.1 and self.scale > 4 * least else 0
+        if self.tiny_run >= TINY_RUN:
+            self.relearn()
 
     cdef void note_step(self, double x) noexcept:
         """Learn the quantum of quantised data, so that a step of one is never an outlier."""
@@ -215,16 +215,16 @@ cdef class Screen:
     cdef double least_scale(self) noexcept:
         return max(self.model.resolution, 1e-15 * fabs(self.offset), 0.4 * self.quantum)
 
-    cdef double reverberate(self, double shock) noexcept:
+    cdef double respond(self, double shock) noexcept:
         """Move on a slot, and return what innovational outliers add to it, if that is to go."""
         cdef Py_ssize_t j
         if not self.remove_innovational:
             return 0
-        memmove(&self.echo[0] + 1, &self.echo[0], self.model.max_order * sizeof(double))
+        memmove(&self.response[0] + 1, &self.response[0], self.model.max_order * sizeof(double))
         for j in range(1, self.model.order + 1):
-            shock -= self.model.polynomial[j] * self.echo[j]
-        self.echo[0] = shock if 1e-9 * self.least_scale() < fabs(shock) < FARTHEST else 0
-        return self.echo[0]
+            shock -= self.model.polynomial[j] * self.response[j]
+        self.response[0] = shock if 1e-9 * self.least_scale() < fabs(shock) < FARTHEST else 0
+        return self.response[0]
 
     cdef void record(self, double value) noexcept:
         cdef Py_ssize_t dropped = self.length // 8
@@ -236,11 +236,11 @@ cdef class Screen:
         if self.due and not isnan(value):
             self.due -= 1
 
-    cdef void distrust(self) noexcept:
+    cdef void relearn(self) noexcept:
         """The process has changed: learn it anew from the samples to come."""
         if self.trusted:
             self.trusted, self.length, self.due = False, 0, REFIT
-        self.information = self.calm = 0
+        self.information = self.tiny_run = 0
 
     cdef int refit(self) except -1:
         if self.trusted:
@@ -253,34 +253,34 @@ cdef class Screen:
 
     cdef dict export(self):
         return {
-            "slots": self.slots, "model": self.model.export(), "filter": self.smoother.export(),
+            "slots": self.slots, "model": self.model.export(), "filter": self.filter.export(),
             "scale": self.scale, "offset": self.offset, "information": self.information,
-            "echo": saved_array(&self.echo[0], len(self.echo)),
+            "echo": saved_array(&self.response[0], len(self.response)),
             "history": saved_array(&self.history[0], self.length),
             "due": self.due, "trusted": self.trusted,
-            "gaps": self.gaps, "filling": self.filling, "repeats": self.repeats, "calm": self.calm,
+            "gaps": self.gaps, "filling": self.filling, "repeats": self.repeats, "calm": self.tiny_run,
             "last": None if isnan(self.last) else self.last, "last_step": self.last_step,
             "equal_steps": self.equal_steps, "quantum": self.quantum,
-            "rejected": self.rejected, "shocks": self.judge.shocks,
+            "rejected": self.rejected, "shocks": self.test.shocks,
         }
 
     cdef int restore(self, state) except -1:
         self.slots = stored_count(state, "slots")
         self.model.restore(state["model"])
-        self.smoother.restore(state["filter"])
+        self.filter.restore(state["filter"])
         self.scale = stored_number(state, "scale", 1e-300, INFINITY)
         self.offset = stored_number(state, "offset", -1e300, 1e300)
         self.information = stored_number(state, "information", 0, MEMORY)
-        load_array(state, "echo", &self.echo[0], len(self.echo), -FARTHEST, FARTHEST)
+        load_array(state, "echo", &self.response[0], len(self.response), -FARTHEST, FARTHEST)
         self.length = load_slots(state, "history", self.history, 1e300)
         self.due = stored_count(state, "due", 2 * len(self.history))
         self.trusted = stored_count(state, "trusted", 1)
         self.gaps = stored_count(state, "gaps", OUTAGE)
         self.filling = stored_count(state, "filling", 1)
         self.rejected = stored_count(state, "rejected", 1)
-        self.judge.shocks = stored_number(state, "shocks", 0, 2 * MEMORY)
+        self.test.shocks = stored_number(state, "shocks", 0, 2 * MEMORY)
         self.repeats = stored_count(state, "repeats", STUCK)
-        self.calm = stored_count(state, "calm", CALM)
+        self.tiny_run = stored_count(state, "calm", TINY_RUN)
         if state["last"] is not None:
             self.last = stored_number(state, "last", -LARGEST, LARGEST)
         self.last_step = stored_number(state, "last_step", 0, 2 * LARGEST)

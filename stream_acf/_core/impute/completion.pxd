@@ -2,16 +2,16 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from stream_acf._core.impute.edges cimport Edges
-from stream_acf._core.acf.weights cimport Plan
-from stream_acf._core.acf.cumulative_store cimport Running
+from stream_acf._core.acf.weights cimport Weights
+from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport Store, Totals
 
 
 @cython.final
 cdef class Completion:
-    cdef Plan plan
+    cdef Weights weights
     cdef Py_ssize_t order, history, block
-    cdef Running sums         # of the settled slots; None while they are the readings themselves
+    cdef CumulativeStore sums         # of the settled slots; None while they are the readings themselves
     cdef Edges heads, tails   # the edges after and before each outage; None until there is one
     cdef object opening       # a short first segment as it came, which `sums` counts as gaps; or None
     cdef double *x            # the latest slots: settled ones, then those from the first open gap on

@@ -51,12 +51,12 @@ HIGHEST_ORDER = MOST_ORDER
 cdef class Completion:
     """Takes slots as stores hold them. The first must be a sample, and is slot number `position`."""
 
-    def __cinit__(self, Plan plan not None, uint64_t position=0):
-        self.plan, self.position = plan, position
-        self.order = min(max(plan.nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
+    def __cinit__(self, Weights weights not None, uint64_t position=0):
+        self.weights, self.position = weights, position
+        self.order = min(max(weights.nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
         self.history, self.block = max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * self.order), BLOCK
-        if plan.rate * BLOCK > HALF_LIVES:
-            self.block = max(<Py_ssize_t>(HALF_LIVES / plan.rate), <Py_ssize_t>FEWEST_SLOTS)
+        if weights.rate * BLOCK > HALF_LIVES:
+            self.block = max(<Py_ssize_t>(HALF_LIVES / weights.rate), <Py_ssize_t>FEWEST_SLOTS)
             self.history = min(self.history, self.block)
 
     def __dealloc__(self):
@@ -121,8 +121,8 @@ cdef class Completion:
     cdef int end_run(self) except -1 nogil:
         """Open the gaps that a sample has just ended, or else take them as an outage."""
         cdef int64_t run = self.run
-        cdef Py_ssize_t lacking = max(self.plan.nlags - self.segment - (self.length - self.settled), 0)
-        cdef bint outage = run > LONGEST_RUN and run - lacking >= self.plan.nlags
+        cdef Py_ssize_t lacking = max(self.weights.nlags - self.segment - (self.length - self.settled), 0)
+        cdef bint outage = run > LONGEST_RUN and run - lacking >= self.weights.nlags
         cdef Py_ssize_t opened = lacking if outage else run
         if (outage and (lacking or self.settled < self.length) and self.tails is None
                 and self.opening is None and self.segment == self.settled and self.length < self.history):
@@ -138,14 +138,14 @@ cdef class Completion:
 
     cdef int end_segment(self, int64_t gaps) except -1:
         self.sums.flush()
-        tail = one_edge(self.sums.tail(), self.plan.nlags, self.sums.summed, self.plan.rate)
+        tail = one_edge(self.sums.tail(), self.weights.nlags, self.sums.summed, self.weights.rate)
         self.tails = joined(self.tails, tail, 0)
         self.sums.age(gaps)
         return self.separate(gaps)
 
     cdef int set_aside(self) except -1:
         """Make all the slots so far the opening, and take the outage after them."""
-        self.opening, self.sums = to_array(self.x, self.length), Running(self.plan)
+        self.opening, self.sums = to_array(self.x, self.length), CumulativeStore(self.weights)
         self.sums.age(self.length + self.run)
         self.separate(self.run)
         self.run = 0
@@ -154,7 +154,7 @@ cdef class Completion:
     cdef int separate(self, int64_t gaps) except -1:
         """Start a new segment after so many gaps."""
         # One slot is enough to keep a model's errors from crossing. More push out what has faded.
-        cdef double faded = min(gaps * self.plan.rate / <double>HALF_LIVES, 1.0)
+        cdef double faded = min(gaps * self.weights.rate / <double>HALF_LIVES, 1.0)
         cdef Py_ssize_t kept = min(max(<Py_ssize_t>(faded * self.history), 1), gaps)
         fill_gaps(self.reserve(kept), kept)
         self.settled, self.segment = self.length, 0
@@ -165,7 +165,7 @@ cdef class Completion:
         """Fill the gaps before x[stop], given all the slots that wait, and sum up to there."""
         cdef Py_ssize_t start = max(self.settled - self.history, 0)
         cdef double[2 * <int>MOST_ORDER] ahead
-        if self.plan.weighted and self.length - self.settled >= self.block and dwarfs(
+        if self.weights.weighted and self.length - self.settled >= self.block and dwarfs(
             self.x + start, self.settled - start, self.length - start
         ):
             start = self.settled
@@ -183,7 +183,7 @@ cdef class Completion:
 
     cdef int note_head(self, const double *x, int64_t n) except -1 nogil:
         """Count n slots that are about to be summed, and keep the head that they may complete."""
-        cdef Py_ssize_t nlags = self.plan.nlags, lacking = nlags - self.segment
+        cdef Py_ssize_t nlags = self.weights.nlags, lacking = nlags - self.segment
         cdef double *values
         if self.tails is not None and 0 < lacking <= n:
             self.sums.flush()
@@ -192,7 +192,7 @@ cdef class Completion:
                 memcpy(values, self.sums.tail() + lacking, self.segment * sizeof(double))
                 memcpy(values + self.segment, x, lacking * sizeof(double))
                 with gil:
-                    head = one_edge(values, nlags, self.sums.summed + lacking, self.plan.rate)
+                    head = one_edge(values, nlags, self.sums.summed + lacking, self.weights.rate)
                     self.heads = joined(self.heads, head, 0)
             finally:
                 release(values)
@@ -206,7 +206,7 @@ cdef class Completion:
         """
         cdef Py_ssize_t ahead
         cdef int64_t start, slots = later.segment
-        cdef Running sums
+        cdef CumulativeStore sums
         if later.opening is not None:
             self.take(<const double *>cnp.PyArray_DATA(later.opening), len(later.opening))
             self.run += later.sums.lead - len(later.opening)
@@ -219,7 +219,7 @@ cdef class Completion:
             later.sums.flush()
             sums = later.sums.from_first_sample()
             slots = sums.summed
-            ahead = min(self.plan.nlags, slots, 2 * self.order)
+            ahead = min(self.weights.nlags, slots, 2 * self.order)
             memcpy(self.reserve(ahead), later.sums.head, ahead * sizeof(double))
             self.settle(self.length - ahead)
             start = self.sums.slots() - later.sums.lead
@@ -240,7 +240,7 @@ cdef class Completion:
         return 0
 
     cdef Completion copy(self):
-        cdef Completion copy = Completion(self.plan)
+        cdef Completion copy = Completion(self.weights)
         self.sums.flush()
         copy.sums, copy.heads, copy.tails = self.sums.from_first_sample(), self.heads, self.tails
         copy.opening, copy.sums.lead, copy.sums.summed = self.opening, self.sums.lead, self.sums.summed
@@ -259,10 +259,10 @@ cdef class Completion:
     cdef int fill_opening(self) except -1:
         """Complete the opening with the latest slots for its model, and put it before the rest."""
         cdef Py_ssize_t count = min(self.length, self.history)
-        cdef Completion whole = Completion(self.plan)
+        cdef Completion whole = Completion(self.weights)
         memcpy(whole.reserve(count), self.x + self.length - count, count * sizeof(double))
         whole.separate(1)
-        whole.sums, whole.position = Running(self.plan), self.position - self.sums.slots()
+        whole.sums, whole.position = CumulativeStore(self.weights), self.position - self.sums.slots()
         whole.join(self)
         self.sums, self.heads, self.tails, self.opening = whole.sums, whole.heads, whole.tails, None
         return 0
@@ -295,11 +295,11 @@ cdef class Completion:
         cdef int64_t summed = span
         self.segment = state["segment"]
         if state["sums"] is not None:
-            self.sums = Running(self.plan)
+            self.sums = CumulativeStore(self.weights)
             self.sums.absorb(state["sums"])
             summed = self.sums.summed
-            self.heads = restored(state["heads"], self.plan.nlags, summed, self.plan.rate)
-            self.tails = restored(state["tails"], self.plan.nlags, summed, self.plan.rate)
+            self.heads = restored(state["heads"], self.weights.nlags, summed, self.weights.rate)
+            self.tails = restored(state["tails"], self.weights.nlags, summed, self.weights.rate)
             if state["opening"] is not None:
                 count = len(state["opening"])
                 if not 0 < count < self.sums.lead:

@@ -6,10 +6,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from stream_acf._core.impute.completion cimport Completion, append
 from stream_acf._core.dispatch cimport LARGEST, allocate, check_interrupt, release, simd
-from stream_acf._core.acf.weights cimport Plan
-from stream_acf._core.acf.cumulative_store cimport Running
+from stream_acf._core.acf.weights cimport Weights
+from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport Totals, leading_gaps
-from stream_acf._core.acf.window_store cimport Window
+from stream_acf._core.acf.window_store cimport WindowStore
 
 cdef enum:
     SHORTEST_STRIDE = 1024
@@ -18,20 +18,20 @@ cdef enum:
 cdef uint64_t LAST_SLOT = (1ULL << 62) - 1  # A window's count of slots wraps here.
 
 
-cdef Store new_store(Plan plan, object window_size, bint impute):
+cdef Store new_store(Weights weights, object window_size, bint impute):
     if window_size is None:
-        return ImputingRunning(plan) if impute else Running(plan)
-    return ImputingWindow(plan, window_size) if impute else Window(plan, window_size)
+        return ImputingCumulativeStore(weights) if impute else CumulativeStore(weights)
+    return ImputingWindowStore(weights, window_size) if impute else WindowStore(weights, window_size)
 
 
 @cython.final
-cdef class ImputingRunning(Running):
+cdef class ImputingCumulativeStore(CumulativeStore):
     """Until the first gap the completed series is the readings, and has no sums of its own."""
 
     cdef Completion completion
 
-    def __cinit__(self, Plan plan):
-        self.completion = Completion(plan)
+    def __cinit__(self, Weights weights):
+        self.completion = Completion(weights)
         self.merges_exactly = False
 
     cdef int diverge(self) except -1 nogil:
@@ -40,7 +40,7 @@ cdef class ImputingRunning(Running):
                 self.completion.sums = self.from_first_sample()
         return 0
 
-    cdef int before_fold(self, const double *x, Py_ssize_t n) except -1 nogil:
+    cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil:
         cdef Py_ssize_t lead = 0 if self.present else leading_gaps(x, n)
         if self.completion.sums is None and simd.first_gap(x + lead, n - lead) < n - lead:
             self.diverge()
@@ -50,7 +50,7 @@ cdef class ImputingRunning(Running):
         if self.present and count:
             self.diverge()
             self.completion.run += count
-        return Running.age(self, count)
+        return CumulativeStore.age(self, count)
 
     cdef object completed(self, const Totals *totals):
         if self.completion.sums is None:
@@ -63,7 +63,7 @@ cdef class ImputingRunning(Running):
         return copy
 
     cdef dict export(self):
-        cdef dict state = Running.export(self)
+        cdef dict state = CumulativeStore.export(self)
         state["completion"] = self.completion.export()
         return state
 
@@ -77,11 +77,11 @@ cdef class ImputingRunning(Running):
     cdef int absorb(self, dict later) except -1:
         self.flush()
         if self.summed == 0:
-            Running.absorb(self, later)
-            self.completion = Completion(self.plan)
+            CumulativeStore.absorb(self, later)
+            self.completion = Completion(self.weights)
             return self.completion.restore(later["completion"], self.summed - self.lead - self.trail,
                                            self.trail)
-        cdef ImputingRunning other = ImputingRunning(self.plan)
+        cdef ImputingCumulativeStore other = ImputingCumulativeStore(self.weights)
         other.absorb(later)
         if other.holds_every_reading():
             self.skip(other.lead)
@@ -89,17 +89,17 @@ cdef class ImputingRunning(Running):
             return self.skip(other.trail)
         if not self.present:
             self.completion = other.completion
-            return Running.absorb(self, later)
+            return CumulativeStore.absorb(self, later)
         if other.lead or other.completion.sums is not None or self.completion.sums is not None:
             self.diverge()
             other.diverge()
         self.completion.run += other.lead
         self.completion.join(other.completion)
-        return Running.absorb(self, later)
+        return CumulativeStore.absorb(self, later)
 
 
 @cython.final
-cdef class ImputingWindow(Window):
+cdef class ImputingWindowStore(WindowStore):
     """The view is completed when it is read, so nothing that has left it has any effect.
 
     A long window keeps the completion of its slots from the first multiple of `stride` on, and joins
@@ -116,8 +116,8 @@ cdef class ImputingWindow(Window):
     cdef Completion kept
     cdef int64_t kept_anchor, kept_start, kept_stop
 
-    def __cinit__(self, Plan plan, Py_ssize_t size):
-        self.stride = max(<Py_ssize_t>SHORTEST_STRIDE, <Py_ssize_t>(4 * sqrt(size)), 4 * plan.nlags)
+    def __cinit__(self, Weights weights, Py_ssize_t size):
+        self.stride = max(<Py_ssize_t>SHORTEST_STRIDE, <Py_ssize_t>(4 * sqrt(size)), 4 * weights.nlags)
         if size <= 2 * self.stride:
             self.stride = 0
 
@@ -125,7 +125,7 @@ cdef class ImputingWindow(Window):
         return (self.origin + self.written()) & LAST_SLOT
 
     cdef void restart(self, int64_t blank) noexcept nogil:
-        Window.restart(self, blank)
+        WindowStore.restart(self, blank)
         self.kept_anchor = -1
 
     cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
@@ -136,13 +136,13 @@ cdef class ImputingWindow(Window):
             self.skip(lead)
             self.started = lead < n
         cdef uint64_t elapsed = self.elapsed() + n - lead
-        Window.extend(self, raw + lead, n - lead, drop)
+        WindowStore.extend(self, raw + lead, n - lead, drop)
         self.origin = elapsed - self.written()
         return 0
 
     cdef int skip(self, int64_t count) except -1 nogil:
         cdef uint64_t elapsed = self.elapsed() + count
-        Window.skip(self, count)
+        WindowStore.skip(self, count)
         if self.started:
             self.origin = elapsed - self.written()
         else:
@@ -150,8 +150,8 @@ cdef class ImputingWindow(Window):
         return 0
 
     cdef Completion begun(self, int64_t start):
-        cdef Completion completion = Completion(self.plan, self.origin + start)
-        completion.sums = Running(self.plan)
+        cdef Completion completion = Completion(self.weights, self.origin + start)
+        completion.sums = CumulativeStore(self.weights)
         return completion
 
     cdef int feed(self, Completion completion, int64_t start, int64_t stop) except -1:
@@ -199,7 +199,7 @@ cdef class ImputingWindow(Window):
         return 0
 
     cdef dict export(self):
-        return Window.export(self) | {"started": self.started, "lead": self.lead, "elapsed": self.elapsed()}
+        return WindowStore.export(self) | {"started": self.started, "lead": self.lead, "elapsed": self.elapsed()}
 
     cdef int absorb(self, dict later) except -1:
         cdef bint started = self.started, starts = later["started"]
@@ -208,7 +208,7 @@ cdef class ImputingWindow(Window):
             lead, elapsed = self.lead, self.elapsed() + lead + elapsed
         else:
             lead += self.lead
-        Window.absorb(self, later)
+        WindowStore.absorb(self, later)
         self.started |= starts
         self.lead, self.origin = lead & LAST_SLOT, elapsed - self.written()
         return 0

@@ -45,7 +45,7 @@ cdef class Predictor:
 
     cdef double mean, scale
     cdef double variance  # Of the recent residuals.
-    cdef double strain  # A fading count of outliers.
+    cdef double outliers  # A fading count of outliers.
     cdef double[::1] coefficients, values, covariance, gain
     cdef Py_ssize_t order, gaps
     cdef Py_ssize_t unsure  # Slots until the last gap has left.
@@ -66,23 +66,23 @@ cdef class Predictor:
         cdef double spread = self.predict()
         cdef double value = clip((x - self.mean) / self.scale, FARTHEST)
         cdef double residual = (value - self.values[0]) / sqrt(spread)
-        cdef double surprise = residual * residual / self.variance
+        cdef double squared_error = residual * residual / self.variance
         self.gaps = 0
         if not fabs(residual) <= 1e20 * FARTHEST:
             self.forget()
             return NAN
-        self.strain = max(0.95 * self.strain, 1e-9) + (surprise > OUTLIER)
-        if surprise > OUTLIER and self.strain < 2.5:
+        self.outliers = max(0.95 * self.outliers, 1e-9) + (squared_error > OUTLIER)
+        if squared_error > OUTLIER and self.outliers < 2.5:
             # A spike or a real jump? Leave the slot open, and the next samples settle which.
-            self.miss(min(spread * surprise, UNKNOWN))
+            self.miss(min(spread * squared_error, UNKNOWN))
             return NAN
         self.observe(value, spread)
         if spread > VAGUE:
             return NAN
         # Saturate, or the first residuals after a jump would inflate the scale and hide the rest.
-        residual /= sqrt(1 + surprise / SATURATION)
+        residual /= sqrt(1 + squared_error / SATURATION)
         if changed:
-            self.variance = max(self.variance * (1 + (min(surprise, 9.0) - 1) / 200), 1e-60)
+            self.variance = max(self.variance * (1 + (min(squared_error, 9.0) - 1) / 200), 1e-60)
         return residual
 
     cdef void advance(self, int64_t count) noexcept nogil:
@@ -141,7 +141,7 @@ cdef class Predictor:
     cdef dict export(self):
         return {
             "mean": self.mean, "scale": self.scale, "variance": self.variance,
-            "strain": self.strain, "gaps": self.gaps, "unsure": self.unsure,
+            "strain": self.outliers, "gaps": self.gaps, "unsure": self.unsure,
             "coefficients": saved_array(&self.coefficients[0], self.order),
             "values": saved_array(&self.values[0], self.order),
             "covariance": saved_array(&self.covariance[0], self.order * self.order),
@@ -155,7 +155,7 @@ cdef Predictor restored_predictor(state):
         state["coefficients"],
     )
     new.variance = stored_number(state, "variance", 1e-60, FINITE)
-    new.strain = stored_number(state, "strain", 0, 21)
+    new.outliers = stored_number(state, "strain", 0, 21)
     new.gaps = stored_count(state, "gaps", new.order + OUTAGE)
     new.unsure = stored_count(state, "unsure", new.order)
     load_array(state, "coefficients", &new.coefficients[0], new.order, -FINITE, FINITE)

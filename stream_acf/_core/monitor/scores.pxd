@@ -21,10 +21,10 @@ cdef class Scorer:
     cdef double score(self, double x) noexcept nogil
     cdef bint stuck(self) noexcept nogil
     cdef void forget(self) noexcept nogil
-    cdef void doubt(self) noexcept nogil
+    cdef void start_trial(self) noexcept nogil
     cdef bint count_run(self, double x) noexcept nogil
     cdef void calibrate(self, int count) noexcept nogil
-    cdef void try_out(self, double x) noexcept nogil
+    cdef void continue_trial(self, double x) noexcept nogil
     cdef void review(self, double x) noexcept nogil
     cdef dict export(self)
     cdef int restore(self, state) except -1

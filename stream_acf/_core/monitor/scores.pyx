@@ -42,7 +42,7 @@ cdef class Scorer:
                 self.calibrate(WARM_UP)
             return 0
         if self.trial:
-            self.try_out(x)
+            self.continue_trial(x)
             return 0
 
         # Clipping skewed noise moves its mean, so the clipped values are centred once more.
@@ -78,12 +78,12 @@ cdef class Scorer:
         """Begin a new warm-up."""
         self.seen = self.taken = self.changes = self.trial = 0
 
-    cdef void doubt(self) noexcept nogil:
+    cdef void start_trial(self) noexcept nogil:
         """Give no scores until a few samples have shown that the level is where it was."""
         if self.seen and not self.trial:
             self.trial, self.trial_sum = TRIAL, 0
 
-    cdef void try_out(self, double x) noexcept nogil:
+    cdef void continue_trial(self, double x) noexcept nogil:
         self.trial_sum += clip((x - self.centre) / self.scale, CLIP) - self.bias
         self.trial -= 1
         if not self.trial and fabs(self.trial_sum) > 3 * sqrt(TRIAL):
