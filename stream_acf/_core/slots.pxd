@@ -4,14 +4,14 @@ cdef extern from *:
     const int64_t FARTHEST "(1LL << 61)"  # No slot number reaches this, so no difference overflows.
 
 
-cdef struct Cell:
+cdef struct Slot:
     int64_t slot
     double value
     int64_t count  # of the readings in it
 
 
-cdef struct Cells:
-    Cell *items
+cdef struct SlotList:
+    Slot *items
     Py_ssize_t size, capacity
 
 
@@ -25,7 +25,7 @@ cdef class Slots:
     cdef int64_t closed          # ... take no more readings.
     cdef readonly int64_t newest
     cdef double last_value       # of the slot before `released`
-    cdef Cells open, ready       # in slot order
+    cdef SlotList open, ready       # in slot order
     cdef Py_ssize_t oldest       # The cells of `open` before this one have been released.
     cdef int64_t used, duplicate, late, invalid, gaps
 
@@ -33,6 +33,4 @@ cdef class Slots:
     cdef int place(self, int64_t slot, double value) except -1
     cdef int close(self, int64_t stop, bint final) except -1
     cdef bint fillable(self, int64_t stop) noexcept
-    cdef int release(self, Cell cell) except -1
-    cdef dict export_slots(self)
-    cdef int restore_slots(self, dict state) except -1
+    cdef int release(self, Slot cell) except -1

@@ -19,16 +19,16 @@ cdef enum:
     NO_FILL, HOLD, LINEAR
 
 
-cdef Cell *insert(Cells *cells, Py_ssize_t index) except NULL:
+cdef Slot *insert(SlotList *cells, Py_ssize_t index) except NULL:
     """Make room for one cell at `index`."""
-    cdef Cell *grown
+    cdef Slot *grown
     if cells.size == cells.capacity:
-        grown = <Cell *>realloc(cells.items, (2 * cells.size + 2) * sizeof(Cell))
+        grown = <Slot *>realloc(cells.items, (2 * cells.size + 2) * sizeof(Slot))
         if grown == NULL:
             raise MemoryError("no memory for the slots of a time grid")
         cells.items, cells.capacity = grown, 2 * cells.size + 2
     if index < cells.size:
-        memmove(cells.items + index + 1, cells.items + index, (cells.size - index) * sizeof(Cell))
+        memmove(cells.items + index + 1, cells.items + index, (cells.size - index) * sizeof(Slot))
     cells.size += 1
     return cells.items + index
 
@@ -63,10 +63,10 @@ cdef class Slots:
         while index > self.oldest and self.open.items[index - 1].slot > slot:
             index -= 1
         if index == self.oldest or self.open.items[index - 1].slot < slot:
-            insert(&self.open, index)[0] = Cell(slot, value, 1)
+            insert(&self.open, index)[0] = Slot(slot, value, 1)
             self.used += 1
             return 0
-        cdef Cell *cell = self.open.items + index - 1
+        cdef Slot *cell = self.open.items + index - 1
         cell.count += 1
         self.duplicate += 1
         if self.duplicates == MEAN:
@@ -83,7 +83,7 @@ cdef class Slots:
             self.oldest += 1
         if 2 * self.oldest >= self.open.size > 0:
             self.open.size -= self.oldest
-            memmove(self.open.items, self.open.items + self.oldest, self.open.size * sizeof(Cell))
+            memmove(self.open.items, self.open.items + self.oldest, self.open.size * sizeof(Slot))
             self.oldest = 0
         if stop > self.released and (final or not self.fillable(stop)):
             self.gaps += stop - self.released
@@ -93,12 +93,12 @@ cdef class Slots:
     cdef bint fillable(self, int64_t stop) noexcept:
         return self.fill != NO_FILL and not isnan(self.last_value) and stop - self.released <= self.max_fill
 
-    cdef int release(self, Cell cell) except -1:
+    cdef int release(self, Slot cell) except -1:
         cdef int64_t i, run = cell.slot - self.released
         cdef double rise = cell.value - self.last_value if self.fill == LINEAR else 0
         if self.fillable(cell.slot):
             for i in range(run):
-                insert(&self.ready, self.ready.size)[0] = Cell(
+                insert(&self.ready, self.ready.size)[0] = Slot(
                     self.released + i, self.last_value + rise * (i + 1) / (run + 1), 0
                 )
         insert(&self.ready, self.ready.size)[0] = cell
@@ -116,14 +116,14 @@ cdef class Slots:
             (<int64_t *>cnp.PyArray_DATA(positions))[i] = self.ready.items[i].slot - self.taken
             (<double *>cnp.PyArray_DATA(values))[i] = self.ready.items[i].value
         free(self.ready.items)
-        self.ready = Cells(NULL, 0, 0)
+        self.ready = SlotList(NULL, 0, 0)
         size, self.taken = self.released - self.taken, self.released
         return size, positions, values
 
     def counts(self):
         return self.used, self.duplicate, self.late, self.invalid, self.gaps
 
-    cdef dict export_slots(self):
+    def export(self):
         cells = [self.open.items[i] for i in range(self.oldest, self.open.size)]
         return {
             "started": self.started,
@@ -138,7 +138,7 @@ cdef class Slots:
             "open_counts": np.array([cell["count"] for cell in cells], dtype=np.int64),
         }
 
-    cdef int restore_slots(self, dict state) except -1:
+    def restore(self, dict state):
         first, released, closed, newest = (state[name] for name in ("first", "released", "closed", "newest"))
         slots = np.asarray(state["open_slots"], dtype=np.int64).tolist()
         if not (-FARTHEST < first <= released <= newest + 1 < FARTHEST and -FARTHEST < closed <= newest + 1
@@ -152,5 +152,4 @@ cdef class Slots:
         self.last_value = state["last_value"]
         self.used, self.duplicate, self.late, self.invalid, self.gaps = state["counts"]
         for slot, value, count in zip(slots, state["open_values"], state["open_counts"], strict=True):
-            insert(&self.open, self.open.size)[0] = Cell(slot, value, count)
-        return 0
+            insert(&self.open, self.open.size)[0] = Slot(slot, value, count)

@@ -189,7 +189,7 @@ cdef class Clock(Slots):
 
     def export(self):
         return {
-            **self.export_slots(),
+            **Slots.export(self),
             "phase": self.phase,
             "shift": self.shift,
             "changes": self.changes,
@@ -201,7 +201,7 @@ cdef class Clock(Slots):
 
     def restore(self, dict state):
         """Fill a new clock from `export`, or raise if that makes no sense."""
-        self.restore_slots(state)
+        Slots.restore(self, state)
         self.phase, self.shift, self.changes = state["phase"], state["shift"], state["changes"]
         self.readings = state["readings"]
         self.suspects = [(float(at), float(value), int(n)) for at, value, n in state["suspects"]]

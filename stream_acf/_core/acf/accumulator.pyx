@@ -2,20 +2,19 @@
 
 cimport cython
 cimport numpy as cnp
-from cpython.pythread cimport PyThread_get_thread_ident
 from libc.math cimport NAN, fabs, isnan
-from libc.stdint cimport int64_t
 
 from stream_acf._core.acf.snapshot_base cimport Estimate
-from stream_acf._core.impute.stores cimport new_store
-from stream_acf._core.dispatch cimport LARGEST, SCALE, check_interrupt
-from stream_acf._core.acf.weights cimport weights_for
-from stream_acf._core.samples cimport sample
 from stream_acf._core.acf.store cimport WORTH_RELEASING, Store
+from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.window_store cimport WindowStore
+from stream_acf._core.dispatch cimport LARGEST, SCALE, check_interrupt
+from stream_acf._core.guard cimport Guard
+from stream_acf._core.impute.stores cimport new_store
+from stream_acf._core.samples cimport sample
+from stream_acf._core.stored cimport MOST_SLOTS, expect_room
 
 from itertools import chain
-from time import sleep
 
 import numpy as np
 
@@ -30,17 +29,17 @@ cdef extern from "Python.h":
 cdef enum:
     CHUNK = 1 << 22  # Samples between two looks for Ctrl-C, at 40 lags.
 
-cdef int64_t MOST_SLOTS = 1LL << 62
+cdef str NOT_MADE = "this accumulator's __init__ was not called"
 
 
 @cython.no_gc
-cdef class Accumulator:
+cdef class Accumulator(Guard):
     cdef Store store
     cdef type result_type
     cdef bint pairwise, drop, refuse
-    cdef unsigned long owner  # The thread that is in a call which may release the GIL; 0 if none.
-    cdef unsigned long stager  # The thread whose copy of the store will replace it; 0 if none.
-    cdef int waiting
+    # While a thread fills a copy of the store that will replace it, others may read but not write.
+    cdef Guard writing
+    cdef bint staging
     cdef readonly Py_ssize_t nlags
     cdef readonly object window_size, half_life
     cdef readonly str missing
@@ -64,39 +63,18 @@ cdef class Accumulator:
 
     @cython.final
     cdef Store new_store(self):
+        if self.missing is None:
+            raise TypeError(NOT_MADE)
         return new_store(weights_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
-
-    # The GIL guards `owner`, so a call that meets no other thread pays for no lock.
 
     @cython.final
     cdef inline int enter(self, bint writing=True) except -1:
-        if self.owner or self.store is None or writing and self.stager:
-            self.wait(writing)
-        self.owner = PyThread_get_thread_ident()
-        return 0
-
-    @cython.final
-    cdef int wait(self, bint writing) except -1:
         if self.store is None:
-            raise TypeError("this accumulator's __init__ was not called")
-        if self.owner == PyThread_get_thread_ident():
-            raise RuntimeError("a signal handler used the accumulator whose call it interrupted")
-        if writing and self.stager == PyThread_get_thread_ident():
-            raise RuntimeError("an iterator changed the accumulator that it is feeding, with missing='impute'")
-        self.waiting += 1
-        try:
-            while self.owner or writing and self.stager:
-                sleep(5e-5)
-        finally:
-            self.waiting -= 1
-        return 0
-
-    @cython.final
-    cdef inline int leave(self) except -1:
-        self.owner = 0
-        if self.waiting:
-            sleep(2e-4)  # Or a busy thread would never let the others in.
-        return 0
+            raise TypeError(NOT_MADE)
+        if writing and self.writing is not None:
+            self.writing.acquire()
+            self.writing.release()
+        return self.acquire()
 
     @cython.final
     cdef inline int push(self, object x) except -1:
@@ -105,7 +83,7 @@ cdef class Accumulator:
             if self.refuse:
                 raise ValueError(f"{x!r} is a gap, and missing='raise'")
             return 0
-        if self.owner | self.stager or self.store is None or self.store.cursor == self.store.limit:
+        if self.owner or self.staging or self.store is None or self.store.cursor == self.store.limit:
             return self.push_slowly(value)
         self.store.cursor[0] = value * SCALE
         self.store.cursor += 1
@@ -117,11 +95,23 @@ cdef class Accumulator:
         try:
             self.store.extend(&value, 1, False)
         finally:
-            self.leave()
+            self.release()
         return 0
 
     def update(self, x):
-        """Take one sample: a real number, or a gap (None, NaN, ±inf, `pd.NA`, masked)."""
+        """Take one sample or gap.
+
+        Parameters
+        ----------
+        x
+            A float, int, bool, NumPy scalar, 0-d array, `Decimal` or `Fraction`. A gap is None, NaN,
+            `pd.NA`, a masked value, ±inf, or a magnitude above 1e150.
+
+        Raises
+        ------
+        TypeError
+            For text, bytes, a complex number, a date, a duration or a container.
+        """
         self.push(x)
 
     def learn_one(self, x):
@@ -129,7 +119,22 @@ cdef class Accumulator:
         self.push(x)
 
     def update_many(self, xs):
-        """Take a list, array, Series or iterator of samples: all of them or, on an error, none."""
+        """Take many samples: all of them or, on an error or Ctrl-C, none. It releases the GIL.
+
+        Parameters
+        ----------
+        xs
+            A list, iterator, Series or 1-D array (any real dtype, any stride, masked or not) of
+            what `update` takes. Under ``missing="impute"``, an iterator may read this object but
+            not change it.
+
+        Raises
+        ------
+        TypeError
+            For an item that `update` refuses, and for text, bytes, a dict, a set or a scalar.
+        ValueError
+            For a 2-D array, or a stream of more than 2**62 slots.
+        """
         cdef Py_ssize_t size = max(CHUNK * 40 // min(max(self.nlags, 40), 640), 64 * self.nlags)
         if not hasattr(xs, "__array__"):
             size //= 16  # Python objects are large; hold few at a time.
@@ -142,35 +147,29 @@ cdef class Accumulator:
             try:
                 extend(self.store, first, self.drop)
             finally:
-                self.leave()
+                self.release()
 
     @cython.final
     cdef int stage(self, parts) except -1:
         """Take what may fail or be interrupted half way, through a store of its own."""
-        self.enter()
-        cdef Store staged
-        cdef bint merging = self.store.merges_exactly
+        cdef Store staged = self.new_store()
+        if staged.merges_exactly:
+            self._absorb(extended(staged, parts, self.drop).export())
+            return 0
+        guard = Guard()
+        if self.writing is None:
+            self.writing = guard
+        self.writing.acquire()
+        self.staging = True
         try:
-            try:
-                if not merging:
-                    self.stager = self.owner
-                staged = self.new_store()
-                if not merging:
-                    staged.absorb(self.store.export())
-            finally:
-                self.leave()  # It may sleep, and be interrupted.
-            for part in parts:
-                extend(staged, part, self.drop)
-                check_interrupt()
-            if merging:
-                self._absorb(staged.export())
-            else:
-                self.enter(False)
-                self.store = staged
-                self.leave()
+            staged.absorb(self._export_contents())
+            extended(staged, parts, self.drop)
+            self.acquire()
+            self.store = staged
+            self.release()
         finally:
-            if not merging:
-                self.stager = 0
+            self.staging = False
+            self.writing.release()
         return 0
 
     def learn_many(self, xs):
@@ -188,18 +187,20 @@ cdef class Accumulator:
             return
         self.enter()
         try:
-            self.store.skip(self.fitting(count if self.window_size is None else min(count, MOST_SLOTS // 2)))
+            if self.window_size is not None:
+                count = min(count, MOST_SLOTS // 2)
+            self.store.skip(expect_room(self.store.slots(), count))
         finally:
-            self.leave()
-
-    @cython.final
-    cdef int64_t fitting(self, count) except -1:
-        if not 0 <= count <= MOST_SLOTS - self.store.slots():
-            raise ValueError(f"a stream holds at most 2**62 slots; it cannot take {count} more")
-        return count
+            self.release()
 
     def get(self):
-        """Return a Snapshot of the samples in view. Later updates do not change it."""
+        """Return the present results. They are consistent even while another thread updates.
+
+        Returns
+        -------
+        Snapshot
+            Of the samples in view, the latest included. Later updates do not change it.
+        """
         self.enter(False)
         cdef Estimate result
         try:
@@ -208,7 +209,7 @@ cdef class Accumulator:
             result._half_life = self.half_life
             result.load(self.store, self.pairwise)
         finally:
-            self.leave()
+            self.release()
         return result
 
     def reset(self):
@@ -217,29 +218,29 @@ cdef class Accumulator:
         try:
             self.store = self.new_store()
         finally:
-            self.leave()
+            self.release()
 
     def _shed(self):
         """Free the sums of a window so small that summing it again takes microseconds."""
         if self.window_size is not None and self.window_size * self.nlags < WORTH_RELEASING:
             self.enter(False)
             (<WindowStore>self.store).shed()
-            self.leave()
+            self.release()
 
     def _export_contents(self):
         self.enter(False)
         try:
             return self.store.export()
         finally:
-            self.leave()
+            self.release()
 
     def _absorb(self, dict later not None):
         self.enter()
         try:
-            self.fitting(later["slots"])
+            expect_room(self.store.slots(), later["slots"])
             self.store.absorb(later)
         finally:
-            self.leave()
+            self.release()
 
 
 cdef int extend(Store store, cnp.ndarray values, bint drop) except -1:
@@ -250,6 +251,13 @@ cdef int extend(Store store, cnp.ndarray values, bint drop) except -1:
     with nogil:
         store.extend(raw, n, drop)
     return 0
+
+
+cdef Store extended(Store store, parts, bint drop):
+    for part in parts:
+        extend(store, part, drop)
+        check_interrupt()
+    return store
 
 
 def refusing_gaps(parts):

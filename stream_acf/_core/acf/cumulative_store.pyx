@@ -3,13 +3,13 @@
 from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.string cimport memcpy, memmove, memset
 
-from stream_acf._core.dispatch cimport *
-from stream_acf._core.acf.weights cimport Weights
-from stream_acf._core.acf.store cimport (
-    CONSTANT, OK, WARMING_UP, Totals, admit, field, fill_gaps, leading_gaps, span_of, to_array,
-    trailing_gaps,
-)
 from stream_acf._core.acf.block_sums cimport Block, BlockSums, sum_block
+from stream_acf._core.acf.store cimport (
+    CONSTANT, OK, WARMING_UP, Totals, admit, fill_gaps, leading_gaps, span_of, trailing_gaps,
+)
+from stream_acf._core.acf.weights cimport Weights
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
 

@@ -10,12 +10,12 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
 from stream_acf._core.acf.snapshot_base cimport Estimate
-from stream_acf._core.impute.stores cimport new_store
-from stream_acf._core.dispatch cimport *
-from stream_acf._core.arma.levinson cimport invert, reflections, usual_order
-from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.store cimport OK, Totals, fill_gaps, span_of
+from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.window_store cimport WindowStore
+from stream_acf._core.arma.levinson cimport invert, reflections, usual_order
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.impute.stores cimport new_store
 
 import numpy as np
 

@@ -3,12 +3,11 @@
 from libc.math cimport NAN, isnan, sqrt
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.impute.completion cimport Completion
-from stream_acf._core.dispatch cimport *
+from stream_acf._core.acf.store cimport CONSTANT, OK, WORTH_RELEASING, Condition, fill_gaps, span_of
 from stream_acf._core.arma.levinson cimport reflections, usual_order
-from stream_acf._core.acf.store cimport (
-    CONSTANT, OK, WARMING_UP, WORTH_RELEASING, Condition, field, fill_gaps, span_of, to_array,
-)
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.impute.completion cimport Completion
+from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
 
@@ -127,12 +126,12 @@ cdef class Estimate:
 
     @property
     def n(self):
-        """The number of present samples in view."""
+        """The number of present samples in view; with a half-life, in the whole stream."""
         return self.totals.present
 
     @property
     def n_missing(self):
-        """The number of gaps in view."""
+        """The number of gaps in view, counted likewise."""
         return self.totals.slots - self.totals.present
 
     @property
@@ -171,6 +170,16 @@ cdef class Estimate:
         adjusted
             Divide each lag by its own number of pairs instead of by n. That removes the
             shrinkage of long lags, but the values may leave [-1, 1].
+
+        Returns
+        -------
+        numpy.ndarray
+            ``Σ y[t] y[t-k] / Σ y[t]²`` for the centred and weighted samples y, corrected for gaps
+            as `missing` says. NaN at a lag with no pair.
+
+        References
+        ----------
+        Box and Jenkins (1976), *Time Series Analysis: Forecasting and Control*.
         """
         cdef const double *acf = row(self, READ_ACF)
         if not adjusted or self.totals.condition != OK:
@@ -189,6 +198,18 @@ cdef class Estimate:
             "yule-walker": by Levinson-Durbin from the ACF, which pads the series with zeros.
             "burg": from the prediction errors within the series, so that the ends of a smooth one
             do not bias it. A snapshot that does not know its ends gives Yule-Walker's.
+
+        Returns
+        -------
+        numpy.ndarray
+            At lag k, the last coefficient of the AR(k) model. It is NaN from the first lag that has
+            no pair, or at which the ACF is not positive definite. Burg's is ``2 Σ f b / Σ (f² + b²)``,
+            for the forward and backward errors f and b of order k - 1.
+
+        References
+        ----------
+        Durbin (1960), "The fitting of time-series models". Burg (1975), *Maximum Entropy Spectral
+        Analysis*.
         """
         if method is not YULE_WALKER and not (isinstance(method, str) and method in METHODS):
             raise ValueError(f"method must be one of 'yule-walker', 'burg', got {method!r}")

@@ -49,5 +49,3 @@ cdef Py_ssize_t admit(const double *raw, Py_ssize_t n, bint drop, double *out) n
 cdef Py_ssize_t leading_gaps(const double *x, Py_ssize_t n) noexcept nogil
 cdef Py_ssize_t trailing_gaps(const double *x, Py_ssize_t n) noexcept nogil
 cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil
-cdef object to_array(const double *values, Py_ssize_t n)
-cdef const double *field(dict state, str name, Py_ssize_t n) except NULL

@@ -1,12 +1,9 @@
 """What the three modes share: a buffer for new samples, a table of lag sums, and reading it."""
 
-cimport numpy as cnp
 from libc.math cimport NAN, exp2, fabs, isnan
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from stream_acf._core.dispatch cimport *
-
-cnp.import_array()
 
 # Below this variance (in scaled units) the sums are no longer exact.
 cdef double LEAST_VARIANCE = 1e-272
@@ -149,19 +146,3 @@ cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t t
     for t in range(n):
         out[t] = NAN
-
-
-cdef object to_array(const double *values, Py_ssize_t n):
-    cdef cnp.npy_intp size = n
-    cdef cnp.ndarray array = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
-    memcpy(cnp.PyArray_DATA(array), values, n * sizeof(double))
-    return array
-
-
-cdef const double *field(dict state, str name, Py_ssize_t n) except NULL:
-    """The values of `state[name]`, which must be an array of n doubles."""
-    array = state[name]
-    if not (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
-            and cnp.PyArray_ISCARRAY_RO(array) and array.shape == (n,)):
-        raise ValueError(f"{name} must be an array of {n} floats")
-    return <const double *>cnp.PyArray_DATA(array)

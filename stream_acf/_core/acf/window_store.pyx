@@ -10,10 +10,11 @@ from libc.math cimport isnan
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 
-from stream_acf._core.dispatch cimport *
-from stream_acf._core.acf.weights cimport Weights
-from stream_acf._core.acf.store cimport OK, Totals, field, fill_gaps, span_of
 from stream_acf._core.acf.block_sums cimport Block, BlockSums, sum_block
+from stream_acf._core.acf.store cimport OK, Totals, fill_gaps, span_of
+from stream_acf._core.acf.weights cimport Weights
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.stored cimport field
 
 import numpy as np
 

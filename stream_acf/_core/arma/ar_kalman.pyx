@@ -1,20 +1,28 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""A Kalman filter for an AR model, which can also follow one missing slot into the past.
+"""The Kalman filter of an AR model, for ChangeMonitor and Cleaner.
 
-Once `order` samples have followed that slot, its estimate is the IACF interpolator
-x[t] - m = -Σ iacf[k] ((x[t-k] - m) + (x[t+k] - m)), solved jointly with any gaps nearby.
+It can also smooth one missing slot. Once `order` samples have followed that slot, its estimate is
+the IACF interpolator x[t] - m = -Σ iacf[k] ((x[t-k] - m) + (x[t+k] - m)),
+solved jointly with any gaps nearby.
 """
 
 cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcpy, memmove, memset
 
-from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
-from stream_acf._core.arma.kalman cimport close_slot, open_slot, revise
+from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
 
 import numpy as np
 
 cdef double FARTHEST = 1e200
+
+
+cdef class Autoregression:
+    """An AR model of any order up to `max_order`. It starts as white noise."""
+
+    def __cinit__(self, Py_ssize_t max_order, *options):
+        self.max_order, self.variance = max_order, 1
+        self.polynomial = np.eye(1, max_order + 1)[0]
 
 
 @cython.final
@@ -25,12 +33,12 @@ cdef class ArKalmanFilter:
     innovation variances, and is zero once the last gap has left.
     """
 
-    def __cinit__(self, Model model not None):
+    def __cinit__(self, Autoregression model not None):
         self.model, self.size, self.spread = model, max(model.max_order, 1), 1
         self.values, self.gain, self.link = np.zeros((3, self.size))
         self.covariance = np.zeros(self.size * self.size)
 
-    cdef void predict(self) noexcept:
+    cdef void predict(self) noexcept nogil:
         """Open a slot that holds its forecast; `spread` is the variance of the forecast's error."""
         cdef Py_ssize_t i, size = self.size, order = self.model.order
         cdef const double *a = &self.model.polynomial[0] + 1
@@ -44,7 +52,7 @@ cdef class ArKalmanFilter:
         if not self.unsure:
             return
         self.unsure -= 1
-        spread = open_slot(&self.covariance[0], size, a, -1, order, &self.gain[0])
+        spread = open_slot(&self.covariance[0], size, a, order, &self.gain[0])
         self.spread = spread if spread > 1 else 1
         if self.pinned:
             total = 0
@@ -53,7 +61,7 @@ cdef class ArKalmanFilter:
             memmove(&self.link[0] + 1, &self.link[0], (size - 1) * sizeof(double))
             self.link[0] = total
 
-    cdef void observe(self, double value) noexcept:
+    cdef void observe(self, double value) noexcept nogil:
         """Put a sample in the open slot, and revise the estimates of the gaps before it."""
         cdef Py_ssize_t j, size = self.size
         cdef double share, error = value - self.forecast
@@ -67,7 +75,7 @@ cdef class ArKalmanFilter:
             revise(matrix, size, &self.values[0], error, self.spread)
         self.impose(value)
 
-    cdef void impose(self, double value) noexcept:
+    cdef void impose(self, double value) noexcept nogil:
         """Put in a sample whose innovation is an outlier, and so says nothing about the past."""
         self.values[0], self.link[0], self.opened = value, 0, False
         if self.unsure:
@@ -75,18 +83,18 @@ cdef class ArKalmanFilter:
         if not (fabs(self.forecast) <= FARTHEST and self.spread <= FARTHEST):
             self.forget()
 
-    cdef void miss(self) noexcept:
+    cdef void miss(self) noexcept nogil:
         self.covariance[0], self.unsure, self.opened = self.spread, self.size, False
         if not (fabs(self.forecast) <= FARTHEST and self.spread <= FARTHEST):
             self.forget()
 
-    cdef void pin(self) noexcept:
+    cdef void pin(self) noexcept nogil:
         """Like `miss`, and from now on keep `estimate` up to date for this slot."""
         self.miss()
         self.pinned, self.estimate = True, self.values[0]
         memcpy(&self.link[0], &self.covariance[0], self.size * sizeof(double))
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept nogil:
         cdef Py_ssize_t i
         memset(&self.covariance[0], 0, self.size * self.size * sizeof(double))
         for i in range(self.size):
@@ -108,8 +116,8 @@ cdef class ArKalmanFilter:
     cdef dict export(self):
         return {
             "opened": self.opened, "forecast": self.forecast, "spread": self.spread,
-            "unsure": self.unsure, "values": saved_array(&self.values[0], self.size),
-            "covariance": saved_array(&self.covariance[0], self.size * self.size),
+            "unsure": self.unsure, "values": to_array(&self.values[0], self.size),
+            "covariance": to_array(&self.covariance[0], self.size * self.size),
         }
 
     cdef int restore(self, state) except -1:
@@ -120,3 +128,47 @@ cdef class ArKalmanFilter:
         load_array(state, "values", &self.values[0], self.size, -np.inf, np.inf)
         load_array(state, "covariance", &self.covariance[0], self.size * self.size, -np.inf, np.inf)
         return 0
+
+
+cdef inline double open_slot(double *matrix, Py_ssize_t size, const double *a, Py_ssize_t order,
+                             double *gain) noexcept nogil:
+    """Move the covariance on by one slot, and return the variance of that slot's forecast error.
+
+    The forecast is ``-Σ a[i] values[i]``. `gain` is work space.
+    """
+    cdef Py_ssize_t i, j
+    cdef double weight, spread = 1
+    memset(gain, 0, size * sizeof(double))
+    for i in range(order):
+        if matrix[i * (size + 1)] != 0:
+            weight = -a[i]
+            for j in range(size):
+                gain[j] += weight * matrix[i * size + j]
+    for i in range(order):
+        spread -= a[i] * gain[i]
+    if size > 1:
+        memmove(matrix + size + 1, matrix, (size * size - size - 1) * sizeof(double))
+    for i in range(1, size):
+        matrix[i] = matrix[i * size] = gain[i - 1]
+    matrix[0] = 0
+    return spread
+
+
+cdef inline void revise(double *matrix, Py_ssize_t size, double *values, double error,
+                        double spread) noexcept nogil:
+    """Revise the gaps before the open slot, given its forecast's error and that error's variance."""
+    cdef Py_ssize_t i, j
+    cdef double share
+    for i in range(1, size):
+        if matrix[i] != 0:
+            share = matrix[i] / spread
+            values[i] += share * error
+            for j in range(1, size):
+                matrix[i * size + j] -= share * matrix[j]
+
+
+cdef inline void close_slot(double *matrix, Py_ssize_t size) noexcept nogil:
+    """Note that the open slot is now known, so it shares no error with the others."""
+    cdef Py_ssize_t i
+    for i in range(1, size):
+        matrix[i] = matrix[i * size] = 0

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 """The exact Kalman filter of an ARMA model: the loop of ResidualFilter.
 
-It shares nothing with kalman.pxd, whose state is the latest samples and so cannot hold MA terms.
+It shares nothing with ar_kalman.pyx, whose state is the latest samples and so cannot hold MA terms.
 """
 
 cimport cython
@@ -9,8 +9,8 @@ from libc.math cimport NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count
 from stream_acf._core.samples cimport sample
+from stream_acf._core.stored cimport load_array, stored_count, to_array
 
 import sys
 
@@ -136,7 +136,7 @@ cdef class Innovations:
 
     def push(self, x):
         cdef double residual = self.step(sample(x))
-        return saved_array(&residual, 1)
+        return to_array(&residual, 1)
 
     def run(self, double[::1] series not None):
         """Replace a series, with NaN for its gaps, by its residuals."""
@@ -151,7 +151,7 @@ cdef class Innovations:
         return {
             "gaps": self.gaps,
             "settled": bool(self.settled),
-            "forecast": saved_array(&self.state[0], self.size),
+            "forecast": to_array(&self.state[0], self.size),
             "doubt": np.asarray(self.excess)[: self.size, : self.size].flatten(),
         }
 

@@ -4,32 +4,13 @@
 `theory` has its own ARMA autocovariance, which must also run on decimals and is too slow for a search.
 """
 
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.arma.levinson cimport autocovariances, reflections, step_up
+from stream_acf._core.arma.levinson cimport autocovariances, reflections, step_down, step_up
 
 import numpy as np
-
-
-cdef double step_down(double *polynomial, Py_ssize_t order) noexcept nogil:
-    """Replace a polynomial by its PACF, and return the largest |PACF|: below 1 if it is stable."""
-    cdef Py_ssize_t p, j
-    cdef double low, high, reflection, share, largest = 0
-    for p in range(order, 0, -1):
-        reflection = polynomial[p] = -polynomial[p]
-        if not fabs(reflection) < 1:
-            return 1
-        if reflection == 0:
-            continue
-        largest = max(largest, fabs(reflection))
-        share = (1 - reflection) * (1 + reflection)
-        for j in range(1, p // 2 + 1):
-            low, high = polynomial[j], polynomial[p - j]
-            polynomial[j] = (low + reflection * high) / share
-            polynomial[p - j] = (high + reflection * low) / share
-    return largest
 
 
 cdef void smooth(double *acvf, Py_ssize_t nlags, const double *ma, Py_ssize_t order,

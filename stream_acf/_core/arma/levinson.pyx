@@ -1,10 +1,12 @@
 """Levinson-Durbin: from an ACF to the PACF, the AR polynomial and the inverse ACF."""
 
 cimport numpy as cnp
-from libc.math cimport NAN, isnan
+from libc.math cimport NAN, fabs, isnan
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.dispatch cimport LANES, MARGIN, allocate, check_interrupt, padded, release, simd
+from stream_acf._core.dispatch cimport (
+    LANES, MARGIN, allocate, check_interrupt, padded, release, simd,
+)
 
 import numpy as np
 
@@ -38,20 +40,44 @@ cdef Py_ssize_t reflections(const double *acf, Py_ssize_t nlags, double *pacf) e
     return order
 
 
+cdef inline void raise_order(double *a, Py_ssize_t p, double reflection) noexcept nogil:
+    """a[j] -= reflection a[p - j] for 0 < j < p: Levinson's step from order p - 1 to p."""
+    cdef Py_ssize_t j
+    cdef double low, high
+    for j in range(1, p // 2 + 1):
+        low, high = a[j], a[p - j]
+        a[j], a[p - j] = low - reflection * high, high - reflection * low
+
+
 cdef int step_up(const double *pacf, Py_ssize_t order, double *polynomial) except -1 nogil:
     """The polynomial (1, -φ1, ..., -φp) that has these reflection coefficients."""
-    cdef Py_ssize_t p, j
-    cdef double low, high, reflection
+    cdef Py_ssize_t p
     polynomial[0] = 1
     for p in range(1, order + 1):
-        reflection = pacf[p]
-        for j in range(1, p // 2 + 1):
-            low, high = polynomial[j], polynomial[p - j]
-            polynomial[j], polynomial[p - j] = low - reflection * high, high - reflection * low
-        polynomial[p] = -reflection
+        raise_order(polynomial, p, pacf[p])
+        polynomial[p] = -pacf[p]
         if p % PATIENCE == 0:
             check_interrupt()
     return 0
+
+
+cdef double step_down(double *polynomial, Py_ssize_t order) noexcept nogil:
+    """Replace a polynomial by its PACF, and return the largest |PACF|: below 1 if it is stable."""
+    cdef Py_ssize_t p, j
+    cdef double low, high, reflection, share, largest = 0
+    for p in range(order, 0, -1):
+        reflection = polynomial[p] = -polynomial[p]
+        if not fabs(reflection) < 1:
+            return 1
+        if reflection == 0:
+            continue
+        largest = max(largest, fabs(reflection))
+        share = (1 - reflection) * (1 + reflection)
+        for j in range(1, p // 2 + 1):
+            low, high = polynomial[j], polynomial[p - j]
+            polynomial[j] = (low + reflection * high) / share
+            polynomial[p - j] = (high + reflection * low) / share
+    return largest
 
 
 cdef void autocovariances(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double *acvf,
@@ -67,7 +93,7 @@ cdef void autocovariances(const double *pacf, Py_ssize_t order, Py_ssize_t nlags
 cdef void covariances_from(const double *pacf, Py_ssize_t order, Py_ssize_t nlags, double variance,
                            double *acvf, double *phi) noexcept nogil:
     cdef Py_ssize_t k, j
-    cdef double low, high, total, error = variance
+    cdef double total, error = variance
     acvf[0] = variance
     for k in range(1, nlags + 1):
         total = 0
@@ -76,9 +102,7 @@ cdef void covariances_from(const double *pacf, Py_ssize_t order, Py_ssize_t nlag
         if k <= order:
             total += pacf[k] * error
             error *= (1 - pacf[k]) * (1 + pacf[k])
-            for j in range(1, k // 2 + 1):
-                low, high = phi[j], phi[k - j]
-                phi[j], phi[k - j] = low - pacf[k] * high, high - pacf[k] * low
+            raise_order(phi, k, pacf[k])
             phi[k] = pacf[k]
         acvf[k] = total
 

@@ -6,17 +6,14 @@ The warm-up calls NumPy, so other threads can run during it: the caller must hol
 
 cimport cython
 from libc.math cimport NAN, fabs, isinf, isnan
-from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from stream_acf._core.monitor.detector cimport saved_array, stored_count
+from stream_acf._core.clean.screen cimport Screen
 from stream_acf._core.dispatch cimport LARGEST
 from stream_acf._core.samples cimport sample
-from stream_acf._core.clean.screen cimport Screen, load_slots
+from stream_acf._core.stored cimport expect_room, load_slots, stored_count, to_array
 
 import numpy as np
-
-cdef int64_t MOST_SLOTS = 1LL << 62
 
 
 @cython.final
@@ -48,7 +45,7 @@ cdef class Cleaning:
 
     def push(self, x):
         """Take one sample or gap, and return the slots now ready."""
-        return saved_array(&self.ready[0], self.step(sample(x), &self.ready[0]))
+        return to_array(&self.ready[0], self.step(sample(x), &self.ready[0]))
 
     def run(self, const double[::1] values not None):
         """Take many, and return the slots now ready."""
@@ -61,12 +58,11 @@ cdef class Cleaning:
 
     def flush(self):
         """Return every slot that is held back."""
-        return saved_array(&self.ready[0], self.release(&self.ready[0], True))
+        return to_array(&self.ready[0], self.release(&self.ready[0], True))
 
     def skip(self, count):
         """Flush, and take `count` gaps."""
-        if not 0 <= count <= MOST_SLOTS - self.screen.slots - self.count:
-            raise ValueError(f"a stream holds at most 2**62 slots; it cannot take {count} more")
+        expect_room(self.screen.slots + self.count, count)
         cdef Py_ssize_t trailing = 0  # Gaps that belong to the same run.
         while trailing < self.count and isnan(self.held[self.count - 1 - trailing]):
             trailing += 1
@@ -128,14 +124,14 @@ cdef class Cleaning:
 
     def export(self):
         """Return all that the data have changed, as named fields."""
-        held = saved_array(&self.held[0], self.count)
+        held = to_array(&self.held[0], self.count)
         return self.screen.export() | {"warm": self.warm, "held": held}
 
     def restore(self, state):
         """Load an `export` into a new loop with the same parameters, checking each field."""
         self.screen.restore(state)
         self.warm = stored_count(state, "warm", 1)
-        self.count = load_slots(state, "held", self.held[: self.max_delay], LARGEST)
+        self.count = load_slots(state, "held", &self.held[0], self.max_delay, LARGEST)
 
 
 cdef object steadiest_part(series):

@@ -15,11 +15,11 @@ cdef class OutlierTest:
     cdef list trials
     cdef double threshold
     cdef double shocks  # A fading count of outliers, in which an additive one is a tenth.
-    # The case:
+    # The data:
     cdef const double *slots
     cdef Py_ssize_t count
     cdef double offset, scale
-    # The findings:
+    # The results:
     cdef double size, replacement, wider_scale
 
     cdef void open(self, const double *slots, Py_ssize_t count, double offset,

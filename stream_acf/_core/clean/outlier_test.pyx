@@ -7,13 +7,31 @@ A cost is -2 log likelihood, with threshold² in place of each residual beyond t
 cimport cython
 from libc.math cimport INFINITY, fabs, isnan, log, sqrt
 
+from stream_acf._core.clean.robust_ar cimport RobustAr
+
 cdef enum:
     BRANCHES = 3  # Later outliers that are tried as both kinds; any more count as additive.
     RECOVERY = 4  # Ordinary samples in a row that show a patch of outliers to be over.
     FEWEST = 6  # Samples that can show a change.
 
+# These are costs, set by trial on simulated outliers; benchmarks/cleaning.py gives the rates.
 cdef double INNOVATIONAL_PENALTY = 2  # Where the two look alike, as in white noise, say additive.
 cdef double SWITCH_PENALTY = 3  # Neighbours that could be of either kind are likely of the same.
+# In a persistent signal a shock fades slowly and resembles a level shift, so prior odds decide. Earlier
+# shocks favour another, and a residual of twice the threshold, which is no chance, favours a shift.
+cdef double SHOCK_WEIGHT = 4
+cdef double LARGE_RESIDUAL = 4  # In squared thresholds.
+cdef double LARGE_RESIDUAL_BONUS = 5
+# In squared thresholds: the cost of a shift, and what a change of the process costs beside a shift or
+# an outlier. A false shift moves every later sample, so a change beats it more easily.
+cdef double SHIFT_COST = 2
+cdef double CHANGE_BESIDE_SHIFT = 1.5
+cdef double CHANGE_BESIDE_OUTLIER = 3
+# A shift's size is refined by a parabola through costs so many sd apart, unless its minimum lies more
+# than FARTHEST_REFINEMENT such steps away.
+cdef double SHIFT_STEP = 0.5
+cdef double FARTHEST_REFINEMENT = 10
+cdef double LARGEST_NEW_ERROR = 2  # After a change, the scale widens until no error exceeds this.
 
 
 @cython.final
@@ -26,7 +44,7 @@ cdef class OutlierTest:
 
     cdef void open(self, const double *slots, Py_ssize_t count, double offset,
                    double scale) noexcept:
-        """Take up a case: the open slot, and those after it."""
+        """Set the data to test: the open slot, and those after it."""
         self.slots, self.count, self.offset, self.scale = slots, count, offset, scale
 
     cdef double interpolate(self) noexcept:
@@ -34,7 +52,7 @@ cdef class OutlierTest:
         return self.cost_of(ADDITIVE, 0).estimate
 
     cdef OutlierKind decide(self) noexcept:
-        """The cheapest explanation of the open slot. Sets the findings that go with it."""
+        """The cheapest explanation of the open slot. Sets the results that go with it."""
         cdef double value = self.slots[0] - self.offset, forecast = self.present.forecast
         cdef double misfit = squared_error(self.present, value, self.scale), prior_cost = 0
         cdef bint beyond = misfit > self.threshold**2
@@ -43,19 +61,19 @@ cdef class OutlierTest:
         self.size = value - forecast
         if other.cost < best.cost:
             kind, best = ADDITIVE, other
-            # A vague forecast deserves less of its share.
+            # Blend in the forecast, and less of it the less certain it is.
             self.replacement = best.estimate + (
-                (1 - self.present.model.blend) / self.present.spread
+                (1 - (<RobustAr>self.present.model).blend) / self.present.spread
             ) * (forecast - best.estimate)
         if kind == ORDINARY:
             return kind
         if kind == INNOVATIONAL:
-            # In a persistent signal a shock fades slowly and resembles a shift, so the odds matter:
-            # chance explains no residual of twice the threshold, and earlier shocks foretell more.
-            prior_cost = 4 * log(1 + self.shocks) - (5 if misfit > 4 * self.threshold**2 else 0)
+            prior_cost = SHOCK_WEIGHT * log(1 + self.shocks)
+            if misfit > LARGE_RESIDUAL * self.threshold**2:
+                prior_cost -= LARGE_RESIDUAL_BONUS
         if beyond:
             other = self.best_shift(best.cost - prior_cost)
-            # A shift that needs further outliers to excuse it is more likely none, or a patch.
+            # A shift that leaves further outliers is more likely no shift, but a patch of outliers.
             prior_cost += self.threshold**2 * max(other.rejected - best.rejected, 0)
             if other.cost < best.cost - prior_cost and min(best.accepted, other.rejected) < RECOVERY:
                 kind, best, self.size = LEVEL_SHIFT, other, other.estimate
@@ -63,9 +81,8 @@ cdef class OutlierTest:
             self.size = value - best.estimate
             if best.accepted >= RECOVERY:
                 return kind
-        # A false shift moves every later sample, so it must beat a change by more than others do.
-        cdef double penalty = (1.5 if kind == LEVEL_SHIFT else 3) * self.threshold**2
-        return CHANGE if self.has_changed(best, penalty) else kind
+        cdef double penalty = CHANGE_BESIDE_SHIFT if kind == LEVEL_SHIFT else CHANGE_BESIDE_OUTLIER
+        return CHANGE if self.has_changed(best, penalty * self.threshold**2) else kind
 
     cdef Path cost_of(self, OutlierKind kind, double shift) noexcept:
         cdef ArKalmanFilter trial = <ArKalmanFilter>self.trials[0]
@@ -77,7 +94,7 @@ cdef class OutlierTest:
             cost += INNOVATIONAL_PENALTY
             trial.impose(value)
         else:
-            cost = 2 * cost if kind == LEVEL_SHIFT else 0
+            cost = SHIFT_COST * cost if kind == LEVEL_SHIFT else 0
             cost += squared_error(trial, value, self.scale) + log(trial.spread)
             trial.observe(value)
         cdef Path path = self.follow(0, 1, self.offset + shift, kind)
@@ -87,10 +104,10 @@ cdef class OutlierTest:
     cdef Path best_shift(self, double rival) noexcept:
         """The path of a level shift, with its size as the estimate."""
         cdef double shift = self.slots[0] - self.offset - self.present.forecast
-        cdef double lower, higher, bend, step = 0.5 * self.scale
+        cdef double lower, higher, bend, step = SHIFT_STEP * self.scale
         cdef Path path, refined
         path.cost, path.estimate, path.rejected, path.accepted = INFINITY, shift, 0, 0
-        if rival <= 2 * self.threshold**2:
+        if rival <= SHIFT_COST * self.threshold**2:
             return path
         path = self.cost_of(LEVEL_SHIFT, shift)
         path.estimate = shift
@@ -98,7 +115,7 @@ cdef class OutlierTest:
         lower = self.cost_of(LEVEL_SHIFT, shift - step).cost
         higher = self.cost_of(LEVEL_SHIFT, shift + step).cost
         bend = lower + higher - 2 * path.cost
-        if bend > 0 and fabs(lower - higher) < 20 * bend:
+        if bend > 0 and fabs(lower - higher) < 2 * FARTHEST_REFINEMENT * bend:
             shift += step * (lower - higher) / (2 * bend)
             refined = self.cost_of(LEVEL_SHIFT, shift)
             if refined.cost < path.cost:
@@ -166,7 +183,8 @@ cdef class OutlierTest:
             squares += squared_error(trial, value, self.scale)
             cost += log(trial.spread)
             self.wider_scale = max(self.wider_scale,
-                                   0.5 * fabs(value - trial.forecast) / sqrt(trial.spread))
+                                   fabs(value - trial.forecast) / LARGEST_NEW_ERROR / sqrt(trial.spread))
             trial.observe(value)
         cost += present * (1 + log(max(squares / present, 1.0)))
+        # It has also failed if two samples in three are outliers.
         return present >= FEWEST and (cost < best.cost or 3 * best.rejected >= 2 * present)

@@ -1,8 +1,7 @@
-cdef class RobustAr:
-    cdef Py_ssize_t max_order, order
-    cdef double[::1] polynomial  # (1, -φ1, ..., -φp)
-    cdef double mean
-    cdef double variance  # Of a sample, in innovation variances.
+from stream_acf._core.arma.ar_kalman cimport Autoregression
+
+
+cdef class RobustAr(Autoregression):
     cdef double resolution  # A residual this small may be mere rounding.
     cdef double blend  # See `whitest_blend`.
     cdef double[::1] errors, pacf  # Work space.

@@ -5,8 +5,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from stream_acf._core.arma.burg cimport Fit, fit_series
-from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
 from stream_acf._core.arma.levinson cimport step_up
+from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
 
 import numpy as np
 
@@ -18,14 +18,12 @@ cdef double MAD_TO_SD = 1.4826
 
 
 @cython.final
-cdef class RobustAr:
+cdef class RobustAr(Autoregression):
     """Fits series of up to `longest` slots, with NaN for their gaps."""
 
     def __cinit__(self, Py_ssize_t max_order, Py_ssize_t longest):
-        self.max_order, self.variance, self.resolution = max_order, 1, 1e-300
-        self.polynomial, self.pacf = np.zeros((2, max_order + 1))
+        self.resolution, self.pacf = 1e-300, np.zeros(max_order + 1)
         self.errors = np.empty(2 * longest)
-        self.polynomial[0] = 1
 
     cdef int fit(self, const double *series, Py_ssize_t count) except -1:
         """Fit the order with the lowest AIC. A series without a sample changes nothing."""
@@ -79,7 +77,7 @@ cdef class RobustAr:
 
     cdef dict export(self):
         return {
-            "order": self.order, "polynomial": saved_array(&self.polynomial[0], self.order + 1),
+            "order": self.order, "polynomial": to_array(&self.polynomial[0], self.order + 1),
             "mean": self.mean, "variance": self.variance, "resolution": self.resolution,
             "hindsight": self.blend,
         }

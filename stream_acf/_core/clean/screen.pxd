@@ -46,6 +46,3 @@ cdef class Screen:
     cdef int refit(self) except -1
     cdef dict export(self)
     cdef int restore(self, state) except -1
-
-
-cdef Py_ssize_t load_slots(state, str name, double[::1] target, double largest) except -1

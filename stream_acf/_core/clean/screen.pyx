@@ -5,11 +5,11 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
 from libc.string cimport memmove
 
-from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
-from stream_acf._core.dispatch cimport LARGEST
 from stream_acf._core.clean.outlier_test cimport (
     ADDITIVE, CHANGE, INNOVATIONAL, LEVEL_SHIFT, ORDINARY, squared_error,
 )
+from stream_acf._core.dispatch cimport LARGEST
+from stream_acf._core.stored cimport load_array, load_slots, stored_count, stored_number, to_array
 
 import numpy as np
 
@@ -255,8 +255,8 @@ cdef class Screen:
         return {
             "slots": self.slots, "model": self.model.export(), "filter": self.filter.export(),
             "scale": self.scale, "offset": self.offset, "information": self.information,
-            "echo": saved_array(&self.response[0], len(self.response)),
-            "history": saved_array(&self.history[0], self.length),
+            "echo": to_array(&self.response[0], len(self.response)),
+            "history": to_array(&self.history[0], self.length),
             "due": self.due, "trusted": self.trusted,
             "gaps": self.gaps, "filling": self.filling, "repeats": self.repeats, "calm": self.tiny_run,
             "last": None if isnan(self.last) else self.last, "last_step": self.last_step,
@@ -272,7 +272,7 @@ cdef class Screen:
         self.offset = stored_number(state, "offset", -1e300, 1e300)
         self.information = stored_number(state, "information", 0, MEMORY)
         load_array(state, "echo", &self.response[0], len(self.response), -FARTHEST, FARTHEST)
-        self.length = load_slots(state, "history", self.history, 1e300)
+        self.length = load_slots(state, "history", &self.history[0], len(self.history), 1e300)
         self.due = stored_count(state, "due", 2 * len(self.history))
         self.trusted = stored_count(state, "trusted", 1)
         self.gaps = stored_count(state, "gaps", OUTAGE)
@@ -287,12 +287,3 @@ cdef class Screen:
         self.equal_steps = stored_count(state, "equal_steps", EQUAL_STEPS)
         self.quantum = stored_number(state, "quantum", 0, 2 * LARGEST)
         return 0
-
-
-cdef Py_ssize_t load_slots(state, str name, double[::1] target, double largest) except -1:
-    """Load samples and gaps into the start of `target`, and return their number."""
-    values = np.asarray(state[name], np.float64)
-    if values.ndim != 1 or len(values) > len(target) or np.any(np.abs(values) > largest):
-        raise ValueError(f"{name} must hold at most {len(target)} samples or gaps")
-    np.asarray(target)[: len(values)] = values
-    return len(values)

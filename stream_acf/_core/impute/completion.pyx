@@ -16,10 +16,11 @@ cimport numpy as cnp
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
-from stream_acf._core.impute.edges cimport joined, one_edge, restored
-from stream_acf._core.impute.draws cimport impute
+from stream_acf._core.acf.store cimport admit, fill_gaps, leading_gaps
 from stream_acf._core.dispatch cimport SCALE, Spread, allocate, release, simd
-from stream_acf._core.acf.store cimport admit, field, fill_gaps, leading_gaps, to_array
+from stream_acf._core.impute.draws cimport impute
+from stream_acf._core.impute.edges cimport joined, one_edge, restored
+from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
 

@@ -11,8 +11,8 @@ from libc.math cimport isnan, sqrt
 from libc.stdint cimport uint64_t
 
 from stream_acf._core.arma.burg cimport Fit, fit_series
-from stream_acf._core.dispatch cimport LARGEST, SCALE, Spread, allocate, clip, release, simd
 from stream_acf._core.arma.levinson cimport step_up
+from stream_acf._core.dispatch cimport LARGEST, SCALE, Spread, allocate, clip, release, simd
 
 cdef enum:
     MOST_ROUNDS = 6

@@ -9,7 +9,7 @@ cimport numpy as cnp
 from libc.math cimport exp2, hypot, isfinite
 from libc.string cimport memcpy
 
-from stream_acf._core.acf.store cimport field, to_array
+from stream_acf._core.stored cimport field, to_array
 
 cnp.import_array()
 

@@ -4,12 +4,12 @@ cimport cython
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
-from stream_acf._core.impute.completion cimport Completion, append
-from stream_acf._core.dispatch cimport LARGEST, allocate, check_interrupt, release, simd
-from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport Totals, leading_gaps
+from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.window_store cimport WindowStore
+from stream_acf._core.dispatch cimport LARGEST, allocate, check_interrupt, release, simd
+from stream_acf._core.impute.completion cimport Completion, append
 
 cdef enum:
     SHORTEST_STRIDE = 1024

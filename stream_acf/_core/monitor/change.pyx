@@ -4,15 +4,14 @@
 cimport cython
 from libc.math cimport NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
-from libc.string cimport memmove, memset
+from libc.string cimport memmove
 
-from stream_acf._core.monitor.detector cimport (
-    Detector, load_array, saved_array, stored_count, stored_number,
-)
-from stream_acf._core.monitor.whiteness cimport Evidence
-from stream_acf._core.arma.kalman cimport close_slot, open_slot, revise
+from stream_acf._core.arma.ar_kalman cimport ArKalmanFilter, Autoregression
 from stream_acf._core.dispatch cimport LARGEST, clip
+from stream_acf._core.monitor.detector cimport Detector
+from stream_acf._core.monitor.whiteness cimport Evidence
 from stream_acf._core.samples cimport sample
+from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
 
 import sys
 
@@ -37,46 +36,45 @@ cdef double FINITE = sys.float_info.max
 
 @cython.final
 cdef class Predictor:
-    """The Kalman filter of an AR model: its residuals stay white across gaps.
+    """The residuals of an AR model of (x - mean) / scale, which stay white across gaps and spikes."""
 
-    `values` holds the latest slots, newest first, as (x - mean) / scale. `covariance` is that of
-    their errors, in innovation variances, and is zero once the last gap has left.
-    """
-
+    cdef ArKalmanFilter filter
     cdef double mean, scale
     cdef double variance  # Of the recent residuals.
-    cdef double outliers  # A fading count of outliers.
-    cdef double[::1] coefficients, values, covariance, gain
+    cdef double outliers  # A fading count of them.
     cdef Py_ssize_t order, gaps
-    cdef Py_ssize_t unsure  # Slots until the last gap has left.
 
     def __cinit__(self, double mean, double scale, coefficients):
         # White noise is AR(1) with a zero coefficient, which saves the loops a special case.
         self.order = max(len(coefficients), 1)
         if self.order > MOST_ORDER:
             raise ValueError(f"the AR order must be at most {MOST_ORDER}, got {self.order}")
-        self.coefficients, self.values, self.gain = np.zeros((3, self.order))
-        self.covariance = np.zeros(self.order * self.order)
-        np.asarray(self.coefficients)[: len(coefficients)] = coefficients
+        cdef Autoregression model = Autoregression(self.order)
+        polynomial = np.asarray(model.polynomial)
+        polynomial[1 : len(coefficients) + 1] = coefficients
+        polynomial[1:] *= -1
+        model.order, model.variance = self.order, UNKNOWN
         self.mean, self.scale, self.variance = mean, scale, 1
-        self.forget()
+        self.filter = ArKalmanFilter(model)
+        self.filter.forget()
 
     cdef double step(self, double x, bint changed) noexcept nogil:
         """Take a sample, and return its residual: NaN if there is none to trust."""
-        cdef double spread = self.predict()
-        cdef double value = clip((x - self.mean) / self.scale, FARTHEST)
-        cdef double residual = (value - self.values[0]) / sqrt(spread)
+        self.filter.predict()
+        cdef double spread = self.filter.spread, value = clip((x - self.mean) / self.scale, FARTHEST)
+        cdef double residual = (value - self.filter.forecast) / sqrt(spread)
         cdef double squared_error = residual * residual / self.variance
         self.gaps = 0
         if not fabs(residual) <= 1e20 * FARTHEST:
-            self.forget()
+            self.filter.forget()
             return NAN
         self.outliers = max(0.95 * self.outliers, 1e-9) + (squared_error > OUTLIER)
         if squared_error > OUTLIER and self.outliers < 2.5:
             # A spike or a real jump? Leave the slot open, and the next samples settle which.
-            self.miss(min(spread * squared_error, UNKNOWN))
+            self.filter.spread = min(spread * squared_error, UNKNOWN)
+            self.filter.miss()
             return NAN
-        self.observe(value, spread)
+        self.filter.observe(value)
         if spread > VAGUE:
             return NAN
         # Saturate, or the first residuals after a jump would inflate the scale and hide the rest.
@@ -89,43 +87,10 @@ cdef class Predictor:
         while count and self.gaps < self.order + OUTAGE:
             count -= 1
             self.gaps += 1
-            self.miss(self.predict())
+            self.filter.predict()
+            self.filter.miss()
             if self.gaps == self.order + OUTAGE:
-                self.forget()
-
-    cdef double predict(self) noexcept nogil:
-        """Open a slot that holds its forecast, and return the variance of the forecast's error."""
-        cdef Py_ssize_t i, order = self.order
-        cdef double forecast = 0
-        cdef double *phi = &self.coefficients[0]
-        cdef double *values = &self.values[0]
-        for i in range(order):
-            forecast += phi[i] * values[i]
-        memmove(values + 1, values, (order - 1) * sizeof(double))
-        values[0] = forecast
-        if not self.unsure:
-            return 1
-        self.unsure -= 1
-        return max(open_slot(&self.covariance[0], order, phi, 1, order, &self.gain[0]), 1.0)
-
-    cdef void observe(self, double value, double spread) noexcept nogil:
-        """Put the value in the open slot, and revise the estimates of the gaps before it."""
-        if self.unsure:
-            revise(&self.covariance[0], self.order, &self.values[0], value - self.values[0], spread)
-            close_slot(&self.covariance[0], self.order)
-        self.values[0] = value
-
-    cdef void miss(self, double spread) noexcept nogil:
-        self.covariance[0] = spread
-        self.unsure = self.order
-
-    cdef void forget(self) noexcept nogil:
-        cdef Py_ssize_t i
-        memset(&self.covariance[0], 0, self.order * self.order * sizeof(double))
-        for i in range(self.order):
-            self.values[i] = 0
-            self.covariance[i * (self.order + 1)] = UNKNOWN
-        self.unsure = self.order
+                self.filter.forget()
 
     def run(self, const double[::1] series not None):
         """Take a series with NaN for its gaps, and return its residuals."""
@@ -141,10 +106,10 @@ cdef class Predictor:
     cdef dict export(self):
         return {
             "mean": self.mean, "scale": self.scale, "variance": self.variance,
-            "strain": self.outliers, "gaps": self.gaps, "unsure": self.unsure,
-            "coefficients": saved_array(&self.coefficients[0], self.order),
-            "values": saved_array(&self.values[0], self.order),
-            "covariance": saved_array(&self.covariance[0], self.order * self.order),
+            "strain": self.outliers, "gaps": self.gaps, "unsure": self.filter.unsure,
+            "coefficients": -np.asarray(self.filter.model.polynomial)[1:],
+            "values": to_array(&self.filter.values[0], self.order),
+            "covariance": to_array(&self.filter.covariance[0], self.order * self.order),
         }
 
 
@@ -157,10 +122,11 @@ cdef Predictor restored_predictor(state):
     new.variance = stored_number(state, "variance", 1e-60, FINITE)
     new.outliers = stored_number(state, "strain", 0, 21)
     new.gaps = stored_count(state, "gaps", new.order + OUTAGE)
-    new.unsure = stored_count(state, "unsure", new.order)
-    load_array(state, "coefficients", &new.coefficients[0], new.order, -FINITE, FINITE)
-    load_array(state, "values", &new.values[0], new.order, -FINITE, FINITE)
-    load_array(state, "covariance", &new.covariance[0], new.order * new.order, -FINITE, FINITE)
+    new.filter.unsure = stored_count(state, "unsure", new.order)
+    if len(state["coefficients"]) != new.order or not np.isfinite(state["coefficients"]).all():
+        raise ValueError(f"coefficients must hold {new.order} finite numbers")
+    load_array(state, "values", &new.filter.values[0], new.order, -FINITE, FINITE)
+    load_array(state, "covariance", &new.filter.covariance[0], new.order * new.order, -FINITE, FINITE)
     return new
 
 
@@ -288,7 +254,7 @@ cdef class Baseline(Detector):
         if not self.watching:
             return state | {
                 "places": np.array(self.places[: self.count]),
-                "values": saved_array(&self.values[0], self.count),
+                "values": to_array(&self.values[0], self.count),
             }
         return state | {
             "predictor": self.predictor.export(), "evidence": self.evidence.export(),

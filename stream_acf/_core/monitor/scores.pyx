@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdlib cimport qsort
 
-from stream_acf._core.monitor.detector cimport load_array, saved_array, stored_count, stored_number
 from stream_acf._core.dispatch cimport LARGEST, LARGEST_SCORE, clip
+from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
 
 cdef enum:
     # Roughly how many samples each running estimate remembers.
@@ -123,7 +123,7 @@ cdef class Scorer:
     cdef dict export(self):
         return {
             "centre": self.centre, "scale": self.scale, "bias": self.bias, "seen": self.seen,
-            "recent": saved_array(self.recent, WARM_UP), "taken": self.taken,
+            "recent": to_array(self.recent, WARM_UP), "taken": self.taken,
             "last": self.last, "run": self.run, "usual_run": self.usual_run,
             "changes": self.changes, "lowest": self.lowest, "highest": self.highest,
             "trial": self.trial, "trial_sum": self.trial_sum,

@@ -4,9 +4,10 @@ from libc.math cimport fmax, fmin, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
 
-from stream_acf._core.monitor.detector cimport Detector, load_array, stored_count, stored_number
 from stream_acf._core.dispatch cimport *
+from stream_acf._core.monitor.detector cimport Detector
 from stream_acf._core.monitor.scores cimport Scorer
+from stream_acf._core.stored cimport load_array, stored_count, stored_number
 
 import numpy as np
 
@@ -42,7 +43,7 @@ cdef class Evidence(Detector):
             self.advance(1)
             return False
         if self.gaps >= OUTAGE:
-            self.scorer.doubt()
+            self.scorer.start_trial()
         self.gaps = 0
         self.slots += 1
         self.idle += 1

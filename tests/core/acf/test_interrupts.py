@@ -2,12 +2,13 @@
 
 import itertools
 import signal
+from threading import Event, Thread
 import sys
 
 import numpy as np
 import pytest
 
-from stream_acf import rolling
+from stream_acf import Correlogram, rolling
 from tests.checks import assert_alike, fed
 from tests.streams import ar1, with_gaps, with_outages
 
@@ -68,3 +69,24 @@ def test_an_interrupted_imputing_call_takes_nothing(nlags, mode):
     assert correlogram.to_bytes() == before
     correlogram.update_many(xs[1000:])
     assert_alike(correlogram.get(), fed(xs, nlags, missing="impute", **mode).get())
+
+
+def test_an_interrupted_wait_for_another_thread_leaves_the_guard_working():
+    correlogram, begun, go_on = Correlogram(300, missing="impute"), Event(), Event()
+
+    def slowly():
+        yield from [1.0, 2.0] * 100_000
+        begun.set()
+        go_on.wait(60)
+
+    writer = Thread(target=correlogram.update_many, args=[slowly()])
+    writer.start()
+    try:
+        assert begun.wait(60)
+        interrupt(lambda: correlogram.update(5.0))
+        assert correlogram.get().n == 0
+    finally:
+        go_on.set()
+        writer.join()
+    correlogram.update(1.5)
+    assert (correlogram.get().n, correlogram.get().mean) == (200_001, pytest.approx(1.5))
