@@ -12,6 +12,7 @@ import numpy as np
 
 MOST_LAGS = 100_000
 LARGEST_WINDOW = 10**8
+MOST_ALARMS = 10_000  # A feed keeps this many between two calls of `pop_alarms`.
 FUNCTIONS = ("acf", "pacf", "iacf")
 
 

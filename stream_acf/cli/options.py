@@ -23,7 +23,7 @@ from stream_acf.stages import TimeGrid
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.feed._options import Monitor
+    from stream_acf._monitor_kinds import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
 

@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
-from stream_acf.monitors import ChangeMonitor, WhitenessMonitor
 from stream_acf.stages import Cleaner, Difference, TimeGrid
-
-Monitor = WhitenessMonitor | ChangeMonitor
-MONITORS: dict[str, type[Monitor]] = {"whiteness": WhitenessMonitor, "change": ChangeMonitor}
 
 
 def grid(step: Any, lateness: Any) -> TimeGrid | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.stateful import Stateful
 from stream_acf.correlogram import Correlogram
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Feed"]
 
-_MOST_ALARMS = 10_000
 _FEW = 4  # Up to this many samples are quicker one by one than as an array.
 
 
@@ -86,7 +86,7 @@ class Feed(Stateful):
         lateness: DurationLike | None = None,
         diff: int | Iterable[int] = (),
         clean: bool | Cleaner = False,
-        monitor: str | _options.Monitor | None = None,
+        monitor: str | Monitor | None = None,
     ) -> None:
         self._grid = _options.grid(step, lateness)
         self._correlogram = Correlogram(
@@ -296,7 +296,7 @@ class Feed(Stateful):
 
     def _keep(self, alarms: list[Alarm]) -> None:
         self._alarms += alarms
-        del self._alarms[:-_MOST_ALARMS]
+        del self._alarms[: -checks.MOST_ALARMS]
 
     def _parameters(self) -> dict[str, Any]:
         return {
@@ -334,7 +334,7 @@ class Feed(Stateful):
         feed._correlogram = Correlogram._restore(state["correlogram"])
         feed._monitor = None
         if (monitor := state["monitor"]) is not None:
-            kinds = {kind._KIND: kind for kind in _options.MONITORS.values()}
+            kinds = {kind._KIND: kind for kind in MONITORS.values()}
             feed._monitor = part(kinds[monitor["kind"]], monitor["state"])
         feed._alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         feed._used, feed._invalid, feed._skipped, feed._undefined = (

@@ -15,7 +15,7 @@ from stream_acf.monitors.alarm import Alarm
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two looks for Ctrl-C.
 
 
-class _Monitor(Stateful):
+class BaseMonitor(Stateful):
     """A subclass sets `_KIND`, and defines `__init__` and `_new_detector`.
 
     Its `__init__` checks its arguments, and passes them all on by name.
@@ -149,7 +149,7 @@ def _checked_interval(value: float) -> float:
     return int(interval) if interval.is_integer() and interval < 2**53 else interval
 
 
-def _checked_tolerance(value: float) -> float:
+def checked_tolerance(value: float) -> float:
     tolerance = checks.real("tolerance", value)
     if not 0 <= tolerance < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, got {value!r}")

@@ -7,25 +7,18 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stream_acf._core.arma import levinson
-from stream_acf._core.monitor.change import HIGHEST_ORDER, Baseline, Predictor
+from stream_acf._core.monitor.change import Baseline
 from stream_acf._util import checks
-from stream_acf.correlogram import Correlogram
-from stream_acf.monitors._base import _checked_tolerance, _Monitor
+from stream_acf.monitors._base import BaseMonitor, checked_tolerance
+from stream_acf.monitors._baseline import fit_baseline
 
 __all__ = ["ChangeMonitor"]
 
-_Array = NDArray[np.float64]
-
 _SHORTEST_BASELINE, _LONGEST_BASELINE = 30, 10**6
-_FEWEST_PAIRS = 20
-_SPIKE = 6  # In upper quartiles of the step between samples.
-_ROUNDS, _MOST_ROUNDS, _DRAWS = 30, 300, 4  # Of Monte Carlo EM, which gaps slow down.
 
 
-class ChangeMonitor(_Monitor):
+class ChangeMonitor(BaseMonitor):
     """Raises an alarm when a stream's correlation structure leaves that of its baseline.
 
     It fits an AR model to the first `baseline` samples, then watches the model's residuals as
@@ -80,7 +73,7 @@ class ChangeMonitor(_Monitor):
             nlags,
             false_alarm_every,
             baseline=checks.window_size(baseline, nlags, "baseline"),
-            tolerance=None if tolerance is None else _checked_tolerance(tolerance),
+            tolerance=None if tolerance is None else checked_tolerance(tolerance),
             rebaseline=bool(rebaseline),
         )
 
@@ -113,148 +106,5 @@ class ChangeMonitor(_Monitor):
         return self._detector.tolerance if self._detector.watching else math.nan
 
     def _new_detector(self) -> Baseline:
-        learn = partial(_learn, self.nlags, self.tolerance)
+        learn = partial(fit_baseline, self.nlags, self.tolerance)
         return Baseline(self.nlags, self.baseline, self.false_alarm_every, self.rebaseline, learn)
-
-
-def _learn(
-    nlags: int, tolerance: float | None, slots: NDArray[np.int64], values: _Array
-) -> tuple[Predictor, _Array, float] | None:
-    """Return a predictor that has seen the baseline, its residuals and their tolerance."""
-    # Twice the lags watched, since an AR model needs a long tail to whiten a moving average.
-    most = min(2 * max(nlags, 20), len(values) // 5, HIGHEST_ORDER)
-    series = _on_grid(slots, values, most)
-    cleaned = series.copy()
-    cleaned[np.flatnonzero(~np.isnan(series))[_spikes(values)]] = np.nan
-    pairs = _pairs(cleaned, most)
-    if pairs < _FEWEST_PAIRS or np.nanmax(cleaned) - np.nanmin(cleaned) < 1e-290:
-        return None
-    mean, scale, coefficients = _fit(cleaned, most, pairs)
-    predictor = Predictor(mean, scale, coefficients)
-    residuals = predictor.run(series)
-    if tolerance is None:
-        needed = max(_fitting_error(coefficients, pairs), _misfit(residuals, nlags, pairs))
-        tolerance = min(needed, 0.9)
-    return predictor, residuals, tolerance
-
-
-def _fitting_error(coefficients: _Array, pairs: int) -> float:
-    """How much correlation the sampling error of these coefficients leaves in later residuals.
-
-    The largest of p normal errors is about sqrt(2 log p) standard errors. The term in 1 / pairs was
-    set by simulation: a short baseline shows too little of a seasonal or slowly wandering signal.
-    """
-    order = max(len(coefficients), 1)
-    standard_errors = max(1.5, math.sqrt(2 * math.log(order)))
-    persistence = max(float(coefficients.sum()), 0)
-    return standard_errors / math.sqrt(pairs) + (order + 10 * persistence) / pairs
-
-
-def _misfit(residuals: _Array, nlags: int, pairs: int) -> float:
-    """The largest correlation that the model leaves in its own baseline, less a standard error."""
-    present = residuals[~np.isnan(residuals)]
-    if len(present) < _FEWEST_PAIRS:
-        return 0
-    # The evidence rests on clipped residuals, whose correlations differ unless they are Gaussian.
-    correlogram = Correlogram(nlags, missing="conservative")
-    correlogram.update_many(np.clip(residuals, *np.quantile(present, [0.025, 0.975])))
-    largest = float(np.nan_to_num(np.abs(correlogram.get().acf()[1:])).max())
-    return largest * len(present) / pairs - 1 / math.sqrt(pairs)
-
-
-def _on_grid(slots: NDArray[np.int64], values: _Array, longest_gap: int) -> _Array:
-    """Put the values in their slots, NaN between them, with every outage cut short."""
-    places = np.cumsum(np.minimum(np.diff(slots, prepend=slots[0]), longest_gap + 1))
-    series = np.full(places[-1] + 1, np.nan)
-    series[places] = values
-    return series
-
-
-def _spikes(values: _Array) -> NDArray[np.bool_]:
-    """Mark what lies far from the median of its neighbours. A step does not."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "reflect"), 7)
-    usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
-    distances = np.abs(values - np.median(windows, axis=1))
-    return np.asarray((distances > _SPIKE * usual_step) & (usual_step > 0))
-
-
-def _pairs(series: _Array, nlags: int) -> int:
-    """The number of observed pairs behind a correlation, at the lag that has most."""
-    present = ~np.isnan(series)
-    return max(int(np.sum(present[k:] & present[:-k])) for k in range(1, nlags + 1))
-
-
-def _burg(rows: _Array, most: int, size: int) -> _Array:
-    """Return the PACF that the rows share, by Burg's method, up to the order that minimises AICc.
-
-    Yule-Walker would leave a smooth signal's residuals correlated, because of its end effects.
-    Cleaner's Burg fit cannot serve: it skips what spans a gap, where this one pools filled copies.
-    """
-    pacf = np.zeros(most + 1)
-    pacf[0] = 1
-    forward = backward = rows
-    floor = 1e-14 * np.vdot(rows, rows)
-    for order in range(1, most + 1):
-        forward, backward = forward[:, 1:].copy(), backward[:, :-1].copy()
-        energy = np.vdot(forward, forward) + np.vdot(backward, backward)
-        if energy <= floor:
-            break
-        pacf[order] = np.clip(2 * np.vdot(forward, backward) / energy, -1 + 1e-9, 1 - 1e-9)
-        forward, backward = forward - pacf[order] * backward, backward - pacf[order] * forward
-    orders = np.arange(most + 1)
-    costs = np.log(levinson.error_variances(pacf)) + 2 * orders / np.maximum(size - orders - 1, 1)
-    return pacf[: np.argmin(costs) + 1]
-
-
-def _draw_gaps(series: _Array, pacf: _Array, variance: float, noise: _Array) -> _Array:
-    """Return copies of the series, the gaps drawn from their law given the model and the rest."""
-    from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
-
-    polynomial = levinson.ar_polynomial(pacf)
-    order, last = len(pacf) - 1, len(series) - 1
-    gaps = np.flatnonzero(np.isnan(series))
-    known = np.pad(np.nan_to_num(series), order)
-    # The inverse covariance is Q[i, i+d] = Σ a[k] a[k+d], with k up to the distance to either end.
-    sums = np.zeros((order + 2, order + 1))
-    for lag in range(order + 1):
-        sums[lag] = np.cumsum(polynomial * np.pad(polynomial[lag:], (0, lag)))
-
-    def precision(first: NDArray[np.intp], second: NDArray[np.intp]) -> _Array:
-        reach = np.clip(np.minimum(first, last - second), 0, order)
-        return np.asarray(sums[np.minimum(second - first, order + 1), reach])
-
-    band, pull = np.zeros((order + 1, len(gaps))), np.zeros(len(gaps))
-    band[order] = precision(gaps, gaps) * (1 + 1e-12)
-    for lag in range(1, order + 1):
-        band[order - lag, lag:] = precision(gaps[:-lag], gaps[lag:])
-        pull -= precision(gaps - lag, gaps) * known[gaps + order - lag]
-        pull -= precision(gaps, gaps + lag) * known[gaps + order + lag]
-    root = cholesky_banded(band)
-    spread = math.sqrt(variance) * solve_banded((0, order), root, noise).T
-    rows = np.tile(series, (len(spread), 1))
-    rows[:, gaps] = cho_solve_banded((root, False), pull) + spread
-    return rows
-
-
-def _fit(series: _Array, most: int, size: int) -> tuple[float, float, _Array]:
-    """Return the mean, the innovations' standard deviation and the AR coefficients.
-
-    With gaps, it fits the model and draws the gaps in turn (Monte Carlo EM).
-    """
-    mean = float(np.nanmean(series))
-    unit = float(np.nanmax(np.abs(series - mean)))
-    series = (series - mean) / unit
-    gaps = np.isnan(series)
-    places = np.arange(len(series))
-    rows = np.interp(places, places[~gaps], series[~gaps])[np.newaxis]
-    # NumPy keeps this generator's stream fixed, so the same baseline gives the same model.
-    random = np.random.RandomState(0)
-    rounds = min(math.ceil(_ROUNDS * gaps.mean() ** 0.5 / (1 - gaps.mean())), _MOST_ROUNDS)
-    for rounds_left in range(rounds, -1, -1):
-        # The straight lines that first fill the gaps are too smooth: AR(1) rounds roughen them.
-        pacf = _burg(rows, 1 if rounds_left > 0.75 * rounds else most, size)
-        variance = float(np.mean(rows**2) * levinson.error_variances(pacf)[-1])
-        if rounds_left:
-            noise = random.standard_normal((np.count_nonzero(gaps), _DRAWS))
-            rows = _draw_gaps(series, pacf, variance, noise)
-    return mean, unit * math.sqrt(variance), -levinson.ar_polynomial(pacf)[1:]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from stream_acf._core.monitor.whiteness import Evidence
-from stream_acf.monitors._base import _checked_tolerance, _Monitor
+from stream_acf.monitors._base import BaseMonitor, checked_tolerance
 
 __all__ = ["WhitenessMonitor"]
 
 
-class WhitenessMonitor(_Monitor):
+class WhitenessMonitor(BaseMonitor):
     """Raises an alarm when a stream, such as a model's residuals, stops being white noise.
 
     It can be read after every sample for ever. The noise may have any level, scale and
@@ -42,7 +42,7 @@ class WhitenessMonitor(_Monitor):
     def __init__(
         self, nlags: int = 20, *, false_alarm_every: float = 100_000, tolerance: float = 0.0
     ) -> None:
-        super().__init__(nlags, false_alarm_every, tolerance=_checked_tolerance(tolerance))
+        super().__init__(nlags, false_alarm_every, tolerance=checked_tolerance(tolerance))
 
     @property
     def tolerance(self) -> float:

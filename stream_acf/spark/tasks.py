@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stream_acf._util.checks import MOST_ALARMS
 from stream_acf._util.durations import DAY, duration
 from stream_acf.feed import Feed
-from stream_acf.feed.single import _MOST_ALARMS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -89,8 +89,8 @@ def _learn(feed: Feed, rows: pd.DataFrame) -> list[Row]:
     values, times = (rows[name].to_numpy(float, na_value=np.nan) for name in ("value", "time"))
     order = _order(values, times, duration("step", feed.step).seconds)
     alarms = []
-    for start in range(0, len(order), _MOST_ALARMS):  # A feed keeps no more between two calls.
-        part = order[start : start + _MOST_ALARMS]
+    for start in range(0, len(order), MOST_ALARMS):  # A feed keeps no more between two calls.
+        part = order[start : start + MOST_ALARMS]
         feed.learn_many(values[part], times[part])
         alarms += _alarms(feed)
     return alarms

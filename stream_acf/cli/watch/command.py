@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_acf._monitor_kinds import MONITORS
 from stream_acf._util.durations import elapsed
 from stream_acf.cli import pictures
 from stream_acf.cli.messages import note
@@ -20,7 +21,6 @@ from stream_acf.cli.options import shared_flags
 from stream_acf.cli.watch.events import JsonLines, PlainLines
 from stream_acf.cli.watch.loop import Loop
 from stream_acf.cli.watch.plan import ConflictError, Plan, resumed
-from stream_acf.feed._options import MONITORS
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 

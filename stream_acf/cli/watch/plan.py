@@ -12,10 +12,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._monitor_kinds import MONITORS
 from stream_acf._util.durations import duration
 from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed._options import MONITORS
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.sources.follow import FileSource, PipeSource
 
