@@ -74,6 +74,11 @@ class Correlogram(Accumulator[Snapshot], Stateful):
             return f"correlogram_{self.nlags}_half_life_{self.half_life:g}"
         return f"correlogram_{self.nlags}"
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A new dict of the arguments that make an empty correlogram like this one."""
+        return {name: getattr(self, name) for name in _PARAMETERS}
+
     def skip(self, count: int) -> None:
         """Take `count` gaps at once, in a time bounded by the lags or the window."""
         self._skip(checks.integer("count", count, 0))
@@ -82,7 +87,7 @@ class Correlogram(Accumulator[Snapshot], Stateful):
         """Take in all that `later` has seen, as if it had come after this one's own samples."""
         if not isinstance(later, Correlogram):
             raise TypeError(f"can only merge a Correlogram, got {type(later).__name__}")
-        for name, own in self._parameters().items():
+        for name, own in self.parameters.items():
             if own != getattr(later, name):
                 raise ValueError(
                     f"cannot merge {name}={own!r} with {name}={getattr(later, name)!r}"
@@ -99,12 +104,12 @@ class Correlogram(Accumulator[Snapshot], Stateful):
 
     def clone(self) -> Self:
         """Return a correlogram with the same parameters and no data."""
-        return self._fresh(self._parameters())
+        return self._fresh(self.parameters)
 
     def __repr__(self) -> str:
         given = [
             f"{name}={value!r}"
-            for name, value in self._parameters().items()
+            for name, value in self.parameters.items()
             if value not in (None, "pairwise")
         ]
         return f"{type(self).__name__}({', '.join(given)})"
@@ -113,9 +118,6 @@ class Correlogram(Accumulator[Snapshot], Stateful):
         # A subclass may have attributes of its own.
         return (*super().__reduce__(), self.__dict__ or None)
 
-    def _parameters(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PARAMETERS}
-
     @classmethod
     def _fresh(cls, parameters: dict[str, Any]) -> Self:
         correlogram = cls.__new__(cls)
@@ -123,7 +125,7 @@ class Correlogram(Accumulator[Snapshot], Stateful):
         return correlogram
 
     def _export(self) -> dict[str, Any]:
-        return {"parameters": self._parameters(), "contents": self._export_contents()}
+        return {"parameters": self.parameters, "contents": self._export_contents()}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:

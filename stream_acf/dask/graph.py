@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
 
 _BRANCHES = 8
-_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 
 
 def correlogram(
@@ -59,7 +58,7 @@ def correlogram(
     array([1.   , 0.7  , 0.412])
     """
     for name in options:
-        checks.choice("an option", name, _PARAMETERS)
+        checks.choice("an option", name, tasks.CORRELOGRAM_PARAMETERS)
     job, pieces, _ = _summarise(data, column, time, key, Feed(step=step, **options))
     result: Delayed = delayed(job.correlograms)(pieces)
     return result
@@ -154,10 +153,11 @@ def _table(data: Any, column: Hashable, time: Hashable, key: Hashable) -> tuple[
 
 
 def _expect_mergeable(template: Feed) -> None:
-    settings = template._grid._settings if template._grid else {}
+    parameters = template.parameters
+    settings = parameters["step"].parameters if template.step else {}
     if (
-        template._difference
-        or template._cleaner
+        parameters["diff"]
+        or parameters["clean"]
         or settings.get("fill")
         or settings.get("duplicates", "mean") != "mean"
     ):

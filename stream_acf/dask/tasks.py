@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._core.samples import as_samples
+from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import as_times
 from stream_acf.correlogram import Correlogram
 from stream_acf.dask.stretch import Stretch
@@ -19,6 +20,8 @@ from stream_acf.feed import Feed, FeedGroup
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+CORRELOGRAM_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 
 
 class Piece(NamedTuple):
@@ -51,29 +54,30 @@ class Job:
     def summarise(self, partition: Any, index: int) -> Pieces:
         """Summarise a partition whose rows, like the partitions, are in time order."""
         values = partition if self.column is None else partition[self.column]
-        pieces = {}
+        pieces, empty = {}, self._empty()
         for key, rows in self._keys(partition):
-            correlogram = self.template._correlogram.clone()
+            correlogram = empty.clone()
             correlogram.update_many(values if key is None else values.iloc[rows])
             pieces[key] = [Piece(index, index, 1, correlogram)]
         return pieces
 
     def summarise_timed(self, partition: Any, origins: dict[Hashable, float]) -> Pieces:
         """Summarise a partition whose rows are in any order."""
-        assert self.template._grid is not None
+        axis, empty = self._axis(), self._empty()
+        assert axis is not None
         all_values, all_times = as_samples(partition[self.column]), self._times(partition)
         pieces = {}
         for key, rows in self._keys(partition):
             values, times = all_values[rows], all_times[rows]
-            if (weekend := self.template._grid._on_weekend(times)).any():
+            if (weekend := axis.on_weekend(times)).any():
                 values, times = values[~weekend], times[~weekend]
                 if not len(times):
                     continue
             if (times[1:] < times[:-1]).any():
                 in_time = np.argsort(times, kind="stable")
                 values, times = values[in_time], times[in_time]
-            slots = self.template._grid._slots_of(times, origins[key])
-            stretch = Stretch.of(slots, values, self.template._correlogram)
+            slots = axis.slots_of(times, origins[key])
+            stretch = Stretch.of(slots, values, empty)
             pieces[key] = [Piece(times[0], times[-1], 1, stretch)]
         return pieces
 
@@ -84,20 +88,27 @@ class Job:
             for key, [piece] in pieces.items()
         }
         if self.key is None:
-            return found.get(None) or self.template._correlogram.clone()
+            return found.get(None) or self._empty()
         return found
 
     def group(self, pieces: Pieces, origins: dict[Hashable, float], max_keys: int) -> FeedGroup:
         """Return a group of feeds that go on where each key's history ends."""
-        group = FeedGroup(self.template, max_keys=max_keys)
+        group, axis = FeedGroup(self.template, max_keys=max_keys), self._axis()
         for key, [piece] in pieces.items():
             feed = group.feed(str(self.column if self.key is None else key))
-            if grid := self.template._grid:
-                until = grid._time_of_slot(piece.summary.last.slot, origins[key])
+            if axis:
+                until = axis.time_of_slot(piece.summary.last.slot, origins[key])
                 feed.backfill(piece.summary.whole(), until)
             else:
                 feed.backfill(piece.summary)
         return group
+
+    def _empty(self) -> Correlogram:
+        parameters = self.template.parameters
+        return Correlogram(**{name: parameters[name] for name in CORRELOGRAM_PARAMETERS})
+
+    def _axis(self) -> TimeAxis | None:
+        return TimeAxis.of(self.template.parameters["step"])
 
     def _keys(self, partition: Any) -> Iterator[tuple[Hashable, slice | NDArray[np.intp]]]:
         if self.key is None:
@@ -110,7 +121,8 @@ class Job:
             yield key.item() if isinstance(key, np.number | np.bool_) else key, rows
 
     def _times(self, partition: Any) -> NDArray[np.float64]:
-        local = bool(self.template._grid and self.template._grid._local)
+        axis = self._axis()
+        local = axis is not None and axis.local
         times, _ = as_times(partition.get(self.time, partition.index), local=local)
         if np.isnan(times).any():
             raise ValueError(f"column {self.time!r} has a row without a time: drop or fill it")

@@ -29,7 +29,7 @@ def slots(name: str, value: Any, grid: TimeGrid | None, *, whole: bool = False) 
         return value
     if grid is None:
         raise ValueError(f"{name}={value!r} is a length of time, so it needs a step")
-    count = duration(name, value).in_steps(grid._step)
+    count = duration(name, value).in_steps(duration("step", grid.step))
     return math.ceil(count) if whole else count
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
 from stream_acf._util.files import write_atomically
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed.single import Feed
 
@@ -67,8 +67,12 @@ class FeedGroup(Stateful):
 
     @property
     def max_keys(self) -> int:
-        """The most sensors that the group takes."""
+        """The most sensors that the group takes. It can be set, but not below ``len(group)``."""
         return self._max_keys
+
+    @max_keys.setter
+    def max_keys(self, value: int) -> None:
+        self._max_keys = checks.integer("max_keys", value, max(len(self), 1))
 
     @property
     def counts(self) -> dict[str, Counts]:
@@ -177,23 +181,23 @@ class FeedGroup(Stateful):
 
     def _export(self) -> dict[str, Any]:
         return {
-            "template": self._template._export(),
+            "template": export(self._template),
             "max_keys": self._max_keys,
             "aware": self._aware,
             "sensors": [
-                {"name": name, "in_rows": name in self._rows_seen, "feed": self[name]._export()}
+                {"name": name, "in_rows": name in self._rows_seen, "feed": export(self[name])}
                 for name in self
             ],
         }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        group = cls(Feed._restore(state["template"]), max_keys=state["max_keys"])
+        group = cls(restore(Feed, state["template"]), max_keys=state["max_keys"])
         group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])
-            feed = group._feeds[sensor["name"]] = Feed._restore(sensor["feed"])
+            feed = group._feeds[sensor["name"]] = restore(Feed, sensor["feed"])
             if repr(feed) != expected:
                 raise ValueError(f"sensor {sensor['name']!r:.80} is a {feed!r}, not a {expected}")
             if sensor["in_rows"]:

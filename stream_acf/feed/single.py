@@ -13,7 +13,7 @@ import numpy as np
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.stateful import Stateful, export, kind_of, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options
 from stream_acf.monitors import Alarm
@@ -114,6 +114,22 @@ class Feed(Stateful):
         return self._correlogram.missing
 
     @property
+    def parameters(self) -> dict[str, Any]:
+        """A new dict of the arguments that make an empty feed like this one.
+
+        The window and the half-life are in slots. "step", "clean" and "monitor" hold an empty
+        `TimeGrid`, `Cleaner` and monitor, if the feed has them. The grid holds the lateness.
+        """
+        arguments = self._arguments()
+        parts = [name for name in ("step", "clean", "monitor") if arguments[name]]
+        return arguments | {name: arguments[name].clone() for name in parts}
+
+    @property
+    def newest_time(self) -> float:
+        """The time of the grid's newest slot, in seconds since 1970; NaN without one."""
+        return self._grid.newest_time if self._grid else math.nan
+
+    @property
     def counts(self) -> Counts:
         """What became of the readings so far."""
         if self._grid:
@@ -186,7 +202,7 @@ class Feed(Stateful):
         seen = correlogram.get()
         slots = seen.n + seen.n_missing
         if grid:
-            grid._resume(until, slots)
+            grid.resume(until, slots)
         self._correlogram, self._grid, self._undefined = correlogram, grid, 0
         for part in (self._cleaner, self._monitor):
             if part:
@@ -221,24 +237,18 @@ class Feed(Stateful):
 
     def clone(self) -> Self:
         """Return a feed with the same parameters and no data."""
-        return type(self)(**self._parameters())
+        return type(self)(**self._arguments())
 
     def __repr__(self) -> str:
         given = [
             f"{name}={value!r}"
-            for name, value in self._parameters().items()
+            for name, value in self._arguments().items()
             if value and value != "pairwise"
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
     def _refuses_gaps(self) -> bool:
         return self._correlogram.missing == "raise"
-
-    def _count_weekends(self, times: NDArray[np.float64] | None) -> int:
-        """Count the times, in seconds, that a step in working days leaves out."""
-        if times is None or not (self._grid and self._grid._step.working):
-            return 0
-        return int(np.count_nonzero(self._grid._on_weekend(times)))
 
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
@@ -298,9 +308,9 @@ class Feed(Stateful):
         self._alarms += alarms
         del self._alarms[: -checks.MOST_ALARMS]
 
-    def _parameters(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {
-            **self._correlogram._parameters(),
+            **self._correlogram.parameters,
             "step": self._grid,
             "diff": self._difference.lags if self._difference else (),
             "clean": self._cleaner or False,
@@ -310,11 +320,11 @@ class Feed(Stateful):
     def _export(self) -> dict[str, Any]:
         monitor = self._monitor
         return {
-            "grid": self._grid and self._grid._export(),
-            "difference": self._difference and self._difference._export(),
-            "cleaner": self._cleaner and self._cleaner._export(),
-            "correlogram": self._correlogram._export(),
-            "monitor": monitor and {"kind": monitor._KIND, "state": monitor._export()},
+            "grid": self._grid and export(self._grid),
+            "difference": self._difference and export(self._difference),
+            "cleaner": self._cleaner and export(self._cleaner),
+            "correlogram": export(self._correlogram),
+            "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
             "alarms": [asdict(alarm) for alarm in self._alarms],
             "used": self._used,
             "invalid": self._invalid,
@@ -325,16 +335,16 @@ class Feed(Stateful):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         def part(kind: Any, stored: Any) -> Any:
-            return None if stored is None else kind._restore(stored)
+            return None if stored is None else restore(kind, stored)
 
         feed = cls.__new__(cls)
         feed._grid = part(TimeGrid, state["grid"])
         feed._difference = part(Difference, state["difference"])
         feed._cleaner = part(Cleaner, state["cleaner"])
-        feed._correlogram = Correlogram._restore(state["correlogram"])
+        feed._correlogram = restore(Correlogram, state["correlogram"])
         feed._monitor = None
         if (monitor := state["monitor"]) is not None:
-            kinds = {kind._KIND: kind for kind in MONITORS.values()}
+            kinds = {kind_of(kind): kind for kind in MONITORS.values()}
             feed._monitor = part(kinds[monitor["kind"]], monitor["state"])
         feed._alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         feed._used, feed._invalid, feed._skipped, feed._undefined = (

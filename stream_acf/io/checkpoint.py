@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.stateful import Stateful, export, kind_of, restore
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.state import StateError
@@ -40,7 +40,7 @@ class Checkpoint(Stateful):
     settings: dict[str, Any] = field(default_factory=dict)  # the flags; the feeds overrule them
     tallies: dict[str, Tally] = field(default_factory=dict)
 
-    _KIND = FeedGroup._KIND
+    _KIND = kind_of(FeedGroup)
 
     def _export(self) -> dict[str, Any]:
         watch = {
@@ -51,11 +51,11 @@ class Checkpoint(Stateful):
             "sensors": [{"name": name, **tally._asdict()} for name, tally in self.tallies.items()],
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
-        return {**group._export(), "watch": watch}
+        return {**export(group), "watch": watch}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        group = FeedGroup._restore(state)
+        group = restore(FeedGroup, state)
         if (watch := state.get("watch")) is None:
             return cls(group, tallies={name: Tally(group[name].counts.readings) for name in group})
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}

@@ -12,7 +12,7 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.results import Portmanteau
 
@@ -166,7 +166,7 @@ class WhitenessCheck(Stateful):
     def _check(self) -> Portmanteau:
         snapshot = self._window.get()
         if self._robust and snapshot.variance > 0:
-            scores = _robust_scores(self._window._export_contents()["samples"], self.nlags)
+            scores = _robust_scores(export(self._window)["contents"]["samples"], self.nlags)
             statistic = float(scores.sum()) if len(scores) else math.nan
             self._latest = chi_square_test(statistic, len(scores) - self._model_df)
         else:
@@ -181,7 +181,7 @@ class WhitenessCheck(Stateful):
         return {
             "parameters": self._parameters(),
             "slots": self._slots,
-            "window": self._window._export_contents(),
+            "window": export(self._window)["contents"],
             "latest": self._latest and asdict(self._latest),
         }
 
@@ -189,7 +189,8 @@ class WhitenessCheck(Stateful):
     def _restore(cls, state: dict[str, Any]) -> Self:
         check = cls(**state["parameters"])
         check._slots = checks.integer("slots", state["slots"], 0)
-        check._window._absorb(state["window"])
+        window = {"parameters": check._window.parameters, "contents": state["window"]}
+        check._window = restore(Correlogram, window)
         if (latest := state["latest"]) is not None:
             check._latest = Portmanteau(
                 float(latest["statistic"]), float(latest["pvalue"]), int(latest["df"])

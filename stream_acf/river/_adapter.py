@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.stateful import Stateful, restore
 from stream_acf.correlogram import Correlogram
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ class Adapter(Stateful):
 
 def restored_like(expected: Correlogram, state: dict[str, Any]) -> Correlogram:
     """Open a stored correlogram, which must have the parameters of `expected`."""
-    correlogram = Correlogram._restore(state)
-    if correlogram._parameters() != expected._parameters():
+    correlogram = restore(Correlogram, state)
+    if correlogram.parameters != expected.parameters:
         raise ValueError(f"it holds a {correlogram!r} where its parameters need a {expected!r}")
     return correlogram
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from river import base
 
+from stream_acf._util.stateful import export, restore
 from stream_acf.monitors.change import ChangeMonitor
 from stream_acf.monitors.whiteness import WhitenessMonitor
 from stream_acf.river._adapter import Adapter
@@ -58,12 +59,12 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
         self._monitor.reset()
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"monitor": self._monitor._export()}
+        return {"monitor": export(self._monitor)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         expected = self._monitor
-        monitor = type(expected)._restore(contents["monitor"])
-        if monitor._parameters != expected._parameters:
+        monitor = restore(type(expected), contents["monitor"])
+        if repr(monitor) != repr(expected):
             raise ValueError(f"it holds a {monitor!r} where its parameters need a {expected!r}")
         self._monitor = monitor
 

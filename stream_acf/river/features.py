@@ -10,6 +10,7 @@ from river import base
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
+from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     Adapter,
@@ -187,7 +188,7 @@ class ACFFeatures(_Features, base.Transformer):
 
     def _export_contents(self) -> dict[str, Any]:
         series = [
-            {"name": name, "correlogram": self._series[name].correlogram._export()}
+            {"name": name, "correlogram": export(self._series[name].correlogram)}
             for name in sorted(self._series)
         ]
         return {"rows": self._rows, "series": series}
@@ -262,7 +263,7 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
         return self._target.features().copy()
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"correlogram": self._target.correlogram._export()}
+        return {"correlogram": export(self._target.correlogram)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._target = self._restored_series(self.target_name, contents["correlogram"])

@@ -9,6 +9,7 @@ from river import metrics
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
+from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like
 
@@ -90,7 +91,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         return own > others or (math.isnan(others) and not math.isnan(own))
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"residuals": self._residuals._export()}
+        return {"residuals": export(self._residuals)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._residuals = restored_like(self._residuals, contents["residuals"])

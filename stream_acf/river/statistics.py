@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from river import stats
 
 from stream_acf._util import checks
+from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     Adapter,
@@ -84,7 +85,7 @@ class _LagStatistic(Adapter, stats.base.Univariate):
         return f"{self._KIND.lower()}_{self.lag}"
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"correlogram": self._correlogram._export()}
+        return {"correlogram": export(self._correlogram)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._correlogram = restored_like(self._correlogram, contents["correlogram"])

@@ -141,19 +141,11 @@ def _alarms(feed: Feed) -> list[Row]:
 def _snapshot(feed: Feed, method: str, *, final: bool) -> Row:
     return {
         "type": "snapshot",
-        "time": _newest(feed),
+        "time": None if math.isnan(feed.newest_time) else feed.newest_time,
         "final": final,
         "counts": dict(feed.counts),
         **feed.get().to_dict(method=method),
     }
-
-
-def _newest(feed: Feed) -> float | None:
-    """Return the time of the newest slot that has a reading; None until the grid has started."""
-    assert feed._grid
-    clock = feed._grid._clock
-    time = feed.time_of(clock.newest - clock.first)
-    return None if math.isnan(time) else time
 
 
 def _table(key: Any, rows: list[Row]) -> pd.DataFrame:

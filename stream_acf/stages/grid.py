@@ -12,18 +12,16 @@ import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._core.slots import DUPLICATES
-from stream_acf._core.time_grid import Clock, natural_phase, nearest_slots
+from stream_acf._core.time_grid import Clock
 from stream_acf._util import checks
 from stream_acf._util.durations import DAY, Duration, duration
 from stream_acf._util.stateful import Stateful
+from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
-from stream_acf._util.working_days import WorkingDays
 from stream_acf.stages.counts import Counts
 from stream_acf.stages.samples import Samples
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf._util.durations import DurationLike
 
 __all__ = ["TimeGrid"]
@@ -67,11 +65,10 @@ class TimeGrid(Stateful):
     Counts(used=3, duplicate=1, late=0, invalid=0, gaps=1)
     """
 
-    __slots__ = ("_aware", "_clock", "_scale", "_settings", "_step")
+    __slots__ = ("_aware", "_axis", "_clock", "_settings")
     _KIND = "TimeGrid"
     _aware: bool | None
     _clock: Clock
-    _scale: Duration | WorkingDays
 
     def __init__(
         self,
@@ -83,32 +80,34 @@ class TimeGrid(Stateful):
         max_fill: DurationLike | None = None,
         origin: object = None,
     ) -> None:
-        self._step = duration("step", step)
+        self._axis = TimeAxis(step, origin)
         if fill is None and max_fill is not None:
             raise ValueError(f"max_fill={max_fill!r} needs fill='hold' or fill='linear'")
-        seconds, aware = (None, None) if origin is None else as_time(origin)
-        if seconds is not None and math.isnan(seconds):
-            raise ValueError("origin must be a time, not a gap")
-        self._scale = self._step
-        if self._step.working:
-            offset = as_time(origin, local=True)[0] - seconds if seconds is not None else 0
-            self._scale = WorkingDays(self._step.size, seconds, round(offset))
-        zoned = self._step.working and aware and isinstance(origin, datetime)
         wait = None if lateness is None else duration("lateness", lateness, zero=True)
         self._settings: dict[str, Any] = {
-            "step": str(self._step),
+            "step": str(self._axis.step),
             "lateness": wait and str(wait),
             "duplicates": checks.choice("duplicates", duplicates, DUPLICATES),
             "fill": None if fill is None else checks.choice("fill", fill, ("hold", "linear")),
             "max_fill": None if max_fill is None else self._fill_limit(max_fill),
-            "origin": datetime.fromisoformat(str(origin)) if zoned else seconds,
+            "origin": self._axis.origin,
         }
         self.reset()
 
     @property
     def step(self) -> str:
         """The length of a slot, as text such as "5min"."""
-        return str(self._step)
+        return str(self._axis.step)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A new dict of the arguments that make an empty grid like this one."""
+        return dict(self._settings)
+
+    @property
+    def newest_time(self) -> float:
+        """The time of the newest slot, open or closed, in seconds since 1970; NaN before any."""
+        return self.time_of(self._clock.newest - self._clock.first)
 
     @property
     def counts(self) -> Counts:
@@ -126,19 +125,19 @@ class TimeGrid(Stateful):
         `t` is a naive or aware datetime, a date, a datetime64, or seconds since 1970.
         """
         value = as_sample(x)
-        seconds, aware = as_time(t, local=self._local)
+        seconds, aware = as_time(t, local=self._axis.local)
         self._aware = agreed(self._aware, aware)
-        self._clock.push(value, self._position(seconds))
+        self._clock.push(value, self._axis.position(seconds))
         return Samples(*self._clock.take())
 
     def push_many(self, xs: Iterable[object], ts: Iterable[object]) -> Samples:
         """Take readings and their times in order of arrival: all of them or, on an error, none."""
         values = as_samples(xs)
-        seconds, aware = as_times(ts, local=self._local)
+        seconds, aware = as_times(ts, local=self._axis.local)
         if len(values) != len(seconds):
             raise ValueError(f"got {len(values)} readings but {len(seconds)} times")
         self._aware = agreed(self._aware, aware)
-        self._clock.push_many(values, self._scale.positions(seconds))
+        self._clock.push_many(values, self._axis.scale.positions(seconds))
         return Samples(*self._clock.take())
 
     def flush(self) -> Samples:
@@ -151,13 +150,37 @@ class TimeGrid(Stateful):
         clock = self._clock
         if not clock.started:
             return math.nan
-        return self._scale.time_at(clock.first + index - clock.shift + clock.phase)
+        return self._axis.scale.time_at(clock.first + index - clock.shift + clock.phase)
+
+    def resume(self, until: object, slots: int) -> None:
+        """Forget every reading, and go on from a history that was put into slots elsewhere.
+
+        Parameters
+        ----------
+        until
+            The time of the history's last slot. Readings up to that slot are late.
+        slots
+            The number of slots in the history, which is the index of the next one.
+
+        Raises
+        ------
+        ValueError
+            If `until` is a gap or has no slot. The grid is then unchanged.
+        """
+        slots = checks.integer("slots", slots, 0)
+        seconds, aware = as_time(until, local=self._axis.local)
+        if not abs(position := self._axis.position(seconds)) < 2**52:
+            day = ", on a working day" if self._axis.step.working else ""
+            raise ValueError(f"expected the time of the last slot{day}, got {until!r}")
+        self.reset()
+        self._clock.resume(position, min(slots, 2**60))
+        self._aware = aware
 
     def reset(self) -> None:
         """Forget every reading, and keep the parameters."""
-        settings, step = self._settings, self._step
+        settings, step = self._settings, self._axis.step
         lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
-        origin, max_fill = settings["origin"], settings["max_fill"]
+        max_fill = settings["max_fill"]
         jump = min(max(Duration(366 * DAY).in_steps(step), 3), 100)
         self._aware = None
         self._clock = Clock(
@@ -165,7 +188,7 @@ class TimeGrid(Stateful):
             settings["duplicates"],
             settings["fill"],
             _USUAL_MAX_FILL if max_fill is None else max_fill,
-            0.0 if step.working else math.nan if origin is None else self._position(origin) % 1,
+            self._axis.phase,
             jump,
             max(Duration(30 * DAY).in_steps(step), 10 * jump),
             max(Duration(20 * 366 * DAY).in_steps(step), 10 * jump),
@@ -174,7 +197,7 @@ class TimeGrid(Stateful):
     def clone(self) -> Self:
         """Return a grid with the same parameters and no data."""
         grid = type(self).__new__(type(self))
-        grid._step, grid._scale, grid._settings = self._step, self._scale, self._settings
+        grid._axis, grid._settings = self._axis, self._settings
         grid.reset()
         return grid
 
@@ -186,49 +209,13 @@ class TimeGrid(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
-    @property
-    def _local(self) -> bool:
-        """Whether an aware time counts by the date in its own zone."""
-        return self._step.working and self._settings["origin"] is None
-
-    def _on_weekend(self, seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Return which times have no slot, because the step is in working days."""
-        if isinstance(self._scale, WorkingDays):
-            return self._scale.on_weekend(seconds)
-        return np.zeros(len(seconds), bool)
-
-    def _position(self, seconds: float) -> float:
-        if self._step.calendar or self._step.working:
-            return float(self._scale.positions(np.array([seconds]))[0])
-        return seconds / self._step.size
-
     def _fill_limit(self, value: Any) -> int:
         if not isinstance(value, Real) or isinstance(value, np.timedelta64):
-            value = math.floor(duration("max_fill", value).in_steps(self._step))
+            value = math.floor(duration("max_fill", value).in_steps(self._axis.step))
         return checks.integer("max_fill", value, 0, _MOST_FILLED)
 
-    def _phase(self, earliest: float) -> float:
-        """Return where slots lie within a step, if the first reading is at time `earliest`."""
-        given = self._clock.phase
-        return natural_phase(self._position(earliest)) if math.isnan(given) else given
-
-    def _slots_of(self, seconds: NDArray[np.float64], earliest: float) -> NDArray[np.int64]:
-        return nearest_slots(self._scale.positions(seconds), self._phase(earliest))
-
-    def _time_of_slot(self, slot: int, earliest: float) -> float:
-        return self._scale.time_at(slot + self._phase(earliest))
-
-    def _resume(self, t: object, slots: int) -> None:
-        """Start as if `slots` slots had been released, the last of them at time `t`."""
-        seconds, aware = as_time(t, local=self._local)
-        if not abs(position := self._position(seconds)) < 2**52:
-            day = ", on a working day" if self._step.working else ""
-            raise ValueError(f"expected the time of the last slot{day}, got {t!r}")
-        self._clock.resume(position, min(slots, 2**60))
-        self._aware = aware
-
     def _export(self) -> dict[str, Any]:
-        parameters = dict(self._settings)
+        parameters = self.parameters
         if isinstance(parameters["origin"], datetime):
             parameters["origin"] = parameters["origin"].isoformat()
         return {"parameters": parameters, "aware": self._aware, "clock": self._clock.export()}

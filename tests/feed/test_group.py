@@ -119,3 +119,12 @@ def test_format_one_opens():
         group.learn_many(columns, times)
     assert stored.counts == fresh.counts and repr(stored) == repr(fresh)
     assert_close(stored.get()["pump"].acf(), fresh.get()["pump"].acf())
+
+
+def test_max_keys_can_be_set_but_not_below_the_number_of_sensors():
+    group = FeedGroup(Feed(2), max_keys=1)
+    group.max_keys = 2
+    group.learn_one({"a": 1.0, "b": 2.0})
+    with pytest.raises(ValueError, match="max_keys"):
+        group.max_keys = 1
+    assert group.max_keys == 2

@@ -127,3 +127,17 @@ def test_bad_input_loses_nothing(step, call, message):
 def test_bad_parameters_are_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         Feed(**options)
+
+
+def test_parameters_make_an_empty_twin_and_share_nothing_with_the_feed():
+    feed = Feed(3, step="1min", window_size="1h", lateness=60, diff=1, clean=True, monitor="change")
+    assert np.isnan(feed.newest_time)
+    feed.learn_many([1.0, 2.0, 4.0], [0, 60, 181])
+    before, parameters = feed.to_bytes(), feed.parameters
+    assert Feed(**parameters).to_bytes() == feed.clone().to_bytes()
+    parameters["step"].push(1.0, 600)
+    parameters["step"].parameters["fill"] = "hold"
+    parameters["clean"].push(1.0)
+    parameters["monitor"].update(1.0)
+    assert feed.to_bytes() == before
+    assert feed.newest_time == 180

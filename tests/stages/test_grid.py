@@ -253,3 +253,14 @@ def test_bad_input_loses_nothing(xs, ts, message):
 def test_bad_parameters_are_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         TimeGrid(**{"step": 1, **options})
+
+
+def test_resume_forgets_the_readings_and_goes_on_from_a_history():
+    grid = TimeGrid("1min")
+    grid.push_many([1.0, 2.0], [0, 60])
+    with pytest.raises(ValueError, match="time of the last slot"):
+        grid.resume(None, 10)
+    assert grid.newest_time == 60
+    grid.resume(6000, 10)
+    grid.push_many([3.0, 4.0], [6000, 6060])
+    assert (list(grid.flush()), grid.counts.late, grid.time_of(10)) == ([4.0], 1, 6060)

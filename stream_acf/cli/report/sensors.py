@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.feed import Feed, FeedGroup
@@ -58,6 +59,7 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor
     sensors: dict[str, Sensor] = {}
     with open_table(path, settings.read) as table, progress_bar(path) as show:
         group = FeedGroup(settings.template(table.step, table.origin))
+        axis = TimeAxis.of(group.template.parameters["step"])
         for batch in table.batches():
             for readings in batch:
                 if (sensor := sensors.get(readings.name)) is None:
@@ -66,7 +68,7 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor
                     )
                 sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
                 sensor.not_positive += settings.not_positive(readings.values)
-                sensor.on_weekends += sensor.feed._count_weekends(readings.times)
+                sensor.on_weekends += count_weekends(axis, readings.times)
                 sensor.count_outliers()
             show(*table.progress)
         notes = table.notes()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.watch.sensors import Event, Sensor, Sensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
@@ -70,7 +71,7 @@ class Loop:
         self._unreported: dict[str, Sensor] = {}
         self._unpublished: dict[str, Sensor] = {}
         if start.group is not None:
-            start.group._max_keys = plan.max_keys
+            start.group.max_keys = plan.max_keys
             self._adopt(Sensors(start.group, start.tallies, plan.every, plan.settings.method))
 
     def stop(self) -> None:
@@ -155,7 +156,7 @@ class Loop:
                 self._unreported[sensor.name] = self._unpublished[sensor.name] = sensor
                 if settings.not_positive(readings.values):
                     self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
-                if sensor.feed._count_weekends(readings.times):
+                if count_weekends(sensors.axis, readings.times):
                     self._warn(sensor.name, "has a reading on a weekend, which is left out")
             else:
                 self._warn(

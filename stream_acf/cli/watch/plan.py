@@ -170,10 +170,10 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
 
 def _feed_flags(feed: Feed) -> dict[str, Any]:
     """Return a feed's parameters that have flags. The others are taken as they were saved."""
-    if feed._refuses_gaps():
+    if feed.missing == "raise":
         raise ConflictError("it was made with missing='raise', and a watch must take gaps")
-    parameters = feed._parameters()
-    grid = parameters["step"]._settings if feed.step else {}
+    parameters = feed.parameters
+    grid = parameters["step"].parameters if feed.step else {}
     monitors = {kind: name for name, kind in MONITORS.items()}
     return {
         "nlags": parameters["nlags"],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stream_acf._util.time_axis import TimeAxis
 from stream_acf.cli.estimator import Estimator
 from stream_acf.io.checkpoint import Tally
 
@@ -55,6 +56,7 @@ class Sensors:
         self, group: FeedGroup, tallies: dict[str, Tally], every: int | None, method: str
     ) -> None:
         self.group, self._every, self._method = group, every, method
+        self.axis = TimeAxis.of(group.template.parameters["step"])
         self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
 
     def _sensor(self, name: str, tally: Tally) -> Sensor:
