@@ -3,6 +3,7 @@
 import doctest
 from datetime import UTC, datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,6 +28,27 @@ def test_a_batch_frame_gives_what_a_flushed_feed_does(spark):
         assert {name: snapshot[name] for name in expected} == expected
         assert snapshot["time"] == own["time"].max()
         assert [row["index"] for row in alarms] == [alarm.index for alarm in feed.pop_alarms()]
+
+
+def test_imputed_gaps_with_burg_give_a_feeds_pacf_with_the_method_and_doubts(spark):
+    rng = np.random.default_rng(0)
+    times = np.flatnonzero(rng.random(600) > 0.1).astype(float)
+    values = np.sin(times / 20) + rng.normal(0, 0.01, len(times))
+    frame = spark.createDataFrame(pd.DataFrame({"time": times, "value": values}))
+    rows = {}
+    for missing, method in [("impute", "burg"), ("pairwise", "yule-walker")]:
+        options = {"step": 1, "nlags": 5, "missing": missing}
+        feed = Feed(**options)
+        feed.learn_many(values, times)
+        feed.flush()
+        [row] = correlogram(frame, key=None, method=method, **options).collect()
+        np.testing.assert_array_equal(np.array(row.pacf, float), feed.get().pacf(method=method))
+        assert row.method == method
+        assert row.doubts == feed.get().to_dict(method=method)["doubts"]
+        rows[method] = row
+    assert np.isfinite(rows["burg"].pacf).all()
+    assert rows["burg"].pacf != rows["yule-walker"].pacf
+    assert rows["yule-walker"].doubts
 
 
 @pytest.mark.parametrize(
