@@ -167,7 +167,7 @@ class FeedGroup(Stateful):
         aware = agreed(self._aware, aware)
         self._expect_room(values)
         timed = self._template.step is not None
-        if self._template._refuses_gaps():
+        if self._template.missing == "raise":
             if not timed and rows and (absent := self._rows_seen.keys() - values.keys()):
                 raise ValueError(f"sensor {min(absent)!r} has no reading, and missing='raise'")
             for name, value in values.items():  # Only a trial shows whether a feed will refuse.

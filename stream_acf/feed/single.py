@@ -5,29 +5,25 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._monitor_kinds import MONITORS, Monitor
+from stream_acf._monitor_kinds import Monitor
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful, export, kind_of, restore
+from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options
+from stream_acf.feed._pipeline import Pipeline
 from stream_acf.monitors import Alarm
-from stream_acf.stages import Cleaner, Counts, Difference, Outlier, Samples, TimeGrid
+from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf._util.durations import DurationLike
     from stream_acf.snapshot import Snapshot
 
 __all__ = ["Feed"]
-
-_FEW = 4  # Up to this many samples are quicker one by one than as an array.
 
 
 class Feed(Stateful):
@@ -61,18 +57,7 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = (
-        "_alarms",
-        "_cleaner",
-        "_correlogram",
-        "_difference",
-        "_grid",
-        "_invalid",
-        "_monitor",
-        "_skipped",
-        "_undefined",
-        "_used",
-    )
+    __slots__ = ("_grid", "_invalid", "_pipeline", "_skipped", "_used")
     _KIND = "Feed"
 
     def __init__(
@@ -89,19 +74,19 @@ class Feed(Stateful):
         monitor: str | Monitor | None = None,
     ) -> None:
         self._grid = _options.grid(step, lateness)
-        self._correlogram = Correlogram(
+        correlogram = Correlogram(
             nlags,
             window_size=_options.slots("window_size", window_size, self._grid, whole=True),
             half_life=_options.slots("half_life", half_life, self._grid),
             missing=missing,
         )
-        self._difference = _options.difference(diff)
-        self._cleaner = _options.cleaner(clean)
-        self._monitor = _options.monitor(monitor, nlags)
-        self._alarms: list[Alarm] = []
+        self._pipeline = Pipeline(
+            _options.difference(diff),
+            _options.cleaner(clean),
+            correlogram,
+            _options.monitor(monitor, nlags),
+        )
         self._used = self._invalid = self._skipped = 0
-        # The first differences reach back before the stream. They are not gaps: leave them out.
-        self._undefined = sum(self._difference.lags) if self._difference else 0
 
     @property
     def step(self) -> str | None:
@@ -111,7 +96,7 @@ class Feed(Stateful):
     @property
     def missing(self) -> str:
         """What the correlogram does with a gap."""
-        return self._correlogram.missing
+        return self._pipeline.correlogram.missing
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -144,46 +129,47 @@ class Feed(Stateful):
     @property
     def evidence(self) -> float:
         """The monitor's evidence, as a share of its threshold; NaN without a monitor."""
-        return self._monitor.get() if self._monitor else math.nan
+        return self._pipeline.monitor.get() if self._pipeline.monitor else math.nan
 
     def learn_one(self, x: object, t: object = None) -> None:
         """Take one reading and, if the feed has a step, its time."""
         self._expect_times(t)
-        if self._refuses_gaps():
+        pipeline = self._pipeline
+        if pipeline.refuses_gaps:
             self.learn_many([as_sample(x)], None if t is None else [t])
         elif self._grid:
-            self._take_slots(self._grid.push(x, t))
+            pipeline.take_slots(self._grid.push(x, t))
         else:
             value = as_sample(x)
             self._used += value == value
             self._invalid += value != value
-            if self._difference or self._cleaner:
-                self._take(np.array([value]))
+            if pipeline.difference or pipeline.cleaner:
+                pipeline.take(np.array([value]))
             else:
-                self._record_one(value)
+                pipeline.record_one(value)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Take readings in their order of arrival: all of them or, on an error, none."""
         self._expect_times(ts)
         values = as_samples(xs)
         gaps = int(np.count_nonzero(np.isnan(values)))
-        if gaps and self._refuses_gaps():
+        if gaps and self._pipeline.refuses_gaps:
             raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
         if self._grid and ts is not None:
-            grid = copy.copy(self._grid) if self._refuses_gaps() else self._grid
+            grid = copy.copy(self._grid) if self._pipeline.refuses_gaps else self._grid
             self._take_checked(grid, grid.push_many(values, ts))
         else:
-            self._take(values)
+            self._pipeline.take(values)
             self._used += len(values) - gaps
             self._invalid += gaps
 
     def skip(self, count: int) -> None:
         """Take `count` gaps at once. A feed with a step finds its gaps from the times instead."""
         count = checks.integer("count", count, 0, 2**62)
-        if self._grid or (count and self._refuses_gaps()):
+        if self._grid or (count and self._pipeline.refuses_gaps):
             cause = "a step" if self._grid else "missing='raise'"
             raise ValueError(f"a feed with {cause} cannot skip slots")
-        self._take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
+        self._pipeline.take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
         self._skipped += count
 
     def backfill(self, history: Correlogram, until: object = None) -> None:
@@ -197,39 +183,38 @@ class Feed(Stateful):
         seen = self.get()
         if self.counts.readings or self.counts.gaps or seen.n or seen.n_missing:
             raise ValueError("only a feed that has taken nothing can be backfilled")
-        correlogram, grid = self._correlogram.clone(), self._grid and self._grid.clone()
+        correlogram, grid = self._pipeline.correlogram.clone(), self._grid and self._grid.clone()
         correlogram.merge(history)
         seen = correlogram.get()
         slots = seen.n + seen.n_missing
         if grid:
             grid.resume(until, slots)
-        self._correlogram, self._grid, self._undefined = correlogram, grid, 0
-        for part in (self._cleaner, self._monitor):
-            if part:
-                part.skip(slots)  # Their indices are those of the grid.
+        self._grid = grid
+        self._pipeline.start_from(correlogram, slots)
 
     def flush(self) -> None:
         """Pass on what the grid and the cleaner hold back, as at the end of a file."""
         if self._grid:
-            grid = copy.copy(self._grid) if self._refuses_gaps() else self._grid
+            grid = copy.copy(self._grid) if self._pipeline.refuses_gaps else self._grid
             self._take_checked(grid, grid.flush())
-        if self._cleaner:
-            self._record(self._cleaner.flush())
+        self._pipeline.flush()
 
     def get(self) -> Snapshot:
         """Return the snapshot of the slots that have passed every stage."""
-        snapshot = self._correlogram.get()
-        self._correlogram._shed()  # Among thousands of feeds, memory matters more than this time.
+        correlogram = self._pipeline.correlogram
+        snapshot = correlogram.get()
+        # Free a small window's sums: among thousands of feeds, memory matters more than time.
+        correlogram._shed()
         return snapshot
 
     def pop_alarms(self) -> list[Alarm]:
         """Return the alarms since the last call, at most the latest 10,000, and forget them."""
-        alarms, self._alarms = self._alarms, []
+        alarms, self._pipeline.alarms = self._pipeline.alarms, []
         return alarms
 
     def pop_outliers(self) -> list[Outlier]:
         """Return the cleaner's outliers since the last call, and forget them."""
-        return self._cleaner.pop_outliers() if self._cleaner else []
+        return self._pipeline.cleaner.pop_outliers() if self._pipeline.cleaner else []
 
     def time_of(self, index: int) -> float:
         """Return the time of an alarm's or outlier's index in seconds since 1970; NaN if none."""
@@ -247,9 +232,6 @@ class Feed(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
-    def _refuses_gaps(self) -> bool:
-        return self._correlogram.missing == "raise"
-
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
             raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
@@ -257,97 +239,39 @@ class Feed(Stateful):
             raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
 
     def _take_checked(self, grid: TimeGrid, slots: Samples) -> None:
-        if self._refuses_gaps() and any(gap or np.isnan(run).any() for gap, run in slots.runs()):
+        if self._pipeline.refuses_gaps and any(
+            gap or np.isnan(run).any() for gap, run in slots.runs()
+        ):
             raise ValueError("the times leave a slot empty, and missing='raise'")
         self._grid = grid
-        self._take_slots(slots)
-
-    def _take_slots(self, slots: Samples) -> None:
-        for gap, values in slots.runs():
-            if gap:
-                self._pass_over(gap)
-            self._take(values)
-
-    def _pass_over(self, count: int) -> None:
-        if self._difference:
-            self._difference.skip(count)
-        if self._cleaner:
-            self._record(self._cleaner.skip(count))
-        if self._monitor:
-            self._monitor.skip(count)
-        self._correlogram.skip(count - self._left_out(count))
-
-    def _take(self, values: NDArray[np.float64]) -> None:
-        for stage in (self._difference, self._cleaner):
-            if stage:
-                values = stage.push_many(values)
-        self._record(values)
-
-    def _record(self, values: NDArray[np.float64]) -> None:
-        if len(values) <= _FEW and not self._undefined:
-            for value in values.tolist():
-                self._record_one(value)
-            return
-        self._correlogram.update_many(values[self._left_out(len(values)) :])
-        if self._monitor:
-            self._keep(self._monitor.update_many(values))
-
-    def _record_one(self, value: float) -> None:
-        self._correlogram.update(value)
-        if self._monitor:
-            self._monitor.update(value)
-            if alarm := self._monitor.alarm:
-                self._keep([alarm])
-
-    def _left_out(self, count: int) -> int:
-        count = min(count, self._undefined)
-        self._undefined -= count
-        return count
-
-    def _keep(self, alarms: list[Alarm]) -> None:
-        self._alarms += alarms
-        del self._alarms[: -checks.MOST_ALARMS]
+        self._pipeline.take_slots(slots)
 
     def _arguments(self) -> dict[str, Any]:
+        pipeline = self._pipeline
         return {
-            **self._correlogram.parameters,
+            **pipeline.correlogram.parameters,
             "step": self._grid,
-            "diff": self._difference.lags if self._difference else (),
-            "clean": self._cleaner or False,
-            "monitor": self._monitor,
+            "diff": pipeline.difference.lags if pipeline.difference else (),
+            "clean": pipeline.cleaner or False,
+            "monitor": pipeline.monitor,
         }
 
     def _export(self) -> dict[str, Any]:
-        monitor = self._monitor
         return {
             "grid": self._grid and export(self._grid),
-            "difference": self._difference and export(self._difference),
-            "cleaner": self._cleaner and export(self._cleaner),
-            "correlogram": export(self._correlogram),
-            "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
-            "alarms": [asdict(alarm) for alarm in self._alarms],
+            **self._pipeline.export_parts(),
             "used": self._used,
             "invalid": self._invalid,
             "skipped": self._skipped,
-            "undefined": self._undefined,
+            "undefined": self._pipeline.undefined,
         }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        def part(kind: Any, stored: Any) -> Any:
-            return None if stored is None else restore(kind, stored)
-
         feed = cls.__new__(cls)
-        feed._grid = part(TimeGrid, state["grid"])
-        feed._difference = part(Difference, state["difference"])
-        feed._cleaner = part(Cleaner, state["cleaner"])
-        feed._correlogram = restore(Correlogram, state["correlogram"])
-        feed._monitor = None
-        if (monitor := state["monitor"]) is not None:
-            kinds = {kind_of(kind): kind for kind in MONITORS.values()}
-            feed._monitor = part(kinds[monitor["kind"]], monitor["state"])
-        feed._alarms = [Alarm(**alarm) for alarm in state["alarms"]]
-        feed._used, feed._invalid, feed._skipped, feed._undefined = (
+        feed._grid = None if state["grid"] is None else restore(TimeGrid, state["grid"])
+        feed._pipeline = Pipeline.from_parts(state)
+        feed._used, feed._invalid, feed._skipped, feed._pipeline.undefined = (
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )

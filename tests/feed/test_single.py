@@ -32,7 +32,7 @@ def test_timed_readings_equal_the_series_with_its_gaps(mode):
     feed = Feed(5, step="5min", **dict.fromkeys(mode, "6h"))
     feed.learn_many(xs[at], START + 300 * at)
     feed.flush()
-    assert_exact(feed._correlogram, xs)
+    assert_exact(feed._pipeline.correlogram, xs)
     assert_alike(feed.get(), fed(xs, 5, **mode).get())
     assert (feed.counts.used, feed.counts.gaps) == (len(at), len(xs) - len(at))
 
