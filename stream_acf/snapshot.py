@@ -127,7 +127,7 @@ class Snapshot(Estimate, Stateful):
             `order`. For Daniell's, the p of a mean over ``2p + 1`` Fourier frequencies.
         """
         if _is_spectral(method, order, window, bandwidth):
-            from stream_acf.theory._spectral import spectral_iacf
+            from stream_acf._numerics.spectral import spectral_iacf
 
             return spectral_iacf(self._windowed(window, bandwidth), self.nlags)
         pacf = self.pacf(_AR_METHODS[method])
@@ -161,7 +161,7 @@ class Snapshot(Estimate, Stateful):
         They take the series to be autoregressive of at most that order, so beyond it both are 0.
         `alpha` and `simultaneous` are as in `band`, and `method` is "ar" or "burg".
         """
-        from stream_acf.theory._covariance import cleveland_variance, gap_variance, interval
+        from stream_acf._numerics.covariance import cleveland_variance, gap_variance, interval
 
         order, variance = self._order(order), np.zeros(self.nlags + 1)
         estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
@@ -196,8 +196,8 @@ class Snapshot(Estimate, Stateful):
         The `points` frequencies run from 0 to 0.5 cycles per sample; by default there are at
         least 513, and four for each lag. White noise has its variance as its density.
         """
+        from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
         from stream_acf.results import Spectrum
-        from stream_acf.theory._spectral import cosine_sum, grid_size, transform
 
         size = grid_size(8 * self.nlags)
         if points is not None:
@@ -246,8 +246,8 @@ class Snapshot(Estimate, Stateful):
         simultaneous
             Whether `alpha` is the chance that any lag leaves the band, rather than each.
         """
+        from stream_acf._numerics.covariance import cutoff_excess
         from stream_acf._util.inference import critical_value
-        from stream_acf.theory._covariance import cutoff_excess
 
         checks.choice("of", of, checks.FUNCTIONS)
         checks.choice("method", method, ("white", "bartlett"))
@@ -338,7 +338,7 @@ class Snapshot(Estimate, Stateful):
         return self._usual_order() if order is None else self._lag("order", order, 0)
 
     def _windowed(self, window: str | None, bandwidth: int | None) -> NDArray[np.float64]:
-        from stream_acf.theory._spectral import windowed
+        from stream_acf._numerics.spectral import windowed
 
         weighted = self._half_life is not None and self.variance > 0
         slots = round(self.n_effective) if weighted else self._span

@@ -31,7 +31,7 @@ def check(path: str) -> None:
 
 def save(path: str, sensors: Sequence[tuple[str, Functions]]) -> None:
     """Draw a row of panels for each name and its functions."""
-    from stream_acf.plot._sheet import sheet
+    from stream_acf._drawing.sheet import sheet
 
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]

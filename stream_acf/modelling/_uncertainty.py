@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._functions import gap_widening
-from stream_acf.modelling._search import Array, Criterion, Point
+from stream_acf.modelling._minimise import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot
 
 # These are fitted to simulations with 5% and 20% gaps; `benchmarks/fitting.py` checks them.

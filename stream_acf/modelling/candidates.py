@@ -1,38 +1,14 @@
-"""The search for models, and their ranking."""
+"""A model that `identify` suggests."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-from stream_acf._util.inference import chi_square_test
 from stream_acf.modelling._form import Factors, Form
-from stream_acf.modelling._scoring import (
-    Term,
-    Trial,
-    is_linear,
-    long_order,
-    penalty,
-    predictor_order,
-    try_form,
-)
-
-if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator, Mapping
-
-    from stream_acf.modelling._evidence import Evidence
 
 __all__ = ["Candidate"]
-
-TIE = 2.0  # Scores this close give odds of under 3 to 1.
-MISFIT = 0.01  # The p-value below which a model leaves correlation unexplained.
-_MOST_LISTED = 5
-_HOPELESS = 10.0  # A model this far behind the best has under 1% of its odds.
-# These bound the time: a trial costs the square of its predictor's order, or of its terms.
-_LONGEST_PREDICTOR = 1000
-_MOST_TERMS = 400
-_MOST_ORDER = 6
 
 
 @dataclass(frozen=True)
@@ -78,120 +54,3 @@ class Candidate:
             "score": self.score,
             "pvalue": None if math.isnan(self.pvalue) else self.pvalue,
         }
-
-
-class _Orders(NamedTuple):
-    """A Box-Jenkins model (p, q)(P, Q) with a period."""
-
-    ar: int
-    ma: int
-    seasonal_ar: int = 0
-    seasonal_ma: int = 0
-    period: int = 0
-
-    def form(self) -> Form:
-        def factors(order: int, seasonal_order: int) -> Factors:
-            seasonal = tuple(self.period * count for count in range(1, seasonal_order + 1))
-            return tuple(filter(None, (tuple(range(1, order + 1)), seasonal)))
-
-        return Form(factors(self.ar, self.seasonal_ar), factors(self.ma, self.seasonal_ma))
-
-    def neighbours(self) -> Iterator[_Orders]:
-        """Yield the models with a term more or less, in which a season stays distinct."""
-        for index in range(4 if self.period else 2):
-            for change in (-1, 1):
-                other = _Orders(*(value + change * (i == index) for i, value in enumerate(self)))
-                regular, seasonal = max(other[:2]), max(other[2:4])
-                distinct = not self.period or (1 <= seasonal <= 2 and regular + 1 < self.period)
-                if min(other) >= 0 and regular <= _MOST_ORDER and distinct:
-                    yield other
-
-
-class _Search:
-    """The forms tried so far."""
-
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
-        self.trials = {Form((), ()): try_form(evidence, Form((), ()), {})}
-
-    def score(self, form: Form, start: Mapping[Term, float]) -> float:
-        """Try a form once. The score is infinite if it is out of reach or could not compete."""
-        if form not in self.trials:
-            if not self._worth_trying(form):
-                return math.inf
-            self.trials[form] = try_form(self.evidence, form, start)
-        return self.trials[form].score
-
-    def _worth_trying(self, form: Form) -> bool:
-        evidence, order = self.evidence, predictor_order(self.evidence, form)
-        if form.reach > evidence.horizon or form.size > _MOST_TERMS:
-            return False
-        if order > _LONGEST_PREDICTOR and not is_linear(form):
-            return False
-        # No predictor of this order beats the unrestricted one.
-        bound = evidence.deviance(evidence.shares[order]) + penalty(evidence, form)
-        return bound < min(trial.score for trial in self.trials.values()) + _HOPELESS
-
-    def climb(self, starts: Iterable[_Orders]) -> None:
-        """From the best start, move to the best neighbour for as long as that is a gain."""
-        options = list(starts)
-        reached, start = math.inf, dict[Term, float]()
-        while options:
-            score, orders = min((self.score(option.form(), start), option) for option in options)
-            if score >= reached:
-                return
-            reached, start = score, self.trials[orders.form()].coefficients
-            options = list(orders.neighbours())
-
-
-def search(
-    evidence: Evidence, subset: Mapping[int, float], ar_order: int, periods: Iterable[int]
-) -> list[Trial]:
-    """Try plain, subset and seasonal models, and return them best first."""
-    found = _Search(evidence)
-    if subset:
-        found.score(Form((tuple(subset),), ()), {})
-    found.score(_Orders(min(ar_order, evidence.horizon), 0).form(), {})
-    seasonal = []
-    for period in periods:
-        seasonal += [
-            _Orders(*regular, *season, period)
-            for regular in ((0, 0), (1, 0), (0, 1))
-            for season in ((1, 0), (0, 1))
-        ]
-        found.score(Form((), ((1, period),)), {})
-        early = tuple(lag for lag in subset if lag < period - 1)
-        if 0 < len(early) <= _MOST_ORDER:
-            found.score(Form((early, (period,)), ()), {})
-    found.climb(seasonal)
-    found.climb([_Orders(1, 0), _Orders(0, 1), _Orders(1, 1), _Orders(0, 2), _Orders(2, 1)])
-    if any(lag > 2 for lag in subset):
-        # A long autoregression may stand for a moving average that no climb leads to.
-        found.climb([_Orders(0, 3), _Orders(0, 4), _Orders(2, 2)])
-    return sorted(found.trials.values(), key=lambda trial: (trial.score, len(trial.coefficients)))
-
-
-def shortlist(evidence: Evidence, trials: list[Trial]) -> tuple[Candidate, ...]:
-    """Describe the leading trials."""
-    return tuple(
-        Candidate(
-            _argument(trial.form.ar),
-            _argument(trial.form.ma),
-            trial.score - trials[0].score,
-            _lack_of_fit(evidence, trial),
-        )
-        for trial in trials[:_MOST_LISTED]
-    )
-
-
-def _argument(factors: Factors) -> int | Factors:
-    """Return the order if the factors are just the lags 1 to that order."""
-    order = sum(map(len, factors))
-    return order if len(factors) <= 1 and all(lags[-1] == order for lags in factors) else factors
-
-
-def _lack_of_fit(evidence: Evidence, trial: Trial) -> float:
-    """Return the p-value of the likelihood ratio against a long autoregression."""
-    order = long_order(evidence, trial.form)
-    ratio = evidence.deviance(trial.share) - evidence.deviance(evidence.shares[order])
-    return chi_square_test(max(ratio, 0.0), order - len(trial.coefficients)).pvalue

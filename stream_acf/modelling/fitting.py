@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_acf.modelling._evidence import correlations, estimator, usable_order
+from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
-from stream_acf.modelling._search import Array, Criterion, Point, minimise
+from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
 from stream_acf.modelling._uncertainty import covariance, spoiled_by_gaps
 from stream_acf.modelling.model import ARMAModel
 from stream_acf.snapshot import Snapshot

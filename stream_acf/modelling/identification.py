@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf.modelling import _cutoffs, _differencing, _explanation, _seasons, _waves
-from stream_acf.modelling._evidence import Evidence, estimator
-from stream_acf.modelling._subsets import best_subset
-from stream_acf.modelling.candidates import MISFIT, Candidate, search, shortlist
+from stream_acf.modelling._correlations import Evidence, estimator
+from stream_acf.modelling._identify import cutoffs, differencing, explanation, seasons, waves
+from stream_acf.modelling._identify.search import MISFIT, search, shortlist
+from stream_acf.modelling._identify.subsets import best_subset
+from stream_acf.modelling.candidates import Candidate
 from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from stream_acf.modelling._scoring import Trial
+    from collections.abc import Iterator
+
+    from stream_acf.modelling._identify.scoring import Trial
 
 __all__ = ["Identification", "identify"]
 
@@ -82,7 +85,7 @@ class Identification:
     @property
     def summary(self) -> str:
         """The verdict in a few words, for a table or a log line."""
-        return _explanation.summary(self)
+        return _summary(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes and the explanation as plain values that JSON can hold."""
@@ -96,7 +99,7 @@ class Identification:
         }
 
     def __str__(self) -> str:
-        return _explanation.explain(self)
+        return _explain(self)
 
 
 def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
@@ -131,38 +134,38 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     method = estimator(snapshot, snapshot._usual_order())
     evidence = Evidence.of(snapshot, method) if enough else None
     if evidence is None or not evidence.horizon:
-        return Identification(n=snapshot.n, doubts=(_explanation.obstacle(snapshot, enough),))
+        return Identification(n=snapshot.n, doubts=(explanation.obstacle(snapshot, enough),))
 
     # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
     sample = evidence if method == "yule-walker" else Evidence.of(snapshot, "yule-walker")
     ar_order, subset = snapshot.ar(method=method).order, best_subset(evidence)
-    wave = _waves.wave_period(snapshot, sample)
-    trials = search(evidence, subset, ar_order, _seasons.suspected_periods(evidence, subset, wave))
+    wave = waves.wave_period(snapshot, sample)
+    trials = search(evidence, subset, ar_order, seasons.suspected_periods(evidence, subset, wave))
     best, candidates = trials[0], shortlist(evidence, trials)
-    period = _seasons.seasonal_period(evidence, trials, wave)
+    period = seasons.seasonal_period(evidence, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT
-    differences = _differencing.differences(
+    differences = differencing.differences(
         sample, snapshot.ar().order, period, snapshot.n_effective
     )
-    cutoffs = {of: _cutoffs.cutoff(shown, of, trials) for of in FUNCTIONS}
+    last_lags = {of: cutoffs.cutoff(shown, of, trials) for of in FUNCTIONS}
     if differences:
-        cutoffs["acf"] = None
-    explained = dict.fromkeys(FUNCTIONS, 0) if is_white else cutoffs
+        last_lags["acf"] = None
+    explained = dict.fromkeys(FUNCTIONS, 0) if is_white else last_lags
     return Identification(
         n=snapshot.n,
         is_white=is_white,
         ar_order=ar_order,
-        acf_cutoff=cutoffs["acf"],
-        pacf_cutoff=cutoffs["pacf"],
-        iacf_cutoff=cutoffs["iacf"],
+        acf_cutoff=last_lags["acf"],
+        pacf_cutoff=last_lags["pacf"],
+        iacf_cutoff=last_lags["iacf"],
         ar_lags=_ar_lags(trials),
         seasonal_period=period,
         differences=differences,
-        over_differenced=not differences and _differencing.over_differenced(sample, best, period),
+        over_differenced=not differences and differencing.over_differenced(sample, best, period),
         candidates=candidates,
-        doubts=_explanation.doubts(snapshot, evidence, method, candidates, period, differences),
+        doubts=explanation.doubts(snapshot, evidence, method, candidates, period, differences),
         chance_peaks=sum(
-            int(_cutoffs.outside(shown, of)[last + 1 :].sum())
+            int(cutoffs.outside(shown, of)[last + 1 :].sum())
             for of, last in explained.items()
             if last is not None
         ),
@@ -176,3 +179,64 @@ def _ar_lags(trials: list[Trial]) -> tuple[int, ...]:
     for factor in factors:
         lags = {lag + step for lag in lags for step in (0, *factor)}
     return tuple(sorted(lags - {0}))
+
+
+def _summary(found: Identification) -> str:
+    """Return the verdict in a few words."""
+    if not found.candidates or (not found.is_white and _nothing_fits(found)):
+        return "cannot decide"
+    verdict = str(found.candidates[0])
+    if found.needs_differencing:
+        verdict = "needs differencing"
+    elif found.over_differenced:
+        verdict = "over-differenced"
+    return verdict + (f", period {found.seasonal_period}" if found.seasonal_period else "")
+
+
+def _nothing_fits(found: Identification) -> bool:
+    return not (found.candidates[0].ar or found.candidates[0].ma or found.differences)
+
+
+def _explain(found: Identification) -> str:
+    """Return the reading, a sentence or two to a line."""
+    if not found.candidates:
+        return " ".join(["The data cannot decide on a model.", *found.doubts])
+    if found.is_white:
+        white = "The series looks like white noise: no model predicts it better than its mean."
+        lines = [white + explanation.chance_phrase(found.chance_peaks, "")]
+    else:
+        later = "later " if found.acf_cutoff or found.pacf_cutoff or found.iacf_cutoff else ""
+        lines = [
+            _cutoffs_sentence(found) + explanation.chance_phrase(found.chance_peaks, later),
+            *_findings(found),
+        ]
+    return "\n".join([*lines, *found.doubts])
+
+
+def _cutoffs_sentence(found: Identification) -> str:
+    def reading(last: int | None) -> str:
+        if last is None:
+            return "shows no cut-off"
+        return f"cuts off after lag {last}" if last else "shows nothing beyond chance"
+
+    return (
+        f"The ACF {reading(found.acf_cutoff)}, the PACF {reading(found.pacf_cutoff)}, "
+        f"and the IACF {reading(found.iacf_cutoff)}."
+    )
+
+
+def _findings(found: Identification) -> Iterator[str]:
+    if found.seasonal_period:
+        yield f"There is a seasonal pattern with period {found.seasonal_period}."
+    if found.needs_differencing:
+        yield (
+            "The ACF decays too slowly for a stationary series: difference it at "
+            f"{explanation.lags_phrase(found.differences)}, then identify again."
+        )
+        return
+    if found.over_differenced:
+        yield "The IACF decays slowly: the series looks over-differenced, so undo a difference."
+    best, *others = found.candidates
+    if best.ar and not best.ma and not isinstance(best.ar, int):
+        yield f"BIC picks AR order {found.ar_order}; the model needs only {explanation.lags_phrase(found.ar_lags)}."
+    yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

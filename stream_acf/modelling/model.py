@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf.modelling._form import Form
-
-if TYPE_CHECKING:
-    from stream_acf.modelling.residuals import ResidualFilter
+from stream_acf.modelling.residuals import ResidualFilter
 
 __all__ = ["ARMAModel"]
 
@@ -115,8 +113,6 @@ class ARMAModel:
 
         `mean` replaces the model's own, which `Snapshot.from_acvf` leaves unknown.
         """
-        from stream_acf.modelling.residuals import ResidualFilter
-
         if math.isnan(self.sigma2):
             raise ValueError(f"the model is undefined, so it has no residuals. {self.reason}")
         if mean is None and math.isnan(self.mean):

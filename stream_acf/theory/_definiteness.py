@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
+from stream_acf._numerics import arguments
+from stream_acf._numerics.spectral import lowest_density
 from stream_acf._util import checks
-from stream_acf.theory import _arguments
-from stream_acf.theory._spectral import lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -36,7 +36,7 @@ def is_nonnegative_definite(
     >>> is_nonnegative_definite([1, 0.6]), is_nonnegative_definite([1, 0.6], "spectral")
     (True, False)
     """
-    values = _arguments.numbers("acvf", acvf)
+    values = arguments.numbers("acvf", acvf)
     checks.choice("method", method, ("toeplitz", "spectral"))
     if checks.real("tolerance", tolerance) < 0:
         raise ValueError(f"tolerance must not be negative, got {tolerance!r}")
@@ -45,5 +45,5 @@ def is_nonnegative_definite(
     values /= abs(values).max()
     values[0] += tolerance * abs(values).sum()
     if method == "spectral":
-        return lowest_density(_arguments.trimmed(values)) >= 0
+        return lowest_density(arguments.trimmed(values)) >= 0
     return not np.isnan(levinson.partial_autocorrelations(values)[-1])

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stream_acf.theory import _arguments
-from stream_acf.theory._arithmetic import padded, product, quotient
+from stream_acf._numerics import arguments
+from stream_acf._numerics.arithmetic import padded, product, quotient
+from stream_acf._numerics.spectral import cosine_sum, grid_size, lowest_density
 from stream_acf.theory._definiteness import is_nonnegative_definite
-from stream_acf.theory._spectral import cosine_sum, grid_size, lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -55,7 +55,7 @@ def ma_from_acvf(acvf: ArrayLike) -> MAModel:
     >>> ma, round(sigma2, 12)
     (array([1. , 0.5]), 4.0)
     """
-    values = _arguments.numbers("acvf", acvf)
+    values = arguments.numbers("acvf", acvf)
     if not values[0] > 0:
         raise ValueError(f"acvf must start with a positive variance, got {values[0]:g}")
     if not is_nonnegative_definite(values, "spectral"):
@@ -64,7 +64,7 @@ def ma_from_acvf(acvf: ArrayLike) -> MAModel:
             "their spectrum is negative at some frequency"
         )
     scale = 2.0 ** np.floor(np.log2(values[0]))  # A power of two rounds nothing.
-    factor = _factor(_arguments.trimmed(values / scale))
+    factor = _factor(arguments.trimmed(values / scale))
     return MAModel(padded(factor / factor[0], len(values)), float(factor[0] ** 2 * scale))
 
 

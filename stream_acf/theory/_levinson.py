@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from stream_acf._core.arma import levinson
+from stream_acf._numerics import arguments
 from stream_acf._util import checks
-from stream_acf.theory import _arguments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -60,7 +60,7 @@ def levinson_durbin(acvf: ArrayLike, order: int | None = None) -> YuleWalker:
     >>> pacf, variances
     (array([1. , 0.5, 0. ]), array([4., 3., 3.]))
     """
-    values = _arguments.numbers("acvf", acvf, finite=False)
+    values = arguments.numbers("acvf", acvf, finite=False)
     if values[0] < 0 or np.isinf(values).any():
         raise ValueError(f"acvf must be finite and start with a variance, got {values[:5]}")
     if order is not None:

@@ -1,18 +1,14 @@
-"""Whether a polynomial has all its roots outside the unit circle."""
+"""Whether a model is stationary, and whether it is invertible."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from stream_acf.theory import _arguments
-from stream_acf.theory._arithmetic import high_precision, step_down, widened
+from stream_acf._numerics import arguments
+from stream_acf._numerics.stability import is_stable
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, NDArray
-
-_MOST_ROOTS = 500  # Finding them takes cubic time.
+    from numpy.typing import ArrayLike
 
 
 def is_stationary(ar: ArrayLike) -> bool:
@@ -25,7 +21,7 @@ def is_stationary(ar: ArrayLike) -> bool:
     >>> is_stationary([1, -0.5]), is_stationary([1, -1.3, 0.3])
     (True, False)
     """
-    return _is_stable(_arguments.polynomial("ar", ar))
+    return is_stable(arguments.polynomial("ar", ar))
 
 
 def is_invertible(ma: ArrayLike) -> bool:
@@ -36,39 +32,4 @@ def is_invertible(ma: ArrayLike) -> bool:
     >>> is_invertible([1, 0.5]), is_invertible([1, -1])
     (True, False)
     """
-    return _is_stable(_arguments.polynomial("ma", ma))
-
-
-def stationary(ar: ArrayLike) -> NDArray[np.float64]:
-    """Return the checked AR polynomial of a stationary model."""
-    return _stable("ar", ar, "stationary")
-
-
-def invertible(ma: ArrayLike) -> NDArray[np.float64]:
-    """Return the checked MA polynomial of an invertible model."""
-    return _stable("ma", ma, "invertible")
-
-
-def _stable(name: str, values: ArrayLike, quality: str) -> NDArray[np.float64]:
-    polynomial = _arguments.polynomial(name, values)
-    if not _is_stable(polynomial):
-        raise ValueError(
-            f"the model is not {quality}: {name}={values!r:.80} "
-            "has a root on or inside the unit circle"
-        )
-    return polynomial
-
-
-def _is_stable(polynomial: NDArray[np.float64]) -> bool:
-    """The Schur-Cohn test, which unlike a root finder is not misled by repeated roots."""
-    with high_precision():
-        pacf = step_down(*widened(polynomial, unless_benign=[polynomial]))
-        if pacf is None:
-            return False
-        margin = float(np.min(1 - abs(pacf), initial=1))
-    rounding = 4 * np.finfo(float).eps * abs(polynomial).sum()
-    if rounding < margin < 1e-6 and len(polynomial) <= _MOST_ROOTS:
-        # Other roots can inflate a unit root's margin, so look at the polynomial on the circle.
-        nearest = np.exp(1j * np.angle(np.roots(polynomial)))
-        margin = abs(np.polyval(polynomial, nearest)).min()
-    return bool(margin > rounding)
+    return is_stable(arguments.polynomial("ma", ma))

@@ -12,8 +12,8 @@ from stream_acf._core.arma import levinson
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._evidence import Evidence
-    from stream_acf.modelling._scoring import Trial
+    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._identify.scoring import Trial
 
 FEWEST_INVERSE_LAGS = 3
 # However long a random walk is, it is rarely longer than this many of its own memories.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.modelling._evidence import SMALLEST_SHARE, Evidence
+from stream_acf.modelling._correlations import SMALLEST_SHARE, Evidence
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.modelling._search import Criterion
-from stream_acf.modelling._subsets import price
+from stream_acf.modelling._identify.subsets import price
+from stream_acf.modelling._minimise import Criterion
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._evidence import Evidence
+    from stream_acf.modelling._correlations import Evidence
     from stream_acf.modelling._form import Form
 
 Term = tuple[str, int]  # ("ar" or "ma", lag)

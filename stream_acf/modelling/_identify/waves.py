@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._evidence import Evidence
+    from stream_acf.modelling._correlations import Evidence
     from stream_acf.snapshot import Snapshot
 
     _Lags = NDArray[np.intp] | int

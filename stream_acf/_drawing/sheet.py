@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+from stream_acf._drawing.canvas import ROW, headline
+from stream_acf._drawing.stems import draw
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.text import printable
-from stream_acf.plot._canvas import ROW, headline
-from stream_acf.plot._stems import draw
 
 _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70

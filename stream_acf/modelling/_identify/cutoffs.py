@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._functions import gap_widening
-from stream_acf.modelling.candidates import TIE
+from stream_acf.modelling._identify.search import TIE
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf._functions import Functions
-    from stream_acf.modelling._scoring import Trial
+    from stream_acf.modelling._identify.scoring import Trial
 
 # So many lags in a row outside the chart's band, after the last that is beyond doubt, are a tail.
 _TAIL = 3

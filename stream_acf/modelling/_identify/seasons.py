@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from stream_acf.modelling._waves import SHORTEST_PERIOD
-from stream_acf.modelling.candidates import TIE
+from stream_acf.modelling._identify.search import TIE
+from stream_acf.modelling._identify.waves import SHORTEST_PERIOD
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from stream_acf.modelling._evidence import Evidence
-    from stream_acf.modelling._scoring import Trial
+    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._identify.scoring import Trial
 
 # A model with more terms is imitating something, such as a sine wave, and its lags mean little.
 _MOST_TERMS = 8

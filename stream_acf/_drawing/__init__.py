@@ -1,0 +1,1 @@
+"""The matplotlib drawing that `plot` and the command line share. Private."""

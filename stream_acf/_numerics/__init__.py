@@ -1,0 +1,1 @@
+"""The numerical methods that `theory`, snapshots and `modelling` share. Private."""

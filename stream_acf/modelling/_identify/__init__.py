@@ -1,0 +1,1 @@
+"""The steps of `identify`, a module for each question that it answers."""
