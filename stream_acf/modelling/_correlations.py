@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
 # The chance that noise puts a term at any one of the lags searched.
-_STRAY_LAG_CHANCE = 0.02
+_FALSE_LAG_CHANCE = 0.02
 # An error variance below this share of the variance is rounding error.
 SMALLEST_SHARE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class UsableCorrelations:
     """The ACF and PACF over the lags that can be trusted.
 
     Attributes
@@ -46,25 +46,25 @@ class Evidence:
     pairs_lost: float
 
     @classmethod
-    def of(cls, snapshot: Snapshot, method: str) -> Evidence:
-        """Gather the evidence of a snapshot whose variance is positive."""
+    def of(cls, snapshot: Snapshot, method: str) -> UsableCorrelations:
+        """Gather those of a snapshot whose variance is positive."""
         acf, pacf = correlations(snapshot, method)
         defined = usable_order(pacf)
         if snapshot.status == "indefinite":
             defined = (defined + 1) // 2  # The PACF swings wildly well before it fails.
-        horizon = max(min(defined, int(snapshot.n_effective) // 2), 0)
-        lost = snapshot._pairs_lost() if horizon else 0.0
-        widening = gap_widening(snapshot, method, horizon)
+        max_lag = max(min(defined, int(snapshot.n_effective) // 2), 0)
+        lost = snapshot._pairs_lost() if max_lag else 0.0
+        widening = gap_widening(snapshot, method, max_lag)
         return cls(
-            acf=acf[: horizon + 1],
-            pacf=pacf[: horizon + 1],
+            acf=acf[: max_lag + 1],
+            pacf=pacf[: max_lag + 1],
             n=max(snapshot.n_effective * (1 - lost) / widening**2, 2.0),
             gap_widening=widening,
             pairs_lost=lost,
         )
 
     @property
-    def horizon(self) -> int:
+    def max_lag(self) -> int:
         """The last lag that a model may use."""
         return len(self.acf) - 1
 
@@ -74,14 +74,14 @@ class Evidence:
         return levinson.error_variances(self.pacf)
 
     @cached_property
-    def lag_cost(self) -> float:
-        """BIC's price for a term at the next lag in line."""
+    def lag_penalty(self) -> float:
+        """BIC's penalty for a term at the next lag in line."""
         return max(math.log(self.n), 4.0)
 
     @cached_property
-    def chosen_lag_cost(self) -> float:
-        """The price for a term whose lag was picked from all: it must leave a simultaneous band."""
-        return max(self.lag_cost, critical_value(_STRAY_LAG_CHANCE, max(self.horizon, 1)) ** 2)
+    def chosen_lag_penalty(self) -> float:
+        """The penalty for a term whose lag was picked from all: it must leave a simultaneous band."""
+        return max(self.lag_penalty, critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1)) ** 2)
 
     def deviance(self, share: float) -> float:
         """Return -2 log likelihood, relative to white noise, of this share of error variance."""

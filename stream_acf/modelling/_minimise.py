@@ -30,7 +30,7 @@ class Point(NamedTuple):
     curvature: Array  # Half the cost's Hessian, by Gauss-Newton.
     predictor: Array
     slopes: Array  # Of the predictor, a row per parameter.
-    lag_penalty: float  # The predictor's error variance under the model, over the innovations'.
+    variance_ratio: float  # The predictor's error variance under the model, over the innovations'.
     at_edge: bool
 
 
@@ -97,7 +97,7 @@ def minimise(criterion: Criterion) -> Point:
     by_chance = (spare + math.sqrt(2 * spare)) / criterion.n
     found: list[Point] = []
     for tried, values in enumerate(_starts(criterion), 1):
-        found.append(_descend(criterion, _pull_inside(criterion, values)))
+        found.append(_descend(criterion, _shrink_roots(criterion, values)))
         # Once the misfit is that of chance, a lower minimum could only fit the noise.
         if tried >= 2 and min(point.cost for point in found) <= by_chance:
             break
@@ -145,7 +145,7 @@ def _linear_estimate(criterion: Criterion) -> Array:
     return np.asarray(np.linalg.lstsq(table[1:, 1:], table[0, 1:], rcond=1e-12)[0], float)
 
 
-def _pull_inside(criterion: Criterion, values: Array) -> Point:
+def _shrink_roots(criterion: Criterion, values: Array) -> Point:
     """Scale the roots of a start until it is stationary and invertible."""
     lags = np.array([lag for _, lag in criterion.form.terms()])
     shrink = 0.999

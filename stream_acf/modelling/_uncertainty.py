@@ -34,7 +34,9 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
         total = total * np.outer(widening, widening)
     elif snapshot._span > snapshot.n:
         error = criterion.least_error * (1 + point.excess)
-        total = total + _gap_noise(snapshot, criterion, inverse @ _pulls(criterion, point) / error)
+        total = total + _gap_noise(
+            snapshot, criterion, inverse @ _gradient_by_acf(criterion, point) / error
+        )
     return np.asarray(total / criterion.n)
 
 
@@ -51,7 +53,7 @@ def spoiled_by_gaps(snapshot: Snapshot, criterion: Criterion, point: Point, matr
     return bool(bias > _HARMLESS_BIAS * np.sqrt(matrix.diagonal()[moving].max()))
 
 
-def _pulls(criterion: Criterion, point: Point) -> Array:
+def _gradient_by_acf(criterion: Criterion, point: Point) -> Array:
     """Return the derivative of each ``slope' R a`` by the ACF at each lag from 1."""
     slopes, predictor = (np.fft.rfft(v, criterion.length) for v in (point.slopes, point.predictor))
     return 2 * np.fft.irfft((slopes * predictor.conj()).real)[:, 1 : criterion.order + 1]

@@ -117,7 +117,7 @@ def _model(snapshot: Snapshot, criterion: Criterion, point: Point) -> ARMAModel:
         point.values,
         matrix,
         mean=snapshot.mean,
-        sigma2=float(error / point.lag_penalty),
+        sigma2=float(error / point.variance_ratio),
         bic=n * math.log(error) + form.size * math.log(n),
         n=snapshot.n,
         status=status,

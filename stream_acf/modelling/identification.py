@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf.modelling._correlations import Evidence, estimator
+from stream_acf.modelling._correlations import UsableCorrelations, estimator
 from stream_acf.modelling._identify import cutoffs, differencing, explanation, seasons, waves
-from stream_acf.modelling._identify.search import MISFIT, search, shortlist
+from stream_acf.modelling._identify.search import MISFIT_PVALUE, search, shortlist
 from stream_acf.modelling._identify.subsets import best_subset
 from stream_acf.modelling.candidates import Candidate
 from stream_acf.snapshot import Snapshot
@@ -132,18 +132,18 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     shown = Functions.of(snapshot, method)
     enough = snapshot.variance > 0 and snapshot.n_effective >= _FEWEST_SAMPLES
     method = estimator(snapshot, snapshot._usual_order())
-    evidence = Evidence.of(snapshot, method) if enough else None
-    if evidence is None or not evidence.horizon:
-        return Identification(n=snapshot.n, doubts=(explanation.obstacle(snapshot, enough),))
+    usable = UsableCorrelations.of(snapshot, method) if enough else None
+    if usable is None or not usable.max_lag:
+        return Identification(n=snapshot.n, doubts=(explanation.why_undecided(snapshot, enough),))
 
     # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
-    sample = evidence if method == "yule-walker" else Evidence.of(snapshot, "yule-walker")
-    ar_order, subset = snapshot.ar(method=method).order, best_subset(evidence)
+    sample = usable if method == "yule-walker" else UsableCorrelations.of(snapshot, "yule-walker")
+    ar_order, subset = snapshot.ar(method=method).order, best_subset(usable)
     wave = waves.wave_period(snapshot, sample)
-    trials = search(evidence, subset, ar_order, seasons.suspected_periods(evidence, subset, wave))
-    best, candidates = trials[0], shortlist(evidence, trials)
-    period = seasons.seasonal_period(evidence, trials, wave)
-    is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT
+    trials = search(usable, subset, ar_order, seasons.suspected_periods(usable, subset, wave))
+    best, candidates = trials[0], shortlist(usable, trials)
+    period = seasons.seasonal_period(usable, trials, wave)
+    is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
     differences = differencing.differences(
         sample, snapshot.ar().order, period, snapshot.n_effective
     )
@@ -163,7 +163,7 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
         differences=differences,
         over_differenced=not differences and differencing.over_differenced(sample, best, period),
         candidates=candidates,
-        doubts=explanation.doubts(snapshot, evidence, method, candidates, period, differences),
+        doubts=explanation.doubts(snapshot, usable, method, candidates, period, differences),
         chance_peaks=sum(
             int(cutoffs.outside(shown, of)[last + 1 :].sum())
             for of, last in explained.items()

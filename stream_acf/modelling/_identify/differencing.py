@@ -12,60 +12,62 @@ from stream_acf._core.arma import levinson
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling._identify.scoring import Trial
 
 FEWEST_INVERSE_LAGS = 3
 # However long a random walk is, it is rarely longer than this many of its own memories.
-_WALK_MEMORIES = 11.0
+_SAMPLES_PER_ACF_SUM = 11.0
 # A seasonal random walk of c cycles has c (1 - acf[period]) near 2.
 _SEASONAL_WALK = 4.0
 # Estimates from a few lags put a unit MA root up to about this far from 1.
 _NEAR_UNIT_ROOT = 0.11
 
 
-def differences(evidence: Evidence, ar_order: int, period: int | None, n: float) -> tuple[int, ...]:
+def differences(
+    usable: UsableCorrelations, ar_order: int, period: int | None, n: float
+) -> tuple[int, ...]:
     """Return the lags at which a series of n samples should be differenced."""
-    if period is None or period > evidence.horizon or not _repeats(evidence, period, n):
-        return (1,) if _wanders(evidence, ar_order, n) else ()
+    if period is None or period > usable.max_lag or not _is_seasonal_random_walk(usable, period, n):
+        return (1,) if _is_random_walk(usable, ar_order, n) else ()
     # A seasonal difference removes a wandering level too, so the lags within a season decide.
-    return (1, period) if _wanders(evidence, period // 2, n) else (period,)
+    return (1, period) if _is_random_walk(usable, period // 2, n) else (period,)
 
 
-def _log_memory(evidence: Evidence, order: int) -> float:
+def _log_acf_sum(usable: UsableCorrelations, order: int) -> float:
     """Return the log of the ACF's sum over all lags, both ways, as an AR model extends it.
 
     That sum, the memory, is Π (1 + pacf[k]) / (1 - pacf[k]), and 1 for white noise.
     """
-    return 2 * float(np.arctanh(evidence.pacf[1 : order + 1]).sum())
+    return 2 * float(np.arctanh(usable.pacf[1 : order + 1]).sum())
 
 
-def _wanders(evidence: Evidence, order: int, n: float) -> bool:
+def _is_random_walk(usable: UsableCorrelations, order: int, n: float) -> bool:
     """Tell whether the level drifts as a random walk's does: its memory grows with n."""
-    longest = max(n / _WALK_MEMORIES, 3.0)
-    return bool(_log_memory(evidence, order) > math.log(longest) and evidence.acf[1] > 0)
+    longest = max(n / _SAMPLES_PER_ACF_SUM, 3.0)
+    return bool(_log_acf_sum(usable, order) > math.log(longest) and usable.acf[1] > 0)
 
 
-def _repeats(evidence: Evidence, period: int, n: float) -> bool:
+def _is_seasonal_random_walk(usable: UsableCorrelations, period: int, n: float) -> bool:
     """Tell whether the seasonal pattern persists as that of a seasonal random walk does."""
-    acf = evidence.acf
+    acf = usable.acf
     stands_out = acf[period] > max(0.5, acf[(period + 1) // 2])
     return bool(stands_out and n / period * (1 - acf[period]) < _SEASONAL_WALK)
 
 
-def over_differenced(evidence: Evidence, best: Trial, period: int | None) -> bool:
+def over_differenced(usable: UsableCorrelations, best: Trial, period: int | None) -> bool:
     """Tell whether the spectrum falls to zero at frequency 0, as a needless difference makes it."""
     # Beyond order sqrt(n), the ends of the series fill in the zero.
-    order = min(evidence.horizon, math.isqrt(int(evidence.n)))
+    order = min(usable.max_lag, math.isqrt(int(usable.n)))
     if order < FEWEST_INVERSE_LAGS or not best.coefficients:
         return False
     if period and ("ma", period) in best.coefficients:
         # The multiples of the period show a needless seasonal difference in the same way.
-        seasonal = evidence.acf[::period][: math.isqrt(int(evidence.n / period)) + 1]
+        seasonal = usable.acf[::period][: math.isqrt(int(usable.n / period)) + 1]
         if len(seasonal) > 2 and _iacf_decays_slowly(levinson.partial_autocorrelations(seasonal)):
             return True
         order = min(order, period - 1)  # Otherwise the seasonal term adds to the IACF's sum.
-    if _iacf_decays_slowly(evidence.pacf[: order + 1]):
+    if _iacf_decays_slowly(usable.pacf[: order + 1]):
         return True
     # AR terms mask a zero in the IACF, but the model shows it, unless an AR root cancels it.
     return _has_unit_root(best, "ma") and not _has_unit_root(best, "ar")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from stream_acf.modelling._identify.differencing import FEWEST_INVERSE_LAGS
-from stream_acf.modelling._identify.search import MISFIT, TIE
+from stream_acf.modelling._identify.search import MISFIT_PVALUE, TIE
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling.candidates import Candidate
     from stream_acf.snapshot import Snapshot
 
@@ -19,7 +19,7 @@ _SHORT_FOR_A_WALK = 200
 _MOST_LAGS_NAMED = 8
 
 
-def obstacle(snapshot: Snapshot, enough_samples: bool) -> str:
+def why_undecided(snapshot: Snapshot, enough_samples: bool) -> str:
     """Say why nothing can be read from a snapshot."""
     if snapshot.status == "constant":
         return "The series is constant, so it has no autocorrelation to read."
@@ -30,50 +30,50 @@ def obstacle(snapshot: Snapshot, enough_samples: bool) -> str:
 
 def doubts(
     snapshot: Snapshot,
-    evidence: Evidence,
+    usable: UsableCorrelations,
     method: str,
     candidates: Sequence[Candidate],
     period: int | None,
     differences: tuple[int, ...],
 ) -> tuple[str, ...]:
     """Return a sentence for each thing that the data cannot decide."""
-    found = list(_data_doubts(snapshot, evidence))
+    found = list(_data_doubts(snapshot, usable))
     if not differences:
         found += _model_doubts(snapshot, candidates)
         # The jumps at the two ends add about 2/n of the variance to the prediction error.
-        if method == "yule-walker" and snapshot.n_effective * evidence.shares[-1] < 10:
+        if method == "yule-walker" and snapshot.n_effective * usable.shares[-1] < 10:
             found.append(
                 "The series is so smooth that its two ends distort the models: try its differences."
             )
     elif snapshot.n_effective < _SHORT_FOR_A_WALK:
         found.append("So few samples cannot tell a wandering series from one that returns slowly.")
-    if period and evidence.horizon < 2 * period:
+    if period and usable.max_lag < 2 * period:
         found.append(f"Telling seasonal AR from seasonal MA takes at least {2 * period} lags.")
     return tuple(found)
 
 
-def _data_doubts(snapshot: Snapshot, evidence: Evidence) -> Iterator[str]:
+def _data_doubts(snapshot: Snapshot, usable: UsableCorrelations) -> Iterator[str]:
     if snapshot.status == "indefinite":
         yield "The correlations contradict each other, so this is unreliable: impute any gaps."
-    elif evidence.gap_widening > 1.5:
+    elif usable.gap_widening > 1.5:
         yield "Gaps blur the PACF and IACF of a series this smooth: impute them."
     if snapshot.n_effective < _SHORT_SERIES:
         yield f"With only {snapshot.n_effective:.0f} samples' worth, only strong correlation shows."
-    if evidence.horizon < min(snapshot.nlags, int(snapshot.n_effective) // 2):
-        yield f"The models could use no lag beyond {evidence.horizon}."
-    elif evidence.horizon < FEWEST_INVERSE_LAGS:
+    if usable.max_lag < min(snapshot.nlags, int(snapshot.n_effective) // 2):
+        yield f"The models could use no lag beyond {usable.max_lag}."
+    elif usable.max_lag < FEWEST_INVERSE_LAGS:
         yield "So few lags cannot tell AR from MA, or show over-differencing: raise nlags."
 
 
 def _model_doubts(snapshot: Snapshot, candidates: Sequence[Candidate]) -> Iterator[str]:
     best = candidates[0]
     if not best.ar and not best.ma:
-        if snapshot.ljung_box().pvalue < MISFIT:
+        if snapshot.ljung_box().pvalue < MISFIT_PVALUE:
             yield "The Ljung-Box test finds correlation, but too thinly spread to suggest a model."
         return
     if rivals := [str(other) for other in candidates[1:] if other.score < TIE]:
         yield f"The data cannot decide between {listed([str(best), *rivals])}."
-    if best.pvalue < MISFIT:
+    if best.pvalue < MISFIT_PVALUE:
         yield f"Even the best candidate leaves correlation unexplained (p = {best.pvalue:.1g})."
 
 

@@ -1,4 +1,4 @@
-"""Scoring a form of model: a rough fit by the criterion of `fit`, plus the price of its terms."""
+"""Scoring a form of model: a rough fit by the criterion of `fit`, plus the penalty of its terms."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.modelling._identify.subsets import price
+from stream_acf.modelling._identify.subsets import factor_penalty
 from stream_acf.modelling._minimise import Criterion
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling._form import Form
 
 Term = tuple[str, int]  # ("ar" or "ma", lag)
@@ -38,16 +38,16 @@ class Trial:
     score: float
 
 
-def penalty(evidence: Evidence, form: Form) -> float:
-    """Return the price of all terms; a lag that both sides use was picked only once."""
+def penalty(usable: UsableCorrelations, form: Form) -> float:
+    """Return the penalty of all terms; a lag that both sides use was picked only once."""
     shared = {lags[0] for lags in form.ar if lags[0] > 1} & {lags[0] for lags in form.ma}
-    refund = len(shared) * (evidence.chosen_lag_cost - evidence.lag_cost)
-    return sum(price(evidence, lags) for lags in form.ar + form.ma) - refund
+    saving = len(shared) * (usable.chosen_lag_penalty - usable.lag_penalty)
+    return sum(factor_penalty(usable, lags) for lags in form.ar + form.ma) - saving
 
 
-def long_order(evidence: Evidence, form: Form) -> int:
+def long_order(usable: UsableCorrelations, form: Form) -> int:
     """Return the order of an autoregression that is long enough to stand for this form."""
-    return min(evidence.horizon, max(_USUAL_ORDER, 4 * form.reach))
+    return min(usable.max_lag, max(_USUAL_ORDER, 4 * form.reach))
 
 
 def is_linear(form: Form) -> bool:
@@ -55,24 +55,24 @@ def is_linear(form: Form) -> bool:
     return not form.ma and len(form.ar) <= 1
 
 
-def predictor_order(evidence: Evidence, form: Form) -> int:
+def predictor_order(usable: UsableCorrelations, form: Form) -> int:
     """Return the order of the predictor by which the form is judged."""
-    return long_order(evidence, form) if form.ma else form.reach
+    return long_order(usable, form) if form.ma else form.reach
 
 
-def try_form(evidence: Evidence, form: Form, start: Mapping[Term, float]) -> Trial:
+def try_form(usable: UsableCorrelations, form: Form, start: Mapping[Term, float]) -> Trial:
     """Minimise the error variance, from the coefficients that `start` has and 0 for the rest."""
     terms = form.terms()
     if is_linear(form):
         lags = np.array([lag for _, lag in terms], dtype=np.intp)
-        values = np.linalg.solve(evidence.matrix(lags), evidence.acf[lags])
-        share = 1 - float(values @ evidence.acf[lags])
+        values = np.linalg.solve(usable.matrix(lags), usable.acf[lags])
+        share = 1 - float(values @ usable.acf[lags])
     else:
-        known = slice(predictor_order(evidence, form) + 1)
-        criterion = Criterion(form, evidence.acf[known], evidence.pacf[known], evidence.n)
+        known = slice(predictor_order(usable, form) + 1)
+        criterion = Criterion(form, usable.acf[known], usable.pacf[known], usable.n)
         values, excess = _rough_fit(criterion, np.array([start.get(term, 0.0) for term in terms]))
         share = criterion.least_error * (1 + excess)
-    score = evidence.deviance(share) + penalty(evidence, form)
+    score = usable.deviance(share) + penalty(usable, form)
     return Trial(form, dict(zip(terms, values.tolist(), strict=True)), share, score)
 
 

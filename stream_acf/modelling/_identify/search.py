@@ -21,13 +21,13 @@ from stream_acf.modelling.candidates import Candidate
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping
 
-    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._correlations import UsableCorrelations
 
 
 TIE = 2.0  # Scores this close give odds of under 3 to 1.
-MISFIT = 0.01  # The p-value below which a model leaves correlation unexplained.
+MISFIT_PVALUE = 0.01  # The p-value below which a model leaves correlation unexplained.
 _MOST_LISTED = 5
-_HOPELESS = 10.0  # A model this far behind the best has under 1% of its odds.
+_MOST_SCORE_BEHIND = 10.0  # A model this far behind the best has under 1% of its odds.
 # These bound the time: a trial costs the square of its predictor's order, or of its terms.
 _LONGEST_PREDICTOR = 1000
 _MOST_TERMS = 400
@@ -64,29 +64,29 @@ class _Orders(NamedTuple):
 class _Search:
     """The forms tried so far."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
-        self.trials = {Form((), ()): try_form(evidence, Form((), ()), {})}
+    def __init__(self, usable: UsableCorrelations) -> None:
+        self.usable = usable
+        self.trials = {Form((), ()): try_form(usable, Form((), ()), {})}
 
     def score(self, form: Form, start: Mapping[Term, float]) -> float:
         """Try a form once. The score is infinite if it is out of reach or could not compete."""
         if form not in self.trials:
             if not self._worth_trying(form):
                 return math.inf
-            self.trials[form] = try_form(self.evidence, form, start)
+            self.trials[form] = try_form(self.usable, form, start)
         return self.trials[form].score
 
     def _worth_trying(self, form: Form) -> bool:
-        evidence, order = self.evidence, predictor_order(self.evidence, form)
-        if form.reach > evidence.horizon or form.size > _MOST_TERMS:
+        usable, order = self.usable, predictor_order(self.usable, form)
+        if form.reach > usable.max_lag or form.size > _MOST_TERMS:
             return False
         if order > _LONGEST_PREDICTOR and not is_linear(form):
             return False
         # No predictor of this order beats the unrestricted one.
-        bound = evidence.deviance(evidence.shares[order]) + penalty(evidence, form)
-        return bound < min(trial.score for trial in self.trials.values()) + _HOPELESS
+        bound = usable.deviance(usable.shares[order]) + penalty(usable, form)
+        return bound < min(trial.score for trial in self.trials.values()) + _MOST_SCORE_BEHIND
 
-    def climb(self, starts: Iterable[_Orders]) -> None:
+    def stepwise(self, starts: Iterable[_Orders]) -> None:
         """From the best start, move to the best neighbour for as long as that is a gain."""
         options = list(starts)
         reached, start = math.inf, dict[Term, float]()
@@ -99,13 +99,13 @@ class _Search:
 
 
 def search(
-    evidence: Evidence, subset: Mapping[int, float], ar_order: int, periods: Iterable[int]
+    usable: UsableCorrelations, subset: Mapping[int, float], ar_order: int, periods: Iterable[int]
 ) -> list[Trial]:
     """Try plain, subset and seasonal models, and return them best first."""
-    found = _Search(evidence)
+    found = _Search(usable)
     if subset:
         found.score(Form((tuple(subset),), ()), {})
-    found.score(_Orders(min(ar_order, evidence.horizon), 0).form(), {})
+    found.score(_Orders(min(ar_order, usable.max_lag), 0).form(), {})
     seasonal = []
     for period in periods:
         seasonal += [
@@ -117,22 +117,22 @@ def search(
         early = tuple(lag for lag in subset if lag < period - 1)
         if 0 < len(early) <= _MOST_ORDER:
             found.score(Form((early, (period,)), ()), {})
-    found.climb(seasonal)
-    found.climb([_Orders(1, 0), _Orders(0, 1), _Orders(1, 1), _Orders(0, 2), _Orders(2, 1)])
+    found.stepwise(seasonal)
+    found.stepwise([_Orders(1, 0), _Orders(0, 1), _Orders(1, 1), _Orders(0, 2), _Orders(2, 1)])
     if any(lag > 2 for lag in subset):
-        # A long autoregression may stand for a moving average that no climb leads to.
-        found.climb([_Orders(0, 3), _Orders(0, 4), _Orders(2, 2)])
+        # A long autoregression may stand for a moving average that no stepwise search leads to.
+        found.stepwise([_Orders(0, 3), _Orders(0, 4), _Orders(2, 2)])
     return sorted(found.trials.values(), key=lambda trial: (trial.score, len(trial.coefficients)))
 
 
-def shortlist(evidence: Evidence, trials: list[Trial]) -> tuple[Candidate, ...]:
+def shortlist(usable: UsableCorrelations, trials: list[Trial]) -> tuple[Candidate, ...]:
     """Describe the leading trials."""
     return tuple(
         Candidate(
             _argument(trial.form.ar),
             _argument(trial.form.ma),
             trial.score - trials[0].score,
-            _lack_of_fit(evidence, trial),
+            _lack_of_fit(usable, trial),
         )
         for trial in trials[:_MOST_LISTED]
     )
@@ -144,8 +144,8 @@ def _argument(factors: Factors) -> int | Factors:
     return order if len(factors) <= 1 and all(lags[-1] == order for lags in factors) else factors
 
 
-def _lack_of_fit(evidence: Evidence, trial: Trial) -> float:
+def _lack_of_fit(usable: UsableCorrelations, trial: Trial) -> float:
     """Return the p-value of the likelihood ratio against a long autoregression."""
-    order = long_order(evidence, trial.form)
-    ratio = evidence.deviance(trial.share) - evidence.deviance(evidence.shares[order])
+    order = long_order(usable, trial.form)
+    ratio = usable.deviance(trial.share) - usable.deviance(usable.shares[order])
     return chi_square_test(max(ratio, 0.0), order - len(trial.coefficients)).pvalue

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.modelling._correlations import SMALLEST_SHARE, Evidence
+from stream_acf.modelling._correlations import SMALLEST_SHARE, UsableCorrelations
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _MOST_TERMS = 40
-# Forward selection takes a lag at this share of its price, in case it pays with a partner.
-_TRIAL_PRICE = 0.6
+# Forward selection takes a lag at this share of its penalty, in case it pays with a partner.
+_ENTRY_SHARE = 0.6
 
 
-def price(evidence: Evidence, lags: Sequence[int]) -> float:
+def factor_penalty(usable: UsableCorrelations, lags: Sequence[int]) -> float:
     """Return the penalty for terms at these ascending lags.
 
     The lags k, 2k, 3k... that open the list follow from the first. Any other was picked.
@@ -26,35 +26,35 @@ def price(evidence: Evidence, lags: Sequence[int]) -> float:
     if not lags:
         return 0.0
     in_line = sum(lag == place * lags[0] for place, lag in enumerate(lags, 1)) - (lags[0] > 1)
-    return in_line * evidence.lag_cost + (len(lags) - in_line) * evidence.chosen_lag_cost
+    return in_line * usable.lag_penalty + (len(lags) - in_line) * usable.chosen_lag_penalty
 
 
-def best_subset(evidence: Evidence) -> dict[int, float]:
+def best_subset(usable: UsableCorrelations) -> dict[int, float]:
     """Return the coefficient φ at each lag of the subset AR model with the lowest score.
 
     Forward selection can be drawn to a lag that only stands in for others, and elimination
     from the full model can drop a needed lag early. So both are tried.
     """
-    shares = evidence.shares[: _MOST_TERMS + 1]
-    order = int(np.argmin(evidence.n * np.log(shares) + np.arange(len(shares)) * evidence.lag_cost))
-    forward = _select_forward(evidence)
+    shares = usable.shares[: _MOST_TERMS + 1]
+    order = int(np.argmin(usable.n * np.log(shares) + np.arange(len(shares)) * usable.lag_penalty))
+    forward = _select_forward(usable)
     starts = {tuple(forward), tuple(sorted({*forward, *range(1, order + 1)}))}
-    return min((_eliminate(evidence, lags) for lags in sorted(starts)), key=lambda end: end[0])[1]
+    return min((_eliminate(usable, lags) for lags in sorted(starts)), key=lambda end: end[0])[1]
 
 
-def _select_forward(evidence: Evidence) -> list[int]:
+def _select_forward(usable: UsableCorrelations) -> list[int]:
     """Add the lag that explains most, while one explains enough: a pivoted Cholesky sweep."""
-    lags = np.arange(evidence.horizon + 1)
-    covariances, variances = evidence.acf.copy(), np.ones(len(lags))
+    lags = np.arange(usable.max_lag + 1)
+    covariances, variances = usable.acf.copy(), np.ones(len(lags))
     columns = np.empty((0, len(lags)))
     chosen: list[int] = []
     while len(chosen) < _MOST_TERMS and covariances[0] > SMALLEST_SHARE:
         gains = covariances**2 / np.where(variances > SMALLEST_SHARE, variances, np.inf)
         gains[[0, *chosen]] = 0.0
         lag = int(np.argmax(gains))
-        if evidence.n * gains[lag] / covariances[0] < _TRIAL_PRICE * evidence.lag_cost:
+        if usable.n * gains[lag] / covariances[0] < _ENTRY_SHARE * usable.lag_penalty:
             break
-        column = evidence.acf[np.abs(lags - lag)] - columns[:, lag] @ columns
+        column = usable.acf[np.abs(lags - lag)] - columns[:, lag] @ columns
         column /= np.sqrt(variances[lag])
         covariances -= column[0] * column
         variances -= column**2
@@ -63,21 +63,21 @@ def _select_forward(evidence: Evidence) -> list[int]:
     return sorted(chosen)
 
 
-def _eliminate(evidence: Evidence, start: Sequence[int]) -> tuple[float, dict[int, float]]:
+def _eliminate(usable: UsableCorrelations, start: Sequence[int]) -> tuple[float, dict[int, float]]:
     """Drop the weakest lag until none is left, and return the best model on the way."""
     lags = np.array(start, dtype=np.intp)
     best: tuple[float, dict[int, float]] = (0.0, {})
-    inverse = np.asarray(np.linalg.inv(evidence.matrix(lags)), dtype=float)
+    inverse = np.asarray(np.linalg.inv(usable.matrix(lags)), dtype=float)
     while len(lags):
-        coefficients = inverse @ evidence.acf[lags]
-        share = 1 - float(coefficients @ evidence.acf[lags])
-        score = evidence.deviance(share) + price(evidence, lags.tolist())
+        coefficients = inverse @ usable.acf[lags]
+        share = 1 - float(coefficients @ usable.acf[lags])
+        score = usable.deviance(share) + factor_penalty(usable, lags.tolist())
         if score < best[0]:
             best = score, dict(zip(lags.tolist(), coefficients.tolist(), strict=True))
-        losses = evidence.n * coefficients**2 / inverse.diagonal() / max(share, SMALLEST_SHARE)
+        losses = usable.n * coefficients**2 / inverse.diagonal() / max(share, SMALLEST_SHARE)
         in_line = lags == np.arange(1, len(lags) + 1)
-        refunds = np.where(in_line, evidence.lag_cost, evidence.chosen_lag_cost)
-        weakest = int(np.argmin(losses - refunds))
+        savings = np.where(in_line, usable.lag_penalty, usable.chosen_lag_penalty)
+        weakest = int(np.argmin(losses - savings))
         lags, inverse = np.delete(lags, weakest), _without(inverse, weakest)
     return best
 

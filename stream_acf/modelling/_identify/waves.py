@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.modelling._correlations import Evidence
+    from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.snapshot import Snapshot
 
     _Lags = NDArray[np.intp] | int
@@ -26,17 +26,17 @@ _CLEAR = 1.5
 _ROUGHNESS = 5.0
 
 
-def wave_period(snapshot: Snapshot, evidence: Evidence) -> int | None:
+def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Return the period of a wave about zero, or else of one that rides on a slow decay."""
-    crest, fitted = _about_zero(snapshot, evidence), _on_a_drift(snapshot, evidence)
+    crest, fitted = _about_zero(snapshot, usable), _on_a_drift(snapshot, usable)
     if crest and fitted and abs(crest - fitted) < 0.1 * crest:
         return fitted  # It is the same wave, and the fit has used all of its crests.
     return crest or fitted
 
 
-def _about_zero(snapshot: Snapshot, evidence: Evidence) -> int | None:
-    lags = slice(evidence.horizon + 1)
-    acf, level = evidence.acf, snapshot.acf(adjusted=True)[lags]
+def _about_zero(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
+    lags = slice(usable.max_lag + 1)
+    acf, level = usable.acf, snapshot.acf(adjusted=True)[lags]
     below = np.flatnonzero(acf < -snapshot.band(simultaneous=True)[lags])
     if not len(below) or acf[1] < -0.6:  # A wave of period 3 or more has acf[1] >= -0.5.
         return None
@@ -45,7 +45,7 @@ def _about_zero(snapshot: Snapshot, evidence: Evidence) -> int | None:
         return None
     period = _first_crest(level)
     band = snapshot.band(method="bartlett")[period]
-    if not SHORTEST_PERIOD <= period < evidence.horizon or acf[period] <= 1.5 * band:
+    if not SHORTEST_PERIOD <= period < usable.max_lag or acf[period] <= 1.5 * band:
         return None
     return period if level[period] >= -_UNDAMPED * level[:period].min() else None
 
@@ -60,13 +60,13 @@ def _first_crest(level: NDArray[np.float64]) -> int:
     return near + int(np.argmax(level[near:after]))
 
 
-def _on_a_drift(snapshot: Snapshot, evidence: Evidence) -> int | None:
+def _on_a_drift(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Look for the wave in the ACF of the changes over a sixth of each possible period.
 
     Those changes keep a cycle and lose a drift. No model is involved, so this may use lags at
     which gaps have left the PACF undefined.
     """
-    n, lost = snapshot.n_effective, evidence.pairs_lost
+    n, lost = snapshot.n_effective, usable.pairs_lost
     level = snapshot.acf(adjusted=True)[: int(n) // 2 + 1]
     level = level[: np.append(np.isnan(level), True).argmax()]
     periods = np.arange(SHORTEST_PERIOD + 1, len(level))
