@@ -1,4 +1,7 @@
-"""The immutable result of a correlogram. Everything is derived on demand."""
+"""The immutable result of a correlogram. Everything is derived on demand.
+
+Methods import what they need when called, so that ``import stream_acf`` stays quick.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf._util.inference import Sampling
     from stream_acf.results import ARModel, Interval, Portmanteau, Spectrum
 
 __all__ = ["Snapshot"]
@@ -88,9 +90,9 @@ class Snapshot(Estimate, Stateful):
 
         Empty when there is none. ``to_dict(method="burg")`` has those of Burg's estimates.
         """
-        from stream_acf._functions import Functions
+        from stream_acf._doubts import doubts
 
-        return Functions(self).doubts()
+        return doubts(self)
 
     def acvf(self, adjusted: bool = False) -> NDArray[np.float64]:
         """Return the autocovariances; `adjusted` is as in `acf`."""
@@ -100,7 +102,10 @@ class Snapshot(Estimate, Stateful):
 
     def pairs(self) -> NDArray[np.float64]:
         """Count the observed pairs at each lag; with weights, ``Σ sqrt(w[t] w[t-k])``."""
-        return self._row("pairs") * np.sqrt(self._sampling().fading())
+        from stream_acf._coverage import Coverage
+
+        sampling = Coverage(self).sampling()
+        return sampling.pairs * np.sqrt(sampling.fading())
 
     def iacf(
         self,
@@ -128,8 +133,9 @@ class Snapshot(Estimate, Stateful):
         """
         if _is_spectral(method, order, window, bandwidth):
             from stream_acf._numerics.spectral import spectral_iacf
+            from stream_acf._statistics import windowed_acf
 
-            return spectral_iacf(self._windowed(window, bandwidth), self.nlags)
+            return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
         pacf = self.pacf(_AR_METHODS[method])
         return levinson.inverse_autocorrelations(pacf[: self._order(order) + 1], self.nlags)
 
@@ -161,23 +167,12 @@ class Snapshot(Estimate, Stateful):
         They take the series to be autoregressive of at most that order, so beyond it both are 0.
         `alpha` and `simultaneous` are as in `band`, and `method` is "ar" or "burg".
         """
-        from stream_acf._numerics.covariance import cleveland_variance, gap_variance, interval
+        from stream_acf._numerics.covariance import interval
+        from stream_acf._statistics import iacf_variance
 
-        order, variance = self._order(order), np.zeros(self.nlags + 1)
+        order = self._order(order)
         estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
-        model, lags = self.ar(order, method=estimator), slice(order + 1)
-        if model.sigma2 > 0:
-            # Filling leaves the error of the pairs lost, but the recursion does not amplify it.
-            amplified = self._completed is None
-            white = self._sampling().null_variance("iacf" if amplified else "acf", self._pairwise)[
-                lags
-            ]
-            odds, relative = self._span / self.n - 1, cleveland_variance(model.polynomial)
-            if (
-                odds and amplified
-            ):  # `white` already has the factor by which gaps inflate white noise.
-                relative = (relative + gap_variance(model.polynomial, odds)) / (1 + odds) ** 2
-            variance[lags] = white * relative
+        variance = iacf_variance(self, self.ar(order, method=estimator))
         return interval(
             self.iacf(order, method=method), variance, alpha, order if simultaneous else 1
         )
@@ -196,14 +191,18 @@ class Snapshot(Estimate, Stateful):
         The `points` frequencies run from 0 to 0.5 cycles per sample; by default there are at
         least 513, and four for each lag. White noise has its variance as its density.
         """
+        from stream_acf._coverage import Coverage
         from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
+        from stream_acf._statistics import windowed_acf
         from stream_acf.results import Spectrum
 
         size = grid_size(8 * self.nlags)
         if points is not None:
             size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
         if _is_spectral(method, order, window, bandwidth):
-            density = self._modelled.variance * cosine_sum(self._windowed(window, bandwidth), size)
+            density = Coverage(self).modelled.variance * cosine_sum(
+                windowed_acf(self, window, bandwidth), size
+            )
             density[density < 0] = np.nan
         else:
             model = self.ar(self._order(order), method=_AR_METHODS[method])
@@ -216,13 +215,9 @@ class Snapshot(Estimate, Stateful):
 
         `method` is "yule-walker" or "burg", as in `pacf`.
         """
-        from stream_acf.results import ARModel
+        from stream_acf._statistics import ar_model
 
-        pacf = self.pacf(method)
-        shares = levinson.error_variances(pacf)
-        order = self._bic_order(shares) if order is None else self._lag("order", order, 0)
-        coefficients = -levinson.ar_polynomial(pacf[: order + 1])[1:]
-        return ARModel(order, coefficients, float(shares[order] * self._modelled.variance))
+        return ar_model(self, None if order is None else self._lag("order", order, 0), method)
 
     def band(
         self,
@@ -246,22 +241,12 @@ class Snapshot(Estimate, Stateful):
         simultaneous
             Whether `alpha` is the chance that any lag leaves the band, rather than each.
         """
-        from stream_acf._numerics.covariance import cutoff_excess
-        from stream_acf._util.inference import critical_value
+        from stream_acf._statistics import band
 
         checks.choice("of", of, checks.FUNCTIONS)
         checks.choice("method", method, ("white", "bartlett"))
         alpha = checks.real("alpha", alpha, 0, 1)
-        if not self.variance > 0:
-            return np.full(self.nlags + 1, np.nan)
-        if of == "acf" or self._completed is None:
-            variance = self._sampling().null_variance(of, self._pairwise)
-        else:
-            variance = self._sampling().imputed_variance(_sampling_of(self._completed))
-        if method == "bartlett" and of != "pacf":
-            values = self.acf() if of == "acf" else self.iacf()
-            variance += cutoff_excess(values) / self.n_effective
-        return critical_value(alpha, self.nlags if simultaneous else 1) * np.sqrt(variance)
+        return band(self, of, alpha, bartlett=method == "bartlett", simultaneous=simultaneous)
 
     def ljung_box(self, lags: int | None = None, *, model_df: int = 0) -> Portmanteau:
         """Test for white noise with ``Q = n (n + 2) Σ acf[k]² / (n - k)``.
@@ -285,51 +270,40 @@ class Snapshot(Estimate, Stateful):
         `method` is that of the PACF and the IACF: "yule-walker", "burg", or "auto" for the first
         unless the ends of the series bias it.
         """
-        from stream_acf._functions import Functions
+        from stream_acf._display import as_dict
+        from stream_acf._doubts import doubts
+        from stream_acf._estimators import resolve
 
-        return Functions.of(self, method).to_dict()
+        method = resolve(self, method)
+        return as_dict(self, method, doubts(self, method))
 
     def to_frame(self, *, method: str = "yule-walker") -> pd.DataFrame:
         """Return a pandas table with a row per lag and the columns acvf, acf, pacf and iacf.
 
         `method` is as in `to_dict`.
         """
-        from stream_acf._functions import Functions
+        from stream_acf._estimators import resolve
+        from stream_acf._statistics import function
 
-        functions = Functions.of(self, method)
+        method = resolve(self, method)
         try:
             import pandas as pd
         except ImportError as error:
             raise ImportError(missing_extra("Snapshot.to_frame", "pandas")) from error
         return pd.DataFrame(
-            {"acvf": self.acvf(), **{name: functions[name] for name in checks.FUNCTIONS}},
+            {"acvf": self.acvf(), **{of: function(self, of, method) for of in checks.FUNCTIONS}},
             index=pd.RangeIndex(self.nlags + 1, name="lag"),
         )
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{value:.3f}" for value in self.acf()[:6])
-        doubts = f", doubts={self.doubts!r}" if self.doubts else ""
-        return (
-            f"Snapshot(n={self.n}, n_missing={self.n_missing}, status={self.status!r}, "
-            f"mean={self.mean:.6g}, variance={self.variance:.6g}, "
-            f"acf=[{shown}{', ...' if self.nlags > 5 else ''}]{doubts})"
-        )
+        from stream_acf._display import one_line
+
+        return one_line(self)
 
     def _repr_html_(self) -> str:
-        from stream_acf._html import table
+        from stream_acf._display import html_table
 
-        return table(self)
-
-    @property
-    def _modelled(self) -> Estimate:
-        """The series behind the PACF and the models: the completed one, if there is one."""
-        return self._completed or self
-
-    def _pairs_lost(self) -> float:
-        """Return the share of samples whose predecessor is a gap: small for a few long outages."""
-        if self._span == self.n:
-            return 0.0
-        return min(max(1 - float(np.nan_to_num(self._sampling().kept()[1])), 0.0), 0.99)
+        return html_table(self)
 
     def _lag(self, name: str, value: int, least: int) -> int:
         return checks.integer(name, value, least, self.nlags)
@@ -337,39 +311,11 @@ class Snapshot(Estimate, Stateful):
     def _order(self, order: int | None) -> int:
         return self._usual_order() if order is None else self._lag("order", order, 0)
 
-    def _windowed(self, window: str | None, bandwidth: int | None) -> NDArray[np.float64]:
-        from stream_acf._numerics.spectral import windowed
-
-        weighted = self._half_life is not None and self.variance > 0
-        slots = round(self.n_effective) if weighted else self._span
-        acf = self.acf() if self._completed is None else levinson.autocorrelations(self.pacf())
-        return windowed(acf, slots, window, bandwidth)
-
-    def _bic_order(self, error_variances: NDArray[np.float64]) -> int:
-        shares = error_variances[: self._usual_order() + 1]
-        shares = np.maximum(shares[~np.isnan(shares)], np.finfo(float).tiny)
-        n = max(self.n_effective, 2.0)
-        scores = n * np.log(shares) + np.arange(len(shares)) * math.log(n)
-        return int(np.argmin(scores)) if len(scores) else 0
-
-    def _sampling(self) -> Sampling:
-        return _sampling_of(self)
-
     def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
-        from stream_acf._util.inference import chi_square_test
+        from stream_acf._statistics import portmanteau
 
         lags = self.nlags if lags is None else self._lag("lags", lags, 1)
-        model_df = checks.integer("model_df", model_df, 0)
-        if not self.variance > 0:
-            return chi_square_test(math.nan, lags - model_df)
-        return self._sampling().portmanteau(self._row("products"), lags, model_df, ljung=ljung)
-
-
-def _sampling_of(estimate: Estimate) -> Sampling:
-    from stream_acf._util.inference import Sampling
-
-    pairs, squares = estimate._row("pairs"), estimate._row("squares")
-    return Sampling(estimate._span, estimate._half_life, pairs, squares, estimate.n_effective)
+        return portmanteau(self, lags, checks.integer("model_df", model_df, 0), ljung=ljung)
 
 
 def _is_spectral(method: str, order: object, window: object, bandwidth: object) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 
 from stream_acf._core.acf.snapshot_base import METHODS
 from stream_acf._core.arma import levinson
-from stream_acf._functions import gap_widening
+from stream_acf._coverage import Coverage
+from stream_acf._statistics import gap_widening
 from stream_acf._util.inference import critical_value
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class UsableCorrelations:
         if snapshot.status == "indefinite":
             defined = (defined + 1) // 2  # The PACF swings wildly well before it fails.
         max_lag = max(min(defined, int(snapshot.n_effective) // 2), 0)
-        lost = snapshot._pairs_lost() if max_lag else 0.0
+        lost = Coverage(snapshot).pairs_lost() if max_lag else 0.0
         widening = gap_widening(snapshot, method, max_lag)
         return cls(
             acf=acf[: max_lag + 1],
@@ -80,7 +81,7 @@ class UsableCorrelations:
 
     @cached_property
     def chosen_lag_penalty(self) -> float:
-        """The penalty for a term whose lag was picked from all: it must leave a simultaneous band."""
+        """The penalty for a lag picked from all, which must leave a simultaneous band."""
         return max(self.lag_penalty, critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1)) ** 2)
 
     def deviance(self, share: float) -> float:
@@ -104,7 +105,9 @@ def estimator(snapshot: Snapshot, order: int) -> str:
     """
     reach = {method: usable_order(snapshot.pacf(method)[: order + 1]) for method in METHODS}
     return (
-        "burg" if snapshot._has_edges and reach["burg"] >= reach["yule-walker"] else "yule-walker"
+        "burg"
+        if Coverage(snapshot).has_edges and reach["burg"] >= reach["yule-walker"]
+        else "yule-walker"
     )
 
 
@@ -114,6 +117,6 @@ def correlations(
     """Return the ACF and the PACF that models are fitted to: each determines the other."""
     lags = slice(None if order is None else order + 1)
     pacf = snapshot.pacf(method)[lags]
-    if method == "yule-walker" and snapshot._completed is None:
+    if method == "yule-walker" and not Coverage(snapshot).is_imputed:
         return snapshot.acf()[lags], pacf
     return levinson.autocorrelations(pacf), pacf

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._functions import gap_widening
+from stream_acf._coverage import Coverage
+from stream_acf._statistics import gap_widening
 from stream_acf.modelling._minimise import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot
 
@@ -28,11 +29,11 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
         return np.full_like(information, np.nan)
     inverse = (vectors / eigenvalues) @ vectors.T
     total = inverse
-    if snapshot._completed is not None:
+    if Coverage(snapshot).is_imputed:
         powers = [_DRAW_POWERS[side] for side, _ in criterion.form.terms()]
-        widening = (1 - snapshot._pairs_lost()) ** -np.array(powers)
+        widening = (1 - Coverage(snapshot).pairs_lost()) ** -np.array(powers)
         total = total * np.outer(widening, widening)
-    elif snapshot._span > snapshot.n:
+    elif Coverage(snapshot).has_gaps:
         error = criterion.least_error * (1 + point.excess)
         total = total + _gap_noise(
             snapshot, criterion, inverse @ _gradient_by_acf(criterion, point) / error
@@ -43,13 +44,13 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
 def spoiled_by_gaps(snapshot: Snapshot, criterion: Criterion, point: Point, matrix: Array) -> bool:
     """Tell whether gaps put the MA parameters farther off than this covariance says."""
     form = criterion.form
-    if not form.ma or snapshot._span == snapshot.n:
+    if not form.ma or not Coverage(snapshot).has_gaps:
         return False
-    if snapshot._completed is None:
+    if not Coverage(snapshot).is_imputed:
         return gap_widening(snapshot, "yule-walker") > _MOST_WIDENING
     moving = [side == "ma" for side, _ in form.terms()]
     radius = np.abs(np.roots(form.polynomials(point.values)[1])).max()
-    bias = _DRAW_BIAS * snapshot._pairs_lost() * radius**4
+    bias = _DRAW_BIAS * Coverage(snapshot).pairs_lost() * radius**4
     return bool(bias > _HARMLESS_BIAS * np.sqrt(matrix.diagonal()[moving].max()))
 
 
@@ -68,7 +69,7 @@ def _gap_noise(snapshot: Snapshot, criterion: Criterion, weights: Array) -> Arra
     moments here. s is the share of pairs kept, so that outages count for less than scattered gaps.
     """
     order = criterion.order
-    kept = np.minimum(snapshot._sampling().kept(), 1)
+    kept = np.minimum(Coverage(snapshot).sampling().kept(), 1)
     kept = kept[1 : order + 1]
     acf = _extended(criterion)
     near = acf[1 : order + 1]

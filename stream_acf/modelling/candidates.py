@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
+from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling._form import Factors, Form
 
 __all__ = ["Candidate"]
@@ -44,13 +44,13 @@ class Candidate:
     def to_dict(self) -> dict[str, Any]:
         """Return the name and the attributes as plain values that JSON can hold."""
 
-        def plain(lags: int | Factors) -> int | list[list[int]]:
+        def as_lists(lags: int | Factors) -> int | list[list[int]]:
             return lags if isinstance(lags, int) else [list(factor) for factor in lags]
 
         return {
             "name": str(self),
-            "ar": plain(self.ar),
-            "ma": plain(self.ma),
+            "ar": as_lists(self.ar),
+            "ma": as_lists(self.ma),
             "score": self.score,
-            "pvalue": None if math.isnan(self.pvalue) else self.pvalue,
+            "pvalue": finite_or_none(self.pvalue),
         }

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stream_acf._coverage import Coverage
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
 from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
@@ -89,7 +90,7 @@ def _check_size(form: Form, nlags: int) -> None:
 
 def _wanted_order(snapshot: Snapshot, form: Form) -> int:
     """Return the number of lags that can tell something about this form."""
-    long = min(snapshot._usual_order(), max(200, 10 * form.reach)) if form.ma else 0
+    long = min(Coverage(snapshot).usual_order, max(200, 10 * form.reach)) if form.ma else 0
     return max(long, form.reach)
 
 
@@ -103,7 +104,7 @@ def _yule_walker(criterion: Criterion) -> Point:
 
 def _model(snapshot: Snapshot, criterion: Criterion, point: Point) -> ARMAModel:
     form, n = criterion.form, criterion.n
-    error = snapshot._modelled.variance * criterion.least_error * (1 + point.excess)
+    error = Coverage(snapshot).modelled.variance * criterion.least_error * (1 + point.excess)
     matrix = covariance(snapshot, criterion, point)
     status = "ok"
     if point.at_edge:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
@@ -131,7 +132,7 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
         )
     shown = Functions.of(snapshot, method)
     enough = snapshot.variance > 0 and snapshot.n_effective >= _FEWEST_SAMPLES
-    method = estimator(snapshot, snapshot._usual_order())
+    method = estimator(snapshot, Coverage(snapshot).usual_order)
     usable = UsableCorrelations.of(snapshot, method) if enough else None
     if usable is None or not usable.max_lag:
         return Identification(n=snapshot.n, doubts=(explanation.why_undecided(snapshot, enough),))
@@ -238,5 +239,6 @@ def _findings(found: Identification) -> Iterator[str]:
         yield "The IACF decays slowly: the series looks over-differenced, so undo a difference."
     best, *others = found.candidates
     if best.ar and not best.ma and not isinstance(best.ar, int):
-        yield f"BIC picks AR order {found.ar_order}; the model needs only {explanation.lags_phrase(found.ar_lags)}."
+        needed = explanation.lags_phrase(found.ar_lags)
+        yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
     yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

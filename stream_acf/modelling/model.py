@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling._form import Form
 from stream_acf.modelling.residuals import ResidualFilter
 
@@ -121,21 +122,19 @@ class ARMAModel:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain values that JSON can hold, with None for NaN."""
-
-        def plain(value: float) -> float | None:
-            return float(value) if math.isfinite(value) else None
-
         return {
             "model": str(self._form),
             "status": self.status,
             "n": self.n,
-            "mean": plain(self.mean),
-            "sigma2": plain(self.sigma2),
-            "bic": plain(self.bic),
-            "ar": [plain(value) for value in self.ar],
-            "ma": [plain(value) for value in self.ma],
-            "parameters": {name: plain(value) for name, value in self.parameters.items()},
-            "standard_errors": {name: plain(value) for name, value in self.standard_errors.items()},
+            "mean": finite_or_none(self.mean),
+            "sigma2": finite_or_none(self.sigma2),
+            "bic": finite_or_none(self.bic),
+            "ar": [finite_or_none(value) for value in self.ar],
+            "ma": [finite_or_none(value) for value in self.ma],
+            "parameters": {name: finite_or_none(value) for name, value in self.parameters.items()},
+            "standard_errors": {
+                name: finite_or_none(value) for name, value in self.standard_errors.items()
+            },
         }
 
     def __str__(self) -> str:

@@ -1,0 +1,156 @@
+"""What spoils a snapshot's PACF and IACF, or leaves them undefined, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._core.arma import levinson
+from stream_acf._core.impute.completion import HIGHEST_ORDER
+from stream_acf._coverage import Coverage
+from stream_acf._estimators import ends_bias, reliable_lags
+from stream_acf._statistics import band, gap_widening, last_defined
+
+if TYPE_CHECKING:
+    from stream_acf._core.acf.snapshot_base import Estimate
+
+
+# Writes an option and its value as the reader would type them.
+Spelling = Callable[[str, str], str]
+
+# `benchmarks/gaps.py` checks the next two.
+# Gaps spoil a pairwise PACF once they make it scatter this many times as widely as its band allows.
+_MOST_WIDENING = 1.5
+# Gaps that count as zeros also hide how smooth the series is, which keeps that figure low.
+_MOST_WIDENING_OF_ZEROS = 1.2
+# With more of the series drawn than this, its errors outgrow the band.
+_MOST_DRAWN = 0.3
+# The draws are unlike the readings if they change the variance by this factor, or move lag 1 by so
+# many widths of its band.
+_MOST_VARIANCE_RATIO = 2.0
+_MOST_BANDS = 2.0
+
+
+def as_argument(name: str, value: str) -> str:
+    """Spell an option for Python."""
+    return f'{name}="{value}"'
+
+
+def why_undefined(snapshot: Estimate, method: str = "yule-walker") -> str:
+    """Say why some of the values are NaN."""
+    if snapshot.status in ("warming_up", "constant"):
+        few = snapshot.status == "warming_up"
+        return "fewer than two samples" if few else "the series is constant"
+    if not is_indefinite(snapshot, method):
+        return "some lags have no pair of samples"
+    if Coverage(snapshot).has_gaps:
+        return "the gaps make the correlations contradict each other"
+    return "the series is so regular that only rounding is left to measure"
+
+
+def doubts(
+    snapshot: Estimate,
+    method: str = "yule-walker",
+    spelling: Spelling = as_argument,
+    dropped: float = 0.0,
+) -> tuple[str, ...]:
+    """Return a sentence for each thing that spoils the PACF and the IACF.
+
+    `dropped` is the share of slots that missing="drop" closed, which no snapshot knows.
+    """
+    if not snapshot.variance > 0:
+        return ()
+    found = list(_of_gaps(snapshot, method, spelling) if Coverage(snapshot).has_gaps else ())
+    if found and not Coverage(snapshot).is_imputed:
+        return tuple(found)  # Such gaps also spoil the comparison with Burg's PACF.
+    if dropped and _splices_show(snapshot, dropped):
+        found.append(
+            "Closing the gaps has put readings at the wrong lags, which distorts all three "
+            f"functions: use {spelling('missing', 'impute')}."
+        )
+    if method == "burg":
+        found += _of_rounding(snapshot)
+    elif bias := ends_bias(snapshot):
+        found.append(
+            "The series is so smooth that its two ends distort the PACF, by up to "
+            f"{bias:.2g}, and the IACF with it: use {spelling('method', 'burg')}."
+        )
+    return tuple(found)
+
+
+def is_indefinite(snapshot: Estimate, method: str) -> bool:
+    """Tell whether the PACF stops before the ACF does."""
+    return last_defined(snapshot.pacf(method)) < last_defined(snapshot.acf())
+
+
+def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
+    if Coverage(snapshot).is_imputed:
+        yield from _of_draws(snapshot, method, spelling)
+        return
+    cure = f"use {spelling('missing', 'impute')}."
+    if is_indefinite(snapshot, method):
+        yield (
+            "The gaps make the correlations contradict each other, so the PACF is unreliable "
+            f"and stops at lag {last_defined(snapshot.pacf(method))}: {cure}"
+        )
+    elif not Coverage(snapshot).is_pairwise:
+        widening = gap_widening(snapshot, method)
+        if widening > _MOST_WIDENING_OF_ZEROS or _shrinkage_shows(snapshot):
+            yield f"The gaps shrink the ACF, which distorts the PACF and the IACF: {cure}"
+    elif gap_widening(snapshot, method) > _MOST_WIDENING:
+        yield f"The gaps put false peaks into the PACF and the IACF of this series: {cure}"
+
+
+def _of_draws(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
+    drawn = Coverage(snapshot).share_imputed()
+    ratio = Coverage(snapshot).modelled.variance / snapshot.variance
+    moved = abs(snapshot.pacf()[1] - snapshot.acf()[1]) / band(snapshot, "acf")[1]
+    if drawn > _MOST_DRAWN:
+        yield (
+            f"{drawn:.0%} of the series behind the PACF and the IACF is filled in, so they are "
+            f"rough: use a longer step, or {spelling('fill', 'hold')} if a value is only "
+            "sent when it changes."
+        )
+    elif not 1 / _MOST_VARIANCE_RATIO < ratio < _MOST_VARIANCE_RATIO or moved > _MOST_BANDS:
+        yield (
+            "A spike or a jump has made the values that fill the gaps unlike the readings, so "
+            f"the PACF and the IACF are unreliable: try {spelling('missing', 'pairwise')}."
+        )
+    elif snapshot.nlags > HIGHEST_ORDER:
+        late = slice(HIGHEST_ORDER + 1, None)
+        # A pair with a drawn member has none of the correlation that the draws do not know.
+        lost = np.abs(snapshot.pacf(method)[late]) * (1 / (1 - drawn) ** 2 - 1)
+        if (lost > band(snapshot, "pacf")[late]).any():
+            yield (
+                f"The gaps are filled from the nearest {HIGHEST_ORDER} slots, so the PACF and "
+                "the IACF are too small at longer lags: use a longer step."
+            )
+
+
+def _of_rounding(snapshot: Estimate) -> Iterator[str]:
+    coverage = Coverage(snapshot)
+    if coverage.has_edges and (order := coverage.burg_order()) < last_defined(
+        snapshot.pacf("burg")
+    ):
+        yield (
+            f"The last {order} samples predict the next one to within rounding, so the PACF "
+            "is given as 0 after that lag."
+        )
+
+
+def _shrinkage_shows(snapshot: Estimate) -> bool:
+    """Tell whether counting gaps as zeros moves the PACF by more than its band."""
+    pacf, lags = snapshot.pacf(), reliable_lags(snapshot)
+    unshrunk = levinson.partial_autocorrelations(
+        snapshot.acf() / Coverage(snapshot).sampling().kept()
+    )
+    agrees = np.abs(unshrunk - pacf) <= band(snapshot, "pacf")
+    return bool((~agrees & ~np.isnan(pacf))[lags].any())
+
+
+def _splices_show(snapshot: Estimate, dropped: float) -> bool:
+    """Tell whether the pairs that straddle a closed gap can move the PACF by more than its band."""
+    misplaced = 1 - (1 - dropped) ** np.arange(snapshot.nlags + 1)
+    return bool((np.abs(snapshot.pacf()) * misplaced > band(snapshot, "pacf")).any())
