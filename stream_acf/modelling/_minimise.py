@@ -16,7 +16,6 @@ from stream_acf.modelling._form import Form
 Array = NDArray[np.float64]
 
 _STEP = 1e-7  # Of the central differences.
-_MOST_STEPS = 200
 _MA_MARGIN = 0.005  # The barrier starts where an MA factor's |PACF| comes this close to 1.
 
 
@@ -32,6 +31,14 @@ class Point(NamedTuple):
     slopes: Array  # Of the predictor, a row per parameter.
     variance_ratio: float  # The predictor's error variance under the model, over the innovations'.
     at_edge: bool
+
+
+class Stopping(NamedTuple):
+    """When a descent ends."""
+
+    most_steps: int
+    least_expected: float  # The fall that the next step must promise, as a share of 1 + cost.
+    least_gained: float = 0.0  # The fall that a step with little damping must achieve.
 
 
 class Criterion:
@@ -95,9 +102,11 @@ def minimise(criterion: Criterion) -> Point:
     """Return the lowest of the minima reached from several starts."""
     spare = criterion.order - criterion.form.size
     by_chance = (spare + math.sqrt(2 * spare)) / criterion.n
+    enough = min(1e-5 / criterion.n, 1e-9)
+    stopping = Stopping(most_steps=200, least_expected=enough * 1e-3, least_gained=enough)
     found: list[Point] = []
     for tried, values in enumerate(_starts(criterion), 1):
-        found.append(_descend(criterion, _shrink_roots(criterion, values)))
+        found.append(descend(criterion, _shrink_roots(criterion, values), stopping))
         # Once the misfit is that of chance, a lower minimum could only fit the noise.
         if tried >= 2 and min(point.cost for point in found) <= by_chance:
             break
@@ -155,15 +164,14 @@ def _shrink_roots(criterion: Criterion, values: Array) -> Point:
     return point
 
 
-def _descend(criterion: Criterion, point: Point) -> Point:
+def descend(criterion: Criterion, point: Point, stopping: Stopping) -> Point:
     """Take damped Gauss-Newton steps, and BFGS steps where the misfit makes those slow."""
     curvature, damping = point.curvature, 1e-9
     identity = np.eye(len(point.values))
-    enough = min(1e-5 / criterion.n, 1e-9)
-    for _ in range(_MOST_STEPS):
+    for _ in range(stopping.most_steps):
         ridge = damping + 1e-14 * curvature.trace()
         step = -np.linalg.solve(curvature + ridge * identity, point.gradient)
-        if -(step @ point.gradient) < enough * 1e-3 * (1 + point.cost):
+        if -(step @ point.gradient) < stopping.least_expected * (1 + point.cost):
             break
         trial = criterion.at(point.values + step)
         if trial is None or not trial.cost < point.cost:
@@ -181,6 +189,6 @@ def _descend(criterion: Criterion, point: Point) -> Point:
         else:
             curvature = trial.curvature
         point, damping = trial, damping / 5
-        if gain < enough and damping < 1e-3:
+        if gain < stopping.least_gained and damping < 1e-3:
             break
     return point

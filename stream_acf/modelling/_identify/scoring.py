@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.modelling._identify.subsets import factor_penalty
-from stream_acf.modelling._minimise import Criterion
+from stream_acf.modelling._minimise import Criterion, Stopping, descend
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -79,18 +79,8 @@ def try_form(usable: UsableCorrelations, form: Form, start: Mapping[Term, float]
 def _rough_fit(
     criterion: Criterion, start: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], float]:
-    """Take damped Gauss-Newton steps from one start. A ranking needs few of `fit`'s digits."""
+    """Descend from one start, and stop early: a ranking needs few of `fit`'s digits."""
     while (point := criterion.at(start)) is None:
         start = start / 2
-    damping = 1e-4
-    for _ in range(_MOST_STEPS):
-        ridge = np.diag(damping * (1 + point.curvature.diagonal()))
-        step = np.linalg.solve(point.curvature + ridge, -point.gradient)
-        if -(step @ point.gradient) * criterion.n < _SETTLED * (1 + point.cost):
-            break
-        moved = criterion.at(point.values + step)
-        if moved is not None and moved.cost < point.cost:
-            point, damping = moved, max(damping / 10, 1e-10)
-        else:
-            damping = max(damping * 10, 0.01)
+    point = descend(criterion, point, Stopping(_MOST_STEPS, _SETTLED / criterion.n))
     return point.values, point.excess
