@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 _MOST_ROWS = 40
+# Doubts take time in proportion to nlags²: about 10 ms here, and a second at 20,000 lags.
+_MOST_LAGS_WITH_DOUBTS = 2000
 
 
 def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[str, Any]:
@@ -50,7 +52,10 @@ def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[s
 def one_line(snapshot: Estimate) -> str:
     """Return the `repr` of a snapshot."""
     shown = ", ".join(f"{value:.3f}" for value in snapshot.acf()[:6])
-    doubted = f", doubts={found!r}" if (found := doubts(snapshot)) else ""
+    if snapshot.nlags > _MOST_LAGS_WITH_DOUBTS:
+        doubted = ", doubts=<not computed>"
+    else:
+        doubted = f", doubts={found!r}" if (found := doubts(snapshot)) else ""
     return (
         f"Snapshot(n={snapshot.n}, n_missing={snapshot.n_missing}, status={snapshot.status!r}, "
         f"mean={snapshot.mean:.6g}, variance={snapshot.variance:.6g}, "

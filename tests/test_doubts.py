@@ -160,3 +160,22 @@ def test_a_picture_draws_the_estimator_asked_for():
 def test_an_unknown_method_is_refused(call):
     with pytest.raises(ValueError, match="method must be one of"):
         getattr(fed(ar1(50), 3).get(), call)(method="ols")
+
+
+def test_the_repr_of_very_many_lags_leaves_the_doubts_to_be_asked_for():
+    correlogram = Correlogram(2001)
+    correlogram.update_many(np.sin(np.arange(3000) / 50))
+    assert repr(correlogram.get()).endswith("doubts=<not computed>)")
+    assert correlogram.get().doubts
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("missing", ["pairwise", "impute", "conservative", "drop"])
+@pytest.mark.parametrize("half_life", [None, 0.01, 3])
+def test_doubts_neither_raise_nor_warn_on_tiny_or_constant_series(missing, half_life):
+    for series in ([], [1], [1, 2], [1, None, 2], [3, 3, None, 3], [1, -1, None, -1, 1, -1]):
+        correlogram = Correlogram(4, half_life=half_life, missing=missing)
+        correlogram.update_many(series)
+        snapshot = correlogram.get()
+        assert list(snapshot.doubts) == snapshot.to_dict()["doubts"]
+        assert isinstance(snapshot.to_dict(method="burg")["doubts"], list)
