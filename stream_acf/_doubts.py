@@ -23,12 +23,12 @@ Spelling = Callable[[str, str], str]
 # `benchmarks/gaps.py` checks the next two.
 # Gaps spoil a pairwise PACF once they make it scatter this many times as widely as its band allows.
 _MOST_WIDENING = 1.5
-# Gaps that count as zeros also hide how smooth the series is, which keeps that figure low.
+# Gaps that count as zeros also hide how smooth the series is, so their limit is lower.
 _MOST_WIDENING_OF_ZEROS = 1.2
-# With more of the series drawn than this, its errors outgrow the band.
+# With more of the series filled in than this, its errors outgrow the band.
 _MOST_DRAWN = 0.3
-# The draws are unlike the readings if they change the variance by this factor, or move lag 1 by so
-# many widths of its band.
+# The filled values are unlike the readings if they change the variance by this factor, or move
+# lag 1 by so many widths of its band.
 _MOST_VARIANCE_RATIO = 2.0
 _MOST_BANDS = 2.0
 
@@ -87,7 +87,7 @@ def is_indefinite(snapshot: Estimate, method: str) -> bool:
 
 def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
     if Coverage(snapshot).is_imputed:
-        yield from _of_draws(snapshot, method, spelling)
+        yield from _of_imputation(snapshot, method, spelling)
         return
     cure = f"use {spelling('missing', 'impute')}."
     if is_indefinite(snapshot, method):
@@ -103,7 +103,7 @@ def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[st
         yield f"The gaps put false peaks into the PACF and the IACF of this series: {cure}"
 
 
-def _of_draws(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
+def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
     drawn = Coverage(snapshot).share_imputed()
     ratio = Coverage(snapshot).modelled.variance / snapshot.variance
     moved = abs(snapshot.pacf()[1] - snapshot.acf()[1]) / band(snapshot, "acf")[1]
@@ -120,7 +120,8 @@ def _of_draws(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[s
         )
     elif snapshot.nlags > HIGHEST_ORDER:
         late = slice(HIGHEST_ORDER + 1, None)
-        # A pair with a drawn member has none of the correlation that the draws do not know.
+        # Beyond the order of the model that fills gaps, a pair with a filled member is
+        # uncorrelated, so the PACF shrinks by (1 - drawn)².
         lost = np.abs(snapshot.pacf(method)[late]) * (1 / (1 - drawn) ** 2 - 1)
         if (lost > band(snapshot, "pacf")[late]).any():
             yield (

@@ -57,6 +57,8 @@ def padded(values: Numbers, length: int) -> Numbers:
 
 def step_down(polynomial: Numbers) -> Numbers | None:
     """Return the PACF at lags 1 to p of an AR polynomial; None if a root has ``|z| <= 1``."""
+    # The compiled step-down and step-up work in doubles only. This one, and the step-up in
+    # `_ar_autocovariances`, must run on decimals too, and are the only ones in Python.
     rest = polynomial[1:].copy()
     for last in range(len(rest) - 1, -1, -1):
         reflection = rest[last]

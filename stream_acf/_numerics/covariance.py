@@ -41,7 +41,7 @@ def interval(
 def cutoff_excess(acf: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return ``W[k, k] - 1`` at each lag k, supposing that `acf` is zero from that lag on.
 
-    Then the overlap at lag 0 is all that is left of `bartlett`: ``1 + 2 Σ acf[j]², 0 < j < k``.
+    Bartlett's formula then gives ``W[k, k] = 1 + 2 Σ acf[j]²``, over ``0 < j < k``.
     """
     return np.concatenate([[0.0, 0.0], 2 * np.cumsum(acf[1:-1] ** 2)])
 

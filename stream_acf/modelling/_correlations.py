@@ -76,7 +76,7 @@ class UsableCorrelations:
 
     @cached_property
     def lag_penalty(self) -> float:
-        """BIC's penalty for a term at the next lag in line."""
+        """BIC's penalty for a term whose lag follows from those before it."""
         return max(math.log(self.n), 4.0)
 
     @cached_property

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.modelling._identify.scoring import Trial
 
-# So many lags in a row outside the chart's band, after the last that is beyond doubt, are a tail.
+# So many lags in a row outside the chart's band, after the last that leaves the simultaneous
+# band, mean that the function tails off.
 _TAIL = 3
 
 
@@ -25,7 +26,7 @@ def outside(functions: Functions, of: str) -> NDArray[np.bool_]:
 
 
 def cutoff(functions: Functions, of: str, trials: list[Trial]) -> int | None:
-    """Return the last lag of the marked run that holds the last lag beyond chance.
+    """Return the last lag outside the simultaneous band, or the end of its marked run.
 
     That is 0 if chance explains every lag, and None if the function tails off or does not stop.
     """
@@ -48,6 +49,6 @@ def cutoff(functions: Functions, of: str, trials: list[Trial]) -> int | None:
 
 
 def _leaves_a_tail(side: str, last: int, trials: list[Trial]) -> bool:
-    """Tell a cut-off from a tail that sinks into the band: terms on this side leave a tail."""
+    """Tell whether the best models need terms on this side, which make the function tail off."""
     rivals = [trial.score for trial in trials if not getattr(trial.form, side)]
     return min(rivals) > trials[0].score + TIE and last > trials[0].form.reach

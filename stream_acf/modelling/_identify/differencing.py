@@ -1,4 +1,8 @@
-"""Whether a series needs differencing, or has had too much."""
+"""Whether a series needs differencing, or has had too much.
+
+The thresholds are not derived. They were chosen by eye, on simulations such as those of
+`benchmarks/identification.py`, which reports how often each rule errs.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +19,22 @@ if TYPE_CHECKING:
     from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling._identify.scoring import Trial
 
+# With fewer lags, the IACF of any negative MA term looks like that of a needless difference.
 FEWEST_INVERSE_LAGS = 3
-# However long a random walk is, it is rarely longer than this many of its own memories.
+# The ACF of a random walk of n samples, summed over all lags, is rarely below n over this.
 _SAMPLES_PER_ACF_SUM = 11.0
-# A seasonal random walk of c cycles has c (1 - acf[period]) near 2.
+# However short the series, the sum must exceed that of AR(1) with φ = 0.5.
+_LEAST_ACF_SUM = 3.0
+# A seasonal random walk of c cycles has c (1 - acf[period]) near 2; this allows twice as much.
 _SEASONAL_WALK = 4.0
-# Estimates from a few lags put a unit MA root up to about this far from 1.
+# The least acf[period] of a seasonal random walk, which matters for few cycles. A round figure.
+_LEAST_SEASONAL_ACF = 0.5
+# In simulations, estimates from a few lags put a unit MA root up to about this far from 1.
 _NEAR_UNIT_ROOT = 0.11
+# The IACF's sum must reach this share of that of differenced white noise. At low orders any
+# negative MA term comes close, so there the share starts at 1 and falls by a step for each order.
+_LEAST_IACF_SHARE = 0.75
+_IACF_SHARE_STEP = 0.025
 
 
 def differences(
@@ -37,27 +50,27 @@ def differences(
 def _log_acf_sum(usable: UsableCorrelations, order: int) -> float:
     """Return the log of the ACF's sum over all lags, both ways, as an AR model extends it.
 
-    That sum, the memory, is Π (1 + pacf[k]) / (1 - pacf[k]), and 1 for white noise.
+    That sum is Π (1 + pacf[k]) / (1 - pacf[k]), and 1 for white noise.
     """
     return 2 * float(np.arctanh(usable.pacf[1 : order + 1]).sum())
 
 
 def _is_random_walk(usable: UsableCorrelations, order: int, n: float) -> bool:
-    """Tell whether the level drifts as a random walk's does: its memory grows with n."""
-    longest = max(n / _SAMPLES_PER_ACF_SUM, 3.0)
+    """Tell whether the level drifts as a random walk's does: its ACF's sum grows with n."""
+    longest = max(n / _SAMPLES_PER_ACF_SUM, _LEAST_ACF_SUM)
     return bool(_log_acf_sum(usable, order) > math.log(longest) and usable.acf[1] > 0)
 
 
 def _is_seasonal_random_walk(usable: UsableCorrelations, period: int, n: float) -> bool:
     """Tell whether the seasonal pattern persists as that of a seasonal random walk does."""
     acf = usable.acf
-    stands_out = acf[period] > max(0.5, acf[(period + 1) // 2])
+    stands_out = acf[period] > max(_LEAST_SEASONAL_ACF, acf[(period + 1) // 2])
     return bool(stands_out and n / period * (1 - acf[period]) < _SEASONAL_WALK)
 
 
 def over_differenced(usable: UsableCorrelations, best: Trial, period: int | None) -> bool:
     """Tell whether the spectrum falls to zero at frequency 0, as a needless difference makes it."""
-    # Beyond order sqrt(n), the ends of the series fill in the zero.
+    # Beyond order sqrt(n), the bias from the ends of the series hides that zero.
     order = min(usable.max_lag, math.isqrt(int(usable.n)))
     if order < FEWEST_INVERSE_LAGS or not best.coefficients:
         return False
@@ -78,8 +91,7 @@ def _iacf_decays_slowly(pacf: NDArray[np.float64]) -> bool:
     order = len(pacf) - 1
     total = 2 * float(levinson.inverse_autocorrelations(pacf, order).sum()) - 1
     at_unit_root = 1.5 * (order + 1) * (order + 2) / (2 * order + 3)
-    # At low orders any negative MA term comes close, so the bar is higher.
-    return total > max(0.75, 1 - 0.025 * order) * at_unit_root
+    return total > max(_LEAST_IACF_SHARE, 1 - _IACF_SHARE_STEP * order) * at_unit_root
 
 
 def _has_unit_root(trial: Trial, side: str) -> bool:

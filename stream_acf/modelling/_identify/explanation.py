@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 _SHORT_SERIES = 50
 _SHORT_FOR_A_WALK = 200
 _MOST_LAGS_NAMED = 8
+# The jumps at the two ends add about 2/n of the variance to the prediction error. That matters once
+# the error is below this many n-ths.
+_LEAST_ERROR_BESIDE_ENDS = 10
 
 
 def why_undecided(snapshot: Snapshot, enough_samples: bool) -> str:
@@ -40,8 +43,10 @@ def doubts(
     found = list(_data_doubts(snapshot, usable))
     if not differences:
         found += _model_doubts(snapshot, candidates)
-        # The jumps at the two ends add about 2/n of the variance to the prediction error.
-        if method == "yule-walker" and snapshot.n_effective * usable.shares[-1] < 10:
+        if (
+            method == "yule-walker"
+            and snapshot.n_effective * usable.shares[-1] < _LEAST_ERROR_BESIDE_ENDS
+        ):
             found.append(
                 "The series is so smooth that its two ends distort the models: try its differences."
             )

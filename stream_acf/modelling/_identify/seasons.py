@@ -1,4 +1,9 @@
-"""Finding a seasonal period, from a wave in the ACF or from the lags of the best model."""
+"""Finding a seasonal period, from a wave in the ACF or from the lags of the best model.
+
+The thresholds are not derived. They were chosen by eye, on simulations such as those of
+`benchmarks/identification.py`, and while looking at NAB's office temperature and at a soil logger's
+file, so success on those two is no independent test.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +19,21 @@ if TYPE_CHECKING:
     from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling._identify.scoring import Trial
 
-# A model with more terms is imitating something, such as a sine wave, and its lags mean little.
+# A model with more terms is approximating something else, such as a sine wave, and its lags mean
+# little. A round figure.
 _MOST_TERMS = 8
+# The least rise of the PACF at a seasonal lag over its neighbours, however long the series. By eye,
+# to refuse the AR terms that only approximate the daily cycle of those two files.
 _LEAST_SEASONAL_PACF = 0.08
+# So many of the strongest late lags are tried as periods. Each costs a search.
+_MOST_SUSPECTED = 2
+# The model's period beats the wave's if 1 - acf there is below this share of that at the wave's.
+# A round figure.
+_CLEARLY_CLOSER = 0.8
+# Failing that, it wins if its ACF is above this share of the wave's, in a model of so few terms.
+# Round figures.
+_LEAST_SHARE_OF_WAVE = 0.5
+_FEW_TERMS = 3
 
 
 def suspected_periods(
@@ -24,7 +41,7 @@ def suspected_periods(
 ) -> list[int]:
     """Return the lags worth trying as the period of a seasonal factor."""
     late = [lag for lag in subset if lag >= SHORTEST_PERIOD]
-    strongest = sorted(late, key=lambda lag: -abs(subset[lag]))[:2]
+    strongest = sorted(late, key=lambda lag: -abs(subset[lag]))[:_MOST_SUSPECTED]
     return sorted({*strongest, *([wave] if wave and wave <= usable.max_lag else [])})
 
 
@@ -36,7 +53,7 @@ def seasonal_period(
     if wave and wave > usable.max_lag:
         return wave  # No model could reach it.
     if best.form.reach <= 2:
-        # AR(2) can ring for a long time, but keeps no phase.
+        # An AR(2) with complex roots gives a slowly damped wave, which is no season.
         return None if best.coefficients.get(("ar", 2), 0.0) < 0 or not best.coefficients else wave
     period = _period_of(usable, best)
     plain = min(trial.score for trial in trials if _period_of(usable, trial) is None)
@@ -44,11 +61,11 @@ def seasonal_period(
         return wave
     if _factor_period(best) is None and not _stands_out(usable, best, period):
         return wave
-    if wave is None or 1 - usable.acf[period] < 0.8 * (1 - usable.acf[wave]):
-        return period  # Any wave is a ripple between the season's crests.
-    # Noise can lift a later crest above the first, or tip a crest to the next lag.
-    repeats = usable.acf[period] > 0.5 * usable.acf[wave]
-    return period if repeats and best.form.size <= 3 else wave
+    if wave is None or 1 - usable.acf[period] < _CLEARLY_CLOSER * (1 - usable.acf[wave]):
+        return period  # The series repeats better at this lag than at the wave's.
+    # Noise can lift a later crest above the first, or move a crest by one lag.
+    repeats = usable.acf[period] > _LEAST_SHARE_OF_WAVE * usable.acf[wave]
+    return period if repeats and best.form.size <= _FEW_TERMS else wave
 
 
 def _period_of(usable: UsableCorrelations, trial: Trial) -> int | None:
@@ -63,7 +80,7 @@ def _factor_period(trial: Trial) -> int | None:
 
 
 def _lone_lag(usable: UsableCorrelations, trial: Trial) -> int | None:
-    """In one factor with others, a season is a lone lag at which the series repeats itself."""
+    """Return the isolated lag of a subset model at which the ACF is largest, if any."""
     lone = [
         lag
         for (side, lag), value in trial.coefficients.items()

@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _MOST_TERMS = 40
-# Forward selection takes a lag at this share of its penalty, in case it pays with a partner.
+# Forward selection takes a lag at this share of its penalty, since it may explain more beside a
+# lag that is taken later.
 _ENTRY_SHARE = 0.6
 
 
 def factor_penalty(usable: UsableCorrelations, lags: Sequence[int]) -> float:
     """Return the penalty for terms at these ascending lags.
 
-    The lags k, 2k, 3k... that open the list follow from the first. Any other was picked.
+    Lags that continue k, 2k, 3k... from the first cost what BIC asks. Any other, and a first lag
+    above 1, was picked from many and costs more.
     """
     if not lags:
         return 0.0

@@ -1,4 +1,9 @@
-"""Finding the period of a wave in the ACF that does not die away, as a daily cycle leaves."""
+"""Finding the period of a wave in the ACF that does not die away, as a daily cycle leaves.
+
+The thresholds are not derived. They were chosen by eye, on simulations such as those of
+`benchmarks/identification.py`. Those for a wave on a drift were also chosen while looking at NAB's
+office temperature and at a soil logger's file, so success on those two is no independent test.
+"""
 
 from __future__ import annotations
 
@@ -15,21 +20,45 @@ if TYPE_CHECKING:
     _Lags = NDArray[np.intp] | int
 
 SHORTEST_PERIOD = 3
-# A crest at least this share of the trough before it has not died away.
+# Two estimates of a period within this share of each other are of the same wave. A round figure.
+_SAME_PERIOD = 0.1
+
+# For a wave about zero.
+# A period of 3 or more has acf[1] >= cos(2π/3) = -0.5; the rest allows for noise.
+_LEAST_LAG_ONE = -0.6
+# The least height of a crest, in half-widths of Bartlett's 95% band: about three standard errors.
+_LEAST_CREST_BANDS = 1.5
+# The least height of a crest, as a share of the trough before it. A cycle gives 1 and a damped
+# AR(2) less; the rest allows for noise.
 _UNDAMPED = 0.95
+# A crest with this share of the highest is as high, but for noise. A round figure.
+_AS_HIGH = 0.8
+# A crest wider than so many lags at half its height is placed by its flanks. A round figure.
 _BROAD_CREST = 20
-# On a drift: the least depth of the second trough, as a share of the first's.
+
+# For a wave on a drift.
+# Changes are taken over the period divided by this: 2 sin(π/6) = 1, so a sine keeps its amplitude.
+_SPANS_PER_PERIOD = 6
+# The least depth of the second trough, as a share of the first's. By eye, to refuse damped waves.
 _LASTING = 0.75
-# On a drift: the least size of a crest or trough, in units of sqrt(period / n).
-_CLEAR = 1.5
+# The least size of a crest or trough, in units of sqrt(period / n). By eye, to refuse random walks.
+_LEAST_SIZE = 1.5
 # The scatter that gaps add to a second difference of the ACF, in units of their odds / sqrt(n).
+# By eye, to refuse random walks with gaps.
 _ROUGHNESS = 5.0
+# The cosine is fitted to at most so many of the shortest periods found. A round figure.
+_FITTED_CYCLES = 6
+# The period is sought from the shortest found over the first of these, to it times the second:
+# that may be a little short of the period, or near three or five times a faint one.
+_MOST_OVERSHOOT, _MOST_SHORTFALL = 5, 1.5
+# The search: a geometric grid with steps under 1%, then finer ones about the best point.
+_COARSE_POINTS, _FINE_POINTS, _GRIDS = 300, 21, 3
 
 
 def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
-    """Return the period of a wave about zero, or else of one that rides on a slow decay."""
+    """Return the period of a wave about zero, or else of one added to a slow decay."""
     crest, fitted = _about_zero(snapshot, usable), _on_a_drift(snapshot, usable)
-    if crest and fitted and abs(crest - fitted) < 0.1 * crest:
+    if crest and fitted and abs(crest - fitted) < _SAME_PERIOD * crest:
         return fitted  # It is the same wave, and the fit has used all of its crests.
     return crest or fitted
 
@@ -38,21 +67,21 @@ def _about_zero(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     lags = slice(usable.max_lag + 1)
     acf, level = usable.acf, snapshot.acf(adjusted=True)[lags]
     below = np.flatnonzero(acf < -snapshot.band(simultaneous=True)[lags])
-    if not len(below) or acf[1] < -0.6:  # A wave of period 3 or more has acf[1] >= -0.5.
+    if not len(below) or acf[1] < _LEAST_LAG_ONE:
         return None
     level[: below[0]] = 0.0
     if not level.max() > 0:
         return None
     period = _first_crest(level)
     band = snapshot.band(method="bartlett")[period]
-    if not SHORTEST_PERIOD <= period < usable.max_lag or acf[period] <= 1.5 * band:
+    if not SHORTEST_PERIOD <= period < usable.max_lag or acf[period] <= _LEAST_CREST_BANDS * band:
         return None
     return period if level[period] >= -_UNDAMPED * level[:period].min() else None
 
 
 def _first_crest(level: NDArray[np.float64]) -> int:
     """Return the first crest that is about as high as any, since its multiples are crests too."""
-    near = int(np.argmax(level >= 0.8 * level.max()))
+    near = int(np.argmax(level >= _AS_HIGH * level.max()))
     low = np.flatnonzero(np.append(level, 0.0) < 0.5 * level.max())
     before, after = int(low[low < near][-1]), int(low[low > near][0])
     if after - before > _BROAD_CREST and after < len(level):
@@ -70,7 +99,7 @@ def _on_a_drift(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     level = snapshot.acf(adjusted=True)[: int(n) // 2 + 1]
     level = level[: np.append(np.isnan(level), True).argmax()]
     periods = np.arange(SHORTEST_PERIOD + 1, len(level))
-    spans = np.maximum(periods // 6, 1)
+    spans = np.maximum(periods // _SPANS_PER_PERIOD, 1)
     in_view = 3 * periods // 2 + spans < len(level)
     periods, spans = periods[in_view], spans[in_view]
     trough, crest, second_trough = (
@@ -78,14 +107,14 @@ def _on_a_drift(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     )
     # Scattered gaps leave each lag other pairs, which roughens the ACF of a smooth series.
     roughness = _ROUGHNESS * lost / (1 - lost) / _variance_of_changes(level, spans)
-    noise = _CLEAR * np.sqrt((periods + roughness**2) / n)
+    noise = _LEAST_SIZE * np.sqrt((periods + roughness**2) / n)
     found = np.flatnonzero(
         (crest > noise) & (trough < -noise) & (second_trough < _LASTING * trough)
     )
     if not len(found):
         return None
     least, span = int(periods[found[0]]), int(spans[found[0]])
-    lags = np.arange(min(len(level) - span, 6 * least))
+    lags = np.arange(min(len(level) - span, _FITTED_CYCLES * least))
     changes = _acf_of_changes(level, span, lags)
     cycle = _best_cosine(changes, least)
     period, double = round(cycle), round(2 * cycle)
@@ -106,18 +135,15 @@ def _acf_of_changes(acf: NDArray[np.float64], span: _Lags, lags: _Lags) -> NDArr
 
 
 def _best_cosine(acf: NDArray[np.float64], least: int) -> float:
-    """Return the period whose cosine fits best, given the least that shows troughs and a crest.
-
-    That may be a little short of the period, or near three or five times a faint one.
-    """
+    """Return the period whose cosine fits best, given the shortest that shows a wave."""
     lags = np.arange(least // 2, len(acf))
 
     def fit(period: float) -> float:
         cosine = np.cos(2 * np.pi / period * lags)
         return float(acf[lags] @ cosine / np.linalg.norm(cosine))
 
-    grid = np.geomspace(max(least / 5, 2), 1.5 * least, 300)
-    for _ in range(3):
+    grid = np.geomspace(max(least / _MOST_OVERSHOOT, 2), _MOST_SHORTFALL * least, _COARSE_POINTS)
+    for _ in range(_GRIDS):
         best, step = float(max(grid, key=fit)), np.diff(grid).max()
-        grid = np.linspace(best - step, best + step, 21)
+        grid = np.linspace(best - step, best + step, _FINE_POINTS)
     return best
