@@ -22,9 +22,9 @@ class ARModel:
     order
         The number of coefficients, p.
     coefficients
-        φ[1] to φ[p]; NaN if the data do not define this order.
+        φ[1] to φ[p], lag 1 first; NaN if the data do not define this order.
     sigma2
-        The variance of e.
+        The variance of e; NaN if the model is undefined.
 
     Examples
     --------
@@ -53,7 +53,7 @@ class Portmanteau:
     pvalue
         Small when the series is not white. NaN when Q is undefined or `df` is below 1.
     df
-        The number of lags tested, less the parameters of the fitted model.
+        The number of lags tested, less `model_df`: the parameters of the fitted model.
 
     Examples
     --------
@@ -84,7 +84,18 @@ class Interval(NamedTuple):
     upper: NDArray[np.float64]
 
     def contains(self, values: ArrayLike) -> NDArray[np.bool_]:
-        """Return whether the value at each lag is within the limits; False for NaN."""
+        """Test a value at each lag against the limits.
+
+        Parameters
+        ----------
+        values
+            A function, indexed by lag.
+
+        Returns
+        -------
+        numpy.ndarray
+            Whether each is within its limits, ends included; False for NaN.
+        """
         return (self.lower <= np.asarray(values)) & (np.asarray(values) <= self.upper)
 
 

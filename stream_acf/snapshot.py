@@ -32,8 +32,13 @@ _AR_METHODS = {"ar": "yule-walker", "yule-walker": "yule-walker", "burg": "burg"
 class Snapshot(Estimate, Stateful):
     """The autocorrelation structure of a stream at one moment.
 
-    Every lag array is a new float64 array of length ``nlags + 1``, indexed by lag. What is
-    undefined is NaN, and `status` says why.
+    `Correlogram.get` and `from_acvf` make one. It is immutable: later updates do not change it, and
+    every lag array is a new float64 array of length ``nlags + 1``, indexed by lag. What is
+    undefined is NaN, never an exception, and `status` says why.
+
+    `to_bytes` and `from_bytes` save and restore it. In Jupyter it shows as a table of its first 40
+    lags, with the values outside their band in bold, which needs neither matplotlib nor pandas. Its
+    `repr` includes `doubts` up to 2,000 lags.
 
     Examples
     --------
@@ -55,7 +60,24 @@ class Snapshot(Estimate, Stateful):
     def from_acvf(cls, acvf: ArrayLike, n: int) -> Self:
         """Make the snapshot of `n` samples, without gaps, that have these autocovariances.
 
-        `acvf` starts at lag 0 and has the divisor n. The mean is unknown, so it is NaN.
+        Parameters
+        ----------
+        acvf
+            Autocovariances computed elsewhere, from lag 0 to at least lag 1, with the divisor n.
+        n
+            The number of samples behind them.
+
+        Returns
+        -------
+        Snapshot
+            Its mean is unknown, so NaN. So are the ends of its series, so Burg's method gives
+            Yule-Walker's estimates.
+
+        Raises
+        ------
+        ValueError
+            If `acvf` is not a 1-D series of numbers, is infinite, or does not start with a
+            variance.
         """
         values = np.array(acvf)
         if values.ndim != 1 or values.dtype.kind not in "fiu":
@@ -95,13 +117,37 @@ class Snapshot(Estimate, Stateful):
         return doubts(self)
 
     def acvf(self, adjusted: bool = False) -> NDArray[np.float64]:
-        """Return the autocovariances; `adjusted` is as in `acf`."""
+        """Return the autocovariances.
+
+        Without gaps or weights, ``acvf[k] = Σ (x[t] - mean) (x[t-k] - mean) / n``.
+
+        Parameters
+        ----------
+        adjusted
+            Divide each lag by its own number of pairs instead of by n.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``acf(adjusted) * variance``, at lags 0 to `nlags`; 0 for a constant series.
+
+        References
+        ----------
+        Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed.
+        Springer.
+        """
         if self.variance == 0:
             return np.where(self._row("pairs") > 0, 0.0, np.nan)
         return self.acf(adjusted) * self.variance
 
     def pairs(self) -> NDArray[np.float64]:
-        """Count the observed pairs at each lag; with weights, ``Σ sqrt(w[t] w[t-k])``."""
+        """Count the observed pairs at each lag.
+
+        Returns
+        -------
+        numpy.ndarray
+            The counts at lags 0 to `nlags`; with `half_life`, ``Σ sqrt(w[t] w[t-k])``.
+        """
         from stream_acf._coverage import Coverage
 
         sampling = Coverage(self).sampling()
@@ -130,6 +176,21 @@ class Snapshot(Estimate, Stateful):
         bandwidth
             The lag at which Parzen's or Bartlett's window reaches zero, with the default of
             `order`. For Daniell's, the p of a mean over ``2p + 1`` Fourier frequencies.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values at lags 0 to `nlags`. Those of an AR model are 0 beyond its order.
+
+        Raises
+        ------
+        ValueError
+            If `order` is given with "spectral", or `window` or `bandwidth` without it.
+
+        References
+        ----------
+        Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
+        applications. *Technometrics* 14, 277-293.
         """
         if _is_spectral(method, order, window, bandwidth):
             from stream_acf._numerics.spectral import spectral_iacf
@@ -144,8 +205,17 @@ class Snapshot(Estimate, Stateful):
     ) -> dict[int, NDArray[np.float64]]:
         """Return the IACF from each of several AR orders. Trust the values that stay put.
 
-        By default the orders are the default of `iacf` and a quarter, half and 3/4 of it.
-        `method` is "ar" or "burg".
+        Parameters
+        ----------
+        orders
+            By default a quarter, half, three quarters and all of the default order of `iacf`.
+        method
+            "ar" for Yule-Walker's fit, or "burg" for Burg's.
+
+        Returns
+        -------
+        dict
+            From each order to its IACF.
         """
         checks.choice("method", method, _AR_METHODS)
         if orders is None:
@@ -164,8 +234,29 @@ class Snapshot(Estimate, Stateful):
     ) -> Interval:
         """Return confidence limits about ``iacf(order)``, from Cleveland's covariance.
 
-        They take the series to be autoregressive of at most that order, so beyond it both are 0.
-        `alpha` and `simultaneous` are as in `band`, and `method` is "ar" or "burg".
+        The limits are ``iacf[k] ± z sqrt(V[k, k])``, with V as in `theory.iacf_covariance`, widened
+        for gaps and weights. They take the series to be autoregressive of at most that order.
+
+        Parameters
+        ----------
+        order
+            As in `iacf`.
+        alpha
+            The chance that the limits miss the true value.
+        simultaneous
+            Whether `alpha` is the chance that they miss at any lag, rather than at each.
+        method
+            "ar" for Yule-Walker's fit, or "burg" for Burg's.
+
+        Returns
+        -------
+        Interval
+            The lower and upper limit at each lag. Beyond the order both are 0.
+
+        References
+        ----------
+        Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
+        applications. *Technometrics* 14, 277-293.
         """
         from stream_acf._numerics.covariance import interval
         from stream_acf._statistics import iacf_variance
@@ -188,8 +279,26 @@ class Snapshot(Estimate, Stateful):
     ) -> Spectrum:
         """Return the spectral density that `iacf` inverts, given the same arguments.
 
-        The `points` frequencies run from 0 to 0.5 cycles per sample; by default there are at
-        least 513, and four for each lag. White noise has its variance as its density.
+        For an AR model with the polynomial a it is ``sigma2 / |a(exp(-2πi f))|²``. For a lag window
+        w it is ``acvf[0] + 2 Σ w[k] acvf[k] cos(2π k f)``, and NaN where that is negative.
+
+        Parameters
+        ----------
+        order, method, window, bandwidth
+            As in `iacf`.
+        points
+            The number of frequencies; by default at least 513, and four for each lag.
+
+        Returns
+        -------
+        Spectrum
+            The frequencies, from 0 to 0.5 cycles per sample, and the two-sided density at each.
+            White noise has its variance as its density.
+
+        References
+        ----------
+        Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed.
+        Springer.
         """
         from stream_acf._coverage import Coverage
         from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
@@ -211,9 +320,32 @@ class Snapshot(Estimate, Stateful):
         return Spectrum(np.arange(len(density)) / size, density)
 
     def ar(self, order: int | None = None, *, method: str = "yule-walker") -> ARModel:
-        """Return the AR model of this order, or of the order that minimises BIC.
+        """Fit an autoregression.
 
-        `method` is "yule-walker" or "burg", as in `pacf`.
+        The coefficients follow from the PACF by the Levinson-Durbin recursion, and
+        ``sigma2 = variance Π (1 - pacf[k]²)`` over the lags 1 to p.
+
+        Parameters
+        ----------
+        order
+            The order p, from 0 to `nlags`. By default the one up to ``min(nlags, n // 2)`` that
+            minimises BIC, ``n log(sigma2) + p log(n)``, with `n_effective` for n.
+        method
+            "yule-walker" or "burg", as in `pacf`.
+
+        Returns
+        -------
+        ARModel
+            With NaN for `sigma2` and the coefficients if the data do not define it.
+
+        References
+        ----------
+        Durbin, J. (1960). The fitting of time-series models. *Review of the International
+        Statistical Institute* 28, 233-244.
+
+        Burg, J. P. (1975). *Maximum Entropy Spectral Analysis*. PhD thesis, Stanford University.
+
+        Schwarz, G. (1978). Estimating the dimension of a model. *Annals of Statistics* 6, 461-464.
         """
         from stream_acf._statistics import ar_model
 
@@ -229,6 +361,10 @@ class Snapshot(Estimate, Stateful):
     ) -> NDArray[np.float64]:
         """Return the half-width, at each lag, of the band about zero that holds chance values.
 
+        Without gaps or weights it is ``z / sqrt(n)`` for "white", and
+        ``z sqrt((1 + 2 Σ r[j]²) / n)`` over ``0 < j < k`` for "bartlett", where r is the function
+        and z the normal quantile.
+
         Parameters
         ----------
         of
@@ -240,6 +376,17 @@ class Snapshot(Estimate, Stateful):
             on, and as observed before it. For the PACF the two are the same.
         simultaneous
             Whether `alpha` is the chance that any lag leaves the band, rather than each.
+
+        Returns
+        -------
+        numpy.ndarray
+            The half-widths at lags 0 to `nlags`; NaN unless the variance is positive.
+
+        References
+        ----------
+        Bartlett, M. S. (1946). On the theoretical specification and sampling properties of
+        autocorrelated time-series. *Supplement to the Journal of the Royal Statistical Society* 8,
+        27-41.
         """
         from stream_acf._statistics import band
 
@@ -257,18 +404,56 @@ class Snapshot(Estimate, Stateful):
             The last lag in the sum; `nlags` by default. Lags with no observed pair are left out.
         model_df
             For residuals, the number of AR and MA parameters that were fitted.
+
+        Returns
+        -------
+        Portmanteau
+            Q, its p-value and its degrees of freedom.
+
+        References
+        ----------
+        Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
+        *Biometrika* 65, 297-303.
         """
         return self._portmanteau(lags, model_df, ljung=True)
 
     def box_pierce(self, lags: int | None = None, *, model_df: int = 0) -> Portmanteau:
-        """Test for white noise with ``Q = n Σ acf[k]²``; the arguments are as in `ljung_box`."""
+        """Test for white noise with ``Q = n Σ acf[k]²``.
+
+        It is `ljung_box` without the correction for small samples.
+
+        Parameters
+        ----------
+        lags, model_df
+            As in `ljung_box`.
+
+        Returns
+        -------
+        Portmanteau
+            Q, its p-value and its degrees of freedom.
+
+        References
+        ----------
+        Box, G. E. P. and Pierce, D. A. (1970). Distribution of residual autocorrelations in
+        autoregressive-integrated moving average time series models. *Journal of the American
+        Statistical Association* 65, 1509-1526.
+        """
         return self._portmanteau(lags, model_df, ljung=False)
 
     def to_dict(self, *, method: str = "yule-walker") -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
 
-        `method` is that of the PACF and the IACF: "yule-walker", "burg", or "auto" for the first
-        unless the ends of the series bias it.
+        Parameters
+        ----------
+        method
+            That of the PACF and the IACF: "yule-walker", "burg", or "auto" for the first unless the
+            ends of the series bias it.
+
+        Returns
+        -------
+        dict
+            With the keys n, n_missing, n_effective, status, mean, variance, acf, pacf, iacf,
+            ljung_box (statistic, pvalue and df), method (the one used) and doubts.
         """
         from stream_acf._display import as_dict
         from stream_acf._doubts import doubts
@@ -278,9 +463,22 @@ class Snapshot(Estimate, Stateful):
         return as_dict(self, method, doubts(self, method))
 
     def to_frame(self, *, method: str = "yule-walker") -> pd.DataFrame:
-        """Return a pandas table with a row per lag and the columns acvf, acf, pacf and iacf.
+        """Return the four functions as a pandas table.
 
-        `method` is as in `to_dict`.
+        Parameters
+        ----------
+        method
+            As in `to_dict`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each lag, and the columns acvf, acf, pacf and iacf.
+
+        Raises
+        ------
+        ImportError
+            Without pandas, which the `pandas` extra installs.
         """
         from stream_acf._estimators import resolve
         from stream_acf._statistics import function

@@ -42,7 +42,13 @@ class Candidate:
         return str(Form.parse(self.ar, self.ma))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the name and the attributes as plain values that JSON can hold."""
+        """Return the candidate as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            With the keys name, ar, ma, score and pvalue, which is None for NaN.
+        """
 
         def as_lists(lags: int | Factors) -> int | list[list[int]]:
             return lags if isinstance(lags, int) else [list(factor) for factor in lags]

@@ -31,13 +31,21 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
     model, which the ends of the series do not bias, so AR(p) is Burg's estimate. A snapshot that
     does not know its ends gives its own, and AR(p) is Yule-Walker's.
 
+    The model is ``ar(B) (x[t] - mean) = ma(B) e[t]``, where B is the lag operator. The error is
+    ``a' Γ a``, where a is the error filter of the model's forecast and Γ the Toeplitz matrix of the
+    autocovariances. Gauss-Newton steps minimise it from several starts, among them Hannan and
+    Rissanen's estimate.
+
     Parameters
     ----------
     snapshot
         The data. With MA terms, give it several times as many lags as the model reaches.
     ar, ma
-        An order, such as 2; the lags of a subset model, such as ``(1, 6)``; or factors of lags to
-        multiply, such as ``[(1, 3, 5), (12,)]``.
+        An order: 2 is ``1 - φ1 B - φ2 B²``. Or the lags of a subset model: ``(1, 6)`` is
+        ``1 - φ1 B - φ6 B⁶``. Or factors to multiply: ``[(1, 3), (12,)]`` is
+        ``(1 - φ1 B - φ3 B³)(1 - φ12 B¹²)``. MA terms have plus signs, and a pure MA model needs
+        ``ar=0``: the airline model, after ``Difference(1, 12)``, is ``ar=0, ma=[(1,), (12,)]``, or
+        ``(1 + θ1 B)(1 + θ12 B¹²)``.
 
     Returns
     -------
@@ -47,7 +55,15 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
     Raises
     ------
     ValueError
-        If the degrees of the two polynomials add up to more than `nlags`.
+        If the degrees of the two polynomials add up to more than `nlags`, or there are more than
+        500 parameters.
+
+    References
+    ----------
+    Burg, J. P. (1975). *Maximum Entropy Spectral Analysis*. PhD thesis, Stanford University.
+
+    Hannan, E. J. and Rissanen, J. (1982). Recursive estimation of mixed autoregressive-moving
+    average order. *Biometrika* 69, 81-94.
 
     Examples
     --------

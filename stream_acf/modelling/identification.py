@@ -34,24 +34,27 @@ class Identification:
     n
         The number of samples in view.
     is_white
-        Whether no autocorrelation was found. False when there was nothing to test.
+        Whether no model beats white noise, and Ljung-Box does not reject at 1%. False when there
+        was nothing to test.
     ar_order
         The order of the full AR model that minimises BIC, as in ``Snapshot.ar(method="burg")``.
     acf_cutoff, pacf_cutoff, iacf_cutoff
-        The last lag outside the function's simultaneous 95% band, or one or two more if those
-        leave the band of white noise that charts show; 0 if there is none. None if the function
-        tails off, is still outside at the last lag, or is undefined.
+        The last lag outside the function's simultaneous 95% Bartlett band, or one or two more if
+        those leave the band of white noise that charts show; 0 if there is none. None if the
+        function tails off, is still outside at the last lag, or is undefined.
     ar_lags
-        The lags with a coefficient in the best subset AR model. Factors are multiplied out, so
+        The lags with a coefficient in the best pure AR model. Factors are multiplied out, so
         ``(1 - aB)(1 - bB¹²)`` has the lags 1, 12 and 13.
     seasonal_period
         The period in samples, from 3 to `nlags`, or None.
     differences
-        The lags at which to difference before fitting: 1, the period, both or neither.
+        The lags at which to difference before fitting, as ``Difference(*lags)`` takes them: 1, the
+        period, both or neither.
     over_differenced
-        Whether the IACF decays slowly, as it does after a needless difference.
+        Whether an ordinary or seasonal difference looks needless: the IACF decays slowly.
     candidates
-        Up to five models of the series as it is, best first. Empty when nothing can be said.
+        Up to five models of the series as it is, best first. Empty below 12 effective samples,
+        for a constant series, or without lag 1.
     doubts
         A sentence for each thing that the data cannot decide.
     chance_peaks
@@ -89,7 +92,13 @@ class Identification:
         return _summary(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes and the explanation as plain values that JSON can hold."""
+        """Return everything as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The attributes, with needs_differencing, summary, and ``str()`` as explanation.
+        """
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {
             **{key: list(v) if isinstance(v, tuple) else v for key, v in values.items()},
@@ -109,12 +118,51 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     Any snapshot will do: where the data cannot decide, the result's `doubts` say why. To judge
     a season, `nlags` should be more than twice its period.
 
+    It tries the full AR model, a subset AR model from forward selection and backward elimination,
+    and a stepwise search of ARMA and seasonal ARMA orders. They are ranked by ``n log(σ²)``, by the
+    criterion of `fit`, plus ``log(n)`` (at least 4) for each term. A term at a lag picked out of
+    line pays at least the square of the simultaneous 2% critical value, so more lags do not bring
+    more false terms.
+
+    A function tails off when three more lags in a row leave the band of white noise, or when it
+    reaches beyond the best model's lags and every model that would cut it off scores more than 2
+    behind.
+
+    There is a period s if the best model has a seasonal factor, or a lone late lag with a clear
+    PACF spike, and leads every other kind by 2; or if the ACF has a wave that does not die away. On
+    a drifting series the wave is sought in the changes over a sixth of the period.
+
+    The series needs differencing if the sum of the ACF over all lags, as the AR model extends it,
+    exceeds n/11; for a season, if ``(n/s) (1 - acf[s]) < 4``. It is over-differenced if the IACF
+    sums to at least 75% of what differenced white noise gives (more at low orders), or if the best
+    model has an MA root within 0.11 of 1 that no AR root cancels.
+
     Parameters
     ----------
     snapshot
         The data. The models rest on Burg's estimates, as those of `fit` do.
     method
         Which PACF and IACF the cut-offs describe, as in `Snapshot.to_dict`.
+
+    Returns
+    -------
+    Identification
+        The cut-offs, period, differences and candidate models.
+
+    Raises
+    ------
+    TypeError
+        If `snapshot` is not a `Snapshot`.
+
+    References
+    ----------
+    Box, G. E. P. and Jenkins, G. M. (1970). *Time Series Analysis: Forecasting and Control*.
+    Holden-Day.
+
+    Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their applications.
+    *Technometrics* 14, 277-293.
+
+    Schwarz, G. (1978). Estimating the dimension of a model. *Annals of Statistics* 6, 461-464.
 
     Examples
     --------

@@ -48,13 +48,23 @@ class ARMAModel:
         The variance of e.
     bic
         ``n_effective log(v) + n_parameters log(n_effective)``, where v is the variance of the
-        model's forecast errors on the data. Lower is better, among fits to one snapshot.
+        model's forecast errors on the data. Lower is better, among fits to one snapshot. It omits
+        the likelihood's constant.
     n
         The number of samples behind the fit.
     status
-        "ok"; "redundant", "boundary" or "gaps", with estimates to distrust; or "warming_up",
-        "constant", "missing_lags" or "indefinite", with NaN for estimates. `reason` says it in
-        words.
+        One of these, which `reason` puts in a sentence:
+
+        - "ok", which does not say that the model fits: the residuals do.
+        - "redundant": AR and MA factors nearly cancel, or the data leave a parameter free, so the
+          estimates are loose. Drop a term.
+        - "boundary": the best model has a root at the unit circle. The result stays just
+          stationary and invertible, and has no standard errors.
+        - "gaps": gaps put the MA parameters farther off than their standard errors say.
+        - "warming_up", "constant": too few samples for the model, or no variation. The estimates
+          are NaN.
+        - "missing_lags", "indefinite": the PACF is undefined at a lag that the model needs. The
+          estimates are NaN.
 
     Examples
     --------
@@ -86,7 +96,10 @@ class ARMAModel:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Each factor's φ or θ, signed as in statsmodels and R, by names such as "ar1", "ma12"."""
+        """Each factor's φ or θ, signed as in statsmodels and R.
+
+        The names are such as "ar1" and "ma12"; "ar1_2" is lag 1 in a second factor.
+        """
         return self._named(self._values)
 
     @property
@@ -112,7 +125,20 @@ class ARMAModel:
     def residual_filter(self, *, mean: float | None = None) -> ResidualFilter:
         """Return a new stage that turns samples into this model's residuals.
 
-        `mean` replaces the model's own, which `Snapshot.from_acvf` leaves unknown.
+        Parameters
+        ----------
+        mean
+            Replaces the model's own, which `Snapshot.from_acvf` leaves unknown.
+
+        Returns
+        -------
+        ResidualFilter
+            A filter that has seen no data.
+
+        Raises
+        ------
+        ValueError
+            If the model is undefined, or there is no mean.
         """
         if math.isnan(self.sigma2):
             raise ValueError(f"the model is undefined, so it has no residuals. {self.reason}")
@@ -121,7 +147,14 @@ class ARMAModel:
         return ResidualFilter(self.ar, self.ma, mean=self.mean if mean is None else mean)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the model as plain values that JSON can hold, with None for NaN."""
+        """Return the model as plain values that JSON can hold, with None for NaN.
+
+        Returns
+        -------
+        dict
+            With the keys model (its name), status, n, mean, sigma2, bic, ar, ma, parameters and
+            standard_errors.
+        """
         return {
             "model": str(self._form),
             "status": self.status,

@@ -29,12 +29,25 @@ class ResidualFilter(Stateful):
     So if the model is right, all residuals are white and have the variance of e. A gap gives NaN.
     `ARMAModel.residual_filter` makes the filter of a fitted model.
 
+    It is the model's exact Kalman filter. A step costs O(d) for a model of degree d, and O(d²)
+    until the start or a gap has faded. `to_bytes` and `from_bytes` save and restore it.
+
     Parameters
     ----------
     ar, ma
         The polynomials of a stationary and invertible model, each with its leading 1.
     mean
         The mean of the series.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary and invertible, or its degree is above 2,500.
+
+    References
+    ----------
+    Jones, R. H. (1980). Maximum likelihood fitting of ARMA models to time series with missing
+    observations. *Technometrics* 22, 389-395.
 
     Examples
     --------
@@ -68,22 +81,61 @@ class ResidualFilter(Stateful):
         return self._mean
 
     def push(self, x: object) -> _Array:
-        """Take one sample or gap, and return an array that holds its residual."""
+        """Take one sample or gap.
+
+        Parameters
+        ----------
+        x
+            A number, or None or NaN for a gap.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value: the residual, or NaN for a gap.
+        """
         return self._filter.push(x)
 
     def push_many(self, xs: Iterable[object]) -> _Array:
-        """Take a series, and return a residual for each slot. On an error, none is taken."""
+        """Take a series. On an error, none of it is taken.
+
+        Parameters
+        ----------
+        xs
+            Samples and gaps, oldest first.
+
+        Returns
+        -------
+        numpy.ndarray
+            A residual for each slot, with NaN at the gaps.
+        """
         values = as_samples(xs)
         self._filter.run(values)
         return values
 
     def skip(self, count: int) -> _Array:
-        """Take `count` gaps in bounded time. Their NaNs are implied, so the result is empty."""
+        """Take a run of gaps, in bounded time.
+
+        Parameters
+        ----------
+        count
+            The number of gaps.
+
+        Returns
+        -------
+        numpy.ndarray
+            Empty: their NaNs are implied.
+        """
         self._filter.skip(checks.integer("count", count, 0))
         return np.empty(0)
 
     def flush(self) -> _Array:
-        """Return an empty array: this stage holds nothing back."""
+        """End the stream.
+
+        Returns
+        -------
+        numpy.ndarray
+            Empty: this stage holds nothing back.
+        """
         return np.empty(0)
 
     def reset(self) -> None:
@@ -91,7 +143,13 @@ class ResidualFilter(Stateful):
         self._filter.forget()
 
     def clone(self) -> Self:
-        """Return a filter with the same model and no data."""
+        """Make a filter with the same model.
+
+        Returns
+        -------
+        ResidualFilter
+            A filter that has seen no data.
+        """
         return type(self)(self._ar, self._ma, mean=self._mean)
 
     def __repr__(self) -> str:

@@ -36,29 +36,41 @@ def heatmap(
     title: str | None = None,
     estimator: str = "yule-walker",
 ) -> Figure:
-    """Draw one function over time, with the lags from 1 upwards, and return the figure.
+    """Draw one function over time, with the lags from 1 upwards.
+
+    Undefined cells are grey, and for snapshots the legend gives the reason. A row reaches halfway
+    to its neighbours, so add a row of NaN to show an outage.
 
     Parameters
     ----------
     history
         Snapshots, oldest first; or a 2-D array with a row for each, from lag 0, as `rolling` gives.
     of
-        "acf", "pacf" or "iacf". For an array it is only the label.
+        The function to take from snapshots: "acf", "pacf" or "iacf". For an array it is only the
+        label.
     times
         The time of each row, rising: dates or numbers. By default `slots`, or 0, 1, 2 and so on.
     slots
         The index of the last sample in each row, which places an `Alarm` among the `times`.
     alarms
-        Each is an `Alarm`, marked at its index and lag, or a time on the axis.
+        Each is an `Alarm` or a time on the axis, drawn as a dashed line; a dot marks an `Alarm`'s
+        lag. Without `slots` its index is read as a number on the axis, and a date axis refuses it.
+        Alarms outside the picture are left out.
     ax
         The Axes to draw on. The colour bar takes a strip of it.
     limit
         The correlation with the deepest colour; by default the largest in size.
     title
-        Shown as it is written, never as mathtext.
+        Text above the picture, as in `correlogram`.
     estimator
         For snapshots, as in `correlogram`; "auto" makes one choice for them all. The legend counts
         the snapshots that have `doubts`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes. Without `ax` it is a new pyplot figure, so ``pyplot.show()``
+        works. With `ax`, pyplot is left alone. No `rcParams` change.
 
     Examples
     --------

@@ -25,23 +25,32 @@ def correlogram(
     title: str | None = None,
     estimator: str = "yule-walker",
 ) -> Figure:
-    """Draw the ACF, PACF and IACF from lag 1 on, each with its band, and return the figure.
+    """Draw the ACF, PACF and IACF from lag 1 on, each with its band.
+
+    Each panel has its own scale: pass axes made with ``sharey=True`` for a common one.
 
     Parameters
     ----------
     snapshot
-        What is undefined in it is left out, and its panel says why. Its `doubts` are written
-        under the PACF's panel, or else the IACF's.
+        What is undefined in it is left out, and its panel says why. Its `doubts` are written under
+        the PACF's panel, or else the IACF's.
     ax
-        One Axes for each function, or a single Axes for them all to share.
+        One Axes for each function, or a single Axes in which they stand side by side.
     of
-        The functions to draw: "acf", "pacf", "iacf", or several of them.
+        The functions to draw: "acf", "pacf", "iacf", or several of them; all three by default.
     alpha, method, simultaneous
-        As in `Snapshot.band`.
+        The shaded band, as in `Snapshot.band`; 95% for white noise by default.
     title
-        Shown as it is written, never as mathtext.
+        Text above the picture. It is shown as written: never as mathtext, and with control
+        characters spelled out.
     estimator
         Of the PACF and the IACF: "yule-walker", "burg" or "auto", as in `Snapshot.to_dict`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes. Without `ax` it is a new pyplot figure, so ``pyplot.show()``
+        works. With `ax`, pyplot is left alone. No `rcParams` change.
 
     Examples
     --------

@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> NDArray[np.float64]:
     """Return the autocovariances of a stationary ARMA model at lags 0 to `nlags`.
 
+    ``acvf[k] = sigma2 Σ ψ[j] ψ[j+k]``, with the ψ of `impulse_response`. The sum is evaluated
+    exactly, not cut off.
+
     Parameters
     ----------
     ar, ma
@@ -39,6 +42,20 @@ def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> 
         The last lag.
     sigma2
         The variance of the noise e.
+
+    Returns
+    -------
+    numpy.ndarray
+        The values at lags 0 to `nlags`.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
+
+    References
+    ----------
+    Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed. Springer.
 
     Examples
     --------
@@ -53,7 +70,24 @@ def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> 
 
 
 def arma_acf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
-    """Return the autocorrelations of a stationary ARMA model; see `arma_acvf`.
+    """Return the autocorrelations of a stationary ARMA model, ``acvf[k] / acvf[0]``.
+
+    Parameters
+    ----------
+    ar, ma
+        Polynomials with their leading 1 and their signs, as `scipy.signal.lfilter` takes them.
+    nlags
+        The last lag.
+
+    Returns
+    -------
+    numpy.ndarray
+        The values at lags 0 to `nlags`.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
 
     Examples
     --------
@@ -66,7 +100,26 @@ def arma_acf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
 
 
 def arma_pacf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
-    """Return the partial autocorrelations of a stationary ARMA model; see `arma_acvf`.
+    """Return the partial autocorrelations of a stationary ARMA model.
+
+    That at lag k is the last coefficient of the best linear forecast from k values.
+
+    Parameters
+    ----------
+    ar, ma
+        Polynomials with their leading 1 and their signs, as `scipy.signal.lfilter` takes them.
+    nlags
+        The last lag.
+
+    Returns
+    -------
+    numpy.ndarray
+        The values at lags 0 to `nlags`.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
 
     Examples
     --------
@@ -83,7 +136,27 @@ def arma_pacf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
 def arma_iacf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
     """Return the inverse autocorrelations: the ACF of the dual model, with `ar` and `ma` swapped.
 
-    The model must be stationary and invertible.
+    Parameters
+    ----------
+    ar, ma
+        Polynomials with their leading 1 and their signs, as `scipy.signal.lfilter` takes them.
+    nlags
+        The last lag.
+
+    Returns
+    -------
+    numpy.ndarray
+        The values at lags 0 to `nlags`.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary and invertible.
+
+    References
+    ----------
+    Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their applications.
+    *Technometrics* 14, 277-293.
 
     Examples
     --------
@@ -95,6 +168,23 @@ def arma_iacf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
 
 def impulse_response(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
     """Return ψ[0] to ψ[nlags] in ``x[t] = Σ ψ[j] e[t-j]``, for a stationary model.
+
+    Parameters
+    ----------
+    ar, ma
+        Polynomials with their leading 1 and their signs, as `scipy.signal.lfilter` takes them.
+    nlags
+        The last lag.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients of the power series of ``ma(z) / ar(z)``.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
 
     Examples
     --------
@@ -112,8 +202,25 @@ def arma_spectrum(
 ) -> NDArray[np.float64]:
     """Return the spectral density ``sigma2 |ma(z)|² / |ar(z)|²`` at ``z = exp(-2πi f)``.
 
-    Frequencies are in cycles per sample. The density is two-sided: its integral from -0.5 to
-    0.5 is the variance, and white noise has the density `sigma2`.
+    Parameters
+    ----------
+    ar, ma
+        Polynomials with their leading 1 and their signs, as `scipy.signal.lfilter` takes them.
+    frequencies
+        The f, in cycles per sample, from -1 to 1.
+    sigma2
+        The variance of the noise e.
+
+    Returns
+    -------
+    numpy.ndarray
+        The density, in the shape of `frequencies`. It is two-sided: its integral from -0.5 to 0.5
+        is the variance, and white noise has the density `sigma2`.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary, or a frequency is out of range.
 
     Examples
     --------

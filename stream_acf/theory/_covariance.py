@@ -45,6 +45,24 @@ def bartlett_covariance(
     n
         The sample size. The result is ``W / n``, so by default it is n times the covariance.
 
+    Returns
+    -------
+    numpy.ndarray
+        A symmetric matrix of side ``nlags + 1``.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
+
+    References
+    ----------
+    Bartlett, M. S. (1946). On the theoretical specification and sampling properties of
+    autocorrelated time-series. *Supplement to the Journal of the Royal Statistical Society* 8,
+    27-41.
+
+    Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed. Springer.
+
     Examples
     --------
     >>> bartlett_covariance([1], [1, 0.5], 2)
@@ -78,6 +96,21 @@ def iacf_covariance(
     order
         The order of the fit, not below the model's; ``len(ar) - 1`` by default.
 
+    Returns
+    -------
+    numpy.ndarray
+        A symmetric matrix of side ``nlags + 1``.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary.
+
+    References
+    ----------
+    Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their applications.
+    *Technometrics* 14, 277-293.
+
     Examples
     --------
     >>> iacf_covariance([1, -0.5, -0.3]).diagonal().round(3)
@@ -105,6 +138,9 @@ def model_band(
 ) -> Interval:
     """Return the band about a model's ACF or IACF that holds the estimate from `n` samples.
 
+    It is the function ``± z sqrt(W[k, k] / n)``, where z is the normal quantile and W is
+    `bartlett_covariance`, of the dual model for the IACF.
+
     Parameters
     ----------
     ar, ma
@@ -119,6 +155,25 @@ def model_band(
         The chance of leaving the band if the model is right.
     simultaneous
         Whether `alpha` bounds the chance that any lag leaves the band, rather than each.
+
+    Returns
+    -------
+    Interval
+        The limits at lags 0 to `nlags`. Its `contains` tests an estimate at each lag.
+
+    Raises
+    ------
+    ValueError
+        If the model is not stationary or, for the IACF, not invertible.
+
+    References
+    ----------
+    Bartlett, M. S. (1946). On the theoretical specification and sampling properties of
+    autocorrelated time-series. *Supplement to the Journal of the Royal Statistical Society* 8,
+    27-41.
+
+    Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their applications.
+    *Technometrics* 14, 277-293.
 
     Examples
     --------

@@ -31,6 +31,11 @@ def is_nonnegative_definite(
     tolerance
         How far below zero an eigenvalue or the spectrum may be, as a share of ``Σ |acvf|``.
 
+    Returns
+    -------
+    bool
+        Whether a process can start with these lags; with "spectral", whether it can end with them.
+
     Examples
     --------
     >>> is_nonnegative_definite([1, 0.6]), is_nonnegative_definite([1, 0.6], "spectral")

@@ -44,10 +44,28 @@ def ma_from_acvf(acvf: ArrayLike) -> MAModel:
     Where the spectrum touches zero no model is strictly invertible, and the result has those
     roots on the unit circle.
 
+    It solves ``acvf[k] = sigma2 Σ ma[j] ma[j+k]`` by Kolmogorov's cepstral method, or by Wilson's
+    iteration if a root is near the unit circle.
+
+    Parameters
+    ----------
+    acvf
+        The autocovariances at lags 0 to q. Later ones are taken to be zero.
+
+    Returns
+    -------
+    MAModel
+        The polynomial and the variance of the noise.
+
     Raises
     ------
     ValueError
         If no MA(q) model has these autocovariances.
+
+    References
+    ----------
+    Wilson, G. (1969). Factorization of the covariance generating function of a pure moving average
+    process. *SIAM Journal on Numerical Analysis* 6, 1-7.
 
     Examples
     --------

@@ -51,8 +51,30 @@ class YuleWalker(NamedTuple):
 def levinson_durbin(acvf: ArrayLike, order: int | None = None) -> YuleWalker:
     """Solve the Yule-Walker equations for autocovariances, or autocorrelations, from lag 0.
 
-    `order` is the last lag by default. From the first order at which the sequence is NaN or is
-    not non-negative definite, the results are NaN.
+    They are ``acvf[k] = Σ φ[j] acvf[|k-j|]``, for k and j from 1 to p.
+
+    Parameters
+    ----------
+    acvf
+        The sequence, from lag 0.
+    order
+        The order p; the last lag by default.
+
+    Returns
+    -------
+    YuleWalker
+        The polynomial, the PACF and the error variances. They are NaN from the first order at which
+        the sequence is NaN or is not non-negative definite.
+
+    Raises
+    ------
+    ValueError
+        If `acvf` is infinite, or starts with a negative number.
+
+    References
+    ----------
+    Durbin, J. (1960). The fitting of time-series models. *Review of the International Statistical
+    Institute* 28, 233-244.
 
     Examples
     --------

@@ -14,7 +14,15 @@ if TYPE_CHECKING:
 def is_stationary(ar: ArrayLike) -> bool:
     """Return whether every root of the AR polynomial is outside the unit circle.
 
-    A root that only the rounding of the coefficients keeps off the circle counts as on it.
+    Parameters
+    ----------
+    ar
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
 
     Examples
     --------
@@ -26,6 +34,16 @@ def is_stationary(ar: ArrayLike) -> bool:
 
 def is_invertible(ma: ArrayLike) -> bool:
     """Return whether every root of the MA polynomial is outside the unit circle.
+
+    Parameters
+    ----------
+    ma
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
 
     Examples
     --------
