@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from stream_acf import Snapshot, plot
+from stream_acf import Correlogram, Snapshot, plot
 from stream_acf._core.arma import levinson
 from tests.checks import assert_close, fed
 from tests.streams import ar1
