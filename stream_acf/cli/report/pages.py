@@ -14,7 +14,8 @@ from rich.text import Text
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
-from stream_acf.cli.report.sensors import Sensor, counted
+from stream_acf.cli.report.sensors import Sensor
+from stream_acf.io.notes import counted
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from stream_acf.cli.messages import note
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
+from stream_acf.io.notes import counted
 from stream_acf.io.table.whole import open_table
 
 if TYPE_CHECKING:
@@ -47,11 +48,6 @@ class Sensor:
             yield f"the clock stepped back {counted(changes, 'time')}; left out {late}"
         elif self.feed.counts.late:
             yield f"left out {late}; --lateness waits for such readings"
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 gap" or "1,200 gaps"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor]:

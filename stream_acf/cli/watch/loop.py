@@ -13,7 +13,7 @@ from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.watch.sensors import Event, Sensor, Sensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
-from stream_acf.io.sources.follow import TextSource
+from stream_acf.io.sources.text_source import TextSource
 
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines

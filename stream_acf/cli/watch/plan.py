@@ -17,7 +17,8 @@ from stream_acf._util.durations import duration
 from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.sources.follow import FileSource, PipeSource
+from stream_acf.io.sources.followed_file import FileSource
+from stream_acf.io.sources.pipe import PipeSource
 
 if TYPE_CHECKING:
     from stream_acf.io.base import LiveSource

@@ -1,4 +1,4 @@
-"""One small reader for each format that is not delimited text.
+"""One small reader for each format that is not a plain table.
 
-`json_lines` and `parquet` both hand their records on as delimited text.
+`json_lines`, `parquet` and `wrapped` all hand their records on as delimited text.
 """

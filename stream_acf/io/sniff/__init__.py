@@ -4,4 +4,6 @@
 - The roles of its columns: `names`, `times`, `columns`.
 - How its cells are written: `date_order`, `decimals`.
 - How its times are spaced: `spacing`, `steps`, `weekdays`.
+
+`layout` puts all but the last group together.
 """

@@ -28,7 +28,7 @@ from stream_acf.io.text.cells import (
     read_word,
     split,
 )
-from stream_acf.io.text.words import is_missing
+from stream_acf.io.text.comments import is_comment
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -57,14 +57,6 @@ class Header:
     line: int  # of the names; 0 if there are none
     first_line: int  # of the data
     above: list[str]  # the lines before the data that are not blank
-
-
-def is_comment(line: str) -> bool:
-    """Tell whether a line is a comment or a code fence, rather than a cell such as # or #N/A."""
-    if line.startswith("#"):
-        first, *rest = re.split(r"[,;\t|]", line, maxsplit=1)
-        return not (is_missing(first) or (first == "#" and rest))
-    return line.startswith(("//", "```"))
 
 
 def content(cells: Cells) -> Cells:

@@ -1,8 +1,8 @@
-"""Which columns give the time, and how their cells become seconds since 1970."""
+"""Which columns give the time, and in what units."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,39 +21,21 @@ from stream_acf.io.text.cells import (
     is_number,
     is_time,
 )
+from stream_acf.io.timestamps import (
+    COMPACT_FORMS,
+    HALF,
+    SECONDS_IN,
+    Parts,
+    half_day_starts,
+    seconds_of,
+    to_seconds,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# Columns and their units. The time of a row is the sum of its parts.
-Parts: TypeAlias = list[tuple[int, str]]
 
-_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
-_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
-_DIGITS = {6: "yyyymm", 8: "yyyymmdd", 10: "yyyymmddhh", 12: "yyyymmddhhmm", 14: "yyyymmddhhmmss"}
 _STAMP_WORDS = ("time", "date", "when", "_at", "_ts", "created")
-_EXCEL_1970 = 25569
-_HALVES = {"am": 0.0, "a.m.": 0.0, "pm": DAY / 2, "p.m.": DAY / 2}
-HALF = "am/pm"  # the one part of a time that is a word
-UNITS = {
-    "date": "dates",
-    "clock": "times of day",
-    "mm:ss": "minutes and seconds",
-    "s": "seconds",
-    "ms": "milliseconds",
-    "us": "microseconds",
-    "ns": "nanoseconds",
-    "min": "minutes",
-    "h": "hours",
-    "d": "days",
-    "excel": "spreadsheet days",
-    "year": "years",
-    "decimal year": "years",
-    "month": "months",
-    "day": "days of the month",
-    "hhmm": "hhmm",
-    HALF: "AM or PM",
-} | {unit: unit for unit in _DIGITS.values()}
 
 
 def find_time(cells: Cells, names: list[str], named: list[bool], options: ReadOptions) -> Parts:
@@ -80,71 +62,11 @@ def find_time(cells: Cells, names: list[str], named: list[bool], options: ReadOp
     return parts
 
 
-def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
-    """Return the time of each row, or NaN where it cannot be read."""
-    total = np.zeros(len(cells))
-    calendar = {}
-    for column, unit in parts:
-        if unit == HALF:
-            hour = total % DAY // 3600
-            shift = _halves(cells, column) - (hour == 12) * DAY / 2
-            total += np.where((hour >= 1) & (hour <= 12), shift, 0)
-            continue
-        values = np.where(_suits(cells.kinds[column], unit), cells.values[column], np.nan)
-        if unit not in ("date", "clock", "mm:ss"):
-            values[~(np.abs(values) < 1e20)] = np.nan
-        if unit in ("year", "month", "day"):
-            calendar[unit] = values
-        else:
-            total += _seconds(values, unit)
-    if calendar:
-        months = (
-            np.round(12 * calendar.get("year", np.float64(1970))) + calendar.get("month", 1) - 1
-        )
-        total += _date(months, calendar.get("day", np.float64(1)))
-    return total
-
-
 def runs_one_way(values: NDArray[np.float64]) -> bool:
     """Tell whether values rise, or fall, but for a few restarts."""
     changes = np.diff(values[np.isfinite(values)])
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     return bool(max(rises, falls) > 9 * min(rises, falls))
-
-
-def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:
-    if unit == "date":
-        return (kinds >= DATE) & (kinds <= ZONED)
-    if unit in ("clock", "mm:ss"):
-        return (kinds >= CLOCK) & (kinds <= MINUTES)
-    return is_number(kinds)
-
-
-def _seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
-    if unit in _PER_SECOND:
-        return values / _PER_SECOND[unit]
-    if unit == "excel":
-        return np.round((values - _EXCEL_1970) * DAY, 3)
-    if unit == "decimal year":
-        return (values - 1970) * 365.25 * DAY
-    if unit == "hhmm":
-        return values // 100 * 3600 + values % 100 * 60
-    if unit.startswith("yyyy"):
-        digits = values * 10 ** (14 - len(unit)) + (10**6 if unit == "yyyymm" else 0)
-        month, day, hour, minute, second = (digits // 10**at % 100 for at in (8, 6, 4, 2, 0))
-        valid = (month >= 1) & (month <= 12) & (hour <= 24) & (minute < 60) & (second <= 60)
-        months = np.where(valid, digits // 10**10 * 12 + month - 1, np.nan)
-        return np.asarray(_date(months, day) + 3600 * hour + 60 * minute + second)
-    return values * _SECONDS.get(unit, 1.0)
-
-
-def _date(
-    months: NDArray[np.float64], day: NDArray[np.float64] | np.float64
-) -> NDArray[np.float64]:
-    """Return the seconds at a day of a month that is counted from the year 0."""
-    valid = (months >= 0) & (months < 120_000) & (day >= 1) & (day <= 31)
-    first = (np.where(valid, months, 0).astype("i8") - 12 * 1970).astype("M8[M]").astype("M8[s]")
-    return np.where(valid, first.astype(float) + (day - 1) * DAY, np.nan)
 
 
 def _columns_of(cells: Cells, *kinds: int) -> list[int]:
@@ -172,15 +94,8 @@ def _is_a_day(parts: Parts) -> bool:
     return parts[-1][1] in ("day", "yyyymmdd", "excel")
 
 
-def _halves(cells: Cells, column: int) -> NDArray[np.float64]:
-    """Return the seconds at which each row's AM or PM begins; NaN for any other cell."""
-    starts = np.array([*(_HALVES.get(word.lower(), np.nan) for word in cells.words), np.nan])
-    places = np.where(cells.kinds[column] == TEXT, cells.values[column], -1).astype(int)
-    return np.asarray(starts[places])
-
-
 def _holds_halves(cells: Cells, column: int) -> bool:
-    return bool(np.isfinite(_halves(cells, column)).mean() > 0.5)
+    return bool(np.isfinite(half_day_starts(cells, column)).mean() > 0.5)
 
 
 def _with_half(cells: Cells, parts: Parts) -> Parts:
@@ -207,7 +122,7 @@ def _time_of_day(
     for column in numeric:
         if names_time(names[column]):
             parts.setdefault(_unit_within_day(cells, column, names[column]), column)
-    return [(column, unit) for unit, column in parts.items() if unit in (*_SECONDS, "hhmm")]
+    return [(column, unit) for unit, column in parts.items() if unit in (*SECONDS_IN, "hhmm")]
 
 
 def _unit_within_day(cells: Cells, column: int, name: str) -> str:
@@ -273,10 +188,10 @@ def _unit(values: NDArray[np.float64], name: str) -> str:
     """Tell the unit from the name of a column and the size of its numbers."""
     size, unit = abs(float(np.median(values))), unit_in(name)
     whole = not (values % 1).any()
-    digits = _DIGITS.get(len(f"{size:.0f}"))
+    digits = COMPACT_FORMS.get(len(f"{size:.0f}"))
     if not unit and whole and digits and "19" <= f"{size:.0f}" < "21":
         with np.errstate(over="ignore", invalid="ignore"):
-            if np.isfinite(_seconds(values, digits)).mean() > 0.95:
+            if np.isfinite(to_seconds(values, digits)).mean() > 0.95:
                 return digits
     twelfths = bool((np.abs(12 * values - np.round(12 * values)) < 0.07).all())
     dated = "dat" in name.lower()

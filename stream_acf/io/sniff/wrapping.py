@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
-from stream_acf.io.sniff.header import Header, is_comment
+from stream_acf.io.sniff.header import Header
 from stream_acf.io.sniff.separators import BLANKS
 from stream_acf.io.text.cells import EMPTY, Cells, is_number
 
@@ -41,22 +41,6 @@ def is_wrapped(cells: Cells, header: Header, separator: str, options: ReadOption
             "hold one series, or --no-wrapped if they are rows of several sensors"
         )
     return False
-
-
-def unwrap(text: bytes, separator: str, line: int) -> tuple[bytes, list[int]]:
-    """Put each value on a line of its own, and return the number of the line that it was on."""
-    values: list[bytes] = []
-    lines: list[int] = []
-    for number, row in enumerate(text.split(b"\n")[:-1], line):
-        if not is_comment(row.decode("latin-1")):
-            mark = separator.encode()
-            cells = (
-                row.split() if separator == BLANKS else row.strip().removesuffix(mark).split(mark)
-            )
-            cells = [cell.strip().strip(b'"').replace(b'"', b"'") or b"nan" for cell in cells]
-            values += cells if row.strip() else []
-            lines += [number] * (len(values) - len(lines))
-    return b"".join(value + b"\n" for value in values), lines
 
 
 def refuse_split_decimals(cells: Cells) -> None:

@@ -1,5 +1,5 @@
 """Where input comes from.
 
-`whole_file` gives `report` the bytes of a file. `follow` (with `rotation`) and `mqtt` are the live
-sources of `watch`.
+`whole_file` gives `report` the bytes of a file. `followed_file` (with `rotation`), `pipe` and
+`mqtt` are the live sources of `watch`; the first two build on `text_source`.
 """

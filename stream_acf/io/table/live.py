@@ -8,8 +8,9 @@ import numpy as np
 
 from stream_acf.io.base import InputError, Readings, ReadOptions, UnsettledError
 from stream_acf.io.notes import Journal
+from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Pacing
-from stream_acf.io.table.layout import Layout, find_layout
+from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.rows import RowParser, joined
 from stream_acf.io.table.sensors import Sensors
 from stream_acf.io.text.decoding import Decoder, first_lines

@@ -9,9 +9,9 @@ import numpy as np
 
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Journal, quote
-from stream_acf.io.sniff.header import is_comment
-from stream_acf.io.table.layout import Layout, is_summary
+from stream_acf.io.table.layout import Layout
 from stream_acf.io.text.cells import EMPTY, TEXT, Cells, is_number, split
+from stream_acf.io.text.comments import is_comment, is_summary
 from stream_acf.io.text.words import is_missing
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf.io.base import ReadOptions
+from stream_acf.io.formats.wrapped import unwrap
 from stream_acf.io.notes import Journal, quote
-from stream_acf.io.sniff import wrapping
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.non_data import misshapen, screened
@@ -140,7 +140,7 @@ class RowParser:
     def _blocks(self, text: bytes, final: bool) -> Iterator[Cells]:
         layout, missing = self.layout, self._options.na_values
         if layout.wrapped:
-            values, lines = wrapping.unwrap(text, layout.separator, self._line)
+            values, lines = unwrap(text, layout.separator, self._line)
             self._line += text.count(b"\n")
             numbers = np.array(lines, np.int64)
             for cells in replace(layout.scanner(missing), separator="\n").blocks(values, 0):

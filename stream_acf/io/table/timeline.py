@@ -11,8 +11,8 @@ from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Journal, quote
 from stream_acf.io.sniff.date_order import CONVINCING, ORDERS
-from stream_acf.io.sniff.times import seconds_of
 from stream_acf.io.text.cells import DATE, TEXT, ZONED, Cells, is_time, read_word
+from stream_acf.io.timestamps import seconds_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -10,9 +10,9 @@ from itertools import chain
 
 from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.notes import Journal
+from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Pacing
 from stream_acf.io.sources.whole_file import Source
-from stream_acf.io.table.layout import find_layout
 from stream_acf.io.table.rows import RowParser, Rows, joined
 from stream_acf.io.table.sensors import Sensors
 from stream_acf.io.table.timeline import PERIODS

@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.sources.follow import FileSource, PipeSource
+from stream_acf.io.sources.followed_file import FileSource
+from stream_acf.io.sources.pipe import PipeSource
 
 
 def lines(start, stop):

@@ -1,0 +1,55 @@
+"""A file as a live source, which may grow and be rotated."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import Any
+
+from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.sources.rotation import LogFile
+from stream_acf.io.sources.text_source import TextSource
+
+_PAUSE = 0.05
+
+
+class FileSource(TextSource):
+    """A file, up to its end or, with `follow`, for ever.
+
+    `poll` keeps an unfinished last line in the position, since the file may yet grow.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        options: ReadOptions,
+        position: dict[str, Any] | None = None,
+        *,
+        follow: bool = False,
+    ) -> None:
+        super().__init__(options, position)
+        self.follow = follow
+        self._file = LogFile(path, position and position["file"], self._note)
+
+    def poll(self, timeout: float) -> list[Readings] | None:
+        data = self._file.read()
+        if data is None:
+            return self._reader.rotate()
+        if data:
+            return self._reader.feed(data)
+        if not self.follow:
+            return None
+        time.sleep(min(timeout, _PAUSE))
+        return []
+
+    def break_off(self) -> list[Readings]:
+        return super().break_off() if self._file.at_line_end else []
+
+    def position(self) -> dict[str, Any]:
+        return {**super().position(), "file": self._file.position()}
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _note(self, message: str) -> None:
+        self._notes.append(message)
