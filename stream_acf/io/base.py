@@ -15,7 +15,7 @@ class InputError(ValueError):
 
 
 class UnsettledError(InputError):
-    """A doubt that more lines may settle. With `tell`, a live reader says what it waits for."""
+    """An ambiguity that more lines may settle. With `tell`, a live reader says why it waits."""
 
     def __init__(self, message: str, *, tell: bool = False) -> None:
         super().__init__(message)

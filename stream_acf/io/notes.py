@@ -27,7 +27,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-class Journal:
+class Notes:
     """Collects remarks, each made once, and tallies of lines."""
 
     def __init__(self, state: dict[str, Any] | None = None) -> None:

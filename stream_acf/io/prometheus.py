@@ -29,7 +29,7 @@ MOST_LAGS = 24
 
 
 @dataclass(frozen=True)
-class _Sensor:
+class _Published:
     """One sensor at one moment. Nothing in it changes, so a scrape may read it at leisure."""
 
     snapshot: Snapshot
@@ -45,7 +45,7 @@ class _Sensor:
         return self.estimator(self.snapshot)
 
 
-_GAUGES: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
+_GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "samples": ("Present samples in view.", lambda sensor: sensor.snapshot.n),
     "missing_samples": ("Gaps in view.", lambda sensor: sensor.snapshot.n_missing),
     "mean": ("Mean of the samples in view.", lambda sensor: sensor.snapshot.mean),
@@ -68,7 +68,7 @@ _GAUGES: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
         lambda sensor: sensor.last_seen,
     ),
 }
-_COUNTERS: dict[str, tuple[str, Callable[[_Sensor], float]]] = {
+_COUNTERS: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "alarms": ("Alarms raised by the monitor.", lambda sensor: sensor.alarms),
     "gaps": ("Slots that closed without a value.", lambda sensor: sensor.counts.gaps),
 }
@@ -84,7 +84,7 @@ class Metrics:
     """An HTTP server of Prometheus metrics, on a thread of its own. Port 0 picks a free port."""
 
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
-        self._sensors: dict[str, _Sensor] = {}
+        self._sensors: dict[str, _Published] = {}
         self._lock = threading.Lock()
         registry = CollectorRegistry()
         registry.register(self)
@@ -112,7 +112,7 @@ class Metrics:
         This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
         the total so far, and `last_seen` the arrival of the latest reading in seconds since 1970.
         """
-        sensor = _Sensor(
+        sensor = _Published(
             feed.get(), feed.counts, feed.evidence, alarms, last_seen, silent, functions
         )
         label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
@@ -140,7 +140,7 @@ class Metrics:
         self._thread.join()
 
 
-def _readings(sensors: dict[str, _Sensor]) -> Metric:
+def _readings(sensors: dict[str, _Published]) -> Metric:
     family = CounterMetricFamily(
         "stream_acf_readings", "Readings, by what became of them.", labels=["sensor", "outcome"]
     )
@@ -150,7 +150,7 @@ def _readings(sensors: dict[str, _Sensor]) -> Metric:
     return family
 
 
-def _correlations(function: str, sensors: dict[str, _Sensor]) -> Metric:
+def _correlations(function: str, sensors: dict[str, _Published]) -> Metric:
     family = GaugeMetricFamily(
         f"stream_acf_{function}", _FUNCTIONS[function], labels=["sensor", "lag"]
     )

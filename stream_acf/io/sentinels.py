@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf.io.notes import Journal, listing
+from stream_acf.io.notes import Notes, listing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -43,7 +43,7 @@ class Sentinels:
         ranges = self._ranges[first : first + len(values)]
         ranges[:, 0], ranges[:, 1] = np.fmin(ranges[:, 0], low), np.fmax(ranges[:, 1], high)
 
-    def remark(self, names: Iterable[str], journal: Journal) -> None:
+    def remark(self, names: Iterable[str], notes: Notes) -> None:
         """Point out each sentinel of each column once."""
         found: dict[float, list[str]] = {}
         untold = sorted(self._seen - self._told)
@@ -57,7 +57,7 @@ class Sentinels:
                 found.setdefault(value, []).append(names[at])
                 self._told.add((at, value))
         for value, columns in found.items():
-            journal.say(
+            notes.say(
                 f"{value:.12g} in {listing(columns)} looks like a sentinel for a missing value, "
                 f"but was read as a number; --na-values={value:.12g} makes it a gap"
             )

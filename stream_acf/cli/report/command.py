@@ -12,7 +12,7 @@ from stream_acf.cli import pictures, records
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
-from stream_acf.cli.report.sensors import Sensor, read_sensors
+from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
         click.get_current_context().exit(2)
 
 
-def _writer(settings: Settings) -> Callable[[str, list[Sensor]], None]:
-    def write(path: str, sensors: list[Sensor]) -> None:
+def _writer(settings: Settings) -> Callable[[str, list[ReportedSensor]], None]:
+    def write(path: str, sensors: list[ReportedSensor]) -> None:
         for sensor in sensors:
             functions = Estimator(settings.method).of(sensor.feed)
             outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
@@ -87,7 +87,7 @@ def _writer(settings: Settings) -> Callable[[str, list[Sensor]], None]:
     return write
 
 
-def _printer(settings: Settings, several: bool) -> Callable[[str, list[Sensor]], None]:
+def _printer(settings: Settings, several: bool) -> Callable[[str, list[ReportedSensor]], None]:
     # Rich is slow to load, and --json can do without.
     from stream_acf.cli.report.pages import Printer
 

@@ -14,7 +14,7 @@ from rich.text import Text
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
-from stream_acf.cli.report.sensors import Sensor
+from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.io.notes import counted
 from stream_acf.modelling import identify
 
@@ -40,7 +40,7 @@ class Printer:
         if self._console.is_terminal:
             self._width = min(max(self._console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def print(self, path: str, sensors: list[Sensor]) -> None:
+    def print(self, path: str, sensors: list[ReportedSensor]) -> None:
         """Print a page for each sensor and, if there are several, a line for each at the end."""
         verdicts = []
         for sensor in sensors:
@@ -71,7 +71,7 @@ class Printer:
                 yield Text.assemble((label.ljust(_MARGIN), "bold"), line)
                 label = ""
 
-    def _page(self, sensor: Sensor, functions: Functions, model: str) -> Iterator[Text]:
+    def _page(self, sensor: ReportedSensor, functions: Functions, model: str) -> Iterator[Text]:
         snapshot = functions.snapshot
         yield from self._entry("Time", _time(sensor))
         yield from self._entry("Readings", _readings(sensor))
@@ -102,7 +102,7 @@ class Printer:
             yield line.append(f"{snapshot.n:11,}{figure:>8}  {verdict}")
 
 
-def _time(sensor: Sensor) -> str:
+def _time(sensor: ReportedSensor) -> str:
     feed = sensor.feed
     if feed.step is None:
         return "none: the rows are taken as evenly spaced"
@@ -121,7 +121,7 @@ def _date(seconds: float) -> str:
     return str(datetime(1970, 1, 1) + timedelta(seconds=round(seconds))).removesuffix(" 00:00:00")
 
 
-def _readings(sensor: Sensor) -> str:
+def _readings(sensor: ReportedSensor) -> str:
     counts = sensor.feed.counts
     parts = [f"{counts.used:,} used"]
     if counts.duplicate:
@@ -134,7 +134,7 @@ def _readings(sensor: Sensor) -> str:
     return f"{', '.join(parts)}; {gaps}"
 
 
-def _steps(sensor: Sensor, settings: Settings) -> Iterator[str]:
+def _steps(sensor: ReportedSensor, settings: Settings) -> Iterator[str]:
     if settings.log:
         lost = f" ({counted(sensor.not_positive, 'value')} of 0 or less left out)"
         yield "logarithms" + lost * bool(sensor.not_positive)

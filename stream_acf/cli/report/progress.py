@@ -14,13 +14,13 @@ from stream_acf._util.text import printable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_PATIENCE = 0.3  # Seconds before the bar appears.
+_DELAY = 0.3  # Seconds before the bar appears.
 
 
 @contextmanager
 def progress_bar(path: str) -> Iterator[Callable[[int, int | None], None]]:
     """Yield a function that takes the bytes read and, if it is known, their total."""
-    due = time.monotonic() + _PATIENCE
+    due = time.monotonic() + _DELAY
     bar: Progress | None = None
 
     def show(done: int, total: int | None) -> None:

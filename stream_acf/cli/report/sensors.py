@@ -22,7 +22,7 @@ _MOST_WARNINGS = 20
 
 
 @dataclass
-class Sensor:
+class ReportedSensor:
     """A sensor's feed, and the counts that the feed does not keep."""
 
     name: str
@@ -50,16 +50,16 @@ class Sensor:
             yield f"left out {late}; --lateness waits for such readings"
 
 
-def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Sensor]:
+def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[ReportedSensor]:
     """Read a file to its end. Notes go to stderr, each after `prefix`."""
-    sensors: dict[str, Sensor] = {}
+    sensors: dict[str, ReportedSensor] = {}
     with open_table(path, settings.read) as table, progress_bar(path) as show:
         group = FeedGroup(settings.template(table.step, table.origin))
         axis = TimeAxis.of(group.template.parameters["step"])
         for batch in table.batches():
             for readings in batch:
                 if (sensor := sensors.get(readings.name)) is None:
-                    sensor = sensors[readings.name] = Sensor(
+                    sensor = sensors[readings.name] = ReportedSensor(
                         readings.name, group.feed(readings.name)
                     )
                 sensor.feed.learn_many(settings.prepare(readings.values), readings.times)

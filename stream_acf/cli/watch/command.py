@@ -20,7 +20,7 @@ from stream_acf.cli.messages import note
 from stream_acf.cli.options import shared_flags
 from stream_acf.cli.watch.events import JsonLines, PlainLines
 from stream_acf.cli.watch.loop import Loop
-from stream_acf.cli.watch.plan import ConflictError, Plan, resumed
+from stream_acf.cli.watch.plan import ConflictError, WatchPlan, resumed
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 
@@ -144,16 +144,16 @@ def _expect(name: str, *, needs: str) -> None:
         raise click.UsageError(f"--{name} needs --{needs}".replace("_", "-"))
 
 
-def _start(flags: dict[str, Any], file: CheckpointFile | None) -> tuple[Plan, Checkpoint]:
+def _start(flags: dict[str, Any], file: CheckpointFile | None) -> tuple[WatchPlan, Checkpoint]:
     if file is None or (start := file.load()) is None:
-        return Plan.of(flags), Checkpoint()
+        return WatchPlan.of(flags), Checkpoint()
     try:
         return resumed(flags, list(filter(_given, flags)), start), start
     except ConflictError as conflict:
         raise file.refusal(str(conflict)) from None
 
 
-def _open(plan: Plan, start: Checkpoint, file: CheckpointFile | None) -> LiveSource:
+def _open(plan: WatchPlan, start: Checkpoint, file: CheckpointFile | None) -> LiveSource:
     try:
         return plan.open(start)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -167,7 +167,7 @@ def _open(plan: Plan, start: Checkpoint, file: CheckpointFile | None) -> LiveSou
         raise file.refusal(str(cause)) from None
 
 
-def _output(plan: Plan) -> PlainLines:
+def _output(plan: WatchPlan) -> PlainLines:
     if plan.settings.json:
         return JsonLines()
     if sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
@@ -185,7 +185,8 @@ def _stopping(stop: Callable[[], None]) -> Iterator[None]:
     def handle(number: int, frame: object) -> None:
         nonlocal first
         first = first or time.monotonic()
-        # A wrapper may pass on a signal that we got too. A later one means that we are stuck.
+        # One Ctrl-C can arrive twice, if a parent process forwards it. A signal that comes after
+        # the grace period means that the watch is stuck, so it gets its default action.
         if time.monotonic() - first > _GRACE_SECONDS:
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)

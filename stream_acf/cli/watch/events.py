@@ -16,7 +16,7 @@ from stream_acf.cli.messages import note
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from stream_acf.cli.watch.sensors import Event, Sensor
+    from stream_acf.cli.watch.sensors import Event, WatchedSensor
 
 _LAGS_SHOWN = 5
 
@@ -32,7 +32,7 @@ class PlainLines:
     def note(self, message: str) -> None:
         note(message)
 
-    def refresh(self, sensors: Iterable[Sensor]) -> None:
+    def refresh(self, sensors: Iterable[WatchedSensor]) -> None:
         """Do nothing: lines do not change."""
 
     def close(self) -> None:
@@ -102,11 +102,11 @@ def stamp(seconds: float | None) -> str | None:
         return None
 
 
-def _place(sensor: Sensor, index: int) -> str:
+def _place(sensor: WatchedSensor, index: int) -> str:
     return stamp(sensor.feed.time_of(index)) or f"slot {index}"
 
 
-def _summary(sensor: Sensor) -> str:
+def _summary(sensor: WatchedSensor) -> str:
     snapshot = sensor.feed.get()
     parts = [f"n {snapshot.n}", f"gaps {snapshot.n_missing}"]
     if snapshot.n:

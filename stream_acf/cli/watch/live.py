@@ -20,7 +20,7 @@ from stream_acf.cli.watch.events import PlainLines, sentence
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.watch.sensors import Event, Sensor
+    from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.snapshot import Snapshot
 
 _LEVELS = "▁▂▃▄▅▆▇█"
@@ -53,7 +53,7 @@ class LiveView(PlainLines):
         )
         self._lines: list[Text] = []
         self._alarmed: dict[str, float] = {}
-        self._final: list[Sensor] = []
+        self._final: list[WatchedSensor] = []
 
     def show(self, event: Event) -> None:
         if event.type != "snapshot":
@@ -69,7 +69,7 @@ class LiveView(PlainLines):
         else:
             super().note(message)
 
-    def refresh(self, sensors: Iterable[Sensor]) -> None:
+    def refresh(self, sensors: Iterable[WatchedSensor]) -> None:
         self._live.start()
         self._print_lines()
         self._live.update(self._frame(list(sensors), "Ctrl-C stops"), refresh=True)
@@ -86,7 +86,7 @@ class LiveView(PlainLines):
         if lines:
             self._console.print(Text("\n").join(lines))
 
-    def _frame(self, sensors: list[Sensor], remark: str) -> Group:
+    def _frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
         width, height = self._console.size
         room = max(height - 4, 1)  # The heading, the column names, "more" and the prompt.
         shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
@@ -111,13 +111,13 @@ class LiveView(PlainLines):
             *(Text(line, "yellow") for line in doubts),
         ]
 
-    def _in_alarm(self, sensor: Sensor) -> bool:
+    def _in_alarm(self, sensor: WatchedSensor) -> bool:
         return time.monotonic() - self._alarmed.get(sensor.name, -math.inf) < _ALARM_SECONDS
 
-    def _urgency(self, sensor: Sensor) -> tuple[bool, bool]:
+    def _urgency(self, sensor: WatchedSensor) -> tuple[bool, bool]:
         return not self._in_alarm(sensor), not sensor.silent
 
-    def _row(self, sensor: Sensor) -> dict[str, Text]:
+    def _row(self, sensor: WatchedSensor) -> dict[str, Text]:
         snapshot = sensor.feed.get()
         state = Text("ok", "green")
         if sensor.silent:
@@ -160,7 +160,7 @@ class LiveView(PlainLines):
         return spark
 
 
-def _heading(sensors: list[Sensor], remark: str) -> Text:
+def _heading(sensors: list[WatchedSensor], remark: str) -> Text:
     if not sensors:
         return Text(f"Waiting for readings ({remark})", "dim")
     silent = sum(sensor.silent for sensor in sensors)

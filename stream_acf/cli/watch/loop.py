@@ -10,14 +10,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stream_acf._util.time_axis import count_weekends
-from stream_acf.cli.watch.sensors import Event, Sensor, Sensors
+from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
 from stream_acf.io.sources.text_source import TextSource
 
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines
-    from stream_acf.cli.watch.plan import Plan
+    from stream_acf.cli.watch.plan import WatchPlan
     from stream_acf.io.base import LiveSource, Readings
     from stream_acf.io.checkpoint import CheckpointFile
     from stream_acf.io.prometheus import Metrics
@@ -26,12 +26,12 @@ _TICK = 0.1
 _FRAME_SECONDS = 0.25
 _SNAPSHOT_SECONDS = 5.0
 _RETRY_SECONDS = 1.0
-_REST = 4  # A chore rests this many times as long as it took, so that reading keeps up.
+_REST = 4  # A task waits at least this many times as long as it took, so that reading keeps up.
 
 _Shown = TypeVar("_Shown")
 
 
-class _Chore:
+class _PeriodicTask:
     """Something to do every so many seconds."""
 
     def __init__(self, action: Callable[[], object], seconds: float, *, at_once: bool) -> None:
@@ -50,7 +50,7 @@ class Loop:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: WatchPlan,
         start: Checkpoint,
         source: LiveSource,
         output: PlainLines,
@@ -59,20 +59,22 @@ class Loop:
     ) -> None:
         self._plan, self._source, self._output = plan, source, output
         self._file, self._metrics = file, metrics
-        self.sensors: Sensors | None = None
+        self.sensors: WatchedSensors | None = None
         self._step: str | None = None
-        self._patience = math.inf
+        self._silence_limit = math.inf
         self._stopped = False
         self._warned: set[str] = set()
         self._output_error: OSError | None = None
         self._save_error: OSError | None = None
         self._retry_at = 0.0
         self._unsaved = False
-        self._unreported: dict[str, Sensor] = {}
-        self._unpublished: dict[str, Sensor] = {}
+        self._unreported: dict[str, WatchedSensor] = {}
+        self._unpublished: dict[str, WatchedSensor] = {}
         if start.group is not None:
             start.group.max_keys = plan.max_keys
-            self._adopt(Sensors(start.group, start.tallies, plan.every, plan.settings.method))
+            self._adopt(
+                WatchedSensors(start.group, start.tallies, plan.every, plan.settings.method)
+            )
 
     def stop(self) -> None:
         """End after the present update. A signal handler may call this."""
@@ -109,12 +111,12 @@ class Loop:
 
     def _watch(self) -> bool:
         """Return whether the source came to its end."""
-        chores = [
-            _Chore(self._check_silence, _TICK, at_once=True),
-            _Chore(self._publish, _TICK, at_once=True),
-            _Chore(self._refresh, _FRAME_SECONDS, at_once=True),
-            _Chore(self._snapshots, _SNAPSHOT_SECONDS, at_once=False),
-            _Chore(self._save, self._plan.checkpoint_every, at_once=False),
+        tasks = [
+            _PeriodicTask(self._check_silence, _TICK, at_once=True),
+            _PeriodicTask(self._publish, _TICK, at_once=True),
+            _PeriodicTask(self._refresh, _FRAME_SECONDS, at_once=True),
+            _PeriodicTask(self._snapshots, _SNAPSHOT_SECONDS, at_once=False),
+            _PeriodicTask(self._save, self._plan.checkpoint_every, at_once=False),
         ]
         while not (self._stopped or self._output_error):
             if self._source_waits() and time.monotonic() >= self._retry_at:
@@ -124,14 +126,14 @@ class Loop:
             if batch is None:
                 return True
             self._learn(batch)
-            for chore in chores:
-                chore.run_if_due()
+            for task in tasks:
+                task.run_if_due()
         return False
 
-    def _adopt(self, sensors: Sensors) -> Sensors:
+    def _adopt(self, sensors: WatchedSensors) -> WatchedSensors:
         self.sensors = sensors
         self._step = sensors.group.template.step
-        self._patience = self._plan.patience(self._step)
+        self._silence_limit = self._plan.silence_limit(self._step)
         self._unpublished = {sensor.name: sensor for sensor in sensors}
         return sensors
 
@@ -141,7 +143,7 @@ class Loop:
         sensors, settings = self.sensors, self._plan.settings
         if sensors is None:
             group = self._plan.group(self._source.step, self._source.origin)
-            sensors = self._adopt(Sensors(group, {}, self._plan.every, settings.method))
+            sensors = self._adopt(WatchedSensors(group, {}, self._plan.every, settings.method))
         if self._file and (self._step is None) != (batch[0].times is None):
             raise self._file.refusal(
                 f"it was made with --step {self._step}, but the input has no times"
@@ -195,7 +197,7 @@ class Loop:
 
     def _check_silence(self) -> None:
         if self.sensors is not None and self._plan.live:
-            events = list(self.sensors.fall_silent(self._patience))
+            events = list(self.sensors.fall_silent(self._silence_limit))
             self._unsaved |= bool(events)
             self._report(events)
 

@@ -29,7 +29,8 @@ _SILENT_AT_LEAST = 60.0
 _SILENT_WITHOUT_STEP = 300.0
 _KINDS = {"file": "a file", "pipe": "a pipe", "mqtt": "MQTT"}
 _OUTPUT = {"json", "plot"}  # The shared flags that a checkpoint does not keep.
-_BEFORE_THE_FLAG = {"missing": "pairwise", "method": "yule-walker"}  # If it does not say.
+# How a watch behaved before these flags existed, for a checkpoint that does not store them.
+_OLD_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
 
 
 class ConflictError(Exception):
@@ -37,7 +38,7 @@ class ConflictError(Exception):
 
 
 @dataclass(frozen=True)
-class Plan:
+class WatchPlan:
     """The flags of `watch`. Lengths of time are in seconds."""
 
     source: str
@@ -51,7 +52,7 @@ class Plan:
     checkpoint_every: float
 
     @classmethod
-    def of(cls, flags: dict[str, Any]) -> Plan:
+    def of(cls, flags: dict[str, Any]) -> WatchPlan:
         """Return the plan of the command's arguments."""
         own = dict(flags)
         settings = Settings.take(own)
@@ -61,7 +62,7 @@ class Plan:
     def kind(self) -> str:
         """The kind of source: "file", "pipe" or "mqtt"."""
         if scheme := re.match(r"([A-Za-z][\w+]*)://", self.source):
-            if scheme[1].lower() not in ("mqtt", "mqtts"):  # The rest may hold a password.
+            if scheme[1].lower() not in ("mqtt", "mqtts"):
                 raise InputError(f"cannot watch {scheme[0]}; give a file, -, mqtt:// or mqtts://")
             return "mqtt"
         if self.source == "-":
@@ -77,7 +78,7 @@ class Plan:
         """Whether readings come in their own time, so that a sensor can fall silent."""
         return self.follow or self.kind != "file"
 
-    def patience(self, step: str | None) -> float:
+    def silence_limit(self, step: str | None) -> float:
         """Return the seconds without a value after which a sensor is silent."""
         if self.silent_after is not None:
             return self.silent_after
@@ -109,13 +110,13 @@ class Plan:
         return {name: value for name, value in flags.items() if name not in _OUTPUT}
 
 
-def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) -> Plan:
+def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) -> WatchPlan:
     """Return the plan in which the flags that are not `given` are the checkpoint's.
 
     Raises `ConflictError` if the watch cannot go on from there.
     """
     held = {} if start.group is None else _feed_flags(start.group.template)
-    stored = _BEFORE_THE_FLAG | start.settings
+    stored = _OLD_DEFAULTS | start.settings
     saved = {name: stored[name] for name in _kept(flags) if name in stored} | held
     if start.group is not None and not held["step"]:
         saved["step"] = stored.get("step")  # Without times, it only measures the window.
@@ -127,7 +128,7 @@ def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) ->
         if not {"window", "half_life"}.isdisjoint(given):
             saved |= {"window": None, "half_life": None}
         inherited = {n: tuple(v) if isinstance(v, list) else v for n, v in saved.items()}
-        plan = Plan.of(flags | {n: v for n, v in inherited.items() if n not in given})
+        plan = WatchPlan.of(flags | {n: v for n, v in inherited.items() if n not in given})
     except TypeError as error:
         raise ConflictError(f"its settings are not valid ({error})") from None
     if start.source not in (None, plan.kind):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(slots=True)
-class Sensor:
+class WatchedSensor:
     """A feed and its `Tally`. `heard` is on the monotonic clock, which nobody can set."""
 
     name: str
@@ -45,11 +45,11 @@ class Event(NamedTuple):
     """Something to report. Report it at once: the sensor moves on."""
 
     type: str
-    sensor: Sensor
+    sensor: WatchedSensor
     details: dict[str, Any]
 
 
-class Sensors:
+class WatchedSensors:
     """Feeds readings to a group, and yields the events that they cause."""
 
     def __init__(
@@ -59,23 +59,23 @@ class Sensors:
         self.axis = TimeAxis.of(group.template.parameters["step"])
         self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
 
-    def _sensor(self, name: str, tally: Tally) -> Sensor:
+    def _sensor(self, name: str, tally: Tally) -> WatchedSensor:
         estimator = Estimator(self._method, tally.needs_burg)
-        return Sensor(name, self.group.feed(name), *tally[:4], estimator, time.monotonic())
+        return WatchedSensor(name, self.group.feed(name), *tally[:4], estimator, time.monotonic())
 
-    def __iter__(self) -> Iterator[Sensor]:
+    def __iter__(self) -> Iterator[WatchedSensor]:
         return iter(self._sensors.values())
 
     def __len__(self) -> int:
         return len(self._sensors)
 
-    def admit(self, name: str) -> Sensor | None:
+    def admit(self, name: str) -> WatchedSensor | None:
         """Return the sensor of this name, adding it if it is new; None if there is no room."""
         if name not in self._sensors and len(self) < self.group.max_keys:
             self._sensors[name] = self._sensor(name, Tally())
         return self._sensors.get(name)
 
-    def learn(self, sensor: Sensor, readings: Readings) -> Iterator[Event]:
+    def learn(self, sensor: WatchedSensor, readings: Readings) -> Iterator[Event]:
         """Take readings, pausing for a snapshot at each multiple of `every`."""
         values, times, every = readings.values, readings.times, self._every
         if np.isfinite(values).any():
@@ -94,13 +94,13 @@ class Sensors:
             if every and sensor.readings % every == 0:
                 yield Event("snapshot", sensor, {"final": False})
 
-    def fall_silent(self, patience: float) -> Iterator[Event]:
-        """Mark the sensors that have sent no value for `patience` seconds."""
-        limit = time.monotonic() - patience
+    def fall_silent(self, silence_limit: float) -> Iterator[Event]:
+        """Mark the sensors that have sent no value for `silence_limit` seconds."""
+        limit = time.monotonic() - silence_limit
         for sensor in self:
             if not sensor.silent and sensor.heard <= limit:
                 sensor.silent = True
-                yield Event("silent", sensor, {"after": patience})
+                yield Event("silent", sensor, {"after": silence_limit})
 
     def conclude(self) -> Iterator[Event]:
         """Flush the feeds, after which they are unfit for a checkpoint."""
@@ -110,7 +110,7 @@ class Sensors:
             yield Event("snapshot", sensor, {"final": True})
 
 
-def _findings(sensor: Sensor) -> Iterator[Event]:
+def _findings(sensor: WatchedSensor) -> Iterator[Event]:
     for outlier in sensor.feed.pop_outliers():
         yield Event("outlier", sensor, outlier.to_dict())
     for alarm in sensor.feed.pop_alarms():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
-from stream_acf.io.notes import Journal, listing, quote
+from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.names import find_column, names_counter, names_key, names_time
 from stream_acf.io.sniff.times import runs_one_way
 from stream_acf.io.text.cells import EMPTY, TEXT, WHOLE, Cells, is_number
@@ -60,7 +60,7 @@ def find_sensors(
     named: list[bool],
     free: list[int],
     options: ReadOptions,
-    journal: Journal,
+    notes: Notes,
     *,
     keyed: bool,
 ) -> tuple[list[int], list[int]]:
@@ -95,7 +95,7 @@ def find_sensors(
     for reason, columns in {"row counter": counters, "time": clocks, "not numbers": words}.items():
         if columns:
             flags = "--column and --key" if columns is words and not keyed else "--column"
-            journal.say(f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}")
+            notes.say(f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}")
     return sensors, empty
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import UnsettledError
-from stream_acf.io.notes import Journal, quote
+from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import Cells, is_time, read_word
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -47,7 +47,7 @@ def find_date_order(
     column: int,
     texts: Iterable[bytes],
     scan: Callable[[bytes, str], Iterable[Cells]],
-    journal: Journal,
+    notes: Notes,
     *,
     complete: bool,
 ) -> str:
@@ -74,9 +74,9 @@ def find_date_order(
     several_a_day = all(each.read > 2 * len(each.days) for each in readings.values())
     order = next(iter(readings)) if len(readings) == 1 else None
     if order:
-        journal.say(f"dates such as {date[0]} are read {ORDERS[order]} (--date-order {order})")
+        notes.say(f"dates such as {date[0]} are read {ORDERS[order]} (--date-order {order})")
     elif complete and (order := _likeliest(readings, date[1], several_a_day)):
-        journal.say(
+        notes.say(
             f"no date settles whether the day or the month comes first in {date[0]}; assumed "
             f"{ORDERS[order]}, which spaces the rows at least as evenly (--date-order {order})"
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf.io.base import InputError, UnsettledError
-from stream_acf.io.notes import Journal, quote
+from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Decimals:
         self._lead: dict[int, int] = {int(at): int(n) for at, n in state["lead"]} if state else {}
         self._used: dict[int, int] = {int(at): int(n) for at, n in state["used"]} if state else {}
 
-    def in_doubt(self, cells: Cells, columns: list[int]) -> bool:
+    def is_ambiguous(self, cells: Cells, columns: list[int]) -> bool:
         """Tell whether these rows have a number whose reading later rows may settle."""
         if self._given or any(self._lead.values()):
             return False
@@ -44,33 +44,33 @@ class Decimals:
         for column, lead in zip(columns, leads.tolist(), strict=True):
             self._lead[column] = self._lead.get(column, 0) + lead
 
-    def settle(self, cells: Cells, columns: list[int], journal: Journal) -> None:
+    def settle(self, cells: Cells, columns: list[int], notes: Notes) -> None:
         """Give the numbers with two readings their value, in place."""
         self.observe(cells, columns)
         overall = sum(self._lead.values())
         kinds = cells.kinds[columns]
-        doubtful = ((kinds == MAYBE_POINT) | (kinds == MAYBE_COMMA)).any(axis=1)
-        for column, has_doubt in zip(columns, doubtful.tolist(), strict=True):
-            if has_doubt or column in self._used:
-                mark = self._mark(cells, column, overall, journal)
+        ambiguous = ((kinds == MAYBE_POINT) | (kinds == MAYBE_COMMA)).any(axis=1)
+        for column, has_ambiguous in zip(columns, ambiguous.tolist(), strict=True):
+            if has_ambiguous or column in self._used:
+                mark = self._mark(cells, column, overall, notes)
                 grouped = cells.kinds[column] == (MAYBE_COMMA if mark == _POINT else MAYBE_POINT)
                 if grouped.any():
                     cells.values[column, grouped] = np.round(1000 * cells.values[column, grouped])
                     example = "1,234" if mark == _POINT else "1.234"
-                    journal.say(f"numbers such as {example} are read as 1234 (see --decimal)")
+                    notes.say(f"numbers such as {example} are read as 1234 (see --decimal)")
         if (self._given or overall) < 0:
-            journal.say("the decimal mark is a comma")
+            notes.say("the decimal mark is a comma")
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""
         return {"lead": [*map(list, self._lead.items())], "used": [*map(list, self._used.items())]}
 
-    def _mark(self, cells: Cells, column: int, overall: int, journal: Journal) -> int:
+    def _mark(self, cells: Cells, column: int, overall: int, notes: Notes) -> int:
         kinds = cells.kinds[column]
         used = self._used.get(column, 0)
         mark = int(np.sign(self._given or self._lead[column] or used or overall))
         if not mark:
-            mark = self._assumed(cells, kinds, journal)
+            mark = self._assumed(cells, kinds, notes)
         if used and mark != used:
             row = int(np.argmax(kinds == (POINT if mark == _POINT else COMMA)))
             raise InputError(
@@ -80,13 +80,13 @@ class Decimals:
         self._used[column] = mark
         return mark
 
-    def _assumed(self, cells: Cells, kinds: NDArray[np.uint8], journal: Journal) -> int:
+    def _assumed(self, cells: Cells, kinds: NDArray[np.uint8], notes: Notes) -> int:
         if MAYBE_COMMA not in kinds:
             if self._separator == ";":
-                journal.say("assumed that the point in 1.234 is the decimal mark (see --decimal)")
+                notes.say("assumed that the point in 1.234 is the decimal mark (see --decimal)")
             return _POINT
         if self._separator == ";" and MAYBE_POINT not in kinds:
-            journal.say("assumed that the comma in 1,234 is the decimal mark (see --decimal)")
+            notes.say("assumed that the comma in 1,234 is the decimal mark (see --decimal)")
             return _COMMA
         row = int(np.argmax(kinds == MAYBE_COMMA))
         raise UnsettledError(

@@ -102,7 +102,7 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     first_line = int(cells.lines[start])
     lines = [everything.line(at) for at in range(np.count_nonzero(everything.lines < first_line))]
     for number, commented in _commented_names(lines, width, separator):
-        if _merit(commented) > _merit(names) + (line > 0):
+        if _name_score(commented) > _name_score(names) + (line > 0):
             names, line = commented, number
     return Header(names or [""] * width, line, first_line, [it for it in lines if it.strip()])
 
@@ -164,11 +164,11 @@ def _best_names(
         names = _fitted(above[row], cells, start, width, separator)
         title = sum(map(bool, names)) == 1 and width > 2 and row < start - 1
         if names and not title and not _has_data(cells, row, names):
-            scores[row] = _merit(names), row, names
-    sound = [each for row, each in scores.items() if not _is_garbled(cells, row, above[row])]
+            scores[row] = _name_score(names), row, names
+    intact = [each for row, each in scores.items() if not _is_garbled(cells, row, above[row])]
     # A lone word such as "error" above the data is a name.
-    if sound := sound or [each for each in scores.values() if each[2][0].isalpha()]:
-        _, row, names = max(sound)
+    if intact := intact or [each for each in scores.values() if each[2][0].isalpha()]:
+        _, row, names = max(intact)
         return names, row
     if start and separator != BLANKS and 1 < len(above[-1]) < width:
         raise InputError(
@@ -179,7 +179,7 @@ def _best_names(
     return [], 0
 
 
-def _merit(names: list[str]) -> float:
+def _name_score(names: list[str]) -> float:
     """Count the distinct words, with less for units and numbers and more for "time"."""
     words = [name for name in names if name]
     units = sum(bool(_UNIT.fullmatch(name)) for name in words)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
-from stream_acf.io.notes import Journal, counted, quote
+from stream_acf.io.notes import Notes, counted, quote
 from stream_acf.io.sniff import wrapping
 from stream_acf.io.sniff.columns import find_key, find_sensors
 from stream_acf.io.sniff.date_order import find_date_order
@@ -29,17 +29,17 @@ _CONTROLS = set(range(32)) - set(b"\t\n")
 def find_layout(
     sample: bytes,
     options: ReadOptions,
-    journal: Journal,
+    notes: Notes,
     texts: Callable[[], Iterable[bytes]],
     *,
     complete: bool,
 ) -> tuple[Layout, Decimals]:
     """Work out the layout from the first lines.
 
-    `texts` gives the text from its start, for the doubts that the sample leaves. Unless that is
-    `complete`, more lines may come, and a doubt is not settled by what is likeliest.
+    `texts` gives the text from its start, for what the sample leaves ambiguous. Unless that is
+    `complete`, more lines may come, so an ambiguity is not settled by what is likeliest.
     """
-    layout, header, cells = _find_shape(sample, options, journal)
+    layout, header, cells = _find_shape(sample, options, notes)
     named = [bool(name) for name in header.names]
     decimals = layout.decimals(options)
     if options.key is not None:
@@ -56,22 +56,18 @@ def find_layout(
     layout.date_order = options.date_order
     if layout.time and layout.time[0][1] == "date" and not layout.date_order:
         column = layout.time[0][0]
-        layout.date_order = find_date_order(
-            cells, column, texts(), ahead, journal, complete=complete
-        )
-    _find_roles(layout, cells, named, options, journal)
-    if decimals.in_doubt(cells, layout.numeric):
+        layout.date_order = find_date_order(cells, column, texts(), ahead, notes, complete=complete)
+    _find_roles(layout, cells, named, options, notes)
+    if decimals.is_ambiguous(cells, layout.numeric):
         for block in (each for text in texts() for each in ahead(text)):
             decimals.observe(block, layout.numeric)
-            if not decimals.in_doubt(cells, layout.numeric):
+            if not decimals.is_ambiguous(cells, layout.numeric):
                 break
     return layout, decimals
 
 
-def _find_shape(
-    sample: bytes, options: ReadOptions, journal: Journal
-) -> tuple[Layout, Header, Cells]:
-    """Find the separator and the names, and return the sound rows of the sample too."""
+def _find_shape(sample: bytes, options: ReadOptions, notes: Notes) -> tuple[Layout, Header, Cells]:
+    """Find the separator and the names, and return the data rows of the sample too."""
     if not sample.strip():
         raise UnsettledError("the input is empty")
     if len(set(sample[:4096]) & _CONTROLS) > len(_CONTROLS) / 2:
@@ -98,22 +94,22 @@ def _find_shape(
     if not len(cells):
         raise UnsettledError("the input has no rows of data")
     if not layout.json:
-        _settle_widths(layout, header, cells, options, journal)
+        _settle_widths(layout, header, cells, options, notes)
     return layout, header, cells
 
 
 def _settle_widths(
-    layout: Layout, header: Header, cells: Cells, options: ReadOptions, journal: Journal
+    layout: Layout, header: Header, cells: Cells, options: ReadOptions, notes: Notes
 ) -> None:
     if titles := len(header.above) - bool(header.line):
         names = f", under the names on line {header.line}" if header.line else ""
         skipped = counted(titles, "line")
-        journal.say(f"the data starts on line {header.first_line}{names}; skipped {skipped}")
+        notes.say(f"the data starts on line {header.first_line}{names}; skipped {skipped}")
     elif len(layout.names) == 1 and re.match(r"[-+.]?\d", layout.names[0]):
-        journal.say(f"line {header.line} ({quote(layout.names[0])}) is taken as the column's name")
+        notes.say(f"line {header.line} ({quote(layout.names[0])}) is taken as the column's name")
     if wrapping.is_wrapped(cells, header, layout.separator, options):
         layout.wrapped, layout.names = True, ["value"]
-        journal.say("read the numbers line by line as one series (see --no-wrapped)")
+        notes.say("read the numbers line by line as one series (see --no-wrapped)")
         return
     if (
         not header.line
@@ -123,7 +119,7 @@ def _settle_widths(
     ):
         wrapping.refuse_split_decimals(cells)
     if not header.line and len(layout.names) > 1:
-        journal.say("found no header, so the columns are numbered")
+        notes.say("found no header, so the columns are numbered")
     # Some programs leave out a row's last cells if they are empty. Otherwise a short row was cut.
     used = max(
         [int(np.median(cells.filled)), *(at + 1 for at, it in enumerate(header.names) if it)]
@@ -133,7 +129,7 @@ def _settle_widths(
 
 
 def _find_roles(
-    layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, journal: Journal
+    layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
 ) -> None:
     names = layout.names
     taken = {layout.key, *(column for column, _ in layout.time)}
@@ -146,15 +142,15 @@ def _find_roles(
         layout.key = find_key(cells, names, times, unasked)
         if layout.key is not None:
             free.remove(layout.key)
-            journal.say(f"the column {quote(names[layout.key])} names each row's sensor (--key)")
+            notes.say(f"the column {quote(names[layout.key])} names each row's sensor (--key)")
     keyed = layout.key is not None
     layout.sensors, layout.empty = find_sensors(
-        cells, names, named, free, options, journal, keyed=keyed
+        cells, names, named, free, options, notes, keyed=keyed
     )
     if layout.time:
         parts = " and ".join(f"{quote(names[at])} ({UNITS[unit]})" for at, unit in layout.time)
         guessed = layout.time[0][1] not in ("date", "clock") and not options.time_unit
-        journal.say(f"time column: {parts}{'; see --time-unit' if guessed else ''}")
+        notes.say(f"time column: {parts}{'; see --time-unit' if guessed else ''}")
     elif options.time is None:
         unused = "; --step needs one (see --time)" if options.step else ""
-        journal.say(f"found no time column, so the rows are taken as evenly spaced{unused}")
+        notes.say(f"found no time column, so the rows are taken as evenly spaced{unused}")

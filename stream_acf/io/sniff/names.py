@@ -46,7 +46,7 @@ def names_time(name: str) -> bool:
     """Tell whether a column is called time, or by a unit of time and nothing else."""
     words = _words(name)
     if words[:1] == ["t"] and (name.startswith("T") or (words[1:] and not unit_in(name))):
-        return False  # a temperature
+        return False  # It names a temperature.
     if len(words) == 1 and len(words[0]) > 3 and words[0] in _UNIT_OF:
         return True
     rest = [word for word in words if word not in (*_UNIT_OF, "utc", "gmt", "local", "stamp")]

@@ -10,7 +10,7 @@ import numpy as np
 from stream_acf._util.durations import DAY, WORKING_DAY, duration
 from stream_acf._util.working_days import WorkingDays
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
-from stream_acf.io.notes import Journal
+from stream_acf.io.notes import Notes
 from stream_acf.io.sniff import weekdays
 from stream_acf.io.sniff.steps import find_origin, find_step, intervals, poor_fit
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stream_acf.io.table.rows import Rows
 
 
-class Pacing:
+class Spacing:
     """The times of a sample of rows, key by key."""
 
     def __init__(self, rows: Rows) -> None:
@@ -43,7 +43,7 @@ class Pacing:
     def interleaved(self) -> bool:
         """Whether runs of rows fill each other's holes, as when dates were sorted as text.
 
-        A clock that steps back repeats its times, and a wild one leaves a vast hole.
+        A clock that steps back repeats its times, and one faulty time leaves a vast hole.
         """
         if not len(self.intervals):
             return False
@@ -71,15 +71,15 @@ class Pacing:
         except UnsettledError:
             return False
 
-    def doubt(self, step: str | None) -> str | None:
+    def open_question(self, step: str | None) -> str | None:
         """Say what later rows have yet to show about working days, if `step` is what was given."""
         if step is None:
-            return weekdays.DOUBT if self.daily and self.week.undecided else None
+            return weekdays.UNDECIDED if self.daily and self.week.undecided else None
         if self._series and duration("--step", step).working and not self.week.shows_zone:
             return "a week of times will show in which zone the working days lie"
         return None
 
-    def settle(self, options: ReadOptions, journal: Journal) -> tuple[str, float | None]:
+    def settle(self, options: ReadOptions, notes: Notes) -> tuple[str, float | None]:
         """Return the step and the origin."""
         if not self._series:
             raise UnsettledError("none of the times can be read: see --time and --date-order")
@@ -90,24 +90,24 @@ class Pacing:
             )
         step = options.step or find_step(self._series)
         if not options.step and step == "1d" and self.week.working:
-            journal.say(weekdays.NOTE)
+            notes.say(weekdays.NOTE)
             step, calendar = "1bd", WorkingDays(1, self.week.origin)
             days = intervals([calendar.positions(times) for times in self._series])
             if warning := poor_fit(days * WORKING_DAY, step):
-                journal.say(warning)
-            self._remark_on_mixtures(DAY, journal)
+                notes.say(warning)
+            self._remark_on_mixtures(DAY, notes)
         elif not options.step:
-            journal.say(f"step: {step}, inferred from the times (see --step)")
+            notes.say(f"step: {step}, inferred from the times (see --step)")
             if warning := poor_fit(self.intervals, step):
-                journal.say(warning)
-            self._remark_on_mixtures(duration("step", step).seconds, journal)
+                notes.say(warning)
+            self._remark_on_mixtures(duration("step", step).seconds, notes)
         if duration("--step", step).working:
             return step, self.week.origin
         return step, find_origin(self._series[0], step) if len(self._series) == 1 else None
 
-    def _remark_on_mixtures(self, step: float, journal: Journal) -> None:
+    def _remark_on_mixtures(self, step: float, notes: Notes) -> None:
         if np.sum(self._changes == 0) > len(self._changes) / 4:
-            journal.say(
+            notes.say(
                 "many rows share their time, and are averaged: give --key if they are different "
                 "sensors, or --time none if the times are coarser than the readings"
             )
@@ -117,4 +117,4 @@ class Pacing:
             if len(np.unique(times)) > 10
         ]
         if len(own) > 1 and not step / 1.5 < min(own) <= max(own) < 1.5 * step:
-            journal.say("the sensors report at different rates, but share one step: see --step")
+            notes.say("the sensors report at different rates, but share one step: see --step")

@@ -36,7 +36,7 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
         it for it, share in zip(guesses, shares, strict=True) if share >= max(shares) - 0.08
     )
     step = _rounded(gaps, guess, longest)
-    on_grid = len(longest) > 20 and _coherence(longest, step) > _beyond_chance(longest)
+    on_grid = len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest)
     if step < 1e-9 or not (on_grid or _share_on_grid(gaps / step) >= 0.7):
         low, middle, high = (_spelled(each) for each in np.quantile(gaps, [0.1, 0.5, 0.9]))
         raise UnsettledError(
@@ -62,9 +62,9 @@ def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
 def find_origin(times: NDArray[np.float64], step: str) -> float | None:
     """Return the time of a slot, if the first reading is a poor guide to where the slots lie."""
     length = duration("--step", step)
-    if length.calendar or len(times) < 8 or _coherence(times, length.size) < 0.5:
+    if length.calendar or len(times) < 8 or _resultant_length(times, length.size) < 0.5:
         return None
-    turn = np.angle(_phasor(times - times[0], length.size)) / (2 * np.pi)
+    turn = np.angle(mean_resultant(times - times[0], length.size)) / (2 * np.pi)
     return float(times[0] + turn * length.size) if abs(turn) > 0.05 else None
 
 
@@ -91,13 +91,14 @@ def _share_on_grid(steps: NDArray[np.float64]) -> float:
     return float(near.mean()) if np.mean(near & (whole == 1)) >= 0.2 else 0.0
 
 
-def _phasor(times: NDArray[np.float64], step: float) -> complex:
+def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
+    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
     return complex(np.exp(2j * np.pi * (times / step % 1)).mean())
 
 
-def _coherence(times: NDArray[np.float64], step: float) -> float:
+def _resultant_length(times: NDArray[np.float64], step: float) -> float:
     """Return 1 if the times lie on one grid with this step, and about 0 if they ignore it."""
-    return abs(_phasor(times - times[0], step))
+    return abs(mean_resultant(times - times[0], step))
 
 
 def _beyond_chance(times: NDArray[np.float64]) -> float:
@@ -111,7 +112,7 @@ def _rounded(gaps: NDArray[np.float64], guess: float, times: NDArray[np.float64]
     mean = float(single.mean())
     error = max(3 * float(single.std()) / len(single) ** 0.5, 1e-9 * mean)
     candidates = [each for each in _round_numbers(mean) if abs(each - mean) < 0.1 * mean + error]
-    fits = [_coherence(times, each) for each in candidates]
+    fits = [_resultant_length(times, each) for each in candidates]
     if max(fits) > _beyond_chance(times):
         return next(it for it, fit in zip(candidates, fits, strict=True) if fit > 0.9 * max(fits))
     # The clock drifts or restarts, so only the intervals can tell.

@@ -50,10 +50,10 @@ def find_time(cells: Cells, names: list[str], named: list[bool], options: ReadOp
     dates, clocks = (_columns_of(cells, *kinds) for kinds in ((DATE, ZONED), (CLOCK, MINUTES)))
     numeric = [at for at in _columns_of(cells) if names[at] not in options.columns]
     if dates:
-        date = max(dates, key=lambda at: _merit(cells, at, names[at]))
+        date = max(dates, key=lambda at: _time_score(cells, at, names[at]))
         parts = [(date, "date"), *_time_of_day(cells, names, date, clocks, numeric)]
     elif not (parts := _in_numbers(cells, names, named, numeric, options)) and clocks:
-        clock = max(clocks, key=lambda at: _merit(cells, at, names[at]))
+        clock = max(clocks, key=lambda at: _time_score(cells, at, names[at]))
         parts = [(clock, _clock_unit(cells, clock))]
     elif clocks and not (_numbers(cells, parts[0][0]) % 1).any() and _is_a_day(parts):
         parts.append((clocks[0], "clock"))
@@ -81,7 +81,7 @@ def _numbers(cells: Cells, column: int) -> NDArray[np.float64]:
     return values[np.isfinite(values)]
 
 
-def _merit(cells: Cells, column: int, name: str) -> tuple[float, bool]:
+def _time_score(cells: Cells, column: int, name: str) -> tuple[float, bool]:
     values = cells.values[column, is_time(cells.kinds[column])]
     return np.round(len(np.unique(values)) / len(cells), 1), names_time(name)
 

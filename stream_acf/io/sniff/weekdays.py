@@ -9,20 +9,22 @@ import numpy as np
 
 from stream_acf._util.durations import DAY
 from stream_acf._util.working_days import MONDAY, WorkingDays, is_weekend
-from stream_acf.io.sniff.steps import _phasor
+from stream_acf.io.sniff.steps import mean_resultant
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_EARLIEST, _LATEST = -14 * 3600, 36 * 3600  # A date's hours in any zone, from its midnight in UTC.
-_CHANCE = 1e-3  # Two weekends can reach it, and one cannot.
-_LONGEST = 10**6  # days; a longer span has a wild time
+# When a date begins and ends in the farthest zones, in seconds from its midnight in UTC.
+_EARLIEST, _LATEST = -14 * 3600, 36 * 3600
+# The significance level for empty weekends. Two of them can reach it, and one cannot.
+_CHANCE = 1e-3
+_LONGEST = 10**6  # days; only a faulty time makes a longer span
 
 NOTE = (
     "step: 1bd, since weekends have no readings: Friday is next to Monday, and a reading on a "
     "weekend would be left out (--step 1d keeps every day)"
 )
-DOUBT = "the weekends will show whether the step is 1d or 1bd (or give --step)"
+UNDECIDED = "the weekends will show whether the step is 1d or 1bd (or give --step)"
 
 
 class Weekdays:
@@ -68,7 +70,7 @@ class Weekdays:
 
 def _origins(times: NDArray[np.float64]) -> list[float]:
     """Return an origin at the usual time of day, then those of zones where the date differs."""
-    mean = _phasor(times, DAY)
+    mean = mean_resultant(times, DAY)
     if abs(mean) < 0.7:
         return []
     opposite = (np.angle(mean) / (2 * np.pi) + 0.5) * DAY

@@ -111,7 +111,8 @@ class LogFile:
 
     def read(self) -> bytes | None:
         """Return the next bytes, which are empty if none have come; None where a file begins."""
-        # Looked at first: a writer has done with the old file once it has written to the new.
+        # Check before reading: once a writer has written to the new file, the old one is complete,
+        # so an empty read after this check means that nothing of it is left.
         replaced = self._replaced()
         try:
             data = self._file.read_on(self._mark) if self._file else b""
@@ -199,7 +200,7 @@ class LogFile:
             return None
         own, neighbours = self._file.status(), dict(self._neighbours())
         names = [path for path, status in neighbours.items() if os.path.samestat(status, own)]
-        # A file that has been packed and removed no longer shows how its kind are named.
+        # If this file was compressed and removed, its rotated name is unknown: try the usual forms.
         families = set(map(self._family, names)) - {None} if names else {".#", "-#"}
         later = [
             (status.st_mtime_ns, path)

@@ -30,7 +30,7 @@ class TextSource:
         return self._reader.finish()
 
     def break_off(self) -> list[Readings]:
-        """Do the same before the end, when half a line is no reading and a doubt no error."""
+        """Like `finish`, for a watch that is stopped early: input that is unclear gives nothing."""
         try:
             return self.finish()
         except InputError:

@@ -35,7 +35,7 @@ class _Counted(io.RawIOBase):
         return len(data)
 
 
-class Source:
+class WholeFile:
     """Blocks of text from a plain, compressed or Parquet file. `stack` closes what it opens."""
 
     def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:

@@ -7,16 +7,18 @@ from typing import Any, Self
 import numpy as np
 
 from stream_acf.io.base import InputError, Readings, ReadOptions, UnsettledError
-from stream_acf.io.notes import Journal
+from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.layout import find_layout
-from stream_acf.io.sniff.spacing import Pacing
+from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.rows import RowParser, joined
-from stream_acf.io.table.sensors import Sensors
+from stream_acf.io.table.sensors import SensorSplitter
 from stream_acf.io.text.decoding import Decoder, first_lines
 
-_MOST_LINES, _MOST_BYTES = 2**17, 2**23  # that may wait for the layout to settle
-_PATIENCE = 300  # lines after which a doubt is an error, unless the user has been told of it
+# The most input that is held back while the layout is still unknown.
+_MOST_LINES, _MOST_BYTES = 2**17, 2**23
+# After this many lines an ambiguity is an error, unless the user has been told of the wait.
+_MOST_LINES_UNTOLD = 300
 
 
 class LineReader:
@@ -30,10 +32,10 @@ class LineReader:
         self.origin: float | None = None
         self._options = options
         self._decoder = Decoder(options.encoding)
-        self._journal = Journal()
+        self._notes = Notes()
         self._waiting = b""
         self._next_try = 2
-        self._settled: tuple[RowParser, Sensors] | None = None
+        self._settled: tuple[RowParser, SensorSplitter] | None = None
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
@@ -60,7 +62,7 @@ class LineReader:
 
     def pop_notes(self) -> list[str]:
         """Return the assumptions and faults that have not been returned before."""
-        return self._journal.pop()
+        return self._notes.pop()
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that `restored` takes."""
@@ -68,7 +70,7 @@ class LineReader:
             "step": self.step,
             "origin": self.origin,
             "decoder": self._decoder.state(),
-            "journal": self._journal.state(),
+            "journal": self._notes.state(),
             "waiting": self._waiting,
             "next_try": self._next_try,
             "rows": self._settled and self._settled[0].state(),
@@ -82,11 +84,11 @@ class LineReader:
         reader.step = None if state["step"] is None else state["step"] + ""
         reader.origin = None if state["origin"] is None else float(state["origin"])
         reader._decoder = Decoder(options.encoding, state["decoder"])
-        reader._journal = journal = Journal(state["journal"])
+        reader._notes = notes = Notes(state["journal"])
         reader._waiting, reader._next_try = b"" + state["waiting"], max(int(state["next_try"]), 2)
         if state["rows"] is not None:
-            parser = RowParser.restored(state["rows"], options, journal)
-            reader._settled = parser, Sensors(parser, journal, state["sensors"])
+            parser = RowParser.restored(state["rows"], options, notes)
+            reader._settled = parser, SensorSplitter(parser, notes, state["sensors"])
         if reader._waiting[-1:] not in b"\n":
             raise ValueError("the stored lines are not whole")
         return reader
@@ -104,53 +106,57 @@ class LineReader:
         readings = sensors.readings(joined(parts)) if parts else []
         sensors.remark_on_sentinels()
         if parser.excess:
-            self._journal.say(f"warning: {parser.excess}, so further ones are ignored")
+            self._notes.say(f"warning: {parser.excess}, so further ones are ignored")
         return readings
 
     def _try(self, sample: bytes) -> None:
         last = self._next_try >= _MOST_LINES or len(sample) >= _MOST_BYTES
         try:
             self._settle(sample, complete=last)
-        except UnsettledError as doubt:
-            if last or (self._next_try > _PATIENCE and not doubt.tell):
+        except UnsettledError as error:
+            if last or (self._next_try > _MOST_LINES_UNTOLD and not error.tell):
                 raise
-            if doubt.tell:
-                self._journal.say(f"waiting for more lines: {doubt}")
+            if error.tell:
+                self._notes.say(f"waiting for more lines: {error}")
 
     def _settle(self, sample: bytes, *, complete: bool) -> None:
         """Settle the layout and the step, unless more lines are to come and are needed."""
-        options, draft = self._options, Journal()
+        options, draft = self._options, Notes()
         head = first_lines(sample, 2000)
         layout, decimals = find_layout(head, options, draft, lambda: [sample], complete=complete)
-        parser = RowParser(layout, decimals, options, self._journal)
-        trial = RowParser.restored(parser.state(), options, Journal())
+        parser = RowParser(layout, decimals, options, self._notes)
+        trial = RowParser.restored(parser.state(), options, Notes())
         parts = list(trial.parse(sample, final=True))
         if not complete and sum(map(len, parts)) < _rows_needed(layout):
             return
         if layout.time and parts:
-            pacing = Pacing(joined(parts))
-            if not complete and not self._shows_step(pacing):
+            spacing = Spacing(joined(parts))
+            if not complete and not self._shows_step(spacing):
                 return
-            if pacing.newest_first:
+            if spacing.newest_first:
                 raise InputError("the rows are newest first, which only `report` can read")
-            if not complete and (doubt := pacing.doubt(options.step)):
-                raise UnsettledError(doubt, tell=True)
-            self.step, self.origin = pacing.settle(options, draft)
+            if not complete and (question := spacing.open_question(options.step)):
+                raise UnsettledError(question, tell=True)
+            self.step, self.origin = spacing.settle(options, draft)
         for remark in draft.pop():
-            self._journal.say(remark)
-        self._settled = parser, Sensors(parser, self._journal)
+            self._notes.say(remark)
+        self._settled = parser, SensorSplitter(parser, self._notes)
 
-    def _shows_step(self, pacing: Pacing) -> bool:
-        gaps = pacing.intervals
-        if pacing.newest_first and len(gaps) < 30:
+    def _shows_step(self, spacing: Spacing) -> bool:
+        gaps = spacing.intervals
+        if spacing.newest_first and len(gaps) < 30:
             return False
-        if self._options.step or len(gaps) >= 30 or (pacing.daily and pacing.week.working):
+        if self._options.step or len(gaps) >= 30 or (spacing.daily and spacing.week.working):
             return True
         return len(gaps) >= 4 and bool(np.ptp(gaps) < 0.1 * gaps.min())
 
 
 def _rows_needed(layout: Layout) -> int:
-    """Three rows do, unless more could show a header, a key, or that a counter is a sensor."""
+    """Return how many rows to see before the layout is trusted.
+
+    Three are enough, unless more could reveal a header or a key, or show that a column that
+    looks like a row counter is a sensor.
+    """
     used = len(layout.numeric) + (layout.key is not None)
     if layout.json or layout.header_line:
         return 3 if used == len(layout.names) else 8

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.io.base import InputError
-from stream_acf.io.notes import Journal, quote
+from stream_acf.io.notes import Notes, quote
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.text.cells import EMPTY, TEXT, Cells, is_number, split
 from stream_acf.io.text.comments import is_comment, is_summary
@@ -24,14 +24,14 @@ def misshapen(cells: Cells, layout: Layout) -> NDArray[np.bool_]:
     return short | (cells.filled > len(layout.names))
 
 
-def screened(cells: Cells, layout: Layout, keys: Container[str], journal: Journal) -> Cells:
+def data_rows(cells: Cells, layout: Layout, keys: Container[str], notes: Notes) -> Cells:
     """Return the rows that hold data, or were meant to."""
     if layout.json:
         return cells
     odd = (cells.kinds[layout.numeric] == TEXT).any(axis=0) | misshapen(cells, layout)
     if layout.time:
         odd |= cells.kinds[layout.time[0][0]] == EMPTY
-    # Where the first column is not read, only its text can give a total away.
+    # If the first column is not read, a total has no odd cell: look at its first letter instead.
     initials = b"#/`" if layout.time or 0 in layout.numeric else b'#/`TtSsAaMmGg"'
     keep = np.ones(len(cells), bool)
     totals = []
@@ -42,7 +42,7 @@ def screened(cells: Cells, layout: Layout, keys: Container[str], journal: Journa
         elif is_summary(line) and (layout.key != 0 or _is_last(cells, row, keys, bool(odd[row]))):
             keep[row] = False
             totals.append(int(cells.lines[row]))
-    journal.tally("summary line", "skipped", totals)
+    notes.tally("summary line", "skipped", totals)
     return cells.only(keep)
 
 

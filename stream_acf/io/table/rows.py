@@ -10,10 +10,10 @@ import numpy as np
 
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.wrapped import unwrap
-from stream_acf.io.notes import Journal, quote
+from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.table.layout import Layout
-from stream_acf.io.table.non_data import misshapen, screened
+from stream_acf.io.table.non_data import data_rows, misshapen
 from stream_acf.io.table.timeline import Timeline
 from stream_acf.io.text.cells import DATE, EMPTY, TEXT, Cells, is_number, read_word
 
@@ -74,12 +74,12 @@ class RowParser:
     """Reads the lines of a table whose layout is known. Keys beyond the limit are ignored."""
 
     def __init__(
-        self, layout: Layout, decimals: Decimals, options: ReadOptions, journal: Journal
+        self, layout: Layout, decimals: Decimals, options: ReadOptions, notes: Notes
     ) -> None:
         self.layout = layout
-        self.excess: str | None = None  # says so, once there are too many keys
+        self.excess: str | None = None  # The message, once there are too many keys.
         self.keys: dict[str, int] = {}
-        self._decimals, self._options, self._journal = decimals, options, journal
+        self._decimals, self._options, self._notes = decimals, options, notes
         marks = (read_word(word, ()) for word in options.na_values)
         self._missing_numbers = [value for kind, value in marks if EMPTY < kind < DATE]
         self._timeline = Timeline()
@@ -96,7 +96,7 @@ class RowParser:
         for cells in self._blocks(text, final):
             if not self._rotated:
                 cells = cells.only(cells.lines >= layout.first_line)
-            cells = screened(cells, layout, self.keys, self._journal)
+            cells = data_rows(cells, layout, self.keys, self._notes)
             gaps, cells = self._without_blanks(cells)
             if gaps:
                 yield Rows(np.broadcast_to(np.nan, (len(layout.columns), gaps)), None, None)
@@ -123,10 +123,10 @@ class RowParser:
         }
 
     @classmethod
-    def restored(cls, state: dict[str, Any], options: ReadOptions, journal: Journal) -> Self:
+    def restored(cls, state: dict[str, Any], options: ReadOptions, notes: Notes) -> Self:
         """Go on from `state`."""
         layout = Layout.restored(state["layout"])
-        parser = cls(layout, layout.decimals(options, state["decimals"]), options, journal)
+        parser = cls(layout, layout.decimals(options, state["decimals"]), options, notes)
         parser._timeline = Timeline(state["timeline"])
         parser.keys = {key: at for at, key in enumerate(dict.fromkeys(map(str, state["keys"])))}
         parser._numeric_keys = set(map(int, state["numeric_keys"]))
@@ -168,21 +168,21 @@ class RowParser:
             return held, cells.only(inner)
         first = int(cells.lines[0])
         for lines in (range(first - held, first), cells.lines[blank & inner].tolist()):
-            self._journal.tally("empty line", "skipped; --blank-lines gap keeps their slots", lines)
+            self._notes.tally("empty line", "skipped; --blank-lines gap keeps their slots", lines)
         return 0, cells.only(~blank)
 
     def _rows_of(self, cells: Cells) -> Rows:
         layout, columns = self.layout, self.layout.columns
         broken = misshapen(cells, layout)
         self._blank_out(cells, broken)
-        self._decimals.settle(cells, layout.numeric, self._journal)
+        self._decimals.settle(cells, layout.numeric, self._notes)
         numbers = is_number(cells.kinds[columns])
         garbled = self._unread(cells, numbers)
         keys = times = None
         ignored = np.zeros(len(cells), bool)
         if layout.key is not None:
             keys = self._keys(cells, layout.key, broken)
-            # A switch that is "on" or "off" is no garbled sensor.
+            # A column of words such as "on" and "off" does not make its rows garbled.
             self._numeric_keys.update(np.unique(keys[numbers.any(axis=0)]).tolist())
             if garbled.any():
                 garbled &= np.isin(keys, list(self._numeric_keys))
@@ -190,7 +190,7 @@ class RowParser:
             if self.excess:
                 ignored = (keys < 0) & (cells.kinds[layout.key] == TEXT)
         if layout.time:
-            times = self._timeline.times(cells, layout, self._journal)
+            times = self._timeline.times(cells, layout, self._notes)
             garbled |= np.isnan(times)
         self._report(cells, (garbled & ~ignored) | broken)
         rows = Rows(np.where(numbers, cells.values[columns], np.nan), times, keys)
@@ -234,4 +234,4 @@ class RowParser:
             first = cells.line(int(np.argmax(garbled))).removeprefix('"?"')
             lines = np.unique(cells.lines[garbled]).tolist()
             remark = "what cannot be read counts as a gap"
-            self._journal.tally("garbled line", remark, lines, f"the first is {quote(first)}")
+            self._notes.tally("garbled line", remark, lines, f"the first is {quote(first)}")

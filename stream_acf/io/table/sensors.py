@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
-from stream_acf.io.notes import Journal, listing
+from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.names import look_alikes
 
@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from stream_acf.io.table.rows import RowParser, Rows
 
 
-class Sensors:
+class SensorSplitter:
     """Names the sensors, and starts each when it first gives a number."""
 
-    def __init__(self, parser: RowParser, journal: Journal, state: dict[str, Any] | None = None):
-        self._parser, self._journal = parser, journal
+    def __init__(self, parser: RowParser, notes: Notes, state: dict[str, Any] | None = None):
+        self._parser, self._notes = parser, notes
         state = state or {"started": [], "past": [], "sentinels": None}
         self._started = {(int(key), int(column)) for key, column in state["started"]}
         # By key: the rows so far, and the time of the first.
@@ -44,7 +44,7 @@ class Sensors:
     def remark_on_sentinels(self) -> None:
         """Point out the values that may stand for a missing reading."""
         layout = self._parser.layout
-        self._sentinels.remark([layout.names[at] for at in layout.columns], self._journal)
+        self._sentinels.remark([layout.names[at] for at in layout.columns], self._notes)
 
     def remark_on_names(self) -> None:
         """Name the columns and keys that never gave a number, and the keys that look alike."""
@@ -53,9 +53,9 @@ class Sensors:
         silent = [name for key, name in enumerate(self._keys) if key not in keys]
         silent += [layout.names[at] for at in layout.empty if at not in columns]
         if silent:
-            self._journal.say(f"left out {listing(silent)} (no numbers)")
+            self._notes.say(f"left out {listing(silent)} (no numbers)")
         if alike := look_alikes(self._keys):
-            self._journal.say(f"keys that look alike count as different sensors: {listing(alike)}")
+            self._notes.say(f"keys that look alike count as different sensors: {listing(alike)}")
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError
-from stream_acf.io.notes import Journal, quote
+from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.date_order import CONVINCING, ORDERS
 from stream_acf.io.text.cells import DATE, TEXT, ZONED, Cells, is_time, read_word
 from stream_acf.io.timestamps import seconds_of
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from stream_acf.io.table.layout import Layout
 
-PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # of the times that come round again
+PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times repeat.
 
 
 class Timeline:
@@ -32,15 +32,15 @@ class Timeline:
         self._other_order = int(state["other_order"])
         self._zoned = None if state["zoned"] is None else bool(state["zoned"])
 
-    def times(self, cells: Cells, layout: Layout, journal: Journal) -> NDArray[np.float64]:
+    def times(self, cells: Cells, layout: Layout, notes: Notes) -> NDArray[np.float64]:
         """Return the seconds since 1970 of each row, or NaN."""
         times = seconds_of(cells, layout.time)
         column, unit = layout.time[0]
         if unit in PERIODS:
-            self._run_on(times, PERIODS[unit], journal)
+            self._unwrap(times, PERIODS[unit], notes)
         elif unit == "date":
             self._check_order(cells, column, layout.date_order)
-            self._check_zones(cells.kinds[column], journal)
+            self._check_zones(cells.kinds[column], notes)
         return times
 
     def state(self) -> dict[str, Any]:
@@ -52,16 +52,16 @@ class Timeline:
             "zoned": self._zoned,
         }
 
-    def _run_on(self, times: NDArray[np.float64], period: float, journal: Journal) -> None:
+    def _unwrap(self, times: NDArray[np.float64], period: float, notes: Notes) -> None:
         known = np.flatnonzero(np.isfinite(times))
         if not len(known):
             return
         changes = np.diff(times[known], prepend=self._clock)
-        # A long way forward is a gap, unless it is nearly a whole turn: then it is a step back.
+        # A jump forward is a gap, but one of nearly a whole period is a small step back.
         turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
         turns[np.abs(changes) > period] = 0
         if turns.any():
-            journal.say("the times have no dates; they are taken to run on through midnight")
+            notes.say("the times have no dates; they are taken to run on through midnight")
         self._clock = float(times[known[-1]])
         times[known] += (self._turns + turns.cumsum()) * period
         self._turns += float(turns.sum())
@@ -76,9 +76,9 @@ class Timeline:
                     f"{ORDERS[order or '']}, as the lines before it were: see --date-order"
                 )
 
-    def _check_zones(self, kinds: NDArray[np.uint8], journal: Journal) -> None:
+    def _check_zones(self, kinds: NDArray[np.uint8], notes: Notes) -> None:
         zoned = kinds[is_time(kinds)] == ZONED
         if len(zoned):
             self._zoned = bool(zoned[0]) if self._zoned is None else self._zoned
             if (zoned != self._zoned).any():
-                journal.say("only some times have an offset; the others are taken as UTC")
+                notes.say("only some times have an offset; the others are taken as UTC")

@@ -9,33 +9,33 @@ from dataclasses import replace
 from itertools import chain
 
 from stream_acf.io.base import InputError, Readings, ReadOptions
-from stream_acf.io.notes import Journal
+from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.layout import find_layout
-from stream_acf.io.sniff.spacing import Pacing
-from stream_acf.io.sources.whole_file import Source
+from stream_acf.io.sniff.spacing import Spacing
+from stream_acf.io.sources.whole_file import WholeFile
 from stream_acf.io.table.rows import RowParser, Rows, joined
-from stream_acf.io.table.sensors import Sensors
+from stream_acf.io.table.sensors import SensorSplitter
 from stream_acf.io.table.timeline import PERIODS
 from stream_acf.io.text.decoding import Decoder, first_lines
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 2000, 2**21
 _ENOUGH_INTERVALS = 2000
-_MOST_CELLS = 2**20  # of a batch, and of the sample that shows the step
+_MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
 
 
 class Table:
     """The readings of one source. `step` and `origin` are None if its rows have no times."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: WholeFile, options: ReadOptions) -> None:
         if source.is_parquet:
             options = replace(options, separator=",", decimal=options.decimal or ".", encoding=None)
-        self._source, self._options, self._journal = source, options, Journal()
-        self._notes: list[str] = []
+        self._source, self._options, self._notes = source, options, Notes()
+        self._told: list[str] = []
         layout, decimals = find_layout(
-            self._sample(), options, self._journal, self._ahead, complete=True
+            self._sample(), options, self._notes, self._ahead, complete=True
         )
-        self._parser = RowParser(layout, decimals, options, self._journal)
-        self._sensors = Sensors(self._parser, self._journal)
+        self._parser = RowParser(layout, decimals, options, self._notes)
+        self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._parsed()
         self.step: str | None = None
         self.origin: float | None = None
@@ -67,8 +67,8 @@ class Table:
 
     def notes(self) -> list[str]:
         """Return the assumptions and faults; all of them after the last batch."""
-        self._notes += self._journal.pop()
-        return list(self._notes)
+        self._told += self._notes.pop()
+        return list(self._told)
 
     def _lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         decoder = Decoder(self._options.encoding)
@@ -96,19 +96,19 @@ class Table:
             raise InputError(f"{self._parser.excess}: see --key")
 
     def _settle_step(self) -> None:
-        pacing = self._pacing()
+        spacing = self._spacing()
         dated = self._parser.layout.time[0][1] not in PERIODS
-        if pacing.newest_first:
-            self._journal.say("the rows are newest first, so they were held in memory and reversed")
+        if spacing.newest_first:
+            self._notes.say("the rows are newest first, so they were held in memory and reversed")
             self._rows = (rows[::-1] for rows in reversed(list(self._rows)))
-            pacing = self._pacing()
-        elif dated and (pacing.shuffled or pacing.interleaved):
-            self._journal.say("the rows are out of order, so they were held in memory and sorted")
+            spacing = self._spacing()
+        elif dated and (spacing.shuffled or spacing.interleaved):
+            self._notes.say("the rows are out of order, so they were held in memory and sorted")
             self._rows = iter([joined(list(self._rows)).by_time()])
-            pacing = self._pacing()
-        self.step, self.origin = pacing.settle(self._options, self._journal)
+            spacing = self._spacing()
+        self.step, self.origin = spacing.settle(self._options, self._notes)
 
-    def _pacing(self) -> Pacing:
+    def _spacing(self) -> Spacing:
         """Look at the first rows, however they came in blocks, and put them back."""
         head: list[Rows] = []
         wanted = 5000
@@ -120,12 +120,12 @@ class Table:
             if not head:
                 raise InputError("the input has no rows of data")
             sample = joined(head)
-            pacing = Pacing(sample[:wanted])
-            enough = len(pacing.intervals) >= _ENOUGH_INTERVALS
-            enough = enough and not pacing.doubt(self._options.step)
+            spacing = Spacing(sample[:wanted])
+            enough = len(spacing.intervals) >= _ENOUGH_INTERVALS
+            enough = enough and not spacing.open_question(self._options.step)
             if len(sample) < wanted or enough or wanted > 2**18:
                 self._rows = chain([sample], self._rows)
-                return pacing
+                return spacing
             wanted *= 4
 
 
@@ -133,4 +133,4 @@ class Table:
 def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Table]:
     """Open a file, or standard input for "-", and settle how to read it."""
     with ExitStack() as stack:
-        yield Table(Source(path, stack), options)
+        yield Table(WholeFile(path, stack), options)

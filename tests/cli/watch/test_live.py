@@ -12,7 +12,7 @@ from rich.cells import cell_len
 
 from stream_acf import Feed, FeedGroup
 from stream_acf.cli.watch.live import LiveView
-from stream_acf.cli.watch.sensors import Sensors
+from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
 from tests.cli.watching import COMMAND, PATIENCE, wait_until
 
@@ -20,7 +20,7 @@ NOISE = np.random.default_rng(3).normal(size=200)
 
 
 def last_frame(capsys, names, silent=()):
-    sensors = Sensors(FeedGroup(Feed(monitor="whiteness")), {}, None, "auto")
+    sensors = WatchedSensors(FeedGroup(Feed(monitor="whiteness")), {}, None, "auto")
     for name in names:
         sensor = sensors.admit(name)
         list(sensors.learn(sensor, Readings(name, NOISE, None)))

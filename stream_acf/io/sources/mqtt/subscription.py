@@ -12,7 +12,7 @@ from stream_acf.io.sources.mqtt.address import Address, setting
 from stream_acf.io.sources.mqtt.broker import Connection, Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
 
-_FEW_HELD = 10  # Brokers that allow this few unacknowledged messages exist.
+_FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
 _MANY_HELD = 20_000
 
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf.io.base import InputError, Readings, ReadOptions
-from stream_acf.io.notes import Journal
+from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.steps import find_step, poor_fit
-from stream_acf.io.sniff.weekdays import DOUBT, NOTE, Weekdays
+from stream_acf.io.sniff.weekdays import NOTE, UNDECIDED, Weekdays
 from stream_acf.io.sources.mqtt.payload import Payloads, Record, Unreadable
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ class TopicReader:
         self._waiting: list[_Row] = []  # Held back until their stamps show the step.
         self._stamps: defaultdict[str, set[float]] = defaultdict(set)
         self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
-        self._journal, self._sentinels = Journal(), Sentinels()
-        self._places: dict[str, int] = {}  # of the sensors in `_sentinels`
+        self._notes, self._sentinels = Notes(), Sentinels()
+        self._places: dict[str, int] = {}  # Each sensor's index in `_sentinels`.
         self._skips = _Skips()
         if state:
             self.step = self.step or state["step"]
@@ -69,12 +69,12 @@ class TopicReader:
             if name in self._topics:
                 place = self._places.setdefault(name, len(self._places))
                 self._sentinels.observe(values[None], place)
-        self._sentinels.remark(self._places, self._journal)
+        self._sentinels.remark(self._places, self._notes)
         return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
 
     def pop_notes(self) -> list[str]:
         """Return what the user has not been told."""
-        return self._journal.pop() + self._skips.pop_notes()
+        return self._notes.pop() + self._skips.pop_notes()
 
     def state(self) -> dict[str, Any]:
         """Return plain values from which a new reader goes on."""
@@ -118,7 +118,7 @@ class TopicReader:
             self._begin(record)
         elif record.stamp is not None and self._settled and not (self.step or self._warned):
             self._warned = True
-            self._journal.say(f"the time stamps on {message.topic!r:.80} need --step to be used")
+            self._notes.say(f"the time stamps on {message.topic!r:.80} need --step to be used")
         return rows
 
     def _name(self, topic: str, key: str | None, field: str) -> str:
@@ -146,7 +146,7 @@ class TopicReader:
                 " give --step, and put a time in the payloads if you can"
             )
         self._begun, self._settled = True, first.stamp is None or self.step is not None
-        self._journal.say(note)
+        self._notes.say(note)
 
     def _settle(self, rows: list[_Row]) -> bool:
         """Infer the step from the sensor that has sent the most, if that is enough."""
@@ -171,14 +171,14 @@ class TopicReader:
         week = Weekdays(times, any_zone=False)
         if step == "1d" and week.working:
             self.step = "1bd"
-            self._journal.say(NOTE)
+            self._notes.say(NOTE)
         elif step == "1d" and week.undecided and not last:
-            self._journal.say(f"waiting for more messages: {DOUBT}")
+            self._notes.say(f"waiting for more messages: {UNDECIDED}")
         else:
             self.step = step
-            self._journal.say(f"the step is {step}, to judge by the first time stamps")
+            self._notes.say(f"the step is {step}, to judge by the first time stamps")
             if warning := poor_fit(np.diff(times), step):
-                self._journal.say(warning)
+                self._notes.say(warning)
 
 
 class _Skips:
