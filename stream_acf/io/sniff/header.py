@@ -33,7 +33,25 @@ from stream_acf.io.text.comments import is_comment
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_MOST_ABOVE = 200  # rows that are looked at for a header
+# Limits on the work, chosen by judgement.
+_MOST_ABOVE = 200  # The rows above the data that may hold the names.
+_MOST_SAMPLE_CELLS = 2**21  # The cells of a sample: 16 MiB of values.
+_ROWS_TO_FIT = 50  # The data rows that a short row of names is compared with.
+_LARGEST_VALUE = 1e150  # Values are clipped to this, so that sums of them cannot overflow.
+
+# The score of a candidate row of names, in which each distinct cell counts 1. The weights were
+# chosen by judgement, not fitted. They are ordered so that each mostly breaks the ties that the
+# heavier ones leave.
+_NUMBER_PENALTY = 1.0  # A cell that is a number or a time loses what it gained by being distinct.
+_NOT_A_UNIT_BONUS = 0.5  # For each cell, so that names beat an equally full row of units.
+_TIME_NAME_BONUS = 0.25  # Once, if any cell is a name such as "time".
+_COMMENT_MARGIN = 1.0  # Names in a comment must beat those on a plain line by more than this.
+
+# Which comments may be names. Chosen by judgement, to take numpy.savetxt's header but not prose.
+_COMMENT_LINES = 2  # How far above the data the comment may be.
+_MOST_WORDS_IN_NAME = 2  # The words in its first cell.
+
+# A cell of a row of units, aggregates or types, such as loggers write under the names.
 _UNIT = re.compile(
     r"[\[(].*[\])]|.*[°%].{0,3}|[a-zµ]{1,4}/\w{1,3}|[mkµuh]?(v|a|w|wh|pa|hz|g|m|s|l|bar)|deg ?\w*"
     r"|[cfk-]|units?|volts?|amps?|sec(ond)?s?|min|avg|max|smp|tot|ts|rn|rpm|pp[mb]|psi|lux|db|utc"
@@ -71,9 +89,9 @@ def read_sample(sample: bytes, separator: str, width: int, missing: tuple[str, .
     """Read every cell of a sample as a value."""
     if width > MOST_COLUMNS:
         raise InputError(f"the input has {width:,} columns; the limit is {MOST_COLUMNS:,}")
-    rows = min(sample.count(b"\n"), 2**21 // width)
+    rows = min(sample.count(b"\n"), _MOST_SAMPLE_CELLS // width)
     cells = Scanner(separator, bytes([VALUE]) * width, missing).block(sample, 0, 1, rows)
-    cells.values.clip(-1e150, 1e150, out=cells.values)  # so that no sum of them overflows
+    cells.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=cells.values)
     return cells
 
 
@@ -86,14 +104,15 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     with_values = parsed.any(axis=0) & (cells.widths > 0)
     if not with_values.any():
         raise UnsettledError(_no_values(cells))
-    late = cells.widths[with_values][::-1].tolist()  # In a tie the later rows win.
+    # The width of the table is the commonest in the later half of the rows, well below any titles.
+    late = cells.widths[with_values][::-1].tolist()  # Reversed, so that later rows win a tie.
     width = Counter(late[: len(late) // 2 + 1]).most_common(1)[0][0]
 
     start = _first_data_row(cells, parsed, with_values & (cells.widths == width), separator)
     above = [_row(cells, row, separator) for row in range(start)]
     names, row = _best_names(above, cells, start, width, separator)
     line = int(cells.lines[row]) if names else 0
-    if names:  # Garbled rows between the names and the first sound row are data too.
+    if names:  # Garbled rows between the names and the first intact row are data too.
         start = next((at for at in range(row + 1, start) if _has_data(cells, at, above[at])), start)
     while start > (row + 1 if names else 0) and _leads_data(
         cells, start - 1, above[start - 1], width, named=bool(names)
@@ -102,7 +121,7 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     first_line = int(cells.lines[start])
     lines = [everything.line(at) for at in range(np.count_nonzero(everything.lines < first_line))]
     for number, commented in _commented_names(lines, width, separator):
-        if _name_score(commented) > _name_score(names) + (line > 0):
+        if _name_score(commented) > _name_score(names) + (_COMMENT_MARGIN if line else 0):
             names, line = commented, number
     return Header(names or [""] * width, line, first_line, [it for it in lines if it.strip()])
 
@@ -128,6 +147,10 @@ def _row(cells: Cells, row: int, separator: str) -> list[str]:
 def _first_data_row(
     cells: Cells, parsed: NDArray[np.bool_], usual: NDArray[np.bool_], separator: str
 ) -> int:
+    """Return the first row that has mostly values in the columns that usually hold values.
+
+    `parsed` marks the cells that are numbers or times, and `usual` the rows of the table's width.
+    """
     text = cells.kinds == TEXT
     typed = parsed[:, usual].sum(axis=1) > text[:, usual].sum(axis=1)
     typed = typed if typed.any() else parsed[:, usual].any(axis=1)
@@ -184,7 +207,12 @@ def _name_score(names: list[str]) -> float:
     words = [name for name in names if name]
     units = sum(bool(_UNIT.fullmatch(name)) for name in words)
     numbers = sum(read_word(name, ())[0] not in (EMPTY, TEXT) for name in words)
-    return len(set(words)) + (len(words) - units) / 2 - numbers + any(map(names_time, words)) / 4
+    return (
+        len(set(words))
+        + _NOT_A_UNIT_BONUS * (len(words) - units)
+        - _NUMBER_PENALTY * numbers
+        + _TIME_NAME_BONUS * any(map(names_time, words))
+    )
 
 
 def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: str) -> list[str]:
@@ -193,7 +221,7 @@ def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: s
         return names
     if len(names) > width:
         return [] if any(names[width:]) else names[:width]
-    data = slice(start, start + 50)
+    data = slice(start, start + _ROWS_TO_FIT)
     if len(names) >= np.median(cells.filled[data]):
         return names + [""] * (width - len(names))
     if len(names) == width - 1:
@@ -234,9 +262,9 @@ def _commented_names(
     lines: list[str], width: int, separator: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield the comments just above the data that may be names, as numpy.savetxt writes them."""
-    for number in range(len(lines), max(len(lines) - 2, 0), -1):
+    for number in range(len(lines), max(len(lines) - _COMMENT_LINES, 0), -1):
         if lines[number - 1].startswith("#") and is_comment(lines[number - 1]):
             names = split(lines[number - 1][1:].encode(), separator)
             words = all(read_word(name, ())[0] in (EMPTY, TEXT) for name in names)
-            if len(names) == width and words and len(names[0].split()) <= 2:
+            if len(names) == width and words and len(names[0].split()) <= _MOST_WORDS_IN_NAME:
                 yield number, names
