@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import numpy as np
@@ -47,30 +47,3 @@ class Readings:
     name: str
     values: NDArray[np.float64]  # NaN where a value is missing or garbled
     times: NDArray[np.float64] | None  # seconds since 1970; None if the source has no step
-
-
-class LiveSource(Protocol):
-    """A source that may never end."""
-
-    @property
-    def step(self) -> str | None:
-        """The step, given or inferred; None without times. Settled before the first readings."""
-
-    @property
-    def origin(self) -> float | None:
-        """The time of one slot, if the source knows better than its first reading does."""
-
-    def poll(self, timeout: float) -> list[Readings] | None:
-        """Return what has come, waiting at most `timeout` seconds; None at the end."""
-
-    def pop_notes(self) -> list[str]:
-        """Return what the user should know and has not been told: assumptions, faults."""
-
-    def position(self) -> dict[str, Any]:
-        """Return the state from which a new source goes on after what `poll` has returned."""
-
-    def saved(self) -> None:
-        """Learn that all that `poll` has returned is now in a checkpoint."""
-
-    def close(self) -> None:
-        """Let go of the file or the connection."""

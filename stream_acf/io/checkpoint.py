@@ -17,6 +17,7 @@ from stream_acf._util.files import remove_drafts, write_atomically
 from stream_acf._util.stateful import Stateful, export, kind_of, restore
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
+from stream_acf.io.sources.kinds import KINDS
 from stream_acf.state import StateError
 
 
@@ -35,7 +36,7 @@ class Checkpoint(Stateful):
     """The state of a watch between two updates."""
 
     group: FeedGroup | None = None  # None until the first readings have settled the step
-    source: str | None = None  # its kind; None if no watch wrote this
+    source: str | None = None  # its name in `KINDS`; None if no watch wrote this
     position: dict[str, Any] | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # the flags; the feeds overrule them
     tallies: dict[str, Tally] = field(default_factory=dict)
@@ -61,7 +62,7 @@ class Checkpoint(Stateful):
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}
         if list(tallies) != list(group):
             raise ValueError("its two lists of sensors differ")
-        source = checks.choice("source", watch["source"], ("file", "pipe", "mqtt"))
+        source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
         return cls(group if settled else None, source, position, dict(watch["settings"]), tallies)

@@ -25,7 +25,7 @@ from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 
 if TYPE_CHECKING:
-    from stream_acf.io.base import LiveSource
+    from stream_acf.io.sources.live import LiveSource
 
 _GRACE_SECONDS = 2.0
 _EXAMPLES = """\b
@@ -159,9 +159,7 @@ def _open(plan: WatchPlan, start: Checkpoint, file: CheckpointFile | None) -> Li
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         if file is None or start.position is None:
             raise
-        if plan.kind == "mqtt" and isinstance(
-            error, InputError
-        ):  # The broker's fault, or the URL's.
+        if isinstance(error, InputError) and plan.kind.load().remote:
             raise
         cause = error if isinstance(error, InputError) else f"its position is not valid ({error})"
         raise file.refusal(str(cause)) from None

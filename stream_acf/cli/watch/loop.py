@@ -13,14 +13,14 @@ from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
-from stream_acf.io.sources.text_source import TextSource
 
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines
     from stream_acf.cli.watch.plan import WatchPlan
-    from stream_acf.io.base import LiveSource, Readings
+    from stream_acf.io.base import Readings
     from stream_acf.io.checkpoint import CheckpointFile
     from stream_acf.io.prometheus import Metrics
+    from stream_acf.io.sources.live import LiveSource
 
 _TICK = 0.1
 _FRAME_SECONDS = 0.25
@@ -96,12 +96,11 @@ class Loop:
             raise InputError("the input has no readings")
 
     def _wind_up(self, ended: bool) -> None:
-        source, rest = self._source, []
+        source = self._source
         position = source.position()
-        if isinstance(source, TextSource):
-            rest = source.finish() if ended else source.break_off()
-        if self._plan.kind == "file":
-            # The file may yet grow and complete its last line, so the next run reads these again.
+        rest = source.finish() if ended else source.break_off()
+        if source.replayable:
+            # The input may yet grow and complete its last line, so the next run reads these again.
             self._unsaved |= bool(rest) and self.sensors is None
             self._save(position)
             self._learn(rest)
@@ -119,7 +118,7 @@ class Loop:
             _PeriodicTask(self._save, self._plan.checkpoint_every, at_once=False),
         ]
         while not (self._stopped or self._output_error):
-            if self._source_waits() and time.monotonic() >= self._retry_at:
+            if self._source.wants_checkpoint and time.monotonic() >= self._retry_at:
                 self._save()
             batch = self._source.poll(_TICK)
             self._pass_notes()
@@ -196,14 +195,14 @@ class Loop:
             self._note(message)
 
     def _check_silence(self) -> None:
-        if self.sensors is not None and self._plan.live:
+        if self.sensors is not None and self._source.real_time:
             events = list(self.sensors.fall_silent(self._silence_limit))
             self._unsaved |= bool(events)
             self._report(events)
 
     def _snapshots(self) -> None:
         changed, self._unreported = self._unreported.values(), {}
-        if self._plan.live and not self._plan.every and self._output.wants_snapshots:
+        if self._source.real_time and not self._plan.every and self._output.wants_snapshots:
             self._report(Event("snapshot", sensor, {"final": False}) for sensor in changed)
 
     def _publish(self) -> None:
@@ -223,17 +222,14 @@ class Loop:
                     functions=sensor.estimator.functions,
                 )
 
-    def _source_waits(self) -> bool:
-        return bool(getattr(self._source, "wants_checkpoint", False))
-
     def _save(self, position: dict[str, Any] | None = None) -> None:
-        if self._file is None or not (self._unsaved or self._source_waits()):
+        if self._file is None or not (self._unsaved or self._source.wants_checkpoint):
             return
-        if self._output_error and self._plan.kind == "file" and not self._stopped:
+        if self._output_error and self._source.replayable and not self._stopped:
             return  # Events went unreported, and the next run can read their lines again.
         checkpoint = Checkpoint(
             None if self.sensors is None else self.sensors.group,
-            self._plan.kind,
+            self._plan.kind.name,
             position or self._source.position(),
             self._plan.stored_flags(),
             {sensor.name: sensor.tally() for sensor in self.sensors or ()},

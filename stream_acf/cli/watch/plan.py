@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import re
-import stat
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
@@ -16,18 +13,16 @@ from stream_acf._monitor_kinds import MONITORS
 from stream_acf._util.durations import duration
 from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.sources.followed_file import FileSource
-from stream_acf.io.sources.pipe import PipeSource
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sources.kinds import KINDS, SourceKind, kind_of
 
 if TYPE_CHECKING:
-    from stream_acf.io.base import LiveSource
     from stream_acf.io.checkpoint import Checkpoint
+    from stream_acf.io.sources.live import LiveSource
 
 _SILENT_STEPS = 5
 _SILENT_AT_LEAST = 60.0
 _SILENT_WITHOUT_STEP = 300.0
-_KINDS = {"file": "a file", "pipe": "a pipe", "mqtt": "MQTT"}
 _OUTPUT = {"json", "plot"}  # The shared flags that a checkpoint does not keep.
 # How a watch behaved before these flags existed, for a checkpoint that does not store them.
 _OLD_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
@@ -59,24 +54,9 @@ class WatchPlan:
         return cls(settings=settings, **own)
 
     @cached_property
-    def kind(self) -> str:
-        """The kind of source: "file", "pipe" or "mqtt"."""
-        if scheme := re.match(r"([A-Za-z][\w+]*)://", self.source):
-            if scheme[1].lower() not in ("mqtt", "mqtts"):
-                raise InputError(f"cannot watch {scheme[0]}; give a file, -, mqtt:// or mqtts://")
-            return "mqtt"
-        if self.source == "-":
-            return "pipe"
-        try:
-            mode = os.stat(self.source).st_mode
-        except FileNotFoundError:  # With a checkpoint, it may be in mid-rotation.
-            return "file"
-        return "file" if stat.S_ISREG(mode) or stat.S_ISDIR(mode) else "pipe"
-
-    @property
-    def live(self) -> bool:
-        """Whether readings come in their own time, so that a sensor can fall silent."""
-        return self.follow or self.kind != "file"
+    def kind(self) -> SourceKind:
+        """The kind of source."""
+        return kind_of(self.source)
 
     def silence_limit(self, step: str | None) -> float:
         """Return the seconds without a value after which a sensor is silent."""
@@ -92,16 +72,13 @@ class WatchPlan:
 
     def open(self, start: Checkpoint) -> LiveSource:
         """Open the source where the checkpoint left it."""
-        options, position = self.settings.read, start.position
-        if self.kind == "mqtt":
-            from stream_acf.io.sources.mqtt.subscription import Subscription
-
-            return Subscription(self.source, options, position, durable=bool(self.checkpoint))
-        if self.kind == "pipe":
-            return PipeSource(None if self.source == "-" else Path(self.source), options, position)
-        if self.source.lower().endswith(".parquet"):
-            raise InputError("a Parquet file cannot be followed; use stream-acf report")
-        return FileSource(Path(self.source), options, position, follow=self.follow)
+        return self.kind.load().open(
+            self.source,
+            self.settings.read,
+            start.position,
+            follow=self.follow,
+            durable=bool(self.checkpoint),
+        )
 
     def stored_flags(self) -> dict[str, Any]:
         """Return the flags that a checkpoint keeps, by the names of their arguments."""
@@ -131,9 +108,9 @@ def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) ->
         plan = WatchPlan.of(flags | {n: v for n, v in inherited.items() if n not in given})
     except TypeError as error:
         raise ConflictError(f"its settings are not valid ({error})") from None
-    if start.source not in (None, plan.kind):
-        made = _KINDS[start.source or ""]
-        raise ConflictError(f"it was made from {made}, not {_KINDS[plan.kind]}")
+    if start.source not in (None, plan.kind.name):
+        made = KINDS[start.source or ""].description
+        raise ConflictError(f"it was made from {made}, not {plan.kind.description}")
     if start.group is not None and (count := len(start.group)) > plan.max_keys:
         raise ConflictError(f"it has {count} sensors, more than --max-keys {plan.max_keys}")
     return plan

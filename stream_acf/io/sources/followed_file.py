@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.sources.rotation import LogFile
 from stream_acf.io.sources.text_source import TextSource
 
@@ -19,6 +19,8 @@ class FileSource(TextSource):
     `poll` keeps an unfinished last line in the position, since the file may yet grow.
     """
 
+    replayable = True
+
     def __init__(
         self,
         path: Path,
@@ -30,6 +32,24 @@ class FileSource(TextSource):
         super().__init__(options, position)
         self.follow = follow
         self._file = LogFile(path, position and position["file"], self._note)
+
+    @classmethod
+    def open(
+        cls,
+        location: str,
+        options: ReadOptions,
+        position: dict[str, Any] | None,
+        *,
+        follow: bool,
+        durable: bool,
+    ) -> Self:
+        if location.lower().endswith(".parquet"):
+            raise InputError("a Parquet file cannot be followed; use stream-acf report")
+        return cls(Path(location), options, position, follow=follow)
+
+    @property
+    def real_time(self) -> bool:
+        return self.follow
 
     def poll(self, timeout: float) -> list[Readings] | None:
         data = self._file.read()

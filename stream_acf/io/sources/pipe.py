@@ -6,7 +6,7 @@ import os
 import select
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.sources.rotation import BLOCK
@@ -31,6 +31,18 @@ class PipeSource(TextSource):
             self._descriptor = os.dup(0)
         else:  # A plain open would wait for a writer, deaf to signals.
             self._descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
+
+    @classmethod
+    def open(
+        cls,
+        location: str,
+        options: ReadOptions,
+        position: dict[str, Any] | None,
+        *,
+        follow: bool,
+        durable: bool,
+    ) -> Self:
+        return cls(None if location == "-" else Path(location), options, position)
 
     def poll(self, timeout: float) -> list[Readings] | None:
         if self._ended:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf.io.sources.live import LiveSource
 from stream_acf.io.table.live import LineReader
 
 
-class TextSource:
-    """What the two sources of lines share. Each is a `LiveSource`."""
+class TextSource(LiveSource):
+    """A source whose bytes go through a `LineReader`."""
 
     def __init__(self, options: ReadOptions, position: dict[str, Any] | None) -> None:
         self._reader = (
@@ -26,11 +27,9 @@ class TextSource:
         return self._reader.origin
 
     def finish(self) -> list[Readings]:
-        """Return the readings of the lines that wait for more input, now that it has ended."""
         return self._reader.finish()
 
     def break_off(self) -> list[Readings]:
-        """Like `finish`, for a watch that is stopped early: input that is unclear gives nothing."""
         try:
             return self.finish()
         except InputError:

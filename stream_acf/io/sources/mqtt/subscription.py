@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import secrets
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.sources.live import LiveSource
 from stream_acf.io.sources.mqtt.address import Address, setting
 from stream_acf.io.sources.mqtt.broker import Connection, Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
@@ -16,15 +17,15 @@ _FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
 _MANY_HELD = 20_000
 
 
-class Subscription:
-    """A `LiveSource` of the messages under an mqtt:// or mqtts:// URL.
+class Subscription(LiveSource):
+    """The messages under an mqtt:// or mqtts:// URL.
 
     Pass `durable=True` whenever there is a checkpoint file, even a new one. The broker then keeps
     the session, and a message is acknowledged only by `saved`, so that a crash loses nothing.
     Write a checkpoint soon whenever `wants_checkpoint` is true.
     """
 
-    origin = None
+    remote = True
 
     def __init__(
         self,
@@ -49,6 +50,18 @@ class Subscription:
         self._connection = Connection(
             address, self._client_id, durable=durable or bool(position), resumed=bool(position)
         )
+
+    @classmethod
+    def open(
+        cls,
+        location: str,
+        options: ReadOptions,
+        position: dict[str, Any] | None,
+        *,
+        follow: bool,
+        durable: bool,
+    ) -> Self:
+        return cls(location, options, position, durable=durable)
 
     @property
     def step(self) -> str | None:
