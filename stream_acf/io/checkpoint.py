@@ -133,7 +133,8 @@ def _locked(path: Path) -> int:
         except OSError:
             os.close(descriptor)
             raise
-        if os.fstat(descriptor).st_nlink:  # If not, its last holder has just removed it.
+        # A file without links has just been removed by its last holder. On Windows none is removed.
+        if sys.platform == "win32" or os.fstat(descriptor).st_nlink:
             return descriptor
         os.close(descriptor)
 

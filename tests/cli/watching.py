@@ -104,7 +104,8 @@ class Watch:
         return self
 
     def __exit__(self, *error):
-        self.end(signal.SIGKILL)
+        self.process.kill()
+        self._wait()
         for stream in (self.process.stdin, self.process.stdout, self.process.stderr):
             with contextlib.suppress(BrokenPipeError):
                 stream.close()
@@ -134,6 +135,9 @@ class Watch:
 
     def end(self, number=signal.SIGTERM):
         self.process.send_signal(number)
+        return self._wait()
+
+    def _wait(self):
         status = self.process.wait(PATIENCE)
         for thread in self._threads:
             thread.join()

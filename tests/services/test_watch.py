@@ -9,9 +9,10 @@ import pytest
 
 from stream_acf import Correlogram
 from tests.io.test_prometheus import series
+from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, free_port, wait_for
 
-pytestmark = pytest.mark.services
+pytestmark = [pytest.mark.services, posix_only]
 
 SAMPLES = np.random.default_rng(0).normal(size=900).cumsum()
 

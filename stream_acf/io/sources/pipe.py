@@ -12,6 +12,18 @@ from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.sources.rotation import BLOCK
 from stream_acf.io.sources.text_source import TextSource
 
+if sys.platform == "win32":
+    _OPEN_FLAGS = os.O_RDONLY | os.O_BINARY  # Text mode would change the bytes of UTF-16.
+
+    def _readable(descriptor: int, timeout: float) -> bool:
+        return True  # Here `select` takes only sockets, so the read itself waits, without a limit.
+
+else:
+    _OPEN_FLAGS = os.O_RDONLY | os.O_NONBLOCK  # Otherwise `open` would wait for a writer.
+
+    def _readable(descriptor: int, timeout: float) -> bool:
+        return bool(select.select([descriptor], [], [], timeout)[0])
+
 
 class PipeSource(TextSource):
     """Standard input if `path` is None; else a named pipe or a device.
@@ -29,8 +41,8 @@ class PipeSource(TextSource):
         self._ended = False
         if path is None:
             self._descriptor = os.dup(0)
-        else:  # A plain open would wait for a writer, deaf to signals.
-            self._descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
+        else:
+            self._descriptor = os.open(path, _OPEN_FLAGS)
 
     @classmethod
     def open(
@@ -47,8 +59,7 @@ class PipeSource(TextSource):
     def poll(self, timeout: float) -> list[Readings] | None:
         if self._ended:
             return None
-        # Windows cannot wait on a pipe for a limited time.
-        if sys.platform != "win32" and not select.select([self._descriptor], [], [], timeout)[0]:
+        if not _readable(self._descriptor, timeout):
             return []
         data = os.read(self._descriptor, BLOCK)
         self._ended = not data

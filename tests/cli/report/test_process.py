@@ -5,15 +5,15 @@ import json
 import os
 import re
 import signal
-import sys
 import time
 
 import numpy as np
 import pytest
 
 import stream_acf
+from tests.platforms import posix_only
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX terminals and signals")
+pytestmark = posix_only
 
 NUMBERS = "".join(f"{x:.4f}\n" for x in np.sin(np.arange(5000) / 3)).encode()
 COLOUR = re.compile(rb"\x1b\[(\d+;)*3\d")

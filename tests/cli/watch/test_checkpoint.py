@@ -1,4 +1,3 @@
-import resource
 import signal
 import sys
 from pathlib import Path
@@ -20,6 +19,7 @@ from tests.cli.watching import (
     table,
     wait_until,
 )
+from tests.platforms import posix_only
 
 NOISE = np.random.default_rng(2).normal(size=600)
 FLAGS = ["--window", "6h", "--diff", "1", "--clean", "--monitor", "whiteness", "--every", "500"]
@@ -43,6 +43,7 @@ def saved_readings(state):
     return sum(c.readings for c in FeedGroup.load(state).counts.values()) if state.exists() else 0
 
 
+@posix_only
 def test_restarts_after_kill_9_equal_an_unbroken_run(capsys, log, state):
     text = table(40_000)
     log.write_text(text)
@@ -72,6 +73,7 @@ def test_a_file_may_grow_from_any_byte_after_a_clean_end(capsys, log, state):
     assert_same_events(finals(events).values(), finals(unbroken).values())
 
 
+@posix_only
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_writes_the_checkpoint(state, number):
     flags = ["--checkpoint", state, "--checkpoint-every", "1h", "--every", 300]
@@ -83,6 +85,7 @@ def test_a_signal_writes_the_checkpoint(state, number):
     assert_describes(FeedGroup.load(state)["x"].get().to_dict(), NOISE)
 
 
+@posix_only
 def test_a_silent_sensor_stays_silent_over_a_restart(capsys, log, state):
     log.write_text(numbers(NOISE))
     with Watch(log, "--follow", "--checkpoint", state, "--silent-after", "0.1s") as watch:
@@ -250,6 +253,7 @@ def test_a_saved_group_without_a_step_refuses_timed_input(capsys, log, state):
     assert "--time none" in notes
 
 
+@posix_only
 def test_a_second_watch_on_one_checkpoint_is_refused(capsys, log, state):
     log.write_text(numbers(NOISE))
     with Watch(log, "--follow", "--every", 600, "--checkpoint", state) as first:
@@ -261,6 +265,8 @@ def test_a_second_watch_on_one_checkpoint_is_refused(capsys, log, state):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_a_full_disk_keeps_the_last_checkpoint_and_the_watch_goes_on(state):
+    import resource
+
     with Watch("--checkpoint", state, "--checkpoint-every", "10ms", "--every", 100) as watch:
         watch.send(numbers(NOISE[:100]))
         wait_until(lambda: saved_readings(state) == 100)

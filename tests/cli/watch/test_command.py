@@ -19,6 +19,7 @@ from tests.cli.watching import (
     run,
     table,
 )
+from tests.platforms import posix_only
 
 NOISE = np.random.default_rng(1).normal(size=9000)
 
@@ -115,6 +116,7 @@ def test_bad_usage_is_one_line(capsys, tmp_path, monkeypatch, arguments, words):
     assert "secret" not in notes
 
 
+@posix_only
 def test_stdin_is_reported_at_once_and_silence_comes_and_goes():
     with Watch("--every", 100, "--silent-after", "0.2s") as watch:
         watch.send(numbers(NOISE[:100]))
@@ -128,6 +130,7 @@ def test_stdin_is_reported_at_once_and_silence_comes_and_goes():
         assert watch.events[-1]["n"] == 101, "the unfinished line is no reading"
 
 
+@posix_only
 def test_a_followed_file_is_read_through_its_rotations(log):
     log.write_text("x\n" + numbers(NOISE[:100]))
     with Watch(log, "--follow", "--every", 100) as watch:
@@ -157,6 +160,7 @@ def test_piped_output_is_plain_lines_with_names_as_text():
     assert "\x1b" not in result.stdout + result.stderr
 
 
+@posix_only
 def test_a_closed_pipe_ends_quietly(log):
     log.write_text(numbers(NOISE))
     command = [*COMMAND, log, "--follow", "--every", "1", "--json"]

@@ -1,6 +1,5 @@
 import contextlib
 import os
-import pty
 import re
 import signal
 import subprocess
@@ -15,6 +14,7 @@ from stream_acf.cli.watch.live import LiveView
 from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
 from tests.cli.watching import COMMAND, PATIENCE, wait_until
+from tests.platforms import posix_only
 
 NOISE = np.random.default_rng(3).normal(size=200)
 
@@ -44,8 +44,9 @@ def test_the_view_fits_the_screen(capsys, monkeypatch, count, width, height):
     assert any(re.match(rf"{names[-1]} +silent", line) for line in lines)
 
 
+@posix_only
 def test_a_terminal_gets_a_live_view_with_names_as_text():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     screen = bytearray()
 
     def gather():

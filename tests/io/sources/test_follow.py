@@ -7,6 +7,7 @@ import pytest
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.sources.followed_file import FileSource
 from stream_acf.io.sources.pipe import PipeSource
+from tests.platforms import posix_only
 
 
 def lines(start, stop):
@@ -65,6 +66,7 @@ def test_a_half_written_line_waits(log, read_on):
     assert read_on()[0] == [500.5]
 
 
+@posix_only
 def test_a_renamed_file_is_read_until_the_new_one_has_data(log, read_on):
     old = log.rename(log.with_name("yesterday"))
     append(old, lines(500, 510))
@@ -78,6 +80,7 @@ def test_a_renamed_file_is_read_until_the_new_one_has_data(log, read_on):
     assert "lost" not in notes
 
 
+@posix_only
 def test_a_new_file_with_the_same_lines_is_new(log, read_on):
     shutil.copy(log.rename(rotated(log, 1)), log)
     assert read_on()[0] == values(0, 500)
@@ -103,6 +106,7 @@ def test_the_hole_that_a_writer_leaves_after_truncation_is_skipped(log, read_on)
     assert read_on()[0] == values(500, 510)
 
 
+@posix_only
 def test_several_rotations_are_read_in_order(log, read_on):
     append(log, lines(500, 510))
     rotated(log, "3.gz").write_bytes(gzip.compress(log.read_bytes()))
@@ -117,6 +121,7 @@ def test_several_rotations_are_read_in_order(log, read_on):
     assert read_on()[0] == values(500, 540)
 
 
+@posix_only
 def test_rotations_of_another_sensor_are_not_read(tmp_path):
     (log := tmp_path / "node1.csv").write_text(lines(0, 500))
     source = FileSource(log, ReadOptions())
@@ -128,6 +133,7 @@ def test_rotations_of_another_sensor_are_not_read(tmp_path):
     source.close()
 
 
+@posix_only
 def test_a_file_that_was_packed_and_removed_is_finished(log, read_on):
     append(log, lines(500, 510))
     rotated(log, "1.gz").write_bytes(gzip.compress(log.read_bytes()))
@@ -136,6 +142,7 @@ def test_a_file_that_was_packed_and_removed_is_finished(log, read_on):
     assert read_on()[0] == values(500, 520)
 
 
+@posix_only
 def test_a_file_replaced_by_a_longer_version_is_not_read_twice(log, read_on):
     rotated(log, "new").write_text("x\n" + lines(0, 510))
     rotated(log, "new").replace(log)
@@ -159,6 +166,7 @@ def test_a_broken_gzip_file_is_an_input_error(log):
     source.close()
 
 
+@posix_only
 def test_a_named_pipe_gives_its_last_line_only_at_its_end(tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
     source = PipeSource(path, ReadOptions())
