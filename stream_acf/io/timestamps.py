@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, TEXT, ZONED
 from stream_acf._util.durations import DAY
-from stream_acf.io.text.cells import (
-    CLOCK,
-    DATE,
-    MINUTES,
-    TEXT,
-    ZONED,
-    Cells,
-    is_number,
-)
+from stream_acf.io.text.cells import Cells, is_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -1,1 +1,4 @@
-"""Delimited text to numbers and times."""
+"""Delimited text to arrays of cells.
+
+`tokenizer` splits the lines; `numerals` and `dates` read a cell. `numerals.pxd` defines `CellKind`.
+"""

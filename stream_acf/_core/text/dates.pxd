@@ -1,4 +1,4 @@
-from stream_acf._core.text.numerals cimport Kind
+from stream_acf._core.text.numerals cimport CellKind
 
 
 cdef enum Order:
@@ -8,4 +8,4 @@ cdef enum Order:
     YMD
 
 
-cdef Kind read_time(const char *at, const char *end, Order order, double *seconds) noexcept
+cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds) noexcept

@@ -92,7 +92,7 @@ cdef inline double read_fraction(Cursor *text) noexcept:
     return digits / unit if unit > 1 else NAN
 
 
-cdef Kind read_clock(Cursor *text, bint dated, double *seconds) noexcept:
+cdef CellKind read_clock(Cursor *text, bint dated, double *seconds) noexcept:
     cdef int hour, minute = 0, second = 0
     cdef double fraction = 0
     cdef bint has_minutes, afternoon
@@ -149,11 +149,11 @@ cdef double read_offset(Cursor *text) noexcept:
     return sign * (3600 * hours + 60 * minutes)
 
 
-cdef Kind read_time(const char *at, const char *end, Order order, double *seconds) noexcept:
+cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds) noexcept:
     """Read the whole of a cell as a date, a time of day or both, or return TEXT."""
     cdef Cursor text = Cursor(at, end)
     cdef double days = read_date(&text, order), clock = 0, offset = 0
-    cdef Kind kind = DATE
+    cdef CellKind kind = DATE
     if isnan(days):
         text.at, days = at, 0
         kind = read_clock(&text, False, &clock)

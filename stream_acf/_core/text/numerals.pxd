@@ -1,4 +1,8 @@
-cdef enum Kind:
+# What a cell holds: one of the constants below. Their enum has no name, so that Python gets plain
+# ints, which NumPy compares with an array of bytes without widening it. Code relies on their order.
+ctypedef unsigned char CellKind
+
+cpdef enum:
     EMPTY
     WHOLE  # a number without a decimal mark
     POINT  # a number that shows the decimal mark to be a point: 1.5 or 1,234,567
@@ -16,4 +20,4 @@ cdef inline bint is_digit(char c) noexcept nogil:
     return c'0' <= c <= c'9'
 
 
-cdef Kind read_number(const char *at, const char *end, double *value) except? TEXT
+cdef CellKind read_number(const char *at, const char *end, double *value) except? TEXT

@@ -61,7 +61,7 @@ cdef inline bint at_group(const char *at, const char *end, char separator) noexc
     )
 
 
-cdef Kind read_number(const char *at, const char *end, double *value) except? TEXT:
+cdef CellKind read_number(const char *at, const char *end, double *value) except? TEXT:
     """Read the whole of a non-empty cell as a number, or return TEXT."""
     cdef bint negative = at[0] == c'-'
     cdef const char *first = at + (negative or at[0] == c'+')
@@ -69,7 +69,7 @@ cdef Kind read_number(const char *at, const char *end, double *value) except? TE
     cdef uint64_t digits = 0, power = 0
     cdef int count, exponent = 0
     cdef char mark = 0, group = 0
-    cdef Kind kind = WHOLE
+    cdef CellKind kind = WHOLE
     cdef bint downwards
     if end - at > LONGEST:
         return TEXT

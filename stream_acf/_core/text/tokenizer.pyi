@@ -1,5 +1,11 @@
+from typing import Final
+
 import numpy as np
 from numpy.typing import NDArray
+
+SKIP: Final[int]
+VALUE: Final[int]
+LABEL: Final[int]
 
 def read_cell(cell: bytes, order: int = 0) -> tuple[int, float]: ...
 def scan(

@@ -6,17 +6,18 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
 from stream_acf._core.text.dates cimport Order, read_time
-from stream_acf._core.text.numerals cimport EMPTY, TEXT, Kind, read_number
+from stream_acf._core.text.numerals cimport EMPTY, TEXT, CellKind, read_number
 
 import numpy as np
 
 cdef enum:
     MOST_LINES = 20  # of a quoted cell. Beyond them the quote is taken for a stray one.
 
-cdef enum Role:
+# The role of a column.
+cpdef enum:
     SKIP
-    VALUE
-    LABEL
+    VALUE  # read as a number or a time, if it is one
+    LABEL  # kept as text
 
 cdef enum Outcome:
     PLAIN
@@ -79,8 +80,9 @@ cdef inline Outcome find_cell(const char *at, const char *end, char separator, C
     return outcome
 
 
-cdef inline Kind read_value(const char *at, const char *end, Order order, double *out) except? TEXT:
-    cdef Kind kind = read_number(at, end, out)
+cdef inline CellKind read_value(const char *at, const char *end, Order order,
+                                double *out) except? TEXT:
+    cdef CellKind kind = read_number(at, end, out)
     return read_time(at, end, order, out) if kind == TEXT else kind
 
 
@@ -88,13 +90,13 @@ def read_cell(bytes cell not None, int order=0):
     """Return the kind and the value of one cell."""
     cdef const char *at = cell
     cdef double value = NAN
-    cdef Kind kind = read_value(at, at + len(cell), <Order>order, &value) if cell else EMPTY
+    cdef CellKind kind = read_value(at, at + len(cell), <Order>order, &value) if cell else EMPTY
     return kind, NAN if kind == TEXT else value
 
 
 def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not None,
          int order, Py_ssize_t most_rows, bint final):
-    """Read up to `most_rows` rows from `start` on; `stream_acf.io.cells.Cells` names the results.
+    """Read up to `most_rows` rows from `start`; `stream_acf.io.text.cells.Cells` names the results.
 
     A space as the separator stands for any run of blanks. Unless `final`, the scan stops before a
     row whose quoted cell may go on in text that is still to come.
@@ -115,7 +117,7 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     cdef dict words = {}
     cdef Cell cell
     cdef Outcome outcome
-    cdef Kind kind
+    cdef CellKind kind
 
     while at < end and row < most_rows:
         facts[0, row], facts[1, row] = at - base, line

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.text.numerals import EMPTY, TEXT, WHOLE
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.names import find_column, names_counter, names_key, names_time
 from stream_acf.io.sniff.times import runs_one_way
-from stream_acf.io.text.cells import EMPTY, TEXT, WHOLE, Cells, is_number
+from stream_acf.io.text.cells import Cells, is_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

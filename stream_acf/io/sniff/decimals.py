@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.text.numerals import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT
 from stream_acf.io.base import InputError, UnsettledError
 from stream_acf.io.notes import Notes, quote
-from stream_acf.io.text.cells import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
+from stream_acf.io.text.cells import Cells
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

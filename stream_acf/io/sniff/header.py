@@ -10,24 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, TEXT
+from stream_acf._core.text.tokenizer import SKIP, VALUE
 from stream_acf.io.base import InputError, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import names_counter, names_time
 from stream_acf.io.sniff.separators import BLANKS
-from stream_acf.io.text.cells import (
-    CLOCK,
-    DATE,
-    EMPTY,
-    MOST_COLUMNS,
-    SKIP,
-    TEXT,
-    VALUE,
-    Cells,
-    Scanner,
-    is_number,
-    read_word,
-    split,
-)
+from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, is_number, read_word, split
 from stream_acf.io.text.comments import is_comment
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 
+from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.text.cells import EMPTY, TEXT, read_word, split
+from stream_acf.io.text.cells import read_word, split
 
 NONE, BLANKS = "\n", " "
 NAMES = {"\t": "tab", BLANKS: "space", NONE: "none"}

@@ -6,21 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZONED
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import find_column, names_time, unit_in
-from stream_acf.io.text.cells import (
-    CLOCK,
-    DATE,
-    EMPTY,
-    MINUTES,
-    TEXT,
-    ZONED,
-    Cells,
-    is_number,
-    is_time,
-)
+from stream_acf.io.text.cells import Cells, is_number, is_time
 from stream_acf.io.timestamps import (
     COMPACT_FORMS,
     HALF,

@@ -6,11 +6,12 @@ import re
 
 import numpy as np
 
+from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.header import Header
 from stream_acf.io.sniff.separators import BLANKS
-from stream_acf.io.text.cells import EMPTY, Cells, is_number
+from stream_acf.io.text.cells import Cells, is_number
 
 _SPLIT_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+)?\s*")
 

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats import json_lines
 from stream_acf.io.sniff.decimals import Decimals
-from stream_acf.io.text.cells import DATE_ORDERS, LABEL, MOST_COLUMNS, SKIP, VALUE, Scanner
+from stream_acf.io.text.cells import DATE_ORDERS, MOST_COLUMNS, Scanner
 from stream_acf.io.timestamps import HALF, UNITS, Parts
 
 

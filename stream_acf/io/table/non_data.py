@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.table.layout import Layout
-from stream_acf.io.text.cells import EMPTY, TEXT, Cells, is_number, split
+from stream_acf.io.text.cells import Cells, is_number, split
 from stream_acf.io.text.comments import is_comment, is_summary
 from stream_acf.io.text.words import is_missing
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stream_acf._core.text.numerals import DATE, EMPTY, TEXT
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.wrapped import unwrap
 from stream_acf.io.notes import Notes, quote
@@ -15,7 +16,7 @@ from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.non_data import data_rows, misshapen
 from stream_acf.io.table.timeline import Timeline
-from stream_acf.io.text.cells import DATE, EMPTY, TEXT, Cells, is_number, read_word
+from stream_acf.io.text.cells import Cells, is_number, read_word
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from stream_acf._core.text.tokenizer import read_cell, scan
+from stream_acf._core.text.numerals import (
+    DATE,
+    EMPTY,
+    TEXT,
+)
+from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, scan
 from stream_acf.io.text.decoding import text_of
 from stream_acf.io.text.words import in_digits, is_missing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-# The kinds of cell and the roles of columns, as in _core/numerals.pxd and _core/scanner.pyx.
-EMPTY, WHOLE, POINT, COMMA, MAYBE_POINT, MAYBE_COMMA, DATE, ZONED, CLOCK, MINUTES, TEXT = range(11)
-SKIP, VALUE, LABEL = range(3)
+# A date order is passed to the tokenizer as its index here, which is its `Order` in dates.pxd.
 DATE_ORDERS = (None, "dmy", "mdy", "ymd")
 
 MOST_COLUMNS = 10_000

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import pytest
 
+from stream_acf._core.text import numerals
 from stream_acf.io.text import cells
 from stream_acf.io.text.cells import read_word, split
 
@@ -34,16 +35,16 @@ def test_numbers_are_those_of_float():
 @pytest.mark.parametrize(
     ("text", "kind", "value"),
     [
-        ("12,5", cells.COMMA, 12.5),
-        ("0,125", cells.COMMA, 0.125),
-        ("1,234", cells.MAYBE_COMMA, 1.234),
-        ("-1.234", cells.MAYBE_POINT, -1.234),
-        ("1,234.5", cells.POINT, 1234.5),
-        ("1.234.567,89", cells.COMMA, 1234567.89),
-        ("1\u202f234,5", cells.COMMA, 1234.5),
-        ("1'234", cells.WHOLE, 1234),
-        ("−1,5E+02", cells.COMMA, -150),
-        ("１２", cells.WHOLE, 12),
+        ("12,5", numerals.COMMA, 12.5),
+        ("0,125", numerals.COMMA, 0.125),
+        ("1,234", numerals.MAYBE_COMMA, 1.234),
+        ("-1.234", numerals.MAYBE_POINT, -1.234),
+        ("1,234.5", numerals.POINT, 1234.5),
+        ("1.234.567,89", numerals.COMMA, 1234567.89),
+        ("1\u202f234,5", numerals.COMMA, 1234.5),
+        ("1'234", numerals.WHOLE, 1234),
+        ("−1,5E+02", numerals.COMMA, -150),
+        ("１２", numerals.WHOLE, 12),
     ],
 )
 def test_marks_and_groups(text, kind, value):
@@ -55,7 +56,7 @@ def test_marks_and_groups(text, kind, value):
     ["1e", "1,2,3", "1..2", "12 34", "1_000", "0x10", "10²", "<5", "2023-02-29", "12:60", "1,"],
 )
 def test_near_misses_are_text(text):
-    assert read_word(text, ())[0] == cells.TEXT
+    assert read_word(text, ())[0] == numerals.TEXT
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+from stream_acf._core.text import numerals
 from stream_acf._util.durations import duration
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.names import names_time, unit_in
@@ -60,7 +61,7 @@ class Payloads:
             raise Unreadable(_NOT_UNDERSTOOD) from None
 
     def _bare(self, word: str) -> Record:
-        if self._cell(word)[0] >= cells.DATE:
+        if self._cell(word)[0] >= numerals.DATE:
             raise Unreadable(_NOT_UNDERSTOOD)
         self._expect_fields({})
         return Record({} if self._options.columns else {"": self._number(word)})
@@ -91,7 +92,7 @@ class Payloads:
         named.sort(key=lambda name: name.lower() not in _SURE_STAMPS)
         for name in [self._time] if self._time else named:
             kind, seconds = self._seconds(name, fields[name])
-            likely = self._time or kind >= cells.DATE or _EPOCH[0] <= seconds < _EPOCH[1]
+            likely = self._time or kind >= numerals.DATE or _EPOCH[0] <= seconds < _EPOCH[1]
             if likely and math.isfinite(seconds):
                 return name, seconds
             sure = self._time or (name.lower() in _SURE_STAMPS and math.isnan(seconds))
@@ -102,12 +103,12 @@ class Payloads:
 
     def _seconds(self, name: str, leaf: object) -> tuple[int, float]:
         kind, value = self._cell(leaf, self._options.date_order)
-        if kind in (cells.DATE, cells.ZONED):
+        if kind in (numerals.DATE, numerals.ZONED):
             sure = self._options.date_order or self._options.time == "none"
             if not sure and self._is_ambiguous(leaf):
                 raise Unreadable("has a date that may be day or month first (see --date-order)")
             return kind, value
-        if kind > cells.ZONED:
+        if kind > numerals.ZONED:
             return kind, math.nan
         size = abs(value)
         by_size = "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
@@ -119,18 +120,18 @@ class Payloads:
     def _number(self, leaf: object) -> float:
         kind, value = self._cell(leaf)
         mark = self._options.decimal
-        if kind == cells.MAYBE_COMMA and not mark:
+        if kind == numerals.MAYBE_COMMA and not mark:
             raise Unreadable("has a comma that may mark decimals or thousands (see --decimal)")
-        if (kind, mark) in ((cells.MAYBE_COMMA, "."), (cells.MAYBE_POINT, ",")):
+        if (kind, mark) in ((numerals.MAYBE_COMMA, "."), (numerals.MAYBE_POINT, ",")):
             value = float(round(1000 * value))
-        return math.nan if kind >= cells.DATE or value in self._sentinels else value
+        return math.nan if kind >= numerals.DATE or value in self._sentinels else value
 
     def _cell(self, leaf: object, order: str | None = None) -> tuple[int, float]:
         if isinstance(leaf, float):
-            return cells.POINT, leaf
+            return numerals.POINT, leaf
         if isinstance(leaf, str) and len(leaf) <= _LONGEST_WORD:
             return cells.read_word(leaf.strip(), self._options.na_values, order)
-        return cells.TEXT, math.nan
+        return numerals.TEXT, math.nan
 
 
 def _leaves(node: dict[str, Any] | list[Any], prefix: str) -> Iterator[tuple[str, Any]]:
