@@ -20,7 +20,8 @@ from stream_acf.cli.messages import note
 from stream_acf.cli.options import shared_flags
 from stream_acf.cli.watch.events import JsonLines, PlainLines
 from stream_acf.cli.watch.loop import Loop
-from stream_acf.cli.watch.plan import ConflictError, WatchPlan, resumed
+from stream_acf.cli.watch.plan import WatchPlan
+from stream_acf.cli.watch.resume import ConflictError, resumed
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
 
