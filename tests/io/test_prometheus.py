@@ -54,6 +54,7 @@ def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
         "ljung_box_pvalue": snapshot.ljung_box().pvalue,
         "evidence": evidence,
         "silent": 1,
+        "doubts": 0,
         "last_reading_timestamp_seconds": 1.7e9,
         "alarms_total": 2,
         "gaps_total": 1,
@@ -86,7 +87,7 @@ def test_any_name_is_a_label_value(metrics):
 
 def test_a_sensor_has_a_bounded_number_of_series(metrics):
     metrics.publish("a", noise(nlags=200))
-    assert len(series(metrics.port)) == 14 + 3 * MOST_LAGS
+    assert len(series(metrics.port)) == 15 + 3 * MOST_LAGS
 
 
 def test_a_scrape_sees_each_sensor_at_one_moment(metrics):
