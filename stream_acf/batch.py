@@ -37,9 +37,9 @@ def rolling(
     xs
         The samples, as `Correlogram.update_many` takes them.
     nlags
-        The largest lag; the result has ``nlags + 1`` columns.
+        The largest lag, from 1 to 100,000.
     window_size
-        The slots in each window.
+        The slots in each window: more than `nlags`, at most 10**8.
     step
         The slots from the start of one window to the start of the next.
     of
@@ -48,6 +48,12 @@ def rolling(
         "pairwise" or "impute", as in `Correlogram`.
     method
         "yule-walker" or "burg", as in `Snapshot.pacf`. The ACF is the same under both.
+
+    Returns
+    -------
+    numpy.ndarray
+        One row for each window and one column for each lag from 0. Row i covers
+        ``xs[i * step : i * step + window_size]``. What is undefined is NaN.
 
     Examples
     --------

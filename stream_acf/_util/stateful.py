@@ -57,12 +57,28 @@ class Stateful:
         raise NotImplementedError
 
     def to_bytes(self) -> bytes:
-        """Return the whole state as bytes that every later release can open."""
+        """Save the parameters and the data.
+
+        Returns
+        -------
+        bytes
+            Versioned and checksummed. `from_bytes` opens them in this and every later release.
+        """
         return _dump(self._KIND, self._export())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """Rebuild an object from `to_bytes`.
+        """Rebuild a saved object.
+
+        Parameters
+        ----------
+        data
+            What `to_bytes` of the same class returned.
+
+        Returns
+        -------
+        Self
+            An object that goes on where the saved one stopped.
 
         Raises
         ------

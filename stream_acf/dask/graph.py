@@ -31,7 +31,7 @@ def correlogram(
     step: DurationLike | None = None,
     **options: Any,
 ) -> Delayed:
-    """Return a lazy `Correlogram` of a Dask collection, or with `key` a dict of them.
+    """Summarise a Dask collection in parallel, to within 1e-10 of one pass.
 
     Parameters
     ----------
@@ -40,15 +40,27 @@ def correlogram(
     column
         The column of values. It may be left out if there is only one besides `time` and `key`.
     time
-        The column, or the name of the index, that holds the times. Partitions and rows may then
-        be in any order, but no two partitions may overlap in time within a key. Without it,
-        the order of the partitions and of their rows is taken as the order in time.
+        The column, or the name of the index, that holds the times. Partitions and rows may then be
+        in any order, empty slots are gaps, and duplicates are averaged. Every time is believed, so
+        filter out wild ones. Without it, the order of the partitions and of their rows is taken as
+        the order in time, which shuffles and ``read_parquet(filesystem="arrow")`` do not keep.
     key
         The column that names the sensors.
     step
         With `time`, the length of a slot, as in `TimeGrid`.
-    options
+    **options
         `nlags`, `window_size`, `half_life` and `missing`, as in `Feed`.
+
+    Returns
+    -------
+    dask.delayed.Delayed
+        It computes to a `Correlogram`, or with `key` to a dict of them.
+
+    Raises
+    ------
+    ValueError
+        On computing, if two partitions overlap in time within a key, or a row lacks its time or its
+        key.
 
     Examples
     --------
@@ -73,11 +85,29 @@ def backfill(
     key: Hashable = None,
     max_keys: int = 100_000,
 ) -> Delayed:
-    """Return a lazy `FeedGroup` that has seen the history, and takes live readings from there on.
+    """Summarise a history in parallel, into feeds that take live readings from there on.
 
-    Each sensor is named by its key as text or, without `key`, by the column. The other arguments
-    are as in `correlogram`. The template must not difference, clean or fill: those stages need
-    one pass in order. Its monitor starts with the live readings.
+    Parameters
+    ----------
+    data, column, time, key
+        As in `correlogram`.
+    template
+        The feed whose parameters every sensor gets. It must not difference, clean or fill, since
+        those stages need one pass in order, and it must average duplicates. Its monitor starts with
+        the live readings.
+    max_keys
+        As in `FeedGroup`.
+
+    Returns
+    -------
+    dask.delayed.Delayed
+        It computes to a `FeedGroup`, in which each sensor is named by its key as text or, without
+        `key`, by the column. Live readings that the history covers are late.
+
+    Raises
+    ------
+    TypeError
+        If `data` is an array, which has no name: use `correlogram` and `Feed.backfill`.
 
     Examples
     --------

@@ -30,13 +30,14 @@ class FeedGroup(Stateful):
 
     If the feeds have no step, each row is one slot of them all, so a sensor that a row leaves out
     has a gap there. ``group[name]`` is a sensor's feed; ``in``, ``len`` and iteration go by name.
+    Use a group from one thread at a time.
 
     Parameters
     ----------
     template
         The feed whose parameters every sensor gets.
     max_keys
-        The most sensors. A row that would add one more is refused with a ValueError.
+        The most sensors. A row that would add one more is refused whole, with a ValueError.
 
     Examples
     --------
@@ -80,7 +81,15 @@ class FeedGroup(Stateful):
         return {name: self[name].counts for name in self}
 
     def learn_one(self, readings: Mapping[str, object], t: object = None) -> None:
-        """Take one row of readings by sensor name: all of it or, on an error, none."""
+        """Take one row: all of it or, on an error, none.
+
+        Parameters
+        ----------
+        readings
+            A sample or gap for each sensor's name, which must be text.
+        t
+            The time of the row: required if the feeds have a step, and refused if not.
+        """
         self._template._expect_times(t)
         values = _converted(readings, as_sample)
         seconds, aware = (None, None) if t is None else as_time(t)
@@ -89,7 +98,15 @@ class FeedGroup(Stateful):
     def learn_many(
         self, columns: Mapping[str, Iterable[object]], ts: Iterable[object] | None = None
     ) -> None:
-        """Take many rows, as a dict or data frame of equally long columns."""
+        """Take many rows: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        columns
+            A dict or data frame of equally long columns, one for each sensor.
+        ts
+            The time of each row: required if the feeds have a step, and refused if not.
+        """
         self._template._expect_times(ts)
         values = _converted(columns, as_samples)
         seconds, aware = (None, None) if ts is None else as_times(ts)
@@ -100,32 +117,82 @@ class FeedGroup(Stateful):
         self._learn(values, rows, aware, lambda feed, column: feed.learn_many(column, seconds))
 
     def feed(self, name: str) -> Feed:
-        """Return a sensor's feed, adding it if it is new. Use it for readings that are not rows."""
+        """Return a sensor's feed, adding it if it is new. Use it for readings that are not rows.
+
+        Parameters
+        ----------
+        name
+            The sensor's name.
+
+        Returns
+        -------
+        Feed
+            The group's own feed, not a copy.
+
+        Raises
+        ------
+        ValueError
+            If a new sensor would exceed `max_keys`.
+        """
         if name not in self._feeds:
             self._expect_room([name])
             self._feeds[name] = self._template.clone()
         return self[name]
 
     def flush(self) -> None:
-        """Flush every feed."""
+        """Pass on what each feed holds back, as `Feed.flush` does."""
         for name in self:
             self[name].flush()
 
     def get(self) -> dict[str, Snapshot]:
-        """Return each sensor's snapshot, in the order in which the sensors appeared."""
+        """Return the results of every sensor.
+
+        Returns
+        -------
+        dict of str to Snapshot
+            In the order in which the sensors appeared.
+        """
         return {name: self[name].get() for name in self}
 
     def pop_alarms(self) -> dict[str, list[Alarm]]:
-        """Return the alarms since the last call, for the sensors that have any."""
+        """Return the alarms since the last call, and forget them.
+
+        Returns
+        -------
+        dict of str to list of Alarm
+            Only the sensors that have any, each with at most its latest 10,000.
+        """
         return {name: alarms for name in self if (alarms := self[name].pop_alarms())}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the group to a file. A crash or a full disk leaves the file as it was."""
+        """Write the group to a file. A crash or a full disk leaves the file as it was.
+
+        Parameters
+        ----------
+        path
+            The file to create or replace.
+        """
         write_atomically(path, self.to_bytes())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read what `save` wrote; a damaged file raises StateError."""
+        """Read a saved group.
+
+        Parameters
+        ----------
+        path
+            A file that `save` wrote, or a checkpoint of ``stream-acf watch``.
+
+        Returns
+        -------
+        FeedGroup
+            A group that goes on where the saved one stopped.
+
+        Raises
+        ------
+        StateError
+            If the file is damaged, of another kind or from a newer release.
+        """
         return cls.from_bytes(Path(path).read_bytes())
 
     def __getitem__(self, name: str) -> Feed:
@@ -162,7 +229,7 @@ class FeedGroup(Stateful):
         values: dict[str, _Value],
         rows: int,
         aware: bool | None,
-        teach: Callable[[Feed, _Value], None],
+        learn: Callable[[Feed, _Value], None],
     ) -> None:
         aware = agreed(self._aware, aware)
         self._expect_room(values)
@@ -171,10 +238,10 @@ class FeedGroup(Stateful):
             if not timed and rows and (absent := self._rows_seen.keys() - values.keys()):
                 raise ValueError(f"sensor {min(absent)!r} has no reading, and missing='raise'")
             for name, value in values.items():  # Only a trial shows whether a feed will refuse.
-                teach(copy.copy(self._feeds.get(name, self._template)), value)
+                learn(copy.copy(self._feeds.get(name, self._template)), value)
         self._aware = aware
         for name, value in values.items():
-            teach(self.feed(name), value)
+            learn(self.feed(name), value)
         if not timed:
             self._rows += rows
             self._rows_seen.update(dict.fromkeys(values, self._rows))

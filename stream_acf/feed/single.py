@@ -27,8 +27,11 @@ __all__ = ["Feed"]
 
 
 class Feed(Stateful):
-    """Runs one sensor through a time grid, differences and a cleaner, each of them optional, into
-    a correlogram and a monitor.
+    """Takes one sensor from readings to snapshots and alarms.
+
+    Readings pass through a time grid, differences and a cleaner, each of them optional, into a
+    correlogram and a monitor. Bad input leaves the feed as it was. Use a feed from one thread at a
+    time.
 
     Parameters
     ----------
@@ -36,12 +39,14 @@ class Feed(Stateful):
         As in `Correlogram`. With `step`, the window and the half-life may be lengths of time, as
         text ("6h") or a timedelta; a number always counts slots.
     step
-        The time between slots ("5min", a timedelta or seconds), or a `TimeGrid` to copy. With it
-        every reading needs its time; without it every reading is the next slot.
+        The time between slots ("5min", a timedelta or seconds) or, for its other options, a
+        `TimeGrid` to copy. With it every reading needs its time; without it every reading is the
+        next slot.
     lateness
-        As in `TimeGrid`.
+        As in `TimeGrid`. It needs a length of time as `step`.
     diff
-        The lags at which to difference, such as ``(1, 12)``.
+        The lags at which to difference, such as ``(1, 12)``. The first ``sum(diff)`` slots have no
+        difference, and are not counted as gaps.
     clean
         Whether to remove outliers, or a `Cleaner` to copy.
     monitor
@@ -132,7 +137,15 @@ class Feed(Stateful):
         return self._pipeline.monitor.get() if self._pipeline.monitor else math.nan
 
     def learn_one(self, x: object, t: object = None) -> None:
-        """Take one reading and, if the feed has a step, its time."""
+        """Take one reading.
+
+        Parameters
+        ----------
+        x
+            A sample or gap, as `Correlogram.update` takes it.
+        t
+            Its time, as `TimeGrid.push` takes it: required with a step, and refused without one.
+        """
         self._expect_times(t)
         pipeline = self._pipeline
         if pipeline.refuses_gaps:
@@ -149,7 +162,15 @@ class Feed(Stateful):
                 pipeline.record_one(value)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
-        """Take readings in their order of arrival: all of them or, on an error, none."""
+        """Take readings in their order of arrival: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        xs
+            Samples and gaps, as `Correlogram.update_many` takes them.
+        ts
+            One time for each: required with a step, and refused without one.
+        """
         self._expect_times(ts)
         values = as_samples(xs)
         gaps = int(np.count_nonzero(np.isnan(values)))
@@ -164,7 +185,19 @@ class Feed(Stateful):
             self._invalid += gaps
 
     def skip(self, count: int) -> None:
-        """Take `count` gaps at once. A feed with a step finds its gaps from the times instead."""
+        """Take many gaps at once.
+
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+
+        Raises
+        ------
+        ValueError
+            If the feed has a step, and so finds its gaps from the times; or if there are gaps under
+            ``missing="raise"``.
+        """
         count = checks.integer("count", count, 0, 2**62)
         if self._grid or (count and self._pipeline.refuses_gaps):
             cause = "a step" if self._grid else "missing='raise'"
@@ -173,11 +206,23 @@ class Feed(Stateful):
         self._skipped += count
 
     def backfill(self, history: Correlogram, until: object = None) -> None:
-        """Start an empty feed from a correlogram with the same parameters, such as Dask's.
+        """Start an empty feed from a history, such as one that Dask has summarised.
 
-        With a step, `until` is the time of the history's last slot: readings up to that slot are
-        late, and the slots before the next reading are gaps. The history goes straight to the
-        correlogram, so the other parts and `counts` start with the next reading.
+        The history goes straight to the correlogram, so the other parts and `counts` start with the
+        next reading.
+
+        Parameters
+        ----------
+        history
+            A correlogram with the feed's `nlags`, `window_size`, `half_life` and `missing`.
+        until
+            With a step, the time of the history's last slot. Readings up to that slot are late, and
+            the slots before the next reading are gaps.
+
+        Raises
+        ------
+        ValueError
+            If the feed has already taken something, or the parameters differ.
         """
         self._expect_times(until)
         seen = self.get()
@@ -193,14 +238,24 @@ class Feed(Stateful):
         self._pipeline.start_from(correlogram, slots)
 
     def flush(self) -> None:
-        """Pass on what the grid and the cleaner hold back, as at the end of a file."""
+        """Pass on what the grid and the cleaner hold back, the newest slot among it.
+
+        Call it at the end of a file. The feed can go on afterwards.
+        """
         if self._grid:
             grid = copy.copy(self._grid) if self._pipeline.refuses_gaps else self._grid
             self._take_checked(grid, grid.flush())
         self._pipeline.flush()
 
     def get(self) -> Snapshot:
-        """Return the snapshot of the slots that have passed every stage."""
+        """Return the results so far.
+
+        Returns
+        -------
+        Snapshot
+            Of the slots that have passed every stage. Before a `flush`, that leaves out the grid's
+            open slots and what the cleaner holds back.
+        """
         correlogram = self._pipeline.correlogram
         snapshot = correlogram.get()
         # Free a small window's sums: among thousands of feeds, memory matters more than time.
@@ -208,20 +263,49 @@ class Feed(Stateful):
         return snapshot
 
     def pop_alarms(self) -> list[Alarm]:
-        """Return the alarms since the last call, at most the latest 10,000, and forget them."""
+        """Return the alarms since the last call, and forget them.
+
+        Returns
+        -------
+        list of Alarm
+            At most the latest 10,000, oldest first; empty without a monitor.
+        """
         alarms, self._pipeline.alarms = self._pipeline.alarms, []
         return alarms
 
     def pop_outliers(self) -> list[Outlier]:
-        """Return the cleaner's outliers since the last call, and forget them."""
+        """Return the cleaner's outliers since the last call, and forget them.
+
+        Returns
+        -------
+        list of Outlier
+            At most the latest 100,000, oldest first; empty without a cleaner.
+        """
         return self._pipeline.cleaner.pop_outliers() if self._pipeline.cleaner else []
 
     def time_of(self, index: int) -> float:
-        """Return the time of an alarm's or outlier's index in seconds since 1970; NaN if none."""
+        """Return the time of a slot.
+
+        Parameters
+        ----------
+        index
+            The slot, counted from 0: an alarm's `index` or `onset`, or an outlier's `index`.
+
+        Returns
+        -------
+        float
+            Seconds since 1970; NaN without a step, or before the first reading.
+        """
         return self._grid.time_of(index) if self._grid else math.nan
 
     def clone(self) -> Self:
-        """Return a feed with the same parameters and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        Feed
+            A new feed that has taken nothing.
+        """
         return type(self)(**self._arguments())
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from stream_acf._util import checks
 from stream_acf._util.stateful import Stateful
 from stream_acf.monitors.alarm import Alarm
 
-_WORK_PER_CHUNK = 1 << 21  # Samples times lags between two looks for Ctrl-C.
+_WORK_PER_CHUNK = 1 << 21  # Samples times lags between two checks for Ctrl-C.
 
 
 class BaseMonitor(Stateful):
@@ -51,7 +51,13 @@ class BaseMonitor(Stateful):
         return self._alarm
 
     def update(self, x: object) -> None:
-        """Take one sample: a real number, or a gap (None, NaN, ±inf, `pd.NA`, masked)."""
+        """Take one slot, and set `alarm`. `learn_one` is the same.
+
+        Parameters
+        ----------
+        x
+            A real number, or a gap (None, NaN, ±inf, `pd.NA`, masked).
+        """
         detector = self._detector
         if detector.push(x):
             self._alarm = Alarm(detector.slots - 1, detector.lag, detector.sign, detector.onset)
@@ -59,9 +65,19 @@ class BaseMonitor(Stateful):
             self._alarm = None
 
     def update_many(self, xs: Iterable[object]) -> list[Alarm]:
-        """Take a list, array, Series or iterator of samples, and return the alarms they raise.
+        """Take consecutive slots: all of them or, on an error or Ctrl-C, none.
 
-        On an error, or Ctrl-C, none of them is taken.
+        `learn_many` is the same.
+
+        Parameters
+        ----------
+        xs
+            A list, array, Series or iterator of samples and gaps.
+
+        Returns
+        -------
+        list of Alarm
+            The alarms that they raise, oldest first.
         """
         parts = chunks(xs, _WORK_PER_CHUNK // max(self.nlags, 32))
         first, second = next(parts, None), next(parts, None)
@@ -87,14 +103,26 @@ class BaseMonitor(Stateful):
     learn_many = update_many
 
     def skip(self, count: int) -> None:
-        """Take `count` gaps at once, in a time independent of `count`."""
+        """Take many gaps, in a time independent of their number.
+
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+        """
         count = checks.integer("count", count, 0)
         self._detector.skip(count)
         if count:
             self._alarm = None
 
     def get(self) -> float:
-        """Return the evidence as a share of the alarm threshold. An alarm sets it back to 0."""
+        """Return how near an alarm is.
+
+        Returns
+        -------
+        float
+            The evidence as a share of the alarm threshold; 0 straight after an alarm.
+        """
         return self._detector.share()
 
     def reset(self) -> None:
@@ -103,7 +131,13 @@ class BaseMonitor(Stateful):
         self._alarm = None
 
     def clone(self) -> Self:
-        """Return a monitor with the same parameters and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        Self
+            A new monitor that has taken nothing.
+        """
         return type(self)(**self._parameters)
 
     def __repr__(self) -> str:

@@ -14,8 +14,11 @@ from stream_acf.correlogram import Correlogram
 _Array = NDArray[np.float64]
 
 _FEWEST_PAIRS = 20
-_SPIKE = 6  # In upper quartiles of the step between samples.
-_ROUNDS, _MOST_ROUNDS, _DRAWS = 30, 300, 4  # Of Monte Carlo EM, which gaps slow down.
+# A spike lies this far from its running median, in upper quartiles of the step between samples.
+_SPIKE = 6
+# Monte Carlo EM converges more slowly the larger the share g of gaps. It runs for
+# _ROUNDS sqrt(g) / (1 - g) rounds, at most _MOST_ROUNDS, and draws the gaps _DRAWS times in each.
+_ROUNDS, _MOST_ROUNDS, _DRAWS = 30, 300, 4
 
 
 def fit_baseline(
@@ -34,7 +37,9 @@ def fit_baseline(
     predictor = Predictor(mean, scale, coefficients)
     residuals = predictor.run(series)
     if tolerance is None:
-        needed = max(_fitting_error(coefficients, pairs), _misfit(residuals, nlags, pairs))
+        needed = max(
+            _fitting_error(coefficients, pairs), _residual_correlation(residuals, nlags, pairs)
+        )
         tolerance = min(needed, 0.9)
     return predictor, residuals, tolerance
 
@@ -51,7 +56,7 @@ def _fitting_error(coefficients: _Array, pairs: int) -> float:
     return standard_errors / math.sqrt(pairs) + (order + 10 * persistence) / pairs
 
 
-def _misfit(residuals: _Array, nlags: int, pairs: int) -> float:
+def _residual_correlation(residuals: _Array, nlags: int, pairs: int) -> float:
     """The largest correlation that the model leaves in its own baseline, less a standard error."""
     present = residuals[~np.isnan(residuals)]
     if len(present) < _FEWEST_PAIRS:
@@ -124,16 +129,16 @@ def _draw_gaps(series: _Array, pacf: _Array, variance: float, noise: _Array) -> 
         reach = np.clip(np.minimum(first, last - second), 0, order)
         return np.asarray(sums[np.minimum(second - first, order + 1), reach])
 
-    band, pull = np.zeros((order + 1, len(gaps))), np.zeros(len(gaps))
+    band, right_side = np.zeros((order + 1, len(gaps))), np.zeros(len(gaps))
     band[order] = precision(gaps, gaps) * (1 + 1e-12)
     for lag in range(1, order + 1):
         band[order - lag, lag:] = precision(gaps[:-lag], gaps[lag:])
-        pull -= precision(gaps - lag, gaps) * known[gaps + order - lag]
-        pull -= precision(gaps, gaps + lag) * known[gaps + order + lag]
-    root = cholesky_banded(band)
-    spread = math.sqrt(variance) * solve_banded((0, order), root, noise).T
+        right_side -= precision(gaps - lag, gaps) * known[gaps + order - lag]
+        right_side -= precision(gaps, gaps + lag) * known[gaps + order + lag]
+    cholesky = cholesky_banded(band)
+    spread = math.sqrt(variance) * solve_banded((0, order), cholesky, noise).T
     rows = np.tile(series, (len(spread), 1))
-    rows[:, gaps] = cho_solve_banded((root, False), pull) + spread
+    rows[:, gaps] = cho_solve_banded((cholesky, False), right_side) + spread
     return rows
 
 

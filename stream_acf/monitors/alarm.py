@@ -36,5 +36,11 @@ class Alarm:
     onset: int
 
     def to_dict(self) -> dict[str, int]:
-        """Return the fields as plain integers, ready for JSON."""
+        """Convert the alarm for JSON.
+
+        Returns
+        -------
+        dict
+            `index`, `lag`, `sign` and `onset`, as plain integers.
+        """
         return asdict(self)

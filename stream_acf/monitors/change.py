@@ -22,15 +22,16 @@ class ChangeMonitor(BaseMonitor):
     """Raises an alarm when a stream's correlation structure leaves that of its baseline.
 
     It fits an AR model to the first `baseline` samples, then watches the model's residuals as
-    `WhitenessMonitor` would. An alarm's `lag` and `sign` describe those residuals. A large jump in
-    level raises an alarm too; a slow drift, an isolated spike or a change of scale rarely does.
+    `WhitenessMonitor` would. An alarm's `lag` and `sign` describe those residuals; its `index` and
+    `onset` are slots of the raw stream.
 
     Parameters
     ----------
     nlags
         The largest lag to watch, from 1 to 100,000.
     baseline
-        The samples to learn from, gaps not counted: more than `nlags`, from 30 to 1,000,000.
+        The samples to learn from, gaps not counted: more than `nlags`, from 30 to 1,000,000. A
+        longer baseline finds smaller changes.
     false_alarm_every
         On a stationary stream, the mean number of samples between alarms is at least this.
     tolerance
@@ -38,8 +39,37 @@ class ChangeMonitor(BaseMonitor):
         takes what the error of each baseline's model calls for, ``1.5 / sqrt(baseline)`` or more.
         With less, `false_alarm_every` may not hold.
     rebaseline
-        Whether to learn a new baseline after an alarm. If not, the first one stays, and the monitor
-        is silent until the stream has come back to it.
+        Whether to learn a new baseline after an alarm, so that the end of a long fault is a change
+        too. If not, the first one stays, and the monitor is silent until the stream has come back
+        to it.
+
+    Notes
+    -----
+    Burg's method fits the model, and AICc picks its order p, up to the least of
+    ``2 * max(nlags, 20)``, ``baseline // 5`` and 256. With coefficients φ and n observed pairs, the
+    default tolerance is
+
+        max(1.5, sqrt(2 ln p)) / sqrt(n) + (p + 10 max(Σφ, 0)) / n
+
+    or, if that is larger, the largest correlation left in the baseline less ``1 / sqrt(n)``; and at
+    most 0.9. A sample costs O(nlags + p), or O(nlags + p²) within p slots of a gap. Memory is
+    O(baseline + p²).
+
+    - Slow drift, isolated spikes, scattered gaps and outages raise no alarm, and a change of scale
+      rarely does. A jump in level of several standard deviations does.
+    - More than 64 equal values in a row count as gaps, and the start of the run can raise one
+      alarm. A coarse sensor that often does this gives false alarms or no baseline: sample it less
+      often.
+    - With a constant baseline, or fewer than 20 observed pairs, the monitor goes on learning.
+    - If a very smooth signal's baseline is 75% gaps or more, the model can be poor, and raise a
+      false alarm once the gaps stop.
+
+    References
+    ----------
+    Burg, J. P. (1975). *Maximum Entropy Spectral Analysis*. PhD thesis, Stanford University.
+
+    Hurvich, C. M. and Tsai, C.-L. (1989). Regression and time series model selection in small
+    samples. *Biometrika* 76, 297-307.
 
     Examples
     --------
@@ -95,7 +125,14 @@ class ChangeMonitor(BaseMonitor):
 
     @property
     def status(self) -> Literal["learning", "watching", "changed"]:
-        """Only "watching" can raise an alarm. "changed" is an episode under `rebaseline=False`."""
+        """What the monitor is doing.
+
+        - "learning": collecting a baseline. `get` gives 0, and a change goes unseen.
+        - "watching": the only status in which an alarm can be raised.
+        - "changed": after an alarm under ``rebaseline=False``. It ends once the evidence has stayed
+          under the threshold for `baseline` samples, or for ten times as long as it took to build
+          up if that is longer.
+        """
         if not self._detector.watching:
             return "learning"
         return "changed" if self._detector.patience else "watching"

@@ -28,17 +28,35 @@ class WhitenessCheck(Stateful):
     Parameters
     ----------
     nlags
-        The last lag in the test.
+        The last lag in the test, from 1 to 100,000.
     every
         The slots from one check to the next. A gap takes a slot.
     window_size
-        The slots that each check looks back on; `every` by default.
+        The slots that each check looks back on: more than `nlags`, and `every` by default.
     alpha
-        The chance that one check rejects white noise. Over many checks, some will.
+        The chance that one check rejects white noise, so one check in ``1 / alpha`` does. For a
+        stream that does not end, use `WhitenessMonitor`.
     model_df
-        The number of AR and MA parameters of the model that left these residuals.
+        The number of AR and MA parameters of the model that left these residuals; below `nlags`.
     robust
         Keep the level when the variance changes over time. If False, the test is Ljung-Box.
+
+    Notes
+    -----
+    With ``y`` the residual less the window's mean, and 0 at a gap, the robust statistic is
+
+        Q = Σ_k (Σ_t y[t] y[t-k])² / Σ_t y[t]² y[t-k]²
+
+    On white noise it is about χ² with ``nlags - model_df`` degrees of freedom. It rejects too often
+    on strongly skewed noise, and both tests do on rare one-sided spikes.
+
+    References
+    ----------
+    Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
+    *Biometrika* 65, 297-303.
+
+    Lobato, I., Nankervis, J. C. and Savin, N. E. (2001). Testing for autocorrelation using a
+    modified Box-Pierce Q test. *International Economic Review* 42, 187-205.
 
     Examples
     --------
@@ -114,14 +132,31 @@ class WhitenessCheck(Stateful):
         return self._latest is not None and self._latest.pvalue < self._alpha
 
     def update(self, x: object) -> None:
-        """Take one residual or gap."""
+        """Take one slot, and run a check if one is due. `learn_one` is the same.
+
+        Parameters
+        ----------
+        x
+            A residual or gap, as `Correlogram.update` takes it.
+        """
         self._window.update(x)
         self._slots += 1
         if self._slots % self._every == 0:
             self._check()
 
     def update_many(self, xs: Iterable[object]) -> list[Portmanteau]:
-        """Take many residuals, and return the result of each check that falls among them."""
+        """Take consecutive slots. `learn_many` is the same.
+
+        Parameters
+        ----------
+        xs
+            A list, array, Series or iterator of residuals and gaps.
+
+        Returns
+        -------
+        list of Portmanteau
+            The result of each check that falls among them.
+        """
         rest = as_samples(xs)
         results = []
         while len(rest):
@@ -136,7 +171,13 @@ class WhitenessCheck(Stateful):
     learn_many = update_many
 
     def skip(self, count: int) -> None:
-        """Take `count` gaps at once. Of the checks that fall among them, only the last is run."""
+        """Take many gaps at once. Of the checks that fall among them, only the last is run.
+
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+        """
         count = checks.integer("count", count, 0)
         self._slots += count
         after = self._slots % self._every
@@ -146,7 +187,13 @@ class WhitenessCheck(Stateful):
         self._window.skip(min(after, count))
 
     def get(self) -> Portmanteau | None:
-        """Return the result of the latest check; None before the first."""
+        """Return the result of the latest check.
+
+        Returns
+        -------
+        Portmanteau or None
+            None before the first check. A constant or empty window gives NaN.
+        """
         return self._latest
 
     def reset(self) -> None:
@@ -156,7 +203,13 @@ class WhitenessCheck(Stateful):
         self._latest: Portmanteau | None = None
 
     def clone(self) -> Self:
-        """Return a check with the same parameters and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        WhitenessCheck
+            A new check that has taken nothing.
+        """
         return type(self)(**self._parameters())
 
     def __repr__(self) -> str:

@@ -1,4 +1,12 @@
-"""Statistics, transformers, a metric and drift detectors for river."""
+"""Statistics, transformers, a metric and drift detectors for river 0.22 and later, except 0.23.0.
+
+Samples, gaps and bad input are those of a `stream_acf.Correlogram`. Each call is one time slot, and
+a call that raises changes nothing. Whatever can become a feature is 0.0 where it is undefined,
+because one NaN would spoil every later prediction of a river model.
+
+`clone` gives the parameters without the data. Pickle, `copy.deepcopy` and `to_bytes` keep the data,
+and open in later releases and under other versions of river.
+"""
 
 from stream_acf.river.detectors import ChangeDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures

@@ -31,7 +31,13 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
         self.false_alarm_every = monitor.false_alarm_every
 
     def update(self, x: object) -> None:
-        """Take one sample or gap."""
+        """Take one slot, and set `drift_detected` and `warning_detected`.
+
+        Parameters
+        ----------
+        x
+            A sample or gap, as `stream_acf.Correlogram.update` takes it.
+        """
         self._monitor.update(x)
 
     @property
@@ -51,7 +57,11 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
 
     @property
     def warning_detected(self) -> bool:
-        """Whether the evidence is at least a tenth of the threshold, and there is no alarm."""
+        """Whether the evidence is at least a tenth of the threshold, and there is no alarm.
+
+        `false_alarm_every` bounds the drifts only: the smaller it is, the more of the time a
+        warning is on.
+        """
         # River ignores a drift that comes with a warning.
         return not self.drift_detected and self.evidence >= _WARNING_EVIDENCE
 

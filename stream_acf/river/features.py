@@ -86,18 +86,25 @@ class _Features(Adapter):
 class ACFFeatures(_Features, base.Transformer):
     """Turns each input series into its correlations at lags 1 to `nlags`.
 
-    A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500``, and is 0.0 where it is
-    undefined. A row without a series' key is a gap in that series.
+    A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_impute_burg``, and is 0.0
+    where it is undefined. The output holds only these: add a `compose.Select` to keep the inputs.
+
+    In a pipeline, `predict_one` sees the earlier rows, and `learn_one` the current one too; inside
+    `compose.learn_during_predict`, both see it. There is no `learn_many`, since each row of a batch
+    would see its future.
 
     Parameters
     ----------
     on
-        A key, or a list of keys. By default, every key that has held a number. Keys are known by
-        their text, so ``1`` and ``"1"`` are one series.
+        A key, or a list or tuple of keys; put a key that is a tuple in a list. By default, every
+        key that has held a number or a bool, none of which is ever forgotten. Keys are known by
+        their text, so ``1`` and ``"1"`` are one series, and keys other than strings and integers
+        are stored as text.
     nlags
-        The largest lag.
+        The largest lag, from 1 to 100,000.
     of
-        One or more of "acf", "pacf" and "iacf".
+        One or more of "acf", "pacf" and "iacf". The IACF's order is `nlags`, but at most half the
+        samples in view.
     window_size, half_life, missing
         As in `stream_acf.Correlogram`.
     method
@@ -132,7 +139,21 @@ class ACFFeatures(_Features, base.Transformer):
         self._rows = 0
 
     def learn_one(self, x: Mapping[Any, object]) -> None:
-        """Add one time slot to every series. After an error none of them has changed."""
+        """Add one time slot to every series. After an error none of them has changed.
+
+        Parameters
+        ----------
+        x
+            A row. A series whose key is absent has a gap, and a key that first appears late has
+            gaps in the rows before.
+
+        Raises
+        ------
+        TypeError
+            If a series' key holds text or another non-number.
+        ValueError
+            For any gap under ``missing="raise"``, or numbers under two keys with the same text.
+        """
         samples = self._samples(x)
         if self.missing == "raise":
             self._expect_no_gap(samples)
@@ -144,7 +165,18 @@ class ACFFeatures(_Features, base.Transformer):
         self._rows += 1
 
     def transform_one(self, x: Mapping[Any, object]) -> dict[Hashable, float]:
-        """Return the features of the rows learnt so far; `x` is not learnt."""
+        """Return the features of the rows learnt so far.
+
+        Parameters
+        ----------
+        x
+            A row, which is not learnt. The order of its keys has no effect.
+
+        Returns
+        -------
+        dict
+            One feature for each series, function and lag.
+        """
         samples = self._samples(x)
         features: dict[Hashable, float] = {}
         # In a fixed order, since a model's sums round differently in another one.
@@ -216,7 +248,8 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
     nlags
         The largest lag.
     of
-        One or more of "acf", "pacf" and "iacf".
+        One or more of "acf", "pacf" and "iacf". The IACF's order is `nlags`, but at most half the
+        samples in view.
     window_size, half_life
         As in `stream_acf.Correlogram`.
     target_name
@@ -255,11 +288,30 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
         self._target = self._new_series(target_name)
 
     def learn_one(self, x: Mapping[Any, object], y: object) -> None:  # type: ignore[override]
-        """Add the target `y`, a sample or a gap; `x` is not used."""
+        """Add one time slot to the series of targets.
+
+        Parameters
+        ----------
+        x
+            Not used.
+        y
+            The target: a sample or a gap.
+        """
         self._target.update(y)
 
     def transform_one(self, x: Mapping[Any, object]) -> dict[Hashable, float]:
-        """Return the features of the targets learnt so far; `x` is not used."""
+        """Return the features of the targets learnt so far.
+
+        Parameters
+        ----------
+        x
+            Not used.
+
+        Returns
+        -------
+        dict
+            One feature for each function and lag, named like ``y_acf_1_half_life_50``.
+        """
         return self._target.features().copy()
 
     def _export_contents(self) -> dict[str, Any]:

@@ -33,6 +33,17 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     missing
         As in `stream_acf.Correlogram`.
 
+    Notes
+    -----
+    Without gaps the statistic is ``Q = n (n + 2) Σ acf[k]² / (n - k)`` over lags 1 to `nlags`,
+    against χ² with ``nlags - model_df`` degrees of freedom. The p-value holds for one look at
+    one-step errors of constant variance. To look after every sample, use `WhitenessDetector`.
+
+    References
+    ----------
+    Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
+    *Biometrika* 65, 297-303.
+
     Examples
     --------
     >>> from river import metrics
@@ -71,22 +82,58 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         return False
 
     def update(self, y_true: object, y_pred: object, w: float = 1.0) -> None:
-        """Add one residual, a gap if either value is one. The weight `w` is ignored."""
+        """Take one residual.
+
+        Parameters
+        ----------
+        y_true, y_pred
+            The target and its forecast. If either is a gap, so is the residual.
+        w
+            Accepted and ignored.
+        """
         self._residuals.update(as_sample(y_true) - as_sample(y_pred))
 
     def revert(self, y_true: object, y_pred: object, w: float = 1.0) -> NoReturn:
-        """Raise NotImplementedError: its value does not say where in the series a residual was."""
+        """Refuse to take a residual back: its value does not say where in the series it was.
+
+        Parameters
+        ----------
+        y_true, y_pred, w
+            As in `update`.
+
+        Raises
+        ------
+        NotImplementedError
+            Always, so `utils.Rolling` and `utils.TimeRolling` fail when a sample expires.
+        """
         raise NotImplementedError(
             "LjungBox cannot revert a residual, because their order matters: "
             "use LjungBox(window_size=...) instead of utils.Rolling or utils.TimeRolling"
         )
 
     def get(self) -> float:
-        """Return the p-value, or NaN while the test is undefined."""
+        """Run the test.
+
+        Returns
+        -------
+        float
+            The p-value, or NaN while the test is undefined.
+        """
         return self._residuals.get().ljung_box(model_df=self.model_df).pvalue
 
     def is_better_than(self, other: metrics.base.Metric) -> bool:
-        """Whether this p-value is the larger one. Any p-value is better than NaN."""
+        """Compare with another metric.
+
+        Parameters
+        ----------
+        other
+            A metric whose `get` gives a p-value.
+
+        Returns
+        -------
+        bool
+            Whether this p-value is the larger one. Any p-value is better than NaN.
+        """
         own, others = self.get(), other.get()
         return own > others or (math.isnan(others) and not math.isnan(own))
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = ["ACF", "IACF", "PACF"]
 
-_USUAL_ORDER = 20  # That of `Correlogram().get().iacf()`.
+_DEFAULT_ORDER = 20  # That of `Correlogram().get().iacf()`.
 
 
 class _LagStatistic(Adapter, stats.base.Univariate):
@@ -57,19 +57,40 @@ class _LagStatistic(Adapter, stats.base.Univariate):
 
     @property
     def name(self) -> str:
-        """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``."""
+        """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``.
+
+        A `missing` or `method` other than the default ends it: ``pacf_2_window_500_impute_burg``.
+        """
         return self._label() + name_suffix(self._correlogram, self._method())
 
     def update(self, x: object) -> None:
-        """Add one sample or gap."""
+        """Take one slot.
+
+        Parameters
+        ----------
+        x
+            A sample or gap, as `stream_acf.Correlogram.update` takes it.
+        """
         self._correlogram.update(x)
 
     def update_many(self, xs: Iterable[object]) -> None:
-        """Add a series of samples and gaps."""
+        """Take consecutive slots: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        xs
+            A list, array, Series or iterator of samples and gaps.
+        """
         self._correlogram.update_many(xs)
 
     def get(self) -> float:
-        """Return the value at `lag`, or 0.0 where that is undefined."""
+        """Return the statistic.
+
+        Returns
+        -------
+        float
+            The value at `lag`; 0.0 for too few samples, a constant series or no observed pair.
+        """
         return zero_if_undefined(float(self._function(self._correlogram.get())[self.lag]))
 
     @abstractmethod
@@ -99,9 +120,20 @@ class ACF(_LagStatistic):
     lag
         From 1 to 100,000.
     window_size, half_life
-        As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+        As in `stream_acf.Correlogram`. There is no `revert`, so use these instead of
+        `river.utils.Rolling` and `TimeRolling`.
     missing
         As in `stream_acf.Correlogram`.
+
+    Notes
+    -----
+    Without gaps or weights it is ``Σ (x[t] - m) (x[t-lag] - m) / Σ (x[t] - m)²``, where m is the
+    mean in view. River's `AutoCorr` is a different statistic.
+
+    References
+    ----------
+    Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd edition,
+    section 7.2. Springer.
 
     Examples
     --------
@@ -126,11 +158,21 @@ class PACF(_LagStatistic):
     lag
         From 1 to 100,000.
     window_size, half_life
-        As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+        As in `stream_acf.Correlogram`. There is no `revert`, so use these instead of
+        `river.utils.Rolling` and `TimeRolling`.
     missing
         As in `stream_acf.Correlogram`.
     method
         "yule-walker" or "burg".
+
+    Notes
+    -----
+    It is the last coefficient of the AR model of order `lag`, as in `stream_acf.Snapshot.pacf`.
+
+    References
+    ----------
+    Durbin, J. (1960). The fitting of time-series models. *Review of the International Statistical
+    Institute* 28, 233-244.
 
     Examples
     --------
@@ -172,11 +214,21 @@ class IACF(_LagStatistic):
         The order of the AR model that is inverted; the IACF is zero at the lags beyond it. By
         default ``max(lag, 20)``, but at most half the samples in view.
     window_size, half_life
-        As in `stream_acf.Correlogram`. Use these instead of `river.utils.Rolling`.
+        As in `stream_acf.Correlogram`. There is no `revert`, so use these instead of
+        `river.utils.Rolling` and `TimeRolling`.
     missing
         As in `stream_acf.Correlogram`.
     method
         How the AR model is estimated: "yule-walker" or "burg".
+
+    Notes
+    -----
+    With ``a = (1, -φ1, ..., -φp)`` from the AR model, it is ``Σ a[j] a[j+lag] / Σ a[j]²``.
+
+    References
+    ----------
+    Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their applications.
+    *Technometrics* 14, 277-293.
 
     Examples
     --------
@@ -210,7 +262,9 @@ class IACF(_LagStatistic):
 
     def _nlags(self) -> int:
         if self.order is None:
-            usual = min(_USUAL_ORDER, self.window_size // 2) if self.window_size else _USUAL_ORDER
+            usual = (
+                min(_DEFAULT_ORDER, self.window_size // 2) if self.window_size else _DEFAULT_ORDER
+            )
             return max(self.lag, usual)
         if self.window_size is not None and self.window_size <= self.order:
             raise ValueError(

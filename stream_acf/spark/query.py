@@ -48,15 +48,33 @@ def correlogram(
     step
         The length of a slot, or a `TimeGrid` to copy.
     expire_after
-        Flush and forget a key that has had no row for this long on the cluster's clock. By default
-        keys stay. With it Spark goes on running empty batches, so `availableNow` triggers and
-        `processAllAvailable` finish only if ``spark.sql.streaming.noDataMicroBatches.enabled`` is
-        false.
+        Give a final snapshot of a key that has had no row for this long on the cluster's clock, and
+        forget it. By default keys stay. With it Spark goes on running empty batches, so
+        `availableNow` triggers and `processAllAvailable` finish only if
+        ``spark.sql.streaming.noDataMicroBatches.enabled`` is false.
     method
         Of the PACF and the IACF: "yule-walker" or "burg", as in `Snapshot.pacf`.
-    options
+    **options
         `nlags`, `window_size`, `half_life`, `missing`, `lateness`, `diff`, `clean` and `monitor`,
         as in `Feed`.
+
+    Returns
+    -------
+    pyspark.sql.DataFrame
+        Every row has the key, `type` ("snapshot" or "alarm") and `time`, in the input's type. A
+        snapshot has `n`, `n_missing`, `n_effective`, `status`, `mean`, `variance`, `acf`, `pacf`,
+        `iacf`, `ljung_box`, `method` and `doubts`, as in `Snapshot.to_dict`; the feed's `counts`;
+        and `final`, true after a flush. An alarm has `index`, `lag`, `sign` and `onset`, as in
+        `Alarm`, and `onset_time`.
+
+    Notes
+    -----
+    The feed's bytes are the query's state, so a job restarted from its checkpoint writes what an
+    unbroken one does. A restart with other options is refused.
+
+    A key's rows are sorted within each micro-batch, and must fit in a worker. A row older than an
+    earlier batch is put right within `lateness`, and counted as late beyond it; no watermark is
+    needed. A snapshot that is not final leaves out the newest slot, which is still open.
 
     Examples
     --------

@@ -101,8 +101,8 @@ def _order(
 ) -> NDArray[np.intp]:
     """Sort by time and then by value, so that Spark's order of the rows has no effect.
 
-    Sorting puts wild times last, where they would bear each other out, or a flush would believe
-    them, and the leap would empty the window. So each goes before one of the last ordinary
+    Sorting puts wild times last, where they would confirm each other, or a flush would accept
+    them, and the jump would empty the window. So each goes before one of the last ordinary
     readings, and the grid judges it as it would in a stream.
     """
     timed = np.isfinite(times)

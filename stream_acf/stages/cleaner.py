@@ -18,13 +18,13 @@ from stream_acf.stages.outlier import Outlier
 
 __all__ = ["Cleaner"]
 
-_KINDS: Final = ("additive", "innovational", "level_shift")  # As numbered in _core/verdict.pxd.
+_KINDS: Final = ("additive", "innovational", "level_shift")  # Numbered as in outlier_test.pxd.
 _MOST_OUTLIERS = 100_000
-_WORK_PER_CHUNK = 1 << 21  # Samples times the order squared, between two looks for Ctrl-C.
+_WORK_PER_CHUNK = 1 << 21  # Samples times the order squared, between two checks for Ctrl-C.
 
 
 class _Log:
-    """The latest outliers as (index, size, kind), and the number of those that made way."""
+    """The latest outliers as (index, size, kind), and the number of older ones dropped."""
 
     def __init__(self, rows: Iterable[tuple[int, float, int]] = (), dropped: int = 0) -> None:
         self.rows = deque(rows, _MOST_OUTLIERS)
@@ -38,26 +38,45 @@ class _Log:
 class Cleaner(Stateful):
     """A stage that finds outliers and level shifts, reports them and removes their effect.
 
-    It keeps an AR model of the recent stream. When a sample is far from its forecast, it waits for
-    ``max(12, max_order)`` more, and picks the kind of `Outlier` that explains them best. An
-    additive outlier is replaced by an estimate from its neighbours, and a level shift is subtracted
-    from all that follows. Until the first shift, every other sample passes bit for bit.
-
-    There is one output per input, at most `max_delay` slots late.
+    An additive outlier is replaced by an estimate from its neighbours, and a level shift is
+    subtracted from all that follows. Until the first shift, every other sample passes bit for bit.
+    There is one output per input, at most `max_delay` slots late, and it does not depend on how the
+    stream is chunked.
 
     Parameters
     ----------
     max_order
-        The highest order of the model, from 0 to 128. Let it reach any seasonal period.
+        The highest order of the AR model, from 0 to 128. Let it reach any seasonal period.
     threshold
         The forecast error that makes a sample suspect, in standard deviations; above 2.
     warmup
-        The slots to hold back and learn from, counted from the first sample; at least 20.
+        The slots to hold back and learn from, counted from the first sample, gaps included; from 20
+        to 100,000. They are cleaned too. `flush` and `skip` end the warm-up early, and nothing is
+        flagged on fewer than 12 samples.
     fill_gaps
         The longest run of gaps to fill by IACF interpolation, up to 256.
     remove_innovational
         Whether to subtract innovational outliers too, with their echo in the samples that follow.
         By default they are only reported: they obey the model, so they bias no correlation.
+
+    Notes
+    -----
+    Burg's method fits an AR model, of the order with the lowest AIC, to about the last 1000 cleaned
+    samples. When a forecast error passes the threshold, the cleaner waits for
+    ``max(12, max_order)`` more samples, and picks the kind of `Outlier`, or a change in the
+    process, that has the highest penalised likelihood. A gap is filled with
+
+        x[t] - m = -Σ iacf[k] ((x[t-k] - m) + (x[t+k] - m))
+
+    solved jointly for neighbouring gaps.
+
+    References
+    ----------
+    Fox, A. J. (1972). Outliers in time series. *Journal of the Royal Statistical Society B* 34,
+    350-363.
+
+    Chen, C. and Liu, L.-M. (1993). Joint estimation of model parameters and outlier effects in time
+    series. *Journal of the American Statistical Association* 88, 284-297.
 
     Examples
     --------
@@ -122,33 +141,53 @@ class Cleaner(Stateful):
 
     @property
     def max_delay(self) -> int:
-        """The most slots that are ever held back, whatever the data.
+        """The most slots that are ever held back, whatever the data; 199 by default.
 
-        After the warm-up it is at most ``max(12, max_order) + fill_gaps``.
+        After the warm-up it is at most ``max(12, max_order) + fill_gaps``, and an ordinary sample
+        comes out at once.
         """
         return self._loop.max_delay
 
     @property
     def dropped_outliers(self) -> int:
-        """How many outliers were never popped, and made way for the latest 100,000."""
+        """How many outliers were dropped before they were popped: only the latest 100,000 stay."""
         return self._log.dropped
 
     def push(self, x: object) -> NDArray[np.float64]:
-        """Take one sample or gap, and return the samples now ready, with NaN for gaps."""
+        """Take one slot.
+
+        Parameters
+        ----------
+        x
+            A sample or gap, as `Correlogram.update` takes it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The samples now ready, with NaN for gaps; empty while the stream is held back.
+        """
         with self._lock:
             return self._loop.push(x)
 
     def push_many(self, xs: Iterable[object]) -> NDArray[np.float64]:
-        """Take a list, array, Series or iterator of samples, and return those now ready.
+        """Take consecutive slots: all of them or, on an error or Ctrl-C, none.
 
-        On an error, or Ctrl-C, none of them is taken.
+        Parameters
+        ----------
+        xs
+            A list, array, Series or iterator of samples and gaps.
+
+        Returns
+        -------
+        numpy.ndarray
+            The samples now ready, with NaN for gaps.
         """
         size = _WORK_PER_CHUNK // max(self.max_order, 12) ** 2
         with self._lock:
             before, log, found = self._loop.export(), self._log, _Log()
             self._log = found
             try:
-                # Not `map`: Python looks for Ctrl-C only between its own instructions.
+                # Not `map`: Python checks for Ctrl-C only between its own instructions.
                 parts = [self._loop.run(part) for part in chunks(xs, size)]
                 ready = np.concatenate([np.empty(0), *parts])
             except BaseException:
@@ -162,21 +201,41 @@ class Cleaner(Stateful):
             return ready
 
     def flush(self) -> NDArray[np.float64]:
-        """Return all that is held back, judged on the samples so far. The stream can go on."""
+        """Release all that is held back. The stream can go on afterwards.
+
+        Returns
+        -------
+        numpy.ndarray
+            Those slots, judged on the samples so far.
+        """
         with self._lock:
             return self._loop.flush()
 
     def skip(self, count: int) -> NDArray[np.float64]:
-        """Take `count` gaps, never to be filled, in a time independent of `count`.
+        """Take many gaps, never to be filled, in a time independent of their number.
 
-        Returns only what was held back before them: their own outputs, all NaN, are implied.
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+
+        Returns
+        -------
+        numpy.ndarray
+            Only what was held back before them: their own outputs, all NaN, are implied.
         """
         count = checks.integer("count", count, 0)
         with self._lock:
             return self._loop.skip(count) if count else np.empty(0)
 
     def pop_outliers(self) -> list[Outlier]:
-        """Return the outliers among the samples released since the last call, oldest first."""
+        """Return the outliers among the samples released since the last call, and forget them.
+
+        Returns
+        -------
+        list of Outlier
+            At most the latest 100,000, oldest first. `dropped_outliers` counts the others.
+        """
         with self._lock:
             outliers = [Outlier(index, size, _KINDS[kind]) for index, size, kind in self._log.rows]
             self._log.rows.clear()
@@ -189,7 +248,13 @@ class Cleaner(Stateful):
             self._loop = self._new_loop()
 
     def clone(self) -> Self:
-        """Return a cleaner with the same parameters and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        Cleaner
+            A new cleaner that has taken nothing.
+        """
         return type(self)(**self._parameters)
 
     def __repr__(self) -> str:

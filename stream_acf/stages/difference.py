@@ -24,13 +24,14 @@ class Difference(Stateful):
     """Replaces ``x[t]`` by ``x[t] - x[t-lag]``, for each lag in turn.
 
     Every input gives one output at once. The first ``sum(lags)`` are NaN, and so is each one that
-    needs a gap.
+    needs a gap: under ``Difference(1, 12)`` one gap costs four outputs. The stage keeps at most
+    ``sum(lags)`` samples.
 
     Parameters
     ----------
     *lags
         Such as ``1`` for a trend, ``1, 1`` for a second difference, or ``1, 12`` for monthly data
-        with a trend. With none, samples pass unchanged.
+        with a trend: at most 100 lags, each from 1 to 10**8. With none, samples pass unchanged.
 
     Examples
     --------
@@ -46,7 +47,7 @@ class Difference(Stateful):
         checks.integer("the number of lags", len(lags), 0, _MOST_DIFFERENCES)
         self._lags = tuple(checks.integer("a lag", lag, 1, checks.LARGEST_WINDOW) for lag in lags)
         # The latest inputs of each difference, oldest first. They fill as samples arrive.
-        self._lines: list[deque[float]] = [deque(maxlen=lag) for lag in self._lags]
+        self._delay_lines: list[deque[float]] = [deque(maxlen=lag) for lag in self._lags]
         self._lock = threading.Lock()
 
     @property
@@ -55,21 +56,54 @@ class Difference(Stateful):
         return self._lags
 
     def push(self, x: object) -> NDArray[np.float64]:
-        """Take one sample or gap, and return an array that holds its difference."""
+        """Take one slot.
+
+        Parameters
+        ----------
+        x
+            A sample or gap, as `Correlogram.update` takes it.
+
+        Returns
+        -------
+        numpy.ndarray
+            One element: its difference, or NaN.
+        """
         value = as_sample(x)
         with self._lock:
-            for line in self._lines:
+            for line in self._delay_lines:
                 earlier = line[0] if len(line) == line.maxlen else math.nan
                 line.append(value)
                 value -= earlier
         return np.array([value])
 
     def push_many(self, xs: Iterable[object]) -> NDArray[np.float64]:
-        """Take a series, and return a difference for each slot. On an error, none is taken."""
+        """Take consecutive slots: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        xs
+            A list, array, Series or iterator of samples and gaps.
+
+        Returns
+        -------
+        numpy.ndarray
+            A difference, or NaN, for each slot.
+        """
         return self._run(as_samples(xs))
 
     def skip(self, count: int) -> NDArray[np.float64]:
-        """Take `count` gaps in bounded time. Their NaNs are implied, so the result is empty."""
+        """Take many gaps, in a time bounded by the lags.
+
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+
+        Returns
+        -------
+        numpy.ndarray
+            Empty: their own outputs, all NaN, are implied.
+        """
         if checks.integer("count", count, 0) >= sum(self._lags):
             self.reset()
         else:
@@ -77,17 +111,29 @@ class Difference(Stateful):
         return np.empty(0)
 
     def flush(self) -> NDArray[np.float64]:
-        """Return an empty array: this stage holds nothing back."""
+        """Do nothing: this stage holds nothing back.
+
+        Returns
+        -------
+        numpy.ndarray
+            Empty.
+        """
         return np.empty(0)
 
     def reset(self) -> None:
         """Forget every sample, and keep the lags."""
         with self._lock:
-            for line in self._lines:
+            for line in self._delay_lines:
                 line.clear()
 
     def clone(self) -> Self:
-        """Return a stage with the same lags and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        Difference
+            A new stage that has taken nothing.
+        """
         return type(self)(*self._lags)
 
     def __repr__(self) -> str:
@@ -95,7 +141,7 @@ class Difference(Stateful):
 
     def _run(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         with self._lock:
-            for lag, line in zip(self._lags, self._lines, strict=True):
+            for lag, line in zip(self._lags, self._delay_lines, strict=True):
                 result = np.full(len(values), np.nan)
                 np.subtract(values[lag:], values[:-lag], out=result[lag:])
                 start, stop = lag - len(line), min(lag, len(values))
@@ -107,15 +153,15 @@ class Difference(Stateful):
 
     def _export(self) -> dict[str, Any]:
         with self._lock:
-            lines = [np.array(line, float) for line in self._lines]
-        # Leading gaps say no more than a short line does.
+            lines = [np.array(line, float) for line in self._delay_lines]
+        # A delay line that is not yet full gives NaN too, so leading gaps need not be stored.
         recent = [line[np.logical_or.accumulate(~np.isnan(line))] for line in lines]
         return {"lags": list(self._lags), "recent": recent}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         stage = cls(*state["lags"])
-        for lag, line, recent in zip(stage._lags, stage._lines, state["recent"], strict=True):
+        for lag, line, recent in zip(stage._lags, stage._delay_lines, state["recent"], strict=True):
             if recent.dtype != np.float64 or len(recent) > lag or np.any(abs(recent) > 1e200):
                 raise ValueError(f"recent must hold at most {lag} samples")
             line.extend(recent.tolist())

@@ -27,32 +27,57 @@ if TYPE_CHECKING:
 __all__ = ["TimeGrid"]
 
 _MOST_FILLED = 10**6
-_USUAL_MAX_FILL = 100_000
+_DEFAULT_MAX_FILL = 100_000
 
 
 class TimeGrid(Stateful):
     """Puts timestamped readings into evenly spaced slots, each reading into the nearest.
 
     A slot is released once a reading more than `lateness` after it has come. An empty slot is a
-    gap. A reading far ahead of the rest waits until the next one bears it out.
+    gap. Use a grid from one thread at a time.
 
     Parameters
     ----------
     step
-        The length of a slot: text such as "5min" or "1mo", a timedelta, or seconds. With "1bd"
-        the slots are Monday to Friday: a reading goes to its date, and is invalid on a weekend.
+        The length of a slot: a timedelta, seconds, or text such as "5min" with the units ms, s,
+        min, h, d, w, the calendar's mo, q, y, or bd for working days.
     lateness
-        How far behind the newest reading another may be and still count; a length of time.
+        How far behind the newest reading another may be and still count: a length of time, rounded
+        up to whole steps. By default only the newest slot is open.
     duplicates
         What a slot with several readings holds: their "mean", the "first" or the "last".
     fill
-        Fill gaps with the last value ("hold") or along a straight line ("linear").
+        Fill gaps between two readings with the last value ("hold") or along a straight line
+        ("linear"). Either raises the correlations at short lags.
     max_fill
-        The longest run of gaps to fill, in slots or as text or a timedelta; 100,000 by default.
+        The longest run of gaps to fill, in slots or as text or a timedelta: 100,000 slots by
+        default, and at most 10**6. It needs `fill`.
     origin
         The time of any one slot. By default slots lie on whole steps since 1970 if the first
-        reading is within a quarter step of one, and are counted from that reading if not. With
-        working days it also sets their zone; by default each time is read in its own.
+        reading is within a quarter step of one, and are counted from that reading if not. Give it
+        if the jitter is more than a quarter of a step, or more than an eighth and the slots are not
+        on whole steps. With working days it also sets their zone; by default each time is read in
+        its own.
+
+    Notes
+    -----
+    With "1bd" the slots are Monday to Friday, and a holiday is a gap. A reading goes to its date,
+    and is invalid on a weekend. In other lengths of time a week is then five slots.
+
+    When the clock goes wrong:
+
+    - A time far in the past, such as 1970, is late.
+    - After a jump ahead of more than 100 slots (or a year, if that is fewer) the reading is held
+      until the next one confirms it, or `flush` finds it the latest and under 20 years (or 1,000
+      slots, if that is longer) ahead. Otherwise it is invalid.
+    - A smaller jump ahead is believed. If it was wrong, readings are late until the clock gets
+      there.
+    - Aware times are read in UTC, so daylight saving has no effect. With naive times, spring leaves
+      a gap, and autumn's repeated hour is late, or duplicate where its slots are still open. So is
+      any other step back, or a replay.
+    - A clock that stays more than 30 days and 1,000 slots behind, at times that the grid has not
+      seen, is followed without a gap: after 10 late readings if the grid had just leapt ahead, and
+      after at most 1,000.
 
     Examples
     --------
@@ -116,13 +141,34 @@ class TimeGrid(Stateful):
 
     @property
     def clock_changes(self) -> int:
-        """How often the timestamps stepped back and ran on from there."""
+        """How often the timestamps stepped back and ran on from there.
+
+        It counts each run of three or more late slots in rising order. A shorter step back, as with
+        daylight saving in hourly data, shows only in `counts`.
+        """
         return self._clock.changes
 
     def push(self, x: object, t: object) -> Samples:
-        """Take the reading `x` at time `t`, and return the slots that it closes.
+        """Take one reading.
 
-        `t` is a naive or aware datetime, a date, a datetime64, or seconds since 1970.
+        Parameters
+        ----------
+        x
+            A sample or gap, as `Correlogram.update` takes it.
+        t
+            A naive or aware datetime, a date, a datetime64, or seconds since 1970 (never
+            milliseconds). A time more than 2**52 steps from 1970 is invalid: for a step below a
+            microsecond, give seconds since the start of the recording.
+
+        Returns
+        -------
+        Samples
+            The slots that this reading closes; often none.
+
+        Raises
+        ------
+        TypeError
+            If naive and aware datetimes are mixed.
         """
         value = as_sample(x)
         seconds, aware = as_time(t, local=self._axis.local)
@@ -131,7 +177,18 @@ class TimeGrid(Stateful):
         return Samples(*self._clock.take())
 
     def push_many(self, xs: Iterable[object], ts: Iterable[object]) -> Samples:
-        """Take readings and their times in order of arrival: all of them or, on an error, none."""
+        """Take readings in their order of arrival: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        xs, ts
+            Equally many readings and times, each as `push` takes it.
+
+        Returns
+        -------
+        Samples
+            The slots that these readings close.
+        """
         values = as_samples(xs)
         seconds, aware = as_times(ts, local=self._axis.local)
         if len(values) != len(seconds):
@@ -141,12 +198,30 @@ class TimeGrid(Stateful):
         return Samples(*self._clock.take())
 
     def flush(self) -> Samples:
-        """Close and return every slot up to the newest reading. The grid can go on afterwards."""
+        """Close every slot up to the newest reading. The grid can go on afterwards.
+
+        Returns
+        -------
+        Samples
+            The slots that were still open.
+        """
         self._clock.flush()
         return Samples(*self._clock.take())
 
     def time_of(self, index: int) -> float:
-        """Return the time of the slot at this 0-based index, in seconds since 1970."""
+        """Return the time of a slot. Once the grid has followed a new clock, all slots use that.
+
+        Parameters
+        ----------
+        index
+            The slot, counted from 0 with the gaps.
+
+        Returns
+        -------
+        float
+            Seconds since 1970; NaN before the first reading. A working day has the time of day of
+            `origin`, or without one midnight in UTC.
+        """
         clock = self._clock
         if not clock.started:
             return math.nan
@@ -181,13 +256,15 @@ class TimeGrid(Stateful):
         settings, step = self._settings, self._axis.step
         lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
         max_fill = settings["max_fill"]
+        # The last three arguments, in slots: the jump ahead that a second reading must confirm,
+        # the lag beyond which a clock may be followed, and the jump that a flush rejects.
         jump = min(max(Duration(366 * DAY).in_steps(step), 3), 100)
         self._aware = None
         self._clock = Clock(
             min(math.ceil(lateness), 2**53),
             settings["duplicates"],
             settings["fill"],
-            _USUAL_MAX_FILL if max_fill is None else max_fill,
+            _DEFAULT_MAX_FILL if max_fill is None else max_fill,
             self._axis.phase,
             jump,
             max(Duration(30 * DAY).in_steps(step), 10 * jump),
@@ -195,7 +272,13 @@ class TimeGrid(Stateful):
         )
 
     def clone(self) -> Self:
-        """Return a grid with the same parameters and no data."""
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        TimeGrid
+            A new grid that has taken nothing.
+        """
         grid = type(self).__new__(type(self))
         grid._axis, grid._settings = self._axis, self._settings
         grid.reset()

@@ -19,8 +19,11 @@ class Outlier:
     size
         How far it was pushed, with its sign, in the units of the data.
     kind
-        ``"additive"``: this sample alone is wrong. ``"innovational"``: a shock to the process,
-        which carries it on. ``"level_shift"``: this sample and all later ones are moved.
+        ``"additive"``: this sample alone is wrong, and an estimate from its neighbours replaces it.
+        ``"innovational"``: a shock to the process, which carries it on; the samples pass unless
+        `remove_innovational` is set. ``"level_shift"``: this sample and all later ones are moved,
+        and the shift is subtracted. Its size is refined over the next 1000 samples, and a shift
+        back to the first level ends the correction.
 
     Examples
     --------
@@ -33,5 +36,11 @@ class Outlier:
     kind: Literal["additive", "innovational", "level_shift"]
 
     def to_dict(self) -> dict[str, int | float | str]:
-        """Return the fields as plain values, ready for JSON."""
+        """Convert the outlier for JSON.
+
+        Returns
+        -------
+        dict
+            `index`, `size` and `kind`, as plain values.
+        """
         return asdict(self)

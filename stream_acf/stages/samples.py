@@ -14,12 +14,23 @@ if TYPE_CHECKING:
 
 __all__ = ["Samples"]
 
-_LONG_GAP = 4096
-_LONGEST_RUN = 1 << 20
+_LONG_GAP = 4096  # A gap of this many slots is skipped, and a shorter one is written as NaNs.
+_LONGEST_RUN = 1 << 20  # A run with gaps spans about this many slots at most, to bound memory.
 
 
 class Samples(Sequence[float]):
-    """A read-only sequence of floats, NaN at gaps. ``np.asarray`` and ``list`` spell it out.
+    """The slots that a `TimeGrid` releases: a read-only sequence of floats, NaN at gaps.
+
+    A long gap takes no memory until ``np.asarray`` or ``list`` spells it out.
+
+    Parameters
+    ----------
+    size
+        The number of slots.
+    positions
+        The slots that hold a value, counted from 0, in rising order.
+    values
+        The value at each of `positions`.
 
     Examples
     --------
@@ -40,7 +51,15 @@ class Samples(Sequence[float]):
         self._size, self._positions, self._values = size, positions, values
 
     def runs(self) -> Iterator[tuple[int, NDArray[np.float64]]]:
-        """Yield pairs for `skip` and `update_many`: a long gap's length, and the slots after it."""
+        """Split the slots at long gaps, so that those need not be spelt out.
+
+        Yields
+        ------
+        gap : int
+            The length of a long gap, or 0, for `skip`.
+        values : numpy.ndarray
+            The slots after it, with NaN at short gaps, for `update_many`.
+        """
         if len(self._values) == self._size:
             yield 0, self._values
             return
@@ -60,7 +79,13 @@ class Samples(Sequence[float]):
             yield 0, self._between(done, self._size)
 
     def tolist(self) -> list[float]:
-        """Return every slot in a list."""
+        """Spell out every slot, long gaps included.
+
+        Returns
+        -------
+        list of float
+            NaN at gaps.
+        """
         return list(self)
 
     def __len__(self) -> int:
