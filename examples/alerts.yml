@@ -1,4 +1,4 @@
-# Prometheus alert rules for `stream-acf watch --metrics-port`; docs/mqtt.md lists the metrics.
+# Prometheus alert rules for `stream-acf watch --metrics-port`; see docs/reference/metrics.md.
 groups:
   - name: stream-acf
     rules:

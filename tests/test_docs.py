@@ -2,12 +2,14 @@
 
 The blocks of a page run in order and share their names. A ``text`` block straight after a
 ``python`` block is what it must print (``...`` matches anything). Code with a comment line that
-starts ``# Needs:`` depends on a server or a cluster, and is only compiled.
+starts ``# Needs:`` depends on a server or a cluster, and is only compiled. A ``console``
+block holds one ``$ stream-acf`` command, and what it must write to stdout.
 """
 
 import doctest
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -18,34 +20,54 @@ import pytest
 import stream_acf
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 
 BLOCK = re.compile(
-    r"^```python\n(?P<code>.*?)^```$(?:\s*^```text\n(?P<output>.*?)^```$)?", re.M | re.S
+    r"^```python\n(?P<code>.*?)^```$(?:\s*^```text\n(?P<output>.*?)^```$)?"
+    r"|^```console\n\$ stream-acf (?P<arguments>[^\n]*)\n(?P<stdout>.*?)^```$",
+    re.M | re.S,
 )
 NEEDS = re.compile(r"^# Needs: \S", re.M)
 LINK = re.compile(r"\]\(([^)\s]+)\)")
 
 
 def file_name(path):
-    return path.name
+    return path.relative_to(ROOT).as_posix()
+
+
+def run_python(*arguments, cwd=None):
+    package_folder = str(Path(stream_acf.__file__).parent.parent)
+    result = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env={**os.environ, "PYTHONPATH": package_folder, "PYTHONIOENCODING": "utf-8"},
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def run_page(page, capsys):
     text = page.read_text(encoding="utf-8")
     names = {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
-        lines_before = text.count("\n", 0, block.start("code"))
-        # Blank lines make a traceback point at the right line of the page.
-        code = compile("\n" * lines_before + block["code"], str(page), "exec")
-        if NEEDS.search(block["code"]):
-            continue
-        exec(code, names)
-        printed = capsys.readouterr().out
-        if block["output"] is not None:
+        lines_before = text.count("\n", 0, block.start()) + 1
+        if block["arguments"]:
+            arguments = shlex.split(block["arguments"].removesuffix("| cat"))
+            shown, printed = block["stdout"], run_python("-m", "stream_acf", *arguments)
+        else:
+            # Blank lines make a traceback point at the right line of the page.
+            code = compile("\n" * lines_before + block["code"], str(page), "exec")
+            if NEEDS.search(block["code"]):
+                continue
+            exec(code, names)
+            shown, printed = block["output"], capsys.readouterr().out
+        if shown is not None:
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-            matches = doctest.OutputChecker().check_output(block["output"], printed, flags)
+            matches = doctest.OutputChecker().check_output(shown, printed, flags)
             assert matches, f"{page.name}:{lines_before} printed instead:\n{printed}"
 
 
@@ -59,7 +81,7 @@ def test_code_on_the_page_runs_and_prints_what_is_shown(page, tmp_path, monkeypa
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     links = [urlsplit(target) for target in LINK.findall(prose)]
-    local = [link.path for link in links if not link.scheme]
+    local = [link.path for link in links if link.path and not link.scheme]
     assert [path for path in local if not (page.parent / path).exists()] == []
 
 
@@ -67,18 +89,16 @@ def test_links_lead_to_files(page):
 def test_example_runs(example, tmp_path):
     source = example.read_text(encoding="utf-8")
     compile(source, str(example), "exec")
-    if NEEDS.search(source):
-        return
-    result = subprocess.run(
-        [sys.executable, example],
-        cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(Path(stream_acf.__file__).parent.parent)},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert result.returncode == 0, result.stderr
-    assert result.stdout.strip()
+    if not NEEDS.search(source):
+        assert run_python(example, cwd=tmp_path).strip()
+
+
+def test_the_reference_has_every_public_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    listed = set(re.findall(r"^::: (\S+)$", pages, re.M))
+    modules = [stream_acf, stream_acf.plot, stream_acf.river, stream_acf.theory]
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert public - listed == set()
 
 
 def test_the_readme_and_the_examples_are_found():
@@ -93,4 +113,11 @@ def test_wrong_output_on_a_page_is_caught(tmp_path, capsys):
         "```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n"
     )
     with pytest.raises(AssertionError, match=r"page.md:6 printed instead:\s+2"):
+        run_page(page, capsys)
+
+
+def test_wrong_output_of_a_command_is_caught(tmp_path, capsys):
+    page = tmp_path / "page.md"
+    page.write_text("```console\n$ stream-acf --version\nsomething else\n```\n")
+    with pytest.raises(AssertionError, match=r"page.md:1 printed instead:\s+stream-acf"):
         run_page(page, capsys)

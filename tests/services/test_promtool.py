@@ -46,7 +46,7 @@ def test_the_rules_are_valid_and_fire_when_they_should(promtool):
     assert "SUCCESS" in promtool("test", "rules", Path(__file__).with_name("alerts_test.yml"))
 
 
-@pytest.mark.parametrize("path", [RULES, ROOT / "docs/reference/mqtt.md"], ids=["rules", "docs"])
+@pytest.mark.parametrize("path", [RULES, ROOT / "docs/reference/metrics.md"], ids=["rules", "docs"])
 def test_every_metric_that_is_named_exists(page, path):
     named = set(re.findall(r"stream_acf_\w+", path.read_text(encoding="utf-8")))
     assert named

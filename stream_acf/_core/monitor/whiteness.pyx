@@ -1,4 +1,4 @@
-"""A Shiryaev-Roberts mixture of bets against whiteness. docs/monitoring.md has the method."""
+"""A Shiryaev-Roberts mixture of bets against whiteness. See docs/explanation/monitoring.md."""
 
 from libc.math cimport fmax, fmin, isnan
 from libc.stdint cimport int64_t

@@ -57,7 +57,7 @@ def test_json_agrees_with_statsmodels(report, logger):
 
 
 def test_every_json_field_is_documented(report, logger):
-    page = (Path(__file__).parents[3] / "docs/cli.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/report.md").read_text(encoding="utf-8")
     (record,) = report(logger, "--json").records
     assert [field for field in record if f"`{field}`" not in page] == []
 
