@@ -8,7 +8,7 @@ exclude_docs: "*.py"
 theme:
   name: material
   font: false # Web fonts would be fetched from the network.
-  features: [content.code.copy, navigation.footer, navigation.tabs, toc.follow]
+  features: [navigation.footer, navigation.tabs, toc.follow]
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
@@ -42,7 +42,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_", "^__add__$"]
             inherited_members: true
-            members_order: source
+            line_length: 100
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
