@@ -3,7 +3,9 @@ site_description: Streaming autocorrelation, partial autocorrelation and inverse
 site_dir: build/site
 # Links name files, so the site also opens from disk.
 use_directory_urls: false
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  __pycache__/
 
 theme:
   name: material
@@ -40,6 +42,7 @@ plugins:
             allow_inspection: false
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/grouped_parameters.py]
             filters: ["!^_", "^__add__$"]
             inherited_members: true
             line_length: 100
