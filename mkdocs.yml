@@ -38,11 +38,11 @@ plugins:
         python:
           paths: [.]
           options:
-            # The compiled classes are read from their stubs, which carry the docstrings.
+            # The signatures of compiled classes are read from their stubs.
             allow_inspection: false
             docstring_style: numpy
             docstring_section_style: list
-            extensions: [docs/grouped_parameters.py]
+            extensions: [docs/docstrings.py]
             filters: ["!^_", "^__add__$"]
             inherited_members: true
             line_length: 100
