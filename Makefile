@@ -1,17 +1,20 @@
-# Every target sets up what it needs in .venv. docs/development.md describes them.
+# Every target sets up what it needs in .venv. docs/how-to/develop.md describes them.
 PYTHON ?= python3
 VENV ?= .venv
 FUZZ_ROUNDS ?= 10000
 BENCH ?= speed
+JOBS ?= logical
 OLDEST_RIVER := 0.22.0
 
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip --disable-pip-version-check --quiet
-BUILT := $(VENV)/.built
+BUILT := $(VENV)/.built $(VENV)/.installed
 COMPILED_SOURCES := $(wildcard $(foreach kind,pyx pxd c h,stream_acf/_core/*.$(kind) stream_acf/_core/*/*.$(kind)))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 POLARS_MAX_THREADS=1
+IN_PARALLEL := --numprocesses $(JOBS) --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test test-all test-river-oldest lint fuzz asan bench wheel-check clean FORCE
+.PHONY: demo test test-all test-river-oldest test-floors test-newest test-arm
+.PHONY: build lint docs fuzz asan bench wheel-check clean FORCE
 .DELETE_ON_ERROR:
 
 demo: $(BUILT)
@@ -19,8 +22,10 @@ demo: $(BUILT)
 		"$$($(PY) -c 'from river import datasets; print(datasets.WaterFlow().path)')"
 	@$(PY) examples/water_flow.py
 
+build: $(BUILT)
+
 test: $(VENV)/.extra-test
-	$(ONE_THREAD) $(PY) -m pytest -m "not services" $(ARGS)
+	$(ONE_THREAD) $(PY) -m pytest $(IN_PARALLEL) -m "not services" $(ARGS)
 
 # Also the tests that start other programs. ARGS="-m services" runs those alone.
 test-all: $(VENV)/.extra-test $(VENV)/.extra-spark
@@ -30,6 +35,19 @@ test-all: $(VENV)/.extra-test $(VENV)/.extra-spark
 test-river-oldest: $(VENV)/.extra-test $(VENV)/river-$(OLDEST_RIVER)/.installed
 	PYTHONPATH=$(abspath $(VENV))/river-$(OLDEST_RIVER) EXPECTED_RIVER=$(OLDEST_RIVER) $(ONE_THREAD) \
 		$(PY) -m pytest tests/river stream_acf/river $(ARGS)
+
+test-floors: | $(PY)
+	$(ONE_THREAD) bash .ci/floors $(abspath $(VENV)) $(IN_PARALLEL) -m "not services" $(ARGS)
+
+test-newest: | $(PY)
+	python=$$(bash .ci/newest-python $(abspath $(VENV))) && \
+		$(MAKE) test PYTHON="$$python" VENV=$(VENV)/newest
+
+test-arm: $(VENV)/.needs
+	$(ONE_THREAD) bash .ci/arm $(abspath $(VENV)) $(IN_PARALLEL) $(or $(ARGS),tests/core)
+
+docs: $(VENV)/.extra-docs
+	$(PY) -m mkdocs build --strict
 
 lint: $(VENV)/.extra-test $(VENV)/.extra-spark $(VENV)/.extra-lint
 	$(PY) -m ruff check .
@@ -51,21 +69,33 @@ wheel-check: $(VENV)/.extra-lint
 	bash .ci/wheel-check $(abspath $(PY))
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info stream_acf/_core/*.so stream_acf/_core/*/*.so
+	rm -rf $(VENV) build dist site *.egg-info stream_acf/_core/*.so stream_acf/_core/*/*.so
 
 $(PY):
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make PYTHON=/path/to/python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(BUILT): pyproject.toml setup.py $(COMPILED_SOURCES) $(if $(wildcard stream_acf/_core/*.so),,FORCE) | $(PY)
-	@echo "Installing dependencies and compiling the core into $(VENV) ..."
-	@$(PIP) install --editable .
+# The build tools stay in the environment, so that a later build can reuse the earlier one's work.
+$(VENV)/.needs: pyproject.toml | $(PY)
+	@echo "Installing the dependencies and build tools into $(VENV) ..."
+	@$(PY) .ci/requirements.py build run > $@.txt
+	@$(PIP) install --requirement $@.txt
 	@touch $@
 
-# Asking pip for ".[extra]" would compile the core again, so ask for the extra's packages alone.
+$(VENV)/.built: setup.py $(VENV)/.needs $(COMPILED_SOURCES) $(if $(wildcard stream_acf/_core/*.so),,FORCE)
+	@echo "Compiling the core ..."
+	@$(PY) setup.py --quiet build_ext --inplace
+	@touch $@
+
+# This finds the core compiled already. pip would have hidden the progress.
+$(VENV)/.installed: pyproject.toml | $(VENV)/.built
+	@echo "Installing stream_acf into $(VENV) ..."
+	@$(PIP) install --no-build-isolation --no-deps --editable .
+	@touch $@
+
 $(VENV)/.extra-%: pyproject.toml | $(BUILT)
 	@echo "Installing the $* extra into $(VENV) ..."
-	@$(PY) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	@$(PY) .ci/requirements.py $* > $@.txt
 	@$(PIP) install --requirement $@.txt
 	@touch $@
 

@@ -1,47 +1,128 @@
 """Build the compiled core. Everything else is declared in pyproject.toml."""
 
+import gc
+import hashlib
+import itertools
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import Cython
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CORE = Path("stream_acf/_core")
 SIMD = CORE / "simd"
+# Cython writes this module: one copy of the memoryview and helper code that the others share.
+SHARED = CORE / "_cyutility.c"
+
+DIRECTIVES = {
+    "language_level": 3,
+    "cdivision": True,
+    "auto_pickle": False,
+    # Plain method descriptors are the cheapest thing that Python can call.
+    "binding": False,
+    "embedsignature": True,
+    "embedsignature.format": "clinic",
+}
 
 # None of these changes a rounding rule. The last three let loops with sums, selects and square
 # roots vectorise. Instruction sets are chosen at run time, in simd.c.
-GNU_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno"]
+GNU_FLAGS = ["-g0", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno"]
+KERNEL_FLAGS = ["-O3"]
+# Most generated C calls Python's API, where -O3 and the warning passes only cost compile time.
+GENERATED_FLAGS = ["-O2", "-ftree-vectorize", "-Wno-all"]
+MSVC_FLAGS = ["/O2", "/std:c11"]
+
+# What the environment can change about a compiled module.
+TOOLCHAIN = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED", "ARCHFLAGS")
+
+
+def module_name(source: Path) -> str:
+    return ".".join(source.with_suffix("").parts)
 
 
 def extension(source: Path) -> Extension:
     """Describe one Cython module; only `dispatch` links the hand-written C."""
     in_c = [(SIMD / "simd.c").as_posix()] if source.stem == "dispatch" else []
+    gnu_flags = GNU_FLAGS + (KERNEL_FLAGS if in_c else GENERATED_FLAGS)
     return Extension(
-        ".".join(source.with_suffix("").parts),
+        module_name(source),
         [source.as_posix(), *in_c],
         depends=[header.as_posix() for header in SIMD.glob("*.h" if in_c else "simd.h")],
         include_dirs=[SIMD.as_posix(), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=["/O2"] if sys.platform == "win32" else GNU_FLAGS,
+        extra_compile_args=MSVC_FLAGS if sys.platform == "win32" else gnu_flags,
     )
 
 
+def cache(kind: str, *settings: object) -> str:
+    """A folder for build products, which other tools, options or `settings` never share."""
+    inputs = (Path(__file__).read_bytes(), sys.version, Cython.__version__, numpy.__version__)
+    return f"build/{kind}-{hashlib.sha256(repr((inputs, settings)).encode()).hexdigest()[:8]}"
+
+
+def modified(path: str) -> int | None:
+    return os.stat(path).st_mtime_ns if os.path.exists(path) else None
+
+
+class BuildCore(build_ext):
+    """Compile only what has changed, on every core, and name each module as it is done."""
+
+    def run(self) -> None:
+        usual = self.build_lib, self.build_temp
+        if self.inplace:
+            # An editable install would build in a temporary folder, and so from scratch each time.
+            self.build_lib = self.build_temp = cache("objects", *map(os.environ.get, TOOLCHAIN))
+        super().run()
+        self.build_lib, self.build_temp = usual
+
+    def build_extensions(self) -> None:
+        self.done = itertools.count(1)
+        gc.set_threshold(100_000)  # Cython's syntax trees are large, and few of them are garbage.
+        # Cython is not thread-safe, so it stays on this thread while the pool runs the C compiler.
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            jobs = [
+                pool.submit(self.compile, module, self.translate(module))
+                for module in self.extensions
+            ]
+            for job in jobs:
+                job.result()
+
+    def translate(self, module: Extension) -> list[str]:
+        [translated] = cythonize(
+            [module],
+            build_dir=cache("cython"),
+            compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=module_name(SHARED),
+            force=self.force,
+            quiet=True,
+        )
+        return translated.sources
+
+    def compile(self, module: Extension, sources: list[str]) -> None:
+        product = self.get_ext_fullpath(module.name)
+        before = modified(product)
+        # setuptools keeps notes on the declared extension, so compile that, from the generated C.
+        declared, module.sources = module.sources, sources
+        self.build_extension(module)
+        module.sources = declared
+        progress = f"[{next(self.done):2}/{len(self.extensions)}]"
+        if modified(product) != before:
+            print(f"{progress} compiled {module.name}\n", end="", flush=True)
+
+    def copy_extensions_to_source(self) -> None:
+        """Replace every module, since those in place may be stale or from another toolchain."""
+        suffix = Path(self.get_ext_filename("module")).name.removeprefix("module")
+        for old in CORE.rglob(f"*{suffix}"):
+            old.unlink()
+        super().copy_extensions_to_source()
+
+
 setup(
-    ext_modules=cythonize(
-        [extension(source) for source in sorted(CORE.rglob("*.pyx"))],
-        build_dir="build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "cdivision": True,
-            "auto_pickle": False,
-            # Plain method descriptors are the cheapest thing that Python can call.
-            "binding": False,
-            "embedsignature": True,
-            "embedsignature.format": "clinic",
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=[extension(source) for source in [SHARED, *sorted(CORE.rglob("*.pyx"))]],
+    cmdclass={"build_ext": BuildCore},
 )
