@@ -4,12 +4,14 @@
 
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline))
+#define IN_VECTORS _Pragma("omp simd")
 #else
 #define INLINE static inline
+#define IN_VECTORS /* MSVC has `omp simd` only as an experiment. */
 #endif
 
 #define AT(rows, row) (rows)[(row) * width + k]
-#define EACH_LAG _Pragma("omp simd") for (ptrdiff_t k = 0; k < (width & -LANES); k++)
+#define EACH_LAG IN_VECTORS for (ptrdiff_t k = 0; k < (width & -LANES); k++)
 
 /* Once this many times a lag's energy has passed through its sums, they are too worn to trust. */
 #define WEAR_LIMIT 256.0
