@@ -90,7 +90,7 @@ $(VENV)/.built: setup.py $(VENV)/.needs $(COMPILED_SOURCES) $(if $(wildcard stre
 # This finds the core compiled already. pip would have hidden the progress.
 $(VENV)/.installed: pyproject.toml | $(VENV)/.built
 	@echo "Installing stream_acf into $(VENV) ..."
-	@$(PIP) install --no-build-isolation --no-deps --editable .
+	@PYTHONWARNINGS="ignore:Editable installation" $(PIP) install --no-build-isolation --no-deps --editable .
 	@touch $@
 
 $(VENV)/.extra-%: pyproject.toml | $(BUILT)
