@@ -9,7 +9,7 @@ OLDEST_RIVER := 0.22.0
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip --disable-pip-version-check --quiet
 BUILT := $(VENV)/.built $(VENV)/.installed
-COMPILED_SOURCES := $(wildcard $(foreach kind,pyx pxd c h,stream_acf/_core/*.$(kind) stream_acf/_core/*/*.$(kind)))
+COMPILED_SOURCES := $(wildcard $(foreach kind,pyx pxd pxi c h,stream_acf/_core/*.$(kind) stream_acf/_core/*/*.$(kind)))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 POLARS_MAX_THREADS=1
 IN_PARALLEL := --numprocesses $(JOBS) --maxprocesses 8 --dist loadfile
 
