@@ -2,8 +2,8 @@
 
 import itertools
 import signal
-from threading import Event, Thread
 import sys
+from threading import Event, Thread
 
 import numpy as np
 import pytest
