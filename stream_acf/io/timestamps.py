@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeAlias
+import math
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, TEXT, ZONED
+from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZONED
 from stream_acf._util.durations import DAY
-from stream_acf.io.text.cells import Cells, is_number
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.text.cells import Cells, is_number, read_word
+from stream_acf.io.text.units import unit_in
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -25,6 +28,8 @@ COMPACT_FORMS = {
     14: "yyyymmddhhmmss",
 }
 _EXCEL_1970 = 25569
+_LARGEST = 1e20  # No time is this large, even in nanoseconds.
+_EITHER = ("dmy", "mdy")
 _HALVES = {"am": 0.0, "a.m.": 0.0, "pm": DAY / 2, "p.m.": DAY / 2}
 HALF = "am/pm"  # the one part of a time that is a word
 UNITS = {
@@ -48,6 +53,66 @@ UNITS = {
 } | {unit: unit for unit in COMPACT_FORMS.values()}
 
 
+class Stamp(NamedTuple):
+    """One time, as `read_time` found it."""
+
+    seconds: float  # since 1970; NaN for text, and for a time of day alone
+    unit: str | None  # a key of UNITS; None if it is no kind of time
+    ambiguous: bool = False  # The day or the month may come first, and no flag says which.
+
+
+def read_time(cell: str | float, name: str, options: ReadOptions) -> Stamp:
+    """Read one number or text as a file's time column with this name would be read."""
+    kind, value = (
+        read_word(cell.strip(), options.na_values, options.date_order)
+        if isinstance(cell, str)
+        else (POINT, cell)
+    )
+    if kind in (DATE, ZONED):
+        days = [] if options.date_order else [read_word(str(cell), (), it)[1] for it in _EITHER]
+        return Stamp(value, "date", bool(days) and abs(days[0] - days[1]) > 0)
+    if kind in (CLOCK, MINUTES):
+        return Stamp(math.nan, "clock")
+    if not abs(value) < _LARGEST:
+        return Stamp(math.nan, None)
+    values = np.array([value], float)
+    unit = options.time_unit or unit_of(values, name)
+    return Stamp(float(to_seconds(values, unit)[0]), unit)
+
+
+def unit_of(values: NDArray[np.float64], name: str) -> str:
+    """Tell the unit of times that are numbers, from their name and their size."""
+    size, unit = abs(float(np.median(values) if len(values) > 1 else values[0])), unit_in(name)
+    digits = COMPACT_FORMS.get(len(f"{size:.0f}"))
+    if not unit and digits and "19" <= f"{size:.0f}" < "21" and not (values % 1).any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.isfinite(to_seconds(values, digits)).mean() > 0.95:
+                return digits
+    dated = "dat" in name.lower()
+    if unit == "year" or (not unit and 1500 < size < 2200 and (dated or _by_months(values))):
+        twelfths = (np.abs(12 * values - np.round(12 * values)) < 0.07).all()
+        return "year" if twelfths else "decimal year"
+    if unit:
+        return unit
+    if size > 1e11:
+        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+    if 20_000 < size < 80_000:
+        change = float(np.median(np.diff(np.unique(values)))) if np.ptp(values) else 1.0
+        if dated or "stamp" in name.lower() or _in_days(change):
+            return "excel"
+    return "s"
+
+
+def _by_months(values: NDArray[np.float64]) -> bool:
+    return len(values) > 1 and abs(12 * abs(float(np.median(np.diff(values)))) - 1) < 0.02
+
+
+def _in_days(change: float) -> bool:
+    """Tell whether a change is round as a share of a day, and not as a number of seconds."""
+    seconds, thousandths = change * DAY, change * 1000
+    return abs(seconds - round(seconds)) < 0.1 and abs(thousandths - round(thousandths)) > 1e-3
+
+
 def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
     """Return the time of each row, or NaN where it cannot be read."""
     total = np.zeros(len(cells))
@@ -60,7 +125,7 @@ def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
             continue
         values = np.where(_suits(cells.kinds[column], unit), cells.values[column], np.nan)
         if unit not in ("date", "clock", "mm:ss"):
-            values[~(np.abs(values) < 1e20)] = np.nan
+            values[~(np.abs(values) < _LARGEST)] = np.nan
         if unit in ("year", "month", "day"):
             calendar[unit] = values
         else:

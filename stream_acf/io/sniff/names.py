@@ -8,19 +8,8 @@ from collections.abc import Sequence
 
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import listing, quote
+from stream_acf.io.text.units import UNIT_OF, unit_in, words_of
 
-_UNITS = {
-    "s": "s sec secs second seconds sekunden",
-    "ms": "ms msec millis milliseconds",
-    "us": "us µs usec micros microseconds",
-    "ns": "ns nanos nanoseconds",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours stunde",
-    "d": "d day days",
-    "month": "mo month months monat",
-    "year": "yr year years jahr",
-}
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _TIME = re.compile(
     r"(date)?time(stamp)?|date|ts|t|epoch|unix(time)?|elapsed|uptime|zeit(stempel)?|datum|uhrzeit"
     r"|fecha|hora|heure|temps|tijd"
@@ -32,35 +21,25 @@ _COUNTER = re.compile(
 _KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
-
-
-def unit_in(name: str) -> str | None:
-    """Return the unit of time that a name ends with, as "time (ms)" does."""
-    words = _words(name)
-    return _UNIT_OF.get(words[-1]) if words else None
-
-
 def names_time(name: str) -> bool:
     """Tell whether a column is called time, or by a unit of time and nothing else."""
-    words = _words(name)
+    words = words_of(name)
     if words[:1] == ["t"] and (name.startswith("T") or (words[1:] and not unit_in(name))):
         return False  # It names a temperature.
-    if len(words) == 1 and len(words[0]) > 3 and words[0] in _UNIT_OF:
+    if len(words) == 1 and len(words[0]) > 3 and words[0] in UNIT_OF:
         return True
-    rest = [word for word in words if word not in (*_UNIT_OF, "utc", "gmt", "local", "stamp")]
+    rest = [word for word in words if word not in (*UNIT_OF, "utc", "gmt", "local", "stamp")]
     return bool(rest) and all(_TIME.fullmatch(word) for word in rest)
 
 
 def names_counter(name: str) -> bool:
     """Tell whether a column is called as row counters are."""
-    return name == "#" or bool(_COUNTER.fullmatch(" ".join(_words(name))))
+    return name == "#" or bool(_COUNTER.fullmatch(" ".join(words_of(name))))
 
 
 def names_key(name: str) -> bool:
     """Tell whether a column is called as those are that name each row's sensor."""
-    return bool(_KEY.fullmatch(" ".join(_words(name))))
+    return bool(_KEY.fullmatch(" ".join(words_of(name))))
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -10,16 +10,16 @@ from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZO
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.notes import quote
-from stream_acf.io.sniff.names import find_column, names_time, unit_in
+from stream_acf.io.sniff.names import find_column, names_time
 from stream_acf.io.text.cells import Cells, is_number, is_time
+from stream_acf.io.text.units import unit_in
 from stream_acf.io.timestamps import (
-    COMPACT_FORMS,
     HALF,
     SECONDS_IN,
     Parts,
     half_day_starts,
     seconds_of,
-    to_seconds,
+    unit_of,
 )
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def _in_numbers(
                 runs_one_way(values) if stamps else column == 0 and _never_repeats(values)
             )
         if found:
-            unit = options.time_unit or _unit(values, names[column])
+            unit = options.time_unit or unit_of(values, names[column])
             return [(column, unit), *_more_digits(cells, names, unit, called, column)]
     return []
 
@@ -175,39 +175,6 @@ def _is_even_fraction(values: NDArray[np.float64]) -> bool:
     return bool(even and (values % 1).any())
 
 
-def _unit(values: NDArray[np.float64], name: str) -> str:
-    """Tell the unit from the name of a column and the size of its numbers."""
-    size, unit = abs(float(np.median(values))), unit_in(name)
-    whole = not (values % 1).any()
-    digits = COMPACT_FORMS.get(len(f"{size:.0f}"))
-    if not unit and whole and digits and "19" <= f"{size:.0f}" < "21":
-        with np.errstate(over="ignore", invalid="ignore"):
-            if np.isfinite(to_seconds(values, digits)).mean() > 0.95:
-                return digits
-    twelfths = bool((np.abs(12 * values - np.round(12 * values)) < 0.07).all())
-    dated = "dat" in name.lower()
-    if unit == "year" or (not unit and 1500 < size < 2200 and (dated or _by_months(values))):
-        return "year" if twelfths else "decimal year"
-    if unit:
-        return unit
-    if size > 1e11:
-        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
-    change = float(np.median(np.diff(np.unique(values)))) if np.ptp(values) else 1.0
-    if 20_000 < size < 80_000 and (dated or "stamp" in name.lower() or _in_days(change)):
-        return "excel"
-    return "s"
-
-
-def _by_months(values: NDArray[np.float64]) -> bool:
-    return len(values) > 1 and abs(12 * abs(float(np.median(np.diff(values)))) - 1) < 0.02
-
-
-def _in_days(change: float) -> bool:
-    """Tell whether a change is round as a share of a day, and not as a number of seconds."""
-    seconds, thousandths = change * DAY, change * 1000
-    return abs(seconds - round(seconds)) < 0.1 and abs(thousandths - round(thousandths)) > 1e-3
-
-
 def _given(cells: Cells, names: list[str], columns: list[int], options: ReadOptions) -> Parts:
     parts: Parts = []
     for column in columns:
@@ -221,7 +188,7 @@ def _given(cells: Cells, names: list[str], columns: list[int], options: ReadOpti
         elif parts:
             unit = _unit_within_day(cells, column, name)
         else:
-            unit = options.time_unit or _unit(_numbers(cells, column), name)
+            unit = options.time_unit or unit_of(_numbers(cells, column), name)
         parts.append((column, unit))
     if len(parts) == 1 and parts[0][1] == "date":
         clocks = _columns_of(cells, CLOCK)

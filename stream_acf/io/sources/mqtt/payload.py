@@ -11,10 +11,10 @@ from itertools import islice
 from typing import Any
 
 from stream_acf._core.text import numerals
-from stream_acf._util.durations import duration
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sniff.names import names_time, unit_in
+from stream_acf.io.sniff.names import names_time
 from stream_acf.io.text import cells
+from stream_acf.io.timestamps import Stamp, read_time
 
 _MOST_FIELDS = 1000
 _LONGEST_WORD = 400
@@ -91,8 +91,8 @@ class Payloads:
         named = [name for name in fields if _names_stamp(name)]
         named.sort(key=lambda name: name.lower() not in _SURE_STAMPS)
         for name in [self._time] if self._time else named:
-            kind, seconds = self._seconds(name, fields[name])
-            likely = self._time or kind >= numerals.DATE or _EPOCH[0] <= seconds < _EPOCH[1]
+            seconds, unit, _ = self._stamp(name, fields[name])
+            likely = self._time or unit == "date" or _EPOCH[0] <= seconds < _EPOCH[1]
             if likely and math.isfinite(seconds):
                 return name, seconds
             sure = self._time or (name.lower() in _SURE_STAMPS and math.isnan(seconds))
@@ -101,21 +101,13 @@ class Payloads:
                 raise Unreadable(f"has no date and time in its field {shown!r} (see --time)")
         return None, None
 
-    def _seconds(self, name: str, leaf: object) -> tuple[int, float]:
-        kind, value = self._cell(leaf, self._options.date_order)
-        if kind in (numerals.DATE, numerals.ZONED):
-            sure = self._options.date_order or self._options.time == "none"
-            if not sure and self._is_ambiguous(leaf):
-                raise Unreadable("has a date that may be day or month first (see --date-order)")
-            return kind, value
-        if kind > numerals.ZONED:
-            return kind, math.nan
-        size = abs(value)
-        by_size = "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
-        return kind, value * _unit_seconds(name, by_size)
-
-    def _is_ambiguous(self, date: object) -> bool:
-        return abs(self._cell(date, "dmy")[1] - self._cell(date, "mdy")[1]) > 0
+    def _stamp(self, name: str, leaf: object) -> Stamp:
+        if not (isinstance(leaf, float) or (isinstance(leaf, str) and len(leaf) <= _LONGEST_WORD)):
+            return Stamp(math.nan, None)
+        stamp = read_time(leaf, name, self._options)
+        if stamp.ambiguous and self._options.time != "none":
+            raise Unreadable("has a date that may be day or month first (see --date-order)")
+        return stamp
 
     def _number(self, leaf: object) -> float:
         kind, value = self._cell(leaf)
@@ -126,11 +118,11 @@ class Payloads:
             value = float(round(1000 * value))
         return math.nan if kind >= numerals.DATE or value in self._sentinels else value
 
-    def _cell(self, leaf: object, order: str | None = None) -> tuple[int, float]:
+    def _cell(self, leaf: object) -> tuple[int, float]:
         if isinstance(leaf, float):
             return numerals.POINT, leaf
         if isinstance(leaf, str) and len(leaf) <= _LONGEST_WORD:
-            return cells.read_word(leaf.strip(), self._options.na_values, order)
+            return cells.read_word(leaf.strip(), self._options.na_values)
         return numerals.TEXT, math.nan
 
 
@@ -149,8 +141,3 @@ def _names_stamp(field: str) -> bool:
     name = field.rpartition(".")[2]
     # After twelve days, an uptime in milliseconds looks like a date.
     return names_time(name) and not name.lower().startswith(("uptime", "elapsed"))
-
-
-@lru_cache(maxsize=4096)
-def _unit_seconds(field: str, default: str) -> float:
-    return duration("unit", unit_in(field) or default).seconds
