@@ -72,7 +72,8 @@ class Duration:
             return seconds / self.size
         valid = np.abs(seconds) < _LAST_SECOND
         months = np.where(valid, seconds, 0).astype("i8").astype("M8[s]").astype("M8[M]")
-        start, end = (month.astype("M8[s]").astype(float) for month in (months, months + 1))
+        following = months + np.timedelta64(1, "M")
+        start, end = (month.astype("M8[s]").astype(float) for month in (months, following))
         position = (months.astype(float) + (seconds - start) / (end - start)) / self.size
         return np.where(valid, position, np.nan)
 
@@ -81,9 +82,7 @@ class Duration:
         if not self.calendar:
             return position * self.size
         month, share = divmod(position * self.size, 1)
-        start, end = (
-            (np.datetime64(0, "M") + int(month) + np.arange(2)).astype("M8[s]").astype(float)
-        )
+        start, end = (int(month) + np.arange(2)).astype("M8[M]").astype("M8[s]").astype(float)
         return float(start + share * (end - start))
 
     def __str__(self) -> str:

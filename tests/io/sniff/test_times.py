@@ -58,7 +58,12 @@ def test_every_spelling_gives_the_same_times(read, header, times):
         ("date", spelled("%Y-%m-%d", moments(COUNT, 86400)), "1d"),
         ("date", spelled("%Y-%m-%d", moments(COUNT, 28 * 86400)), "28d"),
         ("date", np.datetime64("1949-01") + np.arange(COUNT), "1mo"),
-        ("date", (np.datetime64("1949-02") + np.arange(COUNT)).astype("M8[D]") - 1, "1mo"),
+        (
+            "date",
+            (np.datetime64("1949-02") + np.arange(COUNT).astype("m8[M]")).astype("M8[D]")
+            - np.timedelta64(1, "D"),
+            "1mo",
+        ),
         ("period", [f"{1980 + at // 4}Q{at % 4 + 1}" for at in range(COUNT)], "3mo"),
         ("time", np.round(1949 + np.arange(COUNT) / 12, 3), "1mo"),
         ("year", 1800 + np.arange(COUNT), "12mo"),
