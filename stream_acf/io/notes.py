@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+WARNING = "warning: "  # begins a note that casts doubt on the results
+
 _MOST_SHOWN = 10
 _LONGEST_QUOTE = 60
 
@@ -39,10 +41,18 @@ class Notes:
             for noun, remark, count, lines in state["tallies"]
         }
         self._example = str(state.get("example", ""))
+        # The count of each tally when it was returned.
+        self._tallied = {
+            (str(noun), str(remark)): int(count) for noun, remark, count in state.get("tallied", ())
+        }
 
     def say(self, remark: str) -> None:
         """Make a remark, unless it has been made."""
         self._said[remark] = None
+
+    def warn(self, remark: str) -> None:
+        """Make a remark that casts doubt on the results."""
+        self.say(WARNING + remark)
 
     def tally(self, noun: str, remark: str, lines: Sequence[int], example: str = "") -> None:
         """Count these lines under a heading. The first example goes with the garbled lines."""
@@ -52,14 +62,27 @@ class Notes:
             self._tallies[noun, remark] = (count + len(lines), shown)
             self._example = self._example or example
 
+    def count(self, noun: str) -> int:
+        """Return how many such lines have been tallied."""
+        return sum(count for heading, (count, _) in self._tallies.items() if heading[0] == noun)
+
+    def sum_up(self) -> None:
+        """Give the total of each tally that has grown since it was returned."""
+        for heading, (count, _) in self._tallies.items():
+            if self._tallied.get(heading, count) < count:
+                self.say(f"in all, {counted(count, heading[0])}")
+
     def pop(self) -> list[str]:
-        """Return what has not been returned before."""
+        """Return what has not been returned before. A tally comes once, with its count so far."""
         notes = list(self._said)[self._told :]
         for (noun, remark), (count, lines) in self._tallies.items():
+            if (noun, remark) in self._tallied:
+                continue
+            self._tallied[noun, remark] = count
             where = f"line{'' if count == 1 else 's'} {listing(lines, count)}"
             example = f"; {self._example}" if noun == "garbled line" else ""
             notes.append(f"{counted(count, noun)} ({where}): {remark}{example}")
-        self._told, self._tallies, self._example = len(self._said), {}, ""
+        self._told = len(self._said)
         return notes
 
     def state(self) -> dict[str, Any]:
@@ -69,4 +92,5 @@ class Notes:
             "told": self._told,
             "tallies": [[*heading, *tally] for heading, tally in self._tallies.items()],
             "example": self._example,
+            "tallied": [[*heading, count] for heading, count in self._tallied.items()],
         }

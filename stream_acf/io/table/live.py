@@ -50,6 +50,7 @@ class LineReader:
             readings = self._read(b"", final=True)
         if self._settled:
             self._settled[1].remark_on_names()
+        self._notes.sum_up()
         return readings
 
     def rotate(self) -> list[Readings]:

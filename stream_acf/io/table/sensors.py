@@ -35,7 +35,6 @@ class SensorSplitter:
 
     def readings(self, rows: Rows) -> list[Readings]:
         """Split rows by key and column."""
-        self._sentinels.observe(rows.values)
         if len(self._keys) < len(self._parser.keys):
             new = islice(self._parser.keys, len(self._keys), None)
             self._keys += map(unescaped, new) if self._parser.layout.json else new
@@ -43,8 +42,7 @@ class SensorSplitter:
 
     def remark_on_sentinels(self) -> None:
         """Point out the values that may stand for a missing reading."""
-        layout = self._parser.layout
-        self._sentinels.remark([layout.names[at] for at in layout.columns], self._notes)
+        self._sentinels.remark(self._notes)
 
     def remark_on_names(self) -> None:
         """Name the columns and keys that never gave a number, and the keys that look alike."""
@@ -68,8 +66,9 @@ class SensorSplitter:
     def _of_key(self, key: int, rows: Rows) -> Iterator[Readings]:
         layout = self._parser.layout
         before, since = self._past.get(key, (0, math.nan))
-        for column, values in zip(layout.columns, rows.values, strict=False):
+        for place, (column, values) in enumerate(zip(layout.columns, rows.values, strict=False)):
             name = self._name(key, column)
+            self._sentinels.observe(name, values, place)
             if (key, column) in self._started:
                 yield Readings(name, values, rows.times)
             elif not np.isnan(values).all() or (layout.key is None and column in layout.sensors):

@@ -68,8 +68,8 @@ class TopicReader:
         for name, (values, _) in columns.items():
             if name in self._topics:
                 place = self._places.setdefault(name, len(self._places))
-                self._sentinels.observe(values[None], place)
-        self._sentinels.remark(self._places, self._notes)
+                self._sentinels.observe(name, values, place)
+        self._sentinels.remark(self._notes)
         return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
 
     def pop_notes(self) -> list[str]:
