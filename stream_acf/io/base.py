@@ -41,6 +41,16 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
+class Account:
+    """What became of the lines of a whole file."""
+
+    rows: int = 0
+    garbled: int = 0
+    skipped: int = 0  # lines above the first row
+    sample: bytes = b""  # the first lines, if the layout was guessed from them
+
+
+@dataclass(frozen=True)
 class Readings:
     """A stretch of one sensor's readings, in their order of arrival."""
 

@@ -77,7 +77,7 @@ class _Ends:
         for inwards in (order, order[::-1]):
             for at, value in enumerate(inwards[:_OUTER]):
                 if self.counts[value] >= _REPEATS and self._stands_apart(inwards, at):
-                    yield value
+                    yield from (it for it in inwards[: at + 1] if self.counts[it] >= _REPEATS)
 
     def _is_outside(self, value: float, others: list[float]) -> bool:
         if not others:  # A barometer's first reading may be 999.
@@ -102,8 +102,8 @@ class _Ends:
         spread = abs(far - near)
         if min(0, near) < value < max(0, near) or self._is_switched_on(value, near, far):
             return False  # On the way to zero lies a device on standby.
-        if value < 0 <= near:
-            return gap > min(spread, _FAR * (others[_LEVELS // 2] - near))
+        if value < 0 <= near:  # Its sign already sets it apart.
+            return gap > min(spread / 2, _FAR * (others[_LEVELS // 2] - near))
         if value < 0 or _is_code(value):
             return gap > spread
         return gap > max(_APART * spread, abs(near))

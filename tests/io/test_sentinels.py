@@ -55,7 +55,7 @@ SIGNALS = {
     "standby": put(2000 + 10 * NOISE, 12, ~ON),
     "a noisy off": put(np.abs(NOISE), 1500, ON),
     "a rail": put(0.3 + NOISE / 50, 5, ON),
-    "two noisy levels": np.round(100 + 900 * ON + NOISE * np.where(ON, 0.3, 5)),
+    "two noisy levels": np.round(100 + 700 * ON + NOISE * np.where(ON, 0.3, 5)),
     "saturated": np.minimum(np.round(90 + 10 * NOISE, 1), 100),
     "at its floor": np.maximum(np.round(-35 + 5 * NOISE, 1), -40),
     "quantised": 50 * np.round(NOISE),

@@ -76,6 +76,7 @@ def _writer(settings: Settings) -> Callable[[str, list[ReportedSensor]], None]:
                 {
                     **records.record(sensor.name, sensor.feed, functions),
                     "file": path,
+                    "input_warnings": list(sensor.input_warnings),
                     "not_positive": sensor.not_positive if settings.log else None,
                     "outliers": outliers if settings.clean else None,
                     "identification": identify(

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
+from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
-from stream_acf.io.notes import counted
+from stream_acf.io.notes import WARNING, counted
 from stream_acf.io.table.whole import open_table
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf.cli.options import Settings
+    from stream_acf.io.base import Readings
 
 _MOST_WARNINGS = 20
+_START = 200  # readings that show whether a sensor is a clock, even one of years by the month
 
 
 @dataclass
@@ -30,6 +38,22 @@ class ReportedSensor:
     not_positive: int = 0
     on_weekends: int = 0
     outliers: Counter[str] = field(default_factory=Counter)
+    numbers: int = 0  # the readings with a value
+    span: tuple[float, float] = (math.inf, -math.inf)  # the earliest and the latest time
+    start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
+    input_warnings: Sequence[str] = ()  # about its whole file
+
+    def survey(self, readings: Readings) -> None:
+        """Keep what the check for a misreading needs: counts, and the first values and times."""
+        values, times = readings.values, readings.times
+        if not self.numbers:
+            self.start = values[:_START].copy(), None if times is None else times[:_START].copy()
+        self.numbers += int(np.count_nonzero(np.isfinite(values)))
+        if times is not None:
+            self.span = (
+                np.fmin.reduce(times, initial=self.span[0]),
+                np.fmax.reduce(times, initial=self.span[1]),
+            )
 
     def count_outliers(self) -> None:
         """Move the feed's outliers into the tally, so that none of them takes memory."""
@@ -63,11 +87,12 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Report
                         readings.name, group.feed(readings.name)
                     )
                 sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
+                sensor.survey(readings)
                 sensor.not_positive += settings.not_positive(readings.values)
                 sensor.on_weekends += count_weekends(axis, readings.times)
                 sensor.count_outliers()
             show(*table.progress)
-        notes = table.notes()
+        notes, account = table.notes(), table.account()
     for sensor in sensors.values():
         sensor.feed.flush()
         sensor.count_outliers()
@@ -78,4 +103,17 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Report
         note(prefix + said)
     if not sensors:
         raise InputError("the input has no readings")
+    found = [_verdict(sign) for sign in signs(list(sensors.values()), account, settings)]
+    for said in found:
+        note(prefix + WARNING + said)
+    doubts = [said.removeprefix(WARNING) for said in notes if said.startswith(WARNING)] + found
+    for sensor in sensors.values():
+        sensor.input_warnings = doubts
     return list(sensors.values())
+
+
+def _verdict(sign: Sign) -> str:
+    """Return the warning, or refuse."""
+    if sign.fatal:
+        raise InputError(f"the input was misread, so there are no results: {sign.words}")
+    return f"the input was probably misread: {sign.words}"

@@ -14,6 +14,7 @@ from stream_acf.io.sniff import wrapping
 from stream_acf.io.sniff.columns import find_key, find_sensors
 from stream_acf.io.sniff.date_order import find_date_order
 from stream_acf.io.sniff.decimals import Decimals
+from stream_acf.io.sniff.foreign import refuse_foreign
 from stream_acf.io.sniff.header import Header, content, find_header, read_sample
 from stream_acf.io.sniff.names import distinct, find_column
 from stream_acf.io.sniff.separators import BLANKS, NONE, find_separator
@@ -22,8 +23,6 @@ from stream_acf.io.table.layout import Layout
 from stream_acf.io.text.cells import Cells
 from stream_acf.io.text.comments import is_summary
 from stream_acf.io.timestamps import UNITS, seconds_of
-
-_CONTROLS = set(range(32)) - set(b"\t\n")
 
 
 def find_layout(
@@ -70,8 +69,7 @@ def _find_shape(sample: bytes, options: ReadOptions, notes: Notes) -> tuple[Layo
     """Find the separator and the names, and return the data rows of the sample too."""
     if not sample.strip():
         raise UnsettledError("the input is empty")
-    if len(set(sample[:4096]) & _CONTROLS) > len(_CONTROLS) / 2:
-        raise InputError("the input is not text; see --encoding")
+    refuse_foreign(sample)
     if json_lines.is_json(sample):
         layout = Layout("\t", [], json=True)
         sample = layout.as_delimited(sample, grow=False)

@@ -8,8 +8,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
 
-from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf.io.base import Account, InputError, Readings, ReadOptions
 from stream_acf.io.notes import Notes
+from stream_acf.io.sniff.foreign import naming_the_cause
 from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.whole_file import WholeFile
@@ -31,16 +32,19 @@ class Table:
             options = replace(options, separator=",", decimal=options.decimal or ".", encoding=None)
         self._source, self._options, self._notes = source, options, Notes()
         self._told: list[str] = []
-        layout, decimals = find_layout(
-            self._sample(), options, self._notes, self._ahead, complete=True
-        )
+        self._head, self._count = self._sample(), 0
+        with naming_the_cause(self._head):
+            layout, decimals = find_layout(
+                self._head, options, self._notes, self._ahead, complete=True
+            )
         self._parser = RowParser(layout, decimals, options, self._notes)
         self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._parsed()
         self.step: str | None = None
         self.origin: float | None = None
         if layout.time:
-            self._settle_step()
+            with naming_the_cause(self._head):
+                self._settle_step()
 
     @property
     def progress(self) -> tuple[int, int | None]:
@@ -54,6 +58,7 @@ class Table:
         for rows in self._rows:
             waiting.append(rows)
             count += len(rows)
+            self._count += len(rows)
             if (
                 count >= 1000 * max(len(self._parser.keys), 1)
                 or count * len(rows.values) > _MOST_CELLS
@@ -69,6 +74,11 @@ class Table:
         """Return the assumptions and faults; all of them after the last batch."""
         self._told += self._notes.pop()
         return list(self._told)
+
+    def account(self) -> Account:
+        """Say what became of the lines, after the last batch."""
+        garbled, skipped = self._notes.count("garbled line"), self._parser.layout.first_line - 1
+        return Account(self._count, garbled, skipped, self._head)
 
     def _lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         decoder = Decoder(self._options.encoding)

@@ -1,0 +1,66 @@
+"""Times that were taken for a sensor's readings, or for the names of sensors."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# Set by judgement.
+_FEWEST = 10  # Fewer numbers rise evenly by chance.
+_MOSTLY = 0.8  # leaves room for outages, and for the carries in 235959 and 20241231
+_JITTER = 0.05  # of the usual interval
+_FEWEST_NAMES = 5
+
+_PER_SECOND = (1, 1e3, 1e6, 1e9)
+_EPOCHS = (9e8, 2.2e9)  # 1998 to 2039
+_YEARS = (1800, 2100)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])(\d\d){0,3})?")
+_TIME_NAME = re.compile(r"\d{1,2}:\d\d.*|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{4}-?[QM]?\d\d?")
+
+
+def are_times(
+    values: NDArray[np.float64], times: NDArray[np.float64] | None, *, leading: bool
+) -> bool:
+    """Tell whether a sensor's first values are times. A `leading` one has others after it."""
+    known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
+    values = values[known]
+    if len(values) < _FEWEST or values[0] == values[-1]:
+        return False
+    changes = np.diff(values) * np.sign(values[-1] - values[0])
+    scales = [each for each in _PER_SECOND if _EPOCHS[0] < values[0] / each < _EPOCHS[1]]
+    if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
+        intervals = np.diff(times[known])
+        return any(_agree(changes / each, intervals) for each in scales)
+    moves = changes[changes != 0]
+    if np.mean(moves > 0) < _MOSTLY:
+        return False
+    even = _agree(moves, np.median(moves))
+    if all(_COMPACT_DATE.fullmatch(f"{value:.15g}") for value in values.tolist()):
+        return True
+    if scales:
+        return even or (leading and bool((changes >= 0).all()))
+    return leading and even and (len(moves) >= _MOSTLY * len(changes) or _are_years(values))
+
+
+def names_are_times(names: Sequence[str]) -> bool:
+    """Tell whether most of these are dates, times of day, months, or years in a row."""
+    years = {int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name)}
+    in_a_row = len(years) if years and max(years) - min(years) == len(years) - 1 >= _FEWEST else 0
+    months = len({name[:3].lower() for name in names} & {*_MONTHS.split()})
+    others = sum(bool(_TIME_NAME.fullmatch(name)) and not name.isdigit() for name in names)
+    return max(in_a_row, months, others) >= max(_FEWEST_NAMES, _MOSTLY * len(names))
+
+
+def _agree(changes: NDArray[np.float64], expected: NDArray[np.float64] | np.float64) -> bool:
+    return bool(np.mean(np.abs(changes - expected) <= _JITTER * np.abs(expected)) >= _MOSTLY)
+
+
+def _are_years(values: NDArray[np.float64]) -> bool:
+    return bool(((values > _YEARS[0]) & (values < _YEARS[1]) & (values % 1 == 0)).all())

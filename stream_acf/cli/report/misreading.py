@@ -1,0 +1,195 @@
+"""Signs that a file was misread, whatever its format, from what became of its readings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.durations import duration
+from stream_acf.cli.report.disguised_times import are_times, names_are_times
+from stream_acf.io.notes import counted, listing, quote
+from stream_acf.io.sniff.foreign import log_message, time_in_lines
+
+if TYPE_CHECKING:
+    from stream_acf.cli.options import Settings
+    from stream_acf.cli.report.sensors import ReportedSensor
+    from stream_acf.io.base import Account
+
+# Set by judgement: the real files of the tests stay well below these, and two series taken for
+# one lose half of their readings.
+_LARGE_SHARE = 0.25
+_NEARLY_ALL = 0.9
+_FEWEST_ROWS = 10  # A share of fewer rows tells nothing.
+_MANY_SENSORS, _HUNDREDS = 20, 100
+_FEW_READINGS = 3  # too few for any lag to mean something
+_WIDE = 5  # sensors for each reading of one, beyond which a table seems to lie on its side
+_LONGEST_PREAMBLE = 200  # lines; NIST's have 60
+_FEW_NEIGHBOURS, _NO_NEIGHBOURS = 0.25, 0.01  # shares of the readings with one in the next slot
+_REPEATED_SPAN = 1.5  # slots filled for each slot between the first time and the last
+_DATED = 1e8  # Seconds from here on are dates; smaller ones may be an uptime, which restarts.
+
+
+@dataclass(frozen=True)
+class Sign:
+    """What is odd, and the likely flag. If `fatal`, the results would mean nothing."""
+
+    words: str
+    fatal: bool = False
+
+
+def signs(sensors: Sequence[ReportedSensor], account: Account, settings: Settings) -> list[Sign]:
+    """Check a reading of a file. Nothing that the user's flags asked for is fatal."""
+    found = [*_shape(sensors, settings), *_lines(sensors, account, settings)]
+    found += _times_as_sensors(sensors, account, settings)
+    if sensors[0].feed.step is not None:
+        found += [*_left_out(sensors, settings), *_grid(sensors, settings)]
+    return found
+
+
+def _is_large(part: int, whole: int) -> bool:
+    return part >= max(_FEWEST_ROWS, _LARGE_SHARE * whole)
+
+
+def _of(part: int, whole: int, noun: str) -> str:
+    return f"{part:,} of {counted(max(part, whole), noun)}"
+
+
+def _shape(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+    if settings.read.columns:
+        return
+    names = [sensor.name for sensor in sensors]
+    usual = int(np.median([sensor.numbers for sensor in sensors]))
+    made = f"it gave {counted(len(names), 'sensor')} of about {counted(usual, 'reading')} each"
+    unasked = settings.read.key is None and settings.read.wrapped is None
+    timed = sensors[0].feed.step is not None
+    if unasked and names_are_times(names):
+        yield Sign(
+            f"the sensors are named like times ({listing(names[:3], len(names))}), so the series "
+            "seem to run along the rows: transpose the table to a row for each time, or pick a "
+            "--column",
+            fatal=not timed and usual < len(names),
+        )
+    elif len(names) >= _MANY_SENSORS and usual < _FEW_READINGS:
+        yield Sign(
+            f"{made}: name the column of sensor names with --key, or pick a --column; if the "
+            "series run along the rows, transpose the table, or give --wrapped for a single one",
+            fatal=unasked and len(names) >= _HUNDREDS,
+        )
+    elif unasked and not timed and len(names) >= max(_MANY_SENSORS, _WIDE * usual):
+        yield Sign(
+            f"{made}: if the series run along the rows, transpose the table, or give --wrapped "
+            "for a single one",
+            fatal=len(names) >= _HUNDREDS and usual < _FEWEST_ROWS,
+        )
+
+
+def _lines(
+    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
+) -> Iterator[Sign]:
+    read = settings.read
+    if not (read.columns or read.separator) and (log := log_message(account.sample)):
+        yield Sign(log)
+    if _is_large(account.garbled, account.rows):
+        most = max(sensor.numbers for sensor in sensors)
+        lost = account.garbled >= _NEARLY_ALL * account.rows and most < _FEWEST_ROWS
+        yield Sign(
+            f"{_of(account.garbled, account.rows, 'row')} are garbled: give --na-values if a "
+            "word stands for a missing value, or see --separator and --decimal; read a file of "
+            "several tables part by part",
+            fatal=lost and not (read.columns or read.separator),
+        )
+    if account.skipped > _LONGEST_PREAMBLE and _is_large(account.skipped, account.rows):
+        yield Sign(
+            f"it skipped {counted(account.skipped, 'line')} above {counted(account.rows, 'row')} "
+            "of data: see --separator, or read a file of several tables part by part"
+        )
+
+
+def _times_as_sensors(
+    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
+) -> Iterator[Sign]:
+    if settings.read.time is not None:
+        return
+    timed = sensors[0].feed.step is not None
+    clocks = [
+        sensor.name
+        for at, sensor in enumerate(sensors[:_HUNDREDS] if not settings.read.columns else ())
+        if are_times(*sensor.start, leading=at == 0 and len(sensors) > 1)
+    ]
+    if clocks:
+        fix = "" if timed else "name the time column with --time, or "
+        yield Sign(
+            f"{listing(clocks)} seem{'s' * (len(clocks) == 1)} to hold times, not readings: "
+            f"{fix}pick the sensors with --column",
+            fatal=len(clocks) == len(sensors),
+        )
+    elif not timed and (example := time_in_lines(account.sample)):
+        yield Sign(
+            f"the rows hold times, such as {quote(example)}, that were not read: "
+            "name their column with --time, or give --time none if the rows are evenly spaced"
+        )
+
+
+def _left_out(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+    read = settings.read
+    counts = [sensor.feed.counts for sensor in sensors]
+    numbers = sum(sensor.numbers - sensor.not_positive for sensor in sensors)
+    used = sum(each.used for each in counts)
+    late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
+    untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
+    asked = bool(read.time or read.step or read.key or settings.lateness)
+    fatal = not asked and used <= (1 - _NEARLY_ALL) * numbers
+    if _is_large(late, numbers):
+        yield Sign(
+            f"{_of(late, numbers, 'reading')} came too late, and were left out: give --key if "
+            "they are of different sensors, or see --date-order and --lateness",
+            fatal and late > max(averaged, untimed),
+        )
+    if _is_large(untimed, numbers):
+        yield Sign(
+            f"{_of(untimed, numbers, 'reading')} have no usable time, and were left out: see "
+            "--time, --time-unit and --date-order, or give --time none",
+            fatal and untimed > max(averaged, late),
+        )
+    if read.step is None and _is_large(averaged, numbers):
+        yield Sign(
+            f"{_of(averaged, numbers, 'reading')} share their slot with another, and were "
+            "averaged: give --key if they are of different sensors, --time if a part of the time "
+            "was missed, or --step to average them on purpose",
+            fatal and used < _FEWEST_ROWS * len(sensors),
+        )
+
+
+def _grid(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+    step = sensors[0].feed.step or ""
+    seconds = duration("step", step).seconds
+    stacked = [sensor.name for sensor in sensors if _repeats_its_span(sensor, seconds)]
+    if stacked:
+        yield Sign(
+            f"the times of {listing(stacked)} run through the same period again, and the runs "
+            "were joined end to end: give --key if they are different sensors, or see --time"
+        )
+    # The sensor that fits the step best: beside it, the others are merely sparse.
+    best = max(sensors, key=lambda sensor: sensor.feed.counts.used)
+    counts = best.feed.counts
+    slots = counts.used + counts.gaps
+    if counts.used < _FEWEST_ROWS or slots - counts.readings < _NEARLY_ALL * slots:
+        return
+    pairs = best.feed.snapshot().pairs()
+    if pairs[1] < _FEW_NEIGHBOURS * pairs[0]:  # Else the readings come in runs between outages.
+        yield Sign(
+            f"a step of {step} leaves {_of(counts.gaps, slots, 'slot')} empty: give a longer "
+            "--step, or see --time-unit and --date-order",
+            fatal=not (settings.read.step or settings.diff)
+            and pairs[1] < _NO_NEIGHBOURS * pairs[0],
+        )
+
+
+def _repeats_its_span(sensor: ReportedSensor, step: float) -> bool:
+    earliest, latest = sensor.span
+    if not sensor.feed.clock_changes or earliest < _DATED:
+        return False
+    return sensor.feed.counts.used >= _REPEATED_SPAN * ((latest - earliest) / step + 1)

@@ -1,0 +1,90 @@
+"""Text that is no table of readings, and what it is instead."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from stream_acf.io.base import InputError
+from stream_acf.io.notes import quote
+from stream_acf.io.text.decoding import text_of
+
+_HEAD = 4096  # bytes that show the kind of a file
+_LINES = 50  # lines that show the kind of its rows
+_MOSTLY = 0.8  # leaves room for headings
+_BINARY_SHARE = 0.1  # of control bytes; random bytes have 0.11, and a serial line's noise far fewer
+
+_CONTROLS = set(range(32)) - set(b"\t\n")
+_EXPORT = "export its readings as CSV"
+_OPENINGS = {
+    rb"(?is)\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype html|html|head|body|table|div)\b": (
+        "an HTML page, not a table of readings: if it was downloaded, fetch the raw file instead"
+    ),
+    rb"(?s)\s*<(\?xml|!DOCTYPE|([A-Za-z][\w:.-]*)[\s>].*(</[A-Za-z]|/>))": f"XML: {_EXPORT}",
+    rb"SQLite format 3\0": f"an SQLite database: {_EXPORT}",
+    rb"CDF[\1\2\5]": f"a NetCDF file: {_EXPORT}",
+    rb"MATLAB \d\.\d MAT-file": f"a MATLAB file: {_EXPORT}",
+    rb"\x93NUMPY": f"a NumPy array: {_EXPORT}",
+    rb"ARROW1\0": "an Arrow file: export it as CSV or Parquet",
+    rb"TDSm": f"a TDMS file: {_EXPORT}",
+    rb"(?s)RIFF.{3,4}WAVE": f"a WAV file: {_EXPORT}",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture, not a table",
+    rb"version https://git-lfs": "a Git LFS pointer: `git lfs pull` fetches the file itself",
+}
+_LOG_LINE = re.compile(
+    r"(^|[\s\[])(TRACE|DEBUG|INFO|NOTICE|WARN(ING)?|ERROR|CRITICAL|FATAL)[\]:\s]+\S+ \S"
+    r"|^[A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \S+ \S+: "  # syslog
+    r'|\] "[A-Z]+ \S+ HTTP/'  # a web server's
+)
+_TIME = re.compile(r"[^\s,;|\"]*(\d{1,2}:\d\d:\d\d|\d{4}[-/]\d\d[-/]\d\d)[^\s,;|\"]*")
+
+
+def refuse_foreign(sample: bytes) -> None:
+    """Refuse markup and binary data, in which some numbers could always be found."""
+    head = sample[:_HEAD]
+    for opening, what in _OPENINGS.items():
+        if re.match(opening, head):
+            raise InputError(f"the input is {what}")
+    packed = head.strip(b"\0")  # A power cut leaves a run of zeros in a log.
+    controls = [byte for byte in packed if byte in _CONTROLS]
+    kinds = len(set(controls))
+    if kinds > len(_CONTROLS) / 2 or (kinds > 3 and len(controls) > _BINARY_SHARE * _HEAD):
+        raise InputError(f"the input is not text, but binary data of an unknown format: {_EXPORT}")
+
+
+@contextmanager
+def naming_the_cause(sample: bytes) -> Iterator[None]:
+    """Replace advice about flags, if the text that could not be read is no table at all."""
+    try:
+        yield
+    except InputError as error:
+        if cause := log_message(sample):
+            raise type(error)(cause) from None
+        raise
+
+
+def log_message(sample: bytes) -> str | None:
+    """Say that the lines are a program's log, if most are."""
+    lines = _last_lines(sample)
+    found = [line for line in lines if _LOG_LINE.search(line)]
+    if not found or len(found) < _MOSTLY * len(lines):
+        return None
+    return (
+        f"the input is a log of messages, such as {quote(found[0])}, not a table: "
+        "extract a time and the numbers from each line first"
+    )
+
+
+def time_in_lines(sample: bytes) -> str | None:
+    """Return an example, if most lines hold a date or a time of day, and these differ."""
+    lines = _last_lines(sample)
+    found = [[match[0] for match in _TIME.finditer(line)] for line in lines]
+    found = [each for each in found if each]
+    varied = len(set(map(tuple, found))) > 2
+    return found[0][0] if varied and len(found) >= _MOSTLY * len(lines) else None
+
+
+def _last_lines(sample: bytes) -> list[str]:
+    lines = sample.rsplit(b"\n", _LINES)[-_LINES:]
+    return [text_of(line[: _HEAD // 8]) for line in lines if line.strip()]
