@@ -178,7 +178,7 @@ def _grid(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sig
     slots = counts.used + counts.gaps
     if counts.used < _FEWEST_ROWS or slots - counts.readings < _NEARLY_ALL * slots:
         return
-    pairs = best.feed.snapshot().pairs()
+    pairs = best.feed.get().pairs()
     if pairs[1] < _FEW_NEIGHBOURS * pairs[0]:  # Else the readings come in runs between outages.
         yield Sign(
             f"a step of {step} leaves {_of(counts.gaps, slots, 'slot')} empty: give a longer "
