@@ -86,7 +86,7 @@ class Metrics:
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._sensors: dict[str, _Published] = {}
         self._lock = threading.Lock()
-        registry = CollectorRegistry()
+        registry = CollectorRegistry(auto_describe=True)  # Or ?name[]=... finds no metric.
         registry.register(self)
         try:
             self._server, self._thread = start_http_server(port, host, registry)

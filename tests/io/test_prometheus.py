@@ -14,9 +14,9 @@ from stream_acf.io.prometheus import MOST_LAGS, Metrics
 NAMES = ['a"} 1\nb{c="', "back\\slash\\n", "\x1b[31m\r", "température/°C", "", "{{ .x }}", "a\0b"]
 
 
-def scrape(port):
+def scrape(port, query=""):
     with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
-        connection.request("GET", "/metrics")
+        connection.request("GET", f"/metrics{query}")
         return connection.getresponse().read().decode()
 
 
@@ -121,3 +121,12 @@ def test_a_port_in_use_is_an_error_until_it_is_freed():
     with closing(Metrics()) as first, pytest.raises(InputError, match="port is in use"):
         Metrics("127.0.0.1", first.port)
     Metrics("127.0.0.1", first.port).close()
+
+
+def test_a_scrape_may_ask_for_metrics_by_name(metrics):
+    metrics.publish("a", noise(), alarms=2)
+    text = scrape(metrics.port, "?name[]=stream_acf_samples&name[]=stream_acf_alarms_total")
+    assert [line for line in text.splitlines() if not line.startswith("#")] == [
+        'stream_acf_samples{sensor="a"} 300.0',
+        'stream_acf_alarms_total{sensor="a"} 2.0',
+    ]
