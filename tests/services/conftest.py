@@ -4,7 +4,7 @@ import pytest
 
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sources.mqtt.subscription import Subscription
-from tests.services.mosquitto import Mosquitto
+from tests.services.mosquitto import Mosquitto, Relay
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +19,20 @@ def mosquitto(program, tmp_path):
     broker = Mosquitto(program("mosquitto"), tmp_path)
     yield broker
     broker.stop()
+
+
+@pytest.fixture
+def relay(mosquitto):
+    """A function that puts a `Relay` before the broker."""
+    relays = []
+
+    def start(**behaviour):
+        relays.append(Relay(mosquitto.port, **behaviour))
+        return relays[-1]
+
+    yield start
+    for each in relays:
+        each.close()
 
 
 @pytest.fixture

@@ -1,9 +1,12 @@
 """A Mosquitto of the test's own, on loopback."""
 
 import getpass
+import select
 import socket
 import subprocess
+import threading
 import time
+from contextlib import suppress
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -62,6 +65,10 @@ class Mosquitto:
             self.process.terminate()
             self.process.wait(PATIENCE)
 
+    def crash(self):
+        self.process.kill()
+        self.process.wait(PATIENCE)
+
     def wait_until_left(self, times=1):
         """Wait until the broker has noticed that a subscriber is gone."""
 
@@ -83,3 +90,48 @@ class Mosquitto:
             while not sent.is_published():
                 assert client.loop(PATIENCE) == 0
         client.disconnect()
+
+
+class Relay:
+    """Stands before a Mosquitto, and makes it look like a broker of another make.
+
+    If `old`, it refuses MQTT 5 as MQTT 3.1.1 prescribes. With `expiry`, the CONNACK grants a
+    session of that many seconds.
+    """
+
+    def __init__(self, port, *, old=False, expiry=None):
+        self.port, self.old, self.expiry = port, old, expiry
+        self.server = socket.create_server(("127.0.0.1", 0))
+        threading.Thread(target=self.serve, daemon=True).start()
+
+    def url(self, topic="#"):
+        return f"mqtt://127.0.0.1:{self.server.getsockname()[1]}/{topic}"
+
+    def close(self):
+        with suppress(OSError):
+            self.server.shutdown(socket.SHUT_RDWR)
+        self.server.close()
+
+    def serve(self):
+        with suppress(OSError):
+            while True:
+                client, _ = self.server.accept()
+                threading.Thread(target=self.relay, args=[client], daemon=True).start()
+
+    def relay(self, client):
+        with suppress(OSError), client:
+            connect = client.recv(4096)
+            if self.old and b"MQTT\x05" in connect:
+                client.sendall(b"\x20\x02\x00\x01")  # CONNACK: unacceptable protocol version
+                return
+            with socket.create_connection(("127.0.0.1", self.port)) as upstream:
+                upstream.sendall(connect)
+                if self.expiry is not None:
+                    answer = upstream.recv(upstream.recv(2)[1])
+                    properties = answer[3:] + b"\x11" + self.expiry.to_bytes(4)
+                    answer = answer[:2] + bytes([len(properties)]) + properties
+                    client.sendall(bytes([0x20, len(answer)]) + answer)
+                while ready := select.select([client, upstream], [], [], PATIENCE)[0]:
+                    if not (data := ready[0].recv(4096)):
+                        return
+                    (upstream if ready[0] is client else client).sendall(data)

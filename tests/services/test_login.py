@@ -1,10 +1,9 @@
 """Logins, TLS and refusals, against a real broker."""
 
 import json
-import select
 import socket
+import ssl
 import subprocess
-import threading
 from pathlib import Path
 
 import pytest
@@ -12,7 +11,7 @@ import pytest
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.sources.mqtt import broker
 from stream_acf.io.sources.mqtt.subscription import Subscription
-from tests.services.mosquitto import PATIENCE, wait_for
+from tests.services.mosquitto import wait_for
 
 pytestmark = pytest.mark.services
 
@@ -127,22 +126,67 @@ def test_a_client_certificate_is_presented(mosquitto, subscribe, certify, monkey
     assert_receives(mosquitto, subscribe(mosquitto.url(scheme="mqtts")))
 
 
-def relay_like_an_old_broker(server, port):
-    """Refuse the first client as MQTT 3.1.1 prescribes, and pass the second on to the broker."""
-    with server.accept()[0] as first:
-        first.recv(1024)
-        first.sendall(b"\x20\x02\x00\x01")  # CONNACK: unacceptable protocol version
-    with server.accept()[0] as client, socket.create_connection(("127.0.0.1", port)) as upstream:
-        while ready := select.select([client, upstream], [], [], PATIENCE)[0]:
-            if not (data := ready[0].recv(4096)):
-                return
-            (upstream if ready[0] is client else client).sendall(data)
-
-
-def test_a_broker_that_refuses_mqtt_5_is_asked_in_3_1_1(mosquitto, subscribe):
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        arguments = (server, mosquitto.start().port)
-        threading.Thread(target=relay_like_an_old_broker, args=arguments, daemon=True).start()
-        subscription = subscribe(f"mqtt://127.0.0.1:{server.getsockname()[1]}/a", durable=True)
+def test_a_broker_that_refuses_mqtt_5_is_asked_in_3_1_1(mosquitto, subscribe, relay):
+    mosquitto.start()
+    subscription = subscribe(relay(old=True).url("a"), durable=True)
     assert_receives(mosquitto, subscription)
     assert "3.1.1" in "\n".join(subscription.pop_notes())
+
+
+@pytest.fixture
+def signed(mosquitto, program, tmp_path, monkeypatch):
+    """A function that starts a broker with a certificate from an authority, checked strictly."""
+    default = ssl.create_default_context
+
+    def strict_context(**settings):  # What Python does by itself from 3.13 on.
+        context = default(**settings)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    def openssl(words):
+        command = [program("openssl"), *words.split()]
+        subprocess.run(command, check=True, capture_output=True, cwd=tmp_path)
+
+    def start(authority="", extensions="subjectAltName=IP:127.0.0.1"):
+        (tmp_path / "server.ext").write_text(extensions)
+        new = "req -newkey rsa:2048 -nodes"
+        openssl(f"{new} -x509 -days 2 -subj /CN=ca -keyout ca.key -out ca.crt {authority}")
+        openssl(f"{new} -subj /CN=broker -keyout server.key -out server.csr")
+        openssl(
+            "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -days 2 "
+            "-extfile server.ext -out server.crt"
+        )
+        monkeypatch.setenv("STREAM_ACF_MQTT_CA_FILE", str(tmp_path / "ca.crt"))
+        mosquitto.start(f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key")
+        return mosquitto.url(scheme="mqtts")
+
+    if not default().verify_flags & ssl.VERIFY_X509_STRICT:
+        monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    return start
+
+
+def test_strict_checks_are_named_and_can_be_relaxed(mosquitto, subscribe, signed, monkeypatch):
+    url = signed()
+    with pytest.raises(InputError, match=r"strict X\.509.*keyUsage.*X509_STRICT=off") as caught:
+        subscribe(url)
+    assert "CA_FILE" not in str(caught.value)
+    monkeypatch.setenv("STREAM_ACF_MQTT_X509_STRICT", "off")
+    assert_receives(mosquitto, subscribe(url))
+
+
+def test_the_advised_certificates_pass_strict_checks(mosquitto, subscribe, signed):
+    url = signed(
+        "-addext keyUsage=critical,keyCertSign,cRLSign",
+        "subjectAltName=IP:127.0.0.1\nauthorityKeyIdentifier=keyid",
+    )
+    assert_receives(mosquitto, subscribe(url))
+
+
+def test_relaxed_checks_still_verify(subscribe, signed, certify, monkeypatch):
+    url = signed(extensions="subjectAltName=DNS:elsewhere.invalid")
+    monkeypatch.setenv("STREAM_ACF_MQTT_X509_STRICT", "off")
+    with pytest.raises(InputError, match=r"mismatch.*subjectAltName"):
+        subscribe(url)
+    monkeypatch.setenv("STREAM_ACF_MQTT_CA_FILE", certify("stranger")[0])
+    with pytest.raises(InputError, match="no authority in STREAM_ACF_MQTT_CA_FILE has signed it"):
+        subscribe(url)

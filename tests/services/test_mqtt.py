@@ -1,12 +1,15 @@
 """What a subscription receives from a real broker, and what survives restarts."""
 
 import json
+import signal
 
 import pytest
 
 from stream_acf import Feed
-from stream_acf.io.sources.mqtt import broker
-from tests.services.mosquitto import wait_for
+from stream_acf.io.base import InputError
+from stream_acf.io.sources.mqtt import broker, pacing
+from tests.platforms import posix_only
+from tests.services.mosquitto import PATIENCE, wait_for
 
 pytestmark = pytest.mark.services
 
@@ -148,13 +151,103 @@ def test_what_the_broker_drops_shows_as_gaps(mosquitto, subscribe):
     assert (feed.get().n, feed.get().n_missing) == (1010, 500)
 
 
-def test_a_backlog_without_stamps_is_not_given_the_time_of_its_arrival(mosquitto, subscribe):
-    first = subscribe(mosquitto.start().url(), durable=True, step="1s")
+@pytest.mark.parametrize("count", [7, 20, 300])
+@pytest.mark.parametrize("kind", ["5", "3.1.1", "early", "small window"])
+def test_a_backlog_without_stamps_is_not_given_the_time_of_its_arrival(
+    mosquitto, subscribe, relay, monkeypatch, kind, count
+):
+    if kind in ("early", "small window"):
+        monkeypatch.setattr(broker, "_MOST_IN_FLIGHT", 32)
+        monkeypatch.setenv("STREAM_ACF_MQTT_ACK", kind)
+    mosquitto.start()
+    url = relay(old=kind == "3.1.1").url()
+    first = subscribe(url, durable=True, step="1s")
     position = first.position()
     first.close()
-    mosquitto.publish("a", range(50))
-    second = subscribe(mosquitto.url(), position, step="1s")
-    notes_until(second, "subscribed")
-    mosquitto.publish("a", [50])
-    assert values(second, 50) == [50]
-    assert "has no time" in "\n".join(second.pop_notes())
+    mosquitto.wait_until_left()
+    mosquitto.publish("a", range(count - 1))
+    mosquitto.publish("a", stamped([-1]))
+    second = subscribe(url, position, step="1s")
+    received = []
+
+    def has_come(last):
+        if second.wants_checkpoint:
+            second.saved()
+        received.extend(value for batch in second.poll(0.01) for value in batch.values)
+        return last in received
+
+    wait_for(lambda: has_come(-1))
+    assert received == [-1]
+    assert "has no time" in notes_until(second, "subscribed")
+    wait_for(lambda: mosquitto.publish("a", [count]) or has_come(count))  # Live ones count again.
+    assert set(received) == {-1, count}
+
+
+@pytest.mark.parametrize("old", [False, True])
+def test_a_new_checkpoint_inherits_no_session(mosquitto, subscribe, relay, monkeypatch, old):
+    monkeypatch.setenv("STREAM_ACF_MQTT_CLIENT_ID", "streamacf1")
+    mosquitto.start()
+    front = relay(old=old)
+    subscribe(front.url("before"), durable=True).close()
+    mosquitto.publish("before", [1])
+    second = subscribe(front.url("after"), durable=True)
+    assert "earlier session of the client 'streamacf1'" in second.pop_notes()[0]
+    mosquitto.publish("before", [2])
+    mosquitto.publish("after", [3])
+    assert values(second, 3) == [3]
+    position = second.position()
+    second.saved()
+    second.close()
+    mosquitto.publish("after", [4])  # The new session lasts.
+    assert values(subscribe(front.url("after"), position), 4)[-1] == 4
+
+
+def test_a_slow_stream_asks_for_no_checkpoints(mosquitto, subscribe, monkeypatch):
+    monkeypatch.setattr(pacing, "_SHORTEST_STALL", PATIENCE)
+    subscription = subscribe(mosquitto.start().url(), durable=True)
+    subscription.saved()
+    for number in range(35):
+        mosquitto.publish("a", [number])
+        receive(subscription, number)
+        assert subscription.poll(0) == []
+        assert not subscription.wants_checkpoint
+
+
+def test_an_exception_in_the_network_thread_ends_the_watch(mosquitto, subscribe, monkeypatch):
+    subscription = subscribe(mosquitto.start().url(), durable=True)
+    subscription.saved()
+    mosquitto.publish("a", [1])
+    assert values(subscription, 1) == [1]
+    monkeypatch.setattr(broker, "Message", None)  # The callback for a message now raises.
+    mosquitto.publish("a", [2])
+    wait_for(lambda: subscription.poll(0.05) or subscription.wants_checkpoint)
+    subscription.saved()
+    with pytest.raises(InputError, match=r"the MQTT client for .* has stopped \(TypeError"):
+        subscription.poll(0)
+
+
+@pytest.mark.parametrize(
+    ("expiry", "words"), [(0, "keeps no session"), (3600, "for only 3,600 s"), (2**32 - 1, None)]
+)
+def test_the_granted_session_expiry_is_told(mosquitto, subscribe, relay, expiry, words):
+    mosquitto.start()
+    subscription = subscribe(relay(expiry=expiry).url(), durable=True)
+    told = [note for note in subscription.pop_notes() if "session" in note]
+    assert [words in note for note in told] == ([True] if words else [])
+    mosquitto.publish("a", [1])
+    assert values(subscription, 1) == [1]
+    assert len(subscription.position()["counted"]) == (1 if expiry else 0)
+
+
+@posix_only
+def test_a_broker_that_crashes_loses_what_it_had_not_saved(mosquitto, subscribe):
+    first = subscribe(mosquitto.start("persistence true").url(), durable=True)
+    position = first.position()
+    first.close()
+    mosquitto.publish("a", [1])
+    mosquitto.process.send_signal(signal.SIGUSR1)  # As at each autosave_interval.
+    wait_for((mosquitto.folder / "mosquitto.db").exists)
+    mosquitto.publish("a", [2])
+    mosquitto.crash()
+    mosquitto.start("persistence true").publish("a", [3])
+    assert values(subscribe(mosquitto.url(), position), 3) == [1, 3]

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-import ssl
 from dataclasses import dataclass
 from urllib.parse import unquote
 
 from stream_acf.io.base import InputError
 
-_PREFIX = "STREAM_ACF_MQTT_"
+PREFIX = "STREAM_ACF_MQTT_"
 # Not urlsplit, which takes "#" and "?" away from the topic.
 _URL = re.compile(
     r"mqtt(?P<tls>s?)://(?:\[(?P<ipv6>[\da-f:.]+)\]|(?P<host>[\w.-]+))"
     r"(?::(?P<port>[0-9]{1,5}))?(?:/(?P<topic>.*))?",
     re.IGNORECASE | re.DOTALL,
 )
-LOGIN_ADVICE = f"set {_PREFIX}USERNAME and {_PREFIX}PASSWORD"
-TRUST_ADVICE = f"{_PREFIX}CA_FILE names the authority to trust"
+LOGIN_ADVICE = f"set {PREFIX}USERNAME and {PREFIX}PASSWORD"
 
 
 @dataclass(frozen=True)
@@ -52,36 +50,17 @@ class Address:
 
 def setting(name: str) -> str | None:
     """Return one of the environment's MQTT settings; an empty one counts as unset."""
-    return os.environ.get(_PREFIX + name) or None
+    return os.environ.get(PREFIX + name) or None
 
 
 def login() -> tuple[str | None, str | None]:
     """Return the user name and the password."""
     username, password = setting("USERNAME"), setting("PASSWORD")
     if password and not username:
-        raise InputError(f"{_PREFIX}PASSWORD is set, but {_PREFIX}USERNAME is not")
+        raise InputError(f"{PREFIX}PASSWORD is set, but {PREFIX}USERNAME is not")
     if re.search("[\ud800-\udfff]", f"{username}{password}"):
-        raise InputError(f"{_PREFIX}USERNAME and {_PREFIX}PASSWORD must be UTF-8 text")
+        raise InputError(f"{PREFIX}USERNAME and {PREFIX}PASSWORD must be UTF-8 text")
     return username, password
-
-
-def tls_context() -> ssl.SSLContext:
-    """Return a context that checks the broker's certificate and host name."""
-    try:
-        context = ssl.create_default_context(cafile=setting("CA_FILE"))
-    except OSError as error:
-        raise InputError(f"cannot load {_PREFIX}CA_FILE: {error.strerror}") from None
-    if certificate := setting("CERT_FILE"):
-        try:  # Given no password at all, OpenSSL would ask for one on the terminal.
-            context.load_cert_chain(certificate, setting("KEY_FILE"), setting("KEY_PASSWORD") or "")
-        except OSError as error:
-            raise InputError(
-                f"cannot load {_PREFIX}CERT_FILE with its KEY_FILE and KEY_PASSWORD: "
-                f"{error.strerror}"
-            ) from None
-    elif setting("KEY_FILE"):
-        raise InputError(f"{_PREFIX}KEY_FILE is set, but {_PREFIX}CERT_FILE is not")
-    return context
 
 
 def _topic_filter(topic: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import time
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +12,9 @@ from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.sources.live import LiveSource
 from stream_acf.io.sources.mqtt.address import Address, setting
 from stream_acf.io.sources.mqtt.broker import Connection, Message
+from stream_acf.io.sources.mqtt.pacing import Stalls
 from stream_acf.io.sources.mqtt.topics import TopicReader
 
-_FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
 _MANY_HELD = 20_000
 
 
@@ -40,15 +41,20 @@ class Subscription(LiveSource):
         # Every broker takes an id of up to 23 letters and digits.
         known = str(position["client_id"]) if position else f"streamacf{secrets.token_hex(7)}"
         self._client_id = setting("CLIENT_ID") or known
-        self._unsaved_session = durable and not position
+        self._unsaved_session = self._client_id != known if position else durable
         self._quiet = False
         # The broker repeats what it has no acknowledgement for, even if we have counted it.
         self._counted = dict.fromkeys(map(int, position["counted"] if position else ()))
         self._held: list[int] = []  # The packets to acknowledge, on connection `_held_on`.
         self._held_on = 0
-        self._most_held = _FEW_HELD
+        self._stalls = Stalls(time.monotonic())
+        self._behind = False  # Whether the latest message had waited at the broker.
+        resumed = bool(position) and self._client_id == known
+        self._notes: list[str] = []
+        if position and not resumed:
+            self._notes.append("the client id has changed: what the broker held for us is lost")
         self._connection = Connection(
-            address, self._client_id, durable=durable or bool(position), resumed=bool(position)
+            address, self._client_id, durable=durable or bool(position), resumed=resumed
         )
 
     @classmethod
@@ -70,10 +76,10 @@ class Subscription(LiveSource):
 
     @property
     def wants_checkpoint(self) -> bool:
-        """Whether the session is not yet on disk, or the broker may be waiting for `saved`."""
-        # A broker does not announce its limit, which is no lower than the most we have held.
-        stalled = self._quiet and len(self._held) >= self._most_held
-        return self._unsaved_session or stalled or len(self._held) >= _MANY_HELD
+        """Whether the session is not yet on disk or has failed, or the broker may await `saved`."""
+        stalled = self._quiet and (self._stalls.at_limit or self._stalls.suspect(time.monotonic()))
+        crowded = len(self._held) >= _MANY_HELD
+        return self._unsaved_session or self._connection.failed or stalled or crowded
 
     def poll(self, timeout: float) -> list[Readings]:
         """Return what has come, waiting at most `timeout` seconds. A subscription never ends."""
@@ -83,7 +89,8 @@ class Subscription(LiveSource):
 
     def pop_notes(self) -> list[str]:
         """Return what the user should know and has not been told."""
-        return self._connection.pop_notes() + self._reader.pop_notes()
+        notes, self._notes = self._notes, []
+        return notes + self._connection.pop_notes() + self._reader.pop_notes()
 
     def position(self) -> dict[str, Any]:
         """Return the state from which a new subscription goes on."""
@@ -96,7 +103,10 @@ class Subscription(LiveSource):
     def saved(self) -> None:
         """Acknowledge all that `poll` has returned."""
         self._unsaved_session = False
-        self._connection.acknowledge(self._held_on, self._held)
+        now = time.monotonic()
+        behind = self._behind or self._stalls.suspect(now)
+        self._connection.acknowledge(self._held_on, self._held, behind=behind)
+        self._stalls.acknowledged(now)
         # Acknowledgements can be lost, but packet numbers come round again: remember the latest.
         self._counted = dict.fromkeys(list(self._counted)[-max(len(self._held), _MANY_HELD) :])
         self._held = []
@@ -109,10 +119,12 @@ class Subscription(LiveSource):
         """Hold the message's acknowledgement, and return whether it has yet to be counted."""
         if not (message.packet and self._connection.holds):
             return True
+        now = time.monotonic()
         if message.connection != self._held_on:
-            self._held, self._held_on, self._most_held = [], message.connection, _FEW_HELD
+            self._held, self._held_on, self._stalls = [], message.connection, Stalls(now)
         self._held.append(message.packet)
-        self._most_held = max(self._most_held, len(self._held))
+        self._stalls.held(now, delayed=message.delayed)
+        self._behind = message.delayed
         fingerprint = message.fingerprint
         seen = fingerprint in self._counted
         self._counted.pop(fingerprint, None)  # To the end, among the latest.
