@@ -16,13 +16,17 @@ _FEWEST = 10  # Fewer numbers rise evenly by chance.
 _MOSTLY = 0.8  # leaves room for outages, and for the carries in 235959 and 20241231
 _JITTER = 0.05  # of the usual interval
 _FEWEST_NAMES = 5
+_LONG_TICK = 1e6  # Even steps this large are an uptime in nanoseconds.
 
 _PER_SECOND = (1, 1e3, 1e6, 1e9)
 _EPOCHS = (9e8, 2.2e9)  # 1998 to 2039
-_YEARS = (1800, 2100)
+_YEARS = (1850, 2040)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])(\d\d){0,3})?")
-_TIME_NAME = re.compile(r"\d{1,2}:\d\d.*|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{4}-?[QM]?\d\d?")
+_TIME_NAME = re.compile(
+    r"(?i)\d{1,2}:\d\d.*|\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}( .*)?"
+    r"|(19|20)\d\d(-|-?[QM])\d\d?|(hr|he|hour|day)[ _]?\d\d?|h[0-2]\d|\d\d?h"
+)
 
 
 def are_times(
@@ -31,8 +35,10 @@ def are_times(
     """Tell whether a sensor's first values are times. A `leading` one has others after it."""
     known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
     values = values[known]
-    if len(values) < _FEWEST or values[0] == values[-1]:
+    if len(values) < _FEWEST:
         return False
+    if values[0] == values[-1]:  # The year of hourly rows, unless it stands alone.
+        return leading and times is None and _are_years(values) and not np.ptp(values)
     changes = np.diff(values) * np.sign(values[-1] - values[0])
     scales = [each for each in _PER_SECOND if _EPOCHS[0] < values[0] / each < _EPOCHS[1]]
     if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
@@ -46,6 +52,8 @@ def are_times(
         return True
     if scales:
         return even or (leading and bool((changes >= 0).all()))
+    if abs(np.median(moves)) >= _LONG_TICK and len(moves) == len(changes):
+        return even
     return leading and even and (len(moves) >= _MOSTLY * len(changes) or _are_years(values))
 
 
@@ -53,9 +61,10 @@ def names_are_times(names: Sequence[str]) -> bool:
     """Tell whether most of these are dates, times of day, months, or years in a row."""
     years = {int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name)}
     in_a_row = len(years) if years and max(years) - min(years) == len(years) - 1 >= _FEWEST else 0
-    months = len({name[:3].lower() for name in names} & {*_MONTHS.split()})
-    others = sum(bool(_TIME_NAME.fullmatch(name)) and not name.isdigit() for name in names)
-    return max(in_a_row, months, others) >= max(_FEWEST_NAMES, _MOSTLY * len(names))
+    if {*_MONTHS.split()} <= {name[:3].lower() for name in names}:
+        return True
+    others = sum(bool(_TIME_NAME.fullmatch(name)) for name in names)
+    return max(in_a_row, others) >= max(_FEWEST_NAMES, _MOSTLY * len(names))
 
 
 def _agree(changes: NDArray[np.float64], expected: NDArray[np.float64] | np.float64) -> bool:

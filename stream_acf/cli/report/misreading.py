@@ -10,8 +10,9 @@ import numpy as np
 
 from stream_acf._util.durations import duration
 from stream_acf.cli.report.disguised_times import are_times, names_are_times
+from stream_acf.cli.report.unread import first_cells, labels_in_turn, time_in_lines
 from stream_acf.io.notes import counted, listing, quote
-from stream_acf.io.sniff.foreign import log_message, time_in_lines
+from stream_acf.io.sniff.foreign import log_message
 
 if TYPE_CHECKING:
     from stream_acf.cli.options import Settings
@@ -27,7 +28,7 @@ _MANY_SENSORS, _HUNDREDS = 20, 100
 _FEW_READINGS = 3  # too few for any lag to mean something
 _WIDE = 5  # sensors for each reading of one, beyond which a table seems to lie on its side
 _LONGEST_PREAMBLE = 200  # lines; NIST's have 60
-_FEW_NEIGHBOURS, _NO_NEIGHBOURS = 0.25, 0.01  # shares of the readings with one in the next slot
+_FEW_NEIGHBOURS, _NO_NEIGHBOURS = 0.8, 0.01  # shares of the readings with one in the next slot
 _REPEATED_SPAN = 1.5  # slots filled for each slot between the first time and the last
 _DATED = 1e8  # Seconds from here on are dates; smaller ones may be an uptime, which restarts.
 
@@ -42,10 +43,12 @@ class Sign:
 
 def signs(sensors: Sequence[ReportedSensor], account: Account, settings: Settings) -> list[Sign]:
     """Check a reading of a file. Nothing that the user's flags asked for is fatal."""
-    found = [*_shape(sensors, settings), *_lines(sensors, account, settings)]
+    found = [*_shape(sensors, account, settings), *_lines(sensors, account, settings)]
     found += _times_as_sensors(sensors, account, settings)
     if sensors[0].feed.step is not None:
         found += [*_left_out(sensors, settings), *_grid(sensors, settings)]
+    elif settings.read.key is None:
+        found += _mixed(sensors, account)
     return found
 
 
@@ -57,7 +60,9 @@ def _of(part: int, whole: int, noun: str) -> str:
     return f"{part:,} of {counted(max(part, whole), noun)}"
 
 
-def _shape(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+def _shape(
+    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
+) -> Iterator[Sign]:
     if settings.read.columns:
         return
     names = [sensor.name for sensor in sensors]
@@ -65,11 +70,13 @@ def _shape(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Si
     made = f"it gave {counted(len(names), 'sensor')} of about {counted(usual, 'reading')} each"
     unasked = settings.read.key is None and settings.read.wrapped is None
     timed = sensors[0].feed.step is not None
-    if unasked and names_are_times(names):
+    heading = names if timed or len(names) < 2 else first_cells(account.sample)
+    heading = next((each for each in (names, heading) if names_are_times(each)), [])
+    if unasked and heading:
         yield Sign(
-            f"the sensors are named like times ({listing(names[:3], len(names))}), so the series "
-            "seem to run along the rows: transpose the table to a row for each time, or pick a "
-            "--column",
+            f"the sensors are named like times ({listing(heading[1:4], len(heading) - 1)}), so "
+            "each series seems to be spread over them: transpose the table to a row for each "
+            "time, or pick a --column",
             fatal=not timed and usual < len(names),
         )
     elif len(names) >= _MANY_SENSORS and usual < _FEW_READINGS:
@@ -130,6 +137,15 @@ def _times_as_sensors(
         yield Sign(
             f"the rows hold times, such as {quote(example)}, that were not read: "
             "name their column with --time, or give --time none if the rows are evenly spaced"
+        )
+
+
+def _mixed(sensors: Sequence[ReportedSensor], account: Account) -> Iterator[Sign]:
+    labels = labels_in_turn(account.sample)
+    if labels and not any(label in sensor.name for sensor in sensors for label in labels):
+        yield Sign(
+            f"the rows take turns ({listing(labels)}), but were read as one series: name the "
+            "column of sensor names with --key"
         )
 
 

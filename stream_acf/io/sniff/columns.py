@@ -124,6 +124,8 @@ def _no_numbers(cells: Cells, names: list[str], words: list[int]) -> str:
     word = cells.word(words[-1], row)
     with_unit = re.fullmatch(r"[-+]?[\d.,]+\s*[^\d\s,;|]+", word)
     fix = "remove the units from the cells" if with_unit else "see --separator and --na-values"
+    if not any(map(str.isdigit, word)):
+        fix = "words cannot be analysed, so code them as numbers (or see --na-values)"
     return (
         f"found no column of numbers: on line {cells.lines[row]}, {quote(names[words[-1]])} is "
         f"{quote(word)}; {fix}"

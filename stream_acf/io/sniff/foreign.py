@@ -12,11 +12,15 @@ from stream_acf.io.text.decoding import text_of
 
 _HEAD = 4096  # bytes that show the kind of a file
 _LINES = 50  # lines that show the kind of its rows
-_MOSTLY = 0.8  # leaves room for headings
+MOSTLY = 0.8  # leaves room for headings
 _BINARY_SHARE = 0.1  # of control bytes; random bytes have 0.11, and a serial line's noise far fewer
 
 _CONTROLS = set(range(32)) - set(b"\t\n")
 _EXPORT = "export its readings as CSV"
+_BINARY = (
+    f"the input is not text, but binary data of an unknown format: {_EXPORT}, "
+    "or give --encoding if it is text after all"
+)
 _OPENINGS = {
     rb"(?is)\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype html|html|head|body|table|div)\b": (
         "an HTML page, not a table of readings: if it was downloaded, fetch the raw file instead"
@@ -37,7 +41,6 @@ _LOG_LINE = re.compile(
     r"|^[A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \S+ \S+: "  # syslog
     r'|\] "[A-Z]+ \S+ HTTP/'  # a web server's
 )
-_TIME = re.compile(r"[^\s,;|\"]*(\d{1,2}:\d\d:\d\d|\d{4}[-/]\d\d[-/]\d\d)[^\s,;|\"]*")
 
 
 def refuse_foreign(sample: bytes) -> None:
@@ -50,7 +53,7 @@ def refuse_foreign(sample: bytes) -> None:
     controls = [byte for byte in packed if byte in _CONTROLS]
     kinds = len(set(controls))
     if kinds > len(_CONTROLS) / 2 or (kinds > 3 and len(controls) > _BINARY_SHARE * _HEAD):
-        raise InputError(f"the input is not text, but binary data of an unknown format: {_EXPORT}")
+        raise InputError(_BINARY)
 
 
 @contextmanager
@@ -59,16 +62,29 @@ def naming_the_cause(sample: bytes) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if cause := log_message(sample):
+        if cause := _cause(sample):
             raise type(error)(cause) from None
         raise
 
 
+def _cause(sample: bytes) -> str | None:
+    head, lines = sample[:_HEAD], last_lines(sample)
+    # Small binary integers pass for UTF-16, and come out as letters beyond ASCII on one line.
+    letters = len(lines) == 1 and sum(byte > 127 for byte in head) > MOSTLY * len(head)
+    if letters or sum(byte in _CONTROLS for byte in head) > _BINARY_SHARE * len(head):
+        return _BINARY
+    if len(lines) > 1 and not re.search(rb"\d", sample):
+        return f"found no numbers: the input holds only text, such as {quote(lines[1])}"
+    if sum(line.startswith(("$G", "!AI")) for line in lines) > MOSTLY * len(lines):
+        return "the input holds NMEA sentences of several kinds: keep one kind, as with grep GGA"
+    return log_message(sample)
+
+
 def log_message(sample: bytes) -> str | None:
     """Say that the lines are a program's log, if most are."""
-    lines = _last_lines(sample)
+    lines = last_lines(sample)
     found = [line for line in lines if _LOG_LINE.search(line)]
-    if not found or len(found) < _MOSTLY * len(lines):
+    if not found or len(found) < MOSTLY * len(lines):
         return None
     return (
         f"the input is a log of messages, such as {quote(found[0])}, not a table: "
@@ -76,15 +92,7 @@ def log_message(sample: bytes) -> str | None:
     )
 
 
-def time_in_lines(sample: bytes) -> str | None:
-    """Return an example, if most lines hold a date or a time of day, and these differ."""
-    lines = _last_lines(sample)
-    found = [[match[0] for match in _TIME.finditer(line)] for line in lines]
-    found = [each for each in found if each]
-    varied = len(set(map(tuple, found))) > 2
-    return found[0][0] if varied and len(found) >= _MOSTLY * len(lines) else None
-
-
-def _last_lines(sample: bytes) -> list[str]:
+def last_lines(sample: bytes) -> list[str]:
+    """Return the starts of a sample's last lines, which lie well below any heading."""
     lines = sample.rsplit(b"\n", _LINES)[-_LINES:]
     return [text_of(line[: _HEAD // 8]) for line in lines if line.strip()]

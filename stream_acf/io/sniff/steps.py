@@ -24,6 +24,11 @@ def intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
 def find_step(series: Sequence[NDArray[np.float64]]) -> str:
     """Return the step that these sensors' times keep to, or say that there is none."""
     gaps = intervals(series)
+    if not len(gaps) and len(series) > 2 and len(np.unique(np.concatenate(series))) > 1:
+        raise UnsettledError(
+            f"each of {len(series):,} sensors has a single time, so the key seems to name rows, "
+            "not sensors: name another column with --key, or remove that one"
+        )
     if not len(gaps):
         raise UnsettledError(f"no sensor has two different times to show the step: {_FIX}")
     if np.median(gaps) > 27 * DAY and (months := _in_months(series, gaps)):
