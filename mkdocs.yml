@@ -61,6 +61,7 @@ nav:
   - How to:
       - how-to/save-and-merge.md
       - how-to/timestamps.md
+      - how-to/misread.md
       - how-to/clean.md
       - how-to/monitor.md
       - how-to/plot.md

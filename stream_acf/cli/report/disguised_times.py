@@ -30,15 +30,21 @@ _TIME_NAME = re.compile(
 
 
 def are_times(
-    values: NDArray[np.float64], times: NDArray[np.float64] | None, *, leading: bool
+    values: NDArray[np.float64],
+    times: NDArray[np.float64] | None,
+    second: NDArray[np.float64] | None,
 ) -> bool:
-    """Tell whether a sensor's first values are times. A `leading` one has others after it."""
+    """Tell whether a sensor's first values are times.
+
+    For the first of several sensors, where times usually stand, `second` has the next one's.
+    """
+    leading = second is not None
     known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
     values = values[known]
     if len(values) < _FEWEST:
         return False
-    if values[0] == values[-1]:  # The year of hourly rows, unless it stands alone.
-        return leading and times is None and _are_years(values) and not np.ptp(values)
+    if values[0] == values[-1]:  # The year of hourly rows, if a month or a day follows.
+        return times is None and second is not None and _are_years(values) and _are_days(second)
     changes = np.diff(values) * np.sign(values[-1] - values[0])
     scales = [each for each in _PER_SECOND if _EPOCHS[0] < values[0] / each < _EPOCHS[1]]
     if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
@@ -73,3 +79,8 @@ def _agree(changes: NDArray[np.float64], expected: NDArray[np.float64] | np.floa
 
 def _are_years(values: NDArray[np.float64]) -> bool:
     return bool(((values > _YEARS[0]) & (values < _YEARS[1]) & (values % 1 == 0)).all())
+
+
+def _are_days(values: NDArray[np.float64]) -> bool:
+    """Tell whether these may be months, or days of the year, in order."""
+    return bool(np.isin(values, np.arange(1, 367)).all() and np.isin(np.diff(values), (0, 1)).all())

@@ -121,10 +121,11 @@ def _times_as_sensors(
     if settings.read.time is not None:
         return
     timed = sensors[0].feed.step is not None
+    second = sensors[1].start[0] if len(sensors) > 1 else None
     clocks = [
         sensor.name
         for at, sensor in enumerate(sensors[:_HUNDREDS] if not settings.read.columns else ())
-        if are_times(*sensor.start, leading=at == 0 and len(sensors) > 1)
+        if are_times(*sensor.start, None if at else second)
     ]
     if clocks:
         fix = "" if timed else "name the time column with --time, or "

@@ -14,6 +14,7 @@ _HEAD = 4096  # bytes that show the kind of a file
 _LINES = 50  # lines that show the kind of its rows
 MOSTLY = 0.8  # leaves room for headings
 _BINARY_SHARE = 0.1  # of control bytes; random bytes have 0.11, and a serial line's noise far fewer
+_SUSPECT_SHARE = 0.02  # the same, once the input has proved unreadable
 
 _CONTROLS = set(range(32)) - set(b"\t\n")
 _EXPORT = "export its readings as CSV"
@@ -71,7 +72,7 @@ def _cause(sample: bytes) -> str | None:
     head, lines = sample[:_HEAD], last_lines(sample)
     # Small binary integers pass for UTF-16, and come out as letters beyond ASCII on one line.
     letters = len(lines) == 1 and sum(byte > 127 for byte in head) > MOSTLY * len(head)
-    if letters or sum(byte in _CONTROLS for byte in head) > _BINARY_SHARE * len(head):
+    if letters or sum(byte in _CONTROLS for byte in head) > _SUSPECT_SHARE * len(head):
         return _BINARY
     if len(lines) > 1 and not re.search(rb"\d", sample):
         return f"found no numbers: the input holds only text, such as {quote(lines[1])}"

@@ -45,6 +45,7 @@ WARNED = {
     "'copy' seems to hold times": table(
         "time,v,copy", TIMES, A, [EPOCH + 1800 * n for n in range(N)]
     ),
+    "the same period again": table("time,v", moments(60, 1) * 2, A),
     "that were not read": "note,v\n" + lines("at{t:%j_%H:%M:%S},{a}"),
     "take turns ('amps', 'volts')": table("what,v", ["volts", "amps"] * 60, A),
     "named like times": across(
@@ -70,6 +71,7 @@ RIGHT = {
     "plain": (table("time,a,b", TIMES, A, B),),
     "short": ("a,b\n1,2\n",),
     "constant": (table("time,a", TIMES, [5] * N),),
+    "a steady speed": (table("rpm,a", [2000] * N, A),),
     "a ramp": (table("", range(0, 2 * N, 2)),),
     "sparse": (table("time,a,b", TIMES, A, ["", "", "", "", 1.5] * 24),),
     "an outage": (table("time,a", TIMES[:60] + [t + timedelta(90) for t in TIMES[60:]], A),),
