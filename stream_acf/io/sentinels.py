@@ -33,6 +33,7 @@ _FAR = 10  # the same, for a gap that needs no other evidence
 _LEAST_CODE = 9  # A smaller number, unless whole and negative, is more likely a rail or an offset.
 _SWITCHED = (-90, 10_000)  # the levels at which a device may run, if it otherwise idles near zero
 _IDLE = 0.05  # of such a level: the most that idling reads, and the least share of the time on
+_FULL_SCALES = (1023, 4095, 16383)  # where converters of 10, 12 and 14 bits saturate
 _BULK = 32  # From this many values on, NumPy is quicker than a loop.
 
 
@@ -92,6 +93,8 @@ class _Ends:
         if len(others) < _LEVELS_IF_FAR_BELOW:
             return False
         if abs(value) < _LEAST_CODE and not (value < 0 and value.is_integer()):
+            return False
+        if value in _FULL_SCALES:
             return False
         near, gap = others[0], abs(others[0] - value)
         if at and _FAR * abs(inwards[at - 1] - value) < gap:

@@ -58,6 +58,7 @@ SIGNALS = {
     "two noisy levels": np.round(100 + 700 * ON + NOISE * np.where(ON, 0.3, 5)),
     "saturated": np.minimum(np.round(90 + 10 * NOISE, 1), 100),
     "at its floor": np.maximum(np.round(-35 + 5 * NOISE, 1), -40),
+    "a converter's top": put(np.round(500 + 8 * NOISE), 1023, ON),
     "quantised": 50 * np.round(NOISE),
     "spikes": ROOM + (CHANCE < 0.01) * 300 * (1 + CHANCE),
     "gaps": put(put(ROOM, np.nan), np.inf, CHANCE > 0.9),

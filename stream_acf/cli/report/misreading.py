@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.durations import duration
 from stream_acf.cli.report.disguised_times import are_times, names_are_times
 from stream_acf.cli.report.unread import first_cells, labels_in_turn, time_in_lines
 from stream_acf.io.notes import counted, listing, quote
@@ -29,8 +28,6 @@ _FEW_READINGS = 3  # too few for any lag to mean something
 _WIDE = 5  # sensors for each reading of one, beyond which a table seems to lie on its side
 _LONGEST_PREAMBLE = 200  # lines; NIST's have 60
 _FEW_NEIGHBOURS, _NO_NEIGHBOURS = 0.8, 0.01  # shares of the readings with one in the next slot
-_REPEATED_SPAN = 1.5  # slots filled for each slot between the first time and the last
-_DATED = 1e8  # Seconds from here on are dates; smaller ones may be an uptime, which restarts.
 
 
 @dataclass(frozen=True)
@@ -182,13 +179,6 @@ def _left_out(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator
 
 def _grid(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
     step = sensors[0].feed.step or ""
-    seconds = duration("step", step).seconds
-    stacked = [sensor.name for sensor in sensors if _repeats_its_span(sensor, seconds)]
-    if stacked:
-        yield Sign(
-            f"the times of {listing(stacked)} run through the same period again, and the runs "
-            "were joined end to end: give --key if they are different sensors, or see --time"
-        )
     # The sensor that fits the step best: beside it, the others are merely sparse.
     best = max(sensors, key=lambda sensor: sensor.feed.counts.used)
     counts = best.feed.counts
@@ -203,10 +193,3 @@ def _grid(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sig
             fatal=not (settings.read.step or settings.diff)
             and pairs[1] < _NO_NEIGHBOURS * pairs[0],
         )
-
-
-def _repeats_its_span(sensor: ReportedSensor, step: float) -> bool:
-    earliest, latest = sensor.span
-    if not sensor.feed.clock_changes or earliest < _DATED:
-        return False
-    return sensor.feed.counts.used >= _REPEATED_SPAN * ((latest - earliest) / step + 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -39,7 +38,6 @@ class ReportedSensor:
     on_weekends: int = 0
     outliers: Counter[str] = field(default_factory=Counter)
     numbers: int = 0  # the readings with a value
-    span: tuple[float, float] = (math.inf, -math.inf)  # the earliest and the latest time
     start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
     input_warnings: Sequence[str] = ()  # about its whole file
 
@@ -49,11 +47,6 @@ class ReportedSensor:
         if not self.numbers:
             self.start = values[:_START].copy(), None if times is None else times[:_START].copy()
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
-        if times is not None:
-            self.span = (
-                np.fmin.reduce(times, initial=self.span[0]),
-                np.fmax.reduce(times, initial=self.span[1]),
-            )
 
     def count_outliers(self) -> None:
         """Move the feed's outliers into the tally, so that none of them takes memory."""

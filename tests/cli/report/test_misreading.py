@@ -45,7 +45,6 @@ WARNED = {
     "'copy' seems to hold times": table(
         "time,v,copy", TIMES, A, [EPOCH + 1800 * n for n in range(N)]
     ),
-    "the same period again": table("time,v", moments(60, 1) * 2, A),
     "that were not read": "note,v\n" + lines("at{t:%j_%H:%M:%S},{a}"),
     "take turns ('amps', 'volts')": table("what,v", ["volts", "amps"] * 60, A),
     "named like times": across(
