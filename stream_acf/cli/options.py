@@ -151,11 +151,15 @@ _READING = (
         multiple=True,
         help="A column to analyse; repeat for more. Default: every numeric one but row counters.",
     ),
-    click.option("--key", metavar="NAME", help="The column that names each row's sensor."),
+    click.option(
+        "--key",
+        metavar="NAME[,NAME]",
+        help="The columns that name each row's sensor. Default: detected.",
+    ),
     click.option(
         "--time",
         metavar="NAME|none",
-        help="The time column, or 'none' for evenly spaced rows. Default: detected.",
+        help="The time column, several with commas, or 'none' for evenly spaced rows. Default: detected.",
     ),
     click.option(
         "--step",

@@ -1,58 +1,17 @@
-"""Which columns are sensors, and which one names the sensor of each row."""
+"""Which columns are sensors."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.text.numerals import EMPTY, TEXT, WHOLE
+from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, listing, quote
-from stream_acf.io.sniff.names import find_column, names_counter, names_key, names_time
+from stream_acf.io.sniff.names import find_column, names_counter, names_time
 from stream_acf.io.sniff.times import runs_one_way
 from stream_acf.io.text.cells import Cells, is_number
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-
-def find_key(
-    cells: Cells, names: list[str], times: NDArray[np.float64] | None, free: list[int]
-) -> int | None:
-    """Return the column that is called like a key, or whose groups put the times in order."""
-    text = 2 * (cells.kinds == TEXT).sum(axis=1) > len(cells)
-    whole = 2 * (cells.kinds == WHOLE).sum(axis=1) > len(cells)
-    for column in free:
-        if text[column] and names_key(names[column]):
-            return column
-    if times is None:
-        return None
-    clashes = _clashes(times, np.zeros(len(times)))
-    for column in sorted(free, key=lambda at: not text[at]) if clashes else ():
-        if text[column] or (whole[column] and (names_key(names[column]) or names[column] == "id")):
-            labels = cells.values[column]
-            groups = len(np.unique(labels))
-            explained = clashes >= groups - 1 and 10 * _clashes(times, labels) < clashes
-            if explained and 1 < groups <= len(cells) / 2 and _overlap(times, labels):
-                return column
-    return None
-
-
-def _clashes(times: NDArray[np.float64], labels: NDArray[np.float64]) -> int:
-    """Count the readings that repeat the time of their group, or go against its direction."""
-    order = np.argsort(labels, kind="stable")
-    changes = np.diff(times[order])[np.diff(labels[order]) == 0]
-    return int(np.sum(changes == 0) + min(np.sum(changes > 0), np.sum(changes < 0)))
-
-
-def _overlap(times: NDArray[np.float64], labels: NDArray[np.float64]) -> bool:
-    """Tell sensors, which run side by side, from states that follow each other."""
-    known = np.isfinite(times)
-    own = [times[known & (labels == label)] for label in np.unique(labels[known])[:50]]
-    spans = [np.ptp(each) for each in own if len(each)]
-    return bool(spans and np.median(spans) > 0.6 * np.ptp(times[known]))
 
 
 def find_sensors(

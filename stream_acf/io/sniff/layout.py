@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from stream_acf._core.text.numerals import TEXT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
-from stream_acf.io.notes import Notes, counted, quote
+from stream_acf.io.notes import Notes, counted, listing, quote
 from stream_acf.io.sniff import wrapping
-from stream_acf.io.sniff.columns import find_key, find_sensors
+from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.date_order import find_date_order
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.foreign import refuse_foreign
 from stream_acf.io.sniff.header import Header, content, find_header, read_sample
-from stream_acf.io.sniff.names import distinct, find_column
+from stream_acf.io.sniff.keys import find_keys, ids_of_keys, is_constant, key_candidates
+from stream_acf.io.sniff.names import distinct, find_columns, names_key, names_series
 from stream_acf.io.sniff.separators import BLANKS, NONE, find_separator
+from stream_acf.io.sniff.stacks import later_series
 from stream_acf.io.sniff.times import find_time
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.text.cells import Cells
@@ -42,7 +46,8 @@ def find_layout(
     named = [bool(name) for name in header.names]
     decimals = layout.decimals(options)
     if options.key is not None:
-        layout.key = find_column("--key", options.key, layout.names)
+        layout.keys = find_columns("--key", options.key, layout.names)
+        layout.unsaid = [""] * len(layout.keys)
     if layout.wrapped:
         layout.sensors = [0]
         return layout, decimals
@@ -56,7 +61,8 @@ def find_layout(
     if layout.time and layout.time[0][1] == "date" and not layout.date_order:
         column = layout.time[0][0]
         layout.date_order = find_date_order(cells, column, texts(), ahead, notes, complete=complete)
-    _find_roles(layout, cells, named, options, notes)
+    rows = cells if layout.keys else _with_later_series(layout, cells, sample, texts, options)
+    _find_roles(layout, rows, named, options, notes)
     if decimals.is_ambiguous(cells, layout.numeric):
         for block in (each for text in texts() for each in ahead(text)):
             decimals.observe(block, layout.numeric)
@@ -126,22 +132,76 @@ def _settle_widths(
     layout.least_width = 1 if ragged or layout.separator == NONE else min(used, len(layout.names))
 
 
+def _free(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
+    """Return the columns that have no role yet, but for those asked for as sensors."""
+    taken = {*layout.keys, *dict(layout.time)}
+    return [at for at, name in enumerate(layout.names) if at not in taken and name not in asked]
+
+
+def _with_later_series(
+    layout: Layout,
+    cells: Cells,
+    sample: bytes,
+    texts: Callable[[], Iterable[bytes]],
+    options: ReadOptions,
+) -> Cells:
+    """Add rows from further on, if a column that could be a key has not varied yet."""
+    names = layout.names
+    candidates = key_candidates(cells, names, _free(layout, options.columns))
+    constant = [at for at in candidates if is_constant(cells, at)]
+    sure = len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
+    if not layout.time or not constant or (sure and names_key(names[constant[0]])):
+        return cells
+    probe = replace(Layout.restored(layout.state()), time=[], keys=constant)
+    scanner = probe.scanner(())
+    first = scanner.block(cells.text, cells.starts[0], 1, 1)
+    later = b"".join(
+        later_series(
+            {at: first.word(at, 0) for at in constant},
+            sample,
+            texts(),
+            lambda text: scanner.blocks(probe.as_delimited(text, grow=False)),
+        )
+    )
+    if not later:
+        return cells
+    text = cells.text[: cells.end] + later
+    both = content(read_sample(text, layout.separator, len(names), options.na_values))
+    timed = np.isfinite(seconds_of(both, layout.time))
+    return both.only(np.where(both.starts < cells.end, np.isin(both.starts, cells.starts), timed))
+
+
+def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes) -> None:
+    names, free = layout.names, _free(layout, options.columns)
+    keys = find_keys(cells, names, seconds_of(cells, layout.time) if layout.time else None, free)
+    if not keys:
+        return
+    shown = listing(names[at] for at in keys)
+    subject = f"column {shown} names" if len(keys) == 1 else f"columns {shown} name"
+    notes.say(f"the {subject} each row's sensor (--key)")
+    # A device or a quantity that first comes in a later row must not join another's series.
+    unsaid = {
+        at: cells.word(at, 0)
+        for at in free
+        if at not in keys and names_series(names[at]) and is_constant(cells, at)
+    }
+    layout.keys = sorted([*keys, *filter(unsaid.get, unsaid)])
+    layout.unsaid = [unsaid.get(at, "") for at in layout.keys]
+
+
 def _find_roles(
     layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
 ) -> None:
     names = layout.names
-    taken = {layout.key, *(column for column, _ in layout.time)}
-    free = [column for column in range(len(names)) if column not in taken]
-    if layout.key in dict(layout.time):
-        raise InputError(f"--key {quote(options.key or '')} is the time column: see --time")
-    if layout.key is None:
-        times = seconds_of(cells, layout.time) if layout.time else None
-        unasked = [column for column in free if names[column] not in options.columns]
-        layout.key = find_key(cells, names, times, unasked)
-        if layout.key is not None:
-            free.remove(layout.key)
-            notes.say(f"the column {quote(names[layout.key])} names each row's sensor (--key)")
-    keyed = layout.key is not None
+    if clash := set(layout.keys) & set(dict(layout.time)):
+        raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")
+    if not layout.keys:
+        _find_keys(layout, cells, options, notes)
+    free, keyed = _free(layout), bool(layout.keys)
+    ids = ids_of_keys(cells, names, layout.keys, free) if keyed and not options.columns else []
+    if 0 < len(ids) < len(free):
+        free = [column for column in free if column not in ids]
+        notes.say(f"left out {listing(names[at] for at in ids)} (id); see --column")
     layout.sensors, layout.empty = find_sensors(
         cells, names, named, free, options, notes, keyed=keyed
     )

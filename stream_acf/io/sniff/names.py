@@ -19,6 +19,8 @@ _COUNTER = re.compile(
     r"|line|obs|observation|counter|entry|step|scan|rownames)( (id|no|nr|num|number|index))?"
 )
 _KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
+_ID = re.compile(r"(.+ )?id|stn|table|node|site|serial|(station|sensor|device|site) (no|nr|number)")
+_QUANTITY = re.compile(r"(field|measurement|variable|parameter|quantity)( name)?")
 
 
 def names_time(name: str) -> bool:
@@ -40,6 +42,16 @@ def names_counter(name: str) -> bool:
 def names_key(name: str) -> bool:
     """Tell whether a column is called as those are that name each row's sensor."""
     return bool(_KEY.fullmatch(" ".join(words_of(name))))
+
+
+def names_id(name: str) -> bool:
+    """Tell whether the whole numbers in a column with this name are labels."""
+    return names_key(name) or bool(_ID.fullmatch(" ".join(words_of(name))))
+
+
+def names_series(name: str) -> bool:
+    """Tell whether another word in a column with this name means another series."""
+    return names_key(name) or bool(_QUANTITY.fullmatch(" ".join(words_of(name))))
 
 
 def distinct(names: Sequence[str]) -> list[str]:
@@ -72,3 +84,14 @@ def find_column(flag: str, wanted: str, names: Sequence[str]) -> int:
     if re.fullmatch(r"[1-9][0-9]{0,5}", wanted) and int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(f"{flag} {quote(wanted)}: no such column; the columns are {listing(names)}")
+
+
+def find_columns(flag: str, wanted: str, names: Sequence[str]) -> list[int]:
+    """Return the places of the columns in a list with commas. A name may hold commas too."""
+    pieces, columns = wanted.split(","), []
+    while pieces:
+        fits = (n for n in range(len(pieces), 1, -1) if ",".join(pieces[:n]) in names)
+        count = next(fits, 1)
+        columns.append(find_column(flag, ",".join(pieces[:count]), names))
+        del pieces[:count]
+    return list(dict.fromkeys(columns))

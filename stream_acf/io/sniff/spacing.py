@@ -56,6 +56,12 @@ class Spacing:
             and np.ptp(times) < 12 * usual * len(times)
         )
 
+    @property
+    def may_hide_keys(self) -> bool:
+        """Whether rows share their times, and have had too few to show each sensor twice."""
+        shared = np.sum(self._changes == 0) > len(self._changes) / 4
+        return bool(shared and len(self.intervals) < 2 * len(self._series))
+
     @cached_property
     def week(self) -> weekdays.Weekdays:
         """How the times lie in the week. There must be some."""

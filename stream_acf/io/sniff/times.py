@@ -10,7 +10,7 @@ from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZO
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.notes import quote
-from stream_acf.io.sniff.names import find_column, names_time
+from stream_acf.io.sniff.names import find_columns, names_time
 from stream_acf.io.text.cells import Cells, is_number, is_time
 from stream_acf.io.text.units import unit_in
 from stream_acf.io.timestamps import (
@@ -34,8 +34,7 @@ def find_time(cells: Cells, names: list[str], named: list[bool], options: ReadOp
     if options.time is not None and options.time.lower() == "none":
         return []
     if options.time is not None:
-        wanted = [options.time] if options.time in names else options.time.split(",")
-        columns = [find_column("--time", name, names) for name in wanted]
+        columns = find_columns("--time", options.time, names)
         columns = [at for at in columns if at == columns[0] or not _holds_halves(cells, at)]
         return _with_half(cells, _given(cells, names, columns, options))
     dates, clocks = (_columns_of(cells, *kinds) for kinds in ((DATE, ZONED), (CLOCK, MINUTES)))

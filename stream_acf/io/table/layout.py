@@ -14,6 +14,8 @@ from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.text.cells import DATE_ORDERS, MOST_COLUMNS, Scanner
 from stream_acf.io.timestamps import HALF, UNITS, Parts
 
+KEY_JOINT = "\x1f"  # Between the words of a key that has several columns.
+
 
 @dataclass
 class Layout:
@@ -29,7 +31,9 @@ class Layout:
     least_width: int = 1  # A row with fewer cells is garbled.
     time: Parts = field(default_factory=list)
     date_order: str | None = None
-    key: int | None = None
+    keys: list[int] = field(default_factory=list)
+    # For each key, a word that is left out of the sensors' names because the first rows all had it.
+    unsaid: list[str] = field(default_factory=list)
     sensors: list[int] = field(default_factory=list)
     empty: list[int] = field(default_factory=list)  # sensors from their first number on
 
@@ -48,8 +52,7 @@ class Layout:
         roles = np.full(len(self.names), SKIP, np.uint8)
         roles[[column for column, _ in self.time]] = LABEL
         roles[self.numeric] = VALUE
-        if self.key is not None:
-            roles[self.key] = LABEL
+        roles[self.keys] = LABEL
         return Scanner(self.separator, roles.tobytes(), missing, order or self.date_order)
 
     def decimals(self, options: ReadOptions, state: dict[str, Any] | None = None) -> Decimals:
@@ -75,16 +78,21 @@ class Layout:
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         """Rebuild a layout, and check that it is one."""
+        state = dict(state)
+        if (key := state.pop("key", None)) is not None:  # Older checkpoints have a single key.
+            state |= {"keys": [key], "unsaid": [""]}
         layout = cls(**state)
+        layout.keys, layout.unsaid = list(layout.keys), list(map(str, layout.unsaid))
         layout.time = [(column, unit) for column, unit in layout.time]
         layout.names, layout.above = list(map(str, layout.names)), list(map(str, layout.above))
         layout.sensors, layout.empty = list(layout.sensors), list(layout.empty)
-        columns = [*layout.numeric, layout.key or 0]
+        columns = [*layout.numeric, *layout.keys, 0]
         counts = (layout.first_line, layout.header_line, layout.least_width)
         if not (
             all(type(column) is int and 0 <= column < len(layout.names) for column in columns)
             and all(type(count) is int and 0 <= count < 2**31 for count in counts)
             and all(unit in UNITS for _, unit in layout.time)
+            and len(layout.unsaid) == len(layout.keys)
             and layout.date_order in DATE_ORDERS
             and ord(layout.separator) < 128
         ):

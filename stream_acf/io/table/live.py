@@ -134,6 +134,8 @@ class LineReader:
             spacing = Spacing(joined(parts))
             if not complete and not self._shows_step(spacing):
                 return
+            if not complete and spacing.may_hide_keys and _has_unused(layout):
+                return
             if spacing.newest_first:
                 raise InputError("the rows are newest first, which only `report` can read")
             if not complete and (question := spacing.open_question(options.step)):
@@ -158,7 +160,10 @@ def _rows_needed(layout: Layout) -> int:
     Three are enough, unless more could reveal a header or a key, or show that a column that
     looks like a row counter is a sensor.
     """
-    used = len(layout.numeric) + (layout.key is not None)
     if layout.json or layout.header_line:
-        return 3 if used == len(layout.names) else 8
-    return 3 if len(layout.names) == 1 else 8 if used == len(layout.names) else 20
+        return 8 if _has_unused(layout) else 3
+    return 3 if len(layout.names) == 1 else 20 if _has_unused(layout) else 8
+
+
+def _has_unused(layout: Layout) -> bool:
+    return len(layout.numeric) + len(layout.keys) < len(layout.names)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Notes, quote
-from stream_acf.io.table.layout import Layout
+from stream_acf.io.table.layout import KEY_JOINT, Layout
 from stream_acf.io.text.cells import Cells, is_number, split
 from stream_acf.io.text.comments import is_comment, is_summary
 from stream_acf.io.text.words import is_missing
@@ -25,7 +25,7 @@ def misshapen(cells: Cells, layout: Layout) -> NDArray[np.bool_]:
     return short | (cells.filled > len(layout.names))
 
 
-def data_rows(cells: Cells, layout: Layout, keys: Container[str], notes: Notes) -> Cells:
+def data_rows(cells: Cells, layout: Layout, keys: Iterable[str], notes: Notes) -> Cells:
     """Return the rows that hold data, or were meant to."""
     if layout.json:
         return cells
@@ -40,17 +40,20 @@ def data_rows(cells: Cells, layout: Layout, keys: Container[str], notes: Notes) 
         line = cells.line(row)
         if is_comment(line) or (odd[row] and _is_heading(cells, row, line, layout)):
             keep[row] = False
-        elif is_summary(line) and (layout.key != 0 or _is_last(cells, row, keys, bool(odd[row]))):
+        elif is_summary(line) and (
+            0 not in layout.keys or _is_last(cells, row, keys, bool(odd[row]))
+        ):
             keep[row] = False
             totals.append(int(cells.lines[row]))
     notes.tally("summary line", "skipped", totals)
     return cells.only(keep)
 
 
-def _is_last(cells: Cells, row: int, keys: Container[str], odd: bool) -> bool:
+def _is_last(cells: Cells, row: int, keys: Iterable[str], odd: bool) -> bool:
     """Tell a total from a sensor that is called "total"."""
     once = np.count_nonzero(cells.values[0] == cells.values[0, row]) == 1
-    return odd and once and cells.word(0, row) not in keys
+    word = cells.word(0, row)
+    return odd and once and not any(word in key.split(KEY_JOINT) for key in keys)
 
 
 def _is_heading(cells: Cells, row: int, line: str, layout: Layout) -> bool:

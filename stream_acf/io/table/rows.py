@@ -11,9 +11,9 @@ import numpy as np
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.wrapped import unwrap
-from stream_acf.io.notes import Notes, quote
+from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.decimals import Decimals
-from stream_acf.io.table.layout import Layout
+from stream_acf.io.table.layout import KEY_JOINT, Layout
 from stream_acf.io.table.non_data import data_rows, misshapen
 from stream_acf.io.table.timeline import Timeline
 from stream_acf.io.text.cells import Cells, is_number, read_word
@@ -157,7 +157,7 @@ class RowParser:
     def _without_blanks(self, cells: Cells) -> tuple[int, Cells]:
         """Drop blank lines, or keep as gaps those that data follows. Count those held till now."""
         blank, choice = cells.filled == 0, self._options.blank_lines
-        if self.layout.time or self.layout.key is not None or choice == "skip":
+        if self.layout.time or self.layout.keys or choice == "skip":
             return 0, cells.only(~blank)
         if blank.all():
             self._blanks += len(cells)
@@ -181,15 +181,16 @@ class RowParser:
         garbled = self._unread(cells, numbers)
         keys = times = None
         ignored = np.zeros(len(cells), bool)
-        if layout.key is not None:
-            keys = self._keys(cells, layout.key, broken)
+        if layout.keys:
+            places, words = _key_words(cells, layout.keys)
+            keys = self._keys(places, words, broken)
             # A column of words such as "on" and "off" does not make its rows garbled.
             self._numeric_keys.update(np.unique(keys[numbers.any(axis=0)]).tolist())
             if garbled.any():
                 garbled &= np.isin(keys, list(self._numeric_keys))
             garbled |= keys < 0
             if self.excess:
-                ignored = (keys < 0) & (cells.kinds[layout.key] == TEXT)
+                ignored = (keys < 0) & (places >= 0)
         if layout.time:
             times = self._timeline.times(cells, layout, self._notes)
             garbled |= np.isnan(times)
@@ -216,19 +217,19 @@ class RowParser:
             (cells.kinds[sorted(self._numeric_columns & {*columns})] >= DATE).any(axis=0)
         )
 
-    def _keys(self, cells: Cells, column: int, broken: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def _keys(
+        self, places: NDArray[np.int64], words: list[str], broken: NDArray[np.bool_]
+    ) -> NDArray[np.int64]:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
-        present = cells.kinds[column] == TEXT
-        places = np.where(present, cells.values[column], -1).astype(np.int64)
-        found, first = np.unique(places[present & ~broken], return_index=True)
+        found, first = np.unique(places[(places >= 0) & ~broken], return_index=True)
         for place in found[np.argsort(first)].tolist():
             if len(self.keys) < MOST_KEYS:
-                self.keys.setdefault(cells.words[place], len(self.keys))
-            elif cells.words[place] not in self.keys:
-                name = quote(self.layout.names[column])
+                self.keys.setdefault(words[place], len(self.keys))
+            elif words[place] not in self.keys:
+                name = listing(self.layout.names[at] for at in self.layout.keys)
                 self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
                 break
-        return np.array([*(self.keys.get(word, -1) for word in cells.words), -1], np.int64)[places]
+        return np.array([*(self.keys.get(word, -1) for word in words), -1], np.int64)[places]
 
     def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
         if garbled.any():
@@ -236,3 +237,16 @@ class RowParser:
             lines = np.unique(cells.lines[garbled]).tolist()
             remark = "what cannot be read counts as a gap"
             self._notes.tally("garbled line", remark, lines, f"the first is {quote(first)}")
+
+
+def _key_words(cells: Cells, columns: list[int]) -> tuple[NDArray[np.int64], list[str]]:
+    """Return each row's place in a list of keys, or -1 if all its key cells are empty."""
+    parts = np.where(cells.kinds[columns] == TEXT, cells.values[columns], -1).astype(np.int64)
+    if len(columns) == 1:
+        return parts[0], cells.words
+    words, places = [*cells.words, ""], np.zeros(len(cells), np.int64)
+    for part in parts:
+        codes = places * len(words) + part + 1
+        _, first, places = np.unique(codes, return_index=True, return_inverse=True)
+    keys = [KEY_JOINT.join(words[at] for at in row) for row in parts[:, first].T.tolist()]
+    return np.where((parts >= 0).any(axis=0), places, -1), keys

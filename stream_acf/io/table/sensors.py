@@ -14,6 +14,7 @@ from stream_acf.io.formats.json_lines import unescaped
 from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.names import look_alikes
+from stream_acf.io.table.layout import KEY_JOINT
 
 if TYPE_CHECKING:
     from stream_acf.io.table.rows import RowParser, Rows
@@ -32,12 +33,14 @@ class SensorSplitter:
             raise ValueError("the stored counts of rows are inconsistent")
         self._sentinels = Sentinels(state["sentinels"])
         self._keys: list[str] = []
+        self._taken: set[str] = set()
 
     def readings(self, rows: Rows) -> list[Readings]:
         """Split rows by key and column."""
         if len(self._keys) < len(self._parser.keys):
             new = islice(self._parser.keys, len(self._keys), None)
-            self._keys += map(unescaped, new) if self._parser.layout.json else new
+            for key in map(unescaped, new) if self._parser.layout.json else new:
+                self._add_key(key)
         return [each for key, own in rows.by_key() for each in self._of_key(key, own)]
 
     def remark_on_sentinels(self) -> None:
@@ -63,6 +66,17 @@ class SensorSplitter:
             "sentinels": self._sentinels.state(),
         }
 
+    def _add_key(self, key: str) -> None:
+        unsaid = self._parser.layout.unsaid
+        if len(unsaid) > 1:
+            words = key.split(KEY_JOINT)
+            said = (word for word, usual in zip(words, unsaid, strict=False) if word != usual)
+            key = ".".join(filter(None, said)) or ".".join(filter(None, words))
+            while key in self._taken:  # "a.b" and "c" are not "a" and "b.c".
+                key = f"{key} ({len(self._keys) + 1})"
+            self._taken.add(key)
+        self._keys.append(key)
+
     def _of_key(self, key: int, rows: Rows) -> Iterator[Readings]:
         layout = self._parser.layout
         before, since = self._past.get(key, (0, math.nan))
@@ -71,7 +85,7 @@ class SensorSplitter:
             self._sentinels.observe(name, values, place)
             if (key, column) in self._started:
                 yield Readings(name, values, rows.times)
-            elif not np.isnan(values).all() or (layout.key is None and column in layout.sensors):
+            elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
                 self._started.add((key, column))
                 if before and rows.times is None:
                     yield Readings(name, np.broadcast_to(np.nan, before), None)
@@ -84,7 +98,7 @@ class SensorSplitter:
 
     def _name(self, key: int, column: int) -> str:
         layout = self._parser.layout
-        if layout.key is None:
+        if not layout.keys:
             return layout.names[column]
         if len(layout.sensors) <= 1 and column == layout.columns[0]:
             return self._keys[key]
