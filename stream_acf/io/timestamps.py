@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from stream_acf._util.durations import DAY
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.units import unit_in
+from stream_acf.io.text.words import PIVOT_YEAR, month_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -31,7 +33,7 @@ _EXCEL_1970 = 25569
 _LARGEST = 1e20  # No time is this large, even in nanoseconds.
 _EITHER = ("dmy", "mdy")
 _HALVES = {"am": 0.0, "a.m.": 0.0, "pm": DAY / 2, "p.m.": DAY / 2}
-HALF = "am/pm"  # the one part of a time that is a word
+HALF, MONTH_NAME = WORDS = ("am/pm", "month name")  # the parts of a time that are words
 UNITS = {
     "date": "dates",
     "clock": "times of day",
@@ -46,10 +48,14 @@ UNITS = {
     "excel": "spreadsheet days",
     "year": "years",
     "decimal year": "years",
+    "yy": "years",
     "month": "months",
+    "doy": "days of the year",
     "day": "days of the month",
     "hhmm": "hhmm",
+    "hhmmss": "hhmmss",
     HALF: "AM or PM",
+    MONTH_NAME: "months",
 } | {unit: unit for unit in COMPACT_FORMS.values()}
 
 
@@ -123,10 +129,15 @@ def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
             shift = half_day_starts(cells, column) - (hour == 12) * DAY / 2
             total += np.where((hour >= 1) & (hour <= 12), shift, 0)
             continue
+        if unit == MONTH_NAME:
+            calendar["month"] = months_named(cells, column)
+            continue
         values = np.where(_suits(cells.kinds[column], unit), cells.values[column], np.nan)
         if unit not in ("date", "clock", "mm:ss"):
             values[~(np.abs(values) < _LARGEST)] = np.nan
-        if unit in ("year", "month", "day"):
+        if unit == "yy":
+            calendar["year"] = values + np.where(values < PIVOT_YEAR, 2000, 1900) * (values < 100)
+        elif unit in ("year", "month", "day"):
             calendar[unit] = values
         else:
             total += to_seconds(values, unit)
@@ -155,6 +166,10 @@ def to_seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
         return (values - 1970) * 365.25 * DAY
     if unit == "hhmm":
         return values // 100 * 3600 + values % 100 * 60
+    if unit == "hhmmss":
+        return values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+    if unit == "doy":
+        return np.where((values >= 0) & (values < 368), (values - 1) * DAY, np.nan)
     if unit.startswith("yyyy"):
         digits = values * 10 ** (14 - len(unit)) + (10**6 if unit == "yyyymm" else 0)
         month, day, hour, minute, second = (digits // 10**at % 100 for at in (8, 6, 4, 2, 0))
@@ -175,6 +190,14 @@ def _date(
 
 def half_day_starts(cells: Cells, column: int) -> NDArray[np.float64]:
     """Return the seconds at which each row's AM or PM begins; NaN for any other cell."""
-    starts = np.array([*(_HALVES.get(word.lower(), np.nan) for word in cells.words), np.nan])
+    return _looked_up(cells, column, lambda word: _HALVES.get(word.lower(), np.nan))
+
+
+def months_named(cells: Cells, column: int) -> NDArray[np.float64]:
+    """Return the number of the month that each row names; NaN for any other cell."""
+    return _looked_up(cells, column, month_of)
+
+
+def _looked_up(cells: Cells, column: int, meaning: Callable[[str], float]) -> NDArray[np.float64]:
     places = np.where(cells.kinds[column] == TEXT, cells.values[column], -1).astype(int)
-    return np.asarray(starts[places])
+    return np.asarray(np.array([*map(meaning, cells.words), np.nan])[places])

@@ -10,6 +10,9 @@ from numpy.testing import assert_equal
 from stream_acf.io.base import InputError
 from stream_acf.stages import TimeGrid
 from tests.io.reading import moments, read_live, series, table
+from tests.io.sniff.test_keys import BY_TIME, STACKED
+from tests.io.sniff.test_keys import text as long_table
+from tests.io.sniff.test_station_files import SPREAD
 from tests.io.table.test_live import SAMPLES
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "200"))
@@ -20,6 +23,9 @@ PIECES = [
 ]
 SEEDS = [
     *SAMPLES.values(),
+    *(text.encode() for text in SPREAD.values()),
+    *(long_table("time,what,sensor,value", rows).encode() for rows in (STACKED, BY_TIME)),
+    table("x-axis,1\nsecond,Volt", [at / 8 for at in range(40)], ["M", *series(39)]).encode(),
     table("date,time,x", [f"{at:%d/%m/%y,%H%M}" for at in moments(80)], series(80)).encode(),
     table("year,month,x", sorted([1999, 2000] * 12), [*range(1, 13)] * 2, series(24)).encode(),
     table("title", *(series(12, seed) for seed in range(6)), separator=" ").encode(),
@@ -27,6 +33,7 @@ SEEDS = [
 OPTIONS = [
     *[{}] * 8,
     *({"time": "1"}, {"time": "none"}, {"key": "1"}, {"step": "1h"}, {"columns": ("2",)}),
+    *({"key": "2,3"}, {"time": "1,2"}, {"time": "1,2,3,4,5"}),
     *({"wrapped": True}, {"blank_lines": "gap"}, {"decimal": ","}, {"date_order": "mdy"}),
 ]
 

@@ -10,7 +10,7 @@ from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.names import find_column, names_counter, names_time
-from stream_acf.io.sniff.times import runs_one_way
+from stream_acf.io.sniff.times import holds_compact_dates, runs_one_way
 from stream_acf.io.text.cells import Cells, is_number
 
 
@@ -42,8 +42,10 @@ def find_sensors(
     }
     numeric = [at for at in free if at in states or 0 < present[at] <= 2 * numbers[at]]
     empty = [at for at in free if not present[at] and at not in states]
-    clocks = [at for at in numeric if names_time(names[at]) and _follows_time(cells, at, names[at])]
+    clocks = [at for at in numeric if _follows_time(cells, at, names[at])]
     counters = [at for at in numeric if _counts_rows(cells, at, names[at], named[at])]
+    if 0 in numeric and 0 not in counters and not named[0] and _holds_row_names(cells, named):
+        counters.insert(0, 0)
     sensors = [at for at in numeric if at not in {*clocks, *counters}]
     if not sensors and not (empty and any(named[at] for at in empty)):
         sensors, clocks, counters = numeric[-1:], clocks[:-1], counters[:-1]
@@ -61,7 +63,12 @@ def find_sensors(
 
 def _follows_time(cells: Cells, column: int, name: str) -> bool:
     part = name.lower() in ("year", "month", "hour", "minute", "second")
-    return part or runs_one_way(cells.values[column, is_number(cells.kinds[column])])
+    values = cells.values[column, is_number(cells.kinds[column])]
+    if name.lower() in ("day", "doy", "jday"):
+        return not (values % 1).any() and bool(((values >= 1) & (values <= 366)).all())
+    return holds_compact_dates(values, name) or (
+        names_time(name) and (part or runs_one_way(values))
+    )
 
 
 def _counts_rows(cells: Cells, column: int, name: str, named: bool) -> bool:
@@ -74,6 +81,17 @@ def _counts_rows(cells: Cells, column: int, name: str, named: bool) -> bool:
         steady = len(changes) >= 20 and changes.all() and runs_one_way(values)
         return bool(by_one > 0.75 or (named and (steady or not len(changes))))
     return bool(by_one > 0.98 and len(changes) >= 10)
+
+
+def _holds_row_names(cells: Cells, named: list[bool]) -> bool:
+    """Recognise the index that R and pandas write, though rows were dropped or sorted."""
+    values = cells.values[0, is_number(cells.kinds[0])]
+    return (
+        all(named[1:2])
+        and len(named) > 1
+        and not (values % 1).any()
+        and len({*values}) == len(values)
+    )
 
 
 def _no_numbers(cells: Cells, names: list[str], words: list[int]) -> str:

@@ -5,19 +5,29 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, TEXT
+from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import SKIP, VALUE
 from stream_acf.io.base import InputError, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import names_counter, names_time
 from stream_acf.io.sniff.separators import BLANKS
-from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, is_number, read_word, split
+from stream_acf.io.text.cells import (
+    MOST_COLUMNS,
+    Cells,
+    Scanner,
+    is_number,
+    is_time,
+    read_word,
+    split,
+)
 from stream_acf.io.text.comments import is_comment
+from stream_acf.io.text.units import lone_unit
+from stream_acf.io.text.words import MISSING_MARKS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -25,6 +35,7 @@ if TYPE_CHECKING:
 # Limits on the work, chosen by judgement.
 _MOST_ABOVE = 200  # The rows above the data that may hold the names.
 _MOST_SAMPLE_CELLS = 2**21  # The cells of a sample: 16 MiB of values.
+_MOST_SETTINGS = 8  # The lines above the names that may look just like data.
 _ROWS_TO_FIT = 50  # The data rows that a short row of names is compared with.
 _LARGEST_VALUE = 1e150  # Values are clipped to this, so that sums of them cannot overflow.
 
@@ -44,7 +55,7 @@ _MOST_WORDS_IN_NAME = 2  # The words in its first cell.
 _UNIT = re.compile(
     r"[\[(].*[\])]|.*[°%].{0,3}|[a-zµ]{1,4}/\w{1,3}|[mkµuh]?(v|a|w|wh|pa|hz|g|m|s|l|bar)|deg ?\w*"
     r"|[cfk-]|units?|volts?|amps?|sec(ond)?s?|min|avg|max|smp|tot|ts|rn|rpm|pp[mb]|psi|lux|db|utc"
-    r"|percent|amperes?|watts?|counts|celsius|fahrenheit"
+    r"|[mµun]s|yr|mo|dy|hr|mn|sequence|percent|amperes?|watts?|counts|celsius|fahrenheit"
     r"|(yy|dd|hh|mm)[-ymdhs:./ ]*|float\d*|int\d*|double|string",
     re.IGNORECASE,
 )
@@ -64,6 +75,7 @@ class Header:
     line: int  # of the names; 0 if there are none
     first_line: int  # of the data
     above: list[str]  # the lines before the data that are not blank
+    below: list[list[str]] = field(default_factory=list)  # the rows between names and data
 
 
 def content(cells: Cells) -> Cells:
@@ -74,14 +86,34 @@ def content(cells: Cells) -> Cells:
     return cells.only(keep)
 
 
-def read_sample(sample: bytes, separator: str, width: int, missing: tuple[str, ...]) -> Cells:
+def read_sample(
+    sample: bytes,
+    separator: str,
+    width: int,
+    missing: tuple[str, ...],
+    dotted: tuple[int, ...] = (),
+) -> Cells:
     """Read every cell of a sample as a value."""
     if width > MOST_COLUMNS:
         raise InputError(f"the input has {width:,} columns; the limit is {MOST_COLUMNS:,}")
     rows = min(sample.count(b"\n"), _MOST_SAMPLE_CELLS // width)
-    cells = Scanner(separator, bytes([VALUE]) * width, missing).block(sample, 0, 1, rows)
+    cells = Scanner(separator, bytes([VALUE]) * width, missing, None, dotted).block(
+        sample, 0, 1, rows
+    )
     cells.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=cells.values)
     return cells
+
+
+def without_marks(cells: Cells) -> Cells:
+    """Empty the cells such as M that stand for a missing number, in columns that have numbers."""
+    places = [at for at, word in enumerate(cells.words) if word in MISSING_MARKS]
+    if not places:
+        return cells
+    text = cells.kinds == TEXT
+    marks = text & np.isin(cells.values, places)
+    marks &= (is_number(cells.kinds).sum(axis=1) >= (text & ~marks).sum(axis=1))[:, None]
+    kinds, values = np.where(marks, EMPTY, cells.kinds), np.where(marks, np.nan, cells.values)
+    return replace(cells, kinds=kinds.astype(np.uint8), values=values)
 
 
 def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Header:
@@ -90,11 +122,17 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     widths = content(everything).widths
     cells = content(read_sample(sample, separator, int(widths.max(initial=1)), missing))
     parsed = (cells.kinds != EMPTY) & (cells.kinds != TEXT)
+    # Below the first number, a mark such as M is a gap. Above it, MM may be a name.
+    gaps = without_marks(cells).kinds != cells.kinds
+    gaps &= np.maximum.accumulate(parsed.any(axis=0))
+    cells.kinds[gaps & (parsed.any(axis=0) | (gaps.sum(axis=0) == cells.filled))] = EMPTY
     with_values = parsed.any(axis=0) & (cells.widths > 0)
     if not with_values.any():
         raise UnsettledError(_no_values(cells))
     # The width of the table is the commonest in the later half of the rows, well below any titles.
     late = cells.widths[with_values][::-1].tolist()  # Reversed, so that later rows win a tie.
+    if len(late) > 1 and late[0] < late[1]:  # The last line may be cut off.
+        del late[0]
     width = Counter(late[: len(late) // 2 + 1]).most_common(1)[0][0]
 
     start = _first_data_row(cells, parsed, with_values & (cells.widths == width), separator)
@@ -110,9 +148,13 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     first_line = int(cells.lines[start])
     lines = [everything.line(at) for at in range(np.count_nonzero(everything.lines < first_line))]
     for number, commented in _commented_names(lines, width, separator):
-        if _name_score(commented) > _name_score(names) + (_COMMENT_MARGIN if line else 0):
+        beats = _name_score(commented) > _name_score(names) + (_COMMENT_MARGIN if line else 0)
+        units_below = line == number + 1 and any(map(lone_unit, names)) and not _is_names(names)
+        if beats or (units_below and lines[number].startswith("#")):
             names, line = commented, number
-    return Header(names or [""] * width, line, first_line, [it for it in lines if it.strip()])
+    below = [split(it.lstrip("#").encode(), separator) for it in lines[line:] if line]
+    filled = [it for it in lines if it.strip()]
+    return Header(names or [""] * width, line, first_line, filled, below)
 
 
 def _no_values(cells: Cells) -> str:
@@ -154,9 +196,44 @@ def _first_data_row(
     if not named[:start].any() and text[0, start] and named[:_MOST_ABOVE].any():
         after = int(np.argmax(named))
         start = after + int(np.argmax(fits[after:])) if fits[after:].any() else start
+    else:
+        start = _below_numbers(cells, start, named, fits, usual & (words == 0), separator)
     if not named[:start].any() and start + 1 < len(cells) and width > 1:
         start += _is_numbered_header(_row(cells, start, separator), cells.kinds[0, start + 1])
     return start
+
+
+def _below_numbers(
+    cells: Cells,
+    start: int,
+    named: NDArray[np.bool_],
+    fits: NDArray[np.bool_],
+    intact: NDArray[np.bool_],
+    separator: str,
+) -> int:
+    """Return the first row of data, if the lines from `start` on are settings above the names."""
+    for row in np.flatnonzero(named[start:_MOST_ABOVE])[:1] + start:
+        words, data = _row(cells, row, separator), np.flatnonzero(fits[row:]) + row
+        if not len(data) or _is_garbled(cells, row, words) or not _is_names(words):
+            break
+        dated = is_time(cells.kinds[:, data]).mean(axis=1) > 0.5
+        like_data = intact[start:row] & is_time(cells.kinds[dated, start:row]).all(axis=0)
+        # Without times, numbers look like data anywhere, so it takes a header that is plainly one.
+        plain = separator != BLANKS or any(map(names_time, words))
+        few = row - start <= _MOST_SETTINGS and not dated.any() and not named[:start].any()
+        first = not named[:start].any() or any(map(names_time, words))
+        if (first and not like_data.any()) or (few and plain):
+            return int(data[0])
+    return start
+
+
+def _is_names(words: list[str]) -> bool:
+    """Tell whether the cells of a row are distinct words, and mostly no units."""
+    words = [word for word in words if word]
+    units = sum(bool(_UNIT.fullmatch(word)) for word in words)
+    return len(set(words)) == len(words) and (
+        2 * units <= len(words) or any(map(names_time, words))
+    )
 
 
 def _is_numbered_header(row: list[str], kind_below: int) -> bool:
@@ -177,18 +254,29 @@ def _best_names(
         title = sum(map(bool, names)) == 1 and width > 2 and row < start - 1
         if names and not title and not _has_data(cells, row, names):
             scores[row] = _name_score(names), row, names
+    # Settings may have a wider row of names of their own, above their numbers and the real names.
+    last = max(scores, default=0)
+    if scores and _names_a_table(cells, last, scores[last][2]):
+        numbers = np.flatnonzero(is_number(cells.kinds[:, :last]).any(axis=0))
+        top, wider = numbers.max(initial=0), len(scores[last][2]) + 1
+        scores = {at: it for at, it in scores.items() if at >= top and len(it[2]) < wider}
     intact = [each for row, each in scores.items() if not _is_garbled(cells, row, above[row])]
     # A lone word such as "error" above the data is a name.
     if intact := intact or [each for each in scores.values() if each[2][0].isalpha()]:
         _, row, names = max(intact)
         return names, row
     if start and separator != BLANKS and 1 < len(above[-1]) < width:
-        raise InputError(
+        raise UnsettledError(
             f"line {cells.lines[start - 1]} names {len(above[-1])} columns, but line "
             f"{cells.lines[start]} has {width} cells: see --separator; decimal commas between "
             "commas need quotes"
         )
     return [], 0
+
+
+def _names_a_table(cells: Cells, row: int, words: list[str]) -> bool:
+    timed = any(names_time(word) and not _UNIT.fullmatch(word) for word in words)
+    return timed and _is_names(words) and not is_number(cells.kinds[:, row]).any()
 
 
 def _name_score(names: list[str]) -> float:
@@ -213,14 +301,33 @@ def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: s
     data = slice(start, start + _ROWS_TO_FIT)
     if len(names) >= np.median(cells.filled[data]):
         return names + [""] * (width - len(names))
-    if len(names) == width - 1:
-        kinds = cells.kinds[:, start].tolist()
-        if separator == BLANKS and DATE in kinds[:-1] and kinds[kinds.index(DATE) + 1] == CLOCK:
-            return [*names[: kinds.index(DATE) + 1], "", *names[kinds.index(DATE) + 1 :]]
-        first = cells.values[0, data]
-        if first[0] == 1 and is_number(cells.kinds[0, data]).all() and (np.diff(first) == 1).all():
-            return ["", *names]  # R's row names
-    return []
+    kinds = cells.kinds[:, start].tolist()
+    split_time = separator == BLANKS and DATE in kinds[:-1]
+    clock = kinds.index(DATE) + 1 if split_time and kinds[kinds.index(DATE) + 1] == CLOCK else 0
+    if len(names) + bool(clock) + 1 == width and _has_row_names(names, cells, data, separator):
+        names = ["", *names]
+    if clock and len(names) == width - 1:
+        names = [*names[:clock], "", *names[clock:]]
+    return names if len(names) == width else []
+
+
+def _has_row_names(names: list[str], cells: Cells, data: slice, separator: str) -> bool:
+    """Tell whether each row begins with a label of its own, above which R writes no name."""
+    kinds, first = cells.kinds[:, data], cells.values[0, data]
+    if len(np.unique(first)) < len(first):
+        return False
+    numbered = bool((kinds[0] == WHOLE).all())
+    if numbered and first[0] == 1 and (np.diff(first) == 1).all():
+        return True
+    # The extra cell may also come of a decimal comma, or of a last column without a name.
+    if names_time(names[0]) or names_counter(names[0]):
+        if is_time(kinds[1]).all():
+            return True
+        if not (numbered and (np.diff(cells.values[1, data]) > 0).all()):
+            return False
+    quoted = cells.begin_with(b'"')[data].all()
+    split_decimal = separator == "," and (kinds[-2:] == WHOLE).all()
+    return bool(quoted or (numbered and not split_decimal and (np.diff(first) > 0).all()))
 
 
 def _has_data(cells: Cells, row: int, words: list[str]) -> bool:

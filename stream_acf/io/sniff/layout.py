@@ -17,12 +17,14 @@ from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.date_order import find_date_order
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.foreign import refuse_foreign
-from stream_acf.io.sniff.header import Header, content, find_header, read_sample
+from stream_acf.io.sniff.header import Header, content, find_header, read_sample, without_marks
 from stream_acf.io.sniff.keys import find_keys, ids_of_keys, is_constant, key_candidates
 from stream_acf.io.sniff.names import distinct, find_columns, names_key, names_series
 from stream_acf.io.sniff.separators import BLANKS, NONE, find_separator
+from stream_acf.io.sniff.settings import margin_of, may_be_settings
 from stream_acf.io.sniff.stacks import later_series
 from stream_acf.io.sniff.times import find_time
+from stream_acf.io.sniff.times.dotted import find_dotted_clocks
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.text.cells import Cells
 from stream_acf.io.text.comments import is_summary
@@ -51,7 +53,14 @@ def find_layout(
     if layout.wrapped:
         layout.sensors = [0]
         return layout, decimals
-    layout.time = find_time(cells, layout.names, named, options)
+    if options.time != "none" and (
+        dotted := find_dotted_clocks(cells, layout.names, layout.separator)
+    ):
+        layout.dotted, starts = dotted, cells.starts
+        cells = _read_rows(cells.text, layout, options)
+        cells = without_marks(cells.only(np.isin(cells.starts, starts)))
+    layout.time = find_time(cells, layout.names, named, options, header.below)
+    layout.dotted = [column for column in layout.dotted if column in dict(layout.time)]
 
     def ahead(text: bytes, order: str | None = None) -> Iterator[Cells]:
         copy = Layout.restored(layout.state())
@@ -63,6 +72,8 @@ def find_layout(
         layout.date_order = find_date_order(cells, column, texts(), ahead, notes, complete=complete)
     rows = cells if layout.keys else _with_later_series(layout, cells, sample, texts, options)
     _find_roles(layout, rows, named, options, notes)
+    if not (complete or layout.json or layout.time or layout.keys) and may_be_settings(cells):
+        raise UnsettledError("the first lines may be settings, and not readings")
     if decimals.is_ambiguous(cells, layout.numeric):
         for block in (each for text in texts() for each in ahead(text)):
             decimals.observe(block, layout.numeric)
@@ -90,16 +101,21 @@ def _find_shape(sample: bytes, options: ReadOptions, notes: Notes) -> tuple[Layo
         names = distinct(header.names)
         layout = Layout(separator, names, header.first_line, header.above, header.line)
 
-    cells = content(read_sample(sample, layout.separator, len(layout.names), options.na_values))
+    cells = _read_rows(sample, layout, options)
     keep = (cells.lines >= layout.first_line) & (cells.widths > 0)
     for row in range(max(len(cells) - 8, 1), len(cells)):
         keep[row] &= not is_summary(cells.line(row))
-    cells = cells.only(keep)
+    cells = without_marks(cells.only(keep))
     if not len(cells):
         raise UnsettledError("the input has no rows of data")
     if not layout.json:
         _settle_widths(layout, header, cells, options, notes)
     return layout, header, cells
+
+
+def _read_rows(text: bytes, layout: Layout, options: ReadOptions) -> Cells:
+    width, dotted = len(layout.names), tuple(layout.dotted)
+    return content(read_sample(text, layout.separator, width, options.na_values, dotted))
 
 
 def _settle_widths(
@@ -152,7 +168,7 @@ def _with_later_series(
     sure = len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
     if not layout.time or not constant or (sure and names_key(names[constant[0]])):
         return cells
-    probe = replace(Layout.restored(layout.state()), time=[], keys=constant)
+    probe = replace(Layout.restored(layout.state()), time=[], dotted=[], keys=constant)
     scanner = probe.scanner(())
     first = scanner.block(cells.text, cells.starts[0], 1, 1)
     later = b"".join(
@@ -166,7 +182,7 @@ def _with_later_series(
     if not later:
         return cells
     text = cells.text[: cells.end] + later
-    both = content(read_sample(text, layout.separator, len(names), options.na_values))
+    both = without_marks(_read_rows(text, layout, options))
     timed = np.isfinite(seconds_of(both, layout.time))
     return both.only(np.where(both.starts < cells.end, np.isin(both.starts, cells.starts), timed))
 
@@ -198,6 +214,9 @@ def _find_roles(
     if not layout.keys:
         _find_keys(layout, cells, options, notes)
     free, keyed = _free(layout), bool(layout.keys)
+    if not (any(named) or options.columns) and (margin := margin_of(cells)):
+        free = [column for column in free if column >= margin]
+        notes.say(f"left out {listing(names[:margin])} (settings); see --column")
     ids = ids_of_keys(cells, names, layout.keys, free) if keyed and not options.columns else []
     if 0 < len(ids) < len(free):
         free = [column for column in free if column not in ids]

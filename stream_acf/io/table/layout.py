@@ -12,7 +12,8 @@ from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats import json_lines
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.text.cells import DATE_ORDERS, MOST_COLUMNS, Scanner
-from stream_acf.io.timestamps import HALF, UNITS, Parts
+from stream_acf.io.text.words import MISSING_MARKS
+from stream_acf.io.timestamps import UNITS, WORDS, Parts
 
 KEY_JOINT = "\x1f"  # Between the words of a key that has several columns.
 
@@ -31,6 +32,7 @@ class Layout:
     least_width: int = 1  # A row with fewer cells is garbled.
     time: Parts = field(default_factory=list)
     date_order: str | None = None
+    dotted: list[int] = field(default_factory=list)  # the parts of the time that are like 18.30.00
     keys: list[int] = field(default_factory=list)
     # For each key, a word that is left out of the sensors' names because the first rows all had it.
     unsaid: list[str] = field(default_factory=list)
@@ -45,7 +47,7 @@ class Layout:
     @property
     def numeric(self) -> list[int]:
         """The columns whose numbers are read."""
-        return [*self.columns, *(column for column, unit in self.time if unit != HALF)]
+        return [*self.columns, *(column for column, unit in self.time if unit not in WORDS)]
 
     def scanner(self, missing: tuple[str, ...], order: str | None = None) -> Scanner:
         """Return a scanner for the columns in use."""
@@ -53,7 +55,8 @@ class Layout:
         roles[[column for column, _ in self.time]] = LABEL
         roles[self.numeric] = VALUE
         roles[self.keys] = LABEL
-        return Scanner(self.separator, roles.tobytes(), missing, order or self.date_order)
+        missing, order = (*missing, *MISSING_MARKS), order or self.date_order
+        return Scanner(self.separator, roles.tobytes(), missing, order, tuple(self.dotted))
 
     def decimals(self, options: ReadOptions, state: dict[str, Any] | None = None) -> Decimals:
         """Return the reader of numbers such as 1,234, whose value depends on the mark."""
@@ -86,7 +89,7 @@ class Layout:
         layout.time = [(column, unit) for column, unit in layout.time]
         layout.names, layout.above = list(map(str, layout.names)), list(map(str, layout.above))
         layout.sensors, layout.empty = list(layout.sensors), list(layout.empty)
-        columns = [*layout.numeric, *layout.keys, 0]
+        columns = [*layout.numeric, *layout.keys, *layout.dotted, 0]
         counts = (layout.first_line, layout.header_line, layout.least_width)
         if not (
             all(type(column) is int and 0 <= column < len(layout.names) for column in columns)

@@ -16,7 +16,7 @@ from stream_acf._core.text.numerals import (
 )
 from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, scan
 from stream_acf.io.text.decoding import text_of
-from stream_acf.io.text.words import in_digits, is_missing
+from stream_acf.io.text.words import in_digits, is_missing, with_colons
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -99,6 +99,7 @@ class Scanner:
     roles: bytes
     missing: tuple[str, ...] = ()
     order: str | None = None
+    dotted: tuple[int, ...] = ()  # the columns of values that are clocks written with dots
 
     def blocks(self, text: bytes, line: int = 1, *, final: bool = True) -> Iterator[Cells]:
         """Yield the rows of whole lines. Unless `final`, an open quote leaves the last ones out."""
@@ -113,22 +114,32 @@ class Scanner:
     def block(self, text: bytes, start: int, line: int, rows: int, final: bool = True) -> Cells:
         """Return at most this many rows, from an offset on."""
         order = DATE_ORDERS.index(self.order)
+        roles = bytearray(self.roles)
+        for column in self.dotted:
+            roles[column] = LABEL
         values, kinds, raw, facts = scan(
-            text, start, ord(self.separator), self.roles, order, rows, final
+            text, start, ord(self.separator), bytes(roles), order, rows, final
         )
         facts[1] += line
         words = [text_of(word) for word in raw]
         if words:
-            self._read_words(values, kinds, words)
+            self._read_words(values, kinds, words, np.frombuffer(roles, np.uint8) == VALUE)
+        if words and self.dotted:
+            columns = np.isin(np.arange(len(roles)), self.dotted)
+            self._read_words(values, kinds, [*map(with_colons, words)], columns)
         starts, lines, widths, filled = facts[:, :-1]
         end, next_line = facts[:2, -1].tolist()
         return Cells(text, values, kinds, words, starts, lines, widths, filled, end, next_line)
 
     def _read_words(
-        self, values: NDArray[np.float64], kinds: NDArray[np.uint8], words: list[str]
+        self,
+        values: NDArray[np.float64],
+        kinds: NDArray[np.uint8],
+        words: list[str],
+        columns: NDArray[np.bool_],
     ) -> None:
         """Give a second reading to text where values belong, once for each distinct word."""
-        unread = (kinds == TEXT) & (np.frombuffer(self.roles, np.uint8) == VALUE)[:, None]
+        unread = (kinds == TEXT) & columns[:, None]
         places, inverse = np.unique(values[unread].astype(int), return_inverse=True)
         if len(places):
             read = np.array([read_word(words[at], self.missing, self.order) for at in places])

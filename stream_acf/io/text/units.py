@@ -27,3 +27,10 @@ def unit_in(name: str) -> str | None:
     """Return the unit of time that a name ends with, as "time (ms)" does."""
     words = words_of(name)
     return UNIT_OF.get(words[-1]) if words else None
+
+
+def lone_unit(cell: str) -> str | None:
+    """Return the unit of time that a cell such as "(ms)" or "Second" consists of."""
+    # S is siemens, and m/s is no time.
+    words = [] if cell.strip("()[]") == "S" else words_of(cell.replace("μ", "µ"))
+    return UNIT_OF.get(words[0]) if len(words) == 1 and "/" not in cell else None

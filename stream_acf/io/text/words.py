@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 
@@ -11,6 +12,12 @@ _MISSING = frozenset(
     -infinity ∞ -∞ #n/a #na #nv #div/0! #value! #ref! #num! #name? #null! 1.#ind -1.#ind 1.#inf
     -1.#inf 1.#qnan -1.#qnan -nan(ind) k.a.""".split()  # noqa: SIM905
 ) | {"", "no data", "not available", "#n/a n/a"}
+# What weather services and loggers write for a missing reading. Elsewhere these are names or keys.
+MISSING_MARKS = ("M", "MM", "X", "NR", *(mark * count for mark in "*/" for count in range(2, 7)))
+PIVOT_YEAR = 69  # Years of two digits below this are in the 2000s, as POSIX has it.
+DOTTED_CLOCK = re.compile(
+    r"([01]?\d|2[0-4])\.([0-5]\d)(?:\.([0-5]\d(?:[.,]\d+)?))?( ?[ap]\.?m\.?)?", re.IGNORECASE
+)
 
 # English, German, French, Spanish, Italian and Dutch. Three letters or more name a month.
 _MONTH_NAMES = (
@@ -79,6 +86,17 @@ def is_missing(word: str) -> bool:
     return word.strip().lower() in _MISSING
 
 
+def month_of(word: str) -> float:
+    """Return the number of the month with this name, or NaN."""
+    return _MONTHS.get(word.lower().rstrip("."), math.nan)
+
+
+def with_colons(word: str) -> str:
+    """Respell a time of day such as 18.30.00."""
+    clock = DOTTED_CLOCK.fullmatch(word)
+    return f"{clock[1]}:{clock[2]}:{clock[3] or '00'}{clock[4] or ''}" if clock else word
+
+
 def in_digits(word: str) -> str:
     """Respell a number or a date as the scanner reads them, as far as that can be done."""
     if not word.isascii() and not re.search("[²³¹¼-¾]", word):
@@ -95,7 +113,7 @@ def in_digits(word: str) -> str:
 def _iso(parts: dict[str, str]) -> str:
     year = int(parts["year"])
     if len(parts["year"]) == 2:
-        year += 2000 if year < 69 else 1900
+        year += 2000 if year < PIVOT_YEAR else 1900
     if "quarter" in parts:
         month = 3 * int(parts["quarter"]) - 2
     else:

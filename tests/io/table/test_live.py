@@ -20,6 +20,8 @@ SAMPLES = {
     "quoted": table("n,a,note", range(60), A, ['"é\r\n,"', "x"] * 30).encode(),
     "clock": table("t,a", [each.time() for each in TIMES], A).replace("\n", "\r\n").encode(),
     "long": table("sensor,time,x", ["p", "q"] * 30, sorted(TIMES[:30] * 2), A).encode(),
+    "keys": table("time,p,q,x", sorted(TIMES[:15] * 4), "aabb" * 15, "cd" * 30, A).encode(),
+    "dots": table("date;time;a", [f"{at:%F;%H.%M.%S}" for at in TIMES], A, separator=";").encode(),
     "json": "".join(json.dumps({"ts": EPOCH + at, "a": A[at]}) + "\n" for at in range(60)).encode(),
 }
 
