@@ -117,6 +117,8 @@ def _rounded(gaps: NDArray[np.float64], guess: float, times: NDArray[np.float64]
     mean = float(single.mean())
     error = max(3 * float(single.std()) / len(single) ** 0.5, 1e-9 * mean)
     candidates = [each for each in _round_numbers(mean) if abs(each - mean) < 0.1 * mean + error]
+    if mean < 1 and len(single) > 2 and np.ptp(single) < 1e-9 * mean:  # an instrument's exact axis
+        return next(each for each in candidates if abs(each - mean) <= error)
     fits = [_resultant_length(times, each) for each in candidates]
     if max(fits) > _beyond_chance(times):
         return next(it for it, fit in zip(candidates, fits, strict=True) if fit > 0.9 * max(fits))
