@@ -251,3 +251,15 @@ def test_a_broker_that_crashes_loses_what_it_had_not_saved(mosquitto, subscribe)
     mosquitto.crash()
     mosquitto.start("persistence true").publish("a", [3])
     assert values(subscribe(mosquitto.url(), position), 3) == [1, 3]
+
+
+def test_line_protocol_and_senml_come_through_a_broker(mosquitto, subscribe):
+    subscription = subscribe(mosquitto.start().url(), step="1s")
+    pack = [{"bt": START, "n": "volts", "v": 230}, {"n": "amps", "v": 2}]
+    mosquitto.publish("a", [json.dumps(pack), f"air,room=lab temp=20.5 {START}000000000"])
+    found = {each.name: (*each.values, *each.times) for each in receive(subscription, 20.5)}
+    assert found == {
+        "a/volts": (230, START),
+        "a/amps": (2, START),
+        "a/air,room=lab.temp": (20.5, START),
+    }

@@ -1,5 +1,6 @@
 """MQTT topics as a live source.
 
 `subscription` is the source. It takes messages from a `broker` at an `address`; `payload` reads
-one message, and `topics` makes each sensor's readings of them.
+one message into `records` (JSON by way of `senml` or `documents`), and `topics` makes each
+sensor's readings of them.
 """

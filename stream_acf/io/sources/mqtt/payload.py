@@ -1,113 +1,139 @@
-"""What one MQTT payload holds: a number, a JSON object, or a list of objects."""
+"""What one MQTT payload holds: a number, JSON, or line protocol."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import islice
-from typing import Any
+from collections.abc import Container
 
 from stream_acf._core.text import numerals
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sniff.names import names_time
+from stream_acf.io.formats import line_protocol
+from stream_acf.io.notes import Notes
+from stream_acf.io.sources.mqtt import senml
+from stream_acf.io.sources.mqtt.documents import Documents
+from stream_acf.io.sources.mqtt.labels import is_metric, is_value
+from stream_acf.io.sources.mqtt.records import (
+    LONGEST_WORD,
+    MOST_OBJECTS,
+    MOST_SENSORS,
+    TOO_DEEP,
+    Item,
+    Record,
+    Unreadable,
+)
+from stream_acf.io.sources.mqtt.stamps import StampFinder, is_unsure
 from stream_acf.io.text import cells
-from stream_acf.io.timestamps import Stamp, read_time
 
-_MOST_FIELDS = 1000
-_LONGEST_WORD = 400
-_SURE_STAMPS = ("time", "timestamp", "ts")
-_EPOCH = (1e9, 5e9)  # 2001 to 2128
-_NOT_UNDERSTOOD = "is not a number or a JSON object"
-
-
-class Unreadable(ValueError):
-    """Completes "a message that ...". It quotes no payload, so the causes are few."""
-
-
-@dataclass(frozen=True, slots=True)
-class Record:
-    """Values at one time, by field. A bare number has the field "", and NaN is no number."""
-
-    values: dict[str, float]
-    key: str | None = None
-    stamp: float | None = None  # seconds since 1970
-    stamp_field: str | None = None
+_NOT_UNDERSTOOD = "is not a number, a JSON object or line protocol"
 
 
 class Payloads:
     """Reads payloads as the flags say. Nested fields are named "outer.inner"."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, notes: Notes | None = None) -> None:
         self._options = options
         self._time = None if options.time == "none" else options.time
         self._sentinels = {cells.read_word(word, ())[1] for word in options.na_values}
+        self._stamps = StampFinder(options)
+        self._documents = Documents(options, self._stamps, notes or Notes())
 
-    def read(self, payload: bytes) -> list[Record]:
-        """Return the records, or raise Unreadable."""
+    def read(self, payload: bytes, barred: Container[str] = ()) -> list[Record]:
+        """Return the records, oldest first, or raise Unreadable. No `barred` field is the time."""
         try:
             text = payload.decode("utf-8-sig").strip("\0 \t\r\n")
-            # Integers stay text, as keys need; and no size of integer overflows.
-            document = json.loads(text, parse_int=str) if text[:1] in ("{", "[") else text
-            if isinstance(document, str):
-                return [self._bare(document.strip('"'))]
-            objects = document if isinstance(document, list) else [document]
-            if not all(isinstance(each, dict) for each in objects):
-                raise Unreadable(_NOT_UNDERSTOOD)
-            return [self._record(each) for each in objects]
-        except (UnicodeDecodeError, json.JSONDecodeError, RecursionError):
+            items = self._json(text, barred) if text[:1] in ("{", "[") else self._text(text)
+        except (UnicodeDecodeError, json.JSONDecodeError):
             raise Unreadable(_NOT_UNDERSTOOD) from None
+        except RecursionError:
+            raise Unreadable(TOO_DEEP) from None
+        if len(items) > 1:
+            _share_times(items, barred)
+        parents = {id(item.parent) for item in items}
+        found = (self._record(item, wrapper=id(item) in parents) for item in items)
+        records = [record for record in found if record]
+        if len(records) > 1:
+            if len({name for record in records for name in record.values}) > MOST_SENSORS:
+                raise Unreadable(f"has more than {MOST_SENSORS:,} sensors")
+            if len({record.stamp is None for record in records}) == 1:
+                records.sort(key=lambda record: record.stamp or record.offset)
+        return records
 
-    def _bare(self, word: str) -> Record:
-        if self._cell(word)[0] >= numerals.DATE:
+    def _json(self, text: str, barred: Container[str]) -> list[Item]:
+        if text.count("{") > MOST_OBJECTS:
+            raise Unreadable(f"has more than {MOST_OBJECTS:,} objects")
+        # Integers stay text, as keys need; and no size of integer overflows.
+        document = json.loads(text, parse_int=str)
+        if pack := senml.pack_of(document):
+            return senml.items(pack, self._options.key)
+        if (items := self._documents.items(document, barred)) is None:
             raise Unreadable(_NOT_UNDERSTOOD)
-        self._expect_fields({})
-        return Record({} if self._options.columns else {"": self._number(word)})
+        return items
 
-    def _record(self, document: dict[str, Any]) -> Record:
+    def _text(self, text: str) -> list[Item]:
+        if self._cell(word := text.strip('"'))[0] < numerals.DATE:
+            return [Item({"": word})]
+        if (readings := line_protocol.readings(text, self._options.time_unit)) is None:
+            raise Unreadable(_NOT_UNDERSTOOD)
+        return [Item({"value": value}, label=name, stamp=time) for name, value, time in readings]
+
+    def _record(self, item: Item, *, wrapper: bool) -> Record | None:
+        """Return an item's record; None for one that only wraps others and lacks their key."""
         options = self._options
-        fields = dict(islice(_leaves(document, ""), _MOST_FIELDS + 1))
-        if len(fields) > _MOST_FIELDS:
-            raise Unreadable(f"has more than {_MOST_FIELDS:,} fields")
-        self._expect_fields(fields)
-        key = str(fields.pop(options.key)) if options.key else None
-        stamp_field, stamp = self._find_stamp(fields)
-        values = {
-            name: self._number(fields[name])
-            for name in options.columns or fields
-            if name in fields and name != stamp_field
-        }
-        return Record(values, key, None if options.time == "none" else stamp, stamp_field)
+        if len(item.path) + len(item.label) > LONGEST_WORD:
+            raise Unreadable(f"has a field name of more than {LONGEST_WORD} characters")
+        key_field, key = self._key(item)
+        if options.key and key is None:
+            if wrapper:
+                return None
+            raise Unreadable(f"has no field {options.key!r} for --key")
+        if self._time and item.stamp is None:
+            raise Unreadable(f"has no field {self._time!r} for --time")
+        values, places = {}, {}
+        metric = bool(item.labels) and is_metric(item)
+        for field, leaf in item.fields.items():
+            if field in (key_field, item.stamp_field):
+                continue
+            name = _name(item, field.removeprefix("fields.") if metric else field)
+            if options.columns:
+                if not self._is_wanted(item, field, name):
+                    continue
+            elif field in item.labels or self._stamps.is_clock(field, leaf):
+                continue
+            values[name] = self._number(leaf)
+            if item.place is not None and item.place + field != name:
+                places[name] = item.place + field
+        timed = options.time != "none"
+        unsure = bool(item.stamp_field and is_unsure(item.stamp_field)) and not item.parent
+        return Record(
+            values,
+            key,
+            item.stamp if timed else None,
+            _stamp_field(item),
+            item.offset if timed else 0.0,
+            places,
+            item.by_place,
+            labelled=bool(item.label),
+            unsure_stamp=unsure and not (self._time or all(map(math.isnan, values.values()))),
+        )
 
-    def _expect_fields(self, fields: dict[str, Any]) -> None:
-        for flag, name in (("--key", self._options.key), ("--time", self._time)):
-            if name and fields.get(name) is None:
-                raise Unreadable(f"has no field {name!r} for {flag}")
-
-    def _find_stamp(self, fields: dict[str, Any]) -> tuple[str | None, float | None]:
-        """Take a field for the time unasked only if both its name and its value say so."""
-        named = [name for name in fields if _names_stamp(name)]
-        named.sort(key=lambda name: name.lower() not in _SURE_STAMPS)
-        for name in [self._time] if self._time else named:
-            seconds, unit, _ = self._stamp(name, fields[name])
-            likely = self._time or unit == "date" or _EPOCH[0] <= seconds < _EPOCH[1]
-            if likely and math.isfinite(seconds):
-                return name, seconds
-            sure = self._time or (name.lower() in _SURE_STAMPS and math.isnan(seconds))
-            if sure and self._options.time != "none":
-                shown = self._time or name.lower()
-                raise Unreadable(f"has no date and time in its field {shown!r} (see --time)")
+    def _key(self, item: Item) -> tuple[str | None, str | None]:
+        """Return the item's own field for --key, and the key, which may be an ancestor's."""
+        if wanted := self._options.key:
+            for name in (wanted, wanted.removeprefix(item.path)):
+                if item.fields.get(name) is not None:
+                    return name, str(item.fields[name])
+            if item.parent:
+                return None, self._key(item.parent)[1]
         return None, None
 
-    def _stamp(self, name: str, leaf: object) -> Stamp:
-        if not (isinstance(leaf, float) or (isinstance(leaf, str) and len(leaf) <= _LONGEST_WORD)):
-            return Stamp(math.nan, None)
-        stamp = read_time(leaf, name, self._options)
-        if stamp.ambiguous and self._options.time != "none":
-            raise Unreadable("has a date that may be day or month first (see --date-order)")
-        return stamp
+    def _is_wanted(self, item: Item, field: str, name: str) -> bool:
+        """Tell whether --column names a field; in a list's item, the name's end is enough."""
+        columns = self._options.columns
+        if not (item.path or item.label):
+            return bool(field) and field in columns
+        endings = tuple(mark + column for column in columns for mark in ".:/")
+        return field in columns or name in columns or name.endswith(endings)
 
     def _number(self, leaf: object) -> float:
         kind, value = self._cell(leaf)
@@ -121,23 +147,33 @@ class Payloads:
     def _cell(self, leaf: object) -> tuple[int, float]:
         if isinstance(leaf, float):
             return numerals.POINT, leaf
-        if isinstance(leaf, str) and len(leaf) <= _LONGEST_WORD:
+        if isinstance(leaf, str) and len(leaf) <= LONGEST_WORD:
             return cells.read_word(leaf.strip(), self._options.na_values)
         return numerals.TEXT, math.nan
 
 
-def _leaves(node: dict[str, Any] | list[Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, child in node.items() if isinstance(node, dict) else enumerate(node):
-        if isinstance(child, dict | list):
-            yield from _leaves(child, f"{prefix}{name}.")
-        elif len(path := f"{prefix}{name}") <= _LONGEST_WORD:
-            yield path, child
-        else:
-            raise Unreadable(f"has a field name of more than {_LONGEST_WORD} characters")
+def _name(item: Item, field: str) -> str:
+    if not item.label:
+        return item.path + field
+    return item.path + item.label + ("" if is_value(field) else f".{field}")
 
 
-@lru_cache(maxsize=4096)
-def _names_stamp(field: str) -> bool:
-    name = field.rpartition(".")[2]
-    # After twelve days, an uptime in milliseconds looks like a date.
-    return names_time(name) and not name.lower().startswith(("uptime", "elapsed"))
+def _stamp_field(item: Item) -> str | None:
+    if item.stamp_field:
+        own = item.stamp_field in item.fields
+        return item.path + item.stamp_field if own else item.stamp_field
+    return _stamp_field(item.parent) if item.parent else None
+
+
+def _share_times(items: list[Item], barred: Container[str]) -> None:
+    """Give a parent without a time its latest item's, and an item without one its parent's."""
+    timeless = {id(item) for item in items if item.stamp is None}
+    for item in reversed(items):
+        parent, field = item.parent, _stamp_field(item)
+        if item.stamp is None or not parent or id(parent) not in timeless or field in barred:
+            continue
+        if parent.stamp is None or item.stamp > parent.stamp:
+            parent.stamp, parent.stamp_field = item.stamp, field
+    for item in items:
+        if item.stamp is None and item.parent:
+            item.stamp = item.parent.stamp

@@ -14,7 +14,10 @@ from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.steps import find_step, poor_fit
 from stream_acf.io.sniff.weekdays import NOTE, UNDECIDED, Weekdays
-from stream_acf.io.sources.mqtt.payload import Payloads, Record, Unreadable
+from stream_acf.io.sources.mqtt.aliases import Aliases
+from stream_acf.io.sources.mqtt.payload import Payloads
+from stream_acf.io.sources.mqtt.records import Record, Unreadable
+from stream_acf.io.sources.mqtt.stamps import UnsureClocks
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -34,13 +37,15 @@ class TopicReader:
     """Names the sensors, settles the step, and accounts for every message that it leaves out."""
 
     def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
-        self._options, self._payloads = options, Payloads(options)
+        self._notes, self._sentinels = Notes(), Sentinels()
+        self._options, self._payloads = options, Payloads(options, self._notes)
+        self._aliases = Aliases(self._notes, state.get("aliases", ()) if state else ())
+        self._clocks = UnsureClocks(state.get("barred", ()) if state else ())
         self.step = options.step
         self._begun = self._settled = self._warned = False
         self._waiting: list[_Row] = []  # Held back until their stamps show the step.
         self._stamps: defaultdict[str, set[float]] = defaultdict(set)
         self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
-        self._notes, self._sentinels = Notes(), Sentinels()
         self._places: dict[str, int] = {}  # Each sensor's index in `_sentinels`.
         self._skips = _Skips()
         if state:
@@ -54,19 +59,23 @@ class TopicReader:
 
     def read(self, messages: list[Message]) -> list[Readings]:
         """Return the readings that are ready, in one batch for each sensor."""
-        rows = [row for message in messages for row in self._rows(message)]
-        if not self._settled and rows:
+        for message in messages:
+            rows = self._rows(message)
             self._waiting += rows
-            if not self._settle(rows):
-                return []
-            rows, self._waiting = self._waiting, []
-            self._stamps.clear()
+            if not self._settled:
+                for name, _, when in rows:
+                    self._stamps[name].add(when)
+        if not (self._settled or (messages and self._stamps and self._settle())):
+            return []
+        rows, self._waiting = self._waiting, []
+        self._stamps.clear()
+        self._aliases.settle()
         pairs = defaultdict(list)
         for name, value, when in rows:
-            pairs[name].append((value, when))
+            pairs[self._aliases.of(name)].append((value, when))
         columns = {name: np.array(found).T.copy() for name, found in pairs.items()}
         for name, (values, _) in columns.items():
-            if name in self._topics:
+            if name in self._places or len(self._places) < _MOST_SENSORS:
                 place = self._places.setdefault(name, len(self._places))
                 self._sentinels.observe(name, values, place)
         self._sentinels.remark(self._notes)
@@ -83,35 +92,68 @@ class TopicReader:
             "settled": self._settled,
             "waiting": [list(row) for row in self._waiting],
             "sensors": [list(pair) for pair in self._topics.items()],
+            "aliases": self._aliases.state(),
+            "barred": self._clocks.state(),
         }
 
     def _rows(self, message: Message) -> list[_Row]:
         if message.retained:
             self._skips.add("is a retained one, of unknown age", message)
             return []
+        records = []
         try:
-            if message.payload is None:
-                raise Unreadable("is larger than 1 MiB")
-            records = self._payloads.read(message.payload)
+            records = self._records(message)
+            if self.step and message.delayed and any(each.stamp is None for each in records):
+                raise Unreadable("has no time stamp, and was held up at the broker")
             rows = [row for record in records for row in self._record_rows(record, message)]
             if not rows:
                 columns = " or ".join(map(repr, self._options.columns))
                 raise Unreadable(f"has no number in {columns}" if columns else "has no number")
         except Unreadable as fault:
             self._skips.add(str(fault), message)
-            return self._gaps(message.topic)
+            # A message that names another quantity took no slot of the topic's sensors.
+            return [] if any(each.labelled for each in records) else self._gaps(message.topic)
         return rows
 
+    def _records(self, message: Message) -> list[Record]:
+        """Read a payload; and read it again if a field proves not to be its time."""
+        if message.payload is None:
+            raise Unreadable("is larger than 1 MiB")
+        topic = message.topic
+        records = self._payloads.read(message.payload, self._clocks.barred(topic))
+        while unsure := next((each for each in records if each.unsure_stamp), None):
+            if not (fault := self._clocks.fault(topic, unsure, message.arrival)):
+                break
+            self._notes.say(
+                f"the field {unsure.stamp_field!r:.80} {fault}, so it is not taken for the time "
+                "of the readings (see --time)"
+            )
+            records = self._payloads.read(message.payload, self._clocks.barred(topic))
+            if not self._settled:
+                self._forget_times(topic, timeless=all(each.stamp is None for each in records))
+        return records
+
+    def _forget_times(self, topic: str, *, timeless: bool) -> None:
+        """Keep wrong stamps from setting the step. Their readings stay if they need no time."""
+        others = [row for row in self._waiting if self._topics.get(row[0]) != topic]
+        if others or not timeless:
+            self._waiting = others
+        for name in [name for name in self._stamps if self._topics.get(name) == topic]:
+            del self._stamps[name]
+        self._begun = bool(others)
+
     def _record_rows(self, record: Record, message: Message) -> list[_Row]:
-        if record.stamp is None and self.step and message.delayed:
-            raise Unreadable("has no time stamp, and was held up at the broker")
-        when = message.arrival if record.stamp is None else record.stamp
+        when = message.arrival + record.offset if record.stamp is None else record.stamp
         rows = []
         for field, value in record.values.items():
             name = self._name(message.topic, record.key, field)
             # Only a number makes a sensor: an empty field may be one that never holds any.
             if name in self._topics or not math.isnan(value):
                 rows.append((name, value, when))
+                if field in record.places and not (self._settled and name in self._topics):
+                    plain = self._name(message.topic, record.key, record.places[field])
+                    if record.by_place or plain in self._topics:  # as in an older checkpoint
+                        self._aliases.claim(name, plain)
                 if name in self._topics or len(self._topics) < _MOST_SENSORS:
                     self._topics[name] = message.topic
         if rows and not self._begun:
@@ -124,18 +166,20 @@ class TopicReader:
     def _name(self, topic: str, key: str | None, field: str) -> str:
         if key is None:
             return topic if field in ("", "value") else f"{topic}/{field}"
-        return key if field == "value" or len(self._options.columns) == 1 else f"{key}.{field}"
+        return key if field == "value" or self._options.columns == (field,) else f"{key}.{field}"
 
     def _gaps(self, topic: str) -> list[_Row]:
         """Keep the slot of an unreadable message. With a step, the times do that."""
         if self.step or not self._settled or self._options.key:
             return []
-        return [(name, math.nan, math.nan) for name, own in self._topics.items() if own == topic]
+        shown = {self._aliases.of(name): name for name, own in self._topics.items() if own == topic}
+        return [(name, math.nan, math.nan) for name in shown.values()]
 
     def _begin(self, first: Record) -> None:
         """Decide from the first record how time is told."""
         if first.stamp is not None:
-            note = f"times come from the field {first.stamp_field!r}"
+            source = f"the field {first.stamp_field!r}" if first.stamp_field else "the payloads"
+            note = f"times come from {source}"
             if not self.step:
                 note += f"; waiting for {_FEWEST_STAMPS} of them to find the step (or give --step)"
         elif self.step:
@@ -148,11 +192,9 @@ class TopicReader:
         self._begun, self._settled = True, first.stamp is None or self.step is not None
         self._notes.say(note)
 
-    def _settle(self, rows: list[_Row]) -> bool:
+    def _settle(self) -> bool:
         """Infer the step from the sensor that has sent the most, if that is enough."""
-        for name, _, when in rows:
-            self._stamps[name].add(when)
-        stamps = max((self._stamps[name] for name, _, _ in rows), key=len)
+        stamps = max(self._stamps.values(), key=len)
         full = len(self._waiting) >= _MOST_WAITING
         if not self.step and (len(stamps) >= _FEWEST_STAMPS or full):
             times = np.array(sorted(stamps))

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sources.mqtt.payload import Payloads, Unreadable
+from stream_acf.io.sources.mqtt.payload import Payloads
+from stream_acf.io.sources.mqtt.records import Unreadable
 
 NOON = 1_700_000_000.5
 
@@ -80,7 +81,13 @@ def test_time_none_neither_uses_the_stamp_nor_makes_it_a_sensor():
         (b"online", {}, "not a number"),
         (b'{"a": 1', {}, "not a number"),
         (b"\xff\xfe\x00", {}, "not a number"),
-        (b"[" * 100_000, {}, "not a number"),
+        (b"[" * 100_000, {}, "32 deep"),
+        (b'{"a":' * 40 + b"1" + b"}" * 40, {}, "32 deep"),
+        (b'{"a":[' * 20 + b"1" + b"]}" * 20, {}, "32 deep"),
+        ([{"n": f"x{n}", "v": 1} for n in range(10_001)], {}, "10,000 sensors"),
+        ([{}] * 50_001, {}, "50,000 objects"),
+        ([{"bn": "a", "v": 1, "new_": 2}], {}, "SenML extension"),
+        ({"d": [{"ts": NOON, "x": 1}, {"ts": None, "x": 2}]}, {}, "only some readings"),
         (b"1,234", {}, "--decimal"),
         ([1, 2], {}, "not a number"),
         ({"a": list(range(1001))}, {}, "1,000 fields"),

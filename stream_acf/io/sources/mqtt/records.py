@@ -1,0 +1,48 @@
+"""What the readers of payloads hand over, and the limits that they share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+MOST_FIELDS = 1000  # of one object
+MOST_SENSORS = 10_000  # of one message
+MOST_OBJECTS = 50_000
+MOST_LEVELS = 32
+LONGEST_WORD = 400
+TOO_DEEP = f"is not a number but JSON nested more than {MOST_LEVELS} deep"
+
+
+class Unreadable(ValueError):
+    """Completes "a message that ...". It quotes no payload, so the causes are few."""
+
+
+@dataclass(slots=True)
+class Item:
+    """A part of a payload whose fields have one time and one owner. Its leaves are yet unread."""
+
+    fields: dict[str, Any]  # Nested ones are named "outer.inner".
+    path: str = ""  # Where its list is, as "outer.list.".
+    label: str = ""  # What the item calls itself.
+    labels: tuple[str, ...] = ()  # The fields that say so, which are no readings.
+    place: str | None = None  # The start of its fields' names by position, as "outer.list.0.".
+    by_place: bool = False  # Whether those names are good enough, if no other item has them.
+    parent: Item | None = None
+    stamp: float | None = None  # seconds since 1970
+    stamp_field: str | None = None
+    offset: float = 0.0  # Seconds from the message's arrival, if there is no stamp.
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """Values at one time, by field. A bare number has the field "", and NaN is no number."""
+
+    values: dict[str, float]
+    key: str | None = None
+    stamp: float | None = None
+    stamp_field: str | None = None
+    offset: float = 0.0
+    places: dict[str, str] = field(default_factory=dict)  # Fields' names by position alone.
+    by_place: bool = False
+    labelled: bool = False
+    unsure_stamp: bool = False  # Only its course can show that the stamp is the readings'.

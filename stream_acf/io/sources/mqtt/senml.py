@@ -1,0 +1,68 @@
+"""Sensor Measurement Lists (RFC 8428) in JSON."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stream_acf.io.formats.line_protocol import precision
+from stream_acf.io.sources.mqtt.labels import add_units
+from stream_acf.io.sources.mqtt.records import Item, Unreadable
+from stream_acf.io.timestamps import to_seconds
+
+_BASES = frozenset({"bn", "bt", "bu", "bv", "bs", "bver"})
+_VALUES = frozenset({"v", "s", "vs", "vb", "vd"})
+_KNOWN = _BASES | _VALUES | {"n", "u", "t", "ut"}
+_ABSOLUTE = 2**28  # A smaller time counts from now.
+
+
+def pack_of(document: Any) -> list[dict[str, Any]] | None:
+    """Return the records of a SenML document, or None if it is something else."""
+    if isinstance(document, dict) and isinstance(document.get("e"), list):  # as in the drafts
+        document = [{name: document[name] for name in _BASES & document.keys()}, *document["e"]]
+    if not (isinstance(document, list) and all(isinstance(each, dict) for each in document)):
+        return None
+    names = {name for record in document for name in record}
+    if not names & _VALUES or any(math.isnan(_number(each.get("t", 0))) for each in document):
+        return None
+    named = any(math.isnan(_number(each.get("n", 0))) for each in document)
+    return document if names & _BASES or (named and names <= _KNOWN) else None
+
+
+def items(pack: list[dict[str, Any]], key: str | None) -> list[Item]:
+    """Resolve the records. A base field holds until a later record gives it again."""
+    base: dict[str, Any] = {}
+    found = []
+    for record in pack:
+        if any(name.endswith("_") for name in record):
+            raise Unreadable("has a SenML extension that a reader must understand")
+        base |= {name: record[name] for name in _BASES & record.keys()}
+        texts = {"bn": base.get("bn"), "n": record.get("n"), "u": record.get("u", base.get("bu"))}
+        fields: dict[str, Any] = {name: it for name, it in texts.items() if isinstance(it, str)}
+        label = "".join(fields.get(name, "") for name in ("bn", "n") if name != key)
+        item = Item(fields, label=label, labels=tuple(fields))
+        for name in ("v", "s"):
+            if name in record:
+                fields[name] = _number(base.get(f"b{name}", 0)) + _number(record[name])
+        time = _number(base.get("bt", 0)) + _number(record.get("t", 0))
+        if not math.isfinite(time):
+            raise Unreadable("has a SenML time that is no number")
+        if time < _ABSOLUTE:
+            item.offset = time
+        else:  # Some devices send milliseconds, against the standard.
+            item.stamp = float(to_seconds(np.array([time]), precision(time))[0])
+        found.append(item)
+    add_units(found)
+    if len({item.label for item in found}) == 1 and base.keys() <= {"bn", "bu"}:
+        for item in found:  # One series, of which "v" says all.
+            item.place, item.by_place = "", True
+    return found
+
+
+def _number(leaf: Any) -> float:
+    try:
+        return float(leaf) if type(leaf) in (str, float, int) else math.nan
+    except ValueError:
+        return math.nan

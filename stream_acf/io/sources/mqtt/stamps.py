@@ -1,0 +1,185 @@
+"""Which field of a payload is the time of its readings."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from stream_acf._util.durations import DAY
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sniff.names import names_time
+from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable
+from stream_acf.io.text.units import UNIT_OF, words_of
+from stream_acf.io.timestamps import Stamp, read_time
+
+_SURE_STAMPS = ("time", "timestamp", "ts")
+_EPOCH = (1e9, 5e9)  # 2001 to 2128
+_MEASURED = re.compile(
+    r"(measure(d|ment)|observ(ed|ation)|sampled?|record(ed)?|read(ing)?|source|event)"
+    r" ?(at|on|time|timestamp|ts)"
+)
+_PASSED_ON = re.compile(
+    r"(received?|published|reported|sent|created|updated|server) ?(at|time|timestamp|ts)"
+    r"|last ?(seen|updated?)"
+)
+# Where LoRaWAN servers describe a reception. A gateway's "timestamp" counts microseconds.
+_RECEPTION = re.compile(
+    r"(^|\.)(rx_?metadata|[rt]x_?info|rxpk|gateways|gws|uplink_message\.settings)\.", re.IGNORECASE
+)
+_MOST_STILL = 5  # different readings with one stamp
+_STILL_SECONDS = 2.0
+_MOST_LEAPS = 2
+_MOST_WATCHED = 200_000
+
+
+def is_reception(path: str) -> bool:
+    """Tell whether a path leads into what a radio gateway says of a message."""
+    return bool(_RECEPTION.search(path))
+
+
+@lru_cache(maxsize=4096)
+def is_unsure(field: str) -> bool:
+    """Tell whether a field that holds a time may well hold that of something else."""
+    return "." in field or not names_time(field)
+
+
+class StampFinder:
+    """Finds the time among an object's fields, as the flags say."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._time = None if options.time == "none" else options.time
+
+    def find(
+        self, fields: dict[str, Any], path: str, barred: Container[str]
+    ) -> tuple[str | None, float | None]:
+        """Take a field for the time unasked only if both its name and its value say so."""
+        if self._time:
+            name = self._time if self._time in fields else self._time.removeprefix(path)
+            if fields.get(name) is None:
+                return None, None
+            if not math.isfinite(seconds := self._read_surely(name, fields[name]).seconds):
+                raise _no_date(self._time)
+            return name, seconds
+        for name in sorted((name for name in fields if _rank(name)), key=_rank):
+            if name in barred:
+                continue
+            stamp = self._read_surely(name, fields[name])
+            if _is_moment(stamp) and (stamp.unit == "date" or not is_reception(name)):
+                return name, stamp.seconds
+            sure = name.lower() in _SURE_STAMPS and self._options.time != "none" and not path
+            if sure and math.isnan(stamp.seconds):
+                raise _no_date(name.lower())
+        return None, None
+
+    def is_clock(self, name: str, leaf: object) -> bool:
+        """Tell whether a field holds some other time, and so is no reading."""
+        return _names_clock(name) and (is_reception(name) or _is_moment(self._read(name, leaf)))
+
+    def _read(self, name: str, leaf: object) -> Stamp:
+        if not (isinstance(leaf, float) or (isinstance(leaf, str) and len(leaf) <= LONGEST_WORD)):
+            return Stamp(math.nan, None)
+        return read_time(leaf, name.rpartition(".")[2], self._options)
+
+    def _read_surely(self, name: str, leaf: object) -> Stamp:
+        stamp = self._read(name, leaf)
+        if stamp.ambiguous and self._options.time != "none":
+            raise Unreadable("has a date that may be day or month first (see --date-order)")
+        return stamp
+
+
+@dataclass(slots=True)
+class _Course:
+    stamp: float
+    since: float  # the arrival at which the stamp was new
+    values: int  # a hash of the latest readings
+    still: int = 1
+    leaps: int = 0
+
+
+class UnsureClocks:
+    """Watches the fields that are taken for the time on trust, and bars those that are not."""
+
+    def __init__(self, state: Iterable[Iterable[str]] = ()) -> None:
+        self._courses: dict[tuple[str, str], _Course] = {}
+        self._barred: dict[str, set[str]] = {}
+        for topic, field in state:
+            self._barred.setdefault(str(topic), set()).add(str(field))
+
+    def barred(self, topic: str) -> Container[str]:
+        """Return the fields that are not the time on this topic."""
+        return self._barred.get(topic, ())
+
+    def fault(self, topic: str, record: Record, arrival: float) -> str | None:
+        """Follow a stamp's course. If its field is no clock of readings, bar it and return why."""
+        field, stamp = record.stamp_field, record.stamp
+        if field is None or stamp is None:
+            return None
+        values = hash(repr(record.values))
+        course = self._courses.get((topic, field))
+        if course is None:
+            if len(self._courses) >= _MOST_WATCHED:
+                return None
+            course = self._courses[topic, field] = _Course(stamp, arrival, values)
+        elif stamp == course.stamp:
+            course.still += values != course.values  # A repeated reading keeps its time.
+            course.values = values
+        else:
+            change = abs(stamp - course.stamp)
+            # A replay of daily readings leaps too, but by whole hours.
+            leap = change > DAY + arrival - course.since and 60 < change % 3600 < 3540
+            course = _Course(stamp, arrival, values, leaps=course.leaps + 1 if leap else 0)
+            self._courses[topic, field] = course
+        if stamp > max(arrival, time.time()) + DAY:
+            fault = "lies in the future"
+        elif course.leaps >= _MOST_LEAPS:
+            fault = "leaps by days between messages"
+        elif course.still >= _MOST_STILL and arrival - course.since > _STILL_SECONDS:
+            fault = "stands still"
+        else:
+            return None
+        self._barred.setdefault(topic, set()).add(field)
+        return fault
+
+    def state(self) -> list[list[str]]:
+        """Return the plain values that the constructor takes."""
+        return [
+            [topic, field] for topic, fields in self._barred.items() for field in sorted(fields)
+        ]
+
+
+def _no_date(name: str) -> Unreadable:
+    return Unreadable(f"has no date and time in its field {name!r} (see --time)")
+
+
+def _is_moment(stamp: Stamp) -> bool:
+    dated = stamp.unit == "date" and math.isfinite(stamp.seconds)
+    return dated or _EPOCH[0] <= stamp.seconds < _EPOCH[1]
+
+
+@lru_cache(maxsize=4096)
+def _names_clock(field: str) -> bool:
+    name = field.rpartition(".")[2]
+    words = " ".join(words_of(name))
+    # After twelve days, an uptime in milliseconds looks like a date.
+    if words.startswith(("uptime", "elapsed")):
+        return False
+    return names_time(name) or bool(_MEASURED.fullmatch(words) or _PASSED_ON.fullmatch(words))
+
+
+@lru_cache(maxsize=4096)
+def _rank(field: str) -> tuple[int, ...]:
+    """Return a key by which the likeliest time sorts first; it is empty for other fields."""
+    if not _names_clock(field):
+        return ()
+    name, depth = field.rpartition(".")[2], field.count(".")
+    words = words_of(name)
+    if depth and len(words) > 1 and words[0] in UNIT_OF:
+        return ()  # "minute_ts" is the start of some period.
+    passed_on = bool(_PASSED_ON.fullmatch(" ".join(words)))
+    return is_reception(field), passed_on, depth, name.lower() not in _SURE_STAMPS
