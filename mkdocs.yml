@@ -94,6 +94,7 @@ nav:
           - reference/api/clusters.md
       - reference/cli.md
       - reference/input.md
+      - reference/formats.md
       - reference/time.md
       - reference/report.md
       - reference/watch.md

@@ -31,7 +31,7 @@ import numpy as np
 
 from stream_acf.state import StateError
 
-_MAGIC = b"SACF"
+MAGIC = b"SACF"
 _VERSION = 1
 _PREFIX = struct.Struct("<4sHIQ")
 _CHECKSUM = struct.Struct("<I")
@@ -149,7 +149,7 @@ def _dump(kind: str, state: dict[str, Any]) -> bytes:
 
     header = json.dumps({"kind": kind, "state": encode(state)}, separators=(",", ":")).encode()
     parts: list[bytes | memoryview] = [
-        _PREFIX.pack(_MAGIC, _VERSION, len(header), size),
+        _PREFIX.pack(MAGIC, _VERSION, len(header), size),
         header,
         *blobs,
     ]
@@ -164,7 +164,7 @@ def _split(data: bytes) -> tuple[memoryview, memoryview]:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"expected the bytes that to_bytes returned, got {type(data).__name__}")
     view = memoryview(bytes(data))
-    if view[:4] != _MAGIC[: len(view)]:
+    if view[:4] != MAGIC[: len(view)]:
         raise StateError(f"not stream_acf state: it starts with {bytes(view[:4])!r}")
     if len(view) < _PREFIX.size + _CHECKSUM.size:
         raise StateError(f"the state is truncated: it has only {len(view)} bytes")

@@ -145,6 +145,11 @@ def _lags(context: click.Context, flag: click.Parameter, value: str | None) -> t
 # Each flag is named after a field of ReadOptions or of Settings.
 _READING = (
     click.option(
+        "--sheet",
+        metavar="NAME|N",
+        help="The sheet of a workbook. Default: the one with the most rows of numbers.",
+    ),
+    click.option(
         "--column",
         "columns",
         metavar="NAME",
@@ -159,7 +164,8 @@ _READING = (
     click.option(
         "--time",
         metavar="NAME|none",
-        help="The time column, several with commas, or 'none' for evenly spaced rows. Default: detected.",
+        help="The time column, several with commas, or 'none' for evenly spaced rows."
+        " Default: detected.",
     ),
     click.option(
         "--step",

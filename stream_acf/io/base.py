@@ -38,6 +38,7 @@ class ReadOptions:
     time_unit: str | None = None  # of times that are plain numbers
     blank_lines: str | None = None  # "skip" or "gap", in a table without times
     wrapped: bool | None = None  # whether the lines hold one series, several values each
+    sheet: str | None = None  # of a workbook: its name, or its number from 1
 
 
 @dataclass(frozen=True)

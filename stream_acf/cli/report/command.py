@@ -12,6 +12,7 @@ from stream_acf.cli import pictures, records
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
+from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
 from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
 from stream_acf.modelling import identify
 
@@ -35,27 +36,31 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 def report(files: tuple[str, ...], settings: Settings) -> None:
     """Print each sensor's ACF, PACF and IACF, a whiteness test and a suggested model.
 
-    A FILE holds CSV, TSV, JSON Lines, bare numbers or Parquet, and may be gzipped. Each is
-    analysed by itself. With - or no FILE, read standard input.
+    A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
+    JSON, InfluxDB's CSV or line protocol, LabVIEW data, labelled values or a checkpoint. It may be
+    gzipped. Each is analysed by itself. With - or no FILE, read standard input.
     """
     if not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE, or pipe readings in; see stream-acf report --help")
     if settings.plot is not None:
         pictures.check(settings.plot)
     several, failed = len(files) > 1, False
-    show = _writer(settings) if settings.json else _printer(settings, several)
+    show = _write if settings.json else _printer(settings, several)
     drawn: list[tuple[str, Functions]] = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
-            sensors = read_sensors(path, settings, prefix)
+            if is_checkpoint(path):
+                sensors, own = stored_sensors(path, settings, prefix)
+            else:
+                sensors, own = read_sensors(path, settings, prefix), settings
         except (ValueError, OSError, ImportError, click.UsageError) as error:
             if not several:
                 raise
             note(f"error: {'' if path in describe(error) else prefix}{describe(error)}")
             failed = True
             continue
-        show(path, sensors)
+        show(path, sensors, own)
         if settings.plot is not None:
             drawn += [
                 (prefix + sensor.name, Estimator(settings.method).of(sensor.feed))
@@ -67,28 +72,25 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
         click.get_current_context().exit(2)
 
 
-def _writer(settings: Settings) -> Callable[[str, list[ReportedSensor]], None]:
-    def write(path: str, sensors: list[ReportedSensor]) -> None:
-        for sensor in sensors:
-            functions = Estimator(settings.method).of(sensor.feed)
-            outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
-            records.write(
-                {
-                    **records.record(sensor.name, sensor.feed, functions),
-                    "file": path,
-                    "input_warnings": list(sensor.input_warnings),
-                    "not_positive": sensor.not_positive if settings.log else None,
-                    "outliers": outliers if settings.clean else None,
-                    "identification": identify(
-                        functions.snapshot, method=functions.method
-                    ).to_dict(),
-                }
-            )
-
-    return write
+def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None:
+    for sensor in sensors:
+        functions = Estimator(settings.method).of(sensor.feed)
+        outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
+        records.write(
+            {
+                **records.record(sensor.name, sensor.feed, functions),
+                "file": path,
+                "input_warnings": list(sensor.input_warnings),
+                "not_positive": sensor.not_positive if settings.log and not sensor.stored else None,
+                "outliers": outliers if settings.clean and not sensor.stored else None,
+                "identification": identify(functions.snapshot, method=functions.method).to_dict(),
+            }
+        )
 
 
-def _printer(settings: Settings, several: bool) -> Callable[[str, list[ReportedSensor]], None]:
+def _printer(
+    settings: Settings, several: bool
+) -> Callable[[str, list[ReportedSensor], Settings], None]:
     # Rich is slow to load, and --json can do without.
     from stream_acf.cli.report.pages import Printer
 

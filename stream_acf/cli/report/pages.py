@@ -40,8 +40,9 @@ class Printer:
         if self._console.is_terminal:
             self._width = min(max(self._console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def print(self, path: str, sensors: list[ReportedSensor]) -> None:
+    def print(self, path: str, sensors: list[ReportedSensor], settings: Settings) -> None:
         """Print a page for each sensor and, if there are several, a line for each at the end."""
+        self._settings = settings  # A checkpoint has its own.
         verdicts = []
         for sensor in sensors:
             functions = Estimator(self._settings.method).of(sensor.feed)
@@ -142,7 +143,9 @@ def _steps(sensor: ReportedSensor, settings: Settings) -> Iterator[str]:
         yield f"gaps filled ({settings.fill})"
     if lags := settings.diff:
         yield f"differenced at lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
-    if settings.clean:
+    if settings.clean and sensor.stored:
+        yield "cleaned of outliers"
+    elif settings.clean:
         kinds = [f"{count:,} {kind.replace('_', ' ')}" for kind, count in sensor.outliers.items()]
         listed = f" ({', '.join(sorted(kinds, key=lambda kind: kind.split()[1]))})" * bool(kinds)
         yield f"cleaned of {counted(sensor.outliers.total(), 'outlier')}{listed}"

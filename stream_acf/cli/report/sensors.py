@@ -40,6 +40,7 @@ class ReportedSensor:
     numbers: int = 0  # the readings with a value
     start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
     input_warnings: Sequence[str] = ()  # about its whole file
+    stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
 
     def survey(self, readings: Readings) -> None:
         """Keep what the check for a misreading needs: counts, and the first values and times."""

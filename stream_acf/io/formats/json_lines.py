@@ -17,15 +17,14 @@ _WORDS = {None: "null", True: "true", False: "false"}
 
 
 def is_json(sample: bytes) -> bool:
-    """Tell whether the text is JSON, and refuse it if it is not a record a line."""
+    """Tell whether the text has a JSON record a line."""
     lines = [line for line in sample.split(b"\n", 50)[:50] if line.strip()]
     if not any(_OPENING.match(line) for line in lines[:3]):
         return False
     records = [record for line in lines if (record := _record(text_of(line))) is not None]
     unfinished = any(line.rstrip().endswith((b"{", b"[")) for line in lines[1:])
-    array = len(lines) == 1 and lines[0].lstrip().startswith(b"[")
-    if array or (unfinished and 2 * len(records) < len(lines)) or (not records and len(lines) > 2):
-        raise InputError("the input is a JSON document, not JSON Lines: `jq -c '.[]'` converts it")
+    if (unfinished and 2 * len(records) < len(lines)) or (not records and len(lines) > 2):
+        raise InputError("the input is neither a whole JSON document nor JSON Lines")
     return bool(records)
 
 

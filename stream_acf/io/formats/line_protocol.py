@@ -8,12 +8,19 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_acf.io.timestamps import to_seconds
+from stream_acf._core.text.numerals import ZONED
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.formats.block import Block, Column
+from stream_acf.io.formats.series import LongTable, long_block, series_name
+from stream_acf.io.formats.stream import Stream
+from stream_acf.io.notes import Notes, quote
+from stream_acf.io.timestamps import UNITS, to_seconds
 
 _NAME = r"(?:[^\\,= ]|\\.)++"
 _VALUE = (
@@ -34,9 +41,15 @@ _ESCAPE = re.compile(r"\\([,= \\])")
 class Point(NamedTuple):
     """One line. A true field is 1, and a false one 0."""
 
-    series: str  # the measurement and its tags, which are sorted
+    measurement: str
+    tags: Mapping[str, str]
     fields: dict[str, float | str]
     stamp: int | None  # in a precision that the line does not state
+
+    @property
+    def series(self) -> str:
+        """The measurement and its tags."""
+        return series_name(self.measurement, self.tags)
 
 
 def parse(line: str) -> Point | None:
@@ -45,7 +58,7 @@ def parse(line: str) -> Point | None:
     if not match or match[1].startswith("#"):
         return None
     fields = {_plain(name): _value(text) for name, text in _FIELDS.findall(match[3])}
-    return Point(_series(match[1], match[2]), fields, int(match[4]) if match[4] else None)
+    return Point(_plain(match[1]), _tags(match[2]), fields, int(match[4]) if match[4] else None)
 
 
 def readings(
@@ -78,10 +91,76 @@ def precision(stamp: float) -> str:
     return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
 
 
+class LineProtocol(Stream):
+    """Reads each field that is not a string as a sensor."""
+
+    def __init__(
+        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(options, notes, state)
+        self._table = LongTable(options, state and state["table"])
+        self._unit: str | None = state["unit"] if state else options.time_unit
+        if self._unit not in (None, *UNITS):
+            raise ValueError("the stored precision is unknown")
+
+    @staticmethod
+    def matches(lines: list[str]) -> bool:
+        lines = [line for line in lines if not _is_remark(line)]
+        points = [point for point in map(parse, lines) if point and _is_named(point.measurement)]
+        # Without tags or stamps, "Outside temp=3" is as well a labelled value.
+        sure = any(point.tags or point.stamp is not None for point in points)
+        return sure and 2 * len(points) > len(lines)
+
+    def check(self) -> None:
+        self._table.check()
+
+    def _memory(self) -> dict[str, Any]:
+        return {"table": self._table.state(), "unit": self._unit}
+
+    def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
+        rows: list[tuple[int, float | None, str, float | None]] = []
+        garbled: dict[int, str] = {}
+        for number, line in enumerate(lines, first):
+            point = parse(line)
+            if point is None and _is_remark(line):
+                continue
+            if point is None or not self._fits(point.stamp):
+                garbled[number] = line
+                rows.append((number, None, "", None))
+                continue
+            for field, value in point.fields.items():
+                if isinstance(value, str):
+                    self._notes.say(f"left out the field {quote(field)} (not numbers)")
+                elif name := self._table.name(point.measurement, point.tags, field):
+                    rows.append((number, point.stamp, name, value))
+        if rows:
+            numbers, stamps, names, values = zip(*rows, strict=True)
+            times = Column.of_times(to_seconds(np.array(stamps, float), self._unit or "s"), ZONED)
+            yield long_block(np.array(numbers), times, Column.of(names), Column.of(values), garbled)
+
+    def _fits(self, stamp: int | None) -> bool:
+        """Settle the precision on the first stamp. One of another length was probably cut."""
+        if stamp is None or self._options.time_unit:
+            return True
+        if self._unit is None:
+            self._unit = precision(stamp)
+            self._notes.say(f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)")
+        return precision(stamp) == self._unit
+
+
+def _is_remark(line: str) -> bool:
+    """Recognise comments, and the statement that opens an export."""
+    return line.lstrip()[:1] in ("", "#") or line.startswith("CREATE DATABASE ")
+
+
+def _is_named(measurement: str) -> bool:
+    """Tell a measurement from the time or the first pair of a line of labelled values."""
+    return not re.search(r"^[\[\d][-\d:./TZ+\]]*$|=|:$", measurement)
+
+
 @lru_cache(maxsize=1024)
-def _series(measurement: str, tags: str) -> str:
-    pairs = sorted((_plain(key), _plain(value)) for key, value in _TAGS.findall(tags))
-    return ",".join([_plain(measurement), *map("=".join, pairs)])
+def _tags(text: str) -> Mapping[str, str]:
+    return {_plain(key): _plain(value) for key, value in _TAGS.findall(text)}
 
 
 def _plain(name: str) -> str:

@@ -1,55 +1,271 @@
-"""Parquet as CSV text, so that one reader finds the times, keys and counters of both."""
+"""A Parquet file, or a folder of them with Hive's ``name=value`` partitions."""
 
 from __future__ import annotations
 
-import io
+import json
+import os
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
+import numpy as np
+
+from stream_acf._core.text.numerals import CLOCK, DATE, ZONED
 from stream_acf._util.extras import missing_extra
-from stream_acf.io.base import InputError
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
+from stream_acf.io.notes import Notes, counted, listing
+from stream_acf.io.sniff.names import distinct, names_time
 
-_CELLS_A_BATCH = 2**17
+MAGIC = b"PAR1\x15"
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# A pandas period is a count from 1970: its NumPy unit, and how many of those it has.
+_PERIODS = {"Y-DEC": ("Y", 1), "A-DEC": ("Y", 1), "Q-DEC": ("M", 3), "M": ("M", 1), "D": ("D", 1)}
+_PERIODS |= {"h": ("h", 1), "H": ("h", 1), "min": ("m", 1), "T": ("m", 1), "s": ("s", 1)}
+_MOST_SAMPLED = 50  # partitions
 
 
-def as_text(stream: IO[bytes]) -> Iterator[tuple[bytes, float]]:
-    """Yield blocks of CSV, each with the share of the rows done. Every double keeps its value."""
+def read(stream: IO[bytes], options: ReadOptions, notes: Notes) -> Contents:
+    """Read one file."""
+    with _arrow("the Parquet file") as pa:
+        file = pa.parquet.ParquetFile(stream)
+        size = file.metadata.num_rows
+    return Contents(_blocks(stream, "the Parquet file", 0, options, notes), size=size)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A file of a dataset."""
+
+    path: Path
+    partitions: dict[str, str]
+    rows: int
+    timed: bool  # whether it has a column that may be the time
+    span: tuple[float, float] | None  # of that column, if the file records it
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return tuple(value for name, value in self.partitions.items() if not _is_period(name))
+
+
+def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
+    """Read the files below a folder as one table, in order of time where they record it."""
+    parts = [part for path in _files(folder) if (part := _part(folder, path)).rows]
+    if not parts:
+        raise InputError(f"{folder} is a directory without Parquet data: name the files in it")
+    notes.say(f"read {counted(len(parts), 'Parquet file')} as one table")
+    unordered = len(parts) > 1
+    if all(part.span for part in parts):
+        parts.sort(key=lambda part: part.span or ())
+        spans = sorted((part.series, part.span or (0, 0)) for part in parts)
+        unordered = any(a[0] == b[0] and b[1][0] < a[1][1] for a, b in pairwise(spans))
+
+    def blocks(part: _Part, done: int, rows: int | None = None) -> Iterator[Block]:
+        for block in _blocks(part.path, str(part.path), done, options, notes, rows):
+            zeros = np.zeros(len(block), int)
+            added = {
+                name: Column.of_words(zeros - (not value), [value], labels=not _is_period(name))
+                for name, value in part.partitions.items()
+                if not (part.timed and _is_period(name)) or name in _asked(options)
+            }
+            yield replace(block, columns=added | dict(block.columns))
+
+    starts = np.cumsum([0, *(part.rows for part in parts)]).tolist()
+    firsts = [*{part.series: part for part in reversed(parts)}.values()][::-1][:_MOST_SAMPLED]
+    sample = [next(blocks(it, 0, 2000 // len(firsts))) for it in firsts] if firsts[1:] else []
+    every = (block for at, part in enumerate(parts) for block in blocks(part, starts[at]))
+    return Contents(every, sample, unordered=unordered, size=starts[-1])
+
+
+def _files(folder: Path) -> list[Path]:
+    """List the Parquet files, with numbers in their names in order. Writers hide the others."""
+    found = []
+    for root, folders, names in os.walk(folder):
+        if "_delta_log" in folders:
+            raise InputError(f"{root} is a Delta table, which keeps deleted rows: export it first")
+        folders[:] = [name for name in folders if "=" in name or name[0] not in "._"]
+        for path in (Path(root, name) for name in names if name[0] not in "._"):
+            if path.is_file():
+                with path.open("rb") as file:
+                    if file.read(4) == MAGIC[:4] or path.suffix == ".parquet":
+                        found.append(path)
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda it: it[0].zfill(20), str(path)))
+
+
+def _part(folder: Path, path: Path) -> _Part:
+    pairs = (name.partition("=") for name in path.relative_to(folder).parts[:-1] if "=" in name)
+    partitions = {
+        unquote(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
+        for name, _, value in pairs
+    }
+    with _arrow(str(path)) as pa, pa.parquet.ParquetFile(path) as file:
+        meta, schema = file.metadata, file.schema_arrow
+        times = [it.name for it in schema if pa.types.is_timestamp(it.type)]
+        times += [it.name for it in schema if names_time(it.name) and not _is_period(it.name)]
+        paths = [meta.schema.column(at).path for at in range(meta.num_columns)]
+        span = None
+        if (
+            times
+            and times[0] in paths
+            and pa.types.is_timestamp(kind := schema.field(times[0]).type)
+        ):
+            groups = (meta.row_group(at) for at in range(meta.num_row_groups))
+            facts = [group.column(paths.index(times[0])).statistics for group in groups]
+            if facts and all(it and it.has_min_max and it.physical_type == "INT64" for it in facts):
+                low, high = min(it.min_raw for it in facts), max(it.max_raw for it in facts)
+                span = low / _TICKS[kind.unit], high / _TICKS[kind.unit]
+        return _Part(path, partitions, meta.num_rows, bool(times), span)
+
+
+def _is_period(name: str) -> bool:
+    """Tell whether a partition is a stretch of time, rather than a sensor."""
+    return bool(re.search(r"(?i)(^|_)(year|month|week|day|hour|date|dt|ds|ym)$", name))
+
+
+def _asked(options: ReadOptions) -> list[str]:
+    return [*options.columns, *f"{options.key or ''},{options.time or ''}".split(",")]
+
+
+@contextmanager
+def _arrow(what: str) -> Iterator[Any]:
+    """Give pyarrow, and turn its errors into ours."""
     try:
         import pyarrow as pa
-        import pyarrow.csv
         import pyarrow.parquet
     except ImportError:
         raise InputError(missing_extra("Parquet", "parquet")) from None
-
     try:
-        file = pyarrow.parquet.ParquetFile(stream)
-        names = [each.name for each in file.schema_arrow if _is_flat(pa.types, each.type)]
-        rows = max(_CELLS_A_BATCH // max(len(names), 1), 1)
-        done = 0
-        for batch in file.iter_batches(rows, columns=names, use_threads=False):
-            table = pa.table([_plain(pa, column) for column in batch.columns], batch.schema.names)
-            text = io.BytesIO()
-            pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=not done))
-            done += batch.num_rows
-            yield text.getvalue(), done / max(file.metadata.num_rows, 1)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+        yield pa
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, LookupError) as error:
         reason = str(error).partition("\n")[0]
-        raise InputError(f"the Parquet file cannot be read: {reason}") from None
+        raise InputError(f"{what} cannot be read: {reason}") from None
 
 
-def _is_flat(types: Any, kind: Any) -> bool:
-    binary = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary)
-    return not types.is_nested(kind) and not any(test(kind) for test in binary)
+def _blocks(
+    source: IO[bytes] | Path,
+    what: str,
+    done: int,
+    options: ReadOptions,
+    notes: Notes,
+    rows: int | None = None,
+) -> Iterator[Block]:
+    with _arrow(what) as pa, pa.parquet.ParquetFile(source) as file:
+        check_width(file.metadata.num_columns)
+        schema, asked = file.schema_arrow, _asked(options)
+        used = [it.name for it in schema if _is_readable(pa, it) or it.name in filter(None, asked)]
+        if others := [name for name in schema.names if name not in used]:
+            notes.say(f"left out {listing(others)} (not numbers, times or text)")
+        if not used:
+            raise InputError(f"{what} has no column of numbers, only {listing(others)}")
+        rows = rows or max(CELLS_A_BLOCK // file.metadata.num_columns, 1)
+        for batch in file.iter_batches(rows, columns=[*dict.fromkeys(used)], use_threads=False):
+            found = [
+                each
+                for field, array in zip(batch.schema, batch.columns, strict=True)
+                for each in _columns(pa, field, array, options)
+            ]
+            names = distinct([name for name, _ in found])
+            columns = {name: column for name, (_, column) in zip(names, found, strict=True)}
+            yield Block(columns, np.arange(done + 1, (done := done + batch.num_rows) + 1))
 
 
-def _plain(pa: Any, column: Any) -> Any:
-    """Convert a column to a type whose text has one reading."""
-    kind = column.type
-    if pa.types.is_floating(kind):
-        return column.cast(pa.float64())
-    if pa.types.is_timestamp(kind) and kind.tz:
-        return column.cast(pa.timestamp(kind.unit, "UTC"))
-    if pa.types.is_duration(kind):
-        ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[kind.unit]
-        return pa.array(column.cast(pa.int64()).to_numpy(zero_copy_only=False) / ticks)
-    return column
+def _period(field: Any) -> str | None:
+    """Return the frequency of a pandas period, whether or not pandas has registered the type."""
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        return str(field.type.freq)
+    facts = field.metadata or {}
+    if facts.get(b"ARROW:extension:name") != b"pandas.period":
+        return None
+    return str(json.loads(facts[b"ARROW:extension:metadata"])["freq"])
+
+
+def _is_readable(pa: Any, field: Any) -> bool:
+    types, kind = pa.types, field.type
+    if frequency := _period(field):
+        return frequency in _PERIODS
+    if re.fullmatch(r"__index_level_\d+__", field.name) and types.is_integer(kind):
+        return False  # pandas' row numbers
+    if types.is_struct(kind):
+        plain = b"ARROW:extension:name" not in (field.metadata or {})
+        return plain and any(_is_readable(pa, each) for each in kind)
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    return types.is_primitive(kind) or types.is_decimal(kind) or _is_text(types, kind)
+
+
+def _is_text(types: Any, kind: Any) -> bool:
+    return bool(types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind))
+
+
+def _columns(pa: Any, field: Any, array: Any, options: ReadOptions) -> Iterator[tuple[str, Column]]:
+    if pa.types.is_struct(field.type):
+        for inner, part in zip(field.flatten(), array.flatten(), strict=True):
+            if _is_readable(pa, inner):
+                yield from _columns(pa, inner, part, options)
+    elif (frequency := _period(field)) in _PERIODS:
+        unit, size = _PERIODS[frequency or ""]
+        counts, known = _integers(pa, getattr(array, "storage", array))
+        seconds = (counts * size).astype(f"M8[{unit}]").astype("M8[s]").astype(float)
+        yield field.name, Column.of_times(np.where(known, seconds, np.nan), DATE)
+    else:
+        yield field.name, _column(pa, array, options)
+
+
+def _column(pa: Any, array: Any, options: ReadOptions) -> Column:
+    types = pa.types
+    if types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    kind = array.type
+    if types.is_boolean(kind) or _is_text(types, kind):
+        coded = array.cast(pa.large_string()).dictionary_encode()
+        places, known = _integers(pa, coded.indices)
+        return Column.of_words(np.where(known, places, -1), coded.dictionary.to_pylist())
+    if types.is_integer(kind):
+        exact, known = _integers(pa, array)
+        return replace(Column.of_numbers(np.where(known, exact, np.nan)), integers=exact)
+    if types.is_floating(kind):
+        narrow = np.dtype(f"f{kind.bit_width // 8}")
+        raw, known = _buffer(array, narrow)
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = np.where(known, raw.astype(float), np.nan)
+            for text in options.na_values:  # -999.9 in 32 bits is not -999.9 in 64.
+                if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", text):
+                    values[raw == narrow.type(text)] = np.nan
+        return Column.of_numbers(values)
+    if types.is_decimal(kind):
+        return Column.of([None if it is None else float(it) for it in array.to_pylist()])
+    if not types.is_temporal(kind) or types.is_interval(kind):
+        cells = [
+            it.decode(errors="backslashreplace") if isinstance(it, bytes) else it
+            for it in array.to_pylist()
+        ]
+        return Column.of([None if it is None else str(it) for it in cells])
+    array = array.cast(pa.timestamp("s")) if types.is_date(kind) else array
+    ticks, known = _integers(pa, array)
+    whole, rest = np.divmod(ticks, _TICKS[array.type.unit])
+    seconds = np.where(known, whole + rest / _TICKS[array.type.unit], np.nan)
+    if types.is_duration(kind):
+        return Column.of_numbers(seconds)
+    zoned = getattr(kind, "tz", None)
+    return Column.of_times(seconds, CLOCK if types.is_time(kind) else ZONED if zoned else DATE)
+
+
+def _integers(pa: Any, array: Any) -> tuple[Any, Any]:
+    letter = "u" if pa.types.is_unsigned_integer(array.type) else "i"
+    return _buffer(array, np.dtype(f"{letter}{array.type.bit_width // 8}"))
+
+
+def _buffer(array: Any, dtype: np.dtype[Any]) -> tuple[Any, Any]:
+    """Return the values, and which are not null. `to_numpy` would take time to import pandas."""
+    valid, data = array.buffers()
+    rows = slice(array.offset, array.offset + len(array))
+    values = np.frombuffer(data, dtype, rows.stop)[rows]
+    if valid is None:
+        return values, np.ones(len(array), bool)
+    return values, np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[rows] > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from stream_acf.io.text.cells import Cells, is_time, read_word
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 CONVINCING = 3  # Fewer dates than this that fit only one order may be garbled lines.
 
+_Text = TypeVar("_Text")  # lines, or typed columns
 _MOST_DAYS = 10_000
 _SHORT_DATE = re.compile(r"(?<![\d./-])\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d/-])")
 
@@ -45,8 +47,8 @@ class _Reading:
 def find_date_order(
     sample: Cells,
     column: int,
-    texts: Iterable[bytes],
-    scan: Callable[[bytes, str], Iterable[Cells]],
+    texts: Iterable[_Text],
+    scan: Callable[[_Text, str], Iterable[Cells]],
     notes: Notes,
     *,
     complete: bool,

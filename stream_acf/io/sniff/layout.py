@@ -71,7 +71,7 @@ def find_layout(
         column = layout.time[0][0]
         layout.date_order = find_date_order(cells, column, texts(), ahead, notes, complete=complete)
     rows = cells if layout.keys else _with_later_series(layout, cells, sample, texts, options)
-    _find_roles(layout, rows, named, options, notes)
+    find_roles(layout, rows, named, options, notes)
     if not (complete or layout.json or layout.time or layout.keys) and may_be_settings(cells):
         raise UnsettledError("the first lines may be settings, and not readings")
     if decimals.is_ambiguous(cells, layout.numeric):
@@ -205,9 +205,10 @@ def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes)
     layout.unsaid = [unsaid.get(at, "") for at in layout.keys]
 
 
-def _find_roles(
+def find_roles(
     layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
 ) -> None:
+    """Find the keys and the sensors, once the layout has its names and its time."""
     names = layout.names
     if clash := set(layout.keys) & set(dict(layout.time)):
         raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")

@@ -14,7 +14,7 @@ from stream_acf.io.text.cells import Cells
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_ROWS_OF_EACH = 500  # Chosen by judgement: ample to show a clash, and quick to search.
+ROWS_OF_EACH = 500  # Chosen by judgement: ample to show a clash, and quick to search.
 
 
 def later_series(
@@ -41,10 +41,10 @@ def later_series(
             wanted = max(wanted - len(cells), 0)
             for column in list(words):
                 if len(rows := _others(cells, column, words[column])):
-                    take[rows[0] : rows[0] + _ROWS_OF_EACH] = True
-                    wanted = max(wanted, rows[0] + _ROWS_OF_EACH - len(cells))
+                    take[rows[0] : rows[0] + ROWS_OF_EACH] = True
+                    wanted = max(wanted, rows[0] + ROWS_OF_EACH - len(cells))
                     # A stray line, such as a repeated header, does not end the search.
-                    if len(rows) >= _ROWS_OF_EACH:
+                    if len(rows) >= ROWS_OF_EACH:
                         del words[column]
             ends = [*cells.starts[1:], cells.end]
             yield from (cells.text[cells.starts[at] : ends[at]] for at in np.flatnonzero(take))

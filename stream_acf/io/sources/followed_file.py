@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.formats.kinds import PARQUET, format_of_file
 from stream_acf.io.sources.rotation import LogFile
 from stream_acf.io.sources.text_source import TextSource
 
@@ -43,8 +44,9 @@ class FileSource(TextSource):
         follow: bool,
         durable: bool,
     ) -> Self:
-        if location.lower().endswith(".parquet"):
-            raise InputError("a Parquet file cannot be followed; use stream-acf report")
+        named = PARQUET if location.lower().endswith(".parquet") else None
+        if whole := format_of_file(Path(location)) or named:
+            raise whole.refusal()
         return cls(Path(location), options, position, follow=follow)
 
     @property

@@ -10,11 +10,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 from stream_acf.io.base import InputError
 
 _BLOCK = 2**18
+_MOST_COPIED = 2**32
 
 
 class _Counted(io.RawIOBase):
@@ -36,27 +38,29 @@ class _Counted(io.RawIOBase):
 
 
 class WholeFile:
-    """Blocks of text from a plain, compressed or Parquet file. `stack` closes what it opens."""
+    """The bytes of a plain or compressed file; none of a `folder`. `stack` closes what it opens."""
 
     def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:
         self._stack = stack
         self._spool: IO[bytes] | None = None
-        self._parquet_done: int | None = None
+        self.folder = Path(path) if path != "-" and os.path.isdir(path) else None
+        self._packed = False
         try:
             if path == "-" and sys.stdin is None:
                 raise InputError("standard input is closed")
-            stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
+            stream: IO[bytes] = sys.stdin.buffer if path == "-" else io.BytesIO()
+            if path != "-" and not self.folder:
+                stream = stack.enter_context(open(path, "rb"))  # noqa: SIM115
             self._total = _size(stream)
             self._counted = _Counted(stream)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
-        self.is_parquet = self._counted.start.startswith(b"PAR1\x15")
-        self._blocks = self._parquet(stream) if self.is_parquet else self._unpacked()
+        self._stream, self._blocks = stream, self._unpacked()
 
     @property
     def progress(self) -> tuple[int, int | None]:
         """The bytes read, and the size of the file if it has one."""
-        return self._parquet_done or self._counted.done, self._total
+        return self._counted.done, self._total
 
     def blocks(self) -> Iterator[bytes]:
         """Yield the text, once."""
@@ -100,20 +104,27 @@ class WholeFile:
             import lzma
 
             stream, faults = lzma.LZMAFile(stream), (*faults, lzma.LZMAError)  # noqa: SIM115
+        self._packed = not isinstance(stream, io.BufferedReader)
         try:
             yield from iter(partial(stream.read, _BLOCK), b"")
         except faults as error:
             raise InputError(f"the input is damaged or cut short: {error}") from None
 
-    def _parquet(self, stream: IO[bytes]) -> Iterator[bytes]:
-        from stream_acf.io.formats.parquet import as_text
-
-        if self._total is None:  # The index of a Parquet file is at its end.
-            stream = self._temporary()
-            stream.writelines(self._unpacked())
-        for block, share in as_text(stream):
-            self._parquet_done = round(share * (self._total or self._counted.done))
-            yield block
+    def seekable(self) -> IO[bytes]:
+        """Return the unpacked bytes as a file, for a format whose index is at its end."""
+        if self._total is not None and not self._packed:
+            stream = self._stream
+        else:
+            stream, size = self._temporary(), 0
+            for block in self.blocks():
+                if (size := size + len(block)) > _MOST_COPIED:
+                    raise InputError(
+                        f"the input unpacks to more than {_MOST_COPIED >> 30} GiB, the limit for "
+                        "a temporary copy: give the name of the unpacked file"
+                    )
+                stream.write(block)
+        stream.seek(0)
+        return stream
 
 
 def _size(stream: IO[bytes]) -> int | None:

@@ -7,12 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from stream_acf.io.base import InputError, Readings, ReadOptions, UnsettledError
+from stream_acf.io.formats import kinds
+from stream_acf.io.formats.block import Contents
+from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.table.layout import Layout
-from stream_acf.io.table.rows import RowParser, joined
+from stream_acf.io.table.rows import RowParser, Rows, joined
 from stream_acf.io.table.sensors import SensorSplitter
+from stream_acf.io.table.typed import TypedParser, typed_options, typed_parser
 from stream_acf.io.text.decoding import Decoder, first_lines
 
 # The most input that is held back while the layout is still unknown.
@@ -36,6 +40,8 @@ class LineReader:
         self._waiting = b""
         self._next_try = 2
         self._settled: tuple[RowParser, SensorSplitter] | None = None
+        self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
+        kinds.check_sheet(None, options)
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
@@ -59,6 +65,8 @@ class LineReader:
         self._decoder = Decoder(self._options.encoding)
         if self._settled:
             self._settled[0].restart()
+        if self._stream:
+            self._stream[1].restart()
         return readings
 
     def pop_notes(self) -> list[str]:
@@ -76,6 +84,7 @@ class LineReader:
             "next_try": self._next_try,
             "rows": self._settled and self._settled[0].state(),
             "sensors": self._settled and self._settled[1].state(),
+            "stream": self._stream and [self._stream[0], self._stream[1].state()],
         }
 
     @classmethod
@@ -88,7 +97,15 @@ class LineReader:
         reader._notes = notes = Notes(state["journal"])
         reader._waiting, reader._next_try = b"" + state["waiting"], max(int(state["next_try"]), 2)
         if state["rows"] is not None:
-            parser = RowParser.restored(state["rows"], options, notes)
+            if state.get("stream"):
+                name, memory = state["stream"]
+                if (kind := kinds.FORMATS[name].stream) is None:
+                    raise ValueError("the stored format cannot be followed")
+                reader._stream = name, kind(options, notes, memory)
+                options = typed_options(options)
+            parser = (TypedParser if reader._stream else RowParser).restored(
+                state["rows"], options, notes
+            )
             reader._settled = parser, SensorSplitter(parser, notes, state["sensors"])
         if reader._waiting[-1:] not in b"\n":
             raise ValueError("the stored lines are not whole")
@@ -96,6 +113,8 @@ class LineReader:
 
     def _read(self, text: bytes, *, final: bool) -> list[Readings]:
         self._waiting += text
+        if not self._settled and (whole := kinds.binary_format(self._waiting)):
+            raise whole.refusal()
         while not self._settled and self._waiting.count(b"\n") >= self._next_try:
             self._try(first_lines(self._waiting, self._next_try))
             self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
@@ -103,7 +122,10 @@ class LineReader:
             return []
         parser, sensors = self._settled
         text, self._waiting = self._waiting, b""
-        parts = list(parser.parse(text, final=final))
+        if self._stream and isinstance(parser, TypedParser):
+            parts = list(parser.take(self._stream[1].read(text, final=final)))
+        else:
+            parts = list(parser.parse(text, final=final))
         readings = sensors.readings(joined(parts)) if parts else []
         sensors.remark_on_sentinels()
         if parser.excess:
@@ -123,11 +145,17 @@ class LineReader:
     def _settle(self, sample: bytes, *, complete: bool) -> None:
         """Settle the layout and the step, unless more lines are to come and are needed."""
         options, draft = self._options, Notes()
-        head = first_lines(sample, 2000)
-        layout, decimals = find_layout(head, options, draft, lambda: [sample], complete=complete)
-        parser = RowParser(layout, decimals, options, self._notes)
-        trial = RowParser.restored(parser.state(), options, Notes())
-        parts = list(trial.parse(sample, final=True))
+        found = kinds.text_format(head := first_lines(sample, 2000), options)
+        if found is None:
+            layout, decimals = find_layout(
+                head, options, draft, lambda: [sample], complete=complete
+            )
+            parser = RowParser(layout, decimals, options, self._notes)
+            trial = RowParser.restored(parser.state(), options, Notes())
+            parts = list(trial.parse(sample, final=True))
+        else:
+            parser, parts = self._typed(found, sample, draft, complete=complete)
+        layout = parser.layout
         if not complete and sum(map(len, parts)) < _rows_needed(layout):
             return
         if layout.time and parts:
@@ -144,6 +172,25 @@ class LineReader:
         for remark in draft.pop():
             self._notes.say(remark)
         self._settled = parser, SensorSplitter(parser, self._notes)
+        if found and found.stream:
+            self._stream = found.name, found.stream(options, self._notes)
+
+    def _typed(
+        self, found: kinds.Format, sample: bytes, draft: Notes, *, complete: bool
+    ) -> tuple[RowParser, list[Rows]]:
+        """Return the parser for a format that describes itself, and the rows of the sample."""
+        if found.stream is None:
+            raise found.refusal()
+        draft.say(f"read the input as {found.description}")
+        stream = found.stream(self._options, Notes())
+        blocks = list(stream.read(sample, final=complete))
+        stream.check()
+        contents = Contents(iter(blocks), long=stream.long)
+        parser = typed_parser(
+            contents, lambda: blocks, self._options, draft, self._notes, complete=complete
+        )
+        trial = TypedParser.restored(parser.state(), typed_options(self._options), Notes())
+        return parser, list(trial.take(blocks))
 
     def _shows_step(self, spacing: Spacing) -> bool:
         gaps = spacing.intervals

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from itertools import chain
 
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions
+from stream_acf.io.formats.block import Contents
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause
 from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.whole_file import WholeFile
+from stream_acf.io.table.opening import contents_of, with_lookahead
 from stream_acf.io.table.rows import RowParser, Rows, joined
 from stream_acf.io.table.sensors import SensorSplitter
 from stream_acf.io.table.timeline import PERIODS
+from stream_acf.io.table.typed import typed_parser
 from stream_acf.io.text.decoding import Decoder, first_lines
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 2000, 2**21
@@ -28,28 +30,24 @@ class Table:
     """The readings of one source. `step` and `origin` are None if its rows have no times."""
 
     def __init__(self, source: WholeFile, options: ReadOptions) -> None:
-        if source.is_parquet:
-            options = replace(options, separator=",", decimal=options.decimal or ".", encoding=None)
         self._source, self._options, self._notes = source, options, Notes()
         self._told: list[str] = []
-        self._head, self._count = self._sample(), 0
-        with naming_the_cause(self._head):
-            layout, decimals = find_layout(
-                self._head, options, self._notes, self._ahead, complete=True
-            )
-        self._parser = RowParser(layout, decimals, options, self._notes)
+        self._head, self._count, self._share = b"", 0, 0.0
+        self._contents = contents_of(source, options, self._notes)
+        self._parser, rows = self._typed(self._contents) if self._contents else self._plain()
         self._sensors = SensorSplitter(self._parser, self._notes)
-        self._rows = self._parsed()
+        self._rows = self._within_limit(rows)
         self.step: str | None = None
         self.origin: float | None = None
-        if layout.time:
+        if self._parser.layout.time:
             with naming_the_cause(self._head):
                 self._settle_step()
 
     @property
     def progress(self) -> tuple[int, int | None]:
         """The bytes read, and the size of the file if it has one."""
-        return self._source.progress
+        done, total = self._source.progress
+        return round(self._share * total) if self._share and total else done, total
 
     def batches(self) -> Iterator[list[Readings]]:
         """Yield the readings, oldest first. Each sensor gets many at a time, however many share."""
@@ -96,23 +94,50 @@ class Table:
                 break
         return first_lines(text, _SAMPLE_LINES)
 
-    def _parsed(self) -> Iterator[Rows]:
-        for text in self._lines(self._source.blocks()):
-            yield from self._parser.parse(text)
+    def _plain(self) -> tuple[RowParser, Iterator[Rows]]:
+        self._head = self._sample()
+        with naming_the_cause(self._head):
+            layout, decimals = find_layout(
+                self._head, self._options, self._notes, self._ahead, complete=True
+            )
+        parser = RowParser(layout, decimals, self._options, self._notes)
+
+        def rows() -> Iterator[Rows]:
+            for text in self._lines(self._source.blocks()):
+                yield from parser.parse(text)
+            yield from parser.parse(b"", final=True)
+
+        return parser, rows()
+
+    def _typed(self, contents: Contents) -> tuple[RowParser, Iterator[Rows]]:
+        ahead, blocks = with_lookahead(contents.blocks)
+        notes = self._notes
+        parser = typed_parser(contents, ahead, self._options, notes, notes, complete=True)
+
+        def rows() -> Iterator[Rows]:
+            for block in blocks:
+                self._share = block.lines[-1] / contents.size if contents.size else 0.0
+                yield from parser.take([block], by_hand=contents.by_hand)
+
+        return parser, rows()
+
+    def _within_limit(self, parts: Iterator[Rows]) -> Iterator[Rows]:
+        for rows in parts:
             if self._parser.excess:
                 break
-        yield from self._parser.parse(b"", final=True)
+            yield rows
         if self._parser.excess:
             raise InputError(f"{self._parser.excess}: see --key")
 
     def _settle_step(self) -> None:
         spacing = self._spacing()
         dated = self._parser.layout.time[0][1] not in PERIODS
-        if spacing.newest_first:
+        unordered = bool(self._contents and self._contents.unordered)
+        if spacing.newest_first and not unordered:
             self._notes.say("the rows are newest first, so they were held in memory and reversed")
             self._rows = (rows[::-1] for rows in reversed(list(self._rows)))
             spacing = self._spacing()
-        elif dated and (spacing.shuffled or spacing.interleaved):
+        elif dated and (unordered or spacing.shuffled or spacing.interleaved):
             self._notes.say("the rows are out of order, so they were held in memory and sorted")
             self._rows = iter([joined(list(self._rows)).by_time()])
             spacing = self._spacing()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from stream_acf.io.base import InputError
@@ -16,8 +17,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it through zstdcat",
     b"\x1f\x8b": "compressed with gzip: pipe it through zcat",
     b"\x89HDF": "an HDF5 file: export it as CSV or Parquet",
@@ -56,6 +55,20 @@ def _decoder_for(encoding: str) -> codecs.IncrementalDecoder:
         return codecs.getincrementaldecoder(encoding)("replace")
     except (LookupError, ValueError):
         raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
+
+
+def transcoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
+    """Yield text as a `Decoder` does, but not by lines, which may be of any length."""
+    decoder = None
+    for at, data in enumerate(blocks):
+        if not at and (encoding := encoding or _encoding_of(data)):
+            decoder = _decoder_for(encoding)
+        try:
+            data = decoder.decode(data).encode(errors="replace") if decoder else data
+        except UnicodeError as error:
+            raise InputError(f"the input is not in {encoding}: {error}") from None
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield data if at else data.removeprefix(codecs.BOM_UTF8)
 
 
 class Decoder:

@@ -64,7 +64,7 @@ def test_stacked_series_beside_columns_that_never_vary(read, count, fields):
         for at, x in zip(moments(count), expected[field], strict=True)
     ]
     assert (
-        read(text("result,table,_time,_value,_field,_measurement,topic", rows)).values == expected
+        read(text("query,table,_time,_value,_field,_measurement,topic", rows)).values == expected
     )
 
 

@@ -231,16 +231,14 @@ def test_parquet(read):
         ("time,a\n", {}, "no rows"),
         ("a,b\nx,y\n", {}, "no numbers"),
         (table("time,a", TIMES, ["5 V"] * 40), {}, "line 2.*'5 V'"),
-        ('[\n {\n  "a": 1\n },\n {\n  "a": 2\n }\n]\n', {}, "JSON Lines"),
-        ("[1.5, 2, 3]", {}, "JSON Lines"),
-        (b"PK\x03\x04", {}, "Excel"),
+        (b"PK\x03\x04", {}, "workbook or archive is damaged"),
         (bytes(range(256)) * 9, {}, "not text"),
         ("1\n" + "2" * 2**21, {}, "line 2 is longer"),
         ("1.5," * 20_000 + "\n" + "1.5," * 20_000, {}, "limit is 10,000"),
         (CLEAN, {"columns": ("c",)}, "no such column.*'a', 'b'"),
         (CLEAN, {"separator": "ab"}, "--separator"),
     ],
-    ids=range(12),
+    ids=range(10),
 )
 def test_refusals(read, content, options, message):
     with pytest.raises(InputError, match=message):

@@ -1,0 +1,59 @@
+"""The sensors of a checkpoint, or of what `FeedGroup.save` wrote."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from stream_acf.cli.messages import note
+from stream_acf.cli.options import Settings
+from stream_acf.cli.report.sensors import ReportedSensor
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.checkpoint import Checkpoint
+from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
+from stream_acf.io.notes import counted
+from stream_acf.io.sniff.names import find_column
+from stream_acf.state import StateError
+
+
+def is_checkpoint(path: str) -> bool:
+    """Tell whether a file holds stored state."""
+    return path != "-" and format_of_file(Path(path)) is CHECKPOINT
+
+
+def stored_sensors(
+    path: str, settings: Settings, prefix: str = ""
+) -> tuple[list[ReportedSensor], Settings]:
+    """Return the sensors, and the settings that they were made with. The file is not changed."""
+    free = {"json": settings.json, "plot": settings.plot, "method": settings.method}
+    if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:  # type: ignore[arg-type]
+        raise click.UsageError(
+            "a checkpoint holds sums, not readings, so only --column, --method, --json and --plot "
+            "apply to it"
+        )
+    try:
+        checkpoint = Checkpoint.from_bytes(Path(path).read_bytes())
+    except StateError as error:
+        raise InputError(f"cannot report on the stored state in {path}: {error}") from None
+    if not (group := checkpoint.group):
+        raise InputError(f"the checkpoint {path} has no sensors yet")
+    names = list(group)
+    names = [names[find_column("--column", it, names)] for it in settings.read.columns] or names
+    note(f"{prefix}read the saved state of {counted(len(group), 'sensor')}")
+    sensors = [ReportedSensor(name, group[name], stored=True) for name in dict.fromkeys(names)]
+    for sensor in sensors:
+        sensor.feed.flush()
+    made = group.template.parameters
+    return sensors, replace(
+        settings,
+        nlags=made["nlags"],
+        window=made["window_size"],
+        half_life=made["half_life"],
+        missing="pairwise" if made["missing"] == "raise" else made["missing"],
+        fill=made["step"].parameters["fill"] if group.template.step else None,
+        diff=tuple(made["diff"] or ()),
+        clean=bool(made["clean"]),
+        log=bool(checkpoint.settings.get("log")),
+    )

@@ -1,0 +1,200 @@
+"""InfluxDB's annotated CSV: the answer to a Flux query, in one table or several."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.formats.block import Block, Column
+from stream_acf.io.formats.series import LongTable, long_block
+from stream_acf.io.formats.stream import Stream
+from stream_acf.io.notes import Notes, quote
+from stream_acf.io.text.cells import is_number, read_word
+
+_HEADER = re.compile(r'(?:"")?([,;\t]?)"?result"?([,;\t])"?table"?\2')
+_ANNOTATIONS = ("#group", "#datatype", "#default")
+_NUMERIC = ("double", "long", "unsignedLong", "boolean")
+_FLAGS = {"true": "1", "false": "0"}
+_NOT_DATA = ("", "result", "table", "_start", "_stop", "_time", "_measurement", "_field")
+_MOST_LINES_IN_CELL = 100
+
+_Row = tuple[int, str, str, str]  # the line, the time, the sensor and the value
+
+
+class InfluxCsv(Stream):
+    """Reads `_value`, or in a pivoted table each column of numbers, as a sensor."""
+
+    def __init__(
+        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(options, notes, state)
+        self._table = LongTable(options, state and state["table"])
+        state = state or {"separator": ",", "annotations": [], "names": [], "first": [], "open": ""}
+        self._separator, self._open = str(state["separator"])[0], str(state["open"])
+        self._annotations = [list(map(str, row)) for row in state["annotations"]]
+        self._names = list(map(str, state["names"]))
+        self._first = list(map(str, state["first"]))  # the first record under these names
+        self._plan = self._planned() if self._first else None
+
+    @staticmethod
+    def matches(lines: list[str]) -> bool:
+        rest = (line for line in lines[:12] if not line.lstrip('"').startswith("#"))
+        header = _HEADER.match(line := next(rest, ""))
+        return bool(header and (header[1] or "_time" in line))
+
+    def check(self) -> None:
+        self._table.check()
+
+    def _memory(self) -> dict[str, Any]:
+        return {
+            "table": self._table.state(),
+            "separator": self._separator,
+            "annotations": self._annotations,
+            "names": self._names,
+            "first": self._first,
+            "open": self._open,
+        }
+
+    def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
+        rows: list[_Row] = []
+        garbled: dict[int, str] = {}
+        for number, line in enumerate(lines, first):
+            line, self._open = self._open + line, ""
+            if self._is_open(line):
+                self._open = line + "\n"
+            elif line.strip(",;\t ") and not self._take(line, number, rows):
+                garbled[number] = line
+                rows.append((number, "", "", ""))
+        if rows:
+            numbers, *columns = zip(*rows, strict=True)
+            times, names, values = map(Column.of, columns)
+            name = self._plan.time_name if self._plan else "_time"
+            yield long_block(np.array(numbers), times, names, values, garbled, name)
+
+    def _is_open(self, line: str) -> bool:
+        """Tell whether a quoted cell goes on. A line like a record ends it: the quote was stray."""
+        if not line.count('"') % 2:
+            return False
+        last = line.rpartition("\n")[2]
+        whole = last.count(self._separator) >= len(self._names) - 1 and "\n" in line
+        return not whole and line.count("\n") < _MOST_LINES_IN_CELL
+
+    def _cells(self, line: str) -> list[str]:
+        try:
+            if '"' in line:
+                return next(csv.reader([line], delimiter=self._separator, strict=True))
+        except csv.Error:
+            return []
+        return line.split(self._separator)
+
+    def _take(self, line: str, number: int, rows: list[_Row]) -> bool:
+        """Add the readings of a line, and tell whether it could be read."""
+        if line.startswith(("#", '"#')):
+            if mark := re.match(rf'"?({"|".join(_ANNOTATIONS)})"?([,;\t])', line):
+                self._separator = mark[2]
+                if self._names:
+                    self._annotations, self._names, self._first, self._plan = [], [], [], None
+                self._annotations = [*self._annotations[-2:], self._cells(line)]
+            return True
+        if "table" in line and (header := _HEADER.match(line)):
+            self._separator = header[2]
+            self._annotations = [] if self._names else self._annotations
+            self._names, self._first, self._plan = self._cells(line), [], None
+            return True
+        cells = self._cells(line)
+        if cells[-2:] == ["error", "reference"] and len(cells) <= 3:
+            self._names, self._first, self._plan = cells, [], None
+            return True
+        if self._names[-2:] == ["error", "reference"] and len(cells) == len(self._names):
+            raise InputError(f"InfluxDB reports an error on line {number}: {quote(cells[-2])}")
+        if not cells or len(cells) != len(self._names):
+            return False
+        if self._plan is None:
+            self._first = cells
+            self._plan = self._planned()
+        self._plan.add(cells, number, rows)
+        return True
+
+    def _planned(self) -> _Plan:
+        notes = {
+            row[0]: dict(zip(self._names, row, strict=False)) for row in self._annotations if row
+        }
+        first = dict(zip(self._names, self._first, strict=True))
+        types = notes.get("#datatype") or {name: _guessed_type(it) for name, it in first.items()}
+        data = [name for name in self._names if name not in _NOT_DATA]
+        group = notes.get("#group", {})
+        fields = [it for it in data if types.get(it) in _NUMERIC and group.get(it) != "true"]
+        if "_value" in data:
+            fields = ["_value", *(fields if "_field" not in first and group else [])]
+        times = [self._options.time or "", "_time", "time", "_stop"]
+        time = next((name for name in times if name and name in first), None)
+        # Without a group key, the other columns of a pivoted table may be tags or string fields.
+        tags = [
+            name
+            for name in data
+            if name not in (*fields, time)
+            and not types.get(name, "").startswith("dateTime")
+            and (group.get(name) == "true" or "_field" in first or not group)
+        ]
+        if others := [name for name in data if name not in (*fields, *tags, time)]:
+            self._notes.say(f"left out {', '.join(map(quote, others))} (not numbers)")
+        defaults = notes.get("#default", {})
+        return _Plan(self._table, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
+
+
+def _guessed_type(cell: str) -> str:
+    number = is_number(np.array([read_word(cell, ())[0]], np.uint8))[0]
+    return "double" if number or cell in ("", *_FLAGS) else "string"
+
+
+class _Plan:
+    """The roles of the columns under one header."""
+
+    def __init__(
+        self,
+        table: LongTable,
+        names: list[str],
+        defaults: dict[str, str],
+        time: str | None,
+        tags: list[str],
+        fields: list[str],
+    ) -> None:
+        self.time_name = time or "_time"
+        self._table, self._fields = table, [(names.index(name), name) for name in fields]
+        self._time = names.index(time) if time else None
+        self._defaults = [
+            (at, it) for at, name in enumerate(names) if name and (it := defaults.get(name))
+        ]
+        own = [name for name in ("result", "_measurement", "_field") if name in names]
+        self._labels = {name: names.index(name) for name in (*own, *tags)}
+        self._last: list[str] | None = None
+        self._sensors: list[tuple[int, str]] = []
+
+    def add(self, cells: list[str], line: int, rows: list[_Row]) -> None:
+        """Add the readings of a record."""
+        for at, default in self._defaults:
+            cells[at] = cells[at] or default
+        labels = [cells[at] for at in self._labels.values()]
+        if labels != self._last:
+            self._last, self._sensors = (
+                labels,
+                self._named(dict(zip(self._labels, labels, strict=True))),
+            )
+        time = "" if self._time is None else cells[self._time]
+        for at, name in self._sensors:
+            rows.append((line, time, name, _FLAGS.get(cells[at], cells[at])))
+
+    def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
+        measurement, field = tags.pop("_measurement", ""), tags.pop("_field", "")
+        if tags.get("result") == "_result":  # Any other tells apart the results of one query.
+            del tags["result"]
+        names = (
+            (at, self._table.name(measurement, tags, (field or name) if name == "_value" else name))
+            for at, name in self._fields
+        )
+        return [(at, name) for at, name in names if name]

@@ -1,0 +1,173 @@
+"""Lines of labelled values, as serial ports and logs give them: ``Temp: 20.1 C  rh=50%``."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.formats.block import Block, blocks_of, check_width
+from stream_acf.io.formats.stream import Stream
+from stream_acf.io.notes import Notes, quote
+from stream_acf.io.sniff.names import names_time
+from stream_acf.io.text.comments import is_comment
+from stream_acf.io.text.words import is_missing
+
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M\b)?(?:Z|[-+]\d\d:?\d\d)?"
+_STAMP = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}(?:[T ]{_CLOCK})?|{_CLOCK}"
+_LEAD = re.compile(
+    rf"\s*\[?\s*(?P<time>{_STAMP}|\d+(?:\.\d+)?)\]?(?=[\s,;|:>-])(?:\s*->|\s+-\s|:\s)?[\s,;|]*"
+    r"(?:\[?(?:INFO|DEBUG)\]?[\s:-]+)?"
+)
+_END = r"\s*(?:$|[,;|\t])|  "
+_KNOWN_UNIT = r"[°º%*][^\s,;|:=]*|deg(?:rees)? ?[CF]?|[mkµuh]?(?:[CFKVAWgms]|Pa|Hz|Wh|bar)|pp[mb]"
+_AMOUNT = (
+    r"(?P<number>[-+−]?(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|ovf|-?inf))(?![\d:.])"
+    rf"(?P<unit>[^\s\d,;|:=.-][^\s,;|:=]*+(?![:=])"
+    rf"| (?:{_KNOWN_UNIT}|lu?x|rpm|dBm?|[cmk]m|\w+/\S+?)(?=[\s,;|]|$)(?!\s*[:=])"
+    rf"| [^\s\d,;|:=][^\s,;|:=]*(?={_END})(?!\s*[:=]))?"
+)
+_PAIR = re.compile(
+    r">?(?P<name>[^\W\d][^:=,;|\t]{0,60}?)(?!(?<= \d\d):\d\d|(?<= \d):\d\d\b)\s*[:=]\s*"
+    rf'(?:(?P<stamp>{_STAMP})(?![\d.])|{_AMOUNT}|"(?P<quoted>[^"]*)"|(?P<word>[^\s,;|=]*+)(?!=))'
+    r"[\s,;|]*"
+)
+_AGAIN = re.compile(rf"{_AMOUNT}[\s,;|]*")  # the same reading in another unit
+_MOST_REMARKS = 100
+_LONGEST_LINE = 2**16
+
+
+class _Pair(NamedTuple):
+    name: str
+    cell: str
+    unit: str | None  # None unless the cell is a number
+
+
+def _parse(line: str) -> tuple[str, list[_Pair]]:
+    """Return the time that leads a line, and its pairs; none unless they are all of the rest."""
+    line = line.strip()
+    lead = _LEAD.match(line)
+    at, pairs = lead.end() if lead else 0, list[_Pair]()
+    while at < len(line) <= _LONGEST_LINE:
+        if match := _PAIR.match(line, at):
+            name = " ".join(match["name"].split())
+            cell = match["number"] or match["stamp"] or match["quoted"] or match["word"] or ""
+        elif pairs and pairs[-1].unit and (match := _AGAIN.match(line, at)) and match["unit"]:
+            name, cell = pairs[-1].name, match["number"]
+        else:
+            return "", []
+        pairs.append(_Pair(name, cell, (match["unit"] or "").strip() if match["number"] else None))
+        at = match.end()
+    return lead["time"] if lead else "", pairs
+
+
+class Labelled(Stream):
+    """Makes a row of each round of names, which may take one line or several."""
+
+    long = False
+
+    def __init__(
+        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(options, notes, state)
+        state = state or {"names": [], "units": [], "row": [], "remarks": [], "counts": [0, 0, 0]}
+        self._places = {str(name): at for at, name in enumerate(state["names"])}
+        self._units = {str(name): str(unit) for name, unit in state["units"]}
+        self._row = {str(name): str(cell) for name, cell in state["row"]}
+        self._remarks = Counter({str(text): int(count) for text, count in state["remarks"]})
+        # The line on which the open row began, the rows so far, and the lines that they took.
+        self._start, self._rows, self._lines = (int(count) % 2**40 for count in state["counts"])
+
+    @staticmethod
+    def matches(lines: list[str]) -> bool:
+        lines = [line for line in lines if _has_content(line)]
+        late = [_parse(line)[1] for line in lines[len(lines) // 2 :][-60:]]
+        numeric = [{pair.name for pair in pairs if pair.unit is not None} for pairs in late]
+        # The details above a table are labelled too, but their names do not come again.
+        counts = Counter(name for names in numeric for name in names)
+        repeats = sum(any(counts[name] > 1 for name in names) for names in numeric)
+        bare = sum(
+            not pairs and bool(re.search(r"\d", line))
+            for line, pairs in zip(lines[::-1], late[::-1], strict=False)
+        )
+        return 3 * repeats >= len(late) > 0 and 4 * bare <= repeats
+
+    def _memory(self) -> dict[str, Any]:
+        return {
+            "names": list(self._places),
+            "units": [*map(list, self._units.items())],
+            "row": [*map(list, self._row.items())],
+            "remarks": [*map(list, self._remarks.items())],
+            "counts": [self._start, self._rows, self._lines],
+        }
+
+    def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
+        rows: list[tuple[int, dict[str, str]]] = []
+        garbled: dict[int, str] = {}
+        for number, line in enumerate(lines, first):
+            if not _has_content(line):
+                continue
+            time, pairs = _parse(line)
+            if pairs:
+                self._add(self._cells(pairs), time, number, rows)
+            elif self._is_lost_row(line):
+                self._close(rows)
+                rows.append((number, {}))
+                garbled[number] = line
+            else:
+                self._notes.tally("line", "no labelled values, so skipped", [number])
+        if final:
+            self._close(rows)
+        return blocks_of(rows, garbled)
+
+    def _cells(self, pairs: list[_Pair]) -> dict[str, str]:
+        cells: dict[str, str] = {}
+        for name, cell, unit in pairs:
+            if unit is not None and not is_missing(cell):
+                usual = self._units.setdefault(name, unit)
+                if unit != usual and unit:
+                    self._notes.say(f"{quote(name)} comes in several units, each a sensor")
+                if unit and (unit != usual or names_time(name)):
+                    name = f"{name} ({unit})"
+                elif unit != usual:  # The line was cut, perhaps within the number.
+                    cell = f"{cell} without {usual}"
+            while name in cells:
+                name += "'"
+            cells[name] = cell
+        return cells
+
+    def _add(
+        self, cells: dict[str, str], time: str, line: int, rows: list[tuple[int, dict[str, str]]]
+    ) -> None:
+        known = self._places.get(next(iter(cells)), len(self._places))
+        if any(name in cells or self._places.get(name, -1) > known for name in self._row):
+            self._close(rows)
+        for name in cells:
+            self._places.setdefault(name, len(self._places))
+        check_width(len(self._places))
+        if not self._row:
+            self._start, self._rows = line, self._rows + 1
+        lead = "time" if not time.replace(".", "").isdigit() or len(time) >= 10 else "column 1"
+        if time and lead not in self._row:
+            self._row = {lead: time} | self._row
+        self._row |= cells
+        self._lines += 1
+
+    def _close(self, rows: list[tuple[int, dict[str, str]]]) -> None:
+        if self._row:
+            rows.append((self._start, self._row))
+        self._row = {}
+
+    def _is_lost_row(self, line: str) -> bool:
+        """Tell a fault from a banner, and from a remark that comes with every row."""
+        text = re.sub(r"\d+", "0", line)[:80]
+        if text in self._remarks or len(self._remarks) < _MOST_REMARKS:
+            self._remarks[text] += 1
+        # If a row takes several lines, the name that is missing from it leaves the gap.
+        return 2 * self._remarks[text] < self._rows and self._lines < 1.5 * self._rows
+
+
+def _has_content(line: str) -> bool:
+    return bool(line.strip("-=*_+ \t")) and not is_comment(line)

@@ -1,0 +1,61 @@
+import pytest
+
+from stream_acf.io.base import InputError
+from stream_acf.io.formats.line_protocol import parse, readings
+from tests.io.formats.samples import RH, ROWS, SECONDS, STREAMS, TEMP, flux, lines
+
+
+def test_escapes_and_types():
+    point = parse(r'my\ air,z=1,a\,b=c\=d x\ y=-1e3,i=2i,u=3u,s="a \"b\", c=1",f=F -5')
+    assert point.series == "my air,a,b=c=d,z=1"
+    assert point.fields == {"x y": -1000, "i": 2, "u": 3, "s": 'a "b", c=1', "f": 0}
+    assert point.stamp == -5
+
+
+@pytest.mark.parametrize("line", ["", "air", "air x=", "air x=1,", "air x=on", "air x=1 1.5"])
+def test_what_is_no_point(line):
+    assert readings(line) is None
+
+
+@pytest.mark.parametrize("zeros", [0, 3, 6, 9])
+def test_precision(read, zeros):
+    text = lines(f"air x={x} {s:.0f}{'0' * zeros}" for _, s, x, _ in ROWS)
+    assert read(text).times == {"air.x": SECONDS}
+
+
+def test_an_export_with_a_field_on_each_line(read):
+    rows = [f"air {it}={row[at]} {row[1]:.0f}" for at, it in ((2, "a"), (3, "b")) for row in ROWS]
+    head = ["# DDL", "CREATE DATABASE home WITH NAME autogen", "# DML"]
+    result = read(lines([*head, *rows, "air a=1 1710288000000", "air b="]))
+    assert result.values == {"air.a": TEMP, "air.b": RH}
+    assert "2 garbled lines (lines 84, 85)" in result.notes
+
+
+@pytest.mark.parametrize("name", ["line protocol", "annotated CSV"])
+def test_tags_as_the_key(read, name):
+    assert list(read(STREAMS[name]).values) == ["air,room=101.temp", "air,room=101.rh"]
+    assert list(read(STREAMS[name], key="room").values) == ["101.temp", "101.rh"]
+    with pytest.raises(InputError, match="no such tag"):
+        read(STREAMS[name], key="host")
+
+
+def test_tables_of_several_types(read):
+    text = flux("note", ['"a,\nb"'] * 9, "string") + flux("on", ["true", "false"] * 20, "boolean")
+    result = read(text + flux("temp", TEMP), key="room")
+    assert result.values == {"101.on": [1, 0] * 20, "101.temp": TEMP}
+    assert "garbled" not in result.notes
+
+
+def test_a_pivoted_table(read):
+    head = [
+        "#group,false,false,false,true,false,false,false",
+        "#datatype,string,long,dateTime:RFC3339,string,double,double,string",
+        ",result,table,_time,room,temp,rh,mood",
+    ]
+    rows = [f",_result,0,{t.isoformat()}Z,7,{a},{b},x{a}" for t, _, a, b in ROWS]
+    assert read(lines(head + rows)).values == {"room=7.temp": TEMP, "room=7.rh": RH}
+
+
+def test_an_error_after_the_first_table(read):
+    with pytest.raises(InputError, match="InfluxDB reports an error on line 48: 'out of memory'"):
+        read(flux("x", TEMP) + "#datatype,string,long\n,error,reference\n,out of memory,576\n")

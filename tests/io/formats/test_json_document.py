@@ -1,0 +1,74 @@
+import json
+
+import pandas as pd
+import pytest
+
+from stream_acf.io.base import InputError
+from stream_acf.io.formats import json_document
+from tests.io.formats.samples import MATRIX, RECORDS, RH, SECONDS, TEMP, TIMES, WHOLE, lines
+
+FRAME = pd.DataFrame({"temp": TEMP, "rh": RH}, TIMES)
+BOTH = {"temp": TEMP, "rh": RH}
+ISO = [time.isoformat() for time in TIMES]
+
+
+def points(values):
+    return [{"ts": 1000 * s, "value": x} for s, x in zip(SECONDS, values, strict=True)]
+
+
+DOCUMENTS = {
+    "a list": json.dumps(RECORDS),
+    "pretty": json.dumps(RECORDS, indent=2),
+    "a record a line, under a key": '{"a": [\n' + ",\n".join(map(json.dumps, RECORDS)) + "]}",
+    "one after another": lines(json.dumps(record, indent=2) for record in RECORDS),
+    "pages": json.dumps([{"page": at, "rows": RECORDS[20 * at :][:20]} for at in range(2)]),
+    "columns": json.dumps({"lat": 1.5, "hourly": {"time": ISO, **BOTH}}),
+    "a list for each key": json.dumps({name: points(xs) for name, xs in BOTH.items()}),
+    "named lists": json.dumps([{"name": name, "data": points(xs)} for name, xs in BOTH.items()]),
+    "names and rows": json.dumps(
+        {"series": [{"columns": [*RECORDS[0]], "values": [[*it.values()] for it in RECORDS]}]}
+    ),
+    **{it: FRAME.to_json(orient=it, date_format="iso") for it in ("columns", "index", "split")},
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_shapes(read, name):
+    result = read(DOCUMENTS[name])
+    assert (result.values, result.times["rh"]) == (BOTH, SECONDS)
+
+
+def test_plain_numbers_and_nested_fields(read):
+    assert read(json.dumps(TEMP)).values == {"value": TEMP}
+    records = [{"a": {"x": x}, "v": [x, y]} for x, y in zip(TEMP, RH, strict=True)]
+    assert read(json.dumps(records)).values == {"a.x": TEMP, "v.0": TEMP, "v.1": RH}
+
+
+def test_prometheus_labels(read):
+    result = [it | {"metric": {"job": "j", "host": str(at)}} for at, it in enumerate(MATRIX)]
+    text = json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+    assert read(text).values == {"host=0,job=j": TEMP, "host=1,job=j": RH}
+    assert read(text, key="host").values == {"0": TEMP, "1": RH}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[" * 100_000, "nested deeper"),
+        ('{"a":' * 99 + "[1]" + "}" * 99, "nested deeper"),
+        (json.dumps(RECORDS)[:-30], "cut short"),
+        ('{\n"a": 1\n}', "no list of records"),
+        ('{"status": "error", "errorType": "bad_data", "error": "oops"}', "Prometheus .* 'oops'"),
+        ('{"data": {"resultType": "vector", "result": []}}', "query_range"),
+    ],
+    ids=range(6),
+)
+def test_refusals(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_size(read, monkeypatch):
+    monkeypatch.setattr(json_document, "MOST_BYTES", 1000)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(WHOLE["JSON"])
