@@ -23,6 +23,7 @@ _EPOCHS = (9e8, 2.2e9)  # 1998 to 2039
 _YEARS = (1850, 2040)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])(\d\d){0,3})?")
+_STAMP_NAME = re.compile(r"(?i)time|date|stamp|epoch")
 _TIME_NAME = re.compile(
     r"(?i)\d{1,2}:\d\d.*|\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}( .*)?"
     r"|(19|20)\d\d(-|-?[QM])\d\d?|(hr|he|hour|day)[ _]?\d\d?|h[0-2]\d|\d\d?h"
@@ -30,6 +31,7 @@ _TIME_NAME = re.compile(
 
 
 def are_times(
+    name: str,
     values: NDArray[np.float64],
     times: NDArray[np.float64] | None,
     second: NDArray[np.float64] | None,
@@ -50,6 +52,8 @@ def are_times(
     if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
         intervals = np.diff(times[known])
         return any(_agree(changes / each, intervals) for each in scales)
+    if scales and _STAMP_NAME.search(name) and values.min() / scales[0] > _EPOCHS[0]:
+        return True  # The rows may be in any order.
     moves = changes[changes != 0]
     if np.mean(moves > 0) < _MOSTLY:
         return False

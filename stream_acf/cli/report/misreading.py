@@ -122,7 +122,7 @@ def _times_as_sensors(
     clocks = [
         sensor.name
         for at, sensor in enumerate(sensors[:_HUNDREDS] if not settings.read.columns else ())
-        if are_times(*sensor.start, None if at else second)
+        if are_times(sensor.name, *sensor.start, None if at else second)
     ]
     if clocks:
         fix = "" if timed else "name the time column with --time, or "

@@ -35,7 +35,8 @@ def labels_in_turn(sample: bytes) -> list[str]:
         if words[turn:] == words[:-turn]:
             rows = [set(each) for each in words[:turn]]
             labels = sorted(set.union(*rows) - set.intersection(*rows))
-            return [] if any(map(_PERIODS_AND_STATES.fullmatch, labels)) else labels
+            if len(labels) > 1 and not any(map(_PERIODS_AND_STATES.fullmatch, labels)):
+                return labels
     return []
 
 

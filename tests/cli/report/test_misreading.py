@@ -45,6 +45,7 @@ WARNED = {
     "'copy' seems to hold times": table(
         "time,v,copy", TIMES, A, [EPOCH + 1800 * n for n in range(N)]
     ),
+    "'event.time' seems": table("v,event.time", A, [EPOCH + 1e4 * b for b in B]),
     "that were not read": "note,v\n" + lines("at{t:%j_%H:%M:%S},{a}"),
     "take turns ('amps', 'volts')": table("what,v", ["volts", "amps"] * 60, A),
     "named like times": across(
@@ -71,6 +72,7 @@ RIGHT = {
     "short": ("a,b\n1,2\n",),
     "constant": (table("time,a", TIMES, [5] * N),),
     "a steady speed": (table("rpm,a", [2000] * N, A),),
+    "a regular hole": (table("a,b", A, [1.5, 2.5, "XX"] * 40), "--na-values=XX"),
     "a ramp": (table("", range(0, 2 * N, 2)),),
     "sparse": (table("time,a,b", TIMES, A, ["", "", "", "", 1.5] * 24),),
     "an outage": (table("time,a", TIMES[:60] + [t + timedelta(90) for t in TIMES[60:]], A),),
