@@ -1,0 +1,18 @@
+cimport cython
+
+from stream_acf._core.acf.store cimport Store
+from stream_acf._core.guard cimport Guard
+
+
+@cython.no_gc
+cdef class Intake(Guard):
+    cdef Store store
+    cdef bint drop, refuse
+    # While a thread fills a copy of the store that will replace it, others may read but not write.
+    cdef Guard writing
+    cdef bint staging
+    cdef readonly object window_size, half_life
+
+    cdef int configure(self, window_size, half_life) except -1
+    cdef Store new_store(self)
+    cdef int enter(self, bint writing=*) except -1
