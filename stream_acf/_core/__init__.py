@@ -9,13 +9,14 @@ time_grid      which slot a timestamp belongs to; `slots` collects and releases 
 simd/          all hand-written C, built once for each instruction set
 acf/           lag sums in the three modes, the snapshot that reads them, and `rolling`
 impute/        the series with its gaps drawn, for ``missing="impute"``
+scales/        lag sums of block means at every power of two, for `LogCorrelogram`
 arma/          Levinson-Durbin, Burg, the Kalman filters and the predictors behind `fit`
 monitor/       the loops of the whiteness and change monitors
 clean/         the loop of the cleaner, and its test of each outlier
 text/          delimited text to numbers and times
 =============  ==========================================================================
 
-A sample goes from `acf.accumulator` into a store's buffer. `acf.block_sums` turns a block of them
+A sample goes from `acf.intake` into a store's buffer. `acf.block_sums` turns a block of them
 into lag sums, which the store adds to its table. A read centres the table into a snapshot.
 
 Glossary

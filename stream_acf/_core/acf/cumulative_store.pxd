@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from stream_acf._core.acf.store cimport Store
+from stream_acf._core.acf.store cimport Condition, Store
 from stream_acf._core.acf.block_sums cimport BlockSums
 
 
@@ -8,6 +8,11 @@ cdef struct Recent:
     # The latest present value, and the ages of three samples; INFINITY where there is none.
     double value
     double latest, second_latest, latest_other
+
+
+cdef Recent followed_by(Recent old, Recent new, double slots) noexcept nogil
+cdef Recent recent_past(const double *x, Py_ssize_t n) noexcept nogil
+cdef Condition condition_after(Recent recent, double rate, Condition condition) noexcept nogil
 
 
 cdef class CumulativeStore(Store):

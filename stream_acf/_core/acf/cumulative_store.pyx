@@ -49,6 +49,13 @@ cdef Recent recent_past(const double *x, Py_ssize_t n) noexcept nogil:
     return recent
 
 
+cdef Condition condition_after(Recent recent, double rate, Condition condition) noexcept nogil:
+    """The condition of a stream, once samples beyond the horizon of its weights no longer count."""
+    if rate and (recent.second_latest - 1) * rate > HORIZON:
+        return WARMING_UP
+    return CONSTANT if rate and (recent.latest_other - 1) * rate > HORIZON else condition
+
+
 cdef dict ends_of(dict state, Py_ssize_t nlags):
     """The gaps at either end of an exported stream, and the `nlags` slots next to them.
 
@@ -238,11 +245,7 @@ cdef class CumulativeStore(Store):
         memcpy(reading + READ_HEAD * self.weights.width, self.head, self.weights.nlags * sizeof(double))
         memcpy(reading + READ_TAIL * self.weights.width, self.tail(), self.weights.nlags * sizeof(double))
         self.conclude(reading, totals)
-        if self.weights.weighted:
-            if (self.recent.second_latest - 1) * self.weights.rate > HORIZON:
-                totals.condition = WARMING_UP
-            elif (self.recent.latest_other - 1) * self.weights.rate > HORIZON:
-                totals.condition = CONSTANT
+        totals.condition = condition_after(self.recent, self.weights.rate, totals.condition)
         if pairwise and totals.condition == OK and self.present < span_of(totals):
             self.correct_for_gaps(reading, totals)
         return 0

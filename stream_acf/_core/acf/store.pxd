@@ -40,6 +40,12 @@ cdef class Store:
     cdef void correct_for_gaps(self, double *reading, const Totals *totals) noexcept nogil
 
 
+cdef inline Condition condition_of(int64_t present, double weight, double variance) noexcept nogil:
+    if present < 2 or not weight > 0:
+        return WARMING_UP
+    return OK if variance > 1e-272 else CONSTANT  # Below that, in scaled units, sums are not exact.
+
+
 cdef inline int64_t span_of(const Totals *totals) noexcept nogil:
     """The slots from the first sample in view to the last."""
     return totals.slots - totals.lead - totals.trail

@@ -5,8 +5,6 @@ from libc.string cimport memset
 
 from stream_acf._core.dispatch cimport *
 
-# Below this variance (in scaled units) the sums are no longer exact.
-cdef double LEAST_VARIANCE = 1e-272
 
 
 cdef class Store:
@@ -83,10 +81,7 @@ cdef class Store:
         totals.shift, totals.offset = self.table[SHIFT * width], self.offset()
         totals.mean = (totals.shift + totals.offset) / SCALE if weight > 0 else NAN
         totals.variance = variance / (SCALE * SCALE)
-        if totals.present < 2 or not weight > 0:
-            totals.condition = WARMING_UP
-        else:
-            totals.condition = OK if variance > LEAST_VARIANCE else CONSTANT
+        totals.condition = condition_of(totals.present, weight, variance)
 
     cdef void correct_for_gaps(self, double *reading, const Totals *totals) noexcept nogil:
         """Turn the ordinary ACF into the pairwise one, (S[k] / E[k]) (F[k] / S[0]).

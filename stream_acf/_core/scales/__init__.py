@@ -1,0 +1,1 @@
+"""Lag sums of block means at every power of two: the multiple-tau correlator."""

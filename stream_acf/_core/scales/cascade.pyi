@@ -1,0 +1,1 @@
+LAGS_PER_LEVEL: int
