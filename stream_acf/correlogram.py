@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.acf.accumulator import Accumulator
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
 from stream_acf.snapshot import Snapshot
 
 __all__ = ["Correlogram"]
 
-_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 _POLICIES = ("pairwise", "impute", "conservative", "drop", "raise")
 
 
-class Correlogram(Accumulator[Snapshot], Stateful):
+class Correlogram(Accumulator[Snapshot], Mergeable):
     """Keeps the autocorrelation structure of a stream up to date.
 
     With neither `window_size` nor `half_life`, every sample counts the same for ever. A stream
@@ -76,6 +75,12 @@ class Correlogram(Accumulator[Snapshot], Stateful):
     """
 
     _KIND = "Correlogram"
+    _DEFAULTS: ClassVar = {
+        "nlags": None,
+        "window_size": None,
+        "half_life": None,
+        "missing": "pairwise",
+    }
 
     def __init__(
         self,
@@ -86,30 +91,14 @@ class Correlogram(Accumulator[Snapshot], Stateful):
         missing: str = "pairwise",
     ) -> None:
         nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
-        if window_size is not None and half_life is not None:
-            raise ValueError(
-                f"give window_size or half_life, not both: got {window_size!r} and {half_life!r}"
-            )
-        if window_size is not None:
-            window_size = checks.window_size(window_size, nlags)
-        if half_life is not None:
-            half_life = checks.real("half_life", half_life, above=0)
+        window_size, half_life = memory(window_size, half_life, nlags)
         missing = checks.choice("missing", missing, _POLICIES)
         super().__init__(nlags, window_size, half_life, missing, Snapshot)
 
     @property
     def name(self) -> str:
         """A short label, such as ``correlogram_20_window_500``."""
-        if self.window_size is not None:
-            return f"correlogram_{self.nlags}_window_{self.window_size}"
-        if self.half_life is not None:
-            return f"correlogram_{self.nlags}_half_life_{self.half_life:g}"
-        return f"correlogram_{self.nlags}"
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """A new dict of the arguments that make an empty correlogram like this one."""
-        return {name: getattr(self, name) for name in _PARAMETERS}
+        return f"correlogram_{self.nlags}{memory_suffix(self.window_size, self.half_life)}"
 
     if TYPE_CHECKING:
         # Compiled methods, declared here for the reference. A wrapper would slow every sample.
@@ -162,91 +151,12 @@ class Correlogram(Accumulator[Snapshot], Stateful):
         def reset(self) -> None:
             """Forget every sample, and keep the parameters."""
 
-    def skip(self, count: int) -> None:
-        """Take many gaps at once, in a time bounded by the lags or the window.
-
-        Parameters
-        ----------
-        count
-            The number of gaps, 0 or more. Under ``missing="drop"`` they have no effect.
-
-        Raises
-        ------
-        ValueError
-            If there are gaps under ``missing="raise"``, or the stream would pass 2**62 slots.
-        """
-        self._skip(checks.integer("count", count, 0))
-
-    def merge(self, later: Correlogram) -> None:
-        """Append another correlogram's stream, in place. ``earlier + later`` gives a new one.
-
-        The result is what one correlogram would hold after both streams, pairs across the join
-        included. Under ``missing="impute"`` that holds up to the draws that fill the gaps.
-
-        Parameters
-        ----------
-        later
-            The correlogram of the slots that directly follow this one's. It is not changed.
-
-        Raises
-        ------
-        ValueError
-            If the parameters differ.
-        """
-        if not isinstance(later, Correlogram):
-            raise TypeError(f"can only merge a Correlogram, got {type(later).__name__}")
-        for name, own in self.parameters.items():
-            if own != getattr(later, name):
-                raise ValueError(
-                    f"cannot merge {name}={own!r} with {name}={getattr(later, name)!r}"
-                )
-        self._absorb(later._export_contents())
-
-    def __add__(self, later: Correlogram) -> Self:
-        if not isinstance(later, Correlogram):
-            return NotImplemented
-        both = self.clone()
-        both.merge(self)
-        both.merge(later)
-        return both
-
-    def clone(self) -> Self:
-        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
-
-        Returns
-        -------
-        Correlogram
-            A new correlogram that has taken nothing.
-        """
-        return self._fresh(self.parameters)
-
-    def __repr__(self) -> str:
-        given = [
-            f"{name}={value!r}"
-            for name, value in self.parameters.items()
-            if value not in (None, "pairwise")
-        ]
-        return f"{type(self).__name__}({', '.join(given)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A subclass may have attributes of its own.
-        return (*super().__reduce__(), self.__dict__ or None)
-
-    @classmethod
-    def _fresh(cls, parameters: dict[str, Any]) -> Self:
-        correlogram = cls.__new__(cls)
-        Correlogram.__init__(correlogram, **parameters)
-        return correlogram
-
-    def _export(self) -> dict[str, Any]:
-        return {"parameters": self.parameters, "contents": self._export_contents()}
-
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        parameters, contents = state["parameters"], state["contents"]
-        if parameters["window_size"] is None and len(contents["head"]) != parameters["nlags"]:
+        parameters = state["parameters"]
+        if (
+            parameters["window_size"] is None
+            and len(state["contents"]["head"]) != parameters["nlags"]
+        ):
             raise ValueError("its arrays do not match its number of lags")
-        checks.integer("slots", contents["slots"], 0)
-        correlogram = cls._fresh({name: parameters[name] for name in _PARAMETERS})
-        correlogram._absorb(contents)
-        return correlogram
+        return super()._restore(state)

@@ -115,6 +115,11 @@ def restore(cls: type[_Part], state: dict[str, Any]) -> _Part:
     return cls._restore(state)
 
 
+def own_class(cls: type[Stateful]) -> type[Stateful]:
+    """Return this library's class from which a class, perhaps a user's, has its stored kind."""
+    return next(parent for parent in cls.__mro__ if "_KIND" in vars(parent))
+
+
 def kind_of(cls: type[Stateful]) -> str:
     """Return the name under which a class, and any subclass of it, is stored."""
     return cls._KIND

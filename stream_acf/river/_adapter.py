@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful, restore
+from stream_acf._util.stateful import Stateful, own_class, restore
 from stream_acf.correlogram import Correlogram
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Adapter(Stateful):
     @classmethod
     def _fresh(cls, parameters: dict[str, Any]) -> Self:
         # A user's subclass may take other arguments, so run the constructor of our own class.
-        own: Any = next(parent for parent in cls.__mro__ if "_KIND" in vars(parent))
+        own: Any = own_class(cls)
         adapter = cls.__new__(cls)
         own.__init__(adapter, **{name: parameters[name] for name in cls._PARAMETERS})
         return adapter
