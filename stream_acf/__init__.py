@@ -21,7 +21,8 @@ if TYPE_CHECKING:
         identify,
     )
     from stream_acf.monitors import Alarm, ChangeMonitor, WhitenessCheck, WhitenessMonitor
-    from stream_acf.results import ARModel, Interval, Portmanteau, Spectrum
+    from stream_acf.results import ARModel, Cycle, Interval, MeanError, Portmanteau, Spectrum
+    from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.stages import Cleaner, Counts, Difference, Outlier, Samples, TimeGrid
 
 __version__ = "0.1.0"
@@ -35,11 +36,15 @@ __all__ = [
     "Cleaner",
     "Correlogram",
     "Counts",
+    "Cycle",
     "Difference",
     "Feed",
     "FeedGroup",
     "Identification",
     "Interval",
+    "LogCorrelogram",
+    "LogSnapshot",
+    "MeanError",
     "Outlier",
     "Portmanteau",
     "ResidualFilter",
@@ -60,7 +65,8 @@ _EXPORTS = {
     "batch": ("rolling",),
     "modelling": ("ARMAModel", "Candidate", "Identification", "ResidualFilter", "fit", "identify"),
     "monitors": ("Alarm", "ChangeMonitor", "WhitenessCheck", "WhitenessMonitor"),
-    "results": ("ARModel", "Interval", "Portmanteau", "Spectrum"),
+    "results": ("ARModel", "Cycle", "Interval", "MeanError", "Portmanteau", "Spectrum"),
+    "scales": ("LogCorrelogram", "LogSnapshot"),
     "stages": ("Cleaner", "Counts", "Difference", "Outlier", "Samples", "TimeGrid"),
     "feed": ("Feed", "FeedGroup"),
 }

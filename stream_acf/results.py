@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["ARModel", "Interval", "Portmanteau", "Spectrum"]
+__all__ = ["ARModel", "Cycle", "Interval", "MeanError", "Portmanteau", "Spectrum"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,3 +119,77 @@ class Spectrum(NamedTuple):
 
     frequencies: NDArray[np.float64]
     density: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """Something that repeats, as `LogSnapshot.cycles` finds it.
+
+    Attributes
+    ----------
+    period
+        In slots, with its fraction.
+    share
+        Of the variance, its harmonics included.
+    persistence
+        The periods after which its correlation has fallen to 1/e. For a `steady` cycle this is
+        only a lower bound.
+    steady
+        Whether the data cannot tell it from a clock. If not, it rings and dies away.
+
+    Examples
+    --------
+    >>> Cycle(period=24.0, share=0.6, persistence=80.0, steady=True).to_dict()["period"]
+    24.0
+    """
+
+    period: float
+    share: float
+    persistence: float
+    steady: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain values that JSON can hold."""
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class MeanError:
+    """How well the mean of a stationary, correlated series is known.
+
+    Attributes
+    ----------
+    standard_error
+        Of the mean.
+    lower, upper
+        The confidence limits of the mean.
+    correlation_time
+        τ, the sum of the ACF over all lags in both directions, in slots: 1 for white noise.
+    effective_size
+        The number of independent samples that would know the mean as well: n / τ without gaps.
+    reason
+        Why the figures cannot be trusted, or are NaN; empty if they can.
+
+    Examples
+    --------
+    >>> MeanError(0.1, 4.8, 5.2, correlation_time=19.0, effective_size=526.0).reliable
+    True
+    """
+
+    standard_error: float
+    lower: float
+    upper: float
+    correlation_time: float
+    effective_size: float
+    reason: str = ""
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the lags and the samples are enough to tell; `reason` says why not."""
+        return not self.reason
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes and `reliable` as plain values that JSON can hold, None for NaN."""
+        figures = {name: value for name, value in asdict(self).items() if name != "reason"}
+        plain = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+        return {**plain, "reliable": self.reliable, "reason": self.reason}

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf.results import ARModel, Interval, Portmanteau, Spectrum
+    from stream_acf.results import ARModel, Interval, MeanError, Portmanteau, Spectrum
 
 __all__ = ["Snapshot"]
 
@@ -394,6 +394,36 @@ class Snapshot(Estimate, Stateful):
         checks.choice("method", method, ("white", "bartlett"))
         alpha = checks.real("alpha", alpha, 0, 1)
         return band(self, of, alpha, bartlett=method == "bartlett", simultaneous=simultaneous)
+
+    def mean_error(self, alpha: float = 0.05) -> MeanError:
+        """Return the error of `mean`, allowing for the correlation of the samples.
+
+        Burg's AR model, of the order p that AIC picks, extends the ACF beyond `nlags`:
+
+            τ = Π (1 + pacf[k]) / (1 - pacf[k]),  k <= p
+            standard error² = variance τ / (n - τ)
+
+        The limits use Student's t with ``n / (2p + τ)`` degrees of freedom.
+
+        Parameters
+        ----------
+        alpha
+            The chance that the limits miss the true mean.
+
+        Returns
+        -------
+        MeanError
+            Not `reliable` if τ still grows with the lags, or if the series is short beside τ.
+            `LogSnapshot.mean_error` also sees slow drift under noise.
+
+        References
+        ----------
+        Heidelberger, P. and Welch, P. D. (1981). A spectral method for confidence interval
+        generation and run length control in simulations. *Communications of the ACM*, 24(4).
+        """
+        from stream_acf._mean_error import of_snapshot
+
+        return of_snapshot(self, checks.real("alpha", alpha, 0, 1))
 
     def ljung_box(self, lags: int | None = None, *, model_df: int = 0) -> Portmanteau:
         """Test for white noise with ``Q = n (n + 2) Σ acf[k]² / (n - k)``.

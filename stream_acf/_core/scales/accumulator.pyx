@@ -148,13 +148,13 @@ cdef class PaneStore(Store):
 @cython.no_gc
 cdef class LogAccumulator(Intake):
     cdef Py_ssize_t depth
-    cdef readonly int64_t start
+    cdef readonly int64_t max_lag, start
 
-    def __init__(self, Py_ssize_t depth, window_size, half_life, int64_t start):
+    def __init__(self, int64_t max_lag, Py_ssize_t depth, window_size, half_life, int64_t start):
         if not (0 < depth <= 60 and 0 <= start):
             raise ValueError("expected 1 to 60 levels, and a start that is not negative")
         self.configure(window_size, half_life)
-        self.depth, self.start = depth, start
+        self.max_lag, self.depth, self.start = max_lag, depth, start
         self.store = self.new_store()
 
     cdef Store new_store(self):

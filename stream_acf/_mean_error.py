@@ -1,0 +1,119 @@
+"""The standard error of the mean of a correlated series, from its AR model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._core.arma import levinson
+from stream_acf._coverage import Coverage
+from stream_acf._util.inference import gap_inflation
+from stream_acf.results import MeanError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf._core.acf.snapshot_base import Estimate
+
+# Beyond the model's order, each lag adds about 4 / n to the variance of log τ. This is the one-sided
+# 1% point of their sum, in its sd.
+_STILL_GROWING = 2.33
+# With fewer independent samples than this, τ is too short by more than the limits allow for.
+_FEWEST_EFFECTIVE = 20
+_SAMPLES_PER_LAG = 4  # The fewest for each lag that a model may use.
+
+_REASONS = {
+    "warming_up": "There are fewer than two samples.",
+    "constant": "The series is constant.",
+    "no_lags": "There are too few adjacent samples to tell their correlation.",
+    "short": "The series is short beside its correlation time, or wanders, so the error may be larger.",
+    "lags": "The correlation reaches beyond the lags, so the error may be larger: use more lags.",
+}
+
+
+@dataclass(frozen=True)
+class LongRunVariance:
+    """What an AR model says of the mean of the n values that it was fitted to.
+
+    `time` is τ, counted in those values. `growing` says that more lags would raise it.
+    """
+
+    time: float
+    n: float
+    order: int
+    growing: bool
+
+    @classmethod
+    def of(cls, pacf: NDArray[np.float64], n: float, inflation: float = 1.0) -> LongRunVariance:
+        """Read a PACF whose variance is `inflation` times 1 / n."""
+        usable = np.append(np.abs(pacf[1:]) < 1, False).argmin()
+        pacf, worth = (
+            pacf[: min(int(usable), max(int(n) // _SAMPLES_PER_LAG, 1)) + 1],
+            n / inflation,
+        )
+        order = aic_order(pacf, worth)
+        log_times = 2 * np.cumsum(np.append(0.0, np.arctanh(pacf[1:])))
+        last = len(pacf) - 1
+        late = last - last // 2
+        growing = log_times[last] - log_times[last // 2] > _STILL_GROWING * math.sqrt(
+            4 * late / worth
+        )
+        return cls(math.exp(min(log_times[order], 700)), n, order, bool(growing))
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the standard error: a heuristic that simulation bears out."""
+        return max(self.n / (2 * self.order + self.time), 1.0)
+
+
+def aic_order(pacf: NDArray[np.float64], n: float) -> int:
+    """Return the AR order with the lowest AIC."""
+    shares = np.maximum(levinson.error_variances(pacf), np.finfo(float).tiny)
+    return int(np.argmin(n * np.log(shares) + 2 * np.arange(len(shares))))
+
+
+def of_snapshot(snapshot: Estimate, alpha: float) -> MeanError:
+    """Return `Snapshot.mean_error`."""
+    if not snapshot.variance > 0:
+        return undefined(snapshot.status)
+    coverage, pacf, n = Coverage(snapshot), snapshot.pacf("burg"), snapshot.n_effective
+    if math.isnan(pacf[1]):
+        return undefined("no_lags")
+    lost, inflation = coverage.pairs_lost(), 1.0
+    if lost and not coverage.is_imputed:
+        # The PACF's noise grows with the order, and the first lag shows how smooth the series is.
+        inflation = gap_inflation(pacf[:2], lost)
+    long_run = LongRunVariance.of(pacf, n, inflation)
+    # Each other sample is there with the chance 1 - lost, and a sample itself always.
+    time = 1 + (long_run.time - 1) * (1 - lost)
+    return with_limits(snapshot.mean, snapshot.variance, n, time, long_run.time, long_run, alpha)
+
+
+def with_limits(
+    mean: float,
+    variance: float,
+    n: float,
+    samples_each: float,
+    correlation_time: float,
+    long_run: LongRunVariance,
+    alpha: float,
+) -> MeanError:
+    """Return the error of a mean of n samples, of which `samples_each` are worth one."""
+    from scipy.special import stdtrit
+
+    size = max(n / samples_each, 1.0)
+    # The sample variance lacks that of the mean. A series that wanders is worth one sample.
+    error = math.sqrt(variance / max(size - 1, 1.0))
+    reach = -float(stdtrit(long_run.df, alpha / 2)) * error
+    reason = "short" if size < _FEWEST_EFFECTIVE else "lags" if long_run.growing else ""
+    return MeanError(
+        error, mean - reach, mean + reach, correlation_time, size, _REASONS.get(reason, "")
+    )
+
+
+def undefined(cause: str) -> MeanError:
+    """Return NaN throughout, with the reason for "warming_up", "constant" or "no_lags"."""
+    return MeanError(math.nan, math.nan, math.nan, math.nan, math.nan, _REASONS[cause])

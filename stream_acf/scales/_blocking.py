@@ -1,0 +1,55 @@
+"""The error of a mean, from the level whose blocks are long enough to hold the correlation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from stream_acf._mean_error import LongRunVariance, undefined, with_limits
+
+if TYPE_CHECKING:
+    from stream_acf.results import MeanError
+    from stream_acf.scales._level import Level
+
+_FEWEST_BLOCKS = 32
+# A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
+# own sd. Set by the coverage in benchmarks/scales.py.
+_CONTRADICTION = 2.0
+_MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
+
+
+def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:
+    """Return `LogSnapshot.mean_error` of a series that varies."""
+    usable = [level for level in levels if len(level.pacf) > 1]
+    usable = [level for level in usable if level.observed >= _FEWEST_BLOCKS] or usable[:1]
+    usable = [level for level in usable if _share_empty(level) <= _MOST_BRIDGED] or usable
+    if not usable:
+        return undefined("no_lags")
+    fits = [LongRunVariance.of(level.pacf, level.observed) for level in usable]
+    of_mean = [level.acvf[0] * fit.time / fit.n for level, fit in zip(usable, fits, strict=True)]
+    least = [
+        v * math.exp(-_CONTRADICTION * math.sqrt(2 / f.df))
+        for v, f in zip(of_mean, fits, strict=True)
+    ]
+    chosen = next(
+        i
+        for i, fit in enumerate(fits)
+        if i == len(fits) - 1 or (not fit.growing and of_mean[i] >= max(least[i + 1 :]))
+    )
+    n = levels[0].observed
+    samples_each = max(n * float(of_mean[chosen]) / variance, math.ulp(1))
+    # With the share s of the slots observed, a sample is worth 1 + (τ - 1) s of an independent one.
+    present = (
+        min(n / (usable[-1].observed * usable[-1].size), 1.0) if _share_empty(levels[0]) else 1.0
+    )
+    time = max(1 + (samples_each - 1) / present, 0.0)
+    fit = fits[chosen] if chosen == 0 else replace(fits[chosen], growing=False)
+    return with_limits(mean, variance, n, samples_each, time, fit, alpha)
+
+
+def _share_empty(level: Level) -> float:
+    """Return the share of the blocks next to one with a sample that have none."""
+    if level.blocks <= level.observed * (1 + 1e-9) or not level.pairs[0] > 0:
+        return 0.0
+    return max(1 - float(level.pairs[1] / level.pairs[0]) - 1 / level.observed, 0.0)
