@@ -62,7 +62,7 @@ asan: $(VENV)/.extra-test
 	$(ONE_THREAD) bash .ci/asan $(abspath $(PY)) -m "not services" $(ARGS)
 
 # The two variables pin OpenBLAS to a slower kernel, which would flatter us beside NumPy.
-bench: $(VENV)/.extra-test
+bench: $(VENV)/.extra-test $(VENV)/.extra-bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(ONE_THREAD) $(PY) benchmarks/$(BENCH).py $(ARGS)
 
 wheel-check: $(VENV)/.extra-lint

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     from stream_acf._core.acf.snapshot_base import Estimate
 
-# Beyond the model's order, each lag adds about 4 / n to the variance of log τ. This is the one-sided
-# 1% point of their sum, in its sd.
+# Beyond the model's order, each lag adds about 4 / n to the variance of log τ. This is the
+# one-sided 1% point of their sum, in its sd.
 _STILL_GROWING = 2.33
 # With fewer independent samples than this, τ is too short by more than the limits allow for.
 _FEWEST_EFFECTIVE = 20
@@ -29,7 +29,7 @@ _REASONS = {
     "warming_up": "There are fewer than two samples.",
     "constant": "The series is constant.",
     "no_lags": "There are too few adjacent samples to tell their correlation.",
-    "short": "The series is short beside its correlation time, or wanders, so the error may be larger.",
+    "short": "The series wanders, or is short beside its correlation, so the error may be larger.",
     "lags": "The correlation reaches beyond the lags, so the error may be larger: use more lags.",
 }
 

@@ -173,3 +173,22 @@ def burg(xs, nlags, *, half_life=None, padded=False):
         result[order] = kappa = 2 * (forward @ backward) / (forward @ forward + backward @ backward)
         polynomial = polynomial - kappa * polynomial[::-1]
     return result
+
+
+def multiple_tau(xs, half_life, start, levels):
+    """Return the log-spaced lags, and at each the mean product of whole blocks, normalised."""
+    x = slots(xs)
+    present = ~np.isnan(x)
+    weights = np.exp2(-np.arange(len(x), dtype=np.longdouble)[::-1] / (half_life or np.inf))
+    roots, _, y = _centre_extended(x, present, half_life)
+    centred = np.divide(y, roots, out=np.zeros_like(y), where=present)
+    lags, means = [], []
+    for size in 2 ** np.arange(levels):
+        first, count = -start % size, (len(x) - (-start % size)) // size
+        whole = slice(first, first + count * size)
+        s, c = (each[whole].reshape(count, size).sum(axis=1) for each in (centred, present))
+        w = weights[whole][::size]
+        for j in range(0 if size == 1 else 9, 17):
+            lags.append(int(j * size))
+            means.append((w * s)[j:] @ s[: count - j] / ((w * c)[j:] @ c[: count - j]))
+    return lags, np.array(means / means[0], float)

@@ -2,110 +2,85 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from stream_acf._core.arma import levinson
-from stream_acf._mean_error import aic_order
 from stream_acf.results import Cycle
+from stream_acf.scales._peaks import Peak, peaks
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from stream_acf.scales._level import Level
 
-P = dict(FLOOR=0.7, Z=4.0, ENV=0.6, ZE=1.0, FAR=1.8, PER=6)
-FLANK = np.geomspace(1.2, 2, 9)
+# These were set on simulations; benchmarks/cycles.py gives the rates.
+_HARMONIC_TOLERANCE = 0.03
+# Up to this harmonic, a peak belongs to the slower one whatever its size. A higher one must not
+# much exceed those before it, or a day would pass for the seventh harmonic of a week.
+_LOW_HARMONICS, _MOST_GROWTH = 4, 2.0
+_LEAK_MARGIN = 2.0
+# A peak this close, in cycles a block, to where a fast harmonic folds back is taken for its alias.
+_ALIAS_TOLERANCE = 0.004
+_HIGHEST_ALIAS = 20  # Beyond this harmonic, some alias would lie near any period.
 
 
 @dataclass
-class Peak:
-    period: float
-    share: float
-    persistence: float
-    score: float
-    size: int
-    clear: bool
-    env: float
-    blocks: float
+class _Family:
+    """A fundamental, and the share of each of its harmonics."""
 
+    peak: Peak
+    harmonics: dict[int, float] = field(default_factory=dict)
 
-def peaks(level: Level, variance: float) -> Iterator[Peak]:
-    m, size = min(level.observed, level.blocks), level.size
-    if m < 32 or level.observed < 0.5 * level.blocks:
-        return
-    pacf = level.pacf
-    order = aic_order(pacf, m)
-    a = levinson.ar_polynomial(pacf[: order + 1])
-    noise = level.acvf[0] * levinson.error_variances(pacf)[order]
-    poles = np.roots(a)
-    sd = math.sqrt(2 * (len(pacf) - 1) / m)
-    for z in poles[poles.imag > 0]:
-        w = float(np.angle(z))
-        period = 2 * math.pi / w
-        if period > min(16, m / P["PER"]) or (period < 4 and size > 1):
-            continue
-        log_s = lambda at: (
-            -2 * np.log(abs(np.polyval(a, np.exp(1j * np.minimum(at, np.pi)))) + 1e-300)
+    @property
+    def share(self) -> float:
+        return min(self.peak.share + sum(self.harmonics.values()), 1.0)
+
+    def takes(self, peak: Peak) -> bool:
+        """Count in a faster peak, if it is a harmonic."""
+        ratio = self.peak.period / peak.period
+        number = round(ratio)
+        nearest = max((share for k, share in self.harmonics.items() if k >= number // 2), default=0)
+        fits = number > 1 and abs(ratio / number - 1) < _HARMONIC_TOLERANCE
+        if taken := fits and (number <= _LOW_HARMONICS or peak.share < _MOST_GROWTH * nearest):
+            self.harmonics[number] = self.harmonics.get(number, 0) + peak.share
+        return taken
+
+    def folds_onto(self, peak: Peak) -> bool:
+        """Whether a harmonic too fast for the peak's blocks would show at its period."""
+        if len(self.harmonics) < 2 or peak.share > max(self.harmonics.values()):
+            return False
+        fundamental, frequency = peak.size / self.peak.period, peak.size / peak.period
+        numbers = [(1 + side * frequency) / fundamental for side in (-1, 1)]
+        return peak.size > 1 and any(
+            1 < round(number) <= _HIGHEST_ALIAS
+            and abs(number - round(number)) * fundamental < _ALIAS_TOLERANCE
+            for number in numbers
         )
-        top = log_s(w)
-        height = top - (np.median(log_s(w / FLANK)) + np.median(log_s(w * FLANK))) / 2
-        score = (height - P["FLOOR"]) / sd
-        if score < P["Z"]:
-            continue
-        fine = np.geomspace(1.2, P["FAR"], 25)
-        env = top - (log_s(w / fine).max() + log_s(w * fine).max()) / 2
-        residue = noise * z ** (order - 1) / (np.polyval(np.polyder(a), z) * np.polyval(a[::-1], z))
-        gain = (math.sin(w / 2) / (size * math.sin(w / 2 / size))) ** 2
-        share = min(2 * residue.real / gain / variance, 1.0)
-        if share > 1e-5:
-            yield Peak(
-                period * size,
-                share,
-                1 / (period * max(-math.log(abs(z)), 1e-12)),
-                score,
-                size,
-                env > P["ENV"] + P["ZE"] * sd,
-                env,
-                m,
-            )
-
-
-def same(a, b):
-    return abs(math.log(a.period / b.period)) < 0.05 + 0.4 / max(
-        min(a.persistence, b.persistence), 1
-    )
 
 
 def find(levels: list[Level], variance: float) -> list[Cycle]:
-    found = []
-    every = [c for level in levels for c in peaks(level, variance)]
-    for c in sorted(every, key=lambda c: -c.score):
-        if not any(same(c, o) for o in found):
-            found.append(c)
-    found = [
-        c
-        for c in found
-        if c.share
-        > 2 * sum(o.share * (o.period / c.period) ** 2 for o in found if o.period < 2 * c.size)
+    """Return the cycles, the strongest first."""
+    every = sorted(
+        (p for level in levels for p in peaks(level, variance)),
+        key=lambda p: (not p.has_crest, -p.score),
+    )
+    distinct: list[Peak] = []
+    for peak in every:
+        if not any(map(peak.is_same, distinct)):
+            distinct.append(peak)
+    families: list[_Family] = []
+    for peak in sorted(distinct, key=lambda peak: -peak.period):
+        if _has_leaked(peak, distinct) or any(family.takes(peak) for family in reversed(families)):
+            continue
+        if peak.has_crest:
+            families.append(_Family(peak))
+    cycles = [
+        Cycle(family.peak.period, family.share, family.peak.persistence, family.peak.steady)
+        for family in families
+        if not any(other.folds_onto(family.peak) for other in families if other is not family)
     ]
-    kept = []
-    for c in sorted(found, key=lambda c: -c.period):
-        for parent, harmonics in reversed(kept):
-            ratio = parent.period / c.period
-            k = round(ratio)
-            limit = 2 * max((share for j, share in harmonics if j >= k // 2), default=0)
-            if k > 1 and abs(ratio / k - 1) < 0.03 and (k <= 4 or c.share < limit):
-                harmonics.append((k, c.share))
-                parent.share = min(parent.share + c.share, 1.0)
-                break
-        else:
-            if c.clear:
-                kept.append((c, []))
-    return [
-        Cycle(float(c.period), float(c.share), c.persistence, bool(c.persistence > 5))
-        for c, _ in sorted(kept, key=lambda c: -c[0].share)
-    ]
+    return sorted(cycles, key=lambda cycle: -cycle.share)
+
+
+def _has_leaked(peak: Peak, others: list[Peak]) -> bool:
+    """Whether faster cycles, which a block's mean does not wholly remove, can explain a peak."""
+    faster = (other for other in others if other.period < 2 * peak.size)
+    return peak.share <= _LEAK_MARGIN * sum(o.share * (o.period / peak.period) ** 2 for o in faster)

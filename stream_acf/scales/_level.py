@@ -29,8 +29,8 @@ class Level:
     """The means of blocks of `size` slots.
 
     `products` and `pairs` are the lag sums of the readings, about the mean of them all. `acvf` and
-    `edges` describe the series in which lines bridge the empty blocks. `observed` and `blocks` count
-    the blocks of the two; with weights, they are effective numbers.
+    `edges` describe the series in which lines bridge the empty blocks. `observed` and `blocks`
+    count the blocks of the two; with weights, they are effective numbers.
     """
 
     size: int

@@ -31,8 +31,8 @@ class LogCorrelogram(LogAccumulator, Mergeable):
     half_life
         Halve the weight of a sample every `half_life` slots. Lags then stop at 16 half-lives.
     start
-        The number of the first slot, up to 2**61. Blocks are aligned on slot 0, so a part that is to
-        be merged must start where the earlier part stops.
+        The number of the first slot, up to 2**61. Blocks are aligned on slot 0, so a part that is
+        to be merged must start where the earlier part stops.
 
     Attributes
     ----------
@@ -41,8 +41,8 @@ class LogCorrelogram(LogAccumulator, Mergeable):
 
     Notes
     -----
-    Level l holds lag sums of the means of blocks of 2^l slots. It gives the lags ``j 2^l`` for j from
-    9 to 16, and level 0 those from 0. Only whole blocks count.
+    Level l holds lag sums of the means of blocks of 2^l slots. It gives the lags ``j 2^l`` for j
+    from 9 to 16, and level 0 those from 0. Only whole blocks count.
 
     References
     ----------

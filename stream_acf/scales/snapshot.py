@@ -92,9 +92,9 @@ class LogSnapshot(Stateful):
         numpy.ndarray
             The mean product over the observed pairs, divided by the variance, as from
             ``Snapshot.acf(adjusted=True)``; NaN at a lag with no pair. Beyond lag 16 it is a
-            triangular average of that ACF over one block to either side. So a cycle fades from it at
-            lags of ten or more periods. Beyond a tenth of the samples it is rough, and may leave
-            [-1, 1].
+            triangular average of that ACF over one block to either side. So a cycle fades from it
+            at lags of ten or more periods. Beyond a tenth of the samples it is rough, and may
+            leave [-1, 1].
         """
         _, products, pairs = self._sums()
         variance = self.variance if self._status == "ok" else math.nan
@@ -109,7 +109,7 @@ class LogSnapshot(Stateful):
         Returns
         -------
         list of Cycle
-            The strongest first. A cycle must have been seen about 15 times, or fewer if it is clear.
+            The strongest first. A cycle must have been seen about 15 times; a clear one, six.
         """
         if self._status != "ok":
             return []
@@ -147,8 +147,8 @@ class LogSnapshot(Stateful):
         Returns
         -------
         dict
-            `n`, `n_missing`, `status`, `mean`, `variance`, `lags`, `acf`, `cycles` and `mean_error`,
-            with None for NaN.
+            `n`, `n_missing`, `status`, `mean`, `variance`, `lags`, `acf`, `cycles` and
+            `mean_error`, with None for NaN.
         """
         return {
             "n": self.n,

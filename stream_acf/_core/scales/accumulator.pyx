@@ -127,7 +127,7 @@ cdef class PaneStore(Store):
                 f"the later part must be made with start={self.latest.stop()}, where the earlier one "
                 f"stops, but has start={start}"
             )
-        cdef list panes = [restored(pane, self.depth, self.weights.rate) for pane in later["panes"]]
+        cdef list panes = [restored(state, self.depth, self.weights.rate) for state in later["panes"]]
         cdef Cascade pane
         cdef int64_t stop = (<Cascade>panes[0]).start if self.window else start
         for pane in panes:
