@@ -14,9 +14,11 @@ if TYPE_CHECKING:
 
 _FEWEST_BLOCKS = 32
 # A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
-# own sd. Set by the coverage in benchmarks/scales.py.
+# own sd. Set by the coverage in benchmarks/means.py.
 _CONTRADICTION = 2.0
 _MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
+# In a shorter block, the samples beside a gap weigh much more than they do in the mean.
+_SHORTEST_WITH_GAPS = 8
 
 
 def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:
@@ -24,6 +26,8 @@ def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) 
     usable = [level for level in levels if len(level.pacf) > 1]
     usable = [level for level in usable if level.observed >= _FEWEST_BLOCKS] or usable[:1]
     usable = [level for level in usable if _share_empty(level) <= _MOST_BRIDGED] or usable
+    if _share_empty(levels[0]) > _MOST_BRIDGED:
+        usable = [level for level in usable if level.size >= _SHORTEST_WITH_GAPS] or usable
     if not usable:
         return undefined("no_lags")
     fits = [LongRunVariance.of(level.pacf, level.observed) for level in usable]

@@ -30,7 +30,8 @@ _LEAST_HEIGHT, _LEAST_SCORE = 0.7, 4.0
 _LEAST_SHARE = 1e-5  # A soil probe at a metre's depth has 1e-4 of its variance in the day.
 # The ACF must rise to a crest at the period and fall from it, each by so many standard errors and
 # by this share of what the model has.
-_LEAST_CREST_SCORE, _LEAST_CREST = 3.0, 0.6
+_LEAST_CREST_SCORE, _LEAST_CREST = 3.0, 0.7
+_LEAST_LATE_SCORE = 1.5  # Or else all of its later swings must, each by so many.
 _LEAST_RESPONSE = 0.5  # Near a period of 2, whole lags miss some of the swings between them.
 # A cycle is steady if it lasts so many periods. Noise shortens that estimate, so it also is if its
 # later swings, of which there are at least so many, keep this share of the earlier ones.
@@ -149,15 +150,16 @@ def _with_crests(peak: Peak, changes: NDArray[np.float64], count: float) -> Peak
     model = peak.share * _gain(angle, peak.size) * 4 * math.sin(angle / 2) ** 2 * wave * decay
     rest = _mirrored(changes - model)
 
-    def is_clear(index: int) -> bool:
+    def is_clear(index: int, score: float) -> bool:
         spread = np.convolve(_mirrored(contrasts[index]), rest)
         error = math.sqrt(spread @ spread / 2 / count)  # Bartlett's, if the peak were not there.
-        least = max(_LEAST_CREST * (contrasts[index] @ model), _LEAST_CREST_SCORE * error)
-        return bool(swings[index] > least)
+        return bool(swings[index] > max(_LEAST_CREST * (contrasts[index] @ model), score * error))
 
-    # Slow decay tilts the first swings of a faint cycle, but has died away by the last.
-    has_crest = (is_clear(0) and is_clear(1)) or (is_clear(-2) and is_clear(-1))
     half = len(swings) // 2
+    # Slow decay tilts the first swings of a faint cycle, but has died away by the last ones.
+    has_crest = all(is_clear(i, _LEAST_CREST_SCORE) for i in (0, 1)) or (
+        half >= _STEADY_SWINGS and all(is_clear(-1 - i, _LEAST_LATE_SCORE) for i in range(half))
+    )
     lasts = half >= _STEADY_SWINGS and swings[-half:].mean() > _STEADY_CRESTS * swings[:half].mean()
     return replace(
         peak, has_crest=has_crest, steady=bool(lasts or peak.persistence > _STEADY_PERIODS)

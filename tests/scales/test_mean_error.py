@@ -1,0 +1,84 @@
+"""`mean_error()` against theory. benchmarks/means.py measures the coverage."""
+
+import math
+
+import numpy as np
+import pytest
+
+from stream_acf import Correlogram, LogCorrelogram
+from tests.streams import ar1, thinned
+
+KINDS = {
+    "lags": lambda **mode: Correlogram(20, **mode),
+    "imputing": lambda **mode: Correlogram(20, missing="impute", **mode),
+    "log lags": LogCorrelogram,
+}
+every_kind = pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
+
+
+def error_of(accumulator, xs, alpha=0.05):
+    accumulator.update_many(xs)
+    return accumulator.get().mean_error(alpha)
+
+
+@every_kind
+@pytest.mark.parametrize("gaps", [0, 0.05])
+@pytest.mark.parametrize("phi", [-0.7, 0, 0.5, 0.9, 0.99])
+def test_an_autoregression_has_the_error_that_theory_gives(make, phi, gaps):
+    size, time = 200_000, (1 + phi) / (1 - phi)
+    xs = ar1(size, phi)
+    error = error_of(make(), thinned(xs, gaps))
+    worth = size * (1 - gaps) / (1 + (time - 1) * (1 - gaps))
+    assert error.standard_error == pytest.approx(xs.std() / math.sqrt(worth), rel=0.1)
+    assert error.effective_size == pytest.approx(worth, rel=0.2)
+    assert error.correlation_time == pytest.approx(time, rel=0.2)
+
+
+@every_kind
+def test_the_limits_surround_the_mean_at_the_level_asked(make):
+    xs = 50 + ar1(50_000)
+    for alpha, quantile in [(0.05, 1.960), (0.01, 2.576)]:
+        error = error_of(make(), xs, alpha)
+        reach = quantile * error.standard_error
+        limits = [error.lower - xs.mean(), error.upper - xs.mean()]
+        assert limits == pytest.approx([-reach, reach], rel=0.005)
+
+
+@every_kind
+def test_a_half_life_leaves_fewer_samples(make):
+    error = error_of(make(half_life=5000), ar1(100_000, 0.5))
+    assert error.effective_size == pytest.approx(2 * 5000 / math.log(2) / 3, rel=0.2)
+
+
+def test_slow_drift_under_noise_needs_the_log_lags():
+    size, phi, scale = 500_000, 0.998, 0.015
+    xs = scale * ar1(size, phi) + ar1(size, 0, seed=1)
+    assert "more lags" in error_of(Correlogram(20), xs).reason
+    error = error_of(LogCorrelogram(), xs)
+    assert error.reliable
+    truth = math.sqrt((1 + (scale / (1 - phi)) ** 2) / size)
+    assert error.standard_error == pytest.approx(truth, rel=0.2)
+
+
+@every_kind
+def test_a_random_walk_has_no_reliable_mean(make):
+    error = error_of(make(), ar1(5000, 0).cumsum())
+    assert not error.reliable
+    assert "wanders" in error.reason
+
+
+@every_kind
+@pytest.mark.parametrize(
+    ("xs", "reason"), [([], "fewer than two"), ([1.0], "fewer than two"), ([2.0] * 99, "constant")]
+)
+def test_an_undefined_error_is_nan_with_a_reason(make, xs, reason):
+    error = error_of(make(), xs)
+    assert np.isnan([error.standard_error, error.lower, error.effective_size]).all()
+    assert reason in error.reason
+    assert not error.reliable
+
+
+@every_kind
+def test_a_bad_alpha_is_named(make):
+    with pytest.raises(ValueError, match="alpha"):
+        error_of(make(), ar1(100), 1.5)
