@@ -2,8 +2,8 @@
 
 - Its shape: `separators`, `header`, `settings`, `wrapping`.
 - The roles of its columns: `names`, `times`, `keys`, `stacks`, `columns`.
-- How its cells are written: `date_order`, `decimals`.
+- How its cells are written: `decimals`.
 - How its times are spaced: `spacing`, `steps`, `weekdays`.
 
-`layout` puts all but the last group together.
+`stream_acf.io.table.settle` puts all but the last group together.
 """

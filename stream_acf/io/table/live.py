@@ -11,11 +11,11 @@ from stream_acf.io.formats import kinds
 from stream_acf.io.formats.block import Contents
 from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes
-from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.rows import RowParser, Rows, joined
 from stream_acf.io.table.sensors import SensorSplitter
+from stream_acf.io.table.settle import find_layout
 from stream_acf.io.table.typed import TypedParser, typed_options, typed_parser
 from stream_acf.io.text.decoding import Decoder, first_lines
 

@@ -11,7 +11,7 @@ from stream_acf._core.text.numerals import DATE, TEXT, ZONED
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Notes, quote
-from stream_acf.io.sniff.date_order import CONVINCING, ORDERS
+from stream_acf.io.sniff.times.date_order import CONVINCING, ORDERS
 from stream_acf.io.text.cells import Cells, is_time, read_word
 from stream_acf.io.timestamps import seconds_of
 

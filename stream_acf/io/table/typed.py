@@ -13,14 +13,14 @@ from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Contents, check_width
 from stream_acf.io.formats.series import declared
 from stream_acf.io.notes import Notes
-from stream_acf.io.sniff.date_order import find_date_order
 from stream_acf.io.sniff.keys import is_constant, key_candidates
-from stream_acf.io.sniff.layout import find_roles
 from stream_acf.io.sniff.names import find_columns
 from stream_acf.io.sniff.stacks import ROWS_OF_EACH
 from stream_acf.io.sniff.times import find_time
+from stream_acf.io.sniff.times.date_order import find_date_order
 from stream_acf.io.table.layout import Layout
 from stream_acf.io.table.non_data import data_rows
+from stream_acf.io.table.roles import find_roles
 from stream_acf.io.table.rows import RowParser, Rows
 from stream_acf.io.table.typed_cells import cells_of, merged, part
 from stream_acf.io.text.cells import Cells, Scanner

@@ -11,12 +11,12 @@ from stream_acf.io.base import Account, InputError, Readings, ReadOptions
 from stream_acf.io.formats.block import Contents
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause
-from stream_acf.io.sniff.layout import find_layout
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.whole_file import WholeFile
 from stream_acf.io.table.opening import contents_of, with_lookahead
 from stream_acf.io.table.rows import RowParser, Rows, joined
 from stream_acf.io.table.sensors import SensorSplitter
+from stream_acf.io.table.settle import find_layout
 from stream_acf.io.table.timeline import PERIODS
 from stream_acf.io.table.typed import typed_parser
 from stream_acf.io.text.decoding import Decoder, first_lines

@@ -1,4 +1,4 @@
-"""The layout of a table, from the guesses that the other modules here make about it."""
+"""The layout of a table of text, from the guesses that `sniff` makes about it."""
 
 from __future__ import annotations
 
@@ -9,26 +9,26 @@ from dataclasses import replace
 import numpy as np
 
 from stream_acf._core.text.numerals import TEXT
-from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
-from stream_acf.io.notes import Notes, counted, listing, quote
+from stream_acf.io.notes import Notes, counted, quote
 from stream_acf.io.sniff import wrapping
-from stream_acf.io.sniff.columns import find_sensors
-from stream_acf.io.sniff.date_order import find_date_order
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.foreign import refuse_foreign
 from stream_acf.io.sniff.header import Header, content, find_header, read_sample, without_marks
-from stream_acf.io.sniff.keys import find_keys, ids_of_keys, is_constant, key_candidates
-from stream_acf.io.sniff.names import distinct, find_columns, names_key, names_series
+from stream_acf.io.sniff.keys import is_constant, key_candidates
+from stream_acf.io.sniff.names import distinct, find_columns, names_key
 from stream_acf.io.sniff.separators import BLANKS, NONE, find_separator
-from stream_acf.io.sniff.settings import margin_of, may_be_settings
+from stream_acf.io.sniff.settings import may_be_settings
 from stream_acf.io.sniff.stacks import later_series
 from stream_acf.io.sniff.times import find_time
+from stream_acf.io.sniff.times.date_order import find_date_order
 from stream_acf.io.sniff.times.dotted import find_dotted_clocks
 from stream_acf.io.table.layout import Layout
+from stream_acf.io.table.roles import find_roles, free_columns
 from stream_acf.io.text.cells import Cells
 from stream_acf.io.text.comments import is_summary
-from stream_acf.io.timestamps import UNITS, seconds_of
+from stream_acf.io.timestamps import seconds_of
 
 
 def find_layout(
@@ -148,12 +148,6 @@ def _settle_widths(
     layout.least_width = 1 if ragged or layout.separator == NONE else min(used, len(layout.names))
 
 
-def _free(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
-    """Return the columns that have no role yet, but for those asked for as sensors."""
-    taken = {*layout.keys, *dict(layout.time)}
-    return [at for at, name in enumerate(layout.names) if at not in taken and name not in asked]
-
-
 def _with_later_series(
     layout: Layout,
     cells: Cells,
@@ -163,7 +157,7 @@ def _with_later_series(
 ) -> Cells:
     """Add rows from further on, if a column that could be a key has not varied yet."""
     names = layout.names
-    candidates = key_candidates(cells, names, _free(layout, options.columns))
+    candidates = key_candidates(cells, names, free_columns(layout, options.columns))
     constant = [at for at in candidates if is_constant(cells, at)]
     sure = len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
     if not layout.time or not constant or (sure and names_key(names[constant[0]])):
@@ -185,50 +179,3 @@ def _with_later_series(
     both = without_marks(_read_rows(text, layout, options))
     timed = np.isfinite(seconds_of(both, layout.time))
     return both.only(np.where(both.starts < cells.end, np.isin(both.starts, cells.starts), timed))
-
-
-def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes) -> None:
-    names, free = layout.names, _free(layout, options.columns)
-    keys = find_keys(cells, names, seconds_of(cells, layout.time) if layout.time else None, free)
-    if not keys:
-        return
-    shown = listing(names[at] for at in keys)
-    subject = f"column {shown} names" if len(keys) == 1 else f"columns {shown} name"
-    notes.say(f"the {subject} each row's sensor (--key)")
-    # A device or a quantity that first comes in a later row must not join another's series.
-    unsaid = {
-        at: cells.word(at, 0)
-        for at in free
-        if at not in keys and names_series(names[at]) and is_constant(cells, at)
-    }
-    layout.keys = sorted([*keys, *filter(unsaid.get, unsaid)])
-    layout.unsaid = [unsaid.get(at, "") for at in layout.keys]
-
-
-def find_roles(
-    layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
-) -> None:
-    """Find the keys and the sensors, once the layout has its names and its time."""
-    names = layout.names
-    if clash := set(layout.keys) & set(dict(layout.time)):
-        raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")
-    if not layout.keys:
-        _find_keys(layout, cells, options, notes)
-    free, keyed = _free(layout), bool(layout.keys)
-    if not (any(named) or options.columns) and (margin := margin_of(cells)):
-        free = [column for column in free if column >= margin]
-        notes.say(f"left out {listing(names[:margin])} (settings); see --column")
-    ids = ids_of_keys(cells, names, layout.keys, free) if keyed and not options.columns else []
-    if 0 < len(ids) < len(free):
-        free = [column for column in free if column not in ids]
-        notes.say(f"left out {listing(names[at] for at in ids)} (id); see --column")
-    layout.sensors, layout.empty = find_sensors(
-        cells, names, named, free, options, notes, keyed=keyed
-    )
-    if layout.time:
-        parts = " and ".join(f"{quote(names[at])} ({UNITS[unit]})" for at, unit in layout.time)
-        guessed = layout.time[0][1] not in ("date", "clock") and not options.time_unit
-        notes.say(f"time column: {parts}{'; see --time-unit' if guessed else ''}")
-    elif options.time is None:
-        unused = "; --step needs one (see --time)" if options.step else ""
-        notes.say(f"found no time column, so the rows are taken as evenly spaced{unused}")
