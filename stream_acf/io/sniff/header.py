@@ -299,13 +299,15 @@ def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: s
     if len(names) > width:
         return [] if any(names[width:]) else names[:width]
     data = slice(start, start + _ROWS_TO_FIT)
-    if len(names) >= np.median(cells.filled[data]):
-        return names + [""] * (width - len(names))
     kinds = cells.kinds[:, start].tolist()
     split_time = separator == BLANKS and DATE in kinds[:-1]
     clock = kinds.index(DATE) + 1 if split_time and kinds[kinds.index(DATE) + 1] == CLOCK else 0
-    if len(names) + bool(clock) + 1 == width and _has_row_names(names, cells, data, separator):
+    filled = np.median(cells.filled[data])
+    one_short = len(names) + bool(clock) + 1 == width and sum(map(bool, names)) < filled
+    if one_short and names[0] and _has_row_names(names, cells, data, separator):
         names = ["", *names]
+    elif len(names) >= filled:
+        return names + [""] * (width - len(names))
     if clock and len(names) == width - 1:
         names = [*names[:clock], "", *names[clock:]]
     return names if len(names) == width else []

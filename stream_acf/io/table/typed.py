@@ -13,6 +13,7 @@ from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Contents, check_width
 from stream_acf.io.formats.series import declared
 from stream_acf.io.notes import Notes
+from stream_acf.io.sniff.header import without_marks
 from stream_acf.io.sniff.keys import is_constant, key_candidates
 from stream_acf.io.sniff.names import find_columns
 from stream_acf.io.sniff.stacks import ROWS_OF_EACH
@@ -129,7 +130,7 @@ def _sample_cells(
         keep[row] &= not is_summary(cells.line(row))
     if not keep.any():
         raise UnsettledError("the input has no rows of data")
-    return cells.only(keep)
+    return without_marks(cells.only(keep))
 
 
 def _later_series(layout: Layout, cells: Cells, blocks: Iterable[Block]) -> list[Block]:

@@ -63,9 +63,7 @@ def test_stacked_series_beside_columns_that_never_vary(read, count, fields):
         for number, field in enumerate(fields)
         for at, x in zip(moments(count), expected[field], strict=True)
     ]
-    assert (
-        read(text("query,table,_time,_value,_field,_measurement,topic", rows)).values == expected
-    )
+    assert read(text("query,table,_time,_value,_field,_measurement,topic", rows)).values == expected
 
 
 def test_stacked_stations_with_numbers_for_names(read):
@@ -98,6 +96,11 @@ def test_a_corrected_row_does_not_extend_the_key(read):
     rows = [(at, f"{field}.{room}", x, "ok") for at, field, room, x in BY_TIME]
     rows.insert(9, (*rows[8][:3], "again"))
     assert list(read(text("time,sensor,value,flag", rows)).values) == list(EXPECTED)
+
+
+def test_a_look_alike_in_the_first_key_is_pointed_out(read):
+    rows = [(TIMES[0], "temp.", *STACKED[0][2:]), *STACKED[1:]]
+    assert "sensors: 'temp..in', 'temp.in'" in read(text("time,what,room,value", rows)).notes
 
 
 def test_keys_that_spell_the_same_name_stay_apart(read):

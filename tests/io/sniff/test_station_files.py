@@ -43,6 +43,7 @@ SPREAD = {
     "station": '690150,"PALMS",CA,-8.0,34.3\n' + stamped("date,time,a", "%F,%T"),
     "row names": table('"date","a"', [f'"{3 * at + 50}"' for at in range(60)], TIMES, A),
     "row names, blanks": table('"date" "a"', range(50, 110), TIMES, A, separator=" "),
+    "row names, last comma": table("date,a,", range(50, 110), TIMES, A, [""] * 60),
     "bare row names": table("time\ta", range(50, 110), TIMES, A, separator="\t"),
 }
 
