@@ -65,6 +65,11 @@ def _further_keys(
 ) -> list[int]:
     """Return the fewest columns that explain the clashes which `keys` leave."""
     coarse = _labels(cells, keys)
+    changes = np.abs(signed := _changes(times, coarse))
+    if not candidates or not len(changes):
+        return []
+    if not _clashes(signed) and np.quantile(changes, _CROWDED) > changes.mean() / 2:
+        return []  # The times are in order and spread out, so there is nothing to explain.
     splitting = [
         at
         for at in candidates
