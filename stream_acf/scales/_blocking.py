@@ -17,8 +17,9 @@ _FEWEST_BLOCKS = 32
 # own sd. Set by the coverage in benchmarks/means.py.
 _CONTRADICTION = 2.0
 _MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
-# In a shorter block, the samples beside a gap weigh much more than they do in the mean.
-_SHORTEST_WITH_GAPS = 8
+# In a short block, the samples beside a gap weigh more than they do in the mean. So with gaps
+# blocks are this long, as far as the series has so many of them.
+_BLOCK_WITH_GAPS, _MANY_BLOCKS = 32, 500
 
 
 def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:
@@ -27,7 +28,8 @@ def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) 
     usable = [level for level in usable if level.observed >= _FEWEST_BLOCKS] or usable[:1]
     usable = [level for level in usable if _share_empty(level) <= _MOST_BRIDGED] or usable
     if _share_empty(levels[0]) > _MOST_BRIDGED:
-        usable = [level for level in usable if level.size >= _SHORTEST_WITH_GAPS] or usable
+        size = min(_BLOCK_WITH_GAPS, levels[0].observed / _MANY_BLOCKS)
+        usable = [level for level in usable if level.size >= size] or usable
     if not usable:
         return undefined("no_lags")
     fits = [LongRunVariance.of(level.pacf, level.observed) for level in usable]
