@@ -116,6 +116,7 @@ class Contents:
     blocks: Iterator[Block]
     sample: Sequence[Block] = ()  # where the first rows would not show the roles of the columns
     unnamed: frozenset[str] = frozenset()  # the names that the reader made up
+    below: Sequence[list[str]] = ()  # the rows of units and the like under the names
     by_hand: bool = False  # whether there may be totals and comments among the rows
     unordered: bool = False  # whether the rows must be sorted by time
     long: bool = False  # whether the columns are those of `series.LongTable`

@@ -22,7 +22,7 @@ MOST_DEPTH = 64
 _LEAST_SERIES = 8  # Lists of records this long, in each item of a list, are series of their own.
 _OPENING = re.compile(r'\{\s*"|\[\s*[-\d"{\[n]')
 _SPACE = re.compile(r"\s*")
-_SERIES, _INDEX = "series", "index"
+_SERIES, _LIST, _INDEX = "series", "list", "index"
 _TOO_DEEP = f"the JSON document is nested deeper than the limit of {MOST_DEPTH} levels"
 _decode = json.JSONDecoder(strict=False).raw_decode
 
@@ -66,14 +66,17 @@ def read(texts: Iterable[str], options: ReadOptions, notes: Notes) -> Contents:
         raise InputError("the JSON document has no list of records or of numbers")
     if found.path:
         notes.say(f"read {counted(found.rows, 'record')} under {quote(found.path)}")
-    names = _series_names([labels for labels, _ in found.lists])
-    if names and not options.key:
-        notes.say(f"the document has {len(names):,} lists, told apart by {quote(_SERIES)}")
+    names = _series_names([labels | _stated_once(items) for labels, items in found.lists])
+    key = _SERIES if names else _LIST
+    if len(found.lists) > 1:
+        notes.say(f"the document has {len(found.lists):,} lists, told apart by {quote(key)}")
+        # Lists without names are pages of one series, unless their times clash.
+        names = names or [f"{_LIST} {at}" for at in range(1, len(found.lists) + 1)]
 
     def records(most: int | None) -> Iterator[_Record]:
         for at, (_, items) in enumerate(found.lists):
             for item in items[:most]:
-                yield ({_SERIES: names[at]} if names else {}) | _flat(item)
+                yield ({key: names[at]} if names else {}) | _flat(item)
 
     several = len(found.lists) > 1
     sample = records(max(2000 // len(found.lists), 8)) if several else ()
@@ -130,7 +133,11 @@ def _find(nodes: list[tuple[_Labels, Any]], path: str, notes: Notes, depth: int 
     """Return the most records at or below a path, at which these are the values."""
     if depth > MOST_DEPTH:
         raise InputError(_TOO_DEEP)
-    tables = [(labels, rows) for labels, node in nodes if (rows := _as_rows(node))]
+    tables = [
+        (labels | (_labels(node, path) if _names_itself(node) else {}), rows)
+        for labels, node in nodes
+        if (rows := _as_rows(node, notes))
+    ]
     if not tables:
         return _in_objects(nodes, path, notes, depth)
     here = _Found(path, tables)
@@ -147,6 +154,11 @@ def _find(nodes: list[tuple[_Labels, Any]], path: str, notes: Notes, depth: int 
     return here
 
 
+def _names_itself(node: Any) -> bool:
+    """Tell whether a table is an object that may have a name or tags beside its lists."""
+    return isinstance(node, dict) and any(isinstance(it, list) for it in node.values())
+
+
 def _holds_lists(item: Any, depth: int = 0) -> bool:
     if depth > MOST_DEPTH:
         raise InputError(_TOO_DEEP)
@@ -161,6 +173,8 @@ def _in_objects(nodes: list[tuple[_Labels, Any]], path: str, notes: Notes, depth
         if isinstance(node, dict):
             own = labels | _labels(node, path)
             for key, child in node.items():
+                if key == "datapoints" and "target" in node and isinstance(child, list):
+                    child = [["value", "time"], *child]  # as Graphite orders them
                 if isinstance(child, dict | list):
                     children.setdefault(key, []).append((own, child))
     found = {
@@ -188,10 +202,10 @@ def _labels(node: _Record, path: str, depth: int = 0) -> _Labels:
     return labels
 
 
-def _as_rows(node: Any) -> list[Any] | None:
+def _as_rows(node: Any, notes: Notes) -> list[Any] | None:
     """Return a list's items, or the rows of an object that is a table."""
     if not isinstance(node, dict):
-        return node if isinstance(node, list) else None
+        return _under_names(node) if isinstance(node, list) else None
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
     names = lists.get("columns", [])
     body = lists.get("values") or lists.get("data") or lists.get("rows") or []
@@ -212,10 +226,41 @@ def _as_rows(node: Any) -> list[Any] | None:
         keys = dict.fromkeys(key for column in node.values() for key in column)
         return _indexed({key: {name: it.get(key) for name, it in node.items()} for key in keys})
     longest = max(map(len, lists.values()), default=0)
-    columns = {key: value for key, value in lists.items() if len(value) == longest}
-    if longest < _LEAST_SERIES or any(isinstance(it[0], dict | list) for it in columns.values()):
+    if longest < _LEAST_SERIES or any(
+        len(it) == longest and not _is_column(it) for it in lists.values()
+    ):
         return None
+    columns = dict(_columns(node, "", 0))
+    if others := [key for key, it in columns.items() if _LEAST_SERIES <= len(it) != longest]:
+        notes.say(f"left out the lists of another length under {listing(others)}")
+    columns = {key: value for key, value in columns.items() if len(value) == longest}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _is_column(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and not isinstance(node[0], dict | list)
+
+
+def _columns(node: _Record, prefix: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    """Yield the lists of plain values in an object, and in the objects just within it."""
+    for key, value in node.items():
+        inner = value[0] if isinstance(value, list) and len(value) == 1 else value
+        if _is_column(value):
+            yield prefix + key, value
+        elif isinstance(inner, dict) and depth < 3:
+            yield from _columns(inner, f"{prefix}{key}.", depth + 1)
+
+
+def _under_names(rows: list[Any]) -> list[Any]:
+    """Make records of rows, if the first has only names."""
+    names = rows[0] if len(rows) > 1 else None
+    if not isinstance(names, list) or not all(
+        isinstance(it, str) and it[:1].isalpha() for it in names
+    ):
+        return rows
+    if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
+        return rows
+    return [dict(zip(names, row, strict=True)) for row in rows[1:]]
 
 
 def _is_indexed(node: Any) -> bool:
@@ -232,6 +277,13 @@ def _indexed(rows: _Record) -> list[_Record]:
         ({"time": key} if dated else {}) | (row if isinstance(row, dict) else {"value": row})
         for key, row in rows.items()
     ]
+
+
+def _stated_once(items: list[Any]) -> _Labels:
+    """Return the text that only a list's first record has, as in Home Assistant's history."""
+    if len(items) < 2 or not all(isinstance(item, dict) for item in items[:2]):
+        return {}
+    return {key: it for key, it in items[0].items() if isinstance(it, str) and key not in items[1]}
 
 
 def _series_names(labels: list[_Labels]) -> list[str]:

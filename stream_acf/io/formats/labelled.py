@@ -31,7 +31,8 @@ _AMOUNT = (
 )
 _PAIR = re.compile(
     r">?(?P<name>[^\W\d][^:=,;|\t]{0,60}?)(?!(?<= \d\d):\d\d|(?<= \d):\d\d\b)\s*[:=]\s*"
-    rf'(?:(?P<stamp>{_STAMP})(?![\d.])|{_AMOUNT}|"(?P<quoted>[^"]*)"|(?P<word>[^\s,;|=]*+)(?!=))'
+    rf'(?:(?P<stamp>{_STAMP})(?![\d.])|{_AMOUNT}|"(?P<quoted>[^"]*)"'
+    r"|(?P<word>[^\s,;|=]*+)(?!=)(?<!\w:)|(?<=: )(?=\w+[:=]))"  # The last is for a heading.
     r"[\s,;|]*"
 )
 _AGAIN = re.compile(rf"{_AMOUNT}[\s,;|]*")  # the same reading in another unit
@@ -43,6 +44,7 @@ class _Pair(NamedTuple):
     name: str
     cell: str
     unit: str | None  # None unless the cell is a number
+    bare: bool  # whether a colon and a space are all that follows the name
 
 
 def _parse(line: str) -> tuple[str, list[_Pair]]:
@@ -58,9 +60,22 @@ def _parse(line: str) -> tuple[str, list[_Pair]]:
             name, cell = pairs[-1].name, match["number"]
         else:
             return "", []
-        pairs.append(_Pair(name, cell, (match["unit"] or "").strip() if match["number"] else None))
+        unit = (match["unit"] or "").strip() if match["number"] else None
+        pairs.append(_Pair(name, cell, unit, match[0].rstrip().endswith(":")))
         at = match.end()
-    return lead["time"] if lead else "", pairs
+    return lead["time"] if lead else "", _under_heading(pairs)
+
+
+def _under_heading(pairs: list[_Pair]) -> list[_Pair]:
+    """Complete the names in "Gyro: X=1 Y=2" and "Gyro X: 1, Y: 2"."""
+    if len(pairs) < 2:
+        return pairs
+    if not pairs[0].cell and pairs[0].bare:
+        return [pair._replace(name=f"{pairs[0].name} {pair.name}") for pair in pairs[1:]]
+    heading, _, axis = pairs[0].name.rpartition(" ")
+    if heading and len(axis) == 1 and all(len(pair.name) == 1 for pair in pairs[1:]):
+        return [pairs[0], *(pair._replace(name=f"{heading} {pair.name}") for pair in pairs[1:])]
+    return pairs
 
 
 class Labelled(Stream):
@@ -72,13 +87,16 @@ class Labelled(Stream):
         self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
     ) -> None:
         super().__init__(options, notes, state)
-        state = state or {"names": [], "units": [], "row": [], "remarks": [], "counts": [0, 0, 0]}
+        state = state or {key: [] for key in ("names", "units", "owners", "row", "remarks")}
         self._places = {str(name): at for at, name in enumerate(state["names"])}
         self._units = {str(name): str(unit) for name, unit in state["units"]}
+        # For each name, the first name on the line where it first came.
+        self._owners = {str(name): str(head) for name, head in state["owners"]}
         self._row = {str(name): str(cell) for name, cell in state["row"]}
         self._remarks = Counter({str(text): int(count) for text, count in state["remarks"]})
         # The line on which the open row began, the rows so far, and the lines that they took.
-        self._start, self._rows, self._lines = (int(count) % 2**40 for count in state["counts"])
+        counts = state.get("counts", [0, 0, 0])
+        self._start, self._rows, self._lines = (int(count) % 2**40 for count in counts)
 
     @staticmethod
     def matches(lines: list[str]) -> bool:
@@ -98,6 +116,7 @@ class Labelled(Stream):
         return {
             "names": list(self._places),
             "units": [*map(list, self._units.items())],
+            "owners": [*map(list, self._owners.items())],
             "row": [*map(list, self._row.items())],
             "remarks": [*map(list, self._remarks.items())],
             "counts": [self._start, self._rows, self._lines],
@@ -122,9 +141,22 @@ class Labelled(Stream):
             self._close(rows)
         return blocks_of(rows, garbled)
 
+    def _apart(self, pairs: list[_Pair]) -> list[_Pair]:
+        """Tell apart the two "rh" of the lines "In: 20 rh: 40" and "Out: 5 rh: 80"."""
+        head, own = pairs[0].name, pairs[:1]
+        for pair in pairs[1:]:
+            owner, longer = self._owners.setdefault(pair.name, head), f"{head} {pair.name}"
+            cut = owner.endswith(head) or head.endswith(owner)
+            elsewhere = not cut and all(owner != it.name for it in pairs)
+            taken = pair.name in self._row and owner in self._row and head not in self._owners
+            clash = elsewhere and (taken or longer in self._places)
+            own.append(pair._replace(name=longer) if clash else pair)
+        check_width(len(self._owners))
+        return own
+
     def _cells(self, pairs: list[_Pair]) -> dict[str, str]:
         cells: dict[str, str] = {}
-        for name, cell, unit in pairs:
+        for name, cell, unit, _ in self._apart(pairs):
             if unit is not None and not is_missing(cell):
                 usual = self._units.setdefault(name, unit)
                 if unit != usual and unit:

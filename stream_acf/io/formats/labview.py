@@ -28,6 +28,8 @@ _TAG_LINE = re.compile(r"\*\*\*|(?!NaN|Inf)[A-Za-z]")
 _ESCAPE = re.compile(r"\\([01][0-9A-F]|2C|5C)")
 # Delta_X is written with six decimals, so a segment may seem to end this share too late or early.
 _DRIFT = 0.01
+# A smaller Delta_X has an exponent and seven digits, while X is still rounded to six decimals.
+_EXACT_BELOW, _ROUNDING = 1e-4, 6e-7
 
 
 @dataclass
@@ -215,6 +217,9 @@ class Labview(Stream):
             ended = unwritten & (cells.kinds[column] == EMPTY) & (rows >= _number(samples, 0))
             ended &= bool(x) or len(set(filter(None, self._tags.get("Samples", [])))) > 1
             place = np.where(unwritten, axis.start + rows * axis.delta, numbers[x])
+            if 0 < axis.delta < _EXACT_BELOW:  # Undo the rounding of X.
+                exact = axis.start + np.round((place - axis.start) / axis.delta) * axis.delta
+                place = np.where(np.abs(place - exact) < _ROUNDING, exact, place)
             times[:, at] = axis.times(np.where(ended, np.nan, place), counted=counted)
             values[:, at], keep[:, at] = numbers[column], ~ended
         odd = cells.lines[(cells.kinds == TEXT).any(axis=0)].tolist()
@@ -234,4 +239,4 @@ def _number(text: str, default: float) -> float:
         value = float(text.replace(",", "."))
     except ValueError:
         return default
-    return value if abs(value) < 1e18 else default
+    return value if not value or 1e-18 < abs(value) < 1e18 else default

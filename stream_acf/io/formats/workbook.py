@@ -43,13 +43,13 @@ def read(stream: IO[bytes], options: ReadOptions, notes: Notes) -> Contents:
         check_width(sheet.width)
         # Rows come from the first on, and cells from the first column that is in use.
         top = list(islice(rows := iter(sheet.iter_rows()), sheet.start[0] + _TOP_ROWS))
-    names, first = _header(top, options, notes)
+    names, below, first = _header(top, options, notes)
     if names == [""] * len(names) and len(names) > 1:
         notes.say("found no header, so the columns are numbered")
     unique = distinct(names)
     unnamed = frozenset(made for made, name in zip(unique, names, strict=True) if not name)
     blocks = _blocks(chain(top[first - 1 :], rows), unique, first)
-    return Contents(blocks, unnamed=unnamed, by_hand=True, size=sheet.end[0] + 1)
+    return Contents(blocks, unnamed=unnamed, below=below, by_hand=True, size=sheet.end[0] + 1)
 
 
 @contextmanager
@@ -180,8 +180,10 @@ def _rows_of_numbers(sheet: Any) -> int:
     )
 
 
-def _header(top: list[list[Any]], options: ReadOptions, notes: Notes) -> tuple[list[str], int]:
-    """Return the names and the number of the first row of data.
+def _header(
+    top: list[list[Any]], options: ReadOptions, notes: Notes
+) -> tuple[list[str], list[list[str]], int]:
+    """Return the names, the rows under them, and the number of the first row of data.
 
     A sheet does not declare them, so they are guessed from how its top looks, as in any table.
     """
@@ -202,9 +204,8 @@ def _header(top: list[list[Any]], options: ReadOptions, notes: Notes) -> tuple[l
     if skipped := sum(any(row) for row in shown[: first - 1]) - bool(line):
         under = f", under the names in row {line}" if line else ""
         notes.say(f"the data starts in row {first}{under}; skipped {counted(skipped, 'row')}")
-    return [
-        " ".join(columns[line - 1].text(at).split()) if line else "" for at in range(width)
-    ], first
+    names = [" ".join(columns[line - 1].text(at).split()) if line else "" for at in range(width)]
+    return names, header.below, first
 
 
 def _blocks(rows: Iterator[list[Any]], names: list[str], line: int) -> Iterator[Block]:

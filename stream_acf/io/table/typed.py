@@ -77,7 +77,7 @@ def typed_parser(
     if options.key is not None:
         layout.keys = find_columns("--key", options.key, names)
         layout.unsaid = [""] * len(layout.keys)
-    layout.time = find_time(cells, names, named, options)
+    layout.time = find_time(cells, names, named, options, list(contents.below))
     layout.date_order = options.date_order
 
     def scan(block: Block, order: str | None = None) -> list[Cells]:

@@ -25,6 +25,19 @@ DOCUMENTS = {
     "columns": json.dumps({"lat": 1.5, "hourly": {"time": ISO, **BOTH}}),
     "a list for each key": json.dumps({name: points(xs) for name, xs in BOTH.items()}),
     "named lists": json.dumps([{"name": name, "data": points(xs)} for name, xs in BOTH.items()]),
+    "Graphite": json.dumps(
+        [{"target": it, "datapoints": [*zip(xs, SECONDS, strict=True)]} for it, xs in BOTH.items()]
+    ),
+    "InfluxQL": json.dumps(
+        [
+            {"name": it, "columns": ["time", "x"], "values": [*zip(ISO, xs, strict=True)]}
+            for it, xs in BOTH.items()
+        ]
+    ),
+    "named in the first record": json.dumps(
+        [[points(xs)[0] | {"entity_id": it}, *points(xs)[1:]] for it, xs in BOTH.items()]
+    ),
+    "a row of names": json.dumps([[*RECORDS[0]], *([*it.values()] for it in RECORDS)]),
     "names and rows": json.dumps(
         {"series": [{"columns": [*RECORDS[0]], "values": [[*it.values()] for it in RECORDS]}]}
     ),
@@ -42,6 +55,16 @@ def test_plain_numbers_and_nested_fields(read):
     assert read(json.dumps(TEMP)).values == {"value": TEMP}
     records = [{"a": {"x": x}, "v": [x, y]} for x, y in zip(TEMP, RH, strict=True)]
     assert read(json.dumps(records)).values == {"a.x": TEMP, "v.0": TEMP, "v.1": RH}
+
+
+def test_lists_without_names_are_not_mixed(read):
+    assert read(json.dumps([points(TEMP), points(RH)])).values == {"list 1": TEMP, "list 2": RH}
+
+
+def test_columns_at_several_depths(read):
+    result = read(json.dumps({"time": SECONDS, "quote": [{"x": TEMP}], "y": RH[:30]}))
+    assert (result.values, result.step) == ({"quote.x": TEMP}, "30min")
+    assert "another length under 'y'" in result.notes
 
 
 def test_prometheus_labels(read):

@@ -38,6 +38,19 @@ def test_units_are_not_mixed(read):
     assert result.values == {"Temp": TEMP, "Temp (°F)": RH}
 
 
+@pytest.mark.parametrize(
+    ("form", "names"),
+    [
+        ("Accel: X=1 Y={a}\nGyro: X=2 Y={b}", ("Accel Y", "Gyro Y")),
+        ("Accel X: 1, Y: {a}\nGyro X: 2, Y: {b}", ("Accel Y", "Gyro Y")),
+        ("In: 1 rh: {a}\nOut: 2 rh: {b}", ("rh", "Out rh")),
+    ],
+)
+def test_one_name_on_two_lines_is_two_sensors(read, form, names):
+    values = read(lines(form.format(a=a, b=b) for *_, a, b in ROWS)).values
+    assert [values[name] for name in names] == [TEMP, RH]
+
+
 def test_a_key(read):
     rows = (f"sensor={key} value={x}" for *_, a, b in ROWS for key, x in (("a", a), ("b", b)))
     assert read(lines(rows)).values == {"a": TEMP, "b": RH}

@@ -29,6 +29,12 @@ def test_segments_without_x_lie_where_x0_says(read):
     assert read(LVM + "".join(parts)).times["a"] == np.r_[0:10:0.5, 20:30:0.5].tolist()
 
 
+def test_the_rounding_of_a_fast_x_is_undone(read):
+    rows = [(f"{at / 3e5:.6f}", x) for at, x in enumerate(TEMP)]
+    result = read(LVM + lvm_segment(NAMES[:2], rows, Delta_X=["3.333333E-6"]))
+    assert_allclose(result.times["a"], np.arange(40) / 3e5, rtol=1e-6)
+
+
 def test_an_x_that_starts_again_runs_on(read):
     result = read(LVM + segment(slice(40), lambda at: at % 10 / 2))
     assert result.times["a"] == np.r_[0:20:0.5].tolist()

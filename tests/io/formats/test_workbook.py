@@ -29,6 +29,12 @@ def test_titles_units_and_totals(read):
     assert "the data starts in row 6, under the names in row 4" in result.notes
 
 
+def test_a_time_axis_known_by_its_unit(read):
+    rows = [[at / 4, x] for at, x in enumerate(TEMP)]
+    result = read(workbook(log=[["X", "CH1"], ["Second", "Volt"], *rows]))
+    assert (result.values, result.step) == ({"CH1": TEMP}, "0.25s")
+
+
 def test_errors_and_empty_rows_keep_their_slots(read):
     data = workbook(log=[["101"], *zip(TEMP), ["#DIV/0!"], [], [1]])
     assert_equal(read(data).values, {"101": [*TEMP, np.nan, np.nan, 1]})
