@@ -45,7 +45,7 @@ class InfluxCsv(Stream):
     def matches(lines: list[str]) -> bool:
         rest = (line for line in lines[:12] if not line.lstrip('"').startswith("#"))
         header = _HEADER.match(line := next(rest, ""))
-        return bool(header and (header[1] or "_time" in line))
+        return bool(header and (lines[0].startswith(_ANNOTATIONS) or "_time" in line))
 
     def check(self) -> None:
         self._table.check()
@@ -117,8 +117,7 @@ class InfluxCsv(Stream):
         if self._plan is None:
             self._first = cells
             self._plan = self._planned()
-        self._plan.add(cells, number, rows)
-        return True
+        return self._plan.add(cells, number, rows)
 
     def _planned(self) -> _Plan:
         notes = {
@@ -166,6 +165,7 @@ class _Plan:
     ) -> None:
         self.time_name = time or "_time"
         self._table, self._fields = table, [(names.index(name), name) for name in fields]
+        self._number = names.index("table") if "table" in names else None
         self._time = names.index(time) if time else None
         self._defaults = [
             (at, it) for at, name in enumerate(names) if name and (it := defaults.get(name))
@@ -175,11 +175,13 @@ class _Plan:
         self._last: list[str] | None = None
         self._sensors: list[tuple[int, str]] = []
 
-    def add(self, cells: list[str], line: int, rows: list[_Row]) -> None:
-        """Add the readings of a record."""
+    def add(self, cells: list[str], line: int, rows: list[_Row]) -> bool:
+        """Add the readings of a record, and tell whether it is one: each has a table's number."""
         for at, default in self._defaults:
             cells[at] = cells[at] or default
-        labels = [cells[at] for at in self._labels.values()]
+        if self._number is not None and not cells[self._number].strip().isdigit():
+            return False
+        labels = [cells[at].strip() for at in self._labels.values()]
         if labels != self._last:
             self._last, self._sensors = (
                 labels,
@@ -188,6 +190,7 @@ class _Plan:
         time = "" if self._time is None else cells[self._time]
         for at, name in self._sensors:
             rows.append((line, time, name, _FLAGS.get(cells[at], cells[at])))
+        return True
 
     def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
         measurement, field = tags.pop("_measurement", ""), tags.pop("_field", "")

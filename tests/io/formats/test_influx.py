@@ -56,6 +56,12 @@ def test_a_pivoted_table(read):
     assert read(lines(head + rows)).values == {"room=7.temp": TEMP, "room=7.rh": RH}
 
 
+def test_a_total_is_no_record(read):
+    result = read(flux("x", TEMP) + "Total,,,,,800,,,\n")
+    assert list(result.values) == ["air,room=101.x"]
+    assert "1 garbled line" in result.notes
+
+
 def test_an_error_after_the_first_table(read):
     with pytest.raises(InputError, match="InfluxDB reports an error on line 48: 'out of memory'"):
         read(flux("x", TEMP) + "#datatype,string,long\n,error,reference\n,out of memory,576\n")
