@@ -88,3 +88,9 @@ def rough(size, seed=0):
         xs[start : start + rng.choice([30, 64, 65, 90, 200])] = np.nan
         xs[start + 203 : start + 203 + rng.choice([0, 80])] = np.nan
     return xs
+
+
+def daily(n, period=24, seed=0):
+    """A sine that has two thirds of the variance, in white noise."""
+    noise = np.random.default_rng(seed).normal(size=n)
+    return 2 * np.sin(2 * np.pi * np.arange(n) / period) + noise

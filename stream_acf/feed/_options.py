@@ -12,6 +12,8 @@ import numpy as np
 from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
+from stream_acf.correlogram import Correlogram
+from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, TimeGrid
 
 
@@ -42,6 +44,12 @@ def cleaner(clean: bool | Cleaner) -> Cleaner | None:
     if isinstance(clean, Cleaner):
         return clean.clone()
     return Cleaner() if checks.flag("clean", clean) else None
+
+
+def scales(cycles: bool, beside: Correlogram) -> LogCorrelogram | None:
+    if not checks.flag("cycles", cycles):
+        return None
+    return LogCorrelogram(window_size=beside.window_size, half_life=beside.half_life)
 
 
 def monitor(kind: str | Monitor | None, nlags: int) -> Monitor | None:

@@ -10,6 +10,7 @@ from stream_acf._util import checks
 from stream_acf._util.stateful import export, kind_of, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors import Alarm
+from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _FEW = 4  # Up to this many samples are quicker one by one than as an array.
 
 
 class Pipeline:
-    """Passes slots through the difference and the cleaner to the correlogram and the monitor."""
+    """Passes slots through the difference and the cleaner to the correlograms and the monitor."""
 
     __slots__ = (
         "alarms",
@@ -29,6 +30,7 @@ class Pipeline:
         "difference",
         "monitor",
         "refuses_gaps",
+        "scales",
         "undefined",
     )
 
@@ -38,9 +40,10 @@ class Pipeline:
         cleaner: Cleaner | None,
         correlogram: Correlogram,
         monitor: Monitor | None,
+        scales: LogCorrelogram | None,
     ) -> None:
         self.difference, self.cleaner = difference, cleaner
-        self.correlogram, self.monitor = correlogram, monitor
+        self.correlogram, self.monitor, self.scales = correlogram, monitor, scales
         self.refuses_gaps = correlogram.missing == "raise"
         self.alarms: list[Alarm] = []
         # The first differences reach back before the stream. They are not gaps: leave them out.
@@ -63,6 +66,8 @@ class Pipeline:
     def record_one(self, value: float) -> None:
         """Take a slot that needs no stage, or has passed them all."""
         self.correlogram.update(value)
+        if self.scales is not None:
+            self.scales.update(value)
         if self.monitor:
             self.monitor.update(value)
             if alarm := self.monitor.alarm:
@@ -73,9 +78,9 @@ class Pipeline:
         if self.cleaner:
             self._record(self.cleaner.flush())
 
-    def start_from(self, history: Correlogram, slots: int) -> None:
-        """Replace the empty correlogram by one that has seen `slots` slots."""
-        self.correlogram, self.undefined = history, 0
+    def start_from(self, history: Correlogram, scales: LogCorrelogram | None, slots: int) -> None:
+        """Replace the empty correlograms by ones that have seen `slots` slots."""
+        self.correlogram, self.scales, self.undefined = history, scales, 0
         for part in (self.cleaner, self.monitor):
             if part:
                 part.skip(slots)  # So that their indices are those of the grid.
@@ -89,6 +94,7 @@ class Pipeline:
             "correlogram": export(self.correlogram),
             "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
             "alarms": [asdict(alarm) for alarm in self.alarms],
+            **({} if self.scales is None else {"scales": export(self.scales)}),
         }
 
     @classmethod
@@ -103,6 +109,7 @@ class Pipeline:
             part(Cleaner, state["cleaner"]),
             restore(Correlogram, state["correlogram"]),
             None,
+            part(LogCorrelogram, state.get("scales")),
         )
         if (monitor := state["monitor"]) is not None:
             kinds = {kind_of(kind): kind for kind in MONITORS.values()}
@@ -117,14 +124,20 @@ class Pipeline:
             self._record(self.cleaner.skip(count))
         if self.monitor:
             self.monitor.skip(count)
-        self.correlogram.skip(count - self._count_off_undefined(count))
+        count -= self._count_off_undefined(count)
+        self.correlogram.skip(count)
+        if self.scales is not None:
+            self.scales.skip(count)
 
     def _record(self, values: NDArray[np.float64]) -> None:
         if len(values) <= _FEW and not self.undefined:
             for value in values.tolist():
                 self.record_one(value)
             return
-        self.correlogram.update_many(values[self._count_off_undefined(len(values)) :])
+        defined = values[self._count_off_undefined(len(values)) :]
+        self.correlogram.update_many(defined)
+        if self.scales is not None:
+            self.scales.update_many(defined)
         if self.monitor:
             self._keep(self.monitor.update_many(values))
 

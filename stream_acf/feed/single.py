@@ -21,6 +21,8 @@ from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
+    from stream_acf.results import Cycle
+    from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.snapshot import Snapshot
 
 __all__ = ["Feed"]
@@ -51,6 +53,9 @@ class Feed(Stateful):
         Whether to remove outliers, or a `Cleaner` to copy.
     monitor
         "whiteness" or "change", over `nlags` lags but at most 100; or a monitor to copy.
+    cycles
+        Whether to keep a `LogCorrelogram` too, for `cycles` and `scales`. It has the feed's window
+        or half-life, and in it a gap keeps its slot whatever `missing` says.
 
     Examples
     --------
@@ -77,6 +82,7 @@ class Feed(Stateful):
         diff: int | Iterable[int] = (),
         clean: bool | Cleaner = False,
         monitor: str | Monitor | None = None,
+        cycles: bool = False,
     ) -> None:
         self._grid = _options.grid(step, lateness)
         correlogram = Correlogram(
@@ -90,6 +96,7 @@ class Feed(Stateful):
             _options.cleaner(clean),
             correlogram,
             _options.monitor(monitor, nlags),
+            _options.scales(cycles, correlogram),
         )
         self._used = self._invalid = self._skipped = 0
 
@@ -102,6 +109,11 @@ class Feed(Stateful):
     def missing(self) -> str:
         """What the correlogram does with a gap."""
         return self._pipeline.correlogram.missing
+
+    @property
+    def finds_cycles(self) -> bool:
+        """Whether the feed was made with ``cycles=True``."""
+        return self._pipeline.scales is not None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -205,7 +217,9 @@ class Feed(Stateful):
         self._pipeline.take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
         self._skipped += count
 
-    def backfill(self, history: Correlogram, until: object = None) -> None:
+    def backfill(
+        self, history: Correlogram, until: object = None, *, scales: LogCorrelogram | None = None
+    ) -> None:
         """Start an empty feed from a history, such as one that Dask has summarised.
 
         The history goes straight to the correlogram, so the other parts and `counts` start with the
@@ -218,13 +232,19 @@ class Feed(Stateful):
         until
             With a step, the time of the history's last slot. Readings up to that slot are late, and
             the slots before the next reading are gaps.
+        scales
+            With ``cycles=True``, the same history in a `LogCorrelogram` that has the feed's
+            `window_size` and `half_life`, and otherwise the defaults.
 
         Raises
         ------
         ValueError
-            If the feed has already taken something, or the parameters differ.
+            If the feed has already taken something, the parameters differ, or `scales` is lacking,
+            needless or of another history.
         """
         self._expect_times(until)
+        if self.finds_cycles and scales is None:
+            raise ValueError("a feed with cycles=True needs the history's LogCorrelogram as scales")
         seen = self.get()
         if self.counts.readings or self.counts.gaps or seen.n or seen.n_missing:
             raise ValueError("only a feed that has taken nothing can be backfilled")
@@ -232,10 +252,14 @@ class Feed(Stateful):
         correlogram.merge(history)
         seen = correlogram.get()
         slots = seen.n + seen.n_missing
+        if scales is not None:
+            given, scales = scales, self._scales().clone()
+            scales.merge(given)
+            self._expect_same_history(seen, scales.get())
         if grid:
             grid.resume(until, slots)
         self._grid = grid
-        self._pipeline.start_from(correlogram, slots)
+        self._pipeline.start_from(correlogram, scales, slots)
 
     def flush(self) -> None:
         """Pass on what the grid and the cleaner hold back, the newest slot among it.
@@ -261,6 +285,45 @@ class Feed(Stateful):
         # Free a small window's sums: among thousands of feeds, memory matters more than time.
         correlogram._shed()
         return snapshot
+
+    def scales(self) -> LogSnapshot:
+        """Return the results so far at every time scale.
+
+        Returns
+        -------
+        LogSnapshot
+            Of the slots that have passed every stage, as in `get`.
+
+        Raises
+        ------
+        ValueError
+            If the feed was made without ``cycles=True``.
+        """
+        return self._scales().get()
+
+    def cycles(self) -> list[Cycle]:
+        """Find what repeats, however far beyond `nlags`: ``scales().cycles()``.
+
+        Returns
+        -------
+        list of Cycle
+            The strongest first, with periods in slots.
+
+        Raises
+        ------
+        ValueError
+            If the feed was made without ``cycles=True``.
+
+        Examples
+        --------
+        >>> hours = np.arange(2000)
+        >>> noise = np.random.default_rng(0).normal(size=2000)
+        >>> feed = Feed(cycles=True)
+        >>> feed.learn_many(2 * np.sin(2 * np.pi * hours / 24) + noise)
+        >>> [round(cycle.period) for cycle in feed.cycles()]
+        [24]
+        """
+        return self.scales().cycles()
 
     def pop_alarms(self) -> list[Alarm]:
         """Return the alarms since the last call, and forget them.
@@ -316,6 +379,16 @@ class Feed(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def _scales(self) -> LogCorrelogram:
+        if self._pipeline.scales is None:
+            raise ValueError("this feed keeps no long lags: make it with Feed(..., cycles=True)")
+        return self._pipeline.scales
+
+    def _expect_same_history(self, seen: Snapshot, scales: LogSnapshot) -> None:
+        # The two cut a window at different slots, so only whole streams can be compared.
+        if self._pipeline.correlogram.window_size is None and seen.n != scales.n:
+            raise ValueError(f"history has {seen.n} samples, but scales has {scales.n}")
+
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
             raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
@@ -338,6 +411,7 @@ class Feed(Stateful):
             "diff": pipeline.difference.lags if pipeline.difference else (),
             "clean": pipeline.cleaner or False,
             "monitor": pipeline.monitor,
+            "cycles": self.finds_cycles,
         }
 
     def _export(self) -> dict[str, Any]:
