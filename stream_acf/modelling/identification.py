@@ -130,7 +130,8 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
 
     There is a period s if the best model has a seasonal factor, or a lone late lag with a clear
     PACF spike, and leads every other kind by 2; or if the ACF has a wave that does not die away. On
-    a drifting series the wave is sought in the changes over a sixth of the period.
+    a drifting series the wave is sought in the changes over a sixth of the period. A long model's
+    last lag is no period if the ACF is only climbing there, towards a crest beyond `nlags`.
 
     The series needs differencing if the sum of the ACF over all lags, as the AR model extends it,
     exceeds n/11; for a season, if ``(n/s) (1 - acf[s]) < 4``. It is over-differenced if the IACF

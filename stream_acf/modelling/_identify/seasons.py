@@ -10,6 +10,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stream_acf.modelling._identify.search import TIE
 from stream_acf.modelling._identify.waves import SHORTEST_PERIOD
 
@@ -34,6 +36,13 @@ _CLEARLY_CLOSER = 0.8
 # Round figures.
 _LEAST_SHARE_OF_WAVE = 0.5
 _FEW_TERMS = 3
+# The ACF is climbing if it has risen at each of so many last lags. By eye.
+_CLIMB = 3
+# At the end of a climb, a PACF spike must be so many times the usual least. By eye, on cycles of 21
+# to 100 slots at 20 lags.
+_SPIKE_AT_THE_END = 1.5
+# A trough deeper than this share of the climb's top belongs to a cycle. By eye, likewise.
+_TROUGH = 0.4
 
 
 def suspected_periods(
@@ -60,6 +69,8 @@ def seasonal_period(
     if period is None or plain < best.score + TIE or best.form.size > _MOST_TERMS:
         return wave
     if _factor_period(best) is None and not _stands_out(usable, best, period):
+        return wave
+    if best.form.size > _FEW_TERMS and _is_flank(usable, period):
         return wave
     if wave is None or 1 - usable.acf[period] < _CLEARLY_CLOSER * (1 - usable.acf[wave]):
         return period  # The series repeats better at this lag than at the wave's.
@@ -94,6 +105,26 @@ def _stands_out(usable: UsableCorrelations, trial: Trial, lag: int) -> bool:
     """Tell a seasonal term from an AR term that stands in for many small ones around its lag."""
     if ("ma", lag) in trial.coefficients:
         return True
-    least = max(math.sqrt(usable.chosen_lag_penalty / usable.n), _LEAST_SEASONAL_PACF)
+    least = _least_spike(usable)
     around = max(float(usable.pacf[lag - 2 : lag + 3 : 4].mean()), 0.0)
     return bool(usable.pacf[lag] - around > least and usable.acf[lag] > usable.acf[lag - 1])
+
+
+def _is_flank(usable: UsableCorrelations, lag: int) -> bool:
+    """Whether the lag is only on the way up to a crest beyond the last lag.
+
+    A long model cut off there puts what later lags would have explained into its last term.
+    """
+    climb = usable.acf[max(lag - _CLIMB, 0) :]
+    if not (np.diff(climb) > 0).all():
+        return False
+    if lag < usable.max_lag:
+        return True
+    # Nothing shows a fall after the last lag. A seasonal term gives a spike and no trough before.
+    spike = usable.pacf[lag] - max(float(usable.pacf[lag - _CLIMB : lag - 1].max()), 0.0)
+    trough = usable.acf[:lag].min() < -_TROUGH * usable.acf[lag]
+    return bool(trough or spike < _SPIKE_AT_THE_END * _least_spike(usable))
+
+
+def _least_spike(usable: UsableCorrelations) -> float:
+    return max(math.sqrt(usable.chosen_lag_penalty / usable.n), _LEAST_SEASONAL_PACF)
