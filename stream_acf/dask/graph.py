@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,11 @@ from dask.base import is_dask_collection
 from dask.delayed import delayed
 
 from stream_acf._util import checks
+from stream_acf.correlogram import Correlogram
 from stream_acf.dask import tasks
+from stream_acf.dask.summary import Summary
 from stream_acf.feed import Feed, FeedGroup
+from stream_acf.scales import LogCorrelogram
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
@@ -20,6 +24,8 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
 
 _BRANCHES = 8
+_UNTUNED = {"optimization.tune.active": False}
+_CORRELOGRAM_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 
 
 def correlogram(
@@ -70,8 +76,53 @@ def correlogram(
     array([1.   , 0.7  , 0.412])
     """
     for name in options:
-        checks.choice("an option", name, tasks.CORRELOGRAM_PARAMETERS)
-    job, pieces, _ = _summarise(data, column, time, key, Feed(step=step, **options))
+        checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
+    template = Feed(step=step, **options)
+    job, pieces, _ = _summarise(data, column, time, key, template, _summary_of(template))
+    result: Delayed = delayed(job.correlograms)(pieces)
+    return result
+
+
+def log_correlogram(
+    data: Any,
+    column: Hashable = None,
+    *,
+    time: Hashable = None,
+    key: Hashable = None,
+    step: DurationLike | None = None,
+    max_lag: int = 2**20,
+    window_size: int | DurationLike | None = None,
+    half_life: DurationLike | None = None,
+) -> Delayed:
+    """Summarise a Dask collection at every time scale, as one pass would.
+
+    Each partition must know its first slot. So without `time` the rows are counted first, which
+    reads a series or a frame twice.
+
+    Parameters
+    ----------
+    data, column, time, key, step
+        As in `correlogram`.
+    max_lag
+        As in `LogCorrelogram`.
+    window_size, half_life
+        As in `Feed`.
+
+    Returns
+    -------
+    dask.delayed.Delayed
+        It computes to a `LogCorrelogram`, or with `key` to a dict of them. Each starts at slot 0.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> lazy = log_correlogram(da.arange(100, chunks=30) % 2, max_lag=2)
+    >>> lazy.compute().get().acf().round(3)
+    array([ 1., -1.,  1.])
+    """
+    template = Feed(1, step=step, window_size=window_size, half_life=half_life)
+    empty = Summary((LogCorrelogram(max_lag, **_memory(template)),))
+    job, pieces, _ = _summarise(data, column, time, key, template, empty)
     result: Delayed = delayed(job.correlograms)(pieces)
     return result
 
@@ -94,7 +145,7 @@ def backfill(
     template
         The feed whose parameters every sensor gets. It must not difference, clean or fill, since
         those stages need one pass in order, and it must average duplicates. Its monitor starts with
-        the live readings.
+        the live readings. With ``cycles=True``, its cycles cover the history.
     max_keys
         As in `FeedGroup`.
 
@@ -120,15 +171,30 @@ def backfill(
     (4, 2)
     """
     group = FeedGroup(template, max_keys=max_keys)
-    job, pieces, origins = _summarise(data, column, time, key, group.template)
+    job, pieces, origins = _summarise(
+        data, column, time, key, group.template, _summary_of(template)
+    )
     if job.column is None:
         raise TypeError("an array has no name for its sensor: use correlogram and Feed.backfill")
     result: Delayed = delayed(job.group)(pieces, origins, max_keys)
     return result
 
 
+def _summary_of(template: Feed) -> Summary:
+    """Return the empty accumulators from which such a feed can be backfilled."""
+    parameters = template.parameters
+    lags = Correlogram(**{name: parameters[name] for name in _CORRELOGRAM_PARAMETERS})
+    return Summary(
+        (lags, LogCorrelogram(**_memory(template))) if template.finds_cycles else (lags,)
+    )
+
+
+def _memory(template: Feed) -> dict[str, Any]:
+    return {name: template.parameters[name] for name in ("window_size", "half_life")}
+
+
 def _summarise(
-    data: Any, column: Hashable, time: Hashable, key: Hashable, template: Feed
+    data: Any, column: Hashable, time: Hashable, key: Hashable, template: Feed, empty: Summary
 ) -> tuple[tasks.Job, Any, Any]:
     """Return the job, the root of its tree, and each key's first time, if it has times."""
     _expect_mergeable(template)
@@ -139,18 +205,19 @@ def _summarise(
             raise ValueError(f"an array must be 1-D, without column, time or key; got {data!r}")
     else:
         data, column = _table(data, column, time, key)
-    job = tasks.Job(template, column, time, key)
+    job = tasks.Job(template, empty, column, time, key)
 
     if time is None:
         origins = ordered = None
-        level = [delayed(job.summarise)(part, i) for i, part in enumerate(data.to_delayed())]
+        parts, starts = _placed(job, data) if empty.needs_start else (data.to_delayed(), None)
+        level = [delayed(job.summarise)(part, i, starts) for i, part in enumerate(parts)]
     else:
         # Each key's first time places its slots. That pass reads columns of its own, so that the
         # values need not wait in memory. Dask may cut the two passes into different partitions.
         timing = data[[name for name in data.columns if name != column]].to_delayed()
         origins = delayed(tasks.least)(*map(delayed(job.earliest), timing))
         # Tuning would join small files that are listed next to each other, but not so in time.
-        with config.set({"optimization.tune.active": False}):
+        with config.set(_UNTUNED):
             parts = data.to_delayed()
         level = [delayed(job.summarise_timed)(part, origins) for part in parts]
         ordered = delayed(tasks.order)(*map(delayed(tasks.spans), level))
@@ -160,6 +227,23 @@ def _summarise(
             for start in range(0, len(level), _BRANCHES)
         ]
     return job, delayed(tasks.merge)(None, *level), origins
+
+
+def _placed(job: tasks.Job, data: Any) -> tuple[Any, Any]:
+    """Return the partitions of data without times, and the first slot of each key in each."""
+    if isinstance(data, Array):
+        parts = data.to_delayed()
+        lengths = [
+            delayed(job.lengths)(part) if math.isnan(length) else {None: length}
+            for part, length in zip(parts, data.chunks[0], strict=True)
+        ]
+    else:
+        # The count reads no values, so they need not wait in memory. Both passes must be cut alike.
+        with config.set(_UNTUNED):
+            parts = data.to_delayed()
+            counted = (data.index if job.key is None else data[[job.key]]).to_delayed()
+        lengths = list(map(delayed(job.lengths), counted if len(counted) == len(parts) else parts))
+    return parts, delayed(tasks.starts)(*lengths)
 
 
 def _table(data: Any, column: Hashable, time: Hashable, key: Hashable) -> tuple[Any, Hashable]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.correlogram import Correlogram
+from stream_acf.dask.summary import Summary
 from stream_acf.stages import Samples
 
 if TYPE_CHECKING:
@@ -33,14 +33,12 @@ class Stretch:
     """Two edges, which are one if they share a slot, and the slots strictly between them."""
 
     first: Edge
-    between: Correlogram
+    between: Summary
     last: Edge
 
     @classmethod
-    def of(
-        cls, slots: NDArray[np.int64], values: NDArray[np.float64], empty: Correlogram
-    ) -> Stretch:
-        """Summarise readings in order of their slots; those in one slot are averaged."""
+    def of(cls, slots: NDArray[np.int64], values: NDArray[np.float64], empty: Summary) -> Stretch:
+        """Summarise readings in order of their slots, 0 or more; those in one are averaged."""
         counts = ~np.isnan(values)
         totals, new = np.where(counts, values, 0.0), slots[1:] > slots[:-1]
         if not new.all():
@@ -52,7 +50,7 @@ class Stretch:
         inner = 1 + np.flatnonzero(counts[1:-1])
         size = max(last.slot - first.slot - 1, 0)
         samples = Samples(size, slots[inner] - first.slot - 1, totals[inner] / counts[inner])
-        between = empty.clone()
+        between = empty.at(first.slot + 1)
         for gap, run in samples.runs():
             between.skip(gap)
             between.update_many(run)
@@ -65,21 +63,21 @@ class Stretch:
         first = left if self.first.slot == left.slot else self.first
         last = right if later.last.slot == right.slot else later.last
 
-        between = self.between + self.between.clone()
+        between = self.between.copy()
         if first.slot < left.slot < last.slot:
-            between.update(left.value)
+            between.update_many([left.value])
         if left.slot < right.slot:
             between.skip(right.slot - left.slot - 1)
             if right.slot < last.slot:
-                between.update(right.value)
+                between.update_many([right.value])
         between.merge(later.between)
         return Stretch(first, between, last)
 
-    def whole(self) -> Correlogram:
-        """Return the correlogram of every slot, the edges included."""
-        whole = self.between.clone()
-        whole.update(self.first.value)
+    def whole(self) -> Summary:
+        """Return the summary of every slot, the edges included."""
+        whole = self.between.at(self.first.slot)
+        whole.update_many([self.first.value])
         whole.merge(self.between)
         if self.first.slot < self.last.slot:
-            whole.update(self.last.value)
+            whole.update_many([self.last.value])
         return whole

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -14,14 +14,12 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import as_times
-from stream_acf.correlogram import Correlogram
 from stream_acf.dask.stretch import Stretch
+from stream_acf.dask.summary import Summary
 from stream_acf.feed import Feed, FeedGroup
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-CORRELOGRAM_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
 
 
 class Piece(NamedTuple):
@@ -30,7 +28,7 @@ class Piece(NamedTuple):
     start: float
     end: float
     partitions: int
-    summary: Any  # a Correlogram, or with times a Stretch
+    summary: Any  # a Summary, or with times a Stretch
 
 
 Pieces = dict[Hashable, list[Piece]]
@@ -39,31 +37,43 @@ Spans = dict[Hashable, list[tuple[float, float]]]
 
 @dataclass(frozen=True)
 class Job:
-    """The columns to use, and a feed that holds the parameters. Without `key` the key is None."""
+    """The columns to use, a feed with the step, and what to fill. Without `key` the key is None."""
 
     template: Feed
+    empty: Summary
     column: Hashable
     time: Hashable
     key: Hashable
 
     def earliest(self, partition: Any) -> dict[Hashable, float]:
-        """Return the first time of each key."""
-        times = self._times(partition)
+        """Return the first time of each key that has a slot."""
+        axis, times = self._axis(), self._times(partition)
+        assert axis is not None
+        times = np.where(axis.on_weekend(times), np.inf, times)
         return {key: times[rows].min() for key, rows in self._keys(partition)}
 
-    def summarise(self, partition: Any, index: int) -> Pieces:
+    def lengths(self, partition: Any) -> dict[Hashable, int]:
+        """Return the number of rows of each key."""
+        return {
+            key: len(partition if isinstance(rows, slice) else rows)
+            for key, rows in self._keys(partition)
+        }
+
+    def summarise(
+        self, partition: Any, index: int, starts: list[dict[Hashable, int]] | None
+    ) -> Pieces:
         """Summarise a partition whose rows, like the partitions, are in time order."""
         values = partition if self.column is None else partition[self.column]
-        pieces, empty = {}, self._empty()
+        pieces = {}
         for key, rows in self._keys(partition):
-            correlogram = empty.clone()
-            correlogram.update_many(values if key is None else values.iloc[rows])
-            pieces[key] = [Piece(index, index, 1, correlogram)]
+            summary = self.empty.at(starts[index][key] if starts else 0)
+            summary.update_many(values if key is None else values.iloc[rows])
+            pieces[key] = [Piece(index, index, 1, summary)]
         return pieces
 
     def summarise_timed(self, partition: Any, origins: dict[Hashable, float]) -> Pieces:
         """Summarise a partition whose rows are in any order."""
-        axis, empty = self._axis(), self._empty()
+        axis = self._axis()
         assert axis is not None
         all_values, all_times = as_samples(partition[self.column]), self._times(partition)
         pieces = {}
@@ -76,19 +86,16 @@ class Job:
             if (times[1:] < times[:-1]).any():
                 in_time = np.argsort(times, kind="stable")
                 values, times = values[in_time], times[in_time]
-            slots = axis.slots_of(times, origins[key])
-            stretch = Stretch.of(slots, values, empty)
+            slots = axis.slots_of(times, origins[key]) - _first_slot(axis, origins[key])
+            stretch = Stretch.of(slots, values, self.empty)
             pieces[key] = [Piece(times[0], times[-1], 1, stretch)]
         return pieces
 
-    def correlograms(self, pieces: Pieces) -> Correlogram | dict[Hashable, Correlogram]:
+    def correlograms(self, pieces: Pieces) -> Any:
         """Return the result from the root of the tree."""
-        found = {
-            key: piece.summary if self.time is None else piece.summary.whole()
-            for key, [piece] in pieces.items()
-        }
+        found = {key: self._whole(piece).parts[0] for key, [piece] in pieces.items()}
         if self.key is None:
-            return found.get(None) or self._empty()
+            return found.get(None, self.empty.at(0).parts[0])
         return found
 
     def group(self, pieces: Pieces, origins: dict[Hashable, float], max_keys: int) -> FeedGroup:
@@ -96,16 +103,17 @@ class Job:
         group, axis = FeedGroup(self.template, max_keys=max_keys), self._axis()
         for key, [piece] in pieces.items():
             feed = group.feed(str(self.column if self.key is None else key))
+            until = None
             if axis:
-                until = axis.time_of_slot(piece.summary.last.slot, origins[key])
-                feed.backfill(piece.summary.whole(), until)
-            else:
-                feed.backfill(piece.summary)
+                last = _first_slot(axis, origins[key]) + piece.summary.last.slot
+                until = axis.time_of_slot(last, origins[key])
+            history, *scales = self._whole(piece).parts
+            feed.backfill(history, until, scales=scales[0] if scales else None)
         return group
 
-    def _empty(self) -> Correlogram:
-        parameters = self.template.parameters
-        return Correlogram(**{name: parameters[name] for name in CORRELOGRAM_PARAMETERS})
+    def _whole(self, piece: Piece) -> Summary:
+        whole: Summary = piece.summary if self.time is None else piece.summary.whole()
+        return whole
 
     def _axis(self) -> TimeAxis | None:
         return TimeAxis.of(self.template.parameters["step"])
@@ -127,6 +135,20 @@ class Job:
         if np.isnan(times).any():
             raise ValueError(f"column {self.time!r} has a row without a time: drop or fill it")
         return times
+
+
+def _first_slot(axis: TimeAxis, earliest: float) -> int:
+    return int(axis.slots_of(np.array([earliest]), earliest)[0])
+
+
+def starts(*lengths: dict[Hashable, int]) -> list[dict[Hashable, int]]:
+    """Return, for each partition, how many rows each of its keys has in those before it."""
+    before: Counter[Hashable] = Counter()
+    found = []
+    for partition in lengths:
+        found.append({key: before[key] for key in partition})
+        before.update(partition)
+    return found
 
 
 def least(*times: dict[Hashable, float]) -> dict[Hashable, float]:
