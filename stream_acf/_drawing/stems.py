@@ -15,7 +15,7 @@ from stream_acf._functions import Functions
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
+COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
 _DOUBT = "#9c1c1c"
 _DOUBT_WIDTH = 44
 _MOST_DOTS = 60
@@ -52,7 +52,7 @@ def _draw_panel(panel: Axes, functions: Functions, bands: dict[str, NDArray[np.f
     edges = np.arange(snapshot.nlags + 1) + 0.5
     undefined = np.zeros(snapshot.nlags, bool)
     for place, (name, band) in enumerate(bands.items()):
-        values, colour = functions[name][1:], _COLOURS[name]
+        values, colour = functions[name][1:], COLOURS[name]
         undefined |= np.isnan(values)
         steps = np.append(band[1:], band[-1])
         shade = 0.18 / len(bands)

@@ -11,6 +11,7 @@ except ImportError as error:
     raise ImportError(missing_extra("drawing", "plot")) from error
 
 from stream_acf.plot._heatmap import heatmap
+from stream_acf.plot._scales import log_correlogram
 from stream_acf.plot._stems import correlogram
 
-__all__ = ["correlogram", "heatmap"]
+__all__ = ["correlogram", "heatmap", "log_correlogram"]
