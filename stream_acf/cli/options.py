@@ -15,7 +15,7 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
+from stream_acf._util.durations import Duration, duration
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.stages import TimeGrid
@@ -30,10 +30,10 @@ POLICIES = ("impute", "pairwise", "conservative", "drop")
 
 @dataclass(frozen=True)
 class Settings:
-    """The shared flags. `window` and `half_life` are slots, or a length of time as text."""
+    """The shared flags. `nlags`, `window` and `half_life` are slots, or a time as text."""
 
     read: ReadOptions = field(default_factory=ReadOptions)
-    nlags: int = 20
+    nlags: int | str = 20
     window: int | str | None = None
     half_life: float | str | None = None
     lateness: str | None = None
@@ -61,7 +61,8 @@ class Settings:
         if self.window is not None and self.half_life is not None:
             raise click.UsageError("give --window or --half-life, not both")
         if isinstance(self.window, int):
-            checks.window_size(self.window, self.nlags, "--window")
+            nlags = self.nlags if isinstance(self.nlags, int) else 1
+            checks.window_size(self.window, nlags, "--window")
         if isinstance(self.half_life, float):
             checks.real("--half-life", self.half_life, 0)
 
@@ -76,12 +77,14 @@ class Settings:
             flag = "--fill" if self.fill else "--lateness"
             raise click.UsageError(f"{flag} needs times, and the input has none: see --time")
         step = grid.step if grid else self.read.step
+        nlags = lags_in_slots(self.nlags, step)
         window = in_slots("--window", self.window, step)
         if window is not None:
             given = f"--window {self.window}, counted in steps of {step},"
-            window = checks.window_size(math.ceil(window), self.nlags, given)
+            given = given if isinstance(self.window, str) else "--window"
+            window = checks.window_size(math.ceil(window), nlags, given)
         return Feed(
-            self.nlags,
+            nlags,
             window_size=window,
             half_life=in_slots("--half-life", self.half_life, step),
             missing=self.missing,
@@ -89,7 +92,13 @@ class Settings:
             diff=self.diff,
             clean=self.clean,
             monitor=monitor,
+            cycles=True,
         )
+
+    def slot_length(self, feed: Feed) -> Duration | None:
+        """Return the time between a feed's slots, which --step can give for rows without times."""
+        step = feed.step or self.read.step
+        return None if step is None else duration("--step", step)
 
     def prepare(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Apply --log, which turns a value that is not positive into a gap."""
@@ -114,6 +123,17 @@ def in_slots(flag: str, value: float | str | None, step: str | None) -> float | 
     return duration(flag, value).in_steps(duration("--step", step))
 
 
+def lags_in_slots(nlags: int | str, step: str | None) -> int:
+    """Return --nlags in slots of `step`, rounded up."""
+    slots = math.ceil(in_slots("--nlags", nlags, step) or 0)
+    if slots > checks.MOST_LAGS:
+        raise click.UsageError(
+            f"--nlags {nlags} is {slots:,} steps of {step}, and the most is {checks.MOST_LAGS:,}:"
+            " give a shorter time or a longer --step"
+        )
+    return slots
+
+
 def _length(context: click.Context, flag: click.Parameter, value: str | None) -> str | None:
     if value is not None:
         duration(flag.opts[0], value, zero=flag.name == "lateness")
@@ -132,6 +152,14 @@ def _slots_or_length(
     if not slots.is_integer():
         raise click.UsageError(f"--window must be a whole number of slots, got {value!r}")
     return int(slots)
+
+
+def _last_lag(context: click.Context, flag: click.Parameter, value: str) -> int | str | None:
+    try:
+        float(value)
+    except ValueError:
+        return _length(context, flag, value)
+    return int(click.IntRange(1, checks.MOST_LAGS).convert(value, flag, context))
 
 
 def _lags(context: click.Context, flag: click.Parameter, value: str | None) -> tuple[int, ...]:
@@ -255,11 +283,12 @@ _ANALYSIS = (
     click.option("--clean", is_flag=True, help="Find and remove outliers."),
     click.option(
         "--nlags",
-        metavar="N",
-        type=click.IntRange(1, checks.MOST_LAGS),
+        metavar="N|TIME",
+        type=str,
+        callback=_last_lag,
         default=Settings.nlags,
         show_default=True,
-        help="The last lag.",
+        help=f"The last lag, such as 48 or 2d: at most {checks.MOST_LAGS:,} slots.",
     ),
     click.option(
         "--window",

@@ -21,11 +21,14 @@ except ImportError:
     raise InputError(missing_extra("serving metrics", "metrics")) from None
 
 if TYPE_CHECKING:
+    from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed
+    from stream_acf.results import Cycle
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
 
 MOST_LAGS = 24
+MOST_CYCLES = 3
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,12 @@ class _Published:
     last_seen: float
     silent: bool
     estimator: Callable[[Snapshot], Functions]
+    find_cycles: Callable[[], list[Cycle]] | None
+    step_seconds: float
+
+    @cached_property
+    def cycles(self) -> list[Cycle]:
+        return self.find_cycles() if self.find_cycles else []
 
     @cached_property
     def functions(self) -> Functions:
@@ -77,6 +86,16 @@ _FUNCTIONS = {
     "pacf": "Partial autocorrelation.",
     "iacf": "Inverse autocorrelation.",
 }
+_CYCLES: dict[str, tuple[str, Callable[[Cycle, float], float]]] = {
+    "period_slots": ("A cycle's period, in slots.", lambda cycle, step: cycle.period),
+    "period_seconds": ("A cycle's period, in seconds.", lambda cycle, step: cycle.period * step),
+    "share": ("A cycle's share of the variance.", lambda cycle, step: cycle.share),
+    "persistence": (
+        "The periods in which a cycle's correlation falls to 1/e.",
+        lambda cycle, step: cycle.persistence,
+    ),
+    "steady": ("1 if a cycle is steady, 0 if it dies away.", lambda cycle, step: cycle.steady),
+}
 _OUTCOMES = ("used", "duplicate", "late", "invalid")
 
 
@@ -106,14 +125,26 @@ class Metrics:
         last_seen: float = math.nan,
         silent: bool = False,
         functions: Callable[[Snapshot], Functions] = Functions,
+        cycles: Callable[[], list[Cycle]] | None = None,
+        step: Duration | None = None,
     ) -> None:
         """Serve a sensor as it is now, until the next call with its name.
 
         This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
         the total so far, and `last_seen` the arrival of the latest reading in seconds since 1970.
+        `cycles` is called on the server's threads, and `step` gives their periods in seconds.
         """
+        seconds = math.nan if step is None else step.seconds
         sensor = _Published(
-            feed.get(), feed.counts, feed.evidence, alarms, last_seen, silent, functions
+            feed.get(),
+            feed.counts,
+            feed.evidence,
+            alarms,
+            last_seen,
+            silent,
+            functions,
+            cycles,
+            seconds,
         )
         label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         with self._lock:
@@ -132,6 +163,8 @@ class Metrics:
         yield _readings(sensors)
         for function in _FUNCTIONS:
             yield _correlations(function, sensors)
+        for figure in _CYCLES:
+            yield _cycles(figure, sensors)
 
     def close(self) -> None:
         """Stop serving, and free the port."""
@@ -147,6 +180,15 @@ def _readings(sensors: dict[str, _Published]) -> Metric:
     for name, sensor in sensors.items():
         for outcome in _OUTCOMES:
             family.add_metric([name, outcome], sensor.counts[outcome])
+    return family
+
+
+def _cycles(figure: str, sensors: dict[str, _Published]) -> Metric:
+    meaning, read = _CYCLES[figure]
+    family = GaugeMetricFamily(f"stream_acf_cycle_{figure}", meaning, labels=["sensor", "rank"])
+    for name, sensor in sensors.items():
+        for rank, cycle in enumerate(sensor.cycles[:MOST_CYCLES], 1):
+            family.add_metric([name, str(rank)], float(read(cycle, sensor.step_seconds)))
     return family
 
 

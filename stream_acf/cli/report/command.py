@@ -13,6 +13,7 @@ from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
+from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
 from stream_acf.modelling import identify
 
@@ -34,7 +35,7 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 @click.argument("files", nargs=-1, metavar="[FILE ...|-]")
 @shared
 def report(files: tuple[str, ...], settings: Settings) -> None:
-    """Print each sensor's ACF, PACF and IACF, a whiteness test and a suggested model.
+    """Print each sensor's ACF, PACF and IACF, its cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
     JSON, InfluxDB's CSV or line protocol, LabVIEW data, labelled values or a checkpoint. It may be
@@ -76,9 +77,12 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
     for sensor in sensors:
         functions = Estimator(settings.method).of(sensor.feed)
         outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
+        step = settings.slot_length(sensor.feed)
+        scales = Scales(sensor.feed, functions.snapshot, step)
         records.write(
             {
-                **records.record(sensor.name, sensor.feed, functions),
+                **records.record(sensor.name, sensor.feed, functions, scales.cycles, step),
+                "mean_error": scales.error.to_dict(),
                 "file": path,
                 "input_warnings": list(sensor.input_warnings),
                 "not_positive": sensor.not_positive if settings.log and not sensor.stored else None,

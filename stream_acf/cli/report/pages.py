@@ -14,6 +14,7 @@ from rich.text import Text
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
+from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.io.notes import counted
 from stream_acf.modelling import identify
@@ -47,10 +48,11 @@ class Printer:
         for sensor in sensors:
             functions = Estimator(self._settings.method).of(sensor.feed)
             snapshot = functions.snapshot
-            found = identify(snapshot, method=functions.method)
+            scales = Scales(sensor.feed, snapshot, self._settings.slot_length(sensor.feed))
+            verdict, model = scales.verdict(identify(snapshot, method=functions.method))
             name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
-            self._show([self._heading(name), *self._page(sensor, functions, str(found))])
-            verdicts.append((render.text(sensor.name), snapshot, found.summary))
+            self._show([self._heading(name), *self._page(sensor, functions, scales, model)])
+            verdicts.append((render.text(sensor.name), snapshot, scales.brief(), verdict))
         if len(verdicts) > 1:
             self._show([self._heading("Summary"), *self._summary(verdicts)])
 
@@ -72,7 +74,9 @@ class Printer:
                 yield Text.assemble((label.ljust(_MARGIN), "bold"), line)
                 label = ""
 
-    def _page(self, sensor: ReportedSensor, functions: Functions, model: str) -> Iterator[Text]:
+    def _page(
+        self, sensor: ReportedSensor, functions: Functions, scales: Scales, model: str
+    ) -> Iterator[Text]:
         snapshot = functions.snapshot
         yield from self._entry("Time", _time(sensor))
         yield from self._entry("Readings", _readings(sensor))
@@ -88,19 +92,25 @@ class Printer:
         yield from self._entry("Undefined", _undefined(functions))
         yield from self._entry("Doubt", "\n".join(functions.doubts()))
         yield from self._entry("Peaks", "\n".join(_peaks(functions)))
+        yield from self._entry("Cycles", scales.lines())
+        yield from self._entry("Mean", scales.mean())
         yield from self._entry("Whiteness", render.whiteness(snapshot))
         yield from self._entry("Model", model)
 
-    def _summary(self, verdicts: list[tuple[str, Snapshot, str]]) -> Iterator[Text]:
+    def _summary(self, verdicts: list[tuple[str, Snapshot, str, str]]) -> Iterator[Text]:
         room = min(
             max(len("sensor"), *(Text(row[0]).cell_len for row in verdicts)), self._width // 3
         )
-        yield Text(f"{'sensor':{room}}{'samples':>11}{'ACF(1)':>8}  model", "dim")
-        for name, snapshot, verdict in verdicts:
+        longest = max(len(row[2]) for row in verdicts)
+        wide = max(longest, len("cycle")) + 2 if longest else 0  # Without cycles, no such column.
+        yield Text(
+            f"{'sensor':{room}}{'samples':>11}{'ACF(1)':>8}  {'cycle':{wide}.{wide}}model", "dim"
+        )
+        for name, snapshot, cycle, verdict in verdicts:
             line, first = Text(name), snapshot.acf()[1]
             line.truncate(room, overflow="crop" if self._ascii_only else "ellipsis", pad=True)
             figure = "n/a" if math.isnan(first) else f"{first:z.2f}"
-            yield line.append(f"{snapshot.n:11,}{figure:>8}  {verdict}")
+            yield line.append(f"{snapshot.n:11,}{figure:>8}  {cycle or '-':{wide}.{wide}}{verdict}")
 
 
 def _time(sensor: ReportedSensor) -> str:

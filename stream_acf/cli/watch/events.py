@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._functions import Functions
 from stream_acf._util.durations import Duration
 from stream_acf._util.text import printable
-from stream_acf.cli import records
+from stream_acf.cli import cycles, records
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from stream_acf.cli.watch.sensors import Event, WatchedSensor
+    from stream_acf.results import Cycle
 
 _LAGS_SHOWN = 5
 
@@ -53,12 +54,11 @@ def fields(event: Event) -> dict[str, Any]:
     match event.type:
         case "snapshot":
             state = {"readings": sensor.readings, "alarms": sensor.alarms, "silent": sensor.silent}
-            return (
-                head
-                | records.record(sensor.name, sensor.feed, sensor.functions())
-                | state
-                | details
+            found = _cycles(event)
+            record = records.record(
+                sensor.name, sensor.feed, sensor.functions(), found, sensor.step
             )
+            return head | record | state | details
         case "silent" | "resumed":
             times = {"time": stamp(time.time()), "last_seen": stamp(sensor.last_seen)}
             return head | times | details
@@ -74,6 +74,7 @@ def sentence(event: Event) -> str:
     match event.type:
         case "snapshot":
             words = ("final, " if details["final"] else "") + _summary(sensor)
+            words += "".join(f"; {cycles.phrase(c, sensor.step)}" for c in _cycles(event) or ())
         case "silent":
             words = f"SILENT, no value for {Duration(details['after'])}"
         case "resumed":
@@ -100,6 +101,10 @@ def stamp(seconds: float | None) -> str | None:
         return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
     except (ValueError, OverflowError, OSError):
         return None
+
+
+def _cycles(event: Event) -> list[Cycle] | None:
+    return event.sensor.cycles.get(exact=not event.by_the_clock)
 
 
 def _place(sensor: WatchedSensor, index: int) -> str:

@@ -15,7 +15,7 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from stream_acf.cli import render
+from stream_acf.cli import cycles, render
 from stream_acf.cli.watch.events import PlainLines, sentence
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _LEAST_CHART = 5
 _SPARK_LAGS = 24
 _LONGEST_NAME = 32
 # Columns, in the order in which a narrow terminal loses them.
-_DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p")
+_DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle")
 
 
 class LiveView(PlainLines):
@@ -90,7 +90,11 @@ class LiveView(PlainLines):
         width, height = self._console.size
         room = max(height - 4, 1)  # The heading, the column names, "more" and the prompt.
         shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
-        lines = [_heading(sensors, remark), *_table([self._row(each) for each in shown], width)]
+        table = [self._row(each, final=remark == "final") for each in shown]
+        if not any(row["cycle"] for row in table):
+            for row in table:
+                del row["cycle"]
+        lines = [_heading(sensors, remark), *_table(table, width)]
         if hidden := len(sensors) - len(shown):
             lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
         elif sensors and (rows := (room - len(sensors) + 1) // len(sensors) - 4) >= _LEAST_CHART:
@@ -117,7 +121,7 @@ class LiveView(PlainLines):
     def _urgency(self, sensor: WatchedSensor) -> tuple[bool, bool]:
         return not self._in_alarm(sensor), not sensor.silent
 
-    def _row(self, sensor: WatchedSensor) -> dict[str, Text]:
+    def _row(self, sensor: WatchedSensor, *, final: bool) -> dict[str, Text]:
         snapshot = sensor.feed.get()
         state = Text("ok", "green")
         if sensor.silent:
@@ -136,6 +140,7 @@ class LiveView(PlainLines):
             "mean": _figure(snapshot.mean, ".5g"),
             "lag 1": _figure(snapshot.acf()[1], "+z.2f"),
             "white p": "<0.001" if pvalue < 0.001 else _figure(pvalue, ".3f"),
+            "cycle": cycles.brief(sensor.cycles.get(exact=final) or [], sensor.step),
         }
         if self._monitored:
             figures["evidence"] = _figure(sensor.feed.evidence, ".0%")

@@ -17,8 +17,9 @@ from stream_acf.io.checkpoint import Checkpoint
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines
     from stream_acf.cli.watch.plan import WatchPlan
+    from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
-    from stream_acf.io.checkpoint import CheckpointFile
+    from stream_acf.io.checkpoint import CheckpointFile, Tally
     from stream_acf.io.prometheus import Metrics
     from stream_acf.io.sources.live import LiveSource
 
@@ -72,9 +73,7 @@ class Loop:
         self._unpublished: dict[str, WatchedSensor] = {}
         if start.group is not None:
             start.group.max_keys = plan.max_keys
-            self._adopt(
-                WatchedSensors(start.group, start.tallies, plan.every, plan.settings.method)
-            )
+            self._adopt(start.group, start.tallies)
 
     def stop(self) -> None:
         """End after the present update. A signal handler may call this."""
@@ -129,8 +128,12 @@ class Loop:
                 task.run_if_due()
         return False
 
-    def _adopt(self, sensors: WatchedSensors) -> WatchedSensors:
-        self.sensors = sensors
+    def _adopt(self, group: FeedGroup, tallies: dict[str, Tally]) -> WatchedSensors:
+        plan = self._plan
+        step = plan.settings.slot_length(group.template)
+        self.sensors = sensors = WatchedSensors(
+            group, tallies, plan.every, plan.settings.method, step
+        )
         self._step = sensors.group.template.step
         self._silence_limit = self._plan.silence_limit(self._step)
         self._unpublished = {sensor.name: sensor for sensor in sensors}
@@ -142,7 +145,7 @@ class Loop:
         sensors, settings = self.sensors, self._plan.settings
         if sensors is None:
             group = self._plan.group(self._source.step, self._source.origin)
-            sensors = self._adopt(WatchedSensors(group, {}, self._plan.every, settings.method))
+            sensors = self._adopt(group, {})
         if self._file and (self._step is None) != (batch[0].times is None):
             raise self._file.refusal(
                 f"it was made with --step {self._step}, but the input has no times"
@@ -203,7 +206,9 @@ class Loop:
     def _snapshots(self) -> None:
         changed, self._unreported = self._unreported.values(), {}
         if self._source.real_time and not self._plan.every and self._output.wants_snapshots:
-            self._report(Event("snapshot", sensor, {"final": False}) for sensor in changed)
+            self._report(
+                Event("snapshot", sensor, {"final": False}, by_the_clock=True) for sensor in changed
+            )
 
     def _publish(self) -> None:
         changed, self._unpublished = self._unpublished.values(), {}
@@ -220,6 +225,8 @@ class Loop:
                     last_seen=sensor.last_seen or math.nan,
                     silent=sensor.silent,
                     functions=sensor.estimator.functions,
+                    cycles=sensor.cycles.finder(),
+                    step=sensor.step,
                 )
 
     def _save(self, position: dict[str, Any] | None = None) -> None:

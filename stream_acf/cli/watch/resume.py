@@ -78,9 +78,9 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     """Return a flag's value in a form that does not depend on how it was spelled."""
     if not value:
         return None
-    if name in ("window", "half_life") and step:
+    if name in ("nlags", "window", "half_life") and step:
         slots = in_slots(_flag(name, True), value, step) or 0
-        return math.ceil(slots) if name == "window" else slots
+        return slots if name == "half_life" else math.ceil(slots)
     if name in ("step", "lateness"):
         return duration(_flag(name, True), value, zero=True)
     return sorted(value) if isinstance(value, list | tuple) else value

@@ -11,10 +11,12 @@ import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf.cli.estimator import Estimator
+from stream_acf.cli.watch.recent import RecentCycles
 from stream_acf.io.checkpoint import Tally
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
 
@@ -31,6 +33,8 @@ class WatchedSensor:
     silent: bool
     estimator: Estimator
     heard: float
+    cycles: RecentCycles
+    step: Duration | None
 
     def tally(self) -> Tally:
         return Tally(
@@ -47,21 +51,31 @@ class Event(NamedTuple):
     type: str
     sensor: WatchedSensor
     details: dict[str, Any]
+    by_the_clock: bool = False  # If not, another run of the same input must say the same.
 
 
 class WatchedSensors:
     """Feeds readings to a group, and yields the events that they cause."""
 
     def __init__(
-        self, group: FeedGroup, tallies: dict[str, Tally], every: int | None, method: str
+        self,
+        group: FeedGroup,
+        tallies: dict[str, Tally],
+        every: int | None,
+        method: str,
+        step: Duration | None = None,
     ) -> None:
         self.group, self._every, self._method = group, every, method
+        self._step = step
         self.axis = TimeAxis.of(group.template.parameters["step"])
         self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
 
     def _sensor(self, name: str, tally: Tally) -> WatchedSensor:
         estimator = Estimator(self._method, tally.needs_burg)
-        return WatchedSensor(name, self.group.feed(name), *tally[:4], estimator, time.monotonic())
+        feed = self.group.feed(name)
+        return WatchedSensor(
+            name, feed, *tally[:4], estimator, time.monotonic(), RecentCycles(feed), self._step
+        )
 
     def __iter__(self) -> Iterator[WatchedSensor]:
         return iter(self._sensors.values())

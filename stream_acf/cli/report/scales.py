@@ -1,0 +1,114 @@
+"""What a report says of the time scales beyond its charts: cycles, and the error of the mean."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from stream_acf._util.checks import MOST_LAGS
+from stream_acf._util.time_units import as_flag, figures, in_words
+from stream_acf.cli import cycles
+
+if TYPE_CHECKING:
+    from stream_acf._util.durations import Duration
+    from stream_acf.feed import Feed
+    from stream_acf.modelling import Candidate, Identification
+    from stream_acf.results import Cycle
+    from stream_acf.snapshot import Snapshot
+
+_PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
+_LONGEST_SHORT_MODEL = 4
+# A cycle shapes the models once its variance is this share of the prediction error's. Round.
+_LEAST_BESIDE_ERROR = 0.1
+
+
+class Scales:
+    """The cycles and the mean of a feed whose slots are `step` long.
+
+    A stored feed may keep no long lags. Then `cycles` is None, and `error` is the snapshot's.
+    """
+
+    def __init__(self, feed: Feed, snapshot: Snapshot, step: Duration | None) -> None:
+        self._snapshot, self._step = snapshot, step
+        self._window = feed.parameters["window_size"]
+        scales = feed.scales() if feed.finds_cycles else None
+        widest = snapshot if scales is None else scales
+        self.cycles = None if scales is None else scales.cycles()
+        self._mean, self.error = widest.mean, widest.mean_error()
+
+    def brief(self) -> str:
+        """Return the cycles for the closing table."""
+        return cycles.brief(self.cycles or [], self._step)
+
+    def lines(self) -> str:
+        """Return a line for each cycle."""
+        if self.cycles is None:
+            return "unknown: the checkpoint was made without them"
+        lines = [
+            cycles.phrase(cycle, self._step)
+            + (f"; {self._remedy(cycle)}" if self._is_hidden(cycle) else "")
+            for cycle in self.cycles
+        ]
+        return "\n".join(lines) or ("none found" if self._snapshot.variance > 0 else "")
+
+    def mean(self) -> str:
+        """Return the error of the mean, and any reason not to trust it."""
+        error = self.error
+        if not self._snapshot.variance > 0:
+            return ""
+        if not error.standard_error > 0:
+            return f"Its error is unknown. {error.reason}"
+        # Enough figures to show two of the error.
+        size = max(abs(error.lower), abs(error.upper), error.standard_error)
+        digits = math.floor(math.log10(size)) - math.floor(math.log10(error.standard_error)) + 2
+        mean, lower, upper = (f"{x:.{digits}g}" for x in (self._mean, error.lower, error.upper))
+        worth = figures(error.effective_size, 2)
+        words = (
+            f"{mean} with a standard error of {error.standard_error:.2g} (95%: {lower} to {upper});"
+            f" correlation time {in_words(error.correlation_time, self._step)},"
+            f" worth {worth} independent sample{'s' * (worth != '1')}"
+        )
+        return words if error.reliable else f"{words}\nDo not trust this error. {error.reason}"
+
+    def verdict(self, found: Identification) -> tuple[str, str]:
+        """Return the model in a few words and in full, unless it only imitates a hidden cycle."""
+        if (cycle := self._imitated(found)) is None:
+            return found.summary, str(found)
+        lags = self._flag(cycle)
+        return (
+            "cycle beyond the lags" + (f": --nlags {lags}" if lags else ""),
+            f"None is suggested. The cycle of {in_words(cycle.period, self._step)} reaches beyond"
+            f" lag {self._snapshot.nlags}, and a long model would only imitate it;"
+            f" {self._remedy(cycle)}.",
+        )
+
+    def _imitated(self, found: Identification) -> Cycle | None:
+        if not found.candidates or found.needs_differencing:
+            return None
+        if _reach(found.candidates[0]) <= _LONGEST_SHORT_MODEL:
+            return None
+        snapshot = self._snapshot
+        least = _LEAST_BESIDE_ERROR * snapshot.ar(method="burg").sigma2 / snapshot.variance
+        hidden = [c for c in self.cycles or () if self._is_hidden(c) and not c.share < least]
+        return next((c for c in hidden if round(c.period) != found.seasonal_period), None)
+
+    def _is_hidden(self, cycle: Cycle) -> bool:
+        return round(cycle.period) >= self._snapshot.nlags  # A crest needs a lag after it.
+
+    def _flag(self, cycle: Cycle) -> str | None:
+        """Return the value of --nlags that shows a cycle, if there is one."""
+        lags = _PERIODS_SHOWN * cycle.period
+        # Rounding up can add a half.
+        if 1.5 * lags >= min(MOST_LAGS, self._window or math.inf):
+            return None
+        return as_flag(lags, self._step)
+
+    def _remedy(self, cycle: Cycle) -> str:
+        if lags := self._flag(cycle):
+            return f"--nlags {lags} would show it in the charts"
+        return "it is too long for --nlags at this step"
+
+
+def _reach(model: Candidate) -> int:
+    """Return the last lag of the longer side."""
+    return max(s if isinstance(s, int) else sum(map(max, s)) for s in (model.ar, model.ma))

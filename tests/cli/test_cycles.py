@@ -1,0 +1,183 @@
+"""Cycles, the error of the mean and --nlags as a time, in both commands."""
+
+import json
+import re
+import urllib.request
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from stream_acf import Cycle, Feed, FeedGroup
+from stream_acf._util.durations import duration
+from stream_acf._util.time_units import as_flag, in_words
+from stream_acf.cli import cycles
+from stream_acf.cli.app import main
+from stream_acf.cli.watch.live import LiveView
+from stream_acf.cli.watch.recent import RecentCycles
+from stream_acf.cli.watch.sensors import WatchedSensors
+from stream_acf.io.prometheus import Metrics
+from tests.cli.conftest import Outcome
+from tests.streams import daily
+
+HOUR = duration("step", "1h")
+DAY = r"2[34](\.\d)? h"
+
+
+@pytest.fixture
+def watch(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(["watch", *map(str, arguments)])
+        return Outcome(ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def hourly(tmp_path):
+    """A daily cycle, an AR(1) 0.8 and a random walk."""
+    times = np.datetime64("2024-01-01T00:00") + np.arange(3000) * np.timedelta64(1, "h")
+    noise = np.random.default_rng(1).normal(size=3000)
+    rows = zip(times, daily(3000), lfilter([1], [1, -0.8], noise), noise.cumsum(), strict=True)
+    path = tmp_path / "hourly.csv"
+    path.write_text("time,day,ar,walk\n" + "".join(",".join(map(str, r)) + "\n" for r in rows))
+    return path
+
+
+def prose(outcome):
+    assert outcome.status == 0, outcome.err
+    return " ".join(outcome.out.split())
+
+
+@pytest.mark.parametrize(
+    ("slots", "step", "words", "flag"),
+    [
+        (40.26, None, "40.3 slots", "81"),
+        (1440.2, None, "1,440 slots", "2900"),
+        (89.7, "1s", "89.7 s", "3min"),
+        (20, "1ms", "20 ms", "40ms"),
+        (288.1, "5min", "24 h", "2d"),
+        (168, "1h", "7 days", "14d"),
+        (365.2, "1d", "365 days", "2y"),
+        (12.01, "1mo", "12 months", "2y"),
+        (1, "1mo", "1 month", "2mo"),
+        (10.8, "1y", "10.8 years", "22y"),
+        (5, "1bd", "5 working days", "10bd"),
+    ],
+)
+def test_lengths_are_in_the_unit_that_suits_them(slots, step, words, flag):
+    step = step and duration("step", step)
+    assert (in_words(slots, step), as_flag(2 * slots, step)) == (words, flag)
+
+
+def test_a_clock_and_a_ringing_loop_are_told_apart():
+    clock, loop = Cycle(24.0, 0.61, 90.0, steady=True), Cycle(40.0, 0.0012, 1.23, steady=False)
+    assert cycles.phrase(clock, HOUR) == "a steady cycle of 24 h, with 61% of the variance"
+    assert cycles.phrase(loop, duration("step", "1s")) == (
+        "rings at 40 s, dying away in 1.2 periods, with 0.12% of the variance"
+    )
+    assert cycles.brief([loop, clock], None) == "rings 40 slots +1"
+
+
+def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(report, hourly):
+    text = prose(report(hourly))
+    assert re.search(rf"a steady cycle of {DAY}, with 6\d% of the variance; --nlags 2d would", text)
+    assert re.search(
+        rf"day 3,000 0.6\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
+    )
+    assert "AR([" not in text
+    longer = prose(report(hourly, "--column", "day", "--nlags", "2d"))
+    assert "seasonal pattern with period 24" in longer
+    assert "--nlags" not in longer
+
+
+def test_json_has_the_cycles_and_the_error_of_the_mean(report, hourly):
+    day, ar, walk = report(hourly, "--json").records
+    [cycle] = day["cycles"]
+    assert list(cycle) == ["period", "seconds", "share", "persistence", "steady"]
+    assert (cycle["period"], cycle["seconds"]) == pytest.approx((24, 86_400), rel=0.02)
+    assert ar["cycles"] == []
+    assert ar["mean_error"]["correlation_time"] == pytest.approx(9, rel=0.25)
+    assert (ar["mean_error"]["reliable"], walk["mean_error"]["reliable"]) == (True, False)
+
+
+def test_the_text_says_when_the_error_of_the_mean_cannot_be_trusted(report, hourly):
+    ar, walk = (prose(report(hourly, "--column", name)) for name in ("ar", "walk"))
+    assert re.search(r"correlation time [\d.]+ h, worth [2-4]\d\d independent samples", ar)
+    assert ("Do not trust" in ar, "Do not trust" in walk) == (False, True)
+
+
+@pytest.mark.parametrize(("flags", "seconds"), [((), None), (("--step", "1min"), 1440)])
+def test_rows_without_times_have_seconds_only_by_step(report, watch, tmp_path, flags, seconds):
+    np.savetxt(path := tmp_path / "bare.txt", daily(2000))
+    for command in (report, watch):
+        [cycle] = command(path, "--json", *flags).records[-1]["cycles"]
+        assert cycle["seconds"] == (seconds and pytest.approx(seconds, rel=0.02))
+
+
+def test_nlags_takes_a_time(report, hourly):
+    assert len(report(hourly, "--json", "--nlags", "90min").records[0]["acf"]) == 3
+    for flags, words in [
+        (("--nlags", "1d", "--time", "none"), "--nlags 1d needs times"),
+        (("--nlags", "20y"), "175,317 steps of 1h, and the most is 100,000"),
+        (("--nlags", "soon"), "--nlags must be a number and a unit"),
+        (("--nlags", "2.5"), "--nlags"),
+        (("--nlags", "2d", "--window", "30"), "--window"),
+    ]:
+        outcome = report(hourly, *flags)
+        assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+
+
+def test_watch_finds_what_report_does_and_keeps_it_in_a_checkpoint(report, watch, hourly, tmp_path):
+    saved = ("--checkpoint", tmp_path / "state.sacf")
+    assert re.search(
+        f"day: final, .*; a steady cycle of {DAY}", watch(hourly, *saved, "--nlags", "1d").out
+    )
+    [expected] = report(hourly, "--json").records[0]["cycles"]
+    for lags in ("24", "24h"):
+        day = watch(hourly, *saved, "--nlags", lags, "--json").records[0]
+        assert (day["cycles"], len(day["acf"])) == ([pytest.approx(expected)], 25)
+    assert (
+        "with --nlags 24, but this watch has --nlags 2d"
+        in watch(hourly, *saved, "--nlags", "2d").err
+    )
+
+
+def test_a_checkpoint_without_cycles_goes_on_without(watch, hourly, tmp_path):
+    FeedGroup(Feed(step="1h")).save(path := tmp_path / "old.sacf")
+    lines = watch(hourly, "--checkpoint", path, "--json").out.splitlines()
+    assert [json.loads(line)["cycles"] for line in lines] == [None] * 3
+
+
+def test_recent_cycles_are_kept_until_enough_is_new():
+    feed, values = Feed(cycles=True), daily(3400)
+    recent = RecentCycles(feed)
+    feed.learn_many(values[:3200])
+    first = recent.get()
+    feed.learn_many(values[3200:3290])
+    assert recent.get() is first
+    feed.learn_many(values[3290:])
+    assert recent.get() == feed.cycles() != first
+
+
+def test_the_live_view_has_a_column_for_cycles(capsys):
+    sensors = WatchedSensors(FeedGroup(Feed(cycles=True)), {}, None, "auto", HOUR)
+    sensors.admit("day").feed.learn_many(daily(3000))
+    with closing(LiveView(monitored=False)) as view:
+        for event in sensors.conclude():
+            view.show(event)
+    assert re.search(f"cycle.*\nday .* {DAY}", capsys.readouterr().out)
+
+
+def test_a_scrape_works_out_the_cycles():
+    feed = Feed(cycles=True)
+    feed.learn_many(daily(3000))
+    with closing(Metrics()) as metrics:
+        metrics.publish("day", feed, cycles=RecentCycles(feed).finder(), step=HOUR)
+        with urllib.request.urlopen(f"http://127.0.0.1:{metrics.port}/metrics") as reply:
+            page = reply.read().decode()
+    [seconds] = re.findall(r'stream_acf_cycle_period_seconds{rank="1",sensor="day"} (.*)', page)
+    assert float(seconds) == pytest.approx(86_400, rel=0.02)
+    assert 'stream_acf_cycle_steady{rank="1",sensor="day"} 1.0' in page
