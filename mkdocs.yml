@@ -62,6 +62,7 @@ nav:
       - how-to/save-and-merge.md
       - how-to/timestamps.md
       - how-to/misread.md
+      - how-to/find-a-cycle.md
       - how-to/clean.md
       - how-to/monitor.md
       - how-to/plot.md

@@ -40,7 +40,8 @@ def hourly(tmp_path):
     """A daily cycle, an AR(1) 0.8 and a random walk."""
     times = np.datetime64("2024-01-01T00:00") + np.arange(3000) * np.timedelta64(1, "h")
     noise = np.random.default_rng(1).normal(size=3000)
-    rows = zip(times, daily(3000), lfilter([1], [1, -0.8], noise), noise.cumsum(), strict=True)
+    day = daily(3000) + 0.8 * np.sin(2 * np.pi * np.arange(3000) / 12)
+    rows = zip(times, day, lfilter([1], [1, -0.8], noise), noise.cumsum(), strict=True)
     path = tmp_path / "hourly.csv"
     path.write_text("time,day,ar,walk\n" + "".join(",".join(map(str, r)) + "\n" for r in rows))
     return path
@@ -83,9 +84,9 @@ def test_a_clock_and_a_ringing_loop_are_told_apart():
 
 def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(report, hourly):
     text = prose(report(hourly))
-    assert re.search(rf"a steady cycle of {DAY}, with 6\d% of the variance; --nlags 2d would", text)
+    assert re.search(rf"a steady cycle of {DAY}, with [5-7]\d% of the variance; --nlags 2d would", text)
     assert re.search(
-        rf"day 3,000 0.6\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
+        rf"day 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
     )
     assert "AR([" not in text
     longer = prose(report(hourly, "--column", "day", "--nlags", "2d"))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
 _LONGEST_SHORT_MODEL = 4
+_MOST_PLACES = 8  # Beyond so many places from the point, a number gets an exponent.
 # A cycle shapes the models once its variance is this share of the prediction error's. Round.
 _LEAST_BESIDE_ERROR = 0.1
 
@@ -58,13 +59,13 @@ class Scales:
             return ""
         if not error.standard_error > 0:
             return f"Its error is unknown. {error.reason}"
-        # Enough figures to show two of the error.
-        size = max(abs(error.lower), abs(error.upper), error.standard_error)
-        digits = math.floor(math.log10(size)) - math.floor(math.log10(error.standard_error)) + 2
-        mean, lower, upper = (f"{x:.{digits}g}" for x in (self._mean, error.lower, error.upper))
+        mean, size, lower, upper = (
+            _rounded(value, error.standard_error)
+            for value in (self._mean, error.standard_error, error.lower, error.upper)
+        )
         worth = figures(error.effective_size, 2)
         words = (
-            f"{mean} with a standard error of {error.standard_error:.2g} (95%: {lower} to {upper});"
+            f"{mean} with a standard error of {size} (95%: {lower} to {upper});"
             f" correlation time {in_words(error.correlation_time, self._step)},"
             f" worth {worth} independent sample{'s' * (worth != '1')}"
         )
@@ -112,3 +113,11 @@ class Scales:
 def _reach(model: Candidate) -> int:
     """Return the last lag of the longer side."""
     return max(s if isinstance(s, int) else sum(map(max, s)) for s in (model.ar, model.ma))
+
+
+def _rounded(value: float, error: float) -> str:
+    """Return a value down to the second figure of its error."""
+    last = math.floor(math.log10(error)) - 1
+    if abs(last) <= _MOST_PLACES:
+        return f"{round(value, -last):z.{max(-last, 0)}f}"
+    return f"{value:.{math.floor(math.log10(max(abs(value), error))) - last}e}"
