@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 MOST_LAGS = 24
 MOST_CYCLES = 3
+CYCLE_SECONDS = 2.0  # Of one scrape; Prometheus waits for 10.
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,6 @@ class _Published:
     estimator: Callable[[Snapshot], Functions]
     find_cycles: Callable[[], list[Cycle]] | None
     step_seconds: float
-
-    @cached_property
-    def cycles(self) -> list[Cycle]:
-        return self.find_cycles() if self.find_cycles else []
 
     @cached_property
     def functions(self) -> Functions:
@@ -104,7 +102,8 @@ class Metrics:
 
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._sensors: dict[str, _Published] = {}
-        self._lock = threading.Lock()
+        self._cycles: dict[str, list[Cycle]] = {}  # In the order in which they were found.
+        self._lock, self._finding = threading.Lock(), threading.Lock()
         registry = CollectorRegistry(auto_describe=True)  # Or ?name[]=... finds no metric.
         registry.register(self)
         try:
@@ -163,14 +162,28 @@ class Metrics:
         yield _readings(sensors)
         for function in _FUNCTIONS:
             yield _correlations(function, sensors)
+        found = self._find_cycles(sensors)
         for figure in _CYCLES:
-            yield _cycles(figure, sensors)
+            yield _cycles(figure, sensors, found)
 
     def close(self) -> None:
         """Stop serving, and free the port."""
         self._server.shutdown()
         self._server.server_close()
         self._thread.join()
+
+    def _find_cycles(self, sensors: dict[str, _Published]) -> dict[str, list[Cycle]]:
+        """Renew as many sensors' cycles as time allows, those that have waited longest first."""
+        deadline = time.monotonic() + CYCLE_SECONDS
+        with self._finding:
+            known = self._cycles
+            for name in [*(name for name in sensors if name not in known), *known]:
+                if name in sensors and (find := sensors[name].find_cycles):
+                    known.pop(name, None)
+                    known[name] = find()
+                    if time.monotonic() >= deadline:
+                        break
+            return dict(known)
 
 
 def _readings(sensors: dict[str, _Published]) -> Metric:
@@ -183,11 +196,11 @@ def _readings(sensors: dict[str, _Published]) -> Metric:
     return family
 
 
-def _cycles(figure: str, sensors: dict[str, _Published]) -> Metric:
+def _cycles(figure: str, sensors: dict[str, _Published], found: dict[str, list[Cycle]]) -> Metric:
     meaning, read = _CYCLES[figure]
     family = GaugeMetricFamily(f"stream_acf_cycle_{figure}", meaning, labels=["sensor", "rank"])
     for name, sensor in sensors.items():
-        for rank, cycle in enumerate(sensor.cycles[:MOST_CYCLES], 1):
+        for rank, cycle in enumerate(found.get(name, [])[:MOST_CYCLES], 1):
             family.add_metric([name, str(rank)], float(read(cycle, sensor.step_seconds)))
     return family
 

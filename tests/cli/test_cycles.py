@@ -84,7 +84,9 @@ def test_a_clock_and_a_ringing_loop_are_told_apart():
 
 def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(report, hourly):
     text = prose(report(hourly))
-    assert re.search(rf"a steady cycle of {DAY}, with [5-7]\d% of the variance; --nlags 2d would", text)
+    assert re.search(
+        rf"a steady cycle of {DAY}, with [5-7]\d% of the variance; --nlags 2d would", text
+    )
     assert re.search(
         rf"day 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
     )
@@ -182,3 +184,21 @@ def test_a_scrape_works_out_the_cycles():
     [seconds] = re.findall(r'stream_acf_cycle_period_seconds{rank="1",sensor="day"} (.*)', page)
     assert float(seconds) == pytest.approx(86_400, rel=0.02)
     assert 'stream_acf_cycle_steady{rank="1",sensor="day"} 1.0' in page
+
+
+def test_a_scrape_that_runs_out_of_time_leaves_the_other_sensors_for_the_next(monkeypatch):
+    monkeypatch.setattr("stream_acf.io.prometheus.CYCLE_SECONDS", 0)
+
+    def publish(period):
+        for name in "ab":
+            metrics.publish(name, Feed(), cycles=lambda: [Cycle(period, 0.5, 9.0, steady=True)])
+
+    def scrape():
+        [family] = [each for each in metrics.collect() if each.name.endswith("period_slots")]
+        return [sample.value for sample in family.samples]
+
+    with closing(Metrics()) as metrics:
+        publish(24.0)
+        assert [scrape(), scrape()] == [[24], [24, 24]]
+        publish(12.0)
+        assert [scrape(), scrape()] == [[12, 24], [12, 12]]
