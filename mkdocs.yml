@@ -85,6 +85,7 @@ nav:
           - reference/api/index.md
           - reference/api/correlogram.md
           - reference/api/snapshot.md
+          - reference/api/scales.md
           - reference/api/feeds.md
           - reference/api/stages.md
           - reference/api/monitors.md

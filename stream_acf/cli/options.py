@@ -159,7 +159,8 @@ def _last_lag(context: click.Context, flag: click.Parameter, value: str) -> int 
         float(value)
     except ValueError:
         return _length(context, flag, value)
-    return int(click.IntRange(1, checks.MOST_LAGS).convert(value, flag, context))
+    slots: click.ParamType[int] = click.IntRange(1, checks.MOST_LAGS)
+    return slots.convert(value, flag, context)
 
 
 def _lags(context: click.Context, flag: click.Parameter, value: str | None) -> tuple[int, ...]:

@@ -231,16 +231,16 @@ def _summarise(
 
 def _placed(job: tasks.Job, data: Any) -> tuple[Any, Any]:
     """Return the partitions of data without times, and the first slot of each key in each."""
-    if isinstance(data, Array):
+    with config.set(_UNTUNED):  # Both passes must be cut alike.
         parts = data.to_delayed()
+    if isinstance(data, Array):
         lengths = [
             delayed(job.lengths)(part) if math.isnan(length) else {None: length}
             for part, length in zip(parts, data.chunks[0], strict=True)
         ]
     else:
-        # The count reads no values, so they need not wait in memory. Both passes must be cut alike.
+        # The count reads no values, so they need not wait in memory.
         with config.set(_UNTUNED):
-            parts = data.to_delayed()
             counted = (data.index if job.key is None else data[[job.key]]).to_delayed()
         lengths = list(map(delayed(job.lengths), counted if len(counted) == len(parts) else parts))
     return parts, delayed(tasks.starts)(*lengths)

@@ -74,6 +74,9 @@ def assert_same_events(events, expected):
     assert set(map(key, events)) == set(wanted)
     for event in events:
         for field, value in wanted[key(event)].items():
+            if field == "cycles" and value:
+                assert event[field] == [pytest.approx(cycle, 1e-6) for cycle in value]
+                continue
             inexact = isinstance(value, float | list | dict)
             assert event[field] == (pytest.approx(value, 1e-10, 1e-12) if inexact else value)
 

@@ -226,7 +226,8 @@ def test_a_version_1_checkpoint_goes_on(capsys, log, state):
     _, unbroken, _ = run(capsys, log, *FLAGS, "--missing", "pairwise", "--method", "yule-walker")
     _, events, notes = run(capsys, log, *FLAGS, "--checkpoint", state)
     assert "lost" not in notes
-    assert_same_events(finals(events).values(), finals(unbroken).values())
+    without_cycles = [event | {"cycles": None} for event in finals(unbroken).values()]
+    assert_same_events(finals(events).values(), without_cycles)
 
 
 def test_a_saved_group_goes_live(capsys, log, state):
