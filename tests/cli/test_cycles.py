@@ -202,3 +202,15 @@ def test_a_scrape_that_runs_out_of_time_leaves_the_other_sensors_for_the_next(mo
         assert [scrape(), scrape()] == [[24], [24, 24]]
         publish(12.0)
         assert [scrape(), scrape()] == [[12, 24], [12, 12]]
+
+
+@pytest.mark.parametrize("kept", [True, False])
+def test_a_stored_feed_is_reported_with_what_it_has(report, tmp_path, kept):
+    group = FeedGroup(Feed(cycles=kept))
+    group.learn_many({"day": daily(3000)})
+    group.save(path := tmp_path / "group.sacf")
+    [record], feed = report(path, "--json").records, group["day"]
+    assert (record["cycles"] is not None) == kept
+    error = (feed.scales() if kept else feed.get()).mean_error()
+    assert record["mean_error"]["standard_error"] == pytest.approx(error.standard_error)
+    assert ("Cycles unknown" in prose(report(path))) != kept
