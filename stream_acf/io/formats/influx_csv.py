@@ -170,8 +170,10 @@ class _Plan:
         self._defaults = [
             (at, it) for at, name in enumerate(names) if name and (it := defaults.get(name))
         ]
-        own = [name for name in ("result", "_measurement", "_field") if name in names]
+        own = [name for name in ("result", "table", "_measurement", "_field") if name in names]
         self._labels = {name: names.index(name) for name in (*own, *tags)}
+        # With `_start` among the columns, the tables may be windows of one series.
+        self._unnamed = "_value" in fields and "_start" not in names
         self._last: list[str] | None = None
         self._sensors: list[tuple[int, str]] = []
 
@@ -194,6 +196,9 @@ class _Plan:
 
     def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
         measurement, field = tags.pop("_measurement", ""), tags.pop("_field", "")
+        # Without its field, only the number of its table tells one series from another.
+        if (number := tags.pop("table", "0")) != "0" and not field and self._unnamed:
+            tags["table"] = number
         if tags.get("result") == "_result":  # Any other tells apart the results of one query.
             del tags["result"]
         names = (

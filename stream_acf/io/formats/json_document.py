@@ -21,6 +21,7 @@ MOST_BYTES = 2**27
 MOST_DEPTH = 64
 _LEAST_SERIES = 8  # Lists of records this long, in each item of a list, are series of their own.
 _OPENING = re.compile(r'\{\s*"|\[\s*[-\d"{\[n]')
+_ABOVE = re.compile(r"(?:\s*+(?:#|//|```).*+)*+")
 _SPACE = re.compile(r"\s*")
 _SERIES, _LIST, _INDEX = "series", "list", "index"
 _TOO_DEEP = f"the JSON document is nested deeper than the limit of {MOST_DEPTH} levels"
@@ -32,13 +33,15 @@ _Labels = dict[str, str]
 
 def matches(head: str) -> bool:
     """Tell a document from JSON Lines and from other text."""
-    head = head.strip()
+    head = _bare(head)
     if not _OPENING.match(head):
         return False
     first, _, rest = head.partition("\n")
     second = rest.lstrip().partition("\n")[0].strip()
     if first.strip() == "[" and re.fullmatch(r"(\{[^\[]*\}|\[[^\[]*\]),?", second):
         return False  # A record on each line, which can be streamed.
+    if first.rstrip().endswith(":") and second.startswith("{") and second.endswith("}"):
+        return False  # JSON Lines whose first record was cut.
     try:
         end = _decode(head)[1]
     except RecursionError:
@@ -88,6 +91,12 @@ def read(texts: Iterable[str], options: ReadOptions, notes: Notes) -> Contents:
     )
 
 
+def _bare(text: str) -> str:
+    """Drop the comments and the code fence around a document."""
+    start = above.end() if (above := _ABOVE.match(text)) else 0
+    return text[start:].strip().removesuffix("```").rstrip()
+
+
 def _load(texts: Iterable[str]) -> Any:
     """Parse the text. Several documents in a row, as jq prints them, make a list."""
     parts, size = [], 0
@@ -98,7 +107,7 @@ def _load(texts: Iterable[str]) -> Any:
                 f"the JSON document is larger than the limit of {MOST_BYTES >> 20} MiB: JSON Lines "
                 "has no limit, and `jq -c '.[]'` converts to it"
             )
-    text, values, at = "".join(parts).strip(), [], 0
+    text, values, at = _bare("".join(parts)), [], 0
     parts.clear()
     try:
         while at < len(text):

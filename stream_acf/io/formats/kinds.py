@@ -78,7 +78,7 @@ def format_of_file(path: Path) -> Format | None:
 
 def text_format(head: bytes, options: ReadOptions) -> Format | None:
     """Return the format of decoded text; None for a plain table and for JSON Lines."""
-    if head.lstrip()[:1] in (b"{", b"[") and json_document.matches(head.decode(errors="replace")):
+    if json_document.matches(head.decode(errors="replace")):
         return JSON
     lines = [text_of(line) for line in head.split(b"\n", _MOST_LINES)[:-1] if line.strip()]
     if not lines or options.separator:  # That flag asks for a plain table.

@@ -56,6 +56,12 @@ def test_a_pivoted_table(read):
     assert read(lines(head + rows)).values == {"room=7.temp": TEMP, "room=7.rh": RH}
 
 
+def test_tables_without_a_field_are_not_mixed(read):
+    rows = [f",,{at},{row[0].isoformat()}Z,{row[2 + at]}" for at in (0, 1) for row in ROWS]
+    result = read(lines([",result,table,_time,_value", *rows]))
+    assert result.values == {"_value": TEMP, "table=1._value": RH}
+
+
 def test_a_total_is_no_record(read):
     result = read(flux("x", TEMP) + "Total,,,,,800,,,\n")
     assert list(result.values) == ["air,room=101.x"]

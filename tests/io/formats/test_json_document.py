@@ -21,6 +21,7 @@ DOCUMENTS = {
     "pretty": json.dumps(RECORDS, indent=2),
     "a record a line, under a key": '{"a": [\n' + ",\n".join(map(json.dumps, RECORDS)) + "]}",
     "one after another": lines(json.dumps(record, indent=2) for record in RECORDS),
+    "fenced": f"// Log\n```json\n{json.dumps(RECORDS, indent=2)}\n```\n",
     "pages": json.dumps([{"page": at, "rows": RECORDS[20 * at :][:20]} for at in range(2)]),
     "columns": json.dumps({"lat": 1.5, "hourly": {"time": ISO, **BOTH}}),
     "a list for each key": json.dumps({name: points(xs) for name, xs in BOTH.items()}),

@@ -68,7 +68,9 @@ def test_tables_that_only_resemble_a_format(read):
     assert read(details + lines(["x,y", *(f"{x},1" for x in TEMP)])).values["x"] == TEMP
     records = [json.dumps({"x": x, "v": [1, 2]}) for x in TEMP]
     assert read(lines(records)).values["x"] == TEMP
-    assert read(lines([records[0][:8], *records])).values["x"][-40:] == TEMP
+    for cut in (5, 8):
+        text = lines([records[0][:cut], *records])
+        assert read(text).values["x"][-40:] == read_live([text.encode()]).values["x"][-40:] == TEMP
     with pytest.raises(InputError, match="--sheet is for workbooks"):
         read(lines(TEMP), sheet="1")
 
