@@ -18,7 +18,15 @@ from stream_acf._util.stateful import Stateful, export, kind_of, restore
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.kinds import KINDS
+from stream_acf.results import Cycle
 from stream_acf.state import StateError
+
+
+class KeptCycles(NamedTuple):
+    """The cycles that ``--every`` last gave, and the number of slots up to which they stand."""
+
+    cycles: list[Cycle]
+    good_until: float
 
 
 class Tally(NamedTuple):
@@ -29,6 +37,7 @@ class Tally(NamedTuple):
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
     silent: bool = False
     needs_burg: bool = False  # what --method auto has found
+    cycles: KeptCycles | None = None
 
 
 @dataclass
@@ -49,7 +58,7 @@ class Checkpoint(Stateful):
             "source": self.source,
             "position": self.position,
             "settings": self.settings,
-            "sensors": [{"name": name, **tally._asdict()} for name, tally in self.tallies.items()],
+            "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
@@ -68,6 +77,26 @@ class Checkpoint(Stateful):
         return cls(group if settled else None, source, position, dict(watch["settings"]), tallies)
 
 
+def _fields(tally: Tally) -> dict[str, Any]:
+    fields = tally._asdict()
+    if kept := fields.pop("cycles"):
+        fields |= {"cycles": [c.to_dict() for c in kept.cycles], "good_until": kept.good_until}
+    return fields
+
+
+def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
+    cycles = [
+        Cycle(
+            checks.real("period", cycle["period"], 0),
+            checks.real("share", cycle["share"], 0),
+            checks.real("persistence", cycle["persistence"], 0),
+            checks.flag("steady", cycle["steady"]),
+        )
+        for cycle in state["cycles"]
+    ]
+    return KeptCycles(cycles, checks.real("good_until", state["good_until"], -1))
+
+
 def _tally(state: dict[str, Any]) -> Tally:
     seen = state["last_seen"]
     return Tally(
@@ -76,6 +105,7 @@ def _tally(state: dict[str, Any]) -> Tally:
         None if seen is None else checks.real("last_seen", seen, -1),
         checks.flag("silent", state["silent"]),
         checks.flag("needs_burg", state.get("needs_burg", False)),
+        _kept_cycles(state) if "cycles" in state else None,
     )
 
 

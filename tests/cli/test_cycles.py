@@ -148,6 +148,20 @@ def test_watch_finds_what_report_does_and_keeps_it_in_a_checkpoint(report, watch
     )
 
 
+def test_a_resumed_watch_gives_the_same_cycles_at_every_reading(watch, hourly, tmp_path):
+    def cycles_of(*flags):
+        out = watch(hourly, "--column", "day", "--every", 10, "--json", *flags).out
+        return [r["cycles"] for r in map(json.loads, out.splitlines()) if not r["final"]]
+
+    whole, lines = cycles_of(), hourly.read_text().splitlines(keepends=True)
+    assert 10 < len({json.dumps(each) for each in whole}) < len(whole) / 2
+    hourly.write_text("".join(lines[:2005]))
+    first = cycles_of("--checkpoint", tmp_path / "state.sacf")
+    with hourly.open("a") as file:
+        file.writelines(lines[2005:])
+    assert first + cycles_of("--checkpoint", tmp_path / "state.sacf") == whole
+
+
 def test_a_checkpoint_without_cycles_goes_on_without(watch, hourly, tmp_path):
     FeedGroup(Feed(step="1h")).save(path := tmp_path / "old.sacf")
     lines = watch(hourly, "--checkpoint", path, "--json").out.splitlines()

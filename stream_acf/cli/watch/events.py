@@ -104,7 +104,8 @@ def stamp(seconds: float | None) -> str | None:
 
 
 def _cycles(event: Event) -> list[Cycle] | None:
-    return event.sensor.cycles.get(exact=not event.by_the_clock)
+    recent, final = event.sensor.cycles, event.details["final"]
+    return recent.get(exact=final) if final or event.by_the_clock else recent.repeatable()
 
 
 def _place(sensor: WatchedSensor, index: int) -> str:

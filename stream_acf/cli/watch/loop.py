@@ -216,7 +216,11 @@ class Loop:
             if sensor.feed.counts.late:
                 self._warn(sensor.name, "has readings too late to count; see --lateness")
             if sensor.feed.clock_changes:
-                self._warn(sensor.name, "has a clock that stepped back and ran on from there")
+                self._warn(
+                    sensor.name,
+                    "has a clock that stepped back and ran on from there;"
+                    " if another series began there, see --key",
+                )
             if self._metrics:
                 self._metrics.publish(
                     sensor.name,

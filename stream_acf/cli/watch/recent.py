@@ -6,6 +6,8 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from stream_acf.io.checkpoint import KeptCycles
+
 if TYPE_CHECKING:
     from stream_acf.feed import Feed
     from stream_acf.results import Cycle
@@ -16,10 +18,10 @@ _PARTS = 32  # Cycles are out of date once one part in so many of the view is ne
 class RecentCycles:
     """Keeps one feed's cycles until enough slots have come to change them."""
 
-    __slots__ = ("_feed", "_find", "_good_until")
+    __slots__ = ("_feed", "_find", "_good_until", "kept")
 
-    def __init__(self, feed: Feed) -> None:
-        self._feed = feed
+    def __init__(self, feed: Feed, kept: KeptCycles | None = None) -> None:
+        self._feed, self.kept = feed, kept
         self._find: Callable[[], list[Cycle]] | None = None
         self._good_until = 0.0
 
@@ -28,12 +30,8 @@ class RecentCycles:
         feed = self._feed
         if not feed.finds_cycles:
             return None
-        counts = feed.counts
-        slots = counts.used + counts.gaps
-        if self._find is None or slots > self._good_until:
-            scales = feed.scales()
-            in_view = min(scales.n, feed.get().n_effective)
-            self._find, self._good_until = functools.cache(scales.cycles), slots + in_view / _PARTS
+        if self._find is None or self._slots() > self._good_until:
+            self._find, self._good_until = functools.cache(feed.scales().cycles), self._expiry()
         return self._find
 
     def get(self, *, exact: bool = False) -> list[Cycle] | None:
@@ -42,3 +40,21 @@ class RecentCycles:
             self._find = None
         find = self.finder()
         return None if find is None else find()
+
+    def repeatable(self) -> list[Cycle] | None:
+        """Return cycles whose age depends on the input alone, not on who else has looked.
+
+        A checkpoint holds `kept`, so that a resumed watch says the same as an unbroken one.
+        """
+        if not self._feed.finds_cycles:
+            return None
+        if self.kept is None or self._slots() > self.kept.good_until:
+            self.kept = KeptCycles(self._feed.cycles(), self._expiry())
+        return self.kept.cycles
+
+    def _slots(self) -> int:
+        counts = self._feed.counts
+        return counts.used + counts.gaps
+
+    def _expiry(self) -> float:
+        return self._slots() + self._feed.get().n_effective / _PARTS

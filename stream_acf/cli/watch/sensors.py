@@ -38,7 +38,12 @@ class WatchedSensor:
 
     def tally(self) -> Tally:
         return Tally(
-            self.readings, self.alarms, self.last_seen, self.silent, self.estimator.needs_burg
+            self.readings,
+            self.alarms,
+            self.last_seen,
+            self.silent,
+            self.estimator.needs_burg,
+            self.cycles.kept,
         )
 
     def functions(self) -> Functions:
@@ -73,8 +78,9 @@ class WatchedSensors:
     def _sensor(self, name: str, tally: Tally) -> WatchedSensor:
         estimator = Estimator(self._method, tally.needs_burg)
         feed = self.group.feed(name)
+        cycles = RecentCycles(feed, tally.cycles)
         return WatchedSensor(
-            name, feed, *tally[:4], estimator, time.monotonic(), RecentCycles(feed), self._step
+            name, feed, *tally[:4], estimator, time.monotonic(), cycles, self._step
         )
 
     def __iter__(self) -> Iterator[WatchedSensor]:
