@@ -65,6 +65,7 @@ nav:
       - how-to/find-a-cycle.md
       - how-to/clean.md
       - how-to/monitor.md
+      - how-to/error-of-a-mean.md
       - how-to/plot.md
       - how-to/river.md
       - how-to/dask.md
@@ -73,6 +74,7 @@ nav:
   - Explanation:
       - explanation/definitions.md
       - explanation/gaps.md
+      - explanation/scales.md
       - explanation/monitoring.md
       - explanation/changes.md
       - explanation/cleaning.md
@@ -108,6 +110,7 @@ nav:
       - validation/speed.md
       - validation/statistics.md
       - validation/gaps.md
+      - validation/scales.md
       - validation/alarms.md
       - validation/cleaning.md
       - validation/models.md

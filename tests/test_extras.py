@@ -14,7 +14,7 @@ PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 
 
-@pytest.mark.parametrize("extra", ["pandas", "plot", "parquet", "mqtt", "metrics", "dask", "spark"])
+@pytest.mark.parametrize("extra", sorted(set(EXTRAS) - {"test", "bench", "docs", "lint"}))
 def test_the_command_names_the_packages_of_the_extra(extra: str) -> None:
     reason, _, command = missing_extra("this", extra).partition(": ")
     pip, install, *packages = shlex.split(command)
