@@ -20,7 +20,14 @@ if TYPE_CHECKING:
         fit,
         identify,
     )
-    from stream_acf.monitors import Alarm, ChangeMonitor, WhitenessCheck, WhitenessMonitor
+    from stream_acf.monitors import (
+        Alarm,
+        ChangeMonitor,
+        Event,
+        SensorMonitor,
+        WhitenessCheck,
+        WhitenessMonitor,
+    )
     from stream_acf.results import ARModel, Cycle, Interval, MeanError, Portmanteau, Spectrum
     from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.stages import Cleaner, Counts, Difference, Outlier, Samples, TimeGrid
@@ -33,6 +40,8 @@ __all__ = [
     "Alarm",
     "Candidate",
     "ChangeMonitor",
+    "Event",
+    "SensorMonitor",
     "Cleaner",
     "Correlogram",
     "Counts",
@@ -64,7 +73,14 @@ __all__ = [
 _EXPORTS = {
     "batch": ("rolling",),
     "modelling": ("ARMAModel", "Candidate", "Identification", "ResidualFilter", "fit", "identify"),
-    "monitors": ("Alarm", "ChangeMonitor", "WhitenessCheck", "WhitenessMonitor"),
+    "monitors": (
+        "Alarm",
+        "ChangeMonitor",
+        "Event",
+        "SensorMonitor",
+        "WhitenessCheck",
+        "WhitenessMonitor",
+    ),
     "results": ("ARModel", "Cycle", "Interval", "MeanError", "Portmanteau", "Spectrum"),
     "scales": ("LogCorrelogram", "LogSnapshot"),
     "stages": ("Cleaner", "Counts", "Difference", "Outlier", "Samples", "TimeGrid"),

@@ -3,6 +3,8 @@
 from stream_acf.monitors.alarm import Alarm
 from stream_acf.monitors.change import ChangeMonitor
 from stream_acf.monitors.check import WhitenessCheck
+from stream_acf.monitors.event import Event
+from stream_acf.monitors.health import SensorMonitor
 from stream_acf.monitors.whiteness import WhitenessMonitor
 
-__all__ = ["Alarm", "ChangeMonitor", "WhitenessCheck", "WhitenessMonitor"]
+__all__ = ["Alarm", "ChangeMonitor", "Event", "SensorMonitor", "WhitenessCheck", "WhitenessMonitor"]

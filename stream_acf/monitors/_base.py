@@ -13,15 +13,14 @@ from stream_acf._util.stateful import Stateful
 from stream_acf.monitors.alarm import Alarm
 
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two checks for Ctrl-C.
+_SHORTEST_BASELINE, _LONGEST_BASELINE = 30, 10**6
 
 
-class BaseMonitor(Stateful):
+class DetectorMonitor(Stateful):
     """A subclass sets `_KIND`, and defines `__init__` and `_new_detector`.
 
     Its `__init__` checks its arguments, and passes them all on by name.
     """
-
-    _alarm: Alarm | None
 
     def __init__(self, nlags: int, false_alarm_every: float, **others: Any) -> None:
         self._parameters: dict[str, Any] = {
@@ -34,6 +33,10 @@ class BaseMonitor(Stateful):
     def _new_detector(self) -> Detector:
         raise NotImplementedError
 
+    def _clear(self) -> None:
+        """Forget what the latest slot raised."""
+        raise NotImplementedError
+
     @property
     def nlags(self) -> int:
         """The largest lag that is watched."""
@@ -44,6 +47,86 @@ class BaseMonitor(Stateful):
         """The least mean number of samples between false alarms."""
         interval: float = self._parameters["false_alarm_every"]
         return interval
+
+    def skip(self, count: int) -> None:
+        """Take many gaps, in a time independent of their number.
+
+        Parameters
+        ----------
+        count
+            The number of gaps, 0 or more.
+        """
+        count = checks.integer("count", count, 0)
+        self._detector.skip(count)
+        if count:
+            self._clear()
+
+    def get(self) -> float:
+        """Return how near an alarm is.
+
+        Returns
+        -------
+        float
+            The evidence as a share of the alarm threshold; 0 straight after an alarm.
+        """
+        return self._detector.share()
+
+    def reset(self) -> None:
+        """Forget every sample, and keep the parameters."""
+        self._detector = self._new_detector()
+        self._clear()
+
+    def clone(self) -> Self:
+        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
+
+        Returns
+        -------
+        Self
+            A new monitor that has taken nothing.
+        """
+        return type(self)(**self._parameters)
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
+        return f"{type(self).__name__}({given})"
+
+    def _run(self, xs: Iterable[object]) -> list[Any] | None:
+        """Take all the slots or none, and return what they raise; None if there are no slots."""
+        parts = chunks(xs, _WORK_PER_CHUNK // max(self.nlags, 32))
+        first, second = next(parts, None), next(parts, None)
+        if first is None:
+            return None
+        detector = self._detector
+        if second is None:
+            return detector.run(first)
+        before = detector.export()
+        try:
+            return [row for part in chain([first, second], parts) for row in detector.run(part)]
+        except BaseException:
+            self._load(before)
+            raise
+
+    def _load(self, contents: dict[str, Any]) -> None:
+        detector = self._new_detector()
+        detector.restore(contents)
+        self._detector = detector
+
+    def _export(self) -> dict[str, Any]:
+        return {"parameters": dict(self._parameters), "contents": self._detector.export()}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        monitor = cls(**state["parameters"])
+        if monitor._parameters.keys() != state["parameters"].keys():
+            raise ValueError("it lacks a parameter")
+        monitor._load(state["contents"])
+        return monitor
+
+
+class BaseMonitor(DetectorMonitor):
+    """A monitor that raises an `Alarm`."""
+
+    _alarm: Alarm | None
 
     @property
     def alarm(self) -> Alarm | None:
@@ -79,22 +162,9 @@ class BaseMonitor(Stateful):
         list of Alarm
             The alarms that they raise, oldest first.
         """
-        parts = chunks(xs, _WORK_PER_CHUNK // max(self.nlags, 32))
-        first, second = next(parts, None), next(parts, None)
-        if first is None:
-            return []
         detector = self._detector
-        if second is None:
-            found = detector.run(first)
-        else:
-            before = detector.export()
-            try:
-                found = [
-                    row for part in chain([first, second], parts) for row in detector.run(part)
-                ]
-            except BaseException:
-                self._load(before)
-                raise
+        if (found := self._run(xs)) is None:
+            return []
         alarms = [Alarm(*row) for row in found]
         self._alarm = alarms[-1] if alarms and alarms[-1].index == detector.slots - 1 else None
         return alarms
@@ -102,67 +172,16 @@ class BaseMonitor(Stateful):
     learn_one = update
     learn_many = update_many
 
-    def skip(self, count: int) -> None:
-        """Take many gaps, in a time independent of their number.
-
-        Parameters
-        ----------
-        count
-            The number of gaps, 0 or more.
-        """
-        count = checks.integer("count", count, 0)
-        self._detector.skip(count)
-        if count:
-            self._alarm = None
-
-    def get(self) -> float:
-        """Return how near an alarm is.
-
-        Returns
-        -------
-        float
-            The evidence as a share of the alarm threshold; 0 straight after an alarm.
-        """
-        return self._detector.share()
-
-    def reset(self) -> None:
-        """Forget every sample, and keep the parameters."""
-        self._detector = self._new_detector()
+    def _clear(self) -> None:
         self._alarm = None
 
-    def clone(self) -> Self:
-        """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
-
-        Returns
-        -------
-        Self
-            A new monitor that has taken nothing.
-        """
-        return type(self)(**self._parameters)
-
-    def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
-        return f"{type(self).__name__}({given})"
-
-    def _load(self, contents: dict[str, Any]) -> None:
-        detector = self._new_detector()
-        detector.restore(contents)
-        self._detector = detector
-
     def _export(self) -> dict[str, Any]:
-        alarm, contents = self._alarm, self._detector.export()
-        return {
-            "parameters": dict(self._parameters),
-            "contents": contents,
-            "alarm": None if alarm is None else alarm.to_dict(),
-        }
+        alarm = self._alarm
+        return super()._export() | {"alarm": None if alarm is None else alarm.to_dict()}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        monitor = cls(**state["parameters"])
-        if monitor._parameters.keys() != state["parameters"].keys():
-            raise ValueError("it lacks a parameter")
-        monitor._load(state["contents"])
+        monitor = super()._restore(state)
         if state["alarm"] is not None:
             monitor._alarm = monitor._checked_alarm(**state["alarm"])
         return monitor
@@ -188,3 +207,9 @@ def checked_tolerance(value: float) -> float:
     if not 0 <= tolerance < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, got {value!r}")
     return tolerance
+
+
+def checked_baseline(baseline: int, nlags: int) -> int:
+    nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
+    baseline = checks.integer("baseline", baseline, _SHORTEST_BASELINE, _LONGEST_BASELINE)
+    return checks.window_size(baseline, nlags, "baseline")

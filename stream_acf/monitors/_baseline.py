@@ -1,4 +1,4 @@
-"""The AR model of a ChangeMonitor's baseline, and the tolerance that its error calls for."""
+"""The AR model of a monitor's baseline, and the tolerance that its error calls for."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._core.arma import levinson
-from stream_acf._core.monitor.change import HIGHEST_ORDER, Predictor
+from stream_acf._core.monitor.predictor import HIGHEST_ORDER, Predictor
 from stream_acf.correlogram import Correlogram
 
 _Array = NDArray[np.float64]
@@ -27,7 +27,7 @@ def fit_baseline(
     """Return a predictor that has seen the baseline, its residuals and their tolerance."""
     # Twice the lags watched, since an AR model needs a long tail to whiten a moving average.
     most = min(2 * max(nlags, 20), len(values) // 5, HIGHEST_ORDER)
-    series = _on_grid(slots, values, most)
+    series = on_grid(slots, values, most)
     cleaned = series.copy()
     cleaned[np.flatnonzero(~np.isnan(series))[_spikes(values)]] = np.nan
     pairs = _pairs(cleaned, most)
@@ -68,7 +68,7 @@ def _residual_correlation(residuals: _Array, nlags: int, pairs: int) -> float:
     return largest * len(present) / pairs - 1 / math.sqrt(pairs)
 
 
-def _on_grid(slots: NDArray[np.int64], values: _Array, longest_gap: int) -> _Array:
+def on_grid(slots: NDArray[np.int64], values: _Array, longest_gap: int) -> _Array:
     """Put the values in their slots, NaN between them, with every outage cut short."""
     places = np.cumsum(np.minimum(np.diff(slots, prepend=slots[0]), longest_gap + 1))
     series = np.full(places[-1] + 1, np.nan)

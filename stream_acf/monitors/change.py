@@ -9,13 +9,10 @@ from typing import Literal
 import numpy as np
 
 from stream_acf._core.monitor.change import Baseline
-from stream_acf._util import checks
-from stream_acf.monitors._base import BaseMonitor, checked_tolerance
+from stream_acf.monitors._base import BaseMonitor, checked_baseline, checked_tolerance
 from stream_acf.monitors._baseline import fit_baseline
 
 __all__ = ["ChangeMonitor"]
-
-_SHORTEST_BASELINE, _LONGEST_BASELINE = 30, 10**6
 
 
 class ChangeMonitor(BaseMonitor):
@@ -95,14 +92,13 @@ class ChangeMonitor(BaseMonitor):
         tolerance: float | None = None,
         rebaseline: bool = True,
     ) -> None:
-        nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
-        baseline = checks.integer("baseline", baseline, _SHORTEST_BASELINE, _LONGEST_BASELINE)
+        baseline = checked_baseline(baseline, nlags)
         if not isinstance(rebaseline, bool | np.bool_):
             raise TypeError(f"rebaseline must be True or False, got {rebaseline!r}")
         super().__init__(
             nlags,
             false_alarm_every,
-            baseline=checks.window_size(baseline, nlags, "baseline"),
+            baseline=baseline,
             tolerance=None if tolerance is None else checked_tolerance(tolerance),
             rebaseline=bool(rebaseline),
         )

@@ -4,12 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._core.monitor.detector import Detector
-
-HIGHEST_ORDER: int
-
-class Predictor:
-    def __init__(self, mean: float, scale: float, coefficients: NDArray[np.float64]) -> None: ...
-    def run(self, series: NDArray[np.float64]) -> NDArray[np.float64]: ...
+from stream_acf._core.monitor.predictor import Predictor
 
 class Baseline(Detector):
     def __init__(

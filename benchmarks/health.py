@@ -1,0 +1,205 @@
+"""What `SensorMonitor` finds and invents, beside other monitors. The pump's part reads ../shared."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import Job, Row, compare, hardware, print_table
+from river import anomaly, drift, preprocessing
+from scipy.signal import lfilter
+
+from stream_acf import ChangeMonitor, SensorMonitor
+
+Rng = np.random.Generator
+SENSORS = Path(__file__).resolve().parents[2] / "shared/data/sensors"
+BASELINE, ONSET, DEADLINE = 400, 1500, 100
+STREAM = 50_000
+
+
+def arma(ar: list[float], ma: list[float], rng: Rng, n: int) -> np.ndarray:
+    xs = lfilter([1, *ma], [1, *(-phi for phi in ar)], rng.normal(size=n + 500))[500:]
+    return xs / xs.std()
+
+
+def daily(rng: Rng, n: int) -> np.ndarray:
+    angles = math.tau * (np.arange(n) / rng.choice([24, 96, 288, 1440]) + rng.random())
+    return rng.choice([2, 5, 10]) * np.sin(angles) + arma([rng.choice([0, 0.6])], [], rng, n)
+
+
+GAUSSIAN = {
+    "white": partial(arma, [], []),
+    "AR(1) 0.6": partial(arma, [0.6], []),
+    "AR(1) 0.9": partial(arma, [0.9], []),
+    "AR(2) 1.6, -0.9": partial(arma, [1.6, -0.9], []),
+    "ARMA(1, 1) 0.7; 0.8": partial(arma, [0.7], [0.8]),
+}
+HEALTHY: dict[str, Callable[[Rng, int], np.ndarray]] = GAUSSIAN | {
+    "random walk": lambda rng, n: rng.normal(size=n).cumsum(),
+    "daily cycle": daily,
+    "t(3)": lambda rng, n: rng.standard_t(3, n),
+    "lognormal": lambda rng, n: rng.lognormal(size=n),
+    "quantised": lambda rng, n: np.round(
+        arma([rng.choice([0, 0.9])], [], rng, n) * rng.choice([0.4, 1, 2]) + rng.random()
+    ),
+}
+FAULTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "stuck": lambda xs: np.full_like(xs, xs[0]),
+    "noise_up": lambda xs: 4 * xs,
+    "noise_down": lambda xs: xs / 4,
+    "level_up": lambda xs: xs + 6,
+}
+
+
+def thinned(xs: np.ndarray, rng: Rng) -> np.ndarray:
+    return np.where(rng.random(len(xs)) < 0.05, np.nan, xs)
+
+
+def by_health(xs: np.ndarray) -> list[int]:
+    return [event.index for event in SensorMonitor().update_many(xs) if not event.ended]
+
+
+def by_change(xs: np.ndarray) -> list[int]:
+    return [alarm.index for alarm in ChangeMonitor(baseline=BASELINE).update_many(xs)]
+
+
+def samples(xs: np.ndarray) -> Iterator[tuple[int, float]]:
+    """The peers get the samples in the baseline's sd, and no gaps."""
+    scaled = (xs - np.nanmean(xs[:BASELINE])) / (np.nanstd(xs[:BASELINE]) or 1)
+    return ((slot, x) for slot, x in enumerate(scaled.tolist()) if not math.isnan(x))
+
+
+def by_drift(kind: type, xs: np.ndarray) -> list[int]:
+    detector = kind()
+    return [slot for slot, x in samples(xs) if detector.update(x) or detector.drift_detected]
+
+
+def by_trees(xs: np.ndarray) -> list[int]:
+    """An alarm is a score above all those of the baseline, at most one in 100 slots."""
+    model = preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(5, 6, window_size=150, seed=0)
+    limit, alarms = 0.0, [-DEADLINE]
+    for slot, x in samples(xs):
+        score = model.score_one({"x": x}) if slot > 1 else 0
+        if slot < BASELINE:
+            limit = max(limit, score)
+        elif score > limit and slot >= alarms[-1] + DEADLINE:
+            alarms.append(slot)
+        model.learn_one({"x": x})
+    return alarms[1:]
+
+
+PEERS = {
+    "ChangeMonitor": by_change,
+    "ADWIN": partial(by_drift, drift.ADWIN),
+    "PageHinkley": partial(by_drift, drift.PageHinkley),
+    "HalfSpaceTrees": by_trees,
+}
+
+
+def faulty(kind: str, make: Callable[[Rng, int], np.ndarray], rng: Rng) -> np.ndarray:
+    xs = make(rng, ONSET + DEADLINE)
+    xs[ONSET:] = FAULTS[kind](xs[ONSET:])
+    return thinned(xs, rng)
+
+
+def found(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
+    """Ours counts if its only event is of the right kind; a peer, if it raises any alarm."""
+    for kind in FAULTS:
+        rng, cells = np.random.default_rng(seed), []
+        for make in GAUSSIAN.values():
+            series = (faulty(kind, make, rng) for _ in range(runs))
+            events = (SensorMonitor().update_many(xs) for xs in series)
+            cells.append(np.mean([[e.kind for e in each] == [kind] for each in events]))
+        series = [faulty(kind, make, rng) for make in GAUSSIAN.values() for _ in range(runs // 20)]
+        for alarms in peers.values():
+            cells.append(np.mean([any(at >= ONSET for at in alarms(xs)) for xs in series]))
+        yield [kind, *(f"{share:.1%}" for share in cells)]
+
+
+def invented(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
+    for name, make in HEALTHY.items():
+        rng = np.random.default_rng(seed)
+        streams = [make(rng, STREAM) for _ in range(runs // 10)]
+        sets = [(by_health, streams), (by_health, [thinned(xs, rng) for xs in streams])]
+        sets += [(alarms, streams[:2]) for alarms in peers.values()]
+        rates = [np.mean([len(alarms(xs)) for xs in some]) / STREAM for alarms, some in sets]
+        yield [name, *(f"{1e6 * rate:,.1f}" for rate in rates)]
+
+
+def channels(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    table = pd.read_csv(path, sep=";", index_col=0)
+    return table.iloc[:, :8], np.asarray(table.get("anomaly", 0)) > 0
+
+
+def flagged(table: pd.DataFrame) -> tuple[np.ndarray, int]:
+    """Return the rows with an episode open, correlation aside, and the number of episodes."""
+    changes = np.zeros(len(table))
+    episodes = 0
+    for _, column in table.items():
+        for event in SensorMonitor().update_many(column):
+            if event.kind != "correlation":
+                changes[event.index] += -1 if event.ended else 1
+                episodes += not event.ended
+    return changes.cumsum() > 0, episodes
+
+
+def pump() -> Iterator[list[str]]:
+    yield [
+        "episodes on the healthy run",
+        str(flagged(channels(SENSORS / "skab_anomaly_free.csv")[0])[1]),
+    ]
+    table, truth = channels(SENSORS / "skab_rotor_imbalance.csv")
+    yield [
+        "rows until the rotor fault is flagged",
+        str(flagged(table)[0][truth.argmax() :].argmax()),
+    ]
+    runs = [channels(path) for path in sorted((SENSORS / "skab_valve1").glob("*.csv"))]
+    flags = np.concatenate([flagged(table)[0][BASELINE:] for table, _ in runs])
+    truth = np.concatenate([labels[BASELINE:] for _, labels in runs])
+    yield ["F1 on the valve runs", f"{2 * (flags & truth).sum() / (flags.sum() + truth.sum()):.3f}"]
+    yield ["their healthy rows flagged", f"{flags[~truth].mean():.1%}"]
+
+
+def speed() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    xs = arma([0.6], [], rng, 10**6)
+    for name, values in [("update_many", xs), ("5% gaps", thinned(xs, rng))]:
+        jobs = [
+            Job(
+                label,
+                lambda kind=kind, values=values: partial(
+                    kind(baseline=BASELINE).update_many, values
+                ),
+                len(xs),
+            )
+            for label, kind in [(name, SensorMonitor), ("ChangeMonitor", ChangeMonitor)]
+        ]
+        yield Row(*jobs, 0.5)
+
+
+def main() -> None:
+    parts = ["found", "invented", "pump", "speed"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
+    peers = {} if options.no_peers else PEERS
+    print(f"{hardware('river')}\n")
+    if "found" in options.only:
+        print_table(["fault", *GAUSSIAN, *peers], found(options.runs, options.seed, peers))
+    if "invented" in options.only:
+        rows = invented(options.runs, options.seed, peers)
+        print_table(["per million samples", "no gaps", "5% gaps", *peers], rows)
+    if "pump" in options.only:
+        print_table(["SKAB", "result"], pump())
+    if "speed" in options.only:
+        compare(speed(), 7)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+CONTRASTS: list[tuple[int, int]]

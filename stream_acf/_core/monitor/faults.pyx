@@ -1,0 +1,208 @@
+"""The three plain rules of SensorMonitor: for a stuck value, the noise and the level.
+
+Their constants were set on simulations and on SKAB's pump; benchmarks/health.py gives the rates.
+"""
+
+from libc.math cimport fabs, isnan, sqrt
+from libc.string cimport memmove
+
+from stream_acf._core.dispatch cimport clip
+
+cdef double SHORTEST_STUCK = 20, STUCK_FACTOR = 10
+cdef double FEWEST_RUNS = 20  # With fewer, the usual length of a run is not known.
+
+
+cdef double longest_allowed(const Runs *runs, double baseline) noexcept nogil:
+    """Go by the second longest run, as the longest may itself have been a fault."""
+    return max(STUCK_FACTOR * runs.second, SHORTEST_STUCK if runs.count >= FEWEST_RUNS else baseline)
+
+
+cdef bint is_suspect(const Runs *runs) noexcept nogil:
+    """Whether the run is already so long that the other rules should wait."""
+    return runs.stuck or runs.count >= FEWEST_RUNS and runs.length > 2 * runs.second
+
+
+cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcept nogil:
+    cdef bint was_stuck = runs.stuck != 0
+    if runs.length and x == runs.value:
+        runs.length += 1
+        if was_stuck or runs.length < longest_allowed(runs, baseline):
+            return NOTHING
+        runs.stuck = True
+        return OPENED
+    if runs.count < FEWEST_RUNS or learning and not was_stuck:
+        runs.second = max(runs.second, min(runs.length, runs.longest))
+        runs.longest = max(runs.longest, runs.length)
+    runs.count += runs.length > 0
+    runs.value, runs.length, runs.stuck = x, 1, False
+    return CLOSED if was_stuck else NOTHING
+
+
+cdef double NOISE_THRESHOLD = 18
+cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
+cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
+cdef double NOISE_MEMORY = 300, RATIO_MEMORY = 100
+
+
+cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_age) noexcept nogil:
+    """Weigh the change of the innovation, to which a drift or a step in level adds little."""
+    cdef double change = fabs(innovation - noise.last)
+    cdef double[2] gains
+    cdef int side, result = NOTHING
+    if isnan(innovation):
+        return NOTHING
+    noise.last = innovation
+    cdef double square = change * change / max(noise.square, noise.least), size = change / noise.absolute
+    gains[0] = 15.0 / 32 * min(square, 9.0) - LOG_FACTOR
+    gains[1] = 0 if repeats else LOG_FACTOR - 7.5 * min((size / SD_PER_SIZE) ** 2, 9.0)
+    for side in range(2):
+        noise.sums[side] = min(max(noise.sums[side] + gains[side], 0), NOISE_THRESHOLD)
+        if noise.sums[side] == 0:
+            noise.ages[side] = 0
+            if noise.sign == 1 - 2 * side:
+                noise.sign, result = 0, CLOSED
+            continue
+        noise.ages[side] += 1
+        noise.ratios[side] += (size - noise.ratios[side]) / min(noise.ages[side], RATIO_MEMORY)
+        if not (noise.sign or result) and noise.sums[side] == NOISE_THRESHOLD and noise.ages[side] >= least_age:
+            noise.sign, result = 1 - 2 * side, OPENED
+    if not (noise.sign or repeats) and noise_share(noise) < 0.5:
+        noise.square = max(noise.square + (min(change * change, 25 * noise.square) - noise.square) / NOISE_MEMORY, 1e-100)
+        noise.absolute = max(noise.absolute * (1 + (min(size, 6.0) - 1) / NOISE_MEMORY), 1e-50)
+    return result
+
+
+cdef double noise_share(const Noise *noise) noexcept nogil:
+    return max(noise.sums[0], noise.sums[1]) / NOISE_THRESHOLD
+
+
+cdef double noise_inflation(const Noise *noise) noexcept nogil:
+    """How many times the usual noise there is, if the evidence for a rise is full."""
+    return noise.ratios[0] if noise.sums[0] > 0.8 * NOISE_THRESHOLD else 1
+
+
+# A contrast is the mean of so many blocks less that of the four times as many before them. The
+# first is taken some blocks late, so that all three have the time to see whether a step lasts.
+cdef int[SCALES] WIDTHS = [2, 8, 16]
+cdef int[SCALES] DELAYS = [4, 0, 0]
+cdef int LASTING = 6  # The newest blocks, which must all bear a step out.
+cdef double LIMIT = 7  # In the contrast's own sd.
+cdef double LEVEL_MEMORY = 500, SETTLED = 250  # In blocks.
+cdef double MODEL_WORTH = 3  # The independent contrasts that the model's variance is worth.
+
+CONTRASTS = [(BLOCK * WIDTHS[scale], 4 * BLOCK * WIDTHS[scale]) for scale in range(SCALES)]
+
+
+cdef inline double mean(const double *blocks, int count) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(count):
+        total += blocks[i]
+    return total / count
+
+
+cdef inline double median_of_5(const double *x) noexcept nogil:
+    cdef double low = max(min(x[0], x[1]), min(x[2], x[3])), high = min(max(x[0], x[1]), max(x[2], x[3]))
+    return max(min(low, high), min(max(low, high), x[4]))
+
+
+cdef int test_level(Level *level, double x, double inflation, bint learning) noexcept nogil:
+    """Work on a running median, or single spikes would open episodes."""
+    memmove(level.latest + 1, level.latest, 4 * sizeof(double))
+    level.latest[0] = x
+    level.taken += 1
+    level.partial += median_of_5(level.latest) if level.taken >= 5 else x
+    if <long long>min(level.taken, 1e18) % BLOCK:
+        return NOTHING
+    memmove(level.blocks + 1, level.blocks, (BLOCKS - 1) * sizeof(double))
+    level.blocks[0], level.partial = level.partial / BLOCK, 0
+    level.inflation = max(inflation, 1 + 0.9 * (level.inflation - 1))
+    level.frozen, level.wary = max(level.frozen - 1, 0), max(level.wary - 1, 0)
+    cdef double gain = 1 / min(level.taken / BLOCK, LEVEL_MEMORY), offset = level.blocks[0] - level.centre
+    if not level.sign:
+        level.calm += 1
+        level.centre += gain * offset
+        level.variance += gain * ((1 - gain) * offset * offset - level.variance)
+    cdef int result = follow_step(level) if level.sign else NOTHING
+    return compare(level, learning or level.sign or result) or result
+
+
+cdef int compare(Level *level, bint only_learn) noexcept nogil:
+    cdef int scale, width, start
+    cdef double before, contrast, limit, variance, worth, shorter = 0
+    level.share = 0
+    for scale in range(SCALES):
+        width, start = WIDTHS[scale], DELAYS[scale]
+        if level.taken < BLOCK * (start + 5 * width):
+            break
+        before = mean(level.blocks + start + width, 4 * width)
+        contrast = mean(level.blocks + start, width) - before
+        worth = level.counts[scale] / (5 * width)
+        variance = (worth * level.observed[scale] + MODEL_WORTH * level.modelled[scale]) / (worth + MODEL_WORTH)
+        limit = max(LIMIT * sqrt(variance) * level.inflation, level.least)
+        if level.wary:
+            limit = max(limit, 4 * sqrt(level.variance))
+        # The longest contrast is for a smooth signal that keeps to its mean, not one that wanders.
+        if not only_learn and (scale < SCALES - 1 or variance < 0.75 * shorter):
+            level.share = max(level.share, fabs(contrast) / limit)
+            if fabs(contrast) > limit and lasts(level, before, contrast) and level.calm > start + width:
+                open_step(level, before, contrast, width)
+                return OPENED
+        if not level.frozen:
+            level.counts[scale] += 1
+            contrast = clip(contrast, limit / 2)
+            level.observed[scale] += (contrast * contrast - level.observed[scale]) / min(level.counts[scale], LEVEL_MEMORY)
+        shorter = variance
+    return NOTHING
+
+
+cdef bint lasts(const Level *level, double before, double contrast) noexcept nogil:
+    """Whether the newest blocks keep half of a step, as an oscillation or a burst would not."""
+    cdef int i
+    for i in range(0, LASTING, 2):
+        if (mean(level.blocks + i, 2) - before) / contrast < 0.5:
+            return False
+    return True
+
+
+cdef void open_step(Level *level, double before, double contrast, int width) noexcept nogil:
+    cdef int i
+    cdef double total = 0, most = 0
+    level.sign, level.width, level.reference = 1 if contrast > 0 else -1, width, before
+    level.size, level.age = mean(level.blocks, LASTING - 2) - before, 1
+    for i in range(BLOCKS):  # The likeliest onset of a step of that size.
+        total += (level.blocks[i] - before) / level.size - 0.5
+        if total > most:
+            most, level.age = total, i + 1
+    # Steps that keep coming are the sensor's way, so only one after a calm stops the learning.
+    level.frozen = SETTLED + BLOCKS if level.calm > LEVEL_MEMORY else 0
+
+
+cdef int follow_step(Level *level) noexcept nogil:
+    level.age += 1
+    cdef double offset = mean(level.blocks, <int>max(min(level.width, level.age, 8), 1)) - level.reference
+    if offset / level.size < 1.0 / 3 or has_settled(level):
+        level.sign = level.calm = 0
+        level.frozen = BLOCKS if level.frozen else 0
+        forget_step(level)
+        return CLOSED
+    level.size += (offset - level.size) / level.age
+    return NOTHING
+
+
+cdef void forget_step(Level *level) noexcept nogil:
+    """Level the blocks of the episode, or the way back would pass for another step."""
+    cdef int i
+    if not has_settled(level):
+        for i in range(BLOCKS):
+            level.blocks[i] = level.reference
+
+
+cdef bint has_settled(const Level *level) noexcept nogil:
+    """Whether the latest step has lasted so long that it is the new normal."""
+    return level.age >= SETTLED
+
+
+cdef void note_outage(Level *level) noexcept nogil:
+    """A signal may have wandered anywhere in its usual range while nobody looked."""
+    level.wary = BLOCKS

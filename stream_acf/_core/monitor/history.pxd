@@ -1,0 +1,15 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+
+@cython.final
+cdef class History:
+    cdef int64_t[::1] places
+    cdef double[::1] values
+    cdef Py_ssize_t size, count, head
+
+    cdef void append(self, int64_t slot, double value) noexcept nogil
+    cdef void drop(self, double count) noexcept nogil
+    cdef int64_t slot(self, double age) noexcept nogil
+    cdef tuple arrays(self)
+    cdef int load(self, places, values, int64_t slots) except -1

@@ -1,0 +1,74 @@
+"""What a SensorMonitor takes from its baseline as normal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_acf._core.monitor.faults import CONTRASTS
+from stream_acf._core.monitor.predictor import Predictor
+from stream_acf.monitors._baseline import fit_baseline
+from stream_acf.monitors._structure import autocorrelations
+
+_Array = NDArray[np.float64]
+
+_FREQUENCIES = 2048
+_FEWEST_RESIDUALS = 10
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The fields that the compiled rules start from. Sizes are in innovation sd."""
+
+    predictor: Predictor
+    residuals: _Array
+    tolerance: float
+    acfs: _Array
+    square: float
+    absolute: float
+    least_square: float
+    least_step: float
+    contrasts: list[float]
+
+
+def learn(
+    nlags: int, slots: NDArray[np.int64], values: _Array, stuck_run: float
+) -> Normal | NDArray[np.bool_]:
+    """Return what is normal; or if these samples cannot tell, which of them to keep."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    lengths = np.diff(starts, append=len(values))
+    if lengths.max() >= stuck_run:  # It came before the usual length of a run was known.
+        return np.repeat(lengths < stuck_run, lengths)
+    newer_half = np.arange(len(values)) >= len(values) // 2
+    if (fit := fit_baseline(nlags, None, slots, values)) is None:
+        return newer_half
+    predictor, residuals, tolerance = fit
+    changes = np.abs(np.diff(residuals[~np.isnan(residuals)]))
+    if np.count_nonzero(changes) < _FEWEST_RESIDUALS:
+        return newer_half
+    # A model predicts its own baseline better than what follows.
+    order = len(predictor.coefficients)
+    changes *= len(values) / (len(values) - order)
+    resolution = min(float(np.abs(np.diff(values[starts])).min()) / predictor.scale, 1e50)
+    return Normal(
+        predictor,
+        residuals,
+        tolerance,
+        autocorrelations(slots, values, nlags).ravel(),
+        square=max(float(np.mean(changes**2)), 1e-100),
+        absolute=max(float(np.mean(changes)), 1e-50),
+        # A coarse sensor that flickers by its last digit has neither grown noisy nor moved.
+        least_square=resolution**2,
+        least_step=max(1.0, 1.5 * resolution),
+        contrasts=[_variance_of_contrast(predictor.coefficients, *each) for each in CONTRASTS],
+    )
+
+
+def _variance_of_contrast(coefficients: _Array, recent: int, earlier: int) -> float:
+    """Return the variance of the mean of the recent samples less that of the earlier ones."""
+    weights = np.repeat([1 / recent, -1 / earlier], [recent, earlier])
+    gain = np.fft.rfft(weights, 2 * _FREQUENCIES)[1:]
+    model = np.fft.rfft(np.append(1, -coefficients), 2 * _FREQUENCIES)[1:]
+    return float(np.mean(np.abs(gain) ** 2 / np.maximum(np.abs(model) ** 2, 1e-60)))

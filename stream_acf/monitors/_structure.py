@@ -1,0 +1,90 @@
+"""How a sensor's correlation has changed: into an oscillation, or else at which lag."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_acf._core.monitor.predictor import Predictor
+from stream_acf.correlogram import Correlogram
+from stream_acf.monitors._baseline import on_grid
+
+_Array = NDArray[np.float64]
+
+_SMOOTH = 0.8  # Above this ACF(1), a few hundred samples tell the ACF of the changes better.
+_FEWEST_PERIODS = 2.5
+_BACKGROUND_ORDER = 3
+_LEAST_PEAK = (
+    14.0  # Times the background's spectrum, which chance exceeds in about 1 of 10,000 spans.
+)
+_OVERSAMPLING = 32
+_LONGEST_GAP = 64
+
+
+def autocorrelations(slots: NDArray[np.int64], values: _Array, nlags: int) -> _Array:
+    """Return the ACF from lag 1 of the samples, and in a second row that of their changes."""
+    series = on_grid(slots, values, nlags)
+    return np.array([_acf(series, nlags), _acf(np.diff(series), nlags)])
+
+
+def explain(
+    slots: NDArray[np.int64], values: _Array, onset: int, predictor: Predictor, acfs: _Array
+) -> dict[str, Any]:
+    """Return the fields of an `Event` that describe the samples from `onset` on."""
+    before = acfs.reshape(2, -1)
+    first = min(int(np.searchsorted(slots, onset)), max(len(slots) - 2, 0))
+    if len(slots) < 2:
+        return {"size": 0.0, "lag": 1, "before": float(before[0, 0])}
+    series = on_grid(slots[first:], values[first:], _LONGEST_GAP)
+    whole = on_grid(slots, values, _LONGEST_GAP)
+    fresh = Predictor(predictor.mean, predictor.scale, predictor.coefficients)
+    if frequency := _new_frequency(fresh.run(whole)[-len(series) :]):
+        return {"size": _fit_wave(series, frequency)[0], "period": 1 / frequency}
+    row = int(before[0, 0] > _SMOOTH)
+    after = autocorrelations(slots[first:], values[first:], before.shape[1])[row]
+    # Each change is weighed by Bartlett's standard error at its lag.
+    errors = np.sqrt(1 + 2 * np.cumsum(np.append(0, np.maximum(after**2, before[row] ** 2)[:-1])))
+    at = int(np.argmax(np.abs(after - before[row]) / errors))
+    return {
+        "size": float(after[at] - before[row, at]),
+        "lag": at + 1,
+        "before": float(before[row, at]),
+        "of_changes": bool(row),
+    }
+
+
+def _acf(series: _Array, nlags: int) -> _Array:
+    correlogram = Correlogram(nlags)
+    correlogram.update_many(series)
+    return np.clip(np.nan_to_num(correlogram.get().acf()[1:]), -1, 1)
+
+
+def _new_frequency(residuals: _Array) -> float | None:
+    """Return the frequency of a wave in the residuals that no smooth spectrum explains."""
+    present = ~np.isnan(residuals)
+    if present.sum() <= 8 * _BACKGROUND_ORDER:
+        return None
+    size = _OVERSAMPLING * len(residuals)
+    centred = np.where(present, residuals - residuals[present].mean(), 0)
+    power = np.abs(np.fft.rfft(centred, size)) ** 2 / present.sum()
+    peak = int(np.argmax(power))
+    if peak < _FEWEST_PERIODS * _OVERSAMPLING:
+        return None
+    frequency = peak / size
+    rest = Correlogram(_BACKGROUND_ORDER, missing="conservative")
+    rest.update_many(_fit_wave(residuals, frequency)[1])
+    model = rest.get().ar(_BACKGROUND_ORDER)
+    gain = abs(np.polyval(model.polynomial, np.exp(1j * math.tau * frequency))) ** 2
+    return frequency if power[peak] * gain > _LEAST_PEAK * model.sigma2 else None
+
+
+def _fit_wave(series: _Array, frequency: float) -> tuple[float, _Array]:
+    """Return the amplitude of a wave on a straight line, and what the two leave."""
+    times, present = np.arange(len(series)), ~np.isnan(series)
+    angles = math.tau * frequency * times
+    terms = np.column_stack([np.cos(angles), np.sin(angles), times / len(series), times**0])
+    weights = np.linalg.lstsq(terms[present], series[present] - series[present][0], rcond=1e-6)[0]
+    return math.hypot(*weights[:2]), series - terms @ weights

@@ -1,0 +1,148 @@
+"""What a SensorMonitor reports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from stream_acf._util import checks
+from stream_acf._util.time_units import figures, in_words
+
+__all__ = ["Event"]
+
+KINDS = (
+    "stuck",
+    "level_up",
+    "level_down",
+    "noise_up",
+    "noise_down",
+    "correlation",
+)  # Gravest first.
+
+
+@dataclass(frozen=True)
+class Event:
+    """The start or the end of an episode in a sensor's health. `str` gives it as a sentence.
+
+    An episode is one event that has not `ended` and, later, one of the same `kind` and `onset` that
+    has. Slots count from 0, gaps included, since the monitor was made or reset.
+
+    Attributes
+    ----------
+    index
+        The slot at which the start, or the end, was found.
+    onset
+        The slot at which the episode probably began.
+    kind
+        "stuck", "level_up", "level_down", "noise_up", "noise_down" or "correlation".
+    ended
+        Whether this is the end.
+    size
+        The value that is stuck; the step in level; the noise over its baseline; the amplitude of an
+        oscillation; or the change in the autocorrelation at `lag`.
+    settled
+        Whether a level has ended by becoming the new normal, not by going back.
+    period
+        In slots, if the sensor began to oscillate.
+    lag, before
+        For another change in correlation: the lag that changed most, and its ACF in the baseline.
+    of_changes
+        Whether that ACF is of the changes between readings, as it is for a smooth signal.
+
+    Examples
+    --------
+    >>> print(Event(index=930, onset=904, kind="noise_up", ended=False, size=3.92))
+    noise is 3.9 times its baseline since slot 904
+    """
+
+    index: int
+    onset: int
+    kind: str
+    ended: bool
+    size: float
+    settled: bool = False
+    period: float | None = None
+    lag: int | None = None
+    before: float | None = None
+    of_changes: bool = False
+
+    def __post_init__(self) -> None:
+        checks.integer("onset", self.onset, 0, checks.integer("index", self.index, 0))
+        checks.choice("kind", self.kind, KINDS)
+        checks.real("size", self.size)
+        for name in ("ended", "settled", "of_changes"):
+            checks.flag(name, getattr(self, name))
+        if self.period is not None:
+            checks.real("period", self.period, 0)
+        if self.lag is not None:
+            checks.integer("lag", self.lag, 1)
+            checks.real("before", self.before)
+
+    def __str__(self) -> str:
+        return self.sentence()
+
+    def sentence(
+        self,
+        when: Callable[[int], str] | None = None,
+        length: Callable[[float], str] | None = None,
+    ) -> str:
+        """Return the event in words.
+
+        Parameters
+        ----------
+        when
+            Names a slot, such as "14:05". The default gives "slot 904".
+        length
+            Names a number of slots, such as "40 s". The default gives "40 slots".
+
+        Returns
+        -------
+        str
+            One clause, with no capital and no full stop.
+        """
+        when = when or "slot {:,}".format
+        length = length or (lambda slots: in_words(slots, None))
+        onset, now = when(self.onset), when(self.index)
+        span = f"from {onset} to {now}" if self.ended else f"since {onset}"
+        verb = "was" if self.ended else "is"
+        if self.kind == "stuck":
+            return f"{'was ' * self.ended}stuck at {self.size:.7g} {span}"
+        if self.kind.startswith("noise"):
+            return f"noise {verb} {figures(self.size, 2)} times its baseline {span}"
+        if self.kind.startswith("level"):
+            step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
+            if self.settled:
+                return f"level has stayed {step} since {onset}, and is the new normal from {now}"
+            return f"level {verb} {step} {span}"
+        if self.period is not None:
+            wave = (
+                f"with a period of {length(self.period)} and an amplitude of {_amount(self.size)}"
+            )
+            if self.ended:
+                return f"oscillated {wave} from {onset}, and had stopped by {now}"
+            return f"began to oscillate at {onset}, {wave}"
+        change = self._change(length)
+        if self.ended:
+            return f"back to its usual pattern by {now}; at {onset} {change}"
+        pattern = "changed its pattern"
+        if self.lag == 1:
+            pattern = "became smoother" if self.size > 0 else "became rougher"
+        return f"{pattern} at {onset}: {change}"
+
+    def _change(self, length: Callable[[float], str]) -> str:
+        if self.lag is None or self.before is None:
+            return "its correlation changed"
+        what = "changes" if self.of_changes else "readings"
+        return (
+            f"the correlation of {what} {length(self.lag)} apart went from {self.before:z.2f}"
+            f" to {self.before + self.size:z.2f}"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain values that JSON can hold."""
+        return asdict(self)
+
+
+def _amount(size: float) -> str:
+    return figures(abs(size), 3) if abs(size) < 1e9 else f"{abs(size):.3g}"
