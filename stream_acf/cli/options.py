@@ -14,6 +14,7 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
+from stream_acf._monitor_kinds import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf._util import checks
 from stream_acf._util.durations import Duration, duration
 from stream_acf.feed import Feed
@@ -26,11 +27,12 @@ if TYPE_CHECKING:
     from stream_acf._monitor_kinds import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
+_BASELINES = range(30, 10**6 + 1)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The shared flags. `nlags`, `window` and `half_life` are slots, or a time as text."""
+    """The shared flags. `nlags`, `window`, `half_life` and `baseline` are slots, or a time."""
 
     read: ReadOptions = field(default_factory=ReadOptions)
     nlags: int | str = 20
@@ -45,6 +47,7 @@ class Settings:
     plot: str | None = None
     missing: str = "impute"
     method: str = "auto"
+    baseline: int | str | None = None
 
     @classmethod
     def take(cls, flags: dict[str, Any]) -> Settings:
@@ -65,6 +68,8 @@ class Settings:
             checks.window_size(self.window, nlags, "--window")
         if isinstance(self.half_life, float):
             checks.real("--half-life", self.half_life, 0)
+        if isinstance(self.baseline, int):
+            _checked_baseline(self.baseline, self.nlags if isinstance(self.nlags, int) else 1)
 
     def template(
         self, step: str | None, origin: float | None, monitor: str | Monitor | None = None
@@ -83,6 +88,11 @@ class Settings:
             given = f"--window {self.window}, counted in steps of {step},"
             given = given if isinstance(self.window, str) else "--window"
             window = checks.window_size(math.ceil(window), nlags, given)
+        if isinstance(monitor, str) and monitor in LEARNERS and self.baseline is not None:
+            samples = math.ceil(in_slots("--baseline", self.baseline, step) or 0)
+            given = f"{self.baseline}, which is {samples:,} steps of {step}"
+            _checked_baseline(samples, nlags, given if isinstance(self.baseline, str) else None)
+            monitor = LEARNERS[monitor](min(nlags, MOST_MONITORED_LAGS), baseline=samples)
         return Feed(
             nlags,
             window_size=window,
@@ -134,6 +144,16 @@ def lags_in_slots(nlags: int | str, step: str | None) -> int:
     return slots
 
 
+def _checked_baseline(samples: int, nlags: int, given: str | None = None) -> None:
+    least = max(_BASELINES[0], min(nlags, MOST_MONITORED_LAGS) + 1)
+    if not least <= samples <= _BASELINES[-1]:
+        why = " (more than the lags that are watched)" if least > _BASELINES[0] else ""
+        raise click.UsageError(
+            f"--baseline must be from {least}{why} to {_BASELINES[-1]:,} samples,"
+            f" got {given or samples}"
+        )
+
+
 def _length(context: click.Context, flag: click.Parameter, value: str | None) -> str | None:
     if value is not None:
         duration(flag.opts[0], value, zero=flag.name == "lateness")
@@ -147,10 +167,11 @@ def _slots_or_length(
         slots = float(value or "")
     except ValueError:
         return _length(context, flag, value)
-    if flag.name != "window":
+    if flag.name == "half_life":
         return slots
     if not slots.is_integer():
-        raise click.UsageError(f"--window must be a whole number of slots, got {value!r}")
+        unit = "slots" if flag.name == "window" else "samples"
+        raise click.UsageError(f"{flag.opts[0]} must be a whole number of {unit}, got {value!r}")
     return int(slots)
 
 
@@ -302,6 +323,13 @@ _ANALYSIS = (
         metavar="SLOTS|TIME",
         callback=_slots_or_length,
         help="Let old readings fade, by half in this long.",
+    ),
+    click.option(
+        "--baseline",
+        metavar="N|TIME",
+        callback=_slots_or_length,
+        help="Learn what is normal for a sensor from its first samples, such as 400 or 2h."
+        " Default: 400.",
     ),
     click.option("--json", is_flag=True, help="Write JSON lines instead of charts."),
     click.option(

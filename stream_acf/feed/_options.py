@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._monitor_kinds import MONITORS, Monitor
+from stream_acf._monitor_kinds import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
 from stream_acf.correlogram import Correlogram
@@ -55,4 +55,4 @@ def scales(cycles: bool, beside: Correlogram) -> LogCorrelogram | None:
 def monitor(kind: str | Monitor | None, nlags: int) -> Monitor | None:
     if kind is None or isinstance(kind, Monitor):
         return kind and kind.clone()
-    return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, 100))
+    return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, MOST_MONITORED_LAGS))

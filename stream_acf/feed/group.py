@@ -16,7 +16,7 @@ from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed.single import Feed
 
 if TYPE_CHECKING:
-    from stream_acf.monitors import Alarm
+    from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
 
@@ -163,6 +163,16 @@ class FeedGroup(Stateful):
             Only the sensors that have any, each with at most its latest 10,000.
         """
         return {name: alarms for name in self if (alarms := self[name].pop_alarms())}
+
+    def pop_events(self) -> dict[str, list[Event]]:
+        """Return the health monitors' events since the last call, and forget them.
+
+        Returns
+        -------
+        dict of str to list of Event
+            Only the sensors that have any, each with at most its latest 10,000.
+        """
+        return {name: events for name in self if (events := self[name].pop_events())}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the group to a file. A crash or a full disk leaves the file as it was.

@@ -16,11 +16,11 @@ from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options
 from stream_acf.feed._pipeline import Pipeline
-from stream_acf.monitors import Alarm
 from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
+    from stream_acf.monitors import Alarm, Event
     from stream_acf.results import Cycle
     from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.snapshot import Snapshot
@@ -52,7 +52,8 @@ class Feed(Stateful):
     clean
         Whether to remove outliers, or a `Cleaner` to copy.
     monitor
-        "whiteness" or "change", over `nlags` lags but at most 100; or a monitor to copy.
+        "health", "whiteness" or "change", over `nlags` lags but at most 100; or a monitor to copy.
+        A health monitor sees the slots before the differences and the cleaner.
     cycles
         Whether to keep a `LogCorrelogram` too, for `cycles` and `scales`. It has the feed's window
         or half-life, and in it a gap keeps its slot whatever `missing` says.
@@ -146,7 +147,17 @@ class Feed(Stateful):
     @property
     def evidence(self) -> float:
         """The monitor's evidence, as a share of its threshold; NaN without a monitor."""
-        return self._pipeline.monitor.get() if self._pipeline.monitor else math.nan
+        return monitor.get() if (monitor := self._pipeline.any_monitor) else math.nan
+
+    @property
+    def health(self) -> str | None:
+        """The `SensorMonitor.state`, such as "ok" or "stuck"; None without a health monitor."""
+        return self._pipeline.health.state if self._pipeline.health else None
+
+    @property
+    def episodes(self) -> list[Event]:
+        """The events that began the open episodes of ill health, the gravest first."""
+        return self._pipeline.health.episodes if self._pipeline.health else []
 
     def learn_one(self, x: object, t: object = None) -> None:
         """Take one reading.
@@ -168,10 +179,10 @@ class Feed(Stateful):
             value = as_sample(x)
             self._used += value == value
             self._invalid += value != value
-            if pipeline.difference or pipeline.cleaner:
-                pipeline.take(np.array([value]))
-            else:
+            if pipeline.direct:
                 pipeline.record_one(value)
+            else:
+                pipeline.take_one(value)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Take readings in their order of arrival: all of them or, on an error, none.
@@ -248,14 +259,8 @@ class Feed(Stateful):
         seen = self.get()
         if self.counts.readings or self.counts.gaps or seen.n or seen.n_missing:
             raise ValueError("only a feed that has taken nothing can be backfilled")
-        correlogram, grid = self._pipeline.correlogram.clone(), self._grid and self._grid.clone()
-        correlogram.merge(history)
-        seen = correlogram.get()
-        slots = seen.n + seen.n_missing
-        if scales is not None:
-            given, scales = scales, self._scales().clone()
-            scales.merge(given)
-            self._expect_same_history(seen, scales.get())
+        correlogram, scales, slots = self._pipeline.copy_history(history, scales)
+        grid = self._grid and self._grid.clone()
         if grid:
             grid.resume(until, slots)
         self._grid = grid
@@ -299,7 +304,7 @@ class Feed(Stateful):
         ValueError
             If the feed was made without ``cycles=True``.
         """
-        return self._scales().get()
+        return self._pipeline.long_lags().get()
 
     def cycles(self) -> list[Cycle]:
         """Find what repeats, however far beyond `nlags`: ``scales().cycles()``.
@@ -336,6 +341,17 @@ class Feed(Stateful):
         alarms, self._pipeline.alarms = self._pipeline.alarms, []
         return alarms
 
+    def pop_events(self) -> list[Event]:
+        """Return the health monitor's events since the last call, and forget them.
+
+        Returns
+        -------
+        list of Event
+            At most the latest 10,000, oldest first; empty without a health monitor.
+        """
+        events, self._pipeline.events = self._pipeline.events, []
+        return events
+
     def pop_outliers(self) -> list[Outlier]:
         """Return the cleaner's outliers since the last call, and forget them.
 
@@ -352,7 +368,7 @@ class Feed(Stateful):
         Parameters
         ----------
         index
-            The slot, counted from 0: an alarm's `index` or `onset`, or an outlier's `index`.
+            The slot, counted from 0: the `index` or `onset` of an alarm, event or outlier.
 
         Returns
         -------
@@ -379,16 +395,6 @@ class Feed(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
-    def _scales(self) -> LogCorrelogram:
-        if self._pipeline.scales is None:
-            raise ValueError("this feed keeps no long lags: make it with Feed(..., cycles=True)")
-        return self._pipeline.scales
-
-    def _expect_same_history(self, seen: Snapshot, scales: LogSnapshot) -> None:
-        # The two cut a window at different slots, so only whole streams can be compared.
-        if self._pipeline.correlogram.window_size is None and seen.n != scales.n:
-            raise ValueError(f"history has {seen.n} samples, but scales has {scales.n}")
-
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
             raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
@@ -396,9 +402,7 @@ class Feed(Stateful):
             raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
 
     def _take_checked(self, grid: TimeGrid, slots: Samples) -> None:
-        if self._pipeline.refuses_gaps and any(
-            gap or np.isnan(run).any() for gap, run in slots.runs()
-        ):
+        if self._pipeline.refuses(slots):
             raise ValueError("the times leave a slot empty, and missing='raise'")
         self._grid = grid
         self._pipeline.take_slots(slots)
@@ -410,7 +414,7 @@ class Feed(Stateful):
             "step": self._grid,
             "diff": pipeline.difference.lags if pipeline.difference else (),
             "clean": pipeline.cleaner or False,
-            "monitor": pipeline.monitor,
+            "monitor": pipeline.any_monitor,
             "cycles": self.finds_cycles,
         }
 

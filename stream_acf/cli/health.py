@@ -1,0 +1,78 @@
+"""A sensor's health events, in the user's units and times."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from stream_acf._util.durations import DAY
+from stream_acf._util.time_units import in_words
+
+if TYPE_CHECKING:
+    from stream_acf._util.durations import Duration
+    from stream_acf.feed import Feed
+    from stream_acf.monitors import Event
+
+STATES = {
+    "learning": "learning",
+    "ok": "ok",
+    "stuck": "stuck",
+    "level_up": "level up",
+    "level_down": "level down",
+    "noise_up": "noisy",
+    "noise_down": "quiet",
+    "correlation": "new pattern",
+}
+
+
+def sentence(event: Event, feed: Feed, step: Duration | None, *, log: bool = False) -> str:
+    """Return an event in words. `log` says that the feed was given logarithms."""
+    remark = ""
+    if log and event.kind == "stuck":
+        event = replace(event, size=math.exp(event.size))
+    elif log and (event.kind.startswith("level") or event.period is not None):
+        remark = " (in logarithms)"
+    words = event.sentence(lambda slot: when(slot, feed, step), lambda n: in_words(n, step))
+    if onset := _moment(feed.time_of(event.onset)):
+        before, date, after = words.partition(f"{onset.date()} ")
+        if step and step.seconds < DAY and date:
+            words = before + date + after.replace(date, "")  # A sentence gives a date once.
+    return words + remark
+
+
+def fields(event: Event, feed: Feed, step: Duration | None, *, log: bool = False) -> dict[str, Any]:
+    """Return an event's attributes, its times and its sentence, for JSON."""
+    return event.to_dict() | {
+        "time": stamp(feed.time_of(event.index)),
+        "onset_time": stamp(feed.time_of(event.onset)),
+        "message": sentence(event, feed, step, log=log),
+    }
+
+
+def when(slot: int, feed: Feed, step: Duration | None) -> str:
+    """Return a slot's date and time, as finely as the step calls for; without times, its number."""
+    moment = _moment(feed.time_of(slot))
+    if moment is None or step is None:
+        return f"slot {slot:,}"
+    if step.seconds >= DAY and not (moment.hour or moment.minute):
+        return str(moment.date())
+    if step.seconds < 1:
+        finest = "microseconds" if step.seconds < 1e-3 else "milliseconds"
+    else:
+        finest = "seconds" if step.seconds % 60 else "minutes"
+    return moment.replace(tzinfo=None).isoformat(" ", finest)
+
+
+def stamp(seconds: float | None) -> str | None:
+    """Return seconds since 1970 in ISO 8601; None if they are no time that it can write."""
+    moment = None if seconds is None else _moment(seconds)
+    return None if moment is None else moment.isoformat().replace("+00:00", "Z")
+
+
+def _moment(seconds: float) -> datetime | None:
+    try:
+        return datetime.fromtimestamp(seconds, UTC)
+    except (ValueError, OverflowError, OSError):
+        return None
