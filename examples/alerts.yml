@@ -2,8 +2,33 @@
 groups:
   - name: stream-acf
     rules:
-      # Needs --monitor. Alert on this, not on the p-value: a test repeated at every scrape is
-      # bound to reject in the end, while the monitor keeps to its false-alarm rate.
+      # These three need --monitor health.
+      - alert: SensorStuck
+        expr: stream_acf_health{state="stuck"} == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.sensor }} is stuck at one value"
+
+      - alert: SensorUnhealthy
+        expr: stream_acf_health{state!~"learning|ok|stuck"} == 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} has left its baseline: {{ $labels.state }}"
+
+      # Faults that come and go too quickly for the rules above.
+      - alert: SensorKeepsFailing
+        expr: sum without (kind) (increase(stream_acf_episodes_total[1h])) >= 5
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} has had five or more faults in an hour"
+
+      # Needs --monitor whiteness or change. Alert on this, not on the p-value: a test repeated at
+      # every scrape is bound to reject in the end, while the monitor keeps to its false-alarm rate.
       - alert: SensorCorrelationAlarm
         expr: increase(stream_acf_alarms_total[15m]) > 0
         labels:

@@ -329,7 +329,7 @@ _ANALYSIS = (
         metavar="N|TIME",
         callback=_slots_or_length,
         help="Learn what is normal for a sensor from its first samples, such as 400 or 2h."
-        " Default: 400.",
+        " Default: 400; 1000 for watch --monitor change.",
     ),
     click.option("--json", is_flag=True, help="Write JSON lines instead of charts."),
     click.option(

@@ -11,7 +11,7 @@ from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.stateful import export, kind_of, restore
 from stream_acf.correlogram import Correlogram
-from stream_acf.monitors import Alarm, Event, SensorMonitor
+from stream_acf.monitors import Alarm, ChangeMonitor, Event, SensorMonitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
 
@@ -64,6 +64,13 @@ class Pipeline:
     def any_monitor(self) -> Monitor | None:
         """The monitor, wherever it stands."""
         return self.monitor or self.health
+
+    @property
+    def learning(self) -> bool:
+        """Whether the monitor says that it is collecting a baseline."""
+        if self.health:
+            return self.health.state == "learning"
+        return isinstance(self.monitor, ChangeMonitor) and self.monitor.status == "learning"
 
     def long_lags(self) -> LogCorrelogram:
         """Return `scales`, which must exist."""

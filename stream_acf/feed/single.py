@@ -155,6 +155,11 @@ class Feed(Stateful):
         return self._pipeline.health.state if self._pipeline.health else None
 
     @property
+    def learning(self) -> bool:
+        """Whether the monitor's state is "learning": it is collecting a baseline."""
+        return self._pipeline.learning
+
+    @property
     def episodes(self) -> list[Event]:
         """The events that began the open episodes of ill health, the gravest first."""
         return self._pipeline.health.episodes if self._pipeline.health else []

@@ -18,6 +18,7 @@ from stream_acf._util.stateful import Stateful, export, kind_of, restore
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.kinds import KINDS
+from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
 from stream_acf.state import StateError
 
@@ -38,6 +39,7 @@ class Tally(NamedTuple):
     silent: bool = False
     needs_burg: bool = False  # what --method auto has found
     cycles: KeptCycles | None = None
+    episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
 
 
 @dataclass
@@ -79,6 +81,8 @@ class Checkpoint(Stateful):
 
 def _fields(tally: Tally) -> dict[str, Any]:
     fields = tally._asdict()
+    if not tally.episodes:
+        del fields["episodes"]
     if kept := fields.pop("cycles"):
         fields |= {"cycles": [c.to_dict() for c in kept.cycles], "good_until": kept.good_until}
     return fields
@@ -97,6 +101,13 @@ def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
     return KeptCycles(cycles, checks.real("good_until", state["good_until"], -1))
 
 
+def _episodes(counts: dict[str, Any]) -> dict[str, int]:
+    return {
+        checks.choice("kind", kind, EPISODES): checks.integer("episodes", count, 0)
+        for kind, count in dict(counts).items()
+    }
+
+
 def _tally(state: dict[str, Any]) -> Tally:
     seen = state["last_seen"]
     return Tally(
@@ -106,6 +117,7 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.flag("silent", state["silent"]),
         checks.flag("needs_burg", state.get("needs_burg", False)),
         _kept_cycles(state) if "cycles" in state else None,
+        _episodes(state["episodes"]) if "episodes" in state else None,
     )
 
 

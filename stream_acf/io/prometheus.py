@@ -6,7 +6,7 @@ import errno
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from stream_acf._functions import Functions
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
+from stream_acf.monitors.event import KINDS
 
 try:
     from prometheus_client import CollectorRegistry, start_http_server
@@ -46,6 +47,8 @@ class _Published:
     estimator: Callable[[Snapshot], Functions]
     find_cycles: Callable[[], list[Cycle]] | None
     step_seconds: float
+    health: str | None
+    episodes: dict[str, int]
 
     @cached_property
     def functions(self) -> Functions:
@@ -121,6 +124,7 @@ class Metrics:
         feed: Feed,
         *,
         alarms: int = 0,
+        episodes: Mapping[str, int] | None = None,
         last_seen: float = math.nan,
         silent: bool = False,
         functions: Callable[[Snapshot], Functions] = Functions,
@@ -130,8 +134,9 @@ class Metrics:
         """Serve a sensor as it is now, until the next call with its name.
 
         This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
-        the total so far, and `last_seen` the arrival of the latest reading in seconds since 1970.
-        `cycles` is called on the server's threads, and `step` gives their periods in seconds.
+        the total so far, and `episodes` the totals by kind. `last_seen` is the arrival of the
+        latest reading in seconds since 1970. `cycles` is called on the server's threads, and `step`
+        gives their periods in seconds.
         """
         seconds = math.nan if step is None else step.seconds
         sensor = _Published(
@@ -144,6 +149,8 @@ class Metrics:
             functions,
             cycles,
             seconds,
+            feed.health,
+            dict(episodes or {}),
         )
         label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         with self._lock:
@@ -160,6 +167,7 @@ class Metrics:
                     family.add_metric([name], float(read(sensor)))
                 yield family
         yield _readings(sensors)
+        yield from _health(sensors)
         for function in _FUNCTIONS:
             yield _correlations(function, sensors)
         found = self._find_cycles(sensors)
@@ -194,6 +202,25 @@ def _readings(sensors: dict[str, _Published]) -> Metric:
         for outcome in _OUTCOMES:
             family.add_metric([name, outcome], sensor.counts[outcome])
     return family
+
+
+def _health(sensors: dict[str, _Published]) -> Iterator[Metric]:
+    """Yield every state and kind, zeros too: Prometheus sees no increase in a new series."""
+    states = GaugeMetricFamily(
+        "stream_acf_health",
+        "1 for the sensor's state of health, else 0.",
+        labels=["sensor", "state"],
+    )
+    episodes = CounterMetricFamily(
+        "stream_acf_episodes", "Episodes of ill health that have begun.", labels=["sensor", "kind"]
+    )
+    for name, sensor in sensors.items():
+        if sensor.health is not None:
+            for state in ("learning", "ok", *KINDS):
+                states.add_metric([name, state], float(state == sensor.health))
+            for kind in KINDS:
+                episodes.add_metric([name, kind], sensor.episodes.get(kind, 0))
+    yield from (states, episodes)
 
 
 def _cycles(figure: str, sensors: dict[str, _Published], found: dict[str, list[Cycle]]) -> Metric:

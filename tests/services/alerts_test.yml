@@ -33,3 +33,32 @@ tests:
         exp_alerts:
           - exp_labels: { job: stream-acf, instance: "plant:9108", severity: critical }
             exp_annotations: { summary: "stream-acf on plant:9108 does not answer" }
+  - interval: 1m
+    input_series:
+      - { series: 'stream_acf_health{sensor="pump", state="learning"}', values: "1x9 0x60" }
+      - { series: 'stream_acf_health{sensor="pump", state="stuck"}', values: "0x9 1x10 0x50" }
+      - { series: 'stream_acf_health{sensor="pump", state="noise_up"}', values: "0x20 1x10 0x39" }
+      - { series: 'stream_acf_health{sensor="fan", state="ok"}', values: "1x70" }
+      - { series: 'stream_acf_episodes_total{sensor="pump", kind="stuck"}', values: "0x9 1x60" }
+      - { series: 'stream_acf_episodes_total{sensor="fan", kind="stuck"}', values: "0x40 3x29" }
+      - { series: 'stream_acf_episodes_total{sensor="fan", kind="level_up"}', values: "0x50 3x19" }
+    alert_rule_test:
+      - { eval_time: 8m, alertname: SensorUnhealthy }
+      - { eval_time: 15m, alertname: SensorUnhealthy }
+      - { eval_time: 25m, alertname: SensorStuck }
+      - { eval_time: 45m, alertname: SensorKeepsFailing }
+      - eval_time: 15m
+        alertname: SensorStuck
+        exp_alerts:
+          - exp_labels: { sensor: pump, state: stuck, severity: critical }
+            exp_annotations: { summary: pump is stuck at one value }
+      - eval_time: 25m
+        alertname: SensorUnhealthy
+        exp_alerts:
+          - exp_labels: { sensor: pump, state: noise_up, severity: warning }
+            exp_annotations: { summary: "pump has left its baseline: noise_up" }
+      - eval_time: 60m
+        alertname: SensorKeepsFailing
+        exp_alerts:
+          - exp_labels: { sensor: fan, severity: warning }
+            exp_annotations: { summary: fan has had five or more faults in an hour }

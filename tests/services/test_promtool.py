@@ -5,6 +5,7 @@ import subprocess
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from stream_acf import Feed
@@ -32,6 +33,10 @@ def promtool(program):
 def page():
     with closing(Metrics()) as metrics:
         metrics.publish("empty", Feed())
+        metrics.publish("checked", noise(monitor="health"), episodes={"stuck": 2})
+        cyclic = Feed(cycles=True)
+        cyclic.learn_many(np.sin(np.arange(2000) / 4) + np.random.default_rng(0).normal(size=2000))
+        metrics.publish("cyclic", cyclic, cycles=cyclic.cycles)
         for name in [*NAMES, "bad\udcff"]:
             metrics.publish(name, noise(monitor="change"))
         return scrape(metrics.port)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream_acf._monitor_kinds import MONITORS
+from stream_acf._monitor_kinds import LEARNERS, MONITORS
 from stream_acf._util.durations import elapsed
 from stream_acf.cli import pictures
 from stream_acf.cli.messages import note
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _GRACE_SECONDS = 2.0
 _EXAMPLES = """\b
 Examples:
+  stream-acf watch logger.csv --follow --monitor health --baseline 2h
   stream-acf watch logger.csv --follow --window 6h --checkpoint logger.sacf
   stream-acf watch 'mqtt://localhost/plant/#' --step 10s --metrics-port 9108
   read-sensor | stream-acf watch --monitor change --every 1000 --json
@@ -54,7 +55,8 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
 @click.option(
     "--monitor",
     type=click.Choice(list(MONITORS)),
-    help="Raise an alarm when a sensor is not white noise, or when its correlations change.",
+    help="health: say when a sensor sticks, steps, grows noisy or quiet, or changes its pattern."
+    " whiteness, change: raise an alarm when it is not white noise, or its correlations change.",
 )
 @click.option(
     "--silent-after",
@@ -100,7 +102,7 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
     help="The address on which to serve them.",
 )
 def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
-    """Follow standard input, a file or MQTT topics, and report snapshots, alarms and silences.
+    """Follow standard input, a file or MQTT topics, and report faults, silences and snapshots.
 
     A terminal shows a live view; a pipe gets a line for each event. SIGTERM and Ctrl-C write the
     checkpoint and a final snapshot of each sensor.
@@ -116,6 +118,8 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
         if flags["checkpoint"]:
             file = stack.enter_context(closing(CheckpointFile(flags["checkpoint"])))
         plan, start = _start(flags, file)
+        if _given("baseline") and plan.monitor not in LEARNERS:
+            raise click.UsageError("--baseline needs --monitor health or --monitor change")
         if metrics_port is not None:
             from stream_acf.io.prometheus import Metrics
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import time
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._functions import Functions
 from stream_acf._util.durations import Duration
 from stream_acf._util.text import printable
 from stream_acf.cli import cycles, records
+from stream_acf.cli.health import stamp
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
@@ -58,7 +58,9 @@ def fields(event: Event) -> dict[str, Any]:
             record = records.record(
                 sensor.name, sensor.feed, sensor.functions(), found, sensor.step
             )
-            return head | record | state | details
+            return head | record | state | _health(sensor) | details
+        case "health":
+            return head | details
         case "silent" | "resumed":
             times = {"time": stamp(time.time()), "last_seen": stamp(sensor.last_seen)}
             return head | times | details
@@ -75,6 +77,9 @@ def sentence(event: Event) -> str:
         case "snapshot":
             words = ("final, " if details["final"] else "") + _summary(sensor)
             words += "".join(f"; {cycles.phrase(c, sensor.step)}" for c in _cycles(event) or ())
+            words += "".join(f"; {each['message']}" for each in sensor.open_episodes())
+        case "health":
+            words = f"{'ENDED' if details['ended'] else 'FAULT'}, {details['message']}"
         case "silent":
             words = f"SILENT, no value for {Duration(details['after'])}"
         case "resumed":
@@ -93,14 +98,10 @@ def sentence(event: Event) -> str:
     return f"{printable(sensor.name)}: {words}"
 
 
-def stamp(seconds: float | None) -> str | None:
-    """Return seconds since 1970 in ISO 8601; None if they are no time that it can write."""
-    if seconds is None:
-        return None
-    try:
-        return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
-    except (ValueError, OverflowError, OSError):
-        return None
+def _health(sensor: WatchedSensor) -> dict[str, Any]:
+    if (state := sensor.feed.health) is None:
+        return {}
+    return {"health": {"state": state, "episodes": sensor.open_episodes()}}
 
 
 def _cycles(event: Event) -> list[Cycle] | None:
@@ -124,4 +125,6 @@ def _summary(sensor: WatchedSensor) -> str:
         parts.append("ACF " + " ".join(f"{value:+z.2f}" for value in acf).replace("+nan", "n/a"))
     if not math.isnan(pvalue := snapshot.ljung_box().pvalue):
         parts.append(f"Ljung-Box p {pvalue:.2g}")
+    if (state := sensor.feed.health) in ("learning", "ok"):
+        parts.append(f"health {state}" if state == "ok" else "learning")
     return ", ".join(parts + ["silent"] * sensor.silent)

@@ -15,7 +15,7 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from stream_acf.cli import cycles, render
+from stream_acf.cli import cycles, health, render
 from stream_acf.cli.watch.events import PlainLines, sentence
 
 if TYPE_CHECKING:
@@ -24,14 +24,20 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
 _LEVELS = "▁▂▃▄▅▆▇█"
-_STYLES = {"alarm": "bold red", "silent": "yellow", "resumed": "green", "outlier": "dim"}
+_STYLES = {
+    "alarm": "bold red",
+    "health": "bold red",
+    "silent": "yellow",
+    "resumed": "green",
+    "outlier": "dim",
+}
 _STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
 _ALARM_SECONDS = 60.0
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
 _LONGEST_NAME = 32
 # Columns, in the order in which a narrow terminal loses them.
-_DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle")
+_DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle", "faults")
 
 
 class LiveView(PlainLines):
@@ -57,7 +63,8 @@ class LiveView(PlainLines):
 
     def show(self, event: Event) -> None:
         if event.type != "snapshot":
-            self._lines.append(Text(sentence(event), _STYLES[event.type]))
+            style = "green" if event.details.get("ended") else _STYLES[event.type]
+            self._lines.append(Text(sentence(event), style))
         elif event.details["final"]:
             self._final.append(event.sensor)
         if event.type == "alarm":
@@ -95,6 +102,9 @@ class LiveView(PlainLines):
             for row in table:
                 del row["cycle"]
         lines = [_heading(sensors, remark), *_table(table, width)]
+        faults = _faults(shown, width, room - len(shown))
+        lines += faults
+        room -= len(faults)
         if hidden := len(sensors) - len(shown):
             lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
         elif sensors and (rows := (room - len(sensors) + 1) // len(sensors) - 4) >= _LEAST_CHART:
@@ -119,7 +129,7 @@ class LiveView(PlainLines):
         return time.monotonic() - self._alarmed.get(sensor.name, -math.inf) < _ALARM_SECONDS
 
     def _urgency(self, sensor: WatchedSensor) -> tuple[bool, bool]:
-        return not self._in_alarm(sensor), not sensor.silent
+        return not (self._in_alarm(sensor) or _is_faulty(sensor)), not sensor.silent
 
     def _row(self, sensor: WatchedSensor, *, final: bool) -> dict[str, Text]:
         snapshot = sensor.feed.get()
@@ -128,7 +138,11 @@ class LiveView(PlainLines):
             state = Text("silent", "bold yellow")
         elif self._in_alarm(sensor):
             state = Text("ALARM", "bold red")
-        elif snapshot.status != "ok":
+        elif _is_faulty(sensor):
+            state = Text(health.STATES[str(sensor.feed.health)], "bold red")
+        elif sensor.feed.learning:
+            state = Text("learning", "dim")
+        elif snapshot.status != "ok" and sensor.feed.health is None:
             state = Text(_STATES.get(snapshot.status, snapshot.status), "dim")
         name = Text(render.text(sensor.name))
         name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
@@ -144,7 +158,10 @@ class LiveView(PlainLines):
         }
         if self._monitored:
             figures["evidence"] = _figure(sensor.feed.evidence, ".0%")
-            figures["alarms"] = f"{sensor.alarms:,}"
+            if sensor.feed.health is None:
+                figures["alarms"] = f"{sensor.alarms:,}"
+            else:
+                figures["faults"] = f"{sum(sensor.episodes.values()):,}"
         cells = {column: Text(figure) for column, figure in figures.items()}
         return {"sensor": name, "state": state, **cells, "ACF": self._spark(snapshot)}
 
@@ -165,13 +182,31 @@ class LiveView(PlainLines):
         return spark
 
 
+def _is_faulty(sensor: WatchedSensor) -> bool:
+    return sensor.feed.health not in (None, "learning", "ok")
+
+
+def _faults(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
+    """Tell the open episodes, as many as fit whole in `room` lines."""
+    lines = [Text()]
+    for sensor in sensors:
+        for episode in sensor.open_episodes():
+            words = f"{render.text(sensor.name)}: {episode['message']}"
+            told = textwrap.wrap(words, width, subsequent_indent="  ")
+            if len(lines) + len(told) <= room:
+                lines += [Text(line, "red") for line in told]
+    return lines if len(lines) > 1 else []
+
+
 def _heading(sensors: list[WatchedSensor], remark: str) -> Text:
     if not sensors:
         return Text(f"Waiting for readings ({remark})", "dim")
     silent = sum(sensor.silent for sensor in sensors)
+    faulty = sum(map(_is_faulty, sensors))
     return Text.assemble(
         (f"{len(sensors):,} sensor{'s' * (len(sensors) > 1)}", "bold"),
         f", {sum(sensor.readings for sensor in sensors):,} readings",
+        (f", {faulty:,} with a fault" if faulty else "", "bold red"),
         (f", {silent:,} silent" if silent else "", "bold yellow"),
         (f" ({remark})", "dim"),
     )

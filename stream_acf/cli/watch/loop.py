@@ -132,7 +132,7 @@ class Loop:
         plan = self._plan
         step = plan.settings.slot_length(group.template)
         self.sensors = sensors = WatchedSensors(
-            group, tallies, plan.every, plan.settings.method, step
+            group, tallies, plan.every, plan.settings.method, step, log=plan.settings.log
         )
         self._step = sensors.group.template.step
         self._silence_limit = self._plan.silence_limit(self._step)
@@ -226,6 +226,7 @@ class Loop:
                     sensor.name,
                     sensor.feed,
                     alarms=sensor.alarms,
+                    episodes=sensor.episodes,
                     last_seen=sensor.last_seen or math.nan,
                     silent=sensor.silent,
                     functions=sensor.estimator.functions,

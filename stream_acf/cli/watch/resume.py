@@ -41,6 +41,10 @@ def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) ->
     try:
         if conflict := _differences(saved, {n: flags[n] for n in given if n not in free}):
             raise ConflictError(conflict)
+        if held:
+            del saved[
+                "baseline"
+            ]  # The monitors hold it, and they may watch fewer lags than --nlags.
         if not {"window", "half_life"}.isdisjoint(given):
             saved |= {"window": None, "half_life": None}
         inherited = {n: tuple(v) if isinstance(v, list) else v for n, v in saved.items()}
@@ -78,7 +82,7 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     """Return a flag's value in a form that does not depend on how it was spelled."""
     if not value:
         return None
-    if name in ("nlags", "window", "half_life") and step:
+    if name in ("nlags", "window", "half_life", "baseline") and step:
         slots = in_slots(_flag(name, True), value, step) or 0
         return slots if name == "half_life" else math.ceil(slots)
     if name in ("step", "lateness"):
@@ -104,6 +108,7 @@ def _feed_flags(feed: Feed) -> dict[str, Any]:
         "diff": parameters["diff"],
         "clean": bool(parameters["clean"]),
         "monitor": monitors.get(type(parameters["monitor"])),
+        "baseline": getattr(parameters["monitor"], "baseline", None),
     }
 
 

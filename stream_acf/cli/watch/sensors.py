@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis
+from stream_acf.cli import health
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.watch.recent import RecentCycles
 from stream_acf.io.checkpoint import Tally
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
+    from stream_acf.monitors import Event as HealthEvent
 
 
 @dataclass(slots=True)
@@ -35,6 +37,8 @@ class WatchedSensor:
     heard: float
     cycles: RecentCycles
     step: Duration | None
+    episodes: dict[str, int]  # How many of each kind have begun.
+    log: bool
 
     def tally(self) -> Tally:
         return Tally(
@@ -44,10 +48,17 @@ class WatchedSensor:
             self.silent,
             self.estimator.needs_burg,
             self.cycles.kept,
+            dict(self.episodes) or None,
         )
 
     def functions(self) -> Functions:
         return self.estimator.of(self.feed)
+
+    def describe(self, event: HealthEvent) -> dict[str, Any]:
+        return health.fields(event, self.feed, self.step, log=self.log)
+
+    def open_episodes(self) -> list[dict[str, Any]]:
+        return [self.describe(event) for event in self.feed.episodes]
 
 
 class Event(NamedTuple):
@@ -69,9 +80,11 @@ class WatchedSensors:
         every: int | None,
         method: str,
         step: Duration | None = None,
+        *,
+        log: bool = False,
     ) -> None:
         self.group, self._every, self._method = group, every, method
-        self._step = step
+        self._step, self._log = step, log
         self.axis = TimeAxis.of(group.template.parameters["step"])
         self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
 
@@ -79,8 +92,9 @@ class WatchedSensors:
         estimator = Estimator(self._method, tally.needs_burg)
         feed = self.group.feed(name)
         cycles = RecentCycles(feed, tally.cycles)
+        heard, episodes = time.monotonic(), dict(tally.episodes or {})
         return WatchedSensor(
-            name, feed, *tally[:4], estimator, time.monotonic(), cycles, self._step
+            name, feed, *tally[:4], estimator, heard, cycles, self._step, episodes, self._log
         )
 
     def __iter__(self) -> Iterator[WatchedSensor]:
@@ -136,3 +150,7 @@ def _findings(sensor: WatchedSensor) -> Iterator[Event]:
     for alarm in sensor.feed.pop_alarms():
         sensor.alarms += 1
         yield Event("alarm", sensor, alarm.to_dict())
+    for event in sensor.feed.pop_events():
+        if not event.ended:
+            sensor.episodes[event.kind] = sensor.episodes.get(event.kind, 0) + 1
+        yield Event("health", sensor, sensor.describe(event))
