@@ -62,7 +62,10 @@ def when(slot: int, feed: Feed, step: Duration | None) -> str:
         finest = "microseconds" if step.seconds < 1e-3 else "milliseconds"
     else:
         finest = "seconds" if step.seconds % 60 else "minutes"
-    return moment.replace(tzinfo=None).isoformat(" ", finest)
+    day = f"{moment.date()} "
+    if step.seconds < DAY and 0 <= feed.time_of(0) < DAY:  # Elapsed times, not dates in 1970.
+        day = f"{days}d " if (days := int(moment.timestamp() // DAY)) else ""
+    return day + moment.time().isoformat(finest)
 
 
 def stamp(seconds: float | None) -> str | None:

@@ -13,6 +13,7 @@ from stream_acf.cli import health
 def timed(step):
     feed = Feed(step=step)
     feed.learn_one(1.0, np.datetime64("2024-03-01T00:00:00"))
+    feed.flush()
     return feed, duration("step", step)
 
 
@@ -30,6 +31,13 @@ def timed(step):
 def test_times_are_as_fine_as_the_step_and_give_each_date_once(step, span):
     event = Event(100, 10, "stuck", True, 102.6)
     assert health.sentence(event, *timed(step)) == f"was stuck at 102.6 from {span}"
+
+
+def test_elapsed_times_are_not_given_as_dates_in_1970():
+    feed = Feed(step="1s")
+    feed.learn_many([1.0, 2.0, 3.0], [0, 1, 2])
+    words = health.sentence(Event(90_000, 300, "stuck", True, 1.0), feed, duration("step", "1s"))
+    assert words == "was stuck at 1 from 00:05:00 to 1d 01:00:00"
 
 
 def test_a_period_is_in_time_if_there_is_a_step_even_without_times():
