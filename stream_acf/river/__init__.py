@@ -8,7 +8,7 @@ because one NaN would spoil every later prediction of a river model.
 and open in later releases and under other versions of river.
 """
 
-from stream_acf.river.detectors import ChangeDetector, WhitenessDetector
+from stream_acf.river.detectors import ChangeDetector, SensorDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures
 from stream_acf.river.metric import LjungBox
 from stream_acf.river.statistics import ACF, IACF, PACF
@@ -20,6 +20,7 @@ __all__ = [
     "ACFFeatures",
     "ChangeDetector",
     "LjungBox",
+    "SensorDetector",
     "TargetACFFeatures",
     "WhitenessDetector",
 ]

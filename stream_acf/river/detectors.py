@@ -8,23 +8,27 @@ from river import base
 
 from stream_acf._util.stateful import export, restore
 from stream_acf.monitors.change import ChangeMonitor
+from stream_acf.monitors.health import SensorMonitor
 from stream_acf.monitors.whiteness import WhitenessMonitor
 from stream_acf.river._adapter import Adapter
 
 if TYPE_CHECKING:
     from stream_acf.monitors.alarm import Alarm
+    from stream_acf.monitors.event import Event
 
-__all__ = ["ChangeDetector", "WhitenessDetector"]
+__all__ = ["ChangeDetector", "SensorDetector", "WhitenessDetector"]
 
 # The threshold is proportional to false_alarm_every, so a monitor that allowed ten times as many
 # false alarms would raise one here.
 _WARNING_EVIDENCE = 0.1
+# The rules of sensor health add up their evidence, so a healthy sensor is often above a tenth.
+_WARNING_SHARE = 0.5
 
 
 class _Detector(Adapter, base.DriftAndWarningDetector):
     """It has warnings because `DriftRetrainingClassifier`, by default, fails without them."""
 
-    def __init__(self, monitor: WhitenessMonitor | ChangeMonitor) -> None:
+    def __init__(self, monitor: WhitenessMonitor | ChangeMonitor | SensorMonitor) -> None:
         super().__init__()
         self._monitor = monitor
         self.nlags = monitor.nlags
@@ -41,19 +45,9 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
         self._monitor.update(x)
 
     @property
-    def alarm(self) -> Alarm | None:
-        """The alarm that the latest sample raised, with its lag, sign and onset; or None."""
-        return self._monitor.alarm
-
-    @property
     def evidence(self) -> float:
         """The evidence, as a share of the alarm threshold."""
         return self._monitor.get()
-
-    @property
-    def drift_detected(self) -> bool:
-        """Whether the latest sample raised an alarm."""
-        return self._monitor.alarm is not None
 
     @property
     def warning_detected(self) -> bool:
@@ -79,7 +73,23 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
         self._monitor = monitor
 
 
-class WhitenessDetector(_Detector):
+class _AlarmDetector(_Detector):
+    """A detector whose drifts are its monitor's alarms."""
+
+    _monitor: WhitenessMonitor | ChangeMonitor
+
+    @property
+    def alarm(self) -> Alarm | None:
+        """The alarm that the latest sample raised, with its lag, sign and onset; or None."""
+        return self._monitor.alarm
+
+    @property
+    def drift_detected(self) -> bool:
+        """Whether the latest sample raised an alarm."""
+        return self._monitor.alarm is not None
+
+
+class WhitenessDetector(_AlarmDetector):
     """Detects that a stream, such as a model's errors, has stopped being white noise.
 
     While a correlation lasts, the detections repeat.
@@ -114,7 +124,7 @@ class WhitenessDetector(_Detector):
         self.tolerance = monitor.tolerance
 
 
-class ChangeDetector(_Detector):
+class ChangeDetector(_AlarmDetector):
     """Detects that a stream's correlation structure has left the baseline it started with.
 
     Parameters
@@ -158,3 +168,60 @@ class ChangeDetector(_Detector):
         # None stays None, so that a clone with another baseline gets the tolerance that suits it.
         self.tolerance = None if tolerance is None else monitor.tolerance
         self.rebaseline = monitor.rebaseline
+
+
+class SensorDetector(_Detector):
+    """Detects that a sensor sticks, steps, grows noisy or quiet, or changes its correlation.
+
+    Each episode is one drift, at the sample that opens it.
+
+    Parameters
+    ----------
+    nlags, false_alarm_every, baseline
+        As in `stream_acf.SensorMonitor`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> xs = np.random.default_rng(0).normal(100, 2, size=2000)
+    >>> xs[1000:] = 102.6
+    >>> detector = SensorDetector()
+    >>> for x in xs:
+    ...     detector.update(x)
+    ...     if detector.drift_detected:
+    ...         print(*detector.events)
+    stuck at 102.6 since slot 1,000
+    >>> detector.state
+    'stuck'
+    """
+
+    _KIND = "SensorDetector"
+    _PARAMETERS = ("nlags", "false_alarm_every", "baseline")
+    _monitor: SensorMonitor
+
+    def __init__(
+        self, nlags: int = 20, false_alarm_every: float = 100_000, baseline: int = 400
+    ) -> None:
+        monitor = SensorMonitor(nlags, baseline=baseline, false_alarm_every=false_alarm_every)
+        super().__init__(monitor)
+        self.baseline = monitor.baseline
+
+    @property
+    def events(self) -> list[Event]:
+        """The starts and ends of episodes at the latest sample."""
+        return self._monitor.events
+
+    @property
+    def state(self) -> str:
+        """The kind of the gravest open episode; without one, "learning" or "ok"."""
+        return self._monitor.state
+
+    @property
+    def drift_detected(self) -> bool:
+        """Whether the latest sample opened an episode."""
+        return any(not event.ended for event in self._monitor.events)
+
+    @property
+    def warning_detected(self) -> bool:
+        """Whether a rule is at least half way to its threshold, and no episode is open."""
+        return not self.drift_detected and self.evidence >= _WARNING_SHARE and self.state == "ok"

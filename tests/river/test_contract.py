@@ -37,7 +37,7 @@ OTHER_VALUES = {
     "model_df": 1,
     "false_alarm_every": 5000,
     "tolerance": 0.125,
-    "baseline": 400,
+    "baseline": 500,
     "rebaseline": False,
 }
 VARIANTS = [

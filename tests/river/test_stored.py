@@ -36,6 +36,7 @@ PARAMETERS = {
     "LjungBox": {"nlags": 4, "window_size": 60, "model_df": 1},
     "WhitenessDetector": {"nlags": 3, "false_alarm_every": 50_000},
     "ChangeDetector": {"nlags": 3, "baseline": 300},
+    "SensorDetector": {"nlags": 3, "baseline": 300},
 }
 
 
@@ -66,6 +67,6 @@ def test_a_stored_correlogram_continues(cls):
 @pytest.mark.parametrize("cls", DETECTORS)
 def test_a_stored_detector_goes_on_watching(cls):
     opened, _ = load(cls)
-    alarms = (feed(opened, [x]).alarm for x in [0.3, -0.3] * 100)
-    first = next(filter(None, alarms))
+    next(x for x in [0.3, -0.3] * 100 if feed(opened, [x]).drift_detected)
+    first = opened.events[-1] if cls.__name__ == "SensorDetector" else opened.alarm
     assert STORED < first.index < STORED + 200
