@@ -7,9 +7,8 @@ can be inspected without it.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
-
-from stream_acf.spark.tasks import FIELDS
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -37,18 +36,21 @@ _EXACT_JSON = {
 
 
 class Columns:
-    """The value, time and key columns of a frame, checked."""
+    """The value, time and key columns of a frame, checked against the result's `fields`."""
 
-    def __init__(self, frame: DataFrame, value: str, time: str, key: str | None) -> None:
+    def __init__(
+        self, frame: DataFrame, value: str, time: str, key: str | None, fields: Collection[str]
+    ) -> None:
         if not hasattr(frame, "isStreaming"):
             raise TypeError(f"expected a Spark data frame, got {type(frame).__name__}")
         self._frame, self._value, self._time, self._key = frame, value, time, key
+        self._fields = fields
         self._kind(value, (*_NUMBERS, "boolean"), "numbers")
         kind = self._kind(time, (*_NUMBERS, *_CALENDAR), "timestamps, dates or seconds since 1970")
         self._calendar = _CALENDAR.get(kind)
         if key is not None:
             self._kind(key, _KEYS, "keys such as text, numbers or structs")
-            if key.lower() in FIELDS:
+            if key.lower() in fields:
                 raise ValueError(f"the result has its own column {key!r}: rename the key column")
 
     def readings(self) -> DataFrame:
@@ -68,7 +70,7 @@ class Columns:
         """Return the tasks' rows with the key and the times in the frame's own types."""
         from pyspark.sql import functions, types
 
-        columns = [functions.expr(self._restored(name)).alias(name) for name in FIELDS]
+        columns = [functions.expr(self._restored(name)).alias(name) for name in self._fields]
         if self._key is not None:
             schema = types.StructType().add("key", self._frame.schema[self._key].dataType)
             columns.insert(

@@ -67,6 +67,10 @@ def correlogram(
         and `final`, true after a flush. An alarm has `index`, `lag`, `sign` and `onset`, as in
         `Alarm`, and `onset_time`.
 
+        With ``monitor="health"`` a snapshot also has `state`, as in `SensorMonitor`, and rows of
+        `type` "health" take the place of alarms. Each has the attributes of an `Event`,
+        `onset_time`, and its sentence as `message`, where times with a zone are in UTC.
+
     Notes
     -----
     The feed's bytes are the query's state, so a job restarted from its checkpoint writes what an
@@ -93,18 +97,18 @@ def correlogram(
         _milliseconds(expire_after),
         checks.choice("method", method, METHODS),
     )
-    columns = Columns(frame, column, time, key)
+    columns = Columns(frame, column, time, key, job.fields)
     groups = columns.readings().groupBy("key")
     if not frame.isStreaming:
         # Spark counts a bound method's `self` among its arguments, and would refuse it.
-        results = groups.applyInPandas(lambda key, rows: job.summarise(key, rows), tasks.SCHEMA)
+        results = groups.applyInPandas(lambda key, rows: job.summarise(key, rows), job.schema)
         return columns.results(results)
     # An event-time timeout needs a watermark. That would drop late rows uncounted, and one wild
     # time would push it past every key.
     timeout = "NoTimeout" if expire_after is None else "ProcessingTimeTimeout"
     results = groups.applyInPandasWithState(
         lambda key, chunks, state: job.advance(key, chunks, state),
-        outputStructType=tasks.SCHEMA,
+        outputStructType=job.schema,
         stateStructType="feed binary",
         outputMode="append",
         timeoutConf=timeout,

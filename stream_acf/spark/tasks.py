@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +13,15 @@ import pandas as pd
 
 from stream_acf._util.checks import MOST_ALARMS
 from stream_acf._util.durations import DAY, duration
+from stream_acf._util.time_units import in_words
 from stream_acf.feed import Feed
+from stream_acf.monitors import SensorMonitor
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
     from pyspark.sql.streaming.state import GroupState
+
+    from stream_acf.monitors import Event
 
 Row = dict[str, Any]
 
@@ -43,7 +48,18 @@ FIELDS = {
     "method": "string",
     "doubts": "array<string>",
 }
-SCHEMA = ", ".join(f"`{name}` {kind}" for name, kind in {"key": "string", **FIELDS}.items())
+# Only a query that watches health has these.
+HEALTH_FIELDS = {
+    "state": "string",
+    "kind": "string",
+    "ended": "boolean",
+    "size": "double",
+    "settled": "boolean",
+    "period": "double",
+    "before": "double",
+    "of_changes": "boolean",
+    "message": "string",
+}
 
 
 @dataclass(frozen=True)
@@ -54,10 +70,21 @@ class Job:
     expiry: int | None
     method: str
 
+    @property
+    def fields(self) -> dict[str, str]:
+        """The names and types of the results' columns, but for the key."""
+        return FIELDS | HEALTH_FIELDS if _watches_health(self.template) else FIELDS
+
+    @property
+    def schema(self) -> str:
+        """The results' columns, in SQL."""
+        columns = {"key": "string", **self.fields}
+        return ", ".join(f"`{name}` {kind}" for name, kind in columns.items())
+
     def summarise(self, key: Any, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the results of all of a key's rows."""
         feed = self.template.clone()
-        return _table(key, [*_learn(feed, rows), *_finish(feed, self.method)])
+        return self._table(key, [*_learn(feed, rows), *_finish(feed, self.method)])
 
     def advance(
         self, key: Any, chunks: Iterable[pd.DataFrame], state: GroupState
@@ -72,7 +99,12 @@ class Job:
             state.update((feed.to_bytes(),))
             if self.expiry is not None:
                 state.setTimeoutDuration(self.expiry)
-        yield _table(key, results)
+        yield self._table(key, results)
+
+    def _table(self, key: Any, rows: list[Row]) -> pd.DataFrame:
+        fields = self.fields
+        cells = [[key[0], *map(row.get, fields)] for row in rows]
+        return pd.DataFrame(cells, columns=["key", *fields], dtype=object)
 
     def _restored(self, key: Any, stored: bytes) -> Feed:
         feed = Feed.from_bytes(stored)
@@ -85,7 +117,7 @@ class Job:
 
 
 def _learn(feed: Feed, rows: pd.DataFrame) -> list[Row]:
-    """Give the feed the rows in order of time, and return its alarms."""
+    """Give the feed the rows in order of time, and return its alarms or events."""
     values, times = (rows[name].to_numpy(float, na_value=np.nan) for name in ("value", "time"))
     order = _order(values, times, duration("step", feed.step).seconds)
     alarms = []
@@ -135,7 +167,28 @@ def _alarms(feed: Feed) -> list[Row]:
             **alarm.to_dict(),
         }
         for alarm in feed.pop_alarms()
-    ]
+    ] + [_event(feed, event) for event in feed.pop_events()]
+
+
+def _event(feed: Feed, event: Event) -> Row:
+    step = duration("step", feed.step)
+    return {
+        "type": "health",
+        "time": feed.time_of(event.index),
+        "onset_time": feed.time_of(event.onset),
+        "message": event.sentence(
+            lambda slot: _in_utc(feed.time_of(slot)), lambda slots: in_words(slots, step)
+        ),
+        **event.to_dict(),
+    }
+
+
+def _in_utc(seconds: float) -> str:
+    try:
+        moment = datetime(1970, 1, 1) + timedelta(seconds=seconds)
+    except OverflowError:
+        return f"{seconds:.15g} s"
+    return moment.isoformat(" ", "milliseconds" if moment.microsecond else "seconds")
 
 
 def _snapshot(feed: Feed, method: str, *, final: bool) -> Row:
@@ -143,11 +196,11 @@ def _snapshot(feed: Feed, method: str, *, final: bool) -> Row:
         "type": "snapshot",
         "time": None if math.isnan(feed.newest_time) else feed.newest_time,
         "final": final,
+        "state": feed.health,
         "counts": dict(feed.counts),
         **feed.get().to_dict(method=method),
     }
 
 
-def _table(key: Any, rows: list[Row]) -> pd.DataFrame:
-    cells = [[key[0], *map(row.get, FIELDS)] for row in rows]
-    return pd.DataFrame(cells, columns=["key", *FIELDS], dtype=object)
+def _watches_health(feed: Feed) -> bool:
+    return isinstance(feed.parameters["monitor"], SensorMonitor)

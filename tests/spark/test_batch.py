@@ -138,3 +138,19 @@ def test_the_docstring_example(spark):
     names = {"spark": spark, "correlogram": correlogram}
     example = doctest.DocTestParser().get_doctest(text, names, "correlogram", None, 0)
     assert doctest.DocTestRunner().run(example) == (0, 4)
+
+
+def test_health_gives_each_keys_events_and_state(spark):
+    pump, fan = np.random.default_rng(0).normal(100, 2, size=(2, 1000))
+    pump[600:] = 102.5
+    times = 1709251200.0 + 60 * np.arange(1000)
+    rows = {"key": np.repeat(["pump", "fan"], 1000), "time": np.tile(times, 2)}
+    frame = spark.createDataFrame(pd.DataFrame({**rows, "value": np.append(pump, fan)}))
+    results = jobs.records(correlogram(frame, step="1min", monitor="health"))
+    states = {row["key"]: row["state"] for row in results if row["type"] == "snapshot"}
+    assert states == {"pump": "stuck", "fan": "ok"}
+    [event] = [row for row in results if row["type"] == "health"]
+    assert [event[name] for name in ("key", "kind", "ended")] == ["pump", "stuck", False]
+    assert event["message"].startswith("stuck at 102.5 since 2024-03-01 10:0")
+    assert times[595] < event["onset_time"] < event["time"] < times[700]
+    assert "state" not in correlogram(frame, step="1min", monitor="change").columns
