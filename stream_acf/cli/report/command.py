@@ -15,6 +15,7 @@ from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
+from stream_acf.cli.report.verdict import Verdict
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 @click.argument("files", nargs=-1, metavar="[FILE ...|-]")
 @shared
 def report(files: tuple[str, ...], settings: Settings) -> None:
-    """Print each sensor's ACF, PACF and IACF, its cycles, a whiteness test and a model.
+    """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
     JSON, InfluxDB's CSV or line protocol, LabVIEW data, labelled values or a checkpoint. It may be
@@ -78,7 +79,12 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
         functions = Estimator(settings.method).of(sensor.feed)
         outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
         step = settings.slot_length(sensor.feed)
-        scales = Scales(sensor.feed, functions.snapshot, step)
+        verdict = Verdict(sensor, functions.snapshot, settings)
+        scales = Scales(sensor.feed, functions.snapshot, step, flat=verdict.is_flat)
+        if verdict.is_flat:
+            found = verdict.no_identification()
+        else:
+            found = identify(functions.snapshot, method=functions.method).to_dict()
         records.write(
             {
                 **records.record(sensor.name, sensor.feed, functions, scales.cycles, step),
@@ -87,7 +93,8 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
                 "input_warnings": list(sensor.input_warnings),
                 "not_positive": sensor.not_positive if settings.log and not sensor.stored else None,
                 "outliers": outliers if settings.clean and not sensor.stored else None,
-                "identification": identify(functions.snapshot, method=functions.method).to_dict(),
+                "identification": found,
+                "health": verdict.to_dict(),
             }
         )
 

@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from rich.text import Text
@@ -16,6 +16,7 @@ from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor
+from stream_acf.cli.report.verdict import NO_MODEL, Verdict
 from stream_acf.io.notes import counted
 from stream_acf.modelling import identify
 
@@ -27,6 +28,18 @@ if TYPE_CHECKING:
 _MARGIN = 11
 _PIPED_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 80, 40, 120
 _MOST_PEAKS = 4
+_MARKS = {"!": "needs a look", "?": "had episodes that have ended"}
+_STYLES = {"!": "bold red", "?": "yellow"}
+
+
+class _Row(NamedTuple):
+    """A sensor's line in the closing table."""
+
+    name: str
+    health: str
+    snapshot: Snapshot
+    cycle: str
+    model: str
 
 
 class Printer:
@@ -44,17 +57,23 @@ class Printer:
     def print(self, path: str, sensors: list[ReportedSensor], settings: Settings) -> None:
         """Print a page for each sensor and, if there are several, a line for each at the end."""
         self._settings = settings  # A checkpoint has its own.
-        verdicts = []
+        rows = []
         for sensor in sensors:
-            functions = Estimator(self._settings.method).of(sensor.feed)
+            functions = Estimator(settings.method).of(sensor.feed)
             snapshot = functions.snapshot
-            scales = Scales(sensor.feed, snapshot, self._settings.slot_length(sensor.feed))
-            verdict, model = scales.verdict(identify(snapshot, method=functions.method))
+            verdict = Verdict(sensor, snapshot, settings)
+            if verdict.is_flat:
+                cycle, brief = "", "-"
+                analysis = self._no_analysis(functions)
+            else:
+                scales = Scales(sensor.feed, snapshot, settings.slot_length(sensor.feed))
+                brief, model = scales.verdict(identify(snapshot, method=functions.method))
+                cycle, analysis = scales.brief(), self._analysis(functions, scales, model)
             name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
-            self._show([self._heading(name), *self._page(sensor, functions, scales, model)])
-            verdicts.append((render.text(sensor.name), snapshot, scales.brief(), verdict))
-        if len(verdicts) > 1:
-            self._show([self._heading("Summary"), *self._summary(verdicts)])
+            self._show([self._heading(name), *self._opening(sensor, verdict, snapshot), *analysis])
+            rows.append(_Row(render.text(sensor.name), verdict.brief(), snapshot, cycle, brief))
+        if len(rows) > 1:
+            self._show([self._heading("Summary"), *self._summary(rows)])
 
     def _show(self, lines: list[Text]) -> None:
         if self._console.color_system:
@@ -70,18 +89,26 @@ class Printer:
 
     def _entry(self, label: str, words: str) -> Iterator[Text]:
         for paragraph in words.splitlines():
-            for line in textwrap.wrap(paragraph, self._width - _MARGIN, break_on_hyphens=False):
+            for line in _wrapped(paragraph, self._width - _MARGIN):
                 yield Text.assemble((label.ljust(_MARGIN), "bold"), line)
                 label = ""
 
-    def _page(
-        self, sensor: ReportedSensor, functions: Functions, scales: Scales, model: str
+    def _opening(
+        self, sensor: ReportedSensor, verdict: Verdict, snapshot: Snapshot
     ) -> Iterator[Text]:
-        snapshot = functions.snapshot
+        yield from self._entry("Health", "\n".join(verdict.lines()))
         yield from self._entry("Time", _time(sensor))
         yield from self._entry("Readings", _readings(sensor))
         yield from self._entry("Prepared", ", then ".join(_steps(sensor, self._settings)))
         yield from self._entry("In view", _in_view(snapshot, self._settings))
+
+    def _no_analysis(self, functions: Functions) -> Iterator[Text]:
+        yield Text()
+        yield from self._entry("Undefined", _undefined(functions))
+        yield from self._entry("Model", NO_MODEL)
+
+    def _analysis(self, functions: Functions, scales: Scales, model: str) -> Iterator[Text]:
+        snapshot = functions.snapshot
         yield from self._entry("Method", _method(functions, self._settings))
         yield Text()
         if snapshot.variance > 0:
@@ -97,20 +124,39 @@ class Printer:
         yield from self._entry("Whiteness", render.whiteness(snapshot))
         yield from self._entry("Model", model)
 
-    def _summary(self, verdicts: list[tuple[str, Snapshot, str, str]]) -> Iterator[Text]:
-        room = min(
-            max(len("sensor"), *(Text(row[0]).cell_len for row in verdicts)), self._width // 3
-        )
-        longest = max(len(row[2]) for row in verdicts)
-        wide = max(longest, len("cycle")) + 2 if longest else 0  # Without cycles, no such column.
+    def _summary(self, rows: list[_Row]) -> Iterator[Text]:
+        room = min(max(len("sensor"), *(Text(row.name).cell_len for row in rows)), self._width // 3)
+        wide = _column("cycle", [row.cycle for row in rows])
+        well = _column("  health", [row.health for row in rows])
         yield Text(
-            f"{'sensor':{room}}{'samples':>11}{'ACF(1)':>8}  {'cycle':{wide}.{wide}}model", "dim"
+            f"{'sensor':{room}}{'    health':{well}.{well}}{'samples':>11}{'ACF(1)':>8}"
+            f"  {'cycle':{wide}.{wide}}model",
+            "dim",
         )
-        for name, snapshot, cycle, verdict in verdicts:
+        for name, health, snapshot, cycle, model in rows:
             line, first = Text(name), snapshot.acf()[1]
             line.truncate(room, overflow="crop" if self._ascii_only else "ellipsis", pad=True)
+            line.append(f"{'  ' + health:{well}.{well}}", _STYLES.get(health[:1]))
             figure = "n/a" if math.isnan(first) else f"{first:z.2f}"
-            yield line.append(f"{snapshot.n:11,}{figure:>8}  {cycle or '-':{wide}.{wide}}{verdict}")
+            yield line.append(f"{snapshot.n:11,}{figure:>8}  {cycle or '-':{wide}.{wide}}{model}")
+        marks = {row.health[:1] for row in rows}
+        if legend := "; ".join(
+            f"{mark} {words}" for mark, words in _MARKS.items() if mark in marks
+        ):
+            yield from (Text(line, "dim") for line in _wrapped(f"{legend}.", self._width))
+
+
+def _column(heading: str, cells: list[str]) -> int:
+    """Return the width of a column with its padding; 0 if there is nothing in it."""
+    longest = max(map(len, cells))
+    return max(longest, len(heading)) + 2 if longest else 0
+
+
+def _wrapped(paragraph: str, width: int) -> list[str]:
+    if len(paragraph) <= width:  # Most lines fit, and textwrap is slow.
+        return [paragraph]
+    indent = "  " * paragraph.startswith("- ")
+    return textwrap.wrap(paragraph, width, break_on_hyphens=False, subsequent_indent=indent)
 
 
 def _time(sensor: ReportedSensor) -> str:

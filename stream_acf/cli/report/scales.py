@@ -26,15 +26,18 @@ _LEAST_BESIDE_ERROR = 0.1
 class Scales:
     """The cycles and the mean of a feed whose slots are `step` long.
 
-    A stored feed may keep no long lags. Then `cycles` is None, and `error` is the snapshot's.
+    A stored feed may keep no long lags. Then `cycles` is None, and `error` is the snapshot's. A
+    `flat` sensor has no cycles.
     """
 
-    def __init__(self, feed: Feed, snapshot: Snapshot, step: Duration | None) -> None:
+    def __init__(
+        self, feed: Feed, snapshot: Snapshot, step: Duration | None, *, flat: bool = False
+    ) -> None:
         self._snapshot, self._step = snapshot, step
         self._window = feed.parameters["window_size"]
         scales = feed.scales() if feed.finds_cycles else None
         widest = snapshot if scales is None else scales
-        self.cycles = None if scales is None else scales.cycles()
+        self.cycles = None if scales is None else [] if flat else scales.cycles()
         self._mean, self.error = widest.mean, widest.mean_error()
 
     def brief(self) -> str:

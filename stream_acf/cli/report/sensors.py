@@ -13,6 +13,7 @@ from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
 from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
+from stream_acf.cli.report.repeats import Repeats
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import WARNING, counted
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
     from stream_acf.cli.options import Settings
     from stream_acf.io.base import Readings
+    from stream_acf.monitors import Event
 
 _MOST_WARNINGS = 20
 _START = 200  # readings that show whether a sensor is a clock, even one of years by the month
@@ -40,17 +42,23 @@ class ReportedSensor:
     numbers: int = 0  # the readings with a value
     start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
     input_warnings: Sequence[str] = ()  # about its whole file
+    events: list[Event] = field(default_factory=list)
+    repeats: Repeats | None = None
     stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
 
     def survey(self, readings: Readings) -> None:
-        """Keep what the check for a misreading needs: counts, and the first values and times."""
+        """Keep what the feed does not: counts, repeats, and the first values and times."""
         values, times = readings.values, readings.times
         if not self.numbers:
             self.start = values[:_START].copy(), None if times is None else times[:_START].copy()
-        self.numbers += int(np.count_nonzero(np.isfinite(values)))
+        numbers = values[np.isfinite(values)]
+        self.numbers += len(numbers)
+        if self.repeats:
+            self.repeats.add(numbers)
 
-    def count_outliers(self) -> None:
-        """Move the feed's outliers into the tally, so that none of them takes memory."""
+    def collect(self) -> None:
+        """Take the feed's events, of which it keeps only so many, and tally its outliers."""
+        self.events += self.feed.pop_events()
         for outlier in self.feed.pop_outliers():
             self.outliers[outlier.kind] += 1
 
@@ -72,24 +80,27 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Report
     """Read a file to its end. Notes go to stderr, each after `prefix`."""
     sensors: dict[str, ReportedSensor] = {}
     with open_table(path, settings.read) as table, progress_bar(path) as show:
-        group = FeedGroup(settings.template(table.step, table.origin))
-        axis = TimeAxis.of(group.template.parameters["step"])
+        group = FeedGroup(settings.template(table.step, table.origin, "health"))
+        made = group.template.parameters
+        axis = TimeAxis.of(made["step"])
         for batch in table.batches():
             for readings in batch:
                 if (sensor := sensors.get(readings.name)) is None:
                     sensor = sensors[readings.name] = ReportedSensor(
-                        readings.name, group.feed(readings.name)
+                        readings.name,
+                        group.feed(readings.name),
+                        repeats=Repeats(made["window_size"], made["half_life"]),
                     )
                 sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
                 sensor.survey(readings)
                 sensor.not_positive += settings.not_positive(readings.values)
                 sensor.on_weekends += count_weekends(axis, readings.times)
-                sensor.count_outliers()
+                sensor.collect()
             show(*table.progress)
         notes, account = table.notes(), table.account()
     for sensor in sensors.values():
         sensor.feed.flush()
-        sensor.count_outliers()
+        sensor.collect()
     warnings = [f"{name}: {said}" for name, sensor in sensors.items() for said in sensor.warnings()]
     if (more := len(warnings) - _MOST_WARNINGS) > 1:
         warnings[_MOST_WARNINGS:] = [f"and {more:,} more such notes: see each sensor's counts"]
