@@ -88,7 +88,7 @@ def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(re
         rf"a steady cycle of {DAY}, with [5-7]\d% of the variance; --nlags 2d would", text
     )
     assert re.search(
-        rf"day 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
+        rf"day ok 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
     )
     assert "AR([" not in text
     longer = prose(report(hourly, "--column", "day", "--nlags", "2d"))

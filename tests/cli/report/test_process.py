@@ -5,6 +5,7 @@ import json
 import os
 import re
 import signal
+import subprocess
 import time
 
 import numpy as np
@@ -76,19 +77,20 @@ def test_without_input_on_a_terminal_it_does_not_wait(launch):
     assert b"give a FILE" in process.stderr.read()
 
 
-def test_progress_shows_on_a_terminal_only(launch):
+def test_progress_shows_on_a_terminal_only(launch, tmp_path):
     def feed_slowly(process):
         for _ in range(2):
             process.stdin.write(NUMBERS * 60)  # More than a pipe holds: it returns once read.
             time.sleep(0.35)
         process.stdin.close()
 
-    with terminal() as (device, written):
-        process = launch("report", "--json", stderr=device)
+    # The events of so many joins in the wave would fill a pipe that nothing reads.
+    with terminal() as (device, written), (tmp_path / "out").open("wb") as out:
+        process = launch("report", "--json", stdout=out, stderr=device)
         feed_slowly(process)
         assert b"stdin" in written().partition(b"\x1b[?25l")[2]
-    assert json.loads(process.stdout.read())["n"] == 600_000
-    process = launch("report", "--json")
+    assert json.loads((tmp_path / "out").read_bytes())["n"] == 600_000
+    process = launch("report", "--json", stdout=subprocess.DEVNULL)
     feed_slowly(process)
     assert all(line.startswith(b"stream-acf: ") for line in process.stderr)
 
