@@ -1,4 +1,4 @@
-"""What `SensorMonitor` finds and invents, beside other monitors. The pump's part reads ../shared."""
+"""What `SensorMonitor` finds and invents, beside other monitors. It reads ../shared."""
 
 import argparse
 import math

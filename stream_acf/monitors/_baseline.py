@@ -13,6 +13,7 @@ from stream_acf.correlogram import Correlogram
 
 _Array = NDArray[np.float64]
 
+MOST_TOLERANCE = 0.9
 _FEWEST_PAIRS = 20
 # A spike lies this far from its running median, in upper quartiles of the step between samples.
 _SPIKE = 6
@@ -40,7 +41,7 @@ def fit_baseline(
         needed = max(
             _fitting_error(coefficients, pairs), _residual_correlation(residuals, nlags, pairs)
         )
-        tolerance = min(needed, 0.9)
+        tolerance = min(needed, MOST_TOLERANCE)
     return predictor, residuals, tolerance
 
 

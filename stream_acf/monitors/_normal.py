@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from stream_acf._core.monitor.faults import CONTRASTS
 from stream_acf._core.monitor.predictor import Predictor
-from stream_acf.monitors._baseline import fit_baseline
+from stream_acf.monitors._baseline import MOST_TOLERANCE, fit_baseline, on_grid
 from stream_acf.monitors._structure import autocorrelations
 
 _Array = NDArray[np.float64]
 
 _FREQUENCIES = 2048
 _FEWEST_RESIDUALS = 10
+# The first model stays, so an unlucky one would raise episode after episode at ChangeMonitor's.
+_TOLERANCE_FACTOR = 1.4
+_SPIKES = 0.03  # The share of the changes that may be too large to count in full.
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,21 @@ def learn(
     if (fit := fit_baseline(nlags, None, slots, values)) is None:
         return newer_half
     predictor, residuals, tolerance = fit
-    changes = np.abs(np.diff(residuals[~np.isnan(residuals)]))
+    order = len(predictor.coefficients)
+    innovations = predictor.clone().run(on_grid(slots, values, order), raw=True)
+    innovations = np.append(np.zeros(5), innovations[~np.isnan(innovations)])
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(innovations, 5), axis=1)
+    changes = np.abs(innovations[5:] - medians[:-1])
     if np.count_nonzero(changes) < _FEWEST_RESIDUALS:
         return newer_half
+    changes = np.minimum(changes, min(2 * np.quantile(changes, 1 - _SPIKES), 1e50))
     # A model predicts its own baseline better than what follows.
-    order = len(predictor.coefficients)
     changes *= len(values) / (len(values) - order)
     resolution = min(float(np.abs(np.diff(values[starts])).min()) / predictor.scale, 1e50)
     return Normal(
         predictor,
         residuals,
-        tolerance,
+        min(_TOLERANCE_FACTOR * tolerance, MOST_TOLERANCE),
         autocorrelations(slots, values, nlags).ravel(),
         square=max(float(np.mean(changes**2)), 1e-100),
         absolute=max(float(np.mean(changes)), 1e-50),

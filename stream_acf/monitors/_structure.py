@@ -17,9 +17,7 @@ _Array = NDArray[np.float64]
 _SMOOTH = 0.8  # Above this ACF(1), a few hundred samples tell the ACF of the changes better.
 _FEWEST_PERIODS = 2.5
 _BACKGROUND_ORDER = 3
-_LEAST_PEAK = (
-    14.0  # Times the background's spectrum, which chance exceeds in about 1 of 10,000 spans.
-)
+_LEAST_PEAK = 18.0  # Times the spectrum of the rest.
 _OVERSAMPLING = 32
 _LONGEST_GAP = 64
 
@@ -40,8 +38,7 @@ def explain(
         return {"size": 0.0, "lag": 1, "before": float(before[0, 0])}
     series = on_grid(slots[first:], values[first:], _LONGEST_GAP)
     whole = on_grid(slots, values, _LONGEST_GAP)
-    fresh = Predictor(predictor.mean, predictor.scale, predictor.coefficients)
-    if frequency := _new_frequency(fresh.run(whole)[-len(series) :]):
+    if frequency := _new_frequency(predictor.clone().run(whole)[-len(series) :]):
         return {"size": _fit_wave(series, frequency)[0], "period": 1 / frequency}
     row = int(before[0, 0] > _SMOOTH)
     after = autocorrelations(slots[first:], values[first:], before.shape[1])[row]

@@ -17,13 +17,14 @@ cdef struct Runs:
 
 
 cdef struct Noise:
-    double last  # The latest innovation.
-    double square, absolute  # The usual mean square and mean size of its changes.
+    double latest[5]  # Innovations.
+    double square, absolute  # The usual mean square and mean size of their distances from the median.
     double least  # The least mean square that counts.
     double sums[2]  # The evidence for a rise, and for a fall.
     double ages[2]  # The samples since each sum left zero.
-    double ratios[2]  # The mean size of the changes since then, over the usual one.
-    double sign  # Of the open episode, or 0.
+    double ratios[2]  # The mean size since then, over the usual one.
+    double roughness  # Likewise, the mean step between innovations during a rise.
+    double sign, size  # Of the open episode; `sign` is 0 without one.
 
 
 cdef struct Level:
@@ -37,7 +38,7 @@ cdef struct Level:
     double centre, variance  # Of the blocks.
     double inflation  # How much more noise than usual the blocks may hold.
     double frozen, wary, calm  # In blocks: without learning; after an outage; since an episode.
-    double sign, width, reference, size, age  # Of the open episode; `sign` is 0 without one.
+    double sign, reference, size, age  # Of the open episode; `sign` is 0 without one.
     double share  # The largest contrast, over its limit.
 
 
@@ -47,8 +48,7 @@ cdef bint is_suspect(const Runs *runs) noexcept nogil
 
 cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_age) noexcept nogil
 cdef double noise_share(const Noise *noise) noexcept nogil
-cdef double noise_inflation(const Noise *noise) noexcept nogil
 
-cdef int test_level(Level *level, double x, double inflation, bint learning) noexcept nogil
+cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil
 cdef void note_outage(Level *level) noexcept nogil
 cdef bint has_settled(const Level *level) noexcept nogil

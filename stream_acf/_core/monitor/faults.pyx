@@ -38,20 +38,34 @@ cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcep
     return CLOSED if was_stuck else NOTHING
 
 
+cdef inline double median_of_5(const double *x) noexcept nogil:
+    cdef double low = max(min(x[0], x[1]), min(x[2], x[3])), high = min(max(x[0], x[1]), max(x[2], x[3]))
+    return max(min(low, high), min(max(low, high), x[4]))
+
+
+cdef inline void push(double *latest, double x) noexcept nogil:
+    memmove(latest + 1, latest, 4 * sizeof(double))
+    latest[0] = x
+
+
 cdef double NOISE_THRESHOLD = 18
 cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
 cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
 cdef double NOISE_MEMORY = 300, RATIO_MEMORY = 100
+# Noise moves 1.25 times as far in a step as it lies from the median. An oscillation moves much less.
+cdef double LEAST_ROUGHNESS = 0.85
 
 
 cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_age) noexcept nogil:
-    """Weigh the change of the innovation, to which a drift or a step in level adds little."""
-    cdef double change = fabs(innovation - noise.last)
+    """Take the innovation from the median of those before, so that a drift or a step adds little."""
+    cdef double change = fabs(innovation - median_of_5(noise.latest))
     cdef double[2] gains
+    cdef double gain
     cdef int side, result = NOTHING
     if isnan(innovation):
         return NOTHING
-    noise.last = innovation
+    cdef double step = fabs(innovation - noise.latest[0]) / noise.absolute
+    push(noise.latest, innovation)
     cdef double square = change * change / max(noise.square, noise.least), size = change / noise.absolute
     gains[0] = 15.0 / 32 * min(square, 9.0) - LOG_FACTOR
     gains[1] = 0 if repeats else LOG_FACTOR - 7.5 * min((size / SD_PER_SIZE) ** 2, 9.0)
@@ -62,13 +76,20 @@ cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_
             if noise.sign == 1 - 2 * side:
                 noise.sign, result = 0, CLOSED
             continue
-        noise.ages[side] += 1
-        noise.ratios[side] += (size - noise.ratios[side]) / min(noise.ages[side], RATIO_MEMORY)
-        if not (noise.sign or result) and noise.sums[side] == NOISE_THRESHOLD and noise.ages[side] >= least_age:
+        noise.ages[side] += 1  # The first samples weigh less, as the onset is uncertain.
+        gain = 1 / min((noise.ages[side] + 2) / 3, RATIO_MEMORY)
+        noise.ratios[side] += gain * (size - noise.ratios[side])
+        if side == 0:
+            noise.roughness += gain * (step - noise.roughness)
+        if noise.sums[side] < NOISE_THRESHOLD or noise.ages[side] < least_age:
+            continue
+        if not (noise.sign or result) and (side or noise.roughness > LEAST_ROUGHNESS * noise.ratios[0]):
             noise.sign, result = 1 - 2 * side, OPENED
+        if noise.sign == 1 - 2 * side:
+            noise.size = noise.ratios[side]
     if not (noise.sign or repeats) and noise_share(noise) < 0.5:
         noise.square = max(noise.square + (min(change * change, 25 * noise.square) - noise.square) / NOISE_MEMORY, 1e-100)
-        noise.absolute = max(noise.absolute * (1 + (min(size, 6.0) - 1) / NOISE_MEMORY), 1e-50)
+        noise.absolute = max(noise.absolute * (1 + (min(size, 2.5) - 1) / NOISE_MEMORY), 1e-50)
     return result
 
 
@@ -77,8 +98,11 @@ cdef double noise_share(const Noise *noise) noexcept nogil:
 
 
 cdef double noise_inflation(const Noise *noise) noexcept nogil:
-    """How many times the usual noise there is, if the evidence for a rise is full."""
-    return noise.ratios[0] if noise.sums[0] > 0.8 * NOISE_THRESHOLD else 1
+    """How many times the usual noise there is, if an episode of more is open or about to be."""
+    if noise.sign > 0:
+        return max(noise.ratios[0], 1)
+    # A large step, too, disturbs the innovations, and must not hide behind that.
+    return min(max(noise.ratios[0], 1), 8) if noise.sums[0] > 0.75 * NOISE_THRESHOLD else 1
 
 
 # A contrast is the mean of so many blocks less that of the four times as many before them. The
@@ -86,8 +110,8 @@ cdef double noise_inflation(const Noise *noise) noexcept nogil:
 cdef int[SCALES] WIDTHS = [2, 8, 16]
 cdef int[SCALES] DELAYS = [4, 0, 0]
 cdef int LASTING = 6  # The newest blocks, which must all bear a step out.
-cdef double LIMIT = 7  # In the contrast's own sd.
-cdef double LEVEL_MEMORY = 500, SETTLED = 250  # In blocks.
+cdef double[SCALES] LIMITS = [7, 6, 6]  # In the contrast's own sd.
+cdef double LEVEL_MEMORY = 500, SETTLED = 250, BRIEF = 20  # In blocks.
 cdef double MODEL_WORTH = 3  # The independent contrasts that the model's variance is worth.
 
 CONTRASTS = [(BLOCK * WIDTHS[scale], 4 * BLOCK * WIDTHS[scale]) for scale in range(SCALES)]
@@ -101,22 +125,17 @@ cdef inline double mean(const double *blocks, int count) noexcept nogil:
     return total / count
 
 
-cdef inline double median_of_5(const double *x) noexcept nogil:
-    cdef double low = max(min(x[0], x[1]), min(x[2], x[3])), high = min(max(x[0], x[1]), max(x[2], x[3]))
-    return max(min(low, high), min(max(low, high), x[4]))
-
-
-cdef int test_level(Level *level, double x, double inflation, bint learning) noexcept nogil:
+cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil:
     """Work on a running median, or single spikes would open episodes."""
-    memmove(level.latest + 1, level.latest, 4 * sizeof(double))
-    level.latest[0] = x
+    push(level.latest, x)
     level.taken += 1
     level.partial += median_of_5(level.latest) if level.taken >= 5 else x
     if <long long>min(level.taken, 1e18) % BLOCK:
         return NOTHING
     memmove(level.blocks + 1, level.blocks, (BLOCKS - 1) * sizeof(double))
     level.blocks[0], level.partial = level.partial / BLOCK, 0
-    level.inflation = max(inflation, 1 + 0.9 * (level.inflation - 1))
+    cdef double inflation = noise_inflation(noise)
+    level.inflation = inflation if noise.sign > 0 else 1 + 0.9 * max(level.inflation - 1, 0)
     level.frozen, level.wary = max(level.frozen - 1, 0), max(level.wary - 1, 0)
     cdef double gain = 1 / min(level.taken / BLOCK, LEVEL_MEMORY), offset = level.blocks[0] - level.centre
     if not level.sign:
@@ -124,12 +143,14 @@ cdef int test_level(Level *level, double x, double inflation, bint learning) noe
         level.centre += gain * offset
         level.variance += gain * ((1 - gain) * offset * offset - level.variance)
     cdef int result = follow_step(level) if level.sign else NOTHING
-    return compare(level, learning or level.sign or result) or result
+    return compare(level, max(inflation, level.inflation), learning or level.sign or result) or result
 
 
-cdef int compare(Level *level, bint only_learn) noexcept nogil:
+cdef int compare(Level *level, double inflation, bint only_learn) noexcept nogil:
     cdef int scale, width, start
     cdef double before, contrast, limit, variance, worth, shorter = 0
+    # A brief step that is soon repeated is an oscillation.
+    cdef int rest = BLOCKS if level.age < BRIEF else 0
     level.share = 0
     for scale in range(SCALES):
         width, start = WIDTHS[scale], DELAYS[scale]
@@ -139,38 +160,48 @@ cdef int compare(Level *level, bint only_learn) noexcept nogil:
         contrast = mean(level.blocks + start, width) - before
         worth = level.counts[scale] / (5 * width)
         variance = (worth * level.observed[scale] + MODEL_WORTH * level.modelled[scale]) / (worth + MODEL_WORTH)
-        limit = max(LIMIT * sqrt(variance) * level.inflation, level.least)
+        limit = max(LIMITS[scale] * sqrt(variance) * inflation, level.least)
         if level.wary:
             limit = max(limit, 4 * sqrt(level.variance))
-        # The longest contrast is for a smooth signal that keeps to its mean, not one that wanders.
-        if not only_learn and (scale < SCALES - 1 or variance < 0.75 * shorter):
+        # A longer contrast counts only if it is the quietest: for a signal that wanders, it is not.
+        if not only_learn and (scale == 0 or variance < shorter and level.modelled[scale] < level.modelled[0]):
             level.share = max(level.share, fabs(contrast) / limit)
-            if fabs(contrast) > limit and lasts(level, before, contrast) and level.calm > start + width:
-                open_step(level, before, contrast, width)
+            if (fabs(contrast) > limit and level.calm > rest + start + width
+                    and lasts(level, before, contrast) and not goes_back(level, contrast, start + 5 * width)):
+                open_step(level, before, contrast, start + 2 * width)
                 return OPENED
         if not level.frozen:
             level.counts[scale] += 1
             contrast = clip(contrast, limit / 2)
             level.observed[scale] += (contrast * contrast - level.observed[scale]) / min(level.counts[scale], LEVEL_MEMORY)
-        shorter = variance
+        shorter = variance if scale == 0 else min(shorter, variance)
     return NOTHING
 
 
 cdef bint lasts(const Level *level, double before, double contrast) noexcept nogil:
-    """Whether the newest blocks keep half of a step, as an oscillation or a burst would not."""
+    """Whether the newest blocks keep half of a step and do not recede, as an oscillation or a burst would not."""
     cdef int i
+    cdef double share, newest = (mean(level.blocks, 2) - before) / contrast
     for i in range(0, LASTING, 2):
-        if (mean(level.blocks + i, 2) - before) / contrast < 0.5:
+        share = (mean(level.blocks + i, 2) - before) / contrast
+        if share < 0.5 or newest < 2 * share / 3:
             return False
     return True
 
 
-cdef void open_step(Level *level, double before, double contrast, int width) noexcept nogil:
+cdef bint goes_back(const Level *level, double contrast, int span) noexcept nogil:
+    """Whether a step only ends an excursion that was too brief or too gradual to be told."""
+    if min(level.taken / BLOCK, BLOCKS) < span + BRIEF:
+        return False
+    return (mean(level.blocks, LASTING) - mean(level.blocks + span, <int>BRIEF)) / contrast < 0.5
+
+
+cdef void open_step(Level *level, double before, double contrast, int reach) noexcept nogil:
     cdef int i
     cdef double total = 0, most = 0
-    level.sign, level.width, level.reference = 1 if contrast > 0 else -1, width, before
+    level.sign, level.reference = 1 if contrast > 0 else -1, before
     level.size, level.age = mean(level.blocks, LASTING - 2) - before, 1
-    for i in range(BLOCKS):  # The likeliest onset of a step of that size.
+    for i in range(reach):  # The likeliest onset of a step of that size.
         total += (level.blocks[i] - before) / level.size - 0.5
         if total > most:
             most, level.age = total, i + 1
@@ -180,13 +211,15 @@ cdef void open_step(Level *level, double before, double contrast, int width) noe
 
 cdef int follow_step(Level *level) noexcept nogil:
     level.age += 1
-    cdef double offset = mean(level.blocks, <int>max(min(level.width, level.age, 8), 1)) - level.reference
+    cdef int width = LASTING if fabs(level.size) > 3 * level.least else WIDTHS[SCALES - 1]  # A small step.
+    cdef double offset = mean(level.blocks, <int>max(min(level.age, width), 1)) - level.reference
     if offset / level.size < 1.0 / 3 or has_settled(level):
         level.sign = level.calm = 0
-        level.frozen = BLOCKS if level.frozen else 0
+        level.frozen = BLOCKS if level.frozen and level.age >= BRIEF else 0
         forget_step(level)
         return CLOSED
-    level.size += (offset - level.size) / level.age
+    if level.age > width + 1:  # Newer blocks may already be on the way back.
+        level.size += (level.blocks[width] - level.reference - level.size) / (level.age - width + LASTING)
     return NOTHING
 
 

@@ -28,7 +28,7 @@ cdef enum:
     # A correlation alarm waits so many samples. By then another rule has claimed the fault, or there
     # is enough of it to describe.
     WAIT = 120
-    PATIENCE = 10  # It ends after this many times the samples that an alarm took, without another.
+    PATIENCE = 5  # It ends after this many times the samples that an alarm took, without another.
 
 cdef double FARTHEST = 1e50  # In innovation sd.
 
@@ -140,7 +140,7 @@ cdef class Health(Detector):
         return 0
 
     cdef int watch_noise(self, bint repeats) except -1:
-        cdef int side = self.noise.sign < 0
+        cdef int side
         cdef double innovation = self.predictor.innovation
         cdef int result = faults.test_noise(
             &self.noise, innovation if isnan(innovation) else clip(innovation, FARTHEST), repeats,
@@ -149,15 +149,14 @@ cdef class Health(Detector):
         if result == OPENED:
             side = self.noise.sign < 0
             onset = self.history.slot(self.noise.ages[side])
-            self.begin("noise", ("noise_up", "noise_down")[side], onset, self.noise.ratios[side])
+            self.begin("noise", ("noise_up", "noise_down")[side], onset, self.noise.size)
             self.drop_alarm()
         elif result == CLOSED:
-            self.end("noise", {})
+            self.end("noise", {"size": self.noise.size})
         return 0
 
     cdef int watch_level(self, double x) except -1:
-        cdef double inflation = faults.noise_inflation(&self.noise)
-        cdef int result = faults.test_level(&self.level, self.standardised(x), inflation, False)
+        cdef int result = faults.test_level(&self.level, self.standardised(x), &self.noise, False)
         cdef double size = self.level.size * self.predictor.scale
         if result == OPENED:
             onset = self.history.slot(BLOCK * self.level.age + 2)  # The median is two samples late.
@@ -213,7 +212,7 @@ cdef class Health(Detector):
         self.noise.least, self.level.least = learnt.least_square, learnt.least_step
         self.level.modelled, self.level.calm = learnt.contrasts, FARTHEST
         for value in values:
-            faults.test_level(&self.level, self.standardised(value), 1, True)
+            faults.test_level(&self.level, self.standardised(value), &self.noise, True)
         self.watching, self.start = True, self.slots
         return 0
 

@@ -90,8 +90,12 @@ cdef class Predictor:
     def coefficients(self):
         return -np.asarray(self.filter.model.polynomial)[1:]
 
-    def run(self, const double[::1] series not None):
-        """Take a series with NaN for its gaps, and return its residuals."""
+    def clone(self):
+        """Return a predictor with the same model that has taken nothing."""
+        return Predictor(self.mean, self.scale, self.coefficients)
+
+    def run(self, const double[::1] series not None, bint raw=False):
+        """Take a series with NaN for its gaps, and return its residuals; `raw` ones keep their spikes."""
         cdef double[::1] residuals = np.full(series.shape[0], NAN)
         cdef Py_ssize_t i
         for i in range(series.shape[0]):
@@ -99,6 +103,8 @@ cdef class Predictor:
                 self.advance(1)
             else:
                 residuals[i] = self.step(series[i], i == 0 or series[i] != series[i - 1])
+                if raw:
+                    residuals[i] = self.innovation
         return np.asarray(residuals)
 
     cdef dict export(self):

@@ -1,0 +1,162 @@
+"""SensorMonitor on faults whose kind, onset and size are known."""
+
+import copy
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stream_acf import Event, SensorMonitor
+from tests.streams import ar1, thinned
+
+START, STOP = 1500, 2100
+T = np.arange(STOP - START)
+
+
+def spoilt(fault, phi=0.6, size=5000):
+    xs = ar1(size, phi) * math.sqrt(1 - phi**2)
+    xs[START:STOP] = fault(xs[START:STOP])
+    return 100 + xs
+
+
+def events_of(xs, **options):
+    return SensorMonitor(**options).update_many(xs)
+
+
+FAULTS = [
+    ("stuck", lambda xs: 0 * xs - 50, 50),
+    ("noise_up", lambda xs: 4 * xs, 4),
+    ("noise_down", lambda xs: xs / 4, 0.25),
+    ("level_up", lambda xs: xs + 6, 6),
+    ("level_down", lambda xs: xs - 1000, -1000),
+]
+
+
+@pytest.mark.parametrize("gaps", [0, 0.05])
+@pytest.mark.parametrize("phi", [0, 0.6, 0.9])
+@pytest.mark.parametrize(("kind", "fault", "size"), FAULTS, ids=[each[0] for each in FAULTS])
+def test_a_fault_is_one_episode_of_its_kind(kind, fault, size, phi, gaps):
+    start, end = events_of(thinned(spoilt(fault, phi), gaps))
+    assert (start.kind, start.ended, end.kind, end.ended) == (kind, False, kind, True)
+    assert start.onset == end.onset == pytest.approx(START, abs=15)
+    assert START < start.index < START + 100
+    assert STOP <= end.index < STOP + 100
+    assert end.size == pytest.approx(size, rel=0.25)
+
+
+@pytest.mark.parametrize(("period", "amplitude"), [(8, 2), (40, 3), (40, 10)])
+def test_an_oscillation_is_told_with_its_period(period, amplitude):
+    start, end = events_of(spoilt(lambda xs: xs + amplitude * np.sin(math.tau * T / period)))
+    assert (start.kind, end.ended) == ("correlation", True)
+    assert start.period == pytest.approx(period, rel=0.05)
+    assert start.size == pytest.approx(amplitude, rel=0.25)
+    assert str(start).startswith("began to oscillate")
+
+
+def test_another_change_is_told_by_its_lag_before_and_after():
+    start = events_of(spoilt(lambda xs: 0.8 * xs + 0.6 * np.roll(xs, 7), phi=0))[0]
+    assert (start.kind, start.lag, start.period) == ("correlation", 7, None)
+    assert [start.before, start.before + start.size] == pytest.approx([0, 0.48], abs=0.15)
+
+
+def test_a_step_that_stays_becomes_the_new_normal():
+    xs = ar1(6000) + 10 * (np.arange(6000) >= START)
+    _, end = events_of(xs)
+    assert end.settled
+    assert end.index == pytest.approx(START + 1000, abs=20)
+    assert "new normal" in str(end)
+
+
+HEALTHY = {
+    "spikes": lambda: ar1(20_000) + 100 * (np.arange(20_000) % 333 == 0),
+    "walk with outages": lambda: np.where(
+        np.arange(20_000) % 2000 < 1700, ar1(20_000, 0).cumsum(), np.nan
+    ),
+    "daily cycle": lambda: ar1(20_000, 0) + 5 * np.sin(math.tau * np.arange(20_000) / 288),
+    "coarse": lambda: np.round(0.4 * ar1(20_000, 0.9)),
+    "huge": lambda: 1e120 * ar1(5000),
+    "tiny": lambda: 1e-120 * ar1(5000),
+}
+
+
+@pytest.mark.parametrize("make", HEALTHY.values(), ids=HEALTHY)
+def test_a_healthy_sensor_has_no_episode(make):
+    monitor = SensorMonitor()
+    assert monitor.update_many(make()) == []
+    assert monitor.state == "ok"
+
+
+@pytest.mark.parametrize("first", [0, 200])
+def test_a_value_that_sticks_during_the_baseline_is_told_and_not_learnt(first):
+    xs = ar1(4000)
+    xs[first:1000] = 7
+    xs[3000:] *= 4
+    found = [(event.kind, event.ended) for event in events_of(xs)]
+    assert found == [("stuck", False), ("stuck", True), ("noise_up", False)]
+
+
+def test_the_state_follows_the_episodes():
+    monitor, states = SensorMonitor(), []
+    for x in spoilt(lambda xs: 4 * xs):
+        monitor.update(x)
+        if not states or states[-1] != monitor.state:
+            states.append(monitor.state)
+            assert bool(monitor.events) == (len(states) > 2)
+            assert (monitor.get() == 1) == bool(monitor.episodes)
+    assert states == ["learning", "ok", "noise_up", "ok"]
+
+
+def troubled():
+    xs = spoilt(lambda xs: xs + 3 * np.sin(T / 4), size=6000)
+    xs[3500:3700], xs[4200:4500], xs[5000:5300] = 3, xs[4200:4500] + 9, np.nan
+    xs[5600:] = 4 * xs[5600:] - 300
+    return thinned(xs, 0.03)
+
+
+@pytest.mark.parametrize("chunk", [1, 37, 411])
+def test_chunks_and_restores_change_nothing(chunk):
+    xs, monitor, found = troubled(), SensorMonitor(), []
+    for start in range(0, len(xs), chunk):
+        found += monitor.update_many(xs[start : start + chunk])
+        if start % 37 == 0:
+            monitor = SensorMonitor.from_bytes(monitor.to_bytes())
+    assert found == events_of(xs)
+    assert {event.kind for event in found} == {"correlation", "stuck", "level_up", "noise_up"}
+
+
+def test_skip_is_a_run_of_gaps_and_copies_are_whole():
+    xs, monitor = troubled(), SensorMonitor()
+    found = monitor.update_many(xs[:5000])
+    monitor.skip(300)
+    for twin in (copy.deepcopy(monitor), pickle.loads(pickle.dumps(monitor))):
+        assert found + twin.update_many(xs[5300:]) == events_of(xs)
+    assert monitor.clone().state == "learning"
+
+
+def test_bad_input_is_named_and_takes_nothing():
+    monitor = SensorMonitor()
+    monitor.update_many(ar1(390))
+    before = monitor.to_bytes()
+    with pytest.raises(TypeError):
+        monitor.update_many([*ar1(50), "high"])
+    assert monitor.to_bytes() == before
+    with pytest.raises(ValueError, match="baseline"):
+        SensorMonitor(baseline=5)
+
+
+def test_a_sentence_takes_times_and_units():
+    event = Event(900, 845, "correlation", False, 2.5, period=20.0)
+    words = event.sentence(lambda slot: f"{slot // 60}:{slot % 60:02}", lambda n: f"{2 * n:g} s")
+    assert words == "began to oscillate at 14:05, with a period of 40 s and an amplitude of 2.5"
+
+
+def test_the_pump(shared):
+    def starts(name):
+        table = pd.read_csv(shared / "data/sensors" / name, sep=";", index_col=0).iloc[:, :8]
+        events = [event for _, column in table.items() for event in events_of(column)]
+        return [e.index for e in events if not e.ended and e.kind != "correlation"]
+
+    assert len(starts("skab_anomaly_free.csv")) <= 16
+    assert 572 <= min(starts("skab_rotor_imbalance.csv")) <= 572 + 50
