@@ -64,11 +64,17 @@ def can_draw(output: Console) -> bool:
 
 
 def chart(
-    functions: Functions, width: int = 80, *, rows: int = 50, ascii_only: bool = False
+    functions: Functions,
+    width: int = 80,
+    *,
+    rows: int = 50,
+    ascii_only: bool = False,
+    styled: bool = True,
 ) -> Text:
     """Draw the ACF, PACF and IACF side by side: two lines of heading and at most `rows` more.
 
-    With more lags than rows, a later row covers several lags and shows the strongest.
+    With more lags than rows, a later row covers several lags and shows the strongest. Rows that
+    need not be `styled` are quicker.
     """
     spans = lag_spans(functions.snapshot.nlags, rows)
     labels = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
@@ -83,7 +89,11 @@ def chart(
         Text.assemble("lag".rjust(margin), *(panel.ruler() for panel in panels), style="dim"),
     ]
     for label, span in zip(labels, spans, strict=True):
-        lines.append(Text.assemble(label.rjust(margin), *(panel.row(span) for panel in panels)))
+        pieces = [(label.rjust(margin), ""), *(it for panel in panels for it in panel.row(span))]
+        if styled:
+            lines.append(Text.assemble(*pieces))
+        else:
+            lines.append(Text("".join([words for words, _ in pieces])))
     for line in lines:
         line.rstrip()
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
@@ -142,18 +152,21 @@ class _Panel:
             low = high = ""
         return f"{'':8}{low:<{self.reach}}0{high:>{self.reach}}"
 
-    def row(self, span: range) -> Text:
-        lag = span[int(np.nan_to_num(np.abs(self.values[span]), nan=-1).argmax())]
+    def row(self, span: range) -> tuple[tuple[str, str], ...]:
+        """Return the pieces of a row, each with its style."""
+        lag = span[0]
+        if len(span) > 1:
+            lag = span[int(np.fmax(np.abs(self.values[lag : span.stop]), -1).argmax())]
         value, band = float(self.values[lag]), float(self.bands[len(span)][lag])
         if math.isnan(value):
             blank = " " * self.reach
-            return Text(f"{'n/a':>7} {blank}{self.glyphs.axis}{blank}", style="dim")
+            return ((f"{'n/a':>7} {blank}{self.glyphs.axis}{blank}", "dim"),)
         outside = abs(value) > band
         figure = f"{value:z7.{2 if self.scale > 0.1 else 3}f}{'*' if outside else ' '}"
         colour = ("cyan" if value > 0 else "magenta") if outside else "dim"
         left, left_rest = self._side(-value, band, self.glyphs.left_tip)
         right, right_rest = self._side(value, band, self.glyphs.right_tip)
-        return Text.assemble(
+        return (
             (figure, "" if outside else "dim"),
             (left_rest[::-1], "yellow"),
             (left[::-1], colour),

@@ -112,7 +112,8 @@ class Printer:
         yield from self._entry("Method", _method(functions, self._settings))
         yield Text()
         if snapshot.variance > 0:
-            yield render.chart(functions, self._width, ascii_only=self._ascii_only)
+            styled = bool(self._console.color_system)
+            yield render.chart(functions, self._width, ascii_only=self._ascii_only, styled=styled)
             for line in textwrap.wrap(_legend(snapshot), self._width):
                 yield Text(line, "dim")
             yield Text()
