@@ -16,6 +16,9 @@ cdef enum:
     BEFORE = MOST_LAGS + MARGIN
     ROW = BEFORE + CHUNK + MOST_LAGS + MARGIN  # One array of the scratch, with its margins.
 
+# Not a constant, which GCC would clear with `rep stos`: that took a tenth of the time.
+cdef size_t MARGIN_BYTES = MARGIN * sizeof(double)
+
 
 cdef inline Py_ssize_t size_of(Py_ssize_t nlags) noexcept nogil:
     return 3 * (nlags + 1) + 4 * nlags
@@ -117,7 +120,7 @@ cdef void add(Sums *sums, const double *v, const double *c, Py_ssize_t n, double
     if sums.pairs[0] == 0 and leading_gaps(v, n) < n:
         recentre(sums, v[leading_gaps(v, n)])
     for j in range(4):
-        memset(earlier + j * ROW + n, 0, MARGIN * sizeof(double))
+        memset(earlier + j * ROW + n, 0, MARGIN_BYTES)
     if c == NULL and rate == 0 and sums.pairs[0] == sums.count:
         add_plainly(sums, v, n, earlier, later, scratch + 4 * ROW)
     else:
