@@ -75,6 +75,7 @@ nav:
       - explanation/definitions.md
       - explanation/gaps.md
       - explanation/scales.md
+      - explanation/health.md
       - explanation/monitoring.md
       - explanation/changes.md
       - explanation/cleaning.md
@@ -111,6 +112,7 @@ nav:
       - validation/statistics.md
       - validation/gaps.md
       - validation/scales.md
+      - validation/health.md
       - validation/alarms.md
       - validation/cleaning.md
       - validation/models.md

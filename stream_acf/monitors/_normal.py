@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,13 +70,20 @@ def learn(
         # A coarse sensor that flickers by its last digit has neither grown noisy nor moved.
         least_square=resolution**2,
         least_step=max(1.0, 1.5 * resolution),
-        contrasts=[_variance_of_contrast(predictor.coefficients, *each) for each in CONTRASTS],
+        contrasts=_variances_of_contrasts(predictor.coefficients),
     )
 
 
-def _variance_of_contrast(coefficients: _Array, recent: int, earlier: int) -> float:
-    """Return the variance of the mean of the recent samples less that of the earlier ones."""
-    weights = np.repeat([1 / recent, -1 / earlier], [recent, earlier])
-    gain = np.fft.rfft(weights, 2 * _FREQUENCIES)[1:]
-    model = np.fft.rfft(np.append(1, -coefficients), 2 * _FREQUENCIES)[1:]
-    return float(np.mean(np.abs(gain) ** 2 / np.maximum(np.abs(model) ** 2, 1e-60)))
+def _variances_of_contrasts(coefficients: _Array) -> list[float]:
+    """Return the model's variance of each mean of recent samples less that of earlier ones."""
+    model = _power(np.append(1, -coefficients))
+    return list(np.mean(_gains() / np.maximum(model, 1e-60), axis=1))
+
+
+@cache
+def _gains() -> _Array:
+    return np.array([_power(np.repeat([1 / new, -1 / old], [new, old])) for new, old in CONTRASTS])
+
+
+def _power(weights: _Array) -> _Array:
+    return np.abs(np.fft.rfft(weights, 2 * _FREQUENCIES)[1:]) ** 2

@@ -18,6 +18,7 @@ _SMOOTH = 0.8  # Above this ACF(1), a few hundred samples tell the ACF of the ch
 _FEWEST_PERIODS = 2.5
 _BACKGROUND_ORDER = 3
 _LEAST_PEAK = 18.0  # Times the spectrum of the rest.
+_LEAST_CHANGE = 0.15  # In the ACF. A smaller one may be real, but is no fault.
 _OVERSAMPLING = 32
 _LONGEST_GAP = 64
 
@@ -31,11 +32,11 @@ def autocorrelations(slots: NDArray[np.int64], values: _Array, nlags: int) -> _A
 def explain(
     slots: NDArray[np.int64], values: _Array, onset: int, predictor: Predictor, acfs: _Array
 ) -> dict[str, Any]:
-    """Return the fields of an `Event` that describe the samples from `onset` on."""
+    """Return the fields of an `Event` for the samples from `onset` on; none for a slight change."""
     before = acfs.reshape(2, -1)
     first = min(int(np.searchsorted(slots, onset)), max(len(slots) - 2, 0))
     if len(slots) < 2:
-        return {"size": 0.0, "lag": 1, "before": float(before[0, 0])}
+        return {}
     series = on_grid(slots[first:], values[first:], _LONGEST_GAP)
     whole = on_grid(slots, values, _LONGEST_GAP)
     if frequency := _new_frequency(predictor.clone().run(whole)[-len(series) :]):
@@ -45,6 +46,8 @@ def explain(
     # Each change is weighed by Bartlett's standard error at its lag.
     errors = np.sqrt(1 + 2 * np.cumsum(np.append(0, np.maximum(after**2, before[row] ** 2)[:-1])))
     at = int(np.argmax(np.abs(after - before[row]) / errors))
+    if abs(after[at] - before[row, at]) < _LEAST_CHANGE:
+        return {}
     return {
         "size": float(after[at] - before[row, at]),
         "lag": at + 1,

@@ -124,7 +124,7 @@ class Event:
             return f"began to oscillate at {onset}, {wave}"
         change = self._change(length)
         if self.ended:
-            return f"back to its usual pattern by {now}; at {onset} {change}"
+            return f"changed its pattern at {onset}, and was back to normal by {now}: {change}"
         pattern = "changed its pattern"
         if self.lag == 1:
             pattern = "became smoother" if self.size > 0 else "became rougher"

@@ -140,6 +140,8 @@ cdef int test_level(Level *level, double x, const Noise *noise, bint learning) n
     cdef double gain = 1 / min(level.taken / BLOCK, LEVEL_MEMORY), offset = level.blocks[0] - level.centre
     if not level.sign:
         level.calm += 1
+        if not learning:  # An excursion must not soon count as usual.
+            offset = clip(offset, 2 * sqrt(level.variance) + level.least)
         level.centre += gain * offset
         level.variance += gain * ((1 - gain) * offset * offset - level.variance)
     cdef int result = follow_step(level) if level.sign else NOTHING
@@ -166,10 +168,11 @@ cdef int compare(Level *level, double inflation, bint only_learn) noexcept nogil
         # A longer contrast counts only if it is the quietest: for a signal that wanders, it is not.
         if not only_learn and (scale == 0 or variance < shorter and level.modelled[scale] < level.modelled[0]):
             level.share = max(level.share, fabs(contrast) / limit)
-            if (fabs(contrast) > limit and level.calm > rest + start + width
-                    and lasts(level, before, contrast) and not goes_back(level, contrast, start + 5 * width)):
-                open_step(level, before, contrast, start + 2 * width)
-                return OPENED
+            if fabs(contrast) > limit and level.calm > rest + start + width and lasts(level, before, contrast):
+                if not goes_back(level, before, contrast, start + 5 * width):
+                    open_step(level, before, contrast, start + 2 * width)
+                    return OPENED
+                level.calm = rest - 4 * width  # Until that step has left the contrast.
         if not level.frozen:
             level.counts[scale] += 1
             contrast = clip(contrast, limit / 2)
@@ -189,11 +192,14 @@ cdef bint lasts(const Level *level, double before, double contrast) noexcept nog
     return True
 
 
-cdef bint goes_back(const Level *level, double contrast, int span) noexcept nogil:
+cdef bint goes_back(const Level *level, double before, double contrast, int span) noexcept nogil:
     """Whether a step only ends an excursion that was too brief or too gradual to be told."""
+    cdef double newest = mean(level.blocks, LASTING)
+    if fabs(before - level.centre) > 2 * sqrt(level.variance) and fabs(newest - level.centre) < fabs(before - level.centre):
+        return True  # From far out towards the usual level.
     if min(level.taken / BLOCK, BLOCKS) < span + BRIEF:
         return False
-    return (mean(level.blocks, LASTING) - mean(level.blocks + span, <int>BRIEF)) / contrast < 0.5
+    return (newest - mean(level.blocks + span, <int>BRIEF)) / contrast < 0.5
 
 
 cdef void open_step(Level *level, double before, double contrast, int reach) noexcept nogil:
@@ -226,7 +232,9 @@ cdef int follow_step(Level *level) noexcept nogil:
 cdef void forget_step(Level *level) noexcept nogil:
     """Level the blocks of the episode, or the way back would pass for another step."""
     cdef int i
-    if not has_settled(level):
+    if has_settled(level):
+        level.centre += level.size
+    else:
         for i in range(BLOCKS):
             level.blocks[i] = level.reference
 

@@ -45,7 +45,7 @@ cdef class Health(Detector):
 
     `learn(slots, values, runs)` returns the samples to keep if the baseline is not yet fit, or else
     what was learnt. `explain(slots, values, onset, predictor, acfs)` returns the details of a change
-    in correlation. Both are Python, so they are called only between steps, and on copies.
+    in correlation, if it is worth telling. Both are Python, so they are called only between steps, and on copies.
     """
 
     cdef object learn, explain
@@ -194,7 +194,8 @@ cdef class Health(Detector):
         if self.waited > WAIT:
             details = self.explain(*self.history.arrays(), self.onset, self.predictor, self.acfs)
             self.waited = 0
-            self.begin("correlation", "correlation", self.onset, details["size"], details)
+            if details:
+                self.begin("correlation", "correlation", self.onset, details["size"], details)
         return 0
 
     cdef int finish_baseline(self) except -1:
