@@ -3,6 +3,7 @@
 Usage: python benchmarks/reading.py [ROWS [ROUNDS]]. It needs a POSIX system.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -13,6 +14,8 @@ from pathlib import Path
 
 import numpy as np
 from harness import hardware, print_table
+
+import stream_acf
 
 # The peer neither parses the times nor finds gaps, and has no IACF: it does the lesser job.
 # It takes the PACF from the ACF, which is far quicker than statsmodels' `pacf`.
@@ -69,6 +72,7 @@ def run(*arguments: object) -> tuple[float, float]:
 
 def compare(path: Path, rows: int, shape: str, rounds: int) -> list[str]:
     write(path, rows, shape)
+    compileall.compile_dir(stream_acf.__path__[0], quiet=1)  # As pip has done for the peer.
     ours, peer = [], []
     for _ in range(rounds):
         ours.append(run("-m", "stream_acf", "report", path))

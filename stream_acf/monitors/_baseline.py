@@ -88,7 +88,7 @@ def _spikes(values: _Array) -> NDArray[np.bool_]:
 def _pairs(series: _Array, nlags: int) -> int:
     """The number of observed pairs behind a correlation, at the lag that has most."""
     present = ~np.isnan(series)
-    return max(int(np.sum(present[k:] & present[:-k])) for k in range(1, nlags + 1))
+    return max(int(np.count_nonzero(present[k:] & present[:-k])) for k in range(1, nlags + 1))
 
 
 def _burg(rows: _Array, most: int, size: int) -> _Array:
@@ -106,7 +106,7 @@ def _burg(rows: _Array, most: int, size: int) -> _Array:
         energy = np.vdot(forward, forward) + np.vdot(backward, backward)
         if energy <= floor:
             break
-        pacf[order] = np.clip(2 * np.vdot(forward, backward) / energy, -1 + 1e-9, 1 - 1e-9)
+        pacf[order] = min(max(2 * np.vdot(forward, backward) / energy, -1 + 1e-9), 1 - 1e-9)
         forward, backward = forward - pacf[order] * backward, backward - pacf[order] * forward
     orders = np.arange(most + 1)
     costs = np.log(levinson.error_variances(pacf)) + 2 * orders / np.maximum(size - orders - 1, 1)

@@ -79,6 +79,8 @@ def peaks(level: Level, variance: float) -> Iterator[Peak]:
 def _roots(level: Level, count: float, variance: float) -> Iterator[Peak]:
     pacf, size = level.pacf, level.size
     order = aic_order(pacf, count)
+    if order == 0 or (order == 1 and pacf[1] > 0):  # No root swings.
+        return
     polynomial = levinson.ar_polynomial(pacf[: order + 1])
     roots = np.roots(polynomial).astype(complex)
     roots = roots[(roots.imag > 0) | (roots.imag == 0) & (roots.real < 0)]

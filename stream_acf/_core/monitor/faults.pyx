@@ -118,11 +118,14 @@ CONTRASTS = [(BLOCK * WIDTHS[scale], 4 * BLOCK * WIDTHS[scale]) for scale in ran
 
 
 cdef inline double mean(const double *blocks, int count) noexcept nogil:
-    cdef double total = 0
+    cdef double even = 0, odd = 0  # Two sums run side by side.
     cdef int i
-    for i in range(count):
-        total += blocks[i]
-    return total / count
+    for i in range(0, count - 3, 4):
+        even += blocks[i] + blocks[i + 2]
+        odd += blocks[i + 1] + blocks[i + 3]
+    for i in range(count - count % 4, count):
+        even += blocks[i]
+    return (even + odd) / count
 
 
 cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil:
