@@ -109,7 +109,8 @@ class Event:
         if self.kind == "stuck":
             return f"{'was ' * self.ended}stuck at {self.size:.7g} {span}"
         if self.kind.startswith("noise"):
-            return f"noise {verb} {figures(self.size, 2)} times its baseline {span}"
+            ratio = figures(self.size, 2) if self.size < 1e6 else "over a million"
+            return f"noise {verb} {ratio} times its baseline {span}"
         if self.kind.startswith("level"):
             step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
             if self.settled:

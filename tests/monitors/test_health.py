@@ -97,6 +97,11 @@ def test_a_value_that_sticks_during_the_baseline_is_told_and_not_learnt(first):
     assert found == [("stuck", False), ("stuck", True), ("noise_up", False)]
 
 
+def test_runs_that_recur_in_the_baseline_are_normal():
+    sun = np.maximum(np.sin(math.tau * np.arange(6000) / 96), 0) * (1 + 0.05 * ar1(6000))
+    assert [event.kind for event in events_of(sun) if not event.ended] == ["stuck", "stuck"]
+
+
 def test_the_state_follows_the_episodes():
     monitor, states = SensorMonitor(), []
     for x in spoilt(lambda xs: 4 * xs):

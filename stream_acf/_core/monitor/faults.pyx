@@ -30,7 +30,7 @@ cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcep
             return NOTHING
         runs.stuck = True
         return OPENED
-    if runs.count < FEWEST_RUNS or learning and not was_stuck:
+    if runs.count < FEWEST_RUNS or learning:
         runs.second = max(runs.second, min(runs.length, runs.longest))
         runs.longest = max(runs.longest, runs.length)
     runs.count += runs.length > 0
