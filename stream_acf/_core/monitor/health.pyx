@@ -31,6 +31,8 @@ cdef enum:
     PATIENCE = 5  # It ends after this many times the samples that an alarm took, without another.
 
 cdef double FARTHEST = 1e50  # In innovation sd.
+# A short baseline shows too little of a slow wander, so its model leaves that in the residuals.
+cdef double DRIFT_MEMORY = 32
 
 
 cdef dict finite(fields):
@@ -64,6 +66,7 @@ cdef class Health(Detector):
     cdef Level level
     cdef object acfs  # The baseline's, for `explain`.
     cdef double tolerance, origin, shift
+    cdef double drift  # The running mean of the residuals.
     cdef int64_t start, idle  # The first slot watched; the slots since the last usable sample.
     cdef int64_t waited  # Samples since a correlation alarm that is not yet told, or 0.
     cdef int64_t quiet, patience  # As in ChangeMonitor's loop.
@@ -179,6 +182,9 @@ cdef class Health(Detector):
     cdef int watch_correlation(self, double residual) except -1:
         cdef int64_t age
         self.quiet += 1
+        if not isnan(residual):
+            residual -= self.drift
+            self.drift += residual / DRIFT_MEMORY
         if self.evidence.step(residual):
             age = self.evidence.slots - self.evidence.onset
             if not self.waited and "correlation" not in self.open:
@@ -260,13 +266,14 @@ cdef class Health(Detector):
         return state | {
             "predictor": self.predictor.export(), "evidence": self.evidence.export(),
             "noise": self.noise, "level": self.level, "acfs": self.acfs, "tolerance": self.tolerance,
-            "origin": self.origin, "shift": self.shift, "start": self.start, "idle": self.idle,
+            "origin": self.origin, "drift": self.drift, "shift": self.shift, "start": self.start, "idle": self.idle,
             "onset": self.onset, "waited": self.waited, "quiet": self.quiet, "patience": self.patience,
         }
 
     def restore(self, state):
         self.watching, self.events = False, []
         self.waited = self.quiet = self.patience = self.idle = 0
+        self.drift = 0
         memset(&self.noise, 0, sizeof(Noise))
         memset(&self.level, 0, sizeof(Level))
         self.slots = stored_count(state, "slots")
@@ -280,6 +287,7 @@ cdef class Health(Detector):
         self.tolerance = stored_number(state, "tolerance", 0, 1)
         self.origin = stored_number(state, "origin", -2 * LARGEST, 2 * LARGEST)
         self.shift = stored_number(state, "shift", -1e300, 1e300)
+        self.drift = stored_number(state, "drift", -1e300, 1e300)
         self.start = stored_count(state, "start", self.slots)
         self.idle = stored_count(state, "idle", self.slots)
         self.onset = stored_count(state, "onset", self.slots)
