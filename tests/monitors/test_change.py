@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.arima_process import arma_acovf
 
 from stream_acf import ChangeMonitor
-from stream_acf._core.monitor.change import Predictor
+from stream_acf._core.monitor.predictor import Predictor
 
 
 def arma(ar, size, seed=0, ma=(1,)):
