@@ -8,10 +8,11 @@ from libc.string cimport memmove
 
 from stream_acf._core.dispatch cimport LARGEST
 from stream_acf._core.monitor.detector cimport Detector
+from stream_acf._core.monitor.history cimport load_samples
 from stream_acf._core.monitor.predictor cimport Predictor, restored_predictor
 from stream_acf._core.monitor.whiteness cimport Evidence
 from stream_acf._core.samples cimport sample
-from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
+from stream_acf._core.stored cimport stored_count, stored_number, to_array
 
 import numpy as np
 
@@ -158,13 +159,9 @@ cdef class Baseline(Detector):
         self.last = stored_number(state, "last", -LARGEST, LARGEST)
         self.run_length = stored_count(state, "run_length", STUCK + 1)
         if "predictor" not in state:
-            places = np.asarray(state["places"])
-            if (places.dtype != np.int64 or places.ndim != 1 or len(places) > self.size
-                    or np.any((places < 0) | (places >= self.slots)) or np.any(np.diff(places) < 1)):
-                raise ValueError("places must be rising slots, no more than the baseline holds")
-            load_array(state, "values", &self.values[0], len(places), -LARGEST, LARGEST)
-            np.asarray(self.places)[: len(places)] = places
-            self.count = len(places)
+            self.count = load_samples(
+                state["places"], state["values"], self.slots, self.places, self.values, "baseline"
+            )
             return
         self.tolerance = stored_number(state, "tolerance", 0, 1)
         self.start = stored_count(state, "start", self.slots)

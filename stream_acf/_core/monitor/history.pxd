@@ -2,6 +2,10 @@ cimport cython
 from libc.stdint cimport int64_t
 
 
+cdef Py_ssize_t load_samples(places, values, int64_t slots, int64_t[::1] to_places,
+                             double[::1] to_values, str holder) except -1
+
+
 @cython.final
 cdef class History:
     cdef int64_t[::1] places

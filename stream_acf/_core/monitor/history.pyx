@@ -10,6 +10,18 @@ from stream_acf._core.stored cimport load_array
 import numpy as np
 
 
+cdef Py_ssize_t load_samples(places, values, int64_t slots, int64_t[::1] to_places,
+                             double[::1] to_values, str holder) except -1:
+    """Check stored samples and their slots, copy them, and return their number."""
+    places = np.asarray(places)
+    if (places.dtype != np.int64 or places.ndim != 1 or len(places) > to_places.shape[0]
+            or np.any((places < 0) | (places >= slots)) or np.any(np.diff(places) < 1)):
+        raise ValueError(f"places must be rising slots, no more than the {holder} holds")
+    load_array({"values": values}, "values", &to_values[0], len(places), -LARGEST, LARGEST)
+    np.asarray(to_places)[: len(places)] = places
+    return len(places)
+
+
 @cython.final
 cdef class History:
     """A ring of up to `size` samples. `head` is where the next one goes."""
@@ -39,12 +51,6 @@ cdef class History:
         return np.asarray(self.places)[order], np.asarray(self.values)[order]
 
     cdef int load(self, places, values, int64_t slots) except -1:
-        places = np.asarray(places)
-        if (places.dtype != np.int64 or places.ndim != 1 or len(places) > self.size
-                or np.any((places < 0) | (places >= slots)) or np.any(np.diff(places) < 1)):
-            raise ValueError("places must be rising slots, no more than the monitor holds")
-        load_array({"values": values}, "values", &self.values[0], len(places), -LARGEST, LARGEST)
-        np.asarray(self.places)[: len(places)] = places
-        self.count = len(places)
+        self.count = load_samples(places, values, slots, self.places, self.values, "monitor")
         self.head = self.count % self.size
         return 0
