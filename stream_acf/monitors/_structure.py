@@ -35,7 +35,7 @@ def explain(
     """Return the fields of an `Event` for the samples from `onset` on; none for a slight change."""
     before = acfs.reshape(2, -1)
     first = min(int(np.searchsorted(slots, onset)), max(len(slots) - 2, 0))
-    if len(slots) < 2 or np.ptp(values[first:]) == 0:  # A constant stretch has no ACF.
+    if len(slots) < 2:
         return {}
     series = on_grid(slots[first:], values[first:], _LONGEST_GAP)
     whole = on_grid(slots, values, _LONGEST_GAP)

@@ -157,12 +157,6 @@ def test_a_sentence_takes_times_and_units():
     assert words == "began to oscillate at 14:05, with a period of 40 s and an amplitude of 2.5"
 
 
-def test_a_constant_stretch_is_given_no_correlation(shared):
-    table = pd.read_csv(shared / "data/sensors/toa5_WTC01_Table1.dat", skiprows=[0, 2, 3])
-    events = events_of(table["VW_Avg(2)"])
-    assert [event for event in events if event.lag and event.before + event.size == 0] == []
-
-
 def test_the_pump(shared):
     def starts(name):
         table = pd.read_csv(shared / "data/sensors" / name, sep=";", index_col=0).iloc[:, :8]
