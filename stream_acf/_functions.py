@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf import _display, _doubts, _estimators, _statistics
-from stream_acf._coverage import Coverage
-from stream_acf._doubts import Spelling, as_argument
-from stream_acf._estimators import METHODS
+from stream_acf._derived import display, doubts, estimators, statistics
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.doubts import Spelling, as_argument
+from stream_acf._derived.estimators import METHODS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Functions:
     @classmethod
     def of(cls, snapshot: Snapshot, method: str, spelling: Spelling = as_argument) -> Functions:
         """Resolve "auto", and name Yule-Walker where Burg's method would fall back on it."""
-        return cls(snapshot, _estimators.resolve(snapshot, method), spelling)
+        return cls(snapshot, estimators.resolve(snapshot, method), spelling)
 
     @property
     def is_imputed(self) -> bool:
@@ -40,16 +40,16 @@ class Functions:
         return Coverage(self.snapshot).is_imputed
 
     def __getitem__(self, of: str) -> NDArray[np.float64]:
-        return _statistics.function(self.snapshot, of, self.method)
+        return statistics.function(self.snapshot, of, self.method)
 
     def why_undefined(self) -> str:
         """Say why some of the values are NaN."""
-        return _doubts.why_undefined(self.snapshot, self.method)
+        return doubts.why_undefined(self.snapshot, self.method)
 
     def doubts(self) -> tuple[str, ...]:
         """Return a sentence for each thing that spoils the PACF and the IACF."""
-        return _doubts.doubts(self.snapshot, self.method, self.spelling, self.dropped)
+        return doubts.doubts(self.snapshot, self.method, self.spelling, self.dropped)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `Snapshot.to_dict` does."""
-        return _display.as_dict(self.snapshot, self.method, self.doubts())
+        return display.as_dict(self.snapshot, self.method, self.doubts())

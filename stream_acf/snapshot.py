@@ -112,7 +112,7 @@ class Snapshot(Estimate, Stateful):
 
         Empty when there is none. ``to_dict(method="burg")`` has those of Burg's estimates.
         """
-        from stream_acf._doubts import doubts
+        from stream_acf._derived.doubts import doubts
 
         return doubts(self)
 
@@ -148,7 +148,7 @@ class Snapshot(Estimate, Stateful):
         numpy.ndarray
             The counts at lags 0 to `nlags`; with `half_life`, ``Σ sqrt(w[t] w[t-k])``.
         """
-        from stream_acf._coverage import Coverage
+        from stream_acf._derived.coverage import Coverage
 
         sampling = Coverage(self).sampling()
         return sampling.pairs * np.sqrt(sampling.fading())
@@ -193,8 +193,8 @@ class Snapshot(Estimate, Stateful):
         applications. *Technometrics* 14, 277-293.
         """
         if _is_spectral(method, order, window, bandwidth):
+            from stream_acf._derived.statistics import windowed_acf
             from stream_acf._numerics.spectral import spectral_iacf
-            from stream_acf._statistics import windowed_acf
 
             return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
         pacf = self.pacf(_AR_METHODS[method])
@@ -258,8 +258,8 @@ class Snapshot(Estimate, Stateful):
         Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
         applications. *Technometrics* 14, 277-293.
         """
+        from stream_acf._derived.statistics import iacf_variance
         from stream_acf._numerics.covariance import interval
-        from stream_acf._statistics import iacf_variance
 
         order = self._order(order)
         estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
@@ -300,9 +300,9 @@ class Snapshot(Estimate, Stateful):
         Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed.
         Springer.
         """
-        from stream_acf._coverage import Coverage
+        from stream_acf._derived.coverage import Coverage
+        from stream_acf._derived.statistics import windowed_acf
         from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
-        from stream_acf._statistics import windowed_acf
         from stream_acf.results import Spectrum
 
         size = grid_size(8 * self.nlags)
@@ -347,7 +347,7 @@ class Snapshot(Estimate, Stateful):
 
         Schwarz, G. (1978). Estimating the dimension of a model. *Annals of Statistics* 6, 461-464.
         """
-        from stream_acf._statistics import ar_model
+        from stream_acf._derived.statistics import ar_model
 
         return ar_model(self, None if order is None else self._lag("order", order, 0), method)
 
@@ -388,7 +388,7 @@ class Snapshot(Estimate, Stateful):
         autocorrelated time-series. *Supplement to the Journal of the Royal Statistical Society* 8,
         27-41.
         """
-        from stream_acf._statistics import band
+        from stream_acf._derived.statistics import band
 
         checks.choice("of", of, checks.FUNCTIONS)
         checks.choice("method", method, ("white", "bartlett"))
@@ -421,7 +421,7 @@ class Snapshot(Estimate, Stateful):
         Heidelberger, P. and Welch, P. D. (1981). A spectral method for confidence interval
         generation and run length control in simulations. *Communications of the ACM*, 24(4).
         """
-        from stream_acf._mean_error import of_snapshot
+        from stream_acf._derived.mean_error import of_snapshot
 
         return of_snapshot(self, checks.real("alpha", alpha, 0, 1))
 
@@ -485,9 +485,9 @@ class Snapshot(Estimate, Stateful):
             With the keys n, n_missing, n_effective, status, mean, variance, acf, pacf, iacf,
             ljung_box (statistic, pvalue and df), method (the one used) and doubts.
         """
-        from stream_acf._display import as_dict
-        from stream_acf._doubts import doubts
-        from stream_acf._estimators import resolve
+        from stream_acf._derived.display import as_dict
+        from stream_acf._derived.doubts import doubts
+        from stream_acf._derived.estimators import resolve
 
         method = resolve(self, method)
         return as_dict(self, method, doubts(self, method))
@@ -510,8 +510,8 @@ class Snapshot(Estimate, Stateful):
         ImportError
             Without pandas, which the `pandas` extra installs.
         """
-        from stream_acf._estimators import resolve
-        from stream_acf._statistics import function
+        from stream_acf._derived.estimators import resolve
+        from stream_acf._derived.statistics import function
 
         method = resolve(self, method)
         try:
@@ -524,12 +524,12 @@ class Snapshot(Estimate, Stateful):
         )
 
     def __repr__(self) -> str:
-        from stream_acf._display import one_line
+        from stream_acf._derived.display import one_line
 
         return one_line(self)
 
     def _repr_html_(self) -> str:
-        from stream_acf._display import html_table
+        from stream_acf._derived.display import html_table
 
         return html_table(self)
 
@@ -540,7 +540,7 @@ class Snapshot(Estimate, Stateful):
         return self._usual_order() if order is None else self._lag("order", order, 0)
 
     def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
-        from stream_acf._statistics import portmanteau
+        from stream_acf._derived.statistics import portmanteau
 
         lags = self.nlags if lags is None else self._lag("lags", lags, 1)
         return portmanteau(self, lags, checks.integer("model_df", model_df, 0), ljung=ljung)

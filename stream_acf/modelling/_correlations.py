@@ -11,8 +11,8 @@ import numpy as np
 
 from stream_acf._core.acf.snapshot_base import METHODS
 from stream_acf._core.arma import levinson
-from stream_acf._coverage import Coverage
-from stream_acf._statistics import gap_widening
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import gap_widening
 from stream_acf._util.inference import critical_value
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._coverage import Coverage
-from stream_acf._statistics import gap_widening
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import gap_widening
 from stream_acf.modelling._minimise import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot
 

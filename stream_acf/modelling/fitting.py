@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_acf._coverage import Coverage
+from stream_acf._derived.coverage import Coverage
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
 from stream_acf.modelling._minimise import Array, Criterion, Point, minimise

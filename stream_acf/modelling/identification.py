@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._coverage import Coverage
+from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.modelling._correlations import UsableCorrelations, estimator

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from stream_acf._mean_error import LongRunVariance, undefined, with_limits
+from stream_acf._derived.mean_error import LongRunVariance, undefined, with_limits
 
 if TYPE_CHECKING:
     from stream_acf.results import MeanError

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._mean_error import aic_order
+from stream_acf._derived.mean_error import aic_order
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf import _mean_error
 from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
+from stream_acf._derived import mean_error
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.stateful import Stateful
@@ -138,7 +138,7 @@ class LogSnapshot(Stateful):
         """
         alpha = checks.real("alpha", alpha, 0, 1)
         if self._status != "ok":
-            return _mean_error.undefined(self._status)
+            return mean_error.undefined(self._status)
         return _blocking.mean_error(self._levels, self._mean, self.variance, alpha)
 
     def to_dict(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._statistics import gap_widening
+from stream_acf._derived.statistics import gap_widening
 from stream_acf.modelling._identify.search import TIE
 
 if TYPE_CHECKING:

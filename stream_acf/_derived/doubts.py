@@ -9,9 +9,9 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._core.impute.completion import HIGHEST_ORDER
-from stream_acf._coverage import Coverage
-from stream_acf._estimators import ends_bias, reliable_lags
-from stream_acf._statistics import band, gap_widening, last_defined
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.estimators import ends_bias, reliable_lags
+from stream_acf._derived.statistics import band, gap_widening, last_defined
 
 if TYPE_CHECKING:
     from stream_acf._core.acf.snapshot_base import Estimate

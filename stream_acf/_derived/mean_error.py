@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._coverage import Coverage
+from stream_acf._derived.coverage import Coverage
 from stream_acf._util.inference import gap_inflation
 from stream_acf.results import MeanError
 

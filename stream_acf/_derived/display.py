@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._doubts import doubts, is_indefinite, why_undefined
-from stream_acf._statistics import band, function, portmanteau
+from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
+from stream_acf._derived.statistics import band, function, portmanteau
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 

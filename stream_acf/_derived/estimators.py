@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._coverage import Coverage
-from stream_acf._statistics import band, last_defined
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import band, last_defined
 from stream_acf._util import checks
 
 if TYPE_CHECKING:

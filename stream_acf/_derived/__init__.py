@@ -1,0 +1,1 @@
+"""What a snapshot derives from its sums: statistics, doubts, forecasts and displays."""
