@@ -41,6 +41,8 @@ cdef double convert(object x) except? -1:
             return convert(x[()])
     if x is getattr(sys.modules.get("pandas"), "NA", None):
         return NAN
+    if isinstance(x, getattr(sys.modules.get("pyarrow"), "Scalar", ())):
+        return convert(x.as_py())
     raise TypeError(
         f"expected a real number or a gap (None, NaN), got {type(x).__name__} {reprlib.repr(x)}"
     )
@@ -70,6 +72,18 @@ cdef cnp.ndarray convert_slice(part, Py_ssize_t start):
                                 | cnp.NPY_ARRAY_FORCECAST | cnp.NPY_ARRAY_ENSUREARRAY)
 
 
+cdef object as_array(xs):
+    if cnp.PyArray_Check(xs):
+        return xs
+    if isinstance(xs, getattr(sys.modules.get("polars"), "Series", ())):
+        if xs.dtype.is_numeric():  # NumPy has no decimals and no 128-bit integers.
+            xs = xs.cast(float)
+    elif isinstance(xs, getattr(sys.modules.get("pyarrow"), "ChunkedArray", ())):
+        if hasattr(xs.type, "index_type"):  # A dictionary's nulls would become values.
+            xs = xs.cast(xs.type.value_type)
+    return np.asanyarray(xs)
+
+
 def chunks(xs, Py_ssize_t size):
     """Yield the samples as contiguous float64 arrays of at most `size`, without copying if possible.
 
@@ -77,7 +91,7 @@ def chunks(xs, Py_ssize_t size):
     """
     cdef Py_ssize_t start = 0
     if hasattr(xs, "__array__"):
-        array = np.asanyarray(xs)
+        array = as_array(xs)
         if array.ndim != 1:
             raise ValueError(f"expected a 1-D series of samples, got shape {array.shape}")
         if array.dtype.kind not in "fiubO":

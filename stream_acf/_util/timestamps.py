@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import reprlib
+import sys
 from collections.abc import Iterable
 from datetime import date, datetime, time
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._util import frames
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -39,6 +41,8 @@ def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
     try:
         return as_sample(t), None
     except TypeError:
+        if hasattr(t, "as_py"):  # An Arrow scalar.
+            return as_time(t.as_py(), local=local)
         raise TypeError(
             "expected a datetime, a datetime64 or seconds since 1970 as the time, "
             f"got {type(t).__name__} {reprlib.repr(t)}"
@@ -46,7 +50,18 @@ def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
 
 
 def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool | None]:
-    """Convert a list, array, Series or index of what `as_time` takes."""
+    """Convert a list, array, series or index of what `as_time` takes.
+
+    A pandas period counts by its start, and a `TimedeltaIndex` from 1970.
+    """
+    backend = None if type(ts) is np.ndarray else frames.backend_of(ts)
+    if backend == "pandas" and ts.ndim == 1:
+        ts = _from_pandas(ts)
+    elif backend and not frames.is_frame(ts):
+        series = frames.wrapped(ts)
+        if getattr(series.dtype, "time_zone", None):
+            utc = series if local else series.dt.convert_time_zone("UTC")
+            return _from_datetime64(utc.dt.replace_time_zone(None).to_numpy()), True
     if getattr(getattr(ts, "dtype", None), "tz", None) is not None:
         naive = ts.array.tz_localize(None) if local else ts.array.tz_convert(None)
         return _from_datetime64(naive.to_numpy()), True
@@ -74,6 +89,17 @@ def agreed(earlier: bool | None, later: bool | None) -> bool | None:
     if earlier != later:
         raise TypeError("cannot mix naive and timezone-aware datetimes: give all of them a zone")
     return earlier
+
+
+def _from_pandas(ts: Any) -> Any:
+    """Return periods, elapsed times and Arrow's timestamps in pandas' usual dtypes."""
+    if hasattr(ts.array, "to_timestamp"):
+        return ts.array.to_timestamp()
+    if ts.dtype.kind == "m" and not hasattr(ts, "index"):
+        return np.asarray(ts) / np.timedelta64(1, "s")
+    if zone := getattr(getattr(ts.dtype, "pyarrow_dtype", None), "tz", None):
+        return ts.astype(sys.modules["pandas"].DatetimeTZDtype(ts.dtype.pyarrow_dtype.unit, zone))
+    return ts
 
 
 def _from_datetime64(times: NDArray[np.datetime64]) -> NDArray[np.float64]:

@@ -1,0 +1,141 @@
+"""The frames and series of pandas, Polars and Arrow, through narwhals.
+
+narwhals is imported only once a frame is met, and no backend is imported to recognise one.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from stream_acf._core.samples import as_samples
+from stream_acf._util import checks
+from stream_acf._util.extras import missing_extra
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+BACKENDS = ("pandas", "polars", "pyarrow")
+
+_FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame"], "pyarrow": ["Table", "RecordBatch"]}
+_SERIES = {
+    "pandas": ["Series", "Index"],
+    "polars": ["Series"],
+    "pyarrow": ["Array", "ChunkedArray"],
+}
+
+
+def is_frame(data: object) -> bool:
+    """Return whether this is a pandas or Polars DataFrame, or an Arrow Table or RecordBatch."""
+    return _backend(data, _FRAMES) is not None
+
+
+def backend_of(data: object) -> str | None:
+    """Return which of `BACKENDS` a frame or series belongs to; None for anything else."""
+    return _backend(data, _FRAMES) or _backend(data, _SERIES)
+
+
+def columns(frame: Any) -> dict[Any, Any]:
+    """Return each column as a series of the frame's backend. A pandas label may not be text."""
+    if backend_of(frame) == "pyarrow":
+        pairs = list(zip(frame.column_names, frame.columns, strict=True))
+    elif backend_of(frame) == "polars":
+        pairs = [(column.name, column) for column in frame.get_columns()]
+    else:
+        pairs = list(frame.items())
+    named: dict[Any, Any] = {}
+    for name, column in pairs:
+        if name in named:
+            raise ValueError(f"the frame has more than one column named {name!r:.80}")
+        named[name] = column
+    return named
+
+
+def value_columns(frame: Any) -> dict[Any, Any]:
+    """Return `columns`, without those of dates and times."""
+    return {name: column for name, column in columns(frame).items() if not holds_times(column)}
+
+
+def float_columns(frame: Any) -> dict[Any, NDArray[np.float64]]:
+    """Return `value_columns` as new arrays, NaN at nulls. Text raises a TypeError that names it."""
+    values = {}
+    for name, column in value_columns(frame).items():
+        try:
+            values[name] = as_samples(column)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"column {name!r:.80}: {error}") from None
+    return values
+
+
+def holds_times(series: Any) -> bool:
+    """Return whether a series or an index holds dates, datetimes or pandas periods."""
+    backend = backend_of(series)
+    if backend == "pandas":
+        dtype = series.dtype
+        if dtype.kind != "O":
+            return bool(dtype.kind == "M")
+        kind = sys.modules["pandas"].api.types.infer_dtype(series, skipna=True)
+        return kind in ("date", "datetime", "period")
+    if backend is None:
+        return False
+    import narwhals as nw
+
+    return isinstance(wrapped(series).dtype, nw.Datetime | nw.Date)
+
+
+def time_index(data: Any) -> Any | None:
+    """Return the index of a pandas frame or Series, if it holds times or lengths of time."""
+    if backend_of(data) != "pandas" or not hasattr(data, "index"):
+        return None
+    index = data.index
+    return index if index.dtype.kind == "m" or holds_times(index) else None
+
+
+def times_of(data: Any) -> Any | None:
+    """Return the time index or else a frame's one time column, for `as_times`; None without."""
+    if (index := time_index(data)) is not None or not is_frame(data):
+        return index
+    found = {name: column for name, column in columns(data).items() if holds_times(column)}
+    if len(found) > 1:
+        names = ", ".join(f"{name!r:.80}" for name in found)
+        raise ValueError(f"the frame has several time columns ({names}): keep only one")
+    return next(iter(found.values()), None)
+
+
+def wrapped(series: Any) -> Any:
+    """Return a Polars or Arrow series as a narwhals one."""
+    import narwhals as nw
+
+    if backend_of(series) == "pyarrow" and not hasattr(series, "chunks"):
+        series = sys.modules["pyarrow"].chunked_array([series])
+    return nw.from_native(series, series_only=True)
+
+
+def choose_backend(feature: str, backend: str | None = None) -> str:
+    """Return `backend` or, for None, the first that is installed; or raise an ImportError."""
+    if backend is not None:
+        return checks.choice("backend", backend, BACKENDS)
+    for name in BACKENDS:
+        if sys.modules.get(name) is not None or find_spec(name):
+            return name
+    raise ImportError(missing_extra(feature, "pandas") + " (Polars or PyArrow would do too)")
+
+
+def build(values: Mapping[str, Any], backend: str, *, index: str | None = None) -> Any:
+    """Return a frame of arrays or lists. In pandas, the column named `index` becomes the index."""
+    import narwhals as nw
+
+    frame: Any = nw.from_dict(dict(values), backend=nw.Implementation(backend)).to_native()
+    return frame.set_index(index) if backend == "pandas" and index is not None else frame
+
+
+def _backend(data: object, kinds: dict[str, list[str]]) -> str | None:
+    for name, classes in kinds.items():
+        if module := sys.modules.get(name):
+            for each in classes:
+                if isinstance(data, getattr(module, each, ())):
+                    return name
+    return None
