@@ -31,10 +31,19 @@ _CALENDAR = (("months", "mo", MONTH), _YEARS)
 _WORKING = (("working days", "bd", WORKING_DAY),)
 # A unit is used from about two of it, so that a day is "24 h" and two are "2 days".
 _FEWEST = 1.95
+_THOUSAND = 999.5  # What three figures round to 1,000.
 
 
 def unit_for(slots: float, step: Duration | None) -> Unit:
     """Return the unit that suits so many slots; without a step, the slot itself."""
+    unit = _unit_with_two(slots, step)
+    if slots >= _THOUSAND * unit.slots:  # A second is "1 s", and not "1,000 ms".
+        return _unit_with_two(2 * slots, step)
+    return unit
+
+
+def _unit_with_two(slots: float, step: Duration | None) -> Unit:
+    """Return the largest unit of which the slots make about two."""
     if step is None:
         return Unit("slots", "", 1.0)
     table = _CALENDAR if step.calendar else _WORKING if step.working else _CLOCK
@@ -52,7 +61,7 @@ def in_words(slots: float, step: Duration | None) -> str:
 
 def as_flag(slots: float, step: Duration | None) -> str:
     """Return a round length near so many slots, as a flag takes it: "2d", "3min" or "80"."""
-    unit = unit_for(slots, step)
+    unit = _unit_with_two(slots, step)  # Rounding 1.1 s up to whole seconds would add too much.
     return f"{math.ceil(float(f'{slots / unit.slots:.2g}'))}{unit.suffix}"
 
 
