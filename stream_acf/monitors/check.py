@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
-from stream_acf._util.inference import chi_square_test
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
+from stream_acf.monitors._portmanteau import rank_test, robust_test
 from stream_acf.results import Portmanteau
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 __all__ = ["WhitenessCheck"]
+
+_FROM_SAMPLES = {"robust": robust_test, "rank": rank_test}
+_METHODS = ("ljung-box", *_FROM_SAMPLES)
 
 
 class WhitenessCheck(Stateful):
@@ -39,7 +38,10 @@ class WhitenessCheck(Stateful):
     model_df
         The number of AR and MA parameters of the model that left these residuals; below `nlags`.
     robust
-        Keep the level when the variance changes over time. If False, the test is Ljung-Box.
+        Without a `method`, True means "robust" and False "ljung-box".
+    method
+        "ljung-box" for steady noise that is about normal; "robust" if the variance changes over
+        time; "rank" for skewed, spiky or heavy-tailed noise of a steady variance.
 
     Notes
     -----
@@ -48,10 +50,22 @@ class WhitenessCheck(Stateful):
         Q = Σ_k (Σ_t y[t] y[t-k])² / Σ_t y[t]² y[t-k]²
 
     On white noise it is about χ² with ``nlags - model_df`` degrees of freedom. It rejects too often
-    on strongly skewed noise, and both tests do on rare one-sided spikes.
+    on strongly skewed noise, and so does Ljung-Box on rare one-sided spikes.
+
+    With ``a`` the centred rank in the window, shared among equal values and 0 at a gap, and
+    ``S[k] = Σ_t a[t] a[t-k]``, the rank statistic is
+
+        Q = Σ_k (S[k] - E S[k])² / Var S[k]
+
+    The moments are those over all orders of the window's samples, so the level holds for
+    independent noise of any distribution. The χ² is scaled to the variance of Q, which grows when
+    most values are tied.
 
     References
     ----------
+    Dufour, J.-M. and Roy, R. (1986). Generalized portmanteau statistics and tests of randomness.
+    *Communications in Statistics: Theory and Methods* 15, 2953-2972.
+
     Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
     *Biometrika* 65, 297-303.
 
@@ -80,6 +94,7 @@ class WhitenessCheck(Stateful):
         alpha: float = 0.01,
         model_df: int = 0,
         robust: bool = True,
+        method: str | None = None,
     ) -> None:
         nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
         self._every = checks.integer("every", every, 1)
@@ -88,7 +103,8 @@ class WhitenessCheck(Stateful):
         self._window = Correlogram(nlags, window_size=window_size)
         self._alpha = checks.real("alpha", alpha, 0, 1)
         self._model_df = checks.integer("model_df", model_df, 0, nlags - 1)
-        self._robust = checks.flag("robust", robust)
+        usual = "robust" if checks.flag("robust", robust) else "ljung-box"
+        self._method = usual if method is None else checks.choice("method", method, _METHODS)
         self.reset()
 
     @property
@@ -119,7 +135,12 @@ class WhitenessCheck(Stateful):
     @property
     def robust(self) -> bool:
         """Whether the test allows for changing variance."""
-        return self._robust
+        return self._method == "robust"
+
+    @property
+    def method(self) -> str:
+        """The test in use: "ljung-box", "robust" or "rank"."""
+        return self._method
 
     @property
     def checks(self) -> int:
@@ -218,16 +239,15 @@ class WhitenessCheck(Stateful):
 
     def _check(self) -> Portmanteau:
         snapshot = self._window.get()
-        if self._robust and snapshot.variance > 0:
-            scores = _robust_scores(export(self._window)["contents"]["samples"], self.nlags)
-            statistic = float(scores.sum()) if len(scores) else math.nan
-            self._latest = chi_square_test(statistic, len(scores) - self._model_df)
+        if self._method in _FROM_SAMPLES and snapshot.variance > 0:
+            samples = export(self._window)["contents"]["samples"]
+            self._latest = _FROM_SAMPLES[self._method](samples, self.nlags, self._model_df)
         else:
             self._latest = snapshot.ljung_box(model_df=self._model_df)
         return self._latest
 
     def _parameters(self) -> dict[str, Any]:
-        names = ("nlags", "every", "window_size", "alpha", "model_df", "robust")
+        names = ("nlags", "every", "window_size", "alpha", "model_df", "robust", "method")
         return {name: getattr(self, name) for name in names}
 
     def _export(self) -> dict[str, Any]:
@@ -249,17 +269,3 @@ class WhitenessCheck(Stateful):
                 float(latest["statistic"]), float(latest["pvalue"]), int(latest["df"])
             )
         return check
-
-
-def _robust_scores(samples: NDArray[np.float64], nlags: int) -> NDArray[np.float64]:
-    """Return ``(Σ y[t] y[t-k])² / Σ y[t]² y[t-k]²`` for each lag at which that is defined."""
-    samples = samples[np.isnan(samples).argmin() :]  # A window may or may not store leading gaps.
-    present = ~np.isnan(samples)
-    # Centring twice keeps the digits of a large offset; scaling keeps fourth powers in range.
-    y = np.where(present, samples - samples[0], 0.0)
-    y[present] -= y[present].mean()
-    y /= np.abs(y).max()
-    products, squares = (
-        np.correlate(np.append(terms[1:], np.zeros(nlags)), terms) for terms in (y, y * y)
-    )
-    return products[squares > 0] ** 2 / squares[squares > 0]

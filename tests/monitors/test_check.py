@@ -1,4 +1,5 @@
 import copy
+import itertools
 import math
 import pickle
 from pathlib import Path
@@ -87,10 +88,10 @@ def test_skip_equals_gaps(count):
     assert skipped.update_many(gappy(400))[1:] == stepped.update_many(gappy(400))[1:]
 
 
-@pytest.mark.parametrize("robust", [True, False])
+@pytest.mark.parametrize("method", ["ljung-box", "robust", "rank"])
 @pytest.mark.parametrize("stretch", [[7.1] * 100, [None] * 100, [1, *[None] * 98, 2]])
-def test_an_undefined_check_is_nan_and_the_next_one_works(stretch, robust):
-    check = WhitenessCheck(3, every=100, robust=robust)
+def test_an_undefined_check_is_nan_and_the_next_one_works(stretch, method):
+    check = WhitenessCheck(3, every=100, method=method)
     [undefined] = check.update_many(stretch)
     assert math.isnan(undefined.pvalue) and not check.rejected
     check.update_many(np.arange(100))
@@ -110,15 +111,23 @@ def test_bad_input_loses_nothing():
 
 @pytest.mark.parametrize(
     "options",
-    [{"every": 10}, {"window_size": 10}, {"alpha": 1}, {"model_df": 10}, {"robust": "no"}],
+    [
+        {"every": 10},
+        {"window_size": 10},
+        {"alpha": 1},
+        {"model_df": 10},
+        {"robust": "no"},
+        {"method": "ranks"},
+    ],
 )
 def test_bad_parameters_are_named(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         WhitenessCheck(**options)
 
 
-def test_a_restored_check_goes_on_alike():
-    check = WhitenessCheck(4, every=50, window_size=80, alpha=0.2, model_df=1)
+@pytest.mark.parametrize("method", [None, "ljung-box", "rank"])
+def test_a_restored_check_goes_on_alike(method):
+    check = WhitenessCheck(4, every=50, window_size=80, alpha=0.2, model_df=1, method=method)
     check.update_many(gappy(120))
     copies = [copy.deepcopy(check), pickle.loads(pickle.dumps(check))]
     assert all(other.get() == check.get() and repr(other) == repr(check) for other in copies)
@@ -126,6 +135,43 @@ def test_a_restored_check_goes_on_alike():
     assert all(other.update_many(gappy(200, seed=1)) == results for other in copies)
     with pytest.raises(StateError):
         WhitenessCheck.from_bytes(check.to_bytes()[:-1])
+
+
+def test_the_method_follows_robust_unless_it_is_given():
+    assert [WhitenessCheck(robust=flag).method for flag in (True, False)] == ["robust", "ljung-box"]
+    check = WhitenessCheck(method="rank").clone()
+    assert (check.method, check.robust) == ("rank", False)
+
+
+SKEWED = {
+    "lognormal": lambda rng, n: rng.lognormal(size=n),
+    "spiky": lambda rng, n: rng.normal(size=n) + 50 * (rng.random(n) < 0.01),
+    "Cauchy": lambda rng, n: rng.standard_cauchy(n),
+    "quantised": lambda rng, n: np.round(rng.normal(0.2, 0.5, n)),
+    "mostly zero": lambda rng, n: rng.exponential(size=n) * (rng.random(n) < 0.05),
+}
+
+
+@pytest.mark.parametrize("noise", SKEWED)
+def test_the_rank_test_keeps_its_level_with_gaps(noise):
+    rng = np.random.default_rng(0)
+    xs = SKEWED[noise](rng, 2500 * 300)
+    xs[rng.random(len(xs)) < 0.2] = np.nan
+    tests = WhitenessCheck(every=300, method="rank").update_many(xs)
+    assert 0.035 <= np.mean([test.pvalue < 0.05 for test in tests]) <= 0.065
+
+
+def test_the_rank_statistic_has_the_mean_of_its_chi_square_over_all_orders():
+    orders = np.array(list(itertools.permutations([0.0, 0, 1, 2, 2, 9])))
+    tests = WhitenessCheck(1, every=6, method="rank").update_many(orders.ravel())
+    # The count of linked pairs is an approximation, which six samples show.
+    assert np.mean([test.statistic for test in tests]) == pytest.approx(1, abs=0.1)
+
+
+def test_the_rank_test_sees_through_spikes_and_any_rising_function():
+    xs = ar1(500) + 1000 * (np.random.default_rng(1).random(500) < 0.02)
+    [rank], [logged] = (WhitenessCheck(method="rank").update_many(v) for v in (xs, np.arcsinh(xs)))
+    assert rank == logged and rank.pvalue < 1e-10
 
 
 def test_format_one_opens():
