@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from stream_acf._util.json_values import finite_or_none
+from stream_acf.modelling import _html
 from stream_acf.modelling._form import Factors, Form
 
 __all__ = ["Candidate"]
@@ -13,7 +15,7 @@ __all__ = ["Candidate"]
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model worth fitting, as in ``fit(snapshot, ar=candidate.ar, ma=candidate.ma)``.
+    """A model worth fitting, as in ``fit(snapshot, candidate)``.
 
     Attributes
     ----------
@@ -41,6 +43,9 @@ class Candidate:
     def __str__(self) -> str:
         return str(Form.parse(self.ar, self.ma))
 
+    def _repr_html_(self) -> str:
+        return _html.block("Candidate", str(self), html_table([self]))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as plain values that JSON can hold.
 
@@ -60,3 +65,13 @@ class Candidate:
             "score": self.score,
             "pvalue": finite_or_none(self.pvalue),
         }
+
+
+def html_table(candidates: Iterable[Candidate]) -> str:
+    """Return a row for each candidate, for a notebook."""
+    return _html.table(
+        ("model", "score", "p"),
+        [(str(c), _html.figure(c.score, ".1f"), _html.figure(c.pvalue, ".2g")) for c in candidates],
+        "The score is the distance behind the best model, on the scale of BIC: under 2 is a tie."
+        " A small p says that the model leaves correlation unexplained.",
+    )

@@ -12,6 +12,7 @@ from stream_acf.modelling._correlations import correlations, estimator, usable_o
 from stream_acf.modelling._form import Form
 from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
 from stream_acf.modelling._uncertainty import covariance, spoiled_by_gaps
+from stream_acf.modelling.candidates import Candidate
 from stream_acf.modelling.model import ARMAModel
 from stream_acf.snapshot import Snapshot
 
@@ -23,7 +24,7 @@ _MOST_PARAMETERS = 500
 _CHANCE_GAIN = 8  # What a needless pair of roots rarely adds to twice the log-likelihood.
 
 
-def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
+def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAModel:
     """Estimate an AR, MA, ARMA or multiplicative subset model, from the autocovariances alone.
 
     It picks the stationary and invertible model whose one-step forecast from the last `nlags`
@@ -45,7 +46,8 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
         ``1 - φ1 B - φ6 B⁶``. Or factors to multiply: ``[(1, 3), (12,)]`` is
         ``(1 - φ1 B - φ3 B³)(1 - φ12 B¹²)``. MA terms have plus signs, and a pure MA model needs
         ``ar=0``: the airline model, after ``Difference(1, 12)``, is ``ar=0, ma=[(1,), (12,)]``, or
-        ``(1 + θ1 B)(1 + θ12 B¹²)``.
+        ``(1 + θ1 B)(1 + θ12 B¹²)``. A `Candidate` in place of `ar` gives both, as in
+        ``fit(snapshot, identify(snapshot).candidates[0])``.
 
     Returns
     -------
@@ -55,8 +57,8 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
     Raises
     ------
     ValueError
-        If the degrees of the two polynomials add up to more than `nlags`, or there are more than
-        500 parameters.
+        If the degrees of the two polynomials add up to more than `nlags`, there are more than
+        500 parameters, or `ma` is given beside a `Candidate`.
 
     References
     ----------
@@ -75,7 +77,9 @@ def fit(snapshot: Snapshot, ar: _Lags = 1, ma: _Lags = 0) -> ARMAModel:
         raise TypeError(
             f"fit takes a Snapshot, as Correlogram.get() returns, got {type(snapshot).__name__}"
         )
-    form = Form.parse(ar, ma)
+    if isinstance(ar, Candidate) and Form.parse(0, ma).ma:
+        raise ValueError(f"the candidate {ar} gives both ar and ma: leave out ma={ma!r}")
+    form = Form.parse(ar.ar, ar.ma) if isinstance(ar, Candidate) else Form.parse(ar, ma)
     _check_size(form, snapshot.nlags)
     if snapshot.status in ("warming_up", "constant"):
         return _undefined(snapshot, form, snapshot.status)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
+from stream_acf.modelling import _html
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
 from stream_acf.modelling._identify import cutoffs, differencing, explanation, seasons, waves
 from stream_acf.modelling._identify.search import MISFIT_PVALUE, search, shortlist
 from stream_acf.modelling._identify.subsets import best_subset
-from stream_acf.modelling.candidates import Candidate
+from stream_acf.modelling.candidates import Candidate, html_table
 from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -110,6 +111,15 @@ class Identification:
 
     def __str__(self) -> str:
         return _explain(self)
+
+    def _repr_html_(self) -> str:
+        return _html.block(
+            "Identification",
+            f"{self.summary} (n = {self.n:,})",
+            _html.paragraphs(_explain(replace(self, doubts=())).splitlines()),
+            _html.paragraphs(self.doubts, "Doubt"),
+            html_table(self.candidates),
+        )
 
 
 def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._util.json_values import finite_or_none
+from stream_acf.modelling import _html
 from stream_acf.modelling._form import Form
 from stream_acf.modelling.residuals import ResidualFilter
 
@@ -183,6 +184,24 @@ class ARMAModel:
     def __repr__(self) -> str:
         shown = "".join(f"{name}={value:.3f}, " for name, value in self.parameters.items())
         return f"ARMAModel({shown}sigma2={self.sigma2:.6g}, status={self.status!r})"
+
+    def _repr_html_(self) -> str:
+        errors = self.standard_errors
+        rows = [
+            (name, _html.figure(value, "z.3f"), _html.figure(errors[name], ".3f"))
+            for name, value in self.parameters.items()
+        ]
+        return _html.block(
+            str(self._form),
+            f"n = {self.n:,}, mean {_html.figure(self.mean, '.6g')},"
+            f" sigma2 {_html.figure(self.sigma2, '.4g')}, BIC {_html.figure(self.bic, ',.1f')}",
+            _html.paragraphs([self.reason], f"Status {self.status}"),
+            _html.table(
+                ("parameter", "estimate", "standard error"),
+                rows,
+                "AR and MA terms are signed as in statsmodels and R.",
+            ),
+        )
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, float]:
         return dict(zip(self._form.names(), values.tolist(), strict=True))
