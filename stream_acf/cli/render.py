@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf._functions import Functions
-    from stream_acf.snapshot import Snapshot
 
 _SCALES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _BESIDE_A_BAR = 9  # Columns for the value, its star, the axis and the space between panels.
@@ -105,16 +104,6 @@ def lag_spans(nlags: int, rows: int = 50) -> list[range]:
     size = max(math.ceil((nlags - alone) / max(rows - alone, 1)), 1)
     starts = [*range(1, alone + 1), *range(alone + 1, nlags + 1, size), nlags + 1]
     return [range(start, stop) for start, stop in pairwise(starts)]
-
-
-def whiteness(snapshot: Snapshot) -> str:
-    """Return the verdict of the Ljung-Box test, with its figures."""
-    test = snapshot.ljung_box()
-    if math.isnan(test.pvalue):
-        return "cannot be tested"
-    verdict = "not white noise" if test.pvalue < _ALPHA else "consistent with white noise"
-    pvalue = "p < 0.0001" if test.pvalue < 1e-4 else f"p = {test.pvalue:.2g}"
-    return f"{verdict} (Ljung-Box Q = {test.statistic:,.1f}, df = {test.df}, {pvalue})"
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -12,6 +13,8 @@ from stream_acf.cli import pictures, records
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
+from stream_acf.cli.report.checking.fitted import NOT_FITTED, Orders, parse_orders
+from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE, as_dict
 from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
@@ -27,6 +30,7 @@ Examples:
   stream-acf report logger.csv --column temp --nlags 48 --window 14d
   stream-acf report history.csv --key entity_id --step 5min --fill hold
   stream-acf report sales.csv --log --diff 1,12 --nlags 36 --plot sales.png
+  stream-acf report logger.csv --column temp --diff 1 --fit auto
   zcat old.jsonl.gz | stream-acf report --json
 """
 _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
@@ -34,8 +38,14 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 
 @click.command(epilog=_EXAMPLES, short_help="Print the correlograms of each sensor in a file.")
 @click.argument("files", nargs=-1, metavar="[FILE ...|-]")
+@click.option(
+    "--fit",
+    metavar="P,Q|auto",
+    callback=parse_orders,
+    help="Fit ARMA(P, Q), or the best candidate, and test its residuals for whiteness.",
+)
 @shared
-def report(files: tuple[str, ...], settings: Settings) -> None:
+def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> None:
     """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
@@ -53,9 +63,11 @@ def report(files: tuple[str, ...], settings: Settings) -> None:
         prefix = f"{path}: " if several else ""
         try:
             if is_checkpoint(path):
+                if fit:
+                    raise click.UsageError("--fit needs readings, and a checkpoint holds only sums")
                 sensors, own = stored_sensors(path, settings, prefix)
             else:
-                sensors, own = read_sensors(path, settings, prefix), settings
+                sensors, own = read_sensors(path, settings, prefix, fit), settings
         except (ValueError, OSError, ImportError, click.UsageError) as error:
             if not several:
                 raise
@@ -81,10 +93,15 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
         step = settings.slot_length(sensor.feed)
         verdict = Verdict(sensor, functions.snapshot, settings)
         scales = Scales(sensor.feed, functions.snapshot, step, flat=verdict.is_flat)
+        whiteness = sensor.whiteness_of(functions.snapshot)
         if verdict.is_flat:
             found = verdict.no_identification()
         else:
-            found = identify(functions.snapshot, method=functions.method).to_dict()
+            read = identify(functions.snapshot, method=functions.method)
+            if whiteness.is_only_variance and not read.is_white:
+                read = replace(read, doubts=(*read.doubts, ONLY_VARIANCE))
+            found = read.to_dict()
+        fitted = NOT_FITTED if verdict.is_flat or not sensor.fitted else sensor.fitted.to_dict()
         records.write(
             {
                 **records.record(sensor.name, sensor.feed, functions, scales.cycles, step),
@@ -95,6 +112,9 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
                 "outliers": outliers if settings.clean and not sensor.stored else None,
                 "identification": found,
                 "health": verdict.to_dict(),
+                "robust_ljung_box": as_dict(whiteness.robust),
+                "white": None if verdict.is_flat else whiteness.is_white,
+                **fitted,
             }
         )
 

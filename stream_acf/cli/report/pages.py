@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from rich.text import Text
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
+from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.cli.report.verdict import NO_MODEL, Verdict
@@ -23,6 +25,8 @@ from stream_acf.modelling import identify
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.cli.options import Settings
+    from stream_acf.cli.report.checking.fitted import Fitted
+    from stream_acf.cli.report.checking.whiteness import Whiteness
     from stream_acf.snapshot import Snapshot
 
 _MARGIN = 11
@@ -67,8 +71,18 @@ class Printer:
                 analysis = self._no_analysis(functions)
             else:
                 scales = Scales(sensor.feed, snapshot, settings.slot_length(sensor.feed))
-                brief, model = scales.verdict(identify(snapshot, method=functions.method))
-                cycle, analysis = scales.brief(), self._analysis(functions, scales, model)
+                whiteness = sensor.whiteness_of(snapshot)
+                found = identify(snapshot, method=functions.method)
+                brief, model = scales.verdict(found)
+                if whiteness.is_only_variance and not found.is_white:
+                    brief, model = "white noise", f"None is suggested. {ONLY_VARIANCE}"
+                cycle, analysis = (
+                    scales.brief(),
+                    self._analysis(functions, scales, whiteness, model),
+                )
+                if sensor.fitted:
+                    brief = sensor.fitted.brief()
+                    analysis = chain(analysis, self._fit(sensor.fitted))
             name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
             self._show([self._heading(name), *self._opening(sensor, verdict, snapshot), *analysis])
             rows.append(_Row(render.text(sensor.name), verdict.brief(), snapshot, cycle, brief))
@@ -107,7 +121,9 @@ class Printer:
         yield from self._entry("Undefined", _undefined(functions))
         yield from self._entry("Model", NO_MODEL)
 
-    def _analysis(self, functions: Functions, scales: Scales, model: str) -> Iterator[Text]:
+    def _analysis(
+        self, functions: Functions, scales: Scales, whiteness: Whiteness, model: str
+    ) -> Iterator[Text]:
         snapshot = functions.snapshot
         yield from self._entry("Method", _method(functions, self._settings))
         yield Text()
@@ -122,8 +138,12 @@ class Printer:
         yield from self._entry("Peaks", "\n".join(_peaks(functions)))
         yield from self._entry("Cycles", scales.lines())
         yield from self._entry("Mean", scales.mean())
-        yield from self._entry("Whiteness", render.whiteness(snapshot))
+        yield from self._entry("Whiteness", whiteness.lines())
         yield from self._entry("Model", model)
+
+    def _fit(self, fitted: Fitted) -> Iterator[Text]:
+        yield from self._entry("Fit", "\n".join(fitted.lines()))
+        yield from self._entry("Residuals", fitted.verdict())
 
     def _summary(self, rows: list[_Row]) -> Iterator[Text]:
         room = min(max(len("sensor"), *(Text(row.name).cell_len for row in rows)), self._width // 3)

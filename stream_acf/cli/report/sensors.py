@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
+from stream_acf.cli.report.checking.fitted import Fitted, Orders, check_orders, fitted
+from stream_acf.cli.report.checking.slots import Prepared, Recording, Spool
+from stream_acf.cli.report.checking.whiteness import Squares, Whiteness
 from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.cli.report.repeats import Repeats
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from stream_acf.cli.options import Settings
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event
+    from stream_acf.snapshot import Snapshot
 
 _MOST_WARNINGS = 20
 _START = 200  # readings that show whether a sensor is a clock, even one of years by the month
@@ -45,6 +49,8 @@ class ReportedSensor:
     events: list[Event] = field(default_factory=list)
     repeats: Repeats | None = None
     stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
+    whiteness: Whiteness | None = None  # None for a checkpoint
+    fitted: Fitted | None = None  # None without --fit
 
     def survey(self, readings: Readings) -> None:
         """Keep what the feed does not: counts, repeats, and the first values and times."""
@@ -62,6 +68,10 @@ class ReportedSensor:
         for outlier in self.feed.pop_outliers():
             self.outliers[outlier.kind] += 1
 
+    def whiteness_of(self, snapshot: Snapshot) -> Whiteness:
+        """Return the tests of the feed's snapshot: from a checkpoint, only Ljung-Box."""
+        return self.whiteness or Whiteness(snapshot.ljung_box())
+
     def warnings(self) -> Iterator[str]:
         """Say what was left out, and why."""
         if self.not_positive:
@@ -76,12 +86,35 @@ class ReportedSensor:
             yield f"left out {late}; --lateness waits for such readings"
 
 
-def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[ReportedSensor]:
-    """Read a file to its end. Notes go to stderr, each after `prefix`."""
+class _Checks:
+    """Gathers, beside a sensor's feed, what the whiteness test and --fit need of its slots."""
+
+    def __init__(self, made: dict[str, Any], orders: Orders | None, spool: Spool) -> None:
+        self._orders = orders
+        self._squares, self._recording = Squares(made), Recording(made, spool)
+        self.prepared = Prepared(
+            made, [self._squares, self._recording] if orders else [self._squares]
+        )
+
+    def finish(self, sensor: ReportedSensor) -> None:
+        """Give the results to the sensor, whose feed has been flushed."""
+        self.prepared.flush()
+        snapshot = sensor.feed.get()
+        sensor.whiteness = self._squares.test(snapshot)
+        if self._orders:
+            sensor.fitted = fitted(snapshot, self._orders, self._recording)
+
+
+def read_sensors(
+    path: str, settings: Settings, prefix: str = "", orders: Orders | None = None
+) -> list[ReportedSensor]:
+    """Read a file to its end, and fit any `orders`. Notes go to stderr, each after `prefix`."""
     sensors: dict[str, ReportedSensor] = {}
-    with open_table(path, settings.read) as table, progress_bar(path) as show:
+    checks: dict[str, _Checks] = {}
+    with open_table(path, settings.read) as table, progress_bar(path) as show, Spool() as spool:
         group = FeedGroup(settings.template(table.step, table.origin, "health"))
         made = group.template.parameters
+        check_orders(orders, made["nlags"])
         axis = TimeAxis.of(made["step"])
         for batch in table.batches():
             for readings in batch:
@@ -91,16 +124,20 @@ def read_sensors(path: str, settings: Settings, prefix: str = "") -> list[Report
                         group.feed(readings.name),
                         repeats=Repeats(made["window_size"], made["half_life"]),
                     )
-                sensor.feed.learn_many(settings.prepare(readings.values), readings.times)
+                    checks[sensor.name] = _Checks(made, orders, spool)
+                values = settings.prepare(readings.values)
+                sensor.feed.learn_many(values, readings.times)
+                checks[sensor.name].prepared.push(values, readings.times)
                 sensor.survey(readings)
                 sensor.not_positive += settings.not_positive(readings.values)
                 sensor.on_weekends += count_weekends(axis, readings.times)
                 sensor.collect()
             show(*table.progress)
         notes, account = table.notes(), table.account()
-    for sensor in sensors.values():
-        sensor.feed.flush()
-        sensor.collect()
+        for sensor in sensors.values():
+            sensor.feed.flush()
+            sensor.collect()
+            checks.pop(sensor.name).finish(sensor)
     warnings = [f"{name}: {said}" for name, sensor in sensors.items() for said in sensor.warnings()]
     if (more := len(warnings) - _MOST_WARNINGS) > 1:
         warnings[_MOST_WARNINGS:] = [f"and {more:,} more such notes: see each sensor's counts"]

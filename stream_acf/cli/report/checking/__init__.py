@@ -1,0 +1,1 @@
+"""What a report checks on the slots themselves: whiteness, and the residuals of --fit."""
