@@ -1,0 +1,123 @@
+"""How far chance takes each entry of the CCF, PACF and IACF matrices from zero."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._core.arma import levinson
+from stream_acf._numerics.spectral import grid_size, transform
+from stream_acf._util.inference import critical_value
+from stream_acf.channels import _var
+from stream_acf.channels._filling_bias import refilled
+from stream_acf.channels._regression import Array, UndefinedError
+from stream_acf.channels._selection import Selection
+
+if TYPE_CHECKING:
+    from stream_acf.channels._moments import CrossMoments
+    from stream_acf.snapshot import Snapshot
+
+# Enough frequencies to resolve a pole at 0.999.
+_FREQUENCIES = 8192
+
+
+def critical_correlation(alpha: float, df: Array | float) -> Array:
+    """Return the |r| that chance exceeds with probability alpha, by Student's t."""
+    from scipy.special import stdtrit
+
+    t = stdtrit(df, alpha / 2)
+    return np.asarray(abs(t) / np.sqrt(t * t + df))
+
+
+def _own_pacf(snapshot: Snapshot) -> Array:
+    """Return Burg's PACF up to AIC's order, whose model extends the ACF beyond the last lag."""
+    pacf = snapshot.pacf("burg")[: int(snapshot.n_effective / 4) + 1 if snapshot.n else 1]
+    pacf = np.append(1.0, pacf[1:][np.logical_and.accumulate(abs(pacf[1:]) < 1)])
+    gains = np.cumsum(snapshot.n_effective * np.log1p(-(pacf[1:] ** 2)) + 2)
+    return pacf[: int(np.argmin(np.append(0, gains))) + 1]
+
+
+def _gain(pacf: Array, size: int) -> Array:
+    return np.maximum(abs(transform(levinson.ar_polynomial(pacf), size)) ** 2, 1e-200)
+
+
+def _bartlett_sums(models: list[Array], order: int) -> Array:
+    """Return ``Σ acf_i[h] acf_j[h]`` over all h, for what each channel's AR(order) fit leaves."""
+    size = grid_size(max(_FREQUENCIES, 8 * max(map(len, models))))
+    spectra = np.array([_gain(pacf[: order + 1], size) / _gain(pacf, size) for pacf in models])
+    weights = np.full(spectra.shape[1], 2 / size)
+    weights[[0, -1]] /= 2
+    spectra /= (spectra @ weights)[:, None]
+    return np.asarray((spectra * weights) @ spectra.T)
+
+
+def _limit(alpha: float, variance: Array) -> Array:
+    """Return the band of a correlation with this variance, as if from so many independent rows."""
+    return critical_correlation(alpha, np.maximum(1 / variance - 1, 1))
+
+
+def _fading(moments: CrossMoments) -> Array:
+    """Return the factor by which a half-life shrinks each lag's correlations."""
+    return np.asarray(moments.decay ** (np.arange(moments.nlags + 1.0) / 2))[:, None, None]
+
+
+def ccf_band(moments: CrossMoments, alpha: float) -> Array:
+    """Return Bartlett's band for independent channels, and on the diagonal each one's own."""
+    sums = _bartlett_sums([_own_pacf(snapshot) for snapshot in moments.snapshots], 0)
+    lags = np.arange(moments.nlags + 1.0)[:, None, None]
+    ages = np.maximum(moments.slots - lags, 0)
+    decay = moments.decay
+    possible = ages if decay == 1 else -np.expm1(ages * np.log(decay)) / (1 - decay)
+    slots = possible[0] ** 2 / (possible[0] * (1 + decay**moments.slots) / (1 + decay) or np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Scattered gaps add their own noise. In a long outage they take whole stretches away.
+        paired = np.where(moments.pairs > 0, moments.pairs / possible, np.nan)
+        joined = np.diag(moments.pairs[1]) / moments.weight
+        shared = np.diag(paired[0])
+        lasting = np.nan_to_num(np.clip((joined - shared) / (1 - shared), 0, 1))
+        lasting = np.maximum.outer(lasting, lasting)
+        gap_sums = np.fmin(sums, (1 + lasting) / (1 - lasting))
+        band = _limit(alpha, (sums + gap_sums * np.maximum(1 / paired - 1, 0)) / slots)
+        if moments.missing == "conservative":
+            band *= paired / np.sqrt(np.outer(shared, shared))
+    band *= _fading(moments)
+    for at, snapshot in enumerate(moments.snapshots):
+        band[:, at, at] = snapshot.band("acf", alpha=alpha)
+    return np.where(np.isnan(moments.ccf), np.nan, band)
+
+
+def pacf_band(selection: Selection, alpha: float) -> Array:
+    """Return the same for what is left of independent channels once the lags between are fitted."""
+    moments, count = selection.moments, len(selection.kept)
+    band = np.empty((moments.nlags + 1, count, count))
+    if count:
+        rows = moments.gram(0, selection.kept).rows
+        models = [_own_pacf(moments.snapshots[at]) for at in selection.kept]
+        band[:] = _limit(alpha, np.array(1 / rows))
+        for lag in range(min(max(map(len, models)) + 1, len(band))):
+            sums = _bartlett_sums(models, max(lag - 1, 0))
+            np.fill_diagonal(sums, 1)
+            band[lag] = _limit(alpha, sums / rows)
+        np.fill_diagonal(band[0], 0)
+    return selection.spread(band * _fading(moments))
+
+
+def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
+    """Return the delta method's band, plus the bias from filled gaps; NaN beyond the order."""
+    moments, count = selection.moments, len(selection.kept)
+    band = np.full((moments.nlags + 1, count, count), np.nan)
+    try:
+        lagged = selection.lagged(order)
+        model = lagged.fit()
+        variance = _var.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
+        errors = np.sqrt(np.maximum(variance, 0) / (lagged.rows - count * order - 1))
+        widths = critical_value(alpha) * errors
+        if again := refilled(moments, selection.kept, lagged):
+            bias = _var.inverse_correlations(*again.fit()) - _var.inverse_correlations(*model)
+            widths = np.maximum(np.hypot(widths, 2 * bias), widths)
+    except UndefinedError:
+        return selection.spread(band)
+    np.fill_diagonal(widths[0], 0)
+    band[: order + 1] = widths
+    return selection.spread(band)

@@ -1,0 +1,120 @@
+"""The tests of whiteness, independence and Granger causality."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.inference import chi_square_test
+from stream_acf.channels._filling_bias import refilled
+from stream_acf.channels._regression import Array, Lagged, UndefinedError, cholesky
+from stream_acf.channels._selection import Selection, highest_order, require, unusable
+from stream_acf.channels.results import CrossTest
+
+if TYPE_CHECKING:
+    from stream_acf.channels._moments import CrossMoments
+
+# Lags on each side of a model's own, from which a lost reading is interpolated.
+_MARGIN = 4
+# A noncentrality of this many standard deviations of χ² lifts a level of 5% to about 6%.
+_HARMLESS_BIAS = 0.05
+# The noncentrality that filling may cause, over its first-order estimate: set so that no case of
+# benchmarks/channels.py exceeds its level.
+_BIAS_MARGIN = 4.0
+# With more bias than is harmless, only a p-value below this is given.
+_BEYOND_DOUBT = 1e-3
+
+
+def undefined(error: UndefinedError) -> CrossTest:
+    """Return a test that could not be made."""
+    return CrossTest(math.nan, math.nan, 0, reason=str(error))
+
+
+def _chi_square(statistic: float, df: int, reason: str = "") -> CrossTest:
+    return CrossTest(statistic, chi_square_test(statistic, df).pvalue, df, reason=reason)
+
+
+def portmanteau(selection: Selection, lags: int, model_df: int) -> CrossTest:
+    """Return Hosking's test on the selected channels."""
+    moments, rows = selection.moments, selection.lagged(0).rows
+    if lags <= model_df:
+        raise UndefinedError(f"{lags} lags leave nothing to test beyond an order of {model_df}")
+    if rows < 2 * lags:
+        raise UndefinedError(f"{rows:.0f} rows are too few for {lags} lags")
+    ccvf = moments.completed_ccvf(selection.kept)[: lags + 1]
+    scale = np.sqrt(np.diag(ccvf[0]))
+    ccf = ccvf / scale / scale[:, None]
+    root = np.linalg.inv(np.linalg.cholesky(ccf[0]))
+    squares, k = ((root @ ccf[1:] @ root.T) ** 2).sum((1, 2)), np.arange(1, lags + 1)
+    # The share of a lag's variance that its lost pairs and its faded weights leave.
+    kept = moments.decay**k * (1 - k / rows if moments.decay == 1 else 1)
+    df = len(scale) ** 2 * (lags - model_df)
+    return _chi_square(float(rows * np.sum(squares / kept)), df, selection.reason)
+
+
+def independence(moments: CrossMoments, pair: tuple[int, int], lags: int | None) -> CrossTest:
+    """Return Haugh's test, with every lag on the same rows."""
+    require(moments, unusable(moments), pair)
+    reach = highest_order(moments, 2 * Lagged.of(moments, 0, pair).rows, 1)
+    lagged = Lagged.of(moments, min(reach, 1024), pair)
+    if lagged.rows < 10:
+        raise UndefinedError(f"{lagged.rows:.0f} rows are too few")
+    a, b = (lagged.whitening_filter(at, (lagged.order + 1) // 2) for at in (0, 1))
+    left = lagged.order + 1 - max(len(a), len(b))
+    if lags is not None and lags > left:
+        raise UndefinedError(f"only {left} lags are left after prewhitening")
+    lags = left if lags is None else lags
+    ccf = np.append(
+        lagged.filtered_ccf(0, 1, (a, b))[: lags + 1],
+        lagged.filtered_ccf(1, 0, (b, a))[1 : lags + 1],
+    )
+    return _chi_square(float(lagged.rows * ccf @ ccf), len(ccf))
+
+
+def _scores(lagged: Lagged, cause: int, effect: int) -> Array:
+    """Return what each lag of the cause adds to all else, in units of the residual's deviation."""
+    lags = np.arange(1, lagged.order + 1) * lagged.count
+    others = [lags + channel for channel in range(lagged.count) if channel != cause]
+    terms = np.concatenate([*others, lags + cause, [effect]])
+    last = cholesky(lagged.matrix[terms][:, terms])[-1]
+    return np.asarray(last[-1 - lagged.order : -1] / last[-1])
+
+
+def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> CrossTest:
+    """Return the F test that the first of the pair helps to predict the second."""
+    from scipy.special import fdtrc
+    from scipy.stats import ncf
+
+    moments = selection.moments
+    require(moments, selection.reasons, pair)
+    cause, effect = map(selection.kept.index, pair)
+    if order is None:
+        # With many channels, BIC's penalty would hide a long delay between two of them.
+        widest = selection.lagged(selection.order)
+        order = max(1, widest.best_order(), widest.only([cause, effect]).best_order())
+    lagged = selection.lagged(order)
+    df = lagged.rows - lagged.count * order - 1
+    statistic = float(np.sum(_scores(lagged, cause, effect) ** 2)) * df / order
+    bias = _BIAS_MARGIN * df * _filling_bias(selection, cause, effect, order)
+    if bias <= _HARMLESS_BIAS * math.sqrt(2 * order) * _BIAS_MARGIN:
+        return CrossTest(statistic, float(fdtrc(order, df, statistic)), order, df, selection.reason)
+    if (pvalue := float(ncf.sf(statistic, order, df, bias))) < _BEYOND_DOUBT:
+        return CrossTest(statistic, pvalue, order, df, selection.reason)
+    reason = "the channels are linked, so their filled gaps could feign an effect of this size"
+    return CrossTest(statistic, math.nan, order, df, reason)
+
+
+def _filling_bias(selection: Selection, cause: int, effect: int, order: int) -> float:
+    """Return the noncentrality, per row, that filled gaps give the test."""
+    moments = selection.moments
+    if not moments.filled[list(selection.kept)].any():
+        return 0.0
+    wide = Lagged.of(moments, max(order, min(order + 2 * _MARGIN, selection.order)), selection.kept)
+    first = (wide.order - order) // 2
+    before, after = (
+        _scores(each.lags(first, first + order), cause, effect)
+        for each in (wide, refilled(moments, selection.kept, wide) or wide)
+    )
+    return float(np.sum((after - before) ** 2))

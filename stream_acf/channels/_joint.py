@@ -1,0 +1,82 @@
+"""What follows from one autoregression of all the selected channels."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_acf.channels import _var
+from stream_acf.channels._regression import Array, UndefinedError, scaled
+from stream_acf.channels._selection import Selection
+from stream_acf.channels.results import Coherence, VARModel
+
+
+def _undefined(selection: Selection, length: int) -> Array:
+    d = len(selection.moments.channels)
+    return np.full((length, d, d), np.nan)
+
+
+def _whittle(selection: Selection) -> tuple[Iterator[tuple[Array, Array, Array]], Array]:
+    """Return the recursion on the channels divided by their scales, and those."""
+    if not selection.kept:
+        raise UndefinedError(selection.reason)
+    ccvf = selection.moments.completed_ccvf(selection.kept)
+    return _var.whittle(scaled(ccvf, ccvf[0], ccvf[0])), np.sqrt(np.diag(ccvf[0]))
+
+
+def pacf(selection: Selection) -> Array:
+    """Return the partial lag correlations, as far as the recursion goes."""
+    values = _undefined(selection, selection.moments.nlags + 1)
+    with contextlib.suppress(UndefinedError):
+        for lag, (_, _, partial) in enumerate(_whittle(selection)[0]):
+            values[lag] = selection.spread(partial)
+    return values
+
+
+def var(selection: Selection, order: int | None, method: str) -> VARModel:
+    """Return the model of this order, or of BIC's, in the channels' units."""
+    names = selection.moments.channels
+    try:
+        if order is None:
+            order = selection.lagged(selection.order).best_order()
+        if method == "least-squares":
+            lagged = selection.lagged(order)
+            (coefficients, covariance), scale = lagged.fit(), lagged.scale
+        else:
+            models, scale = _whittle(selection)
+            if (model := next(itertools.islice(models, order, None), None)) is None:
+                raise UndefinedError(f"the lag covariances are not definite up to order {order}")
+            coefficients, covariance, _ = model
+    except UndefinedError as error:
+        blank = _undefined(selection, (order or 0) + 1)
+        return VARModel(order or 0, blank[1:], blank[0], names, str(error))
+    return VARModel(
+        order,
+        selection.spread(coefficients * scale[:, None] / scale),
+        selection.spread(covariance * scale[:, None] * scale),
+        names,
+        selection.reason,
+    )
+
+
+def iacf(selection: Selection, order: int) -> Array:
+    """Return the inverse correlations of the least-squares model, which are 0 beyond its order."""
+    size = selection.moments.nlags + 1
+    try:
+        values = _var.inverse_correlations(*selection.lagged(order).fit())
+    except UndefinedError:
+        return _undefined(selection, size)
+    return selection.spread(np.pad(values, [(0, size - len(values)), (0, 0), (0, 0)]))
+
+
+def coherence(selection: Selection, order: int, size: int, *, partial: bool) -> Coherence:
+    """Return that of the least-squares model, at the frequencies ``j / size``."""
+    frequencies = np.arange(size // 2 + 1) / size
+    try:
+        values = _var.coherence(*selection.lagged(order).fit(), size, partial=partial)
+    except UndefinedError as error:
+        return Coherence(frequencies, _undefined(selection, len(frequencies)), str(error))
+    return Coherence(frequencies, selection.spread(values), selection.reason)

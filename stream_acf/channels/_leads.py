@@ -1,0 +1,173 @@
+"""Who leads whom. docs/explanation/channels.md gives the rules and the reason for each."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf.channels._bands import critical_correlation
+from stream_acf.channels._filling_bias import refilled
+from stream_acf.channels._regression import Array, Lagged, UndefinedError
+from stream_acf.channels._selection import unusable
+from stream_acf.channels.results import Lead
+
+if TYPE_CHECKING:
+    from stream_acf.channels._moments import CrossMoments
+
+LONGEST_DELAY = 1000
+_ROWS_PER_LAG = 5
+_FEWEST_ROWS = 20
+# The bias from filled gaps, over its first-order estimate: set so that no case of
+# benchmarks/channels.py reports a reverse lead more often than alpha.
+_BIAS_MARGIN = 1.5
+# The upper quartile of |z|: of a sine, 0.92 of its amplitude, and of a standard normal, 1.15.
+_NORMAL_QUARTILE = 1.15
+# Of the channels that might account for a lead, only the strongest are tried.
+_MOST_SUSPECTS = 4
+
+
+@dataclass(frozen=True)
+class _Link:
+    delay: int
+    correlation: float
+    reach: int  # The last lag that was tested.
+
+
+def leads(moments: CrossMoments, alpha: float) -> list[Lead]:
+    """Return every lead: the direct ones first, and then by strength."""
+    usable = sorted(set(range(len(moments.channels))) - set(unusable(moments)))
+    each = alpha / max(len(usable) * (len(usable) - 1), 1)
+    links: dict[tuple[int, int], _Link] = {}
+    for pair in itertools.combinations(usable, 2):
+        with contextlib.suppress(UndefinedError):
+            links.update(_links(moments, pair, each))
+    found, names = [], moments.channels
+    for (leader, follower), link in links.items():
+        others = _accounted_for(moments, links, leader, follower, each)
+        found.append(
+            Lead(
+                names[leader],
+                names[follower],
+                link.delay,
+                abs(link.correlation),
+                1 if link.correlation > 0 else -1,
+                through=tuple(names[at] for at in others if (leader, at) in links),
+                common=tuple(names[at] for at in others if (leader, at) not in links),
+            )
+        )
+    return sorted(found, key=lambda lead: (not lead.direct, -lead.strength))
+
+
+def _links(
+    moments: CrossMoments, pair: tuple[int, int], alpha: float
+) -> Iterator[tuple[tuple[int, int], _Link]]:
+    """Yield the leads within a pair, each direction tested at the level alpha."""
+    rows = min(moments.snapshots[at].n_effective for at in pair)
+    if (moments.count[list(pair)] < moments.slots).any():
+        rows = moments.gram(0, pair).rows
+    if rows < _FEWEST_ROWS:
+        return
+    lagged = Lagged.of(moments, min(moments.nlags, int(rows / _ROWS_PER_LAG), LONGEST_DELAY), pair)
+    for cause, effect in ((0, 1), (1, 0)):
+        if link := _link(moments, pair, lagged, cause, alpha):
+            yield (pair[cause], pair[effect]), link
+
+
+def _limit(lagged: Lagged, channels: int, alpha: float) -> tuple[float, float]:
+    """Return the limit of chance over all lags, and the standard error, both as Fisher's z."""
+    df = lagged.rows - channels * lagged.order - 2
+    if df < _FEWEST_ROWS / 4:
+        raise UndefinedError("too few rows")
+    return math.atanh(critical_correlation(alpha / lagged.order, df)), 1 / math.sqrt(df)
+
+
+def _fisher(correlations: Array) -> Array:
+    return np.asarray(np.arctanh(np.clip(correlations, -1 + 1e-15, 1 - 1e-15)))
+
+
+def _unbiased(z: Array, again: Lagged | None, cause: int, effect: int, *given: int) -> Array:
+    """Return |z| less what filled gaps may have added to it."""
+    if again is None:
+        return abs(z)
+    added = np.sign(z) * (_fisher(again.stepwise(cause, effect, given)) - z)
+    return np.asarray(abs(z) - _BIAS_MARGIN * np.maximum(added, 0))
+
+
+def _link(
+    moments: CrossMoments, pair: tuple[int, int], lagged: Lagged, cause: int, alpha: float
+) -> _Link | None:
+    effect = 1 - cause
+    limit, error = _limit(lagged, 2, alpha)
+    correlations = lagged.stepwise(cause, effect)
+    z = _fisher(correlations)
+    if not (abs(z[1:]) > limit).any():
+        return None
+    predicts = _unbiased(z, refilled(moments, pair, lagged), cause, effect) > limit
+    backwards = _fisher(lagged.reversed().stepwise(cause, effect))
+    one_way = abs(z) - np.maximum(np.sign(z) * backwards, 0) > math.sqrt(2) * limit
+    filters: dict[int, tuple[Array, Array]] = {}
+    for lag in map(int, 1 + np.flatnonzero(predicts[1:])):
+        most = min(lagged.order - lag, lagged.order // 2)
+        if most not in filters:
+            filters[most] = _whitened_ccf(lagged, cause, effect, most)
+        ahead, behind = filters[most]
+        size = np.sign(z[lag]) * ahead[lag]
+        before = abs(np.append(behind[1:], ahead[1:lag]))
+        background = np.quantile(before, 0.75) if len(before) else 0.0
+        stands_out = size - max(background - _NORMAL_QUARTILE * error, 0) > limit - error
+        if stands_out and (one_way[lag] or size - abs(ahead[0]) > limit - error):
+            delay = _onset(predicts & (z * z[lag] > 0), lag)
+            return _Link(delay, float(correlations[delay]), lagged.order)
+    return None
+
+
+def _whitened_ccf(lagged: Lagged, cause: int, effect: int, most: int) -> tuple[Array, Array]:
+    """Return the CCF of each channel's own innovations: the cause earlier, and the cause later."""
+    a, b = (lagged.whitening_filter(at, most) for at in (effect, cause))
+    ahead = lagged.filtered_ccf(effect, cause, (a, b))
+    return _fisher(ahead), _fisher(lagged.filtered_ccf(cause, effect, (b, a)))
+
+
+def _onset(significant: Array, lag: int) -> int:
+    """Return where the run of significant lags up to `lag` starts, unless that is lag 0."""
+    quiet = np.flatnonzero(~significant[:lag].astype(bool))
+    return int(quiet[-1]) + 1 if len(quiet) else lag
+
+
+def _accounted_for(
+    moments: CrossMoments,
+    links: dict[tuple[int, int], _Link],
+    leader: int,
+    follower: int,
+    alpha: float,
+) -> Sequence[int]:
+    """Return the channels whose past makes the leader's needless; none if the link is direct."""
+    link = links[leader, follower]
+    suspects = [
+        at
+        for at in range(len(moments.channels))
+        if (at, follower) in links and ((leader, at) in links or (at, leader) in links)
+    ]
+    suspects.sort(key=lambda at: -abs(links[at, follower].correlation))
+    channels = [leader, follower, *suspects[:_MOST_SUSPECTS]]
+    with contextlib.suppress(UndefinedError):
+        if not suspects:
+            return ()
+        lagged = Lagged.of(moments, link.reach, channels)
+        again = refilled(moments, channels, lagged)
+        given: list[int] = []
+        while untried := [at for at in range(2, len(channels)) if at not in given]:
+            limit, _ = _limit(lagged, len(given) + 3, alpha)
+            z = {at: _fisher(lagged.stepwise(0, 1, [*given, at])) for at in untried}
+            best = min(z, key=lambda at: abs(z[at][link.delay :]).max())  # noqa: B023
+            given.append(best)
+            left = _unbiased(z[best], again, 0, 1, *given)[link.delay :]
+            if left.max() < limit and left[0] < abs(link.correlation) / 2:
+                return [channels[at] for at in given]
+    return ()
