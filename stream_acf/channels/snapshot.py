@@ -8,9 +8,9 @@ import numpy as np
 
 from stream_acf._numerics.spectral import grid_size
 from stream_acf._util import checks
-from stream_acf.channels import _bands, _display, _hypotheses, _joint, _leads, _response
-from stream_acf.channels._regression import UndefinedError
-from stream_acf.channels._selection import Selection, unusable
+from stream_acf.channels._derived import bands, display, hypotheses, joint, leads, response
+from stream_acf.channels._derived.regression import UndefinedError
+from stream_acf.channels._derived.selection import Selection, unusable
 from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class CrossSnapshot:
         Whittle, P. (1963). On the fitting of multivariate autoregressions, and the approximate
         canonical factorization of a spectral density matrix. *Biometrika* 50, 129-134.
         """
-        return _joint.pacf(self._selection)
+        return joint.pacf(self._selection)
 
     def iacf(self, order: int | None = None) -> NDArray[np.float64]:
         """Return the inverse correlations: ``Σ a[j]ᵀ V⁻¹ a[j+k]``, scaled by its diagonal at lag 0.
@@ -142,7 +142,7 @@ class CrossSnapshot:
         Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
         applications. *Technometrics* 14, 277-293.
         """
-        return _joint.iacf(self._selection, self._order(order))
+        return joint.iacf(self._selection, self._order(order))
 
     def band(
         self, of: str = "ccf", *, alpha: float = 0.05, order: int | None = None
@@ -170,12 +170,12 @@ class CrossSnapshot:
         checks.choice("of", of, ("ccf", "pacf", "iacf"))
         alpha = checks.real("alpha", alpha, 0, 1)
         if of == "iacf":
-            return _bands.iacf_band(self._selection, self._order(order), alpha)
+            return bands.iacf_band(self._selection, self._order(order), alpha)
         if order is not None:
             raise ValueError(f"order is for the band of 'iacf', not of {of!r}")
         if of == "pacf":
-            return _bands.pacf_band(self._selection, alpha)
-        return _bands.ccf_band(self._moments, alpha)
+            return bands.pacf_band(self._selection, alpha)
+        return bands.ccf_band(self._moments, alpha)
 
     def var(self, order: int | None = None, *, method: str = "least-squares") -> VARModel:
         """Fit a vector autoregression.
@@ -199,7 +199,7 @@ class CrossSnapshot:
         Lütkepohl, H. (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
         """
         checks.choice("method", method, ("least-squares", "yule-walker"))
-        return _joint.var(self._selection, self._lag("order", order, 0), method)
+        return joint.var(self._selection, self._lag("order", order, 0), method)
 
     def response(
         self, input: str | int, output: str | int, *, order: int | None = None, alpha: float = 0.05
@@ -229,7 +229,7 @@ class CrossSnapshot:
         Holden-Day.
         """
         pair, alpha = self._pair(input, output), checks.real("alpha", alpha, 0, 1)
-        return _response.response(self._moments, pair, self._lag("order", order, 0), alpha)
+        return response.response(self._moments, pair, self._lag("order", order, 0), alpha)
 
     def leads(self, alpha: float = 0.05) -> list[Lead]:
         """Find who leads whom, by how long, and whether directly.
@@ -248,7 +248,7 @@ class CrossSnapshot:
         list of Lead
             The direct ones first, then by strength. With feedback, a pair has one each way.
         """
-        return _leads.leads(self._moments, checks.real("alpha", alpha, 0, 1))
+        return leads.leads(self._moments, checks.real("alpha", alpha, 0, 1))
 
     def granger(
         self, cause: str | int, effect: str | int, *, order: int | None = None
@@ -280,9 +280,9 @@ class CrossSnapshot:
         if any(at in selection.reasons for at in pair):
             selection = Selection.of(self._moments, first=pair)
         try:
-            return _hypotheses.granger(selection, pair, order)
+            return hypotheses.granger(selection, pair, order)
         except UndefinedError as error:
-            return _hypotheses.undefined(error)
+            return hypotheses.undefined(error)
 
     def independence(self, a: str | int, b: str | int, *, lags: int | None = None) -> CrossTest:
         """Test that two channels are uncorrelated at every lag, with ``n Σ r[k]²`` from -m to m.
@@ -308,9 +308,9 @@ class CrossSnapshot:
         """
         pair, lags = self._pair(a, b), self._lag("lags", lags, 0)
         try:
-            return _hypotheses.independence(self._moments, pair, lags)
+            return hypotheses.independence(self._moments, pair, lags)
         except UndefinedError as error:
-            return _hypotheses.undefined(error)
+            return hypotheses.undefined(error)
 
     def portmanteau(self, lags: int | None = None, *, model_df: int = 0) -> CrossTest:
         """Test for white noise with ``n² Σ tr(C[k]ᵀ C[0]⁻¹ C[k] C[0]⁻¹) / (n - k)``.
@@ -334,9 +334,9 @@ class CrossSnapshot:
         """
         lags, model_df = self._lag("lags", lags, 1), checks.integer("model_df", model_df, 0)
         try:
-            return _hypotheses.portmanteau(self._selection, lags or self.nlags, model_df)
+            return hypotheses.portmanteau(self._selection, lags or self.nlags, model_df)
         except UndefinedError as error:
-            return _hypotheses.undefined(error)
+            return hypotheses.undefined(error)
 
     def coherence(self, partial: bool = False, *, order: int | None = None) -> Coherence:
         """Return the squared coherence ``|f[i, j]|² / (f[i, i] f[j, j])`` of a VAR's spectrum f.
@@ -354,7 +354,7 @@ class CrossSnapshot:
             At 513 frequencies or more.
         """
         order, partial = self._order(order), checks.flag("partial", partial)
-        return _joint.coherence(self._selection, order, grid_size(4 * order), partial=partial)
+        return joint.coherence(self._selection, order, grid_size(4 * order), partial=partial)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
@@ -392,14 +392,14 @@ class CrossSnapshot:
     def __repr__(self) -> str:
         reasons = f", reasons={self.reasons!r}" if self.status == "partial" else ""
         return (
-            f"CrossSnapshot(channels={_display.names_in_brief(self.channels)}, n={self.n}, "
+            f"CrossSnapshot(channels={display.names_in_brief(self.channels)}, n={self.n}, "
             f"nlags={self.nlags}, status={self.status!r}{reasons})"
         )
 
     def _repr_html_(self) -> str:
         summary = f"{len(self.channels)} channels, n = {self.n:,}, status {self.status}"
         correlations = self._moments.ccf[0], self.band()[0]
-        return _display.html(summary, self.channels, correlations, self.leads(), self.reasons)
+        return display.html(summary, self.channels, correlations, self.leads(), self.reasons)
 
     @property
     def _selection(self) -> Selection:
@@ -411,7 +411,7 @@ class CrossSnapshot:
         if not isinstance(channel, str):
             return checks.integer("a channel's position", channel, 0, len(self.channels) - 1)
         if channel not in self.channels:
-            known = _display.names_in_brief(self.channels)
+            known = display.names_in_brief(self.channels)
             raise KeyError(f"there is no channel {channel!r}; the channels are {known}")
         return self.channels.index(channel)
 

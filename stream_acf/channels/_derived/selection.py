@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._regression import (
+from stream_acf.channels._derived.regression import (
     EXACT,
     MOST_TERMS,
     Array,

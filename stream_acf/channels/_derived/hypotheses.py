@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.inference import chi_square_test
-from stream_acf.channels._filling_bias import refilled
-from stream_acf.channels._regression import Array, Lagged, UndefinedError, cholesky
-from stream_acf.channels._selection import Selection, highest_order, require, unusable
+from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError, cholesky
+from stream_acf.channels._derived.selection import Selection, highest_order, require, unusable
 from stream_acf.channels.results import CrossTest
 
 if TYPE_CHECKING:

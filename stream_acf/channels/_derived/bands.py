@@ -9,10 +9,10 @@ import numpy as np
 from stream_acf._core.arma import levinson
 from stream_acf._numerics.spectral import grid_size, transform
 from stream_acf._util.inference import critical_value
-from stream_acf.channels import _var
-from stream_acf.channels._filling_bias import refilled
-from stream_acf.channels._regression import Array, UndefinedError
-from stream_acf.channels._selection import Selection
+from stream_acf.channels._derived import formulas
+from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.regression import Array, UndefinedError
+from stream_acf.channels._derived.selection import Selection
 
 if TYPE_CHECKING:
     from stream_acf.channels._moments import CrossMoments
@@ -110,11 +110,13 @@ def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
     try:
         lagged = selection.lagged(order)
         model = lagged.fit()
-        variance = _var.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
+        variance = formulas.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
         errors = np.sqrt(np.maximum(variance, 0) / (lagged.rows - count * order - 1))
         widths = critical_value(alpha) * errors
         if again := refilled(moments, selection.kept, lagged):
-            bias = _var.inverse_correlations(*again.fit()) - _var.inverse_correlations(*model)
+            bias = formulas.inverse_correlations(*again.fit()) - formulas.inverse_correlations(
+                *model
+            )
             widths = np.maximum(np.hypot(widths, 2 * bias), widths)
     except UndefinedError:
         return selection.spread(band)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_acf.channels import _var
-from stream_acf.channels._regression import Array, UndefinedError, scaled
-from stream_acf.channels._selection import Selection
+from stream_acf.channels._derived import formulas
+from stream_acf.channels._derived.regression import Array, UndefinedError, scaled
+from stream_acf.channels._derived.selection import Selection
 from stream_acf.channels.results import Coherence, VARModel
 
 
@@ -24,7 +24,7 @@ def _whittle(selection: Selection) -> tuple[Iterator[tuple[Array, Array, Array]]
     if not selection.kept:
         raise UndefinedError(selection.reason)
     ccvf = selection.moments.completed_ccvf(selection.kept)
-    return _var.whittle(scaled(ccvf, ccvf[0], ccvf[0])), np.sqrt(np.diag(ccvf[0]))
+    return formulas.whittle(scaled(ccvf, ccvf[0], ccvf[0])), np.sqrt(np.diag(ccvf[0]))
 
 
 def pacf(selection: Selection) -> Array:
@@ -66,7 +66,7 @@ def iacf(selection: Selection, order: int) -> Array:
     """Return the inverse correlations of the least-squares model, which are 0 beyond its order."""
     size = selection.moments.nlags + 1
     try:
-        values = _var.inverse_correlations(*selection.lagged(order).fit())
+        values = formulas.inverse_correlations(*selection.lagged(order).fit())
     except UndefinedError:
         return _undefined(selection, size)
     return selection.spread(np.pad(values, [(0, size - len(values)), (0, 0), (0, 0)]))
@@ -76,7 +76,7 @@ def coherence(selection: Selection, order: int, size: int, *, partial: bool) -> 
     """Return that of the least-squares model, at the frequencies ``j / size``."""
     frequencies = np.arange(size // 2 + 1) / size
     try:
-        values = _var.coherence(*selection.lagged(order).fit(), size, partial=partial)
+        values = formulas.coherence(*selection.lagged(order).fit(), size, partial=partial)
     except UndefinedError as error:
         return Coherence(frequencies, _undefined(selection, len(frequencies)), str(error))
     return Coherence(frequencies, selection.spread(values), selection.reason)

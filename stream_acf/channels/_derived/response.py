@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._bands import critical_correlation
-from stream_acf.channels._filling_bias import refilled
-from stream_acf.channels._regression import EXACT, MOST_TERMS, Array, Lagged, UndefinedError
-from stream_acf.channels._selection import highest_order, require, unusable
+from stream_acf.channels._derived.bands import critical_correlation
+from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.regression import EXACT, MOST_TERMS, Array, Lagged, UndefinedError
+from stream_acf.channels._derived.selection import highest_order, require, unusable
 from stream_acf.channels.results import Response
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._bands import critical_correlation
-from stream_acf.channels._filling_bias import refilled
-from stream_acf.channels._regression import Array, Lagged, UndefinedError
-from stream_acf.channels._selection import unusable
+from stream_acf.channels._derived.bands import critical_correlation
+from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError
+from stream_acf.channels._derived.selection import unusable
 from stream_acf.channels.results import Lead
 
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ def _accounted_for(
         while untried := [at for at in range(2, len(channels)) if at not in given]:
             limit, _ = _limit(lagged, len(given) + 3, alpha)
             z = {at: _fisher(lagged.stepwise(0, 1, [*given, at])) for at in untried}
-            best = min(z, key=lambda at: abs(z[at][link.delay :]).max())  # noqa: B023
+            best = min(z, key=lambda at: abs(z[at][link.delay :]).max())
             given.append(best)
             left = _unbiased(z[best], again, 0, 1, *given)[link.delay :]
             if left.max() < limit and left[0] < abs(link.correlation) / 2:

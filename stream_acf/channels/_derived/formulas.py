@@ -1,4 +1,4 @@
-"""Formulas of vector autoregressions. A has the shape (p, d, d), and V is the noise's covariance."""
+"""Formulas of vector autoregressions, from the coefficients A and the noise covariance V."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_acf.channels._regression import EXACT, Array, scaled
+from stream_acf.channels._derived.regression import EXACT, Array, scaled
 
 
 def whittle(ccf: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 from stream_acf._util.text import printable
-from stream_acf.channels._regression import Array
+from stream_acf.channels._derived.regression import Array
 from stream_acf.channels.results import Lead
 
 _MOST_CHANNELS = 16

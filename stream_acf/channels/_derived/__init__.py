@@ -1,0 +1,1 @@
+"""What a `CrossSnapshot` derives from the moments: models, bands, tests and leads."""
