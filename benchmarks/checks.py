@@ -1,41 +1,135 @@
-"""How often a 5% WhitenessCheck rejects white noise, beside the plain Ljung-Box test."""
+"""How often the 5% whiteness tests reject: WhitenessCheck's, a report's, and those of --fit."""
 
 import argparse
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from harness import hardware, print_table
-from levels import ALPHA, rate
+from levels import ALPHA
 from noises import WHITE
+from scipy.signal import lfilter
 
-from stream_acf import WhitenessCheck
+from stream_acf import Feed, WhitenessCheck
+from stream_acf.cli.report.checking.fitted import fitted
+from stream_acf.cli.report.checking.slots import Recording, Spool
+from stream_acf.cli.report.checking.whiteness import Squares
 
-NOISES = ("Gaussian", "t(3)", "GARCH(1, 1)", "sd switching 1:5", "lognormal", "1% spikes of 50 sd")
+NOISES = (
+    "Gaussian",
+    "t(3)",
+    "Cauchy",
+    "GARCH(1, 1)",
+    "sd switching 1:5",
+    "lognormal",
+    "1% spikes of 50 sd",
+    "rounded to 2 sd",
+    "95% zeros",
+)
+METHODS = ("ljung-box", "robust", "rank")
 GAPS = (0.0, 0.2)
+LENGTH = 1000  # of a reported series
+# The MA and AR polynomials, the noise, the orders fitted, and the feed's options.
+FITS: dict[str, tuple[list[float], list[float], str, Any, dict[str, Any]]] = {
+    "AR(2)": ([1], [1, -1.2, 0.5], "Gaussian", (2, 0), {}),
+    "ARMA(1, 1)": ([1, 0.4], [1, -0.7], "Gaussian", (1, 1), {}),
+    "MA(1) -0.6": ([1, -0.6], [1], "Gaussian", (0, 1), {}),
+    "AR(2), `auto`": ([1], [1, -1.2, 0.5], "Gaussian", "auto", {}),
+    "AR(2), `--window 300`": ([1], [1, -1.2, 0.5], "Gaussian", (2, 0), {"window_size": 300}),
+    "AR(2), `--half-life 200`": ([1], [1, -1.2, 0.5], "Gaussian", (2, 0), {"half_life": 200}),
+    "AR(2), GARCH noise": ([1], [1, -1.2, 0.5], "GARCH(1, 1)", (2, 0), {}),
+    "ARMA(1, 1) fitted as AR(1)": ([1, 0.4], [1, -0.7], "Gaussian", (1, 0), {}),
+}
 
 
-def simulate(noise: str, checks: int, rng: np.random.Generator) -> list[str]:
-    cells = [noise]
-    for robust in (True, False):
-        for gaps in GAPS:
-            check = WhitenessCheck(robust=robust)
-            xs = WHITE[noise](rng, checks * check.every)
-            xs[rng.random(len(xs)) < gaps] = np.nan
-            pvalues = np.array([test.pvalue for test in check.update_many(xs)])
-            cells.append(rate(np.heaviside(ALPHA - pvalues, 0)))
-    return cells
+def with_gaps(xs: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(xs.shape) < share, np.nan, xs)
+
+
+def percents(*columns: Any) -> str:
+    return " / ".join(f"{100 * np.mean(rejected):.1f}" for rejected in columns)
+
+
+def rejections(method: str, xs: np.ndarray) -> list[bool]:
+    return [test.pvalue < ALPHA for test in WhitenessCheck(method=method).update_many(xs)]
+
+
+def check_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    size = checks * WhitenessCheck().every
+    for noise in NOISES:
+        series = [with_gaps(WHITE[noise](rng, size), gaps, rng) for gaps in GAPS]
+        yield [noise, *(percents(*(rejections(m, xs) for xs in series)) for m in METHODS)]
+
+
+def power_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    size = checks * WhitenessCheck().every
+    normal, skewed = (
+        lfilter([1], [1, -0.15], WHITE[noise](rng, size)) for noise in ("Gaussian", "lognormal")
+    )
+    cases = {
+        "Gaussian": normal,
+        "lognormal": skewed,
+        "Gaussian, rounded to 1 sd": normal.round(),
+        "Gaussian, plus 1% spikes of 50 sd": normal + 50 * (rng.random(size) < 0.01),
+    }
+    for name, xs in cases.items():
+        yield [name, *(percents(rejections(method, xs)) for method in METHODS)]
+
+
+def report_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    def rejects(xs: np.ndarray) -> tuple[bool, bool]:
+        feed = Feed()
+        squares = Squares(feed.parameters)
+        feed.learn_many(xs)
+        squares.take(0, xs)
+        tests = squares.test(feed.get())
+        return tests.plain.pvalue < ALPHA, tests.is_white is False
+
+    for noise in NOISES:
+        white = WHITE[noise](rng, runs * LENGTH).reshape(runs, LENGTH)
+        found = np.array([[rejects(xs) for xs in with_gaps(white, gaps, rng)] for gaps in GAPS])
+        power = [rejects(xs)[1] for xs in lfilter([1], [1, -0.2], white[: runs // 4])]
+        yield [noise, percents(*found[..., 0]), percents(*found[..., 1]), percents(power)]
+
+
+def fit_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    def rejects(xs: np.ndarray, orders: Any, options: dict[str, Any]) -> bool:
+        feed = Feed(missing="impute", **options)
+        feed.learn_many(xs)
+        with Spool() as spool:
+            recording = Recording(feed.parameters, spool)
+            recording.take(0, xs)
+            tests = fitted(feed.get(), orders, recording).residuals
+        return tests is None or not tests.is_white
+
+    for name, (ma, ar, noise, orders, options) in FITS.items():
+        series = lfilter(ma, ar, WHITE[noise](rng, runs * LENGTH)).reshape(runs, LENGTH)
+        gappy = (with_gaps(series, gaps, rng) for gaps in (0.0, 0.05, 0.2))
+        yield [name, *(percents([rejects(xs, orders, options) for xs in rows]) for rows in gappy)]
+
+
+# The rows, their default number of runs, and the header. "a / b" is without and with 20% gaps.
+TABLES = {
+    "level": (check_rows, 4000, ["white noise", *METHODS]),
+    "power": (power_rows, 1000, ["AR(1) 0.15", *METHODS]),
+    "report": (report_rows, 1000, ["noise", "Ljung-Box", "verdict", "verdict on AR(1) 0.2"]),
+    "fit": (fit_rows, 200, ["series", "no gaps", "5% gaps", "20% gaps"]),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--checks", type=int, default=20_000)
+    parser.add_argument("--table", choices=TABLES, action="append", help="default: all")
+    parser.add_argument("--checks", type=int, help="the runs behind each figure")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
     print(hardware("scipy"))
-    print(f"Percent rejected ± standard error: {options.checks:,} checks with the defaults.\n")
-    rng = np.random.default_rng(options.seed)
-    header = ["noise", "robust", "robust, 20% gaps", "Ljung-Box", "Ljung-Box, 20% gaps"]
-    print_table(header, (simulate(noise, options.checks, rng) for noise in NOISES))
+    for name in options.table or TABLES:
+        rows, usual, header = TABLES[name]
+        runs = options.checks or usual
+        print(f"Percent rejected, of {runs:,} runs; a / b is without and with 20% gaps.\n")
+        print_table(header, rows(runs, np.random.default_rng(options.seed)))
 
 
 if __name__ == "__main__":

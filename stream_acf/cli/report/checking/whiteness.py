@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._coverage import Coverage
+from stream_acf._derived.coverage import Coverage
 from stream_acf._util.inference import critical_value
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.cli.report.checking.slots import Tail, reach
