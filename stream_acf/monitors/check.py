@@ -59,7 +59,8 @@ class WhitenessCheck(Stateful):
 
     The moments are those over all orders of the window's samples, so the level holds for
     independent noise of any distribution. The χ² is scaled to the variance of Q, which grows when
-    most values are tied.
+    most values are tied. On strongly skewed residuals of the very data that the model was fitted
+    to, it rejects too often: the ranks see the error of the fit.
 
     References
     ----------

@@ -42,6 +42,7 @@ _ALPHA = 0.05
 _LEAST_INFLATION = 0.9
 _CLEARLY_LESS = 0.85  # On 150 normal samples, 1% of robust Qs are below this share of the plain.
 _OPENING = 2048  # The samples that set the centre of a series that is too long to keep.
+_MOST_HELD = 2**18  # slots; a series that is nearly all gaps makes do with fewer samples
 _LARGEST = 1e70  # in scales; a correlogram takes its square
 # The ranks overrule at a level that adds little to 5%. These slots show a correlation of 0.15.
 _RANK_ALPHA, _RANKED_SLOTS = 0.001, 2048
@@ -109,7 +110,7 @@ class Squares:
         self._held: Tail | None = Tail(length or 2**63)
         ranked = _RANKED_HALF_LIVES * made["half_life"] if half_life else length or math.inf
         self._latest = Tail(math.ceil(min(ranked, _RANKED_SLOTS)))
-        self._opening = np.empty(0)
+        self._opening, self._slots_held = np.empty(0), 0
         self._centre, self._scale = 0.0, 0.0
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
@@ -118,10 +119,14 @@ class Squares:
         if self._held is None:
             self._add(gap, values)
             return
+        samples = values[~np.isnan(values)]
+        if not len(samples):
+            gap, values = gap + len(values), samples
         self._held.take(gap, values)
         if not self._forgets:
-            self._opening = np.append(self._opening, values[~np.isnan(values)][:_OPENING])
-            if len(self._opening) >= _OPENING:
+            self._opening = np.append(self._opening, samples[:_OPENING])
+            self._slots_held += len(values)
+            if len(self._opening) >= _OPENING or self._slots_held > _MOST_HELD:
                 # White noise keeps its mean. If the mean moves, both tests reject anyway.
                 first = self._opening[0]
                 self._release(first + float(np.mean(self._opening[:_OPENING] - first)))

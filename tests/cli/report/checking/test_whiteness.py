@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -38,6 +40,16 @@ def test_batches_and_scale_change_nothing(options, scale):
     xs = bursts(5000) + 0 * gappy(5000)
     whole, parts = checked(xs, **options), checked(xs * scale, batch=333, **options)
     assert parts.robust.statistic == pytest.approx(whole.robust.statistic, rel=1e-9)
+
+
+def test_a_series_that_is_nearly_all_gaps_is_not_held_for_ever():
+    squares = Squares(Feed().parameters)
+    tracemalloc.start()
+    for batch in range(200):
+        squares.take(0, np.append(np.full(10_000, np.nan), np.nan if batch < 100 else batch))
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 2**20
 
 
 def test_garch_noise_is_rejected_as_often_as_the_level_says():
