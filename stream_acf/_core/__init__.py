@@ -10,6 +10,7 @@ simd/          all hand-written C, built once for each instruction set
 acf/           lag sums in the three modes, the snapshot that reads them, and `rolling`
 impute/        the series with its gaps drawn, for ``missing="impute"``
 scales/        lag sums of block means at every power of two, for `LogCorrelogram`
+cross/         rows of several channels: their intake, their lag sums and their draws
 arma/          Levinson-Durbin, Burg, the Kalman filters and the predictors behind `fit`
 monitor/       the loops of the whiteness and change monitors
 clean/         the loop of the cleaner, and its test of each outlier

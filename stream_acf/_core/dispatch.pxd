@@ -34,6 +34,7 @@ cdef extern from "simd.h" nogil:
         void lag_products(const double *, const double *, ptrdiff_t, ptrdiff_t, const double *,
                           double *) noexcept nogil
         void admit(const double *, ptrdiff_t, double *) noexcept nogil
+        ptrdiff_t transpose(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void centre(const double *, const double *, ptrdiff_t, double, double *, double *,
                     Moments *) noexcept nogil
         void spread(const double *, ptrdiff_t, double, Spread *) noexcept nogil

@@ -6,6 +6,9 @@ from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport Store, Totals
 
+cdef enum:
+    LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
+
 
 @cython.final
 cdef class Completion:
@@ -40,4 +43,5 @@ cdef class Completion:
     cdef int restore(self, dict state, int64_t span, int64_t run) except -1
 
 
+cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil

@@ -27,7 +27,6 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
     # The model reaches as far as the lags, within these bounds. The upper one covers a day of half
     # hours, an hour of minutes and a year of weeks.
     LEAST_ORDER = 20

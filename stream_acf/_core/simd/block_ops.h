@@ -7,6 +7,40 @@ TARGET static void VARIANT(admit)(const double *x, ptrdiff_t n, double *out)
     for (ptrdiff_t t = 0; t < n; t++) out[t] = fabs(x[t]) <= SACF_LARGEST ? x[t] * SACF_SCALE : NAN;
 }
 
+/* Copy every `count`-th value, with NaN for every kind of gap, and return the number of gaps. */
+TARGET static inline ptrdiff_t VARIANT(column)(const double *x, ptrdiff_t n, const ptrdiff_t count,
+                                               double *out)
+{
+    ptrdiff_t gaps = 0;
+#pragma omp simd reduction(+ : gaps)
+    for (ptrdiff_t t = 0; t < n; t++) {
+        double value = x[t * count];
+        out[t] = fabs(value) <= SACF_LARGEST ? value : NAN;
+        gaps += fabs(value) <= SACF_LARGEST ? 0 : 1;
+    }
+    return gaps;
+}
+
+/* The same for n rows of `count` channels, into columns that lie `stride` apart. */
+TARGET static ptrdiff_t VARIANT(transpose)(const double *rows, ptrdiff_t n, ptrdiff_t count,
+                                           ptrdiff_t stride, double *columns)
+{
+    /* So many rows stay in the first level of cache while each column is picked out. */
+    ptrdiff_t gaps = 0, step = (2048 / count + LANES) & -LANES;
+    for (ptrdiff_t t = 0; t < n; t += step) {
+        ptrdiff_t part = n - t < step ? n - t : step;
+        for (ptrdiff_t i = 0; i < count; i++) {
+            const double *x = rows + t * count + i;
+            double *out = columns + i * stride + t;
+            /* A constant count lets the compiler shuffle whole vectors. */
+            if (count == 1) gaps += VARIANT(column)(x, part, 1, out);
+            else if (count == 2) gaps += VARIANT(column)(x, part, 2, out);
+            else gaps += VARIANT(column)(x, part, count, out);
+        }
+    }
+    return gaps;
+}
+
 /* centred = x - shift and weighted = w * centred, both zero at gaps; and their totals. */
 TARGET static void VARIANT(centre)(const double *x, const double *w, ptrdiff_t n, double shift,
                                    double *centred, double *weighted, sacf_moments *moments)

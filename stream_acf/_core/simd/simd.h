@@ -66,6 +66,8 @@ typedef struct {
     void (*lag_products)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t nlags,
                          const double *upcoming, double *out);
     void (*admit)(const double *x, ptrdiff_t n, double *out);
+    ptrdiff_t (*transpose)(const double *rows, ptrdiff_t n, ptrdiff_t count, ptrdiff_t stride,
+                           double *columns);
     void (*centre)(const double *x, const double *w, ptrdiff_t n, double shift, double *centred,
                    double *weighted, sacf_moments *moments);
     void (*spread)(const double *x, ptrdiff_t n, double origin, sacf_spread *spread);

@@ -19,6 +19,7 @@ static const sacf_kernel VARIANT(kernel) = {
     .name = LABEL,
     .lag_products = VARIANT(lag_products),
     .admit = VARIANT(admit),
+    .transpose = VARIANT(transpose),
     .centre = VARIANT(centre),
     .spread = VARIANT(spread),
     .affine = VARIANT(affine),

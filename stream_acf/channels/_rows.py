@@ -1,0 +1,109 @@
+"""Whatever holds rows of several channels, as 2-D arrays of floats in the channels' order."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Set
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from stream_acf._core.cross.rows import MOST_CHANNELS, as_rows
+from stream_acf._core.samples import chunks
+from stream_acf._util import frames
+from stream_acf.channels._store.cumulative import CHUNK
+from stream_acf.channels._store.sums import LARGEST, Floats
+
+
+def names(channels: Any) -> tuple[str, ...]:
+    """Check the names of the channels."""
+    if isinstance(channels, str | bytes | Set) or not isinstance(channels, Iterable):
+        raise TypeError(f"channels must be a list of names, got {reprlib.repr(channels)}")
+    found = tuple(islice(channels, MOST_CHANNELS + 1))
+    if not 0 < len(found) <= MOST_CHANNELS:
+        raise ValueError(
+            f"expected 1 to {MOST_CHANNELS} channels, got {'more' if found else 'none'}"
+        )
+    for at, name in enumerate(found):
+        if not isinstance(name, str):
+            raise TypeError(f"a channel's name must be text, got {reprlib.repr(name)}")
+        if name in found[:at]:
+            raise ValueError(f"the channel {reprlib.repr(name)} is named twice")
+    return tuple(map(str, found))
+
+
+def parts(data: Any, channels: tuple[str, ...], missing: str) -> Iterator[Floats]:
+    """Yield the rows, a chunk at a time, as the policy for gaps leaves them."""
+    start = 0
+    for rows in _chunks(data, channels, CHUNK // len(channels)):
+        kept = rows
+        if missing in ("drop", "raise") and not (seen := np.abs(rows) <= LARGEST).all():
+            if missing == "raise":
+                row, column = np.argwhere(~seen)[0]
+                raise ValueError(
+                    f"at row {start + row}: channel {channels[column]!r} has a gap, "
+                    "and missing='raise'"
+                )
+            kept = rows[seen.all(axis=1)]
+        if len(kept):
+            yield kept
+        start += len(rows)
+
+
+def _chunks(data: Any, channels: tuple[str, ...], size: int) -> Iterator[Floats]:
+    if frames.is_frame(data):
+        data = frames.columns(data)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
+    if isinstance(data, Mapping):
+        return _by_name(data, channels, size)
+    if hasattr(data, "__array__"):
+        return _by_position(np.asanyarray(data), channels, size)
+    if isinstance(data, str | bytes | Set) or not isinstance(data, Iterable):
+        raise TypeError(
+            f"expected a 2-D array, a frame or rows, got {type(data).__name__} {reprlib.repr(data)}"
+        )
+    return _by_row(iter(data), channels, size // 16)  # Python objects are large.
+
+
+def _by_name(columns: Mapping[Any, Any], channels: tuple[str, ...], size: int) -> Iterator[Floats]:
+    for name in channels:
+        if name not in columns:
+            raise ValueError(f"no column is named {name!r}: got {reprlib.repr(list(columns))}")
+    streams = [_column(columns[name], name, size) for name in channels]
+    while True:
+        part = [next(stream, np.empty(0)) for stream in streams]
+        if len({len(values) for values in part}) > 1:
+            raise ValueError("the columns differ in length")
+        if not len(part[0]):
+            return
+        yield np.array(part).T
+
+
+def _by_position(array: Any, channels: tuple[str, ...], size: int) -> Iterator[Floats]:
+    if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != len(channels)):
+        raise ValueError(
+            f"expected an array of shape (rows, {len(channels)}), with a column for each channel, "
+            f"got {array.shape}"
+        )
+    if type(array) is np.ndarray and array.dtype == np.float64:
+        yield from (array[start : start + size] for start in range(0, len(array), size))
+    elif len(array):
+        array = np.asarray(array) if isinstance(array, np.matrix) else array
+        yield from _by_name(dict(zip(channels, array.T, strict=True)), channels, size)
+
+
+def _by_row(rows: Iterator[Any], channels: tuple[str, ...], size: int) -> Iterator[Floats]:
+    start = 0
+    while len(part := as_rows(rows, size, channels, start)):
+        yield part
+        start += len(part)
+
+
+def _column(values: Any, name: str, size: int) -> Iterator[Floats]:
+    try:
+        yield from chunks(values, size)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"channel {name!r}: {error}") from None
