@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 Numbers: TypeAlias = NDArray[Any]  # float64, or objects that are Decimal
 
+_BLOCK = 2048  # Two of them fit the first level of cache, and take a millisecond.
 _DIGITS = 120
 _WORST_FLOAT_CONDITION = 1e3
 _LARGEST_FLOAT_COEFFICIENT = 1e100  # Sums of its squares stay finite.
@@ -74,10 +75,22 @@ def product(first: Numbers, second: Numbers) -> Numbers:
     """Multiply two polynomials. Seasonal ones are mostly zeros, which cost nothing here."""
     sparse, other = sorted((first, second), key=np.count_nonzero)
     if other.dtype != object and 8 * np.count_nonzero(sparse) > len(sparse):
-        return np.convolve(first, second)
+        return _convolved(first, second)
     result = padded(other[:1] * 0, len(first) + len(second) - 1)
     for lag in np.flatnonzero(sparse):
         result[lag : lag + len(other)] += sparse[lag] * other
+    return result
+
+
+def _convolved(first: Numbers, second: Numbers) -> Numbers:
+    """Convolve floats a block at a time, since NumPy lets no Ctrl-C through."""
+    if len(first) * len(second) <= _BLOCK**2:
+        return np.convolve(first, second)
+    result = np.zeros(len(first) + len(second) - 1)
+    for i in range(0, len(first), _BLOCK):
+        for j in range(0, len(second), _BLOCK):
+            part = np.convolve(first[i : i + _BLOCK], second[j : j + _BLOCK])
+            result[i + j : i + j + len(part)] += part
     return result
 
 
