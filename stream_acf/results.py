@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +12,16 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["ARModel", "Cycle", "Interval", "MeanError", "Portmanteau", "Spectrum"]
+__all__ = [
+    "ARModel",
+    "Cycle",
+    "Forecast",
+    "Interval",
+    "MeanError",
+    "Portmanteau",
+    "PortmanteauTable",
+    "Spectrum",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +75,92 @@ class Portmanteau:
     statistic: float
     pvalue: float
     df: int
+
+
+class PortmanteauTable(Mapping[int, Portmanteau]):
+    """A read-only mapping from the last lag of each test to its `Portmanteau`.
+
+    Parameters
+    ----------
+    tests
+        The tests, by their last lag.
+
+    Examples
+    --------
+    >>> table = PortmanteauTable({6: Portmanteau(5.2, 0.392, 5), 12: Portmanteau(25.0, 0.009, 11)})
+    >>> table
+    to lag  statistic  df  p-value
+         6       5.20   5    0.392
+        12      25.00  11    0.009
+    >>> table[12].df
+    11
+    """
+
+    def __init__(self, tests: Mapping[int, Portmanteau]) -> None:
+        self._tests = dict(tests)
+
+    def __getitem__(self, lag: int) -> Portmanteau:
+        return self._tests[lag]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._tests)
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def __repr__(self) -> str:
+        rows = [("to lag", "statistic", "df", "p-value")] + [
+            (str(lag), f"{test.statistic:.2f}", str(test.df), f"{test.pvalue:.3g}")
+            for lag, test in self.items()
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the columns lag, statistic, df and pvalue as lists, with None for NaN."""
+        return {
+            "lag": list(self),
+            "statistic": [_plain(test.statistic) for test in self.values()],
+            "df": [test.df for test in self.values()],
+            "pvalue": [_plain(test.pvalue) for test in self.values()],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The slots after the latest one; index 0 is the next.
+
+    Attributes
+    ----------
+    mean
+        The expected value of each slot.
+    lower, upper
+        The prediction limits, which hold for each slot by itself.
+    reason
+        Why the figures cannot be trusted, or are NaN; empty if no cause is known.
+
+    Examples
+    --------
+    >>> Forecast(np.array([5.0]), np.array([4.0]), np.array([6.0])).to_dict()
+    {'mean': [5.0], 'lower': [4.0], 'upper': [6.0], 'reason': ''}
+    """
+
+    mean: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    reason: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "lower", "upper"):
+            values = np.array(getattr(self, name), float)
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain values that JSON can hold, with None for NaN."""
+        rows = {"mean": self.mean, "lower": self.lower, "upper": self.upper}
+        plain = {name: list(map(_plain, row.tolist())) for name, row in rows.items()}
+        return {**plain, "reason": self.reason}
 
 
 class Interval(NamedTuple):
@@ -191,5 +287,9 @@ class MeanError:
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes and `reliable` as plain values that JSON can hold, None for NaN."""
         figures = {name: value for name, value in asdict(self).items() if name != "reason"}
-        plain = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+        plain = {name: _plain(value) for name, value in figures.items()}
         return {**plain, "reliable": self.reliable, "reason": self.reason}
+
+
+def _plain(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -6,13 +6,12 @@ Methods import what they need when called, so that ``import stream_acf`` stays q
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf._core.acf.snapshot_base import Estimate
-from stream_acf._core.arma import levinson
+from stream_acf._derived.model_methods import ModelMethods
+from stream_acf._derived.portmanteau_methods import PortmanteauMethods
 from stream_acf._util import checks
 from stream_acf._util.extras import missing_extra
 from stream_acf._util.stateful import Stateful
@@ -21,24 +20,21 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf.results import ARModel, Interval, MeanError, Portmanteau, Spectrum
+    from stream_acf.results import Forecast, MeanError
 
 __all__ = ["Snapshot"]
 
-# The estimator behind each `method` of the IACF and the spectrum that inverts an AR model.
-_AR_METHODS = {"ar": "yule-walker", "yule-walker": "yule-walker", "burg": "burg"}
 
-
-class Snapshot(Estimate, Stateful):
+class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
     """The autocorrelation structure of a stream at one moment.
 
     `Correlogram.get` and `from_acvf` make one. It is immutable: later updates do not change it, and
     every lag array is a new float64 array of length ``nlags + 1``, indexed by lag. What is
     undefined is NaN, never an exception, and `status` says why.
 
-    `to_bytes` and `from_bytes` save and restore it. In Jupyter it shows as a table of its first 40
-    lags, with the values outside their band in bold, which needs neither matplotlib nor pandas. Its
-    `repr` includes `doubts` up to 2,000 lags.
+    `to_bytes` and `from_bytes` save and restore it. In Jupyter it shows as a plot and a table of
+    its three functions, which need neither matplotlib nor pandas. Beyond 2,000 lags that shows the
+    ACF alone, and neither it nor the `repr` includes `doubts`.
 
     Examples
     --------
@@ -153,204 +149,6 @@ class Snapshot(Estimate, Stateful):
         sampling = Coverage(self).sampling()
         return sampling.pairs * np.sqrt(sampling.fading())
 
-    def iacf(
-        self,
-        order: int | None = None,
-        *,
-        method: str = "ar",
-        window: str | None = None,
-        bandwidth: int | None = None,
-    ) -> NDArray[np.float64]:
-        """Return the inverse autocorrelations: the ACF of the reciprocal of the spectrum.
-
-        Parameters
-        ----------
-        order
-            The order p of the AR model; ``min(nlags, n // 2)`` by default.
-        method
-            "ar": ``Σ a[j] a[j+k] / Σ a[j]²``, with Yule-Walker's ``a = (1, -φ1, ..., -φp)``.
-            "burg": the same with Burg's. "spectral": from the spectrum smoothed by a lag window;
-            NaN unless that spectrum is positive.
-        window
-            For "spectral": "parzen" (the default), "bartlett" or "daniell".
-        bandwidth
-            The lag at which Parzen's or Bartlett's window reaches zero, with the default of
-            `order`. For Daniell's, the p of a mean over ``2p + 1`` Fourier frequencies.
-
-        Returns
-        -------
-        numpy.ndarray
-            The values at lags 0 to `nlags`. Those of an AR model are 0 beyond its order.
-
-        Raises
-        ------
-        ValueError
-            If `order` is given with "spectral", or `window` or `bandwidth` without it.
-
-        References
-        ----------
-        Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
-        applications. *Technometrics* 14, 277-293.
-        """
-        if _is_spectral(method, order, window, bandwidth):
-            from stream_acf._derived.statistics import windowed_acf
-            from stream_acf._numerics.spectral import spectral_iacf
-
-            return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
-        pacf = self.pacf(_AR_METHODS[method])
-        return levinson.inverse_autocorrelations(pacf[: self._order(order) + 1], self.nlags)
-
-    def iacf_by_order(
-        self, orders: Iterable[int] | None = None, *, method: str = "ar"
-    ) -> dict[int, NDArray[np.float64]]:
-        """Return the IACF from each of several AR orders. Trust the values that stay put.
-
-        Parameters
-        ----------
-        orders
-            By default a quarter, half, three quarters and all of the default order of `iacf`.
-        method
-            "ar" for Yule-Walker's fit, or "burg" for Burg's.
-
-        Returns
-        -------
-        dict
-            From each order to its IACF.
-        """
-        checks.choice("method", method, _AR_METHODS)
-        if orders is None:
-            orders = [math.ceil(self._usual_order() * quarters / 4) for quarters in (1, 2, 3, 4)]
-        if not isinstance(orders, Iterable):
-            raise TypeError(f"orders must be a sequence of integers, got {orders!r}")
-        return {self._lag("order", order, 0): self.iacf(order, method=method) for order in orders}
-
-    def iacf_interval(
-        self,
-        order: int | None = None,
-        *,
-        alpha: float = 0.05,
-        simultaneous: bool = False,
-        method: str = "ar",
-    ) -> Interval:
-        """Return confidence limits about ``iacf(order)``, from Cleveland's covariance.
-
-        The limits are ``iacf[k] ± z sqrt(V[k, k])``, with V as in `theory.iacf_covariance`, widened
-        for gaps and weights. They take the series to be autoregressive of at most that order.
-
-        Parameters
-        ----------
-        order
-            As in `iacf`.
-        alpha
-            The chance that the limits miss the true value.
-        simultaneous
-            Whether `alpha` is the chance that they miss at any lag, rather than at each.
-        method
-            "ar" for Yule-Walker's fit, or "burg" for Burg's.
-
-        Returns
-        -------
-        Interval
-            The lower and upper limit at each lag. Beyond the order both are 0.
-
-        References
-        ----------
-        Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
-        applications. *Technometrics* 14, 277-293.
-        """
-        from stream_acf._derived.statistics import iacf_variance
-        from stream_acf._numerics.covariance import interval
-
-        order = self._order(order)
-        estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
-        variance = iacf_variance(self, self.ar(order, method=estimator))
-        return interval(
-            self.iacf(order, method=method), variance, alpha, order if simultaneous else 1
-        )
-
-    def spectrum(
-        self,
-        order: int | None = None,
-        *,
-        method: str = "ar",
-        window: str | None = None,
-        bandwidth: int | None = None,
-        points: int | None = None,
-    ) -> Spectrum:
-        """Return the spectral density that `iacf` inverts, given the same arguments.
-
-        For an AR model with the polynomial a it is ``sigma2 / |a(exp(-2πi f))|²``. For a lag window
-        w it is ``acvf[0] + 2 Σ w[k] acvf[k] cos(2π k f)``, and NaN where that is negative.
-
-        Parameters
-        ----------
-        order, method, window, bandwidth
-            As in `iacf`.
-        points
-            The number of frequencies; by default at least 513, and four for each lag.
-
-        Returns
-        -------
-        Spectrum
-            The frequencies, from 0 to 0.5 cycles per sample, and the two-sided density at each.
-            White noise has its variance as its density.
-
-        References
-        ----------
-        Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed.
-        Springer.
-        """
-        from stream_acf._derived.coverage import Coverage
-        from stream_acf._derived.statistics import windowed_acf
-        from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
-        from stream_acf.results import Spectrum
-
-        size = grid_size(8 * self.nlags)
-        if points is not None:
-            size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
-        if _is_spectral(method, order, window, bandwidth):
-            density = Coverage(self).modelled.variance * cosine_sum(
-                windowed_acf(self, window, bandwidth), size
-            )
-            density[density < 0] = np.nan
-        else:
-            model = self.ar(self._order(order), method=_AR_METHODS[method])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                density = np.divide(model.sigma2, abs(transform(model.polynomial, size)) ** 2)
-        return Spectrum(np.arange(len(density)) / size, density)
-
-    def ar(self, order: int | None = None, *, method: str = "yule-walker") -> ARModel:
-        """Fit an autoregression.
-
-        The coefficients follow from the PACF by the Levinson-Durbin recursion, and
-        ``sigma2 = variance Π (1 - pacf[k]²)`` over the lags 1 to p.
-
-        Parameters
-        ----------
-        order
-            The order p, from 0 to `nlags`. By default the one up to ``min(nlags, n // 2)`` that
-            minimises BIC, ``n log(sigma2) + p log(n)``, with `n_effective` for n.
-        method
-            "yule-walker" or "burg", as in `pacf`.
-
-        Returns
-        -------
-        ARModel
-            With NaN for `sigma2` and the coefficients if the data do not define it.
-
-        References
-        ----------
-        Durbin, J. (1960). The fitting of time-series models. *Review of the International
-        Statistical Institute* 28, 233-244.
-
-        Burg, J. P. (1975). *Maximum Entropy Spectral Analysis*. PhD thesis, Stanford University.
-
-        Schwarz, G. (1978). Estimating the dimension of a model. *Annals of Statistics* 6, 461-464.
-        """
-        from stream_acf._derived.statistics import ar_model
-
-        return ar_model(self, None if order is None else self._lag("order", order, 0), method)
-
     def band(
         self,
         of: str = "acf",
@@ -395,6 +193,47 @@ class Snapshot(Estimate, Stateful):
         alpha = checks.real("alpha", alpha, 0, 1)
         return band(self, of, alpha, bartlett=method == "bartlett", simultaneous=simultaneous)
 
+    def forecast(self, horizon: int, *, alpha: float = 0.05) -> Forecast:
+        """Forecast the slots after the latest, with prediction limits.
+
+        The model is Burg's autoregression about `mean`, of the order p with the lowest AICc. The
+        Kalman filter carries it across gaps, so the limits widen after trailing gaps too. Without
+        gaps they are ``± t sqrt(s² Σ ψ[j]²)`` over ``j < h``, where ψ is the model's impulse
+        response, ``s² = sigma2 (n + p + 1) / (n - p - 1)``, and t is Student's quantile.
+
+        The forecasts return to the mean in view. For a series that trends or shifts its level,
+        use a window or a half-life, or `stream_acf.river.ARForecaster`.
+
+        Parameters
+        ----------
+        horizon
+            The number of slots, from 1 to 1,000,000.
+        alpha
+            The chance that a value falls outside its limits, if the errors are normal.
+
+        Returns
+        -------
+        Forecast
+            NaN, with a `reason`, below two samples, or if the snapshot does not know its latest
+            ones, as after `from_acvf`. A constant series has its value as both limits.
+
+        References
+        ----------
+        Hurvich, C. M. and Tsai, C.-L. (1989). Regression and time series model selection in small
+        samples. *Biometrika* 76, 297-307.
+
+        Examples
+        --------
+        >>> from stream_acf import Correlogram
+        >>> correlogram = Correlogram(nlags=4)
+        >>> correlogram.update_many([1, 2, 6] * 30 + [1, None])
+        >>> correlogram.get().forecast(3).mean.round(1)
+        array([6., 1., 2.])
+        """
+        from stream_acf._derived.forecast import checked_horizon, forecast
+
+        return forecast(self, checked_horizon(horizon), checks.real("alpha", alpha, 0, 1))
+
     def mean_error(self, alpha: float = 0.05) -> MeanError:
         """Return the error of `mean`, allowing for the correlation of the samples.
 
@@ -424,51 +263,6 @@ class Snapshot(Estimate, Stateful):
         from stream_acf._derived.mean_error import of_snapshot
 
         return of_snapshot(self, checks.real("alpha", alpha, 0, 1))
-
-    def ljung_box(self, lags: int | None = None, *, model_df: int = 0) -> Portmanteau:
-        """Test for white noise with ``Q = n (n + 2) Σ acf[k]² / (n - k)``.
-
-        Parameters
-        ----------
-        lags
-            The last lag in the sum; `nlags` by default. Lags with no observed pair are left out.
-        model_df
-            For residuals, the number of AR and MA parameters that were fitted.
-
-        Returns
-        -------
-        Portmanteau
-            Q, its p-value and its degrees of freedom.
-
-        References
-        ----------
-        Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
-        *Biometrika* 65, 297-303.
-        """
-        return self._portmanteau(lags, model_df, ljung=True)
-
-    def box_pierce(self, lags: int | None = None, *, model_df: int = 0) -> Portmanteau:
-        """Test for white noise with ``Q = n Σ acf[k]²``.
-
-        It is `ljung_box` without the correction for small samples.
-
-        Parameters
-        ----------
-        lags, model_df
-            As in `ljung_box`.
-
-        Returns
-        -------
-        Portmanteau
-            Q, its p-value and its degrees of freedom.
-
-        References
-        ----------
-        Box, G. E. P. and Pierce, D. A. (1970). Distribution of residual autocorrelations in
-        autoregressive-integrated moving average time series models. *Journal of the American
-        Statistical Association* 65, 1509-1526.
-        """
-        return self._portmanteau(lags, model_df, ljung=False)
 
     def to_dict(self, *, method: str = "yule-walker") -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
@@ -529,30 +323,6 @@ class Snapshot(Estimate, Stateful):
         return one_line(self)
 
     def _repr_html_(self) -> str:
-        from stream_acf._derived.display import html_table
+        from stream_acf._derived.display import html
 
-        return html_table(self)
-
-    def _lag(self, name: str, value: int, least: int) -> int:
-        return checks.integer(name, value, least, self.nlags)
-
-    def _order(self, order: int | None) -> int:
-        return self._usual_order() if order is None else self._lag("order", order, 0)
-
-    def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
-        from stream_acf._derived.statistics import portmanteau
-
-        lags = self.nlags if lags is None else self._lag("lags", lags, 1)
-        return portmanteau(self, lags, checks.integer("model_df", model_df, 0), ljung=ljung)
-
-
-def _is_spectral(method: str, order: object, window: object, bandwidth: object) -> bool:
-    """Check that the options given belong to the method."""
-    spectral = checks.choice("method", method, (*_AR_METHODS, "spectral")) == "spectral"
-    if spectral and order is not None:
-        raise ValueError(
-            "order is for method='ar' or 'burg'; method='spectral' takes window and bandwidth"
-        )
-    if not spectral and (window is not None or bandwidth is not None):
-        raise ValueError("window and bandwidth need method='spectral'")
-    return spectral
+        return html(self)

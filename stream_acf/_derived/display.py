@@ -1,4 +1,4 @@
-"""A snapshot as a dictionary, as a line of text, and as a table for Jupyter."""
+"""A snapshot as a dictionary, as a line of text, and as HTML for Jupyter."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ import numpy as np
 
 from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
 from stream_acf._derived.statistics import band, function, portmanteau
+from stream_acf._derived.stem_plot import stem_plot
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf._core.acf.snapshot_base import Estimate
 
 
@@ -63,33 +66,60 @@ def one_line(snapshot: Estimate) -> str:
     )
 
 
-def html_table(snapshot: Estimate) -> str:
-    """Return the first lags of the three functions, in bold where they leave their band."""
-    columns = [(function(snapshot, name), band(snapshot, name)) for name in checks.FUNCTIONS]
-    shown = min(snapshot.nlags, _MOST_ROWS)
-    heading = "".join(f"<th>{name.upper()}</th>" for name in checks.FUNCTIONS)
-    rows = "".join(
-        f"<tr><th>{lag}</th>{''.join(_cell(row[lag], width[lag]) for row, width in columns)}</tr>"
-        for lag in range(1, shown + 1)
-    )
-    notes = ["Bold is outside the 95% band of white noise."] * (snapshot.variance > 0)
-    if any(np.isnan(row).any() for row, _ in columns):
+def html(snapshot: Estimate) -> str:
+    """Return a verdict, a plot of each function, and a table of the first lags."""
+    heading = f"<p><b>Snapshot</b>: {_summary(snapshot)}</p>"
+    if not snapshot.variance > 0:
+        reason = why_undefined(snapshot)
+        return f"<div>{heading}<p>Its correlations are undefined: {reason}.</p></div>"
+    # The recursions take time in proportion to nlags², and a notebook shows a result unasked.
+    is_quick = snapshot.nlags <= _MOST_LAGS_WITH_DOUBTS
+    names = checks.FUNCTIONS if is_quick else ("acf",)
+    columns = {name.upper(): (function(snapshot, name), band(snapshot, name)) for name in names}
+    found = doubts(snapshot) if is_quick else ()
+    doubted = [f"<b>Doubt</b>: {escape(doubt, False)}" for doubt in found]
+    notes = ["The shade is the 95% band of white noise; values outside it are bold."]
+    if any(np.isnan(row).any() for row, _ in columns.values()):
         notes.append(f"NaN is undefined: {why_undefined(snapshot)}.")
-    doubted = "".join(f"<p><b>Doubt</b>: {escape(doubt, False)}</p>" for doubt in doubts(snapshot))
-    if shown < snapshot.nlags:
+    if snapshot.nlags > _MOST_ROWS:
         notes.append(f"<code>to_frame()</code> has all {snapshot.nlags:,} lags.")
+    lines = "".join(f"<p>{line}</p>" for line in [_verdict(snapshot), *doubted])
+    plots = "".join(stem_plot(name, *column) for name, column in columns.items())
     return (
-        f"<div><p><b>Snapshot</b>: {_summary(snapshot)}</p>{doubted}"
-        f"<table><thead><tr><th>lag</th>{heading}</tr></thead><tbody>{rows}</tbody></table>"
+        f"<div>{heading}{lines}<div>{plots}</div>{_table(columns, min(snapshot.nlags, _MOST_ROWS))}"
         f"<p><small>{' '.join(notes)}</small></p></div>"
     )
 
 
 def _summary(snapshot: Estimate) -> str:
+    counts = f"n = {snapshot.n:,}, {snapshot.n_missing:,} missing"
+    if math.isnan(snapshot.variance):
+        return counts
+    mean = "" if math.isnan(snapshot.mean) else f", mean {snapshot.mean:.6g}"
+    return f"{counts}{mean}, variance {snapshot.variance:.6g}"
+
+
+def _verdict(snapshot: Estimate) -> str:
+    pvalue = portmanteau(snapshot, snapshot.nlags).pvalue
+    if math.isnan(pvalue):
+        return "No lag has a pair of samples to test."
+    words = "Not white noise" if pvalue < 0.05 else "Consistent with white noise"
+    figure = "&lt; 0.001" if pvalue < 0.001 else f"= {pvalue:.2g}"
+    return f"{words} (Ljung-Box p {figure}, up to lag {snapshot.nlags:,})."
+
+
+def _table(columns: dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]], lags: int) -> str:
+    heading = "".join(f"<th>{name}</th>" for name in columns)
+    rows = "".join(
+        f"<tr><th>{lag}</th>"
+        + "".join(_cell(row[lag], width[lag]) for row, width in columns.values())
+        + "</tr>"
+        for lag in range(1, lags + 1)
+    )
     return (
-        f"n = {snapshot.n:,}, {snapshot.n_missing:,} missing, status {snapshot.status}, "
-        f"mean {snapshot.mean:.6g}, variance {snapshot.variance:.6g}, "
-        f"Ljung-Box p = {portmanteau(snapshot, snapshot.nlags).pvalue:.2g}"
+        '<table style="display:block;width:fit-content;max-height:14em;overflow-y:auto;margin:0;'
+        f'text-align:right"><thead><tr><th>lag</th>{heading}</tr></thead>'
+        f"<tbody>{rows}</tbody></table>"
     )
 
 

@@ -118,7 +118,5 @@ def portmanteau(
     snapshot: Estimate, lags: int, model_df: int = 0, *, ljung: bool = True
 ) -> Portmanteau:
     """Return Ljung and Box's test of lags 1 to `lags`, or else Box and Pierce's."""
-    if not snapshot.variance > 0:
-        return chi_square_test(math.nan, lags - model_df)
-    coverage = Coverage(snapshot)
-    return coverage.sampling().portmanteau(coverage.products(), lags, model_df, ljung=ljung)
+    statistic, tested, spread = snapshot._portmanteau_sum(lags, ljung)
+    return chi_square_test(statistic, tested - model_df, spread)

@@ -2,11 +2,13 @@
 
 cimport cython
 
+from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.intake cimport Intake
 from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.acf.store cimport WORTH_RELEASING, Store
 from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.window_store cimport WindowStore
+from stream_acf._core.dispatch cimport TABLE_ROWS
 from stream_acf._core.impute.stores cimport new_store
 
 cdef extern from "Python.h":
@@ -57,6 +59,17 @@ cdef class Accumulator(Intake):
         finally:
             self.release()
         return result
+
+    def __sizeof__(self):
+        """Count the samples and the sums, which Python's allocator does not see."""
+        cdef Py_ssize_t values = 0
+        if self.store is not None:
+            values = TABLE_ROWS * self.store.weights.width if self.store.table != NULL else 0
+            if self.window_size is None:
+                values += self.store.limit - (<CumulativeStore>self.store).head
+            else:
+                values += (<WindowStore>self.store).allocated
+        return object.__sizeof__(self) + values * sizeof(double)
 
     def _shed(self):
         """Free the sums of a window so small that summing it again takes microseconds."""

@@ -137,10 +137,7 @@ cdef class Estimate:
     @property
     def n_effective(self):
         """(Σw)² / Σw² over the present samples; without weights, `n`."""
-        if self._half_life is None:
-            return <double>self.totals.present
-        cdef double weight = row(self, READ_PAIRS)[0], squares = row(self, READ_SQUARES)[0]
-        return max(weight / squares * weight, 1.0) if squares > 0 else 0.0
+        return effective_size(self)
 
     @property
     def mean(self):
@@ -242,6 +239,31 @@ cdef class Estimate:
             self.burg = values, order
         return self.burg
 
+    def _latest(self):
+        """The `nlags` slots up to the last sample, about the mean; and the gaps since then."""
+        tail = to_array(row(self, READ_TAIL), self.lags)
+        return (tail - self.totals.shift - self.totals.offset) / SCALE, self.totals.trail
+
+    def _portmanteau_sum(self, Py_ssize_t lags, bint ljung):
+        """Q over the lags from 1 to `lags` that have a pair, their number, and how much weights widen Q.
+
+        For white noise, Σ w y[t] y[t-k] has the variance σ⁴ Σw², whatever the gaps and weights.
+        """
+        if not self.totals.variance > 0:
+            return NAN, lags, 1.0
+        cdef const double *products = row(self, READ_PRODUCTS)
+        cdef const double *squares = row(self, READ_SQUARES)
+        cdef double score, total = 0, weight = row(self, READ_PAIRS)[0], n = max(effective_size(self), 1)
+        cdef Py_ssize_t k, tested = 0
+        for k in range(1, min(lags, self.lags) + 1):
+            if squares[k] > 0:
+                score = products[k] / products[0] * weight / sqrt(squares[k])
+                total += score * score * ((n + 2) / n if ljung else 1 - k / <double>span_of(&self.totals))
+                tested += 1
+        # Squared scores that share a noisy variance estimate move together.
+        cdef double widening = 0 if self._half_life is None else 2.5 * max(tested - 2, 0)
+        return total if tested else NAN, tested, 1 + widening / (n + tested)
+
     def _usual_order(self):
         return usual_order(self.lags, self.totals.present)
 
@@ -295,6 +317,13 @@ cdef class Estimate:
             if self._completed.lags != nlags:
                 raise ValueError("its completed series has other lags")
         return self
+
+
+cdef double effective_size(Estimate estimate) except -1:
+    if estimate._half_life is None:
+        return estimate.totals.present
+    cdef double weight = row(estimate, READ_PAIRS)[0], squares = row(estimate, READ_SQUARES)[0]
+    return max(weight / squares * weight, 1.0) if squares > 0 else 0.0
 
 
 cdef int restore_ends(Estimate estimate, ends) except -1:

@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""The Kalman filter of an AR model, for ChangeMonitor and Cleaner.
+"""The Kalman filter of an AR model, for ChangeMonitor, Cleaner and forecasts.
 
 It can also smooth one missing slot. Once `order` samples have followed that slot, its estimate is
 the IACF interpolator x[t] - m = -Σ iacf[k] ((x[t-k] - m) + (x[t+k] - m)),

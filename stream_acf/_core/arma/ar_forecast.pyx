@@ -1,0 +1,247 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
+"""Forecasts from AR models: of one model with their variances, and of several in combination."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, isfinite, isnan, log, pow
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from stream_acf._core.arma.ar_kalman cimport ArKalmanFilter, Autoregression
+from stream_acf._core.arma.levinson cimport autocovariances, step_up
+from stream_acf._core.dispatch cimport allocate, check_interrupt, release
+from stream_acf._core.stored cimport load_array, stored_count, to_array
+
+import numpy as np
+
+cdef enum:
+    WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
+    LONGEST_WALK = 1 << 28  # Multiplications spent on trailing gaps: about 0.1 s.
+
+cdef enum:
+    NO_CHANGE, LEVELS, CHANGES, DRIFTING, MODELS
+
+# A model weighs the inverse of its recent squared errors, to the power SHARPNESS. Memories of 30 to
+# 300 samples and powers of 4 to 25 were tried on the series of `benchmarks/forecasts.py`. The
+# median error hardly depends on them, and the worst is least with these.
+cdef double MEMORY = 30
+cdef double SHARPNESS = 4
+# So short a memory leaves a worse model enough weight to colour the errors of a stationary series.
+# A model that keeps losing therefore gathers a handicap, which is taken off the log of its weight.
+# A high one is slow to shed, so its limit, 2 log(1 + samples / HANDICAP_SAMPLES), grows only as the
+# samples could show that colour. Set so that the errors of simulated AR(1) series pass as white.
+cdef double HANDICAP_RATE = 0.2
+cdef double HANDICAP_MEMORY = 300
+cdef double HANDICAP_SAMPLES = 400
+cdef double LARGEST_HANDICAP = 7
+# When even the best error is so many times its usual size, the series may have changed: start level.
+cdef double SHOCK = 5
+
+
+def predict(const double[::1] pacf not None, const double[::1] past not None, int64_t trail,
+            Py_ssize_t horizon):
+    """Return the means and variances of the `horizon` slots after `past` and `trail` more gaps.
+
+    The series has this PACF, within (-1, 1), a mean of 0 and innovations of variance 1. `past` is
+    in time order, with NaN at gaps, and is no shorter than the order.
+    """
+    cdef Py_ssize_t i, j, order = pacf.shape[0] - 1, work = 0, step = 64 + order * order
+    cdef double[::1] acvf = np.empty(order + 1), phi = np.empty(order + 1)
+    autocovariances(&pacf[0], order, order, &acvf[0], &phi[0])
+    if order == 0 or trail > LONGEST_WALK // step:  # So old a past is given up: the limits are the widest.
+        return np.zeros(horizon), np.full(horizon, acvf[0])
+
+    cdef Autoregression model = Autoregression(order)
+    model.order, model.variance = order, acvf[0]
+    step_up(&pacf[0], order, &model.polynomial[0])
+    cdef ArKalmanFilter state = ArKalmanFilter(model)
+    cdef Py_ssize_t start = past.shape[0], known = 0
+    while start > 0 and known < order:  # Nothing before `order` samples in a row matters.
+        start -= 1
+        known = 0 if isnan(past[start]) else known + 1
+    if known == order:
+        for i in range(order):
+            state.values[i] = past[start + order - 1 - i]
+        start += order
+    else:
+        state.unsure = order
+        for i in range(order):
+            for j in range(order):
+                state.covariance[i * order + j] = acvf[i - j if i > j else j - i]
+
+    cdef double[::1] mean = np.empty(horizon), variance = np.empty(horizon)
+    cdef int64_t t, first = past.shape[0] + trail
+    with nogil:
+        for t in range(start, first + horizon):
+            state.predict()
+            if t >= first:
+                mean[t - first], variance[t - first] = state.forecast, min(state.spread, acvf[0])
+            if t < past.shape[0] and not isnan(past[t]):
+                state.observe(past[t])
+            else:
+                state.miss()
+            work += step
+            if work > WORK_BETWEEN_LOOKS:
+                work = check_interrupt()
+    return np.asarray(mean), np.asarray(variance)
+
+
+@cython.final
+cdef class Combination:
+    """The forecasts of four models, weighted by their recent one-step errors.
+
+    The models are "no change", an AR model of the levels, and one of the changes without and with
+    their mean. Each is held as a polynomial in the levels. The Kalman filter of the one that
+    weighs most carries the latest slots across gaps.
+    """
+
+    cdef Py_ssize_t width
+    cdef double[::1] polynomials  # a row of `width` for each model
+    cdef Py_ssize_t[<int>MODELS] orders
+    cdef double[<int>MODELS] losses, handicaps
+    cdef double mean, drift
+    cdef int64_t count  # the samples so far
+    cdef ArKalmanFilter state
+
+    def __cinit__(self, Py_ssize_t nlags):
+        self.width = nlags + 2
+        self.polynomials = np.zeros(MODELS * self.width)
+        self.state = ArKalmanFilter(Autoregression(nlags + 1))
+        self.set_models([1.0, -1.0], 0, [1.0], 0)
+
+    def set_models(self, levels, double mean, changes, double drift):
+        """Take the AR polynomial and the mean of the levels, and those of the changes."""
+        cdef Py_ssize_t j
+        cdef double total = 0
+        if not (0 < len(levels) <= self.width and 0 < len(changes) < self.width):
+            raise ValueError("a model has more lags than the forecaster")
+        memset(self.row(0), 0, MODELS * self.width * sizeof(double))
+        self.row(NO_CHANGE)[0], self.row(NO_CHANGE)[1] = 1, -1
+        for j, coefficient in enumerate(levels):
+            self.row(LEVELS)[j] = coefficient
+        for j, coefficient in enumerate(changes):
+            self.row(CHANGES)[j] += <double>coefficient
+            self.row(CHANGES)[j + 1] -= <double>coefficient
+            total += <double>coefficient
+        memcpy(self.row(DRIFTING), self.row(CHANGES), self.width * sizeof(double))
+        self.mean, self.drift = mean, drift * total
+        self.find_orders()
+
+    def update(self, double value):
+        """Take one slot: a sample, or NaN for a gap."""
+        cdef Py_ssize_t m, leader = 0
+        cdef double *values = &self.state.values[0]
+        if self.count == 0:
+            if not isnan(value):
+                self.count = 1
+                for m in range(self.state.size):
+                    values[m] = value
+            return
+        for m in range(MODELS):
+            if self.losses[m] < self.losses[leader]:
+                leader = m
+        if not isnan(value):
+            self.score(value, self.losses[leader])
+        cdef Autoregression model = self.state.model
+        model.order, model.mean = self.orders[leader], self.mean if leader == LEVELS else values[0]
+        memcpy(&model.polynomial[0], self.row(leader), (model.order + 1) * sizeof(double))
+        self.state.predict()
+        if leader == DRIFTING:
+            values[0] = self.state.forecast = self.state.forecast + self.drift
+        if isnan(value):
+            self.state.miss()
+        else:
+            self.state.observe(value)
+
+    def forecast(self, Py_ssize_t horizon):
+        """Return the next `horizon` values as a list."""
+        cdef Py_ssize_t h, m, size = self.state.size
+        cdef double weight, total = 0, least = INFINITY, latest = self.state.values[0]
+        cdef double *sums = allocate(2 * horizon + size)
+        cdef double *path = sums + horizon  # newest first
+        try:
+            memset(sums, 0, horizon * sizeof(double))
+            memcpy(path + horizon, &self.state.values[0], size * sizeof(double))
+            for m in range(MODELS):
+                least = min(least, self.losses[m])
+            for m in range(MODELS):
+                # The power is that of a likelihood until the errors are many enough.
+                weight = 1 if self.losses[m] == least else pow(least / self.losses[m], min(self.count / 2.0, SHARPNESS))
+                weight *= exp(-self.handicaps[m])
+                total += weight
+                for h in range(horizon):
+                    path[horizon - 1 - h] = self.next_value(m, path + horizon - h)
+                    sums[h] += weight * (path[horizon - 1 - h] - latest)
+                    if h % 4096 == 4095:
+                        check_interrupt()
+            return [latest + sums[h] / total if isfinite(sums[h]) else latest for h in range(horizon)]
+        finally:
+            release(sums)
+
+    cdef void score(self, double value, double least_before) noexcept:
+        """Add each model's error at this sample to its record."""
+        cdef Py_ssize_t m
+        cdef double error, smallest = INFINITY, least = INFINITY, lowest = INFINITY
+        self.count += 1
+        for m in range(MODELS):
+            error = value - self.next_value(m, &self.state.values[0])
+            smallest = min(smallest, error * error)
+            self.losses[m] = min((1 - 1 / MEMORY) * self.losses[m] + error * error, 1e305)
+            least = min(least, self.losses[m])
+        if smallest > SHOCK * SHOCK * least_before / MEMORY or not least > 0:
+            memset(self.handicaps, 0, MODELS * sizeof(double))
+            return
+        for m in range(MODELS):
+            self.handicaps[m] *= 1 - 1 / HANDICAP_MEMORY
+            self.handicaps[m] += HANDICAP_RATE * log(self.losses[m] / least)
+            lowest = min(lowest, self.handicaps[m])
+        cdef double limit = min(2 * log(1 + self.count / HANDICAP_SAMPLES), LARGEST_HANDICAP)
+        for m in range(MODELS):
+            self.handicaps[m] = min(self.handicaps[m] - lowest, limit)
+
+    cdef double next_value(self, Py_ssize_t model, const double *values) noexcept:
+        """One model's forecast, from the latest values, newest first."""
+        cdef const double *a = self.row(model) + 1
+        # With a unit root any centre will do, and the latest value loses the fewest digits.
+        cdef double centre = self.mean if model == LEVELS else values[0]
+        cdef double total = self.drift if model == DRIFTING else 0
+        cdef Py_ssize_t j
+        for j in range(self.orders[model]):
+            total -= a[j] * (values[j] - centre)
+        return centre + total
+
+    cdef double *row(self, Py_ssize_t model) noexcept:
+        return &self.polynomials[model * self.width]
+
+    cdef void find_orders(self) noexcept:
+        cdef Py_ssize_t m
+        for m in range(MODELS):
+            self.orders[m] = self.width - 1
+            while self.orders[m] and self.row(m)[self.orders[m]] == 0:
+                self.orders[m] -= 1
+
+    def __sizeof__(self):
+        return sizeof(double) * self.width * (self.width + MODELS + 4)
+
+    def __reduce__(self):
+        return Combination, (self.width - 2,), self.export()
+
+    def __setstate__(self, state):
+        self.restore(state)
+
+    def export(self):
+        return {
+            "count": self.count, "polynomials": to_array(self.row(0), MODELS * self.width),
+            "centres": np.array([self.mean, self.drift]), "losses": to_array(self.losses, MODELS),
+            "handicaps": to_array(self.handicaps, MODELS), "filter": self.state.export(),
+        }
+
+    def restore(self, dict state):
+        cdef double[2] centres
+        self.count = stored_count(state, "count")
+        load_array(state, "polynomials", self.row(0), MODELS * self.width, -1e305, 1e305)
+        load_array(state, "centres", centres, 2, -1e305, 1e305)
+        load_array(state, "losses", self.losses, MODELS, 0, 1e305)
+        load_array(state, "handicaps", self.handicaps, MODELS, 0, 100)
+        self.mean, self.drift = centres[0], centres[1]
+        self.state.restore(state["filter"])
+        self.find_orders()

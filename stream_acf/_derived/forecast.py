@@ -1,0 +1,77 @@
+"""The AR model that forecasts a snapshot's series best, and its forecasts."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._core.arma import ar_forecast, levinson
+from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.doubts import doubts, why_undefined
+from stream_acf._util import checks
+from stream_acf._util.inference import gap_inflation
+from stream_acf.results import Forecast
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf._core.acf.snapshot_base import Estimate
+
+HIGHEST_ORDER = 2048  # A week of 5-minute slots. The Kalman filter holds its square: 32 MB.
+_LONGEST_HORIZON = 10**6
+_SAMPLES_PER_LAG = 3  # With fewer, AICc no longer keeps Burg's method from fitting the noise.
+_LARGEST_REFLECTION = 1 - 1e-12  # An exactly periodic series has ±1, and so no finite variance.
+
+
+def checked_horizon(horizon: int) -> int:
+    """Return the number of slots to forecast."""
+    return checks.integer("horizon", horizon, 1, _LONGEST_HORIZON)
+
+
+def forecasting_pacf(snapshot: Estimate) -> NDArray[np.float64]:
+    """Return Burg's PACF up to the order with the lowest AICc; only lag 0 if it is undefined."""
+    if not snapshot.variance > 0:
+        return np.ones(1)
+    n, coverage = snapshot.n_effective, Coverage(snapshot)
+    pacf = snapshot.pacf("burg")[: min(int(n) // _SAMPLES_PER_LAG, HIGHEST_ORDER) + 1].tolist()
+    lost = 0.0 if coverage.is_imputed else coverage.pairs_lost()
+    kept, best, order, gain = [1.0], 0.0, 0, 0.0
+    for k, value in enumerate(pacf[1:], 1):
+        if math.isnan(value):
+            break
+        # Unfilled gaps make this lag scatter as if it came from fewer samples.
+        worth = n / gap_inflation(np.array(kept), lost) if lost else n
+        kept.append(math.copysign(min(abs(value), _LARGEST_REFLECTION), value))
+        gain -= worth * math.log1p(-(kept[k] ** 2))
+        if (score := gain - 2 * k * n / max(n - k - 2, 0.5)) > best:
+            best, order = score, k
+    return np.array(kept[: order + 1])
+
+
+def forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
+    """Return `Snapshot.forecast`."""
+    from scipy.special import stdtrit
+
+    coverage = Coverage(snapshot)
+    if snapshot.status == "warming_up":
+        return _undefined(horizon, f"There are {why_undefined(snapshot)}.")
+    if snapshot.variance == 0 and not math.isnan(snapshot.mean):
+        return Forecast(*np.full((3, horizon), snapshot.mean))
+    if not coverage.has_edges:
+        return _undefined(horizon, "The snapshot does not hold the latest samples of its series.")
+
+    pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
+    path, spread = ar_forecast.predict(pacf, *snapshot._latest(), horizon)
+    df = max(n - len(pacf), 1.0)
+    share = levinson.error_variances(pacf)[-1] * (n + len(pacf)) / df
+    scale = math.sqrt(coverage.modelled.variance) * -float(stdtrit(df, alpha / 2))
+    mean, reach = snapshot.mean + path, scale * np.sqrt(share * spread)
+    reason = " ".join(doubts(snapshot, "burg")) if coverage.has_gaps else ""
+    return Forecast(mean, mean - reach, mean + reach, reason)
+
+
+def _undefined(horizon: int, reason: str) -> Forecast:
+    mean, lower, upper = np.full((3, horizon), np.nan)
+    return Forecast(mean, lower, upper, reason)
