@@ -1,4 +1,4 @@
-"""Statistics, transformers, a metric and drift detectors for river 0.22 and later, except 0.23.0.
+"""Statistics, transformers, a forecaster, a metric and detectors for river 0.22 on, except 0.23.0.
 
 Samples, gaps and bad input are those of a `stream_acf.Correlogram`. Each call is one time slot, and
 a call that raises changes nothing. Whatever can become a feature is 0.0 where it is undefined,
@@ -10,6 +10,7 @@ and open in later releases and under other versions of river.
 
 from stream_acf.river.detectors import ChangeDetector, SensorDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures
+from stream_acf.river.forecaster import ARForecaster, evaluate_one_step
 from stream_acf.river.metric import LjungBox
 from stream_acf.river.statistics import ACF, IACF, PACF
 
@@ -18,9 +19,11 @@ __all__ = [
     "IACF",
     "PACF",
     "ACFFeatures",
+    "ARForecaster",
     "ChangeDetector",
     "LjungBox",
     "SensorDetector",
     "TargetACFFeatures",
     "WhitenessDetector",
+    "evaluate_one_step",
 ]

@@ -59,6 +59,10 @@ class _Detector(Adapter, base.DriftAndWarningDetector):
         # River ignores a drift that comes with a warning.
         return not self.drift_detected and self.evidence >= _WARNING_EVIDENCE
 
+    def __sizeof__(self) -> int:
+        # As river does for its own compiled parts, whose memory Python cannot see.
+        return super().__sizeof__() + len(self._monitor.to_bytes())
+
     def _reset(self) -> None:
         self._monitor.reset()
 

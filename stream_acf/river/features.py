@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from typing import TYPE_CHECKING, Any
 
-from river import base
+import numpy as np
+from river import base, compose
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
@@ -15,47 +16,20 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     Adapter,
     checked_method,
-    estimate,
-    name_suffix,
     restored_like,
-    zero_if_undefined,
 )
+from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
+from stream_acf.river._grouper import SupervisedGrouper
+from stream_acf.river._series import Series
+
+if TYPE_CHECKING:
+    pass
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 
 
-class _Series:
-    """One series and its features, kept between updates because a pipeline asks twice."""
-
-    def __init__(
-        self, name: str, of: tuple[str, ...], method: str, correlogram: Correlogram
-    ) -> None:
-        self.correlogram = correlogram
-        self._of, self._method = of, method
-        suffix, lags = name_suffix(correlogram, method), range(1, correlogram.nlags + 1)
-        self._names = [f"{name}_{function}_{lag}{suffix}" for function in of for lag in lags]
-        self._features: dict[Hashable, float] | None = None
-
-    def update(self, x: object) -> None:
-        self.correlogram.update(x)
-        self._features = None
-
-    def features(self) -> dict[Hashable, float]:
-        if self._features is None:
-            snapshot = self.correlogram.get()
-            values: list[float] = []
-            for function in self._of:
-                values += estimate(snapshot, function, self._method).tolist()[1:]
-            self._features = dict(zip(self._names, map(zero_if_undefined, values), strict=True))
-        return self._features
-
-
 class _Features(Adapter):
-    """The parameters of both transformers.
-
-    Neither has `learn_many`: a pipeline would learn a batch and then transform it, which lets
-    each row see its future.
-    """
+    """The parameters of both transformers."""
 
     def __init__(
         self,
@@ -76,22 +50,22 @@ class _Features(Adapter):
         self.missing = self._empty.missing
         self.method = checked_method(method)
 
-    def _new_series(self, name: str) -> _Series:
-        return _Series(name, self.of, self.method, self._empty.clone())
+    def _new_series(self, name: str) -> Series:
+        return Series(name, self.of, self.method, self._empty.clone())
 
-    def _restored_series(self, name: str, state: dict[str, Any]) -> _Series:
-        return _Series(name, self.of, self.method, restored_like(self._empty, state))
+    def _restored_series(self, name: str, state: dict[str, Any]) -> Series:
+        return Series(name, self.of, self.method, restored_like(self._empty, state))
 
 
-class ACFFeatures(_Features, base.Transformer):
+class ACFFeatures(_Features, base.MiniBatchTransformer):
     """Turns each input series into its correlations at lags 1 to `nlags`.
 
     A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_impute_burg``, and is 0.0
     where it is undefined. The output holds only these: add a `compose.Select` to keep the inputs.
 
     In a pipeline, `predict_one` sees the earlier rows, and `learn_one` the current one too; inside
-    `compose.learn_during_predict`, both see it. There is no `learn_many`, since each row of a batch
-    would see its future.
+    `compose.learn_during_predict`, both see it. A pipeline's `learn_many` gives each row the
+    features that `learn_one` would, so no row sees its future.
 
     Parameters
     ----------
@@ -135,8 +109,10 @@ class ACFFeatures(_Features, base.Transformer):
         super().__init__(nlags, of, window_size, half_life, missing, method)
         self.on = list(on) if isinstance(on, list | tuple) else on
         self._chosen = None if on is None else _names(self.on)
-        self._series: dict[str, _Series] = {}
+        self._series: dict[str, Series] = {}
         self._rows = 0
+        # The columns that `learn_many` has just taken, and the features after each of their rows.
+        self._batch: tuple[Columns, Columns] | None = None
 
     def learn_one(self, x: Mapping[Any, object]) -> None:
         """Add one time slot to every series. After an error none of them has changed.
@@ -157,9 +133,7 @@ class ACFFeatures(_Features, base.Transformer):
         samples = self._samples(x)
         if self.missing == "raise":
             self._expect_no_gap(samples)
-        for name in samples.keys() - self._series.keys():
-            self._series[name] = self._new_series(name)
-            self._series[name].correlogram.skip(self._rows)
+        self._make_room(samples.keys())
         for name, series in self._series.items():
             series.update(samples.get(name))
         self._rows += 1
@@ -184,7 +158,64 @@ class ACFFeatures(_Features, base.Transformer):
             features.update((self._series.get(name) or self._new_series(name)).features())
         return features
 
-    def _expect_no_gap(self, samples: dict[str, float]) -> None:
+    def learn_many(self, X: Any) -> None:
+        """Learn each row in turn: all of them or, on bad input, none.
+
+        Parameters
+        ----------
+        X
+            A pandas, Polars or Arrow frame, in time order.
+        """
+        columns = self._columns(X)
+        if not len(X):
+            return
+        if self.missing == "raise":
+            gaps = [name for name, column in columns.items() if np.isnan(column).any()]
+            if gaps:
+                raise ValueError(f"feature {gaps[0]!r} has a gap, and missing='raise'")
+            self._expect_no_gap(columns)
+        self._make_room(columns.keys())
+        paths: Columns = {}
+        for name, series in sorted(self._series.items()):
+            paths |= series.follow(columns.get(name, np.full(len(X), np.nan)))
+        self._rows += len(X)
+        self._batch = columns, paths
+
+    def transform_many(self, X: Any) -> Any:
+        """Return the features of each row, without learning it.
+
+        Parameters
+        ----------
+        X
+            A pandas, Polars or Arrow frame.
+
+        Returns
+        -------
+        frame
+            Of the same kind. If `learn_many` has just taken these rows, each has the features of
+            its own moment. Otherwise all have those of `transform_one`: keep batches short.
+        """
+        columns = self._columns(X)
+        features: dict[Any, Any] = self.transform_one(dict.fromkeys(columns, 0.0))
+        if self._batch is not None and columns:
+            learnt, paths = self._batch
+            if learnt.keys() == columns.keys() and all(
+                np.array_equal(learnt[name], columns[name], equal_nan=True) for name in columns
+            ):
+                features |= paths
+        return feature_frame(features, X)
+
+    def _make_room(self, names: Set[str]) -> None:
+        """Start the series that are new, ahead of learning."""
+        self._batch = None
+        for name in names - self._series.keys():
+            self._series[name] = self._new_series(name)
+            self._series[name].correlogram.skip(self._rows)
+
+    def _columns(self, X: Any) -> Columns:
+        return numeric_columns(X, self._chosen, self._series.keys())
+
+    def _expect_no_gap(self, samples: Mapping[str, object]) -> None:
         if absent := set(self._chosen or self._series) - samples.keys():
             raise ValueError(f"feature {min(absent)!r} is a gap, and missing='raise'")
         if self._rows and (new := samples.keys() - self._series.keys()):
@@ -236,12 +267,19 @@ class ACFFeatures(_Features, base.Transformer):
 
 
 # A Pipeline passes on the output of a Transformer only, and a SupervisedTransformer is not one.
-# With that base alone, the next step would be trained on the raw inputs.
-class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer):
+# With that base alone, the next step would be trained on the raw inputs. Likewise for batches: a
+# union passes y to a MiniBatchSupervisedTransformer, and a pipeline ends in a MiniBatchTransformer.
+class TargetACFFeatures(
+    _Features,
+    base.SupervisedTransformer,
+    base.MiniBatchSupervisedTransformer,
+    base.MiniBatchTransformer,
+):
     """Turns the past targets into their correlations at lags 1 to `nlags`.
 
     A feature is named like ``y_acf_1``, and is 0.0 where it is undefined. A pipeline transforms a
     row before this step learns the row's target, so the target does not leak.
+    ``TargetACFFeatures() * "site"`` keeps a series of targets for each site.
 
     Parameters
     ----------
@@ -313,6 +351,37 @@ class TargetACFFeatures(_Features, base.SupervisedTransformer, base.Transformer)
             One feature for each function and lag, named like ``y_acf_1_half_life_50``.
         """
         return self._target.features().copy()
+
+    def learn_many(self, X: Any, y: Iterable[object]) -> None:  # type: ignore[override]
+        """Add a slot for each target: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        X
+            Not used.
+        y
+            The targets, in time order.
+        """
+        self._target.update_many(y)
+
+    def transform_many(self, X: Any) -> Any:
+        """Return the features of the targets learnt so far, once for each row.
+
+        Parameters
+        ----------
+        X
+            A pandas, Polars or Arrow frame. Its targets are not known yet, so keep batches short.
+
+        Returns
+        -------
+        frame
+            Of the same kind.
+        """
+        return feature_frame(self._target.features(), expect_frame(X))
+
+    def __mul__(self, other: Any) -> Any:
+        product = super().__mul__(other)
+        return SupervisedGrouper(self, other) if isinstance(product, compose.Grouper) else product
 
     def _export_contents(self) -> dict[str, Any]:
         return {"correlogram": export(self._target.correlogram)}

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 from river import metrics
+from scipy.special.cython_special import chdtrc  # Without the microsecond that a ufunc takes.
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like
+from stream_acf.river._callers import is_scoring_later_steps, is_weighing_votes
 
 __all__ = ["LjungBox"]
+
+_LEAST_WEIGHT = 1e-300  # When all weights are 0, some ensembles predict 0, and some the sum.
 
 
 class LjungBox(Adapter, metrics.base.RegressionMetric):
@@ -38,6 +42,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     Without gaps the statistic is ``Q = n (n + 2) Σ acf[k]² / (n - k)`` over lags 1 to `nlags`,
     against χ² with ``nlags - model_df`` degrees of freedom. The p-value holds for one look at
     one-step errors of constant variance. To look after every sample, use `WhitenessDetector`.
+    To check a forecaster, use `evaluate_one_step`.
 
     References
     ----------
@@ -117,9 +122,41 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         Returns
         -------
         float
-            The p-value, or NaN while the test is undefined.
+            The p-value, or NaN while the test is undefined. river's forests and ensembles weigh
+            their members by it, so they get 1.0 in place of NaN, and never quite 0.0.
         """
-        return self._residuals.get().ljung_box(model_df=self.model_df).pvalue
+        statistic, tested, _ = self._residuals.get()._portmanteau_sum(self.nlags, True)
+        df = tested - self.model_df
+        pvalue: float = chdtrc(float(df), statistic) if df >= 1 else math.nan
+        if pvalue > _LEAST_WEIGHT or not is_weighing_votes():
+            return pvalue
+        return 1.0 if math.isnan(pvalue) else _LEAST_WEIGHT
+
+    def clone(self, *args: Any, **kwargs: Any) -> Self:
+        """Copy the parameters, as river does.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in `river.base.Base.clone`.
+
+        Returns
+        -------
+        LjungBox
+            A new metric.
+
+        Raises
+        ------
+        ValueError
+            When river's `time_series.evaluate` or `evaluate.evaluate` asks for one.
+        """
+        if is_scoring_later_steps():
+            raise ValueError(
+                "LjungBox tests one-step errors, and these are two or more steps ahead (even the "
+                "'+1' of river's evaluate), so they are correlated for a perfect model too: "
+                "use stream_acf.river.evaluate_one_step(dataset, model, metric)"
+            )
+        return super().clone(*args, **kwargs)
 
     def is_better_than(self, other: metrics.base.Metric) -> bool:
         """Compare with another metric.

@@ -1,12 +1,14 @@
 """One way to feed and to read every adapter, and the series to feed them."""
 
 import numpy as np
-from river import base, metrics
+from river import base, metrics, time_series
 from scipy.signal import lfilter
 
 import stream_acf.river
 
-CLASSES = [getattr(stream_acf.river, name) for name in stream_acf.river.__all__]
+CLASSES = [
+    getattr(stream_acf.river, name) for name in stream_acf.river.__all__ if name[0].isupper()
+]
 
 
 def autoregression(phi, n, seed=0):
@@ -21,6 +23,8 @@ def feed(adapter, values):
             adapter.learn_one({"a": value})
         elif isinstance(adapter, metrics.base.Metric):
             adapter.update(value, 0.0)
+        elif isinstance(adapter, time_series.base.Forecaster):
+            adapter.learn_one(value)
         else:
             adapter.update(value)
     return adapter
@@ -32,6 +36,8 @@ def read(adapter):
         return list(adapter.transform_one({"a": 0.0}).values())
     if isinstance(adapter, base.DriftDetector):
         return [adapter.evidence, adapter.warning_detected, adapter.drift_detected]
+    if isinstance(adapter, time_series.base.Forecaster):
+        return adapter.forecast(3)
     return [adapter.get()]
 
 

@@ -75,7 +75,7 @@ def test_every_public_class_is_exported():
         for module in modules
         for name, value in vars(module).items()
         if inspect.isclass(value) and value.__module__ == module.__name__
-        if issubclass(value, base.Base) and not name.startswith("_")
+        if issubclass(value, base.Base) and "._" not in f"{module.__name__}.{name}"
     }
     assert defined == set(CLASSES)
 
@@ -158,3 +158,13 @@ def test_state_that_contradicts_its_parameters_is_refused(cls):
     parameters["lag" if "lag" in parameters else "nlags"] = 33
     with pytest.raises(StateError, match="parameters"):
         cls.from_bytes(stored.pack(header, payload))
+
+
+@every_class
+def test_river_sees_the_memory_of_the_samples(cls):
+    if "window_size" not in inspect.signature(cls).parameters:
+        adapter = feed(cls(), SERIES)
+        assert adapter._raw_memory_usage > len(adapter.to_bytes())
+        return
+    adapter = feed(cls(window_size=10**6), autoregression(0.1, 8000))
+    assert 8 * 8000 < adapter._raw_memory_usage < 40 * 8000

@@ -134,11 +134,10 @@ def test_impossible_parameters(parameters):
 
 
 @pytest.mark.parametrize("cls", [ACFFeatures, TargetACFFeatures])
-def test_the_caller_may_change_the_result_and_cannot_learn_a_batch(cls):
+def test_the_caller_may_change_the_result(cls):
     features = feed(cls(), A)
     features.transform_one({}).clear()
     assert len(features.transform_one({})) == 5
-    assert not hasattr(features, "learn_many")
 
 
 @pytest.mark.parametrize("in_union", [False, True])

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from river import evaluate, linear_model, metrics, utils
+from river import ensemble, evaluate, forest, linear_model, metrics, time_series, utils
 from scipy.stats import chi2
 
 from stream_acf import Correlogram
-from stream_acf.river import LjungBox
+from stream_acf.river import ARForecaster, LjungBox
 from tests.river.driving import autoregression, feed, rolling
 
 NOISE = autoregression(0.0, 400)
@@ -87,3 +87,37 @@ def test_rolling_wrappers_raise_rather_than_mislead():
 def test_a_test_without_degrees_of_freedom_is_refused():
     with pytest.raises(ValueError, match="model_df must be from 0 to 2, got 3"):
         LjungBox(nlags=3, model_df=3)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("make", [LjungBox, lambda: metrics.MAE() + LjungBox()])
+def test_rivers_evaluation_of_later_steps_is_refused(make):
+    rows = [({}, y) for y in NOISE]
+    with pytest.raises(ValueError, match="evaluate_one_step"):
+        time_series.evaluate(rows, ARForecaster(), make(), horizon=1)
+
+
+def test_a_horizon_metric_of_ones_own_has_a_first_step_only():
+    metric = time_series.HorizonMetric(LjungBox())
+    for residual in NOISE:
+        metric.update([residual], [0.0])
+    assert metric.get() == pytest.approx([pvalue(NOISE, 10)])
+    with pytest.raises(ValueError, match="two or more steps ahead"):
+        metric.update([0.0, 0.0], [0.0, 0.0])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda **kw: forest.ARFRegressor(metric=LjungBox(), aggregation_method="mean", **kw),
+        lambda **kw: forest.OXTRegressor(track_metric=LjungBox(), **kw),
+        lambda **kw: ensemble.SRPRegressor(metric=LjungBox(), **kw),
+    ],
+)
+def test_a_forest_can_weigh_its_trees_by_it(make):
+    model, predictions = make(n_models=3, disable_weighted_vote=False, seed=0), []
+    for y in NOISE[:60]:
+        x = {"a": y, "b": -y}
+        model.learn_one(x, 100 + y)
+        predictions.append(model.predict_one(x))
+    assert all(0 < prediction < 110 for prediction in predictions)

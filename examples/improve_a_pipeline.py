@@ -1,0 +1,77 @@
+"""Improve a river pipeline on real data: test its errors, and forecast them if they are not white.
+
+Both series come with river. Every value is predicted before it is learnt. The forecaster helps;
+correlations as features do not help a linear model, which would need them as its coefficients.
+"""
+
+from collections.abc import Iterator
+
+from river import base, compose, datasets, linear_model, metrics, preprocessing
+
+from stream_acf.river import ARForecaster, LjungBox, TargetACFFeatures, evaluate_one_step
+
+LAGS = 3
+WARMUP = 36
+
+
+class Corrected(base.Regressor):
+    """A regressor, plus a forecast of its own next error."""
+
+    def __init__(self, regressor: base.Regressor) -> None:
+        self.regressor = regressor
+        self._errors = ARForecaster()
+
+    def learn_one(self, x: dict[int, float], y: float) -> None:
+        self._errors.learn_one(y - self.regressor.predict_one(x))
+        self.regressor.learn_one(x, y)
+
+    def predict_one(self, x: dict[int, float]) -> float:
+        return self.regressor.predict_one(x) + self._errors.forecast(1)[0]
+
+
+class LastValue(base.Regressor):
+    """The yardstick: a forecast of no change."""
+
+    def learn_one(self, x: dict[int, float], y: float) -> None:
+        pass
+
+    def predict_one(self, x: dict[int, float]) -> float:
+        return x[1]
+
+
+def linear() -> compose.Pipeline:
+    return preprocessing.StandardScaler() | linear_model.LinearRegression()
+
+
+def scores(series: list[float]) -> Iterator[tuple[str, metrics.base.Metrics]]:
+    lags = range(1, LAGS + 1)
+    models = {
+        "the last value": LastValue(),
+        "a linear pipeline on three lags": linear(),
+        "  with TargetACFFeatures": (compose.Select(*lags) + TargetACFFeatures()) | linear(),
+        "  with its errors forecast": Corrected(linear()),
+    }
+    for label, model in models.items():
+        both = metrics.RMSE() + LjungBox()
+        for time in range(LAGS, len(series)):
+            x, y = {lag: series[time - lag] for lag in lags}, series[time]
+            if time >= WARMUP:
+                both.update(y, model.predict_one(x))
+            model.learn_one(x, y)
+        yield label, both
+    both = metrics.RMSE() + LjungBox()
+    yield "ARForecaster alone", evaluate_one_step(series, ARForecaster(), both, grace_period=WARMUP)
+
+
+def main() -> None:
+    for dataset in (datasets.AirlinePassengers(), datasets.WaterFlow()):
+        print(f"\n{type(dataset).__name__:34}{'RMSE':>8}  white errors?")
+        for label, both in scores([float(y) for _, y in dataset]):
+            error, pvalue = both.get()
+            print(
+                f"  {label:32}{error:8.2f}  {'yes' if pvalue > 0.05 else 'no'} (p = {pvalue:.1g})"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""Which part of river is using a metric.
+
+river tells a metric nothing of its use, and two uses go wrong in silence with a p-value. The call
+stack is the only way to tell them, so it is read here, and never on the path of a usual sample.
+"""
+
+from __future__ import annotations
+
+import inspect
+from types import FrameType
+
+from river import time_series
+
+_ENSEMBLES = ("river.forest.", "river.ensemble.")
+_DEPTH = 7  # Enough to see through a sum of metrics and a subclass.
+
+
+def _callers() -> list[FrameType]:
+    frames, frame = [], inspect.currentframe()
+    while frame is not None and len(frames) < _DEPTH and (frame := frame.f_back) is not None:
+        frames.append(frame)
+    return frames
+
+
+def _module(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def is_weighing_votes() -> bool:
+    """Return whether a forest or another ensemble is asking, to weigh one of its members."""
+    return any(_module(frame).startswith(_ENSEMBLES) for frame in _callers())
+
+
+def is_scoring_later_steps() -> bool:
+    """Return whether a `HorizonMetric` is asking, for errors more than one step ahead.
+
+    Under river's `iter_evaluate` they all are: it forecasts before it learns the latest value.
+    """
+    for frame in _callers():
+        if _module(frame) == time_series.HorizonMetric.__module__:
+            owner, caller = frame.f_locals.get("self"), frame.f_back
+            by_river = caller is not None and _module(caller).startswith("river.")
+            return by_river or bool(getattr(owner, "metrics", None))
+    return False
