@@ -30,7 +30,7 @@ def rolling(
     """Return the ACF, PACF or IACF of each full window of a series.
 
     Row i is what a `Correlogram` with this window gives after ``i * step + window_size`` slots.
-    A series shorter than the window gives no rows.
+    A series shorter than the window gives no rows. `rolling_frame` follows a series' times.
 
     Parameters
     ----------
@@ -67,4 +67,4 @@ def rolling(
     of = checks.choice("of", of, checks.FUNCTIONS)
     impute = checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
     burg = checks.choice("method", method, METHODS) == "burg"
-    return sweep(as_samples(xs), nlags, window_size, step, of, impute, burg)
+    return sweep(as_samples(xs, consecutive=True), nlags, window_size, step, of, impute, burg)

@@ -11,6 +11,8 @@ from numbers import Complex, Number, Real
 
 import numpy as np
 
+from stream_acf._core.time_index import warn_if_uneven
+
 cnp.import_array()
 
 
@@ -84,10 +86,11 @@ cdef object as_array(xs):
     return np.asanyarray(xs)
 
 
-def chunks(xs, Py_ssize_t size):
+def chunks(xs, Py_ssize_t size, bint consecutive=True):
     """Yield the samples as contiguous float64 arrays of at most `size`, without copying if possible.
 
-    Only the last one is shorter than `size`. Infinite and huge values are left as they are.
+    Only the last one is shorter than `size`. Infinite and huge values are left as they are. If the
+    samples are to be `consecutive` slots, a time index that says otherwise gets a warning.
     """
     cdef Py_ssize_t start = 0
     if hasattr(xs, "__array__"):
@@ -98,6 +101,8 @@ def chunks(xs, Py_ssize_t size):
             raise TypeError(
                 f"expected real numbers, got dtype {array.dtype}: {reprlib.repr(array[:3].tolist())}"
             )
+        if consecutive and array is not xs:
+            warn_if_uneven(getattr(xs, "index", None))
         for start in range(0, len(array), size):
             yield convert_slice(array[start : start + size], start)
         return
@@ -119,8 +124,8 @@ def as_sample(x):
     return sample(x)
 
 
-def as_samples(xs):
-    """Return a series as a new float64 array, NaN for every kind of gap."""
-    values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20)])
+def as_samples(xs, bint consecutive=False):
+    """Return a series as a new float64 array, NaN for every kind of gap. See `chunks`."""
+    values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20, consecutive)])
     values[np.abs(values) > LARGEST] = NAN
     return values

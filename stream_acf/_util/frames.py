@@ -70,6 +70,19 @@ def float_columns(frame: Any) -> dict[Any, NDArray[np.float64]]:
     return values
 
 
+def only_column(data: Any) -> Any:
+    """Return a frame's one column of values, and anything but a frame as it is."""
+    if not is_frame(data):
+        return data
+    found = value_columns(data)
+    if len(found) != 1:
+        raise ValueError(
+            f"expected one column of values, got {len(found)}: {list(found)!r:.200}; select one "
+            "(a time column needs a date or datetime type), or use a FeedGroup"
+        )
+    return next(iter(found.values()))
+
+
 def holds_times(series: Any) -> bool:
     """Return whether a series or an index holds dates, datetimes or pandas periods."""
     backend = backend_of(series)

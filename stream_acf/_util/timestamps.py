@@ -82,6 +82,23 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
     return np.array([seconds for seconds, _ in converted], dtype=float), aware
 
 
+def like_times(seconds: NDArray[np.float64], model: Any) -> Any:
+    """Return seconds since 1970 as datetimes, to the microsecond, in the zone of a series."""
+    ticks = np.round(seconds * 1e6).astype("i8")
+    backend = frames.backend_of(model)
+    if backend == "pandas" and model.dtype.kind == "m":
+        return ticks.view("m8[us]")
+    times = ticks.view("M8[us]")
+    if backend == "pandas":
+        zone = getattr(_from_pandas(model).dtype, "tz", None)
+        index = sys.modules["pandas"].DatetimeIndex(times)
+        return index.tz_localize("UTC").tz_convert(zone).array if zone else times
+    if backend and (zone := getattr(frames.wrapped(model).dtype, "time_zone", None)):
+        utc = frames.wrapped(frames.build({"time": times}, backend)["time"])
+        return utc.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).to_native()
+    return times
+
+
 def agreed(earlier: bool | None, later: bool | None) -> bool | None:
     """Return whether a stream with both kinds of time is aware, or raise if they conflict."""
     if earlier is None or later is None:

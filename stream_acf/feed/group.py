@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.stateful import Stateful, export, restore
+from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
+from stream_acf.feed import _tables, _times
 from stream_acf.feed.single import Feed
 
 if TYPE_CHECKING:
@@ -54,6 +56,8 @@ class FeedGroup(Stateful):
         if not isinstance(template, Feed):
             raise TypeError(f"template must be a Feed, got {template!r}")
         self._template = template.clone()
+        axis = TimeAxis.of(template.parameters["step"])
+        self._local = axis is not None and axis.local
         self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
@@ -92,24 +96,35 @@ class FeedGroup(Stateful):
         """
         self._template._expect_times(t)
         values = _converted(readings, as_sample)
-        seconds, aware = (None, None) if t is None else as_time(t)
+        seconds, aware = (None, None) if t is None else as_time(t, local=self._local)
         self._learn(values, 1, aware, lambda feed, value: feed.learn_one(value, seconds))
 
-    def learn_many(
-        self, columns: Mapping[str, Iterable[object]], ts: Iterable[object] | None = None
-    ) -> None:
+    def learn_many(self, columns: Any, ts: Iterable[object] | None = None) -> None:
         """Take many rows: all of them or, on an error, none.
 
         Parameters
         ----------
         columns
-            A dict or data frame of equally long columns, one for each sensor.
+            A dict of equally long columns, one for each sensor, or a pandas, Polars or Arrow frame.
+            A frame's time column is no sensor.
         ts
-            The time of each row: required if the feeds have a step, and refused if not.
+            The time of each row; refused if the feeds have no step. By default feeds with a step
+            follow the frame's time index or time column, and others warn if a time index is uneven.
         """
+        if frames.is_frame(columns):
+            times = _times.carried(columns, self._template.step) if ts is None else None
+            columns = frames.value_columns(columns)
+            if times is not None:
+                late = self._late(columns)
+                self.learn_many(columns, times)
+                return _times.warn_of_late(self._late(columns) - late)
+        elif ts is None and isinstance(columns, Mapping):
+            indexed = [it for it in columns.values() if frames.time_index(it) is not None]
+            if indexed and self._template.step is None:
+                _times.carried(indexed[0], None)
         self._template._expect_times(ts)
         values = _converted(columns, as_samples)
-        seconds, aware = (None, None) if ts is None else as_times(ts)
+        seconds, aware = (None, None) if ts is None else as_times(ts, local=self._local)
         lengths = {len(column) for column in (*values.values(), seconds) if column is not None}
         if len(lengths) > 1:
             raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
@@ -153,6 +168,30 @@ class FeedGroup(Stateful):
             In the order in which the sensors appeared.
         """
         return {name: self[name].get() for name in self}
+
+    def to_frame(self, *, method: str = "yule-walker", backend: str | None = None) -> Any:
+        """Return the results as a table, with a row for each sensor.
+
+        Parameters
+        ----------
+        method
+            As in `Snapshot.to_dict`.
+        backend
+            "pandas", "polars" or "pyarrow"; by default the first of them that is installed.
+
+        Returns
+        -------
+        DataFrame
+            The columns are "sensor" (in pandas, the index), "status", "n", "n_missing", "mean",
+            "variance", "ljung_box_statistic", "ljung_box_pvalue", the fields of `Counts`, "health"
+            with a health monitor, "method", "doubts", and "acf_1", "pacf_1", "iacf_1" and so on.
+
+        Raises
+        ------
+        ImportError
+            Without any of the three libraries.
+        """
+        return _tables.summary({name: self[name] for name in self}, self._template, method, backend)
 
     def pop_alarms(self) -> dict[str, list[Alarm]]:
         """Return the alarms since the last call, and forget them.
@@ -223,6 +262,9 @@ class FeedGroup(Stateful):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._template!r}, max_keys={self._max_keys})"
+
+    def _late(self, names: Iterable[str]) -> int:
+        return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
 
     def _expect_room(self, names: Collection[str]) -> None:
         new = [name for name in names if name not in self._feeds]

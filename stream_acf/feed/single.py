@@ -11,10 +11,10 @@ import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._monitor_kinds import Monitor
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
-from stream_acf.feed import _options
+from stream_acf.feed import _options, _times
 from stream_acf.feed._pipeline import Pipeline
 from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
 
@@ -195,10 +195,18 @@ class Feed(Stateful):
         Parameters
         ----------
         xs
-            Samples and gaps, as `Correlogram.update_many` takes them.
+            Samples and gaps, as `Correlogram.update_many` takes them, or a frame with one column
+            of them.
         ts
-            One time for each: required with a step, and refused without one.
+            One time for each; refused without a step. By default a feed with a step follows the
+            time index or time column of `xs`, and one without warns if a time index is uneven.
         """
+        if type(xs) is not np.ndarray and frames.backend_of(xs):
+            if ts is None and (times := _times.carried(xs, self.step)) is not None:
+                late = self.counts.late
+                self.learn_many(xs, times)
+                return _times.warn_of_late(self.counts.late - late)
+            xs = frames.only_column(xs)
         self._expect_times(ts)
         values = as_samples(xs)
         gaps = int(np.count_nonzero(np.isnan(values)))

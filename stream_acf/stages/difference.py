@@ -89,7 +89,7 @@ class Difference(Stateful):
         numpy.ndarray
             A difference, or NaN, for each slot.
         """
-        return self._run(as_samples(xs))
+        return self._run(as_samples(xs, consecutive=True))
 
     def skip(self, count: int) -> NDArray[np.float64]:
         """Take many gaps, in a time bounded by the lags.

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.durations import DAY, WORKING_DAY, duration
+from stream_acf._util.spacing.choice import choose_origin, choose_step
 from stream_acf._util.working_days import WorkingDays
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff import weekdays
-from stream_acf.io.sniff.steps import find_origin, find_step, intervals, poor_fit
+from stream_acf.io.sniff.steps import find_step, intervals, poor_fit
 
 if TYPE_CHECKING:
     from stream_acf.io.table.rows import Rows
@@ -94,10 +95,10 @@ class Spacing:
                 "the rows are not in order of time: sort them, name the column of sensor names "
                 "with --key, or give --time none"
             )
-        step = options.step or find_step(self._series)
-        if not options.step and step == "1d" and self.week.working:
+        step = options.step or find_step(self._series, choose_step)
+        if not options.step and step == "1bd":
             notes.say(weekdays.NOTE)
-            step, calendar = "1bd", WorkingDays(1, self.week.origin)
+            calendar = WorkingDays(1, self.week.origin)
             days = intervals([calendar.positions(times) for times in self._series])
             if warning := poor_fit(days * WORKING_DAY, step):
                 notes.say(warning)
@@ -107,9 +108,7 @@ class Spacing:
             if warning := poor_fit(self.intervals, step):
                 notes.say(warning)
             self._remark_on_mixtures(duration("step", step).seconds, notes)
-        if duration("--step", step).working:
-            return step, self.week.origin
-        return step, find_origin(self._series[0], step) if len(self._series) == 1 else None
+        return step, choose_origin(self._series, str(duration("--step", step)))
 
     def _remark_on_mixtures(self, step: float, notes: Notes) -> None:
         if np.sum(self._changes == 0) > len(self._changes) / 4:

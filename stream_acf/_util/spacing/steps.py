@@ -1,0 +1,130 @@
+"""The step of timestamped readings, from a sample with jitter, gaps and duplicates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.durations import DAY, Duration, duration
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+class NoStepError(ValueError):
+    """The times show no step. The message gives the cause; the caller adds the cure."""
+
+
+def intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    """Return the times from each reading to the next later one of the same sensor."""
+    return np.concatenate([np.zeros(0), *(np.diff(np.unique(times)) for times in series)])
+
+
+def find_step(series: Sequence[NDArray[np.float64]]) -> str:
+    """Return the step that these sensors' times keep to, or say that there is none."""
+    gaps = intervals(series)
+    if not len(gaps):
+        raise NoStepError("no sensor has two different times to show the step")
+    if np.median(gaps) > 27 * DAY and (months := _in_months(series, gaps)):
+        return f"{months}mo"
+    longest = np.unique(max(series, key=len))
+    # Where most readings are missing, the step is among the shorter intervals.
+    guesses = np.quantile(gaps, [0.5, 0.25, 0.1], method="lower")
+    shares = [_share_on_grid(gaps / guess) for guess in guesses]
+    guess = next(
+        it for it, share in zip(guesses, shares, strict=True) if share >= max(shares) - 0.08
+    )
+    step = _rounded(gaps, guess, longest)
+    on_grid = len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest)
+    if step < 1e-9 or not (on_grid or _share_on_grid(gaps / step) >= 0.7):
+        low, middle, high = (_spelled(each) for each in np.quantile(gaps, [0.1, 0.5, 0.9]))
+        raise NoStepError(
+            f"the times have no regular step (most intervals lie between {low} and {high}, "
+            f"with a median of {middle})"
+        )
+    return str(Duration(step))
+
+
+def empty_share(gaps: NDArray[np.float64], step: str) -> float | None:
+    """Return the share of empty slots, if these intervals leave many, not counting one outage."""
+    slots = np.sort(np.round(gaps / duration("step", step).seconds))
+    empty = np.maximum(slots - 1, 0)
+    if 3 * empty[:-1].sum() <= slots[:-1].sum():
+        return None
+    return float(empty.sum() / slots.sum())
+
+
+def find_origin(times: NDArray[np.float64], step: str) -> float | None:
+    """Return the time of a slot, if the first reading is a poor guide to where the slots lie."""
+    length = duration("step", step)
+    if length.calendar or len(times) < 8 or _resultant_length(times, length.size) < 0.5:
+        return None
+    turn = np.angle(mean_resultant(times - times[0], length.size)) / (2 * np.pi)
+    return float(times[0] + turn * length.size) if abs(turn) > 0.05 else None
+
+
+def _spelled(seconds: float) -> str:
+    unit = next((it for it in (DAY, 3600, 60) if seconds >= 2 * it), 1)
+    return str(Duration(float(f"{seconds / unit:.2g}") * unit))
+
+
+def _in_months(series: Sequence[NDArray[np.float64]], gaps: NDArray[np.float64]) -> int:
+    if np.mean(gaps == np.median(gaps)) > 0.8 and np.median(gaps) in DAY * np.array([28, 30, 35]):
+        return 0
+    months = intervals([Duration(1, calendar=True).positions(times) for times in series])
+    months = months[np.isfinite(months)]
+    step = round(float(np.quantile(months, 0.25))) if len(months) else 0
+    return (
+        step if step and np.mean(np.abs(months - step * np.round(months / step)) < 0.2) > 0.8 else 0
+    )
+
+
+def _share_on_grid(steps: NDArray[np.float64]) -> float:
+    """Return the share of intervals near a whole number of steps; 0 if few are a single step."""
+    whole = np.round(steps)
+    near = (np.abs(steps - whole) <= 0.2) & (whole >= 1)
+    return float(near.mean()) if np.mean(near & (whole == 1)) >= 0.2 else 0.0
+
+
+def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
+    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
+    return complex(np.exp(2j * np.pi * (times / step % 1)).mean())
+
+
+def _resultant_length(times: NDArray[np.float64], step: float) -> float:
+    """Return 1 if the times lie on one grid with this step, and about 0 if they ignore it."""
+    return abs(mean_resultant(times - times[0], step))
+
+
+def _beyond_chance(times: NDArray[np.float64]) -> float:
+    """Return a coherence that n random times pass with probability exp(-n c²) = 1/8000."""
+    return float(np.clip(3 / np.sqrt(len(times)), 0.4, 0.8))
+
+
+def _rounded(gaps: NDArray[np.float64], guess: float, times: NDArray[np.float64]) -> float:
+    """Return the roundest step that fits the times as well as their mean interval does."""
+    single = gaps[np.abs(gaps / guess - 1) < 0.5]
+    mean = float(single.mean())
+    error = max(3 * float(single.std()) / len(single) ** 0.5, 1e-9 * mean)
+    candidates = [each for each in _round_numbers(mean) if abs(each - mean) < 0.1 * mean + error]
+    if mean < 1 and len(single) > 2 and np.ptp(single) < 1e-9 * mean:  # an instrument's exact axis
+        return next(each for each in candidates if abs(each - mean) <= error)
+    fits = [_resultant_length(times, each) for each in candidates]
+    if max(fits) > _beyond_chance(times):
+        return next(it for it, fit in zip(candidates, fits, strict=True) if fit > 0.9 * max(fits))
+    # The clock drifts or restarts, so only the intervals can tell.
+    exact = (each for each in candidates if np.mean(np.abs(single / each - 1) < 1e-4) > 0.8)
+    return next(exact, None) or next(each for each in candidates if abs(each - mean) <= error)
+
+
+def _round_numbers(seconds: float) -> Iterator[float]:
+    """Yield lengths near this one, the roundest first."""
+    for unit in (DAY, 3600, 900, 300, 60, 10, 5, 1):
+        if round(seconds / unit):
+            yield float(unit * round(seconds / unit))
+    for digits in range(1, 13):
+        if digits == 3 and seconds < 0.5:
+            yield 1 / round(1 / seconds)
+        yield float(f"{seconds:.{digits}g}")
