@@ -141,7 +141,8 @@ def build(values: Mapping[str, Any], backend: str, *, index: str | None = None) 
     """Return a frame of arrays or lists. In pandas, the column named `index` becomes the index."""
     import narwhals as nw
 
-    frame: Any = nw.from_dict(dict(values), backend=nw.Implementation(backend)).to_native()
+    implementation: Any = nw.Implementation(backend)
+    frame: Any = nw.from_dict(dict(values), backend=implementation).to_native()
     return frame.set_index(index) if backend == "pandas" and index is not None else frame
 
 
