@@ -21,6 +21,7 @@ def centre(x, w):
 
 def lagged(a, b, nlags):
     """Return Σ a[t, i] b[t - k, j]."""
+    a, b = np.asarray(a, float), np.asarray(b, float)
     return np.array([a[k:].T @ b[: max(len(b) - k, 0)] for k in range(nlags + 1)])
 
 

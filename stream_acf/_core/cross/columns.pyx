@@ -6,10 +6,11 @@ Columns hold samples as they came, with NaN at gaps. Shifts and sums are in scal
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN, exp2, isnan
+from libc.math cimport NAN, exp2, isnan, rint
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
+from stream_acf._core.acf.fft_products cimport fill_roots, row_length
 from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.acf.store cimport fill_gaps, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights, weights_for
@@ -23,6 +24,15 @@ cnp.import_array()
 
 cdef enum:
     TILE = 2048  # Slots that are summed at once. Two columns of them fit the first level of cache.
+    FOURIER_TILE = 4096
+    SHORTEST_TRANSFORM = 512  # A power of eight, which the FFT is quickest at.
+    # What the FFT spends on each complex value, in multiply-adds of the direct loop; measured at 2 to
+    # 32 channels and 10 to 100 lags.
+    TRANSFORM_COST = 60
+    PRODUCT_COST = 16
+    # The FFT spreads the rounding of its largest value over every lag, so the weights that it sees at
+    # once must not differ by more half-lives than this.
+    FOURIER_HALF_LIVES = 6
     AHEAD = 128  # The slots after a block that inform its draws: twice the highest order.
     SHORTEST_SEGMENT = 32  # Fewer slots before an outage have no model, and are left out.
     WORK_BETWEEN_LOOKS = 1 << 28  # Multiplications between two looks for Ctrl-C.
@@ -40,6 +50,9 @@ cdef struct Tile:
     Py_ssize_t n, reach, length, nlags
     double weight  # of the last slot
     double *row    # a row of lags with a margin
+    Py_ssize_t size  # of a transform; 0 if the FFT is ruled out
+    const double *roots
+    double *spectra  # room for one spectrum, and for those of one row more than there are channels
 
 
 cdef Columns columns_of(cnp.ndarray x) except *:
@@ -64,6 +77,12 @@ cdef void correlate(const Tile *tile, const double *later, Py_ssize_t rows, cons
     cdef const double *a
     cdef const double *b
     cdef double *sums
+    if tile.size and <double>rows * columns * tile.n * width > <double>tile.size * (
+        transforms(tile) * (TRANSFORM_COST * (rows + columns) + PRODUCT_COST * rows * columns)
+        + TRANSFORM_COST * rows * columns
+    ):
+        correlate_by_fft(tile, later, rows, earlier, columns, symmetric, out)
+        return
     for i in range(rows):
         for j in range(columns):
             a, b, sums = later + i * tile.length, earlier + j * tile.length, out + (i * columns + j) * width
@@ -76,12 +95,57 @@ cdef void correlate(const Tile *tile, const double *later, Py_ssize_t rows, cons
                 sums[0] += tile.weight * simd.dot(a, b, tile.n)
 
 
+cdef inline Py_ssize_t transforms(const Tile *tile) noexcept nogil:
+    """How many transforms cover a row. Each takes two segments, as its real and imaginary parts."""
+    return (tile.n - 1) // (2 * (tile.size - tile.nlags)) + 1
+
+
+cdef void transform(const Tile *tile, const double *x, Py_ssize_t context, double *spectrum) noexcept nogil:
+    """Transform a row's segments, each in a cycle that ends with the `context` slots before it."""
+    cdef Py_ssize_t part, count, size = tile.size, hop = size - tile.nlags
+    for part in range(2 * transforms(tile)):
+        count = max(min(hop, tile.n - part * hop), 0)
+        clear(spectrum, count, size)
+        if count:
+            memcpy(spectrum, x + part * hop, count * sizeof(double))
+            memcpy(spectrum + size - context, x + part * hop - context, context * sizeof(double))
+        if part % 2:
+            simd.forward(spectrum - size, spectrum, size, tile.roots, 0)
+        spectrum += size
+
+
+cdef void correlate_by_fft(const Tile *tile, const double *later, Py_ssize_t rows, const double *earlier,
+                           Py_ssize_t columns, bint symmetric, double *out) noexcept nogil:
+    """The same by overlap-save. A row is transformed once for all its pairs."""
+    cdef Py_ssize_t i, j, k, at, size = tile.size, width = tile.nlags + 1, span = 2 * size * transforms(tile)
+    cdef double *total = tile.spectra
+    cdef double *own = total + 2 * size
+    cdef double *others = own + span
+    cdef double *sums
+    for j in range(columns):
+        transform(tile, earlier + j * tile.length, tile.nlags, others + j * span)
+    for i in range(rows):
+        transform(tile, later + i * tile.length, 0, own)
+        for j in range(columns):
+            clear(total, 0, 2 * size)
+            for k in range(span // (2 * size)):
+                at = 2 * size * k
+                simd.cross(own + at, others + j * span + at, others + j * span + at, size, 0, 1.0 / size, total)
+            simd.backward(total, total + size, size, tile.roots, 0)
+            sums = out + (i * columns + j) * width
+            for k in range(width):
+                sums[k] += tile.weight * total[k]
+            if symmetric and j < i:
+                sums[0] = out[(j * columns + i) * width]
+
+
 @cython.final
 cdef class Loops:
     """The loops for one number of lags and one half-life."""
 
     cdef Weights weights
-    cdef Py_ssize_t tile, order
+    cdef Py_ssize_t tile, order, size
+    cdef double *roots
     cdef readonly Py_ssize_t nlags, block, history, ahead
     cdef readonly double rate
     cdef readonly object half_life
@@ -92,6 +156,16 @@ cdef class Loops:
         self.nlags, self.half_life, self.rate = nlags, half_life, self.weights.rate
         self.order, self.block, self.history, self.ahead = single.order, single.block, single.history, AHEAD
         self.tile = min(self.weights.block, <Py_ssize_t>TILE)
+        cdef Py_ssize_t size = max(<Py_ssize_t>SHORTEST_TRANSFORM, 4 * row_length(nlags))
+        cdef Py_ssize_t step = 2 * (size - nlags), most = min(self.weights.block, max(<Py_ssize_t>FOURIER_TILE, step))
+        if most * self.rate > FOURIER_HALF_LIVES:
+            most = <Py_ssize_t>(FOURIER_HALF_LIVES / self.rate)
+        if most >= step:
+            self.tile, self.size, self.roots = most - most % step, size, allocate(2 * size)
+            fill_roots(self.roots, size)
+
+    def __dealloc__(self):
+        release(self.roots)
 
     def __reduce__(self):
         return Loops, (self.nlags, self.half_life)
@@ -149,8 +223,10 @@ cdef class Loops:
         tile.nlags, tile.reach = self.nlags, self.weights.width + MARGIN
         tile.length = (padded(min(self.tile, columns.n)) + tile.reach + MARGIN) | LANES
         cdef Py_ssize_t rows = 2 * d + 1 if gapless else 4 * d + 2 * u + 1
-        cdef double *memory = allocate(rows * tile.length + 2 * tile.reach)
-        tile.row = memory
+        tile.size, tile.roots, tile.n = self.size, self.roots, min(self.tile, columns.n)
+        cdef Py_ssize_t spectra = 2 * tile.size * (1 + (d + 1) * transforms(&tile)) if tile.size else 0
+        cdef double *memory = allocate(rows * tile.length + 2 * tile.reach + spectra)
+        tile.row, tile.spectra = memory, memory + rows * tile.length + 2 * tile.reach
         cdef Py_ssize_t start = border, work = 0
         try:
             with nogil:
@@ -251,7 +327,12 @@ cdef class Loops:
             simd.mask(x - context, self.weights.ones - context - n, context + n, seen + at - context)
             keep(tile, w + at, 0, n)
             keep(tile, seen + at, -context, stop)
-        correlate(tile, w, u, seen, u, True, out[0])
+        # A lag without pairs must count exactly 0. Only whole numbers can be rounded back to that.
+        cdef Tile exact = tile[0]
+        exact.size = 0 if self.weights.weighted else tile.size
+        correlate(&exact, w, u, seen, u, True, out[0])
+        for i in range(u * u * (self.nlags + 1) if exact.size else 0):
+            out[0][i] = rint(out[0][i])
         correlate(tile, p, d, seen, u, False, out[1])
         correlate(tile, w, u, q, d, False, out[2])
         correlate(tile, p2, d, seen, u, False, out[3])

@@ -37,6 +37,14 @@ def assert_same_gram(found, expected, atol=1e-10):
     assert found.rows == pytest.approx(expected.rows)
 
 
+@pytest.mark.parametrize("mode", [{}, {"half_life": 200.0}], ids=str)
+@pytest.mark.parametrize("name", HARD)
+def test_hard_streams_through_the_fft(name, mode):
+    x = np.column_stack([HARD[name], 1e-90 * (ar1(1500) + 1e6)])
+    x[1400, 1] = np.nan if mode else x[1400, 1]
+    assert_allclose(read(x, 100, **mode).ccf, reference.moments(x, 100, **mode).ccf, atol=1e-10)
+
+
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize("gaps", ["none", "bursts"])
 @pytest.mark.parametrize("name", HARD)
