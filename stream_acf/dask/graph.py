@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from dask import config
@@ -12,6 +12,7 @@ from dask.base import is_dask_collection
 from dask.delayed import delayed
 
 from stream_acf._util import checks
+from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.correlogram import Correlogram
 from stream_acf.dask import tasks
 from stream_acf.dask.summary import Summary
@@ -81,6 +82,56 @@ def correlogram(
         checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
     template = Feed(step=step, **options)
     job, pieces, _ = _summarise(data, column, time, key, template, _summary_of(template))
+    result: Delayed = delayed(job.correlograms)(pieces)
+    return result
+
+
+def cross_correlogram(
+    data: Any,
+    channels: Iterable[str] | None = None,
+    *,
+    time: Hashable = None,
+    key: Hashable = None,
+    step: DurationLike | None = None,
+    **options: Any,
+) -> Delayed:
+    """Summarise several channels in parallel. The CCF is within 1e-10 of one pass.
+
+    Each partition fills its own gaps, so with gaps the models and tests differ more.
+
+    Parameters
+    ----------
+    data
+        A Dask data frame, or a 2-D array with a column for each channel.
+    channels
+        The names. By default they are a frame's columns besides `time` and `key`.
+    time, key, step
+        As in `correlogram`. Rows that share a slot are averaged channel by channel, so each may
+        hold the readings of only some channels.
+    **options
+        `nlags`, `window_size` and `half_life`, as in `Feed`; `missing`, as in `CrossCorrelogram`.
+
+    Returns
+    -------
+    dask.delayed.Delayed
+        It computes to a `CrossCorrelogram`, or with `key` to a dict of them.
+
+    Examples
+    --------
+    >>> import dask.dataframe as dd
+    >>> rows = dd.from_dict({"a": [0, 1, 0, 0, 0], "b": [0, 0, 0, 1, 0]}, npartitions=2)
+    >>> cross_correlogram(rows, nlags=2).compute().get().ccf()[:, 1, 0].round(2)
+    array([-0.25, -0.3 ,  0.9 ])
+    """
+    for name in options:
+        checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
+    template = Feed(step=step, **options)
+    if channels is None:
+        if not hasattr(data, "columns"):
+            raise TypeError(f"name the channels, or give a data frame; got {type(data).__name__}")
+        channels = [name for name in data.columns if name not in (time, key)]
+    empty = Summary((CrossCorrelogram(channels, **options | _memory(template)),))
+    job, pieces, _ = _summarise(data, None, time, key, template, empty)
     result: Delayed = delayed(job.correlograms)(pieces)
     return result
 
@@ -203,20 +254,23 @@ def _summarise(
     if (time is None) != (template.step is None):
         raise ValueError(f"time and step go together, got time={time!r}, step={template.step!r}")
     if isinstance(data, Array):
-        if data.ndim != 1 or not (column is time is key is None):
-            raise ValueError(f"an array must be 1-D, without column, time or key; got {data!r}")
+        row = () if empty.channels is None else (len(empty.channels),)
+        if not data.ndim or data.shape[1:] != row or not (column is time is key is None):
+            shape = f"2-D with {row[0]} columns" if row else "1-D"
+            raise ValueError(f"an array must be {shape}, without column, time or key; got {data!r}")
+        data = data.rechunk({1: -1}) if row else data
     else:
-        data, column = _table(data, column, time, key)
+        data, column = _table(data, column, time, key, empty.channels)
     job = tasks.Job(template, empty, column, time, key)
 
     if time is None:
         origins = ordered = None
-        parts, starts = _placed(job, data) if empty.needs_start else (data.to_delayed(), None)
+        parts, starts = _placed(job, data) if empty.needs_start else (_partitions(data), None)
         level = [delayed(job.summarise)(part, i, starts) for i, part in enumerate(parts)]
     else:
         # Each key's first time places its slots. That pass reads columns of its own, so that the
         # values need not wait in memory. Dask may cut the two passes into different partitions.
-        timing = data[[name for name in data.columns if name != column]].to_delayed()
+        timing = data[[name for name in data.columns if name in (time, key)]].to_delayed()
         origins = delayed(tasks.least)(*map(delayed(job.earliest), timing))
         # Tuning would join small files that are listed next to each other, but not so in time.
         with config.set(_UNTUNED):
@@ -229,6 +283,11 @@ def _summarise(
             for start in range(0, len(level), _BRANCHES)
         ]
     return job, delayed(tasks.merge)(None, *level), origins
+
+
+def _partitions(data: Any) -> Any:
+    parts = data.to_delayed()
+    return parts.ravel() if isinstance(data, Array) else parts
 
 
 def _placed(job: tasks.Job, data: Any) -> tuple[Any, Any]:
@@ -248,20 +307,23 @@ def _placed(job: tasks.Job, data: Any) -> tuple[Any, Any]:
     return parts, delayed(tasks.starts)(*lengths)
 
 
-def _table(data: Any, column: Hashable, time: Hashable, key: Hashable) -> tuple[Any, Hashable]:
-    """Return a data frame of the columns in use, and the name of the values."""
+def _table(
+    data: Any, column: Hashable, time: Hashable, key: Hashable, channels: tuple[str, ...] | None
+) -> tuple[Any, Hashable]:
+    """Return a data frame of the columns in use, and the name of the values; None for channels."""
     if not (is_dask_collection(data) and hasattr(data, "index")):
         raise TypeError(f"expected a Dask array, series or data frame, got {type(data).__name__}")
     if data.ndim == 1:
         data = data.to_frame("value" if data.name is None else data.name)
     names = list(data.columns)
-    if column is None:
+    if column is None and channels is None:
         others = [name for name in names if name not in (time, key)]
         if len(others) != 1:
             raise ValueError(f"say which column holds the values: one of {others}")
         [column] = others
     in_index = time not in names and time == data.index.name
-    used = [name for name in (column, None if in_index else time, key) if name is not None]
+    roles = (*(channels or [column]), None if in_index else time, key)
+    used = [name for name in roles if name is not None]
     for name in used:
         if names.count(name) != 1 or used.count(name) != 1:
             raise ValueError(f"expected {name!r} once among the columns {names}, and in one role")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from stream_acf.dask.summary import Summary
 from stream_acf.stages import Samples
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from numpy.typing import NDArray
 
 
@@ -20,12 +21,12 @@ class Edge:
     """The first or last slot of a stretch, to which the neighbouring stretch may add readings."""
 
     slot: int
-    total: float
-    count: int
+    total: Any  # A number or, with channels, a row; as is the count.
+    count: Any
 
     @property
-    def value(self) -> float:
-        return self.total / self.count if self.count else math.nan
+    def value(self) -> Any:
+        return _mean(self.total, self.count)
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,20 @@ class Stretch:
 
     @classmethod
     def of(cls, slots: NDArray[np.int64], values: NDArray[np.float64], empty: Summary) -> Stretch:
-        """Summarise readings in order of their slots, 0 or more; those in one are averaged."""
+        """Summarise readings or rows in order of their slots; those in one slot are averaged."""
         counts = ~np.isnan(values)
         totals, new = np.where(counts, values, 0.0), slots[1:] > slots[:-1]
         if not new.all():
             starts = np.flatnonzero(np.append(True, new))
             slots, totals = slots[starts], np.add.reduceat(totals, starts)
             counts = np.add.reduceat(counts, starts, dtype=np.int64)
-        first, last = (Edge(int(slots[i]), float(totals[i]), int(counts[i])) for i in (0, -1))
+        first, last = (Edge(int(slots[i]), totals[i].copy(), 0 + counts[i]) for i in (0, -1))
 
-        inner = 1 + np.flatnonzero(counts[1:-1])
+        inner = 1 + np.flatnonzero(counts.reshape(len(slots), -1)[1:-1].any(axis=1))
         size = max(last.slot - first.slot - 1, 0)
-        samples = Samples(size, slots[inner] - first.slot - 1, totals[inner] / counts[inner])
+        positions, means = slots[inner] - first.slot - 1, _mean(totals[inner], counts[inner])
         between = empty.at(first.slot + 1)
-        for gap, run in samples.runs():
+        for gap, run in _runs(size, positions, means):
             between.skip(gap)
             between.update_many(run)
         return cls(first, between, last)
@@ -81,3 +82,19 @@ class Stretch:
         if self.first.slot < self.last.slot:
             whole.update_many([self.last.value])
         return whole
+
+
+def _mean(total: Any, count: Any) -> Any:
+    return total / np.where(count, count, np.nan)
+
+
+def _runs(
+    size: int, positions: NDArray[np.int64], values: NDArray[np.float64]
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Yield `Samples.runs`, of values or of rows."""
+    if values.ndim == 1:
+        yield from Samples(size, positions, values).runs()
+        return
+    rows = np.vstack([values, np.full(values.shape[1], np.nan)])
+    for gap, run in Samples(size, positions, np.arange(float(len(values)))).runs():
+        yield gap, rows[np.nan_to_num(run, nan=len(values)).astype(np.intp)]

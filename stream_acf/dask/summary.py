@@ -11,7 +11,7 @@ from stream_acf.scales import LogCorrelogram
 
 @dataclass(frozen=True)
 class Summary:
-    """A `Correlogram`, a `LogCorrelogram`, or one of each in that order."""
+    """A `Correlogram`, a `LogCorrelogram` or both in that order; or a `CrossCorrelogram`."""
 
     parts: tuple[Any, ...]
 
@@ -19,6 +19,11 @@ class Summary:
     def needs_start(self) -> bool:
         """Whether a part must know the number of its first slot."""
         return isinstance(self.parts[-1], LogCorrelogram)
+
+    @property
+    def channels(self) -> tuple[str, ...] | None:
+        """The columns that make up a row, if a slot holds a row and not one value."""
+        return getattr(self.parts[0], "channels", None)
 
     def at(self, start: int) -> Summary:
         """Return an empty summary like this one, whose first slot is `start`."""

@@ -75,7 +75,7 @@ class Job:
         """Summarise a partition whose rows are in any order."""
         axis = self._axis()
         assert axis is not None
-        all_values, all_times = as_samples(partition[self.column]), self._times(partition)
+        all_values, all_times = self._values(partition), self._times(partition)
         pieces = {}
         for key, rows in self._keys(partition):
             values, times = all_values[rows], all_times[rows]
@@ -110,6 +110,11 @@ class Job:
             history, *scales = self._whole(piece).parts
             feed.backfill(history, until, scales=scales[0] if scales else None)
         return group
+
+    def _values(self, partition: Any) -> NDArray[np.float64]:
+        if self.empty.channels is None:
+            return as_samples(partition[self.column])
+        return np.column_stack([as_samples(partition[name]) for name in self.empty.channels])
 
     def _whole(self, piece: Piece) -> Summary:
         whole: Summary = piece.summary if self.time is None else piece.summary.whole()
