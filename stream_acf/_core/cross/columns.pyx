@@ -25,7 +25,7 @@ cnp.import_array()
 cdef enum:
     TILE = 2048  # Slots that are summed at once. Two columns of them fit the first level of cache.
     FOURIER_TILE = 4096
-    SHORTEST_TRANSFORM = 512  # A power of eight, which the FFT is quickest at.
+    SHORTEST_TRANSFORM = 256  # Shorter ones overlap too much, and longer ones make the inverse dear.
     # What the FFT spends on each complex value, in multiply-adds of the direct loop; measured at 2 to
     # 32 channels and 10 to 100 lags.
     TRANSFORM_COST = 60
@@ -249,37 +249,29 @@ cdef class Loops:
             release(memory)
         return result
 
-    cdef Moments centre(self, const Tile *tile, const double *x, Py_ssize_t context, double shift,
-                        double *scratch, double *earlier, double *later) noexcept nogil:
-        """Set `earlier` to x - shift, from `context` slots back, and `later` to w times that."""
-        cdef Moments moments
-        cdef Py_ssize_t n = tile.n
-        simd.affine(x - context, context + n, 0, SCALE, scratch - context)
-        simd.centre(scratch - context, self.weights.ones - context, context, shift, earlier - context, later - context, &moments)
-        simd.centre(scratch, self.weights.newest - n, n, shift, earlier, later, &moments)
-        keep(tile, earlier, -context, n)
-        keep(tile, later, 0, n)
-        return moments
-
     cdef void add_gapless(self, const Tile *tile, Columns columns, Py_ssize_t start, const double *shift,
                           double *scratch, double **out) noexcept nogil:
-        """Add the products; the sums of the later slots at lag 0, and of the earlier at the last lag."""
+        """Add the products, the later slots' sum at lag 0 and, with weights, the earlier's at the last."""
         cdef Py_ssize_t i, d = columns.count, n = tile.n, nlags = self.nlags, width = nlags + 1
+        cdef Py_ssize_t context = min(start, nlags)
         cdef double *earlier = scratch + tile.length
         cdef double *later = earlier + d * tile.length
         cdef const double *w = self.weights.newest - n
-        cdef const double *q
-        cdef Moments moments
+        cdef double *q
+        cdef double *p
         for i in range(d):
-            moments = self.centre(tile, columns.first + i * columns.stride + start, min(start, nlags), shift[i],
-                                  scratch, earlier + i * tile.length, later + i * tile.length)
-            out[1][i * width] += tile.weight * moments.sum
-            out[3][i * width] += tile.weight * moments.energy
-            q = earlier + i * tile.length - nlags
-            simd.multiply(w, q, n, scratch)
-            out[2][i * width + nlags] += tile.weight * simd.dot(w, q, n)
-            out[4][i * width + nlags] += tile.weight * simd.dot(scratch, q, n)
-        out[0][0] += tile.weight * moments.weight
+            q, p = earlier + i * tile.length, later + i * tile.length
+            simd.affine(columns.first + i * columns.stride + start - context, context + n, shift[i] / SCALE, SCALE,
+                        q - context)
+            simd.multiply(w, q, n, p)
+            keep(tile, q, -context, n)
+            keep(tile, p, 0, n)
+            out[1][i * width] += tile.weight * simd.dot(w, q, n)
+            if self.weights.weighted:
+                simd.multiply(w, q - nlags, n, scratch)
+                out[2][i * width + nlags] += tile.weight * simd.dot(w, q - nlags, n)
+                out[4][i * width + nlags] += tile.weight * simd.dot(scratch, q - nlags, n)
+        out[0][0] += tile.weight * (simd.dot(w, self.weights.ones - n, n) if self.weights.weighted else n)
         correlate(tile, later, d, earlier, d, True, out[5])
 
     cdef void spread_over_lags(self, Columns columns, const double *shift, double **out) noexcept nogil:
@@ -287,6 +279,8 @@ cdef class Loops:
         cdef Py_ssize_t i, k, at, n = columns.n, width = self.nlags + 1
         cdef const double *x
         cdef double w, p, q
+        for i in range(columns.count):
+            out[3][i * width] = out[5][i * (columns.count + 1) * width]
         for k in range(1, min(width, n)):
             w = exp2((k - n) * self.rate)
             out[0][k] = out[0][k - 1] - w
@@ -294,11 +288,17 @@ cdef class Loops:
                 at, p = i * width + k, columns.first[i * columns.stride + k - 1] * SCALE - shift[i]
                 out[1][at], out[3][at] = out[1][at - 1] - w * p, out[3][at - 1] - w * p * p
         for i in range(columns.count):
-            x = columns.first + i * columns.stride
-            for k in range(min(self.nlags, n), 0, -1):
-                at, q = i * width + k, x[n - k] * SCALE - shift[i]
-                out[2][at - 1] = self.weights.decay * out[2][at] + q
-                out[4][at - 1] = self.weights.decay * out[4][at] + q * q
+            x, at = columns.first + i * columns.stride, i * width
+            if self.weights.weighted:  # From the last lag down, each step damps the rounding.
+                for k in range(min(self.nlags, n), 0, -1):
+                    q = x[n - k] * SCALE - shift[i]
+                    out[2][at + k - 1] = self.weights.decay * out[2][at + k] + q
+                    out[4][at + k - 1] = self.weights.decay * out[4][at + k] + q * q
+            else:
+                out[2][at], out[4][at] = out[1][at], out[3][at]
+                for k in range(1, min(width, n)):
+                    q = x[n - k] * SCALE - shift[i]
+                    out[2][at + k], out[4][at + k] = out[2][at + k - 1] - q, out[4][at + k - 1] - q * q
 
     cdef void add_masked(self, const Tile *tile, Columns columns, Py_ssize_t start, Py_ssize_t border,
                          const double *shift, const int64_t *patterns, Py_ssize_t u, double *scratch,
@@ -313,11 +313,16 @@ cdef class Loops:
         cdef double *seen = p2 + d * tile.length
         cdef double *w = seen + u * tile.length
         cdef const double *x
+        cdef Moments unused
         for i in range(d):
             at, x = i * tile.length, columns.first + i * columns.stride + start
-            self.centre(tile, x, context, shift[i], scratch, q + at, p + at)
+            simd.affine(x - context, context + n, 0, SCALE, scratch - context)
+            simd.centre(scratch - context, self.weights.ones - context, context, shift[i], q + at - context,
+                        p + at - context, &unused)
+            simd.centre(scratch, self.weights.newest - n, n, shift[i], q + at, p + at, &unused)
             simd.multiply(p + at, q + at, n, p2 + at)
             simd.multiply(q + at - context, q + at - context, context + n, q2 + at - context)
+            keep(tile, p + at, 0, n)
             keep(tile, p2 + at, 0, n)
             keep(tile, q + at, -context, stop)
             keep(tile, q2 + at, -context, stop)
