@@ -258,7 +258,7 @@ def _summarise(
         if not data.ndim or data.shape[1:] != row or not (column is time is key is None):
             shape = f"2-D with {row[0]} columns" if row else "1-D"
             raise ValueError(f"an array must be {shape}, without column, time or key; got {data!r}")
-        data = data.rechunk({1: -1}) if row else data
+        data = data.rechunk({1: -1}) if row else data  # type: ignore[no-untyped-call]
     else:
         data, column = _table(data, column, time, key, empty.channels)
     job = tasks.Job(template, empty, column, time, key)

@@ -6,6 +6,7 @@ the epochs that have all of them and joins those that touch, so others' outages 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby, pairwise
@@ -108,7 +109,8 @@ class CompletedSeries:
         with np.errstate(all="ignore"):
             whole = _pooled(runs, ages)
             products = whole.table.moved(whole.offset).products / whole.weight[0]
-            return np.moveaxis(products * taper(self.loops), 2, 0) / UNIT**2
+            ccvf: Floats = np.moveaxis(products * taper(self.loops), 2, 0) / UNIT**2
+        return ccvf
 
     def gram(self, order: int, channels: tuple[int, ...]) -> Gram:
         count, rate = len(channels), self.loops.rate
@@ -156,12 +158,14 @@ class CompletedSeries:
 
 def taper(loops: Loops) -> Floats:
     """Return ``λ^(k/2)``, which turns a pair's weight ``w[t]`` into ``sqrt(w[t] w[t-k])``."""
-    return np.exp2(np.arange(loops.nlags + 1) * (-loops.rate / 2))
+    factors: Floats = np.exp2(np.arange(loops.nlags + 1) * (-loops.rate / 2))
+    return factors
 
 
 def _weight(slots: Floats, rate: float) -> Floats:
     """Return Σw over so many slots in a row."""
-    return np.expm1(-np.log(2) * rate * slots) / np.expm1(-np.log(2) * rate) if rate else slots
+    decay = -math.log(2) * rate
+    return np.expm1(decay * slots) / math.expm1(decay) if rate else slots
 
 
 def _pooled(runs: list[Sums], ages: list[int]) -> Sums:

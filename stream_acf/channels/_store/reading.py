@@ -17,7 +17,9 @@ from stream_acf.snapshot import Snapshot
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_ON_THE_MEAN = 1e-29  # Pairs with less energy, in variances each, keep their ordinary CCF of zero.
+# Pairs with less energy than this, in variances each, are lost in the rounding of spikes that both
+# channels have and that this lag leaves unpaired. They keep their ordinary CCF, which is about 0.
+_ON_THE_MEAN = 1e-12
 
 
 def moments(store: CumulativeStore) -> CrossMoments:

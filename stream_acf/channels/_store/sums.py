@@ -189,7 +189,8 @@ def _masked(loops: Loops, x: Floats, shift: Floats, border: int = 0) -> Table:
         return table
     index, every = np.searchsorted(patterns, alike).tolist(), list(range(len(x)))
     axes = [(index, index), *[(every, index), (index, every)] * 2]
-    return Table(*(_take(sums, *at) for sums, at in zip(table, axes, strict=False)), table.products)
+    axes.append((every, every))
+    return Table(*(_take(sums, *at) for sums, at in zip(table, axes, strict=True)))
 
 
 def _take(sums: Floats, rows: list[int], columns: list[int]) -> Floats:

@@ -175,3 +175,10 @@ def test_nothing_that_has_left_a_long_window_has_any_effect():
         found = cross._moments()
     assert_allclose(found.ccf, reference.moments(x, 5, window_size=10_000).ccf, atol=1e-13)
     assert_same_gram(found.gram(5), read(x, window_size=10_000).gram(5))
+
+
+def test_rounding_of_unpaired_spikes_in_both_channels_is_no_correlation():
+    x = np.column_stack([ar1(9000), ar1(9000, seed=1)])
+    x[3000], x[6000] = 1e14, -1e14
+    x[[2997, 5997], 1] = x[[3003, 6003], 0] = np.nan
+    assert abs(read(x, 30, pieces=8).ccf[3, 0, 1]) < 0.02
