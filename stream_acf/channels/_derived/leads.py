@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -28,6 +29,9 @@ _FEWEST_ROWS = 20
 _BIAS_MARGIN = 1.5
 # The upper quartile of |z|: of a sine, 0.92 of its amplitude, and of a standard normal, 1.15.
 _NORMAL_QUARTILE = 1.15
+# A filter is long enough once it leaves at most this multiple of the best one's variance. At 1.1
+# and more, slow drifts in a soil logger's channels passed for leads at the last lags.
+_NEARLY_WHITE = 1.02
 # Of the channels that might account for a lead, only the strongest are tried.
 _MOST_SUSPECTS = 4
 
@@ -110,21 +114,25 @@ def _link(
         return None
     predicts = _unbiased(z, refilled(moments, pair, lagged), cause, effect) > limit
     backwards = _fisher(lagged.reversed().stepwise(cause, effect))
-    one_way = abs(z) - np.maximum(np.sign(z) * backwards, 0) > math.sqrt(2) * limit
-    filters: dict[int, tuple[Array, Array]] = {}
-    for lag in map(int, 1 + np.flatnonzero(predicts[1:])):
-        most = min(lagged.order - lag, lagged.order // 2)
-        if most not in filters:
-            filters[most] = _whitened_ccf(lagged, cause, effect, most)
-        ahead, behind = filters[most]
+    one_way = abs(z) - abs(backwards) > math.sqrt(2) * limit
+    needed = max(_whitening_order(lagged, at) for at in (cause, effect))
+    whitened = functools.cache(functools.partial(_whitened_ccf, lagged, cause, effect))
+    for lag in map(int, 1 + np.flatnonzero(predicts[1 : lagged.order + 1 - needed])):
+        ahead, behind = whitened(max(min(lagged.order - lag, lagged.order // 2), needed))
         size = np.sign(z[lag]) * ahead[lag]
-        before = abs(np.append(behind[1:], ahead[1:lag]))
-        background = np.quantile(before, 0.75) if len(before) else 0.0
+        background = np.quantile(abs(np.append(behind[1:], ahead[1:lag])), 0.75)
         stands_out = size - max(background - _NORMAL_QUARTILE * error, 0) > limit - error
         if stands_out and (one_way[lag] or size - abs(ahead[0]) > limit - error):
             delay = _onset(predicts & (z * z[lag] > 0), lag)
             return _Link(delay, float(correlations[delay]), lagged.order)
     return None
+
+
+def _whitening_order(lagged: Lagged, channel: int) -> int:
+    """Return the lags that a channel's filter cannot do without. No delay is sought in them."""
+    own = lagged.only([channel])
+    left = own.residual_covariances.ravel()
+    return min(int(np.argmax(left <= _NEARLY_WHITE * left[own.best_order()])), lagged.order // 2)
 
 
 def _whitened_ccf(lagged: Lagged, cause: int, effect: int, most: int) -> tuple[Array, Array]:
