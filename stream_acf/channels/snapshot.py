@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 __all__ = ["CrossSnapshot"]
 
+_METHODS = ("least-squares", "yule-walker")
+
 
 class CrossSnapshot:
     """How several channels move together, at one moment.
@@ -105,8 +107,14 @@ class CrossSnapshot:
         """
         return self._moments.ccf.copy()
 
-    def pacf(self) -> NDArray[np.float64]:
-        """Return the partial lag correlations, by Whittle's recursion.
+    def pacf(self, method: str = "yule-walker") -> NDArray[np.float64]:
+        """Return the partial lag correlations.
+
+        Parameters
+        ----------
+        method
+            "yule-walker", by Whittle's recursion; or "least-squares", which the ends of a smooth
+            series do not bias, and which is NaN beyond the default order of `iacf`.
 
         Returns
         -------
@@ -119,7 +127,7 @@ class CrossSnapshot:
         Whittle, P. (1963). On the fitting of multivariate autoregressions, and the approximate
         canonical factorization of a spectral density matrix. *Biometrika* 50, 129-134.
         """
-        return joint.pacf(self._selection)
+        return joint.pacf(self._selection, checks.choice("method", method, _METHODS))
 
     def iacf(self, order: int | None = None) -> NDArray[np.float64]:
         """Return the inverse correlations: ``Σ a[j]ᵀ V⁻¹ a[j+k]``, scaled by its diagonal at lag 0.
@@ -198,7 +206,7 @@ class CrossSnapshot:
         ----------
         Lütkepohl, H. (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
         """
-        checks.choice("method", method, ("least-squares", "yule-walker"))
+        checks.choice("method", method, _METHODS)
         return joint.var(self._selection, self._lag("order", order, 0), method)
 
     def response(

@@ -117,7 +117,7 @@ def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
             bias = formulas.inverse_correlations(*again.fit()) - formulas.inverse_correlations(
                 *model
             )
-            widths = np.maximum(np.hypot(widths, 2 * bias), widths)
+            widths = np.hypot(widths, 2 * bias)
     except UndefinedError:
         return selection.spread(band)
     np.fill_diagonal(widths[0], 0)

@@ -85,7 +85,6 @@ def _scores(lagged: Lagged, cause: int, effect: int) -> Array:
 def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> CrossTest:
     """Return the F test that the first of the pair helps to predict the second."""
     from scipy.special import fdtrc
-    from scipy.stats import ncf
 
     moments = selection.moments
     require(moments, selection.reasons, pair)
@@ -97,10 +96,12 @@ def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> C
     lagged = selection.lagged(order)
     df = lagged.rows - lagged.count * order - 1
     statistic = float(np.sum(_scores(lagged, cause, effect) ** 2)) * df / order
-    bias = _BIAS_MARGIN * df * _filling_bias(selection, cause, effect, order)
-    if bias <= _HARMLESS_BIAS * math.sqrt(2 * order) * _BIAS_MARGIN:
+    bias = df * _filling_bias(selection, cause, effect, order)
+    if bias <= _HARMLESS_BIAS * math.sqrt(2 * order):
         return CrossTest(statistic, float(fdtrc(order, df, statistic)), order, df, selection.reason)
-    if (pvalue := float(ncf.sf(statistic, order, df, bias))) < _BEYOND_DOUBT:
+    from scipy.stats import ncf  # Slow to import, and seldom needed.
+
+    if (pvalue := float(ncf.sf(statistic, order, df, _BIAS_MARGIN * bias))) < _BEYOND_DOUBT:
         return CrossTest(statistic, pvalue, order, df, selection.reason)
     reason = "the channels are linked, so their filled gaps could feign an effect of this size"
     return CrossTest(statistic, math.nan, order, df, reason)

@@ -27,11 +27,15 @@ def _whittle(selection: Selection) -> tuple[Iterator[tuple[Array, Array, Array]]
     return formulas.whittle(scaled(ccvf, ccvf[0], ccvf[0])), np.sqrt(np.diag(ccvf[0]))
 
 
-def pacf(selection: Selection) -> Array:
-    """Return the partial lag correlations, as far as the recursion goes."""
+def pacf(selection: Selection, method: str) -> Array:
+    """Return the partial lag correlations, as far as the data define them."""
     values = _undefined(selection, selection.moments.nlags + 1)
     with contextlib.suppress(UndefinedError):
-        for lag, (_, _, partial) in enumerate(_whittle(selection)[0]):
+        if method == "least-squares":
+            partials = list(selection.lagged(selection.order).partial_correlations())
+        else:
+            partials = [partial for _, _, partial in _whittle(selection)[0]]
+        for lag, partial in enumerate(partials):
             values[lag] = selection.spread(partial)
     return values
 

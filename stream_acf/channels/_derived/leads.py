@@ -27,10 +27,11 @@ _FEWEST_ROWS = 20
 # The bias from filled gaps, over its first-order estimate: set so that no case of
 # benchmarks/channels.py reports a reverse lead more often than alpha.
 _BIAS_MARGIN = 1.5
-# The upper quartile of |z|: of a sine, 0.92 of its amplitude, and of a standard normal, 1.15.
-_NORMAL_QUARTILE = 1.15
-# A filter is long enough once it leaves at most this multiple of the best one's variance. At 1.1
-# and more, slow drifts in a soil logger's channels passed for leads at the last lags.
+# A lag must be this many times the upper quartile of the lags before it. A stretch of a sine
+# reaches 2 at most; the rest is for noise, and was set on the cycles of benchmarks/channels.py.
+_CONTRAST = 3.0
+# A filter is long enough once it leaves at most this multiple of the best one's variance. Without
+# this rule, slow drifts in a soil logger's channels passed for leads at the last lags.
 _NEARLY_WHITE = 1.02
 # Of the channels that might account for a lead, only the strongest are tried.
 _MOST_SUSPECTS = 4
@@ -113,17 +114,23 @@ def _link(
     if not (abs(z[1:]) > limit).any():
         return None
     predicts = _unbiased(z, refilled(moments, pair, lagged), cause, effect) > limit
-    backwards = _fisher(lagged.reversed().stepwise(cause, effect))
-    one_way = abs(z) - abs(backwards) > math.sqrt(2) * limit
     needed = max(_whitening_order(lagged, at) for at in (cause, effect))
-    whitened = functools.cache(functools.partial(_whitened_ccf, lagged, cause, effect))
+    filters = functools.cache(lambda most: [lagged.whitening_filter(at, most) for at in (0, 1)])
     for lag in map(int, 1 + np.flatnonzero(predicts[1 : lagged.order + 1 - needed])):
-        ahead, behind = whitened(max(min(lagged.order - lag, lagged.order // 2), needed))
+        own = filters(max(min(lagged.order - lag, lagged.order // 2), needed))
+        ahead, behind = _both_ways(lagged, cause, own[cause], own[effect])
         size = np.sign(z[lag]) * ahead[lag]
+        # A shared cycle or drift correlates the innovations at the earlier lags too.
         background = np.quantile(abs(np.append(behind[1:], ahead[1:lag])), 0.75)
-        stands_out = size - max(background - _NORMAL_QUARTILE * error, 0) > limit - error
-        if stands_out and (one_way[lag] or size - abs(ahead[0]) > limit - error):
-            delay = _onset(predicts & (z * z[lag] > 0), lag)
+        if size < max(limit - error, _CONTRAST * background):
+            continue
+        # Under one filter, readings of a common source correlate alike at lag and -lag, and most
+        # at lag 0.
+        alike = (_both_ways(lagged, cause, each, each) for each in own)
+        if size - abs(ahead[0]) > limit or any(
+            abs(first[lag] - second[lag]) > math.sqrt(2) * limit for first, second in alike
+        ):
+            delay = _onset(np.where(predicts, np.sign(z[lag]) * correlations, 0), lag)
             return _Link(delay, float(correlations[delay]), lagged.order)
     return None
 
@@ -135,17 +142,22 @@ def _whitening_order(lagged: Lagged, channel: int) -> int:
     return min(int(np.argmax(left <= _NEARLY_WHITE * left[own.best_order()])), lagged.order // 2)
 
 
-def _whitened_ccf(lagged: Lagged, cause: int, effect: int, most: int) -> tuple[Array, Array]:
-    """Return the CCF of each channel's own innovations: the cause earlier, and the cause later."""
-    a, b = (lagged.whitening_filter(at, most) for at in (effect, cause))
-    ahead = lagged.filtered_ccf(effect, cause, (a, b))
-    return _fisher(ahead), _fisher(lagged.filtered_ccf(cause, effect, (b, a)))
+def _both_ways(lagged: Lagged, cause: int, first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the CCF with the cause earlier, and later; `first` filters it, `second` the effect."""
+    ahead = lagged.filtered_ccf(1 - cause, cause, (second, first))
+    return _fisher(ahead), _fisher(lagged.filtered_ccf(cause, 1 - cause, (first, second)))
 
 
-def _onset(significant: Array, lag: int) -> int:
-    """Return where the run of significant lags up to `lag` starts, unless that is lag 0."""
-    quiet = np.flatnonzero(~significant[:lag].astype(bool))
-    return int(quiet[-1]) + 1 if len(quiet) else lag
+def _onset(sizes: Array, lag: int) -> int:
+    """Return where the run of positive sizes about `lag` first reaches half of its peak.
+
+    Noise in the leader's readings leaks a little of the response into the lags before it.
+    """
+    breaks = np.flatnonzero(np.append(sizes, 0) <= 0)
+    # A run from lag 0 on starts as a simultaneous move, which is no part of the lead.
+    start = int(breaks[breaks < lag].max(initial=-1)) + 1 or lag
+    run = sizes[start : breaks[breaks > lag].min()]
+    return start + int(np.argmax(run >= run.max() / 2))
 
 
 def _accounted_for(

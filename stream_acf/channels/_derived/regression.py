@@ -97,16 +97,24 @@ class Lagged:
         part = slice(first, last + 1)
         return Lagged(self.blocks[part, :, part], self.means[part], self.scale, self.rows)
 
-    def reversed(self) -> Lagged:
-        """Return those of the series run backwards."""
-        return Lagged(self.blocks[::-1, :, ::-1], self.means[::-1], self.scale, self.rows)
+    def _blockwise_factor(self) -> Array:
+        """Return Cholesky's factor, in blocks, of the lags 1 to `order` and then lag 0."""
+        d = self.count
+        return cholesky(np.roll(self.matrix, (-d, -d), (0, 1))).reshape(self.blocks.shape)
+
+    def partial_correlations(self) -> Array:
+        """Return the correlations of x[t] with x[t-k], given the lags between, for each k."""
+        factor, first = self._blockwise_factor(), self.blocks[0, :, 0]
+        values = [scaled(first, first, first)]
+        for lag, forward in enumerate(self.residual_covariances[:-1]):
+            root = factor[lag, :, lag]
+            values.append(scaled(factor[-1, :, lag] @ root.T, forward, root @ root.T))
+        return np.array(values)
 
     @cached_property
     def residual_covariances(self) -> Array:
         """V at each order from 0 on, all on the same rows."""
-        d = self.count
-        present = cholesky(np.roll(self.matrix, (-d, -d), (0, 1)))[-d:]
-        parts = present.reshape(d, self.order + 1, d).transpose(1, 0, 2)
+        parts = self._blockwise_factor()[-1].transpose(1, 0, 2)
         return np.cumsum((parts @ parts.transpose(0, 2, 1))[::-1], axis=0)[::-1]
 
     def best_order(self, equation: int | None = None) -> int:
