@@ -2,7 +2,8 @@
 
 The blocks of a page run in order and share their names. A ``text`` block straight after a
 ``python`` block is what it must print (``...`` matches anything). Code with a comment line that
-starts ``# Needs:`` depends on a server or a cluster, and is only compiled. A ``console``
+starts ``# Needs:`` depends on a server or a cluster, and is only compiled. A page
+that reads other people's data gets its files from ``../shared``. A ``console``
 block holds one ``$ stream-acf`` command, and what it must write to stdout.
 """
 
@@ -10,6 +11,7 @@ import doctest
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +24,7 @@ import stream_acf
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
+BORROWED = {"gas-furnace.md": ["data/classic/seriesjx.dat", "data/classic/seriesjy.dat"]}
 
 BLOCK = re.compile(
     r"^```python\n(?P<code>.*?)^```$(?:\s*^```text\n(?P<output>.*?)^```$)?"
@@ -72,7 +75,11 @@ def run_page(page, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=file_name)
-def test_code_on_the_page_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
+def test_code_on_the_page_runs_and_prints_what_is_shown(
+    page, tmp_path, monkeypatch, capsys, request
+):
+    for name in BORROWED.get(page.name, []):
+        shutil.copy(request.getfixturevalue("shared") / name, tmp_path)
     monkeypatch.chdir(tmp_path)
     run_page(page, capsys)
 

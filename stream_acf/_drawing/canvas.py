@@ -13,15 +13,17 @@ from matplotlib.ticker import MaxNLocator
 from stream_acf._util.text import printable
 
 ROW = (10.0, 2.8)  # A row of three panels, in inches.
-_AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
+AS_WRITTEN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def axes(ax: Axes | Iterable[Axes] | None, count: int, size: tuple[float, float]) -> list[Axes]:
+def axes(
+    ax: Axes | Iterable[Axes] | None, count: int, size: tuple[float, float], rows: int = 1
+) -> list[Axes]:
     """Return the one or `count` Axes given, or `count` new ones in a figure of this size."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=size, layout="constrained").subplots(1, count)
+        ax = pyplot.figure(figsize=size, layout="constrained").subplots(rows, count // rows)
     panels = list(np.ravel(np.array(list(ax) if isinstance(ax, Iterable) else [ax], dtype=object)))
     if not all(isinstance(panel, Axes) for panel in panels):
         raise TypeError(f"ax must be matplotlib Axes, got {ax!r:.80}")
@@ -32,13 +34,13 @@ def axes(ax: Axes | Iterable[Axes] | None, count: int, size: tuple[float, float]
 
 def headline(figure: Figure | SubFigure, title: str, **font: Any) -> None:
     """Put a title over a whole row, where its length cannot push the panels apart."""
-    figure.suptitle(printable(title), x=0.01, ha="left", **_AS_WRITTEN, **font)
+    figure.suptitle(printable(title), x=0.01, ha="left", **AS_WRITTEN, **font)
 
 
 def finish(panel: Axes, title: str | None) -> Figure:
     """Give the panel its title, and return the figure that it is in."""
     if title is not None:
-        panel.set_title(printable(str(title)), loc="left", **_AS_WRITTEN)
+        panel.set_title(printable(str(title)), loc="left", **AS_WRITTEN)
     figure: Figure = panel.figure.figure
     return figure
 

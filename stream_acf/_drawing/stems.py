@@ -46,22 +46,35 @@ def draw(
         )
 
 
+def band_and_stems(
+    panel: Axes,
+    first: int,
+    values: NDArray[np.float64],
+    band: NDArray[np.float64],
+    colour: str,
+    place: int = 0,
+    count: int = 1,
+    label: str | None = None,
+) -> None:
+    """Draw a function from the lag `first` on, at its `place` among `count` in the panel."""
+    edges, steps = first - 0.5 + np.arange(len(values) + 1), np.append(band, band[-1])
+    panel.fill_between(edges, -steps, steps, step="post", color=colour, alpha=0.18 / count, lw=0)
+    where = first + np.arange(len(values)) + 0.25 * (place - (count - 1) / 2)
+    few = len(values) * count <= _MOST_DOTS
+    panel.vlines(where, 0, values, color=colour, lw=1.4 if few else 0.8, label=label)
+    if few:
+        panel.plot(where, values, "o", color=colour, markersize=3.5)
+
+
 def _draw_panel(panel: Axes, functions: Functions, bands: dict[str, NDArray[np.float64]]) -> None:
     snapshot = functions.snapshot
-    lags, several = np.arange(1, snapshot.nlags + 1), len(bands) > 1
+    several = len(bands) > 1
     edges = np.arange(snapshot.nlags + 1) + 0.5
     undefined = np.zeros(snapshot.nlags, bool)
     for place, (name, band) in enumerate(bands.items()):
-        values, colour = functions[name][1:], COLOURS[name]
+        values = functions[name][1:]
         undefined |= np.isnan(values)
-        steps = np.append(band[1:], band[-1])
-        shade = 0.18 / len(bands)
-        panel.fill_between(edges, -steps, steps, step="post", color=colour, alpha=shade, lw=0)
-        where = lags + 0.25 * (place - (len(bands) - 1) / 2)
-        few = snapshot.nlags * len(bands) <= _MOST_DOTS
-        panel.vlines(where, 0, values, color=colour, lw=1.4 if few else 0.8, label=name.upper())
-        if few:
-            panel.plot(where, values, "o", color=colour, markersize=3.5)
+        band_and_stems(panel, 1, values, band[1:], COLOURS[name], place, len(bands), name.upper())
     panel.axhline(0, color="0.45", lw=0.8)
     label = "correlation" if several else next(iter(bands)).upper()
     if functions.method == "burg" and list(bands) != ["acf"]:

@@ -10,8 +10,9 @@ try:
 except ImportError as error:
     raise ImportError(missing_extra("drawing", "plot")) from error
 
+from stream_acf.plot._channels import cross_correlogram, cross_matrix
 from stream_acf.plot._heatmap import heatmap
 from stream_acf.plot._scales import log_correlogram
 from stream_acf.plot._stems import correlogram
 
-__all__ = ["correlogram", "heatmap", "log_correlogram"]
+__all__ = ["correlogram", "cross_correlogram", "cross_matrix", "heatmap", "log_correlogram"]

@@ -1,0 +1,1 @@
+"""Several channels: their cross-correlations, and who leads whom."""
