@@ -255,7 +255,7 @@ def links(runs: Runs) -> None:
 def main() -> None:
     tables = {table.__name__: table for table in (levels, granger, leads, links)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=40, help="for each cell (default: 40)")
+    parser.add_argument("--runs", type=int, default=15, help="for each cell (default: 15)")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", choices=tables, help="one table")
     arguments = parser.parse_args()

@@ -30,7 +30,9 @@ def test_a_chain_runs_through_its_middle():
 
 def test_a_link_beside_a_chain_is_direct():
     x, y, z = chain(0).values()
-    assert all(lead.direct for lead in snapshot_of(x=x, y=y, z=z + late(x, 2)).leads())
+    leads = snapshot_of(x=x, y=y, z=z + late(x, 2)).leads()
+    direct = {(lead.leader, lead.follower, lead.delay) for lead in leads if lead.direct}
+    assert direct == {("x", "y", 3), ("y", "z", 4), ("x", "z", 2)}
 
 
 def test_a_common_cause_is_named():

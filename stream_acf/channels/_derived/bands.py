@@ -10,7 +10,7 @@ from stream_acf._core.arma import levinson
 from stream_acf._numerics.spectral import grid_size, transform
 from stream_acf._util.inference import critical_value
 from stream_acf.channels._derived import formulas
-from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import Array, UndefinedError
 from stream_acf.channels._derived.selection import Selection
 
@@ -112,12 +112,12 @@ def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
         model = lagged.fit()
         variance = formulas.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
         errors = np.sqrt(np.maximum(variance, 0) / (lagged.rows - count * order - 1))
-        widths = critical_value(alpha) * errors
-        if again := refilled(moments, selection.kept, lagged):
-            bias = formulas.inverse_correlations(*again.fit()) - formulas.inverse_correlations(
-                *model
-            )
-            widths = np.hypot(widths, 2 * bias)
+        bias = FillingBias(moments, selection.kept, lagged).of(
+            lambda each: formulas.inverse_correlations(*each.fit())
+        )
+        # Near the critical value of |z + bias|, both for a small bias and for a large one.
+        z = critical_value(alpha)
+        widths = np.minimum(z * np.hypot(errors, bias), z * errors + abs(bias))
     except UndefinedError:
         return selection.spread(band)
     np.fill_diagonal(widths[0], 0)

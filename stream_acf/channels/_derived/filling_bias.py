@@ -2,38 +2,65 @@
 
 A draw keeps what the channel's neighbouring readings say of the lost one, and replaces the rest by
 noise that no other channel shares. To first order that filters the channel wherever it meets
-another. A statistic's bias is estimated by applying the filter once more and seeing how it moves.
+another. A statistic's bias is estimated by undoing that filter and seeing how it moves.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._derived.regression import Array, Lagged, cholesky
+from stream_acf.channels._derived.regression import EXACT, Array, Lagged, UndefinedError, cholesky
 
 if TYPE_CHECKING:
     from stream_acf.channels._moments import CrossMoments
 
+# Statistics are erratic next to a singular matrix, so this much more must leave it definite too.
+_HEADROOM = 1.25
+_LEAST_UNDONE = 1e-6
 
-def refilled(moments: CrossMoments, channels: Sequence[int], lagged: Lagged) -> Lagged | None:
-    """Return the channels' `lagged` after as many gaps again; None if none of them has a draw."""
-    if not moments.filled[list(channels)].any():
-        return None
-    own = np.einsum("aibi->iab", lagged.blocks)
-    filters = np.array(
-        [
+
+class FillingBias:
+    """The bias that the filled gaps of some channels give any statistic of their `Lagged`."""
+
+    def __init__(self, moments: CrossMoments, channels: Sequence[int], lagged: Lagged) -> None:
+        self._lagged, self._undone, self._share = lagged, lagged, 1.0
+        if not moments.filled[list(channels)].any():
+            return
+        own = np.einsum("aibi->iab", lagged.blocks)
+        filters = [
             _expected_filter(block, moments.filled[channel], _run_length(moments, channel))
             for block, channel in zip(own, channels, strict=True)
         ]
-    )
-    pairs = filters[:, None] @ lagged.blocks.transpose(1, 3, 0, 2) @ filters.transpose(0, 2, 1)
-    pairs[np.diag_indices(lagged.count)] = own
-    return replace(lagged, blocks=np.ascontiguousarray(pairs.transpose(2, 0, 3, 1)))
+        inverse = np.linalg.pinv(filters)
+        pairs = inverse[:, None] @ lagged.blocks.transpose(1, 3, 0, 2) @ inverse.transpose(0, 2, 1)
+        pairs[np.diag_indices(lagged.count)] = own
+        change = pairs.transpose(2, 0, 3, 1) - lagged.blocks
+        # Undoing all of it may leave covariances that no series has. Then undo a part, and scale.
+        while not _is_definite(lagged.blocks + _HEADROOM * self._share * change):
+            self._share /= 2
+            if self._share < _LEAST_UNDONE:
+                raise UndefinedError("the filled gaps outweigh what the channels leave unexplained")
+        self._undone = replace(lagged, blocks=lagged.blocks + self._share * change)
+
+    def of(self, statistic: Callable[[Lagged], Array]) -> Array | float:
+        """Return the statistic, less what it would have been without gaps."""
+        if self._undone is self._lagged:
+            return 0.0
+        return (statistic(self._lagged) - statistic(self._undone)) / self._share
+
+
+def _is_definite(blocks: Array) -> bool:
+    matrix = blocks.reshape(len(blocks) * blocks.shape[1], -1)
+    try:
+        np.linalg.cholesky(matrix + EXACT * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _run_length(moments: CrossMoments, channel: int) -> float:

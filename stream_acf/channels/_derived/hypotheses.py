@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.inference import chi_square_test
-from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError, cholesky
 from stream_acf.channels._derived.selection import Selection, highest_order, require, unusable
 from stream_acf.channels.results import CrossTest
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _MARGIN = 4
 # A noncentrality of this many standard deviations of χ² lifts a level of 5% to about 6%.
 _HARMLESS_BIAS = 0.05
-# The noncentrality that filling may cause, over its first-order estimate: set so that no case of
-# benchmarks/channels.py exceeds its level.
+# The noncentrality that filling may cause, over its estimate: twice the bias, to be safe in
+# the cases of benchmarks/channels.py.
 _BIAS_MARGIN = 4.0
 # With more bias than is harmless, only a p-value below this is given.
 _BEYOND_DOUBT = 1e-3
@@ -114,8 +114,7 @@ def _filling_bias(selection: Selection, cause: int, effect: int, order: int) -> 
         return 0.0
     wide = Lagged.of(moments, max(order, min(order + 2 * _MARGIN, selection.order)), selection.kept)
     first = (wide.order - order) // 2
-    before, after = (
-        _scores(each.lags(first, first + order), cause, effect)
-        for each in (wide, refilled(moments, selection.kept, wide) or wide)
+    shifts = FillingBias(moments, selection.kept, wide).of(
+        lambda each: _scores(each.lags(first, first + order), cause, effect)
     )
-    return float(np.sum((after - before) ** 2))
+    return float(np.sum(shifts**2))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.channels._derived.bands import critical_correlation
-from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError
 from stream_acf.channels._derived.selection import unusable
 from stream_acf.channels.results import Lead
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 LONGEST_DELAY = 1000
 _ROWS_PER_LAG = 5
 _FEWEST_ROWS = 20
-# The bias from filled gaps, over its first-order estimate: set so that no case of
-# benchmarks/channels.py reports a reverse lead more often than alpha.
+# The bias from filled gaps, over its estimate: set on the reverse leads in
+# benchmarks/channels.py, with 20% of the cells lost.
 _BIAS_MARGIN = 1.5
 # A lag must be this many times the upper quartile of the lags before it. A stretch of a sine
 # reaches 2 at most; the rest is for noise, and was set on the cycles of benchmarks/channels.py.
@@ -96,11 +96,9 @@ def _fisher(correlations: Array) -> Array:
     return np.asarray(np.arctanh(np.clip(correlations, -1 + 1e-15, 1 - 1e-15)))
 
 
-def _unbiased(z: Array, again: Lagged | None, cause: int, effect: int, *given: int) -> Array:
+def _unbiased(z: Array, bias: FillingBias, cause: int, effect: int, *given: int) -> Array:
     """Return |z| less what filled gaps may have added to it."""
-    if again is None:
-        return abs(z)
-    added = np.sign(z) * (_fisher(again.stepwise(cause, effect, given)) - z)
+    added = np.sign(z) * bias.of(lambda each: _fisher(each.stepwise(cause, effect, given)))
     return np.asarray(abs(z) - _BIAS_MARGIN * np.maximum(added, 0))
 
 
@@ -113,7 +111,7 @@ def _link(
     z = _fisher(correlations)
     if not (abs(z[1:]) > limit).any():
         return None
-    predicts = _unbiased(z, refilled(moments, pair, lagged), cause, effect) > limit
+    predicts = _unbiased(z, FillingBias(moments, pair, lagged), cause, effect) > limit
     needed = max(_whitening_order(lagged, at) for at in (cause, effect))
     filters = functools.cache(lambda most: [lagged.whitening_filter(at, most) for at in (0, 1)])
     for lag in map(int, 1 + np.flatnonzero(predicts[1 : lagged.order + 1 - needed])):
@@ -180,14 +178,14 @@ def _accounted_for(
         if not suspects:
             return ()
         lagged = Lagged.of(moments, link.reach, channels)
-        again = refilled(moments, channels, lagged)
+        bias = FillingBias(moments, channels, lagged)
         given: list[int] = []
         while untried := [at for at in range(2, len(channels)) if at not in given]:
             limit, _ = _limit(lagged, len(given) + 3, alpha)
             z = {at: _fisher(lagged.stepwise(0, 1, [*given, at])) for at in untried}
             best = min(z, key=lambda at: abs(z[at][link.delay :]).max())
             given.append(best)
-            left = _unbiased(z[best], again, 0, 1, *given)[link.delay :]
+            left = _unbiased(z[best], bias, 0, 1, *given)[link.delay :]
             if left.max() < limit and left[0] < abs(link.correlation) / 2:
                 return [channels[at] for at in given]
     return ()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.channels._derived.bands import critical_correlation
-from stream_acf.channels._derived.filling_bias import refilled
+from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import EXACT, MOST_TERMS, Array, Lagged, UndefinedError
 from stream_acf.channels._derived.selection import highest_order, require, unusable
 from stream_acf.channels.results import Response
@@ -70,9 +70,7 @@ def _prewhitened(
         ccf[lag] = share * product / np.prod(deviations)
         each = -math.expm1(math.log1p(-alpha) / count)
         band[lag] = share * critical_correlation(each, max(wide.rows - 2, 1))
-    if again := refilled(moments, pair, lagged(last)):
-        band[:count] += abs(
-            again.filtered_ccf(1, 0, (a, a)) - lagged(last).filtered_ccf(1, 0, (a, a))
-        )
+    bias = FillingBias(moments, pair, lagged(last)).of(lambda each: each.filtered_ccf(1, 0, (a, a)))
+    band[:count] += np.maximum(np.sign(ccf[:count]) * bias, 0)
     ccf = np.clip(ccf, -1, 1)
     return ccf, ccf * (deviations[1] / deviations[0]) * (base.scale[1] / base.scale[0]), band
