@@ -33,7 +33,8 @@ def error_ratios(series: np.ndarray) -> tuple[float, float]:
         return evaluate_one_step(series.tolist(), model, metrics.RMSE(), grace_period=WARMUP).get()
 
     ours, peer = rmse(ARForecaster()), min(rmse(time_series.SNARIMAX(p, 1, 0)) for p in ORDERS)
-    return ours / peer, ours / np.sqrt(np.mean(np.diff(series)[WARMUP - 1 :] ** 2))
+    no_change = np.sqrt(np.mean(np.diff(series)[WARMUP - 1 :] ** 2))
+    return ours / peer, ours / no_change if no_change else np.nan
 
 
 def errors() -> None:
@@ -42,7 +43,11 @@ def errors() -> None:
         ["series", "count", "over SNARIMAX: median", "worst", "over no change: median", "worst"],
         (
             [group, str(len(ratios))]
-            + [f"{summary(column):.3f}" for column in ratios.T for summary in (np.median, max)]
+            + [
+                f"{summary(column):.3f}"
+                for column in ratios.T
+                for summary in (np.nanmedian, np.nanmax)
+            ]
             for group, ratios in grouped(error_ratios).items()
         ),
     )

@@ -1,7 +1,7 @@
 """Improve a river pipeline on real data: test its errors, and forecast them if they are not white.
 
 Both series come with river. Every value is predicted before it is learnt. The forecaster helps;
-correlations as features do not help a linear model, which would need them as its coefficients.
+correlations as features never beat the last value here, and can ruin a linear model.
 """
 
 from collections.abc import Iterator

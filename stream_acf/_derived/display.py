@@ -118,8 +118,8 @@ def _table(columns: dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]], 
     )
     return (
         '<table style="display:block;width:fit-content;max-height:14em;overflow-y:auto;margin:0;'
-        f'text-align:right"><thead><tr><th>lag</th>{heading}</tr></thead>'
-        f"<tbody>{rows}</tbody></table>"
+        f'color:inherit;text-align:right;border-spacing:0.8em 0">'
+        f"<thead><tr><th>lag</th>{heading}</tr></thead><tbody>{rows}</tbody></table>"
     )
 
 

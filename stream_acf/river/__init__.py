@@ -8,6 +8,7 @@ because one NaN would spoil every later prediction of a river model.
 and open in later releases and under other versions of river.
 """
 
+from stream_acf.river.bivariate import CCF
 from stream_acf.river.detectors import ChangeDetector, SensorDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures
 from stream_acf.river.forecaster import ARForecaster, evaluate_one_step
@@ -16,6 +17,7 @@ from stream_acf.river.statistics import ACF, IACF, PACF
 
 __all__ = [
     "ACF",
+    "CCF",
     "IACF",
     "PACF",
     "ACFFeatures",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
+from stream_acf._accumulator import Mergeable
 from stream_acf._util import checks
 from stream_acf._util.stateful import Stateful, own_class, restore
 from stream_acf.correlogram import Correlogram
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.snapshot import Snapshot
+
+_Accumulator = TypeVar("_Accumulator", bound=Mergeable)
 
 # Stored states may lack these parameters, and a feature's name leaves out these values.
 _DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
@@ -60,9 +63,9 @@ class Adapter(Stateful):
         return (*super().__reduce__(), added or None)
 
 
-def restored_like(expected: Correlogram, state: dict[str, Any]) -> Correlogram:
+def restored_like(expected: _Accumulator, state: dict[str, Any]) -> _Accumulator:
     """Open a stored correlogram, which must have the parameters of `expected`."""
-    correlogram = restore(Correlogram, state)
+    correlogram = restore(type(expected), state)
     if correlogram.parameters != expected.parameters:
         raise ValueError(f"it holds a {correlogram!r} where its parameters need a {expected!r}")
     return correlogram
@@ -86,8 +89,12 @@ def estimate(
 def name_suffix(correlogram: Correlogram, method: str) -> str:
     """Return the end of a feature's name, such as ``_window_500`` or ``_impute_burg``."""
     memory = correlogram.name.removeprefix(f"correlogram_{correlogram.nlags}")
-    choices = (correlogram.missing, method)
-    return memory + "".join(f"_{each}" for each in choices if each not in _DEFAULTS.values())
+    return memory + choices_suffix(correlogram.missing, method)
+
+
+def choices_suffix(*choices: str) -> str:
+    """Return those values of `missing` and `method` that are not the default, for a name."""
+    return "".join(f"_{each}" for each in choices if each not in _DEFAULTS.values())
 
 
 def zero_if_undefined(value: float) -> float:

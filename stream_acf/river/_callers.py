@@ -7,6 +7,8 @@ stack is the only way to tell them, so it is read here, and never on the path of
 from __future__ import annotations
 
 import inspect
+import traceback
+from itertools import islice
 from types import FrameType
 
 from river import time_series
@@ -15,20 +17,16 @@ _ENSEMBLES = ("river.forest.", "river.ensemble.")
 _DEPTH = 7  # Enough to see through a sum of metrics and a subclass.
 
 
-def _callers() -> list[FrameType]:
-    frames, frame = [], inspect.currentframe()
-    while frame is not None and len(frames) < _DEPTH and (frame := frame.f_back) is not None:
-        frames.append(frame)
-    return frames
-
-
 def _module(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__"))
 
 
 def is_weighing_votes() -> bool:
     """Return whether a forest or another ensemble is asking, to weigh one of its members."""
-    return any(_module(frame).startswith(_ENSEMBLES) for frame in _callers())
+    here = inspect.currentframe()
+    caller = here and here.f_back and here.f_back.f_back
+    del here  # A frame that holds itself would wait for the garbage collector.
+    return caller is not None and _module(caller).startswith(_ENSEMBLES)
 
 
 def is_scoring_later_steps() -> bool:
@@ -36,7 +34,7 @@ def is_scoring_later_steps() -> bool:
 
     Under river's `iter_evaluate` they all are: it forecasts before it learns the latest value.
     """
-    for frame in _callers():
+    for frame, _ in islice(traceback.walk_stack(inspect.currentframe()), _DEPTH):
         if _module(frame) == time_series.HorizonMetric.__module__:
             owner, caller = frame.f_locals.get("self"), frame.f_back
             by_river = caller is not None and _module(caller).startswith("river.")

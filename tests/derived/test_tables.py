@@ -1,11 +1,13 @@
 """The table of Ljung-Box tests, and a snapshot in a notebook."""
 
+from dataclasses import astuple
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
+from stream_acf._derived.coverage import Coverage
 from tests.derived.test_forecast import SERIES, snapshot
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -45,3 +47,12 @@ def test_a_notebook_gets_words_and_plots_of_a_bounded_size(series, nlags, words,
     assert words in "".join(page.itertext())
     assert len(page.findall(".//svg")) == plots
     assert len(html) < 30_000 and "nan" not in html
+
+
+@pytest.mark.parametrize("options", [{}, {"half_life": 40}], ids=str)
+@pytest.mark.parametrize("ljung", [True, False])
+def test_the_compiled_sum_is_that_of_any_other_products(options, ljung):
+    found = snapshot(np.where(NOISE > 1.5, np.nan, NOISE), **options)
+    coverage, own = Coverage(found), (found.ljung_box if ljung else found.box_pierce)(6)
+    other = coverage.sampling().portmanteau(coverage.products(), 6, 0, ljung=ljung)
+    assert astuple(own) == pytest.approx(astuple(other), rel=1e-12)

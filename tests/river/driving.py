@@ -1,7 +1,7 @@
 """One way to feed and to read every adapter, and the series to feed them."""
 
 import numpy as np
-from river import base, metrics, time_series
+from river import base, metrics, stats, time_series
 from scipy.signal import lfilter
 
 import stream_acf.river
@@ -23,6 +23,8 @@ def feed(adapter, values):
             adapter.learn_one({"a": value})
         elif isinstance(adapter, metrics.base.Metric):
             adapter.update(value, 0.0)
+        elif isinstance(adapter, stats.base.Bivariate):
+            adapter.update(value, value)
         elif isinstance(adapter, time_series.base.Forecaster):
             adapter.learn_one(value)
         else:

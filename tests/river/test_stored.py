@@ -34,6 +34,7 @@ PARAMETERS = {
     "ACFFeatures": {"on": ["a", 7], "nlags": 2, "of": ("acf", "iacf"), "window_size": 30},
     "TargetACFFeatures": {"nlags": 2, "of": ("pacf",), "target_name": "load"},
     "LjungBox": {"nlags": 4, "window_size": 60, "model_df": 1},
+    "CCF": {"lag": -2, "window_size": 30},
     "ARForecaster": {"nlags": 4, "window_size": 200},
     "WhitenessDetector": {"nlags": 3, "false_alarm_every": 50_000},
     "ChangeDetector": {"nlags": 3, "baseline": 300},
