@@ -1,7 +1,7 @@
 """Check that a SNARIMAX forecaster leaves white residuals, and find the lag it has missed.
 
-The loop forecasts one step and then learns it. Do not use `river.time_series.evaluate` for this:
-what it labels "+1" is the error two steps ahead, which is correlated even for a perfect model.
+The loop is that of `stream_acf.river.evaluate_one_step`, written out to keep the residuals'
+correlogram too.
 """
 
 import numpy as np
