@@ -4,9 +4,11 @@ import gc
 import hashlib
 import itertools
 import os
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import Cython
 import numpy
@@ -27,6 +29,7 @@ DIRECTIVES = {
     "binding": False,
     "embedsignature": True,
     "embedsignature.format": "clinic",
+    "emit_code_comments": False,
 }
 
 # None of these changes a rounding rule. The last three let loops with sums, selects and square
@@ -35,6 +38,12 @@ GNU_FLAGS = ["-g0", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno"]
 KERNEL_FLAGS = ["-O3"]
 # Most generated C calls Python's API, where -O3 and the warning passes only cost compile time.
 GENERATED_FLAGS = ["-O2", "-ftree-vectorize", "-Wno-all"]
+# GCC goes further: this part of -O2 compiles in two thirds of the time, and the loops then run at
+# most 3% more instructions. The macro marks code that runs once, on import.
+GCC_GENERATED_FLAGS = [
+    *("-O1", "-ftree-vectorize", "-fstrict-aliasing", "-finline-small-functions", "-Wno-all"),
+    *("-falign-loops", "-falign-functions", '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))'),
+]
 MSVC_FLAGS = ["/O2", "/std:c11"]
 
 # What the environment can change about a compiled module.
@@ -48,15 +57,23 @@ def module_name(source: Path) -> str:
 def extension(source: Path) -> Extension:
     """Describe one Cython module; only `dispatch` links the hand-written C."""
     in_c = [(SIMD / "simd.c").as_posix()] if source.stem == "dispatch" else []
-    gnu_flags = GNU_FLAGS + (KERNEL_FLAGS if in_c else GENERATED_FLAGS)
     return Extension(
         module_name(source),
         [source.as_posix(), *in_c],
         depends=[header.as_posix() for header in SIMD.glob("*.h" if in_c else "simd.h")],
         include_dirs=[SIMD.as_posix(), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=MSVC_FLAGS if sys.platform == "win32" else gnu_flags,
     )
+
+
+def flags(compiler: Any) -> tuple[list[str], list[str]]:
+    """Return this compiler's flags for the module with the kernel, and for the others."""
+    if compiler.compiler_type == "msvc":
+        return MSVC_FLAGS, MSVC_FLAGS
+    version = subprocess.run([*compiler.compiler_so, "--version"], capture_output=True).stdout
+    is_gcc = b"Free Software Foundation" in version
+    generated = GCC_GENERATED_FLAGS if is_gcc else GENERATED_FLAGS
+    return GNU_FLAGS + KERNEL_FLAGS, GNU_FLAGS + generated
 
 
 def cache(kind: str, *settings: object) -> str:
@@ -82,6 +99,9 @@ class BuildCore(build_ext):
 
     def build_extensions(self) -> None:
         self.done = itertools.count(1)
+        with_kernel, generated = flags(self.compiler)
+        for module in self.extensions:
+            module.extra_compile_args = with_kernel if len(module.sources) > 1 else generated
         gc.set_threshold(100_000)  # Cython's syntax trees are large, and few of them are garbage.
         # Cython is not thread-safe, so it stays on this thread while the pool runs the C compiler.
         with ThreadPoolExecutor(os.cpu_count()) as pool:
