@@ -61,6 +61,7 @@ nav:
   - How to:
       - how-to/save-and-merge.md
       - how-to/timestamps.md
+      - how-to/frames.md
       - how-to/misread.md
       - how-to/find-a-cycle.md
       - how-to/clean.md

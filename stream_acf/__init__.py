@@ -10,6 +10,7 @@ from stream_acf.snapshot import Snapshot
 from stream_acf.state import StateError
 
 if TYPE_CHECKING:
+    from stream_acf.analysis import analyse, rolling_frame
     from stream_acf.batch import rolling
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.modelling import (
@@ -64,13 +65,16 @@ __all__ = [
     "TimeGrid",
     "WhitenessCheck",
     "WhitenessMonitor",
+    "analyse",
     "fit",
     "identify",
     "rolling",
+    "rolling_frame",
 ]
 
 # These load on first use, so that `import stream_acf` costs little more than NumPy does.
 _EXPORTS = {
+    "analysis": ("analyse", "rolling_frame"),
     "batch": ("rolling",),
     "modelling": ("ARMAModel", "Candidate", "Identification", "ResidualFilter", "fit", "identify"),
     "monitors": (

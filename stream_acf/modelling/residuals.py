@@ -108,7 +108,7 @@ class ResidualFilter(Stateful):
         numpy.ndarray
             A residual for each slot, with NaN at the gaps.
         """
-        values = as_samples(xs)
+        values = as_samples(xs, consecutive=True)
         self._filter.run(values)
         return values
 

@@ -179,7 +179,7 @@ class WhitenessCheck(Stateful):
         list of Portmanteau
             The result of each check that falls among them.
         """
-        rest = as_samples(xs)
+        rest = as_samples(xs, consecutive=True)
         results = []
         while len(rest):
             part, rest = np.split(rest, [min(len(rest), self._every - self._slots % self._every)])
