@@ -165,3 +165,13 @@ def test_the_pump(shared):
 
     assert len(starts("skab_anomaly_free.csv")) <= 16
     assert 572 <= min(starts("skab_rotor_imbalance.csv")) <= 572 + 50
+
+
+def test_a_coarse_sensor_that_seldom_changes_has_no_new_pattern():
+    rng = np.random.default_rng(0)
+    told = 0
+    for _ in range(10):
+        values = np.round(np.cumsum(rng.choice([-1, 0, 1], 8000, p=[0.015, 0.97, 0.015])))
+        events = SensorMonitor().update_many(values / 1000)
+        told += any(event.kind == "correlation" for event in events)
+    assert told == 0

@@ -139,7 +139,7 @@ cdef class Health(Detector):
         if self.noise.sign or self.level.sign:
             self.evidence.advance(1)
         else:
-            self.watch_correlation(residual)
+            self.watch_correlation(residual, changed)
         return 0
 
     cdef int watch_noise(self, bint repeats) except -1:
@@ -179,12 +179,13 @@ cdef class Health(Detector):
             self.waited = 0
             self.evidence.restart()
 
-    cdef int watch_correlation(self, double residual) except -1:
+    cdef int watch_correlation(self, double residual, bint changed) except -1:
         cdef int64_t age
         self.quiet += 1
         if not isnan(residual):
             residual -= self.drift
-            self.drift += residual / DRIFT_MEMORY
+            if changed:  # Or a coarse sensor's repeats would become a smooth decay.
+                self.drift += residual / DRIFT_MEMORY
         if self.evidence.step(residual):
             age = self.evidence.slots - self.evidence.onset
             if not self.waited and "correlation" not in self.open:
