@@ -54,7 +54,7 @@ def band_and_stems(
     colour: str,
     place: int = 0,
     count: int = 1,
-    label: str | None = None,
+    label: str = "",
 ) -> None:
     """Draw a function from the lag `first` on, at its `place` among `count` in the panel."""
     edges, steps = first - 0.5 + np.arange(len(values) + 1), np.append(band, band[-1])

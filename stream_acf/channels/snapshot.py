@@ -34,7 +34,7 @@ class CrossSnapshot:
 
     Examples
     --------
-    >>> from stream_acf.channels.correlogram import CrossCorrelogram
+    >>> from stream_acf import CrossCorrelogram
     >>> flow, noise = np.random.default_rng(0).normal(size=(2, 1000))
     >>> pair = CrossCorrelogram(["flow", "level"])
     >>> pair.update_many(np.column_stack([flow, np.roll(flow, 3) + noise]))

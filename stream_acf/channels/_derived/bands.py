@@ -62,17 +62,22 @@ def _fading(moments: CrossMoments) -> Array:
     return np.asarray(moments.decay ** (np.arange(moments.nlags + 1.0) / 2))[:, None, None]
 
 
+def observed_pairs(moments: CrossMoments) -> tuple[Array, float]:
+    """Return the share of each entry's pairs that gaps left, and the effective number of slots."""
+    ages = np.maximum(moments.slots - np.arange(moments.nlags + 1.0), 0)[:, None, None]
+    decay = moments.decay
+    possible = ages if decay == 1 else -np.expm1(ages * np.log(decay)) / (1 - decay)
+    slots = possible[0].item() * (1 + decay) / (1 + decay**moments.slots)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(moments.pairs > 0, moments.pairs / possible, np.nan), slots
+
+
 def ccf_band(moments: CrossMoments, alpha: float) -> Array:
     """Return Bartlett's band for independent channels, and on the diagonal each one's own."""
     sums = _bartlett_sums([_own_pacf(snapshot) for snapshot in moments.snapshots], 0)
-    lags = np.arange(moments.nlags + 1.0)[:, None, None]
-    ages = np.maximum(moments.slots - lags, 0)
-    decay = moments.decay
-    possible = ages if decay == 1 else -np.expm1(ages * np.log(decay)) / (1 - decay)
-    slots = possible[0] ** 2 / (possible[0] * (1 + decay**moments.slots) / (1 + decay) or np.nan)
+    paired, slots = observed_pairs(moments)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Scattered gaps add their own noise. In a long outage they take whole stretches away.
-        paired = np.where(moments.pairs > 0, moments.pairs / possible, np.nan)
         joined = np.diag(moments.pairs[1]) / moments.weight
         shared = np.diag(paired[0])
         lasting = np.nan_to_num(np.clip((joined - shared) / (1 - shared), 0, 1))

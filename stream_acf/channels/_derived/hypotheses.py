@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.inference import chi_square_test
+from stream_acf.channels._derived.bands import observed_pairs
 from stream_acf.channels._derived.filling_bias import FillingBias
-from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError, cholesky
+from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError, cholesky, scaled
 from stream_acf.channels._derived.selection import Selection, highest_order, require, unusable
 from stream_acf.channels.results import CrossTest
 
@@ -37,21 +38,26 @@ def _chi_square(statistic: float, df: int, reason: str = "") -> CrossTest:
 
 
 def portmanteau(selection: Selection, lags: int, model_df: int) -> CrossTest:
-    """Return Hosking's test on the selected channels."""
+    """Return Hosking's test on the selected channels, from their readings alone."""
     moments, rows = selection.moments, selection.lagged(0).rows
     if lags <= model_df:
         raise UndefinedError(f"{lags} lags leave nothing to test beyond an order of {model_df}")
     if rows < 2 * lags:
         raise UndefinedError(f"{rows:.0f} rows are too few for {lags} lags")
-    ccvf = moments.completed_ccvf(selection.kept)[: lags + 1]
-    scale = np.sqrt(np.diag(ccvf[0]))
-    ccf = ccvf / scale / scale[:, None]
-    root = np.linalg.inv(np.linalg.cholesky(ccf[0]))
+    paired, slots = observed_pairs(moments)
+    paired, ccf = (
+        each[: lags + 1, selection.kept][..., selection.kept] for each in (paired, moments.ccf)
+    )
+    if np.isnan(ccf).any():
+        raise UndefinedError("some lags have no pair of readings")
+    # Scaled so, white noise's entries vary as without gaps, and covary as those of lag 0 say.
+    root = np.linalg.inv(cholesky(ccf[0] * scaled(paired[0], paired[0], paired[0])))
+    ccf = ccf * np.sqrt(paired)
     squares, k = ((root @ ccf[1:] @ root.T) ** 2).sum((1, 2)), np.arange(1, lags + 1)
     # The share of a lag's variance that its lost pairs and its faded weights leave.
-    kept = moments.decay**k * (1 - k / rows if moments.decay == 1 else 1)
-    df = len(scale) ** 2 * (lags - model_df)
-    return _chi_square(float(rows * np.sum(squares / kept)), df, selection.reason)
+    kept = moments.decay**k * (1 - k / slots if moments.decay == 1 else 1)
+    df = len(root) ** 2 * (lags - model_df)
+    return _chi_square(float(slots * np.sum(squares / kept)), df, selection.reason)
 
 
 def independence(moments: CrossMoments, pair: tuple[int, int], lags: int | None) -> CrossTest:
