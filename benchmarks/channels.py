@@ -174,6 +174,21 @@ def levels(runs: Runs) -> None:
     )
 
 
+def tests(runs: Runs) -> None:
+    """The three tests that give one verdict a run, alone: they need more runs than the bands."""
+
+    def row(gaps: Gaps) -> list[str]:
+        found = [
+            [each.granger(0, 1).pvalue, each.independence(0, 1).pvalue]
+            for each in runs(independent(0.9), gaps)
+        ]
+        white = [each.portmanteau().pvalue for each in runs(correlated, gaps)]
+        return list(map(rejected, [*np.transpose(found), white]))
+
+    header = ["gaps", "Granger", "independence", "portmanteau"]
+    print_table(header, ([name, *row(GAPS[name])] for name in ("none", "5% of rows")))
+
+
 def granger(runs: Runs) -> None:
     cases = {
         "against a delay of 7": (delayed, 1, 0, 2000),
@@ -253,7 +268,7 @@ def links(runs: Runs) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (levels, granger, leads, links)}
+    tables = {table.__name__: table for table in (levels, tests, granger, leads, links)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=15, help="for each cell (default: 15)")
     parser.add_argument("--seed", type=int, default=1)

@@ -120,9 +120,10 @@ def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
         bias = FillingBias(moments, selection.kept, lagged).of(
             lambda each: formulas.inverse_correlations(*each.fit())
         )
+        bias = np.maximum(np.sign(formulas.inverse_correlations(*model)) * bias, 0)
         # Near the critical value of |z + bias|, both for a small bias and for a large one.
         z = critical_value(alpha)
-        widths = np.minimum(z * np.hypot(errors, bias), z * errors + abs(bias))
+        widths = np.minimum(z * np.hypot(errors, bias), z * errors + bias)
     except UndefinedError:
         return selection.spread(band)
     np.fill_diagonal(widths[0], 0)
