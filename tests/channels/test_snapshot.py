@@ -69,6 +69,13 @@ def test_filled_gaps_feign_no_reverse_effect():
     assert snapshot.response("x", "y").delay == 7
 
 
+def test_a_copy_is_known_despite_its_gaps():
+    x, y = delayed(0, lost=0.05).values()
+    snapshot = snapshot_of(x=x, y=y, copy=2 * x + 1, total=x + y)
+    assert list(snapshot.reasons) == ["copy", "total"]
+    assert snapshot.granger("x", "y").pvalue < 1e-10
+
+
 def test_gaps_that_are_not_filled_give_a_reason():
     snapshot = snapshot_of(options={"missing": "pairwise"}, **delayed(0, lost=0.05))
     assert np.isfinite(snapshot.ccf()).all()
@@ -87,6 +94,7 @@ def test_gaps_that_are_not_filled_give_a_reason():
         (lambda x, y: late(x, 2), "follows exactly"),
         (lambda x, y: np.arange(len(x)), "follows exactly"),
         (lambda x, y: np.append(noises(9, 1, 50), np.nan * x[50:]), "shares too few slots"),
+        (lambda x, y: 1.0 * (np.arange(len(x)) > len(x) - 10), "has no model"),
     ],
 )
 def test_a_bad_channel_spoils_no_other(make, reason):

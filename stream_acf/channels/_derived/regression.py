@@ -129,7 +129,7 @@ class Lagged:
         """Return the coefficients, of shape (order, d, d), and the residual covariance."""
         d, matrix = self.count, self.matrix
         try:
-            weights = np.linalg.solve(matrix[d:, d:], matrix[d:, :d]).T
+            weights = np.asarray(np.linalg.solve(matrix[d:, d:], matrix[d:, :d]).T, float)
         except np.linalg.LinAlgError:
             raise UndefinedError("some lags are exact combinations of others") from None
         left = matrix[:d, :d] - weights @ matrix[d:, :d]

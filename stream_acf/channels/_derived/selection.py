@@ -136,19 +136,39 @@ def _residual_shares(lagged: Lagged) -> Array:
     return np.asarray(np.diag(cholesky(lagged.residual_covariances[-1])) ** 2)
 
 
+def _repeat(moments: CrossMoments, channels: list[int], matrix: Array) -> dict[int, str]:
+    """Return the first channel that combines earlier ones, by their scaled covariances."""
+    if not len(repeats := np.flatnonzero(np.diag(cholesky(matrix)) ** 2 < EXACT)):
+        return {}
+    place = int(repeats[0])
+    weights = np.linalg.solve(matrix[:place, :place], matrix[:place, place])
+    parts = [repr(moments.channels[channels[at]]) for at in np.flatnonzero(abs(weights) > 1e-4)]
+    verb = "repeats" if len(parts) == 1 else "is a linear combination of"
+    return {channels[place]: f"{verb} {' and '.join(parts)}"}
+
+
+def _with_the_same_gaps(moments: CrossMoments, channels: list[int]) -> set[tuple[int, ...]]:
+    """Return the groups of filled channels whose readings are at the same slots."""
+    pairs = moments.pairs[0]
+    same = pairs >= (1 - 1e-12) * np.maximum.outer(np.diag(pairs), np.diag(pairs))
+    return {tuple(at for at in channels if same[i, at]) for i in channels if moments.filled[i]}
+
+
 def _determined(moments: CrossMoments, channels: list[int], order: int) -> dict[int, str]:
-    """Return channels that the others, or the past, determine exactly."""
-    variances = np.diag(moments.gram(order, channels).matrix).reshape(order + 1, -1)
-    if (flat := (variances == 0).any(0)).any():
+    """Return channels that the others or the past determine exactly, or that have no moments."""
+    # The draws of two copies differ, so only their readings show what they are.
+    for group in map(list, sorted(_with_the_same_gaps(moments, channels))):
+        if found := _repeat(moments, group, moments.ccf[0][group][:, group]):
+            return found
+    gram = moments.gram(order, channels)
+    if gram.reason:
+        own = {at: moments.gram(order, [at]).reason for at in channels}
+        if found := {at: f"has no model: {reason}" for at, reason in own.items() if reason}:
+            return found
+    if (flat := (np.diag(gram.matrix).reshape(order + 1, -1) == 0).any(0)).any():
         reason = "is constant over the slots that the channels share"
-        return {at: reason for at, found in zip(channels, flat, strict=True) if found}
+        return {at: reason for at, is_flat in zip(channels, flat, strict=True) if is_flat}
     lagged = _with_enough_rows(Lagged.of(moments, order, channels))
-    present = lagged.lags(0, 0)
-    if len(repeats := np.flatnonzero(_residual_shares(present) < EXACT)):
-        place = int(repeats[0])
-        weights = np.linalg.solve(present.matrix[:place, :place], present.matrix[:place, place])
-        parts = [repr(moments.channels[channels[at]]) for at in np.flatnonzero(abs(weights) > 1e-4)]
-        verb = "repeats" if len(parts) == 1 else "is a linear combination of"
-        return {channels[place]: f"{verb} {' and '.join(parts)}"}
     reason = "follows exactly from earlier values, as a counter or a delayed copy does"
-    return {channels[at]: reason for at in np.flatnonzero(_residual_shares(lagged) < EXACT)}
+    exact = {channels[at]: reason for at in np.flatnonzero(_residual_shares(lagged) < EXACT)}
+    return _repeat(moments, channels, lagged.lags(0, 0).matrix) or exact
