@@ -48,6 +48,7 @@ class Settings:
     missing: str = "impute"
     method: str = "auto"
     baseline: int | str | None = None
+    cross: bool = False
 
     @classmethod
     def take(cls, flags: dict[str, Any]) -> Settings:
@@ -330,6 +331,11 @@ _ANALYSIS = (
         callback=_slots_or_length,
         help="Learn what is normal for a sensor from its first samples, such as 400 or 2h."
         " Default: 400; 1000 for watch --monitor change.",
+    ),
+    click.option(
+        "--cross",
+        is_flag=True,
+        help="Say which sensor leads which, by how long, and whether directly.",
     ),
     click.option("--json", is_flag=True, help="Write JSON lines instead of charts."),
     click.option(

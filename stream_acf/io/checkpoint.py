@@ -51,6 +51,7 @@ class Checkpoint(Stateful):
     position: dict[str, Any] | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # the flags; the feeds overrule them
     tallies: dict[str, Tally] = field(default_factory=dict)
+    cross: bytes | None = None  # the stored comparison of the sensors, under --cross
 
     _KIND = kind_of(FeedGroup)
 
@@ -62,6 +63,8 @@ class Checkpoint(Stateful):
             "settings": self.settings,
             "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
         }
+        if self.cross is not None:
+            watch["cross"] = self.cross
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
 
@@ -76,7 +79,10 @@ class Checkpoint(Stateful):
         source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
-        return cls(group if settled else None, source, position, dict(watch["settings"]), tallies)
+        if not isinstance(cross := watch.get("cross"), bytes | None):
+            raise ValueError("its comparison of the sensors is not stored state")
+        settings = dict(watch["settings"])
+        return cls(group if settled else None, source, position, settings, tallies, cross)
 
 
 def _fields(tally: Tally) -> dict[str, Any]:

@@ -27,11 +27,11 @@ def stored_sensors(
     path: str, settings: Settings, prefix: str = ""
 ) -> tuple[list[ReportedSensor], Settings]:
     """Return the sensors, and the settings that they were made with. The file is not changed."""
-    free = {"json": settings.json, "plot": settings.plot, "method": settings.method}
-    if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:  # type: ignore[arg-type]
+    free = {name: getattr(settings, name) for name in ("json", "plot", "method", "cross")}
+    if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:
         raise click.UsageError(
-            "a checkpoint holds sums, not readings, so only --column, --method, --json and --plot "
-            "apply to it"
+            "a checkpoint holds sums, not readings, so only --column, --method, --cross, --json "
+            "and --plot apply to it"
         )
     try:
         checkpoint = Checkpoint.from_bytes(Path(path).read_bytes())
@@ -45,6 +45,16 @@ def stored_sensors(
     sensors = [ReportedSensor(name, group[name], stored=True) for name in dict.fromkeys(names)]
     for sensor in sensors:
         sensor.feed.flush()
+    if settings.cross:
+        if checkpoint.cross is None:
+            raise click.UsageError("--cross needs a checkpoint of watch --cross")
+        from stream_acf.cli.cross.comparison import Comparison
+
+        comparison = Comparison.from_bytes(checkpoint.cross)
+        comparison.flush()
+        findings = comparison.findings()
+        for sensor in sensors:
+            sensor.cross = findings
     made = group.template.parameters
     return sensors, replace(
         settings,

@@ -31,6 +31,7 @@ Examples:
   stream-acf report history.csv --key entity_id --step 5min --fill hold
   stream-acf report sales.csv --log --diff 1,12 --nlags 36 --plot sales.png
   stream-acf report logger.csv --column temp --diff 1 --fit auto
+  stream-acf report plant.csv --cross --nlags 10min
   zcat old.jsonl.gz | stream-acf report --json
 """
 _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
@@ -115,6 +116,7 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
                 "robust_ljung_box": as_dict(whiteness.robust),
                 "white": None if verdict.is_flat else whiteness.is_white,
                 **fitted,
+                **(sensor.cross.fields(sensor.name) if sensor.cross else {}),
             }
         )
 

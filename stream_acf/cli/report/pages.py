@@ -88,6 +88,9 @@ class Printer:
             rows.append(_Row(render.text(sensor.name), verdict.brief(), snapshot, cycle, brief))
         if len(rows) > 1:
             self._show([self._heading("Summary"), *self._summary(rows)])
+        if findings := sensors[0].cross:
+            entries = (line for entry in findings.entries() for line in self._entry(*entry))
+            self._show([self._heading("Who leads whom"), *entries])
 
     def _show(self, lines: list[Text]) -> None:
         if self._console.color_system:

@@ -11,8 +11,9 @@ import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
+from stream_acf.cli.prepared import Prepared
 from stream_acf.cli.report.checking.fitted import Fitted, Orders, check_orders, fitted
-from stream_acf.cli.report.checking.slots import Prepared, Recording, Spool
+from stream_acf.cli.report.checking.slots import Recording, Spool
 from stream_acf.cli.report.checking.whiteness import Squares, Whiteness
 from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
@@ -25,6 +26,7 @@ from stream_acf.io.table.whole import open_table
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.options import Settings
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event
@@ -51,6 +53,7 @@ class ReportedSensor:
     stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
     whiteness: Whiteness | None = None  # None for a checkpoint
     fitted: Fitted | None = None  # None without --fit
+    cross: Findings | None = None  # about its whole file; None without --cross
 
     def survey(self, readings: Readings) -> None:
         """Keep what the feed does not: counts, repeats, and the first values and times."""
@@ -116,7 +119,14 @@ def read_sensors(
         made = group.template.parameters
         check_orders(orders, made["nlags"])
         axis = TimeAxis.of(made["step"])
+        comparison = None
+        if settings.cross:
+            from stream_acf.cli.report.whole_comparison import WholeComparison
+
+            comparison = WholeComparison(group.template, settings, spool)
         for batch in table.batches():
+            if comparison:
+                comparison.learn(batch)
             for readings in batch:
                 if (sensor := sensors.get(readings.name)) is None:
                     sensor = sensors[readings.name] = ReportedSensor(
@@ -138,6 +148,10 @@ def read_sensors(
             sensor.feed.flush()
             sensor.collect()
             checks.pop(sensor.name).finish(sensor)
+        if comparison:
+            findings = comparison.conclude()
+            for sensor in sensors.values():
+                sensor.cross = findings
     warnings = [f"{name}: {said}" for name, sensor in sensors.items() for said in sensor.warnings()]
     if (more := len(warnings) - _MOST_WARNINGS) > 1:
         warnings[_MOST_WARNINGS:] = [f"and {more:,} more such notes: see each sensor's counts"]

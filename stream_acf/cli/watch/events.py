@@ -16,6 +16,7 @@ from stream_acf.cli.messages import note
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
+    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.results import Cycle
 
@@ -29,6 +30,11 @@ class PlainLines:
 
     def show(self, event: Event) -> None:
         print(sentence(event), flush=True)
+
+    def show_leads(self, findings: Findings) -> None:
+        for label, words in findings.entries():
+            for line in words.splitlines():
+                print(f"cross, {label.lower()}: {line.removeprefix('- ')}", flush=True)
 
     def note(self, message: str) -> None:
         note(message)
@@ -46,6 +52,9 @@ class JsonLines(PlainLines):
     def show(self, event: Event) -> None:
         records.write(fields(event))
 
+    def show_leads(self, findings: Findings) -> None:
+        """Do nothing: each snapshot has its sensor's."""
+
 
 def fields(event: Event) -> dict[str, Any]:
     """Return an event's JSON object."""
@@ -58,6 +67,8 @@ def fields(event: Event) -> dict[str, Any]:
             record = records.record(
                 sensor.name, sensor.feed, sensor.functions(), found, sensor.step
             )
+            if sensor.leads:
+                record |= sensor.leads.get().fields(sensor.name)
             return head | record | state | _health(sensor) | details
         case "health":
             return head | details

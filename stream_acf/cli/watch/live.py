@@ -20,6 +20,7 @@ from stream_acf.cli.watch.events import PlainLines, sentence
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.snapshot import Snapshot
 
@@ -36,6 +37,7 @@ _ALARM_SECONDS = 60.0
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
 _LONGEST_NAME = 32
+_LABEL = 11
 # Columns, in the order in which a narrow terminal loses them.
 _DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle", "faults")
 
@@ -70,6 +72,9 @@ class LiveView(PlainLines):
         if event.type == "alarm":
             self._alarmed[event.sensor.name] = time.monotonic()
 
+    def show_leads(self, findings: Findings) -> None:
+        """Do nothing: each frame has them."""
+
     def note(self, message: str) -> None:
         if sys.stderr.isatty():
             self._lines.append(Text(f"stream-acf: {render.text(message)}", "dim"))
@@ -96,6 +101,8 @@ class LiveView(PlainLines):
     def _frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
         width, height = self._console.size
         room = max(height - 4, 1)  # The heading, the column names, "more" and the prompt.
+        leads = _leads(sensors, width, max(room - len(sensors), room // 3))
+        room -= len(leads)
         shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
         table = [self._row(each, final=remark == "final") for each in shown]
         if not any(row["cycle"] for row in table):
@@ -111,6 +118,7 @@ class LiveView(PlainLines):
             for sensor in sensors:
                 if (functions := sensor.functions()).snapshot.status != "warming_up":
                     lines += [Text(), *self._chart(sensor.name, functions, width, rows)]
+        lines += leads
         for line in lines:
             line.no_wrap, line.overflow = True, "crop"
         return Group(*lines)
@@ -196,6 +204,21 @@ def _faults(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
             if len(lines) + len(told) <= room:
                 lines += [Text(line, "red") for line in told]
     return lines if len(lines) > 1 else []
+
+
+def _leads(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
+    """Tell who leads whom, in at most `room` lines."""
+    if not (sensors and sensors[0].leads and room > 1):
+        return []
+    lines = [Text()]
+    for label, words in sensors[0].leads.get().entries():
+        for paragraph in words.splitlines():
+            for line in textwrap.wrap(paragraph, max(width - _LABEL, 1)):
+                lines.append(Text.assemble((label.ljust(_LABEL), "bold"), line))
+                label = ""
+    if len(lines) > room > 2:
+        lines[room - 1] = Text("and more; a pipe or --json lists them all", "dim")
+    return lines[:room]
 
 
 def _heading(sensors: list[WatchedSensor], remark: str) -> Text:

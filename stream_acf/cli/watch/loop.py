@@ -13,9 +13,11 @@ from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
+from stream_acf.state import StateError
 
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines
+    from stream_acf.cli.watch.leads import RecentLeads
     from stream_acf.cli.watch.plan import WatchPlan
     from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
@@ -71,9 +73,10 @@ class Loop:
         self._unsaved = False
         self._unreported: dict[str, WatchedSensor] = {}
         self._unpublished: dict[str, WatchedSensor] = {}
+        self._leads: RecentLeads | None = None
         if start.group is not None:
             start.group.max_keys = plan.max_keys
-            self._adopt(start.group, start.tallies)
+            self._adopt(start.group, start.tallies, start.cross)
 
     def stop(self) -> None:
         """End after the present update. A signal handler may call this."""
@@ -88,6 +91,8 @@ class Loop:
             self._pass_notes()
         if self.sensors is not None:
             self._report(self.sensors.conclude())
+            if self._leads:
+                self._write(self._output.show_leads, self._leads.get())
             self._publish()
         if error := self._save_error or self._output_error:
             raise error
@@ -128,11 +133,20 @@ class Loop:
                 task.run_if_due()
         return False
 
-    def _adopt(self, group: FeedGroup, tallies: dict[str, Tally]) -> WatchedSensors:
-        plan = self._plan
-        step = plan.settings.slot_length(group.template)
+    def _adopt(
+        self, group: FeedGroup, tallies: dict[str, Tally], cross: bytes | None = None
+    ) -> WatchedSensors:
+        plan, settings = self._plan, self._plan.settings
+        step = settings.slot_length(group.template)
+        if settings.cross:
+            from stream_acf.cli.watch.leads import RecentLeads
+
+            try:
+                self._leads = RecentLeads(plan, group.template, cross)
+            except StateError as error:
+                raise self._file.refusal(str(error)) if self._file else error from None
         self.sensors = sensors = WatchedSensors(
-            group, tallies, plan.every, plan.settings.method, step, log=plan.settings.log
+            group, tallies, plan.every, settings.method, step, log=settings.log, leads=self._leads
         )
         self._step = sensors.group.template.step
         self._silence_limit = self._plan.silence_limit(self._step)
@@ -153,6 +167,10 @@ class Loop:
                 else "it was made with no --step, but the input has times (see --time none)"
             )
         self._unsaved = True
+        if self._leads:
+            admitted = [readings for readings in batch if sensors.admit(readings.name)]
+            for name, fault in self._leads.learn(admitted):
+                self._warn(name, fault)
         for readings in batch:
             if sensor := sensors.admit(readings.name):
                 prepared = replace(readings, values=settings.prepare(readings.values))
@@ -209,6 +227,8 @@ class Loop:
             self._report(
                 Event("snapshot", sensor, {"final": False}, by_the_clock=True) for sensor in changed
             )
+        if self._leads and self._source.real_time and (findings := self._leads.if_changed()):
+            self._write(self._output.show_leads, findings)
 
     def _publish(self) -> None:
         changed, self._unpublished = self._unpublished.values(), {}
@@ -245,6 +265,7 @@ class Loop:
             position or self._source.position(),
             self._plan.stored_flags(),
             {sensor.name: sensor.tally() for sensor in self.sensors or ()},
+            self._leads.to_bytes() if self._leads else None,
         )
         try:
             self._file.save(checkpoint)

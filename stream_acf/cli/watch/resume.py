@@ -37,7 +37,7 @@ def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) ->
     if start.group is not None and not held["step"]:
         saved["step"] = stored.get("step")  # Without times, it only measures the window.
     # Before the first readings, no feed exists that the flags of a feed could conflict with.
-    free = {"method"} if held else {"method", *_feed_flags(Feed())}
+    free = {"method", "cross", *(() if held else _feed_flags(Feed()))}
     try:
         if conflict := _differences(saved, {n: flags[n] for n in given if n not in free}):
             raise ConflictError(conflict)

@@ -18,6 +18,7 @@ from stream_acf.io.checkpoint import Tally
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf._util.durations import Duration
+    from stream_acf.cli.watch.leads import RecentLeads
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event as HealthEvent
@@ -39,6 +40,7 @@ class WatchedSensor:
     step: Duration | None
     episodes: dict[str, int]  # How many of each kind have begun.
     log: bool
+    leads: RecentLeads | None = None  # Shared by all sensors; None without --cross.
 
     def tally(self) -> Tally:
         return Tally(
@@ -82,7 +84,9 @@ class WatchedSensors:
         step: Duration | None = None,
         *,
         log: bool = False,
+        leads: RecentLeads | None = None,
     ) -> None:
+        self.leads = leads
         self.group, self._every, self._method = group, every, method
         self._step, self._log = step, log
         self.axis = TimeAxis.of(group.template.parameters["step"])
@@ -93,8 +97,9 @@ class WatchedSensors:
         feed = self.group.feed(name)
         cycles = RecentCycles(feed, tally.cycles)
         heard, episodes = time.monotonic(), dict(tally.episodes or {})
+        shared = self._log, self.leads
         return WatchedSensor(
-            name, feed, *tally[:4], estimator, heard, cycles, self._step, episodes, self._log
+            name, feed, *tally[:4], estimator, heard, cycles, self._step, episodes, *shared
         )
 
     def __iter__(self) -> Iterator[WatchedSensor]:
@@ -138,6 +143,8 @@ class WatchedSensors:
 
     def conclude(self) -> Iterator[Event]:
         """Flush the feeds, after which they are unfit for a checkpoint."""
+        if self.leads:
+            self.leads.conclude()
         for sensor in self:
             sensor.feed.flush()
             yield from _findings(sensor)

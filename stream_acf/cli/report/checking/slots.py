@@ -1,4 +1,4 @@
-"""The slots that reach a feed's correlogram, which the feed itself does not keep.
+"""Keeping a sensor's prepared slots for a second pass.
 
 `made` is always the feed's `parameters`.
 """
@@ -8,78 +8,18 @@ from __future__ import annotations
 import math
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import IO, TYPE_CHECKING, Any, Protocol
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from stream_acf._core.samples import as_samples
-from stream_acf.stages import Difference
-
-if TYPE_CHECKING:
-    from stream_acf.stages import Samples
 
 # So many gaps, and then these slots, with NaN at the short gaps among them.
 Run = tuple[int, NDArray[np.float64]]
 
 _HALF_LIVES = 20  # Older slots have a millionth of the weight.
 _MOST_IN_MEMORY = 2**24  # bytes of a spool
-
-
-class Taker(Protocol):
-    """Something that takes runs of slots."""
-
-    def take(self, gap: int, values: NDArray[np.float64]) -> None:
-        """Take a run, and leave its values as they are."""
-
-
-class Prepared:
-    """Passes readings through copies of a feed's grid, differences and cleaner, to `takers`."""
-
-    def __init__(self, made: dict[str, Any], takers: Sequence[Taker]) -> None:
-        self._grid = made["step"] and made["step"].clone()
-        self._difference = Difference(*made["diff"]) if made["diff"] else None
-        self._cleaner = made["clean"].clone() if made["clean"] else None
-        self._drops = made["missing"] == "drop"
-        self._takers = takers
-
-    def push(self, values: NDArray[np.float64], times: NDArray[np.float64] | None) -> None:
-        """Take what the feed has just taken."""
-        if self._grid:
-            self._take_slots(self._grid.push_many(values, times))
-        else:
-            self._take(0, as_samples(values))
-
-    def flush(self) -> None:
-        """Pass on what the grid and the cleaner hold back."""
-        if self._grid:
-            self._take_slots(self._grid.flush())
-        if self._cleaner:
-            self._pass_on(0, self._cleaner.flush())
-
-    def _take_slots(self, slots: Samples) -> None:
-        for gap, values in slots.runs():
-            self._take(gap, values)
-
-    def _take(self, gap: int, values: NDArray[np.float64]) -> None:
-        if self._difference:
-            self._difference.skip(gap)
-            values = self._difference.push_many(values)
-        if self._cleaner:
-            if gap:
-                self._pass_on(0, self._cleaner.skip(gap))
-            values = self._cleaner.push_many(values)
-            self._cleaner.pop_outliers()
-        self._pass_on(gap, values)
-
-    def _pass_on(self, gap: int, values: NDArray[np.float64]) -> None:
-        if self._drops:
-            gap, values = 0, values[~np.isnan(values)]
-        if gap or len(values):
-            for taker in self._takers:
-                taker.take(gap, values)
 
 
 def reach(made: dict[str, Any]) -> int | None:

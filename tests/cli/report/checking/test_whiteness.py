@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed
-from stream_acf.cli.report.checking.slots import Prepared, Recording, Spool
+from stream_acf.cli.prepared import Prepared
+from stream_acf.cli.report.checking.slots import Recording, Spool
 from stream_acf.cli.report.checking.whiteness import Squares
 from tests.monitors.test_check import SKEWED, gappy, garch
 

@@ -1,0 +1,216 @@
+"""Lining up the readings of several sensors as they come."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import click
+
+from stream_acf._util import checks
+from stream_acf._util.stateful import Stateful, export, restore
+from stream_acf._util.time_units import as_flag
+from stream_acf.cli.cross.findings import Findings
+from stream_acf.cli.cross.search import FEWEST_ROWS, search
+from stream_acf.cli.cross.series import Series
+from stream_acf.cli.cross.tier import Tier, factors
+from stream_acf.cli.options import Settings
+from stream_acf.feed import Feed
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.notes import counted
+
+if TYPE_CHECKING:
+    from stream_acf.cli.cross.series import Slots, Values
+    from stream_acf.io.base import Readings
+
+MOST_SENSORS = 64
+HELD = 4096  # So many of a sensor's latest values wait for those of the others.
+
+
+class Comparison(Stateful):
+    """Keeps the correlations between sensors whose feeds are like `template`.
+
+    Each sensor's latest values are held, and only older ones enter the sums. `findings` adds the
+    held ones to a copy. So no sensor waits for another, and one that comes late is still lined up.
+    """
+
+    _KIND = "Comparison"
+
+    def __init__(self, template: Feed, settings: Settings) -> None:
+        self._template, self._made, self._settings = template, template.parameters, settings
+        self._series: dict[str, Series] = {}
+        self._tiers: list[Tier] = []
+        self._phase = math.nan  # Where the shared slots lie within a step.
+        self._arrived: dict[str, int] = {}  # The values since the sums last moved on.
+        self._summed: int | None = None  # The slots before this one are in the sums.
+        self._restarted = False
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._series
+
+    def expect_room(self, batch: Iterable[Readings]) -> None:
+        """Refuse readings that bring too many sensors."""
+        if len(self._series.keys() | {readings.name for readings in batch}) > MOST_SENSORS:
+            raise click.UsageError(
+                f"--cross compares at most {MOST_SENSORS} sensors, and the input has more: choose "
+                "some with --column, or pass on fewer keys or topics"
+            )
+
+    def learn(self, batch: list[Readings]) -> None:
+        """Take readings. Those of a sensor for which there is no room are ignored."""
+        for readings in batch:
+            if readings.name not in self and len(self._series) < MOST_SENSORS:
+                self._series[readings.name] = Series(self._made)
+            if series := self._series.get(readings.name):
+                series.push(self._settings.prepare(readings.values), readings.times)
+                self._collect(readings.name)
+        if max(self._arrived.values(), default=0) >= HELD:
+            self._make_room()
+
+    def flush(self) -> None:
+        """Close every open slot."""
+        for name, series in self._series.items():
+            series.flush()
+            self._collect(name)
+
+    def findings(self) -> Findings:
+        """Return the leads now. This changes nothing."""
+        found = Findings(self._settings.slot_length(self._template))
+        lengths = [series.length for series in self._series.values()]
+        if len(lengths) < 2:
+            found.reason = "it takes two sensors, in one file or source"
+        elif (
+            not self._template.step and not self._made["clean"] and max(lengths) > min(lengths) + 1
+        ):
+            found.reason = (
+                "the sensors have no times and unequal numbers of readings, so they cannot be "
+                "lined up: see --time"
+            )
+        else:
+            own, tiers = self._layout()
+            tiers = [tier.through(self._series, self._last_slot(tier)) for tier in tiers]
+            found.left_out = {
+                name: self._why_left_out(series, found)
+                for name, series in self._series.items()
+                if name not in own
+            }
+            search(found, tiers, self._series, own, self._phase)
+            found.doubts = list(self._doubts())
+        return found
+
+    def _collect(self, name: str) -> None:
+        series = self._series[name]
+        if math.isnan(self._phase):
+            self._phase = series.start % 1
+        for slots, values in series.pop(self._phase):
+            self._keep(name, slots, values)
+
+    def _keep(self, name: str, slots: Slots, values: Values) -> None:
+        series = self._series[name]
+        late = 0 if self._summed is None else int(slots.searchsorted(self._summed))
+        series.lost += late
+        if late < len(slots):
+            series.hold(slots[late:], values[late:])
+            self._arrived[name] = self._arrived.get(name, 0) + len(slots) - late
+
+    def _make_room(self) -> None:
+        """Sum the older values, but not past most live sensors: one clock may be far ahead."""
+        live = sorted(self._series[name].newest or 0 for name in self._arrived)
+        limit = live[(len(live) - 1) // 2]
+        self._arrived.clear()
+        stops = []
+        for series in self._series.values():
+            if series.size > 2 * HELD:
+                slots, _ = series.held()
+                if slots[0] <= limit:
+                    stops.append(min(int(slots[-HELD]), limit + 1))
+                elif series.size > 4 * HELD:
+                    series.lost += series.size - HELD
+                    series.release(int(slots[-HELD]))
+        if stops:
+            self._sum(max(stops))
+
+    def _sum(self, stop: int) -> None:
+        """Move the slots before `stop` into the sums."""
+        _, tiers = self._layout()
+        self._restarted |= self._starts_again(tiers)
+        self._tiers, self._summed = tiers, stop
+        for tier in tiers:
+            tier.advance(self._series, stop)
+        # The slots of a row that is not yet whole stay.
+        keep = min((stop - (stop - tier.anchor) % tier.factor for tier in tiers), default=stop)
+        for series in self._series.values():
+            series.release(
+                max(keep, int(series.held()[0][-4 * HELD :][0])) if series.size else keep
+            )
+
+    def _layout(self) -> tuple[dict[str, int], list[Tier]]:
+        """Return each sensor's step, in slots, and a tier for each step that a pair needs."""
+        own = factors({name: each.period for name, each in self._series.items() if each.has_values})
+        before = {(tier.factor, tier.correlogram.channels): tier for tier in self._tiers}
+        tiers = []
+        for factor in sorted(set(own.values())):
+            if len(names := tuple(name for name in own if own[name] <= factor)) > 1:
+                slow = self._series[next(name for name in names if own[name] == factor)]
+                centre = slow.first_slot(self._phase)
+                kept = before.get((factor, names))
+                tiers.append(kept or Tier.empty(names, factor, centre, self._made))
+        return own, tiers
+
+    def _starts_again(self, tiers: list[Tier]) -> bool:
+        known = [id(tier) for tier in self._tiers]
+        return self._summed is not None and any(id(tier) not in known for tier in tiers)
+
+    def _last_slot(self, tier: Tier) -> int:
+        """Return where the view ends: not with one sensor of many, whose clock may be wrong."""
+        ends = (self._series[name].newest for name in tier.correlogram.channels)
+        known = sorted(end for end in ends if end is not None) or [0]
+        return known[-2 if len(known) > 2 else -1]
+
+    def _why_left_out(self, series: Series, found: Findings) -> str:
+        if self._made["diff"] and (usual := series.usual_interval) > 1.5:
+            return f"is read too seldom for --diff: try --step {as_flag(usual, found.step)}"
+        return f"has fewer than {FEWEST_ROWS} values in view"
+
+    def _doubts(self) -> Iterable[str]:
+        if lost := {name: series.lost for name, series in self._series.items() if series.lost}:
+            others = f" and {counted(len(lost) - 1, 'other sensor')}" * (len(lost) > 1)
+            yield (
+                f"{counted(sum(lost.values()), 'value')} of {next(iter(lost))}{others} came "
+                "thousands of readings before or after those of the rest, and were not compared: "
+                "check the clocks and the order of the input"
+            )
+        if self._restarted or self._starts_again(self._layout()[1]):
+            yield "a sensor joined late, so the comparison began again from the latest readings"
+
+    def _export(self) -> dict[str, Any]:
+        return {
+            "template": export(self._template),
+            "step": self._settings.read.step,
+            "log": self._settings.log,
+            "phase": self._phase,
+            "summed": self._summed,
+            "restarted": self._restarted,
+            "sensors": [
+                {"name": name, "arrived": self._arrived.get(name, 0), **series.state()}
+                for name, series in self._series.items()
+            ],
+            "tiers": [tier.state() for tier in self._tiers],
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        settings = Settings(ReadOptions(step=state["step"]), log=checks.flag("log", state["log"]))
+        self = cls(restore(Feed, state["template"]), settings)
+        settings.slot_length(self._template)
+        self._phase = float(state["phase"]) % 1
+        self._summed = None if state["summed"] is None else int(state["summed"])
+        self._restarted = checks.flag("restarted", state["restarted"])
+        for sensor in state["sensors"][:MOST_SENSORS]:
+            series = self._series[name := str(sensor["name"])] = Series(self._made)
+            series.resume(sensor)
+            if arrived := checks.integer("arrived", sensor["arrived"], 0):
+                self._arrived[name] = arrived
+        self._tiers = [Tier.of(tier) for tier in state["tiers"]]
+        return self

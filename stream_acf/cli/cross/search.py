@@ -1,0 +1,78 @@
+"""Finding the leads in each tier, and gathering them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from stream_acf.cli.cross.findings import Findings, Scope, TimedLead
+from stream_acf.cli.cross.timing import is_resolved
+
+if TYPE_CHECKING:
+    from stream_acf.cli.cross.series import Series
+    from stream_acf.cli.cross.tier import Tier
+
+FEWEST_ROWS = 30
+_ROWS_PER_LAG = 5  # As `CrossSnapshot.leads` asks for.
+_ALPHA = 0.05
+_TOO_FEW = f"has fewer than {FEWEST_ROWS} values in view"
+
+
+def search(
+    found: Findings,
+    tiers: Sequence[Tier],
+    series: Mapping[str, Series],
+    factors: Mapping[str, int],
+    phase: float,
+) -> None:
+    """Add the leads to `found`. A pair is judged once, at the shortest step that suits both."""
+    compared: set[str] = set()
+    reasons: dict[str, str] = {}
+    for tier in tiers:
+        snapshot = tier.correlogram.get()
+        names, ccf = snapshot.channels, snapshot.ccf()
+        for name in names:
+            if snapshot[name].n < FEWEST_ROWS:
+                reasons.setdefault(name, _TOO_FEW)
+            elif not snapshot[name].variance > 0:
+                reasons.setdefault(name, "is constant")
+        rows: dict[frozenset[str], int] = {}
+        for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
+            if max(factors[a], factors[b]) == tier.factor and reasons.keys().isdisjoint((a, b)):
+                shared = min(int(tier.shared[i, j]), snapshot[a].n, snapshot[b].n)
+                if shared < FEWEST_ROWS or math.isnan(ccf[0, i, j]):
+                    found.apart.append((a, b))
+                else:
+                    rows[frozenset((a, b))] = shared
+        if not rows:
+            continue
+        compared.update(*rows)
+        most = max(rows.values())
+        slowest = tuple(name for name in names if factors[name] == tier.factor)
+        reach = min(snapshot.nlags, int(min(most, snapshot.n_effective)) // _ROWS_PER_LAG)
+        found.scopes.append(Scope(snapshot, tier.factor, slowest, most, reach))
+        moments = {
+            name: tier.place(at) + series[name].offset(phase) for at, name in enumerate(names)
+        }
+        for lead in snapshot.leads(_ALPHA / len(tiers)):
+            if frozenset(pair := (lead.leader, lead.follower)) not in rows:
+                continue
+            leader, follower = (series[name] for name in pair)
+            alike = factors[pair[0]] == factors[pair[1]] and leader.is_stamped_like(follower)
+            skew = 0.0 if alike else moments[lead.follower] - moments[lead.leader]
+            spacing = max(leader.spacing, follower.spacing) / tier.factor
+            if (alike and not spacing) or is_resolved(lead, snapshot, skew / tier.factor, spacing):
+                slots = round(lead.delay * tier.factor + skew, 1 if tier.factor == 1 else 0)
+                found.leads.append(TimedLead(lead, slots))
+            elif pair[::-1] not in found.unresolved:
+                found.unresolved.append(pair)
+    found.leads.sort(key=lambda each: (not each.lead.direct, -each.lead.strength))
+    found.left_out |= {name: why for name, why in reasons.items() if name not in compared}
+    if not compared:
+        found.reason = (
+            f"no two sensors have {FEWEST_ROWS} slots in common"
+            if found.apart
+            else f"it takes two sensors that vary, with {FEWEST_ROWS} values each"
+        )

@@ -1,0 +1,169 @@
+"""One sensor's slots, numbered on the grid that all sensors share."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf._util import checks
+from stream_acf._util.time_axis import TimeAxis
+from stream_acf.cli.prepared import Prepared
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Slots = NDArray[np.int64]
+    Values = NDArray[np.float64]
+
+_SAMPLE = 256  # The first so many readings show a sensor's own step and the moments of its stamps.
+_FEWEST = 8
+
+
+class Series:
+    """Prepares a sensor's readings as its feed does, and holds the slots that have a value.
+
+    The sensor keeps its own grid, so that jitter moves no reading into a neighbouring slot. That
+    grid as a whole is matched with the nearest shared slots, and `offset` is what remains.
+    """
+
+    def __init__(self, made: dict[str, Any]) -> None:
+        self._prepared = Prepared(made | {"missing": "impute"}, [self])
+        self._axis = TimeAxis.of(made["step"])
+        self._fresh: list[tuple[Slots, Values]] = []
+        self._stamps: Values = np.zeros(0)  # The first positions, in steps.
+        self._sample: Slots = np.zeros(0, np.int64)  # The first of its own slots with a value.
+        self._held: list[tuple[Slots, Values]] = []
+        self.size = 0  # The values that are held.
+        self.length = 0  # Its own slots so far, with the gaps.
+        self.lost = 0  # The values that were too far from the other sensors' to be lined up.
+        self.newest: int | None = None  # The last shared slot that it has had a value in.
+
+    def push(self, values: Values, times: Values | None) -> None:
+        """Take readings in their order of arrival."""
+        if self._axis and times is not None and (room := _SAMPLE - len(self._stamps)):
+            stamps = self._axis.scale.positions(times[np.isfinite(values)][:room])
+            self._stamps = np.append(self._stamps, stamps[np.isfinite(stamps)])
+        self._prepared.push(values, times)
+
+    def flush(self) -> None:
+        """Close the open slots."""
+        self._prepared.flush()
+
+    def take(self, gap: int, values: Values) -> None:
+        """Take a run of prepared slots."""
+        seen = np.flatnonzero(np.isfinite(values))
+        if len(seen):
+            own = seen + (self.length + gap)
+            self._fresh.append((own, values[seen]))
+            if room := _SAMPLE - len(self._sample):
+                self._sample = np.append(self._sample, own[:room])
+        self.length += gap + len(values)
+
+    @property
+    def start(self) -> float:
+        """The position of its own first slot, in steps since 1970; NaN before there is one."""
+        grid = self._prepared.grid
+        return self._axis.position(grid.time_of(0)) if self._axis and grid else 0.0
+
+    def pop(self, phase: float) -> list[tuple[Slots, Values]]:
+        """Return the values since the last call, on a grid whose slot 0 is at position `phase`."""
+        fresh, self._fresh = self._fresh, []
+        return [(own + self._shift(phase), values) for own, values in fresh]
+
+    @property
+    def period(self) -> int:
+        """The usual number of slots from one value to the next."""
+        return math.ceil(np.median(np.diff(self._sample))) if len(self._sample) > 1 else 1
+
+    @property
+    def spacing(self) -> float:
+        """The mean number of slots from one reading to the next, if --fill hides it; else 0."""
+        grid = self._prepared.grid
+        if not (grid and grid.parameters["fill"]) or len(self._stamps) < 2:
+            return 0.0
+        return float(np.ptp(self._stamps)) / (len(self._stamps) - 1)
+
+    @property
+    def usual_interval(self) -> float:
+        """The median number of slots from one reading to the next; 0 if it is not known."""
+        return float(np.median(np.diff(self._stamps))) if len(self._stamps) > 2 else 0.0
+
+    @property
+    def has_values(self) -> bool:
+        """Whether it has had enough values to show its `period`."""
+        return len(self._sample) >= _FEWEST
+
+    def first_slot(self, phase: float) -> int:
+        """Return the shared slot of its first value."""
+        return self._shift(phase) + int(self._sample[0])
+
+    def _shift(self, phase: float) -> int:
+        return math.floor(self.start - phase + 0.5)
+
+    def offset(self, phase: float) -> float:
+        """Return how far its readings come after their shared slots, on average, in steps."""
+        if not len(self._stamps) or math.isnan(start := self.start):
+            return 0.0
+        own = (self._stamps - start + 0.5) % 1 - 0.5
+        return float(own.mean()) + (start - phase + 0.5) % 1 - 0.5
+
+    def is_stamped_like(self, other: Series) -> bool:
+        """Tell whether the two are read at the same moments, as the columns of one table are."""
+        if not (len(self._stamps) and len(other._stamps)):
+            return True
+        mine, theirs = (np.unique(np.round(each._stamps % 1, 2) % 1) for each in (self, other))
+        if len(mine) == len(theirs) == 1:
+            return bool(mine[0] == theirs[0])
+        return bool(np.isin(self._stamps, other._stamps).mean() > 0.9)
+
+    def hold(self, slots: Slots, values: Values) -> None:
+        """Keep values until `release`. They replace any that a wrong clock had put after them."""
+        if self.newest is not None and slots[0] <= self.newest:
+            self.release(stop=int(slots[0]))
+        self._held.append((slots, values))
+        self.size += len(slots)
+        self.newest = int(slots[-1])
+
+    def held(self, start: int | None = None, stop: int | None = None) -> tuple[Slots, Values]:
+        """Return the values that are held from the slot `start` to before `stop`."""
+        if len(self._held) != 1:
+            parts = zip((np.zeros(0, np.int64), np.zeros(0)), *self._held, strict=True)
+            slots, values = map(np.concatenate, parts)
+            self._held = [(slots, values)]
+        slots, values = self._held[0]
+        span = slice(*(at if at is None else slots.searchsorted(at) for at in (start, stop)))
+        return slots[span], values[span]
+
+    def release(self, start: int | None = None, stop: int | None = None) -> None:
+        """Keep only the values from the slot `start` to before `stop`."""
+        slots, values = self.held(start, stop)
+        self._held, self.size = [(slots.copy(), values.copy())], len(slots)
+
+    def state(self) -> dict[str, Any]:
+        """Return what `resume` takes."""
+        slots, values = self.held()
+        return {
+            "stages": self._prepared.state(),
+            "stamps": self._stamps,
+            "sample": self._sample,
+            "slots": slots,
+            "values": values,
+            "length": self.length,
+            "lost": self.lost,
+            "newest": self.newest,
+        }
+
+    def resume(self, state: dict[str, Any]) -> None:
+        """Go on from a `state`."""
+        self._prepared.resume(state["stages"])
+        self._stamps = np.array(state["stamps"], float)[:_SAMPLE]
+        self._sample = np.array(state["sample"], np.int64)[:_SAMPLE]
+        slots, values = np.array(state["slots"], np.int64), np.array(state["values"], float)
+        rising = (np.diff(slots) > 0).all() and (np.diff(self._sample) > 0).all()
+        if len(slots) != len(values) or not rising or not np.isfinite(self._stamps).all():
+            raise ValueError("a sensor's slots are inconsistent")
+        self._held, self.size = [(slots, values)], len(slots)
+        self.length, self.lost = (checks.integer(key, state[key], 0) for key in ("length", "lost"))
+        self.newest = None if state["newest"] is None else int(state["newest"])
