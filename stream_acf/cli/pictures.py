@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_acf._util.files import write_atomically
+from stream_acf._util.time_units import in_words
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
+    from stream_acf._drawing.cross_sheet import Matrix
     from stream_acf._functions import Functions
+    from stream_acf.cli.cross.findings import Findings
 
 # How many sensors each format takes: an image grows taller, a PDF gains pages.
 _MOST_SENSORS = {".png": 24, ".jpg": 24, ".jpeg": 24, ".svg": 24, ".pdf": 200}
+_MATRIX_SIZE = 6
 
 
 def check(path: str) -> None:
@@ -29,12 +33,41 @@ def check(path: str) -> None:
     import_module("stream_acf.plot")
 
 
-def save(path: str, sensors: Sequence[tuple[str, Functions]]) -> None:
-    """Draw a row of panels for each name and its functions."""
+def save(
+    path: str,
+    sensors: Sequence[tuple[str, Functions]],
+    compared: Sequence[tuple[str, Findings]] = (),
+) -> None:
+    """Draw a row of panels for each name and its functions, below the matrices of --cross."""
     from stream_acf._drawing.sheet import sheet
 
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
-    write_atomically(path, sheet(sensors[:most], suffix[1:]))
+    if matrices := [_matrix(prefix, found) for prefix, found in compared if found.scopes]:
+        from stream_acf._drawing.cross_sheet import cross_sheet
+
+        write_atomically(
+            path, cross_sheet(matrices[: most // _MATRIX_SIZE], sensors[:most], suffix[1:])
+        )
+    else:
+        write_atomically(path, sheet(sensors[:most], suffix[1:]))
     if len(sensors) > most:
         note(f"{path} shows the first {most} of {len(sensors):,} sensors")
+
+
+def _matrix(prefix: str, found: Findings) -> Matrix:
+    """Choose the sensors of the strongest leads, at a step that has the very strongest."""
+    from stream_acf.plot import cross_matrix
+
+    ranked = [name for lead, _ in found.leads for name in (lead.leader, lead.follower)]
+    suitable = (each for each in found.scopes if set(ranked[:2]) <= set(each.snapshot.channels))
+    scope = next(suitable, found.scopes[0])
+    known = scope.snapshot.channels
+    ranked = [name for name in (*ranked, *known) if name in known and name not in found.left_out]
+    names = list(dict.fromkeys(ranked))[:_MATRIX_SIZE]
+    title = f"{prefix}Cross-correlations"
+    if len(names) < len(known):
+        title += f" of {len(names)} of the {len(known)} sensors"
+    if found.step:
+        title += f", in slots of {in_words(scope.factor, found.step)}"
+    return title, len(names), lambda panels: cross_matrix(scope.snapshot, ax=panels, channels=names)

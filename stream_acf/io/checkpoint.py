@@ -56,7 +56,7 @@ class Checkpoint(Stateful):
     _KIND = kind_of(FeedGroup)
 
     def _export(self) -> dict[str, Any]:
-        watch = {
+        watch: dict[str, Any] = {
             "settled": self.group is not None,
             "source": self.source,
             "position": self.position,

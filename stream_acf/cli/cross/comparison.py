@@ -77,12 +77,10 @@ class Comparison(Stateful):
     def findings(self) -> Findings:
         """Return the leads now. This changes nothing."""
         found = Findings(self._settings.slot_length(self._template))
-        lengths = [series.length for series in self._series.values()]
+        lengths = [series.readings for series in self._series.values()]
         if len(lengths) < 2:
             found.reason = "it takes two sensors, in one file or source"
-        elif (
-            not self._template.step and not self._made["clean"] and max(lengths) > min(lengths) + 1
-        ):
+        elif not self._template.step and max(lengths) > min(lengths) + 1:
             found.reason = (
                 "the sensors have no times and unequal numbers of readings, so they cannot be "
                 "lined up: see --time"
@@ -138,12 +136,11 @@ class Comparison(Stateful):
         self._tiers, self._summed = tiers, stop
         for tier in tiers:
             tier.advance(self._series, stop)
-        # The slots of a row that is not yet whole stay.
+        # The slots of a row that is not yet whole stay, unless they are very many.
         keep = min((stop - (stop - tier.anchor) % tier.factor for tier in tiers), default=stop)
         for series in self._series.values():
-            series.release(
-                max(keep, int(series.held()[0][-4 * HELD :][0])) if series.size else keep
-            )
+            waiting, _ = series.held(keep, stop)
+            series.release(int(waiting[-4 * HELD :][0]) if len(waiting) else stop)
 
     def _layout(self) -> tuple[dict[str, int], list[Tier]]:
         """Return each sensor's step, in slots, and a tier for each step that a pair needs."""

@@ -53,7 +53,7 @@ class Findings:
     def sentence(self, timed: TimedLead) -> str:
         """Return a lead in words and units of time."""
         delay: Any = timed.slots
-        return replace(timed.lead, delay=delay).describe(self.step and str(self.step))
+        return replace(timed.lead, delay=delay).describe(str(self.step) if self.step else None)
 
     def fields(self, name: str) -> dict[str, Any]:
         """Return what --cross adds to a sensor's JSON."""
@@ -106,7 +106,7 @@ class Findings:
                 "moments, and that may be all that puts one first"
             )
         if self.apart and not self.reason:
-            yield f"{_pairs(self.apart)}: they have too few slots in common"
+            yield f"{_pairs(self.apart)}: their stretches in common are too short"
 
     def _left_out(self) -> Iterator[str]:
         names = defaultdict(list)

@@ -11,12 +11,14 @@ from stream_acf.cli.cross.findings import Findings, Scope, TimedLead
 from stream_acf.cli.cross.timing import is_resolved
 
 if TYPE_CHECKING:
+    from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.cli.cross.series import Series
     from stream_acf.cli.cross.tier import Tier
 
 FEWEST_ROWS = 30
 _ROWS_PER_LAG = 5  # As `CrossSnapshot.leads` asks for.
 _ALPHA = 0.05
+_LEAST_SKEW = 0.05  # slots; less is lost when the delay is rounded
 _TOO_FEW = f"has fewer than {FEWEST_ROWS} values in view"
 
 
@@ -42,7 +44,7 @@ def search(
         for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
             if max(factors[a], factors[b]) == tier.factor and reasons.keys().isdisjoint((a, b)):
                 shared = min(int(tier.shared[i, j]), snapshot[a].n, snapshot[b].n)
-                if shared < FEWEST_ROWS or math.isnan(ccf[0, i, j]):
+                if shared < FEWEST_ROWS or math.isnan(ccf[0, i, j]) or _is_broken(snapshot, a, b):
                     found.apart.append((a, b))
                 else:
                     rows[frozenset((a, b))] = shared
@@ -61,7 +63,9 @@ def search(
                 continue
             leader, follower = (series[name] for name in pair)
             alike = factors[pair[0]] == factors[pair[1]] and leader.is_stamped_like(follower)
-            skew = 0.0 if alike else moments[lead.follower] - moments[lead.leader]
+            skew = moments[lead.follower] - moments[lead.leader]
+            alike = alike and abs(skew) < _LEAST_SKEW
+            skew *= not alike
             spacing = max(leader.spacing, follower.spacing) / tier.factor
             if (alike and not spacing) or is_resolved(lead, snapshot, skew / tier.factor, spacing):
                 slots = round(lead.delay * tier.factor + skew, 1 if tier.factor == 1 else 0)
@@ -72,7 +76,13 @@ def search(
     found.left_out |= {name: why for name, why in reasons.items() if name not in compared}
     if not compared:
         found.reason = (
-            f"no two sensors have {FEWEST_ROWS} slots in common"
+            "no two sensors have long enough stretches in common"
             if found.apart
             else f"it takes two sensors that vary, with {FEWEST_ROWS} values each"
         )
+
+
+def _is_broken(snapshot: CrossSnapshot, a: str, b: str) -> bool:
+    """Tell whether outages leave a pair without a model, so that no lead could be found."""
+    gappy = any(snapshot[name].n_missing > snapshot[name].n for name in (a, b))
+    return gappy and bool(snapshot.response(a, b).reason)

@@ -36,6 +36,7 @@ class Series:
         self._sample: Slots = np.zeros(0, np.int64)  # The first of its own slots with a value.
         self._held: list[tuple[Slots, Values]] = []
         self.size = 0  # The values that are held.
+        self.readings = 0  # With the missing ones.
         self.length = 0  # Its own slots so far, with the gaps.
         self.lost = 0  # The values that were too far from the other sensors' to be lined up.
         self.newest: int | None = None  # The last shared slot that it has had a value in.
@@ -45,6 +46,7 @@ class Series:
         if self._axis and times is not None and (room := _SAMPLE - len(self._stamps)):
             stamps = self._axis.scale.positions(times[np.isfinite(values)][:room])
             self._stamps = np.append(self._stamps, stamps[np.isfinite(stamps)])
+        self.readings += len(values)
         self._prepared.push(values, times)
 
     def flush(self) -> None:
@@ -150,6 +152,7 @@ class Series:
             "sample": self._sample,
             "slots": slots,
             "values": values,
+            "readings": self.readings,
             "length": self.length,
             "lost": self.lost,
             "newest": self.newest,
@@ -159,11 +162,16 @@ class Series:
         """Go on from a `state`."""
         self._prepared.resume(state["stages"])
         self._stamps = np.array(state["stamps"], float)[:_SAMPLE]
-        self._sample = np.array(state["sample"], np.int64)[:_SAMPLE]
-        slots, values = np.array(state["slots"], np.int64), np.array(state["values"], float)
+        self._sample = _whole(state["sample"])[:_SAMPLE]
+        slots, values = _whole(state["slots"]), np.array(state["values"], float)
         rising = (np.diff(slots) > 0).all() and (np.diff(self._sample) > 0).all()
         if len(slots) != len(values) or not rising or not np.isfinite(self._stamps).all():
             raise ValueError("a sensor's slots are inconsistent")
         self._held, self.size = [(slots, values)], len(slots)
         self.length, self.lost = (checks.integer(key, state[key], 0) for key in ("length", "lost"))
+        self.readings = checks.integer("readings", state["readings"], 0)
         self.newest = None if state["newest"] is None else int(state["newest"])
+
+
+def _whole(stored: Any) -> Slots:
+    return np.asarray(stored).astype(np.int64, casting="safe")

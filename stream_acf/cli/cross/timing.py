@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf.channels.results import Lead
     from stream_acf.channels.snapshot import CrossSnapshot
 
@@ -26,10 +28,16 @@ def is_resolved(lead: Lead, snapshot: CrossSnapshot, skew: float, spacing: float
         return False
     if delay >= 1 + _LEAST_CENTRE:
         return True
-    response = snapshot.response(lead.leader, lead.follower)
-    near = slice(lead.delay + 2)
-    ccf = lead.sign * response.ccf[near]
-    weights = np.where(ccf > response.band[near], ccf, 0)
+    ahead = _answer(snapshot, lead.leader, lead.follower)[: lead.delay + 2]
+    behind = _answer(snapshot, lead.follower, lead.leader)[1:3]
+    weights = np.append(behind[::-1], ahead)
     if not weights.any():
         return delay >= _LEAST_CENTRE
-    return bool(np.average(np.arange(len(weights)), weights=weights) + skew >= _LEAST_CENTRE)
+    centre = np.average(np.arange(-len(behind), len(ahead)), weights=weights)
+    return bool(centre + skew >= _LEAST_CENTRE)
+
+
+def _answer(snapshot: CrossSnapshot, first: str, second: str) -> NDArray[np.float64]:
+    """Return the size of the prewhitened CCF from lag 0 on, with 0 where it may be chance."""
+    response = snapshot.response(first, second)
+    return np.where(abs(response.ccf) > response.band, abs(response.ccf), 0)

@@ -23,6 +23,7 @@ from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf.cli.cross.findings import Findings
 
 _EXAMPLES = """\b
 Examples:
@@ -60,6 +61,7 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
     several, failed = len(files) > 1, False
     show = _write if settings.json else _printer(settings, several)
     drawn: list[tuple[str, Functions]] = []
+    compared: list[tuple[str, Findings]] = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
@@ -77,12 +79,13 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
             continue
         show(path, sensors, own)
         if settings.plot is not None:
+            compared += [(prefix, sensors[0].cross)] if sensors[0].cross else []
             drawn += [
                 (prefix + sensor.name, Estimator(settings.method).of(sensor.feed))
                 for sensor in sensors
             ]
     if settings.plot is not None and drawn:
-        pictures.save(settings.plot, drawn)
+        pictures.save(settings.plot, drawn, compared)
     if failed:
         click.get_current_context().exit(2)
 

@@ -136,7 +136,9 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
             note(f"going on from {plan.checkpoint}, after {readings:,} readings")
         loop.run()
     if plan.settings.plot is not None and loop.sensors:
-        pictures.save(plan.settings.plot, [(each.name, each.functions()) for each in loop.sensors])
+        drawn = [(each.name, each.functions()) for each in loop.sensors]
+        leads = loop.sensors.leads
+        pictures.save(plan.settings.plot, drawn, [("", leads.get())] if leads else [])
 
 
 def _given(name: str) -> bool:

@@ -217,7 +217,7 @@ def _leads(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
                 lines.append(Text.assemble((label.ljust(_LABEL), "bold"), line))
                 label = ""
     if len(lines) > room > 2:
-        lines[room - 1] = Text("and more; a pipe or --json lists them all", "dim")
+        lines[room - 1] = Text("and more; --json lists them all", "dim")
     return lines[:room]
 
 

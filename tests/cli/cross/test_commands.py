@@ -92,3 +92,10 @@ def test_a_watch_ends_with_the_leads_in_words(capsys, log):
     with pytest.raises(SystemExit):
         main(["watch", str(log), "--cross"])
     assert "cross, leads: valve leads flow by 20 s, directly" in capsys.readouterr().out
+
+
+def test_the_picture_opens_with_the_matrix(report, tmp_path, log):
+    picture = tmp_path / "plant.svg"
+    flags = ["--column", "valve", "--column", "flow", "--nlags", 5]
+    assert report(log, "--cross", "--plot", picture, *flags).status == 0
+    assert "Cross-correlations, in slots of 10 s" in picture.read_text()

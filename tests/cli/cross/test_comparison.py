@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from stream_acf.cli.cross import comparison as module
 from stream_acf.cli.cross.comparison import Comparison
@@ -36,6 +37,13 @@ def test_one_signal_read_at_other_moments_has_no_lead(tenths, noise):
     assert not findings(("x", x, SLOTS), ("y", y, SLOTS + tenths / 10)).leads
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_has_a_very_smooth_one(seed):
+    signal = lfilter([1], [1, -0.98], smooth(20_000, seed, 0.99))
+    x, y = (signal[at::10] / signal.std() + 0.01 * smooth(2000, at + 9, 0) for at in (0, 5))
+    assert not findings(("x", x, SLOTS), ("y", y, SLOTS + 0.5)).leads
+
+
 @pytest.mark.parametrize("jitter", [0, 0.05, 0.5])
 @pytest.mark.parametrize("skew", [0.5, -0.5])
 def test_one_event_stamped_half_a_step_apart_has_no_lead(jitter, skew):
@@ -48,6 +56,11 @@ def test_one_event_stamped_half_a_step_apart_has_no_lead(jitter, skew):
 def test_a_slow_copy_has_no_lead(fill):
     x, y = delayed(2000, 0)
     assert not findings(("x", x, SLOTS), ("y", y[2::5], SLOTS[2::5]), fill=fill).leads
+
+
+def test_two_slow_sensors_that_take_turns_have_no_lead():
+    x, y = delayed(2000, 0)
+    assert not findings(("x", x[::2], SLOTS[::2]), ("y", y[1::2], SLOTS[1::2])).leads
 
 
 def test_a_slow_sensor_is_compared_at_its_step_and_the_others_at_theirs():
@@ -80,6 +93,8 @@ def test_says_why_it_cannot_tell():
     x, y = delayed(2000, 3)
     assert "two sensors" in findings(("x", x, SLOTS)).reason
     assert "in common" in findings(("x", x, SLOTS), ("y", y, SLOTS + 10**6)).reason
+    bursts = SLOTS[SLOTS % 100 < 8]
+    assert "in common" in findings(("x", x, SLOTS), ("y", y[bursts], bursts)).reason
     found = findings(("x", x, SLOTS), ("y", 0 * y, SLOTS), ("z", y[:20], SLOTS[:20]))
     assert found.reason
     assert found.left_out == {"y": "is constant", "z": "has fewer than 30 values in view"}
