@@ -58,12 +58,15 @@ nav:
       - tutorials/first-stream.md
       - tutorials/file-to-alarm.md
       - tutorials/identify-fit-check.md
+      - tutorials/gas-furnace.md
   - How to:
       - how-to/save-and-merge.md
       - how-to/timestamps.md
       - how-to/frames.md
       - how-to/misread.md
       - how-to/find-a-cycle.md
+      - how-to/who-leads.md
+      - how-to/forecast.md
       - how-to/clean.md
       - how-to/monitor.md
       - how-to/error-of-a-mean.md
@@ -76,6 +79,7 @@ nav:
       - explanation/definitions.md
       - explanation/gaps.md
       - explanation/scales.md
+      - explanation/channels.md
       - explanation/health.md
       - explanation/monitoring.md
       - explanation/changes.md
@@ -90,6 +94,7 @@ nav:
           - reference/api/correlogram.md
           - reference/api/snapshot.md
           - reference/api/scales.md
+          - reference/api/channels.md
           - reference/api/feeds.md
           - reference/api/stages.md
           - reference/api/monitors.md
@@ -113,6 +118,8 @@ nav:
       - validation/statistics.md
       - validation/gaps.md
       - validation/scales.md
+      - validation/channels.md
+      - validation/forecasts.md
       - validation/health.md
       - validation/alarms.md
       - validation/cleaning.md

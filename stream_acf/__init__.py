@@ -12,6 +12,9 @@ from stream_acf.state import StateError
 if TYPE_CHECKING:
     from stream_acf.analysis import analyse, rolling_frame
     from stream_acf.batch import rolling
+    from stream_acf.channels.correlogram import CrossCorrelogram
+    from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel
+    from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.modelling import (
         ARMAModel,
@@ -29,7 +32,16 @@ if TYPE_CHECKING:
         WhitenessCheck,
         WhitenessMonitor,
     )
-    from stream_acf.results import ARModel, Cycle, Interval, MeanError, Portmanteau, Spectrum
+    from stream_acf.results import (
+        ARModel,
+        Cycle,
+        Forecast,
+        Interval,
+        MeanError,
+        Portmanteau,
+        PortmanteauTable,
+        Spectrum,
+    )
     from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.stages import Cleaner, Counts, Difference, Outlier, Samples, TimeGrid
 
@@ -42,27 +54,36 @@ __all__ = [
     "Candidate",
     "ChangeMonitor",
     "Cleaner",
+    "Coherence",
     "Correlogram",
     "Counts",
+    "CrossCorrelogram",
+    "CrossSnapshot",
+    "CrossTest",
     "Cycle",
     "Difference",
     "Event",
     "Feed",
     "FeedGroup",
+    "Forecast",
     "Identification",
     "Interval",
+    "Lead",
     "LogCorrelogram",
     "LogSnapshot",
     "MeanError",
     "Outlier",
     "Portmanteau",
+    "PortmanteauTable",
     "ResidualFilter",
+    "Response",
     "Samples",
     "SensorMonitor",
     "Snapshot",
     "Spectrum",
     "StateError",
     "TimeGrid",
+    "VARModel",
     "WhitenessCheck",
     "WhitenessMonitor",
     "analyse",
@@ -74,6 +95,9 @@ __all__ = [
 
 # These load on first use, so that `import stream_acf` costs little more than NumPy does.
 _EXPORTS = {
+    "channels.results": ("Coherence", "CrossTest", "Lead", "Response", "VARModel"),
+    "channels.snapshot": ("CrossSnapshot",),
+    "channels.correlogram": ("CrossCorrelogram",),
     "analysis": ("analyse", "rolling_frame"),
     "batch": ("rolling",),
     "modelling": ("ARMAModel", "Candidate", "Identification", "ResidualFilter", "fit", "identify"),
@@ -85,7 +109,16 @@ _EXPORTS = {
         "WhitenessCheck",
         "WhitenessMonitor",
     ),
-    "results": ("ARModel", "Cycle", "Interval", "MeanError", "Portmanteau", "Spectrum"),
+    "results": (
+        "Forecast",
+        "PortmanteauTable",
+        "ARModel",
+        "Cycle",
+        "Interval",
+        "MeanError",
+        "Portmanteau",
+        "Spectrum",
+    ),
     "scales": ("LogCorrelogram", "LogSnapshot"),
     "stages": ("Cleaner", "Counts", "Difference", "Outlier", "Samples", "TimeGrid"),
     "feed": ("Feed", "FeedGroup"),
