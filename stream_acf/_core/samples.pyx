@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from cpython.long cimport PyLong_Check
+from libc.math cimport fabs
 
 import reprlib
 import sys
@@ -126,6 +127,15 @@ def as_sample(x):
 
 def as_samples(xs, bint consecutive=False):
     """Return a series as a new float64 array, NaN for every kind of gap. See `chunks`."""
-    values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20, consecutive)])
-    values[np.abs(values) > LARGEST] = NAN
+    cdef cnp.ndarray values
+    if (cnp.PyArray_CheckExact(xs) and cnp.PyArray_NDIM(xs) == 1 and cnp.PyArray_TYPE(xs) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISNOTSWAPPED(xs)):
+        values = cnp.PyArray_NewCopy(xs, cnp.NPY_CORDER)
+    else:
+        values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20, consecutive)])
+    cdef double *data = <double *>cnp.PyArray_DATA(values)
+    cdef Py_ssize_t i
+    for i in range(len(values)):
+        if fabs(data[i]) > LARGEST:
+            data[i] = NAN
     return values

@@ -83,7 +83,8 @@ cdef class Slots:
             self.oldest += 1
         if 2 * self.oldest >= self.open.size > 0:
             self.open.size -= self.oldest
-            memmove(self.open.items, self.open.items + self.oldest, self.open.size * sizeof(Slot))
+            if self.open.size:
+                memmove(self.open.items, self.open.items + self.oldest, self.open.size * sizeof(Slot))
             self.oldest = 0
         if stop > self.released and (final or not self.fillable(stop)):
             self.gaps += stop - self.released

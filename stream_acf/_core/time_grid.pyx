@@ -20,6 +20,8 @@ cdef enum:
     MOST_VOTES = 1000
 
 cdef double LARGEST_POSITION = 2.0**52
+# Shared and never changed: a list of its own would cost each of many clocks a cache miss.
+cdef list NO_SUSPECTS = []
 
 
 cdef inline int64_t nearest(double position, double phase) noexcept:
@@ -44,21 +46,10 @@ cpdef double natural_phase(double position) noexcept:
 
 
 cdef class Clock(Slots):
-    cdef readonly double phase     # NaN until the first reading settles it
-    cdef readonly int64_t shift    # slot = round(position - phase) + shift
-    cdef readonly int64_t changes
-    cdef double jump               # A longer step forward needs a second reading.
-    cdef double leap               # A clock that stays farther behind may be followed.
-    cdef double era                # A first or last reading so far from the rest is wild.
-    cdef list suspects             # (position, value, the number of its reading)
-    cdef int64_t readings
-    cdef int64_t leapt_from, leapt_to, leapt_at  # the slots around the latest leap, and its reading
-    cdef int64_t behind, behind_slot             # the run of late slots, and its latest
-
     def __cinit__(self, lateness, duplicates, fill, max_fill, double phase, double jump, double leap,
                   double era):
         self.phase, self.jump, self.leap = phase, jump + lateness, leap + lateness
-        self.era, self.suspects = era, []
+        self.era, self.suspects = era, NO_SUSPECTS
 
     def push(self, double value, double position):
         self.read(value, position)
@@ -107,7 +98,7 @@ cdef class Clock(Slots):
             self.review(position)
         if self.in_reach(position):
             return self.admit(value, self.slot_of(position))
-        self.suspects.append((position, value, self.readings))
+        self.suspects = [*self.suspects, (position, value, self.readings)]
         self.count_suspect(value, 1)
         return 0
 
@@ -141,7 +132,7 @@ cdef class Clock(Slots):
     cdef int believe(self, double until) except -1:
         believed = [suspect for suspect in self.suspects if suspect[0] <= until]
         believed.sort(key=itemgetter(0))  # Stable, so duplicates keep their order of arrival.
-        self.suspects = [suspect for suspect in self.suspects if suspect[0] > until]
+        self.suspects = [suspect for suspect in self.suspects if suspect[0] > until] or NO_SUSPECTS
         for position, value, _ in believed:
             if not self.started:
                 self.start(position)
@@ -204,7 +195,7 @@ cdef class Clock(Slots):
         Slots.restore(self, state)
         self.phase, self.shift, self.changes = state["phase"], state["shift"], state["changes"]
         self.readings = state["readings"]
-        self.suspects = [(float(at), float(value), int(n)) for at, value, n in state["suspects"]]
+        self.suspects = [(float(at), float(value), int(n)) for at, value, n in state["suspects"]] or NO_SUSPECTS
         self.leapt_from, self.leapt_to, self.leapt_at = state["leap"]
         self.behind, self.behind_slot = state["behind"]
         numbers = [self.shift, self.readings, *state["leap"], *state["behind"]]

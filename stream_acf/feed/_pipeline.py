@@ -1,16 +1,18 @@
-"""The part of a feed that takes evenly spaced slots, and knows nothing of times."""
+"""The part of a feed that takes evenly spaced slots. Its compiled base takes single readings."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.inlet import MOST_SINGLY, Inlet
 from stream_acf._monitor_kinds import MONITORS, Monitor
-from stream_acf._util import checks
 from stream_acf._util.stateful import export, kind_of, restore
 from stream_acf.correlogram import Correlogram
+from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import Alarm, ChangeMonitor, Event, SensorMonitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
@@ -18,28 +20,27 @@ from stream_acf.stages import Cleaner, Difference, Samples
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_FEW = 4  # Up to this many samples are quicker one by one than as an array.
+Listener = Callable[[int, "NDArray[np.float64]"], object]
 
 
-class Pipeline:
+class Pipeline(Inlet):
     """Passes slots through the difference and the cleaner to the correlograms and the monitor.
 
     A health monitor comes first: a difference would hide a level, and a cleaner would mend faults.
     """
 
     __slots__ = (
-        "alarms",
+        "after",
+        "before",
         "cleaner",
-        "correlogram",
         "difference",
-        "direct",
-        "events",
-        "health",
-        "monitor",
+        "listener",
+        "monitoring",
         "refuses_gaps",
-        "scales",
         "undefined",
     )
+    correlogram: Correlogram
+    scales: LogCorrelogram | None
 
     def __init__(
         self,
@@ -51,26 +52,43 @@ class Pipeline:
     ) -> None:
         self.difference, self.cleaner = difference, cleaner
         self.correlogram, self.scales = correlogram, scales
-        self.health = monitor if isinstance(monitor, SensorMonitor) else None
-        self.monitor = None if isinstance(monitor, SensorMonitor) else monitor
-        self.direct = not (difference or cleaner or self.health)  # `record_one` is all it takes.
+        self.monitoring = monitoring = None if monitor is None else Monitoring(monitor)
+        self.before = monitoring if isinstance(monitor, SensorMonitor) else None
+        self.after = None if self.before else monitoring
+        self.watch = monitoring.take_one if monitoring else None
+        self.listen(None)
         self.refuses_gaps = correlogram.missing == "raise"
-        self.alarms: list[Alarm] = []
-        self.events: list[Event] = []
         # The first differences reach back before the stream. They are not gaps: leave them out.
         self.undefined = sum(difference.lags) if difference else 0
 
     @property
     def any_monitor(self) -> Monitor | None:
         """The monitor, wherever it stands."""
-        return self.monitor or self.health
+        return self.monitoring.monitor if self.monitoring else None
+
+    @property
+    def health(self) -> SensorMonitor | None:
+        """The monitor, if it is one of health."""
+        return self.before.monitor if self.before else None
 
     @property
     def learning(self) -> bool:
         """Whether the monitor says that it is collecting a baseline."""
         if self.health:
             return self.health.state == "learning"
-        return isinstance(self.monitor, ChangeMonitor) and self.monitor.status == "learning"
+        return (
+            isinstance(monitor := self.any_monitor, ChangeMonitor) and monitor.status == "learning"
+        )
+
+    def listen(self, listener: Listener | None) -> None:
+        """Set who is told of the slots that reach the correlogram."""
+        self.listener = listener
+        self.direct = not (self.difference or self.cleaner) and listener is None
+
+    def catch_up(self) -> None:
+        """Do the monitor's fit, if it was put off."""
+        if self.monitoring:
+            self.monitoring.catch_up()
 
     def long_lags(self) -> LogCorrelogram:
         """Return `scales`, which must exist."""
@@ -89,10 +107,19 @@ class Pipeline:
                 self._skip(gap)
             self.take(values)
 
+    def take_released(self) -> None:
+        """Take what the clock has released."""
+        if self.clock is not None:
+            self.take_slots(Samples(*self.clock.take()))
+
+    def take_gaps(self, count: int) -> None:
+        """Take so many gaps."""
+        self.take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
+
     def take(self, values: NDArray[np.float64]) -> None:
         """Take consecutive slots, with NaN at gaps."""
-        if self.health:
-            self._check(self.health, values)
+        if self.before:
+            self.before.take(values)
         for stage in (self.difference, self.cleaner):
             if stage:
                 values = stage.push_many(values)
@@ -100,26 +127,13 @@ class Pipeline:
 
     def take_one(self, value: float) -> None:
         """Take one slot, which is NaN if it is a gap."""
-        if self.health and not (self.difference or self.cleaner):
-            self._check_one(self.health, value)
-            self.record_one(value)
-        else:
-            self.take(np.array([value]))
-
-    def record_one(self, value: float) -> None:
-        """Take a slot that needs no stage, or has passed them all."""
-        self.correlogram.update(value)
-        if self.scales is not None:
-            self.scales.update(value)
-        if self.monitor:
-            self.monitor.update(value)
-            if alarm := self.monitor.alarm:
-                self._keep([alarm])
+        self.take(np.array([value]))
 
     def flush(self) -> None:
         """Pass on what the cleaner holds back."""
         if self.cleaner:
             self._record(self.cleaner.flush())
+        self.catch_up()
 
     def copy_history(
         self, history: Correlogram, scales: LogCorrelogram | None
@@ -145,14 +159,15 @@ class Pipeline:
 
     def export_parts(self) -> dict[str, Any]:
         """Return the parts and the alarms, as fields of a feed's state."""
-        monitor = self.any_monitor
+        self.catch_up()
+        monitor, before, after = self.any_monitor, self.before, self.after
         return {
             "difference": self.difference and export(self.difference),
             "cleaner": self.cleaner and export(self.cleaner),
             "correlogram": export(self.correlogram),
             "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
-            "alarms": [asdict(alarm) for alarm in self.alarms],
-            **({"events": [event.to_dict() for event in self.events]} if self.health else {}),
+            "alarms": [asdict(alarm) for alarm in after.found] if after else [],
+            **({"events": [event.to_dict() for event in before.found]} if before else {}),
             **({} if self.scales is None else {"scales": export(self.scales)}),
         }
 
@@ -172,59 +187,45 @@ class Pipeline:
             None if monitor is None else part(kinds[monitor["kind"]], monitor["state"]),
             part(LogCorrelogram, state.get("scales")),
         )
-        if pipeline.health:
-            pipeline.events = [Event(**event) for event in state["events"]]
-        pipeline.alarms = [Alarm(**alarm) for alarm in state["alarms"]]
+        alarms = [Alarm(**alarm) for alarm in state["alarms"]]
+        if pipeline.before:
+            pipeline.before.found = [Event(**event) for event in state["events"]]
+        elif pipeline.after:
+            pipeline.after.found = alarms
         return pipeline
 
-    def _check(self, health: SensorMonitor, values: NDArray[np.float64]) -> None:
-        if len(values) > _FEW:
-            self._keep_events(health.update_many(values))
-        else:
-            for value in values.tolist():
-                self._check_one(health, value)
-
-    def _check_one(self, health: SensorMonitor, value: float) -> None:
-        health.update(value)
-        if events := health.events:
-            self._keep_events(events)
-
-    def _keep_events(self, events: list[Event]) -> None:
-        self.events += events
-        del self.events[: -checks.MOST_ALARMS]
-
     def _skip(self, count: int) -> None:
-        if self.health:
-            self.health.skip(count)
+        if self.before:
+            self.before.skip(count)
         if self.difference:
             self.difference.skip(count)
         if self.cleaner:
             self._record(self.cleaner.skip(count))
-        if self.monitor:
-            self.monitor.skip(count)
+        if self.after:
+            self.after.skip(count)
         count -= self._count_off_undefined(count)
         self.correlogram.skip(count)
         if self.scales is not None:
             self.scales.skip(count)
+        if self.listener is not None and count:
+            self.listener(count, np.empty(0))
 
     def _record(self, values: NDArray[np.float64]) -> None:
-        if len(values) <= _FEW and not self.undefined:
-            for value in values.tolist():
-                self.record_one(value)
-            return
-        defined = values[self._count_off_undefined(len(values)) :]
-        self.correlogram.update_many(defined)
-        if self.scales is not None:
-            self.scales.update_many(defined)
-        if self.monitor:
-            self._keep(self.monitor.update_many(values))
+        singly = len(values) <= MOST_SINGLY and not self.undefined
+        defined = values[self._count_off_undefined(len(values)) :] if self.undefined else values
+        for part in (self.correlogram, self.scales):
+            if part is not None and singly:
+                for value in values.tolist():
+                    part.update(value)
+            elif part is not None:
+                part.update_many(defined)
+        if self.after:
+            self.after.take(values)
+        if self.listener is not None and len(defined):
+            self.listener(0, defined)
 
     def _count_off_undefined(self, count: int) -> int:
         """Return how many of the next `count` slots are undefined first differences."""
         count = min(count, self.undefined)
         self.undefined -= count
         return count
-
-    def _keep(self, alarms: list[Alarm]) -> None:
-        self.alarms += alarms
-        del self.alarms[: -checks.MOST_ALARMS]

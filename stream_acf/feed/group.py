@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from stream_acf._core.inlet import Roster
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._monitor_kinds import LEARNERS
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed import _tables, _times
+from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import Feed
 
 if TYPE_CHECKING:
@@ -25,6 +31,8 @@ if TYPE_CHECKING:
 __all__ = ["FeedGroup"]
 
 _Value = TypeVar("_Value")
+
+_MANY = 100  # Fewer monitors finish their fits in a fraction of a second, and none is put off.
 
 
 class FeedGroup(Stateful):
@@ -41,6 +49,13 @@ class FeedGroup(Stateful):
     max_keys
         The most sensors. A row that would add one more is refused whole, with a ValueError.
 
+    Notes
+    -----
+    A "change" or "health" monitor takes milliseconds to fit its baseline. From 100 sensors on,
+    `learn_one` spreads these fits over the following rows. The alarms and events are the same, but
+    a caller who pops them after every row may get them late, and the last ones after `flush` or
+    `catch_up`. ``group[name]`` and saving bring a monitor up to date.
+
     Examples
     --------
     >>> group = FeedGroup(Feed(nlags=2))
@@ -56,14 +71,18 @@ class FeedGroup(Stateful):
         if not isinstance(template, Feed):
             raise TypeError(f"template must be a Feed, got {template!r}")
         self._template = template.clone()
-        axis = TimeAxis.of(template.parameters["step"])
+        parameters = template.parameters
+        self._axis = axis = TimeAxis.of(parameters["step"])
         self._local = axis is not None and axis.local
         self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
         # Without a step, a feed gets the gaps of the rows that it missed when it is next used.
-        self._rows = 0
-        self._rows_seen: dict[str, int] = {}
+        self._roster = Roster()
+        self._learners = isinstance(parameters["monitor"], tuple(LEARNERS.values()))
+        self._monitors: dict[str, Monitoring] = {}
+        self._fits = FitQueue()
+        self._popped_at = 0  # The queue's rows at the latest pop.
 
     @property
     def template(self) -> Feed:
@@ -82,7 +101,7 @@ class FeedGroup(Stateful):
     @property
     def counts(self) -> dict[str, Counts]:
         """What became of each sensor's readings."""
-        return {name: self[name].counts for name in self}
+        return {name: feed.counts for name, feed in self._levelled().items()}
 
     def learn_one(self, readings: Mapping[str, object], t: object = None) -> None:
         """Take one row: all of it or, on an error, none.
@@ -95,9 +114,26 @@ class FeedGroup(Stateful):
             The time of the row: required if the feeds have a step, and refused if not.
         """
         self._template._expect_times(t)
-        values = _converted(readings, as_sample)
+        start, roster = time.perf_counter(), self._roster
+        refuses = self._template.missing == "raise"
+        loaded = not refuses and type(readings) is dict and roster.load(readings)
+        values = {} if loaded else _converted(readings, as_sample)
         seconds, aware = (None, None) if t is None else as_time(t, local=self._local)
-        self._learn(values, 1, aware, lambda feed, value: feed.learn_one(value, seconds))
+        if refuses:
+            return self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds))
+        aware = agreed(self._aware, aware)
+        if not loaded:
+            self._expect_room(values)
+            for name in values:
+                if name not in self._feeds:
+                    self._add(name, self._template.clone())
+            roster.load(values)
+        self._aware = aware
+        if not self._learners:
+            return self._deliver(seconds)
+        with self.putting_off_fits():
+            self._deliver(seconds)
+        self._fits.after_row(time.perf_counter() - start)
 
     def learn_many(self, columns: Any, ts: Iterable[object] | None = None) -> None:
         """Take many rows: all of them or, on an error, none.
@@ -151,13 +187,41 @@ class FeedGroup(Stateful):
         """
         if name not in self._feeds:
             self._expect_room([name])
-            self._feeds[name] = self._template.clone()
+            self._add(name, self._template.clone())
         return self[name]
 
     def flush(self) -> None:
         """Pass on what each feed holds back, as `Feed.flush` does."""
         for name in self:
             self[name].flush()
+
+    @contextmanager
+    def putting_off_fits(self) -> Iterator[None]:
+        """Within this ``with`` block, readings given straight to the feeds put off fits too.
+
+        Call `catch_up` when there is time for them.
+
+        Yields
+        ------
+        None
+        """
+        was_open, self._fits.is_open = self._fits.is_open, len(self._feeds) >= _MANY
+        try:
+            yield
+        finally:
+            self._fits.is_open = was_open
+
+    def catch_up(self, seconds: float = math.inf) -> None:
+        """Do the monitors' fits that were put off, the oldest first.
+
+        Parameters
+        ----------
+        seconds
+            Begin no further fit after so long. By default all are done.
+        """
+        if seconds != math.inf:
+            seconds = checks.real("seconds", seconds, above=0)
+        self._fits.serve(seconds)
 
     def get(self) -> dict[str, Snapshot]:
         """Return the results of every sensor.
@@ -167,7 +231,7 @@ class FeedGroup(Stateful):
         dict of str to Snapshot
             In the order in which the sensors appeared.
         """
-        return {name: self[name].get() for name in self}
+        return {name: feed.get() for name, feed in self._levelled().items()}
 
     def to_frame(self, *, method: str = "yule-walker", backend: str | None = None) -> Any:
         """Return the results as a table, with a row for each sensor.
@@ -201,7 +265,7 @@ class FeedGroup(Stateful):
         dict of str to list of Alarm
             Only the sensors that have any, each with at most its latest 10,000.
         """
-        return {name: alarms for name in self if (alarms := self[name].pop_alarms())}
+        return self._pop() if self._template._pipeline.after else {}
 
     def pop_events(self) -> dict[str, list[Event]]:
         """Return the health monitors' events since the last call, and forget them.
@@ -211,7 +275,7 @@ class FeedGroup(Stateful):
         dict of str to list of Event
             Only the sensors that have any, each with at most its latest 10,000.
         """
-        return {name: events for name in self if (events := self[name].pop_events())}
+        return self._pop() if self._template._pipeline.before else {}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the group to a file. A crash or a full disk leaves the file as it was.
@@ -246,9 +310,8 @@ class FeedGroup(Stateful):
 
     def __getitem__(self, name: str) -> Feed:
         feed = self._feeds[name]
-        if missed := self._rows - self._rows_seen.get(name, self._rows):
-            feed.skip(missed)
-            self._rows_seen[name] = self._rows
+        feed._pipeline.level(self._roster.rows)
+        feed._pipeline.catch_up()
         return feed
 
     def __contains__(self, name: object) -> bool:
@@ -262,6 +325,33 @@ class FeedGroup(Stateful):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._template!r}, max_keys={self._max_keys})"
+
+    def _add(self, name: str, feed: Feed) -> None:
+        self._feeds[name], self._roster.inlets[name] = feed, feed._pipeline
+        if monitoring := feed._pipeline.monitoring:
+            self._monitors[name], monitoring.queue = monitoring, self._fits
+        if self._learners and len(self._feeds) == _MANY:
+            rehearse()
+
+    def _deliver(self, seconds: float | None) -> None:
+        if self._axis is None or seconds is None:
+            self._roster.deliver()
+        else:
+            self._roster.deliver_at(self._axis.position(seconds))
+
+    def _levelled(self) -> dict[str, Feed]:
+        """Return the feeds, with the gaps of the rows that they have missed."""
+        with self.putting_off_fits():
+            self._roster.level()
+        return self._feeds
+
+    def _pop(self) -> dict[str, list[Any]]:
+        self._levelled()
+        # Only a caller who asks after every row will surely ask again.
+        if self._fits.rows != self._popped_at + 1:
+            self.catch_up()
+        self._popped_at = self._fits.rows
+        return {name: each.pop() for name, each in self._monitors.items() if each.found}
 
     def _late(self, names: Iterable[str]) -> int:
         return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
@@ -287,7 +377,8 @@ class FeedGroup(Stateful):
         self._expect_room(values)
         timed = self._template.step is not None
         if self._template.missing == "raise":
-            if not timed and rows and (absent := self._rows_seen.keys() - values.keys()):
+            in_rows = {name for name, inlet in self._roster.inlets.items() if inlet.rows >= 0}
+            if not timed and rows and (absent := in_rows - values.keys()):
                 raise ValueError(f"sensor {min(absent)!r} has no reading, and missing='raise'")
             for name, value in values.items():  # Only a trial shows whether a feed will refuse.
                 learn(copy.copy(self._feeds.get(name, self._template)), value)
@@ -295,8 +386,9 @@ class FeedGroup(Stateful):
         for name, value in values.items():
             learn(self.feed(name), value)
         if not timed:
-            self._rows += rows
-            self._rows_seen.update(dict.fromkeys(values, self._rows))
+            self._roster.rows += rows
+            for name in values:
+                self._roster.inlets[name].rows = self._roster.rows
 
     def _export(self) -> dict[str, Any]:
         return {
@@ -304,8 +396,8 @@ class FeedGroup(Stateful):
             "max_keys": self._max_keys,
             "aware": self._aware,
             "sensors": [
-                {"name": name, "in_rows": name in self._rows_seen, "feed": export(self[name])}
-                for name in self
+                {"name": name, "in_rows": feed._pipeline.rows >= 0, "feed": export(feed)}
+                for name, feed in self._levelled().items()
             ],
         }
 
@@ -316,11 +408,12 @@ class FeedGroup(Stateful):
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])
-            feed = group._feeds[sensor["name"]] = restore(Feed, sensor["feed"])
+            feed = restore(Feed, sensor["feed"])
             if repr(feed) != expected:
                 raise ValueError(f"sensor {sensor['name']!r:.80} is a {feed!r}, not a {expected}")
             if sensor["in_rows"]:
-                group._rows_seen[sensor["name"]] = 0
+                feed._pipeline.rows = 0
+            group._add(sensor["name"], feed)
         return group
 
 

@@ -15,8 +15,9 @@ from stream_acf._util import checks, frames
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options, _times
-from stream_acf.feed._pipeline import Pipeline
+from stream_acf.feed._pipeline import Listener, Pipeline
 from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
+from stream_acf.stages.grid import clock_of, position_on
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
@@ -68,7 +69,7 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_invalid", "_pipeline", "_skipped", "_used")
+    __slots__ = ("_grid", "_pipeline")
     _KIND = "Feed"
 
     def __init__(
@@ -85,11 +86,11 @@ class Feed(Stateful):
         monitor: str | Monitor | None = None,
         cycles: bool = False,
     ) -> None:
-        self._grid = _options.grid(step, lateness)
+        grid = _options.grid(step, lateness)
         correlogram = Correlogram(
             nlags,
-            window_size=_options.slots("window_size", window_size, self._grid, whole=True),
-            half_life=_options.slots("half_life", half_life, self._grid),
+            window_size=_options.slots("window_size", window_size, grid, whole=True),
+            half_life=_options.slots("half_life", half_life, grid),
             missing=missing,
         )
         self._pipeline = Pipeline(
@@ -99,7 +100,7 @@ class Feed(Stateful):
             _options.monitor(monitor, nlags),
             _options.scales(cycles, correlogram),
         )
-        self._used = self._invalid = self._skipped = 0
+        self._use(grid)
 
     @property
     def step(self) -> str | None:
@@ -137,7 +138,8 @@ class Feed(Stateful):
         """What became of the readings so far."""
         if self._grid:
             return self._grid.counts
-        return Counts(self._used, 0, 0, self._invalid, self._invalid + self._skipped)
+        own = self._pipeline
+        return Counts(own.used, 0, 0, own.invalid, own.invalid + own.skipped)
 
     @property
     def clock_changes(self) -> int:
@@ -160,6 +162,12 @@ class Feed(Stateful):
         return self._pipeline.learning
 
     @property
+    def awaits_fit(self) -> bool:
+        """Whether its `FeedGroup` has put off the monitor's fit, so that the monitor lags."""
+        monitoring = self._pipeline.monitoring
+        return monitoring is not None and monitoring.backlog is not None
+
+    @property
     def episodes(self) -> list[Event]:
         """The events that began the open episodes of ill health, the gravest first."""
         return self._pipeline.health.episodes if self._pipeline.health else []
@@ -179,15 +187,9 @@ class Feed(Stateful):
         if pipeline.refuses_gaps:
             self.learn_many([as_sample(x)], None if t is None else [t])
         elif self._grid:
-            pipeline.take_slots(self._grid.push(x, t))
+            pipeline.read(as_sample(x), position_on(self._grid, t))
         else:
-            value = as_sample(x)
-            self._used += value == value
-            self._invalid += value != value
-            if pipeline.direct:
-                pipeline.record_one(value)
-            else:
-                pipeline.take_one(value)
+            pipeline.learn(x)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Take readings in their order of arrival: all of them or, on an error, none.
@@ -209,16 +211,31 @@ class Feed(Stateful):
             xs = frames.only_column(xs)
         self._expect_times(ts)
         values = as_samples(xs)
-        gaps = int(np.count_nonzero(np.isnan(values)))
-        if gaps and self._pipeline.refuses_gaps:
+        pipeline = self._pipeline
+        if pipeline.refuses_gaps and np.isnan(values).any():
             raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
         if self._grid and ts is not None:
-            grid = copy.copy(self._grid) if self._pipeline.refuses_gaps else self._grid
+            grid = copy.copy(self._grid) if pipeline.refuses_gaps else self._grid
             self._take_checked(grid, grid.push_many(values, ts))
         else:
-            self._pipeline.take(values)
-            self._used += len(values) - gaps
-            self._invalid += gaps
+            gaps = int(np.count_nonzero(np.isnan(values)))
+            pipeline.take(values)
+            pipeline.used += len(values) - gaps
+            pipeline.invalid += gaps
+
+    def on_slots(self, listener: Listener | None) -> None:
+        """Pass the slots that reach the correlogram to a function too, from now on.
+
+        Parameters
+        ----------
+        listener
+            Called as ``listener(gap, values)`` with a number of gaps and an array of the slots
+            after them, which has NaN at further gaps. It replaces any earlier one, and is neither
+            saved nor copied.
+        """
+        if not (listener is None or callable(listener)):
+            raise TypeError(f"listener must be a function or None, got {listener!r:.80}")
+        self._pipeline.listen(listener)
 
     def skip(self, count: int) -> None:
         """Take many gaps at once.
@@ -238,8 +255,7 @@ class Feed(Stateful):
         if self._grid or (count and self._pipeline.refuses_gaps):
             cause = "a step" if self._grid else "missing='raise'"
             raise ValueError(f"a feed with {cause} cannot skip slots")
-        self._pipeline.take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
-        self._skipped += count
+        self._pipeline.miss(count)
 
     def backfill(
         self, history: Correlogram, until: object = None, *, scales: LogCorrelogram | None = None
@@ -276,7 +292,7 @@ class Feed(Stateful):
         grid = self._grid and self._grid.clone()
         if grid:
             grid.resume(until, slots)
-        self._grid = grid
+        self._use(grid)
         self._pipeline.start_from(correlogram, scales, slots)
 
     def flush(self) -> None:
@@ -351,8 +367,7 @@ class Feed(Stateful):
         list of Alarm
             At most the latest 10,000, oldest first; empty without a monitor.
         """
-        alarms, self._pipeline.alarms = self._pipeline.alarms, []
-        return alarms
+        return after.pop_all() if (after := self._pipeline.after) else []
 
     def pop_events(self) -> list[Event]:
         """Return the health monitor's events since the last call, and forget them.
@@ -362,8 +377,7 @@ class Feed(Stateful):
         list of Event
             At most the latest 10,000, oldest first; empty without a health monitor.
         """
-        events, self._pipeline.events = self._pipeline.events, []
-        return events
+        return before.pop_all() if (before := self._pipeline.before) else []
 
     def pop_outliers(self) -> list[Outlier]:
         """Return the cleaner's outliers since the last call, and forget them.
@@ -417,8 +431,11 @@ class Feed(Stateful):
     def _take_checked(self, grid: TimeGrid, slots: Samples) -> None:
         if self._pipeline.refuses(slots):
             raise ValueError("the times leave a slot empty, and missing='raise'")
-        self._grid = grid
+        self._use(grid)
         self._pipeline.take_slots(slots)
+
+    def _use(self, grid: TimeGrid | None) -> None:
+        self._grid, self._pipeline.clock = grid, clock_of(grid) if grid else None
 
     def _arguments(self) -> dict[str, Any]:
         pipeline = self._pipeline
@@ -435,18 +452,18 @@ class Feed(Stateful):
         return {
             "grid": self._grid and export(self._grid),
             **self._pipeline.export_parts(),
-            "used": self._used,
-            "invalid": self._invalid,
-            "skipped": self._skipped,
+            "used": self._pipeline.used,
+            "invalid": self._pipeline.invalid,
+            "skipped": self._pipeline.skipped,
             "undefined": self._pipeline.undefined,
         }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         feed = cls.__new__(cls)
-        feed._grid = None if state["grid"] is None else restore(TimeGrid, state["grid"])
-        feed._pipeline = Pipeline.from_parts(state)
-        feed._used, feed._invalid, feed._skipped, feed._pipeline.undefined = (
+        feed._pipeline = own = Pipeline.from_parts(state)
+        feed._use(None if state["grid"] is None else restore(TimeGrid, state["grid"]))
+        own.used, own.invalid, own.skipped, own.undefined = (
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )

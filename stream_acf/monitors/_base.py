@@ -48,6 +48,11 @@ class DetectorMonitor(Stateful):
         interval: float = self._parameters["false_alarm_every"]
         return interval
 
+    @property
+    def samples_before_fit(self) -> int:
+        """How many more samples it can surely take without the milliseconds of fitting a model."""
+        return self._detector.leeway()
+
     def skip(self, count: int) -> None:
         """Take many gaps, in a time independent of their number.
 

@@ -90,7 +90,7 @@ class TimeGrid(Stateful):
     Counts(used=3, duplicate=1, late=0, invalid=0, gaps=1)
     """
 
-    __slots__ = ("_aware", "_axis", "_clock", "_settings")
+    __slots__ = ("_aware", "_axis", "_clock", "_clock_arguments", "_settings")
     _KIND = "TimeGrid"
     _aware: bool | None
     _clock: Clock
@@ -117,6 +117,7 @@ class TimeGrid(Stateful):
             "max_fill": None if max_fill is None else self._fill_limit(max_fill),
             "origin": self._axis.origin,
         }
+        self._clock_arguments = _clock_arguments(self._axis, self._settings)
         self.reset()
 
     @property
@@ -171,9 +172,7 @@ class TimeGrid(Stateful):
             If naive and aware datetimes are mixed.
         """
         value = as_sample(x)
-        seconds, aware = as_time(t, local=self._axis.local)
-        self._aware = agreed(self._aware, aware)
-        self._clock.push(value, self._axis.position(seconds))
+        self._clock.push(value, position_on(self, t))
         return Samples(*self._clock.take())
 
     def push_many(self, xs: Iterable[object], ts: Iterable[object]) -> Samples:
@@ -253,23 +252,8 @@ class TimeGrid(Stateful):
 
     def reset(self) -> None:
         """Forget every reading, and keep the parameters."""
-        settings, step = self._settings, self._axis.step
-        lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
-        max_fill = settings["max_fill"]
-        # The last three arguments, in slots: the jump ahead that a second reading must confirm,
-        # the lag beyond which a clock may be followed, and the jump that a flush rejects.
-        jump = min(max(Duration(366 * DAY).in_steps(step), 3), 100)
         self._aware = None
-        self._clock = Clock(
-            min(math.ceil(lateness), 2**53),
-            settings["duplicates"],
-            settings["fill"],
-            _DEFAULT_MAX_FILL if max_fill is None else max_fill,
-            self._axis.phase,
-            jump,
-            max(Duration(30 * DAY).in_steps(step), 10 * jump),
-            max(Duration(20 * 366 * DAY).in_steps(step), 10 * jump),
-        )
+        self._clock = Clock(*self._clock_arguments)
 
     def clone(self) -> Self:
         """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
@@ -281,6 +265,7 @@ class TimeGrid(Stateful):
         """
         grid = type(self).__new__(type(self))
         grid._axis, grid._settings = self._axis, self._settings
+        grid._clock_arguments = self._clock_arguments
         grid.reset()
         return grid
 
@@ -312,3 +297,35 @@ class TimeGrid(Stateful):
         grid._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         grid._clock.restore(state["clock"])
         return grid
+
+
+def clock_of(grid: TimeGrid) -> Clock:
+    """Return the compiled half of a grid, for a feed to drive. `reset` and `resume` replace it."""
+    return grid._clock
+
+
+def position_on(grid: TimeGrid, t: object) -> float:
+    """Return the time of a reading that the grid's clock is about to take, in steps."""
+    if type(t) is float:
+        return grid._axis.position(as_sample(t))
+    seconds, aware = as_time(t, local=grid._axis.local)
+    grid._aware = agreed(grid._aware, aware)
+    return grid._axis.position(seconds)
+
+
+def _clock_arguments(axis: TimeAxis, settings: dict[str, Any]) -> tuple[Any, ...]:
+    step, max_fill = axis.step, settings["max_fill"]
+    lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
+    # The last three, in slots: the jump ahead that a second reading must confirm, the lag beyond
+    # which a clock may be followed, and the jump that a flush rejects.
+    jump = min(max(Duration(366 * DAY).in_steps(step), 3), 100)
+    return (
+        min(math.ceil(lateness), 2**53),
+        settings["duplicates"],
+        settings["fill"],
+        _DEFAULT_MAX_FILL if max_fill is None else max_fill,
+        axis.phase,
+        jump,
+        max(Duration(30 * DAY).in_steps(step), 10 * jump),
+        max(Duration(20 * 366 * DAY).in_steps(step), 10 * jump),
+    )

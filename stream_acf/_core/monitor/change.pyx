@@ -140,6 +140,9 @@ cdef class Baseline(Detector):
     def share(self):
         return self.evidence.level() if self.watching else 0.0
 
+    def leeway(self):
+        return max(self.size - self.count - 1, 0)
+
     def export(self):
         state = {"slots": self.slots, "last": self.last, "run_length": self.run_length}
         if not self.watching:

@@ -25,6 +25,10 @@ cdef class Detector:
         """Return the evidence as a share of the alarm threshold."""
         raise NotImplementedError
 
+    def leeway(self):
+        """Return how many more samples it can surely take without fitting a model."""
+        return 1 << 62
+
     def export(self):
         """Return all that the data have changed, as named fields."""
         raise NotImplementedError

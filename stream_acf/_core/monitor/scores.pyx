@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport fabs, sqrt
-from libc.stdlib cimport qsort
 
 from stream_acf._core.dispatch cimport LARGEST, LARGEST_SCORE, clip
 from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
@@ -147,12 +146,14 @@ cdef class Scorer:
         return 0
 
 
-cdef int compare(const void *first, const void *second) noexcept nogil:
-    cdef double a = (<const double *>first)[0], b = (<const double *>second)[0]
-    return (a > b) - (a < b)
-
-
 cdef double sorted_median(double *values, int count) noexcept nogil:
-    """Sort the values in place, and return their median."""
-    qsort(values, count, sizeof(double), compare)
+    """Sort the values in place, and return their median. So few are quickest by insertion."""
+    cdef int i, j
+    cdef double value
+    for i in range(1, count):
+        value, j = values[i], i
+        while j and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
     return (values[(count - 1) // 2] + values[count // 2]) / 2

@@ -1,0 +1,30 @@
+from collections.abc import Callable
+from typing import Any
+
+from stream_acf._core.time_grid import Clock
+
+MOST_SINGLY: int
+
+class Inlet:
+    correlogram: Any
+    scales: Any
+    clock: Clock | None
+    watch: Callable[[float], None] | None
+    direct: bool
+    used: int
+    invalid: int
+    skipped: int
+    rows: int
+    def learn(self, x: object) -> None: ...
+    def read(self, value: float, position: float) -> None: ...
+    def miss(self, count: int) -> None: ...
+    def level(self, rows: int) -> None: ...
+
+class Roster:
+    rows: int
+    @property
+    def inlets(self) -> dict[str, Inlet]: ...
+    def load(self, row: dict[str, Any]) -> bool: ...
+    def deliver(self) -> None: ...
+    def deliver_at(self, position: float) -> None: ...
+    def level(self) -> None: ...

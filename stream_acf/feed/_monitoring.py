@@ -1,0 +1,156 @@
+"""A feed's monitor, and the queue that spreads the fits of many monitors over time.
+
+A monitor whose fit is put off keeps its slots, and later takes them all. So it finds the same.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from array import array
+from collections import deque
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf._core.inlet import MOST_SINGLY
+from stream_acf._util import checks
+from stream_acf.monitors import SensorMonitor
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf._monitor_kinds import Monitor
+
+_MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.
+# A row and its fits may take so many times as long as a usual row: the first as a rule, and the
+# second if the queue would otherwise last for more than `_ROWS_TO_CLEAR`. See benchmarks/groups.py.
+_USUAL_STRETCH, _MOST_STRETCH, _ROWS_TO_CLEAR = 3.5, 10.0, 1000
+_LEAST_SECONDS = 0.005  # Nobody minds a row that takes this long.
+_DRIFT = 1.02  # How much the usual time of a row may grow from one row to the next.
+
+
+class Monitoring:
+    """Passes slots to a monitor, and keeps in `found` the alarms or events that they raise."""
+
+    __slots__ = ("_leeway", "backlog", "found", "is_health", "monitor", "queue")
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor: Any = monitor
+        self.is_health = isinstance(monitor, SensorMonitor)
+        self.found: list[Any] = []
+        self.queue: FitQueue | None = None
+        self.backlog: array[float] | None = None
+        self._leeway = 0  # The slots that need no look at the queue.
+
+    def take_one(self, value: float) -> None:
+        """Take one slot."""
+        if self._leeway:
+            self._leeway -= 1
+        elif (backlog := self._backlog_for(1)) is not None:
+            backlog.append(value)
+            return
+        monitor = self.monitor
+        monitor.update(value)
+        if self.is_health:
+            if events := monitor.events:
+                self._keep(events)
+        elif alarm := monitor.alarm:
+            self._keep([alarm])
+
+    def take(self, values: NDArray[np.float64]) -> None:
+        """Take consecutive slots."""
+        if len(values) <= MOST_SINGLY:
+            for value in values.tolist():
+                self.take_one(value)
+        elif (backlog := self._backlog_for(len(values))) is not None:
+            backlog.frombytes(values.tobytes())
+        else:
+            self._keep(self.monitor.update_many(values))
+
+    def skip(self, count: int) -> None:
+        """Take a long gap."""
+        self.catch_up()
+        self.monitor.skip(count)
+
+    def catch_up(self) -> None:
+        """Give the monitor the slots that it has been kept from."""
+        if self.backlog is not None:
+            found = self.monitor.update_many(np.array(self.backlog))
+            self.backlog = None
+            self._keep(found)
+
+    def pop(self) -> list[Any]:
+        """Return what the monitor has found so far, and forget it."""
+        found, self.found = self.found, []
+        return found
+
+    def pop_all(self) -> list[Any]:
+        """Catch up, and then `pop`."""
+        self.catch_up()
+        return self.pop()
+
+    def _backlog_for(self, count: int) -> array[float] | None:
+        """Return where the next `count` slots are to wait; None if they go to the monitor."""
+        queue = self.queue
+        may_wait = queue is not None and queue.is_open and count <= _MOST_AT_ONCE
+        if self.backlog is not None:
+            if may_wait:
+                return self.backlog
+            self.catch_up()
+        leeway = self.monitor.samples_before_fit - count
+        self._leeway = max(leeway, 0)
+        if queue is not None and may_wait and leeway < 0:
+            self.backlog = array("d")
+            queue.add(self)
+        return self.backlog
+
+    def _keep(self, found: list[Any]) -> None:
+        self.found += found
+        del self.found[: -checks.MOST_ALARMS]
+
+
+class FitQueue:
+    """The monitors of a group that wait for a fit, oldest first. They join while it `is_open`."""
+
+    def __init__(self) -> None:
+        self.is_open = False
+        self.rows = 0
+        self._waiting: deque[tuple[int, Monitoring]] = deque()
+        self._usual = math.inf
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def add(self, monitoring: Monitoring) -> None:
+        """Put a monitor last."""
+        self._waiting.append((self.rows, monitoring))
+
+    def serve(self, seconds: float, most: float = math.inf) -> int:
+        """Let monitors catch up for about so long, and return how many did."""
+        end, served = time.perf_counter() + seconds, 0
+        while self._waiting and served < most and time.perf_counter() < end:
+            self._waiting[0][1].catch_up()
+            self._waiting.popleft()
+            served += 1
+        return served
+
+    def after_row(self, seconds: float) -> None:
+        """Do a row's share of the fits. The row itself took `seconds`."""
+        self.rows += 1
+        self._usual = min(seconds, _DRIFT * self._usual) or math.inf
+        if not self._waiting:
+            return
+        start = time.perf_counter() - seconds
+        due = len(self) / max(self._waiting[0][0] + _ROWS_TO_CLEAR - self.rows, 1)
+        due -= self.serve(max(_USUAL_STRETCH * self._usual - seconds, _LEAST_SECONDS))
+        self.serve(start + _MOST_STRETCH * self._usual - time.perf_counter(), math.floor(due))
+
+
+@cache
+def rehearse() -> None:
+    """Fit a small baseline with a gap. The first such fit imports much, and would hold up a row."""
+    values = np.sin(np.arange(50.0) ** 2)
+    values[20] = np.nan
+    SensorMonitor(1, baseline=40).update_many(values)
