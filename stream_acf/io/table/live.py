@@ -23,6 +23,8 @@ from stream_acf.io.text.decoding import Decoder, first_lines
 _MOST_LINES, _MOST_BYTES = 2**17, 2**23
 # After this many lines an ambiguity is an error, unless the user has been told of the wait.
 _MOST_LINES_UNTOLD = 300
+# Handing a sensor its readings costs as much as some twenty more of them, which these bytes hold.
+_BYTES_PER_KEY, _MOST_APPETITE = 640, 2**24
 
 
 class LineReader:
@@ -42,6 +44,12 @@ class LineReader:
         self._settled: tuple[RowParser, SensorSplitter] | None = None
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
         kinds.check_sheet(None, options)
+
+    @property
+    def appetite(self) -> int:
+        """The bytes to gather for one `feed`, if they are waiting. Many keys call for many."""
+        keys = len(self._settled[0].keys) if self._settled else 0
+        return min(keys * _BYTES_PER_KEY, _MOST_APPETITE)
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
