@@ -34,7 +34,7 @@ _LEAST_CODE = 9  # A smaller number, unless whole and negative, is more likely a
 _SWITCHED = (-90, 10_000)  # the levels at which a device may run, if it otherwise idles near zero
 _IDLE = 0.05  # of such a level: the most that idling reads, and the least share of the time on
 _FULL_SCALES = (1023, 4095, 16383)  # where converters of 10, 12 and 14 bits saturate
-_BULK = 32  # From this many values on, NumPy is quicker than a loop.
+_BULK = 128  # From this many values on, NumPy is quicker than a loop.
 
 
 class _Ends:
@@ -49,19 +49,21 @@ class _Ends:
         self.total += len(values)
         low, high, counts, changed = self._low, self._high, self.counts, False
         if len(values) < _BULK:
-            found = [(value, 1) for value in values.tolist() if not low < value < high]
+            for value in values.tolist():
+                if not low < value < high and math.isfinite(value):
+                    counts[value] = count = counts.get(value, 0) + 1
+                    changed |= count <= _REPEATS
         else:
             outer = values[(values <= low) | (values >= high)]
             distinct, times = np.unique(outer, return_counts=True)
             if len(distinct) > 2 * _KEPT + 2:  # Either end may be infinite.
                 ends = np.arange(-_KEPT - 1, _KEPT + 1)
                 distinct, times = distinct[ends], times[ends]
-            found = list(zip(distinct.tolist(), times.tolist(), strict=True))
-        for value, count in found:
-            if math.isfinite(value):
-                before = counts.get(value, 0)
-                counts[value] = before + count
-                changed |= before < _REPEATS
+            for value, count in zip(distinct.tolist(), times.tolist(), strict=True):
+                if math.isfinite(value):
+                    before = counts.get(value, 0)
+                    counts[value] = before + count
+                    changed |= before < _REPEATS
         if len(counts) > 2 * _KEPT:
             order = sorted(counts)
             for value in order[_KEPT:-_KEPT]:
@@ -71,6 +73,8 @@ class _Ends:
 
     def sentinels(self) -> Iterator[float]:
         """Yield the values that stand apart from the others."""
+        if max(self.counts.values(), default=0) < _REPEATS and _USUAL.isdisjoint(self.counts):
+            return
         order = sorted(self.counts)
         if usual := _USUAL.intersection(order):
             others = [value for value in order if value not in usual]

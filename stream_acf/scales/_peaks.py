@@ -81,6 +81,11 @@ def _roots(level: Level, count: float, variance: float) -> Iterator[Peak]:
     order = aic_order(pacf, count)
     if order == 0 or (order == 1 and pacf[1] > 0):  # No root swings.
         return
+    error = math.sqrt(2 * (len(pacf) - 1) / count)
+    # The polynomial's modulus lies between Π(1 - |k|) and Π(1 + |k|), which bounds every height.
+    sizes = [abs(k) for k in pacf[1 : order + 1].tolist()]
+    if max(sizes) < 1 and 4 * sum(map(math.atanh, sizes)) < _LEAST_HEIGHT + _LEAST_SCORE * error:
+        return
     polynomial = levinson.ar_polynomial(pacf[: order + 1])
     roots = np.roots(polynomial).astype(complex)
     roots = roots[(roots.imag > 0) | (roots.imag == 0) & (roots.real < 0)]
@@ -96,7 +101,7 @@ def _roots(level: Level, count: float, variance: float) -> Iterator[Peak]:
     at[angles == math.pi, 1 + len(_FLANKS) :] = math.pi / _FLANKS  # The spectrum is even about π.
     logs = -2 * np.log(np.abs(np.polyval(polynomial, np.exp(1j * at))) + np.finfo(float).tiny)
     heights = logs[:, 0] - np.median(logs[:, 1:].reshape(len(at), 2, -1), axis=2).mean(axis=1)
-    scores = (heights - _LEAST_HEIGHT) / math.sqrt(2 * (len(pacf) - 1) / count)
+    scores = (heights - _LEAST_HEIGHT) / error
     noise = level.acvf[0] * levinson.error_variances(pacf)[order]
     for root, angle, score in zip(roots, angles.tolist(), scores.tolist(), strict=True):
         if score < _LEAST_SCORE:

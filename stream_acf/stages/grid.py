@@ -189,7 +189,8 @@ class TimeGrid(Stateful):
             The slots that these readings close.
         """
         values = as_samples(xs)
-        seconds, aware = as_times(ts, local=self._axis.local)
+        plain = type(ts) is np.ndarray and ts.ndim == 1 and ts.dtype == float
+        seconds, aware = (as_samples(ts), None) if plain else as_times(ts, local=self._axis.local)
         if len(values) != len(seconds):
             raise ValueError(f"got {len(values)} readings but {len(seconds)} times")
         self._aware = agreed(self._aware, aware)

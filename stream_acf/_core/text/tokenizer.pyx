@@ -3,10 +3,10 @@
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memchr
+from libc.string cimport memchr, memcmp
 
 from stream_acf._core.text.dates cimport Order, read_time
-from stream_acf._core.text.numerals cimport EMPTY, TEXT, CellKind, read_number
+from stream_acf._core.text.numerals cimport DATE, EMPTY, TEXT, CellKind, read_number
 
 import numpy as np
 
@@ -117,7 +117,11 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     cdef dict words = {}
     cdef Cell cell
     cdef Outcome outcome
-    cdef CellKind kind
+    cdef CellKind kind, dated_kind = EMPTY
+    # The latest time that was read. The rows of a long table repeat it.
+    cdef const char *dated = NULL
+    cdef Py_ssize_t size, dated_size = 0
+    cdef double dated_value = NAN
 
     while at < end and row < most_rows:
         facts[0, row], facts[1, row] = at - base, line
@@ -131,13 +135,22 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
                 filled = column + 1
                 if column < columns and role[column] != SKIP:
                     kind = TEXT
-                    if role[column] == VALUE:
+                    size = cell.stop - cell.start
+                    if size == dated_size and memcmp(cell.start, dated, size) == 0 and role[column] == VALUE:
+                        kind, values[column, row] = dated_kind, dated_value
+                    elif role[column] == VALUE:
                         kind = read_value(cell.start, cell.stop, <Order>order, &values[column, row])
+                        if DATE <= kind < TEXT:
+                            dated, dated_size = cell.start, size
+                            dated_kind, dated_value = kind, values[column, row]
                     if kind == TEXT:
                         word = cell.start[:cell.stop - cell.start]
                         if outcome == QUOTED:
                             word = word.replace(b'""', b'"')
-                        values[column, row] = words.setdefault(word, len(words))
+                        place = words.get(word)
+                        if place is None:
+                            place = words[word] = float(len(words))
+                        values[column, row] = place
                     kinds[column, row] = kind
             column += separator != c' ' or outcome == QUOTED or cell.start < cell.stop
             at = cell.after + 1

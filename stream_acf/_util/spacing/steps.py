@@ -19,7 +19,13 @@ class NoStepError(ValueError):
 
 def intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
     """Return the times from each reading to the next later one of the same sensor."""
-    return np.concatenate([np.zeros(0), *(np.diff(np.unique(times)) for times in series)])
+    times = np.concatenate([np.zeros(0), *series])
+    owners = np.repeat(np.arange(len(series)), [len(each) for each in series])
+    own = owners[1:] == owners[:-1]
+    if not (times[1:] >= times[:-1])[own].all():
+        times = times[np.lexsort((times, owners))]
+    own &= (times[1:] != times[:-1]) & ~np.isnan(times[:-1])
+    return np.asarray(times[1:][own] - times[:-1][own])
 
 
 def find_step(series: Sequence[NDArray[np.float64]]) -> str:

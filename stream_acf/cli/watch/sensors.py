@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -117,7 +118,7 @@ class WatchedSensors:
     def learn(self, sensor: WatchedSensor, readings: Readings) -> Iterator[Event]:
         """Take readings, pausing for a snapshot at each multiple of `every`."""
         values, times, every = readings.values, readings.times, self._every
-        if np.isfinite(values).any():
+        if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
             sensor.heard, sensor.last_seen = time.monotonic(), time.time()
             if sensor.silent:
                 sensor.silent = False
@@ -126,7 +127,10 @@ class WatchedSensors:
         while start < len(values):
             stop = min(start + every - sensor.readings % every, len(values)) if every else None
             piece = values[start:stop]
-            sensor.feed.learn_many(piece, None if times is None else times[start:stop])
+            if len(piece) == 1:
+                sensor.feed.learn_one(piece.item(), None if times is None else times.item(start))
+            else:
+                sensor.feed.learn_many(piece, None if times is None else times[start:stop])
             sensor.readings += len(piece)
             start += len(piece)
             yield from _findings(sensor)

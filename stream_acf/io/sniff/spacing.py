@@ -23,9 +23,11 @@ class Spacing:
     """The times of a sample of rows, key by key."""
 
     def __init__(self, rows: Rows) -> None:
-        own = (each.times for _, each in rows.by_key() if each.times is not None)
-        self._series = [known for times in own if len(known := times[np.isfinite(times)])]
-        self._changes = np.concatenate([np.zeros(0), *map(np.diff, self._series)])
+        dated = rows[:0] if rows.times is None else rows[np.isfinite(rows.times)]
+        grouped, spans = dated.by_key()
+        times = np.zeros(0) if grouped.times is None else grouped.times
+        self._series = [times[start:end] for _, start, end in spans if end > start]
+        self._changes = np.delete(np.diff(times), [start - 1 for _, start, _ in spans[1:]])
         self.intervals = intervals(self._series)
 
     @property

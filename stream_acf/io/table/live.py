@@ -23,8 +23,8 @@ from stream_acf.io.text.decoding import Decoder, first_lines
 _MOST_LINES, _MOST_BYTES = 2**17, 2**23
 # After this many lines an ambiguity is an error, unless the user has been told of the wait.
 _MOST_LINES_UNTOLD = 300
-# Handing a sensor its readings costs as much as some twenty more of them, which these bytes hold.
-_BYTES_PER_KEY, _MOST_APPETITE = 640, 2**24
+# Handing a sensor its readings costs as much as some thirty more of them, which these bytes hold.
+_BYTES_PER_KEY, _MOST_APPETITE = 2**10, 2**24
 
 
 class LineReader:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -43,16 +44,20 @@ class Rows:
         """Return the rows in order of time."""
         return self if self.times is None else self[np.argsort(self.times, kind="stable")]
 
-    def by_key(self) -> Iterator[tuple[int, Rows]]:
-        """Yield the rows of each key; those of a table without keys under 0."""
+    def by_key(self) -> tuple[Rows, list[tuple[int, int, int]]]:
+        """Return the rows in order of key, and each key with its start and end among them.
+
+        A table without keys has the one key 0.
+        """
         if self.keys is None or not len(self):
-            yield 0, self
-            return
-        order = np.argsort(self.keys, kind="stable")
-        grouped = replace(self, keys=None)[order]
-        keys, starts = np.unique(self.keys[order], return_index=True)
-        for key, start, end in zip(keys.tolist(), starts, [*starts[1:], len(self)], strict=True):
-            yield key, grouped[start:end]
+            return self, [(0, 0, len(self))]
+        counts = np.bincount(self.keys)
+        # NumPy sorts keys of up to 16 bits by radix.
+        order = np.argsort(self.keys.astype(np.min_scalar_type(len(counts))), kind="stable")
+        keys = np.flatnonzero(counts)
+        ends = counts[keys].cumsum().tolist()
+        spans = list(zip(keys.tolist(), [0, *ends[:-1]], ends, strict=True))
+        return replace(self, keys=None)[order], spans
 
 
 def joined(parts: Sequence[Rows]) -> Rows:
@@ -185,7 +190,7 @@ class RowParser:
             places, words = _key_words(cells, layout.keys)
             keys = self._keys(places, words, broken)
             # A column of words such as "on" and "off" does not make its rows garbled.
-            self._numeric_keys.update(np.unique(keys[numbers.any(axis=0)]).tolist())
+            self._numeric_keys.update(_distinct(keys[numbers.any(axis=0)]))
             if garbled.any():
                 garbled &= np.isin(keys, list(self._numeric_keys))
             garbled |= keys < 0
@@ -221,15 +226,18 @@ class RowParser:
         self, places: NDArray[np.int64], words: list[str], broken: NDArray[np.bool_]
     ) -> NDArray[np.int64]:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
-        found, first = np.unique(places[(places >= 0) & ~broken], return_index=True)
-        for place in found[np.argsort(first)].tolist():
+        numbers = np.array([*map(self.keys.get, words, repeat(-1)), -1], np.int64)
+        unknown = places[(numbers[places] < 0) & (places >= 0) & ~broken]
+        for place in dict.fromkeys(unknown.tolist()):
             if len(self.keys) < MOST_KEYS:
                 self.keys.setdefault(words[place], len(self.keys))
             elif words[place] not in self.keys:
                 name = listing(self.layout.names[at] for at in self.layout.keys)
                 self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
                 break
-        return np.array([*(self.keys.get(word, -1) for word in words), -1], np.int64)[places]
+        if len(unknown):
+            numbers[:-1] = [*map(self.keys.get, words, repeat(-1))]
+        return numbers[places]
 
     def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
         if garbled.any():
@@ -237,6 +245,12 @@ class RowParser:
             lines = np.unique(cells.lines[garbled]).tolist()
             remark = "what cannot be read counts as a gap"
             self._notes.tally("garbled line", remark, lines, f"the first is {quote(first)}")
+
+
+def _distinct(keys: NDArray[np.int64]) -> list[int]:
+    """Return the distinct keys, which start at -1, without sorting them."""
+    found: list[int] = (np.flatnonzero(np.bincount(keys + 1)) - 1).tolist()
+    return found
 
 
 def _key_words(cells: Cells, columns: list[int]) -> tuple[NDArray[np.int64], list[str]]:

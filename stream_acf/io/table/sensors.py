@@ -8,6 +8,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
@@ -18,6 +19,8 @@ from stream_acf.io.table.layout import KEY_JOINT
 
 if TYPE_CHECKING:
     from stream_acf.io.table.rows import RowParser, Rows
+
+_Array = NDArray[np.float64]
 
 
 class SensorSplitter:
@@ -41,7 +44,14 @@ class SensorSplitter:
             new = islice(self._parser.keys, len(self._keys), None)
             for key in map(unescaped, new) if self._parser.layout.json else new:
                 self._add_key(key)
-        return [each for key, own in rows.by_key() for each in self._of_key(key, own)]
+        grouped, spans = rows.by_key()
+        columns, times, found = list(grouped.values), grouped.times, []
+        for key, start, end in spans:
+            own = [values[start:end] for values in columns]
+            found += self._of_key(
+                key, end - start, own, None if times is None else times[start:end]
+            )
+        return found
 
     def remark_on_sentinels(self) -> None:
         """Point out the values that may stand for a missing reading."""
@@ -77,24 +87,26 @@ class SensorSplitter:
             self._taken.add(key)
         self._keys.append(key)
 
-    def _of_key(self, key: int, rows: Rows) -> Iterator[Readings]:
+    def _of_key(
+        self, key: int, count: int, columns: list[_Array], times: _Array | None
+    ) -> Iterator[Readings]:
         layout = self._parser.layout
         before, since = self._past.get(key, (0, math.nan))
-        for place, (column, values) in enumerate(zip(layout.columns, rows.values, strict=False)):
+        for place, (column, values) in enumerate(zip(layout.columns, columns, strict=False)):
             name = self._name(key, column)
             self._sentinels.observe(name, values, place)
             if (key, column) in self._started:
-                yield Readings(name, values, rows.times)
+                yield Readings(name, values, times)
             elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
                 self._started.add((key, column))
-                if before and rows.times is None:
+                if before and times is None:
                     yield Readings(name, np.broadcast_to(np.nan, before), None)
                 elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
                     yield Readings(name, np.array([np.nan]), np.array([since]))
-                yield Readings(name, values, rows.times)
-        if math.isnan(since) and rows.times is not None:
-            since = float(rows.times[np.argmax(np.isfinite(rows.times))])
-        self._past[key] = before + len(rows), since
+                yield Readings(name, values, times)
+        if math.isnan(since) and times is not None:
+            since = float(times[np.argmax(np.isfinite(times))])
+        self._past[key] = before + count, since
 
     def _name(self, key: int, column: int) -> str:
         layout = self._parser.layout
