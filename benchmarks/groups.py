@@ -138,7 +138,10 @@ def growth(quick: bool) -> Iterator[list[str]]:
 
 PARTS = {
     "rows": (rows, ["sensors", "step", "a reading", "the loop", "ratio"]),
-    "ticks": (ticks, ["monitor", "median tick", "worst tick", "ratio", "rows until all are fitted"]),
+    "ticks": (
+        ticks,
+        ["monitor", "median tick", "worst tick", "ratio", "rows to fit all"],
+    ),
     "keys": (keys, ["command", "100 keys", "10,000 keys", "ratio", "memory", "with 10,000"]),
     "growth": (growth, ["ten times the", "usual", "larger", "ratio", "memory", "larger"]),
 }

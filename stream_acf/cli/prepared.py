@@ -1,4 +1,4 @@
-"""The slots that reach a feed's correlogram, which the feed itself does not keep."""
+"""A feed's stages without its correlogram and monitor, for `--cross` to run and save by itself."""
 
 from __future__ import annotations
 

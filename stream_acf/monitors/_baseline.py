@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._core.arma import levinson
-from stream_acf._core.monitor.predictor import HIGHEST_ORDER, Predictor
+from stream_acf._core.monitor.predictor import HIGHEST_ORDER, Predictor, gap_equations, pooled_burg
 from stream_acf.correlogram import Correlogram
 
 _Array = NDArray[np.float64]
@@ -64,7 +64,7 @@ def _residual_correlation(residuals: _Array, nlags: int, pairs: int) -> float:
         return 0
     # The evidence rests on clipped residuals, whose correlations differ unless they are Gaussian.
     correlogram = Correlogram(nlags, missing="conservative")
-    correlogram.update_many(np.clip(residuals, *np.quantile(present, [0.025, 0.975])))
+    correlogram.update_many(np.clip(residuals, quantile(present, 0.025), quantile(present, 0.975)))
     largest = float(np.nan_to_num(np.abs(correlogram.get().acf()[1:])).max())
     return largest * len(present) / pairs - 1 / math.sqrt(pairs)
 
@@ -77,17 +77,37 @@ def on_grid(slots: NDArray[np.int64], values: _Array, longest_gap: int) -> _Arra
     return series
 
 
+def quantile(values: _Array, share: float) -> float:
+    """Return what `numpy.quantile` does of finite values, in a tenth of its time on a baseline."""
+    below, weight = divmod(share * (len(values) - 1), 1)
+    ordered = np.sort(values)
+    low, high = ordered.item(int(below)), ordered.item(min(int(below) + 1, len(values) - 1))
+    return low + (high - low) * weight if weight < 0.5 else high - (high - low) * (1 - weight)
+
+
+def running_median(values: _Array, width: int) -> _Array:
+    """Return the median of each `width` values in a row. The width is odd."""
+    count = len(values) - width + 1
+    rows = [values[start : start + count] for start in range(width)]
+    for turn in range(width):  # An odd-even transposition sort, of all the windows at once.
+        for i in range(turn % 2, width - 1, 2):
+            rows[i], rows[i + 1] = np.minimum(*rows[i : i + 2]), np.maximum(*rows[i : i + 2])
+    return rows[width // 2]
+
+
 def _spikes(values: _Array) -> NDArray[np.bool_]:
     """Mark what lies far from the median of its neighbours. A step does not."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "reflect"), 7)
-    usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
-    distances = np.abs(values - np.median(windows, axis=1))
+    usual_step = quantile(np.abs(np.diff(values)), 0.75)
+    reflected = np.concatenate([values[3:0:-1], values, values[-2:-5:-1]])
+    distances = np.abs(values - running_median(reflected, 7))
     return np.asarray((distances > _SPIKE * usual_step) & (usual_step > 0))
 
 
 def _pairs(series: _Array, nlags: int) -> int:
     """The number of observed pairs behind a correlation, at the lag that has most."""
     present = ~np.isnan(series)
+    if present.all():
+        return len(series) - 1
     return max(int(np.count_nonzero(present[k:] & present[:-k])) for k in range(1, nlags + 1))
 
 
@@ -97,17 +117,7 @@ def _burg(rows: _Array, most: int, size: int) -> _Array:
     Yule-Walker would leave a smooth signal's residuals correlated, because of its end effects.
     Cleaner's Burg fit cannot serve: it skips what spans a gap, where this one pools filled copies.
     """
-    pacf = np.zeros(most + 1)
-    pacf[0] = 1
-    forward = backward = rows
-    floor = 1e-14 * np.vdot(rows, rows)
-    for order in range(1, most + 1):
-        forward, backward = forward[:, 1:].copy(), backward[:, :-1].copy()
-        energy = np.vdot(forward, forward) + np.vdot(backward, backward)
-        if energy <= floor:
-            break
-        pacf[order] = min(max(2 * np.vdot(forward, backward) / energy, -1 + 1e-9), 1 - 1e-9)
-        forward, backward = forward - pacf[order] * backward, backward - pacf[order] * forward
+    pacf = pooled_burg(rows, most)
     orders = np.arange(most + 1)
     costs = np.log(levinson.error_variances(pacf)) + 2 * orders / np.maximum(size - orders - 1, 1)
     return pacf[: np.argmin(costs) + 1]
@@ -117,29 +127,11 @@ def _draw_gaps(series: _Array, pacf: _Array, variance: float, noise: _Array) -> 
     """Return copies of the series, the gaps drawn from their law given the model and the rest."""
     from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-    polynomial = levinson.ar_polynomial(pacf)
-    order, last = len(pacf) - 1, len(series) - 1
-    gaps = np.flatnonzero(np.isnan(series))
-    known = np.pad(np.nan_to_num(series), order)
-    # The inverse covariance is Q[i, i+d] = Σ a[k] a[k+d], with k up to the distance to either end.
-    sums = np.zeros((order + 2, order + 1))
-    for lag in range(order + 1):
-        sums[lag] = np.cumsum(polynomial * np.pad(polynomial[lag:], (0, lag)))
-
-    def precision(first: NDArray[np.intp], second: NDArray[np.intp]) -> _Array:
-        reach = np.clip(np.minimum(first, last - second), 0, order)
-        return np.asarray(sums[np.minimum(second - first, order + 1), reach])
-
-    band, right_side = np.zeros((order + 1, len(gaps))), np.zeros(len(gaps))
-    band[order] = precision(gaps, gaps) * (1 + 1e-12)
-    for lag in range(1, order + 1):
-        band[order - lag, lag:] = precision(gaps[:-lag], gaps[lag:])
-        right_side -= precision(gaps - lag, gaps) * known[gaps + order - lag]
-        right_side -= precision(gaps, gaps + lag) * known[gaps + order + lag]
+    band, right_side = gap_equations(series, levinson.ar_polynomial(pacf))
     cholesky = cholesky_banded(band)
-    spread = math.sqrt(variance) * solve_banded((0, order), cholesky, noise).T
+    spread = math.sqrt(variance) * solve_banded((0, len(pacf) - 1), cholesky, noise).T
     rows = np.tile(series, (len(spread), 1))
-    rows[:, gaps] = cho_solve_banded((cholesky, False), right_side) + spread
+    rows[:, np.isnan(series)] = cho_solve_banded((cholesky, False), right_side) + spread
     return rows
 
 
@@ -154,14 +146,16 @@ def _fit(series: _Array, most: int, size: int) -> tuple[float, float, _Array]:
     gaps = np.isnan(series)
     places = np.arange(len(series))
     rows = np.interp(places, places[~gaps], series[~gaps])[np.newaxis]
+    lost = np.count_nonzero(gaps)
+    share = lost / len(series)
+    rounds = min(math.ceil(_ROUNDS * share**0.5 / (1 - share)), _MOST_ROUNDS)
     # NumPy keeps this generator's stream fixed, so the same baseline gives the same model.
-    random = np.random.RandomState(0)
-    rounds = min(math.ceil(_ROUNDS * gaps.mean() ** 0.5 / (1 - gaps.mean())), _MOST_ROUNDS)
+    random = np.random.RandomState(0) if rounds else None
     for rounds_left in range(rounds, -1, -1):
         # The straight lines that first fill the gaps are too smooth: AR(1) rounds roughen them.
         pacf = _burg(rows, 1 if rounds_left > 0.75 * rounds else most, size)
         variance = float(np.mean(rows**2) * levinson.error_variances(pacf)[-1])
-        if rounds_left:
-            noise = random.standard_normal((np.count_nonzero(gaps), _DRAWS))
+        if rounds_left and random:
+            noise = random.standard_normal((lost, _DRAWS))
             rows = _draw_gaps(series, pacf, variance, noise)
     return mean, unit * math.sqrt(variance), -levinson.ar_polynomial(pacf)[1:]

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from stream_acf._core.monitor.faults import CONTRASTS
 from stream_acf._core.monitor.predictor import Predictor
-from stream_acf.monitors._baseline import MOST_TOLERANCE, fit_baseline, on_grid
+from stream_acf.monitors._baseline import (
+    MOST_TOLERANCE,
+    fit_baseline,
+    on_grid,
+    quantile,
+    running_median,
+)
 from stream_acf.monitors._structure import autocorrelations
 
 _Array = NDArray[np.float64]
@@ -52,11 +58,11 @@ def learn(
     order = len(predictor.coefficients)
     innovations = predictor.clone().run(on_grid(slots, values, order), raw=True)
     innovations = np.append(np.zeros(5), innovations[~np.isnan(innovations)])
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(innovations, 5), axis=1)
+    medians = running_median(innovations, 5)
     changes = np.abs(innovations[5:] - medians[:-1])
     if np.count_nonzero(changes) < _FEWEST_RESIDUALS:
         return newer_half
-    changes = np.minimum(changes, min(2 * np.quantile(changes, 1 - _SPIKES), 1e50))
+    changes = np.minimum(changes, min(2 * quantile(changes, 1 - _SPIKES), 1e50))
     # A model predicts its own baseline better than what follows.
     changes *= len(values) / (len(values) - order)
     resolution = min(float(np.abs(np.diff(values[starts])).min()) / predictor.scale, 1e50)

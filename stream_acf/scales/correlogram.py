@@ -9,8 +9,7 @@ from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.scales.accumulator import LogAccumulator
 from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
 from stream_acf._util import checks
-from stream_acf._util.stateful import restore
-from stream_acf.scales.snapshot import LONGEST_LAG, LogSnapshot
+from stream_acf.scales.snapshot import LONGEST_LAG, LogSnapshot, of_reading
 
 __all__ = ["LogCorrelogram"]
 
@@ -95,4 +94,4 @@ class LogCorrelogram(LogAccumulator, Mergeable):
         LogSnapshot
             Immutable: later updates do not change it.
         """
-        return restore(LogSnapshot, {"max_lag": self.max_lag, **self._read()})
+        return of_reading(self.max_lag, self._read())

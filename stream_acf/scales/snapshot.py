@@ -208,3 +208,13 @@ class LogSnapshot(Stateful):
         ):
             raise ValueError("its variance is impossible")
         return snapshot
+
+
+def of_reading(max_lag: int, reading: dict[str, Any]) -> LogSnapshot:
+    """Return the snapshot of what the compiled core has just read, which needs no checks."""
+    snapshot = LogSnapshot.__new__(LogSnapshot)
+    snapshot._max_lag, snapshot._status = max_lag, reading["condition"]
+    snapshot._slots, snapshot._present = reading["slots"], reading["present"]
+    snapshot._mean = reading["mean"]
+    snapshot._levels = [Level(1 << i, **level) for i, level in enumerate(reading["levels"])]
+    return snapshot

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport fabs, sqrt
+from libc.string cimport memmove
 
 from stream_acf._core.dispatch cimport LARGEST, LARGEST_SCORE, clip
 from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
@@ -103,13 +104,16 @@ cdef class Scorer:
         """Take the centre, the scale and the bias from the latest `count` samples."""
         cdef double values[WARM_UP]
         cdef double distances[WARM_UP]
-        cdef int i
+        cdef int i, low = 0, high = count - 1
+        cdef bint from_below
         for i in range(count):
-            values[i] = self.recent[(self.taken + WARM_UP - 1 - i) % WARM_UP]
-        self.centre = sorted_median(values, count)
-        for i in range(count):
-            distances[i] = fabs(values[i] - self.centre)
-        self.scale = MAD_TO_SD * sorted_median(distances, count)
+            insert_in_order(values, i, self.recent[(self.taken + WARM_UP - 1 - i) % WARM_UP])
+        self.centre = middle(values, count)
+        for i in range(count - 1, -1, -1):  # The farthest of the remaining values is at one end.
+            from_below = self.centre - values[low] > values[high] - self.centre
+            distances[i] = fabs(values[low if from_below else high] - self.centre)
+            low, high = low + from_below, high - (not from_below)
+        self.scale = MAD_TO_SD * middle(distances, count)
         if self.scale == 0:  # Mostly one value: the rare others set the scale.
             self.scale = distances[count - 1] / 2
         self.scale = max(self.scale, SMALLEST_SCALE)
@@ -146,14 +150,19 @@ cdef class Scorer:
         return 0
 
 
-cdef double sorted_median(double *values, int count) noexcept nogil:
-    """Sort the values in place, and return their median. So few are quickest by insertion."""
-    cdef int i, j
-    cdef double value
-    for i in range(1, count):
-        value, j = values[i], i
-        while j and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
+cdef inline void insert_in_order(double *values, int count, double value) noexcept nogil:
+    """Add a value to `count` sorted ones, by a search that has no branch to mispredict."""
+    cdef int half, at = 0, rest = count
+    while rest > 1:
+        half = rest // 2
+        at += half * (values[at + half - 1] <= value)
+        rest -= half
+    if rest:
+        at += values[at] <= value
+    memmove(values + at + 1, values + at, (count - at) * sizeof(double))
+    values[at] = value
+
+
+cdef inline double middle(const double *values, int count) noexcept nogil:
+    """The median of sorted values."""
     return (values[(count - 1) // 2] + values[count // 2]) / 2

@@ -392,28 +392,35 @@ cdef dict read_level(Level *level, double mean, double rate):
     cdef Sums *series = readings(level)
     cdef Sums *filled = &level.filled
     sums.recentre(series, mean)
+    cdef Py_ssize_t t
+    cdef double[<int>ACF_LAGS + 1] products
+    for t in range(ACF_LAGS + 1):
+        products[t] = series.products[t] / (SCALE * SCALE)
     cdef dict result = {
-        "products": to_array(series.products, ACF_LAGS + 1) / (SCALE * SCALE),
+        "products": to_array(products, ACF_LAGS + 1),
         "pairs": to_array(series.pairs, ACF_LAGS + 1),
         "observed": effective_count(series),
         "blocks": effective_count(filled),
     }
     if filled.pairs[0] > 0:
         sums.recentre(filled, filled.shift + filled.cross[0] / 2 / filled.pairs[0])
-    cdef Py_ssize_t t
     cdef double[2 * <int>MOST_LAGS] edges
     cdef double[<int>MOST_LAGS + 1] acvf
+    cdef double unit = 1 / sqrt(filled.products[0]) if filled.products[0] > 0 else 0
     for t in range(MOST_LAGS + 1):
-        acvf[t] = filled.products[t] * exp2(-t * rate / 2) / filled.pairs[0]
+        acvf[t] = filled.products[t] * taper(t, rate) / filled.pairs[0] / (SCALE * SCALE)
     for t in range(MOST_LAGS):
         edges[t] = edges[MOST_LAGS + t] = 0
         if t < filled.count:
-            edges[t] = (filled.head[t] - filled.shift) * filled.head_weights[t] * exp2((t + 1 - filled.count) * rate / 2)
+            edges[t] = (filled.head[t] - filled.shift) * filled.head_weights[t] * taper(filled.count - 1 - t, rate) * unit
             edges[MOST_LAGS + t] = ((filled.tail[MOST_LAGS - 1 - t] - filled.shift)
-                                    * filled.tail_weights[MOST_LAGS - 1 - t] * exp2(-t * rate / 2))
-    result["acvf"] = to_array(acvf, MOST_LAGS + 1) / (SCALE * SCALE)
-    result["edges"] = to_array(edges, 2 * MOST_LAGS) * (1 / sqrt(filled.products[0]) if filled.products[0] > 0 else 0)
+                                    * filled.tail_weights[MOST_LAGS - 1 - t] * taper(t, rate) * unit)
+    result["acvf"], result["edges"] = to_array(acvf, MOST_LAGS + 1), to_array(edges, 2 * MOST_LAGS)
     return result
+
+
+cdef inline double taper(int64_t age, double rate) noexcept nogil:
+    return exp2(-age * rate / 2) if rate else 1
 
 
 cdef inline double effective_count(const Sums *series) noexcept nogil:

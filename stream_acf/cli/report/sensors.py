@@ -11,7 +11,6 @@ import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
-from stream_acf.cli.prepared import Prepared
 from stream_acf.cli.report.checking.fitted import Fitted, Orders, check_orders, fitted
 from stream_acf.cli.report.checking.slots import Recording, Spool
 from stream_acf.cli.report.checking.whiteness import Squares, Whiteness
@@ -93,15 +92,21 @@ class _Checks:
     """Gathers, beside a sensor's feed, what the whiteness test and --fit need of its slots."""
 
     def __init__(self, made: dict[str, Any], orders: Orders | None, spool: Spool) -> None:
-        self._orders = orders
+        self._orders, self._drops = orders, made["missing"] == "drop"
         self._squares, self._recording = Squares(made), Recording(made, spool)
-        self.prepared = Prepared(
-            made, [self._squares, self._recording] if orders else [self._squares]
-        )
+
+    def take(self, gap: int, values: NDArray[np.float64]) -> None:
+        """Take the slots that have reached the feed's correlogram."""
+        if self._drops:
+            gap, values = 0, values[~np.isnan(values)]
+        if gap or len(values):
+            self._squares.take(gap, values)
+            if self._orders:
+                self._recording.take(gap, values)
 
     def finish(self, sensor: ReportedSensor) -> None:
         """Give the results to the sensor, whose feed has been flushed."""
-        self.prepared.flush()
+        sensor.feed.on_slots(None)
         snapshot = sensor.feed.get()
         sensor.whiteness = self._squares.test(snapshot)
         if self._orders:
@@ -135,9 +140,9 @@ def read_sensors(
                         repeats=Repeats(made["window_size"], made["half_life"]),
                     )
                     checks[sensor.name] = _Checks(made, orders, spool)
+                    sensor.feed.on_slots(checks[sensor.name].take)
                 values = settings.prepare(readings.values)
                 sensor.feed.learn_many(values, readings.times)
-                checks[sensor.name].prepared.push(values, readings.times)
                 sensor.survey(readings)
                 sensor.not_positive += settings.not_positive(readings.values)
                 sensor.on_weekends += count_weekends(axis, readings.times)

@@ -88,6 +88,7 @@ class WatchedSensors:
         leads: RecentLeads | None = None,
     ) -> None:
         self.leads = leads
+        self._awaiting: dict[str, WatchedSensor] = {}  # Their findings wait for a fit.
         self.group, self._every, self._method = group, every, method
         self._step, self._log = step, log
         self.axis = TimeAxis.of(group.template.parameters["step"])
@@ -133,9 +134,27 @@ class WatchedSensors:
                 sensor.feed.learn_many(piece, None if times is None else times[start:stop])
             sensor.readings += len(piece)
             start += len(piece)
-            yield from _findings(sensor)
-            if every and sensor.readings % every == 0:
+            is_due = bool(every and sensor.readings % every == 0)
+            if sensor.feed.awaits_fit and not is_due:
+                self._awaiting[sensor.name] = sensor
+            else:
+                yield from _findings(sensor)
+            if is_due:
                 yield Event("snapshot", sensor, {"final": False})
+
+    @property
+    def await_fits(self) -> bool:
+        """Whether `catch_up` has anything to do."""
+        return bool(self._awaiting)
+
+    def catch_up(self, seconds: float = math.inf) -> Iterator[Event]:
+        """Do, for about so long, the fits that `group.putting_off_fits` held back.
+
+        Report the events of them all before a checkpoint, so that it counts them.
+        """
+        self.group.catch_up(seconds)
+        for name in [name for name, each in self._awaiting.items() if not each.feed.awaits_fit]:
+            yield from _findings(self._awaiting.pop(name))
 
     def fall_silent(self, silence_limit: float) -> Iterator[Event]:
         """Mark the sensors that have sent no value for `silence_limit` seconds."""

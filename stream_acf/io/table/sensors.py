@@ -42,10 +42,11 @@ class SensorSplitter:
         """Split rows by key and column."""
         if len(self._keys) < len(self._parser.keys):
             new = islice(self._parser.keys, len(self._keys), None)
-            for key in map(unescaped, new) if self._parser.layout.json else new:
-                self._add_key(key)
+            for word in map(unescaped, new) if self._parser.layout.json else new:
+                self._add_key(word)
         grouped, spans = rows.by_key()
-        columns, times, found = list(grouped.values), grouped.times, []
+        columns, times = list(grouped.values), grouped.times
+        found: list[Readings] = []
         for key, start, end in spans:
             own = [values[start:end] for values in columns]
             found += self._of_key(

@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed
-from stream_acf.cli.prepared import Prepared
-from stream_acf.cli.report.checking.slots import Recording, Spool
+from stream_acf.cli.report.checking.slots import Spool
 from stream_acf.cli.report.checking.whiteness import Squares
+from stream_acf.cli.report.sensors import _Checks
 from tests.monitors.test_check import SKEWED, gappy, garch
 
 
@@ -98,14 +98,12 @@ def test_the_recorded_slots_are_those_of_the_feed(options):
     feed = Feed(5, step=1, **{"missing": "conservative", **options})
     again = Correlogram(5, half_life=options.get("half_life"), missing="conservative")
     with Spool() as spool:
-        recording = Recording(feed.parameters, spool)
-        prepared = Prepared(feed.parameters, [recording])
+        checks = _Checks(feed.parameters, "auto", spool)
+        feed.on_slots(checks.take)
         for part in np.split(np.arange(3000), 4):
             feed.learn_many(xs[part], times[part])
-            prepared.push(xs[part], times[part])
         feed.flush()
-        prepared.flush()
-        for gap, values in recording:
+        for gap, values in checks._recording:
             again.skip(gap)
             again.update_many(values)
     assert again.get().acf() == pytest.approx(feed.get().acf(), abs=1e-6)
