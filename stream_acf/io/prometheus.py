@@ -1,4 +1,8 @@
-"""Serving each sensor's results to Prometheus."""
+"""Serving each sensor's results to Prometheus.
+
+prometheus_client runs the server. The lines are written here, and sent as they are made: its
+object for each sample takes seconds and hundreds of megabytes for a large fleet.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,12 @@ import errno
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cache, partial
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import parse_qs
 
 from stream_acf._functions import Functions
 from stream_acf._util.extras import missing_extra
@@ -18,11 +24,16 @@ from stream_acf.monitors.event import KINDS
 
 try:
     from prometheus_client import CollectorRegistry, start_http_server
-    from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+    from prometheus_client.exposition import choose_encoder, gzip_accepted
+    from prometheus_client.parser import text_string_to_metric_families
 except ImportError:
     raise InputError(missing_extra("serving metrics", "metrics")) from None
 
 if TYPE_CHECKING:
+    from wsgiref.types import StartResponse, WSGIEnvironment
+
+    from prometheus_client import Metric
+
     from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed
     from stream_acf.results import Cycle
@@ -31,13 +42,30 @@ if TYPE_CHECKING:
 
 MOST_LAGS = 24
 MOST_CYCLES = 3
-CYCLE_SECONDS = 2.0  # Of one scrape; Prometheus waits for 10.
+CYCLE_SECONDS = 0.5  # A scrape looks for cycles until it is this old,
+_LEAST_CYCLE_SHARE = 0.1  # and for at least this share of that time.
+_BLOCK = 2**18  # characters sent at once
+# A scrape works for a turn, and then sleeps for longer than the other threads have just worked.
+# Without that, one that reads a socket would get a single system call for each of Python's turns.
+_TURN_SECONDS = 0.005
+_SLEEP_SECONDS = (0.0001, 0.015)  # the least and the most
+_GENEROSITY = 1.5
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 
 
-@dataclass(frozen=True)
+class _Results(NamedTuple):
+    """What takes time to work out."""
+
+    pvalue: float
+    doubts: int
+    functions: dict[str, str]  # The values from lag 1 on, with spaces between them.
+
+
+@dataclass(slots=True)
 class _Published:
-    """One sensor at one moment. Nothing in it changes, so a scrape may read it at leisure."""
+    """One sensor at one moment, which a scrape may read at leisure."""
 
+    label: str  # sensor="..."
     snapshot: Snapshot
     counts: Counts
     evidence: float
@@ -49,10 +77,26 @@ class _Published:
     step_seconds: float
     health: str | None
     episodes: dict[str, int]
+    _results: _Results | None = None
 
-    @cached_property
-    def functions(self) -> Functions:
-        return self.estimator(self.snapshot)
+    def results(self) -> _Results:
+        if self._results is None:
+            functions = self.estimator(self.snapshot)
+            self._results = _Results(
+                self.snapshot.ljung_box().pvalue,
+                len(functions.doubts()),
+                {of: _numerals(functions[of][1 : MOST_LAGS + 1].tolist()) for of in _FUNCTIONS},
+            )
+        return self._results
+
+
+class _Family(NamedTuple):
+    """A metric. `lines` gives those of one sensor, from the name of the samples."""
+
+    name: str
+    kind: str
+    meaning: str
+    lines: Callable[[str, _Published], str]
 
 
 _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
@@ -62,11 +106,11 @@ _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "variance": ("Variance of the samples in view.", lambda sensor: sensor.snapshot.variance),
     "ljung_box_pvalue": (
         "P-value of the Ljung-Box test for white noise, over all lags.",
-        lambda sensor: sensor.snapshot.ljung_box().pvalue,
+        lambda sensor: sensor.results().pvalue,
     ),
     "doubts": (
         "How many things spoil the PACF and IACF; --json names them.",
-        lambda sensor: len(sensor.functions.doubts()),
+        lambda sensor: sensor.results().doubts,
     ),
     "evidence": (
         "The monitor's evidence, as a share of its alarm threshold.",
@@ -98,6 +142,12 @@ _CYCLES: dict[str, tuple[str, Callable[[Cycle, float], float]]] = {
     "steady": ("1 if a cycle is steady, 0 if it dies away.", lambda cycle, step: cycle.steady),
 }
 _OUTCOMES = ("used", "duplicate", "late", "invalid")
+_STATES = ("learning", "ok", *KINDS)
+_LOAD = (
+    ("overloaded", "gauge", "1 while the watch cannot keep up with its input, else 0."),
+    ("overloads", "counter", "How often the watch has fallen behind its input."),
+    ("overload_seconds", "counter", "For how long the watch has been behind its input."),
+)
 
 
 class Metrics:
@@ -106,16 +156,16 @@ class Metrics:
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._sensors: dict[str, _Published] = {}
         self._cycles: dict[str, list[Cycle]] = {}  # In the order in which they were found.
+        self._load: tuple[float, ...] = ()
         self._lock, self._finding = threading.Lock(), threading.Lock()
-        registry = CollectorRegistry(auto_describe=True)  # Or ?name[]=... finds no metric.
-        registry.register(self)
         try:
-            self._server, self._thread = start_http_server(port, host, registry)
+            self._server, self._thread = start_http_server(port, host, CollectorRegistry())
         except (OSError, OverflowError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             if getattr(error, "errno", None) == errno.EADDRINUSE:
                 cause = "the port is in use; choose another with --metrics-port"
             raise InputError(f"cannot serve metrics on {host} port {port}: {cause}") from None
+        self._server.set_app(self._answer)
         self.port = self._server.server_port
 
     def publish(
@@ -139,7 +189,9 @@ class Metrics:
         gives their periods in seconds.
         """
         seconds = math.nan if step is None else step.seconds
+        label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         sensor = _Published(
+            f'sensor="{label.translate(_ESCAPES)}"',
             feed.get(),
             feed.counts,
             feed.evidence,
@@ -152,27 +204,16 @@ class Metrics:
             feed.health,
             dict(episodes or {}),
         )
-        label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         with self._lock:
             self._sensors[label] = sensor
 
+    def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
+        """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
+        self._load = (now, overloads, seconds)
+
     def collect(self) -> Iterator[Metric]:
-        """Answer a scrape; the registry calls this on the server's threads."""
-        with self._lock:
-            sensors = dict(self._sensors)
-        for kind, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
-            for metric, (meaning, read) in table.items():
-                family = kind(f"stream_acf_{metric}", meaning, labels=["sensor"])
-                for name, sensor in sensors.items():
-                    family.add_metric([name], float(read(sensor)))
-                yield family
-        yield _readings(sensors)
-        yield from _health(sensors)
-        for function in _FUNCTIONS:
-            yield _correlations(function, sensors)
-        found = self._find_cycles(sensors)
-        for figure in _CYCLES:
-            yield _cycles(figure, sensors, found)
+        """Return what a scrape gets, as prometheus_client's objects."""
+        return iter(text_string_to_metric_families("".join(self._text([], open_metrics=False))))
 
     def close(self) -> None:
         """Stop serving, and free the port."""
@@ -180,64 +221,171 @@ class Metrics:
         self._server.server_close()
         self._thread.join()
 
-    def _find_cycles(self, sensors: dict[str, _Published]) -> dict[str, list[Cycle]]:
+    def _answer(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        if (method := request["REQUEST_METHOD"]) != "GET":
+            status = "200 OK" if method == "OPTIONS" else "405 Method Not Allowed"
+            start(status, [("Allow", "OPTIONS,GET")])
+            return []
+        if request["PATH_INFO"] == "/favicon.ico":
+            start("200 OK", [])
+            return []
+        content_type = choose_encoder(request.get("HTTP_ACCEPT", ""))[1]
+        packed = gzip_accepted(request.get("HTTP_ACCEPT_ENCODING", ""))
+        start("200 OK", [("Content-Type", content_type)] + [("Content-Encoding", "gzip")] * packed)
+        names = parse_qs(request.get("QUERY_STRING", "")).get("name[]", [])
+        blocks = _blocks(self._text(names, open_metrics="openmetrics" in content_type))
+        return _gzip(blocks) if packed else blocks
+
+    def _text(self, names: list[str], *, open_metrics: bool) -> Iterator[str]:
+        """Yield the metrics with these names, or all, in small pieces."""
+        with self._lock:
+            sensors = dict(self._sensors)
+        began, turns = time.monotonic(), _Turns()
+        found = cache(lambda: self._find_cycles(sensors, began, turns))
+
+        def heading(metric: str, kind: str, meaning: str) -> tuple[str, str]:
+            name = f"stream_acf_{metric}" + "_total" * (kind == "counter")
+            family = name.removesuffix("_total") if open_metrics else name
+            wanted = not names or name in names
+            return name, f"# HELP {family} {meaning}\n# TYPE {family} {kind}\n" * wanted
+
+        for described, value in zip(_LOAD, self._load, strict=False):
+            name, text = heading(*described)
+            # Every series has this label, and to Prometheus an empty one is none.
+            yield text and f'{text}{name}{{sensor=""}} {_numerals([float(value)])}\n'
+        for metric, kind, meaning, lines in _families(found):
+            name, text = heading(metric, kind, meaning)
+            yield text
+            for sensor in sensors.values() if text else ():
+                yield lines(name, sensor)
+                turns.give_way()
+        yield "# EOF\n" * open_metrics
+
+    def _find_cycles(
+        self, sensors: dict[str, _Published], began: float, turns: _Turns
+    ) -> dict[str, list[Cycle]]:
         """Renew as many sensors' cycles as time allows, those that have waited longest first."""
-        deadline = time.monotonic() + CYCLE_SECONDS
+        deadline = max(began + CYCLE_SECONDS, time.monotonic() + _LEAST_CYCLE_SHARE * CYCLE_SECONDS)
+        by_label = {sensor.label: sensor for sensor in sensors.values()}
         with self._finding:
             known = self._cycles
-            for name in [*(name for name in sensors if name not in known), *known]:
-                if name in sensors and (find := sensors[name].find_cycles):
-                    known.pop(name, None)
-                    known[name] = find()
+            for label in [*(label for label in by_label if label not in known), *known]:
+                if label in by_label and (find := by_label[label].find_cycles):
+                    known.pop(label, None)
+                    known[label] = find()
+                    turns.give_way()
                     if time.monotonic() >= deadline:
                         break
             return dict(known)
 
 
-def _readings(sensors: dict[str, _Published]) -> Metric:
-    family = CounterMetricFamily(
-        "stream_acf_readings", "Readings, by what became of them.", labels=["sensor", "outcome"]
-    )
-    for name, sensor in sensors.items():
-        for outcome in _OUTCOMES:
-            family.add_metric([name, outcome], sensor.counts[outcome])
-    return family
+class _Turns:
+    """Shares the interpreter with the threads that take readings, if they have work."""
+
+    def __init__(self) -> None:
+        self._due, self._others = time.monotonic() + _TURN_SECONDS, self._others_seconds()
+
+    def give_way(self) -> None:
+        if time.monotonic() >= self._due:
+            before, self._others = self._others, self._others_seconds()
+            least, most = _SLEEP_SECONDS
+            time.sleep(min(least + _GENEROSITY * max(self._others - before, 0), most))
+            self._due = time.monotonic() + _TURN_SECONDS
+
+    @staticmethod
+    def _others_seconds() -> float:
+        return time.process_time() - time.thread_time()
 
 
-def _health(sensors: dict[str, _Published]) -> Iterator[Metric]:
-    """Yield every state and kind, zeros too: Prometheus sees no increase in a new series."""
-    states = GaugeMetricFamily(
-        "stream_acf_health",
-        "1 for the sensor's state of health, else 0.",
-        labels=["sensor", "state"],
-    )
-    episodes = CounterMetricFamily(
-        "stream_acf_episodes", "Episodes of ill health that have begun.", labels=["sensor", "kind"]
-    )
-    for name, sensor in sensors.items():
-        if sensor.health is not None:
-            for state in ("learning", "ok", *KINDS):
-                states.add_metric([name, state], float(state == sensor.health))
-            for kind in KINDS:
-                episodes.add_metric([name, kind], sensor.episodes.get(kind, 0))
-    yield from (states, episodes)
+def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
+    for kind, table in (("gauge", _GAUGES), ("counter", _COUNTERS)):
+        for metric, (meaning, read) in table.items():
+            yield _Family(metric, kind, meaning, partial(_single, read))
+    yield _Family("readings", "counter", "Readings, by what became of them.", _readings)
+    yield _Family("health", "gauge", "1 for the sensor's state of health, else 0.", _health)
+    yield _Family("episodes", "counter", "Episodes of ill health that have begun.", _episodes)
+    for function, meaning in _FUNCTIONS.items():
+        yield _Family(function, "gauge", meaning, partial(_correlations, function))
+    for figure, (meaning, of_cycle) in _CYCLES.items():
+        yield _Family(f"cycle_{figure}", "gauge", meaning, partial(_cycles, found, of_cycle))
 
 
-def _cycles(figure: str, sensors: dict[str, _Published], found: dict[str, list[Cycle]]) -> Metric:
-    meaning, read = _CYCLES[figure]
-    family = GaugeMetricFamily(f"stream_acf_cycle_{figure}", meaning, labels=["sensor", "rank"])
-    for name, sensor in sensors.items():
-        for rank, cycle in enumerate(found.get(name, [])[:MOST_CYCLES], 1):
-            family.add_metric([name, str(rank)], float(read(cycle, sensor.step_seconds)))
-    return family
+def _single(read: Callable[[_Published], float], name: str, sensor: _Published) -> str:
+    value = float(read(sensor))
+    return f"{name}{{{sensor.label}}} {value if math.isfinite(value) else _numerals([value])}\n"
 
 
-def _correlations(function: str, sensors: dict[str, _Published]) -> Metric:
-    family = GaugeMetricFamily(
-        f"stream_acf_{function}", _FUNCTIONS[function], labels=["sensor", "lag"]
-    )
-    for name, sensor in sensors.items():
-        values = sensor.functions[function][1 : MOST_LAGS + 1]
-        for lag, value in enumerate(values.tolist(), 1):
-            family.add_metric([name, str(lag)], value)
-    return family
+def _readings(name: str, sensor: _Published) -> str:
+    counts = [f"{sensor.counts[outcome]}.0" for outcome in _OUTCOMES]
+    return _series(name, sensor, "outcome", _OUTCOMES, counts)
+
+
+def _health(name: str, sensor: _Published) -> str:
+    if sensor.health is None:
+        return ""
+    flags = ["1.0" if state == sensor.health else "0.0" for state in _STATES]
+    return _series(name, sensor, "state", _STATES, flags)
+
+
+def _episodes(name: str, sensor: _Published) -> str:
+    """Give every kind, zeros too: Prometheus sees no increase in a new series."""
+    if sensor.health is None:
+        return ""
+    counts = [f"{sensor.episodes.get(kind, 0)}.0" for kind in KINDS]
+    return _series(name, sensor, "kind", KINDS, counts)
+
+
+def _correlations(function: str, name: str, sensor: _Published) -> str:
+    values = sensor.results().functions[function].split()
+    return _series(name, sensor, "lag", range(1, len(values) + 1), values)
+
+
+def _cycles(
+    found: Callable[[], dict[str, list[Cycle]]],
+    read: Callable[[Cycle, float], float],
+    name: str,
+    sensor: _Published,
+) -> str:
+    if not (cycles := found().get(sensor.label)):
+        return ""
+    figures = [float(read(cycle, sensor.step_seconds)) for cycle in cycles[:MOST_CYCLES]]
+    values = _numerals(figures).split()
+    return _series(name, sensor, "rank", range(1, len(values) + 1), values)
+
+
+def _series(
+    name: str, sensor: _Published, label: str, keys: tuple[str, ...] | range, values: list[str]
+) -> str:
+    """Return a line for each of a second label's `keys`."""
+    return (_template(name, label, keys) % tuple(values)).replace("\0", sensor.label)
+
+
+@cache
+def _template(name: str, label: str, keys: tuple[str, ...] | range) -> str:
+    """Return lines with NUL in place of the sensor's label. Labels are in alphabetical order."""
+    pairs = (f'{label}="{key}",\0' if label < "sensor" else f'\0,{label}="{key}"' for key in keys)
+    return "".join(f"{name}{{{pair}}} %s\n" for pair in pairs)
+
+
+def _numerals(values: list[float]) -> str:
+    """Return the values with spaces between them, as Prometheus spells them."""
+    text = " ".join(map(repr, values))
+    if "n" in text:
+        return text.replace("nan", "NaN").replace("-inf", "-Inf").replace("inf", "+Inf")
+    return text
+
+
+def _blocks(pieces: Iterator[str]) -> Iterator[bytes]:
+    block, size = [], 0
+    for piece in pieces:
+        block.append(piece)
+        if (size := size + len(piece)) >= _BLOCK:
+            yield "".join(block).encode()
+            block, size = [], 0
+    yield "".join(block).encode()
+
+
+def _gzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(zlib.Z_BEST_SPEED, wbits=16 + zlib.MAX_WBITS)
+    yield from map(packer.compress, blocks)
+    yield packer.flush()

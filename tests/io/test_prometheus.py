@@ -1,3 +1,4 @@
+import gzip
 import http.client
 import math
 import threading
@@ -5,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from prometheus_client.openmetrics import parser as open_metrics
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream_acf import Feed
@@ -130,3 +132,28 @@ def test_a_scrape_may_ask_for_metrics_by_name(metrics):
         'stream_acf_samples{sensor="a"} 300.0',
         'stream_acf_alarms_total{sensor="a"} 2.0',
     ]
+
+
+def test_the_load_is_served_once_it_is_known(metrics):
+    assert series(metrics.port) == {}
+    metrics.publish_load(2, 1.5, now=True)
+    assert series(metrics.port) == {
+        ("overloaded", ""): 1,
+        ("overloads_total", ""): 2,
+        ("overload_seconds_total", ""): 1.5,
+    }
+
+
+def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics):
+    for number in range(200):  # Several blocks.
+        metrics.publish(f"%s {number}", noise(nlags=20), last_seen=-math.inf)
+    metrics.publish("checked", noise(monitor="health"), last_seen=math.inf)
+    metrics.publish_load(0, 0.0, now=False)
+    asked = {"Accept": "application/openmetrics-text;version=1.0.0", "Accept-Encoding": "gzip"}
+    with closing(http.client.HTTPConnection("127.0.0.1", metrics.port, timeout=60)) as connection:
+        connection.request("GET", "/metrics", headers=asked)
+        text = gzip.decompress(connection.getresponse().read()).decode()
+    families = open_metrics.text_string_to_metric_families(text)
+    samples = [repr(each[:3]) for family in families for each in family.samples]
+    assert samples == [repr(each[:3]) for family in metrics.collect() for each in family.samples]
+    assert len(samples) > 200 * 75

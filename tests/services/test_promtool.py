@@ -32,6 +32,7 @@ def promtool(program):
 @pytest.fixture(scope="module")
 def page():
     with closing(Metrics()) as metrics:
+        metrics.publish_load(1, 2.5, now=True)
         metrics.publish("empty", Feed())
         metrics.publish("checked", noise(monitor="health"), episodes={"stuck": 2})
         cyclic = Feed(cycles=True)
