@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 WARNING = "warning: "  # begins a note that casts doubt on the results
@@ -74,7 +75,7 @@ class Notes:
 
     def pop(self) -> list[str]:
         """Return what has not been returned before. A tally comes once, with its count so far."""
-        notes = list(self._said)[self._told :]
+        notes = list(islice(reversed(self._said), max(len(self._said) - self._told, 0)))[::-1]
         for (noun, remark), (count, lines) in self._tallies.items():
             if (noun, remark) in self._tallied:
                 continue

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 if TYPE_CHECKING:
     from stream_acf.io.base import Readings, ReadOptions
 
+BEHIND_SECONDS = 1.0  # Input that piles up for less long is a burst, and no overload.
+
 
 class LiveSource(ABC):
     """A source that may never end. A new one is a subclass, and a row of `kinds.KINDS`."""
@@ -16,6 +18,8 @@ class LiveSource(ABC):
     replayable: ClassVar[bool] = False
     # Whether an `InputError` from `open` is about a server or its URL, and never the position.
     remote: ClassVar[bool] = False
+    # What it may cost to fall behind, and what to do about it.
+    overload_risk: ClassVar[str] = "its results are late"
 
     @classmethod
     @abstractmethod
@@ -64,6 +68,10 @@ class LiveSource(ABC):
     def break_off(self) -> list[Readings]:
         """Like `finish`, for a watch that is stopped early: input that is unclear gives nothing."""
         return []
+
+    def pop_behind(self) -> bool:
+        """Return whether live input has piled up since the last call. A backfill does not count."""
+        return False
 
     @abstractmethod
     def pop_notes(self) -> list[str]:

@@ -5,12 +5,17 @@ from __future__ import annotations
 import os
 import select
 import sys
+import time
 from pathlib import Path
 from typing import Any, Self
 
 from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.rotation import BLOCK
 from stream_acf.io.sources.text_source import TextSource
+
+_FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux
+_LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 
 if sys.platform == "win32":
     _OPEN_FLAGS = os.O_RDONLY | os.O_BINARY  # Text mode would change the bytes of UTF-16.
@@ -29,16 +34,28 @@ class PipeSource(TextSource):
     """Standard input if `path` is None; else a named pipe or a device.
 
     The rest of an unfinished line never comes to a later run, so the reader is not shown it.
+
+    A copy of a file keeps a pipe full too. So a full pipe counts as an overload only with `follow`,
+    or once the writer has been the slower of the two.
     """
 
+    overload_risk = "the pipe is full, so its writer has to wait, or to drop readings"
+
     def __init__(
-        self, path: Path | None, options: ReadOptions, position: dict[str, Any] | None = None
+        self,
+        path: Path | None,
+        options: ReadOptions,
+        position: dict[str, Any] | None = None,
+        *,
+        follow: bool = False,
     ) -> None:
         super().__init__(options, position)
         if position:  # The earlier run finished the reader, or was killed and lost more than this.
             self._reader.rotate()
         self._unfinished = b""
-        self._ended = False
+        self._ended = self._begun = self._behind = False
+        self._waited = _LIVE_SECONDS if follow else 0.0  # for the writer, since its first bytes
+        self._full_since: float | None = None
         if path is None:
             self._descriptor = os.dup(0)
         else:
@@ -54,14 +71,20 @@ class PipeSource(TextSource):
         follow: bool,
         durable: bool,
     ) -> Self:
-        return cls(None if location == "-" else Path(location), options, position)
+        return cls(None if location == "-" else Path(location), options, position, follow=follow)
 
     def poll(self, timeout: float) -> list[Readings] | None:
         if self._ended:
             return None
-        if not _readable(self._descriptor, timeout):
+        start, waiting = time.monotonic(), _readable(self._descriptor, 0)
+        ready = waiting or _readable(self._descriptor, timeout)
+        if self._begun and not waiting:
+            self._waited += time.monotonic() - start
+        data = os.read(self._descriptor, BLOCK) if ready else b""
+        self._keep_pace(start, full=waiting and len(data) >= _FULL)
+        if not ready:
             return []
-        data = os.read(self._descriptor, BLOCK)
+        self._begun = True
         self._ended = not data
         data = self._unfinished + data
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
@@ -71,5 +94,15 @@ class PipeSource(TextSource):
         self._unfinished = data[end:]
         return self._reader.feed(data[:end])
 
+    def pop_behind(self) -> bool:
+        return self._behind
+
     def close(self) -> None:
         os.close(self._descriptor)
+
+    def _keep_pace(self, now: float, *, full: bool) -> None:
+        if not (full and self._waited >= _LIVE_SECONDS):
+            self._full_since = None
+        elif self._full_since is None:
+            self._full_since = now
+        self._behind = self._full_since is not None and now - self._full_since >= BEHIND_SECONDS

@@ -54,6 +54,10 @@ class _File:
     def status(self) -> os.stat_result:
         return os.fstat(self._raw.fileno())
 
+    def unread(self, mark: _Mark) -> int:
+        """Return how many of its bytes on disk follow the mark, up to which it has been read."""
+        return self.status().st_size - (self._raw.tell() if self._unpacked else mark.offset)
+
     def holds(self, mark: _Mark) -> bool:
         """Say whether this file has the bytes that were read up to the mark."""
         try:
@@ -127,6 +131,10 @@ class LogFile:
             self._mark = self._mark.after(data)
             return data.lstrip(b"\0") or b"\n" if hole else data
         return self._move_on() if replaced else b""
+
+    def unread(self) -> int:
+        """Return how many bytes are left of the file that is being read."""
+        return max(self._file.unread(self._mark), 0) if self._file else 0
 
     def position(self) -> dict[str, Any]:
         """Return the place after the bytes that `read` has returned."""

@@ -5,21 +5,21 @@ from __future__ import annotations
 import ssl
 import threading
 import time
-import zlib
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
+from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.mqtt.address import LOGIN_ADVICE, Address, login, setting
-from stream_acf.io.sources.mqtt.pacing import Backlog
+from stream_acf.io.sources.mqtt.network import Network
+from stream_acf.io.sources.mqtt.pacing import Backlog, Pace
+from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.tls import distrust, tls_context
 
 try:
     from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
-    from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+    from paho.mqtt.enums import CallbackAPIVersion
     from paho.mqtt.packettypes import PacketTypes
     from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
@@ -33,31 +33,12 @@ _MOST_IN_FLIGHT = 2**16 - 1
 _SESSION_SECONDS = 7 * 86_400
 _ANSWER_SECONDS = 15
 _KEEPALIVE_SECONDS = 30
-_LONGEST_RETRY_SECONDS = 8
+_LONGEST_BURST = 500  # messages between two rounds of acknowledgements
+# A batch costs its taker some time for each sensor in it, however few its readings. So messages
+# gather for this many times as long as the last batch took, up to a delay that is hardly noticed.
+_GATHERING = 50
+_LONGEST_GATHERING_SECONDS = 0.5
 _PROBE = "stream-acf/never-subscribed"  # To unsubscribe from it changes nothing, but is answered.
-
-
-@dataclass(frozen=True, slots=True)
-class Message:
-    """A message, and how it came."""
-
-    topic: str
-    payload: bytes | None  # None if it was too large
-    arrival: float
-    retained: bool = False
-    delayed: bool = False  # The broker kept it for a while, so `arrival` says nothing.
-    repeated: bool = False  # The broker has tried to deliver it before.
-    packet: int = 0  # The number by which to acknowledge it; 0 at QoS 0.
-    connection: int = 0
-
-    @property
-    def size(self) -> int:
-        return len(self.topic) + len(self.payload or b"")
-
-    @property
-    def fingerprint(self) -> int:
-        """What a second delivery has in common with the first."""
-        return self.packet << 32 | zlib.crc32(self.payload or b"", zlib.crc32(self.topic.encode()))
 
 
 class _OldBroker(InputError):
@@ -68,37 +49,26 @@ class _OldSession(InputError):
     """The broker has a session under our id that belongs to no checkpoint of ours."""
 
 
-class _Client(Client):
-    """Reports the end of its network thread, which paho passes over in silence."""
-
-    on_end: Callable[[str], None]
-
-    def loop_forever(self, *arguments: Any, **keywords: Any) -> MQTTErrorCode:
-        try:
-            code = super().loop_forever(*arguments, **keywords)
-        except Exception as error:
-            self.on_end(f"{type(error).__name__}: {str(error)!r:.200}")
-            return MQTTErrorCode.MQTT_ERR_UNKNOWN
-        self.on_end(f"paho's code {code}")
-        return code
-
-
 class Connection:
     """Subscribes at QoS 1, or raises InputError; from then on it reconnects for ever.
 
     With `durable`, the broker is asked to keep the session while we are away; one that it has
     already is discarded unless `resumed`. Messages must be acknowledged by the caller if `holds`
-    is true. The `_on_*` methods run on paho's thread.
+    is true. The `_on_*` methods and those of a `Receiver` run on the network thread.
     """
 
     def __init__(self, address: Address, client_id: str, *, durable: bool, resumed: bool) -> None:
         self._address, self._client_id = address, client_id
         self._durable, self._resumed = durable, resumed
         self._changed = threading.Condition()
-        self._queue: deque[Message] = deque()
-        self._queued_bytes = self._number = 0
+        self._queue: list[Message] = []
+        self._burst: list[Message] = []  # What has been read, and is not yet in the queue.
+        self._queued_bytes = self._burst_bytes = self._number = 0
+        self._queued_at = self._gather_until = 0.0
+        self._taken_at: float | None = None  # on the taker's CPU clock
         self._notes: deque[str] = deque(maxlen=100)
         self._started = self._subscribed = self._fell_behind = False
+        self._answer: int | None = None  # The number of a probe of `_pace` in this burst.
         self._complaint = ""
         self._kept_seconds = _SESSION_SECONDS
         self._backlog = Backlog()
@@ -112,21 +82,51 @@ class Connection:
                     "the broker speaks MQTT 3.1.1, so a crash loses what no checkpoint holds yet"
                 )
 
-    def take(self, timeout: float) -> list[Message]:
+    @property
+    def pending(self) -> bool:
+        """Whether messages are waiting to be taken."""
+        return bool(self._queue)
+
+    def take(self, timeout: float, *, gather: bool = False) -> list[Message]:
         """Return the messages that have come, waiting at most `timeout` seconds for the first.
 
-        After a failure, one more call returns, so that the caller can save what it has.
+        With `gather`, a busy caller gets fewer and larger batches. After a failure, one more call
+        returns, so that the caller can save what it has.
         """
+        now = time.monotonic()
+        if self._taken_at is not None:
+            wait = _GATHERING * (time.thread_time() - self._taken_at)
+            self._gather_until, self._taken_at = now + min(wait, _LONGEST_GATHERING_SECONDS), None
+        rest = self._gather_until - now if gather else 0.0
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._failure, timeout)
+            if rest > 0:
+                self._changed.wait_for(self._is_urgent, min(rest, timeout))
+                if rest > timeout and not self._is_urgent():
+                    return []
+            left = now + timeout - time.monotonic()
+            self._changed.wait_for(lambda: self._queue or self._failure, left)
             if self._failure and self.failed:
                 raise self._failure
             self.failed = self._failure is not None
-            messages = list(self._queue)
-            self._queue.clear()
-            self._queued_bytes = 0
-            self._changed.notify_all()
+            return self.drain()
+
+    def drain(self) -> list[Message]:
+        """Return the messages that have come, at once."""
+        with self._changed:
+            if not self.has_room():
+                self._network.wake()
+            messages, self._queue, self._queued_bytes = self._queue, [], 0
+            if messages:
+                self._taken_at = time.thread_time()
+                waited = time.monotonic() - self._queued_at - _LONGEST_GATHERING_SECONDS
+                self._fell_behind |= waited >= BEHIND_SECONDS and not messages[0].retained
         return messages
+
+    def pop_behind(self) -> bool:
+        """Return whether messages have piled up, here or at the broker, since the last call."""
+        with self._changed:
+            behind, self._fell_behind = self._fell_behind or self._pace.behind, False
+        return behind
 
     def acknowledge(self, connection: int, packets: list[int], *, behind: bool) -> None:
         """Let the broker forget messages. Packet numbers mean nothing on a later connection.
@@ -146,11 +146,53 @@ class Connection:
 
     def close(self) -> None:
         """Send what is waiting to be sent, and disconnect."""
+        self._closed = True
+        self._network.close()
+
+    def has_room(self) -> bool:
+        """Return whether the queue can take more."""
         with self._changed:
-            self._closed = True
-            self._changed.notify_all()
-        self._client.disconnect()
-        self._client.loop_stop()
+            return len(self._queue) < MOST_QUEUED and self._queued_bytes < MOST_QUEUED_BYTES
+
+    def read_burst(self) -> None:
+        """Read until the socket holds no further message, or there is no more room."""
+        burst, read = self._burst, self._client.loop_read
+        room = MOST_QUEUED_BYTES - self._queued_bytes
+        for count in range(min(_LONGEST_BURST, MOST_QUEUED - len(self._queue))):
+            if read() or len(burst) == count or self._burst_bytes >= room:
+                break
+
+    def end_round(self) -> bool:
+        """Queue the burst, keep track of the pace, and return whether reading can pause."""
+        burst, size, answer, now = self._burst, self._burst_bytes, self._answer, time.monotonic()
+        self._burst, self._burst_bytes, self._answer = [], 0, None
+        with self._changed:
+            pace = self._pace
+            if burst:
+                first = not self._queue
+                self._queue += burst
+                self._queued_bytes += size
+                self._started = True  # A long backlog may fill the queue ahead of the SUBACK.
+                if first:
+                    self._queued_at = now
+                if first or self._is_urgent():
+                    self._changed.notify_all()
+                if burst[0].connection == self._number:
+                    pace.received(burst, size, now)
+            self._fell_behind |= pace.behind
+            if answer is not None:
+                pace.answered(answer)
+            if self._subscribed and pace.wants_probe(now) and (number := self._send_probe()):
+                pace.probed(number, now)
+        return 0 < len(burst) < _LONGEST_BURST and not pace.narrow
+
+    def fail(self, cause: str) -> None:
+        """End the watch, since the network thread has ended."""
+        self._fail(InputError(f"the MQTT client for {self._address} has stopped ({cause})"))
+
+    def _is_urgent(self) -> bool:
+        half_full = 2 * len(self._queue) >= MOST_QUEUED
+        return half_full or 2 * self._queued_bytes >= MOST_QUEUED_BYTES or bool(self._failure)
 
     def _start(self, *, modern: bool) -> None:
         try:
@@ -169,9 +211,11 @@ class Connection:
         self._failure: InputError | None = None
         # Only MQTT 5 lets a client ask for room for many unacknowledged messages.
         self.holds = self._lasting and modern and setting("ACK") != "early"
+        self._modern, self._pace = modern, Pace(roomy=modern)
         self._client = self._new_client(modern)
+        self._network = Network(self._client, self)
         self._connect(modern)
-        self._client.loop_start()
+        self._network.start()
         with self._changed:
             self._changed.wait_for(lambda: self._started or self._failure, _ANSWER_SECONDS)
             if self._started:
@@ -181,7 +225,7 @@ class Connection:
         raise failure
 
     def _new_client(self, modern: bool) -> Client:
-        client = _Client(
+        client = Client(
             CallbackAPIVersion.VERSION2,
             self._client_id,
             clean_session=None if modern else not self._lasting,
@@ -191,10 +235,9 @@ class Connection:
         client.username_pw_set(*login())
         if self._address.tls:
             client.tls_set_context(tls_context())
-        client.reconnect_delay_set(1, _LONGEST_RETRY_SECONDS)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
-        client.on_unsubscribe, client.on_end = self._on_answer, self._on_end
+        client.on_unsubscribe = self._on_unsubscribe
         return client
 
     def _connect(self, modern: bool) -> None:
@@ -266,7 +309,13 @@ class Connection:
             self._notes.append("the broker grants only QoS 0, and will not repeat lost messages")
         self._on_answer()
 
-    def _on_answer(self, *_: object) -> None:
+    def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
+        if self._pace.awaits(number):
+            self._answer = number
+        else:
+            self._on_answer()
+
+    def _on_answer(self) -> None:
         """Probe until the backlog has come, unless it is the caller who makes room for it."""
         with self._changed:
             if self._backlog.answered() and not self.holds:
@@ -281,18 +330,17 @@ class Connection:
 
     def _probe(self) -> None:
         self._backlog.probed()
-        self._client.unsubscribe(_PROBE + "/2" * (self._address.topic == _PROBE))
+        self._send_probe()
 
-    def _on_end(self, cause: str) -> None:
-        if not self._closed:
-            self._fail(InputError(f"the MQTT client for {self._address} has stopped ({cause})"))
+    def _send_probe(self) -> int | None:
+        return self._client.unsubscribe(_PROBE + "/2" * (self._address.topic == _PROBE))[1]
 
     def _on_disconnect(
         self, _: Client, __: object, ___: object, reason: ReasonCode, ____: object
     ) -> None:
         with self._changed:
             self._number += 1
-            self._backlog = Backlog()
+            self._backlog, self._pace = Backlog(), Pace(roomy=self._modern)
             was_subscribed, self._subscribed = self._subscribed, False
         if not self._started:
             advice = "a client certificate" if self._address.tls else "mqtts://"
@@ -303,43 +351,32 @@ class Connection:
             self._complain(f"lost the broker at {self._address}{cause}", None)
 
     def _on_message(self, _: Client, __: object, received: MQTTMessage) -> None:
-        if isinstance(self._failure, _OldSession):
+        if self._failure and isinstance(self._failure, _OldSession):
             return
-        with self._changed:
-            delayed = self._backlog.draining
-            if delayed and received.qos:
-                self._backlog.received()
+        delayed = self._backlog.draining
+        if delayed and received.qos:
+            self._backlog.received()
         try:
             topic = received.topic
         except UnicodeDecodeError:  # The standard forbids it, but it need not end the watch.
             topic = "\N{REPLACEMENT CHARACTER}"
-        message = Message(
-            topic,
-            bytes(received.payload) if len(received.payload) <= LARGEST_PAYLOAD else None,
-            time.time(),
-            retained=received.retain,
-            delayed=received.dup or delayed,
-            repeated=received.dup,
-            packet=received.mid if received.qos else 0,
-            connection=self._number,
+        payload = received.payload
+        self._burst_bytes += len(topic) + len(payload)
+        self._burst.append(
+            Message(
+                topic,
+                bytes(payload) if len(payload) <= LARGEST_PAYLOAD else None,
+                time.time(),
+                received.retain,
+                received.dup or delayed,
+                received.dup,
+                received.mid if received.qos else 0,
+                self._number,
+            )
         )
-        with self._changed:
-            self._started = True  # A long backlog may fill the queue ahead of the SUBACK.
-            if not self._has_room() and not self._fell_behind:
-                self._fell_behind = True
-                self._notes.append("falling behind the broker, which may drop messages")
-            self._changed.wait_for(self._has_room)
-            if not self._closed:
-                self._queue.append(message)
-                self._queued_bytes += message.size
-                self._changed.notify_all()
-
-    def _has_room(self) -> bool:
-        full = len(self._queue) >= MOST_QUEUED or self._queued_bytes >= MOST_QUEUED_BYTES
-        return self._closed or not full
 
     def _complain(self, text: str, kind: type[InputError] | None) -> None:
-        """Fail if the connection has never worked. Otherwise say it once, and let paho retry."""
+        """Fail if the connection has never worked. Otherwise say it once, and try again."""
         if not self._started:
             self._fail((kind or InputError)(text))
         elif text != self._complaint:

@@ -58,6 +58,12 @@ class Documents:
             item.place, item.by_place = "", not (several and names_quantity(item))
         return [each for item, lists in opened for each in self._family(item, lists, 1, barred)]
 
+    def leaves(self, document: dict[str, Any]) -> dict[str, Any] | None:
+        """Return the fields of an object; None if it has lists that may be split."""
+        fields, lists = dict[str, Any](), _Lists()
+        self._flatten(document, "", 1, fields, lists)
+        return None if lists else fields
+
     def _objects(self, node: list[Any]) -> list[dict[str, Any]] | None:
         """Return a list's objects; a pair of a time and a value counts as one."""
         if all(isinstance(each, dict) for each in node):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from functools import lru_cache
 
 from stream_acf.io.sniff.names import names_key
@@ -20,6 +21,7 @@ _QUANTITY = re.compile(
     r"|sensor|value)( ?(id|name|type))?|(display )?name|label|key|k|path|obis|alias"
 )
 _SORT = ("type", "kind")  # Of a quantity, or of a message.
+_ROLES_ALONE = ("owner", "quantity", "sort")
 _UNIT = ("unit", "units", "u", "uom")
 _STATE = re.compile(r"status|state|quality|q|error|message|msg|comment|note|flags?|alarm|trend")
 _DATA_TYPE = re.compile(r"u?(int|float)\d*|integer|double|real|number|numeric|gauge", re.IGNORECASE)
@@ -48,7 +50,18 @@ def names_quantity(item: Item) -> bool:
 def label_alone(item: Item, key: str | None) -> None:
     """Label an object that is in no list, if it says which quantity it holds."""
     if names_quantity(item):
-        _label(item, key, ("owner", "quantity", "sort"))
+        _label(item, key, _ROLES_ALONE)
+
+
+def label_fields(names: Collection[str]) -> tuple[str, ...]:
+    """Return the fields whose text may decide what `label_alone` makes of an object."""
+    metric = any(name.startswith("fields.") for name in names)
+    return tuple(
+        name
+        for name in (names if metric or any(map(is_value, names)) else ())
+        if _role(name) in _ROLES_ALONE
+        or (metric and (name in ("name", "measurement") or name.startswith("tags.")))
+    )
 
 
 def label_list(items: list[Item], key: str | None) -> None:

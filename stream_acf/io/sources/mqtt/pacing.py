@@ -1,17 +1,124 @@
-"""What a broker's limit on unacknowledged messages does to their arrival.
+"""What is waiting at a broker, and what its limit on unacknowledged messages does to their arrival.
 
-MQTT announces neither that limit nor the end of a backlog, so both are inferred. The tool is a
-probe: a request that changes nothing. A broker answers it after it has sent the messages for
-which our earlier acknowledgements made room.
+MQTT announces neither that limit, nor a backlog, nor the messages that it drops, so they are
+inferred. The tool is a probe: a request that changes nothing. A broker answers it after it has
+sent the messages for which our earlier acknowledgements made room.
 """
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from stream_acf.io.sources.live import BEHIND_SECONDS
+
+if TYPE_CHECKING:
+    from stream_acf.io.sources.mqtt.records import Message
 
 _FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
 _SHORTEST_STALL = 1.0  # seconds
 _PATIENCE = 3  # A silence is suspect if it is this many times the stream's longest recent pause.
+# Mosquitto drops messages once 1,000 wait behind the unacknowledged ones or the sockets' buffers.
+# The next three are set so that a probe sees that queue before it has drained.
+_MANY_WAITING = 750
+_PROBE_EVERY = 250  # messages
+_PROBE_EVERY_IF_NARROW = 50
+_MANY_BYTES = 2**20  # Linux buffers a few times as much, and 65,535 messages are never less.
+_PACKET_BYTES = 16  # counted for each message, besides its topic and payload
+_WIDE = 128  # unacknowledged messages; brokers' defaults are from 10 to 100
+
+
+class _Totals(NamedTuple):
+    """What a connection had received at some time."""
+
+    time: float
+    messages: int
+    packets: int  # the messages that need an acknowledgement
+    size: int
+
+
+class Pace:
+    """Tells whether live messages pile up on their way to us, on one connection.
+
+    Those that come between a probe and its answer were waiting when it was sent. We are behind if
+    they take long to read or are bulky, or if they fill the broker's limit time after time.
+    Unless the broker was asked for room (`roomy`), it is enough that they are many.
+    """
+
+    def __init__(self, *, roomy: bool) -> None:
+        self.behind, self._roomy = False, roomy
+        self._last_burst = self._burst_before_probe = 0  # in packets
+        self._now = self._probed = _Totals(0.0, 0, 0, 0)
+        self._probes: dict[int, _Totals] = {}  # Those without an answer, oldest first.
+        self._widest = 0  # The broker's limit on unacknowledged messages is no lower.
+        self._full_since: int | None = None  # Since this message, each probe found that many.
+        self._delayed = 0  # in a row
+
+    @property
+    def narrow(self) -> bool:
+        """Whether the broker may be waiting for each few acknowledgements."""
+        return 0 < self._widest < _WIDE
+
+    def received(self, burst: list[Message], size: int, now: float) -> None:
+        """Count messages, of `size` bytes in all, read with no acknowledgement between."""
+        packets = sum(1 for message in burst if message.packet)
+        self._widest = max(self._widest, packets)
+        before, self._last_burst = self._now, packets
+        if burst[-1].retained:
+            return
+        if burst[-1].delayed:
+            if before.messages:  # Otherwise they were published while we were away.
+                self._delayed += len(burst)
+                self.behind |= self._delayed >= _MANY_WAITING
+            return
+        size += before.size + _PACKET_BYTES * len(burst)
+        self._now = _Totals(now, before.messages + len(burst), before.packets + packets, size)
+        self._delayed = 0
+        if self._probes:
+            self.behind |= self._has_piled_up(next(iter(self._probes.values())))
+
+    def wants_probe(self, now: float) -> bool:
+        """Return whether to send a probe now. A quiet stream needs none."""
+        if self._probes and now - self._probed.time < BEHIND_SECONDS:  # A broker may drop answers.
+            return False
+        every = _PROBE_EVERY_IF_NARROW if self._last_burst and self._is_tight() else _PROBE_EVERY
+        return self.behind or self._now.messages - self._probed.messages >= every
+
+    def probed(self, number: int, now: float) -> None:
+        """Note that a probe is being sent, after the acknowledgements of all that was received."""
+        self._probes[number] = self._probed = _Totals(now, *self._now[1:])
+        self._burst_before_probe, self._last_burst = self._last_burst, 0
+
+    def awaits(self, number: int) -> bool:
+        """Return whether an answer is to one of these probes."""
+        return number in self._probes
+
+    def answered(self, number: int) -> None:
+        """Note a probe's answer, which also settles the earlier probes."""
+        if (sent := self._probes.get(number)) is None:
+            return
+        numbers = list(self._probes)
+        self._probes = {
+            later: self._probes[later] for later in numbers[numbers.index(number) + 1 :]
+        }
+        packets = self._now.packets - sent.packets
+        if packets != self._widest or not self.narrow:
+            self._widest, self._full_since = max(self._widest, packets), None
+        elif self._full_since is None:
+            self._full_since = sent.messages
+        queued = 0 if self._full_since is None else self._now.messages - self._full_since
+        if not self._roomy:  # Mosquitto 2.0.11 sends its whole queue at an acknowledgement.
+            queued = max(queued, self._burst_before_probe + packets)
+        self.behind = queued >= _MANY_WAITING or self._has_piled_up(sent)
+
+    def _is_tight(self) -> bool:
+        return self.narrow or not self._roomy
+
+    def _has_piled_up(self, sent: _Totals) -> bool:
+        now = self._now
+        count = now.messages - sent.messages
+        slow = now.time - sent.time >= BEHIND_SECONDS and count >= _PROBE_EVERY
+        return slow or (count >= _MANY_WAITING and now.size - sent.size >= _MANY_BYTES)
 
 
 class Backlog:
@@ -51,6 +158,11 @@ class Stalls:
         self._suspected_limit = math.inf
         self._since = now
         self._pause = self._earlier_pause = 0.0
+
+    @property
+    def limited(self) -> bool:
+        """Whether this broker is known to stop at some number of held messages."""
+        return self._limit < math.inf
 
     @property
     def at_limit(self) -> bool:

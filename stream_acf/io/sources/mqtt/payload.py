@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Container
+import re
+from collections.abc import Container, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from stream_acf._core.text import numerals
 from stream_acf.io.base import ReadOptions
@@ -12,7 +15,7 @@ from stream_acf.io.formats import line_protocol
 from stream_acf.io.notes import Notes
 from stream_acf.io.sources.mqtt import senml
 from stream_acf.io.sources.mqtt.documents import Documents
-from stream_acf.io.sources.mqtt.labels import is_metric, is_value
+from stream_acf.io.sources.mqtt.labels import is_metric, is_value, label_alone, label_fields
 from stream_acf.io.sources.mqtt.records import (
     LONGEST_WORD,
     MOST_OBJECTS,
@@ -26,6 +29,25 @@ from stream_acf.io.sources.mqtt.stamps import StampFinder, is_unsure
 from stream_acf.io.text import cells
 
 _NOT_UNDERSTOOD = "is not a number, a JSON object or line protocol"
+# Whatever --decimal says of the others, these mean what they do to Python.
+_WHOLE = r"-?[0-9]{1,15}"
+_WITH_POINT = _WHOLE + r"(?:\.[0-9]{1,20})?(?:e-?[0-9]{1,2})?"
+_LONGEST_SIMPLE = 4096  # bytes; with `_MOST_LAYOUTS`, it bounds the memory of the caches
+_MOST_LAYOUTS = 1024
+_MOST_LABELS = 16_384
+# Integers stay text, as keys need; and no size of integer overflows.
+_DECODER = json.JSONDecoder(parse_int=str)
+
+# A record's key, its stamp, and its values by field.
+Simple = tuple[str | None, float | None, list[tuple[str, float]]]
+
+
+class _Layout(NamedTuple):
+    """What the names of an object's fields say, whatever their values."""
+
+    names: tuple[str, ...]
+    clocks: tuple[str, ...]  # the fields that may hold a time
+    labels: tuple[str, ...]  # those that may name the series
 
 
 class Payloads:
@@ -37,6 +59,33 @@ class Payloads:
         self._sentinels = {cells.read_word(word, ())[1] for word in options.na_values}
         self._stamps = StampFinder(options)
         self._documents = Documents(options, self._stamps, notes or Notes())
+        plain = _WHOLE if options.decimal == "," else _WITH_POINT
+        self._is_plain = re.compile(plain).fullmatch
+        self._takes_bare = not (options.key or options.columns or self._time)
+        self._layout = lru_cache(_MOST_LAYOUTS)(self._new_layout)
+        self._names = lru_cache(_MOST_LABELS)(self._new_names)
+        self._word = lru_cache(_MOST_LAYOUTS)(self._read_number)
+
+    def read_simple(self, payload: bytes) -> Simple | None:
+        """Read a number, or one object with a sure time or none, several times as fast as `read`.
+
+        Return None for any other payload, and for one that `read` would refuse.
+        """
+        if len(payload) > _LONGEST_SIMPLE:
+            return None
+        try:
+            text = payload.decode().strip("\0 \t\r\n")
+            if text[:1] != "{":
+                plain = self._takes_bare and self._is_plain(text)
+                if plain and (value := float(text)) not in self._sentinels:
+                    return None, None, [("", value)]
+                return None
+            document, end = _DECODER.raw_decode(text)
+            nested = "[" in text or text.count("{") > 1
+            fields = self._documents.leaves(document) if nested else document
+            return None if fields is None or end < len(text) else self._simple(fields)
+        except (ValueError, RecursionError):
+            return None
 
     def read(self, payload: bytes, barred: Container[str] = ()) -> list[Record]:
         """Return the records, oldest first, or raise Unreadable. No `barred` field is the time."""
@@ -59,11 +108,47 @@ class Payloads:
                 records.sort(key=lambda record: record.stamp or record.offset)
         return records
 
+    def _simple(self, fields: dict[str, Any]) -> Simple | None:
+        options, stamps = self._options, self._stamps
+        names, clocks, labels = self._layout(tuple(fields))
+        key = stamp = stamp_field = None
+        if options.key:
+            if fields.get(options.key) is None:
+                return None
+            key = str(fields[options.key])
+        if clocks:
+            stamp_field, stamp = stamps.find({name: fields[name] for name in clocks}, "", ())
+        if (stamp is None) if self._time else (stamp_field and is_unsure(stamp_field)):
+            return None
+        texts = labels and tuple(it if type(it := fields[name]) is str else None for name in labels)
+        values, sentinels = [], self._sentinels
+        for field, name in self._names(names, texts):
+            leaf = fields[field]
+            if field in clocks and (field == stamp_field or self._is_other_clock(field, leaf)):
+                continue
+            is_number = type(leaf) is float and leaf not in sentinels
+            values.append((name, leaf if is_number else self._number(leaf)))
+        return key, None if options.time == "none" else stamp, values
+
+    def _new_layout(self, names: tuple[str, ...]) -> _Layout:
+        self._documents.leaves(dict.fromkeys(names))  # It enforces the limits.
+        return _Layout(names, self._stamps.candidates(names), label_fields(names))
+
+    def _new_names(
+        self, fields: tuple[str, ...], texts: tuple[str | None, ...]
+    ) -> list[tuple[str, str]]:
+        """Return `_wanted` for an object with these fields, and these texts in its labels."""
+        item = Item(dict.fromkeys(fields) | dict(zip(label_fields(fields), texts, strict=True)))
+        label_alone(item, self._options.key)
+        _check_label(item)
+        names = list(self._wanted(item, self._options.key))
+        # If two fields share a name, it takes `read` to say which of them counts.
+        return names if len({name for _, name in names}) == len(names) else []
+
     def _json(self, text: str, barred: Container[str]) -> list[Item]:
         if text.count("{") > MOST_OBJECTS:
             raise Unreadable(f"has more than {MOST_OBJECTS:,} objects")
-        # Integers stay text, as keys need; and no size of integer overflows.
-        document = json.loads(text, parse_int=str)
+        document = _DECODER.decode(text)
         if pack := senml.pack_of(document):
             return senml.items(pack, self._options.key)
         if (items := self._documents.items(document, barred)) is None:
@@ -80,8 +165,7 @@ class Payloads:
     def _record(self, item: Item, *, wrapper: bool) -> Record | None:
         """Return an item's record; None for one that only wraps others and lacks their key."""
         options = self._options
-        if len(item.path) + len(item.label) > LONGEST_WORD:
-            raise Unreadable(f"has a field name of more than {LONGEST_WORD} characters")
+        _check_label(item)
         key_field, key = self._key(item)
         if options.key and key is None:
             if wrapper:
@@ -90,15 +174,9 @@ class Payloads:
         if self._time and item.stamp is None:
             raise Unreadable(f"has no field {self._time!r} for --time")
         values, places = {}, {}
-        metric = bool(item.labels) and is_metric(item)
-        for field, leaf in item.fields.items():
-            if field in (key_field, item.stamp_field):
-                continue
-            name = _name(item, field.removeprefix("fields.") if metric else field)
-            if options.columns:
-                if not self._is_wanted(item, field, name):
-                    continue
-            elif field in item.labels or self._stamps.is_clock(field, leaf):
+        for field, name in self._wanted(item, key_field):
+            leaf = item.fields[field]
+            if field == item.stamp_field or self._is_other_clock(field, leaf):
                 continue
             values[name] = self._number(leaf)
             if item.place is not None and item.place + field != name:
@@ -116,6 +194,21 @@ class Payloads:
             labelled=bool(item.label),
             unsure_stamp=unsure and not (self._time or all(map(math.isnan, values.values()))),
         )
+
+    def _wanted(self, item: Item, key_field: str | None) -> Iterator[tuple[str, str]]:
+        """Yield the fields that are readings unless they hold a time, each with its name."""
+        metric = bool(item.labels) and is_metric(item)
+        for field in item.fields:
+            name = _name(item, field.removeprefix("fields.") if metric else field)
+            if self._options.columns:
+                wanted = self._is_wanted(item, field, name)
+            else:
+                wanted = field not in item.labels
+            if wanted and field != key_field:
+                yield field, name
+
+    def _is_other_clock(self, field: str, leaf: object) -> bool:
+        return not self._options.columns and self._stamps.is_clock(field, leaf)
 
     def _key(self, item: Item) -> tuple[str | None, str | None]:
         """Return the item's own field for --key, and the key, which may be an ancestor's."""
@@ -136,6 +229,13 @@ class Payloads:
         return field in columns or name in columns or name.endswith(endings)
 
     def _number(self, leaf: object) -> float:
+        if not isinstance(leaf, str) or len(leaf) > LONGEST_WORD:
+            return self._read_number(leaf)
+        if self._is_plain(leaf):
+            return math.nan if (value := float(leaf)) in self._sentinels else value
+        return self._word(leaf)
+
+    def _read_number(self, leaf: object) -> float:
         kind, value = self._cell(leaf)
         mark = self._options.decimal
         if kind == numerals.MAYBE_COMMA and not mark:
@@ -150,6 +250,11 @@ class Payloads:
         if isinstance(leaf, str) and len(leaf) <= LONGEST_WORD:
             return cells.read_word(leaf.strip(), self._options.na_values)
         return numerals.TEXT, math.nan
+
+
+def _check_label(item: Item) -> None:
+    if len(item.path) + len(item.label) > LONGEST_WORD:
+        raise Unreadable(f"has a field name of more than {LONGEST_WORD} characters")
 
 
 def _name(item: Item, field: str) -> str:

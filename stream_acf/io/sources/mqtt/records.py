@@ -1,7 +1,8 @@
-"""What the readers of payloads hand over, and the limits that they share."""
+"""A message, what the readers of its payload hand over, and the limits that they share."""
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,25 @@ TOO_DEEP = f"is not a number but JSON nested more than {MOST_LEVELS} deep"
 
 class Unreadable(ValueError):
     """Completes "a message that ...". It quotes no payload, so the causes are few."""
+
+
+@dataclass(slots=True)
+class Message:
+    """A message, and how it came."""
+
+    topic: str
+    payload: bytes | None  # None if it was too large
+    arrival: float
+    retained: bool = False
+    delayed: bool = False  # The broker kept it for a while, so `arrival` says nothing.
+    repeated: bool = False  # The broker has tried to deliver it before.
+    packet: int = 0  # The number by which to acknowledge it; 0 at QoS 0.
+    connection: int = 0
+
+    @property
+    def fingerprint(self) -> int:
+        """What a second delivery has in common with the first."""
+        return self.packet << 32 | zlib.crc32(self.payload or b"", zlib.crc32(self.topic.encode()))
 
 
 @dataclass(slots=True)

@@ -19,6 +19,7 @@ from stream_acf.io.timestamps import Stamp, read_time
 
 _SURE_STAMPS = ("time", "timestamp", "ts")
 _EPOCH = (1e9, 5e9)  # 2001 to 2128
+_COUNTED = ("s", "ms", "us", "ns")
 _MEASURED = re.compile(
     r"(measure(d|ment)|observ(ed|ation)|sampled?|record(ed)?|read(ing)?|source|event)"
     r" ?(at|on|time|timestamp|ts)"
@@ -54,6 +55,12 @@ class StampFinder:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._time = None if options.time == "none" else options.time
+        # For a field that counts time since 1970: a recent count, the counts in a second, the unit.
+        self._counters: dict[str, tuple[float, int, str]] = {}
+
+    def candidates(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Return the fields that `find` and `is_clock` may take for a time."""
+        return tuple(name for name in names if name == self._time or _names_clock(name))
 
     def find(
         self, fields: dict[str, Any], path: str, barred: Container[str]
@@ -66,8 +73,8 @@ class StampFinder:
             if not math.isfinite(seconds := self._read_surely(name, fields[name]).seconds):
                 raise _no_date(self._time)
             return name, seconds
-        for name in sorted((name for name in fields if _rank(name)), key=_rank):
-            if name in barred:
+        for name in fields if len(fields) < 2 else sorted(filter(_rank, fields), key=_rank):
+            if name in barred or not _rank(name):
                 continue
             stamp = self._read_surely(name, fields[name])
             if _is_moment(stamp) and (stamp.unit == "date" or not is_reception(name)):
@@ -84,7 +91,16 @@ class StampFinder:
     def _read(self, name: str, leaf: object) -> Stamp:
         if not (isinstance(leaf, float) or (isinstance(leaf, str) and len(leaf) <= LONGEST_WORD)):
             return Stamp(math.nan, None)
-        return read_time(leaf, name.rpartition(".")[2], self._options)
+        count = float(leaf) if isinstance(leaf, float) or leaf.isdecimal() else math.nan
+        if counter := self._counters.get(name):
+            recent, per_second, unit = counter
+            if abs(count - recent) < DAY * per_second:  # To find the unit again would be slow.
+                return Stamp(count / per_second, unit)
+        stamp = read_time(leaf, name.rpartition(".")[2], self._options)
+        counts = stamp.unit in _COUNTED and _is_moment(stamp) and count > 0
+        if stamp.unit and counts and (counter or len(self._counters) < _MOST_WATCHED):
+            self._counters[name] = count, round(count / stamp.seconds), stamp.unit
+        return stamp
 
     def _read_surely(self, name: str, leaf: object) -> Stamp:
         stamp = self._read(name, leaf)

@@ -8,11 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.sources.live import LiveSource
 from stream_acf.io.sources.mqtt.address import Address, setting
-from stream_acf.io.sources.mqtt.broker import Connection, Message
+from stream_acf.io.sources.mqtt.broker import Connection
 from stream_acf.io.sources.mqtt.pacing import Stalls
+from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
 
 _MANY_HELD = 20_000
@@ -27,6 +28,10 @@ class Subscription(LiveSource):
     """
 
     remote = True
+    overload_risk = (
+        "the broker may be dropping messages without saying so; share the topics among several "
+        "watches"
+    )
 
     def __init__(
         self,
@@ -83,9 +88,21 @@ class Subscription(LiveSource):
 
     def poll(self, timeout: float) -> list[Readings]:
         """Return what has come, waiting at most `timeout` seconds. A subscription never ends."""
-        messages = self._connection.take(timeout)
-        self._quiet = not messages
-        return self._reader.read([message for message in messages if self._admit(message)])
+        awaited = self._behind or self._stalls.limited  # The broker sends no more until `saved`.
+        messages = self._connection.take(timeout, gather=not awaited)
+        self._quiet = not (messages or self._connection.pending)
+        return self._read(messages)
+
+    def break_off(self) -> list[Readings]:
+        """Return what has come since the last poll."""
+        try:
+            return self._read(self._connection.drain())
+        except InputError:
+            return []
+
+    def pop_behind(self) -> bool:
+        """Return whether messages have piled up since the last call."""
+        return self._connection.pop_behind()
 
     def pop_notes(self) -> list[str]:
         """Return what the user should know and has not been told."""
@@ -115,9 +132,14 @@ class Subscription(LiveSource):
         """Disconnect. A durable session stays with the broker."""
         self._connection.close()
 
+    def _read(self, messages: list[Message]) -> list[Readings]:
+        if self._connection.holds:
+            messages = [message for message in messages if self._admit(message)]
+        return self._reader.read(messages)
+
     def _admit(self, message: Message) -> bool:
         """Hold the message's acknowledgement, and return whether it has yet to be counted."""
-        if not (message.packet and self._connection.holds):
+        if not message.packet:
             return True
         now = time.monotonic()
         if message.connection != self._held_on:

@@ -16,13 +16,11 @@ from stream_acf.io.sniff.steps import find_step, poor_fit
 from stream_acf.io.sniff.weekdays import NOTE, UNDECIDED, Weekdays
 from stream_acf.io.sources.mqtt.aliases import Aliases
 from stream_acf.io.sources.mqtt.payload import Payloads
-from stream_acf.io.sources.mqtt.records import Record, Unreadable
+from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-    from stream_acf.io.sources.mqtt.broker import Message
 
 _FEWEST_STAMPS = 10
 _MOST_STAMPS = 100
@@ -46,6 +44,7 @@ class TopicReader:
         self._waiting: list[_Row] = []  # Held back until their stamps show the step.
         self._stamps: defaultdict[str, set[float]] = defaultdict(set)
         self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
+        self._sensors_of: dict[str, dict[str, None]] = {}  # The same, by topic.
         self._places: dict[str, int] = {}  # Each sensor's index in `_sentinels`.
         self._skips = _Skips()
         if state:
@@ -53,14 +52,15 @@ class TopicReader:
             self._settled = bool(state["settled"])
             self._waiting = [(str(name), float(x), float(t)) for name, x, t in state["waiting"]]
             self._begun = self._settled or bool(self._waiting)
-            self._topics = {str(name): str(topic) for name, topic in state["sensors"]}
+            for name, topic in state["sensors"]:
+                self._assign(str(name), str(topic))
         for name, _, when in self._waiting:
             self._stamps[name].add(when)
 
     def read(self, messages: list[Message]) -> list[Readings]:
         """Return the readings that are ready, in one batch for each sensor."""
         for message in messages:
-            rows = self._rows(message)
+            rows = (self._settled and self._usual_rows(message)) or self._rows(message)
             self._waiting += rows
             if not self._settled:
                 for name, _, when in rows:
@@ -70,10 +70,7 @@ class TopicReader:
         rows, self._waiting = self._waiting, []
         self._stamps.clear()
         self._aliases.settle()
-        pairs = defaultdict(list)
-        for name, value, when in rows:
-            pairs[self._aliases.of(name)].append((value, when))
-        columns = {name: np.array(found).T.copy() for name, found in pairs.items()}
+        columns = self._columns(rows) if rows else {}
         for name, (values, _) in columns.items():
             if name in self._places or len(self._places) < _MOST_SENSORS:
                 place = self._places.setdefault(name, len(self._places))
@@ -95,6 +92,56 @@ class TopicReader:
             "aliases": self._aliases.state(),
             "barred": self._clocks.state(),
         }
+
+    def _columns(
+        self, rows: list[_Row]
+    ) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
+        """Return each sensor's values and times, under the name by which it is shown."""
+        names = [row[0] for row in rows]
+        shown: dict[str, int] = {}
+        numbers = {
+            name: shown.setdefault(self._aliases.of(name), len(shown))
+            for name in dict.fromkeys(names)
+        }
+        sensors = np.array([numbers[name] for name in names])
+        order, ends = np.argsort(sensors, kind="stable"), np.bincount(sensors).cumsum().tolist()
+        values, times = (np.array([row[at] for row in rows], np.float64)[order] for at in (1, 2))
+        return {
+            name: (values[start:end], times[start:end])
+            for name, start, end in zip(shown, [0, *ends], ends, strict=False)
+        }
+
+    def _usual_rows(self, message: Message) -> list[_Row] | None:
+        """Do as `_rows` would, if the message brings no new sensor and calls for no note."""
+        if message.retained or message.payload is None:
+            return None
+        if (simple := self._payloads.read_simple(message.payload)) is None:
+            return None
+        key, when, values = simple
+        if when is None:
+            if message.delayed and self.step:
+                return None
+            when = message.arrival
+        elif not (self.step or self._warned):
+            return None
+        rows, topic = [], message.topic
+        for field, value in values:
+            name = self._name(topic, key, field)
+            if (known := self._topics.get(name)) == topic:
+                rows.append((name, value, when))
+            elif known is not None or not math.isnan(value):
+                return None
+        return rows
+
+    def _assign(self, name: str, topic: str) -> None:
+        if (before := self._topics.get(name)) == topic:
+            return
+        if before is not None:
+            del self._sensors_of[before][name]
+            if not self._sensors_of[before]:
+                del self._sensors_of[before]
+        self._topics[name] = topic
+        self._sensors_of.setdefault(topic, {})[name] = None
 
     def _rows(self, message: Message) -> list[_Row]:
         if message.retained:
@@ -155,7 +202,7 @@ class TopicReader:
                     if record.by_place or plain in self._topics:  # as in an older checkpoint
                         self._aliases.claim(name, plain)
                 if name in self._topics or len(self._topics) < _MOST_SENSORS:
-                    self._topics[name] = message.topic
+                    self._assign(name, message.topic)
         if rows and not self._begun:
             self._begin(record)
         elif record.stamp is not None and self._settled and not (self.step or self._warned):
@@ -172,7 +219,7 @@ class TopicReader:
         """Keep the slot of an unreadable message. With a step, the times do that."""
         if self.step or not self._settled or self._options.key:
             return []
-        shown = {self._aliases.of(name): name for name, own in self._topics.items() if own == topic}
+        shown = {self._aliases.of(name): name for name in self._sensors_of.get(topic, ())}
         return [(name, math.nan, math.nan) for name in shown.values()]
 
     def _begin(self, first: Record) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sources.mqtt.broker import Message
+from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "200"))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from stream_acf.io.sources.mqtt.pacing import Stalls
+from stream_acf.io.sources.mqtt.pacing import Pace, Stalls
+from stream_acf.io.sources.mqtt.records import Message
 
 
 def false_alarms(arrivals):
@@ -36,3 +37,52 @@ def test_a_limit_is_learned_from_what_acknowledgements_set_free():
         assert not stalls.at_limit
         stalls.held(34 + count, delayed=count == 0)
     assert stalls.at_limit
+
+
+def falls_behind(bursts, *, window=65_535, seconds=1e-5, size=10, roomy=True, **kind):
+    """Read each burst from a broker that answers a probe after the messages in its window."""
+    pace, now, number, told = Pace(roomy=roomy), 0.0, 0, False
+    message = Message("a", b"", 0.0, packet=1, **kind)
+    for left in bursts:
+        now, ahead = now + 1, None
+        while left or ahead is not None or pace.behind:
+            if count := min(left, window, 500, left if ahead is None else ahead):
+                now, left = now + count * seconds, left - count
+                pace.received([message] * count, count * size, now)
+            if ahead is not None and not (ahead := ahead - count):
+                pace.answered(number)
+                ahead = None
+            told |= pace.behind
+            if ahead is None and pace.wants_probe(now):
+                pace.probed(number := number + 1, now)
+                ahead = min(left, window)
+    return told
+
+
+@pytest.mark.parametrize(
+    ("bursts", "settings", "behind"),
+    [
+        ([1000] * 20, {}, False),
+        ([20_000], {}, False),
+        ([20_000], {"seconds": 1e-4}, True),
+        ([66_535], {}, True),
+        ([3000], {"size": 1000}, True),
+        ([10**5], {"seconds": 1e-4, "retained": True}, False),
+        ([10**5], {"seconds": 1e-4, "delayed": True}, False),
+        ([300] * 20, {"window": 20}, False),
+        ([1020], {"window": 20}, True),
+        ([1100], {"window": 100}, True),
+        ([300] * 20, {"roomy": False}, False),
+        ([1020], {"roomy": False}, True),
+    ],
+)
+def test_what_piles_up_is_told_and_a_short_burst_is_not(bursts, settings, behind):
+    assert falls_behind(bursts, **settings) == behind
+
+
+def test_a_probe_without_an_answer_on_a_dead_line_is_no_overload():
+    pace = Pace(roomy=True)
+    pace.received([Message("a", b"", 0.0)] * 300, 300, 0.0)
+    pace.probed(1, 0.0)
+    pace.received([Message("a", b"", 0.0)], 1, 20.0)
+    assert not pace.behind

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.sources.mqtt.broker import Message
+from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
 
 START = 1_700_000_000
