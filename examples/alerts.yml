@@ -54,6 +54,14 @@ groups:
         annotations:
           summary: "{{ $labels.sensor }} has more than one gap for every ten readings"
 
+      # The counter also shows an overload that began and ended between two scrapes.
+      - alert: StreamAcfOverloaded
+        expr: increase(stream_acf_overload_seconds_total[15m]) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "stream-acf on {{ $labels.instance }} fell behind, and may have lost readings"
+
       # Assumes that the scrape job is named stream-acf.
       - alert: StreamAcfDown
         expr: up{job="stream-acf"} == 0

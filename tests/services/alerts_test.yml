@@ -10,7 +10,16 @@ tests:
       - { series: 'stream_acf_readings_total{sensor="pump", outcome="used"}', values: "0+50x70" }
       - { series: 'stream_acf_readings_total{sensor="fan", outcome="used"}', values: "0+59x70" }
       - { series: 'up{job="stream-acf", instance="plant:9108"}', values: "1x60 0x10" }
+      - { series: 'stream_acf_overload_seconds_total{instance="plant:9108"}', values: "0x10 3x60" }
     alert_rule_test:
+      - { eval_time: 9m, alertname: StreamAcfOverloaded }
+      - { eval_time: 40m, alertname: StreamAcfOverloaded }
+      - eval_time: 12m
+        alertname: StreamAcfOverloaded
+        exp_alerts:
+          - exp_labels: { instance: "plant:9108", severity: critical }
+            exp_annotations:
+              summary: stream-acf on plant:9108 fell behind, and may have lost readings
       - { eval_time: 9m, alertname: SensorCorrelationAlarm }
       - { eval_time: 40m, alertname: SensorCorrelationAlarm }
       - eval_time: 12m

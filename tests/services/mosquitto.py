@@ -91,6 +91,24 @@ class Mosquitto:
                 assert client.loop(PATIENCE) == 0
         client.disconnect()
 
+    def flood(self, topic, payload, count, *, qos=1, retain=False):
+        """Publish far faster than paho can. A "{}" in the topic stands for the message's number."""
+        packets = [b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"]  # CONNECT
+        for number in range(count):
+            name = topic.format(number).encode()
+            body = len(name).to_bytes(2) + name + (number % 65_535 + 1).to_bytes(2) * qos + payload
+            high, low = divmod(len(body), 128)
+            size = [low | 128, high] if high else [low]
+            packets.append(bytes([0x30 | qos << 1 | retain, *size]) + body)
+        with socket.create_connection(("127.0.0.1", self.open_port)) as link:
+            data = b"".join([*packets, b"\xc0\x00"])  # PINGREQ
+            sender = threading.Thread(target=link.sendall, args=[data])
+            sender.start()
+            answers = 4 + 4 * count * qos + 2
+            with link.makefile("rb") as stream:
+                assert len(stream.read(answers)) == answers
+            sender.join()
+
 
 class Relay:
     """Stands before a Mosquitto, and makes it look like a broker of another make.

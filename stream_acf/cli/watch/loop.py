@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stream_acf._util.time_axis import count_weekends
+from stream_acf.cli.watch.overload import Overloads
 from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
 from stream_acf.io.checkpoint import Checkpoint
@@ -30,6 +32,7 @@ _FRAME_SECONDS = 0.25
 _SNAPSHOT_SECONDS = 5.0
 _RETRY_SECONDS = 1.0
 _REST = 4  # A task waits at least this many times as long as it took, so that reading keeps up.
+_TURN_SECONDS = 0.05  # Work on many sensors is done in turns, with reading in between.
 
 _Shown = TypeVar("_Shown")
 
@@ -46,6 +49,24 @@ class _PeriodicTask:
             self._action()
             end = time.monotonic()
             self._due = end + max(self._seconds, _REST * (end - start))
+
+
+class _Rounds:
+    """The sensors that have changed, to be gone through a few at a time."""
+
+    def __init__(self) -> None:
+        self.changed: dict[str, WatchedSensor] = {}
+        self._round: deque[str] = deque()
+
+    def begin(self) -> None:
+        """Begin a round of those that have changed, unless the last one is unfinished."""
+        self._round = self._round or deque(self.changed)
+
+    def turn(self) -> Iterator[WatchedSensor]:
+        """Yield the round's next sensors, until the time of a turn is up."""
+        deadline = time.monotonic() + _TURN_SECONDS
+        while self._round and time.monotonic() < deadline:
+            yield self.changed.pop(self._round.popleft())
 
 
 class Loop:
@@ -71,8 +92,8 @@ class Loop:
         self._save_error: OSError | None = None
         self._retry_at = 0.0
         self._unsaved = False
-        self._unreported: dict[str, WatchedSensor] = {}
-        self._unpublished: dict[str, WatchedSensor] = {}
+        self._unreported, self._unpublished = _Rounds(), _Rounds()
+        self._overloads = Overloads(source.overload_risk, time.monotonic())
         self._leads: RecentLeads | None = None
         if start.group is not None:
             start.group.max_keys = plan.max_keys
@@ -93,7 +114,10 @@ class Loop:
             self._report(self.sensors.conclude())
             if self._leads:
                 self._write(self._output.show_leads, self._leads.get())
-            self._publish()
+            while self._unpublished.changed:
+                self._publish()
+        if self._overloads.count:
+            self._note(self._overloads.summary())
         if error := self._save_error or self._output_error:
             raise error
         if ended and not self.sensors:
@@ -118,7 +142,8 @@ class Loop:
             _PeriodicTask(self._check_silence, _TICK, at_once=True),
             _PeriodicTask(self._publish, _TICK, at_once=True),
             _PeriodicTask(self._refresh, _FRAME_SECONDS, at_once=True),
-            _PeriodicTask(self._snapshots, _SNAPSHOT_SECONDS, at_once=False),
+            _PeriodicTask(self._begin_snapshots, _SNAPSHOT_SECONDS, at_once=False),
+            _PeriodicTask(self._snapshots, _TICK, at_once=True),
             _PeriodicTask(self._save, self._plan.checkpoint_every, at_once=False),
         ]
         while not (self._stopped or self._output_error):
@@ -126,6 +151,7 @@ class Loop:
                 self._save()
             batch = self._source.poll(_TICK)
             self._pass_notes()
+            self._check_load()
             if batch is None:
                 return True
             self._learn(batch)
@@ -150,7 +176,7 @@ class Loop:
         )
         self._step = sensors.group.template.step
         self._silence_limit = self._plan.silence_limit(self._step)
-        self._unpublished = {sensor.name: sensor for sensor in sensors}
+        self._unpublished.changed = {sensor.name: sensor for sensor in sensors}
         return sensors
 
     def _learn(self, batch: list[Readings]) -> None:
@@ -173,9 +199,11 @@ class Loop:
                 self._warn(name, fault)
         for readings in batch:
             if sensor := sensors.admit(readings.name):
-                prepared = replace(readings, values=settings.prepare(readings.values))
+                values = settings.prepare(readings.values)
+                prepared = replace(readings, values=values) if settings.log else readings
                 self._report(sensors.learn(sensor, prepared))
-                self._unreported[sensor.name] = self._unpublished[sensor.name] = sensor
+                self._unreported.changed[sensor.name] = sensor
+                self._unpublished.changed[sensor.name] = sensor
                 if settings.not_positive(readings.values):
                     self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
                 if count_weekends(sensors.axis, readings.times):
@@ -188,7 +216,9 @@ class Loop:
 
     def _report(self, events: Iterable[Event]) -> None:
         for event in events:
-            self._unpublished[event.sensor.name] = event.sensor
+            self._unpublished.changed[event.sensor.name] = event.sensor
+            if event.type == "snapshot":
+                event.details.update(self._overloads.fields())
             self._write(self._output.show, event)
 
     def _refresh(self) -> None:
@@ -215,24 +245,35 @@ class Loop:
         for message in self._source.pop_notes():
             self._note(message)
 
+    def _check_load(self) -> None:
+        overloads = self._overloads
+        news = overloads.observe(time.monotonic(), behind=self._source.pop_behind())
+        if self._metrics:
+            self._metrics.publish_load(overloads.count, overloads.seconds, now=overloads.active)
+        if news:
+            self._note(news)
+
     def _check_silence(self) -> None:
         if self.sensors is not None and self._source.real_time:
             events = list(self.sensors.fall_silent(self._silence_limit))
             self._unsaved |= bool(events)
             self._report(events)
 
-    def _snapshots(self) -> None:
-        changed, self._unreported = self._unreported.values(), {}
+    def _begin_snapshots(self) -> None:
         if self._source.real_time and not self._plan.every and self._output.wants_snapshots:
-            self._report(
-                Event("snapshot", sensor, {"final": False}, by_the_clock=True) for sensor in changed
-            )
+            self._unreported.begin()
         if self._leads and self._source.real_time and (findings := self._leads.if_changed()):
             self._write(self._output.show_leads, findings)
 
+    def _snapshots(self) -> None:
+        self._report(
+            Event("snapshot", sensor, {"final": False}, by_the_clock=True)
+            for sensor in self._unreported.turn()
+        )
+
     def _publish(self) -> None:
-        changed, self._unpublished = self._unpublished.values(), {}
-        for sensor in changed:
+        self._unpublished.begin()
+        for sensor in self._unpublished.turn():
             if sensor.feed.counts.late:
                 self._warn(sensor.name, "has readings too late to count; see --lateness")
             if sensor.feed.clock_changes:
