@@ -120,7 +120,9 @@ class Payloads:
             stamp_field, stamp = stamps.find({name: fields[name] for name in clocks}, "", ())
         if (stamp is None) if self._time else (stamp_field and is_unsure(stamp_field)):
             return None
-        texts = labels and tuple(it if type(it := fields[name]) is str else None for name in labels)
+        texts: tuple[str | None, ...] = ()
+        if labels:
+            texts = tuple(it if type(it := fields[name]) is str else None for name in labels)
         values, sentinels = [], self._sentinels
         for field, name in self._names(names, texts):
             leaf = fields[field]
