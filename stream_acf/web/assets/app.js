@@ -1,0 +1,110 @@
+// The page as a whole: which view the address asks for, the theme, the keys and the connection.
+"use strict";
+
+const source = byId("data-overview") ? new SavedSource() : new LiveSource();
+const overview = new Overview(render);
+const sensorPage = new SensorPage(render);
+let current = null; // the name of the sensor in view
+let overviewScroll = 0;
+
+function nameInAddress() {
+  if (!location.hash.startsWith("#sensor=")) return null;
+  const text = location.hash.slice("#sensor=".length);
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function render() {
+  if (source.live) showConnection();
+  const { head, rows } = source;
+  if (!head) return;
+  byId("overview").hidden = current !== null;
+  byId("sensor").hidden = current === null;
+  document.title = current === null ? head.title : `${current} · ${head.title}`;
+  fill(byId("source"), head.title);
+  fill(byId("warnings"), ...head.warnings.map((words) => make("p", { class: "notice" }, words)));
+  fill(byId("footer"), head.footer);
+  if (current === null) {
+    overview.show(head, rows);
+    source.want(null, overview.shown);
+    return;
+  }
+  const row = rows.find(({ name }) => name === current);
+  const ordered = overview.ordered(rows);
+  const place = ordered.indexOf(row);
+  const neighbours = place < 0 ? [] : [ordered[place - 1], ordered[place + 1]];
+  sensorPage.show(current, row, row && source.detail(row), head, neighbours);
+  source.want(row, []);
+}
+
+function navigate() {
+  const before = current;
+  if (before === null) overviewScroll = window.scrollY;
+  current = nameInAddress();
+  sensorPage.forget();
+  render();
+  if (current === null) {
+    window.scrollTo(0, overviewScroll);
+    overview.focus(before);
+  } else if (before === null || !document.activeElement.closest(".steps")) {
+    if (before === null) window.scrollTo(0, 0);
+    byId("name").focus({ preventScroll: true });
+  }
+}
+
+function showConnection() {
+  const { lost, paused, heard } = source;
+  const [tone, words] = lost ? ["look", "Lost"] : paused ? ["unknown", "Paused"] : ["ok", "Live"];
+  byId("connection").hidden = byId("pause").hidden = false;
+  fill(byId("connection"), badge(tone, words));
+  fill(byId("pause"), paused ? "Resume" : "Pause");
+  const age = heard ? ` What you see is from ${heard.toLocaleTimeString()}.` : "";
+  say(byId("lost"), lost ? `Lost the watch.${age} Trying to reconnect…` : "");
+}
+
+function setTheme(dark) {
+  document.documentElement.dataset.theme = dark ? "dark" : "light";
+  fill(byId("theme"), dark ? "Light" : "Dark");
+  sensorPage.forget();
+  render();
+}
+
+function onKey(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select")) return;
+  const keys = current === null ? { "/": () => byId("search").focus() } : {
+    Escape: () => (location.hash = ""),
+    "[": () => byId("previous").click(),
+    "]": () => byId("next").click(),
+  };
+  if (!Object.hasOwn(keys, event.key)) return;
+  event.preventDefault();
+  keys[event.key]();
+}
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+let width = window.innerWidth;
+
+history.scrollRestoration = "manual";
+current = nameInAddress();
+setTheme(prefersDark.matches);
+prefersDark.addEventListener("change", () => setTheme(prefersDark.matches));
+byId("theme").addEventListener("click", () => {
+  setTheme(document.documentElement.dataset.theme !== "dark");
+});
+byId("pause").addEventListener("click", () => {
+  source.paused = !source.paused;
+  render();
+});
+window.addEventListener("hashchange", navigate);
+window.addEventListener("keydown", onKey);
+window.addEventListener("load", render); // Plotly has come by then.
+window.addEventListener("resize", () => {
+  if (width === window.innerWidth) return; // A phone's height changes as it scrolls.
+  width = window.innerWidth;
+  sensorPage.forget();
+  render();
+});
+source.start(render);

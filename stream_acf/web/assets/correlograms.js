@@ -1,0 +1,122 @@
+// The ACF, PACF and IACF with their bands, and the ACF on a logarithmic axis of lags.
+"use strict";
+
+const FUNCTIONS = ["acf", "pacf", "iacf"];
+
+function drawFunctions(functions) {
+  // All three have one scale, so that they can be compared by eye.
+  const sizes = FUNCTIONS.flatMap((name) => [...functions[name].values, functions[name].band[0]]);
+  const reach = 1.08 * sizes.reduce((most, value) => Math.max(most, Math.abs(value)), 0) || 1;
+  for (const name of FUNCTIONS) {
+    fill(byId(`${name}-words`), functions[name].words);
+    drawFunction(name, functions[name], functions.lag, reach);
+  }
+}
+
+function drawFunction(name, { values, band, outside }, lag, reach) {
+  const x = values.map((_, i) => (i + 1) / lag.slots);
+  const ends = [0.4 / lag.slots, (values.length + 0.6) / lag.slots];
+  const edge = (sign, more) => ({
+    type: "scatter",
+    mode: "lines",
+    x: [ends[0], ...x, ends[1]],
+    y: [band[0], ...band, band.at(-1)].map((half) => (half === null ? null : sign * half)),
+    line: { width: 0 },
+    hoverinfo: "skip",
+    ...more,
+  });
+  const unit = lag.unit === "slots" ? "" : ` ${lag.unit}`;
+  const bars = {
+    type: "bar",
+    name,
+    x,
+    y: values,
+    width: (values.length > 100 ? 1 : 0.62) / lag.slots,
+    customdata: band.map((half, i) => [half, outside[i] ? "outside" : "inside"]),
+    marker: {
+      color: values.map((value, i) => (outside[i] ? Math.sign(value) : 0)),
+      colorscale: [[0, colour("negative")], [0.5, colour("faint")], [1, colour("positive")]],
+      cmin: -1,
+      cmax: 1,
+      line: { width: 0 },
+    },
+    hovertemplate:
+      `<b>${name.toUpperCase()} %{y:.3f}</b> at lag %{x:,.4~g}${unit}` +
+      "<br>%{customdata[1]} the band of ±%{customdata[0]:.3f}<extra></extra>",
+  };
+  plot(byId(name), [edge(-1), edge(1, { fill: "tonexty", fillcolor: colour("band") }), bars], {
+    height: 220,
+    margin: { l: 42, r: 6, t: 8, b: 42 },
+    hovermode: "x",
+    xaxis: axis(`Lag (${lag.unit})`, { range: ends, showgrid: false, nticks: 6 }),
+    yaxis: axis("", { range: [-reach, reach], zeroline: true, nticks: 6 }),
+  });
+}
+
+function valuesTable(functions) {
+  const { lag } = functions;
+  const cell = ({ values, band, outside }, i) =>
+    values[i] === null
+      ? make("td", {}, "undefined")
+      : make(
+          "td",
+          {},
+          make(outside[i] ? "b" : "span", {}, values[i].toFixed(3) + (outside[i] ? "*" : "")),
+          make("span", { class: "soft" }, band[i] === null ? "" : ` ±${band[i].toFixed(3)}`),
+        );
+  const rows = functions.acf.values.map((_, i) =>
+    make(
+      "tr",
+      {},
+      make("th", { scope: "row" }, String(Number(((i + 1) / lag.slots).toPrecision(5)))),
+      ...FUNCTIONS.map((name) => cell(functions[name], i)),
+    ),
+  );
+  const titles = [`Lag (${lag.unit})`, ...FUNCTIONS.map((name) => name.toUpperCase())];
+  return make(
+    "table",
+    {},
+    make("caption", { class: "soft small" }, "Each value has its band; * is outside it."),
+    make("thead", {}, make("tr", {}, ...titles.map((text) => make("th", { scope: "col" }, text)))),
+    make("tbody", {}, ...rows),
+  );
+}
+
+function drawLongLags({ lags, values, labels, ticks, tickLabels, title, cycles }) {
+  const line = {
+    type: "scatter",
+    mode: "lines+markers",
+    x: lags,
+    y: values,
+    text: labels,
+    connectgaps: false,
+    line: { color: colour("line"), width: 1.5 },
+    marker: { size: 3.5 },
+    hovertemplate: "<b>ACF %{y:.3f}</b> at a lag of %{text}<extra></extra>",
+  };
+  const longest = Math.max(lags.at(-1) ?? 2, ...cycles.map(({ period }) => period));
+  plot(byId("long-lags"), [line], {
+    height: 250,
+    margin: { l: 42, r: 12, t: 8, b: 42 },
+    hovermode: "closest",
+    xaxis: axis(title, {
+      type: "log",
+      range: [-0.03, Math.log10(longest) + 0.03],
+      tickvals: ticks,
+      ticktext: tickLabels,
+    }),
+    yaxis: axis("", { zeroline: true, rangemode: "tozero", nticks: 6 }),
+    shapes: cycles.map(({ period }) => ({
+      type: "line", x0: period, x1: period, yref: "paper", y0: 0, y1: 1,
+      line: { color: colour("negative"), width: 1.5, dash: "dash" },
+    })),
+    annotations: cycles.map(({ period, words }, place) => ({
+      text: asLabel(words),
+      x: Math.log10(period), xanchor: period ** 1.5 > longest ? "right" : "left",
+      yref: "paper", y: 1, yanchor: "top", yshift: -18 * place,
+      font: { color: colour("text") },
+      bgcolor: colour("card"),
+      showarrow: false,
+    })),
+  });
+}

@@ -1,0 +1,48 @@
+// What all charts share: the theme's colours, and the call to Plotly.
+"use strict";
+
+function colour(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
+function isNarrow() {
+  return window.innerWidth < 600;
+}
+
+function axis(title, more = {}) {
+  return {
+    title: { text: title, standoff: 6 },
+    gridcolor: colour("grid"),
+    linecolor: colour("rule"),
+    zerolinecolor: colour("faint"),
+    zeroline: false,
+    fixedrange: true,
+    ...more,
+  };
+}
+
+// Plotly reads a few tags in its labels.
+function asLabel(words) {
+  const escaped = words.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  return escaped.replace(/(.{1,42})(?:\s+|$)/g, "$1<br>").replace(/<br>$/, "");
+}
+
+function plot(element, traces, layout) {
+  element.style.height = `${layout.height}px`;
+  const shared = {
+    width: element.clientWidth,
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("soft") },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("faint"),
+      font: { color: colour("text") },
+      align: "left",
+    },
+    showlegend: false,
+    dragmode: false,
+  };
+  const config = { displayModeBar: false, showTips: false, doubleClick: false };
+  return Plotly.react(element, traces, { ...shared, ...layout }, config);
+}

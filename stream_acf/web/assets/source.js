@@ -1,0 +1,132 @@
+// Where the values come from: this file, or a watch.
+//
+// A source has `head` and `rows`, and calls `changed` when they are new. `detail(row)` gives a
+// sensor's own values, or nothing until they have come.
+"use strict";
+
+class SavedSource {
+  live = false;
+  #parts = new Map();
+
+  async start(changed) {
+    const { head, rows, perPart } = await SavedSource.#unpack("data-overview");
+    Object.assign(this, { head, rows, perPart, changed });
+    changed();
+  }
+
+  detail(row) {
+    const part = Math.floor(row.id / this.perPart);
+    if (!this.#parts.has(part)) {
+      this.#parts.set(part, []);
+      SavedSource.#unpack(`data-${part}`).then((details) => {
+        this.#parts.set(part, details);
+        this.changed();
+      });
+    }
+    return this.#parts.get(part)[row.id % this.perPart];
+  }
+
+  want() {}
+
+  static #unpack(id) {
+    const text = atob(byId(id).textContent);
+    const bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    return new Response(stream).json();
+  }
+}
+
+class LiveSource {
+  static INTERVAL = 1000;
+  static PATIENCE = 10000;
+
+  live = true;
+  rows = [];
+  paused = false;
+  lost = false;
+  heard = null; // when the watch last answered
+  #run = "";
+  #version = 0;
+  #wanted = { sensor: null, shown: [] };
+  #detail = { name: null, version: 0, values: null };
+  #hurry = false;
+  #wake = () => {};
+
+  async start(changed) {
+    this.changed = changed;
+    document.addEventListener("visibilitychange", () => this.#wake());
+    for (;;) {
+      const hurry = this.#hurry;
+      this.#hurry = false;
+      if (hurry || !this.head || !(this.paused || document.hidden)) await this.#poll(hurry);
+      if (this.#hurry) continue;
+      await new Promise((resolve) => {
+        this.#wake = resolve;
+        setTimeout(resolve, LiveSource.INTERVAL);
+      });
+    }
+  }
+
+  detail(row) {
+    return this.#detail.name === row.name ? this.#detail.values : null;
+  }
+
+  // Says what the reader is looking at: one sensor's row, or these rows of the overview.
+  want(sensor, shown) {
+    const isNew = sensor && sensor.name !== this.#wanted.sensor;
+    this.#wanted = { sensor: sensor?.name ?? null, shown: shown.map((row) => row.id) };
+    if (isNew) {
+      this.#hurry = true;
+      this.#wake();
+    }
+  }
+
+  async #poll(onlyDetail) {
+    try {
+      if (!onlyDetail) await this.#pollOverview();
+      await this.#pollDetail();
+      this.lost = false;
+      this.heard = new Date();
+    } catch {
+      this.lost = true;
+    }
+    this.changed();
+  }
+
+  async #pollOverview() {
+    const answer = await this.#ask({ since: this.#version, shown: this.#wanted.shown });
+    if (!answer) return;
+    // A watch that was started again numbers its sensors and its versions afresh.
+    if (answer.run !== this.#run) {
+      this.rows = [];
+      this.#detail.version = 0;
+    }
+    this.#run = answer.run;
+    this.#version = answer.version;
+    this.head = answer.head;
+    if (answer.rows.length) this.rows = [...this.rows];
+    for (const row of answer.rows) this.rows[row.id] = row;
+    this.changed();
+  }
+
+  async #pollDetail() {
+    const name = this.#wanted.sensor;
+    const row = name === null ? null : this.rows.find((each) => each.name === name);
+    if (!row) return;
+    const since = this.#detail.name === name ? this.#detail.version : 0;
+    const answer = await this.#ask({ since, sensor: row.id });
+    if (answer?.detail) this.#detail = { name, version: answer.version, values: answer.detail };
+  }
+
+  // Gives nothing if the watch is there, but has had no time to spare.
+  async #ask(question) {
+    const query = new URLSearchParams({ run: this.#run, ...question });
+    const response = await fetch(`values?${query}`, {
+      signal: AbortSignal.timeout(LiveSource.PATIENCE),
+    });
+    if (response.status === 204 || response.status === 429) return null;
+    if (!response.ok) throw new Error(response.statusText);
+    return response.json();
+  }
+}
