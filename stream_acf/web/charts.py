@@ -33,7 +33,7 @@ _NO_HISTORY = "A checkpoint holds sums, not readings, so it has no trace and no 
 
 
 class Budget(NamedTuple):
-    """The most buckets of a trace and cells of a heat map. Without cells, `why` gives the reason."""
+    """The most buckets of a trace and cells of a heat map. `why` explains a lack of cells."""
 
     buckets: int = 4096
     cells: int = 16_000

@@ -102,7 +102,7 @@ class Detail:
             "timeline": timeline,
         }
         if self.no_charts:
-            return found | dict.fromkeys(("functions", "scales"), {"reason": self.no_charts})
+            return found | {name: {"reason": self.no_charts} for name in ("functions", "scales")}
         scales: dict[str, Any] = {"reason": "The checkpoint was made without long lags."}
         if feed.finds_cycles:
             scales = charts.long_lags(feed.scales(), [each.period for each in self.cycles], step)

@@ -22,7 +22,17 @@ except ImportError:
     raise ImportError(missing_extra("making a page", "web")) from None
 
 # In the order in which they run. Plotly comes last, so that the overview does not wait for it.
-_SCRIPTS = ("dom", "source", "plots", "timeline", "correlograms", "leads", "overview", "sensor", "app")
+_SCRIPTS = (
+    "dom",
+    "source",
+    "plots",
+    "timeline",
+    "correlograms",
+    "leads",
+    "overview",
+    "sensor",
+    "app",
+)
 _SENSORS_PER_PART = 32  # Neighbours share most of their words, so they compress well together.
 
 

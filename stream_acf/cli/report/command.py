@@ -59,7 +59,7 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
     if settings.plot is not None:
         pictures.check(settings.plot)
     several, failed = len(files) > 1, False
-    show = _write if settings.json else _printer(settings, several)
+    show = _write if settings.json else _printer(several)
     drawn: list[tuple[str, Functions]] = []
     compared: list[tuple[str, Findings]] = []
     for path in files or ("-",):
@@ -124,10 +124,8 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
         )
 
 
-def _printer(
-    settings: Settings, several: bool
-) -> Callable[[str, list[ReportedSensor], Settings], None]:
+def _printer(several: bool) -> Callable[[str, list[ReportedSensor], Settings], None]:
     # Rich is slow to load, and --json can do without.
     from stream_acf.cli.report.pages import Printer
 
-    return Printer(settings, name_files=several).print
+    return Printer(name_files=several).print

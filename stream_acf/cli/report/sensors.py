@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +114,11 @@ class _Checks:
 
 
 def read_sensors(
-    path: str, settings: Settings, prefix: str = "", orders: Orders | None = None
+    path: str,
+    settings: Settings,
+    prefix: str = "",
+    orders: Orders | None = None,
+    on_batch: Callable[[FeedGroup, list[Readings]], None] | None = None,
 ) -> list[ReportedSensor]:
     """Read a file to its end, and fit any `orders`. Notes go to stderr, each after `prefix`."""
     sensors: dict[str, ReportedSensor] = {}
@@ -130,6 +134,8 @@ def read_sensors(
 
             comparison = WholeComparison(group.template, settings, spool)
         for batch in table.batches():
+            if on_batch:
+                on_batch(group, batch)
             if comparison:
                 comparison.learn(batch)
             for readings in batch:

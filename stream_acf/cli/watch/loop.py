@@ -80,7 +80,9 @@ class Loop:
         output: PlainLines,
         file: CheckpointFile | None,
         metrics: Metrics | None,
+        on_batch: Callable[[WatchedSensors, list[Readings]], None] | None = None,
     ) -> None:
+        self._on_batch = on_batch  # It sees the readings before the sensors do.
         self._plan, self._source, self._output = plan, source, output
         self._file, self._metrics = file, metrics
         self.sensors: WatchedSensors | None = None
@@ -193,6 +195,8 @@ class Loop:
                 else "it was made with no --step, but the input has times (see --time none)"
             )
         self._unsaved = True
+        if self._on_batch:
+            self._on_batch(sensors, batch)
         if self._leads:
             admitted = [readings for readings in batch if sensors.admit(readings.name)]
             for name, fault in self._leads.learn(admitted):
