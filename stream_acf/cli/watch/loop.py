@@ -302,6 +302,8 @@ class Loop:
     def _save(self, position: dict[str, Any] | None = None) -> None:
         if self._file is None or not (self._unsaved or self._source.wants_checkpoint):
             return
+        if self.sensors:  # So that the checkpoint counts every event.
+            self._report(self.sensors.catch_up())
         if self._output_error and self._source.replayable and not self._stopped:
             return  # Events went unreported, and the next run can read their lines again.
         checkpoint = Checkpoint(

@@ -63,7 +63,7 @@ class FileSource(TextSource):
         return self.follow
 
     def poll(self, timeout: float) -> list[Readings] | None:
-        data = self._file.read()
+        data = self._file.read(self._reader.appetite)
         if self.follow:
             self._keep_pace(data)
         if data is None:

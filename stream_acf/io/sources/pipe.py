@@ -15,6 +15,7 @@ from stream_acf.io.sources.rotation import BLOCK
 from stream_acf.io.sources.text_source import TextSource
 
 _FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux
+_PAUSE = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
 _LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 
 if sys.platform == "win32":
@@ -80,13 +81,12 @@ class PipeSource(TextSource):
         ready = waiting or _readable(self._descriptor, timeout)
         if self._begun and not waiting:
             self._waited += time.monotonic() - start
-        data = os.read(self._descriptor, BLOCK) if ready else b""
-        self._keep_pace(start, full=waiting and len(data) >= _FULL)
+        parts, ran_dry = self._gather(timeout) if ready else ([], True)
+        self._keep_pace(start, full=waiting and not ran_dry and len(parts[0]) >= _FULL)
         if not ready:
             return []
         self._begun = True
-        self._ended = not data
-        data = self._unfinished + data
+        data = b"".join([self._unfinished, *parts])
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         end += data[end : end + 1] == b"\0"  # The other half of a UTF-16 line end.
         if self._ended or len(data) - end > BLOCK:  # The reader enforces the longest line.
@@ -99,6 +99,17 @@ class PipeSource(TextSource):
 
     def close(self) -> None:
         os.close(self._descriptor)
+
+    def _gather(self, timeout: float) -> tuple[list[bytes], bool]:
+        """Read on while the reader wants more, and also return whether the writer ran out."""
+        parts, wanted, end = [], self._reader.appetite, time.monotonic() + timeout
+        while True:
+            parts.append(os.read(self._descriptor, BLOCK))
+            self._ended, wanted = not parts[-1], wanted - len(parts[-1])
+            if self._ended or wanted <= 0 or sys.platform == "win32" or time.monotonic() > end:
+                return parts, self._ended
+            if not _readable(self._descriptor, _PAUSE):
+                return parts, True
 
     def _keep_pace(self, now: float, *, full: bool) -> None:
         if not (full and self._waited >= _LIVE_SECONDS):

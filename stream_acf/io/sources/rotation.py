@@ -68,9 +68,9 @@ class _File:
         except _UNREADABLE:
             return False
 
-    def read_on(self, mark: _Mark) -> bytes | None:
+    def read_on(self, mark: _Mark, size: int) -> bytes | None:
         """Return the next bytes after the mark, or None if the file no longer holds it."""
-        data = self._read(mark.offset, BLOCK)
+        data = self._read(mark.offset, max(size, BLOCK))
         # Checked after the read, so that a truncation just before the read cannot go unseen.
         return data if self._unpacked or self.holds(mark) else None
 
@@ -113,18 +113,18 @@ class LogFile:
         """Whether the bytes read so far end with a line break."""
         return self._mark.tail.rstrip(b"\0").endswith((b"\n", b"\r"))
 
-    def read(self) -> bytes | None:
+    def read(self, size: int = BLOCK) -> bytes | None:
         """Return the next bytes, which are empty if none have come; None where a file begins."""
         # Check before reading: once a writer has written to the new file, the old one is complete,
         # so an empty read after this check means that nothing of it is left.
         replaced = self._replaced()
         try:
-            data = self._file.read_on(self._mark) if self._file else b""
+            data = self._file.read_on(self._mark, size) if self._file else b""
         except _UNREADABLE as error:
             raise InputError(f"cannot read {self._path}: {error}") from None
         if data is None:
             self._find_again()
-            return self.read()
+            return self.read(size)
         if data:
             # A writer that keeps its offset through a truncation leaves a hole of zeros.
             hole = not (self._mark.tail + data[:4]).strip(b"\0")
