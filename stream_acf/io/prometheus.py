@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qs
 
@@ -44,6 +45,7 @@ MOST_LAGS = 24
 MOST_CYCLES = 3
 CYCLE_SECONDS = 0.5  # A scrape looks for cycles until it is this old,
 _LEAST_CYCLE_SHARE = 0.1  # and for at least this share of that time.
+_AT_ONCE = 32  # sensors
 _BLOCK = 2**18  # characters sent at once
 # A scrape works for a turn, and then sleeps for longer than the other threads have just worked.
 # Without that, one that reads a socket would get a single system call for each of Python's turns.
@@ -91,12 +93,12 @@ class _Published:
 
 
 class _Family(NamedTuple):
-    """A metric. `lines` gives those of one sensor, from the name of the samples."""
+    """A metric. `lines` gives those of some sensors, from the name of the samples."""
 
     name: str
     kind: str
     meaning: str
-    lines: Callable[[str, _Published], str]
+    lines: Callable[[str, list[_Published]], str]
 
 
 _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
@@ -239,7 +241,7 @@ class Metrics:
     def _text(self, names: list[str], *, open_metrics: bool) -> Iterator[str]:
         """Yield the metrics with these names, or all, in small pieces."""
         with self._lock:
-            sensors = dict(self._sensors)
+            sensors = list(self._sensors.values())
         began, turns = time.monotonic(), _Turns()
         found = cache(lambda: self._find_cycles(sensors, began, turns))
 
@@ -256,17 +258,17 @@ class Metrics:
         for metric, kind, meaning, lines in _families(found):
             name, text = heading(metric, kind, meaning)
             yield text
-            for sensor in sensors.values() if text else ():
-                yield lines(name, sensor)
+            for first in range(0, len(sensors) if text else 0, _AT_ONCE):
+                yield lines(name, sensors[first : first + _AT_ONCE])
                 turns.give_way()
         yield "# EOF\n" * open_metrics
 
     def _find_cycles(
-        self, sensors: dict[str, _Published], began: float, turns: _Turns
+        self, sensors: list[_Published], began: float, turns: _Turns
     ) -> dict[str, list[Cycle]]:
         """Renew as many sensors' cycles as time allows, those that have waited longest first."""
         deadline = max(began + CYCLE_SECONDS, time.monotonic() + _LEAST_CYCLE_SHARE * CYCLE_SECONDS)
-        by_label = {sensor.label: sensor for sensor in sensors.values()}
+        by_label = {sensor.label: sensor for sensor in sensors}
         with self._finding:
             known = self._cycles
             for label in [*(label for label in by_label if label not in known), *known]:
@@ -310,61 +312,68 @@ def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
         yield _Family(f"cycle_{figure}", "gauge", meaning, partial(_cycles, found, of_cycle))
 
 
-def _single(read: Callable[[_Published], float], name: str, sensor: _Published) -> str:
-    value = float(read(sensor))
-    return f"{name}{{{sensor.label}}} {value if math.isfinite(value) else _numerals([value])}\n"
+def _single(read: Callable[[_Published], float], name: str, sensors: list[_Published]) -> str:
+    values = _numerals([float(read(sensor)) for sensor in sensors]).split()
+    pairs = zip(sensors, values, strict=True)
+    return "".join([f"{name}{{{sensor.label}}} {value}\n" for sensor, value in pairs])
 
 
-def _readings(name: str, sensor: _Published) -> str:
-    counts = [f"{sensor.counts[outcome]}.0" for outcome in _OUTCOMES]
-    return _series(name, sensor, "outcome", _OUTCOMES, counts)
+def _readings(name: str, sensors: list[_Published]) -> str:
+    counts = attrgetter(*_OUTCOMES)
+    return _series(name, "outcome", _OUTCOMES, {it.label: counts(it.counts) for it in sensors})
 
 
-def _health(name: str, sensor: _Published) -> str:
-    if sensor.health is None:
-        return ""
-    flags = ["1.0" if state == sensor.health else "0.0" for state in _STATES]
-    return _series(name, sensor, "state", _STATES, flags)
+def _health(name: str, sensors: list[_Published]) -> str:
+    flags = {it.label: [it.health == state for state in _STATES] for it in sensors if it.health}
+    return _series(name, "state", _STATES, flags)
 
 
-def _episodes(name: str, sensor: _Published) -> str:
+def _episodes(name: str, sensors: list[_Published]) -> str:
     """Give every kind, zeros too: Prometheus sees no increase in a new series."""
-    if sensor.health is None:
-        return ""
-    counts = [f"{sensor.episodes.get(kind, 0)}.0" for kind in KINDS]
-    return _series(name, sensor, "kind", KINDS, counts)
+    counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in sensors if it.health}
+    return _series(name, "kind", KINDS, counts)
 
 
-def _correlations(function: str, name: str, sensor: _Published) -> str:
-    values = sensor.results().functions[function].split()
-    return _series(name, sensor, "lag", range(1, len(values) + 1), values)
+def _correlations(function: str, name: str, sensors: list[_Published]) -> str:
+    return _numbered(name, "lag", {it.label: it.results().functions[function] for it in sensors})
 
 
 def _cycles(
     found: Callable[[], dict[str, list[Cycle]]],
     read: Callable[[Cycle, float], float],
     name: str,
-    sensor: _Published,
+    sensors: list[_Published],
 ) -> str:
-    if not (cycles := found().get(sensor.label)):
-        return ""
-    figures = [float(read(cycle, sensor.step_seconds)) for cycle in cycles[:MOST_CYCLES]]
-    values = _numerals(figures).split()
-    return _series(name, sensor, "rank", range(1, len(values) + 1), values)
+    known = found()
+    figures = {
+        it.label: _numerals([float(read(cycle, it.step_seconds)) for cycle in cycles[:MOST_CYCLES]])
+        for it in sensors
+        if (cycles := known.get(it.label))
+    }
+    return _numbered(name, "rank", figures)
 
 
-def _series(
-    name: str, sensor: _Published, label: str, keys: tuple[str, ...] | range, values: list[str]
-) -> str:
-    """Return a line for each of a second label's `keys`."""
-    return (_template(name, label, keys) % tuple(values)).replace("\0", sensor.label)
+def _series(name: str, label: str, keys: tuple[str, ...], rows: Mapping[str, Iterable[int]]) -> str:
+    """Return each sensor's counts, one for each of a second label's `keys`."""
+    template = _template(name, label, keys, "%d.0")
+    return "".join([(template % tuple(row)).replace("\0", own) for own, row in rows.items()])
+
+
+def _numbered(name: str, label: str, numerals: dict[str, str]) -> str:
+    """Return each sensor's values, which a second label numbers from 1."""
+    lines = []
+    for own, text in numerals.items():
+        values = tuple(text.split())
+        template = _template(name, label, range(1, len(values) + 1), "%s")
+        lines.append((template % values).replace("\0", own))
+    return "".join(lines)
 
 
 @cache
-def _template(name: str, label: str, keys: tuple[str, ...] | range) -> str:
+def _template(name: str, label: str, keys: tuple[str, ...] | range, value: str) -> str:
     """Return lines with NUL in place of the sensor's label. Labels are in alphabetical order."""
     pairs = (f'{label}="{key}",\0' if label < "sensor" else f'\0,{label}="{key}"' for key in keys)
-    return "".join(f"{name}{{{pair}}} %s\n" for pair in pairs)
+    return "".join(f"{name}{{{pair}}} {value}\n" for pair in pairs)
 
 
 def _numerals(values: list[float]) -> str:
