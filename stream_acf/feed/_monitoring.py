@@ -6,8 +6,8 @@ A monitor whose fit is put off keeps its slots, and later takes them all. So it 
 from __future__ import annotations
 
 import math
+import struct
 import time
-from array import array
 from collections import deque
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from stream_acf._monitor_kinds import Monitor
 
+_PACK = struct.Struct("d").pack
 _MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.
 # A row and its fits may take so many times as long as a usual row: the first as a rule, and the
 # second if the queue would otherwise last for more than `_ROWS_TO_CLEAR`. See benchmarks/groups.py.
@@ -34,14 +35,15 @@ _DRIFT = 1.02  # How much the usual time of a row may grow from one row to the n
 class Monitoring:
     """Passes slots to a monitor, and keeps in `found` the alarms or events that they raise."""
 
-    __slots__ = ("_leeway", "backlog", "found", "is_health", "monitor", "queue")
+    __slots__ = ("_leeway", "backlog", "found", "is_health", "monitor", "queue", "since")
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor: Any = monitor
         self.is_health = isinstance(monitor, SensorMonitor)
         self.found: list[Any] = []
         self.queue: FitQueue | None = None
-        self.backlog: array[float] | None = None
+        self.backlog: bytearray | None = None  # The floats that wait, ...
+        self.since = 0  # ... from this row of the queue on.
         self._leeway = 0  # The slots that need no look at the queue.
 
     def take_one(self, value: float) -> None:
@@ -49,7 +51,7 @@ class Monitoring:
         if self._leeway:
             self._leeway -= 1
         elif (backlog := self._backlog_for(1)) is not None:
-            backlog.append(value)
+            backlog += _PACK(value)
             return
         monitor = self.monitor
         monitor.update(value)
@@ -65,7 +67,7 @@ class Monitoring:
             for value in values.tolist():
                 self.take_one(value)
         elif (backlog := self._backlog_for(len(values))) is not None:
-            backlog.frombytes(values.tobytes())
+            backlog += values.tobytes()
         else:
             self._keep(self.monitor.update_many(values))
 
@@ -77,7 +79,7 @@ class Monitoring:
     def catch_up(self) -> None:
         """Give the monitor the slots that it has been kept from."""
         if self.backlog is not None:
-            found = self.monitor.update_many(np.array(self.backlog))
+            found = self.monitor.update_many(np.frombuffer(bytes(self.backlog)))
             self.backlog = None
             self._keep(found)
 
@@ -91,7 +93,7 @@ class Monitoring:
         self.catch_up()
         return self.pop()
 
-    def _backlog_for(self, count: int) -> array[float] | None:
+    def _backlog_for(self, count: int) -> bytearray | None:
         """Return where the next `count` slots are to wait; None if they go to the monitor."""
         queue = self.queue
         may_wait = queue is not None and queue.is_open and count <= _MOST_AT_ONCE
@@ -102,7 +104,7 @@ class Monitoring:
         leeway = self.monitor.samples_before_fit - count
         self._leeway = max(leeway, 0)
         if queue is not None and may_wait and leeway < 0:
-            self.backlog = array("d")
+            self.backlog = bytearray()
             queue.add(self)
         return self.backlog
 
@@ -117,7 +119,7 @@ class FitQueue:
     def __init__(self) -> None:
         self.is_open = False
         self.rows = 0
-        self._waiting: deque[tuple[int, Monitoring]] = deque()
+        self._waiting: deque[Monitoring] = deque()
         self._usual = math.inf
 
     def __len__(self) -> int:
@@ -125,13 +127,14 @@ class FitQueue:
 
     def add(self, monitoring: Monitoring) -> None:
         """Put a monitor last."""
-        self._waiting.append((self.rows, monitoring))
+        monitoring.since = self.rows
+        self._waiting.append(monitoring)
 
     def serve(self, seconds: float, most: float = math.inf) -> int:
         """Let monitors catch up for about so long, and return how many did."""
         end, served = time.perf_counter() + seconds, 0
         while self._waiting and served < most and time.perf_counter() < end:
-            self._waiting[0][1].catch_up()
+            self._waiting[0].catch_up()
             self._waiting.popleft()
             served += 1
         return served
@@ -143,7 +146,7 @@ class FitQueue:
         if not self._waiting:
             return
         start = time.perf_counter() - seconds
-        due = len(self) / max(self._waiting[0][0] + _ROWS_TO_CLEAR - self.rows, 1)
+        due = len(self) / max(self._waiting[0].since + _ROWS_TO_CLEAR - self.rows, 1)
         due -= self.serve(max(_USUAL_STRETCH * self._usual - seconds, _LEAST_SECONDS))
         self.serve(start + _MOST_STRETCH * self._usual - time.perf_counter(), math.floor(due))
 

@@ -7,7 +7,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -205,7 +205,9 @@ class FeedGroup(Stateful):
         ------
         None
         """
-        was_open, self._fits.is_open = self._fits.is_open, len(self._feeds) >= _MANY
+        if spread := self._learners and len(self._feeds) >= _MANY:
+            rehearse()
+        was_open, self._fits.is_open = self._fits.is_open, spread
         try:
             yield
         finally:
@@ -330,8 +332,6 @@ class FeedGroup(Stateful):
         self._feeds[name], self._roster.inlets[name] = feed, feed._pipeline
         if monitoring := feed._pipeline.monitoring:
             self._monitors[name], monitoring.queue = monitoring, self._fits
-        if self._learners and len(self._feeds) == _MANY:
-            rehearse()
 
     def _deliver(self, seconds: float | None) -> None:
         if self._axis is None or seconds is None:
@@ -341,7 +341,7 @@ class FeedGroup(Stateful):
 
     def _levelled(self) -> dict[str, Feed]:
         """Return the feeds, with the gaps of the rows that they have missed."""
-        with self.putting_off_fits():
+        with self.putting_off_fits() if self._fits.rows else nullcontext():
             self._roster.level()
         return self._feeds
 

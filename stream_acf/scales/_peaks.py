@@ -27,6 +27,7 @@ _SHORTEST, _LONGEST, _FEWEST_PERIODS = 4, 16, 6
 # It must exceed the floor by so many standard errors.
 _FLANKS = np.geomspace(1.2, 2, 9)
 _LEAST_HEIGHT, _LEAST_SCORE = 0.7, 4.0
+_GRID = 1024  # Frequencies for a first look at a spectrum. It changes the time, and no result.
 _LEAST_SHARE = 1e-5  # A soil probe at a metre's depth has 1e-4 of its variance in the day.
 # The ACF must rise to a crest at the period and fall from it, each by so many standard errors and
 # by this share of what the model has.
@@ -82,9 +83,7 @@ def _roots(level: Level, count: float, variance: float) -> Iterator[Peak]:
     if order == 0 or (order == 1 and pacf[1] > 0):  # No root swings.
         return
     error = math.sqrt(2 * (len(pacf) - 1) / count)
-    # The polynomial's modulus lies between Π(1 - |k|) and Π(1 + |k|), which bounds every height.
-    sizes = [abs(k) for k in pacf[1 : order + 1].tolist()]
-    if max(sizes) < 1 and 4 * sum(map(math.atanh, sizes)) < _LEAST_HEIGHT + _LEAST_SCORE * error:
+    if not _may_reach(pacf[: order + 1], _LEAST_HEIGHT + _LEAST_SCORE * error):
         return
     polynomial = levinson.ar_polynomial(pacf[: order + 1])
     roots = np.roots(polynomial).astype(complex)
@@ -115,6 +114,19 @@ def _roots(level: Level, count: float, variance: float) -> Iterator[Peak]:
         if share > _LEAST_SHARE:
             decay = max(-math.log(abs(root)), 1e-12)
             yield Peak(math.tau / angle * size, share, angle / math.tau / decay, score, size)
+
+
+def _may_reach(pacf: NDArray[np.float64], height: float) -> bool:
+    """Whether the model's log spectrum can span this height. Most noise is spared its roots."""
+    # The polynomial's modulus lies between Π(1 - |k|) and Π(1 + |k|).
+    sizes = [abs(k) for k in pacf[1:].tolist()]
+    if max(sizes) < 1 and 4 * sum(map(math.atanh, sizes)) < height:
+        return False
+    power = np.abs(np.fft.rfft(levinson.ar_polynomial(pacf), _GRID)) ** 2
+    # Bernstein's inequality bounds how far an extreme can lie beyond the nearest point of the grid.
+    slack = (math.pi * len(sizes) / _GRID) ** 2 / 2
+    most = float(power.max()) / (1 - slack)
+    return not most * math.exp(-height) < float(power.min()) - slack * most
 
 
 def _gain(angle: float, size: int) -> float:

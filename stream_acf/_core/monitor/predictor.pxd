@@ -5,6 +5,7 @@ from stream_acf._core.arma.ar_kalman cimport ArKalmanFilter
 
 
 @cython.final
+@cython.no_gc
 cdef class Predictor:
     cdef ArKalmanFilter filter
     cdef readonly double mean, scale

@@ -2,6 +2,7 @@
 """A baseline's AR model: the loops of its fit, and its residuals."""
 
 cimport cython
+from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
@@ -12,6 +13,15 @@ from stream_acf._core.stored cimport load_array, stored_count, stored_number, to
 import sys
 
 import numpy as np
+
+# A fit leaves nothing for the cycle collector to track. Or thousands of them would set off its
+# full passes, each as long as twenty rows of their group. A view of an array is in no cycle.
+cdef extern from *:
+    """
+    #define untrack(view) PyObject_GC_UnTrack((view).memview)
+    """
+    void untrack(double[::1] view)
+    void PyObject_GC_UnTrack(PyObject *)
 
 cdef enum:
     MOST_ORDER = 256
@@ -29,6 +39,7 @@ cdef double FINITE = sys.float_info.max
 
 
 @cython.final
+@cython.no_gc
 cdef class Predictor:
     """The residuals of an AR model of (x - mean) / scale, which stay white across gaps and spikes."""
 
@@ -45,6 +56,12 @@ cdef class Predictor:
         self.mean, self.scale, self.variance = mean, scale, 1
         self.filter = ArKalmanFilter(model)
         self.filter.forget()
+        PyObject_GC_UnTrack(<PyObject *>self.filter)
+        untrack(model.polynomial)
+        untrack(self.filter.values)
+        untrack(self.filter.covariance)
+        untrack(self.filter.gain)
+        untrack(self.filter.link)
 
     cdef double step(self, double x, bint changed) noexcept nogil:
         """Take a sample, and return its residual: NaN if there is none to trust."""

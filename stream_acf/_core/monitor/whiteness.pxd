@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t
 
 from stream_acf._core.monitor.detector cimport Detector
@@ -5,6 +6,7 @@ from stream_acf._core.dispatch cimport Bets, Round
 from stream_acf._core.monitor.scores cimport Scorer
 
 
+@cython.no_gc
 cdef class Evidence(Detector):
     cdef readonly Py_ssize_t nlags
     cdef double threshold, tolerance

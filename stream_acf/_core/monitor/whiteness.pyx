@@ -1,5 +1,6 @@
 """A Shiryaev-Roberts mixture of bets against whiteness. See docs/explanation/monitoring.md."""
 
+cimport cython
 from libc.math cimport fmax, fmin, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
@@ -22,6 +23,7 @@ cdef double DIFFUSE_ENERGY = 0.05  # The diffuse bet's prior mean of Σ ρ[k]².
 cdef double MOST_EVIDENCE = 1e36  # Beyond any threshold, and short of a float's overflow.
 
 
+@cython.no_gc
 cdef class Evidence(Detector):
     """Weighs a stream against white noise. After an alarm the evidence starts again from zero."""
 

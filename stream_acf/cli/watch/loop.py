@@ -182,6 +182,16 @@ class Loop:
         return sensors
 
     def _learn(self, batch: list[Readings]) -> None:
+        """Take a batch. In real time, many monitors' fits are spread over the calls to come."""
+        sensors = self.sensors
+        with contextlib.ExitStack() as stack:
+            if sensors is not None and self._source.real_time:
+                stack.enter_context(sensors.group.putting_off_fits())
+            self._take(batch)
+        if sensors is not None and sensors.await_fits:
+            self._report(sensors.catch_up(_TICK))
+
+    def _take(self, batch: list[Readings]) -> None:
         if not batch:
             return
         sensors, settings = self.sensors, self._plan.settings

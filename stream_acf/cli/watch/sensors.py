@@ -88,6 +88,7 @@ class WatchedSensors:
         leads: RecentLeads | None = None,
     ) -> None:
         self.leads = leads
+        self._quietest = -math.inf  # Every sensor that is not silent has been heard since then.
         self._awaiting: dict[str, WatchedSensor] = {}  # Their findings wait for a fit.
         self.group, self._every, self._method = group, every, method
         self._step, self._log = step, log
@@ -112,9 +113,10 @@ class WatchedSensors:
 
     def admit(self, name: str) -> WatchedSensor | None:
         """Return the sensor of this name, adding it if it is new; None if there is no room."""
-        if name not in self._sensors and len(self) < self.group.max_keys:
-            self._sensors[name] = self._sensor(name, Tally())
-        return self._sensors.get(name)
+        sensor = self._sensors.get(name)
+        if sensor is None and len(self) < self.group.max_keys:
+            sensor = self._sensors[name] = self._sensor(name, Tally())
+        return sensor
 
     def learn(self, sensor: WatchedSensor, readings: Readings) -> Iterator[Event]:
         """Take readings, pausing for a snapshot at each multiple of `every`."""
@@ -158,11 +160,14 @@ class WatchedSensors:
 
     def fall_silent(self, silence_limit: float) -> Iterator[Event]:
         """Mark the sensors that have sent no value for `silence_limit` seconds."""
-        limit = time.monotonic() - silence_limit
+        now = time.monotonic()
+        if self._quietest > (limit := now - silence_limit):
+            return
         for sensor in self:
             if not sensor.silent and sensor.heard <= limit:
                 sensor.silent = True
                 yield Event("silent", sensor, {"after": silence_limit})
+        self._quietest = min((each.heard for each in self if not each.silent), default=now)
 
     def conclude(self) -> Iterator[Event]:
         """Flush the feeds, after which they are unfit for a checkpoint."""
