@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport fabs, sqrt
-from libc.string cimport memmove
 
 from stream_acf._core.dispatch cimport LARGEST, LARGEST_SCORE, clip
 from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
@@ -107,7 +106,8 @@ cdef class Scorer:
         cdef int i, low = 0, high = count - 1
         cdef bint from_below
         for i in range(count):
-            insert_in_order(values, i, self.recent[(self.taken + WARM_UP - 1 - i) % WARM_UP])
+            values[i] = self.recent[(self.taken + WARM_UP - 1 - i) % WARM_UP]
+        sort(values, count)
         self.centre = middle(values, count)
         for i in range(count - 1, -1, -1):  # The farthest of the remaining values is at one end.
             from_below = self.centre - values[low] > values[high] - self.centre
@@ -150,17 +150,25 @@ cdef class Scorer:
         return 0
 
 
-cdef inline void insert_in_order(double *values, int count, double value) noexcept nogil:
-    """Add a value to `count` sorted ones, by a search that has no branch to mispredict."""
-    cdef int half, at = 0, rest = count
-    while rest > 1:
-        half = rest // 2
-        at += half * (values[at + half - 1] <= value)
-        rest -= half
-    if rest:
-        at += values[at] <= value
-    memmove(values + at + 1, values + at, (count - at) * sizeof(double))
-    values[at] = value
+cdef void sort(double *values, int count) noexcept nogil:
+    """Batcher's merge exchange (Knuth, algorithm 5.2.2M), which has no branch on the values."""
+    cdef int i, p, q, r, d, top = 1
+    cdef double first, second
+    while 2 * top < count:
+        top *= 2
+    p = top
+    while p:
+        q, r, d = top, 0, p
+        while d:
+            i = r
+            while i < count - d:
+                first, second = values[i], values[i + d]
+                values[i] = first if first < second else second
+                values[i + d] = second if second > first else first
+                i += 1
+                i += (i & p) ^ r  # On to the next index with i & p == r.
+            q, r, d = q // 2, p, q - p
+        p //= 2
 
 
 cdef inline double middle(const double *values, int count) noexcept nogil:

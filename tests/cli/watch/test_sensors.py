@@ -1,0 +1,44 @@
+import numpy as np
+
+from stream_acf import ChangeMonitor, Feed, FeedGroup
+from stream_acf.cli.watch.sensors import WatchedSensors
+from stream_acf.io.base import Readings
+
+NAMES = [f"s{at}" for at in range(100)]
+
+
+def watched(monitor=None):
+    sensors = WatchedSensors(FeedGroup(Feed(3, monitor=monitor)), {}, None, "auto")
+    return sensors, [sensors.admit(name) for name in NAMES]
+
+
+def test_the_alarms_of_fits_that_were_put_off_are_reported_once():
+    monitor, xs = ChangeMonitor(3, baseline=150), np.random.default_rng(0).normal(size=240)
+    xs[150:] = xs[150:] / 4 + 2 * (-1) ** np.arange(90)
+    sensors, each = watched(monitor)
+    with sensors.group.putting_off_fits():
+        for part in np.split(xs, [100, 101, 200]):
+            for sensor in each:
+                assert not list(sensors.learn(sensor, Readings(sensor.name, part, None)))
+    assert sensors.await_fits
+    [alarm] = monitor.update_many(xs)
+    found = [(event.sensor.name, event.details) for event in sensors.catch_up()]
+    assert found == [(name, alarm.to_dict()) for name in NAMES]
+    assert not sensors.await_fits
+    assert {event.type for event in sensors.conclude()} == {"snapshot"}
+
+
+def test_each_sensor_falls_silent_in_its_own_time(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    sensors, each = watched()
+
+    def silent_at(time):
+        now[0] = time
+        return [event.sensor.name for event in sensors.fall_silent(10)]
+
+    assert silent_at(5) == []
+    list(sensors.learn(each[0], Readings("s0", np.ones(1), None)))
+    assert [silent_at(time) for time in (9, 10, 14, 15, 16)] == [[], NAMES[1:], [], ["s0"], []]
+    list(sensors.learn(each[1], Readings("s1", np.ones(1), None)))
+    assert [silent_at(time) for time in (25, 26)] == [[], ["s1"]]
