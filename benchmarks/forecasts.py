@@ -16,7 +16,7 @@ from stream_acf.river import ARForecaster, LjungBox, evaluate_one_step
 WARMUP = 30
 ORDERS = (1, 3, 12)
 HORIZON = 10
-ORIGINS = 200  # The most points of one series from which its limits are checked.
+ORIGINS = 1000  # The most points of one series from which its limits are checked.
 MODELS = {"white noise": [1], "AR(1) 0.9": [1, -0.9], "random walk": [1, -1]}
 
 

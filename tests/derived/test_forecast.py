@@ -10,7 +10,8 @@ from scipy import linalg, stats
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Snapshot
-from stream_acf._derived.forecast import forecasting_pacf
+from stream_acf._core.arma import ar_forecast, levinson
+from stream_acf._derived.forecast import forecasting_pacf, without_bias
 
 SERIES = 50 + lfilter([1], [1, -0.5, -0.2, 0.4], np.random.default_rng(0).normal(size=600))
 MODES = [{}, {"window_size": 400}, {"half_life": 300}]
@@ -22,6 +23,16 @@ def snapshot(series, nlags=8, **options):
     return correlogram.get()
 
 
+def conditional(polynomial, past, horizon):
+    """Return the normal distribution of the next slots, for innovations of variance 1."""
+    seen, future = np.flatnonzero(~np.isnan(past)), len(past) + np.arange(horizon)
+    impulse = lfilter([1], polynomial, np.eye(1, 500)[0])
+    matrix = linalg.toeplitz(np.correlate(impulse, impulse, "full")[499:][: future[-1] + 1])
+    weights = np.linalg.solve(matrix[np.ix_(seen, seen)], matrix[np.ix_(seen, future)])
+    variance = matrix[0, 0] - np.sum(weights * matrix[np.ix_(seen, future)], axis=0)
+    return past[seen] @ weights, variance
+
+
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize("missing", ["pairwise", "impute", "conservative"])
 @pytest.mark.parametrize("gaps", [[], [-2], [-1, -2], [-1, -3, -5, -7], range(-30, 0)], ids=str)
@@ -29,22 +40,55 @@ def test_it_is_the_conditional_normal_distribution(mode, missing, gaps):
     series = SERIES.copy()
     series[list(gaps)] = np.nan
     found = snapshot(series, missing=missing, **mode)
-    model = found.ar(len(forecasting_pacf(found)) - 1, method="burg")
+    pacf, n = forecasting_pacf(found), found.n_effective
+    model = found.ar(len(pacf) - 1, method="burg")
     assert model.order >= 3
-    past = series[np.flatnonzero(~np.isnan(series))[-1] - 7 :]
-    seen, future = np.flatnonzero(~np.isnan(past)), len(past) + np.arange(5)
-    impulse = lfilter([1], model.polynomial, np.eye(1, 500)[0])
-    matrix = model.sigma2 * linalg.toeplitz(
-        np.correlate(impulse, impulse, "full")[499:][: future[-1] + 1]
-    )
-    weights = np.linalg.solve(matrix[np.ix_(seen, seen)], matrix[np.ix_(seen, future)])
-    variance = matrix[0, 0] - np.sum(weights * matrix[np.ix_(seen, future)], axis=0)
-    n, fitted = found.n_effective, model.order + 1
-    reach = stats.t.isf(0.05, n - fitted) * np.sqrt(variance * (n + fitted) / (n - fitted))
+    past = series[np.flatnonzero(~np.isnan(series))[-1] - 7 :] - found.mean
+    mean, _ = conditional(model.polynomial, past, 5)
+    unbiased, variance = conditional(levinson.ar_polynomial(without_bias(pacf, n)), past, 5)
+    deviation = np.sqrt(model.sigma2 / levinson.error_variances(pacf)[-1])
+    leverage = ar_forecast.predict(pacf, past[:8] / deviation, len(past) - 8, 5)[2]
+    df = n - len(pacf)
+    square = model.sigma2 * (n * variance + leverage) / df + (mean - unbiased) ** 2
+    reach = stats.t.isf(0.05, df) * np.sqrt(square)
 
     forecast = found.forecast(5, alpha=0.1)
-    assert_allclose(forecast.mean, found.mean + (past[seen] - found.mean) @ weights, rtol=1e-10)
+    assert_allclose(forecast.mean, found.mean + mean, rtol=1e-10)
     assert_allclose([forecast.mean - forecast.lower, forecast.upper - forecast.mean], [reach] * 2)
+
+
+def test_the_leverage_is_that_of_the_delta_method():
+    pacf, past = np.array([1, 0.8, -0.5, 0.3, 0.2]), np.array([0.4, -1.0, 2.0, 0.5])
+
+    def path(parameters):
+        values = list(past)
+        for _ in range(12):
+            values.append(parameters @ [1, *values[:-5:-1]])
+        return np.array(values[6:])
+
+    fitted = np.append(0, -levinson.ar_polynomial(pacf)[1:])
+    gradient = np.array([path(fitted + 1e-20j * unit).imag * 1e20 for unit in np.eye(5)])
+    moments = linalg.block_diag(1, linalg.toeplitz(levinson.autocorrelations(pacf)[:4]))
+    expected = np.sum(gradient * np.linalg.solve(moments, gradient), axis=0)
+    assert_allclose(ar_forecast.predict(pacf, past, 2, 10)[2], expected)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
+def test_the_bias_is_that_of_simulated_fits(order):
+    pacf, n = np.array([1, 0.6, -0.4, 0.3, 0.3, -0.3])[: order + 1], 100
+    polynomial = levinson.ar_polynomial(pacf)
+    runs = lfilter([1], polynomial, np.random.default_rng(3).normal(size=(8000, 50 + n)))[:, 50:]
+    fits = [levinson.ar_polynomial(snapshot(run, order).pacf("burg")) for run in runs]
+    bias = polynomial - levinson.ar_polynomial(without_bias(pacf, n))
+    tolerance = 0.007  # Four standard errors, and the terms of order 1 / n².
+    assert np.abs(bias).max() > 2 * tolerance
+    assert_allclose(np.mean(fits, axis=0) - polynomial, bias, atol=tolerance)
+
+
+def test_the_limits_cover_far_ahead_of_a_short_persistent_series():
+    runs = lfilter([1], [1, -0.9], np.random.default_rng(4).normal(size=(2000, 160)))[:, 50:]
+    forecasts = [(snapshot(run[:100], 20).forecast(10), run[-1]) for run in runs]
+    assert 0.92 < np.mean([each.lower[-1] < y < each.upper[-1] for each, y in forecasts]) < 0.97
 
 
 @pytest.mark.parametrize("polynomial", [[1], [1, -0.9], [1, -1], [1, -1.9, 0.91]], ids=str)

@@ -2,7 +2,7 @@
 """Forecasts from AR models: of one model with their variances, and of several in combination."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, isfinite, isnan, log, pow
+from libc.math cimport INFINITY, exp, isfinite, isnan, log, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
@@ -39,16 +39,18 @@ cdef double SHOCK = 5
 
 def predict(const double[::1] pacf not None, const double[::1] past not None, int64_t trail,
             Py_ssize_t horizon):
-    """Return the means and variances of the `horizon` slots after `past` and `trail` more gaps.
+    """Return the means, variances and leverages of the `horizon` slots after `past` and `trail` gaps.
 
-    The series has this PACF, within (-1, 1), a mean of 0 and innovations of variance 1. `past` is
-    in time order, with NaN at gaps, and is no shorter than the order.
+    The series has this PACF, within (-1, 1), a mean of 0 and a variance of 1. `past` is in time
+    order, with NaN at gaps, and is no shorter than the order. The variances are in units of the
+    innovations' variance. Estimating the model from n samples adds the leverages over n to them.
     """
     cdef Py_ssize_t i, j, order = pacf.shape[0] - 1, work = 0, step = 64 + order * order
     cdef double[::1] acvf = np.empty(order + 1), phi = np.empty(order + 1)
     autocovariances(&pacf[0], order, order, &acvf[0], &phi[0])
     if order == 0 or trail > LONGEST_WALK // step:  # So old a past is given up: the limits are the widest.
-        return np.zeros(horizon), np.full(horizon, acvf[0])
+        gain = 1 / np.prod(1 - np.asarray(pacf)[1:])
+        return np.zeros(horizon), np.full(horizon, acvf[0]), np.full(horizon, gain * gain)
 
     cdef Autoregression model = Autoregression(order)
     model.order, model.variance = order, acvf[0]
@@ -68,13 +70,28 @@ def predict(const double[::1] pacf not None, const double[::1] past not None, in
             for j in range(order):
                 state.covariance[i * order + j] = acvf[i - j if i > j else j - i]
 
-    cdef double[::1] mean = np.empty(horizon), variance = np.empty(horizon)
+    cdef double[::1] mean = np.empty(horizon), variance = np.empty(horizon), leverage = np.zeros(horizon)
+    # The gradients of the latest forecasts, by the intercept and by coefficients that are made
+    # uncorrelated. They follow the model's own recursion, in a ring of rows.
+    cdef double[:, ::1] gradients = np.zeros((order + 1, order + 1))
+    cdef double *gradient
+    cdef const double *earlier
     cdef int64_t t, first = past.shape[0] + trail
     with nogil:
         for t in range(start, first + horizon):
+            if t >= past.shape[0]:
+                gradient = &gradients[t % (order + 1), 0]
+                gradient[0] = 1
+                whiten(&pacf[0], order, &state.values[0], gradient + 1, &phi[0])
+                for j in range(1, order + 1):
+                    earlier = &gradients[(t - j) % (order + 1), 0]
+                    for i in range(order + 1):
+                        gradient[i] -= model.polynomial[j] * earlier[i]
             state.predict()
             if t >= first:
                 mean[t - first], variance[t - first] = state.forecast, min(state.spread, acvf[0])
+                for i in range(order + 1):
+                    leverage[t - first] += gradient[i] * gradient[i]
             if t < past.shape[0] and not isnan(past[t]):
                 state.observe(past[t])
             else:
@@ -82,7 +99,23 @@ def predict(const double[::1] pacf not None, const double[::1] past not None, in
             work += step
             if work > WORK_BETWEEN_LOOKS:
                 work = check_interrupt()
-    return np.asarray(mean), np.asarray(variance)
+    return np.asarray(mean), np.asarray(variance), np.asarray(leverage)
+
+
+cdef void whiten(const double *pacf, Py_ssize_t order, const double *values, double *backward,
+                 double *forward) noexcept nogil:
+    """Write each value's error when predicted from those before it, at variance 1. `forward` is scratch."""
+    cdef Py_ssize_t i, k
+    cdef double error, share = 1
+    memcpy(forward, values, order * sizeof(double))
+    memcpy(backward, values, order * sizeof(double))
+    for k in range(1, order):
+        for i in range(k, order):
+            error = backward[i]
+            backward[i] -= pacf[k] * forward[i - k]
+            forward[i - k] -= pacf[k] * error
+        share *= 1 - pacf[k] * pacf[k]
+        backward[k] /= sqrt(share)
 
 
 @cython.final
