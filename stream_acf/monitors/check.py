@@ -248,8 +248,10 @@ class WhitenessCheck(Stateful):
         return self._latest
 
     def _parameters(self) -> dict[str, Any]:
-        names = ("nlags", "every", "window_size", "alpha", "model_df", "robust", "method")
-        return {name: getattr(self, name) for name in names}
+        names = ("nlags", "every", "window_size", "alpha", "model_df", "robust")
+        # `robust` names the other two methods, and a subclass need not take `method`.
+        method = {"method": "rank"} if self._method == "rank" else {}
+        return {name: getattr(self, name) for name in names} | method
 
     def _export(self) -> dict[str, Any]:
         return {

@@ -143,6 +143,16 @@ def test_the_method_follows_robust_unless_it_is_given():
     assert (check.method, check.robust) == ("rank", False)
 
 
+def test_a_subclass_need_not_take_a_method():
+    class Mine(WhitenessCheck):
+        def __init__(self, nlags, every, window_size, alpha, model_df, robust):
+            super().__init__(nlags, every=every, robust=robust)
+
+    check = Mine(3, 50, 50, 0.01, 0, False)
+    assert repr(check).endswith("robust=False)")
+    assert check.clone().method == Mine.from_bytes(check.to_bytes()).method == "ljung-box"
+
+
 SKEWED = {
     "lognormal": lambda rng, n: rng.lognormal(size=n),
     "spiky": lambda rng, n: rng.normal(size=n) + 50 * (rng.random(n) < 0.01),
