@@ -1,7 +1,8 @@
 """Improve a river pipeline on real data: test its errors, and forecast them if they are not white.
 
 Both series come with river. Every value is predicted before it is learnt. The forecaster helps;
-correlations as features never beat the last value here, and can ruin a linear model.
+correlations as features never beat the last value here. On the water flow, five more features are
+too many for the default learning rate, and gradient descent diverges when the flow collapses.
 """
 
 from collections.abc import Iterator

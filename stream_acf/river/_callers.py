@@ -1,7 +1,9 @@
 """Which part of river is using a metric.
 
-river tells a metric nothing of its use, and two uses go wrong in silence with a p-value. The call
-stack is the only way to tell them, so it is read here, and never on the path of a usual sample.
+Two uses go wrong in silence with a p-value: an ensemble needs a finite weight where a user needs
+NaN, and a `HorizonMetric` passes errors that overlap. river calls the same `clone`, `update` and
+`get` with the same arguments in every use, so only the call stack tells them apart. It is read
+here, and never on the path of a usual sample. An unknown caller gets the plain metric.
 """
 
 from __future__ import annotations

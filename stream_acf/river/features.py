@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from river import base, compose
@@ -13,17 +13,10 @@ from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import (
-    Adapter,
-    checked_method,
-    restored_like,
-)
+from stream_acf.river._adapter import Adapter, checked_method, restored_like
 from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
 from stream_acf.river._grouper import SupervisedGrouper
 from stream_acf.river._series import Series
-
-if TYPE_CHECKING:
-    pass
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 

@@ -11,6 +11,7 @@ from river import metrics, time_series
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.ar_forecast import Combination
 from stream_acf._core.samples import as_sample
+from stream_acf._core.time_index import warn_if_uneven, warn_user
 from stream_acf._derived.forecast import HIGHEST_ORDER, checked_horizon, forecasting_pacf
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
@@ -185,13 +186,21 @@ def evaluate_one_step(
             "for a regressor, use river.evaluate.progressive_val_score"
         )
     parts = list(metric) if isinstance(metric, metrics.base.Metrics) else [metric]
+    warn_if_uneven(getattr(dataset, "index", None))
+    failures = 0
     for slot, item in enumerate(dataset):
         x, y = item if isinstance(item, tuple) else (None, item)
         value = as_sample(y)
         if slot >= grace_period:
             [forecast] = model.forecast(horizon=1, xs=None if x is None else [x])
+            failures += math.isnan(as_sample(forecast)) and not math.isnan(value)
             for part in parts:
                 if isinstance(part, LjungBox) or not math.isnan(value):
                     part.update(value, forecast)
         model.learn_one(y=value, x=x)
+    if failures:
+        warn_user(
+            f"{failures:,} forecasts were NaN or infinite, and LjungBox takes their errors for "
+            "gaps: the model has diverged, or cannot learn a gap (river's own forecasters cannot)"
+        )
     return metric

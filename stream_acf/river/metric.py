@@ -9,6 +9,7 @@ from river import metrics
 from scipy.special.cython_special import chdtrc  # Without the microsecond that a ufunc takes.
 
 from stream_acf._core.samples import as_sample
+from stream_acf._core.time_index import warn_user
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
@@ -42,7 +43,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     Without gaps the statistic is ``Q = n (n + 2) Σ acf[k]² / (n - k)`` over lags 1 to `nlags`,
     against χ² with ``nlags - model_df`` degrees of freedom. The p-value holds for one look at
     one-step errors of constant variance. To look after every sample, use `WhitenessDetector`.
-    To check a forecaster, use `evaluate_one_step`.
+    To check a forecaster, use `evaluate_one_step`: in river's `time_series.evaluate` the p-value is
+    NaN, with a warning.
 
     References
     ----------
@@ -75,6 +77,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         self.nlags = self._residuals.nlags
         self.window_size = self._residuals.window_size
         self.model_df = checks.integer("model_df", model_df, 0, self.nlags - 1)
+        self._is_multistep = False
 
     @property
     def bigger_is_better(self) -> bool:
@@ -125,6 +128,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
             The p-value, or NaN while the test is undefined. river's forests and ensembles weigh
             their members by it, so they get 1.0 in place of NaN, and never quite 0.0.
         """
+        if self._is_multistep:
+            return math.nan
         statistic, tested, _ = self._residuals.get()._portmanteau_sum(self.nlags, True)
         df = tested - self.model_df
         pvalue: float = chdtrc(float(df), statistic) if df >= 1 else math.nan
@@ -132,31 +137,30 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
             return pvalue
         return 1.0 if math.isnan(pvalue) else _LEAST_WEIGHT
 
-    def clone(self, *args: Any, **kwargs: Any) -> Self:
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
         """Copy the parameters, as river does.
 
         Parameters
         ----------
-        *args, **kwargs
+        new_params, include_attributes
             As in `river.base.Base.clone`.
 
         Returns
         -------
         LjungBox
-            A new metric.
-
-        Raises
-        ------
-        ValueError
-            When river's `time_series.evaluate` or `evaluate.evaluate` asks for one.
+            A new metric. One that river takes for errors several steps ahead always gives NaN.
         """
+        metric = super().clone(new_params, include_attributes)
         if is_scoring_later_steps():
-            raise ValueError(
-                "LjungBox tests one-step errors, and these are two or more steps ahead (even the "
-                "'+1' of river's evaluate), so they are correlated for a perfect model too: "
-                "use stream_acf.river.evaluate_one_step(dataset, model, metric)"
+            metric._is_multistep = True
+            warn_user(
+                "LjungBox gives NaN here. It tests one-step errors, and these are two or more "
+                "steps ahead (even the '+1' of river's evaluate), so they are correlated for a "
+                "perfect model too: use stream_acf.river.evaluate_one_step(dataset, model, metric)"
             )
-        return super().clone(*args, **kwargs)
+        return metric
 
     def is_better_than(self, other: metrics.base.Metric) -> bool:
         """Compare with another metric.
@@ -175,7 +179,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         return own > others or (math.isnan(others) and not math.isnan(own))
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"residuals": export(self._residuals)}
+        return {"residuals": export(self._residuals), "is_multistep": self._is_multistep}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._residuals = restored_like(self._residuals, contents["residuals"])
+        self._is_multistep = checks.flag("is_multistep", contents.get("is_multistep", False))

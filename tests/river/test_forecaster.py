@@ -133,3 +133,9 @@ def test_evaluation_passes_features_and_keeps_gaps_from_other_metrics():
     assert np.isfinite(both.get()).all()
     with pytest.raises(TypeError, match="progressive_val_score"):
         evaluate_one_step(rows, linear_model.LinearRegression(), metrics.MAE())
+
+
+def test_a_model_that_a_gap_has_spoilt_does_not_pass_in_silence():
+    series = [*NOISE[:60], None, *NOISE[60:200].cumsum()]
+    with pytest.warns(UserWarning, match="140 forecasts were NaN"):
+        evaluate_one_step(series, time_series.HoltWinters(alpha=0.1), LjungBox())

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import pickle
 from itertools import pairwise
 
 import numpy as np
@@ -91,10 +92,16 @@ def test_a_test_without_degrees_of_freedom_is_refused():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("make", [LjungBox, lambda: metrics.MAE() + LjungBox()])
-def test_rivers_evaluation_of_later_steps_is_refused(make):
-    rows = [({}, y) for y in NOISE]
-    with pytest.raises(ValueError, match="evaluate_one_step"):
-        time_series.evaluate(rows, ARForecaster(), make(), horizon=1)
+def test_rivers_evaluation_of_later_steps_is_nan_with_a_reason(make):
+    rows, given = [({}, y) for y in NOISE], make()
+    with pytest.warns(UserWarning, match="evaluate_one_step"):
+        scores = time_series.evaluate(rows, ARForecaster(), given, horizon=2)
+    for each in (scores, pickle.loads(pickle.dumps(scores))):
+        *others, whiteness = np.reshape(each.get(), (2, -1)).T
+        assert np.isnan(whiteness).all() and np.isfinite(others).all()
+    for residual in NOISE:
+        given.update(residual, 0.0)
+    assert np.isfinite(given.get()).all()
 
 
 def test_a_horizon_metric_of_ones_own_has_a_first_step_only():
@@ -102,8 +109,10 @@ def test_a_horizon_metric_of_ones_own_has_a_first_step_only():
     for residual in NOISE:
         metric.update([residual], [0.0])
     assert metric.get() == pytest.approx([pvalue(NOISE, 10)])
-    with pytest.raises(ValueError, match="two or more steps ahead"):
-        metric.update([0.0, 0.0], [0.0, 0.0])
+    with pytest.warns(UserWarning, match="two or more steps ahead"):
+        for residual in NOISE:
+            metric.update([residual] * 2, [0.0, 0.0])
+    assert np.isnan(metric.get()).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
