@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.samples import as_samples
-from stream_acf._core.time_index import warn_user
+from stream_acf._core.time_index import uneven_rows, warn_user
 from stream_acf._util import frames
 from stream_acf._util.durations import DAY, duration
 from stream_acf._util.spacing.choice import choose_origin, choose_step
@@ -30,6 +30,7 @@ __all__ = ["analyse", "rolling_frame"]
 
 _SHORTEST_DAY = DAY - 7200  # Daylight saving takes no more than two hours off a day.
 _MOST_SLOTS = 10**8  # As for a window; rolling_frame holds every slot in memory.
+_ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
 _DATE = re.compile(r"\d{4}[-/]\d\d\b|\d\d?[-/.]\d\d?[-/.]\d{2,4}")
 
 
@@ -218,8 +219,13 @@ class _Readings:
         return TimeGrid(step, origin=choose_origin([times], step) if len(times) else None)
 
     def _doubt(self, step: str, name: str) -> None:
-        """Warn where an inferred step may not be what the user has in mind."""
+        """Refuse an inferred step that is only rounding, and warn of one that may surprise."""
         length = duration(name, step)
+        if length.seconds < _ROUNDING_ERRORS * np.spacing(abs(np.median(self.seconds))):
+            raise ValueError(
+                "the step is too fine for times so far from 1970: subtract the first time from "
+                "all, or use .to_numpy() if the rows are evenly spaced"
+            )
         axis = TimeAxis(step, choose_origin([self.seconds], step))
         steps = intervals([axis.scale.positions(self.seconds)])
         if share := empty_share(steps * length.seconds, step):
@@ -235,8 +241,21 @@ class _Readings:
 def _expect_no_times(series: Any, step: Any, name: str) -> None:
     if step is not None:
         raise ValueError(f"{name}={step!r} needs a series with a time index, or a time column")
-    first = series.index[0] if hasattr(series, "iloc") and len(series) else None
-    if isinstance(first, str) and _DATE.match(first):
+    if not hasattr(series, "iloc") or not len(series):
+        return
+    index = series.index
+    if index.nlevels > 1 and any(map(frames.holds_times, index.levels)):
+        warn_user(
+            "the times are one level of the index, so the rows are taken as evenly spaced: "
+            "select one series, and drop the other levels to follow the times"
+        )
+    elif index.dtype.kind in "iuf" and (uneven := uneven_rows(index.to_numpy(float))).any():
+        warn_user(
+            f"the index skips, repeats or goes back after {index[uneven.argmax()]}, but numbers "
+            "are not taken for times, so the rows count as evenly spaced: use .reindex() to put "
+            "the missing rows back, or .to_numpy() to ignore the index"
+        )
+    elif isinstance(first := index[0], str) and _DATE.match(first):
         warn_user(
             f"the index is text, such as {first!r:.40}, so the rows are taken as evenly spaced: "
             "convert it with pandas.to_datetime to follow the times"

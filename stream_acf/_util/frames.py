@@ -78,33 +78,32 @@ def only_column(data: Any) -> Any:
     if len(found) != 1:
         raise ValueError(
             f"expected one column of values, got {len(found)}: {list(found)!r:.200}; select one "
-            "(a time column needs a date or datetime type), or use a FeedGroup"
+            "(a time column needs a date, datetime or duration type), or use a FeedGroup"
         )
     return next(iter(found.values()))
 
 
 def holds_times(series: Any) -> bool:
-    """Return whether a series or an index holds dates, datetimes or pandas periods."""
+    """Return whether a series or an index holds dates, datetimes, durations or pandas periods."""
     backend = backend_of(series)
     if backend == "pandas":
         dtype = series.dtype
         if dtype.kind != "O":
-            return bool(dtype.kind == "M")
+            return bool(dtype.kind in "Mm")
         kind = sys.modules["pandas"].api.types.infer_dtype(series, skipna=True)
         return kind in ("date", "datetime", "period")
     if backend is None:
         return False
     import narwhals as nw
 
-    return isinstance(wrapped(series).dtype, nw.Datetime | nw.Date)
+    return isinstance(wrapped(series).dtype, nw.Datetime | nw.Date | nw.Duration)
 
 
 def time_index(data: Any) -> Any | None:
-    """Return the index of a pandas frame or Series, if it holds times or lengths of time."""
+    """Return the index of a pandas frame or Series, if it holds times."""
     if backend_of(data) != "pandas" or not hasattr(data, "index"):
         return None
-    index = data.index
-    return index if index.dtype.kind == "m" or holds_times(index) else None
+    return data.index if holds_times(data.index) else None
 
 
 def times_of(data: Any) -> Any | None:

@@ -52,7 +52,7 @@ def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
 def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool | None]:
     """Convert a list, array, series or index of what `as_time` takes.
 
-    A pandas period counts by its start, and a `TimedeltaIndex` from 1970.
+    A pandas period counts by its start, and a series or an index of durations from 1970.
     """
     backend = None if type(ts) is np.ndarray else frames.backend_of(ts)
     if backend == "pandas" and ts.ndim == 1:
@@ -71,6 +71,8 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
             raise ValueError(f"expected a 1-D series of times, got shape {array.shape}")
         if array.dtype.kind == "M":
             return _from_datetime64(array), None
+        if array.dtype.kind == "m" and backend:
+            return array / np.timedelta64(1, "s"), None
         if array.dtype.kind in "fiu":
             return as_samples(array), None
     if isinstance(ts, str | bytes) or not isinstance(ts, Iterable):
@@ -86,7 +88,7 @@ def like_times(seconds: NDArray[np.float64], model: Any) -> Any:
     """Return seconds since 1970 as datetimes, to the microsecond, in the zone of a series."""
     ticks = np.round(seconds * 1e6).astype("i8")
     backend = frames.backend_of(model)
-    if backend == "pandas" and model.dtype.kind == "m":
+    if backend and np.asarray(model[:0]).dtype.kind == "m":
         return ticks.view("m8[us]")
     times = ticks.view("M8[us]")
     if backend == "pandas":
@@ -109,11 +111,9 @@ def agreed(earlier: bool | None, later: bool | None) -> bool | None:
 
 
 def _from_pandas(ts: Any) -> Any:
-    """Return periods, elapsed times and Arrow's timestamps in pandas' usual dtypes."""
+    """Return periods and Arrow's timestamps in pandas' usual dtypes."""
     if hasattr(ts.array, "to_timestamp"):
         return ts.array.to_timestamp()
-    if ts.dtype.kind == "m" and not hasattr(ts, "index"):
-        return np.asarray(ts) / np.timedelta64(1, "s")
     if zone := getattr(getattr(ts.dtype, "pyarrow_dtype", None), "tz", None):
         return ts.astype(sys.modules["pandas"].DatetimeTZDtype(ts.dtype.pyarrow_dtype.unit, zone))
     return ts

@@ -25,7 +25,7 @@ _REASONS = {
     ),
     "gaps": (
         "Gaps put the MA parameters farther off than their standard errors say. "
-        'Use missing="impute"; if you do, fit an AR model, or a stretch with fewer gaps.'
+        'Use missing="impute" or, if that is in use, an AR model or a stretch with fewer gaps.'
     ),
     "warming_up": "There are too few samples for this model.",
     "constant": "The series is constant.",

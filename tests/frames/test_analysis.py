@@ -129,3 +129,44 @@ def test_a_group_gives_a_row_for_each_sensor(absent, monkeypatch):
     frame = group.to_frame()
     assert type(frame).__module__.startswith(["pandas", "polars", "pyarrow"][len(absent)])
     assert_allclose(np.asarray(frame["acf_1"]), [acf(ar1(50))[1], np.nan])
+
+
+@pytest.mark.parametrize("make", BACKENDS)
+def test_a_column_of_durations_holds_times(make):
+    series = thinned(regular())
+    frame = make(pd.DataFrame({"t": series.index - series.index[0], "x": series.to_numpy()}))
+    assert_allclose(analyse(frame).acf(), analyse(series).acf())
+    labels = rolling_frame(frame, 1, 100, step=100)
+    labels = labels.index if isinstance(labels, pd.DataFrame) else labels["time"]
+    usual = rolling_frame(series, 1, 100, step=100).index - series.index[0]
+    assert (np.asarray(labels) == usual.to_numpy()).all()
+
+
+def test_an_index_that_is_not_followed_warns_if_it_hides_rows():
+    years = pd.Series(ar1(50), np.arange(1900, 1950))
+    assert analyse(years).n == 50
+    with pytest.warns(UserWarning, match="after 1919"):
+        analyse(years.drop(1920))
+    with pytest.warns(UserWarning, match="one level of the index"):
+        analyse(pd.concat({"north": regular()}))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2025", periods=50)[::-1],
+        pd.date_range("2025", periods=51).delete(9).date,
+        pd.date_range("2025", periods=51).delete(9).astype("timestamp[us][pyarrow]"),
+    ],
+    ids=["newest first", "dates", "Arrow"],
+)
+def test_other_uneven_indexes_warn(index):
+    with pytest.warns(UserWarning, match="skips, repeats or goes back"):
+        Correlogram().update_many(pd.Series(ar1(50), index))
+
+
+def test_a_step_that_rounding_hides_is_refused():
+    series = pd.Series(ar1(500), pd.date_range("2025", periods=500, freq="100ns"))
+    with pytest.raises(ValueError, match="subtract the first time"):
+        analyse(series)
+    assert analyse(series.set_axis(series.index - series.index[0])).n == 500
