@@ -15,7 +15,7 @@ import numpy as np
 
 cdef enum:
     WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
-    LONGEST_WALK = 1 << 28  # Multiplications spent on trailing gaps: about 0.1 s.
+    LONGEST_WALK = 1 << 28  # The work allowed for trailing gaps: a forecast then takes about 0.5 s.
 
 cdef enum:
     NO_CHANGE, LEVELS, CHANGES, DRIFTING, MODELS
