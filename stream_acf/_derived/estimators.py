@@ -19,6 +19,9 @@ METHODS = ("auto", "yule-walker", "burg")
 # Beyond one lag for so many samples, Yule-Walker's shrinkage and Burg's scatter part the two
 # estimates whatever the ends are. `benchmarks/gaps.py` checks it.
 _SAMPLES_PER_LAG = 8
+# At those lags the band of n unweighted samples is at least 1.96 √(7/8n), unless gaps count as
+# zeros. Most distances are far less, and the band takes longer to work out than they do.
+_BELOW_ANY_BAND = 1.5
 
 
 def resolve(snapshot: Estimate, method: str) -> str:
@@ -39,8 +42,12 @@ def reliable_lags(snapshot: Estimate) -> slice:
 
 def ends_bias(snapshot: Estimate) -> float:
     """Return how far Yule-Walker's PACF is from Burg's where that exceeds its band; else 0."""
-    if not Coverage(snapshot).has_edges:
+    coverage = Coverage(snapshot)
+    if not coverage.has_edges:
         return 0.0
     lags = reliable_lags(snapshot)
     distance = np.abs(snapshot.pacf()[lags] - snapshot.pacf("burg")[lags])
+    bounded = not coverage.is_weighted and (coverage.is_pairwise or not coverage.has_gaps)
+    if bounded and distance.dot(distance) * coverage.modelled.n < _BELOW_ANY_BAND**2:
+        return 0.0
     return float(distance[distance > band(snapshot, "pacf")[lags]].max(initial=0))
