@@ -174,28 +174,28 @@ def scrapes(sensors: int) -> Iterator[list[str]]:
                 f"plant/{number}", feed, functions=Estimator("auto").functions, cycles=finder
             )
 
-    def scrape(encoding: str) -> tuple[float, int]:
+    def scrape() -> tuple[float, int]:
         start, size = time.process_time(), 0
         with closing(http.client.HTTPConnection("127.0.0.1", metrics.port)) as connection:
-            connection.request("GET", "/metrics", headers={"Accept-Encoding": encoding})
+            connection.request("GET", "/metrics", headers={"Accept-Encoding": "gzip"})
             response = connection.getresponse()
             while block := response.read(2**16):
                 size += len(block)
         return time.process_time() - start, size
 
     with closing(Metrics()) as metrics:
-        for changed, encoding in [(True, "identity"), (True, "gzip"), (False, "identity")]:
+        for changed in (True, False):
             if changed:
                 renew()
-            seconds, size = scrape(encoding)
+            seconds, size = scrape()
             if changed:
                 renew()
             tracemalloc.start()
-            scrape(encoding)
+            scrape()
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             sizes = [f"{figure(each / 1e6)} MB" for each in (size, peak)]
-            yield ["all" if changed else "none", encoding, duration(seconds), *sizes]
+            yield ["all" if changed else "none", duration(seconds), *sizes]
 
 
 def main() -> None:
@@ -218,8 +218,8 @@ def main() -> None:
             cases = [(kind, qos) for kind in PAYLOADS for qos in (0, 1)]
             print_table(header, (subscribers(port, *case, options) for case in cases))
     if "scrape" in options.parts:
-        print(f"One scrape of {options.sensors:,} sensors at 20 lags.\n")
-        header = ["sensors with new readings", "encoding", "CPU time", "sent", "peak allocation"]
+        print(f"One scrape of {options.sensors:,} sensors at 20 lags, on loopback.\n")
+        header = ["sensors with new readings", "CPU time", "sent", "peak allocation"]
         print_table(header, scrapes(options.sensors))
 
 

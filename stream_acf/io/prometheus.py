@@ -7,10 +7,10 @@ object for each sample takes seconds and hundreds of megabytes for a large fleet
 from __future__ import annotations
 
 import errno
+import ipaddress
 import math
 import threading
 import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -20,6 +20,7 @@ from urllib.parse import parse_qs
 
 from stream_acf._functions import Functions
 from stream_acf._util.extras import missing_extra
+from stream_acf.io import exposition
 from stream_acf.io.base import InputError
 from stream_acf.monitors.event import KINDS
 
@@ -46,19 +47,17 @@ MOST_CYCLES = 3
 CYCLE_SECONDS = 0.5  # A scrape looks for cycles until it is this old,
 _LEAST_CYCLE_SHARE = 0.1  # and for at least this share of that time.
 _AT_ONCE = 32  # sensors
-_BLOCK = 2**18  # characters sent at once
 # A scrape works for a turn, and then sleeps for longer than the other threads have just worked.
 # Without that, one that reads a socket would get a single system call for each of Python's turns.
 _TURN_SECONDS = 0.005
 _SLEEP_SECONDS = (0.0001, 0.015)  # the least and the most
 _GENEROSITY = 1.5
-_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 
 
 class _Results(NamedTuple):
     """What takes time to work out."""
 
-    pvalue: float
+    ljung_box_pvalue: float
     doubts: int
     functions: dict[str, str]  # The values from lag 1 on, with spaces between them.
 
@@ -79,17 +78,7 @@ class _Published:
     step_seconds: float
     health: str | None
     episodes: dict[str, int]
-    _results: _Results | None = None
-
-    def results(self) -> _Results:
-        if self._results is None:
-            functions = self.estimator(self.snapshot)
-            self._results = _Results(
-                self.snapshot.ljung_box().pvalue,
-                len(functions.doubts()),
-                {of: _numerals(functions[of][1 : MOST_LAGS + 1].tolist()) for of in _FUNCTIONS},
-            )
-        return self._results
+    results: _Results | None = None
 
 
 class _Family(NamedTuple):
@@ -106,14 +95,6 @@ _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "missing_samples": ("Gaps in view.", lambda sensor: sensor.snapshot.n_missing),
     "mean": ("Mean of the samples in view.", lambda sensor: sensor.snapshot.mean),
     "variance": ("Variance of the samples in view.", lambda sensor: sensor.snapshot.variance),
-    "ljung_box_pvalue": (
-        "P-value of the Ljung-Box test for white noise, over all lags.",
-        lambda sensor: sensor.results().pvalue,
-    ),
-    "doubts": (
-        "How many things spoil the PACF and IACF; --json names them.",
-        lambda sensor: sensor.results().doubts,
-    ),
     "evidence": (
         "The monitor's evidence, as a share of its alarm threshold.",
         lambda sensor: sensor.evidence,
@@ -123,6 +104,10 @@ _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
         "When the latest reading arrived, in seconds since 1970.",
         lambda sensor: sensor.last_seen,
     ),
+}
+_WORKED_OUT = {
+    "ljung_box_pvalue": "P-value of the Ljung-Box test for white noise, over all lags.",
+    "doubts": "How many things spoil the PACF and IACF; --json names them.",
 }
 _COUNTERS: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "alarms": ("Alarms raised by the monitor.", lambda sensor: sensor.alarms),
@@ -191,9 +176,8 @@ class Metrics:
         gives their periods in seconds.
         """
         seconds = math.nan if step is None else step.seconds
-        label = name.encode(errors="backslashreplace").decode()  # UTF-8 has no lone surrogates.
         sensor = _Published(
-            f'sensor="{label.translate(_ESCAPES)}"',
+            exposition.sensor_label(name),
             feed.get(),
             feed.counts,
             feed.evidence,
@@ -207,7 +191,7 @@ class Metrics:
             dict(episodes or {}),
         )
         with self._lock:
-            self._sensors[label] = sensor
+            self._sensors[sensor.label] = sensor
 
     def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
         """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
@@ -235,8 +219,9 @@ class Metrics:
         packed = gzip_accepted(request.get("HTTP_ACCEPT_ENCODING", ""))
         start("200 OK", [("Content-Type", content_type)] + [("Content-Encoding", "gzip")] * packed)
         names = parse_qs(request.get("QUERY_STRING", "")).get("name[]", [])
-        blocks = _blocks(self._text(names, open_metrics="openmetrics" in content_type))
-        return _gzip(blocks) if packed else blocks
+        blocks = exposition.blocks(self._text(names, open_metrics="openmetrics" in content_type))
+        local = ipaddress.ip_address(request["REMOTE_ADDR"]).is_loopback
+        return exposition.gzip(blocks, local=local) if packed else blocks
 
     def _text(self, names: list[str], *, open_metrics: bool) -> Iterator[str]:
         """Yield the metrics with these names, or all, in small pieces."""
@@ -254,7 +239,7 @@ class Metrics:
         for described, value in zip(_LOAD, self._load, strict=False):
             name, text = heading(*described)
             # Every series has this label, and to Prometheus an empty one is none.
-            yield text and f'{text}{name}{{sensor=""}} {_numerals([float(value)])}\n'
+            yield text and text + exposition.single(name, {exposition.sensor_label(""): value})
         for metric, kind, meaning, lines in _families(found):
             name, text = heading(metric, kind, meaning)
             yield text
@@ -303,6 +288,8 @@ def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
     for kind, table in (("gauge", _GAUGES), ("counter", _COUNTERS)):
         for metric, (meaning, read) in table.items():
             yield _Family(metric, kind, meaning, partial(_single, read))
+    for metric, meaning in _WORKED_OUT.items():
+        yield _Family(metric, "gauge", meaning, partial(_result, metric))
     yield _Family("readings", "counter", "Readings, by what became of them.", _readings)
     yield _Family("health", "gauge", "1 for the sensor's state of health, else 0.", _health)
     yield _Family("episodes", "counter", "Episodes of ill health that have begun.", _episodes)
@@ -312,30 +299,49 @@ def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
         yield _Family(f"cycle_{figure}", "gauge", meaning, partial(_cycles, found, of_cycle))
 
 
+def _work_out(sensors: list[_Published]) -> list[_Results]:
+    """Return the sensors' results, which are kept for later scrapes."""
+    if new := [sensor for sensor in sensors if sensor.results is None]:
+        chosen = [sensor.estimator(sensor.snapshot) for sensor in new]
+        rows = [functions[of][1 : MOST_LAGS + 1] for functions in chosen for of in _FUNCTIONS]
+        texts = iter(exposition.correlations(rows))
+        for sensor, functions in zip(new, chosen, strict=True):
+            pvalue, doubts = sensor.snapshot.ljung_box().pvalue, len(functions.doubts())
+            sensor.results = _Results(pvalue, doubts, {of: next(texts) for of in _FUNCTIONS})
+    return [sensor.results for sensor in sensors if sensor.results]
+
+
 def _single(read: Callable[[_Published], float], name: str, sensors: list[_Published]) -> str:
-    values = _numerals([float(read(sensor)) for sensor in sensors]).split()
-    pairs = zip(sensors, values, strict=True)
-    return "".join([f"{name}{{{sensor.label}}} {value}\n" for sensor, value in pairs])
+    return exposition.single(name, {it.label: read(it) for it in sensors})
+
+
+def _result(metric: str, name: str, sensors: list[_Published]) -> str:
+    pairs = zip(sensors, _work_out(sensors), strict=True)
+    return exposition.single(name, {it.label: getattr(results, metric) for it, results in pairs})
 
 
 def _readings(name: str, sensors: list[_Published]) -> str:
     counts = attrgetter(*_OUTCOMES)
-    return _series(name, "outcome", _OUTCOMES, {it.label: counts(it.counts) for it in sensors})
+    return exposition.series(
+        name, "outcome", _OUTCOMES, {it.label: counts(it.counts) for it in sensors}
+    )
 
 
 def _health(name: str, sensors: list[_Published]) -> str:
     flags = {it.label: [it.health == state for state in _STATES] for it in sensors if it.health}
-    return _series(name, "state", _STATES, flags)
+    return exposition.series(name, "state", _STATES, flags)
 
 
 def _episodes(name: str, sensors: list[_Published]) -> str:
     """Give every kind, zeros too: Prometheus sees no increase in a new series."""
     counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in sensors if it.health}
-    return _series(name, "kind", KINDS, counts)
+    return exposition.series(name, "kind", KINDS, counts)
 
 
 def _correlations(function: str, name: str, sensors: list[_Published]) -> str:
-    return _numbered(name, "lag", {it.label: it.results().functions[function] for it in sensors})
+    pairs = zip(sensors, _work_out(sensors), strict=True)
+    texts = {it.label: results.functions[function] for it, results in pairs}
+    return exposition.numbered(name, "lag", texts)
 
 
 def _cycles(
@@ -346,55 +352,10 @@ def _cycles(
 ) -> str:
     known = found()
     figures = {
-        it.label: _numerals([float(read(cycle, it.step_seconds)) for cycle in cycles[:MOST_CYCLES]])
+        it.label: exposition.numerals(
+            [float(read(cycle, it.step_seconds)) for cycle in cycles[:MOST_CYCLES]]
+        )
         for it in sensors
         if (cycles := known.get(it.label))
     }
-    return _numbered(name, "rank", figures)
-
-
-def _series(name: str, label: str, keys: tuple[str, ...], rows: Mapping[str, Iterable[int]]) -> str:
-    """Return each sensor's counts, one for each of a second label's `keys`."""
-    template = _template(name, label, keys, "%d.0")
-    return "".join([(template % tuple(row)).replace("\0", own) for own, row in rows.items()])
-
-
-def _numbered(name: str, label: str, numerals: dict[str, str]) -> str:
-    """Return each sensor's values, which a second label numbers from 1."""
-    lines = []
-    for own, text in numerals.items():
-        values = tuple(text.split())
-        template = _template(name, label, range(1, len(values) + 1), "%s")
-        lines.append((template % values).replace("\0", own))
-    return "".join(lines)
-
-
-@cache
-def _template(name: str, label: str, keys: tuple[str, ...] | range, value: str) -> str:
-    """Return lines with NUL in place of the sensor's label. Labels are in alphabetical order."""
-    pairs = (f'{label}="{key}",\0' if label < "sensor" else f'\0,{label}="{key}"' for key in keys)
-    return "".join(f"{name}{{{pair}}} {value}\n" for pair in pairs)
-
-
-def _numerals(values: list[float]) -> str:
-    """Return the values with spaces between them, as Prometheus spells them."""
-    text = " ".join(map(repr, values))
-    if "n" in text:
-        return text.replace("nan", "NaN").replace("-inf", "-Inf").replace("inf", "+Inf")
-    return text
-
-
-def _blocks(pieces: Iterator[str]) -> Iterator[bytes]:
-    block, size = [], 0
-    for piece in pieces:
-        block.append(piece)
-        if (size := size + len(piece)) >= _BLOCK:
-            yield "".join(block).encode()
-            block, size = [], 0
-    yield "".join(block).encode()
-
-
-def _gzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    packer = zlib.compressobj(zlib.Z_BEST_SPEED, wbits=16 + zlib.MAX_WBITS)
-    yield from map(packer.compress, blocks)
-    yield packer.flush()
+    return exposition.numbered(name, "rank", figures)
