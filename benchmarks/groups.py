@@ -59,29 +59,33 @@ def rows(quick: bool) -> Iterator[list[str]]:
             yield [f"{count:,}", "yes" if step else "no", *each, f"{ours / theirs:.2f}x"]
 
 
+def tick(group: FeedGroup, row: dict[str, float], t: int | None) -> None:
+    group.learn_one(row, t)
+    group.pop_alarms()
+    group.pop_events()
+
+
 def ticks(quick: bool) -> Iterator[list[str]]:
     """Time each row of 10,000 monitored sensors with its alarms, after the one that adds them."""
     names = [f"s{at}" for at in range(10_000)]
-    cases = [("whiteness", 0, 0.0), ("change", 1000, 0.0), ("health", 400, 0.0)]
-    for kind, baseline, lost in cases + [("health", 400, 0.02)] * (not quick):
-        rng = np.random.default_rng(0)
-        group, times = FeedGroup(Feed(20, monitor=kind)), []
-        pop = group.pop_events if kind == "health" else group.pop_alarms
-        feeds = [group.feed(name) for name in names]
-
-        def tick(row: dict[str, float]) -> None:
-            group.learn_one(row)  # noqa: B023
-            pop()  # noqa: B023
-
-        while len(times) < max(baseline + 100, 300) or (
+    cases = [  # with the baseline, and the share of gaps
+        ("whiteness", Feed(monitor="whiteness"), 0, 0.0),
+        ("change", Feed(monitor="change"), 1000, 0.0),
+        ("health", Feed(monitor="health"), 400, 0.0),
+        ("health, a step, 2% gaps", Feed(monitor="health", step=1), 400, 0.02),
+        ("health, impute, cycles", Feed(monitor="health", missing="impute", cycles=True), 400, 0.0),
+    ]
+    for name, template, baseline, lost in cases[:3] if quick else cases:
+        rng, group, times = np.random.default_rng(0), FeedGroup(template), []
+        feeds = [group.feed(each) for each in names]
+        while len(times) < max(baseline + 50, 300) or (
             not quick and any(feed.awaits_fit for feed in feeds)
         ):
             values = np.where(rng.random(len(names)) < lost, np.nan, rng.normal(size=len(names)))
-            times.append(timed(tick, dict(zip(names, values.tolist(), strict=True))))
+            row = dict(zip(names, values.tolist(), strict=True))
+            times.append(timed(tick, group, row, len(times) if template.step else None))
         median, worst = statistics.median(times[1:]), max(times[1:])
         late = "-" if quick or not baseline else f"{len(times) - baseline:,}"
-        name = kind + f", {lost:.0%} gaps" * bool(lost)
-        print("worst at", np.argsort(times)[::-1][:5], np.sort(times)[::-1][:5].round(3))
         yield [name, duration(median), duration(worst), f"{worst / median:.1f}x", late]
 
 

@@ -25,10 +25,11 @@ if TYPE_CHECKING:
 
 _PACK = struct.Struct("d").pack
 _MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.
-# A row and its fits may take so many times as long as a usual row: the first as a rule, and the
-# second if the queue would otherwise last for more than `_ROWS_TO_CLEAR`. See benchmarks/groups.py.
-_USUAL_STRETCH, _MOST_STRETCH, _ROWS_TO_CLEAR = 3.5, 10.0, 1000
-_LEAST_SECONDS = 0.005  # Nobody minds a row that takes this long.
+# After a row, fits may take so many times as long as a usual row did before them: the first as a
+# rule, and the second if one would otherwise wait for more rows than the third. They are set so
+# that the worst tick of benchmarks/groups.py is under five times the median.
+_USUAL_SHARE, _MOST_SHARE, _LONGEST_WAIT = 2.0, 8.0, 1500
+_LEAST_SECONDS = 0.004  # for fits; nobody minds a row that takes this much longer
 _DRIFT = 1.02  # How much the usual time of a row may grow from one row to the next.
 
 
@@ -142,13 +143,15 @@ class FitQueue:
     def after_row(self, seconds: float) -> None:
         """Do a row's share of the fits. The row itself took `seconds`."""
         self.rows += 1
-        self._usual = min(seconds, _DRIFT * self._usual) or math.inf
-        if not self._waiting:
-            return
-        start = time.perf_counter() - seconds
-        due = len(self) / max(self._waiting[0].since + _ROWS_TO_CLEAR - self.rows, 1)
-        due -= self.serve(max(_USUAL_STRETCH * self._usual - seconds, _LEAST_SECONDS))
-        self.serve(start + _MOST_STRETCH * self._usual - time.perf_counter(), math.floor(due))
+        if not self._waiting or self._usual == math.inf:
+            self._usual = min(seconds, _DRIFT * self._usual) or math.inf
+        if self._waiting:
+            start, usual = time.perf_counter(), min(self._usual, seconds)
+            due = len(self) / max(self._waiting[0].since + _LONGEST_WAIT - self.rows, 1)
+            # A row in which the correlograms sum their buffers has less time to spare.
+            spare = min(_USUAL_SHARE * usual, (2 + _USUAL_SHARE) * usual - seconds)
+            due -= self.serve(max(spare, _LEAST_SECONDS))
+            self.serve(start + _MOST_SHARE * usual - time.perf_counter(), math.floor(due))
 
 
 @cache

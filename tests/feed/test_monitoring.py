@@ -8,13 +8,14 @@ from stream_acf.feed._monitoring import FitQueue
 
 NAMES = [f"s{at}" for at in range(100)]
 BASELINE, STOP, ROWS = 150, 240, 300
-MONITORS = [ChangeMonitor(3, baseline=BASELINE), SensorMonitor(3, baseline=BASELINE)][:1]
+MONITORS = [ChangeMonitor(3, baseline=BASELINE), SensorMonitor(3, baseline=BASELINE)]
 VALUES = np.random.default_rng(0).normal(size=(ROWS, len(NAMES)))
 VALUES[BASELINE:] = VALUES[BASELINE:] / 4 + 2 * (-1) ** np.arange(ROWS - BASELINE)[:, np.newaxis]
+VALUES[190:, 1::2] += 50
 VALUES[170:173, ::9] = np.nan
 
 
-@pytest.fixture(params=MONITORS, ids=["change", "health"][:1])
+@pytest.fixture(params=MONITORS, ids=["change", "health"])
 def group(request, monkeypatch):
     """A group on a machine so slow that a row has time for one fit."""
     monkeypatch.setattr(FitQueue, "after_row", one_fit_a_row)

@@ -256,6 +256,9 @@ cdef class Health(Detector):
             share = max(share, faults.noise_share(&self.noise), self.level.share, self.evidence.level())
         return 1.0 if self.open or self.waited else min(share, 1.0)
 
+    def leeway(self):
+        return max(WAIT - self.waited - 1 if self.watching else self.size - self.history.count - 1, 0)
+
     def export(self):
         places, values = self.history.arrays()
         state = {

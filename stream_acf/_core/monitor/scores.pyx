@@ -164,7 +164,7 @@ cdef void sort(double *values, int count) noexcept nogil:
             while i < count - d:
                 first, second = values[i], values[i + d]
                 values[i] = first if first < second else second
-                values[i + d] = second if second > first else first
+                values[i + d] = first if first > second else second
                 i += 1
                 i += (i & p) ^ r  # On to the next index with i & p == r.
             q, r, d = q // 2, p, q - p
