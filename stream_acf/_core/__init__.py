@@ -11,6 +11,7 @@ acf/           lag sums in the three modes, the snapshot that reads them, and `r
 impute/        the series with its gaps drawn, for ``missing="impute"``
 scales/        lag sums of block means at every power of two, for `LogCorrelogram`
 cross/         rows of several channels: their intake, their lag sums and their draws
+fleet/         many series in tiles of eight, for `CorrelogramArray`
 arma/          Levinson-Durbin, Burg, the Kalman filters and the predictors behind `fit`
 monitor/       the loops of the whiteness and change monitors
 clean/         the loop of the cleaner, and its test of each outlier

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 METHODS: tuple[str, ...]
 
+CONDITIONS: tuple[str, ...]
+
 class Estimate:
     @property
     def nlags(self) -> int: ...

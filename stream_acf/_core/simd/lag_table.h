@@ -16,17 +16,21 @@
 /* Once this many times a lag's energy has passed through its sums, they are too worn to trust. */
 #define WEAR_LIMIT 256.0
 
-/* What the sums of one lag gain when their shift moves up by `step`. */
+/* What the sums of one lag gain when their shift moves up by `step`. The macros take vectors too. */
+#define PRODUCTS_GAIN(step, pairs, firsts) ((step) * ((step) * (pairs) - (firsts)))
+#define ENERGY_GAIN(step, pairs, later, earlier, r) \
+    ((step) * ((step) * (pairs) * (1 + (r)) - 2 * ((later) + (r) * (earlier))))
+
 INLINE double first_gain(double step, double pairs) { return -step * pairs; }
 
 INLINE double products_gain(double step, double pairs, double later, double earlier)
 {
-    return step * (step * pairs - (later + earlier));
+    return PRODUCTS_GAIN(step, pairs, later + earlier);
 }
 
 INLINE double energy_gain(double step, double pairs, double later, double earlier, double r)
 {
-    return step * (step * pairs * (1 + r) - 2 * (later + r * earlier));
+    return ENERGY_GAIN(step, pairs, later, earlier, r);
 }
 
 /* Kahan's sum: its error does not grow with the number of terms. */

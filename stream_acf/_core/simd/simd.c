@@ -1,7 +1,8 @@
 /* Builds the loops for each instruction set, and tells which of them this CPU runs. */
-#include "simd.h"
+#include "fleet.h"
 
 #include <math.h>
+#include <string.h>
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 #define HAVE_X86_VARIANTS
@@ -43,8 +44,8 @@ const sacf_kernel *sacf_variant(int index)
     int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     int avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
                  __builtin_cpu_supports("avx512vl");
-    if (avx512 && index-- == 0) return &avx512_kernel;
-    if (avx2 && index-- == 0) return &avx2_kernel;
+    if (avx512 && index-- == 0) return &avx512_kernel.single;
+    if (avx2 && index-- == 0) return &avx2_kernel.single;
 #endif
-    return index == 0 ? &portable_kernel : NULL;
+    return index == 0 ? &portable_kernel.single : NULL;
 }

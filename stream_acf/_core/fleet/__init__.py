@@ -1,0 +1,1 @@
+"""Many series side by side, in tiles of eight."""

@@ -1,0 +1,242 @@
+"""The compiled half of a CorrelogramArray: checks rows, and hands them to a store under a guard.
+
+The series go in tiles of LANES; `simd/fleet.h` has their layout. The parts are one module, to keep
+the build short.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, exp2, fabs, isnan
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from stream_acf._core.acf.cumulative_store cimport Recent, condition_after, followed_by, recent_past
+from stream_acf._core.acf.snapshot_base cimport Estimate
+from stream_acf._core.acf.store cimport (
+    CONSTANT, OK, WORTH_RELEASING, Condition, condition_of, fill_gaps,
+)
+from stream_acf._core.acf.weights cimport Weights, weights_for
+from stream_acf._core.arma.levinson cimport usual_order
+from stream_acf._core.dispatch cimport *
+from stream_acf._core.fleet.kernel cimport *
+from stream_acf._core.guard cimport Guard
+from stream_acf._core.samples cimport sample
+from stream_acf._core.stored cimport MOST_SLOTS, expect_room, field
+
+import numpy as np
+
+from stream_acf._core.samples import as_samples
+
+cnp.import_array()
+
+TILE = LANES
+
+include "reading.pxi"
+include "store.pxi"
+include "cumulative_store.pxi"
+include "window_store.pxi"
+
+
+@cython.no_gc
+cdef class ArrayAccumulator(Guard):
+    cdef RowStore store
+    cdef bint refuse
+    cdef readonly Py_ssize_t n_series, nlags
+    cdef readonly object window_size, half_life, missing
+
+    def __init__(self, Py_ssize_t n_series, Py_ssize_t nlags, window_size, half_life, missing):
+        if self.store is not None:
+            raise TypeError("an accumulator's parameters are fixed; make a new one")
+        if n_series < 1 or nlags < 1:
+            raise ValueError("expected at least one series and one lag")
+        self.n_series, self.nlags, self.window_size, self.half_life = n_series, nlags, window_size, half_life
+        self.missing, self.refuse = missing, missing == "raise"
+        self.store = self.new_store()
+
+    cdef RowStore new_store(self):
+        weights = weights_for(self.nlags, self.half_life)
+        if self.window_size is None:
+            return CumulativeRows(weights, self.n_series)
+        return WindowRows(weights, self.n_series, self.window_size)
+
+    cdef int enter(self) except -1:
+        if self.store is None:
+            raise TypeError("this accumulator's __init__ was not called")
+        return self.acquire()
+
+    def update(self, row):
+        """Take one slot of every series, from a list, tuple, Series or 1-D array."""
+        push(self, row)
+
+    def learn_one(self, row):
+        """Take one slot of every series; the same as `update`."""
+        push(self, row)
+
+    def reset(self):
+        """Forget every sample, and keep the parameters."""
+        self.enter()
+        try:
+            self.store = self.new_store()
+        finally:
+            self.release()
+
+    def __sizeof__(self):
+        """Count the samples and the sums that are in use."""
+        return object.__sizeof__(self) + (0 if self.store is None else 8 * self.store.values())
+
+    def _extend(self, rows):
+        """Take a 2-D array whose gaps have been checked. Ctrl-C does not cut it short."""
+        cdef cnp.ndarray values = np.require(rows, float, "CAE")
+        if np.shape(values)[1:] != (self.n_series,):
+            raise ValueError(f"expected rows of {self.n_series} values")
+        cdef Py_ssize_t count = len(values)
+        cdef const double *raw = data(values)
+        self.enter()
+        try:
+            expect_room(self.store.slots(), count)
+            if count * self.n_series * self.nlags < WORTH_RELEASING:
+                self.store.extend(raw, count)
+            else:
+                with nogil:
+                    self.store.extend(raw, count)
+        finally:
+            self.release()
+
+    def _skip(self, count):
+        if count and self.refuse:
+            raise ValueError(f"cannot skip {count} slots: they are gaps, and missing='raise'")
+        cdef int64_t gaps
+        self.enter()
+        try:
+            if self.window_size is not None:
+                count = min(count, MOST_SLOTS // 2)
+            gaps = expect_room(self.store.slots(), count)
+            with nogil:
+                self.store.skip(gaps)
+        finally:
+            self.release()
+
+    def _read(self):
+        cdef bint pairwise = self.missing == "pairwise"
+        self.enter()
+        cdef Reading reading
+        try:
+            reading = Reading(self.n_series, self.nlags, self.half_life, pairwise)
+            if (self.store.backlog() + LANES) * self.n_series * self.nlags < WORTH_RELEASING:
+                self.store.read(reading)
+            else:
+                with nogil:
+                    self.store.read(reading)
+        finally:
+            self.release()
+        return reading
+
+    def _export_contents(self):
+        self.enter()
+        try:
+            return self.store.export()
+        finally:
+            self.release()
+
+    def _absorb(self, dict later not None):
+        cdef RowStore staged
+        self.enter()
+        try:
+            expect_room(self.store.slots(), later["slots"])
+            if self.window_size is not None or self.store.tiles * self.nlags * self.nlags < PATIENCE:
+                self.store.absorb(later, False)
+            else:  # Ctrl-C may end this half way.
+                staged = self.new_store()
+                staged.absorb(self.store.export(), True)
+                staged.absorb(later, True)
+                self.store = staged
+        finally:
+            self.release()
+
+
+def as_row(row, Py_ssize_t n_series):
+    """Return one row as a new array of floats, with NaN at gaps."""
+    values = as_samples(row)
+    expect_length(n_series, len(values))
+    return values
+
+
+def first_gap(rows):
+    """Return the flat index of the first gap in an array; its size if there is none."""
+    cdef cnp.ndarray values = np.require(rows, float, "CAE")
+    cdef const double *raw = data(values)
+    cdef Py_ssize_t i = 0, size = cnp.PyArray_SIZE(values)
+    while i < size and fabs(raw[i]) <= LARGEST:
+        i += 1
+    return i
+
+
+cdef inline int expect_length(Py_ssize_t n_series, Py_ssize_t length) except -1:
+    if length != n_series:
+        raise ValueError(f"expected a row of {n_series} values, one for each series, got {length}")
+    return 0
+
+
+cdef bint is_plain(row):
+    return (cnp.PyArray_CheckExact(row) and cnp.PyArray_NDIM(row) == 1
+            and cnp.PyArray_TYPE(row) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(row))
+
+
+cdef int make_room(RowStore store) except -1:
+    # Winning the GIL back from a busy thread takes milliseconds, so keep it through shorter work.
+    if store.backlog() * store.n_series * store.nlags < 64 * WORTH_RELEASING:
+        return store.flush()
+    with nogil:
+        store.flush()
+    return 0
+
+
+cdef int push(ArrayAccumulator self, row) except -1:
+    """Write a row into the ring, where it counts only once all of it is known to be good."""
+    cdef bint listed = type(row) is list or type(row) is tuple
+    if not (listed or is_plain(row)):
+        row = as_samples(row)
+    cdef Py_ssize_t i
+    cdef double *out
+    self.enter()
+    try:
+        if self.store.is_full():
+            make_room(self.store)
+        expect_length(self.n_series, len(row))
+        out = self.store.next_row()
+        if listed:
+            admit_items(row, self.n_series, out)
+        else:
+            simd.admit(data(row), self.n_series, out)
+        if self.refuse and (i := simd.first_gap(out, self.n_series)) < self.n_series:
+            raise ValueError(f"series {i} has a gap, and missing='raise'")
+        self.store.written += 1
+    finally:
+        self.release()
+    return 0
+
+
+cdef extern from "Python.h":
+    void **PySequence_Fast_ITEMS(object)
+    Py_ssize_t PySequence_Fast_GET_SIZE(object)
+    bint is_float "PyFloat_CheckExact"(void *)
+    double float_value "PyFloat_AS_DOUBLE"(void *)
+
+
+cdef int admit_items(items, Py_ssize_t n, double *out) except -1:
+    cdef Py_ssize_t i
+    cdef void **each = <void **>PySequence_Fast_ITEMS(items)
+    for i in range(n):
+        if is_float(each[i]):
+            out[i] = float_value(each[i])
+            continue
+        item = <object>each[i]
+        try:
+            out[i] = sample(item)
+        except TypeError as error:
+            raise TypeError(f"at position {i}: {error}") from None
+        if PySequence_Fast_GET_SIZE(items) != n:  # Converting an item may run any code.
+            raise RuntimeError("the row changed its length while it was read")
+        each = <void **>PySequence_Fast_ITEMS(items)
+    simd.admit(out, n, out)
+    return 0

@@ -1,0 +1,74 @@
+/* A vector of series within a tile, for each variant; a plain double where the compiler has none. */
+#undef SERIES
+#undef WHERE
+#define V VARIANT(series)
+
+#ifdef __GNUC__
+#ifdef VECTOR
+#define SERIES VECTOR
+#else
+#define SERIES 2
+#endif
+typedef double V __attribute__((vector_size(8 * SERIES), aligned(8), may_alias));
+typedef long long VARIANT(bits) __attribute__((vector_size(8 * SERIES)));
+#define WHERE(test, a, b) \
+    ((V)(((VARIANT(bits))(test) & (VARIANT(bits))(a)) | (~(VARIANT(bits))(test) & (VARIANT(bits))(b))))
+#else
+#define SERIES 1
+typedef double V;
+#define WHERE(test, a, b) ((test) ? (a) : (b))
+#endif
+
+#ifndef EACH_VECTOR
+#define EACH_VECTOR for (ptrdiff_t j = 0; j < LANES; j += SERIES)
+#define ROW(array, t) (*(V *)((array) + (t) * LANES + j))
+#define SUM(table, row) ROW((table) + (row) * width, k)
+#define ZERO ((V){0})
+#define ALL(value) ((value) - ZERO)
+#ifdef __GNUC__
+#define UNROLLED _Pragma("GCC unroll 16")
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define UNROLLED
+#define PREFETCH(address)
+#endif
+#endif
+
+TARGET INLINE int VARIANT(has_nan)(V values)
+{
+#if defined(VECTOR)
+    return NAN_BITS((const double *)&values) != 0;
+#elif SERIES == 2
+    return isunordered(values[0], values[1]);
+#else
+    return values != values;
+#endif
+}
+
+TARGET INLINE V VARIANT(or_zero)(V values) { return WHERE(values == values, values, ZERO); }
+
+TARGET INLINE V VARIANT(magnitude)(V values) { return WHERE(values < 0, -values, values); }
+
+TARGET INLINE V VARIANT(correlation)(V values)
+{
+    values = WHERE(values > 1, ALL(1.0), values);
+    return WHERE(values < -1, ALL(-1.0), values);
+}
+
+/* out[k] = sum over i of factors[i] * x[at[i] + direction * k], for 0 <= k <= nlags. Without `at`,
+ * at[i] is i. It reads and writes fewer than TILE_DEPTH lags more. */
+TARGET INLINE void VARIANT(correlate)(const double *factors, const ptrdiff_t *at, ptrdiff_t count,
+                                      const double *x, const ptrdiff_t direction, ptrdiff_t nlags,
+                                      ptrdiff_t j, double *out)
+{
+    for (ptrdiff_t first = 0; first <= nlags; first += TILE_DEPTH) {
+        V sums[TILE_DEPTH];
+        UNROLLED for (int k = 0; k < TILE_DEPTH; k++) sums[k] = ZERO;
+        for (ptrdiff_t i = 0; i < count; i++) {
+            const double *partners = x + ((at ? at[i] : i) + direction * first) * LANES;
+            V factor = ROW(factors, i);
+            UNROLLED for (int k = 0; k < TILE_DEPTH; k++) sums[k] += factor * ROW(partners, direction * k);
+        }
+        UNROLLED for (int k = 0; k < TILE_DEPTH; k++) ROW(out, first + k) = sums[k];
+    }
+}

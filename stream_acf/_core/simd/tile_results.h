@@ -1,0 +1,121 @@
+/* From the table of a tile to its ACF, PACF and inverse ACF. */
+
+/* As `read` in lag_table.h. It leaves the energies in tile->row; only a table that `wears` has a TURNOVER. */
+TARGET static int VARIANT(read_tile)(const sacf_tile *tile, const double *table, int wears,
+                                     const sacf_tile_reading *out)
+{
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    const double *fading = tile->fading, *taper = tile->taper;
+    double *acf = out->acf, *centred = out->products, *counts = out->pairs, *squares = out->squares;
+    double *energies = tile->row;
+    V nan = ALL((double)NAN), worn = ZERO;
+    EACH_VECTOR {
+        V weight = ROW(table + PAIRS * width, 0), origin = ROW(table + SHIFT * width, 0);
+        V both = ROW(table + LATER * width, 0) + ROW(table + EARLIER * width, 0);
+        V offset = WHERE(weight > 0, 0.5 * both / weight, ZERO);
+        V scale = 1 / (ROW(table + PRODUCTS * width, 0) + PRODUCTS_GAIN(offset, weight, both));
+        for (ptrdiff_t k = 0; k <= nlags; k++) {
+            V pairs = SUM(table, PAIRS), later = SUM(table, LATER), earlier = SUM(table, EARLIER);
+            V step = (origin - SUM(table, SHIFT)) + offset;
+            V products = SUM(table, PRODUCTS) + PRODUCTS_GAIN(step, pairs, later + earlier);
+            V energy = SUM(table, ENERGY) + ENERGY_GAIN(step, pairs, later, earlier, fading[k]);
+            ROW(acf, k) = WHERE(pairs > 0, VARIANT(correlation)(taper[k] * products * scale), nan);
+            ROW(centred, k) = products;
+            ROW(energies, k) = energy;
+            ROW(counts, k) = pairs;
+            if (squares != counts) ROW(squares, k) = SUM(table, SQUARES);
+            if (!wears) continue;
+            V limit = WEAR_LIMIT * (VARIANT(magnitude)(energy) + SACF_TINY);
+            worn += WHERE(SUM(table, TURNOVER) > limit, WHERE(pairs > 0, nan, ZERO), ZERO);
+        }
+        ROW(acf, 0) = ALL(1.0);
+        ROW(out->shift, 0) = origin;
+        ROW(out->offset, 0) = offset;
+    }
+    return VARIANT(has_nan)(worn);
+}
+
+/* After `read_tile`, turn the ordinary ACF into the pairwise one, as Store.correct_for_gaps does. */
+TARGET static void VARIANT(correct)(const sacf_tile *tile, const sacf_tile_reading *out)
+{
+    ptrdiff_t nlags = tile->nlags;
+    double *oldest = tile->factors, newest[LANES]; /* the weights of the head, and of the last sample */
+    for (ptrdiff_t j = 0; j < LANES; j++) newest[j] = 1;
+    for (ptrdiff_t j = 0; j < LANES && tile->weighted; j++) {
+        ptrdiff_t known = out->span[j] < nlags ? (ptrdiff_t)out->span[j] : nlags;
+        double half_lives = (out->span[j] + out->trail[j] - known) * tile->rate;
+        double weight = half_lives < 1000 ? exp2(-half_lives) : 0;
+        if (out->trail[j]) newest[j] = exp2(-out->trail[j] * tile->rate);
+        for (ptrdiff_t k = 0; k < known; k++) oldest[k * LANES + j] = weight * tile->fading[known - 1 - k];
+    }
+    EACH_VECTOR {
+        V shift = ROW(out->shift, 0), offset = ROW(out->offset, 0), total = ROW(out->products, 0);
+        V least = 1e-29 * total / ROW(out->pairs, 0), half = 0.5 / total, ends = ZERO;
+        V stop = ROW(out->span, 0) * ROW(out->corrected, 0);
+        for (ptrdiff_t k = 1; k <= nlags; k++) {
+            V first = VARIANT(or_zero)(ROW(out->head, k - 1) - shift - offset);
+            V last = VARIANT(or_zero)(ROW(out->tail, nlags - k) - shift - offset);
+            if (tile->weighted) ends += first * first * ROW(oldest, k - 1);
+            else ends += first * first;
+            ends += last * last * tile->fading[k - 1] * ROW(newest, 0);
+            V energy = ROW(tile->row, k), pairs = ROW(out->pairs, k), usual = ROW(out->acf, k);
+            V ratio = 2 * tile->taper[k] * ROW(out->products, k) / energy;
+            V value = VARIANT(correlation)(ratio * (1 - ends * half));
+            value = WHERE(energy > least * pairs, value, usual);
+            value = WHERE(pairs > 0, value, usual);
+            ROW(out->acf, k) = WHERE(stop > (double)k, value, usual);
+        }
+    }
+}
+
+/* The recursion of schur.h. The PACF is NaN from the first order that fails. `work` has 2 nlags rows. */
+TARGET static void VARIANT(reflect_tile)(const double *acf, ptrdiff_t nlags, double *work, double *pacf)
+{
+    double *forward = work, *backward = work + nlags * LANES;
+    V nan = ALL((double)NAN);
+    memcpy(forward, acf + LANES, nlags * LANES * sizeof(double));
+    memcpy(backward, acf, nlags * LANES * sizeof(double));
+    EACH_VECTOR ROW(pacf, 0) = WHERE(ROW(acf, 0) > 0, ALL(1.0), nan);
+    for (ptrdiff_t order = 1; order <= nlags; order++, forward += LANES) {
+        EACH_VECTOR {
+            V variance = ROW(backward, 0), coefficient = ROW(forward, 0) / variance;
+            coefficient = WHERE(VARIANT(magnitude)(coefficient) <= 1, coefficient, nan);
+            ROW(pacf, order) = coefficient = WHERE(variance > 0, coefficient, nan);
+            for (ptrdiff_t i = 0; i <= nlags - order; i++) {
+                V f = ROW(forward, i), b = ROW(backward, i);
+                ROW(backward, i) = b - coefficient * f;
+                ROW(forward, i) = f - coefficient * b;
+            }
+        }
+    }
+}
+
+/* The inverse ACF of each series' AR model of its own order. `work` has 2 nlags + TILE_DEPTH + 1 rows,
+ * and `iacf` has room for TILE_DEPTH more. */
+TARGET static void VARIANT(invert)(const double *pacf, const double *orders, ptrdiff_t nlags,
+                                   double *work, double *iacf)
+{
+    memset(work, 0, (2 * nlags + TILE_DEPTH + 1) * LANES * sizeof(double));
+    EACH_VECTOR {
+        ROW(work, 0) = ROW(pacf, 0);
+        for (ptrdiff_t p = 1; p <= nlags; p++) {
+            V reflection = WHERE(ROW(orders, 0) >= (double)p, ROW(pacf, p), ZERO);
+            for (ptrdiff_t i = 1; i <= p / 2; i++) {
+                V low = ROW(work, i), high = ROW(work, p - i);
+                ROW(work, i) = low - reflection * high;
+                ROW(work, p - i) = high - reflection * low;
+            }
+            ROW(work, p) = -reflection;
+        }
+        VARIANT(correlate)(work, NULL, nlags + 1, work, 1, nlags, j, iacf);
+        V total = ROW(iacf, 0);
+        for (ptrdiff_t k = 0; k <= nlags; k++) ROW(iacf, k) /= total;
+    }
+}
+
+/* Write the n rows of a tile as a row for each of its first `count` series. */
+TARGET static void VARIANT(by_series)(const double *rows, ptrdiff_t n, ptrdiff_t count, double *out)
+{
+    for (ptrdiff_t j = 0; j < count; j++, out += n)
+        for (ptrdiff_t k = 0; k < n; k++) out[k] = rows[k * LANES + j];
+}

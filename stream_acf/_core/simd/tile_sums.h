@@ -1,0 +1,265 @@
+/* The lag sums of a block of a tile, by the method of acf/block_sums.pyx; and those of a gapless tile. */
+
+/* A lag keeps its fast sums while it holds this share of what they were computed from. */
+#define TRUSTED_SHARE (1.0 / 4096)
+
+/* Copy n rows that lie `stride` apart, fetch a later tile's, and return whether there is a gap. */
+TARGET static int VARIANT(fetch)(const double *rows, ptrdiff_t stride, ptrdiff_t n, double *out)
+{
+    V total = ZERO;
+    for (ptrdiff_t t = 0; t < n; t++) {
+        PREFETCH((const void *)((size_t)(rows + t * stride) + 2 * LANES * sizeof(double)));
+        V sum = ZERO;
+        UNROLLED EACH_VECTOR sum += ROW(out, t) = ROW(rows + t * stride, 0);
+        total += sum;
+    }
+    return VARIANT(has_nan)(total);
+}
+
+/* The sums of lag k from their definition, over the pairs that end before row n. The shift is the
+ * latest sample that has a partner, which weighs the most, so it costs few digits. */
+TARGET static inline void VARIANT(sum_lag)(sacf_tile *tile, const double *w, ptrdiff_t n, ptrdiff_t k,
+                                           ptrdiff_t j)
+{
+    ptrdiff_t width = (tile->nlags + 1) * LANES;
+    const double *x = tile->x;
+    double *sums = tile->sums, r = tile->fading[k];
+    V shift = ZERO, pairs = ZERO, squares = ZERO, later = ZERO, earlier = ZERO;
+    V energy = ZERO, products = ZERO;
+    for (ptrdiff_t t = 0; t < n; t++) {
+        V both = ROW(x, t) + ROW(x, t - k);
+        shift = WHERE(both == both, ROW(x, t), shift);
+    }
+    for (ptrdiff_t t = 0; t < n; t++) {
+        V p = ROW(x, t) - shift, q = ROW(x, t - k) - shift, both = p + q;
+        V weight = WHERE(both == both, ALL(w[t]), ZERO);
+        p = WHERE(both == both, p, ZERO);
+        q = WHERE(both == both, q, ZERO);
+        pairs += weight;
+        squares += weight * weight;
+        later += weight * p;
+        earlier += weight * q;
+        energy += weight * (p * p + r * q * q);
+        products += weight * p * q;
+    }
+    SUM(sums, SHIFT) = shift;
+    SUM(sums, PAIRS) = pairs;
+    SUM(sums, SQUARES) = squares;
+    SUM(sums, LATER) = later;
+    SUM(sums, EARLIER) = earlier;
+    SUM(sums, ENERGY) = energy;
+    SUM(sums, PRODUCTS) = products;
+}
+
+TARGET INLINE void VARIANT(find_last)(sacf_tile *tile, ptrdiff_t n, ptrdiff_t j, V *value)
+{
+    V found = ALL((double)NAN), last = ALL(-1.0);
+    for (ptrdiff_t t = n - 1; t >= 0 && VARIANT(has_nan)(found); t--) {
+        last = WHERE(found == found, last, ALL((double)t));
+        found = WHERE(found == found, found, ROW(tile->x, t));
+    }
+    ROW(tile->last, 0) = WHERE(found == found, last, ALL(-1.0));
+    *value = found;
+}
+
+/* Sum the pairs that end in a block of n rows and begin before the row `border`, one by one. */
+TARGET static void VARIANT(sum_pairs)(sacf_tile *tile, ptrdiff_t n, ptrdiff_t border)
+{
+    EACH_VECTOR {
+        V value, present = ZERO;
+        VARIANT(find_last)(tile, n, j, &value);
+        for (ptrdiff_t t = 0; t < n; t++) present += WHERE(ROW(tile->x, t) == ROW(tile->x, t), ALL(1.0), ZERO);
+        ROW(tile->present, 0) = present;
+        ROW(tile->noise, 0) = ZERO;
+        for (ptrdiff_t k = 0; k <= tile->nlags; k++)
+            VARIANT(sum_lag)(tile, tile->newest - n, k + border < n ? k + border : n, k, j);
+    }
+}
+
+/* Take out of the sums the samples whose partner is a gap. A series whose shift is NaN has none. */
+TARGET static void VARIANT(subtract_gaps)(sacf_tile *tile, ptrdiff_t n, V shift, ptrdiff_t j)
+{
+    static const int rows[] = {LATER, ENERGY, PAIRS, SQUARES};
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES, count = 0, first = 0, *at = tile->at;
+    const double *x = tile->x, *w = tile->newest - n, *centred = tile->centred;
+    double *sums = tile->sums, *row = tile->row, *factors = tile->factors, *squared = tile->squared;
+    double *energies = tile->later[1], *weights = tile->later[2], *squares = tile->later[3];
+    for (ptrdiff_t t = -nlags; t < n; t++) {
+        V value = WHERE(shift == shift, ROW(x, t), ZERO);
+        ROW(squared, t) = ROW(centred, t) * ROW(centred, t);
+        ROW(factors, count) = WHERE(value == value, ZERO, ALL(1.0));
+        at[count] = t;
+        count += VARIANT(has_nan)(value);
+        first = t < 0 ? count : first;
+    }
+    for (ptrdiff_t i = first; i < count; i++) ROW(tile->present, 0) -= ROW(factors, i);
+    for (ptrdiff_t t = 0; t < n; t++) {
+        V weight = WHERE(ROW(x, t) == ROW(x, t), ALL(w[t]), ZERO);
+        ROW(energies, t) = weight * ROW(squared, t);
+        ROW(weights, t) = weight;
+        if (tile->weighted) ROW(squares, t) = weight * weight;
+    }
+    for (int i = 0; i < 3 + tile->weighted; i++) {
+        VARIANT(correlate)(factors, at, count, tile->later[i], 1, nlags, j, row);
+        for (ptrdiff_t k = 0; k <= nlags; k++) SUM(sums, rows[i]) -= ROW(row, k);
+    }
+    for (ptrdiff_t i = first; i < count; i++) ROW(factors, i) *= w[at[i]];
+    for (int i = 0; i < 2; i++) {
+        VARIANT(correlate)(factors + first * LANES, at + first, count - first, i ? squared : centred,
+                           -1, nlags, j, row);
+        for (ptrdiff_t k = 0; k <= nlags; k++)
+            SUM(sums, i ? ENERGY : EARLIER) -= (i ? tile->fading[k] : 1) * ROW(row, k);
+    }
+    if (tile->weighted) return;
+    for (ptrdiff_t k = 0; k <= nlags; k++) {
+        V pairs = SUM(sums, SQUARES) = SUM(sums, PAIRS);
+        UNROLLED for (int i = LATER; i < SUM_ROWS; i++) SUM(sums, i) = WHERE(pairs > 0, SUM(sums, i), ZERO);
+    }
+}
+
+/* Sum again the lags that, with the `energies` of a table aged by `decay`, are small beside the rounding. */
+TARGET INLINE void VARIANT(repair)(sacf_tile *tile, ptrdiff_t n, const double *energies, double decay,
+                                   V weight, ptrdiff_t j)
+{
+    ptrdiff_t width = (tile->nlags + 1) * LANES;
+    const double *sums = tile->sums;
+    V least_energy = TRUSTED_SHARE * ROW(tile->noise, 0), nan = ALL((double)NAN);
+    V least_pairs = tile->weighted * TRUSTED_SHARE * weight;
+    for (ptrdiff_t k = 0; k <= tile->nlags; k++) {
+        V pairs = SUM(sums, PAIRS), lacking = least_energy - decay * ROW(energies, k);
+        V doubt = WHERE(pairs < least_pairs, nan, ZERO);
+        if (!VARIANT(has_nan)(WHERE(lacking > 0, nan, doubt))) continue;
+        double r = tile->fading[k];
+        V offset = VARIANT(magnitude)(SUM(sums, LATER)) + r * VARIANT(magnitude)(SUM(sums, EARLIER));
+        /* A lower bound on the energy about the lag's own mean; NaN if it has no pair. */
+        V energy = SUM(sums, ENERGY) - offset / (pairs * (1 + r)) * offset;
+        doubt += WHERE(energy < lacking, WHERE(lacking > 0, nan, ZERO), ZERO);
+        if (VARIANT(has_nan)(doubt)) VARIANT(sum_lag)(tile, tile->newest - n, n, k, j);
+    }
+}
+
+/* Sum the pairs that end in a block of n rows, as exactly as a table with these energies needs. */
+TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double *energies, double decay)
+{
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    const double *x = tile->x, *w = tile->newest - n;
+    double *d = tile->centred, *weighted = tile->later[0], *sums = tile->sums, lambda = tile->decay;
+    for (int i = 0; i < 4 && n < tile->filled; i++)
+        memset(tile->later[i] + n * LANES, 0, (tile->filled - n) * LANES * sizeof(double));
+    tile->filled = n;
+    EACH_VECTOR {
+        V shift, weight = ZERO, squares = ZERO, sum = ZERO, energy = ZERO, before = ZERO;
+        V earlier = ZERO, gaps = ZERO;
+        VARIANT(find_last)(tile, n, j, &shift);
+        for (ptrdiff_t t = -nlags; t < 0; t++) {
+            V value = ROW(d, t) = VARIANT(or_zero)(ROW(x, t) - shift);
+            before += w[t] * value * value;
+            gaps += ROW(x, t);
+        }
+        for (ptrdiff_t t = 0; t < n; t++) {
+            V value = ROW(x, t) - shift, share = WHERE(value == value, ALL(w[t]), ZERO);
+            gaps += value;
+            ROW(d, t) = value = VARIANT(or_zero)(value);
+            V term = ROW(weighted, t) = w[t] * value;
+            weight += share;
+            squares += share * share;
+            sum += term;
+            energy += term * value;
+            earlier += w[t] * ROW(d, t - nlags);
+        }
+        ROW(tile->noise, 0) = energy + before;
+        ROW(tile->present, 0) = WHERE(shift == shift, ALL((double)n), ZERO);
+
+        /* PRODUCTS is the last row, and there is room after it. */
+        VARIANT(correlate)(weighted, NULL, n, d, -1, nlags, j, sums + PRODUCTS * width);
+        V both = 2 * energy, origin = VARIANT(or_zero)(shift);
+        for (ptrdiff_t k = 0; k <= nlags; k++) {
+            SUM(sums, SHIFT) = origin;
+            SUM(sums, PAIRS) = weight;
+            SUM(sums, SQUARES) = squares;
+            SUM(sums, LATER) = sum;
+            SUM(sums, ENERGY) = both;
+            if (k == nlags) break;
+            V entering = ROW(d, -1 - k), leaving = ROW(d, n - 1 - k);
+            both += w[-1 - k] * entering * entering - w[n - 1 - k] * leaving * leaving;
+        }
+        for (ptrdiff_t k = nlags; k > 0; k--) { /* Each step down damps the rounding. */
+            SUM(sums, EARLIER) = earlier;
+            earlier = lambda * earlier + (ROW(d, n - k) - lambda * w[0] * ROW(d, -k));
+        }
+        ROW(sums + EARLIER * width, 0) = sum;
+        if (VARIANT(has_nan)(WHERE(shift == shift, gaps, ZERO))) VARIANT(subtract_gaps)(tile, n, shift, j);
+        VARIANT(repair)(tile, n, energies, decay, weight, j);
+    }
+}
+
+/* Add a block without gaps to a gapless tile, and move its shift to the new mean. */
+TARGET static void VARIANT(add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf_gapless *state)
+{
+    ptrdiff_t nlags = tile->nlags;
+    const double *x = tile->x, *head = state->head;
+    double *d = tile->centred, *row = tile->row, slots = state->slots;
+    double *products = state->products, *carries = state->carries;
+    EACH_VECTOR {
+        V old = slots ? ROW(state->shift, 0) : ROW(x, 0), sum = ROW(state->sum, 0);
+        V pull = sum, other = ZERO, added = ZERO;
+        for (ptrdiff_t t = 0; t + 1 < n; t += 2) {
+            pull += ROW(x, t) - old;
+            other += ROW(x, t + 1) - old;
+        }
+        if (n % 2) pull += ROW(x, n - 1) - old;
+        V shift = old + (pull + other) / (slots + n), step = shift - old, firsts = 2 * sum;
+        for (ptrdiff_t t = -nlags; t < 0; t++) ROW(d, t) = VARIANT(or_zero)(ROW(x, t) - shift);
+        for (ptrdiff_t t = 0; t < n; t++) added += ROW(d, t) = ROW(x, t) - shift;
+        VARIANT(correlate)(d, NULL, n, d, -1, nlags, j, row);
+        for (ptrdiff_t k = 0; k <= nlags; k++) {
+            V owed = ROW(row, k) + ROW(carries, k), before = ROW(products, k);
+            if (k < slots) owed += PRODUCTS_GAIN(step, slots - k, firsts);
+            V total = ROW(products, k) = before + owed;
+            ROW(carries, k) = owed - (total - before);
+            if (k < nlags) firsts -= (ROW(head, k) - old) + (ROW(x, -1 - k) - old);
+        }
+        ROW(state->shift, 0) = shift;
+        ROW(state->sum, 0) = (sum - slots * step) + added;
+    }
+}
+
+/* The table of a gapless tile whose tail lies before tile->x. From 2 nlags slots on each sample has a
+ * partner at every lag, so that no subtraction here costs digits. */
+TARGET static void VARIANT(unpack)(const sacf_tile *tile, const sacf_gapless *state, double *table)
+{
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    const double *x = tile->x, *head = state->head, *products = state->products;
+    double slots = state->slots;
+    EACH_VECTOR {
+        V shift = ROW(state->shift, 0), later = ROW(state->sum, 0), earlier = later;
+        V energy = 2 * ROW(products, 0);
+        for (ptrdiff_t k = 0; k <= nlags; k++) {
+            SUM(table, SHIFT) = shift;
+            SUM(table, PAIRS) = SUM(table, SQUARES) = ALL(slots - k);
+            SUM(table, LATER) = later;
+            SUM(table, EARLIER) = earlier;
+            SUM(table, ENERGY) = energy;
+            SUM(table, PRODUCTS) = ROW(products, k);
+            if (k == nlags) break;
+            V first = ROW(head, k) - shift, last = ROW(x, -1 - k) - shift;
+            later -= first;
+            earlier -= last;
+            energy -= first * first + last * last;
+        }
+    }
+}
+
+TARGET static void VARIANT(pack)(const sacf_tile *tile, const double *table, const sacf_gapless *state)
+{
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    EACH_VECTOR {
+        V shift = ROW(state->shift, 0) = ROW(table + SHIFT * width, 0);
+        ROW(state->sum, 0) = ROW(table + LATER * width, 0);
+        for (ptrdiff_t k = 0; k <= nlags; k++) {
+            V step = shift - SUM(table, SHIFT), firsts = SUM(table, LATER) + SUM(table, EARLIER);
+            ROW(state->products, k) = SUM(table, PRODUCTS) + PRODUCTS_GAIN(step, SUM(table, PAIRS), firsts);
+            ROW(state->carries, k) = ZERO;
+        }
+    }
+}
