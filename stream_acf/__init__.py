@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel
     from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.feed import Feed, FeedGroup
+    from stream_acf.fleet import CorrelogramArray, PortmanteauArray, SnapshotArray
     from stream_acf.modelling import (
         ARMAModel,
         Candidate,
@@ -56,6 +57,7 @@ __all__ = [
     "Cleaner",
     "Coherence",
     "Correlogram",
+    "CorrelogramArray",
     "Counts",
     "CrossCorrelogram",
     "CrossSnapshot",
@@ -74,12 +76,14 @@ __all__ = [
     "MeanError",
     "Outlier",
     "Portmanteau",
+    "PortmanteauArray",
     "PortmanteauTable",
     "ResidualFilter",
     "Response",
     "Samples",
     "SensorMonitor",
     "Snapshot",
+    "SnapshotArray",
     "Spectrum",
     "StateError",
     "TimeGrid",
@@ -95,6 +99,7 @@ __all__ = [
 
 # These load on first use, so that `import stream_acf` costs little more than NumPy does.
 _EXPORTS = {
+    "fleet": ("CorrelogramArray", "PortmanteauArray", "SnapshotArray"),
     "channels.results": ("Coherence", "CrossTest", "Lead", "Response", "VARModel"),
     "channels.snapshot": ("CrossSnapshot",),
     "channels.correlogram": ("CrossCorrelogram",),
