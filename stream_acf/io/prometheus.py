@@ -52,6 +52,7 @@ _AT_ONCE = 32  # sensors
 _TURN_SECONDS = 0.005
 _SLEEP_SECONDS = (0.0001, 0.015)  # the least and the most
 _GENEROSITY = 1.5
+_PATIENT_SECONDS = 4.0  # After these it sleeps no more, since Prometheus gives up at 10.
 
 
 class _Results(NamedTuple):
@@ -227,8 +228,8 @@ class Metrics:
         """Yield the metrics with these names, or all, in small pieces."""
         with self._lock:
             sensors = list(self._sensors.values())
-        began, turns = time.monotonic(), _Turns()
-        found = cache(lambda: self._find_cycles(sensors, began, turns))
+        turns = _Turns()
+        found = cache(lambda: self._find_cycles(sensors, turns))
 
         def heading(metric: str, kind: str, meaning: str) -> tuple[str, str]:
             name = f"stream_acf_{metric}" + "_total" * (kind == "counter")
@@ -248,11 +249,10 @@ class Metrics:
                 turns.give_way()
         yield "# EOF\n" * open_metrics
 
-    def _find_cycles(
-        self, sensors: list[_Published], began: float, turns: _Turns
-    ) -> dict[str, list[Cycle]]:
+    def _find_cycles(self, sensors: list[_Published], turns: _Turns) -> dict[str, list[Cycle]]:
         """Renew as many sensors' cycles as time allows, those that have waited longest first."""
-        deadline = max(began + CYCLE_SECONDS, time.monotonic() + _LEAST_CYCLE_SHARE * CYCLE_SECONDS)
+        least = time.monotonic() + _LEAST_CYCLE_SHARE * CYCLE_SECONDS
+        deadline = max(turns.began + CYCLE_SECONDS, least)
         by_label = {sensor.label: sensor for sensor in sensors}
         with self._finding:
             known = self._cycles
@@ -270,10 +270,11 @@ class _Turns:
     """Shares the interpreter with the threads that take readings, if they have work."""
 
     def __init__(self) -> None:
-        self._due, self._others = time.monotonic() + _TURN_SECONDS, self._others_seconds()
+        self.began, self._others = time.monotonic(), self._others_seconds()
+        self._due = self.began + _TURN_SECONDS
 
     def give_way(self) -> None:
-        if time.monotonic() >= self._due:
+        if self._due <= time.monotonic() < self.began + _PATIENT_SECONDS:
             before, self._others = self._others, self._others_seconds()
             least, most = _SLEEP_SECONDS
             time.sleep(min(least + _GENEROSITY * max(self._others - before, 0), most))
