@@ -15,6 +15,7 @@ from stream_acf.io.sources.rotation import BLOCK
 from stream_acf.io.sources.text_source import TextSource
 
 _FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux
+_RELIEF = 3  # A pipe that is full for less than three quarters of the time is kept up with.
 _PAUSE = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
 _LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 
@@ -54,9 +55,9 @@ class PipeSource(TextSource):
         if position:  # The earlier run finished the reader, or was killed and lost more than this.
             self._reader.rotate()
         self._unfinished = b""
-        self._ended = self._begun = self._behind = False
+        self._ended = self._begun = False
         self._waited = _LIVE_SECONDS if follow else 0.0  # for the writer, since its first bytes
-        self._full_since: float | None = None
+        self._full_seconds, self._polled_at = 0.0, time.monotonic()
         if path is None:
             self._descriptor = os.dup(0)
         else:
@@ -82,7 +83,7 @@ class PipeSource(TextSource):
         if self._begun and not waiting:
             self._waited += time.monotonic() - start
         parts, ran_dry = self._gather(timeout) if ready else ([], True)
-        self._keep_pace(start, full=waiting and not ran_dry and len(parts[0]) >= _FULL)
+        self._keep_pace(full=waiting and not ran_dry and len(parts[0]) >= _FULL)
         if not ready:
             return []
         self._begun = True
@@ -95,7 +96,7 @@ class PipeSource(TextSource):
         return self._reader.feed(data[:end])
 
     def pop_behind(self) -> bool:
-        return self._behind
+        return self._full_seconds >= BEHIND_SECONDS
 
     def close(self) -> None:
         os.close(self._descriptor)
@@ -111,9 +112,8 @@ class PipeSource(TextSource):
             if not _readable(self._descriptor, _PAUSE):
                 return parts, True
 
-    def _keep_pace(self, now: float, *, full: bool) -> None:
-        if not (full and self._waited >= _LIVE_SECONDS):
-            self._full_since = None
-        elif self._full_since is None:
-            self._full_since = now
-        self._behind = self._full_since is not None and now - self._full_since >= BEHIND_SECONDS
+    def _keep_pace(self, *, full: bool) -> None:
+        before, self._polled_at = self._polled_at, time.monotonic()
+        weight = 1 if full and self._waited >= _LIVE_SECONDS else -_RELIEF
+        seconds = self._full_seconds + weight * (self._polled_at - before)
+        self._full_seconds = min(max(seconds, 0.0), 2 * BEHIND_SECONDS)
