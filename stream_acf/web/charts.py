@@ -54,9 +54,8 @@ def spark(history: History | None, *, log: bool) -> list[int]:
     columns = np.full((count, 2), np.nan)
     for side, (name, extreme) in enumerate((("low", np.fmin), ("high", np.fmax))):
         values = np.exp(buckets[name]) if log else buckets[name]
-        for at in (buckets[f"{name}_at"], buckets["first"]):
-            column = ((at - history.first) / span * count).astype(int).clip(0, count - 1)
-            extreme.at(columns[:, side], column, values)
+        column = ((buckets[f"{name}_at"] - history.first) / span * count).astype(int)
+        extreme.at(columns[:, side], column.clip(0, count - 1), values)
     columns = np.where(np.isnan(columns), columns[:, ::-1], columns)
     low, high = np.nanmin(columns), np.nanmax(columns)
     heights = (columns - low) / (high - low) if high > low else 0 * columns + 0.5
@@ -101,7 +100,7 @@ def correlograms(functions: Functions, step: Duration | None) -> dict[str, Any]:
         values, band = functions[name][1:], snapshot.band(name)[1:]
         outside = np.abs(values) > band
         undefined = int(np.isnan(values).sum())
-        words = _standing_out(values, outside, step) if undefined < len(values) else ""
+        words = _standing_out(values, outside, band[0], step) if undefined < len(values) else ""
         if undefined:
             where = f" at {counted(undefined, 'lag')}" * bool(words)
             words = f"{words} Undefined{where}: {functions.why_undefined()}.".lstrip()
@@ -143,16 +142,17 @@ def _round_lags(longest: float, step: Duration | None) -> list[float]:
 
 
 def _standing_out(
-    values: NDArray[np.float64], outside: NDArray[np.bool_], step: Duration | None
+    values: NDArray[np.float64], outside: NDArray[np.bool_], half: float, step: Duration | None
 ) -> str:
+    band = "the band" + f" of ±{half:.2g}" * bool(half > 0)
     if not (count := int(outside.sum())):
-        return "No lag is outside the band."
+        return f"No lag is outside {band}."
     lag = int(np.where(outside, np.abs(values), 0).argmax()) + 1
     length = in_words(lag, step) if step else f"lag {lag:,}"
     if count == 1:
-        return f"One lag is outside the band: {values[lag - 1]:.2f}, at {length}."
+        return f"One lag is outside {band}: {values[lag - 1]:.2f}, at {length}."
     return (
-        f"{count:,} of {len(values):,} lags are outside the band."
+        f"{count:,} of {len(values):,} lags are outside {band}."
         f" The strongest is {values[lag - 1]:.2f}, at {length}."
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -16,18 +16,19 @@ from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report.checking.fitted import NOT_FITTED, Orders, parse_orders
 from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE, as_dict
 from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
-from stream_acf.cli.report.scales import Scales
-from stream_acf.cli.report.sensors import ReportedSensor, read_sensors
-from stream_acf.cli.report.verdict import Verdict
+from stream_acf.cli.report.sensors import read_sensors
+from stream_acf.cli.report.words import Words
 from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.cli.cross.findings import Findings
+    from stream_acf.cli.page.saved import SavedPage
 
 _EXAMPLES = """\b
 Examples:
   stream-acf report logger.csv
+  stream-acf report logger.csv --html logger.html
   stream-acf report logger.csv --column temp --nlags 48 --window 14d
   stream-acf report history.csv --key entity_id --step 5min --fill hold
   stream-acf report sales.csv --log --diff 1,12 --nlags 36 --plot sales.png
@@ -46,8 +47,15 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
     callback=parse_orders,
     help="Fit ARMA(P, Q), or the best candidate, and test its residuals for whiteness.",
 )
+@click.option(
+    "--html",
+    metavar="OUT",
+    help="Also write a page, with traces and heat maps, as one file that opens offline.",
+)
 @shared
-def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> None:
+def report(
+    files: tuple[str, ...], fit: Orders | None, html: str | None, settings: Settings
+) -> None:
     """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
@@ -59,6 +67,7 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
     if settings.plot is not None:
         pictures.check(settings.plot)
     several, failed = len(files) > 1, False
+    page = None if html is None else _page(html, files)
     show = _write if settings.json else _printer(several)
     drawn: list[tuple[str, Functions]] = []
     compared: list[tuple[str, Findings]] = []
@@ -70,14 +79,21 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
                     raise click.UsageError("--fit needs readings, and a checkpoint holds only sums")
                 sensors, own = stored_sensors(path, settings, prefix)
             else:
-                sensors, own = read_sensors(path, settings, prefix, fit), settings
+                on_batch = page.recorder(settings) if page else None
+                sensors, own = read_sensors(path, settings, prefix, fit, on_batch), settings
         except (ValueError, OSError, ImportError, click.UsageError) as error:
             if not several:
                 raise
-            note(f"error: {'' if path in describe(error) else prefix}{describe(error)}")
+            cause = f"{'' if path in describe(error) else prefix}{describe(error)}"
+            note(f"error: {cause}")
+            if page:
+                page.miss(cause)
             failed = True
             continue
-        show(path, sensors, own)
+        described: Iterable[Words] = (Words(sensor, own) for sensor in sensors)
+        if page:
+            page.add(path, prefix, described := list(described))
+        show(path, described)
         if settings.plot is not None:
             compared += [(prefix, sensors[0].cross)] if sensors[0].cross else []
             drawn += [
@@ -86,18 +102,24 @@ def report(files: tuple[str, ...], fit: Orders | None, settings: Settings) -> No
             ]
     if settings.plot is not None and drawn:
         pictures.save(settings.plot, drawn, compared)
+    if page:
+        page.save()
     if failed:
         click.get_current_context().exit(2)
 
 
-def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None:
-    for sensor in sensors:
-        functions = Estimator(settings.method).of(sensor.feed)
+def _page(path: str, files: tuple[str, ...]) -> SavedPage:
+    from stream_acf.cli.page.saved import SavedPage
+
+    return SavedPage(path, files)
+
+
+def _write(path: str, described: Iterable[Words]) -> None:
+    for words in described:
+        sensor, settings, functions = words.sensor, words.settings, words.functions
         outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
         step = settings.slot_length(sensor.feed)
-        verdict = Verdict(sensor, functions.snapshot, settings)
-        scales = Scales(sensor.feed, functions.snapshot, step, flat=verdict.is_flat)
-        whiteness = sensor.whiteness_of(functions.snapshot)
+        verdict, scales, whiteness = words.verdict, words.scales, words.whiteness
         if verdict.is_flat:
             found = verdict.no_identification()
         else:
@@ -124,7 +146,7 @@ def _write(path: str, sensors: list[ReportedSensor], settings: Settings) -> None
         )
 
 
-def _printer(several: bool) -> Callable[[str, list[ReportedSensor], Settings], None]:
+def _printer(several: bool) -> Callable[[str, Iterable[Words]], None]:
     # Rich is slow to load, and --json can do without.
     from stream_acf.cli.report.pages import Printer
 

@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from rich.text import Text
 
 from stream_acf.cli import render
-from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.cli.report.words import Words
 
 if TYPE_CHECKING:
-    from stream_acf.cli.options import Settings
     from stream_acf.snapshot import Snapshot
 
 _MARGIN = 11
@@ -44,18 +42,18 @@ class Printer:
         if self._console.is_terminal:
             self._width = min(max(self._console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def print(self, path: str, sensors: list[ReportedSensor], settings: Settings) -> None:
+    def print(self, path: str, described: Iterable[Words]) -> None:
         """Print a page for each sensor and, if there are several, a line for each at the end."""
-        rows = []
-        for sensor in sensors:
-            words = Words(sensor, settings)
+        rows, findings = [], None
+        for words in described:
+            sensor, findings = words.sensor, words.sensor.cross
             name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
             self._show([self._heading(name), *self._page(words)])
             brief = words.verdict.brief(), words.functions.snapshot, words.cycle, words.model
             rows.append(_Row(render.text(sensor.name), *brief))
         if len(rows) > 1:
             self._show([self._heading("Summary"), *self._summary(rows)])
-        if findings := sensors[0].cross:
+        if findings:
             self._show([self._heading("Who leads whom"), *self._entries(findings.entries())])
 
     def _show(self, lines: list[Text]) -> None:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf.cli import render
 from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE
 from stream_acf.cli.report.scales import Scales
@@ -33,7 +32,7 @@ class Words:
     def __init__(
         self, sensor: ReportedSensor, settings: Settings, estimator: Estimator | None = None
     ) -> None:
-        self._sensor, self._settings = sensor, settings
+        self.sensor, self.settings = sensor, settings
         self.functions = (estimator or Estimator(settings.method)).of(sensor.feed)
         self.verdict = Verdict(sensor, self.functions.snapshot, settings)
         self.whiteness = sensor.whiteness_of(self.functions.snapshot)
@@ -41,8 +40,8 @@ class Words:
     @cached_property
     def scales(self) -> Scales:
         """The cycles and the error of the mean."""
-        feed, flat = self._sensor.feed, self.verdict.is_flat
-        return Scales(feed, self.functions.snapshot, self._settings.slot_length(feed), flat=flat)
+        feed, flat = self.sensor.feed, self.verdict.is_flat
+        return Scales(feed, self.functions.snapshot, self.settings.slot_length(feed), flat=flat)
 
     @property
     def cycle(self) -> str:
@@ -54,11 +53,11 @@ class Words:
         """The model, for a table's cell."""
         if self.verdict.is_flat:
             return "-"
-        return fitted.brief() if (fitted := self._sensor.fitted) else self._model[0]
+        return fitted.brief() if (fitted := self.sensor.fitted) else self._model[0]
 
     def opening(self) -> Iterator[tuple[str, str]]:
         """Yield the verdict on its health, and what was analysed and how."""
-        sensor, settings = self._sensor, self._settings
+        sensor, settings = self.sensor, self.settings
         yield "Health", "\n".join(self.verdict.lines())
         yield "Time", _time(sensor)
         yield "Readings", _readings(sensor)
@@ -79,7 +78,7 @@ class Words:
         yield "Mean", self.scales.mean()
         yield "Whiteness", self.whiteness.lines()
         yield "Model", self._model[1]
-        if fitted := self._sensor.fitted:
+        if fitted := self.sensor.fitted:
             yield "Fit", "\n".join(fitted.lines())
             yield "Residuals", fitted.verdict()
 
@@ -171,6 +170,8 @@ def _undefined(functions: Functions) -> str:
 
 def _peaks(functions: Functions) -> Iterator[str]:
     """Name the lags of the highest peaks in rows that cover several lags."""
+    from stream_acf.cli import render  # It loads Rich, which --json can do without.
+
     snapshot = functions.snapshot
     shared = [span for span in render.lag_spans(snapshot.nlags) if len(span) > 1]
     if not shared:

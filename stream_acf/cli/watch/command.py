@@ -32,6 +32,7 @@ _GRACE_SECONDS = 2.0
 _EXAMPLES = """\b
 Examples:
   stream-acf watch logger.csv --follow --monitor health --baseline 2h
+  stream-acf watch logger.csv --follow --monitor health --serve 8050
   stream-acf watch logger.csv --follow --window 6h --checkpoint logger.sacf
   stream-acf watch 'mqtt://localhost/plant/#' --step 10s --metrics-port 9108
   read-sensor | stream-acf watch --monitor change --every 1000 --json
@@ -101,7 +102,22 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
     show_default=True,
     help="The address on which to serve them.",
 )
-def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
+@click.option(
+    "--serve",
+    metavar="PORT",
+    type=click.IntRange(0, 65535),
+    help="Serve a live page on this port; 0 picks a free one. It is read-only, and has no login.",
+)
+@click.option(
+    "--serve-host",
+    metavar="HOST",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address on which to serve it.",
+)
+def watch(
+    metrics_port: int | None, metrics_host: str, serve: int | None, serve_host: str, **flags: Any
+) -> None:
     """Follow standard input, a file or MQTT topics, and report faults, silences and snapshots.
 
     A terminal shows a live view; a pipe gets a line for each event. SIGTERM and Ctrl-C write the
@@ -109,12 +125,13 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
     """
     _expect("checkpoint_every", needs="checkpoint")
     _expect("metrics_host", needs="metrics_port")
+    _expect("serve_host", needs="serve")
     if not _given("source") and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE or an mqtt:// URL, or pipe readings in")
     if flags["plot"] is not None:
         pictures.check(flags["plot"])
     with ExitStack() as stack:
-        file = metrics = None
+        file = metrics = page = None
         if flags["checkpoint"]:
             file = stack.enter_context(closing(CheckpointFile(flags["checkpoint"])))
         plan, start = _start(flags, file)
@@ -124,21 +141,33 @@ def watch(metrics_port: int | None, metrics_host: str, **flags: Any) -> None:
             from stream_acf.io.prometheus import Metrics
 
             metrics = stack.enter_context(closing(Metrics(metrics_host, metrics_port)))
-        source = stack.enter_context(closing(_open(plan, start, file)))
         output = stack.enter_context(closing(_output(plan)))
-        loop = Loop(plan, start, source, output, file, metrics)
+        if serve is not None:
+            from stream_acf.cli.page.served import Served
+
+            output = page = stack.enter_context(closing(Served(output, plan, serve_host, serve)))
+        source = stack.enter_context(closing(_open(plan, start, file)))
+        loop = Loop(plan, start, source, output, file, metrics, page and page.board.take)
         stack.enter_context(_stopping(loop.stop))
         if metrics:
-            host = f"[{metrics_host}]" if ":" in metrics_host else metrics_host
-            note(f"metrics are at http://{host}:{metrics.port}/metrics")
+            note(f"metrics are at {_url(metrics_host, metrics.port)}metrics")
+        if page:
+            others = "" if page.server.is_local else "; it has no login, so others can read it"
+            note(f"the page is at {_url(serve_host, page.server.port)}{others}")
         if start.group is not None:
             readings = sum(tally.readings for tally in start.tallies.values())
             note(f"going on from {plan.checkpoint}, after {readings:,} readings")
         loop.run()
+        if page and not source.real_time:
+            note("the page has ended with the watch: see --follow, or report --html")
     if plan.settings.plot is not None and loop.sensors:
         drawn = [(each.name, each.functions()) for each in loop.sensors]
         leads = loop.sensors.leads
         pictures.save(plan.settings.plot, drawn, [("", leads.get())] if leads else [])
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
 def _given(name: str) -> bool:
@@ -178,7 +207,8 @@ def _output(plan: WatchPlan) -> PlainLines:
     if sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
         from stream_acf.cli.watch.live import LiveView
 
-        return LiveView(monitored=plan.monitor is not None)
+        typed = plan.source == "-" and sys.stdin is not None and sys.stdin.isatty()
+        return LiveView(monitored=plan.monitor is not None, takes_keys=not typed)
     return PlainLines()
 
 

@@ -17,6 +17,8 @@ from rich.text import Text
 
 from stream_acf.cli import cycles, health, render
 from stream_acf.cli.watch.events import PlainLines, sentence
+from stream_acf.cli.watch.keys import Keyboard
+from stream_acf.cli.watch.recent import RecentAlarms
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
@@ -33,7 +35,9 @@ _STYLES = {
     "outlier": "dim",
 }
 _STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
-_ALARM_SECONDS = 60.0
+_MOVES = {"up": -1, "down": 1, "page up": -10, "page down": 10}
+_AROUND_TABLE = 4  # Lines for the heading, the column names, "more" and the prompt.
+_AROUND_CHART = 4  # For a blank line, the name and the headings.
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
 _LONGEST_NAME = 32
@@ -43,11 +47,16 @@ _DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p"
 
 
 class LiveView(PlainLines):
-    """A table of the sensors that is redrawn in place. Events and notes scroll by above it."""
+    """A table of the sensors that is redrawn in place. Events and notes scroll by above it.
+
+    If it `takes_keys`, they pick a sensor, whose three functions are then drawn below the table.
+    """
 
     wants_snapshots = False
 
-    def __init__(self, *, monitored: bool) -> None:
+    def __init__(self, *, monitored: bool, takes_keys: bool = False) -> None:
+        self._keyboard = Keyboard() if takes_keys else None
+        self._picked: WatchedSensor | None = None
         self._console = render.console()
         self._monitored = monitored
         self._ascii = not render.can_draw(self._console)
@@ -60,7 +69,7 @@ class LiveView(PlainLines):
             vertical_overflow="crop",
         )
         self._lines: list[Text] = []
-        self._alarmed: dict[str, float] = {}
+        self._alarms = RecentAlarms()
         self._final: list[WatchedSensor] = []
 
     def show(self, event: Event) -> None:
@@ -69,8 +78,7 @@ class LiveView(PlainLines):
             self._lines.append(Text(sentence(event), style))
         elif event.details["final"]:
             self._final.append(event.sensor)
-        if event.type == "alarm":
-            self._alarmed[event.sensor.name] = time.monotonic()
+        self._alarms.take(event)
 
     def show_leads(self, findings: Findings) -> None:
         """Do nothing: each frame has them."""
@@ -84,10 +92,20 @@ class LiveView(PlainLines):
     def refresh(self, sensors: Iterable[WatchedSensor]) -> None:
         self._live.start()
         self._print_lines()
-        self._live.update(self._frame(list(sensors), "Ctrl-C stops"), refresh=True)
+        listed, remark = list(sensors), "Ctrl-C stops"
+        # Until readings come, their sender may be asking for a password.
+        if self._keyboard and listed:
+            self._press(self._keyboard.pressed(), listed)
+            picks = f"{'j/k' if self._ascii else '↑↓'} picks a sensor"
+            remark = f"{picks}, {'Esc goes back' if self._picked else remark}"
+        frame = self._frame if self._picked is None else self._picked_frame
+        self._live.update(frame(listed, remark), refresh=True)
 
     def close(self) -> None:
         """Replace the view with the final results, which stay on the screen."""
+        if self._keyboard:
+            self._keyboard.close()
+        self._picked = None
         self._live.stop()
         self._print_lines()
         if self._final:
@@ -98,30 +116,73 @@ class LiveView(PlainLines):
         if lines:
             self._console.print(Text("\n").join(lines))
 
+    def _press(self, keys: list[str], sensors: list[WatchedSensor]) -> None:
+        order = self._in_order(sensors) if keys else []
+        for key in keys:
+            if key == "escape":
+                self._picked = None
+            elif self._picked is None:
+                self._picked = order[0 if _MOVES[key] > 0 else -1]
+            else:
+                self._picked = order[(self._place(order) + _MOVES[key]) % len(order)]
+
+    def _in_order(self, sensors: list[WatchedSensor]) -> list[WatchedSensor]:
+        """Return the sensors as the table has them: the urgent first, unless all fit."""
+        fits = len(sensors) <= self._console.height - _AROUND_TABLE
+        return sensors if fits else sorted(sensors, key=self._urgency)
+
+    def _place(self, order: list[WatchedSensor]) -> int:
+        return next(place for place, sensor in enumerate(order) if sensor is self._picked)
+
+    def _picked_frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
+        """Draw the table around the picked sensor, and its faults and functions below."""
+        width, height = self._console.size
+        order = self._in_order(sensors)
+        sensor = order[place := self._place(order)]
+        functions = sensor.functions()
+        room = max(height - _AROUND_TABLE - _AROUND_CHART + 1, 2)
+        count = min(len(order), max(room - functions.snapshot.nlags, room // 5, 1))
+        start = min(max(place - count // 2, 0), len(order) - count)
+        table = self._table(order[start : start + count], width - 2)
+        lines = [_heading(sensors, remark)]
+        for row, line in enumerate(table, start - 1):
+            lines.append(Text("> " if row == place else "  ", "reverse" * (row == place)) + line)
+        faults = _faults([sensor], width, (room - count) // 4)
+        lines += [*faults, Text()]
+        name = f"{sensor.name} ({place + 1:,} of {len(order):,})"
+        if functions.snapshot.variance > 0:
+            lines += self._chart(name, functions, width, max(room - count - len(faults), 2))
+        else:
+            lines.append(Text(f"{render.text(name)}: undefined, since {functions.why_undefined()}"))
+        return _cropped(lines)
+
+    def _table(self, shown: list[WatchedSensor], width: int, *, final: bool = False) -> list[Text]:
+        rows = [self._row(each, final=final) for each in shown]
+        if not any(row["cycle"] for row in rows):
+            for row in rows:
+                del row["cycle"]
+        return _table(rows, width)
+
     def _frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
         width, height = self._console.size
-        room = max(height - 4, 1)  # The heading, the column names, "more" and the prompt.
+        room = max(height - _AROUND_TABLE, 1)
         leads = _leads(sensors, width, max(room - len(sensors), room // 3))
         room -= len(leads)
         shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
-        table = [self._row(each, final=remark == "final") for each in shown]
-        if not any(row["cycle"] for row in table):
-            for row in table:
-                del row["cycle"]
-        lines = [_heading(sensors, remark), *_table(table, width)]
+        lines = [_heading(sensors, remark), *self._table(shown, width, final=remark == "final")]
         faults = _faults(shown, width, room - len(shown))
         lines += faults
         room -= len(faults)
         if hidden := len(sensors) - len(shown):
             lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
-        elif sensors and (rows := (room - len(sensors) + 1) // len(sensors) - 4) >= _LEAST_CHART:
+        elif (
+            sensors
+            and (rows := (room - len(sensors) + 1) // len(sensors) - _AROUND_CHART) >= _LEAST_CHART
+        ):
             for sensor in sensors:
                 if (functions := sensor.functions()).snapshot.status != "warming_up":
                     lines += [Text(), *self._chart(sensor.name, functions, width, rows)]
-        lines += leads
-        for line in lines:
-            line.no_wrap, line.overflow = True, "crop"
-        return Group(*lines)
+        return _cropped(lines + leads)
 
     def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
         """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
@@ -133,18 +194,15 @@ class LiveView(PlainLines):
             *(Text(line, "yellow") for line in doubts),
         ]
 
-    def _in_alarm(self, sensor: WatchedSensor) -> bool:
-        return time.monotonic() - self._alarmed.get(sensor.name, -math.inf) < _ALARM_SECONDS
-
     def _urgency(self, sensor: WatchedSensor) -> tuple[bool, bool]:
-        return not (self._in_alarm(sensor) or _is_faulty(sensor)), not sensor.silent
+        return not (sensor.name in self._alarms or _is_faulty(sensor)), not sensor.silent
 
     def _row(self, sensor: WatchedSensor, *, final: bool) -> dict[str, Text]:
         snapshot = sensor.feed.get()
         state = Text("ok", "green")
         if sensor.silent:
             state = Text("silent", "bold yellow")
-        elif self._in_alarm(sensor):
+        elif sensor.name in self._alarms:
             state = Text("ALARM", "bold red")
         elif _is_faulty(sensor):
             state = Text(health.STATES[str(sensor.feed.health)], "bold red")
@@ -188,6 +246,12 @@ class LiveView(PlainLines):
                     ".+-"[side] if self._ascii else level, ("dim", "cyan", "magenta")[side]
                 )
         return spark
+
+
+def _cropped(lines: list[Text]) -> Group:
+    for line in lines:
+        line.no_wrap, line.overflow = True, "crop"
+    return Group(*lines)
 
 
 def _is_faulty(sensor: WatchedSensor) -> bool:

@@ -1,18 +1,37 @@
-"""A sensor's cycles, which take milliseconds to find and change slowly."""
+"""What a watch shows for a while: cycles, which are slow to find and to change, and alarms."""
 
 from __future__ import annotations
 
 import functools
+import math
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from stream_acf.io.checkpoint import KeptCycles
 
 if TYPE_CHECKING:
+    from stream_acf.cli.watch.sensors import Event
     from stream_acf.feed import Feed
     from stream_acf.results import Cycle
 
 _PARTS = 32  # Cycles are out of date once one part in so many of the view is new.
+_ALARM_SECONDS = 60.0
+
+
+class RecentAlarms:
+    """The names of the sensors that have had an alarm in the last minute."""
+
+    def __init__(self) -> None:
+        self._times: dict[str, float] = {}
+
+    def take(self, event: Event) -> None:
+        """Take any event."""
+        if event.type == "alarm":
+            self._times[event.sensor.name] = time.monotonic()
+
+    def __contains__(self, name: str) -> bool:
+        return time.monotonic() - self._times.get(name, -math.inf) < _ALARM_SECONDS
 
 
 class RecentCycles:

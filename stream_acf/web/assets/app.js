@@ -22,22 +22,22 @@ function render() {
   const { head, rows } = source;
   if (!head) return;
   byId("overview").hidden = current !== null;
-  byId("sensor").hidden = current === null;
+  // An only sensor needs no click: its page follows the overview.
+  const name = current ?? (rows.length === 1 ? rows[0].name : null);
+  byId("sensor").hidden = name === null;
+  byId("steps").hidden = byId("named").hidden = byId("own-leads").hidden = current === null;
   document.title = current === null ? head.title : `${current} · ${head.title}`;
   fill(byId("source"), head.title);
   fill(byId("warnings"), ...head.warnings.map((words) => make("p", { class: "notice" }, words)));
   fill(byId("footer"), head.footer);
-  if (current === null) {
-    overview.show(head, rows);
-    source.want(null, overview.shown);
-    return;
-  }
-  const row = rows.find(({ name }) => name === current);
+  if (current === null) overview.show(head, rows);
+  const row = name === null ? null : rows.find((each) => each.name === name);
+  source.want(row, current === null ? overview.shown : []);
+  if (name === null) return;
   const ordered = overview.ordered(rows);
   const place = ordered.indexOf(row);
   const neighbours = place < 0 ? [] : [ordered[place - 1], ordered[place + 1]];
-  sensorPage.show(current, row, row && source.detail(row), head, neighbours);
-  source.want(row, []);
+  sensorPage.show(name, row, row && source.detail(row), head, neighbours);
 }
 
 function navigate() {

@@ -4,16 +4,15 @@
 const FUNCTIONS = ["acf", "pacf", "iacf"];
 
 function drawFunctions(functions) {
-  // All three have one scale, so that they can be compared by eye.
-  const sizes = FUNCTIONS.flatMap((name) => [...functions[name].values, functions[name].band[0]]);
-  const reach = 1.08 * sizes.reduce((most, value) => Math.max(most, Math.abs(value)), 0) || 1;
   for (const name of FUNCTIONS) {
     fill(byId(`${name}-words`), functions[name].words);
-    drawFunction(name, functions[name], functions.lag, reach);
+    drawFunction(name, functions[name], functions.lag);
   }
 }
 
-function drawFunction(name, { values, band, outside }, lag, reach) {
+function drawFunction(name, { values, band, outside }, lag) {
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 2 * band[0]);
+  const reach = 1.08 * largest || 1;
   const x = values.map((_, i) => (i + 1) / lag.slots);
   const ends = [0.4 / lag.slots, (values.length + 0.6) / lag.slots];
   const edge = (sign, more) => ({
@@ -21,11 +20,12 @@ function drawFunction(name, { values, band, outside }, lag, reach) {
     mode: "lines",
     x: [ends[0], ...x, ends[1]],
     y: [band[0], ...band, band.at(-1)].map((half) => (half === null ? null : sign * half)),
-    line: { width: 0 },
+    line: { width: 1, color: colour("faint"), dash: "dot" },
     hoverinfo: "skip",
     ...more,
   });
   const unit = lag.unit === "slots" ? "" : ` ${lag.unit}`;
+  const [positive, negative, faint] = ["positive", "negative", "faint"].map(colour);
   const bars = {
     type: "bar",
     name,
@@ -34,10 +34,7 @@ function drawFunction(name, { values, band, outside }, lag, reach) {
     width: (values.length > 100 ? 1 : 0.62) / lag.slots,
     customdata: band.map((half, i) => [half, outside[i] ? "outside" : "inside"]),
     marker: {
-      color: values.map((value, i) => (outside[i] ? Math.sign(value) : 0)),
-      colorscale: [[0, colour("negative")], [0.5, colour("faint")], [1, colour("positive")]],
-      cmin: -1,
-      cmax: 1,
+      color: values.map((value, i) => (outside[i] ? (value > 0 ? positive : negative) : faint)),
       line: { width: 0 },
     },
     hovertemplate:
@@ -49,7 +46,7 @@ function drawFunction(name, { values, band, outside }, lag, reach) {
     margin: { l: 42, r: 6, t: 8, b: 42 },
     hovermode: "x",
     xaxis: axis(`Lag (${lag.unit})`, { range: ends, showgrid: false, nticks: 6 }),
-    yaxis: axis("", { range: [-reach, reach], zeroline: true, nticks: 6 }),
+    yaxis: axis("", { range: [-reach, reach], zeroline: true, nticks: 7, automargin: true }),
   });
 }
 

@@ -2,7 +2,11 @@
 "use strict";
 
 class SensorPage {
-  static FINDINGS = ["Cycles", "Whiteness", "Model", "Fit", "Residuals"];
+  static FINDINGS = {
+    Cycles: "Does anything repeat?",
+    Whiteness: "Is it only noise, with no memory?",
+  };
+  static MODEL = ["Model", "Fit", "Residuals"];
   static DOUBTS = ["Method", "Undefined", "Doubt", "Peaks"];
 
   #timeline = new Timeline();
@@ -53,12 +57,19 @@ class SensorPage {
 
   #showWords({ entries, functions, scales }) {
     const only = (labels) => entries.filter(([label]) => labels.includes(label));
-    const { FINDINGS, DOUBTS } = SensorPage;
-    const placed = ["Health", ...FINDINGS, ...DOUBTS];
+    const { FINDINGS, MODEL, DOUBTS } = SensorPage;
+    const placed = ["Health", ...Object.keys(FINDINGS), ...MODEL, ...DOUBTS];
     fill(byId("health"), ...only(["Health"]).flatMap(([, lines]) => paragraphs(lines)));
-    fill(byId("findings"), ...only(FINDINGS).map((entry) => make("div", {}, ...terms([entry]))));
+    const finding = (entry) => {
+      const [term, words] = terms([entry]);
+      term.append(" ", make("span", {}, FINDINGS[entry[0]]));
+      return make("div", {}, term, words);
+    };
+    const findings = only(Object.keys(FINDINGS));
+    byId("findings").hidden = !findings.length;
+    fill(byId("findings"), ...findings.map(finding));
     fill(byId("doubts"), ...terms(only(DOUBTS)));
-    fill(byId("cycles"), ...terms(only(["Cycles"])));
+    fill(byId("model"), ...terms(only(MODEL)));
     fill(byId("about"), ...terms(entries.filter(([label]) => !placed.includes(label))));
     for (const [id, { reason }] of Object.entries({ functions, scales })) {
       say(byId(`no-${id}`), reason);

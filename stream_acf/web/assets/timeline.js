@@ -76,7 +76,8 @@ class Timeline {
     this.clock = new Clock(values.clock);
     this.whole = [this.clock.place(values.first - 0.5), this.clock.place(values.stop - 0.5)];
     this.#describe();
-    this.#zoomTo(this.#zoom?.[0] < this.whole[1] && this.#zoom[1] > this.whole[0] ? this.#zoom : null);
+    const overlaps = this.#zoom && this.#zoom[0] < this.whole[1] && this.#zoom[1] > this.whole[0];
+    this.#zoomTo(overlaps ? this.#zoom : null);
   }
 
   #describe() {
@@ -88,7 +89,7 @@ class Timeline {
     const hint = this.#drags ? ["Drag across it to zoom, and double-click to see all."] : [];
     const note = (subject, words) =>
       words.length ? [make("p", {}, make("b", {}, subject), " ", words.join(" "))] : [];
-    const meaning = "Where the colours change, so did the way in which the readings move.";
+    const meaning = "A lasting change of colour is a change in how the readings move.";
     fill(
       byId("timeline-notes"),
       ...note("Trace.", [...hint, ...values.notes]),
@@ -143,7 +144,7 @@ class Timeline {
     const [from, to] = this.#zoom ?? this.whole;
     const [traceHeight, mapHeight, between] = isNarrow() ? [170, 76, 28] : [210, 92, 28];
     const inner = traceHeight + maps.length * (mapHeight + between);
-    const margin = { l: isNarrow() ? 44 : 58, r: 6, t: 8, b: clock.dates ? 40 : 44 };
+    const margin = { l: isNarrow() ? 44 : 58, r: 6, t: 8, b: 48 };
     const domain = [1 - traceHeight / inner, 1];
     const layout = {
       height: inner + margin.t + margin.b,
@@ -168,7 +169,13 @@ class Timeline {
       }),
       // The marks have an axis of their own, from 0 to 1, under that of the readings.
       yaxis: axis("", { domain, range: [0, 1], visible: false }),
-      yaxis2: axis("", { overlaying: "y", range: this.#heights(from, to), automargin: true, nticks: 6 }),
+      yaxis2: axis("", {
+        overlaying: "y",
+        range: this.#heights(from, to),
+        tickmode: "auto",
+        nticks: 7,
+        automargin: true,
+      }),
       annotations: [],
       shapes: [],
     };

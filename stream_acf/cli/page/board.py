@@ -1,0 +1,173 @@
+"""What the live page shows, and which of it has changed since a browser last asked."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Iterable
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+from stream_acf._util.text import printable
+from stream_acf.cli.page import describing
+from stream_acf.cli.page.followed import Followed
+from stream_acf.cli.watch.recent import RecentAlarms
+from stream_acf.io.notes import counted
+from stream_acf.web import content
+from stream_acf.web.history import Room
+from stream_acf.web.tap import Tap
+
+if TYPE_CHECKING:
+    from stream_acf.cli.watch.plan import WatchPlan
+    from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
+    from stream_acf.io.base import Readings
+    from stream_acf.stages import TimeGrid
+    from stream_acf.web.desk import Answer, Question
+
+_SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4
+_MOST_WARNINGS = 3
+_MOST_SECONDS = 0.02  # Of one answer's work on sensors that are not in view.
+
+
+class Board:
+    """Use it from the watch's thread. Nothing is worked out until a browser asks."""
+
+    def __init__(self, plan: WatchPlan) -> None:
+        self.title = describing.title(plan.source)
+        self._settings, self._monitor = plan.settings, plan.monitor
+        self._run = secrets.token_hex(4)
+        self._room, self._alarms = Room(), RecentAlarms()
+        self._sensors: WatchedSensors | None = None
+        self._grid: TimeGrid | None = None
+        self._by_name: dict[str, Followed] = {}
+        self._by_number: list[Followed] = []
+        self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
+        self._version = 1
+        self._rows: dict[int, tuple[int, dict[str, Any]]] = {}  # In the order of their versions.
+        # By number: sensors whose state may have changed, and those whose figures may have.
+        self._unsettled: dict[int, Followed] = {}
+        self._stale: dict[int, Followed] = {}
+        self._learning: dict[int, Followed] = {}
+
+    def adopt(self, sensors: WatchedSensors) -> None:
+        """Follow the sensors that a watch has at its start."""
+        if self._sensors is None:
+            self._sensors, self._grid = sensors, sensors.group.template.parameters["step"]
+            for sensor in sensors:
+                self._follow(sensor)
+
+    def take(self, sensors: WatchedSensors, batch: list[Readings]) -> None:
+        """Take the readings that the sensors are about to."""
+        self.adopt(sensors)
+        prepare = self._settings.prepare
+        for readings in batch:
+            if (followed := self._by_name.get(readings.name)) is None:
+                if (sensor := sensors.admit(readings.name)) is None:
+                    continue
+                followed = self._follow(sensor)
+            followed.tap.push(prepare(readings.values), readings.times)
+            followed.changes += 1
+            self._stale[followed.number] = followed
+
+    def remember(self, event: Event) -> None:
+        """Take an event that the watch has reported."""
+        followed = self._by_name.get(event.sensor.name)
+        if followed and event.type in ("health", "alarm", "silent", "resumed"):
+            most = max(_SHARED_EPISODES // len(self._by_name), _LEAST_EPISODES)
+            followed.remember(event, min(most, content.MOST_EPISODES + 1))
+            self._alarms.take(event)
+            self._unsettled[followed.number] = followed
+
+    def warn(self, message: str) -> None:
+        """Show one of the watch's warnings, among the latest few."""
+        self._warnings.append(f"{time.strftime('%Y-%m-%d %H:%M %Z')}, {printable(message)}")
+
+    def answer(self, question: Question, seconds: float) -> Answer:
+        """Take about so many seconds over a question, and return the rest of the work."""
+        since = question.since if question.run == self._run else 0
+        if question.sensor is not None:
+            return self._detail(question, since)
+        self._settle()
+        start = time.thread_time()
+        # Those in view come first, and among them the one that has waited longest.
+        shown = set(question.shown)
+        self._glance([each for each in self._stale if each in shown], start + seconds)
+        self._glance(list(self._stale), min(time.thread_time() + _MOST_SECONDS, start + seconds))
+        changed = takewhile(lambda each: each[0] > since, reversed(self._rows.values()))
+        rows = [row for _, row in changed]
+        found = {"run": self._run, "version": self._version, "head": self._head(), "rows": rows}
+        return lambda: found
+
+    def _follow(self, sensor: WatchedSensor) -> Followed:
+        number = len(self._by_number)
+        followed = Followed(number, sensor, Tap(sensor.feed, self._grid, self._room))
+        self._by_number.append(followed)
+        self._by_name[sensor.name] = self._unsettled[number] = self._stale[number] = followed
+        return followed
+
+    def _state(self, followed: Followed) -> content.State:
+        in_alarm = followed.sensor.name in self._alarms
+        return followed.state(monitored=self._monitor is not None, in_alarm=in_alarm)
+
+    def _settle(self) -> None:
+        """Bring every state up to date. No event marks the end of learning, or of an alarm."""
+        for number in [n for n, each in self._learning.items() if not each.sensor.feed.learning]:
+            self._unsettled[number] = self._learning.pop(number)
+        for number, followed in list(self._unsettled.items()):
+            sensor = followed.sensor
+            if self._update(number, content.row(sensor.name, self._state(followed))):
+                followed.changes += 1
+            if sensor.feed.learning:
+                self._learning[number] = followed
+            if sensor.name not in self._alarms:
+                del self._unsettled[number]
+
+    def _glance(self, numbers: Iterable[int], until: float) -> None:
+        for number in numbers:
+            if time.thread_time() > until:
+                return
+            self._update(number, self._stale.pop(number).glance(self._settings).to_dict())
+
+    def _update(self, number: int, fields: dict[str, Any]) -> bool:
+        """Put fields into a row, and tell whether that changed it."""
+        _, old = self._rows.get(number, (0, {"id": number}))
+        if (new := old | fields) == old:
+            return False
+        self._version += 1
+        self._rows.pop(number, None)
+        self._rows[number] = self._version, new
+        return True
+
+    def _detail(self, question: Question, since: int) -> Answer:
+        if question.run != self._run or question.sensor not in range(len(self._by_number)):
+            return dict
+        followed = self._by_number[question.sensor or 0]
+        if (version := followed.changes) == since:
+            return dict
+        monitored = self._monitor is not None
+        describe = followed.detail(self._settings, self._state(followed), monitored=monitored)
+        return lambda: {"version": version, "detail": describe()}
+
+    def _head(self) -> dict[str, Any]:
+        sensors, notes, leads = self._sensors, [], []
+        facts = counted(sum(sensor.readings for sensor in sensors or ()), "reading") + " so far"
+        if self._grid:
+            facts += f", at a step of {self._grid.step}"
+        if self._monitor is None:
+            notes.append("Without --monitor health, the only fault that the watch sees is silence.")
+        if len(self._stale) > len(self._by_name) // 2 > 25:
+            notes.append(
+                "States are up to date. Traces, cycles and whiteness follow as the watch finds time"
+                " for them, first for the sensors in view."
+            )
+        if sensors and sensors.leads:
+            leads.append(describing.leads(sensors.leads.get()))
+        return {
+            "title": self.title,
+            "facts": f"{facts}.",
+            "warnings": list(self._warnings),
+            "notes": notes,
+            "leads": leads,
+            "footer": f"Served by {describing.MADE_BY}.",
+        }
