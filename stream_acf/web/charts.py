@@ -29,6 +29,8 @@ _USUAL_SPAN = 1000  # An axis without dates has the unit of so many slots, howev
 _FIGURES = 7
 # Beyond this share of the series, too few pairs remain for the log-lag ACF to mean anything.
 _LONGEST_LAG = 0.5
+_MANY_GAPS = 0.1  # of the samples
+_BY_PAIRS = "It allows for gaps in a simpler way than the ACF above, so the two can differ."
 _NO_HISTORY = "A checkpoint holds sums, not readings, so it has no trace and no heat maps."
 
 
@@ -126,6 +128,7 @@ def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) 
         "ticks": ticks,
         "tickLabels": [in_words(lag, step) if step else f"{lag:,.0f}" for lag in ticks],
         "title": "Lag" if step else "Lag (slots)",
+        "note": _BY_PAIRS * (scales.n_missing > _MANY_GAPS * scales.n),
     }
 
 
@@ -144,7 +147,7 @@ def _round_lags(longest: float, step: Duration | None) -> list[float]:
 def _standing_out(
     values: NDArray[np.float64], outside: NDArray[np.bool_], half: float, step: Duration | None
 ) -> str:
-    band = "the band" + f" of ±{half:.2g}" * bool(half > 0)
+    band = "the band" + f" of about ±{half:.2g}" * bool(half > 0)
     if not (count := int(outside.sum())):
         return f"No lag is outside {band}."
     lag = int(np.where(outside, np.abs(values), 0).argmax()) + 1
@@ -187,7 +190,7 @@ def _thinning(history: History, width: int, step: Duration | None) -> list[str]:
     notes = []
     if history.first:
         notes.append("It begins where this watch took up its checkpoint.")
-    if width > 1:
+    if width > 2:
         notes.append(
             f"It shows only the lowest and the highest reading of every {in_words(width, step)},"
             " so no spike is lost."

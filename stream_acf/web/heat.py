@@ -67,10 +67,10 @@ def heat(
     # The ends of a short stretch bias Yule-Walker most, and Burg's method does no harm elsewhere.
     method = "burg" if method == "auto" else method
     values = np.full((len(FUNCTIONS), nlags, len(centres)), np.nan)
-    bands = []
+    bands, least = [], max(_LEAST * nlags, _LEAST_SAMPLES)  # The ends have half a stretch.
     empty = Correlogram(nlags, missing=made["missing"].replace("raise", "pairwise"))
     for column, seen in enumerate(_snapshots(_prepared(history, made), stretches, empty)):
-        if seen.n > max(nlags, _LEAST_SAMPLES // 3) and seen.variance > 0:
+        if 2 * seen.n >= least and seen.variance > 0:
             functions = Functions(seen, method)
             values[:, :, column] = [functions[name][1:] for name in FUNCTIONS]
             bands.append(float(seen.band()[1]))

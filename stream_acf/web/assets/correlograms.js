@@ -79,7 +79,8 @@ function valuesTable(functions) {
   );
 }
 
-function drawLongLags({ lags, values, labels, ticks, tickLabels, title, cycles }) {
+function drawLongLags({ lags, values, labels, ticks, tickLabels, title, cycles, note }) {
+  fill(byId("scales-note"), note);
   const line = {
     type: "scatter",
     mode: "lines+markers",

@@ -2,6 +2,12 @@
 "use strict";
 
 const TONES = Object.keys(SIGNS); // from the most pressing on
+const ONLY_SENSOR = {
+  look: "needs a look",
+  past: "had episodes that have ended",
+  unknown: "is not judged",
+  ok: "shows no fault",
+};
 const NAMES = new Intl.Collator("en", { numeric: true });
 
 // A column sorts by its `key`, and rows without one come last either way.
@@ -90,6 +96,7 @@ class Overview {
     const found = counted(ordered.length, "sensor") + (ordered.length < rows.length ? " found" : "");
     const place = [start + 1, start + this.shown.length].map((n) => n.toLocaleString("en"));
     fill(byId("count"), pages > 1 ? `${place.join(" to ")} of ${found}` : found);
+    byId("choosing").hidden = byId("counting").hidden = rows.length < 2 && !byId("search").value;
     byId("pager").hidden = pages === 1;
     enable(byId("page-back"), this.#page > 0);
     enable(byId("page-on"), this.#page < pages - 1);
@@ -130,7 +137,7 @@ function headline(rows) {
   const [look, past, unknown] = TONES.map((tone) => rows.filter((row) => row.tone === tone).length);
   const all = counted(rows.length, "sensor");
   const figure = (count) => count.toLocaleString("en");
-  if (look && rows.length === 1) return "The sensor needs a look";
+  if (rows.length === 1) return `The sensor ${ONLY_SENSOR[rows[0].tone]}`;
   if (look) return `${figure(look)} of ${all} ${look === 1 ? "needs" : "need"} a look`;
   const parts = [];
   if (past) parts.push(`${figure(past)} had episodes that have ended`);

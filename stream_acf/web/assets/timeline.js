@@ -98,7 +98,7 @@ class Timeline {
         : note("Heat maps.", [meaning, ...heat.notes])),
     );
     const list = byId("episodes");
-    fill(list.firstElementChild, `Zoom to an episode (${episodes.length})`);
+    fill(list.firstElementChild, `List and zoom to ${counted(episodes.length, "episode")}`);
     const item = ({ start, stop, words }) => {
       const attributes = { type: "button", "data-start": start, "data-stop": stop ?? values.stop };
       return make("li", {}, make("button", attributes, words));
