@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from matplotlib import font_manager
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from stream_acf._drawing.canvas import ROW, headline
 from stream_acf._drawing.stems import draw
@@ -18,26 +20,45 @@ _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70
 
 
-def sheet(sensors: Sequence[tuple[str, Functions]], kind: str) -> bytes:
-    """Return a file with a row of panels for each name and its functions; a PDF is in pages."""
-    file = io.BytesIO()
+
+class Part(NamedTuple):
+    """A row of the picture: its title, its height in inches, and what draws in it."""
+
+    title: str
+    height: float
+    fill: Callable[[SubFigure], object]
+
+
+def sheet(sensors: Sequence[tuple[str, Functions]], kind: str, first: Sequence[Part] = ()) -> bytes:
+    """Return a file with a row of panels for each name and its functions, after the `first` parts.
+
+    A PDF is in pages, and each of those parts has its own.
+    """
+    file, rows = io.BytesIO(), [Part(name, ROW[1], partial(_row, each)) for name, each in sensors]
     if kind != "pdf":
-        _page(sensors).savefig(file, format=kind, dpi=120)
+        _page([*first, *rows]).savefig(file, format=kind, dpi=120)
         return file.getvalue()
     from matplotlib.backends.backend_pdf import PdfPages
 
     with PdfPages(file) as pages:
-        for start in range(0, len(sensors), _ROWS_PER_PAGE):
-            pages.savefig(_page(sensors[start : start + _ROWS_PER_PAGE]))
+        for part in first:
+            pages.savefig(_page([part]))
+        for start in range(0, len(rows), _ROWS_PER_PAGE):
+            pages.savefig(_page(rows[start : start + _ROWS_PER_PAGE]))
     return file.getvalue()
 
 
-def _page(sensors: Sequence[tuple[str, Functions]]) -> Figure:
-    figure = Figure(figsize=(ROW[0], ROW[1] * len(sensors)), layout="constrained")
-    rows = figure.subfigures(len(sensors), squeeze=False)[:, 0]
-    for row, (name, functions) in zip(rows, sensors, strict=True):
-        draw(row.subplots(1, 3), functions, {of: functions.snapshot.band(of) for of in FUNCTIONS})
-        name, families = _with_fonts(printable(name))
+def _row(functions: Functions, row: SubFigure) -> None:
+    draw(row.subplots(1, 3), functions, {of: functions.snapshot.band(of) for of in FUNCTIONS})
+
+
+def _page(parts: Sequence[Part]) -> Figure:
+    heights = [part.height for part in parts]
+    figure = Figure(figsize=(ROW[0], sum(heights)), layout="constrained")
+    rows = figure.subfigures(len(parts), squeeze=False, height_ratios=heights)[:, 0]
+    for row, part in zip(rows, parts, strict=True):
+        part.fill(row)
+        name, families = _with_fonts(printable(part.title))
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
         headline(row, name, family=families)

@@ -71,7 +71,7 @@ def _by_name(columns: Mapping[Any, Any], channels: tuple[str, ...], size: int) -
     for name in channels:
         if name not in columns:
             raise ValueError(f"no column is named {name!r}: got {reprlib.repr(list(columns))}")
-    streams = [_column(columns[name], name, size) for name in channels]
+    streams = [_column(columns[name], name, size, name == channels[0]) for name in channels]
     while True:
         part = [next(stream, np.empty(0)) for stream in streams]
         if len({len(values) for values in part}) > 1:
@@ -101,9 +101,9 @@ def _by_row(rows: Iterator[Any], channels: tuple[str, ...], size: int) -> Iterat
         start += len(part)
 
 
-def _column(values: Any, name: str, size: int) -> Iterator[Floats]:
+def _column(values: Any, name: str, size: int, check_index: bool) -> Iterator[Floats]:
     try:
-        yield from chunks(values, size)
+        yield from chunks(values, size, check_index)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"channel {name!r}: {error}") from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,6 +16,7 @@ from stream_acf.channels import _rows
 from stream_acf.channels._moments import CrossMoments
 from stream_acf.channels._store.cumulative import CumulativeStore
 from stream_acf.channels._store.reading import moments
+from stream_acf.channels._store.sums import Floats
 from stream_acf.channels._store.window import WindowStore
 from stream_acf.channels.snapshot import CrossSnapshot
 
@@ -24,6 +25,10 @@ __all__ = ["CrossCorrelogram"]
 _MOST_LAGS = 10_000
 _MOST_SUMS = 2**21  # With gaps, six arrays of so many take 100 MB.
 _FEW = 256  # Up to so many gaps are quicker to buffer than to skip.
+
+
+def _read(store: CumulativeStore | WindowStore, rows: Floats) -> CrossMoments:
+    return moments((store.extended(rows) if len(rows) else store).view())
 
 
 class CrossCorrelogram(RowIntake, Mergeable):
@@ -172,8 +177,8 @@ class CrossCorrelogram(RowIntake, Mergeable):
         ----------
         rows
             A 2-D array with a column for each channel; a pandas, Polars or Arrow frame, or a dict
-            of columns, matched by name (other columns and the index are ignored); or an iterable
-            of what `update` takes.
+            of columns, matched by name (other columns are ignored, and an uneven time index
+            gives a warning); or an iterable of what `update` takes.
 
         Raises
         ------
@@ -205,9 +210,9 @@ class CrossCorrelogram(RowIntake, Mergeable):
         Returns
         -------
         CrossSnapshot
-            Immutable: later updates do not change it.
+            Immutable: later updates do not change it. Its first use does the work.
         """
-        return CrossSnapshot(self._moments())
+        return CrossSnapshot(partial(_read, *self._held()))
 
     def reset(self) -> None:
         """Forget every row, and keep the parameters."""
@@ -220,7 +225,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
         return load, data, own or None
 
     def _moments(self) -> CrossMoments:
-        return moments(self._current().view())
+        return _read(*self._held())
 
     def _skip(self, count: int) -> None:
         if count and self.missing == "raise":

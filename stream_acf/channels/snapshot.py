@@ -14,6 +14,8 @@ from stream_acf.channels._derived.selection import Selection, unusable
 from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from numpy.typing import NDArray
 
     from stream_acf.channels._moments import CrossMoments
@@ -42,10 +44,11 @@ class CrossSnapshot:
     [('flow', 'level', 3)]
     """
 
-    __slots__ = ("_moments", "_selected")
+    __slots__ = ("_searched", "_selected", "_source")
 
-    def __init__(self, moments: CrossMoments) -> None:
-        self._moments = moments
+    def __init__(self, moments: CrossMoments | Callable[[], CrossMoments]) -> None:
+        self._source = moments
+        self._searched: leads.Search | None = None
         self._selected: Selection | None = None
 
     @property
@@ -153,13 +156,19 @@ class CrossSnapshot:
         return joint.iacf(self._selection, self._order(order))
 
     def band(
-        self, of: str = "ccf", *, alpha: float = 0.05, order: int | None = None
+        self,
+        of: str = "ccf",
+        *,
+        alpha: float = 0.05,
+        order: int | None = None,
+        method: str = "yule-walker",
     ) -> NDArray[np.float64]:
         """Return the half-width, for each entry, of the band about zero that holds chance values.
 
         Between two channels the CCF's is about ``z sqrt(Σ acf_i[h] acf_j[h] / n)``, over all h.
-        The PACF's is the same for what each channel's own fit of the lags between leaves. On the
-        diagonal both are white noise's. The IACF's is by the delta method, NaN beyond the order.
+        The PACF's is the same for what each channel's own fit of the lags between leaves, plus
+        what the ends add. On the diagonal both are white noise's. The IACF's is by the delta
+        method, NaN beyond the order.
 
         Parameters
         ----------
@@ -167,8 +176,8 @@ class CrossSnapshot:
             "ccf", "pacf" or "iacf".
         alpha
             The chance that an entry leaves the band though the two channels are not linked.
-        order
-            As in `iacf`.
+        order, method
+            As in `iacf`, and as in `pacf`.
 
         Returns
         -------
@@ -177,12 +186,14 @@ class CrossSnapshot:
         """
         checks.choice("of", of, ("ccf", "pacf", "iacf"))
         alpha = checks.real("alpha", alpha, 0, 1)
+        if checks.choice("method", method, _METHODS) != "yule-walker" and of != "pacf":
+            raise ValueError(f"method is for the band of 'pacf', not of {of!r}")
         if of == "iacf":
             return bands.iacf_band(self._selection, self._order(order), alpha)
         if order is not None:
             raise ValueError(f"order is for the band of 'iacf', not of {of!r}")
         if of == "pacf":
-            return bands.pacf_band(self._selection, alpha)
+            return bands.pacf_band(self._selection, alpha, method)
         return bands.ccf_band(self._moments, alpha)
 
     def var(self, order: int | None = None, *, method: str = "least-squares") -> VARModel:
@@ -244,7 +255,7 @@ class CrossSnapshot:
 
         A lag counts if it helps to predict the follower beyond that channel's own past, and if
         neither a simultaneous move nor a shared cycle explains that. Leave `nlags` a few slots
-        longer than the longest delay. Delays beyond 1,000 slots are not looked for.
+        longer than the longest delay, up to 1,000. See `undecided` for the pairs left open.
 
         Parameters
         ----------
@@ -256,7 +267,22 @@ class CrossSnapshot:
         list of Lead
             The direct ones first, then by strength. With feedback, a pair has one each way.
         """
-        return leads.leads(self._moments, checks.real("alpha", alpha, 0, 1))
+        return list(self._search(alpha).leads)
+
+    def undecided(self, alpha: float = 0.05) -> dict[tuple[str, str], str]:
+        """Tell where the lack of a lead is no evidence against one.
+
+        Parameters
+        ----------
+        alpha
+            As in `leads`.
+
+        Returns
+        -------
+        dict
+            From two channels that vary and have no lead, to why it cannot be told if they should.
+        """
+        return dict(self._search(alpha).undecided)
 
     def granger(
         self, cause: str | int, effect: str | int, *, order: int | None = None
@@ -270,7 +296,8 @@ class CrossSnapshot:
         cause, effect
             Two channels.
         order
-            The lags p. By default BIC's for all the channels or for these two, whichever is more.
+            The lags p. By default BIC's for all the channels or for these two, whichever is more;
+            then a cause that is like a random walk gets a further, untested lag (Toda-Yamamoto).
 
         Returns
         -------
@@ -370,8 +397,8 @@ class CrossSnapshot:
         Returns
         -------
         dict
-            With the keys channels, n, n_effective, status, reasons, ccf, pacf, iacf, portmanteau
-            and leads.
+            With the keys channels, n, n_effective, status, reasons, ccf, pacf, iacf, portmanteau,
+            leads and undecided.
         """
         return {
             "channels": list(self.channels),
@@ -384,6 +411,9 @@ class CrossSnapshot:
             "iacf": plain(self.iacf()),
             "portmanteau": self.portmanteau().to_dict(),
             "leads": [lead.to_dict() for lead in self.leads()],
+            "undecided": [
+                {"channels": list(pair), "reason": why} for pair, why in self.undecided().items()
+            ],
         }
 
     def __getitem__(self, channel: str | int) -> Snapshot:
@@ -407,7 +437,22 @@ class CrossSnapshot:
     def _repr_html_(self) -> str:
         summary = f"{len(self.channels)} channels, n = {self.n:,}, status {self.status}"
         correlations = self._moments.ccf[0], self.band()[0]
-        return display.html(summary, self.channels, correlations, self.leads(), self.reasons)
+        open_pairs = {f"{a} and {b}:": why for (a, b), why in self.undecided().items()}
+        reasons = self.reasons | dict(list(open_pairs.items())[: len(self.channels)])
+        return display.html(summary, self.channels, correlations, self.leads(), reasons)
+
+    @property
+    def _moments(self) -> CrossMoments:
+        source = self._source
+        if callable(source):
+            source = self._source = source()
+        return source
+
+    def _search(self, alpha: float) -> leads.Search:
+        found, alpha = self._searched, checks.real("alpha", alpha, 0, 1)
+        if found is None or found.alpha != alpha:
+            found = self._searched = leads.search(self._moments, alpha)
+        return found
 
     @property
     def _selection(self) -> Selection:

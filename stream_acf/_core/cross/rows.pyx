@@ -85,15 +85,20 @@ cdef class RowIntake(Guard):
         """Take one slot of every channel; the same as `update`."""
         self.push(row)
 
-    def _current(self):
-        """The store of every row so far."""
+    def _held(self):
+        """The store, and a copy of the rows that have come since."""
         self.expect_store()
-        cdef cnp.ndarray rows = np.empty_like(self.buffer)
+        cdef cnp.ndarray rows = np.empty((BUFFER, len(self.channels)))
         # No Python code runs from here to the end of the copy, so no writer comes between.
         cdef Py_ssize_t count = self.count
         store = self.store
         memcpy(cnp.PyArray_DATA(rows), self.row(0), count * len(self.channels) * sizeof(double))
-        return store.extended(rows[:count]) if count else store
+        return store, rows[:count]
+
+    def _current(self):
+        """The store of every row so far."""
+        store, rows = self._held()
+        return store.extended(rows) if len(rows) else store
 
     def _change(self, change):
         """Replace the current store by `change(store)`."""

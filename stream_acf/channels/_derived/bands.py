@@ -9,10 +9,10 @@ import numpy as np
 from stream_acf._core.arma import levinson
 from stream_acf._numerics.spectral import grid_size, transform
 from stream_acf._util.inference import critical_value
-from stream_acf.channels._derived import formulas
+from stream_acf.channels._derived import formulas, joint
 from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import Array, UndefinedError
-from stream_acf.channels._derived.selection import Selection
+from stream_acf.channels._derived.selection import Selection, never_adjacent
 
 if TYPE_CHECKING:
     from stream_acf.channels._moments import CrossMoments
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 # Enough frequencies to resolve a pole at 0.999.
 _FREQUENCIES = 8192
+# The loss to the means is worked out on at most so many slots. Beyond, it is slight.
+_LONGEST_SPAN = 8192
+# The padding of the ends is ignored where it moves a PACF by less than this share of its band. The
+# band keeps the same share at least. Set on the smooth channels of benchmarks/channels.py.
+_SLIGHT = 0.25
 
 
 def critical_correlation(alpha: float, df: Array | float) -> Array:
@@ -52,6 +57,27 @@ def _bartlett_sums(models: list[Array], order: int) -> Array:
     return np.asarray((spectra * weights) @ spectra.T)
 
 
+def _centred_sums(models: list[Array], decay: float, slots: int) -> Array:
+    """Return n times the variance of each correlation, about the means and with the weights w.
+
+    This is Dutilleul's (1993) ``tr(A R_i A R_j) / (tr(A R_i) tr(A R_j))``, where ``A = diag(w) -
+    w wᵀ`` and R is a channel's autocorrelation matrix. For short memories it is Bartlett's sum.
+    """
+    span = min(max(slots, 2), _LONGEST_SPAN)
+    size = grid_size(max(4 * span, _FREQUENCIES, 8 * max(map(len, models))))
+    w = decay ** np.arange(float(span))
+    w /= w.sum()
+    acf = np.fft.irfft([1 / _gain(pacf, size) for pacf in models])
+    acf /= acf[:, :1]
+    transformed = np.fft.rfft(w, size)
+    with_mean = np.fft.irfft(np.fft.rfft(acf) * transformed)[:, :span]
+    of_mean = with_mean @ w
+    products = (acf * np.fft.irfft(abs(transformed) ** 2)) @ acf.T
+    products += np.outer(of_mean, of_mean) - 2 * (with_mean * w) @ with_mean.T
+    left = np.maximum(1 - of_mean, 1e-6)
+    return np.asarray(np.maximum(products, 1e-12) / np.outer(left, left) / (w @ w))
+
+
 def _limit(alpha: float, variance: Array) -> Array:
     """Return the band of a correlation with this variance, as if from so many independent rows."""
     return critical_correlation(alpha, np.maximum(1 / variance - 1, 1))
@@ -74,9 +100,10 @@ def observed_pairs(moments: CrossMoments) -> tuple[Array, float]:
 
 def ccf_band(moments: CrossMoments, alpha: float) -> Array:
     """Return Bartlett's band for independent channels, and on the diagonal each one's own."""
-    sums = _bartlett_sums([_own_pacf(snapshot) for snapshot in moments.snapshots], 0)
+    models = [_own_pacf(snapshot) for snapshot in moments.snapshots]
     paired, slots = observed_pairs(moments)
     with np.errstate(divide="ignore", invalid="ignore"):
+        sums = _centred_sums(models, moments.decay, moments.slots)
         # Scattered gaps add their own noise. In a long outage they take whole stretches away.
         joined = np.diag(moments.pairs[1]) / moments.weight
         shared = np.diag(paired[0])
@@ -87,12 +114,13 @@ def ccf_band(moments: CrossMoments, alpha: float) -> Array:
         if moments.missing == "conservative":
             band *= paired / np.sqrt(np.outer(shared, shared))
     band *= _fading(moments)
+    band[:, never_adjacent(moments)] = band[..., never_adjacent(moments)] = np.nan
     for at, snapshot in enumerate(moments.snapshots):
         band[:, at, at] = snapshot.band("acf", alpha=alpha)
     return np.where(np.isnan(moments.ccf), np.nan, band)
 
 
-def pacf_band(selection: Selection, alpha: float) -> Array:
+def pacf_band(selection: Selection, alpha: float, method: str) -> Array:
     """Return the same for what is left of independent channels once the lags between are fitted."""
     moments, count = selection.moments, len(selection.kept)
     band = np.empty((moments.nlags + 1, count, count))
@@ -100,12 +128,21 @@ def pacf_band(selection: Selection, alpha: float) -> Array:
         rows = moments.gram(0, selection.kept).rows
         models = [_own_pacf(moments.snapshots[at]) for at in selection.kept]
         band[:] = _limit(alpha, np.array(1 / rows))
+        sums = _centred_sums(models, moments.decay, moments.slots)
         for lag in range(min(max(map(len, models)) + 1, len(band))):
-            sums = _bartlett_sums(models, max(lag - 1, 0))
+            if lag > 1:
+                sums = _bartlett_sums(models, lag - 1)
             np.fill_diagonal(sums, 1)
             band[lag] = _limit(alpha, sums / rows)
         np.fill_diagonal(band[0], 0)
-    return selection.spread(band * _fading(moments))
+    band = selection.spread(band)
+    if method == "least-squares":
+        return band
+    # The band moves with what the padding adds, so that an entry leaves it if least squares' does.
+    band, padded = band * _fading(moments), joint.pacf(selection, method)
+    added = np.sign(padded) * (padded - joint.pacf(selection, "least-squares") * _fading(moments))
+    matters = (abs(added) > _SLIGHT * band) & (band > 0)
+    return np.where(matters, np.maximum(band + added, _SLIGHT * band), band)
 
 
 def iacf_band(selection: Selection, order: int, alpha: float) -> Array:

@@ -47,6 +47,11 @@ class FillingBias:
                 raise UndefinedError("the filled gaps outweigh what the channels leave unexplained")
         self._undone = replace(lagged, blocks=lagged.blocks + self._share * change)
 
+    @property
+    def share(self) -> float:
+        """The part of the filling that could be undone. The rest of the bias is extrapolated."""
+        return self._share
+
     def of(self, statistic: Callable[[Lagged], Array]) -> Array | float:
         """Return the statistic, less what it would have been without gaps."""
         if self._undone is self._lagged:

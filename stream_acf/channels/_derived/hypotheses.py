@@ -26,6 +26,10 @@ _HARMLESS_BIAS = 0.05
 _BIAS_MARGIN = 4.0
 # With more bias than is harmless, only a p-value below this is given.
 _BEYOND_DOUBT = 1e-3
+# A root within this many times 1 / rows of 1 counts as a unit root. A random walk's estimate is
+# within 14 in 95% of runs, and the plain F test rejects 7% up to about 20.
+_NEAR_UNIT = 25
+_SHORT = 500  # Fewer rows count as so many, or every slow channel would pass for a random walk.
 
 
 def undefined(error: UndefinedError) -> CrossTest:
@@ -79,13 +83,19 @@ def independence(moments: CrossMoments, pair: tuple[int, int], lags: int | None)
     return _chi_square(float(lagged.rows * ccf @ ccf), len(ccf))
 
 
-def _scores(lagged: Lagged, cause: int, effect: int) -> Array:
-    """Return what each lag of the cause adds to all else, in units of the residual's deviation."""
+def _scores(lagged: Lagged, cause: int, effect: int, tested: int) -> Array:
+    """Return what each of the cause's first lags adds to all else, in residual deviations."""
     lags = np.arange(1, lagged.order + 1) * lagged.count
     others = [lags + channel for channel in range(lagged.count) if channel != cause]
-    terms = np.concatenate([*others, lags + cause, [effect]])
+    terms = np.concatenate([*others, np.roll(lags, -tested) + cause, [effect]])
     last = cholesky(lagged.matrix[terms][:, terms])[-1]
-    return np.asarray(last[-1 - lagged.order : -1] / last[-1])
+    return np.asarray(last[-1 - tested : -1] / last[-1])
+
+
+def _unit_roots(lagged: Lagged, channel: int) -> int:
+    """Return how often a channel is integrated, or nearly so: 0, 1 or 2."""
+    roots = np.roots(lagged.whitening_filter(channel, lagged.order))
+    return min(int((abs(roots - 1) < _NEAR_UNIT / max(lagged.rows, _SHORT)).sum()), 2)
 
 
 def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> CrossTest:
@@ -95,14 +105,17 @@ def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> C
     moments = selection.moments
     require(moments, selection.reasons, pair)
     cause, effect = map(selection.kept.index, pair)
+    spare = 0
     if order is None:
         # With many channels, BIC's penalty would hide a long delay between two of them.
         widest = selection.lagged(selection.order)
         order = max(1, widest.best_order(), widest.only([cause, effect]).best_order())
-    lagged = selection.lagged(order)
-    df = lagged.rows - lagged.count * order - 1
-    statistic = float(np.sum(_scores(lagged, cause, effect) ** 2)) * df / order
-    bias = df * _filling_bias(selection, cause, effect, order)
+        # Toda and Yamamoto's lags, which are fitted and not tested, keep the level on random walks.
+        spare = min(_unit_roots(widest, cause), moments.nlags - order)
+    lagged = selection.lagged(order + spare)
+    df = lagged.rows - lagged.count * lagged.order - 1
+    statistic = float(np.sum(_scores(lagged, cause, effect, order) ** 2)) * df / order
+    bias = df * _filling_bias(selection, cause, effect, lagged.order, order)
     if bias <= _HARMLESS_BIAS * math.sqrt(2 * order):
         return CrossTest(statistic, float(fdtrc(order, df, statistic)), order, df, selection.reason)
     from scipy.stats import ncf  # Slow to import, and seldom needed.
@@ -113,7 +126,7 @@ def granger(selection: Selection, pair: tuple[int, int], order: int | None) -> C
     return CrossTest(statistic, math.nan, order, df, reason)
 
 
-def _filling_bias(selection: Selection, cause: int, effect: int, order: int) -> float:
+def _filling_bias(selection: Selection, cause: int, effect: int, order: int, tested: int) -> float:
     """Return the noncentrality, per row, that filled gaps give the test."""
     moments = selection.moments
     if not moments.filled[list(selection.kept)].any():
@@ -121,6 +134,6 @@ def _filling_bias(selection: Selection, cause: int, effect: int, order: int) -> 
     wide = Lagged.of(moments, max(order, min(order + 2 * _MARGIN, selection.order)), selection.kept)
     first = (wide.order - order) // 2
     shifts = FillingBias(moments, selection.kept, wide).of(
-        lambda each: _scores(each.lags(first, first + order), cause, effect)
+        lambda each: _scores(each.lags(first, first + order), cause, effect, tested)
     )
     return float(np.sum(shifts**2))

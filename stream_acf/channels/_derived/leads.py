@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -44,15 +44,28 @@ class _Link:
     reach: int  # The last lag that was tested.
 
 
-def leads(moments: CrossMoments, alpha: float) -> list[Lead]:
-    """Return every lead: the direct ones first, and then by strength."""
+@dataclass(frozen=True)
+class Search:
+    """The leads, direct ones first and then by strength, and why other pairs are left open."""
+
+    alpha: float
+    leads: list[Lead]
+    undecided: dict[tuple[str, str], str]
+
+
+def search(moments: CrossMoments, alpha: float) -> Search:
+    """Test every pair of channels that vary, in both directions."""
     usable = sorted(set(range(len(moments.channels))) - set(unusable(moments)))
     each = alpha / max(len(usable) * (len(usable) - 1), 1)
+    names = moments.channels
     links: dict[tuple[int, int], _Link] = {}
-    for pair in itertools.combinations(usable, 2):
-        with contextlib.suppress(UndefinedError):
-            links.update(_links(moments, pair, each))
-    found, names = [], moments.channels
+    undecided = {}
+    for a, b in itertools.combinations(usable, 2):
+        try:
+            links |= _links(moments, (a, b), each)
+        except UndefinedError as error:
+            undecided[names[a], names[b]] = str(error)
+    found = []
     for (leader, follower), link in links.items():
         others = _accounted_for(moments, links, leader, follower, each)
         found.append(
@@ -66,29 +79,40 @@ def leads(moments: CrossMoments, alpha: float) -> list[Lead]:
                 common=tuple(names[at] for at in others if (leader, at) not in links),
             )
         )
-    return sorted(found, key=lambda lead: (not lead.direct, -lead.strength))
+    found.sort(key=lambda lead: (not lead.direct, -lead.strength))
+    return Search(alpha, found, undecided)
 
 
 def _links(
     moments: CrossMoments, pair: tuple[int, int], alpha: float
-) -> Iterator[tuple[tuple[int, int], _Link]]:
-    """Yield the leads within a pair, each direction tested at the level alpha."""
+) -> dict[tuple[int, int], _Link]:
+    """Return the leads within a pair, each direction tested at the level alpha.
+
+    If there is none, and one direction cannot be told, raise `UndefinedError`.
+    """
     rows = min(moments.snapshots[at].n_effective for at in pair)
     if (moments.count[list(pair)] < moments.slots).any():
-        rows = moments.gram(0, pair).rows
+        rows = Lagged.of(moments, 0, pair).rows
     if rows < _FEWEST_ROWS:
-        return
+        raise UndefinedError(f"they share fewer than {_FEWEST_ROWS} rows")
     lagged = Lagged.of(moments, min(moments.nlags, int(rows / _ROWS_PER_LAG), LONGEST_DELAY), pair)
-    for cause, effect in ((0, 1), (1, 0)):
-        if link := _link(moments, pair, lagged, cause, alpha):
-            yield (pair[cause], pair[effect]), link
+    links, doubt = {}, None
+    for cause in (0, 1):
+        try:
+            if link := _link(moments, pair, lagged, cause, alpha):
+                links[pair[cause], pair[1 - cause]] = link
+        except UndefinedError as error:
+            doubt = error
+    if doubt and not links:
+        raise doubt
+    return links
 
 
 def _limit(lagged: Lagged, channels: int, alpha: float) -> tuple[float, float]:
     """Return the limit of chance over all lags, and the standard error, both as Fisher's z."""
     df = lagged.rows - channels * lagged.order - 2
     if df < _FEWEST_ROWS / 4:
-        raise UndefinedError("too few rows")
+        raise UndefinedError("they share too few rows for these lags")
     return math.atanh(critical_correlation(alpha / lagged.order, df)), 1 / math.sqrt(df)
 
 
@@ -99,7 +123,7 @@ def _fisher(correlations: Array) -> Array:
 def _unbiased(z: Array, bias: FillingBias, cause: int, effect: int, *given: int) -> Array:
     """Return |z| less what filled gaps may have added to it."""
     added = np.sign(z) * bias.of(lambda each: _fisher(each.stepwise(cause, effect, given)))
-    return np.asarray(abs(z) - _BIAS_MARGIN * np.maximum(added, 0))
+    return np.asarray(abs(z) - _BIAS_MARGIN / bias.share * np.maximum(added, 0))
 
 
 def _link(
@@ -112,6 +136,8 @@ def _link(
     if not (abs(z[1:]) > limit).any():
         return None
     predicts = _unbiased(z, FillingBias(moments, pair, lagged), cause, effect) > limit
+    if not predicts[1:].any():
+        raise UndefinedError("their filled gaps could feign a lead as strong as the one seen")
     needed = max(_whitening_order(lagged, at) for at in (cause, effect))
     filters = functools.cache(lambda most: [lagged.whitening_filter(at, most) for at in (0, 1)])
     for lag in map(int, 1 + np.flatnonzero(predicts[1 : lagged.order + 1 - needed])):
@@ -130,6 +156,10 @@ def _link(
         ):
             delay = _onset(np.where(predicts, np.sign(z[lag]) * correlations, 0), lag)
             return _Link(delay, float(correlations[delay]), lagged.order)
+    if predicts[max(lagged.order + 1 - needed, 1) :].any():
+        raise UndefinedError(
+            "a shared drift may link them, or a delay at the last lag or beyond: try more lags"
+        )
     return None
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _ROWS_PER_TERM = 10
 # A channel stays out of the joint model if it would cost the others more than half their rows.
 _LEAST_SHARED = 0.5
+_NEVER_ADJACENT = "is never read in two slots in a row, so its model is unknown: use longer slots"
 
 
 def unusable(moments: CrossMoments) -> dict[int, str]:
@@ -33,8 +34,15 @@ def unusable(moments: CrossMoments) -> dict[int, str]:
     for channel, snapshot in enumerate(moments.snapshots):
         if not snapshot.variance > 0:
             few = "has fewer than two readings" if snapshot.n else "has no readings"
+            if moments.missing == "drop":
+                few += " in the rows that missing='drop' keeps, which have no gap in any channel"
             reasons[channel] = "is constant" if snapshot.status == "constant" else few
     return reasons
+
+
+def never_adjacent(moments: CrossMoments) -> list[int]:
+    """Return the channels with no pair at lag 1. Nothing tells how to fill their gaps."""
+    return [at for at, pairs in enumerate(np.diag(moments.pairs[1])) if not pairs > 0]
 
 
 def sentences(moments: CrossMoments, reasons: Mapping[int, str]) -> str:
@@ -66,7 +74,7 @@ class Selection:
     @classmethod
     def of(cls, moments: CrossMoments, first: Sequence[int] = ()) -> Selection:
         """Select them. Of channels that repeat each other, the earlier stays, or one in `first`."""
-        reasons = unusable(moments)
+        reasons = dict.fromkeys(never_adjacent(moments), _NEVER_ADJACENT) | unusable(moments)
         ranked = dict.fromkeys([*first, *range(len(moments.channels))])
         kept, rows = _overlapping(moments, [at for at in ranked if at not in reasons], reasons)
         order = highest_order(moments, rows, max(len(kept), 1))

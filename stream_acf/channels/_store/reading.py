@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 # Pairs with less energy than this, in variances each, are lost in the rounding of spikes that both
 # channels have and that this lag leaves unpaired. They keep their ordinary CCF, which is about 0.
 _ON_THE_MEAN = 1e-12
+# Such spikes also pull both means away from all the pairs, which then seem to agree. That is taken
+# to be so where the pairs have under 1% of their usual energy, 2, and most of it is their offset.
+_LITTLE_ENERGY = 0.02
 
 
 def moments(store: CumulativeStore) -> CrossMoments:
@@ -71,13 +74,16 @@ def _ccf(
         weight, variance = sums.weight, norm**2 / sums.weight
         energy = table.later_energy / variance[:, None, None]
         energy = energy + tapers**2 * table.earlier_energy / variance[None, :, None]
+        offset = (table.later / np.sqrt(variance)[:, None, None]) ** 2
+        offset = offset + (tapers * table.earlier / np.sqrt(variance)[None, :, None]) ** 2
+        least = np.where(offset > energy * table.pairs / 2, _LITTLE_ENERGY, _ON_THE_MEAN)
         ends = np.zeros((2, len(norm), len(tapers)))
         for i in np.flatnonzero(varies):
             ends[:, i, 1:] = np.nancumsum(edges(snapshots[i]) ** 2, axis=1)
         share = 2 - ends[0][:, None] - ends[1][None, :]
         corrected = ccf * np.outer(np.sqrt(weight), np.sqrt(weight))[:, :, None] / energy * share
         wanted = np.logical_or.outer(has_gaps, has_gaps)[:, :, None]
-        ccf = np.where(wanted & (energy > _ON_THE_MEAN * table.pairs), corrected, ccf)
+        ccf = np.where(wanted & (energy > least * table.pairs), corrected, ccf)
     ccf[:, :, 0] = (ccf[:, :, 0] + ccf[:, :, 0].T) / 2
     return np.clip(ccf, -1, 1)
 

@@ -49,6 +49,7 @@ class Findings:
     apart: list[tuple[str, str]] = field(default_factory=list)  # Pairs that share too little time.
     unresolved: list[tuple[str, str]] = field(default_factory=list)  # Pairs too close to order.
     doubts: list[str] = field(default_factory=list)
+    undecided: dict[tuple[str, str], str] = field(default_factory=dict)  # Other pairs, and why.
 
     def sentence(self, timed: TimedLead) -> str:
         """Return a lead in words and units of time."""
@@ -65,6 +66,11 @@ class Findings:
                 "reason": f"{name} {own}" if own else self.reason,
                 "apart": _partners(name, self.apart),
                 "unresolved": _partners(name, self.unresolved),
+                "undecided": {
+                    other: why
+                    for pair, why in self.undecided.items()
+                    for other in _partners(name, [pair])
+                },
                 "doubts": self.doubts,
             },
         }
@@ -107,6 +113,9 @@ class Findings:
             )
         if self.apart and not self.reason:
             yield f"{_pairs(self.apart)}: their stretches in common are too short"
+        for why in dict.fromkeys(self.undecided.values()):
+            pairs = [pair for pair, each in self.undecided.items() if each == why]
+            yield f"{_pairs(pairs)}: {why}"
 
     def _left_out(self) -> Iterator[str]:
         names = defaultdict(list)

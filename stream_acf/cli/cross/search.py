@@ -20,6 +20,7 @@ _ROWS_PER_LAG = 5  # As `CrossSnapshot.leads` asks for.
 _ALPHA = 0.05
 _LEAST_SKEW = 0.05  # slots; less is lost when the delay is rounded
 _TOO_FEW = f"has fewer than {FEWEST_ROWS} values in view"
+_JUMPS = "they move in rare jumps, and two that met by chance may be all that puts one first"
 
 
 def search(
@@ -58,8 +59,15 @@ def search(
         moments = {
             name: tier.place(at) + series[name].offset(phase) for at, name in enumerate(names)
         }
+        for pair, why in snapshot.undecided(_ALPHA / len(tiers)).items():
+            if frozenset(pair) in rows:
+                found.undecided[pair] = why
         for lead in snapshot.leads(_ALPHA / len(tiers)):
             if frozenset(pair := (lead.leader, lead.follower)) not in rows:
+                continue
+            if tier.chance_of_jumps(lead, reach) > _ALPHA:
+                if pair[::-1] not in found.undecided:
+                    found.undecided[pair] = _JUMPS
                 continue
             leader, follower = (series[name] for name in pair)
             alike = factors[pair[0]] == factors[pair[1]] and leader.is_stamped_like(follower)
@@ -72,6 +80,8 @@ def search(
                 found.leads.append(TimedLead(lead, slots))
             elif pair[::-1] not in found.unresolved:
                 found.unresolved.append(pair)
+    for lead, _ in found.leads:
+        found.undecided.pop((lead.follower, lead.leader), None)
     found.leads.sort(key=lambda each: (not each.lead.direct, -each.lead.strength))
     found.left_out |= {name: why for name, why in reasons.items() if name not in compared}
     if not compared:

@@ -17,6 +17,7 @@ from stream_acf.channels.correlogram import CrossCorrelogram
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf.channels.results import Lead
     from stream_acf.cli.cross.series import Series
 
 _ROWS = 8192  # at a time
@@ -44,6 +45,7 @@ class Tier:
     next_row: int | None
     shared: NDArray[np.float64]  # For each pair, the rows in which both have a value.
     places: NDArray[np.float64]  # For each sensor, Σ over the rows of its mean slot within one.
+    jumps: NDArray[np.float64]  # For each sensor, Σ 1, Σ d² and Σ d⁴ of its changes d, faded.
 
     @classmethod
     def empty(cls, names: tuple[str, ...], factor: int, centre: int, made: dict[str, Any]) -> Tier:
@@ -57,7 +59,8 @@ class Tier:
             names, nlags, window_size=window, half_life=half_life and half_life / factor
         )
         anchor = (centre - factor // 2) % factor
-        return cls(correlogram, factor, anchor, None, np.zeros((count, count)), np.zeros(count))
+        sums = np.zeros((count, count)), np.zeros(count), np.zeros((3, count))
+        return cls(correlogram, factor, anchor, None, *sums)
 
     @property
     def next_slot(self) -> int | None:
@@ -85,6 +88,7 @@ class Tier:
             self.correlogram.update_many(block)
             seen = np.isfinite(block).astype(float)
             self.shared += seen.T @ seen
+            self._add_jumps(block, 0 if self.next_row is None else last - self.next_row)
             self.next_row = last
         if self.next_row is not None and self.next_row < end:
             self.correlogram.skip(end - self.next_row)
@@ -100,6 +104,28 @@ class Tier:
         """Return the mean slot of a sensor's values within their rows."""
         return float(self.places[at] / max(self.shared[at, at], 1))
 
+    def chance_of_jumps(self, lead: Lead, reach: int) -> float:
+        """Bound the chance that independent jumps in the two meet, and give a lead this strong.
+
+        A correlation's fourth cumulant is the product of the two excess kurtoses over n³, and
+        Markov's inequality turns that into a chance for each lag.
+        """
+        pair = [self.correlogram.channels.index(name) for name in (lead.leader, lead.follower)]
+        count, second, fourth = self.jumps[:, pair]
+        with np.errstate(all="ignore"):
+            excess = np.nan_to_num((fourth / second**2 - 3 / count) / np.sqrt(count), posinf=0)
+        return float(np.maximum(excess, 0).prod()) * 2 * reach / lead.strength**4
+
+    def _add_jumps(self, block: NDArray[np.float64], elapsed: int) -> None:
+        window = self.correlogram.window_size
+        half_life = self.correlogram.half_life or (window / 3 if window else math.inf)
+        w = np.exp2(np.arange(2 - len(block), 1) / half_life)[:, None]
+        fade = 2 ** (-elapsed / half_life)
+        with np.errstate(all="ignore"):
+            squares = w * np.diff(block, axis=0) ** 2
+            new = [w * np.isfinite(squares), squares, squares**2]
+            self.jumps = self.jumps * [[fade], [fade], [fade**2]] + np.nansum(new, axis=1)
+
     def _column(
         self, at: int, slots: NDArray[np.int64], values: NDArray[np.float64]
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -112,7 +138,8 @@ class Tier:
 
     def state(self) -> dict[str, Any]:
         """Return what `of` takes."""
-        return vars(self) | {"correlogram": export(self.correlogram), "shared": self.shared.ravel()}
+        flat = {"shared": self.shared.ravel(), "jumps": self.jumps.ravel()}
+        return vars(self) | flat | {"correlogram": export(self.correlogram)}
 
     @classmethod
     def of(cls, state: dict[str, Any]) -> Tier:
@@ -126,4 +153,5 @@ class Tier:
             None if state["next_row"] is None else int(state["next_row"]),
             np.array(state["shared"], float).reshape(count, count),
             np.array(state["places"], float).reshape(count),
+            np.array(state["jumps"], float).reshape(3, count),
         )
