@@ -189,6 +189,21 @@ def tests(runs: Runs) -> None:
     print_table(header, ([name, *row(GAPS[name])] for name in ("none", "5% of rows")))
 
 
+def persistent(runs: Runs) -> None:
+    """The CCF's band, the response and Granger's test, where few runs decide too little."""
+
+    def row(phi: tuple[float, ...], mode: str) -> list[str]:
+        found = [
+            [outside(s, "ccf"), s.response(0, 1).delay is not None, s.granger(0, 1).pvalue < 0.05]
+            for s in runs(independent(*phi), **MODES[mode])
+        ]
+        return [", ".join(map(str, phi)), mode, *map(percent, np.transpose(found))]
+
+    cases = [(phi, mode) for phi in ((0.99,), SMOOTH) for mode in ("cumulative", "half-life 300")]
+    header = ["AR", "mode", "CCF", "response", "Granger"]
+    print_table(header, (row(*case) for case in [*cases, ((1,), "cumulative")]))
+
+
 def granger(runs: Runs) -> None:
     cases = {
         "against a delay of 7": (delayed, 1, 0, 2000),
@@ -268,7 +283,8 @@ def links(runs: Runs) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (levels, tests, granger, leads, links)}
+    every = levels, tests, persistent, granger, leads, links
+    tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=15, help="for each cell (default: 15)")
     parser.add_argument("--seed", type=int, default=1)

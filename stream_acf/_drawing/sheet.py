@@ -20,7 +20,6 @@ _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70
 
 
-
 class Part(NamedTuple):
     """A row of the picture: its title, its height in inches, and what draws in it."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import partial, reduce
 from itertools import chain
@@ -15,6 +16,7 @@ from stream_acf._util import checks
 from stream_acf.channels import _rows
 from stream_acf.channels._moments import CrossMoments
 from stream_acf.channels._store.cumulative import CumulativeStore
+from stream_acf.channels._store.entry import Entry, entry
 from stream_acf.channels._store.reading import moments
 from stream_acf.channels._store.sums import Floats
 from stream_acf.channels._store.window import WindowStore
@@ -121,6 +123,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
         store = blank if window_size is None else WindowStore(blank, window_size)
         super().__init__(names, str(missing), store)
         self._blank, self._window_size = blank, window_size
+        self._entry: Entry | None = None
 
     @property
     def nlags(self) -> int:
@@ -214,6 +217,35 @@ class CrossCorrelogram(RowIntake, Mergeable):
         """
         return CrossSnapshot(partial(_read, *self._held()))
 
+    def correlation(self, lag: int, now: int, earlier: int) -> float:
+        """Return ``get().ccf()[lag, now, earlier]``, to rounding.
+
+        It is far quicker for one entry after every row, unless its channels have gaps in view.
+
+        Parameters
+        ----------
+        lag
+            From 0 to `nlags`.
+        now, earlier
+            The positions of two channels.
+
+        Returns
+        -------
+        float
+            NaN where it is undefined.
+        """
+        known = self._entry
+        same = known is not None and known[1:4] == (now, earlier, lag)
+        if known is None or not same or (value := self._correlation(*known)) is None:
+            lag, last = checks.integer("lag", lag, 0, self.nlags), len(self.channels) - 1
+            now = checks.integer("now", now, 0, last)
+            earlier = checks.integer("earlier", earlier, 0, last)
+            known = self._entry = entry(self._held()[0], now, earlier, lag)
+            value = self._correlation(*known)
+        if value is None or math.isnan(value):
+            return float(self._moments().ccf[known.lag, known.now, known.earlier])
+        return value
+
     def reset(self) -> None:
         """Forget every row, and keep the parameters."""
         size = self.window_size
@@ -221,7 +253,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         load, data, _ = super().__reduce__()
-        own = {k: v for k, v in vars(self).items() if k not in ("_blank", "_window_size")}
+        own = {k: v for k, v in vars(self).items() if k not in ("_blank", "_window_size", "_entry")}
         return load, data, own or None
 
     def _moments(self) -> CrossMoments:

@@ -38,7 +38,7 @@ class CCF(Adapter, stats.base.Bivariate):
     Notes
     -----
     Without gaps or weights it is ``Σ a[t] b[t-lag] / sqrt(Σ a[t]² Σ b[t]²)``, where a and b are x
-    and y less their means in view.
+    and y less their means in view. `get` is far slower while a gap is in view.
 
     References
     ----------
@@ -111,8 +111,8 @@ class CCF(Adapter, stats.base.Bivariate):
         float
             The value at `lag`; 0.0 for too few samples, a constant series or no observed pair.
         """
-        pair = self._correlogram.get().ccf()[abs(self.lag)]
-        return zero_if_undefined(float(pair[0, 1] if self.lag >= 0 else pair[1, 0]))
+        lag, read = self.lag, self._correlogram.correlation
+        return zero_if_undefined(read(lag, 0, 1) if lag >= 0 else read(-lag, 1, 0))
 
     def __sizeof__(self) -> int:
         return super().__sizeof__() + len(self._correlogram.to_bytes())

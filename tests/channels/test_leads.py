@@ -92,3 +92,28 @@ def test_heat_goes_down_into_the_soil(shared):
 
 def test_a_sentence_is_one_line():
     assert "\n" not in str(Lead("a\nb", "c", 1, 0.5, through=("d\n",)))
+
+
+def test_a_delay_at_the_last_lag_is_undecided():
+    snapshot = snapshot_of(nlags=7, **delayed(0))
+    assert not snapshot.leads()
+    assert "more lags" in snapshot.undecided()["x", "y"]
+    assert not snapshot_of(nlags=8, **delayed(0)).undecided()
+
+
+def test_a_pair_without_a_model_is_undecided():
+    snapshot = snapshot_of(options={"missing": "pairwise"}, **delayed(0, lost=0.05))
+    [record] = snapshot.to_dict()["undecided"]
+    assert record["channels"] == ["x", "y"]
+    assert "use 'impute'" in record["reason"]
+
+
+def test_filled_gaps_in_channels_that_move_together_are_no_lead():
+    runs = []
+    for seed in range(20):
+        a, b = noises(seed, 2, 20_000)
+        both = np.array([ar(a, 0.9), ar(0.8 * a + 0.6 * b, 0.5)])
+        both[np.random.default_rng(seed + 100).random(both.shape) < 0.2] = np.nan
+        runs.append(snapshot_of(x=both[0], y=both[1]))
+    assert sum(bool(each.leads()) for each in runs) <= 2
+    assert sum("filled gaps" in str(each.undecided()) for each in runs) > 10

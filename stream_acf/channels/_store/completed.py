@@ -133,7 +133,7 @@ class CompletedSeries:
             matrix = sums[:, :-1, :, :-1].reshape(size, size) / weight - np.outer(means, means)
             summed = np.outer(np.exp2(np.arange(order + 1) * rate), whole.own(whole.table.products))
             if not (matrix.diagonal() >= _ROUNDING * summed.ravel() / weight).all():
-                reason = "the first or last slots dwarf the rest, which leaves too few digits"
+                reason = "a channel varies only in its first or last slots, or they dwarf the rest"
                 return Gram.undefined(order, count, reason)
             faded = np.exp2(-rate * np.array(ages))
             rows = (faded @ _weight(lengths, rate)) ** 2 / (faded**2 @ _weight(lengths, 2 * rate))

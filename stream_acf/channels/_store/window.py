@@ -80,6 +80,13 @@ class WindowStore:
         kept = self.kept[0] = self._fed(kept, self.end)
         return (self._fed(fresh, anchor) + kept).view()
 
+    def columns(self, channels: list[int]) -> Floats:
+        """Return the rows in the window, of these channels alone."""
+        rows = np.full((self.end - self.start, len(channels)), np.nan)
+        for piece in self._between(self.start, self.end):
+            rows[piece.start - self.start : piece.stop - self.start] = piece.rows[:, channels]
+        return rows
+
     def _fed(self, store: CumulativeStore, stop: int) -> CumulativeStore:
         """Return the store, taken on from its last slot to the one before `stop`."""
         done, step = store.origin + store.slots, CHUNK // len(store.channels)

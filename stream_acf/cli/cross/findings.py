@@ -82,6 +82,8 @@ class Findings:
         nothing = f"Cannot tell: {self.reason}." if self.reason else ""
         if not (self.leads or nothing):
             nothing = "No sensor leads another by more than chance explains."
+            if self.undecided:
+                nothing = "None was found, but some pairs are unclear."
         entries = {
             "Leads": [nothing] if nothing else self._listed(direct, _MOST_DIRECT),
             "Indirect": self._listed(indirect, _MOST_INDIRECT),

@@ -164,3 +164,23 @@ def test_damaged_state_is_refused_or_usable():
             except StateError:
                 refused += 1
     assert refused > 25
+
+
+def test_two_jumps_that_meet_are_no_lead():
+    x, y = smooth(2000, 1), smooth(2000, 2)
+    x[700] += 100
+    y[705] += 100
+    found = findings(("x", x, SLOTS), ("y", y, SLOTS))
+    assert not found.leads
+    assert "rare jumps" in found.fields("y")["cross"]["undecided"]["x"]
+
+
+def test_many_jumps_that_meet_are_one():
+    x = np.cumsum(np.random.default_rng(0).random(2005) < 0.005) % 2.0
+    y = x[:2000] + 0.01 * smooth(2000)
+    assert delays(findings(("x", x[5:], SLOTS), ("y", y, SLOTS))) == {("x", "y"): 5}
+
+
+def test_a_delay_at_the_last_lag_is_unclear():
+    x, y = delayed(2000, 20)
+    assert "more lags" in dict(findings(("x", x, SLOTS), ("y", y, SLOTS)).entries())["Unclear"]
