@@ -8,14 +8,12 @@ import numpy as np
 
 from stream_acf._numerics.spectral import grid_size
 from stream_acf._util import checks
-from stream_acf.channels._derived import bands, display, hypotheses, joint, leads, response
-from stream_acf.channels._derived.regression import UndefinedError
-from stream_acf.channels._derived.selection import Selection, unusable
-from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
+from stream_acf.channels._derived import bands, display, joint, response
+from stream_acf.channels._derived.hypothesis_methods import HypothesisMethods
+from stream_acf.channels._derived.selection import unusable
+from stream_acf.channels.results import Coherence, Lead, Response, VARModel, plain
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from numpy.typing import NDArray
 
     from stream_acf.channels._moments import CrossMoments
@@ -26,7 +24,7 @@ __all__ = ["CrossSnapshot"]
 _METHODS = ("least-squares", "yule-walker")
 
 
-class CrossSnapshot:
+class CrossSnapshot(HypothesisMethods):
     """How several channels move together, at one moment.
 
     `CrossCorrelogram.get` makes one. Its functions are new arrays of shape ``(nlags + 1, d, d)``,
@@ -44,22 +42,7 @@ class CrossSnapshot:
     [('flow', 'level', 3)]
     """
 
-    __slots__ = ("_searched", "_selected", "_source")
-
-    def __init__(self, moments: CrossMoments | Callable[[], CrossMoments]) -> None:
-        self._source = moments
-        self._searched: leads.Search | None = None
-        self._selected: Selection | None = None
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The names, in the order of the arrays' axes."""
-        return self._moments.channels
-
-    @property
-    def nlags(self) -> int:
-        """The last lag."""
-        return self._moments.nlags
+    __slots__ = ()
 
     @property
     def n(self) -> int:
@@ -284,95 +267,6 @@ class CrossSnapshot:
         """
         return dict(self._search(alpha).undecided)
 
-    def granger(
-        self, cause: str | int, effect: str | int, *, order: int | None = None
-    ) -> CrossTest:
-        """Test that one channel's past adds nothing to all the others' in predicting another.
-
-        ``F = (V_without / V_with - 1) m / p``, on p and ``m = n - p - d p - 1`` degrees of freedom.
-
-        Parameters
-        ----------
-        cause, effect
-            Two channels.
-        order
-            The lags p. By default BIC's for all the channels or for these two, whichever is more;
-            then a cause that is like a random walk gets a further, untested lag (Toda-Yamamoto).
-
-        Returns
-        -------
-        CrossTest
-            Filled gaps in linked channels can feign an effect. The p-value then allows for that,
-            and is NaN with a reason unless it is below 0.001.
-
-        References
-        ----------
-        Granger, C. W. J. (1969). Investigating causal relations by econometric models and
-        cross-spectral methods. *Econometrica* 37, 424-438.
-        """
-        pair, order = self._pair(cause, effect), self._lag("order", order, 1)
-        selection = self._selection
-        if any(at in selection.reasons for at in pair):
-            selection = Selection.of(self._moments, first=pair)
-        try:
-            return hypotheses.granger(selection, pair, order)
-        except UndefinedError as error:
-            return hypotheses.undefined(error)
-
-    def independence(self, a: str | int, b: str | int, *, lags: int | None = None) -> CrossTest:
-        """Test that two channels are uncorrelated at every lag, with ``n Σ r[k]²`` from -m to m.
-
-        r is their CCF after each has passed its own AR filter.
-
-        Parameters
-        ----------
-        a, b
-            Two channels.
-        lags
-            m; by default as many as the filters leave.
-
-        Returns
-        -------
-        CrossTest
-            χ² with ``2m + 1`` degrees of freedom.
-
-        References
-        ----------
-        Haugh, L. D. (1976). Checking the independence of two covariance-stationary time series.
-        *Journal of the American Statistical Association* 71, 378-385.
-        """
-        pair, lags = self._pair(a, b), self._lag("lags", lags, 0)
-        try:
-            return hypotheses.independence(self._moments, pair, lags)
-        except UndefinedError as error:
-            return hypotheses.undefined(error)
-
-    def portmanteau(self, lags: int | None = None, *, model_df: int = 0) -> CrossTest:
-        """Test for white noise with ``n² Σ tr(C[k]ᵀ C[0]⁻¹ C[k] C[0]⁻¹) / (n - k)``.
-
-        Parameters
-        ----------
-        lags
-            The last lag in the sum; `nlags` by default.
-        model_df
-            For residuals, the order of the VAR that was fitted.
-
-        Returns
-        -------
-        CrossTest
-            χ² with ``d² (lags - model_df)`` degrees of freedom.
-
-        References
-        ----------
-        Hosking, J. R. M. (1980). The multivariate portmanteau statistic. *Journal of the American
-        Statistical Association* 75, 602-608.
-        """
-        lags, model_df = self._lag("lags", lags, 1), checks.integer("model_df", model_df, 0)
-        try:
-            return hypotheses.portmanteau(self._selection, lags or self.nlags, model_df)
-        except UndefinedError as error:
-            return hypotheses.undefined(error)
-
     def coherence(self, partial: bool = False, *, order: int | None = None) -> Coherence:
         """Return the squared coherence ``|f[i, j]|² / (f[i, i] f[j, j])`` of a VAR's spectrum f.
 
@@ -440,43 +334,3 @@ class CrossSnapshot:
         open_pairs = {f"{a} and {b}:": why for (a, b), why in self.undecided().items()}
         reasons = self.reasons | dict(list(open_pairs.items())[: len(self.channels)])
         return display.html(summary, self.channels, correlations, self.leads(), reasons)
-
-    @property
-    def _moments(self) -> CrossMoments:
-        source = self._source
-        if callable(source):
-            source = self._source = source()
-        return source
-
-    def _search(self, alpha: float) -> leads.Search:
-        found, alpha = self._searched, checks.real("alpha", alpha, 0, 1)
-        if found is None or found.alpha != alpha:
-            found = self._searched = leads.search(self._moments, alpha)
-        return found
-
-    @property
-    def _selection(self) -> Selection:
-        if self._selected is None:
-            self._selected = Selection.of(self._moments)
-        return self._selected
-
-    def _position(self, channel: str | int) -> int:
-        if not isinstance(channel, str):
-            return checks.integer("a channel's position", channel, 0, len(self.channels) - 1)
-        if channel not in self.channels:
-            known = display.names_in_brief(self.channels)
-            raise KeyError(f"there is no channel {channel!r}; the channels are {known}")
-        return self.channels.index(channel)
-
-    def _pair(self, first: str | int, second: str | int) -> tuple[int, int]:
-        pair = self._position(first), self._position(second)
-        if pair[0] == pair[1]:
-            raise ValueError(f"expected two different channels, got {first!r} and {second!r}")
-        return pair
-
-    def _lag(self, name: str, value: int | None, least: int) -> int | None:
-        return None if value is None else checks.integer(name, value, least, self.nlags)
-
-    def _order(self, order: int | None) -> int:
-        chosen = self._lag("order", order, 0)
-        return self._selection.order if chosen is None else chosen
