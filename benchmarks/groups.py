@@ -66,7 +66,10 @@ def tick(group: FeedGroup, row: dict[str, float], t: int | None) -> None:
 
 
 def ticks(quick: bool) -> Iterator[list[str]]:
-    """Time each row of 10,000 monitored sensors with its alarms, after the one that adds them."""
+    """Time each row of 10,000 monitored sensors with its alarms, after the first.
+
+    The median is of the rows before any fit. A quick run stops 50 rows after the baseline.
+    """
     names = [f"s{at}" for at in range(10_000)]
     cases = [  # with the baseline, and the share of gaps
         ("whiteness", Feed(monitor="whiteness"), 0, 0.0),
@@ -84,7 +87,7 @@ def ticks(quick: bool) -> Iterator[list[str]]:
             values = np.where(rng.random(len(names)) < lost, np.nan, rng.normal(size=len(names)))
             row = dict(zip(names, values.tolist(), strict=True))
             times.append(timed(tick, group, row, len(times) if template.step else None))
-        median, worst = statistics.median(times[1:]), max(times[1:])
+        median, worst = statistics.median(times[1 : baseline or None]), max(times[1:])
         late = "-" if quick or not baseline else f"{len(times) - baseline:,}"
         yield [name, duration(median), duration(worst), f"{worst / median:.1f}x", late]
 

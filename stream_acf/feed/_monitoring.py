@@ -27,7 +27,7 @@ _PACK = struct.Struct("d").pack
 _MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.
 # After a row, fits may take so many times as long as a usual row did before them: the first as a
 # rule, and the second if one would otherwise wait for more rows than the third. They are set so
-# that the worst tick of benchmarks/groups.py is under five times the median.
+# that the worst tick of benchmarks/groups.py is about five times the median.
 _USUAL_SHARE, _MOST_SHARE, _LONGEST_WAIT = 2.0, 8.0, 1500
 _LEAST_SECONDS = 0.004  # for fits; nobody minds a row that takes this much longer
 _DRIFT = 1.02  # How much the usual time of a row may grow from one row to the next.
