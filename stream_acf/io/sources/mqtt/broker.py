@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 import ssl
 import threading
 import time
@@ -14,6 +15,7 @@ from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.mqtt.address import LOGIN_ADVICE, Address, login, setting
 from stream_acf.io.sources.mqtt.network import Network
 from stream_acf.io.sources.mqtt.pacing import Backlog, Pace
+from stream_acf.io.sources.mqtt.packets import DUPLICATE, RETAINED, take_publications
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.tls import distrust, tls_context
 
@@ -156,11 +158,17 @@ class Connection:
 
     def read_burst(self) -> None:
         """Read until the socket holds no further message, or there is no more room."""
-        burst, read = self._burst, self._client.loop_read
+        burst, client = self._burst, self._client
+        most = min(_LONGEST_BURST, MOST_QUEUED - len(self._queue))
         room = MOST_QUEUED_BYTES - self._queued_bytes
-        for count in range(min(_LONGEST_BURST, MOST_QUEUED - len(self._queue))):
-            if read() or len(burst) == count or self._burst_bytes >= room:
+        while (count := len(burst)) < most and self._burst_bytes < room:
+            if client.loop_read() or len(burst) == count:
                 break
+            # paho has just ended a packet. A TLS socket cannot be peeked into.
+            if isinstance(sock := client.socket(), socket.socket) and not self._address.tls:
+                now = time.time()
+                for each in take_publications(sock, most - len(burst), modern=self._modern):
+                    self._receive(*each, now)
 
     def end_round(self) -> bool:
         """Queue the burst, keep track of the pace, and return whether reading can pause."""
@@ -230,7 +238,7 @@ class Connection:
             self._client_id,
             clean_session=None if modern else not self._lasting,
             protocol=MQTTv5 if modern else MQTTv311,
-            manual_ack=self.holds,
+            manual_ack=True,
         )
         client.username_pw_set(*login())
         if self._address.tls:
@@ -287,7 +295,6 @@ class Connection:
     def _heed_expiry(self, seconds: int) -> None:
         if seconds == 0:  # Nothing would be repeated, so there is no point in holding back.
             self.holds = False
-            self._client.manual_ack_set(False)
         if seconds != self._kept_seconds and seconds < _SESSION_SECONDS:
             self._notes.append(
                 f"the broker keeps the session for only {seconds:,} s: a longer break loses what "
@@ -351,28 +358,31 @@ class Connection:
             self._complain(f"lost the broker at {self._address}{cause}", None)
 
     def _on_message(self, _: Client, __: object, received: MQTTMessage) -> None:
-        if self._failure and isinstance(self._failure, _OldSession):
+        if isinstance(self._failure, _OldSession):
             return
-        delayed = self._backlog.draining
-        if delayed and received.qos:
-            self._backlog.received()
         try:
-            topic = received.topic
+            topic = received.topic.encode()
+        except UnicodeDecodeError:
+            topic = b"\xff"
+        flags = RETAINED * received.retain | DUPLICATE * received.dup
+        number = received.mid if received.qos else 0
+        self._receive(topic, bytes(received.payload), flags, number, time.time())
+
+    def _receive(self, name: bytes, payload: bytes, flags: int, packet: int, now: float) -> None:
+        delayed, repeated = self._backlog.draining, bool(flags & DUPLICATE)
+        if packet and delayed:
+            self._backlog.received()
+        if packet and not self.holds:
+            self._client.ack(packet, 1)
+        try:
+            topic = name.decode()
         except UnicodeDecodeError:  # The standard forbids it, but it need not end the watch.
             topic = "\N{REPLACEMENT CHARACTER}"
-        payload = received.payload
         self._burst_bytes += len(topic) + len(payload)
+        kept = payload if len(payload) <= LARGEST_PAYLOAD else None
+        retained = bool(flags & RETAINED)
         self._burst.append(
-            Message(
-                topic,
-                bytes(payload) if len(payload) <= LARGEST_PAYLOAD else None,
-                time.time(),
-                received.retain,
-                received.dup or delayed,
-                received.dup,
-                received.mid if received.qos else 0,
-                self._number,
-            )
+            Message(topic, kept, now, retained, repeated or delayed, repeated, packet, self._number)
         )
 
     def _complain(self, text: str, kind: type[InputError] | None) -> None:
