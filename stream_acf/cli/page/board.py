@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4
 _MOST_WARNINGS = 3
-_MOST_SECONDS = 0.02  # Of one answer's work on sensors that are not in view.
+_MOST_SECONDS = 0.02  # An update turns to the sensors that are not in view only for so long.
 
 
 class Board:
@@ -93,7 +93,7 @@ class Board:
         # Those in view come first, and among them the one that has waited longest.
         shown = set(question.shown)
         self._glance([each for each in self._stale if each in shown], start + seconds)
-        self._glance(list(self._stale), min(time.thread_time() + _MOST_SECONDS, start + seconds))
+        self._glance(list(self._stale), start + (min(seconds, _MOST_SECONDS) if since else seconds))
         changed = takewhile(lambda each: each[0] > since, reversed(self._rows.values()))
         rows = [row for _, row in changed]
         found = {"run": self._run, "version": self._version, "head": self._head(), "rows": rows}

@@ -1,0 +1,131 @@
+"""The saved page's size and time to draw, and what the live page costs a watch.
+
+Usage: python benchmarks/pages.py [ROWS [ROUNDS]]. It needs Linux, and chromium on PATH.
+"""
+
+import contextlib
+import os
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+from harness import hardware, print_table
+from scipy.signal import lfilter
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests.browser import DRAWN, chromium
+
+COMMAND = [sys.executable, "-m", "stream_acf"]
+HEADER = b"timestamp," + b",".join(b"s%d" % number for number in range(8))
+READERS = ("none: no --serve", "a sensor's page, open", "32 stalled connections")
+PASSES = 2  # The watch reads the rows so many times over, each time later.
+FIRST, SPAN = 1_700_000_000, 10**7  # Later passes differ in the first three digits of a time.
+
+
+def rows(count):
+    """Eight sensors at a step of a second, each row after a line break."""
+    noise = np.random.default_rng(0).normal(size=(count, 8))
+    values = lfilter([1], [1, -0.8], noise, axis=0) + np.sin(np.arange(count) / 100)[:, None]
+    form = "\n%d" + ",%.4f" * 8
+    return "".join(form % (FIRST + at, *row) for at, row in enumerate(values.tolist())).encode()
+
+
+def seconds_to_draw(browser, url, selector):
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.goto(url, wait_until="commit")
+        # The page's own clock runs from the start of its loading to the frame after the drawing.
+        return page.evaluate(
+            """async (selector) => {
+                const frame = () => new Promise(requestAnimationFrame);
+                while (!document.querySelector(selector)) await frame();
+                await frame();
+                return performance.now() / 1000;
+            }""",
+            selector,
+        )
+
+
+def saved_page(browser, text, folder, rounds):
+    (source := folder / "rows.csv").write_bytes(HEADER + text)
+    out = folder / "page.html"
+    subprocess.run([*COMMAND, "report", source, "--html", out], check=True, capture_output=True)
+    size = out.stat().st_size / 1e6
+    yield "size", f"{size:.1f} MB", f"10 MB {'met' if size < 10 else 'missed'}"
+    views = {"the overview": ("", "#sensors .spark"), "a sensor": ("#sensor=s7", DRAWN)}
+    for view, (link, selector) in views.items():
+        took = statistics.median(
+            seconds_to_draw(browser, out.as_uri() + link, selector) for _ in range(rounds)
+        )
+        yield f"drawing {view}", f"{took:.2f} s", f"2 s {'met' if took <= 2 else 'missed'}"
+
+
+def usage(process):
+    """Return a process's seconds of CPU so far, and its megabytes in memory."""
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    seconds = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return np.array([seconds, int(fields[21]) * os.sysconf("SC_PAGESIZE") / 1e6])
+
+
+def watched(browser, text, reader, folder):
+    """Return the seconds, the CPU seconds and the megabytes that the rows took, once under way."""
+    flags = ["--monitor", "health", "--json", "--checkpoint", folder / "state.sacf"]
+    flags += ["--serve", "0"] * (reader != READERS[0])
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    cut = text.index(b"\n", min(len(text) // 10, 10**6))
+    later = [text.replace(b"\n170", b"\n%d" % (170 + count)) for count in range(1, PASSES)]
+    with subprocess.Popen([*COMMAND, "watch", *flags], **pipes) as watch:
+        with contextlib.ExitStack() as stack:
+            watch.stdin.write(HEADER + text[:cut])
+            url = reader != READERS[0] and watch.stderr.readline().decode().split()[-1]
+            if reader == READERS[1]:
+                page = stack.enter_context(browser.new_context()).new_page()
+                page.goto(f"{url}#sensor=s7")
+                page.wait_for_selector(DRAWN)
+            elif reader == READERS[2]:
+                for _ in range(32):
+                    stalled = socket.create_connection(("127.0.0.1", urlsplit(url).port))
+                    stack.enter_context(stalled)
+                    stalled.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 10)
+            start, before = time.perf_counter(), usage(watch)
+            for part in (memoryview(text)[cut:], *later):
+                watch.stdin.write(part)
+            took, after = time.perf_counter() - start, usage(watch)
+        watch.kill()
+    (folder / "state.sacf").unlink(missing_ok=True)
+    return took, *(after - before)
+
+
+def live_page(browser, text, folder, rounds):
+    runs = np.array(
+        [[watched(browser, text, reader, folder) for reader in READERS] for _ in range(rounds)]
+    )
+    slower = np.median(runs[:, :, :2] / runs[:, :1, :2] - 1, axis=0)
+    for reader, (seconds, _, growth), (wall, cpu) in zip(
+        READERS, np.median(runs, axis=0), slower, strict=True
+    ):
+        floor = f"10% {'met' if wall <= 0.1 else 'missed'}" * (reader != READERS[0])
+        yield reader, f"{seconds:.2f} s", f"{wall:+z.1%}", f"{cpu:+z.1%}", f"{growth:.0f} MB", floor
+
+
+def main():
+    count, rounds = [*map(int, sys.argv[1:]), *(10**6, 3)[len(sys.argv) - 1 :]]
+    text = rows(min(count, SPAN))
+    print(hardware("plotly", "aiohttp"))
+    with tempfile.TemporaryDirectory() as name, chromium(shutil.which("chromium")) as browser:
+        print(f"\nThe saved page of {count:,} rows of 8 sensors, in Chromium {browser.version}.\n")
+        print_table(["measure", "median", "floor"], saved_page(browser, text, Path(name), rounds))
+        print(f"\nA watch of {PASSES * count:,} such rows, as fast as it takes them.\n")
+        header = ["browser", "time", "more time", "more CPU", "memory gained", "floor"]
+        print_table(header, live_page(browser, text, Path(name), rounds))
+
+
+if __name__ == "__main__":
+    main()

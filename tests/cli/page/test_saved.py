@@ -1,0 +1,118 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from stream_acf import Feed, FeedGroup
+from stream_acf.cli.page import describing, saved
+from tests.cli.page.pages import HOSTILE, plant, values_in
+from tests.cli.watching import numbers
+
+NOISE = np.random.default_rng(0).normal(size=300)
+
+
+@pytest.fixture
+def page_of(report, tmp_path):
+    def make(text, *flags):
+        (path := tmp_path / "in.csv").write_text(text, encoding="utf-8")
+        outcome = report(path, "--html", tmp_path / "out.html", *flags)
+        assert outcome.status == 0, outcome.err
+        return outcome, *values_in(tmp_path / "out.html")
+
+    return make
+
+
+def test_the_page_says_what_the_terminal_says(page_of, report, tmp_path):
+    outcome, head, sensors = page_of(plant(), "--cross")
+    assert outcome.out == report(tmp_path / "in.csv", "--cross").out
+    printed = " ".join(outcome.out.split())
+    for sensor in sensors.values():
+        for label, lines in sensor["entries"]:
+            assert " ".join([label, *lines]) in printed
+    assert {
+        name: sensor["state"] for name, sensor in sensors.items() if sensor["tone"] == "look"
+    } == {
+        "sticks": "stuck",
+        "constant": "stuck",
+    }
+    assert "stuck" in sensors["constant"]["functions"]["reason"]
+    assert sensors["sticks"]["episodes"][-1]["stop"] is None
+    assert sensors["wave"]["scales"]["cycles"][0]["words"] == "cycle of 10 min"
+    assert sensors["wave"]["timeline"]["gaps"] == [[499, 529, 30]]
+    assert max(filter(None, sensors[HOSTILE]["timeline"]["values"])) == 99
+    [lead] = head["leads"][0]["leads"]
+    assert (lead["leader"], lead["follower"], lead["delay"]) == ("inlet", "outlet", "30 s")
+    assert "hacked" not in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_the_functions_are_those_of_json_and_the_trace_is_of_the_readings(page_of):
+    readings = np.exp(NOISE.cumsum() / 10)
+    outcome, _, sensors = page_of(numbers(readings), "--json", "--log", "--diff", 1)
+    [record], [sensor] = outcome.records, sensors.values()
+    for name in ("acf", "pacf", "iacf"):
+        assert sensor["functions"][name]["values"] == pytest.approx(record[name][1:], abs=1e-4)
+    assert sensor["timeline"]["values"] == pytest.approx(readings, rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", ["M", "D"])
+def test_months_and_working_days_lie_at_their_dates(page_of, unit):
+    dates = (np.datetime64("2001-01", unit) + np.arange(200)).astype("M8[D]")
+    dates = dates[np.is_busday(dates)] if unit == "D" else dates
+    rows = "".join(f"{date},{value}\n" for date, value in zip(dates, NOISE, strict=False))
+    timeline = page_of(f"date,x\n{rows}")[2]["x"]["timeline"]
+    clock = timeline["clock"]
+    places = np.interp(timeline["slots"], clock["slots"], clock["places"])
+    assert places.tolist() == dates.astype("M8[s]").astype(float).tolist()
+
+
+@pytest.mark.parametrize("text", ["1\n", "1\n2\n", "x,y\n1,\n2,\n3,nan\n", "1e150\n-1e150\n3\n"])
+def test_hardly_any_readings_still_give_a_page(page_of, text):
+    for sensor in page_of(text)[2].values():
+        timeline = sensor["timeline"]
+        assert timeline.get("reason") or "need 120 samples" in timeline["heat"]["reason"]
+
+
+def test_among_many_sensors_the_pressing_ones_get_the_heat_maps(page_of, monkeypatch):
+    monkeypatch.setattr(saved, "_MOST_HEATED", 1)
+    _, head, sensors = page_of(plant(), "--column", "wave", "--column", "sticks")
+    assert "percent" in sensors["sticks"]["timeline"]["heat"]
+    assert "so many sensors" in sensors["wave"]["timeline"]["heat"]["reason"]
+    assert head["notes"]
+
+
+def test_a_checkpoint_and_a_missing_file_are_told(report, tmp_path):
+    group = FeedGroup(Feed())
+    group.learn_many({"x": NOISE})
+    group.save(stored := tmp_path / "state.sacf")
+    out = tmp_path / "out.html"
+    assert report(stored, tmp_path / "none.csv", "--html", out).status == 2
+    head, sensors = values_in(out)
+    assert "none.csv" in head["warnings"][0]
+    assert "no trace" in sensors[f"{stored}: x"]["timeline"]["reason"]
+
+
+@pytest.mark.parametrize("out", ["none/out.html", ".", "in.csv", "in.csv/out.html"])
+def test_an_unwritable_out_is_refused_before_anything_is_read(report, tmp_path, out):
+    (path := tmp_path / "in.csv").write_text(text := numbers(NOISE))
+    outcome = report(path, "--html", tmp_path / out)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert outcome.err.startswith("stream-acf: error: --html")
+    assert path.read_text() == text
+
+
+def test_a_title_has_neither_folder_nor_login():
+    assert describing.title("/home/me/pump.csv") == "pump.csv"
+    assert describing.title("mqtt://me:s@c/ret@localhost/a/#") == "mqtt://localhost/a/#"
+
+
+def test_without_the_flags_nothing_of_the_page_is_imported(tmp_path):
+    (path := tmp_path / "in.txt").write_text(numbers(NOISE))
+    script = """
+import sys
+from stream_acf.cli.app import app
+for command in ("report", "watch"):
+    app.main([command, sys.argv[1]], standalone_mode=False)
+sys.exit(any(name in sys.modules for name in ("stream_acf.web", "plotly", "aiohttp")))
+"""
+    subprocess.run([sys.executable, "-c", script, path], check=True, capture_output=True)
