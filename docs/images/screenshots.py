@@ -10,28 +10,28 @@ import numpy as np
 from scipy.signal import lfilter
 
 IMAGES = Path(__file__).resolve().parent
-ROWS = 6 * 1440  # Six days, by the minute.
+ROWS = 28 * 288  # Four weeks, every five minutes.
 
 
 def plant() -> str:
     """A valve moves a flow, a pump's pressure begins to ring, and a level gauge sticks."""
     noise = np.random.default_rng(7).normal(size=(7, ROWS))
     slots = np.arange(ROWS)
-    day = np.sin(2 * np.pi * slots / 1440)
+    day = np.sin(2 * np.pi * slots / 288)
     valve = lfilter([1], [1, -0.9], noise[0])
     steady = lfilter([1], [1, -0.6], noise[2])
     ringing = lfilter([1], [1, -1.9 * np.cos(2 * np.pi / 9), 0.9], noise[2])
     level = 3.2 + 0.02 * lfilter([1], [1, -0.95], noise[3])
-    level[8000:] = level[8000]
+    level[7400:] = level[7400]
     columns = {
-        "pump pressure": 4.1 + 0.05 * np.where(slots < 5600, steady, 0.55 * ringing),
+        "pump pressure": 4.1 + 0.05 * np.where(slots < 5200, steady, 0.55 * ringing),
         "valve": 55 + valve,
         "flow": 120 + 1.5 * np.roll(valve, 4) + noise[1],
         "tank level": level,
         "outside air": 14 + 5 * day + 0.1 * lfilter([1], [1, -0.9], noise[4]),
         "motor current": 11 + 0.2 * noise[5] * np.where(abs(slots - 3000) < 250, 3, 1),
     }
-    times = np.datetime64("2025-06-02T00:00") + slots
+    times = np.datetime64("2025-06-02T00:00") + 5 * slots
     rows = [
         f"{time}," + ",".join(f"{value:.4f}" for value in row)
         for time, *row in zip(times, *columns.values(), strict=True)
@@ -48,7 +48,7 @@ def main() -> None:
         source.write_text(plant())
         command = [sys.executable, "-m", "stream_acf", "report", source, "--cross", "--html", out]
         subprocess.run(command, check=True, capture_output=True)
-        page = browser.new_page(viewport={"width": 1200, "height": 700}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1200, "height": 700})
         for name, link, ready, last in (
             ("page-overview", "", "#sensors .spark", "#leads"),
             ("page", "#sensor=pump%20pressure", DRAWN, ".card:has(#functions)"),

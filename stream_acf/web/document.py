@@ -21,7 +21,7 @@ try:
 except ImportError:
     raise ImportError(missing_extra("making a page", "web")) from None
 
-# In the order in which they run. Plotly comes last, so that the overview does not wait for it.
+# In the order in which they run.
 _SCRIPTS = (
     "dom",
     "source",
@@ -60,9 +60,10 @@ def _packed(name: str, values: object) -> str:
 
 
 def _page(title: str, data: str, connect: str) -> bytes:
-    scripts = [*(_asset(f"{name}.js") for name in _SCRIPTS), get_plotlyjs()]
-    scripts = [script.replace("\r\n", "\n") for script in scripts]  # A browser would, then hash.
-    hashes = (base64.b64encode(hashlib.sha256(each.encode()).digest()) for each in scripts)
+    scripts = [_asset(f"{name}.js") for name in _SCRIPTS]
+    plotly = get_plotlyjs().replace("\r\n", "\n")  # A browser would, before it takes the hash.
+    digests = (hashlib.sha256(each.encode()).digest() for each in (*scripts, plotly))
+    hashes = map(base64.b64encode, digests)
     allowed = " ".join(f"'sha256-{each.decode()}'" for each in hashes)
     page = Template(_asset("page.html")).substitute(
         policy=f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline';"
@@ -70,6 +71,7 @@ def _page(title: str, data: str, connect: str) -> bytes:
         title=html.escape(printable(title)),
         style=_asset("page.css"),
         data=data,
+        plotly=plotly,
         scripts="\n".join(f"<script>{script}</script>" for script in scripts),
     )
     return page.encode()

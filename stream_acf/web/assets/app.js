@@ -100,7 +100,6 @@ byId("pause").addEventListener("click", () => {
 });
 window.addEventListener("hashchange", navigate);
 window.addEventListener("keydown", onKey);
-window.addEventListener("load", render); // Plotly has come by then.
 window.addEventListener("resize", () => {
   if (width === window.innerWidth) return; // A phone's height changes as it scrolls.
   width = window.innerWidth;

@@ -15,6 +15,7 @@ class SensorPage {
   #pressed = false;
 
   constructor(redraw) {
+    this.redraw = redraw;
     byId("values").addEventListener("toggle", () => this.#showTable());
     // New values wait for the end of a drag, which a redrawn chart would cut short.
     byId("timeline").addEventListener("pointerdown", () => (this.#pressed = true));
@@ -49,7 +50,7 @@ class SensorPage {
       this.#showWords(detail);
       this.#showTable();
     }
-    if (detail !== this.#drawn && window.Plotly && !this.#pressed) {
+    if (detail !== this.#drawn && !this.#pressed && hasPlotly(this.redraw)) {
       this.#drawn = detail;
       this.#draw(detail);
     }
