@@ -51,6 +51,14 @@ def one_at_a_time(make: Callable[[], Any], samples: list[float]) -> object:
     return statistic.get()
 
 
+def written_out(make: Callable[[], Any], samples: list[float]) -> object:
+    """The same, with the method looked up on each call."""
+    statistic = make()
+    for sample in samples:
+        statistic.update(sample)
+    return statistic.get()
+
+
 def pacf_after_each(samples: list[float], missing: str = "pairwise") -> np.ndarray:
     correlogram = Correlogram(NLAGS, window_size=WINDOW, missing=missing)
     correlogram.update_many(samples[:WINDOW])
@@ -74,6 +82,10 @@ def update_rows(scale: float) -> Iterator[Row]:
         yield Row(
             call(f"`update`, {mode}", len(samples), one_at_a_time, make, samples), peer, 1.5, 4
         )
+    make = partial(Correlogram, NLAGS)
+    ours = call("`c.update(x)` written out", len(samples), written_out, make, samples)
+    peer = call("river `Mean`, likewise", len(samples), written_out, stats.Mean, samples)
+    yield Row(ours, peer, 1.5, 4)
 
 
 def pacf_rows(scale: float) -> Iterator[Row]:
@@ -81,7 +93,7 @@ def pacf_rows(scale: float) -> Iterator[Row]:
     units, theirs = len(samples) - WINDOW, partial(peers.pacf_after_each, samples, NLAGS, WINDOW)
     agree(pacf_after_each(samples.tolist()), theirs())
     ours = call("`update`, `get().pacf()`, window 1000", units, pacf_after_each, samples.tolist())
-    yield Row(ours, call("`np.correlate`, SciPy's Levinson", units, theirs), 8, 20)
+    yield Row(ours, call("`np.correlate`, SciPy's Levinson", units, theirs), 8, 30)
 
 
 def bulk_rows(scale: float) -> Iterator[Row]:
@@ -90,7 +102,7 @@ def bulk_rows(scale: float) -> Iterator[Row]:
     agree(in_bulk(samples), peers.acf_by_matrix_products(samples, NLAGS))
     plain = call("`update_many`, cumulative", n, in_bulk, samples)
     products = call("NumPy matrix products", n, peers.acf_by_matrix_products, samples, NLAGS)
-    yield Row(plain, products, 2, 4)
+    yield Row(plain, products, 2, 6)
     yield Row(plain, call("statsmodels `acf`", n, acf, samples, nlags=NLAGS), 50, 150)
     weighted = call("`update_many`, half-life 1000", n, in_bulk, samples, half_life=1000)
     yield Row(weighted, plain, 1 / 2, 1 / 1.3)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
-from stream_acf._core.acf.accumulator import Accumulator
+from stream_acf._core.acf.accumulator import Accumulator, adopt_methods
 from stream_acf._util import checks
 from stream_acf.snapshot import Snapshot
 
@@ -160,3 +160,7 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
         ):
             raise ValueError("its arrays do not match its number of lags")
         return super()._restore(state)
+
+
+adopt_methods(Correlogram, "update", "learn_one", "get")
+adopt_methods(Snapshot, "acf", "pacf")

@@ -14,6 +14,21 @@ from stream_acf._core.impute.stores cimport new_store
 cdef extern from "Python.h":
     ctypedef struct RawType "PyTypeObject":
         object tp_new(RawType *, object, void *)
+    ctypedef struct MethodDescriptor "PyMethodDescrObject":
+        void *d_method
+    object PyDescr_NewMethod(RawType *, void *)
+
+
+def adopt_methods(type cls not None, *names):
+    """Make compiled methods that a class inherits its own.
+
+    CPython calls one directly only on an instance of exactly the class that it belongs to.
+    """
+    for name in names:
+        method = getattr(cls, name)
+        if type(method) is not type(list.append) or not issubclass(cls, method.__objclass__):
+            raise TypeError(f"{name} is not a compiled method of {cls.__name__}")
+        setattr(cls, name, PyDescr_NewMethod(<RawType *>cls, (<MethodDescriptor *>method).d_method))
 
 
 @cython.no_gc

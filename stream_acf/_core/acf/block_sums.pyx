@@ -64,7 +64,7 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     work.gaps = <ptrdiff_t *>(work.other + length - reach)
     work.fourier = weights.fourier and <double>n * weights.nlags > 100 * (n + 4 * row_length(weights.nlags))
 
-    cdef double shift = centre(block, &work)
+    cdef double shift = centre(block, weights.weighted, &work)
     if isnan(shift):
         return 0
     cdef Moments before
@@ -91,18 +91,24 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     return 0
 
 
-cdef double centre(Block block, Work *work) noexcept nogil:
+cdef double centre(Block block, bint weighted, Work *work) noexcept nogil:
     """Centre the block near its mean and return the shift, NaN if all of it is gaps."""
     cdef Py_ssize_t last = block.n - 1
     while last > 0 and isnan(block.x[last]):
         last -= 1
     # Starting from a sample makes the sums of a constant block exactly zero.
     cdef double shift = block.x[last]
-    simd.centre(block.x, work.w, block.n, shift, work.centred, work.weighted, &work.total)
+    # A block that starts without gaps most likely has none, and then needs no masks.
+    cdef Py_ssize_t start = min(block.n, 512)
+    cdef const double *w = work.w if weighted or simd.first_gap(block.x, start) < start else NULL
+    simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
+    if isnan(work.total.sum):
+        w = work.w
+        simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
     cdef double offset = work.total.sum / work.total.weight
     if offset * work.total.sum > 0.75 * work.total.energy:
         shift += offset
-        simd.centre(block.x, work.w, block.n, shift, work.centred, work.weighted, &work.total)
+        simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
     return shift
 
 

@@ -19,16 +19,28 @@ ROWS = {"acf": READ_ACF, "products": READ_PRODUCTS, "pairs": READ_PAIRS, "square
 cdef enum:
     QUICK_LAGS = 256  # Up to here the recursion is over before releasing the GIL would pay.
 
+# The rows of the last small snapshot to go, for the next: malloc is slow at their size. The GIL guards them.
+cdef double *spare_rows = NULL
+cdef Py_ssize_t spare_width = 0
+
 
 cdef class Estimate:
     def __init__(self, *args, **kwargs):
         raise TypeError("a Snapshot comes from Correlogram.get() or Snapshot.from_acvf()")
 
     def __dealloc__(self):
+        global spare_rows, spare_width
+        if self.rows != NULL and self.lags <= QUICK_LAGS:
+            rows = self.rows
+            self.rows, spare_rows, spare_width = spare_rows, rows, self.width
         release(self.rows)
 
     cdef int prepare(self, Py_ssize_t nlags) except -1:
-        self.rows = allocate((READ_ROWS + 1) * padded(nlags + 1))
+        global spare_rows
+        if spare_rows != NULL and spare_width == padded(nlags + 1):
+            self.rows, spare_rows = spare_rows, NULL
+        else:
+            self.rows = allocate((READ_ROWS + 1) * padded(nlags + 1))
         self.lags, self.width, self.order = nlags, padded(nlags + 1), -1
         return 0
 

@@ -41,11 +41,30 @@ TARGET static ptrdiff_t VARIANT(transpose)(const double *rows, ptrdiff_t n, ptrd
     return gaps;
 }
 
-/* centred = x - shift and weighted = w * centred, both zero at gaps; and their totals. */
+TARGET static void VARIANT(centre_plainly)(const double *x, ptrdiff_t n, double shift, double *centred,
+                                           double *weighted, sacf_moments *moments)
+{
+    double sum = 0, energy = 0;
+#pragma omp simd reduction(+ : sum, energy)
+    for (ptrdiff_t t = 0; t < n; t++) {
+        double d = x[t] - shift;
+        centred[t] = weighted[t] = d;
+        sum += d;
+        energy += d * d;
+    }
+    *moments = (sacf_moments){(double)n, (double)n, sum, energy, 0};
+}
+
+/* centred = x - shift and weighted = w * centred, both zero at gaps; and their totals. Without w every
+ * weight is 1, and a gap makes the sum NaN. */
 TARGET static void VARIANT(centre)(const double *x, const double *w, ptrdiff_t n, double shift,
                                    double *centred, double *weighted, sacf_moments *moments)
 {
     double weight = 0, squares = 0, sum = 0, energy = 0, gaps = 0;
+    if (!w) {
+        VARIANT(centre_plainly)(x, n, shift, centred, weighted, moments);
+        return;
+    }
 #pragma omp simd reduction(+ : weight, squares, sum, energy, gaps)
     for (ptrdiff_t t = 0; t < n; t++) {
         double value = x[t] - shift, share = w[t];
