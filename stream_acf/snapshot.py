@@ -197,9 +197,9 @@ class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
         """Forecast the slots after the latest, with prediction limits.
 
         The model is Burg's autoregression about `mean`, of the order p with the lowest AICc. The
-        Kalman filter carries it across gaps, so the limits widen after trailing gaps too. Without
-        gaps they are ``± t sqrt(s² Σ ψ[j]²)`` over ``j < h``, where ψ is the model's impulse
-        response, ``s² = sigma2 (n + p + 1) / (n - p - 1)``, and t is Student's quantile.
+        Kalman filter carries it across gaps, so the limits widen after trailing gaps too. The
+        limits allow for the error and the bias of the fit, which matter most far ahead of a short,
+        persistent series.
 
         The forecasts return to the mean in view. For a series that trends or shifts its level,
         use a window or a half-life, or `stream_acf.river.ARForecaster`.
