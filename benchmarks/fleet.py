@@ -21,8 +21,8 @@ MODES: dict[str, dict[str, Any]] = {
     "half-life 200": {"half_life": 200},
 }
 GAPS = {"": 0.0, ", 5% gaps": 0.05}
-# Both sides put their sums off, the list for 256 rows. A timed run covers whole such turns.
-TURN = 256
+# Both sides put their sums off for some rows. A timed run covers whole such turns.
+TURN, OUR_TURN = 256, 192
 DISTINCT = 37  # Rows, which repeat: enough to outgrow the caches as fresh readings would.
 
 
@@ -89,9 +89,13 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
         peer = job(
             "list", partial(update_list, correlograms), lists, TURN if n_series < 10**4 else 16
         )
-        yield Row(job(f"`update`, {label}", partial(update_array, array), arrays, 96), peer, 5, 12)
+        yield Row(
+            job(f"`update`, {label}", partial(update_array, array), arrays, OUR_TURN), peer, 5, 12
+        )
         if mode == "cumulative" and not gaps:
-            ours = job(f"`update` with lists, {label}", partial(update_array, array), lists, 96)
+            ours = job(
+                f"`update` with lists, {label}", partial(update_array, array), lists, OUR_TURN
+            )
             yield Row(ours, peer)
 
 

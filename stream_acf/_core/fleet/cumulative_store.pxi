@@ -1,11 +1,12 @@
 # The cumulative and exponential modes, as in acf/cumulative_store.pyx.
 
 cdef enum:
-    # Rows that wait to be summed. At 20 lags the first keeps a series under 1 kB; the second spreads
-    # the cost of ageing a whole table.
+    # Rows that wait to be summed; more of them spread the cost of adding to a table. At 20 lags the
+    # first two keep a series under 1 kB and 2.5 kB.
     BUFFER = 32
+    BUFFER_WITH_GAPS = 64
     WEIGHTED_BUFFER = 96
-    EXTRA_ROWS = 6  # From SHIFT to ENERGY without SQUARES, and the carry of ENERGY.
+    EXTRA_ROWS = 6  # From SHIFT to ENERGY, with the carries of ENERGY in place of SQUARES.
 
 cdef Recent NOTHING = Recent(0, INFINITY, INFINITY, INFINITY)
 
@@ -78,24 +79,27 @@ cdef class CumulativeRows(RowStore):
         cdef double *shift = sums + 2 * self.width
         return Gapless(sums, sums + self.width, shift, shift + LANES, self.head + tile * self.edge, self.summed)
 
-    cdef double *open_table(self, Py_ssize_t tile, Work *work, bint carries) noexcept nogil:
-        """The whole table of a tile, with its carries if they are wanted. It may overwrite the block."""
+    cdef inline double *rows_of(self, Py_ssize_t tile) noexcept nogil:
+        """The rows up to ENERGY of a tile that is not packed."""
         if self.weights.weighted:
             return self.sums + tile * self.size
+        return self.extra + tile * EXTRA_ROWS * self.width
+
+    cdef double *open_table(self, Py_ssize_t tile, Work *work, bint carries) noexcept nogil:
+        """The whole table of a tile, with room for carries if they are wanted. It may overwrite the block."""
+        if self.weights.weighted:
+            return self.rows_of(tile)
         cdef Py_ssize_t width = self.width, n = self.summed, known = min(self.summed, self.nlags)
-        cdef const double *extra = self.extra + tile * EXTRA_ROWS * width
+        cdef const double *extra = self.rows_of(tile)
         cdef double *table = work.table
         cdef double *x = work.tile.x
         cdef Gapless state = self.packed(tile)
         if carries:
             clear(table + SUM_ROWS * width, (TURNOVER - SUM_ROWS) * width)
         if not self.is_packed(tile):
-            copy(table, extra, 2 * width)
-            copy(table + SQUARES * width, extra + width, 4 * width)
+            copy(table, extra, EXTRA_ROWS * width)
+            copy(table + SQUARES * width, extra + PAIRS * width, width)
             copy(table + PRODUCTS * width, state.products, width)
-            if carries:
-                copy(table + (CARRY + ENERGY) * width, extra + 5 * width, width)
-                copy(table + (CARRY + PRODUCTS) * width, state.carries, width)
         elif self.summed >= 2 * self.nlags:
             self.fetch(tile, self.flushed - self.nlags, self.nlags, x - self.edge)
             kernel().unpack(&work.tile, &state, table)
@@ -114,16 +118,15 @@ cdef class CumulativeRows(RowStore):
         if self.weights.weighted:
             return
         cdef Py_ssize_t width = self.width
-        cdef double *extra = self.extra + tile * EXTRA_ROWS * width
+        cdef double *extra = self.rows_of(tile)
         cdef Gapless state = self.packed(tile)
         if self.is_packed(tile, added):
             kernel().pack(&work.tile, work.table, &state)
             return
-        copy(extra, work.table, 2 * width)
-        copy(extra + 2 * width, work.table + LATER * width, 3 * width)
-        copy(extra + 5 * width, work.table + (CARRY + ENERGY) * width, width)
+        copy(extra, work.table, EXTRA_ROWS * width)
         copy(state.products, work.table + PRODUCTS * width, width)
-        copy(state.carries, work.table + (CARRY + PRODUCTS) * width, width)
+        clear(extra + SQUARES * width, width)
+        clear(state.carries, width)
 
     cdef int begin(self, Work *work) except -1 nogil:
         return start_work(work, self.weights, max(self.block, 2 * self.nlags))
@@ -171,22 +174,49 @@ cdef class CumulativeRows(RowStore):
     cdef void add_block(self, Py_ssize_t tile, Work *work, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t i, nlags = self.nlags
         cdef double *x = work.tile.x
-        cdef Gapless state
-        if self.is_packed(tile) and not self.fetch(tile, self.flushed - nlags, nlags + n, x - self.edge):
-            state = self.packed(tile)
+        cdef bint packed = self.is_packed(tile)
+        cdef Gapless state = self.packed(tile)
+        if packed and not self.fetch(tile, self.flushed - nlags, nlags + n, x - self.edge):
             kernel().add_gapless(&work.tile, n, &state)
             if self.summed < nlags:
                 copy(self.head + tile * self.edge + self.summed * LANES, x, min(n, nlags - self.summed) * LANES)
             for i in range(tile * LANES, (tile + 1) * LANES):
                 self.present[i] += n
             return
-        cdef double *table = self.open_table(tile, work, True)
-        cdef double half_lives = n * self.weights.rate
+        if packed:  # This is the tile's first gap.
+            self.open_table(tile, work, False)
+            self.close_table(tile, work, n)
+        cdef double *table = self.rows_of(tile)
         self.fetch(tile, self.flushed - nlags, nlags + n, x - self.edge)
-        sum_rows(&work.tile, n, table, exp2(-half_lives) if half_lives else 1)
-        simd.merge(table, work.tile.sums, work.fading, self.width, -half_lives)
+        sum_rows(&work.tile, n, table, self.weights.newest[-1 - n])
+        if self.weights.weighted:
+            simd.merge(table, work.tile.sums, work.fading, self.width, -n * self.weights.rate)
+        else:
+            kernel().add_sums(&work.tile, table, state.products, state.carries)
         self.advance(tile, work, n)
-        self.close_table(tile, work, n)
+
+    cdef int widen(self) except -1 nogil:
+        """Lengthen the blocks, with no row pending, once a quarter of the tiles have had gaps."""
+        cdef Py_ssize_t tile, t, count = 0, capacity = self.capacity
+        cdef const double *ring = self.ring
+        if self.weights.weighted or self.block == BUFFER_WITH_GAPS:
+            return 0
+        for tile in range(self.tiles):
+            count += not self.is_packed(tile)
+        if 4 * count < self.tiles:
+            return 0
+        with gil:
+            kept = self.memory
+            try:
+                self.make_ring(self.nlags + BUFFER_WITH_GAPS)
+            except MemoryError:  # The short blocks give the same results.
+                return 0
+            self.block = BUFFER_WITH_GAPS
+            for t in range(min(self.nlags, self.written)):
+                copy(self.row(self.written - 1 - t), ring + (self.written - 1 - t) % capacity * self.stride,
+                     self.lanes)
+            del kept
+        return 0
 
     cdef int flush(self) except -1 nogil:
         cdef Py_ssize_t tile, n = self.backlog()
@@ -197,6 +227,7 @@ cdef class CumulativeRows(RowStore):
                 self.add_block(tile, &work, n)
             self.summed, self.flushed = self.summed + n, self.written
             release(work.table)
+            self.widen()
         return 0
 
     cdef int skip(self, int64_t count) except -1 nogil:
@@ -232,6 +263,7 @@ cdef class CumulativeRows(RowStore):
 
     cdef int read(self, Reading reading) except -1 nogil:
         cdef Py_ssize_t tile
+        cdef const double *table
         cdef TileReading out
         cdef Work work
         self.flush()
@@ -241,7 +273,11 @@ cdef class CumulativeRows(RowStore):
         try:
             for tile in range(self.tiles):
                 reading.locate(tile, &out)
-                kernel().read(&work.tile, self.open_table(tile, &work, False), False, &out)
+                if self.weights.weighted or self.is_packed(tile):
+                    table = self.open_table(tile, &work, False)
+                    kernel().read(&work.tile, table, table + PRODUCTS * self.width, False, &out)
+                else:
+                    kernel().read(&work.tile, self.rows_of(tile), self.packed(tile).products, False, &out)
                 self.copy_edges(tile, out.head, out.tail)
                 reading.conclude(tile, &work.tile, &out, NULL if self.recent == NULL else self.recent + tile * LANES)
                 spend(&work.spent, self.width)
@@ -303,7 +339,7 @@ cdef class CumulativeRows(RowStore):
             copy(self.row(self.written + t), rows + t * self.lanes, self.lanes)
         self.flushed = self.written = self.written + fresh
         self.summed += slots
-        return 0
+        return self.widen()
 
     cdef void absorb_tile(self, Py_ssize_t tile, Work *work, int64_t slots, const int64_t *count,
                           const double *sums, const double *head, const double *tail, const Recent *recent,

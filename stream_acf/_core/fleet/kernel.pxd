@@ -47,10 +47,12 @@ cdef extern from "fleet.h" nogil:
         bint fetch(const double *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void sum_block(Tile *, ptrdiff_t, const double *, double) noexcept nogil
         void sum_pairs(Tile *, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void add_sums(const Tile *, double *, double *, double *) noexcept nogil
+        void slide(const Tile *, double *, double) noexcept nogil
         void add_gapless(Tile *, ptrdiff_t, const Gapless *) noexcept nogil
         void unpack(const Tile *, const Gapless *, double *) noexcept nogil
         void pack(const Tile *, const double *, const Gapless *) noexcept nogil
-        bint read(const Tile *, const double *, bint, const TileReading *) noexcept nogil
+        bint read(const Tile *, const double *, const double *, bint, const TileReading *) noexcept nogil
         void correct(const Tile *, const TileReading *) noexcept nogil
         void reflect(const double *, ptrdiff_t, double *, double *) noexcept nogil
         void invert(const double *, const double *, ptrdiff_t, double *, double *) noexcept nogil

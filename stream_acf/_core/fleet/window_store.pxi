@@ -2,6 +2,7 @@
 
 cdef enum:
     WINDOW_BLOCK = 128  # The work arrays of so many rows without gaps stay in the first level of cache.
+    FEW_TO_SLIDE = 4  # Up to this many rows are cheaper to add one by one than as a block.
     AFRESH = 0  # In place of a sign: add to a table from which nothing has been subtracted.
 
 
@@ -60,8 +61,9 @@ cdef class WindowRows(RowStore):
         cdef Py_ssize_t n, context, rest, j, width = self.width
         cdef double *table = self.tables + tile * TABLE_ROWS * width
         cdef double *x = work.tile.x
+        cdef bint singly = sign != AFRESH and stop - start <= FEW_TO_SLIDE
         while start < stop:
-            n = min(stop - start, <int64_t>WINDOW_BLOCK)
+            n = 1 if singly else min(stop - start, <int64_t>WINDOW_BLOCK)
             context = min(self.nlags, edge - start - n if sign < 0 else start - edge)
             fill_gaps(x - self.nlags * LANES, (self.nlags - context) * LANES)
             if sign < 0:
@@ -71,12 +73,17 @@ cdef class WindowRows(RowStore):
                                x - context * LANES)
             else:
                 self.fetch(tile, start - context, n + context, x - context * LANES)
-            sum_rows(&work.tile, n, table, 1)
-            if sign == AFRESH:
+            if singly:
+                kernel().slide(&work.tile, table, sign)
+                for j in range(LANES):
+                    work.tile.last[j] = 0 if x[j] == x[j] else -1
+            elif sign == AFRESH:
+                sum_rows(&work.tile, n, table, 1)
                 simd.merge(table, work.tile.sums, work.fading, width, 0)
             else:
+                sum_rows(&work.tile, n, table, 1)
                 simd.adjust(table, work.tile.sums, width, sign, 0)
-                for j in range(width if n > FEW else 0):
+                for j in range(width):
                     table[TURNOVER * width + j] += work.tile.noise[j & (LANES - 1)]
             for j in range(LANES if sign >= 0 else 0):
                 if work.tile.last[j] >= 0:
@@ -129,9 +136,9 @@ cdef class WindowRows(RowStore):
                 table = self.tables + tile * TABLE_ROWS * self.width
                 reading.locate(tile, &out)
                 self.catch_up(tile, &work, summed)
-                if kernel().read(&work.tile, table, True, &out):
+                if kernel().read(&work.tile, table, table + PRODUCTS * self.width, True, &out):
                     self.catch_up(tile, &work, -1)
-                    kernel().read(&work.tile, table, True, &out)
+                    kernel().read(&work.tile, table, table + PRODUCTS * self.width, True, &out)
                 self.find_ends(tile, reading, &out)
                 reading.conclude(tile, &work.tile, &out, NULL)
         finally:

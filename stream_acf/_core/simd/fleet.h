@@ -11,7 +11,8 @@
 enum { TILE_DEPTH = 11 };
 
 /* While an unweighted tile has had no gap, its head and tail give most of its table. The rest is its
- * products and their carries about one shift, that shift, and the sum of the samples about it. */
+ * products and their carries about one shift, that shift, and the sum of the samples about it.
+ * They lie in that order, and the next tile's follow. */
 typedef struct {
     double *products, *carries, *shift, *sum;
     const double *head;
@@ -49,10 +50,13 @@ typedef struct {
     int (*fetch)(const double *rows, ptrdiff_t stride, ptrdiff_t n, double *out);
     void (*sum_block)(sacf_tile *tile, ptrdiff_t n, const double *energies, double decay);
     void (*sum_pairs)(sacf_tile *tile, ptrdiff_t n, ptrdiff_t border);
+    void (*add_sums)(const sacf_tile *tile, double *table, double *products, double *carries);
+    void (*slide)(const sacf_tile *tile, double *table, double sign);
     void (*add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf_gapless *state);
     void (*unpack)(const sacf_tile *tile, const sacf_gapless *state, double *table);
     void (*pack)(const sacf_tile *tile, const double *table, const sacf_gapless *state);
-    int (*read)(const sacf_tile *tile, const double *table, int wears, const sacf_tile_reading *out);
+    int (*read)(const sacf_tile *tile, const double *table, const double *products, int wears,
+                const sacf_tile_reading *out);
     void (*correct)(const sacf_tile *tile, const sacf_tile_reading *out);
     void (*reflect)(const double *acf, ptrdiff_t nlags, double *work, double *pacf);
     void (*invert)(const double *pacf, const double *orders, ptrdiff_t nlags, double *work, double *iacf);

@@ -27,10 +27,12 @@ typedef double V;
 #define ALL(value) ((value) - ZERO)
 #ifdef __GNUC__
 #define UNROLLED _Pragma("GCC unroll 16")
-#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+/* The memory that lies so many values on need not exist. */
+#define PREFETCH(address, ahead) \
+    __builtin_prefetch((const void *)((size_t)(address) + (ahead) * sizeof(double)), 0, 2)
 #else
 #define UNROLLED
-#define PREFETCH(address)
+#define PREFETCH(address, ahead)
 #endif
 #endif
 
@@ -53,6 +55,14 @@ TARGET INLINE V VARIANT(correlation)(V values)
 {
     values = WHERE(values > 1, ALL(1.0), values);
     return WHERE(values < -1, ALL(-1.0), values);
+}
+
+/* Kahan's sum, as `accumulate` in lag_table.h. */
+TARGET INLINE void VARIANT(add)(V *sum, V *carry, V term)
+{
+    V owed = term + *carry, before = *sum, total = before + owed;
+    *carry = owed - (total - before);
+    *sum = total;
 }
 
 /* out[k] = sum over i of factors[i] * x[at[i] + direction * k], for 0 <= k <= nlags. Without `at`,

@@ -1,8 +1,9 @@
 /* From the table of a tile to its ACF, PACF and inverse ACF. */
 
-/* As `read` in lag_table.h. It leaves the energies in tile->row; only a table that `wears` has a TURNOVER. */
-TARGET static int VARIANT(read_tile)(const sacf_tile *tile, const double *table, int wears,
-                                     const sacf_tile_reading *out)
+/* As `read` in lag_table.h, with `sums` as the row of PRODUCTS. It leaves the energies in tile->row.
+ * Only a table that `wears` has a TURNOVER, and only one with weights needs its SQUARES. */
+TARGET static int VARIANT(read_tile)(const sacf_tile *tile, const double *table, const double *sums,
+                                     int wears, const sacf_tile_reading *out)
 {
     ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
     const double *fading = tile->fading, *taper = tile->taper;
@@ -13,11 +14,11 @@ TARGET static int VARIANT(read_tile)(const sacf_tile *tile, const double *table,
         V weight = ROW(table + PAIRS * width, 0), origin = ROW(table + SHIFT * width, 0);
         V both = ROW(table + LATER * width, 0) + ROW(table + EARLIER * width, 0);
         V offset = WHERE(weight > 0, 0.5 * both / weight, ZERO);
-        V scale = 1 / (ROW(table + PRODUCTS * width, 0) + PRODUCTS_GAIN(offset, weight, both));
+        V scale = 1 / (ROW(sums, 0) + PRODUCTS_GAIN(offset, weight, both));
         for (ptrdiff_t k = 0; k <= nlags; k++) {
             V pairs = SUM(table, PAIRS), later = SUM(table, LATER), earlier = SUM(table, EARLIER);
             V step = (origin - SUM(table, SHIFT)) + offset;
-            V products = SUM(table, PRODUCTS) + PRODUCTS_GAIN(step, pairs, later + earlier);
+            V products = ROW(sums, k) + PRODUCTS_GAIN(step, pairs, later + earlier);
             V energy = SUM(table, ENERGY) + ENERGY_GAIN(step, pairs, later, earlier, fading[k]);
             ROW(acf, k) = WHERE(pairs > 0, VARIANT(correlation)(taper[k] * products * scale), nan);
             ROW(centred, k) = products;
@@ -71,21 +72,27 @@ TARGET static void VARIANT(correct)(const sacf_tile *tile, const sacf_tile_readi
 /* The recursion of schur.h. The PACF is NaN from the first order that fails. `work` has 2 nlags rows. */
 TARGET static void VARIANT(reflect_tile)(const double *acf, ptrdiff_t nlags, double *work, double *pacf)
 {
-    double *forward = work, *backward = work + nlags * LANES;
+    double *backward = work + nlags * LANES;
     V nan = ALL((double)NAN);
-    memcpy(forward, acf + LANES, nlags * LANES * sizeof(double));
-    memcpy(backward, acf, nlags * LANES * sizeof(double));
-    EACH_VECTOR ROW(pacf, 0) = WHERE(ROW(acf, 0) > 0, ALL(1.0), nan);
-    for (ptrdiff_t order = 1; order <= nlags; order++, forward += LANES) {
-        EACH_VECTOR {
-            V variance = ROW(backward, 0), coefficient = ROW(forward, 0) / variance;
-            coefficient = WHERE(VARIANT(magnitude)(coefficient) <= 1, coefficient, nan);
-            ROW(pacf, order) = coefficient = WHERE(variance > 0, coefficient, nan);
-            for (ptrdiff_t i = 0; i <= nlags - order; i++) {
-                V f = ROW(forward, i), b = ROW(backward, i);
-                ROW(backward, i) = b - coefficient * f;
-                ROW(forward, i) = f - coefficient * b;
+    EACH_VECTOR {
+        /* Each division waits only for these two, and the checks run beside it. */
+        V covariance = ROW(acf, 1), variance = ROW(acf, 0), failed = WHERE(variance > 0, ZERO, nan);
+        const double *f = acf + LANES, *b = acf;
+        ROW(pacf, 0) = 1 + failed;
+        for (ptrdiff_t order = 1; order <= nlags; order++) {
+            V coefficient = covariance / variance;
+            failed += WHERE(VARIANT(magnitude)(coefficient) <= 1, WHERE(variance > 0, ZERO, nan), nan);
+            ROW(pacf, order) = coefficient + failed;
+            if (order == nlags) break;
+            variance -= coefficient * covariance;
+            covariance = ROW(f, 1) - coefficient * ROW(b, 1);
+            for (ptrdiff_t i = 1; i <= nlags - order; i++) {
+                V ahead = ROW(f, i), behind = ROW(b, i);
+                ROW(backward, i) = behind - coefficient * ahead;
+                ROW(work, i - 1) = ahead - coefficient * behind;
             }
+            f = work;
+            b = backward;
         }
     }
 }

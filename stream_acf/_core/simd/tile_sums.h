@@ -1,4 +1,4 @@
-/* The lag sums of a block of a tile, by the method of acf/block_sums.pyx; and those of a gapless tile. */
+/* The lag sums of a block of a tile, by the method of acf/block_sums.pyx. */
 
 /* A lag keeps its fast sums while it holds this share of what they were computed from. */
 #define TRUSTED_SHARE (1.0 / 4096)
@@ -8,7 +8,7 @@ TARGET static int VARIANT(fetch)(const double *rows, ptrdiff_t stride, ptrdiff_t
 {
     V total = ZERO;
     for (ptrdiff_t t = 0; t < n; t++) {
-        PREFETCH((const void *)((size_t)(rows + t * stride) + 2 * LANES * sizeof(double)));
+        PREFETCH(rows + t * stride, 2 * LANES);
         V sum = ZERO;
         UNROLLED EACH_VECTOR sum += ROW(out, t) = ROW(rows + t * stride, 0);
         total += sum;
@@ -190,76 +190,5 @@ TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double
         ROW(sums + EARLIER * width, 0) = sum;
         if (VARIANT(has_nan)(WHERE(shift == shift, gaps, ZERO))) VARIANT(subtract_gaps)(tile, n, shift, j);
         VARIANT(repair)(tile, n, energies, decay, weight, j);
-    }
-}
-
-/* Add a block without gaps to a gapless tile, and move its shift to the new mean. */
-TARGET static void VARIANT(add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf_gapless *state)
-{
-    ptrdiff_t nlags = tile->nlags;
-    const double *x = tile->x, *head = state->head;
-    double *d = tile->centred, *row = tile->row, slots = state->slots;
-    double *products = state->products, *carries = state->carries;
-    EACH_VECTOR {
-        V old = slots ? ROW(state->shift, 0) : ROW(x, 0), sum = ROW(state->sum, 0);
-        V pull = sum, other = ZERO, added = ZERO;
-        for (ptrdiff_t t = 0; t + 1 < n; t += 2) {
-            pull += ROW(x, t) - old;
-            other += ROW(x, t + 1) - old;
-        }
-        if (n % 2) pull += ROW(x, n - 1) - old;
-        V shift = old + (pull + other) / (slots + n), step = shift - old, firsts = 2 * sum;
-        for (ptrdiff_t t = -nlags; t < 0; t++) ROW(d, t) = VARIANT(or_zero)(ROW(x, t) - shift);
-        for (ptrdiff_t t = 0; t < n; t++) added += ROW(d, t) = ROW(x, t) - shift;
-        VARIANT(correlate)(d, NULL, n, d, -1, nlags, j, row);
-        for (ptrdiff_t k = 0; k <= nlags; k++) {
-            V owed = ROW(row, k) + ROW(carries, k), before = ROW(products, k);
-            if (k < slots) owed += PRODUCTS_GAIN(step, slots - k, firsts);
-            V total = ROW(products, k) = before + owed;
-            ROW(carries, k) = owed - (total - before);
-            if (k < nlags) firsts -= (ROW(head, k) - old) + (ROW(x, -1 - k) - old);
-        }
-        ROW(state->shift, 0) = shift;
-        ROW(state->sum, 0) = (sum - slots * step) + added;
-    }
-}
-
-/* The table of a gapless tile whose tail lies before tile->x. From 2 nlags slots on each sample has a
- * partner at every lag, so that no subtraction here costs digits. */
-TARGET static void VARIANT(unpack)(const sacf_tile *tile, const sacf_gapless *state, double *table)
-{
-    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
-    const double *x = tile->x, *head = state->head, *products = state->products;
-    double slots = state->slots;
-    EACH_VECTOR {
-        V shift = ROW(state->shift, 0), later = ROW(state->sum, 0), earlier = later;
-        V energy = 2 * ROW(products, 0);
-        for (ptrdiff_t k = 0; k <= nlags; k++) {
-            SUM(table, SHIFT) = shift;
-            SUM(table, PAIRS) = SUM(table, SQUARES) = ALL(slots - k);
-            SUM(table, LATER) = later;
-            SUM(table, EARLIER) = earlier;
-            SUM(table, ENERGY) = energy;
-            SUM(table, PRODUCTS) = ROW(products, k);
-            if (k == nlags) break;
-            V first = ROW(head, k) - shift, last = ROW(x, -1 - k) - shift;
-            later -= first;
-            earlier -= last;
-            energy -= first * first + last * last;
-        }
-    }
-}
-
-TARGET static void VARIANT(pack)(const sacf_tile *tile, const double *table, const sacf_gapless *state)
-{
-    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
-    EACH_VECTOR {
-        V shift = ROW(state->shift, 0) = ROW(table + SHIFT * width, 0);
-        ROW(state->sum, 0) = ROW(table + LATER * width, 0);
-        for (ptrdiff_t k = 0; k <= nlags; k++) {
-            V step = shift - SUM(table, SHIFT), firsts = SUM(table, LATER) + SUM(table, EARLIER);
-            ROW(state->products, k) = SUM(table, PRODUCTS) + PRODUCTS_GAIN(step, SUM(table, PAIRS), firsts);
-            ROW(state->carries, k) = ZERO;
-        }
     }
 }

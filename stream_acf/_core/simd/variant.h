@@ -16,6 +16,7 @@ typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
 #include "shiryaev_roberts.h"
 #include "tile_lanes.h"
 #include "tile_sums.h"
+#include "tile_tables.h"
 #include "tile_results.h"
 
 static const sacf_fleet_kernel VARIANT(kernel) = {
@@ -50,6 +51,8 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
     .fetch = VARIANT(fetch),
     .sum_block = VARIANT(sum_block),
     .sum_pairs = VARIANT(sum_pairs),
+    .add_sums = VARIANT(add_sums),
+    .slide = VARIANT(slide_tile),
     .add_gapless = VARIANT(add_gapless),
     .unpack = VARIANT(unpack),
     .pack = VARIANT(pack),
