@@ -200,8 +200,7 @@ def persistent(runs: Runs) -> None:
         return [", ".join(map(str, phi)), mode, *map(percent, np.transpose(found))]
 
     cases = [(phi, mode) for phi in ((0.99,), SMOOTH) for mode in ("cumulative", "half-life 300")]
-    header = ["AR", "mode", "CCF", "response", "Granger"]
-    print_table(header, (row(*case) for case in [*cases, ((1,), "cumulative")]))
+    print_table(["AR", "mode", "CCF", "response", "Granger"], (row(*case) for case in cases))
 
 
 def granger(runs: Runs) -> None:

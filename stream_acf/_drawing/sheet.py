@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from matplotlib import font_manager
 from matplotlib.figure import Figure, SubFigure
 
 from stream_acf._drawing.canvas import ROW, headline
+from stream_acf._drawing.fonts import with_fonts
 from stream_acf._drawing.stems import draw
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
@@ -57,22 +57,8 @@ def _page(parts: Sequence[Part]) -> Figure:
     rows = figure.subfigures(len(parts), squeeze=False, height_ratios=heights)[:, 0]
     for row, part in zip(rows, parts, strict=True):
         part.fill(row)
-        name, families = _with_fonts(printable(part.title))
+        name, families = with_fonts(printable(part.title))
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
         headline(row, name, family=families)
     return figure
-
-
-def _with_fonts(name: str) -> tuple[str, list[str]]:
-    """Find installed fonts that cover a name, and spell out the characters that none has."""
-    families, lacking = ["DejaVu Sans"], {letter for letter in name if not letter.isascii()}
-    fonts = font_manager.fontManager.ttflist
-    for font in sorted(fonts, key=lambda font: font.name != families[0]) if lacking else ():
-        if lacking and font.style == "normal" and not font.name.startswith(("Last Resort", "cm")):
-            has = font_manager.get_font(font.fname).get_char_index
-            if found := {letter for letter in lacking if has(ord(letter))}:
-                families.append(font.name)
-                lacking -= found
-    spelled = {ord(letter): letter.encode("unicode_escape").decode() for letter in lacking}
-    return name.translate(spelled), families

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stream_acf._drawing.canvas import AS_WRITTEN, ROW, axes, finish, headline, lag_ticks
+from stream_acf._drawing.fonts import with_fonts
 from stream_acf._drawing.stems import COLOURS, band_and_stems
 from stream_acf._util import checks
 from stream_acf._util.text import printable
@@ -66,9 +67,11 @@ def cross_correlogram(
     _draw(left, -snapshot.nlags, values, band, _COLOURS["ccf"], response.reason)
     _draw(right, 0, response.ccf, response.band, _COLOURS["pacf"], response.reason)
     left.axvline(0, color="0.45", lw=0.8)
-    label = printable(f"slots by which {response.input} is before {response.output}")
+    label, families = with_fonts(
+        printable(f"slots by which {response.input} is before {response.output}")
+    )
     for panel, name in ((left, "CCF"), (right, "prewhitened CCF")):
-        panel.set_xlabel(textwrap.fill(label, 60), **AS_WRITTEN)
+        panel.set_xlabel(textwrap.fill(label, 60), family=families, **AS_WRITTEN)
         panel.set_ylabel(name)
     if response.delay is not None:
         right.axvline(response.delay, color="0.3", ls=":", label=f"delay {response.delay}")
@@ -133,9 +136,9 @@ def cross_matrix(
         panel.set_ylim(-top, top)
         panel.tick_params(labelsize="x-small", labelbottom=i == count - 1)
         if j == 0:
-            panel.set_ylabel(_label(names[i], "now"), fontsize="small", **AS_WRITTEN)
+            panel.set_ylabel(**_label(names[i], "now", "ylabel"))
         if i == count - 1:
-            panel.set_xlabel(_label(names[j], "slots earlier"), fontsize="small", **AS_WRITTEN)
+            panel.set_xlabel(**_label(names[j], "slots earlier", "xlabel"))
     if ax is None:
         headline(panels[0].figure, of.upper() if title is None else f"{title}: {of.upper()}")
     return finish(panels[0], None if ax is None else title)
@@ -147,8 +150,10 @@ def _checked(snapshot: CrossSnapshot) -> CrossSnapshot:
     return snapshot
 
 
-def _label(name: str, when: str) -> str:
-    return f"{textwrap.fill(printable(name), 20, max_lines=2, placeholder='...')}\n{when}"
+def _label(name: str, when: str, key: str) -> dict[str, Any]:
+    name, families = with_fonts(printable(name))
+    words = f"{textwrap.fill(name, 20, max_lines=2, placeholder='...')}\n{when}"
+    return {key: words, "fontsize": "small", "family": families, **AS_WRITTEN}
 
 
 def _draw(

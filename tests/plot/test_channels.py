@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from stream_acf import plot
+from stream_acf import CrossCorrelogram, plot
 from tests.channels.models import delayed, snapshot_of
 
 
@@ -40,3 +40,14 @@ def test_wrong_arguments_are_named():
         plot.cross_matrix(snapshot, channels=["w"])
     with pytest.raises(ValueError, match="two Axes"):
         plot.cross_correlogram(snapshot, "x", "y", ax=Figure().subplots())
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_in_any_script_are_drawn_or_spelled_out(tmp_path):
+    cross = CrossCorrelogram(["流量", "b"], 3)
+    cross.update_many(np.random.default_rng(0).normal(size=(100, 2)))
+    for figure in (
+        plot.cross_matrix(cross.get()),
+        plot.cross_correlogram(cross.get(), "流量", "b"),
+    ):
+        figure.savefig(tmp_path / "picture.png", dpi=30)
