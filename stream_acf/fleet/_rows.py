@@ -70,7 +70,7 @@ def _of_array(array: Any, n_series: int, size: int) -> Iterator[Rows]:
         if isinstance(part, np.matrix):
             part = np.asarray(part)
         if type(part) is np.ndarray and part.dtype.kind in "fiub" and part.itemsize <= 8:
-            yield np.require(part, float, "CA")
+            yield np.require(part, float, ["C", "A"])
         else:
             yield _stacked(part, n_series, start)
 

@@ -113,6 +113,10 @@ cdef class CumulativeRows(RowStore):
                 copy(table, work.tile.sums, SUM_ROWS * width)
         return table
 
+    cdef inline int64_t opening_cost(self) noexcept nogil:
+        """About how many products `open_table` takes at most."""
+        return self.width * (1 + self.summed if self.summed < 2 * self.nlags else 1)
+
     cdef void close_table(self, Py_ssize_t tile, Work *work, int64_t added) noexcept nogil:
         """Keep the open table of a tile whose counts now include `added` more slots."""
         if self.weights.weighted:
@@ -280,7 +284,7 @@ cdef class CumulativeRows(RowStore):
                     kernel().read(&work.tile, self.rows_of(tile), self.packed(tile).products, False, &out)
                 self.copy_edges(tile, out.head, out.tail)
                 reading.conclude(tile, &work.tile, &out, NULL if self.recent == NULL else self.recent + tile * LANES)
-                spend(&work.spent, self.width)
+                spend(&work.spent, self.opening_cost())
         finally:
             release(work.table)
         return 0
@@ -292,14 +296,17 @@ cdef class CumulativeRows(RowStore):
         cdef Work work
         self.flush()
         self.begin(&work)
-        for tile in range(self.tiles):
-            # The original gives up what the copy will lack, so that they go on alike to the last bit.
-            table = self.open_table(tile, &work, False)
-            clear(table + size, (TURNOVER - SUM_ROWS) * self.width)
-            self.close_table(tile, &work, 0)
-            copy(data(sums) + tile * size, table, size)
-            self.copy_edges(tile, data(heads) + tile * self.edge, data(tails) + tile * self.edge)
-        release(work.table)
+        try:
+            for tile in range(self.tiles):
+                # The original gives up what the copy will lack, so that they go on alike to the last bit.
+                table = self.open_table(tile, &work, False)
+                clear(table + size, (TURNOVER - SUM_ROWS) * self.width)
+                self.close_table(tile, &work, 0)
+                copy(data(sums) + tile * size, table, size)
+                self.copy_edges(tile, data(heads) + tile * self.edge, data(tails) + tile * self.edge)
+                spend(&work.spent, self.opening_cost())
+        finally:
+            release(work.table)
         heads /= SCALE
         tails /= SCALE
         return {
