@@ -15,13 +15,13 @@ from stream_acf._util import checks, frames
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options, _times
+from stream_acf.feed._findings import Findings
 from stream_acf.feed._pipeline import Listener, Pipeline
-from stream_acf.stages import Cleaner, Counts, Outlier, Samples, TimeGrid
+from stream_acf.stages import Cleaner, Counts, Samples, TimeGrid
 from stream_acf.stages.grid import clock_of, position_on
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
-    from stream_acf.monitors import Alarm, Event
     from stream_acf.results import Cycle
     from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.snapshot import Snapshot
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 __all__ = ["Feed"]
 
 
-class Feed(Stateful):
+class Feed(Findings, Stateful):
     """Takes one sensor from readings to snapshots and alarms.
 
     Readings pass through a time grid, differences and a cleaner, each of them optional, into a
@@ -69,7 +69,7 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_pipeline")
+    __slots__ = ("_grid",)
     _KIND = "Feed"
 
     def __init__(
@@ -145,32 +145,6 @@ class Feed(Stateful):
     def clock_changes(self) -> int:
         """How often the timestamps stepped back and ran on from there."""
         return self._grid.clock_changes if self._grid else 0
-
-    @property
-    def evidence(self) -> float:
-        """The monitor's evidence, as a share of its threshold; NaN without a monitor."""
-        return monitor.get() if (monitor := self._pipeline.any_monitor) else math.nan
-
-    @property
-    def health(self) -> str | None:
-        """The `SensorMonitor.state`, such as "ok" or "stuck"; None without a health monitor."""
-        return self._pipeline.health.state if self._pipeline.health else None
-
-    @property
-    def learning(self) -> bool:
-        """Whether the monitor's state is "learning": it is collecting a baseline."""
-        return self._pipeline.learning
-
-    @property
-    def awaits_fit(self) -> bool:
-        """Whether its `FeedGroup` has put off the monitor's fit, so that the monitor lags."""
-        monitoring = self._pipeline.monitoring
-        return monitoring is not None and monitoring.backlog is not None
-
-    @property
-    def episodes(self) -> list[Event]:
-        """The events that began the open episodes of ill health, the gravest first."""
-        return self._pipeline.health.episodes if self._pipeline.health else []
 
     def learn_one(self, x: object, t: object = None) -> None:
         """Take one reading.
@@ -358,36 +332,6 @@ class Feed(Stateful):
         [24]
         """
         return self.scales().cycles()
-
-    def pop_alarms(self) -> list[Alarm]:
-        """Return the alarms since the last call, and forget them.
-
-        Returns
-        -------
-        list of Alarm
-            At most the latest 10,000, oldest first; empty without a monitor.
-        """
-        return after.pop_all() if (after := self._pipeline.after) else []
-
-    def pop_events(self) -> list[Event]:
-        """Return the health monitor's events since the last call, and forget them.
-
-        Returns
-        -------
-        list of Event
-            At most the latest 10,000, oldest first; empty without a health monitor.
-        """
-        return before.pop_all() if (before := self._pipeline.before) else []
-
-    def pop_outliers(self) -> list[Outlier]:
-        """Return the cleaner's outliers since the last call, and forget them.
-
-        Returns
-        -------
-        list of Outlier
-            At most the latest 100,000, oldest first; empty without a cleaner.
-        """
-        return self._pipeline.cleaner.pop_outliers() if self._pipeline.cleaner else []
 
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
