@@ -33,7 +33,7 @@ class PortmanteauArray:
 
     Examples
     --------
-    >>> from stream_acf.fleet import CorrelogramArray
+    >>> from stream_acf import CorrelogramArray
     >>> array = CorrelogramArray(2, nlags=2)
     >>> array.update_many([[t, 7] for t in range(30)])
     >>> array.get().ljung_box().pvalue.round(3)
@@ -66,7 +66,7 @@ class SnapshotArray(Stateful):
 
     Examples
     --------
-    >>> from stream_acf.fleet import CorrelogramArray
+    >>> from stream_acf import CorrelogramArray
     >>> array = CorrelogramArray(3, nlags=1)
     >>> array.update_many([[t, 7, None] for t in range(10)])
     >>> snapshots = array.get()
