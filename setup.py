@@ -54,13 +54,18 @@ def module_name(source: Path) -> str:
     return ".".join(source.with_suffix("").parts)
 
 
+def sees(source: Path, header: Path) -> bool:
+    """Every module sees `simd.h`; a header that is named after a folder is that folder's."""
+    return header.stem in ("simd", source.parent.name)
+
+
 def extension(source: Path) -> Extension:
     """Describe one Cython module; only `dispatch` links the hand-written C."""
     in_c = [(SIMD / "simd.c").as_posix()] if source.stem == "dispatch" else []
     return Extension(
         module_name(source),
         [source.as_posix(), *in_c],
-        depends=[header.as_posix() for header in SIMD.glob("*.h" if in_c else "simd.h")],
+        depends=[header.as_posix() for header in SIMD.glob("*.h") if in_c or sees(source, header)],
         include_dirs=[SIMD.as_posix(), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     )
