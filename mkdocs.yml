@@ -70,6 +70,7 @@ nav:
       - how-to/clean.md
       - how-to/monitor.md
       - how-to/error-of-a-mean.md
+      - how-to/many-sensors.md
       - how-to/plot.md
       - how-to/river.md
       - how-to/dask.md
@@ -95,6 +96,7 @@ nav:
           - reference/api/snapshot.md
           - reference/api/scales.md
           - reference/api/channels.md
+          - reference/api/fleet.md
           - reference/api/feeds.md
           - reference/api/stages.md
           - reference/api/monitors.md
