@@ -25,8 +25,7 @@ from tests.browser import DRAWN, chromium
 COMMAND = [sys.executable, "-m", "stream_acf"]
 HEADER = b"timestamp," + b",".join(b"s%d" % number for number in range(8))
 READERS = ("none: no --serve", "a sensor's page, open", "32 stalled connections")
-PASSES = 2  # The watch reads the rows so many times over, each time later.
-FIRST, SPAN = 1_700_000_000, 10**7  # Later passes differ in the first three digits of a time.
+FIRST = 1_700_000_000
 
 
 def rows(count):
@@ -75,12 +74,11 @@ def usage(process):
 
 
 def watched(browser, text, reader, folder):
-    """Return the seconds, the CPU seconds and the megabytes that the rows took, once under way."""
+    """Return the seconds and CPU seconds of the rows, and the megabytes of their second half."""
     flags = ["--monitor", "health", "--json", "--checkpoint", folder / "state.sacf"]
     flags += ["--serve", "0"] * (reader != READERS[0])
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     cut = text.index(b"\n", min(len(text) // 10, 10**6))
-    later = [text.replace(b"\n170", b"\n%d" % (170 + count)) for count in range(1, PASSES)]
     with subprocess.Popen([*COMMAND, "watch", *flags], **pipes) as watch:
         with contextlib.ExitStack() as stack:
             watch.stdin.write(HEADER + text[:cut])
@@ -95,12 +93,13 @@ def watched(browser, text, reader, folder):
                     stack.enter_context(stalled)
                     stalled.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 10)
             start, before = time.perf_counter(), usage(watch)
-            for part in (memoryview(text)[cut:], *later):
-                watch.stdin.write(part)
+            watch.stdin.write(memoryview(text)[cut : len(text) // 2])
+            halfway = usage(watch)
+            watch.stdin.write(memoryview(text)[len(text) // 2 :])
             took, after = time.perf_counter() - start, usage(watch)
         watch.kill()
     (folder / "state.sacf").unlink(missing_ok=True)
-    return took, *(after - before)
+    return took, (after - before)[0], (after - halfway)[1]
 
 
 def live_page(browser, text, folder, rounds):
@@ -112,18 +111,25 @@ def live_page(browser, text, folder, rounds):
         READERS, np.median(runs, axis=0), slower, strict=True
     ):
         floor = f"10% {'met' if wall <= 0.1 else 'missed'}" * (reader != READERS[0])
-        yield reader, f"{seconds:.2f} s", f"{wall:+z.1%}", f"{cpu:+z.1%}", f"{growth:.0f} MB", floor
+        yield (
+            reader,
+            f"{seconds:.2f} s",
+            f"{wall:+z.1%}",
+            f"{cpu:+z.1%}",
+            f"{growth:z.0f} MB",
+            floor,
+        )
 
 
 def main():
     count, rounds = [*map(int, sys.argv[1:]), *(10**6, 3)[len(sys.argv) - 1 :]]
-    text = rows(min(count, SPAN))
+    text = rows(count)
     print(hardware("plotly", "aiohttp"))
     with tempfile.TemporaryDirectory() as name, chromium(shutil.which("chromium")) as browser:
         print(f"\nThe saved page of {count:,} rows of 8 sensors, in Chromium {browser.version}.\n")
         print_table(["measure", "median", "floor"], saved_page(browser, text, Path(name), rounds))
-        print(f"\nA watch of {PASSES * count:,} such rows, as fast as it takes them.\n")
-        header = ["browser", "time", "more time", "more CPU", "memory gained", "floor"]
+        print("\nA watch of the same rows, as fast as it takes them.\n")
+        header = ["browser", "time", "more time", "more CPU", "growth in the second half", "floor"]
         print_table(header, live_page(browser, text, Path(name), rounds))
 
 

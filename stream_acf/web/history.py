@@ -77,7 +77,7 @@ class Recorder:
             self._stop += gap
             self._held.append((self._stop, bytearray()))
             self._size += _SLOTS_PER_RUN
-        self._held[-1][1].extend(values.tobytes())
+        self._held[-1][1].extend(np.ascontiguousarray(values).data)
         self._stop += len(values)
         self._size += len(values)
         if self._size > self._room.slots:

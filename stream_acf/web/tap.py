@@ -29,7 +29,7 @@ class Tap:
     far less here than in the feed. `empty` is a grid like the feed's that has taken nothing.
     """
 
-    __slots__ = ("_grid", "_recorder", "_room", "_times", "_values")
+    __slots__ = ("_grid", "_listens", "_recorder", "_room", "_times", "_values")
 
     def __init__(
         self, feed: Feed, empty: TimeGrid | None, room: Room, store: Store | None = None
@@ -43,9 +43,23 @@ class Tap:
             first = closed.counts.used + closed.counts.gaps - waiting
         self._room, self._recorder = room, Recorder(room, first, store)
         self._values, self._times = bytearray(), bytearray()
+        self._listens = False
+
+    def listen(self, feed: Feed) -> None:
+        """From now on, take the slots from the feed itself, which must have had every reading.
+
+        That is cheaper for readings that come in bulk, and dearer for single ones. It is only for
+        a feed without differences or a cleaner.
+        """
+        if not self._listens:
+            self._pass_waiting()
+            self._grid, self._listens = None, True
+            feed.on_slots(self._recorder.take)
 
     def push(self, values: NDArray[np.float64], times: NDArray[np.float64] | None) -> None:
         """Take readings in their order of arrival."""
+        if self._listens:
+            return
         if len(values) >= _MOST_WAITING:
             self._pass_waiting()
             return self._pass(values, times)

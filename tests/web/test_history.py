@@ -55,13 +55,20 @@ def test_a_store_keeps_every_slot():
 
 @pytest.mark.parametrize("options", [{}, {"lateness": "3s"}, {"fill": "linear"}])
 @pytest.mark.parametrize("before", [0, 21, 40])
-def test_a_tap_numbers_slots_as_its_feed_does_even_if_it_comes_late(options, before):
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_tap_numbers_slots_as_its_feed_does_even_if_it_comes_late(options, before, listens):
     times = 1e9 + np.delete(np.arange(100.0), [20, 21, 22, 60])
     values = times - times[0]
     feed = Feed(step=TimeGrid("1s", **options))
     feed.learn_many(values[:before], times[:before])
     tap = Tap(feed, feed.parameters["step"], Room())
-    tap.push(values[before:], times[before:])
+    tap.push(values[before:50], times[before:50])
+    feed.learn_many(values[before:50], times[before:50])
+    if listens:
+        tap.listen(feed)
+    tap.push(values[50:], times[50:])
+    feed.learn_many(values[50:], times[50:])
+    feed.flush()
     tap.flush()
     slots = slots_of(tap.history())
     seen = np.flatnonzero(~np.isnan(slots))

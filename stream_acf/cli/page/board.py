@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4
 _MOST_WARNINGS = 3
+_BULK = 64  # readings of one sensor in a batch
 _MOST_SECONDS = 0.02  # An update turns to the sensors that are not in view only for so long.
 
 
@@ -60,15 +61,18 @@ class Board:
     def take(self, sensors: WatchedSensors, batch: list[Readings]) -> None:
         """Take the readings that the sensors are about to."""
         self.adopt(sensors)
-        prepare = self._settings.prepare
+        settings, known = self._settings, self._by_name
         for readings in batch:
-            if (followed := self._by_name.get(readings.name)) is None:
-                if (sensor := sensors.admit(readings.name)) is None:
-                    continue
-                followed = self._follow(sensor)
-            followed.tap.push(prepare(readings.values), readings.times)
-            followed.changes += 1
-            self._stale[followed.number] = followed
+            if readings.name not in known and (sensor := sensors.admit(readings.name)):
+                self._follow(sensor)
+            is_bulk = len(readings.values) >= _BULK and not (settings.diff or settings.clean)
+            if is_bulk and (followed := known.get(readings.name)):
+                followed.tap.listen(followed.sensor.feed)
+        for readings in batch:  # A batch may name a sensor twice, so no tap changes its way here.
+            if followed := known.get(readings.name):
+                followed.tap.push(settings.prepare(readings.values), readings.times)
+                followed.changes += 1
+                self._stale[followed.number] = followed
 
     def remember(self, event: Event) -> None:
         """Take an event that the watch has reported."""
@@ -99,12 +103,11 @@ class Board:
         found = {"run": self._run, "version": self._version, "head": self._head(), "rows": rows}
         return lambda: found
 
-    def _follow(self, sensor: WatchedSensor) -> Followed:
+    def _follow(self, sensor: WatchedSensor) -> None:
         number = len(self._by_number)
         followed = Followed(number, sensor, Tap(sensor.feed, self._grid, self._room))
         self._by_number.append(followed)
         self._by_name[sensor.name] = self._unsettled[number] = self._stale[number] = followed
-        return followed
 
     def _state(self, followed: Followed) -> content.State:
         in_alarm = followed.sensor.name in self._alarms
