@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 SHARE = 0.04  # Of the time, for all pages together.
 _MOST_SAVED = 0.1  # seconds of work, which also bounds a pause of the readings
-_MOST_OWED = 2.0  # seconds of work, for a reader who has nothing to look at yet
+_MOST_OWED = 2.0  # seconds of work, for the states and for a reader who has nothing to see yet
 _MOST_WAITING = 64
 _STALLED_SECONDS = 15.0
 
@@ -83,6 +83,7 @@ class Desk:
     def _next(self) -> tuple[Question, Future[Answer]] | None:
         with self._lock:
             for place, (question, _) in enumerate(self._waiting):
-                if self._credit > (0 if question.since else -_MOST_OWED):
+                can_wait = question.since and question.sensor is not None
+                if self._credit > (0 if can_wait else -_MOST_OWED):
                     return self._waiting.pop(place)
         return None

@@ -33,6 +33,7 @@ _SCRIPTS = (
     "sensor",
     "app",
 )
+_COMPILE_EARLY = "//# allFunctionsCalledOnLoad\n"  # Chromium then does so off the page's thread.
 _SENSORS_PER_PART = 32  # Neighbours share most of their words, so they compress well together.
 
 
@@ -42,9 +43,9 @@ def saved(
     """Return the page with its values: the `head`, and a row and a detail for each sensor."""
     numbered = [row | {"id": number} for number, row in enumerate(rows)]
     overview = {"head": head, "rows": numbered, "perPart": _SENSORS_PER_PART}
-    parts, coming = [_packed("data-overview", overview)], iter(details)
+    parts, coming = [_packed("data-overview", encoded(overview))], iter(details)
     while some := list(islice(coming, _SENSORS_PER_PART)):
-        parts.append(_packed(f"data-{len(parts) - 1}", some))
+        parts.append(_packed(f"data-{len(parts) - 1}", encoded(some)))
     return _page(head["title"], "\n".join(parts), connect="'none'")
 
 
@@ -53,25 +54,23 @@ def live(title: str) -> bytes:
     return _page(title, "", connect="'self'")
 
 
-def _packed(name: str, values: object) -> str:
-    """Return an element that holds values. In base 64, no name can end it early."""
-    text = base64.b64encode(gzip.compress(encoded(values), 6, mtime=0)).decode()
+def _packed(name: str, data: bytes) -> str:
+    """Return an element that holds data. In base 64, no name can end it early."""
+    text = base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
     return f'<script type="application/gzip" id="{name}">{text}</script>'
 
 
 def _page(title: str, data: str, connect: str) -> bytes:
     scripts = [_asset(f"{name}.js") for name in _SCRIPTS]
-    plotly = get_plotlyjs().replace("\r\n", "\n")  # A browser would, before it takes the hash.
-    digests = (hashlib.sha256(each.encode()).digest() for each in (*scripts, plotly))
-    hashes = map(base64.b64encode, digests)
+    hashes = (base64.b64encode(hashlib.sha256(each.encode()).digest()) for each in scripts)
     allowed = " ".join(f"'sha256-{each.decode()}'" for each in hashes)
     page = Template(_asset("page.html")).substitute(
-        policy=f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline';"
+        policy=f"default-src 'none'; script-src {allowed} blob:; style-src 'unsafe-inline';"
         f" img-src data: blob:; connect-src {connect}; base-uri 'none'; form-action 'none'",
         title=html.escape(printable(title)),
         style=_asset("page.css"),
         data=data,
-        plotly=plotly,
+        plotly=_packed("plotly", (_COMPILE_EARLY + get_plotlyjs()).encode()),
         scripts="\n".join(f"<script>{script}</script>" for script in scripts),
     )
     return page.encode()

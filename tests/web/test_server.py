@@ -96,7 +96,7 @@ def test_questions_get_their_share_of_the_time_and_no_more(monkeypatch):
         clock["thread_time"] += 0.05
 
     for _ in range(4000):
-        desk.ask(Question("", since=1))
+        desk.ask(Question("", since=1, sensor=0))
         clock["monotonic"] += 0.25
         desk.serve(answer)
     assert clock["thread_time"] / clock["monotonic"] == pytest.approx(desks.SHARE, rel=0.01)

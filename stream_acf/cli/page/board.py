@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 import time
 from collections import deque
@@ -96,7 +97,9 @@ class Board:
         start = time.thread_time()
         # Those in view come first, and among them the one that has waited longest.
         shown = set(question.shown)
-        self._glance([each for each in self._stale if each in shown], start + seconds)
+        in_view = [each for each in self._stale if each in shown] if shown else []
+        self._glance(in_view[:1], math.inf)  # Another reader's charts may leave no time at all.
+        self._glance(in_view[1:], start + seconds)
         self._glance(list(self._stale), start + (min(seconds, _MOST_SECONDS) if since else seconds))
         changed = takewhile(lambda each: each[0] > since, reversed(self._rows.values()))
         rows = [row for _, row in changed]
@@ -128,7 +131,7 @@ class Board:
 
     def _glance(self, numbers: Iterable[int], until: float) -> None:
         for number in numbers:
-            if time.thread_time() > until:
+            if time.thread_time() >= until:
                 return
             self._update(number, self._stale.pop(number).glance(self._settings).to_dict())
 

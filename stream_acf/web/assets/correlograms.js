@@ -43,10 +43,10 @@ function drawFunction(name, { values, band, outside }, lag) {
   };
   plot(byId(name), [edge(-1), edge(1, { fill: "tonexty", fillcolor: colour("band") }), bars], {
     height: 220,
-    margin: { l: 42, r: 6, t: 8, b: 42 },
+    margin: { l: 48, r: 6, t: 8, b: 42 },
     hovermode: "x",
     xaxis: axis(`Lag (${lag.unit})`, { range: ends, showgrid: false, nticks: 6 }),
-    yaxis: axis("", { range: [-reach, reach], zeroline: true, nticks: 7, automargin: true }),
+    yaxis: axis("", { range: [-reach, reach], zeroline: true, nticks: 7 }),
   });
 }
 

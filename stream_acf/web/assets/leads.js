@@ -12,7 +12,7 @@ function leadsCard({ prefix, leads, none, entries }, name) {
   const meaning =
     "When the first sensor makes a move that could not be foreseen, the second follows after " +
     "this delay. That is an order in time, and no proof of a cause.";
-  const nothing = none || "It neither leads nor follows another by more than chance explains.";
+  const nothing = none || "No lead was found in which this sensor takes part.";
   return make(
     "section",
     { class: "card" },

@@ -1,21 +1,19 @@
 // What all charts share: the theme's colours, and the call to Plotly.
 "use strict";
 
-// Plotly takes a good part of a second to start, and the overview can do without it. So it lies
-// in the page as text until a chart is wanted. `ready` is called if it had to be started.
+// Plotly takes a good part of a second to start, and the overview can do without it. So it stays
+// packed until a chart is wanted. `ready` is called if it had to be started.
 let plotlyIsStarting = false;
 
 function hasPlotly(ready) {
   if (window.Plotly) return true;
   if (plotlyIsStarting) return false;
   plotlyIsStarting = true;
-  const start = () => {
-    document.body.append(make("script", {}, byId("plotly").textContent));
-    ready();
-  };
-  const soon = () => setTimeout(start, 20); // The words are shown first.
-  if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", soon);
-  else soon();
+  unpacked("plotly", "text/javascript;charset=utf-8").blob().then((code) => {
+    const script = make("script", { src: URL.createObjectURL(code) });
+    script.addEventListener("load", ready);
+    document.body.append(script);
+  });
   return false;
 }
 

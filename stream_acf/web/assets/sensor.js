@@ -42,6 +42,7 @@ class SensorPage {
     say(byId("absent"), row ? "" : "There is no sensor of this name here.");
     // While a sensor's values are on their way, the page keeps its height and so its place.
     byId("found").style.visibility = detail ? "" : "hidden";
+    const canDraw = hasPlotly(this.redraw); // It starts while the values are on their way.
     if (!detail) return;
     byId("verdict").className = `card ${row.tone}`;
     fill(byId("own-leads"), ...leadsCards(head.leads, name));
@@ -50,7 +51,7 @@ class SensorPage {
       this.#showWords(detail);
       this.#showTable();
     }
-    if (detail !== this.#drawn && !this.#pressed && hasPlotly(this.redraw)) {
+    if (detail !== this.#drawn && canDraw && !this.#pressed) {
       this.#drawn = detail;
       this.#draw(detail);
     }

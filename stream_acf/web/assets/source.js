@@ -4,12 +4,20 @@
 // sensor's own values, or nothing until they have come.
 "use strict";
 
+// Returns what an element holds as gzip in base 64.
+function unpacked(id, type = "application/json") {
+  const text = byId(id).textContent;
+  const bytes = Uint8Array.fromBase64?.(text) ?? Uint8Array.from(atob(text), (c) => c.charCodeAt());
+  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream, { headers: { "Content-Type": type } });
+}
+
 class SavedSource {
   live = false;
   #parts = new Map();
 
   async start(changed) {
-    const { head, rows, perPart } = await SavedSource.#unpack("data-overview");
+    const { head, rows, perPart } = await unpacked("data-overview").json();
     Object.assign(this, { head, rows, perPart, changed });
     changed();
   }
@@ -18,7 +26,7 @@ class SavedSource {
     const part = Math.floor(row.id / this.perPart);
     if (!this.#parts.has(part)) {
       this.#parts.set(part, []);
-      SavedSource.#unpack(`data-${part}`).then((details) => {
+      unpacked(`data-${part}`).json().then((details) => {
         this.#parts.set(part, details);
         this.changed();
       });
@@ -27,14 +35,6 @@ class SavedSource {
   }
 
   want() {}
-
-  static #unpack(id) {
-    const text = atob(byId(id).textContent);
-    const bytes = new Uint8Array(text.length);
-    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-    return new Response(stream).json();
-  }
 }
 
 class LiveSource {
@@ -52,6 +52,7 @@ class LiveSource {
   #detail = { name: null, version: 0, values: null };
   #hurry = false;
   #wake = () => {};
+  #waiting = null; // for an update of a sensor, which the reader may leave meanwhile
 
   async start(changed) {
     this.changed = changed;
@@ -78,6 +79,7 @@ class LiveSource {
     this.#wanted = { sensor: sensor?.name ?? null, shown: shown.map((row) => row.id) };
     if (isNew) {
       this.#hurry = true;
+      this.#waiting?.abort();
       this.#wake();
     }
   }
@@ -88,8 +90,8 @@ class LiveSource {
       await this.#pollDetail();
       this.lost = false;
       this.heard = new Date();
-    } catch {
-      this.lost = true;
+    } catch (error) {
+      if (error.name !== "AbortError") this.lost = true;
     }
     this.changed();
   }
@@ -115,16 +117,16 @@ class LiveSource {
     const row = name === null ? null : this.rows.find((each) => each.name === name);
     if (!row) return;
     const since = this.#detail.name === name ? this.#detail.version : 0;
-    const answer = await this.#ask({ since, sensor: row.id });
+    this.#waiting = new AbortController();
+    const answer = await this.#ask({ since, sensor: row.id }, this.#waiting);
     if (answer?.detail) this.#detail = { name, version: answer.version, values: answer.detail };
   }
 
   // Gives nothing if the watch is there, but has had no time to spare.
-  async #ask(question) {
+  async #ask(question, control = new AbortController()) {
     const query = new URLSearchParams({ run: this.#run, ...question });
-    const response = await fetch(`values?${query}`, {
-      signal: AbortSignal.timeout(LiveSource.PATIENCE),
-    });
+    setTimeout(() => control.abort(new DOMException("", "TimeoutError")), LiveSource.PATIENCE);
+    const response = await fetch(`values?${query}`, { signal: control.signal });
     if (response.status === 204 || response.status === 429) return null;
     if (!response.ok) throw new Error(response.statusText);
     return response.json();

@@ -32,7 +32,9 @@ def plant(rows=1500):
 
 def values_in(path):
     """Return the head, and each sensor's row and detail together, by its name."""
-    parts = re.findall(r'<script type="application/gzip"[^>]*>([^<]*)<', path.read_text("utf-8"))
+    parts = re.findall(
+        r'<script type="application/gzip" id="data[^>]*>([^<]*)<', path.read_text("utf-8")
+    )
     overview, *details = (json.loads(gzip.decompress(base64.b64decode(each))) for each in parts)
     pairs = zip(overview["rows"], (each for part in details for each in part), strict=True)
     return overview["head"], {row["name"]: row | detail for row, detail in pairs}
