@@ -10,7 +10,7 @@ import pytest
 from stream_acf.cli.app import app
 from stream_acf.web import document
 from tests.browser import DRAWN, chromium
-from tests.cli.page.pages import HOSTILE, plant, values_in
+from tests.cli.pages import HOSTILE, plant, values_in
 from tests.cli.watching import Watch
 from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, free_port
@@ -80,7 +80,8 @@ def test_the_overview_is_searched_and_sorted_and_a_sensor_is_reached_by_keyboard
 def test_a_sensor_has_a_link_charts_hover_and_zoom(browser, saved):
     with opened(browser, f"{saved.as_uri()}#sensor=wave", offline=True) as page:
         page.wait_for_selector(DRAWN)
-        expect(page.locator("#health")).to_contain_text("OK: no fault found")
+        verdict = dict(values_in(saved)[1]["wave"]["entries"])["Health"][0]
+        expect(page.locator("#health p").first).to_have_text(verdict)
         expect(page.locator("#long-lags")).to_contain_text("cycle of 10 min")
         expect(page.locator("#iacf")).to_contain_text("Lag (min)")
         assert page.locator("#timeline .hm image").count() == 3

@@ -23,7 +23,7 @@ from stream_acf.modelling import identify
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.page.saved import SavedPage
+    from stream_acf.cli.report.saved_page import SavedPage
 
 _EXAMPLES = """\b
 Examples:
@@ -109,7 +109,7 @@ def report(
 
 
 def _page(path: str, files: tuple[str, ...]) -> SavedPage:
-    from stream_acf.cli.page.saved import SavedPage
+    from stream_acf.cli.report.saved_page import SavedPage
 
     return SavedPage(path, files)
 

@@ -143,11 +143,11 @@ def watch(
             metrics = stack.enter_context(closing(Metrics(metrics_host, metrics_port)))
         output = stack.enter_context(closing(_output(plan)))
         if serve is not None:
-            from stream_acf.cli.page.served import Served
+            from stream_acf.cli.watch.page.served import Served
 
             output = page = stack.enter_context(closing(Served(output, plan, serve_host, serve)))
         source = stack.enter_context(closing(_open(plan, start, file)))
-        loop = Loop(plan, start, source, output, file, metrics, page and page.board.take)
+        loop = Loop(plan, start, source, output, file, metrics, page.board.take if page else None)
         stack.enter_context(_stopping(loop.stop))
         if metrics:
             note(f"metrics are at {_url(metrics_host, metrics.port)}metrics")

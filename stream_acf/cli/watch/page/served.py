@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stream_acf.cli.page.board import Board
 from stream_acf.cli.watch.events import PlainLines
+from stream_acf.cli.watch.page.board import Board
 from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.notes import WARNING
 from stream_acf.web import document

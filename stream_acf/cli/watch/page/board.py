@@ -11,8 +11,8 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
-from stream_acf.cli.page import describing
-from stream_acf.cli.page.followed import Followed
+from stream_acf.cli import describing
+from stream_acf.cli.watch.page.followed import Followed
 from stream_acf.cli.watch.recent import RecentAlarms
 from stream_acf.io.notes import counted
 from stream_acf.web import content

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf.cli.options import Settings
-from stream_acf.cli.page.board import Board
+from stream_acf.cli.watch.page.board import Board
 from stream_acf.cli.watch.plan import WatchPlan
 from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings

@@ -13,8 +13,7 @@ import click
 
 from stream_acf._util.files import write_atomically
 from stream_acf._util.text import printable
-from stream_acf.cli import health
-from stream_acf.cli.page import describing
+from stream_acf.cli import describing, health
 from stream_acf.cli.report.checking.slots import Spool
 from stream_acf.io.notes import counted
 from stream_acf.web import content, document

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.cli.page import describing, saved
-from tests.cli.page.pages import HOSTILE, plant, values_in
+from stream_acf.cli import describing
+from stream_acf.cli.report import saved_page
+from tests.cli.pages import HOSTILE, plant, values_in
 from tests.cli.watching import numbers
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -74,7 +75,7 @@ def test_hardly_any_readings_still_give_a_page(page_of, text):
 
 
 def test_among_many_sensors_the_pressing_ones_get_the_heat_maps(page_of, monkeypatch):
-    monkeypatch.setattr(saved, "_MOST_HEATED", 1)
+    monkeypatch.setattr(saved_page, "_MOST_HEATED", 1)
     _, head, sensors = page_of(plant(), "--column", "wave", "--column", "sticks")
     assert "percent" in sensors["sticks"]["timeline"]["heat"]
     assert "so many sensors" in sensors["wave"]["timeline"]["heat"]["reason"]

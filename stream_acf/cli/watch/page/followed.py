@@ -7,8 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
-from stream_acf.cli import cycles, health
-from stream_acf.cli.page import describing
+from stream_acf.cli import cycles, describing, health
 from stream_acf.cli.report.checking.whiteness import Whiteness
 from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.cli.report.verdict import Verdict
