@@ -92,6 +92,8 @@ def watched(browser, text, reader, folder):
                     stalled = socket.create_connection(("127.0.0.1", urlsplit(url).port))
                     stack.enter_context(stalled)
                     stalled.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 10)
+                    stalled.recv(1)
+            time.sleep(0.5)  # For the first rows to be taken, and the connections to fill.
             start, before = time.perf_counter(), usage(watch)
             watch.stdin.write(memoryview(text)[cut : len(text) // 2])
             halfway = usage(watch)

@@ -9,8 +9,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import NamedTuple
 
-SHARE = 0.04  # Of the time, for all pages together.
-_MOST_SAVED = 0.1  # seconds of work, which also bounds a pause of the readings
+SHARE = 0.03  # Of the time, for all pages together.
+_MOST_SAVED = 0.05  # seconds of work
+_TURN = 0.1  # Seconds after which the readings go on, whatever questions are left.
 _MOST_OWED = 2.0  # seconds of work, for the states and for a reader who has nothing to see yet
 _MOST_WAITING = 64
 _STALLED_SECONDS = 15.0
@@ -60,10 +61,10 @@ class Desk:
         with self._lock:
             self._credit = min(self._credit + SHARE * (now - self._visited), _MOST_SAVED)
             self._visited = now
-        while time.monotonic() - now < _MOST_SAVED and (waiting := self._next()):
+        while time.monotonic() - now < _TURN and (waiting := self._next()):
             question, future = waiting
             if future.set_running_or_notify_cancel():
-                seconds = self._credit if question.since else _MOST_SAVED
+                seconds = self._credit if question.since else _TURN
                 try:
                     with self.charged():
                         future.set_result(answer(question, seconds))

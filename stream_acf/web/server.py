@@ -157,7 +157,10 @@ def _listening(host: str, port: int) -> socket.socket:
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
-        return socket.create_server(address, family=family)
+        listening = socket.create_server(address, family=family)
+        # Connections inherit it. The system's own would take megabytes for each stalled browser.
+        listening.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * _CHUNK)
+        return listening
     except (OSError, UnicodeError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         if getattr(error, "errno", None) == errno.EADDRINUSE:
