@@ -17,10 +17,12 @@ IN_PARALLEL := --numprocesses $(JOBS) --maxprocesses 8 --dist loadfile
 .PHONY: build lint docs fuzz asan bench wheel-check clean FORCE
 .DELETE_ON_ERROR:
 
-demo: $(BUILT)
-	@$(VENV)/bin/stream-acf report --nlags 24 --window 14d \
+demo: $(VENV)/.extra-web
+	@mkdir -p build
+	@$(VENV)/bin/stream-acf report --nlags 24 --window 14d --html build/demo.html \
 		"$$($(PY) -c 'from river import datasets; print(datasets.WaterFlow().path)')"
 	@$(PY) examples/water_flow.py
+	@echo; echo "The report is also a page: open build/demo.html"
 
 build: $(BUILT)
 

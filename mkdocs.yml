@@ -71,6 +71,7 @@ nav:
       - how-to/monitor.md
       - how-to/error-of-a-mean.md
       - how-to/many-sensors.md
+      - how-to/pages.md
       - how-to/plot.md
       - how-to/river.md
       - how-to/dask.md

@@ -13,6 +13,7 @@ package = Path(stream_acf.__file__).resolve().parent
 assert package.is_relative_to(Path(sys.prefix).resolve()), f"{package} is not an installed copy"
 assert (package / "py.typed").exists(), "py.typed is missing"
 assert list(package.glob("_core/*.pyi")), "the stubs of the compiled modules are missing"
+assert (package / "web/assets/page.html").exists(), "the page's files are missing"
 
 series = np.convolve(np.random.default_rng(0).normal(size=5000), [1, 0.6, 0.3], "valid")
 for parameters, view, weights in [
