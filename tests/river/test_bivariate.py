@@ -1,5 +1,7 @@
 """The cross-correlation at one lag."""
 
+import pickle
+
 import numpy as np
 import pytest
 from river import stats
@@ -48,3 +50,13 @@ def test_series_of_unequal_length_change_nothing():
     with pytest.raises(ValueError, match="length"):
         statistic.update_many(X, Y[1:])
     assert (statistic.to_bytes(), statistic.name) == (before, "ccf_-2_half_life_50_drop")
+
+
+@pytest.mark.parametrize("options", [{}, {"window_size": 30}, {"half_life": 50}])
+def test_a_copy_goes_on_to_the_last_bit(options):
+    statistic = CCF(2, **options)
+    for x, y in zip(X[:40], Y, strict=False):
+        twin = pickle.loads(pickle.dumps(statistic))
+        for each in (statistic, twin):
+            each.update(x, y)
+        assert twin.get() == statistic.get()
