@@ -129,7 +129,10 @@ def _draw_gaps(series: _Array, pacf: _Array, variance: float, noise: _Array) -> 
 
     band, right_side = gap_equations(series, levinson.ar_polynomial(pacf))
     cholesky = cholesky_banded(band)
-    spread = math.sqrt(variance) * solve_banded((0, len(pacf) - 1), cholesky, noise).T
+    # SciPy 1.14's solve_banded divides by the wrong row if there is only one gap.
+    one, bands = cholesky.shape[1] == 1, (0, len(pacf) - 1)
+    draws = noise / cholesky[-1] if one else solve_banded(bands, cholesky, noise)
+    spread = math.sqrt(variance) * draws.T
     rows = np.tile(series, (len(spread), 1))
     rows[:, np.isnan(series)] = cho_solve_banded((cholesky, False), right_side) + spread
     return rows
