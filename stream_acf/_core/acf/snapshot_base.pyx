@@ -1,6 +1,6 @@
 """The compiled half of a snapshot: its numbers, and the accessors that must be quick."""
 
-from libc.math cimport NAN, isnan, sqrt
+from libc.math cimport NAN, exp2, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.acf.store cimport CONSTANT, OK, WORTH_RELEASING, Condition, fill_gaps, span_of
@@ -103,13 +103,19 @@ cdef class Estimate:
     cdef object outer_edges(self):
         """The head and the reversed tail, centred and weighted, with NaN at gaps."""
         cdef Totals *totals = &self.totals
-        edges = np.array([to_array(row(self, READ_HEAD), self.lags), to_array(row(self, READ_TAIL), self.lags)[::-1]])
-        edges = (edges - totals.shift - totals.offset) / sqrt(row(self, READ_PRODUCTS)[0])
-        if self._half_life is not None:
-            steps = np.arange(float(self.lags))
-            ages = np.array([np.maximum(totals.slots - totals.lead - 1 - steps, 0), totals.trail + steps])
-            edges *= np.exp2(ages / (-2 * self._half_life))
-        edges[:, min(span_of(totals), self.lags) :] = 0
+        cdef const double *head = row(self, READ_HEAD)
+        cdef const double *tail = row(self, READ_TAIL) + self.lags - 1
+        cdef double root = sqrt(row(self, READ_PRODUCTS)[0])
+        cdef double halving = 0 if self._half_life is None else -2.0 * <double>self._half_life
+        edges = np.zeros((2, self.lags))
+        cdef double[:, ::1] both = edges
+        cdef Py_ssize_t k
+        for k in range(min(span_of(totals), self.lags)):
+            both[0, k] = (head[k] - totals.shift - totals.offset) / root
+            both[1, k] = (tail[-k] - totals.shift - totals.offset) / root
+            if halving:
+                both[0, k] *= exp2((totals.slots - totals.lead - 1 - k) / halving)
+                both[1, k] *= exp2((totals.trail + k) / halving)
         return edges
 
     cdef object all_inner_edges(self):
@@ -128,7 +134,8 @@ cdef class Estimate:
         if self._pairwise and self.totals.present < span_of(&self.totals):
             acf, edges = without_gaps(acf, edges)
             rest = NAN  # These sums are estimates, and may be those of no series.
-        edges = np.vstack([self.all_inner_edges(), np.nan_to_num(edges)])
+        if self.inner_edges is not None:
+            edges = np.vstack([self.all_inner_edges(), edges])
         return padded_pacf(self, acf, edges, self.last_segment, rest)
 
     @property
@@ -362,8 +369,10 @@ cdef tuple padded_pacf(Estimate estimate, acf, edges, int64_t last_segment, doub
     """Burg's PACF at every lag, with `rest` beyond the last order that it reaches; and that order."""
     from stream_acf._core.arma.burg import from_sums
 
+    reached = from_sums(acf, edges, last_segment)
+    if len(reached) > estimate.lags:
+        return reached, estimate.lags
     pacf = np.full(estimate.lags + 1, rest)
-    reached = from_sums(np.nan_to_num(acf), edges, last_segment)
     pacf[: len(reached)] = reached
     return pacf, len(reached) - 1
 

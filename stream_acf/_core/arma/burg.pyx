@@ -75,27 +75,35 @@ cdef void standardise(const double *series, Py_ssize_t count, double *forward, d
     simd.affine(series, count, fit.mean, 1 / fit.scale, backward)
 
 
-def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
+def from_sums(const double[::1] acf not None, const double[:, :] edges not None, int64_t last_segment):
     """Return Burg's PACF of a series in segments, up to the last order that rounding leaves.
 
     The lag sums give the errors of the series padded with zeros. Each row of `edges` gives the
     errors that reach into the padding, to be taken out again: it holds the first `nlags` centred
     values of a segment, or the last in reverse, in units in which all squares add up to 1.
-    Without rows the result is Yule-Walker's.
+    Without rows the result is Yule-Walker's. NaN counts as 0.
 
     The last row is the tail of a segment of `last_segment` slots. Only that segment may be shorter
     than `nlags`; the errors that reach past both of its ends are then taken out once, by its head.
     """
-    cdef Py_ssize_t i, m, work = 0, p = acf.shape[0] - 1, rows = len(edges)
+    cdef Py_ssize_t i, t, m, work = 0, p = acf.shape[0] - 1, rows = edges.shape[0]
+    if edges.shape[1] != p:
+        raise ValueError(f"an edge must hold {p} values, got {edges.shape[1]}")
     # The same filter runs along the edges, a unit impulse, and the ACF from lag -p to p. Time t is
     # at index p + t. At order m, forward[p + t] pairs with backward[p + t - 1 - m].
     signals = np.zeros((rows + 2, 2 * p + 1))
-    signals[:rows, p : 2 * p] = edges
-    signals[rows, p] = 1
-    signals[rows + 1] = np.concatenate([acf[:0:-1], acf])
-    cdef double[:, ::1] forward = signals, backward = signals.copy()
+    cdef double[:, ::1] forward = signals
+    for i in range(rows):
+        for t in range(p):
+            forward[i, p + t] = 0 if isnan(edges[i, t]) else edges[i, t]
+    forward[rows, p] = 1
+    for t in range(p + 1):
+        forward[rows + 1, p + t] = forward[rows + 1, p - t] = 0 if isnan(acf[t]) else acf[t]
+    cdef double[:, ::1] backward = signals.copy()
     cdef const double *polynomial = &forward[rows, p]
-    cdef double[::1] pacf = np.ones(p + 1)
+    result = np.empty(p + 1)
+    cdef double[::1] pacf = result
+    pacf[0] = 1
     cdef double energy, cross, floor
     cdef Stage stage
     with nogil:
@@ -120,4 +128,4 @@ def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
             work += (rows + 4) * p
             if work > WORK_BETWEEN_LOOKS:
                 work = check_interrupt()
-    return np.array(pacf[: m + 1])
+    return result[: m + 1]
