@@ -104,21 +104,3 @@ class Sampling:
         observed, whole = (each.null_variance("acf", True) for each in (self, completed))
         share = _DRAWN_EXCESS * np.exp((1 - np.arange(len(whole))) / _DRAWN_LAGS)
         return np.asarray(whole + share * np.maximum(observed - whole, 0))
-
-    def portmanteau(
-        self, products: NDArray[np.float64], lags: int, model_df: int, *, ljung: bool
-    ) -> Portmanteau:
-        """Test lags 1 to `lags`, given Σ w y[t] y[t-k] for each.
-
-        Under the null hypothesis that sum has the variance σ⁴ Σw², whatever the gaps and weights.
-        """
-        tested = 1 + np.flatnonzero(self.squares[1 : lags + 1] > 0)
-        if not len(tested):
-            return chi_square_test(math.nan, -model_df)
-        scores = products[tested] / products[0] * self.pairs[0] / np.sqrt(self.squares[tested])
-        n = max(self.n_effective, 1.0)
-        factors = (n + 2) / n if ljung else 1 - tested / self.slots
-        # Squared scores that share a noisy variance estimate move together, which widens Q.
-        widening = 0.0 if self.half_life is None else 2.5 * max(len(tested) - 2, 0)
-        spread = 1 + widening / (n + len(tested))
-        return chi_square_test(float(np.sum(factors * scores**2)), len(tested) - model_df, spread)

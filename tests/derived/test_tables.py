@@ -1,13 +1,12 @@
 """The table of Ljung-Box tests, and a snapshot in a notebook."""
 
-from dataclasses import astuple
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
-from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import portmanteau
 from tests.derived.test_forecast import SERIES, snapshot
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -51,8 +50,9 @@ def test_a_notebook_gets_words_and_plots_of_a_bounded_size(series, nlags, words,
 
 @pytest.mark.parametrize("options", [{}, {"half_life": 40}], ids=str)
 @pytest.mark.parametrize("ljung", [True, False])
-def test_the_compiled_sum_is_that_of_any_other_products(options, ljung):
-    found = snapshot(np.where(NOISE > 1.5, np.nan, NOISE), **options)
-    coverage, own = Coverage(found), (found.ljung_box if ljung else found.box_pierce)(6)
-    other = coverage.sampling().portmanteau(coverage.products(), 6, 0, ljung=ljung)
-    assert astuple(own) == pytest.approx(astuple(other), rel=1e-12)
+def test_each_lag_s_term_is_divided_by_its_inflation(options, ljung):
+    found = snapshot(np.where(NOISE > 1.5, np.nan, NOISE), 6, **options)
+    sums = [portmanteau(found, lags, ljung=ljung).statistic for lags in range(1, 7)]
+    inflation = np.arange(1.0, 8.0)
+    robust = portmanteau(found, 6, ljung=ljung, inflation=inflation)
+    assert robust.statistic == pytest.approx(np.sum(np.diff([0, *sums]) / inflation[1:]))

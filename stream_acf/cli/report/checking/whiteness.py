@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import portmanteau
 from stream_acf._util.inference import critical_value
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.cli.report.checking.slots import Tail, reach
@@ -137,11 +138,10 @@ class Squares:
         if math.isnan(plain.statistic):
             return Whiteness(plain, plain)
         self._release(snapshot.mean)
-        deviation = np.sqrt(self._inflation(snapshot))
-        products = coverage.products() / deviation
-        robust = coverage.sampling().portmanteau(products, snapshot.nlags, model_df, ljung=True)
+        inflation = self._inflation(snapshot)
+        robust = portmanteau(snapshot, snapshot.nlags, model_df, inflation=inflation)
         white = coverage.sampling().null_variance("acf", coverage.is_pairwise)
-        band = critical_value(_ALPHA, snapshot.nlags) * deviation * np.sqrt(white)
+        band = critical_value(_ALPHA, snapshot.nlags) * np.sqrt(inflation * white)
         has_peak = bool((np.abs(snapshot.acf()) > band)[1:].any())
         disputed = plain.pvalue < _ALPHA <= robust.pvalue
         return Whiteness(plain, robust, has_peak, self._ranks(snapshot.nlags) if disputed else None)
