@@ -44,6 +44,7 @@ class ReportedSensor:
     not_positive: int = 0
     on_weekends: int = 0
     outliers: Counter[str] = field(default_factory=Counter)
+    net_shift: float = 0.0  # the sum of the level shifts that the cleaner took out
     numbers: int = 0  # the readings with a value
     start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
     input_warnings: Sequence[str] = ()  # about its whole file
@@ -69,6 +70,8 @@ class ReportedSensor:
         self.events += self.feed.pop_events()
         for outlier in self.feed.pop_outliers():
             self.outliers[outlier.kind] += 1
+            if outlier.kind == "level_shift":
+                self.net_shift += outlier.size
 
     def whiteness_of(self, snapshot: Snapshot) -> Whiteness:
         """Return the tests of the feed's snapshot: from a checkpoint, only Ljung-Box."""

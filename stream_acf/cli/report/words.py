@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
 _MOST_PEAKS = 4
+_NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
 
 
 class Words:
@@ -72,7 +73,7 @@ class Words:
         if self.verdict.is_flat:
             yield "Model", NO_MODEL
             return
-        yield "Doubt", "\n".join(self.functions.doubts())
+        yield "Doubt", "\n".join([*self.functions.doubts(), *self._of_shifts()])
         yield "Peaks", "\n".join(_peaks(self.functions))
         yield "Cycles", self.scales.lines()
         yield "Mean", self.scales.mean()
@@ -81,6 +82,16 @@ class Words:
         if fitted := self.sensor.fitted:
             yield "Fit", "\n".join(fitted.lines())
             yield "Residuals", fitted.verdict()
+
+    def _of_shifts(self) -> Iterator[str]:
+        """The cleaner sees a jump, but not a slow return from it, and then makes a step itself."""
+        shift, variance = self.sensor.net_shift, self.functions.snapshot.variance
+        if abs(shift) > _NOTABLE_SHIFT * variance**0.5:
+            yield (
+                f"Taking out level shifts has {'lowered' if shift > 0 else 'raised'} the latest "
+                f"readings by about {abs(shift):.3g}. If the sensor jumped and then drifted back, "
+                "that has made a false step: compare with a report without --clean."
+            )
 
     @cached_property
     def _model(self) -> tuple[str, str]:

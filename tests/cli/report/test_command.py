@@ -116,6 +116,17 @@ def test_outliers_are_counted(report, tmp_path):
     assert f"cleaned of {sum(record['outliers'].values())} outliers" in report(path, "--clean").out
 
 
+@pytest.mark.parametrize(("back", "doubted"), [(600, True), (450, False)])
+def test_level_shifts_that_do_not_cancel_are_doubted(report, tmp_path, back, doubted):
+    slots = np.arange(600)
+    path = timed(tmp_path / "a.csv", temp=SERIES - 30 * ((slots >= 300) & (slots < back)))
+    said = re.search(
+        r"raised the latest readings by about (\d+)", words(report(path, "--clean").out)
+    )
+    assert bool(said) == doubted
+    assert not doubted or int(said[1]) == pytest.approx(30, abs=3)
+
+
 def test_the_page_has_the_charts_the_test_and_the_model(report, logger):
     out = report(logger).out
     assert re.search(r"ACF.*PACF.*IACF", out)
