@@ -89,7 +89,7 @@ def chance_phrase(count: int, which: str) -> str:
 
 def lags_phrase(lags: Sequence[int]) -> str:
     if len(lags) > _MOST_LAGS_NAMED:
-        return f"{len(lags)} lags"
+        return f"{len(lags)} of the lags up to {max(lags)}"
     return f"lag{'s' * (len(lags) > 1)} {listed([str(lag) for lag in lags])}"
 
 
