@@ -48,6 +48,7 @@ class ReportedSensor:
     numbers: int = 0  # the readings with a value
     start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
     input_warnings: Sequence[str] = ()  # about its whole file
+    input_notes: Sequence[str] = ()  # how its whole file was read
     events: list[Event] = field(default_factory=list)
     repeats: Repeats | None = None
     stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
@@ -177,8 +178,9 @@ def read_sensors(
     for said in found:
         note(prefix + WARNING + said)
     doubts = [said.removeprefix(WARNING) for said in notes if said.startswith(WARNING)] + found
+    plain = [said for said in notes if not said.startswith(WARNING)]
     for sensor in sensors.values():
-        sensor.input_warnings = doubts
+        sensor.input_warnings, sensor.input_notes = doubts, plain
     return list(sensors.values())
 
 
