@@ -198,7 +198,7 @@ _READING = (
     click.option(
         "--sheet",
         metavar="NAME|N",
-        help="The sheet of a workbook. Default: the one with the most rows of numbers.",
+        help="The sheet of a workbook, for report. Default: the one with the most rows of numbers.",
     ),
     click.option(
         "--column",
@@ -342,7 +342,7 @@ _ANALYSIS = (
         "--plot",
         metavar="OUT",
         type=click.Path(dir_okay=False, readable=False),
-        help="Also draw the correlograms in a .png, .svg or .pdf file.",
+        help="Also draw the correlograms in a .png, .jpg, .svg or .pdf file.",
     ),
 )
 

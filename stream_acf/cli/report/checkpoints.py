@@ -30,8 +30,8 @@ def stored_sensors(
     free = {name: getattr(settings, name) for name in ("json", "plot", "method", "cross")}
     if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:
         raise click.UsageError(
-            "a checkpoint holds sums, not readings, so only --column, --method, --cross, --json "
-            "and --plot apply to it"
+            "a checkpoint holds sums, not readings, so only --column, --method, --cross, --json, "
+            "--plot and --html apply to it"
         )
     try:
         checkpoint = Checkpoint.from_bytes(Path(path).read_bytes())

@@ -27,6 +27,8 @@ _OPENINGS = {
         "an HTML page, not a table of readings: if it was downloaded, fetch the raw file instead"
     ),
     rb"(?s)\s*<(\?xml|!DOCTYPE|([A-Za-z][\w:.-]*)[\s>].*(</[A-Za-z]|/>))": f"XML: {_EXPORT}",
+    rb"BZh[1-9]1AY&SY": "compressed with bzip2: pipe it through bzcat",
+    rb"\xfd7zXZ\0": "compressed with xz: pipe it through xzcat",
     rb"SQLite format 3\0": f"an SQLite database: {_EXPORT}",
     rb"CDF[\1\2\5]": f"a NetCDF file: {_EXPORT}",
     rb"MATLAB \d\.\d MAT-file": f"a MATLAB file: {_EXPORT}",

@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import signal
 import subprocess
 from datetime import UTC, datetime
@@ -45,6 +47,14 @@ def test_every_counts_each_sensor_by_itself(capsys, log):
     _, events, _ = run(capsys, log, "--key", "sensor", "--every", 100)
     due = sorted((event["name"], event["n"]) for event in events if not event["final"])
     assert due == [("a", 100), ("b", 100), ("b", 200)]
+
+
+@pytest.mark.parametrize(("module", "cure"), [(bz2, "bzcat"), (lzma, "xzcat")])
+def test_other_compression_is_named_with_its_cure(capsys, log, module, cure):
+    log.write_bytes(module.compress(numbers(NOISE[:300]).encode()))
+    status, events, said = run(capsys, log)
+    assert (status, events) == (2, [])
+    assert f"pipe it through {cure}" in said
 
 
 def test_gzip_and_log(capsys, tmp_path):
