@@ -107,3 +107,4 @@ window.addEventListener("resize", () => {
   render();
 });
 source.start(render);
+startPlotly(render);

@@ -1,20 +1,20 @@
 // What all charts share: the theme's colours, and the call to Plotly.
 "use strict";
 
-// Plotly takes a good part of a second to start, and the overview can do without it. So it stays
-// packed until a chart is wanted. `ready` is called if it had to be started.
-let plotlyIsStarting = false;
-
-function hasPlotly(ready) {
-  if (window.Plotly) return true;
-  if (plotlyIsStarting) return false;
-  plotlyIsStarting = true;
-  unpacked("plotly", "text/javascript;charset=utf-8").blob().then((code) => {
-    const script = make("script", { src: URL.createObjectURL(code) });
-    script.addEventListener("load", ready);
-    document.body.append(script);
+// Plotly takes a good part of a second to compile. That happens on another thread, while the
+// values are unpacked and the words are shown.
+async function startPlotly(ready) {
+  const code = await unpacked("plotly", "text/javascript;charset=utf-8").blob();
+  const script = make("script", { src: URL.createObjectURL(code) });
+  // It makes an Error as it starts. If a debugger is attached, the lines of that stack trace cost
+  // three more passes over all of its code.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = undefined;
+  script.addEventListener("load", () => {
+    Error.stackTraceLimit = stackTraceLimit;
+    ready();
   });
-  return false;
+  document.body.append(script);
 }
 
 function colour(name) {

@@ -15,7 +15,6 @@ class SensorPage {
   #pressed = false;
 
   constructor(redraw) {
-    this.redraw = redraw;
     byId("values").addEventListener("toggle", () => this.#showTable());
     // New values wait for the end of a drag, which a redrawn chart would cut short.
     byId("timeline").addEventListener("pointerdown", () => (this.#pressed = true));
@@ -42,7 +41,6 @@ class SensorPage {
     say(byId("absent"), row ? "" : "There is no sensor of this name here.");
     // While a sensor's values are on their way, the page keeps its height and so its place.
     byId("found").style.visibility = detail ? "" : "hidden";
-    const canDraw = hasPlotly(this.redraw); // It starts while the values are on their way.
     if (!detail) return;
     byId("verdict").className = `card ${row.tone}`;
     fill(byId("own-leads"), ...leadsCards(head.leads, name));
@@ -51,7 +49,7 @@ class SensorPage {
       this.#showWords(detail);
       this.#showTable();
     }
-    if (detail !== this.#drawn && canDraw && !this.#pressed) {
+    if (detail !== this.#drawn && window.Plotly && !this.#pressed) {
       this.#drawn = detail;
       this.#draw(detail);
     }
