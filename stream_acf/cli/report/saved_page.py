@@ -35,6 +35,7 @@ _BUCKETS, _CELLS = 2**17, 1_000_000
 _LEAST_BUCKETS = 64
 _MOST_HEATED = 200
 _UNHEATED = f"only {_MOST_HEATED} have heat maps, those that need a look first"
+_DOCTYPE = b"<!doctype html"
 _TONES = {"!": "look", "?": "past"}
 
 
@@ -137,8 +138,18 @@ def _check(path: str, inputs: Sequence[str]) -> None:
         tempfile.TemporaryFile(dir=target.parent).close()
         if target.exists():
             target.open("ab").close()
+            if not _is_replaceable(target):
+                raise click.UsageError(f"--html {path} would overwrite a file that is not a page")
     except OSError as error:
         raise click.UsageError(f"--html {path} cannot be written: {error.strerror}") from None
+
+
+def _is_replaceable(target: Path) -> bool:
+    """Tell a page from readings, as in ``--html *.csv`` or ``--html a.csv < a.csv``."""
+    if target.suffix.lower() in (".html", ".htm"):
+        return True
+    with target.open("rb") as file:
+        return file.read(len(_DOCTYPE)).lower() in (b"", _DOCTYPE)
 
 
 def _facts(described: Sequence[Words]) -> str:

@@ -102,6 +102,18 @@ def test_an_unwritable_out_is_refused_before_anything_is_read(report, tmp_path, 
     assert path.read_text() == text
 
 
+def test_a_forgotten_out_costs_no_readings_but_a_page_is_replaced(report, tmp_path):
+    first, second, out = (tmp_path / name for name in ("a.csv", "b.csv", "out"))
+    for path in (first, second):
+        path.write_text(text := numbers(NOISE))
+    outcome = report("--html", first, second)
+    assert (outcome.status, first.read_text()) == (2, text)
+    assert "not a page" in outcome.err
+    out.write_text("<!doctype html>")
+    assert report(second, "--html", out).status == 0
+    assert values_in(out)[0]["title"] == "b.csv"
+
+
 def test_a_title_has_neither_folder_nor_login():
     assert describing.title("/home/me/pump.csv") == "pump.csv"
     assert describing.title("mqtt://me:s@c/ret@localhost/a/#") == "mqtt://localhost/a/#"
