@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 _SPARK_COLUMNS, _SPARK_HEIGHT = 64, 40
 _YEARS_1_TO_9999 = (-6.2e10, 2.5e11)
 _FINEST_DATE = 1e-3  # seconds; a browser's dates are no finer
-_USUAL_SPAN = 1000  # An axis without dates has the unit of so many slots, however long it grows.
 _FIGURES = 7
 # Beyond this share of the series, too few pairs remain for the log-lag ACF to mean anything.
 _LONGEST_LAG = 0.5
 _MANY_GAPS = 0.1  # of the samples
 _BY_PAIRS = "It allows for gaps in a simpler way than the ACF above, so the two can differ."
+_READINGS = "the readings"
 _NO_HISTORY = "A checkpoint holds sums, not readings, so it has no trace and no heat maps."
 
 
@@ -82,16 +82,34 @@ def timeline(
     if not len(buckets):
         return {"reason": "There is no reading to draw."}
     slots, values = envelope.points(buckets)
+    made = feed.parameters
+    size = made["window_size"] if made["missing"] != "drop" else None  # Closed gaps take no room.
     return {
         "first": history.first,
         "stop": history.stop,
+        "window": None if size is None else history.stop - size,
         "clock": _clock(feed, step, np.unique([history.first - 1, *slots, history.stop])),
         "slots": slots.tolist(),
         "values": _significant(np.exp(values) if log else values),
         "gaps": envelope.gaps(buckets, history.first, history.stop).tolist(),
         "notes": _thinning(history, width, step),
-        "heat": _heat(history, int(recent["count"].sum()), feed, step, budget, method),
+        "heat": _heat(history, int(recent["count"].sum()), made, step, budget, method, log),
     }
+
+
+def scope(feed: Feed, step: Duration | None, *, log: bool) -> str:
+    """Say what a feed's correlations are of; nothing if they are of all readings, as they came."""
+    made = feed.parameters
+
+    def length(slots: float) -> str:
+        return f"{slots:,.10g} samples" if made["missing"] == "drop" else in_words(slots, step)
+
+    words = _series(made, step, log=log)
+    if size := made["window_size"]:
+        words += f", in the latest {length(size)} only"
+    if half_life := made["half_life"]:
+        words += f", with the past fading by half in {length(half_life)}"
+    return "" if words == _READINGS else words
 
 
 def correlograms(functions: Functions, step: Duration | None) -> dict[str, Any]:
@@ -118,7 +136,7 @@ def correlograms(functions: Functions, step: Duration | None) -> dict[str, Any]:
 def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) -> dict[str, Any]:
     """Return the log-lag ACF, as far as it has pairs enough, with the lags in words."""
     lags, values = scales.lags, scales.acf()
-    longest = max([_LONGEST_LAG * (scales.n + scales.n_missing), 2, *periods])
+    longest = max([_LONGEST_LAG * (scales.n + scales.n_missing), 1, *periods])
     kept = (lags > 0) & (lags <= longest)
     ticks = _round_lags(longest, step)
     return {
@@ -130,6 +148,14 @@ def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) 
         "title": "Lag" if step else "Lag (slots)",
         "note": _BY_PAIRS * (scales.n_missing > _MANY_GAPS * scales.n),
     }
+
+
+def _series(made: dict[str, Any], step: Duration | None, *, log: bool) -> str:
+    words = "the logarithms of " * log + _READINGS
+    if lags := made["diff"]:
+        lengths = " and then over ".join(in_words(lag, step) for lag in lags)
+        words = f"the changes in {words} over {lengths}"
+    return words + ", cleaned of outliers" * bool(made["clean"])
 
 
 def _round_lags(longest: float, step: Duration | None) -> list[float]:
@@ -175,12 +201,13 @@ def _clock(feed: Feed, step: Duration | None, slots: NDArray[np.int64]) -> dict[
     earliest, latest = _YEARS_1_TO_9999
     if not elapsed and step.seconds >= _FINEST_DATE and earliest < times[0] <= times[-1] < latest:
         return {"dates": True, "step": step.seconds, "slots": knots, "places": times}
-    unit = unit_for(_USUAL_SPAN, step)
+    unit = unit_for(knots[-1] - knots[0], step)
     offset = feed.time_of(0) / step.seconds if elapsed else 0
     return {
         "dates": False,
         "title": f"Time {'' if elapsed else 'since the first reading '}({unit.name})",
         "unit": unit.name,
+        "seconds": unit.slots * step.seconds,
         "slots": knots,
         "places": [(slot + offset) / unit.slots for slot in knots],
     }
@@ -204,24 +231,30 @@ def _thinning(history: History, width: int, step: Duration | None) -> list[str]:
 
 
 def _heat(
-    history: History, samples: int, feed: Feed, step: Duration | None, budget: Budget, method: str
+    history: History,
+    samples: int,
+    made: dict[str, Any],
+    step: Duration | None,
+    budget: Budget,
+    method: str,
+    log: bool,
 ) -> dict[str, Any]:
     if not budget.cells:
         return {"reason": budget.why}
-    made = feed.parameters
     if (found := heat.heat(history, samples, made, method, budget.cells)) is None:
-        return {
-            "reason": f"Heat maps need {heat.FEWEST_SAMPLES} samples, and there are {samples:,}."
-        }
+        return {"reason": f"Heat maps need {heat.FEWEST_SAMPLES} samples, and it has {samples:,}."}
     undefined, nlags = np.isnan(found.values), found.values.shape[1]
     why = "the readings there are constant, too few, or too broken by gaps"
     if undefined.all():
         return {"reason": f"The heat maps are undefined everywhere: {why}."}
     notes = [f"Each column is worked out from the {in_words(found.window, step)} around it."]
     if found.band > 0:
-        notes.append(f"In so short a stretch, chance alone gives about ±{found.band:.2g}.")
-    if made["diff"] or made["clean"]:
-        notes.append("They are of the prepared series; the trace is of the readings.")
+        notes.append(
+            f"In so short a stretch, unrelated readings reach about ±{found.band:.2g} by chance,"
+            " and the ACF of a smooth signal varies more."
+        )
+    if made["diff"] or made["clean"] or log:
+        notes.append(f"They are of {_series(made, step, log=log)}.")
     if nlags < made["nlags"]:
         notes.append(f"They stop at lag {nlags:,} of {made['nlags']:,}.")
     if undefined.any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
 # ended, it cannot be judged, or it is fine.
 TONES = ("look", "past", "unknown", "ok")
 MOST_EPISODES = 200
+
+_UNSEEN = (
+    "The check does not see a slow rise or fall, a brief spike, or most faults that were there from"
+    " the start, so look at the trace too."
+)
 
 
 class State(NamedTuple):
@@ -62,7 +68,7 @@ class Glance:
     def to_dict(self) -> dict[str, Any]:
         """Return the plain values."""
         return {
-            "cycle": self.cycle,
+            "cycle": re.sub(r" \+(\d+)$", r", and \1 more", self.cycle),
             "period": self.period,
             "whiteness": self.whiteness,
             "pvalue": finite_or_none(self.pvalue),
@@ -98,6 +104,8 @@ class Detail:
             timeline["notes"].append(f"Only the latest {MOST_EPISODES} episodes are marked.")
         found = {
             "entries": entries(self.entries),
+            "scope": charts.scope(feed, step, log=self.log),
+            "unseen": _UNSEEN * (feed.health == "ok" and not self.no_charts),
             "episodes": [each._asdict() for each in self.episodes[-MOST_EPISODES:]],
             "timeline": timeline,
         }

@@ -67,10 +67,11 @@ def heat(
     # The ends of a short stretch bias Yule-Walker most, and Burg's method does no harm elsewhere.
     method = "burg" if method == "auto" else method
     values = np.full((len(FUNCTIONS), nlags, len(centres)), np.nan)
-    bands, least = [], max(_LEAST * nlags, _LEAST_SAMPLES)  # The ends have half a stretch.
+    # The ends have half a stretch. Far less, as amid a gap, would look like a change.
+    bands, least = [], max(_LEAST * nlags / 2, _LEAST_SAMPLES / 2, wanted / 3)
     empty = Correlogram(nlags, missing=made["missing"].replace("raise", "pairwise"))
     for column, seen in enumerate(_snapshots(_prepared(history, made), stretches, empty)):
-        if 2 * seen.n >= least and seen.variance > 0:
+        if seen.n >= least and seen.variance > 0:
             functions = Functions(seen, method)
             values[:, :, column] = [functions[name][1:] for name in FUNCTIONS]
             bands.append(float(seen.band()[1]))

@@ -102,7 +102,10 @@ def test_a_sensor_has_a_link_charts_hover_and_zoom(browser, saved):
         assert page.evaluate(RANGE) == whole
         page.get_by_text("The values, as a table").press("Enter")
         expect(page.locator("#values tbody tr")).to_have_count(20)
+        expect(page.locator("#values tbody th").nth(2)).to_have_text("3 (0.5 min)")
+        expect(page.locator("#own-leads")).not_to_contain_text("constant")
         page.goto(f"{saved.as_uri()}#sensor=constant")
+        expect(page.locator("#own-leads")).to_contain_text("constant is constant")
         expect(page.locator("#no-functions")).to_contain_text("the sensor is stuck")
         expect(page.locator("#timeline-notes")).to_contain_text("undefined everywhere")
 
@@ -175,3 +178,8 @@ def test_the_live_page_follows_a_broker_keeps_its_place_and_reconnects(
                 expect(page.locator("#lost")).to_be_hidden()
                 expect(page.locator("#timeline-notes")).to_contain_text("took up its checkpoint")
                 assert page.evaluate(RANGE) == [699.5, 899.5]
+
+                mosquitto.stop()
+                expect(page.locator("#warnings")).to_contain_text("lost the broker")
+                mosquitto.start()
+                expect(page.locator("#warnings")).not_to_contain_text("No readings can come")

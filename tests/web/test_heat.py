@@ -41,6 +41,15 @@ def test_the_maps_are_of_the_prepared_series_and_keep_their_place_across_a_gap(c
     assert first[25:].max() < -0.65
 
 
+def test_a_stretch_that_is_mostly_gap_is_undefined():
+    found = heat_of(
+        (0, NOISE[:1000]), (100, NOISE[1100:2000]), (100, NOISE[2100:2130]), (300, NOISE[:900])
+    )
+    centres = (found.edges[1:] + found.edges[:-1]) // 2
+    assert np.isnan(found.values[:, :, np.abs(centres - 2240).argmin()]).all()
+    assert np.isfinite(found.values[:, :, centres < 2000]).all()
+
+
 def test_a_constant_stretch_is_undefined_and_a_short_series_has_no_maps():
     found = heat_of((0, np.append(np.ones(2048), NOISE[:2048])), method="auto")
     assert np.isnan(found.values[:, :, :15]).all()

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,11 +18,12 @@ from stream_acf.cli import describing, health
 from stream_acf.cli.report.checking.slots import Spool
 from stream_acf.io.notes import counted
 from stream_acf.web import content, document
-from stream_acf.web.charts import Budget
+from stream_acf.web.charts import Budget, scope
 from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 
 if TYPE_CHECKING:
+    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.options import Settings
     from stream_acf.cli.report.words import Words
     from stream_acf.feed import FeedGroup
@@ -35,12 +37,13 @@ _BUCKETS, _CELLS = 2**17, 1_000_000
 _LEAST_BUCKETS = 64
 _MOST_HEATED = 200
 _UNHEATED = f"only {_MOST_HEATED} have heat maps, those that need a look first"
+_NO_LEAD = "No lead was found in which this sensor takes part."
 _DOCTYPE = b"<!doctype html"
 _TONES = {"!": "look", "?": "past"}
 
 
 class _Sensor(NamedTuple):
-    name: str
+    prefix: str
     words: Words
     tap: Tap | None
 
@@ -57,6 +60,7 @@ class SavedPage:
         self._titles: list[str] = []
         self._warnings: list[str] = []
         self._leads: list[dict[str, Any]] = []
+        self._scopes: set[str] = set()
 
     def recorder(self, settings: Settings) -> Callable[[FeedGroup, list[Readings]], None]:
         """Return what takes the batches of the next input."""
@@ -80,10 +84,12 @@ class SavedPage:
             tap = None if words.sensor.stored else self._taps[words.sensor.name]
             if tap:
                 tap.flush()
-            self._sensors.append(_Sensor(prefix + words.sensor.name, words, tap))
+            self._sensors.append(_Sensor(prefix, words, tap))
         self._titles.append(describing.title(path))
         first = described[0].sensor
         self._warnings += [f"Warning: {prefix}{said}" for said in first.input_warnings]
+        settings = described[0].settings
+        self._scopes.add(scope(first.feed, settings.slot_length(first.feed), log=settings.log))
         if first.cross:
             self._leads.append(describing.leads(first.cross, prefix))
 
@@ -107,6 +113,7 @@ class SavedPage:
             plain = Budget(budget.buckets, 0, why)
             details = (
                 _detail(sensor).to_dict(budget if place in heated else plain)
+                | own_leads(sensor.words.sensor.cross, sensor.words.sensor.name, sensor.prefix)
                 for place, sensor in enumerate(sensors)
             )
             write_atomically(self._path, document.saved(self._head(), rows, details))
@@ -117,11 +124,30 @@ class SavedPage:
         return {
             "title": first + f" and {counted(len(others), 'other file')}" * bool(others),
             "facts": _facts([sensor.words for sensor in self._sensors]),
+            "scope": min(self._scopes) if len(self._scopes) == 1 else "",
             "warnings": list(map(printable, self._warnings)),
             "notes": [f"To keep the file small, {_UNHEATED}."] * many,
             "leads": self._leads,
             "footer": f"Made by {describing.MADE_BY}. This file holds all that it shows.",
         }
+
+
+def own_leads(findings: Findings | None, name: str, prefix: str = "") -> dict[str, Any]:
+    """Return what --cross adds to a sensor's own page, saved or live."""
+    if findings is None:
+        return {}
+    own = replace(
+        findings,
+        leads=[each for each in findings.leads if name in (each.lead.leader, each.lead.follower)],
+        left_out={each: why for each, why in findings.left_out.items() if each == name},
+        apart=[pair for pair in findings.apart if name in pair],
+        unresolved=[pair for pair in findings.unresolved if name in pair],
+        undecided={pair: why for pair, why in findings.undecided.items() if name in pair},
+    )
+    found = describing.leads(own, prefix)
+    if not (own.leads or own.reason):
+        found["none"] = "This sensor was not compared." if own.left_out else _NO_LEAD
+    return {"leads": found}
 
 
 def _check(path: str, inputs: Sequence[str]) -> None:
@@ -179,7 +205,7 @@ def _row(sensor: _Sensor) -> dict[str, Any]:
         _history(sensor),
         words.settings.log,
     )
-    return content.row(sensor.name, _state(words)) | glance.to_dict()
+    return content.row(sensor.prefix + words.sensor.name, _state(words)) | glance.to_dict()
 
 
 def _state(words: Words) -> content.State:
@@ -207,6 +233,8 @@ def _detail(sensor: _Sensor) -> content.Detail:
     entries = dict([*words.opening(), *words.analysis()])
     entries["Health"] = entries["Health"] or "Not judged: the watch had no --monitor health."
     events = [*(event for event in words.sensor.events if event.ended), *feed.episodes]
+    if sensor.tap and len(events) <= content.MOST_EPISODES:
+        entries["Health"] = entries["Health"].replace("which --json lists", "listed below")
     episodes = [_episode(event, words) for event in events[-content.MOST_EPISODES - 1 :]]
     return describing.detail(
         words, entries.items(), episodes, feed, words.settings, _history(sensor)

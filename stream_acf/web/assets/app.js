@@ -37,7 +37,7 @@ function render() {
   const ordered = overview.ordered(rows);
   const place = ordered.indexOf(row);
   const neighbours = place < 0 ? [] : [ordered[place - 1], ordered[place + 1]];
-  sensorPage.show(name, row, row && source.detail(row), head, neighbours);
+  sensorPage.show(name, row, row && source.detail(row), neighbours);
 }
 
 function navigate() {
@@ -61,7 +61,7 @@ function showConnection() {
   byId("connection").hidden = byId("pause").hidden = false;
   fill(byId("connection"), badge(tone, words));
   fill(byId("pause"), paused ? "Resume" : "Pause");
-  const age = heard ? ` What you see is from ${heard.toLocaleTimeString()}.` : "";
+  const age = heard ? ` What you see is from ${heard.toLocaleString()}.` : "";
   say(byId("lost"), lost ? `Lost the watch.${age} Trying to reconnect…` : "");
 }
 

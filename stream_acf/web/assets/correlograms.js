@@ -11,7 +11,8 @@ function drawFunctions(functions) {
 }
 
 function drawFunction(name, { values, band, outside }, lag) {
-  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 2 * band[0]);
+  const least = Math.min(2 * band[0], 1);
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), least);
   const reach = 1.08 * largest || 1;
   const x = values.map((_, i) => (i + 1) / lag.slots);
   const ends = [0.4 / lag.slots, (values.length + 0.6) / lag.slots];
@@ -24,7 +25,7 @@ function drawFunction(name, { values, band, outside }, lag) {
     hoverinfo: "skip",
     ...more,
   });
-  const unit = lag.unit === "slots" ? "" : ` ${lag.unit}`;
+  const length = lag.unit === "slots" ? "" : ` (%{x:,.4~g} ${lag.unit})`;
   const [positive, negative, faint] = ["positive", "negative", "faint"].map(colour);
   const bars = {
     type: "bar",
@@ -32,13 +33,13 @@ function drawFunction(name, { values, band, outside }, lag) {
     x,
     y: values,
     width: (values.length > 100 ? 1 : 0.62) / lag.slots,
-    customdata: band.map((half, i) => [half, outside[i] ? "outside" : "inside"]),
+    customdata: band.map((half, i) => [half, outside[i] ? "outside" : "inside", i + 1]),
     marker: {
       color: values.map((value, i) => (outside[i] ? (value > 0 ? positive : negative) : faint)),
       line: { width: 0 },
     },
     hovertemplate:
-      `<b>${name.toUpperCase()} %{y:.3f}</b> at lag %{x:,.4~g}${unit}` +
+      `<b>${name.toUpperCase()} %{y:.3f}</b> at lag %{customdata[2]:,}${length}` +
       "<br>%{customdata[1]} the band of ±%{customdata[0]:.3f}<extra></extra>",
   };
   plot(byId(name), [edge(-1), edge(1, { fill: "tonexty", fillcolor: colour("band") }), bars], {
@@ -61,15 +62,17 @@ function valuesTable(functions) {
           make(outside[i] ? "b" : "span", {}, values[i].toFixed(3) + (outside[i] ? "*" : "")),
           make("span", { class: "soft" }, band[i] === null ? "" : ` ±${band[i].toFixed(3)}`),
         );
+  const length = (i) =>
+    lag.unit === "slots" ? "" : ` (${Number(((i + 1) / lag.slots).toPrecision(5))} ${lag.unit})`;
   const rows = functions.acf.values.map((_, i) =>
     make(
       "tr",
       {},
-      make("th", { scope: "row" }, String(Number(((i + 1) / lag.slots).toPrecision(5)))),
+      make("th", { scope: "row" }, `${i + 1}${length(i)}`),
       ...FUNCTIONS.map((name) => cell(functions[name], i)),
     ),
   );
-  const titles = [`Lag (${lag.unit})`, ...FUNCTIONS.map((name) => name.toUpperCase())];
+  const titles = ["Lag", ...FUNCTIONS.map((name) => name.toUpperCase())];
   return make(
     "table",
     {},

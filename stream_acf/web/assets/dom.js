@@ -59,6 +59,10 @@ function linkTo(name) {
   return `#sensor=${encodeURIComponent(name)}`;
 }
 
+function sensorLink(name) {
+  return make("a", { href: linkTo(name), dir: "auto" }, name);
+}
+
 function counted(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }

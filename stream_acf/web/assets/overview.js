@@ -3,10 +3,10 @@
 
 const TONES = Object.keys(SIGNS); // from the most pressing on
 const ONLY_SENSOR = {
-  look: "needs a look",
-  past: "had episodes that have ended",
-  unknown: "is not judged",
-  ok: "shows no fault",
+  look: "The sensor needs a look",
+  past: "The sensor had episodes that have ended",
+  unknown: "The sensor is not judged",
+  ok: "No fault was found",
 };
 const NAMES = new Intl.Collator("en", { numeric: true });
 
@@ -90,9 +90,9 @@ class Overview {
     const start = this.#page * Overview.PER_PAGE;
     this.shown = ordered.slice(start, start + Overview.PER_PAGE);
     fill(byId("headline"), headline(rows));
-    fill(byId("facts"), head.facts);
+    fill(byId("facts"), head.facts, head.scope && ` Cycles and whiteness are of ${head.scope}.`);
     fill(byId("overview-notes"), head.notes.join(" "));
-    fill(byId("leads"), ...leadsCards(head.leads));
+    fill(byId("leads"), ...head.leads.map(leadsCard));
     const found = counted(ordered.length, "sensor") + (ordered.length < rows.length ? " found" : "");
     const place = [start + 1, start + this.shown.length].map((n) => n.toLocaleString("en"));
     fill(byId("count"), pages > 1 ? `${place.join(" to ")} of ${found}` : found);
@@ -137,7 +137,7 @@ function headline(rows) {
   const [look, past, unknown] = TONES.map((tone) => rows.filter((row) => row.tone === tone).length);
   const all = counted(rows.length, "sensor");
   const figure = (count) => count.toLocaleString("en");
-  if (rows.length === 1) return `The sensor ${ONLY_SENSOR[rows[0].tone]}`;
+  if (rows.length === 1) return ONLY_SENSOR[rows[0].tone];
   if (look) return `${figure(look)} of ${all} ${look === 1 ? "needs" : "need"} a look`;
   const parts = [];
   if (past) parts.push(`${figure(past)} had episodes that have ended`);
@@ -148,7 +148,7 @@ function headline(rows) {
 // The live page's figures come after the states, as the watch finds time for them.
 function cells({ name, tone, state, spark = [], cycle = "…", whiteness = "…", event }) {
   return [
-    make("th", { scope: "row", class: "name" }, make("a", { href: linkTo(name) }, name)),
+    make("th", { scope: "row", class: "name" }, sensorLink(name)),
     make("td", { class: "state" }, badge(tone, state)),
     make("td", { class: "trace" }, ...(spark.length ? [sparkline(spark)] : [])),
     make("td", { class: "cycle" }, cycle || "–"),

@@ -31,7 +31,7 @@ class SensorPage {
     this.#drawn = null;
   }
 
-  show(name, row, detail, head, neighbours) {
+  show(name, row, detail, neighbours) {
     fill(byId("name"), name);
     fill(byId("state"), ...(row ? [badge(row.tone, row.state)] : []));
     ["previous", "next"].forEach((id, side) => {
@@ -43,7 +43,6 @@ class SensorPage {
     byId("found").style.visibility = detail ? "" : "hidden";
     if (!detail) return;
     byId("verdict").className = `card ${row.tone}`;
-    fill(byId("own-leads"), ...leadsCards(head.leads, name));
     if (detail !== this.#detail) {
       this.#detail = detail;
       this.#showWords(detail);
@@ -55,11 +54,15 @@ class SensorPage {
     }
   }
 
-  #showWords({ entries, functions, scales }) {
+  #showWords({ entries, scope, unseen, functions, scales, leads }) {
     const only = (labels) => entries.filter(([label]) => labels.includes(label));
     const { FINDINGS, MODEL, DOUBTS } = SensorPage;
     const placed = ["Health", ...Object.keys(FINDINGS), ...MODEL, ...DOUBTS];
     fill(byId("health"), ...only(["Health"]).flatMap(([, lines]) => paragraphs(lines)));
+    say(byId("unseen"), unseen);
+    say(byId("scope"), scope && `The cycles, whiteness, bar charts and model are of ${scope}.`);
+    say(byId("functions-scope"), scope && `These are of ${scope}.`);
+    fill(byId("own-leads"), ...(leads ? [leadsCard(leads)] : []));
     const finding = (entry) => {
       const [term, words] = terms([entry]);
       term.append(" ", make("span", {}, FINDINGS[entry[0]]));

@@ -73,6 +73,8 @@ class Timeline {
     for (const id of ["timeline", "timeline-key", "zoom"]) byId(id).hidden = !drawn;
     byId("episodes").hidden = !(drawn && episodes.length);
     if (!drawn) return fill(byId("timeline-notes"), make("p", { class: "reason" }, values.reason));
+    const growth = values.clock.seconds / this.clock?.seconds; // A longer span has a longer unit.
+    if (this.#zoom && growth) this.#zoom = this.#zoom.map((place) => place / growth);
     this.clock = new Clock(values.clock);
     this.whole = [this.clock.place(values.first - 0.5), this.clock.place(values.stop - 0.5)];
     this.#describe();
@@ -184,6 +186,7 @@ class Timeline {
       const bottom = ((maps.length - 1 - place) * (mapHeight + between)) / inner;
       traces.push(this.#map(name, place + 3, [bottom, bottom + mapHeight / inner], layout));
     });
+    this.#markWindow(from, to, domain, layout);
     plot(this.#element, traces, layout);
     if (!this.#listening) this.#listen();
   }
@@ -315,6 +318,24 @@ class Timeline {
       textfont: { color: colour("episode"), size: 11 },
       hoverinfo: "skip",
     };
+  }
+
+  // Adds a line to the layout, where the readings in view begin.
+  #markWindow(from, to, [y0, y1], layout) {
+    const { window: start, first } = this.values;
+    const place = start > first ? this.clock.place(start - 0.5) : NaN;
+    if (!(from < place && place < to)) return;
+    const x = this.clock.toAxis(place);
+    const line = { color: colour("text"), width: 1, dash: "dash" };
+    layout.shapes.push({ type: "line", x0: x, x1: x, yref: "paper", y0, y1, line });
+    layout.annotations.push({
+      text: "in view →",
+      x, xanchor: place > (from + to) / 2 ? "right" : "left",
+      yref: "paper", y: y1, yanchor: "top", yshift: -18,
+      font: { color: colour("text") },
+      bgcolor: colour("card"),
+      showarrow: false,
+    });
   }
 
   // Adds a heat map's axis, title and backdrop to the layout, and returns the map.

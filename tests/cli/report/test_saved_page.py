@@ -6,6 +6,7 @@ import pytest
 
 from stream_acf import Feed, FeedGroup
 from stream_acf.cli import describing
+from stream_acf.cli.cross.findings import Findings
 from stream_acf.cli.report import saved_page
 from tests.cli.pages import HOSTILE, plant, values_in
 from tests.cli.watching import numbers
@@ -44,6 +45,8 @@ def test_the_page_says_what_the_terminal_says(page_of, report, tmp_path):
     assert max(filter(None, sensors[HOSTILE]["timeline"]["values"])) == 99
     [lead] = head["leads"][0]["leads"]
     assert (lead["leader"], lead["follower"], lead["delay"]) == ("inlet", "outlet", "30 s")
+    assert sensors["outlet"]["leads"]["leads"] == [lead]
+    assert sensors["wave"]["leads"]["leads"] == []
     assert "hacked" not in (tmp_path / "out.html").read_text("utf-8")
 
 
@@ -54,6 +57,34 @@ def test_the_functions_are_those_of_json_and_the_trace_is_of_the_readings(page_o
     for name in ("acf", "pacf", "iacf"):
         assert sensor["functions"][name]["values"] == pytest.approx(record[name][1:], abs=1e-4)
     assert sensor["timeline"]["values"] == pytest.approx(readings, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "scope", "window"),
+    [
+        ("", "", None),
+        ("--window 10min", "the readings, in the latest 10 min only", 240),
+        ("--window 60 --missing drop", "the readings, in the latest 60 samples only", None),
+        ("--log --diff 3", "the changes in the logarithms of the readings over 30 s", None),
+        ("--half-life 1h", "the readings, with the past fading by half in 60 min", None),
+    ],
+)
+def test_the_page_says_what_the_correlations_are_of(page_of, flags, scope, window):
+    rows = "".join(f"{10 * slot},{value}\n" for slot, value in enumerate(9 + NOISE))
+    _, head, sensors = page_of(f"time_s,x\n{rows}", *flags.split())
+    [sensor] = sensors.values()
+    assert (head["scope"], sensor["scope"], sensor["timeline"]["window"]) == (scope, scope, window)
+    assert sensor["timeline"]["clock"]["unit"] == "min"
+
+
+def test_a_sensor_is_told_only_of_its_own_pairs():
+    why = {("a", "b"): "they drift", ("b", "c"): "they drift"}
+    findings = Findings(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
+    a, d = (saved_page.own_leads(findings, name)["leads"] for name in "ad")
+    assert a["entries"] == [("Unclear", ["a and b: they drift"])]
+    assert a["none"] == "No lead was found in which this sensor takes part."
+    assert d["entries"] == [("Left out", ["d is constant"])]
+    assert d["none"] == "This sensor was not compared."
 
 
 @pytest.mark.parametrize("unit", ["M", "D"])

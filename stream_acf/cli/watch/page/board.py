@@ -14,8 +14,8 @@ from stream_acf._util.text import printable
 from stream_acf.cli import describing
 from stream_acf.cli.watch.page.followed import Followed
 from stream_acf.cli.watch.recent import RecentAlarms
-from stream_acf.io.notes import counted
-from stream_acf.web import content
+from stream_acf.io.notes import WARNING, counted
+from stream_acf.web import charts, content
 from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 
@@ -45,6 +45,7 @@ class Board:
         self._by_name: dict[str, Followed] = {}
         self._by_number: list[Followed] = []
         self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
+        self._interruption = self._scope = ""
         self._version = 1
         self._rows: dict[int, tuple[int, dict[str, Any]]] = {}  # In the order of their versions.
         # By number: sensors whose state may have changed, and those whose figures may have.
@@ -56,6 +57,8 @@ class Board:
         """Follow the sensors that a watch has at its start."""
         if self._sensors is None:
             self._sensors, self._grid = sensors, sensors.group.template.parameters["step"]
+            template, settings = sensors.group.template, self._settings
+            self._scope = charts.scope(template, settings.slot_length(template), log=settings.log)
             for sensor in sensors:
                 self._follow(sensor)
 
@@ -84,9 +87,15 @@ class Board:
             self._alarms.take(event)
             self._unsettled[followed.number] = followed
 
-    def warn(self, message: str) -> None:
-        """Show one of the watch's warnings, among the latest few."""
-        self._warnings.append(f"{time.strftime('%Y-%m-%d %H:%M %Z')}, {printable(message)}")
+    def hear(self, note: str) -> None:
+        """Take a note of the watch. Its latest warnings are shown, and a broker that is away."""
+        dated = f"{time.strftime('%Y-%m-%d %H:%M %Z')}, {printable(note)}"
+        if note.startswith(WARNING):
+            self._warnings.append(dated)
+        elif note.endswith("; trying again"):
+            self._interruption = f"No readings can come: {dated}"
+        elif note.startswith("subscribed"):
+            self._interruption = ""
 
     def answer(self, question: Question, seconds: float) -> Answer:
         """Take about so many seconds over a question, and return the rest of the work."""
@@ -172,7 +181,8 @@ class Board:
         return {
             "title": self.title,
             "facts": f"{facts}.",
-            "warnings": list(self._warnings),
+            "scope": self._scope,
+            "warnings": list(filter(None, [self._interruption, *self._warnings])),
             "notes": notes,
             "leads": leads,
             "footer": f"Served by {describing.MADE_BY}.",

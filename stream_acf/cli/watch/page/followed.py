@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._util.text import printable
 from stream_acf.cli import cycles, describing, health
 from stream_acf.cli.report.checking.whiteness import Whiteness
+from stream_acf.cli.report.saved_page import own_leads
 from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.cli.report.verdict import Verdict
 from stream_acf.cli.report.words import Words
@@ -98,6 +99,7 @@ class Followed:
         # A copy of the estimator, so that a reader cannot change what the watch writes.
         estimator, alarms = replace(sensor.estimator), sensor.alarms
         begun, latest = sum(sensor.episodes.values()), self._latest[0]
+        findings = sensor.leads.get() if sensor.leads else None
 
         def describe() -> dict[str, Any]:
             feed = Feed.from_bytes(stored)
@@ -114,7 +116,7 @@ class Followed:
                 describing.episode(it, feed, sensor.step, log=sensor.log) for it in feed.episodes
             ]
             found = describing.detail(words, entries.items(), past + now, feed, settings, history)
-            return found.to_dict(_BUDGET)
+            return found.to_dict(_BUDGET) | own_leads(findings, sensor.name)
 
         return describe
 

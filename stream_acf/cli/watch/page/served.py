@@ -37,8 +37,7 @@ class Served(PlainLines):
         self._output.show_leads(findings)
 
     def note(self, message: str) -> None:
-        if message.startswith(WARNING):
-            self.board.warn(message)
+        self.board.hear(message)
         self._output.note(message)
 
     def refresh(self, sensors: Iterable[WatchedSensor]) -> None:
