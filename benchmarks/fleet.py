@@ -12,6 +12,7 @@ import numpy as np
 from harness import Job, Row, compare, figure, hardware, print_table, verdict
 
 from stream_acf import Correlogram
+from stream_acf._core import dispatch
 from stream_acf.fleet import CorrelogramArray
 
 NLAGS = 20
@@ -131,7 +132,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=kinds, default=kinds)
     parser.add_argument("--series", nargs="+", type=int, default=[1000, 100_000])
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--kernel", choices=dispatch.variants(), default=dispatch.active())
     options = parser.parse_args()
+    dispatch.use(options.kernel)
 
     print(f"{hardware()}\n{NLAGS} lags.")
     if options.only != ["memory"]:

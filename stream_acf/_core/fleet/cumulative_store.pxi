@@ -194,7 +194,7 @@ cdef class CumulativeRows(RowStore):
         self.fetch(tile, self.flushed - nlags, nlags + n, x - self.edge)
         sum_rows(&work.tile, n, table, self.weights.newest[-1 - n])
         if self.weights.weighted:
-            simd.merge(table, work.tile.sums, work.fading, self.width, -n * self.weights.rate)
+            kernel().add_weighted(&work.tile, n, table)
         else:
             kernel().add_sums(&work.tile, table, state.products, state.carries)
         self.advance(tile, work, n)
@@ -223,12 +223,18 @@ cdef class CumulativeRows(RowStore):
         return 0
 
     cdef int flush(self) except -1 nogil:
+        return self.sum_backlog(None)
+
+    cdef int sum_backlog(self, Reading reading) except -1 nogil:
+        """Given a reading, which only whole tables allow, fill in each tile while it is in the cache."""
         cdef Py_ssize_t tile, n = self.backlog()
         cdef Work work
         if n:
             self.begin(&work)
             for tile in range(self.tiles):
                 self.add_block(tile, &work, n)
+                if reading is not None:
+                    self.read_tile(tile, &work, reading)
             self.summed, self.flushed = self.summed + n, self.written
             release(work.table)
             self.widen()
@@ -260,30 +266,38 @@ cdef class CumulativeRows(RowStore):
     cdef void copy_edges(self, Py_ssize_t tile, double *head, double *tail) noexcept nogil:
         cdef Py_ssize_t j
         copy(head, self.head + tile * self.edge, self.edge)
-        self.fetch(tile, self.flushed - self.nlags, self.nlags, tail)
+        self.fetch(tile, self.written - self.nlags, self.nlags, tail)
         for j in range(LANES):
             if self.trail[tile * LANES + j]:
                 copy_series(tail + j, self.last + tile * self.edge + j, self.nlags)
 
-    cdef int read(self, Reading reading) except -1 nogil:
-        cdef Py_ssize_t tile
+    cdef void read_tile(self, Py_ssize_t tile, Work *work, Reading reading) noexcept nogil:
+        cdef Py_ssize_t row, first = tile * LANES
         cdef const double *table
         cdef TileReading out
+        reading.locate(tile, &out)
+        for row in range(3):
+            memcpy(reading.count + row * self.lanes + first, self.present + row * self.lanes + first,
+                   LANES * sizeof(int64_t))
+        if self.weights.weighted or self.is_packed(tile):
+            table = self.open_table(tile, work, False)
+            kernel().read(&work.tile, table, table + PRODUCTS * self.width, False, &out)
+        else:
+            kernel().read(&work.tile, self.rows_of(tile), self.packed(tile).products, False, &out)
+        self.copy_edges(tile, out.head, out.tail)
+        reading.conclude(tile, &work.tile, &out, NULL if self.recent == NULL else self.recent + first)
+
+    cdef int read(self, Reading reading) except -1 nogil:
+        cdef Py_ssize_t tile
         cdef Work work
+        reading.slots = self.slots()
+        if self.weights.weighted and self.backlog():
+            return self.sum_backlog(reading)
         self.flush()
-        reading.slots = self.summed
-        memcpy(reading.count, self.present, 3 * self.lanes * sizeof(int64_t))
         self.begin(&work)
         try:
             for tile in range(self.tiles):
-                reading.locate(tile, &out)
-                if self.weights.weighted or self.is_packed(tile):
-                    table = self.open_table(tile, &work, False)
-                    kernel().read(&work.tile, table, table + PRODUCTS * self.width, False, &out)
-                else:
-                    kernel().read(&work.tile, self.rows_of(tile), self.packed(tile).products, False, &out)
-                self.copy_edges(tile, out.head, out.tail)
-                reading.conclude(tile, &work.tile, &out, NULL if self.recent == NULL else self.recent + tile * LANES)
+                self.read_tile(tile, &work, reading)
                 spend(&work.spent, self.opening_cost())
         finally:
             release(work.table)

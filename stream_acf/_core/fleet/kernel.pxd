@@ -20,7 +20,6 @@ cdef extern from "fleet.h" nogil:
         const double *newest
         double *x
         double *centred
-        double *squared
         double *factors
         double *later[4]
         ptrdiff_t *at
@@ -48,6 +47,7 @@ cdef extern from "fleet.h" nogil:
         void sum_block(Tile *, ptrdiff_t, const double *, double) noexcept nogil
         void sum_pairs(Tile *, ptrdiff_t, ptrdiff_t) noexcept nogil
         void add_sums(const Tile *, double *, double *, double *) noexcept nogil
+        void add_weighted(const Tile *, ptrdiff_t, double *) noexcept nogil
         void slide(const Tile *, double *, double) noexcept nogil
         void add_gapless(Tile *, ptrdiff_t, const Gapless *) noexcept nogil
         void unpack(const Tile *, const Gapless *, double *) noexcept nogil

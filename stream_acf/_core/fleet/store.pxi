@@ -16,7 +16,7 @@ cdef int start_work(Work *work, Weights weights, Py_ssize_t block) except -1 nog
     """Lay out zeroed arrays for blocks of up to so many rows. The caller releases `work.table`."""
     cdef Py_ssize_t i, nlags = weights.nlags, width = (nlags + 1) * LANES
     cdef Py_ssize_t margin = (nlags + TILE_DEPTH) * LANES, length = block * LANES + margin
-    cdef Py_ssize_t size = (TABLE_ROWS + SUM_ROWS + 3) * width + 2 * margin + 10 * length
+    cdef Py_ssize_t size = (TABLE_ROWS + SUM_ROWS + 3) * width + 2 * margin + 9 * length
     cdef Tile *tile = &work.tile
     work.table = allocate(size)
     clear(work.table, size)
@@ -28,12 +28,12 @@ cdef int start_work(Work *work, Weights weights, Py_ssize_t block) except -1 nog
     tile.sums = work.fading + width
     tile.row = tile.sums + SUM_ROWS * width + margin
     tile.x = tile.row + 2 * width + margin + margin - TILE_DEPTH * LANES
-    tile.centred, tile.squared = tile.x + length, tile.x + 2 * length
+    tile.centred = tile.x + length
     for i in range(4):
-        tile.later[i] = tile.x + (3 + i) * length
-    tile.factors = tile.x + 7 * length
-    tile.at = <ptrdiff_t *>(tile.x + 8 * length)
-    work.series = tile.x + 8 * length + length // LANES
+        tile.later[i] = tile.x + (2 + i) * length
+    tile.factors = tile.x + 6 * length
+    tile.at = <ptrdiff_t *>(tile.x + 7 * length)
+    work.series = tile.x + 7 * length + length // LANES
     return 0
 
 

@@ -25,7 +25,7 @@ typedef struct {
     double rate, decay;                    /* 1 / half_life, and lambda */
     const double *fading, *taper, *newest; /* as in Weights */
     double *x;                             /* a block of slots; the nlags before it come first */
-    double *centred, *squared, *factors;   /* work arrays of that shape */
+    double *centred, *factors;             /* as large, but a row is only one vector, to spare the cache */
     double *later[4];                      /* likewise, and zero outside the block: w d, w d^2, w, w^2 */
     ptrdiff_t filled;                      /* the rows of `later` that may not be zero */
     ptrdiff_t *at;                         /* room for a list of rows */
@@ -51,6 +51,7 @@ typedef struct {
     void (*sum_block)(sacf_tile *tile, ptrdiff_t n, const double *energies, double decay);
     void (*sum_pairs)(sacf_tile *tile, ptrdiff_t n, ptrdiff_t border);
     void (*add_sums)(const sacf_tile *tile, double *table, double *products, double *carries);
+    void (*add_weighted)(const sacf_tile *tile, ptrdiff_t n, double *table);
     void (*slide)(const sacf_tile *tile, double *table, double sign);
     void (*add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf_gapless *state);
     void (*unpack)(const sacf_tile *tile, const sacf_gapless *state, double *table);

@@ -16,6 +16,7 @@ TARGET static int VARIANT(read_tile)(const sacf_tile *tile, const double *table,
         V offset = WHERE(weight > 0, 0.5 * both / weight, ZERO);
         V scale = 1 / (ROW(sums, 0) + PRODUCTS_GAIN(offset, weight, both));
         for (ptrdiff_t k = 0; k <= nlags; k++) {
+            if (tile->weighted && j == 0) PREFETCH_TABLE(table, SUM_ROWS, TURNOVER);
             V pairs = SUM(table, PAIRS), later = SUM(table, LATER), earlier = SUM(table, EARLIER);
             V step = (origin - SUM(table, SHIFT)) + offset;
             V products = ROW(sums, k) + PRODUCTS_GAIN(step, pairs, later + earlier);
@@ -102,19 +103,20 @@ TARGET static void VARIANT(reflect_tile)(const double *acf, ptrdiff_t nlags, dou
 TARGET static void VARIANT(invert)(const double *pacf, const double *orders, ptrdiff_t nlags,
                                    double *work, double *iacf)
 {
-    memset(work, 0, (2 * nlags + TILE_DEPTH + 1) * LANES * sizeof(double));
+    V *polynomial = (V *)work;
+    memset(polynomial, 0, (2 * nlags + TILE_DEPTH + 1) * sizeof(V));
     EACH_VECTOR {
-        ROW(work, 0) = ROW(pacf, 0);
+        polynomial[0] = ROW(pacf, 0);
         for (ptrdiff_t p = 1; p <= nlags; p++) {
             V reflection = WHERE(ROW(orders, 0) >= (double)p, ROW(pacf, p), ZERO);
             for (ptrdiff_t i = 1; i <= p / 2; i++) {
-                V low = ROW(work, i), high = ROW(work, p - i);
-                ROW(work, i) = low - reflection * high;
-                ROW(work, p - i) = high - reflection * low;
+                V low = polynomial[i], high = polynomial[p - i];
+                polynomial[i] = low - reflection * high;
+                polynomial[p - i] = high - reflection * low;
             }
-            ROW(work, p) = -reflection;
+            polynomial[p] = -reflection;
         }
-        VARIANT(correlate)(work, NULL, nlags + 1, work, 1, nlags, j, iacf);
+        VARIANT(correlate)(polynomial, NULL, nlags + 1, polynomial, 1, nlags, j, iacf);
         V total = ROW(iacf, 0);
         for (ptrdiff_t k = 0; k <= nlags; k++) ROW(iacf, k) /= total;
     }

@@ -76,40 +76,62 @@ TARGET static void VARIANT(sum_pairs)(sacf_tile *tile, ptrdiff_t n, ptrdiff_t bo
     }
 }
 
-/* Take out of the sums the samples whose partner is a gap. A series whose shift is NaN has none. */
+/* List in tile->at the rows from `start` to `stop` that have a gap, after `count` others, and return
+ * how many there then are. A series whose shift is NaN has none. */
+TARGET INLINE ptrdiff_t VARIANT(list_gaps)(sacf_tile *tile, ptrdiff_t start, ptrdiff_t stop, V shift,
+                                           ptrdiff_t count, ptrdiff_t j)
+{
+    const double *x = tile->x;
+    ptrdiff_t *at = tile->at;
+    /* The rows go through bits, since a load may have to wait for the address of each earlier store. */
+    while (start < stop) {
+        ptrdiff_t end = stop - start < 64 ? stop : start + 64;
+        unsigned long long bits = 0;
+        for (ptrdiff_t t = end - 1; t >= start; t--)
+            bits = 2 * bits + VARIANT(has_nan)(WHERE(shift == shift, ROW(x, t), ZERO));
+        for (ptrdiff_t t = start; bits; t++, bits >>= 1) {
+            at[count] = t;
+            count += bits & 1;
+        }
+        start = end;
+    }
+    return count;
+}
+
+/* Take out of the sums the samples whose partner is a gap. */
 TARGET static void VARIANT(subtract_gaps)(sacf_tile *tile, ptrdiff_t n, V shift, ptrdiff_t j)
 {
     static const int rows[] = {LATER, ENERGY, PAIRS, SQUARES};
-    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES, count = 0, first = 0, *at = tile->at;
-    const double *x = tile->x, *w = tile->newest - n, *centred = tile->centred;
-    double *sums = tile->sums, *row = tile->row, *factors = tile->factors, *squared = tile->squared;
-    double *energies = tile->later[1], *weights = tile->later[2], *squares = tile->later[3];
-    for (ptrdiff_t t = -nlags; t < n; t++) {
-        V value = WHERE(shift == shift, ROW(x, t), ZERO);
-        ROW(squared, t) = ROW(centred, t) * ROW(centred, t);
-        ROW(factors, count) = WHERE(value == value, ZERO, ALL(1.0));
-        at[count] = t;
-        count += VARIANT(has_nan)(value);
-        first = t < 0 ? count : first;
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    ptrdiff_t first = VARIANT(list_gaps)(tile, -nlags, 0, shift, 0, j);
+    ptrdiff_t count = VARIANT(list_gaps)(tile, 0, n, shift, first, j), *at = tile->at;
+    const double *x = tile->x, *w = tile->newest - n;
+    double *sums = tile->sums, *row = tile->row;
+    V *d = (V *)tile->centred, *factors = (V *)tile->factors, *energies = (V *)tile->later[1];
+    V *weights = (V *)tile->later[2], *squares = (V *)tile->later[3], gaps = ZERO;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        V value = WHERE(shift == shift, ROW(x, at[i]), ZERO);
+        factors[i] = WHERE(value == value, ZERO, ALL(1.0));
     }
-    for (ptrdiff_t i = first; i < count; i++) ROW(tile->present, 0) -= ROW(factors, i);
+    for (ptrdiff_t i = first; i < count; i++) gaps += factors[i];
+    ROW(tile->present, 0) -= gaps;
     for (ptrdiff_t t = 0; t < n; t++) {
-        V weight = WHERE(ROW(x, t) == ROW(x, t), ALL(w[t]), ZERO);
-        ROW(energies, t) = weight * ROW(squared, t);
-        ROW(weights, t) = weight;
-        if (tile->weighted) ROW(squares, t) = weight * weight;
+        V weight = weights[t] = WHERE(ROW(x, t) == ROW(x, t), ALL(w[t]), ZERO), value = d[t];
+        energies[t] = weight * value * value;
+        squares[t] = weight * weight;
     }
     for (int i = 0; i < 3 + tile->weighted; i++) {
-        VARIANT(correlate)(factors, at, count, tile->later[i], 1, nlags, j, row);
+        VARIANT(correlate)(factors, at, count, (V *)tile->later[i], 1, nlags, j, row);
         for (ptrdiff_t k = 0; k <= nlags; k++) SUM(sums, rows[i]) -= ROW(row, k);
     }
-    for (ptrdiff_t i = first; i < count; i++) ROW(factors, i) *= w[at[i]];
-    for (int i = 0; i < 2; i++) {
-        VARIANT(correlate)(factors + first * LANES, at + first, count - first, i ? squared : centred,
-                           -1, nlags, j, row);
-        for (ptrdiff_t k = 0; k <= nlags; k++)
-            SUM(sums, i ? ENERGY : EARLIER) -= (i ? tile->fading[k] : 1) * ROW(row, k);
-    }
+    /* As the earlier of a pair, a sample's energy has its own weight, and its value that of the gap. */
+    for (ptrdiff_t t = -nlags; t < 0; t++) energies[t] = w[t] * d[t] * d[t];
+    VARIANT(correlate)(factors + first, at + first, count - first, energies, -1, nlags, j, row);
+    for (ptrdiff_t k = 0; k <= nlags; k++) SUM(sums, ENERGY) -= ROW(row, k);
+    memset(energies - nlags, 0, nlags * sizeof(V));
+    for (ptrdiff_t i = first; i < count; i++) factors[i] *= w[at[i]];
+    VARIANT(correlate)(factors + first, at + first, count - first, d, -1, nlags, j, row);
+    for (ptrdiff_t k = 0; k <= nlags; k++) SUM(sums, EARLIER) -= ROW(row, k);
     if (tile->weighted) return;
     for (ptrdiff_t k = 0; k <= nlags; k++) {
         V pairs = SUM(sums, SQUARES) = SUM(sums, PAIRS);
@@ -143,29 +165,30 @@ TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double
 {
     ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
     const double *x = tile->x, *w = tile->newest - n;
-    double *d = tile->centred, *weighted = tile->later[0], *sums = tile->sums, lambda = tile->decay;
+    double *sums = tile->sums, lambda = tile->decay;
+    V *d = (V *)tile->centred, *weighted = (V *)tile->later[0];
     for (int i = 0; i < 4 && n < tile->filled; i++)
-        memset(tile->later[i] + n * LANES, 0, (tile->filled - n) * LANES * sizeof(double));
+        memset((V *)tile->later[i] + n, 0, (tile->filled - n) * sizeof(V));
     tile->filled = n;
     EACH_VECTOR {
         V shift, weight = ZERO, squares = ZERO, sum = ZERO, energy = ZERO, before = ZERO;
         V earlier = ZERO, gaps = ZERO;
         VARIANT(find_last)(tile, n, j, &shift);
         for (ptrdiff_t t = -nlags; t < 0; t++) {
-            V value = ROW(d, t) = VARIANT(or_zero)(ROW(x, t) - shift);
+            V value = d[t] = VARIANT(or_zero)(ROW(x, t) - shift);
             before += w[t] * value * value;
             gaps += ROW(x, t);
         }
         for (ptrdiff_t t = 0; t < n; t++) {
             V value = ROW(x, t) - shift, share = WHERE(value == value, ALL(w[t]), ZERO);
             gaps += value;
-            ROW(d, t) = value = VARIANT(or_zero)(value);
-            V term = ROW(weighted, t) = w[t] * value;
+            d[t] = value = VARIANT(or_zero)(value);
+            V term = weighted[t] = w[t] * value;
             weight += share;
             squares += share * share;
             sum += term;
             energy += term * value;
-            earlier += w[t] * ROW(d, t - nlags);
+            earlier += w[t] * d[t - nlags];
         }
         ROW(tile->noise, 0) = energy + before;
         ROW(tile->present, 0) = WHERE(shift == shift, ALL((double)n), ZERO);
@@ -180,12 +203,12 @@ TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double
             SUM(sums, LATER) = sum;
             SUM(sums, ENERGY) = both;
             if (k == nlags) break;
-            V entering = ROW(d, -1 - k), leaving = ROW(d, n - 1 - k);
+            V entering = d[-1 - k], leaving = d[n - 1 - k];
             both += w[-1 - k] * entering * entering - w[n - 1 - k] * leaving * leaving;
         }
         for (ptrdiff_t k = nlags; k > 0; k--) { /* Each step down damps the rounding. */
             SUM(sums, EARLIER) = earlier;
-            earlier = lambda * earlier + (ROW(d, n - k) - lambda * w[0] * ROW(d, -k));
+            earlier = lambda * earlier + (d[n - k] - lambda * w[0] * d[-k]);
         }
         ROW(sums + EARLIER * width, 0) = sum;
         if (VARIANT(has_nan)(WHERE(shift == shift, gaps, ZERO))) VARIANT(subtract_gaps)(tile, n, shift, j);

@@ -1,11 +1,37 @@
-/* Adding to the tables of a tile without weights, which need fewer rows than `merge` and `adjust` keep. */
+/* Adding to the tables of a tile. Without weights they need fewer rows than `merge` and `adjust` keep. */
 
 /* Fetch lag k of the next tile's products and carries. */
 #define PREFETCH_PRODUCTS(products, k) \
     PREFETCH(products, (2 * nlags + 4 + (k)) * LANES); \
     PREFETCH(products, (3 * nlags + 5 + (k)) * LANES)
 
-/* `merge` for a table whose products lie apart, and whose SQUARES hold the carries of its ENERGY. */
+/* As in `merge`: the joint mean of lag k of the block and of a table aged by `decay`, and what the aged
+ * rows from PAIRS on gain when they take the block and move their shift there. */
+TARGET INLINE void VARIANT(join)(const double *table, const double *block, double decay, double r,
+                                 ptrdiff_t width, ptrdiff_t k, ptrdiff_t j, V terms[SUM_ROWS])
+{
+    V old_pairs = SUM(table, PAIRS) * decay, new_pairs = SUM(block, PAIRS), pairs = old_pairs + new_pairs;
+    V old_later = SUM(table, LATER) * decay, new_later = SUM(block, LATER);
+    V old_earlier = SUM(table, EARLIER) * decay, new_earlier = SUM(block, EARLIER);
+    V old_shift = SUM(table, SHIFT), new_shift = SUM(block, SHIFT);
+    V base = WHERE(new_pairs > old_pairs, new_shift, old_shift);
+    V pull = old_later + old_pairs * (old_shift - base) + new_later + new_pairs * (new_shift - base);
+    V shift = base + WHERE(pairs > SACF_TINY, pull / pairs, ZERO);
+    V old_step = shift - old_shift, new_step = shift - new_shift;
+    V loss = old_step * old_pairs + new_step * new_pairs;
+    terms[SHIFT] = shift;
+    terms[PAIRS] = new_pairs;
+    terms[SQUARES] = SUM(block, SQUARES);
+    terms[LATER] = new_later - loss;
+    terms[EARLIER] = new_earlier - loss;
+    terms[ENERGY] = SUM(block, ENERGY) + ENERGY_GAIN(new_step, new_pairs, new_later, new_earlier, r) +
+                    ENERGY_GAIN(old_step, old_pairs, old_later, old_earlier, r);
+    terms[PRODUCTS] = SUM(block, PRODUCTS) + PRODUCTS_GAIN(new_step, new_pairs, new_later + new_earlier) +
+                      PRODUCTS_GAIN(old_step, old_pairs, old_later + old_earlier);
+}
+
+/* `merge` without weights, for a table whose products lie apart, and whose SQUARES hold the carries of
+ * its ENERGY. */
 TARGET static void VARIANT(add_sums)(const sacf_tile *tile, double *table, double *products, double *carries)
 {
     ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
@@ -14,25 +40,40 @@ TARGET static void VARIANT(add_sums)(const sacf_tile *tile, double *table, doubl
         PREFETCH_PRODUCTS(products, k);
         UNROLLED for (int row = 0; row < PRODUCTS; row++) PREFETCH(table, (PRODUCTS + row) * width + k * LANES);
         EACH_VECTOR {
-            V old_pairs = SUM(table, PAIRS), new_pairs = SUM(block, PAIRS), pairs = old_pairs + new_pairs;
-            V old_later = SUM(table, LATER), new_later = SUM(block, LATER);
-            V old_earlier = SUM(table, EARLIER), new_earlier = SUM(block, EARLIER);
-            V old_shift = SUM(table, SHIFT), new_shift = SUM(block, SHIFT);
-            V base = WHERE(new_pairs > old_pairs, new_shift, old_shift);
-            V pull = old_later + old_pairs * (old_shift - base) + new_later + new_pairs * (new_shift - base);
-            V shift = base + WHERE(pairs > 0, pull / pairs, ZERO);
-            V old_step = shift - old_shift, new_step = shift - new_shift;
-            V loss = old_step * old_pairs + new_step * new_pairs;
-            VARIANT(add)(&SUM(table, ENERGY), &SUM(table, SQUARES),
-                         SUM(block, ENERGY) + ENERGY_GAIN(new_step, new_pairs, new_later, new_earlier, 1) +
-                             ENERGY_GAIN(old_step, old_pairs, old_later, old_earlier, 1));
-            VARIANT(add)(&ROW(products, k), &ROW(carries, k),
-                         SUM(block, PRODUCTS) + PRODUCTS_GAIN(new_step, new_pairs, new_later + new_earlier) +
-                             PRODUCTS_GAIN(old_step, old_pairs, old_later + old_earlier));
-            SUM(table, SHIFT) = shift;
-            SUM(table, PAIRS) = pairs;
-            SUM(table, LATER) = old_later + (new_later - loss);
-            SUM(table, EARLIER) = old_earlier + (new_earlier - loss);
+            V terms[SUM_ROWS];
+            VARIANT(join)(table, block, 1, 1, width, k, j, terms);
+            VARIANT(add)(&SUM(table, ENERGY), &SUM(table, SQUARES), terms[ENERGY]);
+            VARIANT(add)(&ROW(products, k), &ROW(carries, k), terms[PRODUCTS]);
+            SUM(table, SHIFT) = terms[SHIFT];
+            SUM(table, PAIRS) += terms[PAIRS];
+            SUM(table, LATER) += terms[LATER];
+            SUM(table, EARLIER) += terms[EARLIER];
+        }
+    }
+}
+
+/* `merge` for a block of n rows with weights. Among many series it waits for memory more than it
+ * computes, so it fetches the next table as it goes. */
+TARGET static void VARIANT(add_weighted)(const sacf_tile *tile, ptrdiff_t n, double *table)
+{
+    ptrdiff_t nlags = tile->nlags, width = (nlags + 1) * LANES;
+    const double *block = tile->sums, *fading = tile->fading;
+    double half_lives = n * tile->rate, keep = half_lives > 0.5 ? exp2(-half_lives) : 1;
+    double fade = half_lives > 0.5 ? 0 : expm1(-half_lives * 0.6931471805599453);
+    for (ptrdiff_t k = 0; k <= nlags; k++) {
+        PREFETCH_TABLE(table, 0, SUM_ROWS);
+        EACH_VECTOR {
+            V terms[SUM_ROWS];
+            VARIANT(join)(table, block, keep * (1 + fade), fading[k], width, k, j, terms);
+            SUM(table, SHIFT) = terms[SHIFT];
+            UNROLLED for (int row = PAIRS; row < SUM_ROWS; row++) {
+                double kept = row == SQUARES ? keep * keep : keep;
+                V sum = SUM(table, row) * kept, carry = SUM(table, CARRY + row) * kept;
+                VARIANT(add)(&sum, &carry, terms[row] + sum * (row == SQUARES ? fade * (2 + fade) : fade));
+                V size = VARIANT(magnitude)(sum);
+                SUM(table, row) = WHERE(size < SACF_TINY, ZERO, sum);
+                SUM(table, CARRY + row) = WHERE(size < SACF_TINY, ZERO, carry);
+            }
         }
     }
 }
@@ -63,7 +104,8 @@ TARGET static void VARIANT(add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf
 {
     ptrdiff_t nlags = tile->nlags;
     const double *x = tile->x, *head = state->head;
-    double *d = tile->centred, *row = tile->row, slots = state->slots;
+    double *row = tile->row, slots = state->slots;
+    V *d = (V *)tile->centred;
     double *products = state->products, *carries = state->carries;
     EACH_VECTOR {
         V old = slots ? ROW(state->shift, 0) : ROW(x, 0), sum = ROW(state->sum, 0);
@@ -74,8 +116,8 @@ TARGET static void VARIANT(add_gapless)(sacf_tile *tile, ptrdiff_t n, const sacf
         }
         if (n % 2) pull += ROW(x, n - 1) - old;
         V shift = old + (pull + other) / (slots + n), step = shift - old, firsts = 2 * sum;
-        for (ptrdiff_t t = -nlags; t < 0; t++) ROW(d, t) = VARIANT(or_zero)(ROW(x, t) - shift);
-        for (ptrdiff_t t = 0; t < n; t++) added += ROW(d, t) = ROW(x, t) - shift;
+        for (ptrdiff_t t = -nlags; t < 0; t++) d[t] = VARIANT(or_zero)(ROW(x, t) - shift);
+        for (ptrdiff_t t = 0; t < n; t++) added += d[t] = ROW(x, t) - shift;
         VARIANT(correlate)(d, NULL, n, d, -1, nlags, j, row);
         for (ptrdiff_t k = 0; k <= nlags; k++) {
             V term = ROW(row, k);

@@ -52,6 +52,7 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
     .sum_block = VARIANT(sum_block),
     .sum_pairs = VARIANT(sum_pairs),
     .add_sums = VARIANT(add_sums),
+    .add_weighted = VARIANT(add_weighted),
     .slide = VARIANT(slide_tile),
     .add_gapless = VARIANT(add_gapless),
     .unpack = VARIANT(unpack),
