@@ -129,6 +129,8 @@ class Loop:
         source = self._source
         position = source.position()
         rest = source.finish() if ended else source.break_off()
+        if not ended:
+            self._check_load()
         if source.replayable:
             # The input may yet grow and complete its last line, so the next run reads these again.
             self._unsaved |= bool(rest) and self.sensors is None

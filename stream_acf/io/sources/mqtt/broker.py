@@ -11,10 +11,11 @@ from typing import Any
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
+from stream_acf.io.notes import WARNING
 from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.mqtt.address import LOGIN_ADVICE, Address, login, setting
 from stream_acf.io.sources.mqtt.network import Network
-from stream_acf.io.sources.mqtt.pacing import Backlog, Pace
+from stream_acf.io.sources.mqtt.pacing import FEW_HELD, Backlog, Pace
 from stream_acf.io.sources.mqtt.packets import DUPLICATE, RETAINED, take_publications
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.tls import distrust, tls_context
@@ -40,6 +41,12 @@ _LONGEST_BURST = 500  # messages between two rounds of acknowledgements
 # gather for this many times as long as the last batch took, up to a delay that is hardly noticed.
 _GATHERING = 50
 _LONGEST_GATHERING_SECONDS = 0.5
+# At the end, what is on its way is read for so long and with so many probes: enough for `Pace`.
+_LAST_SECONDS, _LAST_PROBES = 1.5 * BEHIND_SECONDS, 100
+_LONG_BACKLOG = (
+    f"{WARNING}many messages waited at the broker during the break; if its queue ran full "
+    "(at 1,000 in a default Mosquitto), the later ones are lost"
+)
 _PROBE = "stream-acf/never-subscribed"  # To unsubscribe from it changes nothing, but is answered.
 
 
@@ -124,6 +131,26 @@ class Connection:
                 self._fell_behind |= waited >= BEHIND_SECONDS and not messages[0].retained
         return messages
 
+    def take_last(self) -> list[Message]:
+        """Return the messages that have come, and those on their way, unless they have piled up."""
+        messages, deadline = self.drain(), time.monotonic() + _LAST_SECONDS
+
+        def is_over() -> bool:
+            return bool(self._failure) or not (self._subscribed and self.has_room())
+
+        with self._changed:
+            for _ in range(_LAST_PROBES):  # Acknowledging some may make the broker send more.
+                count, left = len(self._queue), deadline - time.monotonic()
+                self._pace.ask()
+                self._network.wake()
+                answered = self._changed.wait_for(
+                    lambda: is_over() or not self._pace.unsettled, left
+                )
+                if is_over() or not answered or len(self._queue) - count < FEW_HELD:
+                    break
+            self._fell_behind |= not self.has_room()
+            return messages + self.drain()
+
     def pop_behind(self) -> bool:
         """Return whether messages have piled up, here or at the broker, since the last call."""
         with self._changed:
@@ -186,10 +213,16 @@ class Connection:
                 if first or self._is_urgent():
                     self._changed.notify_all()
                 if burst[0].connection == self._number:
+                    told = pace.long_backlog
                     pace.received(burst, size, now)
+                    if pace.long_backlog and not told:
+                        self._notes.append(_LONG_BACKLOG)
             self._fell_behind |= pace.behind
             if answer is not None:
+                awaited = pace.unsettled
                 pace.answered(answer)
+                if awaited:
+                    self._changed.notify_all()
             if self._subscribed and pace.wants_probe(now) and (number := self._send_probe()):
                 pace.probed(number, now)
         return 0 < len(burst) < _LONGEST_BURST and not pace.narrow

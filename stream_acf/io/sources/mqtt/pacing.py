@@ -15,7 +15,7 @@ from stream_acf.io.sources.live import BEHIND_SECONDS
 if TYPE_CHECKING:
     from stream_acf.io.sources.mqtt.records import Message
 
-_FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
+FEW_HELD = 10  # Some brokers stop sending at this few unacknowledged messages.
 _SHORTEST_STALL = 1.0  # seconds
 _PATIENCE = 3  # A silence is suspect if it is this many times the stream's longest recent pause.
 # Mosquitto drops messages once 1,000 wait behind the unacknowledged ones or the sockets' buffers.
@@ -53,17 +53,36 @@ class Pace:
         self._widest = 0  # The broker's limit on unacknowledged messages is no lower.
         self._full_since: int | None = None  # Since this message, each probe found that many.
         self._delayed = 0  # in a row
+        self._kept = 0  # The messages that the broker kept while we were away.
+        self._asked = False
+        self._asked_probe: int | None = None
 
     @property
     def narrow(self) -> bool:
         """Whether the broker may be waiting for each few acknowledgements."""
         return 0 < self._widest < _WIDE
 
+    @property
+    def long_backlog(self) -> bool:
+        """Whether the broker kept so many messages while we were away that it may have run full."""
+        return self._kept >= _MANY_WAITING
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether messages that were waiting at the latest `ask` may be still to come."""
+        return self._asked or self._asked_probe in self._probes
+
+    def ask(self) -> None:
+        """Want a probe, however quiet the stream is."""
+        self._asked = True
+
     def received(self, burst: list[Message], size: int, now: float) -> None:
         """Count messages, of `size` bytes in all, read with no acknowledgement between."""
         packets = sum(1 for message in burst if message.packet)
         self._widest = max(self._widest, packets)
         before, self._last_burst = self._now, packets
+        if not before.messages:
+            self._kept += sum(it.delayed and not (it.repeated or it.retained) for it in burst)
         if burst[-1].retained:
             return
         if burst[-1].delayed:
@@ -79,6 +98,8 @@ class Pace:
 
     def wants_probe(self, now: float) -> bool:
         """Return whether to send a probe now. A quiet stream needs none."""
+        if self._asked:
+            return True
         if self._probes and now - self._probed.time < BEHIND_SECONDS:  # A broker may drop answers.
             return False
         every = _PROBE_EVERY_IF_NARROW if self._last_burst and self._is_tight() else _PROBE_EVERY
@@ -88,6 +109,8 @@ class Pace:
         """Note that a probe is being sent, after the acknowledgements of all that was received."""
         self._probes[number] = self._probed = _Totals(now, *self._now[1:])
         self._burst_before_probe, self._last_burst = self._last_burst, 0
+        if self._asked:
+            self._asked, self._asked_probe = False, number
 
     def awaits(self, number: int) -> bool:
         """Return whether an answer is to one of these probes."""
@@ -153,7 +176,7 @@ class Stalls:
 
     def __init__(self, now: float) -> None:
         self._held = 0
-        self._most_held = _FEW_HELD  # The broker's limit is no lower.
+        self._most_held = FEW_HELD  # The broker's limit is no lower.
         self._limit = math.inf
         self._suspected_limit = math.inf
         self._since = now

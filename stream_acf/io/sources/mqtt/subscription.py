@@ -94,9 +94,9 @@ class Subscription(LiveSource):
         return self._read(messages)
 
     def break_off(self) -> list[Readings]:
-        """Return what has come since the last poll."""
+        """Return what has come since the last poll, and what is on its way."""
         try:
-            return self._read(self._connection.drain())
+            return self._read(self._connection.take_last())
         except InputError:
             return []
 
