@@ -6,6 +6,8 @@ samples        what counts as a sample, a gap or bad input
 stored         the fields of a stored state, checked on the way in
 guard          the lock of whatever releases the GIL
 time_grid      which slot a timestamp belongs to; `slots` collects and releases the slots
+time_index     the warning that a pandas object's times are uneven
+inlet          single readings into a `Feed`, and rows of them into a `FeedGroup`
 simd/          all hand-written C, built once for each instruction set
 acf/           lag sums in the three modes, the snapshot that reads them, and `rolling`
 impute/        the series with its gaps drawn, for ``missing="impute"``
@@ -29,6 +31,8 @@ view
     The slots that a result covers. Its span runs from the first sample to the last.
 table, reading
     The rows of sums for each lag, and the same about the mean; `simd/simd.h` defines both.
+tile
+    Eight series side by side, so that a vector instruction runs across them.
 shift
     A value near the mean, taken off the samples so that their sums keep their digits.
 head, tail, edge

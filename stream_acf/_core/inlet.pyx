@@ -8,8 +8,7 @@ from cpython.object cimport PyObject
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int64_t
 
-from stream_acf._core.acf.intake cimport Intake
-from stream_acf._core.dispatch cimport SCALE
+from stream_acf._core.acf.intake cimport Intake, put_in_buffer
 from stream_acf._core.samples cimport sample
 from stream_acf._core.time_grid cimport Clock
 
@@ -33,11 +32,8 @@ MOST_SINGLY = FEW
 
 cdef inline int push(Intake intake, double value) except -1:
     """`intake.update(value)`, without the call if the value only has to be put in the buffer."""
-    if isnan(value) or intake.owner or intake.staging or intake.store.cursor == intake.store.limit:
+    if isnan(value) or not put_in_buffer(intake, value):
         (<object>intake).update(value)
-    else:
-        intake.store.cursor[0] = value * SCALE
-        intake.store.cursor += 1
     return 0
 
 

@@ -1,6 +1,7 @@
 cimport cython
 
 from stream_acf._core.acf.store cimport Store
+from stream_acf._core.dispatch cimport SCALE
 from stream_acf._core.guard cimport Guard
 
 
@@ -16,3 +17,12 @@ cdef class Intake(Guard):
     cdef int configure(self, window_size, half_life) except -1
     cdef Store new_store(self)
     cdef int enter(self, bint writing=*) except -1
+
+
+cdef inline bint put_in_buffer(Intake intake, double value) noexcept:
+    """Take a checked value if that needs no guard and no sums, and return whether it did."""
+    if intake.owner or intake.staging or intake.store is None or intake.store.cursor == intake.store.limit:
+        return False
+    intake.store.cursor[0] = value * SCALE
+    intake.store.cursor += 1
+    return True

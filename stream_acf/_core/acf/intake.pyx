@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.math cimport NAN, fabs, isnan
 
 from stream_acf._core.acf.store cimport WORTH_RELEASING
-from stream_acf._core.dispatch cimport LARGEST, SCALE, check_interrupt
+from stream_acf._core.dispatch cimport LARGEST, check_interrupt
 from stream_acf._core.samples cimport sample
 from stream_acf._core.stored cimport MOST_SLOTS, expect_room
 
@@ -141,11 +141,7 @@ cdef inline int push(Intake self, object x) except -1:
         if self.refuse:
             raise ValueError(f"{x!r} is a gap, and missing='raise'")
         return 0
-    if self.owner or self.staging or self.store is None or self.store.cursor == self.store.limit:
-        return push_slowly(self, value)
-    self.store.cursor[0] = value * SCALE
-    self.store.cursor += 1
-    return 0
+    return 0 if put_in_buffer(self, value) else push_slowly(self, value)
 
 
 cdef int push_slowly(Intake self, double value) except -1:
