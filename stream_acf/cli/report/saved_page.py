@@ -59,6 +59,7 @@ class SavedPage:
         self._sensors: list[_Sensor] = []
         self._titles: list[str] = []
         self._warnings: list[str] = []
+        self._notes: list[str] = []
         self._leads: list[dict[str, Any]] = []
         self._scopes: set[str] = set()
 
@@ -88,6 +89,11 @@ class SavedPage:
         self._titles.append(describing.title(path))
         first = described[0].sensor
         self._warnings += [f"Warning: {prefix}{said}" for said in first.input_warnings]
+        for said in first.input_notes:
+            if "(no numbers)" in said:  # It may be a dead sensor.
+                self._warnings.append(f"Note: {prefix}{said}")
+            elif "left out" in said or "garbled" in said:
+                self._notes.append(f"Note: {prefix}{said}.")
         settings = described[0].settings
         self._scopes.add(scope(first.feed, settings.slot_length(first.feed), log=settings.log))
         if first.cross:
@@ -126,7 +132,8 @@ class SavedPage:
             "facts": _facts([sensor.words for sensor in self._sensors]),
             "scope": min(self._scopes) if len(self._scopes) == 1 else "",
             "warnings": list(map(printable, self._warnings)),
-            "notes": [f"To keep the file small, {_UNHEATED}."] * many,
+            "notes": [f"To keep the file small, {_UNHEATED}."] * many
+            + list(map(printable, self._notes)),
             "leads": self._leads,
             "footer": f"Made by {describing.MADE_BY}. This file holds all that it shows.",
         }

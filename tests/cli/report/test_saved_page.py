@@ -77,6 +77,13 @@ def test_the_page_says_what_the_correlations_are_of(page_of, flags, scope, windo
     assert sensor["timeline"]["clock"]["unit"] == "min"
 
 
+def test_a_column_that_is_left_out_is_named(page_of):
+    rows = "".join(f"{row},{value},NaN\n" for row, value in enumerate(NOISE))
+    head = page_of(f"record,x,dead\n{rows}")[1]
+    assert head["warnings"] == ["Note: left out 'dead' (no numbers)"]
+    assert "'record' (row counter)" in head["notes"][0]
+
+
 def test_a_sensor_is_told_only_of_its_own_pairs():
     why = {("a", "b"): "they drift", ("b", "c"): "they drift"}
     findings = Findings(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
