@@ -268,8 +268,8 @@ class CrossCorrelogram(RowIntake, Mergeable):
             self._change(lambda store: store.skipped(count))
 
     def _export_contents(self) -> dict[str, Any]:
-        self._change(lambda store: store)  # With the buffer summed, a copy goes on to the last bit.
-        contents: dict[str, Any] = self._current().export()
+        # With the buffer summed here too, a copy goes on to the last bit.
+        contents: dict[str, Any] = self._settled().export()
         return contents
 
     def _absorb(self, later: dict[str, Any]) -> None:

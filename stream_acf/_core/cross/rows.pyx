@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, fabs, isnan, pow, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from stream_acf._core.dispatch cimport SCALE, simd
 from stream_acf._core.guard cimport Guard
@@ -119,6 +119,17 @@ cdef class RowIntake(Guard):
         """The store of every row so far."""
         store, rows = self._held()
         return store.extended(rows) if len(rows) else store
+
+    def _settled(self):
+        """The same, and keep it in place of the buffer unless a writer has come between."""
+        cdef cnp.ndarray rows
+        store, rows = self._held()
+        cdef Py_ssize_t count = len(rows), size = count * len(self.channels) * sizeof(double)
+        current = store.extended(rows) if count else store
+        if (not self.owner and self.store is store and self.count == count
+                and memcmp(cnp.PyArray_DATA(rows), self.row(0), size) == 0):
+            self.store, self.count = current, 0
+        return current
 
     @cython.cdivision(True)
     def _correlation(self, store, Py_ssize_t now, Py_ssize_t earlier, Py_ssize_t lag, double decay,
