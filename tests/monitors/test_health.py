@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from stream_acf import Event, SensorMonitor
 from tests.streams import ar1, thinned
@@ -175,3 +176,12 @@ def test_a_coarse_sensor_that_seldom_changes_has_no_new_pattern():
         events = SensorMonitor().update_many(values / 1000)
         told += any(event.kind == "correlation" for event in events)
     assert told == 0
+
+
+def test_the_lulls_of_a_new_ringing_are_no_fall_in_noise_but_a_lasting_fall_is():
+    noise, t = np.random.default_rng(0).normal(size=9000), np.arange(9000)
+    ringing = 0.55 * lfilter([1], [1, -1.9 * np.cos(2 * np.pi / 9), 0.9], noise)
+    xs = np.where(t < START, lfilter([1], [1, -0.6], noise), ringing) / np.where(t < 8000, 1, 6)
+    pattern, fall = (event for event in events_of(xs) if not event.ended)
+    assert (pattern.kind, fall.kind) == ("correlation", "noise_down")
+    assert abs(fall.onset - 8000) < 50

@@ -46,7 +46,8 @@ cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcep
 cdef double longest_allowed(const Runs *runs, double baseline) noexcept nogil
 cdef bint is_suspect(const Runs *runs) noexcept nogil
 
-cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_age) noexcept nogil
+cdef int test_noise(Noise *noise, double innovation, bint repeats, double shortest_rise,
+                    double shortest_fall) noexcept nogil
 cdef double noise_share(const Noise *noise) noexcept nogil
 
 cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil

@@ -56,7 +56,8 @@ cdef double NOISE_MEMORY = 300, RATIO_MEMORY = 100
 cdef double LEAST_ROUGHNESS = 0.85
 
 
-cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_age) noexcept nogil:
+cdef int test_noise(Noise *noise, double innovation, bint repeats, double shortest_rise,
+                    double shortest_fall) noexcept nogil:
     """Take the innovation from the median of those before, so that a drift or a step adds little."""
     cdef double change = fabs(innovation - median_of_5(noise.latest))
     cdef double[2] gains
@@ -81,7 +82,7 @@ cdef int test_noise(Noise *noise, double innovation, bint repeats, double least_
         noise.ratios[side] += gain * (size - noise.ratios[side])
         if side == 0:
             noise.roughness += gain * (step - noise.roughness)
-        if noise.sums[side] < NOISE_THRESHOLD or noise.ages[side] < least_age:
+        if noise.sums[side] < NOISE_THRESHOLD or noise.ages[side] < (shortest_fall if side else shortest_rise):
             continue
         if not (noise.sign or result) and (side or noise.roughness > LEAST_ROUGHNESS * noise.ratios[0]):
             noise.sign, result = 1 - 2 * side, OPENED

@@ -25,6 +25,9 @@ cdef enum:
     # long. Any change in noise must last for so many, to tell its size.
     BEYOND_ORDER = 8
     SHORTEST_NOISE = 24
+    # Under a new pattern the innovations are correlated, and have lulls of up to about this length.
+    # Set on resonances with poles of 0.9 to 0.97.
+    LONGEST_LULL = 200
     # A correlation alarm waits so many samples. By then another rule has claimed the fault, or there
     # is enough of it to describe.
     WAIT = 120
@@ -145,9 +148,10 @@ cdef class Health(Detector):
     cdef int watch_noise(self, bint repeats) except -1:
         cdef int side
         cdef double innovation = self.predictor.innovation
+        cdef double rise = max(self.predictor.order + BEYOND_ORDER, SHORTEST_NOISE)
+        cdef double fall = max(rise, LONGEST_LULL) if self.patience and "correlation" in self.open else rise
         cdef int result = faults.test_noise(
-            &self.noise, innovation if isnan(innovation) else clip(innovation, FARTHEST), repeats,
-            max(self.predictor.order + BEYOND_ORDER, SHORTEST_NOISE),
+            &self.noise, innovation if isnan(innovation) else clip(innovation, FARTHEST), repeats, rise, fall
         )
         if result == OPENED:
             side = self.noise.sign < 0
