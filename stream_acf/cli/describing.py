@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ UNTESTED = ("", math.nan)  # The whiteness of a stuck sensor.
 
 _MOST_LEADS = 200
 _FLAT = "Nothing is drawn: the sensor is stuck, or nearly so, and its correlations mean nothing."
+_NO_LEAD = "No lead was found in which this sensor takes part."
 _WHITE = {True: "consistent with white noise", False: "not white noise", None: "cannot be tested"}
 
 
@@ -108,3 +110,21 @@ def leads(findings: Findings, prefix: str = "") -> dict[str, Any]:
             for timed in findings.leads[:_MOST_LEADS]
         ],
     }
+
+
+def own_leads(findings: Findings | None, name: str, prefix: str = "") -> dict[str, Any]:
+    """Return what --cross adds to a sensor's own page, saved or live."""
+    if findings is None:
+        return {}
+    own = replace(
+        findings,
+        leads=[each for each in findings.leads if name in (each.lead.leader, each.lead.follower)],
+        left_out={each: why for each, why in findings.left_out.items() if each == name},
+        apart=[pair for pair in findings.apart if name in pair],
+        unresolved=[pair for pair in findings.unresolved if name in pair],
+        undecided={pair: why for pair, why in findings.undecided.items() if name in pair},
+    )
+    found = leads(own, prefix)
+    if not (own.leads or own.reason):
+        found["none"] = "This sensor was not compared." if own.left_out else _NO_LEAD
+    return {"leads": found}

@@ -6,7 +6,6 @@ import os
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,7 +22,6 @@ from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 
 if TYPE_CHECKING:
-    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.options import Settings
     from stream_acf.cli.report.words import Words
     from stream_acf.feed import FeedGroup
@@ -37,7 +35,6 @@ _BUCKETS, _CELLS = 2**17, 1_000_000
 _LEAST_BUCKETS = 64
 _MOST_HEATED = 200
 _UNHEATED = f"only {_MOST_HEATED} have heat maps, those that need a look first"
-_NO_LEAD = "No lead was found in which this sensor takes part."
 _DOCTYPE = b"<!doctype html"
 _TONES = {"!": "look", "?": "past"}
 
@@ -119,7 +116,9 @@ class SavedPage:
             plain = Budget(budget.buckets, 0, why)
             details = (
                 _detail(sensor).to_dict(budget if place in heated else plain)
-                | own_leads(sensor.words.sensor.cross, sensor.words.sensor.name, sensor.prefix)
+                | describing.own_leads(
+                    sensor.words.sensor.cross, sensor.words.sensor.name, sensor.prefix
+                )
                 for place, sensor in enumerate(sensors)
             )
             write_atomically(self._path, document.saved(self._head(), rows, details))
@@ -137,24 +136,6 @@ class SavedPage:
             "leads": self._leads,
             "footer": f"Made by {describing.MADE_BY}. This file holds all that it shows.",
         }
-
-
-def own_leads(findings: Findings | None, name: str, prefix: str = "") -> dict[str, Any]:
-    """Return what --cross adds to a sensor's own page, saved or live."""
-    if findings is None:
-        return {}
-    own = replace(
-        findings,
-        leads=[each for each in findings.leads if name in (each.lead.leader, each.lead.follower)],
-        left_out={each: why for each, why in findings.left_out.items() if each == name},
-        apart=[pair for pair in findings.apart if name in pair],
-        unresolved=[pair for pair in findings.unresolved if name in pair],
-        undecided={pair: why for pair, why in findings.undecided.items() if name in pair},
-    )
-    found = describing.leads(own, prefix)
-    if not (own.leads or own.reason):
-        found["none"] = "This sensor was not compared." if own.left_out else _NO_LEAD
-    return {"leads": found}
 
 
 def _check(path: str, inputs: Sequence[str]) -> None:

@@ -87,7 +87,7 @@ def test_a_column_that_is_left_out_is_named(page_of):
 def test_a_sensor_is_told_only_of_its_own_pairs():
     why = {("a", "b"): "they drift", ("b", "c"): "they drift"}
     findings = Findings(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
-    a, d = (saved_page.own_leads(findings, name)["leads"] for name in "ad")
+    a, d = (describing.own_leads(findings, name)["leads"] for name in "ad")
     assert a["entries"] == [("Unclear", ["a and b: they drift"])]
     assert a["none"] == "No lead was found in which this sensor takes part."
     assert d["entries"] == [("Left out", ["d is constant"])]

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._util.text import printable
 from stream_acf.cli import cycles, describing, health
 from stream_acf.cli.report.checking.whiteness import Whiteness
-from stream_acf.cli.report.saved_page import own_leads
 from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.cli.report.verdict import Verdict
 from stream_acf.cli.report.words import Words
@@ -116,7 +115,7 @@ class Followed:
                 describing.episode(it, feed, sensor.step, log=sensor.log) for it in feed.episodes
             ]
             found = describing.detail(words, entries.items(), past + now, feed, settings, history)
-            return found.to_dict(_BUDGET) | own_leads(findings, sensor.name)
+            return found.to_dict(_BUDGET) | describing.own_leads(findings, sensor.name)
 
         return describe
 
