@@ -98,12 +98,10 @@ class Pace:
 
     def wants_probe(self, now: float) -> bool:
         """Return whether to send a probe now. A quiet stream needs none."""
-        if self._asked:
-            return True
         if self._probes and now - self._probed.time < BEHIND_SECONDS:  # A broker may drop answers.
             return False
         every = _PROBE_EVERY_IF_NARROW if self._last_burst and self._is_tight() else _PROBE_EVERY
-        return self.behind or self._now.messages - self._probed.messages >= every
+        return self.behind or self._asked or self._now.messages - self._probed.messages >= every
 
     def probed(self, number: int, now: float) -> None:
         """Note that a probe is being sent, after the acknowledgements of all that was received."""
@@ -130,8 +128,9 @@ class Pace:
         elif self._full_since is None:
             self._full_since = sent.messages
         queued = 0 if self._full_since is None else self._now.messages - self._full_since
-        if not self._roomy:  # Mosquitto 2.0.11 sends its whole queue at an acknowledgement.
+        if not self._roomy:  # Mosquitto 2.0.11 sends its whole queue within two probes.
             queued = max(queued, self._burst_before_probe + packets)
+            self._last_burst = max(self._last_burst, packets)  # However we read them, one burst.
         self.behind = queued >= _MANY_WAITING or self._has_piled_up(sent)
 
     def _is_tight(self) -> bool:

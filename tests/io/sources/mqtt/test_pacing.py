@@ -80,6 +80,17 @@ def test_what_piles_up_is_told_and_a_short_burst_is_not(bursts, settings, behind
     assert falls_behind(bursts, **settings) == behind
 
 
+@pytest.mark.parametrize(("rest", "behind"), [(600, True), (100, False)])
+def test_a_queue_that_comes_over_two_probes_counts_whole(rest, behind):
+    pace = Pace(roomy=False)
+    for number, bursts in enumerate([[20], [340, 60], [rest - 50, 50]]):
+        pace.probed(number, 0.0)
+        for count in bursts:
+            pace.received([Message("a", b"", 0.0, packet=1)] * count, count, 0.0)
+        pace.answered(number)
+    assert pace.behind == behind
+
+
 def test_a_probe_without_an_answer_on_a_dead_line_is_no_overload():
     pace = Pace(roomy=True)
     pace.received([Message("a", b"", 0.0)] * 300, 300, 0.0)
