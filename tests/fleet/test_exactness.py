@@ -91,6 +91,13 @@ def test_a_lag_whose_pairs_are_all_old(half_lives):
     assert_each_exact(fed_array(rows, 3, half_life=5), rows)
 
 
+@pytest.mark.parametrize(("start", "outage"), [(130, 250), (160, 40)])
+def test_an_outage_of_many_half_lives_that_begins_within_a_block(start, outage, kernel_variant):
+    rows = ar1(start + outage + 4)[:, None]
+    rows[start : start + outage] = np.nan
+    assert_each_exact(fed_array(rows, 30, half_life=0.5), rows)
+
+
 @every_mode
 def test_spikes_without_partners_cost_the_other_pairs_nothing(mode):
     rows = np.array([ar1(180, seed=seed) for seed in range(2)]).T

@@ -167,6 +167,8 @@ TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double
     const double *x = tile->x, *w = tile->newest - n;
     double *sums = tile->sums, lambda = tile->decay;
     V *d = (V *)tile->centred, *weighted = (V *)tile->later[0];
+    /* About the weight of all slots. That of the gaps passes through EARLIER too, and leaves its rounding. */
+    double slots = n * (1 - lambda) > 1 ? 1 / (1 - lambda) : (double)n;
     for (int i = 0; i < 4 && n < tile->filled; i++)
         memset((V *)tile->later[i] + n, 0, (tile->filled - n) * sizeof(V));
     tile->filled = n;
@@ -212,6 +214,6 @@ TARGET static void VARIANT(sum_block)(sacf_tile *tile, ptrdiff_t n, const double
         }
         ROW(sums + EARLIER * width, 0) = sum;
         if (VARIANT(has_nan)(WHERE(shift == shift, gaps, ZERO))) VARIANT(subtract_gaps)(tile, n, shift, j);
-        VARIANT(repair)(tile, n, energies, decay, weight, j);
+        VARIANT(repair)(tile, n, energies, decay, WHERE(shift == shift, ALL(slots), ZERO), j);
     }
 }
