@@ -77,7 +77,7 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     for k in range(width):
         sums[SHIFT * width + k] = shift
 
-    cdef double gaps = work.total.gaps + before.gaps
+    cdef double gaps = work.total.gaps + before.gaps, weight = work.total.weight
     if block.border < n or gaps * max(weights.nlags if work.fourier else 0, 512) > 256 * n:
         sum_densely(weights, block, &work, sums)
     else:
@@ -87,7 +87,9 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
         sum_edges(weights, block, &work, sums)
         if gaps:
             subtract_gaps(weights, block, &work, sums)
-    repair(weights, block, &work, table, result)
+            if weights.weighted:  # The gaps' weight has passed through EARLIER, and left its rounding.
+                weight = 1 / max(1 - weights.decay, 1.0 / n)
+    repair(weights, block, &work, weight, table, result)
     return 0
 
 
@@ -236,14 +238,17 @@ cdef int sum_densely(Weights weights, Block block, Work *work, double *sums) exc
     return 0
 
 
-cdef void repair(Weights weights, Block block, Work *work, const double *table,
+cdef void repair(Weights weights, Block block, Work *work, double weight, const double *table,
                  BlockSums *result) noexcept nogil:
-    """Sum again the lags that, with what the table holds, are small beside the rounding."""
+    """Sum again the lags that, with what the table holds, are small beside the rounding.
+
+    `weight` is about that of all the terms which the fast sums have held.
+    """
     cdef Py_ssize_t k, row, width = weights.width
     cdef double *sums = result.sums
     cdef double decay = exp2(-block.n * weights.rate), pairs, energy, offset
     cdef double least_energy = TRUSTED_SHARE * result.noise
-    cdef double least_pairs = TRUSTED_SHARE * work.total.weight if weights.weighted else 0
+    cdef double least_pairs = TRUSTED_SHARE * weight if weights.weighted else 0
     for k in range(weights.nlags + 1):
         pairs = sums[PAIRS * width + k]
         energy = decay * table[ENERGY * width + k]

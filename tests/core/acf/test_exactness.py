@@ -173,3 +173,10 @@ def test_old_pairs_keep_their_digits_across_an_outage(half_lives):
     before, after = ar1(40).tolist(), [np.nan] * (3 * half_lives) + [0.5]
     correlogram = fed(before, 2, half_life=3) + fed(after, 2, half_life=3)
     assert_exact(correlogram, before + after)
+
+
+@pytest.mark.parametrize(("start", "outage"), [(160, 40), (400, 60)])
+def test_an_outage_of_many_half_lives_that_begins_within_a_block(start, outage):
+    xs = ar1(start + outage + 4)
+    xs[start : start + outage] = np.nan
+    assert_exact(fed(xs, 60, half_life=0.5), xs)
