@@ -191,4 +191,4 @@ def multiple_tau(xs, half_life, start, levels):
         for j in range(0 if size == 1 else 9, 17):
             lags.append(int(j * size))
             means.append((w * s)[j:] @ s[: count - j] / ((w * c)[j:] @ c[: count - j]))
-    return lags, np.array(means / means[0], float)
+    return lags, (np.array(means) / means[0]).astype(float)

@@ -18,12 +18,13 @@ def test_a_numeric_name_and_null_rows(read):
 
 
 def test_types(read):
+    writes_views = int(pa.__version__.split(".")[0]) >= 21
     data = parquet(
         {
             "time": pd.DatetimeIndex(TIMES, tz="UTC").tz_convert("Asia/Tokyo"),
             "id": pa.array([uuid.UUID(int=7).bytes] * 40, pa.uuid()),
             "list": [[1, 2]] * 40,
-            "view": pa.array(map(str, RH), pa.string_view()),
+            "view": pa.array(map(str, RH), pa.string_view() if writes_views else pa.string()),
             "price": [decimal.Decimal(str(x)) for x in TEMP],
             "coded": pa.array(TEMP).dictionary_encode(),
             "air": [{"rh": x} for x in RH],
