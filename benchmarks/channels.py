@@ -174,35 +174,6 @@ def levels(runs: Runs) -> None:
     )
 
 
-def tests(runs: Runs) -> None:
-    """The three tests that give one verdict a run, alone: they need more runs than the bands."""
-
-    def row(gaps: Gaps) -> list[str]:
-        found = [
-            [each.granger(0, 1).pvalue, each.independence(0, 1).pvalue]
-            for each in runs(independent(0.9), gaps)
-        ]
-        white = [each.portmanteau().pvalue for each in runs(correlated, gaps)]
-        return list(map(rejected, [*np.transpose(found), white]))
-
-    header = ["gaps", "Granger", "independence", "portmanteau"]
-    print_table(header, ([name, *row(GAPS[name])] for name in ("none", "5% of rows")))
-
-
-def persistent(runs: Runs) -> None:
-    """The CCF's band, the response and Granger's test, where few runs decide too little."""
-
-    def row(phi: tuple[float, ...], mode: str) -> list[str]:
-        found = [
-            [outside(s, "ccf"), s.response(0, 1).delay is not None, s.granger(0, 1).pvalue < 0.05]
-            for s in runs(independent(*phi), **MODES[mode])
-        ]
-        return [", ".join(map(str, phi)), mode, *map(percent, np.transpose(found))]
-
-    cases = [(phi, mode) for phi in ((0.99,), SMOOTH) for mode in ("cumulative", "half-life 300")]
-    print_table(["AR", "mode", "CCF", "response", "Granger"], (row(*case) for case in cases))
-
-
 def granger(runs: Runs) -> None:
     cases = {
         "against a delay of 7": (delayed, 1, 0, 2000),
@@ -282,7 +253,7 @@ def links(runs: Runs) -> None:
 
 
 def main() -> None:
-    every = levels, tests, persistent, granger, leads, links
+    every = levels, granger, leads, links
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=15, help="for each cell (default: 15)")
