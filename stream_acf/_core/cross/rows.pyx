@@ -245,7 +245,7 @@ def as_rows(rows, Py_ssize_t most, tuple channels, Py_ssize_t start):
 def as_columns(earlier, rows):
     """Return the columns `earlier` followed by `rows`, NaN at gaps; and the rows' number of gaps."""
     cdef bint by_column = rows.strides[0] == sizeof(double) and rows.flags.aligned
-    cdef cnp.ndarray source = rows if by_column else np.require(rows, float, "CA")
+    cdef cnp.ndarray source = rows if by_column else np.require(rows, float, ["C", "A"])
     cdef Py_ssize_t i, gaps = 0, n = len(rows), count = rows.shape[1], start = earlier.shape[1]
     if cnp.PyArray_TYPE(source) != cnp.NPY_DOUBLE or len(earlier) != count:
         raise ValueError("expected floats, with a column for each channel")

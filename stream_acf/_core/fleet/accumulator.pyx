@@ -86,7 +86,7 @@ cdef class ArrayAccumulator(Guard):
 
     def _extend(self, rows):
         """Take a 2-D array whose gaps have been checked. Ctrl-C does not cut it short."""
-        cdef cnp.ndarray values = np.require(rows, float, "CAE")
+        cdef cnp.ndarray values = np.require(rows, float, ["C", "A", "E"])
         if np.shape(values)[1:] != (self.n_series,):
             raise ValueError(f"expected rows of {self.n_series} values")
         cdef Py_ssize_t count = len(values)
@@ -163,7 +163,7 @@ def as_row(row, Py_ssize_t n_series):
 
 def first_gap(rows):
     """Return the flat index of the first gap in an array; its size if there is none."""
-    cdef cnp.ndarray values = np.require(rows, float, "CAE")
+    cdef cnp.ndarray values = np.require(rows, float, ["C", "A", "E"])
     cdef const double *raw = data(values)
     cdef Py_ssize_t i = 0, size = cnp.PyArray_SIZE(values)
     while i < size and fabs(raw[i]) <= LARGEST:
