@@ -31,7 +31,7 @@ def plant() -> str:
         "outside air": 14 + 5 * day + 0.1 * lfilter([1], [1, -0.9], noise[4]),
         "motor current": 11 + 0.2 * noise[5] * np.where(abs(slots - 3000) < 250, 3, 1),
     }
-    times = np.datetime64("2025-06-02T00:00") + 5 * slots
+    times = np.datetime64("2025-06-02T00:00") + slots * np.timedelta64(5, "m")
     rows = [
         f"{time}," + ",".join(f"{value:.4f}" for value in row)
         for time, *row in zip(times, *columns.values(), strict=True)

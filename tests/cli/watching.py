@@ -33,7 +33,7 @@ def numbers(values):
 def table(rows, seed=0):
     """Two sensors, a minute apart, with every 50th row left out."""
     values = np.random.default_rng(seed).normal(size=(rows, 2)).cumsum(axis=0)
-    times = np.datetime64("2024-03-01T00:00:00") + np.arange(rows) * 60
+    times = np.datetime64("2024-03-01T00:00:00") + np.arange(rows).astype("m8[m]")
     lines = [
         f"{times[row]},{values[row, 0]:.4f},{values[row, 1]:.4f}\n"
         for row in range(rows)

@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import solve_toeplitz, toeplitz
+from scipy.linalg import solve_toeplitz
 
 from stream_acf import theory
+from tests.reference import toeplitz
 from tests.theory import models
 from tests.theory.models import HARD, ORDINARY, lagged, times
 
@@ -28,7 +29,7 @@ FUNCTIONS = [
 def test_against_exact_fractions(name):
     ar, ma = MODELS[name]
     acvf = models.exact_acvf(ar, ma, 9)
-    pacf = [1] + [models.solve(toeplitz(acvf[:k]), acvf[1 : k + 1])[-1] for k in range(1, 10)]
+    pacf = [1] + [models.solve(toeplitz(acvf, k), acvf[1 : k + 1])[-1] for k in range(1, 10)]
     psi = models.exact_impulse_response(ar, ma, 40).astype(float)
     variance = float(acvf[0])
     assert_allclose(theory.arma_acvf(ar, ma, 9), acvf.astype(float), 0, 1e-12 * variance)

@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from stream_acf import Snapshot, theory
 from tests.checks import fed
+from tests.reference import toeplitz
 from tests.theory import models
 from tests.theory.models import HARD, ORDINARY
 
@@ -22,7 +22,7 @@ def cleveland(ar, order):
     lags = range(1, order + 1)
     iacf = [a[k:] @ a[: len(a) - k] / (a @ a) for k in range(order + 1)]
     delta = np.array([[a[j + k] + a[j - k] - 2 * a[j] * iacf[k] for j in lags] for k in lags])
-    matrix = toeplitz(models.exact_acvf(ar, [1], order - 1))
+    matrix = toeplitz(models.exact_acvf(ar, [1], order - 1), order)
     solved = np.array([models.solve(matrix, row) for row in delta])
     return (delta @ solved.T / (a @ a) ** 2).astype(float)
 

@@ -96,7 +96,7 @@ def test_a_sensor_is_told_only_of_its_own_pairs():
 
 @pytest.mark.parametrize("unit", ["M", "D"])
 def test_months_and_working_days_lie_at_their_dates(page_of, unit):
-    dates = (np.datetime64("2001-01", unit) + np.arange(200)).astype("M8[D]")
+    dates = (np.datetime64("2001-01", unit) + np.arange(200).astype(f"m8[{unit}]")).astype("M8[D]")
     dates = dates[np.is_busday(dates)] if unit == "D" else dates
     rows = "".join(f"{date},{value}\n" for date, value in zip(dates, NOISE, strict=False))
     timeline = page_of(f"date,x\n{rows}")[2]["x"]["timeline"]

@@ -22,7 +22,7 @@ SINCE = "stuck at 102.6 since 2024-03-01 10:00"
 
 
 def rows(start, stop):
-    times = np.datetime64("2024-03-01T00:00:00") + 60 * np.arange(1500)
+    times = np.datetime64("2024-03-01T00:00:00") + np.arange(1500).astype("m8[m]")
     lines = (f"{times[row]},{STUCK[row]},{NOISE[row]}\n" for row in range(start, stop))
     return "time,pressure,flow\n" * (start == 0) + "".join(lines)
 

@@ -57,7 +57,7 @@ def test_every_spelling_gives_the_same_times(read, header, times):
         ("time", spelled("%M:%S.0", moments(COUNT, 50)), "50s"),
         ("date", spelled("%Y-%m-%d", moments(COUNT, 86400)), "1d"),
         ("date", spelled("%Y-%m-%d", moments(COUNT, 28 * 86400)), "28d"),
-        ("date", np.datetime64("1949-01") + np.arange(COUNT), "1mo"),
+        ("date", np.datetime64("1949-01") + np.arange(COUNT).astype("m8[M]"), "1mo"),
         (
             "date",
             (np.datetime64("1949-02") + np.arange(COUNT).astype("m8[M]")).astype("M8[D]")
