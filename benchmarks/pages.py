@@ -24,7 +24,12 @@ from tests.browser import DRAWN, chromium
 
 COMMAND = [sys.executable, "-m", "stream_acf"]
 HEADER = b"timestamp," + b",".join(b"s%d" % number for number in range(8))
-READERS = ("none: no --serve", "a sensor's page, open", "32 stalled connections")
+READERS = UNSERVED, UNREAD, OPEN, STALLED = (
+    "no --serve",
+    "none",
+    "a sensor's page, open",
+    "32 stalled connections",
+)
 FIRST = 1_700_000_000
 
 
@@ -76,18 +81,18 @@ def usage(process):
 def watched(browser, text, reader, folder):
     """Return the seconds and CPU seconds of the rows, and the megabytes of their second half."""
     flags = ["--monitor", "health", "--json", "--checkpoint", folder / "state.sacf"]
-    flags += ["--serve", "0"] * (reader != READERS[0])
+    flags += ["--serve", "0"] * (reader != UNSERVED)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     cut = text.index(b"\n", min(len(text) // 10, 10**6))
     with subprocess.Popen([*COMMAND, "watch", *flags], **pipes) as watch:
         with contextlib.ExitStack() as stack:
             watch.stdin.write(HEADER + text[:cut])
-            url = reader != READERS[0] and watch.stderr.readline().decode().split()[-1]
-            if reader == READERS[1]:
+            url = reader != UNSERVED and watch.stderr.readline().decode().split()[-1]
+            if reader == OPEN:
                 page = stack.enter_context(browser.new_context()).new_page()
                 page.goto(f"{url}#sensor=s7")
                 page.wait_for_selector(DRAWN)
-            elif reader == READERS[2]:
+            elif reader == STALLED:
                 for _ in range(32):
                     stalled = socket.create_connection(("127.0.0.1", urlsplit(url).port))
                     stack.enter_context(stalled)
@@ -105,33 +110,34 @@ def watched(browser, text, reader, folder):
 
 
 def live_page(browser, text, folder, rounds):
-    runs = np.array(
-        [[watched(browser, text, reader, folder) for reader in READERS] for _ in range(rounds)]
-    )
-    slower = np.median(runs[:, :, :2] / runs[:, :1, :2] - 1, axis=0)
-    for reader, (seconds, _, growth), (wall, cpu) in zip(
-        READERS, np.median(runs, axis=0), slower, strict=True
-    ):
-        floor = f"10% {'met' if wall <= 0.1 else 'missed'}" * (reader != READERS[0])
+    runs = np.empty((rounds, len(READERS), 3))
+    for turn in range(rounds):  # Each goes first in its turn, so that drift favours none.
+        for place in np.roll(range(len(READERS)), turn):
+            runs[turn, place] = watched(browser, text, READERS[place], folder)
+    slower = runs[:, :, :2] / runs[:, :1, :2] - 1
+    for place, reader in enumerate(READERS):
+        seconds, _, growth = np.median(runs[:, place], axis=0)
+        wall, cpu = slower[:, place].T
         yield (
             reader,
             f"{seconds:.2f} s",
-            f"{wall:+z.1%}",
-            f"{cpu:+z.1%}",
+            f"{np.median(wall):+z.1%}",
+            f"{wall.min():+z.1%} to {wall.max():+z.1%}",
+            f"{np.median(cpu):+z.1%}",
             f"{growth:z.0f} MB",
-            floor,
+            f"10% {'met' if np.median(wall) <= 0.1 else 'missed'}" * (reader != UNSERVED),
         )
 
 
 def main():
-    count, rounds = [*map(int, sys.argv[1:]), *(10**6, 3)[len(sys.argv) - 1 :]]
+    count, rounds = [*map(int, sys.argv[1:]), *(10**6, 8)[len(sys.argv) - 1 :]]
     text = rows(count)
     print(hardware("plotly", "aiohttp"))
     with tempfile.TemporaryDirectory() as name, chromium(shutil.which("chromium")) as browser:
         print(f"\nThe saved page of {count:,} rows of 8 sensors, in Chromium {browser.version}.\n")
         print_table(["measure", "median", "floor"], saved_page(browser, text, Path(name), rounds))
         print("\nA watch of the same rows, as fast as it takes them.\n")
-        header = ["browser", "time", "more time", "more CPU", "growth in the second half", "floor"]
+        header = ["browser", "time", "more time", "range", "more CPU", "late growth", "floor"]
         print_table(header, live_page(browser, text, Path(name), rounds))
 
 
