@@ -26,6 +26,7 @@ used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 BUFFERED = 256  # A correlogram sums its samples once in so many, so a fair round has as many rows.
+CHUNKS = 2600  # Rows in which every sensor's long lags are summed twice.
 
 
 def timed(work: Callable[..., object], *arguments: object) -> float:
@@ -81,14 +82,15 @@ def ticks(quick: bool) -> Iterator[list[str]]:
     for name, template, baseline, lost in cases[:3] if quick else cases:
         rng, group, times = np.random.default_rng(0), FeedGroup(template), []
         feeds = [group.feed(each) for each in names]
-        while len(times) < max(baseline + 50, 300) or (
-            not quick and any(feed.awaits_fit for feed in feeds)
-        ):
+        least, unfitted = max(baseline + 50, CHUNKS if template.finds_cycles else 300), 0
+        while len(times) < least or (unfitted == len(times) and not quick):
             values = np.where(rng.random(len(names)) < lost, np.nan, rng.normal(size=len(names)))
             row = dict(zip(names, values.tolist(), strict=True))
             times.append(timed(tick, group, row, len(times) if template.step else None))
+            if any(feed.awaits_fit for feed in feeds):
+                unfitted = len(times)
         median, worst = statistics.median(times[1 : baseline or None]), max(times[1:])
-        late = "-" if quick or not baseline else f"{len(times) - baseline:,}"
+        late = "-" if quick or not baseline else f"{unfitted + 1 - baseline:,}"
         yield [name, duration(median), duration(worst), f"{worst / median:.1f}x", late]
 
 

@@ -88,6 +88,22 @@ def test_chunks_gets_and_restores_change_nothing(mode):
     assert_alike(correlogram.get(), logged(xs, **mode).get())
 
 
+@pytest.mark.parametrize("mode", [*MODES, {"window_size": 40_000}], ids=str)
+@pytest.mark.parametrize("size", [1025, 1100, 1300, 2400, 3700])
+def test_correlograms_that_sum_at_different_times_agree_to_the_bit(mode, size):
+    """New ones take 16 delays in turn, for which they put off summing a chunk."""
+    xs, results = troubled(4000), set()
+    for _ in range(16):
+        read, stored = LogCorrelogram(**mode), LogCorrelogram(**mode)
+        LogCorrelogram(**mode)  # With three a turn, each of the two meets every delay.
+        for x in xs[:size].tolist():
+            read.update(x)
+            stored.update(x)
+        results.add((read.get().acf().tobytes(), stored.to_bytes()))
+    assert len(results) == 1
+    assert_close(read.get().acf(), logged(xs[:size], **mode).get().acf(), 1e-9)
+
+
 @every_mode
 @pytest.mark.parametrize("parts", [2, 7, 60])
 def test_a_merge_at_any_slots_equals_one_pass(mode, parts):

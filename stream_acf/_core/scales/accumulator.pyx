@@ -15,6 +15,17 @@ cdef enum:
     BUFFER = 32
     BULK = 16 * CHUNK
     PANES = 16
+    # Sensors that report together would all sum their chunks in one tick. So each store waits for 0
+    # to 15 more buffers. The chunks are the same, and so is every bit of the results.
+    DELAYS = 16
+
+cdef Py_ssize_t last_delay = 0
+
+
+cdef Py_ssize_t next_delay() noexcept:
+    global last_delay
+    last_delay = (last_delay + 1) % DELAYS
+    return last_delay * BUFFER
 
 
 @cython.final
@@ -25,7 +36,7 @@ cdef class PaneStore(Store):
     part of that has left. A pane of up to a chunk still holds its slots, and is cut exactly.
     """
 
-    cdef Py_ssize_t depth
+    cdef Py_ssize_t depth, delay
     cdef int64_t start, window, pane_size  # The last two are 0 without a window.
     cdef list panes
     cdef Cascade latest
@@ -34,12 +45,14 @@ cdef class PaneStore(Store):
     def __cinit__(self, Weights weights, Py_ssize_t depth, int64_t start, int64_t window):
         self.depth, self.start, self.window = depth, start, window
         self.pane_size = max(window // PANES, min(window, <int64_t>CHUNK))
+        self.delay = 0 if window and self.pane_size <= CHUNK else next_delay()
         self.merges_exactly = False  # A fresh store would have to know its first slot.
         self.cursor, self.limit, self.panes = self.buffer, self.buffer + BUFFER, []
         self.open_pane(start)
 
     cdef int open_pane(self, int64_t start) except -1:
         self.latest = Cascade(self.depth, self.weights.rate, start)
+        self.latest.delay = self.delay
         self.panes.append(self.latest)
         while self.window and (<Cascade>self.panes[0]).stop() <= start - self.window:
             del self.panes[0]

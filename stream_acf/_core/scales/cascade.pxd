@@ -23,10 +23,13 @@ cdef class Cascade:
     cdef Py_ssize_t used   # levels that hold a block
     cdef double *pending   # slots that are not yet summed
     cdef Py_ssize_t waiting, capacity
+    cdef Py_ssize_t due    # The first so many of them are a finished chunk,
+    cdef Py_ssize_t delay  # which this many later slots may follow before it is summed.
 
     cdef int64_t stop(self) noexcept nogil
     cdef int append(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int skip(self, int64_t count) except -1
+    cdef int sum_due(self) except -1 nogil
     cdef int flush(self) except -1 nogil
     cdef int sum_chunks(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int sum_chunk(self, const double *x, Py_ssize_t n, double *work, double *scratch) except -1 nogil

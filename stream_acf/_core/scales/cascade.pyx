@@ -7,7 +7,7 @@ readings alone. The filled one has no gaps, so Burg's method can run on its 32 l
 cimport cython
 from libc.math cimport NAN, exp2, isnan, sqrt
 from libc.stdlib cimport free, realloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from stream_acf._core.acf.cumulative_store cimport condition_after, followed_by, recent_past
 from stream_acf._core.acf.store cimport CONSTANT, OK, WARMING_UP, admit, condition_of, fill_gaps, leading_gaps
@@ -161,13 +161,17 @@ cdef class Cascade:
 
     cdef int append(self, const double *x, Py_ssize_t n) except -1 nogil:
         """Up to a chunk of slots stay as they are: that is less memory than their levels."""
-        if self.waiting + n > CHUNK:
-            self.flush()
+        if self.waiting - self.due + n > CHUNK:
+            self.sum_due()
+            self.due = self.waiting
+        if self.waiting - self.due + n > self.delay:
+            self.sum_due()
         if n > CHUNK:
             return self.sum_chunks(x, n)
+        cdef Py_ssize_t ample = min(2 * (self.waiting + n), CHUNK + self.delay)
         if self.waiting + n > self.capacity:
-            self.pending = <double *>grown(self.pending, min(2 * (self.waiting + n), <int>CHUNK) * sizeof(double))
-            self.capacity = min(2 * (self.waiting + n), <int>CHUNK)
+            self.pending = <double *>grown(self.pending, ample * sizeof(double))
+            self.capacity = ample
         if n:
             memcpy(self.pending + self.waiting, x, n * sizeof(double))
         self.waiting += n
@@ -187,10 +191,18 @@ cdef class Cascade:
             level.run = level.observed.count = whole_blocks(empty.start, empty.stop(), empty.used - 1)
         return self.join(empty)
 
+    cdef int sum_due(self) except -1 nogil:
+        cdef Py_ssize_t n = self.due
+        if n:
+            self.sum_chunks(self.pending, n)
+            self.due, self.waiting = 0, self.waiting - n
+            memmove(self.pending, self.pending + n, self.waiting * sizeof(double))
+        return 0
+
     cdef int flush(self) except -1 nogil:
-        cdef Py_ssize_t n = self.waiting
-        self.waiting = 0
-        return self.sum_chunks(self.pending, n) if n else 0
+        self.sum_due()
+        self.due = self.waiting
+        return self.sum_due()
 
     cdef int sum_chunks(self, const double *x, Py_ssize_t n) except -1 nogil:
         cdef Py_ssize_t count, most = CHUNK
@@ -299,6 +311,7 @@ cdef class Cascade:
         return self.append(later.pending, later.waiting)
 
     cdef Cascade copy(self):
+        self.sum_due()
         cdef Cascade copy = Cascade(self.depth, self.rate, self.start)
         cdef Py_ssize_t index
         cdef Level *level
@@ -332,6 +345,7 @@ cdef class Cascade:
         }
 
     cdef dict export(self):
+        self.sum_due()
         return {
             "start": self.start, "summed": self.summed, "present": self.present, "origin": self.origin,
             "recent": to_array(<double *>&self.recent, 4),
