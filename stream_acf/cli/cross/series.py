@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -170,7 +171,7 @@ class Series:
         self._held, self.size = [(slots, values)], len(slots)
         self.length, self.lost = (checks.integer(key, state[key], 0) for key in ("length", "lost"))
         self.readings = checks.integer("readings", state["readings"], 0)
-        self.newest = None if state["newest"] is None else int(state["newest"])
+        self.newest = None if state["newest"] is None else operator.index(state["newest"])
 
 
 def _whole(stored: Any) -> Slots:
