@@ -13,7 +13,7 @@ from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf._util.time_units import as_flag
 from stream_acf.cli.cross.findings import Findings
 from stream_acf.cli.cross.search import FEWEST_ROWS, search
-from stream_acf.cli.cross.series import Series
+from stream_acf.cli.cross.series import Series, stored_slot
 from stream_acf.cli.cross.tier import Tier, factors
 from stream_acf.cli.options import Settings
 from stream_acf.feed import Feed
@@ -202,7 +202,7 @@ class Comparison(Stateful):
         self = cls(restore(Feed, state["template"]), settings)
         settings.slot_length(self._template)
         self._phase = float(state["phase"]) % 1
-        self._summed = None if state["summed"] is None else int(state["summed"])
+        self._summed = stored_slot(state, "summed")
         self._restarted = checks.flag("restarted", state["restarted"])
         for sensor in state["sensors"][:MOST_SENSORS]:
             series = self._series[name := str(sensor["name"])] = Series(self._made)

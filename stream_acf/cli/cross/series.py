@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -171,7 +170,12 @@ class Series:
         self._held, self.size = [(slots, values)], len(slots)
         self.length, self.lost = (checks.integer(key, state[key], 0) for key in ("length", "lost"))
         self.readings = checks.integer("readings", state["readings"], 0)
-        self.newest = None if state["newest"] is None else operator.index(state["newest"])
+        self.newest = stored_slot(state, "newest")
+
+
+def stored_slot(state: dict[str, Any], key: str) -> int | None:
+    """Return the number of a slot or a row, which may be negative or not yet set."""
+    return None if state[key] is None else checks.integer(key, state[key], -(2**63))
 
 
 def _whole(stored: Any) -> Slots:

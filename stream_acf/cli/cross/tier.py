@@ -13,6 +13,7 @@ import numpy as np
 from stream_acf._util import checks
 from stream_acf._util.stateful import export, restore
 from stream_acf.channels.correlogram import CrossCorrelogram
+from stream_acf.cli.cross.series import stored_slot
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -150,7 +151,7 @@ class Tier:
             correlogram,
             checks.integer("factor", state["factor"], 1),
             checks.integer("anchor", state["anchor"], 0),
-            None if state["next_row"] is None else int(state["next_row"]),
+            stored_slot(state, "next_row"),
             np.array(state["shared"], float).reshape(count, count),
             np.array(state["places"], float).reshape(count),
             np.array(state["jumps"], float).reshape(3, count),
