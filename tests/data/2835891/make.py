@@ -1,0 +1,160 @@
+"""Made the samples of release 2835891 in this folder, which every later release must open.
+
+Build a checkout of that commit, install river and Mosquitto, and run:
+
+    PYTHONPATH=/path/to/that/checkout python tests/data/2835891/make.py
+
+It refuses any other release, since samples made by later code would prove nothing.
+
+samples.tar.xz holds NAME.sacf and NAME.pickle for the objects of tests/frozen/objects.py and their
+snapshots, pickles of results, and watch_NAME.sacf for tests/frozen/watches.py. figures.json.xz
+holds what the release gave for each: when it was opened, and after the rest of its stream.
+"""
+
+import contextlib
+import io
+import json
+import lzma
+import pickle
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import stream_acf as sa
+
+HERE = Path(__file__).resolve().parent
+# After stream_acf, so that the library is the release's and the tests are this checkout's.
+sys.path.insert(0, str(HERE.parents[2]))
+
+from tests.cli.watching import Watch  # noqa: E402
+from tests.frozen import streams as s  # noqa: E402
+from tests.frozen import watches  # noqa: E402
+from tests.frozen.figures import figures, parameters, plain  # noqa: E402
+from tests.frozen.objects import CASES, SNAPSHOTS, fresh, go_on  # noqa: E402
+from tests.services.mosquitto import Mosquitto  # noqa: E402
+
+
+def freeze_objects(files):
+    things = {name: fresh(case) for name, case in CASES.items()}
+    things |= {f"snapshot_of_{name}": fresh(CASES[name]).get() for name in SNAPSHOTS}
+    for name, thing in things.items():
+        files[f"{name}.pickle"] = pickled = pickle.dumps(thing)
+        if hasattr(thing, "to_bytes"):
+            files[f"{name}.sacf"] = thing.to_bytes()
+        record = {
+            "class": type(thing).__name__,
+            "parameters": parameters(thing),
+            "opened": figures(pickle.loads(pickled)),
+        }
+        if name in CASES:
+            record["continued"] = go_on(pickle.loads(pickled), CASES[name].values)
+        yield name, record
+
+
+def results():
+    def of(name):
+        return fresh(CASES[name])
+
+    snapshot = of("correlogram_cumulative_impute_whole").get()
+    channels = sa.CrossCorrelogram(["valve", "flow"])
+    channels.update_many(s.ROWS[:, :2])
+    cross, scales = channels.get(), of("log_cumulative").get()
+    identification = sa.identify(snapshot)
+    return [
+        sa.fit(snapshot, 1, 1),
+        identification,
+        identification.candidates[0],
+        snapshot.ar(2),
+        snapshot.forecast(3),
+        snapshot.iacf_interval(3),
+        snapshot.mean_error(),
+        snapshot.ljung_box(),
+        snapshot.ljung_box_table((3, 6)),
+        snapshot.spectrum(2, points=9),
+        of("array_window").get().ljung_box(),
+        scales.cycles()[0],
+        cross.var(3),
+        cross.leads()[0],
+        cross.granger("valve", "flow"),
+        cross.response("valve", "flow"),
+        cross.coherence(),
+        of("feed_stages").counts,
+        of("feed_stages").pop_alarms()[0],
+        of("feed_health").pop_events()[0],
+        of("cleaner").pop_outliers()[0],
+        sa.TimeGrid(60).push_many([1.0, 2.0, 3.0, 4.0], [0, 60, 300, 360]),
+        sa.theory.levinson_durbin(snapshot.acvf()),
+        sa.theory.ma_from_acvf([1.25, 0.5]),
+    ]
+
+
+def freeze_results(files):
+    for result in results():
+        name = type(result).__name__
+        files[f"result_{name}.pickle"] = pickle.dumps(result)
+        yield name, plain(result)
+
+
+def follow(folder, flags):
+    """Stop a watch that follows a file whose last line is half written."""
+    text = watches.log("followed", s.STORED + 1)[:-9]
+    (folder / "log.csv").write_text(text)
+    arguments = ["log.csv", "--checkpoint", "state.sacf", "--every", s.STORED, *flags]
+    with contextlib.chdir(folder), Watch(*arguments) as watch:
+        watch.event(readings=s.STORED)
+        assert watch.end() == 0
+
+
+def freeze_watches(files, root):
+    for name, flags in watches.FLAGS.items():
+        (folder := root / name).mkdir()
+        if name == "followed":
+            follow(folder, flags.split())
+        else:
+            watches.watch_file(folder, watches.log(name, s.STORED), *flags.split())
+        files[f"watch_{name}.sacf"] = (folder / "state.sacf").read_bytes()
+        record = opened(folder / "state.sacf")
+        yield name, record | {"continued": watches.watch_file(folder, watches.log(name, s.TOTAL))}
+
+    def watch_topic(*arguments):
+        broker = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", root)
+        try:
+            return watches.watch_topic(broker.start("log_type all"), root / "mqtt.sacf", *arguments)
+        finally:
+            broker.stop()
+
+    watch_topic(0, s.STORED, *watches.MQTT_FLAGS.split())
+    files["watch_mqtt.sacf"] = (root / "mqtt.sacf").read_bytes()
+    yield "mqtt", opened(root / "mqtt.sacf") | {"continued": watch_topic(s.STORED, s.TOTAL)}
+
+
+def opened(checkpoint):
+    group = sa.FeedGroup.load(checkpoint)
+    return {"parameters": parameters(group), "opened": figures(group)}
+
+
+def main():
+    describe = ["git", "describe", "--always", "--dirty", "--abbrev=7", "--exclude=*"]
+    release = subprocess.check_output(describe, cwd=Path(sa.__file__).parent, text=True).strip()
+    if release != HERE.name:
+        sys.exit(f"stream_acf is at {release}, and only {HERE.name} may make these samples")
+    files = {}
+    with tempfile.TemporaryDirectory() as root:
+        records = {
+            "objects": dict(freeze_objects(files)),
+            "results": dict(freeze_results(files)),
+            "watches": dict(freeze_watches(files, Path(root))),
+        }
+    (HERE / "figures.json.xz").write_bytes(lzma.compress(json.dumps(records, indent=1).encode()))
+    with tarfile.open(HERE / "samples.tar.xz", "w:xz") as archive:
+        for name, data in sorted(files.items()):
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Bytes and pickles of release 2835891 open whole and go on. Never make them again to pass."""
+
+import pickle
+
+import pytest
+
+import stream_acf as sa
+from tests.frozen.figures import assert_matches, figures, files, parameters, plain, recorded
+from tests.frozen.objects import CASES, fresh, go_on
+
+OBJECTS, RESULTS = recorded()["objects"], recorded()["results"]
+SAMPLES = [file for file in files() if file.split(".")[0] in OBJECTS]
+GOING_ON = [file for file in SAMPLES if file.split(".")[0] in CASES]
+IMPUTING = [file for file in GOING_ON if CASES[file.split(".")[0]].drawn]
+PUBLIC = {
+    name: getattr(package, name)
+    for package in (sa, sa.river, sa.theory)
+    for name in package.__all__
+    if isinstance(getattr(package, name), type)
+}
+
+
+def load(file, saved_again=False):
+    name, form = file.split(".")
+    if form == "pickle":
+        thing = pickle.loads(files()[file])
+        return name, pickle.loads(pickle.dumps(thing)) if saved_again else thing
+    cls = PUBLIC[OBJECTS[name]["class"]]
+    thing = cls.from_bytes(files()[file])
+    return name, cls.from_bytes(thing.to_bytes()) if saved_again else thing
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("file", SAMPLES)
+def test_it_opens_with_its_parameters_and_figures(file, saved_again):
+    name, thing = load(file, saved_again)
+    record = OBJECTS[name]
+    if record["class"] in PUBLIC:
+        assert type(thing) is PUBLIC[record["class"]]
+    assert_matches(parameters(thing), record["parameters"])
+    drawn = CASES[name.removeprefix("snapshot_of_")].drawn
+    assert_matches(figures(thing), record["opened"], drawn)
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("file", GOING_ON)
+def test_it_goes_on_as_it_did_in_the_release(file, saved_again):
+    name, thing = load(file, saved_again)
+    case = CASES[name]
+    assert_matches(go_on(thing, case.values), OBJECTS[name]["continued"], case.drawn)
+
+
+@pytest.mark.parametrize("file", IMPUTING)
+def test_it_fills_gaps_as_a_new_object_does(file):
+    name, thing = load(file)
+    case = CASES[name]
+    new = fresh(case)
+    assert_matches(figures(thing), figures(new))
+    assert_matches(go_on(thing, case.values), go_on(new, case.values))
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_pickled_result_opens_whole(name):
+    result = pickle.loads(files()[f"result_{name}.pickle"])
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        assert type(each) is PUBLIC[name]
+        assert_matches(plain(each), RESULTS[name])
+
+
+def test_every_stateful_class_has_frozen_bytes_and_a_frozen_pickle():
+    stateful = {name for name, cls in PUBLIC.items() if hasattr(cls, "to_bytes")}
+    assert "Correlogram" in stateful
+    for form in ("sacf", "pickle"):
+        frozen = {each["class"] for name, each in OBJECTS.items() if f"{name}.{form}" in files()}
+        assert stateful - frozen == set()
