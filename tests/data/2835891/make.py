@@ -1,20 +1,22 @@
 """Made the samples of release 2835891 in this folder, which every later release must open.
 
-Build a checkout of that commit, install river and Mosquitto, and run:
+Build a checkout of that commit, install river, Spark and Mosquitto, and run:
 
     PYTHONPATH=/path/to/that/checkout python tests/data/2835891/make.py
 
 It refuses any other release, since samples made by later code would prove nothing.
 
 samples.tar.xz holds NAME.sacf and NAME.pickle for the objects of tests/frozen/objects.py and their
-snapshots, pickles of results, and watch_NAME.sacf for tests/frozen/watches.py. figures.json.xz
-holds what the release gave for each: when it was opened, and after the rest of its stream.
+snapshots, pickles of results, watch_NAME.sacf for tests/frozen/watches.py, and in spark/ the
+checkpoint of tests/frozen/queries.py. figures.json.xz holds what the release gave for each: when it
+was opened, and after the rest of its stream.
 """
 
 import contextlib
 import io
 import json
 import lzma
+import os
 import pickle
 import shutil
 import subprocess
@@ -34,7 +36,9 @@ from tests.frozen import streams as s  # noqa: E402
 from tests.frozen import watches  # noqa: E402
 from tests.frozen.figures import figures, parameters, plain  # noqa: E402
 from tests.frozen.objects import CASES, SNAPSHOTS, fresh, go_on  # noqa: E402
+from tests.frozen.queries import FOLDER_MARK, resume_query, run_query  # noqa: E402
 from tests.services.mosquitto import Mosquitto  # noqa: E402
+from tests.spark import jobs  # noqa: E402
 
 
 def freeze_objects(files):
@@ -136,6 +140,20 @@ def opened(checkpoint):
     return {"parameters": parameters(group), "opened": figures(group)}
 
 
+def freeze_query(files, root):
+    os.environ |= jobs.environment(root) | {"PYTHONPATH": str(Path(sa.__file__).parents[1])}
+    before, after = root / "before", root / "after"
+    # Spark's workers import from their working folder first.
+    with contextlib.chdir(root), jobs.session(root) as spark:
+        run_query(spark, before, 0, s.STORED)
+        for path in (before / "checkpoint").rglob("*"):
+            # Hadoop's hidden checksums are optional, and would not fit once the folder is changed.
+            if path.is_file() and not path.name.startswith("."):
+                name = path.relative_to(before / "checkpoint")
+                files[f"spark/{name}"] = path.read_bytes().replace(bytes(before), FOLDER_MARK)
+        return resume_query(spark, after, files)
+
+
 def main():
     describe = ["git", "describe", "--always", "--dirty", "--abbrev=7", "--exclude=*"]
     release = subprocess.check_output(describe, cwd=Path(sa.__file__).parent, text=True).strip()
@@ -147,6 +165,7 @@ def main():
             "objects": dict(freeze_objects(files)),
             "results": dict(freeze_results(files)),
             "watches": dict(freeze_watches(files, Path(root))),
+            "spark": freeze_query(files, Path(root)),
         }
     (HERE / "figures.json.xz").write_bytes(lzma.compress(json.dumps(records, indent=1).encode()))
     with tarfile.open(HERE / "samples.tar.xz", "w:xz") as archive:
