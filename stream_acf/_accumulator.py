@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful, own_class
+from stream_acf._util.stateful import own_class
+from stream_acf._util.timed import Timed
 
 
-class Mergeable(Stateful):
+class Mergeable(Timed):
     """Mix this into a compiled accumulator. `_DEFAULTS` names its parameters."""
 
     _DEFAULTS: ClassVar[dict[str, Any]]  # The values that `repr` leaves out.
@@ -39,6 +40,8 @@ class Mergeable(Stateful):
             If there are gaps under ``missing="raise"``, or the stream would pass 2**62 slots.
         """
         self._skip(checks.integer("count", count, 0))
+        if count:
+            self._timeline = None
 
     def merge(self, later: Self) -> None:
         """Append another accumulator's stream, in place. ``earlier + later`` gives a new one.
@@ -64,6 +67,7 @@ class Mergeable(Stateful):
                     f"cannot merge {name}={own!r} with {name}={getattr(later, name)!r}"
                 )
         self._absorb(later._export_contents())
+        self._timeline = later._timeline
 
     def __add__(self, later: Self) -> Self:
         if not self._is_like(later):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from stream_acf._core.acf.rolling import sweep
 from stream_acf._core.acf.snapshot_base import METHODS
-from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
+from stream_acf._util.timed import as_slots
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,12 +30,13 @@ def rolling(
     """Return the ACF, PACF or IACF of each full window of a series.
 
     Row i is what a `Correlogram` with this window gives after ``i * step + window_size`` slots.
-    A series shorter than the window gives no rows. `rolling_frame` follows a series' times.
+    A series shorter than the window gives no rows. `rolling_frame` labels the rows.
 
     Parameters
     ----------
     xs
-        The samples, as `Correlogram.update_many` takes them.
+        The samples, as `Correlogram.update_many` takes them. If they have times, a missing row is
+        a gap, and the windows count slots and not rows.
     nlags
         The largest lag, from 1 to 100,000.
     window_size
@@ -67,4 +68,4 @@ def rolling(
     of = checks.choice("of", of, checks.FUNCTIONS)
     impute = checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
     burg = checks.choice("method", method, METHODS) == "burg"
-    return sweep(as_samples(xs, consecutive=True), nlags, window_size, step, of, impute, burg)
+    return sweep(as_slots(xs), nlags, window_size, step, of, impute, burg)

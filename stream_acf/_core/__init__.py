@@ -6,7 +6,6 @@ samples        what counts as a sample, a gap or bad input
 stored         the fields of a stored state, checked on the way in
 guard          the lock of whatever releases the GIL
 time_grid      which slot a timestamp belongs to; `slots` collects and releases the slots
-time_index     the warning that a pandas object's times are uneven
 inlet          single readings into a `Feed`, and rows of them into a `FeedGroup`
 simd/          all hand-written C, built once for each instruction set
 acf/           lag sums in the three modes, the snapshot that reads them, and `rolling`

@@ -12,8 +12,6 @@ from numbers import Complex, Number, Real
 
 import numpy as np
 
-from stream_acf._core.time_index import warn_if_uneven
-
 cnp.import_array()
 
 
@@ -87,11 +85,10 @@ cdef object as_array(xs):
     return np.asanyarray(xs)
 
 
-def chunks(xs, Py_ssize_t size, bint consecutive=True):
+def chunks(xs, Py_ssize_t size):
     """Yield the samples as contiguous float64 arrays of at most `size`, without copying if possible.
 
-    Only the last one is shorter than `size`. Infinite and huge values are left as they are. If the
-    samples are to be `consecutive` slots, a time index that says otherwise gets a warning.
+    Only the last one is shorter than `size`. Infinite and huge values are left as they are.
     """
     cdef Py_ssize_t start = 0
     if hasattr(xs, "__array__"):
@@ -102,8 +99,6 @@ def chunks(xs, Py_ssize_t size, bint consecutive=True):
             raise TypeError(
                 f"expected real numbers, got dtype {array.dtype}: {reprlib.repr(array[:3].tolist())}"
             )
-        if consecutive and array is not xs:
-            warn_if_uneven(getattr(xs, "index", None))
         for start in range(0, len(array), size):
             yield convert_slice(array[start : start + size], start)
         return
@@ -125,14 +120,14 @@ def as_sample(x):
     return sample(x)
 
 
-def as_samples(xs, bint consecutive=False):
+def as_samples(xs):
     """Return a series as a new float64 array, NaN for every kind of gap. See `chunks`."""
     cdef cnp.ndarray values
     if (cnp.PyArray_CheckExact(xs) and cnp.PyArray_NDIM(xs) == 1 and cnp.PyArray_TYPE(xs) == cnp.NPY_DOUBLE
             and cnp.PyArray_ISNOTSWAPPED(xs)):
         values = cnp.PyArray_NewCopy(xs, cnp.NPY_CORDER)
     else:
-        values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20, consecutive)])
+        values = np.concatenate([np.empty(0), *chunks(xs, 1 << 20)])
     cdef double *data = <double *>cnp.PyArray_DATA(values)
     cdef Py_ssize_t i
     for i in range(len(values)):

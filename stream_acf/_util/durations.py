@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Real
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -110,6 +110,16 @@ def duration(name: str, value: object, *, zero: bool = False) -> Duration:
     if not (1e-12 <= result.seconds < _LAST_SECOND or (zero and result.size == 0)):
         raise ValueError(f"{name} must be a positive length of time, got {value!r}")
     return result
+
+
+def in_slots(name: str, value: Any, step: str | None, *, whole: bool = False) -> Any:
+    """Return a length of time in slots, rounded up if `whole`; anything else as it is."""
+    if not isinstance(value, str | timedelta | np.timedelta64):
+        return value
+    if step is None:
+        raise ValueError(f"{name}={value!r} is a length of time, so it needs a step")
+    count = duration(name, value).in_steps(duration("step", step))
+    return math.ceil(count) if whole else count
 
 
 def elapsed(name: str, value: object) -> float:

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._core.samples import as_samples
-from stream_acf._util import checks
+from stream_acf._util import checks, pandas_times
 from stream_acf._util.extras import missing_extra
 
 if TYPE_CHECKING:
@@ -87,11 +87,7 @@ def holds_times(series: Any) -> bool:
     """Return whether a series or an index holds dates, datetimes, durations or pandas periods."""
     backend = backend_of(series)
     if backend == "pandas":
-        dtype = series.dtype
-        if dtype.kind != "O":
-            return bool(dtype.kind in "Mm")
-        kind = sys.modules["pandas"].api.types.infer_dtype(series, skipna=True)
-        return kind in ("date", "datetime", "period")
+        return pandas_times.holds_times(series)
     if backend is None:
         return False
     import narwhals as nw
@@ -100,21 +96,50 @@ def holds_times(series: Any) -> bool:
 
 
 def time_index(data: Any) -> Any | None:
-    """Return the index of a pandas frame or Series, if it holds times."""
+    """Return the times in the index of a pandas frame or Series; None if it has none."""
     if backend_of(data) != "pandas" or not hasattr(data, "index"):
         return None
-    return data.index if holds_times(data.index) else None
+    return pandas_times.of_index(data.index)
 
 
 def times_of(data: Any) -> Any | None:
     """Return the time index or else a frame's one time column, for `as_times`; None without."""
     if (index := time_index(data)) is not None or not is_frame(data):
         return index
+    if backend_of(data) == "pandas" and all(dtype.kind in "fiub" for dtype in set(data.dtypes)):
+        return None  # Taking a wide frame apart would cost more than its sums.
     found = {name: column for name, column in columns(data).items() if holds_times(column)}
     if len(found) > 1:
         names = ", ".join(f"{name!r:.80}" for name in found)
         raise ValueError(f"the frame has several time columns ({names}): keep only one")
     return next(iter(found.values()), None)
+
+
+def frequency_of(times: Any) -> Any | None:
+    """Return the pandas frequency by which an index is known to rise from row to row, or None."""
+    frequency = getattr(times, "freq", None)
+    return frequency if frequency and frequency.n > 0 and times.dtype.kind in "Mm" else None
+
+
+def aligned(named: Mapping[Any, Any]) -> Any:
+    """Return columns as a frame, joined by their times, if some are Series with a time index."""
+    timed = {name: it for name, column in named.items() if (it := time_index(column)) is not None}
+    if not timed:
+        return named
+    pandas, first = sys.modules["pandas"], next(iter(timed.values()))
+    if all(times.equals(first) for times in timed.values()):
+        by_row = {name: it.array if hasattr(it, "iloc") else it for name, it in named.items()}
+        return pandas.DataFrame(by_row, index=first)
+    if len(timed) < len(named) or not all(times.is_unique for times in timed.values()):
+        raise ValueError(
+            "the columns have different times, and some lack or repeat them: join them in one frame"
+        )
+    return pandas.DataFrame({name: named[name].set_axis(it) for name, it in timed.items()})
+
+
+def reordered(series: Any, order: NDArray[np.intp]) -> Any:
+    """Return the items of a series or an index at these positions."""
+    return series.gather(order) if backend_of(series) == "polars" else series.take(order)
 
 
 def wrapped(series: Any) -> Any:
@@ -123,6 +148,8 @@ def wrapped(series: Any) -> Any:
 
     if backend_of(series) == "pyarrow" and not hasattr(series, "chunks"):
         series = sys.modules["pyarrow"].chunked_array([series])
+    if backend_of(series) == "pyarrow" and hasattr(series.type, "index_type"):  # A dictionary.
+        series = series.cast(series.type.value_type)
     return nw.from_native(series, series_only=True)
 
 

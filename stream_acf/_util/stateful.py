@@ -25,11 +25,14 @@ import math
 import struct
 import zlib
 from collections.abc import Callable
-from typing import Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from stream_acf.state import StateError
+
+if TYPE_CHECKING:
+    from stream_acf._util.timeline import Timeline
 
 MAGIC = b"SACF"
 _VERSION = 1
@@ -48,6 +51,7 @@ class Stateful:
 
     __slots__ = ()
     _KIND: ClassVar[str]
+    _timeline: Timeline | None = None  # Where the last batch with times ended, if there was one.
 
     def _export(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -64,7 +68,7 @@ class Stateful:
         bytes
             Versioned and checksummed. `from_bytes` opens them in this and every later release.
         """
-        return _dump(self._KIND, self._export())
+        return _dump(self._KIND, export(self))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -87,7 +91,7 @@ class Stateful:
         """
         header, payload = _split(data)
         try:
-            return cls._restore(_parse(cls._KIND, header, payload))
+            return restore(cls, _parse(cls._KIND, header, payload))
         except StateError:
             raise
         except (
@@ -107,12 +111,18 @@ class Stateful:
 
 def export(part: Stateful) -> dict[str, Any]:
     """Return the state of a part, for its owner to nest in its own."""
-    return part._export()
+    state = part._export()
+    return state if part._timeline is None else state | {"timeline": part._timeline}
 
 
 def restore(cls: type[_Part], state: dict[str, Any]) -> _Part:
     """Rebuild a part from `export`. The owner's `from_bytes` turns any error into a StateError."""
-    return cls._restore(state)
+    part = cls._restore(state)
+    if "timeline" in state:
+        from stream_acf._util.timeline import checked  # Only times need it, and it is slow to load.
+
+        part._timeline = checked(state["timeline"])
+    return part
 
 
 def own_class(cls: type[Stateful]) -> type[Stateful]:

@@ -17,12 +17,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._util import frames
+from stream_acf._util import frames, pandas_times
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _EPOCH = datetime(1970, 1, 1)
+_BOXED = ("period", "timedelta", "timedelta64")  # As objects, `as_time` would refuse these.
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -59,6 +60,7 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
         ts = _from_pandas(ts)
     elif backend and not frames.is_frame(ts):
         series = frames.wrapped(ts)
+        ts = series.to_native()
         if getattr(series.dtype, "time_zone", None):
             utc = series if local else series.dt.convert_time_zone("UTC")
             return _from_datetime64(utc.dt.replace_time_zone(None).to_numpy()), True
@@ -112,6 +114,9 @@ def agreed(earlier: bool | None, later: bool | None) -> bool | None:
 
 def _from_pandas(ts: Any) -> Any:
     """Return periods and Arrow's timestamps in pandas' usual dtypes."""
+    ts = pandas_times.plain(ts)
+    if ts.dtype == object and sys.modules["pandas"].api.types.infer_dtype(ts) in _BOXED:
+        ts = sys.modules["pandas"].Index(list(ts))
     if hasattr(ts.array, "to_timestamp"):
         return ts.array.to_timestamp()
     if zone := getattr(getattr(ts.dtype, "pyarrow_dtype", None), "tz", None):

@@ -51,6 +51,11 @@ def parts(data: Any, channels: tuple[str, ...], missing: str) -> Iterator[Floats
         start += len(rows)
 
 
+def table(frame: Any, channels: tuple[str, ...]) -> Floats:
+    """Return the channels' columns as one array."""
+    return np.concatenate([np.empty((0, len(channels))), *_chunks(frame, channels, CHUNK)])
+
+
 def _chunks(data: Any, channels: tuple[str, ...], size: int) -> Iterator[Floats]:
     if frames.is_frame(data):
         data = frames.columns(data)
@@ -71,7 +76,7 @@ def _by_name(columns: Mapping[Any, Any], channels: tuple[str, ...], size: int) -
     for name in channels:
         if name not in columns:
             raise ValueError(f"no column is named {name!r}: got {reprlib.repr(list(columns))}")
-    streams = [_column(columns[name], name, size, name == channels[0]) for name in channels]
+    streams = [_column(columns[name], name, size) for name in channels]
     while True:
         part = [next(stream, np.empty(0)) for stream in streams]
         if len({len(values) for values in part}) > 1:
@@ -101,9 +106,9 @@ def _by_row(rows: Iterator[Any], channels: tuple[str, ...], size: int) -> Iterat
         start += len(part)
 
 
-def _column(values: Any, name: str, size: int, check_index: bool) -> Iterator[Floats]:
+def _column(values: Any, name: str, size: int) -> Iterator[Floats]:
     try:
-        yield from chunks(values, size, check_index)
+        yield from chunks(values, size)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"channel {name!r}: {error}") from None

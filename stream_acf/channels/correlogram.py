@@ -180,8 +180,8 @@ class CrossCorrelogram(RowIntake, Mergeable):
         ----------
         rows
             A 2-D array with a column for each channel; a pandas, Polars or Arrow frame, or a dict
-            of columns, matched by name (other columns are ignored, and an uneven time index
-            gives a warning); or an iterable of what `update` takes.
+            of columns, matched by name (times are followed, and other columns are
+            ignored); or an iterable of what `update` takes.
 
         Raises
         ------
@@ -190,6 +190,9 @@ class CrossCorrelogram(RowIntake, Mergeable):
         ValueError
             For a wrong shape, an absent column, or a gap under ``missing="raise"``.
         """
+        self._follow(rows, self._take_many, lambda frame: _rows.table(frame, self.channels))
+
+    def _take_many(self, rows: Any) -> None:
         parts = _rows.parts(rows, self.channels, self.missing)
         first, second = next(parts, None), next(parts, None)
         if first is None or (second is None and self._buffered(first)):
@@ -250,6 +253,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
         """Forget every row, and keep the parameters."""
         size = self.window_size
         self._change(lambda _: self._blank if size is None else WindowStore(self._blank, size))
+        self._timeline = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         load, data, _ = super().__reduce__()

@@ -12,9 +12,10 @@ from dask.base import is_dask_collection
 from dask.delayed import delayed
 
 from stream_acf._util import checks
+from stream_acf._util.durations import in_slots
 from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.correlogram import Correlogram
-from stream_acf.dask import tasks
+from stream_acf.dask import tasks, timing
 from stream_acf.dask.summary import Summary
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.scales import LogCorrelogram
@@ -51,12 +52,14 @@ def correlogram(
     time
         The column, or the name of the index, that holds the times. Partitions and rows may then be
         in any order, empty slots are gaps, and duplicates are averaged. Every time is believed, so
-        filter out wild ones. Without it, the order of the partitions and of their rows is taken as
-        the order in time, which shuffles and ``read_parquet(filesystem="arrow")`` do not keep.
+        filter out wild ones. By default it is an index of times, or else the one column of them.
+        Without any, the order of the partitions and of their rows is taken as the order in time,
+        which shuffles and ``read_parquet(filesystem="arrow")`` do not keep.
     key
         The column that names the sensors.
     step
-        With `time`, the length of a slot, as in `TimeGrid`.
+        The length of a slot, as in `TimeGrid`. By default it is inferred as in `analyse`, from the
+        times of the first partitions, which this call then reads.
     **options
         `nlags`, `window_size`, `half_life` and `missing`, as in `Feed`.
 
@@ -80,6 +83,7 @@ def correlogram(
     """
     for name in options:
         checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
+    data, time, step = timing.found(data, time, key, step)
     template = Feed(step=step, **options)
     job, pieces, _ = _summarise(data, column, time, key, template, _summary_of(template))
     result: Delayed = delayed(job.correlograms)(pieces)
@@ -125,12 +129,16 @@ def cross_correlogram(
     """
     for name in options:
         checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
+    data, time, step = timing.found(data, time, key, step)
     template = Feed(step=step, **options)
     if channels is None:
         if not hasattr(data, "columns"):
             raise TypeError(f"name the channels, or give a data frame; got {type(data).__name__}")
         channels = [name for name in data.columns if name not in (time, key)]
-    empty = Summary((CrossCorrelogram(channels, **options | _memory(template)),))
+    in_steps = _memory(template)
+    if "nlags" in options:
+        in_steps["nlags"] = template.parameters["nlags"]
+    empty = Summary((CrossCorrelogram(channels, **options | in_steps),))
     job, pieces, _ = _summarise(data, None, time, key, template, empty)
     result: Delayed = delayed(job.correlograms)(pieces)
     return result
@@ -143,7 +151,7 @@ def log_correlogram(
     time: Hashable = None,
     key: Hashable = None,
     step: DurationLike | None = None,
-    max_lag: int = 2**20,
+    max_lag: int | DurationLike = 2**20,
     window_size: int | DurationLike | None = None,
     half_life: DurationLike | None = None,
 ) -> Delayed:
@@ -157,7 +165,7 @@ def log_correlogram(
     data, column, time, key, step
         As in `correlogram`.
     max_lag
-        As in `LogCorrelogram`.
+        As in `LogCorrelogram` or, with times, a length of time.
     window_size, half_life
         As in `Feed`.
 
@@ -173,8 +181,10 @@ def log_correlogram(
     >>> lazy.compute().get().acf().round(3)
     array([ 1., -1.,  1.])
     """
+    data, time, step = timing.found(data, time, key, step)
     template = Feed(1, step=step, window_size=window_size, half_life=half_life)
-    empty = Summary((LogCorrelogram(max_lag, **_memory(template)),))
+    lags = in_slots("max_lag", max_lag, template.step, whole=True)
+    empty = Summary((LogCorrelogram(lags, **_memory(template)),))
     job, pieces, _ = _summarise(data, column, time, key, template, empty)
     result: Delayed = delayed(job.correlograms)(pieces)
     return result
@@ -198,7 +208,8 @@ def backfill(
     template
         The feed whose parameters every sensor gets. It must not difference, clean or fill, since
         those stages need one pass in order, and it must average duplicates. Its monitor starts with
-        the live readings. With ``cycles=True``, its cycles cover the history.
+        the live readings. With ``cycles=True``, its cycles cover the history. If the data has
+        times and the template no step, the feeds get the inferred one.
     max_keys
         As in `FeedGroup`.
 
@@ -224,6 +235,9 @@ def backfill(
     (4, 2)
     """
     group = FeedGroup(template, max_keys=max_keys)
+    parameters = template.parameters
+    data, time, step = timing.found(data, time, key, parameters["step"])
+    group = FeedGroup(Feed(**parameters | {"step": step}), max_keys=max_keys)
     job, pieces, origins = _summarise(
         data, column, time, key, group.template, _summary_of(template)
     )
@@ -251,8 +265,8 @@ def _summarise(
 ) -> tuple[tasks.Job, Any, Any]:
     """Return the job, the root of its tree, and each key's first time, if it has times."""
     _expect_mergeable(template)
-    if (time is None) != (template.step is None):
-        raise ValueError(f"time and step go together, got time={time!r}, step={template.step!r}")
+    if time is None and template.step is not None:
+        raise ValueError(f"step={template.step!r} needs times: name their column with time=")
     if isinstance(data, Array):
         row = () if empty.channels is None else (len(empty.channels),)
         if not data.ndim or data.shape[1:] != row or not (column is time is key is None):
@@ -270,8 +284,8 @@ def _summarise(
     else:
         # Each key's first time places its slots. That pass reads columns of its own, so that the
         # values need not wait in memory. Dask may cut the two passes into different partitions.
-        timing = data[[name for name in data.columns if name in (time, key)]].to_delayed()
-        origins = delayed(tasks.least)(*map(delayed(job.earliest), timing))
+        times = data[[name for name in data.columns if name in (time, key)]].to_delayed()
+        origins = delayed(tasks.least)(*map(delayed(job.earliest), times))
         # Tuning would join small files that are listed next to each other, but not so in time.
         with config.set(_UNTUNED):
             parts = data.to_delayed()

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from datetime import timedelta
 from typing import Any
-
-import numpy as np
 
 from stream_acf._monitor_kinds import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
+from stream_acf._util.durations import in_slots
 from stream_acf.correlogram import Correlogram
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, TimeGrid
@@ -25,19 +21,15 @@ def grid(step: Any, lateness: Any) -> TimeGrid | None:
     return None if step is None else step.clone()
 
 
-def slots(name: str, value: Any, grid: TimeGrid | None, *, whole: bool = False) -> Any:
-    """Return a duration in slots, rounded up if `whole`; anything else as it is."""
-    if not isinstance(value, str | timedelta | np.timedelta64):
-        return value
-    if grid is None:
-        raise ValueError(f"{name}={value!r} is a length of time, so it needs a step")
-    count = duration(name, value).in_steps(duration("step", grid.step))
-    return math.ceil(count) if whole else count
-
-
-def difference(lags: int | Iterable[int] | None) -> Difference | None:
-    listed = tuple(lags) if isinstance(lags, Iterable) else () if lags is None else (lags,)
-    return Difference(*listed) if listed else None
+def difference(lags: Any, step: str | None) -> Difference | None:
+    if lags is None:
+        return None
+    listed = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else [lags]
+    slots = [in_slots("diff", lag, step, whole=True) for lag in listed]
+    for lag, count in zip(listed, slots, strict=True):
+        if count is not lag and count != in_slots("diff", lag, step):
+            raise ValueError(f"diff={lag!r} must be a whole number of steps of {step}")
+    return Difference(*slots) if slots else None
 
 
 def cleaner(clean: bool | Cleaner) -> Cleaner | None:

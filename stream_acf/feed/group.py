@@ -24,6 +24,7 @@ from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import Feed
 
 if TYPE_CHECKING:
+    from stream_acf._util.timeline import Placement
     from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
@@ -38,9 +39,10 @@ _MANY = 100  # Fewer monitors finish their fits in a fraction of a second, and n
 class FeedGroup(Stateful):
     """Keeps a `Feed` for each sensor name, made when the name first appears.
 
-    If the feeds have no step, each row is one slot of them all, so a sensor that a row leaves out
-    has a gap there. ``group[name]`` is a sensor's feed; ``in``, ``len`` and iteration go by name.
-    Use a group from one thread at a time.
+    If the template has no step, all feeds share their slots, so a sensor that a row leaves out has
+    a gap there; the step of rows that have times is then inferred, as in `Feed`.
+    ``group[name]`` is a sensor's feed; ``in``, ``len`` and iteration go by name. Use a group from
+    one thread at a time.
 
     Parameters
     ----------
@@ -111,8 +113,12 @@ class FeedGroup(Stateful):
         readings
             A sample or gap for each sensor's name, which must be text.
         t
-            The time of the row: required if the feeds have a step, and refused if not.
+            The time of the row: required if the template has a step, and refused until one is
+            known.
         """
+        if t is not None and self._axis is None:
+            placement = _times.placed_alone(t, self._timeline, self._roster.rows)
+            return self._learn_placed(_converted(readings, lambda x: as_samples([x])), placement)
         self._template._expect_times(t)
         start, roster = time.perf_counter(), self._roster
         refuses = self._template.missing == "raise"
@@ -144,28 +150,26 @@ class FeedGroup(Stateful):
             A dict of equally long columns, one for each sensor, or a pandas, Polars or Arrow frame.
             A frame's time column is no sensor.
         ts
-            The time of each row; refused if the feeds have no step. By default feeds with a step
-            follow the frame's time index or time column, and others warn if a time index is uneven.
+            The time of each row. By default they are the frame's time index or time column, by
+            which its rows are then sorted. Series in a dict are joined by their time indexes.
         """
+        carried = None
+        if ts is None and isinstance(columns, Mapping):
+            columns = frames.aligned(columns)
         if frames.is_frame(columns):
-            times = _times.carried(columns, self._template.step) if ts is None else None
+            carried = frames.times_of(columns) if ts is None else None
             columns = frames.value_columns(columns)
-            if times is not None:
-                late = self._late(columns)
-                self.learn_many(columns, times)
-                return _times.warn_of_late(self._late(columns) - late)
-        elif ts is None and isinstance(columns, Mapping):
-            indexed = [it for it in columns.values() if frames.time_index(it) is not None]
-            if indexed and self._template.step is None:
-                _times.carried(indexed[0], None)
-        self._template._expect_times(ts)
-        values = _converted(columns, as_samples)
-        seconds, aware = (None, None) if ts is None else as_times(ts, local=self._local)
-        lengths = {len(column) for column in (*values.values(), seconds) if column is not None}
-        if len(lengths) > 1:
-            raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
-        rows = max(lengths, default=0)
-        self._learn(values, rows, aware, lambda feed, column: feed.learn_many(column, seconds))
+        values, step = _converted(columns, as_samples), self._template.step
+        if step is None and (times := ts if carried is None else carried) is not None:
+            placement = _times.placed(times, [*values.values()], self._timeline, self._roster.rows)
+            self._learn_placed(values, placement)
+            return _times.warn_of_late(placement.late * len(values))
+        if step is None or carried is None:
+            return self._learn_columns(values, ts)
+        late = self._late(values)
+        times, order = _times.in_order(carried, step)
+        self._learn_columns({name: column[order] for name, column in values.items()}, times)
+        _times.warn_of_late(self._late(values) - late)
 
     def feed(self, name: str) -> Feed:
         """Return a sensor's feed, adding it if it is new. Use it for readings that are not rows.
@@ -366,6 +370,19 @@ class FeedGroup(Stateful):
                 f"sensor {new[room]!r:.80} is one too many for max_keys={self._max_keys}"
             )
 
+    def _learn_columns(self, values: dict[str, Any], ts: Iterable[object] | None) -> None:
+        self._template._expect_times(ts)
+        seconds, aware = (None, None) if ts is None else as_times(ts, local=self._local)
+        lengths = {len(column) for column in (*values.values(), seconds) if column is not None}
+        if len(lengths) > 1:
+            raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
+        rows = max(lengths, default=0)
+        self._learn(values, rows, aware, lambda feed, column: feed.learn_many(column, seconds))
+
+    def _learn_placed(self, values: dict[str, Any], placement: Placement) -> None:
+        self._learn(values, placement.size, None, lambda feed, x: feed._take_placed(placement, x))
+        self._timeline = placement.timeline
+
     def _learn(
         self,
         values: dict[str, _Value],
@@ -395,6 +412,7 @@ class FeedGroup(Stateful):
             "template": export(self._template),
             "max_keys": self._max_keys,
             "aware": self._aware,
+            **({"rows": self._roster.rows} if self._timeline else {}),
             "sensors": [
                 {"name": name, "in_rows": feed._pipeline.rows >= 0, "feed": export(feed)}
                 for name, feed in self._levelled().items()
@@ -405,6 +423,8 @@ class FeedGroup(Stateful):
     def _restore(cls, state: dict[str, Any]) -> Self:
         group = cls(restore(Feed, state["template"]), max_keys=state["max_keys"])
         group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
+        if "timeline" in state:  # Only a timeline refers to the count of rows.
+            group._roster.rows = checks.integer("rows", state["rows"], 0, 2**62)
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])
@@ -412,7 +432,7 @@ class FeedGroup(Stateful):
             if repr(feed) != expected:
                 raise ValueError(f"sensor {sensor['name']!r:.80} is a {feed!r}, not a {expected}")
             if sensor["in_rows"]:
-                feed._pipeline.rows = 0
+                feed._pipeline.rows = group._roster.rows
             group._add(sensor["name"], feed)
         return group
 

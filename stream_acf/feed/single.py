@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._monitor_kinds import Monitor
-from stream_acf._util import checks, frames
+from stream_acf._util import checks, frames, timeline
+from stream_acf._util.durations import in_slots
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options, _times
@@ -21,12 +21,26 @@ from stream_acf.stages import Cleaner, Counts, Samples, TimeGrid
 from stream_acf.stages.grid import clock_of, position_on
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf._util.durations import DurationLike
     from stream_acf.results import Cycle
     from stream_acf.scales import LogCorrelogram, LogSnapshot
     from stream_acf.snapshot import Snapshot
 
 __all__ = ["Feed"]
+
+
+class _Tally(NamedTuple):
+    """Without a grid: the readings that got no slot of their own, and the slots of a backfill."""
+
+    duplicate: int = 0
+    late: int = 0
+    invalid: int = 0
+    history: int = 0
+
+
+_NO_TALLY = _Tally()
 
 
 class Feed(Findings, Stateful):
@@ -39,17 +53,17 @@ class Feed(Findings, Stateful):
     Parameters
     ----------
     nlags, window_size, half_life, missing
-        As in `Correlogram`. With `step`, the window and the half-life may be lengths of time, as
-        text ("6h") or a timedelta; a number always counts slots.
+        As in `Correlogram`. With `step`, the lags, the window and the half-life may be lengths of
+        time, as text ("6h") or a timedelta; a number always counts slots.
     step
         The time between slots ("5min", a timedelta or seconds) or, for its other options, a
-        `TimeGrid` to copy. With it every reading needs its time; without it every reading is the
-        next slot.
+        `TimeGrid` to copy. With it every reading needs its time. Without it the feed infers the
+        step from the first batch that has times, and a reading without a time is the next slot.
     lateness
         As in `TimeGrid`. It needs a length of time as `step`.
     diff
-        The lags at which to difference, such as ``(1, 12)``. The first ``sum(diff)`` slots have no
-        difference, and are not counted as gaps.
+        The lags at which to difference, such as ``(1, 12)`` or, with `step`, "1d". The first
+        ``sum(diff)`` slots have no difference, and are not counted as gaps.
     clean
         Whether to remove outliers, or a `Cleaner` to copy.
     monitor
@@ -69,43 +83,47 @@ class Feed(Findings, Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid",)
+    __slots__ = ("_grid", "_tally", "_timeline")
     _KIND = "Feed"
 
     def __init__(
         self,
-        nlags: int = 20,
+        nlags: int | DurationLike = 20,
         *,
         window_size: int | DurationLike | None = None,
         half_life: DurationLike | None = None,
         missing: str = "pairwise",
         step: DurationLike | TimeGrid | None = None,
         lateness: DurationLike | None = None,
-        diff: int | Iterable[int] = (),
+        diff: int | DurationLike | Iterable[int | DurationLike] = (),
         clean: bool | Cleaner = False,
         monitor: str | Monitor | None = None,
         cycles: bool = False,
     ) -> None:
         grid = _options.grid(step, lateness)
+        length = grid.step if grid else None
         correlogram = Correlogram(
-            nlags,
-            window_size=_options.slots("window_size", window_size, grid, whole=True),
-            half_life=_options.slots("half_life", half_life, grid),
+            in_slots("nlags", nlags, length, whole=True),
+            window_size=in_slots("window_size", window_size, length, whole=True),
+            half_life=in_slots("half_life", half_life, length),
             missing=missing,
         )
         self._pipeline = Pipeline(
-            _options.difference(diff),
+            _options.difference(diff, length),
             _options.cleaner(clean),
             correlogram,
-            _options.monitor(monitor, nlags),
+            _options.monitor(monitor, correlogram.nlags),
             _options.scales(cycles, correlogram),
         )
         self._use(grid)
+        self._tally, self._timeline = _NO_TALLY, None
 
     @property
     def step(self) -> str | None:
-        """The time between slots, as text; None if readings come without times."""
-        return self._grid.step if self._grid else None
+        """The time between slots, as text: given, or inferred from times. Otherwise None."""
+        if self._grid:
+            return self._grid.step
+        return self._timeline["step"] if self._timeline else None
 
     @property
     def missing(self) -> str:
@@ -130,16 +148,17 @@ class Feed(Findings, Stateful):
 
     @property
     def newest_time(self) -> float:
-        """The time of the grid's newest slot, in seconds since 1970; NaN without one."""
-        return self._grid.newest_time if self._grid else math.nan
+        """The time of the newest slot, in seconds since 1970; NaN if it is not known."""
+        return self._grid.newest_time if self._grid else self.time_of(self._slots_taken() - 1)
 
     @property
     def counts(self) -> Counts:
         """What became of the readings so far."""
         if self._grid:
             return self._grid.counts
-        own = self._pipeline
-        return Counts(own.used, 0, 0, own.invalid, own.invalid + own.skipped)
+        own, tally = self._pipeline, self._tally
+        invalid, gaps = own.invalid + tally.invalid, own.invalid + own.skipped
+        return Counts(own.used, tally.duplicate, tally.late, invalid, gaps)
 
     @property
     def clock_changes(self) -> int:
@@ -154,8 +173,12 @@ class Feed(Findings, Stateful):
         x
             A sample or gap, as `Correlogram.update` takes it.
         t
-            Its time, as `TimeGrid.push` takes it: required with a step, and refused without one.
+            Its time, as `TimeGrid.push` takes it: required if the feed was made with a step, and
+            refused until a step is known.
         """
+        if t is not None and self._grid is None:
+            placement = _times.placed_alone(t, self._timeline, self._slots_taken())
+            return self._take_placed(placement, np.array([as_sample(x)]))
         self._expect_times(t)
         pipeline = self._pipeline
         if pipeline.refuses_gaps:
@@ -174,28 +197,31 @@ class Feed(Findings, Stateful):
             Samples and gaps, as `Correlogram.update_many` takes them, or a frame with one column
             of them.
         ts
-            One time for each; refused without a step. By default a feed with a step follows the
-            time index or time column of `xs`, and one without warns if a time index is uneven.
+            One time for each. By default they are the time index or the time column of `xs`, by
+            which its rows are then sorted. A feed made without a step sorts every batch.
+
+        Raises
+        ------
+        ValueError
+            If the feed has no step, and the times show none or a finer one than earlier times did.
         """
+        carried = None
         if type(xs) is not np.ndarray and frames.backend_of(xs):
-            if ts is None and (times := _times.carried(xs, self.step)) is not None:
-                late = self.counts.late
-                self.learn_many(xs, times)
-                return _times.warn_of_late(self.counts.late - late)
+            carried = frames.times_of(xs) if ts is None else None
             xs = frames.only_column(xs)
-        self._expect_times(ts)
         values = as_samples(xs)
-        pipeline = self._pipeline
-        if pipeline.refuses_gaps and np.isnan(values).any():
-            raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
-        if self._grid and ts is not None:
-            grid = copy.copy(self._grid) if pipeline.refuses_gaps else self._grid
-            self._take_checked(grid, grid.push_many(values, ts))
-        else:
-            gaps = int(np.count_nonzero(np.isnan(values)))
-            pipeline.take(values)
-            pipeline.used += len(values) - gaps
-            pipeline.invalid += gaps
+        if not self._grid:
+            if (times := ts if carried is None else carried) is None:
+                return self._take_untimed(values)
+            placement = _times.placed(times, [values], self._timeline, self._slots_taken())
+            self._take_placed(placement, values)
+            return _times.warn_of_late(placement.late)
+        if carried is None:
+            return self._take_on_grid(self._grid, values, ts)
+        late = self.counts.late
+        times, order = _times.in_order(carried, self._grid.step)
+        self._take_on_grid(self._grid, values[order], times)
+        _times.warn_of_late(self.counts.late - late)
 
     def on_slots(self, listener: Listener | None) -> None:
         """Pass the slots that reach the correlogram to a function too, from now on.
@@ -222,8 +248,8 @@ class Feed(Findings, Stateful):
         Raises
         ------
         ValueError
-            If the feed has a step, and so finds its gaps from the times; or if there are gaps under
-            ``missing="raise"``.
+            If the feed was made with a step, and so finds its gaps from the times; or if there are
+            gaps under ``missing="raise"``.
         """
         count = checks.integer("count", count, 0, 2**62)
         if self._grid or (count and self._pipeline.refuses_gaps):
@@ -268,6 +294,8 @@ class Feed(Findings, Stateful):
             grid.resume(until, slots)
         self._use(grid)
         self._pipeline.start_from(correlogram, scales, slots)
+        if not grid:
+            self._tally = _Tally(history=slots)
 
     def flush(self) -> None:
         """Pass on what the grid and the cleaner hold back, the newest slot among it.
@@ -346,7 +374,7 @@ class Feed(Findings, Stateful):
         float
             Seconds since 1970; NaN without a step, or before the first reading.
         """
-        return self._grid.time_of(index) if self._grid else math.nan
+        return self._grid.time_of(index) if self._grid else timeline.time_of(self._timeline, index)
 
     def clone(self) -> Self:
         """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
@@ -372,7 +400,48 @@ class Feed(Findings, Stateful):
         if not self._grid and times is not None:
             raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
 
-    def _take_checked(self, grid: TimeGrid, slots: Samples) -> None:
+    def _slots_taken(self) -> int:
+        """Return the index of the next slot, in a feed without a grid."""
+        own = self._pipeline
+        return self._tally.history + own.used + own.invalid + own.skipped
+
+    def _expect_no_gap(self, values: NDArray[np.float64]) -> None:
+        if self._pipeline.refuses_gaps and np.isnan(values).any():
+            raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
+
+    def _take_untimed(self, values: NDArray[np.float64]) -> None:
+        self._expect_no_gap(values)
+        pipeline, gaps = self._pipeline, int(np.count_nonzero(np.isnan(values)))
+        pipeline.take(values)
+        pipeline.used += len(values) - gaps
+        pipeline.invalid += gaps
+
+    def _take_placed(self, placement: timeline.Placement, values: NDArray[np.float64]) -> None:
+        """Take a batch whose slots were found without a grid, by this feed or by its group."""
+        if placement.rows is None:
+            self._take_untimed(values)
+        else:
+            self._expect_no_gap(values)
+            filled, means = placement.means(values)
+            self._take_checked(None, Samples(placement.size, filled, means))
+            self._pipeline.used += len(filled)
+            self._pipeline.skipped += placement.size - len(filled)
+            samples, tally = int(np.count_nonzero(~np.isnan(values[placement.rows]))), self._tally
+            self._tally = tally._replace(
+                duplicate=tally.duplicate + samples - len(filled) + placement.repeat,
+                late=tally.late + placement.late,
+                invalid=tally.invalid + len(values) - samples - placement.repeat - placement.late,
+            )
+        if placement.size and placement.timeline:
+            self._timeline = {**placement.timeline, "taken": self._slots_taken()}
+
+    def _take_on_grid(self, grid: TimeGrid, values: NDArray[np.float64], times: Any) -> None:
+        self._expect_times(times)
+        self._expect_no_gap(values)
+        grid = copy.copy(grid) if self._pipeline.refuses_gaps else grid
+        self._take_checked(grid, grid.push_many(values, times))
+
+    def _take_checked(self, grid: TimeGrid | None, slots: Samples) -> None:
         if self._pipeline.refuses(slots):
             raise ValueError("the times leave a slot empty, and missing='raise'")
         self._use(grid)
@@ -400,6 +469,7 @@ class Feed(Findings, Stateful):
             "invalid": self._pipeline.invalid,
             "skipped": self._pipeline.skipped,
             "undefined": self._pipeline.undefined,
+            **({"tally": self._tally._asdict()} if any(self._tally) else {}),
         }
 
     @classmethod
@@ -411,4 +481,7 @@ class Feed(Findings, Stateful):
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
+        feed._tally, feed._timeline = _NO_TALLY, None
+        if "tally" in state:
+            feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
         return feed

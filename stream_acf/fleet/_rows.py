@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.fleet.accumulator import as_row, first_gap
-from stream_acf._core.time_index import warn_if_uneven
 from stream_acf._util import frames
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def parts(data: Any, n_series: int, nlags: int, refuse_gaps: bool) -> Iterator[R
 
 def _chunks(data: Any, n_series: int, size: int) -> Iterator[Rows]:
     if frames.is_frame(data):
-        data = _values(data)
+        data = table(data)
     if hasattr(data, "__array__"):
         return _of_array(np.asanyarray(data), n_series, size)
     if isinstance(data, str | bytes | Set | Mapping) or not isinstance(data, Iterable):
@@ -47,10 +46,8 @@ def _chunks(data: Any, n_series: int, size: int) -> Iterator[Rows]:
     return _of_rows(iter(data), n_series, size // 8 + 1)
 
 
-def _values(frame: Any) -> Any:
+def table(frame: Any) -> Any:
     """Return a frame's columns, without those of times, as one array."""
-    if (times := frames.time_index(frame)) is not None:
-        warn_if_uneven(times)
     if frames.backend_of(frame) == "pandas" and all(
         isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(frame.dtypes)
     ):

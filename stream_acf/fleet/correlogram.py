@@ -134,7 +134,7 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         rows
             A 2-D array (any real dtype, masked or not) or a pandas, Polars or Arrow frame, with a
             column for each series; or an iterable of what `update` takes. Columns go by position,
-            and those of dates and times are left out.
+            and a frame's times are followed.
 
         Raises
         ------
@@ -143,6 +143,9 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         ValueError
             For another number of columns, or a gap under ``missing="raise"``.
         """
+        self._follow(rows, self._take_many, _rows.table)
+
+    def _take_many(self, rows: Any) -> None:
         parts = _rows.parts(rows, self.n_series, self.nlags, self.missing == "raise")
         first, second = next(parts, None), next(parts, None)
         if first is not None and second is not None:

@@ -12,7 +12,7 @@ from stream_acf._core.arma.arma_kalman import Innovations
 from stream_acf._core.samples import as_samples
 from stream_acf._numerics.stability import invertible, stationary
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.timed import Timed
 from stream_acf.theory import arma_acvf, impulse_response
 
 __all__ = ["ResidualFilter"]
@@ -22,7 +22,7 @@ _Array = NDArray[np.float64]
 _HIGHEST_DEGREE = 2500  # The filter keeps two square matrices of this side.
 
 
-class ResidualFilter(Stateful):
+class ResidualFilter(Timed):
     """Gives each sample's one-step forecast error under ``ar(B) (x[t] - mean) = ma(B) e[t]``.
 
     At the start and after a gap the forecast is less sure, and the error is scaled down to match.
@@ -93,7 +93,8 @@ class ResidualFilter(Stateful):
         numpy.ndarray
             One value: the residual, or NaN for a gap.
         """
-        return self._filter.push(x)
+        residual, self._timeline = self._filter.push(x), None
+        return residual
 
     def push_many(self, xs: Iterable[object]) -> _Array:
         """Take a series. On an error, none of it is taken.
@@ -108,7 +109,10 @@ class ResidualFilter(Stateful):
         numpy.ndarray
             A residual for each slot, with NaN at the gaps.
         """
-        values = as_samples(xs, consecutive=True)
+        return self._follow(xs, self._take_many)
+
+    def _take_many(self, xs: Iterable[object]) -> _Array:
+        values = as_samples(xs)
         self._filter.run(values)
         return values
 
@@ -126,6 +130,8 @@ class ResidualFilter(Stateful):
             Empty: their NaNs are implied.
         """
         self._filter.skip(checks.integer("count", count, 0))
+        if count:
+            self._timeline = None
         return np.empty(0)
 
     def flush(self) -> _Array:
@@ -141,6 +147,7 @@ class ResidualFilter(Stateful):
     def reset(self) -> None:
         """Forget every sample, and keep the model."""
         self._filter.forget()
+        self._timeline = None
 
     def clone(self) -> Self:
         """Make a filter with the same model.

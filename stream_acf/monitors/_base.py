@@ -9,14 +9,14 @@ from typing import Any, Self
 from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.timed import Timed
 from stream_acf.monitors.alarm import Alarm
 
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two checks for Ctrl-C.
 _SHORTEST_BASELINE, _LONGEST_BASELINE = 30, 10**6
 
 
-class DetectorMonitor(Stateful):
+class DetectorMonitor(Timed):
     """A subclass sets `_KIND`, and defines `__init__` and `_new_detector`.
 
     Its `__init__` checks its arguments, and passes them all on by name.
@@ -78,7 +78,7 @@ class DetectorMonitor(Stateful):
 
     def reset(self) -> None:
         """Forget every sample, and keep the parameters."""
-        self._detector = self._new_detector()
+        self._detector, self._timeline = self._new_detector(), None
         self._clear()
 
     def clone(self) -> Self:
@@ -97,6 +97,12 @@ class DetectorMonitor(Stateful):
 
     def _run(self, xs: Iterable[object]) -> list[Any] | None:
         """Take all the slots or none, and return what they raise; None if there are no slots."""
+        return self._follow(xs, self._take_many)
+
+    def _slots_taken(self) -> int:
+        return self._detector.slots
+
+    def _take_many(self, xs: Iterable[object]) -> list[Any] | None:
         parts = chunks(xs, _WORK_PER_CHUNK // max(self.nlags, 32))
         first, second = next(parts, None), next(parts, None)
         if first is None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful, export, restore
+from stream_acf._util.stateful import export, restore
+from stream_acf._util.timed import Timed
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors._portmanteau import rank_test, robust_test
 from stream_acf.results import Portmanteau
@@ -21,7 +22,7 @@ _FROM_SAMPLES = {"robust": robust_test, "rank": rank_test}
 _METHODS = ("ljung-box", *_FROM_SAMPLES)
 
 
-class WhitenessCheck(Stateful):
+class WhitenessCheck(Timed):
     """Tests the latest residuals for whiteness, once every so many.
 
     Parameters
@@ -179,7 +180,13 @@ class WhitenessCheck(Stateful):
         list of Portmanteau
             The result of each check that falls among them.
         """
-        rest = as_samples(xs, consecutive=True)
+        return self._follow(xs, self._take_many)
+
+    def _slots_taken(self) -> int:
+        return self._slots
+
+    def _take_many(self, xs: Iterable[object]) -> list[Portmanteau]:
+        rest = as_samples(xs)
         results = []
         while len(rest):
             part, rest = np.split(rest, [min(len(rest), self._every - self._slots % self._every)])
@@ -221,7 +228,7 @@ class WhitenessCheck(Stateful):
     def reset(self) -> None:
         """Forget every residual, and keep the parameters."""
         self._window.reset()
-        self._slots = 0
+        self._slots, self._timeline = 0, None
         self._latest: Portmanteau | None = None
 
     def clone(self) -> Self:

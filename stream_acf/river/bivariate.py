@@ -8,7 +8,6 @@ from typing import Any
 from river import stats
 
 from stream_acf._accumulator import memory_suffix
-from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.channels.correlogram import CrossCorrelogram
@@ -101,7 +100,7 @@ class CCF(Adapter, stats.base.Bivariate):
         X, Y
             Lists, arrays, Series or iterators of the same length.
         """
-        self._correlogram.update_many({"x": as_samples(X), "y": as_samples(Y)})
+        self._correlogram.update_many({"x": X, "y": Y})
 
     def get(self) -> float:
         """Return the statistic.

@@ -10,8 +10,10 @@ import numpy as np
 from river import base, compose
 
 from stream_acf._core.samples import as_sample
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
 from stream_acf._util.stateful import export
+from stream_acf._util.timed import Timed
+from stream_acf._util.timeline import Placement
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, checked_method, restored_like
 from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
@@ -50,7 +52,7 @@ class _Features(Adapter):
         return Series(name, self.of, self.method, restored_like(self._empty, state))
 
 
-class ACFFeatures(_Features, base.MiniBatchTransformer):
+class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
     """Turns each input series into its correlations at lags 1 to `nlags`.
 
     A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_impute_burg``, and is 0.0
@@ -157,22 +159,32 @@ class ACFFeatures(_Features, base.MiniBatchTransformer):
         Parameters
         ----------
         X
-            A pandas, Polars or Arrow frame, in time order.
+            A pandas, Polars or Arrow frame, in time order. If it has times they are followed, so
+            that a missing row is a gap.
         """
         columns = self._columns(X)
         if not len(X):
             return
+        times = frames.times_of(X)
+        placement = (
+            Placement(None, len(X)) if times is None else self._place(times, list(columns.values()))
+        )
+        if not placement.size:
+            return
+        slots = {name: placement.spread(column) for name, column in columns.items()}
         if self.missing == "raise":
-            gaps = [name for name, column in columns.items() if np.isnan(column).any()]
+            gaps = [name for name, column in slots.items() if np.isnan(column).any()]
             if gaps:
                 raise ValueError(f"feature {gaps[0]!r} has a gap, and missing='raise'")
             self._expect_no_gap(columns)
         self._make_room(columns.keys())
         paths: Columns = {}
         for name, series in sorted(self._series.items()):
-            paths |= series.follow(columns.get(name, np.full(len(X), np.nan)))
-        self._rows += len(X)
-        self._batch = columns, paths
+            paths |= series.follow(slots.get(name, np.full(placement.size, np.nan)))
+        self._rows += placement.size
+        self._advance(placement)
+        own = placement.slot_of_each_row(len(X))
+        self._batch = columns, {name: path[own] for name, path in paths.items()}
 
     def transform_many(self, X: Any) -> Any:
         """Return the features of each row, without learning it.
@@ -197,6 +209,9 @@ class ACFFeatures(_Features, base.MiniBatchTransformer):
             ):
                 features |= paths
         return feature_frame(features, X)
+
+    def _slots_taken(self) -> int:
+        return self._rows
 
     def _make_room(self, names: Set[str]) -> None:
         """Start the series that are new, ahead of learning."""

@@ -11,10 +11,11 @@ from river import metrics, time_series
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.ar_forecast import Combination
 from stream_acf._core.samples import as_sample
-from stream_acf._core.time_index import warn_if_uneven, warn_user
 from stream_acf._derived.forecast import HIGHEST_ORDER, checked_horizon, forecasting_pacf
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
 from stream_acf._util.stateful import export
+from stream_acf._util.timed import as_slots
+from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like, zero_if_undefined
 from stream_acf.river.metric import LjungBox
@@ -186,7 +187,8 @@ def evaluate_one_step(
             "for a regressor, use river.evaluate.progressive_val_score"
         )
     parts = list(metric) if isinstance(metric, metrics.base.Metrics) else [metric]
-    warn_if_uneven(getattr(dataset, "index", None))
+    if frames.time_index(dataset) is not None:
+        dataset = as_slots(dataset)
     failures = 0
     for slot, item in enumerate(dataset):
         x, y = item if isinstance(item, tuple) else (None, item)

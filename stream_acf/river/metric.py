@@ -9,9 +9,9 @@ from river import metrics
 from scipy.special.cython_special import chdtrc  # Without the microsecond that a ufunc takes.
 
 from stream_acf._core.samples import as_sample
-from stream_acf._core.time_index import warn_user
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
+from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like
 from stream_acf.river._callers import is_scoring_later_steps, is_weighing_votes

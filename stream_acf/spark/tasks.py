@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from stream_acf._util.checks import MOST_ALARMS
-from stream_acf._util.durations import DAY, duration
+from stream_acf._util.durations import duration
 from stream_acf._util.time_units import in_words
+from stream_acf._util.timed_rows import arrival_order
 from stream_acf.feed import Feed
 from stream_acf.monitors import SensorMonitor
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
     from pyspark.sql.streaming.state import GroupState
 
     from stream_acf.monitors import Event
@@ -119,37 +119,14 @@ class Job:
 def _learn(feed: Feed, rows: pd.DataFrame) -> list[Row]:
     """Give the feed the rows in order of time, and return its alarms or events."""
     values, times = (rows[name].to_numpy(float, na_value=np.nan) for name in ("value", "time"))
-    order = _order(values, times, duration("step", feed.step).seconds)
+    # Sorted by value too, so that Spark's order of the rows has no effect.
+    order = arrival_order(np.lexsort((values, times, np.isfinite(times))), times, str(feed.step))
     alarms = []
     for start in range(0, len(order), MOST_ALARMS):  # A feed keeps no more between two calls.
         part = order[start : start + MOST_ALARMS]
         feed.learn_many(values[part], times[part])
         alarms += _alarms(feed)
     return alarms
-
-
-def _order(
-    values: NDArray[np.float64], times: NDArray[np.float64], step: float
-) -> NDArray[np.intp]:
-    """Sort by time and then by value, so that Spark's order of the rows has no effect.
-
-    Sorting puts wild times last, where they would confirm each other, or a flush would accept
-    them, and the jump would empty the window. So each goes before one of the last ordinary
-    readings, and the grid judges it as it would in a stream.
-    """
-    timed = np.isfinite(times)
-    order = np.lexsort((values, times, timed))
-    wild = _count_wild(times[order[timed[order]]], max(30 * DAY, 1000 * step))
-    end = len(order) - wild
-    return np.insert(order[:end], np.arange(end - wild, end), order[end:])
-
-
-def _count_wild(times: NDArray[np.float64], far: float) -> int:
-    """Count the last sorted times that are each `far` from any other, if they are a minority."""
-    steps = np.diff(times)
-    ordinary = np.flatnonzero((steps > 0) & (steps <= far))
-    wild = np.count_nonzero(times > times[ordinary[-1] + 1]) if len(ordinary) else 0
-    return int(wild) if 2 * wild < len(times) else 0
 
 
 def _finish(feed: Feed, method: str) -> list[Row]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.timed import Timed
 from stream_acf.stages.outlier import Outlier
 
 __all__ = ["Cleaner"]
@@ -35,7 +35,7 @@ class _Log:
         self.rows.append(row)
 
 
-class Cleaner(Stateful):
+class Cleaner(Timed):
     """A stage that finds outliers and level shifts, reports them and removes their effect.
 
     An additive outlier is replaced by an estimate from its neighbours, and a level shift is
@@ -167,7 +167,8 @@ class Cleaner(Stateful):
             The samples now ready, with NaN for gaps; empty while the stream is held back.
         """
         with self._lock:
-            return self._loop.push(x)
+            ready, self._timeline = self._loop.push(x), None
+            return ready
 
     def push_many(self, xs: Iterable[object]) -> NDArray[np.float64]:
         """Take consecutive slots: all of them or, on an error or Ctrl-C, none.
@@ -182,6 +183,9 @@ class Cleaner(Stateful):
         numpy.ndarray
             The samples now ready, with NaN for gaps.
         """
+        return self._follow(xs, self._take_many)
+
+    def _take_many(self, xs: Iterable[object]) -> NDArray[np.float64]:
         size = _WORK_PER_CHUNK // max(self.max_order, 12) ** 2
         with self._lock:
             before, log, found = self._loop.export(), self._log, _Log()
@@ -226,7 +230,10 @@ class Cleaner(Stateful):
         """
         count = checks.integer("count", count, 0)
         with self._lock:
-            return self._loop.skip(count) if count else np.empty(0)
+            if not count:
+                return np.empty(0)
+            ready, self._timeline = self._loop.skip(count), None
+            return ready
 
     def pop_outliers(self) -> list[Outlier]:
         """Return the outliers among the samples released since the last call, and forget them.
@@ -244,7 +251,7 @@ class Cleaner(Stateful):
     def reset(self) -> None:
         """Forget every sample and outlier, and keep the parameters."""
         with self._lock:
-            self._log = _Log()
+            self._log, self._timeline = _Log(), None
             self._loop = self._new_loop()
 
     def clone(self) -> Self:

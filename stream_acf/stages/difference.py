@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
+from stream_acf._util.timed import Timed
 
 __all__ = ["Difference"]
 
 _MOST_DIFFERENCES = 100  # Each can double a sample, and 2^100 times the largest is still finite.
 
 
-class Difference(Stateful):
+class Difference(Timed):
     """Replaces ``x[t]`` by ``x[t] - x[t-lag]``, for each lag in turn.
 
     Every input gives one output at once. The first ``sum(lags)`` are NaN, and so is each one that
@@ -68,7 +68,7 @@ class Difference(Stateful):
         numpy.ndarray
             One element: its difference, or NaN.
         """
-        value = as_sample(x)
+        value, self._timeline = as_sample(x), None
         with self._lock:
             for line in self._delay_lines:
                 earlier = line[0] if len(line) == line.maxlen else math.nan
@@ -89,7 +89,7 @@ class Difference(Stateful):
         numpy.ndarray
             A difference, or NaN, for each slot.
         """
-        return self._run(as_samples(xs, consecutive=True))
+        return self._follow(xs, lambda slots: self._run(as_samples(slots)))
 
     def skip(self, count: int) -> NDArray[np.float64]:
         """Take many gaps, in a time bounded by the lags.
@@ -108,6 +108,8 @@ class Difference(Stateful):
             self.reset()
         else:
             self._run(np.full(count, np.nan))
+        if count:
+            self._timeline = None
         return np.empty(0)
 
     def flush(self) -> NDArray[np.float64]:
@@ -122,6 +124,7 @@ class Difference(Stateful):
 
     def reset(self) -> None:
         """Forget every sample, and keep the lags."""
+        self._timeline = None
         with self._lock:
             for line in self._delay_lines:
                 line.clear()

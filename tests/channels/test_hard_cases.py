@@ -1,10 +1,8 @@
 """Bands and tests on channels that are very smooth, integrated, or never read in a row."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from stream_acf import CrossCorrelogram
 from stream_acf.channels._derived.bands import _centred_sums
 from tests.channels.models import ar, late, noises, snapshot_of
 
@@ -67,10 +65,3 @@ def test_a_shared_spike_without_partners_is_no_correlation():
 def test_dropped_rows_are_named_as_the_cause():
     snapshot = snapshot_of(options={"missing": "drop"}, x=np.arange(50.0), y=np.full(50, np.nan))
     assert "missing='drop'" in snapshot.reasons["x"]
-
-
-def test_an_uneven_index_warns_once():
-    times = pd.date_range("2020", periods=11, freq="s").delete(5)
-    with pytest.warns(UserWarning, match="time index skips") as caught:
-        CrossCorrelogram(["x", "y"]).update_many(pd.DataFrame(1.0, times, ["x", "y"]))
-    assert len(caught) == 1

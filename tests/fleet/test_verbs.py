@@ -61,12 +61,7 @@ def test_every_kind_of_row(rows):
 def test_frames(frame):
     array = CorrelogramArray(3, 4)
     array.update_many(frame)
-    assert array.to_bytes() == fed_array(GAPPY, 4).to_bytes()
-
-
-def test_an_uneven_time_index_gets_a_warning():
-    with pytest.warns(UserWarning, match="time index skips"):
-        CorrelogramArray(3).update_many(pd.DataFrame(NAMED, HOURS).drop(HOURS[5:9]))
+    np.testing.assert_equal(array._export(), fed_array(GAPPY, 4)._export())
 
 
 @every_mode

@@ -1,7 +1,6 @@
 """Series and frames are followed by their times, against pandas and statsmodels."""
 
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.stattools import acf
 
-from stream_acf import Correlogram, Difference, Feed, FeedGroup, rolling
+from stream_acf import Correlogram, Feed, FeedGroup, rolling
 from stream_acf.analysis import analyse, rolling_frame
 from tests.streams import ar1
 
@@ -62,29 +61,8 @@ def test_what_cannot_be_followed_is_named():
         analyse(regular().set_axis(times))
     with pytest.raises(ValueError, match="one column of values, got 2"):
         analyse(pl.DataFrame({"a": [1], "b": [2]}))
-    with pytest.warns(UserWarning, match="the index is text"):
-        analyse(regular().rename(str))
-    with pytest.raises(ValueError, match="has no times"):
+    with pytest.raises(ValueError, match="needs a step"):
         rolling_frame(ar1(50), 2, "4d")
-
-
-@pytest.mark.parametrize(
-    "take",
-    [
-        lambda it: Correlogram().update_many(it),
-        lambda it: Feed().learn_many(it),
-        lambda it: Difference(1).push_many(it),
-        lambda it: rolling(it, 2, 50),
-        lambda it: FeedGroup(Feed()).learn_many(pd.DataFrame({"a": it, "b": it})),
-        lambda it: FeedGroup(Feed()).learn_many({"a": it}),
-    ],
-)
-def test_without_a_step_missing_rows_warn_once(take):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        take(thinned(regular()))
-    (warning,) = caught
-    assert "at 3 of 395 rows" in str(warning.message) and warning.filename == __file__
 
 
 @pytest.mark.parametrize("make", BACKENDS)
@@ -97,8 +75,16 @@ def test_feeds_with_a_step_follow_the_times(make, freq, step):
         each.flush()
     assert list(group) == ["x"] and group["x"].counts == feed.counts
     assert (feed.counts.used, feed.counts.gaps) == (395, 5)
-    with pytest.warns(UserWarning, match="sort the rows"):
-        Feed(step=step).learn_many(series[::-1])
+    backwards, late = Feed(step=step), FeedGroup(Feed(step=step))
+    for each in (backwards, late):
+        each.learn_many(make(as_frame(series[::-1])))
+        each.flush()
+    for each in (backwards, late["x"]):
+        assert each.counts == feed.counts
+        assert_allclose(each.get().acf(), feed.get().acf())
+    with pytest.warns(UserWarning, match="9 readings belong to slots that had closed") as caught:
+        feed.learn_many(series[:9])
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("zone", ZONES)
@@ -142,27 +128,26 @@ def test_a_column_of_durations_holds_times(make):
     assert (np.asarray(labels) == usual.to_numpy()).all()
 
 
-def test_an_index_that_is_not_followed_warns_if_it_hides_rows():
+def test_an_index_of_numbers_is_refused_if_it_may_hide_rows():
     years = pd.Series(ar1(50), np.arange(1900, 1950))
-    assert analyse(years).n == 50
-    with pytest.warns(UserWarning, match="after 1919"):
-        analyse(years.drop(1920))
-    with pytest.warns(UserWarning, match="one level of the index"):
-        analyse(pd.concat({"north": regular()}))
+    assert analyse(years).n == 50 and analyse(years[::2]).n == 25
+    for odd in (years.drop(1920), years[::-1]):
+        with pytest.raises(ValueError, match=r"after 19(19|49).*reindex"):
+            analyse(odd)
 
 
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.date_range("2025", periods=50)[::-1],
-        pd.date_range("2025", periods=51).delete(9).date,
-        pd.date_range("2025", periods=51).delete(9).astype("timestamp[us][pyarrow]"),
-    ],
-    ids=["newest first", "dates", "Arrow"],
-)
-def test_other_uneven_indexes_warn(index):
-    with pytest.warns(UserWarning, match="skips, repeats or goes back"):
-        Correlogram().update_many(pd.Series(ar1(50), index))
+def test_lags_may_be_lengths_of_time():
+    series = thinned(regular())
+    expected = analyse(series, 24, diff=12).acf()
+    for day in ("1d", "23h30min", pd.Timedelta(days=1), np.timedelta64(1, "D")):
+        assert_allclose(analyse(series, day, diff="12h").acf(), expected)
+        assert rolling_frame(series, day, "4d").equals(rolling_frame(series, 24, 96))
+    group = FeedGroup(Feed("1d", step="1h", diff=(1, "1d"), monitor="whiteness"))
+    assert repr(group.template) == repr(Feed(24, step="1h", diff=(1, 24), monitor="whiteness"))
+    with pytest.raises(ValueError, match="nlags='1d' is a length of time, so it needs a step"):
+        Feed("1d")
+    with pytest.raises(ValueError, match="whole number of steps"):
+        Feed(step="1h", diff="90min")
 
 
 def test_a_step_that_rounding_hides_is_refused():

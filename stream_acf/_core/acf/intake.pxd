@@ -12,6 +12,7 @@ cdef class Intake(Guard):
     # While a thread fills a copy of the store that will replace it, others may read but not write.
     cdef Guard writing
     cdef bint staging
+    cdef public object _timeline  # That of `Timed`, which any slot without a time ends.
     cdef readonly object window_size, half_life
 
     cdef int configure(self, window_size, half_life) except -1

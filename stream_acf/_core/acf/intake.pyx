@@ -23,7 +23,10 @@ cdef enum:
 
 @cython.no_gc
 cdef class Intake(Guard):
-    """A subclass's __init__ calls `configure`, and then sets `store` from its own `new_store`."""
+    """A subclass's __init__ calls `configure`, and then sets `store` from its own `new_store`.
+
+    The final class is also a `Timed`, which gives it `_follow`.
+    """
 
     cdef int configure(self, window_size, half_life) except -1:
         if self.store is not None:
@@ -78,6 +81,13 @@ cdef class Intake(Guard):
         ValueError
             For a 2-D array, or a stream of more than 2**62 slots.
         """
+        if cnp.PyArray_Check(xs) or type(xs) is list:
+            self._take_many(xs)
+            self._timeline = None
+        else:
+            self._follow(xs, self._take_many)
+
+    def _take_many(self, xs):
         expect_store(self)
         cdef Py_ssize_t nlags = self.store.weights.nlags
         cdef Py_ssize_t size = max(CHUNK * 40 // min(max(nlags, 40), 640), 64 * nlags)
@@ -116,6 +126,7 @@ cdef class Intake(Guard):
         self.enter()
         try:
             self.store = self.new_store()
+            self._timeline = None
         finally:
             self.release()
 
@@ -141,6 +152,8 @@ cdef inline int push(Intake self, object x) except -1:
         if self.refuse:
             raise ValueError(f"{x!r} is a gap, and missing='raise'")
         return 0
+    if self._timeline is not None:
+        self._timeline = None
     return 0 if put_in_buffer(self, value) else push_slowly(self, value)
 
 

@@ -58,6 +58,7 @@ cdef class RowIntake(Guard):
     cdef cnp.ndarray buffer
     cdef Py_ssize_t count
     cdef bint drop, refuse
+    cdef public object _timeline  # That of `Timed`, which any row without a time ends.
 
     def __init__(self, tuple channels not None, str missing not None, store):
         if self.store is not None:
@@ -100,10 +101,12 @@ cdef class RowIntake(Guard):
     def update(self, row):
         """Take one slot of every channel: a dict by name, or a sequence in the channels' order."""
         self.push(row)
+        self._timeline = None
 
     def learn_one(self, row):
         """Take one slot of every channel; the same as `update`."""
         self.push(row)
+        self._timeline = None
 
     def _held(self):
         """The store, and a copy of the rows that have come since."""

@@ -41,6 +41,7 @@ include "window_store.pxi"
 cdef class ArrayAccumulator(Guard):
     cdef RowStore store
     cdef bint refuse
+    cdef public object _timeline  # That of `Timed`, which any row without a time ends.
     cdef readonly Py_ssize_t n_series, nlags
     cdef readonly object window_size, half_life, missing
 
@@ -67,16 +68,19 @@ cdef class ArrayAccumulator(Guard):
     def update(self, row):
         """Take one slot of every series, from a list, tuple, Series or 1-D array."""
         push(self, row)
+        self._timeline = None
 
     def learn_one(self, row):
         """Take one slot of every series; the same as `update`."""
         push(self, row)
+        self._timeline = None
 
     def reset(self):
         """Forget every sample, and keep the parameters."""
         self.enter()
         try:
             self.store = self.new_store()
+            self._timeline = None
         finally:
             self.release()
 

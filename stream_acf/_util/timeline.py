@@ -1,0 +1,274 @@
+"""The slots of batches of timed rows, for whatever has no `TimeGrid`.
+
+The first batch shows the step. Each later one is placed by its distance from the last slot.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+
+from stream_acf._util import checks, frames
+from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._util.spacing.steps import NoStepError, intervals
+from stream_acf._util.time_axis import TimeAxis
+from stream_acf._util.timed_rows import (
+    MOST_SLOTS,
+    SHORTEST_DAY,
+    TimedRows,
+    goes_by_date,
+    infer_step,
+    origin_for,
+    uneven,
+)
+from stream_acf._util.timestamps import agreed, as_time, as_times
+from stream_acf._util.warn import warn_user
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.float64]
+
+_GIVE_A_STEP = "give them to a Feed with a step, such as Feed(step='5min')"
+_HEAD = 64  # Evenly spaced rows show their step within so many.
+_DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
+_FINER = 0.6  # Between half a step and a whole one, with room for the jitter of both.
+
+
+class Timeline(TypedDict):
+    """Where the latest batch ended. It is stored as it is, and replaced but never changed."""
+
+    step: str | None  # None until there have been two different times.
+    origin: float | None  # Of working days, whose zone it gives.
+    last: float  # The time of the last slot, in UTC.
+    offset: float  # What the wall clock adds to that, if the slots go by it.
+    aware: bool | None
+    taken: int  # The owner's count of slots, up to and with that one.
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the rows of one batch go among the next `size` slots.
+
+    `slots` has the slot of each of the `rows`, or is None if row i is slot i. Left out are the
+    rows that `repeat` the last slot taken, those that are `late` for an earlier one, and those
+    without a time or on a weekend among working days.
+    """
+
+    timeline: Timeline | None
+    size: int
+    rows: NDArray[np.intp] | None = None
+    slots: NDArray[np.int64] | None = None
+    repeat: int = 0
+    late: int = 0
+
+    def means(self, values: Floats) -> tuple[NDArray[np.int64], Floats]:
+        """Return the slots that have a sample in this column, and the mean of each."""
+        slots = np.arange(self.size) if self.slots is None else self.slots
+        values = values if self.rows is None else values[self.rows]
+        seen = ~np.isnan(values)
+        filled, starts, counts = np.unique(slots[seen], return_index=True, return_counts=True)
+        return filled, np.add.reduceat(values[seen], starts) / counts
+
+    def spread(self, values: Floats) -> Floats:
+        """Return a column slot by slot, with NaN at the gaps."""
+        if self.slots is None:
+            return values
+        if self.size > MOST_SLOTS:
+            raise ValueError(
+                f"the times span {self.size:,} slots, more than {MOST_SLOTS:,}: remove any faulty "
+                f"time, or {_GIVE_A_STEP}"
+            )
+        result = np.full(self.size, np.nan)
+        filled, means = self.means(values)
+        result[filled] = means
+        return result
+
+    def slot_of_each_row(self, count: int) -> NDArray[np.int64]:
+        """Return the slot of each of the rows given; the first for one that was left out."""
+        if self.rows is None:
+            return np.arange(count)
+        slots = np.zeros(count, np.int64)
+        slots[self.rows] = self.slots
+        return slots
+
+
+def place(times: Any, columns: Iterable[Floats], before: Timeline | None, taken: int) -> Placement:
+    """Find the slots of a batch, for an owner that has `taken` so many. Nothing changes.
+
+    The `columns` of values are read only if many rows share their time.
+    """
+    if not len(times):
+        return Placement(before, 0)
+    if (regular := _by_frequency(times, before, taken)) is not None:
+        return regular
+    step = before["step"] if before else None
+    rows = TimedRows(times, None if step is None else goes_by_date(step))
+    aware = agreed(before["aware"] if before else None, rows.aware)
+    rows.expect_one_series(columns, _GIVE_A_STEP)
+    rows.warn_of_lost()
+    order, seconds, utc = np.arange(rows.given)[rows.order], rows.seconds, rows.utc
+    if not len(order):
+        return Placement(before, 0, order, np.zeros(0, np.int64))
+    axis = _axis(seconds, before)
+    if axis is not None and (weekend := axis.on_weekend(seconds)).any():
+        warn_user(f"{weekend.sum():,} readings lie on weekends, and were left out")
+        order, seconds, utc = order[~weekend], seconds[~weekend], utc[~weekend]
+        if not len(order):
+            return Placement(before, 0, order, np.zeros(0, np.int64))
+
+    if axis is None:  # There has been only one time so far.
+        slots, first, last = np.zeros(len(order), np.int64), seconds[0], seconds[-1]
+    else:
+        slots, first, last = _slots(seconds, axis)
+    if before:
+        slots += _distance(axis, before, first) - 1 - (taken - before["taken"])
+    if slots[-1] < 0:
+        size, after = 0, before
+    else:
+        size, offset = int(slots[-1]) + 1, float(seconds[-1] - utc[-1])
+        working = axis is not None and axis.step.working
+        after = Timeline(
+            step=None if axis is None else str(axis.step),
+            origin=as_time(axis.origin)[0]
+            if axis and working and axis.origin is not None
+            else None,
+            last=float(last) - offset,
+            offset=offset,
+            aware=aware,
+            taken=taken + size,
+        )
+    if rows.were_sorted and size == rows.given and np.array_equal(slots, np.arange(size)):
+        return Placement(after, size)
+    late, start = np.searchsorted(slots, [-1, 0]).tolist()
+    return Placement(after, size, order[start:], slots[start:], start - late, late)
+
+
+def time_of(timeline: Timeline | None, index: int) -> float:
+    """Return the time of one of the owner's slots, in seconds since 1970; NaN if it is unknown."""
+    if timeline is None or timeline["step"] is None:
+        return math.nan
+    axis, offset = TimeAxis(timeline["step"], timeline["origin"]), timeline["offset"]
+    last = axis.position(timeline["last"] + offset)
+    return axis.scale.time_at(last + index + 1 - timeline["taken"]) - offset
+
+
+def checked(stored: dict[str, Any]) -> Timeline:
+    """Return a stored timeline, or raise if it makes no sense."""
+    step, origin, aware = stored["step"], stored["origin"], stored["aware"]
+    return Timeline(
+        step=None if step is None else str(duration("step", step)),
+        origin=None if origin is None else checks.real("origin", origin, -1e150, 1e150),
+        last=checks.real("last", stored["last"], -1e150, 1e150),
+        offset=checks.real("offset", stored["offset"], -2 * DAY, 2 * DAY),
+        aware=None if aware is None else checks.flag("aware", aware),
+        taken=checks.integer("taken", stored["taken"], 0),
+    )
+
+
+def _by_frequency(times: Any, before: Timeline | None, taken: int) -> Placement | None:
+    """Place a pandas index that has a frequency, such as business hours, by its ends alone."""
+    frequency = frames.frequency_of(times)
+    if frequency is None or len(times) < 2:
+        return None
+    # By the wall clock, daylight saving does not disturb the intervals of dates.
+    head, aware = as_times(times[:_HEAD], local=True)
+    if np.median(np.diff(head)) < SHORTEST_DAY:
+        head = as_times(times[:_HEAD])[0]
+    if before is None:
+        step = "1bd" if frequency.freqstr == "B" else _step_of_even(head)
+    elif (
+        before["step"] is not None
+        and taken == before["taken"]
+        and as_times(type(times)([times[0] - frequency]))[0][0] == before["last"]
+    ):
+        step = before["step"]
+        positions = TimeAxis(step, before["origin"]).scale.positions(head)
+        if np.mean(uneven(positions)) > 0.5:  # The frequency is not the step.
+            return None
+    else:
+        return None
+    last = float(as_times(times[-1:])[0][0])
+    local = float(as_times(times[-1:], local=True)[0][0]) if goes_by_date(step) else last
+    after = Timeline(
+        step=step,
+        origin=before["origin"] if before else None,
+        last=last,
+        offset=local - last,
+        aware=agreed(before["aware"] if before else None, aware),
+        taken=taken + len(times),
+    )
+    return Placement(after, len(times))
+
+
+def _step_of_even(head: Floats) -> str:
+    """Return the step of a few rows, on the assumption that none is missing."""
+    gaps = np.diff(head)
+    if gaps.min() == gaps.max() and 1 <= gaps[0] < 28 * DAY:
+        return str(Duration(float(gaps[0])))
+    try:
+        step = infer_step([head], "")
+    except ValueError:
+        return str(Duration(max(float(np.median(gaps)), 1e-9)))
+    # Without a missing row, one empty weekend is enough to show working days.
+    if step == "1d" and gaps.max() > 2 * DAY and _is_even(head, _axis_for(head, "1bd")):
+        return "1bd"
+    return step
+
+
+def _axis(seconds: Floats, before: Timeline | None) -> TimeAxis | None:
+    """Return the slots that suit a batch; None if there is no step to be seen yet."""
+    if before and (step := before["step"]):
+        length, gaps = duration("step", step), intervals([seconds])
+        if len(gaps) > 2 and (usual := float(np.median(gaps))) < _FINER * length.seconds:
+            raise ValueError(
+                f"these rows are {Duration(float(f'{usual:.3g}'))} apart, but the first ones "
+                f"showed a step of {step}: {_GIVE_A_STEP}"
+            )
+        return TimeAxis(step, before["origin"]) if length.working else _axis_for(seconds, step)
+    if before:
+        seconds = np.sort(np.append(seconds, before["last"] + before["offset"]))
+    if seconds[0] == seconds[-1]:
+        return None
+    head = seconds[:_HEAD]
+    if np.diff(head).min() > 0 and _is_even(seconds, axis := _axis_for(head, _step_of_even(head))):
+        return axis
+    try:
+        return _axis_for(seconds, infer_step([seconds], _GIVE_A_STEP))
+    except NoStepError as error:
+        raise ValueError(f"{error}, or use .to_numpy() to ignore the times") from None
+
+
+def _axis_for(seconds: Floats, step: str) -> TimeAxis:
+    # A sample of the times shows where the slots lie as well as all of them do.
+    return TimeAxis(step, origin_for(seconds[: 64 * _HEAD], step))
+
+
+def _is_even(seconds: Floats, axis: TimeAxis) -> bool:
+    """Whether each row follows the last by one step, give or take jitter and a slight drift."""
+    positions = axis.scale.positions(seconds)
+    drift = abs(positions[-1] - positions[0] - (len(positions) - 1))
+    return not uneven(positions).any() and bool(drift < 0.5 + _DRIFT * len(positions))
+
+
+def _slots(seconds: Floats, axis: TimeAxis) -> tuple[NDArray[np.int64], float, float]:
+    """Return the slot of each time, counted from 0, and the times of the first and the last."""
+    if _is_even(seconds, axis):
+        return np.arange(len(seconds)), seconds[0], seconds[-1]
+    slots = axis.slots_of(seconds, seconds[0])
+    first, last = (axis.time_of_slot(int(slot), seconds[0]) for slot in slots[[0, -1]])
+    return slots - slots[0], first, last
+
+
+def _distance(axis: TimeAxis | None, before: Timeline, seconds: float) -> int:
+    """Return the steps from the last slot to a time."""
+    if axis is None:
+        return 0
+    steps = axis.position(seconds) - axis.position(before["last"] + before["offset"])
+    if not abs(steps) < 2**52:
+        raise ValueError(f"these rows lie {steps:g} steps from the earlier ones, beyond any grid")
+    return round(steps)
