@@ -129,7 +129,9 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
             ----------
             xs
                 A list, iterator, Series or 1-D array (any real dtype, any stride, masked or not) of
-                what `update` takes.
+                what `update` takes. A time index, or the time column of a frame with one column of
+                values, is followed: the rows are sorted, and each missing one is a gap, as are
+                those between this batch and the last.
 
             Raises
             ------

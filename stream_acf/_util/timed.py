@@ -27,8 +27,6 @@ class Timed(Stateful):
     or sets `_timeline` to None on taking them. Its `reset` always does that.
     """
 
-    __slots__ = ()
-
     def _slots_taken(self) -> int:
         return 0
 

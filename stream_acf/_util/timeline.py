@@ -90,7 +90,7 @@ class Placement:
 
     def slot_of_each_row(self, count: int) -> NDArray[np.int64]:
         """Return the slot of each of the rows given; the first for one that was left out."""
-        if self.rows is None:
+        if self.slots is None:
             return np.arange(count)
         slots = np.zeros(count, np.int64)
         slots[self.rows] = self.slots

@@ -15,7 +15,7 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
 from stream_acf._monitor_kinds import LEARNERS, MOST_MONITORED_LAGS
-from stream_acf._util import checks
+from stream_acf._util import checks, durations
 from stream_acf._util.durations import Duration, duration
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
@@ -125,13 +125,12 @@ class Settings:
 
 def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:
     """Return a length of time in slots of `step`; anything else as it is."""
-    if not isinstance(value, str):
-        return value
-    if step is None:
+    if isinstance(value, str) and step is None:
         raise click.UsageError(
             f"{flag} {value} needs times, and the input has none: see --time and --step"
         )
-    return duration(flag, value).in_steps(duration("--step", step))
+    slots: float | None = durations.in_slots(flag, value, step)
+    return slots
 
 
 def lags_in_slots(nlags: int | str, step: str | None) -> int:

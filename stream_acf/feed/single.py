@@ -296,6 +296,8 @@ class Feed(Findings, Stateful):
         self._pipeline.start_from(correlogram, scales, slots)
         if not grid:
             self._tally = _Tally(history=slots)
+            if ended := export(correlogram).get("timeline"):
+                self._timeline = timeline.checked(ended | {"taken": slots})
 
     def flush(self) -> None:
         """Pass on what the grid and the cleaner hold back, the newest slot among it.

@@ -94,7 +94,7 @@ def test_parquet_through_arrow_and_a_disk_shuffle(tmp_path):
 def test_keys_without_times_follow_the_rows():
     frame, _ = sensors()
     frame["id"] = frame["id"].map(ord)
-    found = correlogram(partitioned(frame, [1, 700]), "x", key="id").compute()
+    found = correlogram(partitioned(frame[["id", "x"]], [1, 700]), key="id").compute()
     assert list(found) == [97, 98, 99]
     assert_exact(found[99], frame.x[frame.id == 99].to_numpy())
 
@@ -173,8 +173,8 @@ def test_bad_data_is_named(change, message):
     [
         (lambda frame: correlogram(frame), "which column"),
         (lambda frame: correlogram(frame, "z"), "'z'"),
-        (lambda frame: correlogram(frame, time="t"), "go together"),
-        (lambda frame: correlogram(frame, "x", step=1), "go together"),
+        (lambda frame: correlogram(frame, time="absent"), "once among the columns"),
+        (lambda frame: correlogram(frame, "x", step=1), "needs times"),
         (lambda frame: correlogram(frame, "x", diff=1), "'diff'"),
         (lambda frame: correlogram(frame, "x", nlags=0), "nlags"),
         (lambda frame: correlogram(frame.compute(), "x"), "expected a Dask"),

@@ -287,6 +287,15 @@ def test_a_sum_goes_on_from_the_later_part():
     assert both.get().n + both.get().n_missing == 400
 
 
+def test_a_feed_goes_on_from_the_times_of_its_history():
+    history, feed = Correlogram(), Feed()
+    history.update_many(WHOLE[:30])
+    feed.backfill(history)
+    feed.learn_many(WHOLE[40:])
+    assert feed.get().n + feed.get().n_missing == 400
+    assert feed.time_of(0) == WHOLE.index[0].timestamp()
+
+
 def test_a_feed_finds_the_daily_cycle_among_missing_rows():
     hours = np.arange(4000)
     random = np.random.default_rng(0)
