@@ -37,7 +37,7 @@ def test_imputed_gaps_with_burg_give_a_feeds_pacf_with_the_method_and_doubts(spa
     frame = spark.createDataFrame(pd.DataFrame({"time": times, "value": values}))
     rows = {}
     for missing, method in [("impute", "burg"), ("pairwise", "yule-walker")]:
-        options = {"step": 1, "nlags": 5, "missing": missing}
+        options = {"step": 1, "nlags": "5s", "missing": missing}
         feed = Feed(**options)
         feed.learn_many(values, times)
         feed.flush()

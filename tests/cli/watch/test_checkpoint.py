@@ -62,6 +62,16 @@ def test_restarts_after_kill_9_equal_an_unbroken_run(capsys, log, state):
     assert sorted(path.name for path in log.parent.iterdir()) == ["log.csv", "state.sacf"]
 
 
+def test_lags_in_time_resume_under_any_spelling(capsys, log, state):
+    log.write_text(LOG)
+    assert run(capsys, log, "--nlags", "30min", "--checkpoint", state)[0] == 0
+    for flags in ([], ["--nlags", "30"], ["--nlags", "0.5h"]):
+        assert run(capsys, log, *flags, "--checkpoint", state)[0] == 0
+        assert FeedGroup.load(state).template.parameters["nlags"] == 30
+    status, _, errors = run(capsys, log, "--nlags", "1h", "--checkpoint", state)
+    assert status and "--nlags 30" in errors
+
+
 def test_a_file_may_grow_from_any_byte_after_a_clean_end(capsys, log, state):
     text = table(1200)
     log.write_text(text)
