@@ -32,14 +32,16 @@ def found(data: Any, time: Hashable, key: Hashable, step: Any) -> tuple[Any, Has
 
 def _with_times(data: Any, key: Hashable) -> tuple[Any, Hashable]:
     """Return the data and the name of its column or index of times; None without times."""
-    sample = data._meta
-    if sample.index.dtype.kind in "Mm":  # An index that stays one lets Dask read fewer columns.
+    from dask.dataframe.utils import make_meta  # It needs pandas, which arrays do without.
+
+    if data.index.dtype.kind in "Mm":  # An index that stays one lets Dask read fewer columns.
         name = data.index.name
         if name is None or name in data.columns:
             data, name = data.rename_axis(index=_INDEX), _INDEX
         return data, name
-    unclear = {name for name, dtype in sample.dtypes.items() if _may_hide_times(dtype)} - {key}
-    if sample.index.dtype.kind in "OU" or unclear:
+    unclear = {name for name, dtype in data.dtypes.items() if _may_hide_times(dtype)} - {key}
+    sample = make_meta(data)  # No rows, and the types of the columns.
+    if data.index.dtype.kind in "OU" or unclear:
         # Only their values tell whether text, objects and categories are times.
         partitions = (partition.compute() for partition in data.to_delayed())
         sample = next((rows for rows in partitions if len(rows)), sample)
