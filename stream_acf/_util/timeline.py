@@ -213,7 +213,7 @@ def _step_of_even(head: Floats) -> str:
     try:
         step = infer_step([head], "")
     except ValueError:
-        return str(Duration(max(float(np.median(gaps)), 1e-9)))
+        return str(Duration(max(float(np.quantile(gaps, 0.5, method="lower")), 1e-9)))
     # Without a missing row, one empty weekend is enough to show working days.
     if step == "1d" and gaps.max() > 2 * DAY and _is_even(head, _axis_for(head, "1bd")):
         return "1bd"

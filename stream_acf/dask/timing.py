@@ -32,7 +32,8 @@ def found(data: Any, time: Hashable, key: Hashable, step: Any) -> tuple[Any, Has
 
 def _with_times(data: Any, key: Hashable) -> tuple[Any, Hashable]:
     """Return the data and the name of its column or index of times; None without times."""
-    from dask.dataframe.utils import make_meta  # It needs pandas, which arrays do without.
+    # This needs pandas, which arrays do without.
+    from dask.dataframe.utils import make_meta  # type: ignore[attr-defined]
 
     if data.index.dtype.kind in "Mm":  # An index that stays one lets Dask read fewer columns.
         name = data.index.name
@@ -40,7 +41,7 @@ def _with_times(data: Any, key: Hashable) -> tuple[Any, Hashable]:
             data, name = data.rename_axis(index=_INDEX), _INDEX
         return data, name
     unclear = {name for name, dtype in data.dtypes.items() if _may_hide_times(dtype)} - {key}
-    sample = make_meta(data)  # No rows, and the types of the columns.
+    sample = make_meta(data)  # type: ignore[no-untyped-call]
     if data.index.dtype.kind in "OU" or unclear:
         # Only their values tell whether text, objects and categories are times.
         partitions = (partition.compute() for partition in data.to_delayed())
