@@ -136,7 +136,7 @@ def alarm_rows(values: pd.Series, baseline: int = 1000) -> list[int]:
 def skab_rows() -> Iterator[list[str]]:
     healthy = pd.read_csv(SENSORS / "skab_anomaly_free.csv", sep=";", index_col=0)
     for channel in healthy:
-        yield [f"anomaly-free, {channel}", str(alarm_rows(healthy[channel]))]
+        yield [f"anomaly-free, {channel}", str(alarm_rows(healthy[channel].to_numpy()))]
     rotor = pd.read_csv(SENSORS / "skab_rotor_imbalance.csv", sep=";").Accelerometer1RMS
     yield ["imbalance from row 572, Accelerometer1RMS, baseline 400", str(alarm_rows(rotor, 400))]
 

@@ -130,7 +130,8 @@ def invented(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
 
 
 def channels(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    table = pd.read_csv(path, sep=";", index_col=0)
+    # The labels go by rows, so the times are dropped.
+    table = pd.read_csv(path, sep=";", index_col=0).reset_index(drop=True)
     return table.iloc[:, :8], np.asarray(table.get("anomaly", 0)) > 0
 
 

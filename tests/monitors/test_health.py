@@ -161,7 +161,8 @@ def test_a_sentence_takes_times_and_units():
 def test_the_pump(shared):
     def starts(name):
         table = pd.read_csv(shared / "data/sensors" / name, sep=";", index_col=0).iloc[:, :8]
-        events = [event for _, column in table.items() for event in events_of(column)]
+        # The fault is labelled by its row, so the missing seconds must not take slots.
+        events = [event for column in table.to_numpy().T for event in events_of(column)]
         return [e.index for e in events if not e.ended and e.kind != "correlation"]
 
     assert len(starts("skab_anomaly_free.csv")) <= 16
