@@ -89,7 +89,7 @@ def rolling_frame(
     step: int | DurationLike = 1,
     of: str = "acf",
     missing: str = "impute",
-    method: str = "yule-walker",
+    method: str = "auto",
     time_step: DurationLike | TimeGrid | None = None,
 ) -> Any:
     """Return `rolling`'s result as a frame, with each window labelled by its last slot.

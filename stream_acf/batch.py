@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stream_acf._core.acf.rolling import sweep
-from stream_acf._core.acf.snapshot_base import METHODS
+from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 from stream_acf._util.timed import as_slots
 
@@ -24,8 +24,8 @@ def rolling(
     *,
     step: int = 1,
     of: str = "acf",
-    missing: str = "pairwise",
-    method: str = "yule-walker",
+    missing: str = "impute",
+    method: str = "auto",
 ) -> NDArray[np.float64]:
     """Return the ACF, PACF or IACF of each full window of a series.
 
@@ -46,9 +46,9 @@ def rolling(
     of
         "acf", "pacf" or "iacf".
     missing
-        "pairwise" or "impute", as in `Correlogram`.
+        "impute" or "pairwise", as in `Correlogram`.
     method
-        "yule-walker" or "burg", as in `Snapshot.pacf`. The ACF is the same under both.
+        "auto", "yule-walker" or "burg", as in `Snapshot.pacf`. The ACF is the same under all.
 
     Returns
     -------
@@ -66,6 +66,6 @@ def rolling(
     window_size = checks.window_size(window_size, nlags)
     step = checks.integer("step", step, 1, 2**62)
     of = checks.choice("of", of, checks.FUNCTIONS)
-    impute = checks.choice("missing", missing, ("pairwise", "impute")) == "impute"
-    burg = checks.choice("method", method, METHODS) == "burg"
-    return sweep(as_slots(xs), nlags, window_size, step, of, impute, burg)
+    impute = checks.choice("missing", missing, ("impute", "pairwise")) == "impute"
+    method = checks.choice("method", method, METHODS)
+    return sweep(as_slots(xs), nlags, window_size, step, of, impute, method)

@@ -12,7 +12,7 @@ from stream_acf.snapshot import Snapshot
 
 __all__ = ["Correlogram"]
 
-_POLICIES = ("pairwise", "impute", "conservative", "drop", "raise")
+_POLICIES = ("impute", "pairwise", "conservative", "drop", "raise")
 
 
 class Correlogram(Accumulator[Snapshot], Mergeable):
@@ -32,10 +32,11 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
         Halve the weight of a sample every `half_life` slots; positive. The ACF at lag k shrinks by
         about ``2**(-k / (2 * half_life))``, so choose it well above `nlags`.
     missing
-        What to do with a gap. "pairwise" keeps its slot and corrects each lag for the pairs that
-        are lost. "impute" does the same, but takes the PACF, IACF and models from the series with
-        its gaps filled: choose it for smooth signals. "conservative" keeps its slot and lets the
-        ACF shrink, as statsmodels does. "drop" closes the slot. "raise" raises ValueError.
+        What to do with a gap. "impute" keeps its slot, corrects each lag of the ACF for the pairs
+        that are lost, and takes the PACF, IACF and models from the series with its gaps filled.
+        "pairwise" takes those from the ACF too, which fails on smooth signals. "conservative" keeps
+        the slot and lets the ACF shrink, as statsmodels does. "drop" closes the slot. "raise"
+        raises ValueError.
 
     Attributes
     ----------
@@ -79,7 +80,7 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
         "nlags": None,
         "window_size": None,
         "half_life": None,
-        "missing": "pairwise",
+        "missing": "impute",
     }
 
     def __init__(
@@ -88,7 +89,7 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
         *,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
+        missing: str = "impute",
     ) -> None:
         nlags = checks.integer("nlags", nlags, 1, checks.MOST_LAGS)
         window_size, half_life = memory(window_size, half_life, nlags)

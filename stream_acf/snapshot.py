@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stream_acf._core.arma.estimators import METHODS
 from stream_acf._derived.model_methods import ModelMethods
 from stream_acf._derived.portmanteau_methods import PortmanteauMethods
 from stream_acf._util import checks
@@ -104,9 +105,9 @@ class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """A sentence for each thing that spoils `pacf()` and `iacf()`, and what cures it.
+        """A sentence for each limit of the data, or chosen option, that spoils `pacf` and `iacf`.
 
-        Empty when there is none. ``to_dict(method="burg")`` has those of Burg's estimates.
+        Empty when there is none. ``to_dict(method=...)`` has those of another method.
         """
         from stream_acf._derived.doubts import doubts
 
@@ -264,29 +265,28 @@ class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
 
         return of_snapshot(self, checks.real("alpha", alpha, 0, 1))
 
-    def to_dict(self, *, method: str = "yule-walker") -> dict[str, Any]:
+    def to_dict(self, *, method: str = "auto") -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
 
         Parameters
         ----------
         method
-            That of the PACF and the IACF: "yule-walker", "burg", or "auto" for the first unless the
-            ends of the series bias it.
+            That of the PACF and the IACF: "auto", "yule-walker" or "burg", as in `pacf`.
 
         Returns
         -------
         dict
             With the keys n, n_missing, n_effective, status, mean, variance, acf, pacf, iacf,
-            ljung_box (statistic, pvalue and df), method (the one used) and doubts.
+            ljung_box (statistic, pvalue and df), method and doubts. The method is the one that was
+            used, and "auto" only for a mixture of the two.
         """
         from stream_acf._derived.display import as_dict
         from stream_acf._derived.doubts import doubts
-        from stream_acf._derived.estimators import resolve
 
-        method = resolve(self, method)
+        checks.choice("method", method, METHODS)
         return as_dict(self, method, doubts(self, method))
 
-    def to_frame(self, *, method: str = "yule-walker") -> pd.DataFrame:
+    def to_frame(self, *, method: str = "auto") -> pd.DataFrame:
         """Return the four functions as a pandas table.
 
         Parameters
@@ -304,10 +304,8 @@ class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
         ImportError
             Without pandas, which the `pandas` extra installs.
         """
-        from stream_acf._derived.estimators import resolve
         from stream_acf._derived.statistics import function
 
-        method = resolve(self, method)
         try:
             import pandas as pd
         except ImportError as error:

@@ -33,7 +33,7 @@ def assert_alike(first, second, tolerance=1e-8):
     """Check that two snapshots differ by no more than rounding."""
     assert (first.n, first.status) == (second.n, second.status)
     assert_close(first.acf(), second.acf(), label="acf")
-    for method in ("yule-walker", "burg"):
+    for method in ("auto", "yule-walker", "burg"):
         assert_close(first.pacf(method), second.pacf(method), tolerance, method)
 
 
@@ -102,11 +102,10 @@ def _assert_derived(snapshot, expected, where):
         return
     smallest = np.linalg.eigvalsh(reference.toeplitz(acf, len(acf)))[0]
     if smallest < -1e-6:
-        assert snapshot.status == "indefinite", where
+        assert snapshot.to_dict(method="yule-walker")["status"] == "indefinite", where
     elif smallest > 0.01:
         order = len(acf) - 1
         assert snapshot.status == "ok" or order < snapshot.nlags, where
-        assert_close(snapshot.pacf()[: order + 1], reference.pacf(acf), label=f"pacf {where}")
-        assert_close(
-            snapshot.iacf(order)[: order + 1], reference.iacf(acf, order), label=f"iacf {where}"
-        )
+        pacf, iacf = snapshot.pacf("yule-walker"), snapshot.iacf(order, method="yule-walker")
+        assert_close(pacf[: order + 1], reference.pacf(acf), label=f"pacf {where}")
+        assert_close(iacf[: order + 1], reference.iacf(acf, order), label=f"iacf {where}")

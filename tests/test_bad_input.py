@@ -201,7 +201,7 @@ def test_a_stream_ends_before_its_counts_overflow(mode):
         ({"window_size": 70}, {"window_size": 81}, ["70", "81"]),
         ({"half_life": 7.5}, {"half_life": 8.5}, ["7.5", "8.5"]),
         ({}, {"window_size": 81}, ["None", "81"]),
-        ({}, {"missing": "drop"}, ["pairwise", "drop"]),
+        ({}, {"missing": "drop"}, ["impute", "drop"]),
     ],
     ids=str,
 )

@@ -20,7 +20,7 @@ XS = [3, 1, 4, 1, 5, 9, 2, 6, 5, 3]
 
 def test_defaults_and_read_only_parameters():
     correlogram = Correlogram()
-    defaults = {"nlags": 20, "window_size": None, "half_life": None, "missing": "pairwise"}
+    defaults = {"nlags": 20, "window_size": None, "half_life": None, "missing": "impute"}
     for name, value in defaults.items():
         assert getattr(correlogram, name) == value
         with pytest.raises(AttributeError):

@@ -44,15 +44,12 @@ def test_harmless_gaps_and_ends_are_not_doubted(missing, options, phi):
         assert snapshot.to_dict(method="auto")["method"] == "yule-walker"
 
 
-def test_biased_ends_are_doubted_and_auto_takes_burg():
+def test_biased_ends_are_doubted_only_if_yule_walker_is_asked_for():
     snapshot = fed(np.sin(np.arange(400) / 30 + 1) + 1e-4 * smooth(400), 10).get()
-    [doubt] = snapshot.doubts
-    assert 'method="burg"' in doubt
-    assert doubt in repr(snapshot).replace("\\", "")
-    assert doubt in snapshot._repr_html_()
-    assert snapshot.to_dict()["doubts"] == [doubt]
-    chosen = snapshot.to_dict(method="auto")
-    assert (chosen["method"], chosen["doubts"]) == ("burg", [])
+    [doubt] = snapshot.to_dict(method="yule-walker")["doubts"]
+    assert 'method="auto"' in doubt
+    chosen = snapshot.to_dict()
+    assert (chosen["method"], chosen["doubts"], snapshot.doubts) == ("burg", [], ())
     assert chosen["pacf"] == snapshot.pacf("burg").tolist()
     assert chosen["iacf"] == snapshot.iacf(method="burg").tolist()
     assert snapshot.to_frame(method="burg")["pacf"].tolist() == chosen["pacf"]
@@ -142,7 +139,9 @@ def test_bands_keep_their_level_on_white_noise_with_drawn_gaps():
 
 
 def test_pictures_carry_the_doubts():
-    snapshot = fed(with_gaps(smooth(1000), 0.05), 10).get()
+    snapshot = fed(with_gaps(smooth(1000), 0.05), 10, missing="pairwise").get()
+    assert snapshot.doubts[0] in repr(snapshot).replace("\\", "")
+    assert snapshot.doubts[0] in snapshot._repr_html_()
     written = [text.get_text() for panel in plot.correlogram(snapshot).axes for text in panel.texts]
     assert snapshot.doubts[0] in [" ".join(text.split()) for text in written]
     legend = plot.heatmap([snapshot, snapshot], of="pacf").axes[0].get_legend()

@@ -101,8 +101,9 @@ def test_an_indefinite_sequence_is_nan_from_the_order_that_fails():
     assert np.isnan([*snapshot.iacf(2), *model.coefficients, model.sigma2]).all()
 
 
-def test_gaps_in_a_very_smooth_signal_are_reported_as_indefinite():
-    snapshot = fed(with_gaps(np.sin(0.2 * np.arange(2000)), "scattered"), 20).get()
+def test_pairwise_gaps_in_a_very_smooth_signal_are_reported_as_indefinite():
+    xs = with_gaps(np.sin(0.2 * np.arange(2000)), "scattered")
+    snapshot = fed(xs, 20, missing="pairwise").get()
     assert snapshot.status == "indefinite"
     assert (np.abs(snapshot.acf()) <= 1).all()
     assert np.isnan(snapshot.pacf()[-1])

@@ -29,6 +29,13 @@ cdef extern from "simd.h" nogil:
     ctypedef struct Stage "sacf_stage":
         double cross, energy, rows
 
+    ctypedef struct Signals "sacf_signals":
+        ptrdiff_t nlags, width, edges, last_segment
+        double *acf
+        double *impulse
+        double *first_edge
+        const double *step
+
     ctypedef struct Kernel "sacf_kernel":
         const char *name
         void lag_products(const double *, const double *, ptrdiff_t, ptrdiff_t, const double *,
@@ -53,6 +60,7 @@ cdef extern from "simd.h" nogil:
         ptrdiff_t reflect(double *, double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void lattice_sums(const double *, const double *, ptrdiff_t, Stage *) noexcept nogil
         void lattice_step(double *, double *, ptrdiff_t, double) noexcept nogil
+        ptrdiff_t burg(const Signals *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void forward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void backward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void cross(const double *, const double *, const double *, ptrdiff_t, double, double,

@@ -61,9 +61,19 @@ class Coverage:
         """The default AR order, ``min(nlags, n // 2)``."""
         return self._snapshot._usual_order()
 
-    def burg_order(self) -> int:
-        """Return the last order at which Burg's method had more than rounding error to fit."""
-        return self._snapshot._burg()[1]
+    def burg_weight(self, method: str) -> float:
+        """Return the weight of Burg's PACF in that of a method; the rest is Yule-Walker's."""
+        return self._snapshot._outcome(method)[0]
+
+    def order_reached(self, method: str) -> int:
+        """Return the last order at which a method had more than rounding error to fit."""
+        return self._snapshot._outcome(method)[1]
+
+    def method_used(self, method: str) -> str:
+        """Return "yule-walker" or "burg" if a method's PACF is wholly that one's; else "auto"."""
+        if method == "burg" and not self._snapshot.variance > 0:
+            return method
+        return {0.0: "yule-walker", 1.0: "burg"}.get(self.burg_weight(method), "auto")
 
     def products(self) -> NDArray[np.float64]:
         """Return ``Σ w y[t] y[t-k]`` at each lag k, for the centred samples y."""

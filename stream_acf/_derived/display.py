@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
 from stream_acf._derived.statistics import band, function, portmanteau
 from stream_acf._derived.stem_plot import stem_plot
@@ -26,7 +27,7 @@ _MOST_LAGS_WITH_DOUBTS = 2000
 
 
 def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[str, Any]:
-    """Return what `Snapshot.to_dict` does, given the resolved method and the doubts."""
+    """Return what `Snapshot.to_dict` does, given the doubts."""
     test = portmanteau(snapshot, snapshot.nlags)
     status = snapshot.status
     if status in ("ok", "indefinite"):
@@ -47,7 +48,7 @@ def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[s
             "pvalue": finite_or_none(test.pvalue),
             "df": test.df,
         },
-        "method": method,
+        "method": Coverage(snapshot).method_used(method),
         "doubts": list(doubted),
     }
 

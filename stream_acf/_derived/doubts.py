@@ -10,7 +10,6 @@ import numpy as np
 from stream_acf._core.arma import levinson
 from stream_acf._core.impute.completion import HIGHEST_ORDER
 from stream_acf._derived.coverage import Coverage
-from stream_acf._derived.estimators import ends_bias, reliable_lags
 from stream_acf._derived.statistics import band, gap_widening, last_defined
 
 if TYPE_CHECKING:
@@ -31,6 +30,7 @@ _MOST_DRAWN = 0.3
 # lag 1 by so many widths of its band.
 _MOST_VARIANCE_RATIO = 2.0
 _MOST_BANDS = 2.0
+_SAMPLES_PER_LAG = 8  # At later lags two estimates of the PACF scatter too much to be compared.
 
 
 def as_argument(name: str, value: str) -> str:
@@ -38,7 +38,7 @@ def as_argument(name: str, value: str) -> str:
     return f'{name}="{value}"'
 
 
-def why_undefined(snapshot: Estimate, method: str = "yule-walker") -> str:
+def why_undefined(snapshot: Estimate, method: str = "auto") -> str:
     """Say why some of the values are NaN."""
     if snapshot.status in ("warming_up", "constant"):
         few = snapshot.status == "warming_up"
@@ -52,7 +52,7 @@ def why_undefined(snapshot: Estimate, method: str = "yule-walker") -> str:
 
 def doubts(
     snapshot: Estimate,
-    method: str = "yule-walker",
+    method: str = "auto",
     spelling: Spelling = as_argument,
     dropped: float = 0.0,
 ) -> tuple[str, ...]:
@@ -70,12 +70,13 @@ def doubts(
             "Closing the gaps has put readings at the wrong lags, which distorts all three "
             f"functions: use {spelling('missing', 'impute')}."
         )
-    if method == "burg":
-        found += _of_rounding(snapshot)
-    elif bias := ends_bias(snapshot):
+    if method != "yule-walker":
+        found += _of_rounding(snapshot, method)
+    elif Coverage(snapshot).burg_weight("auto"):
+        bias = np.nanmax(np.abs(snapshot.pacf(method) - snapshot.pacf("burg")))
         found.append(
-            "The series is so smooth that its two ends distort the PACF, by up to "
-            f"{bias:.2g}, and the IACF with it: use {spelling('method', 'burg')}."
+            "The series is so smooth that its two ends distort Yule-Walker's PACF, by up to "
+            f"{bias:.2g}, and the IACF with it: use {spelling('method', 'auto')}."
         )
     return tuple(found)
 
@@ -130,11 +131,10 @@ def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Itera
             )
 
 
-def _of_rounding(snapshot: Estimate) -> Iterator[str]:
+def _of_rounding(snapshot: Estimate, method: str) -> Iterator[str]:
     coverage = Coverage(snapshot)
-    if coverage.has_edges and (order := coverage.burg_order()) < last_defined(
-        snapshot.pacf("burg")
-    ):
+    order = coverage.order_reached(method)
+    if coverage.burg_weight(method) == 1 and order < last_defined(snapshot.pacf(method)):
         yield (
             f"The last {order} samples predict the next one to within rounding, so the PACF "
             "is given as 0 after that lag."
@@ -143,7 +143,8 @@ def _of_rounding(snapshot: Estimate) -> Iterator[str]:
 
 def _shrinkage_shows(snapshot: Estimate) -> bool:
     """Tell whether counting gaps as zeros moves the PACF by more than its band."""
-    pacf, lags = snapshot.pacf(), reliable_lags(snapshot)
+    pacf = snapshot.pacf("yule-walker")
+    lags = slice(1, int(min(snapshot.n, snapshot.n_effective)) // _SAMPLES_PER_LAG + 1)
     unshrunk = levinson.partial_autocorrelations(
         snapshot.acf() / Coverage(snapshot).sampling().kept()
     )

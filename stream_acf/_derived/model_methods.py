@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from stream_acf._core.acf.snapshot_base import Estimate
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 
     from stream_acf.results import ARModel, Interval, Spectrum
 
-# The estimator behind each `method` of the IACF and the spectrum that inverts an AR model.
-_AR_METHODS = {"ar": "yule-walker", "yule-walker": "yule-walker", "burg": "burg"}
+
+_Order = TypeVar("_Order")
 
 
 class ModelMethods(Estimate):
@@ -31,9 +32,9 @@ class ModelMethods(Estimate):
 
     def iacf(
         self,
-        order: int | None = None,
+        order: int | str | None = None,
         *,
-        method: str = "ar",
+        method: str = "auto",
         window: str | None = None,
         bandwidth: int | None = None,
     ) -> NDArray[np.float64]:
@@ -42,10 +43,12 @@ class ModelMethods(Estimate):
         Parameters
         ----------
         order
-            The order p of the AR model; ``min(nlags, n // 2)`` by default.
+            The order p of the AR model; ``min(nlags, n // 2)`` by default. The method may stand
+            here instead, as it does in `pacf`: ``iacf("burg")``.
         method
-            "ar": ``Σ a[j] a[j+k] / Σ a[j]²``, with Yule-Walker's ``a = (1, -φ1, ..., -φp)``.
-            "burg": the same with Burg's. "spectral": from the spectrum smoothed by a lag window;
+            "auto", "yule-walker" or "burg", as in `pacf`: ``Σ a[j] a[j+k] / Σ a[j]²``, for that
+            method's ``a = (1, -φ1, ..., -φp)``. "ar" is SAS's and Cleveland's autoregressive
+            estimate, and so Yule-Walker's. "spectral": from the spectrum smoothed by a lag window;
             NaN unless that spectrum is positive.
         window
             For "spectral": "parzen" (the default), "bartlett" or "daniell".
@@ -68,16 +71,17 @@ class ModelMethods(Estimate):
         Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
         applications. *Technometrics* 14, 277-293.
         """
+        order, method = _order_and_method(order, method, "spectral")
         if _is_spectral(method, order, window, bandwidth):
             from stream_acf._derived.statistics import windowed_acf
             from stream_acf._numerics.spectral import spectral_iacf
 
             return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
-        pacf = self.pacf(_AR_METHODS[method])
+        pacf = self.pacf(method)
         return levinson.inverse_autocorrelations(pacf[: self._order(order) + 1], self.nlags)
 
     def iacf_by_order(
-        self, orders: Iterable[int] | None = None, *, method: str = "ar"
+        self, orders: Iterable[int] | str | None = None, *, method: str = "auto"
     ) -> dict[int, NDArray[np.float64]]:
         """Return the IACF from each of several AR orders. Trust the values that stay put.
 
@@ -86,14 +90,14 @@ class ModelMethods(Estimate):
         orders
             By default a quarter, half, three quarters and all of the default order of `iacf`.
         method
-            "ar" for Yule-Walker's fit, or "burg" for Burg's.
+            As in `iacf`, but not "spectral".
 
         Returns
         -------
         dict
             From each order to its IACF.
         """
-        checks.choice("method", method, _AR_METHODS)
+        orders, method = _order_and_method(orders, method)
         if orders is None:
             orders = [math.ceil(self._usual_order() * quarters / 4) for quarters in (1, 2, 3, 4)]
         if not isinstance(orders, Iterable):
@@ -105,11 +109,11 @@ class ModelMethods(Estimate):
 
     def iacf_interval(
         self,
-        order: int | None = None,
+        order: int | str | None = None,
         *,
         alpha: float = 0.05,
         simultaneous: bool = False,
-        method: str = "ar",
+        method: str = "auto",
     ) -> Interval:
         """Return confidence limits about ``iacf(order)``, from Cleveland's covariance.
 
@@ -125,7 +129,7 @@ class ModelMethods(Estimate):
         simultaneous
             Whether `alpha` is the chance that they miss at any lag, rather than at each.
         method
-            "ar" for Yule-Walker's fit, or "burg" for Burg's.
+            As in `iacf`, but not "spectral".
 
         Returns
         -------
@@ -140,18 +144,18 @@ class ModelMethods(Estimate):
         from stream_acf._derived.statistics import iacf_variance
         from stream_acf._numerics.covariance import interval
 
+        order, method = _order_and_method(order, method)
         order = self._order(order)
-        estimator = _AR_METHODS[checks.choice("method", method, _AR_METHODS)]
-        variance = iacf_variance(self, self.ar(order, method=estimator))
+        variance = iacf_variance(self, self.ar(order, method=method))
         return interval(
             self.iacf(order, method=method), variance, alpha, order if simultaneous else 1
         )
 
     def spectrum(
         self,
-        order: int | None = None,
+        order: int | str | None = None,
         *,
-        method: str = "ar",
+        method: str = "auto",
         window: str | None = None,
         bandwidth: int | None = None,
         points: int | None = None,
@@ -184,6 +188,7 @@ class ModelMethods(Estimate):
         from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
         from stream_acf.results import Spectrum
 
+        order, method = _order_and_method(order, method, "spectral")
         size = grid_size(8 * self.nlags)
         if points is not None:
             size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
@@ -193,12 +198,12 @@ class ModelMethods(Estimate):
             )
             density[density < 0] = np.nan
         else:
-            model = self.ar(self._order(order), method=_AR_METHODS[method])
+            model = self.ar(self._order(order), method=method)
             with np.errstate(divide="ignore", invalid="ignore"):
                 density = np.divide(model.sigma2, abs(transform(model.polynomial, size)) ** 2)
         return Spectrum(np.arange(len(density)) / size, density)
 
-    def ar(self, order: int | None = None, *, method: str = "yule-walker") -> ARModel:
+    def ar(self, order: int | str | None = None, *, method: str = "auto") -> ARModel:
         """Fit an autoregression.
 
         The coefficients follow from the PACF by the Levinson-Durbin recursion, and
@@ -210,7 +215,7 @@ class ModelMethods(Estimate):
             The order p, from 0 to `nlags`. By default the one up to ``min(nlags, n // 2)`` that
             minimises BIC, ``n log(sigma2) + p log(n)``, with `n_effective` for n.
         method
-            "yule-walker" or "burg", as in `pacf`.
+            "auto", "yule-walker" or "burg", as in `pacf`. It may stand in place of `order`.
 
         Returns
         -------
@@ -228,6 +233,7 @@ class ModelMethods(Estimate):
         """
         from stream_acf._derived.statistics import ar_model
 
+        order, method = _order_and_method(order, method)
         return ar_model(
             self, None if order is None else checks.integer("order", order, 0, self.nlags), method
         )
@@ -238,13 +244,21 @@ class ModelMethods(Estimate):
         )
 
 
+def _order_and_method(order: _Order | str, method: str, *more: str) -> tuple[_Order | None, str]:
+    """Take a method that stands in the order's place, and check it."""
+    if isinstance(order, str) and (method != "auto" or order not in (*METHODS, "ar", *more)):
+        raise TypeError(f"order must be an integer, or the method if none is given, got {order!r}")
+    if isinstance(order, str):
+        return _order_and_method(None, order, *more)
+    method = checks.choice("method", method, (*METHODS, "ar", *more))
+    return order, "yule-walker" if method == "ar" else method
+
+
 def _is_spectral(method: str, order: object, window: object, bandwidth: object) -> bool:
     """Check that the options given belong to the method."""
-    spectral = checks.choice("method", method, (*_AR_METHODS, "spectral")) == "spectral"
+    spectral = method == "spectral"
     if spectral and order is not None:
-        raise ValueError(
-            "order is for method='ar' or 'burg'; method='spectral' takes window and bandwidth"
-        )
+        raise ValueError("order is for an AR model; method='spectral' takes window and bandwidth")
     if not spectral and (window is not None or bandwidth is not None):
         raise ValueError("window and bandwidth need method='spectral'")
     return spectral

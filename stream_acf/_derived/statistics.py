@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stream_acf._core.acf.snapshot_base import Estimate
 
 
-def function(snapshot: Estimate, of: str, method: str = "yule-walker") -> NDArray[np.float64]:
+def function(snapshot: Estimate, of: str, method: str = "auto") -> NDArray[np.float64]:
     """Return the "acf", the "pacf", or the "iacf" of the default order."""
     if of == "acf":
         return snapshot.acf()
@@ -110,7 +110,11 @@ def windowed_acf(
     coverage = Coverage(snapshot)
     weighted = coverage.is_weighted and snapshot.variance > 0
     slots = round(snapshot.n_effective) if weighted else coverage.span
-    acf = levinson.autocorrelations(snapshot.pacf()) if coverage.is_imputed else snapshot.acf()
+    acf = (
+        levinson.autocorrelations(snapshot.pacf("yule-walker"))
+        if coverage.is_imputed
+        else snapshot.acf()
+    )
     return spectral.windowed(acf, slots, window, bandwidth)
 
 

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 # Both are fitted to simulations of 300 to 5,000 slots with 5% to 50% gaps.
 _DRAWN_EXCESS = 1.4
 _DRAWN_LAGS = 4.0
+# The excess comes from a model that was fitted to the very samples that the PACF is of. With weights
+# it has also seen faded ones, and half the excess is left at this effective size. Fitted likewise.
+_DRAWN_SIZE = 400.0
 
 
 def chi_square_test(statistic: float, df: int, spread: float = 1.0) -> Portmanteau:
@@ -103,4 +106,6 @@ class Sampling:
         """Return the same for the PACF and the IACF of the series that completes this one."""
         observed, whole = (each.null_variance("acf", True) for each in (self, completed))
         share = _DRAWN_EXCESS * np.exp((1 - np.arange(len(whole))) / _DRAWN_LAGS)
+        if self.half_life is not None:
+            share *= completed.n_effective / (completed.n_effective + _DRAWN_SIZE)
         return np.asarray(whole + share * np.maximum(observed - whole, 0))

@@ -92,7 +92,7 @@ class Feed(Findings, Stateful):
         *,
         window_size: int | DurationLike | None = None,
         half_life: DurationLike | None = None,
-        missing: str = "pairwise",
+        missing: str = "impute",
         step: DurationLike | TimeGrid | None = None,
         lateness: DurationLike | None = None,
         diff: int | DurationLike | Iterable[int | DurationLike] = (),
@@ -392,7 +392,7 @@ class Feed(Findings, Stateful):
         given = [
             f"{name}={value!r}"
             for name, value in self._arguments().items()
-            if value and value != "pairwise"
+            if value and value != "impute"
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 

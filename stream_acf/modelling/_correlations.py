@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.acf.snapshot_base import METHODS
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import gap_widening
@@ -103,7 +102,8 @@ def estimator(snapshot: Snapshot, order: int) -> str:
 
     That happens with an exact formula such as a sine wave, and with pairwise gaps.
     """
-    reach = {method: usable_order(snapshot.pacf(method)[: order + 1]) for method in METHODS}
+    methods = ("yule-walker", "burg")
+    reach = {method: usable_order(snapshot.pacf(method)[: order + 1]) for method in methods}
     return (
         "burg"
         if Coverage(snapshot).has_edges and reach["burg"] >= reach["yule-walker"]

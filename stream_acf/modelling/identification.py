@@ -205,7 +205,7 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     period = seasons.seasonal_period(usable, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
     differences = differencing.differences(
-        sample, snapshot.ar().order, period, snapshot.n_effective
+        sample, snapshot.ar("yule-walker").order, period, snapshot.n_effective
     )
     last_lags = {of: cutoffs.cutoff(shown, of, trials) for of in FUNCTIONS}
     if differences:

@@ -57,7 +57,7 @@ def explain(
 
 
 def _acf(series: _Array, nlags: int) -> _Array:
-    correlogram = Correlogram(nlags)
+    correlogram = Correlogram(nlags, missing="pairwise")
     correlogram.update_many(series)
     return np.clip(np.nan_to_num(correlogram.get().acf()[1:]), -1, 1)
 
@@ -76,7 +76,7 @@ def _new_frequency(residuals: _Array) -> float | None:
     frequency = peak / size
     rest = Correlogram(_BACKGROUND_ORDER, missing="conservative")
     rest.update_many(_fit_wave(residuals, frequency)[1])
-    model = rest.get().ar(_BACKGROUND_ORDER)
+    model = rest.get().ar(_BACKGROUND_ORDER, method="yule-walker")
     gain = abs(np.polyval(model.polynomial, np.exp(1j * math.tau * frequency))) ** 2
     return frequency if power[peak] * gain > _LEAST_PEAK * model.sigma2 else None
 

@@ -102,7 +102,7 @@ class WhitenessCheck(Timed):
         self._every = checks.integer("every", every, 1)
         if window_size is None:
             window_size = checks.window_size(every, nlags, "every, without a window_size,")
-        self._window = Correlogram(nlags, window_size=window_size)
+        self._window = Correlogram(nlags, window_size=window_size, missing="pairwise")
         self._alpha = checks.real("alpha", alpha, 0, 1)
         self._model_df = checks.integer("model_df", model_df, 0, nlags - 1)
         usual = "robust" if checks.flag("robust", robust) else "ljung-box"

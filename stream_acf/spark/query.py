@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._core.acf.snapshot_base import METHODS
+from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
 from stream_acf.feed import Feed

@@ -153,8 +153,8 @@ def test_short_and_exact_series_get_ordered_finite_limits(series):
 def test_gaps_that_spoil_the_model_are_told():
     walk = np.random.default_rng(2).normal(size=1000).cumsum()
     walk[5::10] = np.nan
-    assert 'missing="impute"' in snapshot(walk).forecast(1).reason
-    assert not snapshot(walk, missing="impute").forecast(1).reason
+    assert 'missing="impute"' in snapshot(walk, missing="pairwise").forecast(1).reason
+    assert not snapshot(walk).forecast(1).reason
 
 
 def test_a_stored_snapshot_forecasts_the_same_and_the_result_is_read_only():

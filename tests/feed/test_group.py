@@ -106,7 +106,8 @@ def test_a_failed_write_keeps_the_last_good_file(tmp_path):
 def stored_group():
     """The group in tests/data, and the readings and times that come after it."""
     grid = TimeGrid("1min", lateness="2min", fill="linear", max_fill=2)
-    group = FeedGroup(Feed(3, step=grid, half_life="1h", diff=1, clean=True, monitor="whiteness"))
+    stages = {"diff": 1, "clean": True, "monitor": "whiteness"}
+    group = FeedGroup(Feed(3, step=grid, half_life="1h", missing="pairwise", **stages))
     xs, times = np.arange(900) ** 2 % 101, 60 * (np.arange(900) * 11 // 10)
     group.learn_many({"pump": xs[:500]}, times[:500])
     return group, {"pump": xs[500:]}, times[500:]

@@ -83,7 +83,7 @@ def test_files_of_format_1_open_and_continue(name, options):
     correlogram = Correlogram.from_bytes((DATA / f"v1_{name}.sacf").read_bytes())
     assert_exact(correlogram, ARCHIVED[:300])
     correlogram.update_many(ARCHIVED[300:320])
-    correlogram.merge(fed(ARCHIVED[320:], 5, **options))
+    correlogram.merge(fed(ARCHIVED[320:], 5, **{"missing": "pairwise"} | options))
     assert_exact(correlogram, ARCHIVED)
 
 

@@ -12,6 +12,7 @@ RUNS = 3000  # a standard error of 0.4 points
 SETTINGS = {
     "plain": ({}, None),
     "gaps": ({}, "scattered"),
+    "pairwise_gaps": ({"missing": "pairwise"}, "scattered"),
     "conservative_gaps": ({"missing": "conservative"}, "scattered"),
     "periodic_gaps_in_a_window": ({"window_size": 600}, "periodic"),
     "weights": ({"half_life": 80}, None),

@@ -34,4 +34,5 @@ cdef class CumulativeStore(Store):
     cdef int age(self, int64_t count) except -1 nogil
     cdef const double *tail(self) noexcept nogil
     cdef int flush(self) except -1 nogil
+    cdef int prepend(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef CumulativeStore from_first_sample(self)

@@ -250,6 +250,27 @@ cdef class CumulativeStore(Store):
             self.correct_for_gaps(reading, totals)
         return 0
 
+    cdef int prepend(self, const double *x, Py_ssize_t n) except -1 nogil:
+        """Put at most a block of samples before a stream that starts with `nlags` of them.
+
+        Without weights, the sums of a series are those of the series backwards.
+        """
+        cdef Py_ssize_t t, nlags = self.weights.nlags, fresh = min(n, nlags)
+        self.flush()
+        cdef double *backwards = allocate(nlags + n)
+        for t in range(nlags):
+            backwards[t] = self.head[nlags - 1 - t]
+        for t in range(n):
+            backwards[nlags + t] = x[n - 1 - t]
+        try:
+            self.add_block(backwards + nlags, n, n)
+        finally:
+            release(backwards)
+        memmove(self.head + fresh, self.head, (nlags - fresh) * sizeof(double))
+        memcpy(self.head, x, fresh * sizeof(double))
+        self.summed += n
+        return 0
+
     cdef CumulativeStore from_first_sample(self):
         """A copy of what has been summed, without the gaps before the first sample."""
         cdef CumulativeStore copy = CumulativeStore(self.weights)

@@ -6,14 +6,15 @@ stays small, the window glides: plain sums about the mean that it had are moved 
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from stream_acf._core.acf.snapshot_base cimport Estimate
-from stream_acf._core.acf.store cimport OK, Totals, fill_gaps, span_of
+from stream_acf._core.acf.snapshot_base cimport Estimate, outer_edges
+from stream_acf._core.acf.store cimport OK, Totals, fill_gaps
 from stream_acf._core.acf.weights cimport weights_for
 from stream_acf._core.acf.window_store cimport WindowStore
-from stream_acf._core.arma.levinson cimport invert, reflections, usual_order
+from stream_acf._core.arma.estimators cimport Method, Outcome, Series, estimate, method_named
+from stream_acf._core.arma.levinson cimport invert, usual_order
 from stream_acf._core.dispatch cimport *
 from stream_acf._core.impute.stores cimport new_store
 
@@ -36,7 +37,9 @@ cdef double LEAST_ENERGY = 1e-240
 cdef class Rolling:
     cdef WindowStore window
     cdef Py_ssize_t nlags, size, step, width
-    cdef bint plain, partial, impute, burg
+    cdef bint plain, partial
+    cdef Method method
+    cdef Series series  # of a window without gaps
     cdef const double *x
     cdef Py_ssize_t length
     cdef double *row  # the next row of the result
@@ -51,16 +54,17 @@ cdef class Rolling:
     cdef double *tails
 
     def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute,
-                  bint burg):
-        self.impute, self.burg = impute and of != "acf", burg and of != "acf"
-        self.window = new_store(weights_for(nlags, None), size, self.impute)
+                  str method):
+        self.method = method_named(method)
+        self.window = new_store(weights_for(nlags, None), size, impute and of != "acf")
         self.nlags, self.size, self.step, self.width = nlags, size, step, padded(nlags + 1)
         self.plain, self.partial = of == "acf", of == "pacf"
         cdef Py_ssize_t span = LONGEST_RUN + self.width + LANES
-        self.reading = allocate((READ_ROWS + 1) * self.width + 4 * span)
+        self.reading = allocate((READ_ROWS + 3) * self.width + 4 * span)
         self.acf = self.reading + READ_ACF * self.width
         self.pacf = self.reading + READ_ROWS * self.width
-        self.leaving = self.pacf + self.width
+        self.series = Series(nlags, self.acf, size, self.pacf + self.width, 2, size, False)
+        self.leaving = self.pacf + 3 * self.width
         self.entered = self.leaving + span
         self.heads = self.entered + span
         self.tails = self.heads + span
@@ -78,12 +82,14 @@ cdef class Rolling:
             if totals.condition != OK:
                 fill_gaps(self.acf, self.nlags + 1)
             rows = 1
-            if self.burg or self.impute and totals.present < span_of(&totals):
+            if not self.plain and (totals.present < self.size or totals.condition != OK):
                 with gil:
                     self.write_snapshot()
                 end += self.step
                 continue
-            self.write(totals.present)
+            if not self.plain:
+                outer_edges(self.reading, self.nlags, &totals, INFINITY, self.series.edges)
+            self.write()
             if totals.condition == OK and totals.present == self.size and self.step <= LARGEST_STEP:
                 rows += self.glide(end, min(reach, self.length - end))
                 # Preparing a glide costs its length, which is wasted if it ends early.
@@ -94,30 +100,30 @@ cdef class Rolling:
                 work = check_interrupt()
         return 0
 
-    cdef int write(self, Py_ssize_t present) except -1 nogil:
-        """Turn `acf` into the next row."""
+    cdef int write(self) except -1 nogil:
+        """Turn `acf`, and the edges of a window without gaps, into the next row."""
+        cdef Outcome outcome
         if self.plain:
-            memcpy(self.row, self.acf, (self.nlags + 1) * sizeof(double))
-        elif self.partial:
-            reflections(self.acf, self.nlags, self.row)
-        else:
-            reflections(self.acf, self.nlags, self.pacf)
-            invert(self.pacf, usual_order(self.nlags, present), self.nlags, self.row)
-        self.row += self.nlags + 1
-        return 0
+            return self.write_values(self.acf, self.size)
+        estimate(&self.series, self.method, self.pacf, &outcome)
+        return self.write_values(self.pacf, self.size)
 
     cdef int write_snapshot(self) except -1:
-        """Write the next row by way of a snapshot, where it needs more than the ACF."""
-        cdef Estimate estimate = Estimate.__new__(Estimate)
-        estimate.prepare(self.nlags)
-        estimate.load(self.window, True)
-        cdef const double[::1] pacf = estimate.pacf("burg" if self.burg else "yule-walker")
-        if self.partial:
-            memcpy(self.row, &pacf[0], (self.nlags + 1) * sizeof(double))
-        else:
-            invert(&pacf[0], usual_order(self.nlags, estimate.totals.present), self.nlags, self.row)
-        self.row += self.nlags + 1
+        """Write the next row by way of a snapshot, which knows what to do about gaps."""
+        cdef Estimate snapshot = Estimate.__new__(Estimate)
+        snapshot.prepare(self.nlags)
+        snapshot.load(self.window, True)
+        self.write_values(snapshot.partials(self.method), snapshot.totals.present)
         return check_interrupt()
+
+    cdef int write_values(self, const double *values, Py_ssize_t present) except -1 nogil:
+        """Write an ACF or a PACF, or the IACF that follows from a PACF."""
+        if self.plain or self.partial:
+            memcpy(self.row, values, (self.nlags + 1) * sizeof(double))
+        else:
+            invert(values, usual_order(self.nlags, present), self.nlags, self.row)
+        self.row += self.nlags + 1
+        return 0
 
     cdef Py_ssize_t glide(self, Py_ssize_t end, Py_ssize_t slots) except -1 nogil:
         """Move the window just read, which ends before x[end], by up to so many slots. Return the
@@ -144,7 +150,12 @@ cdef class Rolling:
             simd.glide(sums, self.leaving + t, self.entered + back, self.heads + t, self.tails + back,
                        self.nlags, self.size, total, 1 / energy, self.acf)
             if self.step == 1 or (t + 1) % self.step == 0:
-                self.write(self.size)
+                if not self.plain:
+                    simd.affine(self.leaving + t + 1, self.nlags, total / self.size, 1 / sqrt(energy),
+                                self.series.edges)
+                    simd.affine(self.entered + back, self.nlags, total / self.size, 1 / sqrt(energy),
+                                self.series.edges + self.nlags)
+                self.write()
         return clean // self.step
 
     cdef void lay_out(self, Py_ssize_t end, Py_ssize_t slots) noexcept nogil:
@@ -161,7 +172,7 @@ cdef class Rolling:
             self.tails[t + 1] = self.tails[t] + self.entered[t]
 
 
-def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute, bint burg):
+def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint impute, str method):
     """Return the "acf", "pacf" or "iacf" of every `step`-th full window, one row each.
 
     Gaps must be NaN.
@@ -170,7 +181,7 @@ def sweep(xs, Py_ssize_t nlags, Py_ssize_t size, Py_ssize_t step, str of, bint i
         raise ValueError("expected 0 < nlags < size and a positive step")
     cdef cnp.ndarray values = np.ascontiguousarray(xs, dtype=float)
     cdef cnp.ndarray result = np.empty((len(range(size, values.size + 1, step)), nlags + 1))
-    cdef Rolling job = Rolling(nlags, size, step, of, impute, burg)
+    cdef Rolling job = Rolling(nlags, size, step, of, impute, method)
     job.x, job.length = <const double *>cnp.PyArray_DATA(values), values.size
     job.row = <double *>cnp.PyArray_DATA(result)
     with nogil:

@@ -1,19 +1,20 @@
 """The compiled half of a snapshot: its numbers, and the accessors that must be quick."""
 
-from libc.math cimport NAN, exp2, isnan, sqrt
+from libc.math cimport INFINITY, NAN, exp2, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.acf.store cimport CONSTANT, OK, WORTH_RELEASING, Condition, fill_gaps, span_of
-from stream_acf._core.arma.levinson cimport reflections, usual_order
+from stream_acf._core.arma.estimators cimport AUTO, Series, estimate, mask, method_named
+from stream_acf._core.arma.levinson cimport usual_order
 from stream_acf._core.dispatch cimport *
 from stream_acf._core.impute.completion cimport Completion
+from stream_acf._core.impute.unfilled cimport Unfilled
 from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
 
 CONDITIONS = ("ok", "warming_up", "constant")
-METHODS = ("yule-walker", "burg")
-cdef str YULE_WALKER = "yule-walker"
+cdef str AUTO_NAME = "auto"
 ROWS = {"acf": READ_ACF, "products": READ_PRODUCTS, "pairs": READ_PAIRS, "squares": READ_SQUARES}
 
 cdef enum:
@@ -40,8 +41,9 @@ cdef class Estimate:
         if spare_rows != NULL and spare_width == padded(nlags + 1):
             self.rows, spare_rows = spare_rows, NULL
         else:
-            self.rows = allocate((READ_ROWS + 1) * padded(nlags + 1))
-        self.lags, self.width, self.order = nlags, padded(nlags + 1), -1
+            self.rows = allocate((READ_ROWS + 3) * padded(nlags + 1))
+        self.lags, self.width = nlags, padded(nlags + 1)
+        self.known[0] = self.known[1] = self.known[2] = False
         return 0
 
     cdef int load(self, Store store, bint pairwise) except -1:
@@ -55,15 +57,27 @@ cdef class Estimate:
         self.settle()
         if self.totals.condition != OK or self.totals.present == self.last_segment:
             return 0
-        cdef Completion completion = store.completed(&self.totals)
-        if completion is not None:
-            self._completed = Estimate.__new__(Estimate)
-            self._completed.prepare(self.lags)
-            self._completed._half_life = self._half_life
-            self._completed.load(completion.sums, False)
-            self._completed.inner_edges = completion.inner_edges(&self._completed.totals)
-            self._completed.last_segment = completion.segment
+        self.unfilled = store.unfilled(&self.totals)
         return 0
+
+    cdef Estimate completed(self):
+        """The estimate of the series with its gaps filled, made when first needed; or None."""
+        cdef Unfilled unfilled = self.unfilled
+        if unfilled is None:
+            return self.filled
+        cdef Completion completion
+        try:
+            completion = unfilled.completed()
+        except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
+            self.unfilled = None
+            return None
+        cdef Estimate filled = Estimate.__new__(Estimate)
+        filled.prepare(self.lags)
+        filled._half_life = self._half_life
+        filled.load(completion.sums, False)
+        filled.inner_edges, filled.last_segment = completion.inner_edges(&filled.totals), completion.segment
+        self.filled, self.unfilled = filled, None
+        return filled
 
     cdef void settle(self) noexcept nogil:
         """Blank what the condition leaves undefined."""
@@ -71,72 +85,67 @@ cdef class Estimate:
             fill_gaps(self.rows + READ_ACF * self.width, self.width)
             self.totals.variance = 0 if self.totals.condition == CONSTANT else NAN
 
-    cdef const double *reflect(self) except NULL:
-        """Yule-Walker's PACF. Threads that race here write the same values."""
-        cdef double *pacf = row(self, READ_ROWS)
-        cdef Py_ssize_t order = self.order
-        if order < 0 and self._completed is not None:
-            memcpy(pacf, self._completed.reflect(), (self.lags + 1) * sizeof(double))
-            order = self.mask(pacf)
-        elif order < 0 and self.inner_edges is not None:
-            # Only the two ends of the view are padded with zeros, as they would be without outages.
-            values = padded_pacf(self, self._row("acf"), self.all_inner_edges(), self.lags, 0)[0]
-            memcpy(pacf, field({"pacf": values}, "pacf", self.lags + 1), (self.lags + 1) * sizeof(double))
-            order = self.mask(pacf)
-        elif order < 0 and self.lags <= QUICK_LAGS:
-            order = reflections(self.rows + READ_ACF * self.width, self.lags, pacf)
-        elif order < 0:
-            with nogil:
-                order = reflections(self.rows + READ_ACF * self.width, self.lags, pacf)
-        self.order = order
+    cdef const double *partials(self, Method method) except NULL:
+        """The PACF by one method, worked out once. Threads that race here publish the same values."""
+        cdef double *pacf = row(self, READ_ROWS + <int>method)
+        if self.known[<int>method]:
+            return pacf
+        cdef Estimate filled = self.completed()
+        if filled is not None:
+            memcpy(pacf, filled.partials(method), (self.lags + 1) * sizeof(double))
+            mask(row(self, READ_ACF), self.lags, pacf)
+            self.outcomes[<int>method] = filled.outcomes[<int>method]
+        else:
+            self.estimate_partials(method, pacf)
+        self.known[<int>method] = True
         return pacf
 
-    cdef Py_ssize_t mask(self, double *pacf) noexcept:
-        """Blank a PACF from the first lag that has no pair, and return the last that is defined."""
-        cdef const double *acf = self.rows + READ_ACF * self.width
-        cdef Py_ssize_t k = 0
-        while k <= self.lags and not isnan(acf[k] + pacf[k]):
-            k += 1
-        fill_gaps(pacf + k, self.lags + 1 - k)
-        return max(k - 1, 0)
+    cdef int estimate_partials(self, Method method, double *pacf) except -1:
+        cdef Py_ssize_t nlags = self.lags, inner = 0 if self.inner_edges is None else len(self.inner_edges)
+        cdef Py_ssize_t k, rows = inner + 2 + (inner > 0 and self.last_segment < nlags)
+        cdef double[2 * <int>QUICK_LAGS] stack
+        cdef bint quick = rows * nlags <= 2 * QUICK_LAGS
+        cdef double *memory = NULL if quick else allocate((rows + 1) * nlags + 1)
+        cdef double *edges = &stack[0] if quick else memory
+        cdef double *ends = edges + (rows - 2) * nlags
+        cdef Series series = Series(nlags, row(self, READ_ACF), effective_size(self), edges, rows,
+                                    self.last_segment, self.has_pairwise_gaps())
+        cdef const double *outages
+        cdef double scale
+        cdef Outcome outcome
+        try:
+            if self.has_edges():
+                outer_edges(self.rows, nlags, &self.totals, INFINITY if self._half_life is None else self._half_life, ends)
+            else:
+                series.rows = inner = 0
+            if inner:
+                stored = {"edges": self.inner_edges.ravel()}
+                outages, scale = field(stored, "edges", inner * nlags), 1 / sqrt(row(self, READ_PRODUCTS)[0])
+                for k in range(inner * nlags):
+                    edges[k] = scale * outages[k]
+                # A last segment that is shorter than the lags has no stored head. It is its tail, reversed.
+                for k in range((rows - inner - 2) * nlags):
+                    edges[inner * nlags + k] = ends[nlags + self.last_segment - 1 - k] if k < self.last_segment else 0
+            if quick:
+                estimate(&series, method, pacf, &outcome)
+            else:
+                with nogil:  # Another thread may be reading `pacf` by now.
+                    estimate(&series, method, memory + rows * nlags, &outcome)
+                memcpy(pacf, memory + rows * nlags, (nlags + 1) * sizeof(double))
+        finally:
+            release(memory)
+        self.outcomes[<int>method] = outcome
+        return 0
 
-    cdef object outer_edges(self):
-        """The head and the reversed tail, centred and weighted, with NaN at gaps."""
-        cdef Totals *totals = &self.totals
-        cdef const double *head = row(self, READ_HEAD)
-        cdef const double *tail = row(self, READ_TAIL) + self.lags - 1
-        cdef double root = sqrt(row(self, READ_PRODUCTS)[0])
-        cdef double halving = 0 if self._half_life is None else -2.0 * <double>self._half_life
-        edges = np.zeros((2, self.lags))
-        cdef double[:, ::1] both = edges
-        cdef Py_ssize_t k
-        for k in range(min(span_of(totals), self.lags)):
-            both[0, k] = (head[k] - totals.shift - totals.offset) / root
-            both[1, k] = (tail[-k] - totals.shift - totals.offset) / root
-            if halving:
-                both[0, k] *= exp2((totals.slots - totals.lead - 1 - k) / halving)
-                both[1, k] *= exp2((totals.trail + k) / halving)
-        return edges
+    cdef bint has_pairwise_gaps(self) noexcept:
+        return self._pairwise and self.totals.present < span_of(&self.totals)
 
-    cdef object all_inner_edges(self):
-        """The edges at the outages, with the head of a last segment that is shorter than the lags."""
-        if self.inner_edges is None:
-            return np.empty((0, self.lags))
-        edges = self.inner_edges / sqrt(row(self, READ_PRODUCTS)[0])
-        if self.last_segment >= self.lags:
-            return edges
-        head = np.zeros(self.lags)
-        head[: self.last_segment] = self.outer_edges()[1, : self.last_segment][::-1]
-        return np.vstack([edges, head])
-
-    cdef tuple own_burg(self):
-        acf, edges, rest = self._row("acf"), self.outer_edges(), 0
-        if self._pairwise and self.totals.present < span_of(&self.totals):
-            acf, edges = without_gaps(acf, edges)
-            rest = NAN  # These sums are estimates, and may be those of no series.
-        if self.inner_edges is not None:
-            edges = np.vstack([self.all_inner_edges(), edges])
-        return padded_pacf(self, acf, edges, self.last_segment, rest)
+    cdef bint has_edges(self) except -1:
+        cdef Py_ssize_t known = min(span_of(&self.totals), self.lags)
+        if self.totals.present < span_of(&self.totals):
+            known = 1
+        return (self.totals.condition == OK and simd.first_gap(row(self, READ_HEAD), known) == known
+                and simd.first_gap(row(self, READ_TAIL) + self.lags - known, known) == known)
 
     @property
     def nlags(self):
@@ -173,10 +182,10 @@ cdef class Estimate:
         """Why results are NaN: "ok", "warming_up", "constant" or "indefinite"."""
         if self.totals.condition != OK:
             return CONDITIONS[self.totals.condition]
-        self.reflect()
-        if self.order < self.lags and not isnan(row(self, READ_ACF)[self.order + 1]):
-            return "indefinite"
-        return "ok"
+        if self.unfilled is not None or self.has_edges() and not self.has_pairwise_gaps():
+            return "ok"  # Burg's method takes over where rounding stops Yule-Walker's.
+        cdef Py_ssize_t defined = simd.first_gap(self.partials(AUTO), self.lags + 1)
+        return "indefinite" if defined < simd.first_gap(row(self, READ_ACF), self.lags + 1) else "ok"
 
     def acf(self, bint adjusted=False):
         """Return the autocorrelations at lags 0 to `nlags`.
@@ -205,15 +214,17 @@ cdef class Estimate:
         products /= pairs
         return products / products[0]
 
-    def pacf(self, method="yule-walker"):
+    def pacf(self, method="auto"):
         """Return the partial autocorrelations at lags 0 to `nlags`.
 
         Parameters
         ----------
         method
-            "yule-walker": by Levinson-Durbin from the ACF, which pads the series with zeros.
+            "yule-walker": by Levinson-Durbin from the ACF, which pads the series with its mean.
             "burg": from the prediction errors within the series, so that the ends of a smooth one
-            do not bias it. A snapshot that does not know its ends gives Yule-Walker's.
+            do not bias it. "auto": Yule-Walker's, exactly, while that is within its 95% band of
+            Burg's; Burg's from two bands on; and a mixture in between. A snapshot that does not
+            know its ends gives Yule-Walker's.
 
         Returns
         -------
@@ -227,11 +238,7 @@ cdef class Estimate:
         Durbin (1960), "The fitting of time-series models". Burg (1975), *Maximum Entropy Spectral
         Analysis*.
         """
-        if method is not YULE_WALKER and not (isinstance(method, str) and method in METHODS):
-            raise ValueError(f"method must be one of 'yule-walker', 'burg', got {method!r}")
-        if method is YULE_WALKER or method == YULE_WALKER or not self._has_edges:
-            return to_array(self.reflect(), self.lags + 1)
-        return self._burg()[0].copy()
+        return to_array(self.partials(AUTO if method is AUTO_NAME else method_named(method)), self.lags + 1)
 
     @property
     def _span(self):
@@ -240,23 +247,17 @@ cdef class Estimate:
 
     @property
     def _has_edges(self):
-        cdef const double *head = row(self, READ_HEAD)
-        cdef const double *tail = row(self, READ_TAIL) + self.lags - 1
-        cdef Py_ssize_t k, known = min(span_of(&self.totals), self.lags)
-        for k in range(known if self.totals.present == span_of(&self.totals) else 1):
-            if isnan(head[k] + tail[-k]):
-                return False
-        return self.totals.condition == OK
+        return self.has_edges()
 
-    def _burg(self):
-        """Burg's PACF, not to be changed, and the last order at which rounding left errors to fit."""
-        cdef double[::1] pacf
-        if self.burg is None:
-            values, order = (self if self._completed is None else self._completed).own_burg()
-            pacf = values
-            self.mask(&pacf[0])
-            self.burg = values, order
-        return self.burg
+    @property
+    def _completed(self):
+        return self.completed()
+
+    def _outcome(self, method):
+        """The weight of Burg's PACF in a method's, and the last order at which that had errors to fit."""
+        cdef Method chosen = method_named(method)
+        self.partials(chosen)
+        return self.outcomes[<int>chosen].burg_weight, self.outcomes[<int>chosen].reached
 
     def _latest(self):
         """The `nlags` slots up to the last sample, about the mean; and the gaps since then."""
@@ -314,7 +315,7 @@ cdef class Estimate:
                 "inner": None if self.inner_edges is None else self.inner_edges.ravel(),
                 "last_segment": self.last_segment,
             },
-            "completed": None if self._completed is None else self._completed._export(),
+            "completed": None if self.completed() is None else self.filled._export(),
         }
 
     @classmethod
@@ -336,8 +337,8 @@ cdef class Estimate:
         self.settle()
         restore_ends(self, state.get("ends"))
         if state.get("completed") is not None:
-            self._completed = Estimate._restore(state["completed"] | {"completed": None})
-            if self._completed.lags != nlags:
+            self.filled = Estimate._restore(state["completed"] | {"completed": None})
+            if self.filled.lags != nlags:
                 raise ValueError("its completed series has other lags")
         return self
 
@@ -369,27 +370,22 @@ cdef int restore_ends(Estimate estimate, ends) except -1:
     return 0
 
 
-cdef tuple padded_pacf(Estimate estimate, acf, edges, int64_t last_segment, double rest):
-    """Burg's PACF at every lag, with `rest` beyond the last order that it reaches; and that order."""
-    from stream_acf._core.arma.burg import from_sums
-
-    reached = from_sums(acf, edges, last_segment)
-    if len(reached) > estimate.lags:
-        return reached, estimate.lags
-    pacf = np.full(estimate.lags + 1, rest)
-    pacf[: len(reached)] = reached
-    return pacf, len(reached) - 1
-
-
-cdef tuple without_gaps(acf, edges):
-    """A pairwise ACF and its edges as they would be if straight lines filled the edges' gaps."""
-    steps = np.arange(edges.shape[1])
-    edges[:, 0] = np.nan_to_num(edges[:, 0])  # Both are samples, unless a stored snapshot is damaged.
-    filled = np.array([np.interp(steps, steps[edge == edge], edge[edge == edge]) for edge in edges])
-    # F[k] / S[0], the share of the energy that lag k pairs up
-    before, after = [1 - np.cumsum(np.nansum(ends**2, axis=0)) / 2 for ends in (edges, filled)]
-    acf[1:] *= np.divide(after, before, out=np.ones_like(after), where=before > 0)
-    return acf, filled
+cdef void outer_edges(const double *reading, Py_ssize_t nlags, const Totals *totals, double half_life,
+                      double *edges) noexcept nogil:
+    """The head and the reversed tail of a reading, as `burg_reflections` takes them; NaN at gaps."""
+    cdef Py_ssize_t k, width = padded(nlags + 1), known = min(span_of(totals), nlags)
+    cdef const double *head = reading + READ_HEAD * width
+    cdef const double *tail = reading + READ_TAIL * width + nlags - 1
+    cdef double shift = totals.shift, offset = totals.offset, scale = 1 / sqrt(reading[READ_PRODUCTS * width])
+    for k in range(known):
+        edges[k] = (head[k] - shift - offset) * scale
+    for k in range(known):
+        edges[nlags + k] = (tail[-k] - shift - offset) * scale
+    for k in range(known, nlags):
+        edges[k] = edges[nlags + k] = 0
+    for k in range(known if half_life < INFINITY else 0):
+        edges[k] *= exp2((totals.slots - totals.lead - 1 - k) / (-2 * half_life))
+        edges[nlags + k] *= exp2((totals.trail + k) / (-2 * half_life))
 
 
 cdef inline double *row(Estimate estimate, Py_ssize_t index) except NULL:

@@ -32,7 +32,7 @@ cdef class Store:
     cdef int read(self, bint pairwise, double *reading, Totals *totals) except -1 nogil
     cdef dict export(self)
     cdef int absorb(self, dict later) except -1
-    cdef object completed(self, const Totals *totals)
+    cdef object unfilled(self, const Totals *totals)
 
     cdef int clear_table(self) except -1 nogil
     cdef double offset(self) noexcept nogil
@@ -54,4 +54,5 @@ cdef inline int64_t span_of(const Totals *totals) noexcept nogil:
 cdef Py_ssize_t admit(const double *raw, Py_ssize_t n, bint drop, double *out) noexcept nogil
 cdef Py_ssize_t leading_gaps(const double *x, Py_ssize_t n) noexcept nogil
 cdef Py_ssize_t trailing_gaps(const double *x, Py_ssize_t n) noexcept nogil
+cdef void join_by_lines(double *x, Py_ssize_t n) noexcept nogil
 cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil

@@ -58,9 +58,9 @@ cdef class Store:
     cdef int absorb(self, dict later) except -1:
         """Append what another store exported, or raise ValueError if that makes no sense."""
 
-    cdef object completed(self, const Totals *totals):
-        """After the `read` that gave these totals, the finished Completion of a view with gaps; None
-        if this store does not impute."""
+    cdef object unfilled(self, const Totals *totals):
+        """After the `read` that gave these totals, the `Unfilled` of a view with gaps; None if this
+        store does not impute."""
 
     cdef int clear_table(self) except -1 nogil:
         if self.table == NULL:
@@ -135,6 +135,16 @@ cdef Py_ssize_t trailing_gaps(const double *x, Py_ssize_t n) noexcept nogil:
     while count < n and isnan(x[n - 1 - count]):
         count += 1
     return count
+
+
+cdef void join_by_lines(double *x, Py_ssize_t n) noexcept nogil:
+    """Fill the gaps after the first sample with straight lines. Those at the end stay level."""
+    cdef Py_ssize_t t, after = 0
+    for t in range(1, n):
+        if isnan(x[t]):
+            after = max(after, t)
+            after += leading_gaps(x + after, n - after)
+            x[t] = x[t - 1] + ((x[after] - x[t - 1]) / (after - t + 1) if after < n else 0)
 
 
 cdef void fill_gaps(double *out, Py_ssize_t n) noexcept nogil:

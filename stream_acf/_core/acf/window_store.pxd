@@ -19,7 +19,7 @@ cdef class WindowStore(Store):
     cdef void copy(self, int64_t start, Py_ssize_t n, double *out) noexcept nogil
     cdef bint is_gap(self, int64_t position) noexcept nogil
     cdef void find_ends(self, Totals *totals) noexcept nogil
-    cdef void shed(self) noexcept nogil
+    cdef void shed(self) noexcept
     cdef void restart(self, int64_t blank) noexcept nogil
     cdef int catch_up(self, int64_t summed) except -1 nogil
     cdef int change(self, int64_t start, int64_t stop, int64_t edge, int sign) except -1 nogil

@@ -71,7 +71,7 @@ cdef class WindowStore(Store):
         self.cursor, self.lap, self.blank, self.summed = self.ring, 0, min(blank, self.size), -1
         self.first = self.after_last = self.searched = 0
 
-    cdef void shed(self) noexcept nogil:
+    cdef void shed(self) noexcept:
         """Give up the table, which the next read sums afresh."""
         release(self.table)
         self.table, self.summed = NULL, -1

@@ -1,3 +1,6 @@
+from libc.stdint cimport int64_t
+
+
 cdef struct Fit:
     # An AR model of the series (x - mean) / scale. Its PACF is handed over apart.
     Py_ssize_t order
@@ -12,3 +15,5 @@ cdef struct Fit:
 
 cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,
                     double *work) noexcept nogil
+cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const double *edges,
+                                 Py_ssize_t rows, int64_t last_segment, double *pacf) except -1 nogil

@@ -5,23 +5,25 @@ It minimises the forward and backward prediction errors that lie wholly within t
 always stationary, and has none of the bias that padding with zeros gives Yule-Walker.
 """
 
-from libc.math cimport fabs, isnan, log
+from libc.math cimport isnan, log
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
-from stream_acf._core.dispatch cimport Spread, Stage, check_interrupt, simd
+from stream_acf._core.dispatch cimport (
+    LANES, Signals, Spread, Stage, allocate, check_interrupt, padded, release, simd,
+)
 
 import numpy as np
 
 cdef enum:
     ROWS_PER_ORDER = 4  # The fewest prediction errors for each coefficient.
+    SMALL = 1024  # Work arrays up to this long live on the stack.
     WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
 
 cdef double SMALLEST_SHARE = 1e-14  # Of the variance, that a model can leave unexplained.
 # Gaps have hidden a spike if the next order keeps most of the rows, but little of their mean square.
 cdef double MOST_ROWS = 0.6
 cdef double LEAST_SEEN = 0.125
-# Lag sums hold about 15 digits. An error energy below this share of their size has two at most.
-cdef double ROUNDING = 1e-13
 
 
 cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,
@@ -75,8 +77,9 @@ cdef void standardise(const double *series, Py_ssize_t count, double *forward, d
     simd.affine(series, count, fit.mean, 1 / fit.scale, backward)
 
 
-def from_sums(const double[::1] acf not None, const double[:, :] edges not None, int64_t last_segment):
-    """Return Burg's PACF of a series in segments, up to the last order that rounding leaves.
+cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const double *edges,
+                                 Py_ssize_t rows, int64_t last_segment, double *pacf) except -1 nogil:
+    """Fill in Burg's PACF of a series in segments, and return the last order that rounding leaves.
 
     The lag sums give the errors of the series padded with zeros. Each row of `edges` gives the
     errors that reach into the padding, to be taken out again: it holds the first `nlags` centred
@@ -86,46 +89,45 @@ def from_sums(const double[::1] acf not None, const double[:, :] edges not None,
     The last row is the tail of a segment of `last_segment` slots. Only that segment may be shorter
     than `nlags`; the errors that reach past both of its ends are then taken out once, by its head.
     """
-    cdef Py_ssize_t i, t, m, work = 0, p = acf.shape[0] - 1, rows = edges.shape[0]
-    if edges.shape[1] != p:
-        raise ValueError(f"an edge must hold {p} values, got {edges.shape[1]}")
-    # The same filter runs along the edges, a unit impulse, and the ACF from lag -p to p. Time t is
-    # at index p + t. At order m, forward[p + t] pairs with backward[p + t - 1 - m].
-    signals = np.zeros((rows + 2, 2 * p + 1))
-    cdef double[:, ::1] forward = signals
+    cdef Py_ssize_t i, t, width = padded(nlags + 1), size = (2 * rows + 7) * width + LANES
+    cdef double[<int>(SMALL + LANES)] stack
+    cdef double *memory = allocate(size) if size > SMALL else NULL
+    cdef double *work = &stack[0] + (-(<size_t>&stack[0] // 8) % LANES) if memory == NULL else memory
+    memset(work, 0, size * sizeof(double))
+    cdef double *edge
+    cdef double *step = work + size - LANES
+    cdef Signals signals = Signals(nlags, width, rows, min(last_segment, nlags), work, work + 4 * width,
+                                   work + 6 * width, step)
+    for t in range(width):
+        step[-1 - t] = 1
+    for t in range(nlags + 1):
+        work[width + t] = work[width - t] = 0 if isnan(acf[t]) else acf[t]
+    memcpy(work + 2 * width, work, 2 * width * sizeof(double))
+    signals.impulse[0] = signals.impulse[width] = pacf[0] = 1
     for i in range(rows):
-        for t in range(p):
-            forward[i, p + t] = 0 if isnan(edges[i, t]) else edges[i, t]
-    forward[rows, p] = 1
-    for t in range(p + 1):
-        forward[rows + 1, p + t] = forward[rows + 1, p - t] = 0 if isnan(acf[t]) else acf[t]
-    cdef double[:, ::1] backward = signals.copy()
-    cdef const double *polynomial = &forward[rows, p]
-    result = np.empty(p + 1)
+        edge = signals.first_edge + 2 * i * width
+        for t in range(nlags):
+            edge[t] = 0 if isnan(edges[i * nlags + t]) else edges[i * nlags + t]
+        memcpy(edge + width, edge, nlags * sizeof(double))
+
+    cdef Py_ssize_t order = 0, stop = 0
+    try:
+        while order == stop < nlags:
+            if order:
+                check_interrupt()
+            stop = min(nlags, order + 1 + <Py_ssize_t>WORK_BETWEEN_LOOKS // size)
+            order = simd.burg(&signals, order + 1, stop, pacf)
+    finally:
+        release(memory)
+    return order
+
+
+def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
+    """Return `burg_reflections` up to the last order that rounding leaves."""
+    cdef const double[:, ::1] rows = np.ascontiguousarray(edges, float)
+    cdef Py_ssize_t nlags = acf.shape[0] - 1
+    if rows.shape[1] != nlags:
+        raise ValueError(f"an edge must hold {nlags} values, got {rows.shape[1]}")
+    result = np.empty(nlags + 1)
     cdef double[::1] pacf = result
-    pacf[0] = 1
-    cdef double energy, cross, floor
-    cdef Stage stage
-    with nogil:
-        m = 0
-        while m < p:
-            energy = 2 * simd.dot(polynomial, &forward[rows + 1, p], m + 1)
-            cross = simd.dot(polynomial, &backward[rows + 1, p - 1 - m], m + 1)
-            for i in range(rows):
-                simd.lattice_sums(&forward[i, p], &backward[i, p - 1 - m],
-                                  min(m + 1, last_segment) if i == rows - 1 else m + 1, &stage)
-                energy -= stage.energy
-                cross -= stage.cross
-            floor = ROUNDING * simd.dot(polynomial, polynomial, m + 1)
-            if not (energy > floor and energy + floor > 2 * fabs(cross)):
-                break
-            pacf[m + 1] = max(-1, min(1, 2 * cross / energy))
-            for i in range(rows):
-                simd.lattice_step(&forward[i, p], &backward[i, p - 1 - m], p, pacf[m + 1])
-            simd.lattice_step(&forward[rows, p], &backward[rows, p - 1 - m], m + 2, pacf[m + 1])
-            simd.lattice_step(&forward[rows + 1, m + 1], &backward[rows + 1, 0], 2 * p - m, pacf[m + 1])
-            m += 1
-            work += (rows + 4) * p
-            if work > WORK_BETWEEN_LOOKS:
-                work = check_interrupt()
-    return result[: m + 1]
+    return result[: burg_reflections(&acf[0], nlags, &rows[0, 0], rows.shape[0], last_segment, &pacf[0]) + 1]

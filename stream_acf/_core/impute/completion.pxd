@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
+from stream_acf._core.impute.draws cimport KeptModel, Model
 from stream_acf._core.impute.edges cimport Edges
 from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
@@ -31,17 +32,19 @@ cdef class Completion:
     cdef int fill_opening(self) except -1
     cdef double *reserve(self, Py_ssize_t n) except NULL nogil
     cdef int remember(self, const double *x, Py_ssize_t n) except -1 nogil
-    cdef int settle(self, Py_ssize_t stop) except -1 nogil
+    cdef int settle(self, Py_ssize_t stop, Model *kept=*) except -1 nogil
     cdef int sum_until(self, Py_ssize_t stop) except -1 nogil
     cdef int note_head(self, const double *x, int64_t n) except -1 nogil
     cdef int join(self, Completion later) except -1
     cdef int adopt_slots(self, Completion source) except -1
     cdef Completion copy(self)
-    cdef int finish(self) except -1
+    cdef int finish(self, KeptModel model) except -1
+    cdef int prepend(self, const double *x, Py_ssize_t n) except -1
     cdef object inner_edges(self, const Totals *totals)
     cdef dict export(self)
     cdef int restore(self, dict state, int64_t span, int64_t run) except -1
 
 
+cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil

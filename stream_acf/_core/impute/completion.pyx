@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memmove
 
 from stream_acf._core.acf.store cimport admit, fill_gaps, leading_gaps
 from stream_acf._core.dispatch cimport SCALE, Spread, allocate, release, simd
-from stream_acf._core.impute.draws cimport impute
+from stream_acf._core.impute.draws cimport impute, segment_start
 from stream_acf._core.impute.edges cimport joined, one_edge, restored
 from stream_acf._core.stored cimport field, to_array
 
@@ -53,7 +53,7 @@ cdef class Completion:
 
     def __cinit__(self, Weights weights not None, uint64_t position=0):
         self.weights, self.position = weights, position
-        self.order = min(max(weights.nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
+        self.order = order_for(weights.nlags)
         self.history, self.block = max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * self.order), BLOCK
         if weights.rate * BLOCK > HALF_LIVES:
             self.block = max(<Py_ssize_t>(HALF_LIVES / weights.rate), <Py_ssize_t>FEWEST_SLOTS)
@@ -161,7 +161,7 @@ cdef class Completion:
         self.position += gaps - kept
         return 0
 
-    cdef int settle(self, Py_ssize_t stop) except -1 nogil:
+    cdef int settle(self, Py_ssize_t stop, Model *kept=NULL) except -1 nogil:
         """Fill the gaps before x[stop], given all the slots that wait, and sum up to there."""
         cdef Py_ssize_t start = max(self.settled - self.history, 0)
         cdef double[2 * <int>MOST_ORDER] ahead
@@ -171,7 +171,7 @@ cdef class Completion:
             start = self.settled
         memcpy(ahead, self.x + stop, (self.length - stop) * sizeof(double))
         impute(self.x + start, self.settled - start, self.length - start, self.order,
-               self.position - (self.length - self.settled))
+               self.position - (self.length - self.settled), kept)
         memcpy(self.x + stop, ahead, (self.length - stop) * sizeof(double))
         return self.sum_until(stop)
 
@@ -234,9 +234,10 @@ cdef class Completion:
         return 0
 
     cdef int adopt_slots(self, Completion source) except -1:
+        cdef Py_ssize_t old = max(source.settled - self.history, 0), count = source.length - old
         self.length = self.settled = 0
-        memcpy(self.reserve(source.length), source.x, source.length * sizeof(double))
-        self.settled, self.run = source.settled, source.run
+        memcpy(self.reserve(count), source.x + old, count * sizeof(double))
+        self.settled, self.run = source.settled - old, source.run
         return 0
 
     cdef Completion copy(self):
@@ -248,13 +249,25 @@ cdef class Completion:
         copy.position, copy.segment = self.position, self.segment
         return copy
 
-    cdef int finish(self) except -1:
-        """Settle every slot, as at the end of the stream. Only `sums` and the edges stay of use."""
-        with nogil:
-            self.settle(self.length)
+    cdef int finish(self, KeptModel model) except -1:
+        """Settle every slot, as at the end of the stream: by this model, if there is one and it
+        suits them. Only `sums` and the edges stay of use."""
+        cdef Py_ssize_t start = 0 if model is None else segment_start(self.x, self.settled, model.model.order)
+        if model is not None and model.fill(self.x + start, self.length - start,
+                                            self.position - (self.length - start)):
+            self.sum_until(self.length)
+        else:
+            with nogil:
+                self.settle(self.length)
         if self.opening is not None:
             self.fill_opening()
         return self.sums.skip(self.run)
+
+    cdef int prepend(self, const double *x, Py_ssize_t n) except -1:
+        """Put samples before a finished series without weights, whose first segment has its head."""
+        if self.tails is None:
+            self.segment += n
+        return self.sums.prepend(x, n)
 
     cdef int fill_opening(self) except -1:
         """Complete the opening with the latest slots for its model, and put it before the rest."""
@@ -312,6 +325,11 @@ cdef class Completion:
         admit(latest, length, False, self.reserve(length))
         self.settled, self.position, self.run = length - waiting, span, run
         return 0
+
+
+cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil:
+    """The highest order of the model that fills gaps."""
+    return min(max(nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
 
 
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:

@@ -7,9 +7,11 @@ A Kalman smoother would give the same distribution at O(order²) for every slot 
 precision matrix of the gaps alone is banded and nearly empty, and costs O(order) for each gap.
 """
 
+cimport cython
 from libc.math cimport isnan, sqrt
 from libc.stdint cimport uint64_t
 
+from stream_acf._core.acf.store cimport join_by_lines
 from stream_acf._core.arma.burg cimport Fit, fit_series
 from stream_acf._core.arma.levinson cimport step_up
 from stream_acf._core.dispatch cimport LARGEST, SCALE, Spread, allocate, clip, release, simd
@@ -38,83 +40,142 @@ cdef double FARTHEST_DRAW = 2
 cdef struct Work:
     ptrdiff_t *gaps
     Py_ssize_t count
-    double *pacf
-    double *polynomial
-    double *row       # the precision matrix's row, from -order to order, far from both ends
     double *centred   # the stretch; zero at the gaps
     double *factor    # the band of the Cholesky factor, with the reciprocal of its diagonal
     double *solution
 
 
+cdef struct Changes:
+    # The squared changes from one sample to the next, for each slot between them.
+    double total, largest
+    Py_ssize_t count, at
+
+
+@cython.final
+cdef class KeptModel:
+    """The model that filled one stretch, kept for the few slots that may come next to it."""
+
+    def __cinit__(self, Py_ssize_t max_order):
+        lay_out(&self.model, allocate(4 * (max_order + 1)), max_order)
+
+    def __dealloc__(self):
+        release(self.model.pacf)
+
+    cdef bint fill(self, double *x, Py_ssize_t n, uint64_t slot) except -1 nogil:
+        """Fill every gap, unless the slots hold something so unlike the model's stretch that a new
+        fit is due. Return whether they were filled. x[0] is this `slot` of its stream."""
+        cdef Spread spread
+        simd.spread(x, n, self.model.fit.mean, &spread)
+        if spread.count == n:
+            return True
+        if (n < self.model.order or self.model.order < self.model.fit.order
+                or not spread.reach <= self.model.fit.scale
+                or changes_of(x, 0, n).largest > self.model.largest_change):
+            return False
+        cdef Work work
+        start_work(&work, x, n, n - <Py_ssize_t>spread.count, n, self.model.order)
+        draw(x, n, &self.model, &work, slot, 0)
+        release(work.centred)
+        return True
+
+
+cdef void lay_out(Model *model, double *memory, Py_ssize_t max_order) noexcept nogil:
+    model.pacf, model.polynomial = memory, memory + max_order + 1
+    model.row = model.polynomial + 2 * max_order + 1
+
+
+cdef int start_work(Work *work, const double *x, Py_ssize_t n, Py_ssize_t count, Py_ssize_t room,
+                    Py_ssize_t order) except -1 nogil:
+    """List the `count` gaps of n slots. The caller releases `centred`, which has `room` values."""
+    work.centred = allocate(room + count * (order + 3) + 1)
+    work.factor = work.centred + room
+    work.solution = work.factor + count * (order + 1)
+    work.gaps = <ptrdiff_t *>(work.solution + count)
+    work.count = simd.find_gaps(x, 0, n, work.gaps)
+    return 0
+
+
 cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_order,
-                uint64_t slot) except -1 nogil:
+                uint64_t slot, Model *kept=NULL) except -1 nogil:
     """Fill every gap from x[settled] to x[n - 1]. x[settled] is this `slot` of its stream.
 
-    The slots before it inform the model, and a gap among them separates two segments.
+    The slots before it inform the model, and a gap among them separates two segments. With `kept`,
+    the model goes there, and is fitted even if there is nothing to fill.
     """
     cdef Spread open_slots
     simd.spread(x + settled, n - settled, 0, &open_slots)
-    cdef Py_ssize_t t, start = settled, band = max_order + 1
+    cdef Py_ssize_t t, start = segment_start(x, settled, max_order)
     cdef Py_ssize_t count = n - settled - <Py_ssize_t>open_slots.count
-    if count == 0:
+    if count == 0 and kept == NULL:
         return 0
-    while start > max(0, settled - max_order) and not isnan(x[start - 1]):
-        start -= 1
-
     cdef Work work
-    work.centred = allocate(2 * n + 4 * band + count * (band + 2) + 1)
-    work.pacf = work.centred + 2 * n
-    work.polynomial = work.pacf + band
-    work.row = work.polynomial + band + max_order
-    work.factor = work.polynomial + 3 * band
-    work.solution = work.factor + count * band
-    work.gaps = <ptrdiff_t *>(work.solution + count)
-    work.count = simd.find_gaps(x + start, settled - start, n - start, work.gaps)
+    start_work(&work, x + start, n - start, count, 2 * n + 4 * (max_order + 1), max_order)
+    cdef Model own
+    lay_out(&own, work.centred + 2 * n, max_order)
+    cdef Model *model = &own if kept == NULL else kept
 
     cdef Py_ssize_t rounds = 0
     cdef double share = <double>count / n, error = share
     while error > LEFT_OVER and rounds < MOST_ROUNDS:
         rounds, error = rounds + 1, error * share
     if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_pairs(x, n):
-        join_by_lines(x + start, n - start, &work)
-    cdef Fit fit
-    cdef double steps
+        join_by_lines(x + start, n - start)
+    cdef Changes changes = changes_of(x, settled, n)
+    cdef double steps = between_steps(x, n, changes)
+    cdef Fit *fit = &model.fit
+    model.largest_change = STEP_SHARE * changes.total
     try:
-        fit = fit_series(x, n, max_order, work.pacf, work.centred)
-        steps = between_steps(x, settled, n)
+        fit[0] = fit_series(x, n, max_order if steps < 0 else 0, model.pacf, work.centred)
         if steps >= 0:
-            fit.order, work.pacf[1], fit.innovation = 1, NEAR_ONE, steps / (fit.scale * fit.scale)
+            fit.order, model.pacf[1], fit.innovation = 1, NEAR_ONE, steps / (fit.scale * fit.scale)
             rounds = 0
         elif fit.representative < fit.order:
-            fit = fit_series(x, n, fit.representative, work.pacf, work.centred)
+            fit[0] = fit_series(x, n, fit.representative, model.pacf, work.centred)
             rounds = max(rounds, 1)
-        for t in range(rounds, 0, -1):
-            draw(x + start, n - start, fit, &work, slot + start - settled, t)
-            fit = fit_series(x, n, max_order, work.pacf, work.centred)
-        draw(x + start, n - start, fit, &work, slot + start - settled, 0)
+        for t in range(rounds, -1, -1):
+            prepare(model, n - start)
+            draw(x + start, n - start, model, &work, slot + start - settled, t)
+            if t:
+                fit[0] = fit_series(x, n, max_order, model.pacf, work.centred)
     finally:
         release(work.centred)
     return 0
 
 
-cdef double between_steps(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:
-    """If one step rules the stretch, return the mean square of its ordinary changes; else -1.
+cdef Py_ssize_t segment_start(const double *x, Py_ssize_t settled, Py_ssize_t reach) noexcept nogil:
+    """The first of the `reach` slots before x[settled] that no gap separates from it."""
+    cdef Py_ssize_t start = settled
+    while start > max(0, settled - reach) and not isnan(x[start - 1]):
+        start -= 1
+    return start
 
-    An AR model would describe the step and not the rest. It would ring beside the step, and spread
-    the step's energy over every gap. A random walk does neither.
-    """
+
+cdef Changes changes_of(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t t, at = 0, last = -1, count = 0
     cdef double square, total = 0, largest = 0
     for t in range(n):
         if not isnan(x[t]):
             if last >= 0 and t - last <= STEP_SLOTS:
-                square = (x[t] - x[last]) * (x[t] - x[last]) / (t - last)
+                square = (x[t] - x[last]) * (x[t] - x[last])
+                if t - last > 1:
+                    square /= t - last
                 total, count = total + square, count + 1
                 if square > largest:
                     largest, at = square, t
             last = t
         elif t < settled:
             last = -1  # The level may move during an outage.
+    return Changes(total, largest, count, at)
+
+
+cdef double between_steps(const double *x, Py_ssize_t n, Changes changes) noexcept nogil:
+    """If one step rules the stretch, return the mean square of its ordinary changes; else -1.
+
+    An AR model would describe the step and not the rest. It would ring beside the step, and spread
+    the step's energy over every gap. A random walk does neither.
+    """
+    cdef Py_ssize_t t, at = changes.at, count = changes.count
+    cdef double square, total = changes.total, largest = changes.largest
     if count < FEWEST_CHANGES or not largest > STEP_SHARE * total:
         return -1
     # A spike is soon undone, and a step is not.
@@ -142,17 +203,6 @@ cdef bint lacks_pairs(const double *x, Py_ssize_t n) noexcept nogil:
     return pairs < FEWEST_PAIRS * samples
 
 
-cdef void join_by_lines(double *x, Py_ssize_t n, const Work *work) noexcept nogil:
-    cdef Py_ssize_t i, t, after = 0
-    for i in range(work.count):
-        t = work.gaps[i]
-        after = max(after, t)
-        while after < n and isnan(x[after]):
-            after += 1
-        if t > 0:
-            x[t] = x[t - 1] + ((x[after] - x[t - 1]) / (after - t + 1) if after < n else 0)
-
-
 cdef inline double random_sign(uint64_t slot, uint64_t round) noexcept nogil:
     """±1 from a hash (SplitMix64's finaliser), so that a slot gets the same in any chunking."""
     cdef uint64_t z = (slot * (MOST_ROUNDS + 1) + round + 1) * 0x9E3779B97F4A7C15ULL
@@ -161,42 +211,49 @@ cdef inline double random_sign(uint64_t slot, uint64_t round) noexcept nogil:
     return 1 - 2 * <double><int>(z >> 63)
 
 
-cdef inline double precision(const Work *work, Py_ssize_t order, Py_ssize_t n, Py_ssize_t i,
-                             Py_ssize_t j) noexcept nogil:
+cdef int prepare(Model *model, Py_ssize_t n) except -1 nogil:
+    """Work out what a draw among n slots needs of a fit."""
+    cdef Py_ssize_t k, order = min(model.fit.order, n)
+    cdef double variance = model.fit.innovation
+    for k in range(order + 1, model.fit.order + 1):
+        variance /= max(1 - model.pacf[k] * model.pacf[k], RIDGE)
+    model.order, model.sd = order, sqrt(variance)
+    step_up(model.pacf, order, model.polynomial)
+    for k in range(order + 1):
+        model.row[k] = model.row[-k] = simd.dot(model.polynomial, model.polynomial + k, order + 1 - k)
+    return 0
+
+
+cdef inline double precision(const Model *model, Py_ssize_t n, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
     """Entry i <= j of the inverse covariance of n slots with unit innovations (Gohberg-Semencul).
 
     With d = j - i it is Σ a[k] a[k+d] over k <= n - 1 - j, less the same over k > i.
     """
-    cdef const double *a = work.polynomial
+    cdef const double *a = model.polynomial
     cdef Py_ssize_t k, d = j - i
-    cdef double total = work.row[d]
-    for k in range(n - j, order - d + 1):
+    cdef double total = model.row[d]
+    for k in range(n - j, model.order - d + 1):
         total -= a[k] * a[k + d]
-    for k in range(i + 1, order - d + 1):
+    for k in range(i + 1, model.order - d + 1):
         total -= a[k] * a[k + d]
     return total
 
 
-cdef int draw(double *x, Py_ssize_t n, Fit fit, Work *work, uint64_t slot,
-              uint64_t round) except -1 nogil:
+cdef void draw(double *x, Py_ssize_t n, const Model *model, Work *work, uint64_t slot,
+               uint64_t round) noexcept nogil:
     """Set the gaps to Q⁻¹r + σ L'⁻¹z, where Q = LL' is their precision and z holds random signs.
 
     The gaps are numbered from the last, so that a gap's value depends on no later gap's sign. The
     later ones can then be drawn again, with the same signs, once more readings have come.
     """
-    cdef Py_ssize_t i, j, k, t, first = 0, count = work.count, order = min(fit.order, n)
-    cdef Py_ssize_t band = order + 1
+    cdef Py_ssize_t i, j, k, t, first = 0, count = work.count, order = model.order, band = order + 1
     cdef const ptrdiff_t *last = work.gaps + count - 1
+    cdef const Fit *fit = &model.fit
     cdef double *y = work.centred
     cdef double *r = work.solution
     cdef double *own
     cdef double *other
-    cdef double total = 0, variance = fit.innovation
-    for k in range(order + 1, fit.order + 1):
-        variance /= max(1 - work.pacf[k] * work.pacf[k], RIDGE)
-    step_up(work.pacf, order, work.polynomial)
-    for k in range(band):
-        work.row[k] = work.row[-k] = simd.dot(work.polynomial, work.polynomial + k, band - k)
+    cdef double total = 0
     simd.affine(x, n, fit.mean, 1 / fit.scale, y)
     for i in range(count):
         y[work.gaps[i]] = 0
@@ -204,33 +261,31 @@ cdef int draw(double *x, Py_ssize_t n, Fit fit, Work *work, uint64_t slot,
     for i in range(count):
         t = last[-i]
         if order <= t < n - order:
-            r[i] = -simd.dot(work.row - order, y + t - order, 2 * order + 1)
+            r[i] = -simd.dot(model.row - order, y + t - order, 2 * order + 1)
         else:
             r[i] = 0
             for k in range(max(0, t - order), min(n, t + band)):
-                r[i] -= precision(work, order, n, min(k, t), max(k, t)) * y[k]
+                r[i] -= precision(model, n, min(k, t), max(k, t)) * y[k]
         while last[-first] - t > order:
             first += 1
         own = work.factor + i * band + i  # own[-j] is L[i, j]
         for j in range(first, i + 1):
             other = work.factor + j * band + j
-            total = precision(work, order, n, t, last[-j])
+            total = precision(model, n, t, last[-j])
             for k in range(first, j):
                 total -= own[-k] * other[-k]
             if j < i:
                 own[-j] = total * other[-j]
                 r[i] -= own[-j] * r[j]
-        own[-i] = 1 / sqrt(max(total, 0) + RIDGE * work.row[0])
+        own[-i] = 1 / sqrt(max(total, 0) + RIDGE * model.row[0])
         r[i] *= own[-i]
 
-    cdef double sd = sqrt(variance)
     for i in range(count - 1, -1, -1):
         t = last[-i]
-        total = r[i] + sd * random_sign(slot + t, round)
+        total = r[i] + model.sd * random_sign(slot + t, round)
         j = i + 1
         while j < count and t - last[-j] <= order:
             total -= work.factor[j * band + j - i] * r[j]
             j += 1
         r[i] = clip(total * work.factor[i * band], FARTHEST_DRAW)
         x[t] = clip(fit.mean + fit.scale * r[i], LARGEST * SCALE)
-    return 0

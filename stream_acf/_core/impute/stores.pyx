@@ -1,21 +1,38 @@
 """The stores of missing="impute": the readings as ever, and beside them a completed series."""
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
-from stream_acf._core.acf.store cimport Totals, leading_gaps
+from stream_acf._core.acf.store cimport Totals, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.window_store cimport WindowStore
-from stream_acf._core.dispatch cimport LARGEST, allocate, check_interrupt, release, simd
-from stream_acf._core.impute.completion cimport Completion, append
+from stream_acf._core.dispatch cimport LARGEST, simd
+from stream_acf._core.impute.completion cimport LONGEST_RUN, Completion, append, order_for
+from stream_acf._core.impute.unfilled cimport Body, Core, Unfilled, data, first_outage
+from stream_acf._core.stored cimport to_array
+
+cnp.import_array()
 
 cdef enum:
     SHORTEST_STRIDE = 1024
-    CHUNK = 1 << 14  # Slots of a window that are copied at once.
+    # A core moves on by twice its margin. A wider one makes new cores rarer, but leaves more to each
+    # read, and to an older model.
+    WIDEST_MARGIN = 32
+    SLOTS_PER_MARGIN = 16
+    NARROWEST_MARGIN = 8  # A model of fewer slots than this implies is cheap, and is fitted at each read.
 
 cdef uint64_t LAST_SLOT = (1ULL << 62) - 1  # A window's count of slots wraps here.
+
+
+cdef Py_ssize_t margin_for(Py_ssize_t slots) noexcept:
+    """The margin of a core, when models follow so many slots: a power of two, or 0 for very few."""
+    cdef Py_ssize_t margin = WIDEST_MARGIN
+    while slots < SLOTS_PER_MARGIN * margin:
+        margin //= 2
+    return margin if margin >= NARROWEST_MARGIN else 0
 
 
 cdef Store new_store(Weights weights, object window_size, bint impute):
@@ -29,6 +46,8 @@ cdef class ImputingCumulativeStore(CumulativeStore):
     """Until the first gap the completed series is the readings, and has no sums of its own."""
 
     cdef Completion completion
+    cdef Core core  # the latest, which is known by its key
+    cdef object core_key
 
     def __cinit__(self, Weights weights):
         self.completion = Completion(weights)
@@ -52,15 +71,26 @@ cdef class ImputingCumulativeStore(CumulativeStore):
             self.completion.run += count
         return CumulativeStore.age(self, count)
 
-    cdef object completed(self, const Totals *totals):
-        if self.completion.sums is None:
+    cdef object unfilled(self, const Totals *totals):
+        cdef Completion completion = self.completion
+        if completion.sums is None:
             return None
-        cdef Completion copy = self.completion.copy()
-        try:
-            copy.finish()
-        except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
-            return None
-        return copy
+        cdef Py_ssize_t waiting = completion.length - completion.settled, margin = margin_for(completion.block)
+        cdef Py_ssize_t count = min(<Py_ssize_t>(completion.position % max(2 * margin, 1)), waiting)
+        count += trailing_gaps(completion.x + completion.settled, waiting - count)
+        key = completion.position - waiting, waiting - count, waiting == 0
+        cdef Core core = self.core
+        if key != self.core_key:
+            core = Core.__new__(Core)
+            core.begun, core.tail_margin = completion.copy(), margin if waiting else 0
+            core.begun.length -= count
+            core.begun.position -= count
+            core.begun.run = 0
+            self.core, self.core_key = core, key
+        cdef Unfilled view = Unfilled.__new__(Unfilled)
+        view.core, view.tail = core, to_array(completion.x + completion.length - count, count)
+        view.trail = completion.run
+        return view
 
     cdef dict export(self):
         cdef dict state = CumulativeStore.export(self)
@@ -76,6 +106,7 @@ cdef class ImputingCumulativeStore(CumulativeStore):
 
     cdef int absorb(self, dict later) except -1:
         self.flush()
+        self.core_key = None
         if self.summed == 0:
             CumulativeStore.absorb(self, later)
             self.completion = Completion(self.weights)
@@ -100,10 +131,7 @@ cdef class ImputingCumulativeStore(CumulativeStore):
 
 @cython.final
 cdef class ImputingWindowStore(WindowStore):
-    """The view is completed when it is read, so nothing that has left it has any effect.
-
-    A long window keeps the completion of its slots from the first multiple of `stride` on, and joins
-    that to a fresh one of the slots before. A read then costs O(√size), averaged over a stride.
+    """Nothing is filled until a snapshot needs it; `unfilled.pyx` says how.
 
     Slots are numbered from the stream's first sample, so that a gap keeps its random sign as the
     window slides.
@@ -112,21 +140,26 @@ cdef class ImputingWindowStore(WindowStore):
     cdef bint started       # Until the first sample the ring has no room, so all comes to `extend`.
     cdef uint64_t lead      # the gaps before the first sample
     cdef uint64_t origin    # the number of the slot at position 0
-    cdef Py_ssize_t stride  # 0 for a short window
-    cdef Completion kept
-    cdef int64_t kept_anchor, kept_start, kept_stop
+    cdef Py_ssize_t margin
+    cdef Py_ssize_t stride  # the length of a body's chunks
+    cdef Core core          # the latest, from the position `core_start` up to `core_stop`
+    cdef int64_t core_start, core_stop
 
     def __cinit__(self, Weights weights, Py_ssize_t size):
-        self.stride = max(<Py_ssize_t>SHORTEST_STRIDE, <Py_ssize_t>(4 * sqrt(size)), 4 * weights.nlags)
-        if size <= 2 * self.stride:
-            self.stride = 0
+        self.margin = margin_for(size)
+        # This balances the work on a new body against that on the rest of each new core.
+        self.stride = max(<Py_ssize_t>SHORTEST_STRIDE, <Py_ssize_t>(8 * sqrt(size)), 4 * weights.nlags)
 
     cdef uint64_t elapsed(self) noexcept nogil:
         return (self.origin + self.written()) & LAST_SLOT
 
     cdef void restart(self, int64_t blank) noexcept nogil:
         WindowStore.restart(self, blank)
-        self.kept_anchor = -1
+        self.core_stop = -1
+
+    cdef void shed(self) noexcept:
+        WindowStore.shed(self)
+        self.core = None
 
     cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
         cdef Py_ssize_t lead = 0
@@ -149,54 +182,75 @@ cdef class ImputingWindowStore(WindowStore):
             self.lead = (self.lead + count) & LAST_SLOT
         return 0
 
-    cdef Completion begun(self, int64_t start):
-        cdef Completion completion = Completion(self.weights, self.origin + start)
-        completion.sums = CumulativeStore(self.weights)
-        return completion
+    cdef object slots_between(self, int64_t start, int64_t stop):
+        cdef cnp.npy_intp n = stop - start
+        array = cnp.PyArray_EMPTY(1, &n, cnp.NPY_DOUBLE, 0)
+        self.copy(start, n, <double *>cnp.PyArray_DATA(array))
+        return array
 
-    cdef int feed(self, Completion completion, int64_t start, int64_t stop) except -1:
-        cdef Py_ssize_t n
-        cdef double *x = allocate(min(stop - start, <int64_t>CHUNK))
-        try:
-            with nogil:
-                while start < stop:
-                    n = min(stop - start, <int64_t>CHUNK)
-                    self.copy(start, n, x)
-                    completion.take(x, n)
-                    start += n
-                    if start < stop:
-                        check_interrupt()
-        finally:
-            release(x)
-        return 0
+    cdef int64_t rounded_down(self, int64_t position, Py_ssize_t step) noexcept:
+        """The last position up to this one whose slot's number is a multiple of `step`."""
+        return position - <int64_t>(((self.origin + position) & LAST_SLOT) % step)
 
-    cdef object completed(self, const Totals *totals):
-        cdef int64_t start = self.written() - totals.slots + totals.lead
-        cdef int64_t stop = self.written() - totals.trail, anchor = stop
-        if self.stride:
-            anchor = start + self.stride - <int64_t>(((self.origin + start) & LAST_SLOT) % self.stride)
-        cdef Completion whole = self.begun(start)
-        if anchor + self.stride >= stop:
-            self.feed(whole, start, stop)
+    cdef object unfilled(self, const Totals *totals):
+        cdef int64_t first = self.written() - totals.slots + totals.lead, end = self.written() - totals.trail
+        cdef Py_ssize_t step = max(2 * self.margin, 1)
+        # Both ends of the core of a full window move on at once.
+        cdef int64_t start = self.rounded_down(first + self.size, step) + step - self.size
+        cdef int64_t stop = self.rounded_down(end, step)
+        if stop <= first:
+            stop = end
+        cdef Unfilled view = Unfilled.__new__(Unfilled)
+        if (self.origin + first) & LAST_SLOT and self.can_have_head(first, start, stop, end):
+            view.head, view.position = self.slots_between(first, start), self.origin + first
         else:
-            self.keep(anchor, stop)
-            self.feed(whole, start, anchor)
-            whole.run += self.kept_start - anchor
-            whole.join(self.kept)
-        whole.finish()
-        return whole
+            start = first
+        cdef Py_ssize_t head_margin = 0 if view.head is None else self.margin
+        if (self.core is None or self.core_start != start or self.core_stop != stop
+                or self.core.head_margin != head_margin):
+            self.core = self.new_core(start, stop, head_margin)
+            self.core_start, self.core_stop = start, stop
+        view.core, view.tail = self.core, self.slots_between(stop, end)
+        return view
 
-    cdef int keep(self, int64_t anchor, int64_t stop) except -1:
-        """Bring `kept` up to the completion of the slots from `anchor` to `stop`."""
-        if self.kept is None or self.kept_anchor != anchor:
-            self.kept_start = anchor
-            while self.is_gap(self.kept_start):
-                self.kept_start += 1
-            self.kept, self.kept_stop = self.begun(self.kept_start), self.kept_start
-        self.kept_anchor = -1  # An interrupt leaves no half-fed completion in use.
-        self.feed(self.kept, self.kept_stop, stop)
-        self.kept_anchor, self.kept_stop = anchor, stop
-        return 0
+    cdef bint can_have_head(self, int64_t first, int64_t start, int64_t stop, int64_t end) except -1:
+        """Whether a core from `start` begins with a whole edge, and with no outage near it."""
+        cdef Py_ssize_t order = order_for(self.weights.nlags)
+        cdef int64_t inside = start + self.margin
+        if not (self.margin and inside + max(order, self.weights.nlags) <= stop):
+            return False
+        x = self.slots_between(first, min(inside + order + LONGEST_RUN, end))
+        return (first + first_outage(data(x), len(x)) >= inside + order
+                and leading_gaps(data(x) + (start - first), self.margin) < self.margin)
+
+    cdef Core new_core(self, int64_t start, int64_t stop, Py_ssize_t head_margin):
+        cdef Core core = Core.__new__(Core)
+        core.begun = Completion(self.weights, self.origin + start)
+        core.begun.sums = CumulativeStore(self.weights)
+        core.head_margin, core.tail_margin = head_margin, self.margin
+        cdef int64_t body_start = self.rounded_down(start + core.begun.history + self.stride, self.stride)
+        cdef int64_t body_stop = self.rounded_down(stop, self.stride)
+        if body_stop <= body_start + self.stride:
+            core.before = self.slots_between(start, stop)
+        else:
+            core.before, core.after = self.slots_between(start, body_start), self.slots_between(body_stop, stop)
+            core.body = self.body_between(body_start, body_stop)
+        return core
+
+    cdef Body body_between(self, int64_t start, int64_t stop):
+        """The last core's body if that is the same, or else a new one with its chunks."""
+        cdef Body old = None if self.core is None or self.core_stop < 0 else self.core.body
+        cdef Body body = Body.__new__(Body)
+        cdef Py_ssize_t count = (stop - start) // self.stride
+        body.weights, body.position, body.chunks = self.weights, self.origin + start, []
+        if old is not None and old.position == body.position and len(old.chunks) == count:
+            return old
+        if old is not None and old.position <= body.position:
+            body.chunks = old.chunks[(body.position - old.position) // self.stride :][:count]
+        while len(body.chunks) < count:
+            stop = start + (len(body.chunks) + 1) * self.stride
+            body.chunks.append(self.slots_between(stop - self.stride, stop))
+        return body
 
     cdef dict export(self):
         return WindowStore.export(self) | {"started": self.started, "lead": self.lead, "elapsed": self.elapsed()}

@@ -44,6 +44,14 @@ typedef struct {
     double cross, energy, rows;
 } sacf_stage;
 
+/* What Burg's method filters. Each signal has two rows, of `width` values: nlags + 1, padded. */
+typedef struct {
+    ptrdiff_t nlags, width, edges, last_segment;
+    double *acf; /* rows of 2 width, for the lags from -width on */
+    double *impulse, *first_edge;
+    const double *step; /* 1 at the `width` indices before 0, and 0 at the LANES from there on */
+} sacf_signals;
+
 /* A monitor's bets, in rows of `width` floats: nlags padded with zeros to a multiple of 2 LANES. */
 typedef struct {
     ptrdiff_t nlags, width;
@@ -89,6 +97,7 @@ typedef struct {
                          ptrdiff_t stop, double *reflection);
     void (*lattice_sums)(const double *f, const double *b, ptrdiff_t n, sacf_stage *stage);
     void (*lattice_step)(double *f, double *b, ptrdiff_t n, double reflection);
+    ptrdiff_t (*burg)(const sacf_signals *signals, ptrdiff_t order, ptrdiff_t stop, double *pacf);
     void (*forward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*backward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*cross)(const double *later, const double *current, const double *previous, ptrdiff_t n,
@@ -107,6 +116,8 @@ typedef struct {
 #define SACF_SCALE (1.0 / 1048576.0)
 /* Sums below this are set to zero before they, or their carries, turn denormal. */
 #define SACF_TINY 1e-285
+/* Lag sums hold about 15 digits. An error energy below this share of their size has two at most. */
+#define SACF_ROUNDING 1e-13
 
 /* Their product is below 1, so that no bet can lose everything. */
 #define SACF_LARGEST_SCORE 2.2f

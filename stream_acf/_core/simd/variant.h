@@ -11,6 +11,7 @@ typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
 #include "lag_table.h"
 #include "schur.h"
 #include "lattice.h"
+#include "burg.h"
 #include "fft.h"
 #include "rolling_step.h"
 #include "shiryaev_roberts.h"
@@ -41,6 +42,7 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
         .reflect = VARIANT(reflect),
         .lattice_sums = VARIANT(lattice_sums),
         .lattice_step = VARIANT(lattice_step),
+        .burg = VARIANT(burg),
         .forward = VARIANT(forward),
         .backward = VARIANT(backward),
         .cross = VARIANT(cross),

@@ -14,8 +14,8 @@ from tests.streams import hard_streams, rough, with_gaps
 def test_rolling_has_one_row_per_full_window(of, step):
     xs = with_gaps(hard_streams(200)["spike"], "scattered")
     windows = [xs[stop - 60 : stop] for stop in range(60, 201, step)]
-    expected = [getattr(fed(window, 3).get(), of)() for window in windows]
-    assert_close(rolling(xs, 3, 60, step=step, of=of), expected)
+    expected = [getattr(fed(window, 3, missing="pairwise").get(), of)() for window in windows]
+    assert_close(rolling(xs, 3, 60, step=step, of=of, missing="pairwise"), expected)
 
 
 @pytest.mark.parametrize("name", hard_streams(10))
@@ -35,7 +35,7 @@ def test_every_variant_glides_alike(kernel_variant):
 
 
 @pytest.mark.parametrize("missing", ["pairwise", "impute"])
-@pytest.mark.parametrize("method", ["yule-walker", "burg"])
+@pytest.mark.parametrize("method", ["auto", "yule-walker", "burg"])
 @pytest.mark.parametrize(("size", "step"), [(40, 7), (500, 97), (500, 800), (2500, 131)])
 def test_rolling_equals_a_streaming_correlogram(size, step, method, missing):
     xs = np.append([np.nan] * 50, rough(2000 + 2 * size))

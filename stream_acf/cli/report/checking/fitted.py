@@ -135,7 +135,10 @@ def fitted(snapshot: Snapshot, orders: Orders, recording: Recording) -> Fitted:
 
 def _test_residuals(model: ARMAModel, recording: Recording) -> Whiteness:
     made, stage = recording.made, model.residual_filter()
-    correlogram, squares = Correlogram(made["nlags"], half_life=made["half_life"]), Squares(made)
+    correlogram, squares = (
+        Correlogram(made["nlags"], half_life=made["half_life"], missing="pairwise"),
+        Squares(made),
+    )
     for gap, values in recording:
         stage.skip(gap)
         correlogram.skip(gap)

@@ -106,7 +106,7 @@ class Squares:
 
     def __init__(self, made: dict[str, Any]) -> None:
         half_life = made["half_life"] and made["half_life"] / 2  # A variance has squared weights.
-        self._correlogram = Correlogram(made["nlags"], half_life=half_life)
+        self._correlogram = Correlogram(made["nlags"], half_life=half_life, missing="pairwise")
         self._forgets = (length := reach(made)) is not None
         self._held: Tail | None = Tail(length or 2**63)
         ranked = _RANKED_HALF_LIVES * made["half_life"] if half_life else length or math.inf

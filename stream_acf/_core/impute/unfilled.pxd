@@ -1,0 +1,51 @@
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int64_t, uint64_t
+
+from stream_acf._core.acf.weights cimport Weights
+from stream_acf._core.impute.completion cimport Completion
+from stream_acf._core.impute.draws cimport KeptModel
+
+
+@cython.final
+cdef class Body:
+    cdef Weights weights
+    cdef uint64_t position  # the number of its first slot
+    cdef list chunks        # arrays of slots, which bodies share
+    cdef Completion completion
+    cdef Py_ssize_t lead    # the gaps before the completion's first slot
+
+    cdef int append_to(self, Completion earlier) except -1
+
+
+@cython.final
+cdef class Core:
+    cdef Completion begun       # what came before its arrays
+    cdef object before, after   # arrays of slots, or None
+    cdef Body body              # what lies between them, or None
+    cdef Py_ssize_t head_margin, tail_margin
+    # Set together, when they are first needed:
+    cdef Completion completion  # settled up to the tail's margin
+    cdef KeptModel head_model, tail_model
+    cdef object first_slots     # the head's margin as it came, and the filled slots after it
+
+    cdef int complete(self) except -1
+    cdef object fill_head(self, object x, KeptModel model)
+
+
+@cython.final
+cdef class Unfilled:
+    cdef Core core
+    cdef object head, tail  # arrays of the slots before and after the core; the head may be None
+    cdef uint64_t position  # the number of the head's first slot
+    cdef int64_t trail      # further gaps after the tail
+
+    cdef Completion completed(self)
+    cdef int prepend_head(self, Completion whole) except -1
+
+
+cdef inline double *data(array) noexcept:
+    return <double *>cnp.PyArray_DATA(array)
+
+
+cdef Py_ssize_t first_outage(const double *x, Py_ssize_t n) noexcept nogil

@@ -1,0 +1,101 @@
+/* Burg's method on lag sums; arma/burg.pyx explains it, and lays out the signals.
+ *
+ * One lattice filter runs along every signal. A signal is a row f of forward errors, followed by a
+ * row b of the backward errors that pair with them. So b is delayed by one slot at each order. */
+#ifdef VECTOR
+#define STRIDE VECTOR
+#define PACK VARIANT(vector)
+#if VECTOR == 4
+#define EARLIER_LANES 3, 4, 5, 6
+#else
+#define EARLIER_LANES 7, 8, 9, 10, 11, 12, 13, 14
+#endif
+#ifdef __clang__
+#define DELAYED(low, high) __builtin_shufflevector(low, high, EARLIER_LANES)
+#else
+#define DELAYED(low, high) __builtin_shuffle(low, high, (VARIANT(lanes)){EARLIER_LANES})
+#endif
+#else
+#define STRIDE 1
+#define PACK double
+#define DELAYED(low, high) (low)
+#endif
+#define AT_TIME(row, t) (*(PACK *)((row) + (t)))
+
+/* The delay is made in registers, as in schur.h. `held` carries the last vector of errors. */
+TARGET static inline void VARIANT(filter)(double *f, double *b, double reflection, PACK *held)
+{
+    PACK forward = AT_TIME(f, 0), backward = AT_TIME(b, 0), next = backward - reflection * forward;
+    AT_TIME(f, 0) = forward - reflection * backward;
+    AT_TIME(b, 0) = DELAYED(*held, next);
+    *held = next;
+}
+
+TARGET static inline double VARIANT(total)(PACK sums)
+{
+#ifndef VECTOR
+    return sums;
+#elif VECTOR == 4
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+#else
+    return _mm512_reduce_add_pd(sums);
+#endif
+}
+
+/* Runs the orders from `order` to `stop`, and returns the last one that rounding leaves. */
+TARGET static ptrdiff_t VARIANT(burg)(const sacf_signals *signals, ptrdiff_t order, ptrdiff_t stop,
+                                      double *pacf)
+{
+    const ptrdiff_t nlags = signals->nlags, width = signals->width, edges = signals->edges;
+    const ptrdiff_t last_segment = signals->last_segment;
+    double *const polynomial = signals->impulse, *const acf = signals->acf + width;
+    double *const first_edge = signals->first_edge;
+    const double *const step = signals->step;
+    const PACK zero = {0};
+    double reflection = order > 1 ? pacf[order - 1] : 0;
+    for (; order <= stop; order++) {
+        /* The errors of the padded series are quadratic forms in the polynomial. */
+        PACK energy = zero, cross = zero, size = zero, held = zero, held_impulse = zero;
+        ptrdiff_t t = (order - 1 - nlags) & -STRIDE;
+        for (; t < 0; t += STRIDE) VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
+        for (; t <= order; t += STRIDE) {
+            VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
+            VARIANT(filter)(polynomial + t, polynomial + width + t, reflection, &held_impulse);
+            energy += AT_TIME(polynomial, t) * AT_TIME(acf, t);
+            cross += AT_TIME(polynomial, t) * AT_TIME(acf + 2 * width, t);
+            size += AT_TIME(polynomial, t) * AT_TIME(polynomial, t);
+        }
+        for (; t < nlags; t += STRIDE) VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
+        energy += energy;
+
+        for (ptrdiff_t i = 0; i < edges; i++) {
+            double *f = first_edge + 2 * i * width, *b = f + width;
+            ptrdiff_t padded = i == edges - 1 && last_segment < order ? last_segment : order;
+            PACK forwards = zero, backwards = zero, products = zero;
+            held = zero;
+            for (t = 0; t < padded; t += STRIDE) {
+                VARIANT(filter)(f + t, b + t, reflection, &held);
+                PACK p = AT_TIME(f, t), q = AT_TIME(b, t), counts = *(const PACK *)(step + t - padded);
+                forwards += counts * p * p;
+                backwards += counts * q * q;
+                products += counts * p * q;
+            }
+            for (; t < nlags; t += STRIDE) VARIANT(filter)(f + t, b + t, reflection, &held);
+            energy -= forwards + backwards;
+            cross -= products;
+        }
+
+        double energies = VARIANT(total)(energy), crosses = 2 * VARIANT(total)(cross);
+        double rounding = SACF_ROUNDING * VARIANT(total)(size);
+        if (!(energies > rounding && energies + rounding > fabs(crosses))) break;
+        reflection = fabs(crosses) < energies ? crosses / energies : copysign(1, crosses);
+        pacf[order] = reflection;
+    }
+    return order - 1;
+}
+
+#undef STRIDE
+#undef PACK
+#undef EARLIER_LANES
+#undef DELAYED
+#undef AT_TIME
