@@ -61,17 +61,22 @@ def test_a_series_that_is_mostly_drawn_is_doubted():
     assert doubt.startswith(("49%", "50%", "51%"))
 
 
+def seasonal(period, size):
+    return lfilter([1], [1, *[0] * (period - 1), -0.7], np.random.default_rng(0).normal(size=size))
+
+
 def test_a_season_beyond_the_reach_of_the_draws_is_doubted():
-    noise = np.random.default_rng(0).normal(size=8000)
-    xs = with_gaps(lfilter([1], [1, *[0] * 95, -0.7], noise), 0.1)
-    [doubt] = fed(xs, 100, missing="impute").get().doubts
+    [doubt] = fed(with_gaps(seasonal(500, 10_000), 0.1), 510).get().doubts
     assert "too small at longer lags" in doubt
 
 
-def test_a_season_within_their_reach_keeps_its_size():
-    xs = lfilter([1], [1, *[0] * 23, -0.7], np.random.default_rng(0).normal(size=8000))
-    filled = fed(with_gaps(xs, 0.1), 30, missing="impute").get()
-    assert_close(filled.pacf(), fed(xs, 30).get().pacf(), 0.03)
+@pytest.mark.parametrize("period", [24, 96, 288])
+def test_a_season_within_their_reach_keeps_its_size(period):
+    xs = seasonal(period, 8000)
+    filled, whole = fed(with_gaps(xs, 0.1), period + 6).get(), fed(xs, period + 6).get()
+    assert filled.doubts == ()
+    assert_close(filled.pacf()[period], whole.pacf()[period], 0.03)
+    assert_close(filled.pacf()[:31], whole.pacf()[:31], 0.03)
 
 
 @pytest.mark.parametrize("distance", [1, 2, 5])

@@ -26,10 +26,6 @@ _MOST_WIDENING = 1.5
 _MOST_WIDENING_OF_ZEROS = 1.2
 # With more of the series filled in than this, its errors outgrow the band.
 _MOST_DRAWN = 0.3
-# The filled values are unlike the readings if they change the variance by this factor, or move
-# lag 1 by so many widths of its band.
-_MOST_VARIANCE_RATIO = 2.0
-_MOST_BANDS = 2.0
 _SAMPLES_PER_LAG = 8  # At later lags two estimates of the PACF scatter too much to be compared.
 
 
@@ -106,18 +102,11 @@ def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[st
 
 def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
     drawn = Coverage(snapshot).share_imputed()
-    ratio = Coverage(snapshot).modelled.variance / snapshot.variance
-    moved = abs(snapshot.pacf()[1] - snapshot.acf()[1]) / band(snapshot, "acf")[1]
     if drawn > _MOST_DRAWN:
         yield (
             f"{drawn:.0%} of the series behind the PACF and the IACF is filled in, so they are "
             f"rough: use a longer step, or {spelling('fill', 'hold')} if a value is only "
             "sent when it changes."
-        )
-    elif not 1 / _MOST_VARIANCE_RATIO < ratio < _MOST_VARIANCE_RATIO or moved > _MOST_BANDS:
-        yield (
-            "A spike or a jump has made the values that fill the gaps unlike the readings, so "
-            f"the PACF and the IACF are unreliable: try {spelling('missing', 'pairwise')}."
         )
     elif snapshot.nlags > HIGHEST_ORDER:
         late = slice(HIGHEST_ORDER + 1, None)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 # Both are fitted to simulations of 300 to 5,000 slots with 5% to 50% gaps.
 _DRAWN_EXCESS = 1.4
 _DRAWN_LAGS = 4.0
-# The excess comes from a model that was fitted to the very samples that the PACF is of. With weights
-# it has also seen faded ones, and half the excess is left at this effective size. Fitted likewise.
+# The excess comes from a model that was fitted to the very samples that the PACF is of. With
+# weights it has also seen faded ones, and half is left at this effective size. Fitted likewise.
 _DRAWN_SIZE = 400.0
 
 

@@ -11,6 +11,7 @@ cdef struct Fit:
     double innovation  # the mean square of the prediction errors
     # The last order before gaps hid most of the errors' energy, as when a spike lies beside one.
     Py_ssize_t representative
+    bint cut_short  # whether the higher orders had too few errors that span no gap
 
 
 cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order, double *pacf,

@@ -32,7 +32,8 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
 
     `work` has room for 2 count values.
     """
-    cdef Fit fit = Fit(order=0, mean=0, reach=-1, scale=1, share=1, innovation=0, representative=max_order)
+    cdef Fit fit = Fit(order=0, mean=0, reach=-1, scale=1, share=1, innovation=0, representative=max_order,
+                       cut_short=False)
     cdef double *forward = work
     cdef double *backward = work + count
     standardise(series, count, forward, backward, &fit)
@@ -47,6 +48,7 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
         # backward[t] pairs with forward[t + order].
         simd.lattice_sums(forward + order, backward, count - order, &stage)
         if stage.rows < ROWS_PER_ORDER * order or not stage.energy > 0 or share < SMALLEST_SHARE:
+            fit.cut_short = stage.rows < ROWS_PER_ORDER * order <= count - order
             break
         if stage.rows > MOST_ROWS * rows and stage.energy / (2 * stage.rows) < LEAST_SEEN * error:
             fit.representative = min(fit.representative, order - 1)

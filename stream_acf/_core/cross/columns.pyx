@@ -152,7 +152,7 @@ cdef class Loops:
 
     def __cinit__(self, Py_ssize_t nlags, half_life):
         self.weights = weights_for(nlags, half_life)
-        cdef Completion single = Completion(self.weights)
+        cdef Completion single = Completion(weights_for(min(nlags, <Py_ssize_t>AHEAD // 2), half_life))
         self.nlags, self.half_life, self.rate = nlags, half_life, self.weights.rate
         self.order, self.block, self.history, self.ahead = single.order, single.block, single.history, AHEAD
         self.tile = min(self.weights.block, <Py_ssize_t>TILE)

@@ -27,10 +27,10 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    # The model reaches as far as the lags, within these bounds. The upper one covers a day of half
-    # hours, an hour of minutes and a year of weeks.
+    # The model reaches as far as the lags, within these bounds. The upper one covers a day of five
+    # minutes, a week of half hours and a year of days.
     LEAST_ORDER = 20
-    MOST_ORDER = 64
+    MOST_ORDER = 400
     # A model is fitted to a block and the settled slots before it. Longer stretches follow real
     # sensors less well, and shorter ones cost time; benchmarks/gaps.py measures both.
     BLOCK = 512
@@ -55,7 +55,8 @@ cdef class Completion:
         self.weights, self.position = weights, position
         self.order = order_for(weights.nlags)
         self.history, self.block = max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * self.order), BLOCK
-        if weights.rate * BLOCK > HALF_LIVES:
+        self.block = max(self.block, self.history)
+        if weights.rate * self.block > HALF_LIVES:
             self.block = max(<Py_ssize_t>(HALF_LIVES / weights.rate), <Py_ssize_t>FEWEST_SLOTS)
             self.history = min(self.history, self.block)
 

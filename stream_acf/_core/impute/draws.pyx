@@ -18,6 +18,9 @@ from stream_acf._core.dispatch cimport LARGEST, SCALE, Spread, allocate, clip, r
 
 cdef enum:
     MOST_ROUNDS = 6
+    # Hardly any run of more slots than this is free of gaps, so a longer season shows only once
+    # they have been filled.
+    LONG_ORDER = 64
     STEP_SLOTS = 8  # A change within so many slots that lasts as many more is a step.
     FEWEST_CHANGES = 100  # Among fewer, a Gaussian change can hold STEP_SHARE.
 
@@ -131,6 +134,8 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
             rounds = 0
         elif fit.representative < fit.order:
             fit[0] = fit_series(x, n, fit.representative, model.pacf, work.centred)
+            rounds = max(rounds, 1)
+        elif fit.cut_short and max_order > LONG_ORDER:
             rounds = max(rounds, 1)
         for t in range(rounds, -1, -1):
             prepare(model, n - start)
