@@ -1,7 +1,7 @@
 """How far gaps move the PACF and the IACF of smooth signals, beside statsmodels and linear filling.
 
-An error is the largest over the lags, against the same estimator's result without gaps. A cell is
-the worst signal's median.
+An error is the largest over the lags. The defaults are judged against Burg's result without gaps,
+and each other estimator against its own.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from statsmodels.tsa.stattools import acf
 
 from stream_acf import Correlogram, Snapshot
 
-LENGTH, NLAGS = 5000, 20
+LENGTH, STRETCH, NLAGS = 5000, 2000, 20
 SENSORS = Path(__file__).resolve().parents[2] / "shared/data/sensors"
 FILES = {
     "nab_machine_temperature.csv": {},
@@ -51,6 +51,12 @@ def outages(rng: np.random.Generator, n: int) -> np.ndarray:
 PATTERNS = {"1%": scattered(0.01), "5%": scattered(0.05), "20%": scattered(0.2), "outages": outages}
 
 
+def sensors() -> Iterator[tuple[str, np.ndarray]]:
+    for file, options in FILES.items():
+        for name, column in pd.read_csv(SENSORS / file, **options).select_dtypes("number").items():
+            yield f"{file.rpartition('.')[0]} {name}", column.dropna().to_numpy(float)
+
+
 def signals(rng: np.random.Generator) -> tuple[Signals, Signals]:
     """Return the smooth signals, and those that are smooth but for a step."""
 
@@ -63,17 +69,16 @@ def signals(rng: np.random.Generator) -> tuple[Signals, Signals]:
         "daily cycle": 10 * np.sin(np.arange(LENGTH) * math.tau / 96) + autoregression(-0.5),
     }
     stepped = {}
-    for file, options in FILES.items():
-        for name, column in pd.read_csv(SENSORS / file, **options).select_dtypes("number").items():
-            xs = column.dropna().to_numpy(float)[:LENGTH]
-            changes = np.diff(xs) ** 2
-            if snapshot(xs).acf()[1] > SMOOTH:
-                kind = stepped if changes.max() > STEPPED * changes.sum() else smooth
-                kind[f"{file.rpartition('.')[0]} {name}"] = xs
+    for name, column in sensors():
+        xs = column[:LENGTH]
+        changes = np.diff(xs) ** 2
+        if snapshot(xs).acf()[1] > SMOOTH:
+            kind = stepped if changes.max() > STEPPED * changes.sum() else smooth
+            kind[name] = xs
     return smooth, stepped
 
 
-def snapshot(xs: np.ndarray, missing: str = "pairwise") -> Snapshot:
+def snapshot(xs: np.ndarray, missing: str = "impute") -> Snapshot:
     correlogram = Correlogram(NLAGS, missing=missing)
     correlogram.update_many(xs)
     return correlogram.get()
@@ -88,7 +93,7 @@ def by_statsmodels(xs: np.ndarray) -> Snapshot:
 
 
 def merged(xs: np.ndarray, parts: int) -> Snapshot:
-    whole = Correlogram(NLAGS, missing="impute")
+    whole = Correlogram(NLAGS)
     for start, stop in pairwise(np.linspace(0, len(xs), parts + 1).astype(int)):
         part = whole.clone()
         part.update_many(xs[start:stop])
@@ -96,13 +101,10 @@ def merged(xs: np.ndarray, parts: int) -> Snapshot:
     return whole.get()
 
 
-imputed = partial(snapshot, missing="impute")
 ESTIMATORS: dict[str, tuple[Callable[[np.ndarray], Snapshot], str]] = {
-    "impute": (imputed, "yule-walker"),
-    "impute, Burg": (imputed, "burg"),
-    "pairwise": (snapshot, "yule-walker"),
+    "the defaults": (snapshot, "auto"),
+    "pairwise, Yule-Walker": (partial(snapshot, missing="pairwise"), "yule-walker"),
     "statsmodels, conservative": (by_statsmodels, "yule-walker"),
-    "linear filling": (with_lines, "yule-walker"),
     "linear filling, Burg": (with_lines, "burg"),
 }
 
@@ -126,7 +128,8 @@ def accuracy(group: Signals, runs: int) -> Iterator[list[str]]:
         for pattern in PATTERNS.values():
             errors = np.array(
                 [
-                    [functions(take(ys), method) for ys in copies] - functions(take(xs), method)
+                    [functions(take(ys), method) for ys in copies]
+                    - functions(take(xs), "burg" if method == "auto" else method)
                     for xs, copies in gappy(group, pattern, runs)
                 ]
             )
@@ -143,7 +146,7 @@ def merging(group: Signals, runs: int) -> Iterator[list[str]]:
         for pattern in PATTERNS.values():
             distances = [
                 [
-                    np.abs(merged(ys, parts).pacf("burg") - imputed(ys).pacf("burg")).max()
+                    np.abs(merged(ys, parts).pacf("burg") - snapshot(ys).pacf("burg")).max()
                     for ys in copies
                 ]
                 for _, copies in gappy(group, pattern, runs)
@@ -152,21 +155,37 @@ def merging(group: Signals, runs: int) -> Iterator[list[str]]:
         yield [str(parts), *cells]
 
 
-def doubts(smooth: Signals, runs: int) -> Iterator[list[str]]:
-    """How often a PACF that is off by two bands has a doubt, and how often harmless gaps do."""
-    rng = np.random.default_rng(2)
-    rough = {str(phi): lfilter([1], [1, -phi], rng.normal(size=LENGTH)) for phi in (0, 0.3, -0.3)}
-    for missing in ("pairwise", "conservative", "impute"):
-        spoiled, harmless = [], []
-        for pattern in PATTERNS.values():
-            for xs, copies in gappy(smooth, pattern, runs):
-                right = snapshot(xs).pacf("burg")
-                for taken in (snapshot(ys, missing) for ys in copies):
-                    if not (np.abs(taken.pacf() - right) <= 2 * taken.band("pacf")).all():
-                        spoiled.append(bool(taken.doubts))
-            for _, copies in gappy(rough, pattern, runs):
-                harmless += [bool(snapshot(ys, missing).doubts) for ys in copies]
-        yield [missing, f"{np.mean(spoiled):.1%} of {len(spoiled):,}", f"{np.mean(harmless):.1%}"]
+def stretches(runs: int) -> Iterator[list[str]]:
+    """How often a smooth stretch of a real sensor is within 0.1 of Burg's result without gaps."""
+    found = [
+        stretch
+        for _, column in sensors()
+        for start in range(0, len(column) - STRETCH + 1, STRETCH // 2)
+        if snapshot(stretch := column[start : start + STRETCH]).acf()[1] > SMOOTH
+    ]
+    for name, (take, method) in ESTIMATORS.items():
+        cells = []
+        for share, count in ((0, 1), (0.05, runs)):
+            errors = [
+                np.abs(functions(take(ys), method) - functions(snapshot(xs), "burg")).max()
+                for xs, copies in gappy(dict(enumerate(found)), scattered(share), count)
+                for ys in copies
+            ]
+            cells.append(f"{np.mean(np.array(errors) <= 0.1):.1%} of {len(errors):,}")
+        yield [name, *cells]
+
+
+def bound(runs: int) -> str:
+    """How often the bound that spares Burg's method leaves "auto" over a band from Burg's PACF."""
+    rng, distances = np.random.default_rng(3), []
+    for _ in range(300 * runs):
+        radius, angle = 1 - 10 ** rng.uniform(-2.5, 0), 10 ** rng.uniform(-2, 0.5)
+        ar = [1, -2 * radius * np.cos(angle), radius**2]
+        noise = rng.standard_t(rng.choice([1.5, 3, 50]), rng.integers(8 * NLAGS, 3000) + 300)
+        taken = snapshot(lfilter(np.poly(rng.uniform(-1, 1, rng.integers(1, 4))), ar, noise)[300:])
+        distances.append(np.abs(taken.pacf() - taken.pacf("burg")).max() * taken.n**0.5 / 1.96)
+    over = np.count_nonzero(np.array(distances) > 1)
+    return f"Over a band from Burg's: {over} of {len(distances):,}, at most {max(distances):.2f}"
 
 
 def main() -> None:
@@ -180,9 +199,9 @@ def main() -> None:
         print_table(["estimator", *PATTERNS, "undefined"], accuracy(group, runs))
     print("Distance of a merged PACF (Burg) from one pass:\n")
     print_table(["parts", *PATTERNS], merging(smooth, max(runs // 5, 1)))
-    print_table(
-        ["missing", "spoiled runs with a doubt", "rough signals with a doubt"], doubts(smooth, runs)
-    )
+    print(f"Smooth stretches of {STRETCH:,} readings within 0.1 of Burg's PACF and IACF:\n")
+    print_table(["estimator", "no gaps", "5% gaps"], stretches(max(runs // 5, 1)))
+    print(bound(runs))
 
 
 if __name__ == "__main__":

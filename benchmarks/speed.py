@@ -12,6 +12,7 @@ import numpy as np
 import peers
 from harness import Job, Row, compare, hardware
 from river import stats
+from scipy.signal import lfilter
 from statsmodels.tsa.stattools import acf
 
 import stream_acf
@@ -29,6 +30,10 @@ MODES: dict[str, dict[str, Any]] = {
 def sensor(size: float) -> np.ndarray:
     """Noise about an offset, as a sensor gives."""
     return 20 + np.random.default_rng(0).normal(size=int(size) // NLAGS * NLAGS)
+
+
+def with_gaps(samples: np.ndarray) -> np.ndarray:
+    return np.where(np.random.default_rng(1).random(len(samples)) < 0.05, np.nan, samples)
 
 
 def call(
@@ -59,13 +64,22 @@ def written_out(make: Callable[[], Any], samples: list[float]) -> object:
     return statistic.get()
 
 
-def pacf_after_each(samples: list[float], missing: str = "pairwise") -> np.ndarray:
-    correlogram = Correlogram(NLAGS, window_size=WINDOW, missing=missing)
+def pacf_after_each(samples: list[float], **options: Any) -> np.ndarray:
+    correlogram = Correlogram(NLAGS, **{"window_size": WINDOW} | options)
     correlogram.update_many(samples[:WINDOW])
     for sample in samples[WINDOW:]:
         correlogram.update(sample)
         pacf = correlogram.get().pacf()
     return pacf
+
+
+def acf_after_each(samples: list[float], **options: Any) -> np.ndarray:
+    correlogram = Correlogram(NLAGS, window_size=WINDOW, **options)
+    correlogram.update_many(samples[:WINDOW])
+    for sample in samples[WINDOW:]:
+        correlogram.update(sample)
+        acf = correlogram.get().acf()
+    return acf
 
 
 def in_bulk(samples: np.ndarray, nlags: int = NLAGS, **options: Any) -> np.ndarray:
@@ -89,16 +103,32 @@ def update_rows(scale: float) -> Iterator[Row]:
 
 
 def pacf_rows(scale: float) -> Iterator[Row]:
+    """The peer is Yule-Walker's method, and is spared the gaps, which it could not take."""
     samples = sensor(WINDOW + 5e4 * scale)
     units, theirs = len(samples) - WINDOW, partial(peers.pacf_after_each, samples, NLAGS, WINDOW)
     agree(pacf_after_each(samples.tolist()), theirs())
-    ours = call("`update`, `get().pacf()`, window 1000", units, pacf_after_each, samples.tolist())
-    yield Row(ours, call("`np.correlate`, SciPy's Levinson", units, theirs), 8, 30)
+    peer = call("`np.correlate`, SciPy's Levinson", units, theirs)
+    smooth = lfilter([1], [1, -1.9, 0.91], samples - 20)
+    gappy = with_gaps(smooth).tolist()
+    for name, series, floor, goal in [
+        ("an ordinary series", samples.tolist(), 18, 30),
+        ("a smooth series", smooth.tolist(), 5, 15),
+        ("smooth, with 5% gaps", gappy, 2, 10),
+    ]:
+        ours = call(
+            f"`update`, `get().pacf()`: {name}", units, pacf_after_each, series
+        )
+        yield Row(ours, peer, floor, goal)
+    yield Row(call("the same, cumulative", units, pacf_after_each, gappy, window_size=None), peer)
+    yield Row(
+        call("`update`, `get().acf()`, window 1000, 5% gaps", units, acf_after_each, gappy),
+        call("pairwise", units, acf_after_each, gappy, missing="pairwise"),
+    )
 
 
 def bulk_rows(scale: float) -> Iterator[Row]:
     samples = sensor(1e7 * scale)
-    n, gaps = len(samples), np.random.default_rng(1).random(len(samples)) < 0.05
+    n, gappy = len(samples), with_gaps(samples)
     agree(in_bulk(samples), peers.acf_by_matrix_products(samples, NLAGS))
     plain = call("`update_many`, cumulative", n, in_bulk, samples)
     products = call("NumPy matrix products", n, peers.acf_by_matrix_products, samples, NLAGS)
@@ -106,38 +136,11 @@ def bulk_rows(scale: float) -> Iterator[Row]:
     yield Row(plain, call("statsmodels `acf`", n, acf, samples, nlags=NLAGS), 50, 150)
     weighted = call("`update_many`, half-life 1000", n, in_bulk, samples, half_life=1000)
     yield Row(weighted, plain, 1 / 2, 1 / 1.3)
-    gappy = call("`update_many`, 5% gaps", n, in_bulk, np.where(gaps, np.nan, samples))
-    yield Row(gappy, plain, 1 / 4, 1 / 2)
-
-
-def impute_rows(scale: float) -> Iterator[Row]:
-    def beside_pairwise(
-        name: str, units: int, function: Callable[..., Any], *arguments: Any
-    ) -> Row:
-        jobs = [
-            call(label, units, function, *arguments, missing=missing)
-            for label, missing in ((f"{name}, impute", "impute"), ("pairwise", "pairwise"))
-        ]
-        return Row(jobs[0], jobs[1], 1 / 1.5, 1 / 1.1)
-
-    def updates(samples: list[float], missing: str) -> object:
-        return one_at_a_time(partial(Correlogram, NLAGS, missing=missing), samples)
-
-    samples = sensor(1e7 * scale)
-    n, few = len(samples), samples[: len(samples) // 10].tolist()
-    yield beside_pairwise("`update`", len(few), updates, few)
-    yield beside_pairwise(
-        "`update`, `get().pacf()`", len(few) // 20, pacf_after_each, few[: WINDOW + len(few) // 20]
-    )
-    yield beside_pairwise("`update_many`", n, in_bulk, samples)
-    gappy = np.where(np.random.default_rng(1).random(n) < 0.05, np.nan, samples)
-    ours = call("`update_many`, 5% gaps, impute", n, in_bulk, gappy, missing="impute")
-    yield Row(
-        ours, call("statsmodels `acf`", n, acf, gappy, nlags=NLAGS, missing="conservative"), 1, 4
-    )
-    short = gappy[: WINDOW + n // 2000].tolist()
-    each = beside_pairwise("`update`, `get().pacf()`, 5% gaps", n // 2000, pacf_after_each, short)
-    yield Row(each.ours, each.peer)
+    yield Row(plain, call("pairwise", n, in_bulk, samples, missing="pairwise"), 1 / 1.5, 1 / 1.1)
+    peer = call("statsmodels `acf`", n, acf, gappy, nlags=NLAGS, missing="conservative")
+    yield Row(call("`update_many`, 5% gaps", n, in_bulk, gappy), peer, 1, 4)
+    unfilled = call("`update_many`, 5% gaps, pairwise", n, in_bulk, gappy, missing="pairwise")
+    yield Row(unfilled, plain, 1 / 4, 1 / 2)
 
 
 def long_rows(scale: float) -> Iterator[Row]:
@@ -173,7 +176,6 @@ GROUPS = {
     "update": update_rows,
     "pacf": pacf_rows,
     "bulk": bulk_rows,
-    "impute": impute_rows,
     "long": long_rows,
     "rolling": rolling_rows,
     "import": import_rows,

@@ -46,8 +46,7 @@ def print_row(time: datetime, snapshot: Snapshot) -> None:
 
 
 def main() -> None:
-    # The flow is smooth, and gaps would spoil its PACF and IACF under the default, "pairwise".
-    flows = Correlogram(NLAGS, window_size=WINDOW, missing="impute")
+    flows = Correlogram(NLAGS, window_size=WINDOW)
     residuals = Correlogram(NLAGS, window_size=WINDOW)
     latest_first: deque[float] = deque(maxlen=NLAGS)
 
