@@ -46,7 +46,7 @@ def within(xs: np.ndarray, standard_error: float) -> bool:
 
 
 def coverage(runs: int) -> Iterator[list[str]]:
-    """The share of runs that are not `reliable` stands in brackets."""
+    """Only the limits that are given count. The share of runs without any stands in brackets."""
     for seed, (name, simulate) in enumerate(MODELS.items()):
         rng, errors, peers = np.random.default_rng(seed), [], []
         for _ in range(runs):
@@ -55,7 +55,7 @@ def coverage(runs: int) -> Iterator[list[str]]:
             errors.append(
                 [
                     ours(xs, Correlogram(20)),
-                    ours(gappy, Correlogram(20)),
+                    ours(gappy, Correlogram(20, missing="pairwise")),
                     ours(gappy, Correlogram(20, missing="impute")),
                     ours(xs, LogCorrelogram()),
                     ours(gappy, LogCorrelogram()),
@@ -66,8 +66,9 @@ def coverage(runs: int) -> Iterator[list[str]]:
             peers.append([within(xs, by_arviz), within(xs, xs.std() * math.sqrt(time / LENGTH))])
         cells = []
         for column in zip(*errors, strict=True):
-            covered = np.mean([error.lower < 0 < error.upper for error in column])
-            cells.append(f"{covered:.1%} ({np.mean([not error.reliable for error in column]):.0%})")
+            held = [error.lower < 0 < error.upper for error in column if error.reliable]
+            covered = f"{np.mean(held):.1%}" if held else "-"
+            cells.append(f"{covered} ({1 - len(held) / runs:.0%})")
         yield [name, *cells, *(f"{share:.1%}" for share in np.mean(peers, axis=0))]
 
 
@@ -77,7 +78,7 @@ def main() -> None:
     runs = parser.parse_args().runs
     warnings.simplefilter("ignore")
     print(f"{hardware('arviz', 'emcee')}\n\n{runs} runs of {LENGTH:,} samples.\n")
-    header = ["20 lags", "5% gaps", "5% gaps, impute", "log lags", "log lags, 5% gaps"]
+    header = ["20 lags", "5% gaps, pairwise", "5% gaps, impute", "log lags", "log lags, 5% gaps"]
     print_table(["series", *header, "ArviZ", "emcee"], coverage(runs))
 
 

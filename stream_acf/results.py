@@ -264,7 +264,7 @@ class MeanError:
     effective_size
         The number of independent samples that would know the mean as well: n / τ without gaps.
     reason
-        Why the figures cannot be trusted, or are NaN; empty if they can.
+        Why the figures are NaN, as all are when the data cannot tell; empty if they are not.
 
     Examples
     --------

@@ -253,7 +253,7 @@ class Snapshot(ModelMethods, PortmanteauMethods, Stateful):
         Returns
         -------
         MeanError
-            Not `reliable` if τ still grows with the lags, or if the series is short beside τ.
+            NaN, with a `reason`, if τ still grows with the lags, or the series is short beside τ.
             `LogSnapshot.mean_error` also sees slow drift under noise.
 
         References

@@ -23,14 +23,15 @@ if TYPE_CHECKING:
 _STILL_GROWING = 2.33
 # With fewer independent samples than this, τ is too short by more than the limits allow for.
 _FEWEST_EFFECTIVE = 20
+_SURE_TERM = 4.0  # The penalty that a chance term overcomes one time in twenty.
 _SAMPLES_PER_LAG = 4  # The fewest for each lag that a model may use.
 
 _REASONS = {
     "warming_up": "There are fewer than two samples.",
     "constant": "The series is constant.",
     "no_lags": "There are too few adjacent samples to tell their correlation.",
-    "short": "The series wanders, or is short beside its correlation, so the error may be larger.",
-    "lags": "The correlation reaches beyond the lags, so the error may be larger: use more lags.",
+    "short": "The series wanders, or is short beside its correlation time.",
+    "lags": "The correlation reaches beyond the lags; a LogCorrelogram has all the time scales.",
 }
 
 
@@ -38,10 +39,13 @@ _REASONS = {
 class LongRunVariance:
     """What an AR model says of the mean of the n values that it was fitted to.
 
-    `time` is τ, counted in those values. `growing` says that more lags would raise it.
+    `time` is τ, counted in those values. `plain_time` is the same without the allowances for a
+    short series, which would make a long one seem to disagree with it. `growing` says that more
+    lags would raise it.
     """
 
     time: float
+    plain_time: float
     n: float
     order: int
     growing: bool
@@ -61,7 +65,12 @@ class LongRunVariance:
         growing = log_times[last] - log_times[last // 2] > _STILL_GROWING * math.sqrt(
             4 * late / worth
         )
-        return cls(math.exp(min(log_times[order], 700)), n, order, bool(growing))
+        # AIC also takes chance terms, and those that shorten τ would make the limits too narrow.
+        log_time = max(log_times[order], log_times[_best_order(pacf, worth, _SURE_TERM)])
+        # Measuring from the sample mean lowers each coefficient by about 1.5 / n, and τ by 2 τ / n.
+        plain_time = math.exp(min(log_times[order], 700))
+        time = math.exp(min(log_time + 3 * order / n, 700))
+        return cls(time * (1 + 2 * min(time / n, 1)), plain_time, n, order, bool(growing))
 
     @property
     def df(self) -> float:
@@ -71,8 +80,12 @@ class LongRunVariance:
 
 def aic_order(pacf: NDArray[np.float64], n: float) -> int:
     """Return the AR order with the lowest AIC."""
+    return _best_order(pacf, n, 2.0)
+
+
+def _best_order(pacf: NDArray[np.float64], n: float, penalty: float) -> int:
     shares = np.maximum(levinson.error_variances(pacf), np.finfo(float).tiny)
-    return int(np.argmin(n * np.log(shares) + 2 * np.arange(len(shares))))
+    return int(np.argmin(n * np.log(shares) + penalty * np.arange(len(shares))))
 
 
 def of_snapshot(snapshot: Estimate, alpha: float) -> MeanError:
@@ -104,16 +117,16 @@ def with_limits(
     """Return the error of a mean of n samples, of which `samples_each` are worth one."""
     from scipy.special import stdtrit
 
-    size = max(n / samples_each, 1.0)
-    # The sample variance lacks that of the mean. A series that wanders is worth one sample.
-    error = math.sqrt(variance / max(size - 1, 1.0))
+    size = n / samples_each
+    if min(size, n) < _FEWEST_EFFECTIVE:
+        return undefined("short")
+    if long_run.growing:
+        return undefined("lags")
+    error = math.sqrt(variance / (size - 1))  # The sample variance lacks that of the mean.
     reach = -float(stdtrit(long_run.df, alpha / 2)) * error
-    reason = "short" if size < _FEWEST_EFFECTIVE else "lags" if long_run.growing else ""
-    return MeanError(
-        error, mean - reach, mean + reach, correlation_time, size, _REASONS.get(reason, "")
-    )
+    return MeanError(error, mean - reach, mean + reach, correlation_time, size)
 
 
 def undefined(cause: str) -> MeanError:
-    """Return NaN throughout, with the reason for "warming_up", "constant" or "no_lags"."""
+    """Return NaN throughout, with the reason for this cause."""
     return MeanError(math.nan, math.nan, math.nan, math.nan, math.nan, _REASONS[cause])

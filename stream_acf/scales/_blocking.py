@@ -16,6 +16,7 @@ _FEWEST_BLOCKS = 32
 # A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
 # own sd. Set by the coverage in benchmarks/means.py.
 _CONTRADICTION = 2.0
+_CLIMB = 3  # The levels among which the top is then sought. Set likewise.
 _MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
 # In a short block, the samples beside a gap weigh more than they do in the mean. So with gaps
 # blocks are this long, as far as the series has so many of them.
@@ -33,7 +34,9 @@ def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) 
     if not usable:
         return undefined("no_lags")
     fits = [LongRunVariance.of(level.pacf, level.observed) for level in usable]
-    of_mean = [level.acvf[0] * fit.time / fit.n for level, fit in zip(usable, fits, strict=True)]
+    of_mean = [
+        level.acvf[0] * fit.plain_time / fit.n for level, fit in zip(usable, fits, strict=True)
+    ]
     least = [
         v * math.exp(-_CONTRADICTION * math.sqrt(2 / f.df))
         for v, f in zip(of_mean, fits, strict=True)
@@ -43,12 +46,16 @@ def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) 
         for i, fit in enumerate(fits)
         if i == len(fits) - 1 or (not fit.growing and of_mean[i] >= max(least[i + 1 :]))
     )
+    if of_mean[chosen] > of_mean[0]:
+        # The variance grows with the scale, and the test stops short of its top.
+        chosen = max(range(chosen, len(fits))[:_CLIMB], key=of_mean.__getitem__)
     n = levels[0].observed
-    samples_each = max(n * float(of_mean[chosen]) / variance, math.ulp(1))
+    of_chosen = float(usable[chosen].acvf[0]) * fits[chosen].time / fits[chosen].n
+    samples_each = max(n * of_chosen / variance, math.ulp(1))
     # With the share s of the slots observed, a sample is worth 1 + (τ - 1) s of an independent one.
-    present = (
-        min(n / (usable[-1].observed * usable[-1].size), 1.0) if _share_empty(levels[0]) else 1.0
-    )
+    # A short block loses the least of the series' end, and a long one is seldom empty.
+    spanning = next((level for level in usable if level.size >= _BLOCK_WITH_GAPS), usable[-1])
+    present = min(n / (spanning.observed * spanning.size), 1.0) if _share_empty(levels[0]) else 1.0
     time = max(1 + (samples_each - 1) / present, 0.0)
     fit = fits[chosen] if chosen == 0 else replace(fits[chosen], growing=False)
     return with_limits(mean, variance, n, samples_each, time, fit, alpha)

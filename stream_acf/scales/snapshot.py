@@ -129,7 +129,7 @@ class LogSnapshot(Stateful):
         Returns
         -------
         MeanError
-            Not `reliable` if the series is short beside its correlation time.
+            NaN, with a `reason`, if the series is short beside its correlation time.
 
         References
         ----------

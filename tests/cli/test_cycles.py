@@ -106,10 +106,11 @@ def test_json_has_the_cycles_and_the_error_of_the_mean(report, hourly):
     assert (ar["mean_error"]["reliable"], walk["mean_error"]["reliable"]) == (True, False)
 
 
-def test_the_text_says_when_the_error_of_the_mean_cannot_be_trusted(report, hourly):
+def test_the_text_gives_no_error_of_a_mean_that_wanders(report, hourly):
     ar, walk = (prose(report(hourly, "--column", name)) for name in ("ar", "walk"))
     assert re.search(r"correlation time [\d.]+ h, worth [2-4]\d\d independent samples", ar)
-    assert ("Do not trust" in ar, "Do not trust" in walk) == (False, True)
+    assert "Its error is unknown. The series wanders" in walk
+    assert "standard error" not in walk
 
 
 @pytest.mark.parametrize(("flags", "seconds"), [((), None), (("--step", "1min"), 1440)])

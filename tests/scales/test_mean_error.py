@@ -53,7 +53,7 @@ def test_a_half_life_leaves_fewer_samples(make):
 def test_slow_drift_under_noise_needs_the_log_lags():
     size, phi, scale = 500_000, 0.998, 0.015
     xs = scale * ar1(size, phi) + ar1(size, 0, seed=1)
-    assert "more lags" in error_of(Correlogram(20), xs).reason
+    assert "beyond the lags" in error_of(Correlogram(20), xs).reason
     error = error_of(LogCorrelogram(), xs)
     assert error.reliable
     truth = math.sqrt((1 + (scale / (1 - phi)) ** 2) / size)
@@ -65,6 +65,15 @@ def test_a_random_walk_has_no_reliable_mean(make):
     error = error_of(make(), ar1(5000, 0).cumsum())
     assert not error.reliable
     assert "wanders" in error.reason
+    assert set(error.to_dict().values()) == {None, False, error.reason}
+
+
+@pytest.mark.parametrize(("phi", "size"), [(0, 60), (0.5, 200), (0.9, 1000)])
+def test_the_limits_that_are_given_for_a_short_series_hold_their_level(phi, size):
+    errors = [error_of(Correlogram(20), xs) for xs in ar1(1000 * size, phi).reshape(1000, size)]
+    held = [error.lower < 0 < error.upper for error in errors if error.reliable]
+    assert len(held) > 950
+    assert 0.93 <= np.mean(held) <= 0.975
 
 
 @every_kind

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
 _LONGEST_SHORT_MODEL = 4
+_MISFIT = 1e-6  # A short model with a p-value below this has not caught the cycle either. Round.
 _MOST_PLACES = 8  # Beyond so many places from the point, a number gets an exponent.
 # A cycle shapes the models once its variance is this share of the prediction error's. Round.
 _LEAST_BESIDE_ERROR = 0.1
@@ -56,7 +57,7 @@ class Scales:
         return "\n".join(lines) or ("none found" if self._snapshot.variance > 0 else "")
 
     def mean(self) -> str:
-        """Return the error of the mean, and any reason not to trust it."""
+        """Return the error of the mean, or why it is unknown."""
         error = self.error
         if not self._snapshot.variance > 0:
             return ""
@@ -67,12 +68,11 @@ class Scales:
             for value in (self._mean, error.standard_error, error.lower, error.upper)
         )
         worth = figures(error.effective_size, 2)
-        words = (
+        return (
             f"{mean} with a standard error of {size} (95%: {lower} to {upper});"
             f" correlation time {in_words(error.correlation_time, self._step)},"
             f" worth {worth} independent sample{'s' * (worth != '1')}"
         )
-        return words if error.reliable else f"{words}\nDo not trust this error. {error.reason}"
 
     def verdict(self, found: Identification) -> tuple[str, str]:
         """Return the model in a few words and in full, unless it only imitates a hidden cycle."""
@@ -82,14 +82,15 @@ class Scales:
         return (
             "cycle beyond the lags" + (f": --nlags {lags}" if lags else ""),
             f"None is suggested. The cycle of {in_words(cycle.period, self._step)} reaches beyond"
-            f" lag {self._snapshot.nlags}, and a long model would only imitate it;"
+            f" lag {self._snapshot.nlags}, and a model would only imitate it;"
             f" {self._remedy(cycle)}.",
         )
 
     def _imitated(self, found: Identification) -> Cycle | None:
         if not found.candidates or found.needs_differencing:
             return None
-        if _reach(found.candidates[0]) <= _LONGEST_SHORT_MODEL:
+        best = found.candidates[0]
+        if _reach(best) <= _LONGEST_SHORT_MODEL and not best.pvalue < _MISFIT:
             return None
         snapshot = self._snapshot
         least = _LEAST_BESIDE_ERROR * snapshot.ar(method="burg").sigma2 / snapshot.variance
