@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
-from stream_acf._derived.statistics import gap_widening
+from stream_acf._util.inference import gap_inflation
 from stream_acf.modelling._minimise import Array, Criterion, Point
 from stream_acf.snapshot import Snapshot
 
@@ -21,7 +21,7 @@ _HARMLESS_BIAS = 0.5  # In standard errors: a 95% interval still covers 92%.
 _MOST_WIDENING = 2.0
 
 
-def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
+def covariance(snapshot: Snapshot, criterion: Criterion, point: Point, is_imputed: bool) -> Array:
     """Return the covariance matrix; NaN if the data leave some combination of parameters free."""
     information = criterion.products(point.slopes) / (1 + point.excess)
     eigenvalues, vectors = np.linalg.eigh(information)
@@ -29,7 +29,7 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
         return np.full_like(information, np.nan)
     inverse = (vectors / eigenvalues) @ vectors.T
     total = inverse
-    if Coverage(snapshot).is_imputed:
+    if is_imputed:
         powers = [_DRAW_POWERS[side] for side, _ in criterion.form.terms()]
         widening = (1 - Coverage(snapshot).pairs_lost()) ** -np.array(powers)
         total = total * np.outer(widening, widening)
@@ -41,13 +41,16 @@ def covariance(snapshot: Snapshot, criterion: Criterion, point: Point) -> Array:
     return np.asarray(total / criterion.n)
 
 
-def spoiled_by_gaps(snapshot: Snapshot, criterion: Criterion, point: Point, matrix: Array) -> bool:
+def spoiled_by_gaps(
+    snapshot: Snapshot, criterion: Criterion, point: Point, matrix: Array, is_imputed: bool
+) -> bool:
     """Tell whether gaps put the MA parameters farther off than this covariance says."""
     form = criterion.form
     if not form.ma or not Coverage(snapshot).has_gaps:
         return False
-    if not Coverage(snapshot).is_imputed:
-        return gap_widening(snapshot, "yule-walker") > _MOST_WIDENING
+    if not is_imputed:
+        pacf = criterion.pacf[: snapshot.ar(method="yule-walker").order + 1]
+        return gap_inflation(pacf, Coverage(snapshot).pairs_lost()) > _MOST_WIDENING**2
     moving = [side == "ma" for side, _ in form.terms()]
     radius = np.abs(np.roots(form.polynomials(point.values)[1])).max()
     bias = _DRAW_BIAS * Coverage(snapshot).pairs_lost() * radius**4

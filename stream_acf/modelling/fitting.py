@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
@@ -86,14 +87,25 @@ def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAMod
     if form.reach >= snapshot.n:
         return _undefined(snapshot, form, "warming_up")
     wanted = _wanted_order(snapshot, form)
+    is_imputed = Coverage(snapshot).is_imputed
     acf, pacf = correlations(snapshot, estimator(snapshot, wanted), wanted)
+    model = _fitted(snapshot, form, acf, pacf, is_imputed)
+    if is_imputed and model.status == "gaps":
+        # The fills miss the slow tail of an MA term, which the observed pairs still hold.
+        acf = snapshot.acf()[: wanted + 1]
+        of_pairs = _fitted(snapshot, form, acf, levinson.partial_autocorrelations(acf), False)
+        return of_pairs if of_pairs.status == "ok" else model
+    return model
+
+
+def _fitted(snapshot: Snapshot, form: Form, acf: Array, pacf: Array, is_imputed: bool) -> ARMAModel:
     order = usable_order(pacf)
     if order < form.reach:
         unobserved = math.isnan(snapshot.acf()[order + 1])
         return _undefined(snapshot, form, "missing_lags" if unobserved else "indefinite")
     criterion = Criterion(form, acf[: order + 1], pacf[: order + 1], max(snapshot.n_effective, 2))
     point = _yule_walker(criterion) if form.is_plain_ar else minimise(criterion)
-    return _model(snapshot, criterion, point)
+    return _model(snapshot, criterion, point, is_imputed)
 
 
 def _check_size(form: Form, nlags: int) -> None:
@@ -122,17 +134,18 @@ def _yule_walker(criterion: Criterion) -> Point:
     )
 
 
-def _model(snapshot: Snapshot, criterion: Criterion, point: Point) -> ARMAModel:
+def _model(snapshot: Snapshot, criterion: Criterion, point: Point, is_imputed: bool) -> ARMAModel:
     form, n = criterion.form, criterion.n
-    error = Coverage(snapshot).modelled.variance * criterion.least_error * (1 + point.excess)
-    matrix = covariance(snapshot, criterion, point)
+    modelled = Coverage(snapshot).modelled if is_imputed else snapshot
+    error = modelled.variance * criterion.least_error * (1 + point.excess)
+    matrix = covariance(snapshot, criterion, point, is_imputed)
     status = "ok"
     if point.at_edge:
         status, matrix = "boundary", np.full_like(matrix, np.nan)
     elif _is_redundant(criterion, point.values, matrix):
         status = "redundant"
-    elif spoiled_by_gaps(snapshot, criterion, point, matrix):
-        status = "gaps"
+    elif spoiled_by_gaps(snapshot, criterion, point, matrix, is_imputed):
+        status, matrix = "gaps", np.full_like(matrix, np.nan)
     return ARMAModel(
         form,
         point.values,

@@ -23,17 +23,11 @@ _REASONS = {
         "A root lies at the unit circle, where standard errors do not hold. An AR root calls for "
         "differencing or other lags; an MA root for less differencing, or a larger nlags."
     ),
-    "gaps": (
-        "Gaps put the MA parameters farther off than their standard errors say. "
-        'Use missing="impute" or, if that is in use, an AR model or a stretch with fewer gaps.'
-    ),
+    "gaps": "Gaps hide too much of the MA terms: they may be far off, and have no standard errors.",
     "warming_up": "There are too few samples for this model.",
     "constant": "The series is constant.",
     "missing_lags": "Gaps left no pair of samples at a lag that this model needs.",
-    "indefinite": (
-        "The correlations contradict each other at the lags that this model needs. "
-        'Use missing="impute" if there are gaps, or fit fewer lags.'
-    ),
+    "indefinite": "The correlations contradict each other at the lags that this model needs.",
 }
 
 
@@ -61,7 +55,7 @@ class ARMAModel:
           estimates are loose. Drop a term.
         - "boundary": the best model has a root at the unit circle. The result stays just
           stationary and invertible, and has no standard errors.
-        - "gaps": gaps put the MA parameters farther off than their standard errors say.
+        - "gaps": gaps hide too much of the MA terms, so the estimates have no standard errors.
         - "warming_up", "constant": too few samples for the model, or no variation. The estimates
           are NaN.
         - "missing_lags", "indefinite": the PACF is undefined at a lag that the model needs. The

@@ -28,13 +28,22 @@ def test_a_smooth_ar2_is_identified(share):
 def test_a_snapshot_without_ends_is_fitted_by_yule_walker():
     snapshot = fed(smooth(200), 10).get()
     bare = Snapshot.from_acvf(snapshot.acvf(), snapshot.n)
-    assert_close(fit(bare, 2).ar, snapshot.ar(2).polynomial)
+    assert_close(fit(bare, 2).ar, snapshot.ar(2, method="yule-walker").polynomial)
 
 
-@pytest.mark.parametrize(("theta", "status"), [(-0.9, "gaps"), (-0.3, "ok")])
-def test_a_fit_says_when_drawn_gaps_bias_it(theta, status):
-    xs = lfilter([1, theta], [1], np.random.default_rng(0).normal(size=5000))
-    assert fit(fed(with_gaps(xs, 0.1), 40, missing="impute").get(), 0, 1).status == status
+@pytest.mark.parametrize("theta", [-0.8, -0.3])
+def test_fills_do_not_bias_a_moving_average(theta):
+    rows = lfilter([1, theta], [1], np.random.default_rng(0).normal(size=(40, 5000)))
+    models = [fit(fed(with_gaps(xs, 0.05), 40, missing="impute").get(), 0, 1) for xs in rows]
+    scores = [(m.parameters["ma1"] - theta) / m.standard_errors["ma1"] for m in models]
+    assert np.mean(np.abs(scores) < 1.96) >= 0.85
+
+
+def test_a_moving_average_that_gaps_hide_has_no_standard_error():
+    xs = lfilter([1, -0.9], [1], np.random.default_rng(0).normal(size=5000))
+    model = fit(fed(with_gaps(xs, 0.3), 40, missing="impute").get(), 0, 1)
+    assert model.status == "gaps"
+    assert np.isnan(model.standard_errors["ma1"])
 
 
 def test_a_cut_off_is_never_followed_by_a_marked_lag():
