@@ -7,26 +7,34 @@ from typing import Any
 import numpy as np
 from harness import hardware, print_table
 from levels import ALPHA
-from noises import WHITE
+from noises import WHITE as MONITORED
 from scipy.signal import lfilter
 
 from stream_acf import Feed, WhitenessCheck
 from stream_acf.cli.report.checking.fitted import fitted
 from stream_acf.cli.report.checking.slots import Recording, Spool
-from stream_acf.cli.report.checking.whiteness import Squares
+from stream_acf.cli.report.checking.whiteness import ViewTest
 
+WHITE = MONITORED | {
+    "t(2)": lambda rng, n: rng.standard_t(2, n),
+    "χ²(1)": lambda rng, n: rng.chisquare(1, n),
+}
 NOISES = (
     "Gaussian",
     "t(3)",
+    "t(2)",
     "Cauchy",
     "GARCH(1, 1)",
     "sd switching 1:5",
+    "exponential",
+    "χ²(1)",
     "lognormal",
     "1% spikes of 50 sd",
     "rounded to 2 sd",
     "95% zeros",
 )
-METHODS = ("ljung-box", "robust", "rank")
+METHODS = ("winsorised", "ljung-box", "robust", "rank")
+SIZES = ((30, 5), (100, 1), (100, 20), (500, 100), (5000, 20))  # slots and lags
 GAPS = (0.0, 0.2)
 LENGTH = 1000  # of a reported series
 # The MA and AR polynomials, the noise, the orders fitted, and the feed's options.
@@ -61,14 +69,32 @@ def check_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
         yield [noise, *(percents(*(rejections(m, xs) for xs in series)) for m in METHODS)]
 
 
+def size_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    def residuals(noise: np.ndarray) -> np.ndarray:
+        xs = lfilter([1], [1, -1.2, 0.5], noise)
+        past = np.column_stack([np.ones(len(xs) - 2), xs[1:-1], xs[:-2]])
+        return xs[2:] - past @ np.linalg.lstsq(past, xs[2:], rcond=None)[0]
+
+    def rejected(check: WhitenessCheck, xs: np.ndarray) -> str:
+        return percents([test.pvalue < ALPHA for test in check.update_many(xs)])
+
+    for name in NOISES:
+        noise = WHITE[name]
+        cells = [rejected(WhitenessCheck(k, every=n), noise(rng, checks * n)) for n, k in SIZES]
+        fitted = [residuals(xs) for xs in noise(rng, checks * 502).reshape(checks, 502)]
+        yield [name, *cells, rejected(WhitenessCheck(model_df=2), np.concatenate(fitted))]
+
+
 def power_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
     size = checks * WhitenessCheck().every
-    normal, skewed = (
-        lfilter([1], [1, -0.15], WHITE[noise](rng, size)) for noise in ("Gaussian", "lognormal")
+    normal, skewed, garch = (
+        lfilter([1], [1, -0.15], WHITE[noise](rng, size))
+        for noise in ("Gaussian", "lognormal", "GARCH(1, 1)")
     )
     cases = {
         "Gaussian": normal,
         "lognormal": skewed,
+        "GARCH(1, 1)": garch,
         "Gaussian, rounded to 1 sd": normal.round(),
         "Gaussian, plus 1% spikes of 50 sd": normal + 50 * (rng.random(size) < 0.01),
     }
@@ -79,10 +105,10 @@ def power_rows(checks: int, rng: np.random.Generator) -> Iterator[list[str]]:
 def report_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
     def rejects(xs: np.ndarray) -> tuple[bool, bool]:
         feed = Feed()
-        squares = Squares(feed.parameters)
+        view = ViewTest(feed.parameters)
         feed.learn_many(xs)
-        squares.take(0, xs)
-        tests = squares.test(feed.get())
+        view.take(0, xs)
+        tests = view.test(feed.get())
         return tests.plain.pvalue < ALPHA, tests.is_white is False
 
     for noise in NOISES:
@@ -111,6 +137,7 @@ def fit_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
 # The rows, their default number of runs, and the header. "a / b" is without and with 20% gaps.
 TABLES = {
     "level": (check_rows, 4000, ["white noise", *METHODS]),
+    "sizes": (size_rows, 2000, ["white noise", *(f"{n}, {k}" for n, k in SIZES), "fitted"]),
     "power": (power_rows, 1000, ["AR(1) 0.15", *METHODS]),
     "report": (report_rows, 1000, ["noise", "Ljung-Box", "verdict", "verdict on AR(1) 0.2"]),
     "fit": (fit_rows, 200, ["series", "no gaps", "5% gaps", "20% gaps"]),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from harness import hardware, print_table
+from noises import WHITE
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Identification, identify
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     gaps: float = 0.0
     half_life: float | None = None
     cycle: float = 0.0  # The amplitude of a sine wave with the period.
+    noise: str = "Gaussian"
 
 
 times = np.convolve
@@ -39,6 +41,9 @@ CASES = {
     "white noise, short": Case("white noise", 100),
     "white noise, 20% gaps": Case("white noise", 2000, gaps=0.2),
     "white noise, half-life 200": Case("white noise", 2000, half_life=200),
+    "GARCH noise": Case("white noise", 2000, noise="GARCH(1, 1)"),
+    "noise with sd switching 1:5": Case("white noise", 2000, noise="sd switching 1:5"),
+    "AR(1) 0.8, sd switching 1:5": Case("AR(1)", 2000, [1, -0.8], noise="sd switching 1:5"),
     "AR(1) 0.8": Case("AR(1)", 500, [1, -0.8]),
     "AR(1) 0.9, 5% gaps": Case("AR(1)", 2000, [1, -0.9], gaps=0.05),
     "AR(1) 0.95": Case("AR(1)", 500, [1, -0.95]),
@@ -86,7 +91,7 @@ CASES = {
 
 
 def run(case: Case, rng: np.random.Generator) -> tuple[Identification, float]:
-    xs = lfilter(case.ma, case.ar, rng.normal(size=BURN_IN + case.n))[BURN_IN:]
+    xs = lfilter(case.ma, case.ar, WHITE[case.noise](rng, BURN_IN + case.n))[BURN_IN:]
     xs += case.cycle * np.sin(2 * np.pi * np.arange(case.n) / (case.period or 1))
     xs[rng.random(case.n) < case.gaps] = np.nan
     correlogram = Correlogram(case.nlags, half_life=case.half_life)
@@ -107,9 +112,7 @@ def row(name: str, case: Case, runs: int, seed: int) -> list[str]:
         name,
         str(case.n),
         str(case.nlags),
-        rate(lambda found: found.summary == "white noise")
-        if case.truth == "white noise"
-        else rate(lambda found: str(found.candidates[0]) == case.truth, case.truth),
+        rate(lambda found: str(found.candidates[0]) == case.truth, case.truth),
         rate(lambda found: found.ar_lags == lags, case.truth and len(case.ma) == 1),
         rate(lambda found: found.seasonal_period == case.period),
         rate(lambda found: found.needs_differencing),

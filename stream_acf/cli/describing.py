@@ -43,7 +43,7 @@ def title(source: str) -> str:
 
 def whiteness(tests: Whiteness) -> tuple[str, float]:
     """Return the verdict, and the p-value that it rests on."""
-    return _WHITE[tests.is_white], (tests.ranks or tests.robust or tests.plain).pvalue
+    return _WHITE[tests.is_white], (tests.robust or tests.plain).pvalue
 
 
 def episode(event: Event, feed: Feed, step: Duration | None, *, log: bool) -> content.Episode:

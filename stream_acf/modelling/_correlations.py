@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 # The chance that noise puts a term at any one of the lags searched.
 _FALSE_LAG_CHANCE = 0.02
+# A term in line costs at least this share of what the scatter asks of a picked one. Below a half,
+# a needless lag 1 would be the cheaper way to lag 2.
+_LEAST_IN_LINE = 0.65
 # An error variance below this share of the variance is rounding error.
 SMALLEST_SHARE = 1e-13
 
@@ -37,6 +40,9 @@ class UsableCorrelations:
         The factor by which gaps widen the PACF's scatter beyond that of white noise.
     pairs_lost
         The share of samples whose predecessor is a gap.
+    scatter, scatter_df
+        How many times more the correlations scatter about the best model than they would in noise
+        of a steady variance, and the degrees of freedom of that estimate.
     """
 
     acf: NDArray[np.float64]
@@ -44,6 +50,8 @@ class UsableCorrelations:
     n: float
     gap_widening: float
     pairs_lost: float
+    scatter: float = 0.0
+    scatter_df: float = math.inf
 
     @classmethod
     def of(cls, snapshot: Snapshot, method: str) -> UsableCorrelations:
@@ -74,14 +82,31 @@ class UsableCorrelations:
         return levinson.error_variances(self.pacf)
 
     @cached_property
-    def lag_penalty(self) -> float:
-        """BIC's penalty for a term whose lag follows from those before it."""
+    def steady_penalty(self) -> float:
+        """BIC's penalty for a term, in noise of a steady variance."""
         return max(math.log(self.n), 4.0)
+
+    @cached_property
+    def lag_penalty(self) -> float:
+        """The penalty for a term whose lag follows from those before it."""
+        scaled = self.steady_penalty * max(self.scatter, 1.0)
+        return max(scaled, _LEAST_IN_LINE * self._beyond_scatter)
 
     @cached_property
     def chosen_lag_penalty(self) -> float:
         """The penalty for a lag picked from all, which must leave a simultaneous band."""
-        return max(self.lag_penalty, critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1)) ** 2)
+        return max(self.lag_penalty, self._critical_value**2, self._beyond_scatter)
+
+    @cached_property
+    def _critical_value(self) -> float:
+        return critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1))
+
+    @cached_property
+    def _beyond_scatter(self) -> float:
+        """The square of the simultaneous band, by Student's t for an estimated scatter."""
+        from scipy.special import ndtr, stdtrit
+
+        return self.scatter * float(stdtrit(self.scatter_df, ndtr(-self._critical_value))) ** 2
 
     def deviance(self, share: float) -> float:
         """Return -2 log likelihood, relative to white noise, of this share of error variance."""

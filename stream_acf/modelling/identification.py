@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
+from stream_acf._util.timed import as_slots
+from stream_acf._whiteness import WinsorisedSums
+from stream_acf.correlogram import Correlogram
 from stream_acf.modelling import _html
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
 from stream_acf.modelling._identify import cutoffs, differencing, explanation, seasons, waves
-from stream_acf.modelling._identify.search import MISFIT_PVALUE, search, shortlist
+from stream_acf.modelling._identify.search import (
+    MISFIT_PVALUE,
+    MOST_SCATTER,
+    search,
+    shortlist,
+    with_scatter,
+)
 from stream_acf.modelling._identify.subsets import best_subset
 from stream_acf.modelling.candidates import Candidate, html_table
 from stream_acf.snapshot import Snapshot
@@ -24,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = ["Identification", "identify"]
 
 _FEWEST_SAMPLES = 12
+_MOST_SEARCHES = 5  # This bounds the time.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +46,8 @@ class Identification:
     n
         The number of samples in view.
     is_white
-        Whether no model beats white noise, and Ljung-Box does not reject at 1%. False when there
-        was nothing to test.
+        Whether no model beats white noise, and Ljung-Box does not reject at 1%; or, of a series,
+        whether changing variance or spikes explain the rest. False when there was nothing to test.
     ar_order
         The order of the full AR model that minimises BIC, as in ``Snapshot.ar(method="burg")``.
     acf_cutoff, pacf_cutoff, iacf_cutoff
@@ -122,8 +133,10 @@ class Identification:
         )
 
 
-def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
-    """Read the ACF, PACF and IACF of a snapshot, and suggest models to fit.
+def identify(
+    snapshot: Snapshot | Iterable[object], *, method: str = "auto", nlags: int | None = None
+) -> Identification:
+    """Read the ACF, PACF and IACF of a snapshot or a series, and suggest models to fit.
 
     Any snapshot will do: where the data cannot decide, the result's `doubts` say why. To judge
     a season, `nlags` should be more than twice its period.
@@ -132,7 +145,8 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     and a stepwise search of ARMA and seasonal ARMA orders. They are ranked by ``n log(σ²)``, by the
     criterion of `fit`, plus ``log(n)`` (at least 4) for each term. A term at a lag picked out of
     line pays at least the square of the simultaneous 2% critical value, so more lags do not bring
-    more false terms.
+    more false terms. Where the correlations scatter about the best model more than a steady
+    variance allows, the penalties grow with the scatter.
 
     A function tails off when three more lags in a row leave the band of white noise, or when it
     reaches beyond the best model's lags and every model that would cut it off scores more than 2
@@ -142,6 +156,7 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     PACF spike, and leads every other kind by 2; or if the ACF has a wave that does not die away. On
     a drifting series the wave is sought in the changes over a sixth of the period. A long model's
     last lag is no period if the ACF is only climbing there, towards a crest beyond `nlags`.
+    A model's lag is a period only if the ACF has a crest or a pointed notch there, beyond chance.
 
     The series needs differencing if the sum of the ACF over all lags, as the AR model extends it,
     exceeds n/11; for a season, if ``(n/s) (1 - acf[s]) < 4``. It is over-differenced if the IACF
@@ -151,9 +166,13 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     Parameters
     ----------
     snapshot
-        The data. The models rest on Burg's estimates, as those of `fit` do.
+        The data. The models rest on Burg's estimates, as those of `fit` do. A series, as
+        `Correlogram.update_many` takes it, says more: it is called white noise if changing variance
+        or spikes explain all that looks like correlation.
     method
         Which PACF and IACF the cut-offs describe, as in `Snapshot.to_dict`.
+    nlags
+        For a series, the last lag to read; by default that of a `Correlogram`.
 
     Returns
     -------
@@ -163,7 +182,9 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     Raises
     ------
     TypeError
-        If `snapshot` is not a `Snapshot`.
+        If `snapshot` is neither a `Snapshot` nor a series.
+    ValueError
+        If `nlags` is given beside a `Snapshot`.
 
     References
     ----------
@@ -185,10 +206,41 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
     >>> print(found.candidates[0])
     AR([1, 6])
     """
-    if not isinstance(snapshot, Snapshot):
+    if isinstance(snapshot, Snapshot):
+        if nlags is not None:
+            raise ValueError(f"a Snapshot has its own lags: leave out nlags={nlags!r}")
+        return _of_snapshot(snapshot, method)
+    if not isinstance(snapshot, Iterable):
         raise TypeError(
-            f"snapshot must be a Snapshot, such as Correlogram.get() returns, got {snapshot!r:.80}"
+            "snapshot must be a series or a Snapshot, such as Correlogram.get() returns, "
+            f"got {snapshot!r:.80}"
         )
+    samples = as_slots(snapshot)
+    correlogram = Correlogram() if nlags is None else Correlogram(nlags)
+    correlogram.update_many(samples)
+    snapshot, sums = correlogram.get(), WinsorisedSums(correlogram.nlags)
+    sums.take(0, samples)
+    found = _of_snapshot(snapshot, method)
+    if sums.explains_away(snapshot.ljung_box()):
+        return as_white_noise(found, sums.test().pvalue)
+    return found
+
+
+def as_white_noise(found: Identification, pvalue: float) -> Identification:
+    """Withdraw the models of a series that a test of its samples has found white."""
+    if found.is_white or not found.candidates:
+        return found
+    return Identification(
+        n=found.n,
+        is_white=True,
+        acf_cutoff=0,
+        pacf_cutoff=0,
+        iacf_cutoff=0,
+        candidates=(Candidate(0, 0, 0.0, pvalue),),
+    )
+
+
+def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
     shown = Functions.of(snapshot, method)
     enough = snapshot.variance > 0 and snapshot.n_effective >= _FEWEST_SAMPLES
     method = estimator(snapshot, Coverage(snapshot).usual_order)
@@ -198,11 +250,10 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
 
     # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
     sample = usable if method == "yule-walker" else UsableCorrelations.of(snapshot, "yule-walker")
-    ar_order, subset = snapshot.ar(method=method).order, best_subset(usable)
-    wave = waves.wave_period(snapshot, sample)
-    trials = search(usable, subset, ar_order, seasons.suspected_periods(usable, subset, wave))
+    ar_order, wave = snapshot.ar(method=method).order, waves.wave_period(snapshot, sample)
+    usable, trials = _ranked(usable, ar_order, wave)
     best, candidates = trials[0], shortlist(usable, trials)
-    period = seasons.seasonal_period(usable, trials, wave)
+    period = seasons.seasonal_period(snapshot, usable, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
     differences = differencing.differences(
         sample, snapshot.ar("yule-walker").order, period, snapshot.n_effective
@@ -230,6 +281,26 @@ def identify(snapshot: Snapshot, *, method: str = "auto") -> Identification:
             if last is not None
         ),
     )
+
+
+def _ranked(
+    usable: UsableCorrelations, ar_order: int, wave: int | None
+) -> tuple[UsableCorrelations, list[Trial]]:
+    """Search until the best model holds at the scatter that it leaves."""
+    periods: set[int] = set()  # A period that AR terms only hint at stays on trial.
+    rankings: list[tuple[UsableCorrelations, list[Trial]]] = []
+    for _ in range(_MOST_SEARCHES):
+        subset = best_subset(usable)
+        periods.update(seasons.suspected_periods(usable, subset, wave))
+        trials = search(usable, subset, ar_order, sorted(periods))
+        rankings.append((usable, trials))
+        wider = with_scatter(usable, trials[0])
+        if wider.scatter > MOST_SCATTER:
+            return rankings[0]  # The terms that were dropped were real.
+        if not trials[0].coefficients or wider.chosen_lag_penalty <= usable.chosen_lag_penalty:
+            break
+        usable = wider
+    return rankings[-1]
 
 
 def _ar_lags(trials: list[Trial]) -> tuple[int, ...]:

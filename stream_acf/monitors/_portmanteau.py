@@ -8,14 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.inference import chi_square_test
+from stream_acf._whiteness import FEWEST_SAMPLES, WinsorisedSums, permutation_scores
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.results import Portmanteau
 
-_FEWEST_RANKS = 4  # The variance of a lag's sum involves four different samples.
-_ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
+
+def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Test the samples with their extremes clipped, allowing for changing variance."""
+    sums = WinsorisedSums(nlags, model_df=model_df)
+    sums.take(0, _from_first(samples))
+    return sums.test()
 
 
 def robust_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
@@ -35,21 +40,14 @@ def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portma
     samples = _from_first(samples)
     present = ~np.isnan(samples)
     n = float(np.count_nonzero(present))
-    if n < _FEWEST_RANKS:
+    if n < FEWEST_SAMPLES:
         return chi_square_test(math.nan, nlags - model_df)
     scores = np.zeros(len(samples))
     scores[present] = _standard_ranks(samples[present])
     kurtosis = float(np.sum((scores * scores) ** 2)) / n
     pairs = _lag_sums(present.astype(float), nlags)
-    mean, variance = _permutation_moments(pairs, n, kurtosis)
-    tested = variance > _ROUNDING
-    squares = (_lag_sums(scores, nlags) - mean)[tested] ** 2 / variance[tested]
-    # To order 1/n, Q has this much more variance than χ². The first part is large when most values
-    # are tied, so that the others seldom meet; the second when the lags are many.
-    lags = len(squares)
-    excess = (kurtosis**2 - 6 * kurtosis + 3) * float(np.sum(1 / pairs[tested]))
-    excess += 4 * lags * (lags - 1) / len(samples)
-    return _summed(squares, model_df, 1 + max(excess, 0.0) / (2 * max(lags, 1)))
+    squares, excess = permutation_scores(_lag_sums(scores, nlags), pairs, n, kurtosis)
+    return _summed(squares, model_df, 1 + excess / (2 * max(len(squares), 1)))
 
 
 def _from_first(samples: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -72,16 +70,3 @@ def _standard_ranks(values: NDArray[np.float64]) -> NDArray[np.float64]:
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2 - len(values) / 2)[which]
     return np.asarray(ranks / ranks.std())
-
-
-def _permutation_moments(
-    pairs: NDArray[np.float64], n: float, kurtosis: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the mean and variance of a sum of so many products of n shuffled standard scores."""
-    same = (n - kurtosis) / (n - 1)  # E a² b²
-    linked = (2 * kurtosis - n) / ((n - 1) * (n - 2))  # E a² b c
-    apart = -3 * linked / (n - 3)  # E a b c d
-    # About this many ordered couples of pairs share a sample. Their part is of order 1/n.
-    links = 2 * pairs * (pairs - 1) / n
-    mean = -pairs / (n - 1)
-    return mean, pairs * same + links * linked + (pairs * (pairs - 1) - links) * apart - mean**2

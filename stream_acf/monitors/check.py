@@ -13,12 +13,12 @@ from stream_acf._util import checks
 from stream_acf._util.stateful import export, restore
 from stream_acf._util.timed import Timed
 from stream_acf.correlogram import Correlogram
-from stream_acf.monitors._portmanteau import rank_test, robust_test
+from stream_acf.monitors._portmanteau import rank_test, robust_test, winsorised_test
 from stream_acf.results import Portmanteau
 
 __all__ = ["WhitenessCheck"]
 
-_FROM_SAMPLES = {"robust": robust_test, "rank": rank_test}
+_FROM_SAMPLES = {"winsorised": winsorised_test, "robust": robust_test, "rank": rank_test}
 _METHODS = ("ljung-box", *_FROM_SAMPLES)
 
 
@@ -37,31 +37,31 @@ class WhitenessCheck(Timed):
         The chance that one check rejects white noise, so one check in ``1 / alpha`` does. For a
         stream that does not end, use `WhitenessMonitor`.
     model_df
-        The number of AR and MA parameters of the model that left these residuals; below `nlags`.
+        The number of AR and MA parameters that were fitted to the window's own data; below
+        `nlags`. A model that was fitted to other data, or to far more, takes none.
     robust
-        Without a `method`, True means "robust" and False "ljung-box".
+        Without a `method`, True means "winsorised" and False "ljung-box".
     method
-        "ljung-box" for steady noise that is about normal; "robust" if the variance changes over
-        time; "rank" for skewed, spiky or heavy-tailed noise of a steady variance.
+        "winsorised" holds its level for changing variance, skewness and spikes alike. The others
+        are the textbook's: "ljung-box" for steady noise that is about normal, "robust" for
+        symmetric noise of changing variance, and "rank" for any noise of a steady variance.
 
     Notes
     -----
-    With ``y`` the residual less the window's mean, and 0 at a gap, the robust statistic is
+    Of n samples, "winsorised" moves the ``sqrt(n)`` most extreme at each end in to the nearest of
+    the others. With ``a`` the result in standard units, 0 at a gap, and ``S[k] = Σ_t a[t] a[t-k]``,
+
+        Q = Σ_k (S[k] - E S[k])² / (v[k] Var S[k])
+
+    The moments are those over all orders of the window's samples. ``v[k]`` allows for changing
+    variance: it is the mean of ``u[t] u[t-k]``, at least 0.5, where u is ``a²`` less its regression
+    on a. On white noise Q is about χ² with ``nlags - model_df`` degrees of freedom. The χ² is
+    scaled for ties, for many lags, and for the part of a fit's error that clipping lays bare.
+
+    "rank" is the same with the ranks as ``a``, and ``v[k] = 1``. With ``y`` the residual less the
+    window's mean, "robust" is
 
         Q = Σ_k (Σ_t y[t] y[t-k])² / Σ_t y[t]² y[t-k]²
-
-    On white noise it is about χ² with ``nlags - model_df`` degrees of freedom. It rejects too often
-    on strongly skewed noise, and so does Ljung-Box on rare one-sided spikes.
-
-    With ``a`` the centred rank in the window, shared among equal values and 0 at a gap, and
-    ``S[k] = Σ_t a[t] a[t-k]``, the rank statistic is
-
-        Q = Σ_k (S[k] - E S[k])² / Var S[k]
-
-    The moments are those over all orders of the window's samples, so the level holds for
-    independent noise of any distribution. The χ² is scaled to the variance of Q, which grows when
-    most values are tied. On strongly skewed residuals of the very data that the model was fitted
-    to, it rejects too often: the ranks see the error of the fit.
 
     References
     ----------
@@ -79,7 +79,7 @@ class WhitenessCheck(Timed):
     >>> check = WhitenessCheck(nlags=5, every=200)
     >>> noise = np.random.default_rng(0).normal(size=400)
     >>> [round(test.pvalue, 2) for test in check.update_many(noise)], check.rejected
-    ([0.73, 0.67], False)
+    ([0.5, 0.55], False)
     >>> _ = check.update_many(noise.cumsum())
     >>> check.rejected
     True
@@ -105,7 +105,7 @@ class WhitenessCheck(Timed):
         self._window = Correlogram(nlags, window_size=window_size, missing="pairwise")
         self._alpha = checks.real("alpha", alpha, 0, 1)
         self._model_df = checks.integer("model_df", model_df, 0, nlags - 1)
-        usual = "robust" if checks.flag("robust", robust) else "ljung-box"
+        usual = "winsorised" if checks.flag("robust", robust) else "ljung-box"
         self._method = usual if method is None else checks.choice("method", method, _METHODS)
         self.reset()
 
@@ -137,11 +137,11 @@ class WhitenessCheck(Timed):
     @property
     def robust(self) -> bool:
         """Whether the test allows for changing variance."""
-        return self._method == "robust"
+        return self._method in ("winsorised", "robust")
 
     @property
     def method(self) -> str:
-        """The test in use: "ljung-box", "robust" or "rank"."""
+        """The test in use: "winsorised", "ljung-box", "robust" or "rank"."""
         return self._method
 
     @property
@@ -257,12 +257,18 @@ class WhitenessCheck(Timed):
     def _parameters(self) -> dict[str, Any]:
         names = ("nlags", "every", "window_size", "alpha", "model_df", "robust")
         # `robust` names the other two methods, and a subclass need not take `method`.
-        method = {"method": "rank"} if self._method == "rank" else {}
+        method = {"method": self._method} if self._method in ("robust", "rank") else {}
         return {name: getattr(self, name) for name in names} | method
 
     def _export(self) -> dict[str, Any]:
+        parameters = self._parameters()
+        # In stored bytes, `robust` without a method stands for the method "robust".
+        if self._method == "robust":
+            del parameters["method"]
+        elif self._method == "winsorised":
+            parameters["method"] = self._method
         return {
-            "parameters": self._parameters(),
+            "parameters": parameters,
             "slots": self._slots,
             "window": export(self._window)["contents"],
             "latest": self._latest and asdict(self._latest),
@@ -270,7 +276,10 @@ class WhitenessCheck(Timed):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        check = cls(**state["parameters"])
+        parameters = dict(state["parameters"])
+        method = parameters.pop("method", "robust" if parameters["robust"] else "ljung-box")
+        check = cls(**parameters)
+        check._method = checks.choice("method", method, _METHODS)
         check._slots = checks.integer("slots", state["slots"], 0)
         window = {"parameters": check._window.parameters, "contents": state["window"]}
         check._window = restore(Correlogram, window)

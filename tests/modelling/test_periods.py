@@ -48,7 +48,7 @@ def test_a_period_beyond_the_lags_that_gaps_leave_to_the_models():
     xs = lfilter([1], [1, -0.99], rng.normal(size=20_000)) + np.linspace(0, 100, 20_000)
     xs += 30 * np.sin(2 * np.pi * np.arange(len(xs)) / 100)
     xs[rng.random(len(xs)) < 0.2] = np.nan
-    snapshot = snapshot_of(xs, 250)
+    snapshot = snapshot_of(xs, 250, missing="pairwise")
     assert np.isnan(snapshot.pacf()[100])
     assert identify(snapshot).seasonal_period == 100
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from stream_acf import StateError
@@ -33,7 +34,7 @@ def test_the_robust_statistic_follows_its_definition():
     y = np.nan_to_num(xs - np.nanmean(xs))
     terms = [y[k:] * y[:-k] for k in range(1, 7)]
     expected = sum(term.sum() ** 2 / (term**2).sum() for term in terms)
-    [test] = WhitenessCheck(6, every=300, model_df=2).update_many(xs)
+    [test] = WhitenessCheck(6, every=300, model_df=2, method="robust").update_many(xs)
     assert test.statistic == pytest.approx(expected, rel=1e-12)
     assert (test.df, test.pvalue) == (4, pytest.approx(stats.chi2.sf(expected, 4)))
 
@@ -44,20 +45,6 @@ def test_the_plain_statistic_is_ljung_box_on_the_window():
     for test, end in zip(tests, range(250, 1001, 250), strict=True):
         peer = acorr_ljungbox(xs[max(0, end - 400) : end], lags=[8], model_df=1).iloc[0]
         assert (test.statistic, test.pvalue) == pytest.approx((peer.lb_stat, peer.lb_pvalue))
-
-
-@pytest.mark.parametrize("gaps", [0, 0.2])
-@pytest.mark.parametrize(
-    "noise",
-    [lambda rng, shape: rng.normal(size=shape), lambda rng, shape: rng.standard_t(3, shape), garch],
-    ids=["Gaussian", "t(3)", "GARCH"],
-)
-def test_a_five_percent_check_rejects_five_percent(noise, gaps):
-    rng = np.random.default_rng(0)
-    xs = noise(rng, (5000, 500)).ravel()
-    xs[rng.random(len(xs)) < gaps] = np.nan
-    pvalues = np.array([test.pvalue for test in WhitenessCheck().update_many(xs)])
-    assert 0.035 <= np.mean(pvalues < 0.05) <= 0.065
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(2.0**-390, 0), (2.0**390, 0), (1, 2.0**40)])
@@ -88,7 +75,7 @@ def test_skip_equals_gaps(count):
     assert skipped.update_many(gappy(400))[1:] == stepped.update_many(gappy(400))[1:]
 
 
-@pytest.mark.parametrize("method", ["ljung-box", "robust", "rank"])
+@pytest.mark.parametrize("method", ["winsorised", "ljung-box", "robust", "rank"])
 @pytest.mark.parametrize("stretch", [[7.1] * 100, [None] * 100, [1, *[None] * 98, 2]])
 def test_an_undefined_check_is_nan_and_the_next_one_works(stretch, method):
     check = WhitenessCheck(3, every=100, method=method)
@@ -125,7 +112,7 @@ def test_bad_parameters_are_named(options):
         WhitenessCheck(**options)
 
 
-@pytest.mark.parametrize("method", [None, "ljung-box", "rank"])
+@pytest.mark.parametrize("method", [None, "ljung-box", "robust", "rank"])
 def test_a_restored_check_goes_on_alike(method):
     check = WhitenessCheck(4, every=50, window_size=80, alpha=0.2, model_df=1, method=method)
     check.update_many(gappy(120))
@@ -138,7 +125,10 @@ def test_a_restored_check_goes_on_alike(method):
 
 
 def test_the_method_follows_robust_unless_it_is_given():
-    assert [WhitenessCheck(robust=flag).method for flag in (True, False)] == ["robust", "ljung-box"]
+    assert [WhitenessCheck(robust=flag).method for flag in (True, False)] == [
+        "winsorised",
+        "ljung-box",
+    ]
     check = WhitenessCheck(method="rank").clone()
     assert (check.method, check.robust) == ("rank", False)
 
@@ -171,6 +161,55 @@ def test_the_rank_test_keeps_its_level_with_gaps(noise):
     assert 0.035 <= np.mean([test.pvalue < 0.05 for test in tests]) <= 0.065
 
 
+NOISES = {
+    "Gaussian": lambda rng, n: rng.normal(size=n),
+    "GARCH": lambda rng, n: garch(rng, (n // 500, 500)).ravel(),
+    "t(2)": lambda rng, n: rng.standard_t(2, n),
+    "lognormal": SKEWED["lognormal"],
+    "spiky": SKEWED["spiky"],
+}
+
+
+def rejected(check, xs):
+    return np.mean([test.pvalue < 0.05 for test in check.update_many(xs)])
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_the_default_keeps_its_level_with_gaps(noise):
+    rng = np.random.default_rng(0)
+    xs = NOISES[noise](rng, 1500 * 500)
+    xs[rng.random(len(xs)) < 0.2] = np.nan
+    assert 0.03 <= rejected(WhitenessCheck(), xs) <= 0.07
+
+
+@pytest.mark.parametrize("noise", ["GARCH", "lognormal", "spiky"])
+def test_the_default_keeps_its_level_on_fitted_residuals(noise):
+    rows = lfilter(
+        [1], [1, -0.6], NOISES[noise](np.random.default_rng(0), 750_000).reshape(-1, 500)
+    )
+    rows -= rows.mean(axis=1, keepdims=True)
+    now, past = rows[:, 1:], rows[:, :-1]
+    residuals = now - past * ((now * past).sum(axis=1) / (past**2).sum(axis=1))[:, np.newaxis]
+    assert 0.03 <= rejected(WhitenessCheck(every=499, model_df=1), residuals.ravel()) <= 0.07
+
+
+def test_the_default_is_about_as_powerful_as_ljung_box_and_sees_through_spikes():
+    xs = ar1(300 * 500, 0.15)
+    assert rejected(WhitenessCheck(), xs) > rejected(WhitenessCheck(robust=False), xs) - 0.07
+    xs = ar1(50 * 500, 0.3) + 50 * (np.random.default_rng(1).random(50 * 500) < 0.01)
+    assert rejected(WhitenessCheck(), xs) > 0.9
+
+
+def test_the_winsorised_statistic_is_near_its_large_sample_form():
+    xs = garch(np.random.default_rng(0), (1, 10_000))[0]
+    a = xs.clip(*np.sort(xs)[[100, -101]])
+    a = (a - a.mean()) / a.std()
+    u = a**2 - np.mean(a**3) * a
+    expected = sum((a[k:] @ a[:-k] + 1) ** 2 / (u[k:] @ u[:-k]) for k in range(1, 11))
+    [test] = WhitenessCheck(every=10_000).update_many(xs)
+    assert test.statistic == pytest.approx(expected, rel=0.005)
+
+
 def test_the_rank_statistic_has_the_mean_of_its_chi_square_over_all_orders():
     orders = np.array(list(itertools.permutations([0.0, 0, 1, 2, 2, 9])))
     tests = WhitenessCheck(1, every=6, method="rank").update_many(orders.ravel())
@@ -186,7 +225,9 @@ def test_the_rank_test_sees_through_spikes_and_any_rising_function():
 
 def test_format_one_opens():
     stored = Path(__file__).parents[1] / "data" / "v1_whiteness_check.sacf"
-    check, fresh = WhitenessCheck.from_bytes(stored.read_bytes()), WhitenessCheck(3, every=20)
+    check = WhitenessCheck.from_bytes(stored.read_bytes())
+    fresh = WhitenessCheck(3, every=20, method="robust")
+    assert check.method == check.clone().method == "robust"
     xs = np.arange(60) ** 2 % 11
     expected = [test.statistic for test in fresh.update_many(xs)]
     found = [test.statistic for test in (check.get(), *check.update_many(xs[30:]))]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -14,11 +13,10 @@ from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report.checking.fitted import NOT_FITTED, Orders, parse_orders
-from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE, as_dict
+from stream_acf.cli.report.checking.whiteness import as_dict
 from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
 from stream_acf.cli.report.sensors import read_sensors
 from stream_acf.cli.report.words import Words
-from stream_acf.modelling import identify
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
@@ -120,13 +118,7 @@ def _write(path: str, described: Iterable[Words]) -> None:
         outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
         step = settings.slot_length(sensor.feed)
         verdict, scales, whiteness = words.verdict, words.scales, words.whiteness
-        if verdict.is_flat:
-            found = verdict.no_identification()
-        else:
-            read = identify(functions.snapshot, method=functions.method)
-            if whiteness.is_only_variance and not read.is_white:
-                read = replace(read, doubts=(*read.doubts, ONLY_VARIANCE))
-            found = read.to_dict()
+        found = verdict.no_identification() if verdict.is_flat else words.identification.to_dict()
         fitted = NOT_FITTED if verdict.is_flat or not sensor.fitted else sensor.fitted.to_dict()
         records.write(
             {

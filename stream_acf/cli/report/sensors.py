@@ -13,7 +13,7 @@ from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
 from stream_acf.cli.report.checking.fitted import Fitted, Orders, check_orders, fitted
 from stream_acf.cli.report.checking.slots import Recording, Spool
-from stream_acf.cli.report.checking.whiteness import Squares, Whiteness
+from stream_acf.cli.report.checking.whiteness import ViewTest, Whiteness
 from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.cli.report.repeats import Repeats
@@ -97,14 +97,14 @@ class _Checks:
 
     def __init__(self, made: dict[str, Any], orders: Orders | None, spool: Spool) -> None:
         self._orders, self._drops = orders, made["missing"] == "drop"
-        self._squares, self._recording = Squares(made), Recording(made, spool)
+        self._view, self._recording = ViewTest(made), Recording(made, spool)
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take the slots that have reached the feed's correlogram."""
         if self._drops:
             gap, values = 0, values[~np.isnan(values)]
         if gap or len(values):
-            self._squares.take(gap, values)
+            self._view.take(gap, values)
             if self._orders:
                 self._recording.take(gap, values)
 
@@ -112,7 +112,7 @@ class _Checks:
         """Give the results to the sensor, whose feed has been flushed."""
         sensor.feed.on_slots(None)
         snapshot = sensor.feed.get()
-        sensor.whiteness = self._squares.test(snapshot)
+        sensor.whiteness = self._view.test(snapshot)
         if self._orders:
             sensor.fitted = fitted(snapshot, self._orders, self._recording)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli.estimator import Estimator
-from stream_acf.cli.report.checking.whiteness import ONLY_VARIANCE
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.verdict import NO_MODEL, Verdict
 from stream_acf.io.notes import counted
-from stream_acf.modelling import identify
+from stream_acf.modelling import Identification, identify
+from stream_acf.modelling.identification import as_white_noise
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
@@ -43,6 +43,14 @@ class Words:
         """The cycles and the error of the mean."""
         feed, flat = self.sensor.feed, self.verdict.is_flat
         return Scales(feed, self.functions.snapshot, self.settings.slot_length(feed), flat=flat)
+
+    @cached_property
+    def identification(self) -> Identification:
+        """What `identify` reads, unless that is only the work of changing variance or spikes."""
+        found = identify(self.functions.snapshot, method=self.functions.method)
+        if self.whiteness.robust and self.whiteness.leaves_no_model:
+            return as_white_noise(found, self.whiteness.robust.pvalue)
+        return found
 
     @property
     def cycle(self) -> str:
@@ -95,10 +103,7 @@ class Words:
 
     @cached_property
     def _model(self) -> tuple[str, str]:
-        found = identify(self.functions.snapshot, method=self.functions.method)
-        if self.whiteness.is_only_variance and not found.is_white:
-            return "white noise", f"None is suggested. {ONLY_VARIANCE}"
-        return self.scales.verdict(found)
+        return self.scales.verdict(self.identification)
 
 
 def _time(sensor: ReportedSensor) -> str:

@@ -59,9 +59,9 @@ def doubts(
 
 def _data_doubts(snapshot: Snapshot, usable: UsableCorrelations) -> Iterator[str]:
     if snapshot.status == "indefinite":
-        yield "The correlations contradict each other, so this is unreliable: impute any gaps."
+        yield "The correlations contradict each other, so this is unreliable."
     elif usable.gap_widening > 1.5:
-        yield "Gaps blur the PACF and IACF of a series this smooth: impute them."
+        yield "Gaps blur the PACF and IACF of a series this smooth, unless they are imputed."
     if snapshot.n_effective < _SHORT_SERIES:
         yield f"With only {snapshot.n_effective:.0f} samples' worth, only strong correlation shows."
     if usable.max_lag < min(snapshot.nlags, int(snapshot.n_effective) // 2):
@@ -74,7 +74,10 @@ def _model_doubts(snapshot: Snapshot, candidates: Sequence[Candidate]) -> Iterat
     best = candidates[0]
     if not best.ar and not best.ma:
         if snapshot.ljung_box().pvalue < MISFIT_PVALUE:
-            yield "The Ljung-Box test finds correlation, but too thinly spread to suggest a model."
+            yield (
+                "The Ljung-Box test finds correlation, but too thinly spread to suggest a model."
+                " Noise of changing variance looks the same."
+            )
         return
     if rivals := [str(other) for other in candidates[1:] if other.score < TIE]:
         yield f"The data cannot decide between {listed([str(best), *rivals])}."

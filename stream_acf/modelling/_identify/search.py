@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from stream_acf._util.inference import chi_square_test
@@ -32,6 +33,11 @@ _MOST_SCORE_BEHIND = 10.0  # A model this far behind the best has under 1% of it
 _LONGEST_PREDICTOR = 1000
 _MOST_TERMS = 400
 _MOST_ORDER = 6
+# The scatter is estimated as if so many more lags had that of a steady variance. More than the most
+# is misfit, and no change of variance. Both are set on the noises in benchmarks/identification.py.
+_PRIOR_LAGS = 2
+MOST_SCATTER = 12.0
+_FEWEST_DF = 12  # With fewer, Student's t would allow for far more scatter than that.
 
 
 class _Orders(NamedTuple):
@@ -146,6 +152,22 @@ def _argument(factors: Factors) -> int | Factors:
 
 def _lack_of_fit(usable: UsableCorrelations, trial: Trial) -> float:
     """Return the p-value of the likelihood ratio against a long autoregression."""
+    return chi_square_test(*_misfit(usable, trial)).pvalue
+
+
+def _misfit(usable: UsableCorrelations, trial: Trial) -> tuple[float, int]:
+    """Return that ratio as a deviance, and its degrees of freedom."""
     order = long_order(usable, trial.form)
     ratio = usable.deviance(trial.share) - usable.deviance(usable.shares[order])
-    return chi_square_test(max(ratio, 0.0), order - len(trial.coefficients)).pvalue
+    return max(ratio, 0.0), order - len(trial.coefficients)
+
+
+def with_scatter(usable: UsableCorrelations, trial: Trial) -> UsableCorrelations:
+    """Let what this model leaves unexplained set the scale of chance.
+
+    Changing variance widens the scatter of the correlations at many lags at once. Lag sums cannot
+    measure the change, but they show the scatter, and a real term must stand out from it.
+    """
+    deviance, df = _misfit(usable, trial)
+    df += _PRIOR_LAGS
+    return replace(usable, scatter=(deviance + _PRIOR_LAGS) / df, scatter_df=max(df, _FEWEST_DF))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling._identify.scoring import Trial
+    from stream_acf.snapshot import Snapshot
 
 # A model with more terms is approximating something else, such as a sine wave, and its lags mean
 # little. A round figure.
@@ -43,6 +44,14 @@ _CLIMB = 3
 _SPIKE_AT_THE_END = 1.5
 # A trough deeper than this share of the climb's top belongs to a cycle. By eye, likewise.
 _TROUGH = 0.4
+# A short model that leaves more scatter than this does not explain a wave away. A round figure.
+_POOR_FIT = 3.0
+# The lags beside a notch are less than this share of its depth. A wave of period 6 has 0.5.
+_NOTCH_FLANK = 0.45
+# A quarter of the period away, it is less than this share. A wave has 0.71.
+_NOTCH_FOOT = 0.6
+# The least correlation of the changes a period apart that makes up for a crest. A round figure.
+_TILTED_CREST = 0.5
 
 
 def suspected_periods(
@@ -55,18 +64,22 @@ def suspected_periods(
 
 
 def seasonal_period(
-    usable: UsableCorrelations, trials: list[Trial], wave: int | None
+    snapshot: Snapshot, usable: UsableCorrelations, trials: list[Trial], wave: int | None
 ) -> int | None:
     """Return the period that the best trial or the wave shows."""
     best = trials[0]
     if wave and wave > usable.max_lag:
         return wave  # No model could reach it.
+    if best.form.reach <= 2 and best.coefficients and usable.scatter > _POOR_FIT:
+        return wave
     if best.form.reach <= 2:
         # An AR(2) with complex roots gives a slowly damped wave, which is no season.
         return None if best.coefficients.get(("ar", 2), 0.0) < 0 or not best.coefficients else wave
     period = _period_of(usable, best)
     plain = min(trial.score for trial in trials if _period_of(usable, trial) is None)
     if period is None or plain < best.score + TIE or best.form.size > _MOST_TERMS:
+        return wave
+    if not _acf_shows(snapshot, usable, period):
         return wave
     if _factor_period(best) is None and not _stands_out(usable, best, period):
         return wave
@@ -77,6 +90,32 @@ def seasonal_period(
     # Noise can lift a later crest above the first, or move a crest by one lag.
     repeats = usable.acf[period] > _LEAST_SHARE_OF_WAVE * usable.acf[wave]
     return period if repeats and best.form.size <= _FEW_TERMS else wave
+
+
+def _acf_shows(snapshot: Snapshot, usable: UsableCorrelations, lag: int) -> bool:
+    """Whether the ACF has a crest or a notch at this lag, and is clear of chance there.
+
+    A model also takes late terms to imitate a bend in the ACF, or a cycle beyond its lags.
+    """
+    acf = snapshot.acf()[: usable.max_lag + 1]
+    if abs(acf[lag]) < math.sqrt(usable.steady_penalty / usable.n):
+        return False
+    # Noise can move the top of a crest by one lag.
+    flanks = (acf[lag - 1 : lag - 3 : -1], acf[lag + 1 : lag + 3])
+    if acf[lag] > 0 and all(acf[lag] > min(f[0], f.mean()) for f in flanks if len(f)):
+        return True
+    if lag == usable.max_lag:  # Only a step from the lag before can show a notch here.
+        return bool(acf[lag] < 0 and abs(acf[lag - 1]) < -_NOTCH_FLANK * acf[lag])
+    # The ACF of the changes, from lag 1. It shows a crest that a steep decay has tilted.
+    changes = -np.diff(acf, 2) / (2 * (1 - acf[1]))
+    sharp = changes[lag - 1]
+    if acf[lag] > 0 and sharp > _TILTED_CREST and sharp == changes[1:].max():
+        return True
+    # The trough of a wave, at half its period, is round or wide. A seasonal term leaves a point.
+    is_pointed = (changes[lag - 2 : lag + 1 : 2] > _NOTCH_FLANK * sharp).all()
+    away = max(lag // 4, 2)
+    is_narrow = acf[lag] > 0 or (acf[lag - away :: 2 * away][:2] > _NOTCH_FOOT * acf[lag]).all()
+    return bool(acf[lag] < min(acf[lag - 1], acf[lag + 1]) and is_pointed and is_narrow)
 
 
 def _period_of(usable: UsableCorrelations, trial: Trial) -> int | None:

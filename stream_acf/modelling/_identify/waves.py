@@ -58,6 +58,8 @@ _COARSE_POINTS, _FINE_POINTS, _GRIDS = 300, 21, 3
 def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Return the period of a wave about zero, or else of one added to a slow decay."""
     crest, fitted = _about_zero(snapshot, usable), _on_a_drift(snapshot, usable)
+    if fitted and not _is_shown(snapshot.acf(), fitted):
+        return crest
     if crest and fitted and abs(crest - fitted) < _SAME_PERIOD * crest:
         return fitted  # It is the same wave, and the fit has used all of its crests.
     return crest or fitted
@@ -121,6 +123,16 @@ def _on_a_drift(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     if double < len(changes) and changes[period] + noise[found[0]] < changes[double]:
         return double  # Each cycle has two unequal humps.
     return period if period >= SHORTEST_PERIOD else None
+
+
+def _is_shown(acf: NDArray[np.float64], period: int) -> bool:
+    """Whether the ACF itself has a crest at this period, or is a drift that could hide one.
+
+    Changes magnify the overtones of a cycle beyond the lags, whose own ACF swings below zero.
+    """
+    if period >= len(acf) or not acf[period] > 0:
+        return False
+    return bool(acf[period] > acf[period // 2] or not (acf[: 2 * period + 1] <= 0).any())
 
 
 def _variance_of_changes(acf: NDArray[np.float64], span: _Lags) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from stream_acf.cli.report.checking.whiteness import Squares, Whiteness, as_dict
+from stream_acf.cli.report.checking.whiteness import ViewTest, Whiteness, as_dict
 from stream_acf.correlogram import Correlogram
 from stream_acf.modelling import fit, identify
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 Orders = tuple[int, int] | Literal["auto"]
 
 NOT_FITTED = {"model": None, "residuals": None}
-_IN_FLAGS = {'missing="impute"': "--missing impute", "larger nlags": "larger --nlags"}
 
 
 def parse_orders(context: click.Context, flag: click.Parameter, value: str | None) -> Orders | None:
@@ -105,8 +104,7 @@ class Fitted:
 
     def _reason(self) -> str:
         reason = self.model.reason if self.model else ""
-        for argument, flag in _IN_FLAGS.items():
-            reason = reason.replace(argument, flag)
+        reason = reason.replace("larger nlags", "larger --nlags")
         return f"{reason} {self.remark}".strip()
 
 
@@ -135,14 +133,12 @@ def fitted(snapshot: Snapshot, orders: Orders, recording: Recording) -> Fitted:
 
 def _test_residuals(model: ARMAModel, recording: Recording) -> Whiteness:
     made, stage = recording.made, model.residual_filter()
-    correlogram, squares = (
-        Correlogram(made["nlags"], half_life=made["half_life"], missing="pairwise"),
-        Squares(made),
-    )
+    correlogram = Correlogram(made["nlags"], half_life=made["half_life"], missing="pairwise")
+    view = ViewTest(made, model.n_parameters)
     for gap, values in recording:
         stage.skip(gap)
         correlogram.skip(gap)
         residuals = stage.push_many(values)
         correlogram.update_many(residuals)
-        squares.take(gap, residuals)
-    return squares.test(correlogram.get(), model.n_parameters)
+        view.take(gap, residuals)
+    return view.test(correlogram.get())

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from stream_acf import Correlogram, Feed
+from stream_acf import Correlogram, Feed, WhitenessCheck
 from stream_acf.cli.report.checking.slots import Spool
-from stream_acf.cli.report.checking.whiteness import Squares
+from stream_acf.cli.report.checking.whiteness import ViewTest
 from stream_acf.cli.report.sensors import _Checks
 from tests.monitors.test_check import SKEWED, gappy, garch
 
@@ -14,10 +14,10 @@ from tests.monitors.test_check import SKEWED, gappy, garch
 def checked(xs, batch=10**6, **options):
     feed = Feed(10, **options)
     feed.learn_many(xs)
-    squares = Squares(feed.parameters)
+    view = ViewTest(feed.parameters)
     for start in range(0, len(xs), batch):
-        squares.take(0, xs[start : start + batch])
-    return squares.test(feed.get())
+        view.take(0, xs[start : start + batch])
+    return view.test(feed.get())
 
 
 def bursts(size, seed=0):
@@ -26,13 +26,18 @@ def bursts(size, seed=0):
     )
 
 
-@pytest.mark.parametrize("size", [1500, 6000])
-def test_the_robust_statistic_is_near_the_self_normalised_one(size):
-    xs = bursts(size) + 1e6
-    y = xs - xs.mean()
-    terms = [y[k:] * y[:-k] for k in range(1, 11)]
-    expected = sum(term.sum() ** 2 / (term**2).sum() for term in terms)
-    assert checked(xs).robust.statistic == pytest.approx(expected, rel=0.03)
+@pytest.mark.parametrize(("size", "window"), [(1500, None), (40_000, None), (3000, 700)])
+def test_the_test_is_that_of_the_library(size, window):
+    xs = bursts(size) + 1e6 + 0 * gappy(size)
+    [expected] = WhitenessCheck(every=size, window_size=window).update_many(xs)
+    found = checked(xs, batch=999, window_size=window).robust
+    assert (found.statistic, found.pvalue) == pytest.approx((expected.statistic, expected.pvalue))
+
+
+def test_a_step_between_two_blocks_is_seen():
+    xs = np.random.default_rng(0).normal(size=2**15)
+    assert checked(xs).is_white
+    assert not checked(xs + (np.arange(2**15) >= 2**14)).is_white
 
 
 @pytest.mark.parametrize("options", [{}, {"window_size": 700}, {"half_life": 100}])
@@ -44,10 +49,10 @@ def test_batches_and_scale_change_nothing(options, scale):
 
 
 def test_a_series_that_is_nearly_all_gaps_is_not_held_for_ever():
-    squares = Squares(Feed().parameters)
+    view = ViewTest(Feed().parameters)
     tracemalloc.start()
     for batch in range(200):
-        squares.take(0, np.append(np.full(10_000, np.nan), np.nan if batch < 100 else batch))
+        view.take(0, np.append(np.full(10_000, np.nan), np.nan if batch < 100 else batch))
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 2**20
@@ -60,16 +65,15 @@ def test_garch_noise_is_rejected_as_often_as_the_level_says():
 
 
 @pytest.mark.parametrize("noise", ["lognormal", "spiky", "mostly zero"])
-def test_skewed_noise_is_not_called_correlated(noise):
-    rows = SKEWED[noise](np.random.default_rng(0), 200_000).reshape(200, -1)
-    assert np.mean([not checked(xs).is_white for xs in rows]) <= 0.05
+def test_skewed_noise_is_rejected_as_often_as_the_level_says(noise):
+    rows = SKEWED[noise](np.random.default_rng(0), 300_000).reshape(1000, -1)
+    assert 0.03 <= np.mean([not checked(xs).is_white for xs in rows]) <= 0.07
 
 
 def test_huge_shocks_do_not_hide_a_correlation():
     rows = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_cauchy((30, 1000)))
     tests = [checked(xs) for xs in rows]
     assert not any(test.is_white for test in tests)
-    assert "The ranks agree" in next(test for test in tests if test.ranks).lines()
 
 
 def test_the_page_goes_by_the_robust_test(report, table):
@@ -77,6 +81,7 @@ def test_the_page_goes_by_the_robust_test(report, table):
     records = report(path, "--json").records
     misled = [r for r in records if r["ljung_box"]["pvalue"] < 0.001 and r["white"]]
     assert misled and all(r["robust_ljung_box"]["pvalue"] >= 0.05 for r in misled)
+    assert all(r["identification"]["summary"] == "white noise" for r in misled)
     page = " ".join(report(path, "--column", misled[0]["name"]).out.split())
     assert "consistent with white noise, allowing for changing variance" in page
     assert "not white" not in page and "best candidate" not in page

@@ -1,0 +1,221 @@
+"""The test of white noise that holds for changing variance, skewness and spikes alike.
+
+`WhitenessCheck` has the formulas.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._derived.coverage import Coverage
+from stream_acf._util.inference import chi_square_test, critical_value
+from stream_acf.correlogram import Correlogram
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf.results import Portmanteau
+    from stream_acf.snapshot import Snapshot
+
+    _Array = NDArray[np.float64]
+
+ALPHA = 0.05  # The level of a verdict.
+CLEARLY_LESS = 0.8  # Below this ratio of two Qs, their difference is no close call. A round figure.
+FEWEST_SAMPLES = 4  # The variance of a lag's sum involves four different samples.
+_ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
+_BLOCK = 2**14  # samples that are held and clipped together
+_MOST_HELD = 2**18  # slots; a series that is nearly all gaps makes do with fewer samples
+_LEAST_OF_USUAL = 0.6  # Set by the fitted residuals in benchmarks/checks.py.
+_MOST_FITTED_LAGS = 10  # Their mean stands for all the lags of a larger model.
+_LARGEST = 1e70  # in scales; a correlogram takes the square of its square
+# A lower estimate of v[k] is more often chance than true. Set by benchmarks/checks.py.
+_LEAST_INFLATION = 0.5
+
+
+class WinsorisedSums:
+    """The lag sums of a series whose extremes are clipped, and those of its squares.
+
+    It takes the series in runs of any length, and holds one block of it at a time.
+    """
+
+    def __init__(self, nlags: int, half_life: float | None = None, model_df: int = 0) -> None:
+        self._model_df = model_df
+        self._scores = Correlogram(nlags, half_life=half_life, missing="pairwise")
+        # The variance of a weighted sum has the squares of its weights.
+        self._squares = Correlogram(
+            nlags, half_life=half_life and half_life / 2, missing="pairwise"
+        )
+        self._most_effective = 2 * half_life / math.log(2) if half_life else math.inf
+        self._held: list[tuple[int, _Array]] = []
+        self._samples_held = self._slots_held = self._seen = 0
+        self._origin, self._scale = math.nan, 0.0
+        self._previous: _Array = np.empty(0)
+        self._kurtosis, self._fit_variance = 1.0, 0.0
+
+    def take(self, gap: int, values: _Array) -> None:
+        """Take so many gaps, and then these slots, with NaN at the gaps among them."""
+        while len(places := np.flatnonzero(~np.isnan(values[:_MOST_HELD]))) or len(values):
+            places = places[: _BLOCK - self._samples_held]
+            start, end = (places[0], places[-1] + 1) if len(places) else (_MOST_HELD, _MOST_HELD)
+            self._hold(gap + len(values[:start]), values[start:end].copy(), len(places))
+            gap, values = 0, values[end:]
+        if gap:
+            self._hold(gap, values[:0].copy(), 0)
+
+    def test(self) -> Portmanteau:
+        """Test the series, which has ended."""
+        (squares, excess), fitted = self._squared_scores(), self._model_df
+        if not len(squares):
+            return chi_square_test(math.nan, self._scores.nlags - fitted)
+        statistic, df = float(squares.sum()), len(squares) - fitted
+        if df < 1:
+            return chi_square_test(statistic, df)
+        # A fit takes its terms out of Q, but the clipped samples still see some of its error.
+        left = self._fit_variance
+        mean, variance = df + fitted * left, 2 * (df + fitted * left**2) + excess
+        return chi_square_test(statistic * df / mean, df, variance * df / (2 * mean**2))
+
+    def explains_away(self, plain: Portmanteau) -> bool:
+        """Tell whether large values explain all that Ljung-Box's test sees, at any one lag too."""
+        test, (squares, _) = self.test(), self._squared_scores()
+        has_peak = (squares > critical_value(ALPHA, self._scores.nlags) ** 2).any()
+        is_less = test.statistic < CLEARLY_LESS * plain.statistic
+        return bool(test.pvalue >= ALPHA and is_less and not has_peak)
+
+    def _squared_scores(self) -> tuple[_Array, float]:
+        """Return the square of each testable lag's z-score, and their sum's excess variance."""
+        self._release()
+        scores, squares = self._scores.get(), self._squares.get()
+        if not scores.variance > 0 or scores.n_effective < FEWEST_SAMPLES:
+            return np.empty(0), 0.0
+        sampling, n = Coverage(scores).sampling(), scores.n_effective
+        seen = sampling.squares[1:] > 0
+        # So many pairs of equal weight would say as much.
+        pairs = sampling.pairs[1:][seen] ** 2 / sampling.squares[1:][seen]
+        sums = pairs * _mean_products(scores)[seen]
+        clustering = squares.variance / scores.variance / scores.variance
+        inflation = (squares.mean / scores.variance) ** 2
+        if clustering > 0:
+            inflation += clustering * _mean_products(squares)[seen]
+        inflation = np.fmax(inflation, _LEAST_INFLATION)
+        return permutation_scores(sums, pairs, n, self._kurtosis, inflation)
+
+    def _hold(self, gap: int, values: _Array, samples: int) -> None:
+        if self._held and not len(self._held[-1][1]):
+            gap += self._held.pop()[0]
+        self._held.append((gap, values))
+        self._samples_held += samples
+        self._slots_held += len(values)
+        if self._samples_held == _BLOCK or self._slots_held > _MOST_HELD:
+            self._release()
+
+    def _release(self) -> None:
+        """Clip the block that is held, and add it to the sums."""
+        held, self._held = self._held, []
+        self._samples_held = self._slots_held = 0
+        slots = np.concatenate([np.empty(0), *(values for _, values in held)])
+        present = ~np.isnan(slots)
+        squares = slots.copy()
+        if present.any():
+            slots[present], squares[present] = self._scored(slots[present])
+        start = 0
+        for gap, values in held:
+            for correlogram, series in ((self._scores, slots), (self._squares, squares)):
+                correlogram.skip(gap)
+                correlogram.update_many(series[start : start + len(values)])
+            start += len(values)
+
+    def _scored(self, samples: _Array) -> tuple[_Array, _Array]:
+        """Return the clipped samples, and the part of their squares that skewness leaves."""
+        self._seen += len(samples)
+        share = 1 / math.sqrt(min(self._seen, self._most_effective))
+        # The last block may be too short to have quantiles of its own.
+        clipped = samples.clip(*_limits(np.append(self._previous, samples), share))
+        self._previous = samples
+        # Shifting keeps the digits of a large offset; scaling keeps fourth powers in range.
+        if math.isnan(self._origin):
+            self._origin = float(clipped[0])
+        self._scale = self._scale or float(np.abs(clipped - self._origin).max())
+        scale = self._scale or 1.0
+        scores, raw = (
+            np.clip((each - self._origin) / scale, -_LARGEST, _LARGEST)
+            for each in (clipped, samples)
+        )
+        y = scores - scores.mean()
+        squares = y * y
+        if not (variance := float(squares.mean())) > 0:
+            return scores, squares
+        weight = len(samples) / self._seen
+        kurtosis = float(np.mean((squares / variance) ** 2))
+        self._kurtosis += weight * (kurtosis - self._kurtosis)
+        if self._model_df:
+            left = _fit_variance(y, raw, float(np.mean(clipped == samples)), self._model_df)
+            self._fit_variance += weight * (left - self._fit_variance)
+        return scores, squares - float(squares @ y) / len(y) / variance * y
+
+
+def permutation_scores(
+    sums: _Array, pairs: _Array, n: float, kurtosis: float, inflation: _Array | float = 1.0
+) -> tuple[_Array, float]:
+    """Standardise sums of so many products of n standard scores, as if they had been shuffled.
+
+    Return the squares at the lags that can vary, and the variance of their sum beyond that of χ².
+    """
+    same = (n - kurtosis) / (n - 1)  # E a² b²
+    linked = (2 * kurtosis - n) / ((n - 1) * (n - 2))  # E a² b c
+    apart = -3 * linked / (n - 3)  # E a b c d
+    # About this many ordered couples of pairs share a sample. Their part is of order 1/n.
+    links = 2 * pairs * (pairs - 1) / n
+    mean = -pairs / (n - 1)
+    variance = pairs * same + links * linked + (pairs * (pairs - 1) - links) * apart - mean**2
+    tested = variance > _ROUNDING
+    squares = (sums - mean)[tested] ** 2 / (variance * inflation)[tested]
+    # To order 1/n. The first part is large when most values are tied, so that the others seldom
+    # meet; the second when the lags are many beside the samples that carry the variance.
+    lags = len(squares)
+    excess = (kurtosis**2 - 6 * kurtosis + 3) * float(np.sum(1 / pairs[tested]))
+    excess += 4 * lags * (lags - 1) / n * float(np.max(inflation, initial=1.0))
+    return squares, max(excess, 0.0)
+
+
+def _limits(samples: _Array, share: float) -> tuple[float, float]:
+    """Return the values beyond which this share of the samples lies at each end."""
+    count = min(int(share * len(samples)), (len(samples) - 1) // 4)
+    low, high = np.partition(samples, [count, -1 - count])[[count, -1 - count]].tolist()
+    if low == high and len(others := samples[samples != low]):
+        # Nearly all are equal, and clipping the others to them would leave nothing to test.
+        reach = float(np.median(np.abs(others - low)))
+        return low - reach, high + reach
+    return low, high
+
+
+def _mean_products(snapshot: Snapshot) -> _Array:
+    """Return the mean product at each lag from 1, over that at lag 0."""
+    coverage = Coverage(snapshot)
+    pairs = coverage.sampling().pairs
+    means = coverage.products() / np.where(pairs > 0, pairs, np.inf)
+    return np.asarray(means[1:] / means[0])
+
+
+def _fit_variance(clipped: _Array, raw: _Array, unclipped: float, model_df: int) -> float:
+    """Return the variance that a fitted lag's z-score keeps: 0 if nothing was clipped.
+
+    Least squares makes the lag sum of the raw residuals zero. That moves the sum of the clipped
+    ones by `slope` times as much, so what stays is the difference of the two.
+    """
+    raw = raw - raw.mean()
+    regression = float(clipped @ raw) / float(raw @ raw)
+    slope = unclipped * regression
+    left = whole = 0.0
+    for lag in range(1, min(model_df, _MOST_FITTED_LAGS) + 1):
+        products = clipped[lag:] * clipped[:-lag]
+        left += float(np.sum((products - slope * raw[lag:] * raw[:-lag]) ** 2))
+        whole += float(products @ products)
+    # Spikes that met have moved the fit until they no longer seem to. So the variance is at least a
+    # share of what independent samples would give.
+    ratio = float(raw @ raw) / float(clipped @ clipped)
+    usual = 1 - 2 * slope * (ratio * regression) ** 2 + (slope * ratio) ** 2
+    return max(left / whole if whole else 0.0, _LEAST_OF_USUAL * usual)
