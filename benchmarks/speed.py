@@ -115,9 +115,7 @@ def pacf_rows(scale: float) -> Iterator[Row]:
         ("a smooth series", smooth.tolist(), 5, 15),
         ("smooth, with 5% gaps", gappy, 2, 10),
     ]:
-        ours = call(
-            f"`update`, `get().pacf()`: {name}", units, pacf_after_each, series
-        )
+        ours = call(f"`update`, `get().pacf()`: {name}", units, pacf_after_each, series)
         yield Row(ours, peer, floor, goal)
     yield Row(call("the same, cumulative", units, pacf_after_each, gappy, window_size=None), peer)
     yield Row(

@@ -97,7 +97,7 @@ class WinsorisedSums:
         pairs = sampling.pairs[1:][seen] ** 2 / sampling.squares[1:][seen]
         sums = pairs * _mean_products(scores)[seen]
         clustering = squares.variance / scores.variance / scores.variance
-        inflation = (squares.mean / scores.variance) ** 2
+        inflation = np.full(len(pairs), (squares.mean / scores.variance) ** 2)
         if clustering > 0:
             inflation += clustering * _mean_products(squares)[seen]
         inflation = np.fmax(inflation, _LEAST_INFLATION)
