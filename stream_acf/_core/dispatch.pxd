@@ -59,7 +59,7 @@ cdef extern from "simd.h" nogil:
         bint read(const double *, const double *, const double *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         ptrdiff_t reflect(double *, double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void lattice_sums(const double *, const double *, ptrdiff_t, Stage *) noexcept nogil
-        void lattice_step(double *, double *, ptrdiff_t, double) noexcept nogil
+        void lattice_step(double *, double *, ptrdiff_t, double, Stage *) noexcept nogil
         ptrdiff_t burg(const Signals *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void forward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void backward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil

@@ -45,15 +45,13 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
     cdef double kept, gain = 0, best = 0, share = 1, error = fit.innovation, rows = stage.rows
     cdef Py_ssize_t order
     for order in range(1, max_order + 1):
-        # backward[t] pairs with forward[t + order].
-        simd.lattice_sums(forward + order, backward, count - order, &stage)
+        simd.lattice_step(forward, backward, count - order, pacf[order - 1] if order > 1 else 0, &stage)
         if stage.rows < ROWS_PER_ORDER * order or not stage.energy > 0 or share < SMALLEST_SHARE:
             fit.cut_short = stage.rows < ROWS_PER_ORDER * order <= count - order
             break
         if stage.rows > MOST_ROWS * rows and stage.energy / (2 * stage.rows) < LEAST_SEEN * error:
             fit.representative = min(fit.representative, order - 1)
         pacf[order] = 2 * stage.cross / stage.energy
-        simd.lattice_step(forward + order, backward, count - order, pacf[order])
         kept = max(1 - pacf[order] * pacf[order], 0.1 * SMALLEST_SHARE)
         share *= kept
         error, rows = kept * stage.energy / (2 * stage.rows), stage.rows

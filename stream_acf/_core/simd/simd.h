@@ -96,7 +96,7 @@ typedef struct {
     ptrdiff_t (*reflect)(double *forward, double *backward, ptrdiff_t nlags, ptrdiff_t order,
                          ptrdiff_t stop, double *reflection);
     void (*lattice_sums)(const double *f, const double *b, ptrdiff_t n, sacf_stage *stage);
-    void (*lattice_step)(double *f, double *b, ptrdiff_t n, double reflection);
+    void (*lattice_step)(double *f, double *b, ptrdiff_t n, double reflection, sacf_stage *stage);
     ptrdiff_t (*burg)(const sacf_signals *signals, ptrdiff_t order, ptrdiff_t stop, double *pacf);
     void (*forward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*backward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
