@@ -19,14 +19,11 @@ METHODS = ("auto", "yule-walker", "burg")
 cdef enum:
     SMALL = 256  # Work arrays up to this long live on the stack.
 
-cdef double BAND = 1.96  # The half-width of the band, times √n.
-# Beyond one lag for so many samples, Yule-Walker's shrinkage and Burg's scatter part the two
-# estimates whatever the ends are, so the band widens with the square of the lag.
-cdef double SAMPLES_PER_LAG = 8
-# The two constants of `distance_bound` were set on 15,000 simulated and real stretches, so that it
-# holds for 99.9% of those on which the estimates part. `benchmarks/gaps.py` checks them.
-cdef double BOUND_FACTOR = 0.8
-cdef double FILTER_GAIN = 8
+cdef extern from "arma.h" nogil:
+    const double BAND "SACF_BAND"
+    double per_band "sacf_per_band"(Py_ssize_t lag, double n) noexcept
+    double distance_bound "sacf_distance_bound"(const double *pacf, const double *edges, Py_ssize_t nlags,
+                                                double n) noexcept
 
 
 cdef Method method_named(object name) except *:
@@ -47,38 +44,10 @@ cdef int estimate(const Series *series, Method method, double *pacf, Outcome *ou
         pad(pacf, burg_reflections(series.acf, series.nlags, series.edges, series.rows - 2, series.nlags, pacf),
             series, 0)
     elif reflections(series.acf, series.nlags, pacf) == series.nlags and method == AUTO and series.rows:
-        bound = distance_bound(series, pacf)
+        bound = distance_bound(pacf, series.edges, series.nlags, series.n)
     if method == AUTO and series.rows and bound > 1:
         blend(series, bound, pacf, outcome)
     return 0
-
-
-cdef inline double per_band(Py_ssize_t lag, double n) noexcept nogil:
-    """What turns a distance at this lag into widths of the band, but for the factor √n / BAND."""
-    return 1 if SAMPLES_PER_LAG * lag <= n else n * n / (SAMPLES_PER_LAG * lag * SAMPLES_PER_LAG * lag)
-
-
-cdef double distance_bound(const Series *series, const double *pacf) noexcept nogil:
-    """Bound d from Yule-Walker's PACF and the edges, which spares an ordinary series Burg's method.
-
-    At each order the padding shrinks the coefficient by the edges' share of the error energy, and
-    moves it by about their largest square. A filter with a long memory amplifies both.
-    """
-    cdef const double *head = series.edges
-    cdef const double *tail = head + series.nlags
-    cdef double ends, square, error = 1, gain = 1 - FILTER_GAIN * pacf[1] * pacf[1]
-    cdef double energy = 0, largest = 0, bound = 0
-    cdef Py_ssize_t k
-    for k in range(1, series.nlags + 1):
-        ends, square = head[k - 1] * head[k - 1] + tail[k - 1] * tail[k - 1], pacf[k] * pacf[k]
-        largest = ends if ends > largest else largest
-        energy += ends
-        error *= 1 - square
-        gain += FILTER_GAIN * square
-        ends = (0.5 * fabs(pacf[k]) * energy + largest) * gain / error * per_band(k, series.n)
-        bound = ends if ends > bound else bound
-    # A gap in an edge leaves NaN.
-    return INFINITY if isnan(energy) else BOUND_FACTOR * bound * sqrt(series.n) / BAND
 
 
 cdef int blend(const Series *series, double bound, double *pacf, Outcome *outcome) except -1 nogil:
