@@ -4,6 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs, isnan, sqrt
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport Totals, leading_gaps, trailing_gaps
@@ -24,8 +25,6 @@ cdef enum:
     SLOTS_PER_MARGIN = 16
     NARROWEST_MARGIN = 8  # A model of fewer slots than this implies is cheap, and is fitted at each read.
 
-cdef uint64_t LAST_SLOT = (1ULL << 62) - 1  # A window's count of slots wraps here.
-
 
 cdef Py_ssize_t margin_for(Py_ssize_t slots) noexcept:
     """The margin of a core, when models follow so many slots: a power of two, or 0 for very few."""
@@ -35,46 +34,33 @@ cdef Py_ssize_t margin_for(Py_ssize_t slots) noexcept:
     return margin if margin >= NARROWEST_MARGIN else 0
 
 
-cdef Store new_store(Weights weights, object window_size, bint impute):
-    if window_size is None:
-        return ImputingCumulativeStore(weights) if impute else CumulativeStore(weights)
-    return ImputingWindowStore(weights, window_size) if impute else WindowStore(weights, window_size)
+cdef void gather(const Ring *ring, int64_t start, Py_ssize_t n, double *out) noexcept nogil:
+    """Copy n slots from position `start`."""
+    cdef Py_ssize_t t, part, index = start % ring.capacity, stride = ring.stride
+    cdef const double *source
+    while n > 0:
+        part, source = min(n, ring.capacity - index), ring.slots + index * stride
+        if stride == 1:
+            memcpy(out, source, part * sizeof(double))
+        else:
+            for t in range(part):
+                out[t] = source[t * stride]
+        index, n, out = 0, n - part, out + part
+
+
+cdef bint holds_every_reading(Completion completion, int64_t present, int64_t span) noexcept:
+    """Whether the latest slots are the whole stream, with no gap filled yet. A merge takes them anew."""
+    cdef Py_ssize_t t, samples = 0
+    for t in range(completion.length):
+        samples += not isnan(completion.x[t])
+    return samples == present and completion.length == span
 
 
 @cython.final
-cdef class ImputingCumulativeStore(CumulativeStore):
-    """Until the first gap the completed series is the readings, and has no sums of its own."""
+cdef class StreamCores:
+    """Makes the views of one growing completion, which share a core for as long as they can."""
 
-    cdef Completion completion
-    cdef Core core  # the latest, which is known by its key
-    cdef object core_key
-
-    def __cinit__(self, Weights weights):
-        self.completion = Completion(weights)
-        self.merges_exactly = False
-
-    cdef int diverge(self) except -1 nogil:
-        if self.completion.sums is None:
-            with gil:
-                self.completion.sums = self.from_first_sample()
-        return 0
-
-    cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil:
-        cdef Py_ssize_t lead = 0 if self.present else leading_gaps(x, n)
-        if self.completion.sums is None and simd.first_gap(x + lead, n - lead) < n - lead:
-            self.diverge()
-        return self.completion.take(x + lead, n - lead)
-
-    cdef int age(self, int64_t count) except -1 nogil:
-        if self.present and count:
-            self.diverge()
-            self.completion.run += count
-        return CumulativeStore.age(self, count)
-
-    cdef object unfilled(self, const Totals *totals):
-        cdef Completion completion = self.completion
-        if completion.sums is None:
-            return None
+    cdef Unfilled view(self, Completion completion):
         cdef Py_ssize_t waiting = completion.length - completion.settled, margin = margin_for(completion.block)
         cdef Py_ssize_t count = min(<Py_ssize_t>(completion.position % max(2 * margin, 1)), waiting)
         count += trailing_gaps(completion.x + completion.settled, waiting - count)
@@ -92,108 +78,29 @@ cdef class ImputingCumulativeStore(CumulativeStore):
         view.trail = completion.run
         return view
 
-    cdef dict export(self):
-        cdef dict state = CumulativeStore.export(self)
-        state["completion"] = self.completion.export()
-        return state
-
-    cdef bint holds_every_reading(self) noexcept:
-        """Whether the completion's latest slots are the whole stream, with no gap filled yet."""
-        cdef Py_ssize_t t, samples = 0
-        for t in range(self.completion.length):
-            samples += not isnan(self.completion.x[t])
-        return samples == self.present and self.completion.length == self.summed - self.lead - self.trail
-
-    cdef int absorb(self, dict later) except -1:
-        self.flush()
-        self.core_key = None
-        if self.summed == 0:
-            CumulativeStore.absorb(self, later)
-            self.completion = Completion(self.weights)
-            return self.completion.restore(later["completion"], self.summed - self.lead - self.trail,
-                                           self.trail)
-        cdef ImputingCumulativeStore other = ImputingCumulativeStore(self.weights)
-        other.absorb(later)
-        if other.holds_every_reading():
-            self.skip(other.lead)
-            append(self, other.completion.x, other.completion.length)
-            return self.skip(other.trail)
-        if not self.present:
-            self.completion = other.completion
-            return CumulativeStore.absorb(self, later)
-        if other.lead or other.completion.sums is not None or self.completion.sums is not None:
-            self.diverge()
-            other.diverge()
-        self.completion.run += other.lead
-        self.completion.join(other.completion)
-        return CumulativeStore.absorb(self, later)
-
 
 @cython.final
-cdef class ImputingWindowStore(WindowStore):
-    """Nothing is filled until a snapshot needs it; `unfilled.pyx` says how.
-
-    Slots are numbered from the stream's first sample, so that a gap keeps its random sign as the
-    window slides.
-    """
-
-    cdef bint started       # Until the first sample the ring has no room, so all comes to `extend`.
-    cdef uint64_t lead      # the gaps before the first sample
-    cdef uint64_t origin    # the number of the slot at position 0
-    cdef Py_ssize_t margin
-    cdef Py_ssize_t stride  # the length of a body's chunks
-    cdef Core core          # the latest, from the position `core_start` up to `core_stop`
-    cdef int64_t core_start, core_stop
+cdef class WindowCores:
+    """Makes the views of one sliding window, likewise."""
 
     def __cinit__(self, Weights weights, Py_ssize_t size):
-        self.margin = margin_for(size)
+        self.weights, self.size, self.margin = weights, size, margin_for(size)
         # This balances the work on a new body against that on the rest of each new core.
         self.stride = max(<Py_ssize_t>SHORTEST_STRIDE, <Py_ssize_t>(8 * sqrt(size)), 4 * weights.nlags)
-
-    cdef uint64_t elapsed(self) noexcept nogil:
-        return (self.origin + self.written()) & LAST_SLOT
-
-    cdef void restart(self, int64_t blank) noexcept nogil:
-        WindowStore.restart(self, blank)
-        self.core_stop = -1
-
-    cdef void shed(self) noexcept:
-        WindowStore.shed(self)
-        self.core = None
-
-    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
-        cdef Py_ssize_t lead = 0
-        if not self.started:
-            while lead < n and not fabs(raw[lead]) <= LARGEST:
-                lead += 1
-            self.skip(lead)
-            self.started = lead < n
-        cdef uint64_t elapsed = self.elapsed() + n - lead
-        WindowStore.extend(self, raw + lead, n - lead, drop)
-        self.origin = elapsed - self.written()
-        return 0
-
-    cdef int skip(self, int64_t count) except -1 nogil:
-        cdef uint64_t elapsed = self.elapsed() + count
-        WindowStore.skip(self, count)
-        if self.started:
-            self.origin = elapsed - self.written()
-        else:
-            self.lead = (self.lead + count) & LAST_SLOT
-        return 0
 
     cdef object slots_between(self, int64_t start, int64_t stop):
         cdef cnp.npy_intp n = stop - start
         array = cnp.PyArray_EMPTY(1, &n, cnp.NPY_DOUBLE, 0)
-        self.copy(start, n, <double *>cnp.PyArray_DATA(array))
+        gather(&self.ring, start, n, data(array))
         return array
 
     cdef int64_t rounded_down(self, int64_t position, Py_ssize_t step) noexcept:
         """The last position up to this one whose slot's number is a multiple of `step`."""
         return position - <int64_t>(((self.origin + position) & LAST_SLOT) % step)
 
-    cdef object unfilled(self, const Totals *totals):
-        cdef int64_t first = self.written() - totals.slots + totals.lead, end = self.written() - totals.trail
+    cdef Unfilled view(self, Ring ring, uint64_t origin, int64_t first, int64_t end):
+        """The slots from position `first` up to `end`, where position 0 has the number `origin`."""
+        self.ring, self.origin = ring, origin
         cdef Py_ssize_t step = max(2 * self.margin, 1)
         # Both ends of the core of a full window move on at once.
         cdef int64_t start = self.rounded_down(first + self.size, step) + step - self.size
@@ -251,6 +158,127 @@ cdef class ImputingWindowStore(WindowStore):
             stop = start + (len(body.chunks) + 1) * self.stride
             body.chunks.append(self.slots_between(stop - self.stride, stop))
         return body
+
+
+cdef Store new_store(Weights weights, object window_size, bint impute):
+    if window_size is None:
+        return ImputingCumulativeStore(weights) if impute else CumulativeStore(weights)
+    return ImputingWindowStore(weights, window_size) if impute else WindowStore(weights, window_size)
+
+
+@cython.final
+cdef class ImputingCumulativeStore(CumulativeStore):
+    """Until the first gap the completed series is the readings, and has no sums of its own."""
+
+    cdef Completion completion
+    cdef StreamCores cores
+
+    def __cinit__(self, Weights weights):
+        self.completion, self.cores = Completion(weights), StreamCores()
+        self.merges_exactly = False
+
+    cdef int diverge(self) except -1 nogil:
+        if self.completion.sums is None:
+            with gil:
+                self.completion.sums = self.from_first_sample()
+        return 0
+
+    cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil:
+        cdef Py_ssize_t lead = 0 if self.present else leading_gaps(x, n)
+        if self.completion.sums is None and simd.first_gap(x + lead, n - lead) < n - lead:
+            self.diverge()
+        return self.completion.take(x + lead, n - lead)
+
+    cdef int age(self, int64_t count) except -1 nogil:
+        if self.present and count:
+            self.diverge()
+            self.completion.run += count
+        return CumulativeStore.age(self, count)
+
+    cdef object unfilled(self, const Totals *totals):
+        return None if self.completion.sums is None else self.cores.view(self.completion)
+
+    cdef dict export(self):
+        cdef dict state = CumulativeStore.export(self)
+        state["completion"] = self.completion.export()
+        return state
+
+    cdef int absorb(self, dict later) except -1:
+        self.flush()
+        self.cores = StreamCores()
+        if self.summed == 0:
+            CumulativeStore.absorb(self, later)
+            self.completion = Completion(self.weights)
+            return self.completion.restore(later["completion"], self.summed - self.lead - self.trail,
+                                           self.trail)
+        cdef ImputingCumulativeStore other = ImputingCumulativeStore(self.weights)
+        other.absorb(later)
+        if holds_every_reading(other.completion, other.present, other.summed - other.lead - other.trail):
+            self.skip(other.lead)
+            append(self, other.completion.x, other.completion.length)
+            return self.skip(other.trail)
+        if not self.present:
+            self.completion = other.completion
+            return CumulativeStore.absorb(self, later)
+        if other.lead or other.completion.sums is not None or self.completion.sums is not None:
+            self.diverge()
+            other.diverge()
+        self.completion.run += other.lead
+        self.completion.join(other.completion)
+        return CumulativeStore.absorb(self, later)
+
+
+@cython.final
+cdef class ImputingWindowStore(WindowStore):
+    """Nothing is filled until a snapshot needs it; `unfilled.pyx` says how.
+
+    Slots are numbered from the stream's first sample, so that a gap keeps its random sign as the
+    window slides.
+    """
+
+    cdef bint started       # Until the first sample the ring has no room, so all comes to `extend`.
+    cdef uint64_t lead      # the gaps before the first sample
+    cdef uint64_t origin    # the number of the slot at position 0
+    cdef WindowCores cores  # None until a view has gaps
+
+    cdef uint64_t elapsed(self) noexcept nogil:
+        return (self.origin + self.written()) & LAST_SLOT
+
+    cdef void restart(self, int64_t blank) noexcept nogil:
+        WindowStore.restart(self, blank)
+        if self.cores is not None:
+            self.cores.core_stop = -1
+
+    cdef void shed(self) noexcept:
+        WindowStore.shed(self)
+        self.cores = None
+
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
+        cdef Py_ssize_t lead = 0
+        if not self.started:
+            while lead < n and not fabs(raw[lead]) <= LARGEST:
+                lead += 1
+            self.skip(lead)
+            self.started = lead < n
+        cdef uint64_t elapsed = self.elapsed() + n - lead
+        WindowStore.extend(self, raw + lead, n - lead, drop)
+        self.origin = elapsed - self.written()
+        return 0
+
+    cdef int skip(self, int64_t count) except -1 nogil:
+        cdef uint64_t elapsed = self.elapsed() + count
+        WindowStore.skip(self, count)
+        if self.started:
+            self.origin = elapsed - self.written()
+        else:
+            self.lead = (self.lead + count) & LAST_SLOT
+        return 0
+
+    cdef object unfilled(self, const Totals *totals):
+        if self.cores is None:
+            self.cores = WindowCores(self.weights, self.size)
+        return self.cores.view(Ring(self.ring, self.capacity, 1), self.origin,
+                               self.written() - totals.slots + totals.lead, self.written() - totals.trail)
 
     cdef dict export(self):
         return WindowStore.export(self) | {"started": self.started, "lead": self.lead, "elapsed": self.elapsed()}
