@@ -10,6 +10,7 @@ from stream_acf._util import checks
 MOST_LAGS = 1000  # There is no FFT across series, and a merge takes nlags² steps for each.
 MOST_SUMS = 5 * 10**7  # Series times lags: 2 to 9 GB.
 MOST_SAMPLES = 10**9  # Series times the window: 9 GB.
+MOST_IMPUTED = 3 * 10**6  # Series that each keep the history for a first gap: 9 GB.
 
 
 def lanes(n_series: int) -> int:
@@ -35,4 +36,13 @@ def check_window(n_series: int, window_size: int | None) -> None:
         raise ValueError(
             f"n_series * window_size must be at most {MOST_SAMPLES:,}, got {n_series:,} series and "
             f"a window of {window_size:,}: a half_life needs no samples"
+        )
+
+
+def check_imputed(n_series: int) -> None:
+    """Refuse more series than can each keep a history, outside a window."""
+    if n_series > MOST_IMPUTED:
+        raise ValueError(
+            f"n_series must be at most {MOST_IMPUTED:,} under missing='impute', got {n_series:,}: "
+            "split the series over several arrays, or pass missing='pairwise'"
         )

@@ -13,11 +13,7 @@ from stream_acf.fleet.snapshot import SnapshotArray
 
 __all__ = ["CorrelogramArray"]
 
-_POLICIES = ("pairwise", "conservative", "raise")
-_REFUSED = {
-    "impute": "each series would need a model of its own to fill its gaps",
-    "drop": "closing a gap would put its series out of step with the others",
-}
+_POLICIES = ("impute", "pairwise", "conservative", "raise")
 
 
 class CorrelogramArray(ArrayAccumulator, Mergeable):
@@ -30,7 +26,8 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
     Parameters
     ----------
     n_series
-        The number of series. ``n_series * (nlags + 1)`` is at most 50,000,000.
+        The number of series. ``n_series * (nlags + 1)`` is at most 50,000,000. Without a window,
+        at most 3,000,000 series can be imputed.
     nlags
         The largest lag, from 1 to 1,000.
     window_size
@@ -39,7 +36,7 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
     half_life
         Halve the weight of a row every `half_life` rows; positive.
     missing
-        "pairwise", "conservative" or "raise", as in `Correlogram`. For "impute" and "drop", use a
+        "impute", "pairwise", "conservative" or "raise", as in `Correlogram`. For "drop", use a
         `FeedGroup`.
 
     Attributes
@@ -72,7 +69,7 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         "nlags": None,
         "window_size": None,
         "half_life": None,
-        "missing": "pairwise",
+        "missing": "impute",
     }
 
     def __init__(
@@ -82,17 +79,19 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         *,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
+        missing: str = "impute",
     ) -> None:
         n_series, nlags = _limits.shape(n_series, nlags)
         window_size, half_life = memory(window_size, half_life, nlags)
         _limits.check_window(n_series, window_size)
-        if isinstance(missing, str) and missing in _REFUSED:
+        if isinstance(missing, str) and missing == "drop":
             raise ValueError(
-                f"a CorrelogramArray cannot take missing={missing!r}: {_REFUSED[missing]}. "
-                "Use a FeedGroup, or a Correlogram for each series"
+                "a CorrelogramArray cannot take missing='drop': closing a gap would put its series "
+                "out of step with the others. Use a FeedGroup, or a Correlogram for each series"
             )
         missing = checks.choice("missing", missing, _POLICIES)
+        if missing == "impute" and window_size is None:
+            _limits.check_imputed(n_series)
         super().__init__(n_series, nlags, window_size, half_life, missing)
 
     @property
@@ -134,7 +133,8 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         rows
             A 2-D array (any real dtype, masked or not) or a pandas, Polars or Arrow frame, with a
             column for each series; or an iterable of what `update` takes. Columns go by position,
-            and a frame's times are followed.
+            and a frame's times are followed. An iterator may read this object, but under
+            ``missing="impute"`` not change it.
 
         Raises
         ------
@@ -148,13 +148,17 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
     def _take_many(self, rows: Any) -> None:
         parts = _rows.parts(rows, self.n_series, self.nlags, self.missing == "raise")
         first, second = next(parts, None), next(parts, None)
-        if first is not None and second is not None:
+        if first is None:
+            return
+        if second is None:
+            self._extend(first)
+        elif self.missing == "impute" and self.window_size is None:
+            self._extend_copy(chain([first, second], parts))
+        else:
             staged = self.clone()
             for part in chain([first, second], parts):
                 staged._extend(part)
             self._absorb(staged._export_contents())
-        elif first is not None:
-            self._extend(first)
 
     def learn_many(self, rows: Any) -> None:
         """Take consecutive rows; the same as `update_many`.

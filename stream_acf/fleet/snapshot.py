@@ -119,11 +119,9 @@ class SnapshotArray(Stateful):
     @property
     def status(self) -> NDArray[np.str_]:
         """Why results are NaN: "ok", "warming_up", "constant" or "indefinite"."""
-        undefined = np.isnan(self.pacf())
-        first = np.arange(self.n_series), undefined.argmax(axis=1)
-        indefinite = undefined[first] & ~np.isnan(self.acf()[first])
-        conditions = np.array(CONDITIONS)[self._reading.counts[3, : self.n_series]]
-        return np.where(indefinite, "indefinite", conditions)
+        codes = self._reading.counts[3, : self.n_series].copy()
+        codes[self._reading.indefinite()] = len(CONDITIONS)
+        return np.array([*CONDITIONS, "indefinite"]).take(codes)
 
     def acf(self) -> NDArray[np.float64]:
         """Return the autocorrelations, as `Snapshot.acf` defines them.
@@ -135,31 +133,41 @@ class SnapshotArray(Stateful):
         """
         return self._reading.function("acf")
 
-    def pacf(self) -> NDArray[np.float64]:
-        """Return Yule-Walker's partial autocorrelations, as `Snapshot.pacf` defines them.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape ``(n_series, nlags + 1)``. For Burg's, use ``snapshots[i].pacf("burg")``.
-        """
-        return self._reading.function("pacf")
-
-    def iacf(self, order: int | None = None) -> NDArray[np.float64]:
-        """Return the inverse autocorrelations of Yule-Walker's AR models, as in `Snapshot.iacf`.
+    def pacf(self, method: str = "auto") -> NDArray[np.float64]:
+        """Return the partial autocorrelations, as `Snapshot.pacf` defines them.
 
         Parameters
         ----------
-        order
-            The order of the models; by default each series' own ``min(nlags, n // 2)``.
+        method
+            "auto", "yule-walker" or "burg". "auto" chooses for each series by itself.
 
         Returns
         -------
         numpy.ndarray
             Of shape ``(n_series, nlags + 1)``.
         """
+        return self._reading.function("pacf", method)
+
+    def iacf(self, order: int | str | None = None, *, method: str = "auto") -> NDArray[np.float64]:
+        """Return the inverse autocorrelations of AR models, as in `Snapshot.iacf`.
+
+        Parameters
+        ----------
+        order
+            The order of the models; by default each series' own ``min(nlags, n // 2)``. The method
+            may stand here instead, as it does in `pacf`: ``iacf("burg")``.
+        method
+            "auto", "yule-walker" or "burg", as in `pacf`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(n_series, nlags + 1)``.
+        """
+        if isinstance(order, str) and method == "auto":
+            order, method = None, order
         order = -1 if order is None else checks.integer("order", order, 0, self.nlags)
-        return self._reading.function("iacf", order)
+        return self._reading.function("iacf", method, order)
 
     def ljung_box(self, lags: int | None = None, *, model_df: int = 0) -> PortmanteauArray:
         """Test each series for white noise, as `Snapshot.ljung_box` does.
@@ -185,8 +193,13 @@ class SnapshotArray(Stateful):
         pvalue = chdtrc(np.where(df >= 1, df / spread, np.nan), statistic / spread)
         return PortmanteauArray(statistic, pvalue, df)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *, method: str = "auto") -> dict[str, Any]:
         """Return the main results as lists that JSON can hold, with None for NaN.
+
+        Parameters
+        ----------
+        method
+            That of the PACF and the IACF, as in `pacf`.
 
         Returns
         -------
@@ -197,7 +210,7 @@ class SnapshotArray(Stateful):
         names = ("n", "n_missing", "status", "mean", "variance")
         return {
             **{name: _plain(getattr(self, name)) for name in names},
-            **{of: _plain(self._reading.function(of)) for of in checks.FUNCTIONS},
+            **{of: _plain(self._reading.function(of, method)) for of in checks.FUNCTIONS},
             "ljung_box": self.ljung_box().to_dict(),
         }
 
@@ -224,6 +237,7 @@ class SnapshotArray(Stateful):
         return {
             **{name: getattr(self._reading, name) for name in names},
             **{name: getattr(self._reading, name).ravel() for name in _ARRAYS},
+            "completed": self._reading.export_completed(),
         }
 
     @classmethod
@@ -242,6 +256,8 @@ class SnapshotArray(Stateful):
         for name in _ARRAYS:
             target = getattr(reading, name)
             np.copyto(target, state[name].reshape(target.shape), casting="no")
+        if state.get("completed") is not None:
+            reading.restore_completed(state["completed"])
         return cls(reading)
 
 

@@ -31,7 +31,7 @@ def mixed_rows(size=300):
 
 
 @every_mode
-@pytest.mark.parametrize("missing", ["pairwise", "conservative"])
+@pytest.mark.parametrize("missing", ["impute", "pairwise", "conservative"])
 def test_every_result_is_that_of_a_correlogram(mode, missing, kernel_variant):
     rows = mixed_rows()
     snapshots = fed_array(rows, NLAGS, missing=missing, **mode).get()

@@ -105,7 +105,7 @@ def test_bad_input_changes_nothing(mode, verb, data, error, words, monkeypatch):
         ({"nlags": 1001}, "from 1 to 1000"),
         ({"n_series": 10**5, "window_size": 10**5}, "half_life"),
         ({"window_size": 50, "half_life": 5}, "not both"),
-        ({"missing": "impute"}, "FeedGroup"),
+        ({"n_series": 10**7, "nlags": 1}, "under missing='impute'"),
         ({"missing": "drop"}, "out of step"),
         ({"missing": "zero"}, "one of"),
     ],
@@ -141,8 +141,8 @@ def test_copies_go_on_bit_for_bit(mode, rows):
     assert repr(array).startswith("CorrelogramArray(n_series=3, nlags=4")
 
 
-def test_a_series_without_gaps_takes_under_a_kilobyte():
-    array = CorrelogramArray(1000)
+def test_a_pairwise_series_without_gaps_takes_under_a_kilobyte():
+    array = CorrelogramArray(1000, missing="pairwise")
     array.update_many(np.ones((100, 1000)))
     assert sys.getsizeof(array) < 1000 * 1000
     array.skip(1)

@@ -6,22 +6,28 @@ the build short.
 
 cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, exp2, fabs, isnan
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.acf.cumulative_store cimport Recent, condition_after, followed_by, recent_past
+from stream_acf._core.acf.cumulative_store cimport (
+    CumulativeStore, Recent, condition_after, followed_by, recent_past,
+)
 from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.acf.store cimport (
-    CONSTANT, OK, WORTH_RELEASING, Condition, condition_of, fill_gaps,
+    CONSTANT, OK, WORTH_RELEASING, Condition, condition_of, fill_gaps, leading_gaps,
 )
 from stream_acf._core.acf.weights cimport Weights, weights_for
-from stream_acf._core.arma.levinson cimport usual_order
+from stream_acf._core.arma.estimators cimport AUTO, BURG, Method, method_named
+from stream_acf._core.arma.levinson cimport invert, usual_order
 from stream_acf._core.dispatch cimport *
 from stream_acf._core.fleet.kernel cimport *
 from stream_acf._core.guard cimport Guard
+from stream_acf._core.impute.completion cimport Completion
+from stream_acf._core.impute.stores cimport LAST_SLOT, Ring, StreamCores, WindowCores, gather, holds_every_reading
 from stream_acf._core.samples cimport sample
-from stream_acf._core.stored cimport MOST_SLOTS, expect_room, field
+from stream_acf._core.stored cimport MOST_SLOTS, expect_room, field, stored_count
 
 import numpy as np
 
@@ -35,12 +41,14 @@ include "reading.pxi"
 include "store.pxi"
 include "cumulative_store.pxi"
 include "window_store.pxi"
+include "imputing_stores.pxi"
 
 
 @cython.no_gc
 cdef class ArrayAccumulator(Guard):
     cdef RowStore store
     cdef bint refuse
+    cdef Guard writing  # Other writers wait for it while `_extend_copy` runs; None until that first does.
     cdef public object _timeline  # That of `Timed`, which any row without a time ends.
     cdef readonly Py_ssize_t n_series, nlags
     cdef readonly object window_size, half_life, missing
@@ -56,13 +64,17 @@ cdef class ArrayAccumulator(Guard):
 
     cdef RowStore new_store(self):
         weights = weights_for(self.nlags, self.half_life)
+        impute = self.missing == "impute"
         if self.window_size is None:
-            return CumulativeRows(weights, self.n_series)
-        return WindowRows(weights, self.n_series, self.window_size)
+            return (ImputingCumulativeRows if impute else CumulativeRows)(weights, self.n_series)
+        return (ImputingWindowRows if impute else WindowRows)(weights, self.n_series, self.window_size)
 
-    cdef int enter(self) except -1:
+    cdef int enter(self, bint writing=True) except -1:
         if self.store is None:
             raise TypeError("this accumulator's __init__ was not called")
+        if writing and self.writing is not None:
+            self.writing.acquire()
+            self.writing.release()
         return self.acquire()
 
     def update(self, row):
@@ -90,21 +102,32 @@ cdef class ArrayAccumulator(Guard):
 
     def _extend(self, rows):
         """Take a 2-D array whose gaps have been checked. Ctrl-C does not cut it short."""
-        cdef cnp.ndarray values = np.require(rows, float, ["C", "A", "E"])
-        if np.shape(values)[1:] != (self.n_series,):
-            raise ValueError(f"expected rows of {self.n_series} values")
-        cdef Py_ssize_t count = len(values)
-        cdef const double *raw = data(values)
         self.enter()
         try:
-            expect_room(self.store.slots(), count)
-            if count * self.n_series * self.nlags < WORTH_RELEASING:
-                self.store.extend(raw, count)
-            else:
-                with nogil:
-                    self.store.extend(raw, count)
+            extend(self.store, rows)
         finally:
             self.release()
+
+    def _extend_copy(self, parts):
+        """Take all of many such arrays or none, where a merge would not give what one pass does."""
+        cdef RowStore staged
+        guard = Guard()
+        if self.writing is None:
+            self.writing = guard
+        self.writing.acquire()
+        try:
+            self.enter(False)
+            try:
+                staged = self.store.copy()
+            finally:
+                self.release()
+            for rows in parts:
+                extend(staged, rows)
+            self.enter(False)
+            self.store = staged
+            self.release()
+        finally:
+            self.writing.release()
 
     def _skip(self, count):
         if count and self.refuse:
@@ -121,8 +144,8 @@ cdef class ArrayAccumulator(Guard):
             self.release()
 
     def _read(self):
-        cdef bint pairwise = self.missing == "pairwise"
-        self.enter()
+        cdef bint pairwise = self.missing in ("pairwise", "impute")
+        self.enter(False)
         cdef Reading reading
         try:
             reading = Reading(self.n_series, self.nlags, self.half_life, pairwise)
@@ -131,12 +154,13 @@ cdef class ArrayAccumulator(Guard):
             else:
                 with nogil:
                     self.store.read(reading)
+            self.store.add_views(reading)
         finally:
             self.release()
         return reading
 
     def _export_contents(self):
-        self.enter()
+        self.enter(False)
         try:
             return self.store.export()
         finally:
@@ -147,15 +171,30 @@ cdef class ArrayAccumulator(Guard):
         self.enter()
         try:
             expect_room(self.store.slots(), later["slots"])
-            if self.window_size is not None or self.store.tiles * self.nlags * self.nlags < PATIENCE:
+            if self.window_size is not None or (
+                self.missing != "impute" and self.store.tiles * self.nlags * self.nlags < PATIENCE
+            ):
                 self.store.absorb(later, False)
             else:  # Ctrl-C may end this half way.
-                staged = self.new_store()
-                staged.absorb(self.store.export(), True)
+                staged = self.store.copy()
                 staged.absorb(later, True)
                 self.store = staged
         finally:
             self.release()
+
+
+cdef int extend(RowStore store, rows) except -1:
+    cdef cnp.ndarray values = np.require(rows, float, ["C", "A", "E"])
+    if np.shape(values)[1:] != (store.n_series,):
+        raise ValueError(f"expected rows of {store.n_series} values")
+    cdef Py_ssize_t count = len(values)
+    cdef const double *raw = data(values)
+    expect_room(store.slots(), count)
+    if count * store.n_series * store.nlags < WORTH_RELEASING:
+        return store.extend(raw, count)
+    with nogil:
+        store.extend(raw, count)
+    return 0
 
 
 def as_row(row, Py_ssize_t n_series):
@@ -214,7 +253,7 @@ cdef int push(ArrayAccumulator self, row) except -1:
             simd.admit(data(row), self.n_series, out)
         if self.refuse and (i := simd.first_gap(out, self.n_series)) < self.n_series:
             raise ValueError(f"series {i} has a gap, and missing='raise'")
-        self.store.written += 1
+        self.store.add_row()
     finally:
         self.release()
     return 0

@@ -11,13 +11,13 @@ cdef enum:
 cdef Recent NOTHING = Recent(0, INFINITY, INFINITY, INFINITY)
 
 
-@cython.final
 cdef class CumulativeRows(RowStore):
     """With weights, each tile has a whole table. Without, it has the arrays of a Gapless, and from
     its first gap on also EXTRA_ROWS, whose memory stays untouched until then."""
 
     cdef Py_ssize_t block, size  # the most rows that are summed at once; the values of a tile's sums
     cdef Py_ssize_t edge         # the values of a tile's head
+    cdef Py_ssize_t reach        # the summed rows that the ring keeps
     cdef int64_t summed          # slots
     cdef int64_t flushed         # the position of the first row that is not yet summed
     cdef object arrays
@@ -33,8 +33,8 @@ cdef class CumulativeRows(RowStore):
     def __cinit__(self, Weights weights, Py_ssize_t n_series):
         self.block = min(weights.block, <Py_ssize_t>WEIGHTED_BUFFER) if weights.weighted else BUFFER
         self.size = TURNOVER * self.width if weights.weighted else 2 * self.width + 2 * LANES
-        self.edge = self.nlags * LANES
-        self.make_ring(self.nlags + self.block)
+        self.edge, self.reach = self.nlags * LANES, self.nlags
+        self.make_ring(self.reach + self.block)
         sums, head = aligned(self.tiles * self.size), aligned(self.tiles * self.edge)
         sums[:], head[:] = 0, NAN
         counts = np.zeros((3, self.lanes), np.int64)
@@ -212,11 +212,11 @@ cdef class CumulativeRows(RowStore):
         with gil:
             kept = self.memory
             try:
-                self.make_ring(self.nlags + BUFFER_WITH_GAPS)
+                self.make_ring(self.reach + BUFFER_WITH_GAPS)
             except MemoryError:  # The short blocks give the same results.
                 return 0
             self.block = BUFFER_WITH_GAPS
-            for t in range(min(self.nlags, self.written)):
+            for t in range(min(self.reach, self.written)):
                 copy(self.row(self.written - 1 - t), ring + (self.written - 1 - t) % capacity * self.stride,
                      self.lanes)
             del kept
@@ -302,6 +302,11 @@ cdef class CumulativeRows(RowStore):
         finally:
             release(work.table)
         return 0
+
+    cdef RowStore copy(self):
+        cdef RowStore other = CumulativeRows(self.weights, self.n_series)
+        other.absorb(self.export(), True)
+        return other
 
     cdef dict export(self):
         cdef Py_ssize_t tile, size = SUM_ROWS * self.width

@@ -42,6 +42,18 @@ cdef extern from "fleet.h" nogil:
         double trail[8]
         double corrected[8]
 
+    ctypedef struct TileEdges "sacf_tile_edges":
+        const double *head
+        const double *tail
+        const double *shift
+        const double *offset
+        const double *total
+        const double *pairs
+        const double *squares
+        const double *fading
+        double oldest[8]
+        double newest[8]
+
     ctypedef struct FleetKernel "sacf_fleet_kernel":
         bint fetch(const double *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void sum_block(Tile *, ptrdiff_t, const double *, double) noexcept nogil
@@ -55,6 +67,7 @@ cdef extern from "fleet.h" nogil:
         bint read(const Tile *, const double *, const double *, bint, const TileReading *) noexcept nogil
         void correct(const Tile *, const TileReading *) noexcept nogil
         void reflect(const double *, ptrdiff_t, double *, double *) noexcept nogil
+        void bound(const TileEdges *, const double *, ptrdiff_t, double *) noexcept nogil
         void invert(const double *, const double *, ptrdiff_t, double *, double *) noexcept nogil
         void by_series(const double *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
 

@@ -48,7 +48,8 @@ cdef inline int spend(int64_t *spent, int64_t products) except -1 nogil:
 
 @cython.final
 cdef class Reading:
-    """Its arrays are filled once, by a store or from stored state, and then only read."""
+    """Its arrays are filled once, by a store or from stored state, and then only read. Gaps are filled
+    when a result first needs them."""
 
     cdef readonly Py_ssize_t n_series, nlags
     cdef readonly object half_life
@@ -57,6 +58,9 @@ cdef class Reading:
     cdef readonly object planes   # (planes, tiles, nlags + 1, LANES), flat
     cdef readonly object counts   # the rows PRESENT to CONDITION, of a value for each series
     cdef readonly object moments  # likewise MEAN to OFFSET
+    # For each series whose gaps are filled, an Estimate that has only `unfilled` or `filled`, and None
+    # for the rest. There is no list without such a series.
+    cdef list views
     cdef Py_ssize_t tiles, lanes, width, squares
     cdef double *values
     cdef int64_t *count
@@ -112,21 +116,66 @@ cdef class Reading:
         if corrected:
             kernel().correct(work, out)
 
-    def function(self, str of, Py_ssize_t order=-1):
+    cdef inline int64_t span(self, Py_ssize_t i) noexcept nogil:
+        return self.slots - self.count[LEAD * self.lanes + i] - self.count[TRAIL * self.lanes + i]
+
+    cdef inline bint has_inner_gaps(self, Py_ssize_t i) noexcept nogil:
+        """Whether a series has results, and a gap between two of its samples."""
+        return self.count[CONDITION * self.lanes + i] == OK and self.count[PRESENT * self.lanes + i] < self.span(i)
+
+    cdef Estimate add_view(self, Py_ssize_t i, unfilled):
+        cdef Estimate view = Estimate.__new__(Estimate)
+        view.lags, view._half_life, view.unfilled = self.nlags, self.half_life, unfilled
+        if self.views is None:
+            self.views = [None] * self.n_series
+        self.views[i] = view
+        return view
+
+    cdef inline Estimate view(self, Py_ssize_t i):
+        return None if self.views is None else <Estimate>self.views[i]
+
+    def export_completed(self):
+        """The state of each completed series, and None for the rest; or None if there is none."""
+        if self.views is None:
+            return None
+        completed = [None if view is None else (<Estimate>view).completed() for view in self.views]
+        return [None if each is None else each._export() for each in completed]
+
+    def restore_completed(self, list states not None):
+        if len(states) != self.n_series:
+            raise ValueError("its completed series do not match its number of series")
+        for i, state in enumerate(states):
+            if state is not None:
+                filled = Estimate._restore(state | {"completed": None})
+                if filled.nlags != self.nlags:
+                    raise ValueError("a completed series has other lags")
+                self.add_view(i, None).filled = filled
+
+    def function(self, str of, method="auto", Py_ssize_t order=-1):
         """The "acf", "pacf" or "iacf", a row for each series. An `order` of -1 is each one's usual."""
-        result = np.empty((self.n_series, self.nlags + 1))
-        cdef double *out = data(result)
+        cdef Method chosen = method_named(method)
         cdef int depth = ("acf", "pacf", "iacf").index(of)
+        result, flags = np.empty((self.n_series, self.nlags + 1)), np.zeros(self.lanes, np.int8)
         memory = aligned(4 * self.width + 2 * TILE_DEPTH * LANES)
+        cdef double *out = data(result)
         cdef double *work = data(memory)
+        cdef char *singly = <char *>data(flags)
+        cdef Weights weights = weights_for(self.nlags, self.half_life) if depth and chosen == AUTO else None
         if self.n_series * self.nlags * self.nlags < WORTH_RELEASING:
-            self.derive(depth, order, work, out)
+            self.derive(depth, order, weights, work, out, singly)
         else:
             with nogil:
-                self.derive(depth, order, work, out)
+                self.derive(depth, order, weights, work, out, singly)
+        if depth:
+            self.derive_singly(depth, order, chosen, out, singly)
         return result
 
-    cdef int derive(self, int depth, Py_ssize_t order, double *pacf, double *out) except -1 nogil:
+    cdef inline Py_ssize_t order_of(self, Py_ssize_t i, Py_ssize_t order) noexcept nogil:
+        return order if order >= 0 else usual_order(self.nlags, self.count[PRESENT * self.lanes + i])
+
+    cdef int derive(self, int depth, Py_ssize_t order, Weights weights, double *pacf, double *out,
+                    char *singly) except -1 nogil:
+        """Yule-Walker's results. Given the weights, mark the series of which "auto" may give others."""
         cdef Py_ssize_t tile, j, nlags = self.nlags
         cdef double *iacf = pacf + self.width
         cdef double *work = iacf + self.width + TILE_DEPTH * LANES
@@ -138,15 +187,69 @@ cdef class Reading:
             if depth > 0:
                 kernel().reflect(rows, nlags, work, pacf)
                 rows = pacf
+            if weights is not None:
+                self.screen(tile, weights, pacf, singly + tile * LANES)
             if depth > 1:
                 for j in range(LANES):
-                    orders[j] = order if order >= 0 else usual_order(nlags, self.count[tile * LANES + j])
+                    orders[j] = self.order_of(tile * LANES + j, order)
                 kernel().invert(pacf, orders, nlags, work, iacf)
                 rows = iacf
             kernel().by_series(rows, nlags + 1, min(<Py_ssize_t>LANES, self.n_series - tile * LANES),
                                out + tile * self.width)
             spend(&spent, nlags * nlags)
         return 0
+
+    cdef void screen(self, Py_ssize_t tile, Weights weights, const double *pacf, char *singly) noexcept nogil:
+        """Mark each series of a tile, unless the bound shows its PACF to be within a band of Burg's."""
+        cdef Py_ssize_t j, first = tile * LANES
+        cdef const int64_t *count = self.count + first
+        cdef double[8] bounds
+        cdef TileEdges edges
+        edges.head, edges.tail = self.plane(PLANE_HEAD, tile), self.plane(PLANE_TAIL, tile)
+        edges.shift = self.moment + ORIGIN * self.lanes + first
+        edges.offset = self.moment + OFFSET * self.lanes + first
+        edges.total, edges.pairs = self.plane(PLANE_PRODUCTS, tile), self.plane(PLANE_PAIRS, tile)
+        edges.squares, edges.fading = self.plane(self.squares, tile), weights.fading
+        for j in range(LANES):
+            edges.oldest[j] = edges.newest[j] = 1
+        for j in range(LANES if weights.weighted else 0):
+            edges.oldest[j] = exp2((self.nlags + count[LEAD * self.lanes + j] - self.slots) * weights.rate)
+            edges.newest[j] = exp2(-count[TRAIL * self.lanes + j] * weights.rate)
+        kernel().bound(&edges, pacf, self.nlags, bounds)
+        for j in range(LANES):
+            singly[j] = not bounds[j] <= 1
+
+    cdef int derive_singly(self, int depth, Py_ssize_t order, Method method, double *out,
+                           const char *singly) except -1:
+        """Replace the rows that a tile cannot give with those of each series' own Estimate."""
+        cdef Py_ssize_t i, width = self.nlags + 1
+        cdef Estimate view, estimate = self.blank(Estimate)
+        cdef const int64_t *condition = self.count + CONDITION * self.lanes
+        cdef bint has_views = self.views is not None
+        for i in range(self.n_series):
+            if not (singly[i] or method == BURG or has_views and self.views[i] is not None) or condition[i] != OK:
+                continue
+            if (view := self.view(i)) is not None:
+                view.completed()
+            self.fill(estimate, i)
+            if depth == 1:
+                copy(out + i * width, estimate.partials(method), width)
+            else:
+                invert(estimate.partials(method), self.order_of(i, order), self.nlags, out + i * width)
+            PyErr_CheckSignals()
+        return 0
+
+    def indefinite(self):
+        """The series whose status is "indefinite", which only gaps can cause."""
+        cdef Estimate estimate = self.blank(Estimate)
+        cdef Py_ssize_t i
+        found = []
+        for i in range(self.n_series):
+            if self.has_inner_gaps(i):
+                self.fill(estimate, i)
+                if estimate.status == "indefinite":
+                    found.append(i)
+        return found
 
     cdef Estimate blank(self, type kind):
         cdef Estimate estimate = kind.__new__(kind)
@@ -155,7 +258,7 @@ cdef class Reading:
         estimate._half_life, estimate._pairwise = self.half_life, self.pairwise
         return estimate
 
-    cdef void fill(self, Estimate estimate, Py_ssize_t i) noexcept:
+    cdef int fill(self, Estimate estimate, Py_ssize_t i) except -1:
         cdef Py_ssize_t k, index, lanes = self.lanes
         cdef int[6] rows = [READ_ACF, READ_PRODUCTS, READ_HEAD, READ_TAIL, READ_PAIRS, READ_SQUARES]
         cdef const double *source
@@ -171,7 +274,11 @@ cdef class Reading:
         estimate.totals.mean, estimate.totals.variance = self.moment[i], self.moment[VARIANCE * lanes + i]
         estimate.totals.shift = self.moment[ORIGIN * lanes + i]
         estimate.totals.offset = self.moment[OFFSET * lanes + i]
-        estimate.last_segment = self.slots - estimate.totals.lead - estimate.totals.trail
+        estimate.last_segment = self.span(i)
+        estimate.known[0] = estimate.known[1] = estimate.known[2] = False
+        cdef Estimate view = self.view(i)
+        estimate.unfilled, estimate.filled = (None, None) if view is None else (view.unfilled, view.filled)
+        return 0
 
     def snapshot(self, Py_ssize_t i, type kind not None):
         """One series, as an instance of this kind of Estimate."""

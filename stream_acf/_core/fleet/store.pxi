@@ -96,7 +96,7 @@ cdef class RowStore:
             if self.is_full():
                 self.flush()
             simd.admit(raw + t * self.n_series, self.n_series, self.next_row())
-            self.written += 1
+            self.add_row()
         return 0
 
     cdef int write_gaps(self, Py_ssize_t n) except -1 nogil:
@@ -104,8 +104,15 @@ cdef class RowStore:
             if self.is_full():
                 self.flush()
             fill_gaps(self.next_row(), self.n_series)
-            self.written += 1
+            self.add_row()
         return 0
+
+    cdef void add_row(self) noexcept nogil:
+        """Count the row that has been written to `next_row`."""
+        self.written += 1
+
+    cdef inline Ring column(self, Py_ssize_t i) noexcept nogil:
+        return Ring(self.ring + i, self.capacity, self.stride)
 
     cdef bint is_full(self) noexcept nogil:
         """Whether `flush` must run before the next row is written."""
@@ -128,6 +135,12 @@ cdef class RowStore:
 
     cdef int read(self, Reading reading) except -1 nogil:
         """Bring the sums up to date, and fill in a new reading."""
+
+    cdef int add_views(self, Reading reading) except -1:
+        """After `read`, give the reading an `Unfilled` for each series whose gaps are to be filled."""
+
+    cdef RowStore copy(self):
+        """A store that goes on as this one would. A window needs none."""
 
     cdef dict export(self):
         """A copy of the contents, as plain numbers and arrays."""

@@ -6,7 +6,6 @@ cdef enum:
     AFRESH = 0  # In place of a sign: add to a table from which nothing has been subtracted.
 
 
-@cython.final
 cdef class WindowRows(RowStore):
     cdef Py_ssize_t size
     cdef Py_ssize_t slack  # the rows that may leave the window between two reads

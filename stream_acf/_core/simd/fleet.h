@@ -5,6 +5,7 @@
 #ifndef SACF_FLEET_H
 #define SACF_FLEET_H
 
+#include "arma.h"
 #include "simd.h"
 
 /* So many lags are summed at once. Work arrays have as many spare rows beyond the lags at each end. */
@@ -44,6 +45,14 @@ typedef struct {
     double corrected[LANES]; /* 1 for the series that get the pairwise correction, else 0 */
 } sacf_tile_reading;
 
+/* What the bound of arma.h needs of a tile. All but the edges and `fading` are one row. */
+typedef struct {
+    const double *head, *tail, *shift, *offset;
+    const double *total, *pairs, *squares; /* the sums of lag 0 */
+    const double *fading;
+    double oldest[LANES], newest[LANES]; /* the weights of the last slots of the head and of the tail */
+} sacf_tile_edges;
+
 /* `sacf_variant` returns the first member of one of these. */
 typedef struct {
     sacf_kernel single;
@@ -60,6 +69,7 @@ typedef struct {
                 const sacf_tile_reading *out);
     void (*correct)(const sacf_tile *tile, const sacf_tile_reading *out);
     void (*reflect)(const double *acf, ptrdiff_t nlags, double *work, double *pacf);
+    void (*bound)(const sacf_tile_edges *edges, const double *pacf, ptrdiff_t nlags, double *bounds);
     void (*invert)(const double *pacf, const double *orders, ptrdiff_t nlags, double *work, double *iacf);
     void (*by_series)(const double *rows, ptrdiff_t n, ptrdiff_t count, double *out);
 } sacf_fleet_kernel;

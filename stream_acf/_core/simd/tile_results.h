@@ -98,6 +98,30 @@ TARGET static void VARIANT(reflect_tile)(const double *acf, ptrdiff_t nlags, dou
     }
 }
 
+/* Each series' bound of arma.h. It is infinite unless the edges are whole and the PACF is defined. */
+TARGET static void VARIANT(bound)(const sacf_tile_edges *edges, const double *pacf, ptrdiff_t nlags,
+                                  double *bounds)
+{
+    const double *head = edges->head, *tail = edges->tail, *fading = edges->fading;
+    double sizes[LANES];
+    EACH_VECTOR {
+        V shift = ROW(edges->shift, 0), offset = ROW(edges->offset, 0), scale = 1 / ROW(edges->total, 0);
+        V oldest = ROW(edges->oldest, 0) * scale, newest = ROW(edges->newest, 0) * scale;
+        V n = ROW(edges->pairs, 0) / ROW(edges->squares, 0) * ROW(edges->pairs, 0), bound;
+#define PACF(k) ROW(pacf, k)
+#define SQUARE(x) ((x - shift - offset) * (x - shift - offset))
+#define ENDS(k) \
+    (SQUARE(ROW(head, k - 1)) * oldest * fading[nlags - k] + SQUARE(ROW(tail, nlags - k)) * newest * fading[k - 1])
+        SACF_DISTANCE_BOUND(bound, V, ZERO, nlags, n, PACF, ENDS, WHERE, VARIANT(magnitude));
+#undef PACF
+#undef SQUARE
+#undef ENDS
+        ROW(bounds, 0) = bound;
+        ROW(sizes, 0) = n;
+    }
+    for (ptrdiff_t j = 0; j < LANES; j++) bounds[j] = sacf_in_bands(bounds[j], sizes[j]);
+}
+
 /* The inverse ACF of each series' AR model of its own order. `work` has 2 nlags + TILE_DEPTH + 1 rows,
  * and `iacf` has room for TILE_DEPTH more. */
 TARGET static void VARIANT(invert)(const double *pacf, const double *orders, ptrdiff_t nlags,

@@ -62,6 +62,7 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
     .read = VARIANT(read_tile),
     .correct = VARIANT(correct),
     .reflect = VARIANT(reflect_tile),
+    .bound = VARIANT(bound),
     .invert = VARIANT(invert),
     .by_series = VARIANT(by_series),
 };
