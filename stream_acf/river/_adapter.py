@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from stream_acf._accumulator import Mergeable
+from stream_acf._accumulator import Mergeable, memory_suffix
+from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 from stream_acf._util.stateful import Stateful, own_class, restore
-from stream_acf.correlogram import Correlogram
 
 if TYPE_CHECKING:
     import numpy as np
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 _Accumulator = TypeVar("_Accumulator", bound=Mergeable)
 
-# Stored states may lack these parameters, and a feature's name leaves out these values.
-_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
+# The values of `missing` and `method` that a feature's name leaves out.
+_UNNAMED = ("impute", "auto")
+# What a stored state means if it lacks these parameters, or does not say which values are unnamed.
+_FIRST_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
 
 
 class Adapter(Stateful):
@@ -53,7 +55,7 @@ class Adapter(Stateful):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        adapter = cls._fresh(_DEFAULTS | state["parameters"])
+        adapter = cls._fresh(_FIRST_DEFAULTS | state["parameters"])
         adapter._restore_contents(state["contents"])
         return adapter
 
@@ -63,17 +65,74 @@ class Adapter(Stateful):
         return (*super().__reduce__(), added or None)
 
 
-def restored_like(expected: _Accumulator, state: dict[str, Any]) -> _Accumulator:
-    """Open a stored correlogram, which must have the parameters of `expected`."""
+class NamedAdapter(Adapter):
+    """An adapter whose names a model learns. A stored one keeps them, and so do its clones."""
+
+    def __init__(self) -> None:
+        self._unnamed: tuple[str, ...] = _UNNAMED
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """Copy the parameters, as river does.
+
+        Parameters
+        ----------
+        new_params, include_attributes
+            As in `river.base.Base.clone`.
+
+        Returns
+        -------
+        object
+            A new one of this class, which names its features in the same way.
+        """
+        clone: Self = super().clone(new_params, include_attributes)  # type: ignore[misc]
+        clone._name_without(self._unnamed)
+        return clone
+
+    def _name_without(self, unnamed: tuple[str, ...]) -> None:
+        self._unnamed = unnamed
+
+    def _suffix(self, window_size: int | None, half_life: float | None, *choices: str) -> str:
+        """Return the end of a name, such as ``_window_500`` or ``_pairwise_burg``."""
+        named = (f"_{each}" for each in choices if each not in self._unnamed)
+        return memory_suffix(window_size, half_life) + "".join(named)
+
+    def _export(self) -> dict[str, Any]:
+        return super()._export() | {"unnamed": list(self._unnamed)}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        adapter = cls._fresh(_FIRST_DEFAULTS | state["parameters"])
+        unnamed = state.get("unnamed", _FIRST_DEFAULTS.values())
+        known = (*_UNNAMED, *_FIRST_DEFAULTS.values())
+        adapter._name_without(tuple(checks.choice("unnamed", each, known) for each in unnamed))
+        adapter._restore_contents(state["contents"])
+        return adapter
+
+
+def without_filling(missing: str) -> str:
+    """Return the policy that gives the same ACF and CCF as `missing`, and fills no gap."""
+    return "pairwise" if missing == "impute" else missing
+
+
+def restored_like(
+    expected: _Accumulator, state: dict[str, Any], missing: str | None = None
+) -> _Accumulator:
+    """Open a stored correlogram, which must have the parameters of `expected`.
+
+    It may have the adapter's own policy, `missing`, where `expected` is `without_filling`.
+    """
     correlogram = restore(type(expected), state)
-    if correlogram.parameters != expected.parameters:
+    allowed = expected.parameters, expected.parameters | {"missing": missing}
+    if correlogram.parameters not in allowed:
         raise ValueError(f"it holds a {correlogram!r} where its parameters need a {expected!r}")
     return correlogram
 
 
 def checked_method(method: object) -> str:
     """Return `method`, which says how the PACF and the IACF are estimated."""
-    return checks.choice("method", method, ("yule-walker", "burg"))
+    return checks.choice("method", method, METHODS)
 
 
 def estimate(
@@ -82,19 +141,7 @@ def estimate(
     """Return the "acf", "pacf" or "iacf". `order` is that of the IACF."""
     if function == "acf":
         return snapshot.acf()
-    options: dict[str, Any] = {} if method == _DEFAULTS["method"] else {"method": method}
-    return snapshot.pacf(**options) if function == "pacf" else snapshot.iacf(order, **options)
-
-
-def name_suffix(correlogram: Correlogram, method: str) -> str:
-    """Return the end of a feature's name, such as ``_window_500`` or ``_impute_burg``."""
-    memory = correlogram.name.removeprefix(f"correlogram_{correlogram.nlags}")
-    return memory + choices_suffix(correlogram.missing, method)
-
-
-def choices_suffix(*choices: str) -> str:
-    """Return those values of `missing` and `method` that are not the default, for a name."""
-    return "".join(f"_{each}" for each in choices if each not in _DEFAULTS.values())
+    return snapshot.pacf(method) if function == "pacf" else snapshot.iacf(order, method=method)
 
 
 def zero_if_undefined(value: float) -> float:

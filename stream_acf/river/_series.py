@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import estimate, name_suffix, zero_if_undefined
+from stream_acf.river._adapter import estimate, zero_if_undefined
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -18,11 +18,11 @@ class Series:
     """One series and its features, kept between updates because a pipeline asks twice."""
 
     def __init__(
-        self, name: str, of: tuple[str, ...], method: str, correlogram: Correlogram
+        self, name: str, suffix: str, of: tuple[str, ...], method: str, correlogram: Correlogram
     ) -> None:
         self.correlogram = correlogram
         self._of, self._method = of, method
-        suffix, lags = name_suffix(correlogram, method), range(1, correlogram.nlags + 1)
+        lags = range(1, correlogram.nlags + 1)
         self._names = [f"{name}_{function}_{lag}{suffix}" for function in of for lag in lags]
         self._features: dict[Hashable, float] | None = None
 

@@ -7,18 +7,22 @@ from typing import Any
 
 from river import stats
 
-from stream_acf._accumulator import memory_suffix
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.channels.correlogram import CrossCorrelogram
-from stream_acf.river._adapter import Adapter, choices_suffix, restored_like, zero_if_undefined
+from stream_acf.river._adapter import (
+    NamedAdapter,
+    restored_like,
+    without_filling,
+    zero_if_undefined,
+)
 
 __all__ = ["CCF"]
 
 _LONGEST_LAG = 10_000  # That of a `CrossCorrelogram`.
 
 
-class CCF(Adapter, stats.base.Bivariate):
+class CCF(NamedAdapter, stats.base.Bivariate):
     """The correlation of x with y as it was `lag` slots earlier; 0.0 where it is undefined.
 
     It is large at a positive lag if y leads x, as in R and statsmodels. Two persistent series
@@ -62,25 +66,25 @@ class CCF(Adapter, stats.base.Bivariate):
         lag: int = 1,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
+        missing: str = "impute",
     ) -> None:
+        super().__init__()
         self.lag = checks.integer("lag", lag, -_LONGEST_LAG, _LONGEST_LAG)
         self._correlogram = CrossCorrelogram(
             ("x", "y"),
             max(abs(self.lag), 1),
             window_size=window_size,
             half_life=half_life,
-            missing=missing,
+            missing=without_filling(missing),
         )
         self.window_size = self._correlogram.window_size
         self.half_life = self._correlogram.half_life
-        self.missing = self._correlogram.missing
+        self.missing = missing
 
     @property
     def name(self) -> str:
         """A label, such as ``ccf_3_window_500``."""
-        memory = memory_suffix(self.window_size, self.half_life)
-        return f"ccf_{self.lag}{memory}{choices_suffix(self.missing)}"
+        return f"ccf_{self.lag}{self._suffix(self.window_size, self.half_life, self.missing)}"
 
     def update(self, x: object, y: object) -> None:
         """Take one slot of both series.
@@ -120,4 +124,4 @@ class CCF(Adapter, stats.base.Bivariate):
         return {"correlogram": export(self._correlogram)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
-        self._correlogram = restored_like(self._correlogram, contents["correlogram"])
+        self._correlogram = restored_like(self._correlogram, contents["correlogram"], self.missing)

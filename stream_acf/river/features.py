@@ -15,7 +15,7 @@ from stream_acf._util.stateful import export
 from stream_acf._util.timed import Timed
 from stream_acf._util.timeline import Placement
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import Adapter, checked_method, restored_like
+from stream_acf.river._adapter import NamedAdapter, checked_method, restored_like, without_filling
 from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
 from stream_acf.river._grouper import SupervisedGrouper
 from stream_acf.river._series import Series
@@ -23,7 +23,7 @@ from stream_acf.river._series import Series
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 
 
-class _Features(Adapter):
+class _Features(NamedAdapter):
     """The parameters of both transformers."""
 
     def __init__(
@@ -35,27 +35,33 @@ class _Features(Adapter):
         missing: str,
         method: str,
     ) -> None:
+        super().__init__()
+        self.of = _functions(of)
+        policy = without_filling(missing) if self.of == ("acf",) else missing
         self._empty = Correlogram(
-            nlags, window_size=window_size, half_life=half_life, missing=missing
+            nlags, window_size=window_size, half_life=half_life, missing=policy
         )
         self.nlags = self._empty.nlags
-        self.of = _functions(of)
         self.window_size = self._empty.window_size
         self.half_life = self._empty.half_life
-        self.missing = self._empty.missing
+        self.missing = missing
         self.method = checked_method(method)
 
     def _new_series(self, name: str) -> Series:
-        return Series(name, self.of, self.method, self._empty.clone())
+        return self._series_of(name, self._empty.clone())
 
     def _restored_series(self, name: str, state: dict[str, Any]) -> Series:
-        return Series(name, self.of, self.method, restored_like(self._empty, state))
+        return self._series_of(name, restored_like(self._empty, state, self.missing))
+
+    def _series_of(self, name: str, correlogram: Correlogram) -> Series:
+        suffix = self._suffix(self.window_size, self.half_life, self.missing, self.method)
+        return Series(name, suffix, self.of, self.method, correlogram)
 
 
 class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
     """Turns each input series into its correlations at lags 1 to `nlags`.
 
-    A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_impute_burg``, and is 0.0
+    A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_burg``, and is 0.0
     where it is undefined. The output holds only these: add a `compose.Select` to keep the inputs.
 
     In a pipeline, `predict_one` sees the earlier rows, and `learn_one` the current one too; inside
@@ -77,7 +83,7 @@ class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
     window_size, half_life, missing
         As in `stream_acf.Correlogram`.
     method
-        How the PACF and the IACF are estimated: "yule-walker" or "burg".
+        How the PACF and the IACF are estimated: "auto", "yule-walker" or "burg".
 
     Examples
     --------
@@ -98,8 +104,8 @@ class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
         of: str | Sequence[str] = ("acf",),
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
-        method: str = "yule-walker",
+        missing: str = "impute",
+        method: str = "auto",
     ) -> None:
         super().__init__(nlags, of, window_size, half_life, missing, method)
         self.on = list(on) if isinstance(on, list | tuple) else on
@@ -303,7 +309,7 @@ class TargetACFFeatures(
     missing
         As in `stream_acf.Correlogram`.
     method
-        How the PACF and the IACF are estimated: "yule-walker" or "burg".
+        How the PACF and the IACF are estimated: "auto", "yule-walker" or "burg".
 
     Examples
     --------
@@ -324,8 +330,8 @@ class TargetACFFeatures(
         window_size: int | None = None,
         half_life: float | None = None,
         target_name: str = "y",
-        missing: str = "pairwise",
-        method: str = "yule-walker",
+        missing: str = "impute",
+        method: str = "auto",
     ) -> None:
         super().__init__(nlags, of, window_size, half_life, missing, method)
         if not isinstance(target_name, str):
@@ -386,6 +392,10 @@ class TargetACFFeatures(
             Of the same kind.
         """
         return feature_frame(self._target.features(), expect_frame(X))
+
+    def _name_without(self, unnamed: tuple[str, ...]) -> None:
+        super()._name_without(unnamed)
+        self._target = self._series_of(self.target_name, self._target.correlogram)
 
     def __mul__(self, other: Any) -> Any:
         product = super().__mul__(other)

@@ -13,7 +13,7 @@ from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import Adapter, restored_like
+from stream_acf.river._adapter import Adapter, restored_like, without_filling
 from stream_acf.river._callers import is_scoring_later_steps, is_weighing_votes
 
 __all__ = ["LjungBox"]
@@ -70,10 +70,12 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         nlags: int = 10,
         window_size: int | None = None,
         model_df: int = 0,
-        missing: str = "pairwise",
+        missing: str = "impute",
     ) -> None:
-        self._residuals = Correlogram(nlags, window_size=window_size, missing=missing)
-        self.missing = self._residuals.missing
+        self._residuals = Correlogram(
+            nlags, window_size=window_size, missing=without_filling(missing)
+        )
+        self.missing = missing
         self.nlags = self._residuals.nlags
         self.window_size = self._residuals.window_size
         self.model_df = checks.integer("model_df", model_df, 0, self.nlags - 1)
@@ -182,5 +184,5 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         return {"residuals": export(self._residuals), "is_multistep": self._is_multistep}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
-        self._residuals = restored_like(self._residuals, contents["residuals"])
+        self._residuals = restored_like(self._residuals, contents["residuals"], self.missing)
         self._is_multistep = checks.flag("is_multistep", contents.get("is_multistep", False))

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from river import stats
 
+from stream_acf._functions import Functions
 from stream_acf._util import checks
 from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
-    Adapter,
+    NamedAdapter,
     checked_method,
     estimate,
-    name_suffix,
     restored_like,
+    without_filling,
     zero_if_undefined,
 )
 
@@ -31,37 +33,51 @@ __all__ = ["ACF", "IACF", "PACF"]
 _DEFAULT_ORDER = 20  # That of `Correlogram().get().iacf()`.
 
 
-class _LagStatistic(Adapter, stats.base.Univariate):
+class _LagStatistic(NamedAdapter, stats.base.Univariate):
     """It has no `revert`: `utils.TimeRolling` reverts out of arrival order, and order matters."""
 
     _PARAMETERS: ClassVar[tuple[str, ...]] = ("lag", "window_size", "half_life", "missing")
+    _NEEDS_FILLING: ClassVar[bool] = True
 
     def __init__(
         self,
         lag: int = 1,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
+        missing: str = "impute",
     ) -> None:
+        super().__init__()
         self.lag = checks.integer("lag", lag, 1, checks.MOST_LAGS)
         if window_size is not None:
             window_size = checks.integer("window_size", window_size, 2, checks.LARGEST_WINDOW)
             if window_size <= self.lag:
                 raise ValueError(f"window_size must be larger than lag ({lag}), got {window_size}")
         self.window_size = window_size
+        policy = missing if self._NEEDS_FILLING else without_filling(missing)
         self._correlogram = Correlogram(
-            self._nlags(), window_size=window_size, half_life=half_life, missing=missing
+            self._nlags(), window_size=window_size, half_life=half_life, missing=policy
         )
-        self.missing = self._correlogram.missing
+        self.missing = missing
         self.half_life = self._correlogram.half_life
 
     @property
     def name(self) -> str:
         """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``.
 
-        A `missing` or `method` other than the default ends it: ``pacf_2_window_500_impute_burg``.
+        A `missing` or `method` other than the default ends it: ``pacf_2_window_500_burg``.
         """
-        return self._label() + name_suffix(self._correlogram, self._method())
+        choices = [
+            getattr(self, name) for name in ("missing", "method") if name in self._PARAMETERS
+        ]
+        return self._label() + self._suffix(self.window_size, self.half_life, *choices)
+
+    @property
+    def reason(self) -> str | None:
+        """Why the statistic is undefined, so that the 0.0 of `get` is no estimate; or None."""
+        snapshot = self._correlogram.get()
+        if not math.isnan(self._function(snapshot)[self.lag]):
+            return None
+        return Functions(snapshot, self._method()).why_undefined()
 
     def update(self, x: object) -> None:
         """Take one slot.
@@ -89,9 +105,14 @@ class _LagStatistic(Adapter, stats.base.Univariate):
         Returns
         -------
         float
-            The value at `lag`; 0.0 for too few samples, a constant series or no observed pair.
+            The value at `lag`. Where `reason` says that there is none it is 0.0, as in river's own
+            statistics, because one NaN would spoil the weights of a model for good.
         """
         return zero_if_undefined(float(self._function(self._correlogram.get())[self.lag]))
+
+    def __repr__(self) -> str:
+        reason = self.reason
+        return f"{type(self).__name__}: undefined ({reason})" if reason else super().__repr__()
 
     @abstractmethod
     def _function(self, snapshot: Snapshot) -> NDArray[np.float64]: ...
@@ -100,7 +121,7 @@ class _LagStatistic(Adapter, stats.base.Univariate):
         return self.lag
 
     def _method(self) -> str:
-        return "yule-walker"
+        return "auto"
 
     def _label(self) -> str:
         return f"{self._KIND.lower()}_{self.lag}"
@@ -109,7 +130,7 @@ class _LagStatistic(Adapter, stats.base.Univariate):
         return {"correlogram": export(self._correlogram)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
-        self._correlogram = restored_like(self._correlogram, contents["correlogram"])
+        self._correlogram = restored_like(self._correlogram, contents["correlogram"], self.missing)
 
 
 class ACF(_LagStatistic):
@@ -145,6 +166,7 @@ class ACF(_LagStatistic):
     """
 
     _KIND = "ACF"
+    _NEEDS_FILLING = False
 
     def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
         return snapshot.acf()
@@ -163,7 +185,7 @@ class PACF(_LagStatistic):
     missing
         As in `stream_acf.Correlogram`.
     method
-        "yule-walker" or "burg".
+        "auto", "yule-walker" or "burg".
 
     Notes
     -----
@@ -190,8 +212,8 @@ class PACF(_LagStatistic):
         lag: int = 1,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
-        method: str = "yule-walker",
+        missing: str = "impute",
+        method: str = "auto",
     ) -> None:
         self.method = checked_method(method)
         super().__init__(lag, window_size, half_life, missing)
@@ -219,7 +241,7 @@ class IACF(_LagStatistic):
     missing
         As in `stream_acf.Correlogram`.
     method
-        How the AR model is estimated: "yule-walker" or "burg".
+        How the AR model is estimated: "auto", "yule-walker" or "burg".
 
     Notes
     -----
@@ -247,8 +269,8 @@ class IACF(_LagStatistic):
         order: int | None = None,
         window_size: int | None = None,
         half_life: float | None = None,
-        missing: str = "pairwise",
-        method: str = "yule-walker",
+        missing: str = "impute",
+        method: str = "auto",
     ) -> None:
         self.method = checked_method(method)
         self.order = None if order is None else checks.integer("order", order, 1, checks.MOST_LAGS)

@@ -38,7 +38,7 @@ def assert_adapters_give(series, pacf, iacf, suffix, **options):
 @pytest.mark.parametrize("missing", ["pairwise", "impute", "conservative", "drop"])
 def test_missing_is_that_of_a_correlogram(missing):
     expected = snapshot(GAPPY, missing=missing)
-    suffix = "" if missing == "pairwise" else f"_{missing}"
+    suffix = "" if missing == "impute" else f"_{missing}"
     assert_adapters_give(GAPPY, expected.pacf(), expected.iacf(2), suffix, missing=missing)
     acf, metric = ACF(2, missing=missing), LjungBox(2, missing=missing)
     for x in GAPPY:
@@ -68,7 +68,7 @@ def test_the_method_is_checked_and_kept(cls):
     adapter = cls(method="burg")
     assert adapter.clone().method == cls.from_bytes(adapter.to_bytes()).method == "burg"
     with pytest.raises(ValueError, match="method must be one of"):
-        cls(method="auto")
+        cls(method="mle")
 
 
 @pytest.mark.parametrize(
@@ -83,3 +83,31 @@ def test_a_refused_gap_changes_no_series(on, row):
     with pytest.raises(ValueError, match=r"feature '[bc]'.*missing='raise'"):
         features.learn_one(row)
     assert features.to_bytes() == before
+
+
+def test_the_defaults_are_those_of_a_correlogram_and_end_no_name():
+    wave = np.where(np.isnan(GAPPY), np.nan, np.sin(np.arange(300) / 30 + 1) + SERIES / 1000)
+    expected = snapshot(wave)
+    assert abs(expected.pacf()[2] - expected.pacf("yule-walker")[2]) > 0.3
+    assert_adapters_give(wave, expected.pacf(), expected.iacf(2), "")
+
+
+@pytest.mark.parametrize("cls", [ACF, LjungBox, ACFFeatures, TargetACFFeatures])
+def test_what_reads_only_the_acf_keeps_nothing_to_fill_gaps_with(cls):
+    default, pairwise = (feed(each, GAPPY.tolist()) for each in (cls(), cls(missing="pairwise")))
+    assert default.missing == "impute"
+    assert read(default) == read(pairwise)
+    assert len(default.to_bytes()) <= len(pairwise.to_bytes())
+
+
+@pytest.mark.parametrize("cls", [ACF, PACF, IACF])
+@pytest.mark.parametrize(
+    ("series", "reason"),
+    [([], "fewer than two"), ([3] * 50, "constant"), ([1, None, 2, None] * 20, "no pair")],
+)
+def test_an_undefined_statistic_says_so(cls, series, reason):
+    statistic = feed(cls(), series)
+    assert statistic.get() == 0
+    assert reason in statistic.reason
+    assert repr(statistic) == f"{cls.__name__}: undefined ({statistic.reason})"
+    assert feed(cls(), SERIES.tolist()).reason is None

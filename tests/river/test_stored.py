@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from river import base
 
+from stream_acf.river import ACF, CCF, IACF, PACF, ACFFeatures, TargetACFFeatures
 from tests.river.driving import CLASSES, feed, read
 
 DATA = Path(__file__).parents[1] / "data"
@@ -45,6 +46,13 @@ PARAMETERS = {
 DETECTORS = [cls for cls in CLASSES if issubclass(cls, base.DriftDetector)]
 
 
+def made_as_then(cls):
+    """A new adapter with the stored one's parameters, and the defaults of its day."""
+    then = {"missing": "pairwise", "method": "yule-walker"}
+    taken = {name: then[name] for name in then.keys() & cls()._get_params().keys()}
+    return cls(**PARAMETERS[cls.__name__], **taken)
+
+
 def load(cls):
     return pickle.loads((DATA / f"v1_river_{cls.__name__.lower()}.pickle").read_bytes())
 
@@ -53,7 +61,7 @@ def load(cls):
 def test_a_stored_pickle_opens_as_it_was(cls):
     opened, values = load(cls)
     assert type(opened) is cls
-    assert opened._get_params() == cls(**PARAMETERS[cls.__name__])._get_params()
+    assert opened._get_params() == made_as_then(cls)._get_params()
     assert any(values)
     np.testing.assert_allclose(read(opened), values, rtol=1e-9)
 
@@ -61,7 +69,7 @@ def test_a_stored_pickle_opens_as_it_was(cls):
 @pytest.mark.parametrize("cls", [cls for cls in CLASSES if cls not in DETECTORS])
 def test_a_stored_correlogram_continues(cls):
     opened, _ = load(cls)
-    unbroken = feed(cls(**PARAMETERS[cls.__name__]), SERIES)
+    unbroken = feed(made_as_then(cls), SERIES)
     np.testing.assert_allclose(read(feed(opened, SERIES[STORED:])), read(unbroken), rtol=1e-9)
 
 
@@ -72,3 +80,27 @@ def test_a_stored_detector_goes_on_watching(cls):
     next(x for x in [0.3, -0.3] * 100 if feed(opened, [x]).drift_detected)
     first = opened.events[-1] if cls.__name__ == "SensorDetector" else opened.alarm
     assert STORED < first.index < STORED + 200
+
+
+@pytest.mark.parametrize(
+    ("cls", "name"),
+    [
+        (ACF, "acf_2"),
+        (PACF, "pacf_2_window_30"),
+        (IACF, "iacf_1_order_3_half_life_40"),
+        (CCF, "ccf_-2_window_30"),
+        (ACFFeatures, "a_iacf_2_window_30"),
+        (TargetACFFeatures, "load_pacf_1"),
+    ],
+)
+def test_a_stored_adapter_keeps_the_names_that_its_model_learnt(cls, name):
+    def names(adapter):
+        return (
+            adapter.transform_one({}) if isinstance(adapter, base.Transformer) else [adapter.name]
+        )
+
+    opened, _ = load(cls)
+    for each in (opened, opened.clone(), pickle.loads(pickle.dumps(opened))):
+        assert name in names(each)
+    assert name in names(cls(**PARAMETERS[cls.__name__]))
+    assert name not in names(made_as_then(cls))
