@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = ["CrossSnapshot"]
 
 _METHODS = ("least-squares", "yule-walker")
+_PACF_METHODS = ("auto", *_METHODS)
 
 
 class CrossSnapshot(HypothesisMethods):
@@ -73,6 +74,17 @@ class CrossSnapshot(HypothesisMethods):
         """
         return {self.channels[at]: why for at, why in sorted(self._selection.reasons.items())}
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """A sentence for each limit of the data that ends `pacf` early; empty if there is none."""
+        order = self._selection.order
+        if order == self.nlags or joint.pacf(self._selection, "auto").weight < 1:
+            return ()
+        return (
+            f"The PACF stops at lag {order}: the ends of these series bias Yule-Walker's, and "
+            "least squares has too few rows, or too many channels, for later lags.",
+        )
+
     def ccvf(self) -> NDArray[np.float64]:
         """Return the cross-covariances, from the readings alone.
 
@@ -93,14 +105,16 @@ class CrossSnapshot(HypothesisMethods):
         """
         return self._moments.ccf.copy()
 
-    def pacf(self, method: str = "yule-walker") -> NDArray[np.float64]:
+    def pacf(self, method: str = "auto") -> NDArray[np.float64]:
         """Return the partial lag correlations.
 
         Parameters
         ----------
         method
-            "yule-walker", by Whittle's recursion; or "least-squares", which the ends of a smooth
-            series do not bias, and which is NaN beyond the default order of `iacf`.
+            "yule-walker", by Whittle's recursion, or "least-squares", which the ends of a smooth
+            series do not bias, and which is NaN beyond the default order of `iacf`. "auto" is
+            Yule-Walker's, exactly, while that is within the 95% band of white noise of least
+            squares'; least squares' from two bands on; and a mixture in between.
 
         Returns
         -------
@@ -113,7 +127,7 @@ class CrossSnapshot(HypothesisMethods):
         Whittle, P. (1963). On the fitting of multivariate autoregressions, and the approximate
         canonical factorization of a spectral density matrix. *Biometrika* 50, 129-134.
         """
-        return joint.pacf(self._selection, checks.choice("method", method, _METHODS))
+        return joint.pacf(self._selection, checks.choice("method", method, _PACF_METHODS)).values
 
     def iacf(self, order: int | None = None) -> NDArray[np.float64]:
         """Return the inverse correlations: ``Σ a[j]ᵀ V⁻¹ a[j+k]``, scaled by its diagonal at lag 0.
@@ -144,7 +158,7 @@ class CrossSnapshot(HypothesisMethods):
         *,
         alpha: float = 0.05,
         order: int | None = None,
-        method: str = "yule-walker",
+        method: str = "auto",
     ) -> NDArray[np.float64]:
         """Return the half-width, for each entry, of the band about zero that holds chance values.
 
@@ -169,7 +183,7 @@ class CrossSnapshot(HypothesisMethods):
         """
         checks.choice("of", of, ("ccf", "pacf", "iacf"))
         alpha = checks.real("alpha", alpha, 0, 1)
-        if checks.choice("method", method, _METHODS) != "yule-walker" and of != "pacf":
+        if checks.choice("method", method, _PACF_METHODS) == "least-squares" and of != "pacf":
             raise ValueError(f"method is for the band of 'pacf', not of {of!r}")
         if of == "iacf":
             return bands.iacf_band(self._selection, self._order(order), alpha)
@@ -291,9 +305,11 @@ class CrossSnapshot(HypothesisMethods):
         Returns
         -------
         dict
-            With the keys channels, n, n_effective, status, reasons, ccf, pacf, iacf, portmanteau,
-            leads and undecided.
+            With the keys channels, n, n_effective, status, reasons, ccf, pacf, iacf, method,
+            doubts, portmanteau, leads and undecided. The method is that of the PACF, and "auto"
+            only for a mixture.
         """
+        partials = joint.pacf(self._selection, "auto")
         return {
             "channels": list(self.channels),
             "n": self.n,
@@ -301,8 +317,10 @@ class CrossSnapshot(HypothesisMethods):
             "status": self.status,
             "reasons": self.reasons,
             "ccf": plain(self.ccf()),
-            "pacf": plain(self.pacf()),
+            "pacf": plain(partials.values),
             "iacf": plain(self.iacf()),
+            "method": partials.method,
+            "doubts": list(self.doubts),
             "portmanteau": self.portmanteau().to_dict(),
             "leads": [lead.to_dict() for lead in self.leads()],
             "undecided": [

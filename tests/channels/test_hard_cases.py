@@ -3,16 +3,24 @@
 import numpy as np
 import pytest
 
+from stream_acf import Correlogram, CrossCorrelogram
 from stream_acf.channels._derived.bands import _centred_sums
 from tests.channels.models import ar, late, noises, snapshot_of
 
 
-def test_the_padded_ends_of_smooth_channels_are_no_link():
+def smooth_pair(pole):
+    return ar(ar(noises(0, 2), pole), pole)[:, 300:]
+
+
+@pytest.mark.parametrize("method", ["auto", "yule-walker"])
+def test_the_padded_ends_of_smooth_channels_are_no_link(method):
     outside = []
     for seed in range(40):
         x, y = ar(ar(noises(seed, 2), 0.95), 0.95)[:, 300:]
         snapshot = snapshot_of(nlags=5, x=x, y=y)
-        outside.append((abs(snapshot.pacf()) > snapshot.band("pacf"))[3:, 0, 1])
+        outside.append(
+            (abs(snapshot.pacf(method)) > snapshot.band("pacf", method=method))[3:, 0, 1]
+        )
     assert np.mean(outside) < 0.1
 
 
@@ -65,3 +73,45 @@ def test_a_shared_spike_without_partners_is_no_correlation():
 def test_dropped_rows_are_named_as_the_cause():
     snapshot = snapshot_of(options={"missing": "drop"}, x=np.arange(50.0), y=np.full(50, np.nan))
     assert "missing='drop'" in snapshot.reasons["x"]
+
+
+def test_the_default_pacf_of_smooth_channels_is_that_of_their_model():
+    snapshot = snapshot_of(nlags=5, **dict(zip("xy", smooth_pair(0.98), strict=True)))
+    own = np.diagonal(snapshot.pacf(), axis1=1, axis2=2)
+    assert own[2] == pytest.approx(-(0.98**2), abs=0.03)
+    assert abs(snapshot.pacf()[3:]).max() < 0.1
+    assert abs(snapshot.pacf("yule-walker") - snapshot.pacf()).max() > 0.3
+    assert (snapshot.to_dict()["method"], snapshot.doubts) == ("least-squares", ())
+
+
+def test_the_default_pacf_leaves_yule_walkers_without_a_jump():
+    weights = []
+    for pole in np.linspace(0.5, 0.95, 91):
+        snapshot = snapshot_of(nlags=5, **dict(zip("xy", smooth_pair(pole), strict=True)))
+        auto, padded, fitted = (snapshot.pacf(m) for m in ("auto", "yule-walker", "least-squares"))
+        assert abs(auto - fitted).max() < 1.01 * 1.96 / np.sqrt(snapshot.n)
+        weights.append(abs(auto - padded).max() / abs(fitted - padded).max())
+    assert (weights[0], weights[-1]) == (0, 1)
+    assert abs(np.diff(weights)).max() < 0.25
+
+
+def test_lags_that_only_the_biased_estimate_reaches_are_undefined():
+    x, y = smooth_pair(0.98)[:, :300]
+    snapshot = snapshot_of(nlags=20, x=x, y=y)
+    assert np.isnan(snapshot.pacf()).any(axis=(1, 2)).tolist() == [False] * 16 + [True] * 5
+    assert "stops at lag 15" in snapshot.doubts[0]
+
+
+@pytest.mark.parametrize("memory", [{}, {"window_size": 500}, {"half_life": 300}])
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_a_channels_own_view_is_a_correlograms(memory, share):
+    x, y = smooth_pair(0.98)
+    x[np.random.default_rng(0).random(len(x)) < share] = np.nan
+    pair, alone = CrossCorrelogram(["x", "y"], 5, **memory), Correlogram(5, **memory)
+    pair.update_many({"x": x, "y": y})
+    alone.update_many(x)
+    for of in ("acf", "pacf", "iacf"):
+        # A window of channels keeps no slot before it, so it draws other values for the gaps.
+        is_drawn = share and "window_size" in memory and of != "acf"
+        found, expected = getattr(pair.get()["x"], of)(), getattr(alone.get(), of)()
+        assert found == pytest.approx(expected, abs=alone.get().band()[1] if is_drawn else 1e-6)

@@ -83,11 +83,6 @@ def _limit(alpha: float, variance: Array) -> Array:
     return critical_correlation(alpha, np.maximum(1 / variance - 1, 1))
 
 
-def _fading(moments: CrossMoments) -> Array:
-    """Return the factor by which a half-life shrinks each lag's correlations."""
-    return np.asarray(moments.decay ** (np.arange(moments.nlags + 1.0) / 2))[:, None, None]
-
-
 def observed_pairs(moments: CrossMoments) -> tuple[Array, float]:
     """Return the share of each entry's pairs that gaps left, and the effective number of slots."""
     ages = np.maximum(moments.slots - np.arange(moments.nlags + 1.0), 0)[:, None, None]
@@ -113,7 +108,7 @@ def ccf_band(moments: CrossMoments, alpha: float) -> Array:
         band = _limit(alpha, (sums + gap_sums * np.maximum(1 / paired - 1, 0)) / slots)
         if moments.missing == "conservative":
             band *= paired / np.sqrt(np.outer(shared, shared))
-    band *= _fading(moments)
+    band *= joint.fading(moments)
     band[:, never_adjacent(moments)] = band[..., never_adjacent(moments)] = np.nan
     for at, snapshot in enumerate(moments.snapshots):
         band[:, at, at] = snapshot.band("acf", alpha=alpha)
@@ -136,11 +131,13 @@ def pacf_band(selection: Selection, alpha: float, method: str) -> Array:
             band[lag] = _limit(alpha, sums / rows)
         np.fill_diagonal(band[0], 0)
     band = selection.spread(band)
-    if method == "least-squares":
+    values, weight = joint.pacf(selection, method)
+    if weight == 1:
         return band
     # The band moves with what the padding adds, so that an entry leaves it if least squares' does.
-    band, padded = band * _fading(moments), joint.pacf(selection, method)
-    added = np.sign(padded) * (padded - joint.pacf(selection, "least-squares") * _fading(moments))
+    fading = weight + (1 - weight) * joint.fading(moments)
+    band = band * fading
+    added = np.sign(values) * (values - joint.pacf(selection, "least-squares").values * fading)
     matters = (abs(added) > _SLIGHT * band) & (band > 0)
     return np.where(matters, np.maximum(band + added, _SLIGHT * band), band)
 

@@ -5,13 +5,18 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stream_acf._util.inference import critical_value
 from stream_acf.channels._derived import formulas
 from stream_acf.channels._derived.regression import Array, UndefinedError, scaled
 from stream_acf.channels._derived.selection import Selection
 from stream_acf.channels.results import Coherence, VARModel
+
+if TYPE_CHECKING:
+    from stream_acf.channels._moments import CrossMoments
 
 
 def _undefined(selection: Selection, length: int) -> Array:
@@ -27,8 +32,43 @@ def _whittle(selection: Selection) -> tuple[Iterator[tuple[Array, Array, Array]]
     return formulas.whittle(scaled(ccvf, ccvf[0], ccvf[0])), np.sqrt(np.diag(ccvf[0]))
 
 
-def pacf(selection: Selection, method: str) -> Array:
-    """Return the partial lag correlations, as far as the data define them."""
+def fading(moments: CrossMoments) -> Array:
+    """Return the factor by which a half-life shrinks each lag's correlations."""
+    return np.asarray(moments.decay ** (np.arange(moments.nlags + 1.0) / 2))[:, None, None]
+
+
+class Partials(NamedTuple):
+    """Partial lag correlations, and the weight of least squares' in them."""
+
+    values: Array
+    weight: float
+
+    @property
+    def method(self) -> str:
+        """The method that they are wholly from, or "auto" for a mixture."""
+        return {0.0: "yule-walker", 1.0: "least-squares"}.get(self.weight, "auto")
+
+
+def pacf(selection: Selection, method: str) -> Partials:
+    """Return the partial lag correlations, as far as the data define them.
+
+    "auto" is the rule of `Snapshot.pacf`, with least squares in the place of Burg's method.
+    """
+    if method != "auto":
+        return Partials(_partials(selection, method), float(method == "least-squares"))
+    padded, fitted = _partials(selection, "yule-walker"), _partials(selection, "least-squares")
+    known = ~np.isnan(fitted)
+    if not known[1:].any():
+        return Partials(padded, 0.0)
+    band = critical_value(0.05) / np.sqrt(selection.moments.gram(0, selection.kept).rows)
+    distances = abs(padded - fitted * fading(selection.moments))[1:][known[1:]] / band
+    weight = 1.0 if np.isnan(distances).any() else float(np.clip(distances.max() - 1, 0, 1))
+    if weight == 1:
+        return Partials(fitted, weight)
+    return Partials(np.where(known, padded + weight * (fitted - padded), padded), weight)
+
+
+def _partials(selection: Selection, method: str) -> Array:
     values = _undefined(selection, selection.moments.nlags + 1)
     with contextlib.suppress(UndefinedError):
         if method == "least-squares":
