@@ -25,7 +25,6 @@ import numpy as np
 from harness import duration, figure, hardware, print_table
 
 from stream_acf import Feed
-from stream_acf.cli.estimator import Estimator
 from stream_acf.cli.watch.recent import RecentCycles
 from stream_acf.io.prometheus import Metrics
 
@@ -170,9 +169,7 @@ def scrapes(sensors: int) -> Iterator[list[str]]:
     def renew() -> None:
         for number, (feed, finder) in enumerate(zip(feeds, finders, strict=True)):
             feed.learn_one(rng.normal())
-            metrics.publish(
-                f"plant/{number}", feed, functions=Estimator("auto").functions, cycles=finder
-            )
+            metrics.publish(f"plant/{number}", feed, cycles=finder)
 
     def scrape() -> tuple[float, int]:
         start, size = time.process_time(), 0

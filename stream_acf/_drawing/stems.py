@@ -77,8 +77,8 @@ def _draw_panel(panel: Axes, functions: Functions, bands: dict[str, NDArray[np.f
         band_and_stems(panel, 1, values, band[1:], COLOURS[name], place, len(bands), name.upper())
     panel.axhline(0, color="0.45", lw=0.8)
     label = "correlation" if several else next(iter(bands)).upper()
-    if functions.method == "burg" and list(bands) != ["acf"]:
-        label += " (Burg)"
+    if list(bands) != ["acf"] and functions.method != "yule-walker":
+        label += " (Burg)" if functions.method == "burg" else " (partly Burg)"
     margin = max(0.5, 0.03 * snapshot.nlags)  # Or lag 1 of 400 hides behind the axis.
     panel.set(xlabel="lag", ylabel=label, xlim=(edges[0] - margin, edges[-1] + margin))
     panel.xaxis.set_major_locator(lag_ticks())

@@ -295,8 +295,8 @@ _ANALYSIS = (
         type=click.Choice(METHODS),
         default=Settings.method,
         show_default=True,
-        help="How to estimate the PACF and IACF. auto takes Burg where the series' ends bias"
-        " Yule-Walker.",
+        help="How to estimate the PACF and IACF. auto moves to Burg as far as the series' ends"
+        " bias Yule-Walker.",
     ),
     click.option("--log", is_flag=True, help="Take logarithms. A value of 0 or less is a gap."),
     click.option(

@@ -41,7 +41,7 @@ def correlogram(
 ) -> Delayed:
     """Summarise a Dask collection in parallel, to within 1e-10 of one pass.
 
-    Under ``missing="impute"`` each partition fills its own gaps, so the PACF and IACF differ more.
+    By default each partition fills its own gaps, so the PACF and IACF differ more.
 
     Parameters
     ----------

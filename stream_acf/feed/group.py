@@ -239,7 +239,7 @@ class FeedGroup(Stateful):
         """
         return {name: feed.get() for name, feed in self._levelled().items()}
 
-    def to_frame(self, *, method: str = "yule-walker", backend: str | None = None) -> Any:
+    def to_frame(self, *, method: str = "auto", backend: str | None = None) -> Any:
         """Return the results as a table, with a row for each sensor.
 
         Parameters

@@ -37,7 +37,6 @@ class Tally(NamedTuple):
     alarms: int = 0
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
     silent: bool = False
-    needs_burg: bool = False  # what --method auto has found
     cycles: KeptCycles | None = None
     episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
 
@@ -121,7 +120,6 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.integer("alarms", state["alarms"], 0),
         None if seen is None else checks.real("last_seen", seen, -1),
         checks.flag("silent", state["silent"]),
-        checks.flag("needs_burg", state.get("needs_burg", False)),
         _kept_cycles(state) if "cycles" in state else None,
         _episodes(state["episodes"]) if "episodes" in state else None,
     )

@@ -34,7 +34,7 @@ def heatmap(
     ax: Axes | None = None,
     limit: float | None = None,
     title: str | None = None,
-    estimator: str = "yule-walker",
+    estimator: str = "auto",
 ) -> Figure:
     """Draw one function over time, with the lags from 1 upwards.
 
@@ -63,8 +63,7 @@ def heatmap(
     title
         Text above the picture, as in `correlogram`.
     estimator
-        For snapshots, as in `correlogram`; "auto" makes one choice for them all. The legend counts
-        the snapshots that have `doubts`.
+        For snapshots, as in `correlogram`. The legend counts those that have `doubts`.
 
     Returns
     -------
@@ -115,10 +114,6 @@ def _rows(history: Any, of: str, estimator: str) -> tuple[NDArray[np.float64], l
     shown: list[Functions] = []
     given: Any = history if hasattr(history, "__array__") else list(history)
     if len(given) and all(isinstance(each, Snapshot) for each in given):
-        if estimator == "auto" and any(
-            Functions.of(each, "auto").method == "burg" for each in given
-        ):
-            estimator = "burg"
         shown = [Functions.of(each, estimator) for each in given]
         given = [each[of] for each in shown]
         if len(lengths := {len(row) - 1 for row in given}) > 1:

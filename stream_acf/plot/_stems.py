@@ -23,7 +23,7 @@ def correlogram(
     method: str = "white",
     simultaneous: bool = False,
     title: str | None = None,
-    estimator: str = "yule-walker",
+    estimator: str = "auto",
 ) -> Figure:
     """Draw the ACF, PACF and IACF from lag 1 on, each with its band.
 
@@ -44,7 +44,7 @@ def correlogram(
         Text above the picture. It is shown as written: never as mathtext, and with control
         characters spelled out.
     estimator
-        Of the PACF and the IACF: "yule-walker", "burg" or "auto", as in `Snapshot.to_dict`.
+        Of the PACF and the IACF: "auto", "yule-walker" or "burg", as in `Snapshot.pacf`.
 
     Returns
     -------

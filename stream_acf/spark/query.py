@@ -27,7 +27,7 @@ def correlogram(
     key: str | None = "key",
     step: DurationLike | TimeGrid,
     expire_after: DurationLike | None = None,
-    method: str = "yule-walker",
+    method: str = "auto",
     **options: Any,
 ) -> DataFrame:
     """Run a `Feed` for each key, and return a data frame of their snapshots and alarms.
@@ -53,7 +53,7 @@ def correlogram(
         `availableNow` triggers and `processAllAvailable` finish only if
         ``spark.sql.streaming.noDataMicroBatches.enabled`` is false.
     method
-        Of the PACF and the IACF: "yule-walker" or "burg", as in `Snapshot.pacf`.
+        Of the PACF and the IACF: "auto", "yule-walker" or "burg", as in `Snapshot.pacf`.
     **options
         `nlags`, `window_size`, `half_life`, `missing`, `lateness`, `diff`, `clean` and `monitor`,
         as in `Feed`.
@@ -74,7 +74,8 @@ def correlogram(
     Notes
     -----
     The feed's bytes are the query's state, so a job restarted from its checkpoint writes what an
-    unbroken one does. A restart with other options is refused.
+    unbroken one does. A restart with other options is refused. If `missing` is not given, each
+    stored feed keeps its own.
 
     A key's rows are sorted within each micro-batch, and must fit in a worker. A row older than an
     earlier batch is put right within `lateness`, and counted as late beyond it; no watermark is
@@ -96,6 +97,7 @@ def correlogram(
         Feed(step=step, **options),
         _milliseconds(expire_after),
         checks.choice("method", method, METHODS),
+        keeps_policy="missing" not in options,
     )
     columns = Columns(frame, column, time, key, job.fields)
     groups = columns.readings().groupBy("key")

@@ -69,6 +69,7 @@ class Job:
     template: Feed
     expiry: int | None
     method: str
+    keeps_policy: bool = False  # Whether a stored feed may have another `missing`.
 
     @property
     def fields(self) -> dict[str, str]:
@@ -108,7 +109,10 @@ class Job:
 
     def _restored(self, key: Any, stored: bytes) -> Feed:
         feed = Feed.from_bytes(stored)
-        if repr(feed) != repr(self.template):
+        asked = dict(self.template.parameters)
+        if self.keeps_policy:
+            asked["missing"] = feed.missing
+        if repr(feed) != repr(Feed(**asked)):
             raise ValueError(
                 f"the checkpoint holds {feed!r} for {key[0]}, but the query asks for "
                 f"{self.template!r}: restore the options, or use a new checkpointLocation"

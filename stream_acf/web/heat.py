@@ -64,8 +64,6 @@ def heat(
     edges = np.arange(start - start % stride, stop + stride, stride).clip(start, stop)
     centres = ((edges[:-1] + edges[1:]) // 2).tolist()
     stretches = [(max(at - half, start), min(at + half, stop)) for at in centres]
-    # The ends of a short stretch bias Yule-Walker most, and Burg's method does no harm elsewhere.
-    method = "burg" if method == "auto" else method
     values = np.full((len(FUNCTIONS), nlags, len(centres)), np.nan)
     # The ends have half a stretch. Far less, as amid a gap, would look like a change.
     bands, least = [], max(_LEAST * nlags / 2, _LEAST_SAMPLES / 2, wanted / 3)

@@ -1,22 +1,60 @@
 """Both commands on smooth signals with gaps."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
+from stream_acf import Correlogram, Feed, FeedGroup, analyse
 from tests.checks import assert_close
 from tests.cli.watching import append, numbers, run
 from tests.test_doubts import smooth, with_gaps
 
 
-@pytest.mark.parametrize("nlags", [20, 200])
-@pytest.mark.parametrize(
-    "name", ["skab_rotor_imbalance.csv", "nab_speed_t4013.csv", "home_assistant_history.csv"]
+def assert_same_functions(record, snapshot):
+    expected = snapshot.to_dict()
+    assert record["method"] == expected["method"]
+    for of in ("pacf", "iacf"):
+        assert_close(np.array(record[of], float), np.array(expected[of], float), 1e-6)
+
+
+# How to read each file as a frame of sensors with times.
+SENSORS = {
+    "skab_rotor_imbalance.csv": {"sep": ";"},
+    "nab_speed_t4013.csv": {},
+    "home_assistant_history.csv": {"usecols": ["state", "last_changed"], "index_col": 1},
+}
+MOSTLY_FILLED = pytest.mark.xfail(
+    strict=True, reason="With a third or more filled in, the PACF leaves the readings' lag 1."
 )
-def test_real_sensors_have_a_pacf_and_an_iacf(report, shared, name, nlags):
-    for record in report(shared / "data/sensors" / name, "--json", "--nlags", nlags).records:
+
+
+@pytest.mark.parametrize("nlags", [20, 200])
+@pytest.mark.parametrize("name", SENSORS)
+def test_real_sensors_have_the_pacf_and_the_iacf_of_python(report, shared, name, nlags):
+    path = shared / "data/sensors" / name
+    frame = pd.read_csv(path, **{"index_col": 0, "parse_dates": True} | SENSORS[name])
+    frame = frame.apply(pd.to_numeric, errors="coerce")
+    records = report(path, "--json", "--nlags", nlags).records
+    assert records
+    for record in records:
         assert record["status"] == "ok"
         assert None not in record["pacf"] + record["iacf"]
-        assert record["doubts"] or record["pacf"][1] == pytest.approx(record["acf"][1], abs=0.03)
+        assert_same_functions(record, analyse(frame.get(record["name"], frame), nlags))
+
+
+@pytest.mark.parametrize("nlags", [20, 200])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "skab_rotor_imbalance.csv",
+        pytest.param("nab_speed_t4013.csv", marks=MOSTLY_FILLED),
+        pytest.param("home_assistant_history.csv", marks=MOSTLY_FILLED),
+    ],
+)
+def test_the_pacf_of_real_sensors_starts_as_their_acf_does(report, shared, name, nlags):
+    for record in report(shared / "data/sensors" / name, "--json", "--nlags", nlags).records:
+        assert record["pacf"][1] == pytest.approx(record["acf"][1], abs=0.03)
 
 
 def test_the_iacf_of_a_vibration_sensor_is_small_at_long_lags(report, shared):
@@ -29,7 +67,7 @@ def test_a_trailing_gap_changes_nothing(report, shared):
     path = shared / "inputs/trailing_gap.csv"
     [record] = report(path, "--json", "--method", "yule-walker").records
     assert_close(record["pacf"][:5], [1.0, 0.972, -0.019, -0.021, 0.007], 5e-4)
-    assert "--method burg" in record["doubts"][0]
+    assert "--method auto" in record["doubts"][0]
     assert report(path, "--json").records[0]["method"] == "burg"
 
 
@@ -46,13 +84,45 @@ def test_a_spoiled_chart_names_the_flag_that_cures_it(report, tmp_path, missing)
     assert "Doubt" not in report(path).out
 
 
-def test_auto_does_not_flicker_in_a_watch_or_across_its_restart(capsys, tmp_path):
-    # The ends of this window pass through its mean twice a period, and there bias nothing.
-    xs = np.sin(np.arange(3000) * np.pi / 100) + 1e-3 * np.random.default_rng(0).normal(size=3000)
+def test_a_watch_shows_what_python_does_also_across_its_restart(capsys, tmp_path):
+    # The ends of this window pass through its mean twice a period.
+    xs = np.sin(np.arange(1600) * np.pi / 100) + 0.02 * np.random.default_rng(0).normal(size=1600)
     path, state = tmp_path / "wave.txt", tmp_path / "state.sacf"
     path.write_text(numbers(xs[:1500]))
     events = run(capsys, path, "--window", 200, "--every", 5, "--checkpoint", state)[1]
-    append(path, numbers(xs[1500:1501]))
-    events += run(capsys, path, "--every", 1, "--checkpoint", state)[1]
-    methods = [event["method"] for event in events]
-    assert set(methods[methods.index("burg") :]) == {"burg"}
+    append(path, numbers(xs[1500:]))
+    events += run(capsys, path, "--every", 5, "--checkpoint", state)[1]
+    events = [event for event in events if not event["final"]]
+    assert {event["method"] for event in events[40:]} >= {"auto", "burg"}
+    correlogram = Correlogram(window_size=200)
+    for event, piece in zip(events, xs.reshape(-1, 5), strict=True):
+        correlogram.update_many(piece)
+        assert_same_functions(event, correlogram.get())
+
+
+def test_a_watch_goes_on_from_feeds_saved_in_python_with_their_defaults(capsys, tmp_path):
+    xs = with_gaps(smooth(1000), 0.05)
+    path, state = tmp_path / "smooth.txt", tmp_path / "state.sacf"
+    path.write_text(numbers(xs[600:]))
+    name = run(capsys, path)[1][-1]["name"]
+    group = FeedGroup(Feed())
+    group.feed(name).learn_many(xs[:600])
+    state.write_bytes(group.to_bytes())
+    event = run(capsys, path, "--checkpoint", state)[1][-1]
+    assert event["method"] == "burg"
+    assert_same_functions(event, analyse(xs))
+
+
+@pytest.mark.parametrize(
+    ("end", "method", "words"),
+    [(0, "yule-walker", ""), (15, "auto", "partly by Burg's"), (100, "burg", "IACF by Burg's")],
+)
+def test_the_words_name_the_method_that_was_used(report, tmp_path, end, method, words):
+    xs = lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=500))
+    xs += end * np.linspace(-1, 1, 500)
+    path = tmp_path / "series.txt"
+    path.write_text(numbers(xs))
+    [record], text = report(path, "--json").records, " ".join(report(path).out.split())
+    assert record["method"] == method
+    assert words in text if words else "Burg" not in text
+    assert_same_functions(record, analyse(xs))

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf.cli import pictures, records
-from stream_acf.cli.estimator import Estimator
+from stream_acf.cli import estimator, pictures, records
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import Settings, shared
 from stream_acf.cli.report.checking.fitted import NOT_FITTED, Orders, parse_orders
@@ -95,7 +94,7 @@ def report(
         if settings.plot is not None:
             compared += [(prefix, sensors[0].cross)] if sensors[0].cross else []
             drawn += [
-                (prefix + sensor.name, Estimator(settings.method).of(sensor.feed))
+                (prefix + sensor.name, estimator.of_feed(sensor.feed, settings.method))
                 for sensor in sensors
             ]
     if settings.plot is not None and drawn:

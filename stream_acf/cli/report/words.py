@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf.cli.estimator import Estimator
+from stream_acf.cli import estimator
 from stream_acf.cli.report.scales import Scales
 from stream_acf.cli.report.verdict import NO_MODEL, Verdict
 from stream_acf.io.notes import counted
@@ -30,11 +30,9 @@ _NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% 
 class Words:
     """A sensor's results as labels, each with its lines, which may be none."""
 
-    def __init__(
-        self, sensor: ReportedSensor, settings: Settings, estimator: Estimator | None = None
-    ) -> None:
+    def __init__(self, sensor: ReportedSensor, settings: Settings) -> None:
         self.sensor, self.settings = sensor, settings
-        self.functions = (estimator or Estimator(settings.method)).of(sensor.feed)
+        self.functions = estimator.of_feed(sensor.feed, settings.method)
         self.verdict = Verdict(sensor, self.functions.snapshot, settings)
         self.whiteness = sensor.whiteness_of(self.functions.snapshot)
 
@@ -47,7 +45,7 @@ class Words:
     @cached_property
     def identification(self) -> Identification:
         """What `identify` reads, unless that is only the work of changing variance or spikes."""
-        found = identify(self.functions.snapshot, method=self.functions.method)
+        found = identify(self.functions.snapshot, method=self.settings.method)
         if self.whiteness.robust and self.whiteness.leaves_no_model:
             return as_white_noise(found, self.whiteness.robust.pvalue)
         return found
@@ -173,9 +171,11 @@ def _method(functions: Functions, settings: Settings) -> str:
     parts = []
     if functions.is_imputed:
         parts.append("with short gaps filled in from the readings around them")
-    if functions.method == "burg" and functions.snapshot.variance > 0:
-        why = ", since the ends of so smooth a series bias Yule-Walker's"
-        parts.append("by Burg's method" + why * (settings.method == "auto"))
+    if functions.method != "yule-walker" and functions.snapshot.variance > 0:
+        how = "by Burg's method" if functions.method == "burg" else "partly by Burg's method"
+        if settings.method == "auto":
+            how += ", since the ends of this series bias Yule-Walker's"
+        parts.append(how)
     return f"PACF and IACF {', and '.join(parts)}" if parts else ""
 
 

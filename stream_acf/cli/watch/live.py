@@ -37,6 +37,7 @@ _STYLES = {
 _STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
 _MOVES = {"up": -1, "down": 1, "page up": -10, "page down": 10}
 _AROUND_TABLE = 4  # Lines for the heading, the column names, "more" and the prompt.
+_METHOD_NOTES = {"burg": " (Burg's method)", "auto": " (partly Burg's method)"}
 _AROUND_CHART = 4  # For a blank line, the name and the headings.
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
@@ -187,7 +188,7 @@ class LiveView(PlainLines):
     def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
         """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
         doubts = textwrap.wrap(" ".join(functions.doubts()), width)[: rows - 2]
-        method = " (Burg's method)" if functions.method == "burg" else ""
+        method = _METHOD_NOTES.get(functions.method, "")
         return [
             Text.assemble((render.text(name), "bold"), (method, "dim")),
             render.chart(functions, width, rows=rows - len(doubts), ascii_only=self._ascii),

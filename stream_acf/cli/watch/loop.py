@@ -8,9 +8,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stream_acf._util.time_axis import count_weekends
+from stream_acf.cli.estimator import of_snapshot
 from stream_acf.cli.watch.overload import Overloads
 from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
@@ -306,7 +308,7 @@ class Loop:
                     episodes=sensor.episodes,
                     last_seen=sensor.last_seen or math.nan,
                     silent=sensor.silent,
-                    functions=sensor.estimator.functions,
+                    functions=partial(of_snapshot, method=sensor.method),
                     cycles=sensor.cycles.finder(),
                     step=sensor.step,
                 )

@@ -32,7 +32,8 @@ def resumed(flags: dict[str, Any], given: Collection[str], start: Checkpoint) ->
     Raises `ConflictError` if the watch cannot go on from there.
     """
     held = {} if start.group is None else _feed_flags(start.group.template)
-    stored = _OLD_DEFAULTS | start.settings
+    # Feeds that were saved from Python come with no flags, so today's defaults apply.
+    stored = {} if start.source is None else _OLD_DEFAULTS | start.settings
     saved = {name: stored[name] for name in _kept(flags) if name in stored} | held
     if start.group is not None and not held["step"]:
         saved["step"] = stored.get("step")  # Without times, it only measures the window.

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf.cli import health
-from stream_acf.cli.estimator import Estimator
+from stream_acf.cli import estimator, health
 from stream_acf.cli.watch.recent import RecentCycles
 from stream_acf.io.checkpoint import Tally
 
@@ -35,7 +34,7 @@ class WatchedSensor:
     alarms: int
     last_seen: float | None
     silent: bool
-    estimator: Estimator
+    method: str
     heard: float
     cycles: RecentCycles
     step: Duration | None
@@ -49,13 +48,12 @@ class WatchedSensor:
             self.alarms,
             self.last_seen,
             self.silent,
-            self.estimator.needs_burg,
             self.cycles.kept,
             dict(self.episodes) or None,
         )
 
     def functions(self) -> Functions:
-        return self.estimator.of(self.feed)
+        return estimator.of_feed(self.feed, self.method)
 
     def describe(self, event: HealthEvent) -> dict[str, Any]:
         return health.fields(event, self.feed, self.step, log=self.log)
@@ -96,13 +94,12 @@ class WatchedSensors:
         self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
 
     def _sensor(self, name: str, tally: Tally) -> WatchedSensor:
-        estimator = Estimator(self._method, tally.needs_burg)
         feed = self.group.feed(name)
         cycles = RecentCycles(feed, tally.cycles)
         heard, episodes = time.monotonic(), dict(tally.episodes or {})
         shared = self._log, self.leads
         return WatchedSensor(
-            name, feed, *tally[:4], estimator, heard, cycles, self._step, episodes, *shared
+            name, feed, *tally[:4], self._method, heard, cycles, self._step, episodes, *shared
         )
 
     def __iter__(self) -> Iterator[WatchedSensor]:

@@ -194,7 +194,7 @@ def test_a_checkpoint_without_missing_and_method_keeps_its_ways(capsys, log, sta
         state.write_bytes((Path(__file__).parents[2] / "data" / "v1_checkpoint.sacf").read_bytes())
     log.write_text(LOG)
     assert run(capsys, log, "--checkpoint", state)[0] == 0
-    assert saved_flags(state)["method"] == "yule-walker"
+    assert saved_flags(state)["method"] == ("auto" if missing else "yule-walker")
     assert saved_flags(state)["missing"] == (missing or "pairwise")
 
 

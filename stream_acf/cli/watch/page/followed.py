@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
@@ -95,14 +94,13 @@ class Followed:
         """Copy the sensor as it is now, and return the slow part, which any thread may call."""
         sensor, past = self.sensor, self._past.copy()
         stored, history = sensor.feed.to_bytes(), self.tap.history()
-        # A copy of the estimator, so that a reader cannot change what the watch writes.
-        estimator, alarms = replace(sensor.estimator), sensor.alarms
+        alarms = sensor.alarms
         begun, latest = sum(sensor.episodes.values()), self._latest[0]
         findings = sensor.leads.get() if sensor.leads else None
 
         def describe() -> dict[str, Any]:
             feed = Feed.from_bytes(stored)
-            words = Words(ReportedSensor(sensor.name, feed, stored=True), settings, estimator)
+            words = Words(ReportedSensor(sensor.name, feed, stored=True), settings)
             verdict = Verdict(ReportedSensor(sensor.name, feed), words.functions.snapshot, settings)
             lines = [_NO_MONITOR]
             if monitored:
