@@ -28,21 +28,18 @@ def outages(rng: np.random.Generator) -> np.ndarray:
 CASES: dict[str, tuple[dict[str, Any], GapPattern]] = {
     "no gaps": ({}, scattered(0)),
     "window 200": ({"window_size": 200}, scattered(0)),
-    "10% gaps": ({}, scattered(0.1)),
+    "5% gaps": ({}, scattered(0.05)),
+    "20% gaps": ({}, scattered(0.2)),
     "50% gaps": ({}, scattered(0.5)),
-    "50% gaps, conservative": ({"missing": "conservative"}, scattered(0.5)),
     "20% lost in outages of 25": ({}, outages),
-    "5% gaps, impute": ({"missing": "impute"}, scattered(0.05)),
-    "20% gaps, impute": ({"missing": "impute"}, scattered(0.2)),
-    "50% gaps, impute": ({"missing": "impute"}, scattered(0.5)),
-    "20% lost in outages of 25, impute": ({"missing": "impute"}, outages),
+    "50% gaps, pairwise": ({"missing": "pairwise"}, scattered(0.5)),
+    "50% gaps, conservative": ({"missing": "conservative"}, scattered(0.5)),
     "half-life 30": ({"half_life": 30}, scattered(0)),
     "half-life 200": ({"half_life": 200}, scattered(0)),
     "half-life 30, 10% gaps": ({"half_life": 30}, scattered(0.1)),
     "half-life 200, 10% gaps": ({"half_life": 200}, scattered(0.1)),
     "half-life 200, 50% gaps": ({"half_life": 200}, scattered(0.5)),
     "half-life 200, outages of 25": ({"half_life": 200}, outages),
-    "half-life 200, 20% gaps, impute": ({"half_life": 200, "missing": "impute"}, scattered(0.2)),
 }
 
 
