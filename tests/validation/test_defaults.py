@@ -12,6 +12,7 @@ import pytest
 
 from stream_acf import (
     Correlogram,
+    CorrelogramArray,
     CrossCorrelogram,
     Feed,
     FeedGroup,
@@ -48,7 +49,13 @@ def river_statistics(xs):
 
 
 def river_features(xs):
-    # `ACFFeatures` makes its features in the same way, but after every row of a batch.
+    features = river.ACFFeatures(nlags=NLAGS, of=BOTH)
+    for x in xs.tolist():
+        features.learn_one({"x": x})
+    return np.reshape(list(features.transform_one({}).values()), (2, NLAGS))
+
+
+def river_target_features(xs):
     features = river.TargetACFFeatures(NLAGS, BOTH)
     features.learn_many(None, xs)
     return np.reshape(list(features.transform_one({}).values()), (2, NLAGS))
@@ -72,6 +79,7 @@ WAYS = {
     ],
     "river statistics": river_statistics,
     "river features": river_features,
+    "river target features": river_target_features,
     "Dask": in_dask,
 }
 
@@ -92,6 +100,11 @@ def test_a_group_of_feeds(shared, rows):
         group.feed(f"s{number:03}").learn_many(xs)
     table = group.to_frame(backend="pandas")
     found = [table[[f"{of}_{lag}" for lag in LAGS]].to_numpy() for of in BOTH]
+    assert_near_burg(np.stack(found, axis=1), stretches(shared))
+
+
+def test_an_array(shared, rows):
+    found = read(filled(CorrelogramArray(len(rows)), rows.T))
     assert_near_burg(np.stack(found, axis=1), stretches(shared))
 
 
