@@ -5,11 +5,12 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Job, Row, compare, figure, hardware, print_table, verdict
+from harness import Job, Row, compare, figure, hardware, print_table
 
 from stream_acf import Correlogram
 from stream_acf._core import dispatch
@@ -22,8 +23,10 @@ MODES: dict[str, dict[str, Any]] = {
     "half-life 200": {"half_life": 200},
 }
 GAPS = {"": 0.0, ", 5% gaps": 0.05}
-# Both sides put their sums off for some rows. A timed run covers whole such turns.
-TURN, OUR_TURN = 256, 192
+# Both sides put their sums and their fills off for some rows. A timed run covers whole such turns.
+TURN, OUR_TURN, FILLING_TURN = 256, 192, 1536
+BETWEEN_READS = (100, 1000)
+MOST_FILLED = 10_000  # Series with gaps: both sides take gigabytes for many more.
 DISTINCT = 37  # Rows, which repeat: enough to outgrow the caches as fresh readings would.
 
 
@@ -73,6 +76,14 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
             pacf = [correlogram.get().pacf() for correlogram in correlograms]
         return pacf
 
+    def rows_then_array(rows: list[Any]) -> np.ndarray:
+        update_array(array, rows)
+        return array.get().pacf()
+
+    def rows_then_list(rows: list[Any]) -> list[np.ndarray]:
+        update_list(correlograms, rows)
+        return [correlogram.get().pacf() for correlogram in correlograms]
+
     def job(name: str, run: Callable[[list[Any]], object], rows: list[Any], count: int) -> Job:
         def prepare() -> Callable[[], object]:
             first = next(turn) % DISTINCT
@@ -85,7 +96,13 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
         count = max(20_000 // n_series, 1)
         ours = job(f"a row and every PACF, {label}", pacf_of_array, arrays, count)
         yield Row(ours, job("list", pacf_of_list, lists, count), 2, 5)
-    if "update" in work:
+    for count in BETWEEN_READS if "pacf" in work and gaps else ():
+        ours = job(f"{count:,} rows and every PACF, {label}", rows_then_array, arrays, count)
+        yield Row(ours, job("list", rows_then_list, lists, count), 2)
+    if "update" in work and gaps:
+        ours = job(f"`update`, {label}", partial(update_array, array), arrays, FILLING_TURN)
+        yield Row(ours, job("list", partial(update_list, correlograms), lists, FILLING_TURN), 2)
+    elif "update" in work:
         # A long list takes seconds over a turn. Part of one leaves out its sums, to its gain.
         peer = job(
             "list", partial(update_list, correlograms), lists, TURN if n_series < 10**4 else 16
@@ -93,7 +110,7 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
         yield Row(
             job(f"`update`, {label}", partial(update_array, array), arrays, OUR_TURN), peer, 5, 12
         )
-        if mode == "cumulative" and not gaps:
+        if mode == "cumulative":
             ours = job(
                 f"`update` with lists, {label}", partial(update_array, array), lists, OUR_TURN
             )
@@ -104,26 +121,31 @@ def resident() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * 4096
 
 
-def bytes_a_series(n_series: int, mode: str, gaps: str) -> float:
-    """The growth of this process' resident memory, over arrays of 100,000 series in all."""
-    rows = repeated(readings(n_series, GAPS[gaps])[0], TURN)
+def bytes_a_series(n_series: int, mode: str, gaps: str, missing: str, read: bool) -> float:
+    """The growth of this process' resident memory, over arrays of many series in all."""
+    rows = repeated(readings(n_series, GAPS[gaps])[0], FILLING_TURN)
     before = resident()
-    arrays = [CorrelogramArray(n_series, NLAGS, **MODES[mode]) for _ in range(10**5 // n_series)]
+    arrays = [
+        CorrelogramArray(n_series, NLAGS, missing=missing, **MODES[mode])
+        for _ in range(max(MOST_FILLED // n_series, 1))
+    ]
     for array in arrays:
         update_array(array, rows)
-        array.get()
+        if read:
+            array.get().pacf()
     return (resident() - before) / (len(arrays) * n_series)
 
 
-def memory_rows(sizes: list[int]) -> Iterator[list[str]]:
-    cases = [(n_series, "cumulative", gaps) for n_series in sizes for gaps in GAPS]
-    for case in cases + [(sizes[-1], mode, "") for mode in list(MODES)[1:]]:
-        code = f"import fleet; print(fleet.bytes_a_series(*{case!r}))"
-        folder = Path(__file__).parent
-        size = float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
-        targets = [f"{kb} kB {verdict(kb * 1000, size).split()[-1]}" for kb in (2.5, 1)]
-        label = "{:,} series, {}{}".format(*case)
-        yield [label, f"{figure(size)} B", ", ".join(targets) if case in cases else ""]
+def memory_rows(n_series: int) -> Iterator[list[str]]:
+    for mode, missing, gaps in product(MODES, ("impute", "pairwise"), GAPS):
+        sizes = []
+        for read in (False, True):
+            code = f"import fleet; print(fleet.bytes_a_series{n_series, mode, gaps, missing, read})"
+            output = subprocess.check_output(
+                [sys.executable, "-c", code], cwd=Path(__file__).parent
+            )
+            sizes.append(f"{figure(float(output))} B")
+        yield [f"{mode}, {missing}{gaps}", *sizes]
 
 
 def main() -> None:
@@ -139,9 +161,10 @@ def main() -> None:
     print(f"{hardware()}\n{NLAGS} lags.")
     if options.only != ["memory"]:
         cases = [(n, mode, gaps) for n in options.series for mode in MODES for gaps in GAPS]
+        cases = [case for case in cases if case[0] <= MOST_FILLED or not case[2]]
         compare((row for case in cases for row in speed_rows(*case, options.only)), options.rounds)
     if "memory" in options.only and sys.platform == "linux":
-        print_table(["array", "memory a series", "floor, goal"], memory_rows(options.series))
+        print_table(["array", "memory a series", "once read"], memory_rows(min(options.series)))
 
 
 if __name__ == "__main__":

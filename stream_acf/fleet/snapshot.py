@@ -165,7 +165,7 @@ class SnapshotArray(Stateful):
             Of shape ``(n_series, nlags + 1)``.
         """
         if isinstance(order, str) and method == "auto":
-            order, method = None, order
+            return self.iacf(method=order)
         order = -1 if order is None else checks.integer("order", order, 0, self.nlags)
         return self._reading.function("iacf", method, order)
 

@@ -329,7 +329,7 @@ cdef class ImputingWindowRows(WindowRows):
                 cores = WindowCores(self.weights, self.size)
             self.cores[i] = cores
             reading.add_view(i, cores.view(
-                self.column(i), self.elapsed - self.lead[i] - self.written,
+                self.column(i), ((self.elapsed - self.lead[i]) & LAST_SLOT) - self.written,
                 self.written - reading.slots + reading.count[LEAD * self.lanes + i],
                 self.written - reading.count[TRAIL * self.lanes + i],
             ))
