@@ -30,8 +30,8 @@ MODELS: dict[str, tuple[Factors, Factors]] = {
 CONDITIONS: dict[str, tuple[float, dict[str, Any]]] = {
     "no gaps": (0, {}),
     "half-life 500": (0, {"half_life": 500}),
-    "5% gaps": (0.05, {}),
-    "20% gaps": (0.2, {}),
+    "5% gaps, pairwise": (0.05, {"missing": "pairwise"}),
+    "20% gaps, pairwise": (0.2, {"missing": "pairwise"}),
     "5% gaps, impute": (0.05, {"missing": "impute"}),
     "20% gaps, impute": (0.2, {"missing": "impute"}),
 }

@@ -18,7 +18,7 @@ _DRAW_POWERS = {"ar": 1.0, "ma": 2.0}
 _DRAW_BIAS = 0.7
 _HARMLESS_BIAS = 0.5  # In standard errors: a 95% interval still covers 92%.
 # Once pairwise gaps widen the PACF's scatter this much, MA estimates are far from Gaussian.
-_MOST_WIDENING = 2.0
+_MOST_WIDENING = 1.7
 
 
 def covariance(snapshot: Snapshot, criterion: Criterion, point: Point, is_imputed: bool) -> Array:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 SHORTEST_PERIOD = 3
 # Two estimates of a period within this share of each other are of the same wave. A round figure.
 _SAME_PERIOD = 0.1
+# The least height of the second crest, as a share of the first. A round figure.
+_RETURNING = 0.4
 
 # For a wave about zero.
 # A period of 3 or more has acf[1] >= cos(2π/3) = -0.5; the rest allows for noise.
@@ -58,8 +60,8 @@ _COARSE_POINTS, _FINE_POINTS, _GRIDS = 300, 21, 3
 def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Return the period of a wave about zero, or else of one added to a slow decay."""
     crest, fitted = _about_zero(snapshot, usable), _on_a_drift(snapshot, usable)
-    if fitted and not _is_shown(snapshot.acf(), fitted):
-        return crest
+    acf = snapshot.acf()
+    crest, fitted = (each if each and _is_shown(acf, each) else None for each in (crest, fitted))
     if crest and fitted and abs(crest - fitted) < _SAME_PERIOD * crest:
         return fitted  # It is the same wave, and the fit has used all of its crests.
     return crest or fitted
@@ -129,8 +131,12 @@ def _is_shown(acf: NDArray[np.float64], period: int) -> bool:
     """Whether the ACF itself has a crest at this period, or is a drift that could hide one.
 
     Changes magnify the overtones of a cycle beyond the lags, whose own ACF swings below zero.
+    And the gap between two humps of such a cycle gives one crest, which does not come again.
     """
     if period >= len(acf) or not acf[period] > 0:
+        return False
+    again = acf[2 * period - 1 : 2 * period + 2]
+    if len(again) > 1 and (again < _RETURNING * acf[period]).all():
         return False
     return bool(acf[period] > acf[period // 2] or not (acf[: 2 * period + 1] <= 0).any())
 
