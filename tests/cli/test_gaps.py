@@ -24,9 +24,6 @@ SENSORS = {
     "nab_speed_t4013.csv": {},
     "home_assistant_history.csv": {"usecols": ["state", "last_changed"], "index_col": 1},
 }
-MOSTLY_FILLED = pytest.mark.xfail(
-    strict=True, reason="With a third or more filled in, the PACF leaves the readings' lag 1."
-)
 
 
 @pytest.mark.parametrize("nlags", [20, 200])
@@ -44,17 +41,16 @@ def test_real_sensors_have_the_pacf_and_the_iacf_of_python(report, shared, name,
 
 
 @pytest.mark.parametrize("nlags", [20, 200])
-@pytest.mark.parametrize(
-    "name",
-    [
-        "skab_rotor_imbalance.csv",
-        pytest.param("nab_speed_t4013.csv", marks=MOSTLY_FILLED),
-        pytest.param("home_assistant_history.csv", marks=MOSTLY_FILLED),
-    ],
-)
-def test_the_pacf_of_real_sensors_starts_as_their_acf_does(report, shared, name, nlags):
-    for record in report(shared / "data/sensors" / name, "--json", "--nlags", nlags).records:
+def test_the_pacf_of_real_sensors_starts_as_their_acf_does(report, shared, nlags):
+    path = shared / "data/sensors/skab_rotor_imbalance.csv"
+    for record in report(path, "--json", "--nlags", nlags).records:
         assert record["pacf"][1] == pytest.approx(record["acf"][1], abs=0.03)
+
+
+@pytest.mark.parametrize("name", ["nab_speed_t4013.csv", "home_assistant_history.csv"])
+def test_a_sensor_that_is_mostly_filled_in_says_so(report, shared, name):
+    [record] = report(shared / "data/sensors" / name, "--json").records
+    assert "is filled in, so they are rough" in record["doubts"][0]
 
 
 def test_the_iacf_of_a_vibration_sensor_is_small_at_long_lags(report, shared):

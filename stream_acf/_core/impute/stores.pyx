@@ -23,7 +23,7 @@ cdef enum:
     # read, and to an older model.
     WIDEST_MARGIN = 32
     SLOTS_PER_MARGIN = 16
-    NARROWEST_MARGIN = 8  # A model of fewer slots than this implies is cheap, and is fitted at each read.
+    NARROWEST_MARGIN = 16  # A model of fewer slots than this implies is cheap, and is fitted at each read.
 
 
 cdef Py_ssize_t margin_for(Py_ssize_t slots) noexcept:

@@ -24,13 +24,12 @@ cdef class Core:
     cdef object before, after   # arrays of slots, or None
     cdef Body body              # what lies between them, or None
     cdef Py_ssize_t head_margin, tail_margin
-    # Set together, when they are first needed:
+    # These take the place of `begun` and the arrays, all at once, when they are first needed.
     cdef Completion completion  # settled up to the tail's margin
     cdef KeptModel head_model, tail_model
     cdef object first_slots     # the head's margin as it came, and the filled slots after it
 
     cdef int complete(self) except -1
-    cdef object fill_head(self, object x, KeptModel model)
 
 
 @cython.final

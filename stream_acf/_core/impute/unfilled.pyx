@@ -68,18 +68,18 @@ cdef class Core:
     cdef int complete(self) except -1:
         if self.completion is not None:
             return 0
+        before, after, first_slots = self.before, self.after, None
         cdef Completion completion = self.begun.copy()
         cdef KeptModel head_model = None, tail_model = None
-        before, first_slots = self.before, None
         if self.head_margin:
             head_model, before = KeptModel(completion.order), before.copy()
-            first_slots = self.fill_head(before, head_model)
+            first_slots = fill_head(before, self.head_margin, completion, head_model)
             completion.position += self.head_margin
         if before is not None:
             take(completion, before, self.head_margin)
         if self.body is not None:
             self.body.append_to(completion)
-            take(completion, self.after, 0)
+            take(completion, after, 0)
         cdef Py_ssize_t cut = max(completion.length - self.tail_margin, completion.settled)
         if completion.length >= FEWEST_MODELLED and self.tail_margin:
             tail_model = KeptModel(completion.order)
@@ -87,21 +87,24 @@ cdef class Core:
                 completion.settle(cut, &tail_model.model)
         completion.sums.flush()
         self.head_model, self.tail_model, self.first_slots = head_model, tail_model, first_slots
-        self.completion = completion
+        # The copy has no spare room, which counts in a fleet.
+        self.completion, self.begun, self.before, self.after = completion.copy(), None, None, None
         return 0
 
-    cdef object fill_head(self, object x, KeptModel model):
-        """Fit the head's model, and fill the slots just after the margin given those in it."""
-        cdef Py_ssize_t margin = self.head_margin, order = self.begun.order
-        cdef Py_ssize_t n = first_outage(data(x), min(len(x), margin + self.begun.history))
-        n = max(n, margin + order)
-        filled = to_array(data(x), n)
-        cdef double *slots = data(filled)
-        cdef Py_ssize_t lead = leading_gaps(slots, n)
-        impute(slots + lead, 0, n - lead, order, self.begun.position + lead, &model.model)
-        memcpy(data(x) + margin, slots + margin, order * sizeof(double))
-        memcpy(slots, data(x), margin * sizeof(double))
-        return filled
+
+cdef object fill_head(x, Py_ssize_t margin, Completion empty, KeptModel model):
+    """Fit the head's model, and fill the slots of x just after the margin given those in it.
+
+    Return the margin as it came, followed by the model's filled stretch.
+    """
+    cdef Py_ssize_t n = max(first_outage(data(x), min(len(x), margin + empty.history)), margin + empty.order)
+    filled = to_array(data(x), n)
+    cdef double *slots = data(filled)
+    cdef Py_ssize_t lead = leading_gaps(slots, n)
+    impute(slots + lead, 0, n - lead, empty.order, empty.position + lead, &model.model)
+    memcpy(data(x) + margin, slots + margin, empty.order * sizeof(double))
+    memcpy(slots, data(x), margin * sizeof(double))
+    return filled
 
 
 @cython.final
