@@ -61,6 +61,9 @@ cdef extern from "simd.h" nogil:
         void lattice_sums(const double *, const double *, ptrdiff_t, Stage *) noexcept nogil
         void lattice_step(double *, double *, ptrdiff_t, double, Stage *) noexcept nogil
         ptrdiff_t burg(const Signals *, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
+        void centre_edges(const double *, const double *, ptrdiff_t, ptrdiff_t, double, double, double,
+                          double *) noexcept nogil
+        double rough_bound(const double *, const double *, ptrdiff_t) noexcept nogil
         void forward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void backward(double *, double *, ptrdiff_t, const double *, ptrdiff_t) noexcept nogil
         void cross(const double *, const double *, const double *, ptrdiff_t, double, double,

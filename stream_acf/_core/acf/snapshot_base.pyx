@@ -374,13 +374,8 @@ cdef void outer_edges(const double *reading, Py_ssize_t nlags, const Totals *tot
                       double *edges) noexcept nogil:
     """The head and the reversed tail of a reading, as `burg_reflections` takes them; NaN at gaps."""
     cdef Py_ssize_t k, width = padded(nlags + 1), known = min(span_of(totals), nlags)
-    cdef const double *head = reading + READ_HEAD * width
-    cdef const double *tail = reading + READ_TAIL * width + nlags - 1
-    cdef double shift = totals.shift, offset = totals.offset, scale = 1 / sqrt(reading[READ_PRODUCTS * width])
-    for k in range(known):
-        edges[k] = (head[k] - shift - offset) * scale
-    for k in range(known):
-        edges[nlags + k] = (tail[-k] - shift - offset) * scale
+    simd.centre_edges(reading + READ_HEAD * width, reading + READ_TAIL * width + nlags - 1, known, nlags,
+                      totals.shift, totals.offset, 1 / sqrt(reading[READ_PRODUCTS * width]), edges)
     for k in range(known, nlags):
         edges[k] = edges[nlags + k] = 0
     for k in range(known if half_life < INFINITY else 0):

@@ -94,20 +94,28 @@ cdef class Store:
         cdef const double *tail = reading + READ_TAIL * width + self.weights.nlags
         cdef int64_t after_first = totals.slots - totals.lead
         cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.weights.rate)
-        cdef double total = reading[READ_PRODUCTS * width], ends = 0
-        cdef double first, last, energy, pairs, ratio
+        cdef double total = reading[READ_PRODUCTS * width], ends = 0, half = 0.5 / total
+        # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
+        cdef double least = 1e-29 * total / weight
+        cdef double first, last, energy, pairs, ratio, shift = totals.shift, offset = totals.offset
+        cdef const double *fading = self.weights.fading
+        cdef const double *taper = self.weights.taper
+        cdef bint weighted = self.weights.weighted
         for k in range(1, min(self.weights.nlags + 1, span_of(totals))):
-            first = head[k - 1] - totals.shift - totals.offset
-            last = tail[-k] - totals.shift - totals.offset
-            if not isnan(first):
-                ends += first * first * (exp2((k - after_first) * self.weights.rate) if self.weights.weighted else 1)
-            if not isnan(last):
-                ends += last * last * self.weights.fading[k - 1] * newest
+            first, last = head[k - 1] - shift - offset, tail[-k] - shift - offset
+            first, last = first * first, last * last * fading[k - 1] * newest
+            if weighted:
+                first *= exp2((k - after_first) * self.weights.rate)
+            ends += or_zero(first) + or_zero(last)
             energy, pairs = reading[READ_ENERGY * width + k], reading[READ_PAIRS * width + k]
-            # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
-            if pairs > 0 and energy / pairs > 1e-29 * total / weight:
-                ratio = 2 * self.weights.taper[k] * reading[READ_PRODUCTS * width + k] / energy
-                reading[READ_ACF * width + k] = max(-1, min(1, ratio * (1 - ends / (2 * total))))
+            if pairs > 0 and energy > least * pairs:
+                ratio = 2 * taper[k] * reading[READ_PRODUCTS * width + k] / energy
+                reading[READ_ACF * width + k] = clip(ratio * (1 - ends * half), 1)
+
+
+cdef inline double or_zero(double square) noexcept nogil:
+    """0 for the NaN of a gap."""
+    return square if square > 0 else 0
 
 
 cdef Py_ssize_t admit(const double *raw, Py_ssize_t n, bint drop, double *out) noexcept nogil:

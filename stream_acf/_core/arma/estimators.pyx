@@ -22,6 +22,7 @@ cdef enum:
 cdef extern from "arma.h" nogil:
     const double BAND "SACF_BAND"
     double per_band "sacf_per_band"(Py_ssize_t lag, double n) noexcept
+    double in_bands "sacf_in_bands"(double bound, double n) noexcept
     double distance_bound "sacf_distance_bound"(const double *pacf, const double *edges, Py_ssize_t nlags,
                                                 double n) noexcept
 
@@ -44,7 +45,9 @@ cdef int estimate(const Series *series, Method method, double *pacf, Outcome *ou
         pad(pacf, burg_reflections(series.acf, series.nlags, series.edges, series.rows - 2, series.nlags, pacf),
             series, 0)
     elif reflections(series.acf, series.nlags, pacf) == series.nlags and method == AUTO and series.rows:
-        bound = distance_bound(pacf, series.edges, series.nlags, series.n)
+        bound = in_bands(simd.rough_bound(pacf, series.edges, series.nlags), series.n)
+        if bound > 1:
+            bound = distance_bound(pacf, series.edges, series.nlags, series.n)
     if method == AUTO and series.rows and bound > 1:
         blend(series, bound, pacf, outcome)
     return 0

@@ -8,7 +8,7 @@ precision matrix of the gaps alone is banded and nearly empty, and costs O(order
 """
 
 cimport cython
-from libc.math cimport isnan, sqrt
+from libc.math cimport NAN, isnan, sqrt
 from libc.stdint cimport uint64_t
 
 from stream_acf._core.acf.store cimport join_by_lines
@@ -73,7 +73,7 @@ cdef class KeptModel:
             return True
         if (n < self.model.order or self.model.order < self.model.fit.order
                 or not spread.reach <= self.model.fit.scale
-                or changes_of(x, 0, n).largest > self.model.largest_change):
+                or largest_change(x, n) > self.model.largest_change):
             return False
         cdef Work work
         start_work(&work, x, n, n - <Py_ssize_t>spread.count, n, self.model.order)
@@ -153,6 +153,17 @@ cdef Py_ssize_t segment_start(const double *x, Py_ssize_t settled, Py_ssize_t re
     while start > max(0, settled - reach) and not isnan(x[start - 1]):
         start -= 1
     return start
+
+
+cdef double largest_change(const double *x, Py_ssize_t n) noexcept nogil:
+    """The largest squared change from one sample to the next, however many gaps lie between."""
+    cdef double square, last = NAN, largest = 0
+    cdef Py_ssize_t t
+    for t in range(n):
+        square = (x[t] - last) * (x[t] - last)
+        largest = square if square > largest else largest
+        last = last if isnan(x[t]) else x[t]
+    return largest
 
 
 cdef Changes changes_of(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:

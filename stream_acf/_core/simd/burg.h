@@ -22,13 +22,20 @@
 #endif
 #define AT_TIME(row, t) (*(PACK *)((row) + (t)))
 
-/* The delay is made in registers, as in schur.h. `held` carries the last vector of errors. */
-TARGET static inline void VARIANT(filter)(double *f, double *b, double reflection, PACK *held)
+typedef struct {
+    PACK f, b;
+} VARIANT(errors);
+
+/* Step one vector of a signal, and return its new errors. The delay is made in registers, as in
+ * schur.h: `held` carries the vector before. */
+TARGET static inline VARIANT(errors) VARIANT(filter)(double *f, double *b, double reflection, PACK *held)
 {
     PACK forward = AT_TIME(f, 0), backward = AT_TIME(b, 0), next = backward - reflection * forward;
-    AT_TIME(f, 0) = forward - reflection * backward;
-    AT_TIME(b, 0) = DELAYED(*held, next);
+    VARIANT(errors) errors = {forward - reflection * backward, DELAYED(*held, next)};
+    AT_TIME(f, 0) = errors.f;
+    AT_TIME(b, 0) = errors.b;
     *held = next;
+    return errors;
 }
 
 TARGET static inline double VARIANT(total)(PACK sums)
@@ -59,11 +66,11 @@ TARGET static ptrdiff_t VARIANT(burg)(const sacf_signals *signals, ptrdiff_t ord
         ptrdiff_t t = (order - 1 - nlags) & -STRIDE;
         for (; t < 0; t += STRIDE) VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
         for (; t <= order; t += STRIDE) {
-            VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
-            VARIANT(filter)(polynomial + t, polynomial + width + t, reflection, &held_impulse);
-            energy += AT_TIME(polynomial, t) * AT_TIME(acf, t);
-            cross += AT_TIME(polynomial, t) * AT_TIME(acf + 2 * width, t);
-            size += AT_TIME(polynomial, t) * AT_TIME(polynomial, t);
+            VARIANT(errors) sums = VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
+            PACK a = VARIANT(filter)(polynomial + t, polynomial + width + t, reflection, &held_impulse).f;
+            energy += a * sums.f;
+            cross += a * sums.b;
+            size += a * a;
         }
         for (; t < nlags; t += STRIDE) VARIANT(filter)(acf + t, acf + 2 * width + t, reflection, &held);
         energy += energy;
@@ -74,11 +81,11 @@ TARGET static ptrdiff_t VARIANT(burg)(const sacf_signals *signals, ptrdiff_t ord
             PACK forwards = zero, backwards = zero, products = zero;
             held = zero;
             for (t = 0; t < padded; t += STRIDE) {
-                VARIANT(filter)(f + t, b + t, reflection, &held);
-                PACK p = AT_TIME(f, t), q = AT_TIME(b, t), counts = *(const PACK *)(step + t - padded);
-                forwards += counts * p * p;
-                backwards += counts * q * q;
-                products += counts * p * q;
+                VARIANT(errors) errors = VARIANT(filter)(f + t, b + t, reflection, &held);
+                PACK counts = *(const PACK *)(step + t - padded), p = counts * errors.f;
+                forwards += p * p;
+                backwards += counts * errors.b * errors.b;
+                products += p * errors.b;
             }
             for (; t < nlags; t += STRIDE) VARIANT(filter)(f + t, b + t, reflection, &held);
             energy -= forwards + backwards;
@@ -92,6 +99,38 @@ TARGET static ptrdiff_t VARIANT(burg)(const sacf_signals *signals, ptrdiff_t ord
         pacf[order] = reflection;
     }
     return order - 1;
+}
+
+/* The first n slots, and the last n in reverse, as two rows of nlags about the mean shift + offset. */
+TARGET static void VARIANT(centre_edges)(const double *head, const double *last, ptrdiff_t n,
+                                         ptrdiff_t nlags, double shift, double offset, double scale,
+                                         double *edges)
+{
+#pragma omp simd
+    for (ptrdiff_t k = 0; k < n; k++) {
+        edges[k] = (head[k] - shift - offset) * scale;
+        edges[nlags + k] = (last[-k] - shift - offset) * scale;
+    }
+}
+
+/* At least the bound of arma.h, which goes lag by lag. This takes each of its factors at its worst
+ * lag, so that it runs in vectors. NaN or infinite if it knows of no bound. */
+TARGET static double VARIANT(rough_bound)(const double *pacf, const double *edges, ptrdiff_t nlags)
+{
+    double energy = 0, largest = 0, squares = 0, peak = 0, first = pacf[1] * pacf[1];
+#pragma omp simd reduction(+ : energy, squares) reduction(max : largest, peak)
+    for (ptrdiff_t k = 0; k < nlags; k++) {
+        double ends = edges[k] * edges[k] + edges[nlags + k] * edges[nlags + k];
+        double square = pacf[k + 1] * pacf[k + 1];
+        square = k ? square : 0;
+        energy += ends;
+        squares += square;
+        largest = ends > largest ? ends : largest;
+        peak = square > peak ? square : peak;
+    }
+    double shrinkage = sqrt(peak) * energy + fabs(pacf[1]) * largest;
+    double error = squares < 1 ? (1 - first) * (1 - squares) : 0;
+    return (0.5 * shrinkage + largest) * (1 + SACF_FILTER_GAIN * squares) / error;
 }
 
 #undef STRIDE

@@ -32,6 +32,32 @@ TARGET static inline void VARIANT(rotate)(double *forward, double *backward, ptr
     }
 }
 
+/* The same for the orders at which `count` vectors hold what is left, with those in registers. The
+ * recursion then waits only for its divisions. Returns the order that is next, or that failed. */
+TARGET static inline __attribute__((always_inline)) ptrdiff_t
+VARIANT(reflect_held)(VARIANT(vector) *f, VARIANT(vector) *b, const int count, ptrdiff_t nlags,
+                      ptrdiff_t order, double *covariance, double *variance, double *reflection)
+{
+    for (; nlags - order >= VECTOR * (count - 1); order++) {
+        double coefficient = *covariance / *variance;
+        if (!(fabs(coefficient) <= 1 && *variance > 0)) break;
+        reflection[order] = coefficient;
+        *variance -= coefficient * *covariance;
+        *covariance = f[0][1] - coefficient * b[0][1];
+        VARIANT(vector) low = f[0] - coefficient * b[0];
+#pragma GCC unroll 6
+        for (int j = 0; j < count; j++) {
+            VARIANT(vector) high = low;
+            if (j + 1 < count) high = f[j + 1] - coefficient * b[j + 1];
+            b[j] -= coefficient * f[j];
+            f[j] = SHIFTED(low, high);
+            low = high;
+        }
+    }
+    return order;
+}
+
+#define HELD_VECTORS 6 /* twice over, and three more: 15 of AVX2's 16 registers */
 #undef NEXT_LANES
 #undef SHIFTED
 #else
@@ -53,6 +79,21 @@ TARGET static ptrdiff_t VARIANT(reflect)(double *forward, double *backward, ptrd
     /* The next division needs only these two, so it can start before the vectors are done. */
     double covariance = forward[0], variance = backward[0];
     for (; order <= stop; order++) {
+#ifdef VECTOR
+        if (nlags - order < HELD_VECTORS * VECTOR && stop == nlags) {
+            VARIANT(vector) f[HELD_VECTORS] = {{0}}, b[HELD_VECTORS] = {{0}};
+#pragma GCC unroll 6
+            for (int j = 0; j < HELD_VECTORS; j++) {
+                if (j * VECTOR > nlags - order) continue;
+                f[j] = ((VARIANT(vector) *)forward)[j];
+                b[j] = ((VARIANT(vector) *)backward)[j];
+            }
+#pragma GCC unroll 6
+            for (int count = HELD_VECTORS; count > 0; count--)
+                order = VARIANT(reflect_held)(f, b, count, nlags, order, &covariance, &variance, reflection);
+            break;
+        }
+#endif
         double coefficient = covariance / variance;
         if (!(fabs(coefficient) <= 1 && variance > 0)) break;
         reflection[order] = coefficient;
@@ -62,3 +103,5 @@ TARGET static ptrdiff_t VARIANT(reflect)(double *forward, double *backward, ptrd
     }
     return order - 1;
 }
+
+#undef HELD_VECTORS

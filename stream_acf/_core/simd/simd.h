@@ -98,6 +98,9 @@ typedef struct {
     void (*lattice_sums)(const double *f, const double *b, ptrdiff_t n, sacf_stage *stage);
     void (*lattice_step)(double *f, double *b, ptrdiff_t n, double reflection, sacf_stage *stage);
     ptrdiff_t (*burg)(const sacf_signals *signals, ptrdiff_t order, ptrdiff_t stop, double *pacf);
+    void (*centre_edges)(const double *head, const double *last, ptrdiff_t n, ptrdiff_t nlags, double shift,
+                         double offset, double scale, double *edges);
+    double (*rough_bound)(const double *pacf, const double *edges, ptrdiff_t nlags);
     void (*forward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*backward)(double *re, double *im, ptrdiff_t n, const double *roots, ptrdiff_t node);
     void (*cross)(const double *later, const double *current, const double *previous, ptrdiff_t n,
