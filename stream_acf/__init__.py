@@ -10,12 +10,12 @@ from stream_acf.snapshot import Snapshot
 from stream_acf.state import StateError
 
 if TYPE_CHECKING:
-    from stream_acf.analysis import analyse, rolling_frame
     from stream_acf.batch import rolling
     from stream_acf.channels.correlogram import CrossCorrelogram
     from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel
     from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.feed import Feed, FeedGroup
+    from stream_acf.feed.analysis import analyse, rolling_frame
     from stream_acf.fleet import CorrelogramArray, PortmanteauArray, SnapshotArray
     from stream_acf.modelling import (
         ARMAModel,
@@ -103,7 +103,7 @@ _EXPORTS = {
     "channels.results": ("Coherence", "CrossTest", "Lead", "Response", "VARModel"),
     "channels.snapshot": ("CrossSnapshot",),
     "channels.correlogram": ("CrossCorrelogram",),
-    "analysis": ("analyse", "rolling_frame"),
+    "feed.analysis": ("analyse", "rolling_frame"),
     "batch": ("rolling",),
     "modelling": ("ARMAModel", "Candidate", "Identification", "ResidualFilter", "fit", "identify"),
     "monitors": (

@@ -250,7 +250,7 @@ class Snapshot(Estimate, Stateful):
         order, method = _order_and_method(order, method, "spectral")
         if _is_spectral(method, order, window, bandwidth):
             from stream_acf._derived.statistics import windowed_acf
-            from stream_acf._numerics.spectral import spectral_iacf
+            from stream_acf.theory.spectral import spectral_iacf
 
             return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
         pacf = self.pacf(method)
@@ -318,7 +318,7 @@ class Snapshot(Estimate, Stateful):
         applications. *Technometrics* 14, 277-293.
         """
         from stream_acf._derived.statistics import iacf_variance
-        from stream_acf._numerics.covariance import interval
+        from stream_acf.theory.covariance import interval
 
         order, method = _order_and_method(order, method)
         order = self._order(order)
@@ -361,8 +361,8 @@ class Snapshot(Estimate, Stateful):
         """
         from stream_acf._derived.coverage import Coverage
         from stream_acf._derived.statistics import windowed_acf
-        from stream_acf._numerics.spectral import cosine_sum, grid_size, transform
         from stream_acf.results import Spectrum
+        from stream_acf.theory.spectral import cosine_sum, grid_size, transform
 
         order, method = _order_and_method(order, method, "spectral")
         size = grid_size(8 * self.nlags)

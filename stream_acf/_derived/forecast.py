@@ -10,10 +10,10 @@ import numpy as np
 from stream_acf._core.arma import ar_forecast, levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, why_undefined
-from stream_acf._numerics.arithmetic import step_down
 from stream_acf._util import checks
 from stream_acf._util.inference import gap_inflation
 from stream_acf.results import Forecast
+from stream_acf.theory.arithmetic import step_down
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

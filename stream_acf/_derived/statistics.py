@@ -9,10 +9,10 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
-from stream_acf._numerics import covariance, spectral
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value, gap_inflation
 from stream_acf.results import ARModel, Portmanteau
+from stream_acf.theory import covariance, spectral
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._numerics.spectral import grid_size
 from stream_acf._util import checks
 from stream_acf.channels._derived import bands, display, joint, response
 from stream_acf.channels._derived.hypothesis_methods import HypothesisMethods
 from stream_acf.channels._derived.selection import unusable
 from stream_acf.channels.results import Coherence, Lead, Response, VARModel, plain
+from stream_acf.theory.spectral import grid_size
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

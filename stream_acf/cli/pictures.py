@@ -14,9 +14,9 @@ from stream_acf._util.time_units import in_words
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
-    from stream_acf._drawing.cross_sheet import Matrix
     from stream_acf._functions import Functions
     from stream_acf.cli.cross.findings import Findings
+    from stream_acf.plot.sheet import Matrix
 
 # How many sensors each format takes: an image grows taller, a PDF gains pages.
 _MOST_SENSORS = {".png": 24, ".jpg": 24, ".jpeg": 24, ".svg": 24, ".pdf": 200}
@@ -39,12 +39,12 @@ def save(
     compared: Sequence[tuple[str, Findings]] = (),
 ) -> None:
     """Draw a row of panels for each name and its functions, below the matrices of --cross."""
-    from stream_acf._drawing.sheet import sheet
+    from stream_acf.plot.sheet import sheet
 
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
     if matrices := [_matrix(prefix, found) for prefix, found in compared if found.scopes]:
-        from stream_acf._drawing.cross_sheet import cross_sheet
+        from stream_acf.plot.sheet import cross_sheet
 
         write_atomically(
             path, cross_sheet(matrices[: most // _MATRIX_SIZE], sensors[:most], suffix[1:])

@@ -10,12 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf._drawing.canvas import AS_WRITTEN, ROW, axes, finish, headline, lag_ticks
-from stream_acf._drawing.fonts import with_fonts
-from stream_acf._drawing.stems import COLOURS, band_and_stems
 from stream_acf._util import checks
 from stream_acf._util.text import printable
 from stream_acf.channels.snapshot import CrossSnapshot
+from stream_acf.plot._canvas import AS_WRITTEN, ROW, axes, finish, headline, lag_ticks, with_fonts
+from stream_acf.plot._stems import COLOURS, band_and_stems
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stream_acf._drawing.canvas import ROW, axes, finish, lag_ticks
 from stream_acf._functions import METHODS, Functions
 from stream_acf._util import checks
+from stream_acf.plot._canvas import ROW, axes, finish, lag_ticks
 from stream_acf.plot._time_axis import TimeAxis
 from stream_acf.snapshot import Snapshot
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf._drawing.canvas import ROW, axes, finish, headline
-from stream_acf._drawing.stems import draw
 from stream_acf._functions import METHODS, Functions
 from stream_acf._util import checks
+from stream_acf.plot._canvas import ROW, axes, finish, headline, lag_ticks
 from stream_acf.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 def correlogram(
@@ -74,3 +79,97 @@ def correlogram(
     if ax is None and title is not None:
         headline(panels[0].figure, str(title))
     return finish(panels[0], None if ax is None else title)
+
+
+COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
+_DOUBT = "#9c1c1c"
+_DOUBT_WIDTH = 44
+_MOST_DOTS = 60
+
+
+def draw(
+    panels: Sequence[Axes], functions: Functions, bands: dict[str, NDArray[np.float64]]
+) -> None:
+    """Draw the function of each band on a panel of its own, or all on a single one."""
+    if len(panels) == 1:
+        _draw_panel(panels[0], functions, bands)
+        homes = dict.fromkeys(bands, panels[0])
+    else:
+        homes = dict(zip(bands, panels, strict=True))
+        for name, panel in homes.items():
+            _draw_panel(panel, functions, {name: bands[name]})
+    if (home := homes.get("pacf") or homes.get("iacf")) and (doubts := functions.doubts()):
+        home.annotate(
+            "\n".join(textwrap.fill(doubt, _DOUBT_WIDTH) for doubt in doubts),
+            (0.5, 0),
+            xytext=(0, -3),
+            xycoords=home.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize="small",
+            color=_DOUBT,
+        )
+
+
+def band_and_stems(
+    panel: Axes,
+    first: int,
+    values: NDArray[np.float64],
+    band: NDArray[np.float64],
+    colour: str,
+    place: int = 0,
+    count: int = 1,
+    label: str = "",
+) -> None:
+    """Draw a function from the lag `first` on, at its `place` among `count` in the panel."""
+    edges, steps = first - 0.5 + np.arange(len(values) + 1), np.append(band, band[-1])
+    panel.fill_between(edges, -steps, steps, step="post", color=colour, alpha=0.18 / count, lw=0)
+    where = first + np.arange(len(values)) + 0.25 * (place - (count - 1) / 2)
+    few = len(values) * count <= _MOST_DOTS
+    panel.vlines(where, 0, values, color=colour, lw=1.4 if few else 0.8, label=label)
+    if few:
+        panel.plot(where, values, "o", color=colour, markersize=3.5)
+
+
+def _draw_panel(panel: Axes, functions: Functions, bands: dict[str, NDArray[np.float64]]) -> None:
+    snapshot = functions.snapshot
+    several = len(bands) > 1
+    edges = np.arange(snapshot.nlags + 1) + 0.5
+    undefined = np.zeros(snapshot.nlags, bool)
+    for place, (name, band) in enumerate(bands.items()):
+        values = functions[name][1:]
+        undefined |= np.isnan(values)
+        band_and_stems(panel, 1, values, band[1:], COLOURS[name], place, len(bands), name.upper())
+    panel.axhline(0, color="0.45", lw=0.8)
+    label = "correlation" if several else next(iter(bands)).upper()
+    if list(bands) != ["acf"] and functions.method != "yule-walker":
+        label += " (Burg)" if functions.method == "burg" else " (partly Burg)"
+    margin = max(0.5, 0.03 * snapshot.nlags)  # Or lag 1 of 400 hides behind the axis.
+    panel.set(xlabel="lag", ylabel=label, xlim=(edges[0] - margin, edges[-1] + margin))
+    panel.xaxis.set_major_locator(lag_ticks())
+    panel.spines[["top", "right"]].set_visible(False)
+    if several:
+        panel.legend(fontsize="small", frameon=False, ncols=len(bands))
+    if undefined.any():
+        _explain(panel, functions, undefined)
+
+
+def _explain(panel: Axes, functions: Functions, undefined: NDArray[np.bool_]) -> None:
+    first = int(undefined.argmax())
+    extent = f" from lag {first + 1}" if undefined[first:].all() else " at some lags"
+    reason = textwrap.fill(functions.why_undefined(), 24)
+    if undefined.all():
+        panel.set_ylim(-1, 1)
+    panel.text(
+        0.5,
+        0.78,
+        f"undefined{'' if undefined.all() else extent}:\n{reason}",
+        transform=panel.transAxes,
+        ha="center",
+        va="center",
+        fontsize="small",
+        color="0.25",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8},
+        in_layout=False,
+    )

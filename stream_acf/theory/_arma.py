@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._numerics import arguments
-from stream_acf._numerics.arithmetic import (
+from stream_acf._util import checks
+from stream_acf.theory import arguments
+from stream_acf.theory.arithmetic import (
     autocovariances,
     decimals,
     high_precision,
@@ -18,13 +19,12 @@ from stream_acf._numerics.arithmetic import (
     step_down,
     widened,
 )
-from stream_acf._numerics.stability import invertible, stationary
-from stream_acf._util import checks
+from stream_acf.theory.stability import invertible, stationary
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf._numerics.arithmetic import Numbers
+    from stream_acf.theory.arithmetic import Numbers
 
 
 def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> NDArray[np.float64]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._numerics import arguments
-from stream_acf._numerics.spectral import lowest_density
 from stream_acf._util import checks
+from stream_acf.theory import arguments
+from stream_acf.theory.spectral import lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stream_acf._numerics import arguments
-from stream_acf._numerics.arithmetic import padded, product, quotient
-from stream_acf._numerics.spectral import cosine_sum, grid_size, lowest_density
+from stream_acf.theory import arguments
 from stream_acf.theory._definiteness import is_nonnegative_definite
+from stream_acf.theory.arithmetic import padded, product, quotient
+from stream_acf.theory.spectral import cosine_sum, grid_size, lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._numerics import arguments
 from stream_acf._util import checks
+from stream_acf.theory import arguments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray

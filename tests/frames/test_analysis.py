@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.stattools import acf
 
 from stream_acf import Correlogram, Feed, FeedGroup, rolling
-from stream_acf.analysis import analyse, rolling_frame
+from stream_acf.feed.analysis import analyse, rolling_frame
 from tests.streams import ar1
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

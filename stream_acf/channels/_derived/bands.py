@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
-from stream_acf._numerics.spectral import grid_size, transform
 from stream_acf._util.inference import critical_value
 from stream_acf.channels._derived import formulas, joint
 from stream_acf.channels._derived.filling_bias import FillingBias
 from stream_acf.channels._derived.regression import Array, UndefinedError
 from stream_acf.channels._derived.selection import Selection, never_adjacent
+from stream_acf.theory.spectral import grid_size, transform
 
 if TYPE_CHECKING:
     from stream_acf.channels._moments import CrossMoments

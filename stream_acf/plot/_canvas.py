@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
@@ -48,3 +49,17 @@ def finish(panel: Axes, title: str | None) -> Figure:
 def lag_ticks() -> MaxNLocator:
     """Return a locator of round, whole lags."""
     return MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+
+
+def with_fonts(name: str) -> tuple[str, list[str]]:
+    """Find installed fonts that cover a name, and spell out the characters that none has."""
+    families, lacking = ["DejaVu Sans"], {letter for letter in name if not letter.isascii()}
+    fonts = font_manager.fontManager.ttflist
+    for font in sorted(fonts, key=lambda font: font.name != families[0]) if lacking else ():
+        if lacking and font.style == "normal" and not font.name.startswith(("Last Resort", "cm")):
+            has = font_manager.get_font(font.fname).get_char_index
+            if found := {letter for letter in lacking if has(ord(letter))}:
+                families.append(font.name)
+                lacking -= found
+    spelled = {ord(letter): letter.encode("unicode_escape").decode() for letter in lacking}
+    return name.translate(spelled), families

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._numerics import arguments
-from stream_acf._numerics.arithmetic import high_precision, step_down, widened
+from stream_acf.theory import arguments
+from stream_acf.theory.arithmetic import high_precision, step_down, widened
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
+
 
 _MOST_ROOTS = 500  # Finding them takes cubic time.
 
@@ -48,3 +49,45 @@ def is_stable(polynomial: NDArray[np.float64]) -> bool:
         nearest = np.exp(1j * np.angle(np.roots(polynomial)))
         margin = abs(np.polyval(polynomial, nearest)).min()
     return bool(margin > rounding)
+
+
+def is_stationary(ar: ArrayLike) -> bool:
+    """Return whether every root of the AR polynomial is outside the unit circle.
+
+    Parameters
+    ----------
+    ar
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
+
+    Examples
+    --------
+    >>> is_stationary([1, -0.5]), is_stationary([1, -1.3, 0.3])
+    (True, False)
+    """
+    return is_stable(arguments.polynomial("ar", ar))
+
+
+def is_invertible(ma: ArrayLike) -> bool:
+    """Return whether every root of the MA polynomial is outside the unit circle.
+
+    Parameters
+    ----------
+    ma
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
+
+    Examples
+    --------
+    >>> is_invertible([1, 0.5]), is_invertible([1, -1])
+    (True, False)
+    """
+    return is_stable(arguments.polynomial("ma", ma))

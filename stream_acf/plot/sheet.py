@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from stream_acf._drawing.canvas import ROW, headline
-from stream_acf._drawing.fonts import with_fonts
-from stream_acf._drawing.stems import draw
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.text import printable
+from stream_acf.plot._canvas import ROW, headline, with_fonts
+from stream_acf.plot._stems import draw
 
 _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70
@@ -62,3 +62,18 @@ def _page(parts: Sequence[Part]) -> Figure:
             name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
         headline(row, name, family=families)
     return figure
+
+
+# A title, the number of rows and of columns, and what draws in the panels.
+Matrix = tuple[str, int, Callable[[list[Axes]], object]]
+
+
+def cross_sheet(
+    matrices: Sequence[Matrix], sensors: Sequence[tuple[str, Functions]], kind: str
+) -> bytes:
+    """Return a file like `sheet`'s that opens with the matrices."""
+    return sheet(sensors, kind, [_part(*matrix) for matrix in matrices])
+
+
+def _part(title: str, size: int, fill: Callable[[list[Axes]], object]) -> Part:
+    return Part(title, 1.5 + 1.35 * size, lambda row: fill(list(row.subplots(size, size).flat)))

@@ -1,1 +1,0 @@
-"""The matplotlib drawing that `plot` and the command line share. Private."""

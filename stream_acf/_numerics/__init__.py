@@ -1,1 +1,0 @@
-"""The numerical methods that `theory`, snapshots and `modelling` share. Private."""
