@@ -27,7 +27,7 @@ GAPS = {"": 0.0, ", 5% gaps": 0.05}
 TURN, OUR_TURN, FILLING_TURN = 256, 192, 1536
 BETWEEN_READS = (100, 1000)
 MOST_FILLED = 10_000  # Series with gaps: both sides take gigabytes for many more.
-DISTINCT = 37  # Rows, which repeat: enough to outgrow the caches as fresh readings would.
+DISTINCT = 37  # Rows, in random order: enough to outgrow the caches as fresh readings would.
 
 
 @cache
@@ -39,8 +39,8 @@ def readings(n_series: int, gaps: float) -> tuple[list[np.ndarray], list[list[fl
     return list(rows), rows.tolist()
 
 
-def repeated(rows: list[Any], count: int) -> list[Any]:
-    return [rows[t % DISTINCT] for t in range(count)]
+def repeated(rows: list[Any], count: int, seed: int = 0) -> list[Any]:
+    return [rows[i] for i in np.random.default_rng(seed).integers(DISTINCT, size=count)]
 
 
 def update_array(array: CorrelogramArray, rows: list[Any]) -> None:
@@ -62,7 +62,7 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
     array.update_many(start)
     for correlogram, xs in zip(correlograms, start.T.copy(), strict=True):
         correlogram.update_many(xs)
-    label, turn = f"{n_series:,} series, {mode}{gaps}", iter(range(10**9))
+    label, turn = f"{n_series:,} series, {mode}{gaps}", iter(range(1, 10**9))
 
     def pacf_of_array(rows: list[Any]) -> np.ndarray:
         for row in rows:
@@ -86,8 +86,7 @@ def speed_rows(n_series: int, mode: str, gaps: str, work: list[str]) -> Iterator
 
     def job(name: str, run: Callable[[list[Any]], object], rows: list[Any], count: int) -> Job:
         def prepare() -> Callable[[], object]:
-            first = next(turn) % DISTINCT
-            return partial(run, repeated(rows[first:] + rows[:first], count))
+            return partial(run, repeated(rows, count, next(turn)))
 
         return Job(name, prepare, count * n_series)
 
