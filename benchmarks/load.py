@@ -25,8 +25,8 @@ import numpy as np
 from harness import duration, figure, hardware, print_table
 
 from stream_acf import Feed
-from stream_acf.cli.watch.recent import RecentCycles
-from stream_acf.io.prometheus import Metrics
+from stream_acf.watching.prometheus import Metrics
+from stream_acf.watching.recent import RecentCycles
 
 # Like the watch, it writes a line when it has subscribed, and one for a message on "end/...".
 BARE = """

@@ -15,9 +15,9 @@ from stream_acf._util.time_units import as_flag, in_words
 from stream_acf.cli import cycles
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
-from stream_acf.cli.watch.recent import RecentCycles
-from stream_acf.cli.watch.sensors import WatchedSensors
-from stream_acf.io.prometheus import Metrics
+from stream_acf.watching.prometheus import Metrics
+from stream_acf.watching.recent import RecentCycles
+from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.conftest import Outcome
 from tests.streams import daily
 
@@ -202,7 +202,7 @@ def test_a_scrape_works_out_the_cycles():
 
 
 def test_a_scrape_that_runs_out_of_time_leaves_the_other_sensors_for_the_next(monkeypatch):
-    monkeypatch.setattr("stream_acf.io.prometheus.CYCLE_SECONDS", 0)
+    monkeypatch.setattr("stream_acf.watching.prometheus.CYCLE_SECONDS", 0)
 
     def publish(period):
         for name in "ab":

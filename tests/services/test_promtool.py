@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed
-from stream_acf.io.prometheus import Metrics
+from stream_acf.watching.prometheus import Metrics
 from tests.io.test_prometheus import NAMES, noise, scrape
 
 pytestmark = pytest.mark.services

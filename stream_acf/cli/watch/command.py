@@ -19,11 +19,11 @@ from stream_acf.cli import pictures
 from stream_acf.cli.messages import note
 from stream_acf.cli.options import shared_flags
 from stream_acf.cli.watch.events import JsonLines, PlainLines
-from stream_acf.cli.watch.loop import Loop
-from stream_acf.cli.watch.plan import WatchPlan
-from stream_acf.cli.watch.resume import ConflictError, resumed
 from stream_acf.io.base import InputError
-from stream_acf.io.checkpoint import Checkpoint, CheckpointFile
+from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
+from stream_acf.watching.loop import Loop
+from stream_acf.watching.plan import WatchPlan
+from stream_acf.watching.resume import ConflictError, resumed
 
 if TYPE_CHECKING:
     from stream_acf.io.sources.live import LiveSource
@@ -138,12 +138,12 @@ def watch(
         if _given("baseline") and plan.monitor not in LEARNERS:
             raise click.UsageError("--baseline needs --monitor health or --monitor change")
         if metrics_port is not None:
-            from stream_acf.io.prometheus import Metrics
+            from stream_acf.watching.prometheus import Metrics
 
             metrics = stack.enter_context(closing(Metrics(metrics_host, metrics_port)))
         output = stack.enter_context(closing(_output(plan)))
         if serve is not None:
-            from stream_acf.cli.watch.page.served import Served
+            from stream_acf.watching.page.served import Served
 
             output = page = stack.enter_context(closing(Served(output, plan, serve_host, serve)))
         source = stack.enter_context(closing(_open(plan, start, file)))

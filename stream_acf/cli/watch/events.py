@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.results import Cycle
+    from stream_acf.watching.sensors import Event, WatchedSensor
 
 _LAGS_SHOWN = 5
 

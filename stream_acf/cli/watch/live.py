@@ -18,13 +18,13 @@ from rich.text import Text
 from stream_acf.cli import cycles, health, render
 from stream_acf.cli.watch.events import PlainLines, sentence
 from stream_acf.cli.watch.keys import Keyboard
-from stream_acf.cli.watch.recent import RecentAlarms
+from stream_acf.watching.recent import RecentAlarms
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.snapshot import Snapshot
+    from stream_acf.watching.sensors import Event, WatchedSensor
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _STYLES = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.io.checkpoint import Checkpoint
+from stream_acf.watching.checkpoint import Checkpoint
 from tests.cli.watching import (
     Watch,
     append,

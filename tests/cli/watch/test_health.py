@@ -9,10 +9,10 @@ from stream_acf import ChangeMonitor, Feed, FeedGroup
 from stream_acf.cli import health
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
-from stream_acf.io.checkpoint import Checkpoint
 from stream_acf.monitors.event import KINDS
+from stream_acf.watching.checkpoint import Checkpoint
+from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import Watch, append, finals, of_type, run, wait_until
 from tests.io.test_prometheus import series
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from stream_acf import Feed, FeedGroup
 from stream_acf.cli.watch import keys, live
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
+from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import wait_until
 from tests.platforms import posix_only
 

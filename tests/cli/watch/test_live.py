@@ -11,8 +11,8 @@ from rich.cells import cell_len
 
 from stream_acf import Feed, FeedGroup
 from stream_acf.cli.watch.live import LiveView
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
+from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import COMMAND, PATIENCE, wait_until
 from tests.platforms import posix_only
 

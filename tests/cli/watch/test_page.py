@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from stream_acf.cli.options import Settings
-from stream_acf.cli.watch.page.board import Board
-from stream_acf.cli.watch.plan import WatchPlan
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
+from stream_acf.watching.page.board import Board
+from stream_acf.watching.plan import WatchPlan
+from stream_acf.watching.sensors import WatchedSensors
 from stream_acf.web.content import encoded
 from stream_acf.web.desk import Question
 from tests.cli.watching import Watch, assert_same_events, run, table

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream_acf import Feed
 from stream_acf.io.base import InputError
-from stream_acf.io.prometheus import MOST_LAGS, Metrics
+from stream_acf.watching.prometheus import MOST_LAGS, Metrics
 
 NAMES = ['a"} 1\nb{c="', "back\\slash\\n", "\x1b[31m\r", "température/°C", "", "{{ .x }}", "a\0b"]
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._monitor_kinds import MONITORS
 from stream_acf._util.durations import duration
 from stream_acf.cli.options import Settings, in_slots
-from stream_acf.cli.watch.plan import OUTPUT_FLAGS, WatchPlan
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sources.kinds import KINDS
+from stream_acf.watching.plan import OUTPUT_FLAGS, WatchPlan
 
 if TYPE_CHECKING:
-    from stream_acf.io.checkpoint import Checkpoint
+    from stream_acf.watching.checkpoint import Checkpoint
 
 # How a watch behaved before these flags existed, for a checkpoint that does not store them.
 _OLD_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}

@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from stream_acf.io import exposition
+from stream_acf.watching import exposition
 
 
 def test_correlations_read_back_exactly():

@@ -3,7 +3,7 @@ import pytest
 from stream_acf import Feed, FeedGroup, StateError
 from stream_acf._util.stateful import _dump
 from stream_acf.io.base import InputError
-from stream_acf.io.checkpoint import Checkpoint, CheckpointFile, Tally
+from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, Tally
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from stream_acf.io.checkpoint import KeptCycles
+from stream_acf.watching.checkpoint import KeptCycles
 
 if TYPE_CHECKING:
-    from stream_acf.cli.watch.sensors import Event
     from stream_acf.feed import Feed
     from stream_acf.results import Cycle
+    from stream_acf.watching.sensors import Event
 
 _PARTS = 32  # Cycles are out of date once one part in so many of the view is new.
 _ALARM_SECONDS = 60.0

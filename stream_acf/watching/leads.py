@@ -12,9 +12,9 @@ from stream_acf.cli.cross.comparison import MOST_SENSORS, Comparison
 
 if TYPE_CHECKING:
     from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.watch.plan import WatchPlan
     from stream_acf.feed import Feed
     from stream_acf.io.base import Readings
+    from stream_acf.watching.plan import WatchPlan
 
 _REST = 9  # Finding the leads takes at most a tenth of the time.
 

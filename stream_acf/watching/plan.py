@@ -13,8 +13,8 @@ from stream_acf.feed import FeedGroup
 from stream_acf.io.sources.kinds import SourceKind, kind_of
 
 if TYPE_CHECKING:
-    from stream_acf.io.checkpoint import Checkpoint
     from stream_acf.io.sources.live import LiveSource
+    from stream_acf.watching.checkpoint import Checkpoint
 
 _SILENT_STEPS = 5
 _SILENT_AT_LEAST = 60.0

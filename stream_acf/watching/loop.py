@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.estimator import of_snapshot
-from stream_acf.cli.watch.overload import Overloads
-from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
 from stream_acf.io.base import InputError
-from stream_acf.io.checkpoint import Checkpoint
 from stream_acf.state import StateError
+from stream_acf.watching.checkpoint import Checkpoint
+from stream_acf.watching.overload import Overloads
+from stream_acf.watching.sensors import Event, WatchedSensor, WatchedSensors
 
 if TYPE_CHECKING:
     from stream_acf.cli.watch.events import PlainLines
-    from stream_acf.cli.watch.leads import RecentLeads
-    from stream_acf.cli.watch.plan import WatchPlan
     from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
-    from stream_acf.io.checkpoint import CheckpointFile, Tally
-    from stream_acf.io.prometheus import Metrics
     from stream_acf.io.sources.live import LiveSource
+    from stream_acf.watching.checkpoint import CheckpointFile, Tally
+    from stream_acf.watching.leads import RecentLeads
+    from stream_acf.watching.plan import WatchPlan
+    from stream_acf.watching.prometheus import Metrics
 
 _TICK = 0.1
 _FRAME_SECONDS = 0.25
@@ -171,7 +171,7 @@ class Loop:
         plan, settings = self._plan, self._plan.settings
         step = settings.slot_length(group.template)
         if settings.cross:
-            from stream_acf.cli.watch.leads import RecentLeads
+            from stream_acf.watching.leads import RecentLeads
 
             try:
                 self._leads = RecentLeads(plan, group.template, cross)

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
 from stream_acf.cli import describing
-from stream_acf.cli.watch.page.followed import Followed
-from stream_acf.cli.watch.recent import RecentAlarms
 from stream_acf.io.notes import WARNING, counted
+from stream_acf.watching.page.followed import Followed
+from stream_acf.watching.recent import RecentAlarms
 from stream_acf.web import charts, content
 from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 
 if TYPE_CHECKING:
-    from stream_acf.cli.watch.plan import WatchPlan
-    from stream_acf.cli.watch.sensors import Event, WatchedSensor, WatchedSensors
     from stream_acf.io.base import Readings
     from stream_acf.stages import TimeGrid
+    from stream_acf.watching.plan import WatchPlan
+    from stream_acf.watching.sensors import Event, WatchedSensor, WatchedSensors
     from stream_acf.web.desk import Answer, Question
 
 _SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4

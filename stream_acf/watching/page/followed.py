@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from stream_acf.cli.options import Settings
-    from stream_acf.cli.watch.sensors import Event, WatchedSensor
     from stream_acf.results import Cycle
+    from stream_acf.watching.sensors import Event, WatchedSensor
     from stream_acf.web.tap import Tap
 
 _BUDGET = Budget(buckets=2048, cells=3000)  # Less than a file's: it is worked out again and again.

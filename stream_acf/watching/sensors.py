@@ -12,16 +12,16 @@ import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf.cli import estimator, health
-from stream_acf.cli.watch.recent import RecentCycles
-from stream_acf.io.checkpoint import Tally
+from stream_acf.watching.checkpoint import Tally
+from stream_acf.watching.recent import RecentCycles
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf._util.durations import Duration
-    from stream_acf.cli.watch.leads import RecentLeads
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event as HealthEvent
+    from stream_acf.watching.leads import RecentLeads
 
 
 @dataclass(slots=True)

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from stream_acf.cli.app import main
-from stream_acf.cli.watch import loop
-from stream_acf.cli.watch.overload import Overloads
 from stream_acf.io.sources.followed_file import FileSource
+from stream_acf.watching import loop
+from stream_acf.watching.overload import Overloads
 
 
 def test_an_overload_is_told_at_once_and_lasts_through_short_lulls():

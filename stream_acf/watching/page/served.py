@@ -6,17 +6,17 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stream_acf.cli.watch.events import PlainLines
-from stream_acf.cli.watch.page.board import Board
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.notes import WARNING
+from stream_acf.watching.page.board import Board
+from stream_acf.watching.sensors import WatchedSensors
 from stream_acf.web import document
 from stream_acf.web.desk import Desk
 from stream_acf.web.server import Server
 
 if TYPE_CHECKING:
     from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.watch.plan import WatchPlan
-    from stream_acf.cli.watch.sensors import Event, WatchedSensor
+    from stream_acf.watching.plan import WatchPlan
+    from stream_acf.watching.sensors import Event, WatchedSensor
 
 
 class Served(PlainLines):

@@ -1,8 +1,8 @@
 import numpy as np
 
 from stream_acf import ChangeMonitor, Feed, FeedGroup
-from stream_acf.cli.watch.sensors import WatchedSensors
 from stream_acf.io.base import Readings
+from stream_acf.watching.sensors import WatchedSensors
 
 NAMES = [f"s{at}" for at in range(100)]
 

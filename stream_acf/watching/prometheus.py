@@ -20,9 +20,9 @@ from urllib.parse import parse_qs
 
 from stream_acf._functions import Functions
 from stream_acf._util.extras import missing_extra
-from stream_acf.io import exposition
 from stream_acf.io.base import InputError
 from stream_acf.monitors.event import KINDS
+from stream_acf.watching import exposition
 
 try:
     from prometheus_client import CollectorRegistry, start_http_server

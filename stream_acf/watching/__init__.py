@@ -1,0 +1,1 @@
+"""Following a live source: the loop, its checkpoints, its metrics and its page."""
