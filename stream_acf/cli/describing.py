@@ -17,11 +17,11 @@ from stream_acf.web import content
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
-    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.options import Settings
     from stream_acf.cli.report.checking.whiteness import Whiteness
     from stream_acf.cli.report.words import Words
     from stream_acf.feed import Feed
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Event
     from stream_acf.web.history import History
 
@@ -87,7 +87,7 @@ def detail(
     )
 
 
-def leads(findings: Findings, prefix: str = "") -> dict[str, Any]:
+def leads(findings: LeadLag, prefix: str = "") -> dict[str, Any]:
     """Return who leads whom, among the sensors whose names follow `prefix`."""
     entries = dict(findings.entries())
     nothing = entries.pop("Leads", "") * (not findings.leads)
@@ -112,7 +112,7 @@ def leads(findings: Findings, prefix: str = "") -> dict[str, Any]:
     }
 
 
-def own_leads(findings: Findings | None, name: str, prefix: str = "") -> dict[str, Any]:
+def own_leads(findings: LeadLag | None, name: str, prefix: str = "") -> dict[str, Any]:
     """Return what --cross adds to a sensor's own page, saved or live."""
     if findings is None:
         return {}

@@ -15,7 +15,7 @@ from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.cross.findings import Findings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.plot.sheet import Matrix
 
 # How many sensors each format takes: an image grows taller, a PDF gains pages.
@@ -36,7 +36,7 @@ def check(path: str) -> None:
 def save(
     path: str,
     sensors: Sequence[tuple[str, Functions]],
-    compared: Sequence[tuple[str, Findings]] = (),
+    compared: Sequence[tuple[str, LeadLag]] = (),
 ) -> None:
     """Draw a row of panels for each name and its functions, below the matrices of --cross."""
     from stream_acf.plot.sheet import sheet
@@ -55,7 +55,7 @@ def save(
         note(f"{path} shows the first {most} of {len(sensors):,} sensors")
 
 
-def _matrix(prefix: str, found: Findings) -> Matrix:
+def _matrix(prefix: str, found: LeadLag) -> Matrix:
     """Choose the sensors of the strongest leads, at a step that has the very strongest."""
     from stream_acf.plot import cross_matrix
 

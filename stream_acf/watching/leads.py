@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf.cli.cross.comparison import MOST_SENSORS, Comparison
+from stream_acf.leadlag.comparison import MOST_SENSORS, Comparison
 
 if TYPE_CHECKING:
-    from stream_acf.cli.cross.findings import Findings
     from stream_acf.feed import Feed
     from stream_acf.io.base import Readings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.watching.plan import WatchPlan
 
 _REST = 9  # Finding the leads takes at most a tenth of the time.
@@ -29,7 +29,7 @@ class RecentLeads:
             Comparison(template, plan.settings) if stored is None else Comparison.from_bytes(stored)
         )
         self._begun = stored is not None
-        self._found: Findings | None = None
+        self._found: LeadLag | None = None
         self._stale = False
         self._due = -math.inf
         self._told: object = None
@@ -43,7 +43,7 @@ class RecentLeads:
         fault = f"is not compared, since --cross takes {MOST_SENSORS} sensors: see --column"
         return [(each.name, fault) for each in batch if each.name not in self._comparison]
 
-    def get(self) -> Findings:
+    def get(self) -> LeadLag:
         """Return the leads now, or as they were a moment ago."""
         start = time.monotonic()
         if self._found is None or (self._stale and start >= self._due):
@@ -52,7 +52,7 @@ class RecentLeads:
             self._due = end + _REST * (end - start)
         return self._found
 
-    def if_changed(self) -> Findings | None:
+    def if_changed(self) -> LeadLag | None:
         """Return the leads, unless they are those of the last call but for their strengths."""
         found = self.get()
         leads = {(lead.leader, lead.follower, lead.delay, lead.direct) for lead, _ in found.leads}

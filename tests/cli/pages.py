@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from tests.cli.cross.plant import delayed, wide
+from tests.leadlag.plant import delayed, wide
 
 HOSTILE = "</script><img src=x onerror=window.hacked=1> $data & #1 100%"
 

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from tests.cli.cross.plant import START, delayed
 from tests.io.test_prometheus import series
+from tests.leadlag.plant import START, delayed
 from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, free_port, wait_for
 from tests.services.test_watch import watch  # noqa: F401

@@ -48,7 +48,7 @@ def stored_sensors(
     if settings.cross:
         if checkpoint.cross is None:
             raise click.UsageError("--cross needs a checkpoint of watch --cross")
-        from stream_acf.cli.cross.comparison import Comparison
+        from stream_acf.leadlag.comparison import Comparison
 
         comparison = Comparison.from_bytes(checkpoint.cross)
         comparison.flush()

@@ -19,8 +19,8 @@ from stream_acf.cli.report.words import Words
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.report.saved_page import SavedPage
+    from stream_acf.leadlag.results import LeadLag
 
 _EXAMPLES = """\b
 Examples:
@@ -67,7 +67,7 @@ def report(
     page = None if html is None else _page(html, files)
     show = _write if settings.json else _printer(several)
     drawn: list[tuple[str, Functions]] = []
-    compared: list[tuple[str, Findings]] = []
+    compared: list[tuple[str, LeadLag]] = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:

@@ -25,9 +25,9 @@ from stream_acf.io.table.whole import open_table
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.cli.cross.findings import Findings
     from stream_acf.cli.options import Settings
     from stream_acf.io.base import Readings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Event
     from stream_acf.snapshot import Snapshot
 
@@ -54,7 +54,7 @@ class ReportedSensor:
     stored: bool = False  # whether it is from a checkpoint, which lacks the counts above
     whiteness: Whiteness | None = None  # None for a checkpoint
     fitted: Fitted | None = None  # None without --fit
-    cross: Findings | None = None  # about its whole file; None without --cross
+    cross: LeadLag | None = None  # about its whole file; None without --cross
 
     def survey(self, readings: Readings) -> None:
         """Keep what the feed does not: counts, repeats, and the first values and times."""

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.cli.cross.comparison import HELD, Comparison
+from stream_acf.leadlag.comparison import HELD, Comparison
 
 if TYPE_CHECKING:
-    from stream_acf.cli.cross.findings import Findings
-    from stream_acf.cli.cross.series import Slots, Values
     from stream_acf.cli.options import Settings
     from stream_acf.cli.report.checking.slots import Spool
     from stream_acf.feed import Feed
     from stream_acf.io.base import Readings
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.leadlag.series import Slots, Values
 
 _MOST_HELD = 2**19  # values, of all sensors together
 
@@ -32,7 +32,7 @@ class WholeComparison(Comparison):
         self.expect_room(batch)
         super().learn(batch)
 
-    def conclude(self) -> Findings:
+    def conclude(self) -> LeadLag:
         """Return the leads of the whole file."""
         self.flush()
         held = 0

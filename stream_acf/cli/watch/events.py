@@ -16,7 +16,7 @@ from stream_acf.cli.messages import note
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from stream_acf.cli.cross.findings import Findings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.results import Cycle
     from stream_acf.watching.sensors import Event, WatchedSensor
 
@@ -31,7 +31,7 @@ class PlainLines:
     def show(self, event: Event) -> None:
         print(sentence(event), flush=True)
 
-    def show_leads(self, findings: Findings) -> None:
+    def show_leads(self, findings: LeadLag) -> None:
         for label, words in findings.entries():
             for line in words.splitlines():
                 print(f"cross, {label.lower()}: {line.removeprefix('- ')}", flush=True)
@@ -52,7 +52,7 @@ class JsonLines(PlainLines):
     def show(self, event: Event) -> None:
         records.write(fields(event))
 
-    def show_leads(self, findings: Findings) -> None:
+    def show_leads(self, findings: LeadLag) -> None:
         """Do nothing: each snapshot has its sensor's."""
 
 

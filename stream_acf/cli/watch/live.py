@@ -22,7 +22,7 @@ from stream_acf.watching.recent import RecentAlarms
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.cross.findings import Findings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.snapshot import Snapshot
     from stream_acf.watching.sensors import Event, WatchedSensor
 
@@ -81,7 +81,7 @@ class LiveView(PlainLines):
             self._final.append(event.sensor)
         self._alarms.take(event)
 
-    def show_leads(self, findings: Findings) -> None:
+    def show_leads(self, findings: LeadLag) -> None:
         """Do nothing: each frame has them."""
 
     def note(self, message: str) -> None:

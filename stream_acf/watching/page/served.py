@@ -14,7 +14,7 @@ from stream_acf.web.desk import Desk
 from stream_acf.web.server import Server
 
 if TYPE_CHECKING:
-    from stream_acf.cli.cross.findings import Findings
+    from stream_acf.leadlag.results import LeadLag
     from stream_acf.watching.plan import WatchPlan
     from stream_acf.watching.sensors import Event, WatchedSensor
 
@@ -33,7 +33,7 @@ class Served(PlainLines):
         self.board.remember(event)
         self._output.show(event)
 
-    def show_leads(self, findings: Findings) -> None:
+    def show_leads(self, findings: LeadLag) -> None:
         self._output.show_leads(findings)
 
     def note(self, message: str) -> None:

@@ -6,8 +6,8 @@ import pytest
 
 from stream_acf import Feed, FeedGroup
 from stream_acf.cli import describing
-from stream_acf.cli.cross.findings import Findings
 from stream_acf.cli.report import saved_page
+from stream_acf.leadlag.results import LeadLag
 from tests.cli.pages import HOSTILE, plant, values_in
 from tests.cli.watching import numbers
 
@@ -86,7 +86,7 @@ def test_a_column_that_is_left_out_is_named(page_of):
 
 def test_a_sensor_is_told_only_of_its_own_pairs():
     why = {("a", "b"): "they drift", ("b", "c"): "they drift"}
-    findings = Findings(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
+    findings = LeadLag(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
     a, d = (describing.own_leads(findings, name)["leads"] for name in "ad")
     assert a["entries"] == [("Unclear", ["a and b: they drift"])]
     assert a["none"] == "No lead was found in which this sensor takes part."

@@ -3,8 +3,8 @@ import pytest
 
 from stream_acf.cli.app import main
 from stream_acf.cli.report import whole_comparison
-from tests.cli.cross.plant import START, delayed, smooth, wide
 from tests.cli.watching import append, finals, run
+from tests.leadlag.plant import START, delayed, smooth, wide
 
 
 @pytest.fixture

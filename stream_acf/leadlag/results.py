@@ -38,7 +38,7 @@ class Scope(NamedTuple):
 
 
 @dataclass
-class Findings:
+class LeadLag:
     """The leads among all sensors, and what could not be told."""
 
     step: Duration | None

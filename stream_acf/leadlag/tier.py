@@ -13,13 +13,13 @@ import numpy as np
 from stream_acf._util import checks
 from stream_acf._util.stateful import export, restore
 from stream_acf.channels.correlogram import CrossCorrelogram
-from stream_acf.cli.cross.series import stored_slot
+from stream_acf.leadlag.series import stored_slot
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.channels.results import Lead
-    from stream_acf.cli.cross.series import Series
+    from stream_acf.leadlag.series import Series
 
 _ROWS = 8192  # at a time
 _MOST_LAGS = 1000

@@ -7,13 +7,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from stream_acf.cli.cross.findings import Findings, Scope, TimedLead
-from stream_acf.cli.cross.timing import is_resolved
+from stream_acf.leadlag.results import LeadLag, Scope, TimedLead
+from stream_acf.leadlag.timing import is_resolved
 
 if TYPE_CHECKING:
     from stream_acf.channels.snapshot import CrossSnapshot
-    from stream_acf.cli.cross.series import Series
-    from stream_acf.cli.cross.tier import Tier
+    from stream_acf.leadlag.series import Series
+    from stream_acf.leadlag.tier import Tier
 
 FEWEST_ROWS = 30
 _ROWS_PER_LAG = 5  # As `CrossSnapshot.leads` asks for.
@@ -24,7 +24,7 @@ _JUMPS = "they move in rare jumps, and two that met by chance may be all that pu
 
 
 def search(
-    found: Findings,
+    found: LeadLag,
     tiers: Sequence[Tier],
     series: Mapping[str, Series],
     factors: Mapping[str, int],

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf._util import checks
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf.cli.prepared import Prepared
+from stream_acf.leadlag.prepared import Prepared
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -11,18 +11,18 @@ import click
 from stream_acf._util import checks
 from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf._util.time_units import as_flag
-from stream_acf.cli.cross.findings import Findings
-from stream_acf.cli.cross.search import FEWEST_ROWS, search
-from stream_acf.cli.cross.series import Series, stored_slot
-from stream_acf.cli.cross.tier import Tier, factors
 from stream_acf.cli.options import Settings
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.notes import counted
+from stream_acf.leadlag.results import LeadLag
+from stream_acf.leadlag.search import FEWEST_ROWS, search
+from stream_acf.leadlag.series import Series, stored_slot
+from stream_acf.leadlag.tier import Tier, factors
 
 if TYPE_CHECKING:
-    from stream_acf.cli.cross.series import Slots, Values
     from stream_acf.io.base import Readings
+    from stream_acf.leadlag.series import Slots, Values
 
 MOST_SENSORS = 64
 HELD = 4096  # So many of a sensor's latest values wait for those of the others.
@@ -74,9 +74,9 @@ class Comparison(Stateful):
             series.flush()
             self._collect(name)
 
-    def findings(self) -> Findings:
+    def findings(self) -> LeadLag:
         """Return the leads now. This changes nothing."""
-        found = Findings(self._settings.slot_length(self._template))
+        found = LeadLag(self._settings.slot_length(self._template))
         lengths = [series.readings for series in self._series.values()]
         if len(lengths) < 2:
             found.reason = "it takes two sensors, in one file or source"
@@ -165,7 +165,7 @@ class Comparison(Stateful):
         known = sorted(end for end in ends if end is not None) or [0]
         return known[-2 if len(known) > 2 else -1]
 
-    def _why_left_out(self, series: Series, found: Findings) -> str:
+    def _why_left_out(self, series: Series, found: LeadLag) -> str:
         if self._made["diff"] and (usual := series.usual_interval) > 1.5:
             return f"is read too seldom for --diff: try --step {as_flag(usual, found.step)}"
         return f"has fewer than {FEWEST_ROWS} values in view"

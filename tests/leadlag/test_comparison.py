@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from stream_acf.cli.cross import comparison as module
-from stream_acf.cli.cross.comparison import Comparison
+from stream_acf.leadlag import comparison as module
+from stream_acf.leadlag.comparison import Comparison
 from stream_acf.state import StateError
-from tests.cli.cross.plant import comparison, delayed, delays, findings, readings, smooth
+from tests.leadlag.plant import comparison, delayed, delays, findings, readings, smooth
 
 SLOTS = np.arange(2000)
 

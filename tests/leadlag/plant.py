@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from stream_acf.cli.cross.comparison import Comparison
 from stream_acf.cli.options import Settings
 from stream_acf.io.base import Readings
+from stream_acf.leadlag.comparison import Comparison
 
 START = 1_700_000_000
 
