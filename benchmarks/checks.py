@@ -11,9 +11,9 @@ from noises import WHITE as MONITORED
 from scipy.signal import lfilter
 
 from stream_acf import Feed, WhitenessCheck
-from stream_acf.cli.report.checking.fitted import fitted
-from stream_acf.cli.report.checking.slots import Recording, Spool
-from stream_acf.cli.report.checking.whiteness import ViewTest
+from stream_acf.diagnosis.fitted import fitted
+from stream_acf.diagnosis.slots import Recording, Spool
+from stream_acf.diagnosis.whiteness import ViewTest
 
 WHITE = MONITORED | {
     "t(2)": lambda rng, n: rng.standard_t(2, n),

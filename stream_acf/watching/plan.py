@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.durations import duration
-from stream_acf.cli.options import Settings
 from stream_acf.feed import FeedGroup
 from stream_acf.io.sources.kinds import SourceKind, kind_of
+from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
     from stream_acf.io.sources.live import LiveSource

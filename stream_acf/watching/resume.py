@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._monitor_kinds import MONITORS
 from stream_acf._util.durations import duration
-from stream_acf.cli.options import Settings, in_slots
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sources.kinds import KINDS
+from stream_acf.settings import Settings, in_slots
 from stream_acf.watching.plan import OUTPUT_FLAGS, WatchPlan
 
 if TYPE_CHECKING:

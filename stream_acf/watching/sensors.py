@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf.cli import estimator, health
+from stream_acf.cli import estimator
+from stream_acf.diagnosis import events as health
 from stream_acf.watching.checkpoint import Tally
 from stream_acf.watching.recent import RecentCycles
 

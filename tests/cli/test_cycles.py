@@ -12,9 +12,9 @@ from scipy.signal import lfilter
 from stream_acf import Cycle, Feed, FeedGroup
 from stream_acf._util.durations import duration
 from stream_acf._util.time_units import as_flag, in_words
-from stream_acf.cli import cycles
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
+from stream_acf.diagnosis import cycles
 from stream_acf.watching.prometheus import Metrics
 from stream_acf.watching.recent import RecentCycles
 from stream_acf.watching.sensors import WatchedSensors

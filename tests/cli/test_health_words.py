@@ -7,7 +7,7 @@ import pytest
 
 from stream_acf import Event, Feed
 from stream_acf._util.durations import duration
-from stream_acf.cli import health
+from stream_acf.diagnosis import events as health
 
 
 def timed(step):

@@ -5,7 +5,7 @@ import pytest
 
 from stream_acf import Correlogram, Snapshot
 from stream_acf._functions import Functions
-from stream_acf.cli.render import chart, lag_spans
+from stream_acf.reporting.render import chart, lag_spans
 
 
 def test_a_bar_has_the_length_and_the_side_of_its_value():

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from stream_acf.cli.options import Settings
 from stream_acf.io.base import Readings
 from stream_acf.leadlag.comparison import Comparison
+from stream_acf.settings import Settings
 
 START = 1_700_000_000
 

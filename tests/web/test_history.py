@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, TimeGrid
-from stream_acf.cli.report.checking.slots import Spool
+from stream_acf.diagnosis.slots import Spool
 from stream_acf.web import charts
 from stream_acf.web.history import Recorder, Room
 from stream_acf.web.tap import Tap

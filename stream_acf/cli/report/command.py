@@ -8,19 +8,21 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf.cli import estimator, pictures, records
+from stream_acf.cli import estimator, records
 from stream_acf.cli.messages import describe, note
-from stream_acf.cli.options import Settings, shared
-from stream_acf.cli.report.checking.fitted import NOT_FITTED, Orders, parse_orders
-from stream_acf.cli.report.checking.whiteness import as_dict
-from stream_acf.cli.report.checkpoints import is_checkpoint, stored_sensors
-from stream_acf.cli.report.sensors import read_sensors
-from stream_acf.cli.report.words import Words
+from stream_acf.cli.options import shared
+from stream_acf.diagnosis.fitted import NOT_FITTED, Orders, parse_orders
+from stream_acf.diagnosis.whiteness import as_dict
+from stream_acf.diagnosis.wording import Words
+from stream_acf.reporting import pictures
+from stream_acf.reporting.checkpoints import is_checkpoint, stored_sensors
+from stream_acf.reporting.reading import read_sensors
+from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.report.saved_page import SavedPage
     from stream_acf.leadlag.results import LeadLag
+    from stream_acf.reporting.saved_page import SavedPage
 
 _EXAMPLES = """\b
 Examples:
@@ -106,7 +108,7 @@ def report(
 
 
 def _page(path: str, files: tuple[str, ...]) -> SavedPage:
-    from stream_acf.cli.report.saved_page import SavedPage
+    from stream_acf.reporting.saved_page import SavedPage
 
     return SavedPage(path, files)
 
@@ -139,6 +141,6 @@ def _write(path: str, described: Iterable[Words]) -> None:
 
 def _printer(several: bool) -> Callable[[str, Iterable[Words]], None]:
     # Rich is slow to load, and --json can do without.
-    from stream_acf.cli.report.pages import Printer
+    from stream_acf.reporting.terminal import Printer
 
     return Printer(name_files=several).print

@@ -37,7 +37,7 @@ def progress_bar(path: str) -> Iterator[Callable[[int, int | None], None]]:
 def _bar(name: str) -> Progress:
     from rich import progress
 
-    from stream_acf.cli.render import console
+    from stream_acf.reporting.render import console
 
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),

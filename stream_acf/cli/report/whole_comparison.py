@@ -9,12 +9,12 @@ import numpy as np
 from stream_acf.leadlag.comparison import HELD, Comparison
 
 if TYPE_CHECKING:
-    from stream_acf.cli.options import Settings
-    from stream_acf.cli.report.checking.slots import Spool
+    from stream_acf.diagnosis.slots import Spool
     from stream_acf.feed import Feed
     from stream_acf.io.base import Readings
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.leadlag.series import Slots, Values
+    from stream_acf.settings import Settings
 
 _MOST_HELD = 2**19  # values, of all sensors together
 

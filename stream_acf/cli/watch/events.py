@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._functions import Functions
 from stream_acf._util.durations import Duration
 from stream_acf._util.text import printable
-from stream_acf.cli import cycles, records
-from stream_acf.cli.health import stamp
+from stream_acf.cli import records
 from stream_acf.cli.messages import note
+from stream_acf.diagnosis import cycles
+from stream_acf.diagnosis.events import stamp
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

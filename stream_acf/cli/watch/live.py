@@ -15,9 +15,11 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from stream_acf.cli import cycles, health, render
 from stream_acf.cli.watch.events import PlainLines, sentence
 from stream_acf.cli.watch.keys import Keyboard
+from stream_acf.diagnosis import cycles
+from stream_acf.diagnosis import events as health
+from stream_acf.reporting import render
 from stream_acf.watching.recent import RecentAlarms
 
 if TYPE_CHECKING:

@@ -11,11 +11,10 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
-from stream_acf.cli import describing
 from stream_acf.io.notes import WARNING, counted
 from stream_acf.watching.page.followed import Followed
 from stream_acf.watching.recent import RecentAlarms
-from stream_acf.web import charts, content
+from stream_acf.web import charts, content, describing
 from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 

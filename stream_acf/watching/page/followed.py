@@ -6,22 +6,23 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import printable
-from stream_acf.cli import cycles, describing, health
-from stream_acf.cli.report.checking.whiteness import Whiteness
-from stream_acf.cli.report.sensors import ReportedSensor
-from stream_acf.cli.report.verdict import Verdict
-from stream_acf.cli.report.words import Words
 from stream_acf.cli.watch.events import sentence
+from stream_acf.diagnosis import cycles
+from stream_acf.diagnosis import events as health
+from stream_acf.diagnosis.health import Verdict
+from stream_acf.diagnosis.whiteness import Whiteness
+from stream_acf.diagnosis.wording import Words
 from stream_acf.feed import Feed
 from stream_acf.io.notes import counted
-from stream_acf.web import content
+from stream_acf.reporting.reading import ReportedSensor
+from stream_acf.web import content, describing
 from stream_acf.web.charts import Budget
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from stream_acf.cli.options import Settings
     from stream_acf.results import Cycle
+    from stream_acf.settings import Settings
     from stream_acf.watching.sensors import Event, WatchedSensor
     from stream_acf.web.tap import Tap
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.cli import describing
-from stream_acf.cli.report import saved_page
 from stream_acf.leadlag.results import LeadLag
+from stream_acf.reporting import saved_page
+from stream_acf.web import describing
 from tests.cli.pages import HOSTILE, plant, values_in
 from tests.cli.watching import numbers
 

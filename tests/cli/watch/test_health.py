@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from stream_acf import ChangeMonitor, Feed, FeedGroup
-from stream_acf.cli import health
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
+from stream_acf.diagnosis import events as health
 from stream_acf.io.base import Readings
 from stream_acf.monitors.event import KINDS
 from stream_acf.watching.checkpoint import Checkpoint

@@ -6,8 +6,8 @@ from http.client import HTTPConnection
 import numpy as np
 import pytest
 
-from stream_acf.cli.options import Settings
 from stream_acf.io.base import Readings
+from stream_acf.settings import Settings
 from stream_acf.watching.page.board import Board
 from stream_acf.watching.plan import WatchPlan
 from stream_acf.watching.sensors import WatchedSensors

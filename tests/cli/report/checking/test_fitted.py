@@ -6,7 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.cli.report.checking import slots
+from stream_acf.diagnosis import slots
 from tests.monitors.test_check import gappy
 from tests.streams import ar1
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed, WhitenessCheck
-from stream_acf.cli.report.checking.slots import Spool
-from stream_acf.cli.report.checking.whiteness import ViewTest
-from stream_acf.cli.report.sensors import _Checks
+from stream_acf.diagnosis.slots import Spool
+from stream_acf.diagnosis.whiteness import ViewTest
+from stream_acf.reporting.reading import _Checks
 from tests.monitors.test_check import SKEWED, gappy, garch
 
 

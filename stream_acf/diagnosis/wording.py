@@ -11,16 +11,16 @@ import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.cli import estimator
-from stream_acf.cli.report.scales import Scales
-from stream_acf.cli.report.verdict import NO_MODEL, Verdict
+from stream_acf.diagnosis.cycles import Scales
+from stream_acf.diagnosis.health import NO_MODEL, Verdict
 from stream_acf.io.notes import counted
 from stream_acf.modelling import Identification, identify
 from stream_acf.modelling.identification import as_white_noise
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.cli.options import Settings
-    from stream_acf.cli.report.sensors import ReportedSensor
+    from stream_acf.reporting.reading import ReportedSensor
+    from stream_acf.settings import Settings
     from stream_acf.snapshot import Snapshot
 
 _MOST_PEAKS = 4

@@ -13,20 +13,20 @@ import click
 
 from stream_acf._util.files import write_atomically
 from stream_acf._util.text import printable
-from stream_acf.cli import describing, health
-from stream_acf.cli.report.checking.slots import Spool
+from stream_acf.diagnosis import events as health
+from stream_acf.diagnosis.slots import Spool
 from stream_acf.io.notes import counted
-from stream_acf.web import content, document
+from stream_acf.web import content, describing, document
 from stream_acf.web.charts import Budget, scope
 from stream_acf.web.history import Room
 from stream_acf.web.tap import Tap
 
 if TYPE_CHECKING:
-    from stream_acf.cli.options import Settings
-    from stream_acf.cli.report.words import Words
+    from stream_acf.diagnosis.wording import Words
     from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event
+    from stream_acf.settings import Settings
     from stream_acf.stages import TimeGrid
     from stream_acf.web.history import History
 

@@ -1,4 +1,4 @@
-"""What a report says of the time scales beyond its charts: cycles, and the error of the mean."""
+"""Cycles in words, in the user's units."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.time_units import as_flag, figures, in_words
-from stream_acf.cli import cycles
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
@@ -15,6 +14,26 @@ if TYPE_CHECKING:
     from stream_acf.modelling import Candidate, Identification
     from stream_acf.results import Cycle
     from stream_acf.snapshot import Snapshot
+
+
+def phrase(cycle: Cycle, step: Duration | None) -> str:
+    """Return all that is known of a cycle."""
+    period = in_words(cycle.period, step)
+    share = f"with {figures(100 * min(cycle.share, 1), 2)}% of the variance"
+    if cycle.steady:
+        return f"a steady cycle of {period}, {share}"
+    periods = figures(cycle.persistence, 2)
+    return f"rings at {period}, dying away in {periods} period{'s' * (periods != '1')}, {share}"
+
+
+def brief(cycles: list[Cycle], step: Duration | None) -> str:
+    """Return the strongest cycle for a table's cell, and how many more there are."""
+    if not cycles:
+        return ""
+    first, *others = cycles
+    more = f" +{len(others)}" if others else ""
+    return f"{'' if first.steady else 'rings '}{in_words(first.period, step)}{more}"
+
 
 _PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
 _LONGEST_SHORT_MODEL = 4
@@ -43,14 +62,14 @@ class Scales:
 
     def brief(self) -> str:
         """Return the cycles for the closing table."""
-        return cycles.brief(self.cycles or [], self._step)
+        return brief(self.cycles or [], self._step)
 
     def lines(self) -> str:
         """Return a line for each cycle."""
         if self.cycles is None:
             return "unknown: the checkpoint was made without them"
         lines = [
-            cycles.phrase(cycle, self._step)
+            phrase(cycle, self._step)
             + (f"; {self._remedy(cycle)}" if self._is_hidden(cycle) else "")
             for cycle in self.cycles
         ]

@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 
 from stream_acf.cli.messages import note
-from stream_acf.cli.options import Settings
-from stream_acf.cli.report.sensors import ReportedSensor
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.notes import counted
 from stream_acf.io.sniff.names import find_column
+from stream_acf.reporting.reading import ReportedSensor
+from stream_acf.settings import Settings
 from stream_acf.state import StateError
 from stream_acf.watching.checkpoint import Checkpoint
 

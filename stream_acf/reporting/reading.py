@@ -11,24 +11,24 @@ import numpy as np
 
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
-from stream_acf.cli.report.checking.fitted import Fitted, Orders, check_orders, fitted
-from stream_acf.cli.report.checking.slots import Recording, Spool
-from stream_acf.cli.report.checking.whiteness import ViewTest, Whiteness
-from stream_acf.cli.report.misreading import Sign, signs
 from stream_acf.cli.report.progress import progress_bar
-from stream_acf.cli.report.repeats import Repeats
+from stream_acf.diagnosis.fitted import Fitted, Orders, check_orders, fitted
+from stream_acf.diagnosis.repeats import Repeats
+from stream_acf.diagnosis.slots import Recording, Spool
+from stream_acf.diagnosis.whiteness import ViewTest, Whiteness
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import WARNING, counted
 from stream_acf.io.table.whole import open_table
+from stream_acf.reporting.misreading import Sign, signs
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.cli.options import Settings
     from stream_acf.io.base import Readings
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Event
+    from stream_acf.settings import Settings
     from stream_acf.snapshot import Snapshot
 
 _MOST_WARNINGS = 20

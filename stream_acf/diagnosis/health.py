@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from stream_acf.cli import health
+from stream_acf.diagnosis import events as health
 from stream_acf.io.notes import counted
 from stream_acf.modelling import Identification
 
 if TYPE_CHECKING:
-    from stream_acf.cli.options import Settings
-    from stream_acf.cli.report.sensors import ReportedSensor
     from stream_acf.monitors import Event
+    from stream_acf.reporting.reading import ReportedSensor
+    from stream_acf.settings import Settings
     from stream_acf.snapshot import Snapshot
 
 NO_MODEL = "None is suggested, and no cycle is sought: the sensor is stuck, or nearly so."

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 from stream_acf import __version__
 from stream_acf._util.text import printable
 from stream_acf._util.time_units import in_words
-from stream_acf.cli import health
+from stream_acf.diagnosis import events as health
 from stream_acf.web import content
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
-    from stream_acf.cli.options import Settings
-    from stream_acf.cli.report.checking.whiteness import Whiteness
-    from stream_acf.cli.report.words import Words
+    from stream_acf.diagnosis.whiteness import Whiteness
+    from stream_acf.diagnosis.wording import Words
     from stream_acf.feed import Feed
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Event
+    from stream_acf.settings import Settings
     from stream_acf.web.history import History
 
 MADE_BY = f"stream-acf {__version__}"

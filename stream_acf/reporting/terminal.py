@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rich.text import Text
 
-from stream_acf.cli import render
-from stream_acf.cli.report.words import Words
+from stream_acf.diagnosis.wording import Words
+from stream_acf.reporting import render
 
 if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot

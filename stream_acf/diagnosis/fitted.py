@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from stream_acf.cli.report.checking.whiteness import ViewTest, Whiteness, as_dict
 from stream_acf.correlogram import Correlogram
+from stream_acf.diagnosis.whiteness import ViewTest, Whiteness, as_dict
 from stream_acf.modelling import fit, identify
 
 if TYPE_CHECKING:
-    from stream_acf.cli.report.checking.slots import Recording
+    from stream_acf.diagnosis.slots import Recording
     from stream_acf.modelling import ARMAModel
     from stream_acf.snapshot import Snapshot
 

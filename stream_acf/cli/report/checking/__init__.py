@@ -1,1 +1,0 @@
-"""What a report checks on the slots themselves: whiteness, and the residuals of --fit."""

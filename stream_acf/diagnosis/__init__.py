@@ -1,0 +1,1 @@
+"""The verdict on one sensor, as typed fields, and its wording."""

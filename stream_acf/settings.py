@@ -1,0 +1,150 @@
+"""The options that a report and a watch share, and the feed that they describe."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf._core.samples import as_samples
+from stream_acf._functions import METHODS
+from stream_acf._monitor_kinds import LEARNERS, MOST_MONITORED_LAGS
+from stream_acf._util import checks, durations
+from stream_acf._util.durations import Duration, duration
+from stream_acf.feed import Feed
+from stream_acf.io.base import ReadOptions
+from stream_acf.stages import TimeGrid
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf._monitor_kinds import Monitor
+
+POLICIES = ("impute", "pairwise", "conservative", "drop")
+_BASELINES = range(30, 10**6 + 1)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The shared flags. `nlags`, `window`, `half_life` and `baseline` are slots, or a time."""
+
+    read: ReadOptions = field(default_factory=ReadOptions)
+    nlags: int | str = 20
+    window: int | str | None = None
+    half_life: float | str | None = None
+    lateness: str | None = None
+    fill: str | None = None
+    diff: tuple[int, ...] = ()
+    log: bool = False
+    clean: bool = False
+    json: bool = False
+    plot: str | None = None
+    missing: str = "impute"
+    method: str = "auto"
+    baseline: int | str | None = None
+    cross: bool = False
+
+    @classmethod
+    def take(cls, flags: dict[str, Any]) -> Settings:
+        """Remove the shared flags from a command's arguments, and return them."""
+
+        def take(kind: type[Any]) -> dict[str, Any]:
+            return {each.name: flags.pop(each.name) for each in fields(kind) if each.name in flags}
+
+        return cls(ReadOptions(**take(ReadOptions)), **take(cls))
+
+    def __post_init__(self) -> None:
+        checks.choice("--missing", self.missing, POLICIES)
+        checks.choice("--method", self.method, METHODS)
+        if self.window is not None and self.half_life is not None:
+            raise ValueError("give --window or --half-life, not both")
+        if isinstance(self.window, int):
+            nlags = self.nlags if isinstance(self.nlags, int) else 1
+            checks.window_size(self.window, nlags, "--window")
+        if isinstance(self.half_life, float):
+            checks.real("--half-life", self.half_life, 0)
+        if isinstance(self.baseline, int):
+            _checked_baseline(self.baseline, self.nlags if isinstance(self.nlags, int) else 1)
+
+    def template(
+        self, step: str | None, origin: float | None, monitor: str | Monitor | None = None
+    ) -> Feed:
+        """Return an empty feed for a source with this step and origin."""
+        grid = None
+        if step is not None:
+            grid = TimeGrid(step, lateness=self.lateness, fill=self.fill, origin=origin)
+        elif self.lateness or self.fill:
+            flag = "--fill" if self.fill else "--lateness"
+            raise ValueError(f"{flag} needs times, and the input has none: see --time")
+        step = grid.step if grid else self.read.step
+        nlags = lags_in_slots(self.nlags, step)
+        window = in_slots("--window", self.window, step)
+        if window is not None:
+            given = f"--window {self.window}, counted in steps of {step},"
+            given = given if isinstance(self.window, str) else "--window"
+            window = checks.window_size(math.ceil(window), nlags, given)
+        if isinstance(monitor, str) and monitor in LEARNERS and self.baseline is not None:
+            samples = math.ceil(in_slots("--baseline", self.baseline, step) or 0)
+            given = f"{self.baseline}, which is {samples:,} steps of {step}"
+            _checked_baseline(samples, nlags, given if isinstance(self.baseline, str) else None)
+            monitor = LEARNERS[monitor](min(nlags, MOST_MONITORED_LAGS), baseline=samples)
+        return Feed(
+            nlags,
+            window_size=window,
+            half_life=in_slots("--half-life", self.half_life, step),
+            missing=self.missing,
+            step=grid,
+            diff=self.diff,
+            clean=self.clean,
+            monitor=monitor,
+            cycles=True,
+        )
+
+    def slot_length(self, feed: Feed) -> Duration | None:
+        """Return the time between a feed's slots, which --step can give for rows without times."""
+        step = feed.step or self.read.step
+        return None if step is None else duration("--step", step)
+
+    def prepare(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Apply --log, which turns a value that is not positive into a gap."""
+        if not self.log:
+            return values
+        samples = as_samples(values)
+        return np.log(np.where(samples > 0, samples, np.nan))
+
+    def not_positive(self, values: NDArray[np.float64]) -> int:
+        """Count the values that `prepare` turns into gaps."""
+        return int(np.count_nonzero(as_samples(values) <= 0)) if self.log else 0
+
+
+def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:
+    """Return a length of time in slots of `step`; anything else as it is."""
+    if isinstance(value, str) and step is None:
+        raise ValueError(
+            f"{flag} {value} needs times, and the input has none: see --time and --step"
+        )
+    slots: float | None = durations.in_slots(flag, value, step)
+    return slots
+
+
+def lags_in_slots(nlags: int | str, step: str | None) -> int:
+    """Return --nlags in slots of `step`, rounded up."""
+    slots = math.ceil(in_slots("--nlags", nlags, step) or 0)
+    if slots > checks.MOST_LAGS:
+        raise ValueError(
+            f"--nlags {nlags} is {slots:,} steps of {step}, and the most is {checks.MOST_LAGS:,}:"
+            " give a shorter time or a longer --step"
+        )
+    return slots
+
+
+def _checked_baseline(samples: int, nlags: int, given: str | None = None) -> None:
+    least = max(_BASELINES[0], min(nlags, MOST_MONITORED_LAGS) + 1)
+    if not least <= samples <= _BASELINES[-1]:
+        why = " (more than the lags that are watched)" if least > _BASELINES[0] else ""
+        raise ValueError(
+            f"--baseline must be from {least}{why} to {_BASELINES[-1]:,} samples,"
+            f" got {given or samples}"
+        )
