@@ -1,7 +1,6 @@
 import pytest
 
-from stream_acf._util.durations import duration
-from stream_acf._util.time_units import as_flag, in_words
+from stream_acf._util.durations import as_flag, duration, in_words
 
 
 @pytest.mark.parametrize(

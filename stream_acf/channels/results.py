@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util.durations import duration
+from stream_acf._util.durations import duration, in_words
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
-from stream_acf._util.time_units import in_words
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -1,12 +1,20 @@
-"""The accumulators that a job fills from the same slots."""
+"""The accumulators that a job fills from consecutive slots, and how two such stretches join."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from stream_acf.scales import LogCorrelogram
+from stream_acf.stages import Samples
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -53,3 +61,87 @@ class Summary:
 
     def __add__(self, later: Summary) -> Summary:
         return Summary(tuple(a + b for a, b in zip(self.parts, later.parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The first or last slot of a stretch, to which the neighbouring stretch may add readings."""
+
+    slot: int
+    total: Any  # A number or, with channels, a row; as is the count.
+    count: Any
+
+    @property
+    def value(self) -> Any:
+        return _mean(self.total, self.count)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Two edges, which are one if they share a slot, and the slots strictly between them."""
+
+    first: Edge
+    between: Summary
+    last: Edge
+
+    @classmethod
+    def of(cls, slots: NDArray[np.int64], values: NDArray[np.float64], empty: Summary) -> Stretch:
+        """Summarise readings or rows in order of their slots; those in one slot are averaged."""
+        counts = ~np.isnan(values)
+        totals, new = np.where(counts, values, 0.0), slots[1:] > slots[:-1]
+        if not new.all():
+            starts = np.flatnonzero(np.append(True, new))
+            slots, totals = slots[starts], np.add.reduceat(totals, starts)
+            counts = np.add.reduceat(counts, starts, dtype=np.int64)
+        first, last = (Edge(int(slots[i]), totals[i].copy(), 0 + counts[i]) for i in (0, -1))
+
+        inner = 1 + np.flatnonzero(counts.reshape(len(slots), -1)[1:-1].any(axis=1))
+        size = max(last.slot - first.slot - 1, 0)
+        positions, means = slots[inner] - first.slot - 1, _mean(totals[inner], counts[inner])
+        between = empty.at(first.slot + 1)
+        for gap, run in _runs(size, positions, means):
+            between.skip(gap)
+            between.update_many(run)
+        return cls(first, between, last)
+
+    def __add__(self, later: Stretch) -> Stretch:
+        left, right = self.last, later.first
+        if left.slot == right.slot:
+            left = right = Edge(left.slot, left.total + right.total, left.count + right.count)
+        first = left if self.first.slot == left.slot else self.first
+        last = right if later.last.slot == right.slot else later.last
+
+        between = self.between.copy()
+        if first.slot < left.slot < last.slot:
+            between.update_many([left.value])
+        if left.slot < right.slot:
+            between.skip(right.slot - left.slot - 1)
+            if right.slot < last.slot:
+                between.update_many([right.value])
+        between.merge(later.between)
+        return Stretch(first, between, last)
+
+    def whole(self) -> Summary:
+        """Return the summary of every slot, the edges included."""
+        whole = self.between.at(self.first.slot)
+        whole.update_many([self.first.value])
+        whole.merge(self.between)
+        if self.first.slot < self.last.slot:
+            whole.update_many([self.last.value])
+        return whole
+
+
+def _mean(total: Any, count: Any) -> Any:
+    return total / np.where(count, count, np.nan)
+
+
+def _runs(
+    size: int, positions: NDArray[np.int64], values: NDArray[np.float64]
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Yield `Samples.runs`, of values or of rows."""
+    if values.ndim == 1:
+        yield from Samples(size, positions, values).runs()
+        return
+    rows = np.vstack([values, np.full(values.shape[1], np.nan)])
+    for gap, run in Samples(size, positions, np.arange(float(len(values)))).runs():
+        yield gap, rows[np.nan_to_num(run, nan=len(values)).astype(np.intp)]

@@ -14,8 +14,7 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import as_times
-from stream_acf.dask.stretch import Stretch
-from stream_acf.dask.summary import Summary
+from stream_acf.dask.summary import Stretch, Summary
 from stream_acf.feed import Feed, FeedGroup
 
 if TYPE_CHECKING:

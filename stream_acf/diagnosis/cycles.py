@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from stream_acf._util.checks import MOST_LAGS
-from stream_acf._util.time_units import as_flag, figures, in_words
+from stream_acf._util.durations import as_flag, figures, in_words
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration

@@ -7,8 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._util.durations import DAY
-from stream_acf._util.time_units import in_words
+from stream_acf._util.durations import DAY, in_words
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util import frames
-from stream_acf._util.timed_rows import arrival_order, wild_distance
-from stream_acf._util.timeline import Placement, Timeline, place
+from stream_acf._util.timeline import Placement, Timeline, arrival_order, place, wild_distance
 from stream_acf._util.timestamps import as_times
 from stream_acf._util.warn import warn_user
 

@@ -10,7 +10,7 @@ from stream_acf._core.samples import as_samples
 from stream_acf._util import frames
 from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timed_rows import (
+from stream_acf._util.timeline import (
     MOST_SLOTS,
     SHORTEST_DAY,
     TimedRows,

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import click
 
 from stream_acf._util import checks
+from stream_acf._util.durations import as_flag
 from stream_acf._util.stateful import Stateful, export, restore
-from stream_acf._util.time_units import as_flag
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.notes import counted

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from stream_acf._util.durations import as_flag, in_words
 from stream_acf._util.text import printable
-from stream_acf._util.time_units import as_flag, in_words
 from stream_acf.io.notes import counted
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from stream_acf._util import checks
-from stream_acf._util.time_units import figures, in_words
+from stream_acf._util.durations import figures, in_words
 
 __all__ = ["Event"]
 

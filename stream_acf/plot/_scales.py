@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf._util.durations import duration
-from stream_acf._util.time_units import figures, in_words, unit_for
+from stream_acf._util.durations import duration, figures, in_words, unit_for
 from stream_acf.plot._canvas import ROW, axes, finish
 from stream_acf.plot._stems import COLOURS
 from stream_acf.scales import LogSnapshot

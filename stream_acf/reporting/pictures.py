@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_acf._util.durations import in_words
 from stream_acf._util.files import write_atomically
-from stream_acf._util.time_units import in_words
 from stream_acf.cli.messages import note
 
 if TYPE_CHECKING:

@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 
 from stream_acf._util.checks import MOST_ALARMS
-from stream_acf._util.durations import duration
-from stream_acf._util.time_units import in_words
-from stream_acf._util.timed_rows import arrival_order
+from stream_acf._util.durations import duration, in_words
+from stream_acf._util.timeline import arrival_order
 from stream_acf.feed import Feed
 from stream_acf.monitors import SensorMonitor
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.durations import DAY
-from stream_acf._util.time_units import in_words, unit_for
+from stream_acf._util.durations import DAY, in_words, unit_for
 from stream_acf.io.notes import counted
 from stream_acf.web import envelope, heat
 

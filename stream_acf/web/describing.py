@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_acf import __version__
+from stream_acf._util.durations import in_words
 from stream_acf._util.text import printable
-from stream_acf._util.time_units import in_words
 from stream_acf.diagnosis import events as health
 from stream_acf.web import content
 

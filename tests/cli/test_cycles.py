@@ -10,8 +10,7 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Cycle, Feed, FeedGroup
-from stream_acf._util.durations import duration
-from stream_acf._util.time_units import as_flag, in_words
+from stream_acf._util.durations import as_flag, duration, in_words
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
 from stream_acf.diagnosis import cycles

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.durations import DAY, WORKING_DAY, duration
-from stream_acf._util.spacing.choice import choose_origin, choose_step
-from stream_acf._util.working_days import WorkingDays
+from stream_acf._util.spacing import choose_origin, choose_step
+from stream_acf._util.time_axis import WorkingDays
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff import weekdays

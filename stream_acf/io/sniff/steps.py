@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.spacing import steps
-from stream_acf._util.spacing.steps import find_origin, intervals
+from stream_acf._util import spacing as steps
+from stream_acf._util.spacing import find_origin, intervals
 from stream_acf.io.base import UnsettledError
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """What the commands say about working days."""
 
-from stream_acf._util.spacing.weekdays import Weekdays
+from stream_acf._util.spacing import Weekdays
 
 __all__ = ["NOTE", "UNDECIDED", "Weekdays"]
 
