@@ -10,17 +10,17 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
-from stream_acf._monitor_kinds import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf._util import checks, durations
 from stream_acf._util.durations import Duration, duration
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
+from stream_acf.monitors import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._monitor_kinds import Monitor
+    from stream_acf.monitors import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
 _BASELINES = range(30, 10**6 + 1)

@@ -12,8 +12,8 @@ import numpy as np
 from stream_acf._core.cross.rows import MOST_CHANNELS, as_rows
 from stream_acf._core.samples import chunks
 from stream_acf._util import frames
-from stream_acf.channels._store.cumulative import CHUNK
-from stream_acf.channels._store.sums import LARGEST, Floats
+from stream_acf.channels._stores import CHUNK
+from stream_acf.channels._sums import LARGEST, Floats
 
 
 def names(channels: Any) -> tuple[str, ...]:

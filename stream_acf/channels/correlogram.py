@@ -15,11 +15,8 @@ from stream_acf._core.cross.rows import RowIntake
 from stream_acf._util import checks
 from stream_acf.channels import _rows
 from stream_acf.channels._moments import CrossMoments
-from stream_acf.channels._store.cumulative import CumulativeStore
-from stream_acf.channels._store.entry import Entry, entry
-from stream_acf.channels._store.reading import moments
-from stream_acf.channels._store.sums import Floats
-from stream_acf.channels._store.window import WindowStore
+from stream_acf.channels._stores import CumulativeStore, Entry, WindowStore, entry, moments
+from stream_acf.channels._sums import Floats
 from stream_acf.channels.snapshot import CrossSnapshot
 
 __all__ = ["CrossCorrelogram"]

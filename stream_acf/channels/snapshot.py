@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._util import checks
-from stream_acf.channels._derived import bands, display, joint, response
-from stream_acf.channels._derived.hypothesis_methods import HypothesisMethods
-from stream_acf.channels._derived.selection import unusable
-from stream_acf.channels.results import Coherence, Lead, Response, VARModel, plain
+from stream_acf._util.text import printable
+from stream_acf.channels import _bands, _hypotheses, _var
+from stream_acf.channels._leads import Search, search
+from stream_acf.channels._regression import Array, Selection, UndefinedError, unusable
+from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
 from stream_acf.theory.spectral import grid_size
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from numpy.typing import NDArray
 
     from stream_acf.channels._moments import CrossMoments
     from stream_acf.snapshot import Snapshot
+
 
 __all__ = ["CrossSnapshot"]
 
@@ -25,7 +32,7 @@ _METHODS = ("least-squares", "yule-walker")
 _PACF_METHODS = ("auto", *_METHODS)
 
 
-class CrossSnapshot(HypothesisMethods):
+class CrossSnapshot:
     """How several channels move together, at one moment.
 
     `CrossCorrelogram.get` makes one. Its functions are new arrays of shape ``(nlags + 1, d, d)``,
@@ -43,7 +50,22 @@ class CrossSnapshot(HypothesisMethods):
     [('flow', 'level', 3)]
     """
 
-    __slots__ = ()
+    __slots__ = ("_searched", "_selected", "_source")
+
+    def __init__(self, moments: CrossMoments | Callable[[], CrossMoments]) -> None:
+        self._source = moments
+        self._searched: Search | None = None
+        self._selected: Selection | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The names, in the order of the arrays' axes."""
+        return self._moments.channels
+
+    @property
+    def nlags(self) -> int:
+        """The last lag."""
+        return self._moments.nlags
 
     @property
     def n(self) -> int:
@@ -78,7 +100,7 @@ class CrossSnapshot(HypothesisMethods):
     def doubts(self) -> tuple[str, ...]:
         """A sentence for each limit of the data that ends `pacf` early; empty if there is none."""
         order = self._selection.order
-        if order == self.nlags or joint.pacf(self._selection, "auto").weight < 1:
+        if order == self.nlags or _var.pacf(self._selection, "auto").weight < 1:
             return ()
         return (
             f"The PACF stops at lag {order}: the ends of these series bias Yule-Walker's, and "
@@ -127,7 +149,7 @@ class CrossSnapshot(HypothesisMethods):
         Whittle, P. (1963). On the fitting of multivariate autoregressions, and the approximate
         canonical factorization of a spectral density matrix. *Biometrika* 50, 129-134.
         """
-        return joint.pacf(self._selection, checks.choice("method", method, _PACF_METHODS)).values
+        return _var.pacf(self._selection, checks.choice("method", method, _PACF_METHODS)).values
 
     def iacf(self, order: int | None = None) -> NDArray[np.float64]:
         """Return the inverse correlations: ``Σ a[j]ᵀ V⁻¹ a[j+k]``, scaled by its diagonal at lag 0.
@@ -150,7 +172,7 @@ class CrossSnapshot(HypothesisMethods):
         Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
         applications. *Technometrics* 14, 277-293.
         """
-        return joint.iacf(self._selection, self._order(order))
+        return _var.iacf(self._selection, self._order(order))
 
     def band(
         self,
@@ -186,12 +208,12 @@ class CrossSnapshot(HypothesisMethods):
         if checks.choice("method", method, _PACF_METHODS) == "least-squares" and of != "pacf":
             raise ValueError(f"method is for the band of 'pacf', not of {of!r}")
         if of == "iacf":
-            return bands.iacf_band(self._selection, self._order(order), alpha)
+            return _bands.iacf_band(self._selection, self._order(order), alpha)
         if order is not None:
             raise ValueError(f"order is for the band of 'iacf', not of {of!r}")
         if of == "pacf":
-            return bands.pacf_band(self._selection, alpha, method)
-        return bands.ccf_band(self._moments, alpha)
+            return _bands.pacf_band(self._selection, alpha, method)
+        return _bands.ccf_band(self._moments, alpha)
 
     def var(self, order: int | None = None, *, method: str = "least-squares") -> VARModel:
         """Fit a vector autoregression.
@@ -215,7 +237,7 @@ class CrossSnapshot(HypothesisMethods):
         Lütkepohl, H. (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
         """
         checks.choice("method", method, _METHODS)
-        return joint.var(self._selection, self._lag("order", order, 0), method)
+        return _var.var(self._selection, self._lag("order", order, 0), method)
 
     def response(
         self, input: str | int, output: str | int, *, order: int | None = None, alpha: float = 0.05
@@ -245,7 +267,7 @@ class CrossSnapshot(HypothesisMethods):
         Holden-Day.
         """
         pair, alpha = self._pair(input, output), checks.real("alpha", alpha, 0, 1)
-        return response.response(self._moments, pair, self._lag("order", order, 0), alpha)
+        return _hypotheses.response(self._moments, pair, self._lag("order", order, 0), alpha)
 
     def leads(self, alpha: float = 0.05) -> list[Lead]:
         """Find who leads whom, by how long, and whether directly.
@@ -297,7 +319,96 @@ class CrossSnapshot(HypothesisMethods):
             At 513 frequencies or more.
         """
         order, partial = self._order(order), checks.flag("partial", partial)
-        return joint.coherence(self._selection, order, grid_size(4 * order), partial=partial)
+        return _var.coherence(self._selection, order, grid_size(4 * order), partial=partial)
+
+    def granger(
+        self, cause: str | int, effect: str | int, *, order: int | None = None
+    ) -> CrossTest:
+        """Test that one channel's past adds nothing to all the others' in predicting another.
+
+        ``F = (V_without / V_with - 1) m / p``, on p and ``m = n - p - d p - 1`` degrees of freedom.
+
+        Parameters
+        ----------
+        cause, effect
+            Two channels.
+        order
+            The lags p. By default BIC's for all the channels or for these two, whichever is more;
+            then a cause that is like a random walk gets a further, untested lag (Toda-Yamamoto).
+
+        Returns
+        -------
+        CrossTest
+            Filled gaps in linked channels can feign an effect. The p-value then allows for that,
+            and is NaN with a reason unless it is below 0.001.
+
+        References
+        ----------
+        Granger, C. W. J. (1969). Investigating causal relations by econometric models and
+        cross-spectral methods. *Econometrica* 37, 424-438.
+        """
+        pair, order = self._pair(cause, effect), self._lag("order", order, 1)
+        selection = self._selection
+        if any(at in selection.reasons for at in pair):
+            selection = Selection.of(self._moments, first=pair)
+        try:
+            return _hypotheses.granger(selection, pair, order)
+        except UndefinedError as error:
+            return _hypotheses.undefined(error)
+
+    def independence(self, a: str | int, b: str | int, *, lags: int | None = None) -> CrossTest:
+        """Test that two channels are uncorrelated at every lag, with ``n Σ r[k]²`` from -m to m.
+
+        r is their CCF after each has passed its own AR filter.
+
+        Parameters
+        ----------
+        a, b
+            Two channels.
+        lags
+            m; by default as many as the filters leave.
+
+        Returns
+        -------
+        CrossTest
+            χ² with ``2m + 1`` degrees of freedom.
+
+        References
+        ----------
+        Haugh, L. D. (1976). Checking the independence of two covariance-stationary time series.
+        *Journal of the American Statistical Association* 71, 378-385.
+        """
+        pair, lags = self._pair(a, b), self._lag("lags", lags, 0)
+        try:
+            return _hypotheses.independence(self._moments, pair, lags)
+        except UndefinedError as error:
+            return _hypotheses.undefined(error)
+
+    def portmanteau(self, lags: int | None = None, *, model_df: int = 0) -> CrossTest:
+        """Test for white noise with ``n² Σ tr(C[k]ᵀ C[0]⁻¹ C[k] C[0]⁻¹) / (n - k)``.
+
+        Parameters
+        ----------
+        lags
+            The last lag in the sum; `nlags` by default.
+        model_df
+            For residuals, the order of the VAR that was fitted.
+
+        Returns
+        -------
+        CrossTest
+            χ² with ``d² (lags - model_df)`` degrees of freedom.
+
+        References
+        ----------
+        Hosking, J. R. M. (1980). The multivariate portmanteau statistic. *Journal of the American
+        Statistical Association* 75, 602-608.
+        """
+        lags, model_df = self._lag("lags", lags, 1), checks.integer("model_df", model_df, 0)
+        try:
+            return _hypotheses.portmanteau(self._selection, lags or self.nlags, model_df)
+        except UndefinedError as error:
+            return _hypotheses.undefined(error)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
@@ -309,7 +420,7 @@ class CrossSnapshot(HypothesisMethods):
             doubts, portmanteau, leads and undecided. The method is that of the PACF, and "auto"
             only for a mixture.
         """
-        partials = joint.pacf(self._selection, "auto")
+        partials = _var.pacf(self._selection, "auto")
         return {
             "channels": list(self.channels),
             "n": self.n,
@@ -342,7 +453,7 @@ class CrossSnapshot(HypothesisMethods):
     def __repr__(self) -> str:
         reasons = f", reasons={self.reasons!r}" if self.status == "partial" else ""
         return (
-            f"CrossSnapshot(channels={display.names_in_brief(self.channels)}, n={self.n}, "
+            f"CrossSnapshot(channels={names_in_brief(self.channels)}, n={self.n}, "
             f"nlags={self.nlags}, status={self.status!r}{reasons})"
         )
 
@@ -351,4 +462,94 @@ class CrossSnapshot(HypothesisMethods):
         correlations = self._moments.ccf[0], self.band()[0]
         open_pairs = {f"{a} and {b}:": why for (a, b), why in self.undecided().items()}
         reasons = self.reasons | dict(list(open_pairs.items())[: len(self.channels)])
-        return display.html(summary, self.channels, correlations, self.leads(), reasons)
+        return _html(summary, self.channels, correlations, self.leads(), reasons)
+
+    @property
+    def _moments(self) -> CrossMoments:
+        source = self._source
+        if callable(source):
+            source = self._source = source()
+        return source
+
+    def _search(self, alpha: float) -> Search:
+        found, alpha = self._searched, checks.real("alpha", alpha, 0, 1)
+        if found is None or found.alpha != alpha:
+            found = self._searched = search(self._moments, alpha)
+        return found
+
+    @property
+    def _selection(self) -> Selection:
+        if self._selected is None:
+            self._selected = Selection.of(self._moments)
+        return self._selected
+
+    def _position(self, channel: str | int) -> int:
+        if not isinstance(channel, str):
+            return checks.integer("a channel's position", channel, 0, len(self.channels) - 1)
+        if channel not in self.channels:
+            known = names_in_brief(self.channels)
+            raise KeyError(f"there is no channel {channel!r}; the channels are {known}")
+        return self.channels.index(channel)
+
+    def _pair(self, first: str | int, second: str | int) -> tuple[int, int]:
+        pair = self._position(first), self._position(second)
+        if pair[0] == pair[1]:
+            raise ValueError(f"expected two different channels, got {first!r} and {second!r}")
+        return pair
+
+    def _lag(self, name: str, value: int | None, least: int) -> int | None:
+        return None if value is None else checks.integer(name, value, least, self.nlags)
+
+    def _order(self, order: int | None) -> int:
+        chosen = self._lag("order", order, 0)
+        return self._selection.order if chosen is None else chosen
+
+
+_MOST_CHANNELS = 16
+_MOST_LEADS = 20
+
+
+def names_in_brief(channels: Sequence[str]) -> str:
+    """Return the first names, as a tuple shows them."""
+    if len(channels) <= _MOST_CHANNELS:
+        return repr(tuple(channels))
+    return f"{repr(tuple(channels[:_MOST_CHANNELS]))[:-1]}, ... {len(channels)} in all)"
+
+
+def _text(words: object) -> str:
+    return escape(printable(str(words)))
+
+
+def _html(
+    summary: str,
+    channels: Sequence[str],
+    correlations: tuple[Array, Array],
+    leads: Sequence[Lead],
+    reasons: Mapping[str, str],
+) -> str:
+    """Return the leads, the reasons, and the correlations at lag 0, bold outside their band."""
+    values, band = correlations
+    shown = [_text(name) for name in channels[:_MOST_CHANNELS]]
+    items = [_text(lead) for lead in leads[:_MOST_LEADS]] or ["No lead was found."]
+    if len(leads) > _MOST_LEADS:
+        items.append(f"<code>leads()</code> has all {len(leads)}.")
+    items += [f"{_text(name)} {_text(reason)}" for name, reason in reasons.items()]
+    rows = "".join(
+        f"<tr><th>{name}</th>"
+        + "".join(_cell(values[i, j], i != j, band[i, j]) for j in range(len(shown)))
+        + "</tr>"
+        for i, name in enumerate(shown)
+    )
+    part = f" of the first {len(shown)} channels" if len(shown) < len(channels) else ""
+    return (
+        f"<div><p><b>CrossSnapshot</b>: {summary}</p>"
+        f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
+        f"<table><thead><tr><th></th>{''.join(f'<th>{name}</th>' for name in shown)}</tr></thead>"
+        f"<tbody>{rows}</tbody></table><p><small>Correlations at lag 0{part}. "
+        "Bold is outside the 95% band of independent channels.</small></p></div>"
+    )
+
+
+def _cell(value: float, tested: bool, width: float) -> str:
+    figure = "NaN" if math.isnan(value) else f"{value:z.2f}"
+    return f"<td><b>{figure}</b></td>" if tested and abs(value) > width else f"<td>{figure}</td>"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.json_values import finite_or_none
-from stream_acf._whiteness import ALPHA, CLEARLY_LESS, WinsorisedSums
 from stream_acf.diagnosis.slots import Tail, reach
+from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
 
 if TYPE_CHECKING:
     import numpy as np

@@ -21,7 +21,7 @@ from stream_acf.monitors import SensorMonitor
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._monitor_kinds import Monitor
+    from stream_acf.monitors import Monitor
 
 _PACK = struct.Struct("d").pack
 _MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from stream_acf._monitor_kinds import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf._util import checks
 from stream_acf._util.durations import in_slots
 from stream_acf.correlogram import Correlogram
+from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, TimeGrid
 

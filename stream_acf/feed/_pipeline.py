@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.inlet import MOST_SINGLY, Inlet
-from stream_acf._monitor_kinds import MONITORS, Monitor
 from stream_acf._util.stateful import export, kind_of, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed._monitoring import Monitoring
-from stream_acf.monitors import Alarm, ChangeMonitor, Event, SensorMonitor
+from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
 

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from stream_acf._core.inlet import Roster
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._monitor_kinds import LEARNERS
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.stateful import Stateful, export, restore
@@ -22,6 +21,7 @@ from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed import _tables, _times
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import Feed
+from stream_acf.monitors import LEARNERS
 
 if TYPE_CHECKING:
     from stream_acf._util.timeline import Placement

@@ -10,26 +10,25 @@ from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.timed import as_slots
-from stream_acf._whiteness import WinsorisedSums
 from stream_acf.correlogram import Correlogram
-from stream_acf.modelling import _html
+from stream_acf.modelling import _differencing, _explanation, _html, _seasons
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
-from stream_acf.modelling._identify import cutoffs, differencing, explanation, seasons, waves
-from stream_acf.modelling._identify.search import (
+from stream_acf.modelling._scoring import best_subset
+from stream_acf.modelling._search import (
     MISFIT_PVALUE,
     MOST_SCATTER,
     search,
     shortlist,
     with_scatter,
 )
-from stream_acf.modelling._identify.subsets import best_subset
 from stream_acf.modelling.candidates import Candidate, html_table
+from stream_acf.monitors.portmanteau import WinsorisedSums
 from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from stream_acf.modelling._identify.scoring import Trial
+    from stream_acf.modelling._scoring import Trial
 
 __all__ = ["Identification", "identify"]
 
@@ -246,19 +245,19 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
     method = estimator(snapshot, Coverage(snapshot).usual_order)
     usable = UsableCorrelations.of(snapshot, method) if enough else None
     if usable is None or not usable.max_lag:
-        return Identification(n=snapshot.n, doubts=(explanation.why_undecided(snapshot, enough),))
+        return Identification(n=snapshot.n, doubts=(_explanation.why_undecided(snapshot, enough),))
 
     # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
     sample = usable if method == "yule-walker" else UsableCorrelations.of(snapshot, "yule-walker")
-    ar_order, wave = snapshot.ar(method=method).order, waves.wave_period(snapshot, sample)
+    ar_order, wave = snapshot.ar(method=method).order, _seasons.wave_period(snapshot, sample)
     usable, trials = _ranked(usable, ar_order, wave)
     best, candidates = trials[0], shortlist(usable, trials)
-    period = seasons.seasonal_period(snapshot, usable, trials, wave)
+    period = _seasons.seasonal_period(snapshot, usable, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
-    differences = differencing.differences(
+    differences = _differencing.differences(
         sample, snapshot.ar("yule-walker").order, period, snapshot.n_effective
     )
-    last_lags = {of: cutoffs.cutoff(shown, of, trials) for of in FUNCTIONS}
+    last_lags = {of: _explanation.cutoff(shown, of, trials) for of in FUNCTIONS}
     if differences:
         last_lags["acf"] = None
     explained = dict.fromkeys(FUNCTIONS, 0) if is_white else last_lags
@@ -272,11 +271,11 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
         ar_lags=_ar_lags(trials),
         seasonal_period=period,
         differences=differences,
-        over_differenced=not differences and differencing.over_differenced(sample, best, period),
+        over_differenced=not differences and _differencing.over_differenced(sample, best, period),
         candidates=candidates,
-        doubts=explanation.doubts(snapshot, usable, method, candidates, period, differences),
+        doubts=_explanation.doubts(snapshot, usable, method, candidates, period, differences),
         chance_peaks=sum(
-            int(cutoffs.outside(shown, of)[last + 1 :].sum())
+            int(_explanation.outside(shown, of)[last + 1 :].sum())
             for of, last in explained.items()
             if last is not None
         ),
@@ -291,7 +290,7 @@ def _ranked(
     rankings: list[tuple[UsableCorrelations, list[Trial]]] = []
     for _ in range(_MOST_SEARCHES):
         subset = best_subset(usable)
-        periods.update(seasons.suspected_periods(usable, subset, wave))
+        periods.update(_seasons.suspected_periods(usable, subset, wave))
         trials = search(usable, subset, ar_order, sorted(periods))
         rankings.append((usable, trials))
         wider = with_scatter(usable, trials[0])
@@ -334,11 +333,11 @@ def _explain(found: Identification) -> str:
         return " ".join(["The data cannot decide on a model.", *found.doubts])
     if found.is_white:
         white = "The series looks like white noise: no model predicts it better than its mean."
-        lines = [white + explanation.chance_phrase(found.chance_peaks, "")]
+        lines = [white + _explanation.chance_phrase(found.chance_peaks, "")]
     else:
         later = "later " if found.acf_cutoff or found.pacf_cutoff or found.iacf_cutoff else ""
         lines = [
-            _cutoffs_sentence(found) + explanation.chance_phrase(found.chance_peaks, later),
+            _cutoffs_sentence(found) + _explanation.chance_phrase(found.chance_peaks, later),
             *_findings(found),
         ]
     return "\n".join([*lines, *found.doubts])
@@ -362,13 +361,13 @@ def _findings(found: Identification) -> Iterator[str]:
     if found.needs_differencing:
         yield (
             "The ACF decays too slowly for a stationary series: difference it at "
-            f"{explanation.lags_phrase(found.differences)}, then identify again."
+            f"{_explanation.lags_phrase(found.differences)}, then identify again."
         )
         return
     if found.over_differenced:
         yield "The IACF decays slowly: the series looks over-differenced, so undo a difference."
     best, *others = found.candidates
     if best.ar and not best.ma and not isinstance(best.ar, int):
-        needed = explanation.lags_phrase(found.ar_lags)
+        needed = _explanation.lags_phrase(found.ar_lags)
         yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
     yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

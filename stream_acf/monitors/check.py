@@ -13,7 +13,7 @@ from stream_acf._util import checks
 from stream_acf._util.stateful import export, restore
 from stream_acf._util.timed import Timed
 from stream_acf.correlogram import Correlogram
-from stream_acf.monitors._portmanteau import rank_test, robust_test, winsorised_test
+from stream_acf.monitors.portmanteau import rank_test, robust_test, winsorised_test
 from stream_acf.results import Portmanteau
 
 __all__ = ["WhitenessCheck"]

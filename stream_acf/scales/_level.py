@@ -1,8 +1,9 @@
-"""One level of a log correlogram, as its snapshot holds it."""
+"""The levels of a log correlogram, and the error of a mean from the one with long enough blocks."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,13 @@ import numpy as np
 
 from stream_acf._core.arma import burg
 from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
+from stream_acf._derived.mean_error import LongRunVariance, undefined, with_limits
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from stream_acf.results import MeanError
+
 
 _MODEL_LAGS = 2 * LAGS_PER_LEVEL
 _BLOCKS_PER_LAG = 4  # The fewest for each lag of a model.
@@ -60,3 +65,59 @@ class Level:
             return np.ones(1)
         edges = self.edges.reshape(2, _MODEL_LAGS)[:, :order]
         return burg.from_sums(self.acvf[: order + 1] / self.acvf[0], edges, order)
+
+
+_FEWEST_BLOCKS = 32
+# A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
+# own sd. Set by the coverage in benchmarks/means.py.
+_CONTRADICTION = 2.0
+_CLIMB = 3  # The levels among which the top is then sought. Set likewise.
+_MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
+# In a short block, the samples beside a gap weigh more than they do in the mean. So with gaps
+# blocks are this long, as far as the series has so many of them.
+_BLOCK_WITH_GAPS, _MANY_BLOCKS = 32, 500
+
+
+def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:
+    """Return `LogSnapshot.mean_error` of a series that varies."""
+    usable = [level for level in levels if len(level.pacf) > 1]
+    usable = [level for level in usable if level.observed >= _FEWEST_BLOCKS] or usable[:1]
+    usable = [level for level in usable if _share_empty(level) <= _MOST_BRIDGED] or usable
+    if _share_empty(levels[0]) > _MOST_BRIDGED:
+        size = min(_BLOCK_WITH_GAPS, levels[0].observed / _MANY_BLOCKS)
+        usable = [level for level in usable if level.size >= size] or usable
+    if not usable:
+        return undefined("no_lags")
+    fits = [LongRunVariance.of(level.pacf, level.observed) for level in usable]
+    of_mean = [
+        level.acvf[0] * fit.plain_time / fit.n for level, fit in zip(usable, fits, strict=True)
+    ]
+    least = [
+        v * math.exp(-_CONTRADICTION * math.sqrt(2 / f.df))
+        for v, f in zip(of_mean, fits, strict=True)
+    ]
+    chosen = next(
+        i
+        for i, fit in enumerate(fits)
+        if i == len(fits) - 1 or (not fit.growing and of_mean[i] >= max(least[i + 1 :]))
+    )
+    if of_mean[chosen] > of_mean[0]:
+        # The variance grows with the scale, and the test stops short of its top.
+        chosen = max(range(chosen, len(fits))[:_CLIMB], key=of_mean.__getitem__)
+    n = levels[0].observed
+    of_chosen = float(usable[chosen].acvf[0]) * fits[chosen].time / fits[chosen].n
+    samples_each = max(n * of_chosen / variance, math.ulp(1))
+    # With the share s of the slots observed, a sample is worth 1 + (τ - 1) s of an independent one.
+    # A short block loses the least of the series' end, and a long one is seldom empty.
+    spanning = next((level for level in usable if level.size >= _BLOCK_WITH_GAPS), usable[-1])
+    present = min(n / (spanning.observed * spanning.size), 1.0) if _share_empty(levels[0]) else 1.0
+    time = max(1 + (samples_each - 1) / present, 0.0)
+    fit = fits[chosen] if chosen == 0 else replace(fits[chosen], growing=False)
+    return with_limits(mean, variance, n, samples_each, time, fit, alpha)
+
+
+def _share_empty(level: Level) -> float:
+    """Return the share of the blocks next to one with a sample that have none."""
+    if level.blocks <= level.observed * (1 + 1e-9) or not level.pairs[0] > 0:
+        return 0.0
+    return max(1 - float(level.pairs[1] / level.pairs[0]) - 1 / level.observed, 0.0)

@@ -12,7 +12,7 @@ from stream_acf._derived import mean_error
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.stateful import Stateful
-from stream_acf.scales import _blocking, _cycles
+from stream_acf.scales import _cycles, _level
 from stream_acf.scales._level import Level
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ class LogSnapshot(Stateful):
         alpha = checks.real("alpha", alpha, 0, 1)
         if self._status != "ok":
             return mean_error.undefined(self._status)
-        return _blocking.mean_error(self._levels, self._mean, self.variance, alpha)
+        return _level.mean_error(self._levels, self._mean, self.variance, alpha)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram, CrossCorrelogram
-from stream_acf.channels._derived.bands import _centred_sums
+from stream_acf.channels._bands import _centred_sums
 from tests.channels.models import ar, late, noises, snapshot_of
 
 

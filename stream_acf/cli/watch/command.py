@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream_acf._monitor_kinds import LEARNERS, MONITORS
 from stream_acf._util.durations import elapsed
 from stream_acf.cli.messages import note
 from stream_acf.cli.options import shared_flags
 from stream_acf.cli.watch.events import JsonLines, PlainLines
 from stream_acf.io.base import InputError
+from stream_acf.monitors import LEARNERS, MONITORS
 from stream_acf.reporting import pictures
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
 from stream_acf.watching.loop import Loop

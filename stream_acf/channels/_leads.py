@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._derived.bands import critical_correlation
-from stream_acf.channels._derived.filling_bias import FillingBias
-from stream_acf.channels._derived.regression import Array, Lagged, UndefinedError
-from stream_acf.channels._derived.selection import unusable
+from stream_acf.channels._bands import critical_correlation
+from stream_acf.channels._filling_bias import FillingBias
+from stream_acf.channels._regression import Array, Lagged, UndefinedError, unusable
 from stream_acf.channels.results import Lead
 
 if TYPE_CHECKING:

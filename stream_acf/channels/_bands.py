@@ -8,10 +8,9 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._util.inference import critical_value
-from stream_acf.channels._derived import formulas, joint
-from stream_acf.channels._derived.filling_bias import FillingBias
-from stream_acf.channels._derived.regression import Array, UndefinedError
-from stream_acf.channels._derived.selection import Selection, never_adjacent
+from stream_acf.channels import _var
+from stream_acf.channels._filling_bias import FillingBias
+from stream_acf.channels._regression import Array, Selection, UndefinedError, never_adjacent
 from stream_acf.theory.spectral import grid_size, transform
 
 if TYPE_CHECKING:
@@ -108,7 +107,7 @@ def ccf_band(moments: CrossMoments, alpha: float) -> Array:
         band = _limit(alpha, (sums + gap_sums * np.maximum(1 / paired - 1, 0)) / slots)
         if moments.missing == "conservative":
             band *= paired / np.sqrt(np.outer(shared, shared))
-    band *= joint.fading(moments)
+    band *= _var.fading(moments)
     band[:, never_adjacent(moments)] = band[..., never_adjacent(moments)] = np.nan
     for at, snapshot in enumerate(moments.snapshots):
         band[:, at, at] = snapshot.band("acf", alpha=alpha)
@@ -131,13 +130,13 @@ def pacf_band(selection: Selection, alpha: float, method: str) -> Array:
             band[lag] = _limit(alpha, sums / rows)
         np.fill_diagonal(band[0], 0)
     band = selection.spread(band)
-    values, weight = joint.pacf(selection, method)
+    values, weight = _var.pacf(selection, method)
     if weight == 1:
         return band
     # The band moves with what the padding adds, so that an entry leaves it if least squares' does.
-    fading = weight + (1 - weight) * joint.fading(moments)
+    fading = weight + (1 - weight) * _var.fading(moments)
     band = band * fading
-    added = np.sign(values) * (values - joint.pacf(selection, "least-squares").values * fading)
+    added = np.sign(values) * (values - _var.pacf(selection, "least-squares").values * fading)
     matters = (abs(added) > _SLIGHT * band) & (band > 0)
     return np.where(matters, np.maximum(band + added, _SLIGHT * band), band)
 
@@ -149,12 +148,12 @@ def iacf_band(selection: Selection, order: int, alpha: float) -> Array:
     try:
         lagged = selection.lagged(order)
         model = lagged.fit()
-        variance = formulas.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
+        variance = _var.inverse_correlation_variance(*model, lagged.matrix[count:, count:])
         errors = np.sqrt(np.maximum(variance, 0) / (lagged.rows - count * order - 1))
         bias = FillingBias(moments, selection.kept, lagged).of(
-            lambda each: formulas.inverse_correlations(*each.fit())
+            lambda each: _var.inverse_correlations(*each.fit())
         )
-        bias = np.maximum(np.sign(formulas.inverse_correlations(*model)) * bias, 0)
+        bias = np.maximum(np.sign(_var.inverse_correlations(*model)) * bias, 0)
         # Near the critical value of |z + bias|, both for a small bias and for a large one.
         z = critical_value(alpha)
         widths = np.minimum(z * np.hypot(errors, bias), z * errors + bias)

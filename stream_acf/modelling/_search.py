@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from stream_acf._util.inference import chi_square_test
 from stream_acf.modelling._form import Factors, Form
-from stream_acf.modelling._identify.scoring import (
+from stream_acf.modelling._scoring import (
     Term,
     Trial,
     is_linear,

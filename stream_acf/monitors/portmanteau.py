@@ -1,6 +1,6 @@
-"""The test of white noise that holds for changing variance, skewness and spikes alike.
+"""The tests of white noise that need the samples, and not only their sums.
 
-`WhitenessCheck` has the formulas.
+They hold under changing variance, skewness or spikes. `WhitenessCheck` has the formulas.
 """
 
 from __future__ import annotations
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
     _Array = NDArray[np.float64]
+    from numpy.typing import NDArray
+
 
 ALPHA = 0.05  # The level of a verdict.
 CLEARLY_LESS = 0.8  # Below this ratio of two Qs, their difference is no close call. A round figure.
@@ -219,3 +221,59 @@ def _fit_variance(clipped: _Array, raw: _Array, unclipped: float, model_df: int)
     ratio = float(raw @ raw) / float(clipped @ clipped)
     usual = 1 - 2 * slope * (ratio * regression) ** 2 + (slope * ratio) ** 2
     return max(left / whole if whole else 0.0, _LEAST_OF_USUAL * usual)
+
+
+def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Test the samples with their extremes clipped, allowing for changing variance."""
+    sums = WinsorisedSums(nlags, model_df=model_df)
+    sums.take(0, _from_first(samples))
+    return sums.test()
+
+
+def robust_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Sum ``(Σ y[t] y[t-k])² / Σ y[t]² y[t-k]²`` over the lags at which that is defined."""
+    samples = _from_first(samples)
+    present = ~np.isnan(samples)
+    # Centring twice keeps the digits of a large offset; scaling keeps fourth powers in range.
+    y = np.where(present, samples - samples[0], 0.0)
+    y[present] -= y[present].mean()
+    y /= np.abs(y).max()
+    products, squares = _lag_sums(y, nlags), _lag_sums(y * y, nlags)
+    return _summed(products[squares > 0] ** 2 / squares[squares > 0], model_df)
+
+
+def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Test the lag products of the mid-ranks against their moments over all permutations."""
+    samples = _from_first(samples)
+    present = ~np.isnan(samples)
+    n = float(np.count_nonzero(present))
+    if n < FEWEST_SAMPLES:
+        return chi_square_test(math.nan, nlags - model_df)
+    scores = np.zeros(len(samples))
+    scores[present] = _standard_ranks(samples[present])
+    kurtosis = float(np.sum((scores * scores) ** 2)) / n
+    pairs = _lag_sums(present.astype(float), nlags)
+    squares, excess = permutation_scores(_lag_sums(scores, nlags), pairs, n, kurtosis)
+    return _summed(squares, model_df, 1 + excess / (2 * max(len(squares), 1)))
+
+
+def _from_first(samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Drop the leading gaps, which a window may or may not store."""
+    return samples[np.isnan(samples).argmin() :]
+
+
+def _lag_sums(terms: NDArray[np.float64], nlags: int) -> NDArray[np.float64]:
+    """Return ``Σ terms[t] terms[t-k]`` for k from 1."""
+    return np.correlate(np.append(terms[1:], np.zeros(nlags)), terms)
+
+
+def _summed(squares: NDArray[np.float64], model_df: int, spread: float = 1.0) -> Portmanteau:
+    statistic = float(squares.sum()) if len(squares) else math.nan
+    return chi_square_test(statistic, len(squares) - model_df, spread)
+
+
+def _standard_ranks(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the ranks with mean 0 and variance 1. Equal values share their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2 - len(values) / 2)[which]
+    return np.asarray(ranks / ranks.std())

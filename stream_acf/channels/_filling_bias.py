@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.channels._derived.regression import EXACT, Array, Lagged, UndefinedError, cholesky
+from stream_acf.channels._regression import EXACT, Array, Lagged, UndefinedError, cholesky
 
 if TYPE_CHECKING:
     from stream_acf.channels._moments import CrossMoments

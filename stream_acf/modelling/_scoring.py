@@ -1,19 +1,28 @@
-"""The search for the few lags that an autoregression needs."""
+"""Scoring a form of model, and finding the few lags that an autoregression needs.
+
+A score is a rough fit by the criterion of `fit`, plus the penalty of the terms.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf.modelling._correlations import SMALLEST_SHARE, UsableCorrelations
+from stream_acf.modelling._minimise import Criterion, Stopping, descend
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
     from numpy.typing import NDArray
 
-_MOST_TERMS = 40
+    from stream_acf.modelling._correlations import UsableCorrelations
+    from stream_acf.modelling._form import Form
+
+
+_MOST_SUBSET_TERMS = 40
 # Forward selection takes a lag at this share of its penalty, since it may explain more beside a
 # lag that is taken later.
 _ENTRY_SHARE = 0.6
@@ -37,7 +46,7 @@ def best_subset(usable: UsableCorrelations) -> dict[int, float]:
     Forward selection can be drawn to a lag that only stands in for others, and elimination
     from the full model can drop a needed lag early. So both are tried.
     """
-    shares = usable.shares[: _MOST_TERMS + 1]
+    shares = usable.shares[: _MOST_SUBSET_TERMS + 1]
     order = int(np.argmin(usable.n * np.log(shares) + np.arange(len(shares)) * usable.lag_penalty))
     forward = _select_forward(usable)
     starts = {tuple(forward), tuple(sorted({*forward, *range(1, order + 1)}))}
@@ -50,7 +59,7 @@ def _select_forward(usable: UsableCorrelations) -> list[int]:
     covariances, variances = usable.acf.copy(), np.ones(len(lags))
     columns = np.empty((0, len(lags)))
     chosen: list[int] = []
-    while len(chosen) < _MOST_TERMS and covariances[0] > SMALLEST_SHARE:
+    while len(chosen) < _MOST_SUBSET_TERMS and covariances[0] > SMALLEST_SHARE:
         gains = covariances**2 / np.where(variances > SMALLEST_SHARE, variances, np.inf)
         gains[[0, *chosen]] = 0.0
         lag = int(np.argmax(gains))
@@ -89,3 +98,71 @@ def _without(inverse: NDArray[np.float64], index: int) -> NDArray[np.float64]:
     kept = np.arange(len(inverse)) != index
     column = inverse[kept, index]
     return np.asarray(inverse[kept][:, kept] - np.outer(column, column) / inverse[index, index])
+
+
+Term = tuple[str, int]  # ("ar" or "ma", lag)
+
+_USUAL_ORDER = 48
+_MOST_STEPS = 20
+_SETTLED = 0.05  # A change of score that no longer matters to a ranking.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A form at its best coefficients: φ in 1 - φB on the AR side, θ in 1 + θB on the MA side.
+
+    `share` is its error variance as a share of the variance. A lower `score` is better.
+    """
+
+    form: Form
+    coefficients: dict[Term, float]
+    share: float
+    score: float
+
+
+def penalty(usable: UsableCorrelations, form: Form) -> float:
+    """Return the penalty of all terms; a lag that both sides use was picked only once."""
+    shared = {lags[0] for lags in form.ar if lags[0] > 1} & {lags[0] for lags in form.ma}
+    saving = len(shared) * (usable.chosen_lag_penalty - usable.lag_penalty)
+    return sum(factor_penalty(usable, lags) for lags in form.ar + form.ma) - saving
+
+
+def long_order(usable: UsableCorrelations, form: Form) -> int:
+    """Return the order of an autoregression that is long enough to stand for this form."""
+    return min(usable.max_lag, max(_USUAL_ORDER, 4 * form.reach))
+
+
+def is_linear(form: Form) -> bool:
+    """Tell whether the form is one regression on past values."""
+    return not form.ma and len(form.ar) <= 1
+
+
+def predictor_order(usable: UsableCorrelations, form: Form) -> int:
+    """Return the order of the predictor by which the form is judged."""
+    return long_order(usable, form) if form.ma else form.reach
+
+
+def try_form(usable: UsableCorrelations, form: Form, start: Mapping[Term, float]) -> Trial:
+    """Minimise the error variance, from the coefficients that `start` has and 0 for the rest."""
+    terms = form.terms()
+    if is_linear(form):
+        lags = np.array([lag for _, lag in terms], dtype=np.intp)
+        values = np.linalg.solve(usable.matrix(lags), usable.acf[lags])
+        share = 1 - float(values @ usable.acf[lags])
+    else:
+        known = slice(predictor_order(usable, form) + 1)
+        criterion = Criterion(form, usable.acf[known], usable.pacf[known], usable.n)
+        values, excess = _rough_fit(criterion, np.array([start.get(term, 0.0) for term in terms]))
+        share = criterion.least_error * (1 + excess)
+    score = usable.deviance(share) + penalty(usable, form)
+    return Trial(form, dict(zip(terms, values.tolist(), strict=True)), share, score)
+
+
+def _rough_fit(
+    criterion: Criterion, start: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], float]:
+    """Descend from one start, and stop early: a ranking needs few of `fit`'s digits."""
+    while (point := criterion.at(start)) is None:
+        start = start / 2
+    point = descend(criterion, point, Stopping(_MOST_STEPS, _SETTLED / criterion.n))
+    return point.values, point.excess

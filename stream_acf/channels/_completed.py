@@ -18,7 +18,7 @@ import numpy as np
 from stream_acf._core.cross.columns import UNIT, Loops
 from stream_acf._util import checks
 from stream_acf.channels._moments import Gram
-from stream_acf.channels._store.sums import Floats, Sums, Table, fading, joint_mean
+from stream_acf.channels._sums import Floats, Sums, Table, fading, joint_mean
 
 # The epochs hold at most so many sums between them (32 MB), within these bounds on their number.
 _BUDGET = 1 << 22

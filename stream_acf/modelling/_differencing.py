@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.modelling._correlations import UsableCorrelations
-    from stream_acf.modelling._identify.scoring import Trial
+    from stream_acf.modelling._scoring import Trial
 
 # With fewer lags, the IACF of any negative MA term looks like that of a needless difference.
 FEWEST_INVERSE_LAGS = 3

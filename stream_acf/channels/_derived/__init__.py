@@ -1,1 +1,0 @@
-"""What a `CrossSnapshot` derives from the moments: models, bands, tests and leads."""

@@ -1,1 +1,0 @@
-"""The steps of `identify`, a module for each question that it answers."""
