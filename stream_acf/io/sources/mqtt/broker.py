@@ -13,12 +13,18 @@ from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import WARNING
 from stream_acf.io.sources.live import BEHIND_SECONDS
-from stream_acf.io.sources.mqtt.address import LOGIN_ADVICE, Address, login, setting
+from stream_acf.io.sources.mqtt.address import (
+    LOGIN_ADVICE,
+    Address,
+    distrust,
+    login,
+    setting,
+    tls_context,
+)
 from stream_acf.io.sources.mqtt.network import Network
 from stream_acf.io.sources.mqtt.pacing import FEW_HELD, Backlog, Pace
 from stream_acf.io.sources.mqtt.packets import DUPLICATE, RETAINED, take_publications
 from stream_acf.io.sources.mqtt.records import Message
-from stream_acf.io.sources.mqtt.tls import distrust, tls_context
 
 try:
     from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311

@@ -14,8 +14,13 @@ from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats import line_protocol
 from stream_acf.io.notes import Notes
 from stream_acf.io.sources.mqtt import senml
-from stream_acf.io.sources.mqtt.documents import Documents
-from stream_acf.io.sources.mqtt.labels import is_metric, is_value, label_alone, label_fields
+from stream_acf.io.sources.mqtt.documents import (
+    Documents,
+    is_metric,
+    is_value,
+    label_alone,
+    label_fields,
+)
 from stream_acf.io.sources.mqtt.records import (
     LONGEST_WORD,
     MOST_OBJECTS,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stream_acf.io.formats.line_protocol import precision
-from stream_acf.io.sources.mqtt.labels import add_units
+from stream_acf.io.sources.mqtt.documents import add_units
 from stream_acf.io.sources.mqtt.records import Item, Unreadable
 from stream_acf.io.timestamps import to_seconds
 

@@ -1,8 +1,7 @@
 import pytest
 
 from stream_acf.io.base import InputError
-from stream_acf.io.sources.mqtt.address import Address, login
-from stream_acf.io.sources.mqtt.tls import tls_context
+from stream_acf.io.sources.mqtt.address import Address, login, tls_context
 
 
 @pytest.mark.parametrize(
