@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf.correlogram import Correlogram
 from stream_acf.snapshot import Snapshot
-from stream_acf.state import StateError
+from stream_acf.storage import StateError, loads
 
 if TYPE_CHECKING:
     from stream_acf.batch import rolling
@@ -93,6 +93,7 @@ __all__ = [
     "analyse",
     "fit",
     "identify",
+    "loads",
     "rolling",
     "rolling_frame",
 ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import own_class
 from stream_acf._util.timed import Timed
+from stream_acf.storage import own_class
 
 
 class Mergeable(Timed):

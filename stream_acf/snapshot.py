@@ -16,7 +16,7 @@ from stream_acf._core.arma import levinson
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 from stream_acf._util.extras import missing_extra
-from stream_acf._util.stateful import Stateful
+from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,7 @@ import stream_acf
 
 ROOT = Path(stream_acf.__file__).parent
 NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
-# Every package defines these, so their names say nothing of their owner: use _util.stateful.
+# Every package defines these, so their names say nothing of their owner: use storage.
 STATE_HOOKS = {"_export", "_restore", "_KIND"}
 
 
@@ -56,7 +56,9 @@ def trespasses(package, tree, known):
             case ast.ImportFrom(module, names):
                 found = any(is_foreign_import(package, f"{module}.{each.name}") for each in names)
             case ast.Attribute(owner, name) if is_private(name) and not is_own(owner):
-                found = name not in known or (name in STATE_HOOKS and package != "_util")
+                found = name not in known or (
+                    name in STATE_HOOKS and package not in ("_util", "storage")
+                )
             case _:
                 found = False
         if found:
@@ -87,7 +89,7 @@ def test_no_package_uses_the_private_names_of_another():
     [
         ("from stream_acf.feed._options import grid", 1),
         ("from stream_acf.feed import _options", 1),
-        ("from stream_acf.state import _dump", 1),
+        ("from stream_acf.storage import _dump", 1),
         ("import stream_acf.feed._options", 1),
         ("feed._grid._clock", 2),
         ("part._export()", 1),

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._util import frames
-from stream_acf._util.stateful import Stateful
+from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -20,12 +20,12 @@ import numpy as np
 from stream_acf._core.cross.columns import Loops, edges
 from stream_acf._core.cross.rows import as_columns
 from stream_acf._util import checks
-from stream_acf._util.stateful import export, restore
 from stream_acf.channels._completed import CompletedSeries, Epoch, taper
 from stream_acf.channels._moments import CrossMoments
 from stream_acf.channels._sums import MOST_SLOTS, Floats, Sums, fading, stored
 from stream_acf.correlogram import Correlogram
 from stream_acf.snapshot import Snapshot
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

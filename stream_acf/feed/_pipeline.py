@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.inlet import MOST_SINGLY, Inlet
-from stream_acf._util.stateful import export, kind_of, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
+from stream_acf.storage import export, kind_of, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -15,13 +15,13 @@ from stream_acf._core.inlet import Roster
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
-from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.feed import _tables, _times
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import Feed
 from stream_acf.monitors import LEARNERS
+from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
     from stream_acf._util.timeline import Placement

@@ -11,7 +11,6 @@ import numpy as np
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import in_slots
-from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import _options, _times
 from stream_acf.feed._findings import Findings
@@ -19,6 +18,7 @@ from stream_acf.feed._pipeline import Listener, Pipeline
 from stream_acf.monitors import Monitor
 from stream_acf.stages import Cleaner, Counts, Samples, TimeGrid
 from stream_acf.stages.grid import clock_of, position_on
+from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -12,9 +12,9 @@ import numpy as np
 from stream_acf._core.acf.snapshot_base import CONDITIONS
 from stream_acf._core.fleet.accumulator import Reading, checked_counts
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful
 from stream_acf.fleet import _limits
 from stream_acf.snapshot import Snapshot
+from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -10,7 +10,6 @@ import click
 
 from stream_acf._util import checks
 from stream_acf._util.durations import as_flag
-from stream_acf._util.stateful import Stateful, export, restore
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.notes import counted
@@ -19,6 +18,7 @@ from stream_acf.leadlag.search import FEWEST_ROWS, search
 from stream_acf.leadlag.series import Series, stored_slot
 from stream_acf.leadlag.tier import Tier, factors
 from stream_acf.settings import Settings
+from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Readings

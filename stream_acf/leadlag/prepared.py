@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from stream_acf._core.samples import as_samples
-from stream_acf._util.stateful import export, restore
 from stream_acf.stages import Cleaner, Difference, TimeGrid
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import export, restore
 from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.leadlag.series import stored_slot
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

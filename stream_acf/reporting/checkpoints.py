@@ -14,7 +14,7 @@ from stream_acf.io.notes import counted
 from stream_acf.io.sniff.names import find_column
 from stream_acf.reporting.reading import ReportedSensor
 from stream_acf.settings import Settings
-from stream_acf.state import StateError
+from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from stream_acf._accumulator import Mergeable, memory_suffix
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
-from stream_acf._util.stateful import Stateful, own_class, restore
+from stream_acf.storage import Stateful, own_class, restore
 
 if TYPE_CHECKING:
     import numpy as np

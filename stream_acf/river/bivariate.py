@@ -8,7 +8,6 @@ from typing import Any
 from river import stats
 
 from stream_acf._util import checks
-from stream_acf._util.stateful import export
 from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.river._adapter import (
     NamedAdapter,
@@ -16,6 +15,7 @@ from stream_acf.river._adapter import (
     without_filling,
     zero_if_undefined,
 )
+from stream_acf.storage import export
 
 __all__ = ["CCF"]
 

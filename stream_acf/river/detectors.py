@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from river import base
 
-from stream_acf._util.stateful import export, restore
 from stream_acf.monitors.change import ChangeMonitor
 from stream_acf.monitors.health import SensorMonitor
 from stream_acf.monitors.whiteness import WhitenessMonitor
 from stream_acf.river._adapter import Adapter
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from stream_acf.monitors.alarm import Alarm

@@ -11,7 +11,6 @@ from river import base, compose
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks, frames
-from stream_acf._util.stateful import export
 from stream_acf._util.timed import Timed
 from stream_acf._util.timeline import Placement
 from stream_acf.correlogram import Correlogram
@@ -19,6 +18,7 @@ from stream_acf.river._adapter import NamedAdapter, checked_method, restored_lik
 from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
 from stream_acf.river._grouper import SupervisedGrouper
 from stream_acf.river._series import Series
+from stream_acf.storage import export
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 

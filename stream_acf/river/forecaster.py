@@ -13,12 +13,12 @@ from stream_acf._core.arma.ar_forecast import Combination
 from stream_acf._core.samples import as_sample
 from stream_acf._derived.forecast import HIGHEST_ORDER, checked_horizon, forecasting_pacf
 from stream_acf._util import checks, frames
-from stream_acf._util.stateful import export
 from stream_acf._util.timed import as_slots
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like, zero_if_undefined
 from stream_acf.river.metric import LjungBox
+from stream_acf.storage import export
 
 __all__ = ["ARForecaster", "evaluate_one_step"]
 

@@ -10,11 +10,11 @@ from scipy.special.cython_special import chdtrc  # Without the microsecond that 
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
-from stream_acf._util.stateful import export
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like, without_filling
 from stream_acf.river._callers import is_scoring_later_steps, is_weighing_votes
+from stream_acf.storage import export
 
 __all__ = ["LjungBox"]
 

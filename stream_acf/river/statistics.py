@@ -11,7 +11,6 @@ from river import stats
 
 from stream_acf._functions import Functions
 from stream_acf._util import checks
-from stream_acf._util.stateful import export
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     NamedAdapter,
@@ -21,6 +20,7 @@ from stream_acf.river._adapter import (
     without_filling,
     zero_if_undefined,
 )
+from stream_acf.storage import export
 
 if TYPE_CHECKING:
     import numpy as np

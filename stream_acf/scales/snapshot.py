@@ -11,9 +11,9 @@ from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
 from stream_acf._derived import mean_error
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
-from stream_acf._util.stateful import Stateful
 from stream_acf.scales import _cycles, _level
 from stream_acf.scales._level import Level
+from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -15,11 +15,11 @@ from stream_acf._core.slots import DUPLICATES
 from stream_acf._core.time_grid import Clock
 from stream_acf._util import checks
 from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.stateful import Stateful
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.stages.counts import Counts
 from stream_acf.stages.samples import Samples
+from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike

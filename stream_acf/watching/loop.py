@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from stream_acf._util.time_axis import count_weekends
 from stream_acf.cli.estimator import of_snapshot
 from stream_acf.io.base import InputError
-from stream_acf.state import StateError
+from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.overload import Overloads
 from stream_acf.watching.sensors import Event, WatchedSensor, WatchedSensors

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.samples import as_samples
-from stream_acf._util.stateful import export, restore
 from stream_acf.stages import TimeGrid
+from stream_acf.storage import export, restore
 from stream_acf.web.history import Recorder
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram, Feed, FeedGroup, SensorMonitor
-from stream_acf._util.stateful import export
+from stream_acf.storage import export
 
 STAGES = [{}, {"diff": (1, 12)}, {"clean": True}, {"diff": 1, "clean": True}]
 

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from stream_acf.leadlag import comparison as module
 from stream_acf.leadlag.comparison import Comparison
-from stream_acf.state import StateError
+from stream_acf.storage import StateError
 from tests.leadlag.plant import comparison, delayed, delays, findings, readings, smooth
 
 SLOTS = np.arange(2000)

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from stream_acf import Cleaner, Outlier, StateError
-from stream_acf._util.stateful import _dump
 from stream_acf.stages import cleaner as module
+from stream_acf.storage import _dump
 from tests.stages.test_cleaner import SLOTS, series, spikes
 
 OPTIONS = [

@@ -1,8 +1,8 @@
 import pytest
 
 from stream_acf import Feed, FeedGroup, StateError
-from stream_acf._util.stateful import _dump
 from stream_acf.io.base import InputError
+from stream_acf.storage import _dump
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, Tally
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from stream_acf._util.stateful import MAGIC
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats import json_document, parquet, workbook
 from stream_acf.io.formats.block import Contents
@@ -17,6 +16,7 @@ from stream_acf.io.formats.line_protocol import LineProtocol
 from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes
 from stream_acf.io.text.decoding import LONGEST_LINE, text_of
+from stream_acf.storage import MAGIC
 
 _MOST_LINES = 400  # that a signature looks at
 

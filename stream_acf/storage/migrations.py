@@ -1,0 +1,113 @@
+"""The one chain of migrations, which brings a stored state up to the present version.
+
+A class reads only the present version, in which every field is there. To change what it stores,
+write a function here that edits the earlier state in place, under ``@step(2, "Kind")``. It runs
+wherever that kind is stored, also inside another state, and before the steps of that owner.
+Several steps of one kind run in the order in which they stand here.
+
+Version 1 gained fields as time went on, so its steps use `setdefault`. A step works on plain data
+and imports no class, since classes change and what was stored does not.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from stream_acf.storage.format import VERSION
+
+State = dict[str, Any]
+Step = Callable[[State], None]
+
+_STEPS: defaultdict[tuple[int, str], list[Step]] = defaultdict(list)
+
+
+def step(version: int, *kinds: str) -> Callable[[Step], Step]:
+    """Register a function that brings states of these kinds from `version` - 1 to `version`."""
+
+    def register(function: Step) -> Step:
+        for kind in kinds:
+            _STEPS[version, kind].append(function)
+        return function
+
+    return register
+
+
+def migrate(kind: str, state: State, version: int) -> None:
+    """Bring a state of this version, and all that it nests, up to the present one."""
+    for target in range(version + 1, VERSION + 1):
+        _upgrade(kind, state, target)
+
+
+def _upgrade(kind: str, state: State, target: int) -> None:
+    for part_kind, part in _parts(kind, state):
+        if part is not None:
+            _upgrade(part_kind, part, target)
+    for function in _STEPS.get((target, kind), ()):
+        function(state)
+
+
+def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
+    """Yield the states that one of version 1 nests, each with its kind.
+
+    A checkpoint's own parts have no class, and are named here: "watch" is its field of that name,
+    and "position" or "mqtt position" is where its source had got to.
+    """
+    match kind:
+        case "FeedGroup":
+            yield "Feed", state["template"]
+            yield from (("Feed", sensor["feed"]) for sensor in state["sensors"])
+            yield "watch", state.get("watch")
+        case "watch":
+            yield "mqtt position" if state["source"] == "mqtt" else "position", state["position"]
+        case "Feed":
+            yield from _stages(state)
+            yield "Correlogram", state["correlogram"]
+            yield "LogCorrelogram", state.get("scales")
+            if monitor := state["monitor"]:
+                yield monitor["kind"], monitor["state"]
+        case "Comparison":
+            yield "Feed", state["template"]
+            for sensor in state["sensors"]:
+                yield from _stages(sensor["stages"])
+            yield from (("CrossCorrelogram", tier["correlogram"]) for tier in state["tiers"])
+        case "Snapshot":
+            yield "Snapshot", state.get("completed")
+        case "ACF" | "PACF" | "IACF" | "TargetACFFeatures":
+            yield "Correlogram", state["contents"]["correlogram"]
+        case "ACFFeatures":
+            yield from (("Correlogram", one["correlogram"]) for one in state["contents"]["series"])
+        case "CCF":
+            yield "CrossCorrelogram", state["contents"]["correlogram"]
+        case "LjungBox":
+            yield "Correlogram", state["contents"]["residuals"]
+        case "ARForecaster":
+            yield "Correlogram", state["contents"]["levels"]
+            yield "Correlogram", state["contents"]["changes"]
+        case "WhitenessDetector" | "ChangeDetector" | "SensorDetector":
+            yield kind.replace("Detector", "Monitor"), state["contents"]["monitor"]
+
+
+def _stages(state: State) -> Iterator[tuple[str, State | None]]:
+    yield "TimeGrid", state.get("grid")
+    yield "Difference", state.get("difference")
+    yield "Cleaner", state.get("cleaner")
+
+
+# Version 2: accumulators, snapshots and monitors
+
+
+# Version 2: feeds and comparisons
+
+
+# Version 2: checkpoints (the kind "watch")
+
+
+# Version 2: the position in a file or a pipe (the kind "position")
+
+
+# Version 2: the position at a broker (the kind "mqtt position")
+
+
+# Version 2: river adapters
