@@ -12,8 +12,7 @@ from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZO
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
-from stream_acf.io.text.units import unit_in
-from stream_acf.io.text.words import PIVOT_YEAR, month_of
+from stream_acf.io.text.words import PIVOT_YEAR, month_of, unit_in
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -19,7 +19,7 @@ from stream_acf.diagnosis.whiteness import ViewTest, Whiteness
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import WARNING, counted
-from stream_acf.io.table.whole import open_table
+from stream_acf.io.table.reader import open_table
 from stream_acf.reporting.misreading import Sign, signs
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError
-from stream_acf.io.sources.kinds import KINDS
+from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
 from stream_acf.storage import StateError, Stateful, export, kind_of, restore

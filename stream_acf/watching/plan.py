@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.durations import duration
 from stream_acf.feed import FeedGroup
-from stream_acf.io.sources.kinds import SourceKind, kind_of
+from stream_acf.io.sources.live import SourceKind, kind_of
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._util.durations import duration
 from stream_acf.feed import Feed
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sources.kinds import KINDS
+from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors import MONITORS
 from stream_acf.settings import Settings, in_slots
 from stream_acf.watching.plan import OUTPUT_FLAGS, WatchPlan

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sniff.weekdays import Weekdays
+from stream_acf.io.sniff.spacing import Weekdays
 from stream_acf.io.sources.mqtt.topics import TopicReader
-from stream_acf.io.table.live import LineReader
+from stream_acf.io.table.reader import LineReader
 from tests.cli.watching import assert_describes, finals, run
 from tests.io.sources.mqtt.test_topics import START, stamped
 

@@ -6,8 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.table.live import LineReader
-from stream_acf.io.table.whole import open_table
+from stream_acf.io.table.reader import LineReader, open_table
 
 START = datetime(2024, 3, 11, 22, 0)
 EPOCH = START.replace(tzinfo=UTC).timestamp()

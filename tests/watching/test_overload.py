@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_acf.cli.app import main
-from stream_acf.io.sources.followed_file import FileSource
+from stream_acf.io.sources.text import FileSource
 from stream_acf.watching import loop
 from stream_acf.watching.overload import Overloads
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column
-from stream_acf.io.formats.series import LongTable, long_block
-from stream_acf.io.formats.stream import Stream
+from stream_acf.io.formats.stream import LongTable, Stream, long_block
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import is_number, read_word
 

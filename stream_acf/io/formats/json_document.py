@@ -13,7 +13,7 @@ import numpy as np
 from stream_acf._core.text.numerals import ZONED
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column, Contents, blocks_of
-from stream_acf.io.formats.series import LongTable, long_block
+from stream_acf.io.formats.stream import LongTable, long_block
 from stream_acf.io.notes import Notes, counted, listing, quote
 from stream_acf.io.text.cells import is_time, read_word
 

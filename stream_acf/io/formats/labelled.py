@@ -12,8 +12,7 @@ from stream_acf.io.formats.block import Block, blocks_of, check_width
 from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.names import names_time
-from stream_acf.io.text.comments import is_comment
-from stream_acf.io.text.words import is_missing
+from stream_acf.io.text.words import is_comment, is_missing
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M\b)?(?:Z|[-+]\d\d:?\d\d)?"
 _STAMP = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}(?:[T ]{_CLOCK})?|{_CLOCK}"

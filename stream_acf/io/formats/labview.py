@@ -14,8 +14,7 @@ from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf._core.text.tokenizer import VALUE
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Column, check_width
-from stream_acf.io.formats.series import LongTable, long_block
-from stream_acf.io.formats.stream import Stream
+from stream_acf.io.formats.stream import LongTable, Stream, long_block
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.names import distinct
 from stream_acf.io.text.cells import Cells, Scanner, is_number, is_time, read_word

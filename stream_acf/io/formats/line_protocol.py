@@ -17,8 +17,7 @@ import numpy as np
 from stream_acf._core.text.numerals import ZONED
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, Column
-from stream_acf.io.formats.series import LongTable, long_block, series_name
-from stream_acf.io.formats.stream import Stream
+from stream_acf.io.formats.stream import LongTable, Stream, long_block, series_name
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.timestamps import UNITS, to_seconds
 

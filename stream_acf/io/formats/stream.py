@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from stream_acf.io.base import ReadOptions
-from stream_acf.io.formats.block import Block
-from stream_acf.io.notes import Notes
+import numpy as np
+
+from stream_acf._core.text.numerals import EMPTY
+from stream_acf.io.base import ReadOptions, UnsettledError
+from stream_acf.io.formats.block import Block, Column
+from stream_acf.io.notes import Notes, listing, quote
+from stream_acf.io.text.cells import MOST_COLUMNS
 from stream_acf.io.text.decoding import text_of
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 class Stream(ABC):
@@ -58,3 +66,80 @@ class Stream(ABC):
     @abstractmethod
     def _memory(self) -> dict[str, Any]:
         """Return what the subclass adds to the state."""
+
+
+_SERIES, _VALUE = "series", "value"
+
+
+def series_name(measurement: str, tags: Mapping[str, str]) -> str:
+    """Name a series as line protocol does, with its tags sorted and nothing escaped."""
+    pairs = (f"{key}={value}" for key, value in sorted(tags.items()) if value)
+    return ",".join(filter(None, [measurement, *pairs]))
+
+
+class LongTable:
+    """Names the series. --column picks fields, and --key the tags that make a name."""
+
+    def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
+        self._columns = {name.casefold(): name for name in options.columns}
+        self._keys = options.key.split(",") if options.key else []
+        state = state or {"fields": [], "tags": [], "found": []}
+        self._fields = dict.fromkeys(map(str, state["fields"]))
+        self._tags = dict.fromkeys(map(str, state["tags"]))
+        self._found = set(map(str, state["found"]))
+
+    def name(self, measurement: str, tags: Mapping[str, str], field: str) -> str | None:
+        """Return the name of a sensor, or None if --column leaves it out."""
+        if self._keys:
+            if len(self._tags) < MOST_COLUMNS:
+                self._tags.update(dict.fromkeys(tags))
+            series = ",".join(tags[key] for key in self._keys if tags.get(key))
+        else:
+            series = series_name(measurement, tags)
+        name = ".".join(filter(None, [series, field])) or _VALUE
+        if not self._columns:
+            return name
+        if len(self._fields) < MOST_COLUMNS:
+            self._fields[field or measurement or name] = None
+        found = self._columns.keys() & {each.casefold() for each in (field, measurement, name)}
+        self._found |= found
+        return name if found else None
+
+    def check(self) -> None:
+        """Raise `UnsettledError` if a flag names a field or a tag that has not come."""
+        for folded, name in self._columns.items():
+            if folded not in self._found:
+                raise _absent("--column", name, "field", self._fields)
+        for key in self._keys:
+            if key not in self._tags:
+                raise _absent("--key", key, "tag", self._tags)
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that the constructor takes."""
+        return {"fields": [*self._fields], "tags": [*self._tags], "found": sorted(self._found)}
+
+
+def _absent(flag: str, name: str, noun: str, known: Mapping[str, None]) -> UnsettledError:
+    others = f"the {noun}s are {listing(known)}" if known else "there are none"
+    return UnsettledError(f"{flag} {quote(name)}: no such {noun}; {others}", tell=True)
+
+
+def long_block(
+    lines: NDArray[np.int64],
+    times: Column,
+    series: Column,
+    values: Column,
+    garbled: Mapping[int, str] | None = None,
+    time_name: str = "time",
+) -> Block:
+    """Return readings as the rows of a table."""
+    columns = {time_name: times, _SERIES: replace(series, labels=True), _VALUE: values}
+    return Block(columns, lines, garbled or {})
+
+
+def declared(options: ReadOptions, sample: list[Block]) -> ReadOptions:
+    """Return the flags that state the roles of a long table's columns."""
+    name = next(iter(sample[0].columns))
+    timed = any((next(iter(block.columns.values())).kinds != EMPTY).any() for block in sample)
+    time = options.time or (name if timed else "none")
+    return replace(options, key=_SERIES, columns=(_VALUE,), time=time, time_unit="s")

@@ -5,5 +5,5 @@
 - How its cells are written: `decimals`.
 - How its times are spaced: `spacing`, `steps`, `weekdays`.
 
-`stream_acf.io.table.settle` puts all but the last group together.
+`stream_acf.io.table.layout` puts all but the last group together.
 """

@@ -12,10 +12,9 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import SKIP, VALUE
-from stream_acf.io.base import InputError, UnsettledError
+from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import names_counter, names_time
-from stream_acf.io.sniff.separators import BLANKS
 from stream_acf.io.text.cells import (
     MOST_COLUMNS,
     Cells,
@@ -25,12 +24,11 @@ from stream_acf.io.text.cells import (
     read_word,
     split,
 )
-from stream_acf.io.text.comments import is_comment
-from stream_acf.io.text.units import lone_unit
-from stream_acf.io.text.words import MISSING_MARKS
+from stream_acf.io.text.words import MISSING_MARKS, is_comment, lone_unit
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
 
 # Limits on the work, chosen by judgement.
 _MOST_ABOVE = 200  # The rows above the data that may hold the names.
@@ -366,3 +364,84 @@ def _commented_names(
             words = all(read_word(name, ())[0] in (EMPTY, TEXT) for name in names)
             if len(names) == width and words and len(names[0].split()) <= _MOST_WORDS_IN_NAME:
                 yield number, names
+
+
+NONE, BLANKS = "\n", " "
+NAMES = {"\t": "tab", BLANKS: "space", NONE: "none"}
+
+_CANDIDATES = ("\t", ";", "|", ",", BLANKS, NONE)
+_DECLARED = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t]*\n', re.IGNORECASE)
+_COMMENT = re.compile(rb"#(?![,;\t|])")
+_MOST_LINES, _MOST_BYTES = 40, 2**14
+
+
+def find_separator(sample: bytes, options: ReadOptions) -> str:
+    """Return the separator under which the most digits become values."""
+    if options.separator is not None:
+        return _given(options.separator)
+    if declared := _DECLARED.match(sample):
+        return declared[1].decode()
+    lines = [line for line in sample.split(b"\n") if line.strip() and not _COMMENT.match(line)]
+    count = max(min(_MOST_LINES, _MOST_BYTES * len(lines) // (len(sample) + 1)), 2)
+    spread = lines[:: -max(len(lines) // count, 1)]
+    top = [line for line in lines[:_MOST_LINES] if len(line) < _MOST_BYTES]
+    candidates = [each for each in _CANDIDATES if each.encode() in sample] or [NONE]
+    if options.decimal == "," and b'"' not in sample:
+        candidates = [each for each in candidates if each != ","]
+    scores = {each: _digits_read(spread, each) for each in candidates}
+    most = max(digits for digits, _ in scores.values())
+    best = [each for each in candidates if scores[each][0] >= 0.9 * most]
+    if len(best) > 1:
+        best = [each for each in best if _has_header(top, each, scores[each][1])] or best
+    best = [each for each in best if scores[each][1] > 1 or each == NONE] or best
+    return best[0]
+
+
+def _given(name: str) -> str:
+    named = {word: character for character, word in NAMES.items()} | {"\\t": "\t"}
+    separator = named.get(name.lower(), name)
+    if len(separator) != 1 or not separator.isascii() or separator == '"':
+        raise InputError(f"--separator must be one character, tab, space or none, got {name!r}")
+    return separator
+
+
+def _digits_read(lines: list[bytes], separator: str) -> tuple[int, int]:
+    """Return the digits in the values of lines of the usual width, and that width."""
+    digits: Counter[int] = Counter()
+    for line in lines:
+        cells = split(line, separator)
+        values = "".join(cell for cell in cells if read_word(cell, ())[0] not in (EMPTY, TEXT))
+        digits[len(cells)] += sum(map(str.isdigit, values))
+    if not digits:
+        return 0, 1
+    width, usual = digits.most_common(1)[0]
+    # Rows may leave out their last cells, but blanks and decimal commas also vary the width.
+    return (usual if separator in (BLANKS, ",") and width <= 2 else digits.total()), width
+
+
+def _has_header(lines: list[bytes], separator: str, width: int) -> bool:
+    """Tell whether a line of as many words as there are columns comes just before the values."""
+    found = False
+    for line in lines:
+        cells = split(line, separator)
+        if len(cells) == width and any(read_word(c, ())[0] not in (EMPTY, TEXT) for c in cells):
+            return found
+        found = len(cells) == width or (found and width > 1)
+    return False
+
+
+_MOST_LABELLED = 48  # Chosen by judgement: oscilloscopes write about half as many lines.
+
+
+def margin_of(cells: Cells) -> int:
+    """Return how many columns on the left hold labels and settings, in the first rows only."""
+    if cells.kinds[0, 0] != TEXT or len(cells) <= _MOST_LABELLED:
+        return 0
+    return int(np.argmax((cells.kinds[:, _MOST_LABELLED:] != EMPTY).any(axis=1)))
+
+
+def may_be_settings(cells: Cells) -> bool:
+    """Tell whether the few rows so far begin with labels that do not repeat."""
+    labels = cells.values[0, cells.kinds[0] == TEXT]
+    few = len(cells) <= _MOST_LABELLED
+    return few and len(labels) > 1 and cells.kinds[0, 0] == TEXT and len({*labels}) == len(labels)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import listing, quote
-from stream_acf.io.text.units import UNIT_OF, unit_in, words_of
+from stream_acf.io.text.words import UNIT_OF, unit_in, words_of
 
 _TIME = re.compile(
     r"(date)?time(stamp)?|date|ts|t|epoch|unix(time)?|elapsed|uptime|zeit(stempel)?|datum|uhrzeit"

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util import spacing
 from stream_acf._util.durations import DAY, WORKING_DAY, duration
-from stream_acf._util.spacing import choose_origin, choose_step
+from stream_acf._util.spacing import Weekdays, choose_origin, choose_step, intervals
 from stream_acf._util.time_axis import WorkingDays
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
-from stream_acf.io.sniff import weekdays
-from stream_acf.io.sniff.steps import find_step, intervals, poor_fit
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from stream_acf.io.table.rows import Rows
 
 
@@ -66,9 +68,9 @@ class Spacing:
         return bool(shared and len(self.intervals) < 2 * len(self._series))
 
     @cached_property
-    def week(self) -> weekdays.Weekdays:
+    def week(self) -> Weekdays:
         """How the times lie in the week. There must be some."""
-        return weekdays.Weekdays(np.concatenate(self._series))
+        return Weekdays(np.concatenate(self._series))
 
     @cached_property
     def daily(self) -> bool:
@@ -83,7 +85,7 @@ class Spacing:
     def open_question(self, step: str | None) -> str | None:
         """Say what later rows have yet to show about working days, if `step` is what was given."""
         if step is None:
-            return weekdays.UNDECIDED if self.daily and self.week.undecided else None
+            return UNDECIDED if self.daily and self.week.undecided else None
         if self._series and duration("--step", step).working and not self.week.shows_zone:
             return "a week of times will show in which zone the working days lie"
         return None
@@ -99,7 +101,7 @@ class Spacing:
             )
         step = options.step or find_step(self._series, choose_step)
         if not options.step and step == "1bd":
-            notes.say(weekdays.NOTE)
+            notes.say(WORKING_DAYS)
             calendar = WorkingDays(1, self.week.origin)
             days = intervals([calendar.positions(times) for times in self._series])
             if warning := poor_fit(days * WORKING_DAY, step):
@@ -125,3 +127,41 @@ class Spacing:
         ]
         if len(own) > 1 and not step / 1.5 < min(own) <= max(own) < 1.5 * step:
             notes.say("the sensors report at different rates, but share one step: see --step")
+
+
+_FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
+
+
+def find_step(
+    series: Sequence[NDArray[np.float64]],
+    rule: Callable[[Sequence[NDArray[np.float64]]], str] = spacing.find_step,
+) -> str:
+    """Return the step that `rule` finds in these sensors' times, or say that there is none."""
+    try:
+        return rule(series)
+    except spacing.NoStepError as error:
+        gaps = intervals(series)
+        if not len(gaps) and len(series) > 2 and len(np.unique(np.concatenate(series))) > 1:
+            raise UnsettledError(
+                f"each of {len(series):,} sensors has a single time, so the key seems to name "
+                "rows, not sensors: name another column with --key, or remove that one"
+            ) from None
+        raise UnsettledError(f"{error}: {_FIX}") from None
+
+
+def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
+    """Return a warning if these intervals leave many slots empty, not counting one outage."""
+    if (share := spacing.empty_share(gaps, step)) is None:
+        return None
+    return (
+        f"warning: the times are irregular: a step of {step} leaves about "
+        f"{share:.0%} of the first slots empty; give a longer --step to "
+        "average the readings, and --fill hold if a value is only written when it changes"
+    )
+
+
+WORKING_DAYS = (
+    "step: 1bd, since weekends have no readings: Friday is next to Monday, and a reading on a "
+    "weekend would be left out (--step 1d keeps every day)"
+)
+UNDECIDED = "the weekends will show whether the step is 1d or 1bd (or give --step)"

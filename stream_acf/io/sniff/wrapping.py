@@ -9,9 +9,9 @@ import numpy as np
 from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
-from stream_acf.io.sniff.header import Header
-from stream_acf.io.sniff.separators import BLANKS
+from stream_acf.io.sniff.header import BLANKS, Header
 from stream_acf.io.text.cells import Cells, is_number
+from stream_acf.io.text.words import is_comment
 
 _SPLIT_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+)?\s*")
 
@@ -55,3 +55,19 @@ def refuse_split_decimals(cells: Cells) -> None:
                 "it is one number, or --separator , if it is two",
                 tell=True,
             )
+
+
+def unwrap(text: bytes, separator: str, line: int) -> tuple[bytes, list[int]]:
+    """Put each value on a line of its own, and return the number of the line that it was on."""
+    values: list[bytes] = []
+    lines: list[int] = []
+    for number, row in enumerate(text.split(b"\n")[:-1], line):
+        if not is_comment(row.decode("latin-1")):
+            mark = separator.encode()
+            cells = (
+                row.split() if separator == BLANKS else row.strip().removesuffix(mark).split(mark)
+            )
+            cells = [cell.strip().strip(b'"').replace(b'"', b"'") or b"nan" for cell in cells]
+            values += cells if row.strip() else []
+            lines += [number] * (len(values) - len(lines))
+    return b"".join(value + b"\n" for value in values), lines

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf._core.text.numerals import DATE, EMPTY, TEXT
-from stream_acf.io.base import ReadOptions
-from stream_acf.io.formats.wrapped import unwrap
+from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
+from stream_acf._util.durations import DAY
+from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.decimals import Decimals
+from stream_acf.io.sniff.times import CONVINCING, ORDERS
+from stream_acf.io.sniff.wrapping import unwrap
 from stream_acf.io.table.layout import KEY_JOINT, Layout
-from stream_acf.io.table.non_data import data_rows, misshapen
-from stream_acf.io.table.timeline import Timeline
-from stream_acf.io.text.cells import Cells, is_number, read_word
+from stream_acf.io.text.cells import Cells, is_number, is_time, read_word, split
+from stream_acf.io.text.words import is_comment, is_missing, is_summary
+from stream_acf.io.timestamps import seconds_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from stream_acf.io.table.layout import Layout
+
 
 MOST_KEYS = 100_000
 
@@ -264,3 +270,124 @@ def _key_words(cells: Cells, columns: list[int]) -> tuple[NDArray[np.int64], lis
         _, first, places = np.unique(codes, return_index=True, return_inverse=True)
     keys = [KEY_JOINT.join(words[at] for at in row) for row in parts[:, first].T.tolist()]
     return np.where((parts >= 0).any(axis=0), places, -1), keys
+
+
+def misshapen(cells: Cells, layout: Layout) -> NDArray[np.bool_]:
+    """Tell which rows have too few cells, too many, or a stray quote."""
+    short = (cells.widths < layout.least_width) & (cells.filled > 0)
+    return short | (cells.filled > len(layout.names))
+
+
+def data_rows(cells: Cells, layout: Layout, keys: Iterable[str], notes: Notes) -> Cells:
+    """Return the rows that hold data, or were meant to."""
+    if layout.json:
+        return cells
+    odd = (cells.kinds[layout.numeric] == TEXT).any(axis=0) | misshapen(cells, layout)
+    if layout.time:
+        odd |= cells.kinds[layout.time[0][0]] == EMPTY
+    # If the first column is not read, a total has no odd cell: look at its first letter instead.
+    initials = b"#/`" if layout.time or 0 in layout.numeric else b'#/`TtSsAaMmGg"'
+    keep = np.ones(len(cells), bool)
+    totals = []
+    for row in np.flatnonzero((odd | cells.begin_with(initials)) & (cells.filled > 0)).tolist():
+        line = cells.line(row)
+        if is_comment(line) or (odd[row] and _is_heading(cells, row, line, layout)):
+            keep[row] = False
+        elif is_summary(line) and (
+            0 not in layout.keys or _is_last(cells, row, keys, bool(odd[row]))
+        ):
+            keep[row] = False
+            totals.append(int(cells.lines[row]))
+    notes.tally("summary line", "skipped", totals)
+    return cells.only(keep)
+
+
+def _is_last(cells: Cells, row: int, keys: Iterable[str], odd: bool) -> bool:
+    """Tell a total from a sensor that is called "total"."""
+    once = np.count_nonzero(cells.values[0] == cells.values[0, row]) == 1
+    word = cells.word(0, row)
+    return odd and once and not any(word in key.split(KEY_JOINT) for key in keys)
+
+
+def _is_heading(cells: Cells, row: int, line: str, layout: Layout) -> bool:
+    """Recognise titles, rules and the header again; refuse a header that moves the columns."""
+    if line in layout.above or not (line.strip("-=+|:_ ") or is_missing(line)):
+        return True
+    if is_number(cells.kinds[:, row]).any():
+        return bool(cells.lines[row] < layout.first_line and misshapen(cells, layout)[row])
+    if layout.header_line:
+        names = [name.casefold() for name in layout.names]
+        words = [word.casefold() for word in split(line.encode(), layout.separator)]
+        if words == names:
+            return True
+        if len(set(words) & set(names)) >= 2 and words != names[: len(words)]:
+            raise InputError(
+                f"line {cells.lines[row]} ({quote(line)}) is a header with other columns than "
+                "the first: read the two parts separately"
+            )
+    return bool(cells.lines[row] < layout.first_line and TEXT in cells.kinds[:, row])
+
+
+PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times repeat.
+
+
+class Timeline:
+    """Counts the midnights that times of day pass, and notices dates that change their form."""
+
+    def __init__(self, state: dict[str, Any] | None = None) -> None:
+        state = state or {"clock": None, "turns": 0, "other_order": 0, "zoned": None}
+        self._clock = math.nan if state["clock"] is None else float(state["clock"])
+        self._turns = float(state["turns"])
+        self._other_order = int(state["other_order"])
+        self._zoned = None if state["zoned"] is None else bool(state["zoned"])
+
+    def times(self, cells: Cells, layout: Layout, notes: Notes) -> NDArray[np.float64]:
+        """Return the seconds since 1970 of each row, or NaN."""
+        times = seconds_of(cells, layout.time)
+        column, unit = layout.time[0]
+        if unit in PERIODS:
+            self._unwrap(times, PERIODS[unit], notes)
+        elif unit == "date":
+            self._check_order(cells, column, layout.date_order)
+            self._check_zones(cells.kinds[column], notes)
+        return times
+
+    def state(self) -> dict[str, Any]:
+        """Return the plain values that the constructor takes."""
+        return {
+            "clock": None if math.isnan(self._clock) else self._clock,
+            "turns": self._turns,
+            "other_order": self._other_order,
+            "zoned": self._zoned,
+        }
+
+    def _unwrap(self, times: NDArray[np.float64], period: float, notes: Notes) -> None:
+        known = np.flatnonzero(np.isfinite(times))
+        if not len(known):
+            return
+        changes = np.diff(times[known], prepend=self._clock)
+        # A jump forward is a gap, but one of nearly a whole period is a small step back.
+        turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
+        turns[np.abs(changes) > period] = 0
+        if turns.any():
+            notes.say("the times have no dates; they are taken to run on through midnight")
+        self._clock = float(times[known[-1]])
+        times[known] += (self._turns + turns.cumsum()) * period
+        self._turns += float(turns.sum())
+
+    def _check_order(self, cells: Cells, column: int, order: str | None) -> None:
+        for row in np.flatnonzero(cells.kinds[column] == TEXT).tolist() if order else ():
+            word = cells.word(column, row)
+            self._other_order += read_word(word, ())[0] in (DATE, ZONED)
+            if self._other_order >= CONVINCING:
+                raise InputError(
+                    f"the date {quote(word)} on line {cells.lines[row]} cannot be read "
+                    f"{ORDERS[order or '']}, as the lines before it were: see --date-order"
+                )
+
+    def _check_zones(self, kinds: NDArray[np.uint8], notes: Notes) -> None:
+        zoned = kinds[is_time(kinds)] == ZONED
+        if len(zoned):
+            self._zoned = bool(zoned[0]) if self._zoned is None else self._zoned
+            if (zoned != self._zoned).any():
+                notes.say("only some times have an offset; the others are taken as UTC")

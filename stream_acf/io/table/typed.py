@@ -10,22 +10,17 @@ import numpy as np
 from stream_acf._core.text.numerals import EMPTY
 from stream_acf._core.text.tokenizer import LABEL, VALUE
 from stream_acf.io.base import ReadOptions, UnsettledError
-from stream_acf.io.formats.block import Block, Contents, check_width
-from stream_acf.io.formats.series import declared
+from stream_acf.io.formats.block import Block, Contents, cells_of, check_width, merged, part
+from stream_acf.io.formats.stream import declared
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.header import without_marks
-from stream_acf.io.sniff.keys import is_constant, key_candidates
+from stream_acf.io.sniff.keys import ROWS_OF_EACH, is_constant, key_candidates
 from stream_acf.io.sniff.names import find_columns
-from stream_acf.io.sniff.stacks import ROWS_OF_EACH
-from stream_acf.io.sniff.times import find_time
-from stream_acf.io.sniff.times.date_order import find_date_order
-from stream_acf.io.table.layout import Layout
-from stream_acf.io.table.non_data import data_rows
-from stream_acf.io.table.roles import find_roles
-from stream_acf.io.table.rows import RowParser, Rows
-from stream_acf.io.table.typed_cells import cells_of, merged, part
+from stream_acf.io.sniff.times import find_date_order, find_time
+from stream_acf.io.table.layout import Layout, find_roles
+from stream_acf.io.table.rows import RowParser, Rows, data_rows
 from stream_acf.io.text.cells import Cells, Scanner
-from stream_acf.io.text.comments import is_summary
+from stream_acf.io.text.words import is_summary
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 2**21
 

@@ -120,3 +120,55 @@ def _iso(parts: dict[str, str]) -> str:
         month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"], 0)
     clock = _COMPACT_CLOCK.sub(lambda it: ":".join(it.groups("00")), parts.get("clock") or "")
     return f"{year:04d}-{month}-{parts.get('day') or 1} {clock}".rstrip()
+
+
+_SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?"
+    r"|max(imum)?|count|std|end( of \w+)?)[\s:\"]*([,;|\t]|\s\W?\d|$)|\(\d+ rows?\b",
+    re.IGNORECASE,
+)
+
+
+def is_comment(line: str) -> bool:
+    """Tell whether a line is a comment or a code fence, rather than a cell such as # or #N/A."""
+    if line.startswith("#"):
+        first, *rest = re.split(r"[,;\t|]", line, maxsplit=1)
+        return not (is_missing(first) or (first == "#" and rest))
+    return line.startswith(("//", "```"))
+
+
+def is_summary(line: str) -> bool:
+    """Tell whether a line is a total or the like."""
+    return bool(_SUMMARY.match(line))
+
+
+_TIME_UNITS = {
+    "s": "s sec secs second seconds sekunden",
+    "ms": "ms msec millis milliseconds",
+    "us": "us µs usec micros microseconds",
+    "ns": "ns nanos nanoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours stunde",
+    "d": "d day days",
+    "month": "mo month months monat",
+    "year": "yr year years jahr",
+}
+UNIT_OF = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+
+
+def words_of(name: str) -> list[str]:
+    """Return the words of a name in lower case, however they are joined."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def unit_in(name: str) -> str | None:
+    """Return the unit of time that a name ends with, as "time (ms)" does."""
+    words = words_of(name)
+    return UNIT_OF.get(words[-1]) if words else None
+
+
+def lone_unit(cell: str) -> str | None:
+    """Return the unit of time that a cell such as "(ms)" or "Second" consists of."""
+    # S is siemens, and m/s is no time.
+    words = [] if cell.strip("()[]") == "S" else words_of(cell.replace("μ", "µ"))
+    return UNIT_OF.get(words[0]) if len(words) == 1 and "/" not in cell else None

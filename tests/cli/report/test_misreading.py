@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.table.live import LineReader
+from stream_acf.io.table.reader import LineReader
 from tests.io.reading import EPOCH, moments, series, table
 
 N = 120

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.table.live import LineReader
+from stream_acf.io.table.reader import LineReader
 from tests.io.formats.samples import RH, SAMPLES, STREAMS, TEMP, WHOLE, lines
 from tests.io.reading import Result, read_file, read_live
 from tests.io.test_reader_fuzz import OPTIONS, PIECES, ROUNDS

@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.table.live import LineReader
+from stream_acf.io.table.reader import LineReader
 from tests.io.reading import moments, read_live, series, table
 
 TIMES = moments(40)

@@ -5,8 +5,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from stream_acf._util.spacing import find_origin
 from stream_acf.io.base import InputError
-from stream_acf.io.sniff.steps import find_origin, find_step
+from stream_acf.io.sniff.spacing import find_step
 from tests.io.reading import EPOCH, moments, read_live, series, table
 
 COUNT = 150

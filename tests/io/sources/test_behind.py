@@ -7,7 +7,8 @@ from contextlib import closing
 import pytest
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sources import followed_file, pipe
+from stream_acf.io.sources import text as followed_file
+from stream_acf.io.sources import text as pipe
 from stream_acf.io.sources.rotation import BLOCK
 from tests.io.sources.test_follow import append
 from tests.platforms import posix_only

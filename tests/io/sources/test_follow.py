@@ -5,8 +5,7 @@ import shutil
 import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.sources.followed_file import FileSource
-from stream_acf.io.sources.pipe import PipeSource
+from stream_acf.io.sources.text import FileSource, PipeSource
 from tests.platforms import posix_only
 
 

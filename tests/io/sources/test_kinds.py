@@ -3,8 +3,7 @@ import inspect
 import pytest
 
 from stream_acf.io.base import InputError
-from stream_acf.io.sources.kinds import KINDS, kind_of
-from stream_acf.io.sources.live import LiveSource
+from stream_acf.io.sources.live import KINDS, LiveSource, kind_of
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -8,7 +8,7 @@ from numpy.testing import assert_equal
 
 from stream_acf._util import stateful
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.table.live import LineReader
+from stream_acf.io.table.reader import LineReader
 from stream_acf.io.table.rows import MOST_KEYS
 from tests.io.reading import EPOCH, Result, moments, read_live, series, table
 

@@ -20,7 +20,7 @@ from stream_acf.io.sources.mqtt.records import (
     Unreadable,
 )
 from stream_acf.io.sources.mqtt.stamps import StampFinder, is_reception
-from stream_acf.io.text.units import words_of
+from stream_acf.io.text.words import words_of
 
 _Lists = list[tuple[str, list[dict[str, Any]], list[Any]]]  # path, objects, the list as it came
 

@@ -14,7 +14,7 @@ from stream_acf._util.durations import DAY
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.names import names_time
 from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable
-from stream_acf.io.text.units import UNIT_OF, words_of
+from stream_acf.io.text.words import UNIT_OF, words_of
 from stream_acf.io.timestamps import Stamp, read_time
 
 _SURE_STAMPS = ("time", "timestamp", "ts")

@@ -12,8 +12,7 @@ import numpy as np
 from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
-from stream_acf.io.sniff.steps import find_step, poor_fit
-from stream_acf.io.sniff.weekdays import NOTE, UNDECIDED, Weekdays
+from stream_acf.io.sniff.spacing import UNDECIDED, WORKING_DAYS, Weekdays, find_step, poor_fit
 from stream_acf.io.sources.mqtt.aliases import Aliases
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
@@ -260,7 +259,7 @@ class TopicReader:
         week = Weekdays(times, any_zone=False)
         if step == "1d" and week.working:
             self.step = "1bd"
-            self._notes.say(NOTE)
+            self._notes.say(WORKING_DAYS)
         elif step == "1d" and week.undecided and not last:
             self._notes.say(f"waiting for more messages: {UNDECIDED}")
         else:

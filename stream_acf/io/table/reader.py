@@ -1,23 +1,245 @@
-"""From live text, in pieces of any size, to readings."""
+"""A whole file or standard input, read in batches."""
 
 from __future__ import annotations
 
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 
-from stream_acf.io.base import InputError, Readings, ReadOptions, UnsettledError
-from stream_acf.io.formats import kinds
-from stream_acf.io.formats.block import Contents
+from stream_acf.io.base import Account, InputError, Readings, ReadOptions, UnsettledError
+from stream_acf.io.formats import kinds, parquet
+from stream_acf.io.formats.block import Block, Contents
 from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes
+from stream_acf.io.sniff.foreign import naming_the_cause
 from stream_acf.io.sniff.spacing import Spacing
-from stream_acf.io.table.layout import Layout
-from stream_acf.io.table.rows import RowParser, Rows, joined
+from stream_acf.io.table.layout import Layout, find_layout
+from stream_acf.io.table.rows import PERIODS, RowParser, Rows, joined
 from stream_acf.io.table.sensors import SensorSplitter
-from stream_acf.io.table.settle import find_layout
 from stream_acf.io.table.typed import TypedParser, typed_options, typed_parser
-from stream_acf.io.text.decoding import Decoder, first_lines
+from stream_acf.io.text.decoding import Decoder, first_lines, text_of, transcoded
+from stream_acf.io.text.whole_file import WholeFile
+
+_SAMPLE_LINES, _SAMPLE_BYTES = 2000, 2**21
+_ENOUGH_INTERVALS = 2000
+_MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
+
+
+class Table:
+    """The readings of one source. `step` and `origin` are None if its rows have no times."""
+
+    def __init__(self, source: WholeFile, options: ReadOptions) -> None:
+        self._source, self._options, self._notes = source, options, Notes()
+        self._told: list[str] = []
+        self._head, self._count, self._share = b"", 0, 0.0
+        self._contents = contents_of(source, options, self._notes)
+        self._parser, rows = self._typed(self._contents) if self._contents else self._plain()
+        self._sensors = SensorSplitter(self._parser, self._notes)
+        self._rows = self._within_limit(rows)
+        self.step: str | None = None
+        self.origin: float | None = None
+        if self._parser.layout.time:
+            with naming_the_cause(self._head):
+                self._settle_step()
+
+    @property
+    def progress(self) -> tuple[int, int | None]:
+        """The bytes read, and the size of the file if it has one."""
+        done, total = self._source.progress
+        return round(self._share * total) if self._share and total else done, total
+
+    def batches(self) -> Iterator[list[Readings]]:
+        """Yield the readings, oldest first. Each sensor gets many at a time, however many share."""
+        waiting: list[Rows] = []
+        count = 0
+        for rows in self._rows:
+            waiting.append(rows)
+            count += len(rows)
+            self._count += len(rows)
+            if (
+                count >= 1000 * max(len(self._parser.keys), 1)
+                or count * len(rows.values) > _MOST_CELLS
+            ):
+                yield self._sensors.readings(joined(waiting))
+                waiting, count = [], 0
+        if waiting:
+            yield self._sensors.readings(joined(waiting))
+        self._sensors.remark_on_sentinels()
+        self._sensors.remark_on_names()
+
+    def notes(self) -> list[str]:
+        """Return the assumptions and faults; all of them after the last batch."""
+        self._told += self._notes.pop()
+        return list(self._told)
+
+    def account(self) -> Account:
+        """Say what became of the lines, after the last batch."""
+        garbled, skipped = self._notes.count("garbled line"), self._parser.layout.first_line - 1
+        return Account(self._count, garbled, skipped, self._head)
+
+    def _lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        decoder = Decoder(self._options.encoding)
+        yield from map(decoder.feed, blocks)
+        yield decoder.feed(b"", final=True)
+
+    def _ahead(self) -> Iterator[bytes]:
+        return self._lines(self._source.ahead())
+
+    def _sample(self) -> bytes:
+        text = b""
+        for lines in self._ahead():
+            text += lines
+            if text.count(b"\n") >= _SAMPLE_LINES or len(text) >= _SAMPLE_BYTES:
+                break
+        return first_lines(text, _SAMPLE_LINES)
+
+    def _plain(self) -> tuple[RowParser, Iterator[Rows]]:
+        self._head = self._sample()
+        with naming_the_cause(self._head):
+            layout, decimals = find_layout(
+                self._head, self._options, self._notes, self._ahead, complete=True
+            )
+        parser = RowParser(layout, decimals, self._options, self._notes)
+
+        def rows() -> Iterator[Rows]:
+            for text in self._lines(self._source.blocks()):
+                yield from parser.parse(text)
+            yield from parser.parse(b"", final=True)
+
+        return parser, rows()
+
+    def _typed(self, contents: Contents) -> tuple[RowParser, Iterator[Rows]]:
+        ahead, blocks = with_lookahead(contents.blocks)
+        notes = self._notes
+        parser = typed_parser(contents, ahead, self._options, notes, notes, complete=True)
+
+        def rows() -> Iterator[Rows]:
+            for block in blocks:
+                self._share = block.lines[-1] / contents.size if contents.size else 0.0
+                yield from parser.take([block], by_hand=contents.by_hand)
+
+        return parser, rows()
+
+    def _within_limit(self, parts: Iterator[Rows]) -> Iterator[Rows]:
+        for rows in parts:
+            if self._parser.excess:
+                break
+            yield rows
+        if self._parser.excess:
+            raise InputError(f"{self._parser.excess}: see --key")
+
+    def _settle_step(self) -> None:
+        spacing = self._spacing()
+        dated = self._parser.layout.time[0][1] not in PERIODS
+        unordered = bool(self._contents and self._contents.unordered)
+        if spacing.newest_first and not unordered:
+            self._notes.say("the rows are newest first, so they were held in memory and reversed")
+            self._rows = (rows[::-1] for rows in reversed(list(self._rows)))
+            spacing = self._spacing()
+        elif dated and (unordered or spacing.shuffled or spacing.interleaved):
+            self._notes.say("the rows are out of order, so they were held in memory and sorted")
+            self._rows = iter([joined(list(self._rows)).by_time()])
+            spacing = self._spacing()
+        self.step, self.origin = spacing.settle(self._options, self._notes)
+
+    def _spacing(self) -> Spacing:
+        """Look at the first rows, however they came in blocks, and put them back."""
+        head: list[Rows] = []
+        wanted = 5000
+        while True:
+            while sum(map(len, head)) < wanted and (rows := next(self._rows, None)):
+                head.append(rows)
+                if sum(each.values.size for each in head) > _MOST_CELLS:
+                    break
+            if not head:
+                raise InputError("the input has no rows of data")
+            sample = joined(head)
+            spacing = Spacing(sample[:wanted])
+            enough = len(spacing.intervals) >= _ENOUGH_INTERVALS
+            enough = enough and not spacing.open_question(self._options.step)
+            if len(sample) < wanted or enough or wanted > 2**18:
+                self._rows = chain([sample], self._rows)
+                return spacing
+            wanted *= 4
+
+
+@contextmanager
+def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Table]:
+    """Open a file, or standard input for "-", and settle how to read it."""
+    with ExitStack() as stack:
+        yield Table(WholeFile(path, stack), options)
+
+
+_HEAD = 2**16  # bytes that show the format
+_MOST_AHEAD = 2**22  # cells that are held to settle the layout
+
+
+def contents_of(source: WholeFile, options: ReadOptions, notes: Notes) -> Contents | None:
+    """Open a format that describes itself. Return None for a plain table."""
+    if source.folder:
+        kinds.check_sheet(kinds.PARQUET, options)
+        return parquet.read_folder(source.folder, options, notes)
+    start = next(source.ahead(), b"")[:_HEAD]
+    found = kinds.binary_format(start)
+    found = found or kinds.text_format(b"".join(transcoded([start], options.encoding)), options)
+    kinds.check_sheet(found, options)
+    if found is None:
+        return None
+    if found.file:
+        return found.file(source.seekable(), options, notes)
+    if found.document:
+        texts = transcoded(source.blocks(), options.encoding)
+        return found.document(_whole_characters(texts), options, notes)
+    if found.stream:
+        notes.say(f"read the input as {found.description}")
+        stream = found.stream(options, notes)
+        return Contents(_streamed(stream, source, options), long=stream.long)
+    raise InputError(f"the input is {found.description}: give its own name, and do not pack it")
+
+
+def _whole_characters(texts: Iterable[bytes]) -> Iterator[str]:
+    held = b""
+    for text in texts:
+        text = held + text
+        end = len(text.rstrip(bytes(range(128, 256)))) or len(text)
+        text, held = text[:end], text[end:]
+        yield text_of(text)
+    yield text_of(held)
+
+
+def _streamed(stream: Stream, source: WholeFile, options: ReadOptions) -> Iterator[Block]:
+    decoder = Decoder(options.encoding)
+    for data in source.blocks():
+        yield from stream.read(decoder.feed(data))
+    yield from stream.read(decoder.feed(b"", final=True), final=True)
+    stream.check()
+
+
+def with_lookahead(
+    blocks: Iterator[Block],
+) -> tuple[Callable[[], Iterator[Block]], Iterator[Block]]:
+    """Return a way to see the first blocks again and again, and then all of them once."""
+    held: list[Block] = []
+
+    def ahead() -> Iterator[Block]:
+        yield from list(held)
+        cells = sum(len(block) * len(block.columns) for block in held)
+        while cells < _MOST_AHEAD and (block := next(blocks, None)) is not None:
+            held.append(block)
+            cells += len(block) * len(block.columns)
+            yield block
+
+    def every() -> Iterator[Block]:
+        while held:
+            yield held.pop(0)
+        yield from blocks
+
+    return ahead, every()
+
 
 # The most input that is held back while the layout is still unknown.
 _MOST_LINES, _MOST_BYTES = 2**17, 2**23
