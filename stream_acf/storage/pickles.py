@@ -26,12 +26,12 @@ OLD_MODULES: dict[str, dict[str, str]] = {
     "_core.cross.columns": {"Loops": "_core.cross.columns:Loops"},
     "channels._moments": {"CrossMoments": "channels._moments:CrossMoments"},
     "channels._store.completed": {
-        "CompletedSeries": "channels._store.completed:CompletedSeries",
-        "Epoch": "channels._store.completed:Epoch",
+        "CompletedSeries": "channels._completed:CompletedSeries",
+        "Epoch": "channels._completed:Epoch",
     },
     "channels._store.sums": {
-        "Sums": "channels._store.sums:Sums",
-        "Table": "channels._store.sums:Table",
+        "Sums": "channels._sums:Sums",
+        "Table": "channels._sums:Table",
     },
     "channels.correlogram": {},
     "channels.results": {},
