@@ -87,10 +87,10 @@ def test_no_package_uses_the_private_names_of_another():
 @pytest.mark.parametrize(
     ("source", "count"),
     [
-        ("from stream_acf.feed._options import grid", 1),
+        ("from stream_acf.feed._pipeline import Pipeline", 1),
         ("from stream_acf.feed import _options", 1),
         ("from stream_acf.storage import _dump", 1),
-        ("import stream_acf.feed._options", 1),
+        ("import stream_acf.feed._pipeline", 1),
         ("feed._grid._clock", 2),
         ("part._export()", 1),
         ("from stream_acf._util.checks import integer", 0),

@@ -8,8 +8,11 @@ import os
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
 
 from stream_acf._core.inlet import Roster
 from stream_acf._core.samples import as_sample, as_samples
@@ -17,17 +20,16 @@ from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
-from stream_acf.feed import _tables, _times
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
-from stream_acf.feed.single import Feed
+from stream_acf.feed.single import Feed, in_order, place_batch, place_one, warn_of_late
 from stream_acf.monitors import LEARNERS
+from stream_acf.stages import Counts
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
     from stream_acf._util.timeline import Placement
     from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot
-    from stream_acf.stages import Counts
 
 __all__ = ["FeedGroup"]
 
@@ -117,7 +119,7 @@ class FeedGroup(Stateful):
             known.
         """
         if t is not None and self._axis is None:
-            placement = _times.placed_alone(t, self._timeline, self._roster.rows)
+            placement = place_one(t, self._timeline, self._roster.rows)
             return self._learn_placed(_converted(readings, lambda x: as_samples([x])), placement)
         self._template._expect_times(t)
         start, roster = time.perf_counter(), self._roster
@@ -161,15 +163,15 @@ class FeedGroup(Stateful):
             columns = frames.value_columns(columns)
         values, step = _converted(columns, as_samples), self._template.step
         if step is None and (times := ts if carried is None else carried) is not None:
-            placement = _times.placed(times, [*values.values()], self._timeline, self._roster.rows)
+            placement = place_batch(times, [*values.values()], self._timeline, self._roster.rows)
             self._learn_placed(values, placement)
-            return _times.warn_of_late(placement.late * len(values))
+            return warn_of_late(placement.late * len(values))
         if step is None or carried is None:
             return self._learn_columns(values, ts)
         late = self._late(values)
-        times, order = _times.in_order(carried, step)
+        times, order = in_order(carried, step)
         self._learn_columns({name: column[order] for name, column in values.items()}, times)
-        _times.warn_of_late(self._late(values) - late)
+        warn_of_late(self._late(values) - late)
 
     def feed(self, name: str) -> Feed:
         """Return a sensor's feed, adding it if it is new. Use it for readings that are not rows.
@@ -261,7 +263,25 @@ class FeedGroup(Stateful):
         ImportError
             Without any of the three libraries.
         """
-        return _tables.summary({name: self[name] for name in self}, self._template, method, backend)
+        backend = frames.choose_backend("FeedGroup.to_frame", backend)
+        feeds, template = {name: self[name] for name in self}, self._template
+        nlags = len(template.get().to_dict(method=method)["acf"]) - 1
+        rows = [feed.get().to_dict(method=method) for feed in feeds.values()]
+        table: dict[str, Any] = {"sensor": list(feeds), "status": [row["status"] for row in rows]}
+        for name, dtype in (("n", int), ("n_missing", int), ("mean", float), ("variance", float)):
+            table[name] = np.array([row[name] for row in rows], dtype)
+        for name in ("statistic", "pvalue"):
+            table[f"ljung_box_{name}"] = np.array([row["ljung_box"][name] for row in rows], float)
+        for field in fields(Counts):
+            table[field.name] = np.array([feed.counts[field.name] for feed in feeds.values()], int)
+        if template.health is not None:
+            table["health"] = [feed.health for feed in feeds.values()]
+        table["method"] = [row["method"] for row in rows]
+        table["doubts"] = [" ".join(row["doubts"]) for row in rows]
+        for of in checks.FUNCTIONS:
+            values = np.array([row[of] for row in rows], float).reshape(len(rows), nlags + 1)
+            table |= {f"{of}_{lag}": values[:, lag] for lag in range(1, nlags + 1)}
+        return frames.build(table, backend, index="sensor")
 
     def pop_alarms(self) -> dict[str, list[Alarm]]:
         """Return the alarms since the last call, and forget them.

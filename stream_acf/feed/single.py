@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sized
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import in_slots
+from stream_acf._util.timeline import Placement, Timeline, arrival_order, wild_distance
+from stream_acf._util.timestamps import as_times
+from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
-from stream_acf.feed import _options, _times
-from stream_acf.feed._findings import Findings
 from stream_acf.feed._pipeline import Listener, Pipeline
-from stream_acf.monitors import Monitor
-from stream_acf.stages import Cleaner, Counts, Samples, TimeGrid
+from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
+from stream_acf.scales import LogCorrelogram
+from stream_acf.stages import Cleaner, Counts, Difference, Samples, TimeGrid
 from stream_acf.stages.grid import clock_of, position_on
 from stream_acf.storage import Stateful, export, restore
 
@@ -24,9 +27,12 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf._util.durations import DurationLike
+    from stream_acf.monitors import Alarm, Event
     from stream_acf.results import Cycle
-    from stream_acf.scales import LogCorrelogram, LogSnapshot
+    from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
+    from stream_acf.stages import Outlier
+
 
 __all__ = ["Feed"]
 
@@ -43,7 +49,7 @@ class _Tally(NamedTuple):
 _NO_TALLY = _Tally()
 
 
-class Feed(Findings, Stateful):
+class Feed(Stateful):
     """Takes one sensor from readings to snapshots and alarms.
 
     Readings pass through a time grid, differences and a cleaner, each of them optional, into a
@@ -83,7 +89,7 @@ class Feed(Findings, Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_tally", "_timeline")
+    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline")
     _KIND = "Feed"
 
     def __init__(
@@ -100,7 +106,7 @@ class Feed(Findings, Stateful):
         monitor: str | Monitor | None = None,
         cycles: bool = False,
     ) -> None:
-        grid = _options.grid(step, lateness)
+        grid = _grid_for(step, lateness)
         length = grid.step if grid else None
         correlogram = Correlogram(
             in_slots("nlags", nlags, length, whole=True),
@@ -109,11 +115,11 @@ class Feed(Findings, Stateful):
             missing=missing,
         )
         self._pipeline = Pipeline(
-            _options.difference(diff, length),
-            _options.cleaner(clean),
+            _difference_for(diff, length),
+            _cleaner_for(clean),
             correlogram,
-            _options.monitor(monitor, correlogram.nlags),
-            _options.scales(cycles, correlogram),
+            _monitor_for(monitor, correlogram.nlags),
+            _scales_for(cycles, correlogram),
         )
         self._use(grid)
         self._tally, self._timeline = _NO_TALLY, None
@@ -165,6 +171,32 @@ class Feed(Findings, Stateful):
         """How often the timestamps stepped back and ran on from there."""
         return self._grid.clock_changes if self._grid else 0
 
+    @property
+    def evidence(self) -> float:
+        """The monitor's evidence, as a share of its threshold; NaN without a monitor."""
+        return monitor.get() if (monitor := self._pipeline.any_monitor) else math.nan
+
+    @property
+    def health(self) -> str | None:
+        """The `SensorMonitor.state`, such as "ok" or "stuck"; None without a health monitor."""
+        return self._pipeline.health.state if self._pipeline.health else None
+
+    @property
+    def learning(self) -> bool:
+        """Whether the monitor's state is "learning": it is collecting a baseline."""
+        return self._pipeline.learning
+
+    @property
+    def awaits_fit(self) -> bool:
+        """Whether its `FeedGroup` has put off the monitor's fit, so that the monitor lags."""
+        monitoring = self._pipeline.monitoring
+        return monitoring is not None and monitoring.backlog is not None
+
+    @property
+    def episodes(self) -> list[Event]:
+        """The events that began the open episodes of ill health, the gravest first."""
+        return self._pipeline.health.episodes if self._pipeline.health else []
+
     def learn_one(self, x: object, t: object = None) -> None:
         """Take one reading.
 
@@ -177,7 +209,7 @@ class Feed(Findings, Stateful):
             refused until a step is known.
         """
         if t is not None and self._grid is None:
-            placement = _times.placed_alone(t, self._timeline, self._slots_taken())
+            placement = place_one(t, self._timeline, self._slots_taken())
             return self._take_placed(placement, np.array([as_sample(x)]))
         self._expect_times(t)
         pipeline = self._pipeline
@@ -213,15 +245,15 @@ class Feed(Findings, Stateful):
         if not self._grid:
             if (times := ts if carried is None else carried) is None:
                 return self._take_untimed(values)
-            placement = _times.placed(times, [values], self._timeline, self._slots_taken())
+            placement = place_batch(times, [values], self._timeline, self._slots_taken())
             self._take_placed(placement, values)
-            return _times.warn_of_late(placement.late)
+            return warn_of_late(placement.late)
         if carried is None:
             return self._take_on_grid(self._grid, values, ts)
         late = self.counts.late
-        times, order = _times.in_order(carried, self._grid.step)
+        times, order = in_order(carried, self._grid.step)
         self._take_on_grid(self._grid, values[order], times)
-        _times.warn_of_late(self.counts.late - late)
+        warn_of_late(self.counts.late - late)
 
     def on_slots(self, listener: Listener | None) -> None:
         """Pass the slots that reach the correlogram to a function too, from now on.
@@ -363,6 +395,36 @@ class Feed(Findings, Stateful):
         """
         return self.scales().cycles()
 
+    def pop_alarms(self) -> list[Alarm]:
+        """Return the alarms since the last call, and forget them.
+
+        Returns
+        -------
+        list of Alarm
+            At most the latest 10,000, oldest first; empty without a monitor.
+        """
+        return after.pop_all() if (after := self._pipeline.after) else []
+
+    def pop_events(self) -> list[Event]:
+        """Return the health monitor's events since the last call, and forget them.
+
+        Returns
+        -------
+        list of Event
+            At most the latest 10,000, oldest first; empty without a health monitor.
+        """
+        return before.pop_all() if (before := self._pipeline.before) else []
+
+    def pop_outliers(self) -> list[Outlier]:
+        """Return the cleaner's outliers since the last call, and forget them.
+
+        Returns
+        -------
+        list of Outlier
+            At most the latest 100,000, oldest first; empty without a cleaner.
+        """
+        return self._pipeline.cleaner.pop_outliers() if self._pipeline.cleaner else []
+
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
 
@@ -418,7 +480,7 @@ class Feed(Findings, Stateful):
         pipeline.used += len(values) - gaps
         pipeline.invalid += gaps
 
-    def _take_placed(self, placement: timeline.Placement, values: NDArray[np.float64]) -> None:
+    def _take_placed(self, placement: Placement, values: NDArray[np.float64]) -> None:
         """Take a batch whose slots were found without a grid, by this feed or by its group."""
         if placement.rows is None:
             self._take_untimed(values)
@@ -487,3 +549,81 @@ class Feed(Findings, Stateful):
         if "tally" in state:
             feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
         return feed
+
+
+def _grid_for(step: Any, lateness: Any) -> TimeGrid | None:
+    if step is not None and not isinstance(step, TimeGrid):
+        return TimeGrid(step, lateness=lateness)
+    if lateness is not None:
+        raise ValueError(f"lateness={lateness!r} needs a length of time as step, got {step!r}")
+    return None if step is None else step.clone()
+
+
+def _difference_for(lags: Any, step: str | None) -> Difference | None:
+    if lags is None:
+        return None
+    listed = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else [lags]
+    slots = [in_slots("diff", lag, step, whole=True) for lag in listed]
+    for lag, count in zip(listed, slots, strict=True):
+        if count is not lag and count != in_slots("diff", lag, step):
+            raise ValueError(f"diff={lag!r} must be a whole number of steps of {step}")
+    return Difference(*slots) if slots else None
+
+
+def _cleaner_for(clean: bool | Cleaner) -> Cleaner | None:
+    if isinstance(clean, Cleaner):
+        return clean.clone()
+    return Cleaner() if checks.flag("clean", clean) else None
+
+
+def _scales_for(cycles: bool, beside: Correlogram) -> LogCorrelogram | None:
+    if not checks.flag("cycles", cycles):
+        return None
+    return LogCorrelogram(window_size=beside.window_size, half_life=beside.half_life)
+
+
+def _monitor_for(kind: str | Monitor | None, nlags: int) -> Monitor | None:
+    if kind is None or isinstance(kind, Monitor):
+        return kind and kind.clone()
+    return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, MOST_MONITORED_LAGS))
+
+
+def in_order(times: Any, step: str) -> tuple[Any, slice | NDArray[np.intp]]:
+    """Return the times of a series or a frame sorted for a grid, and the order of its rows."""
+    seconds = as_times(times)[0]
+    if (seconds[1:] >= seconds[:-1]).all():
+        return times, slice(None)
+    order = arrival_order(np.argsort(seconds, kind="stable"), seconds, step)
+    return frames.reordered(times, order), order
+
+
+def place_batch(
+    times: Iterable[object], columns: list[NDArray[np.float64]], before: Timeline | None, taken: int
+) -> Placement:
+    """Find the slots of a batch, for a feed or a group that was given no step."""
+    listed = times if isinstance(times, Sized) else list(times)
+    for column in columns:
+        if len(column) != len(listed):
+            raise ValueError(f"got {len(column)} readings but {len(listed)} times")
+    return timeline.place(listed, columns, before, taken)
+
+
+def place_one(time: object, before: Timeline | None, taken: int) -> Placement:
+    """Find the slot of one reading, on a step that an earlier batch has shown."""
+    if before is None or before["step"] is None:
+        raise ValueError(
+            "a feed needs a step to use the time of one reading: make it with "
+            "Feed(step='1min'), for example, or begin with a batch that shows the step"
+        )
+    if as_times([time])[0][0] - before["last"] > wild_distance(before["step"]):
+        raise ValueError(
+            f"the time {time} lies far beyond the last one: if it is right, give it to learn_many; "
+            f"Feed(step={before['step']!r}) judges such times by the readings that follow"
+        )
+    return timeline.place([time], [], before, taken)
+
+
+def warn_of_late(count: int) -> None:
+    """Say that readings were left out, if any were."""
+    if count:
+        warn_user(f"{count:,} readings belong to slots that had closed, and were left out")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Iterable
-from typing import Any, Final, Self
+from dataclasses import asdict, dataclass
+from typing import Any, Final, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +15,8 @@ from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
 from stream_acf._util.timed import Timed
-from stream_acf.stages.outlier import Outlier
 
-__all__ = ["Cleaner"]
+__all__ = ["Cleaner", "Outlier"]
 
 _KINDS: Final = ("additive", "innovational", "level_shift")  # Numbered as in outlier_test.pxd.
 _MOST_OUTLIERS = 100_000
@@ -309,3 +309,41 @@ class Cleaner(Timed):
         ]
         cleaner._log = _Log(rows, checks.integer("dropped", stored["dropped"], 0))
         return cleaner
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """A sample that the stream's own model cannot explain.
+
+    Attributes
+    ----------
+    index
+        Its slot, counted from 0, gaps included, since the cleaner was made or reset.
+    size
+        How far it was pushed, with its sign, in the units of the data.
+    kind
+        ``"additive"``: this sample alone is wrong, and an estimate from its neighbours replaces it.
+        ``"innovational"``: a shock to the process, which carries it on; the samples pass unless
+        `remove_innovational` is set. ``"level_shift"``: this sample and all later ones are moved,
+        and the shift is subtracted. Its size is refined over the next 1000 samples, and a shift
+        back to the first level ends the correction.
+
+    Examples
+    --------
+    >>> Outlier(index=700, size=-9.5, kind="additive").to_dict()
+    {'index': 700, 'size': -9.5, 'kind': 'additive'}
+    """
+
+    index: int
+    size: float
+    kind: Literal["additive", "innovational", "level_shift"]
+
+    def to_dict(self) -> dict[str, int | float | str]:
+        """Convert the outlier for JSON.
+
+        Returns
+        -------
+        dict
+            `index`, `size` and `kind`, as plain values.
+        """
+        return asdict(self)
