@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import socket
+import contextlib
 import ssl
 import threading
 import time
@@ -21,14 +21,12 @@ from stream_acf.io.sources.mqtt.address import (
     setting,
     tls_context,
 )
-from stream_acf.io.sources.mqtt.network import Network
 from stream_acf.io.sources.mqtt.pacing import FEW_HELD, Backlog, Pace
-from stream_acf.io.sources.mqtt.packets import DUPLICATE, RETAINED, take_publications
 from stream_acf.io.sources.mqtt.records import Message
 
 try:
     from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
-    from paho.mqtt.enums import CallbackAPIVersion
+    from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
     from paho.mqtt.packettypes import PacketTypes
     from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
@@ -42,7 +40,14 @@ _MOST_IN_FLIGHT = 2**16 - 1
 _SESSION_SECONDS = 7 * 86_400
 _ANSWER_SECONDS = 15
 _KEEPALIVE_SECONDS = 30
+_IDLE_SECONDS = 1.0  # as in paho's own loop
+_LONGEST_RETRY_SECONDS = 8
+_CLOSING_SECONDS = 5.0
 _LONGEST_BURST = 500  # messages between two rounds of acknowledgements
+# To be woken costs about as much as to read a message. So if messages come less than
+# `_DENSE_SECONDS` apart, the thread lets some gather; their arrival is then this much too late.
+_DENSE_SECONDS = 0.001
+_PAUSE_SECONDS = 0.003
 # A batch costs its taker some time for each sensor in it, however few its readings. So messages
 # gather for this many times as long as the last batch took, up to a delay that is hardly noticed.
 _GATHERING = 50
@@ -69,7 +74,10 @@ class Connection:
 
     With `durable`, the broker is asked to keep the session while we are away; one that it has
     already is discarded unless `resumed`. Messages must be acknowledged by the caller if `holds`
-    is true. The `_on_*` methods and those of a `Receiver` run on the network thread.
+    is true. `_run` and all that it calls, such as the `_on_*` methods, run on the network thread.
+
+    That thread steps paho's loop itself, because `Client.loop_start` can neither stop reading
+    while the queue is full, nor say which messages came together, which `Pace` has to know.
     """
 
     def __init__(self, address: Address, client_id: str, *, durable: bool, resumed: bool) -> None:
@@ -128,8 +136,8 @@ class Connection:
     def drain(self) -> list[Message]:
         """Return the messages that have come, at once."""
         with self._changed:
-            if not self.has_room():
-                self._network.wake()
+            if not self._has_room():
+                self._changed.notify_all()
             messages, self._queue, self._queued_bytes = self._queue, [], 0
             if messages:
                 self._taken_at = time.thread_time()
@@ -142,19 +150,20 @@ class Connection:
         messages, deadline = self.drain(), time.monotonic() + _LAST_SECONDS
 
         def is_over() -> bool:
-            return bool(self._failure) or not (self._subscribed and self.has_room())
+            return bool(self._failure) or not (self._subscribed and self._has_room())
 
         with self._changed:
             for _ in range(_LAST_PROBES):  # Acknowledging some may make the broker send more.
                 count, left = len(self._queue), deadline - time.monotonic()
                 self._pace.ask()
-                self._network.wake()
+                if not self._burst:  # Otherwise the probe follows the burst.
+                    self._probe_pace(time.monotonic())
                 answered = self._changed.wait_for(
                     lambda: is_over() or not self._pace.unsettled, left
                 )
                 if is_over() or not answered or len(self._queue) - count < FEW_HELD:
                     break
-            self._fell_behind |= not self.has_room()
+            self._fell_behind |= not self._has_room()
             return messages + self.drain()
 
     def pop_behind(self) -> bool:
@@ -181,34 +190,64 @@ class Connection:
 
     def close(self) -> None:
         """Send what is waiting to be sent, and disconnect."""
-        self._closed = True
-        self._network.close()
-
-    def has_room(self) -> bool:
-        """Return whether the queue can take more."""
         with self._changed:
-            return len(self._queue) < MOST_QUEUED and self._queued_bytes < MOST_QUEUED_BYTES
+            self._closed = True
+            self._client.disconnect()
+            self._changed.notify_all()
+        self._thread.join()
 
-    def read_burst(self) -> None:
-        """Read until the socket holds no further message, or there is no more room."""
-        burst, client = self._burst, self._client
-        most = min(_LONGEST_BURST, MOST_QUEUED - len(self._queue))
-        room = MOST_QUEUED_BYTES - self._queued_bytes
-        while (count := len(burst)) < most and self._burst_bytes < room:
-            if client.loop_read() or len(burst) == count:
-                break
-            # paho has just ended a packet. A TLS socket cannot be peeked into.
-            if isinstance(sock := client.socket(), socket.socket) and not self._address.tls:
-                now = time.time()
-                for each in take_publications(sock, most - len(burst), modern=self._modern):
-                    self._receive(*each, now)
+    def _run(self) -> None:
+        client, retry_seconds = self._client, 1
+        try:
+            while not self._closed:
+                if self._serve() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+                    if client.is_connected():
+                        retry_seconds = 1
+                elif not self._closes_within(retry_seconds):
+                    retry_seconds = min(2 * retry_seconds, _LONGEST_RETRY_SECONDS)
+                    with contextlib.suppress(OSError):
+                        client.reconnect()
+            client.disconnect()  # `close` may have come in the middle of a reconnection.
+            deadline = time.monotonic() + _CLOSING_SECONDS
+            while client.loop_write() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+                if time.monotonic() > deadline:
+                    break
+                time.sleep(_PAUSE_SECONDS)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error)!r:.200}"
+            self._fail(InputError(f"the MQTT client for {self._address} has stopped ({cause})"))
 
-    def end_round(self) -> bool:
+    def _closes_within(self, seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self._closed, seconds)
+
+    def _serve(self) -> MQTTErrorCode:
+        """Wait for a burst of messages and queue it. An error says that the connection is gone."""
+        client, dense = self._client, False
+        with self._changed:
+            self._changed.wait_for(lambda: self._has_room() or self._closed, _IDLE_SECONDS)
+            most = min(_LONGEST_BURST, MOST_QUEUED - len(self._queue))
+            room = MOST_QUEUED_BYTES - self._queued_bytes
+        if most > 0 and room > 0:
+            burst, count, start = self._burst, 0, time.monotonic()
+            status = client.loop(_IDLE_SECONDS)
+            dense = time.monotonic() - start < _DENSE_SECONDS
+            while not status and count < len(burst) < most and self._burst_bytes < room:
+                count, status = len(burst), client.loop_read()
+        else:
+            status = client.loop_misc()
+        may_pause = self._queue_burst()
+        status = status or client.loop_write()
+        if dense and may_pause:
+            time.sleep(_PAUSE_SECONDS)
+        return status
+
+    def _queue_burst(self) -> bool:
         """Queue the burst, keep track of the pace, and return whether reading can pause."""
-        burst, size, answer, now = self._burst, self._burst_bytes, self._answer, time.monotonic()
-        self._burst, self._burst_bytes, self._answer = [], 0, None
         with self._changed:
-            pace = self._pace
+            burst, size, answer = self._burst, self._burst_bytes, self._answer
+            self._burst, self._burst_bytes, self._answer = [], 0, None
+            pace, now = self._pace, time.monotonic()
             if burst:
                 first = not self._queue
                 self._queue += burst
@@ -229,13 +268,15 @@ class Connection:
                 pace.answered(answer)
                 if awaited:
                     self._changed.notify_all()
-            if self._subscribed and pace.wants_probe(now) and (number := self._send_probe()):
-                pace.probed(number, now)
+            self._probe_pace(now)
         return 0 < len(burst) < _LONGEST_BURST and not pace.narrow
 
-    def fail(self, cause: str) -> None:
-        """End the watch, since the network thread has ended."""
-        self._fail(InputError(f"the MQTT client for {self._address} has stopped ({cause})"))
+    def _probe_pace(self, now: float) -> None:
+        if self._subscribed and self._pace.wants_probe(now) and (number := self._send_probe()):
+            self._pace.probed(number, now)
+
+    def _has_room(self) -> bool:
+        return len(self._queue) < MOST_QUEUED and self._queued_bytes < MOST_QUEUED_BYTES
 
     def _is_urgent(self) -> bool:
         half_full = 2 * len(self._queue) >= MOST_QUEUED
@@ -260,9 +301,9 @@ class Connection:
         self.holds = self._lasting and modern and setting("ACK") != "early"
         self._modern, self._pace = modern, Pace(roomy=modern)
         self._client = self._new_client(modern)
-        self._network = Network(self._client, self)
         self._connect(modern)
-        self._network.start()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._thread.start()
         with self._changed:
             self._changed.wait_for(lambda: self._started or self._failure, _ANSWER_SECONDS)
             if self._started:
@@ -285,6 +326,8 @@ class Connection:
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
         client.on_unsubscribe = self._on_unsubscribe
+        # With this callback paho only queues what is to be sent, and the network thread sends it.
+        client.on_socket_register_write = lambda *_: None
         return client
 
     def _connect(self, modern: bool) -> None:
@@ -356,10 +399,11 @@ class Connection:
         self._on_answer()
 
     def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
-        if self._pace.awaits(number):
-            self._answer = number
-        else:
-            self._on_answer()
+        with self._changed:
+            if self._pace.awaits(number):
+                self._answer = number
+            else:
+                self._on_answer()
 
     def _on_answer(self) -> None:
         """Probe until the backlog has come, unless it is the caller who makes room for it."""
@@ -396,32 +440,32 @@ class Connection:
             cause = "" if reason == "Unspecified error" else f" ({reason})"
             self._complain(f"lost the broker at {self._address}{cause}", None)
 
-    def _on_message(self, _: Client, __: object, received: MQTTMessage) -> None:
+    def _on_message(self, client: Client, _: object, received: MQTTMessage) -> None:
         if isinstance(self._failure, _OldSession):
             return
-        try:
-            topic = received.topic.encode()
-        except UnicodeDecodeError:
-            topic = b"\xff"
-        flags = RETAINED * received.retain | DUPLICATE * received.dup
-        number = received.mid if received.qos else 0
-        self._receive(topic, bytes(received.payload), flags, number, time.time())
-
-    def _receive(self, name: bytes, payload: bytes, flags: int, packet: int, now: float) -> None:
-        delayed, repeated = self._backlog.draining, bool(flags & DUPLICATE)
+        packet, delayed = received.mid if received.qos else 0, self._backlog.draining
         if packet and delayed:
             self._backlog.received()
         if packet and not self.holds:
-            self._client.ack(packet, 1)
+            client.ack(packet, 1)
         try:
-            topic = name.decode()
+            topic = received.topic
         except UnicodeDecodeError:  # The standard forbids it, but it need not end the watch.
             topic = "\N{REPLACEMENT CHARACTER}"
-        self._burst_bytes += len(topic) + len(payload)
-        kept = payload if len(payload) <= LARGEST_PAYLOAD else None
-        retained = bool(flags & RETAINED)
+        size, repeated = len(received.payload), received.dup
+        self._burst_bytes += len(topic) + size
+        payload = received.payload if size <= LARGEST_PAYLOAD else None
         self._burst.append(
-            Message(topic, kept, now, retained, repeated or delayed, repeated, packet, self._number)
+            Message(
+                topic,
+                payload,
+                time.time(),
+                received.retain,
+                repeated or delayed,
+                repeated,
+                packet,
+                self._number,
+            )
         )
 
     def _complain(self, text: str, kind: type[InputError] | None) -> None:
