@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
-from tests.io.test_prometheus import series
 from tests.leadlag.plant import START, delayed
 from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, free_port, wait_for
 from tests.services.test_watch import watch  # noqa: F401
+from tests.watching.test_prometheus import series
 
 pytestmark = [pytest.mark.services, posix_only]
 

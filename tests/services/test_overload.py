@@ -5,10 +5,10 @@ import signal
 import pytest
 
 from tests.cli.watching import Watch
-from tests.io.test_prometheus import series
 from tests.platforms import posix_only
 from tests.services.mosquitto import free_port, wait_for
 from tests.services.test_mqtt import notes_until, values
+from tests.watching.test_prometheus import series
 
 pytestmark = [pytest.mark.services, posix_only]
 

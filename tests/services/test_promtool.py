@@ -10,7 +10,7 @@ import pytest
 
 from stream_acf import Feed
 from stream_acf.watching.prometheus import Metrics
-from tests.io.test_prometheus import NAMES, noise, scrape
+from tests.watching.test_prometheus import NAMES, noise, scrape
 
 pytestmark = pytest.mark.services
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram
-from tests.io.test_prometheus import series
 from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, free_port, wait_for
+from tests.watching.test_prometheus import series
 
 pytestmark = [pytest.mark.services, posix_only]
 

@@ -14,7 +14,7 @@ from stream_acf.monitors.event import KINDS
 from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import Watch, append, finals, of_type, run, wait_until
-from tests.io.test_prometheus import series
+from tests.watching.test_prometheus import series
 
 NOISE = np.random.default_rng(0).normal(100, 2, size=1500).round(3)
 STUCK = np.where((np.arange(1500) >= 600) & (np.arange(1500) < 1000), 102.6, NOISE)
