@@ -1,60 +1,56 @@
 # The one list of public names. Type checkers read it, and so does __init__.py, at run time.
 
-from . import dask as dask, plot as plot, river as river, spark as spark, theory as theory
+from . import dask as dask
+from . import plot as plot
+from . import river as river
+from . import spark as spark
+from . import theory as theory
 from .batch import rolling as rolling
 from .channels.correlogram import CrossCorrelogram as CrossCorrelogram
-from .channels.results import (
-    Coherence as Coherence,
-    CrossTest as CrossTest,
-    Lead as Lead,
-    Response as Response,
-    VARModel as VARModel,
-)
+from .channels.results import Coherence as Coherence
+from .channels.results import CrossTest as CrossTest
+from .channels.results import Lead as Lead
+from .channels.results import Response as Response
+from .channels.results import VARModel as VARModel
 from .channels.snapshot import CrossSnapshot as CrossSnapshot
 from .correlogram import Correlogram as Correlogram
-from .feed import Feed as Feed, FeedGroup as FeedGroup
-from .feed.analysis import analyse as analyse, rolling_frame as rolling_frame
-from .fleet import (
-    CorrelogramArray as CorrelogramArray,
-    PortmanteauArray as PortmanteauArray,
-    SnapshotArray as SnapshotArray,
-)
-from .modelling import (
-    ARMAModel as ARMAModel,
-    Candidate as Candidate,
-    Identification as Identification,
-    ResidualFilter as ResidualFilter,
-    fit as fit,
-    identify as identify,
-)
-from .monitors import (
-    Alarm as Alarm,
-    ChangeMonitor as ChangeMonitor,
-    Event as Event,
-    SensorMonitor as SensorMonitor,
-    WhitenessCheck as WhitenessCheck,
-    WhitenessMonitor as WhitenessMonitor,
-)
-from .results import (
-    ARModel as ARModel,
-    Cycle as Cycle,
-    Forecast as Forecast,
-    Interval as Interval,
-    MeanError as MeanError,
-    Portmanteau as Portmanteau,
-    PortmanteauTable as PortmanteauTable,
-    Spectrum as Spectrum,
-)
-from .scales import LogCorrelogram as LogCorrelogram, LogSnapshot as LogSnapshot
+from .feed import Feed as Feed
+from .feed import FeedGroup as FeedGroup
+from .feed.analysis import analyse as analyse
+from .feed.analysis import rolling_frame as rolling_frame
+from .fleet import CorrelogramArray as CorrelogramArray
+from .fleet import PortmanteauArray as PortmanteauArray
+from .fleet import SnapshotArray as SnapshotArray
+from .modelling import ARMAModel as ARMAModel
+from .modelling import Candidate as Candidate
+from .modelling import Identification as Identification
+from .modelling import ResidualFilter as ResidualFilter
+from .modelling import fit as fit
+from .modelling import identify as identify
+from .monitors import Alarm as Alarm
+from .monitors import ChangeMonitor as ChangeMonitor
+from .monitors import Event as Event
+from .monitors import SensorMonitor as SensorMonitor
+from .monitors import WhitenessCheck as WhitenessCheck
+from .monitors import WhitenessMonitor as WhitenessMonitor
+from .results import ARModel as ARModel
+from .results import Cycle as Cycle
+from .results import Forecast as Forecast
+from .results import Interval as Interval
+from .results import MeanError as MeanError
+from .results import Portmanteau as Portmanteau
+from .results import PortmanteauTable as PortmanteauTable
+from .results import Spectrum as Spectrum
+from .scales import LogCorrelogram as LogCorrelogram
+from .scales import LogSnapshot as LogSnapshot
 from .snapshot import Snapshot as Snapshot
-from .stages import (
-    Cleaner as Cleaner,
-    Counts as Counts,
-    Difference as Difference,
-    Outlier as Outlier,
-    Samples as Samples,
-    TimeGrid as TimeGrid,
-)
-from .storage import StateError as StateError, loads as loads
+from .stages import Cleaner as Cleaner
+from .stages import Counts as Counts
+from .stages import Difference as Difference
+from .stages import Outlier as Outlier
+from .stages import Samples as Samples
+from .stages import TimeGrid as TimeGrid
+from .storage import StateError as StateError
+from .storage import loads as loads
 
 __version__: str
