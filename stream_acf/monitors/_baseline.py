@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stream_acf._core.arma import levinson
-from stream_acf._core.monitor.predictor import HIGHEST_ORDER, Predictor, gap_equations, pooled_burg
+from stream_acf._core.arma import burg, levinson
+from stream_acf._core.impute.draws import draw_gaps
+from stream_acf._core.monitor.predictor import HIGHEST_ORDER, Predictor
 from stream_acf.correlogram import Correlogram
 
 _Array = NDArray[np.float64]
@@ -20,6 +22,7 @@ _SPIKE = 6
 # Monte Carlo EM converges more slowly the larger the share g of gaps. It runs for
 # _ROUNDS sqrt(g) / (1 - g) rounds, at most _MOST_ROUNDS, and draws the gaps _DRAWS times in each.
 _ROUNDS, _MOST_ROUNDS, _DRAWS = 30, 300, 4
+_LARGEST_REFLECTION = 1 - 1e-9  # Keeps the model of a pure wave stationary.
 
 
 def fit_baseline(
@@ -87,12 +90,7 @@ def quantile(values: _Array, share: float) -> float:
 
 def running_median(values: _Array, width: int) -> _Array:
     """Return the median of each `width` values in a row. The width is odd."""
-    count = len(values) - width + 1
-    rows = [values[start : start + count] for start in range(width)]
-    for turn in range(width):  # An odd-even transposition sort, of all the windows at once.
-        for i in range(turn % 2, width - 1, 2):
-            rows[i], rows[i + 1] = np.minimum(*rows[i : i + 2]), np.maximum(*rows[i : i + 2])
-    return rows[width // 2]
+    return np.sort(sliding_window_view(values, width))[:, width // 2]
 
 
 def _spikes(values: _Array) -> NDArray[np.bool_]:
@@ -111,54 +109,39 @@ def _pairs(series: _Array, nlags: int) -> int:
     return max(int(np.count_nonzero(present[k:] & present[:-k])) for k in range(1, nlags + 1))
 
 
-def _burg(rows: _Array, most: int, size: int) -> _Array:
-    """Return the PACF that the rows share, by Burg's method, up to the order that minimises AICc.
-
-    Yule-Walker would leave a smooth signal's residuals correlated, because of its end effects.
-    Cleaner's Burg fit cannot serve: it skips what spans a gap, where this one pools filled copies.
-    """
-    pacf = pooled_burg(rows, most)
-    orders = np.arange(most + 1)
-    costs = np.log(levinson.error_variances(pacf)) + 2 * orders / np.maximum(size - orders - 1, 1)
-    return pacf[: np.argmin(costs) + 1]
-
-
-def _draw_gaps(series: _Array, pacf: _Array, variance: float, noise: _Array) -> _Array:
-    """Return copies of the series, the gaps drawn from their law given the model and the rest."""
-    from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
-
-    band, right_side = gap_equations(series, levinson.ar_polynomial(pacf))
-    cholesky = cholesky_banded(band)
-    # SciPy 1.14's solve_banded divides by the wrong row if there is only one gap.
-    one, bands = cholesky.shape[1] == 1, (0, len(pacf) - 1)
-    draws = noise / cholesky[-1] if one else solve_banded(bands, cholesky, noise)
-    spread = math.sqrt(variance) * draws.T
-    rows = np.tile(series, (len(spread), 1))
-    rows[:, np.isnan(series)] = cho_solve_banded((cholesky, False), right_side) + spread
-    return rows
-
-
-def _fit(series: _Array, most: int, size: int) -> tuple[float, float, _Array]:
+def _fit(series: _Array, most: int, pairs: int) -> tuple[float, float, _Array]:
     """Return the mean, the innovations' standard deviation and the AR coefficients.
 
-    With gaps, it fits the model and draws the gaps in turn (Monte Carlo EM).
+    With gaps, it fits the model and draws the gaps in turn (Monte Carlo EM). The few rounds that a
+    `Correlogram` takes would leave a seasonal model unfinished, and so raise false alarms.
     """
     mean = float(np.nanmean(series))
     unit = float(np.nanmax(np.abs(series - mean)))
     series = (series - mean) / unit
-    gaps = np.isnan(series)
-    places = np.arange(len(series))
-    rows = np.interp(places, places[~gaps], series[~gaps])[np.newaxis]
-    lost = np.count_nonzero(gaps)
-    share = lost / len(series)
+    gaps, places = np.isnan(series), np.arange(len(series))
+    copies = np.interp(places, places[~gaps], series[~gaps])[np.newaxis]
+    share = np.count_nonzero(gaps) / len(series)
     rounds = min(math.ceil(_ROUNDS * share**0.5 / (1 - share)), _MOST_ROUNDS)
-    # NumPy keeps this generator's stream fixed, so the same baseline gives the same model.
-    random = np.random.RandomState(0) if rounds else None
-    for rounds_left in range(rounds, -1, -1):
+    for rounds_left in range(rounds, 0, -1):
         # The straight lines that first fill the gaps are too smooth: AR(1) rounds roughen them.
-        pacf = _burg(rows, 1 if rounds_left > 0.75 * rounds else most, size)
-        variance = float(np.mean(rows**2) * levinson.error_variances(pacf)[-1])
-        if rounds_left and random:
-            noise = random.standard_normal((lost, _DRAWS))
-            rows = _draw_gaps(series, pacf, variance, noise)
+        pacf, variance = _pooled_fit(copies, 1 if rounds_left > 0.75 * rounds else most, pairs)
+        copies = np.tile(series, (_DRAWS, 1))
+        for number, copy in enumerate(copies, rounds_left * _DRAWS):
+            draw_gaps(copy, pacf, variance, number * len(series))
+    pacf, variance = _pooled_fit(copies, most, pairs)
     return mean, unit * math.sqrt(variance), -levinson.ar_polynomial(pacf)[1:]
+
+
+def _pooled_fit(copies: _Array, most: int, pairs: int) -> tuple[_Array, float]:
+    """Return the PACF that the filled copies share, and the variance of its innovations.
+
+    The fit is Burg's: Yule-Walker's end effects would leave a smooth signal's residuals correlated.
+    Its order minimises AICc for the pairs that were observed, as the draws add no evidence.
+    """
+    # A gap after each copy keeps the prediction errors from reaching into the next.
+    joined = np.hstack([copies, np.full((len(copies), 1), np.nan)]).ravel()
+    pacf = burg.from_series(joined, most)
+    pacf[1:] = pacf[1:].clip(-_LARGEST_REFLECTION, _LARGEST_REFLECTION)
+    orders, shares = np.arange(most + 1), levinson.error_variances(pacf)
+    order = np.argmin(np.log(shares) + 2 * orders / np.maximum(pairs - orders - 1, 1))
+    return pacf[: order + 1], float(np.mean(copies**2) * shares[order])

@@ -122,6 +122,14 @@ cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const doub
     return order
 
 
+def from_series(const double[::1] series not None, Py_ssize_t max_order):
+    """Return the PACF of `fit_series` at every order that it reaches, and 0 beyond."""
+    cdef double[::1] pacf = np.zeros(max_order + 1), work = np.empty(2 * series.shape[0])
+    pacf[0] = 1
+    fit_series(&series[0], series.shape[0], max_order, &pacf[0], &work[0])
+    return np.asarray(pacf)
+
+
 def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
     """Return `burg_reflections` up to the last order that rounding leaves."""
     cdef const double[:, ::1] rows = np.ascontiguousarray(edges, float)

@@ -147,6 +147,26 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     return 0
 
 
+def draw_gaps(double[::1] series not None, const double[::1] pacf not None, double variance, uint64_t slot):
+    """Fill the gaps in place, by a draw from the AR model with this PACF and innovation variance.
+
+    The series has mean 0 and lies within ±1. The draw depends on the `slot` that it starts at.
+    """
+    cdef Py_ssize_t k, n = series.shape[0], order = pacf.shape[0] - 1
+    cdef KeptModel kept = KeptModel(order)
+    cdef Model *model = &kept.model
+    model.fit.order, model.fit.mean, model.fit.scale, model.fit.innovation = order, 0, 1, variance
+    for k in range(order + 1):
+        model.pacf[k] = pacf[k]
+    prepare(model, n)
+    cdef Spread spread
+    simd.spread(&series[0], n, 0, &spread)
+    cdef Work work
+    start_work(&work, &series[0], n, n - <Py_ssize_t>spread.count, n, model.order)
+    draw(&series[0], n, model, &work, slot, 0)
+    release(work.centred)
+
+
 cdef Py_ssize_t segment_start(const double *x, Py_ssize_t settled, Py_ssize_t reach) noexcept nogil:
     """The first of the `reach` slots before x[settled] that no gap separates from it."""
     cdef Py_ssize_t start = settled

@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""A baseline's AR model: the loops of its fit, and its residuals."""
+"""The residuals of a baseline's AR model."""
 
 cimport cython
 from cpython.object cimport PyObject
@@ -149,52 +149,3 @@ cdef Predictor restored_predictor(state):
     load_array(state, "values", &new.filter.values[0], new.order, -FINITE, FINITE)
     load_array(state, "covariance", &new.filter.covariance[0], new.order * new.order, -FINITE, FINITE)
     return new
-
-
-def pooled_burg(rows, Py_ssize_t most):
-    """Return the PACF that the rows share, by Burg's lattice; 0 once rounding is all that is left."""
-    cdef Py_ssize_t row, t, order, count = rows.shape[0], n = rows.shape[1] - 1
-    forward, backward = rows[:, 1:].flatten(), rows[:, :n].flatten()
-    cdef double[::1] f = forward, b = backward, pacf = np.zeros(most + 1)
-    cdef double k, energy, floor = 1e-14 * np.vdot(rows, rows)
-    pacf[0] = 1
-    for order in range(1, min(most, n) + 1):
-        forward, backward = forward[: count * n], backward[: count * n]
-        energy = <double>forward.dot(forward) + <double>backward.dot(backward)
-        if energy <= floor:
-            break
-        k = pacf[order] = clip(2 * <double>forward.dot(backward) / energy, 1 - 1e-9)
-        for row in range(count):  # Each row grows shorter by one, and moves up to the last.
-            for t in range(row * n, row * n + n - 1):
-                f[t - row], b[t - row] = f[t + 1] - k * b[t + 1], b[t] - k * f[t]
-        n -= 1
-    return np.asarray(pacf)
-
-
-def gap_equations(const double[::1] series not None, const double[::1] polynomial not None):
-    """Return the inverse covariance of a series' gaps as upper bands, and the right side of their mean.
-
-    That of the whole series is Q[i, i+d] = sum of a[k] a[k+d], with k up to the distance to either end.
-    """
-    cdef Py_ssize_t i, k, lag, at, order = polynomial.shape[0] - 1, last = series.shape[0] - 1
-    cdef const Py_ssize_t[::1] gaps = np.flatnonzero(np.isnan(series))
-    cdef double[:, ::1] sums = np.zeros((order + 1, order + 1)), band = np.zeros((order + 1, gaps.shape[0]))
-    cdef double[::1] right_side = np.zeros(gaps.shape[0])
-    cdef double total
-    for lag in range(order + 1):
-        total = 0
-        for k in range(order + 1):
-            if k + lag <= order:
-                total += polynomial[k] * polynomial[k + lag]
-            sums[lag, k] = total
-    for i in range(gaps.shape[0]):
-        at = gaps[i]
-        band[order, i] = sums[0, min(at, last - at, order)] * (1 + 1e-12)
-        for lag in range(1, order + 1):
-            if lag <= i and at - gaps[i - lag] <= order:
-                band[order - lag, i] = sums[at - gaps[i - lag], min(gaps[i - lag], last - at, order)]
-            if lag <= at and not isnan(series[at - lag]):
-                right_side[i] -= sums[lag, min(at - lag, last - at, order)] * series[at - lag]
-            if at + lag <= last and not isnan(series[at + lag]):
-                right_side[i] -= sums[lag, min(at, last - at - lag, order)] * series[at + lag]
-    return np.asarray(band), np.asarray(right_side)
