@@ -119,16 +119,8 @@ def windowed_acf(
 
 
 def portmanteau(
-    snapshot: Estimate,
-    lags: int,
-    model_df: int = 0,
-    *,
-    ljung: bool = True,
-    inflation: NDArray[np.float64] | None = None,
+    snapshot: Estimate, lags: int, model_df: int = 0, *, ljung: bool = True
 ) -> Portmanteau:
-    """Return Ljung and Box's test of lags 1 to `lags`, or else Box and Pierce's.
-
-    `inflation` has each lag's variance over that for independent samples.
-    """
-    statistic, tested, spread = snapshot._portmanteau_sum(lags, ljung, inflation)
+    """Return Ljung and Box's test of lags 1 to `lags`, or else Box and Pierce's."""
+    statistic, tested, spread = snapshot._portmanteau_sum(lags, ljung)
     return chi_square_test(statistic, tested - model_df, spread)

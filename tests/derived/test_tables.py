@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
-from stream_acf._derived.statistics import portmanteau
 from tests.derived.test_forecast import SERIES, snapshot
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -46,13 +45,3 @@ def test_a_notebook_gets_words_and_plots_of_a_bounded_size(series, nlags, words,
     assert words in "".join(page.itertext())
     assert len(page.findall(".//svg")) == plots
     assert len(html) < 30_000 and "nan" not in html
-
-
-@pytest.mark.parametrize("options", [{}, {"half_life": 40}], ids=str)
-@pytest.mark.parametrize("ljung", [True, False])
-def test_each_lag_s_term_is_divided_by_its_inflation(options, ljung):
-    found = snapshot(np.where(NOISE > 1.5, np.nan, NOISE), 6, **options)
-    sums = [portmanteau(found, lags, ljung=ljung).statistic for lags in range(1, 7)]
-    inflation = np.arange(1.0, 8.0)
-    robust = portmanteau(found, 6, ljung=ljung, inflation=inflation)
-    assert robust.statistic == pytest.approx(np.sum(np.diff([0, *sums]) / inflation[1:]))

@@ -264,24 +264,20 @@ cdef class Estimate:
         tail = to_array(row(self, READ_TAIL), self.lags)
         return (tail - self.totals.shift - self.totals.offset) / SCALE, self.totals.trail
 
-    def _portmanteau_sum(self, Py_ssize_t lags, bint ljung, inflation=None):
+    def _portmanteau_sum(self, Py_ssize_t lags, bint ljung):
         """Q over the lags from 1 to `lags` that have a pair, their number, and how much weights widen Q.
 
         For white noise, Σ w y[t] y[t-k] has the variance σ⁴ Σw², whatever the gaps and weights.
-        `inflation` is an array of the factors by which each lag's variance exceeds that.
         """
         if not self.totals.variance > 0:
             return NAN, lags, 1.0
         cdef const double *products = row(self, READ_PRODUCTS)
         cdef const double *squares = row(self, READ_SQUARES)
-        cdef const double *factors = NULL
-        if inflation is not None:
-            factors = field({"inflation": inflation}, "inflation", self.lags + 1)
         cdef double score, total = 0, weight = row(self, READ_PAIRS)[0], n = max(effective_size(self), 1)
         cdef Py_ssize_t k, tested = 0
         for k in range(1, min(lags, self.lags) + 1):
             if squares[k] > 0:
-                score = products[k] / products[0] * weight / sqrt(squares[k] * (factors[k] if factors else 1))
+                score = products[k] / products[0] * weight / sqrt(squares[k])
                 total += score * score * ((n + 2) / n if ljung else 1 - k / <double>span_of(&self.totals))
                 tested += 1
         # Squared scores that share a noisy variance estimate move together.
