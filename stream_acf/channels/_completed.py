@@ -18,7 +18,7 @@ import numpy as np
 from stream_acf._core.cross.columns import UNIT, Loops
 from stream_acf._util import checks
 from stream_acf.channels._moments import Gram
-from stream_acf.channels._sums import Floats, Sums, Table, fading, joint_mean
+from stream_acf.channels._sums import CrossSums, Floats, Table, fading, joint_mean
 
 # The epochs hold at most so many sums between them (32 MB), within these bounds on their number.
 _BUDGET = 1 << 22
@@ -32,9 +32,9 @@ class Epoch(NamedTuple):
     """Consecutive slots, and the gapless sums of the channels that are in throughout."""
 
     channels: tuple[int, ...]
-    sums: Sums
+    sums: CrossSums
 
-    def only(self, channels: tuple[int, ...]) -> Sums:
+    def only(self, channels: tuple[int, ...]) -> CrossSums:
         return self.sums.select([self.channels.index(channel) for channel in channels])
 
     def joined(self, later: Epoch) -> Epoch:
@@ -75,7 +75,9 @@ class CompletedSeries:
         series = self
         for start, stop in pairwise([0, *borders.tolist(), x.shape[1]]):
             channels = np.flatnonzero(~out[:, start])
-            sums = Sums.of(self.loops, np.ascontiguousarray(x[channels, start:stop]), gapless=True)
+            sums = CrossSums.of(
+                self.loops, np.ascontiguousarray(x[channels, start:stop]), gapless=True
+            )
             series = series.followed_by(Epoch(tuple(channels.tolist()), sums))
         return series
 
@@ -89,7 +91,7 @@ class CompletedSeries:
         lost = np.array([(len(a - b), len(b - a)) for a, b in pairwise(sets)])
         return int(np.argmin(lost[:, 0] * weights[:-1] + lost[:, 1] * weights[1:]))
 
-    def _runs(self, channels: tuple[int, ...], shortest: int) -> tuple[list[Sums], list[int]]:
+    def _runs(self, channels: tuple[int, ...], shortest: int) -> tuple[list[CrossSums], list[int]]:
         """Return the unbroken runs that the channels share, and their ages beside the latest."""
         runs, ages, age = [], [], sum(epoch.sums.slots for epoch in self.epochs)
         wanted = set(channels)
@@ -151,7 +153,7 @@ class CompletedSeries:
             channels = [checks.integer("channel", c, 0, self.count - 1) for c in epoch["channels"]]
             if channels != sorted(set(channels)):
                 raise ValueError("its channels are out of order")
-            sums = Sums.restore(self.loops, len(channels), epoch["sums"])
+            sums = CrossSums.restore(self.loops, len(channels), epoch["sums"])
             epochs.append(Epoch(tuple(channels), sums))
         return replace(self, epochs=tuple(epochs))
 
@@ -168,14 +170,14 @@ def _weight(slots: Floats, rate: float) -> Floats:
     return np.expm1(decay * slots) / math.expm1(decay) if rate else slots
 
 
-def _pooled(runs: list[Sums], ages: list[int]) -> Sums:
+def _pooled(runs: list[CrossSums], ages: list[int]) -> CrossSums:
     """Return the last run with the table of all, in which no pair crosses from one to another."""
     shift = joint_mean(runs, ages)
     tables = (run.about(shift, age) for run, age in zip(runs, ages, strict=True))
     return replace(runs[-1], shift=shift, table=reduce(Table.plus, tables))
 
 
-def _without_edges(whole: Sums, runs: list[Sums], ages: list[int], order: int) -> Floats:
+def _without_edges(whole: CrossSums, runs: list[CrossSums], ages: list[int], order: int) -> Floats:
     """Return ``Σ w[t] x[i, t - a] x[j, t - b]`` as ``[a, i, b, j]``, from t = order in each run.
 
     A last channel of ones is added. The row a = 0 is the lag sums less their first terms. Each

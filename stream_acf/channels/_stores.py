@@ -22,7 +22,7 @@ from stream_acf._core.cross.rows import as_columns
 from stream_acf._util import checks
 from stream_acf.channels._completed import CompletedSeries, Epoch, taper
 from stream_acf.channels._moments import CrossMoments
-from stream_acf.channels._sums import MOST_SLOTS, Floats, Sums, fading, stored
+from stream_acf.channels._sums import MOST_SLOTS, CrossSums, Floats, fading, stored
 from stream_acf.correlogram import Correlogram
 from stream_acf.snapshot import Snapshot
 from stream_acf.storage import export, restore
@@ -46,7 +46,7 @@ class CumulativeStore:
     channels: tuple[str, ...]
     missing: str
     own: tuple[Correlogram, ...]  # Each channel alone, up to the latest slot. Never updated.
-    readings: Sums  # Of the settled slots, as are the next three.
+    readings: CrossSums  # Of the settled slots, as are the next three.
     completed: CompletedSeries
     history: Floats  # The latest completed slots, for the models of the next draws.
     drawn: Floats  # Σw over each channel's draws, and over its completed series.
@@ -59,7 +59,7 @@ class CumulativeStore:
     ) -> CumulativeStore:
         loops, count = Loops(nlags, half_life), len(channels)
         own = (Correlogram(nlags, half_life=half_life, missing=missing),) * count
-        readings, completed = Sums.blank(loops, count), CompletedSeries(loops, count)
+        readings, completed = CrossSums.blank(loops, count), CompletedSeries(loops, count)
         none, drawn = np.empty((count, 0)), np.zeros((2, count))
         return cls(loops, channels, missing, own, readings, completed, none, drawn, none)
 
@@ -92,11 +92,11 @@ class CumulativeStore:
         own = store._copies()
         for correlogram in own:
             correlogram.skip(count)
-        outage = Epoch((), Sums.blank(self.loops, 0, count))
+        outage = Epoch((), CrossSums.blank(self.loops, 0, count))
         return replace(
             store,
             own=own,
-            readings=store.readings + Sums.blank(self.loops, len(own), count),
+            readings=store.readings + CrossSums.blank(self.loops, len(own), count),
             completed=store.completed.followed_by(*[outage] * (self.missing == "impute")),
             drawn=store.drawn * fading(self.loops, count),
         )
@@ -124,7 +124,7 @@ class CumulativeStore:
         if not stop:
             return replace(self, waiting=waiting)
         gapless = not (has_gaps and np.isnan(raw).any())
-        sums = Sums.of(self.loops, raw, gapless=gapless)
+        sums = CrossSums.of(self.loops, raw, gapless=gapless)
         readings = self.readings + sums
         if self.missing != "impute":
             return replace(self, readings=readings, waiting=waiting)
@@ -190,7 +190,7 @@ class CumulativeStore:
         loops, count, parameters = self.loops, len(self.channels), self.own[0].parameters
         if [contents["slots"] for contents in state["own"]] != [state["slots"]] * count:
             raise ValueError("its channels do not match its slots")
-        readings = Sums.restore(loops, count, state["readings"])
+        readings = CrossSums.restore(loops, count, state["readings"])
         if state["completed"] is None:
             completed = replace(self.completed, epochs=(Epoch(tuple(range(count)), readings),))
         else:

@@ -56,7 +56,7 @@ class Table(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class CrossSums:
     """The table of `slots` slots, whose last has weight 1, and their first and last `nlags`."""
 
     loops: Loops
@@ -67,14 +67,14 @@ class Sums:
     tail: Floats
 
     @classmethod
-    def blank(cls, loops: Loops, count: int, slots: int = 0) -> Sums:
+    def blank(cls, loops: Loops, count: int, slots: int = 0) -> CrossSums:
         """Return the sums of nothing but gaps, in `count` channels."""
         zeros = np.zeros((1, 1, loops.nlags + 1))
         edge = np.full((count, min(slots, loops.nlags)), np.nan)
         return cls(loops, slots, np.zeros(count), Table(*[zeros] * 6), edge, edge)
 
     @classmethod
-    def of(cls, loops: Loops, x: Floats, *, gapless: bool) -> Sums:
+    def of(cls, loops: Loops, x: Floats, *, gapless: bool) -> CrossSums:
         """Return the sums of these columns."""
         if not x.size:
             return cls.blank(loops, *x.shape)
@@ -100,23 +100,23 @@ class Sums:
         """Return the table about another shift, as it weighs `age` slots later."""
         return self.table.times(fading(self.loops, age)).moved(shift - self.shift)
 
-    def select(self, channels: Sequence[int]) -> Sums:
+    def select(self, channels: Sequence[int]) -> CrossSums:
         """Return the sums of some of the channels, by position."""
         chosen = list(channels)
         if chosen == list(range(len(self.shift))):
             return self
         if not chosen:
-            return Sums.blank(self.loops, 0, self.slots)
+            return CrossSums.blank(self.loops, 0, self.slots)
         table = Table(*(_take(sums, chosen, chosen) for sums in self.table))
         head, tail = self.head[chosen], self.tail[chosen]
-        return Sums(self.loops, self.slots, self.shift[chosen], table, head, tail)
+        return CrossSums(self.loops, self.slots, self.shift[chosen], table, head, tail)
 
-    def __add__(self, later: Sums) -> Sums:
+    def __add__(self, later: CrossSums) -> CrossSums:
         loops, slots = self.loops, self.slots + later.slots
         if not (self.slots and later.slots):
             return self if self.slots else later
         if not len(self.shift):
-            return Sums.blank(loops, 0, slots)
+            return CrossSums.blank(loops, 0, slots)
         with np.errstate(all="ignore"):  # Only sums from a damaged state can overflow.
             shift = joint_mean([self, later], [later.slots, 0])
             # Neither side has the pairs that begin before the border and end after it.
@@ -126,7 +126,7 @@ class Sums:
             table = self.about(shift, later.slots).plus(across).plus(later.about(shift, 0))
         head = np.concatenate([self.head, later.head], axis=1)[:, : loops.nlags]
         tail = np.concatenate([self.tail, later.tail], axis=1)[:, -loops.nlags :]
-        return Sums(loops, slots, shift, table, head, tail)
+        return CrossSums(loops, slots, shift, table, head, tail)
 
     def export(self) -> dict[str, Any]:
         return {
@@ -139,7 +139,7 @@ class Sums:
         }
 
     @classmethod
-    def restore(cls, loops: Loops, count: int, state: dict[str, Any]) -> Sums:
+    def restore(cls, loops: Loops, count: int, state: dict[str, Any]) -> CrossSums:
         slots = checks.integer("slots", state["slots"], 0, MOST_SLOTS)
         table = []
         for values, (rows, columns) in zip(state["table"], state["shapes"], strict=True):
@@ -159,7 +159,7 @@ def fading(loops: Loops, age: int) -> float:
     return weight if weight > _NEGLIGIBLE else 0.0
 
 
-def joint_mean(parts: Sequence[Sums], ages: Sequence[int]) -> Floats:
+def joint_mean(parts: Sequence[CrossSums], ages: Sequence[int]) -> Floats:
     """Return the mean of all the parts, reached from the heaviest so that no digit is lost."""
     weights = np.array([p.weight * fading(p.loops, a) for p, a in zip(parts, ages, strict=True)])
     shifts, offsets = np.array([[part.shift, part.offset] for part in parts]).swapaxes(0, 1)

@@ -30,7 +30,7 @@ OLD_MODULES: dict[str, dict[str, str]] = {
         "Epoch": "channels._completed:Epoch",
     },
     "channels._store.sums": {
-        "Sums": "channels._sums:Sums",
+        "Sums": "channels._sums:CrossSums",
         "Table": "channels._sums:Table",
     },
     "channels.correlogram": {},
