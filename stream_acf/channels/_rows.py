@@ -1,4 +1,4 @@
-"""Whatever holds rows of several channels, as 2-D arrays of floats in the channels' order."""
+"""The names of the channels, and rows or named columns as arrays in the channels' order."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 from stream_acf._core.cross.rows import MOST_CHANNELS, as_rows
 from stream_acf._core.samples import chunks
 from stream_acf._util import frames
+from stream_acf._util.rows import refusing_gaps, row_chunks
 from stream_acf.channels._stores import CHUNK
 from stream_acf.channels._sums import LARGEST, Floats
 
@@ -34,21 +35,13 @@ def names(channels: Any) -> tuple[str, ...]:
 
 
 def parts(data: Any, channels: tuple[str, ...], missing: str) -> Iterator[Floats]:
-    """Yield the rows, a chunk at a time, as the policy for gaps leaves them."""
-    start = 0
-    for rows in _chunks(data, channels, CHUNK // len(channels)):
-        kept = rows
-        if missing in ("drop", "raise") and not (seen := np.abs(rows) <= LARGEST).all():
-            if missing == "raise":
-                row, column = np.argwhere(~seen)[0]
-                raise ValueError(
-                    f"at row {start + row}: channel {channels[column]!r} has a gap, "
-                    "and missing='raise'"
-                )
-            kept = rows[seen.all(axis=1)]
-        if len(kept):
-            yield kept
-        start += len(rows)
+    """Return the rows, a chunk at a time, as the policy for gaps leaves them."""
+    found = _chunks(data, channels, CHUNK // len(channels))
+    if missing == "raise":
+        return refusing_gaps(found, lambda column: f"channel {channels[column]!r}")
+    if missing == "drop":
+        return filter(len, (rows[(np.abs(rows) <= LARGEST).all(axis=1)] for rows in found))
+    return found
 
 
 def table(frame: Any, channels: tuple[str, ...]) -> Floats:
@@ -63,13 +56,11 @@ def _chunks(data: Any, channels: tuple[str, ...], size: int) -> Iterator[Floats]
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, Mapping):
         return _by_name(data, channels, size)
-    if hasattr(data, "__array__"):
-        return _by_position(np.asanyarray(data), channels, size)
-    if isinstance(data, str | bytes | Set) or not isinstance(data, Iterable):
-        raise TypeError(
-            f"expected a 2-D array, a frame or rows, got {type(data).__name__} {reprlib.repr(data)}"
-        )
-    return _by_row(iter(data), channels, size // 16)  # Python objects are large.
+
+    def stack(rows: Iterator[Any], count: int, start: int) -> Floats:
+        return as_rows(rows, count, channels, start)
+
+    return row_chunks(data, len(channels), "channel", size, stack)
 
 
 def _by_name(columns: Mapping[Any, Any], channels: tuple[str, ...], size: int) -> Iterator[Floats]:
@@ -84,26 +75,6 @@ def _by_name(columns: Mapping[Any, Any], channels: tuple[str, ...], size: int) -
         if not len(part[0]):
             return
         yield np.array(part).T
-
-
-def _by_position(array: Any, channels: tuple[str, ...], size: int) -> Iterator[Floats]:
-    if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != len(channels)):
-        raise ValueError(
-            f"expected an array of shape (rows, {len(channels)}), with a column for each channel, "
-            f"got {array.shape}"
-        )
-    if type(array) is np.ndarray and array.dtype == np.float64:
-        yield from (array[start : start + size] for start in range(0, len(array), size))
-    elif len(array):
-        array = np.asarray(array) if isinstance(array, np.matrix) else array
-        yield from _by_name(dict(zip(channels, array.T, strict=True)), channels, size)
-
-
-def _by_row(rows: Iterator[Any], channels: tuple[str, ...], size: int) -> Iterator[Floats]:
-    start = 0
-    while len(part := as_rows(rows, size, channels, start)):
-        yield part
-        start += len(part)
 
 
 def _column(values: Any, name: str, size: int) -> Iterator[Floats]:
