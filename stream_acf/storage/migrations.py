@@ -15,7 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from stream_acf.storage.format import VERSION
+from stream_acf.storage.format import VERSION, decode, encode
 
 State = dict[str, Any]
 Step = Callable[[State], None]
@@ -108,6 +108,37 @@ def _stages(state: State) -> Iterator[tuple[str, State | None]]:
 
 
 # Version 2: the position at a broker (the kind "mqtt position")
+
+
+@step(2, "mqtt position")
+def _complete_topics(state: State) -> None:
+    state["topics"].setdefault("aliases", [])
+    state["topics"].setdefault("barred", [])
+    state["topics"].setdefault("origin", None)
+
+
+@step(2, "FeedGroup")
+def _name_mqtt_series_by_their_labels(state: State) -> None:
+    """Rename the labelled series that were shown by a plain name, such as "a/meters.0.power"."""
+    watch = state.get("watch")
+    if not (watch and watch["source"] == "mqtt" and watch["position"]):
+        return
+    topics = watch["position"]["topics"]
+    names = {plain: labelled for plain, labelled in topics.pop("aliases") if labelled}
+    topics["sensors"] = [[name, topic] for name, topic in topics["sensors"] if name not in names]
+    sensors = [*state["sensors"], *watch["sensors"]]
+    comparison = None
+    if names and watch.get("cross"):
+        version, kind, comparison = decode(watch["cross"])
+        migrate(kind, comparison, version)
+        sensors += comparison["sensors"]
+        for tier in comparison["tiers"]:
+            stored = tier["correlogram"]["parameters"]
+            stored["channels"] = [names.get(name, name) for name in stored["channels"]]
+    for sensor in sensors:
+        sensor["name"] = names.get(sensor["name"], sensor["name"])
+    if comparison:
+        watch["cross"] = encode(kind, comparison)
 
 
 # Version 2: river adapters

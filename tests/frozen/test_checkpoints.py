@@ -1,11 +1,22 @@
 """Checkpoints of release 2835891 resume through the command, with no flag given again."""
 
+import lzma
+from pathlib import Path
+
 import pytest
 
 from stream_acf import FeedGroup
 from tests.frozen.figures import DRAWN, assert_matches, figures, files, parameters, recorded
 from tests.frozen.streams import STORED, TOTAL
-from tests.frozen.watches import FLAGS, log, watch_file, watch_topic
+from tests.frozen.watches import (
+    FLAGS,
+    METERS,
+    METERS_STORED,
+    log,
+    watch_file,
+    watch_meters,
+    watch_topic,
+)
 from tests.platforms import posix_only
 from tests.services.mosquitto import Mosquitto
 
@@ -48,3 +59,21 @@ def test_a_watch_goes_on_at_a_broker_under_its_client_id(program, tmp_path):
     finally:
         broker.stop()
     assert_matches(found, WATCHES["mqtt"]["continued"], DRAWN)
+
+
+@pytest.mark.services
+@posix_only
+def test_series_that_went_by_their_places_go_on_under_their_labels(program, tmp_path):
+    # The release called them "plant/m.0.p" and "plant/m.1.p".
+    packed = Path(__file__).parents[1] / "data" / "2835891" / "watch_meters.sacf.xz"
+    (old := tmp_path / "old.sacf").write_bytes(lzma.decompress(packed.read_bytes()))
+    broker = Mosquitto(program("mosquitto"), tmp_path).start()
+    try:
+        resumed = watch_meters(broker, old, METERS_STORED, len(METERS))
+    finally:
+        broker.stop()
+    assert list(resumed) == ["plant/m.valve.p", "plant/m.flow.p"]
+    assert resumed["plant/m.valve.p"]["leads"] == [["plant/m.valve.p", "plant/m.flow.p", 3]]
+    assert [sensor["n"] for sensor in resumed.values()] == [len(METERS)] * 2
+    assert [sensor["mean"] for sensor in resumed.values()] == pytest.approx(METERS.mean(axis=0))
+    assert b"m.0.p" not in old.read_bytes()

@@ -21,6 +21,9 @@ FLAGS = {
     "followed": "--method yule-walker --nlags 6 --follow",
 }
 MQTT_FLAGS = "--method yule-walker --nlags 6 --step 1min"
+METER_FLAGS = f"{MQTT_FLAGS} --missing pairwise --cross"
+METERS_STORED = 17_000  # So many that --cross has moved some into its sums.
+METERS = np.resize(s.ROWS[:, :2], (METERS_STORED + 100, 2))
 COLUMNS = {
     "health": np.column_stack([s.STUCK, s.with_gaps(s.WHITE)]),
     "cross": s.GAPPY_ROWS[:, :2],
@@ -77,3 +80,17 @@ def watch_topic(broker, checkpoint, start, stop, *flags):
         watch.event(readings=total)
         assert watch.end() == 0
     return {"client": client, **reported(watch.events)}
+
+
+def watch_meters(broker, checkpoint, start, stop, *flags):
+    """Watch a list of two meters that name themselves. Return the final snapshots, in order."""
+    messages = [
+        json.dumps({"ts": s.START + 60 * n, "m": [{"id": "valve", "p": x}, {"id": "flow", "p": y}]})
+        for n, (x, y) in enumerate(METERS[start:stop], start)
+    ]
+    with Watch(broker.url("plant"), "--checkpoint", checkpoint, "--every", stop, *flags) as watch:
+        watch.note("subscribed")
+        broker.publish("plant", messages)
+        watch.event(readings=stop)
+        assert watch.end() == 0
+    return reported(watch.events)["sensors"]

@@ -9,7 +9,8 @@ It refuses any other release, since samples made by later code would prove nothi
 samples.tar.xz holds NAME.sacf and NAME.pickle for the objects of tests/frozen/objects.py and their
 snapshots, pickles of results, watch_NAME.sacf for tests/frozen/watches.py, and in spark/ the
 checkpoint of tests/frozen/queries.py. figures.json.xz holds what the release gave for each: when it
-was opened, and after the rest of its stream.
+was opened, and after the rest of its stream. watch_meters.sacf.xz is a checkpoint whose sensors
+were named by their places in a list.
 """
 
 import contextlib
@@ -135,6 +136,16 @@ def freeze_watches(files, root):
     yield "mqtt", opened(root / "mqtt.sacf") | {"continued": watch_topic(s.STORED, s.TOTAL)}
 
 
+def freeze_meters(root):
+    broker = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", root).start()
+    try:
+        path = root / "meters.sacf"
+        watches.watch_meters(broker, path, 0, watches.METERS_STORED, *watches.METER_FLAGS.split())
+    finally:
+        broker.stop()
+    (HERE / "watch_meters.sacf.xz").write_bytes(lzma.compress(path.read_bytes()))
+
+
 def opened(checkpoint):
     group = sa.FeedGroup.load(checkpoint)
     return {"parameters": parameters(group), "opened": figures(group)}
@@ -167,6 +178,7 @@ def main():
             "watches": dict(freeze_watches(files, Path(root))),
             "spark": freeze_query(files, Path(root)),
         }
+        freeze_meters(Path(root))
     (HERE / "figures.json.xz").write_bytes(lzma.compress(json.dumps(records, indent=1).encode()))
     with tarfile.open(HERE / "samples.tar.xz", "w:xz") as archive:
         for name, data in sorted(files.items()):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Container
 from functools import lru_cache
 from typing import Any
@@ -49,9 +49,6 @@ class Documents:
         else:
             label_list(items, self._key)
             self._doubt(items)
-        several = len({item.label for item in items}) > 1
-        for item in items:
-            item.place, item.by_place = "", not (several and names_quantity(item))
         return [each for item, lists in opened for each in self._family(item, lists, 1, barred)]
 
     def leaves(self, document: dict[str, Any]) -> dict[str, Any] | None:
@@ -141,7 +138,6 @@ def _splits(items: list[Item]) -> bool:
 
 
 def _adopt(parent: Item, children: list[Item], path: str) -> None:
-    counts = Counter(child.label for child in children)
     anonymous = not _splits(children)  # They only hold further lists.
     for index, child in enumerate(children):
         child.parent = parent
@@ -149,9 +145,6 @@ def _adopt(parent: Item, children: list[Item], path: str) -> None:
             child.label, child.labels = str(index), ()
         elif is_metric(child) and not (parent.label or parent.path):
             child.path = ""
-        if parent.place is not None and (anonymous or counts[child.label] == 1):
-            child.place = f"{parent.place}{path}{index}."
-            child.by_place = parent.by_place and not (child.labels and names_quantity(child))
 
 
 _VALUE_WORDS = frozenset({"value", "val", "v", "reading"})

@@ -180,14 +180,12 @@ class Payloads:
             raise Unreadable(f"has no field {options.key!r} for --key")
         if self._time and item.stamp is None:
             raise Unreadable(f"has no field {self._time!r} for --time")
-        values, places = {}, {}
+        values = {}
         for field, name in self._wanted(item, key_field):
             leaf = item.fields[field]
             if field == item.stamp_field or self._is_other_clock(field, leaf):
                 continue
             values[name] = self._number(leaf)
-            if item.place is not None and item.place + field != name:
-                places[name] = item.place + field
         timed = options.time != "none"
         unsure = bool(item.stamp_field and is_unsure(item.stamp_field)) and not item.parent
         return Record(
@@ -196,8 +194,6 @@ class Payloads:
             item.stamp if timed else None,
             _stamp_field(item),
             item.offset if timed else 0.0,
-            places,
-            item.by_place,
             labelled=bool(item.label),
             unsure_stamp=unsure and not (self._time or all(map(math.isnan, values.values()))),
         )

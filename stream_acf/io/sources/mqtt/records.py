@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 MOST_FIELDS = 1000  # of one object
@@ -45,8 +45,6 @@ class Item:
     path: str = ""  # Where its list is, as "outer.list.".
     label: str = ""  # What the item calls itself.
     labels: tuple[str, ...] = ()  # The fields that say so, which are no readings.
-    place: str | None = None  # The start of its fields' names by position, as "outer.list.0.".
-    by_place: bool = False  # Whether those names are good enough, if no other item has them.
     parent: Item | None = None
     stamp: float | None = None  # seconds since 1970
     stamp_field: str | None = None
@@ -62,7 +60,5 @@ class Record:
     stamp: float | None = None
     stamp_field: str | None = None
     offset: float = 0.0
-    places: dict[str, str] = field(default_factory=dict)  # Fields' names by position alone.
-    by_place: bool = False
     labelled: bool = False
     unsure_stamp: bool = False  # Only its course can show that the stamp is the readings'.

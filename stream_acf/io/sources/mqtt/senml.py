@@ -55,9 +55,6 @@ def items(pack: list[dict[str, Any]], key: str | None) -> list[Item]:
             item.stamp = float(to_seconds(np.array([time]), precision(time))[0])
         found.append(item)
     add_units(found)
-    if len({item.label for item in found}) == 1 and base.keys() <= {"bn", "bu"}:
-        for item in found:  # One series, of which "v" says all.
-            item.place, item.by_place = "", True
     return found
 
 

@@ -13,7 +13,6 @@ from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.spacing import UNDECIDED, WORKING_DAYS, Weekdays, find_step, poor_fit
-from stream_acf.io.sources.mqtt.aliases import Aliases
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
@@ -36,8 +35,7 @@ class TopicReader:
     def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
         self._notes, self._sentinels = Notes(), Sentinels()
         self._options, self._payloads = options, Payloads(options, self._notes)
-        self._aliases = Aliases(self._notes, state.get("aliases", ()) if state else ())
-        self._clocks = UnsureClocks(state.get("barred", ()) if state else ())
+        self._clocks = UnsureClocks(state["barred"] if state else ())
         self.step = options.step
         self._begun = self._settled = self._warned = False
         self._waiting: list[_Row] = []  # Held back until their stamps show the step.
@@ -68,8 +66,7 @@ class TopicReader:
             return []
         rows, self._waiting = self._waiting, []
         self._stamps.clear()
-        self._aliases.settle()
-        columns = self._columns(rows) if rows else {}
+        columns = _columns(rows) if rows else {}
         for name, (values, _) in columns.items():
             if name in self._places or len(self._places) < _MOST_SENSORS:
                 place = self._places.setdefault(name, len(self._places))
@@ -88,26 +85,7 @@ class TopicReader:
             "settled": self._settled,
             "waiting": [list(row) for row in self._waiting],
             "sensors": [list(pair) for pair in self._topics.items()],
-            "aliases": self._aliases.state(),
             "barred": self._clocks.state(),
-        }
-
-    def _columns(
-        self, rows: list[_Row]
-    ) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
-        """Return each sensor's values and times, under the name by which it is shown."""
-        names = [row[0] for row in rows]
-        shown: dict[str, int] = {}
-        numbers = {
-            name: shown.setdefault(self._aliases.of(name), len(shown))
-            for name in dict.fromkeys(names)
-        }
-        sensors = np.array([numbers[name] for name in names])
-        order, ends = np.argsort(sensors, kind="stable"), np.bincount(sensors).cumsum().tolist()
-        values, times = (np.array([row[at] for row in rows], np.float64)[order] for at in (1, 2))
-        return {
-            name: (values[start:end], times[start:end])
-            for name, start, end in zip(shown, [0, *ends], ends, strict=False)
         }
 
     def _usual_rows(self, message: Message) -> list[_Row] | None:
@@ -196,10 +174,6 @@ class TopicReader:
             # Only a number makes a sensor: an empty field may be one that never holds any.
             if name in self._topics or not math.isnan(value):
                 rows.append((name, value, when))
-                if field in record.places and not (self._settled and name in self._topics):
-                    plain = self._name(message.topic, record.key, record.places[field])
-                    if record.by_place or plain in self._topics:  # as in an older checkpoint
-                        self._aliases.claim(name, plain)
                 if name in self._topics or len(self._topics) < _MOST_SENSORS:
                     self._assign(name, message.topic)
         if rows and not self._begun:
@@ -218,8 +192,7 @@ class TopicReader:
         """Keep the slot of an unreadable message. With a step, the times do that."""
         if self.step or not self._settled or self._options.key:
             return []
-        shown = {self._aliases.of(name): name for name in self._sensors_of.get(topic, ())}
-        return [(name, math.nan, math.nan) for name in shown.values()]
+        return [(name, math.nan, math.nan) for name in self._sensors_of.get(topic, ())]
 
     def _begin(self, first: Record) -> None:
         """Decide from the first record how time is told."""
@@ -267,6 +240,18 @@ class TopicReader:
             self._notes.say(f"the step is {step}, to judge by the first time stamps")
             if warning := poor_fit(np.diff(times), step):
                 self._notes.say(warning)
+
+
+def _columns(rows: list[_Row]) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
+    """Return each sensor's values and times."""
+    numbers: dict[str, int] = {}
+    sensors = np.array([numbers.setdefault(row[0], len(numbers)) for row in rows])
+    order, ends = np.argsort(sensors, kind="stable"), np.bincount(sensors).cumsum().tolist()
+    values, times = (np.array([row[at] for row in rows], np.float64)[order] for at in (1, 2))
+    return {
+        name: (values[start:end], times[start:end])
+        for name, start, end in zip(numbers, [0, *ends], ends, strict=False)
+    }
 
 
 class _Skips:

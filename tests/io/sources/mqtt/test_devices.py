@@ -138,10 +138,10 @@ KINDS = {
     "a list by position": ({"m": [{"p": 1}, {"p": 2}]}, {"m.0.p": [(1, 500)], "m.1.p": [(2, 500)]}),
     "one series with a name": (
         [{"id": n, "name": "pump", "ts": T + n, "x": n} for n in (1, 2)],
-        {"id": [(1, 1), (2, 2)], "x": [(1, 1), (2, 2)]},
+        {"pump.id": [(1, 1), (2, 2)], "pump.x": [(1, 1), (2, 2)]},
     ),
     "a second date": ({"ts": T, "date": "01/02/2024", "x": 1}, {"x": [(1, 0)]}),
-    "one metric": (metric("all", 5), {"fields.idle": [(5, 0)]}),
+    "one metric": (metric("all", 5), {"cpu,core=all.idle": [(5, 0)]}),
 }
 
 
@@ -185,17 +185,9 @@ def test_a_name_stays_with_its_series_across_a_restart():
         return [message({"m": [{"id": each, "p": ord(each)} for each in ids]})]
 
     first = TopicReader(ReadOptions(step="1s"))
-    assert table(first.read(meters("a", "b"))) == {"m.0.p": [(97, 500)], "m.1.p": [(98, 500)]}
+    assert table(first.read(meters("a", "b"))) == {"m.a.p": [(97, 500)], "m.b.p": [(98, 500)]}
     second = TopicReader(ReadOptions(), first.state())
-    assert table(second.read(meters("c", "a"))) == {"m.c.p": [(99, 500)], "m.0.p": [(97, 500)]}
-    assert "'a/m.0.p' holds only 'a/m.a.p'" in second.pop_notes()[0]
-
-
-def test_an_older_checkpoint_keeps_its_names():
-    state = {"step": "1s", "settled": True, "waiting": [], "sensors": [["a/r.0.value", "a"]]}
-    reader = TopicReader(ReadOptions(), state)
-    sent = message({"r": [{"name": "x", "value": 1}]})
-    assert table(reader.read([sent])) == {"r.0.value": [(1, 500)]}
+    assert table(second.read(meters("c", "a"))) == {"m.c.p": [(99, 500)], "m.a.p": [(97, 500)]}
 
 
 @pytest.mark.parametrize(
