@@ -6,9 +6,6 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from stream_acf._core.samples import as_samples
 from stream_acf._functions import METHODS
 from stream_acf._util import checks, durations
 from stream_acf._util.durations import Duration, duration
@@ -18,8 +15,6 @@ from stream_acf.monitors import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.monitors import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
@@ -96,6 +91,7 @@ class Settings:
             half_life=in_slots("--half-life", self.half_life, step),
             missing=self.missing,
             step=grid,
+            log=self.log,
             diff=self.diff,
             clean=self.clean,
             monitor=monitor,
@@ -106,17 +102,6 @@ class Settings:
         """Return the time between a feed's slots, which --step can give for rows without times."""
         step = feed.step or self.read.step
         return None if step is None else duration("--step", step)
-
-    def prepare(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Apply --log, which turns a value that is not positive into a gap."""
-        if not self.log:
-            return values
-        samples = as_samples(values)
-        return np.log(np.where(samples > 0, samples, np.nan))
-
-    def not_positive(self, values: NDArray[np.float64]) -> int:
-        """Count the values that `prepare` turns into gaps."""
-        return int(np.count_nonzero(as_samples(values) <= 0)) if self.log else 0
 
 
 def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:

@@ -1,9 +1,14 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from stream_acf._core.time_grid import Clock
 
 MOST_SINGLY: int
+
+def logarithms(samples: NDArray[np.float64]) -> NDArray[np.float64]: ...
 
 class Inlet:
     correlogram: Any
@@ -11,6 +16,8 @@ class Inlet:
     clock: Clock | None
     watch: Callable[[float], None] | None
     direct: bool
+    log: bool
+    not_positive: int
     used: int
     invalid: int
     skipped: int

@@ -1,11 +1,13 @@
 # cython: boundscheck=False, wraparound=False
 """Takes single readings into a feed, and rows of them into a group of feeds."""
 
+import numpy as np
+
 cimport cython
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.object cimport PyObject
-from libc.math cimport NAN, isnan
+from libc.math cimport NAN, isnan, log
 from libc.stdint cimport int64_t
 
 from stream_acf._core.acf.intake cimport Intake, put_in_buffer
@@ -37,6 +39,24 @@ cdef inline int push(Intake intake, double value) except -1:
     return 0
 
 
+cdef inline double logarithm(double value) noexcept:
+    return log(value) if value > 0 else NAN
+
+
+def logarithms(const double[:] samples):
+    """Return the logarithms, with a gap for a sample of 0 or less.
+
+    NumPy's may differ in the last bit from those of single readings, and then a result would
+    depend on how the readings were batched.
+    """
+    cdef Py_ssize_t i
+    result = np.empty(samples.shape[0])
+    cdef double[::1] out = result
+    for i in range(samples.shape[0]):
+        out[i] = logarithm(samples[i])
+    return result
+
+
 cdef class Inlet:
     """The base of a feed's pipeline, which defines `take_one`, `take_gaps` and `take_released`.
 
@@ -46,9 +66,10 @@ cdef class Inlet:
     cdef public Intake correlogram, scales
     cdef public Clock clock
     cdef public object watch
-    cdef public bint direct
+    cdef public bint direct, log
     cdef public int64_t used, invalid, skipped  # Without a clock, which has its own counts.
     cdef public int64_t rows  # Those of its group that it has seen; -1 if it was in none.
+    cdef public int64_t not_positive  # The readings that `log` has made gaps.
 
     def __cinit__(self):
         self.rows = -1
@@ -82,7 +103,15 @@ cdef inline int take(Inlet inlet, double value) except -1:
     return 0
 
 
+cdef inline double transformed(Inlet inlet, double value) noexcept:
+    if not inlet.log:
+        return value
+    inlet.not_positive += value <= 0
+    return logarithm(value)
+
+
 cdef inline int count_and_take(Inlet inlet, double value) except -1:
+    value = transformed(inlet, value)
     if isnan(value):
         inlet.invalid += 1
     else:
@@ -111,7 +140,7 @@ cdef inline int read_at(Inlet inlet, double value, double position) except -1:
     cdef Clock clock = inlet.clock
     if clock is None:
         raise TypeError("this feed has no clock")
-    clock.read(value, position)
+    clock.read(transformed(inlet, value), position)
     cdef int64_t i, size = clock.released - clock.taken
     cdef double slots[<int>FEW]
     if size > (FEW if inlet.direct else 1):

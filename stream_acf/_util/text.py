@@ -19,3 +19,8 @@ def printable(text: str) -> str:
         else character.encode("unicode_escape").decode()
         for character in text
     )
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 line" or "2 lines"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

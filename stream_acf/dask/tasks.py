@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_samples
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import as_times
@@ -66,7 +67,8 @@ class Job:
         pieces = {}
         for key, rows in self._keys(partition):
             summary = self.empty.at(starts[index][key] if starts else 0)
-            summary.update_many(values if key is None else values.iloc[rows])
+            own = values if key is None else values.iloc[rows]
+            summary.update_many(logarithms(as_samples(own)) if self.template.log else own)
             pieces[key] = [Piece(index, index, 1, summary)]
         return pieces
 
@@ -112,7 +114,8 @@ class Job:
 
     def _values(self, partition: Any) -> NDArray[np.float64]:
         if self.empty.channels is None:
-            return as_samples(partition[self.column])
+            values = as_samples(partition[self.column])
+            return logarithms(values) if self.template.log else values
         return np.column_stack([as_samples(partition[name]) for name in self.empty.channels])
 
     def _whole(self, piece: Piece) -> Summary:

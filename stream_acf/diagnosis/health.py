@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._util.text import counted
 from stream_acf.diagnosis import events as health
-from stream_acf.io.notes import counted
 from stream_acf.modelling import Identification
 
 if TYPE_CHECKING:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from stream_acf.feed.recent import RecentSlots, view_length
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -33,8 +35,8 @@ class Repeats:
 
     def __init__(self, window: int | None, half_life: float | None) -> None:
         self._windowed = window is not None
-        self._reach = window or math.ceil(min(_HALF_LIVES * (half_life or 0), 2**62))
-        self._recent: deque[NDArray[np.float64]] = deque()
+        length = view_length(window, half_life, _HALF_LIVES)
+        self._recent = None if length is None else RecentSlots(length=length)
         self._tally: Counter[float] = Counter()
         self._readings, self._last = 0, math.nan
 
@@ -43,12 +45,8 @@ class Repeats:
         if not len(values):
             return
         self._readings += len(values)
-        if self._reach:
-            self._recent.append(values[-self._reach :].copy())
-            self._readings -= len(values) - len(self._recent[-1])
-            while self._readings - len(self._recent[0]) >= self._reach:
-                self._readings -= len(self._recent.popleft())
-            return
+        if self._recent:
+            return self._recent.take(0, values)
         value, repeats = _commonest(values, self._last)
         self._last = values[-1]
         if repeats:
@@ -59,8 +57,9 @@ class Repeats:
     def flat(self, in_view: int) -> Flat | None:
         """Return the repeats, if they are nearly all of the readings behind `in_view` samples."""
         if self._recent:
-            values = np.concatenate(self._recent)
-            values = values[max(len(values) - (in_view if self._windowed else self._reach), 0) :]
+            values = np.concatenate([np.empty(0), *(run for _, run in self._recent)])
+            if self._windowed:
+                values = values[max(len(values) - in_view, 0) :]
             (value, repeats), readings = _commonest(values, math.nan), len(values)
         elif self._tally:
             (value, repeats), readings = self._tally.most_common(1)[0], self._readings

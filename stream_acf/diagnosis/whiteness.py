@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.diagnosis.slots import Tail, reach
+from stream_acf.diagnosis.slots import tail_for
 from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class ViewTest:
 
     def __init__(self, made: dict[str, Any], model_df: int = 0) -> None:
         self._sums = WinsorisedSums(made["nlags"], made["half_life"], model_df)
-        self._tail = None if (length := reach(made)) is None else Tail(length)
+        self._tail = tail_for(made)
         self._model_df = model_df
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
+from stream_acf._util.text import counted
 from stream_acf.cli import estimator
 from stream_acf.diagnosis.cycles import Scales
 from stream_acf.diagnosis.health import NO_MODEL, Verdict
-from stream_acf.io.notes import counted
 from stream_acf.modelling import Identification, identify
 from stream_acf.modelling.identification import as_white_noise
 
@@ -138,8 +138,8 @@ def _readings(sensor: ReportedSensor) -> str:
 
 def _steps(sensor: ReportedSensor, settings: Settings) -> Iterator[str]:
     if settings.log:
-        lost = f" ({counted(sensor.not_positive, 'value')} of 0 or less left out)"
-        yield "logarithms" + lost * bool(sensor.not_positive)
+        lost = f" ({counted(sensor.feed.not_positive, 'value')} of 0 or less left out)"
+        yield "logarithms" + lost * bool(sensor.feed.not_positive)
     if settings.fill:
         yield f"gaps filled ({settings.fill})"
     if lags := settings.diff:

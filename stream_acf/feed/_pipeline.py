@@ -33,13 +33,16 @@ class Pipeline(Inlet):
         "before",
         "cleaner",
         "difference",
-        "listener",
+        "listeners",
         "monitoring",
+        "raw_listeners",
         "refuses_gaps",
         "undefined",
     )
     correlogram: Correlogram
     scales: LogCorrelogram | None
+    listeners: tuple[Listener, ...]
+    raw_listeners: tuple[Listener, ...]
 
     def __init__(
         self,
@@ -54,8 +57,8 @@ class Pipeline(Inlet):
         self.monitoring = monitoring = None if monitor is None else Monitoring(monitor)
         self.before = monitoring if isinstance(monitor, SensorMonitor) else None
         self.after = None if self.before else monitoring
-        self.watch = monitoring.take_one if monitoring else None
-        self.listen(None)
+        self.direct = not (difference or cleaner)
+        self.forget_listeners()
         self.refuses_gaps = correlogram.missing == "raise"
         # The first differences reach back before the stream. They are not gaps: leave them out.
         self.undefined = sum(difference.lags) if difference else 0
@@ -79,10 +82,18 @@ class Pipeline(Inlet):
             isinstance(monitor := self.any_monitor, ChangeMonitor) and monitor.status == "learning"
         )
 
-    def listen(self, listener: Listener | None) -> None:
-        """Set who is told of the slots that reach the correlogram."""
-        self.listener = listener
-        self.direct = not (self.difference or self.cleaner) and listener is None
+    def listen(self, listener: Listener, raw: bool) -> None:
+        """Add one who is told of the slots: the `raw` ones, or those that reach the correlogram."""
+        if raw:
+            self.raw_listeners += (listener,)
+        else:
+            self.listeners += (listener,)
+        self.watch = self._watch_and_tell
+
+    def forget_listeners(self) -> None:
+        """Tell nobody but the monitor."""
+        self.listeners = self.raw_listeners = ()
+        self.watch = self.monitoring.take_one if self.monitoring else None
 
     def catch_up(self) -> None:
         """Do the monitor's fit, if it was put off."""
@@ -119,6 +130,8 @@ class Pipeline(Inlet):
         """Take consecutive slots, with NaN at gaps."""
         if self.before:
             self.before.take(values)
+        if self.raw_listeners and len(values):
+            _tell(self.raw_listeners, 0, values)
         for stage in (self.difference, self.cleaner):
             if stage:
                 values = stage.push_many(values)
@@ -193,7 +206,14 @@ class Pipeline(Inlet):
             pipeline.after.found = alarms
         return pipeline
 
+    def _watch_and_tell(self, value: float) -> None:
+        """Pass on a slot that the compiled base has put straight into the correlograms."""
+        if self.monitoring:
+            self.monitoring.take_one(value)
+        _tell(self.raw_listeners + self.listeners, 0, np.array([value]))
+
     def _skip(self, count: int) -> None:
+        _tell(self.raw_listeners, count, np.empty(0))
         if self.before:
             self.before.skip(count)
         if self.difference:
@@ -206,8 +226,8 @@ class Pipeline(Inlet):
         self.correlogram.skip(count)
         if self.scales is not None:
             self.scales.skip(count)
-        if self.listener is not None and count:
-            self.listener(count, np.empty(0))
+        if count:
+            _tell(self.listeners, count, np.empty(0))
 
     def _record(self, values: NDArray[np.float64]) -> None:
         singly = len(values) <= MOST_SINGLY and not self.undefined
@@ -220,11 +240,16 @@ class Pipeline(Inlet):
                 part.update_many(defined)
         if self.after:
             self.after.take(values)
-        if self.listener is not None and len(defined):
-            self.listener(0, defined)
+        if self.listeners and len(defined):
+            _tell(self.listeners, 0, defined)
 
     def _count_off_undefined(self, count: int) -> int:
         """Return how many of the next `count` slots are undefined first differences."""
         count = min(count, self.undefined)
         self.undefined -= count
         return count
+
+
+def _tell(listeners: tuple[Listener, ...], gap: int, values: NDArray[np.float64]) -> None:
+    for listener in listeners:
+        listener(gap, values)

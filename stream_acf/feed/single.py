@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import in_slots
@@ -52,9 +53,9 @@ _NO_TALLY = _Tally()
 class Feed(Stateful):
     """Takes one sensor from readings to snapshots and alarms.
 
-    Readings pass through a time grid, differences and a cleaner, each of them optional, into a
-    correlogram and a monitor. Bad input leaves the feed as it was. Use a feed from one thread at a
-    time.
+    Readings pass through logarithms, a time grid, differences and a cleaner, each of them optional,
+    into a correlogram and a monitor. Bad input leaves the feed as it was. Use a feed from one
+    thread at a time.
 
     Parameters
     ----------
@@ -67,6 +68,9 @@ class Feed(Stateful):
         step from the first batch that has times, and a reading without a time is the next slot.
     lateness
         As in `TimeGrid`. It needs a length of time as `step`.
+    log
+        Whether to take each reading's natural logarithm first. A reading of 0 or less is then a
+        gap, and is counted in `not_positive`. All results are about the logarithms.
     diff
         The lags at which to difference, such as ``(1, 12)`` or, with `step`, "1d". The first
         ``sum(diff)`` slots have no difference, and are not counted as gaps.
@@ -101,6 +105,7 @@ class Feed(Stateful):
         missing: str = "impute",
         step: DurationLike | TimeGrid | None = None,
         lateness: DurationLike | None = None,
+        log: bool = False,
         diff: int | DurationLike | Iterable[int | DurationLike] = (),
         clean: bool | Cleaner = False,
         monitor: str | Monitor | None = None,
@@ -121,6 +126,7 @@ class Feed(Stateful):
             _monitor_for(monitor, correlogram.nlags),
             _scales_for(cycles, correlogram),
         )
+        self._pipeline.log = checks.flag("log", log)
         self._use(grid)
         self._tally, self._timeline = _NO_TALLY, None
 
@@ -135,6 +141,11 @@ class Feed(Stateful):
     def missing(self) -> str:
         """What the correlogram does with a gap."""
         return self._pipeline.correlogram.missing
+
+    @property
+    def log(self) -> bool:
+        """Whether the feed takes logarithms."""
+        return self._pipeline.log
 
     @property
     def finds_cycles(self) -> bool:
@@ -155,7 +166,15 @@ class Feed(Stateful):
     @property
     def newest_time(self) -> float:
         """The time of the newest slot, in seconds since 1970; NaN if it is not known."""
-        return self._grid.newest_time if self._grid else self.time_of(self._slots_taken() - 1)
+        return self._grid.newest_time if self._grid else self.time_of(self.next_slot - 1)
+
+    @property
+    def next_slot(self) -> int:
+        """The index of the next slot to close, which is the number of those before it."""
+        own = self._pipeline
+        if own.clock is not None:
+            return own.clock.taken - own.clock.first
+        return self._tally.history + own.used + own.invalid + own.skipped
 
     @property
     def counts(self) -> Counts:
@@ -165,6 +184,11 @@ class Feed(Stateful):
         own, tally = self._pipeline, self._tally
         invalid, gaps = own.invalid + tally.invalid, own.invalid + own.skipped
         return Counts(own.used, tally.duplicate, tally.late, invalid, gaps)
+
+    @property
+    def not_positive(self) -> int:
+        """The readings of 0 or less that `log` has made gaps. They are among ``counts.invalid``."""
+        return self._pipeline.not_positive
 
     @property
     def clock_changes(self) -> int:
@@ -209,7 +233,7 @@ class Feed(Stateful):
             refused until a step is known.
         """
         if t is not None and self._grid is None:
-            placement = place_one(t, self._timeline, self._slots_taken())
+            placement = place_one(t, self._timeline, self.next_slot)
             return self._take_placed(placement, np.array([as_sample(x)]))
         self._expect_times(t)
         pipeline = self._pipeline
@@ -245,7 +269,7 @@ class Feed(Stateful):
         if not self._grid:
             if (times := ts if carried is None else carried) is None:
                 return self._take_untimed(values)
-            placement = place_batch(times, [values], self._timeline, self._slots_taken())
+            placement = place_batch(times, [values], self._timeline, self.next_slot)
             self._take_placed(placement, values)
             return warn_of_late(placement.late)
         if carried is None:
@@ -255,19 +279,25 @@ class Feed(Stateful):
         self._take_on_grid(self._grid, values[order], times)
         warn_of_late(self.counts.late - late)
 
-    def on_slots(self, listener: Listener | None) -> None:
+    def on_slots(self, listener: Listener | None, *, raw: bool = False) -> None:
         """Pass the slots that reach the correlogram to a function too, from now on.
 
         Parameters
         ----------
         listener
             Called as ``listener(gap, values)`` with a number of gaps and an array of the slots
-            after them, which has NaN at further gaps. It replaces any earlier one, and is neither
-            saved nor copied.
+            after them, which has NaN at further gaps and must not be changed. A feed may have
+            several listeners, and None removes them all. They are neither saved nor copied.
+        raw
+            Whether to pass the slots as they are before the differences and the cleaner. The first
+            of those is slot `next_slot`.
         """
-        if not (listener is None or callable(listener)):
+        if listener is None:
+            self._pipeline.forget_listeners()
+        elif callable(listener):
+            self._pipeline.listen(listener, checks.flag("raw", raw))
+        else:
             raise TypeError(f"listener must be a function or None, got {listener!r:.80}")
-        self._pipeline.listen(listener)
 
     def skip(self, count: int) -> None:
         """Take many gaps at once.
@@ -300,7 +330,8 @@ class Feed(Stateful):
         Parameters
         ----------
         history
-            A correlogram with the feed's `nlags`, `window_size`, `half_life` and `missing`.
+            A correlogram with the feed's `nlags`, `window_size`, `half_life` and `missing`. With
+            `log`, it must be that of the logarithms.
         until
             With a step, the time of the history's last slot. Readings up to that slot are late, and
             the slots before the next reading are gaps.
@@ -464,28 +495,31 @@ class Feed(Stateful):
         if not self._grid and times is not None:
             raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
 
-    def _slots_taken(self) -> int:
-        """Return the index of the next slot, in a feed without a grid."""
-        own = self._pipeline
-        return self._tally.history + own.used + own.invalid + own.skipped
-
-    def _expect_no_gap(self, values: NDArray[np.float64]) -> None:
+    def _samples(self, readings: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the readings or their logarithms, unless there is a gap to refuse."""
+        values = logarithms(readings) if self._pipeline.log else readings
         if self._pipeline.refuses_gaps and np.isnan(values).any():
             raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
+        return values
 
-    def _take_untimed(self, values: NDArray[np.float64]) -> None:
-        self._expect_no_gap(values)
+    def _count_not_positive(self, readings: NDArray[np.float64]) -> None:
+        if self._pipeline.log:
+            self._pipeline.not_positive += int(np.count_nonzero(readings <= 0))
+
+    def _take_untimed(self, readings: NDArray[np.float64]) -> None:
+        values = self._samples(readings)
         pipeline, gaps = self._pipeline, int(np.count_nonzero(np.isnan(values)))
         pipeline.take(values)
         pipeline.used += len(values) - gaps
         pipeline.invalid += gaps
+        self._count_not_positive(readings)
 
-    def _take_placed(self, placement: Placement, values: NDArray[np.float64]) -> None:
+    def _take_placed(self, placement: Placement, readings: NDArray[np.float64]) -> None:
         """Take a batch whose slots were found without a grid, by this feed or by its group."""
         if placement.rows is None:
-            self._take_untimed(values)
+            self._take_untimed(readings)
         else:
-            self._expect_no_gap(values)
+            values = self._samples(readings)
             filled, means = placement.means(values)
             self._take_checked(None, Samples(placement.size, filled, means))
             self._pipeline.used += len(filled)
@@ -496,14 +530,16 @@ class Feed(Stateful):
                 late=tally.late + placement.late,
                 invalid=tally.invalid + len(values) - samples - placement.repeat - placement.late,
             )
+            self._count_not_positive(readings[placement.rows])
         if placement.size and placement.timeline:
-            self._timeline = {**placement.timeline, "taken": self._slots_taken()}
+            self._timeline = {**placement.timeline, "taken": self.next_slot}
 
-    def _take_on_grid(self, grid: TimeGrid, values: NDArray[np.float64], times: Any) -> None:
+    def _take_on_grid(self, grid: TimeGrid, readings: NDArray[np.float64], times: Any) -> None:
         self._expect_times(times)
-        self._expect_no_gap(values)
+        values = self._samples(readings)
         grid = copy.copy(grid) if self._pipeline.refuses_gaps else grid
         self._take_checked(grid, grid.push_many(values, times))
+        self._count_not_positive(readings)
 
     def _take_checked(self, grid: TimeGrid | None, slots: Samples) -> None:
         if self._pipeline.refuses(slots):
@@ -519,6 +555,7 @@ class Feed(Stateful):
         return {
             **pipeline.correlogram.parameters,
             "step": self._grid,
+            "log": pipeline.log,
             "diff": pipeline.difference.lags if pipeline.difference else (),
             "clean": pipeline.cleaner or False,
             "monitor": pipeline.any_monitor,
@@ -529,6 +566,8 @@ class Feed(Stateful):
         return {
             "grid": self._grid and export(self._grid),
             **self._pipeline.export_parts(),
+            "log": self._pipeline.log,
+            "not_positive": self._pipeline.not_positive,
             "used": self._pipeline.used,
             "invalid": self._pipeline.invalid,
             "skipped": self._pipeline.skipped,
@@ -541,6 +580,8 @@ class Feed(Stateful):
         feed = cls.__new__(cls)
         feed._pipeline = own = Pipeline.from_parts(state)
         feed._use(None if state["grid"] is None else restore(TimeGrid, state["grid"]))
+        own.log = checks.flag("log", state["log"])
+        own.not_positive = checks.integer("not_positive", state["not_positive"], 0)
         own.used, own.invalid, own.skipped, own.undefined = (
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
+from stream_acf._util.text import counted
+
 WARNING = "warning: "  # begins a note that casts doubt on the results
 
 _MOST_SHOWN = 10
@@ -23,11 +25,6 @@ def listing(items: Iterable[object], total: int = 0) -> str:
     shown = words[:_MOST_SHOWN]
     rest = max(total, len(words)) - len(shown)
     return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 line" or "2 lines"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class Notes:

@@ -3,29 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
-import click
+import numpy as np
 
 from stream_acf._util import checks
-from stream_acf._util.durations import as_flag
+from stream_acf._util.durations import as_flag, duration
+from stream_acf._util.text import counted
 from stream_acf.feed import Feed
-from stream_acf.io.base import ReadOptions
-from stream_acf.io.notes import counted
 from stream_acf.leadlag.results import LeadLag
-from stream_acf.leadlag.search import FEWEST_ROWS, search
+from stream_acf.leadlag.search import TOO_FEW, search
 from stream_acf.leadlag.series import Series, stored_slot
 from stream_acf.leadlag.tier import Tier, factors
-from stream_acf.settings import Settings
+from stream_acf.notes import Note
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
-    from stream_acf.io.base import Readings
+    from stream_acf.feed.recent import Spool
     from stream_acf.leadlag.series import Slots, Values
+
 
 MOST_SENSORS = 64
 HELD = 4096  # So many of a sensor's latest values wait for those of the others.
+_MOST_HELD = 2**19  # values of a whole file, of all sensors together
+
+
+class Readings(Protocol):
+    """Some readings of one sensor, in their order of arrival."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def values(self) -> Values: ...
+    @property
+    def times(self) -> Values | None: ...
 
 
 class Comparison(Stateful):
@@ -33,12 +45,15 @@ class Comparison(Stateful):
 
     Each sensor's latest values are held, and only older ones enter the sums. `findings` adds the
     held ones to a copy. So no sensor waits for another, and one that comes late is still lined up.
+    `step` is the time between readings that have no times, if it is known.
     """
 
     _KIND = "Comparison"
 
-    def __init__(self, template: Feed, settings: Settings) -> None:
-        self._template, self._made, self._settings = template, template.parameters, settings
+    def __init__(self, template: Feed, step: str | None) -> None:
+        self._template, self._made = template, template.parameters
+        step = template.step or step
+        self._step = None if step is None else duration("step", step)
         self._series: dict[str, Series] = {}
         self._tiers: list[Tier] = []
         self._phase = math.nan  # Where the shared slots lie within a step.
@@ -52,18 +67,18 @@ class Comparison(Stateful):
     def expect_room(self, batch: Iterable[Readings]) -> None:
         """Refuse readings that bring too many sensors."""
         if len(self._series.keys() | {readings.name for readings in batch}) > MOST_SENSORS:
-            raise click.UsageError(
+            raise ValueError(
                 f"--cross compares at most {MOST_SENSORS} sensors, and the input has more: choose "
                 "some with --column, or pass on fewer keys or topics"
             )
 
-    def learn(self, batch: list[Readings]) -> None:
+    def learn(self, batch: Sequence[Readings]) -> None:
         """Take readings. Those of a sensor for which there is no room are ignored."""
         for readings in batch:
             if readings.name not in self and len(self._series) < MOST_SENSORS:
                 self._series[readings.name] = Series(self._made)
             if series := self._series.get(readings.name):
-                series.push(self._settings.prepare(readings.values), readings.times)
+                series.push(readings.values, readings.times)
                 self._collect(readings.name)
         if max(self._arrived.values(), default=0) >= HELD:
             self._make_room()
@@ -76,7 +91,7 @@ class Comparison(Stateful):
 
     def findings(self) -> LeadLag:
         """Return the leads now. This changes nothing."""
-        found = LeadLag(self._settings.slot_length(self._template))
+        found = LeadLag(self._step)
         lengths = [series.readings for series in self._series.values()]
         if len(lengths) < 2:
             found.reason = "it takes two sensors, in one file or source"
@@ -94,7 +109,7 @@ class Comparison(Stateful):
                 if name not in own
             }
             search(found, tiers, self._series, own, self._phase)
-            found.doubts = list(self._doubts())
+            found.notes = list(self._notes())
         return found
 
     def _collect(self, name: str) -> None:
@@ -168,24 +183,31 @@ class Comparison(Stateful):
     def _why_left_out(self, series: Series, found: LeadLag) -> str:
         if self._made["diff"] and (usual := series.usual_interval) > 1.5:
             return f"is read too seldom for --diff: try --step {as_flag(usual, found.step)}"
-        return f"has fewer than {FEWEST_ROWS} values in view"
+        return TOO_FEW
 
-    def _doubts(self) -> Iterable[str]:
+    def _notes(self) -> Iterator[Note]:
         if lost := {name: series.lost for name, series in self._series.items() if series.lost}:
-            others = f" and {counted(len(lost) - 1, 'other sensor')}" * (len(lost) > 1)
-            yield (
-                f"{counted(sum(lost.values()), 'value')} of {next(iter(lost))}{others} came "
-                "thousands of readings before or after those of the rest, and were not compared: "
-                "check the clocks and the order of the input"
+            whose = next(iter(lost))
+            if len(lost) > 1:
+                whose += f" and {counted(len(lost) - 1, 'other sensor')}"
+            yield Note(
+                "not_compared",
+                "warning",
+                f"{counted(sum(lost.values()), 'value')} of {whose} came thousands of readings "
+                "before or after those of the rest, and were not compared: check the clocks and "
+                "the order of the input",
             )
         if self._restarted or self._starts_again(self._layout()[1]):
-            yield "a sensor joined late, so the comparison began again from the latest readings"
+            yield Note(
+                "comparison_restarted",
+                "warning",
+                "a sensor joined late, so the comparison began again from the latest readings",
+            )
 
     def _export(self) -> dict[str, Any]:
         return {
             "template": export(self._template),
-            "step": self._settings.read.step,
-            "log": self._settings.log,
+            "step": self._step and str(self._step),
             "phase": self._phase,
             "summed": self._summed,
             "restarted": self._restarted,
@@ -198,9 +220,7 @@ class Comparison(Stateful):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        settings = Settings(ReadOptions(step=state["step"]), log=checks.flag("log", state["log"]))
-        self = cls(restore(Feed, state["template"]), settings)
-        settings.slot_length(self._template)
+        self = cls(restore(Feed, state["template"]), state["step"])
         self._phase = float(state["phase"]) % 1
         self._summed = stored_slot(state, "summed")
         self._restarted = checks.flag("restarted", state["restarted"])
@@ -211,3 +231,35 @@ class Comparison(Stateful):
                 self._arrived[name] = arrived
         self._tiers = [Tier.of(tier) for tier in state["tiers"]]
         return self
+
+
+class WholeComparison(Comparison):
+    """Spools every slot, and sums them in order of time once all the sensors are known."""
+
+    def __init__(self, template: Feed, step: str | None, spool: Spool) -> None:
+        super().__init__(template, step)
+        self._spool = spool
+        self._pieces: list[tuple[int, str, int, int]] = []  # first slot, sensor, place, count
+
+    def learn(self, batch: Sequence[Readings]) -> None:
+        """Take readings, or refuse too many sensors."""
+        self.expect_room(batch)
+        super().learn(batch)
+
+    def conclude(self) -> LeadLag:
+        """Return the leads of the whole file."""
+        self.flush()
+        held = 0
+        for first, name, place, count in sorted(self._pieces):
+            if held > _MOST_HELD:
+                self._sum(first)
+                held = 0
+            slots, values = self._spool.read(place, 2 * count).reshape(2, count)
+            self._series[name].hold(slots.astype(np.int64), values)
+            held += count
+        return self.findings()
+
+    def _keep(self, name: str, slots: Slots, values: Values) -> None:
+        for start in range(0, len(slots), HELD):
+            piece = np.array([each[start : start + HELD] for each in (slots, values)], float)
+            self._pieces.append((int(slots[start]), name, self._spool.write(piece), piece.shape[1]))

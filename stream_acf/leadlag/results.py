@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stream_acf._util.durations import as_flag, in_words
-from stream_acf._util.text import printable
-from stream_acf.io.notes import counted
+from stream_acf._util.text import counted, printable
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
     from stream_acf.channels.results import Lead
     from stream_acf.channels.snapshot import CrossSnapshot
+    from stream_acf.notes import Note
 
 _MOST_DIRECT, _MOST_INDIRECT, _MOST_NAMES = 12, 4, 4
 
@@ -48,7 +48,7 @@ class LeadLag:
     left_out: dict[str, str] = field(default_factory=dict)  # Why, after the sensor's name.
     apart: list[tuple[str, str]] = field(default_factory=list)  # Pairs that share too little time.
     unresolved: list[tuple[str, str]] = field(default_factory=list)  # Pairs too close to order.
-    doubts: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     undecided: dict[tuple[str, str], str] = field(default_factory=dict)  # Other pairs, and why.
 
     def sentence(self, timed: TimedLead) -> str:
@@ -71,7 +71,7 @@ class LeadLag:
                     for pair, why in self.undecided.items()
                     for other in _partners(name, [pair])
                 },
-                "doubts": self.doubts,
+                "doubts": [note.text for note in self.notes],
             },
         }
 
@@ -89,7 +89,7 @@ class LeadLag:
             "Indirect": self._listed(indirect, _MOST_INDIRECT),
             "Unclear": self._unclear(),
             "Left out": self._left_out(),
-            "Doubt": self.doubts,
+            "Doubt": [note.text for note in self.notes],
             "Compared": [] if self.reason else map(self._scope, self.scopes),
         }
         told = ((label, "\n".join(map(printable, lines))) for label, lines in entries.items())
@@ -124,7 +124,7 @@ class LeadLag:
         for name, why in self.left_out.items():
             names[why].append(name)
         for why, alike in names.items():
-            yield f"{_some(alike)}{': each' * (len(alike) > 1)} {why}"
+            yield f"{_some(alike)}: each {why}" if len(alike) > 1 else f"{alike[0]} {why}"
 
     def _scope(self, scope: Scope) -> str:
         who = counted(len(scope.snapshot.channels), "sensor")
@@ -147,7 +147,7 @@ def _partners(name: str, pairs: Sequence[tuple[str, str]]) -> list[str]:
 
 def _some(names: Sequence[str], joint: str = ", ") -> str:
     more = len(names) - _MOST_NAMES
-    return joint.join(names[:_MOST_NAMES]) + f"{joint}and {more:,} more" * (more > 0)
+    return joint.join([*names[:_MOST_NAMES], f"and {more:,} more"] if more > 0 else names)
 
 
 def _pairs(pairs: Sequence[tuple[str, str]]) -> str:

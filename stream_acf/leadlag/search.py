@@ -7,19 +7,27 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stream_acf.leadlag.results import LeadLag, Scope, TimedLead
-from stream_acf.leadlag.timing import is_resolved
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf.channels.results import Lead
     from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.leadlag.series import Series
     from stream_acf.leadlag.tier import Tier
+
 
 FEWEST_ROWS = 30
 _ROWS_PER_LAG = 5  # As `CrossSnapshot.leads` asks for.
 _ALPHA = 0.05
 _LEAST_SKEW = 0.05  # slots; less is lost when the delay is rounded
-_TOO_FEW = f"has fewer than {FEWEST_ROWS} values in view"
+# One signal that is read or stamped at other moments has its answer centred at up to half a step,
+# and a true delay at one step or more. This lies between them.
+_LEAST_CENTRE = 0.75
+TOO_FEW = f"has fewer than {FEWEST_ROWS} values in view"
 _JUMPS = "they move in rare jumps, and two that met by chance may be all that puts one first"
 
 
@@ -38,7 +46,7 @@ def search(
         names, ccf = snapshot.channels, snapshot.ccf()
         for name in names:
             if snapshot[name].n < FEWEST_ROWS:
-                reasons.setdefault(name, _TOO_FEW)
+                reasons.setdefault(name, TOO_FEW)
             elif not snapshot[name].variance > 0:
                 reasons.setdefault(name, "is constant")
         rows: dict[frozenset[str], int] = {}
@@ -73,9 +81,9 @@ def search(
             alike = factors[pair[0]] == factors[pair[1]] and leader.is_stamped_like(follower)
             skew = moments[lead.follower] - moments[lead.leader]
             alike = alike and abs(skew) < _LEAST_SKEW
-            skew *= not alike
+            skew = 0.0 if alike else skew
             spacing = max(leader.spacing, follower.spacing) / tier.factor
-            if (alike and not spacing) or is_resolved(lead, snapshot, skew / tier.factor, spacing):
+            if (alike and not spacing) or _is_resolved(lead, snapshot, skew / tier.factor, spacing):
                 slots = round(lead.delay * tier.factor + skew, 1 if tier.factor == 1 else 0)
                 found.leads.append(TimedLead(lead, slots))
             elif pair[::-1] not in found.unresolved:
@@ -96,3 +104,29 @@ def _is_broken(snapshot: CrossSnapshot, a: str, b: str) -> bool:
     """Tell whether outages leave a pair without a model, so that no lead could be found."""
     gappy = any(snapshot[name].n_missing > snapshot[name].n for name in (a, b))
     return gappy and bool(snapshot.response(a, b).reason)
+
+
+def _is_resolved(lead: Lead, snapshot: CrossSnapshot, skew: float, spacing: float) -> bool:
+    """Tell whether a lead is more than the moments of the readings can cause.
+
+    The follower is read `skew` rows after the leader within a row. If gaps were filled, the slower
+    of the two has a reading every `spacing` rows.
+    """
+    delay = lead.delay + skew
+    if delay < spacing - 0.5:
+        return False
+    if delay >= 1 + _LEAST_CENTRE:
+        return True
+    ahead = _answer(snapshot, lead.leader, lead.follower)[: lead.delay + 2]
+    behind = _answer(snapshot, lead.follower, lead.leader)[1:3]
+    weights = np.append(behind[::-1], ahead)
+    if not weights.any():
+        return delay >= _LEAST_CENTRE
+    centre = np.average(np.arange(-len(behind), len(ahead)), weights=weights)
+    return bool(centre + skew >= _LEAST_CENTRE)
+
+
+def _answer(snapshot: CrossSnapshot, first: str, second: str) -> NDArray[np.float64]:
+    """Return the size of the prewhitened CCF from lag 0 on, with 0 where it may be chance."""
+    response = snapshot.response(first, second)
+    return np.where(abs(response.ccf) > response.band, abs(response.ccf), 0)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.inlet import logarithms
 from stream_acf._util import checks
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf.leadlag.prepared import Prepared
+from stream_acf.feed import Feed
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,14 +24,16 @@ _FEWEST = 8
 
 
 class Series:
-    """Prepares a sensor's readings as its feed does, and holds the slots that have a value.
+    """Listens to a feed with the stages of the sensor's own, and holds the slots with a value.
 
     The sensor keeps its own grid, so that jitter moves no reading into a neighbouring slot. That
     grid as a whole is matched with the nearest shared slots, and `offset` is what remains.
     """
 
     def __init__(self, made: dict[str, Any]) -> None:
-        self._prepared = Prepared(made | {"missing": "impute"}, [self])
+        stages = {name: made[name] for name in ("step", "log", "diff", "clean")}
+        self._listen(Feed(1, missing="pairwise", **stages))
+        self._fills = bool(made["step"] and made["step"].parameters["fill"])
         self._axis = TimeAxis.of(made["step"])
         self._fresh: list[tuple[Slots, Values]] = []
         self._stamps: Values = np.zeros(0)  # The first positions, in steps.
@@ -37,24 +41,32 @@ class Series:
         self._held: list[tuple[Slots, Values]] = []
         self.size = 0  # The values that are held.
         self.readings = 0  # With the missing ones.
-        self.length = 0  # Its own slots so far, with the gaps.
+        self.length = sum(made["diff"])  # Its own next slot. The first ones have no difference.
         self.lost = 0  # The values that were too far from the other sensors' to be lined up.
         self.newest: int | None = None  # The last shared slot that it has had a value in.
 
     def push(self, values: Values, times: Values | None) -> None:
         """Take readings in their order of arrival."""
         if self._axis and times is not None and (room := _SAMPLE - len(self._stamps)):
-            stamps = self._axis.scale.positions(times[np.isfinite(values)][:room])
+            usable = np.isfinite(logarithms(values) if self._feed.log else values)
+            stamps = self._axis.scale.positions(times[usable][:room])
             self._stamps = np.append(self._stamps, stamps[np.isfinite(stamps)])
         self.readings += len(values)
-        self._prepared.push(values, times)
+        if len(values) == 1:  # A live source mostly gives one, and this way is quicker.
+            self._feed.learn_one(values.item(), None if times is None else times.item())
+        else:
+            self._feed.learn_many(values, times)
+        self._feed.pop_outliers()  # The sensor's own feed reports them.
 
     def flush(self) -> None:
         """Close the open slots."""
-        self._prepared.flush()
+        self._feed.flush()
 
-    def take(self, gap: int, values: Values) -> None:
-        """Take a run of prepared slots."""
+    def _listen(self, feed: Feed) -> None:
+        self._feed = feed
+        feed.on_slots(self._take)
+
+    def _take(self, gap: int, values: Values) -> None:
         seen = np.flatnonzero(np.isfinite(values))
         if len(seen):
             own = seen + (self.length + gap)
@@ -66,8 +78,7 @@ class Series:
     @property
     def start(self) -> float:
         """The position of its own first slot, in steps since 1970; NaN before there is one."""
-        grid = self._prepared.grid
-        return self._axis.position(grid.time_of(0)) if self._axis and grid else 0.0
+        return self._axis.position(self._feed.time_of(0)) if self._axis else 0.0
 
     def pop(self, phase: float) -> list[tuple[Slots, Values]]:
         """Return the values since the last call, on a grid whose slot 0 is at position `phase`."""
@@ -82,8 +93,7 @@ class Series:
     @property
     def spacing(self) -> float:
         """The mean number of slots from one reading to the next, if --fill hides it; else 0."""
-        grid = self._prepared.grid
-        if not (grid and grid.parameters["fill"]) or len(self._stamps) < 2:
+        if not self._fills or len(self._stamps) < 2:
             return 0.0
         return float(np.ptp(self._stamps)) / (len(self._stamps) - 1)
 
@@ -147,7 +157,7 @@ class Series:
         """Return what `resume` takes."""
         slots, values = self.held()
         return {
-            "stages": self._prepared.state(),
+            "feed": export(self._feed),
             "stamps": self._stamps,
             "sample": self._sample,
             "slots": slots,
@@ -160,7 +170,7 @@ class Series:
 
     def resume(self, state: dict[str, Any]) -> None:
         """Go on from a `state`."""
-        self._prepared.resume(state["stages"])
+        self._listen(restore(Feed, state["feed"]))
         self._stamps = np.array(state["stamps"], float)[:_SAMPLE]
         self._sample = _whole(state["sample"])[:_SAMPLE]
         slots, values = _whole(state["slots"]), np.array(state["values"], float)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import click
 
+from stream_acf._util.text import counted
 from stream_acf.cli.messages import note
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
-from stream_acf.io.notes import counted
 from stream_acf.io.sniff.names import find_column
 from stream_acf.reporting.reading import ReportedSensor
 from stream_acf.settings import Settings
@@ -65,5 +65,5 @@ def stored_sensors(
         fill=made["step"].parameters["fill"] if group.template.step else None,
         diff=tuple(made["diff"] or ()),
         clean=bool(made["clean"]),
-        log=bool(checkpoint.settings.get("log")),
+        log=made["log"],
     )

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.io.notes import counted, listing, quote
+from stream_acf._util.text import counted
+from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.foreign import MOSTLY, last_lines, log_message
 from stream_acf.io.text.decoding import text_of
 from stream_acf.reporting.disguised_times import are_times, names_are_times
@@ -152,7 +153,7 @@ def _mixed(sensors: Sequence[ReportedSensor], account: Account) -> Iterator[Sign
 def _left_out(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
     read = settings.read
     counts = [sensor.feed.counts for sensor in sensors]
-    numbers = sum(sensor.numbers - sensor.not_positive for sensor in sensors)
+    numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
     untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)

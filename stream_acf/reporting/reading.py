@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.cli.messages import note
 from stream_acf.cli.report.progress import progress_bar
 from stream_acf.diagnosis.fitted import Fitted, Orders, check_orders, fitted
 from stream_acf.diagnosis.repeats import Repeats
-from stream_acf.diagnosis.slots import Recording, Spool
+from stream_acf.diagnosis.slots import Recording
 from stream_acf.diagnosis.whiteness import ViewTest, Whiteness
 from stream_acf.feed import Feed, FeedGroup
+from stream_acf.feed.recent import Spool
 from stream_acf.io.base import InputError
-from stream_acf.io.notes import WARNING, counted
+from stream_acf.io.notes import WARNING
 from stream_acf.io.table.reader import open_table
 from stream_acf.reporting.misreading import Sign, signs
 
@@ -41,7 +43,6 @@ class ReportedSensor:
 
     name: str
     feed: Feed
-    not_positive: int = 0
     on_weekends: int = 0
     outliers: Counter[str] = field(default_factory=Counter)
     net_shift: float = 0.0  # the sum of the level shifts that the cleaner took out
@@ -80,8 +81,8 @@ class ReportedSensor:
 
     def warnings(self) -> Iterator[str]:
         """Say what was left out, and why."""
-        if self.not_positive:
-            yield f"--log took {counted(self.not_positive, 'value')} of 0 or less as missing"
+        if self.feed.not_positive:
+            yield f"--log took {counted(self.feed.not_positive, 'value')} of 0 or less as missing"
         if self.on_weekends:
             count = counted(self.on_weekends, "reading")
             yield f"left out {count} on weekends; --step 1d keeps every day"
@@ -134,9 +135,9 @@ def read_sensors(
         axis = TimeAxis.of(made["step"])
         comparison = None
         if settings.cross:
-            from stream_acf.cli.report.whole_comparison import WholeComparison
+            from stream_acf.leadlag.comparison import WholeComparison
 
-            comparison = WholeComparison(group.template, settings, spool)
+            comparison = WholeComparison(group.template, settings.read.step, spool)
         for batch in table.batches():
             if on_batch:
                 on_batch(group, batch)
@@ -151,10 +152,8 @@ def read_sensors(
                     )
                     checks[sensor.name] = _Checks(made, orders, spool)
                     sensor.feed.on_slots(checks[sensor.name].take)
-                values = settings.prepare(readings.values)
-                sensor.feed.learn_many(values, readings.times)
+                sensor.feed.learn_many(readings.values, readings.times)
                 sensor.survey(readings)
-                sensor.not_positive += settings.not_positive(readings.values)
                 sensor.on_weekends += count_weekends(axis, readings.times)
                 sensor.collect()
             show(*table.progress)

@@ -12,22 +12,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from stream_acf._util.files import write_atomically
-from stream_acf._util.text import printable
+from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import events as health
-from stream_acf.diagnosis.slots import Spool
-from stream_acf.io.notes import counted
+from stream_acf.feed.recent import Spool
 from stream_acf.web import content, describing, document
 from stream_acf.web.charts import Budget, scope
-from stream_acf.web.history import Room
-from stream_acf.web.tap import Tap
+from stream_acf.web.history import Recorder, Room
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis.wording import Words
     from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.monitors import Event
-    from stream_acf.settings import Settings
-    from stream_acf.stages import TimeGrid
     from stream_acf.web.history import History
 
 # All sensors share these, which come to about 2 MB each.
@@ -42,7 +38,7 @@ _TONES = {"!": "look", "?": "past"}
 class _Sensor(NamedTuple):
     prefix: str
     words: Words
-    tap: Tap | None
+    recorder: Recorder | None
 
 
 class SavedPage:
@@ -52,7 +48,7 @@ class SavedPage:
         _check(path, inputs)
         self._path = path
         self._spool, self._room = Spool(), Room()
-        self._taps: dict[str, Tap] = {}
+        self._recorders: dict[str, Recorder] = {}
         self._sensors: list[_Sensor] = []
         self._titles: list[str] = []
         self._warnings: list[str] = []
@@ -60,29 +56,24 @@ class SavedPage:
         self._leads: list[dict[str, Any]] = []
         self._scopes: set[str] = set()
 
-    def recorder(self, settings: Settings) -> Callable[[FeedGroup, list[Readings]], None]:
+    def recorder(self) -> Callable[[FeedGroup, list[Readings]], None]:
         """Return what takes the batches of the next input."""
-        taps = self._taps = {}
-        grids: list[TimeGrid | None] = []
+        recorders = self._recorders = {}
 
         def take(group: FeedGroup, batch: list[Readings]) -> None:
-            if not grids:
-                grids.append(group.template.parameters["step"])
             for readings in batch:
-                if (tap := taps.get(readings.name)) is None:
-                    feed = group.feed(readings.name)
-                    tap = taps[readings.name] = Tap(feed, grids[0], self._room, self._spool)
-                tap.push(settings.prepare(readings.values), readings.times)
+                if (name := readings.name) not in recorders:
+                    recorders[name] = Recorder.listening_to(
+                        group.feed(name), self._room, self._spool
+                    )
 
         return take
 
     def add(self, path: str, prefix: str, described: Sequence[Words]) -> None:
         """Add the sensors of the input that has just been read."""
         for words in described:
-            tap = None if words.sensor.stored else self._taps[words.sensor.name]
-            if tap:
-                tap.flush()
-            self._sensors.append(_Sensor(prefix, words, tap))
+            recorder = None if words.sensor.stored else self._recorders[words.sensor.name]
+            self._sensors.append(_Sensor(prefix, words, recorder))
         self._titles.append(describing.title(path))
         first = described[0].sensor
         self._warnings += [f"Warning: {prefix}{said}" for said in first.input_warnings]
@@ -221,7 +212,7 @@ def _detail(sensor: _Sensor) -> content.Detail:
     entries = dict([*words.opening(), *words.analysis()])
     entries["Health"] = entries["Health"] or "Not judged: the watch had no --monitor health."
     events = [*(event for event in words.sensor.events if event.ended), *feed.episodes]
-    if sensor.tap and len(events) <= content.MOST_EPISODES:
+    if sensor.recorder and len(events) <= content.MOST_EPISODES:
         entries["Health"] = entries["Health"].replace("which --json lists", "listed below")
     episodes = [_episode(event, words) for event in events[-content.MOST_EPISODES - 1 :]]
     return describing.detail(
@@ -230,4 +221,4 @@ def _detail(sensor: _Sensor) -> content.Detail:
 
 
 def _history(sensor: _Sensor) -> History | None:
-    return sensor.tap.history() if sensor.tap else None
+    return sensor.recorder.history() if sensor.recorder else None

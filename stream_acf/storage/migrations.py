@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import Any
 
 from stream_acf.storage.format import VERSION, decode, encode
@@ -99,6 +100,31 @@ def _stages(state: State) -> Iterator[tuple[str, State | None]]:
 
 
 # Version 2: feeds and comparisons
+
+
+@step(2, "Feed")
+def _add_logarithms(state: State) -> None:
+    state.update(log=False, not_positive=0)
+
+
+@step(2, "FeedGroup")
+def _move_logarithms_into_the_feeds(state: State) -> None:
+    """A watch with --log took the logarithms itself, and did not count what it left out."""
+    if "watch" in state and state["watch"]["settings"].get("log"):
+        for feed in (state["template"], *(sensor["feed"] for sensor in state["sensors"])):
+            feed["log"] = True
+
+
+@step(2, "Comparison")
+def _put_the_stages_into_feeds(state: State) -> None:
+    """Each sensor had bare stages. A feed leaves out the first slots, which have no difference."""
+    template = state["template"]
+    template["log"] = state.pop("log")
+    for sensor in state["sensors"]:
+        undefined = max(template["undefined"] - sensor["length"], 0)
+        sensor["length"] += undefined
+        own = {"monitor": None, "scales": None, "undefined": undefined}
+        sensor["feed"] = deepcopy(template) | sensor.pop("stages") | own
 
 
 # Version 2: checkpoints (the kind "watch")

@@ -26,7 +26,9 @@ class RecentLeads:
         if template.step is None and plan.kind.load().remote:
             raise click.UsageError("--cross needs times to line up the topics: give --step")
         self._comparison = (
-            Comparison(template, plan.settings) if stored is None else Comparison.from_bytes(stored)
+            Comparison(template, plan.settings.read.step)
+            if stored is None
+            else Comparison.from_bytes(stored)
         )
         self._begun = stored is not None
         self._found: LeadLag | None = None

@@ -7,7 +7,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -198,7 +197,7 @@ class Loop:
     def _take(self, batch: list[Readings]) -> None:
         if not batch:
             return
-        sensors, settings = self.sensors, self._plan.settings
+        sensors = self.sensors
         if sensors is None:
             group = self._plan.group(self._source.step, self._source.origin)
             sensors = self._adopt(group, {})
@@ -217,12 +216,11 @@ class Loop:
                 self._warn(name, fault)
         for readings in batch:
             if sensor := sensors.admit(readings.name):
-                values = settings.prepare(readings.values)
-                prepared = replace(readings, values=values) if settings.log else readings
-                self._report(sensors.learn(sensor, prepared))
+                not_positive = sensor.feed.not_positive
+                self._report(sensors.learn(sensor, readings))
                 self._unreported.changed[sensor.name] = sensor
                 self._unpublished.changed[sensor.name] = sensor
-                if settings.not_positive(readings.values):
+                if sensor.feed.not_positive > not_positive:
                     self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
                 if count_weekends(sensors.axis, readings.times):
                     self._warn(sensor.name, "has a reading on a weekend, which is left out")

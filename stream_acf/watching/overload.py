@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from stream_acf.io.notes import WARNING, counted
+from stream_acf._util.text import counted
+from stream_acf.io.notes import WARNING
 
 _CALM_SECONDS = 5.0  # A watch on the edge makes one long overload, and not many short ones.
 

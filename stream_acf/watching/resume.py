@@ -106,6 +106,7 @@ def _feed_flags(feed: Feed) -> dict[str, Any]:
         "step": feed.step,
         "lateness": grid.get("lateness"),
         "fill": grid.get("fill"),
+        "log": parameters["log"],
         "diff": parameters["diff"],
         "clean": bool(parameters["clean"]),
         "monitor": monitors.get(type(parameters["monitor"])),

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.durations import DAY, in_words, unit_for
-from stream_acf.io.notes import counted
+from stream_acf._util.text import counted
 from stream_acf.web import envelope, heat
 
 if TYPE_CHECKING:

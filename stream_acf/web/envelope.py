@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     # The number of a slot, and the values from there on, with NaN at gaps.
-    Run = tuple[int, NDArray[np.float64]]
+    from stream_acf.feed.recent import Run
+
     Buckets = NDArray[Any]
 
 # `first` and `last` are the bucket's outermost slots with a value, and `count` has those between.

@@ -13,14 +13,15 @@ import numpy as np
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.correlogram import Correlogram
-from stream_acf.stages import Difference
+from stream_acf.feed import Feed
+from stream_acf.feed.recent import RecentSlots
 from stream_acf.web.envelope import width_for
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf.feed.recent import Run
     from stream_acf.snapshot import Snapshot
-    from stream_acf.web.envelope import Run
     from stream_acf.web.history import History
 
 MOST_LAGS = 400  # A picture has no more rows to show, and the cost grows with their square.
@@ -79,24 +80,19 @@ def heat(
 
 def _prepared(history: History, made: dict[str, Any]) -> Iterator[Run]:
     """Yield the runs as they leave the differences and the cleaner."""
-    difference = Difference(*made["diff"]) if made["diff"] else None
-    cleaner = made["clean"].clone() if made["clean"] else None
-    taken = given = history.whole  # The cleaner gives its slots back late, but in order.
+    if not (made["diff"] or made["clean"]):
+        yield from history.runs()
+        return
+    feed = Feed(1, missing="pairwise", diff=made["diff"], clean=made["clean"])
+    # The feed leaves out the first slots, which have no difference.
+    prepared = RecentSlots(history.whole + sum(made["diff"]))
+    feed.on_slots(prepared.take)
     for slot, values in history.runs():
-        gap, taken = slot - taken, slot + len(values)
-        if difference:
-            difference.skip(gap)
-            values = difference.push_many(values)
-        if gap:
-            if cleaner:
-                yield given, cleaner.skip(gap)
-            given = slot
-        if cleaner:
-            values = cleaner.push_many(values)
-        yield given, values
-        given += len(values)
-    if cleaner:
-        yield given, cleaner.flush()
+        feed.skip(slot - history.whole - feed.next_slot)
+        feed.learn_many(values)
+        yield from prepared.shrink(0)
+    feed.flush()
+    yield from prepared.runs()
 
 
 def _snapshots(

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from stream_acf.feed.recent import RecentSlots
 from stream_acf.web import envelope
 
 if TYPE_CHECKING:
+    import numpy as np
     from numpy.typing import NDArray
 
-    from stream_acf.web.envelope import Buckets, Run
+    from stream_acf.feed import Feed
+    from stream_acf.feed.recent import Run, Spool
+    from stream_acf.web.envelope import Buckets
 
 _SHARED_SLOTS = 2**22  # 32 MB
 _LEAST_SLOTS, _MOST_SLOTS = 2**8, 2**17
-_SLOTS_PER_RUN = 16  # A run's own memory.
 _SLOTS_PER_BUCKET = 64  # The thinned past takes a ninth of the memory of the whole slots.
 _LEAST_BUCKETS = 16
 
@@ -46,77 +47,50 @@ class Room:
         self.slots = min(max(_SHARED_SLOTS // self._sensors, _LEAST_SLOTS), _MOST_SLOTS)
 
 
-class Store(Protocol):
-    """Keeps arrays outside memory."""
-
-    def write(self, values: NDArray[np.float64]) -> int:
-        """Keep the values, and return their place."""
-
-    def read(self, place: int, count: int) -> NDArray[np.float64]:
-        """Return so many values from a place that `write` gave."""
-
-
 class Recorder:
     """Takes the slots from number `first` on. When its room is full, the older half must go.
 
     It goes to the `store`, if there is one. Otherwise it is thinned.
     """
 
-    def __init__(self, room: Room, first: int = 0, store: Store | None = None) -> None:
+    def __init__(self, room: Room, first: int = 0, store: Spool | None = None) -> None:
         room.admit()
         self._room, self._store = room, store
-        self._first = self._whole = self._stop = first
-        self._held: list[tuple[int, bytearray]] = [(first, bytearray())]
-        self._size = 0
+        self._first = self._whole = first
+        self._recent = RecentSlots(first)
         self._stored: list[tuple[int, int, int]] = []  # slot, place, count
         self._older = envelope.EMPTY
 
+    @classmethod
+    def listening_to(cls, feed: Feed, room: Room, store: Spool | None = None) -> Recorder:
+        """Return a recorder of a feed's slots from now on, before its differences and cleaner."""
+        recorder = cls(room, feed.next_slot, store)
+        feed.on_slots(recorder.take, raw=True)
+        return recorder
+
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take so many gaps, and then these slots."""
-        if gap:
-            self._stop += gap
-            self._held.append((self._stop, bytearray()))
-            self._size += _SLOTS_PER_RUN
-        self._held[-1][1].extend(np.ascontiguousarray(values).data)
-        self._stop += len(values)
-        self._size += len(values)
-        if self._size > self._room.slots:
+        self._recent.take(gap, values)
+        if self._recent.size > self._room.slots:
             self._make_room()
 
     def history(self) -> History:
         """Return the slots so far. Those that come later leave it as it is."""
-        store, stored = self._store, self._stored.copy()
-        held = [(slot, np.frombuffer(bytes(data))) for slot, data in self._held if data]
+        store, stored, held = self._store, self._stored.copy(), list(self._recent.runs())
 
         def runs() -> Iterator[Run]:
             if store is not None:
                 yield from ((slot, store.read(place, count)) for slot, place, count in stored)
             yield from held
 
-        return History(self._first, self._whole, self._stop, runs, self._older)
+        return History(self._first, self._whole, self._recent.stop, runs, self._older)
 
     def _make_room(self) -> None:
-        leaving = self._release(self._room.slots // 2)
+        leaving = self._recent.shrink(self._room.slots // 2)
         if self._store is not None:
             self._stored += [(slot, self._store.write(run), len(run)) for slot, run in leaving]
             return
-        self._whole = self._held[0][0]
+        self._whole = self._recent.start
         buckets = max(self._room.slots // _SLOTS_PER_BUCKET, _LEAST_BUCKETS)
         width = envelope.width_for(self._whole - self._first, buckets)
         self._older = envelope.thinned(leaving, width, self._older)
-
-    def _release(self, kept: int) -> list[Run]:
-        leaving = []
-        while self._size > kept:
-            slot, data = self._held[0]
-            values = np.frombuffer(data)
-            count = min(len(values), self._size - kept)
-            if count < len(values):
-                self._held[0] = (slot + count, data[8 * count :])
-            else:
-                del self._held[0]
-                self._size -= _SLOTS_PER_RUN
-            self._size -= count
-            if count:
-                leaving.append((slot, values[:count]))
-        return leaving

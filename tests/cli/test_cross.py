@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream_acf.cli.app import main
-from stream_acf.cli.report import whole_comparison
+from stream_acf.leadlag import comparison as whole_comparison
 from tests.cli.watching import append, finals, run
 from tests.leadlag.plant import START, delayed, smooth, wide
 

@@ -26,7 +26,7 @@ def readings(name, values, slots):
 
 def comparison(**flags):
     settings = Settings(**flags)
-    return Comparison(settings.template("10s", None), settings)
+    return Comparison(settings.template("10s", None), None)
 
 
 def findings(*sensors, **flags):

@@ -129,7 +129,7 @@ def test_a_third_sensor_holds_nobody_up_and_memory_is_bounded(held, third):
     assert delays(found) == {("x", "y"): 3}
     assert max(series.size for series in compared._series.values()) <= 6 * 128
     if third[0][0] == 1500:
-        assert "joined late" in found.doubts[0]
+        assert [note.kind for note in found.notes] == ["comparison_restarted"]
     else:
         assert found.scopes[0].rows >= 1998
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, TimeGrid
-from stream_acf.diagnosis.slots import Spool
+from stream_acf.feed.recent import Spool
 from stream_acf.web import charts
 from stream_acf.web.history import Recorder, Room
-from stream_acf.web.tap import Tap
 
 
 def crowded(sensors):
@@ -55,22 +54,18 @@ def test_a_store_keeps_every_slot():
 
 @pytest.mark.parametrize("options", [{}, {"lateness": "3s"}, {"fill": "linear"}])
 @pytest.mark.parametrize("before", [0, 21, 40])
-@pytest.mark.parametrize("listens", [False, True])
-def test_a_tap_numbers_slots_as_its_feed_does_even_if_it_comes_late(options, before, listens):
+@pytest.mark.parametrize("diff", [(), 1])
+def test_a_recorder_numbers_slots_as_its_feed_does_even_if_it_comes_late(options, before, diff):
     times = 1e9 + np.delete(np.arange(100.0), [20, 21, 22, 60])
     values = times - times[0]
-    feed = Feed(step=TimeGrid("1s", **options))
+    feed = Feed(step=TimeGrid("1s", **options), diff=diff)
     feed.learn_many(values[:before], times[:before])
-    tap = Tap(feed, feed.parameters["step"], Room())
-    tap.push(values[before:50], times[before:50])
-    feed.learn_many(values[before:50], times[before:50])
-    if listens:
-        tap.listen(feed)
-    tap.push(values[50:], times[50:])
+    recorder = Recorder.listening_to(feed, Room())
+    for value, time in zip(values[before:50], times[before:50], strict=True):
+        feed.learn_one(value, time)
     feed.learn_many(values[50:], times[50:])
     feed.flush()
-    tap.flush()
-    slots = slots_of(tap.history())
+    slots = slots_of(recorder.history())
     seen = np.flatnonzero(~np.isnan(slots))
     assert set(values[before:]) <= set(seen)
     np.testing.assert_allclose(slots[seen], seen)

@@ -78,7 +78,7 @@ def report(
                     raise click.UsageError("--fit needs readings, and a checkpoint holds only sums")
                 sensors, own = stored_sensors(path, settings, prefix)
             else:
-                on_batch = page.recorder(settings) if page else None
+                on_batch = page.recorder() if page else None
                 sensors, own = read_sensors(path, settings, prefix, fit, on_batch), settings
         except (ValueError, OSError, ImportError, click.UsageError) as error:
             if not several:
@@ -127,7 +127,9 @@ def _write(path: str, described: Iterable[Words]) -> None:
                 "mean_error": scales.error.to_dict(),
                 "file": path,
                 "input_warnings": list(sensor.input_warnings),
-                "not_positive": sensor.not_positive if settings.log and not sensor.stored else None,
+                "not_positive": sensor.feed.not_positive
+                if settings.log and not sensor.stored
+                else None,
                 "outliers": outliers if settings.clean and not sensor.stored else None,
                 "identification": found,
                 "health": verdict.to_dict(),

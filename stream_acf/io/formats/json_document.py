@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from stream_acf._core.text.numerals import ZONED
+from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column, Contents, blocks_of
 from stream_acf.io.formats.stream import LongTable, long_block
-from stream_acf.io.notes import Notes, counted, listing, quote
+from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import is_time, read_word
 
 MOST_BYTES = 2**27

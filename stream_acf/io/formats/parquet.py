@@ -17,9 +17,10 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, ZONED
 from stream_acf._util.extras import missing_extra
+from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
-from stream_acf.io.notes import Notes, counted, listing
+from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sniff.names import distinct, names_time
 
 MAGIC = b"PAR1\x15"

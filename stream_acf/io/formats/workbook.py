@@ -14,9 +14,10 @@ from typing import IO, Any
 import numpy as np
 
 from stream_acf._util.extras import missing_extra
+from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
-from stream_acf.io.notes import Notes, counted, listing, quote
+from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.header import find_header
 from stream_acf.io.sniff.names import distinct
 

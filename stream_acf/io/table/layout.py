@@ -11,9 +11,10 @@ import numpy as np
 
 from stream_acf._core.text.numerals import TEXT
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
+from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
-from stream_acf.io.notes import Notes, counted, listing, quote
+from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.foreign import refuse_foreign

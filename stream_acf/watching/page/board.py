@@ -10,13 +10,12 @@ from collections.abc import Iterable
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._util.text import printable
-from stream_acf.io.notes import WARNING, counted
+from stream_acf._util.text import counted, printable
+from stream_acf.io.notes import WARNING
 from stream_acf.watching.page.followed import Followed
 from stream_acf.watching.recent import RecentAlarms
 from stream_acf.web import charts, content, describing
-from stream_acf.web.history import Room
-from stream_acf.web.tap import Tap
+from stream_acf.web.history import Recorder, Room
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Readings
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
 
 _SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4
 _MOST_WARNINGS = 3
-_BULK = 64  # readings of one sensor in a batch
 _MOST_SECONDS = 0.02  # An update turns to the sensors that are not in view only for so long.
 
 
@@ -62,18 +60,13 @@ class Board:
                 self._follow(sensor)
 
     def take(self, sensors: WatchedSensors, batch: list[Readings]) -> None:
-        """Take the readings that the sensors are about to."""
+        """Follow the sensors that are about to take these readings."""
         self.adopt(sensors)
-        settings, known = self._settings, self._by_name
+        known = self._by_name
         for readings in batch:
             if readings.name not in known and (sensor := sensors.admit(readings.name)):
                 self._follow(sensor)
-            is_bulk = len(readings.values) >= _BULK and not (settings.diff or settings.clean)
-            if is_bulk and (followed := known.get(readings.name)):
-                followed.tap.listen(followed.sensor.feed)
-        for readings in batch:  # A batch may name a sensor twice, so no tap changes its way here.
             if followed := known.get(readings.name):
-                followed.tap.push(settings.prepare(readings.values), readings.times)
                 followed.changes += 1
                 self._stale[followed.number] = followed
 
@@ -116,7 +109,7 @@ class Board:
 
     def _follow(self, sensor: WatchedSensor) -> None:
         number = len(self._by_number)
-        followed = Followed(number, sensor, Tap(sensor.feed, self._grid, self._room))
+        followed = Followed(number, sensor, Recorder.listening_to(sensor.feed, self._room))
         self._by_number.append(followed)
         self._by_name[sensor.name] = self._unsettled[number] = self._stale[number] = followed
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._util.text import printable
+from stream_acf._util.text import counted, printable
 from stream_acf.cli.watch.events import sentence
 from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis import events as health
@@ -13,7 +13,6 @@ from stream_acf.diagnosis.health import Verdict
 from stream_acf.diagnosis.whiteness import Whiteness
 from stream_acf.diagnosis.wording import Words
 from stream_acf.feed import Feed
-from stream_acf.io.notes import counted
 from stream_acf.reporting.reading import ReportedSensor
 from stream_acf.web import content, describing
 from stream_acf.web.charts import Budget
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
     from stream_acf.results import Cycle
     from stream_acf.settings import Settings
     from stream_acf.watching.sensors import Event, WatchedSensor
-    from stream_acf.web.tap import Tap
+    from stream_acf.web.history import Recorder
 
 _BUDGET = Budget(buckets=2048, cells=3000)  # Less than a file's: it is worked out again and again.
 _MOST_LISTED = 6
@@ -37,10 +36,10 @@ _NO_MONITOR = (
 class Followed:
     """A sensor, its readings and its latest events. `changes` counts the times that it changed."""
 
-    __slots__ = ("_latest", "_past", "changes", "number", "sensor", "tap")
+    __slots__ = ("_latest", "_past", "changes", "number", "recorder", "sensor")
 
-    def __init__(self, number: int, sensor: WatchedSensor, tap: Tap) -> None:
-        self.number, self.sensor, self.tap = number, sensor, tap
+    def __init__(self, number: int, sensor: WatchedSensor, recorder: Recorder) -> None:
+        self.number, self.sensor, self.recorder = number, sensor, recorder
         self.changes = 1
         self._past: list[content.Episode] = []
         self._latest: tuple[str, float | None] = ("", None)
@@ -87,14 +86,14 @@ class Followed:
             whiteness = describing.whiteness(Whiteness(snapshot.ljung_box()))
         period = found[0].period if found else None
         brief = cycles.brief(found, sensor.step)
-        return content.Glance(brief, period, *whiteness, self.tap.history(), sensor.log)
+        return content.Glance(brief, period, *whiteness, self.recorder.history(), sensor.log)
 
     def detail(
         self, settings: Settings, state: content.State, *, monitored: bool
     ) -> Callable[[], dict[str, Any]]:
         """Copy the sensor as it is now, and return the slow part, which any thread may call."""
         sensor, past = self.sensor, self._past.copy()
-        stored, history = sensor.feed.to_bytes(), self.tap.history()
+        stored, history = sensor.feed.to_bytes(), self.recorder.history()
         alarms = sensor.alarms
         begun, latest = sum(sensor.episodes.values()), self._latest[0]
         findings = sensor.leads.get() if sensor.leads else None

@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed, WhitenessCheck
-from stream_acf.diagnosis.slots import Spool
 from stream_acf.diagnosis.whiteness import ViewTest
+from stream_acf.feed.recent import Spool
 from stream_acf.reporting.reading import _Checks
 from tests.monitors.test_check import SKEWED, gappy, garch
 
