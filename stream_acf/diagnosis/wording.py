@@ -186,7 +186,7 @@ def _undefined(functions: Functions) -> str:
 
 def _peaks(functions: Functions) -> Iterator[str]:
     """Name the lags of the highest peaks in rows that cover several lags."""
-    from stream_acf.cli import render  # It loads Rich, which --json can do without.
+    from stream_acf.reporting import render  # It loads Rich, which --json can do without.
 
     snapshot = functions.snapshot
     shared = [span for span in render.lag_spans(snapshot.nlags) if len(span) > 1]
