@@ -21,6 +21,9 @@ from .feed.analysis import rolling_frame as rolling_frame
 from .fleet import CorrelogramArray as CorrelogramArray
 from .fleet import PortmanteauArray as PortmanteauArray
 from .fleet import SnapshotArray as SnapshotArray
+from .io.base import InputError as InputError
+from .io.reading import Table as Table
+from .io.reading import read as read
 from .modelling import ARMAModel as ARMAModel
 from .modelling import Candidate as Candidate
 from .modelling import Identification as Identification
@@ -33,6 +36,7 @@ from .monitors import Event as Event
 from .monitors import SensorMonitor as SensorMonitor
 from .monitors import WhitenessCheck as WhitenessCheck
 from .monitors import WhitenessMonitor as WhitenessMonitor
+from .notes import Note as Note
 from .results import ARModel as ARModel
 from .results import Cycle as Cycle
 from .results import Forecast as Forecast

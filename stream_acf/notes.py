@@ -26,6 +26,10 @@ class Note:
     level: Literal["info", "warning"]
     text: str
 
+    def __str__(self) -> str:
+        """Return the note as the commands print it."""
+        return f"warning: {self.text}" if self.level == "warning" else self.text
+
     def to_dict(self) -> dict[str, str]:
         """Return the three fields.
 

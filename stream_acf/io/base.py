@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from stream_acf._util import checks
+from stream_acf._util.durations import duration
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "time_unit": ("s", "ms", "us", "ns", "min", "h", "d", "excel"),
+    "decimal": ("point", "comma", ".", ","),
+    "blank_lines": ("skip", "gap"),
+}
 
 
 class InputError(ValueError):
@@ -24,7 +35,7 @@ class UnsettledError(InputError):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags that say how to read a source."""
+    """The flags that say how to read a source, from the command line or from Python."""
 
     columns: tuple[str, ...] = ()
     key: str | None = None
@@ -39,6 +50,30 @@ class ReadOptions:
     blank_lines: str | None = None  # "skip" or "gap", in a table without times
     wrapped: bool | None = None  # whether the lines hold one series, several values each
     sheet: str | None = None  # of a workbook: its name, or its number from 1
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, _as_flag(name, value))
+
+
+def _as_flag(name: str, value: Any) -> Any:
+    """Check an option, and give it the form in which the command line has it."""
+    if name in ("columns", "na_values"):
+        many = isinstance(value, Iterable) and not isinstance(value, str)
+        return tuple(map(str, value if many else [] if value is None else [value]))
+    if value is None:
+        return None
+    if name == "wrapped":
+        return checks.flag(name, value)
+    if name == "step":
+        parsed = duration(name, value)
+        return value if isinstance(value, str) else str(parsed)
+    if name in CHOICES:
+        value = checks.choice(name, value, CHOICES[name])
+        return {"point": ".", "comma": ","}.get(value, value)
+    if name in ("key", "time") and isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return str(value)
 
 
 @dataclass(frozen=True)

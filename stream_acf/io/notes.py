@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from stream_acf._util.text import counted
+from stream_acf.notes import Note
 
 WARNING = "warning: "  # begins a note that casts doubt on the results
 
 _MOST_SHOWN = 10
 _LONGEST_QUOTE = 60
+# For each kind of line that is tallied: what one is called, and what became of them.
+_TALLIES = {
+    "garbled_lines": ("garbled line", "what cannot be read counts as a gap"),
+    "empty_lines": ("empty line", "skipped; --blank-lines gap keeps their slots"),
+    "empty_rows": ("empty row", "taken as gaps; --blank-lines skip closes them"),
+    "summary_lines": ("summary line", "skipped"),
+    "unlabelled_lines": ("line", "no labelled values, so skipped"),
+}
 
 
 def quote(text: str) -> str:
@@ -27,68 +36,85 @@ def listing(items: Iterable[object], total: int = 0) -> str:
     return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
 
 
+@dataclass
+class _Tally:
+    count: int = 0
+    lines: list[int] = field(default_factory=list)  # the first few
+    example: str = ""
+    told: int = 0  # the count when its note was returned
+
+
 class Notes:
-    """Collects remarks, each made once, and tallies of lines."""
+    """Collects notes, each made once, and tallies of lines."""
 
     def __init__(self, state: dict[str, Any] | None = None) -> None:
-        state = state or {"said": [], "told": 0, "tallies": []}
+        state = state or {"said": [], "waiting": [], "tallies": {}}
         self._said = dict.fromkeys(map(str, state["said"]))
-        self._told = int(state["told"])
+        self._waiting = [
+            Note(
+                str(it["kind"]), "warning" if it["level"] == "warning" else "info", str(it["text"])
+            )
+            for it in state["waiting"]
+        ]
         self._tallies = {
-            (str(noun), str(remark)): (int(count), [int(line) for line in lines])
-            for noun, remark, count, lines in state["tallies"]
+            kind: _Tally(
+                int(it["count"]), [*map(int, it["lines"])], str(it["example"]), int(it["told"])
+            )
+            for kind, it in dict(state["tallies"]).items()
         }
-        self._example = str(state.get("example", ""))
-        # The count of each tally when it was returned.
-        self._tallied = {
-            (str(noun), str(remark)): int(count) for noun, remark, count in state.get("tallied", ())
-        }
+        if not self._tallies.keys() <= _TALLIES.keys():
+            raise ValueError("the stored tallies of lines are of unknown kinds")
 
-    def say(self, remark: str) -> None:
-        """Make a remark, unless it has been made."""
-        self._said[remark] = None
+    def say(self, kind: str, text: str) -> None:
+        """Note what was done."""
+        self.extend([Note(kind, "info", text)])
 
-    def warn(self, remark: str) -> None:
-        """Make a remark that casts doubt on the results."""
-        self.say(WARNING + remark)
+    def warn(self, kind: str, text: str) -> None:
+        """Note what casts doubt on the results."""
+        self.extend([Note(kind, "warning", text)])
 
-    def tally(self, noun: str, remark: str, lines: Sequence[int], example: str = "") -> None:
-        """Count these lines under a heading. The first example goes with the garbled lines."""
+    def extend(self, notes: Iterable[Note]) -> None:
+        """Add those of these notes that have not been made before."""
+        for note in notes:
+            if note.text not in self._said:
+                self._said[note.text] = None
+                self._waiting.append(note)
+
+    def tally(self, kind: str, lines: Sequence[int], example: str = "") -> None:
+        """Count these lines. The first example of each kind is kept."""
         if lines:
-            count, shown = self._tallies.get((noun, remark), (0, []))
-            shown = [*shown, *lines[:_MOST_SHOWN]][:_MOST_SHOWN]
-            self._tallies[noun, remark] = (count + len(lines), shown)
-            self._example = self._example or example
+            tally = self._tallies.setdefault(kind, _Tally(example=example))
+            tally.count += len(lines)
+            tally.lines += lines[: _MOST_SHOWN - len(tally.lines)]
 
-    def count(self, noun: str) -> int:
+    def count(self, kind: str) -> int:
         """Return how many such lines have been tallied."""
-        return sum(count for heading, (count, _) in self._tallies.items() if heading[0] == noun)
+        return self._tallies.get(kind, _Tally()).count
 
     def sum_up(self) -> None:
         """Give the total of each tally that has grown since it was returned."""
-        for heading, (count, _) in self._tallies.items():
-            if self._tallied.get(heading, count) < count:
-                self.say(f"in all, {counted(count, heading[0])}")
+        for kind, tally in self._tallies.items():
+            if 0 < tally.told < tally.count:
+                self.say(kind, f"in all, {counted(tally.count, _TALLIES[kind][0])}")
 
-    def pop(self) -> list[str]:
+    def pop(self) -> list[Note]:
         """Return what has not been returned before. A tally comes once, with its count so far."""
-        notes = list(islice(reversed(self._said), max(len(self._said) - self._told, 0)))[::-1]
-        for (noun, remark), (count, lines) in self._tallies.items():
-            if (noun, remark) in self._tallied:
-                continue
-            self._tallied[noun, remark] = count
-            where = f"line{'' if count == 1 else 's'} {listing(lines, count)}"
-            example = f"; {self._example}" if noun == "garbled line" else ""
-            notes.append(f"{counted(count, noun)} ({where}): {remark}{example}")
-        self._told = len(self._said)
+        notes, self._waiting = self._waiting, []
+        for kind, tally in self._tallies.items():
+            if not tally.told:
+                tally.told = count = tally.count
+                noun, fate = _TALLIES[kind]
+                where = f"line{'' if count == 1 else 's'} {listing(tally.lines, count)}"
+                example = f"; {tally.example}" if tally.example else ""
+                notes.append(
+                    Note(kind, "info", f"{counted(count, noun)} ({where}): {fate}{example}")
+                )
         return notes
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""
         return {
             "said": list(self._said),
-            "told": self._told,
-            "tallies": [[*heading, *tally] for heading, tally in self._tallies.items()],
-            "example": self._example,
-            "tallied": [[*heading, count] for heading, count in self._tallied.items()],
+            "waiting": [note.to_dict() for note in self._waiting],
+            "tallies": {kind: asdict(tally) for kind, tally in self._tallies.items()},
         }

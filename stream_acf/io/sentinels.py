@@ -132,13 +132,13 @@ class Sentinels:
     """Finds the values that repeat exactly, far outside a sensor's other values."""
 
     def __init__(self, state: dict[str, Any] | None = None) -> None:
-        state = state or {"told": []}
+        state = state or {"told": [], "ends": []}
         self._told = {(int(place), float(value)) for place, value in state["told"]}
         self._ends = {
             str(name): _Ends(
                 int(place), int(total), dict(zip(map(float, kept), map(int, counts), strict=True))
             )
-            for name, place, total, kept, counts in state.get("ends", ())
+            for name, place, total, kept, counts in state["ends"]
         }
         self._changed: dict[str, _Ends] = {}
 
@@ -161,8 +161,9 @@ class Sentinels:
             self._told.update((place, value) for place in places.values())
             exact = repr(value).removesuffix(".0")
             notes.warn(
+                "sentinel",
                 f"{exact} in {listing(places)} looks like a sentinel for a missing value, "
-                f"but was read as a number; --na-values={exact} makes it a gap"
+                f"but was read as a number; --na-values={exact} makes it a gap",
             )
 
     def state(self) -> dict[str, Any]:

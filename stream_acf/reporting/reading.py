@@ -21,7 +21,7 @@ from stream_acf.feed import Feed, FeedGroup
 from stream_acf.feed.recent import Spool
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import WARNING
-from stream_acf.io.table.reader import open_table
+from stream_acf.io.reading import open_table
 from stream_acf.reporting.misreading import Sign, signs
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ def read_sensors(
                 sensor.on_weekends += count_weekends(axis, readings.times)
                 sensor.collect()
             show(*table.progress)
-        notes, account = table.notes(), table.account()
+        notes, account = table.notes, table.account()
         for sensor in sensors.values():
             sensor.feed.flush()
             sensor.collect()
@@ -169,15 +169,15 @@ def read_sensors(
     warnings = [f"{name}: {said}" for name, sensor in sensors.items() for said in sensor.warnings()]
     if (more := len(warnings) - _MOST_WARNINGS) > 1:
         warnings[_MOST_WARNINGS:] = [f"and {more:,} more such notes: see each sensor's counts"]
-    for said in (*notes, *warnings):
+    for said in (*map(str, notes), *warnings):
         note(prefix + said)
     if not sensors:
         raise InputError("the input has no readings")
     found = [_verdict(sign) for sign in signs(list(sensors.values()), account, settings)]
     for said in found:
         note(prefix + WARNING + said)
-    doubts = [said.removeprefix(WARNING) for said in notes if said.startswith(WARNING)] + found
-    plain = [said for said in notes if not said.startswith(WARNING)]
+    doubts = [said.text for said in notes if said.level == "warning"] + found
+    plain = [said.text for said in notes if said.level == "info"]
     for sensor in sensors.values():
         sensor.input_warnings, sensor.input_notes = doubts, plain
     return list(sensors.values())

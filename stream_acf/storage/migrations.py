@@ -133,6 +133,51 @@ def _put_the_stages_into_feeds(state: State) -> None:
 # Version 2: the position in a file or a pipe (the kind "position")
 
 
+@step(2, "position")
+def _type_notes(position: State) -> None:
+    """Notes were bare text, and a tally of lines was known by its words."""
+    kinds = {
+        "garbled line": "garbled_lines",
+        "empty line": "empty_lines",
+        "empty row": "empty_rows",
+        "summary line": "summary_lines",
+        "line": "unlabelled_lines",
+    }
+    old = position["reader"]["journal"]
+    told = {noun: count for noun, _, count in old.get("tallied", ())}
+    said = [str(text).removeprefix("warning: ") for text in old["said"]]
+    position["reader"]["journal"] = {
+        "said": said,
+        "waiting": [
+            {"kind": "stored", "level": "info" if text == whole else "warning", "text": text}
+            for text, whole in list(zip(said, old["said"], strict=True))[old["told"] :]
+        ],
+        "tallies": {
+            kinds[noun]: {
+                "count": count,
+                "lines": lines,
+                "example": old.get("example", "") if noun == "garbled line" else "",
+                "told": told.get(noun, 0),
+            }
+            for noun, _, count, lines in old["tallies"]
+        },
+    }
+
+
+@step(2, "position")
+def _complete_reader(position: State) -> None:
+    """A table had at most one key, and the other fields came with later formats and checks."""
+    reader = position["reader"]
+    if (stream := reader.setdefault("stream", None)) and stream[0] == "labelled":
+        stream[1].setdefault("counts", [0, 0, 0])
+    if reader["rows"] is not None:
+        layout = reader["rows"]["layout"]
+        if (key := layout.pop("key", None)) is not None:
+            layout.update(keys=[key], unsaid=[""])
+        if sentinels := reader["sensors"]["sentinels"]:
+            sentinels.setdefault("ends", [])
+
+
 # Version 2: the position at a broker (the kind "mqtt position")
 
 

@@ -259,7 +259,7 @@ class Loop:
 
     def _pass_notes(self) -> None:
         for message in self._source.pop_notes():
-            self._note(message)
+            self._note(str(message))
 
     def _check_load(self) -> None:
         overloads = self._overloads

@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.table.reader import LineReader, open_table
+from stream_acf.io.reading import open_table
+from stream_acf.io.table.reader import LineReader
 
 START = datetime(2024, 3, 11, 22, 0)
 EPOCH = START.replace(tzinfo=UTC).timestamp()
@@ -22,7 +23,7 @@ class Result:
 
     @classmethod
     def of(cls, source, readings, notes):
-        result = cls(source.step, source.origin, "\n".join(notes))
+        result = cls(source.step, source.origin, "\n".join(map(str, notes)))
         for each in readings:
             result.values.setdefault(each.name, []).extend(each.values.tolist())
             if each.times is not None:
@@ -33,7 +34,7 @@ class Result:
 def read_file(path, **options):
     with open_table(path, ReadOptions(**options)) as table:
         readings = [each for batch in table.batches() for each in batch]
-        return Result.of(table, readings, table.notes())
+        return Result.of(table, readings, table.notes)
 
 
 def read_live(pieces, **options):

@@ -25,7 +25,7 @@ def found(values, size):
         sentinels.observe("x", values[start : start + size].astype(float), 0)
         sentinels.remark(notes)
         sentinels = Sentinels(sentinels.state())
-    return sorted(float(note.split("--na-values=")[1].split()[0]) for note in notes.pop())
+    return sorted(float(note.split("--na-values=")[1].split()[0]) for note in map(str, notes.pop()))
 
 
 SENTINELS = {
@@ -90,10 +90,3 @@ def test_each_sensor_of_a_long_table_is_judged_by_itself(read):
     text = table("sensor,time,x", ["room", "co2"] * 200, sorted(moments(200) * 2), values)
     assert "85 in 'room' looks like a sentinel" in read(text).notes
     assert read_live([text.encode()]).notes.count("sentinel") == 1
-
-
-def test_an_earlier_release_s_state_is_read():
-    sentinels, notes = Sentinels({"ranges": [1, 2], "seen": [], "told": [[0, -999]]}), Notes()
-    sentinels.observe("x", np.array([1.0, -999.0]), 0)
-    sentinels.remark(notes)
-    assert notes.pop() == []

@@ -130,7 +130,7 @@ def test_a_broker_that_refuses_mqtt_5_is_asked_in_3_1_1(mosquitto, subscribe, re
     mosquitto.start()
     subscription = subscribe(relay(old=True).url("a"), durable=True)
     assert_receives(mosquitto, subscription)
-    assert "3.1.1" in "\n".join(subscription.pop_notes())
+    assert "3.1.1" in "\n".join(map(str, subscription.pop_notes()))
 
 
 @pytest.fixture

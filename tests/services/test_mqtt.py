@@ -38,7 +38,7 @@ def values(subscription, last):
 
 def notes_until(subscription, words):
     notes = []
-    wait_for(lambda: notes.extend(subscription.pop_notes()) or words in "\n".join(notes))
+    wait_for(lambda: notes.extend(map(str, subscription.pop_notes())) or words in "\n".join(notes))
     return "\n".join(notes)
 
 
@@ -57,7 +57,7 @@ def test_retained_and_huge_messages_are_reported_and_not_read(mosquitto, subscri
     mosquitto.publish("b", [" " * broker.LARGEST_PAYLOAD + "2"])
     mosquitto.publish("a", ["3"], retain=True)
     assert values(subscription, 3) == [3]
-    notes = "\n".join(subscription.pop_notes())
+    notes = "\n".join(map(str, subscription.pop_notes()))
     assert "retained" in notes
     assert "larger than" in notes
 
@@ -190,7 +190,7 @@ def test_a_new_checkpoint_inherits_no_session(mosquitto, subscribe, relay, monke
     subscribe(front.url("before"), durable=True).close()
     mosquitto.publish("before", [1])
     second = subscribe(front.url("after"), durable=True)
-    assert "earlier session of the client 'streamacf1'" in second.pop_notes()[0]
+    assert "earlier session of the client 'streamacf1'" in second.pop_notes()[0].text
     mosquitto.publish("before", [2])
     mosquitto.publish("after", [3])
     assert values(second, 3) == [3]
@@ -231,7 +231,7 @@ def test_an_exception_in_the_network_thread_ends_the_watch(mosquitto, subscribe,
 def test_the_granted_session_expiry_is_told(mosquitto, subscribe, relay, expiry, words):
     mosquitto.start()
     subscription = subscribe(relay(expiry=expiry).url(), durable=True)
-    told = [note for note in subscription.pop_notes() if "session" in note]
+    told = [note.text for note in subscription.pop_notes() if "session" in note.text]
     assert [words in note for note in told] == ([True] if words else [])
     mosquitto.publish("a", [1])
     assert values(subscription, 1) == [1]

@@ -140,7 +140,9 @@ class InfluxCsv(Stream):
             and (group.get(name) == "true" or "_field" in first or not group)
         ]
         if others := [name for name in data if name not in (*fields, *tags, time)]:
-            self._notes.say(f"left out {', '.join(map(quote, others))} (not numbers)")
+            self._notes.say(
+                "columns_left_out", f"left out {', '.join(map(quote, others))} (not numbers)"
+            )
         defaults = notes.get("#default", {})
         return _Plan(self._table, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
 

@@ -69,11 +69,11 @@ def read(texts: Iterable[str], options: ReadOptions, notes: Notes) -> Contents:
     if not found.rows:
         raise InputError("the JSON document has no list of records or of numbers")
     if found.path:
-        notes.say(f"read {counted(found.rows, 'record')} under {quote(found.path)}")
+        notes.say("format", f"read {counted(found.rows, 'record')} under {quote(found.path)}")
     names = _series_names([labels | _stated_once(items) for labels, items in found.lists])
     key = _SERIES if names else _LIST
     if len(found.lists) > 1:
-        notes.say(f"the document has {len(found.lists):,} lists, told apart by {quote(key)}")
+        notes.say("key", f"the document has {len(found.lists):,} lists, told apart by {quote(key)}")
         # Lists without names are pages of one series, unless their times clash.
         names = names or [f"{_LIST} {at}" for at in range(1, len(found.lists) + 1)]
 
@@ -158,8 +158,7 @@ def _find(nodes: list[tuple[_Labels, Any]], path: str, notes: Notes, depth: int 
     length = below.rows / max(len(below.lists), 1)
     records = isinstance(below.shape, set) or below.shape is list
     if length > here.rows / len(tables) or (records and length >= _LEAST_SERIES):
-        for remark in draft.pop():
-            notes.say(remark)
+        notes.extend(draft.pop())
         return below
     return here
 
@@ -195,7 +194,7 @@ def _in_objects(nodes: list[tuple[_Labels, Any]], path: str, notes: Notes, depth
     long = {key: each for key, each in found.items() if each.rows >= _LEAST_SERIES}
     alike = {key: each for key, each in long.items() if each.shape == best.shape}
     if others := [each.path for key, each in long.items() if key not in alike]:
-        notes.say(f"left out the shorter lists under {listing(others)}")
+        notes.say("columns_left_out", f"left out the shorter lists under {listing(others)}")
     if len(alike) < 2:
         return best
     lists = [(it | {path: key}, rows) for key, each in alike.items() for it, rows in each.lists]
@@ -242,7 +241,9 @@ def _as_rows(node: Any, notes: Notes) -> list[Any] | None:
         return None
     columns = dict(_columns(node, "", 0))
     if others := [key for key, it in columns.items() if _LEAST_SERIES <= len(it) != longest]:
-        notes.say(f"left out the lists of another length under {listing(others)}")
+        notes.say(
+            "columns_left_out", f"left out the lists of another length under {listing(others)}"
+        )
     columns = {key: value for key, value in columns.items() if len(value) == longest}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

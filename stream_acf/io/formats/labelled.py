@@ -86,7 +86,9 @@ class Labelled(Stream):
         self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
     ) -> None:
         super().__init__(options, notes, state)
-        state = state or {key: [] for key in ("names", "units", "owners", "row", "remarks")}
+        state = state or {
+            key: [] for key in ("names", "units", "owners", "row", "remarks", "counts")
+        }
         self._places = {str(name): at for at, name in enumerate(state["names"])}
         self._units = {str(name): str(unit) for name, unit in state["units"]}
         # For each name, the first name on the line where it first came.
@@ -94,7 +96,7 @@ class Labelled(Stream):
         self._row = {str(name): str(cell) for name, cell in state["row"]}
         self._remarks = Counter({str(text): int(count) for text, count in state["remarks"]})
         # The line on which the open row began, the rows so far, and the lines that they took.
-        counts = state.get("counts", [0, 0, 0])
+        counts = state["counts"] or [0, 0, 0]
         self._start, self._rows, self._lines = (int(count) % 2**40 for count in counts)
 
     @staticmethod
@@ -135,7 +137,7 @@ class Labelled(Stream):
                 rows.append((number, {}))
                 garbled[number] = line
             else:
-                self._notes.tally("line", "no labelled values, so skipped", [number])
+                self._notes.tally("unlabelled_lines", [number])
         if final:
             self._close(rows)
         return blocks_of(rows, garbled)
@@ -159,7 +161,9 @@ class Labelled(Stream):
             if unit is not None and not is_missing(cell):
                 usual = self._units.setdefault(name, unit)
                 if unit != usual and unit:
-                    self._notes.say(f"{quote(name)} comes in several units, each a sensor")
+                    self._notes.say(
+                        "mixed_units", f"{quote(name)} comes in several units, each a sensor"
+                    )
                 if unit and (unit != usual or names_time(name)):
                     name = f"{name} ({unit})"
                 elif unit != usual:  # The line was cut, perhaps within the number.

@@ -182,7 +182,9 @@ class Labview(Stream):
             axis.clock = clock if is_time(np.array([kind], np.uint8))[0] else math.nan
             axis.start, axis.delta, axis.fresh = _number(start, 0), _number(delta, 0) or 1, 1
             if dimension not in ("", "Time"):
-                self._notes.say(f"warning: the X axis is {quote(dimension)}, but is read as time")
+                self._notes.warn(
+                    "not_a_time_axis", f"the X axis is {quote(dimension)}, but is read as time"
+                )
 
     def _fact(self, tag: str, column: int) -> str:
         return "".join(self._tags.get(tag, [])[column : column + 1])

@@ -129,7 +129,9 @@ class LineProtocol(Stream):
                 continue
             for field, value in point.fields.items():
                 if isinstance(value, str):
-                    self._notes.say(f"left out the field {quote(field)} (not numbers)")
+                    self._notes.say(
+                        "columns_left_out", f"left out the field {quote(field)} (not numbers)"
+                    )
                 elif name := self._table.name(point.measurement, point.tags, field):
                     rows.append((number, point.stamp, name, value))
         if rows:
@@ -143,7 +145,9 @@ class LineProtocol(Stream):
             return True
         if self._unit is None:
             self._unit = precision(stamp)
-            self._notes.say(f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)")
+            self._notes.say(
+                "time_unit", f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)"
+            )
         return precision(stamp) == self._unit
 
 

@@ -59,7 +59,7 @@ def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
     parts = [part for path in _files(folder) if (part := _part(folder, path)).rows]
     if not parts:
         raise InputError(f"{folder} is a directory without Parquet data: name the files in it")
-    notes.say(f"read {counted(len(parts), 'Parquet file')} as one table")
+    notes.say("format", f"read {counted(len(parts), 'Parquet file')} as one table")
     unordered = len(parts) > 1
     if all(part.span for part in parts):
         parts.sort(key=lambda part: part.span or ())
@@ -162,7 +162,9 @@ def _blocks(
         schema, asked = file.schema_arrow, _asked(options)
         used = [it.name for it in schema if _is_readable(pa, it) or it.name in filter(None, asked)]
         if others := [name for name in schema.names if name not in used]:
-            notes.say(f"left out {listing(others)} (not numbers, times or text)")
+            notes.say(
+                "columns_left_out", f"left out {listing(others)} (not numbers, times or text)"
+            )
         if not used:
             raise InputError(f"{what} has no column of numbers, only {listing(others)}")
         rows = rows or max(CELLS_A_BLOCK // file.metadata.num_columns, 1)

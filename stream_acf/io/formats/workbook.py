@@ -46,7 +46,7 @@ def read(stream: IO[bytes], options: ReadOptions, notes: Notes) -> Contents:
         top = list(islice(rows := iter(sheet.iter_rows()), sheet.start[0] + _TOP_ROWS))
     names, below, first = _header(top, options, notes)
     if names == [""] * len(names) and len(names) > 1:
-        notes.say("found no header, so the columns are numbered")
+        notes.say("no_header", "found no header, so the columns are numbered")
     unique = distinct(names)
     unnamed = frozenset(made for made, name in zip(unique, names, strict=True) if not name)
     blocks = _blocks(chain(top[first - 1 :], rows), unique, first)
@@ -171,7 +171,7 @@ def _chosen(calamine: Any, book: Any, wanted: str | None, notes: Notes) -> Any:
         )
     others = [name for name in names if name != best.name]
     choice = f"; --sheet takes another: {listing(others)}" if others and not wanted else ""
-    notes.say(f"read the sheet {quote(best.name)}{choice}")
+    notes.say("sheet", f"read the sheet {quote(best.name)}{choice}")
     return best
 
 
@@ -206,7 +206,9 @@ def _header(
         line, first = first, first + 1  # Names such as 101, which are stored as text.
     if skipped := sum(any(row) for row in shown[: first - 1]) - bool(line):
         under = f", under the names in row {line}" if line else ""
-        notes.say(f"the data starts in row {first}{under}; skipped {counted(skipped, 'row')}")
+        notes.say(
+            "header", f"the data starts in row {first}{under}; skipped {counted(skipped, 'row')}"
+        )
     names = [" ".join(columns[line - 1].text(at).split()) if line else "" for at in range(width)]
     return names, header.below, first
 

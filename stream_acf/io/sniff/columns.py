@@ -57,7 +57,10 @@ def find_sensors(
     for reason, columns in {"row counter": counters, "time": clocks, "not numbers": words}.items():
         if columns:
             flags = "--column and --key" if columns is words and not keyed else "--column"
-            notes.say(f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}")
+            notes.say(
+                "columns_left_out",
+                f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}",
+            )
     return sensors, empty
 
 

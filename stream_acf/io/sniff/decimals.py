@@ -58,9 +58,11 @@ class Decimals:
                 if grouped.any():
                     cells.values[column, grouped] = np.round(1000 * cells.values[column, grouped])
                     example = "1,234" if mark == _POINT else "1.234"
-                    notes.say(f"numbers such as {example} are read as 1234 (see --decimal)")
+                    notes.say(
+                        "thousands", f"numbers such as {example} are read as 1234 (see --decimal)"
+                    )
         if (self._given or overall) < 0:
-            notes.say("the decimal mark is a comma")
+            notes.say("decimal_mark", "the decimal mark is a comma")
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""
@@ -84,10 +86,16 @@ class Decimals:
     def _assumed(self, cells: Cells, kinds: NDArray[np.uint8], notes: Notes) -> int:
         if MAYBE_COMMA not in kinds:
             if self._separator == ";":
-                notes.say("assumed that the point in 1.234 is the decimal mark (see --decimal)")
+                notes.say(
+                    "decimal_mark_assumed",
+                    "assumed that the point in 1.234 is the decimal mark (see --decimal)",
+                )
             return _POINT
         if self._separator == ";" and MAYBE_POINT not in kinds:
-            notes.say("assumed that the comma in 1,234 is the decimal mark (see --decimal)")
+            notes.say(
+                "decimal_mark_assumed",
+                "assumed that the comma in 1,234 is the decimal mark (see --decimal)",
+            )
             return _COMMA
         row = int(np.argmax(kinds == MAYBE_COMMA))
         raise UnsettledError(

@@ -101,24 +101,25 @@ class Spacing:
             )
         step = options.step or find_step(self._series, choose_step)
         if not options.step and step == "1bd":
-            notes.say(WORKING_DAYS)
+            notes.say("step", WORKING_DAYS)
             calendar = WorkingDays(1, self.week.origin)
             days = intervals([calendar.positions(times) for times in self._series])
             if warning := poor_fit(days * WORKING_DAY, step):
-                notes.say(warning)
+                notes.warn("irregular_times", warning)
             self._remark_on_mixtures(DAY, notes)
         elif not options.step:
-            notes.say(f"step: {step}, inferred from the times (see --step)")
+            notes.say("step", f"step: {step}, inferred from the times (see --step)")
             if warning := poor_fit(self.intervals, step):
-                notes.say(warning)
+                notes.warn("irregular_times", warning)
             self._remark_on_mixtures(duration("step", step).seconds, notes)
         return step, choose_origin(self._series, str(duration("--step", step)))
 
     def _remark_on_mixtures(self, step: float, notes: Notes) -> None:
         if np.sum(self._changes == 0) > len(self._changes) / 4:
             notes.say(
+                "shared_times",
                 "many rows share their time, and are averaged: give --key if they are different "
-                "sensors, or --time none if the times are coarser than the readings"
+                "sensors, or --time none if the times are coarser than the readings",
             )
         own = [
             np.median(intervals([times]))
@@ -126,7 +127,10 @@ class Spacing:
             if len(np.unique(times)) > 10
         ]
         if len(own) > 1 and not step / 1.5 < min(own) <= max(own) < 1.5 * step:
-            notes.say("the sensors report at different rates, but share one step: see --step")
+            notes.say(
+                "mixed_rates",
+                "the sensors report at different rates, but share one step: see --step",
+            )
 
 
 _FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
@@ -154,7 +158,7 @@ def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
     if (share := spacing.empty_share(gaps, step)) is None:
         return None
     return (
-        f"warning: the times are irregular: a step of {step} leaves about "
+        f"the times are irregular: a step of {step} leaves about "
         f"{share:.0%} of the first slots empty; give a longer --step to "
         "average the readings, and --fill hold if a value is only written when it changes"
     )

@@ -563,11 +563,14 @@ def find_date_order(
     several_a_day = all(each.read > 2 * len(each.days) for each in readings.values())
     order = next(iter(readings)) if len(readings) == 1 else None
     if order:
-        notes.say(f"dates such as {date[0]} are read {ORDERS[order]} (--date-order {order})")
+        notes.say(
+            "date_order", f"dates such as {date[0]} are read {ORDERS[order]} (--date-order {order})"
+        )
     elif complete and (order := _likeliest(readings, date[1], several_a_day)):
         notes.say(
+            "date_order_assumed",
             f"no date settles whether the day or the month comes first in {date[0]}; assumed "
-            f"{ORDERS[order]}, which spaces the rows at least as evenly (--date-order {order})"
+            f"{ORDERS[order]}, which spaces the rows at least as evenly (--date-order {order})",
         )
     else:
         choices = " or ".join(f"--date-order {each} ({ORDERS[each]})" for each in readings)

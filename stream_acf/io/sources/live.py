@@ -13,6 +13,7 @@ from stream_acf.io.base import InputError
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Readings, ReadOptions
+    from stream_acf.notes import Note
 
 
 BEHIND_SECONDS = 1.0  # Input that piles up for less long is a burst, and no overload.
@@ -81,7 +82,7 @@ class LiveSource(ABC):
         return False
 
     @abstractmethod
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         """Return what the user should know and has not been told: assumptions, faults."""
 
     @abstractmethod

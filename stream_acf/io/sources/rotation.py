@@ -15,6 +15,7 @@ from typing import Any, Self
 
 from stream_acf._util import checks
 from stream_acf.io.base import InputError
+from stream_acf.notes import Note
 
 BLOCK = 1 << 16
 _KEPT = 1024
@@ -90,7 +91,7 @@ class LogFile:
     """
 
     def __init__(
-        self, path: Path, position: dict[str, Any] | None, note: Callable[[str], None]
+        self, path: Path, position: dict[str, Any] | None, note: Callable[[Note], None]
     ) -> None:
         self._path, self._note = path, note
         self._mark = _Mark() if position is None else _Mark.restored(position)
@@ -172,8 +173,12 @@ class LogFile:
         self._use(self._holder([*same, self._path, *(copies if self._mark.offset else ())]))
         if not self._file:
             self._note(
-                f"{self._path} was truncated or replaced, and no copy of the old file lies beside"
-                f" it: whatever followed its first {self._mark.offset:,} bytes is lost"
+                Note(
+                    "lost_lines",
+                    "info",
+                    f"{self._path} was truncated or replaced, and no copy of the old file lies "
+                    f"beside it: whatever followed its first {self._mark.offset:,} bytes is lost",
+                )
             )
 
     def _holder(self, paths: list[Path]) -> _File | None:
@@ -195,11 +200,19 @@ class LogFile:
             self._begin(following)
         except (FileNotFoundError, PermissionError) as error:
             if not self._waiting:  # In mid-rotation the name or the owner is about to change.
-                self._note(f"cannot open {following} yet: {error.strerror}")
+                self._note(
+                    Note("rotation", "info", f"cannot open {following} yet: {error.strerror}")
+                )
             self._waiting = True
             return b""
         self._waiting = False
-        self._note(f"{self._path} was rotated: reading {following.name} from its start")
+        self._note(
+            Note(
+                "rotation",
+                "info",
+                f"{self._path} was rotated: reading {following.name} from its start",
+            )
+        )
         return None
 
     def _next_rotated(self) -> Path | None:

@@ -15,6 +15,7 @@ from stream_acf.io.formats.kinds import PARQUET, format_of_file
 from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
 from stream_acf.io.table.reader import LineReader
+from stream_acf.notes import Note
 
 
 class TextSource(LiveSource):
@@ -24,7 +25,7 @@ class TextSource(LiveSource):
         self._reader = (
             LineReader.restored(options, position["reader"]) if position else LineReader(options)
         )
-        self._notes: list[str] = []
+        self._notes: list[Note] = []
 
     @property
     def step(self) -> str | None:
@@ -43,7 +44,7 @@ class TextSource(LiveSource):
         except InputError:
             return []
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         notes, self._notes = self._notes, []
         return notes + self._reader.pop_notes()
 
@@ -137,8 +138,8 @@ class FileSource(TextSource):
             self._least_unread, self._gained_at = unread, now
         self._behind = now - self._gained_at >= BEHIND_SECONDS
 
-    def _note(self, message: str) -> None:
-        self._notes.append(message)
+    def _note(self, note: Note) -> None:
+        self._notes.append(note)
 
 
 _FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux

@@ -110,9 +110,6 @@ class Layout:
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         """Rebuild a layout, and check that it is one."""
-        state = dict(state)
-        if (key := state.pop("key", None)) is not None:  # Older checkpoints have a single key.
-            state |= {"keys": [key], "unsaid": [""]}
         layout = cls(**state)
         layout.keys, layout.unsaid = list(layout.keys), list(map(str, layout.unsaid))
         layout.time = [(column, unit) for column, unit in layout.time]
@@ -225,12 +222,16 @@ def _settle_widths(
     if titles := len(header.above) - bool(header.line):
         names = f", under the names on line {header.line}" if header.line else ""
         skipped = counted(titles, "line")
-        notes.say(f"the data starts on line {header.first_line}{names}; skipped {skipped}")
+        notes.say(
+            "header", f"the data starts on line {header.first_line}{names}; skipped {skipped}"
+        )
     elif len(layout.names) == 1 and re.match(r"[-+.]?\d", layout.names[0]):
-        notes.say(f"line {header.line} ({quote(layout.names[0])}) is taken as the column's name")
+        notes.say(
+            "header", f"line {header.line} ({quote(layout.names[0])}) is taken as the column's name"
+        )
     if is_wrapped(cells, header, layout.separator, options):
         layout.wrapped, layout.names = True, ["value"]
-        notes.say("read the numbers line by line as one series (see --no-wrapped)")
+        notes.say("wrapped", "read the numbers line by line as one series (see --no-wrapped)")
         return
     if (
         not header.line
@@ -240,7 +241,7 @@ def _settle_widths(
     ):
         refuse_split_decimals(cells)
     if not header.line and len(layout.names) > 1:
-        notes.say("found no header, so the columns are numbered")
+        notes.say("no_header", "found no header, so the columns are numbered")
     # Some programs leave out a row's last cells if they are empty. Otherwise a short row was cut.
     used = max(
         [int(np.median(cells.filled)), *(at + 1 for at, it in enumerate(header.names) if it)]
@@ -294,21 +295,27 @@ def find_roles(
     free, keyed = free_columns(layout), bool(layout.keys)
     if not (any(named) or options.columns) and (margin := margin_of(cells)):
         free = [column for column in free if column >= margin]
-        notes.say(f"left out {listing(names[:margin])} (settings); see --column")
+        notes.say(
+            "columns_left_out", f"left out {listing(names[:margin])} (settings); see --column"
+        )
     ids = ids_of_keys(cells, names, layout.keys, free) if keyed and not options.columns else []
     if 0 < len(ids) < len(free):
         free = [column for column in free if column not in ids]
-        notes.say(f"left out {listing(names[at] for at in ids)} (id); see --column")
+        notes.say(
+            "columns_left_out", f"left out {listing(names[at] for at in ids)} (id); see --column"
+        )
     layout.sensors, layout.empty = find_sensors(
         cells, names, named, free, options, notes, keyed=keyed
     )
     if layout.time:
         parts = " and ".join(f"{quote(names[at])} ({UNITS[unit]})" for at, unit in layout.time)
         guessed = layout.time[0][1] not in ("date", "clock") and not options.time_unit
-        notes.say(f"time column: {parts}{'; see --time-unit' if guessed else ''}")
+        notes.say("time", f"time column: {parts}{'; see --time-unit' if guessed else ''}")
     elif options.time is None:
         unused = "; --step needs one (see --time)" if options.step else ""
-        notes.say(f"found no time column, so the rows are taken as evenly spaced{unused}")
+        notes.say(
+            "no_time", f"found no time column, so the rows are taken as evenly spaced{unused}"
+        )
 
 
 def free_columns(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
@@ -324,7 +331,7 @@ def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes)
         return
     shown = listing(names[at] for at in keys)
     subject = f"column {shown} names" if len(keys) == 1 else f"columns {shown} name"
-    notes.say(f"the {subject} each row's sensor (--key)")
+    notes.say("key", f"the {subject} each row's sensor (--key)")
     # A device or a quantity that first comes in a later row must not join another's series.
     unsaid = {
         at: cells.word(at, 0)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
 from itertools import chain
 from typing import Any, Self
 
@@ -23,18 +21,19 @@ from stream_acf.io.table.sensors import SensorSplitter
 from stream_acf.io.table.typed import TypedParser, typed_options, typed_parser
 from stream_acf.io.text.decoding import Decoder, first_lines, text_of, transcoded
 from stream_acf.io.text.whole_file import WholeFile
+from stream_acf.notes import Note
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 2000, 2**21
 _ENOUGH_INTERVALS = 2000
 _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
 
 
-class Table:
+class FileReader:
     """The readings of one source. `step` and `origin` are None if its rows have no times."""
 
     def __init__(self, source: WholeFile, options: ReadOptions) -> None:
-        self._source, self._options, self._notes = source, options, Notes()
-        self._told: list[str] = []
+        self._source, self.options, self._notes = source, options, Notes()
+        self._told: list[Note] = []
         self._head, self._count, self._share = b"", 0, 0.0
         self._contents = contents_of(source, options, self._notes)
         self._parser, rows = self._typed(self._contents) if self._contents else self._plain()
@@ -71,18 +70,19 @@ class Table:
         self._sensors.remark_on_sentinels()
         self._sensors.remark_on_names()
 
-    def notes(self) -> list[str]:
-        """Return the assumptions and faults; all of them after the last batch."""
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The assumptions and faults; all of them after the last batch."""
         self._told += self._notes.pop()
-        return list(self._told)
+        return tuple(self._told)
 
     def account(self) -> Account:
         """Say what became of the lines, after the last batch."""
-        garbled, skipped = self._notes.count("garbled line"), self._parser.layout.first_line - 1
+        garbled, skipped = self._notes.count("garbled_lines"), self._parser.layout.first_line - 1
         return Account(self._count, garbled, skipped, self._head)
 
     def _lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
-        decoder = Decoder(self._options.encoding)
+        decoder = Decoder(self.options.encoding)
         yield from map(decoder.feed, blocks)
         yield decoder.feed(b"", final=True)
 
@@ -101,9 +101,9 @@ class Table:
         self._head = self._sample()
         with naming_the_cause(self._head):
             layout, decimals = find_layout(
-                self._head, self._options, self._notes, self._ahead, complete=True
+                self._head, self.options, self._notes, self._ahead, complete=True
             )
-        parser = RowParser(layout, decimals, self._options, self._notes)
+        parser = RowParser(layout, decimals, self.options, self._notes)
 
         def rows() -> Iterator[Rows]:
             for text in self._lines(self._source.blocks()):
@@ -115,7 +115,7 @@ class Table:
     def _typed(self, contents: Contents) -> tuple[RowParser, Iterator[Rows]]:
         ahead, blocks = with_lookahead(contents.blocks)
         notes = self._notes
-        parser = typed_parser(contents, ahead, self._options, notes, notes, complete=True)
+        parser = typed_parser(contents, ahead, self.options, notes, notes, complete=True)
 
         def rows() -> Iterator[Rows]:
             for block in blocks:
@@ -137,14 +137,18 @@ class Table:
         dated = self._parser.layout.time[0][1] not in PERIODS
         unordered = bool(self._contents and self._contents.unordered)
         if spacing.newest_first and not unordered:
-            self._notes.say("the rows are newest first, so they were held in memory and reversed")
+            self._notes.say(
+                "reversed", "the rows are newest first, so they were held in memory and reversed"
+            )
             self._rows = (rows[::-1] for rows in reversed(list(self._rows)))
             spacing = self._spacing()
         elif dated and (unordered or spacing.shuffled or spacing.interleaved):
-            self._notes.say("the rows are out of order, so they were held in memory and sorted")
+            self._notes.say(
+                "sorted", "the rows are out of order, so they were held in memory and sorted"
+            )
             self._rows = iter([joined(list(self._rows)).by_time()])
             spacing = self._spacing()
-        self.step, self.origin = spacing.settle(self._options, self._notes)
+        self.step, self.origin = spacing.settle(self.options, self._notes)
 
     def _spacing(self) -> Spacing:
         """Look at the first rows, however they came in blocks, and put them back."""
@@ -160,18 +164,11 @@ class Table:
             sample = joined(head)
             spacing = Spacing(sample[:wanted])
             enough = len(spacing.intervals) >= _ENOUGH_INTERVALS
-            enough = enough and not spacing.open_question(self._options.step)
+            enough = enough and not spacing.open_question(self.options.step)
             if len(sample) < wanted or enough or wanted > 2**18:
                 self._rows = chain([sample], self._rows)
                 return spacing
             wanted *= 4
-
-
-@contextmanager
-def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Table]:
-    """Open a file, or standard input for "-", and settle how to read it."""
-    with ExitStack() as stack:
-        yield Table(WholeFile(path, stack), options)
 
 
 _HEAD = 2**16  # bytes that show the format
@@ -195,7 +192,7 @@ def contents_of(source: WholeFile, options: ReadOptions, notes: Notes) -> Conten
         texts = transcoded(source.blocks(), options.encoding)
         return found.document(_whole_characters(texts), options, notes)
     if found.stream:
-        notes.say(f"read the input as {found.description}")
+        notes.say("format", f"read the input as {found.description}")
         stream = found.stream(options, notes)
         return Contents(_streamed(stream, source, options), long=stream.long)
     raise InputError(f"the input is {found.description}: give its own name, and do not pack it")
@@ -299,7 +296,7 @@ class LineReader:
             self._stream[1].restart()
         return readings
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         """Return the assumptions and faults that have not been returned before."""
         return self._notes.pop()
 
@@ -327,7 +324,7 @@ class LineReader:
         reader._notes = notes = Notes(state["journal"])
         reader._waiting, reader._next_try = b"" + state["waiting"], max(int(state["next_try"]), 2)
         if state["rows"] is not None:
-            if state.get("stream"):
+            if state["stream"]:
                 name, memory = state["stream"]
                 if (kind := kinds.FORMATS[name].stream) is None:
                     raise ValueError("the stored format cannot be followed")
@@ -359,7 +356,7 @@ class LineReader:
         readings = sensors.readings(joined(parts)) if parts else []
         sensors.remark_on_sentinels()
         if parser.excess:
-            self._notes.say(f"warning: {parser.excess}, so further ones are ignored")
+            self._notes.warn("too_many_sensors", f"{parser.excess}, so further ones are ignored")
         return readings
 
     def _try(self, sample: bytes) -> None:
@@ -370,7 +367,7 @@ class LineReader:
             if last or (self._next_try > _MOST_LINES_UNTOLD and not error.tell):
                 raise
             if error.tell:
-                self._notes.say(f"waiting for more lines: {error}")
+                self._notes.say("waiting", f"waiting for more lines: {error}")
 
     def _settle(self, sample: bytes, *, complete: bool) -> None:
         """Settle the layout and the step, unless more lines are to come and are needed."""
@@ -399,8 +396,7 @@ class LineReader:
             if not complete and (question := spacing.open_question(options.step)):
                 raise UnsettledError(question, tell=True)
             self.step, self.origin = spacing.settle(options, draft)
-        for remark in draft.pop():
-            self._notes.say(remark)
+        self._notes.extend(draft.pop())
         self._settled = parser, SensorSplitter(parser, self._notes)
         if found and found.stream:
             self._stream = found.name, found.stream(options, self._notes)
@@ -411,7 +407,7 @@ class LineReader:
         """Return the parser for a format that describes itself, and the rows of the sample."""
         if found.stream is None:
             raise found.refusal()
-        draft.say(f"read the input as {found.description}")
+        draft.say("format", f"read the input as {found.description}")
         stream = found.stream(self._options, Notes())
         blocks = list(stream.read(sample, final=complete))
         stream.check()

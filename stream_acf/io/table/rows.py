@@ -180,7 +180,7 @@ class RowParser:
             return held, cells.only(inner)
         first = int(cells.lines[0])
         for lines in (range(first - held, first), cells.lines[blank & inner].tolist()):
-            self._notes.tally("empty line", "skipped; --blank-lines gap keeps their slots", lines)
+            self._notes.tally("empty_lines", lines)
         return 0, cells.only(~blank)
 
     def _rows_of(self, cells: Cells) -> Rows:
@@ -249,8 +249,7 @@ class RowParser:
         if garbled.any():
             first = cells.line(int(np.argmax(garbled))).removeprefix('"?"')
             lines = np.unique(cells.lines[garbled]).tolist()
-            remark = "what cannot be read counts as a gap"
-            self._notes.tally("garbled line", remark, lines, f"the first is {quote(first)}")
+            self._notes.tally("garbled_lines", lines, f"the first is {quote(first)}")
 
 
 def _distinct(keys: NDArray[np.int64]) -> list[int]:
@@ -298,7 +297,7 @@ def data_rows(cells: Cells, layout: Layout, keys: Iterable[str], notes: Notes) -
         ):
             keep[row] = False
             totals.append(int(cells.lines[row]))
-    notes.tally("summary line", "skipped", totals)
+    notes.tally("summary_lines", totals)
     return cells.only(keep)
 
 
@@ -370,7 +369,10 @@ class Timeline:
         turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
         turns[np.abs(changes) > period] = 0
         if turns.any():
-            notes.say("the times have no dates; they are taken to run on through midnight")
+            notes.say(
+                "times_without_dates",
+                "the times have no dates; they are taken to run on through midnight",
+            )
         self._clock = float(times[known[-1]])
         times[known] += (self._turns + turns.cumsum()) * period
         self._turns += float(turns.sum())
@@ -390,4 +392,6 @@ class Timeline:
         if len(zoned):
             self._zoned = bool(zoned[0]) if self._zoned is None else self._zoned
             if (zoned != self._zoned).any():
-                notes.say("only some times have an offset; the others are taken as UTC")
+                notes.say(
+                    "mixed_offsets", "only some times have an offset; the others are taken as UTC"
+                )

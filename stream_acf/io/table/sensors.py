@@ -65,9 +65,11 @@ class SensorSplitter:
         silent = [name for key, name in enumerate(self._keys) if key not in keys]
         silent += [layout.names[at] for at in layout.empty if at not in columns]
         if silent:
-            self._notes.say(f"left out {listing(silent)} (no numbers)")
+            self._notes.say("columns_left_out", f"left out {listing(silent)} (no numbers)")
         if alike := look_alikes(self._keys):
-            self._notes.say(f"keys that look alike count as different sensors: {listing(alike)}")
+            self._notes.say(
+                "similar_keys", f"keys that look alike count as different sensors: {listing(alike)}"
+            )
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""

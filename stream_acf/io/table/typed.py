@@ -44,8 +44,7 @@ class TypedParser(RowParser):
             if layout.time or layout.keys or options.blank_lines == "skip":
                 cells = cells.only(cells.filled > 0)
             elif by_hand:
-                remark = "taken as gaps; --blank-lines skip closes them"
-                self._notes.tally("empty row", remark, cells.lines[cells.filled == 0].tolist())
+                self._notes.tally("empty_rows", cells.lines[cells.filled == 0].tolist())
             if len(cells) and len(rows := self._rows_of(cells)):
                 yield rows
 

@@ -8,6 +8,7 @@ import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.table.reader import LineReader
+from stream_acf.storage.migrations import migrate
 from tests.io.reading import moments, read_live, series, table
 
 TIMES = moments(40)
@@ -127,6 +128,11 @@ def test_a_checkpoint_with_a_single_key_resumes_with_it():
     state = reader.state()
     layout = state["rows"]["layout"]
     layout["key"] = layout.pop("keys")[0]
-    del layout["unsaid"]
+    del layout["unsaid"], state["stream"], state["sensors"]["sentinels"]["ends"]
+    state["journal"] = {"said": ["warning: hot", "warning: cold"], "told": 1, "tallies": []}
+    migrate("position", {"reader": state}, 1)
+    assert list(map(str, LineReader.restored(ReadOptions(), state).pop_notes())) == [
+        "warning: cold"
+    ]
     readings = LineReader.restored(ReadOptions(), state).feed(text("", BY_TIME[80:]).encode())
     assert [(each.name, len(each.values)) for each in readings] == [("temp", 40), ("rh", 40)]

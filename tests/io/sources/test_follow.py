@@ -48,7 +48,7 @@ def read_on(request, log):
         if request.param == "restarted":
             source.close()
             source = FileSource(log, ReadOptions(), source.position())
-        return drain(source), " ".join(source.pop_notes())
+        return drain(source), " ".join(map(str, source.pop_notes()))
 
     yield read
     source.close()

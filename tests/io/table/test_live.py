@@ -6,10 +6,10 @@ import random
 import pytest
 from numpy.testing import assert_equal
 
-from stream_acf._util import stateful
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.table.reader import LineReader
 from stream_acf.io.table.rows import MOST_KEYS
+from stream_acf.storage.format import decode, encode
 from tests.io.reading import EPOCH, Result, moments, read_live, series, table
 
 A, B, TIMES = series(60), series(60, 1), moments(60)
@@ -28,8 +28,7 @@ SAMPLES = {
 
 def stored(reader, options):
     """Pass a reader through the stored format."""
-    header, payload = stateful._split(stateful._dump("reader", reader.state()))
-    return LineReader.restored(options, stateful._parse("reader", header, payload))
+    return LineReader.restored(options, decode(encode("reader", reader.state()))[2])
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -68,7 +67,7 @@ def test_ambiguous_dates_wait_and_say_so():
     lines = table("t,a", [f"{each:%d/%m/%Y %H:%M}" for each in TIMES], A).encode().splitlines(True)
     reader = LineReader(ReadOptions())
     assert reader.feed(b"".join(lines[:40])) == []
-    assert ["--date-order" in note for note in reader.pop_notes()] == [True]
+    assert ["--date-order" in note.text for note in reader.pop_notes()] == [True]
     assert (reader.feed(b"".join(lines[40:])) + reader.finish())[0].values.tolist() == A
 
 

@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.table.reader import open_table
+from stream_acf.io.reading import open_table
 from tests.io.reading import EPOCH, moments, read_file, series, table
 
 A, B = series(40), series(40, 1)

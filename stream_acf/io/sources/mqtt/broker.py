@@ -11,7 +11,6 @@ from typing import Any
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
-from stream_acf.io.notes import WARNING
 from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.mqtt.address import (
     LOGIN_ADVICE,
@@ -23,6 +22,7 @@ from stream_acf.io.sources.mqtt.address import (
 )
 from stream_acf.io.sources.mqtt.pacing import FEW_HELD, Backlog, Pace
 from stream_acf.io.sources.mqtt.records import Message
+from stream_acf.notes import Note
 
 try:
     from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
@@ -54,9 +54,11 @@ _GATHERING = 50
 _LONGEST_GATHERING_SECONDS = 0.5
 # At the end, what is on its way is read for so long and with so many probes: enough for `Pace`.
 _LAST_SECONDS, _LAST_PROBES = 1.5 * BEHIND_SECONDS, 100
-_LONG_BACKLOG = (
-    f"{WARNING}many messages waited at the broker during the break; if its queue ran full "
-    "(at 1,000 in a default Mosquitto), the later ones are lost"
+_LONG_BACKLOG = Note(
+    "backlog",
+    "warning",
+    "many messages waited at the broker during the break; if its queue ran full "
+    "(at 1,000 in a default Mosquitto), the later ones are lost",
 )
 _PROBE = "stream-acf/never-subscribed"  # To unsubscribe from it changes nothing, but is answered.
 
@@ -89,7 +91,7 @@ class Connection:
         self._queued_bytes = self._burst_bytes = self._number = 0
         self._queued_at = self._gather_until = 0.0
         self._taken_at: float | None = None  # on the taker's CPU clock
-        self._notes: deque[str] = deque(maxlen=100)
+        self._notes: deque[Note] = deque(maxlen=100)
         self._started = self._subscribed = self._fell_behind = False
         self._answer: int | None = None  # The number of a probe of `_pace` in this burst.
         self._complaint = ""
@@ -102,7 +104,12 @@ class Connection:
             self._start(modern=False)
             if durable:
                 self._notes.append(
-                    "the broker speaks MQTT 3.1.1, so a crash loses what no checkpoint holds yet"
+                    Note(
+                        "connection",
+                        "info",
+                        "the broker speaks MQTT 3.1.1, so a crash loses what no "
+                        "checkpoint holds yet",
+                    )
                 )
 
     @property
@@ -184,7 +191,7 @@ class Connection:
                 if behind:
                     self._probe()
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         """Return what has happened to the connection since the last call."""
         return [self._notes.popleft() for _ in range(len(self._notes))]
 
@@ -291,7 +298,13 @@ class Connection:
             self.close()
             self._started = False
             self._open(modern=modern)
-            self._notes.appendleft(f"{old}; it is discarded, with its subscriptions and messages")
+            self._notes.appendleft(
+                Note(
+                    "session",
+                    "info",
+                    f"{old}; it is discarded, with its subscriptions and messages",
+                )
+            )
 
     def _open(self, *, modern: bool, only_clean: bool = False) -> None:
         self._closed, self._only_clean = False, only_clean
@@ -367,7 +380,13 @@ class Connection:
         if self._durable:
             self._heed_expiry(getattr(granted, "SessionExpiryInterval", _SESSION_SECONDS))
         if self._durable and self._kept_seconds and self._resumed and not flags.session_present:
-            self._notes.append("the broker has not kept the session: what it held for us is lost")
+            self._notes.append(
+                Note(
+                    "session",
+                    "info",
+                    "the broker has not kept the session: what it held for us is lost",
+                )
+            )
         self._resumed = True
         if flags.session_present:
             with self._changed:
@@ -395,7 +414,13 @@ class Connection:
             self._fail(InputError(f"the broker refused a subscription to {topic!r}: {reasons[0]}"))
             return
         if reasons[0].value == 0:
-            self._notes.append("the broker grants only QoS 0, and will not repeat lost messages")
+            self._notes.append(
+                Note(
+                    "session",
+                    "info",
+                    "the broker grants only QoS 0, and will not repeat lost messages",
+                )
+            )
         self._on_answer()
 
     def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
@@ -413,7 +438,9 @@ class Connection:
             elif not self._subscribed:
                 again = " again" if self._complaint else ""
                 topic = self._address.topic
-                self._notes.append(f"subscribed{again} to {topic!r} at {self._address}")
+                self._notes.append(
+                    Note("connection", "info", f"subscribed{again} to {topic!r} at {self._address}")
+                )
                 self._started = self._subscribed = True
                 self._complaint = ""
                 self._changed.notify_all()
@@ -474,7 +501,7 @@ class Connection:
             self._fail((kind or InputError)(text))
         elif text != self._complaint:
             self._complaint = text
-            self._notes.append(f"{text}; trying again")
+            self._notes.append(Note("connection", "info", f"{text}; trying again"))
 
     def _fail(self, failure: InputError) -> None:
         with self._changed:

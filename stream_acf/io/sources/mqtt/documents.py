@@ -101,8 +101,9 @@ class Documents:
         if not (self._doubted or self._key) and (name := possible_label(items)):
             self._doubted = True
             self._notes.say(
+                "possible_key",
                 f"the items of a list are read as one series, though they differ in {quote(name)};"
-                " if that field names the sensor, give it as --key"
+                " if that field names the sensor, give it as --key",
             )
 
     def _family(self, item: Item, lists: _Lists, level: int, barred: Container[str]) -> list[Item]:

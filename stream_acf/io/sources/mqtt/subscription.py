@@ -15,6 +15,7 @@ from stream_acf.io.sources.mqtt.broker import Connection
 from stream_acf.io.sources.mqtt.pacing import Stalls
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
+from stream_acf.notes import Note
 
 _MANY_HELD = 20_000
 
@@ -55,9 +56,15 @@ class Subscription(LiveSource):
         self._stalls = Stalls(time.monotonic())
         self._behind = False  # Whether the latest message had waited at the broker.
         resumed = bool(position) and self._client_id == known
-        self._notes: list[str] = []
+        self._notes: list[Note] = []
         if position and not resumed:
-            self._notes.append("the client id has changed: what the broker held for us is lost")
+            self._notes.append(
+                Note(
+                    "session",
+                    "info",
+                    "the client id has changed: what the broker held for us is lost",
+                )
+            )
         self._connection = Connection(
             address, self._client_id, durable=durable or bool(position), resumed=resumed
         )
@@ -104,7 +111,7 @@ class Subscription(LiveSource):
         """Return whether messages have piled up since the last call."""
         return self._connection.pop_behind()
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         """Return what the user should know and has not been told."""
         notes, self._notes = self._notes, []
         return notes + self._connection.pop_notes() + self._reader.pop_notes()

@@ -16,6 +16,7 @@ from stream_acf.io.sniff.spacing import UNDECIDED, WORKING_DAYS, Weekdays, find_
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
+from stream_acf.notes import Note
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -74,7 +75,7 @@ class TopicReader:
         self._sentinels.remark(self._notes)
         return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         """Return what the user has not been told."""
         return self._notes.pop() + self._skips.pop_notes()
 
@@ -149,8 +150,9 @@ class TopicReader:
             if not (fault := self._clocks.fault(topic, unsure, message.arrival)):
                 break
             self._notes.say(
+                "false_clock",
                 f"the field {unsure.stamp_field!r:.80} {fault}, so it is not taken for the time "
-                "of the readings (see --time)"
+                "of the readings (see --time)",
             )
             records = self._payloads.read(message.payload, self._clocks.barred(topic))
             if not self._settled:
@@ -180,7 +182,9 @@ class TopicReader:
             self._begin(record)
         elif record.stamp is not None and self._settled and not (self.step or self._warned):
             self._warned = True
-            self._notes.say(f"the time stamps on {message.topic!r:.80} need --step to be used")
+            self._notes.say(
+                "unused_times", f"the time stamps on {message.topic!r:.80} need --step to be used"
+            )
         return rows
 
     def _name(self, topic: str, key: str | None, field: str) -> str:
@@ -209,7 +213,7 @@ class TopicReader:
                 " give --step, and put a time in the payloads if you can"
             )
         self._begun, self._settled = True, first.stamp is None or self.step is not None
-        self._notes.say(note)
+        self._notes.say("time", note)
 
     def _settle(self) -> bool:
         """Infer the step from the sensor that has sent the most, if that is enough."""
@@ -232,14 +236,14 @@ class TopicReader:
         week = Weekdays(times, any_zone=False)
         if step == "1d" and week.working:
             self.step = "1bd"
-            self._notes.say(WORKING_DAYS)
+            self._notes.say("step", WORKING_DAYS)
         elif step == "1d" and week.undecided and not last:
-            self._notes.say(f"waiting for more messages: {UNDECIDED}")
+            self._notes.say("waiting", f"waiting for more messages: {UNDECIDED}")
         else:
             self.step = step
-            self._notes.say(f"the step is {step}, to judge by the first time stamps")
+            self._notes.say("step", f"the step is {step}, to judge by the first time stamps")
             if warning := poor_fit(np.diff(times), step):
-                self._notes.say(warning)
+                self._notes.warn("irregular_times", warning)
 
 
 def _columns(rows: list[_Row]) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
@@ -267,11 +271,17 @@ class _Skips:
         self._counts[cause] += 1
         self._unreported[cause] = message.topic
 
-    def pop_notes(self) -> list[str]:
+    def pop_notes(self) -> list[Note]:
         now, notes = time.monotonic(), []
         for cause in [cause for cause in self._unreported if now >= self._due.get(cause, now)]:
             self._due[cause] = now + 2 ** min(self._reports[cause], _MOST_DOUBLINGS)
             self._reports[cause] += 1
             topic, count = self._unreported.pop(cause), self._counts[cause]
-            notes.append(f"skipped a message on {topic!r:.80} that {cause} ({count:,} so far)")
+            notes.append(
+                Note(
+                    "skipped_messages",
+                    "info",
+                    f"skipped a message on {topic!r:.80} that {cause} ({count:,} so far)",
+                )
+            )
         return notes

@@ -153,7 +153,7 @@ def test_each_kind(payload, expected):
 def test_a_field_that_may_name_the_sensor_is_pointed_out_once():
     reader = TopicReader(ReadOptions(step="1s"))
     reader.read([message([{"was": "U", "mean": 230}, {"was": "I", "mean": 2}])] * 2)
-    assert sum("differ in 'was'" in note for note in reader.pop_notes()) == 1
+    assert sum("differ in 'was'" in note.text for note in reader.pop_notes()) == 1
 
 
 def test_flags_reach_into_lists():
@@ -199,7 +199,7 @@ def test_a_nested_field_that_is_no_clock_sets_no_step(start, change, fault):
     sent = [message({"x": n, "up": {"time": start + n * change}}, NOW + 10 * n) for n in range(12)]
     [batch] = reader.read(sent)
     assert (reader.step, batch.values.tolist()) == (None, list(range(12)))
-    assert sum(f"'up.time' {fault}" in note for note in reader.pop_notes()) == 1
+    assert sum(f"'up.time' {fault}" in note.text for note in reader.pop_notes()) == 1
 
 
 @pytest.mark.parametrize("other", [{"created_at": ISO}, {"errors": [{"time": ISO}]}])
@@ -207,7 +207,7 @@ def test_the_time_of_something_else_gives_way_to_arrival(other):
     reader = TopicReader(ReadOptions(step="10s"))
     [batch] = reader.read([message({"x": n} | other, NOW + 10 * n) for n in range(7)])
     assert table([batch])["x"][4:] == [(4, 540), (5, 550), (6, 560)]
-    assert any("stands still" in note for note in reader.pop_notes())
+    assert any("stands still" in note.text for note in reader.pop_notes())
 
 
 def test_a_nested_clock_may_repeat_a_reading_or_replay_days():

@@ -37,7 +37,7 @@ def test_without_a_step_a_garbled_message_keeps_its_slot_and_the_user_is_warned(
     batches = reader.read(messages({"x": 1}, "{", {"x": None}, {"x": 4}) + messages("?", topic="b"))
     assert values(batches) == {"a/x": "[1.0, nan, nan, 4.0]"}
     assert batches[0].times is None
-    assert "cannot show as gaps" in reader.pop_notes()[0]
+    assert "cannot show as gaps" in reader.pop_notes()[0].text
 
 
 def test_with_a_step_arrival_stands_in_for_a_stamp():
@@ -49,7 +49,7 @@ def test_with_a_step_arrival_stands_in_for_a_stamp():
 def test_stamps_that_go_unused_are_pointed_out_once():
     reader = TopicReader(ReadOptions())
     reader.read(messages("1") + stamped(range(3)))
-    assert sum("need --step" in note for note in reader.pop_notes()) == 1
+    assert sum("need --step" in note.text for note in reader.pop_notes()) == 1
 
 
 def test_the_step_is_inferred_across_a_restart():
@@ -73,7 +73,7 @@ def test_skipped_messages_are_counted_without_a_flood_of_notes(monkeypatch):
     for now in np.arange(0, 7.5, 0.125):
         monkeypatch.setattr(time, "monotonic", lambda now=now: now)
         reader.read(messages({"x": 1}, topic="a\x1b"))
-        notes += reader.pop_notes()
+        notes += [note.text for note in reader.pop_notes()]
     assert notes == [
         f"skipped a message on 'a\\x1b' that has no number in 'y' ({count} so far)"
         for count in (1, 9, 25, 57)
@@ -86,11 +86,11 @@ def test_a_sentinel_is_pointed_out_once_for_its_sensor():
     reader.pop_notes()
     for expected in (1, 0):
         reader.read(messages("999", topic="pressure") + messages("-9999"))
-        notes = reader.pop_notes()
+        notes = [note.text for note in reader.pop_notes()]
         assert ["-9999 in 'a' looks like a sentinel" in note for note in notes] == [True] * expected
 
 
 def test_irregular_stamps_are_pointed_out():
     reader = TopicReader(ReadOptions())
     reader.read(stamped(np.tile([5, 5, 5, 300], 4).cumsum().tolist()))
-    assert "irregular" in reader.pop_notes()[-1]
+    assert "irregular" in reader.pop_notes()[-1].text
