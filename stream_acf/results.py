@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stream_acf.storage import record
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
@@ -24,6 +26,7 @@ __all__ = [
 ]
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class ARModel:
     """The model ``x[t] = Σ φ[j] x[t-j] + e[t]``, for x about its mean.
@@ -53,6 +56,7 @@ class ARModel:
         return np.concatenate([[1.0], -self.coefficients])
 
 
+@record
 @dataclass(frozen=True)
 class Portmanteau:
     """A test of the null hypothesis that the series is white noise.
@@ -77,6 +81,7 @@ class Portmanteau:
     df: int
 
 
+@record
 class PortmanteauTable(Mapping[int, Portmanteau]):
     """A read-only mapping from the last lag of each test to its `Portmanteau`.
 
@@ -126,6 +131,7 @@ class PortmanteauTable(Mapping[int, Portmanteau]):
         }
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """The slots after the latest one; index 0 is the next.
@@ -163,6 +169,7 @@ class Forecast:
         return {**plain, "reason": self.reason}
 
 
+@record
 class Interval(NamedTuple):
     """Limits for a correlation function, indexed by lag.
 
@@ -196,6 +203,7 @@ class Interval(NamedTuple):
         return (self.lower <= np.asarray(values)) & (np.asarray(values) <= self.upper)
 
 
+@record
 class Spectrum(NamedTuple):
     """A two-sided spectral density: its integral from -0.5 to 0.5 is the variance.
 
@@ -217,6 +225,7 @@ class Spectrum(NamedTuple):
     density: NDArray[np.float64]
 
 
+@record
 @dataclass(frozen=True)
 class Cycle:
     """Something that repeats, as `LogSnapshot.cycles` finds it.
@@ -249,6 +258,7 @@ class Cycle:
         return asdict(self)
 
 
+@record
 @dataclass(frozen=True)
 class MeanError:
     """How well the mean of a stationary, correlated series is known.

@@ -23,3 +23,8 @@ def pack(header, payload, version=2):
     """Return well-formed stored bytes; ``header`` is raw bytes or a JSON value."""
     text = header if isinstance(header, bytes) else json.dumps(header).encode()
     return sealed(PREFIX.pack(b"SACF", version, len(text), len(payload)) + text + payload)
+
+
+def version(data):
+    """Return the format version."""
+    return PREFIX.unpack_from(data)[1]

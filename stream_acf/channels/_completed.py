@@ -19,6 +19,7 @@ from stream_acf._core.cross.columns import UNIT, Loops
 from stream_acf._util import checks
 from stream_acf.channels._moments import Gram
 from stream_acf.channels._sums import CrossSums, Floats, Table, fading, joint_mean
+from stream_acf.storage import record
 
 # The epochs hold at most so many sums between them (32 MB), within these bounds on their number.
 _BUDGET = 1 << 22
@@ -28,6 +29,7 @@ _HORIZON = 64  # Half-lives after which a slot no longer counts, as in a Correlo
 _ROUNDING = 1e-11
 
 
+@record
 class Epoch(NamedTuple):
     """Consecutive slots, and the gapless sums of the channels that are in throughout."""
 
@@ -42,6 +44,7 @@ class Epoch(NamedTuple):
         return Epoch(shared, self.only(shared) + later.only(shared))
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class CompletedSeries:
     """`reasons` says why a channel is in no epoch, where the user can change that."""

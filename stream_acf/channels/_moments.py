@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from stream_acf.storage import record
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -52,6 +54,7 @@ class Completed(Protocol):
     def ccvf(self, channels: tuple[int, ...]) -> NDArray[np.float64]: ...
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class CrossMoments:
     """The moments of d channels. In arrays, ``[k, i, j]`` pairs i now with j k slots earlier.

@@ -200,7 +200,9 @@ class CumulativeStore:
             raise ValueError("its completed series does not match its readings")
         if not 0 <= state["slots"] - readings.slots < loops.block + loops.ahead:
             raise ValueError("its waiting slots do not match its readings")
-        own = [{"parameters": parameters, "contents": contents} for contents in state["own"]]
+        own = [
+            {"parameters": parameters, "contents": each, "timeline": None} for each in state["own"]
+        ]
         return replace(
             self,
             own=tuple(restore(Correlogram, each) for each in own),

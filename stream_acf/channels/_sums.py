@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_acf._core.cross.columns import Loops
 from stream_acf._util import checks
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -20,7 +21,10 @@ MOST_SLOTS = 2**62
 LARGEST = 1e150
 _NEGLIGIBLE = 1e-285  # A weight below this counts as 0, before it turns denormal.
 
+record(Loops)  # A pickled CrossSnapshot holds one.
 
+
+@record
 class Table(NamedTuple):
     """Sums over the observed pairs, as ``[i, j, k]``, each weighted by the later slot's ``w[t]``.
 
@@ -55,6 +59,7 @@ class Table(NamedTuple):
         return Table(*map(np.add, self, other))
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class CrossSums:
     """The table of `slots` slots, whose last has weight 1, and their first and last `nlags`."""

@@ -10,6 +10,7 @@ import numpy as np
 from stream_acf._util.durations import duration, in_words
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -41,6 +42,7 @@ class _Record:
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class VARModel(_Record):
     """The model ``x[t] = Σ A[k] x[t-k] + e[t]``, for the channels x about their means.
@@ -72,6 +74,7 @@ class VARModel(_Record):
     reason: str = ""
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Response(_Record):
     """How an output answers an input, after both have passed the filter that whitens the input.
@@ -111,6 +114,7 @@ class Response(_Record):
     reason: str = ""
 
 
+@record
 @dataclass(frozen=True)
 class Lead(_Record):
     """One channel moves, and another follows. `str` gives a sentence.
@@ -181,6 +185,7 @@ class Lead(_Record):
         return self.describe()
 
 
+@record
 @dataclass(frozen=True)
 class CrossTest(_Record):
     """A test on several channels.
@@ -211,6 +216,7 @@ class CrossTest(_Record):
     reason: str = ""
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Coherence(_Record):
     """The share of their variance that two channels have in common, at each frequency.

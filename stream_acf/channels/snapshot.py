@@ -15,6 +15,7 @@ from stream_acf.channels import _bands, _hypotheses, _var
 from stream_acf.channels._leads import Search, search
 from stream_acf.channels._regression import Array, Selection, UndefinedError, unusable
 from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
+from stream_acf.storage import record
 from stream_acf.theory.spectral import grid_size
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ _METHODS = ("least-squares", "yule-walker")
 _PACF_METHODS = ("auto", *_METHODS)
 
 
+@record
 class CrossSnapshot:
     """How several channels move together, at one moment.
 

@@ -179,8 +179,8 @@ class Pipeline(Inlet):
             "correlogram": export(self.correlogram),
             "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
             "alarms": [asdict(alarm) for alarm in after.found] if after else [],
-            **({"events": [event.to_dict() for event in before.found]} if before else {}),
-            **({} if self.scales is None else {"scales": export(self.scales)}),
+            "events": [event.to_dict() for event in before.found] if before else [],
+            "scales": None if self.scales is None else export(self.scales),
         }
 
     @classmethod
@@ -197,7 +197,7 @@ class Pipeline(Inlet):
             part(Cleaner, state["cleaner"]),
             restore(Correlogram, state["correlogram"]),
             None if monitor is None else part(kinds[monitor["kind"]], monitor["state"]),
-            part(LogCorrelogram, state.get("scales")),
+            part(LogCorrelogram, state["scales"]),
         )
         alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         if pipeline.before:

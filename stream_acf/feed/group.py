@@ -432,7 +432,7 @@ class FeedGroup(Stateful):
             "template": export(self._template),
             "max_keys": self._max_keys,
             "aware": self._aware,
-            **({"rows": self._roster.rows} if self._timeline else {}),
+            "rows": self._roster.rows if self._timeline else 0,  # Only a timeline refers to it.
             "sensors": [
                 {"name": name, "in_rows": feed._pipeline.rows >= 0, "feed": export(feed)}
                 for name, feed in self._levelled().items()
@@ -443,8 +443,7 @@ class FeedGroup(Stateful):
     def _restore(cls, state: dict[str, Any]) -> Self:
         group = cls(restore(Feed, state["template"]), max_keys=state["max_keys"])
         group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
-        if "timeline" in state:  # Only a timeline refers to the count of rows.
-            group._roster.rows = checks.integer("rows", state["rows"], 0, 2**62)
+        group._roster.rows = checks.integer("rows", state["rows"], 0, 2**62)
         expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])

@@ -359,7 +359,7 @@ class Feed(Stateful):
         self._pipeline.start_from(correlogram, scales, slots)
         if not grid:
             self._tally = _Tally(history=slots)
-            if ended := export(correlogram).get("timeline"):
+            if ended := export(correlogram)["timeline"]:
                 self._timeline = timeline.checked(ended | {"taken": slots})
 
     def flush(self) -> None:
@@ -572,7 +572,7 @@ class Feed(Stateful):
             "invalid": self._pipeline.invalid,
             "skipped": self._pipeline.skipped,
             "undefined": self._pipeline.undefined,
-            **({"tally": self._tally._asdict()} if any(self._tally) else {}),
+            "tally": self._tally._asdict(),
         }
 
     @classmethod
@@ -586,9 +586,8 @@ class Feed(Stateful):
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
-        feed._tally, feed._timeline = _NO_TALLY, None
-        if "tally" in state:
-            feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
+        feed._timeline = None
+        feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
         return feed
 
 

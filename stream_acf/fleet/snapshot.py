@@ -14,7 +14,7 @@ from stream_acf._core.fleet.accumulator import Reading, checked_counts
 from stream_acf._util import checks
 from stream_acf.fleet import _limits
 from stream_acf.snapshot import Snapshot
-from stream_acf.storage import Stateful
+from stream_acf.storage import Stateful, record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = ["PortmanteauArray", "SnapshotArray"]
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class PortmanteauArray:
     """A test for white noise in each of many series.
@@ -256,7 +257,7 @@ class SnapshotArray(Stateful):
         for name in _ARRAYS:
             target = getattr(reading, name)
             np.copyto(target, state[name].reshape(target.shape), casting="no")
-        if state.get("completed") is not None:
+        if state["completed"] is not None:
             reading.restore_completed(state["completed"])
         return cls(reading)
 

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._util import checks
+from stream_acf.storage import record
 
 Factors = tuple[tuple[int, ...], ...]
 
 
+@record
 @dataclass(frozen=True)
 class Form:
     """The lags of each AR and MA factor. Parameters come in this order, AR first."""

@@ -9,10 +9,12 @@ from typing import Any
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling import _html
 from stream_acf.modelling._form import Factors, Form
+from stream_acf.storage import record
 
 __all__ = ["Candidate"]
 
 
+@record
 @dataclass(frozen=True)
 class Candidate:
     """A model worth fitting, as in ``fit(snapshot, candidate)``.

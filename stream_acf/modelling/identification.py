@@ -24,6 +24,7 @@ from stream_acf.modelling._search import (
 from stream_acf.modelling.candidates import Candidate, html_table
 from stream_acf.monitors.portmanteau import WinsorisedSums
 from stream_acf.snapshot import Snapshot
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -36,6 +37,7 @@ _FEWEST_SAMPLES = 12
 _MOST_SEARCHES = 5  # This bounds the time.
 
 
+@record
 @dataclass(frozen=True, kw_only=True)
 class Identification:
     """What `identify` read from a snapshot. ``str()`` explains it in plain words.

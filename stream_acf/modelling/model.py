@@ -13,6 +13,7 @@ from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling import _html
 from stream_acf.modelling._form import Form
 from stream_acf.modelling.residuals import ResidualFilter
+from stream_acf.storage import record
 
 __all__ = ["ARMAModel"]
 
@@ -31,6 +32,7 @@ _REASONS = {
 }
 
 
+@record
 @dataclass(frozen=True, eq=False, repr=False)
 class ARMAModel:
     """The model ``ar(B) (x[t] - mean) = ma(B) e[t]``, as `fit` returns it. B is the lag operator.

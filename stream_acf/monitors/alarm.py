@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 
+from stream_acf.storage import record
+
 __all__ = ["Alarm"]
 
 
+@record
 @dataclass(frozen=True)
 class Alarm:
     """A monitor's finding that the stream has a correlation it should not have.

@@ -261,14 +261,8 @@ class WhitenessCheck(Timed):
         return {name: getattr(self, name) for name in names} | method
 
     def _export(self) -> dict[str, Any]:
-        parameters = self._parameters()
-        # In stored bytes, `robust` without a method stands for the method "robust".
-        if self._method == "robust":
-            del parameters["method"]
-        elif self._method == "winsorised":
-            parameters["method"] = self._method
         return {
-            "parameters": parameters,
+            "parameters": self._parameters() | {"method": self._method},
             "slots": self._slots,
             "window": export(self._window)["contents"],
             "latest": self._latest and asdict(self._latest),
@@ -277,11 +271,15 @@ class WhitenessCheck(Timed):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         parameters = dict(state["parameters"])
-        method = parameters.pop("method", "robust" if parameters["robust"] else "ljung-box")
+        method = parameters.pop("method")
         check = cls(**parameters)
         check._method = checks.choice("method", method, _METHODS)
         check._slots = checks.integer("slots", state["slots"], 0)
-        window = {"parameters": check._window.parameters, "contents": state["window"]}
+        window = {
+            "parameters": check._window.parameters,
+            "contents": state["window"],
+            "timeline": None,
+        }
         check._window = restore(Correlogram, window)
         if (latest := state["latest"]) is not None:
             check._latest = Portmanteau(

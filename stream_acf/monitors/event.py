@@ -8,6 +8,7 @@ from typing import Any
 
 from stream_acf._util import checks
 from stream_acf._util.durations import figures, in_words
+from stream_acf.storage import record
 
 __all__ = ["Event"]
 
@@ -21,6 +22,7 @@ KINDS = (
 )  # Gravest first.
 
 
+@record
 @dataclass(frozen=True)
 class Event:
     """The start or the end of an episode in a sensor's health. `str` gives it as a sentence.

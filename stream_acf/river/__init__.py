@@ -1,4 +1,4 @@
-"""Statistics, transformers, a forecaster, a metric and detectors for river 0.22 on, except 0.23.0.
+"""Statistics, transformers, a forecaster, a metric and detectors for river.
 
 Samples, gaps and bad input are those of a `stream_acf.Correlogram`. Each call is one time slot, and
 a call that raises changes nothing. Whatever can become a feature is 0.0 where it is undefined,

@@ -20,15 +20,15 @@ _Accumulator = TypeVar("_Accumulator", bound=Mergeable)
 
 # The values of `missing` and `method` that a feature's name leaves out.
 _UNNAMED = ("impute", "auto")
-# What a stored state means if it lacks these parameters, or does not say which values are unnamed.
-_FIRST_DEFAULTS = {"missing": "pairwise", "method": "yule-walker"}
+# Those that an adapter leaves out if it was stored when they were the defaults.
+_ONCE_UNNAMED = ("pairwise", "yule-walker")
 
 
 class Adapter(Stateful):
     """Stores a river object as ``{"parameters": ..., "contents": ...}``.
 
     River would pickle the attributes, and so tie a pickle to private names, both ours and its own.
-    Here a pickle holds the class and `to_bytes`. It names the class's module: do not move a class.
+    Here a pickle holds `to_bytes`, and any attributes that the user has added.
     """
 
     _PARAMETERS: ClassVar[tuple[str, ...]]
@@ -55,7 +55,7 @@ class Adapter(Stateful):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        adapter = cls._fresh(_FIRST_DEFAULTS | state["parameters"])
+        adapter = cls._fresh(state["parameters"])
         adapter._restore_contents(state["contents"])
         return adapter
 
@@ -103,9 +103,8 @@ class NamedAdapter(Adapter):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        adapter = cls._fresh(_FIRST_DEFAULTS | state["parameters"])
-        unnamed = state.get("unnamed", _FIRST_DEFAULTS.values())
-        known = (*_UNNAMED, *_FIRST_DEFAULTS.values())
+        adapter = cls._fresh(state["parameters"])
+        unnamed, known = state["unnamed"], (*_UNNAMED, *_ONCE_UNNAMED)
         adapter._name_without(tuple(checks.choice("unnamed", each, known) for each in unnamed))
         adapter._restore_contents(state["contents"])
         return adapter

@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from river import base, compose
 
-from stream_acf._core.samples import as_sample
+from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames
 from stream_acf._util.timed import Timed
 from stream_acf._util.timeline import Placement
 from stream_acf.correlogram import Correlogram
-from stream_acf.river._adapter import NamedAdapter, checked_method, restored_like, without_filling
-from stream_acf.river._frames import Columns, expect_frame, feature_frame, numeric_columns
-from stream_acf.river._grouper import SupervisedGrouper
-from stream_acf.river._series import Series
-from stream_acf.storage import export
+from stream_acf.river._adapter import (
+    NamedAdapter,
+    checked_method,
+    estimate,
+    restored_like,
+    without_filling,
+    zero_if_undefined,
+)
+from stream_acf.storage import export, record
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 
@@ -427,3 +436,100 @@ def _names(on: object) -> frozenset[str]:
 def _storable(key: object) -> object:
     """Return a key that the stored format can hold, and that selects the same series."""
     return key if key is None or type(key) is int else str(key)
+
+
+Columns: TypeAlias = dict[str, NDArray[np.float64]]
+
+
+def expect_frame(X: Any) -> Any:
+    """Return `X`, if it is a frame."""
+    if not frames.is_frame(X):
+        raise TypeError(f"expected a pandas, Polars or Arrow frame, got {type(X).__name__}")
+    return X
+
+
+def numeric_columns(X: Any, chosen: Set[str] | None, known: Set[str]) -> Columns:
+    """Return the columns that hold a sample, by name. Chosen or known ones must be numeric."""
+    columns: Columns = {}
+    for key, column in frames.columns(expect_frame(X)).items():
+        name = str(key)
+        if chosen and name not in chosen:
+            continue
+        try:
+            values = as_samples(column)
+        except (TypeError, ValueError) as error:
+            if chosen or name in known:
+                raise TypeError(f"feature {key!r}: {error}") from None
+            continue
+        if np.isnan(values).all():
+            continue
+        if name in columns:
+            raise ValueError(f"two columns are named {name!r}: their features would clash")
+        columns[name] = values
+    return columns
+
+
+def feature_frame(features: Mapping[Any, Any], like: Any) -> Any:
+    """Return a frame of the kind, length and index of `like`. A number fills its column."""
+    columns = {name: np.full(len(like), values, float) for name, values in features.items()}
+    backend = str(frames.backend_of(like))
+    if backend != "pandas":
+        return frames.build(columns, backend)
+    import pandas as pd  # Only pandas has an index to keep.
+
+    return pd.DataFrame(columns, index=like.index)
+
+
+class Series:
+    """One series and its features, kept between updates because a pipeline asks twice."""
+
+    def __init__(
+        self, name: str, suffix: str, of: tuple[str, ...], method: str, correlogram: Correlogram
+    ) -> None:
+        self.correlogram = correlogram
+        self._of, self._method = of, method
+        lags = range(1, correlogram.nlags + 1)
+        self._names = [f"{name}_{function}_{lag}{suffix}" for function in of for lag in lags]
+        self._features: dict[Hashable, float] | None = None
+
+    def update(self, x: object) -> None:
+        self.correlogram.update(x)
+        self._features = None
+
+    def update_many(self, xs: Iterable[object]) -> None:
+        self.correlogram.update_many(xs)
+        self._features = None
+
+    def follow(self, xs: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """Take these slots, and return each feature as it was after each of them."""
+        rows = np.empty((len(xs), len(self._names)))
+        for row, x in zip(rows, xs.tolist(), strict=True):
+            self.update(x)
+            row[:] = self._values()
+        return dict(zip(self._names, np.nan_to_num(rows.T), strict=True))
+
+    def features(self) -> dict[Hashable, float]:
+        if self._features is None:
+            values = map(zero_if_undefined, self._values())
+            self._features = dict(zip(self._names, values, strict=True))
+        return self._features
+
+    def _values(self) -> list[float]:
+        snapshot = self.correlogram.get()
+        values: list[float] = []
+        for function in self._of:
+            values += estimate(snapshot, function, self._method).tolist()[1:]
+        return values
+
+
+@record
+class SupervisedGrouper(compose.Grouper, base.SupervisedTransformer):
+    """A `Grouper` that passes on the target, which river's own does not."""
+
+    @property
+    def _supervised(self) -> bool:
+        return True
+
+    def learn_one(self, x: dict[Any, Any], y: Any) -> None:  # type: ignore[override]
+        """Teach the transformer of the row's group."""
+        self.transformers[self._get_key(x)].learn_one(x, y)  # type: ignore[no-untyped-call]

@@ -15,6 +15,7 @@ from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
 from stream_acf._util.timed import Timed
+from stream_acf.storage import record
 
 __all__ = ["Cleaner", "Outlier"]
 
@@ -311,6 +312,7 @@ class Cleaner(Timed):
         return cleaner
 
 
+@record
 @dataclass(frozen=True)
 class Outlier:
     """A sample that the stream's own model cannot explain.

@@ -19,7 +19,7 @@ from stream_acf._util import checks
 from stream_acf._util.durations import DAY, Duration, duration
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
-from stream_acf.storage import Stateful
+from stream_acf.storage import Stateful, record
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
@@ -337,6 +337,7 @@ def _clock_arguments(axis: TimeAxis, settings: dict[str, Any]) -> tuple[Any, ...
     )
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Counts(Mapping[str, int]):
     """Each reading is counted in one of the first four fields. It reads as a dict too.
@@ -383,6 +384,7 @@ class Counts(Mapping[str, int]):
         return len(vars(self))
 
 
+@record
 class Samples(Sequence[float]):
     """The slots that a `TimeGrid` releases: a read-only sequence of floats, NaN at gaps.
 

@@ -16,6 +16,8 @@ from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
+
 from stream_acf.storage.format import VERSION, decode, encode
 
 State = dict[str, Any]
@@ -52,8 +54,9 @@ def _upgrade(kind: str, state: State, target: int) -> None:
 def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
     """Yield the states that one of version 1 nests, each with its kind.
 
-    A checkpoint's own parts have no class, and are named here: "watch" is its field of that name,
-    and "position" or "mqtt position" is where its source had got to.
+    Parts that have no class are named here. A "stream" is the contents of a correlogram, and a
+    "completion" is what fills its gaps. "watch" is a checkpoint's field of that name, and
+    "position" or "mqtt position" is where its source had got to.
     """
     match kind:
         case "FeedGroup":
@@ -73,6 +76,16 @@ def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
             for sensor in state["sensors"]:
                 yield from _stages(sensor["stages"])
             yield from (("CrossCorrelogram", tier["correlogram"]) for tier in state["tiers"])
+        case "Correlogram":
+            yield "stream", state["contents"]
+        case "CrossCorrelogram":
+            yield from (("stream", own) for own in state["contents"].get("own", ()))
+        case "CorrelogramArray":
+            yield from (("completion", each) for each in state["contents"].get("completions", ()))
+        case "stream":
+            yield "completion", state.get("completion")
+        case "completion":
+            yield "stream", state["sums"]
         case "Snapshot":
             yield "Snapshot", state.get("completed")
         case "ACF" | "PACF" | "IACF" | "TargetACFFeatures":
@@ -98,8 +111,74 @@ def _stages(state: State) -> Iterator[tuple[str, State | None]]:
 
 # Version 2: accumulators, snapshots and monitors
 
+_ADAPTERS = ("ACF", "PACF", "IACF", "CCF", "ACFFeatures", "TargetACFFeatures", "LjungBox")
+
+
+@step(2, "Correlogram", "CrossCorrelogram", "CorrelogramArray", "LogCorrelogram")
+@step(2, "Snapshot", "SnapshotArray", "LogSnapshot", "Feed", "FeedGroup", "Comparison")
+@step(2, "TimeGrid", "Difference", "Cleaner", "ResidualFilter")
+@step(2, "WhitenessCheck", "WhitenessMonitor", "ChangeMonitor", "SensorMonitor")
+@step(2, *_ADAPTERS, "ARForecaster", "WhitenessDetector", "ChangeDetector", "SensorDetector")
+def _timeline(state: State) -> None:
+    state.setdefault("timeline", None)
+
+
+@step(2, "stream")
+def _ends(stream: State) -> None:
+    """Work out the gaps at either end from the first and last slots.
+
+    The samples that those gaps have pushed out of the edges are lost, and count as missing.
+    """
+    if "ends" in stream or "samples" in stream:  # A window keeps its samples instead.
+        return
+    head, tail = stream["head"], stream["tail"]
+    lead, trail = _leading_gaps(head), _leading_gaps(tail[::-1])
+    if stream["present"] == 0:
+        lead, trail = stream["slots"], 0
+    elif lead or trail:
+        head, tail = np.roll(head, -lead), np.roll(tail, trail)
+    ends = {"lead": lead, "trail": trail, "head": head, "tail": tail}
+    stream["ends"] = ends if lead or trail else None
+
+
+def _leading_gaps(slots: Any) -> int:
+    return int(np.logical_and.accumulate(np.isnan(slots)).sum())
+
+
+@step(2, "Snapshot")
+def _unknown_edges(state: State) -> None:
+    state.setdefault("ends", None)
+
+
+@step(2, "Snapshot", "SnapshotArray")
+def _no_filled_gaps(state: State) -> None:
+    state.setdefault("completed", None)
+
+
+@step(2, "ChangeMonitor", "SensorMonitor")
+def _still_learning(state: State) -> None:
+    state["contents"].setdefault("predictor", None)
+
+
+@step(2, "WhitenessCheck")
+def _method_from_robust(state: State) -> None:
+    parameters = state["parameters"]
+    parameters.setdefault("method", "robust" if parameters["robust"] else "ljung-box")
+
 
 # Version 2: feeds and comparisons
+
+
+@step(2, "Feed")
+def _later_parts_of_a_feed(state: State) -> None:
+    state.setdefault("scales", None)
+    state.setdefault("events", [])
+    state.setdefault("tally", {"duplicate": 0, "late": 0, "invalid": 0, "history": 0})
+
+
+@step(2, "FeedGroup")
+def _rows_of_a_group(state: State) -> None:
+    state.setdefault("rows", 0)
 
 
 @step(2, "Feed")
@@ -213,3 +292,11 @@ def _name_mqtt_series_by_their_labels(state: State) -> None:
 
 
 # Version 2: river adapters
+
+
+@step(2, *_ADAPTERS)
+def _first_defaults(state: State) -> None:
+    """Keep the figures and the feature names that an adapter had under the defaults of its day."""
+    state["parameters"].setdefault("missing", "pairwise")
+    state["parameters"].setdefault("method", "yule-walker")
+    state.setdefault("unnamed", ["pairwise", "yule-walker"])

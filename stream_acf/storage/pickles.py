@@ -1,13 +1,14 @@
 """Pickles that outlive the layout of the source.
 
-A new pickle names a class by its public name alone. Those of release 0.1.0 name the module that
-defined the class, and `OLD_MODULES` lets them find it after that module has gone.
+A new pickle gives a class by its name alone. Old ones name the module that defined the class, and
+`OLD_MODULES` lets them find it after that module has gone.
 """
 
 from __future__ import annotations
 
 import copyreg
 import sys
+from functools import cache, partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -18,61 +19,66 @@ _Class = TypeVar("_Class", bound=type)
 # The packages whose `__all__` holds the public names. The one that is slow to load comes last.
 _PACKAGES = ("stream_acf", "stream_acf.theory", "stream_acf.river")
 
-# Each module that old pickles name, with the present home of each private class that they seek
-# in it, as "module:name". A public class is found by its name, and so moves freely. The table
-# answers only for a module that is gone: one that stays must still have the name, and a package
-# on such a path must stay a package or go altogether.
-OLD_MODULES: dict[str, dict[str, str]] = {
-    "_core.cross.columns": {"Loops": "_core.cross.columns:Loops"},
-    "channels._moments": {"CrossMoments": "channels._moments:CrossMoments"},
-    "channels._store.completed": {
-        "CompletedSeries": "channels._completed:CompletedSeries",
-        "Epoch": "channels._completed:Epoch",
-    },
-    "channels._store.sums": {
-        "Sums": "channels._sums:CrossSums",
-        "Table": "channels._sums:Table",
-    },
-    "channels.correlogram": {},
-    "channels.results": {},
-    "channels.snapshot": {},
-    "correlogram": {},
-    "feed.group": {},
-    "feed.single": {},
-    "fleet.correlogram": {},
-    "fleet.snapshot": {},
-    "modelling._form": {"Form": "modelling._form:Form"},
-    "modelling.candidates": {},
-    "modelling.identification": {},
-    "modelling.model": {},
-    "modelling.residuals": {},
-    "monitors.alarm": {},
-    "monitors.change": {},
-    "monitors.check": {},
-    "monitors.event": {},
-    "monitors.health": {},
-    "monitors.whiteness": {},
-    "results": {},
-    "river._grouper": {"SupervisedGrouper": "river._grouper:SupervisedGrouper"},
-    "river.bivariate": {},
-    "river.detectors": {},
-    "river.features": {},
-    "river.forecaster": {},
-    "river.metric": {},
-    "river.statistics": {},
-    "scales.correlogram": {},
-    "scales.snapshot": {},
-    "snapshot": {},
-    "stages.cleaner": {},
-    "stages.counts": {},
-    "stages.difference": {},
-    "stages.grid": {},
-    "stages.outlier": {},
-    "stages.samples": {},
-    "state": {},
-    "theory._factorisation": {},
-    "theory._levinson": {},
+# The private classes that pickles hold: the name in a pickle, and "module:name" today. When such a
+# class moves or is renamed, change only the latter.
+PRIVATE_CLASSES = {
+    "CompletedSeries": "channels._completed:CompletedSeries",
+    "CrossMoments": "channels._moments:CrossMoments",
+    "Epoch": "channels._completed:Epoch",
+    "Form": "modelling._form:Form",
+    "Loops": "_core.cross.columns:Loops",
+    "Sums": "channels._sums:CrossSums",
+    "SupervisedGrouper": "river.features:SupervisedGrouper",
+    "Table": "channels._sums:Table",
 }
+
+# The modules that pickles of commit 2835891 and earlier name. One that has gone is stood in for,
+# and its classes are found by name. One that stays must still have those names.
+OLD_MODULES = (
+    "_core.cross.columns",
+    "channels._moments",
+    "channels._store.completed",
+    "channels._store.sums",
+    "channels.correlogram",
+    "channels.results",
+    "channels.snapshot",
+    "correlogram",
+    "feed.group",
+    "feed.single",
+    "fleet.correlogram",
+    "fleet.snapshot",
+    "modelling._form",
+    "modelling.candidates",
+    "modelling.identification",
+    "modelling.model",
+    "modelling.residuals",
+    "monitors.alarm",
+    "monitors.change",
+    "monitors.check",
+    "monitors.event",
+    "monitors.health",
+    "monitors.whiteness",
+    "results",
+    "river._grouper",
+    "river.bivariate",
+    "river.detectors",
+    "river.features",
+    "river.forecaster",
+    "river.metric",
+    "river.statistics",
+    "scales.correlogram",
+    "scales.snapshot",
+    "snapshot",
+    "stages.cleaner",
+    "stages.counts",
+    "stages.difference",
+    "stages.grid",
+    "stages.outlier",
+    "stages.samples",
+    "state",
+    "theory._factorisation",
+    "theory._levinson",
+)
 
 
 def public_class(name: str) -> type | None:
@@ -83,27 +89,49 @@ def public_class(name: str) -> type | None:
     return None
 
 
-def public_name(cls: type) -> str | None:
-    """Return the name by which `public_class` finds a class; None for a private one or a user's."""
-    name = cls.__name__
-    is_public = any(getattr(sys.modules.get(each), name, None) is cls for each in _PACKAGES)
-    return name if is_public else None
+def is_public(cls: type) -> bool:
+    """Return whether `public_class` finds this class, which it does not for a user's subclass."""
+    # A class's own package is loaded already, so this loads no other.
+    return any(getattr(sys.modules.get(each), cls.__name__, None) is cls for each in _PACKAGES)
+
+
+@cache
+def _stored_class(name: str) -> Any:
+    """Return the class that a pickle names. A private one's name starts with an underscore."""
+    if name.startswith("_") and name[1:] in PRIVATE_CLASSES:
+        module, _, present_name = PRIVATE_CLASSES[name[1:]].partition(":")
+        return getattr(import_module(f"stream_acf.{module}"), present_name)
+    if cls := public_class(name):
+        return cls
+    raise AttributeError(f"this release of stream_acf has no class {name!r}")
 
 
 def record(cls: _Class) -> _Class:
-    """Make a public dataclass or named tuple pickle by its public name. A subclass does not."""
-    copyreg.pickle(cls, _reduce_record)
+    """Make a class without `to_bytes` pickle by its name alone. A subclass pickles as usual.
+
+    The class must be public, or stand in `PRIVATE_CLASSES`.
+    """
+    home = f"{cls.__module__.removeprefix('stream_acf.')}:{cls.__name__}"
+    private = (f"_{name}" for name, present in PRIVATE_CLASSES.items() if present == home)
+    copyreg.pickle(cls, partial(_reduce, next(private, cls.__name__)))
     return cls
 
 
-def _reduce_record(value: Any) -> tuple[Any, ...]:
-    _, (cls, *arguments), *state = value.__reduce_ex__(2)
-    return (new_record, (cls.__name__, *arguments), *state)
+def _reduce(name: str, value: Any) -> tuple[Any, ...]:
+    make, arguments, *state = value.__reduce_ex__(2)
+    if make is type(value):  # It has a `__reduce__` of its own, which calls the constructor.
+        return (construct, (name, *arguments), *state)
+    return (allocate, (name, *arguments[1:]), *state)
 
 
-def new_record(name: str, *arguments: Any) -> Any:
-    """Make a record for `pickle` to fill. Pickles name this function: do not move it."""
-    cls: Any = public_class(name)
+def construct(name: str, *arguments: Any) -> Any:
+    """Call the class of this name. Pickles name this function, so it must stay here."""
+    return _stored_class(name)(*arguments)
+
+
+def allocate(name: str, *arguments: Any) -> Any:
+    """Make an object for pickle to fill. Pickles name this function, so it must stay here."""
+    cls = _stored_class(name)
     return cls.__new__(cls, *arguments)
 
 
@@ -119,15 +147,10 @@ class _OldModules:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        moved = OLD_MODULES.get(module.__name__.removeprefix("stream_acf."), {})
-
         def find(name: str) -> Any:
-            if name in moved:
-                home, _, new_name = moved[name].partition(":")
-                return getattr(import_module(f"stream_acf.{home}"), new_name)
-            if name[0].isupper() and (cls := public_class(name)):
-                return cls
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            if not name[0].isupper():  # Tools look for `__file__` and such in every module.
+                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            return _stored_class(f"_{name}" if name in PRIVATE_CLASSES else name)
 
         vars(module)["__getattr__"] = find
 

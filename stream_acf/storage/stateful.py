@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from stream_acf.storage.format import VERSION, StateError, decode, encode, refusing
-from stream_acf.storage.pickles import public_class, public_name
+from stream_acf.storage.pickles import is_public, public_class
 
 if TYPE_CHECKING:
     from stream_acf._util.timeline import Timeline
@@ -68,7 +68,7 @@ class Stateful:
 
     def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
         # Only a user's subclass, which `loads` cannot know, is named in its pickle.
-        load = loads if public_name(type(self)) else type(self).from_bytes
+        load = loads if is_public(type(self)) else type(self).from_bytes
         return load, (self.to_bytes(),)
 
 
@@ -119,13 +119,14 @@ def _open(cls: type[_Part], version: int, state: dict[str, Any]) -> _Part:
 def export(part: Stateful) -> dict[str, Any]:
     """Return the state of a part, for its owner to nest in its own."""
     state = part._export()
-    return state if part._timeline is None else state | {"timeline": part._timeline}
+    state.setdefault("timeline", part._timeline)  # A checkpoint has its group's already.
+    return state
 
 
 def restore(cls: type[_Part], state: dict[str, Any]) -> _Part:
     """Rebuild a part from `export`. The owner's `from_bytes` turns any error into a StateError."""
     part = cls._restore(state)
-    if "timeline" in state:
+    if state["timeline"] is not None:
         from stream_acf._util.timeline import checked  # Only times need it, and it is slow to load.
 
         part._timeline = checked(state["timeline"])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stream_acf.storage import record
 from stream_acf.theory import arguments
 from stream_acf.theory._definiteness import is_nonnegative_definite
 from stream_acf.theory.arithmetic import padded, product, quotient
@@ -18,6 +19,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 _LARGEST_NEWTON_ORDER = 2000
 
 
+@record
 class MAModel(NamedTuple):
     """The model ``x[t] = ma(B) e[t]``.
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._util import checks
+from stream_acf.storage import record
 from stream_acf.theory import arguments
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
+@record
 class YuleWalker(NamedTuple):
     """The solution of the Yule-Walker equations of order p.
 

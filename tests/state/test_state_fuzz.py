@@ -8,11 +8,12 @@ import copy
 import os
 import random
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from stream_acf import Correlogram, StateError
+from stream_acf import Correlogram, Snapshot, StateError
 from tests import stored
 from tests.checks import fed
 from tests.streams import ar1, with_gaps, with_outages
@@ -76,18 +77,18 @@ def damage_header(data, rng):
             container[key] += rng.randint(-4, 4)
         else:
             container[key] = copy.deepcopy(rng.choice(JSON_VALUES))
-    return stored.pack(header, payload)
+    return stored.pack(header, payload, stored.version(data))
 
 
 def damage_payload(data, rng):
     header, payload = stored.unpack(data)
     if len(payload) < 8 or rng.random() < 0.2:
-        return stored.pack(header, scramble(payload, rng))
+        return stored.pack(header, scramble(payload, rng), stored.version(data))
     payload = bytearray(payload)
     for _ in range(rng.randint(1, 4)):
         code, values = rng.choice([("<d", FLOATS), ("<q", INTEGERS)])
         struct.pack_into(code, payload, 8 * rng.randrange(len(payload) // 8), rng.choice(values))
-    return stored.pack(header, bytes(payload))
+    return stored.pack(header, bytes(payload), stored.version(data))
 
 
 def query(snapshot):
@@ -161,3 +162,13 @@ def test_each_header_value_replaced_by_each_awkward_one(make):
             refusals += refused_or_usable(type(original), stored.pack(header, payload))
         container[key] = kept
     assert refusals > 0
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["cumulative", "window", "ends_2_0", "ends_9_9", "snapshot"])
+@pytest.mark.parametrize("damage", [damage_anywhere, damage_header, damage_payload])
+def test_damage_to_version_1(name, damage):
+    data = (Path(__file__).parents[1] / "data" / f"v1_{name}.sacf").read_bytes()
+    kind, rng = Snapshot if name == "snapshot" else Correlogram, random.Random(0)
+    assert not refused_or_usable(kind, data)
+    assert sum(refused_or_usable(kind, damage(data, rng)) for _ in range(ROUNDS)) > 0

@@ -56,26 +56,6 @@ cdef Condition condition_after(Recent recent, double rate, Condition condition) 
     return CONSTANT if rate and (recent.latest_other - 1) * rate > HORIZON else condition
 
 
-cdef dict ends_of(dict state, Py_ssize_t nlags):
-    """The gaps at either end of an exported stream, and the `nlags` slots next to them.
-
-    Without the field "ends" they follow from the first and last slots. Streams that were stored
-    before that field existed may start or end with gaps all the same; what those have pushed out of
-    the edges then counts as missing.
-    """
-    if "ends" in state:
-        return state["ends"]
-    cdef int64_t slots = state["slots"]
-    cdef Py_ssize_t lead = leading_gaps(field(state, "head", nlags), nlags)
-    cdef Py_ssize_t trail = trailing_gaps(field(state, "tail", nlags), nlags)
-    if state["present"] == 0:
-        return {"lead": slots, "trail": 0, "head": state["head"], "tail": state["tail"]}
-    return {
-        "lead": lead, "head": np.roll(state["head"], -lead) if lead else state["head"],
-        "trail": trail, "tail": np.roll(state["tail"], trail) if trail else state["tail"],
-    }
-
-
 cdef class CumulativeStore(Store):
     def __cinit__(self, Weights weights):
         cdef Py_ssize_t size = max(BUFFER, weights.nlags)
@@ -294,6 +274,7 @@ cdef class CumulativeStore(Store):
             "tail": to_array(self.pending - nlags, nlags) / SCALE,
             "sums": to_array(self.table, SUM_ROWS * width).reshape(-1, width)[:, : nlags + 1].ravel(),
             "recent": to_array(<double *>&self.recent, 4),
+            "ends": None,
         }
         if self.lead or self.trail:
             state["ends"] = {
@@ -307,7 +288,7 @@ cdef class CumulativeStore(Store):
         cdef int64_t slots = later["slots"], present = later["present"], start = self.slots()
         cdef const double *stored = field(later, "sums", SUM_ROWS * (nlags + 1))
         cdef Recent recent = (<const Recent *>field(later, "recent", 4))[0]
-        cdef dict ends = ends_of(later, nlags)
+        cdef dict ends = later["ends"] or {"lead": 0, "trail": 0, "head": later["head"], "tail": later["tail"]}
         cdef int64_t lead = ends["lead"], trail = ends["trail"]
         if not (0 <= lead <= slots and 0 <= trail <= slots - lead and 0 <= present <= slots - lead - trail):
             raise ValueError(f"{present} samples cannot lie in {slots} slots")

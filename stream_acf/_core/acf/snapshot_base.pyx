@@ -331,8 +331,8 @@ cdef class Estimate:
         self.totals.slots, self.totals.present = state["slots"], state["present"]
         self.totals.mean, self.totals.variance = state["mean"], state["variance"]
         self.settle()
-        restore_ends(self, state.get("ends"))
-        if state.get("completed") is not None:
+        restore_ends(self, state["ends"])
+        if state["completed"] is not None:
             self.filled = Estimate._restore(state["completed"] | {"completed": None})
             if self.filled.lags != nlags:
                 raise ValueError("its completed series has other lags")

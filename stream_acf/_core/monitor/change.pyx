@@ -147,6 +147,7 @@ cdef class Baseline(Detector):
         state = {"slots": self.slots, "last": self.last, "run_length": self.run_length}
         if not self.watching:
             return state | {
+                "predictor": None,
                 "places": np.array(self.places[: self.count]),
                 "values": to_array(&self.values[0], self.count),
             }
@@ -161,7 +162,7 @@ cdef class Baseline(Detector):
         self.slots = stored_count(state, "slots")
         self.last = stored_number(state, "last", -LARGEST, LARGEST)
         self.run_length = stored_count(state, "run_length", STUCK + 1)
-        if "predictor" not in state:
+        if state["predictor"] is None:
             self.count = load_samples(
                 state["places"], state["values"], self.slots, self.places, self.values, "baseline"
             )

@@ -270,7 +270,7 @@ cdef class Health(Detector):
             "run_onset": self.run_onset, "open": dict(self.open),
         }
         if not self.watching:
-            return state
+            return state | {"predictor": None}
         return state | {
             "predictor": self.predictor.export(), "evidence": self.evidence.export(),
             "noise": self.noise, "level": self.level, "acfs": self.acfs, "tolerance": self.tolerance,
@@ -288,7 +288,7 @@ cdef class Health(Detector):
         self.history.load(state["places"], state["values"], self.slots)
         self.runs, self.open = finite(state["runs"]), dict(state["open"])
         self.run_onset = stored_count(state, "run_onset", self.slots)
-        if "predictor" not in state:
+        if state["predictor"] is None:
             return
         self.noise, self.level = finite(state["noise"]), finite(state["level"])
         self.acfs = finite({"acfs": np.array(state["acfs"], float).reshape(2 * self.nlags)})["acfs"]

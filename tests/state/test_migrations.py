@@ -1,0 +1,56 @@
+"""States of version 1 come up to version 2 whole, and `loads` opens any of them."""
+
+import contextlib
+import random
+from pathlib import Path
+
+import pytest
+
+import stream_acf as sa
+from stream_acf import StateError, loads
+from tests import stored
+from tests.frozen.figures import files
+from tests.state.test_state_fuzz import ROUNDS, damage_header, damage_payload
+
+DATA = Path(__file__).parents[1] / "data"
+OLD = {name: data for name, data in files().items() if name.endswith(".sacf") and "/" not in name}
+OLD |= {path.name: path.read_bytes() for path in sorted(DATA.glob("v1_*.sacf"))}
+every_old_state = pytest.mark.parametrize("data", OLD.values(), ids=OLD)
+
+
+@every_old_state
+def test_loads_opens_it_as_its_own_class_and_saves_version_2(data):
+    opened = loads(data)
+    assert stored.version(data) == 1
+    assert type(opened).__name__ == stored.unpack(data)[0]["kind"]
+    saved = opened.to_bytes()
+    assert stored.version(saved) == 2
+    assert saved == type(opened).from_bytes(data).to_bytes()
+    assert type(loads(saved)) is type(opened)
+
+
+@every_old_state
+def test_version_2_has_no_defaults(data):
+    with pytest.raises(StateError, match="it has no"):
+        loads(stored.pack(*stored.unpack(data), version=2))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@every_old_state
+def test_fuzz_of_version_1_is_refused_or_saves_again(data):
+    rng = random.Random(0)
+    for damage in [damage_header, damage_payload] * (ROUNDS // 20):
+        with contextlib.suppress(StateError):
+            loads(damage(data, rng)).to_bytes()
+
+
+@pytest.mark.parametrize("kind", ["Cycle", "fit", "theory", "Unheard", "", 7, None, ["Feed"]])
+def test_loads_refuses_a_kind_that_is_not_a_stored_class(kind):
+    header, payload = stored.unpack(sa.Correlogram(2).to_bytes())
+    with pytest.raises(StateError, match=r"cannot open|not a name"):
+        loads(stored.pack(header | {"kind": kind}, payload))
+
+
+def test_version_0_is_refused():
+    with pytest.raises(StateError, match="version 0"):
+        loads(stored.pack(*stored.unpack(sa.Correlogram(2).to_bytes()), version=0))
