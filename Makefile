@@ -4,7 +4,6 @@ VENV ?= .venv
 FUZZ_ROUNDS ?= 10000
 BENCH ?= speed
 JOBS ?= logical
-OLDEST_RIVER := 0.22.0
 
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip --disable-pip-version-check --quiet
@@ -13,7 +12,7 @@ COMPILED_SOURCES := $(wildcard $(foreach kind,pyx pxd pxi c h,stream_acf/_core/*
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 POLARS_MAX_THREADS=1
 IN_PARALLEL := --numprocesses $(JOBS) --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test test-all test-river-oldest test-floors test-newest test-arm
+.PHONY: demo test test-all test-floors test-newest test-arm
 .PHONY: build lint docs fuzz asan bench wheel-check clean FORCE
 .DELETE_ON_ERROR:
 
@@ -32,11 +31,6 @@ test: $(VENV)/.extra-test
 # Also the tests that start other programs. ARGS="-m services" runs those alone.
 test-all: $(VENV)/.extra-test $(VENV)/.extra-spark
 	$(ONE_THREAD) $(PY) -m pytest $(ARGS)
-
-# The tests fail unless the river they import is EXPECTED_RIVER.
-test-river-oldest: $(VENV)/.extra-test $(VENV)/river-$(OLDEST_RIVER)/.installed
-	PYTHONPATH=$(abspath $(VENV))/river-$(OLDEST_RIVER) EXPECTED_RIVER=$(OLDEST_RIVER) $(ONE_THREAD) \
-		$(PY) -m pytest tests/river stream_acf/river $(ARGS)
 
 test-floors: | $(PY)
 	$(ONE_THREAD) bash .ci/floors $(abspath $(VENV)) $(IN_PARALLEL) -m "not services" $(ARGS)
@@ -99,10 +93,4 @@ $(VENV)/.extra-%: pyproject.toml | $(BUILT)
 	@echo "Installing the $* extra into $(VENV) ..."
 	@$(PY) .ci/requirements.py $* > $@.txt
 	@$(PIP) install --requirement $@.txt
-	@touch $@
-
-# Beside the newest river, not over it, and with the NumPy and pandas that this release asks for.
-$(VENV)/river-%/.installed: | $(PY)
-	@echo "Installing river $* into $(@D) ..."
-	@$(PIP) install --upgrade --no-warn-conflicts --target $(@D) river==$*
 	@touch $@

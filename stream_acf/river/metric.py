@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn
 
 from river import metrics
 from scipy.special.cython_special import chdtrc  # Without the microsecond that a ufunc takes.
 
 from stream_acf._core.samples import as_sample
 from stream_acf._util import checks
-from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import Adapter, restored_like, without_filling
-from stream_acf.river._callers import is_scoring_later_steps, is_weighing_votes
 from stream_acf.storage import export
 
 __all__ = ["LjungBox"]
-
-_LEAST_WEIGHT = 1e-300  # When all weights are 0, some ensembles predict 0, and some the sum.
 
 
 class LjungBox(Adapter, metrics.base.RegressionMetric):
@@ -43,8 +39,8 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     Without gaps the statistic is ``Q = n (n + 2) Σ acf[k]² / (n - k)`` over lags 1 to `nlags`,
     against χ² with ``nlags - model_df`` degrees of freedom. The p-value holds for one look at
     one-step errors of constant variance. To look after every sample, use `WhitenessDetector`.
-    To check a forecaster, use `evaluate_one_step`: in river's `time_series.evaluate` the p-value is
-    NaN, with a warning.
+    To check a forecaster, use `evaluate_one_step`. The errors of river's `time_series.evaluate` are
+    two or more steps ahead, so they overlap, and the test rejects even a perfect model.
 
     References
     ----------
@@ -79,7 +75,6 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         self.nlags = self._residuals.nlags
         self.window_size = self._residuals.window_size
         self.model_df = checks.integer("model_df", model_df, 0, self.nlags - 1)
-        self._is_multistep = False
 
     @property
     def bigger_is_better(self) -> bool:
@@ -127,42 +122,11 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         Returns
         -------
         float
-            The p-value, or NaN while the test is undefined. river's forests and ensembles weigh
-            their members by it, so they get 1.0 in place of NaN, and never quite 0.0.
+            The p-value, or NaN while the test is undefined.
         """
-        if self._is_multistep:
-            return math.nan
         statistic, tested, _ = self._residuals.get()._portmanteau_sum(self.nlags, True)
         df = tested - self.model_df
-        pvalue: float = chdtrc(float(df), statistic) if df >= 1 else math.nan
-        if pvalue > _LEAST_WEIGHT or not is_weighing_votes():
-            return pvalue
-        return 1.0 if math.isnan(pvalue) else _LEAST_WEIGHT
-
-    def clone(
-        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
-    ) -> Self:
-        """Copy the parameters, as river does.
-
-        Parameters
-        ----------
-        new_params, include_attributes
-            As in `river.base.Base.clone`.
-
-        Returns
-        -------
-        LjungBox
-            A new metric. One that river takes for errors several steps ahead always gives NaN.
-        """
-        metric = super().clone(new_params, include_attributes)
-        if is_scoring_later_steps():
-            metric._is_multistep = True
-            warn_user(
-                "LjungBox gives NaN here. It tests one-step errors, and these are two or more "
-                "steps ahead (even the '+1' of river's evaluate), so they are correlated for a "
-                "perfect model too: use stream_acf.river.evaluate_one_step(dataset, model, metric)"
-            )
-        return metric
+        return float(chdtrc(float(df), statistic)) if df >= 1 else math.nan
 
     def is_better_than(self, other: metrics.base.Metric) -> bool:
         """Compare with another metric.
@@ -181,8 +145,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         return own > others or (math.isnan(others) and not math.isnan(own))
 
     def _export_contents(self) -> dict[str, Any]:
-        return {"residuals": export(self._residuals), "is_multistep": self._is_multistep}
+        return {"residuals": export(self._residuals)}
 
     def _restore_contents(self, contents: dict[str, Any]) -> None:
         self._residuals = restored_like(self._residuals, contents["residuals"], self.missing)
-        self._is_multistep = checks.flag("is_multistep", contents.get("is_multistep", False))

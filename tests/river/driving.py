@@ -41,9 +41,3 @@ def read(adapter):
     if isinstance(adapter, time_series.base.Forecaster):
         return adapter.forecast(3)
     return [adapter.get()]
-
-
-def rolling(wrapper, adapter_class, **window):
-    """Newer rivers take the class, older ones an instance."""
-    takes_class = "cls" in wrapper.__init__.__code__.co_varnames
-    return wrapper(adapter_class if takes_class else adapter_class(), **window)

@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import pickle
 from itertools import pairwise
 
 import numpy as np
@@ -11,8 +10,8 @@ from river import ensemble, evaluate, forest, linear_model, metrics, time_series
 from scipy.stats import chi2
 
 from stream_acf import Correlogram
-from stream_acf.river import ARForecaster, LjungBox
-from tests.river.driving import autoregression, feed, rolling
+from stream_acf.river import LjungBox
+from tests.river.driving import autoregression, feed
 
 NOISE = autoregression(0.0, 400)
 
@@ -72,14 +71,14 @@ def test_progressive_validation_scores_the_one_step_errors():
 
 
 def test_rolling_wrappers_raise_rather_than_mislead():
-    by_count = rolling(utils.Rolling, LjungBox, window_size=30)
+    by_count = utils.Rolling(LjungBox, window_size=30)
     for residual in NOISE[:30]:
         by_count.update(residual, 0.0)
     with pytest.raises(NotImplementedError, match="window_size"):
         by_count.update(1.0, 0.0)
     assert by_count.get() == pytest.approx(pvalue(NOISE[:30], 10))
 
-    by_time = rolling(utils.TimeRolling, LjungBox, period=datetime.timedelta(days=1))
+    by_time = utils.TimeRolling(LjungBox, period=datetime.timedelta(days=1))
     by_time.update(1.0, 0.0, t=datetime.datetime(2020, 1, 1))
     with pytest.raises(NotImplementedError, match="window_size"):
         by_time.update(2.0, 0.0, t=datetime.datetime(2020, 1, 3))
@@ -90,41 +89,32 @@ def test_a_test_without_degrees_of_freedom_is_refused():
         LjungBox(nlags=3, model_df=3)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("make", [LjungBox, lambda: metrics.MAE() + LjungBox()])
-def test_rivers_evaluation_of_later_steps_is_nan_with_a_reason(make):
-    rows, given = [({}, y) for y in NOISE], make()
-    with pytest.warns(UserWarning, match="evaluate_one_step"):
-        scores = time_series.evaluate(rows, ARForecaster(), given, horizon=2)
-    for each in (scores, pickle.loads(pickle.dumps(scores))):
-        *others, whiteness = np.reshape(each.get(), (2, -1)).T
-        assert np.isnan(whiteness).all() and np.isfinite(others).all()
-    for residual in NOISE:
-        given.update(residual, 0.0)
-    assert np.isfinite(given.get()).all()
+def test_a_horizon_metric_tests_the_errors_of_each_step():
+    metric, coloured = time_series.HorizonMetric(LjungBox()), autoregression(0.2, 400)
+    for errors in zip(NOISE, coloured, strict=True):
+        metric.update(errors, [0.0, 0.0])
+    assert metric.get() == pytest.approx([pvalue(NOISE, 10), pvalue(coloured, 10)])
 
 
-def test_a_horizon_metric_of_ones_own_has_a_first_step_only():
-    metric = time_series.HorizonMetric(LjungBox())
-    for residual in NOISE:
-        metric.update([residual], [0.0])
-    assert metric.get() == pytest.approx([pvalue(NOISE, 10)])
-    with pytest.warns(UserWarning, match="two or more steps ahead"):
-        for residual in NOISE:
-            metric.update([residual] * 2, [0.0, 0.0])
-    assert np.isnan(metric.get()).tolist() == [False, True]
+@pytest.mark.parametrize(
+    "residuals", [[], NOISE, list(range(2000))], ids=["none", "white", "trend"]
+)
+def test_the_value_does_not_depend_on_the_caller(residuals):
+    metric = feed(LjungBox(), residuals)
+    in_a_forest = {"__name__": forest.ARFRegressor.__module__, "metric": metric}
+    np.testing.assert_equal(eval("metric.get()", in_a_forest), metric.get())
 
 
 @pytest.mark.parametrize(
     "make",
     [
-        lambda **kw: forest.ARFRegressor(metric=LjungBox(), aggregation_method="mean", **kw),
+        lambda **kw: forest.ARFRegressor(metric=LjungBox(), **kw),
         lambda **kw: forest.OXTRegressor(track_metric=LjungBox(), **kw),
         lambda **kw: ensemble.SRPRegressor(metric=LjungBox(), **kw),
     ],
 )
-def test_a_forest_can_weigh_its_trees_by_it(make):
-    model, predictions = make(n_models=3, disable_weighted_vote=False, seed=0), []
+def test_a_forest_can_track_it(make):
+    model, predictions = make(n_models=3, seed=0), []
     for y in NOISE[:60]:
         x = {"a": y, "b": -y}
         model.learn_one(x, 100 + y)

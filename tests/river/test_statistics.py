@@ -8,7 +8,7 @@ from river import feature_extraction, stats, utils
 
 from stream_acf import Correlogram
 from stream_acf.river import ACF, IACF, PACF
-from tests.river.driving import autoregression, feed, rolling
+from tests.river.driving import autoregression, feed
 
 SERIES = autoregression(0.6, 300)
 every_statistic = pytest.mark.parametrize("cls", [ACF, PACF, IACF])
@@ -94,6 +94,6 @@ def test_links_with_other_statistics():
 @every_statistic
 def test_rolling_wrappers_refuse_it_at_once(cls):
     with pytest.raises(ValueError, match="protocol"):
-        rolling(utils.Rolling, cls, window_size=10)
+        utils.Rolling(cls, window_size=10)
     with pytest.raises(ValueError, match="protocol"):
-        rolling(utils.TimeRolling, cls, period=datetime.timedelta(hours=1))
+        utils.TimeRolling(cls, period=datetime.timedelta(hours=1))
