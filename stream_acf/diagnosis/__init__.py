@@ -1,1 +1,6 @@
-"""The verdict on one sensor, as typed fields, and its wording."""
+"""The verdict on one sensor, as typed fields, and its wording.
+
+A feed keeps `evidence`, and from it makes the `Diagnosis` of `sensor`, whose parts are in `health`,
+`whiteness`, `cycles`, `model` and `fitted`. Every output only formats a `Diagnosis`; `wording` has
+the sentences that the terminal and the pages share.
+"""

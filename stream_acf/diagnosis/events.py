@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from stream_acf._util.durations import DAY, in_words
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
-    from stream_acf.feed import Feed
     from stream_acf.monitors import Event
 
 STATES = {
@@ -26,33 +25,48 @@ STATES = {
 }
 
 
-def sentence(event: Event, feed: Feed, step: Duration | None, *, log: bool = False) -> str:
+class Times(Protocol):
+    """Something that knows when a sensor's slots were, as a feed does."""
+
+    def time_of(self, index: int) -> float:
+        """Return the seconds since 1970, or NaN."""
+
+
+class KnownTimes(dict[int, float]):
+    """The times of some slots, by their index."""
+
+    def time_of(self, index: int) -> float:
+        """Return the seconds since 1970, or NaN."""
+        return self.get(index, math.nan)
+
+
+def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> str:
     """Return an event in words. `log` says that the feed was given logarithms."""
     remark = ""
     if log and event.kind == "stuck":
         event = replace(event, size=math.exp(event.size))
     elif log and (event.kind.startswith("level") or event.period is not None):
         remark = " (in logarithms)"
-    words = event.sentence(lambda slot: when(slot, feed, step), lambda n: in_words(n, step))
-    if onset := _moment(feed.time_of(event.onset)):
+    words = event.sentence(lambda slot: when(slot, times, step), lambda n: in_words(n, step))
+    if onset := _moment(times.time_of(event.onset)):
         before, date, after = words.partition(f"{onset.date()} ")
         if step and step.seconds < DAY and date:
             words = before + date + after.replace(date, "")  # A sentence gives a date once.
     return words + remark
 
 
-def fields(event: Event, feed: Feed, step: Duration | None, *, log: bool = False) -> dict[str, Any]:
+def fields(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> dict[str, Any]:
     """Return an event's attributes, its times and its sentence, for JSON."""
     return event.to_dict() | {
-        "time": stamp(feed.time_of(event.index)),
-        "onset_time": stamp(feed.time_of(event.onset)),
-        "message": sentence(event, feed, step, log=log),
+        "time": stamp(times.time_of(event.index)),
+        "onset_time": stamp(times.time_of(event.onset)),
+        "message": sentence(event, times, step, log=log),
     }
 
 
-def when(slot: int, feed: Feed, step: Duration | None) -> str:
+def when(slot: int, times: Times, step: Duration | None) -> str:
     """Return a slot's date and time, as finely as the step calls for; without times, its number."""
-    moment = _moment(feed.time_of(slot))
+    moment = _moment(times.time_of(slot))
     if moment is None or step is None:
         return f"slot {slot:,}"
     if step.seconds >= DAY and not (moment.hour or moment.minute):
@@ -62,7 +76,7 @@ def when(slot: int, feed: Feed, step: Duration | None) -> str:
     else:
         finest = "seconds" if step.seconds % 60 else "minutes"
     day = f"{moment.date()} "
-    if step.seconds < DAY and 0 <= feed.time_of(0) < DAY:  # Elapsed times, not dates in 1970.
+    if step.seconds < DAY and 0 <= times.time_of(0) < DAY:  # Elapsed times, not dates in 1970.
         day = f"{days}d " if (days := int(moment.timestamp() // DAY)) else ""
     return day + moment.time().isoformat(finest)
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-import click
 
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.whiteness import ViewTest, Whiteness, as_dict
-from stream_acf.modelling import fit, identify
+from stream_acf.diagnosis.model import identified
+from stream_acf.modelling import fit
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis.slots import Recording
@@ -21,19 +21,18 @@ if TYPE_CHECKING:
 
 Orders = tuple[int, int] | Literal["auto"]
 
-NOT_FITTED = {"model": None, "residuals": None}
 
-
-def parse_orders(context: click.Context, flag: click.Parameter, value: str | None) -> Orders | None:
-    """Read the value of --fit."""
+def parse_orders(value: object) -> Orders | None:
+    """Read the value of --fit, which in Python may be a pair too."""
     if value is None:
         return None
+    value = ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
     if value.strip().lower() == "auto":
         return "auto"
     if orders := re.fullmatch(r"\s*([0-9]{1,6})\s*,\s*([0-9]{1,6})\s*", value):
         return int(orders[1]), int(orders[2])
     hint = "; for differences, see --diff" if value.count(",") == 2 else ""
-    raise click.UsageError(
+    raise ValueError(
         f"--fit must be the AR and MA orders, such as 2,0 or 1,1, or auto, got {value!r}{hint}"
     )
 
@@ -41,7 +40,7 @@ def parse_orders(context: click.Context, flag: click.Parameter, value: str | Non
 def check_orders(orders: Orders | None, nlags: int) -> None:
     """Refuse a model that would leave its residuals' test no degree of freedom."""
     if isinstance(orders, tuple) and (size := sum(orders)) >= nlags:
-        raise click.UsageError(
+        raise ValueError(
             f"--fit {orders[0]},{orders[1]} needs more lags than its {size:,} parameters to test"
             f" the residuals, and there are {nlags:,}: give a larger --nlags, or a smaller model"
         )
@@ -99,21 +98,20 @@ class Fitted:
         if tests.plain.df < 1:
             return "cannot be tested: the model takes every lag in the test; see --nlags"
         if tests.is_white is False:
-            return f"{tests.lines()}\nThe model leaves correlation unexplained."
-        return tests.lines()
+            return f"{tests}\nThe model leaves correlation unexplained."
+        return str(tests)
 
     def _reason(self) -> str:
         reason = self.model.reason if self.model else ""
-        reason = reason.replace("larger nlags", "larger --nlags")
         return f"{reason} {self.remark}".strip()
 
 
-def fitted(snapshot: Snapshot, orders: Orders, recording: Recording) -> Fitted:
+def fitted(snapshot: Snapshot, whiteness: Whiteness, orders: Orders, recording: Recording) -> Fitted:
     """Fit a model to the snapshot, and filter the slots behind it."""
     remark = ""
     if orders != "auto":
         model = fit(snapshot, *orders)
-    elif (found := identify(snapshot)).candidates:
+    elif (found := identified(snapshot, "auto", whiteness)).candidates:
         try:
             model = fit(snapshot, found.candidates[0])
         except ValueError as error:  # It is too large, which must not cost the other sensors.

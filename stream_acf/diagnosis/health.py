@@ -1,122 +1,152 @@
-"""What a report says of a sensor's health: the verdict, and what happened when."""
+"""The verdict on a sensor's health, and what happened when."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import counted
-from stream_acf.diagnosis import events as health
-from stream_acf.modelling import Identification
+from stream_acf.diagnosis import events as wording
 
 if TYPE_CHECKING:
+    from stream_acf._util.durations import Duration
+    from stream_acf.diagnosis.evidence import Flat
     from stream_acf.monitors import Event
-    from stream_acf.reporting.reading import ReportedSensor
-    from stream_acf.settings import Settings
-    from stream_acf.snapshot import Snapshot
 
-NO_MODEL = "None is suggested, and no cycle is sought: the sensor is stuck, or nearly so."
-
-_MOST_ENDED = 6  # episodes listed on a page
-_MOST_OF_VIEW = 0.5
-_STATES = health.STATES | {"learning": "too short"}
+_MOST_LISTED = 6  # ended episodes
 
 
-class Verdict:
-    """The health of a sensor.
+@dataclass(frozen=True, kw_only=True)
+class Health:
+    """Whether a sensor needs a look, and why. ``str()`` gives it in words.
 
-    `state` is None for a checkpoint without any. `is_flat` says that the sensor is stuck for most
-    of the view, whose correlations then describe nothing.
+    Attributes
+    ----------
+    state
+        "learning", "ok", or the kind of the gravest open episode, as in `SensorMonitor.state`.
+        It is "stuck" too if nearly all the readings in view repeat one value. None if no monitor
+        judged the sensor.
+    events
+        The starts and ends of episodes, oldest first: all of a whole input, and the latest 32 of a
+        feed.
+    episodes
+        The events that began the episodes that are still open, the gravest first.
+    ended
+        How many episodes have ended. None if the feed kept no count.
+    is_flat
+        Whether the sensor is stuck for most of the view, whose correlations then describe nothing.
     """
 
-    def __init__(self, sensor: ReportedSensor, snapshot: Snapshot, settings: Settings) -> None:
-        self._sensor, self._snapshot, self._settings = sensor, snapshot, settings
-        feed = sensor.feed
-        self._step = settings.slot_length(feed)
-        self._open = feed.episodes
-        self._ended = [event for event in sensor.events if event.ended]
-        self._flat = sensor.repeats and sensor.repeats.flat(snapshot.n)
-        self.is_flat = self._flat is not None or self._is_stuck_in_view()
-        self.state = "stuck" if self.is_flat else feed.health
+    state: str | None
+    events: tuple[Event, ...]
+    episodes: tuple[Event, ...]
+    ended: int | None
+    is_flat: bool
+    # The rest serves the wording.
+    repeats: Flat | None = field(repr=False)
+    baseline: int = field(repr=False)
+    forgets: bool = field(repr=False)
+    times: wording.Times = field(repr=False, compare=False)
+    step: Duration | None = field(repr=False)
+    log: bool = field(repr=False)
 
-    def brief(self) -> str:
-        """Return a few words for the closing table, after a mark if the sensor needs a look."""
-        if self.state is None:
-            return ""
-        if self.is_flat or self._open:
-            return f"! {_STATES[self.state]}"
-        return f"? {len(self._ended):,} ended" if self._ended else f"  {_STATES[self.state]}"
+    @property
+    def needs_a_look(self) -> bool:
+        """Whether the sensor is stuck, or an episode is open."""
+        return self.is_flat or bool(self.episodes)
 
-    def lines(self) -> Iterator[str]:
-        """Yield the verdict, the episodes in order of onset, and what limits the verdict."""
-        if self.state is None:
-            return
-        yield self._headline()
-        listed = self._ended if len(self._ended) <= _MOST_ENDED + 1 else self._ended[-_MOST_ENDED:]
-        if more := len(self._ended) - len(listed):
-            yield f"- {more:,} earlier episodes, which --json lists"
-        for event in sorted([*listed, *self._open], key=lambda event: event.onset):
-            said = health.sentence(event, self._sensor.feed, self._step, log=self._settings.log)
-            yield f"- {said}"
-        if limits := " ".join(self._limits()):
-            yield limits
+    def to_dict(self) -> dict[str, Any]:
+        """Return the verdict as plain values that JSON can hold.
 
-    def to_dict(self) -> dict[str, Any] | None:
-        """Return the state and the events; of a checkpoint, those that opened its episodes."""
-        if self.state is None:
-            return None
-        sensor = self._sensor
-        events: list[Event] = self._open if sensor.stored else sensor.events
+        Returns
+        -------
+        dict
+            The state, needs_a_look, and the events, each with its times and its sentence.
+        """
         return {
             "state": self.state,
+            "needs_a_look": self.needs_a_look,
             "events": [
-                health.fields(event, sensor.feed, self._step, log=self._settings.log)
-                for event in events
+                wording.fields(event, self.times, self.step, log=self.log) for event in self.events
             ],
         }
 
-    def no_identification(self) -> dict[str, Any]:
-        """Return what stands for the identification of a flat sensor."""
-        empty = Identification(n=self._snapshot.n, doubts=(NO_MODEL,)).to_dict()
-        return empty | {"summary": "stuck", "explanation": NO_MODEL}
+    def __str__(self) -> str:
+        return "\n".join(lines(self)) or "Not judged."
 
-    def _headline(self) -> str:
-        if flat := self._flat:
-            return (
-                f"Needs a look: stuck. {flat.repeats:,} of {flat.readings:,} readings in view"
-                f" repeat the one before, at {flat.value:.7g}."
-            )
-        if self._open:
-            kinds = ", ".join(_STATES[event.kind] for event in self._open)
-            return f"Needs a look: {kinds}."
-        if self._ended:
-            now = "OK at the end" if self.state == "ok" else "Not stuck at the end"
-            return f"{now}, after {counted(len(self._ended), 'episode')}."
-        if self.state == "learning":
-            return "Too short to judge."
-        if self._sensor.stored:
-            return "OK: no episode is open."
-        return f"OK: no fault found, against its first {self._baseline():,} samples."
 
-    def _limits(self) -> Iterator[str]:
-        settings = self._settings
-        if self.state == "learning":
-            yield (
-                f"It has not finished its baseline of {self._baseline():,} samples (see"
-                " --baseline), so only a stuck value could be seen."
-            )
-        if self._sensor.stored:
-            yield "A checkpoint keeps only the open episodes."
-        elif settings.window is not None or settings.half_life is not None:
-            yield "Health covers the whole file, not only what is in view."
+def brief(health: Health, *, live: bool = False) -> str:
+    """Return the verdict in a word or two. `live` says that more readings will come."""
+    if health.state is None:
+        return "not monitored"
+    if health.ended and not health.needs_a_look:
+        return f"{health.ended:,} ended"
+    if health.state == "learning" and not live:
+        return "too short"
+    return wording.STATES[health.state]
 
-    def _baseline(self) -> int:
-        return int(self._sensor.feed.parameters["monitor"].baseline)
 
-    def _is_stuck_in_view(self) -> bool:
-        """Tell whether the sensor is stuck now, and has been for most of the view."""
-        if not self._open or self._open[0].kind != "stuck":
-            return False
-        counts, seen = self._sensor.feed.counts, self._snapshot
-        slots = counts.used + counts.gaps - self._open[0].onset
-        return slots >= _MOST_OF_VIEW * (seen.n + seen.n_missing)
+def sentence(health: Health, event: Event) -> str:
+    """Return one of the events or episodes in words."""
+    return wording.sentence(event, health.times, health.step, log=health.log)
+
+
+def repeats_sentence(health: Health) -> str:
+    """Say how many readings repeat one value, if nearly all do."""
+    if (flat := health.repeats) is None:
+        return ""
+    return (
+        f"{flat.repeats:,} of {flat.readings:,} readings in view repeat the one before,"
+        f" at {flat.value:.7g}."
+    )
+
+
+def lines(
+    health: Health, *, live: bool = False, others: str = "which --json lists"
+) -> Iterator[str]:
+    """Yield the verdict, the episodes in order of onset, and what limits the verdict.
+
+    `others` says where to find the episodes for which there is no room.
+    """
+    if health.state is None:
+        return
+    yield _headline(health, live)
+    listed = [event for event in health.events if event.ended]
+    if (health.ended or 0) > _MOST_LISTED + 1:
+        listed = listed[-_MOST_LISTED:]
+    if more := (health.ended or 0) - len(listed):
+        yield f"- {more:,} earlier episodes, {others}"
+    for event in sorted([*listed, *health.episodes], key=lambda event: event.onset):
+        yield f"- {sentence(health, event)}"
+    if limits := " ".join(_limits(health, live)):
+        yield limits
+
+
+def _headline(health: Health, live: bool) -> str:
+    if health.repeats:
+        return f"Needs a look: stuck. {repeats_sentence(health)}"
+    if health.episodes:
+        kinds = ", ".join(wording.STATES[event.kind] for event in health.episodes)
+        return f"Needs a look: {kinds}."
+    if health.ended:
+        state = "OK" if health.state == "ok" else "Not stuck"
+        when = "now" if live else "at the end"
+        return f"{state} {when}, after {counted(health.ended, 'episode')}."
+    if health.state == "learning":
+        return "Learning what is normal for it." if live else "Too short to judge."
+    if health.ended is None:
+        return "OK: no episode is open."
+    return f"OK: no fault found, against its first {health.baseline:,} samples."
+
+
+def _limits(health: Health, live: bool) -> Iterator[str]:
+    if health.state == "learning":
+        yield (
+            f"It has not finished its baseline of {health.baseline:,} samples (see"
+            " --baseline), so only a stuck value could be seen."
+        )
+    if health.ended is None:
+        yield "Only the open episodes were kept."
+    elif health.forgets:
+        yield f"Health covers the whole {'watch' if live else 'file'}, not only what is in view."

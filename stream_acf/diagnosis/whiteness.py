@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.diagnosis.slots import tail_for
+from stream_acf.diagnosis.slots import Tail, reach
 from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
 
 if TYPE_CHECKING:
@@ -17,29 +19,58 @@ if TYPE_CHECKING:
     from stream_acf.results import Portmanteau
     from stream_acf.snapshot import Snapshot
 
+_SUMMARIES = {True: "consistent with white noise", False: "not white noise", None: "cannot be tested"}
+# With a longer memory than this many slots, fading sums stand in for the slots themselves. They
+# are clipped block by block, which needs a memory of several blocks.
+_LONGEST_FADING_TAIL = 2**15
+
 
 @dataclass(frozen=True)
 class Whiteness:
-    """The tests of one series. A checkpoint has no `robust` one.
+    """Whether a series is white noise. ``str()`` gives the verdict with its figures.
 
-    `leaves_no_model` says that large values explain all that looks like correlation.
+    Attributes
+    ----------
+    plain
+        The Ljung-Box test.
+    robust
+        The test of `WhitenessCheck`, which allows for changing variance and spikes, and on which
+        the verdict rests. None for a feed that was made without ``diagnose=True``.
+    leaves_no_model
+        Whether the robust test passes, and finds no single lag that would support a model.
+    is_void
+        Whether the sensor is stuck, so that the tests say nothing.
     """
 
     plain: Portmanteau
     robust: Portmanteau | None = None
     leaves_no_model: bool = False
+    is_void: bool = False
+
+    @property
+    def method(self) -> str:
+        """The test on which the verdict rests: "robust" or "ljung-box"."""
+        return "ljung-box" if self.robust is None else "robust"
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value of that test; NaN if there is no verdict."""
+        return math.nan if self.is_void else (self.robust or self.plain).pvalue
 
     @property
     def is_white(self) -> bool | None:
-        """The verdict; None if there is none."""
-        pvalue = (self.robust or self.plain).pvalue
-        return None if math.isnan(pvalue) else pvalue >= ALPHA
+        """The verdict, at the 5% level; None if there is none."""
+        return None if math.isnan(self.pvalue) else self.pvalue >= ALPHA
 
-    def lines(self) -> str:
-        """Return the verdict with its figures, and what the other test says."""
+    @property
+    def summary(self) -> str:
+        """The verdict in a few words."""
+        return _SUMMARIES[self.is_white]
+
+    def __str__(self) -> str:
+        verdict = self.summary
         if self.is_white is None:
-            return "cannot be tested"
-        verdict = "consistent with white noise" if self.is_white else "not white noise"
+            return verdict
         plain = f"Ljung-Box {_figures(self.plain)}"
         allowing = "allowing for changing variance and spikes"
         if self.robust is None:
@@ -63,21 +94,50 @@ class ViewTest:
 
     def __init__(self, made: dict[str, Any], model_df: int = 0) -> None:
         self._sums = WinsorisedSums(made["nlags"], made["half_life"], model_df)
-        self._tail = tail_for(made)
-        self._model_df = model_df
+        self._reach, self._model_df, self._slots = reach(made), model_df, 0
+        self._tail = None
+        if self._reach and (made["window_size"] or self._reach <= _LONGEST_FADING_TAIL):
+            self._tail = Tail(self._reach)
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take a run of slots."""
+        self._slots += gap + len(values)
         (self._tail or self._sums).take(gap, values)
 
+    def covers(self, snapshot: Snapshot) -> bool:
+        """Tell whether it has had the slots that are in the snapshot's view."""
+        return self._slots >= min(snapshot.n, self._reach or math.inf)
+
+    def copy(self) -> ViewTest:
+        """Return a copy that later slots leave as it is. It shares the arrays, so it is quick."""
+        twin = copy.copy(self)
+        twin._sums, twin._tail = self._sums.copy(), self._tail and self._tail.copy()
+        return twin
+
     def test(self, snapshot: Snapshot) -> Whiteness:
-        """Test the series, which has ended with this snapshot."""
+        """Test the series, of which this is the snapshot."""
         plain = snapshot.ljung_box(model_df=self._model_df)
         if math.isnan(plain.statistic):
             return Whiteness(plain, plain)
+        sums = self._sums.copy()
         for gap, values in self._tail or ():
-            self._sums.take(gap, values)
-        return Whiteness(plain, self._sums.test(), self._sums.explains_away(plain))
+            sums.take(gap, values)
+        return Whiteness(plain, sums.test(), sums.leaves_no_model())
+
+    def state(self) -> dict[str, Any]:
+        """Return what it holds."""
+        if self._tail:
+            return {"slots": self._slots, "tail": list(self._tail)}
+        return {"slots": self._slots, "sums": self._sums.state()}
+
+    def resume(self, state: dict[str, Any]) -> None:
+        """Go on from what `state` gave."""
+        self._slots = checks.integer("slots", state["slots"], 0)
+        if self._tail:
+            for gap, values in state["tail"]:
+                self._tail.take(checks.integer("gap", gap, 0), values.astype(float))
+        else:
+            self._sums.resume(state["sums"])
 
 
 def as_dict(test: Portmanteau | None) -> dict[str, Any] | None:

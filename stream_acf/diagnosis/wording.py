@@ -1,118 +1,86 @@
-"""What a report says of a sensor, whether in the terminal or on the page."""
+"""A diagnosis in words, for the terminal and the pages: labels, each with its lines or none."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.text import counted
-from stream_acf.cli import estimator
-from stream_acf.diagnosis.cycles import Scales
-from stream_acf.diagnosis.health import NO_MODEL, Verdict
-from stream_acf.modelling import Identification, identify
-from stream_acf.modelling.identification import as_white_noise
+from stream_acf._util.durations import figures, in_words
+from stream_acf.diagnosis import cycles, health
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf.reporting.reading import ReportedSensor
-    from stream_acf.settings import Settings
-    from stream_acf.snapshot import Snapshot
+    from stream_acf.diagnosis.sensor import Diagnosis
+    from stream_acf.stages import Counts
+
+MARGIN = 11  # columns for a label
 
 _MOST_PEAKS = 4
-_NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
+_MOST_PLACES = 8  # Beyond so many places from the point, a number gets an exponent.
 
 
-class Words:
-    """A sensor's results as labels, each with its lines, which may be none."""
-
-    def __init__(self, sensor: ReportedSensor, settings: Settings) -> None:
-        self.sensor, self.settings = sensor, settings
-        self.functions = estimator.of_feed(sensor.feed, settings.method)
-        self.verdict = Verdict(sensor, self.functions.snapshot, settings)
-        self.whiteness = sensor.whiteness_of(self.functions.snapshot)
-
-    @cached_property
-    def scales(self) -> Scales:
-        """The cycles and the error of the mean."""
-        feed, flat = self.sensor.feed, self.verdict.is_flat
-        return Scales(feed, self.functions.snapshot, self.settings.slot_length(feed), flat=flat)
-
-    @cached_property
-    def identification(self) -> Identification:
-        """What `identify` reads, unless that is only the work of changing variance or spikes."""
-        found = identify(self.functions.snapshot, method=self.settings.method)
-        if self.whiteness.robust and self.whiteness.leaves_no_model:
-            return as_white_noise(found, self.whiteness.robust.pvalue)
-        return found
-
-    @property
-    def cycle(self) -> str:
-        """The cycles, for a table's cell."""
-        return "" if self.verdict.is_flat else self.scales.brief()
-
-    @property
-    def model(self) -> str:
-        """The model, for a table's cell."""
-        if self.verdict.is_flat:
-            return "-"
-        return fitted.brief() if (fitted := self.sensor.fitted) else self._model[0]
-
-    def opening(self) -> Iterator[tuple[str, str]]:
-        """Yield the verdict on its health, and what was analysed and how."""
-        sensor, settings = self.sensor, self.settings
-        yield "Health", "\n".join(self.verdict.lines())
-        yield "Time", _time(sensor)
-        yield "Readings", _readings(sensor)
-        yield "Prepared", ", then ".join(_steps(sensor, settings))
-        yield "In view", _in_view(self.functions.snapshot, settings)
-        if not self.verdict.is_flat:
-            yield "Method", _method(self.functions, settings)
-
-    def analysis(self) -> Iterator[tuple[str, str]]:
-        """Yield what follows from its correlations."""
-        yield "Undefined", _undefined(self.functions)
-        if self.verdict.is_flat:
-            yield "Model", NO_MODEL
-            return
-        yield "Doubt", "\n".join([*self.functions.doubts(), *self._of_shifts()])
-        yield "Peaks", "\n".join(_peaks(self.functions))
-        yield "Cycles", self.scales.lines()
-        yield "Mean", self.scales.mean()
-        yield "Whiteness", self.whiteness.lines()
-        yield "Model", self._model[1]
-        if fitted := self.sensor.fitted:
-            yield "Fit", "\n".join(fitted.lines())
-            yield "Residuals", fitted.verdict()
-
-    def _of_shifts(self) -> Iterator[str]:
-        """The cleaner sees a jump, but not a slow return from it, and then makes a step itself."""
-        shift, variance = self.sensor.net_shift, self.functions.snapshot.variance
-        if abs(shift) > _NOTABLE_SHIFT * variance**0.5:
-            yield (
-                f"Taking out level shifts has {'lowered' if shift > 0 else 'raised'} the latest "
-                f"readings by about {abs(shift):.3g}. If the sensor jumped and then drifted back, "
-                "that has made a false step: compare with a report without --clean."
-            )
-
-    @cached_property
-    def _model(self) -> tuple[str, str]:
-        return self.scales.verdict(self.identification)
+def opening(found: Diagnosis) -> Iterator[tuple[str, str]]:
+    """Yield the verdict on the sensor's health, and what was analysed and how."""
+    yield "Health", "\n".join(health.lines(found.health))
+    yield "Time", _time(found)
+    yield "Readings", _readings(found.counts)
+    yield "Prepared", ", then ".join(_steps(found))
+    yield "In view", _in_view(found)
+    if not found.health.is_flat:
+        yield "Method", _method(found.functions)
 
 
-def _time(sensor: ReportedSensor) -> str:
-    feed = sensor.feed
-    if feed.step is None:
+def analysis(found: Diagnosis) -> Iterator[tuple[str, str]]:
+    """Yield what follows from its correlations."""
+    yield "Undefined", _undefined(found.functions)
+    if not found.health.is_flat:
+        yield "Doubt", "\n".join(note.text for note in found.notes if note.level == "warning")
+        yield "Peaks", "\n".join(_peaks(found.functions))
+        yield "Cycles", _cycles(found)
+        yield "Mean", _mean(found)
+        yield "Whiteness", str(found.whiteness)
+    yield "Model", str(found.model)
+    if found.fit:
+        yield "Fit", "\n".join(found.fit.lines())
+        yield "Residuals", found.fit.verdict()
+
+
+def cycle_cell(found: Diagnosis) -> str:
+    """Return the cycles for a table."""
+    return cycles.brief(found.cycles or [], found.setup.slot)
+
+
+def model_cell(found: Diagnosis) -> str:
+    """Return the model for a table."""
+    if found.health.is_flat:
+        return "-"
+    return found.fit.brief() if found.fit else found.model.summary
+
+
+def lag_spans(nlags: int, rows: int = 50) -> list[range]:
+    """Share the lags among at most `rows` rows. The first quarter of them have one lag each."""
+    alone = nlags if nlags <= rows else rows // 4
+    size = max(math.ceil((nlags - alone) / max(rows - alone, 1)), 1)
+    starts = [*range(1, alone + 1), *range(alone + 1, nlags + 1, size), nlags + 1]
+    return [range(start, stop) for start, stop in pairwise(starts)]
+
+
+def _time(found: Diagnosis) -> str:
+    setup = found.setup
+    if setup.step is None:
         return "none: the rows are taken as evenly spaced"
-    words = f"a step of {feed.step}"
-    if start := _date(feed.time_of(0)):
+    words = f"a step of {setup.step}"
+    if start := _date(found.health.times.time_of(0)):
         words += f", from {start}"
-    if feed.clock_changes:
-        words += f", {counted(feed.clock_changes, 'clock change')}"
+    if setup.clock_changes:
+        words += f", {counted(setup.clock_changes, 'clock change')}"
     return words
 
 
@@ -123,8 +91,7 @@ def _date(seconds: float) -> str:
     return str(datetime(1970, 1, 1) + timedelta(seconds=round(seconds))).removesuffix(" 00:00:00")
 
 
-def _readings(sensor: ReportedSensor) -> str:
-    counts = sensor.feed.counts
+def _readings(counts: Counts) -> str:
     parts = [f"{counts.used:,} used"]
     if counts.duplicate:
         parts.append(f"{counted(counts.duplicate, 'duplicate')} averaged in")
@@ -136,44 +103,50 @@ def _readings(sensor: ReportedSensor) -> str:
     return f"{', '.join(parts)}; {gaps}"
 
 
-def _steps(sensor: ReportedSensor, settings: Settings) -> Iterator[str]:
-    if settings.log:
-        lost = f" ({counted(sensor.feed.not_positive, 'value')} of 0 or less left out)"
-        yield "logarithms" + lost * bool(sensor.feed.not_positive)
-    if settings.fill:
-        yield f"gaps filled ({settings.fill})"
-    if lags := settings.diff:
-        yield f"differenced at lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
-    if settings.clean and sensor.stored:
+def _steps(found: Diagnosis) -> Iterator[str]:
+    setup, source = found.setup, found.provenance
+    if setup.log and source.not_positive:
+        yield f"logarithms ({counted(source.not_positive, 'value')} of 0 or less left out)"
+    elif setup.log:
+        yield "logarithms"
+    if setup.fill:
+        yield f"gaps filled ({setup.fill})"
+    if lags := setup.diff:
+        yield f"differenced at {'lags' if len(lags) > 1 else 'lag'} {', '.join(map(str, lags))}"
+    if setup.clean and source.outliers is None:
         yield "cleaned of outliers"
-    elif settings.clean:
-        kinds = [f"{count:,} {kind.replace('_', ' ')}" for kind, count in sensor.outliers.items()]
-        listed = f" ({', '.join(sorted(kinds, key=lambda kind: kind.split()[1]))})" * bool(kinds)
-        yield f"cleaned of {counted(sensor.outliers.total(), 'outlier')}{listed}"
+    elif setup.clean and source.outliers is not None:
+        tally = sorted(source.outliers.items())
+        kinds = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in tally)
+        words = f"cleaned of {counted(source.outliers.total(), 'outlier')}"
+        yield f"{words} ({kinds})" if kinds else words
 
 
-def _in_view(snapshot: Snapshot, settings: Settings) -> str:
-    def length(value: float | str) -> str:
-        return value if isinstance(value, str) else f"{value:,.10g} slots"
+def _in_view(found: Diagnosis) -> str:
+    snapshot, setup = found.snapshot, found.setup
+
+    def length(slots: float) -> str:
+        words = f"{slots:,.10g} slots"
+        return f"{words} ({in_words(slots, setup.slot)})" if setup.slot else words
 
     words = counted(snapshot.n, "sample")
-    if settings.window is not None:
-        words += f" in the last {length(settings.window)}"
-    if settings.half_life is not None:
-        words += f" with a half-life of {length(settings.half_life)}"
+    if setup.window is not None:
+        words += f" in the last {length(setup.window)}"
+    if setup.half_life is not None:
+        words += f" with a half-life of {length(setup.half_life)}"
     if snapshot.variance >= 0:
         words += f", mean {snapshot.mean:.6g}, standard deviation {snapshot.variance**0.5:.4g}"
     return words
 
 
-def _method(functions: Functions, settings: Settings) -> str:
+def _method(functions: Functions) -> str:
     """Say what the PACF and the IACF come from, if not from the ACF beside them."""
     parts = []
     if functions.is_imputed:
         parts.append("with short gaps filled in from the readings around them")
     if functions.method != "yule-walker" and functions.snapshot.variance > 0:
         how = "by Burg's method" if functions.method == "burg" else "partly by Burg's method"
-        if settings.method == "auto":
+        if functions.asked == "auto":
             how += ", since the ends of this series bias Yule-Walker's"
         parts.append(how)
     return f"PACF and IACF {', and '.join(parts)}" if parts else ""
@@ -186,10 +159,8 @@ def _undefined(functions: Functions) -> str:
 
 def _peaks(functions: Functions) -> Iterator[str]:
     """Name the lags of the highest peaks in rows that cover several lags."""
-    from stream_acf.reporting import render  # It loads Rich, which --json can do without.
-
     snapshot = functions.snapshot
-    shared = [span for span in render.lag_spans(snapshot.nlags) if len(span) > 1]
+    shared = [span for span in lag_spans(snapshot.nlags) if len(span) > 1]
     if not shared:
         return
     for name in FUNCTIONS:
@@ -204,3 +175,42 @@ def _peaks(functions: Functions) -> Iterator[str]:
         if lags:
             listed = ", ".join(f"{lag} ({values[lag]:.2f})" for lag in sorted(lags))
             yield f"{name.upper()} at lag {listed}"
+
+
+def _cycles(found: Diagnosis) -> str:
+    if found.cycles is None:
+        return "unknown: the feed was made without them"
+    step = found.setup.slot
+    reach = cycles.Reach(found.snapshot, step, found.setup.window)
+    lines = [
+        cycles.phrase(cycle, step) + (f"; {reach.remedy(cycle)}" if reach.hides(cycle) else "")
+        for cycle in found.cycles
+    ]
+    return "\n".join(lines) or ("none found" if found.snapshot.variance > 0 else "")
+
+
+def _mean(found: Diagnosis) -> str:
+    error = found.mean_error
+    if not found.snapshot.variance > 0:
+        return ""
+    if not error.standard_error > 0:
+        return f"Its error is unknown. {error.reason}"
+    widest = found.snapshot if found.scales is None else found.scales
+    mean, size, lower, upper = (
+        _rounded(value, error.standard_error)
+        for value in (widest.mean, error.standard_error, error.lower, error.upper)
+    )
+    worth = figures(error.effective_size, 2)
+    return (
+        f"{mean} with a standard error of {size} (95%: {lower} to {upper});"
+        f" correlation time {in_words(error.correlation_time, found.setup.slot)},"
+        f" worth {worth} independent {'sample' if worth == '1' else 'samples'}"
+    )
+
+
+def _rounded(value: float, error: float) -> str:
+    """Return a value down to the second figure of its error."""
+    last = math.floor(math.log10(error)) - 1
+    if abs(last) <= _MOST_PLACES:
+        return f"{round(value, -last):z.{max(-last, 0)}f}"
+    return f"{value:.{math.floor(math.log10(max(abs(value), error))) - last}e}"

@@ -222,7 +222,7 @@ def identify(
     snapshot, sums = correlogram.get(), WinsorisedSums(correlogram.nlags)
     sums.take(0, samples)
     found = _of_snapshot(snapshot, method)
-    if sums.explains_away(snapshot.ljung_box()):
+    if sums.leaves_no_model():
         return as_white_noise(found, sums.test().pvalue)
     return found
 

@@ -5,14 +5,18 @@ They hold under changing variance, skewness or spikes. `WhitenessCheck` has the 
 
 from __future__ import annotations
 
+import copy
 import math
+from typing import Any
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util.inference import chi_square_test, critical_value
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
+from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -28,8 +32,8 @@ ALPHA = 0.05  # The level of a verdict.
 CLEARLY_LESS = 0.8  # Below this ratio of two Qs, their difference is no close call. A round figure.
 FEWEST_SAMPLES = 4  # The variance of a lag's sum involves four different samples.
 _ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
-_BLOCK = 2**14  # samples that are held and clipped together
-_MOST_HELD = 2**18  # slots; a series that is nearly all gaps makes do with fewer samples
+_BLOCK = 2**12  # samples that are held and clipped together; a feed may hold them, in 32 kB
+_MOST_HELD = 2**16  # slots; a series that is nearly all gaps makes do with fewer samples
 _LEAST_OF_USUAL = 0.6  # Set by the fitted residuals in benchmarks/checks.py.
 _MOST_FITTED_LAGS = 10  # Their mean stands for all the lags of a larger model.
 _LARGEST = 1e70  # in scales; a correlogram takes the square of its square
@@ -54,7 +58,9 @@ class WinsorisedSums:
         self._held: list[tuple[int, _Array]] = []
         self._samples_held = self._slots_held = self._seen = 0
         self._origin, self._scale = math.nan, 0.0
-        self._previous: _Array = np.empty(0)
+        self._previous: _Array = np.empty(0)  # The extremes of the block before, ...
+        self._previous_size = 0  # ... which had so many samples.
+        self._is_shared = False  # Whether a copy has the same two correlograms.
         self._kurtosis, self._fit_variance = 1.0, 0.0
 
     def take(self, gap: int, values: _Array) -> None:
@@ -80,12 +86,45 @@ class WinsorisedSums:
         mean, variance = df + fitted * left, 2 * (df + fitted * left**2) + excess
         return chi_square_test(statistic * df / mean, df, variance * df / (2 * mean**2))
 
-    def explains_away(self, plain: Portmanteau) -> bool:
-        """Tell whether large values explain all that Ljung-Box's test sees, at any one lag too."""
-        test, (squares, _) = self.test(), self._squared_scores()
+    def leaves_no_model(self) -> bool:
+        """Tell whether the test passes, and no lag alone would pay for a term of a model.
+
+        A first or second lag must pay BIC's price, and a later one must stand out among all lags.
+        """
+        squares, _ = self._squared_scores()
         has_peak = (squares > critical_value(ALPHA, self._scores.nlags) ** 2).any()
-        is_less = test.statistic < CLEARLY_LESS * plain.statistic
-        return bool(test.pvalue >= ALPHA and is_less and not has_peak)
+        price = math.log(max(min(self._seen, self._most_effective), 1))
+        return bool(self.test().pvalue >= ALPHA and not has_peak and (squares[:2] < price).all())
+
+    def copy(self) -> WinsorisedSums:
+        """Return a copy. The correlograms are shared until either has to add to them."""
+        self._is_shared = True
+        twin = copy.copy(self)
+        twin._held = self._held.copy()
+        return twin
+
+    def state(self) -> dict[str, Any]:
+        """Return what it holds."""
+        return {
+            "scores": export(self._scores),
+            "squares": export(self._squares),
+            "held": self._held,
+            "seen": self._seen,
+            "previous": self._previous,
+            "previous_size": self._previous_size,
+            "moments": [self._origin, self._scale, self._kurtosis, self._fit_variance],
+        }
+
+    def resume(self, state: dict[str, Any]) -> None:
+        """Go on from what `state` gave."""
+        self._scores = restore(Correlogram, state["scores"])
+        self._squares = restore(Correlogram, state["squares"])
+        self._seen = checks.integer("seen", state["seen"], 0)
+        self._previous = state["previous"].astype(float)
+        self._previous_size = checks.integer("previous_size", state["previous_size"], 0, _BLOCK)
+        self._origin, self._scale, self._kurtosis, self._fit_variance = map(float, state["moments"])
+        for gap, values in state["held"]:
+            self.take(checks.integer("gap", gap, 0), values.astype(float))
 
     def _squared_scores(self) -> tuple[_Array, float]:
         """Return the square of each testable lag's z-score, and their sum's excess variance."""
@@ -116,6 +155,11 @@ class WinsorisedSums:
 
     def _release(self) -> None:
         """Clip the block that is held, and add it to the sums."""
+        if not self._held:
+            return
+        if self._is_shared:
+            self._scores, self._squares = copy.copy(self._scores), copy.copy(self._squares)
+            self._is_shared = False
         held, self._held = self._held, []
         self._samples_held = self._slots_held = 0
         slots = np.concatenate([np.empty(0), *(values for _, values in held)])
@@ -135,8 +179,11 @@ class WinsorisedSums:
         self._seen += len(samples)
         share = 1 / math.sqrt(min(self._seen, self._most_effective))
         # The last block may be too short to have quantiles of its own.
-        clipped = samples.clip(*_limits(np.append(self._previous, samples), share))
-        self._previous = samples
+        size = self._previous_size + len(samples)
+        count = min(int(share * size), (size - 1) // 4)
+        clipped = samples.clip(*_limits(np.append(self._previous, samples), count))
+        self._previous = _extremes(samples, int(share * (len(samples) + _BLOCK)) + 1)
+        self._previous_size = len(samples)
         # Shifting keeps the digits of a large offset; scaling keeps fourth powers in range.
         if math.isnan(self._origin):
             self._origin = float(clipped[0])
@@ -183,9 +230,16 @@ def permutation_scores(
     return squares, max(excess, 0.0)
 
 
-def _limits(samples: _Array, share: float) -> tuple[float, float]:
-    """Return the values beyond which this share of the samples lies at each end."""
-    count = min(int(share * len(samples)), (len(samples) - 1) // 4)
+def _extremes(samples: _Array, count: int) -> _Array:
+    """Return so many of the lowest samples, and of the highest."""
+    if len(samples) <= 2 * count:
+        return samples
+    ordered = np.partition(samples, [count, -count])
+    return np.append(ordered[:count], ordered[-count:])
+
+
+def _limits(samples: _Array, count: int) -> tuple[float, float]:
+    """Return the values beyond which so many samples lie at each end."""
     low, high = np.partition(samples, [count, -1 - count])[[count, -1 - count]].tolist()
     if low == high and len(others := samples[samples != low]):
         # Nearly all are equal, and clipping the others to them would leave nothing to test.

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.text import printable
+from stream_acf.diagnosis.wording import lag_spans
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -96,14 +97,6 @@ def chart(
     for line in lines:
         line.rstrip()
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
-
-
-def lag_spans(nlags: int, rows: int = 50) -> list[range]:
-    """Share the lags among at most `rows` rows. The first quarter of them have one lag each."""
-    alone = nlags if nlags <= rows else rows // 4
-    size = max(math.ceil((nlags - alone) / max(rows - alone, 1)), 1)
-    starts = [*range(1, alone + 1), *range(alone + 1, nlags + 1, size), nlags + 1]
-    return [range(start, stop) for start, stop in pairwise(starts)]
 
 
 @dataclass(frozen=True)

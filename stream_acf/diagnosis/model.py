@@ -1,0 +1,126 @@
+"""The model that a diagnosis suggests, which must agree with its other findings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+from stream_acf._util.durations import in_words
+from stream_acf.modelling import Identification, identify
+from stream_acf.modelling.identification import as_white_noise
+
+if TYPE_CHECKING:
+    from stream_acf.diagnosis.cycles import Reach
+    from stream_acf.diagnosis.whiteness import Whiteness
+    from stream_acf.modelling import Candidate
+    from stream_acf.results import Cycle
+    from stream_acf.snapshot import Snapshot
+
+_LONGEST_SHORT_MODEL = 4
+_MISFIT = 1e-6  # A short model with a p-value below this has not caught the cycle either. Round.
+# A cycle shapes the models once its variance is this share of the prediction error's. Round.
+_LEAST_BESIDE_ERROR = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelChoice(Identification):
+    """What `identify` reads, in the light of the sensor's health, whiteness and cycles.
+
+    It is an `Identification`, whose `summary` and ``str()`` are what every output shows.
+
+    Attributes
+    ----------
+    withheld
+        Why there are no `candidates`: "stuck" if the sensor is, "cycle" if a model would only
+        imitate a cycle that is longer than the lags, and "weak" if the series is not white noise
+        but no model beats its mean. Otherwise None.
+    """
+
+    withheld: Literal["stuck", "cycle", "weak"] | None = None
+    brief: str = ""
+    reason: str = ""
+
+    @property
+    def summary(self) -> str:
+        """The verdict in a few words, for a table or a log line."""
+        return self.brief or super().summary
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            As `Identification.to_dict`, with withheld.
+        """
+        values = super().to_dict()
+        del values["brief"], values["reason"]  # They are the summary and the explanation.
+        return values
+
+    def __str__(self) -> str:
+        return self.reason or super().__str__()
+
+
+def of_stuck(snapshot: Snapshot) -> ModelChoice:
+    """Return what stands for the model of a stuck sensor."""
+    reason = "None is suggested, and no cycle is sought: the sensor is stuck, or nearly so."
+    return ModelChoice(
+        n=snapshot.n, doubts=(reason,), withheld="stuck", brief="stuck", reason=reason
+    )
+
+
+def identified(snapshot: Snapshot, method: str, whiteness: Whiteness) -> Identification:
+    """Return what `identify` reads, unless the model only imitates noise."""
+    found = identify(snapshot, method=method)
+    return as_white_noise(found, whiteness.pvalue) if whiteness.leaves_no_model else found
+
+
+def chosen(
+    found: Identification, whiteness: Whiteness, cycles: list[Cycle], reach: Reach
+) -> ModelChoice:
+    """Withhold or qualify a model that the test of whiteness or the cycles speak against."""
+
+    def choice(**changes: Any) -> ModelChoice:
+        return ModelChoice(**{it.name: getattr(found, it.name) for it in fields(found)} | changes)
+
+    if not found.candidates:
+        return choice()
+    none: dict[str, Any] = {"is_white": False, "candidates": (), "ar_lags": (), "doubts": ()}
+    best = found.candidates[0]
+    is_empty = not (best.ar or best.ma or found.differences)
+    if whiteness.is_white is False and is_empty:
+        reason = (
+            "None is suggested. The correlation is so weak, or spread over so many lags, that no"
+            " model predicts the series better than its mean."
+        )
+        return choice(**none, withheld="weak", reason=reason)
+    if cycle := _imitated(found, cycles, reach):
+        lags = reach.flag(cycle)
+        return choice(
+            **none,
+            withheld="cycle",
+            brief="cycle beyond the lags" + (f": --nlags {lags}" if lags else ""),
+            reason=f"None is suggested. The cycle of {in_words(cycle.period, reach.step)} reaches"
+            f" beyond lag {reach.snapshot.nlags}, and a model would only imitate it;"
+            f" {reach.remedy(cycle)}.",
+        )
+    if whiteness.is_white and not is_empty:
+        doubt = "Taken together the lags pass for white noise, so this model may be chance."
+        return choice(doubts=(*found.doubts, doubt))
+    return choice()
+
+
+def _imitated(found: Identification, cycles: list[Cycle], reach: Reach) -> Cycle | None:
+    """Return the cycle beyond the lags that has shaped the best model, if one has."""
+    best, snapshot = found.candidates[0], reach.snapshot
+    is_short = _last_lag(best) <= _LONGEST_SHORT_MODEL and not best.pvalue < _MISFIT
+    if found.needs_differencing or is_short:
+        return None
+    least = _LEAST_BESIDE_ERROR * snapshot.ar(method="burg").sigma2 / snapshot.variance
+    hidden = [cycle for cycle in cycles if reach.hides(cycle) and not cycle.share < least]
+    return next((cycle for cycle in hidden if round(cycle.period) != found.seasonal_period), None)
+
+
+def _last_lag(model: Candidate) -> int:
+    """Return the last lag of the longer side."""
+    return max(s if isinstance(s, int) else sum(map(max, s)) for s in (model.ar, model.ma))

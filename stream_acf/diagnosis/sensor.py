@@ -1,0 +1,231 @@
+"""All that is known of one sensor at one moment."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from stream_acf._util.text import counted
+from stream_acf.diagnosis import cycles, model, wording
+from stream_acf.diagnosis.whiteness import Whiteness, as_dict
+from stream_acf.notes import Note
+
+if TYPE_CHECKING:
+    from stream_acf._functions import Functions
+    from stream_acf._util.durations import Duration
+    from stream_acf.diagnosis.fitted import Fitted
+    from stream_acf.diagnosis.health import Health
+    from stream_acf.diagnosis.whiteness import ViewTest
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.diagnosis.model import ModelChoice
+    from stream_acf.results import Cycle, MeanError
+    from stream_acf.scales import LogSnapshot
+    from stream_acf.snapshot import Snapshot
+    from stream_acf.stages import Counts
+
+__all__ = ["Diagnosis"]
+
+_OUTLIER_KINDS = ("additive", "innovational", "level_shift")
+_NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """How a feed prepared its readings, and which it has in view. Lengths are in slots."""
+
+    step: str | None  # None if the readings have no times.
+    slot: Duration | None  # The time between slots, which may be known even so.
+    clock_changes: int
+    log: bool
+    fill: str | None
+    diff: tuple[int, ...]
+    clean: bool
+    window: int | None
+    half_life: float | None
+
+
+@dataclass
+class Provenance:
+    """The input of a sensor, and the counts that its feed does not keep: None where unknown."""
+
+    file: str | None = None
+    warnings: tuple[str, ...] = ()  # about the whole input
+    not_positive: int | None = None
+    on_weekends: int = 0
+    outliers: Counter[str] | None = None
+    net_shift: float = 0.0  # the sum of the level shifts that the cleaner took out
+    leads: LeadLag | None = None  # among all the sensors of the input
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis:
+    """The verdict on one sensor, from `diagnose` or `Feed.diagnose`. ``str()`` gives it in words.
+
+    It does not change when the feed goes on. The whiteness, the cycles and the model are each
+    worked out when they are first read.
+
+    Attributes
+    ----------
+    name
+        The sensor's name.
+    snapshot
+        Its ACF, PACF and IACF, and all else that a `Snapshot` gives.
+    health
+        Whether it needs a look, and why.
+    counts
+        What became of its readings.
+    scales
+        Its correlations at every time scale. None if the feed keeps no long lags.
+    fit
+        With the option `fit`, the fitted ``.model`` and the whiteness of its ``.residuals``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stream_acf import Feed
+    >>> feed = Feed(diagnose=True)
+    >>> feed.learn_many(np.random.default_rng(0).normal(size=1000))
+    >>> found = feed.diagnose()
+    >>> found.health.state, found.whiteness.is_white, found.model.summary, found.cycles
+    ('ok', True, 'white noise', [])
+    """
+
+    name: str
+    snapshot: Snapshot
+    health: Health
+    counts: Counts
+    scales: LogSnapshot | None
+    fit: Fitted | None = None
+    # The rest serves the fields below, and the outputs.
+    functions: Functions
+    setup: Setup
+    view: ViewTest | None
+    provenance: Provenance = field(default_factory=Provenance)
+
+    @cached_property
+    def whiteness(self) -> Whiteness:
+        """Whether the series in view is white noise. A stuck sensor has no verdict."""
+        snapshot = self.snapshot
+        tests = self.view.test(snapshot) if self.view else Whiteness(snapshot.ljung_box())
+        return Whiteness(tests.plain, tests.robust, is_void=True) if self.health.is_flat else tests
+
+    @cached_property
+    def cycles(self) -> list[Cycle] | None:
+        """What repeats, strongest first, with periods in slots. None without `scales`."""
+        if self.scales is None:
+            return None
+        return [] if self.health.is_flat else self.scales.cycles()
+
+    @cached_property
+    def model(self) -> ModelChoice:
+        """The model that the correlations suggest, or why there is none."""
+        if self.health.is_flat:
+            return model.of_stuck(self.snapshot)
+        found = model.identified(self.snapshot, self.functions.asked, self.whiteness)
+        reach = cycles.Reach(self.snapshot, self.setup.slot, self.setup.window)
+        return model.chosen(found, self.whiteness, self.cycles or [], reach)
+
+    @cached_property
+    def mean_error(self) -> MeanError:
+        """The standard error of the mean, allowing for the correlation."""
+        return (self.snapshot if self.scales is None else self.scales).mean_error()
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """What was left out, and what casts doubt on the results."""
+        return (*left_out(self), *_doubts(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the diagnosis as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            One line of ``stream-acf report --json``.
+        """
+        setup, source, found = self.setup, self.provenance, self.cycles
+        outliers = None
+        if setup.clean and source.outliers is not None:
+            outliers = {kind: source.outliers[kind] for kind in _OUTLIER_KINDS}
+        return {
+            **figures(self),
+            "cycles": None if found is None else [cycles.fields(it, setup.slot) for it in found],
+            "mean_error": self.mean_error.to_dict(),
+            "file": source.file,
+            "input_warnings": list(source.warnings),
+            "not_positive": source.not_positive if setup.log else None,
+            "outliers": outliers,
+            "identification": self.model.to_dict(),
+            "health": None if self.health.state is None else self.health.to_dict(),
+            "robust_ljung_box": as_dict(self.whiteness.robust),
+            "white": self.whiteness.is_white,
+            "notes": [note.to_dict() for note in self.notes],
+            **(self.fit.to_dict() if self.fit else {"model": None, "residuals": None}),
+            **(source.leads.fields(self.name) if source.leads else {}),
+        }
+
+    def __str__(self) -> str:
+        entries = [("Sensor", self.name), *wording.opening(self), *wording.analysis(self)]
+        return "\n".join(
+            f"{'' if at else label:{wording.MARGIN}}{line}"
+            for label, words in entries
+            for at, line in enumerate(words.splitlines())
+        )
+
+    def __repr__(self) -> str:
+        return f"<Diagnosis of {self.name!r}: {counted(self.snapshot.n, 'sample')}>"
+
+
+def figures(found: Diagnosis) -> dict[str, Any]:
+    """Return the part of a sensor's JSON that needs no search: its snapshot and its counts."""
+    return {
+        "name": found.name,
+        **found.functions.to_dict(),
+        "step": found.setup.step,
+        "counts": dict(found.counts),
+        "clock_changes": found.setup.clock_changes,
+    }
+
+
+def left_out(found: Diagnosis) -> Iterator[Note]:
+    """Say which readings were left out, and why."""
+    source = found.provenance
+    if source.not_positive:
+        text = f"--log took {counted(source.not_positive, 'value')} of 0 or less as missing"
+        yield Note("not_positive", "info", text)
+    if source.on_weekends:
+        count = counted(source.on_weekends, "reading")
+        yield Note("weekends", "info", f"left out {count} on weekends; --step 1d keeps every day")
+    late = counted(found.counts.late, "late reading")
+    if changes := found.setup.clock_changes:
+        text = f"the clock stepped back {counted(changes, 'time')}; left out {late}"
+        yield Note("clock_changes", "info", text)
+    elif found.counts.late:
+        yield Note("late_readings", "info", f"left out {late}; --lateness waits for such readings")
+
+
+def _doubts(found: Diagnosis) -> Iterator[Note]:
+    if found.health.is_flat:
+        return
+    for doubt in found.functions.doubts():
+        yield Note("estimator", "warning", doubt)
+    # The cleaner sees a jump, but not a slow return from it, and then makes a step itself.
+    shift = found.provenance.net_shift
+    if abs(shift) > _NOTABLE_SHIFT * found.snapshot.variance**0.5:
+        yield Note(
+            "false_step",
+            "warning",
+            f"Taking out level shifts has {'lowered' if shift > 0 else 'raised'} the latest "
+            f"readings by about {abs(shift):.3g}. If the sensor jumped and then drifted back, "
+            "that has made a false step: compare with a report without --clean.",
+        )
+    if found.view is None and found.whiteness.is_white is False:
+        yield Note(
+            "plain_whiteness",
+            "warning",
+            "Changing variance or spikes can mislead this test of whiteness, and the model. The"
+            " test that allows for them needs a feed that took every reading with diagnose=True.",
+        )
