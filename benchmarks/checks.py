@@ -14,7 +14,7 @@ from stream_acf import Feed, WhitenessCheck
 from stream_acf.diagnosis.fitted import fitted
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.diagnosis.whiteness import ViewTest
-from stream_acf.feed.recent import Spool
+from stream_acf.stages.recent import Spool
 
 WHITE = MONITORED | {
     "t(2)": lambda rng, n: rng.standard_t(2, n),

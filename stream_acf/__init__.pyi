@@ -14,6 +14,10 @@ from .channels.results import Response as Response
 from .channels.results import VARModel as VARModel
 from .channels.snapshot import CrossSnapshot as CrossSnapshot
 from .correlogram import Correlogram as Correlogram
+from .diagnosis import Diagnosis as Diagnosis
+from .diagnosis import Health as Health
+from .diagnosis import ModelChoice as ModelChoice
+from .diagnosis import Whiteness as Whiteness
 from .feed import Feed as Feed
 from .feed import FeedGroup as FeedGroup
 from .feed.analysis import analyse as analyse
@@ -37,6 +41,8 @@ from .monitors import SensorMonitor as SensorMonitor
 from .monitors import WhitenessCheck as WhitenessCheck
 from .monitors import WhitenessMonitor as WhitenessMonitor
 from .notes import Note as Note
+from .reporting.report import Report as Report
+from .reporting.report import diagnose as diagnose
 from .results import ARModel as ARModel
 from .results import Cycle as Cycle
 from .results import Forecast as Forecast

@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from datetime import timedelta
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from stream_acf._functions import METHODS
 from stream_acf._util import checks, durations
@@ -15,6 +21,7 @@ from stream_acf.monitors import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:
+    from stream_acf.diagnosis import Diagnosis
     from stream_acf.monitors import Monitor
 
 POLICIES = ("impute", "pairwise", "conservative", "drop")
@@ -42,13 +49,21 @@ class Settings:
     cross: bool = False
 
     @classmethod
+    def of(cls, **options: Any) -> Settings:
+        """Check options that are named as the flags are. None stands for the default."""
+        reading, own = ({it.name for it in fields(kind)} - {"read"} for kind in (ReadOptions, cls))
+        if unknown := sorted(options.keys() - reading - own):
+            known = ", ".join(sorted(reading | own))
+            raise TypeError(f"there is no option {unknown[0]!r}; the shared ones are {known}")
+        given = {name: value for name, value in options.items() if value is not None}
+        read = ReadOptions(**{name: given.pop(name) for name in given.keys() & reading})
+        return cls(read, **{name: _as_flag(name, value) for name, value in given.items()})
+
+    @classmethod
     def take(cls, flags: dict[str, Any]) -> Settings:
         """Remove the shared flags from a command's arguments, and return them."""
-
-        def take(kind: type[Any]) -> dict[str, Any]:
-            return {each.name: flags.pop(each.name) for each in fields(kind) if each.name in flags}
-
-        return cls(ReadOptions(**take(ReadOptions)), **take(cls))
+        names = [it.name for kind in (ReadOptions, cls) for it in fields(kind)]
+        return cls.of(**{name: flags.pop(name) for name in names if name in flags})
 
     def __post_init__(self) -> None:
         checks.choice("--missing", self.missing, POLICIES)
@@ -64,7 +79,12 @@ class Settings:
             _checked_baseline(self.baseline, self.nlags if isinstance(self.nlags, int) else 1)
 
     def template(
-        self, step: str | None, origin: float | None, monitor: str | Monitor | None = None
+        self,
+        step: str | None,
+        origin: float | None,
+        monitor: str | Monitor | None = None,
+        *,
+        diagnose: bool = True,
     ) -> Feed:
         """Return an empty feed for a source with this step and origin."""
         grid = None
@@ -94,14 +114,49 @@ class Settings:
             log=self.log,
             diff=self.diff,
             clean=self.clean,
-            monitor=monitor,
+            monitor=monitor or False,
             cycles=True,
+            diagnose=diagnose,
         )
+
+    def diagnose(self, name: str, feed: Feed) -> Diagnosis:
+        """Return the diagnosis of a feed that `template` described."""
+        return feed.diagnose(name, method=self.method, step=self.read.step)
 
     def slot_length(self, feed: Feed) -> Duration | None:
         """Return the time between a feed's slots, which --step can give for rows without times."""
         step = feed.step or self.read.step
         return None if step is None else duration("--step", step)
+
+
+def _as_flag(name: str, value: Any) -> Any:
+    """Check an option from Python, and give it the form in which the command line has it."""
+    flag = f"--{name.replace('_', '-')}"
+    if name in ("log", "clean", "json", "cross"):
+        return checks.flag(flag, value)
+    if name == "plot":
+        return os.fspath(value)
+    if name == "fill":
+        return checks.choice(flag, value, ("hold", "linear"))
+    if name == "diff":
+        lags = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        return tuple(checks.integer(flag, lag, 1) for lag in lags)
+    if name in ("missing", "method"):
+        return value
+    if name == "lateness" or isinstance(value, str | timedelta | np.timedelta64):
+        length = duration(flag, value, zero=name == "lateness")
+        return value if isinstance(value, str) else str(length)
+    if name == "half_life":
+        return checks.real(flag, value, 0)
+    return (
+        checks.integer(flag, value, 1, checks.MOST_LAGS) if name == "nlags" else _whole(flag, value)
+    )
+
+
+def _whole(flag: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{flag} must be a whole number or a length of time, got {value!r:.80}")
+    return int(value)
 
 
 def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.checks import MOST_LAGS
-from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.durations import as_flag, figures, in_words
+from stream_acf._util.json_values import finite_or_none
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
@@ -28,14 +28,13 @@ def phrase(cycle: Cycle, step: Duration | None) -> str:
     return f"rings at {period}, dying away in {periods} period{'s' * (periods != '1')}, {share}"
 
 
-def brief(cycles: list[Cycle], step: Duration | None) -> str:
+def brief(cycles: list[Cycle], step: Duration | None, more: str = " +{}") -> str:
     """Return the strongest cycle for a table's cell, and how many more there are."""
     if not cycles:
         return ""
     first, *others = cycles
-    more = f" +{len(others)}" if others else ""
+    more = more.format(len(others)) if others else ""
     return f"{'' if first.steady else 'rings '}{in_words(first.period, step)}{more}"
-
 
 
 def fields(cycle: Cycle, step: Duration | None) -> dict[str, Any]:

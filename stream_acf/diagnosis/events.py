@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Protocol
@@ -40,6 +41,12 @@ class KnownTimes(dict[int, float]):
         return self.get(index, math.nan)
 
 
+def known_times(times: Times, events: Iterable[Event]) -> KnownTimes:
+    """Note the times that the wording of these events needs, which a later slot may not change."""
+    slots = {0, *(slot for event in events for slot in (event.onset, event.index))}
+    return KnownTimes({slot: times.time_of(slot) for slot in slots})
+
+
 def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> str:
     """Return an event in words. `log` says that the feed was given logarithms."""
     remark = ""
@@ -55,7 +62,9 @@ def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = F
     return words + remark
 
 
-def fields(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> dict[str, Any]:
+def fields(
+    event: Event, times: Times, step: Duration | None, *, log: bool = False
+) -> dict[str, Any]:
     """Return an event's attributes, its times and its sentence, for JSON."""
     return event.to_dict() | {
         "time": stamp(times.time_of(event.index)),

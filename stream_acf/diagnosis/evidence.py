@@ -14,6 +14,7 @@ import numpy as np
 from stream_acf._util import checks
 from stream_acf.diagnosis.whiteness import ViewTest
 from stream_acf.monitors import Event
+from stream_acf.stages.recent import view_length
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -47,7 +48,7 @@ class Repeats:
 
     def __init__(self, window: int | None, half_life: float | None) -> None:
         self._windowed = window is not None
-        self._reach = window or math.ceil(min(_HALF_LIVES * (half_life or 0), 2**62))
+        self._reach = view_length(window, half_life, _HALF_LIVES)
         self._readings, self._last = 0, math.nan
         self._tally: Counter[float] = Counter()
         self._run_values, self._run_starts = np.empty(0), np.empty(0, np.int64)

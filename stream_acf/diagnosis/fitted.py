@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-
 from stream_acf.correlogram import Correlogram
-from stream_acf.diagnosis.whiteness import ViewTest, Whiteness, as_dict
 from stream_acf.diagnosis.model import identified
+from stream_acf.diagnosis.whiteness import ViewTest, Whiteness, as_dict
 from stream_acf.modelling import fit
 
 if TYPE_CHECKING:
@@ -106,7 +105,9 @@ class Fitted:
         return f"{reason} {self.remark}".strip()
 
 
-def fitted(snapshot: Snapshot, whiteness: Whiteness, orders: Orders, recording: Recording) -> Fitted:
+def fitted(
+    snapshot: Snapshot, whiteness: Whiteness, orders: Orders, recording: Recording
+) -> Fitted:
     """Fit a model to the snapshot, and filter the slots behind it."""
     remark = ""
     if orders != "auto":

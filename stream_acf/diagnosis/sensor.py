@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._functions import Functions
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import cycles, model, wording
+from stream_acf.diagnosis.events import known_times
+from stream_acf.diagnosis.health import Health
 from stream_acf.diagnosis.whiteness import Whiteness, as_dict
 from stream_acf.notes import Note
 
 if TYPE_CHECKING:
-    from stream_acf._functions import Functions
     from stream_acf._util.durations import Duration
+    from stream_acf.diagnosis.evidence import Evidence
     from stream_acf.diagnosis.fitted import Fitted
-    from stream_acf.diagnosis.health import Health
-    from stream_acf.diagnosis.whiteness import ViewTest
-    from stream_acf.leadlag.results import LeadLag
     from stream_acf.diagnosis.model import ModelChoice
+    from stream_acf.diagnosis.whiteness import ViewTest
+    from stream_acf.feed import Feed
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.monitors import Event
     from stream_acf.results import Cycle, MeanError
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Diagnosis"]
 
+_MOST_OF_VIEW = 0.5
 _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 _NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
 
@@ -40,6 +46,7 @@ class Setup:
     slot: Duration | None  # The time between slots, which may be known even so.
     clock_changes: int
     log: bool
+    not_positive: int  # the readings that logarithms made gaps
     fill: str | None
     diff: tuple[int, ...]
     clean: bool
@@ -53,7 +60,6 @@ class Provenance:
 
     file: str | None = None
     warnings: tuple[str, ...] = ()  # about the whole input
-    not_positive: int | None = None
     on_weekends: int = 0
     outliers: Counter[str] | None = None
     net_shift: float = 0.0  # the sum of the level shifts that the cleaner took out
@@ -156,7 +162,7 @@ class Diagnosis:
             "mean_error": self.mean_error.to_dict(),
             "file": source.file,
             "input_warnings": list(source.warnings),
-            "not_positive": source.not_positive if setup.log else None,
+            "not_positive": setup.not_positive if setup.log else None,
             "outliers": outliers,
             "identification": self.model.to_dict(),
             "health": None if self.health.state is None else self.health.to_dict(),
@@ -179,6 +185,77 @@ class Diagnosis:
         return f"<Diagnosis of {self.name!r}: {counted(self.snapshot.n, 'sample')}>"
 
 
+def diagnosis_of(
+    feed: Feed,
+    name: str,
+    made: dict[str, Any],
+    evidence: Evidence | None,
+    method: str,
+    slot: Duration | None,
+) -> Diagnosis:
+    """Judge a feed. `made` has its arguments, with its grid's fill and its monitor's baseline."""
+    snapshot, counts = feed.get(), feed.counts
+    gap_share = counts.gaps / max(counts.gaps + counts.used, 1)
+    functions = Functions.of(snapshot, method, _as_flag)
+    if made["missing"] == "drop":  # No snapshot knows how many gaps were closed.
+        functions = replace(functions, dropped=gap_share)
+    repeats = view = None
+    if evidence:
+        repeats, view = evidence.read(snapshot, 1 - gap_share if made["fill"] == "hold" else 1.0)
+    if repeats and made["log"]:
+        repeats = replace(repeats, value=math.exp(repeats.value))
+    setup = Setup(
+        step=feed.step,
+        slot=slot,
+        clock_changes=feed.clock_changes,
+        log=made["log"],
+        not_positive=feed.not_positive,
+        fill=made["fill"],
+        diff=tuple(made["diff"]),
+        clean=bool(made["clean"]),
+        window=made["window_size"],
+        half_life=made["half_life"],
+    )
+    episodes = tuple(feed.episodes)
+    events = tuple(evidence.events) if evidence else episodes
+    is_flat = repeats is not None or _is_stuck_in_view(episodes, counts, snapshot)
+    health = Health(
+        state="stuck" if is_flat else feed.health,
+        events=events,
+        episodes=episodes,
+        ended=evidence.ended if evidence else None,
+        is_flat=is_flat,
+        repeats=repeats,
+        baseline=made["baseline"],
+        forgets=setup.window is not None or setup.half_life is not None,
+        times=known_times(feed, events + episodes),
+        step=slot,
+        log=setup.log,
+    )
+    return Diagnosis(
+        name=name,
+        snapshot=snapshot,
+        health=health,
+        counts=counts,
+        scales=feed.scales() if feed.finds_cycles else None,
+        functions=functions,
+        setup=setup,
+        view=view,
+    )
+
+
+def _as_flag(name: str, value: str) -> str:
+    return f"--{name} {value}"
+
+
+def _is_stuck_in_view(episodes: Sequence[Event], counts: Counts, seen: Snapshot) -> bool:
+    """Tell whether the sensor is stuck now, and has been for most of the view."""
+    if not episodes or episodes[0].kind != "stuck":
+        return False
+    slots = counts.used + counts.gaps - episodes[0].onset
+    return slots >= _MOST_OF_VIEW * (seen.n + seen.n_missing)
+
+
 def figures(found: Diagnosis) -> dict[str, Any]:
     """Return the part of a sensor's JSON that needs no search: its snapshot and its counts."""
     return {
@@ -193,8 +270,8 @@ def figures(found: Diagnosis) -> dict[str, Any]:
 def left_out(found: Diagnosis) -> Iterator[Note]:
     """Say which readings were left out, and why."""
     source = found.provenance
-    if source.not_positive:
-        text = f"--log took {counted(source.not_positive, 'value')} of 0 or less as missing"
+    if not_positive := found.setup.not_positive:
+        text = f"--log took {counted(not_positive, 'value')} of 0 or less as missing"
         yield Note("not_positive", "info", text)
     if source.on_weekends:
         count = counted(source.on_weekends, "reading")

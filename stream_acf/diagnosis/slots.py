@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf.feed.recent import RecentSlots, Spool, view_length
+from stream_acf.stages.recent import RecentSlots, Spool, view_length
 
 _HALF_LIVES = 20  # Older slots have a millionth of the weight.
 
 
-def tail_for(made: dict[str, Any]) -> RecentSlots | None:
-    """Return a store for the slots that a feed sees; None if it forgets nothing."""
+def reach(made: dict[str, Any]) -> int | None:
+    """Return how many of the latest slots a feed sees; None if it forgets nothing."""
     length = view_length(made["window_size"], made["half_life"], _HALF_LIVES)
-    if length is None:
-        return None
-    return RecentSlots(length=length + made["nlags"] if made["half_life"] else length)
+    return length + made["nlags"] if length and made["half_life"] else length
 
 
 class Recording:
@@ -29,12 +27,14 @@ class Recording:
 
     def __init__(self, made: dict[str, Any], spool: Spool) -> None:
         self.made = made
-        self._tail = tail_for(made)
+        self._tail = None if (length := reach(made)) is None else RecentSlots(length=length)
         self._spool = spool
         self._spooled: list[tuple[int, int, int]] = []
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
-        """Take a run."""
+        """Take a run of the slots that reach the feed's correlogram."""
+        if self.made["missing"] == "drop":
+            gap, values = 0, values[~np.isnan(values)]
         if self._tail is None:
             self._spooled.append((gap, self._spool.write(values), len(values)))
         else:

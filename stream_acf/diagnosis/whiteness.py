@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.diagnosis.slots import Tail, reach
+from stream_acf.diagnosis.slots import reach
 from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
+from stream_acf.stages.recent import RecentSlots
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,7 +20,11 @@ if TYPE_CHECKING:
     from stream_acf.results import Portmanteau
     from stream_acf.snapshot import Snapshot
 
-_SUMMARIES = {True: "consistent with white noise", False: "not white noise", None: "cannot be tested"}
+_SUMMARIES = {
+    True: "consistent with white noise",
+    False: "not white noise",
+    None: "cannot be tested",
+}
 # With a longer memory than this many slots, fading sums stand in for the slots themselves. They
 # are clipped block by block, which needs a memory of several blocks.
 _LONGEST_FADING_TAIL = 2**15
@@ -97,7 +102,7 @@ class ViewTest:
         self._reach, self._model_df, self._slots = reach(made), model_df, 0
         self._tail = None
         if self._reach and (made["window_size"] or self._reach <= _LONGEST_FADING_TAIL):
-            self._tail = Tail(self._reach)
+            self._tail = RecentSlots(length=self._reach)
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take a run of slots."""
@@ -109,9 +114,13 @@ class ViewTest:
         return self._slots >= min(snapshot.n, self._reach or math.inf)
 
     def copy(self) -> ViewTest:
-        """Return a copy that later slots leave as it is. It shares the arrays, so it is quick."""
+        """Return a copy that later slots leave as it is."""
         twin = copy.copy(self)
-        twin._sums, twin._tail = self._sums.copy(), self._tail and self._tail.copy()
+        twin._sums = self._sums.copy()
+        if self._tail:
+            twin._tail = RecentSlots(length=self._reach)
+            for gap, values in self._tail:
+                twin._tail.take(gap, values)
         return twin
 
     def test(self, snapshot: Snapshot) -> Whiteness:

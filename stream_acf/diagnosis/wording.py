@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.text import counted
 from stream_acf._util.durations import figures, in_words
+from stream_acf._util.text import counted
 from stream_acf.diagnosis import cycles, health
 
 if TYPE_CHECKING:
@@ -52,9 +52,9 @@ def analysis(found: Diagnosis) -> Iterator[tuple[str, str]]:
         yield "Residuals", found.fit.verdict()
 
 
-def cycle_cell(found: Diagnosis) -> str:
-    """Return the cycles for a table."""
-    return cycles.brief(found.cycles or [], found.setup.slot)
+def cycle_cell(found: Diagnosis, more: str = " +{}") -> str:
+    """Return the cycles for a table. `more` words the number of the weaker ones."""
+    return cycles.brief(found.cycles or [], found.setup.slot, more)
 
 
 def model_cell(found: Diagnosis) -> str:
@@ -105,8 +105,8 @@ def _readings(counts: Counts) -> str:
 
 def _steps(found: Diagnosis) -> Iterator[str]:
     setup, source = found.setup, found.provenance
-    if setup.log and source.not_positive:
-        yield f"logarithms ({counted(source.not_positive, 'value')} of 0 or less left out)"
+    if setup.log and setup.not_positive:
+        yield f"logarithms ({counted(setup.not_positive, 'value')} of 0 or less left out)"
     elif setup.log:
         yield "logarithms"
     if setup.fill:

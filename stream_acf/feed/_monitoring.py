@@ -19,6 +19,8 @@ from stream_acf._util import checks
 from stream_acf.monitors import SensorMonitor
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from numpy.typing import NDArray
 
     from stream_acf.monitors import Monitor
@@ -36,12 +38,22 @@ _DRIFT = 1.02  # How much the usual time of a row may grow from one row to the n
 class Monitoring:
     """Passes slots to a monitor, and keeps in `found` the alarms or events that they raise."""
 
-    __slots__ = ("_leeway", "backlog", "found", "is_health", "monitor", "queue", "since")
+    __slots__ = (
+        "_leeway",
+        "backlog",
+        "found",
+        "is_health",
+        "monitor",
+        "on_found",
+        "queue",
+        "since",
+    )
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor: Any = monitor
         self.is_health = isinstance(monitor, SensorMonitor)
         self.found: list[Any] = []
+        self.on_found: Callable[[list[Any]], None] | None = None
         self.queue: FitQueue | None = None
         self.backlog: bytearray | None = None  # The floats that wait, ...
         self.since = 0  # ... from this row of the queue on.
@@ -110,6 +122,8 @@ class Monitoring:
         return self.backlog
 
     def _keep(self, found: list[Any]) -> None:
+        if self.on_found:
+            self.on_found(found)
         self.found += found
         del self.found[: -checks.MOST_ALARMS]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_acf._core.inlet import MOST_SINGLY, Inlet
 from stream_acf.correlogram import Correlogram
+from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
 from stream_acf.scales import LogCorrelogram
@@ -33,6 +34,7 @@ class Pipeline(Inlet):
         "before",
         "cleaner",
         "difference",
+        "evidence",
         "listeners",
         "monitoring",
         "raw_listeners",
@@ -51,12 +53,16 @@ class Pipeline(Inlet):
         correlogram: Correlogram,
         monitor: Monitor | None,
         scales: LogCorrelogram | None,
+        evidence: Evidence | None,
     ) -> None:
+        self.evidence = evidence
         self.difference, self.cleaner = difference, cleaner
         self.correlogram, self.scales = correlogram, scales
         self.monitoring = monitoring = None if monitor is None else Monitoring(monitor)
         self.before = monitoring if isinstance(monitor, SensorMonitor) else None
         self.after = None if self.before else monitoring
+        if evidence and self.before:
+            self.before.on_found = evidence.take_events
         self.direct = not (difference or cleaner)
         self.forget_listeners()
         self.refuses_gaps = correlogram.missing == "raise"
@@ -91,9 +97,13 @@ class Pipeline(Inlet):
         self.watch = self._watch_and_tell
 
     def forget_listeners(self) -> None:
-        """Tell nobody but the monitor."""
+        """Tell nobody but the monitor and the evidence."""
         self.listeners = self.raw_listeners = ()
-        self.watch = self.monitoring.take_one if self.monitoring else None
+        if self.monitoring and self.evidence:
+            self.watch = self._watch_with_evidence
+        else:
+            only = self.monitoring or self.evidence
+            self.watch = only.take_one if only else None
 
     def catch_up(self) -> None:
         """Do the monitor's fit, if it was put off."""
@@ -130,6 +140,8 @@ class Pipeline(Inlet):
         """Take consecutive slots, with NaN at gaps."""
         if self.before:
             self.before.take(values)
+        if self.evidence:
+            self.evidence.take_raw(0, values)
         if self.raw_listeners and len(values):
             _tell(self.raw_listeners, 0, values)
         for stage in (self.difference, self.cleaner):
@@ -178,6 +190,7 @@ class Pipeline(Inlet):
             "cleaner": self.cleaner and export(self.cleaner),
             "correlogram": export(self.correlogram),
             "monitor": monitor and {"kind": kind_of(type(monitor)), "state": export(monitor)},
+            "evidence": self.evidence and self.evidence.state(),
             "alarms": [asdict(alarm) for alarm in after.found] if after else [],
             "events": [event.to_dict() for event in before.found] if before else [],
             "scales": None if self.scales is None else export(self.scales),
@@ -192,12 +205,17 @@ class Pipeline(Inlet):
 
         kinds = {kind_of(kind): kind for kind in MONITORS.values()}
         monitor = state["monitor"]
+        correlogram, evidence = restore(Correlogram, state["correlogram"]), None
+        if state["evidence"] is not None:
+            evidence = Evidence(correlogram.parameters)
+            evidence.resume(state["evidence"])
         pipeline = cls(
             part(Difference, state["difference"]),
             part(Cleaner, state["cleaner"]),
-            restore(Correlogram, state["correlogram"]),
+            correlogram,
             None if monitor is None else part(kinds[monitor["kind"]], monitor["state"]),
             part(LogCorrelogram, state["scales"]),
+            evidence,
         )
         alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         if pipeline.before:
@@ -206,10 +224,17 @@ class Pipeline(Inlet):
             pipeline.after.found = alarms
         return pipeline
 
+    def _watch_with_evidence(self, value: float) -> None:
+        assert self.monitoring and self.evidence
+        self.monitoring.take_one(value)
+        self.evidence.take_one(value)
+
     def _watch_and_tell(self, value: float) -> None:
         """Pass on a slot that the compiled base has put straight into the correlograms."""
         if self.monitoring:
             self.monitoring.take_one(value)
+        if self.evidence:
+            self.evidence.take_one(value)
         _tell(self.raw_listeners + self.listeners, 0, np.array([value]))
 
     def _skip(self, count: int) -> None:
@@ -226,6 +251,8 @@ class Pipeline(Inlet):
         self.correlogram.skip(count)
         if self.scales is not None:
             self.scales.skip(count)
+        if self.evidence:
+            self.evidence.take_prepared(count, np.empty(0))
         if count:
             _tell(self.listeners, count, np.empty(0))
 
@@ -240,6 +267,8 @@ class Pipeline(Inlet):
                 part.update_many(defined)
         if self.after:
             self.after.take(values)
+        if self.evidence:
+            self.evidence.take_prepared(0, defined)
         if self.listeners and len(defined):
             _tell(self.listeners, 0, defined)
 

@@ -28,6 +28,7 @@ from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
     from stream_acf._util.timeline import Placement
+    from stream_acf.diagnosis import Diagnosis
     from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot
 
@@ -240,6 +241,23 @@ class FeedGroup(Stateful):
             In the order in which the sensors appeared.
         """
         return {name: feed.get() for name, feed in self._levelled().items()}
+
+    def diagnose(self, *, method: str = "auto") -> dict[str, Diagnosis]:
+        """Return the verdict on every sensor, as `Feed.diagnose` gives it.
+
+        Parameters
+        ----------
+        method
+            Of the PACF and the IACF, as in `Snapshot.pacf`.
+
+        Returns
+        -------
+        dict of str to Diagnosis
+            In the order in which the sensors appeared.
+        """
+        feeds = self._levelled()
+        self.catch_up()
+        return {name: feed.diagnose(name, method=method) for name, feed in feeds.items()}
 
     def to_frame(self, *, method: str = "auto", backend: str | None = None) -> Any:
         """Return the results as a table, with a row for each sensor.

@@ -5,18 +5,20 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Sized
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
-from stream_acf._util.durations import in_slots
+from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.timeline import Placement, Timeline, arrival_order, wild_distance
 from stream_acf._util.timestamps import as_times
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
+from stream_acf.diagnosis.evidence import Evidence
+from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
 from stream_acf.feed._pipeline import Listener, Pipeline
 from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
@@ -82,6 +84,9 @@ class Feed(Stateful):
     cycles
         Whether to keep a `LogCorrelogram` too, for `cycles` and `scales`. It has the feed's window
         or half-life, and in it a gap keeps its slot whatever `missing` says.
+    diagnose
+        Whether to keep all that the method `diagnose` needs for the verdict of a report. It turns
+        on ``monitor="health"`` and ``cycles=True``, unless those are given; False turns one off.
 
     Examples
     --------
@@ -108,8 +113,9 @@ class Feed(Stateful):
         log: bool = False,
         diff: int | DurationLike | Iterable[int | DurationLike] = (),
         clean: bool | Cleaner = False,
-        monitor: str | Monitor | None = None,
-        cycles: bool = False,
+        monitor: str | Monitor | Literal[False] | None = None,
+        cycles: bool | None = None,
+        diagnose: bool = False,
     ) -> None:
         grid = _grid_for(step, lateness)
         length = grid.step if grid else None
@@ -119,12 +125,15 @@ class Feed(Stateful):
             half_life=in_slots("half_life", half_life, length),
             missing=missing,
         )
+        if checks.flag("diagnose", diagnose) and monitor is None:
+            monitor = "health"
         self._pipeline = Pipeline(
             _difference_for(diff, length),
             _cleaner_for(clean),
             correlogram,
-            _monitor_for(monitor, correlogram.nlags),
-            _scales_for(cycles, correlogram),
+            None if monitor is False else _monitor_for(monitor, correlogram.nlags),
+            _scales_for(diagnose if cycles is None else cycles, correlogram),
+            Evidence(correlogram.parameters) if diagnose else None,
         )
         self._pipeline.log = checks.flag("log", log)
         self._use(grid)
@@ -456,6 +465,36 @@ class Feed(Stateful):
         """
         return self._pipeline.cleaner.pop_outliers() if self._pipeline.cleaner else []
 
+    def diagnose(
+        self, name: str = "", *, method: str = "auto", step: DurationLike | None = None
+    ) -> Diagnosis:
+        """Return the verdict on the sensor so far: its health, whiteness, cycles and model.
+
+        A feed made with ``diagnose=True`` gives what `stream_acf.diagnose` gives on the same
+        readings. Any other lacks what it does not keep: health without a health monitor, cycles
+        without ``cycles=True``, and the test of whiteness that allows for changing variance.
+
+        Parameters
+        ----------
+        name
+            The sensor's name.
+        method
+            Of the PACF and the IACF, as in `Snapshot.pacf`.
+        step
+            The time between readings, for a feed that has no times. It only gives the units.
+
+        Returns
+        -------
+        Diagnosis
+            Of the slots that have passed every stage, as in `get`.
+        """
+        own, step = self._pipeline, self.step or step
+        slot = None if step is None else duration("step", step)
+        baseline = own.health.baseline if own.health else 0
+        fill = self._grid.parameters["fill"] if self._grid else None
+        made = self._arguments() | {"fill": fill, "baseline": baseline}
+        return diagnosis_of(self, name, made, own.evidence, method, slot)
+
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
 
@@ -558,8 +597,9 @@ class Feed(Stateful):
             "log": pipeline.log,
             "diff": pipeline.difference.lags if pipeline.difference else (),
             "clean": pipeline.cleaner or False,
-            "monitor": pipeline.any_monitor,
+            "monitor": pipeline.any_monitor or (False if pipeline.evidence else None),
             "cycles": self.finds_cycles,
+            "diagnose": pipeline.evidence is not None,
         }
 
     def _export(self) -> dict[str, Any]:

@@ -20,8 +20,8 @@ from stream_acf.notes import Note
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
-    from stream_acf.feed.recent import Spool
     from stream_acf.leadlag.series import Slots, Values
+    from stream_acf.stages.recent import Spool
 
 
 MOST_SENSORS = 64

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._derived.coverage import Coverage
-from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf._util import checks
+from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.correlogram import Correlogram
 from stream_acf.storage import export, restore
 

@@ -17,7 +17,7 @@ from stream_acf.reporting.disguised_times import are_times, names_are_times
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Account
-    from stream_acf.reporting.reading import ReportedSensor
+    from stream_acf.reporting.reading import ReadSensor
     from stream_acf.settings import Settings
 
 
@@ -41,7 +41,7 @@ class Sign:
     fatal: bool = False
 
 
-def signs(sensors: Sequence[ReportedSensor], account: Account, settings: Settings) -> list[Sign]:
+def signs(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> list[Sign]:
     """Check a reading of a file. Nothing that the user's flags asked for is fatal."""
     found = [*_shape(sensors, account, settings), *_lines(sensors, account, settings)]
     found += _times_as_sensors(sensors, account, settings)
@@ -60,9 +60,7 @@ def _of(part: int, whole: int, noun: str) -> str:
     return f"{part:,} of {counted(max(part, whole), noun)}"
 
 
-def _shape(
-    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
-) -> Iterator[Sign]:
+def _shape(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> Iterator[Sign]:
     if settings.read.columns:
         return
     names = [sensor.name for sensor in sensors]
@@ -93,9 +91,7 @@ def _shape(
         )
 
 
-def _lines(
-    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
-) -> Iterator[Sign]:
+def _lines(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> Iterator[Sign]:
     read = settings.read
     if not (read.columns or read.separator) and (log := log_message(account.sample)):
         yield Sign(log)
@@ -116,7 +112,7 @@ def _lines(
 
 
 def _times_as_sensors(
-    sensors: Sequence[ReportedSensor], account: Account, settings: Settings
+    sensors: Sequence[ReadSensor], account: Account, settings: Settings
 ) -> Iterator[Sign]:
     if settings.read.time is not None:
         return
@@ -141,7 +137,7 @@ def _times_as_sensors(
         )
 
 
-def _mixed(sensors: Sequence[ReportedSensor], account: Account) -> Iterator[Sign]:
+def _mixed(sensors: Sequence[ReadSensor], account: Account) -> Iterator[Sign]:
     labels = labels_in_turn(account.sample)
     if labels and not any(label in sensor.name for sensor in sensors for label in labels):
         yield Sign(
@@ -150,13 +146,15 @@ def _mixed(sensors: Sequence[ReportedSensor], account: Account) -> Iterator[Sign
         )
 
 
-def _left_out(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+def _left_out(sensors: Sequence[ReadSensor], settings: Settings) -> Iterator[Sign]:
     read = settings.read
     counts = [sensor.feed.counts for sensor in sensors]
     numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
-    untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
+    untimed = (
+        numbers - used - late - averaged - sum(sensor.provenance.on_weekends for sensor in sensors)
+    )
     asked = bool(read.time or read.step or read.key or settings.lateness)
     fatal = not asked and used <= (1 - _NEARLY_ALL) * numbers
     if _is_large(late, numbers):
@@ -180,7 +178,7 @@ def _left_out(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator
         )
 
 
-def _grid(sensors: Sequence[ReportedSensor], settings: Settings) -> Iterator[Sign]:
+def _grid(sensors: Sequence[ReadSensor], settings: Settings) -> Iterator[Sign]:
     step = sensors[0].feed.step or ""
     # The sensor that fits the step best: beside it, the others are merely sparse.
     best = max(sensors, key=lambda sensor: sensor.feed.counts.used)

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
 from stream_acf._util.durations import in_words
 from stream_acf._util.files import write_atomically
-from stream_acf.cli.messages import note
+from stream_acf.notes import Note
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf.diagnosis import Diagnosis
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.plot.sheet import Matrix
 
@@ -27,9 +26,9 @@ def check(path: str) -> None:
     """Refuse a picture that cannot be made, before any input is read."""
     target = Path(path)
     if target.suffix.lower() not in _MOST_SENSORS:
-        raise click.UsageError(f"--plot must end in .png, .jpg, .svg or .pdf, got {path!r}")
+        raise ValueError(f"--plot must end in .png, .jpg, .svg or .pdf, got {path!r}")
     if not target.parent.is_dir():
-        raise click.UsageError(f"--plot {path}: there is no folder {target.parent}")
+        raise ValueError(f"--plot {path}: there is no folder {target.parent}")
     import_module("stream_acf.plot")
 
 
@@ -37,7 +36,7 @@ def save(
     path: str,
     sensors: Sequence[tuple[str, Functions]],
     compared: Sequence[tuple[str, LeadLag]] = (),
-) -> None:
+) -> list[Note]:
     """Draw a row of panels for each name and its functions, below the matrices of --cross."""
     from stream_acf.plot.sheet import sheet
 
@@ -51,8 +50,16 @@ def save(
         )
     else:
         write_atomically(path, sheet(sensors[:most], suffix[1:]))
-    if len(sensors) > most:
-        note(f"{path} shows the first {most} of {len(sensors):,} sensors")
+    if len(sensors) <= most:
+        return []
+    return [Note("plot", "info", f"{path} shows the first {most} of {len(sensors):,} sensors")]
+
+
+def save_diagnoses(path: str, inputs: Mapping[str, Sequence[Diagnosis]]) -> list[Note]:
+    """Draw the sensors of some inputs, each under the prefix of its names."""
+    sensors = [(prefix + it.name, it.functions) for prefix, own in inputs.items() for it in own]
+    leads = {prefix: own[0].provenance.leads for prefix, own in inputs.items()}
+    return save(path, sensors, [(prefix, found) for prefix, found in leads.items() if found])
 
 
 def _matrix(prefix: str, found: LeadLag) -> Matrix:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.reading import Table, open_table
 from stream_acf.io.table.reader import FileReader
 from stream_acf.reporting import pictures
-from stream_acf.reporting.reading import Outcome, ReadSensor, open_checkpoint, read_sensors
+from stream_acf.reporting.reading import Outcome, open_checkpoint, read_sensors
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
@@ -120,7 +120,9 @@ def report_on(
     with opened as table:
         settings = replace(settings, read=table.options)
         record = traces.record if traces else None
-        read_sensors(table, path, settings, outcome, orders=orders, record=record, progress=progress)
+        read_sensors(
+            table, path, settings, outcome, orders=orders, record=record, progress=progress
+        )
     return Report(path, outcome, traces)
 
 
@@ -146,7 +148,7 @@ class Report(Mapping[str, Diagnosis]):
     def __init__(self, path: str | None, outcome: Outcome, traces: Traces | None = None) -> None:
         self.path, self.notes = path, tuple(outcome.notes)
         self._diagnoses = {found.name: found for found in outcome.diagnoses}
-        self._sensors = outcome.sensors
+        self._outcome = outcome
         self._traces = traces  # Its temporary file lasts as long as the report.
         self._comparison = outcome.diagnoses[0].provenance.leads
 
@@ -210,7 +212,7 @@ class Report(Mapping[str, Diagnosis]):
         path
             The file. One that is there already is replaced, unless it is no page.
         """
-        from stream_acf.reporting.saved_page import check_path, save_page
+        from stream_acf.reporting.saved_page import check_path
 
         check_path(os.fspath(path), [self.path] if self.path else [])
         save_page(os.fspath(path), [("", self)])
@@ -229,7 +231,7 @@ class Report(Mapping[str, Diagnosis]):
             A note if there was no room for every sensor.
         """
         pictures.check(os.fspath(path))
-        return pictures.save(os.fspath(path), {"": list(self.values())})
+        return pictures.save_diagnoses(os.fspath(path), {"": list(self.values())})
 
     def __getitem__(self, name: str) -> Diagnosis:
         return self._diagnoses[name]
@@ -257,6 +259,8 @@ class Report(Mapping[str, Diagnosis]):
         return f'<pre style="line-height: 1.15">{escape(text)}</pre>'
 
 
-def sensors_of(report: Report) -> list[ReadSensor]:
-    """Return the feeds and traces behind a report, from which its page is drawn."""
-    return report._sensors
+def save_page(path: str, reports: Sequence[tuple[str, Report]], errors: Sequence[str] = ()) -> None:
+    """Write one page for some reports, each with a prefix for its names."""
+    from stream_acf.reporting import saved_page
+
+    saved_page.save(path, [(prefix, report._outcome) for prefix, report in reports], errors)

@@ -4,63 +4,44 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from stream_acf.diagnosis.wording import Words
+from stream_acf._util.text import printable
+from stream_acf.diagnosis import health, wording
 from stream_acf.reporting import render
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
+    from stream_acf.diagnosis import Diagnosis, Health
     from stream_acf.snapshot import Snapshot
 
-_MARGIN = 11
 _PIPED_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 80, 40, 120
 _MARKS = {"!": "needs a look", "?": "had episodes that have ended"}
 _STYLES = {"!": "bold red", "?": "yellow"}
 
 
-class _Row(NamedTuple):
-    """A sensor's line in the closing table."""
+class Layout:
+    """Lays out diagnoses for a console; without one, as plain text of the usual width."""
 
-    name: str
-    health: str
-    snapshot: Snapshot
-    cycle: str
-    model: str
-
-
-class Printer:
-    """Prints the sensors of one file after another."""
-
-    def __init__(self, *, name_files: bool) -> None:
-        self._name_files = name_files
-        self._console = render.console()
-        self._ascii_only = not render.can_draw(self._console)
+    def __init__(self, console: Console | None = None) -> None:
+        self._ascii_only = console is not None and not render.can_draw(console)
+        self._styled = console is not None and bool(console.color_system)
         self._width = _PIPED_WIDTH
-        if self._console.is_terminal:
-            self._width = min(max(self._console.width, _LEAST_WIDTH), _MOST_WIDTH)
+        if console and console.is_terminal:
+            self._width = min(max(console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def print(self, path: str, described: Iterable[Words]) -> None:
-        """Print a page for each sensor and, if there are several, a line for each at the end."""
-        rows, findings = [], None
-        for words in described:
-            sensor, findings = words.sensor, words.sensor.cross
-            name = render.text(f"{path}: {sensor.name}" if self._name_files else sensor.name)
-            self._show([self._heading(name), *self._page(words)])
-            brief = words.verdict.brief(), words.functions.snapshot, words.cycle, words.model
-            rows.append(_Row(render.text(sensor.name), *brief))
-        if len(rows) > 1:
-            self._show([self._heading("Summary"), *self._summary(rows)])
-        if findings:
-            self._show([self._heading("Who leads whom"), *self._entries(findings.entries())])
-
-    def _show(self, lines: list[Text]) -> None:
-        if self._console.color_system:
-            self._console.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
-        else:  # Rich would take longer to lay out plain text than the analysis takes.
-            print(*(line.plain for line in lines), sep="\n", end="\n\n", flush=True)
+    def blocks(self, diagnoses: Sequence[Diagnosis], prefix: str = "") -> Iterator[list[Text]]:
+        """Yield a page for each sensor of an input; then a line for each, and who leads whom."""
+        for found in diagnoses:
+            yield [self._heading(printable(prefix + found.name)), *self._page(found)]
+        if len(diagnoses) > 1:
+            yield [self._heading("Summary"), *self._summary(diagnoses)]
+        if leads := diagnoses[0].provenance.leads:
+            yield [self._heading("Who leads whom"), *self._entries(leads.entries())]
 
     def _heading(self, name: str) -> Text:
         heading = Text.assemble((name, "bold"))
@@ -70,46 +51,59 @@ class Printer:
 
     def _entry(self, label: str, words: str) -> Iterator[Text]:
         for paragraph in words.splitlines():
-            for line in _wrapped(paragraph, self._width - _MARGIN):
-                yield Text.assemble((label.ljust(_MARGIN), "bold"), line)
+            for line in _wrapped(paragraph, self._width - wording.MARGIN):
+                yield Text.assemble((label.ljust(wording.MARGIN), "bold"), line)
                 label = ""
 
     def _entries(self, entries: Iterable[tuple[str, str]]) -> Iterator[Text]:
         for label, words in entries:
             yield from self._entry(label, words)
 
-    def _page(self, words: Words) -> Iterator[Text]:
-        yield from self._entries(words.opening())
+    def _page(self, found: Diagnosis) -> Iterator[Text]:
+        yield from self._entries(wording.opening(found))
         yield Text()
-        functions = words.functions
-        if not words.verdict.is_flat and functions.snapshot.variance > 0:
-            styled = bool(self._console.color_system)
-            yield render.chart(functions, self._width, ascii_only=self._ascii_only, styled=styled)
-            for line in textwrap.wrap(_legend(functions.snapshot), self._width):
+        if not found.health.is_flat and found.snapshot.variance > 0:
+            yield render.chart(
+                found.functions, self._width, ascii_only=self._ascii_only, styled=self._styled
+            )
+            for line in textwrap.wrap(_legend(found.snapshot), self._width):
                 yield Text(line, "dim")
             yield Text()
-        yield from self._entries(words.analysis())
+        yield from self._entries(wording.analysis(found))
 
-    def _summary(self, rows: list[_Row]) -> Iterator[Text]:
-        room = min(max(len("sensor"), *(Text(row.name).cell_len for row in rows)), self._width // 3)
-        wide = _column("cycle", [row.cycle for row in rows])
-        well = _column("  health", [row.health for row in rows])
+    def _summary(self, diagnoses: Sequence[Diagnosis]) -> Iterator[Text]:
+        names = [Text(printable(found.name)) for found in diagnoses]
+        states = [_state(found.health) for found in diagnoses]
+        cycles = [wording.cycle_cell(found) for found in diagnoses]
+        room = min(max(len("sensor"), *(name.cell_len for name in names)), self._width // 3)
+        wide, well = _column("cycle", cycles), _column("  health", states)
         yield Text(
             f"{'sensor':{room}}{'    health':{well}.{well}}{'samples':>11}{'ACF(1)':>8}"
             f"  {'cycle':{wide}.{wide}}model",
             "dim",
         )
-        for name, health, snapshot, cycle, model in rows:
-            line, first = Text(name), snapshot.acf()[1]
+        for found, line, state, cycle in zip(diagnoses, names, states, cycles, strict=True):
+            snapshot, model = found.snapshot, wording.model_cell(found)
+            first = snapshot.acf()[1]
             line.truncate(room, overflow="crop" if self._ascii_only else "ellipsis", pad=True)
-            line.append(f"{'  ' + health:{well}.{well}}", _STYLES.get(health[:1]))
+            line.append(f"{'  ' + state:{well}.{well}}", _STYLES.get(_mark(found.health)))
             figure = "n/a" if math.isnan(first) else f"{first:z.2f}"
             yield line.append(f"{snapshot.n:11,}{figure:>8}  {cycle or '-':{wide}.{wide}}{model}")
-        marks = {row.health[:1] for row in rows}
+        marks = {_mark(found.health) for found in diagnoses}
         if legend := "; ".join(
             f"{mark} {words}" for mark, words in _MARKS.items() if mark in marks
         ):
             yield from (Text(line, "dim") for line in _wrapped(f"{legend}.", self._width))
+
+
+def _mark(verdict: Health) -> str:
+    if verdict.needs_a_look:
+        return "!"
+    return "?" if verdict.ended else " "
+
+
+def _state(verdict: Health) -> str:
+    return "" if verdict.state is None else f"{_mark(verdict)} {health.brief(verdict)}"
 
 
 def _column(heading: str, cells: list[str]) -> int:
@@ -121,12 +115,12 @@ def _column(heading: str, cells: list[str]) -> int:
 def _wrapped(paragraph: str, width: int) -> list[str]:
     if len(paragraph) <= width:  # Most lines fit, and textwrap is slow.
         return [paragraph]
-    indent = "  " * paragraph.startswith("- ")
+    indent = "  " if paragraph.startswith("- ") else ""
     return textwrap.wrap(paragraph, width, break_on_hyphens=False, subsequent_indent=indent)
 
 
 def _legend(snapshot: Snapshot) -> str:
     legend = "* is outside the 95% band of white noise, which the dots show."
-    if len(render.lag_spans(snapshot.nlags)) < snapshot.nlags:
+    if len(wording.lag_spans(snapshot.nlags)) < snapshot.nlags:
         legend += " A row of several lags shows the strongest, against a band widened to match."
     return legend

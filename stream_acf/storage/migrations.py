@@ -206,6 +206,12 @@ def _put_the_stages_into_feeds(state: State) -> None:
         sensor["feed"] = deepcopy(template) | sensor.pop("stages") | own
 
 
+@step(2, "Feed")
+def _no_evidence(state: State) -> None:
+    """No feed kept anything for a diagnosis."""
+    state["evidence"] = None
+
+
 # Version 2: checkpoints (the kind "watch")
 
 

@@ -1,9 +1,8 @@
-"""What the page is told. The command line supplies every verdict, in its own words."""
+"""What the page is told. `describing` puts a diagnosis into these forms."""
 
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -68,7 +67,7 @@ class Glance:
     def to_dict(self) -> dict[str, Any]:
         """Return the plain values."""
         return {
-            "cycle": re.sub(r" \+(\d+)$", r", and \1 more", self.cycle),
+            "cycle": self.cycle,
             "period": self.period,
             "whiteness": self.whiteness,
             "pvalue": finite_or_none(self.pvalue),
@@ -105,7 +104,7 @@ class Detail:
         found = {
             "entries": entries(self.entries),
             "scope": charts.scope(feed, step, log=self.log),
-            "unseen": _UNSEEN * (feed.health == "ok" and not self.no_charts),
+            "unseen": _UNSEEN if feed.health == "ok" and not self.no_charts else "",
             "episodes": [each._asdict() for each in self.episodes[-MOST_EPISODES:]],
             "timeline": timeline,
         }

@@ -1,8 +1,7 @@
-"""The command line's results, in the form that the page takes."""
+"""A diagnosis, in the form that the page takes."""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,26 +11,23 @@ from typing import TYPE_CHECKING, Any
 from stream_acf import __version__
 from stream_acf._util.durations import in_words
 from stream_acf._util.text import printable
-from stream_acf.diagnosis import events as health
+from stream_acf.diagnosis import health, wording
+from stream_acf.diagnosis.events import STATES
 from stream_acf.web import content
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
-    from stream_acf.diagnosis.whiteness import Whiteness
-    from stream_acf.diagnosis.wording import Words
+    from stream_acf.diagnosis import Diagnosis, Health
     from stream_acf.feed import Feed
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Event
-    from stream_acf.settings import Settings
     from stream_acf.web.history import History
 
 MADE_BY = f"stream-acf {__version__}"
-UNTESTED = ("", math.nan)  # The whiteness of a stuck sensor.
+
 
 _MOST_LEADS = 200
 _FLAT = "Nothing is drawn: the sensor is stuck, or nearly so, and its correlations mean nothing."
 _NO_LEAD = "No lead was found in which this sensor takes part."
-_WHITE = {True: "consistent with white noise", False: "not white noise", None: "cannot be tested"}
 
 
 def title(source: str) -> str:
@@ -41,29 +37,46 @@ def title(source: str) -> str:
     return "standard input" if source == "-" else printable(Path(source).name or source)
 
 
-def whiteness(tests: Whiteness) -> tuple[str, float]:
-    """Return the verdict, and the p-value that it rests on."""
-    return _WHITE[tests.is_white], (tests.robust or tests.plain).pvalue
+def tone(verdict: Health) -> str:
+    """Return how a page marks a sensor's health: one of `content.TONES`."""
+    if verdict.needs_a_look:
+        return "look"
+    if verdict.ended:
+        return "past"
+    return "ok" if verdict.state == "ok" else "unknown"
 
 
-def episode(event: Event, feed: Feed, step: Duration | None, *, log: bool) -> content.Episode:
+def glance(found: Diagnosis, history: History | None) -> content.Glance:
+    """Return the figures of a sensor's line in the overview."""
+    step, whiteness = found.setup.slot, found.whiteness
+    return content.Glance(
+        wording.cycle_cell(found, more=", and {} more"),
+        found.cycles[0].period * (step.seconds if step else 1) if found.cycles else None,
+        "" if whiteness.is_void else whiteness.summary,
+        whiteness.pvalue,
+        history,
+        found.setup.log,
+    )
+
+
+def episode(verdict: Health, event: Event) -> content.Episode:
     """Return the episode that an event ends or, if it is still open, began."""
-    words = health.sentence(event, feed, step, log=log)
     stop = event.index + 1 if event.ended else None
-    return content.Episode(event.onset, stop, health.STATES[event.kind], words)
+    return content.Episode(event.onset, stop, STATES[event.kind], health.sentence(verdict, event))
 
 
 def detail(
-    words: Words,
-    entries: Iterable[tuple[str, str]],
+    found: Diagnosis,
+    health_lines: Iterable[str],
     episodes: Iterable[content.Episode],
     feed: Feed,
-    settings: Settings,
     history: History | None,
 ) -> content.Detail:
     """Return a sensor's own page."""
-    step, functions = settings.slot_length(feed), words.functions
-    no_charts = _FLAT if words.verdict.is_flat else ""
+    step, functions = found.setup.slot, found.functions
+    entries = dict([*wording.opening(found), *wording.analysis(found)])
+    entries["Health"] = "\n".join(health_lines)
+    no_charts = _FLAT if found.health.is_flat else ""
     if not (no_charts or functions.snapshot.variance > 0):
         no_charts = f"Undefined: {functions.why_undefined()}."
     cycles = [
@@ -71,10 +84,10 @@ def detail(
             each.period,
             f"{'cycle of' if each.steady else 'rings at'} {in_words(each.period, step)}",
         )
-        for each in words.scales.cycles or ()
+        for each in found.cycles or ()
     ]
     return content.Detail(
-        list(entries),
+        list(entries.items()),
         sorted(episodes, key=lambda each: each.start),
         functions,
         no_charts,
@@ -82,21 +95,21 @@ def detail(
         feed,
         step,
         history,
-        settings.method,
-        settings.log,
+        functions.asked,
+        found.setup.log,
     )
 
 
 def leads(findings: LeadLag, prefix: str = "") -> dict[str, Any]:
     """Return who leads whom, among the sensors whose names follow `prefix`."""
     entries = dict(findings.entries())
-    nothing = entries.pop("Leads", "") * (not findings.leads)
+    nothing = entries.pop("Leads", "")
     entries.pop("Indirect", None)
     if (more := len(findings.leads) - _MOST_LEADS) > 0:
         entries["Not shown"] = f"{more:,} weaker or indirect leads, which --json lists"
     return {
         "prefix": printable(prefix),
-        "none": nothing,
+        "none": "" if findings.leads else nothing,
         "entries": content.entries(list(entries.items())),
         "leads": [
             {

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     # The number of a slot, and the values from there on, with NaN at gaps.
-    from stream_acf.feed.recent import Run
+    from stream_acf.stages.recent import Run
 
     Buckets = NDArray[Any]
 

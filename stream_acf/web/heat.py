@@ -14,14 +14,14 @@ from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.correlogram import Correlogram
 from stream_acf.feed import Feed
-from stream_acf.feed.recent import RecentSlots
+from stream_acf.stages.recent import RecentSlots
 from stream_acf.web.envelope import width_for
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf.feed.recent import Run
     from stream_acf.snapshot import Snapshot
+    from stream_acf.stages.recent import Run
     from stream_acf.web.history import History
 
 MOST_LAGS = 400  # A picture has no more rows to show, and the cost grows with their square.

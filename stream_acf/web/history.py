@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from stream_acf.feed.recent import RecentSlots
+from stream_acf.stages.recent import RecentSlots
 from stream_acf.web import envelope
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.feed import Feed
-    from stream_acf.feed.recent import Run, Spool
+    from stream_acf.stages.recent import Run, Spool
     from stream_acf.web.envelope import Buckets
 
 _SHARED_SLOTS = 2**22  # 32 MB

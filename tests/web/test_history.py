@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, TimeGrid
-from stream_acf.feed.recent import Spool
+from stream_acf.stages.recent import Spool
 from stream_acf.web import charts
 from stream_acf.web.history import Recorder, Room
 

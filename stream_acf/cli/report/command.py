@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf.cli import estimator, records
+from stream_acf.cli import records
 from stream_acf.cli.messages import describe, note
 from stream_acf.cli.options import shared
-from stream_acf.diagnosis.fitted import NOT_FITTED, Orders, parse_orders
-from stream_acf.diagnosis.whiteness import as_dict
-from stream_acf.diagnosis.wording import Words
+from stream_acf.cli.report.progress import progress_bar
+from stream_acf.diagnosis.fitted import Orders, parse_orders
 from stream_acf.reporting import pictures
-from stream_acf.reporting.checkpoints import is_checkpoint, stored_sensors
-from stream_acf.reporting.reading import read_sensors
-from stream_acf.settings import Settings
+from stream_acf.reporting.report import Report, report_on, save_page
 
 if TYPE_CHECKING:
-    from stream_acf._functions import Functions
-    from stream_acf.leadlag.results import LeadLag
-    from stream_acf.reporting.saved_page import SavedPage
+    from stream_acf.notes import Note
+    from stream_acf.reporting.saved_page import Traces
+    from stream_acf.settings import Settings
 
 _EXAMPLES = """\b
 Examples:
@@ -35,7 +31,6 @@ Examples:
   stream-acf report plant.csv --cross --nlags 10min
   zcat old.jsonl.gz | stream-acf report --json
 """
-_OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 
 
 @click.command(epilog=_EXAMPLES, short_help="Print the correlograms of each sensor in a file.")
@@ -43,7 +38,6 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 @click.option(
     "--fit",
     metavar="P,Q|auto",
-    callback=parse_orders,
     help="Fit ARMA(P, Q), or the best candidate, and test its residuals for whiteness.",
 )
 @click.option(
@@ -52,9 +46,7 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
     help="Also write a page, with traces and heat maps, as one file that opens offline.",
 )
 @shared
-def report(
-    files: tuple[str, ...], fit: Orders | None, html: str | None, settings: Settings
-) -> None:
+def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: Settings) -> None:
     """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
@@ -63,86 +55,68 @@ def report(
     """
     if not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE, or pipe readings in; see stream-acf report --help")
+    orders, several, traces = parse_orders(fit), len(files) > 1, None
     if settings.plot is not None:
         pictures.check(settings.plot)
-    several, failed = len(files) > 1, False
-    page = None if html is None else _page(html, files)
-    show = _write if settings.json else _printer(several)
-    drawn: list[tuple[str, Functions]] = []
-    compared: list[tuple[str, LeadLag]] = []
+    if html is not None:
+        from stream_acf.reporting import saved_page
+
+        saved_page.check_path(html, files)
+        traces = saved_page.Traces()
+    reports: list[tuple[str, Report]] = []
+    errors = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
-            if is_checkpoint(path):
-                if fit:
-                    raise click.UsageError("--fit needs readings, and a checkpoint holds only sums")
-                sensors, own = stored_sensors(path, settings, prefix)
-            else:
-                on_batch = page.recorder() if page else None
-                sensors, own = read_sensors(path, settings, prefix, fit, on_batch), settings
-        except (ValueError, OSError, ImportError, click.UsageError) as error:
+            found = _read(path, prefix, settings, orders, traces)
+        except (ValueError, OSError, ImportError) as error:
             if not several:
                 raise
-            cause = f"{'' if path in describe(error) else prefix}{describe(error)}"
-            note(f"error: {cause}")
-            if page:
-                page.miss(cause)
-            failed = True
+            errors.append(f"{'' if path in describe(error) else prefix}{describe(error)}")
+            note(f"error: {errors[-1]}")
             continue
-        described: Iterable[Words] = (Words(sensor, own) for sensor in sensors)
-        if page:
-            page.add(path, prefix, described := list(described))
-        show(path, described)
-        if settings.plot is not None:
-            compared += [(prefix, sensors[0].cross)] if sensors[0].cross else []
-            drawn += [
-                (prefix + sensor.name, estimator.of_feed(sensor.feed, settings.method))
-                for sensor in sensors
-            ]
-    if settings.plot is not None and drawn:
-        pictures.save(settings.plot, drawn, compared)
-    if page:
-        page.save()
-    if failed:
+        if settings.json:
+            for diagnosis in found.values():
+                records.write(diagnosis.to_dict())
+        else:
+            _print(found, prefix)
+        if settings.plot is not None or html is not None:
+            reports.append((prefix, found))
+    if settings.plot is not None and reports:
+        drawn = {prefix: list(found.values()) for prefix, found in reports}
+        for each in pictures.save_diagnoses(settings.plot, drawn):
+            note(each.text)
+    if html is not None and reports:
+        save_page(html, reports, errors)
+    if errors:
         click.get_current_context().exit(2)
 
 
-def _page(path: str, files: tuple[str, ...]) -> SavedPage:
-    from stream_acf.reporting.saved_page import SavedPage
-
-    return SavedPage(path, files)
-
-
-def _write(path: str, described: Iterable[Words]) -> None:
-    for words in described:
-        sensor, settings, functions = words.sensor, words.settings, words.functions
-        outliers = {kind: sensor.outliers[kind] for kind in _OUTLIER_KINDS}
-        step = settings.slot_length(sensor.feed)
-        verdict, scales, whiteness = words.verdict, words.scales, words.whiteness
-        found = verdict.no_identification() if verdict.is_flat else words.identification.to_dict()
-        fitted = NOT_FITTED if verdict.is_flat or not sensor.fitted else sensor.fitted.to_dict()
-        records.write(
-            {
-                **records.record(sensor.name, sensor.feed, functions, scales.cycles, step),
-                "mean_error": scales.error.to_dict(),
-                "file": path,
-                "input_warnings": list(sensor.input_warnings),
-                "not_positive": sensor.feed.not_positive
-                if settings.log and not sensor.stored
-                else None,
-                "outliers": outliers if settings.clean and not sensor.stored else None,
-                "identification": found,
-                "health": verdict.to_dict(),
-                "robust_ljung_box": as_dict(whiteness.robust),
-                "white": None if verdict.is_flat else whiteness.is_white,
-                **fitted,
-                **(sensor.cross.fields(sensor.name) if sensor.cross else {}),
-            }
-        )
+def _read(
+    path: str, prefix: str, settings: Settings, orders: Orders | None, traces: Traces | None
+) -> Report:
+    """Read one input under a progress bar, and then write its notes, even if it fails."""
+    notes: list[Note] = []
+    try:
+        with progress_bar(path) as show:
+            return report_on(
+                path, settings, orders, traces=traces, tell=notes.append, progress=show
+            )
+    finally:
+        for each in notes:
+            note(f"{prefix}{'warning: ' if each.level == 'warning' else ''}{each.text}")
 
 
-def _printer(several: bool) -> Callable[[str, Iterable[Words]], None]:
+def _print(found: Report, prefix: str) -> None:
     # Rich is slow to load, and --json can do without.
-    from stream_acf.reporting.terminal import Printer
+    from rich.text import Text
 
-    return Printer(name_files=several).print
+    from stream_acf.reporting.render import console
+    from stream_acf.reporting.terminal import Layout
+
+    output = console()
+    for lines in Layout(output).blocks(list(found.values()), prefix):
+        if output.color_system:
+            output.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
+        else:  # Rich would take longer to lay out plain text than the analysis takes.
+            print(*(line.plain for line in lines), sep="\n", end="\n\n", flush=True)

@@ -54,7 +54,9 @@ def _named_columns(data: Any) -> Mapping[Any, Any]:
     if isinstance(data, Mapping):
         return data
     if not isinstance(data, Iterable) or isinstance(data, bytes):
-        raise TypeError(f"expected a path, a Table, a frame, a series or an array, got {data!r:.80}")
+        raise TypeError(
+            f"expected a path, a Table, a frame, a series or an array, got {data!r:.80}"
+        )
     if getattr(data, "ndim", 1) == 2:
         return {at: as_samples(data[:, at]) for at in range(data.shape[1])}
     name = getattr(data, "name", None)

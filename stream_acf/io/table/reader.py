@@ -31,11 +31,14 @@ _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the st
 class FileReader:
     """The readings of one source. `step` and `origin` are None if its rows have no times."""
 
-    def __init__(self, source: WholeFile, options: ReadOptions) -> None:
-        self._source, self.options, self._notes = source, options, Notes()
+    def __init__(self, source: WholeFile | Contents, options: ReadOptions) -> None:
+        self.options, self._notes = options, Notes()
         self._told: list[Note] = []
         self._head, self._count, self._share = b"", 0, 0.0
-        self._contents = contents_of(source, options, self._notes)
+        if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
+            self._contents: Contents | None = source
+        else:
+            self._source, self._contents = source, contents_of(source, options, self._notes)
         self._parser, rows = self._typed(self._contents) if self._contents else self._plain()
         self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._within_limit(rows)

@@ -65,7 +65,7 @@ class SensorSplitter:
         silent = [name for key, name in enumerate(self._keys) if key not in keys]
         silent += [layout.names[at] for at in layout.empty if at not in columns]
         if silent:
-            self._notes.say("columns_left_out", f"left out {listing(silent)} (no numbers)")
+            self._notes.say("empty_columns", f"left out {listing(silent)} (no numbers)")
         if alike := look_alikes(self._keys):
             self._notes.say(
                 "similar_keys", f"keys that look alike count as different sensors: {listing(alike)}"

@@ -7,20 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import counted, printable
 from stream_acf.cli.watch.events import sentence
-from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis import events as health
-from stream_acf.diagnosis.health import Verdict
-from stream_acf.diagnosis.whiteness import Whiteness
-from stream_acf.diagnosis.wording import Words
+from stream_acf.diagnosis.health import Health
+from stream_acf.diagnosis.health import lines as lines_of
 from stream_acf.feed import Feed
-from stream_acf.reporting.reading import ReportedSensor
 from stream_acf.web import content, describing
 from stream_acf.web.charts import Budget
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from stream_acf.results import Cycle
     from stream_acf.settings import Settings
     from stream_acf.watching.sensors import Event, WatchedSensor
     from stream_acf.web.history import Recorder
@@ -78,15 +74,8 @@ class Followed:
     def glance(self, settings: Settings) -> content.Glance:
         """Return the figures of its line in the overview."""
         sensor = self.sensor
-        found: list[Cycle] = []
-        whiteness = describing.UNTESTED
-        snapshot = sensor.feed.get()
-        if not Verdict(ReportedSensor(sensor.name, sensor.feed), snapshot, settings).is_flat:
-            found = sensor.cycles.get() or []
-            whiteness = describing.whiteness(Whiteness(snapshot.ljung_box()))
-        period = found[0].period if found else None
-        brief = cycles.brief(found, sensor.step)
-        return content.Glance(brief, period, *whiteness, self.recorder.history(), sensor.log)
+        found = settings.diagnose(sensor.name, sensor.feed)
+        return describing.glance(found, self.recorder.history())
 
     def detail(
         self, settings: Settings, state: content.State, *, monitored: bool
@@ -100,39 +89,33 @@ class Followed:
 
         def describe() -> dict[str, Any]:
             feed = Feed.from_bytes(stored)
-            words = Words(ReportedSensor(sensor.name, feed, stored=True), settings)
-            verdict = Verdict(ReportedSensor(sensor.name, feed), words.functions.snapshot, settings)
+            diagnosis = settings.diagnose(sensor.name, feed)
+            verdict = diagnosis.health
             lines = [_NO_MONITOR]
             if monitored:
                 lines = _health(verdict, feed, state, past, begun - len(feed.episodes) + alarms)
             if state.words == "silent":
                 why = latest.removeprefix("SILENT") if latest.startswith("SILENT") else ""
                 lines = [f"Needs a look: silent{why}.", f"Before that: {lines[0]}", *lines[1:]]
-            entries = dict([*words.opening(), *words.analysis()]) | {"Health": "\n".join(lines)}
-            now = [
-                describing.episode(it, feed, sensor.step, log=sensor.log) for it in feed.episodes
-            ]
-            found = describing.detail(words, entries.items(), past + now, feed, settings, history)
+            now = [describing.episode(verdict, it) for it in verdict.episodes]
+            found = describing.detail(diagnosis, lines, past + now, feed, history)
             return found.to_dict(_BUDGET) | describing.own_leads(findings, sensor.name)
 
         return describe
 
 
 def _health(
-    verdict: Verdict, feed: Feed, state: content.State, past: list[content.Episode], ended: int
+    verdict: Health, feed: Feed, state: content.State, past: list[content.Episode], ended: int
 ) -> list[str]:
     """Return the lines of a report's verdict, as they read while the readings go on."""
+    if verdict.state is not None:
+        return list(lines_of(verdict, live=True, others="which the watch's own output has"))
     listed = [f"- {episode.words}" for episode in past[-_MOST_LISTED:]]
     if (earlier := ended - len(listed)) > 0:
         listed.insert(0, f"- {earlier:,} earlier, which the watch's own output has")
-    if verdict.state is None:
-        headline = f"OK now, after {counted(ended, 'alarm')}." if ended else "OK: no alarm so far."
-        if state.words == "ALARM":
-            headline = "Needs a look: an alarm in the last minute."
-        elif feed.learning:
-            headline = "Learning what is normal for it."
-        return [headline, *listed]
-    headline, *rest = verdict.lines()
-    if verdict.state == "ok" and ended:
-        headline = f"OK now, after {counted(ended, 'episode')}."
-    return [headline, *listed, *(line.replace("whole file", "whole watch") for line in rest)]
+    headline = f"OK now, after {counted(ended, 'alarm')}." if ended else "OK: no alarm so far."
+    if state.words == "ALARM":
+        headline = "Needs a look: an alarm in the last minute."
+    elif feed.learning:
+        headline = "Learning what is normal for it."
+    return [headline, *listed]

@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed, WhitenessCheck
 from stream_acf.diagnosis.whiteness import ViewTest
-from stream_acf.feed.recent import Spool
 from stream_acf.reporting.reading import _Checks
+from stream_acf.stages.recent import Spool
 from tests.monitors.test_check import SKEWED, gappy, garch
 
 
