@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.diagnosis.repeats import Flat, Repeats
+from stream_acf.diagnosis.evidence import Flat, Repeats
 from tests.cli.report.test_command import timed, words
 
 NOISE = np.random.default_rng(0).normal(100, 2, size=3000)

@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed, WhitenessCheck
+from stream_acf.diagnosis.slots import Recording
 from stream_acf.diagnosis.whiteness import ViewTest
-from stream_acf.reporting.reading import _Checks
 from stream_acf.stages.recent import Spool
 from tests.monitors.test_check import SKEWED, gappy, garch
 
@@ -103,12 +103,12 @@ def test_the_recorded_slots_are_those_of_the_feed(options):
     feed = Feed(5, step=1, **{"missing": "conservative", **options})
     again = Correlogram(5, half_life=options.get("half_life"), missing="conservative")
     with Spool() as spool:
-        checks = _Checks(feed.parameters, "auto", spool)
-        feed.on_slots(checks.take)
+        recording = Recording(feed.parameters, spool)
+        feed.on_slots(recording.take)
         for part in np.split(np.arange(3000), 4):
             feed.learn_many(xs[part], times[part])
         feed.flush()
-        for gap, values in checks._recording:
+        for gap, values in recording:
             again.skip(gap)
             again.update_many(values)
     assert again.get().acf() == pytest.approx(feed.get().acf(), abs=1e-6)

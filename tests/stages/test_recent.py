@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed
-from stream_acf.feed.recent import RecentSlots
+from stream_acf.stages.recent import RecentSlots
 
 
 def spelt_out(slots):
