@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
@@ -95,13 +94,13 @@ class Settings:
             raise ValueError(f"{flag} needs times, and the input has none: see --time")
         step = grid.step if grid else self.read.step
         nlags = lags_in_slots(self.nlags, step)
-        window = in_slots("--window", self.window, step)
+        window = in_slots("--window", self.window, step, whole=True)
         if window is not None:
             given = f"--window {self.window}, counted in steps of {step},"
             given = given if isinstance(self.window, str) else "--window"
-            window = checks.window_size(math.ceil(window), nlags, given)
+            window = checks.window_size(window, nlags, given)
         if isinstance(monitor, str) and monitor in LEARNERS and self.baseline is not None:
-            samples = math.ceil(in_slots("--baseline", self.baseline, step) or 0)
+            samples = in_slots("--baseline", self.baseline, step, whole=True)
             given = f"{self.baseline}, which is {samples:,} steps of {step}"
             _checked_baseline(samples, nlags, given if isinstance(self.baseline, str) else None)
             monitor = LEARNERS[monitor](min(nlags, MOST_MONITORED_LAGS), baseline=samples)
@@ -159,19 +158,18 @@ def _whole(flag: str, value: object) -> int:
     return int(value)
 
 
-def in_slots(flag: str, value: float | str | None, step: str | None) -> float | None:
-    """Return a length of time in slots of `step`; anything else as it is."""
+def in_slots(flag: str, value: float | str | None, step: str | None, *, whole: bool = False) -> Any:
+    """Return `durations.in_slots`, with its refusal in the words of the flags."""
     if isinstance(value, str) and step is None:
         raise ValueError(
             f"{flag} {value} needs times, and the input has none: see --time and --step"
         )
-    slots: float | None = durations.in_slots(flag, value, step)
-    return slots
+    return durations.in_slots(flag, value, step, whole=whole)
 
 
 def lags_in_slots(nlags: int | str, step: str | None) -> int:
     """Return --nlags in slots of `step`, rounded up."""
-    slots = math.ceil(in_slots("--nlags", nlags, step) or 0)
+    slots: int = in_slots("--nlags", nlags, step, whole=True)
     if slots > checks.MOST_LAGS:
         raise ValueError(
             f"--nlags {nlags} is {slots:,} steps of {step}, and the most is {checks.MOST_LAGS:,}:"

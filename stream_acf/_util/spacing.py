@@ -12,10 +12,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.time_axis import MONDAY, WorkingDays, is_weekend
+from stream_acf._util.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+# When a date begins and ends in the farthest zones, in seconds from its midnight in UTC.
+_EARLIEST, _LATEST = -14 * 3600, 36 * 3600
+# The significance level for empty weekends. Two of them can reach it, and one cannot.
+_CHANCE = 1e-3
+_LONGEST = 10**6  # days; only a faulty time makes a longer span
+_ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
+_DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
+_ORIGIN_SAMPLE = 4096  # So many times show where the slots lie as well as all of them do.
 
 
 class NoStepError(ValueError):
@@ -141,13 +150,6 @@ def _round_numbers(seconds: float) -> Iterator[float]:
         yield float(f"{seconds:.{digits}g}")
 
 
-# When a date begins and ends in the farthest zones, in seconds from its midnight in UTC.
-_EARLIEST, _LATEST = -14 * 3600, 36 * 3600
-# The significance level for empty weekends. Two of them can reach it, and one cannot.
-_CHANCE = 1e-3
-_LONGEST = 10**6  # days; only a faulty time makes a longer span
-
-
 class Weekdays:
     """The days of the week of a sample of times, of all sensors together.
 
@@ -213,3 +215,55 @@ def choose_origin(series: Sequence[NDArray[np.float64]], step: str) -> float | N
     if duration("step", step).working:
         return Weekdays(np.concatenate(series)).origin
     return find_origin(series[0], step) if len(series) == 1 else None
+
+
+def infer_step(series: list[NDArray[np.float64]], cure: str) -> str:
+    """Return the step of these sensors' times, or raise a ValueError that ends with the cure."""
+    try:
+        step = choose_step(series)
+    except NoStepError as error:
+        cause = error if len(intervals(series)) else "fewer than two times show no step"
+        raise NoStepError(f"{cause}: {cure}") from None
+    expect_resolved(duration("step", step).seconds, np.concatenate(series))
+    return step
+
+
+def expect_resolved(step: float, seconds: NDArray[np.float64]) -> None:
+    """Refuse a step that is only the rounding of the times."""
+    if step < _ROUNDING_ERRORS * np.spacing(abs(np.median(seconds))):
+        raise ValueError(
+            "the step is too fine for times so far from 1970: subtract the first time from "
+            "all, or use .to_numpy() if the rows are evenly spaced"
+        )
+
+
+def step_of_even(head: NDArray[np.float64]) -> str:
+    """Return the step of a few rows, on the assumption that none is missing."""
+    gaps = np.diff(head)
+    if gaps.min() == gaps.max() and 1 <= gaps[0] < 28 * DAY:
+        return str(Duration(float(gaps[0])))
+    try:
+        step = infer_step([head], "")
+    except ValueError:
+        return str(Duration(max(float(np.quantile(gaps, 0.5, method="lower")), 1e-9)))
+    # Without a missing row, one empty weekend is enough to show working days.
+    if step == "1d" and gaps.max() > 2 * DAY and is_even(head, axis_for(head, "1bd")):
+        return "1bd"
+    return step
+
+
+def axis_for(seconds: NDArray[np.float64], step: str) -> TimeAxis:
+    """Return the slots of this step that suit one sensor's sorted times."""
+    return TimeAxis(step, choose_origin([seconds[:_ORIGIN_SAMPLE]], step))
+
+
+def is_even(seconds: NDArray[np.float64], axis: TimeAxis) -> bool:
+    """Whether each row follows the last by one step, give or take jitter and a slight drift."""
+    positions = axis.scale.positions(seconds)
+    drift = abs(positions[-1] - positions[0] - (len(positions) - 1))
+    return not uneven(positions).any() and bool(drift < 0.5 + _DRIFT * len(positions))
+
+
+def uneven(positions: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Return whether each row but the last is followed too soon or too late, by half a step."""
+    return ~(np.abs(np.diff(positions) - 1) < 0.5)

@@ -16,7 +16,16 @@ import numpy as np
 
 from stream_acf._util import checks, frames
 from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.spacing import NoStepError, choose_origin, choose_step, intervals
+from stream_acf._util.spacing import (
+    NoStepError,
+    axis_for,
+    expect_resolved,
+    infer_step,
+    intervals,
+    is_even,
+    step_of_even,
+    uneven,
+)
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf._util.warn import warn_user
@@ -29,9 +38,11 @@ if TYPE_CHECKING:
 
 SHORTEST_DAY = DAY - 7200  # Daylight saving takes no more than two hours off a day.
 MOST_SLOTS = 10**8  # As for a window: the most slots that are spelt out in memory.
-_ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
 # Two sensors in one series give a share of a half, and a repeated hour in autumn far less.
 _MOST_CLASHES = 0.25
+_GIVE_A_STEP = "give them to a Feed with a step, such as Feed(step='5min')"
+_HEAD = 64  # Evenly spaced rows show their step within so many.
+_FINER = 0.6  # Between half a step and a whole one, with room for the jitter of both.
 
 
 class TimedRows:
@@ -73,7 +84,7 @@ class TimedRows:
         if len(repeats) <= max(_MOST_CLASHES * len(self.utc), 2):
             return
         if len(gaps := intervals([self.utc])):
-            _expect_resolved(float(np.median(gaps)), self.utc)
+            expect_resolved(float(np.median(gaps)), self.utc)
         for column in columns:
             values = column[self.order]
             clashes = np.count_nonzero(np.abs(values[repeats + 1] - values[repeats]) > 0)
@@ -87,36 +98,6 @@ class TimedRows:
 def goes_by_date(step: str) -> bool:
     """Return whether slots are days or longer, and so follow the wall clock."""
     return duration("step", step).seconds >= SHORTEST_DAY
-
-
-def infer_step(series: list[Floats], cure: str) -> str:
-    """Return the step of these sensors' times, or raise a ValueError that ends with the cure."""
-    try:
-        step = choose_step(series)
-    except NoStepError as error:
-        cause = error if len(intervals(series)) else "fewer than two times show no step"
-        raise NoStepError(f"{cause}: {cure}") from None
-    _expect_resolved(duration("step", step).seconds, np.concatenate(series))
-    return step
-
-
-def _expect_resolved(step: float, seconds: Floats) -> None:
-    """Refuse a step that is only the rounding of the times."""
-    if step < _ROUNDING_ERRORS * np.spacing(abs(np.median(seconds))):
-        raise ValueError(
-            "the step is too fine for times so far from 1970: subtract the first time from "
-            "all, or use .to_numpy() if the rows are evenly spaced"
-        )
-
-
-def origin_for(seconds: Floats, step: str) -> float | None:
-    """Return the origin of a grid for one sensor's sorted times."""
-    return choose_origin([seconds], step) if len(seconds) else None
-
-
-def uneven(positions: Floats) -> NDArray[np.bool_]:
-    """Return whether each row but the last is followed too soon or too late, by half a step."""
-    return ~(np.abs(np.diff(positions) - 1) < 0.5)
 
 
 def wild_distance(step: str) -> float:
@@ -143,12 +124,6 @@ def _count_wild(times: Floats, far: float) -> int:
     ordinary = np.flatnonzero((steps > 0) & (steps <= far))
     wild = np.count_nonzero(times > times[ordinary[-1] + 1]) if len(ordinary) else 0
     return int(wild) if 2 * wild < len(times) else 0
-
-
-_GIVE_A_STEP = "give them to a Feed with a step, such as Feed(step='5min')"
-_HEAD = 64  # Evenly spaced rows show their step within so many.
-_DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
-_FINER = 0.6  # Between half a step and a whole one, with room for the jitter of both.
 
 
 class Timeline(TypedDict):
@@ -292,7 +267,7 @@ def _by_frequency(times: Any, before: Timeline | None, taken: int) -> Placement 
     if np.median(np.diff(head)) < SHORTEST_DAY:
         head = as_times(times[:_HEAD])[0]
     if before is None:
-        step = "1bd" if frequency.freqstr == "B" else _step_of_even(head)
+        step = "1bd" if frequency.freqstr == "B" else step_of_even(head)
     elif (
         before["step"] is not None
         and taken == before["taken"]
@@ -317,21 +292,6 @@ def _by_frequency(times: Any, before: Timeline | None, taken: int) -> Placement 
     return Placement(after, len(times))
 
 
-def _step_of_even(head: Floats) -> str:
-    """Return the step of a few rows, on the assumption that none is missing."""
-    gaps = np.diff(head)
-    if gaps.min() == gaps.max() and 1 <= gaps[0] < 28 * DAY:
-        return str(Duration(float(gaps[0])))
-    try:
-        step = infer_step([head], "")
-    except ValueError:
-        return str(Duration(max(float(np.quantile(gaps, 0.5, method="lower")), 1e-9)))
-    # Without a missing row, one empty weekend is enough to show working days.
-    if step == "1d" and gaps.max() > 2 * DAY and _is_even(head, _axis_for(head, "1bd")):
-        return "1bd"
-    return step
-
-
 def _axis(seconds: Floats, before: Timeline | None) -> TimeAxis | None:
     """Return the slots that suit a batch; None if there is no step to be seen yet."""
     if before and (step := before["step"]):
@@ -341,35 +301,23 @@ def _axis(seconds: Floats, before: Timeline | None) -> TimeAxis | None:
                 f"these rows are {Duration(float(f'{usual:.3g}'))} apart, but the first ones "
                 f"showed a step of {step}: {_GIVE_A_STEP}"
             )
-        return TimeAxis(step, before["origin"]) if length.working else _axis_for(seconds, step)
+        return TimeAxis(step, before["origin"]) if length.working else axis_for(seconds, step)
     if before:
         seconds = np.sort(np.append(seconds, before["last"] + before["offset"]))
     if seconds[0] == seconds[-1]:
         return None
     head = seconds[:_HEAD]
-    if np.diff(head).min() > 0 and _is_even(seconds, axis := _axis_for(head, _step_of_even(head))):
+    if np.diff(head).min() > 0 and is_even(seconds, axis := axis_for(head, step_of_even(head))):
         return axis
     try:
-        return _axis_for(seconds, infer_step([seconds], _GIVE_A_STEP))
+        return axis_for(seconds, infer_step([seconds], _GIVE_A_STEP))
     except NoStepError as error:
         raise ValueError(f"{error}, or use .to_numpy() to ignore the times") from None
 
 
-def _axis_for(seconds: Floats, step: str) -> TimeAxis:
-    # A sample of the times shows where the slots lie as well as all of them do.
-    return TimeAxis(step, origin_for(seconds[: 64 * _HEAD], step))
-
-
-def _is_even(seconds: Floats, axis: TimeAxis) -> bool:
-    """Whether each row follows the last by one step, give or take jitter and a slight drift."""
-    positions = axis.scale.positions(seconds)
-    drift = abs(positions[-1] - positions[0] - (len(positions) - 1))
-    return not uneven(positions).any() and bool(drift < 0.5 + _DRIFT * len(positions))
-
-
 def _slots(seconds: Floats, axis: TimeAxis) -> tuple[NDArray[np.int64], float, float]:
     """Return the slot of each time, counted from 0, and the times of the first and the last."""
-    if _is_even(seconds, axis):
+    if is_even(seconds, axis):
         return np.arange(len(seconds)), seconds[0], seconds[-1]
     slots = axis.slots_of(seconds, seconds[0])
     first, last = (axis.time_of_slot(int(slot), seconds[0]) for slot in slots[[0, -1]])

@@ -24,7 +24,20 @@ if TYPE_CHECKING:
 
 _EPOCH = datetime(1970, 1, 1)
 _BOXED = ("period", "timedelta", "timedelta64")  # As objects, `as_time` would refuse these.
-_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# The seconds since 1970 that a plain number must lie between to look like a time: 1998 and 2128.
+EARLIEST_EPOCH, _LATEST_EPOCH = 9e8, 5e9
+
+
+def is_epoch(seconds: float) -> bool:
+    """Tell whether a number looks like a time in seconds since 1970."""
+    return EARLIEST_EPOCH < seconds < _LATEST_EPOCH
+
+
+def epoch_unit(stamp: float) -> str:
+    """Return the unit in which a time since 1970 lies between 1973 and 5138."""
+    size = abs(stamp)
+    return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
 
 
 def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
@@ -126,6 +139,6 @@ def _from_pandas(ts: Any) -> Any:
 
 def _from_datetime64(times: NDArray[np.datetime64]) -> NDArray[np.float64]:
     unit, multiple = np.datetime_data(times.dtype)
-    if unit not in _PER_SECOND or multiple != 1 or not times.dtype.isnative:
+    if unit not in PER_SECOND or multiple != 1 or not times.dtype.isnative:
         times, unit = times.astype("M8[us]"), "us"
-    return np.where(np.isnat(times), np.nan, times.view("i8") / _PER_SECOND[unit])
+    return np.where(np.isnat(times), np.nan, times.view("i8") / PER_SECOND[unit])

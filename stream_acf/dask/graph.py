@@ -14,8 +14,8 @@ from dask.delayed import delayed
 
 from stream_acf._util import checks, frames
 from stream_acf._util.durations import in_slots
-from stream_acf._util.spacing import intervals
-from stream_acf._util.timeline import TimedRows, infer_step
+from stream_acf._util.spacing import infer_step, intervals
+from stream_acf._util.timeline import TimedRows
 from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.correlogram import Correlogram
 from stream_acf.dask import tasks
@@ -32,6 +32,9 @@ if TYPE_CHECKING:
 _BRANCHES = 8
 _UNTUNED = {"optimization.tune.active": False}
 _CORRELOGRAM_PARAMETERS = ("nlags", "window_size", "half_life", "missing")
+_INDEX = "time of the index"  # The name that an index of times gets.
+_ENOUGH = 1000  # Intervals from which to infer the step, if there are so many.
+_CURE = "give a step, such as step='5min'"
 
 
 def correlogram(
@@ -361,11 +364,6 @@ def _expect_mergeable(template: Feed) -> None:
             "partitions cannot be differenced, cleaned or filled apart, and their duplicates are "
             f"averaged; got {template!r}"
         )
-
-
-_INDEX = "time of the index"  # The name that an index of times gets.
-_ENOUGH = 1000  # Intervals from which to infer the step, if there are so many.
-_CURE = "give a step, such as step='5min'"
 
 
 def _timed(data: Any, time: Hashable, key: Hashable, step: Any) -> tuple[Any, Hashable, Any]:

@@ -9,15 +9,13 @@ import numpy as np
 from stream_acf._core.samples import as_samples
 from stream_acf._util import frames
 from stream_acf._util.durations import duration, in_slots
+from stream_acf._util.spacing import choose_origin, infer_step, uneven
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timeline import (
     MOST_SLOTS,
     SHORTEST_DAY,
     TimedRows,
     goes_by_date,
-    infer_step,
-    origin_for,
-    uneven,
 )
 from stream_acf._util.timestamps import like_times
 from stream_acf._util.warn import warn_user
@@ -160,7 +158,8 @@ class _Readings:
         self.values, self.seconds, self._utc = self.values[rows.order], rows.seconds, rows.utc
         if self.own_grid:
             step = str(duration(name, step))
-            self.grid = TimeGrid(step, origin=origin_for(self.seconds, step))
+            origin = choose_origin([self.seconds], step) if len(self.seconds) else None
+            self.grid = TimeGrid(step, origin=origin)
         else:
             self.grid = step.clone()
         assert self.grid is not None

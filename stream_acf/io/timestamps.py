@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZONED
 from stream_acf._util.durations import DAY
+from stream_acf._util.timestamps import PER_SECOND, epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import PIVOT_YEAR, month_of, unit_in
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 # Columns and their units. The time of a row is the sum of its parts.
 Parts: TypeAlias = list[tuple[int, str]]
 SECONDS_IN = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
-_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 COMPACT_FORMS = {
     6: "yyyymm",
     8: "yyyymmdd",
@@ -99,13 +99,11 @@ def unit_of(values: NDArray[np.float64], name: str) -> str:
         return "year" if twelfths else "decimal year"
     if unit:
         return unit
-    if size > 1e11:
-        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
     if 20_000 < size < 80_000:
         change = float(np.median(np.diff(np.unique(values)))) if np.ptp(values) else 1.0
         if dated or "stamp" in name.lower() or _in_days(change):
             return "excel"
-    return "s"
+    return epoch_unit(size)
 
 
 def _by_months(values: NDArray[np.float64]) -> bool:
@@ -157,8 +155,8 @@ def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:
 
 
 def to_seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
-    if unit in _PER_SECOND:
-        return values / _PER_SECOND[unit]
+    if unit in PER_SECOND:
+        return values / PER_SECOND[unit]
     if unit == "excel":
         return np.round((values - _EXCEL_1970) * DAY, 3)
     if unit == "decimal year":

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.timestamps import EARLIEST_EPOCH, PER_SECOND, is_epoch
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -18,8 +20,6 @@ _JITTER = 0.05  # of the usual interval
 _FEWEST_NAMES = 5
 _LONG_TICK = 1e6  # Even steps this large are an uptime in nanoseconds.
 
-_PER_SECOND = (1, 1e3, 1e6, 1e9)
-_EPOCHS = (9e8, 2.2e9)  # 1998 to 2039
 _YEARS = (1850, 2040)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])(\d\d){0,3})?")
@@ -48,11 +48,11 @@ def are_times(
     if values[0] == values[-1]:  # The year of hourly rows, if a month or a day follows.
         return times is None and second is not None and _are_years(values) and _are_days(second)
     changes = np.diff(values) * np.sign(values[-1] - values[0])
-    scales = [each for each in _PER_SECOND if _EPOCHS[0] < values[0] / each < _EPOCHS[1]]
+    scales = [each for each in PER_SECOND.values() if is_epoch(values[0] / each)]
     if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
         intervals = np.diff(times[known])
         return any(_agree(changes / each, intervals) for each in scales)
-    if scales and _STAMP_NAME.search(name) and values.min() / scales[0] > _EPOCHS[0]:
+    if scales and _STAMP_NAME.search(name) and values.min() / scales[0] > EARLIEST_EPOCH:
         return True  # The rows may be in any order.
     moves = changes[changes != 0]
     if np.mean(moves > 0) < _MOSTLY:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_acf._core.text.numerals import ZONED
+from stream_acf._util.timestamps import epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.stream import LongTable, Stream, long_block, series_name
@@ -74,7 +75,7 @@ def readings(
             return None
         time = None
         if point.stamp is not None:
-            unit = time_unit or precision(point.stamp)
+            unit = time_unit or epoch_unit(point.stamp)
             time = float(to_seconds(np.array([float(point.stamp)]), unit)[0])
         found += [
             (f"{point.series}.{name}", value, time)
@@ -82,12 +83,6 @@ def readings(
             if not isinstance(value, str)
         ]
     return found if lines else None
-
-
-def precision(stamp: float) -> str:
-    """Return the unit in which a stamp lies between 1973 and 5138."""
-    size = abs(stamp)
-    return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
 
 
 class LineProtocol(Stream):
@@ -144,11 +139,11 @@ class LineProtocol(Stream):
         if stamp is None or self._options.time_unit:
             return True
         if self._unit is None:
-            self._unit = precision(stamp)
+            self._unit = epoch_unit(stamp)
             self._notes.say(
                 "time_unit", f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)"
             )
-        return precision(stamp) == self._unit
+        return epoch_unit(stamp) == self._unit
 
 
 def _is_remark(line: str) -> bool:

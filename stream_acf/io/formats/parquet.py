@@ -18,13 +18,13 @@ import numpy as np
 from stream_acf._core.text.numerals import CLOCK, DATE, ZONED
 from stream_acf._util.extras import missing_extra
 from stream_acf._util.text import counted
+from stream_acf._util.timestamps import PER_SECOND
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
 from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sniff.names import distinct, names_time
 
 MAGIC = b"PAR1\x15"
-_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # A pandas period is a count from 1970: its NumPy unit, and how many of those it has.
 _PERIODS = {"Y-DEC": ("Y", 1), "A-DEC": ("Y", 1), "Q-DEC": ("M", 3), "M": ("M", 1), "D": ("D", 1)}
 _PERIODS |= {"h": ("h", 1), "H": ("h", 1), "min": ("m", 1), "T": ("m", 1), "s": ("s", 1)}
@@ -119,7 +119,7 @@ def _part(folder: Path, path: Path) -> _Part:
             facts = [group.column(paths.index(times[0])).statistics for group in groups]
             if facts and all(it and it.has_min_max and it.physical_type == "INT64" for it in facts):
                 low, high = min(it.min_raw for it in facts), max(it.max_raw for it in facts)
-                span = low / _TICKS[kind.unit], high / _TICKS[kind.unit]
+                span = low / PER_SECOND[kind.unit], high / PER_SECOND[kind.unit]
         return _Part(path, partitions, meta.num_rows, bool(times), span)
 
 
@@ -251,8 +251,8 @@ def _column(pa: Any, array: Any, options: ReadOptions) -> Column:
         return Column.of([None if it is None else str(it) for it in cells])
     array = array.cast(pa.timestamp("s")) if types.is_date(kind) else array
     ticks, known = _integers(pa, array)
-    whole, rest = np.divmod(ticks, _TICKS[array.type.unit])
-    seconds = np.where(known, whole + rest / _TICKS[array.type.unit], np.nan)
+    whole, rest = np.divmod(ticks, PER_SECOND[array.type.unit])
+    seconds = np.where(known, whole + rest / PER_SECOND[array.type.unit], np.nan)
     if types.is_duration(kind):
         return Column.of_numbers(seconds)
     zoned = getattr(kind, "tz", None)

@@ -11,6 +11,7 @@ import numpy as np
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZONED
 from stream_acf._core.text.tokenizer import LABEL
 from stream_acf._util.durations import DAY
+from stream_acf._util.timestamps import EARLIEST_EPOCH
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.header import margin_of
@@ -172,7 +173,7 @@ def holds_compact_dates(values: NDArray[np.float64], name: str) -> bool:
 
 def _is_time(cells: Cells, column: int, name: str, leads_unnamed: bool) -> bool:
     values = numbers_in(cells, column)
-    stamps = len(values) > 1 and np.ptp(values) < 0.1 * values.min() and values.min() > 9e8
+    stamps = len(values) > 1 and values.min() > max(EARLIEST_EPOCH, 10 * np.ptp(values))
     if holds_compact_dates(values, name):
         return True
     if names_time(name) or name.lower() == "day":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf.io.formats.line_protocol import precision
+from stream_acf._util.timestamps import epoch_unit
 from stream_acf.io.sources.mqtt.documents import add_units
 from stream_acf.io.sources.mqtt.records import Item, Unreadable
 from stream_acf.io.timestamps import to_seconds
@@ -52,7 +52,7 @@ def items(pack: list[dict[str, Any]], key: str | None) -> list[Item]:
         if time < _ABSOLUTE:
             item.offset = time
         else:  # Some devices send milliseconds, against the standard.
-            item.stamp = float(to_seconds(np.array([time]), precision(time))[0])
+            item.stamp = float(to_seconds(np.array([time]), epoch_unit(time))[0])
         found.append(item)
     add_units(found)
     return found

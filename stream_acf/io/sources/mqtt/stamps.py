@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 from stream_acf._util.durations import DAY
+from stream_acf._util.timestamps import is_epoch
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.names import names_time
 from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable
@@ -18,7 +19,7 @@ from stream_acf.io.text.words import UNIT_OF, words_of
 from stream_acf.io.timestamps import Stamp, read_time
 
 _SURE_STAMPS = ("time", "timestamp", "ts")
-_EPOCH = (1e9, 5e9)  # 2001 to 2128
+_CLOCK_IS_SET = 1e9  # 2001; a device that has lost the time often starts from 2000
 _COUNTED = ("s", "ms", "us", "ns")
 _MEASURED = re.compile(
     r"(measure(d|ment)|observ(ed|ation)|sampled?|record(ed)?|read(ing)?|source|event)"
@@ -175,7 +176,7 @@ def _no_date(name: str) -> Unreadable:
 
 def _is_moment(stamp: Stamp) -> bool:
     dated = stamp.unit == "date" and math.isfinite(stamp.seconds)
-    return dated or _EPOCH[0] <= stamp.seconds < _EPOCH[1]
+    return dated or (is_epoch(stamp.seconds) and stamp.seconds >= _CLOCK_IS_SET)
 
 
 @lru_cache(maxsize=4096)
