@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from stream_acf.storage import record
+
 __all__ = ["Note"]
 
 
+@record
 @dataclass(frozen=True)
 class Note:
     """A remark on how an input was read, or on a result.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import events as wording
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 6  # ended episodes
 
 
+@record
 @dataclass(frozen=True, kw_only=True)
 class Health:
     """Whether a sensor needs a look, and why. ``str()`` gives it in words.

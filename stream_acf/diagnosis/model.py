@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from stream_acf._util.durations import in_words
 from stream_acf.modelling import Identification, identify
 from stream_acf.modelling.identification import as_white_noise
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis.cycles import Reach
@@ -22,6 +23,7 @@ _MISFIT = 1e-6  # A short model with a p-value below this has not caught the cyc
 _LEAST_BESIDE_ERROR = 0.1
 
 
+@record
 @dataclass(frozen=True, kw_only=True)
 class ModelChoice(Identification):
     """What `identify` reads, in the light of the sensor's health, whiteness and cycles.

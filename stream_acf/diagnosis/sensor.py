@@ -16,6 +16,7 @@ from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.health import Health
 from stream_acf.diagnosis.whiteness import Whiteness, as_dict
 from stream_acf.notes import Note
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
@@ -66,6 +67,7 @@ class Provenance:
     leads: LeadLag | None = None  # among all the sensors of the input
 
 
+@record
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnosis:
     """The verdict on one sensor, from `diagnose` or `Feed.diagnose`. ``str()`` gives it in words.

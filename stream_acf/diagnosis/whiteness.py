@@ -12,6 +12,7 @@ from stream_acf._util.json_values import finite_or_none
 from stream_acf.diagnosis.slots import reach
 from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
 from stream_acf.stages.recent import RecentSlots
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,6 +31,7 @@ _SUMMARIES = {
 _LONGEST_FADING_TAIL = 2**15
 
 
+@record
 @dataclass(frozen=True)
 class Whiteness:
     """Whether a series is white noise. ``str()`` gives the verdict with its figures.
