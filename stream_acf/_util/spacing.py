@@ -157,11 +157,11 @@ class Weekdays:
     keep to one time of day, `origin` is that of the working week that fits them, for a `TimeGrid`.
     """
 
-    def __init__(self, times: NDArray[np.float64], *, any_zone: bool = True) -> None:
+    def __init__(self, times: NDArray[np.float64]) -> None:
         self._times = times = np.unique(times)
         self.origin: float | None = None
         self._daily = len(times) > 1 and bool(np.median(np.diff(times)) > DAY / 2)
-        if any_zone and (self._daily or np.ptp(times) >= 7 * DAY) and (origins := _origins(times)):
+        if (self._daily or np.ptp(times) >= 7 * DAY) and (origins := _origins(times)):
             strays = [np.sum(WorkingDays(1, each).on_weekend(times)) for each in origins]
             best = int(np.argmin(strays))
             self.origin = origins[best if 4 * strays[best] < strays[0] else 0]

@@ -270,7 +270,6 @@ def _complete_reader(position: State) -> None:
 def _complete_topics(state: State) -> None:
     state["topics"].setdefault("aliases", [])
     state["topics"].setdefault("barred", [])
-    state["topics"].setdefault("origin", None)
 
 
 @step(2, "FeedGroup")

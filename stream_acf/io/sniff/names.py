@@ -14,6 +14,14 @@ _TIME = re.compile(
     r"(date)?time(stamp)?|date|ts|t|epoch|unix(time)?|elapsed|uptime|zeit(stempel)?|datum|uhrzeit"
     r"|fecha|hora|heure|temps|tijd"
 )
+_MEASURED = re.compile(
+    r"(measure(d|ment)|observ(ed|ation)|sampled?|record(ed)?|read(ing)?|source|event)"
+    r" ?(at|on|time|timestamp|ts)"
+)
+_PASSED_ON = re.compile(
+    r"(received?|published|reported|sent|created|updated|server) ?(at|time|timestamp|ts)"
+    r"|last ?(seen|updated?)"
+)
 _COUNTER = re.compile(
     r"(unnamed \d+|index level \d+|index|idx|i|n|no|nr|num|id|row|rec|record|seq|sequence|sample"
     r"|line|obs|observation|counter|entry|step|scan|rownames)( (id|no|nr|num|number|index))?"
@@ -32,6 +40,20 @@ def names_time(name: str) -> bool:
         return True
     rest = [word for word in words if word not in (*UNIT_OF, "utc", "gmt", "local", "stamp")]
     return bool(rest) and all(_TIME.fullmatch(word) for word in rest)
+
+
+def names_stamp(name: str) -> bool:
+    """Tell whether a name says that it holds the moment of a reading, or of its passing on."""
+    words = " ".join(words_of(name))
+    # After twelve days, an uptime in milliseconds looks like a date.
+    if words.startswith(("uptime", "elapsed")):
+        return False
+    return names_time(name) or bool(_MEASURED.fullmatch(words)) or names_passing_on(name)
+
+
+def names_passing_on(name: str) -> bool:
+    """Tell whether a time is called as that of sending or receiving, and so not of measuring."""
+    return bool(_PASSED_ON.fullmatch(" ".join(words_of(name))))
 
 
 def names_counter(name: str) -> bool:

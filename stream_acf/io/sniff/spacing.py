@@ -1,4 +1,4 @@
-"""What the first rows of a table say about the order and the spacing of its times."""
+"""What the first readings of a table or of a topic say about the order and the spacing of times."""
 
 from __future__ import annotations
 
@@ -22,15 +22,20 @@ if TYPE_CHECKING:
 
 
 class Spacing:
-    """The times of a sample of rows, key by key."""
+    """The first times of some sensors: a series for each, in the order in which they came."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, series: Sequence[NDArray[np.float64]]) -> None:
+        self._series = series
+        self._changes = np.concatenate([np.zeros(0), *map(np.diff, series)])
+        self.intervals = intervals(series)
+
+    @classmethod
+    def of(cls, rows: Rows) -> Spacing:
+        """Take the times of a table's rows, key by key."""
         dated = rows[:0] if rows.times is None else rows[np.isfinite(rows.times)]
         grouped, spans = dated.by_key()
         times = np.zeros(0) if grouped.times is None else grouped.times
-        self._series = [times[start:end] for _, start, end in spans if end > start]
-        self._changes = np.delete(np.diff(times), [start - 1 for _, start, _ in spans[1:]])
-        self.intervals = intervals(self._series)
+        return cls([times[start:end] for _, start, end in spans if end > start])
 
     @property
     def newest_first(self) -> bool:

@@ -15,7 +15,7 @@ from stream_acf._util.timestamps import EARLIEST_EPOCH
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.header import margin_of
-from stream_acf.io.sniff.names import find_columns, names_time
+from stream_acf.io.sniff.names import find_columns, names_passing_on, names_stamp, names_time
 from stream_acf.io.text.cells import Cells, Scanner, is_number, is_time, read_word
 from stream_acf.io.text.words import DOTTED_CLOCK, lone_unit, unit_in, with_colons, words_of
 from stream_acf.io.timestamps import (
@@ -90,9 +90,10 @@ def _columns_of(cells: Cells, *kinds: int) -> list[int]:
     return [int(column) for column in np.flatnonzero(mostly)]
 
 
-def _time_score(cells: Cells, column: int, name: str) -> tuple[float, bool]:
+def _time_score(cells: Cells, column: int, name: str) -> tuple[float, bool, bool]:
     values = cells.values[column, is_time(cells.kinds[column])]
-    return np.round(len(np.unique(values)) / len(cells), 1), names_time(name)
+    distinct = np.round(len(np.unique(values)) / len(cells), 1)
+    return distinct, names_time(name), names_stamp(name) and not names_passing_on(name)
 
 
 def _clock_unit(cells: Cells, column: int) -> str:
@@ -156,6 +157,7 @@ def _in_numbers(
         return parts
     first = 0 if any(named) else margin_of(cells)
     found = [at for at in numeric if _is_time(cells, at, names[at], at == first and not named[at])]
+    found.sort(key=lambda at: names_passing_on(names[at]))
     # An axis may have any name, but it has a unit of time and moves on evenly.
     found += [
         at

@@ -165,7 +165,7 @@ class FileReader:
             if not head:
                 raise InputError("the input has no rows of data")
             sample = joined(head)
-            spacing = Spacing(sample[:wanted])
+            spacing = Spacing.of(sample[:wanted])
             enough = len(spacing.intervals) >= _ENOUGH_INTERVALS
             enough = enough and not spacing.open_question(self.options.step)
             if len(sample) < wanted or enough or wanted > 2**18:
@@ -389,7 +389,7 @@ class LineReader:
         if not complete and sum(map(len, parts)) < _rows_needed(layout):
             return
         if layout.time and parts:
-            spacing = Spacing(joined(parts))
+            spacing = Spacing.of(joined(parts))
             if not complete and not self._shows_step(spacing):
                 return
             if not complete and spacing.may_hide_keys and _has_unused(layout):

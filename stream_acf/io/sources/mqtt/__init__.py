@@ -1,6 +1,6 @@
 """MQTT topics as a live source.
 
-`subscription` is the source. It takes messages from a `broker` at an `address`, which `network`
-reads and `pacing` measures; `payload` reads one message into `records` (JSON by way of `senml` or
-`documents`), and `topics` makes each sensor's readings of them.
+`subscription` is the source. It takes messages from a `broker` at an `address`, and `pacing` infers
+what is still waiting there. `payload` reads one message into `records`, with `senml`, `documents`
+and `stamps` for JSON. `topics` makes each sensor's readings of them.
 """

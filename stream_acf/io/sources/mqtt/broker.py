@@ -103,14 +103,8 @@ class Connection:
         except _OldBroker:
             self._start(modern=False)
             if durable:
-                self._notes.append(
-                    Note(
-                        "connection",
-                        "info",
-                        "the broker speaks MQTT 3.1.1, so a crash loses what no "
-                        "checkpoint holds yet",
-                    )
-                )
+                text = "the broker speaks MQTT 3.1.1, so a crash loses what no checkpoint holds yet"
+                self._notes.append(Note("session", "info", text))
 
     @property
     def pending(self) -> bool:
@@ -298,13 +292,8 @@ class Connection:
             self.close()
             self._started = False
             self._open(modern=modern)
-            self._notes.appendleft(
-                Note(
-                    "session",
-                    "info",
-                    f"{old}; it is discarded, with its subscriptions and messages",
-                )
-            )
+            text = f"{old}; it is discarded, with its subscriptions and messages"
+            self._notes.appendleft(Note("session", "info", text))
 
     def _open(self, *, modern: bool, only_clean: bool = False) -> None:
         self._closed, self._only_clean = False, only_clean
@@ -380,13 +369,8 @@ class Connection:
         if self._durable:
             self._heed_expiry(getattr(granted, "SessionExpiryInterval", _SESSION_SECONDS))
         if self._durable and self._kept_seconds and self._resumed and not flags.session_present:
-            self._notes.append(
-                Note(
-                    "session",
-                    "info",
-                    "the broker has not kept the session: what it held for us is lost",
-                )
-            )
+            text = "the broker has not kept the session: what it held for us is lost"
+            self._notes.append(Note("session", "warning", text))
         self._resumed = True
         if flags.session_present:
             with self._changed:
@@ -397,13 +381,14 @@ class Connection:
         if seconds == 0:  # Nothing would be repeated, so there is no point in holding back.
             self.holds = False
         if seconds != self._kept_seconds and seconds < _SESSION_SECONDS:
-            self._notes.append(
+            text = (
                 f"the broker keeps the session for only {seconds:,} s: a longer break loses what "
                 "is published in it, and what no checkpoint holds yet"
                 if seconds
                 else "the broker keeps no session: a break loses what is published in it, and a "
                 "crash what no checkpoint holds yet"
             )
+            self._notes.append(Note("session", "info", text))
         self._kept_seconds = seconds
 
     def _on_subscribe(
@@ -414,13 +399,8 @@ class Connection:
             self._fail(InputError(f"the broker refused a subscription to {topic!r}: {reasons[0]}"))
             return
         if reasons[0].value == 0:
-            self._notes.append(
-                Note(
-                    "session",
-                    "info",
-                    "the broker grants only QoS 0, and will not repeat lost messages",
-                )
-            )
+            text = "the broker grants only QoS 0, and will not repeat lost messages"
+            self._notes.append(Note("session", "info", text))
         self._on_answer()
 
     def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
@@ -437,10 +417,8 @@ class Connection:
                 self._probe()
             elif not self._subscribed:
                 again = " again" if self._complaint else ""
-                topic = self._address.topic
-                self._notes.append(
-                    Note("connection", "info", f"subscribed{again} to {topic!r} at {self._address}")
-                )
+                text = f"subscribed{again} to {self._address.topic!r} at {self._address}"
+                self._notes.append(Note("connection", "info", text))
                 self._started = self._subscribed = True
                 self._complaint = ""
                 self._changed.notify_all()
@@ -450,7 +428,8 @@ class Connection:
         self._send_probe()
 
     def _send_probe(self) -> int | None:
-        return self._client.unsubscribe(_PROBE + "/2" * (self._address.topic == _PROBE))[1]
+        topic = f"{_PROBE}/2" if self._address.topic == _PROBE else _PROBE
+        return self._client.unsubscribe(topic)[1]
 
     def _on_disconnect(
         self, _: Client, __: object, ___: object, reason: ReasonCode, ____: object

@@ -13,7 +13,7 @@ from typing import Any
 from stream_acf._util.durations import DAY
 from stream_acf._util.timestamps import is_epoch
 from stream_acf.io.base import ReadOptions
-from stream_acf.io.sniff.names import names_time
+from stream_acf.io.sniff.names import names_passing_on, names_stamp, names_time
 from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable
 from stream_acf.io.text.words import UNIT_OF, words_of
 from stream_acf.io.timestamps import Stamp, read_time
@@ -21,14 +21,6 @@ from stream_acf.io.timestamps import Stamp, read_time
 _SURE_STAMPS = ("time", "timestamp", "ts")
 _CLOCK_IS_SET = 1e9  # 2001; a device that has lost the time often starts from 2000
 _COUNTED = ("s", "ms", "us", "ns")
-_MEASURED = re.compile(
-    r"(measure(d|ment)|observ(ed|ation)|sampled?|record(ed)?|read(ing)?|source|event)"
-    r" ?(at|on|time|timestamp|ts)"
-)
-_PASSED_ON = re.compile(
-    r"(received?|published|reported|sent|created|updated|server) ?(at|time|timestamp|ts)"
-    r"|last ?(seen|updated?)"
-)
 # Where LoRaWAN servers describe a reception. A gateway's "timestamp" counts microseconds.
 _RECEPTION = re.compile(
     r"(^|\.)(rx_?metadata|[rt]x_?info|rxpk|gateways|gws|uplink_message\.settings)\.", re.IGNORECASE
@@ -181,12 +173,7 @@ def _is_moment(stamp: Stamp) -> bool:
 
 @lru_cache(maxsize=4096)
 def _names_clock(field: str) -> bool:
-    name = field.rpartition(".")[2]
-    words = " ".join(words_of(name))
-    # After twelve days, an uptime in milliseconds looks like a date.
-    if words.startswith(("uptime", "elapsed")):
-        return False
-    return names_time(name) or bool(_MEASURED.fullmatch(words) or _PASSED_ON.fullmatch(words))
+    return names_stamp(field.rpartition(".")[2])
 
 
 @lru_cache(maxsize=4096)
@@ -198,5 +185,4 @@ def _rank(field: str) -> tuple[int, ...]:
     words = words_of(name)
     if depth and len(words) > 1 and words[0] in UNIT_OF:
         return ()  # "minute_ts" is the start of some period.
-    passed_on = bool(_PASSED_ON.fullmatch(" ".join(words)))
-    return is_reception(field), passed_on, depth, name.lower() not in _SURE_STAMPS
+    return is_reception(field), names_passing_on(name), depth, name.lower() not in _SURE_STAMPS

@@ -58,13 +58,8 @@ class Subscription(LiveSource):
         resumed = bool(position) and self._client_id == known
         self._notes: list[Note] = []
         if position and not resumed:
-            self._notes.append(
-                Note(
-                    "session",
-                    "info",
-                    "the client id has changed: what the broker held for us is lost",
-                )
-            )
+            text = "the client id has changed: what the broker held for us is lost"
+            self._notes.append(Note("session", "warning", text))
         self._connection = Connection(
             address, self._client_id, durable=durable or bool(position), resumed=resumed
         )
@@ -85,6 +80,11 @@ class Subscription(LiveSource):
     def step(self) -> str | None:
         """The step, given or inferred; None if every message is the next slot."""
         return self._reader.step
+
+    @property
+    def origin(self) -> float | None:
+        """The time of one slot, if the stamps that showed the step also show that."""
+        return self._reader.origin
 
     @property
     def wants_checkpoint(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
-from stream_acf.io.sniff.spacing import UNDECIDED, WORKING_DAYS, Weekdays, find_step, poor_fit
+from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
@@ -38,6 +38,7 @@ class TopicReader:
         self._options, self._payloads = options, Payloads(options, self._notes)
         self._clocks = UnsureClocks(state["barred"] if state else ())
         self.step = options.step
+        self.origin: float | None = None  # Found with the step; from then on the feeds hold it.
         self._begun = self._settled = self._warned = False
         self._waiting: list[_Row] = []  # Held back until their stamps show the step.
         self._stamps: defaultdict[str, set[float]] = defaultdict(set)
@@ -219,31 +220,19 @@ class TopicReader:
         """Infer the step from the sensor that has sent the most, if that is enough."""
         stamps = max(self._stamps.values(), key=len)
         full = len(self._waiting) >= _MOST_WAITING
-        if not self.step and (len(stamps) >= _FEWEST_STAMPS or full):
-            times = np.array(sorted(stamps))
+        last = full or len(stamps) >= _MOST_STAMPS
+        if not self.step and (full or len(stamps) >= _FEWEST_STAMPS):
+            spacing = Spacing([np.array(sorted(stamps))])
+            if not last and (question := spacing.open_question(None)):
+                self._notes.say("waiting", f"waiting for more messages: {question}")
+                return False
             try:
-                step = find_step([times])
+                self.step, self.origin = spacing.settle(self._options, self._notes)
             except InputError:
-                if len(stamps) >= _MOST_STAMPS or full:
+                if last:
                     raise
-            else:
-                self._adopt(step, times, last=len(stamps) >= _MOST_STAMPS or full)
         self._settled = self.step is not None
         return self._settled
-
-    def _adopt(self, step: str, times: NDArray[np.float64], *, last: bool) -> None:
-        """Take the step that the times show, unless the weekends have yet to tell 1d from 1bd."""
-        week = Weekdays(times, any_zone=False)
-        if step == "1d" and week.working:
-            self.step = "1bd"
-            self._notes.say("step", WORKING_DAYS)
-        elif step == "1d" and week.undecided and not last:
-            self._notes.say("waiting", f"waiting for more messages: {UNDECIDED}")
-        else:
-            self.step = step
-            self._notes.say("step", f"the step is {step}, to judge by the first time stamps")
-            if warning := poor_fit(np.diff(times), step):
-                self._notes.warn("irregular_times", warning)
 
 
 def _columns(rows: list[_Row]) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
@@ -277,11 +266,6 @@ class _Skips:
             self._due[cause] = now + 2 ** min(self._reports[cause], _MOST_DOUBLINGS)
             self._reports[cause] += 1
             topic, count = self._unreported.pop(cause), self._counts[cause]
-            notes.append(
-                Note(
-                    "skipped_messages",
-                    "info",
-                    f"skipped a message on {topic!r:.80} that {cause} ({count:,} so far)",
-                )
-            )
+            text = f"skipped a message on {topic!r:.80} that {cause} ({count:,} so far)"
+            notes.append(Note("skipped_messages", "info", text))
         return notes

@@ -2,13 +2,19 @@ import json
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
+from tests.io.reading import read_live
 
 START = 1_700_000_000
+
+
+def iso(seconds):
+    return pd.Timestamp(seconds, unit="s", tz="UTC").isoformat()
 
 
 def messages(*payloads, topic="a", arrival=5.0):
@@ -94,3 +100,26 @@ def test_irregular_stamps_are_pointed_out():
     reader = TopicReader(ReadOptions())
     reader.read(stamped(np.tile([5, 5, 5, 300], 4).cumsum().tolist()))
     assert "irregular" in reader.pop_notes()[-1].text
+
+
+def as_file_and_as_messages(rows):
+    """Return the step, the origin and the times of "x", as each reader finds them."""
+    lines = read_live([f"{json.dumps(row)}\n".encode() for row in rows])
+    reader = TopicReader(ReadOptions())
+    batches = reader.read(messages(*rows, arrival=2.0 * START))
+    times = next(batch.times.tolist() for batch in batches if batch.name == "a/x")
+    return (lines.step, lines.origin, lines.times["x"]), (reader.step, reader.origin, times)
+
+
+@pytest.mark.parametrize(("field", "write"), [("measured_at", iso), ("time", int)])
+def test_a_file_and_a_topic_both_take_the_time_of_measuring(field, write):
+    times = [START + 60 * n for n in range(40)]
+    rows = [{"received_at": write(t + 7), field: write(t), "x": t % 11} for t in times]
+    assert as_file_and_as_messages(rows) == (("1min", None, times),) * 2
+
+
+def test_a_file_and_a_topic_find_the_same_working_days_in_any_zone():
+    days = pd.bdate_range("2024-01-01", periods=40, tz="Asia/Tokyo")
+    file, topic = as_file_and_as_messages([{"time": d.isoformat(), "x": d.day} for d in days])
+    assert topic == file
+    assert topic[0] == "1bd"
