@@ -90,7 +90,7 @@ def test_live_rows_wait_for_two_weekends():
     reader = LineReader(ReadOptions())
     lines = text(DAYS[:11]).encode().splitlines(keepends=True)
     assert not any(map(reader.feed, lines[:-1]))
-    assert "1d or 1bd" in reader.pop_notes()[0]
+    assert "1d or 1bd" in reader.pop_notes()[0].text
     [readings] = reader.feed(lines[-1])
     assert (reader.step, len(readings.values)) == ("1bd", 11)
 
