@@ -185,3 +185,14 @@ def test_bad_data_is_named(change, message):
 def test_bad_arguments_are_refused_at_once(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(dd.from_dict({"t": range(4), "x": range(4)}, npartitions=2))
+
+
+@pytest.mark.parametrize("time", [None, "t"])
+def test_a_backfill_takes_the_logarithms_that_its_feeds_do(time):
+    frame = pd.DataFrame({"t": 10 * np.arange(300), "x": 1 + ar1(300)})
+    feed = Feed(4, step=time and 10, log=True, missing="pairwise")
+    group = backfill(dd.from_pandas(frame, npartitions=3), feed, "x", time=time).compute()
+    feed.learn_many(frame.x, time and frame.t)
+    feed.flush()
+    assert feed.not_positive
+    assert_alike(group.get()["x"], feed.get())
