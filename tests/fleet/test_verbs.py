@@ -14,8 +14,9 @@ import pyarrow as pa
 import pytest
 
 from stream_acf import StateError
-from stream_acf._util import stateful
 from stream_acf.fleet import CorrelogramArray, SnapshotArray, _rows
+from stream_acf.storage import export
+from stream_acf.storage.format import encode
 from tests.checks import every_mode
 from tests.fleet.checks import assert_each_agrees, fed_array
 
@@ -207,10 +208,10 @@ def damaged(state, rng):
 @pytest.mark.parametrize("kind", [CorrelogramArray, SnapshotArray])
 def test_damaged_state_is_refused_or_harmless(mode, kind):
     rng, array, refused = np.random.default_rng(0), fed_array(GAPPY, 4, **mode), 0
-    state = stateful.export(array if kind is CorrelogramArray else array.get())
+    state = export(array if kind is CorrelogramArray else array.get())
     for _ in range(200):
         try:
-            opened = kind.from_bytes(stateful._dump(kind.__name__, damaged(state, rng)))
+            opened = kind.from_bytes(encode(kind.__name__, damaged(state, rng)))
         except StateError:
             refused += 1
             continue
