@@ -7,10 +7,11 @@ and what `FeedGroup.save` wrote is a checkpoint that has read nothing yet.
 from __future__ import annotations
 
 import os
-import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
+
+import locket
 
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
@@ -133,10 +134,10 @@ class CheckpointFile:
             raise InputError(f"checkpoint {path} is not a regular file")
         real = Path(os.path.realpath(path))
         # Each save replaces the checkpoint, so the lock needs a file of its own.
-        self._lock_path = real.with_name(f".{real.name}.lock")
+        self._lock = locket.lock_file(real.with_name(f".{real.name}.lock"), timeout=0)
         try:
-            self._lock = _locked(self._lock_path)
-        except BlockingIOError:
+            self._lock.acquire()
+        except locket.LockError:
             raise InputError(f"checkpoint {path} is in use by another watch") from None
         except OSError as error:
             raise InputError(f"cannot write checkpoint {path}: {error.strerror}") from None
@@ -164,35 +165,4 @@ class CheckpointFile:
 
     def close(self) -> None:
         """Let another process hold the file."""
-        if sys.platform != "win32":  # Windows cannot remove an open file.
-            self._lock_path.unlink(missing_ok=True)
-        os.close(self._lock)
-
-
-def _locked(path: Path) -> int:
-    """Open and lock a file, or raise BlockingIOError. The lock ends with the process."""
-    while True:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            _lock(descriptor)
-        except OSError:
-            os.close(descriptor)
-            raise
-        # A file without links has just been removed by its last holder. On Windows none is removed.
-        if sys.platform == "win32" or os.fstat(descriptor).st_nlink:
-            return descriptor
-        os.close(descriptor)
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        try:
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError:
-            raise BlockingIOError from None
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        self._lock.release()

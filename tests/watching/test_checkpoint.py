@@ -58,4 +58,4 @@ def test_only_its_own_abandoned_drafts_are_removed(tmp_path):
     for name in (*others, ".state.12.7f3a.tmp", ".state.lock"):
         (tmp_path / name).touch()
     CheckpointFile(tmp_path / "state").close()
-    assert {path.name for path in tmp_path.iterdir()} == others
+    assert {path.name for path in tmp_path.iterdir()} == {*others, ".state.lock"}

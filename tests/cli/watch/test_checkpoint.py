@@ -59,7 +59,11 @@ def test_restarts_after_kill_9_equal_an_unbroken_run(capsys, log, state):
             events += watch.events
     events += run(capsys, log, *FLAGS, "--checkpoint", state)[1]
     assert_same_events(events, unbroken)
-    assert sorted(path.name for path in log.parent.iterdir()) == ["log.csv", "state.sacf"]
+    assert sorted(path.name for path in log.parent.iterdir()) == [
+        ".state.sacf.lock",
+        "log.csv",
+        "state.sacf",
+    ]
 
 
 def test_lags_in_time_resume_under_any_spelling(capsys, log, state):
