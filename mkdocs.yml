@@ -100,6 +100,7 @@ nav:
           - reference/api/channels.md
           - reference/api/fleet.md
           - reference/api/feeds.md
+          - reference/api/watching.md
           - reference/api/stages.md
           - reference/api/monitors.md
           - reference/api/modelling.md

@@ -24,9 +24,10 @@ from pathlib import Path
 import numpy as np
 from harness import duration, figure, hardware, print_table
 
-from stream_acf import Feed
+from stream_acf.watching.checkpoint import Tally
+from stream_acf.watching.options import WatchOptions
 from stream_acf.watching.prometheus import Metrics
-from stream_acf.watching.recent import RecentCycles
+from stream_acf.watching.sensors import WatchedSensor
 
 # Like the watch, it writes a line when it has subscribed, and one for a message on "end/...".
 BARE = """
@@ -160,16 +161,19 @@ def subscribers(port: int, kind: str, qos: int, options: argparse.Namespace) -> 
 def scrapes(sensors: int) -> Iterator[list[str]]:
     """Scrape sensors as `watch` publishes them by default."""
     rng = np.random.default_rng(0)
-    feeds = [Feed(20, missing="impute", cycles=True) for _ in range(sensors)]
-    for feed in feeds:
-        feed.learn_many(rng.normal(size=100))
-    finders = [RecentCycles(feed).finder() for feed in feeds]
-    feeds[0].get().ljung_box()  # imports SciPy
+    options = WatchOptions.of("-", {})
+    template = options.settings.template(None, None)
+    watched = [
+        WatchedSensor(f"plant/{at}", template.clone(), Tally(), options) for at in range(sensors)
+    ]
+    for sensor in watched:
+        sensor.feed.learn_many(rng.normal(size=100))
+    watched[0].feed.get().ljung_box()  # imports SciPy
 
     def renew() -> None:
-        for number, (feed, finder) in enumerate(zip(feeds, finders, strict=True)):
-            feed.learn_one(rng.normal())
-            metrics.publish(f"plant/{number}", feed, cycles=finder)
+        for sensor in watched:
+            sensor.feed.learn_one(rng.normal())
+            metrics.publish(sensor, sensor.diagnose())
 
     def scrape() -> tuple[float, int]:
         start, size = time.process_time(), 0

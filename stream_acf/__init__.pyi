@@ -62,5 +62,14 @@ from .stages import Samples as Samples
 from .stages import TimeGrid as TimeGrid
 from .storage import StateError as StateError
 from .storage import loads as loads
+from .watching.events import AlarmEvent as AlarmEvent
+from .watching.events import HealthEvent as HealthEvent
+from .watching.events import OutlierEvent as OutlierEvent
+from .watching.events import ResumedEvent as ResumedEvent
+from .watching.events import SilentEvent as SilentEvent
+from .watching.events import SnapshotEvent as SnapshotEvent
+from .watching.events import WatchEvent as WatchEvent
+from .watching.loop import Watch as Watch
+from .watching.loop import watch as watch
 
 __version__: str

@@ -38,8 +38,8 @@ def test_a_pause_and_the_savings_have_limits(clock):
     throttle.charge(100)
     assert throttle.wait == 3
     saver = Throttle(0.1, burst=2)
-    saver.charge(3)
-    assert saver.credit == pytest.approx(-1)
+    saver.charge(3)  # The 3 s of work have earned 0.3 s themselves.
+    assert saver.credit == pytest.approx(2 + 0.3 - 3)
     clock.now += 1000
     assert saver.credit == pytest.approx(2)
 

@@ -28,9 +28,8 @@ class Throttle:
         burst: float = 0.0,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self._pause_per_second = (1 - share) / share
-        self._shortest, self._longest, self._clock = shortest, longest, clock
-        self._most_saved = burst * self._pause_per_second
+        self._share, self._burst, self._clock = share, burst, clock
+        self._shortest, self._longest = shortest, longest
         self._due = -math.inf
         self._lock = threading.Lock()
 
@@ -42,14 +41,16 @@ class Throttle:
     @property
     def credit(self) -> float:
         """The seconds of work that have been saved up; negative during a pause."""
-        return min(time.monotonic() - self._due, self._most_saved) / self._pause_per_second
+        return min(self._share * (time.monotonic() - self._due), self._burst)
 
     def charge(self, seconds: float) -> None:
-        """Begin the pause for so many seconds of work."""
-        pause = max(self._pause_per_second * seconds, self._shortest)
+        """Begin the pause for so many seconds of work, which has just ended."""
         with self._lock:
             now = time.monotonic()
-            self._due = min(max(self._due, now - self._most_saved) + pause, now + self._longest)
+            due = max(self._due, now - seconds - self._burst / self._share) + seconds / self._share
+            if self._shortest:
+                due = max(due, now + self._shortest)
+            self._due = min(due, now + self._longest)
 
     @contextmanager
     def working(self) -> Iterator[None]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -111,6 +111,7 @@ class Diagnosis:
     functions: Functions
     setup: Setup
     view: ViewTest | None
+    find_cycles: Callable[[], list[Cycle]] | None = None  # A watch reuses an earlier search.
     provenance: Provenance = field(default_factory=Provenance)
 
     @cached_property
@@ -125,7 +126,7 @@ class Diagnosis:
         """What repeats, strongest first, with periods in slots. None without `scales`."""
         if self.scales is None:
             return None
-        return [] if self.health.is_flat else self.scales.cycles()
+        return [] if self.health.is_flat else (self.find_cycles or self.scales.cycles)()
 
     @cached_property
     def model(self) -> ModelChoice:

@@ -16,6 +16,7 @@ import numpy as np
 
 from stream_acf._core.inlet import MOST_SINGLY
 from stream_acf._util import checks
+from stream_acf._util.scheduling import time_slice
 from stream_acf.monitors import SensorMonitor
 
 if TYPE_CHECKING:
@@ -147,12 +148,11 @@ class FitQueue:
 
     def serve(self, seconds: float, most: float = math.inf) -> int:
         """Let monitors catch up for about so long, and return how many did."""
-        end, served = time.perf_counter() + seconds, 0
-        while self._waiting and served < most and time.perf_counter() < end:
+        before = len(self)
+        for _ in time_slice(range(int(min(before, most))), seconds):
             self._waiting[0].catch_up()
             self._waiting.popleft()
-            served += 1
-        return served
+        return before - len(self)
 
     def after_row(self, seconds: float) -> None:
         """Do a row's share of the fits. The row itself took `seconds`."""

@@ -16,7 +16,7 @@ from stream_acf.diagnosis import events, health
 from stream_acf.stages.recent import Spool
 from stream_acf.web import content, describing, document
 from stream_acf.web.charts import Budget, scope
-from stream_acf.web.history import Recorder, Room
+from stream_acf.web.history import MemoryBudget, Recorder
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis
@@ -40,7 +40,7 @@ class Traces:
     """Records the slots of feeds for a page, in bounded memory and a temporary file."""
 
     def __init__(self) -> None:
-        self._spool, self._room = Spool(), Room()
+        self._spool, self._room = Spool(), MemoryBudget()
         weakref.finalize(self, self._spool.close)
 
     def record(self, feed: Feed) -> Recorder:
@@ -168,8 +168,8 @@ def _row(sensor: _Sensor) -> dict[str, Any]:
         state = state._replace(event=health.sentence(verdict, latest), event_time=moment)
     else:
         state = state._replace(event=health.repeats_sentence(verdict))
-    glance = describing.glance(sensor.found, sensor.history())
-    return content.row(sensor.prefix + sensor.found.name, state) | glance.to_dict()
+    summary = describing.summary(sensor.found, sensor.history())
+    return content.row(sensor.prefix + sensor.found.name, state) | summary
 
 
 def _detail(sensor: _Sensor, budget: Budget) -> dict[str, Any]:

@@ -215,6 +215,17 @@ def _no_evidence(state: State) -> None:
 # Version 2: checkpoints (the kind "watch")
 
 
+@step(2, "watch")
+def _watch(state: State) -> None:
+    """A watch that stored no policy for gaps, or no method, had the only ones of its time."""
+    state["settings"] = {"missing": "pairwise", "method": "yule-walker"} | state["settings"]
+    state.setdefault("cross", None)
+    for sensor in state["sensors"]:
+        sensor.setdefault("episodes", {})
+        sensor.setdefault("cycles", None)
+        sensor.setdefault("good_until", 0.0)
+
+
 # Version 2: the position in a file or a pipe (the kind "position")
 
 

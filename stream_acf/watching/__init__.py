@@ -1,1 +1,5 @@
-"""Following a live source: the loop, its checkpoints, its metrics and its page."""
+"""Following a live source.
+
+`loop` reads it as the `options` say, feeds the `sensors`, and yields their `events`. Between
+updates it writes the `checkpoint`, and renews the metrics of `prometheus` and the live `page`.
+"""

@@ -61,9 +61,8 @@ class Checkpoint(Stateful):
             "position": self.position,
             "settings": self.settings,
             "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
+            "cross": self.cross,
         }
-        if self.cross is not None:
-            watch["cross"] = self.cross
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
 
@@ -78,19 +77,19 @@ class Checkpoint(Stateful):
         source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
-        if not isinstance(cross := watch.get("cross"), bytes | None):
+        if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
         return cls(group if settled else None, source, position, settings, tallies, cross)
 
 
 def _fields(tally: Tally) -> dict[str, Any]:
-    fields = tally._asdict()
-    if not tally.episodes:
-        del fields["episodes"]
-    if kept := fields.pop("cycles"):
-        fields |= {"cycles": [c.to_dict() for c in kept.cycles], "good_until": kept.good_until}
-    return fields
+    kept = tally.cycles
+    return tally._asdict() | {
+        "episodes": tally.episodes or {},
+        "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
+        "good_until": 0.0 if kept is None else kept.good_until,
+    }
 
 
 def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
@@ -120,8 +119,8 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.integer("alarms", state["alarms"], 0),
         None if seen is None else checks.real("last_seen", seen, -1),
         checks.flag("silent", state["silent"]),
-        _kept_cycles(state) if "cycles" in state else None,
-        _episodes(state["episodes"]) if "episodes" in state else None,
+        None if state["cycles"] is None else _kept_cycles(state),
+        _episodes(state["episodes"]) or None,
     )
 
 

@@ -5,20 +5,12 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+import orjson
 
 _BLOCK = 2**18  # characters sent at once
+_NOT_FINITE = {"nan": "NaN", "inf": "+Inf", "-inf": "-Inf"}
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
-_DIGITS = 17  # So many significant ones give any double back.
-_DECADES = np.array([1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1])  # Up to 1e22, powers of ten are exact.
-_SCALES = np.array([float(10**places) for places in range(_DIGITS + len(_DECADES))])
-_PLACES = 24  # in groups of four; it is also the length of the longest `repr`
-_GROUPS = np.array([b"%04d" % group for group in range(10_000)])
 
 
 def sensor_label(name: str) -> str:
@@ -58,10 +50,11 @@ def _template(name: str, label: str, keys: tuple[str, ...] | range, value: str) 
 
 def numerals(values: list[float]) -> str:
     """Return the values with spaces between them, as Prometheus spells them."""
-    text = " ".join(map(repr, values))
-    if "n" in text:
-        return text.replace("nan", "NaN").replace("-inf", "-Inf").replace("inf", "+Inf")
-    return text
+    text = orjson.dumps(values)[1:-1].decode()
+    if "null" not in text:
+        return text.replace(",", " ")
+    pairs = zip(text.split(","), values, strict=True)  # JSON has no NaN and no infinity.
+    return " ".join([_NOT_FINITE[str(x)] if word == "null" else word for word, x in pairs])
 
 
 def blocks(pieces: Iterator[str]) -> Iterator[bytes]:
@@ -82,37 +75,3 @@ def gzip(blocks: Iterator[bytes], *, local: bool) -> Iterator[bytes]:
     )
     yield from map(packer.compress, blocks)
     yield packer.flush()
-
-
-def correlations(rows: list[NDArray[np.float64]]) -> list[str]:
-    """Return numerals that read back as each row, several times as fast as `numerals` would."""
-    values = np.concatenate(rows)
-    usual = (np.abs(values) >= _DECADES[0]) & (np.abs(values) < 1)
-    sizes = np.where(usual, np.abs(values), _DECADES[0])
-    places = len(_SCALES) - np.searchsorted(_DECADES, sizes, side="right")
-    left = _rounded_product(sizes, _SCALES[places])
-    groups = np.empty((len(values), _PLACES // 4), _GROUPS.dtype)
-    for column in reversed(range(groups.shape[1])):
-        rest = left // len(_GROUPS)
-        groups[:, column], left = _GROUPS[left - rest * len(_GROUPS)], rest
-    # A sign, "0.", the digits and a space. Zero bytes are left out at the end.
-    text = np.empty((len(values), _PLACES + 4), np.uint8)
-    text[:, 0], text[:, 1], text[:, 2], text[:, -1] = (values < 0) * ord("-"), *b"0. "
-    text[:, 3:-1] = groups.view(np.uint8)
-    for column in range(_PLACES - _DIGITS):
-        text[:, 3 + column] *= places >= _PLACES - column
-    others = np.array(numerals(values[~usual].tolist()).split(), f"S{_PLACES + 3}")
-    text[~usual, :-1] = others.view(np.uint8).reshape(-1, _PLACES + 3)
-    ends = np.cumsum([len(row) * text.shape[1] for row in rows]).tolist()
-    data = text.tobytes()
-    return [
-        data[a:b].translate(None, b"\0").decode() for a, b in zip([0, *ends], ends, strict=False)
-    ]
-
-
-def _rounded_product(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Return the integer nearest to a product above 2^53, by Dekker's exact multiplication."""
-    a_high, b_high = ((big := x * (2**27 + 1)) - (big - x) for x in (a, b))
-    a_low, b_low, product = a - a_high, b - b_high, a * b
-    error = a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
-    return product.astype(np.int64) + np.rint(error).astype(np.int64)

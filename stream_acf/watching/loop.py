@@ -2,131 +2,346 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
+import os
+import signal
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
+from stream_acf._util.scheduling import Scheduler, time_slice
 from stream_acf._util.time_axis import count_weekends
-from stream_acf.cli.estimator import of_snapshot
 from stream_acf.io.base import InputError
+from stream_acf.notes import Note
 from stream_acf.storage import StateError
-from stream_acf.watching.checkpoint import Checkpoint
-from stream_acf.watching.overload import Overloads
-from stream_acf.watching.sensors import Event, WatchedSensor, WatchedSensors
+from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
+from stream_acf.watching.events import SnapshotEvent, WatchEvent
+from stream_acf.watching.options import ConflictError, WatchOptions, resumed
+from stream_acf.watching.sensors import ChangedSensors, Overloads, WatchedSensors
 
 if TYPE_CHECKING:
-    from stream_acf.cli.watch.events import PlainLines
+    from types import FrameType
+
+    from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.feed import FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.io.sources.live import LiveSource
-    from stream_acf.watching.checkpoint import CheckpointFile, Tally
-    from stream_acf.watching.leads import RecentLeads
-    from stream_acf.watching.plan import WatchPlan
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.watching.page import LivePage
     from stream_acf.watching.prometheus import Metrics
 
-_TICK = 0.1
-_FRAME_SECONDS = 0.25
+_TICK = 0.1  # The longest wait for readings, in seconds.
+_PAGE_SECONDS = 0.25
 _SNAPSHOT_SECONDS = 5.0
-_RETRY_SECONDS = 1.0
-_REST = 4  # A task waits at least this many times as long as it took, so that reading keeps up.
-_TURN_SECONDS = 0.05  # Work on many sensors is done in turns, with reading in between.
+_RETRY_SECONDS = 1.0  # after a checkpoint could not be written
+_TASK_SHARE = 0.2  # of the time, for each recurring task
+_SLICE_SECONDS = 0.05  # Work on many sensors is done in slices, with reading in between.
+_MOST_NOTES = 1000
 
-_Shown = TypeVar("_Shown")
-
-
-class _PeriodicTask:
-    """Something to do every so many seconds."""
-
-    def __init__(self, action: Callable[[], object], seconds: float, *, at_once: bool) -> None:
-        self._action, self._seconds = action, seconds
-        self._due = time.monotonic() + (0 if at_once else seconds)
-
-    def run_if_due(self) -> None:
-        if (start := time.monotonic()) >= self._due:
-            self._action()
-            end = time.monotonic()
-            self._due = end + max(self._seconds, _REST * (end - start))
+_Task = Callable[[], Iterable[WatchEvent] | None]
 
 
-class _Rounds:
-    """The sensors that have changed, to be gone through a few at a time."""
+def watch(
+    source: str | os.PathLike[str],
+    *,
+    on_note: Callable[[Note], object] | None = None,
+    **options: Any,
+) -> Watch:
+    """Follow a file, standard input or MQTT topics, as ``stream-acf watch`` does.
 
-    def __init__(self) -> None:
-        self.changed: dict[str, WatchedSensor] = {}
-        self._round: deque[str] = deque()
+    Parameters
+    ----------
+    source
+        A path, "-" for standard input, or a URL such as "mqtt://localhost/plant/#".
+    on_note
+        Called with each `Note` as it is made. Nothing is ever printed.
+    **options
+        The command's flags, with underscores: `follow`, `every`, `monitor`, `silent_after`,
+        `max_keys`, `checkpoint`, `checkpoint_every`, `metrics_port`, `metrics_host`, `serve` and
+        `serve_host`, and those that `diagnose` takes, such as `window` and `cross`.
 
-    def begin(self) -> None:
-        """Begin a round of those that have changed, unless the last one is unfinished."""
-        self._round = self._round or deque(self.changed)
+    Returns
+    -------
+    Watch
+        A context manager. Iterate over it for the events.
 
-    def turn(self) -> Iterator[WatchedSensor]:
-        """Yield the round's next sensors, until the time of a turn is up."""
-        deadline = time.monotonic() + _TURN_SECONDS
-        while self._round and time.monotonic() < deadline:
-            yield self.changed.pop(self._round.popleft())
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "log.csv")
+    ...     _ = path.write_text("flow\\n" + "1.5\\n2.5\\n4.5\\n" * 100)
+    ...     with watch(path, every=200) as events:
+    ...         for event in events:
+    ...             print(event.type, event.name, event.diagnosis.snapshot.n)
+    snapshot flow 200
+    snapshot flow 300
+    """
+    return Watch(source, options, on_note)
 
 
-class Loop:
-    """Runs a watch from a checkpoint, which may be empty, until its source ends or `stop`."""
+class Watch:
+    """A running `watch`: a context manager, and an iterator over its events.
+
+    The source is read only while you iterate. Leaving the ``with`` block finishes the update in
+    hand, writes the checkpoint, and closes the source and the servers. The events that you have not
+    taken by then, which end with a final snapshot of each sensor, can still be iterated over.
+
+    If an exception other than Ctrl-C leaves the block, a file's checkpoint stays as it was, so the
+    next watch repeats the events that may not have been handled.
+
+    Attributes
+    ----------
+    notes
+        The latest 1,000 notes: how the input is read, and what has gone wrong.
+    metrics_url, page_url
+        Where the metrics and the live page are served; None if they are not.
+    """
 
     def __init__(
         self,
-        plan: WatchPlan,
-        start: Checkpoint,
-        source: LiveSource,
-        output: PlainLines,
-        file: CheckpointFile | None,
-        metrics: Metrics | None,
-        on_batch: Callable[[WatchedSensors, list[Readings]], None] | None = None,
+        source: str | os.PathLike[str],
+        options: dict[str, Any],
+        on_note: Callable[[Note], object] | None,
     ) -> None:
-        self._on_batch = on_batch  # It sees the readings before the sensors do.
-        self._plan, self._source, self._output = plan, source, output
-        self._file, self._metrics = file, metrics
-        self.sensors: WatchedSensors | None = None
-        self._step: str | None = None
-        self._silence_limit = math.inf
-        self._stopped = False
+        self.options: WatchOptions
+        self.notes: deque[Note] = deque(maxlen=_MOST_NOTES)
+        self.metrics_url: str | None = None
+        self.page_url: str | None = None
+        self.sensors: WatchedSensors | None = None  # None until the first readings settle the step
+        self._given = {name: value for name, value in options.items() if value is not None}
+        self._location, self._on_note = os.fspath(source), on_note
+        self._resources = ExitStack()
+        self._source: LiveSource
+        self._file: CheckpointFile | None = None
+        self._metrics: Metrics | None = None
+        self._page: LivePage | None = None
+        self._scheduler = Scheduler[_Task](_TASK_SHARE)
+        self._events: Iterator[WatchEvent] | None = None
+        self._overloads = Overloads(time.monotonic())
+        self._unreported, self._unpublished = ChangedSensors(), ChangedSensors()
         self._warned: set[str] = set()
-        self._output_error: OSError | None = None
+        self._stopped = self._updating = self._interrupted = False
+        self._unsaved = self._events_lost = False
+        self._callback_error: Exception | None = None
         self._save_error: OSError | None = None
         self._retry_at = 0.0
-        self._unsaved = False
-        self._unreported, self._unpublished = _Rounds(), _Rounds()
-        self._overloads = Overloads(source.overload_risk, time.monotonic())
-        self._leads: RecentLeads | None = None
-        if start.group is not None:
-            start.group.max_keys = plan.max_keys
-            self._adopt(start.group, start.tallies, start.cross)
+
+    def __enter__(self) -> Self:
+        if self._events is not None:
+            raise RuntimeError("a watch runs only once: call watch() again")
+        with ExitStack() as stack:
+            self._open(stack)
+            is_main = threading.current_thread() is threading.main_thread()
+            if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+                signal.signal(signal.SIGINT, self._interrupt)
+                stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+            self._resources = stack.pop_all()
+        self._events = self._run()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *error: object) -> None:
+        self._events_lost |= not (kind in (None, KeyboardInterrupt) or self._stopped)
+        self.stop()
+        with self._resources:
+            # Only the latest snapshots matter now, and `every` may make very many.
+            rest = [each for each in self if not isinstance(each, SnapshotEvent) or each.final]
+        self._events, self._page = iter(rest), None
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> WatchEvent:
+        if self._events is None:
+            raise RuntimeError("use a watch in a with statement: with watch(...) as events")
+        self._updating = True
+        try:
+            event = next(self._events)
+        finally:
+            self._updating = False
+        if self._page:
+            self._page.take_event(event)
+        return event
+
+    @property
+    def is_live(self) -> bool:
+        """Whether readings come as they are made: not from a file that is only read to its end."""
+        return self._source.real_time
+
+    @property
+    def leads(self) -> LeadLag | None:
+        """Who leads whom, as last found; None without `cross`, and before the first readings."""
+        return self.sensors.leads.get() if self.sensors and self.sensors.leads else None
+
+    def diagnose(self) -> dict[str, Diagnosis]:
+        """Diagnose every sensor as it is now.
+
+        Returns
+        -------
+        dict
+            Each sensor's `Diagnosis`, by its name.
+        """
+        return {sensor.name: sensor.diagnose(exact=True) for sensor in self.sensors or ()}
+
+    def call_every(self, seconds: float, action: Callable[[], object]) -> None:
+        """Call a function between updates, also while no events come.
+
+        Parameters
+        ----------
+        seconds
+            The time between calls. It grows if they would take more than a fifth of the time.
+        action
+            Takes no arguments. If it raises an exception, the watch stops and raises that.
+        """
+        self._scheduler.add(lambda: self._call(action), seconds, at_once=False)
 
     def stop(self) -> None:
-        """End after the present update. A signal handler may call this."""
+        """End after the present update, with the final snapshots.
+
+        Another thread or a signal handler may call this.
+        """
         self._stopped = True
 
-    def run(self) -> None:
-        """Watch, save, and then report the final snapshots."""
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        """Put off a first Ctrl-C until the watch has saved, so that it cuts no update in two."""
+        if self._interrupted or not self._updating:
+            raise KeyboardInterrupt
+        self._interrupted = self._stopped = True
+
+    def _call(self, callback: Callable[..., object], *arguments: object) -> None:
+        """Put off an error of the user's code, so that the update runs to its end."""
         try:
-            ended = self._watch()
-            self._wind_up(ended)
+            callback(*arguments)
+        except Exception as error:
+            self._events_lost |= not self._stopped
+            self._callback_error = self._callback_error or error
+            self.stop()
+
+    def _open(self, stack: ExitStack) -> None:
+        start = None
+        if "checkpoint" in self._given:
+            file = CheckpointFile(Path(self._given["checkpoint"]))
+            self._file, start = stack.enter_context(closing(file)), file.load()
+        if start is None:
+            options, start = WatchOptions.of(self._location, self._given), Checkpoint()
+        else:
+            try:
+                options = resumed(self._location, self._given, start)
+            except ConflictError as conflict:
+                raise file.refusal(str(conflict)) from None
+        self.options = options
+        options.check_baseline()
+        if options.metrics_port is not None:
+            from stream_acf.watching.prometheus import Metrics
+
+            self._metrics = Metrics(options.metrics_host, options.metrics_port)
+            stack.callback(self._metrics.close)
+            self.metrics_url = _url(options.metrics_host, self._metrics.port) + "metrics"
+        if options.serve is not None:
+            from stream_acf.watching.page import LivePage
+
+            self._page = stack.enter_context(closing(LivePage(options, options.serve, self._note)))
+            self.page_url = _url(options.serve_host, self._page.server.port)
+        self._source = stack.enter_context(closing(self._open_source(start)))
+        if start.group is not None:
+            start.group.max_keys = options.max_keys
+            self._adopt(start.group, start)
+
+    def _announce(self) -> None:
+        if self._metrics:
+            self._say("metrics", "info", f"metrics are at {self.metrics_url}")
+        if self._page:
+            others = (
+                "" if self._page.server.is_local else "; it has no login, so others can read it"
+            )
+            self._say("page", "info", f"the page is at {self.page_url}{others}")
+        if self._file and self.sensors is not None:
+            readings = sum(sensor.readings for sensor in self.sensors)
+            words = f"going on from {self._file.path}, after {readings:,} readings"
+            self._say("resumed", "info", words)
+
+    def _open_source(self, start: Checkpoint) -> LiveSource:
+        options = self.options
+        kind = options.kind.load()
+        try:
+            return kind.open(
+                options.source,
+                options.settings.read,
+                start.position,
+                follow=options.follow,
+                durable=self._file is not None,
+            )
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            is_worded = isinstance(error, InputError)
+            if self._file is None or start.position is None or (is_worded and kind.remote):
+                raise
+            cause = str(error) if is_worded else f"its position is not valid ({error})"
+            raise self._file.refusal(cause) from None
+
+    def _adopt(self, group: FeedGroup, start: Checkpoint) -> WatchedSensors:
+        try:
+            self.sensors = WatchedSensors(group, self.options, start, self._overloads)
+        except StateError as error:
+            raise self._file.refusal(str(error)) if self._file else error from None
+        self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
+        if self._page:
+            self._page.adopt(self.sensors)
+        return self.sensors
+
+    def _run(self) -> Iterator[WatchEvent]:
+        """Watch, save, and then yield the final snapshots."""
+        self._announce()
+        try:
+            ended = yield from self._watch()
+            yield from self._wind_up(ended)
         finally:
             self._pass_notes()
         if self.sensors is not None:
-            self._report(self.sensors.conclude())
-            if self._leads:
-                self._write(self._output.show_leads, self._leads.get())
-            while self._unpublished.changed:
-                self._publish()
+            yield from self.sensors.conclude()
+            self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
+            self._publish(math.inf)
         if self._overloads.count:
             self._note(self._overloads.summary())
-        if error := self._save_error or self._output_error:
+        if error := self._save_error or self._callback_error:
             raise error
+        if self._interrupted:
+            raise KeyboardInterrupt
         if ended and not self.sensors:
             raise InputError("the input has no readings")
+        if self._page and not self.is_live:
+            words = "the page has ended with the watch: see --follow, or report --html"
+            self._say("page_ended", "info", words)
 
-    def _wind_up(self, ended: bool) -> None:
+    def _watch(self) -> Generator[WatchEvent, None, bool]:
+        """Return whether the source came to its end."""
+        source, options, scheduler = self._source, self.options, self._scheduler
+        scheduler.add(self._check_silence, _TICK)
+        scheduler.add(self._publish, _TICK)
+        if self._page:
+            scheduler.add(self._page.answer_requests, _PAGE_SECONDS)
+        if not options.every:
+            due = ChangedSensors()
+            scheduler.add(lambda: self._begin_snapshots(due), _SNAPSHOT_SECONDS, at_once=False)
+            scheduler.add(lambda: self._snapshots(due), _TICK)
+        scheduler.add(self._save, options.checkpoint_every, at_once=False)
+        while not self._stopped:
+            if source.wants_checkpoint and time.monotonic() >= self._retry_at:
+                yield from self._save()
+            batch = source.poll(_TICK)
+            self._pass_notes()
+            self._check_load()
+            if batch is None:
+                return True
+            yield from self._learn(batch)
+            for task in scheduler.due():
+                yield from task() or ()
+        return False
+
+    def _wind_up(self, ended: bool) -> Iterator[WatchEvent]:
         source = self._source
         position = source.position()
         rest = source.finish() if ended else source.break_off()
@@ -135,207 +350,153 @@ class Loop:
         if source.replayable:
             # The input may yet grow and complete its last line, so the next run reads these again.
             self._unsaved |= bool(rest) and self.sensors is None
-            self._save(position)
-            self._learn(rest)
+            yield from self._save(position)
+            yield from self._learn(rest)
         else:
-            self._learn(rest)
-            self._save()
+            yield from self._learn(rest)
+            yield from self._save()
 
-    def _watch(self) -> bool:
-        """Return whether the source came to its end."""
-        tasks = [
-            _PeriodicTask(self._check_silence, _TICK, at_once=True),
-            _PeriodicTask(self._publish, _TICK, at_once=True),
-            _PeriodicTask(self._refresh, _FRAME_SECONDS, at_once=True),
-            _PeriodicTask(self._begin_snapshots, _SNAPSHOT_SECONDS, at_once=False),
-            _PeriodicTask(self._snapshots, _TICK, at_once=True),
-            _PeriodicTask(self._save, self._plan.checkpoint_every, at_once=False),
-        ]
-        while not (self._stopped or self._output_error):
-            if self._source.wants_checkpoint and time.monotonic() >= self._retry_at:
-                self._save()
-            batch = self._source.poll(_TICK)
-            self._pass_notes()
-            self._check_load()
-            if batch is None:
-                return True
-            self._learn(batch)
-            for task in tasks:
-                task.run_if_due()
-        return False
-
-    def _adopt(
-        self, group: FeedGroup, tallies: dict[str, Tally], cross: bytes | None = None
-    ) -> WatchedSensors:
-        plan, settings = self._plan, self._plan.settings
-        step = settings.slot_length(group.template)
-        if settings.cross:
-            from stream_acf.watching.leads import RecentLeads
-
-            try:
-                self._leads = RecentLeads(plan, group.template, cross)
-            except StateError as error:
-                raise self._file.refusal(str(error)) if self._file else error from None
-        self.sensors = sensors = WatchedSensors(
-            group, tallies, plan.every, settings.method, step, log=settings.log, leads=self._leads
-        )
-        self._step = sensors.group.template.step
-        self._silence_limit = self._plan.silence_limit(self._step)
-        self._unpublished.changed = {sensor.name: sensor for sensor in sensors}
-        return sensors
-
-    def _learn(self, batch: list[Readings]) -> None:
+    def _learn(self, batch: list[Readings]) -> Iterator[WatchEvent]:
         """Take a batch. In real time, many monitors' fits are spread over the calls to come."""
         sensors = self.sensors
-        with contextlib.ExitStack() as stack:
-            if sensors is not None and self._source.real_time:
-                stack.enter_context(sensors.group.putting_off_fits())
-            self._take(batch)
+        if batch:
+            with ExitStack() as stack:
+                if sensors is not None and self.is_live:
+                    stack.enter_context(sensors.group.putting_off_fits())
+                yield from self._take(batch)
         if sensors is not None and sensors.await_fits:
-            self._report(sensors.catch_up(_TICK))
+            yield from self._noticed(sensors.catch_up(_TICK))
 
-    def _take(self, batch: list[Readings]) -> None:
-        if not batch:
-            return
+    def _take(self, batch: list[Readings]) -> Iterator[WatchEvent]:
         sensors = self.sensors
         if sensors is None:
-            group = self._plan.group(self._source.step, self._source.origin)
-            sensors = self._adopt(group, {})
-        if self._file and (self._step is None) != (batch[0].times is None):
+            group = self.options.group(self._source.step, self._source.origin)
+            sensors = self._adopt(group, Checkpoint())
+        if self._file and (sensors.step is None) != (batch[0].times is None):
             raise self._file.refusal(
-                f"it was made with --step {self._step}, but the input has no times"
-                if self._step
+                f"it was made with --step {sensors.step}, but the input has no times"
+                if sensors.step
                 else "it was made with no --step, but the input has times (see --time none)"
             )
         self._unsaved = True
-        if self._on_batch:
-            self._on_batch(sensors, batch)
-        if self._leads:
+        if self._page:
+            self._page.take_readings(batch)
+        if sensors.leads:
             admitted = [readings for readings in batch if sensors.admit(readings.name)]
-            for name, fault in self._leads.learn(admitted):
-                self._warn(name, fault)
+            for name in sensors.leads.learn(admitted):
+                most = sensors.leads.most_sensors
+                fault = f"is not compared, since --cross takes {most} sensors: see --column"
+                self._warn("not_compared", name, fault)
         for readings in batch:
-            if sensor := sensors.admit(readings.name):
-                not_positive = sensor.feed.not_positive
-                self._report(sensors.learn(sensor, readings))
-                self._unreported.changed[sensor.name] = sensor
-                self._unpublished.changed[sensor.name] = sensor
-                if sensor.feed.not_positive > not_positive:
-                    self._warn(sensor.name, "has a value of 0 or less, which --log makes a gap")
-                if count_weekends(sensors.axis, readings.times):
-                    self._warn(sensor.name, "has a reading on a weekend, which is left out")
-            else:
+            name = readings.name
+            if (sensor := sensors.admit(name)) is None:
+                fault = f"is one too many for --max-keys {self.options.max_keys}, so it is ignored"
+                self._warn("too_many_sensors", name, fault)
+                continue
+            not_positive = sensor.feed.not_positive
+            yield from sensors.learn(sensor, readings.values, readings.times)
+            self._unreported[name] = self._unpublished[name] = sensor
+            if sensor.feed.not_positive > not_positive:
                 self._warn(
-                    readings.name,
-                    f"is one too many for --max-keys {self._plan.max_keys}, so it is ignored",
+                    "not_positive", name, "has a value of 0 or less, which --log makes a gap"
                 )
+            if count_weekends(sensors.axis, readings.times):
+                self._warn("weekends", name, "has a reading on a weekend, which is left out")
 
-    def _report(self, events: Iterable[Event]) -> None:
+    def _noticed(self, events: Iterable[WatchEvent]) -> Iterator[WatchEvent]:
+        """Pass on events that no reading has brought. The metrics and the checkpoint need them."""
         for event in events:
-            self._unpublished.changed[event.sensor.name] = event.sensor
-            if event.type == "snapshot":
-                event.details.update(self._overloads.fields())
-            self._write(self._output.show, event)
+            assert self.sensors is not None
+            self._unpublished[event.name], self._unsaved = self.sensors[event.name], True
+            yield event
 
-    def _refresh(self) -> None:
-        self._write(self._output.refresh, self.sensors or ())
+    def _note(self, note: Note) -> None:
+        self.notes.append(note)
+        if self._page:
+            self._page.take_note(note)
+        if self._on_note:
+            self._call(self._on_note, note)
 
-    def _write(self, write: Callable[[_Shown], None], shown: _Shown) -> None:
-        """Put off an error of stdout, so that the update runs to its end and can be saved."""
-        try:
-            if self._output_error is None:
-                write(shown)
-        except OSError as error:
-            self._output_error = error
+    def _say(self, kind: str, level: Literal["info", "warning"], text: str) -> None:
+        self._note(Note(kind, level, text))
 
-    def _note(self, message: str) -> None:
-        with contextlib.suppress(OSError):  # The log may lie on the disk that is full.
-            self._output.note(message)
-
-    def _warn(self, name: str, fault: str) -> None:
-        if fault not in self._warned:
-            self._warned.add(fault)
-            self._note(f"warning: sensor {name!r:.80} {fault} (said once, for all sensors)")
+    def _warn(self, kind: str, name: str, fault: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            self._say(kind, "warning", f"sensor {name!r:.80} {fault} (said once, for all sensors)")
 
     def _pass_notes(self) -> None:
-        for message in self._source.pop_notes():
-            self._note(str(message))
+        for note in self._source.pop_notes():
+            self._note(note)
 
     def _check_load(self) -> None:
-        overloads = self._overloads
-        news = overloads.observe(time.monotonic(), behind=self._source.pop_behind())
+        overloads, source = self._overloads, self._source
+        note = overloads.observe(time.monotonic(), source.overload_risk, behind=source.pop_behind())
         if self._metrics:
             self._metrics.publish_load(overloads.count, overloads.seconds, now=overloads.active)
-        if news:
-            self._note(news)
+        if note:
+            self._note(note)
 
-    def _check_silence(self) -> None:
-        if self.sensors is not None and self._source.real_time:
-            events = list(self.sensors.fall_silent(self._silence_limit))
-            self._unsaved |= bool(events)
-            self._report(events)
+    def _check_silence(self) -> Iterator[WatchEvent]:
+        if self.sensors is not None and self.is_live:
+            yield from self._noticed(self.sensors.fall_silent())
 
-    def _begin_snapshots(self) -> None:
-        if self._source.real_time and not self._plan.every and self._output.wants_snapshots:
-            self._unreported.begin()
-        if self._leads and self._source.real_time and (findings := self._leads.if_changed()):
-            self._write(self._output.show_leads, findings)
+    def _begin_snapshots(self, due: ChangedSensors) -> None:
+        if self.is_live and not due:
+            due.update(self._unreported)
 
-    def _snapshots(self) -> None:
-        self._report(
-            Event("snapshot", sensor, {"final": False}, by_the_clock=True)
-            for sensor in self._unreported.turn()
-        )
+    def _snapshots(self, due: ChangedSensors) -> Iterator[WatchEvent]:
+        for sensor in time_slice(due.drain(), _SLICE_SECONDS):
+            assert self.sensors is not None
+            del self._unreported[sensor.name]
+            yield self.sensors.snapshot(sensor, sensor.diagnose())
 
-    def _publish(self) -> None:
-        self._unpublished.begin()
-        for sensor in self._unpublished.turn():
+    def _publish(self, seconds: float = _SLICE_SECONDS) -> None:
+        for sensor in time_slice(self._unpublished.drain(), seconds):
             if sensor.feed.counts.late:
-                self._warn(sensor.name, "has readings too late to count; see --lateness")
+                fault = "has readings too late to count; see --lateness"
+                self._warn("late_readings", sensor.name, fault)
             if sensor.feed.clock_changes:
-                self._warn(
-                    sensor.name,
+                fault = (
                     "has a clock that stepped back and ran on from there;"
-                    " if another series began there, see --key",
+                    " if another series began there, see --key"
                 )
+                self._warn("clock_changes", sensor.name, fault)
             if self._metrics:
-                self._metrics.publish(
-                    sensor.name,
-                    sensor.feed,
-                    alarms=sensor.alarms,
-                    episodes=sensor.episodes,
-                    last_seen=sensor.last_seen or math.nan,
-                    silent=sensor.silent,
-                    functions=partial(of_snapshot, method=sensor.method),
-                    cycles=sensor.cycles.finder(),
-                    step=sensor.step,
-                )
+                self._metrics.publish(sensor, sensor.diagnose())
 
-    def _save(self, position: dict[str, Any] | None = None) -> None:
-        if self._file is None or not (self._unsaved or self._source.wants_checkpoint):
+    def _save(self, position: dict[str, Any] | None = None) -> Iterator[WatchEvent]:
+        sensors, source = self.sensors, self._source
+        if self._file is None or not (self._unsaved or source.wants_checkpoint):
             return
-        if self.sensors:  # So that the checkpoint counts every event.
-            self._report(self.sensors.catch_up())
-        if self._output_error and self._source.replayable and not self._stopped:
-            return  # Events went unreported, and the next run can read their lines again.
+        if sensors:  # So that the checkpoint counts every event.
+            yield from self._noticed(sensors.catch_up())
+        if self._events_lost and source.replayable:
+            return  # The next run can read their lines again.
         checkpoint = Checkpoint(
-            None if self.sensors is None else self.sensors.group,
-            self._plan.kind.name,
-            position or self._source.position(),
-            self._plan.stored_flags(),
-            {sensor.name: sensor.tally() for sensor in self.sensors or ()},
-            self._leads.to_bytes() if self._leads else None,
+            None if sensors is None else sensors.group,
+            self.options.kind.name,
+            position or source.position(),
+            self.options.stored(),
+            {sensor.name: sensor.tally() for sensor in sensors or ()},
+            sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
         )
         try:
             self._file.save(checkpoint)
         except OSError as error:
             cause = f"cannot write checkpoint {self._file.path}: {error.strerror}"
             if self._save_error is None:
-                self._note(f"warning: {cause}; the last good one is kept, and the watch goes on")
+                words = f"{cause}; the last good one is kept, and the watch goes on"
+                self._say("checkpoint_failed", "warning", words)
             self._save_error = OSError(f"{cause}; the last good one is kept")
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             return
         if self._save_error:
-            self._note(f"checkpoint {self._file.path} is being written again")
+            words = f"checkpoint {self._file.path} is being written again"
+            self._say("checkpoint_recovered", "info", words)
         self._save_error, self._unsaved = None, False
-        self._source.saved()
+        source.saved()
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"

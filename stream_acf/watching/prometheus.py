@@ -11,23 +11,25 @@ import ipaddress
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import repeat
 from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qs
 
-from stream_acf._functions import Functions
 from stream_acf._util.extras import missing_extra
+from stream_acf._util.scheduling import Throttle, time_slice
 from stream_acf.io.base import InputError
 from stream_acf.monitors.event import KINDS
-from stream_acf.watching import exposition
 
 try:
     from prometheus_client import CollectorRegistry, start_http_server
     from prometheus_client.exposition import choose_encoder, gzip_accepted
     from prometheus_client.parser import text_string_to_metric_families
+
+    from stream_acf.watching import exposition
 except ImportError:
     raise InputError(missing_extra("serving metrics", "metrics")) from None
 
@@ -36,23 +38,28 @@ if TYPE_CHECKING:
 
     from prometheus_client import Metric
 
-    from stream_acf._util.durations import Duration
-    from stream_acf.feed import Feed
+    from stream_acf.diagnosis.sensor import Diagnosis
+    from stream_acf.diagnosis.whiteness import Whiteness
     from stream_acf.results import Cycle
-    from stream_acf.snapshot import Snapshot
-    from stream_acf.stages import Counts
+    from stream_acf.watching.sensors import WatchedSensor
 
 MOST_LAGS = 24
 MOST_CYCLES = 3
-CYCLE_SECONDS = 0.5  # A scrape looks for cycles until it is this old,
-_LEAST_CYCLE_SHARE = 0.1  # and for at least this share of that time.
+SEARCH_SECONDS = 0.5  # A scrape looks for cycles and tests whiteness until it is this old,
+LEAST_SEARCH_SECONDS = 0.05  # and for at least this long.
 _AT_ONCE = 32  # sensors
-# A scrape works for a turn, and then sleeps for longer than the other threads have just worked.
-# Without that, one that reads a socket would get a single system call for each of Python's turns.
-_TURN_SECONDS = 0.005
-_SLEEP_SECONDS = (0.0001, 0.015)  # the least and the most
-_GENEROSITY = 1.5
+# A scrape works for a slice of time, and then sleeps for longer than the other threads have just
+# worked. Without that, one that reads a socket would get a single system call in each of its turns.
+_SLICE_SECONDS = 0.005
+_OTHERS_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 0.4, 0.0001, 0.015
 _PATIENT_SECONDS = 4.0  # After these it sleeps no more, since Prometheus gives up at 10.
+
+
+class _Searched(NamedTuple):
+    """What takes so long to work out that a scrape may not reach every sensor."""
+
+    cycles: list[Cycle]
+    whiteness: Whiteness
 
 
 class _Results(NamedTuple):
@@ -68,16 +75,11 @@ class _Published:
     """One sensor at one moment, which a scrape may read at leisure."""
 
     label: str  # sensor="..."
-    snapshot: Snapshot
-    counts: Counts
+    diagnosis: Diagnosis
     evidence: float
     alarms: int
     last_seen: float
     silent: bool
-    estimator: Callable[[Snapshot], Functions]
-    find_cycles: Callable[[], list[Cycle]] | None
-    step_seconds: float
-    health: str | None
     episodes: dict[str, int]
     results: _Results | None = None
 
@@ -92,10 +94,13 @@ class _Family(NamedTuple):
 
 
 _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
-    "samples": ("Present samples in view.", lambda sensor: sensor.snapshot.n),
-    "missing_samples": ("Gaps in view.", lambda sensor: sensor.snapshot.n_missing),
-    "mean": ("Mean of the samples in view.", lambda sensor: sensor.snapshot.mean),
-    "variance": ("Variance of the samples in view.", lambda sensor: sensor.snapshot.variance),
+    "samples": ("Present samples in view.", lambda sensor: sensor.diagnosis.snapshot.n),
+    "missing_samples": ("Gaps in view.", lambda sensor: sensor.diagnosis.snapshot.n_missing),
+    "mean": ("Mean of the samples in view.", lambda sensor: sensor.diagnosis.snapshot.mean),
+    "variance": (
+        "Variance of the samples in view.",
+        lambda sensor: sensor.diagnosis.snapshot.variance,
+    ),
     "evidence": (
         "The monitor's evidence, as a share of its alarm threshold.",
         lambda sensor: sensor.evidence,
@@ -112,7 +117,7 @@ _WORKED_OUT = {
 }
 _COUNTERS: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "alarms": ("Alarms raised by the monitor.", lambda sensor: sensor.alarms),
-    "gaps": ("Slots that closed without a value.", lambda sensor: sensor.counts.gaps),
+    "gaps": ("Slots that closed without a value.", lambda sensor: sensor.diagnosis.counts.gaps),
 }
 _FUNCTIONS = {
     "acf": "Autocorrelation.",
@@ -129,6 +134,16 @@ _CYCLES: dict[str, tuple[str, Callable[[Cycle, float], float]]] = {
     ),
     "steady": ("1 if a cycle is steady, 0 if it dies away.", lambda cycle, step: cycle.steady),
 }
+_WHITENESS: dict[str, tuple[str, Callable[[Whiteness], float]]] = {
+    "white": (
+        "1 if the samples in view are consistent with white noise, 0 if not.",
+        lambda test: math.nan if test.is_white is None else test.is_white,
+    ),
+    "whiteness_pvalue": (
+        "P-value on which the verdict on whiteness rests.",
+        lambda test: test.pvalue,
+    ),
+}
 _OUTCOMES = ("used", "duplicate", "late", "invalid")
 _STATES = ("learning", "ok", *KINDS)
 _LOAD = (
@@ -143,9 +158,9 @@ class Metrics:
 
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._sensors: dict[str, _Published] = {}
-        self._cycles: dict[str, list[Cycle]] = {}  # In the order in which they were found.
+        self._searched: dict[str, _Searched] = {}  # In the order in which they were found.
         self._load: tuple[float, ...] = ()
-        self._lock, self._finding = threading.Lock(), threading.Lock()
+        self._lock, self._searching = threading.Lock(), threading.Lock()
         try:
             self._server, self._thread = start_http_server(port, host, CollectorRegistry())
         except (OSError, OverflowError, UnicodeError) as error:
@@ -156,43 +171,19 @@ class Metrics:
         self._server.set_app(self._answer)
         self.port = self._server.server_port
 
-    def publish(
-        self,
-        name: str,
-        feed: Feed,
-        *,
-        alarms: int = 0,
-        episodes: Mapping[str, int] | None = None,
-        last_seen: float = math.nan,
-        silent: bool = False,
-        functions: Callable[[Snapshot], Functions] = Functions,
-        cycles: Callable[[], list[Cycle]] | None = None,
-        step: Duration | None = None,
-    ) -> None:
-        """Serve a sensor as it is now, until the next call with its name.
-
-        This only takes a snapshot: the results are worked out when somebody scrapes. `alarms` is
-        the total so far, and `episodes` the totals by kind. `last_seen` is the arrival of the
-        latest reading in seconds since 1970. `cycles` is called on the server's threads, and `step`
-        gives their periods in seconds.
-        """
-        seconds = math.nan if step is None else step.seconds
-        sensor = _Published(
-            exposition.sensor_label(name),
-            feed.get(),
-            feed.counts,
-            feed.evidence,
-            alarms,
-            last_seen,
-            silent,
-            functions,
-            cycles,
-            seconds,
-            feed.health,
-            dict(episodes or {}),
+    def publish(self, sensor: WatchedSensor, diagnosis: Diagnosis) -> None:
+        """Serve a sensor as it is now, until the next call. A scrape works out the results."""
+        published = _Published(
+            exposition.sensor_label(sensor.name),
+            diagnosis,
+            sensor.feed.evidence,
+            sensor.alarms,
+            math.nan if sensor.last_seen is None else sensor.last_seen,
+            sensor.silent,
+            dict(sensor.episodes),
         )
         with self._lock:
-            self._sensors[sensor.label] = sensor
+            self._sensors[published.label] = published
 
     def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
         """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
@@ -218,7 +209,10 @@ class Metrics:
             return []
         content_type = choose_encoder(request.get("HTTP_ACCEPT", ""))[1]
         packed = gzip_accepted(request.get("HTTP_ACCEPT_ENCODING", ""))
-        start("200 OK", [("Content-Type", content_type)] + [("Content-Encoding", "gzip")] * packed)
+        headers = [("Content-Type", content_type)]
+        if packed:
+            headers.append(("Content-Encoding", "gzip"))
+        start("200 OK", headers)
         names = parse_qs(request.get("QUERY_STRING", "")).get("name[]", [])
         blocks = exposition.blocks(self._text(names, open_metrics="openmetrics" in content_type))
         local = ipaddress.ip_address(request["REMOTE_ADDR"]).is_loopback
@@ -228,14 +222,15 @@ class Metrics:
         """Yield the metrics with these names, or all, in small pieces."""
         with self._lock:
             sensors = list(self._sensors.values())
-        turns = _Turns()
-        found = cache(lambda: self._find_cycles(sensors, turns))
+        began, pauses = time.monotonic(), _pauses()
+        found = cache(lambda: self._search(sensors, began, pauses))
 
         def heading(metric: str, kind: str, meaning: str) -> tuple[str, str]:
-            name = f"stream_acf_{metric}" + "_total" * (kind == "counter")
+            name = f"stream_acf_{metric}{'_total' if kind == 'counter' else ''}"
+            if names and name not in names:
+                return name, ""
             family = name.removesuffix("_total") if open_metrics else name
-            wanted = not names or name in names
-            return name, f"# HELP {family} {meaning}\n# TYPE {family} {kind}\n" * wanted
+            return name, f"# HELP {family} {meaning}\n# TYPE {family} {kind}\n"
 
         for described, value in zip(_LOAD, self._load, strict=False):
             name, text = heading(*described)
@@ -246,46 +241,42 @@ class Metrics:
             yield text
             for first in range(0, len(sensors) if text else 0, _AT_ONCE):
                 yield lines(name, sensors[first : first + _AT_ONCE])
-                turns.give_way()
-        yield "# EOF\n" * open_metrics
+                next(pauses, None)
+        if open_metrics:
+            yield "# EOF\n"
 
-    def _find_cycles(self, sensors: list[_Published], turns: _Turns) -> dict[str, list[Cycle]]:
-        """Renew as many sensors' cycles as time allows, those that have waited longest first."""
-        least = time.monotonic() + _LEAST_CYCLE_SHARE * CYCLE_SECONDS
-        deadline = max(turns.began + CYCLE_SECONDS, least)
-        by_label = {sensor.label: sensor for sensor in sensors}
-        with self._finding:
-            known = self._cycles
-            for label in [*(label for label in by_label if label not in known), *known]:
-                if label in by_label and (find := by_label[label].find_cycles):
-                    known.pop(label, None)
-                    known[label] = find()
-                    turns.give_way()
-                    if time.monotonic() >= deadline:
-                        break
+    def _search(
+        self, sensors: list[_Published], began: float, pauses: Iterator[None]
+    ) -> dict[str, _Searched]:
+        """Renew as many sensors' results as time allows, those that have waited longest first."""
+        by_label = {sensor.label: sensor.diagnosis for sensor in sensors}
+        with self._searching:
+            known = self._searched
+            labels = [label for label in by_label if label not in known]
+            labels += [label for label in known if label in by_label]
+            seconds = max(began + SEARCH_SECONDS - time.monotonic(), LEAST_SEARCH_SECONDS)
+            for label in time_slice(labels, seconds):
+                known.pop(label, None)
+                known[label] = _Searched(by_label[label].cycles or [], by_label[label].whiteness)
+                next(pauses, None)
             return dict(known)
 
 
-class _Turns:
-    """Shares the interpreter with the threads that take readings, if they have work."""
-
-    def __init__(self) -> None:
-        self.began, self._others = time.monotonic(), self._others_seconds()
-        self._due = self.began + _TURN_SECONDS
-
-    def give_way(self) -> None:
-        if self._due <= time.monotonic() < self.began + _PATIENT_SECONDS:
-            before, self._others = self._others, self._others_seconds()
-            least, most = _SLEEP_SECONDS
-            time.sleep(min(least + _GENEROSITY * max(self._others - before, 0), most))
-            self._due = time.monotonic() + _TURN_SECONDS
-
-    @staticmethod
-    def _others_seconds() -> float:
-        return time.process_time() - time.thread_time()
+def _pauses() -> Iterator[None]:
+    """Step this between pieces of a scrape, to give way to the threads that take readings."""
+    throttle = Throttle(
+        _OTHERS_SHARE,
+        shortest=_SHORTEST_SLEEP,
+        longest=_LONGEST_SLEEP,
+        clock=lambda: time.process_time() - time.thread_time(),
+    )
+    for _ in time_slice(repeat(None), _PATIENT_SECONDS):
+        with throttle.working():
+            time.sleep(throttle.wait)
+            yield from time_slice(repeat(None), _SLICE_SECONDS)
 
 
-def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
+def _families(found: Callable[[], dict[str, _Searched]]) -> Iterator[_Family]:
     for kind, table in (("gauge", _GAUGES), ("counter", _COUNTERS)):
         for metric, (meaning, read) in table.items():
             yield _Family(metric, kind, meaning, partial(_single, read))
@@ -296,19 +287,22 @@ def _families(found: Callable[[], dict[str, list[Cycle]]]) -> Iterator[_Family]:
     yield _Family("episodes", "counter", "Episodes of ill health that have begun.", _episodes)
     for function, meaning in _FUNCTIONS.items():
         yield _Family(function, "gauge", meaning, partial(_correlations, function))
+    for metric, (meaning, of_test) in _WHITENESS.items():
+        yield _Family(metric, "gauge", meaning, partial(_whiteness, found, of_test))
     for figure, (meaning, of_cycle) in _CYCLES.items():
         yield _Family(f"cycle_{figure}", "gauge", meaning, partial(_cycles, found, of_cycle))
 
 
 def _work_out(sensors: list[_Published]) -> list[_Results]:
     """Return the sensors' results, which are kept for later scrapes."""
-    if new := [sensor for sensor in sensors if sensor.results is None]:
-        chosen = [sensor.estimator(sensor.snapshot) for sensor in new]
-        rows = [functions[of][1 : MOST_LAGS + 1] for functions in chosen for of in _FUNCTIONS]
-        texts = iter(exposition.correlations(rows))
-        for sensor, functions in zip(new, chosen, strict=True):
-            pvalue, doubts = sensor.snapshot.ljung_box().pvalue, len(functions.doubts())
-            sensor.results = _Results(pvalue, doubts, {of: next(texts) for of in _FUNCTIONS})
+    for sensor in sensors:
+        if sensor.results is None:
+            functions, lags = sensor.diagnosis.functions, slice(1, MOST_LAGS + 1)
+            sensor.results = _Results(
+                functions.snapshot.ljung_box().pvalue,
+                len(functions.doubts()),
+                {of: exposition.numerals(functions[of][lags].tolist()) for of in _FUNCTIONS},
+            )
     return [sensor.results for sensor in sensors if sensor.results]
 
 
@@ -324,18 +318,20 @@ def _result(metric: str, name: str, sensors: list[_Published]) -> str:
 def _readings(name: str, sensors: list[_Published]) -> str:
     counts = attrgetter(*_OUTCOMES)
     return exposition.series(
-        name, "outcome", _OUTCOMES, {it.label: counts(it.counts) for it in sensors}
+        name, "outcome", _OUTCOMES, {it.label: counts(it.diagnosis.counts) for it in sensors}
     )
 
 
 def _health(name: str, sensors: list[_Published]) -> str:
-    flags = {it.label: [it.health == state for state in _STATES] for it in sensors if it.health}
+    states = {it.label: it.diagnosis.health.state for it in sensors}
+    flags = {label: [own == state for state in _STATES] for label, own in states.items() if own}
     return exposition.series(name, "state", _STATES, flags)
 
 
 def _episodes(name: str, sensors: list[_Published]) -> str:
     """Give every kind, zeros too: Prometheus sees no increase in a new series."""
-    counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in sensors if it.health}
+    judged = [it for it in sensors if it.diagnosis.health.state]
+    counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in judged}
     return exposition.series(name, "kind", KINDS, counts)
 
 
@@ -345,18 +341,26 @@ def _correlations(function: str, name: str, sensors: list[_Published]) -> str:
     return exposition.numbered(name, "lag", texts)
 
 
-def _cycles(
-    found: Callable[[], dict[str, list[Cycle]]],
-    read: Callable[[Cycle, float], float],
+def _whiteness(
+    found: Callable[[], dict[str, _Searched]],
+    read: Callable[[Whiteness], float],
     name: str,
     sensors: list[_Published],
 ) -> str:
     known = found()
-    figures = {
-        it.label: exposition.numerals(
-            [float(read(cycle, it.step_seconds)) for cycle in cycles[:MOST_CYCLES]]
-        )
-        for it in sensors
-        if (cycles := known.get(it.label))
-    }
+    figures = {it.label: read(known[it.label].whiteness) for it in sensors if it.label in known}
+    return exposition.single(name, figures)
+
+
+def _cycles(
+    found: Callable[[], dict[str, _Searched]],
+    read: Callable[[Cycle, float], float],
+    name: str,
+    sensors: list[_Published],
+) -> str:
+    known, figures = found(), {}
+    for it in sensors:
+        if it.label in known and (cycles := known[it.label].cycles[:MOST_CYCLES]):
+            seconds = slot.seconds if (slot := it.diagnosis.setup.slot) else math.nan
+            figures[it.label] = exposition.numerals([float(read(c, seconds)) for c in cycles])
     return exposition.numbered(name, "rank", figures)

@@ -1,107 +1,176 @@
-"""The sensors of a watch: their feeds, when a snapshot is due, and which are silent."""
+"""What a watch keeps beside its feeds, and the events that readings cause."""
 
 from __future__ import annotations
 
+import functools
 import math
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.scheduling import Throttle
+from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf.cli import estimator
-from stream_acf.diagnosis import events as health
-from stream_acf.watching.checkpoint import Tally
-from stream_acf.watching.recent import RecentCycles
+from stream_acf.diagnosis import events as episode_words
+from stream_acf.diagnosis.health import brief
+from stream_acf.notes import Note
+from stream_acf.watching.checkpoint import KeptCycles, Tally
+from stream_acf.watching.events import (
+    AlarmEvent,
+    HealthEvent,
+    OutlierEvent,
+    ResumedEvent,
+    SilentEvent,
+    SnapshotEvent,
+    WatchEvent,
+)
 
 if TYPE_CHECKING:
-    from stream_acf._functions import Functions
-    from stream_acf._util.durations import Duration
+    from numpy.typing import NDArray
+
+    from stream_acf.diagnosis.health import Health
+    from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
-    from stream_acf.monitors import Event as HealthEvent
-    from stream_acf.watching.leads import RecentLeads
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.results import Cycle
+    from stream_acf.watching.checkpoint import Checkpoint
+    from stream_acf.watching.options import WatchOptions
+
+_NEW_SHARE = 1 / 32  # Cycles are out of date once this share of the view is new.
+_ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
+_CALM_SECONDS = 5.0  # A watch on the edge makes one long overload, and not many short ones.
+_LEADS_SHARE = 0.1  # of the time, for finding the leads
 
 
-@dataclass(slots=True)
 class WatchedSensor:
-    """A feed and its `Tally`. `heard` is on the monotonic clock, which nobody can set."""
+    """A feed, and what its checkpoint tallies.
 
-    name: str
-    feed: Feed
-    readings: int
-    alarms: int
-    last_seen: float | None
-    silent: bool
-    method: str
-    heard: float
-    cycles: RecentCycles
-    step: Duration | None
-    episodes: dict[str, int]  # How many of each kind have begun.
-    log: bool
-    leads: RecentLeads | None = None  # Shared by all sensors; None without --cross.
+    `health` is that of its latest diagnosis; None if there is none, or an episode has outdated it.
+    `heard` and `alarmed` are on the monotonic clock, which nobody can set.
+    """
+
+    def __init__(self, name: str, feed: Feed, tally: Tally, options: WatchOptions) -> None:
+        self.name, self.feed, self._options = name, feed, options
+        self.readings, self.alarms = tally.readings, tally.alarms
+        self.last_seen, self.silent = tally.last_seen, tally.silent
+        self.episodes = dict(tally.episodes or {})  # How many of each kind have begun.
+        self.heard, self.alarmed = time.monotonic(), -math.inf
+        self.health: Health | None = None
+        self._kept_cycles = tally.cycles
+        self._find_cycles: Callable[[], list[Cycle]] | None = None
+        self._find_until = 0.0
+
+    @property
+    def in_alarm(self) -> bool:
+        """Whether it has had an alarm in the last minute."""
+        return time.monotonic() - self.alarmed < _ALARM_SECONDS
 
     def tally(self) -> Tally:
-        return Tally(
-            self.readings,
-            self.alarms,
-            self.last_seen,
-            self.silent,
-            self.cycles.kept,
-            dict(self.episodes) or None,
-        )
+        """Return what a checkpoint keeps."""
+        seen = self.last_seen, self.silent
+        return Tally(self.readings, self.alarms, *seen, self._kept_cycles, dict(self.episodes))
 
-    def functions(self) -> Functions:
-        return estimator.of_feed(self.feed, self.method)
+    def diagnose(self, *, exact: bool = False) -> Diagnosis:
+        """Return its diagnosis. Cycles are slow to find, so they may trail unless `exact`."""
+        found = self._diagnose()
+        if found.scales is None:
+            return found
+        if exact or self._find_cycles is None or _slots(found) > self._find_until:
+            self._find_cycles = functools.cache(found.scales.cycles)
+            self._find_until = _expiry(found)
+        return replace(found, find_cycles=self._find_cycles)
 
-    def describe(self, event: HealthEvent) -> dict[str, Any]:
-        return health.fields(event, self.feed, self.step, log=self.log)
+    def diagnose_repeatably(self) -> Diagnosis:
+        """Return a diagnosis whose cycles trail as the input decides, whoever else has looked.
 
-    def open_episodes(self) -> list[dict[str, Any]]:
-        return [self.describe(event) for event in self.feed.episodes]
+        A checkpoint keeps them, so that a resumed watch says the same as an unbroken one.
+        """
+        found, kept = self._diagnose(), self._kept_cycles
+        if found.scales is None:
+            return found
+        if kept is None or _slots(found) > kept.good_until:
+            kept = self._kept_cycles = KeptCycles(found.scales.cycles(), _expiry(found))
+        return replace(found, find_cycles=kept.cycles.copy)
+
+    def status(self, health: Health) -> tuple[str, str]:
+        """Return how pressing its state is, as one of the page's tones, and that state in words.
+
+        A diagnosis knows nothing of silence or of alarms, so those are added here.
+        """
+        if self.silent or self.in_alarm:
+            return "look", "silent" if self.silent else "ALARM"
+        if health.state is None and self._options.monitor:
+            if self.feed.learning:
+                return "unknown", "learning"
+            return ("past", counted(self.alarms, "alarm")) if self.alarms else ("ok", "ok")
+        from stream_acf.web.describing import tone  # Only a page or a terminal needs it.
+
+        return tone(health), brief(health, live=True)
+
+    def pop_events(self) -> Iterator[WatchEvent]:
+        """Yield what the feed has found since the last call."""
+        name, feed, settings = self.name, self.feed, self._options.settings
+        for outlier in feed.pop_outliers():
+            yield OutlierEvent(name, outlier, feed.time_of(outlier.index))
+        for alarm in feed.pop_alarms():
+            self.alarms, self.alarmed = self.alarms + 1, time.monotonic()
+            yield AlarmEvent(name, alarm, feed.time_of(alarm.index), feed.time_of(alarm.onset))
+        for event in feed.pop_events():
+            self.health = None
+            if not event.ended:
+                self.episodes[event.kind] = self.episodes.get(event.kind, 0) + 1
+            words = episode_words.sentence(
+                event, feed, settings.slot_length(feed), log=settings.log
+            )
+            yield HealthEvent(
+                name, event, feed.time_of(event.index), feed.time_of(event.onset), words
+            )
+
+    def _diagnose(self) -> Diagnosis:
+        found = self._options.settings.diagnose(self.name, self.feed)
+        self.health = found.health
+        return found
 
 
-class Event(NamedTuple):
-    """Something to report. Report it at once: the sensor moves on."""
+def _slots(found: Diagnosis) -> int:
+    return found.counts.used + found.counts.gaps
 
-    type: str
-    sensor: WatchedSensor
-    details: dict[str, Any]
-    by_the_clock: bool = False  # If not, another run of the same input must say the same.
+
+def _expiry(found: Diagnosis) -> float:
+    return _slots(found) + _NEW_SHARE * found.snapshot.n_effective
+
+
+class ChangedSensors(OrderedDict[str, WatchedSensor]):
+    """Sensors that wait for some work, by name. One that changes again keeps its place."""
+
+    def drain(self) -> Iterator[WatchedSensor]:
+        """Remove and yield sensors, the one that has waited longest first."""
+        while self:
+            yield self.popitem(last=False)[1]
 
 
 class WatchedSensors:
     """Feeds readings to a group, and yields the events that they cause."""
 
     def __init__(
-        self,
-        group: FeedGroup,
-        tallies: dict[str, Tally],
-        every: int | None,
-        method: str,
-        step: Duration | None = None,
-        *,
-        log: bool = False,
-        leads: RecentLeads | None = None,
+        self, group: FeedGroup, options: WatchOptions, start: Checkpoint, overloads: Overloads
     ) -> None:
-        self.leads = leads
+        template = group.template
+        self.group, self._options, self._overloads = group, options, overloads
+        self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
+        self.leads = RecentLeads(options, template, start.cross) if options.settings.cross else None
+        self._silence_limit = options.silence_limit(self.step)
         self._quietest = -math.inf  # Every sensor that is not silent has been heard since then.
-        self._awaiting: dict[str, WatchedSensor] = {}  # Their findings wait for a fit.
-        self.group, self._every, self._method = group, every, method
-        self._step, self._log = step, log
-        self.axis = TimeAxis.of(group.template.parameters["step"])
-        self._sensors = {name: self._sensor(name, tallies[name]) for name in group}
-
-    def _sensor(self, name: str, tally: Tally) -> WatchedSensor:
-        feed = self.group.feed(name)
-        cycles = RecentCycles(feed, tally.cycles)
-        heard, episodes = time.monotonic(), dict(tally.episodes or {})
-        shared = self._log, self.leads
-        return WatchedSensor(
-            name, feed, *tally[:4], self._method, heard, cycles, self._step, episodes, *shared
-        )
+        self._awaiting: dict[str, WatchedSensor] = {}  # Their events wait for a fit.
+        self._sensors = {
+            name: WatchedSensor(name, group.feed(name), start.tallies[name], options)
+            for name in group
+        }
 
     def __iter__(self) -> Iterator[WatchedSensor]:
         return iter(self._sensors.values())
@@ -109,21 +178,27 @@ class WatchedSensors:
     def __len__(self) -> int:
         return len(self._sensors)
 
+    def __getitem__(self, name: str) -> WatchedSensor:
+        return self._sensors[name]
+
     def admit(self, name: str) -> WatchedSensor | None:
         """Return the sensor of this name, adding it if it is new; None if there is no room."""
         sensor = self._sensors.get(name)
         if sensor is None and len(self) < self.group.max_keys:
-            sensor = self._sensors[name] = self._sensor(name, Tally())
+            sensor = WatchedSensor(name, self.group.feed(name), Tally(), self._options)
+            self._sensors[name] = sensor
         return sensor
 
-    def learn(self, sensor: WatchedSensor, readings: Readings) -> Iterator[Event]:
+    def learn(
+        self, sensor: WatchedSensor, values: NDArray[np.float64], times: NDArray[np.float64] | None
+    ) -> Iterator[WatchEvent]:
         """Take readings, pausing for a snapshot at each multiple of `every`."""
-        values, times, every = readings.values, readings.times, self._every
+        every = self._options.every
         if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
             sensor.heard, sensor.last_seen = time.monotonic(), time.time()
             if sensor.silent:
                 sensor.silent = False
-                yield Event("resumed", sensor, {})
+                yield ResumedEvent(sensor.name, sensor.last_seen)
         start = 0
         while start < len(values):
             stop = min(start + every - sensor.readings % every, len(values)) if every else None
@@ -138,52 +213,128 @@ class WatchedSensors:
             if sensor.feed.awaits_fit and not is_due:
                 self._awaiting[sensor.name] = sensor
             else:
-                yield from _findings(sensor)
+                yield from sensor.pop_events()
             if is_due:
-                yield Event("snapshot", sensor, {"final": False})
+                yield self.snapshot(sensor, sensor.diagnose_repeatably())
+
+    def snapshot(
+        self, sensor: WatchedSensor, diagnosis: Diagnosis, *, final: bool = False
+    ) -> SnapshotEvent:
+        """Return the event that carries a sensor's diagnosis."""
+        return SnapshotEvent(
+            name=sensor.name,
+            diagnosis=diagnosis,
+            readings=sensor.readings,
+            alarms=sensor.alarms,
+            silent=sensor.silent,
+            final=final,
+            leads=self.leads.get() if self.leads else None,
+            overloads=self._overloads.count,
+            overload_seconds=self._overloads.seconds,
+        )
 
     @property
     def await_fits(self) -> bool:
         """Whether `catch_up` has anything to do."""
         return bool(self._awaiting)
 
-    def catch_up(self, seconds: float = math.inf) -> Iterator[Event]:
-        """Do, for about so long, the fits that `group.putting_off_fits` held back.
-
-        Report the events of them all before a checkpoint, so that it counts them.
-        """
+    def catch_up(self, seconds: float = math.inf) -> Iterator[WatchEvent]:
+        """Do, for about so long, the fits that `group.putting_off_fits` held back."""
         self.group.catch_up(seconds)
         for name in [name for name, each in self._awaiting.items() if not each.feed.awaits_fit]:
-            yield from _findings(self._awaiting.pop(name))
+            yield from self._awaiting.pop(name).pop_events()
 
-    def fall_silent(self, silence_limit: float) -> Iterator[Event]:
-        """Mark the sensors that have sent no value for `silence_limit` seconds."""
+    def fall_silent(self) -> Iterator[WatchEvent]:
+        """Mark the sensors that have sent no value for too long."""
         now = time.monotonic()
-        if self._quietest > (limit := now - silence_limit):
+        if self._quietest > (limit := now - self._silence_limit):
             return
         for sensor in self:
             if not sensor.silent and sensor.heard <= limit:
                 sensor.silent = True
-                yield Event("silent", sensor, {"after": silence_limit})
+                yield SilentEvent(sensor.name, time.time(), sensor.last_seen, self._silence_limit)
         self._quietest = min((each.heard for each in self if not each.silent), default=now)
 
-    def conclude(self) -> Iterator[Event]:
+    def conclude(self) -> Iterator[WatchEvent]:
         """Flush the feeds, after which they are unfit for a checkpoint."""
         if self.leads:
             self.leads.conclude()
         for sensor in self:
             sensor.feed.flush()
-            yield from _findings(sensor)
-            yield Event("snapshot", sensor, {"final": True})
+            yield from sensor.pop_events()
+            yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
 
 
-def _findings(sensor: WatchedSensor) -> Iterator[Event]:
-    for outlier in sensor.feed.pop_outliers():
-        yield Event("outlier", sensor, outlier.to_dict())
-    for alarm in sensor.feed.pop_alarms():
-        sensor.alarms += 1
-        yield Event("alarm", sensor, alarm.to_dict())
-    for event in sensor.feed.pop_events():
-        if not event.ended:
-            sensor.episodes[event.kind] = sensor.episodes.get(event.kind, 0) + 1
-        yield Event("health", sensor, sensor.describe(event))
+class RecentLeads:
+    """A comparison, new or from its stored bytes, and what it last found, which is costly."""
+
+    def __init__(self, options: WatchOptions, template: Feed, stored: bytes | None) -> None:
+        from stream_acf.leadlag.comparison import MOST_SENSORS, Comparison
+
+        if template.step is None and options.kind.load().remote:
+            raise ValueError("--cross needs times to line up the topics: give --step")
+        if stored is None:
+            self._comparison = Comparison(template, options.settings.read.step)
+        else:
+            self._comparison = Comparison.from_bytes(stored)
+        self.most_sensors = MOST_SENSORS
+        self._begun, self._stale = stored is not None, False
+        self._found: LeadLag | None = None
+        self._throttle = Throttle(_LEADS_SHARE)
+
+    def learn(self, batch: list[Readings]) -> list[str]:
+        """Take readings, and name the sensors left out. Only the first batch can be refused."""
+        if not self._begun:
+            self._comparison.expect_room(batch)
+        self._comparison.learn(batch)
+        self._begun = self._stale = True
+        return [each.name for each in batch if each.name not in self._comparison]
+
+    def get(self) -> LeadLag:
+        """Return the leads now, or as they were a moment ago."""
+        if self._found is None or (self._stale and not self._throttle.wait):
+            with self._throttle.working():
+                self._found, self._stale = self._comparison.findings(), False
+        return self._found
+
+    def conclude(self) -> None:
+        """Close the open slots, after which the comparison is unfit for a checkpoint."""
+        self._comparison.flush()
+        self._found = None
+
+    def to_bytes(self) -> bytes:
+        """Return what a checkpoint keeps."""
+        return self._comparison.to_bytes()
+
+
+class Overloads:
+    """Counts the times that one run could not keep up with its source."""
+
+    def __init__(self, now: float) -> None:
+        self.active, self.count, self.seconds = False, 0, 0.0
+        self._seen_at = self._behind_at = now
+
+    def observe(self, now: float, risk: str, *, behind: bool) -> Note | None:
+        """Take the state since the last call. Return a note if an overload begins or ends."""
+        elapsed, self._seen_at = now - self._seen_at, now
+        if behind:
+            self.seconds += elapsed
+            self._behind_at = now
+            if not self.active:
+                self.active = True
+                self.count += 1
+                words = f"overloaded, and falling behind the input: {risk}"
+                return Note("overloaded", "warning", words)
+        elif self.active and now - self._behind_at >= _CALM_SECONDS:
+            self.active = False
+            return Note("keeping_up", "info", "keeping up with the input again")
+        return None
+
+    def summary(self) -> Note:
+        """Return the last note of a run that had an overload."""
+        return Note(
+            "overloads",
+            "warning",
+            f"{counted(self.count, 'overload')} in this run: it was behind its input for "
+            f"{max(self.seconds, 0.1):,.1f} s, so readings may be missing from these results",
+        )

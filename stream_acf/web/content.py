@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
 from stream_acf.web import charts
 
@@ -54,28 +53,6 @@ class MarkedCycle(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Glance:
-    """The figures of a sensor's line in the overview. `period` and `pvalue` are to sort by."""
-
-    cycle: str
-    period: float | None
-    whiteness: str
-    pvalue: float
-    history: History | None
-    log: bool
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the plain values."""
-        return {
-            "cycle": self.cycle,
-            "period": self.period,
-            "whiteness": self.whiteness,
-            "pvalue": finite_or_none(self.pvalue),
-            "spark": charts.spark(self.history, log=self.log),
-        }
-
-
-@dataclass(frozen=True)
 class Detail:
     """A sensor's own page. `entries` are the terminal's labels, each with its lines.
 
@@ -118,7 +95,7 @@ class Detail:
 
 
 def row(name: str, state: State) -> dict[str, Any]:
-    """Return a sensor's line in the overview, but for its `Glance`."""
+    """Return a sensor's line in the overview, but for its figures."""
     return {
         "name": printable(name),
         "tone": state.tone,

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf import __version__
 from stream_acf._util.durations import in_words
+from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
 from stream_acf.diagnosis import health, wording
 from stream_acf.diagnosis.events import STATES
-from stream_acf.web import content
+from stream_acf.web import charts, content
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis, Health
@@ -46,17 +47,16 @@ def tone(verdict: Health) -> str:
     return "ok" if verdict.state == "ok" else "unknown"
 
 
-def glance(found: Diagnosis, history: History | None) -> content.Glance:
-    """Return the figures of a sensor's line in the overview."""
+def summary(found: Diagnosis, history: History | None) -> dict[str, Any]:
+    """Return the figures of a sensor's line in the overview. It sorts by the period and p-value."""
     step, whiteness = found.setup.slot, found.whiteness
-    return content.Glance(
-        wording.cycle_cell(found, more=", and {} more"),
-        found.cycles[0].period * (step.seconds if step else 1) if found.cycles else None,
-        "" if whiteness.is_void else whiteness.summary,
-        whiteness.pvalue,
-        history,
-        found.setup.log,
-    )
+    return {
+        "cycle": wording.cycle_cell(found, more=", and {} more"),
+        "period": found.cycles[0].period * (step.seconds if step else 1) if found.cycles else None,
+        "whiteness": "" if whiteness.is_void else whiteness.summary,
+        "pvalue": finite_or_none(whiteness.pvalue),
+        "spark": charts.spark(history, log=found.setup.log),
+    }
 
 
 def episode(verdict: Health, event: Event) -> content.Episode:

@@ -34,7 +34,7 @@ class History:
     older: Buckets
 
 
-class Room:
+class MemoryBudget:
     """How many slots each of a growing number of sensors may hold in memory."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Recorder:
     It goes to the `store`, if there is one. Otherwise it is thinned.
     """
 
-    def __init__(self, room: Room, first: int = 0, store: Spool | None = None) -> None:
+    def __init__(self, room: MemoryBudget, first: int = 0, store: Spool | None = None) -> None:
         room.admit()
         self._room, self._store = room, store
         self._first = self._whole = first
@@ -62,7 +62,7 @@ class Recorder:
         self._older = envelope.EMPTY
 
     @classmethod
-    def listening_to(cls, feed: Feed, room: Room, store: Spool | None = None) -> Recorder:
+    def listening_to(cls, feed: Feed, room: MemoryBudget, store: Spool | None = None) -> Recorder:
         """Return a recorder of a feed's slots from now on, before its differences and cleaner."""
         recorder = cls(room, feed.next_slot, store)
         feed.on_slots(recorder.take, raw=True)

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
 from stream_acf.web.content import encoded
-from stream_acf.web.desk import Question
+from stream_acf.web.requests import Request
 
 try:
     from aiohttp import web
@@ -27,9 +27,9 @@ except ImportError:
     raise InputError(missing_extra("serving a page", "web")) from None
 
 if TYPE_CHECKING:
-    from stream_acf.web.desk import Answer, Desk
+    from stream_acf.web.requests import Answer, RequestQueue
 
-_PATIENCE = 4.0  # Seconds that a question waits, before the browser is told to ask again.
+_PATIENCE = 4.0  # Seconds that a request waits, before the browser is told to ask again.
 _SENDING_SECONDS = 60.0  # A browser that has not taken its answer by then is cut off.
 _MOST_SENDING = 32
 _CHUNK = 2**16
@@ -48,9 +48,14 @@ class Server:
     """
 
     def __init__(
-        self, host: str, port: int, page: bytes, desk: Desk, failed: Callable[[Exception], None]
+        self,
+        host: str,
+        port: int,
+        page: bytes,
+        requests: RequestQueue,
+        failed: Callable[[Exception], None],
     ) -> None:
-        self._host, self._page, self._desk, self._failed = host, page, desk, failed
+        self._host, self._page, self._requests, self._failed = host, page, requests, failed
         self._socket = _listening(host, port)
         address, self.port = self._socket.getsockname()[:2]
         self.is_local = _is_loopback(address)
@@ -102,20 +107,20 @@ class Server:
         return await self._send(request, self._page, "text/html")
 
     async def _get_values(self, request: web.Request) -> web.StreamResponse:
-        if (future := self._desk.ask(_question(request))) is None:
+        if (future := self._requests.put(_parsed(request))) is None:
             raise web.HTTPTooManyRequests
         try:
             answer = await asyncio.wait_for(asyncio.wrap_future(future), _PATIENCE)
             body = await self._loop.run_in_executor(self._worker, self._finish, answer)
         except TimeoutError:
-            return web.Response(status=503 if self._desk.is_stalled else 204, headers=_HEADERS)
+            return web.Response(status=503 if self._requests.is_stalled else 204, headers=_HEADERS)
         except Exception as error:
             self._failed(error)
             raise web.HTTPInternalServerError from None
         return await self._send(request, body, "application/json")
 
     def _finish(self, answer: Answer) -> bytes:
-        with self._desk.charged():
+        with self._requests.throttle.working():
             return encoded(answer())
 
     async def _send(self, request: web.Request, body: bytes, kind: str) -> web.StreamResponse:
@@ -140,10 +145,10 @@ class Server:
         return response
 
 
-def _question(request: web.Request) -> Question:
+def _parsed(request: web.Request) -> Request:
     query = request.query
     try:
-        return Question(
+        return Request(
             query.get("run", ""),
             int(query.get("since", 0)),
             int(query["sensor"]) if "sensor" in query else None,

@@ -2,8 +2,6 @@
 
 import json
 import re
-import urllib.request
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -12,11 +10,7 @@ from scipy.signal import lfilter
 from stream_acf import Cycle, Feed, FeedGroup
 from stream_acf._util.durations import as_flag, duration, in_words
 from stream_acf.cli.app import main
-from stream_acf.cli.watch.live import LiveView
 from stream_acf.diagnosis import cycles
-from stream_acf.watching.prometheus import Metrics
-from stream_acf.watching.recent import RecentCycles
-from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.conftest import Outcome
 from tests.streams import daily
 
@@ -166,56 +160,6 @@ def test_a_checkpoint_without_cycles_goes_on_without(watch, hourly, tmp_path):
     FeedGroup(Feed(step="1h")).save(path := tmp_path / "old.sacf")
     lines = watch(hourly, "--checkpoint", path, "--json").out.splitlines()
     assert [json.loads(line)["cycles"] for line in lines] == [None] * 3
-
-
-def test_recent_cycles_are_kept_until_enough_is_new():
-    feed, values = Feed(cycles=True), daily(3400)
-    recent = RecentCycles(feed)
-    feed.learn_many(values[:3200])
-    first = recent.get()
-    feed.learn_many(values[3200:3290])
-    assert recent.get() is first
-    feed.learn_many(values[3290:])
-    assert recent.get() == feed.cycles() != first
-
-
-def test_the_live_view_has_a_column_for_cycles(capsys):
-    sensors = WatchedSensors(FeedGroup(Feed(cycles=True)), {}, None, "auto", HOUR)
-    sensors.admit("day").feed.learn_many(daily(3000))
-    with closing(LiveView(monitored=False)) as view:
-        for event in sensors.conclude():
-            view.show(event)
-    assert re.search(f"cycle.*\nday .* {DAY}", capsys.readouterr().out)
-
-
-def test_a_scrape_works_out_the_cycles():
-    feed = Feed(cycles=True)
-    feed.learn_many(daily(3000))
-    with closing(Metrics()) as metrics:
-        metrics.publish("day", feed, cycles=RecentCycles(feed).finder(), step=HOUR)
-        with urllib.request.urlopen(f"http://127.0.0.1:{metrics.port}/metrics") as reply:
-            page = reply.read().decode()
-    [seconds] = re.findall(r'stream_acf_cycle_period_seconds{rank="1",sensor="day"} (.*)', page)
-    assert float(seconds) == pytest.approx(86_400, rel=0.02)
-    assert 'stream_acf_cycle_steady{rank="1",sensor="day"} 1.0' in page
-
-
-def test_a_scrape_that_runs_out_of_time_leaves_the_other_sensors_for_the_next(monkeypatch):
-    monkeypatch.setattr("stream_acf.watching.prometheus.CYCLE_SECONDS", 0)
-
-    def publish(period):
-        for name in "ab":
-            metrics.publish(name, Feed(), cycles=lambda: [Cycle(period, 0.5, 9.0, steady=True)])
-
-    def scrape():
-        [family] = [each for each in metrics.collect() if each.name.endswith("period_slots")]
-        return [sample.value for sample in family.samples]
-
-    with closing(Metrics()) as metrics:
-        publish(24.0)
-        assert [scrape(), scrape()] == [[24], [24, 24]]
-        publish(12.0)
-        assert [scrape(), scrape()] == [[12, 24], [12, 12]]
 
 
 @pytest.mark.parametrize("kept", [True, False])

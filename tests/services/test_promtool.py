@@ -10,6 +10,7 @@ import pytest
 
 from stream_acf import Feed
 from stream_acf.watching.prometheus import Metrics
+from tests.watching.parts import publish
 from tests.watching.test_prometheus import NAMES, noise, scrape
 
 pytestmark = pytest.mark.services
@@ -33,13 +34,13 @@ def promtool(program):
 def page():
     with closing(Metrics()) as metrics:
         metrics.publish_load(1, 2.5, now=True)
-        metrics.publish("empty", Feed())
-        metrics.publish("checked", noise(monitor="health"), episodes={"stuck": 2})
+        publish(metrics, "empty", Feed())
+        publish(metrics, "checked", noise(monitor="health"), episodes={"stuck": 2})
         cyclic = Feed(cycles=True)
         cyclic.learn_many(np.sin(np.arange(2000) / 4) + np.random.default_rng(0).normal(size=2000))
-        metrics.publish("cyclic", cyclic, cycles=cyclic.cycles)
+        publish(metrics, "cyclic", cyclic)
         for name in [*NAMES, "bad\udcff"]:
-            metrics.publish(name, noise(monitor="change"))
+            publish(metrics, name, noise(monitor="change"))
         return scrape(metrics.port)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from stream_acf import Feed, FeedGroup, StateError
 from stream_acf.io.base import InputError
-from stream_acf.storage import _dump
+from stream_acf.storage.format import encode
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, Tally
 
 
@@ -40,7 +40,7 @@ def test_nonsense_with_a_right_checksum_is_a_state_error(checkpoint, change):
     state = checkpoint._export()
     state["watch"] |= change
     with pytest.raises(StateError):
-        Checkpoint.from_bytes(_dump("FeedGroup", state))
+        Checkpoint.from_bytes(encode("FeedGroup", state))
 
 
 def test_one_holder_at_a_time_under_any_name(tmp_path):

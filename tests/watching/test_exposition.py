@@ -15,7 +15,7 @@ def test_correlations_read_back_exactly():
         np.array([]),
         np.array([0.0, np.nan, np.inf, -np.inf, -2.2250738585072014e-308, 0.5]),
     ]
-    texts = exposition.correlations(rows)
+    texts = [exposition.numerals(row.tolist()) for row in rows]
     for row, text in zip(rows, texts, strict=True):
         np.testing.assert_array_equal(list(map(float, text.split())), row)
     assert texts[-1].split()[:4] == ["0.0", "NaN", "+Inf", "-Inf"]

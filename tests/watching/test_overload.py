@@ -1,25 +1,28 @@
 """What a watch says when it cannot keep up, and how it spreads its work on many sensors."""
 
 import json
+from itertools import islice
 
 import pytest
 
 from stream_acf.cli.app import main
 from stream_acf.io.sources.text import FileSource
-from stream_acf.watching import loop
-from stream_acf.watching.overload import Overloads
+from stream_acf.watching.sensors import ChangedSensors, Overloads
 
 
 def test_an_overload_is_told_at_once_and_lasts_through_short_lulls():
-    overloads = Overloads("a risk", 0)
+    overloads = Overloads(0)
     spells = {3, 4, 7, 20}
-    notes = {now: overloads.observe(now, behind=now in spells) for now in range(1, 22)}
+    notes = {now: overloads.observe(now, "a risk", behind=now in spells) for now in range(1, 22)}
     assert [now for now, note in notes.items() if note] == [3, 12, 20]
-    assert notes[3].startswith("warning: overloaded")
-    assert notes[3].endswith("a risk")
-    assert "keeping up" in notes[12]
-    assert overloads.fields() == {"overloads": {"count": 2, "seconds": 4}}
-    assert "2 overloads in this run: it was behind its input for 4.0 s" in overloads.summary()
+    assert (notes[3].kind, notes[3].level, notes[12].kind) == (
+        "overloaded",
+        "warning",
+        "keeping_up",
+    )
+    assert notes[3].text.endswith("a risk")
+    assert (overloads.count, overloads.seconds) == (2, 4)
+    assert "2 overloads in this run: it was behind its input for 4.0 s" in overloads.summary().text
 
 
 @pytest.mark.parametrize("behind", [False, True])
@@ -33,14 +36,9 @@ def test_the_final_snapshot_and_the_last_note_tell_of_it(capsys, monkeypatch, tm
     assert ("warning: overloaded" in err) == ("1 overload in this run" in err) == behind
 
 
-def test_a_round_reaches_every_sensor_though_some_keep_changing(monkeypatch):
-    ticks = iter(range(10**6))
-    clock = type("Clock", (), {"monotonic": lambda: next(ticks) * loop._TURN_SECONDS / 3.5})
-    monkeypatch.setattr(loop, "time", clock)
-    rounds, turns = loop._Rounds(), []
-    rounds.changed = {name: name for name in "abcdefg"}
-    for _ in range(4):
-        rounds.changed["a"] = "a"
-        rounds.begin()
-        turns.append("".join(rounds.turn()))
-    assert turns == ["abc", "def", "g", "a"]
+def test_every_sensor_gets_its_turn_though_some_keep_changing():
+    changed, turns = ChangedSensors(zip("abcdefg", "abcdefg", strict=True)), []
+    for _ in range(3):
+        changed["a"] = "a"
+        turns.append("".join(islice(changed.drain(), 3)))
+    assert turns == ["abc", "def", "ga"]

@@ -12,6 +12,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from stream_acf import Feed
 from stream_acf.io.base import InputError
 from stream_acf.watching.prometheus import MOST_LAGS, Metrics
+from tests.streams import daily
+from tests.watching.parts import publish
 
 NAMES = ['a"} 1\nb{c="', "back\\slash\\n", "\x1b[31m\r", "température/°C", "", "{{ .x }}", "a\0b"]
 
@@ -46,7 +48,7 @@ def metrics():
 def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
     feed = noise(monitor="whiteness")
     snapshot, evidence = feed.get(), feed.evidence
-    metrics.publish("a", feed, alarms=2, last_seen=1.7e9, silent=True)
+    publish(metrics, "a", feed, alarms=2, last_seen=1.7e9, silent=True)
     feed.learn_many([5.0, 6.0])
     scalars = {
         "samples": 300,
@@ -54,6 +56,8 @@ def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
         "mean": snapshot.mean,
         "variance": snapshot.variance,
         "ljung_box_pvalue": snapshot.ljung_box().pvalue,
+        "white": 1,
+        "whiteness_pvalue": snapshot.ljung_box().pvalue,
         "evidence": evidence,
         "silent": 1,
         "doubts": 0,
@@ -74,7 +78,7 @@ def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
 
 
 def test_what_is_undefined_is_nan(metrics):
-    metrics.publish("a", Feed(2))
+    publish(metrics, "a", Feed(2))
     found = series(metrics.port)
     for name in ("mean", "ljung_box_pvalue", "evidence", "last_reading_timestamp_seconds"):
         assert math.isnan(found[name, "a"])
@@ -83,13 +87,13 @@ def test_what_is_undefined_is_nan(metrics):
 
 def test_any_name_is_a_label_value(metrics):
     for name in [*NAMES, "bad\udcff"]:
-        metrics.publish(name, noise())
+        publish(metrics, name, noise())
     assert {key[1] for key in series(metrics.port)} == {*NAMES, "bad\\udcff"}
 
 
 def test_a_sensor_has_a_bounded_number_of_series(metrics):
-    metrics.publish("a", noise(nlags=200))
-    assert len(series(metrics.port)) == 15 + 3 * MOST_LAGS
+    publish(metrics, "a", noise(nlags=200))
+    assert len(series(metrics.port)) == 17 + 3 * MOST_LAGS
 
 
 def test_a_scrape_sees_each_sensor_at_one_moment(metrics):
@@ -99,9 +103,9 @@ def test_a_scrape_sees_each_sensor_at_one_moment(metrics):
         feed, count = Feed(2), 0
         while not done.wait(1e-4):
             feed.learn_one(count := count + 1)
-            metrics.publish(str(count % 20), feed, alarms=count)
+            publish(metrics, str(count % 20), feed, alarms=count)
 
-    metrics.publish("0", Feed(2))
+    publish(metrics, "0", Feed(2))
     updater = threading.Thread(target=update)
     updater.start()
     try:
@@ -126,7 +130,7 @@ def test_a_port_in_use_is_an_error_until_it_is_freed():
 
 
 def test_a_scrape_may_ask_for_metrics_by_name(metrics):
-    metrics.publish("a", noise(), alarms=2)
+    publish(metrics, "a", noise(), alarms=2)
     text = scrape(metrics.port, "?name[]=stream_acf_samples&name[]=stream_acf_alarms_total")
     assert [line for line in text.splitlines() if not line.startswith("#")] == [
         'stream_acf_samples{sensor="a"} 300.0',
@@ -144,10 +148,11 @@ def test_the_load_is_served_once_it_is_known(metrics):
     }
 
 
-def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics):
+def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics, monkeypatch):
+    monkeypatch.setattr("stream_acf.watching.prometheus.SEARCH_SECONDS", 60)
     for number in range(200):  # Several blocks.
-        metrics.publish(f"%s {number}", noise(nlags=20), last_seen=-math.inf)
-    metrics.publish("checked", noise(monitor="health"), last_seen=math.inf)
+        publish(metrics, f"%s {number}", noise(nlags=20), last_seen=-math.inf)
+    publish(metrics, "checked", noise(monitor="health"), last_seen=math.inf)
     metrics.publish_load(0, 0.0, now=False)
     asked = {"Accept": "application/openmetrics-text;version=1.0.0", "Accept-Encoding": "gzip"}
     with closing(http.client.HTTPConnection("127.0.0.1", metrics.port, timeout=60)) as connection:
@@ -157,3 +162,32 @@ def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics):
     samples = [repr(each[:3]) for family in families for each in family.samples]
     assert samples == [repr(each[:3]) for family in metrics.collect() for each in family.samples]
     assert len(samples) > 200 * 75
+
+
+def test_a_scrape_works_out_the_cycles(metrics):
+    feed = Feed(cycles=True)
+    feed.learn_many(daily(3000))
+    publish(metrics, "day", feed, options={"step": "1h"})
+    found = series(metrics.port)
+    assert found["cycle_period_seconds", "day", "1"] == pytest.approx(86_400, rel=0.02)
+    assert found["cycle_steady", "day", "1"] == 1
+
+
+def test_a_scrape_that_runs_out_of_time_leaves_the_others_for_the_next(metrics, monkeypatch):
+    monkeypatch.setattr("stream_acf.watching.prometheus.SEARCH_SECONDS", 0)
+    monkeypatch.setattr("stream_acf.watching.prometheus.LEAST_SEARCH_SECONDS", 1e-9)
+
+    def publish_both(period):
+        feed, slots = Feed(cycles=True), np.arange(2000)
+        feed.learn_many(np.sin(2 * np.pi * slots / period) + np.random.default_rng(0).random(2000))
+        for name in "ab":
+            publish(metrics, name, feed)
+
+    def periods():
+        found = series(metrics.port)
+        return [round(found[key]) for key in found if key[0] == "cycle_period_slots"]
+
+    publish_both(24)
+    assert [periods(), periods()] == [[24], [24, 24]]
+    publish_both(12)
+    assert [periods(), periods()] == [[12, 24], [12, 12]]

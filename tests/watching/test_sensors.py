@@ -1,14 +1,14 @@
 import numpy as np
 
 from stream_acf import ChangeMonitor, Feed, FeedGroup
-from stream_acf.io.base import Readings
-from stream_acf.watching.sensors import WatchedSensors
+from tests.streams import daily
+from tests.watching.parts import sensor_of, sensors_of
 
 NAMES = [f"s{at}" for at in range(100)]
 
 
 def watched(monitor=None):
-    sensors = WatchedSensors(FeedGroup(Feed(3, monitor=monitor)), {}, None, "auto")
+    sensors = sensors_of(FeedGroup(Feed(3, monitor=monitor)), silent_after=10)
     return sensors, [sensors.admit(name) for name in NAMES]
 
 
@@ -19,11 +19,11 @@ def test_the_alarms_of_fits_that_were_put_off_are_reported_once():
     with sensors.group.putting_off_fits():
         for part in np.split(xs, [100, 101, 200]):
             for sensor in each:
-                assert not list(sensors.learn(sensor, Readings(sensor.name, part, None)))
+                assert not list(sensors.learn(sensor, part, None))
     assert sensors.await_fits
     [alarm] = monitor.update_many(xs)
-    found = [(event.sensor.name, event.details) for event in sensors.catch_up()]
-    assert found == [(name, alarm.to_dict()) for name in NAMES]
+    found = [(event.name, event.alarm) for event in sensors.catch_up()]
+    assert found == [(name, alarm) for name in NAMES]
     assert not sensors.await_fits
     assert {event.type for event in sensors.conclude()} == {"snapshot"}
 
@@ -35,10 +35,21 @@ def test_each_sensor_falls_silent_in_its_own_time(monkeypatch):
 
     def silent_at(time):
         now[0] = time
-        return [event.sensor.name for event in sensors.fall_silent(10)]
+        return [event.name for event in sensors.fall_silent()]
 
     assert silent_at(5) == []
-    list(sensors.learn(each[0], Readings("s0", np.ones(1), None)))
+    list(sensors.learn(each[0], np.ones(1), None))
     assert [silent_at(time) for time in (9, 10, 14, 15, 16)] == [[], NAMES[1:], [], ["s0"], []]
-    list(sensors.learn(each[1], Readings("s1", np.ones(1), None)))
+    list(sensors.learn(each[1], np.ones(1), None))
     assert [silent_at(time) for time in (25, 26)] == [[], ["s1"]]
+
+
+def test_cycles_are_kept_until_enough_is_new():
+    feed, values = Feed(cycles=True), daily(3400)
+    sensor = sensor_of("day", feed)
+    feed.learn_many(values[:3200])
+    first = sensor.diagnose().cycles
+    feed.learn_many(values[3200:3290])
+    assert sensor.diagnose().cycles is first
+    feed.learn_many(values[3290:])
+    assert sensor.diagnose().cycles == feed.cycles() != first

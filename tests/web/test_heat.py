@@ -4,13 +4,13 @@ from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Feed
 from stream_acf.web.heat import heat
-from stream_acf.web.history import Recorder, Room
+from stream_acf.web.history import MemoryBudget, Recorder
 
 NOISE = np.random.default_rng(0).normal(size=4096)
 
 
 def heat_of(*runs, method="yule-walker", **options):
-    recorder = Recorder(Room())
+    recorder = Recorder(MemoryBudget())
     for gap, values in runs:
         recorder.take(gap, values)
     samples = sum(np.isfinite(values).sum() for _, values in runs)

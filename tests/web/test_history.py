@@ -6,11 +6,11 @@ import pytest
 from stream_acf import Feed, TimeGrid
 from stream_acf.stages.recent import Spool
 from stream_acf.web import charts
-from stream_acf.web.history import Recorder, Room
+from stream_acf.web.history import MemoryBudget, Recorder
 
 
 def crowded(sensors):
-    room = Room()
+    room = MemoryBudget()
     for _ in range(sensors):
         room.admit()
     return room
@@ -60,7 +60,7 @@ def test_a_recorder_numbers_slots_as_its_feed_does_even_if_it_comes_late(options
     values = times - times[0]
     feed = Feed(step=TimeGrid("1s", **options), diff=diff)
     feed.learn_many(values[:before], times[:before])
-    recorder = Recorder.listening_to(feed, Room())
+    recorder = Recorder.listening_to(feed, MemoryBudget())
     for value, time in zip(values[before:50], times[before:50], strict=True):
         feed.learn_one(value, time)
     feed.learn_many(values[50:], times[50:])

@@ -10,8 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_acf.io.base import InputError
-from stream_acf.web import desk as desks
-from stream_acf.web.desk import Desk, Question
+from stream_acf.web.requests import SHARE, Request, RequestQueue
 from stream_acf.web.server import Server
 
 PAGE = b"x" * 20_000_000
@@ -19,9 +18,9 @@ PAGE = b"x" * 20_000_000
 
 @pytest.fixture(scope="module")
 def served():
-    desk, failures = Desk(), []
-    with closing(Server("127.0.0.1", 0, PAGE, desk, failures.append)) as server:
-        yield server.port, desk, failures
+    requests, failures = RequestQueue(), []
+    with closing(Server("127.0.0.1", 0, PAGE, requests, failures.append)) as server:
+        yield server.port, requests, failures
 
 
 def fetch(port, path="/", method="HEAD", **headers):
@@ -32,11 +31,11 @@ def fetch(port, path="/", method="HEAD", **headers):
 
 
 def answered(served, path, answer):
-    port, desk, _ = served
+    port, requests, _ = served
     with ThreadPoolExecutor(1) as pool:
         fetched = pool.submit(fetch, port, path, "GET")
         while not fetched.done():
-            desk.serve(answer)
+            requests.serve(answer)
             time.sleep(0.001)
     return fetched.result()
 
@@ -57,7 +56,7 @@ def test_it_is_read_only_and_has_no_other_pages(served):
     assert fetch(served[0], "/server.py")[0] == 404
 
 
-def test_a_question_reaches_the_watch(served):
+def test_a_request_reaches_the_watch(served):
     status, body = answered(served, "/values?run=a&since=0&shown=1,2", lambda q, _: lambda: q)
     assert (status, json.loads(body)) == (200, ["a", 0, None, [1, 2]])
 
@@ -84,20 +83,22 @@ def test_stalled_browsers_do_not_keep_others_out(served):
 
 def test_a_port_in_use_is_named(served):
     with pytest.raises(InputError, match=f"port {served[0]}: the port is in use"):
-        Server("127.0.0.1", served[0], b"", Desk(), print)
+        Server("127.0.0.1", served[0], b"", RequestQueue(), print)
 
 
-def test_questions_get_their_share_of_the_time_and_no_more(monkeypatch):
+def test_requests_get_their_share_of_the_time_and_no_more(monkeypatch):
     clock = {"monotonic": 0.0, "thread_time": 0.0}
-    monkeypatch.setattr(desks, "time", type("Time", (), {k: lambda k=k: clock[k] for k in clock}))
-    desk = Desk()
+    for name in clock:
+        monkeypatch.setattr(time, name, lambda name=name: clock[name])
+    requests = RequestQueue()
 
-    def answer(question, seconds):
+    def answer(request, seconds):
         clock["thread_time"] += 0.05
+        clock["monotonic"] += 0.05
 
     for _ in range(4000):
-        desk.ask(Question("", since=1, sensor=0))
+        requests.put(Request("", since=1, sensor=0))
         clock["monotonic"] += 0.25
-        desk.serve(answer)
-    assert clock["thread_time"] / clock["monotonic"] == pytest.approx(desks.SHARE, rel=0.01)
-    assert desk.ask(Question("", 1)) is None or desk.ask(Question("", 1)) is None
+        requests.serve(answer)
+    assert clock["thread_time"] / clock["monotonic"] == pytest.approx(SHARE, rel=0.01)
+    assert requests.put(Request("", 1)) is None or requests.put(Request("", 1)) is None

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream_acf._util.durations import elapsed
-from stream_acf.cli.messages import note
 from stream_acf.cli.options import shared_flags
-from stream_acf.cli.watch.events import JsonLines, PlainLines
-from stream_acf.io.base import InputError
-from stream_acf.monitors import LEARNERS, MONITORS
+from stream_acf.cli.watch.lines import JsonLines, PlainLines
+from stream_acf.monitors import MONITORS
 from stream_acf.reporting import pictures
-from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
-from stream_acf.watching.loop import Loop
-from stream_acf.watching.plan import WatchPlan
-from stream_acf.watching.resume import ConflictError, resumed
+from stream_acf.watching import loop
+from stream_acf.watching.options import WatchOptions
 
 if TYPE_CHECKING:
-    from stream_acf.io.sources.live import LiveSource
+    from stream_acf.notes import Note
 
 _GRACE_SECONDS = 2.0
 _EXAMPLES = """\b
@@ -37,10 +32,6 @@ Examples:
   stream-acf watch 'mqtt://localhost/plant/#' --step 10s --metrics-port 9108
   read-sensor | stream-acf watch --monitor change --every 1000 --json
 """
-
-
-def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -> float | None:
-    return None if value is None else elapsed(flag.opts[0], value)
 
 
 @click.command(epilog=_EXAMPLES, short_help="Follow stdin, a growing file or MQTT topics.")
@@ -62,7 +53,6 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
 @click.option(
     "--silent-after",
     metavar="TIME",
-    callback=_seconds,
     help="Call a sensor silent after this long without a value."
     " Default: 5 steps but at least 1min; 5min if there is no step.",
 )
@@ -70,7 +60,7 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
     "--max-keys",
     metavar="N",
     type=click.IntRange(1),
-    default=100_000,
+    default=WatchOptions.max_keys,
     show_default=True,
     help="The most sensors. Further ones are ignored, with a warning.",
 )
@@ -84,8 +74,7 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
 @click.option(
     "--checkpoint-every",
     metavar="TIME",
-    callback=_seconds,
-    default="10s",
+    default=f"{WatchOptions.checkpoint_every:g}s",
     show_default=True,
     help="The time between checkpoints.",
 )
@@ -115,59 +104,34 @@ def _seconds(context: click.Context, flag: click.Parameter, value: str | None) -
     show_default=True,
     help="The address on which to serve it.",
 )
-def watch(
-    metrics_port: int | None, metrics_host: str, serve: int | None, serve_host: str, **flags: Any
-) -> None:
+def watch(source: str, json: bool, plot: str | None, **flags: Any) -> None:
     """Follow standard input, a file or MQTT topics, and report faults, silences and snapshots.
 
     A terminal shows a live view; a pipe gets a line for each event. SIGTERM and Ctrl-C write the
     checkpoint and a final snapshot of each sensor.
     """
-    _expect("checkpoint_every", needs="checkpoint")
-    _expect("metrics_host", needs="metrics_port")
-    _expect("serve_host", needs="serve")
     if not _given("source") and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE or an mqtt:// URL, or pipe readings in")
-    if flags["plot"] is not None:
-        pictures.check(flags["plot"])
-    with ExitStack() as stack:
-        file = metrics = page = None
-        if flags["checkpoint"]:
-            file = stack.enter_context(closing(CheckpointFile(flags["checkpoint"])))
-        plan, start = _start(flags, file)
-        if _given("baseline") and plan.monitor not in LEARNERS:
-            raise click.UsageError("--baseline needs --monitor health or --monitor change")
-        if metrics_port is not None:
-            from stream_acf.watching.prometheus import Metrics
+    if plot is not None:
+        pictures.check(plot)
+    output = JsonLines() if json else _text_output(source)
 
-            metrics = stack.enter_context(closing(Metrics(metrics_host, metrics_port)))
-        output = stack.enter_context(closing(_output(plan)))
-        if serve is not None:
-            from stream_acf.watching.page.served import Served
+    def tell(note: Note) -> None:
+        with contextlib.suppress(OSError):  # The log may lie on the disk that is full.
+            output.note(note)
 
-            output = page = stack.enter_context(closing(Served(output, plan, serve_host, serve)))
-        source = stack.enter_context(closing(_open(plan, start, file)))
-        loop = Loop(plan, start, source, output, file, metrics, page.board.take if page else None)
-        stack.enter_context(_stopping(loop.stop))
-        if metrics:
-            note(f"metrics are at {_url(metrics_host, metrics.port)}metrics")
-        if page:
-            others = "" if page.server.is_local else "; it has no login, so others can read it"
-            note(f"the page is at {_url(serve_host, page.server.port)}{others}")
-        if start.group is not None:
-            readings = sum(tally.readings for tally in start.tallies.values())
-            note(f"going on from {plan.checkpoint}, after {readings:,} readings")
-        loop.run()
-        if page and not source.real_time:
-            note("the page has ended with the watch: see --follow, or report --html")
-    if plan.settings.plot is not None and loop.sensors:
-        drawn = [(each.name, each.functions()) for each in loop.sensors]
-        leads = loop.sensors.leads
-        pictures.save(plan.settings.plot, drawn, [("", leads.get())] if leads else [])
-
-
-def _url(host: str, port: int) -> str:
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    # A checkpoint supplies the options that are not given, so no default is passed on.
+    given = {name: value for name, value in flags.items() if _given(name)}
+    running = loop.watch(source, on_note=tell, **given)
+    with contextlib.closing(output), running, _stopping(running.stop):
+        running.call_every(output.REFRESH_SECONDS, lambda: output.refresh(running))
+        for event in running:
+            output.show(event)
+        output.finish(running)
+    if plot is not None and running.sensors:
+        drawn = [(name, found.functions) for name, found in running.diagnose().items()]
+        for note in pictures.save(plot, drawn, [("", running.leads)] if running.leads else []):
+            PlainLines().note(note)
 
 
 def _given(name: str) -> bool:
@@ -175,44 +139,16 @@ def _given(name: str) -> bool:
     return origin is click.core.ParameterSource.COMMANDLINE
 
 
-def _expect(name: str, *, needs: str) -> None:
-    if _given(name) and not _given(needs):
-        raise click.UsageError(f"--{name} needs --{needs}".replace("_", "-"))
-
-
-def _start(flags: dict[str, Any], file: CheckpointFile | None) -> tuple[WatchPlan, Checkpoint]:
-    if file is None or (start := file.load()) is None:
-        return WatchPlan.of(flags), Checkpoint()
-    try:
-        return resumed(flags, list(filter(_given, flags)), start), start
-    except ConflictError as conflict:
-        raise file.refusal(str(conflict)) from None
-
-
-def _open(plan: WatchPlan, start: Checkpoint, file: CheckpointFile | None) -> LiveSource:
-    try:
-        return plan.open(start)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        if file is None or start.position is None:
-            raise
-        if isinstance(error, InputError) and plan.kind.load().remote:
-            raise
-        cause = error if isinstance(error, InputError) else f"its position is not valid ({error})"
-        raise file.refusal(str(cause)) from None
-
-
-def _output(plan: WatchPlan) -> PlainLines:
-    if plan.settings.json:
-        return JsonLines()
+def _text_output(source: str) -> PlainLines:
     if sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
         from stream_acf.cli.watch.live import LiveView
 
-        typed = plan.source == "-" and sys.stdin is not None and sys.stdin.isatty()
-        return LiveView(monitored=plan.monitor is not None, takes_keys=not typed)
+        typed = source == "-" and sys.stdin is not None and sys.stdin.isatty()
+        return LiveView(takes_keys=not typed)
     return PlainLines()
 
 
-@contextmanager
+@contextlib.contextmanager
 def _stopping(stop: Callable[[], None]) -> Iterator[None]:
     """Make SIGTERM, SIGHUP and Ctrl-C call `stop`, so that they cannot cut an update in two."""
     first: float | None = None

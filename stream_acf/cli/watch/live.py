@@ -7,26 +7,33 @@ import math
 import sys
 import textwrap
 import time
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 from rich.console import Group
 from rich.live import Live
+from rich.table import Table
 from rich.text import Text
 
-from stream_acf.cli.watch.events import PlainLines, sentence
+from stream_acf._util.scheduling import time_slice
+from stream_acf._util.text import counted
 from stream_acf.cli.watch.keys import Keyboard
-from stream_acf.diagnosis import cycles
-from stream_acf.diagnosis import events as health
+from stream_acf.cli.watch.lines import PlainLines
+from stream_acf.diagnosis import health, wording
 from stream_acf.reporting import render
-from stream_acf.watching.recent import RecentAlarms
+from stream_acf.watching.events import HealthEvent, SnapshotEvent
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.leadlag.results import LeadLag
+    from stream_acf.notes import Note
     from stream_acf.snapshot import Snapshot
-    from stream_acf.watching.sensors import Event, WatchedSensor
+    from stream_acf.watching.events import WatchEvent
+    from stream_acf.watching.loop import Watch
+    from stream_acf.watching.sensors import WatchedSensor
+
+    _Shown = dict[WatchedSensor, Diagnosis]
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _STYLES = {
@@ -36,7 +43,9 @@ _STYLES = {
     "resumed": "green",
     "outlier": "dim",
 }
-_STATES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
+_TONES = {"look": "bold red", "past": "yellow", "unknown": "dim", "ok": "green"}
+_STATUSES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
+_SLICE_SECONDS = 0.05  # of a frame, for the health of the sensors that are not in view
 _MOVES = {"up": -1, "down": 1, "page up": -10, "page down": 10}
 _AROUND_TABLE = 4  # Lines for the heading, the column names, "more" and the prompt.
 _METHOD_NOTES = {"burg": " (Burg's method)", "auto": " (partly Burg's method)"}
@@ -55,13 +64,14 @@ class LiveView(PlainLines):
     If it `takes_keys`, they pick a sensor, whose three functions are then drawn below the table.
     """
 
-    wants_snapshots = False
+    REFRESH_SECONDS = 0.25
 
-    def __init__(self, *, monitored: bool, takes_keys: bool = False) -> None:
+    def __init__(self, *, takes_keys: bool = False) -> None:
+        super().__init__()
         self._keyboard = Keyboard() if takes_keys else None
         self._picked: WatchedSensor | None = None
         self._console = render.console()
-        self._monitored = monitored
+        self._monitor: str | None = None
         self._ascii = not render.can_draw(self._console)
         self._live = Live(
             console=self._console,
@@ -72,47 +82,49 @@ class LiveView(PlainLines):
             vertical_overflow="crop",
         )
         self._lines: list[Text] = []
-        self._alarms = RecentAlarms()
-        self._final: list[WatchedSensor] = []
 
-    def show(self, event: Event) -> None:
-        if event.type != "snapshot":
-            style = "green" if event.details.get("ended") else _STYLES[event.type]
-            self._lines.append(Text(sentence(event), style))
-        elif event.details["final"]:
-            self._final.append(event.sensor)
-        self._alarms.take(event)
+    def show(self, event: WatchEvent) -> None:
+        if not isinstance(event, SnapshotEvent):
+            has_ended = isinstance(event, HealthEvent) and event.event.ended
+            self._lines.append(Text(str(event), "green" if has_ended else _STYLES[event.type]))
 
-    def show_leads(self, findings: LeadLag) -> None:
-        """Do nothing: each frame has them."""
-
-    def note(self, message: str) -> None:
+    def note(self, note: Note) -> None:
         if sys.stderr.isatty():
-            self._lines.append(Text(f"stream-acf: {render.text(message)}", "dim"))
+            self._lines.append(Text(f"stream-acf: {render.text(str(note))}", "dim"))
         else:
-            super().note(message)
+            super().note(note)
 
-    def refresh(self, sensors: Iterable[WatchedSensor]) -> None:
+    def refresh(self, watch: Watch) -> None:
+        """Draw a frame."""
         self._live.start()
         self._print_lines()
-        listed, remark = list(sensors), "Ctrl-C stops"
+        self._monitor = watch.options.monitor
+        sensors, remark = list(watch.sensors or ()), "Ctrl-C stops"
+        for sensor in time_slice((it for it in sensors if it.health is None), _SLICE_SECONDS):
+            sensor.diagnose()
         # Until readings come, their sender may be asking for a password.
-        if self._keyboard and listed:
-            self._press(self._keyboard.pressed(), listed)
+        if self._keyboard and sensors:
+            self._press(self._keyboard.pressed(), sensors)
             picks = f"{'j/k' if self._ascii else '↑↓'} picks a sensor"
             remark = f"{picks}, {'Esc goes back' if self._picked else remark}"
-        frame = self._frame if self._picked is None else self._picked_frame
-        self._live.update(frame(listed, remark), refresh=True)
+        if self._picked is None:
+            self._live.update(self._frame(sensors, watch.leads, remark), refresh=True)
+        else:
+            self._live.update(self._picked_frame(sensors, remark), refresh=True)
+
+    def finish(self, watch: Watch) -> None:
+        """Replace the view with the final results, which stay on the screen."""
+        self.close()
+        self._monitor, self._picked = watch.options.monitor, None
+        if watch.sensors:
+            self._console.print(self._frame(list(watch.sensors), watch.leads, "final"))
 
     def close(self) -> None:
-        """Replace the view with the final results, which stay on the screen."""
+        """Leave the terminal as it was found."""
         if self._keyboard:
             self._keyboard.close()
-        self._picked = None
         self._live.stop()
         self._print_lines()
-        if self._final:
-            self._console.print(self._frame(self._final, "final"))
 
     def _print_lines(self) -> None:
         lines, self._lines = self._lines, []
@@ -132,7 +144,7 @@ class LiveView(PlainLines):
     def _in_order(self, sensors: list[WatchedSensor]) -> list[WatchedSensor]:
         """Return the sensors as the table has them: the urgent first, unless all fit."""
         fits = len(sensors) <= self._console.height - _AROUND_TABLE
-        return sensors if fits else sorted(sensors, key=self._urgency)
+        return sensors if fits else sorted(sensors, key=_urgency)
 
     def _place(self, order: list[WatchedSensor]) -> int:
         return next(place for place, sensor in enumerate(order) if sensor is self._picked)
@@ -142,16 +154,19 @@ class LiveView(PlainLines):
         width, height = self._console.size
         order = self._in_order(sensors)
         sensor = order[place := self._place(order)]
-        functions = sensor.functions()
+        found = sensor.diagnose()
+        functions = found.functions
         room = max(height - _AROUND_TABLE - _AROUND_CHART + 1, 2)
         count = min(len(order), max(room - functions.snapshot.nlags, room // 5, 1))
         start = min(max(place - count // 2, 0), len(order) - count)
-        table = self._table(order[start : start + count], width - 2)
-        lines = [_heading(sensors, remark)]
-        for row, line in enumerate(table, start - 1):
-            lines.append(Text("> " if row == place else "  ", "reverse" * (row == place)) + line)
-        faults = _faults([sensor], width, (room - count) // 4)
-        lines += [*faults, Text()]
+        shown = {each: each.diagnose() for each in order[start : start + count]}
+        faults = _faults([found], width, (room - count) // 4)
+        lines: list[Text | Table] = [
+            _heading(sensors, remark),
+            self._table(shown, width),
+            *faults,
+            Text(),
+        ]
         name = f"{sensor.name} ({place + 1:,} of {len(order):,})"
         if functions.snapshot.variance > 0:
             lines += self._chart(name, functions, width, max(room - count - len(faults), 2))
@@ -159,33 +174,49 @@ class LiveView(PlainLines):
             lines.append(Text(f"{render.text(name)}: undefined, since {functions.why_undefined()}"))
         return _cropped(lines)
 
-    def _table(self, shown: list[WatchedSensor], width: int, *, final: bool = False) -> list[Text]:
-        rows = [self._row(each, final=final) for each in shown]
-        if not any(row["cycle"] for row in rows):
-            for row in rows:
-                del row["cycle"]
-        return _table(rows, width)
+    def _table(self, shown: _Shown, width: int) -> Table:
+        """Lay out a row for each sensor, leaving out columns until the rest fit."""
+        rows = [self._row(sensor, found) for sensor, found in shown.items()]
+        widths = {
+            column: max(len(column), *(cell_len(row[column].plain) for row in rows))
+            for column in rows[0]
+            if column != "cycle" or any(row["cycle"] for row in rows)
+        }
+        for column in _DISPENSABLE:
+            if sum(widths.values()) + 2 * (len(widths) - 1) > width:
+                widths.pop(column, None)
+        table = Table(box=None, pad_edge=False)
+        for column in widths:
+            # Rich narrows a column that may wrap before the others. The ACF's cells are cropped.
+            table.add_column(
+                column,
+                justify="left" if column in ("sensor", "state", "ACF") else "right",
+                no_wrap=column != "ACF",
+                overflow="crop",
+            )
+        for row in rows:
+            table.add_row(*(row[column] for column in widths))
+        return table
 
-    def _frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
+    def _frame(self, sensors: list[WatchedSensor], leads: LeadLag | None, remark: str) -> Group:
+        if not sensors:
+            return Group(Text(f"Waiting for readings ({remark})", "dim"))
         width, height = self._console.size
         room = max(height - _AROUND_TABLE, 1)
-        leads = _leads(sensors, width, max(room - len(sensors), room // 3))
-        room -= len(leads)
-        shown = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, self._urgency)
-        lines = [_heading(sensors, remark), *self._table(shown, width, final=remark == "final")]
-        faults = _faults(shown, width, room - len(shown))
-        lines += faults
-        room -= len(faults)
+        below = _leads(leads, width, max(room - len(sensors), room // 3))
+        room -= len(below)
+        listed = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, _urgency)
+        shown = {sensor: sensor.diagnose() for sensor in listed}
+        faults = _faults(list(shown.values()), width, room - len(shown))
+        lines: list[Text | Table] = [_heading(sensors, remark), self._table(shown, width), *faults]
+        rows = (room - len(faults) - len(sensors) + 1) // len(sensors) - _AROUND_CHART
         if hidden := len(sensors) - len(shown):
             lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
-        elif (
-            sensors
-            and (rows := (room - len(sensors) + 1) // len(sensors) - _AROUND_CHART) >= _LEAST_CHART
-        ):
-            for sensor in sensors:
-                if (functions := sensor.functions()).snapshot.status != "warming_up":
-                    lines += [Text(), *self._chart(sensor.name, functions, width, rows)]
-        return _cropped(lines + leads)
+        elif rows >= _LEAST_CHART:
+            for found in shown.values():
+                if found.snapshot.status != "warming_up":
+                    lines += [Text(), *self._chart(found.name, found.functions, width, rows)]
+        return _cropped([*lines, *below])
 
     def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
         """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
@@ -197,25 +228,16 @@ class LiveView(PlainLines):
             *(Text(line, "yellow") for line in doubts),
         ]
 
-    def _urgency(self, sensor: WatchedSensor) -> tuple[bool, bool]:
-        return not (sensor.name in self._alarms or _is_faulty(sensor)), not sensor.silent
-
-    def _row(self, sensor: WatchedSensor, *, final: bool) -> dict[str, Text]:
-        snapshot = sensor.feed.get()
-        state = Text("ok", "green")
-        if sensor.silent:
-            state = Text("silent", "bold yellow")
-        elif sensor.name in self._alarms:
-            state = Text("ALARM", "bold red")
-        elif _is_faulty(sensor):
-            state = Text(health.STATES[str(sensor.feed.health)], "bold red")
-        elif sensor.feed.learning:
-            state = Text("learning", "dim")
-        elif snapshot.status != "ok" and sensor.feed.health is None:
-            state = Text(_STATES.get(snapshot.status, snapshot.status), "dim")
+    def _row(self, sensor: WatchedSensor, found: Diagnosis) -> dict[str, Text]:
+        snapshot, pvalue = found.snapshot, found.whiteness.pvalue
+        tone, words = sensor.status(found.health)
+        if tone != "look" and found.health.state is None and snapshot.status != "ok":
+            tone, words = "unknown", _STATUSES.get(snapshot.status, snapshot.status)
+        state = Text(words, "bold yellow" if sensor.silent else _TONES[tone])
         name = Text(render.text(sensor.name))
         name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
-        pvalue = snapshot.ljung_box().pvalue
+        if self._picked:
+            name = Text.assemble(("> ", "reverse") if sensor is self._picked else "  ", name)
         figures = {
             "seen": _age(sensor.last_seen),
             "n": f"{snapshot.n:,}",
@@ -223,11 +245,11 @@ class LiveView(PlainLines):
             "mean": _figure(snapshot.mean, ".5g"),
             "lag 1": _figure(snapshot.acf()[1], "+z.2f"),
             "white p": "<0.001" if pvalue < 0.001 else _figure(pvalue, ".3f"),
-            "cycle": cycles.brief(sensor.cycles.get(exact=final) or [], sensor.step),
+            "cycle": wording.cycle_cell(found),
         }
-        if self._monitored:
+        if self._monitor:
             figures["evidence"] = _figure(sensor.feed.evidence, ".0%")
-            if sensor.feed.health is None:
+            if self._monitor != "health":
                 figures["alarms"] = f"{sensor.alarms:,}"
             else:
                 figures["faults"] = f"{sum(sensor.episodes.values()):,}"
@@ -238,7 +260,7 @@ class LiveView(PlainLines):
         """Draw a cell for each lag, from -1 at the lowest to 1 at the highest."""
         lags = slice(1, _SPARK_LAGS + 1)
         values, bands = snapshot.acf()[lags].tolist(), snapshot.band()[lags].tolist()
-        spark = Text()
+        spark = Text(no_wrap=True)
         for value, band in zip(values, bands, strict=True):
             side = (value > band) - (value < -band)
             if math.isnan(value):
@@ -251,34 +273,40 @@ class LiveView(PlainLines):
         return spark
 
 
-def _cropped(lines: list[Text]) -> Group:
+def _cropped(lines: list[Text | Table]) -> Group:
     for line in lines:
-        line.no_wrap, line.overflow = True, "crop"
+        if isinstance(line, Text):
+            line.no_wrap, line.overflow = True, "crop"
     return Group(*lines)
 
 
-def _is_faulty(sensor: WatchedSensor) -> bool:
-    return sensor.feed.health not in (None, "learning", "ok")
+def _needs_a_look(sensor: WatchedSensor) -> bool:
+    return sensor.health is not None and sensor.health.needs_a_look
 
 
-def _faults(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
+def _urgency(sensor: WatchedSensor) -> tuple[bool, bool]:
+    return not (sensor.in_alarm or _needs_a_look(sensor)), not sensor.silent
+
+
+def _faults(shown: list[Diagnosis], width: int, room: int) -> list[Text]:
     """Tell the open episodes, as many as fit whole in `room` lines."""
     lines = [Text()]
-    for sensor in sensors:
-        for episode in sensor.open_episodes():
-            words = f"{render.text(sensor.name)}: {episode['message']}"
+    for found in shown:
+        episodes = [health.sentence(found.health, event) for event in found.health.episodes]
+        for fault in filter(None, episodes or [health.repeats_sentence(found.health)]):
+            words = f"{render.text(found.name)}: {fault}"
             told = textwrap.wrap(words, width, subsequent_indent="  ")
             if len(lines) + len(told) <= room:
                 lines += [Text(line, "red") for line in told]
     return lines if len(lines) > 1 else []
 
 
-def _leads(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
+def _leads(leads: LeadLag | None, width: int, room: int) -> list[Text]:
     """Tell who leads whom, in at most `room` lines."""
-    if not (sensors and sensors[0].leads and room > 1):
+    if leads is None or room <= 1:
         return []
     lines = [Text()]
-    for label, words in sensors[0].leads.get().entries():
+    for label, words in leads.entries():
         for paragraph in words.splitlines():
             for line in textwrap.wrap(paragraph, max(width - _LABEL, 1)):
                 lines.append(Text.assemble((label.ljust(_LABEL), "bold"), line))
@@ -289,32 +317,15 @@ def _leads(sensors: list[WatchedSensor], width: int, room: int) -> list[Text]:
 
 
 def _heading(sensors: list[WatchedSensor], remark: str) -> Text:
-    if not sensors:
-        return Text(f"Waiting for readings ({remark})", "dim")
     silent = sum(sensor.silent for sensor in sensors)
-    faulty = sum(map(_is_faulty, sensors))
+    faulty = sum(map(_needs_a_look, sensors))
     return Text.assemble(
-        (f"{len(sensors):,} sensor{'s' * (len(sensors) > 1)}", "bold"),
+        (counted(len(sensors), "sensor"), "bold"),
         f", {sum(sensor.readings for sensor in sensors):,} readings",
         (f", {faulty:,} with a fault" if faulty else "", "bold red"),
         (f", {silent:,} silent" if silent else "", "bold yellow"),
         (f" ({remark})", "dim"),
     )
-
-
-def _table(rows: list[dict[str, Text]], width: int) -> list[Text]:
-    """Lay out the rows under their column names, leaving out columns until the rest fit."""
-    if not rows:
-        return []
-    rows = [{column: Text(column, "bold") for column in rows[0]}, *rows]
-    widths = {column: max(cell_len(row[column].plain) for row in rows) for column in rows[0]}
-    for column in _DISPENSABLE:
-        if sum(widths.values()) + 2 * (len(widths) - 1) > width:
-            widths.pop(column, None)
-    for row in rows:
-        for column, size in widths.items():
-            row[column].align("left" if column in ("sensor", "state", "ACF") else "right", size)
-    return [Text("  ").join(row[column] for column in widths) for row in rows]
 
 
 def _figure(value: float, form: str) -> str:

@@ -240,7 +240,9 @@ def test_a_version_1_checkpoint_goes_on(capsys, log, state):
     _, unbroken, _ = run(capsys, log, *FLAGS, "--missing", "pairwise", "--method", "yule-walker")
     _, events, notes = run(capsys, log, *FLAGS, "--checkpoint", state)
     assert "lost" not in notes
-    without_cycles = [event | {"cycles": None} for event in finals(unbroken).values()]
+    without_cycles = [
+        event | {"cycles": None, "robust_ljung_box": None} for event in finals(unbroken).values()
+    ]
     assert_same_events(finals(events).values(), without_cycles)
 
 

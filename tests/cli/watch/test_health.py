@@ -9,11 +9,10 @@ from stream_acf import ChangeMonitor, Feed, FeedGroup
 from stream_acf.cli.app import main
 from stream_acf.cli.watch.live import LiveView
 from stream_acf.diagnosis import events as health
-from stream_acf.io.base import Readings
 from stream_acf.monitors.event import KINDS
 from stream_acf.watching.checkpoint import Checkpoint
-from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import Watch, append, finals, of_type, run, wait_until
+from tests.watching.parts import StillWatch
 from tests.watching.test_prometheus import series
 
 NOISE = np.random.default_rng(0).normal(100, 2, size=1500).round(3)
@@ -46,7 +45,11 @@ def test_an_episode_is_two_events_with_times_and_a_sentence(capsys, log):
     assert (begun["ended"], begun["message"], ended["ended"]) == (False, SINCE, True)
     assert begun["onset_time"] == ended["onset_time"] == "2024-03-01T10:00:00Z"
     assert begun["onset_time"] < begun["time"] < "2024-03-01T16:40:00Z" <= ended["time"]
-    assert finals(events)["pressure"]["health"] == {"state": "ok", "episodes": []}
+    assert finals(events)["pressure"]["health"] == {
+        "state": "ok",
+        "needs_a_look": False,
+        "episodes": [],
+    }
 
 
 @pytest.mark.parametrize("flags", [[], ["--log"]])
@@ -162,13 +165,7 @@ def test_a_saved_group_may_have_a_baseline_that_the_flag_could_not_give(capsys, 
 
 
 def frame(capsys, monitor, columns):
-    sensors = WatchedSensors(FeedGroup(Feed(monitor=monitor)), {}, None, "auto")
-    for name, values in columns.items():
-        list(sensors.learn(sensors.admit(name), Readings(name, values, None)))
-    view = LiveView(monitored=True)
-    for event in sensors.conclude():
-        view.show(event)
-    view.close()
+    LiveView().finish(StillWatch(columns, monitor=monitor))
     return capsys.readouterr().out
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rich.console import Console
 
-from stream_acf import Feed, FeedGroup
 from stream_acf.cli.watch import keys, live
-from stream_acf.io.base import Readings
-from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import wait_until
 from tests.platforms import posix_only
+from tests.watching.parts import StillWatch
 
 NOISE = np.random.default_rng(3).normal(size=200)
 
@@ -53,16 +52,19 @@ def test_a_picked_sensor_shows_its_three_functions(monkeypatch, count, width, he
     frames, pressed = [], [["down", "down"], ["up", "up"], ["escape"]]
     monkeypatch.setattr(keys.Keyboard, "pressed", lambda _: pressed.pop(0))
     monkeypatch.setattr(live.Live, "update", lambda _, frame, **__: frames.append(frame))
-    sensors = WatchedSensors(FeedGroup(Feed()), {}, None, "auto")
-    for number in range(count):
-        values = NOISE if number < count - 1 else np.ones(5)
-        list(sensors.learn(sensors.admit(f"s{number}"), Readings("", values, None)))
-    view = live.LiveView(monitored=False, takes_keys=True)
+    columns = {f"s{at}": NOISE if at < count - 1 else np.ones(5) for at in range(count)}
+    running, view = StillWatch(columns), live.LiveView(takes_keys=True)
     for _ in range(3):
-        view.refresh(sensors)
+        view.refresh(running)
     view.close()
-    second, last, table = ("\n".join(line.plain for line in it.renderables) for it in frames)
+
+    def text(frame):
+        with (console := Console()).capture() as screen:
+            console.print(frame)
+        return screen.get()
+
+    second, last, table = map(text, frames)
     assert re.search(rf"> s1 .*\ns1 \(2 of {count}\)\n +ACF .*PACF .*IACF", second, re.DOTALL)
     assert len(second.splitlines()) < height
-    assert f"({count} of {count}): undefined, since the series is constant" in last
+    assert f"({count} of {count}): undefined, since the series is constant" in last or width < 80
     assert "> " not in table

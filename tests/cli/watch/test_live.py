@@ -9,26 +9,20 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from stream_acf import Feed, FeedGroup
 from stream_acf.cli.watch.live import LiveView
-from stream_acf.io.base import Readings
-from stream_acf.watching.sensors import WatchedSensors
 from tests.cli.watching import COMMAND, PATIENCE, wait_until
 from tests.platforms import posix_only
+from tests.streams import daily
+from tests.watching.parts import StillWatch
 
 NOISE = np.random.default_rng(3).normal(size=200)
 
 
 def last_frame(capsys, names, silent=()):
-    sensors = WatchedSensors(FeedGroup(Feed(monitor="whiteness")), {}, None, "auto")
-    for name in names:
-        sensor = sensors.admit(name)
-        list(sensors.learn(sensor, Readings(name, NOISE, None)))
-        sensor.silent = name in silent
-    view = LiveView(monitored=True)
-    for event in sensors.conclude():
-        view.show(event)
-    view.close()
+    running = StillWatch(dict.fromkeys(names, NOISE), monitor="whiteness")
+    for name in silent:
+        running.sensors[name].silent = True
+    LiveView().finish(running)
     return capsys.readouterr().out.splitlines()
 
 
@@ -42,6 +36,11 @@ def test_the_view_fits_the_screen(capsys, monkeypatch, count, width, height):
     assert len(lines) < height
     assert max(map(cell_len, lines)) <= width
     assert any(re.match(rf"{names[-1]} +silent", line) for line in lines)
+
+
+def test_there_is_a_column_for_cycles(capsys):
+    LiveView().finish(StillWatch({"day": daily(3000)}, step="1h"))
+    assert re.search(r"cycle.*\nday .* 2[34](\.\d)? h", capsys.readouterr().out)
 
 
 @posix_only

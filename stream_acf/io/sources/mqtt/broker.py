@@ -10,6 +10,7 @@ from collections import deque
 from typing import Any
 
 from stream_acf._util.extras import missing_extra
+from stream_acf._util.scheduling import Throttle
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.live import BEHIND_SECONDS
 from stream_acf.io.sources.mqtt.address import (
@@ -49,8 +50,8 @@ _LONGEST_BURST = 500  # messages between two rounds of acknowledgements
 _DENSE_SECONDS = 0.001
 _PAUSE_SECONDS = 0.003
 # A batch costs its taker some time for each sensor in it, however few its readings. So messages
-# gather for this many times as long as the last batch took, up to a delay that is hardly noticed.
-_GATHERING = 50
+# gather until batches take this share of the time, up to a delay that is hardly noticed.
+_BATCH_SHARE = 0.02
 _LONGEST_GATHERING_SECONDS = 0.5
 # At the end, what is on its way is read for so long and with so many probes: enough for `Pace`.
 _LAST_SECONDS, _LAST_PROBES = 1.5 * BEHIND_SECONDS, 100
@@ -89,7 +90,8 @@ class Connection:
         self._queue: list[Message] = []
         self._burst: list[Message] = []  # What has been read, and is not yet in the queue.
         self._queued_bytes = self._burst_bytes = self._number = 0
-        self._queued_at = self._gather_until = 0.0
+        self._queued_at = 0.0
+        self._gathering = Throttle(_BATCH_SHARE, longest=_LONGEST_GATHERING_SECONDS)
         self._taken_at: float | None = None  # on the taker's CPU clock
         self._notes: deque[Note] = deque(maxlen=100)
         self._started = self._subscribed = self._fell_behind = False
@@ -119,9 +121,9 @@ class Connection:
         """
         now = time.monotonic()
         if self._taken_at is not None:
-            wait = _GATHERING * (time.thread_time() - self._taken_at)
-            self._gather_until, self._taken_at = now + min(wait, _LONGEST_GATHERING_SECONDS), None
-        rest = self._gather_until - now if gather else 0.0
+            self._gathering.charge(time.thread_time() - self._taken_at)
+            self._taken_at = None
+        rest = self._gathering.wait if gather else 0.0
         with self._changed:
             if rest > 0:
                 self._changed.wait_for(self._is_urgent, min(rest, timeout))
@@ -418,7 +420,7 @@ class Connection:
             elif not self._subscribed:
                 again = " again" if self._complaint else ""
                 text = f"subscribed{again} to {self._address.topic!r} at {self._address}"
-                self._notes.append(Note("connection", "info", text))
+                self._notes.append(Note("subscribed", "info", text))
                 self._started = self._subscribed = True
                 self._complaint = ""
                 self._changed.notify_all()
@@ -480,7 +482,7 @@ class Connection:
             self._fail((kind or InputError)(text))
         elif text != self._complaint:
             self._complaint = text
-            self._notes.append(Note("connection", "info", f"{text}; trying again"))
+            self._notes.append(Note("disconnected", "info", f"{text}; trying again"))
 
     def _fail(self, failure: InputError) -> None:
         with self._changed:

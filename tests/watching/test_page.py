@@ -7,34 +7,36 @@ import numpy as np
 import pytest
 
 from stream_acf.io.base import Readings
-from stream_acf.settings import Settings
-from stream_acf.watching.page.board import Board
-from stream_acf.watching.plan import WatchPlan
-from stream_acf.watching.sensors import WatchedSensors
+from stream_acf.notes import Note
+from stream_acf.watching.options import WatchOptions
+from stream_acf.watching.page import LivePage
 from stream_acf.web.content import encoded
-from stream_acf.web.desk import Question
+from stream_acf.web.requests import Request
 from tests.cli.watching import Watch, assert_same_events, run, table
 from tests.platforms import posix_only
+from tests.watching.parts import sensors_of
 
 NOISE = np.random.default_rng(0).normal(size=2000)
 
 
 class Watched:
-    """A board, and the part of a watch that keeps it."""
+    """A page, and the part of a watch that keeps it."""
 
     def __init__(self, monitor):
-        plan = WatchPlan("-", Settings(), False, None, monitor, None, 2, None, 10.0)
-        self.board = Board(plan)
-        self.sensors = WatchedSensors(plan.group(None, None), {}, None, "auto")
+        given = {"monitor": monitor, "max_keys": 2, "silent_after": 1e-9}
+        self.page = LivePage(WatchOptions.of("-", given), 0, print)
+        self.page.close()
+        self.sensors = sensors_of(**given)
+        self.page.adopt(self.sensors)
 
     def learn(self, name, values):
-        self.board.take(self.sensors, [readings := Readings(name, values, None)])
+        self.page.take_readings([Readings(name, values, None)])
         if sensor := self.sensors.admit(name):
-            for event in self.sensors.learn(sensor, readings):
-                self.board.remember(event)
+            for event in self.sensors.learn(sensor, values, None):
+                self.page.take_event(event)
 
-    def ask(self, *question):
-        return json.loads(encoded(self.board.answer(Question(*question), 60)()))
+    def ask(self, *request):
+        return json.loads(encoded(self.page.answer(Request(*request), 60)()))
 
     def verdict(self):
         overview = self.ask("", 0)
@@ -63,14 +65,14 @@ def test_the_verdict_follows_the_health():
     for values in (NOISE[:100], NOISE[100:900], np.ones(200), NOISE[900:]):
         watched.learn("a", values)
         verdicts.append(watched.verdict())
-    for event in watched.sensors.fall_silent(0):
-        watched.board.remember(event)
+    for event in watched.sensors.fall_silent():
+        watched.page.take_event(event)
     assert [*verdicts, watched.verdict()] == [
-        ("unknown", "learning", "Too short to judge."),
+        ("unknown", "learning", "Learning what is normal for it."),
         ("ok", "ok", "OK: no fault found, against its first 400 samples."),
         ("look", "stuck", "Needs a look: stuck."),
         ("past", "1 ended", "OK now, after 1 episode."),
-        ("look", "silent", "Needs a look: silent, no value for 0s."),
+        ("look", "silent", "Needs a look: silent, no value for 1e-09s."),
     ]
 
 
@@ -85,6 +87,15 @@ def test_other_monitors_have_verdicts_of_their_own(monitor, verdict):
     watched = Watched(monitor)
     watched.learn("a", NOISE.cumsum())
     assert watched.verdict() == verdict
+
+
+def test_a_broker_that_is_away_is_shown_until_it_is_back():
+    watched = Watched(None)
+    watched.page.take_note(Note("disconnected", "info", "gone"))
+    [warning] = watched.ask("", 0)["head"]["warnings"]
+    assert warning.startswith("No readings can come") and warning.endswith("gone")
+    watched.page.take_note(Note("subscribed", "info", "back"))
+    assert watched.ask("", 0)["head"]["warnings"] == []
 
 
 def test_bad_flags_give_one_line(capsys, tmp_path):

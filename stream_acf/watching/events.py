@@ -1,0 +1,284 @@
+"""What a watch yields: one class for each type of line that ``watch --json`` writes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from stream_acf._util.durations import Duration
+from stream_acf._util.text import printable
+from stream_acf.diagnosis import cycles
+from stream_acf.diagnosis.events import STATES, stamp
+from stream_acf.diagnosis.health import sentence
+from stream_acf.diagnosis.sensor import figures
+from stream_acf.diagnosis.whiteness import as_dict
+
+if TYPE_CHECKING:
+    from stream_acf.diagnosis.sensor import Diagnosis
+    from stream_acf.leadlag.results import LeadLag
+    from stream_acf.monitors import Alarm, Event
+    from stream_acf.stages import Outlier
+
+_LAGS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class WatchEvent:
+    """Something that a watch has to tell of one sensor. `str` gives it as a line of text.
+
+    Times are in seconds since 1970. That of a slot is NaN if the input has no times.
+
+    Attributes
+    ----------
+    type
+        "snapshot", "health", "alarm", "outlier", "silent" or "resumed". Each has a subclass.
+    name
+        The sensor's name.
+    """
+
+    type: ClassVar[str]
+    name: str
+
+    def __str__(self) -> str:
+        return f"{printable(self.name)}: {self.describe()}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the line that ``watch --json`` writes.
+
+        Returns
+        -------
+        dict
+            Values that JSON can hold.
+        """
+        return {"type": self.type, "name": self.name} | self._fields()
+
+    def describe(self) -> str:
+        """Say what has happened, without the sensor's name.
+
+        Returns
+        -------
+        str
+            One line, whose words may change between releases.
+        """
+        raise NotImplementedError
+
+    def _fields(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SnapshotEvent(WatchEvent):
+    """A sensor's results so far.
+
+    Attributes
+    ----------
+    diagnosis
+        Its snapshot, its cycles, and the verdicts on its whiteness and its health.
+    readings, alarms
+        How many it has had, including those before a checkpoint.
+    silent
+        Whether it has gone silent.
+    final
+        Whether the watch has ended.
+    leads
+        Who leads whom among all sensors; None without `cross`.
+    overloads, overload_seconds
+        How often, and for how long in all, this watch has been behind its input.
+    """
+
+    type = "snapshot"
+    diagnosis: Diagnosis
+    readings: int
+    alarms: int
+    silent: bool
+    final: bool
+    leads: LeadLag | None
+    overloads: int
+    overload_seconds: float
+
+    def _fields(self) -> dict[str, Any]:
+        found, health = self.diagnosis, self.diagnosis.health
+        fields = figures(found) | {
+            "cycles": None,
+            "robust_ljung_box": as_dict(found.whiteness.robust),
+            "white": found.whiteness.is_white,
+        }
+        if found.cycles is not None:
+            fields["cycles"] = [cycles.fields(cycle, found.setup.slot) for cycle in found.cycles]
+        if health.state is not None:
+            # The events have lines of their own, so a snapshot lists only the open episodes.
+            verdict = replace(health, events=health.episodes).to_dict()
+            verdict["episodes"] = verdict.pop("events")
+            fields["health"] = verdict
+        if self.leads:
+            fields |= self.leads.fields(self.name)
+        fields |= {
+            "readings": self.readings,
+            "alarms": self.alarms,
+            "silent": self.silent,
+            "final": self.final,
+        }
+        if self.overloads:
+            seconds = round(self.overload_seconds, 3)
+            fields["overloads"] = {"count": self.overloads, "seconds": seconds}
+        return fields
+
+    def describe(self) -> str:
+        found, health, snapshot = self.diagnosis, self.diagnosis.health, self.diagnosis.snapshot
+        parts = ["final"] if self.final else []
+        parts += [f"n {snapshot.n}", f"gaps {snapshot.n_missing}"]
+        if snapshot.n:
+            parts.append(f"mean {snapshot.mean:.6g}")
+        acf = snapshot.acf()[1 : _LAGS_SHOWN + 1].tolist()
+        if all(map(math.isnan, acf)):
+            parts.append(found.functions.why_undefined())
+        else:
+            parts.append("ACF " + " ".join(f"{r:+z.2f}" for r in acf).replace("+nan", "n/a"))
+        if found.whiteness.is_white is not None:
+            parts.append(f"{found.whiteness.summary} (p {found.whiteness.pvalue:.2g})")
+        if health.state is not None:
+            parts.append(f"health {STATES[health.state]}")
+        if self.silent:
+            parts.append("silent")
+        phrases = [cycles.phrase(cycle, found.setup.slot) for cycle in found.cycles or ()]
+        episodes = [sentence(health, event) for event in health.episodes]
+        return "; ".join([", ".join(parts), *phrases, *episodes])
+
+
+@dataclass(frozen=True)
+class HealthEvent(WatchEvent):
+    """The start or the end of an episode, under ``monitor="health"``.
+
+    Attributes
+    ----------
+    event
+        What the monitor found, in slots.
+    time, onset_time
+        When that was found, and when the episode probably began.
+    message
+        The same in words, in the sensor's units and times.
+    """
+
+    type = "health"
+    event: Event
+    time: float
+    onset_time: float
+    message: str
+
+    def _fields(self) -> dict[str, Any]:
+        times = {"time": stamp(self.time), "onset_time": stamp(self.onset_time)}
+        return self.event.to_dict() | times | {"message": self.message}
+
+    def describe(self) -> str:
+        return f"{'ENDED' if self.event.ended else 'FAULT'}, {self.message}"
+
+
+@dataclass(frozen=True)
+class AlarmEvent(WatchEvent):
+    """An alarm of ``monitor="whiteness"`` or ``monitor="change"``.
+
+    Attributes
+    ----------
+    alarm
+        What the monitor found, in slots.
+    time, onset_time
+        When it was raised, and when the change probably began.
+    """
+
+    type = "alarm"
+    alarm: Alarm
+    time: float
+    onset_time: float
+
+    def describe(self) -> str:
+        alarm = self.alarm
+        return (
+            f"ALARM at {_place(self.time, alarm.index)}, lag {alarm.lag} too"
+            f" {'high' if alarm.sign > 0 else 'low'}"
+            f" since about {_place(self.onset_time, alarm.onset)}"
+        )
+
+    def _fields(self) -> dict[str, Any]:
+        times = {"time": stamp(self.time), "onset_time": stamp(self.onset_time)}
+        return self.alarm.to_dict() | times
+
+
+@dataclass(frozen=True)
+class OutlierEvent(WatchEvent):
+    """An outlier that ``clean=True`` has removed.
+
+    Attributes
+    ----------
+    outlier
+        What the cleaner found.
+    time
+        The time of its slot.
+    """
+
+    type = "outlier"
+    outlier: Outlier
+    time: float
+
+    def _fields(self) -> dict[str, Any]:
+        return self.outlier.to_dict() | {"time": stamp(self.time)}
+
+    def describe(self) -> str:
+        outlier = self.outlier
+        return (
+            f"outlier at {_place(self.time, outlier.index)},"
+            f" {outlier.kind.replace('_', ' ')} of {outlier.size:+.4g}"
+        )
+
+
+@dataclass(frozen=True)
+class SilentEvent(WatchEvent):
+    """A sensor has sent no value for a while.
+
+    Attributes
+    ----------
+    time, last_seen
+        By this machine's clock: now, and when its last value came, if any did.
+    after
+        The seconds without a value after which a sensor is silent.
+    """
+
+    type = "silent"
+    time: float
+    last_seen: float | None
+    after: float
+
+    @property
+    def message(self) -> str:
+        """The silence in words."""
+        return f"no value for {Duration(self.after)}"
+
+    def _fields(self) -> dict[str, Any]:
+        return {"time": stamp(self.time), "last_seen": stamp(self.last_seen), "after": self.after}
+
+    def describe(self) -> str:
+        return f"SILENT, {self.message}"
+
+
+@dataclass(frozen=True)
+class ResumedEvent(WatchEvent):
+    """A silent sensor has sent a value.
+
+    Attributes
+    ----------
+    time
+        When that came, by this machine's clock.
+    """
+
+    type = "resumed"
+    time: float
+
+    def _fields(self) -> dict[str, Any]:
+        return {"time": stamp(self.time), "last_seen": stamp(self.time)}
+
+    def describe(self) -> str:
+        return "resumed"
+
+
+def _place(seconds: float, slot: int) -> str:
+    return stamp(seconds) or f"slot {slot}"
