@@ -93,6 +93,7 @@ nav:
   - Reference:
       - Python:
           - reference/api/index.md
+          - reference/api/diagnosis.md
           - reference/api/reading.md
           - reference/api/correlogram.md
           - reference/api/snapshot.md

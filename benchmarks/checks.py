@@ -121,12 +121,12 @@ def report_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
 
 def fit_rows(runs: int, rng: np.random.Generator) -> Iterator[list[str]]:
     def rejects(xs: np.ndarray, orders: Any, options: dict[str, Any]) -> bool:
-        feed = Feed(missing="impute", **options)
+        feed = Feed(diagnose=True, monitor=False, cycles=False, **options)
         feed.learn_many(xs)
         with Spool() as spool:
             recording = Recording(feed.parameters, spool)
             recording.take(0, xs)
-            tests = fitted(feed.get(), orders, recording).residuals
+            tests = fitted(feed.get(), feed.diagnose().whiteness, orders, recording).residuals
         return tests is None or not tests.is_white
 
     for name, (ma, ar, noise, orders, options) in FITS.items():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.acf.accumulator import Accumulator, adopt_methods
 from stream_acf._util import checks
+from stream_acf._util.timed import as_slots
 from stream_acf.snapshot import Snapshot
 
 __all__ = ["Correlogram"]
@@ -167,3 +168,23 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
 
 adopt_methods(Correlogram, "update", "learn_one", "get")
 adopt_methods(Snapshot, "acf", "pacf")
+
+
+def series_slots(series: object, kind: str = "Snapshot") -> NDArray[np.float64]:
+    """Return the slots of a series that was given in place of a snapshot of this `kind`."""
+    if not isinstance(series, Iterable):
+        raise TypeError(
+            f"expected a series or a {kind}, such as .get() returns, got {series!r:.80}"
+        )
+    return as_slots(series)
+
+
+def snapshot_of(data: Snapshot | Iterable[object], nlags: int | None) -> Snapshot:
+    """Return a snapshot as it is, and that of a whole series over `nlags` or the default lags."""
+    if isinstance(data, Snapshot):
+        if nlags is not None:
+            raise ValueError(f"a Snapshot has its own lags: leave out nlags={nlags!r}")
+        return data
+    correlogram = Correlogram() if nlags is None else Correlogram(nlags)
+    correlogram.update_many(series_slots(data))
+    return correlogram.get()

@@ -9,7 +9,9 @@ import numpy as np
 
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
+from stream_acf._util import checks
 from stream_acf._util.inference import gap_inflation
+from stream_acf.correlogram import snapshot_of
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
 from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
@@ -23,9 +25,17 @@ _Lags = int | Iterable[int] | Iterable[Iterable[int]]
 
 _MOST_PARAMETERS = 500
 _CHANCE_GAIN = 8  # What a needless pair of roots rarely adds to twice the log-likelihood.
+_USUAL_LAGS = 20  # as in a Correlogram
+_LAGS_PER_REACH = 4  # An MA term needs an AR model several times as long. A round figure.
 
 
-def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAModel:
+def fit(
+    snapshot: Snapshot | Iterable[object],
+    ar: _Lags | Candidate = 1,
+    ma: _Lags = 0,
+    *,
+    nlags: int | None = None,
+) -> ARMAModel:
     """Estimate an AR, MA, ARMA or multiplicative subset model, from the autocovariances alone.
 
     It picks the stationary and invertible model whose one-step forecast from the last `nlags`
@@ -41,7 +51,8 @@ def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAMod
     Parameters
     ----------
     snapshot
-        The data. With MA terms, give it several times as many lags as the model reaches.
+        The data: a series, as `Correlogram.update_many` takes it, or a snapshot. With MA terms,
+        give a snapshot several times as many lags as the model reaches.
     ar, ma
         An order: 2 is ``1 - φ1 B - φ2 B²``. Or the lags of a subset model: ``(1, 6)`` is
         ``1 - φ1 B - φ6 B⁶``. Or factors to multiply: ``[(1, 3), (12,)]`` is
@@ -49,6 +60,8 @@ def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAMod
         ``ar=0``: the airline model, after ``Difference(1, 12)``, is ``ar=0, ma=[(1,), (12,)]``, or
         ``(1 + θ1 B)(1 + θ12 B¹²)``. A `Candidate` in place of `ar` gives both, as in
         ``fit(snapshot, identify(snapshot).candidates[0])``.
+    nlags
+        For a series, the lags to use: by default 20, or four times as many as the model reaches.
 
     Returns
     -------
@@ -74,13 +87,12 @@ def fit(snapshot: Snapshot, ar: _Lags | Candidate = 1, ma: _Lags = 0) -> ARMAMod
     >>> model.ma.round(3), round(model.sigma2, 3), round(model.standard_errors["ma1"], 3)
     (array([1. , 0.5]), 1.0, 0.029)
     """
-    if not isinstance(snapshot, Snapshot):
-        raise TypeError(
-            f"fit takes a Snapshot, as Correlogram.get() returns, got {type(snapshot).__name__}"
-        )
     if isinstance(ar, Candidate) and Form.parse(0, ma).ma:
         raise ValueError(f"the candidate {ar} gives both ar and ma: leave out ma={ma!r}")
     form = Form.parse(ar.ar, ar.ma) if isinstance(ar, Candidate) else Form.parse(ar, ma)
+    if nlags is None and not isinstance(snapshot, Snapshot):
+        nlags = min(max(_USUAL_LAGS, _LAGS_PER_REACH * form.reach), checks.MOST_LAGS)
+    snapshot = snapshot_of(snapshot, nlags)
     _check_size(form, snapshot.nlags)
     if snapshot.status in ("warming_up", "constant"):
         return _undefined(snapshot, form, snapshot.status)

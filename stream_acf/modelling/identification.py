@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.timed import as_slots
-from stream_acf.correlogram import Correlogram
+from stream_acf.correlogram import series_slots, snapshot_of
 from stream_acf.modelling import _differencing, _explanation, _html, _seasons
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
 from stream_acf.modelling._scoring import best_subset
@@ -208,18 +207,10 @@ def identify(
     AR([1, 6])
     """
     if isinstance(snapshot, Snapshot):
-        if nlags is not None:
-            raise ValueError(f"a Snapshot has its own lags: leave out nlags={nlags!r}")
-        return _of_snapshot(snapshot, method)
-    if not isinstance(snapshot, Iterable):
-        raise TypeError(
-            "snapshot must be a series or a Snapshot, such as Correlogram.get() returns, "
-            f"got {snapshot!r:.80}"
-        )
-    samples = as_slots(snapshot)
-    correlogram = Correlogram() if nlags is None else Correlogram(nlags)
-    correlogram.update_many(samples)
-    snapshot, sums = correlogram.get(), WinsorisedSums(correlogram.nlags)
+        return _of_snapshot(snapshot_of(snapshot, nlags), method)
+    samples = series_slots(snapshot)
+    snapshot = snapshot_of(samples, nlags)
+    sums = WinsorisedSums(snapshot.nlags)
     sums.take(0, samples)
     found = _of_snapshot(snapshot, method)
     if sums.leaves_no_model():
@@ -337,9 +328,8 @@ def _explain(found: Identification) -> str:
         white = "The series looks like white noise: no model predicts it better than its mean."
         lines = [white + _explanation.chance_phrase(found.chance_peaks, "")]
     else:
-        later = "later " if found.acf_cutoff or found.pacf_cutoff or found.iacf_cutoff else ""
         lines = [
-            _cutoffs_sentence(found) + _explanation.chance_phrase(found.chance_peaks, later),
+            _cutoffs_sentence(found) + _chance_sentence(found),
             *_findings(found),
         ]
     return "\n".join([*lines, *found.doubts])
@@ -349,12 +339,22 @@ def _cutoffs_sentence(found: Identification) -> str:
     def reading(last: int | None) -> str:
         if last is None:
             return "shows no cut-off"
-        return f"cuts off after lag {last}" if last else "shows nothing beyond chance"
+        return f"cuts off after lag {last}" if last else "has no lag that stands out"
 
     return (
         f"The ACF {reading(found.acf_cutoff)}, the PACF {reading(found.pacf_cutoff)}, "
         f"and the IACF {reading(found.iacf_cutoff)}."
     )
+
+
+def _chance_sentence(found: Identification) -> str:
+    """Speak only of the functions that cut off, since chance does not explain the others."""
+    lasts = {"ACF": found.acf_cutoff, "PACF": found.pacf_cutoff, "IACF": found.iacf_cutoff}
+    names = [name for name, last in lasts.items() if last is not None]
+    which = "later " if any(lasts.values()) else ""
+    if 0 < len(names) < len(lasts):
+        which += f"{' and '.join(names)} "
+    return _explanation.chance_phrase(found.chance_peaks, which)
 
 
 def _findings(found: Identification) -> Iterator[str]:
@@ -371,5 +371,8 @@ def _findings(found: Identification) -> Iterator[str]:
     best, *others = found.candidates
     if best.ar and not best.ma and not isinstance(best.ar, int):
         needed = _explanation.lags_phrase(found.ar_lags)
-        yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
+        if max(found.ar_lags, default=0) <= found.ar_order:
+            yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
+        else:
+            yield f"The model needs {needed}, and not the others up to there."
     yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

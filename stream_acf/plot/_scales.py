@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stream_acf._util.durations import duration, figures, in_words, unit_for
+from stream_acf.correlogram import series_slots
 from stream_acf.plot._canvas import ROW, axes, finish
 from stream_acf.plot._stems import COLOURS
-from stream_acf.scales import LogSnapshot
+from stream_acf.scales import LogCorrelogram, LogSnapshot
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
@@ -21,7 +23,7 @@ _MARKS = ("#c8551b", "#2a8a5c", "#7a4fa3", "#8c6d1f")
 
 
 def log_correlogram(
-    snapshot: LogSnapshot,
+    snapshot: LogSnapshot | Iterable[object],
     *,
     ax: Axes | None = None,
     step: DurationLike | None = None,
@@ -32,7 +34,7 @@ def log_correlogram(
     Parameters
     ----------
     snapshot
-        Its lags beyond a tenth of the samples are rough, and are drawn faintly.
+        Or a series. The lags beyond a tenth of the samples are rough, and are drawn faintly.
     ax
         The Axes to draw in.
     step
@@ -55,7 +57,9 @@ def log_correlogram(
     'lag (h)'
     """
     if not isinstance(snapshot, LogSnapshot):
-        raise TypeError(f"expected a LogSnapshot, such as .get() returns, got {snapshot!r:.80}")
+        scales = LogCorrelogram()
+        scales.update_many(series_slots(snapshot, "LogSnapshot"))
+        snapshot = scales.get()
     length = None if step is None else duration("step", step)
     [panel] = axes(ax, 1, (8.0, 1.25 * ROW[1]))
     lags, acf, cycles = snapshot.lags[1:], snapshot.acf()[1:], snapshot.cycles()

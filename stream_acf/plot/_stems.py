@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from stream_acf._functions import METHODS, Functions
 from stream_acf._util import checks
+from stream_acf.correlogram import snapshot_of
 from stream_acf.plot._canvas import ROW, axes, finish, headline, lag_ticks
 from stream_acf.snapshot import Snapshot
 
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
 
 
 def correlogram(
-    snapshot: Snapshot,
+    snapshot: Snapshot | Iterable[object],
     *,
+    nlags: int | None = None,
     ax: Axes | Iterable[Axes] | None = None,
     of: str | Sequence[str] = checks.FUNCTIONS,
     alpha: float = 0.05,
@@ -37,8 +39,10 @@ def correlogram(
     Parameters
     ----------
     snapshot
-        What is undefined in it is left out, and its panel says why. Its `doubts` are written under
-        the PACF's panel, or else the IACF's.
+        A snapshot, or a series as `Correlogram.update_many` takes it. What is undefined is left
+        out, and its panel says why. Any doubts are written under the PACF's panel, or the IACF's.
+    nlags
+        For a series, the last lag; by default that of a `Correlogram`.
     ax
         One Axes for each function, or a single Axes in which they stand side by side.
     of
@@ -65,8 +69,7 @@ def correlogram(
     >>> [panel.get_ylabel() for panel in figure.axes]
     ['ACF', 'PACF', 'IACF']
     """
-    if not isinstance(snapshot, Snapshot):
-        raise TypeError(f"expected a Snapshot, such as .get() returns, got {snapshot!r:.80}")
+    snapshot = snapshot_of(snapshot, nlags)
     functions = Functions.of(snapshot, checks.choice("estimator", estimator, METHODS))
     bands = {
         name: snapshot.band(name, alpha=alpha, method=method, simultaneous=simultaneous)

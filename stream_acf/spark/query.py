@@ -55,8 +55,8 @@ def correlogram(
     method
         Of the PACF and the IACF: "auto", "yule-walker" or "burg", as in `Snapshot.pacf`.
     **options
-        `nlags`, `window_size`, `half_life`, `missing`, `lateness`, `diff`, `clean` and `monitor`,
-        as in `Feed`.
+        `nlags`, `window_size`, `half_life`, `missing`, `lateness`, `diff`, `clean`, `monitor`
+        and `diagnose`, as in `Feed`.
 
     Returns
     -------
@@ -67,9 +67,12 @@ def correlogram(
         and `final`, true after a flush. An alarm has `index`, `lag`, `sign` and `onset`, as in
         `Alarm`, and `onset_time`.
 
-        With ``monitor="health"`` a snapshot also has `state`, as in `SensorMonitor`, and rows of
+        With ``monitor="health"`` a snapshot also has `state`, as in `Health`, and rows of
         `type` "health" take the place of alarms. Each has the attributes of an `Event`,
         `onset_time`, and its sentence as `message`, where times with a zone are in UTC.
+
+        ``diagnose=True`` watches health too, and adds the rest of a `Diagnosis` to each snapshot:
+        `needs_a_look`, `white`, `whiteness_pvalue`, the `model`'s summary, and `cycles`.
 
     Notes
     -----
@@ -93,10 +96,14 @@ def correlogram(
         raise ValueError(
             "step must be a length of time: Spark's rows have no order but their times"
         )
+    template = Feed(step=step, **options)
+    if tasks.watches_health(template):  # Its state is then that of a report.
+        template = Feed(**template.parameters | {"diagnose": True})
     job = tasks.Job(
-        Feed(step=step, **options),
+        template,
         _milliseconds(expire_after),
         checks.choice("method", method, METHODS),
+        gives_verdict=options.get("diagnose", False),
         keeps_policy="missing" not in options,
     )
     columns = Columns(frame, column, time, key, job.fields)

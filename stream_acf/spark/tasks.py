@@ -13,7 +13,9 @@ import pandas as pd
 
 from stream_acf._util.checks import MOST_ALARMS
 from stream_acf._util.durations import duration, in_words
+from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.timeline import arrival_order
+from stream_acf.diagnosis import cycles
 from stream_acf.feed import Feed
 from stream_acf.monitors import SensorMonitor
 
@@ -59,6 +61,15 @@ HEALTH_FIELDS = {
     "of_changes": "boolean",
     "message": "string",
 }
+# Only a query with diagnose=True has these.
+VERDICT_FIELDS = {
+    "needs_a_look": "boolean",
+    "white": "boolean",
+    "whiteness_pvalue": "double",
+    "model": "string",
+    "cycles": "array<struct<period: double, seconds: double, share: double, persistence: double,"
+    " steady: boolean>>",
+}
 
 
 @dataclass(frozen=True)
@@ -68,12 +79,14 @@ class Job:
     template: Feed
     expiry: int | None
     method: str
+    gives_verdict: bool = False
     keeps_policy: bool = False  # Whether a stored feed may have another `missing`.
 
     @property
     def fields(self) -> dict[str, str]:
         """The names and types of the results' columns, but for the key."""
-        return FIELDS | HEALTH_FIELDS if _watches_health(self.template) else FIELDS
+        fields = FIELDS | HEALTH_FIELDS if watches_health(self.template) else FIELDS
+        return fields | VERDICT_FIELDS if self.gives_verdict else fields
 
     @property
     def schema(self) -> str:
@@ -84,7 +97,7 @@ class Job:
     def summarise(self, key: Any, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the results of all of a key's rows."""
         feed = self.template.clone()
-        return self._table(key, [*_learn(feed, rows), *_finish(feed, self.method)])
+        return self._table(key, [*_learn(feed, rows), *self._finish(feed)])
 
     def advance(
         self, key: Any, chunks: Iterable[pd.DataFrame], state: GroupState
@@ -92,14 +105,39 @@ class Job:
         """Yield the results of a key's rows in one micro-batch, or of its expiry."""
         feed = self._restored(key, state.get[0]) if state.exists else self.template.clone()
         if state.hasTimedOut:
-            results = _finish(feed, self.method)
+            results = self._finish(feed)
             state.remove()
         else:
-            results = [*_learn(feed, pd.concat(chunks)), _snapshot(feed, self.method, final=False)]
+            results = [*_learn(feed, pd.concat(chunks)), self._snapshot(feed, final=False)]
             state.update((feed.to_bytes(),))
             if self.expiry is not None:
                 state.setTimeoutDuration(self.expiry)
         yield self._table(key, results)
+
+    def _finish(self, feed: Feed) -> list[Row]:
+        feed.flush()
+        return [*_alarms(feed), self._snapshot(feed, final=True)]
+
+    def _snapshot(self, feed: Feed, *, final: bool) -> Row:
+        found = feed.diagnose(method=self.method)
+        row = {
+            "type": "snapshot",
+            "time": None if math.isnan(feed.newest_time) else feed.newest_time,
+            "final": final,
+            "state": found.health.state,
+            "counts": dict(found.counts),
+            **found.snapshot.to_dict(method=self.method),
+        }
+        if not self.gives_verdict:
+            return row
+        step = found.setup.slot
+        return row | {
+            "needs_a_look": found.health.needs_a_look,
+            "white": found.whiteness.is_white,
+            "whiteness_pvalue": finite_or_none(found.whiteness.pvalue),
+            "model": found.model.summary,
+            "cycles": found.cycles and [cycles.fields(cycle, step) for cycle in found.cycles],
+        }
 
     def _table(self, key: Any, rows: list[Row]) -> pd.DataFrame:
         fields = self.fields
@@ -111,6 +149,8 @@ class Job:
         asked = dict(self.template.parameters)
         if self.keeps_policy:
             asked["missing"] = feed.missing
+        if not self.gives_verdict:  # A key that was stored without the evidence goes on without.
+            asked["diagnose"] = feed.parameters["diagnose"]
         if repr(feed) != repr(Feed(**asked)):
             raise ValueError(
                 f"the checkpoint holds {feed!r} for {key[0]}, but the query asks for "
@@ -130,11 +170,6 @@ def _learn(feed: Feed, rows: pd.DataFrame) -> list[Row]:
         feed.learn_many(values[part], times[part])
         alarms += _alarms(feed)
     return alarms
-
-
-def _finish(feed: Feed, method: str) -> list[Row]:
-    feed.flush()
-    return [*_alarms(feed), _snapshot(feed, method, final=True)]
 
 
 def _alarms(feed: Feed) -> list[Row]:
@@ -171,16 +206,6 @@ def _in_utc(seconds: float) -> str:
     return moment.isoformat(" ", "milliseconds" if moment.microsecond else "seconds")
 
 
-def _snapshot(feed: Feed, method: str, *, final: bool) -> Row:
-    return {
-        "type": "snapshot",
-        "time": None if math.isnan(feed.newest_time) else feed.newest_time,
-        "final": final,
-        "state": feed.health,
-        "counts": dict(feed.counts),
-        **feed.get().to_dict(method=method),
-    }
-
-
-def _watches_health(feed: Feed) -> bool:
+def watches_health(feed: Feed) -> bool:
+    """Tell whether a feed has a health monitor."""
     return isinstance(feed.parameters["monitor"], SensorMonitor)

@@ -6,7 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.diagnosis import slots
+from stream_acf.stages import recent
 from tests.monitors.test_check import gappy
 from tests.streams import ar1
 
@@ -26,7 +26,7 @@ def test_the_residuals_are_those_of_statsmodels(report, table, window):
 
 
 def test_each_sensor_gets_its_model_and_its_verdict(report, table, monkeypatch):
-    monkeypatch.setattr(slots, "_MOST_IN_MEMORY", 100)  # So that the spool is a file.
+    monkeypatch.setattr(recent, "_MOST_IN_MEMORY", 100)  # So that the spool is a file.
     xs = ar1(3000) + 0 * gappy(3000)
     echo = xs + 0.6 * np.roll(xs, 7)
     path = table(xs, echo, np.full(3000, 4.0))
