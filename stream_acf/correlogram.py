@@ -11,6 +11,10 @@ from stream_acf._util import checks
 from stream_acf._util.timed import as_slots
 from stream_acf.snapshot import Snapshot
 
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
 __all__ = ["Correlogram"]
 
 _POLICIES = ("impute", "pairwise", "conservative", "drop", "raise")

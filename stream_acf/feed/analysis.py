@@ -210,6 +210,11 @@ class _Readings:
 def _expect_no_times(series: Any, step: Any, name: str) -> None:
     if step is not None:
         raise ValueError(f"{name}={step!r} needs a series with a time index, or a time column")
+    expect_even_index(series)
+
+
+def expect_even_index(series: Any) -> None:
+    """Refuse a pandas index of numbers that shows that rows may have been left out."""
     if not hasattr(series, "iloc") or len(series) < 3 or series.index.dtype.kind not in "iuf":
         return
     # Such numbers may be years, or the labels that another sensor's rows have left behind.

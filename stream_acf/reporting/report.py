@@ -14,6 +14,7 @@ from stream_acf._util import frames
 from stream_acf._util.text import printable
 from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
+from stream_acf.feed.analysis import expect_even_index
 from stream_acf.io.formats import frame
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.reading import Table, open_table
@@ -112,12 +113,15 @@ def report_on(
         open_checkpoint(path, settings, outcome)
         return Report(path, outcome)
     opened: Any
+    goes_by_rows = settings.read.time == "none"
     if path is None:
         contents, read = frame.contents(source, settings.read)
-        opened, settings = nullcontext(FileReader(contents, read)), replace(settings, read=read)
+        opened = nullcontext(FileReader(contents, read))
     else:
         opened = open_table(source, settings.read)
     with opened as table:
+        if path is None and table.step is None and not goes_by_rows:
+            expect_even_index(source)
         settings = replace(settings, read=table.options)
         record = traces.record if traces else None
         read_sensors(

@@ -58,6 +58,7 @@ def test_a_short_series_is_not_called_ok(report, tmp_path):
     assert entry(report(path).out).startswith("Too short to judge. It has not finished its")
     assert json.loads(report(path, "--json").out)["health"] == {
         "state": "learning",
+        "needs_a_look": False,
         "events": [],
     }
     assert "OK: no fault found, against its first 200" in report(path, "--baseline", 200).out
