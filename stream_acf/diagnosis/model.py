@@ -74,7 +74,9 @@ def of_stuck(snapshot: Snapshot) -> ModelChoice:
 def identified(snapshot: Snapshot, method: str, whiteness: Whiteness) -> Identification:
     """Return what `identify` reads, unless the model only imitates noise."""
     found = identify(snapshot, method=method)
-    return as_white_noise(found, whiteness.pvalue) if whiteness.leaves_no_model else found
+    if whiteness.leaves_no_model or (whiteness.is_white and _is_empty(found)):
+        return as_white_noise(found, whiteness.pvalue)
+    return found
 
 
 def chosen(
@@ -88,8 +90,7 @@ def chosen(
     if not found.candidates:
         return choice()
     none: dict[str, Any] = {"is_white": False, "candidates": (), "ar_lags": (), "doubts": ()}
-    best = found.candidates[0]
-    is_empty = not (best.ar or best.ma or found.differences)
+    is_empty = _is_empty(found)
     if whiteness.is_white is False and is_empty:
         reason = (
             "None is suggested. The correlation is so weak, or spread over so many lags, that no"
@@ -110,6 +111,11 @@ def chosen(
         doubt = "Taken together the lags pass for white noise, so this model may be chance."
         return choice(doubts=(*found.doubts, doubt))
     return choice()
+
+
+def _is_empty(found: Identification) -> bool:
+    """Tell whether no model and no difference beats the mean."""
+    return not (found.differences or any(best.ar or best.ma for best in found.candidates[:1]))
 
 
 def _imitated(found: Identification, cycles: list[Cycle], reach: Reach) -> Cycle | None:
