@@ -121,7 +121,7 @@ _AMBIGUITIES = (
     click.option(
         "--encoding",
         metavar="NAME",
-        help="Such as cp1251. Default: UTF-8, UTF-16 or Windows-1252, as detected.",
+        help="The encoding of the text, such as cp1252, utf-16 or shift_jis. Default: UTF-8.",
     ),
     click.option(
         "--blank-lines",

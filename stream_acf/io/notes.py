@@ -16,6 +16,7 @@ _LONGEST_QUOTE = 60
 # For each kind of line that is tallied: what one is called, and what became of them.
 _TALLIES = {
     "garbled_lines": ("garbled line", "what cannot be read counts as a gap"),
+    "undecodable_lines": ("undecodable line", "taken as garbled; see --encoding"),
     "empty_lines": ("empty line", "skipped; --blank-lines gap keeps their slots"),
     "empty_rows": ("empty row", "taken as gaps; --blank-lines skip closes them"),
     "summary_lines": ("summary line", "skipped"),
@@ -106,9 +107,9 @@ class Notes:
                 noun, fate = _TALLIES[kind]
                 where = f"line{'' if count == 1 else 's'} {listing(tally.lines, count)}"
                 example = f"; {tally.example}" if tally.example else ""
-                notes.append(
-                    Note(kind, "info", f"{counted(count, noun)} ({where}): {fate}{example}")
-                )
+                text = f"{counted(count, noun)} ({where}): {fate}{example}"
+                # A wrong encoding may cost the header, or every line of one sensor.
+                notes.append(Note(kind, "warning" if kind == "undecodable_lines" else "info", text))
         return notes
 
     def state(self) -> dict[str, Any]:

@@ -12,7 +12,6 @@ import numpy as np
 from stream_acf._util.text import counted
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.foreign import MOSTLY, last_lines, log_message
-from stream_acf.io.text.decoding import text_of
 from stream_acf.reporting.disguised_times import are_times, names_are_times
 
 if TYPE_CHECKING:
@@ -231,4 +230,4 @@ def labels_in_turn(sample: bytes) -> list[str]:
 
 def first_cells(sample: bytes) -> list[str]:
     """Return the cells of the first line, which may have been taken for data or for a title."""
-    return [cell.strip('" ') for cell in re.split("[,;\t]", text_of(sample.partition(b"\n")[0]))]
+    return [cell.strip('" ') for cell in re.split("[,;\t]", sample.partition(b"\n")[0].decode())]

@@ -261,6 +261,41 @@ def _type_notes(position: State) -> None:
 
 
 @step(2, "position")
+def _name_encoding(position: State) -> None:
+    """Text without a byte-order mark had no encoding: each cell was UTF-8, or else Windows-1252.
+
+    The lines that the position still holds show which of the two the source is in.
+    """
+    reader = position["reader"]
+    decoder, rows = reader["decoder"], reader["rows"] or {"held": b""}
+    if decoder["encoding"]:
+        return
+    file, high = position.get("file", {"head": b"", "tail": b""}), bytes(range(128, 256))
+    # The ends of these may cut a character in two.
+    kept = [file["head"], file["tail"], reader["waiting"], rows["held"], decoder["held"]]
+    lines = {it for text in kept for it in text.strip(high).splitlines() if not it.isascii()}
+    valid = sum(line.decode(errors="ignore").encode() == line for line in lines)
+    decoder["encoding"] = encoding = "cp1252" if 2 * valid < len(lines) else "utf-8"
+    reader["waiting"] = reader["waiting"].decode(encoding, "replace").encode()
+    rows["held"] = rows["held"].decode(encoding, "replace").encode()
+    if encoding == "utf-8":
+        decoder["undecoded"], decoder["held"] = decoder["held"], b""
+    else:
+        decoder["held"] = decoder["held"].decode(encoding, "replace").encode()
+
+
+@step(2, "watch")
+def _flag_encoding(watch: State) -> None:
+    """Make the guessed encoding a flag. UTF-8 may only be a lack of evidence, so it stays open."""
+    if watch["source"] != "mqtt" and watch["position"] and not watch["settings"].get("encoding"):
+        encoding = watch["settings"]["encoding"] = watch["position"]["reader"]["decoder"][
+            "encoding"
+        ]
+        if encoding == "utf-8":
+            del watch["settings"]["encoding"]
+
+
+@step(2, "position")
 def _complete_reader(position: State) -> None:
     """A table had at most one key, and the other fields came with later formats and checks."""
     reader = position["reader"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from stream_acf._util import checks
 from stream_acf._util.durations import duration, elapsed
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.sources.live import KINDS, SourceKind, kind_of
+from stream_acf.io.text.decoding import codec_name
 from stream_acf.monitors import LEARNERS, MONITORS
 from stream_acf.settings import Settings, in_slots
 
@@ -162,6 +164,8 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     if name in ("nlags", "window", "half_life", "baseline") and step:
         slots = in_slots(_flag(name, True), value, step) or 0
         return slots if name == "half_life" else math.ceil(slots)
+    if name == "encoding":  # A checkpoint knows the order of the bytes.
+        return re.sub(r"-[lb]e$", "", codec_name(value))
     if name in ("step", "lateness"):
         return duration(_flag(name, True), value, zero=True)
     return sorted(value) if isinstance(value, list | tuple) else value

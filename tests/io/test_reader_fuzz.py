@@ -34,6 +34,7 @@ OPTIONS = [
     *[{}] * 8,
     *({"time": "1"}, {"time": "none"}, {"key": "1"}, {"step": "1h"}, {"columns": ("2",)}),
     *({"key": "2,3"}, {"time": "1,2"}, {"time": "1,2,3,4,5"}),
+    *({"encoding": "latin-1"}, {"encoding": "shift_jis"}, {"encoding": "utf-16-le"}),
     *({"wrapped": True}, {"blank_lines": "gap"}, {"decimal": ","}, {"date_order": "mdy"}),
 ]
 

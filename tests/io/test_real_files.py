@@ -65,6 +65,7 @@ def parquet(frame):
     return stream.getvalue()
 
 
+ENCODINGS = {"tabs and UTF-16": "utf-16", "German": "cp1252"}
 WAYS = {
     "tabs and UTF-16": lambda frame: frame.to_csv(sep="\t").encode("utf-16"),
     "German": lambda frame: frame.to_csv(
@@ -88,7 +89,7 @@ WAYS = {
 def test_saved_again(original, read, way):
     _, step, frame = original
     frame = frame[:2500]
-    result = read(WAYS[way](frame))
+    result = read(WAYS[way](frame), encoding=ENCODINGS.get(way))
     assert result.step == step
     assert list(result.values) == list(frame.columns)
     assert_holds(result, frame)

@@ -204,7 +204,7 @@ def cells_of(
     return TypedCells(b"", values, kinds, words, rows, block.lines, widths, filled, 0, 0, block)
 
 
-def part(block: Block, rows: slice) -> Block:
+def part(block: Block, rows: slice | NDArray[np.bool_]) -> Block:
     """Return some rows."""
     columns = {
         name: Column(

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from stream_acf.io.base import InputError
-from stream_acf.io.text.decoding import text_of
+from stream_acf.io.text.decoding import GARBLED
 
 # Numbers stay text, to be read by the same code as any other cell.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
@@ -21,7 +21,7 @@ def is_json(sample: bytes) -> bool:
     lines = [line for line in sample.split(b"\n", 50)[:50] if line.strip()]
     if not any(_OPENING.match(line) for line in lines[:3]):
         return False
-    records = [record for line in lines if (record := _record(text_of(line))) is not None]
+    records = [record for line in lines if (record := _record(line.decode())) is not None]
     unfinished = any(line.rstrip().endswith((b"{", b"[")) for line in lines[1:])
     if (unfinished and 2 * len(records) < len(lines)) or (not records and len(lines) > 2):
         raise InputError("the input is neither a whole JSON document nor JSON Lines")
@@ -32,12 +32,11 @@ def flatten(text: bytes, names: list[str]) -> bytes:
     """Convert whole lines. New fields are added to `names`; nested ones are named "outer.inner"."""
     places = {name: place for place, name in enumerate(names)}
     lines = []
-    for line in map(text_of, text.split(b"\n")[:-1]):
+    for line in text.decode().split("\n")[:-1]:
         record = _record(line)
         if record is None:
-            # A quote that closes in mid-cell makes the scanner take the line for garbled.
             no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
-            lines.append("" if no_data else f'"?"{line.strip()}')
+            lines.append("" if no_data else GARBLED + line.strip().removeprefix(GARBLED))
             continue
         cells = ["null"] * max(len(places), 1)
         for name, cell in record.items():

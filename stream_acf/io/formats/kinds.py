@@ -15,7 +15,7 @@ from stream_acf.io.formats.labview import Labview
 from stream_acf.io.formats.line_protocol import LineProtocol
 from stream_acf.io.formats.stream import Stream
 from stream_acf.io.notes import Notes
-from stream_acf.io.text.decoding import LONGEST_LINE, text_of
+from stream_acf.io.text.decoding import LONGEST_LINE
 from stream_acf.storage import MAGIC
 
 _MOST_LINES = 400  # that a signature looks at
@@ -78,9 +78,10 @@ def format_of_file(path: Path) -> Format | None:
 
 def text_format(head: bytes, options: ReadOptions) -> Format | None:
     """Return the format of decoded text; None for a plain table and for JSON Lines."""
-    if json_document.matches(head.decode(errors="replace")):
+    text = head.decode(errors="replace")  # A head may end within a character.
+    if json_document.matches(text):
         return JSON
-    lines = [text_of(line) for line in head.split(b"\n", _MOST_LINES)[:-1] if line.strip()]
+    lines = [line for line in text.split("\n", _MOST_LINES)[:-1] if line.strip()]
     if not lines or options.separator:  # That flag asks for a plain table.
         return None
     return next((it for it in FORMATS.values() if it.stream and it.stream.matches(lines)), None)

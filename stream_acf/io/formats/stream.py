@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import MOST_COLUMNS
-from stream_acf.io.text.decoding import text_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -41,10 +39,7 @@ class Stream(ABC):
 
     def read(self, text: bytes, *, final: bool = False) -> Iterator[Block]:
         """Yield the rows of these whole lines, and if they are `final`, any that were held."""
-        if text.isascii():
-            lines = text.decode().split("\n")[:-1]
-        else:
-            lines = list(map(text_of, text.split(b"\n")[:-1]))
+        lines = text.decode().split("\n")[:-1]
         first, self._line = self._line, self._line + len(lines)
         return self._blocks(lines, first, final)
 
@@ -137,9 +132,7 @@ def long_block(
     return Block(columns, lines, garbled or {})
 
 
-def declared(options: ReadOptions, sample: list[Block]) -> ReadOptions:
+def declared(options: ReadOptions, names: list[str], *, timed: bool) -> ReadOptions:
     """Return the flags that state the roles of a long table's columns."""
-    name = next(iter(sample[0].columns))
-    timed = any((next(iter(block.columns.values())).kinds != EMPTY).any() for block in sample)
-    time = options.time or (name if timed else "none")
+    time = options.time or (names[0] if timed else "none")
     return replace(options, key=_SERIES, columns=(_VALUE,), time=time, time_unit="s")

@@ -32,10 +32,10 @@ if TYPE_CHECKING:
 
 # Limits on the work, chosen by judgement.
 _MOST_ABOVE = 200  # The rows above the data that may hold the names.
-_MOST_SAMPLE_CELLS = 2**21  # The cells of a sample: 16 MiB of values.
+MOST_SAMPLE_CELLS = 2**21  # The cells of a sample: 16 MiB of values.
 _MOST_SETTINGS = 8  # The lines above the names that may look just like data.
 _ROWS_TO_FIT = 50  # The data rows that a short row of names is compared with.
-_LARGEST_VALUE = 1e150  # Values are clipped to this, so that sums of them cannot overflow.
+LARGEST_VALUE = 1e150  # Values are clipped to this, so that sums of them cannot overflow.
 
 # The score of a candidate row of names, in which each distinct cell counts 1. The weights were
 # chosen by judgement, not fitted. They are ordered so that each mostly breaks the ties that the
@@ -94,11 +94,11 @@ def read_sample(
     """Read every cell of a sample as a value."""
     if width > MOST_COLUMNS:
         raise InputError(f"the input has {width:,} columns; the limit is {MOST_COLUMNS:,}")
-    rows = min(sample.count(b"\n"), _MOST_SAMPLE_CELLS // width)
+    rows = min(sample.count(b"\n"), MOST_SAMPLE_CELLS // width)
     cells = Scanner(separator, bytes([VALUE]) * width, missing, None, dotted).block(
         sample, 0, 1, rows
     )
-    cells.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=cells.values)
+    cells.values.clip(-LARGEST_VALUE, LARGEST_VALUE, out=cells.values)
     return cells
 
 
@@ -302,7 +302,7 @@ def _fitted(names: list[str], cells: Cells, start: int, width: int, separator: s
     clock = kinds.index(DATE) + 1 if split_time and kinds[kinds.index(DATE) + 1] == CLOCK else 0
     filled = np.median(cells.filled[data])
     one_short = len(names) + bool(clock) + 1 == width and sum(map(bool, names)) < filled
-    if one_short and names[0] and _has_row_names(names, cells, data, separator):
+    if one_short and any(names[:1]) and _has_row_names(names, cells, data, separator):
         names = ["", *names]
     elif len(names) >= filled:
         return names + [""] * (width - len(names))

@@ -62,7 +62,7 @@ def unwrap(text: bytes, separator: str, line: int) -> tuple[bytes, list[int]]:
     values: list[bytes] = []
     lines: list[int] = []
     for number, row in enumerate(text.split(b"\n")[:-1], line):
-        if not is_comment(row.decode("latin-1")):
+        if not is_comment(row.decode()):
             mark = separator.encode()
             cells = (
                 row.split() if separator == BLANKS else row.strip().removesuffix(mark).split(mark)

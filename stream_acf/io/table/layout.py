@@ -2,48 +2,40 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from stream_acf._core.text.numerals import TEXT
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
-from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.decimals import Decimals
-from stream_acf.io.sniff.foreign import refuse_foreign
 from stream_acf.io.sniff.header import (
-    BLANKS,
-    NONE,
-    Header,
-    content,
-    find_header,
-    find_separator,
     margin_of,
-    may_be_settings,
-    read_sample,
-    without_marks,
 )
 from stream_acf.io.sniff.keys import (
     find_keys,
     ids_of_keys,
     is_constant,
     key_candidates,
-    later_series,
 )
-from stream_acf.io.sniff.names import distinct, find_columns, names_key, names_series
-from stream_acf.io.sniff.times import find_date_order, find_dotted_clocks, find_time
-from stream_acf.io.sniff.wrapping import is_wrapped, refuse_split_decimals
+from stream_acf.io.sniff.names import find_columns, names_key, names_series
+from stream_acf.io.sniff.times import find_date_order, find_time
 from stream_acf.io.text.cells import DATE_ORDERS, MOST_COLUMNS, Cells, Scanner
-from stream_acf.io.text.words import MISSING_MARKS, is_summary
+from stream_acf.io.text.words import MISSING_MARKS
 from stream_acf.io.timestamps import UNITS, WORDS, Parts, seconds_of
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf.io.table.samples import Sample
+
+_ROWS_OF_EACH = 500  # of a later series. Chosen by judgement: ample to show a clash, and quick.
 KEY_JOINT = "\x1f"  # Between the words of a key that has several columns.
 
 
@@ -130,20 +122,13 @@ class Layout:
 
 
 def find_layout(
-    sample: bytes,
-    options: ReadOptions,
-    notes: Notes,
-    texts: Callable[[], Iterable[bytes]],
-    *,
-    complete: bool,
+    sample: Sample[Any], options: ReadOptions, notes: Notes, *, complete: bool
 ) -> tuple[Layout, Decimals]:
-    """Work out the layout from the first lines.
+    """Find the role of each column from the first rows, and read on for what they leave open.
 
-    `texts` gives the text from its start, for what the sample leaves ambiguous. Unless that is
-    `complete`, more lines may come, so an ambiguity is not settled by what is likeliest.
+    Unless the input is `complete`, more may come, so a doubt is not settled by what is likeliest.
     """
-    layout, header, cells = _find_shape(sample, options, notes)
-    named = [bool(name) for name in header.names]
+    layout, cells = sample.layout, sample.cells
     decimals = layout.decimals(options)
     if options.key is not None:
         layout.keys = find_columns("--key", options.key, layout.names)
@@ -151,139 +136,74 @@ def find_layout(
     if layout.wrapped:
         layout.sensors = [0]
         return layout, decimals
-    if options.time != "none" and (
-        dotted := find_dotted_clocks(cells, layout.names, layout.separator)
-    ):
-        layout.dotted, starts = dotted, cells.starts
-        cells = _read_rows(cells.text, layout, options)
-        cells = without_marks(cells.only(np.isin(cells.starts, starts)))
-    layout.time = find_time(cells, layout.names, named, options, header.below)
+    layout.time = find_time(cells, layout.names, sample.named, options, sample.below)
     layout.dotted = [column for column in layout.dotted if column in dict(layout.time)]
 
-    def ahead(text: bytes, order: str | None = None) -> Iterator[Cells]:
-        copy = Layout.restored(layout.state())
-        return copy.scanner(options.na_values, order).blocks(copy.as_delimited(text, grow=False))
+    def scan(piece: Any, order: str | None = None) -> Iterable[Cells]:
+        return sample.scan(piece, layout, options.na_values, order)
 
     layout.date_order = options.date_order
     if layout.time and layout.time[0][1] == "date" and not layout.date_order:
-        column = layout.time[0][0]
-        layout.date_order = find_date_order(cells, column, texts(), ahead, notes, complete=complete)
-    rows = cells if layout.keys else _with_later_series(layout, cells, sample, texts, options)
-    find_roles(layout, rows, named, options, notes)
-    if not (complete or layout.json or layout.time or layout.keys) and may_be_settings(cells):
+        layout.date_order = find_date_order(
+            cells, layout.time[0][0], sample.ahead(), scan, notes, complete=complete
+        )
+    rows = cells if layout.keys else _with_later_series(sample, options)
+    # The roles in a long table are no guesses, and its columns are not the user's.
+    _find_roles(
+        layout, rows, sample.named, options, Notes() if sample.long and layout.time else notes
+    )
+    if not (complete or layout.time or layout.keys) and sample.may_be_settings():
         raise UnsettledError("the first lines may be settings, and not readings")
     if decimals.is_ambiguous(cells, layout.numeric):
-        for block in (each for text in texts() for each in ahead(text)):
+        for block in (each for piece in sample.ahead() for each in scan(piece)):
             decimals.observe(block, layout.numeric)
             if not decimals.is_ambiguous(cells, layout.numeric):
                 break
     return layout, decimals
 
 
-def _find_shape(sample: bytes, options: ReadOptions, notes: Notes) -> tuple[Layout, Header, Cells]:
-    """Find the separator and the names, and return the data rows of the sample too."""
-    if not sample.strip():
-        raise UnsettledError("the input is empty")
-    refuse_foreign(sample)
-    if json_lines.is_json(sample):
-        layout = Layout("\t", [], json=True)
-        sample = layout.as_delimited(sample, grow=False)
-        header = Header(
-            [it if not it.startswith("column ") else "" for it in layout.names], 0, 1, []
-        )
-        if not layout.names:
-            raise UnsettledError("the JSON records have no fields")
-    else:
-        separator = find_separator(sample, options)
-        header = find_header(sample, separator, options.na_values)
-        names = distinct(header.names)
-        layout = Layout(separator, names, header.first_line, header.above, header.line)
+def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
+    """Add rows from further on, if a column that could be a key has not varied yet.
 
-    cells = _read_rows(sample, layout, options)
-    keep = (cells.lines >= layout.first_line) & (cells.widths > 0)
-    for row in range(max(len(cells) - 8, 1), len(cells)):
-        keep[row] &= not is_summary(cells.line(row))
-    cells = without_marks(cells.only(keep))
-    if not len(cells):
-        raise UnsettledError("the input has no rows of data")
-    if not layout.json:
-        _settle_widths(layout, header, cells, options, notes)
-    return layout, header, cells
-
-
-def _read_rows(text: bytes, layout: Layout, options: ReadOptions) -> Cells:
-    width, dotted = len(layout.names), tuple(layout.dotted)
-    return content(read_sample(text, layout.separator, width, options.na_values, dotted))
-
-
-def _settle_widths(
-    layout: Layout, header: Header, cells: Cells, options: ReadOptions, notes: Notes
-) -> None:
-    if titles := len(header.above) - bool(header.line):
-        names = f", under the names on line {header.line}" if header.line else ""
-        skipped = counted(titles, "line")
-        notes.say(
-            "header", f"the data starts on line {header.first_line}{names}; skipped {skipped}"
-        )
-    elif len(layout.names) == 1 and re.match(r"[-+.]?\d", layout.names[0]):
-        notes.say(
-            "header", f"line {header.line} ({quote(layout.names[0])}) is taken as the column's name"
-        )
-    if is_wrapped(cells, header, layout.separator, options):
-        layout.wrapped, layout.names = True, ["value"]
-        notes.say("wrapped", "read the numbers line by line as one series (see --no-wrapped)")
-        return
-    if (
-        not header.line
-        and layout.separator == ","
-        and not options.separator
-        and not options.decimal
-    ):
-        refuse_split_decimals(cells)
-    if not header.line and len(layout.names) > 1:
-        notes.say("no_header", "found no header, so the columns are numbered")
-    # Some programs leave out a row's last cells if they are empty. Otherwise a short row was cut.
-    used = max(
-        [int(np.median(cells.filled)), *(at + 1 for at, it in enumerate(header.names) if it)]
-    )
-    ragged = np.sum(cells.widths < used) > max(0.1 * len(cells), 2) and layout.separator != BLANKS
-    layout.least_width = 1 if ragged or layout.separator == NONE else min(used, len(layout.names))
-
-
-def _with_later_series(
-    layout: Layout,
-    cells: Cells,
-    sample: bytes,
-    texts: Callable[[], Iterable[bytes]],
-    options: ReadOptions,
-) -> Cells:
-    """Add rows from further on, if a column that could be a key has not varied yet."""
-    names = layout.names
-    candidates = key_candidates(cells, names, free_columns(layout, options.columns))
+    Series may be stacked one under another, so that the first rows show only one of them.
+    """
+    layout, cells = sample.layout, sample.cells
+    candidates = key_candidates(cells, layout.names, _free_columns(layout, options.columns))
     constant = [at for at in candidates if is_constant(cells, at)]
     sure = len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
-    if not layout.time or not constant or (sure and names_key(names[constant[0]])):
+    if not layout.time or not constant or (sure and names_key(layout.names[constant[0]])):
         return cells
-    probe = replace(Layout.restored(layout.state()), time=[], dotted=[], keys=constant)
-    scanner = probe.scanner(())
-    first = scanner.block(cells.text, cells.starts[0], 1, 1)
-    later = b"".join(
-        later_series(
-            {at: first.word(at, 0) for at in constant},
-            sample,
-            texts(),
-            lambda text: scanner.blocks(probe.as_delimited(text, grow=False)),
-        )
-    )
-    if not later:
-        return cells
-    text = cells.text[: cells.end] + later
-    both = without_marks(_read_rows(text, layout, options))
-    timed = np.isfinite(seconds_of(both, layout.time))
-    return both.only(np.where(both.starts < cells.end, np.isin(both.starts, cells.starts), timed))
+    probe = replace(layout, time=[], dotted=[], keys=constant)
+    first = sample.first_row(probe)
+    words = {at: first.word(at, 0) for at in constant}
+    later, wanted = [], 0
+    for piece in sample.beyond():
+        if not wanted and sample.lacks_others(piece, words.values()):
+            continue
+        for block in sample.scan(piece, probe, (), None):
+            take = np.arange(len(block)) < wanted
+            wanted = max(wanted - len(block), 0)
+            for column in list(words):
+                if len(rows := _other_words(block, column, words[column])):
+                    take[rows[0] : rows[0] + _ROWS_OF_EACH] = True
+                    wanted = max(wanted, rows[0] + _ROWS_OF_EACH - len(block))
+                    # A stray line, such as a repeated header, does not end the search.
+                    if len(rows) >= _ROWS_OF_EACH:
+                        del words[column]
+            if take.any():
+                later.append(sample.pick(block, take))
+        if not words and not wanted:
+            break
+    return sample.extended(later) if later else cells
 
 
-def find_roles(
+def _other_words(cells: Cells, column: int, word: str) -> NDArray[np.intp]:
+    """Return the rows in which a column has any word but this one."""
+    same = [place for place, each in enumerate(cells.words) if each == word]
+    return np.flatnonzero((cells.kinds[column] == TEXT) & ~np.isin(cells.values[column], same))
+
+
+def _find_roles(
     layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
 ) -> None:
     """Find the keys and the sensors, once the layout has its names and its time."""
@@ -292,7 +212,7 @@ def find_roles(
         raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")
     if not layout.keys:
         _find_keys(layout, cells, options, notes)
-    free, keyed = free_columns(layout), bool(layout.keys)
+    free, keyed = _free_columns(layout), bool(layout.keys)
     if not (any(named) or options.columns) and (margin := margin_of(cells)):
         free = [column for column in free if column >= margin]
         notes.say(
@@ -318,14 +238,14 @@ def find_roles(
         )
 
 
-def free_columns(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
+def _free_columns(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
     """Return the columns that have no role yet, but for those asked for as sensors."""
     taken = {*layout.keys, *dict(layout.time)}
     return [at for at, name in enumerate(layout.names) if at not in taken and name not in asked]
 
 
 def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes) -> None:
-    names, free = layout.names, free_columns(layout, options.columns)
+    names, free = layout.names, _free_columns(layout, options.columns)
     keys = find_keys(cells, names, seconds_of(cells, layout.time) if layout.time else None, free)
     if not keys:
         return

@@ -1,45 +1,122 @@
-"""A whole file or standard input, read in batches."""
+"""From the bytes of a table to readings.
+
+One path leads from the first lines to a layout, and from there to rows. `FileReader` takes it once,
+through a finished file. `LineReader` tries it on the lines so far, until they settle the layout.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions, UnsettledError
 from stream_acf.io.formats import kinds, parquet
 from stream_acf.io.formats.block import Block, Contents
-from stream_acf.io.formats.stream import Stream
+from stream_acf.io.formats.stream import Stream, declared
 from stream_acf.io.notes import Notes
-from stream_acf.io.sniff.foreign import naming_the_cause
+from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.table.layout import Layout, find_layout
 from stream_acf.io.table.rows import PERIODS, RowParser, Rows, joined
+from stream_acf.io.table.samples import SAMPLE_ROWS, TextSample, TypedSample, head_of
 from stream_acf.io.table.sensors import SensorSplitter
-from stream_acf.io.table.typed import TypedParser, typed_options, typed_parser
-from stream_acf.io.text.decoding import Decoder, first_lines, text_of, transcoded
-from stream_acf.io.text.whole_file import WholeFile
-from stream_acf.notes import Note
+from stream_acf.io.text.decoding import Decoder, first_lines
 
-_SAMPLE_LINES, _SAMPLE_BYTES = 2000, 2**21
+if TYPE_CHECKING:
+    from stream_acf.io.text.whole_file import WholeFile
+    from stream_acf.notes import Note
+
+_SIGNATURE = 2**16  # bytes that show the format
+_OPENING = 32  # bytes that show a binary format
 _ENOUGH_INTERVALS = 2000
 _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
+# The most input that is held back while the layout is still unknown.
+_MOST_LINES, _MOST_BYTES = 2**17, 2**23
+# After this many lines an ambiguity is an error, unless the user has been told of the wait.
+_MOST_LINES_UNTOLD = 300
+# Handing a sensor its readings costs as much as some thirty more of them, which these bytes hold.
+_BYTES_PER_KEY, _MOST_APPETITE = 2**10, 2**24
+
+
+_Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input
+
+
+def _open_text(
+    found: kinds.Format | None,
+    ahead: _Texts,
+    texts: Iterable[bytes],
+    options: ReadOptions,
+    guesses: Notes,
+    notes: Notes,
+    *,
+    complete: bool,
+) -> tuple[RowParser, Iterator[Rows]]:
+    """Settle the layout of any format that comes line by line, and return the rows of `texts`.
+
+    `guesses` takes the notes on the layout, and `notes` those on the rows.
+    """
+    if found is None:
+        sample = TextSample(head_of(ahead()), ahead, options, guesses)
+        parser = RowParser(
+            *find_layout(sample, options, guesses, complete=complete), options, notes
+        )
+
+        def rows() -> Iterator[Rows]:
+            for text in texts:
+                yield from parser.parse(text)
+            yield from parser.parse(b"", final=True)
+
+        return parser, rows()
+    if found.stream is None:
+        raise found.refusal()
+    guesses.say("format", f"read the input as {found.description}")
+    stream = found.stream(options, notes)
+
+    def blocks() -> Iterator[Block]:
+        for text in texts:
+            yield from stream.read(text)
+        yield from stream.read(b"", final=complete)
+        stream.check()
+
+    return _open_typed(
+        Contents(blocks(), long=stream.long), options, guesses, notes, complete=complete
+    )
+
+
+def _open_typed(
+    contents: Contents, options: ReadOptions, guesses: Notes, notes: Notes, *, complete: bool
+) -> tuple[RowParser, Iterator[Rows]]:
+    """Do the same for typed columns."""
+    sample = TypedSample(contents, options)
+    if not contents.by_hand:
+        timed = bool((sample.cells.kinds[0] != EMPTY).any())
+        options = _of_a_program(options, sample.layout.names, long=contents.long, timed=timed)
+    parser = RowParser(*find_layout(sample, options, guesses, complete=complete), options, notes)
+    return parser, parser.take(sample.blocks(), by_hand=contents.by_hand)
+
+
+def _of_a_program(
+    options: ReadOptions, names: list[str], *, long: bool, timed: bool
+) -> ReadOptions:
+    """Return the flags for what a program wrote, which does not group digits as in 1.234."""
+    options = replace(options, decimal=options.decimal or ".")
+    return declared(options, names, timed=timed) if long else options
 
 
 class FileReader:
-    """The readings of one source. `step` and `origin` are None if its rows have no times."""
+    """Reads a finished file in batches. `step` and `origin` are None if its rows have no times."""
 
-    def __init__(self, source: WholeFile | Contents, options: ReadOptions) -> None:
-        self.options, self._notes = options, Notes()
+    def __init__(self, source: WholeFile, options: ReadOptions) -> None:
+        self._source, self.options, self._notes = source, options, Notes()
         self._told: list[Note] = []
-        self._head, self._count, self._share = b"", 0, 0.0
-        if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
-            self._contents: Contents | None = source
-        else:
-            self._source, self._contents = source, contents_of(source, options, self._notes)
-        self._parser, rows = self._typed(self._contents) if self._contents else self._plain()
+        self._head, self._count = b"", 0
+        self._contents: Contents | None = None
+        self._parser, rows = self._open()
         self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._within_limit(rows)
         self.step: str | None = None
@@ -52,7 +129,9 @@ class FileReader:
     def progress(self) -> tuple[int, int | None]:
         """The bytes read, and the size of the file if it has one."""
         done, total = self._source.progress
-        return round(self._share * total) if self._share and total else done, total
+        if total and self._contents and self._contents.size:  # Such a format is not read in order.
+            done = round(total * min(self._count / self._contents.size, 1))
+        return done, total
 
     def batches(self) -> Iterator[list[Readings]]:
         """Yield the readings, oldest first. Each sensor gets many at a time, however many share."""
@@ -84,6 +163,43 @@ class FileReader:
         garbled, skipped = self._notes.count("garbled_lines"), self._parser.layout.first_line - 1
         return Account(self._count, garbled, skipped, self._head)
 
+    def _open(self) -> tuple[RowParser, Iterator[Rows]]:
+        source, options, notes = self._source, self.options, self._notes
+        found = self._format()
+        kinds.check_sheet(found, options)
+        if source.folder:
+            self._contents = parquet.read_folder(source.folder, options, notes)
+        elif found and found.file:
+            self._contents = found.file(source.seekable(), options, notes)
+        elif found and found.document:
+            decoder = Decoder(options.encoding)
+            blocks = chain(source.blocks(), [b""])
+            texts = (decoder.decode(data, final=not data).decode() for data in blocks)
+            self._contents = found.document(texts, options, notes)
+        elif found and not found.stream:
+            raise InputError(
+                f"the input is {found.description}: give its own name, and do not pack it"
+            )
+        if self._contents:
+            return _open_typed(self._contents, options, notes, notes, complete=True)
+        if found is None:
+            self._head = head_of(self._ahead())
+        with naming_the_cause(self._head):
+            lines = self._lines(source.blocks())
+            return _open_text(found, self._ahead, lines, options, notes, notes, complete=True)
+
+    def _format(self) -> kinds.Format | None:
+        if self._source.folder:
+            return kinds.FOLDER
+        start = next(self._source.ahead(), b"")[:_SIGNATURE]
+        if found := kinds.binary_format(start):
+            return found
+        unnamed = b"" if self.options.encoding else start
+        refuse_foreign(unnamed)  # No encoding helps a picture, so do not ask for one.
+        with naming_the_cause(unnamed):
+            head = Decoder(self.options.encoding).decode(start)
+        return kinds.text_format(head, self.options)
+
     def _lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         decoder = Decoder(self.options.encoding)
         yield from map(decoder.feed, blocks)
@@ -91,41 +207,6 @@ class FileReader:
 
     def _ahead(self) -> Iterator[bytes]:
         return self._lines(self._source.ahead())
-
-    def _sample(self) -> bytes:
-        text = b""
-        for lines in self._ahead():
-            text += lines
-            if text.count(b"\n") >= _SAMPLE_LINES or len(text) >= _SAMPLE_BYTES:
-                break
-        return first_lines(text, _SAMPLE_LINES)
-
-    def _plain(self) -> tuple[RowParser, Iterator[Rows]]:
-        self._head = self._sample()
-        with naming_the_cause(self._head):
-            layout, decimals = find_layout(
-                self._head, self.options, self._notes, self._ahead, complete=True
-            )
-        parser = RowParser(layout, decimals, self.options, self._notes)
-
-        def rows() -> Iterator[Rows]:
-            for text in self._lines(self._source.blocks()):
-                yield from parser.parse(text)
-            yield from parser.parse(b"", final=True)
-
-        return parser, rows()
-
-    def _typed(self, contents: Contents) -> tuple[RowParser, Iterator[Rows]]:
-        ahead, blocks = with_lookahead(contents.blocks)
-        notes = self._notes
-        parser = typed_parser(contents, ahead, self.options, notes, notes, complete=True)
-
-        def rows() -> Iterator[Rows]:
-            for block in blocks:
-                self._share = block.lines[-1] / contents.size if contents.size else 0.0
-                yield from parser.take([block], by_hand=contents.by_hand)
-
-        return parser, rows()
 
     def _within_limit(self, parts: Iterator[Rows]) -> Iterator[Rows]:
         for rows in parts:
@@ -174,81 +255,6 @@ class FileReader:
             wanted *= 4
 
 
-_HEAD = 2**16  # bytes that show the format
-_MOST_AHEAD = 2**22  # cells that are held to settle the layout
-
-
-def contents_of(source: WholeFile, options: ReadOptions, notes: Notes) -> Contents | None:
-    """Open a format that describes itself. Return None for a plain table."""
-    if source.folder:
-        kinds.check_sheet(kinds.PARQUET, options)
-        return parquet.read_folder(source.folder, options, notes)
-    start = next(source.ahead(), b"")[:_HEAD]
-    found = kinds.binary_format(start)
-    found = found or kinds.text_format(b"".join(transcoded([start], options.encoding)), options)
-    kinds.check_sheet(found, options)
-    if found is None:
-        return None
-    if found.file:
-        return found.file(source.seekable(), options, notes)
-    if found.document:
-        texts = transcoded(source.blocks(), options.encoding)
-        return found.document(_whole_characters(texts), options, notes)
-    if found.stream:
-        notes.say("format", f"read the input as {found.description}")
-        stream = found.stream(options, notes)
-        return Contents(_streamed(stream, source, options), long=stream.long)
-    raise InputError(f"the input is {found.description}: give its own name, and do not pack it")
-
-
-def _whole_characters(texts: Iterable[bytes]) -> Iterator[str]:
-    held = b""
-    for text in texts:
-        text = held + text
-        end = len(text.rstrip(bytes(range(128, 256)))) or len(text)
-        text, held = text[:end], text[end:]
-        yield text_of(text)
-    yield text_of(held)
-
-
-def _streamed(stream: Stream, source: WholeFile, options: ReadOptions) -> Iterator[Block]:
-    decoder = Decoder(options.encoding)
-    for data in source.blocks():
-        yield from stream.read(decoder.feed(data))
-    yield from stream.read(decoder.feed(b"", final=True), final=True)
-    stream.check()
-
-
-def with_lookahead(
-    blocks: Iterator[Block],
-) -> tuple[Callable[[], Iterator[Block]], Iterator[Block]]:
-    """Return a way to see the first blocks again and again, and then all of them once."""
-    held: list[Block] = []
-
-    def ahead() -> Iterator[Block]:
-        yield from list(held)
-        cells = sum(len(block) * len(block.columns) for block in held)
-        while cells < _MOST_AHEAD and (block := next(blocks, None)) is not None:
-            held.append(block)
-            cells += len(block) * len(block.columns)
-            yield block
-
-    def every() -> Iterator[Block]:
-        while held:
-            yield held.pop(0)
-        yield from blocks
-
-    return ahead, every()
-
-
-# The most input that is held back while the layout is still unknown.
-_MOST_LINES, _MOST_BYTES = 2**17, 2**23
-# After this many lines an ambiguity is an error, unless the user has been told of the wait.
-_MOST_LINES_UNTOLD = 300
-# Handing a sensor its readings costs as much as some thirty more of them, which these bytes hold.
-_BYTES_PER_KEY, _MOST_APPETITE = 2**10, 2**24
-
-
 class LineReader:
     """Reads a table as it is written. The readings do not depend on how its bytes are cut.
 
@@ -259,8 +265,9 @@ class LineReader:
         self.step: str | None = None
         self.origin: float | None = None
         self._options = options
-        self._decoder = Decoder(options.encoding)
         self._notes = Notes()
+        self._decoder = Decoder(options.encoding, self._notes)
+        self._start = b""  # the first bytes, as they came
         self._waiting = b""
         self._next_try = 2
         self._settled: tuple[RowParser, SensorSplitter] | None = None
@@ -275,6 +282,12 @@ class LineReader:
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
+        if not self._settled and len(self._start) < _OPENING:
+            self._start += data[: _OPENING - len(self._start)]
+            if whole := kinds.binary_format(self._start):
+                raise whole.refusal()
+            if not self._options.encoding:
+                refuse_by_opening(self._start)
         return self._read(self._decoder.feed(data), final=False)
 
     def finish(self) -> list[Readings]:
@@ -292,7 +305,7 @@ class LineReader:
     def rotate(self) -> list[Readings]:
         """Begin a new file, and return the readings of the old one's unfinished last line."""
         readings = self._read(self._decoder.feed(b"", final=True), final=True)
-        self._decoder = Decoder(self._options.encoding)
+        self._decoder.restart()
         if self._settled:
             self._settled[0].restart()
         if self._stream:
@@ -323,8 +336,11 @@ class LineReader:
         reader = cls(options)
         reader.step = None if state["step"] is None else state["step"] + ""
         reader.origin = None if state["origin"] is None else float(state["origin"])
-        reader._decoder = Decoder(options.encoding, state["decoder"])
         reader._notes = notes = Notes(state["journal"])
+        # The stored encoding goes on, but a flag may replace the default.
+        stored = state["decoder"]["encoding"] + ""
+        encoding = options.encoding if stored == "utf-8" else stored
+        reader._decoder = Decoder(encoding, notes, state["decoder"])
         reader._waiting, reader._next_try = b"" + state["waiting"], max(int(state["next_try"]), 2)
         if state["rows"] is not None:
             if state["stream"]:
@@ -332,10 +348,11 @@ class LineReader:
                 if (kind := kinds.FORMATS[name].stream) is None:
                     raise ValueError("the stored format cannot be followed")
                 reader._stream = name, kind(options, notes, memory)
-                options = typed_options(options)
-            parser = (TypedParser if reader._stream else RowParser).restored(
-                state["rows"], options, notes
-            )
+                layout = Layout.restored(state["rows"]["layout"])
+                options = _of_a_program(
+                    options, layout.names, long=kind.long, timed=bool(layout.time)
+                )
+            parser = RowParser.restored(state["rows"], options, notes)
             reader._settled = parser, SensorSplitter(parser, notes, state["sensors"])
         if reader._waiting[-1:] not in b"\n":
             raise ValueError("the stored lines are not whole")
@@ -343,8 +360,6 @@ class LineReader:
 
     def _read(self, text: bytes, *, final: bool) -> list[Readings]:
         self._waiting += text
-        if not self._settled and (whole := kinds.binary_format(self._waiting)):
-            raise whole.refusal()
         while not self._settled and self._waiting.count(b"\n") >= self._next_try:
             self._try(first_lines(self._waiting, self._next_try))
             self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
@@ -352,7 +367,7 @@ class LineReader:
             return []
         parser, sensors = self._settled
         text, self._waiting = self._waiting, b""
-        if self._stream and isinstance(parser, TypedParser):
+        if self._stream:
             parts = list(parser.take(self._stream[1].read(text, final=final)))
         else:
             parts = list(parser.parse(text, final=final))
@@ -375,17 +390,13 @@ class LineReader:
     def _settle(self, sample: bytes, *, complete: bool) -> None:
         """Settle the layout and the step, unless more lines are to come and are needed."""
         options, draft = self._options, Notes()
-        found = kinds.text_format(head := first_lines(sample, 2000), options)
-        if found is None:
-            layout, decimals = find_layout(
-                head, options, draft, lambda: [sample], complete=complete
-            )
-            parser = RowParser(layout, decimals, options, self._notes)
-            trial = RowParser.restored(parser.state(), options, Notes())
-            parts = list(trial.parse(sample, final=True))
-        else:
-            parser, parts = self._typed(found, sample, draft, complete=complete)
-        layout = parser.layout
+        found = kinds.text_format(first_lines(sample, SAMPLE_ROWS), options)
+        trial, rows = _open_text(
+            found, lambda: [sample], [sample], options, draft, Notes(), complete=complete
+        )
+        # The trial uses up its parser, and the lines are read again once the layout is trusted.
+        parser = RowParser.restored(trial.state(), trial.options, self._notes)
+        layout, parts = parser.layout, list(rows)
         if not complete and sum(map(len, parts)) < _rows_needed(layout):
             return
         if layout.time and parts:
@@ -403,23 +414,6 @@ class LineReader:
         self._settled = parser, SensorSplitter(parser, self._notes)
         if found and found.stream:
             self._stream = found.name, found.stream(options, self._notes)
-
-    def _typed(
-        self, found: kinds.Format, sample: bytes, draft: Notes, *, complete: bool
-    ) -> tuple[RowParser, list[Rows]]:
-        """Return the parser for a format that describes itself, and the rows of the sample."""
-        if found.stream is None:
-            raise found.refusal()
-        draft.say("format", f"read the input as {found.description}")
-        stream = found.stream(self._options, Notes())
-        blocks = list(stream.read(sample, final=complete))
-        stream.check()
-        contents = Contents(iter(blocks), long=stream.long)
-        parser = typed_parser(
-            contents, lambda: blocks, self._options, draft, self._notes, complete=complete
-        )
-        trial = TypedParser.restored(parser.state(), typed_options(self._options), Notes())
-        return parser, list(trial.take(blocks))
 
     def _shows_step(self, spacing: Spacing) -> bool:
         gaps = spacing.intervals

@@ -13,12 +13,14 @@ import numpy as np
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
 from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.formats.block import Block, cells_of, check_width
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.times import CONVINCING, ORDERS
 from stream_acf.io.sniff.wrapping import unwrap
 from stream_acf.io.table.layout import KEY_JOINT, Layout
 from stream_acf.io.text.cells import Cells, is_number, is_time, read_word, split
+from stream_acf.io.text.decoding import GARBLED
 from stream_acf.io.text.words import is_comment, is_missing, is_summary
 from stream_acf.io.timestamps import seconds_of
 
@@ -83,7 +85,10 @@ def joined(parts: Sequence[Rows]) -> Rows:
 
 
 class RowParser:
-    """Reads the lines of a table whose layout is known. Keys beyond the limit are ignored."""
+    """Reads the lines or typed columns of a table whose layout is known.
+
+    Keys beyond the limit are ignored.
+    """
 
     def __init__(
         self, layout: Layout, decimals: Decimals, options: ReadOptions, notes: Notes
@@ -91,7 +96,7 @@ class RowParser:
         self.layout = layout
         self.excess: str | None = None  # The message, once there are too many keys.
         self.keys: dict[str, int] = {}
-        self._decimals, self._options, self._notes = decimals, options, notes
+        self._decimals, self.options, self._notes = decimals, options, notes
         marks = (read_word(word, ()) for word in options.na_values)
         self._missing_numbers = [value for kind, value in marks if EMPTY < kind < DATE]
         self._timeline = Timeline()
@@ -112,6 +117,26 @@ class RowParser:
             gaps, cells = self._without_blanks(cells)
             if gaps:
                 yield Rows(np.broadcast_to(np.nan, (len(layout.columns), gaps)), None, None)
+            if len(cells) and len(rows := self._rows_of(cells)):
+                yield rows
+
+    def take(self, blocks: Iterable[Block], *, by_hand: bool = False) -> Iterator[Rows]:
+        """Yield the rows of typed columns. Without times, an empty one keeps its slot."""
+        layout, options = self.layout, self.options
+        for block in blocks:
+            known = set(layout.names)
+            if not options.columns and not block.columns.keys() <= known:
+                layout.names += [name for name in block.columns if name not in known]
+                layout.empty.extend(range(len(known), len(layout.names)))
+                check_width(len(layout.names))
+            scanner = layout.scanner(options.na_values)
+            cells: Cells = cells_of(block, layout.names, scanner, flags=bool(options.columns))
+            if by_hand:
+                cells = data_rows(cells, layout, self.keys, self._notes)
+            if layout.time or layout.keys or options.blank_lines == "skip":
+                cells = cells.only(cells.filled > 0)
+            elif by_hand:
+                self._notes.tally("empty_rows", cells.lines[cells.filled == 0].tolist())
             if len(cells) and len(rows := self._rows_of(cells)):
                 yield rows
 
@@ -150,7 +175,7 @@ class RowParser:
         return parser
 
     def _blocks(self, text: bytes, final: bool) -> Iterator[Cells]:
-        layout, missing = self.layout, self._options.na_values
+        layout, missing = self.layout, self.options.na_values
         if layout.wrapped:
             values, lines = unwrap(text, layout.separator, self._line)
             self._line += text.count(b"\n")
@@ -158,7 +183,7 @@ class RowParser:
             for cells in replace(layout.scanner(missing), separator="\n").blocks(values, 0):
                 yield replace(cells, lines=numbers[cells.lines])
             return
-        text = self._held + layout.as_delimited(text, grow=not self._options.columns)
+        text = self._held + layout.as_delimited(text, grow=not self.options.columns)
         end = 0
         for cells in layout.scanner(missing).blocks(text, self._line, final=final):
             end, self._line = cells.end, cells.next_line
@@ -167,7 +192,7 @@ class RowParser:
 
     def _without_blanks(self, cells: Cells) -> tuple[int, Cells]:
         """Drop blank lines, or keep as gaps those that data follows. Count those held till now."""
-        blank, choice = cells.filled == 0, self._options.blank_lines
+        blank, choice = cells.filled == 0, self.options.blank_lines
         if self.layout.time or self.layout.keys or choice == "skip":
             return 0, cells.only(~blank)
         if blank.all():
@@ -247,7 +272,7 @@ class RowParser:
 
     def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
         if garbled.any():
-            first = cells.line(int(np.argmax(garbled))).removeprefix('"?"')
+            first = cells.line(int(np.argmax(garbled))).removeprefix(GARBLED)
             lines = np.unique(cells.lines[garbled]).tolist()
             self._notes.tally("garbled_lines", lines, f"the first is {quote(first)}")
 

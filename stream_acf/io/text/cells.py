@@ -15,7 +15,6 @@ from stream_acf._core.text.numerals import (
     TEXT,
 )
 from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, scan
-from stream_acf.io.text.decoding import text_of
 from stream_acf.io.text.words import in_digits, is_missing, with_colons
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ class Cells:
     def line(self, row: int) -> str:
         """Return the first line of a row as it was written."""
         start = self.starts[row]
-        return text_of(self.text[start : self.text.index(b"\n", start)])
+        return self.text[start : self.text.index(b"\n", start)].decode()
 
     def word(self, column: int, row: int) -> str:
         """Return the text of a cell that was not read as a value."""
@@ -121,7 +120,7 @@ class Scanner:
             text, start, ord(self.separator), bytes(roles), order, rows, final
         )
         facts[1] += line
-        words = [text_of(word) for word in raw]
+        words = [word.decode() for word in raw]
         if words:
             self._read_words(values, kinds, words, np.frombuffer(roles, np.uint8) == VALUE)
         if words and self.dotted:

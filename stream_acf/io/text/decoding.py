@@ -1,119 +1,73 @@
-"""From bytes in any encoding, cut anywhere, to whole lines that end in a line feed."""
+"""From bytes in a known encoding, cut anywhere, to whole lines of UTF-8 that end in a line feed."""
 
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable, Iterator
+import re
 from typing import Any
 
 from stream_acf.io.base import InputError
+from stream_acf.io.notes import Notes
 
 LONGEST_LINE = 2**20
+GARBLED = '"?"'  # A quote that closes in mid-cell makes the tokenizer take its line for garbled.
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-_NOT_TEXT = {
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it through zstdcat",
-    b"\x1f\x8b": "compressed with gzip: pipe it through zcat",
-    b"\x89HDF": "an HDF5 file: export it as CSV or Parquet",
-    b"%PDF": "a PDF file, not a table",
-}
+# A codec raises on the first bytes that do not decode, and says neither on which line they are nor
+# how to go on. This handler leaves a lone surrogate in their place, which no valid text holds.
+_MARKING = "stream_acf.mark"
+codecs.register_error(_MARKING, lambda error: ("\udcff", getattr(error, "end", 0)))
+_SURROGATE = re.compile(rb"\xed[\xa0-\xbf]")
 
 
-def text_of(cell: bytes) -> str:
-    """Decode UTF-8 or, failing that, Windows-1252.
-
-    Digits and separators are the same in both, so only names need this, each by itself.
-    """
+def codec_name(encoding: str) -> str:
+    """Return the one name of an encoding that has several, such as "cp1252" for "Windows-1252"."""
     try:
-        return cell.decode()
-    except UnicodeDecodeError:
-        return cell.decode("cp1252", "replace")
-
-
-def _encoding_of(start: bytes) -> str:
-    """Name the encoding that four bytes show; "" for any that extends ASCII."""
-    for magic, what in _NOT_TEXT.items():
-        if start.startswith(magic):
-            raise InputError(f"the input is {what}")
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    zeros = [byte == 0 for byte in start[:4]]
-    if zeros == [False, True] * 2:
-        return "utf-16-le"
-    return "utf-16-be" if zeros == [True, False] * 2 else ""
-
-
-def _decoder_for(encoding: str) -> codecs.IncrementalDecoder:
-    try:
-        b"\n\n\n\n".decode(encoding, "replace")  # refuses codecs that do not give text
-        return codecs.getincrementaldecoder(encoding)("replace")
+        b"\n\n\n\n".decode(encoding, _MARKING)  # refuses codecs that do not give text
     except (LookupError, ValueError):
         raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
-
-
-def transcoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
-    """Yield text as a `Decoder` does, but not by lines, which may be of any length."""
-    decoder = None
-    for at, data in enumerate(blocks):
-        if not at and (encoding := encoding or _encoding_of(data)):
-            decoder = _decoder_for(encoding)
-        try:
-            data = decoder.decode(data).encode(errors="replace") if decoder else data
-        except UnicodeError as error:
-            raise InputError(f"the input is not in {encoding}: {error}") from None
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        yield data if at else data.removeprefix(codecs.BOM_UTF8)
+    return codecs.lookup(encoding).name
 
 
 class Decoder:
-    """Holds half characters and half lines until the rest comes."""
+    """Decodes UTF-8 or the given encoding, and holds half characters and half lines.
 
-    def __init__(self, encoding: str | None, state: dict[str, Any] | None = None) -> None:
-        self._encoding = encoding  # None until the first bytes have shown it
-        self._held = b""
-        self._after_return = False
-        self._lines = 0
+    A line that does not decode is an error. A live source gives `notes`, and then such a line is
+    noted, and replaced by one that every format takes for garbled.
+    """
+
+    def __init__(
+        self, encoding: str | None, notes: Notes | None = None, state: dict[str, Any] | None = None
+    ) -> None:
+        self._encoding, self._notes = codec_name(encoding or "utf-8"), notes
+        self._codec = codecs.getincrementaldecoder(self._encoding)(_MARKING)
+        self.restart()
         if state:
-            self._encoding, self._held = state["encoding"], b"" + state["held"]
-            self._after_return, self._lines = bool(state["after_return"]), int(state["lines"])
-        self._decoder = _decoder_for(self._encoding) if self._encoding else None
-        if state and self._decoder:
-            self._decoder.setstate((b"" + state["undecoded"], int(state["flags"])))
+            self._held, self._lines = b"" + state["held"], int(state["lines"])
+            self._after_return = bool(state["after_return"])
+            self._codec.setstate((b"" + state["undecoded"], int(state["flags"])))
+
+    def restart(self) -> None:
+        """Begin a new file."""
+        self._codec.reset()
+        self._held, self._lines, self._after_return = b"", 0, False
+
+    def decode(self, data: bytes, *, final: bool = False) -> bytes:
+        """Return the whole characters, for a document, whose lines may be of any length."""
+        return self._checked(self._transcoded(data, final))
 
     def feed(self, data: bytes, *, final: bool = False) -> bytes:
         """Return the lines that these bytes complete."""
-        if self._encoding is None:
-            data, self._held = self._held + data, b""
-            if len(data) < 4 and not final:
-                self._held = data
-                return b""
-            self._encoding = _encoding_of(data)
-            self._decoder = _decoder_for(self._encoding) if self._encoding else None
-        if self._decoder:
-            try:
-                data = self._decoder.decode(data, final).encode(errors="replace")
-            except UnicodeError as error:
-                raise InputError(f"the input is not in {self._encoding}: {error}") from None
-        text = self._held + self._with_line_feeds(data)
+        text = self._held + self._transcoded(data, final)
         self._check_lengths(text)
         if final and text and not text.endswith(b"\n"):
-            text += b"\n"
+            text = text.removesuffix(b"\x1a") + b"\n"  # DOS marks the end of a file so.
         end = text.rfind(b"\n") + 1
-        text, self._held = text[:end], text[end:]
-        self._lines += text.count(b"\n")
-        if text.isascii():
-            return text.replace(b"\x1a\n", b"\n") if final else text  # the end mark of DOS
-        return text.replace(codecs.BOM_UTF8, b"")  # Joined files have one each.
+        self._held = text[end:]
+        return self._checked(text[:end])
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""
-        undecoded, flags = self._decoder.getstate() if self._decoder else (b"", 0)
+        undecoded, flags = self._codec.getstate()
         return {
             "encoding": self._encoding,
             "held": self._held,
@@ -123,13 +77,36 @@ class Decoder:
             "flags": flags,
         }
 
-    def _with_line_feeds(self, data: bytes) -> bytes:
-        if not data:
-            return data
-        start = self._after_return and data.startswith(b"\n")
-        self._after_return = data.endswith(b"\r")
-        data = data[start:]
+    def _transcoded(self, data: bytes, final: bool) -> bytes:
+        try:
+            text = self._codec.decode(data, final)
+        except UnicodeError as error:  # UTF-16 without its mark does not say which byte is first.
+            raise InputError(
+                f"the input is not in {self._encoding}: {error}; see --encoding"
+            ) from None
+        if text:
+            joined = self._after_return and text.startswith("\n")
+            text, self._after_return = text[joined:], text.endswith("\r")
+        # Files that were joined have a byte-order mark each.
+        data = text.replace("\ufeff", "").encode(errors="surrogatepass")
         return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+    def _checked(self, text: bytes) -> bytes:
+        first = self._lines + 1
+        self._lines += text.count(b"\n")
+        if text.isascii() or not _SURROGATE.search(text):
+            return text
+        lines = text.split(b"\n")
+        faulty = [at for at, line in enumerate(lines) if _SURROGATE.search(line)]
+        if self._notes is None:
+            raise InputError(
+                f"line {first + faulty[0]} is not {self._encoding.upper()} text: name the file's "
+                "encoding with --encoding, such as cp1252 (Western Windows), utf-16 or shift_jis"
+            )
+        self._notes.tally("undecodable_lines", [first + at for at in faulty])
+        for at in faulty:
+            lines[at] = f"{GARBLED}\ufffd".encode()
+        return b"\n".join(lines)
 
     def _check_lengths(self, text: bytes) -> None:
         start = 0

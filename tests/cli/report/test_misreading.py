@@ -141,8 +141,8 @@ def test_a_note_is_said_once_in_many_batches(run):
     reader, notes = LineReader(ReadOptions()), []
     for start in range(0, len(text), 20_000):
         reader.feed(text[start : start + 20_000].encode())
-        notes += reader.pop_notes()
+        notes += map(str, reader.pop_notes())
     said = "\n".join(notes)
     assert [said.count(each) for each in ("garbled", "empty line", "sentinel")] == [1] * 3
     reader.finish()
-    assert "in all, 1,000 garbled lines" in reader.pop_notes()
+    assert "in all, 1,000 garbled lines" in map(str, reader.pop_notes())

@@ -44,7 +44,7 @@ def test_gzip_on_standard_input(monkeypatch, name):
 @pytest.mark.parametrize("name", [*STREAMS, "JSON"])
 def test_text_from_windows(read, name):
     data = SAMPLES[name].decode().replace("\n", "\r\n").encode("utf-16")
-    assert by_field(read(data)) == {"temp": TEMP, "rh": RH}
+    assert by_field(read(data, encoding="utf-16")) == {"temp": TEMP, "rh": RH}
 
 
 @pytest.mark.parametrize("name", STREAMS)

@@ -16,7 +16,7 @@ A, B, TIMES = series(60), series(60, 1), moments(60)
 CLEAN = table("time,a,b", TIMES, A, B)
 SAMPLES = {
     "bare": table("", A).encode(),
-    "titled": ("Logger 7\n\n" + CLEAN.replace(",", ";").replace(".", ",")).encode("utf-16"),
+    "titled": ("Logger 7\n\n" + CLEAN.replace(",", ";").replace(".", ",")).encode("utf-8-sig"),
     "quoted": table("n,a,note", range(60), A, ['"é\r\n,"', "x"] * 30).encode(),
     "clock": table("t,a", [each.time() for each in TIMES], A).replace("\n", "\r\n").encode(),
     "long": table("sensor,time,x", ["p", "q"] * 30, sorted(TIMES[:30] * 2), A).encode(),

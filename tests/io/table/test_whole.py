@@ -66,19 +66,6 @@ def test_layouts(read, text):
     assert "garbled" not in result.notes
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_encodings(read, encoding):
-    text = CLEAN.replace(",a,", ",T °C,")
-    assert read(text.encode(encoding)).values == {"T °C": A, "b": B}
-
-
-def test_a_named_encoding(read):
-    data = CLEAN.replace(",a,", ",темп,").encode("cp1251")
-    assert read(data, encoding="cp1251").values["темп"] == A
-    with pytest.raises(InputError, match="--encoding"):
-        read(data, encoding="zlib")
-
-
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
 def test_compression(read, pack):
     data = pack(CLEAN.encode())
@@ -170,7 +157,7 @@ def test_ambiguous_commas_are_refused(read):
 
 
 def test_a_column_may_start_late(read):
-    result = read(b"a,b,c\n" + b"1.50000,,\n" * LONG + b"2,3,\xe9\n")
+    result = read(b"a,b,c\n" + b"1.50000,,\n" * LONG + "2,3,é\n".encode())
     assert_equal(result.values, {"a": [1.5] * LONG + [2], "b": [nan] * LONG + [3]})
     assert "'c' (no numbers)" in result.notes
 
