@@ -13,6 +13,7 @@ from stream_acf.diagnosis.events import STATES, stamp
 from stream_acf.diagnosis.health import sentence
 from stream_acf.diagnosis.sensor import figures
 from stream_acf.diagnosis.whiteness import as_dict
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis.sensor import Diagnosis
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _LAGS_SHOWN = 5
 
 
+@record
 @dataclass(frozen=True)
 class WatchEvent:
     """Something that a watch has to tell of one sensor. `str` gives it as a line of text.
@@ -67,6 +69,7 @@ class WatchEvent:
         raise NotImplementedError
 
 
+@record
 @dataclass(frozen=True)
 class SnapshotEvent(WatchEvent):
     """A sensor's results so far.
@@ -146,6 +149,7 @@ class SnapshotEvent(WatchEvent):
         return "; ".join([", ".join(parts), *phrases, *episodes])
 
 
+@record
 @dataclass(frozen=True)
 class HealthEvent(WatchEvent):
     """The start or the end of an episode, under ``monitor="health"``.
@@ -174,6 +178,7 @@ class HealthEvent(WatchEvent):
         return f"{'ENDED' if self.event.ended else 'FAULT'}, {self.message}"
 
 
+@record
 @dataclass(frozen=True)
 class AlarmEvent(WatchEvent):
     """An alarm of ``monitor="whiteness"`` or ``monitor="change"``.
@@ -204,6 +209,7 @@ class AlarmEvent(WatchEvent):
         return self.alarm.to_dict() | times
 
 
+@record
 @dataclass(frozen=True)
 class OutlierEvent(WatchEvent):
     """An outlier that ``clean=True`` has removed.
@@ -231,6 +237,7 @@ class OutlierEvent(WatchEvent):
         )
 
 
+@record
 @dataclass(frozen=True)
 class SilentEvent(WatchEvent):
     """A sensor has sent no value for a while.
@@ -260,6 +267,7 @@ class SilentEvent(WatchEvent):
         return f"SILENT, {self.message}"
 
 
+@record
 @dataclass(frozen=True)
 class ResumedEvent(WatchEvent):
     """A silent sensor has sent a value.
