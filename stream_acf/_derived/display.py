@@ -24,6 +24,11 @@ _MOST_ROWS = 40
 # Doubts take time in proportion to nlags²: about 10 ms here, and a second at 20,000 lags.
 _MOST_LAGS_WITH_DOUBTS = 2000
 
+_WIDTH, _HEIGHT = 260, 140
+_LEFT, _RIGHT, _ZERO, _REACH = 36, 254, 72, 50  # The plot's sides, its axis, and half its height.
+_MOST_STEMS = 200
+_LIMITS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+
 
 def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[str, Any]:
     """Return what `Snapshot.to_dict` does, given the doubts."""
@@ -84,7 +89,7 @@ def html(snapshot: Estimate) -> str:
     if snapshot.nlags > _MOST_ROWS:
         notes.append(f"<code>to_frame()</code> has all {snapshot.nlags:,} lags.")
     lines = "".join(f"<p>{line}</p>" for line in [_verdict(snapshot), *doubted])
-    plots = "".join(stem_plot(name, *column) for name, column in columns.items())
+    plots = "".join(_stem_plot(name, *column) for name, column in columns.items())
     return (
         f"<div>{heading}{lines}<div>{plots}</div>{_table(columns, min(snapshot.nlags, _MOST_ROWS))}"
         f"<p><small>{' '.join(notes)}</small></p></div>"
@@ -128,13 +133,7 @@ def _cell(value: float, width: float) -> str:
     return f"<td><b>{figure}</b></td>" if abs(value) > width else f"<td>{figure}</td>"
 
 
-_WIDTH, _HEIGHT = 260, 140
-_LEFT, _RIGHT, _ZERO, _REACH = 36, 254, 72, 50  # The plot's sides, its axis, and half its height.
-_MOST_STEMS = 200
-_LIMITS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
-
-
-def stem_plot(name: str, values: NDArray[np.float64], band: NDArray[np.float64]) -> str:
+def _stem_plot(name: str, values: NDArray[np.float64], band: NDArray[np.float64]) -> str:
     """Draw lags 1 and up. Where lags must share a stem, it shows the one farthest from zero."""
     nlags = len(values) - 1
     size = np.nan_to_num(np.abs(values))

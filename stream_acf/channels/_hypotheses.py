@@ -44,6 +44,9 @@ _BEYOND_DOUBT = 1e-3
 _NEAR_UNIT = 25
 _SHORT = 500  # Fewer rows count as so many, or every slow channel would pass for a random walk.
 
+# Up to this order each lag uses every row that it can. The later ones share the last one's rows.
+_OWN_ROWS = 64
+
 
 def undefined(error: UndefinedError) -> CrossTest:
     """Return a test that could not be made."""
@@ -150,10 +153,6 @@ def _filling_bias(selection: Selection, cause: int, effect: int, order: int, tes
         lambda each: _scores(each.lags(first, first + order), cause, effect, tested)
     )
     return float(np.sum(shifts**2))
-
-
-# Up to this order each lag uses every row that it can. The later ones share the last one's rows.
-_OWN_ROWS = 64
 
 
 def response(

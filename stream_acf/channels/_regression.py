@@ -25,6 +25,13 @@ _RIDGES = (1e-12, 1e-11, 1e-9, 1e-7)
 # The side of the largest matrix that is factorised: 134 MB, and about a second.
 MOST_TERMS = 4096
 
+# An order is considered only with so many rows for each coefficient of an equation. With fewer,
+# the IACF's band is too wide.
+_ROWS_PER_TERM = 10
+# A channel stays out of the joint model if it would cost the others more than half their rows.
+_LEAST_SHARED = 0.5
+_NEVER_ADJACENT = "is never read in two slots in a row, so its model is unknown: use longer slots"
+
 
 class UndefinedError(Exception):
     """The data do not define a result. The message is the reason that the result will carry."""
@@ -165,14 +172,6 @@ class Lagged:
         terms = np.concatenate([*known, lags + cause, [effect]])
         last = cholesky(self.matrix[terms][:, terms])[-1, ::-1][: self.order + 2]
         return np.asarray((last / np.sqrt(np.cumsum(last**2)))[1:])
-
-
-# An order is considered only with so many rows for each coefficient of an equation. With fewer,
-# the IACF's band is too wide.
-_ROWS_PER_TERM = 10
-# A channel stays out of the joint model if it would cost the others more than half their rows.
-_LEAST_SHARED = 0.5
-_NEVER_ADJACENT = "is never read in two slots in a row, so its model is unknown: use longer slots"
 
 
 def unusable(moments: CrossMoments) -> dict[int, str]:

@@ -34,6 +34,18 @@ if TYPE_CHECKING:
 CHUNK = 1 << 19  # Values to take at once: fewer cost overhead, and more leave the cache.
 _LONG_SKIP = 1024  # More gaps than this outlast a block's history and what it looks ahead to.
 
+_SHORTEST_STRIDE = 2048  # Summing fewer slots costs less than the join that would save it.
+_PIECE = 1 << 16  # Neighbouring pieces are joined up to so many values, to keep their number low.
+
+_LONGEST_WINDOW = 1 << 16  # A longer one takes more time to sum than to read in full.
+
+# Pairs with less energy than this, in variances each, are lost in the rounding of spikes that both
+# channels have and that this lag leaves unpaired. They keep their ordinary CCF, which is about 0.
+_ON_THE_MEAN = 1e-12
+# Such spikes also pull both means away from all the pairs, which then seem to agree. That is taken
+# to be so where the pairs have under 1% of their usual energy, 2, and most of it is their offset.
+_LITTLE_ENERGY = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class CumulativeStore:
@@ -214,10 +226,6 @@ class CumulativeStore:
         )
 
 
-_SHORTEST_STRIDE = 2048  # Summing fewer slots costs less than the join that would save it.
-_PIECE = 1 << 16  # Neighbouring pieces are joined up to so many values, to keep their number low.
-
-
 class Piece(NamedTuple):
     start: int
     rows: Floats
@@ -324,9 +332,6 @@ class WindowStore:
         return WindowStore(self.blank, self.size, end, tuple(pieces))
 
 
-_LONGEST_WINDOW = 1 << 16  # A longer one takes more time to sum than to read in full.
-
-
 class Entry(NamedTuple):
     """The arguments of `RowIntake._correlation`, for two channels and a lag."""
 
@@ -357,14 +362,6 @@ def entry(store: CumulativeStore | WindowStore, now: int, earlier: int, lag: int
     if any(store.own[at].get().n < store.slots for at in pair):
         sums[:] = np.nan
     return Entry(store, now, earlier, lag, fading(store.loops, 1), 0, readings.tail.T.copy(), sums)
-
-
-# Pairs with less energy than this, in variances each, are lost in the rounding of spikes that both
-# channels have and that this lag leaves unpaired. They keep their ordinary CCF, which is about 0.
-_ON_THE_MEAN = 1e-12
-# Such spikes also pull both means away from all the pairs, which then seem to agree. That is taken
-# to be so where the pairs have under 1% of their usual energy, 2, and most of it is their offset.
-_LITTLE_ENERGY = 0.02
 
 
 def moments(store: CumulativeStore) -> CrossMoments:

@@ -32,6 +32,9 @@ __all__ = ["CrossSnapshot"]
 _METHODS = ("least-squares", "yule-walker")
 _PACF_METHODS = ("auto", *_METHODS)
 
+_MOST_CHANNELS = 16
+_MOST_LEADS = 20
+
 
 @record
 class CrossSnapshot:
@@ -505,10 +508,6 @@ class CrossSnapshot:
     def _order(self, order: int | None) -> int:
         chosen = self._lag("order", order, 0)
         return self._selection.order if chosen is None else chosen
-
-
-_MOST_CHANNELS = 16
-_MOST_LEADS = 20
 
 
 def names_in_brief(channels: Sequence[str]) -> str:

@@ -26,6 +26,13 @@ if TYPE_CHECKING:
 # band, mean that the function tails off.
 _TAIL = 3
 
+_SHORT_SERIES = 50
+_SHORT_FOR_A_WALK = 200
+_MOST_LAGS_NAMED = 8
+# The jumps at the two ends add about 2/n of the variance to the prediction error. That matters once
+# the error is below this many n-ths.
+_LEAST_ERROR_BESIDE_ENDS = 10
+
 
 def outside(functions: Functions, of: str) -> NDArray[np.bool_]:
     """Return which lags leave the 95% band of white noise, and so are marked in a chart."""
@@ -59,14 +66,6 @@ def _leaves_a_tail(side: str, last: int, trials: list[Trial]) -> bool:
     """Tell whether the best models need terms on this side, which make the function tail off."""
     rivals = [trial.score for trial in trials if not getattr(trial.form, side)]
     return min(rivals) > trials[0].score + TIE and last > trials[0].form.reach
-
-
-_SHORT_SERIES = 50
-_SHORT_FOR_A_WALK = 200
-_MOST_LAGS_NAMED = 8
-# The jumps at the two ends add about 2/n of the variance to the prediction error. That matters once
-# the error is below this many n-ths.
-_LEAST_ERROR_BESIDE_ENDS = 10
 
 
 def why_undecided(snapshot: Snapshot, enough_samples: bool) -> str:
@@ -140,7 +139,7 @@ def chance_phrase(count: int, which: str) -> str:
 def lags_phrase(lags: Sequence[int]) -> str:
     if len(lags) > _MOST_LAGS_NAMED:
         return f"{len(lags)} of the lags up to {max(lags)}"
-    return f"lag{'s' * (len(lags) > 1)} {listed([str(lag) for lag in lags])}"
+    return f"{'lags' if len(lags) > 1 else 'lag'} {listed([str(lag) for lag in lags])}"
 
 
 def listed(words: Sequence[str]) -> str:

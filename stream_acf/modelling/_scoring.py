@@ -27,6 +27,12 @@ _MOST_SUBSET_TERMS = 40
 # lag that is taken later.
 _ENTRY_SHARE = 0.6
 
+Term = tuple[str, int]  # ("ar" or "ma", lag)
+
+_USUAL_ORDER = 48
+_MOST_STEPS = 20
+_SETTLED = 0.05  # A change of score that no longer matters to a ranking.
+
 
 def factor_penalty(usable: UsableCorrelations, lags: Sequence[int]) -> float:
     """Return the penalty for terms at these ascending lags.
@@ -98,13 +104,6 @@ def _without(inverse: NDArray[np.float64], index: int) -> NDArray[np.float64]:
     kept = np.arange(len(inverse)) != index
     column = inverse[kept, index]
     return np.asarray(inverse[kept][:, kept] - np.outer(column, column) / inverse[index, index])
-
-
-Term = tuple[str, int]  # ("ar" or "ma", lag)
-
-_USUAL_ORDER = 48
-_MOST_STEPS = 20
-_SETTLED = 0.05  # A change of score that no longer matters to a ranking.
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,37 @@ _MOST_OVERSHOOT, _MOST_SHORTFALL = 5, 1.5
 # The search: a geometric grid with steps under 1%, then finer ones about the best point.
 _COARSE_POINTS, _FINE_POINTS, _GRIDS = 300, 21, 3
 
+# A model with more terms is approximating something else, such as a sine wave, and its lags mean
+# little. A round figure.
+_MOST_TERMS = 8
+# The least rise of the PACF at a seasonal lag over its neighbours, however long the series. By eye,
+# to refuse the AR terms that only approximate the daily cycle of those two files.
+_LEAST_SEASONAL_PACF = 0.08
+# So many of the strongest late lags are tried as periods. Each costs a search.
+_MOST_SUSPECTED = 2
+# The model's period beats the wave's if 1 - acf there is below this share of that at the wave's.
+# A round figure.
+_CLEARLY_CLOSER = 0.8
+# Failing that, it wins if its ACF is above this share of the wave's, in a model of so few terms.
+# Round figures.
+_LEAST_SHARE_OF_WAVE = 0.5
+_FEW_TERMS = 3
+# The ACF is climbing if it has risen at each of so many last lags. By eye.
+_CLIMB = 3
+# At the end of a climb, a PACF spike must be so many times the usual least. By eye, on cycles of 21
+# to 100 slots at 20 lags.
+_SPIKE_AT_THE_END = 1.5
+# A trough deeper than this share of the climb's top belongs to a cycle. By eye, likewise.
+_TROUGH = 0.4
+# A short model that leaves more scatter than this does not explain a wave away. A round figure.
+_POOR_FIT = 3.0
+# The lags beside a notch are less than this share of its depth. A wave of period 6 has 0.5.
+_NOTCH_FLANK = 0.45
+# A quarter of the period away, it is less than this share. A wave has 0.71.
+_NOTCH_FOOT = 0.6
+# The least correlation of the changes a period apart that makes up for a crest. A round figure.
+_TILTED_CREST = 0.5
+
 
 def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Return the period of a wave about zero, or else of one added to a slow decay."""
@@ -172,38 +203,6 @@ def _best_cosine(acf: NDArray[np.float64], least: int) -> float:
         best, step = float(max(grid, key=fit)), np.diff(grid).max()
         grid = np.linspace(best - step, best + step, _FINE_POINTS)
     return best
-
-
-# A model with more terms is approximating something else, such as a sine wave, and its lags mean
-# little. A round figure.
-_MOST_TERMS = 8
-# The least rise of the PACF at a seasonal lag over its neighbours, however long the series. By eye,
-# to refuse the AR terms that only approximate the daily cycle of those two files.
-_LEAST_SEASONAL_PACF = 0.08
-# So many of the strongest late lags are tried as periods. Each costs a search.
-_MOST_SUSPECTED = 2
-# The model's period beats the wave's if 1 - acf there is below this share of that at the wave's.
-# A round figure.
-_CLEARLY_CLOSER = 0.8
-# Failing that, it wins if its ACF is above this share of the wave's, in a model of so few terms.
-# Round figures.
-_LEAST_SHARE_OF_WAVE = 0.5
-_FEW_TERMS = 3
-# The ACF is climbing if it has risen at each of so many last lags. By eye.
-_CLIMB = 3
-# At the end of a climb, a PACF spike must be so many times the usual least. By eye, on cycles of 21
-# to 100 slots at 20 lags.
-_SPIKE_AT_THE_END = 1.5
-# A trough deeper than this share of the climb's top belongs to a cycle. By eye, likewise.
-_TROUGH = 0.4
-# A short model that leaves more scatter than this does not explain a wave away. A round figure.
-_POOR_FIT = 3.0
-# The lags beside a notch are less than this share of its depth. A wave of period 6 has 0.5.
-_NOTCH_FLANK = 0.45
-# A quarter of the period away, it is less than this share. A wave has 0.71.
-_NOTCH_FOOT = 0.6
-# The least correlation of the changes a period apart that makes up for a crest. A round figure.
-_TILTED_CREST = 0.5
 
 
 def suspected_periods(

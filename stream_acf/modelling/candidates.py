@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from stream_acf._util import notebook
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.modelling import _html
 from stream_acf.modelling._form import Factors, Form
 from stream_acf.storage import record
 
@@ -46,7 +46,7 @@ class Candidate:
         return str(Form.parse(self.ar, self.ma))
 
     def _repr_html_(self) -> str:
-        return _html.block("Candidate", str(self), html_table([self]))
+        return notebook.block("Candidate", str(self), html_table([self]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the candidate as plain values that JSON can hold.
@@ -71,9 +71,12 @@ class Candidate:
 
 def html_table(candidates: Iterable[Candidate]) -> str:
     """Return a row for each candidate, for a notebook."""
-    return _html.table(
+    return notebook.table(
         ("model", "score", "p"),
-        [(str(c), _html.figure(c.score, ".1f"), _html.figure(c.pvalue, ".2g")) for c in candidates],
+        [
+            (str(c), notebook.figure(c.score, ".1f"), notebook.figure(c.pvalue, ".2g"))
+            for c in candidates
+        ],
         "The score is the distance behind the best model, on the scale of BIC: under 2 is a tie."
         " A small p says that the model leaves correlation unexplained.",
     )

@@ -28,6 +28,16 @@ _CHANCE_GAIN = 8  # What a needless pair of roots rarely adds to twice the log-l
 _USUAL_LAGS = 20  # as in a Correlogram
 _LAGS_PER_REACH = 4  # An MA term needs an AR model several times as long. A round figure.
 
+# These are fitted to simulations with 5% and 20% gaps; `benchmarks/fitting.py` checks them.
+# Filling a share g of the slots widens a parameter's sd by about (1 - g) to minus this power.
+_DRAW_POWERS = {"ar": 1.0, "ma": 2.0}
+# The draws come from a short AR model, which misses the slow tail of an MA root of modulus 1 / r.
+# That biases the root by about _DRAW_BIAS g r⁴.
+_DRAW_BIAS = 0.7
+_HARMLESS_BIAS = 0.5  # In standard errors: a 95% interval still covers 92%.
+# Once pairwise gaps widen the PACF's scatter this much, MA estimates are far from Gaussian.
+_MOST_WIDENING = 1.7
+
 
 def fit(
     snapshot: Snapshot | Iterable[object],
@@ -200,17 +210,6 @@ def _undefined(snapshot: Snapshot, form: Form, status: str) -> ARMAModel:
         n=snapshot.n,
         status=status,
     )
-
-
-# These are fitted to simulations with 5% and 20% gaps; `benchmarks/fitting.py` checks them.
-# Filling a share g of the slots widens a parameter's sd by about (1 - g) to minus this power.
-_DRAW_POWERS = {"ar": 1.0, "ma": 2.0}
-# The draws come from a short AR model, which misses the slow tail of an MA root of modulus 1 / r.
-# That biases the root by about _DRAW_BIAS g r⁴.
-_DRAW_BIAS = 0.7
-_HARMLESS_BIAS = 0.5  # In standard errors: a 95% interval still covers 92%.
-# Once pairwise gaps widen the PACF's scatter this much, MA estimates are far from Gaussian.
-_MOST_WIDENING = 1.7
 
 
 def covariance(snapshot: Snapshot, criterion: Criterion, point: Point, is_imputed: bool) -> Array:

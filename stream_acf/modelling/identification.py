@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
+from stream_acf._util import notebook
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf.correlogram import series_slots, snapshot_of
-from stream_acf.modelling import _differencing, _explanation, _html, _seasons
+from stream_acf.modelling import _differencing, _explanation, _seasons
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
 from stream_acf.modelling._scoring import best_subset
 from stream_acf.modelling._search import (
@@ -124,11 +125,11 @@ class Identification:
         return _explain(self)
 
     def _repr_html_(self) -> str:
-        return _html.block(
+        return notebook.block(
             "Identification",
             f"{self.summary} (n = {self.n:,})",
-            _html.paragraphs(_explain(replace(self, doubts=())).splitlines()),
-            _html.paragraphs(self.doubts, "Doubt"),
+            notebook.paragraphs(_explain(replace(self, doubts=())).splitlines()),
+            notebook.paragraphs(self.doubts, "Doubt"),
             html_table(self.candidates),
         )
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._util import notebook
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.modelling import _html
 from stream_acf.modelling._form import Form
 from stream_acf.modelling.residuals import ResidualFilter
 from stream_acf.storage import record
@@ -184,15 +184,15 @@ class ARMAModel:
     def _repr_html_(self) -> str:
         errors = self.standard_errors
         rows = [
-            (name, _html.figure(value, "z.3f"), _html.figure(errors[name], ".3f"))
+            (name, notebook.figure(value, "z.3f"), notebook.figure(errors[name], ".3f"))
             for name, value in self.parameters.items()
         ]
-        return _html.block(
+        return notebook.block(
             str(self._form),
-            f"n = {self.n:,}, mean {_html.figure(self.mean, '.6g')},"
-            f" sigma2 {_html.figure(self.sigma2, '.4g')}, BIC {_html.figure(self.bic, ',.1f')}",
-            _html.paragraphs([self.reason], f"Status {self.status}"),
-            _html.table(
+            f"n = {self.n:,}, mean {notebook.figure(self.mean, '.6g')},"
+            f" sigma2 {notebook.figure(self.sigma2, '.4g')}, BIC {notebook.figure(self.bic, ',.1f')}",
+            notebook.paragraphs([self.reason], f"Status {self.status}"),
+            notebook.table(
                 ("parameter", "estimate", "standard error"),
                 rows,
                 "AR and MA terms are signed as in statsmodels and R.",

@@ -1,9 +1,8 @@
 """Tests and alarms for streams that should be white, or should stay as they are."""
 
-from stream_acf.monitors.alarm import Alarm
 from stream_acf.monitors.change import ChangeMonitor
 from stream_acf.monitors.check import WhitenessCheck
-from stream_acf.monitors.event import Event
+from stream_acf.monitors.event import Alarm, Event
 from stream_acf.monitors.health import SensorMonitor
 from stream_acf.monitors.whiteness import WhitenessMonitor
 

@@ -10,7 +10,7 @@ from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
 from stream_acf._util.timed import Timed
-from stream_acf.monitors.alarm import Alarm
+from stream_acf.monitors.event import Alarm
 
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two checks for Ctrl-C.
 _SHORTEST_BASELINE, _LONGEST_BASELINE = 30, 10**6

@@ -27,6 +27,22 @@ from stream_acf.monitors.event import KINDS, Event
 
 __all__ = ["SensorMonitor"]
 
+_Array = NDArray[np.float64]
+
+_FREQUENCIES = 2048
+_FEWEST_RESIDUALS = 10
+# The first model stays, so an unlucky one would raise episode after episode at ChangeMonitor's.
+_TOLERANCE_FACTOR = 1.4
+_SPIKES = 0.03  # The share of the changes that may be too large to count in full.
+
+_SMOOTH = 0.8  # Above this ACF(1), a few hundred samples tell the ACF of the changes better.
+_FEWEST_PERIODS = 2.5
+_BACKGROUND_ORDER = 3
+_LEAST_PEAK = 18.0  # Times the spectrum of the rest.
+_LEAST_CHANGE = 0.15  # In the ACF. A smaller one may be real, but is no fault.
+_OVERSAMPLING = 32
+_LONGEST_GAP = 64
+
 
 class SensorMonitor(DetectorMonitor):
     """Finds when a sensor sticks, steps, grows noisy or quiet, or changes its correlation.
@@ -153,15 +169,6 @@ class SensorMonitor(DetectorMonitor):
         return monitor
 
 
-_Array = NDArray[np.float64]
-
-_FREQUENCIES = 2048
-_FEWEST_RESIDUALS = 10
-# The first model stays, so an unlucky one would raise episode after episode at ChangeMonitor's.
-_TOLERANCE_FACTOR = 1.4
-_SPIKES = 0.03  # The share of the changes that may be too large to count in full.
-
-
 @dataclass(frozen=True)
 class Normal:
     """The fields that the compiled rules start from. Sizes are in innovation sd."""
@@ -227,15 +234,6 @@ def _gains() -> _Array:
 
 def _power(weights: _Array) -> _Array:
     return np.abs(np.fft.rfft(weights, 2 * _FREQUENCIES)[1:]) ** 2
-
-
-_SMOOTH = 0.8  # Above this ACF(1), a few hundred samples tell the ACF of the changes better.
-_FEWEST_PERIODS = 2.5
-_BACKGROUND_ORDER = 3
-_LEAST_PEAK = 18.0  # Times the spectrum of the rest.
-_LEAST_CHANGE = 0.15  # In the ACF. A smaller one may be real, but is no fault.
-_OVERSAMPLING = 32
-_LONGEST_GAP = 64
 
 
 def autocorrelations(slots: NDArray[np.int64], values: _Array, nlags: int) -> _Array:

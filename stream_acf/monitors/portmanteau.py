@@ -205,6 +205,40 @@ class WinsorisedSums:
         return scores, squares - float(squares @ y) / len(y) / variance * y
 
 
+def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Test the samples with their extremes clipped, allowing for changing variance."""
+    sums = WinsorisedSums(nlags, model_df=model_df)
+    sums.take(0, _from_first(samples))
+    return sums.test()
+
+
+def robust_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Sum ``(Σ y[t] y[t-k])² / Σ y[t]² y[t-k]²`` over the lags at which that is defined."""
+    samples = _from_first(samples)
+    present = ~np.isnan(samples)
+    # Centring twice keeps the digits of a large offset; scaling keeps fourth powers in range.
+    y = np.where(present, samples - samples[0], 0.0)
+    y[present] -= y[present].mean()
+    y /= np.abs(y).max()
+    products, squares = _lag_sums(y, nlags), _lag_sums(y * y, nlags)
+    return _summed(products[squares > 0] ** 2 / squares[squares > 0], model_df)
+
+
+def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
+    """Test the lag products of the mid-ranks against their moments over all permutations."""
+    samples = _from_first(samples)
+    present = ~np.isnan(samples)
+    n = float(np.count_nonzero(present))
+    if n < FEWEST_SAMPLES:
+        return chi_square_test(math.nan, nlags - model_df)
+    scores = np.zeros(len(samples))
+    scores[present] = _standard_ranks(samples[present])
+    kurtosis = float(np.sum((scores * scores) ** 2)) / n
+    pairs = _lag_sums(present.astype(float), nlags)
+    squares, excess = permutation_scores(_lag_sums(scores, nlags), pairs, n, kurtosis)
+    return _summed(squares, model_df, 1 + excess / (2 * max(len(squares), 1)))
+
+
 def permutation_scores(
     sums: _Array, pairs: _Array, n: float, kurtosis: float, inflation: _Array | float = 1.0
 ) -> tuple[_Array, float]:
@@ -274,40 +308,6 @@ def _fit_variance(clipped: _Array, raw: _Array, unclipped: float, model_df: int)
     ratio = float(raw @ raw) / float(clipped @ clipped)
     usual = 1 - 2 * slope * (ratio * regression) ** 2 + (slope * ratio) ** 2
     return max(left / whole if whole else 0.0, _LEAST_OF_USUAL * usual)
-
-
-def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
-    """Test the samples with their extremes clipped, allowing for changing variance."""
-    sums = WinsorisedSums(nlags, model_df=model_df)
-    sums.take(0, _from_first(samples))
-    return sums.test()
-
-
-def robust_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
-    """Sum ``(Σ y[t] y[t-k])² / Σ y[t]² y[t-k]²`` over the lags at which that is defined."""
-    samples = _from_first(samples)
-    present = ~np.isnan(samples)
-    # Centring twice keeps the digits of a large offset; scaling keeps fourth powers in range.
-    y = np.where(present, samples - samples[0], 0.0)
-    y[present] -= y[present].mean()
-    y /= np.abs(y).max()
-    products, squares = _lag_sums(y, nlags), _lag_sums(y * y, nlags)
-    return _summed(products[squares > 0] ** 2 / squares[squares > 0], model_df)
-
-
-def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
-    """Test the lag products of the mid-ranks against their moments over all permutations."""
-    samples = _from_first(samples)
-    present = ~np.isnan(samples)
-    n = float(np.count_nonzero(present))
-    if n < FEWEST_SAMPLES:
-        return chi_square_test(math.nan, nlags - model_df)
-    scores = np.zeros(len(samples))
-    scores[present] = _standard_ranks(samples[present])
-    kurtosis = float(np.sum((scores * scores) ** 2)) / n
-    pairs = _lag_sums(present.astype(float), nlags)
-    squares, excess = permutation_scores(_lag_sums(scores, nlags), pairs, n, kurtosis)
-    return _summed(squares, model_df, 1 + excess / (2 * max(len(squares), 1)))
 
 
 def _from_first(samples: NDArray[np.float64]) -> NDArray[np.float64]:

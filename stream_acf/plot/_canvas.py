@@ -1,4 +1,4 @@
-"""What every picture needs: axes, a title and ticks."""
+"""What every picture needs: axes, ticks, and titles in fonts that can show them."""
 
 from __future__ import annotations
 
@@ -29,26 +29,19 @@ def axes(
     if not all(isinstance(panel, Axes) for panel in panels):
         raise TypeError(f"ax must be matplotlib Axes, got {ax!r:.80}")
     if len(panels) not in (1, count):
-        raise ValueError(f"ax must be one Axes{f' or {count}' * (count > 1)}, got {len(panels)}")
+        wanted = f"one Axes or {count}" if count > 1 else "one Axes"
+        raise ValueError(f"ax must be {wanted}, got {len(panels)}")
     return panels
-
-
-def headline(figure: Figure | SubFigure, title: str, **font: Any) -> None:
-    """Put a title over a whole row, where its length cannot push the panels apart."""
-    figure.suptitle(printable(title), x=0.01, ha="left", **AS_WRITTEN, **font)
-
-
-def finish(panel: Axes, title: str | None) -> Figure:
-    """Give the panel its title, and return the figure that it is in."""
-    if title is not None:
-        panel.set_title(printable(str(title)), loc="left", **AS_WRITTEN)
-    figure: Figure = panel.figure.figure
-    return figure
 
 
 def lag_ticks() -> MaxNLocator:
     """Return a locator of round, whole lags."""
     return MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+
+
+def headline(figure: Figure | SubFigure, title: str, **font: Any) -> None:
+    """Put a title over a whole row, where its length cannot push the panels apart."""
+    figure.suptitle(printable(title), x=0.01, ha="left", **AS_WRITTEN, **font)
 
 
 def with_fonts(name: str) -> tuple[str, list[str]]:
@@ -63,3 +56,11 @@ def with_fonts(name: str) -> tuple[str, list[str]]:
                 lacking -= found
     spelled = {ord(letter): letter.encode("unicode_escape").decode() for letter in lacking}
     return name.translate(spelled), families
+
+
+def finish(panel: Axes, title: str | None) -> Figure:
+    """Give the panel its title, and return the figure that it is in."""
+    if title is not None:
+        panel.set_title(printable(str(title)), loc="left", **AS_WRITTEN)
+    figure: Figure = panel.figure.figure
+    return figure

@@ -1,4 +1,4 @@
-"""The correlogram: a stem for each lag, over a band."""
+"""The correlogram of a snapshot, and the stems over a band that other pictures share."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
+_DOUBT = "#9c1c1c"
+_DOUBT_WIDTH = 44
+_MOST_DOTS = 60
 
 
 def correlogram(
@@ -82,12 +87,6 @@ def correlogram(
     if ax is None and title is not None:
         headline(panels[0].figure, str(title))
     return finish(panels[0], None if ax is None else title)
-
-
-COLOURS = {"acf": "#1f6fb4", "pacf": "#c8551b", "iacf": "#2a8a5c"}
-_DOUBT = "#9c1c1c"
-_DOUBT_WIDTH = 44
-_MOST_DOTS = 60
 
 
 def draw(

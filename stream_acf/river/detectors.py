@@ -13,8 +13,7 @@ from stream_acf.river._adapter import Adapter
 from stream_acf.storage import export, restore
 
 if TYPE_CHECKING:
-    from stream_acf.monitors.alarm import Alarm
-    from stream_acf.monitors.event import Event
+    from stream_acf.monitors.event import Alarm, Event
 
 __all__ = ["ChangeDetector", "SensorDetector", "WhitenessDetector"]
 

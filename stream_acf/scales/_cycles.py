@@ -40,6 +40,16 @@ _LEAST_RESPONSE = 0.5  # Near a period of 2, whole lags miss some of the swings 
 # later swings, of which there are at least so many, keep this share of the earlier ones.
 _STEADY_PERIODS, _STEADY_SWINGS, _STEADY_CRESTS = 5.0, 4, 0.75
 
+# These were set on simulations; benchmarks/cycles.py gives the rates.
+_HARMONIC_TOLERANCE = 0.03
+# Up to this harmonic, a peak belongs to the slower one whatever its size. A higher one must not
+# much exceed those before it, or a day would pass for the seventh harmonic of a week.
+_LOW_HARMONICS, _MOST_GROWTH = 4, 2.0
+_LEAK_MARGIN = 2.0
+# A peak this close, in cycles a block, to where a fast harmonic folds back is taken for its alias.
+_ALIAS_TOLERANCE = 0.004
+_HIGHEST_ALIAS = 20  # Beyond this harmonic, some alias would lie near any period.
+
 
 @dataclass(frozen=True)
 class Peak:
@@ -189,17 +199,6 @@ def _with_crests(peak: Peak, changes: NDArray[np.float64], count: float) -> Peak
 
 def _mirrored(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.concatenate([values[:0:-1], values])
-
-
-# These were set on simulations; benchmarks/cycles.py gives the rates.
-_HARMONIC_TOLERANCE = 0.03
-# Up to this harmonic, a peak belongs to the slower one whatever its size. A higher one must not
-# much exceed those before it, or a day would pass for the seventh harmonic of a week.
-_LOW_HARMONICS, _MOST_GROWTH = 4, 2.0
-_LEAK_MARGIN = 2.0
-# A peak this close, in cycles a block, to where a fast harmonic folds back is taken for its alias.
-_ALIAS_TOLERANCE = 0.004
-_HIGHEST_ALIAS = 20  # Beyond this harmonic, some alias would lie near any period.
 
 
 @dataclass

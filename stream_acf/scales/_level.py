@@ -28,6 +28,16 @@ _SHAPES = {
     "edges": 2 * _MODEL_LAGS,
 }
 
+_FEWEST_BLOCKS = 32
+# A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
+# own sd. Set by the coverage in benchmarks/means.py.
+_CONTRADICTION = 2.0
+_CLIMB = 3  # The levels among which the top is then sought. Set likewise.
+_MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
+# In a short block, the samples beside a gap weigh more than they do in the mean. So with gaps
+# blocks are this long, as far as the series has so many of them.
+_BLOCK_WITH_GAPS, _MANY_BLOCKS = 32, 500
+
 
 @dataclass(frozen=True, eq=False)
 class Level:
@@ -65,17 +75,6 @@ class Level:
             return np.ones(1)
         edges = self.edges.reshape(2, _MODEL_LAGS)[:, :order]
         return burg.from_sums(self.acvf[: order + 1] / self.acvf[0], edges, order)
-
-
-_FEWEST_BLOCKS = 32
-# A coarser level contradicts a finer one if its variance of the mean is larger by so many of its
-# own sd. Set by the coverage in benchmarks/means.py.
-_CONTRADICTION = 2.0
-_CLIMB = 3  # The levels among which the top is then sought. Set likewise.
-_MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across them do no harm.
-# In a short block, the samples beside a gap weigh more than they do in the mean. So with gaps
-# blocks are this long, as far as the series has so many of them.
-_BLOCK_WITH_GAPS, _MANY_BLOCKS = 32, 500
 
 
 def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:

@@ -12,8 +12,7 @@ from stream_acf.theory._arma import (
     arma_spectrum,
     impulse_response,
 )
-from stream_acf.theory._definiteness import is_nonnegative_definite
-from stream_acf.theory._factorisation import MAModel, ma_from_acvf
+from stream_acf.theory._factorisation import MAModel, is_nonnegative_definite, ma_from_acvf
 from stream_acf.theory._levinson import YuleWalker, levinson_durbin
 from stream_acf.theory.covariance import bartlett_covariance, iacf_covariance, model_band
 from stream_acf.theory.stability import is_invertible, is_stationary

@@ -1,4 +1,4 @@
-"""Spectral factorisation: the MA model that has given autocovariances."""
+"""Whether a sequence can be an autocovariance function, and the MA model that has it."""
 
 from __future__ import annotations
 
@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stream_acf._core.arma import levinson
+from stream_acf._util import checks
 from stream_acf.storage import record
 from stream_acf.theory import arguments
-from stream_acf.theory._definiteness import is_nonnegative_definite
 from stream_acf.theory.arithmetic import padded, product, quotient
 from stream_acf.theory.spectral import cosine_sum, grid_size, lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
+
 
 _ROUNDING = 4 * np.finfo(float).eps
 _LARGEST_NEWTON_ORDER = 2000
@@ -170,3 +172,42 @@ def _newton_factor(acvf: NDArray[np.float64]) -> NDArray[np.float64]:
         except np.linalg.LinAlgError:  # A root has reached the circle.
             break
     return best
+
+
+def is_nonnegative_definite(
+    acvf: ArrayLike, method: str = "toeplitz", *, tolerance: float = 1e-12
+) -> bool:
+    """Return whether some stationary process has these autocovariances, given from lag 0.
+
+    Parameters
+    ----------
+    acvf
+        Autocovariances or autocorrelations.
+    method
+        "toeplitz": later lags may be anything, so the test is on the Toeplitz matrix.
+        "spectral": later lags are zero, so ``acvf[0] + 2 Σ acvf[k] cos(2π k f)`` must be
+        non-negative at every frequency. This is the stricter test.
+    tolerance
+        How far below zero an eigenvalue or the spectrum may be, as a share of ``Σ |acvf|``.
+
+    Returns
+    -------
+    bool
+        Whether a process can start with these lags; with "spectral", whether it can end with them.
+
+    Examples
+    --------
+    >>> is_nonnegative_definite([1, 0.6]), is_nonnegative_definite([1, 0.6], "spectral")
+    (True, False)
+    """
+    values = arguments.numbers("acvf", acvf)
+    checks.choice("method", method, ("toeplitz", "spectral"))
+    if checks.real("tolerance", tolerance) < 0:
+        raise ValueError(f"tolerance must not be negative, got {tolerance!r}")
+    if values[0] <= 0:
+        return not values.any()
+    values /= abs(values).max()
+    values[0] += tolerance * abs(values).sum()
+    if method == "spectral":
+        return lowest_density(arguments.trimmed(values)) >= 0
+    return not np.isnan(levinson.partial_autocorrelations(values)[-1])

@@ -1,4 +1,7 @@
-"""How the sample ACF and IACF scatter about a model's, in large samples."""
+"""How the sample ACF and IACF scatter in large samples, by Bartlett's and Cleveland's formulas.
+
+The public matrices and bands come first, and then the variances behind a snapshot's own bands.
+"""
 
 from __future__ import annotations
 
@@ -124,7 +127,7 @@ def iacf_covariance(
     nlags = _matrix_lags(order if nlags is None else nlags)
     with high_precision():
         (polynomial,) = widened(polynomial, unless_benign=[polynomial])
-        matrix = cleveland_matrix(padded(polynomial, order + 1), min(nlags, order))
+        matrix = _cleveland_matrix(padded(polynomial, order + 1), min(nlags, order))
     return np.pad(matrix.astype(float) / n, (0, max(nlags - order, 0)))
 
 
@@ -191,20 +194,6 @@ def model_band(
     return interval(values, variance / n, alpha, nlags if simultaneous else 1)
 
 
-def _matrix_lags(nlags: int) -> int:
-    return checks.integer("nlags of a covariance matrix", nlags, 0, _MOST_MATRIX_LAGS)
-
-
-def _model_bartlett(ar: ArrayLike, ma: ArrayLike, i: Numbers, j: Numbers) -> NDArray[np.float64]:
-    """Return W[i, j]. The overlaps are the ACVF of the model with both polynomials squared."""
-    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), int(j[-1])
-    with high_precision():
-        ar, ma = widened(ar, ma / abs(ma).max(), unless_benign=[product(ar, ar)])
-        acvf = autocovariances(ar, ma, nlags)
-        overlaps = autocovariances(product(ar, ar), product(ma, ma), 2 * nlags) / acvf[0] ** 2
-        return bartlett(acvf / acvf[0], overlaps, i, j).astype(float)
-
-
 def interval(
     values: NDArray[np.float64], variance: NDArray[np.float64], alpha: float, count: int
 ) -> Interval:
@@ -237,7 +226,7 @@ def cleveland_variance(ar: NDArray[np.float64]) -> NDArray[np.float64]:
     own = squares[order:] + squares[order::-1] + 2 * opposite
     with_zero = np.array([2 * (tail(k, 0) + tail(-k, 0)) for k in range(order + 1)])
     saving = _of_ratios(own, with_zero, iacf, lags, lags)
-    return np.asarray(bartlett(iacf, overlaps, lags, lags) - saving)
+    return np.asarray(_bartlett(iacf, overlaps, lags, lags) - saving)
 
 
 def gap_variance(ar: NDArray[np.float64], odds: float) -> NDArray[np.float64]:
@@ -271,15 +260,43 @@ def gap_variance(ar: NDArray[np.float64], odds: float) -> NDArray[np.float64]:
     return np.asarray(gain**2 * np.array([at_lag(k) for k in range(order + 1)]))
 
 
+def _matrix_lags(nlags: int) -> int:
+    return checks.integer("nlags of a covariance matrix", nlags, 0, _MOST_MATRIX_LAGS)
+
+
+def _model_bartlett(ar: ArrayLike, ma: ArrayLike, i: Numbers, j: Numbers) -> NDArray[np.float64]:
+    """Return W[i, j]. The overlaps are the ACVF of the model with both polynomials squared."""
+    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), int(j[-1])
+    with high_precision():
+        ar, ma = widened(ar, ma / abs(ma).max(), unless_benign=[product(ar, ar)])
+        acvf = autocovariances(ar, ma, nlags)
+        overlaps = autocovariances(product(ar, ar), product(ma, ma), 2 * nlags) / acvf[0] ** 2
+        return _bartlett(acvf / acvf[0], overlaps, i, j).astype(float)
+
+
+def _bartlett(acf: Numbers, overlaps: Numbers, i: Numbers, j: Numbers) -> Numbers:
+    """Return W[i, j], given ``overlaps[k] = Σ acf[t] acf[t+k]`` over all integers t."""
+    return _of_ratios(overlaps[i + j] + overlaps[np.abs(i - j)], 2 * overlaps, acf, i, j)
+
+
 def _of_ratios(joint: Numbers, with_zero: Numbers, r: Numbers, i: Numbers, j: Numbers) -> Numbers:
     """Return cov(r[i], r[j]), given cov(c[i], c[j]) and each cov(c[k], c[0]), over c[0]²."""
     crossed = r[i] * with_zero[j] + r[j] * with_zero[i]
     return np.where(i * j > 0, joint - crossed + r[i] * r[j] * with_zero[0], 0)
 
 
-def bartlett(acf: Numbers, overlaps: Numbers, i: Numbers, j: Numbers) -> Numbers:
-    """Return W[i, j], given ``overlaps[k] = Σ acf[t] acf[t+k]`` over all integers t."""
-    return _of_ratios(overlaps[i + j] + overlaps[np.abs(i - j)], 2 * overlaps, acf, i, j)
+def _cleveland_matrix(ar: Numbers, nlags: int) -> Numbers:
+    order = len(ar) - 1
+    iacf, overlaps, square = _cleveland_parts(ar)
+    lags = np.arange(nlags + 1)
+    tails = square * 0  # tail(i, j) for every j, one i at a time
+    joint = np.zeros((nlags + 1, nlags + 1), dtype=ar.dtype)
+    for i in range(order - 1, -nlags - 1, -1):
+        tails[:-1] = tails[1:] + square[order + i + 1] * square[1:]
+        if i <= nlags:
+            joint[abs(i)] += (tails[order + lags] + tails[order - lags]) * (1 if i else 2)
+    saving = _of_ratios(joint, joint[0], iacf, lags[:, None], lags)
+    return np.asarray(_bartlett(iacf, overlaps, lags[:, None], lags) - (saving + saving.T) / 2)
 
 
 def _cleveland_parts(ar: Numbers) -> tuple[Numbers, Numbers, Numbers]:
@@ -291,17 +308,3 @@ def _cleveland_parts(ar: Numbers) -> tuple[Numbers, Numbers, Numbers]:
     order, total = len(ar) - 1, ar @ ar
     two_sided = product(ar, ar[::-1]) / total
     return two_sided[order:], product(two_sided, two_sided)[2 * order :], product(ar, ar) / total
-
-
-def cleveland_matrix(ar: Numbers, nlags: int) -> Numbers:
-    order = len(ar) - 1
-    iacf, overlaps, square = _cleveland_parts(ar)
-    lags = np.arange(nlags + 1)
-    tails = square * 0  # tail(i, j) for every j, one i at a time
-    joint = np.zeros((nlags + 1, nlags + 1), dtype=ar.dtype)
-    for i in range(order - 1, -nlags - 1, -1):
-        tails[:-1] = tails[1:] + square[order + i + 1] * square[1:]
-        if i <= nlags:
-            joint[abs(i)] += (tails[order + lags] + tails[order - lags]) * (1 if i else 2)
-    saving = _of_ratios(joint, joint[0], iacf, lags[:, None], lags)
-    return np.asarray(bartlett(iacf, overlaps, lags[:, None], lags) - (saving + saving.T) / 2)

@@ -1,4 +1,4 @@
-"""Whether a polynomial has all its roots outside the unit circle."""
+"""Whether a model is stationary or invertible: all its roots lie outside the unit circle."""
 
 from __future__ import annotations
 
@@ -14,41 +14,6 @@ if TYPE_CHECKING:
 
 
 _MOST_ROOTS = 500  # Finding them takes cubic time.
-
-
-def stationary(ar: ArrayLike) -> NDArray[np.float64]:
-    """Return the checked AR polynomial of a stationary model."""
-    return _stable("ar", ar, "stationary")
-
-
-def invertible(ma: ArrayLike) -> NDArray[np.float64]:
-    """Return the checked MA polynomial of an invertible model."""
-    return _stable("ma", ma, "invertible")
-
-
-def _stable(name: str, values: ArrayLike, quality: str) -> NDArray[np.float64]:
-    polynomial = arguments.polynomial(name, values)
-    if not is_stable(polynomial):
-        raise ValueError(
-            f"the model is not {quality}: {name}={values!r:.80} "
-            "has a root on or inside the unit circle"
-        )
-    return polynomial
-
-
-def is_stable(polynomial: NDArray[np.float64]) -> bool:
-    """The Schur-Cohn test, which unlike a root finder is not misled by repeated roots."""
-    with high_precision():
-        pacf = step_down(*widened(polynomial, unless_benign=[polynomial]))
-        if pacf is None:
-            return False
-        margin = float(np.min(1 - abs(pacf), initial=1))
-    rounding = 4 * np.finfo(float).eps * abs(polynomial).sum()
-    if rounding < margin < 1e-6 and len(polynomial) <= _MOST_ROOTS:
-        # Other roots can inflate a unit root's margin, so look at the polynomial on the circle.
-        nearest = np.exp(1j * np.angle(np.roots(polynomial)))
-        margin = abs(np.polyval(polynomial, nearest)).min()
-    return bool(margin > rounding)
 
 
 def is_stationary(ar: ArrayLike) -> bool:
@@ -91,3 +56,38 @@ def is_invertible(ma: ArrayLike) -> bool:
     (True, False)
     """
     return is_stable(arguments.polynomial("ma", ma))
+
+
+def stationary(ar: ArrayLike) -> NDArray[np.float64]:
+    """Return the checked AR polynomial of a stationary model."""
+    return _stable("ar", ar, "stationary")
+
+
+def invertible(ma: ArrayLike) -> NDArray[np.float64]:
+    """Return the checked MA polynomial of an invertible model."""
+    return _stable("ma", ma, "invertible")
+
+
+def is_stable(polynomial: NDArray[np.float64]) -> bool:
+    """The Schur-Cohn test, which unlike a root finder is not misled by repeated roots."""
+    with high_precision():
+        pacf = step_down(*widened(polynomial, unless_benign=[polynomial]))
+        if pacf is None:
+            return False
+        margin = float(np.min(1 - abs(pacf), initial=1))
+    rounding = 4 * np.finfo(float).eps * abs(polynomial).sum()
+    if rounding < margin < 1e-6 and len(polynomial) <= _MOST_ROOTS:
+        # Other roots can inflate a unit root's margin, so look at the polynomial on the circle.
+        nearest = np.exp(1j * np.angle(np.roots(polynomial)))
+        margin = abs(np.polyval(polynomial, nearest)).min()
+    return bool(margin > rounding)
+
+
+def _stable(name: str, values: ArrayLike, quality: str) -> NDArray[np.float64]:
+    polynomial = arguments.polynomial(name, values)
+    if not is_stable(polynomial):
+        raise ValueError(
+            f"the model is not {quality}: {name}={values!r:.80} "
+            "has a root on or inside the unit circle"
+        )
+    return polynomial

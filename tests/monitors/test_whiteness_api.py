@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from stream_acf import StateError
-from stream_acf.monitors.alarm import Alarm
+from stream_acf.monitors.event import Alarm
 from stream_acf.monitors.whiteness import WhitenessMonitor
 from tests.stored import pack, unpack
 
