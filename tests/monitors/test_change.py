@@ -119,7 +119,15 @@ def test_a_given_tolerance_is_used_as_it_is():
 )
 def test_the_interval_holds_despite_the_estimated_baseline(ar, ma, gaps):
     xs = with_gaps(arma(ar, 100_000, ma=ma), gaps)
-    assert len(indices(xs, baseline=400, false_alarm_every=5000)) <= np.isfinite(xs).sum() / 5000
+    # The target allows 17 to 20. Over 40 seeds the worst case has a mean of 0.45 and a variance of
+    # 0.8; a negative binomial with those exceeds 5 once in 400.
+    assert len(indices(xs, baseline=400, false_alarm_every=5000)) <= 5
+
+
+def test_a_season_is_learnt_through_many_gaps():
+    # Measured: an alarm in 400,000 samples, so 0.25 here. Poisson's exceeds 2 once in 460.
+    series = (with_gaps(arma([1, *[0] * 11, -0.9], 15_000, seed), 0.3) for seed in range(10))
+    assert sum(len(indices(xs, baseline=400, false_alarm_every=10_000)) for xs in series) <= 2
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-200, 0), (1e140, 0), (1, 1e12), (-3, 7)])
@@ -201,9 +209,11 @@ def test_real_sensors(shared):
     folder = shared / "data" / "sensors"
     healthy = pd.read_csv(folder / "skab_anomaly_free.csv", sep=";", index_col=0)
     assert healthy.shape[1] == 8
-    assert sum(len(indices(healthy[channel])) for channel in healthy) <= 15
+    # The figures of docs/validation/alarms.md. A fixed file has no sampling error, so the margins
+    # are only for rounding on other machines.
+    assert sum(len(indices(healthy[channel])) for channel in healthy) == pytest.approx(9, abs=1)
     rotor = pd.read_csv(folder / "skab_rotor_imbalance.csv", sep=";").Accelerometer1RMS
-    assert 572 <= indices(rotor, baseline=400)[0] <= 672
+    assert indices(rotor, baseline=400) == pytest.approx([634], abs=3)
 
 
 @pytest.mark.parametrize(

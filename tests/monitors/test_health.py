@@ -165,8 +165,10 @@ def test_the_pump(shared):
         events = [event for column in table.to_numpy().T for event in events_of(column)]
         return [e.index for e in events if not e.ended and e.kind != "correlation"]
 
-    assert len(starts("skab_anomaly_free.csv")) <= 16
-    assert 572 <= min(starts("skab_rotor_imbalance.csv")) <= 572 + 50
+    # The figures of docs/validation/health.md. A fixed file has no sampling error, so the margins
+    # are only for rounding on other machines.
+    assert len(starts("skab_anomaly_free.csv")) == pytest.approx(3, abs=1)
+    assert min(starts("skab_rotor_imbalance.csv")) - 572 == pytest.approx(18, abs=3)
 
 
 def test_a_coarse_sensor_that_seldom_changes_has_no_new_pattern():
