@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
 from stream_acf._derived.statistics import band, function, portmanteau
-from stream_acf._util import checks
+from stream_acf._util import checks, notebook
 from stream_acf._util.json_values import finite_or_none
 
 if TYPE_CHECKING:
@@ -21,9 +20,14 @@ if TYPE_CHECKING:
 
 
 _MOST_ROWS = 40
+_SCROLLING = (
+    "display:block;width:fit-content;max-height:14em;overflow-y:auto;margin:0;"
+    "color:inherit;text-align:right;border-spacing:0.8em 0"
+)
 # Doubts take time in proportion to nlags²: about 10 ms here, and a second at 20,000 lags.
 _MOST_LAGS_WITH_DOUBTS = 2000
 
+# The stem plot, in pixels.
 _WIDTH, _HEIGHT = 260, 140
 _LEFT, _RIGHT, _ZERO, _REACH = 36, 254, 72, 50  # The plot's sides, its axis, and half its height.
 _MOST_STEMS = 200
@@ -73,26 +77,33 @@ def one_line(snapshot: Estimate) -> str:
 
 def html(snapshot: Estimate) -> str:
     """Return a verdict, a plot of each function, and a table of the first lags."""
-    heading = f"<p><b>Snapshot</b>: {_summary(snapshot)}</p>"
     if not snapshot.variance > 0:
-        reason = why_undefined(snapshot)
-        return f"<div>{heading}<p>Its correlations are undefined: {reason}.</p></div>"
+        reason = f"Its correlations are undefined: {why_undefined(snapshot)}."
+        return notebook.block("Snapshot", _summary(snapshot), notebook.paragraphs([reason]))
     # The recursions take time in proportion to nlags², and a notebook shows a result unasked.
     is_quick = snapshot.nlags <= _MOST_LAGS_WITH_DOUBTS
     names = checks.FUNCTIONS if is_quick else ("acf",)
     columns = {name.upper(): (function(snapshot, name), band(snapshot, name)) for name in names}
-    found = doubts(snapshot) if is_quick else ()
-    doubted = [f"<b>Doubt</b>: {escape(doubt, False)}" for doubt in found]
     notes = ["The shade is the 95% band of white noise; values outside it are bold."]
     if any(np.isnan(row).any() for row, _ in columns.values()):
         notes.append(f"NaN is undefined: {why_undefined(snapshot)}.")
     if snapshot.nlags > _MOST_ROWS:
         notes.append(f"<code>to_frame()</code> has all {snapshot.nlags:,} lags.")
-    lines = "".join(f"<p>{line}</p>" for line in [_verdict(snapshot), *doubted])
     plots = "".join(_stem_plot(name, *column) for name, column in columns.items())
-    return (
-        f"<div>{heading}{lines}<div>{plots}</div>{_table(columns, min(snapshot.nlags, _MOST_ROWS))}"
-        f"<p><small>{' '.join(notes)}</small></p></div>"
+    rows = [
+        [
+            str(lag),
+            *(notebook.figure(row[lag], "z.3f", width[lag]) for row, width in columns.values()),
+        ]
+        for lag in range(1, min(snapshot.nlags, _MOST_ROWS) + 1)
+    ]
+    return notebook.block(
+        "Snapshot",
+        _summary(snapshot),
+        notebook.paragraphs([_verdict(snapshot)]),
+        notebook.paragraphs(doubts(snapshot) if is_quick else (), "Doubt"),
+        f"<div>{plots}</div>",
+        notebook.table(["lag", *columns], rows, " ".join(notes), _SCROLLING),
     )
 
 
@@ -109,28 +120,8 @@ def _verdict(snapshot: Estimate) -> str:
     if math.isnan(pvalue):
         return "No lag has a pair of samples to test."
     words = "Not white noise" if pvalue < 0.05 else "Consistent with white noise"
-    figure = "&lt; 0.001" if pvalue < 0.001 else f"= {pvalue:.2g}"
+    figure = "< 0.001" if pvalue < 0.001 else f"= {pvalue:.2g}"
     return f"{words} (Ljung-Box p {figure}, up to lag {snapshot.nlags:,})."
-
-
-def _table(columns: dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]], lags: int) -> str:
-    heading = "".join(f"<th>{name}</th>" for name in columns)
-    rows = "".join(
-        f"<tr><th>{lag}</th>"
-        + "".join(_cell(row[lag], width[lag]) for row, width in columns.values())
-        + "</tr>"
-        for lag in range(1, lags + 1)
-    )
-    return (
-        '<table style="display:block;width:fit-content;max-height:14em;overflow-y:auto;margin:0;'
-        f'color:inherit;text-align:right;border-spacing:0.8em 0">'
-        f"<thead><tr><th>lag</th>{heading}</tr></thead><tbody>{rows}</tbody></table>"
-    )
-
-
-def _cell(value: float, width: float) -> str:
-    figure = "NaN" if math.isnan(value) else f"{value:z.3f}"
-    return f"<td><b>{figure}</b></td>" if abs(value) > width else f"<td>{figure}</td>"
 
 
 def _stem_plot(name: str, values: NDArray[np.float64], band: NDArray[np.float64]) -> str:

@@ -109,11 +109,6 @@ class CrossMoments:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    @property
-    def missing_share(self) -> NDArray[np.float64]:
-        """For each channel, the share of the slots in view that have no reading."""
-        return 1 - self.count / max(self.slots, 1)
-
     def gram(self, order: int, channels: Sequence[int] | None = None) -> Gram:
         """Return the least-squares moments of these channels (by position; all by default).
 

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from html import escape
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util import checks
-from stream_acf._util.text import printable
+from stream_acf._util import checks, notebook
 from stream_acf.channels import _bands, _hypotheses, _var
 from stream_acf.channels._leads import Search, search
-from stream_acf.channels._regression import Array, Selection, UndefinedError, unusable
+from stream_acf.channels._regression import Selection, UndefinedError, unusable
 from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
 from stream_acf.storage import record
 from stream_acf.theory.spectral import grid_size
@@ -464,10 +461,23 @@ class CrossSnapshot:
 
     def _repr_html_(self) -> str:
         summary = f"{len(self.channels)} channels, n = {self.n:,}, status {self.status}"
-        correlations = self._moments.ccf[0], self.band()[0]
-        open_pairs = {f"{a} and {b}:": why for (a, b), why in self.undecided().items()}
-        reasons = self.reasons | dict(list(open_pairs.items())[: len(self.channels)])
-        return _html(summary, self.channels, correlations, self.leads(), reasons)
+        leads, undecided = self.leads(), list(self.undecided().items())[: len(self.channels)]
+        items = [notebook.text(lead) for lead in leads[:_MOST_LEADS]] or ["No lead was found."]
+        if len(leads) > _MOST_LEADS:
+            items.append(f"<code>leads()</code> has all {len(leads)}.")
+        items += [notebook.text(f"{name} {why}") for name, why in self.reasons.items()]
+        items += [notebook.text(f"{a} and {b}: {why}") for (a, b), why in undecided]
+        shown, values, band = self.channels[:_MOST_CHANNELS], self._moments.ccf[0], self.band()[0]
+        np.fill_diagonal(band, np.inf)  # A channel's correlation with itself is no finding.
+        rows = [
+            [name, *(notebook.figure(values[i, j], "z.2f", band[i, j]) for j in range(len(shown)))]
+            for i, name in enumerate(shown)
+        ]
+        part = f" of the first {len(shown)} channels" if shown != self.channels else ""
+        note = f"Correlations at lag 0{part}. Bold is outside the 95% band of independent channels."
+        listed = f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
+        table = notebook.table(["", *shown], rows, note)
+        return notebook.block("CrossSnapshot", summary, listed, table)
 
     @property
     def _moments(self) -> CrossMoments:
@@ -515,42 +525,3 @@ def names_in_brief(channels: Sequence[str]) -> str:
     if len(channels) <= _MOST_CHANNELS:
         return repr(tuple(channels))
     return f"{repr(tuple(channels[:_MOST_CHANNELS]))[:-1]}, ... {len(channels)} in all)"
-
-
-def _text(words: object) -> str:
-    return escape(printable(str(words)))
-
-
-def _html(
-    summary: str,
-    channels: Sequence[str],
-    correlations: tuple[Array, Array],
-    leads: Sequence[Lead],
-    reasons: Mapping[str, str],
-) -> str:
-    """Return the leads, the reasons, and the correlations at lag 0, bold outside their band."""
-    values, band = correlations
-    shown = [_text(name) for name in channels[:_MOST_CHANNELS]]
-    items = [_text(lead) for lead in leads[:_MOST_LEADS]] or ["No lead was found."]
-    if len(leads) > _MOST_LEADS:
-        items.append(f"<code>leads()</code> has all {len(leads)}.")
-    items += [f"{_text(name)} {_text(reason)}" for name, reason in reasons.items()]
-    rows = "".join(
-        f"<tr><th>{name}</th>"
-        + "".join(_cell(values[i, j], i != j, band[i, j]) for j in range(len(shown)))
-        + "</tr>"
-        for i, name in enumerate(shown)
-    )
-    part = f" of the first {len(shown)} channels" if len(shown) < len(channels) else ""
-    return (
-        f"<div><p><b>CrossSnapshot</b>: {summary}</p>"
-        f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
-        f"<table><thead><tr><th></th>{''.join(f'<th>{name}</th>' for name in shown)}</tr></thead>"
-        f"<tbody>{rows}</tbody></table><p><small>Correlations at lag 0{part}. "
-        "Bold is outside the 95% band of independent channels.</small></p></div>"
-    )
-
-
-def _cell(value: float, tested: bool, width: float) -> str:
-    figure = "NaN" if math.isnan(value) else f"{value:z.2f}"
-    return f"<td><b>{figure}</b></td>" if tested and abs(value) > width else f"<td>{figure}</td>"

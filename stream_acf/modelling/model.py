@@ -190,7 +190,8 @@ class ARMAModel:
         return notebook.block(
             str(self._form),
             f"n = {self.n:,}, mean {notebook.figure(self.mean, '.6g')},"
-            f" sigma2 {notebook.figure(self.sigma2, '.4g')}, BIC {notebook.figure(self.bic, ',.1f')}",
+            f" sigma2 {notebook.figure(self.sigma2, '.4g')},"
+            f" BIC {notebook.figure(self.bic, ',.1f')}",
             notebook.paragraphs([self.reason], f"Status {self.status}"),
             notebook.table(
                 ("parameter", "estimate", "standard error"),

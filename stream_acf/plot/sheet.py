@@ -1,4 +1,4 @@
-"""The picture that the command line saves: many sensors in one file."""
+"""One file with the correlograms of many sensors, after any matrices of cross-correlations."""
 
 from __future__ import annotations
 
@@ -20,7 +20,11 @@ _ROWS_PER_PAGE = 4
 _LONGEST_NAME = 70
 
 
-class Part(NamedTuple):
+# A title, the number of rows and of columns, and what draws in the panels.
+Matrix = tuple[str, int, Callable[[list[Axes]], object]]
+
+
+class _Part(NamedTuple):
     """A row of the picture: its title, its height in inches, and what draws in it."""
 
     title: str
@@ -28,12 +32,15 @@ class Part(NamedTuple):
     fill: Callable[[SubFigure], object]
 
 
-def sheet(sensors: Sequence[tuple[str, Functions]], kind: str, first: Sequence[Part] = ()) -> bytes:
-    """Return a file with a row of panels for each name and its functions, after the `first` parts.
+def sheet(
+    sensors: Sequence[tuple[str, Functions]], kind: str, matrices: Sequence[Matrix] = ()
+) -> bytes:
+    """Return a file with a row of panels for each name and its functions, after the matrices.
 
-    A PDF is in pages, and each of those parts has its own.
+    A PDF is in pages, and each matrix has its own.
     """
-    file, rows = io.BytesIO(), [Part(name, ROW[1], partial(_row, each)) for name, each in sensors]
+    file, first = io.BytesIO(), [_matrix(*each) for each in matrices]
+    rows = [_Part(name, ROW[1], partial(_row, each)) for name, each in sensors]
     if kind != "pdf":
         _page([*first, *rows]).savefig(file, format=kind, dpi=120)
         return file.getvalue()
@@ -47,11 +54,15 @@ def sheet(sensors: Sequence[tuple[str, Functions]], kind: str, first: Sequence[P
     return file.getvalue()
 
 
+def _matrix(title: str, size: int, fill: Callable[[list[Axes]], object]) -> _Part:
+    return _Part(title, 1.5 + 1.35 * size, lambda row: fill(list(row.subplots(size, size).flat)))
+
+
 def _row(functions: Functions, row: SubFigure) -> None:
     draw(row.subplots(1, 3), functions, {of: functions.snapshot.band(of) for of in FUNCTIONS})
 
 
-def _page(parts: Sequence[Part]) -> Figure:
+def _page(parts: Sequence[_Part]) -> Figure:
     heights = [part.height for part in parts]
     figure = Figure(figsize=(ROW[0], sum(heights)), layout="constrained")
     rows = figure.subfigures(len(parts), squeeze=False, height_ratios=heights)[:, 0]
@@ -62,18 +73,3 @@ def _page(parts: Sequence[Part]) -> Figure:
             name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
         headline(row, name, family=families)
     return figure
-
-
-# A title, the number of rows and of columns, and what draws in the panels.
-Matrix = tuple[str, int, Callable[[list[Axes]], object]]
-
-
-def cross_sheet(
-    matrices: Sequence[Matrix], sensors: Sequence[tuple[str, Functions]], kind: str
-) -> bytes:
-    """Return a file like `sheet`'s that opens with the matrices."""
-    return sheet(sensors, kind, [_part(*matrix) for matrix in matrices])
-
-
-def _part(title: str, size: int, fill: Callable[[list[Axes]], object]) -> Part:
-    return Part(title, 1.5 + 1.35 * size, lambda row: fill(list(row.subplots(size, size).flat)))

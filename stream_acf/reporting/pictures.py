@@ -42,14 +42,8 @@ def save(
 
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
-    if matrices := [_matrix(prefix, found) for prefix, found in compared if found.scopes]:
-        from stream_acf.plot.sheet import cross_sheet
-
-        write_atomically(
-            path, cross_sheet(matrices[: most // _MATRIX_SIZE], sensors[:most], suffix[1:])
-        )
-    else:
-        write_atomically(path, sheet(sensors[:most], suffix[1:]))
+    matrices = [_matrix(prefix, found) for prefix, found in compared if found.scopes]
+    write_atomically(path, sheet(sensors[:most], suffix[1:], matrices[: most // _MATRIX_SIZE]))
     if len(sensors) <= most:
         return []
     return [Note("plot", "info", f"{path} shows the first {most} of {len(sensors):,} sensors")]
