@@ -112,6 +112,8 @@ class Snapshot(Estimate, Stateful):
                 "products": acf,
                 "pairs": pairs,
                 "squares": pairs,
+                "ends": None,
+                "completed": None,
             }
         )
 
