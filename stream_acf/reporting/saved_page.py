@@ -117,7 +117,7 @@ def _head(
     title = "readings" if source is None else describing.title(source)
     if len(inputs) > 1:
         title += f" and {counted(len(inputs) - 1, 'other file')}"
-    scopes = {scope(it.feed, it.found.setup.slot, log=it.found.setup.log) for it in sensors}
+    scopes = {scope(it.feed, it.found.setup.slot) for it in sensors}
     notes = [f"To keep the file small, {_UNHEATED}."] if len(sensors) > _MOST_HEATED else []
     leads = []
     for prefix, outcome in inputs:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
@@ -162,8 +161,7 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     if not value:
         return None
     if name in ("nlags", "window", "half_life", "baseline") and step:
-        slots = in_slots(_flag(name, True), value, step) or 0
-        return slots if name == "half_life" else math.ceil(slots)
+        return in_slots(_flag(name, True), value, step, whole=name != "half_life")
     if name == "encoding":  # A checkpoint knows the order of the bytes.
         return re.sub(r"-[lb]e$", "", codec_name(value))
     if name in ("step", "lateness"):

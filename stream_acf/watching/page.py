@@ -85,7 +85,7 @@ class LivePage:
     def adopt(self, sensors: WatchedSensors) -> None:
         """Show the sensors that a watch has at its start, and any that it gains."""
         self._sensors, template, settings = sensors, sensors.group.template, self._options.settings
-        self._scope = charts.scope(template, settings.slot_length(template), log=settings.log)
+        self._scope = charts.scope(template, settings.slot_length(template))
         for sensor in sensors:
             self._add(sensor)
 

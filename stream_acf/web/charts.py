@@ -70,7 +70,6 @@ def timeline(
     budget: Budget,
     *,
     method: str,
-    log: bool,
 ) -> dict[str, Any]:
     """Return the trace, its gaps and the heat maps, all placed by slot, and the time of a slot."""
     if history is None:
@@ -89,21 +88,21 @@ def timeline(
         "window": None if size is None else history.stop - size,
         "clock": _clock(feed, step, np.unique([history.first - 1, *slots, history.stop])),
         "slots": slots.tolist(),
-        "values": _significant(np.exp(values) if log else values),
+        "values": _significant(np.exp(values) if feed.log else values),
         "gaps": envelope.gaps(buckets, history.first, history.stop).tolist(),
         "notes": _thinning(history, width, step),
-        "heat": _heat(history, int(recent["count"].sum()), made, step, budget, method, log),
+        "heat": _heat(history, int(recent["count"].sum()), made, step, budget, method),
     }
 
 
-def scope(feed: Feed, step: Duration | None, *, log: bool) -> str:
+def scope(feed: Feed, step: Duration | None) -> str:
     """Say what a feed's correlations are of; nothing if they are of all readings, as they came."""
     made = feed.parameters
 
     def length(slots: float) -> str:
         return f"{slots:,.10g} samples" if made["missing"] == "drop" else in_words(slots, step)
 
-    words = _series(made, step, log=log)
+    words = _series(made, step)
     if size := made["window_size"]:
         words += f", in the latest {length(size)} only"
     if half_life := made["half_life"]:
@@ -149,8 +148,8 @@ def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) 
     }
 
 
-def _series(made: dict[str, Any], step: Duration | None, *, log: bool) -> str:
-    words = "the logarithms of " * log + _READINGS
+def _series(made: dict[str, Any], step: Duration | None) -> str:
+    words = f"the logarithms of {_READINGS}" if made["log"] else _READINGS
     if lags := made["diff"]:
         lengths = " and then over ".join(in_words(lag, step) for lag in lags)
         words = f"the changes in {words} over {lengths}"
@@ -236,7 +235,6 @@ def _heat(
     step: Duration | None,
     budget: Budget,
     method: str,
-    log: bool,
 ) -> dict[str, Any]:
     if not budget.cells:
         return {"reason": budget.why}
@@ -252,8 +250,8 @@ def _heat(
             f"In so short a stretch, unrelated readings reach about ±{found.band:.2g} by chance,"
             " and the ACF of a smooth signal varies more."
         )
-    if made["diff"] or made["clean"] or log:
-        notes.append(f"They are of {_series(made, step, log=log)}.")
+    if made["diff"] or made["clean"] or made["log"]:
+        notes.append(f"They are of {_series(made, step)}.")
     if nlags < made["nlags"]:
         notes.append(f"They stop at lag {nlags:,} of {made['nlags']:,}.")
     if undefined.any():

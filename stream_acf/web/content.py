@@ -68,19 +68,16 @@ class Detail:
     step: Duration | None
     history: History | None
     method: str
-    log: bool
 
     def to_dict(self, budget: charts.Budget) -> dict[str, Any]:
         """Return the plain values."""
         feed, step = self.feed, self.step
-        timeline = charts.timeline(
-            self.history, feed, step, budget, method=self.method, log=self.log
-        )
+        timeline = charts.timeline(self.history, feed, step, budget, method=self.method)
         if len(self.episodes) > MOST_EPISODES and "notes" in timeline:
             timeline["notes"].append(f"Only the latest {MOST_EPISODES} episodes are marked.")
         found = {
             "entries": entries(self.entries),
-            "scope": charts.scope(feed, step, log=self.log),
+            "scope": charts.scope(feed, step),
             "unseen": _UNSEEN if feed.health == "ok" and not self.no_charts else "",
             "episodes": [each._asdict() for each in self.episodes[-MOST_EPISODES:]],
             "timeline": timeline,

@@ -96,7 +96,6 @@ def detail(
         step,
         history,
         functions.asked,
-        found.setup.log,
     )
 
 

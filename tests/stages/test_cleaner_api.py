@@ -13,7 +13,7 @@ import pytest
 
 from stream_acf import Cleaner, Outlier, StateError
 from stream_acf.stages import cleaner as module
-from stream_acf.storage import _dump
+from stream_acf.storage.format import encode
 from tests.stages.test_cleaner import SLOTS, series, spikes
 
 OPTIONS = [
@@ -182,7 +182,7 @@ def test_damaged_state_is_refused_or_harmless(length):
             owner[name] = bad
             refused += 1
             with contextlib.suppress(StateError):
-                opened = Cleaner.from_bytes(_dump("Cleaner", state))
+                opened = Cleaner.from_bytes(encode("Cleaner", state))
                 refused -= 1
                 assert len(opened.push_many(xs)) + len(opened.flush()) >= len(xs)
         owner[name] = good

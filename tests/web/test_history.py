@@ -33,7 +33,7 @@ def test_an_endless_stream_takes_bounded_memory_and_keeps_its_spikes(gap):
         sizes.append(len(pickle.dumps(recorder)))
     assert max(sizes) < 6000
     history = recorder.history()
-    drawn = charts.timeline(history, Feed(), None, charts.Budget(), method="auto", log=False)
+    drawn = charts.timeline(history, Feed(), None, charts.Budget(), method="auto")
     places = dict(zip(drawn["values"], drawn["slots"], strict=True))
     assert (places[50], places[-40]) == (4 * gap + 307, 201 * gap + 20_000)
     assert drawn["values"][-1] == pytest.approx(noise[-1, -1]) or gap
