@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram, Feed, FeedGroup, LogCorrelogram
+from stream_acf.storage import export
 from tests.checks import assert_close
 from tests.streams import daily
 
@@ -49,7 +50,7 @@ def test_without_cycles_nothing_is_kept_and_the_error_names_the_cure():
     old = FeedGroup.load(DATA / "v1_feed_group.sacf")
     for feed in (Feed(), old[next(iter(old))]):
         assert not feed.finds_cycles
-        assert b"scales" not in feed.to_bytes()
+        assert export(feed)["scales"] is None
         with pytest.raises(ValueError, match="cycles=True"):
             feed.cycles()
 

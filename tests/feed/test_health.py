@@ -72,7 +72,7 @@ def test_other_feeds_have_no_health_and_store_none(monitor):
     feed.learn_many(faulty()[:500])
     assert (feed.health, feed.episodes, feed.pop_events()) == (None, [], [])
     assert feed.learning == (monitor == "change")
-    assert "events" not in export(feed)
+    assert export(feed)["events"] == []
 
 
 def test_a_stored_feed_keeps_its_open_episodes_and_unread_events():
