@@ -1,5 +1,5 @@
 """The ``stream-acf`` command. Private: not a supported API.
 
 `app` is the entry point, and `report` and `watch` are its subcommands. They share `options`
-(flags), `messages` (stderr) and `records` (--json).
+(flags) and `messages` (stderr and --json). The library does their work.
 """

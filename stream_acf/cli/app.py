@@ -16,7 +16,7 @@ import click
 from stream_acf import __version__
 from stream_acf.cli.messages import describe, note
 
-_COMMANDS = ("report", "watch")
+_COMMANDS = {"report": "stream_acf.cli.report", "watch": "stream_acf.cli.watch.command"}
 # A shell gives these statuses to a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -30,7 +30,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        module = import_module(f"stream_acf.cli.{cmd_name}.command")
+        module = import_module(_COMMANDS[cmd_name])
         command: click.Command = getattr(module, cmd_name)
         return command
 

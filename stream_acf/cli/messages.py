@@ -1,8 +1,10 @@
-"""Notes and errors: one line each, on stderr."""
+"""Single lines of output: notes and errors on stderr, and JSON on stdout."""
 
 from __future__ import annotations
 
+import json
 import sys
+from typing import Any
 
 import click
 
@@ -24,3 +26,9 @@ def describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "out of memory"
     return str(error)
+
+
+def write_json(fields: dict[str, Any]) -> None:
+    """Write one line of JSON to stdout at once. It is ASCII, so no name can drive a terminal."""
+    sys.stdout.write(json.dumps(fields, allow_nan=False) + "\n")
+    sys.stdout.flush()

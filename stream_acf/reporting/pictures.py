@@ -12,7 +12,6 @@ from stream_acf._util.files import write_atomically
 from stream_acf.notes import Note
 
 if TYPE_CHECKING:
-    from stream_acf._functions import Functions
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.plot.sheet import Matrix
@@ -33,27 +32,22 @@ def check(path: str) -> None:
 
 
 def save(
-    path: str,
-    sensors: Sequence[tuple[str, Functions]],
-    compared: Sequence[tuple[str, LeadLag]] = (),
+    path: str, inputs: Mapping[str, Sequence[Diagnosis]], leads: Mapping[str, LeadLag | None]
 ) -> list[Note]:
-    """Draw a row of panels for each name and its functions, below the matrices of --cross."""
+    """Draw a row of panels for each sensor, below the matrices of --cross.
+
+    The sensors and the leads of each input stand under the prefix of its names.
+    """
     from stream_acf.plot.sheet import sheet
 
+    sensors = [(prefix + it.name, it.functions) for prefix, own in inputs.items() for it in own]
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
-    matrices = [_matrix(prefix, found) for prefix, found in compared if found.scopes]
+    matrices = [_matrix(prefix, it) for prefix, it in leads.items() if it and it.scopes]
     write_atomically(path, sheet(sensors[:most], suffix[1:], matrices[: most // _MATRIX_SIZE]))
     if len(sensors) <= most:
         return []
     return [Note("plot", "info", f"{path} shows the first {most} of {len(sensors):,} sensors")]
-
-
-def save_diagnoses(path: str, inputs: Mapping[str, Sequence[Diagnosis]]) -> list[Note]:
-    """Draw the sensors of some inputs, each under the prefix of its names."""
-    sensors = [(prefix + it.name, it.functions) for prefix, own in inputs.items() for it in own]
-    leads = {prefix: own[0].provenance.leads for prefix, own in inputs.items()}
-    return save(path, sensors, [(prefix, found) for prefix, found in leads.items() if found])
 
 
 def _matrix(prefix: str, found: LeadLag) -> Matrix:

@@ -11,7 +11,6 @@ from rich.console import Console
 from rich.text import Text
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.text import printable
 from stream_acf.diagnosis.wording import lag_spans
 
 if TYPE_CHECKING:
@@ -46,11 +45,6 @@ class _Console(Console):
 def console(*, stderr: bool = False) -> Console:
     """Return a console that prints strings as they are; plain when piped or under NO_COLOR."""
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-
-
-def text(name: str) -> str:
-    """Return the user's text with whatever could drive a terminal spelled out."""
-    return printable(name)
 
 
 def can_draw(output: Console) -> bool:

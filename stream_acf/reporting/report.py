@@ -235,7 +235,7 @@ class Report(Mapping[str, Diagnosis]):
             A note if there was no room for every sensor.
         """
         pictures.check(os.fspath(path))
-        return pictures.save_diagnoses(os.fspath(path), {"": list(self.values())})
+        return pictures.save(os.fspath(path), {"": list(self.values())}, {"": self._comparison})
 
     def __getitem__(self, name: str) -> Diagnosis:
         return self._diagnoses[name]

@@ -129,8 +129,8 @@ def watch(source: str, json: bool, plot: str | None, **flags: Any) -> None:
             output.show(event)
         output.finish(running)
     if plot is not None and running.sensors:
-        drawn = [(name, found.functions) for name, found in running.diagnose().items()]
-        for note in pictures.save(plot, drawn, [("", running.leads)] if running.leads else []):
+        drawn = {"": list(running.diagnose().values())}
+        for note in pictures.save(plot, drawn, {"": running.leads}):
             PlainLines().note(note)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from stream_acf.cli import messages, records
+from stream_acf.cli import messages
 
 if TYPE_CHECKING:
     from stream_acf.notes import Note
@@ -48,7 +48,7 @@ class JsonLines(PlainLines):
     """Writes a line of JSON for each event. Each snapshot has its sensor's leads."""
 
     def show(self, event: WatchEvent) -> None:
-        records.write(event.to_dict())
+        messages.write_json(event.to_dict())
 
     def refresh(self, watch: Watch) -> None:
         """Do nothing."""

@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stream_acf._util.scheduling import time_slice
-from stream_acf._util.text import counted
+from stream_acf._util.text import counted, printable
 from stream_acf.cli.watch.keys import Keyboard
 from stream_acf.cli.watch.lines import PlainLines
 from stream_acf.diagnosis import health, wording
@@ -90,7 +90,7 @@ class LiveView(PlainLines):
 
     def note(self, note: Note) -> None:
         if sys.stderr.isatty():
-            self._lines.append(Text(f"stream-acf: {render.text(str(note))}", "dim"))
+            self._lines.append(Text(f"stream-acf: {printable(str(note))}", "dim"))
         else:
             super().note(note)
 
@@ -171,7 +171,7 @@ class LiveView(PlainLines):
         if functions.snapshot.variance > 0:
             lines += self._chart(name, functions, width, max(room - count - len(faults), 2))
         else:
-            lines.append(Text(f"{render.text(name)}: undefined, since {functions.why_undefined()}"))
+            lines.append(Text(f"{printable(name)}: undefined, since {functions.why_undefined()}"))
         return _cropped(lines)
 
     def _table(self, shown: _Shown, width: int) -> Table:
@@ -223,7 +223,7 @@ class LiveView(PlainLines):
         doubts = textwrap.wrap(" ".join(functions.doubts()), width)[: rows - 2]
         method = _METHOD_NOTES.get(functions.method, "")
         return [
-            Text.assemble((render.text(name), "bold"), (method, "dim")),
+            Text.assemble((printable(name), "bold"), (method, "dim")),
             render.chart(functions, width, rows=rows - len(doubts), ascii_only=self._ascii),
             *(Text(line, "yellow") for line in doubts),
         ]
@@ -234,7 +234,7 @@ class LiveView(PlainLines):
         if tone != "look" and found.health.state is None and snapshot.status != "ok":
             tone, words = "unknown", _STATUSES.get(snapshot.status, snapshot.status)
         state = Text(words, "bold yellow" if sensor.silent else _TONES[tone])
-        name = Text(render.text(sensor.name))
+        name = Text(printable(sensor.name))
         name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
         if self._picked:
             name = Text.assemble(("> ", "reverse") if sensor is self._picked else "  ", name)
@@ -294,7 +294,7 @@ def _faults(shown: list[Diagnosis], width: int, room: int) -> list[Text]:
     for found in shown:
         episodes = [health.sentence(found.health, event) for event in found.health.episodes]
         for fault in filter(None, episodes or [health.repeats_sentence(found.health)]):
-            words = f"{render.text(found.name)}: {fault}"
+            words = f"{printable(found.name)}: {fault}"
             told = textwrap.wrap(words, width, subsequent_indent="  ")
             if len(lines) + len(told) <= room:
                 lines += [Text(line, "red") for line in told]

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 import click
 
-from stream_acf.cli import records
-from stream_acf.cli.messages import describe, note
+from stream_acf._util.text import printable
+from stream_acf.cli.messages import describe, note, write_json
 from stream_acf.cli.options import shared
-from stream_acf.cli.report.progress import progress_bar
 from stream_acf.diagnosis.fitted import Orders, parse_orders
 from stream_acf.reporting import pictures
 from stream_acf.reporting.report import Report, report_on, save_page
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from stream_acf.notes import Note
     from stream_acf.reporting.saved_page import Traces
     from stream_acf.settings import Settings
+
 
 _EXAMPLES = """\b
 Examples:
@@ -77,14 +83,15 @@ def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: 
             continue
         if settings.json:
             for diagnosis in found.values():
-                records.write(diagnosis.to_dict())
+                write_json(diagnosis.to_dict())
         else:
             _print(found, prefix)
         if settings.plot is not None or html is not None:
             reports.append((prefix, found))
     if settings.plot is not None and reports:
         drawn = {prefix: list(found.values()) for prefix, found in reports}
-        for each in pictures.save_diagnoses(settings.plot, drawn):
+        leads = {prefix: own[0].provenance.leads for prefix, own in drawn.items()}
+        for each in pictures.save(settings.plot, drawn, leads):
             note(each.text)
     if html is not None and reports:
         save_page(html, reports, errors)
@@ -120,3 +127,41 @@ def _print(found: Report, prefix: str) -> None:
             output.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
         else:  # Rich would take longer to lay out plain text than the analysis takes.
             print(*(line.plain for line in lines), sep="\n", end="\n\n", flush=True)
+
+
+_DELAY = 0.3  # Seconds before the bar appears.
+
+
+@contextmanager
+def progress_bar(path: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Yield a function that takes the bytes read and, if it is known, their total."""
+    due = time.monotonic() + _DELAY
+    bar: Progress | None = None
+
+    def show(done: int, total: int | None) -> None:
+        nonlocal bar
+        if bar is None and time.monotonic() > due and sys.stderr.isatty():
+            bar = stack.enter_context(_bar("stdin" if path == "-" else os.path.basename(path)))
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done, total=total)
+
+    with ExitStack() as stack:
+        yield show
+
+
+def _bar(name: str) -> Progress:
+    from rich import progress
+
+    from stream_acf.reporting.render import console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=None),
+        progress.DownloadColumn(),
+        progress.TimeRemainingColumn(),
+        console=console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task(printable(name)[:30], total=None)
+    return bar
