@@ -98,7 +98,9 @@ def correlogram(
         )
     template = Feed(step=step, **options)
     if tasks.watches_health(template):  # Its state is then that of a report.
-        template = Feed(**template.parameters | {"diagnose": True})
+        arguments = template.parameters
+        arguments["diagnose"] = True
+        template = Feed(**arguments)
     job = tasks.Job(
         template,
         _milliseconds(expire_after),

@@ -136,7 +136,9 @@ class Job:
             "white": found.whiteness.is_white,
             "whiteness_pvalue": finite_or_none(found.whiteness.pvalue),
             "model": found.model.summary,
-            "cycles": found.cycles and [cycles.fields(cycle, step) for cycle in found.cycles],
+            "cycles": None
+            if found.cycles is None
+            else [cycles.fields(it, step) for it in found.cycles],
         }
 
     def _table(self, key: Any, rows: list[Row]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def readings():
     columns = {
         "garch": garch(rng),
         "flat": 5.0 + (slots % 250 == 100),
-        "daily": 2 * np.sin(2 * np.pi * slots / 144) + rng.normal(size=ROWS),
+        "daily": 3 * (slots % 144 < 60) + rng.normal(size=ROWS),
         "ar": lfilter([1], [1, -0.5, -0.3], rng.normal(size=ROWS)),
         "fault": rng.normal(size=ROWS) + 6 * (slots > ROWS - 100),
     }

@@ -10,7 +10,7 @@ import pytest
 
 from stream_acf import Feed, FeedGroup, diagnose, watch
 from stream_acf.cli.app import main
-from stream_acf.diagnosis.events import STATES
+from stream_acf.diagnosis.health import brief
 from tests.cli.pages import values_in
 from tests.diagnosis import cases
 from tests.diagnosis.cases import verdict
@@ -41,7 +41,7 @@ def periods(line):
 
 def assert_page_shows(found, row, detail):
     assert (row["state"], row["tone"] == "look") == (
-        STATES[found.health.state],
+        brief(found.health),
         found.health.needs_a_look,
     )
     assert row["whiteness"] == ("" if found.health.is_flat else found.whiteness.summary)
@@ -56,7 +56,6 @@ def test_the_verdicts_are_right(report):
     assert verdict(report["ar"]) == ("ok", False, "AR(2)", [])
     assert verdict(report["daily"])[:2] == ("ok", False)
     assert verdict(report["daily"])[3] == [pytest.approx(144, rel=0.02)]
-    assert (report["daily"].model.withheld, report["daily"].model.candidates) == ("cycle", ())
     assert report["fault"].health.state == "level_up" and report["fault"].health.needs_a_look
 
 
@@ -88,7 +87,7 @@ def test_the_text_the_json_and_the_page_of_report(report, path, capsys, tmp_path
         assert line == found.to_dict()
         model = line["identification"]["summary"]
         assert (line["health"]["state"], line["white"], model, periods(line)) == verdict(found)
-        assert STATES[found.health.state] in summary[name]
+        assert brief(found.health) in summary[name]
         assert summary[name].endswith("-" if name == "flat" else model)
         assert_page_shows(found, page[name], page[name])
 

@@ -57,7 +57,7 @@ def _named_columns(data: Any) -> Mapping[Any, Any]:
         raise TypeError(
             f"expected a path, a Table, a frame, a series or an array, got {data!r:.80}"
         )
-    if getattr(data, "ndim", 1) == 2:
+    if isinstance(data, np.ndarray) and data.ndim == 2:
         return {at: as_samples(data[:, at]) for at in range(data.shape[1])}
     name = getattr(data, "name", None)
     return {_VALUE if name in (None, "") else name: as_samples(data)}

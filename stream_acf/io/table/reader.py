@@ -111,12 +111,17 @@ def _of_a_program(
 class FileReader:
     """Reads a finished file in batches. `step` and `origin` are None if its rows have no times."""
 
-    def __init__(self, source: WholeFile, options: ReadOptions) -> None:
-        self._source, self.options, self._notes = source, options, Notes()
+    def __init__(self, source: WholeFile | Contents, options: ReadOptions) -> None:
+        self.options, self._notes = options, Notes()
         self._told: list[Note] = []
         self._head, self._count = b"", 0
         self._contents: Contents | None = None
-        self._parser, rows = self._open()
+        if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
+            self._contents, notes = source, self._notes
+            self._parser, rows = _open_typed(source, options, notes, notes, complete=True)
+        else:
+            self._source = source
+            self._parser, rows = self._open()
         self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._within_limit(rows)
         self.step: str | None = None
