@@ -61,6 +61,7 @@ class WinsorisedSums:
         self._previous_size = 0  # ... which had so many samples.
         self._is_shared = False  # Whether a copy has the same two correlograms.
         self._kurtosis, self._fit_variance = 1.0, 0.0
+        self._squared: tuple[_Array, float] | None = None  # until more is added
 
     def take(self, gap: int, values: _Array) -> None:
         """Take so many gaps, and then these slots, with NaN at the gaps among them."""
@@ -128,6 +129,10 @@ class WinsorisedSums:
     def _squared_scores(self) -> tuple[_Array, float]:
         """Return the square of each testable lag's z-score, and their sum's excess variance."""
         self._release()
+        self._squared = self._squared or self._standardised()
+        return self._squared
+
+    def _standardised(self) -> tuple[_Array, float]:
         scores, squares = self._scores.get(), self._squares.get()
         if not scores.variance > 0 or scores.n_effective < FEWEST_SAMPLES:
             return np.empty(0), 0.0
@@ -157,9 +162,9 @@ class WinsorisedSums:
         if not self._held:
             return
         if self._is_shared:
-            self._scores, self._squares = copy.copy(self._scores), copy.copy(self._squares)
+            self._scores, self._squares = _copied(self._scores), _copied(self._squares)
             self._is_shared = False
-        held, self._held = self._held, []
+        held, self._held, self._squared = self._held, [], None
         self._samples_held = self._slots_held = 0
         slots = np.concatenate([np.empty(0), *(values for _, values in held)])
         present = ~np.isnan(slots)
@@ -261,6 +266,13 @@ def permutation_scores(
     excess = (kurtosis**2 - 6 * kurtosis + 3) * float(np.sum(1 / pairs[tested]))
     excess += 4 * lags * (lags - 1) / n * float(np.max(inflation, initial=1.0))
     return squares, max(excess, 0.0)
+
+
+def _copied(correlogram: Correlogram) -> Correlogram:
+    """Copy it without the stored format, which takes several times as long."""
+    twin = correlogram.clone()
+    twin.merge(correlogram)
+    return twin
 
 
 def _extremes(samples: _Array, count: int) -> _Array:
