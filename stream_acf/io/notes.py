@@ -9,8 +9,6 @@ from typing import Any
 from stream_acf._util.text import counted
 from stream_acf.notes import Note
 
-WARNING = "warning: "  # begins a note that casts doubt on the results
-
 _MOST_SHOWN = 10
 _LONGEST_QUOTE = 60
 # For each kind of line that is tallied: what one is called, and what became of them.

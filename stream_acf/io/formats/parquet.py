@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
-from urllib.parse import unquote
 
 import numpy as np
 
@@ -56,7 +54,7 @@ class _Part:
 
 def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
     """Read the files below a folder as one table, in order of time where they record it."""
-    parts = [part for path in _files(folder) if (part := _part(folder, path)).rows]
+    parts = [part for part in _parts(folder) if part.rows]
     if not parts:
         raise InputError(f"{folder} is a directory without Parquet data: name the files in it")
     notes.say("format", f"read {counted(len(parts), 'Parquet file')} as one table")
@@ -83,44 +81,58 @@ def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
     return Contents(every, sample, unordered=unordered, size=starts[-1])
 
 
-def _files(folder: Path) -> list[Path]:
-    """List the Parquet files, with numbers in their names in order. Writers hide the others."""
-    found = []
-    for root, folders, names in os.walk(folder):
-        if "_delta_log" in folders:
-            raise InputError(f"{root} is a Delta table, which keeps deleted rows: export it first")
-        folders[:] = [name for name in folders if "=" in name or name[0] not in "._"]
-        for path in (Path(root, name) for name in names if name[0] not in "._"):
-            if path.is_file():
-                with path.open("rb") as file:
-                    if file.read(4) == MAGIC[:4] or path.suffix == ".parquet":
-                        found.append(path)
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda it: it[0].zfill(20), str(path)))
+def _parts(folder: Path) -> Iterator[_Part]:
+    """Yield the Parquet files, with the numbers in their names in order."""
+    with _arrow(str(folder)) as pa:
+        from pyarrow import dataset, fs
+
+        base = folder.absolute().as_posix()
+        found = dataset.dataset(base, pa.schema([]), ignore_prefixes=[]).files
+        paths = [path for path in found if _is_data(Path(path), base)]
+        paths.sort(key=lambda path: re.sub(r"\d+", lambda it: it[0].zfill(20), path))
+        if not paths:
+            return
+        # Partitions are read as text, since pyarrow would make 7 of the key 007.
+        hive = dataset.FileSystemFactoryOptions(base, dataset.partitioning(flavor="hive"))
+        factory = dataset.FileSystemDatasetFactory(
+            fs.LocalFileSystem(), paths, dataset.ParquetFileFormat(), hive
+        )
+        names = factory.inspect_schemas()[-1].names
+        schema = pa.schema([(name, pa.string()) for name in names])
+        as_text = dataset.partitioning(schema, flavor="hive")
+        table = dataset.dataset(paths, schema, partitioning=as_text, partition_base_dir=base)
+        for file in table.get_fragments():
+            keys = dataset.get_partition_keys(file.partition_expression)
+            partitions = {name: keys[name] or "" for name in names if name in keys}
+            columns = file.physical_schema
+            times = [it for it in columns if pa.types.is_timestamp(it.type)]
+            timed = bool(times) or any(
+                names_time(it) and not _is_period(it) for it in columns.names
+            )
+            span = _span(file.metadata, times[0]) if times else None
+            yield _Part(Path(file.path), partitions, file.metadata.num_rows, timed, span)
 
 
-def _part(folder: Path, path: Path) -> _Part:
-    pairs = (name.partition("=") for name in path.relative_to(folder).parts[:-1] if "=" in name)
-    partitions = {
-        unquote(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
-        for name, _, value in pairs
-    }
-    with _arrow(str(path)) as pa, pa.parquet.ParquetFile(path) as file:
-        meta, schema = file.metadata, file.schema_arrow
-        times = [it.name for it in schema if pa.types.is_timestamp(it.type)]
-        times += [it.name for it in schema if names_time(it.name) and not _is_period(it.name)]
-        paths = [meta.schema.column(at).path for at in range(meta.num_columns)]
-        span = None
-        if (
-            times
-            and times[0] in paths
-            and pa.types.is_timestamp(kind := schema.field(times[0]).type)
-        ):
-            groups = (meta.row_group(at) for at in range(meta.num_row_groups))
-            facts = [group.column(paths.index(times[0])).statistics for group in groups]
-            if facts and all(it and it.has_min_max and it.physical_type == "INT64" for it in facts):
-                low, high = min(it.min_raw for it in facts), max(it.max_raw for it in facts)
-                span = low / PER_SECOND[kind.unit], high / PER_SECOND[kind.unit]
-        return _Part(path, partitions, meta.num_rows, bool(times), span)
+def _is_data(path: Path, base: str) -> bool:
+    """Tell Parquet files from notes, and from what writers hide behind a "." or a "_"."""
+    *folders, name = path.relative_to(base).parts
+    if "_delta_log" in folders:
+        raise InputError(f"{base} holds a Delta table, which keeps deleted rows: export it first")
+    if name[0] in "._" or any(each[0] in "._" and "=" not in each for each in folders):
+        return False
+    with path.open("rb") as file:  # A damaged file must be an error, and not be passed over.
+        return path.suffix == ".parquet" or file.read(4) == MAGIC[:4]
+
+
+def _span(metadata: Any, time: Any) -> tuple[float, float] | None:
+    """Return the first and the last second in a column of times, if the file records them."""
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    facts = [chunk.statistics for chunk in chunks if chunk.path_in_schema == time.name]
+    if not facts or not all(it and it.has_min_max and it.physical_type == "INT64" for it in facts):
+        return None
+    ticks = PER_SECOND[time.type.unit]
+    return min(it.min_raw for it in facts) / ticks, max(it.max_raw for it in facts) / ticks
 
 
 def _is_period(name: str) -> bool:

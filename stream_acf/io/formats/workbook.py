@@ -158,11 +158,9 @@ def _chosen(calamine: Any, book: Any, wanted: str | None, notes: Notes) -> Any:
             if each.typ == calamine.SheetTypeEnum.WorkSheet
             and each.visible == calamine.SheetVisibleEnum.Visible
         ]
-    # From 0.12 on, calamine warns unless it is told whether merged cells are wanted.
-    skipping = {"load_merged_cells": False} if hasattr(calamine, "MergedCellsNotLoaded") else {}
     best, most = None, -1
     for name in candidates:
-        sheet = book.get_sheet_by_name(name, **skipping)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         if sheet.start is not None and (count := _rows_of_numbers(sheet)) > most:
             best, most = sheet, count
     if best is None:
