@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stream_acf import InputError, read
+from stream_acf import InputError, diagnose, read
 from tests.io.reading import moments, series, table
 
 
@@ -67,3 +67,11 @@ def test_a_large_table_is_not_held_in_memory(path, monkeypatch):
     tracemalloc.stop()
     assert sum(len(each.values) for batch in found.batches() for each in batch) == 500_000
     assert held < 500_000
+
+
+def test_a_table_is_diagnosed_as_its_file_is(path):
+    path.write_text(table("time,a,b", moments(300), [-9999, *series(299)], series(300, 1)))
+    found = read(path, na_values=-9999)
+    assert diagnose(found).to_dict() == diagnose(path, na_values=["-9999"]).to_dict()
+    with pytest.raises(ValueError, match="read"):
+        diagnose(found, time="none")

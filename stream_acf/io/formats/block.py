@@ -1,4 +1,4 @@
-"""Typed columns: what every reader here hands over."""
+"""Typed columns, which every reader here hands over, and how they become `Cells`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the readers of formats that come line by line have in common."""
+"""What formats have in common that come line by line, or that name the series of each reading."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from stream_acf.io.text.cells import MOST_COLUMNS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+_SERIES, _VALUE = "series", "value"
 
 
 class Stream(ABC):
@@ -61,9 +63,6 @@ class Stream(ABC):
     @abstractmethod
     def _memory(self) -> dict[str, Any]:
         """Return what the subclass adds to the state."""
-
-
-_SERIES, _VALUE = "series", "value"
 
 
 def series_name(measurement: str, tags: Mapping[str, str]) -> str:

@@ -1,4 +1,4 @@
-"""Where the data begins, and what its columns are called."""
+"""What separates the cells, where the data begins, and what its columns are called."""
 
 from __future__ import annotations
 
@@ -28,7 +28,6 @@ from stream_acf.io.text.words import MISSING_MARKS, is_comment, lone_unit
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
 
 # Limits on the work, chosen by judgement.
 _MOST_ABOVE = 200  # The rows above the data that may hold the names.
@@ -63,6 +62,16 @@ _GARBLED = re.compile(
     r"|err|error|fail(ed)?|invalid|overflow|timeout",
     re.IGNORECASE,
 )
+
+NONE, BLANKS = "\n", " "
+NAMES = {"\t": "tab", BLANKS: "space", NONE: "none"}
+
+_CANDIDATES = ("\t", ";", "|", ",", BLANKS, NONE)
+_DECLARED = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t]*\n', re.IGNORECASE)
+_COMMENT = re.compile(rb"#(?![,;\t|])")
+_MOST_LINES, _MOST_BYTES = 40, 2**14
+
+_MOST_LABELLED = 48  # Chosen by judgement: oscilloscopes write about half as many lines.
 
 
 @dataclass(frozen=True)
@@ -366,15 +375,6 @@ def _commented_names(
                 yield number, names
 
 
-NONE, BLANKS = "\n", " "
-NAMES = {"\t": "tab", BLANKS: "space", NONE: "none"}
-
-_CANDIDATES = ("\t", ";", "|", ",", BLANKS, NONE)
-_DECLARED = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t]*\n', re.IGNORECASE)
-_COMMENT = re.compile(rb"#(?![,;\t|])")
-_MOST_LINES, _MOST_BYTES = 40, 2**14
-
-
 def find_separator(sample: bytes, options: ReadOptions) -> str:
     """Return the separator under which the most digits become values."""
     if options.separator is not None:
@@ -428,9 +428,6 @@ def _has_header(lines: list[bytes], separator: str, width: int) -> bool:
             return found
         found = len(cells) == width or (found and width > 1)
     return False
-
-
-_MOST_LABELLED = 48  # Chosen by judgement: oscilloscopes write about half as many lines.
 
 
 def margin_of(cells: Cells) -> int:

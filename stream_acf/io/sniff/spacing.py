@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 
     from stream_acf.io.table.rows import Rows
 
+_FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
+
+WORKING_DAYS = (
+    "step: 1bd, since weekends have no readings: Friday is next to Monday, and a reading on a "
+    "weekend would be left out (--step 1d keeps every day)"
+)
+UNDECIDED = "the weekends will show whether the step is 1d or 1bd (or give --step)"
+
 
 class Spacing:
     """The first times of some sensors: a series for each, in the order in which they came."""
@@ -138,9 +146,6 @@ class Spacing:
             )
 
 
-_FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
-
-
 def find_step(
     series: Sequence[NDArray[np.float64]],
     rule: Callable[[Sequence[NDArray[np.float64]]], str] = spacing.find_step,
@@ -167,10 +172,3 @@ def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
         f"{share:.0%} of the first slots empty; give a longer --step to "
         "average the readings, and --fill hold if a value is only written when it changes"
     )
-
-
-WORKING_DAYS = (
-    "step: 1bd, since weekends have no readings: Friday is next to Monday, and a reading on a "
-    "weekend would be left out (--step 1d keeps every day)"
-)
-UNDECIDED = "the weekends will show whether the step is 1d or 1bd (or give --step)"

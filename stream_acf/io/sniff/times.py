@@ -1,4 +1,4 @@
-"""The choice of the columns that give the time."""
+"""Which columns give the time, in what units, and what comes first in a date such as 01/02/03."""
 
 from __future__ import annotations
 
@@ -33,12 +33,39 @@ from stream_acf.io.timestamps import (
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-
 _STAMP_WORDS = ("time", "date", "when", "_at", "_ts", "created")
 _COMPACT_WORDS = ("dat", "day", "zeit", "yyyymm", "fecha")
 # An axis keeps this near to its step in this share of rows. Chosen by judgement, to allow for
 # rounded times and a few lost rows.
 _AXIS_JITTER, _AXIS_SHARE = 0.3, 0.9
+
+# For each field: its names, its least value, and the first that is too large.
+_FIELDS = {
+    "year": ("year yr yy yyyy jahr año ano anno année annee jaar", 0, 10_000),
+    "month": ("month mo mon mm mnth monat mes mese mois maand", 1, 13),
+    "day": ("day dy dd da d tag día dia giorno jour dag", 1, 32),
+    "doy": ("doy dayofyear yearday yday jday julianday julian jd ddd day", 0, 368),
+    "h": ("hour hr hh h stunde hora ora heure uur hhmm hrmn hrmin hourminute hhmmss time", 0, 24e4),
+    "min": ("minute min mn mi mm m minuto minuut", 0, 60),
+    "s": ("second sec ss s sekunde segundo seconde", 0, 61),
+}
+_ZONE_WORDS = ("utc", "gmt", "local", "lst")
+_DOUBTFUL = ("d", "h", "m", "s", "mm", "min")  # These name heights, rain and minima too.
+_YEARS = (1800, 2100)  # Chosen by judgement: what a column without a name must lie in.
+_IN_RANGE = 0.9  # The share of a field's values that must be possible; the rest may be garbled.
+_ROWS_TO_SEE = 20  # The lines in which to look for leading zeros.
+
+_OF_DAYS = re.compile(r"dat|fecha|day", re.IGNORECASE)
+# Both were chosen by judgement.
+_DOTTED_ROWS = 200
+_MOST = 0.9  # The share of a column's cells that must look like a clock; the rest may be garbled.
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+CONVINCING = 3  # Fewer dates than this that fit only one order may be garbled lines.
+
+_Text = TypeVar("_Text")  # lines, or typed columns
+_MOST_DAYS = 10_000
+_SHORT_DATE = re.compile(r"(?<![\d./-])\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d/-])")
 
 
 def find_time(
@@ -260,23 +287,6 @@ def _unread(cells: Cells, column: int, name: str) -> InputError:
     )
 
 
-# For each field: its names, its least value, and the first that is too large.
-_FIELDS = {
-    "year": ("year yr yy yyyy jahr año ano anno année annee jaar", 0, 10_000),
-    "month": ("month mo mon mm mnth monat mes mese mois maand", 1, 13),
-    "day": ("day dy dd da d tag día dia giorno jour dag", 1, 32),
-    "doy": ("doy dayofyear yearday yday jday julianday julian jd ddd day", 0, 368),
-    "h": ("hour hr hh h stunde hora ora heure uur hhmm hrmn hrmin hourminute hhmmss time", 0, 24e4),
-    "min": ("minute min mn mi mm m minuto minuut", 0, 60),
-    "s": ("second sec ss s sekunde segundo seconde", 0, 61),
-}
-_ZONE_WORDS = ("utc", "gmt", "local", "lst")
-_DOUBTFUL = ("d", "h", "m", "s", "mm", "min")  # These name heights, rain and minima too.
-_YEARS = (1800, 2100)  # Chosen by judgement: what a column without a name must lie in.
-_IN_RANGE = 0.9  # The share of a field's values that must be possible; the rest may be garbled.
-_ROWS_TO_SEE = 20  # The lines in which to look for leading zeros.
-
-
 def numbers_in(cells: Cells, column: int) -> NDArray[np.float64]:
     """Return the finite numbers of a column."""
     values: NDArray[np.float64] = cells.values[column, is_number(cells.kinds[column])]
@@ -458,12 +468,6 @@ def _is_day_of_month(cells: Cells, names: list[str], day: int) -> bool:
     return bool(wraps or any(_plain(name) in months and _plain(name) != "mm" for name in names))
 
 
-_OF_DAYS = re.compile(r"dat|fecha|day", re.IGNORECASE)
-# Both were chosen by judgement.
-_DOTTED_ROWS = 200
-_MOST = 0.9  # The share of a column's cells that must look like a clock; the rest may be garbled.
-
-
 def find_dotted_clocks(cells: Cells, names: list[str], separator: str) -> list[int]:
     """Return the columns that hold such times."""
     dates = np.flatnonzero(np.isin(cells.kinds, (DATE, ZONED)).mean(axis=1) > 0.5).tolist()
@@ -501,14 +505,6 @@ def _is_clock(words: list[str], name: str, beside_date: bool) -> bool:
         len(np.unique(np.round(np.diff(each) % (24 * 60), 3))) for each in (minutes, 60 * values)
     )
     return as_clock < as_hours or (as_clock == as_hours and not unit_in(name))
-
-
-ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-CONVINCING = 3  # Fewer dates than this that fit only one order may be garbled lines.
-
-_Text = TypeVar("_Text")  # lines, or typed columns
-_MOST_DAYS = 10_000
-_SHORT_DATE = re.compile(r"(?<![\d./-])\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d/-])")
 
 
 class _Reading:

@@ -1,4 +1,4 @@
-"""Files without a header whose cells may not be columns at all."""
+"""Files without a header whose cells may not be columns: one series, or decimal commas."""
 
 from __future__ import annotations
 

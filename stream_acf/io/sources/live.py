@@ -1,4 +1,4 @@
-"""All that a watch knows of its source."""
+"""All that a watch knows of its source, and which kind of source a path or URL names."""
 
 from __future__ import annotations
 

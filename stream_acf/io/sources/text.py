@@ -1,4 +1,4 @@
-"""What the live sources of text have in common."""
+"""Files, pipes and devices as live sources."""
 
 from __future__ import annotations
 
@@ -16,6 +16,13 @@ from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
 from stream_acf.io.table.reader import LineReader
 from stream_acf.notes import Note
+
+_PAUSE = 0.05
+
+_FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux
+_RELIEF = 3  # A pipe that is full for less than three quarters of the time is kept up with.
+_REFILL = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
+_LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 
 
 class TextSource(LiveSource):
@@ -53,9 +60,6 @@ class TextSource(LiveSource):
 
     def saved(self) -> None:
         """Do nothing: no sender waits to hear of it."""
-
-
-_PAUSE = 0.05
 
 
 class FileSource(TextSource):
@@ -141,11 +145,6 @@ class FileSource(TextSource):
     def _note(self, note: Note) -> None:
         self._notes.append(note)
 
-
-_FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on Linux
-_RELIEF = 3  # A pipe that is full for less than three quarters of the time is kept up with.
-_REFILL = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
-_LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 
 if sys.platform == "win32":
     _OPEN_FLAGS = os.O_RDONLY | os.O_BINARY  # Text mode would change the bytes of UTF-16.

@@ -1,7 +1,6 @@
 """From the cells of a table to each sensor's readings.
 
-`whole` reads a finished file, and `live` reads text as it is written. Both `settle` a `layout` with
-its `roles`, parse `rows` (`non_data` drops comments and totals; `timeline` gives the times), and
-split those among the `sensors`. The columns of a format that describes itself come from `opening`,
-and take the same way through `typed` and `typed_cells`.
+`reader` drives the others, for a finished file and for live text alike. From one of the `samples`,
+`layout` finds the role of each column. `rows` then parses the whole input, and `sensors` splits the
+rows by key and column.
 """

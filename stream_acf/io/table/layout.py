@@ -1,4 +1,4 @@
-"""How to read the lines of one table: its separator, and the role of each column."""
+"""How to read one table, and how the role of each of its columns is found."""
 
 from __future__ import annotations
 

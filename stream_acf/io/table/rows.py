@@ -29,8 +29,9 @@ if TYPE_CHECKING:
 
     from stream_acf.io.table.layout import Layout
 
-
 MOST_KEYS = 100_000
+
+PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times repeat.
 
 
 @dataclass(frozen=True)
@@ -350,9 +351,6 @@ def _is_heading(cells: Cells, row: int, line: str, layout: Layout) -> bool:
                 "the first: read the two parts separately"
             )
     return bool(cells.lines[row] < layout.first_line and TEXT in cells.kinds[:, row])
-
-
-PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times repeat.
 
 
 class Timeline:

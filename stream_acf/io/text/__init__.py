@@ -1,6 +1,5 @@
 """From bytes to cells.
 
-`decoding` makes whole lines of bytes in any encoding, and `cells` splits them with the compiled
-tokenizer. `words` reads what that leaves as text: words for missing, and spelled dates.
-`comments` recognises comments and totals.
+`whole_file` unpacks a file, `decoding` makes whole lines of its bytes, and `cells` splits them with
+the compiled tokenizer. `words` reads what that leaves as text.
 """

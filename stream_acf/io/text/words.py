@@ -1,4 +1,4 @@
-"""The cells that the compiled scanner leaves as text: words for missing, and spelled dates."""
+"""The words in a table: those for a missing value, spelled dates, totals and units of time."""
 
 from __future__ import annotations
 
@@ -80,6 +80,25 @@ _SPELLED = [
 ]
 _COMPACT_CLOCK = re.compile(r"^(\d\d)(\d\d)(\d\d)?(?=\D|$)")
 
+_SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?"
+    r"|max(imum)?|count|std|end( of \w+)?)[\s:\"]*([,;|\t]|\s\W?\d|$)|\(\d+ rows?\b",
+    re.IGNORECASE,
+)
+
+_TIME_UNITS = {
+    "s": "s sec secs second seconds sekunden",
+    "ms": "ms msec millis milliseconds",
+    "us": "us µs usec micros microseconds",
+    "ns": "ns nanos nanoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours stunde",
+    "d": "d day days",
+    "month": "mo month months monat",
+    "year": "yr year years jahr",
+}
+UNIT_OF = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+
 
 def is_missing(word: str) -> bool:
     """Tell whether this is one of the usual ways to write that there is no value."""
@@ -122,13 +141,6 @@ def _iso(parts: dict[str, str]) -> str:
     return f"{year:04d}-{month}-{parts.get('day') or 1} {clock}".rstrip()
 
 
-_SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|median|min(imum)?"
-    r"|max(imum)?|count|std|end( of \w+)?)[\s:\"]*([,;|\t]|\s\W?\d|$)|\(\d+ rows?\b",
-    re.IGNORECASE,
-)
-
-
 def is_comment(line: str) -> bool:
     """Tell whether a line is a comment or a code fence, rather than a cell such as # or #N/A."""
     if line.startswith("#"):
@@ -140,20 +152,6 @@ def is_comment(line: str) -> bool:
 def is_summary(line: str) -> bool:
     """Tell whether a line is a total or the like."""
     return bool(_SUMMARY.match(line))
-
-
-_TIME_UNITS = {
-    "s": "s sec secs second seconds sekunden",
-    "ms": "ms msec millis milliseconds",
-    "us": "us µs usec micros microseconds",
-    "ns": "ns nanos nanoseconds",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours stunde",
-    "d": "d day days",
-    "month": "mo month months monat",
-    "year": "yr year years jahr",
-}
-UNIT_OF = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
 
 
 def words_of(name: str) -> list[str]:

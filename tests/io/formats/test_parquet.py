@@ -81,3 +81,19 @@ def test_files_whose_times_overlap_are_sorted(tmp_path):
     for at in range(2):
         (tmp_path / f"{at}.parquet").write_bytes(parquet({"time": TIMES[at::2], "x": TEMP[at::2]}))
     assert read_file(tmp_path).values == {"x": TEMP}
+
+
+def test_a_folder_keeps_its_keys_as_written_and_refuses_a_damaged_file(tmp_path, monkeypatch):
+    for folder, values in {"_field=007": TEMP, "_field=08": RH, "_temporary": RH}.items():
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "part").write_bytes(parquet({"time": TIMES, "x": values}))
+    (tmp_path / "README").write_text("notes")
+    monkeypatch.chdir(tmp_path)
+    assert read_file(".").values == {"007": TEMP, "08": RH}
+    (tmp_path / "cut.parquet").write_bytes(parquet({"x": TEMP})[:-9])
+    with pytest.raises(InputError, match=r"cut\.parquet"):
+        read_file(tmp_path)
+    (tmp_path / "_delta_log").mkdir()
+    (tmp_path / "_delta_log" / "0.json").touch()
+    with pytest.raises(InputError, match="Delta"):
+        read_file(tmp_path)
