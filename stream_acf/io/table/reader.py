@@ -116,12 +116,12 @@ class FileReader:
         self._told: list[Note] = []
         self._head, self._count = b"", 0
         self._contents: Contents | None = None
+        self._source = None if isinstance(source, Contents) else source
         if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
             self._contents, notes = source, self._notes
             self._parser, rows = _open_typed(source, options, notes, notes, complete=True)
         else:
-            self._source = source
-            self._parser, rows = self._open()
+            self._parser, rows = self._open(source)
         self._sensors = SensorSplitter(self._parser, self._notes)
         self._rows = self._within_limit(rows)
         self.step: str | None = None
@@ -133,7 +133,7 @@ class FileReader:
     @property
     def progress(self) -> tuple[int, int | None]:
         """The bytes read, and the size of the file if it has one."""
-        done, total = self._source.progress
+        done, total = self._source.progress if self._source else (0, None)
         if total and self._contents and self._contents.size:  # Such a format is not read in order.
             done = round(total * min(self._count / self._contents.size, 1))
         return done, total
@@ -168,9 +168,9 @@ class FileReader:
         garbled, skipped = self._notes.count("garbled_lines"), self._parser.layout.first_line - 1
         return Account(self._count, garbled, skipped, self._head)
 
-    def _open(self) -> tuple[RowParser, Iterator[Rows]]:
-        source, options, notes = self._source, self.options, self._notes
-        found = self._format()
+    def _open(self, source: WholeFile) -> tuple[RowParser, Iterator[Rows]]:
+        options, notes = self.options, self._notes
+        found = self._format(source)
         kinds.check_sheet(found, options)
         if source.folder:
             self._contents = parquet.read_folder(source.folder, options, notes)
@@ -187,16 +187,20 @@ class FileReader:
             )
         if self._contents:
             return _open_typed(self._contents, options, notes, notes, complete=True)
+
+        def ahead() -> Iterator[bytes]:
+            return self._lines(source.ahead())
+
         if found is None:
-            self._head = head_of(self._ahead())
+            self._head = head_of(ahead())
         with naming_the_cause(self._head):
             lines = self._lines(source.blocks())
-            return _open_text(found, self._ahead, lines, options, notes, notes, complete=True)
+            return _open_text(found, ahead, lines, options, notes, notes, complete=True)
 
-    def _format(self) -> kinds.Format | None:
-        if self._source.folder:
+    def _format(self, source: WholeFile) -> kinds.Format | None:
+        if source.folder:
             return kinds.FOLDER
-        start = next(self._source.ahead(), b"")[:_SIGNATURE]
+        start = next(source.ahead(), b"")[:_SIGNATURE]
         if found := kinds.binary_format(start):
             return found
         unnamed = b"" if self.options.encoding else start
@@ -209,9 +213,6 @@ class FileReader:
         decoder = Decoder(self.options.encoding)
         yield from map(decoder.feed, blocks)
         yield decoder.feed(b"", final=True)
-
-    def _ahead(self) -> Iterator[bytes]:
-        return self._lines(self._source.ahead())
 
     def _within_limit(self, parts: Iterator[Rows]) -> Iterator[Rows]:
         for rows in parts:
