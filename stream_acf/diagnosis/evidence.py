@@ -143,13 +143,13 @@ class _Batcher:
 class Evidence:
     """The repeats, the sums of the robust whiteness test, and the latest events of one feed.
 
-    `made` is the `parameters` of the feed's correlogram.
+    `parameters` are those of the feed's correlogram.
     """
 
-    def __init__(self, made: dict[str, Any]) -> None:
-        self._drops = made["missing"] == "drop"
-        self._repeats = Repeats(made["window_size"], made["half_life"])
-        self._view = ViewTest(made)
+    def __init__(self, parameters: dict[str, Any]) -> None:
+        self._drops = parameters["missing"] == "drop"
+        self._repeats = Repeats(parameters["window_size"], parameters["half_life"])
+        self._view = ViewTest(parameters)
         self._raw, self._prepared = _Batcher(self._add_raw), _Batcher(self._add_prepared)
         self._both = _Batcher(self._add_both)
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)

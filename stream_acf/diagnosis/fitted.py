@@ -118,7 +118,7 @@ def fitted(
         except ValueError as error:  # It is too large, which must not cost the other sensors.
             return Fitted(remark=f"{found.candidates[0]} cannot be fitted: {error}.")
         if found.needs_differencing:
-            lags = ",".join(map(str, (*recording.made["diff"], *found.differences)))
+            lags = ",".join(map(str, (*recording.parameters["diff"], *found.differences)))
             remark = f"The series does not look stationary: try --diff {lags}."
     else:
         return Fitted(remark="There is no candidate to fit.")
@@ -131,9 +131,11 @@ def fitted(
 
 
 def _test_residuals(model: ARMAModel, recording: Recording) -> Whiteness:
-    made, stage = recording.made, model.residual_filter()
-    correlogram = Correlogram(made["nlags"], half_life=made["half_life"], missing="pairwise")
-    view = ViewTest(made, model.n_parameters)
+    parameters, stage = recording.parameters, model.residual_filter()
+    correlogram = Correlogram(
+        parameters["nlags"], half_life=parameters["half_life"], missing="pairwise"
+    )
+    view = ViewTest(parameters, model.n_parameters)
     for gap, values in recording:
         stage.skip(gap)
         correlogram.skip(gap)

@@ -191,33 +191,35 @@ class Diagnosis:
 def diagnosis_of(
     feed: Feed,
     name: str,
-    made: dict[str, Any],
+    parameters: dict[str, Any],
     evidence: Evidence | None,
     method: str,
     slot: Duration | None,
 ) -> Diagnosis:
-    """Judge a feed. `made` has its arguments, with its grid's fill and its monitor's baseline."""
+    """Judge a feed. Its `parameters` come with its grid's fill and its monitor's baseline."""
     snapshot, counts = feed.get(), feed.counts
     gap_share = counts.gaps / max(counts.gaps + counts.used, 1)
     functions = Functions.of(snapshot, method, _as_flag)
-    if made["missing"] == "drop":  # No snapshot knows how many gaps were closed.
+    if parameters["missing"] == "drop":  # No snapshot knows how many gaps were closed.
         functions = replace(functions, dropped=gap_share)
     repeats = view = None
     if evidence:
-        repeats, view = evidence.read(snapshot, 1 - gap_share if made["fill"] == "hold" else 1.0)
-    if repeats and made["log"]:
+        repeats, view = evidence.read(
+            snapshot, 1 - gap_share if parameters["fill"] == "hold" else 1.0
+        )
+    if repeats and parameters["log"]:
         repeats = replace(repeats, value=math.exp(repeats.value))
     setup = Setup(
         step=feed.step,
         slot=slot,
         clock_changes=feed.clock_changes,
-        log=made["log"],
+        log=parameters["log"],
         not_positive=feed.not_positive,
-        fill=made["fill"],
-        diff=tuple(made["diff"]),
-        clean=bool(made["clean"]),
-        window=made["window_size"],
-        half_life=made["half_life"],
+        fill=parameters["fill"],
+        diff=tuple(parameters["diff"]),
+        clean=bool(parameters["clean"]),
+        window=parameters["window_size"],
+        half_life=parameters["half_life"],
     )
     episodes = tuple(feed.episodes)
     events = tuple(evidence.events) if evidence else episodes
@@ -229,7 +231,7 @@ def diagnosis_of(
         ended=evidence.ended if evidence else None,
         is_flat=is_flat,
         repeats=repeats,
-        baseline=made["baseline"],
+        baseline=parameters["baseline"],
         forgets=setup.window is not None or setup.half_life is not None,
         times=known_times(feed, events + episodes),
         step=slot,

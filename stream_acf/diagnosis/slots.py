@@ -1,6 +1,6 @@
 """Keeping a sensor's prepared slots for a second pass.
 
-`made` is always the feed's `parameters`.
+`parameters` are always the feed's.
 """
 
 from __future__ import annotations
@@ -16,24 +16,24 @@ from stream_acf.stages.recent import RecentSlots, Spool, view_length
 _HALF_LIVES = 20  # Older slots have a millionth of the weight.
 
 
-def reach(made: dict[str, Any]) -> int | None:
+def reach(parameters: dict[str, Any]) -> int | None:
     """Return how many of the latest slots a feed sees; None if it forgets nothing."""
-    length = view_length(made["window_size"], made["half_life"], _HALF_LIVES)
-    return length + made["nlags"] if length and made["half_life"] else length
+    length = view_length(parameters["window_size"], parameters["half_life"], _HALF_LIVES)
+    return length + parameters["nlags"] if length and parameters["half_life"] else length
 
 
 class Recording:
     """The slots in a feed's view, to go through again."""
 
-    def __init__(self, made: dict[str, Any], spool: Spool) -> None:
-        self.made = made
-        self._tail = None if (length := reach(made)) is None else RecentSlots(length=length)
+    def __init__(self, parameters: dict[str, Any], spool: Spool) -> None:
+        self.parameters = parameters
+        self._tail = None if (length := reach(parameters)) is None else RecentSlots(length=length)
         self._spool = spool
         self._spooled: list[tuple[int, int, int]] = []
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take a run of the slots that reach the feed's correlogram."""
-        if self.made["missing"] == "drop":
+        if self.parameters["missing"] == "drop":
             gap, values = 0, values[~np.isnan(values)]
         if self._tail is None:
             self._spooled.append((gap, self._spool.write(values), len(values)))

@@ -97,13 +97,13 @@ class Whiteness:
 
 
 class ViewTest:
-    """Follows the slots of a series, to test those in a view like that of the feed `made`."""
+    """Follows the slots of a series, to test those that a feed of these `parameters` sees."""
 
-    def __init__(self, made: dict[str, Any], model_df: int = 0) -> None:
-        self._sums = WinsorisedSums(made["nlags"], made["half_life"], model_df)
-        self._reach, self._model_df, self._slots = reach(made), model_df, 0
+    def __init__(self, parameters: dict[str, Any], model_df: int = 0) -> None:
+        self._sums = WinsorisedSums(parameters["nlags"], parameters["half_life"], model_df)
+        self._reach, self._model_df, self._slots = reach(parameters), model_df, 0
         self._tail = None
-        if self._reach and (made["window_size"] or self._reach <= _LONGEST_FADING_TAIL):
+        if self._reach and (parameters["window_size"] or self._reach <= _LONGEST_FADING_TAIL):
             self._tail = RecentSlots(length=self._reach)
 
     def take(self, gap: int, values: NDArray[np.float64]) -> None:

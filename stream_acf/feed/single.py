@@ -492,8 +492,8 @@ class Feed(Stateful):
         slot = None if step is None else duration("step", step)
         baseline = own.health.baseline if own.health else 0
         fill = self._grid.parameters["fill"] if self._grid else None
-        made = self._arguments() | {"fill": fill, "baseline": baseline}
-        return diagnosis_of(self, name, made, own.evidence, method, slot)
+        parameters = self._arguments() | {"fill": fill, "baseline": baseline}
+        return diagnosis_of(self, name, parameters, own.evidence, method, slot)
 
     def time_of(self, index: int) -> float:
         """Return the time of a slot.

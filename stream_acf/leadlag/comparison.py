@@ -51,7 +51,7 @@ class Comparison(Stateful):
     _KIND = "Comparison"
 
     def __init__(self, template: Feed, step: str | None) -> None:
-        self._template, self._made = template, template.parameters
+        self._template, self._parameters = template, template.parameters
         step = template.step or step
         self._step = None if step is None else duration("step", step)
         self._series: dict[str, Series] = {}
@@ -76,7 +76,7 @@ class Comparison(Stateful):
         """Take readings. Those of a sensor for which there is no room are ignored."""
         for readings in batch:
             if readings.name not in self and len(self._series) < MOST_SENSORS:
-                self._series[readings.name] = Series(self._made)
+                self._series[readings.name] = Series(self._parameters)
             if series := self._series.get(readings.name):
                 series.push(readings.values, readings.times)
                 self._collect(readings.name)
@@ -167,7 +167,7 @@ class Comparison(Stateful):
                 slow = self._series[next(name for name in names if own[name] == factor)]
                 centre = slow.first_slot(self._phase)
                 kept = before.get((factor, names))
-                tiers.append(kept or Tier.empty(names, factor, centre, self._made))
+                tiers.append(kept or Tier.empty(names, factor, centre, self._parameters))
         return own, tiers
 
     def _starts_again(self, tiers: list[Tier]) -> bool:
@@ -181,7 +181,7 @@ class Comparison(Stateful):
         return known[-2 if len(known) > 2 else -1]
 
     def _why_left_out(self, series: Series, found: LeadLag) -> str:
-        if self._made["diff"] and (usual := series.usual_interval) > 1.5:
+        if self._parameters["diff"] and (usual := series.usual_interval) > 1.5:
             return f"is read too seldom for --diff: try --step {as_flag(usual, found.step)}"
         return TOO_FEW
 
@@ -225,7 +225,7 @@ class Comparison(Stateful):
         self._summed = stored_slot(state, "summed")
         self._restarted = checks.flag("restarted", state["restarted"])
         for sensor in state["sensors"][:MOST_SENSORS]:
-            series = self._series[name := str(sensor["name"])] = Series(self._made)
+            series = self._series[name := str(sensor["name"])] = Series(self._parameters)
             series.resume(sensor)
             if arrived := checks.integer("arrived", sensor["arrived"], 0):
                 self._arrived[name] = arrived

@@ -30,18 +30,20 @@ class Series:
     grid as a whole is matched with the nearest shared slots, and `offset` is what remains.
     """
 
-    def __init__(self, made: dict[str, Any]) -> None:
-        stages = {name: made[name] for name in ("step", "log", "diff", "clean")}
+    def __init__(self, parameters: dict[str, Any]) -> None:
+        stages = {name: parameters[name] for name in ("step", "log", "diff", "clean")}
         self._listen(Feed(1, missing="pairwise", **stages))
-        self._fills = bool(made["step"] and made["step"].parameters["fill"])
-        self._axis = TimeAxis.of(made["step"])
+        self._fills = bool(parameters["step"] and parameters["step"].parameters["fill"])
+        self._axis = TimeAxis.of(parameters["step"])
         self._fresh: list[tuple[Slots, Values]] = []
         self._stamps: Values = np.zeros(0)  # The first positions, in steps.
         self._sample: Slots = np.zeros(0, np.int64)  # The first of its own slots with a value.
         self._held: list[tuple[Slots, Values]] = []
         self.size = 0  # The values that are held.
         self.readings = 0  # With the missing ones.
-        self.length = sum(made["diff"])  # Its own next slot. The first ones have no difference.
+        self.length = sum(
+            parameters["diff"]
+        )  # Its own next slot. The first ones have no difference.
         self.lost = 0  # The values that were too far from the other sensors' to be lined up.
         self.newest: int | None = None  # The last shared slot that it has had a value in.
 

@@ -49,10 +49,12 @@ class Tier:
     jumps: NDArray[np.float64]  # For each sensor, Σ 1, Σ d² and Σ d⁴ of its changes d, faded.
 
     @classmethod
-    def empty(cls, names: tuple[str, ...], factor: int, centre: int, made: dict[str, Any]) -> Tier:
-        """Return a tier for feeds with the parameters `made`, one of its rows around `centre`."""
-        count, window, half_life = len(names), made["window_size"], made["half_life"]
-        nlags = min(made["nlags"], _MOST_LAGS, _MOST_TERMS // count)
+    def empty(
+        cls, names: tuple[str, ...], factor: int, centre: int, parameters: dict[str, Any]
+    ) -> Tier:
+        """Return a tier for feeds with these `parameters`, one of its rows around `centre`."""
+        count, window, half_life = len(names), parameters["window_size"], parameters["half_life"]
+        nlags = min(parameters["nlags"], _MOST_LAGS, _MOST_TERMS // count)
         if window is not None:
             window = min(max(math.ceil(window / factor), 2), checks.LARGEST_WINDOW // count)
             nlags = min(nlags, window - 1)

@@ -114,16 +114,16 @@ def read_sensors(
     """Read an input to its end, and fit any `orders`."""
     sensors: dict[str, ReadSensor] = {}
     group = FeedGroup(settings.template(table.step, table.origin, "health"))
-    made = group.template.parameters
-    check_orders(orders, made["nlags"])
-    axis = TimeAxis.of(made["step"])
+    parameters = group.template.parameters
+    check_orders(orders, parameters["nlags"])
+    axis = TimeAxis.of(parameters["step"])
     with Spool() as spool:
 
         def add(name: str) -> None:
             feed = group.feed(name)
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
             if orders:
-                sensors[name].recording = recording = Recording(made, spool)
+                sensors[name].recording = recording = Recording(parameters, spool)
                 feed.on_slots(recording.take)
             if record:
                 sensors[name].recorder = record(feed)

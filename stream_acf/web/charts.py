@@ -80,8 +80,10 @@ def timeline(
     if not len(buckets):
         return {"reason": "There is no reading to draw."}
     slots, values = envelope.points(buckets)
-    made = feed.parameters
-    size = made["window_size"] if made["missing"] != "drop" else None  # Closed gaps take no room.
+    parameters = feed.parameters
+    size = (
+        parameters["window_size"] if parameters["missing"] != "drop" else None
+    )  # Closed gaps take no room.
     return {
         "first": history.first,
         "stop": history.stop,
@@ -91,21 +93,23 @@ def timeline(
         "values": _significant(np.exp(values) if feed.log else values),
         "gaps": envelope.gaps(buckets, history.first, history.stop).tolist(),
         "notes": _thinning(history, width, step),
-        "heat": _heat(history, int(recent["count"].sum()), made, step, budget, method),
+        "heat": _heat(history, int(recent["count"].sum()), parameters, step, budget, method),
     }
 
 
 def scope(feed: Feed, step: Duration | None) -> str:
     """Say what a feed's correlations are of; nothing if they are of all readings, as they came."""
-    made = feed.parameters
+    parameters = feed.parameters
 
     def length(slots: float) -> str:
-        return f"{slots:,.10g} samples" if made["missing"] == "drop" else in_words(slots, step)
+        return (
+            f"{slots:,.10g} samples" if parameters["missing"] == "drop" else in_words(slots, step)
+        )
 
-    words = _series(made, step)
-    if size := made["window_size"]:
+    words = _series(parameters, step)
+    if size := parameters["window_size"]:
         words += f", in the latest {length(size)} only"
-    if half_life := made["half_life"]:
+    if half_life := parameters["half_life"]:
         words += f", with the past fading by half in {length(half_life)}"
     return "" if words == _READINGS else words
 
@@ -148,12 +152,12 @@ def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) 
     }
 
 
-def _series(made: dict[str, Any], step: Duration | None) -> str:
-    words = f"the logarithms of {_READINGS}" if made["log"] else _READINGS
-    if lags := made["diff"]:
+def _series(parameters: dict[str, Any], step: Duration | None) -> str:
+    words = f"the logarithms of {_READINGS}" if parameters["log"] else _READINGS
+    if lags := parameters["diff"]:
         lengths = " and then over ".join(in_words(lag, step) for lag in lags)
         words = f"the changes in {words} over {lengths}"
-    return words + ", cleaned of outliers" * bool(made["clean"])
+    return words + ", cleaned of outliers" * bool(parameters["clean"])
 
 
 def _round_lags(longest: float, step: Duration | None) -> list[float]:
@@ -231,14 +235,14 @@ def _thinning(history: History, width: int, step: Duration | None) -> list[str]:
 def _heat(
     history: History,
     samples: int,
-    made: dict[str, Any],
+    parameters: dict[str, Any],
     step: Duration | None,
     budget: Budget,
     method: str,
 ) -> dict[str, Any]:
     if not budget.cells:
         return {"reason": budget.why}
-    if (found := heat.heat(history, samples, made, method, budget.cells)) is None:
+    if (found := heat.heat(history, samples, parameters, method, budget.cells)) is None:
         return {"reason": f"Heat maps need {heat.FEWEST_SAMPLES} samples, and it has {samples:,}."}
     undefined, nlags = np.isnan(found.values), found.values.shape[1]
     why = "the readings there are constant, too few, or too broken by gaps"
@@ -250,10 +254,10 @@ def _heat(
             f"In so short a stretch, unrelated readings reach about ±{found.band:.2g} by chance,"
             " and the ACF of a smooth signal varies more."
         )
-    if made["diff"] or made["clean"] or made["log"]:
-        notes.append(f"They are of {_series(made, step)}.")
-    if nlags < made["nlags"]:
-        notes.append(f"They stop at lag {nlags:,} of {made['nlags']:,}.")
+    if parameters["diff"] or parameters["clean"] or parameters["log"]:
+        notes.append(f"They are of {_series(parameters, step)}.")
+    if nlags < parameters["nlags"]:
+        notes.append(f"They stop at lag {nlags:,} of {parameters['nlags']:,}.")
     if undefined.any():
         notes.append(f"Grey is undefined: {why}.")
     percent = np.where(undefined, 0, 100 * found.values.clip(-9, 9)).round().astype(int)

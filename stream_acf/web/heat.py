@@ -47,16 +47,16 @@ class Heat:
 
 
 def heat(
-    history: History, samples: int, made: dict[str, Any], method: str, cells: int
+    history: History, samples: int, parameters: dict[str, Any], method: str, cells: int
 ) -> Heat | None:
     """Return about `cells` values of each function at most; None if there are too few `samples`.
 
-    `made` has the parameters of the sensor's feed, whose differences and cleaner apply here too.
+    `parameters` are those of the sensor's feed, whose differences and cleaner apply here too.
     """
     if samples < FEWEST_SAMPLES:
         return None
     start, stop = history.whole, history.stop
-    nlags = min(made["nlags"], MOST_LAGS)
+    nlags = min(parameters["nlags"], MOST_LAGS)
     stride = width_for(stop - start, min(max(cells // nlags, _LEAST_COLUMNS), _MOST_COLUMNS))
     wanted = min(max(_AMPLE * nlags, _AMPLE_SAMPLES), samples // _STRETCHES)
     half = max(stride, math.ceil(wanted * (stop - start) / samples / 2))
@@ -68,8 +68,8 @@ def heat(
     values = np.full((len(FUNCTIONS), nlags, len(centres)), np.nan)
     # The ends have half a stretch. Far less, as amid a gap, would look like a change.
     bands, least = [], max(_LEAST * nlags / 2, _LEAST_SAMPLES / 2, wanted / 3)
-    empty = Correlogram(nlags, missing=made["missing"].replace("raise", "pairwise"))
-    for column, seen in enumerate(_snapshots(_prepared(history, made), stretches, empty)):
+    empty = Correlogram(nlags, missing=parameters["missing"].replace("raise", "pairwise"))
+    for column, seen in enumerate(_snapshots(_prepared(history, parameters), stretches, empty)):
         if seen.n >= least and seen.variance > 0:
             functions = Functions(seen, method)
             values[:, :, column] = [functions[name][1:] for name in FUNCTIONS]
@@ -78,14 +78,14 @@ def heat(
     return Heat(edges, 2 * half, bands[len(bands) // 2], values)
 
 
-def _prepared(history: History, made: dict[str, Any]) -> Iterator[Run]:
+def _prepared(history: History, parameters: dict[str, Any]) -> Iterator[Run]:
     """Yield the runs as they leave the differences and the cleaner."""
-    if not (made["diff"] or made["clean"]):
+    if not (parameters["diff"] or parameters["clean"]):
         yield from history.runs()
         return
-    feed = Feed(1, missing="pairwise", diff=made["diff"], clean=made["clean"])
+    feed = Feed(1, missing="pairwise", diff=parameters["diff"], clean=parameters["clean"])
     # The feed leaves out the first slots, which have no difference.
-    prepared = RecentSlots(history.whole + sum(made["diff"]))
+    prepared = RecentSlots(history.whole + sum(parameters["diff"]))
     feed.on_slots(prepared.take)
     for slot, values in history.runs():
         feed.skip(slot - history.whole - feed.next_slot)
