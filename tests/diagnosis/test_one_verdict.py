@@ -117,9 +117,9 @@ def test_the_live_page_and_the_metrics(path, monkeypatch):
             while len(shown) < len(expected) and time.monotonic() < deadline:
                 values = ask("shown=0,1,2,3,4")
                 if values and values["head"]["facts"].startswith("15,000"):
-                    for at, row in enumerate(values["rows"]):
+                    for row in values["rows"]:
                         if "spark" in row and row["name"] not in shown:
-                            own = ask(f"run={values['run']}&sensor={at}")
+                            own = ask(f"run={values['run']}&sensor={row['id']}")
                             if "detail" in own:
                                 shown[row["name"]] = row, own["detail"]
         finally:
