@@ -84,6 +84,9 @@ def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(re
         rf"day ok 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
     )
     assert "AR([" not in text
+    found = report(hourly, "--column", "day", "--json").records[0]["identification"]
+    assert (found["withheld"], found["candidates"]) == ("cycle", [])
+    assert found["summary"] == "cycle beyond the lags: --nlags 2d"
     longer = prose(report(hourly, "--column", "day", "--nlags", "2d"))
     assert "seasonal pattern with period 24" in longer
     assert "--nlags" not in longer
