@@ -462,7 +462,7 @@ class Connection:
             topic = "\N{REPLACEMENT CHARACTER}"
         size, repeated = len(received.payload), received.dup
         self._burst_bytes += len(topic) + size
-        payload = received.payload if size <= LARGEST_PAYLOAD else None
+        payload = bytes(received.payload) if size <= LARGEST_PAYLOAD else None
         self._burst.append(
             Message(
                 topic,
