@@ -23,6 +23,12 @@ STATES = {
     "noise_up": "noisy",
     "noise_down": "quiet",
     "correlation": "new pattern",
+    "silent": "silent",
+    "high": "high",
+    "low": "low",
+    "off_cycle": "off its cycle",
+    "oscillation": "oscillating",
+    "spike": "spike",
 }
 
 
@@ -43,16 +49,18 @@ class KnownTimes(dict[int, float]):
 
 def known_times(times: Times, events: Iterable[Event]) -> KnownTimes:
     """Note the times that the wording of these events needs, which a later slot may not change."""
-    slots = {0, *(slot for event in events for slot in (event.onset, event.index))}
+    slots = {0, *(slot for event in events for slot in (event.onset, event.stop, event.index))}
     return KnownTimes({slot: times.time_of(slot) for slot in slots})
 
 
 def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> str:
     """Return an event in words. `log` says that the feed was given logarithms."""
     remark = ""
-    if log and event.kind == "stuck":
-        event = replace(event, size=math.exp(event.size))
-    elif log and (event.kind.startswith("level") or event.period is not None):
+    if log and event.kind in ("stuck", "high", "low", "spike"):
+        event = replace(event, size=math.exp(event.size), usual=math.exp(event.usual))
+    elif log and (
+        event.kind in ("level_up", "level_down", "off_cycle") or event.period is not None
+    ):
         remark = " (in logarithms)"
     words = event.sentence(lambda slot: when(slot, times, step), lambda n: in_words(n, step))
     if onset := _moment(times.time_of(event.onset)):

@@ -13,13 +13,20 @@ from stream_acf.storage import record
 __all__ = ["Alarm", "Event"]
 
 KINDS = (
+    "silent",
     "stuck",
     "level_up",
     "level_down",
+    "high",
+    "low",
+    "off_cycle",
     "noise_up",
     "noise_down",
+    "oscillation",
     "correlation",
+    "spike",
 )  # Gravest first.
+SEVERITIES = ("fault", "notice")
 
 
 @record
@@ -77,20 +84,32 @@ class Event:
     onset
         The slot at which the episode probably began.
     kind
-        "stuck", "level_up", "level_down", "noise_up", "noise_down" or "correlation".
+        "silent", "stuck", "level_up", "level_down", "high", "low", "off_cycle", "noise_up",
+        "noise_down", "oscillation", "correlation" or "spike".
     ended
         Whether this is the end.
     size
-        The value that is stuck; the step in level; the noise over its baseline; the amplitude of an
-        oscillation; or the change in the autocorrelation at `lag`.
+        The slots of a silence; the value that is stuck; the step in level; the farthest value of a
+        high, a low or a spike; the largest departure from the cycle; the noise over its baseline;
+        the amplitude of an oscillation; or the change in the autocorrelation at `lag`.
     settled
-        Whether a level has ended by becoming the new normal, not by going back.
+        Whether the episode has ended by becoming the new normal, not by going back.
     period
-        In slots, if the sensor began to oscillate.
+        In slots, if the sensor oscillates.
     lag, before
         For another change in correlation: the lag that changed most, and its ACF in the baseline.
     of_changes
         Whether that ACF is of the changes between readings, as it is for a smooth signal.
+    severity
+        "fault" if somebody should look. A "notice" is unusual, but no alarm.
+    gravity
+        How far the sensor has been from its normal, in its own usual spread, so that the faults of
+        different sensors can be ranked. An end has the figure for the whole episode. It is 0 in
+        events that an earlier release stored.
+    usual
+        For a high, a low or a spike: the value that was expected.
+    until
+        The slot at which the episode ended, if that was found only later. See `stop`.
 
     Examples
     --------
@@ -108,11 +127,19 @@ class Event:
     lag: int | None = None
     before: float | None = None
     of_changes: bool = False
+    severity: str = "fault"
+    gravity: float = 0.0
+    usual: float = 0.0
+    until: int | None = None
 
     def __post_init__(self) -> None:
         checks.integer("onset", self.onset, 0, checks.integer("index", self.index, 0))
         checks.choice("kind", self.kind, KINDS)
-        checks.real("size", self.size)
+        checks.choice("severity", self.severity, SEVERITIES)
+        for name in ("size", "gravity", "usual"):
+            checks.real(name, getattr(self, name))
+        if self.until is not None:
+            checks.integer("until", self.until, self.onset, self.index)
         for name in ("ended", "settled", "of_changes"):
             checks.flag(name, getattr(self, name))
         if self.period is not None:
@@ -120,6 +147,11 @@ class Event:
         if self.lag is not None:
             checks.integer("lag", self.lag, 1)
             checks.real("before", self.before)
+
+    @property
+    def stop(self) -> int:
+        """The slot at which the episode probably ended; for a start, `index`."""
+        return self.index if self.until is None else self.until
 
     def __str__(self) -> str:
         return self.sentence()
@@ -145,29 +177,63 @@ class Event:
         """
         when = when or "slot {:,}".format
         length = length or (lambda slots: in_words(slots, None))
-        onset, now = when(self.onset), when(self.index)
+        onset, now = when(self.onset), when(self.stop)
         span = f"from {onset} to {now}" if self.ended else f"since {onset}"
         verb = "was" if self.ended else "is"
-        if self.kind == "stuck":
-            return f"{'was ' * self.ended}stuck at {self.size:.7g} {span}"
-        if self.kind.startswith("noise"):
-            ratio = figures(self.size, 2) if self.size < 1e6 else "over a million"
-            return f"noise {verb} {ratio} times its baseline {span}"
-        if self.kind.startswith("level"):
-            step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
-            if self.settled:
-                return f"level has stayed {step} since {onset}, and is the new normal from {now}"
-            return f"level {verb} {step} {span}"
+        match self.kind:
+            case "stuck" if self.severity == "notice":
+                if self.ended:
+                    return f"stayed at {self.size:.7g} {span}"
+                return f"has never varied: it has read {self.size:.7g} {span}"
+            case "stuck":
+                return f"{'was stuck' if self.ended else 'stuck'} at {self.size:.7g} {span}"
+            case "silent":
+                return f"{'was silent' if self.ended else 'silent'} {span}"
+            case "spike":
+                return f"{'spiked' if self.size > self.usual else 'dipped'} {self._reach(onset)}"
+            case "high" | "low":
+                what = f"unusually {self.kind}"
+                detail = f"reaching {_value(self.size)} where {_value(self.usual)} is usual"
+            case "off_cycle":
+                what = f"{'above' if self.size > 0 else 'below'} its usual cycle"
+                detail = f"by up to {_amount(self.size)}"
+            case "noise_up" | "noise_down":
+                ratio = figures(self.size, 2) if self.size < 1e6 else "over a million"
+                if self.settled:
+                    return (
+                        f"noise has stayed {ratio} times its baseline {span}, and is taken as usual"
+                    )
+                return f"noise {verb} {ratio} times its baseline {span}"
+            case "level_up" | "level_down":
+                step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
+                if self.settled:
+                    return (
+                        f"level has stayed {step} since {onset}, and is the new normal from {now}"
+                    )
+                return f"level {verb} {step} {span}"
+            case _:
+                return self._pattern(onset, now, length)
+        if self.settled:
+            return f"has stayed {what} since {onset}, {detail}; that is the new normal from {now}"
+        return f"{verb} {what} {span}, {detail}"
+
+    def _reach(self, onset: str) -> str:
+        return f"to {_value(self.size)} at {onset}, from about {_value(self.usual)}"
+
+    def _pattern(self, onset: str, now: str, length: Callable[[float], str]) -> str:
         if self.period is not None:
             wave = (
                 f"with a period of {length(self.period)} and an amplitude of {_amount(self.size)}"
             )
             if self.ended:
                 return f"oscillated {wave} from {onset}, and had stopped by {now}"
+            if self.severity == "notice":
+                return f"has oscillated since {onset}, {wave}"
             return f"began to oscillate at {onset}, {wave}"
         change = self._change(length)
         if self.ended:
-            return f"changed its pattern at {onset}, and was back to normal by {now}: {change}"
+            outcome = "that is the new normal from" if self.settled else "was back to normal by"
+            return f"changed its pattern at {onset}, and {outcome} {now}: {change}"
         pattern = "changed its pattern"
         if self.lag == 1:
             pattern = "became smoother" if self.size > 0 else "became rougher"
@@ -189,3 +255,7 @@ class Event:
 
 def _amount(size: float) -> str:
     return figures(abs(size), 3) if abs(size) < 1e9 else f"{abs(size):.3g}"
+
+
+def _value(value: float) -> str:
+    return f"{value:z,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:z.5g}"

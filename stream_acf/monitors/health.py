@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stream_acf._core.monitor.faults import CONTRASTS
 from stream_acf._core.monitor.health import Health
 from stream_acf._core.monitor.predictor import Predictor
+from stream_acf._util.timed import as_slots
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors._base import DetectorMonitor, checked_baseline
 from stream_acf.monitors._baseline import (
@@ -94,16 +95,35 @@ class SensorMonitor(DetectorMonitor):
 
     @property
     def episodes(self) -> list[Event]:
-        """The events that began the open episodes, the gravest first."""
+        """The events that began the open episodes: faults before notices, the gravest first."""
         events = (Event(**fields) for fields in self._detector.episodes())
-        return sorted(events, key=lambda event: KINDS.index(event.kind))
+        return sorted(events, key=lambda e: (e.severity != "fault", KINDS.index(e.kind)))
 
     @property
     def state(self) -> str:
-        """The kind of the gravest open episode; without one, "learning" or "ok"."""
-        if episodes := self._detector.episodes():
-            return str(min((fields["kind"] for fields in episodes), key=KINDS.index))
+        """The kind of the gravest open fault; without one, "learning" or "ok"."""
+        episodes = self._detector.episodes()
+        if kinds := [it["kind"] for it in episodes if it.get("severity") != "notice"]:
+            return str(min(kinds, key=KINDS.index))
         return "ok" if self._detector.watching else "learning"
+
+    def learn_reference(self, xs: Iterable[object]) -> None:
+        """Learn what is normal from a healthy series, before the first slot.
+
+        The series raises no events and takes no slots, so the next sample is still slot 0.
+
+        Parameters
+        ----------
+        xs
+            Samples and gaps of the same sensor, at the same step. If they are fewer than
+            `baseline`, the monitor goes on learning from what follows.
+        """
+        if self._detector.slots:
+            raise ValueError("a reference must come before the monitor's first slot")
+        detector = self._new_detector()
+        detector.run(as_slots(xs))
+        detector.rewind()
+        self._detector = detector
 
     def update(self, x: object) -> None:
         """Take one slot, and set `events`. `learn_one` is the same.

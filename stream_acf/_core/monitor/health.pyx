@@ -20,6 +20,7 @@ import numpy as np
 
 cdef enum:
     SHORTEST_HISTORY = 400
+    LONG_AGO = 1000
     OUTAGE = 32  # Slots without a usable sample.
     # A rise in noise must outlast the model's order by so many samples, as a step disturbs it that
     # long. Any change in noise must last for so many, to tell its size.
@@ -249,6 +250,14 @@ cdef class Health(Detector):
                 self.restore(before)
             raise
         return self.hand_over()
+
+    def rewind(self):
+        """Keep what was learnt, and count the slots from 0 again."""
+        if self.watching:
+            self.pause(LONG_AGO)
+            self.drop_alarm()
+        self.open, self.history.count, self.runs.length, self.runs.stuck = {}, 0, 0, False
+        self.slots = self.start = self.idle = self.onset = self.quiet = self.run_onset = 0
 
     def episodes(self):
         """Return the events that opened the open episodes."""

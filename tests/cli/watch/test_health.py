@@ -89,7 +89,7 @@ def test_prometheus_gets_the_state_and_the_count_after_a_restart(capsys, log, tm
         port = int(re.search(r":(\d+)/metrics", watch.note("metrics are at"))[1])
         found = wait_until(lambda: ("silent", "flow") in (now := series(port)) and now)
     ours = {key: value for key, value in found.items() if key[0] in ("health", "episodes_total")}
-    assert len(ours) == 2 * (8 + 6)
+    assert len(ours) == 2 * (14 + 12)
     assert {key: value for key, value in ours.items() if value} == {
         ("health", "pressure", "stuck"): 1,
         ("health", "flow", "ok"): 1,
