@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from river import base, compose
+from river import base
 
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames
@@ -23,11 +23,7 @@ from stream_acf.river._adapter import (
     without_filling,
     zero_if_undefined,
 )
-from stream_acf.storage import export, record
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
+from stream_acf.storage import export
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
 
@@ -67,7 +63,7 @@ class _Features(NamedAdapter):
         return Series(name, suffix, self.of, self.method, correlogram)
 
 
-class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
+class ACFFeatures(_Features, base.Transformer, Timed):
     """Turns each input series into its correlations at lags 1 to `nlags`.
 
     A feature is named like ``temp_acf_1`` or ``temp_pacf_2_window_500_burg``, and is 0.0
@@ -289,15 +285,7 @@ class ACFFeatures(_Features, base.MiniBatchTransformer, Timed):
             self._series[name] = self._restored_series(name, stored["correlogram"])
 
 
-# A Pipeline passes on the output of a Transformer only, and a SupervisedTransformer is not one.
-# With that base alone, the next step would be trained on the raw inputs. Likewise for batches: a
-# union passes y to a MiniBatchSupervisedTransformer, and a pipeline ends in a MiniBatchTransformer.
-class TargetACFFeatures(
-    _Features,
-    base.SupervisedTransformer,
-    base.MiniBatchSupervisedTransformer,
-    base.MiniBatchTransformer,
-):
+class TargetACFFeatures(_Features, base.Transformer):
     """Turns the past targets into their correlations at lags 1 to `nlags`.
 
     A feature is named like ``y_acf_1``, and is 0.0 where it is undefined. A pipeline transforms a
@@ -348,7 +336,7 @@ class TargetACFFeatures(
         self.target_name = target_name
         self._target = self._new_series(target_name)
 
-    def learn_one(self, x: Mapping[Any, object], y: object) -> None:  # type: ignore[override]
+    def learn_one(self, x: Mapping[Any, object], y: object) -> None:
         """Add one time slot to the series of targets.
 
         Parameters
@@ -375,7 +363,7 @@ class TargetACFFeatures(
         """
         return self._target.features().copy()
 
-    def learn_many(self, X: Any, y: Iterable[object]) -> None:  # type: ignore[override]
+    def learn_many(self, X: Any, y: Iterable[object]) -> None:
         """Add a slot for each target: all of them or, on an error, none.
 
         Parameters
@@ -406,9 +394,10 @@ class TargetACFFeatures(
         super()._name_without(unnamed)
         self._target = self._series_of(self.target_name, self._target.correlogram)
 
-    def __mul__(self, other: Any) -> Any:
-        product = super().__mul__(other)
-        return SupervisedGrouper(self, other) if isinstance(product, compose.Grouper) else product
+    @property
+    def _supervised(self) -> bool:
+        """Tell river to pass on the target."""
+        return True
 
     def _export_contents(self) -> dict[str, Any]:
         return {"correlogram": export(self._target.correlogram)}
@@ -520,16 +509,3 @@ class Series:
         for function in self._of:
             values += estimate(snapshot, function, self._method).tolist()[1:]
         return values
-
-
-@record
-class SupervisedGrouper(compose.Grouper, base.SupervisedTransformer):
-    """A `Grouper` that passes on the target, which river's own does not."""
-
-    @property
-    def _supervised(self) -> bool:
-        return True
-
-    def learn_one(self, x: dict[Any, Any], y: Any) -> None:  # type: ignore[override]
-        """Teach the transformer of the row's group."""
-        self.transformers[self._get_key(x)].learn_one(x, y)  # type: ignore[no-untyped-call]

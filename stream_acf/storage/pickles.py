@@ -22,14 +22,14 @@ _PACKAGES = ("stream_acf", "stream_acf.theory", "stream_acf.river")
 # The private classes that pickles hold: the name in a pickle, and "module:name" today. When such a
 # class moves or is renamed, change only the latter.
 PRIVATE_CLASSES = {
-    "CompletedSeries": "channels._completed:CompletedSeries",
-    "CrossMoments": "channels._moments:CrossMoments",
-    "Epoch": "channels._completed:Epoch",
-    "Form": "modelling._form:Form",
-    "Loops": "_core.cross.columns:Loops",
-    "Sums": "channels._sums:CrossSums",
-    "SupervisedGrouper": "river.features:SupervisedGrouper",
-    "Table": "channels._sums:Table",
+    "CompletedSeries": "stream_acf.channels._completed:CompletedSeries",
+    "CrossMoments": "stream_acf.channels._moments:CrossMoments",
+    "Epoch": "stream_acf.channels._completed:Epoch",
+    "Form": "stream_acf.modelling._form:Form",
+    "Loops": "stream_acf._core.cross.columns:Loops",
+    "Sums": "stream_acf.channels._sums:CrossSums",
+    "SupervisedGrouper": "river.compose:Grouper",  # river's own now passes on the target
+    "Table": "stream_acf.channels._sums:Table",
 }
 
 # The modules that pickles of commit 2835891 and earlier name. One that has gone is stood in for,
@@ -100,7 +100,7 @@ def _stored_class(name: str) -> Any:
     """Return the class that a pickle names. A private one's name starts with an underscore."""
     if name.startswith("_") and name[1:] in PRIVATE_CLASSES:
         module, _, present_name = PRIVATE_CLASSES[name[1:]].partition(":")
-        return getattr(import_module(f"stream_acf.{module}"), present_name)
+        return getattr(import_module(module), present_name)
     if cls := public_class(name):
         return cls
     raise AttributeError(f"this release of stream_acf has no class {name!r}")
@@ -111,7 +111,7 @@ def record(cls: _Class) -> _Class:
 
     The class must be public, or stand in `PRIVATE_CLASSES`.
     """
-    home = f"{cls.__module__.removeprefix('stream_acf.')}:{cls.__name__}"
+    home = f"{cls.__module__}:{cls.__name__}"
     private = (f"_{name}" for name, present in PRIVATE_CLASSES.items() if present == home)
     copyreg.pickle(cls, partial(_reduce, next(private, cls.__name__)))
     return cls

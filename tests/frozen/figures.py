@@ -139,7 +139,7 @@ READERS = [
     (sa.TimeGrid, lambda grid: attributes(grid, "counts newest_time")),
     ((sa.Difference, sa.ResidualFilter), lambda _: {}),  # What they return is all there is to see.
     (compose.Pipeline, _pipeline),
-    (base.Transformer | base.SupervisedTransformer, lambda t: t.transform_one({"a": 0.5, "k": 1})),
+    (base.Transformer, lambda t: t.transform_one({"a": 0.5, "k": 1})),
     (base.DriftDetector, lambda d: attributes(d, "evidence warning_detected drift_detected")),
     (time_series.base.Forecaster, lambda forecaster: {"forecast": forecaster.forecast(3)}),
     (metrics.base.Metric, lambda metric: {"value": metric.get()}),

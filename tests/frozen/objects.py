@@ -55,7 +55,7 @@ def learn(thing, values, start, stop):
 def _learn_one(adapter, value, other, slot):
     if isinstance(adapter, compose.Pipeline):
         adapter.learn_one({"a": value}, other)
-    elif isinstance(adapter, base.SupervisedTransformer):
+    elif isinstance(adapter, base.Transformer) and adapter._supervised:
         adapter.learn_one({"k": slot % 2}, value)
     elif isinstance(adapter, base.Transformer):
         adapter.learn_one({"a": value, "k": slot % 2})

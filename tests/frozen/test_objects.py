@@ -3,6 +3,7 @@
 import pickle
 
 import pytest
+from river import compose
 
 import stream_acf as sa
 from tests.frozen.figures import assert_matches, figures, files, parameters, plain, recorded
@@ -19,11 +20,15 @@ PUBLIC = {
     if isinstance(getattr(package, name), type)
 }
 
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle .* from River")
+
 
 def load(file, saved_again=False):
     name, form = file.split(".")
     if form == "pickle":
         thing = pickle.loads(files()[file])
+        if isinstance(thing, compose.Pipeline):  # The changelog's step for river's own class.
+            thing = compose.Pipeline(*vars(thing)["steps"].items())
         return name, pickle.loads(pickle.dumps(thing)) if saved_again else thing
     cls = PUBLIC[OBJECTS[name]["class"]]
     thing = cls.from_bytes(files()[file])

@@ -17,7 +17,7 @@ def autoregression(phi, n, seed=0):
 
 def feed(adapter, values):
     for value in values:
-        if isinstance(adapter, base.SupervisedTransformer):
+        if isinstance(adapter, stream_acf.river.TargetACFFeatures):
             adapter.learn_one({}, value)
         elif isinstance(adapter, base.Transformer):
             adapter.learn_one({"a": value})
