@@ -99,6 +99,17 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
     return np.array([seconds for seconds, _ in converted], dtype=float), aware
 
 
+def offset_of(t: object) -> float:
+    """Return the seconds by which an aware datetime is ahead of UTC; NaN for anything else."""
+    offset = t.utcoffset() if isinstance(t, datetime) and t == t else None
+    return math.nan if offset is None else offset.total_seconds()
+
+
+def offsets_of(ts: Any, utc: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Do the same for a series of aware times, of which `as_times` gave `utc`."""
+    return np.round(as_times(ts, local=True)[0] - utc)
+
+
 def like_times(seconds: NDArray[np.float64], model: Any) -> Any:
     """Return seconds since 1970 as datetimes, to the microsecond, in the zone of a series."""
     ticks = np.round(seconds * 1e6).astype("i8")

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
 from stream_acf._util.durations import DAY, in_words
+from stream_acf._util.timestamps import EARLIEST_EPOCH
+from stream_acf._util.zones import NAIVE, Zone
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
@@ -35,12 +36,16 @@ STATES = {
 class Times(Protocol):
     """Something that knows when a sensor's slots were, as a feed does."""
 
+    zone: Zone
+
     def time_of(self, index: int) -> float:
         """Return the seconds since 1970, or NaN."""
 
 
 class KnownTimes(dict[int, float]):
     """The times of some slots, by their index."""
+
+    zone = NAIVE
 
     def time_of(self, index: int) -> float:
         """Return the seconds since 1970, or NaN."""
@@ -50,7 +55,9 @@ class KnownTimes(dict[int, float]):
 def known_times(times: Times, events: Iterable[Event]) -> KnownTimes:
     """Note the times that the wording of these events needs, which a later slot may not change."""
     slots = {0, *(slot for event in events for slot in (event.onset, event.stop, event.index))}
-    return KnownTimes({slot: times.time_of(slot) for slot in slots})
+    known = KnownTimes({slot: times.time_of(slot) for slot in slots})
+    known.zone = times.zone
+    return known
 
 
 def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> str:
@@ -63,7 +70,7 @@ def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = F
     ):
         remark = " (in logarithms)"
     words = event.sentence(lambda slot: when(slot, times, step), lambda n: in_words(n, step))
-    if onset := _moment(times.time_of(event.onset)):
+    if onset := times.zone.moment(times.time_of(event.onset)):
         before, date, after = words.partition(f"{onset.date()} ")
         if step and step.seconds < DAY and date:
             words = before + date + after.replace(date, "")  # A sentence gives a date once.
@@ -75,15 +82,15 @@ def fields(
 ) -> dict[str, Any]:
     """Return an event's attributes, its times and its sentence, for JSON."""
     return event.to_dict() | {
-        "time": stamp(times.time_of(event.index)),
-        "onset_time": stamp(times.time_of(event.onset)),
+        "time": stamp(times.time_of(event.index), times.zone),
+        "onset_time": stamp(times.time_of(event.onset), times.zone),
         "message": sentence(event, times, step, log=log),
     }
 
 
 def when(slot: int, times: Times, step: Duration | None) -> str:
     """Return a slot's date and time, as finely as the step calls for; without times, its number."""
-    moment = _moment(times.time_of(slot))
+    moment = times.zone.moment(seconds := times.time_of(slot))
     if moment is None or step is None:
         return f"slot {slot:,}"
     if step.seconds >= DAY and not (moment.hour or moment.minute):
@@ -93,19 +100,13 @@ def when(slot: int, times: Times, step: Duration | None) -> str:
     else:
         finest = "seconds" if step.seconds % 60 else "minutes"
     day = f"{moment.date()} "
-    if step.seconds < DAY and 0 <= times.time_of(0) < DAY:  # Elapsed times, not dates in 1970.
+    if step.seconds < DAY and 0 <= times.time_of(0) < DAY and seconds < EARLIEST_EPOCH:
+        # Elapsed times, not dates in 1970.
         day = f"{days}d " if (days := int(moment.timestamp() // DAY)) else ""
-    return day + moment.time().isoformat(finest)
+    return f"{day}{moment.time().isoformat(finest)} {times.zone.label(seconds)}".rstrip()
 
 
-def stamp(seconds: float | None) -> str | None:
+def stamp(seconds: float | None, zone: Zone = NAIVE) -> str | None:
     """Return seconds since 1970 in ISO 8601; None if they are no time that it can write."""
-    moment = None if seconds is None else _moment(seconds)
+    moment = None if seconds is None else zone.moment(seconds)
     return None if moment is None else moment.isoformat().replace("+00:00", "Z")
-
-
-def _moment(seconds: float) -> datetime | None:
-    try:
-        return datetime.fromtimestamp(seconds, UTC)
-    except (ValueError, OverflowError, OSError):
-        return None

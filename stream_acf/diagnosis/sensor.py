@@ -20,6 +20,7 @@ from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
+    from stream_acf._util.zones import Zone
     from stream_acf.diagnosis.evidence import Evidence
     from stream_acf.diagnosis.fitted import Fitted
     from stream_acf.diagnosis.model import ModelChoice
@@ -113,6 +114,11 @@ class Diagnosis:
     view: ViewTest | None
     find_cycles: Callable[[], list[Cycle]] | None = None  # A watch reuses an earlier search.
     provenance: Provenance = field(default_factory=Provenance)
+
+    @property
+    def zone(self) -> Zone:
+        """The clock that its times were written by, as `Feed.zone`."""
+        return self.health.times.zone
 
     @cached_property
     def whiteness(self) -> Whiteness:
@@ -267,6 +273,7 @@ def figures(found: Diagnosis) -> dict[str, Any]:
         "name": found.name,
         **found.functions.to_dict(),
         "step": found.setup.step,
+        "zone": found.zone.label(math.inf) or None,
         "counts": dict(found.counts),
         "clock_changes": found.setup.clock_changes,
     }

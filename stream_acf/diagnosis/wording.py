@@ -17,6 +17,7 @@ from stream_acf.diagnosis import cycles, health
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
+    from stream_acf._util.zones import Zone
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.stages import Counts
 
@@ -77,18 +78,19 @@ def _time(found: Diagnosis) -> str:
     if setup.step is None:
         return "none: the rows are taken as evenly spaced"
     words = f"a step of {setup.step}"
-    if start := _date(found.health.times.time_of(0)):
+    if start := _date(found.health.times.time_of(0), found.zone):
         words += f", from {start}"
     if setup.clock_changes:
         words += f", {counted(setup.clock_changes, 'clock change')}"
     return words
 
 
-def _date(seconds: float) -> str:
+def _date(seconds: float, zone: Zone) -> str:
     """Return the date and time; nothing for a time that is more likely seconds since a start."""
     if not 1e7 < abs(seconds) < 1e10:
         return ""
-    return str(datetime(1970, 1, 1) + timedelta(seconds=round(seconds))).removesuffix(" 00:00:00")
+    local = datetime(1970, 1, 1) + timedelta(seconds=round(seconds + zone.offset_at(seconds)))
+    return f"{str(local).removesuffix(' 00:00:00')} {zone.label(seconds)}".rstrip()
 
 
 def _readings(counts: Counts) -> str:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -19,9 +20,16 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import agreed, as_time, as_times
+from stream_acf._util.timestamps import agreed, as_time, as_times, offset_of
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
-from stream_acf.feed.single import Feed, in_order, place_batch, place_one, warn_of_late
+from stream_acf.feed.single import (
+    Feed,
+    in_order,
+    place_batch,
+    place_one,
+    warn_of_late,
+    written_offsets,
+)
 from stream_acf.monitors import LEARNERS
 from stream_acf.stages import Counts
 from stream_acf.storage import Stateful, export, restore
@@ -82,6 +90,7 @@ class FeedGroup(Stateful):
         self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
+        self._offset_seen = math.nan, 0
         # Without a step, a feed gets the gaps of the rows that it missed when it is next used.
         self._roster = Roster()
         self._learners = isinstance(parameters["monitor"], tuple(LEARNERS.values()))
@@ -121,7 +130,8 @@ class FeedGroup(Stateful):
         """
         if t is not None and self._axis is None:
             placement = place_one(t, self._timeline, self._roster.rows)
-            return self._learn_placed(_converted(readings, lambda x: as_samples([x])), placement)
+            self._learn_placed(_converted(readings, lambda x: as_samples([x])), placement)
+            return self._follow_offsets(readings, [t])
         self._template._expect_times(t)
         start, roster = time.perf_counter(), self._roster
         refuses = self._template.missing == "raise"
@@ -129,7 +139,8 @@ class FeedGroup(Stateful):
         values = {} if loaded else _converted(readings, as_sample)
         seconds, aware = (None, None) if t is None else as_time(t, local=self._local)
         if refuses:
-            return self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds))
+            self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds))
+            return self._follow_offsets(readings, [t])
         aware = agreed(self._aware, aware)
         if not loaded:
             self._expect_room(values)
@@ -138,6 +149,8 @@ class FeedGroup(Stateful):
                     self._add(name, self._template.clone())
             roster.load(values)
         self._aware = aware
+        if aware and seconds is not None:
+            self._follow_offset(t, seconds)
         if not self._learners:
             return self._deliver(seconds)
         with self.putting_off_fits():
@@ -156,7 +169,7 @@ class FeedGroup(Stateful):
             The time of each row. By default they are the frame's time index or time column, by
             which its rows are then sorted. Series in a dict are joined by their time indexes.
         """
-        carried = None
+        carried, ts = None, list(ts) if isinstance(ts, Iterator) else ts
         if ts is None and isinstance(columns, Mapping):
             columns = frames.aligned(columns)
         if frames.is_frame(columns):
@@ -166,6 +179,7 @@ class FeedGroup(Stateful):
         if step is None and (times := ts if carried is None else carried) is not None:
             placement = place_batch(times, [*values.values()], self._timeline, self._roster.rows)
             self._learn_placed(values, placement)
+            self._follow_offsets(values, times)
             return warn_of_late(placement.late * len(values))
         if step is None or carried is None:
             return self._learn_columns(values, ts)
@@ -395,6 +409,20 @@ class FeedGroup(Stateful):
         self._popped_at = self._fits.rows
         return {name: each.pop() for name, each in self._monitors.items() if each.found}
 
+    def _follow_offset(self, t: object, seconds: float) -> None:
+        """Tell the feeds a row's offset. To be quick, only when that or the sensors change."""
+        seen = offset_of(t), len(self._feeds)
+        if seen != self._offset_seen and not self._local:
+            self._offset_seen = seen
+            for feed in self._feeds.values():
+                feed.zone = feed.zone.after_one(seconds, seen[0])
+
+    def _follow_offsets(self, names: Iterable[str], times: Any) -> None:
+        if times is not None and (written := written_offsets(times, self._template.step)):
+            after = cache(lambda zone: zone.after(*written))
+            for name in names:
+                self._feeds[name].zone = after(self._feeds[name].zone)
+
     def _late(self, names: Iterable[str]) -> int:
         return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
 
@@ -416,6 +444,8 @@ class FeedGroup(Stateful):
             raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
         rows = max(lengths, default=0)
         self._learn(values, rows, aware, lambda feed, column: feed.learn_many(column, seconds))
+        if aware:
+            self._follow_offsets(values, ts)
 
     def _learn_placed(self, values: dict[str, Any], placement: Placement) -> None:
         self._learn(values, placement.size, None, lambda feed, x: feed._take_placed(placement, x))

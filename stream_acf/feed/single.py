@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Iterator, Sized
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -14,8 +15,9 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.timeline import Placement, Timeline, arrival_order, wild_distance
-from stream_acf._util.timestamps import as_times
+from stream_acf._util.timestamps import as_times, offset_of, offsets_of
 from stream_acf._util.warn import warn_user
+from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
@@ -88,6 +90,12 @@ class Feed(Stateful):
         Whether to keep all that the method `diagnose` needs for the verdict of a report. It turns
         on ``monitor="health"`` and ``cycles=True``, unless those are given; False turns one off.
 
+    Attributes
+    ----------
+    zone
+        The clock that the times were written by. ``zone.moment(feed.time_of(slot))`` is a slot's
+        datetime on that clock, and ``zone.local(seconds)`` converts an array of times to it.
+
     Examples
     --------
     >>> feed = Feed(nlags=2, step="1min", window_size="1h")
@@ -98,7 +106,7 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline")
+    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline", "zone")
     _KIND = "Feed"
 
     def __init__(
@@ -137,7 +145,7 @@ class Feed(Stateful):
         )
         self._pipeline.log = checks.flag("log", log)
         self._use(grid)
-        self._tally, self._timeline = _NO_TALLY, None
+        self._tally, self._timeline, self.zone = _NO_TALLY, None, NAIVE
 
     @property
     def step(self) -> str | None:
@@ -243,13 +251,16 @@ class Feed(Stateful):
         """
         if t is not None and self._grid is None:
             placement = place_one(t, self._timeline, self.next_slot)
-            return self._take_placed(placement, np.array([as_sample(x)]))
+            self._take_placed(placement, np.array([as_sample(x)]))
+            return self._follow_offset(t)
         self._expect_times(t)
         pipeline = self._pipeline
         if pipeline.refuses_gaps:
             self.learn_many([as_sample(x)], None if t is None else [t])
         elif self._grid:
             pipeline.read(as_sample(x), position_on(self._grid, t))
+            if type(t) is not float:
+                self._follow_offset(t)
         else:
             pipeline.learn(x)
 
@@ -274,19 +285,24 @@ class Feed(Stateful):
         if type(xs) is not np.ndarray and frames.backend_of(xs):
             carried = frames.times_of(xs) if ts is None else None
             xs = frames.only_column(xs)
-        values = as_samples(xs)
+        values, late = as_samples(xs), 0
+        times = carried if ts is None else list(ts) if isinstance(ts, Iterator) else ts
         if not self._grid:
-            if (times := ts if carried is None else carried) is None:
+            if times is None:
                 return self._take_untimed(values)
             placement = place_batch(times, [values], self._timeline, self.next_slot)
             self._take_placed(placement, values)
-            return warn_of_late(placement.late)
-        if carried is None:
-            return self._take_on_grid(self._grid, values, ts)
-        late = self.counts.late
-        times, order = in_order(carried, self._grid.step)
-        self._take_on_grid(self._grid, values[order], times)
-        warn_of_late(self.counts.late - late)
+            late = placement.late
+        elif carried is None:
+            self._take_on_grid(self._grid, values, times)
+        else:
+            before = self.counts.late
+            times, order = in_order(carried, self._grid.step)
+            self._take_on_grid(self._grid, values[order], times)
+            late = self.counts.late - before
+        if type(times) is not np.ndarray and (written := written_offsets(times, self.step)):
+            self.zone = self.zone.after(*written)
+        warn_of_late(late)
 
     def on_slots(self, listener: Listener | None, *, raw: bool = False) -> None:
         """Pass the slots that reach the correlogram to a function too, from now on.
@@ -528,6 +544,10 @@ class Feed(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def _follow_offset(self, t: object) -> None:
+        if isinstance(t, datetime) and t.tzinfo and (step := self.step) and not step.endswith("bd"):
+            self.zone = self.zone.after_one(t.timestamp(), offset_of(t))
+
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:
             raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
@@ -613,6 +633,7 @@ class Feed(Stateful):
             "skipped": self._pipeline.skipped,
             "undefined": self._pipeline.undefined,
             "tally": self._tally._asdict(),
+            "zone": self.zone.state(),
         }
 
     @classmethod
@@ -626,7 +647,7 @@ class Feed(Stateful):
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
-        feed._timeline = None
+        feed._timeline, feed.zone = None, Zone.restored(state["zone"])
         feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
         return feed
 
@@ -675,6 +696,19 @@ def in_order(times: Any, step: str) -> tuple[Any, slice | NDArray[np.intp]]:
         return times, slice(None)
     order = arrival_order(np.argsort(seconds, kind="stable"), seconds, step)
     return frames.reordered(times, order), order
+
+
+def written_offsets(
+    times: Any, step: str | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    """Return aware times in order, and their offsets. Working days have no time of day to shift."""
+    if isinstance(times, list | tuple) and not any(getattr(t, "tzinfo", None) for t in times):
+        return None
+    utc, aware = as_times(times)
+    if not aware or (step or "").endswith("bd"):
+        return None
+    order = np.argsort(utc, kind="stable")
+    return utc[order], offsets_of(times, utc)[order]
 
 
 def place_batch(

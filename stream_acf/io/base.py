@@ -93,3 +93,4 @@ class Readings:
     name: str
     values: NDArray[np.float64]  # NaN where a value is missing or garbled
     times: NDArray[np.float64] | None  # seconds since 1970; None if the source has no step
+    offsets: NDArray[np.float64] | None = None  # from UTC, as the times were written

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZONED
 from stream_acf._util.durations import DAY
-from stream_acf._util.timestamps import PER_SECOND, epoch_unit
+from stream_acf._util.timestamps import EARLIEST_EPOCH, PER_SECOND, epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import PIVOT_YEAR, month_of, unit_in
@@ -144,6 +144,17 @@ def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
         )
         total += _date(months, calendar.get("day", np.float64(1)))
     return total
+
+
+def offsets_of(
+    cells: Cells, parts: Parts, seconds: NDArray[np.float64]
+) -> NDArray[np.float64] | None:
+    """Return the offset from UTC of each row's time; None if no time has one."""
+    if parts[0][1] in PER_SECOND:  # A count since 1970 is in UTC, and one since a start in no zone.
+        offsets = np.where(seconds > EARLIEST_EPOCH, 0.0, np.nan)
+    else:
+        offsets = cells.offsets
+    return None if np.isnan(offsets).all() else offsets
 
 
 def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:

@@ -56,6 +56,8 @@ class ReadSensor:
         """Give readings to the feed."""
         values, times = readings.values, readings.times
         self.feed.learn_many(values, times)
+        if times is not None:
+            self.feed.zone = self.feed.zone.after(times, readings.offsets)
         if not self.numbers:
             self.start = values[:_START].copy(), None if times is None else times[:_START].copy()
         self.numbers += int(np.count_nonzero(np.isfinite(values)))

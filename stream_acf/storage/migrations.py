@@ -182,6 +182,11 @@ def _rows_of_a_group(state: State) -> None:
 
 
 @step(2, "Feed")
+def _unknown_zone(state: State) -> None:
+    state["zone"] = []
+
+
+@step(2, "Feed")
 def _add_logarithms(state: State) -> None:
     state.update(log=False, not_positive=0)
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stream_acf._util.durations import Duration
 from stream_acf._util.text import printable
+from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis.events import STATES, stamp
 from stream_acf.diagnosis.health import sentence
@@ -37,10 +38,13 @@ class WatchEvent:
         "snapshot", "health", "alarm", "outlier", "silent" or "resumed". Each has a subclass.
     name
         The sensor's name.
+    zone
+        The clock of its stamps, as `Feed.zone`.
     """
 
     type: ClassVar[str]
     name: str
+    zone: Zone = field(default=NAIVE, kw_only=True, repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{printable(self.name)}: {self.describe()}"
@@ -171,7 +175,10 @@ class HealthEvent(WatchEvent):
     message: str
 
     def _fields(self) -> dict[str, Any]:
-        times = {"time": stamp(self.time), "onset_time": stamp(self.onset_time)}
+        times = {
+            "time": stamp(self.time, self.zone),
+            "onset_time": stamp(self.onset_time, self.zone),
+        }
         return self.event.to_dict() | times | {"message": self.message}
 
     def describe(self) -> str:
@@ -199,13 +206,16 @@ class AlarmEvent(WatchEvent):
     def describe(self) -> str:
         alarm = self.alarm
         return (
-            f"ALARM at {_place(self.time, alarm.index)}, lag {alarm.lag} too"
+            f"ALARM at {_place(self.time, alarm.index, self.zone)}, lag {alarm.lag} too"
             f" {'high' if alarm.sign > 0 else 'low'}"
-            f" since about {_place(self.onset_time, alarm.onset)}"
+            f" since about {_place(self.onset_time, alarm.onset, self.zone)}"
         )
 
     def _fields(self) -> dict[str, Any]:
-        times = {"time": stamp(self.time), "onset_time": stamp(self.onset_time)}
+        times = {
+            "time": stamp(self.time, self.zone),
+            "onset_time": stamp(self.onset_time, self.zone),
+        }
         return self.alarm.to_dict() | times
 
 
@@ -227,12 +237,12 @@ class OutlierEvent(WatchEvent):
     time: float
 
     def _fields(self) -> dict[str, Any]:
-        return self.outlier.to_dict() | {"time": stamp(self.time)}
+        return self.outlier.to_dict() | {"time": stamp(self.time, self.zone)}
 
     def describe(self) -> str:
         outlier = self.outlier
         return (
-            f"outlier at {_place(self.time, outlier.index)},"
+            f"outlier at {_place(self.time, outlier.index, self.zone)},"
             f" {outlier.kind.replace('_', ' ')} of {outlier.size:+.4g}"
         )
 
@@ -288,5 +298,5 @@ class ResumedEvent(WatchEvent):
         return "resumed"
 
 
-def _place(seconds: float, slot: int) -> str:
-    return stamp(seconds) or f"slot {slot}"
+def _place(seconds: float, slot: int, zone: Zone) -> str:
+    return stamp(seconds, zone) or f"slot {slot}"

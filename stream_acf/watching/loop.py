@@ -394,7 +394,7 @@ class Watch:
                 self._warn("too_many_sensors", name, fault)
                 continue
             not_positive = sensor.feed.not_positive
-            yield from sensors.learn(sensor, readings.values, readings.times)
+            yield from sensors.learn(sensor, readings.values, readings.times, readings.offsets)
             self._unreported[name] = self._unpublished[name] = sensor
             if sensor.feed.not_positive > not_positive:
                 self._warn(

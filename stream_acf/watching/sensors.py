@@ -116,10 +116,12 @@ class WatchedSensor:
         """Yield what the feed has found since the last call."""
         name, feed, settings = self.name, self.feed, self._options.settings
         for outlier in feed.pop_outliers():
-            yield OutlierEvent(name, outlier, feed.time_of(outlier.index))
+            yield OutlierEvent(name, outlier, feed.time_of(outlier.index), zone=feed.zone)
         for alarm in feed.pop_alarms():
             self.alarms, self.alarmed = self.alarms + 1, time.monotonic()
-            yield AlarmEvent(name, alarm, feed.time_of(alarm.index), feed.time_of(alarm.onset))
+            yield AlarmEvent(
+                name, alarm, feed.time_of(alarm.index), feed.time_of(alarm.onset), zone=feed.zone
+            )
         for event in feed.pop_events():
             self.health = None
             if not event.ended:
@@ -128,7 +130,12 @@ class WatchedSensor:
                 event, feed, settings.slot_length(feed), log=settings.log
             )
             yield HealthEvent(
-                name, event, feed.time_of(event.index), feed.time_of(event.onset), words
+                name,
+                event,
+                feed.time_of(event.index),
+                feed.time_of(event.onset),
+                words,
+                zone=feed.zone,
             )
 
     def _diagnose(self) -> Diagnosis:
@@ -190,10 +197,16 @@ class WatchedSensors:
         return sensor
 
     def learn(
-        self, sensor: WatchedSensor, values: NDArray[np.float64], times: NDArray[np.float64] | None
+        self,
+        sensor: WatchedSensor,
+        values: NDArray[np.float64],
+        times: NDArray[np.float64] | None,
+        offsets: NDArray[np.float64] | None = None,
     ) -> Iterator[WatchEvent]:
         """Take readings, pausing for a snapshot at each multiple of `every`."""
         every = self._options.every
+        if times is not None:
+            sensor.feed.zone = sensor.feed.zone.after(times, offsets)
         if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
             sensor.heard, sensor.last_seen = time.monotonic(), time.time()
             if sensor.silent:

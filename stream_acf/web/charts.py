@@ -202,7 +202,11 @@ def _clock(feed: Feed, step: Duration | None, slots: NDArray[np.int64]) -> dict[
     elapsed = step.seconds < DAY and 0 <= feed.time_of(0) < DAY
     earliest, latest = _YEARS_1_TO_9999
     if not elapsed and step.seconds >= _FINEST_DATE and earliest < times[0] <= times[-1] < latest:
-        return {"dates": True, "step": step.seconds, "slots": knots, "places": times}
+        # One offset for the whole axis, since an hour that came twice could not be drawn.
+        offset, label = feed.zone.offset_at(times[-1]), feed.zone.label(times[-1])
+        places = [time + offset for time in times]
+        title = {"title": f"Time ({label})"} if label else {}
+        return {"dates": True, "step": step.seconds, "slots": knots, "places": places} | title
     unit = unit_for(knots[-1] - knots[0], step)
     offset = feed.time_of(0) / step.seconds if elapsed else 0
     return {

@@ -8,4 +8,5 @@ cdef enum Order:
     YMD
 
 
-cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds) noexcept
+cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds,
+                        double *written_offset) noexcept

@@ -149,8 +149,12 @@ cdef double read_offset(Cursor *text) noexcept:
     return sign * (3600 * hours + 60 * minutes)
 
 
-cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds) noexcept:
-    """Read the whole of a cell as a date, a time of day or both, or return TEXT."""
+cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds,
+                        double *written_offset) noexcept:
+    """Read the whole of a cell as a date, a time of day or both, or return TEXT.
+
+    `written_offset` is set only if the time has an offset from UTC.
+    """
     cdef Cursor text = Cursor(at, end)
     cdef double days = read_date(&text, order), clock = 0, offset = 0
     cdef CellKind kind = DATE
@@ -168,5 +172,7 @@ cdef CellKind read_time(const char *at, const char *end, Order order, double *se
     if text.at != end and kind != TEXT:
         offset = read_offset(&text)
         kind = ZONED if kind == DATE else kind
+        if not isnan(offset):
+            written_offset[0] = offset
     seconds[0] = 86400 * days - offset + clock
     return TEXT if isnan(seconds[0]) else kind

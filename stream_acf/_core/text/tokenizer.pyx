@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False
 """Splits delimited text into cells, and reads each as a number, a time or a word."""
 
-from libc.math cimport NAN
+from libc.math cimport NAN, isnan
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
@@ -81,17 +81,27 @@ cdef inline Outcome find_cell(const char *at, const char *end, char separator, C
 
 
 cdef inline CellKind read_value(const char *at, const char *end, Order order,
-                                double *out) except? TEXT:
+                                double *out, double *offset) except? TEXT:
     cdef CellKind kind = read_number(at, end, out)
-    return read_time(at, end, order, out) if kind == TEXT else kind
+    return read_time(at, end, order, out, offset) if kind == TEXT else kind
 
 
 def read_cell(bytes cell not None, int order=0):
     """Return the kind and the value of one cell."""
     cdef const char *at = cell
-    cdef double value = NAN
-    cdef CellKind kind = read_value(at, at + len(cell), <Order>order, &value) if cell else EMPTY
+    cdef double value = NAN, offset
+    cdef CellKind kind = EMPTY
+    if cell:
+        kind = read_value(at, at + len(cell), <Order>order, &value, &offset)
     return kind, NAN if kind == TEXT else value
+
+
+def read_offset(bytes cell not None):
+    """Return the offset from UTC that a time is written with, in seconds, or NaN."""
+    cdef const char *at = cell
+    cdef double value, offset = NAN
+    read_time(at, at + len(cell), <Order>0, &value, &offset)
+    return offset
 
 
 def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not None,
@@ -107,6 +117,8 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     value_array = np.full((columns, most_rows), NAN)
     kind_array = np.zeros((columns, most_rows), np.uint8)
     fact_array = np.zeros((4, most_rows + 1), np.int64)
+    offset_array = np.empty(most_rows)
+    cdef double[::1] offsets = offset_array
     cdef double[:, ::1] values = value_array
     cdef uint8_t[:, ::1] kinds = kind_array
     cdef int64_t[:, ::1] facts = fact_array  # offset, line, cells, cells up to the last full one
@@ -121,11 +133,12 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     # The latest time that was read. The rows of a long table repeat it.
     cdef const char *dated = NULL
     cdef Py_ssize_t size, dated_size = 0
-    cdef double dated_value = NAN
+    cdef double dated_value = NAN, dated_offset = NAN, offset
 
     while at < end and row < most_rows:
         facts[0, row], facts[1, row] = at - base, line
         column = filled = breaks = 0
+        offsets[row] = NAN
         while True:
             outcome = find_cell(at, end, separator, &cell)
             if outcome >= BROKEN:
@@ -135,14 +148,16 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
                 filled = column + 1
                 if column < columns and role[column] != SKIP:
                     kind = TEXT
-                    size = cell.stop - cell.start
+                    size, offset = cell.stop - cell.start, NAN
                     if size == dated_size and memcmp(cell.start, dated, size) == 0 and role[column] == VALUE:
-                        kind, values[column, row] = dated_kind, dated_value
+                        kind, values[column, row], offset = dated_kind, dated_value, dated_offset
                     elif role[column] == VALUE:
-                        kind = read_value(cell.start, cell.stop, <Order>order, &values[column, row])
+                        kind = read_value(cell.start, cell.stop, <Order>order, &values[column, row], &offset)
                         if DATE <= kind < TEXT:
                             dated, dated_size = cell.start, size
-                            dated_kind, dated_value = kind, values[column, row]
+                            dated_kind, dated_value, dated_offset = kind, values[column, row], offset
+                    if not isnan(offset):
+                        offsets[row] = offset
                     if kind == TEXT:
                         word = cell.start[:cell.stop - cell.start]
                         if outcome == QUOTED:
@@ -169,4 +184,5 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
         row += 1
 
     facts[0, row], facts[1, row] = at - base, line
-    return value_array[:, :row], kind_array[:, :row], list(words), fact_array[:, :row + 1]
+    return (value_array[:, :row], kind_array[:, :row], list(words), fact_array[:, :row + 1],
+            offset_array[:row])

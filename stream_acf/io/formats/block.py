@@ -12,8 +12,9 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, POINT, TEXT, WHOLE, ZONED
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
+from stream_acf._util.timestamps import offset_of
 from stream_acf.io.base import InputError
-from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, read_word
+from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, offset_in, read_word
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -32,6 +33,7 @@ class Column:
     words: Sequence[str] = ()
     integers: NDArray[np.integer] | None = None  # exact, since a long one may be a key
     labels: bool = False  # whether the text is never a number or a time
+    offsets: NDArray[np.float64] | None = None  # from UTC, of times that have them
 
     @classmethod
     def of_numbers(cls, values: NDArray[np.float64]) -> Self:
@@ -41,9 +43,12 @@ class Column:
         return cls(kinds.astype(np.uint8), np.where(known, values, np.nan))
 
     @classmethod
-    def of_times(cls, seconds: NDArray[np.float64], kind: int) -> Self:
+    def of_times(
+        cls, seconds: NDArray[np.float64], kind: int, offsets: NDArray[np.float64] | None = None
+    ) -> Self:
         """Take seconds since 1970, or since midnight for the kind CLOCK."""
-        return cls(np.where(np.isfinite(seconds), kind, EMPTY).astype(np.uint8), seconds)
+        kinds = np.where(np.isfinite(seconds), kind, EMPTY).astype(np.uint8)
+        return cls(kinds, seconds, offsets=offsets)
 
     @classmethod
     def of_words(cls, places: NDArray[Any], words: Sequence[str], *, labels: bool = False) -> Self:
@@ -62,7 +67,9 @@ class Column:
             places = [words.setdefault(cell, len(words)) if cell else -1 for cell in cells]
             return cls.of_words(np.array(places), list(map(str, words)))
         typed = np.array([_typed(cell, words) for cell in cells])
-        return cls(typed[:, 0].astype(np.uint8), typed[:, 1].copy(), list(map(str, words)))
+        kinds = typed[:, 0].astype(np.uint8)
+        offsets = np.array([*map(offset_of, cells)]) if ZONED in kinds else None
+        return cls(kinds, typed[:, 1].copy(), list(map(str, words)), offsets=offsets)
 
     def text(self, row: int) -> str:
         """Spell a cell, for a key or a message."""
@@ -180,7 +187,7 @@ def cells_of(
     values = np.full((len(names), len(block)), np.nan)
     kinds = np.full(values.shape, EMPTY, np.uint8)
     words: list[str] = []
-    used = np.zeros(len(block), bool)
+    used, offsets = np.zeros(len(block), bool), np.full(len(block), np.nan)
     for at, (name, role) in enumerate(zip(names, scanner.roles, strict=True)):
         if (column := block.columns.get(name)) is None:
             continue
@@ -189,19 +196,24 @@ def cells_of(
             continue
         column = _as_labels(column) if role == LABEL else column
         kinds[at], values[at] = column.kinds, column.values
+        if column.offsets is not None:
+            offsets = np.fmax(offsets, column.offsets)
         text = column.kinds == TEXT
         if text.any():
+            places = column.values[text].astype(int)
             own_kinds, own_values = np.full(len(column.words), TEXT), np.zeros(len(column.words))
             if role == VALUE and not column.labels:
-                own_kinds, own_values = _read(column.words, scanner, flags)
+                own_kinds, own_values, own_offsets = _read(column.words, scanner, flags)
+                offsets[text] = np.fmax(offsets[text], own_offsets[places])
             own_values[own_kinds == TEXT] = len(words) + np.flatnonzero(own_kinds == TEXT)
-            places = column.values[text].astype(int)
             kinds[at, text], values[at, text] = own_kinds[places], own_values[places]
             words += column.words
     broken = np.isin(block.lines, list(block.garbled)) & ~used
     widths, filled = np.where(broken, -1, len(names)), (used | broken) * len(names)
     rows = np.arange(len(block))
-    return TypedCells(b"", values, kinds, words, rows, block.lines, widths, filled, 0, 0, block)
+    return TypedCells(
+        b"", values, kinds, words, rows, block.lines, widths, filled, offsets, 0, 0, block
+    )
 
 
 def part(block: Block, rows: slice | NDArray[np.bool_]) -> Block:
@@ -213,6 +225,7 @@ def part(block: Block, rows: slice | NDArray[np.bool_]) -> Block:
             it.words,
             None if it.integers is None else it.integers[rows],
             it.labels,
+            None if it.offsets is None else it.offsets[rows],
         )
         for name, it in block.columns.items()
     }
@@ -253,14 +266,15 @@ def _as_labels(column: Column) -> Column:
 
 def _read(
     words: Sequence[str], scanner: Scanner, flags: bool
-) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
-    """Return the kind and the value of each word, as if it stood in a text file."""
+) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.float64]]:
+    """Return the kind, the value and any offset of each word, as if it stood in a text file."""
     if flags and set(words) <= {"true", "false"}:
-        return np.full(len(words), WHOLE, np.uint8), np.array([it == "true" for it in words], float)
+        values = np.array([it == "true" for it in words], float)
+        return np.full(len(words), WHOLE, np.uint8), values, np.full(len(words), np.nan)
     text = "\n".join([*words, ""]).encode(errors="replace")
     if b'"' in text or text.count(b"\n") != len(words):
         read = np.array([read_word(word, scanner.missing, scanner.order) for word in words])
-        return read[:, 0].astype(np.uint8), read[:, 1].copy()
+        return read[:, 0].astype(np.uint8), read[:, 1].copy(), np.array([*map(offset_in, words)])
     lines = Scanner("\n", bytes([VALUE]), scanner.missing, scanner.order)
     cells = lines.block(text, 0, 1, len(words))
-    return cells.kinds[0], cells.values[0]
+    return cells.kinds[0], cells.values[0], cells.offsets

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from stream_acf._core.samples import as_samples
-from stream_acf._core.text.numerals import DATE
+from stream_acf._core.text.numerals import DATE, ZONED
 from stream_acf._util import frames
 from stream_acf._util.timeline import TimedRows
-from stream_acf._util.timestamps import as_times
+from stream_acf._util.timestamps import as_times, offsets_of
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width, part
 
@@ -74,6 +74,8 @@ def _column(cells: Any) -> Column:
     if frames.holds_times(cells) or (isinstance(cells, np.ndarray) and cells.dtype.kind in "Mm"):
         # The rows' own seconds follow the wall clock if they are days or months in a time zone.
         rows, seconds = TimedRows(cells), as_times(cells)[0].copy()
+        if rows.aware and rows.seconds is rows.utc:
+            return Column.of_times(seconds, ZONED, offsets_of(cells, seconds))
         seconds[rows.order] = rows.seconds
         return Column.of_times(seconds, DATE)
     try:

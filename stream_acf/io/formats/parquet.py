@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -267,8 +267,20 @@ def _column(pa: Any, array: Any, options: ReadOptions) -> Column:
     seconds = np.where(known, whole + rest / PER_SECOND[array.type.unit], np.nan)
     if types.is_duration(kind):
         return Column.of_numbers(seconds)
-    zoned = getattr(kind, "tz", None)
-    return Column.of_times(seconds, CLOCK if types.is_time(kind) else ZONED if zoned else DATE)
+    if getattr(kind, "tz", None):
+        return Column.of_times(seconds, ZONED, _offsets(pa, array, ticks))
+    return Column.of_times(seconds, CLOCK if types.is_time(kind) else DATE)
+
+
+def _offsets(pa: Any, array: Any, ticks: Any) -> Any:
+    """Return the offsets of times in a zone; those of UTC if this machine does not know it."""
+    if array.type.tz != "UTC":
+        from pyarrow import compute  # It is slow to load.
+
+        with suppress(pa.ArrowInvalid):
+            local, _ = _integers(pa, compute.local_timestamp(array))
+            return (local - ticks) / PER_SECOND[array.type.unit]
+    return np.zeros(len(ticks))
 
 
 def _integers(pa: Any, array: Any) -> tuple[Any, Any]:

@@ -22,7 +22,7 @@ from stream_acf.io.table.layout import KEY_JOINT, Layout
 from stream_acf.io.text.cells import Cells, is_number, is_time, read_word, split
 from stream_acf.io.text.decoding import GARBLED
 from stream_acf.io.text.words import is_comment, is_missing, is_summary
-from stream_acf.io.timestamps import seconds_of
+from stream_acf.io.timestamps import offsets_of, seconds_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -41,13 +41,19 @@ class Rows:
     values: NDArray[np.float64]
     times: NDArray[np.float64] | None
     keys: NDArray[np.int64] | None  # places in `RowParser.keys`
+    offsets: NDArray[np.float64] | None = None  # from UTC; None if no time has one
 
     def __len__(self) -> int:
         return int(self.values.shape[1])
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> Rows:
-        times = None if self.times is None else self.times[rows]
-        return Rows(self.values[:, rows], times, None if self.keys is None else self.keys[rows])
+        times, keys, offsets = self.times, self.keys, self.offsets
+        return Rows(
+            self.values[:, rows],
+            None if times is None else times[rows],
+            None if keys is None else keys[rows],
+            None if offsets is None else offsets[rows],
+        )
 
     def by_time(self) -> Rows:
         """Return the rows in order of time."""
@@ -80,8 +86,15 @@ def joined(parts: Sequence[Rows]) -> Rows:
         start += len(part)
     times = [part.times for part in parts if part.times is not None]
     keys = [part.keys for part in parts if part.keys is not None]
+    offsets = None
+    if any(part.offsets is not None for part in parts):
+        own = (np.full(len(it), np.nan) if it.offsets is None else it.offsets for it in parts)
+        offsets = np.concatenate([*own])
     return Rows(
-        values, np.concatenate(times) if times else None, np.concatenate(keys) if keys else None
+        values,
+        np.concatenate(times) if times else None,
+        np.concatenate(keys) if keys else None,
+        offsets,
     )
 
 
@@ -216,7 +229,7 @@ class RowParser:
         self._decimals.settle(cells, layout.numeric, self._notes)
         numbers = is_number(cells.kinds[columns])
         garbled = self._unread(cells, numbers)
-        keys = times = None
+        keys = times = offsets = None
         ignored = np.zeros(len(cells), bool)
         if layout.keys:
             places, words = _key_words(cells, layout.keys)
@@ -230,9 +243,10 @@ class RowParser:
                 ignored = (keys < 0) & (places >= 0)
         if layout.time:
             times = self._timeline.times(cells, layout, self._notes)
+            offsets = offsets_of(cells, layout.time, times)
             garbled |= np.isnan(times)
         self._report(cells, (garbled & ~ignored) | broken)
-        rows = Rows(np.where(numbers, cells.values[columns], np.nan), times, keys)
+        rows = Rows(np.where(numbers, cells.values[columns], np.nan), times, keys, offsets)
         return rows if keys is None or (keys >= 0).all() else rows[keys >= 0]
 
     def _blank_out(self, cells: Cells, broken: NDArray[np.bool_]) -> None:

@@ -45,12 +45,16 @@ class SensorSplitter:
             for word in map(unescaped, new) if self._parser.layout.json else new:
                 self._add_key(word)
         grouped, spans = rows.by_key()
-        columns, times = list(grouped.values), grouped.times
+        columns, times, offsets = list(grouped.values), grouped.times, grouped.offsets
         found: list[Readings] = []
         for key, start, end in spans:
             own = [values[start:end] for values in columns]
             found += self._of_key(
-                key, end - start, own, None if times is None else times[start:end]
+                key,
+                end - start,
+                own,
+                None if times is None else times[start:end],
+                None if offsets is None else offsets[start:end],
             )
         return found
 
@@ -91,7 +95,12 @@ class SensorSplitter:
         self._keys.append(key)
 
     def _of_key(
-        self, key: int, count: int, columns: list[_Array], times: _Array | None
+        self,
+        key: int,
+        count: int,
+        columns: list[_Array],
+        times: _Array | None,
+        offsets: _Array | None,
     ) -> Iterator[Readings]:
         layout = self._parser.layout
         before, since = self._past.get(key, (0, math.nan))
@@ -99,14 +108,14 @@ class SensorSplitter:
             name = self._name(key, column)
             self._sentinels.observe(name, values, place)
             if (key, column) in self._started:
-                yield Readings(name, values, times)
+                yield Readings(name, values, times, offsets)
             elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
                 self._started.add((key, column))
                 if before and times is None:
                     yield Readings(name, np.broadcast_to(np.nan, before), None)
                 elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
                     yield Readings(name, np.array([np.nan]), np.array([since]))
-                yield Readings(name, values, times)
+                yield Readings(name, values, times, offsets)
         if math.isnan(since) and times is not None:
             since = float(times[np.argmax(np.isfinite(times))])
         self._past[key] = before + count, since

@@ -13,8 +13,9 @@ from stream_acf._core.text.numerals import (
     DATE,
     EMPTY,
     TEXT,
+    ZONED,
 )
-from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, scan
+from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, read_offset, scan
 from stream_acf.io.text.words import in_digits, is_missing, with_colons
 
 if TYPE_CHECKING:
@@ -44,6 +45,11 @@ def read_word(word: str, missing: tuple[str, ...], order: str | None = None) -> 
     return read_cell(in_digits(word).encode(errors="replace"), DATE_ORDERS.index(order))
 
 
+def offset_in(word: str) -> float:
+    """Return the offset from UTC that a time is written with, in seconds, or NaN."""
+    return read_offset(in_digits(word).encode(errors="replace"))
+
+
 @dataclass(frozen=True)
 class Cells:
     """Rows of a text. `values` and `kinds` have a row for each column."""
@@ -56,6 +62,7 @@ class Cells:
     lines: NDArray[np.int64]
     widths: NDArray[np.int64]  # -1 for a row with a stray quote
     filled: NDArray[np.int64]  # the width without empty cells at the end
+    offsets: NDArray[np.float64]  # from UTC, of a time in the row; NaN if none has one
     end: int  # where the next row starts
     next_line: int
 
@@ -74,6 +81,7 @@ class Cells:
             lines=self.lines[rows],
             widths=self.widths[rows],
             filled=self.filled[rows],
+            offsets=self.offsets[rows],
         )
 
     def line(self, row: int) -> str:
@@ -116,24 +124,27 @@ class Scanner:
         roles = bytearray(self.roles)
         for column in self.dotted:
             roles[column] = LABEL
-        values, kinds, raw, facts = scan(
+        values, kinds, raw, facts, offsets = scan(
             text, start, ord(self.separator), bytes(roles), order, rows, final
         )
         facts[1] += line
         words = [word.decode() for word in raw]
         if words:
-            self._read_words(values, kinds, words, np.frombuffer(roles, np.uint8) == VALUE)
+            columns = np.frombuffer(roles, np.uint8) == VALUE
+            self._read_words(values, kinds, offsets, words, columns)
         if words and self.dotted:
             columns = np.isin(np.arange(len(roles)), self.dotted)
-            self._read_words(values, kinds, [*map(with_colons, words)], columns)
+            self._read_words(values, kinds, offsets, [*map(with_colons, words)], columns)
         starts, lines, widths, filled = facts[:, :-1]
         end, next_line = facts[:2, -1].tolist()
-        return Cells(text, values, kinds, words, starts, lines, widths, filled, end, next_line)
+        rows_at = starts, lines, widths, filled
+        return Cells(text, values, kinds, words, *rows_at, offsets, end, next_line)
 
     def _read_words(
         self,
         values: NDArray[np.float64],
         kinds: NDArray[np.uint8],
+        offsets: NDArray[np.float64],
         words: list[str],
         columns: NDArray[np.bool_],
     ) -> None:
@@ -144,6 +155,10 @@ class Scanner:
             read = np.array([read_word(words[at], self.missing, self.order) for at in places])
             kinds[unread] = read[inverse, 0]
             values[unread] = np.where(read[:, 0] == TEXT, places, read[:, 1])[inverse]
+            if (zoned := read[:, 0] == ZONED).any():
+                own = np.full(len(places), np.nan)
+                own[zoned] = [offset_in(words[at]) for at in places[zoned]]
+                offsets[unread.nonzero()[1][zoned[inverse]]] = own[inverse[zoned[inverse]]]
 
 
 def split(line: bytes, separator: str) -> list[str]:
