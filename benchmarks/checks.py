@@ -18,6 +18,7 @@ from stream_acf.stages.recent import Spool
 
 WHITE = MONITORED | {
     "t(2)": lambda rng, n: rng.standard_t(2, n),
+    "loud 12% of the time": lambda rng, n: rng.normal(size=n) * 30 ** (np.arange(n) % 500 < 60),
     "χ²(1)": lambda rng, n: rng.chisquare(1, n),
 }
 NOISES = (
@@ -27,6 +28,7 @@ NOISES = (
     "Cauchy",
     "GARCH(1, 1)",
     "sd switching 1:5",
+    "loud 12% of the time",
     "exponential",
     "χ²(1)",
     "lognormal",

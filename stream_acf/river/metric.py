@@ -128,7 +128,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
         df = tested - self.model_df
         return float(chdtrc(float(df), statistic)) if df >= 1 else math.nan
 
-    def is_better_than(self, other: metrics.base.Metric) -> bool:
+    def is_better_than(self, other: metrics.base.BaseMetric[float]) -> bool:
         """Compare with another metric.
 
         Parameters

@@ -165,6 +165,7 @@ NOISES = {
     "Gaussian": lambda rng, n: rng.normal(size=n),
     "GARCH": lambda rng, n: garch(rng, (n // 500, 500)).ravel(),
     "t(2)": lambda rng, n: rng.standard_t(2, n),
+    "loud stretch": lambda rng, n: rng.normal(size=n) * np.where(np.arange(n) % 500 < 60, 30, 1),
     "lognormal": SKEWED["lognormal"],
     "spiky": SKEWED["spiky"],
 }
@@ -202,7 +203,8 @@ def test_the_default_is_about_as_powerful_as_ljung_box_and_sees_through_spikes()
 
 def test_the_winsorised_statistic_is_near_its_large_sample_form():
     xs = garch(np.random.default_rng(0), (1, 10_000))[0]
-    a = xs.clip(*np.sort(xs)[[100, -101]])
+    reach = np.abs(np.sort(xs)[[100, -101]] - np.median(xs)).max()
+    a = (xs - np.median(xs)).clip(-reach, reach)
     a = (a - a.mean()) / a.std()
     u = a**2 - np.mean(a**3) * a
     expected = sum((a[k:] @ a[:-k] + 1) ** 2 / (u[k:] @ u[:-k]) for k in range(1, 11))
