@@ -76,7 +76,7 @@ def one_line(snapshot: Estimate) -> str:
 
 
 def html(snapshot: Estimate) -> str:
-    """Return a verdict, a plot of each function, and a table of the first lags."""
+    """Return a test, a plot of each function, and a table of the first lags."""
     if not snapshot.variance > 0:
         reason = f"Its correlations are undefined: {why_undefined(snapshot)}."
         return notebook.block("Snapshot", _summary(snapshot), notebook.paragraphs([reason]))
@@ -100,7 +100,7 @@ def html(snapshot: Estimate) -> str:
     return notebook.block(
         "Snapshot",
         _summary(snapshot),
-        notebook.paragraphs([_verdict(snapshot)]),
+        notebook.paragraphs([_ljung_box(snapshot)]),
         notebook.paragraphs(doubts(snapshot) if is_quick else (), "Doubt"),
         f"<div>{plots}</div>",
         notebook.table(["lag", *columns], rows, " ".join(notes), _SCROLLING),
@@ -115,13 +115,12 @@ def _summary(snapshot: Estimate) -> str:
     return f"{counts}{mean}, variance {snapshot.variance:.6g}"
 
 
-def _verdict(snapshot: Estimate) -> str:
+def _ljung_box(snapshot: Estimate) -> str:
     pvalue = portmanteau(snapshot, snapshot.nlags).pvalue
     if math.isnan(pvalue):
         return "No lag has a pair of samples to test."
-    words = "Not white noise" if pvalue < 0.05 else "Consistent with white noise"
     figure = "< 0.001" if pvalue < 0.001 else f"= {pvalue:.2g}"
-    return f"{words} (Ljung-Box p {figure}, up to lag {snapshot.nlags:,})."
+    return f"Ljung-Box p {figure}, up to lag {snapshot.nlags:,}."
 
 
 def _stem_plot(name: str, values: NDArray[np.float64], band: NDArray[np.float64]) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
 from stream_acf._util.text import printable
+from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.channels.snapshot import CrossSnapshot
 from stream_acf.plot._canvas import AS_WRITTEN, ROW, axes, finish, headline, lag_ticks, with_fonts
 from stream_acf.plot._stems import COLOURS, band_and_stems
@@ -25,7 +26,7 @@ _CELL = (1.9, 1.35)  # A panel of the matrix, in inches.
 
 
 def cross_correlogram(
-    snapshot: CrossSnapshot,
+    snapshot: CrossSnapshot | Any,
     input: str,
     output: str,
     *,
@@ -38,7 +39,7 @@ def cross_correlogram(
     Parameters
     ----------
     snapshot
-        What is undefined in it is left out, and its panel says why.
+        Or a frame of series. What is undefined in it is left out, and its panel says why.
     input, output
         Two channels. At positive lags the input is the earlier.
     ax
@@ -53,7 +54,8 @@ def cross_correlogram(
     matplotlib.figure.Figure
         The figure that holds the axes, as from `correlogram`.
     """
-    response = _checked(snapshot).response(input, output, alpha=alpha)
+    snapshot = _snapshot_of(snapshot)
+    response = snapshot.response(input, output, alpha=alpha)
     j, i = (snapshot.channels.index(name) for name in (response.input, response.output))
     panels = axes(ax, 2, (ROW[0], 1.15 * ROW[1]))
     if len(panels) != 2:
@@ -81,7 +83,7 @@ def cross_correlogram(
 
 
 def cross_matrix(
-    snapshot: CrossSnapshot,
+    snapshot: CrossSnapshot | Any,
     *,
     ax: Iterable[Axes] | None = None,
     of: str = "ccf",
@@ -94,7 +96,8 @@ def cross_matrix(
     Parameters
     ----------
     snapshot
-        The panels of a channel that is undefined are empty, and the diagonal one says why.
+        Or a frame of series. The panels of a channel that is undefined are empty, and the diagonal
+        one says why.
     ax
         A grid of d by d Axes.
     of
@@ -112,7 +115,8 @@ def cross_matrix(
         The figure that holds the axes, as from `correlogram`.
     """
     colour = _COLOURS[checks.choice("of", of, _COLOURS)]
-    known = _checked(snapshot).channels
+    snapshot = _snapshot_of(snapshot)
+    known = snapshot.channels
     names = known if channels is None else [channels] if isinstance(channels, str) else channels
     places = [known.index(checks.choice("a channel", name, known)) for name in names]
     if not 1 <= (count := len(places)) <= _MOST_CHANNELS:
@@ -143,10 +147,16 @@ def cross_matrix(
     return finish(panels[0], None if ax is None else title)
 
 
-def _checked(snapshot: CrossSnapshot) -> CrossSnapshot:
-    if not isinstance(snapshot, CrossSnapshot):
-        raise TypeError(f"expected a CrossSnapshot, such as .get() returns, got {snapshot!r:.80}")
-    return snapshot
+def _snapshot_of(data: Any) -> CrossSnapshot:
+    if isinstance(data, CrossSnapshot):
+        return data
+    if not frames.is_frame(data):
+        raise TypeError(
+            f"expected a frame or a CrossSnapshot, such as .get() returns, got {data!r:.80}"
+        )
+    correlogram = CrossCorrelogram([str(name) for name in frames.value_columns(data)])
+    correlogram.update_many(data)
+    return correlogram.get()
 
 
 def _label(name: str, when: str, key: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stream_acf._functions import METHODS, Functions
-from stream_acf._util import checks
+from stream_acf._util import checks, frames
+from stream_acf.batch import rolling
+from stream_acf.correlogram import series_slots
+from stream_acf.feed.analysis import rolling_frame
 from stream_acf.plot._canvas import ROW, axes, finish, lag_ticks
 from stream_acf.plot._time_axis import TimeAxis
 from stream_acf.snapshot import Snapshot
@@ -22,6 +26,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 _UNDEFINED = "0.72"
+# For a series. The window is five times the lags at least, and a row is about two pixels wide.
+_LAGS, _WINDOWS_APART, _SHORTEST_WINDOW, _MOST_WINDOWS = 20, 10, 100, 400
 
 
 def heatmap(
@@ -45,9 +51,9 @@ def heatmap(
     ----------
     history
         Snapshots, oldest first; or a 2-D array with a row for each, from lag 0, as `rolling` gives.
+        Or a series, which is drawn at 20 lags in windows of a tenth of its length.
     of
-        The function to take from snapshots: "acf", "pacf" or "iacf". For an array it is only the
-        label.
+        The function to draw: "acf", "pacf" or "iacf". For a 2-D array it is only the label.
     times
         The time of each row, rising: dates or numbers. By default `slots`, or 0, 1, 2 and so on.
     slots
@@ -80,7 +86,12 @@ def heatmap(
     'slot'
     """
     of = checks.choice("of", of, checks.FUNCTIONS)
-    rows, shown = _rows(history, of, checks.choice("estimator", estimator, METHODS))
+    estimator = checks.choice("estimator", estimator, METHODS)
+    if isinstance(history, Iterable) and not hasattr(history, "__array__"):
+        history = list(history)
+    if _is_series(history):
+        history, times, slots = _windows(history, of, estimator)
+    rows, shown = _rows(history, of, estimator)
     across = TimeAxis(len(rows), times, slots)
     marks = [across.mark(alarm) for alarm in alarms]
     largest = np.fmax.reduce(np.abs(rows), axis=None)
@@ -107,12 +118,34 @@ def heatmap(
     return finish(panel, title)
 
 
+def _is_series(history: Any) -> bool:
+    if not isinstance(history, Iterable) or frames.is_frame(history):
+        return False
+    first = next(iter(history), ())
+    return not isinstance(first, Snapshot) and np.ndim(first) == 0
+
+
+def _windows(series: Any, of: str, method: str) -> tuple[NDArray[np.float64], Any, Any]:
+    """Return the function in each window of a series, and the time and the slot of its end."""
+    count = len(values := series_slots(series))
+    if count < _SHORTEST_WINDOW:
+        raise ValueError(f"a heat map needs at least {_SHORTEST_WINDOW} slots, got {count}")
+    window, step = max(count // _WINDOWS_APART, _SHORTEST_WINDOW), math.ceil(count / _MOST_WINDOWS)
+    if frames.backend_of(series) and frames.times_of(series) is not None:
+        frame = rolling_frame(series, _LAGS, window, step=step, of=of, method=method)
+        rows = np.column_stack(list(frames.float_columns(frame).values()))
+        times = frames.times_of(frame)
+    else:
+        rows, times = rolling(values, _LAGS, window, step=step, of=of, method=method), None
+    return rows, times, window - 1 + step * np.arange(len(rows))
+
+
 def _rows(history: Any, of: str, estimator: str) -> tuple[NDArray[np.float64], list[Functions]]:
     """Return the values from lag 1 on and, for snapshots, the functions that they are from."""
     if not isinstance(history, Iterable):
-        raise TypeError(f"history must be snapshots or a 2-D array, got {history!r:.80}")
+        raise TypeError(f"history must be a series, snapshots or a 2-D array, got {history!r:.80}")
     shown: list[Functions] = []
-    given: Any = history if hasattr(history, "__array__") else list(history)
+    given: Any = history
     if len(given) and all(isinstance(each, Snapshot) for each in given):
         shown = [Functions.of(each, estimator) for each in given]
         given = [each[of] for each in shown]

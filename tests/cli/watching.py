@@ -78,7 +78,8 @@ def assert_same_events(events, expected):
                 assert event[field] == [pytest.approx(cycle, 1e-6) for cycle in value]
                 continue
             inexact = isinstance(value, float | list | dict)
-            assert event[field] == (pytest.approx(value, 1e-10, 1e-12) if inexact else value)
+            near = pytest.approx(value, 1e-10, 1e-12) if inexact else value
+            assert event[field] == near, (key(event), field, event[field], value)
 
 
 class Watch:

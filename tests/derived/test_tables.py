@@ -30,8 +30,8 @@ def test_only_the_default_lags_give_way_to_nlags():
 @pytest.mark.parametrize(
     ("series", "nlags", "words", "plots"),
     [
-        (SERIES, 20, "Not white noise", 3),
-        (NOISE, 20, "Consistent with white noise", 3),
+        (SERIES, 20, "Ljung-Box p < 0.001", 3),
+        (NOISE, 20, "Ljung-Box p = 0.", 3),
         (NOISE[:5], 20, "some lags have no pair", 3),
         ([1, None, 2], 1, "No lag has a pair", 3),
         (SERIES, 50_000, "all 50,000 lags", 1),

@@ -194,6 +194,6 @@ def test_bad_forms(ar, message):
         fit(exact([1], [1]), ar)
 
 
-def test_takes_only_a_snapshot():
-    with pytest.raises(TypeError, match=r"Correlogram\.get"):
+def test_a_correlogram_is_refused_with_a_hint():
+    with pytest.raises(TypeError, match=r"\.get\(\) returns, got Correlogram"):
         fit(Correlogram())

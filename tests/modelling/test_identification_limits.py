@@ -86,7 +86,7 @@ def test_a_long_period_is_found_among_many_lags():
 
 
 def test_a_correlogram_is_refused_with_a_hint():
-    with pytest.raises(TypeError, match=r"Correlogram\.get\(\)"):
+    with pytest.raises(TypeError, match=r"\.get\(\) returns, got Correlogram"):
         identify(Correlogram())
 
 

@@ -72,7 +72,7 @@ def test_the_state_does_not_grow():
 def test_damaged_fields_are_refused_or_harmless(seen):
     header, payload = unpack(fed(STREAM[:seen]).to_bytes())
     contents = header["state"]["contents"]
-    for fields in (contents, contents.get("predictor", {})):
+    for fields in (contents, contents["predictor"] or {}):
         for name, good in fields.items():
             for bad in (None, -1, 0, 2**62, 1e308, -1e308, [], [1e308], {"$float": "nan"}):
                 fields[name] = bad

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -51,3 +52,11 @@ def test_names_in_any_script_are_drawn_or_spelled_out(tmp_path):
         plot.cross_correlogram(cross.get(), "流量", "b"),
     ):
         figure.savefig(tmp_path / "picture.png", dpi=30)
+
+
+def test_a_frame_is_drawn_as_its_snapshot_is():
+    valve = np.random.default_rng(0).normal(size=500)
+    frame = pd.DataFrame({"valve": valve[3:], "flow": valve[:-3] + valve[:2:-1]})
+    figure = plot.cross_correlogram(frame, "valve", "flow", ax=Figure().subplots(1, 2))
+    assert figure.axes[1].get_legend().get_texts()[0].get_text() == "delay 3"
+    assert len(plot.cross_matrix(frame, ax=Figure().subplots(2, 2)).axes) == 4

@@ -133,7 +133,7 @@ def test_undefined_cells_have_their_reason(ax, others):
     ("history", "options", "cause"),
     [
         ([], {}, "at least one row"),
-        (ROWS[0], {}, "shape"),
+        (ROWS[0], {}, "at least 100 slots"),
         (snapshot(), {}, "snapshots or a 2-D array"),
         ([snapshot(), snapshot(nlags=3)], {}, "differ in nlags"),
         (ROWS, {"of": "acvf"}, "of must be"),
@@ -166,3 +166,14 @@ def test_a_notebook_gets_a_table_with_bold_outside_the_band():
     outside = abs(found.acf()) > found.band()
     assert [cell.find("b") is not None for cell in cells] == list(outside[1:41])
     assert "all 500 lags" in "".join(page.itertext())
+
+
+def test_a_heat_map_of_a_series_shows_its_change_at_its_time():
+    values = np.random.default_rng(0).normal(size=3000)
+    values[1500:] = np.convolve(values, np.ones(8), "same")[1500:]
+    series = pd.Series(values, pd.date_range("2025-01-01", periods=3000, freq="min"))
+    dated, plain = (plot.heatmap(it, ax=Figure().subplots()).axes[0] for it in (series, values))
+    assert dates.num2date(dated.get_xlim()[1]).day == 3 and plain.get_xlim()[1] > 2990
+    for panel in (dated, plain):
+        first_lag = panel.images[0].get_array()[0]
+        assert abs(first_lag[:100]).max() < 0.2 and first_lag[-100:].min() > 0.7
