@@ -50,6 +50,7 @@ from .results import Interval as Interval
 from .results import MeanError as MeanError
 from .results import Portmanteau as Portmanteau
 from .results import PortmanteauTable as PortmanteauTable
+from .results import Profile as Profile
 from .results import Spectrum as Spectrum
 from .scales import LogCorrelogram as LogCorrelogram
 from .scales import LogSnapshot as LogSnapshot

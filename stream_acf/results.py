@@ -22,6 +22,7 @@ __all__ = [
     "MeanError",
     "Portmanteau",
     "PortmanteauTable",
+    "Profile",
     "Spectrum",
 ]
 
@@ -256,6 +257,38 @@ class Cycle:
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values that JSON can hold."""
         return asdict(self)
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What a sensor usually reads through one cycle, from `Feed.profile`. Index 0 is the next slot.
+
+    Attributes
+    ----------
+    period
+        In slots, with its fraction.
+    expected
+        The usual value at each slot of the cycle. It follows about the last five cycles.
+    spread
+        The usual distance from it, as a standard deviation that ignores wild readings.
+    calendar
+        "day", "week" or "year" if the period is exactly that, and otherwise None.
+
+    Examples
+    --------
+    >>> Profile(2.0, np.array([1.0, 5.0]), np.array([0.1, 0.4])).to_dict()["expected"]
+    [1.0, 5.0]
+    """
+
+    period: float
+    expected: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    calendar: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain values that JSON can hold."""
+        return asdict(self) | {"expected": self.expected.tolist(), "spread": self.spread.tolist()}
 
 
 @record

@@ -1,0 +1,11 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK_SIZES: tuple[int, ...]
+BLOCKS_KEPT: int
+
+class Past:
+    def blocks(self, level: int) -> NDArray[np.float64]: ...
+    def load(self, levels: Sequence[NDArray[np.float64]], slots: int) -> None: ...

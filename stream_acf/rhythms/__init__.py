@@ -1,0 +1,5 @@
+"""A sensor's rhythm: the cycles that its past shows, and what to expect at each phase."""
+
+from stream_acf.rhythms.rhythm import Rhythm
+
+__all__ = ["Rhythm"]

@@ -1,0 +1,47 @@
+"""What a rhythm knows of time: the step, and the changes of the input's own clock."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.durations import DAY, Duration, duration
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_CALENDAR = {"day": Duration(DAY), "week": Duration(7 * DAY), "year": Duration(12, calendar=True)}
+
+
+@cache
+def calendar_periods(step: str | None) -> dict[str, float]:
+    """Return the slots in a day, a week and a year, where those are two or more."""
+    if step is None:
+        return {}
+    slot = duration("step", step)
+    periods = {name: length.in_steps(slot) for name, length in _CALENDAR.items()}
+    return {name: period for name, period in periods.items() if period >= 2}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A step, and each slot from which the clock has a new offset, with that offset in seconds."""
+
+    step: str | None = None
+    changes: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def periods(self) -> dict[str, float]:
+        """The slots in a day, a week and a year."""
+        return calendar_periods(self.step)
+
+    def local(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return slots as the clock counts them. Its first offset holds before the first change."""
+        if not self.changes or "day" not in self.periods:
+            return slots
+        starts, offsets = np.array(self.changes).T
+        offset = offsets[np.maximum(starts.searchsorted(slots, "right") - 1, 0)]
+        return np.asarray(slots + offset * self.periods["day"] / DAY)

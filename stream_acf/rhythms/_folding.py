@@ -1,0 +1,233 @@
+"""The test for a steady cycle in one evenly spaced series.
+
+A series that repeats every P blocks has lines in its spectrum at the harmonics of 1 / P, and noise
+of any colour has none. So each harmonic is compared with the frequencies beside it, and the first
+few scores are summed: one for a sine, and all of them for narrow pulses.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._core.rhythm.harmonics import folded, lines, surprise
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+
+    from numpy.typing import NDArray
+
+FEWEST_CYCLES = 3
+
+# These were set on simulations; benchmarks/cycles.py gives the rates.
+# The surprise that a period needs if it was named beforehand, and if the series suggested it.
+_NAMED, _SUGGESTED = 8.0, 15.0
+_WORTH_REFINING = 6.0
+_LEAST_LINE = 6.0  # The score of a harmonic that stands out by itself.
+_LEAST_SUPPORT = 0.25  # A cycle repeats the others if it agrees with them by this share of usual.
+_LEAST_OWN_POWER = 0.05  # With less in its own harmonics, a period is a multiple of the true one.
+# From this harmonic on, one with so many times the power of those before it is a cycle of its own,
+# as a day is in a week.
+_FIRST_APART, _LAST_APART, _MOST_GROWTH = 5, 14, 2.0
+_FIRST_CREST = 0.7  # Of the highest crest of the ACF.
+_CLEARLY_MORE = 1.3  # A later candidate must explain so many times as much as an earlier one.
+_ERRORS, _NEAR_ENOUGH = 3.0, 0.004  # A period so near a named one, in errors or in all, is that one.
+_MOST_CYCLES_FOUND = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """A period that has passed the test, in blocks."""
+
+    period: float
+    error: float  # The period's standard error.
+    surprise: float
+    shape: NDArray[np.float64]  # One cycle, which ends with the series.
+    variance: float  # Of the cycle.
+    noise: float  # The variance of the rest, within a cycle.
+
+    def values(self, count: int) -> NDArray[np.float64]:
+        """Return the cycle at the last blocks of the series."""
+        bins = len(self.shape)
+        at = (np.arange(1 - count, 1) * (bins / self.period) - 1) % bins
+        return np.interp(at, np.arange(bins + 1), np.append(self.shape, self.shape[0]))
+
+
+class _Harmonics:
+    """The last whole cycles of a series, and the test of their lines."""
+
+    def __init__(self, white: NDArray[np.float64], period: float) -> None:
+        self.period, self.cycles = period, _cycles_in(len(white), period)
+        self.rows = folded(white, period, self.cycles, math.ceil(period))
+        power = _power(np.fft.rfft(self.rows.ravel()))[: int(period / 2) * self.cycles + 16]
+        count = int(period / 2)
+        noise, scores = lines(power, self.cycles, 0)
+        self.noise, self.scores = noise[:count], scores[:count]
+        self.power = power[self.cycles :: self.cycles][:count]
+        self.surprise, self.used = surprise(self.scores)
+
+    def by_cycle(self) -> NDArray[np.complex128]:
+        """Return each cycle's harmonics, scaled so that their sum over noise has variance 1."""
+        used = self.used
+        return np.asarray(np.fft.rfft(self.rows)[:, 1 : used + 1] / np.sqrt(self.noise[:used]))
+
+    def repeats(self) -> bool:
+        """Whether most cycles resemble the others. Two spikes would make lines too."""
+        own = self.by_cycle()
+        agreement = (own * (own.sum(axis=0) - own).conj()).real.sum(axis=1)
+        agreeing = np.count_nonzero(agreement > _LEAST_SUPPORT * agreement.mean())
+        return bool(agreeing >= max(FEWEST_CYCLES, self.cycles / 2))
+
+    def refined(self) -> tuple[float, float]:
+        """Return a better period and its error, from the drift of the phases between cycles."""
+        own, numbers = self.by_cycle(), np.arange(1, self.used + 1)
+        ages, mean = np.arange(self.cycles) - (self.cycles - 1) / 2, own.mean(axis=0)
+        weight = math.tau**2 * (ages @ ages) * float(numbers**2 @ _power(mean))
+        drift = math.tau * float(numbers @ ((ages @ own) * mean.conj()).imag) / weight
+        drift = min(max(drift, -0.5 / self.cycles), 0.5 / self.cycles)
+        return self.period / (1 + drift), self.period / math.sqrt(2 * self.cycles * weight)
+
+
+class _Series:
+    """A series, and the same with its first autocorrelation taken out, which flattens drift."""
+
+    def __init__(self, values: NDArray[np.float64]) -> None:
+        self.values = values = values - values.mean()
+        self.variance = float(values @ values) / len(values)
+        changes = values[1:] - values[:-1]
+        self.memory = max(1 - float(changes @ changes) / len(changes) / 2 / self.variance, 0)
+        white = values[1:] - self.memory * values[:-1]
+        self.white = np.concatenate([[0], white - white.mean()])
+
+    def gain(self, frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the power of `white` over that of `values`."""
+        return 1 + self.memory**2 - 2 * self.memory * np.cos(math.tau * frequencies)
+
+    def candidates(self) -> Iterator[float]:
+        """Yield the period of the strongest clear line, and that of the ACF's first high crest."""
+        count = len(self.white)
+        power = _power(np.fft.rfft(self.white, 4 * count))
+        noise = lines(power[::4].copy(), 1, 1)[0]
+        ratios = power[4 : 4 * len(noise) + 1] / np.repeat(noise, 4)[: 4 * len(noise) - 3]
+        ratios[: 4 * FEWEST_CYCLES - 5] = 0
+        clear = np.flatnonzero(ratios > max(_WORTH_REFINING + math.log(count) - 3, ratios.max() / 50))
+        if len(clear):
+            at = clear[np.argmax(power[clear + 4] / self.gain((clear + 4) / (4 * count)))] + 4
+            yield 4 * count / _summit(power, int(at))
+        acvf = np.fft.irfft(power[::2])[: count // FEWEST_CYCLES + 2]
+        start = max(int(np.argmax(acvf <= 0)), 2)
+        crests = acvf[start:-1]
+        if len(crests) and (highest := crests.max()) > 4 / math.sqrt(count) * acvf[0]:
+            lag = start + int(np.argmax(crests >= _FIRST_CREST * highest))
+            while lag + 2 < len(acvf) and acvf[lag + 1] > acvf[lag]:
+                lag += 1
+            yield _summit(acvf, lag)
+
+    def fit(self, period: float, named: Sequence[float], needed: float) -> Fold | None:
+        """Test a period, after refining it."""
+        if not self._holds(period):
+            return None
+        test = _Harmonics(self.white, period)
+        if test.surprise < _WORTH_REFINING:
+            return None
+        if (divisor := self._divisor(test)) > 1:
+            return self.fit(period / divisor, named, _SUGGESTED)
+        better, error = test.refined()
+        if abs(better - period) > _ERRORS * error and self._holds(better):
+            better, error = _Harmonics(self.white, better).refined()
+        slack = _ERRORS * error
+        exact = [it for it in named if abs(better - it) < max(slack, _NEAR_ENOUGH * it)]
+        if exact:
+            better = exact[0]
+        elif abs(better - round(better)) < max(slack, 0.02 / test.cycles):
+            better = float(round(better))
+        if not self._holds(better):
+            return None
+        if better != period:
+            test = _Harmonics(self.white, better)
+        if test.surprise < (_NAMED if exact else needed) or not test.repeats():
+            return None
+        return self._fold(test, error)
+
+    def _holds(self, period: float) -> bool:
+        return period >= 2 and _cycles_in(len(self.white), period) >= FEWEST_CYCLES
+
+    def _divisor(self, test: _Harmonics) -> int:
+        """Return how many times a shorter cycle repeats within the tested one; 1 if none does."""
+        numbers = np.arange(1, len(test.scores) + 1)
+        power = np.maximum(test.power - test.noise, 0) / self.gain(numbers / test.period)
+        clear = test.scores > min(_LEAST_LINE, 0.9 * test.scores.max())
+        top = int(np.argmax(power * clear)) + 1
+        for divisor in (k for k in range(top, 1, -1) if top % k == 0):
+            own = numbers % divisor > 0
+            if (
+                power[own & clear].sum() < _LEAST_OWN_POWER * power[clear].sum()
+                and np.count_nonzero(clear[own]) <= own.sum() / 2
+            ) and surprise(test.scores[own])[0] < test.surprise / 2:
+                return divisor
+            if surprise(test.scores[own])[0] < _WORTH_REFINING:
+                return divisor
+        for number in range(_FIRST_APART, min(_LAST_APART, len(power)) + 1):
+            before = power[number // 2 - 1 : number - 1].max()
+            strong = power[number - 1] > max(_MOST_GROWTH * before, 0.1 * power[top - 1])
+            if strong and test.scores[number - 1] > 2 * _LEAST_LINE:
+                return number
+        return 1
+
+    def _fold(self, test: _Harmonics, error: float) -> Fold:
+        cycles, bins = test.rows.shape
+        rows = folded(self.values, test.period, cycles, bins)
+        # A trend would leave a sawtooth in the mean cycle.
+        levels = rows.mean(axis=1)
+        slope = (levels[-1] - levels[0]) / (cycles - 1) / bins
+        rows = rows - levels[:, np.newaxis] - slope * (np.arange(bins) - (bins - 1) / 2)
+        shape = rows.mean(axis=0)
+        rest = (rows - shape).ravel()
+        noise = float(rest @ rest) / (cycles - 1) / bins
+        variance = max(float(shape @ shape) / bins - noise / cycles, 0)
+        return Fold(test.period, error, test.surprise, shape, variance, noise)
+
+
+def folds(values: NDArray[np.float64], named: Sequence[float], least: float) -> list[Fold]:
+    """Return the cycles of a series without gaps, each found in what the earlier ones leave.
+
+    The `named` periods, shortest first, need less evidence. A cycle's variance is at least `least`.
+    """
+    found: list[Fold] = []
+    while len(found) < _MOST_CYCLES_FOUND and values.var() > least:
+        series, best = _Series(values), None
+        untried = [it for it in named if all(it != fold.period for fold in found)]
+        week = [7 * found[0].period] if len(found) == 1 else []
+        tried: list[float] = [fold.period for fold in found]
+        for period in (*untried, *week, *series.candidates()):
+            if any(abs(period / it - 1) * len(values) / it < 0.5 for it in tried):
+                continue
+            fold = series.fit(period, [*untried, *week], _SUGGESTED)
+            if fold and fold.variance > (_CLEARLY_MORE * best.variance if best else least):
+                best = fold
+                tried.append(fold.period)
+        if best is None:
+            break
+        found.append(best)
+        values = values - best.values(len(values))
+    return found
+
+
+def _cycles_in(count: int, period: float) -> int:
+    return int((count + 1) / period)  # A record often lacks the last slot of its last cycle.
+
+
+def _power(spectrum: NDArray[np.complex128]) -> NDArray[np.float64]:
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def _summit(values: NDArray[np.float64], at: int) -> float:
+    """Return where the parabola through a maximum and its neighbours has its top."""
+    if at + 1 >= len(values):
+        return at
+    before, top, after = values[at - 1 : at + 2].tolist()
+    curve = before - 2 * top + after
+    return at + min(max((before - after) / curve / 2, -0.5), 0.5) if curve < 0 else at

@@ -1,0 +1,220 @@
+"""One sensor's rhythm, which finds its own period and learns a profile of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from stream_acf._core.rhythm.past import BLOCK_SIZES
+from stream_acf._core.rhythm.phases import Phases
+from stream_acf._util import checks
+from stream_acf._util.durations import DAY, duration
+from stream_acf.results import Profile
+from stream_acf.rhythms._clock import Clock
+from stream_acf.rhythms._search import Level, Repeat, levels_of, multiple, search
+from stream_acf.rhythms._seeding import seed
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf._util.durations import DurationLike
+
+_FIRST_SEARCH = 24
+# The wait for the next search is a quarter of the stream so far, up to a limit at which searching
+# costs about as much as learning.
+_WAIT, _LONGEST_WAIT = 0.25, 2**17
+# A profile of about five cycles adds a ninth to the variance of what it leaves.
+_LEAST_STRENGTH = 0.12
+_PATIENCE = 8  # The cycles of samples for which a profile outlives the last search that showed it.
+_MUCH_STRONGER = 3.0
+_MOST_DRIFT = 0.02  # Of a period. A greater change of it has blurred the profile.
+_MOST_CHANGES = 16  # Of the clock.
+_LONGEST_REPLAY = 4  # The levels that a merge goes through: half a million slots.
+_NO_BINS = dict.fromkeys(("means", "spreads", "visits", "strikes"), ())
+_NEVER = 2**63 - 1
+
+
+class Rhythm(Phases):
+    """Takes a sensor's slots, and says what to expect of the next ones.
+
+    It keeps a bounded past, and searches it at slots that are fixed in advance. So the way in which
+    the slots come, or a restart, changes nothing. When it finds a cycle worth using, it seeds a
+    profile from that past, and from then on learns with each slot.
+
+    Examples
+    --------
+    >>> rhythm = Rhythm("1h")
+    >>> _ = rhythm.update_many([hour % 24 >= 8 for hour in range(24 * 5 + 7)])
+    >>> rhythm.period, rhythm.expected, rhythm.ahead(3)[0]
+    (24.0, 0.0, array([0., 1., 1.]))
+    """
+
+    __slots__ = ("_clock", "_confirmed", "_on_clock", "periods")
+
+    def __init__(self, step: DurationLike | None = None) -> None:
+        self._clock = Clock()
+        self.periods: tuple[float, ...] = ()  # The cycles within the profile, shortest first.
+        self._on_clock = False  # Whether the profile is of a day or a week.
+        self._confirmed = 0  # The samples at the last search that showed the profile's cycle.
+        self.search_due = _FIRST_SEARCH
+        self.set_step(step)
+
+    @property
+    def slots_before_search(self) -> int:
+        """The slots that can come before one that may start a search."""
+        return max(self.search_due - self.slots - 1, 0)
+
+    def set_step(self, step: DurationLike | None) -> None:
+        """Give the time between slots, so that a day, a week and a year are sought by name."""
+        text = None if step is None else str(duration("step", step))
+        self._clock = replace(self._clock, step=text)
+
+    def set_offset(self, slot: int, seconds: float) -> None:
+        """Say how far the input's clock is ahead of UTC from a slot on. Give slots in order."""
+        changes = tuple(change for change in self._clock.changes if change[0] < slot)
+        if not changes or changes[-1][1] != seconds:
+            changes += ((slot, float(seconds)),)
+        self._clock = replace(self._clock, changes=changes)
+        self._change_clock()
+
+    def ahead(self, count: int, start: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the expected values and the spreads of so many slots. The next slot is 0."""
+        return self._at(self._local(self.slots + np.arange(start, start + count, dtype=float)))
+
+    def recent(self) -> NDArray[np.float64]:
+        """Return the latest slots, at most 1,024, oldest first."""
+        return self.past.blocks(0)
+
+    def profile(self) -> Profile | None:
+        """Return the profile of the cycle that starts with the next slot, if there is a cycle."""
+        if not self.period:
+            return None
+        phases = self.slots + self.shift + np.arange(float(math.ceil(self.period)))
+        names = [name for name, period in self._clock.periods.items() if period == self.period]
+        return Profile(self.period, *self._at(phases), calendar=names[0] if names else None)
+
+    def merge(self, later: Rhythm) -> None:
+        """Append the slots of another rhythm, as far as its past has them."""
+        done, start = 0, self.slots
+        for slot, seconds in later._clock.changes:
+            self.set_offset(start + slot, seconds)
+        levels = later._levels()[:_LONGEST_REPLAY]
+        ends = [later.slots, *(level.start for level in levels)]
+        for level, end in reversed(list(zip(levels, ends, strict=False))):
+            self.skip(max(level.start - done, 0))
+            values = np.repeat(level.values, level.size)[: max(end - level.start, 0)]
+            self.update_many(values)
+            done = self.slots - start
+
+    def state(self) -> dict[str, Any]:
+        """Return all that it holds, for its owner to store."""
+        return {
+            "phases": self._export_phases(),
+            "past": [self.past.blocks(level) for level in range(len(BLOCK_SIZES))],
+            "step": self._clock.step,
+            "changes": [list(change) for change in self._clock.changes],
+            "periods": list(self.periods),
+            "on_clock": self._on_clock,
+            "confirmed": self._confirmed,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Rebuild a rhythm from `state`."""
+        rhythm = cls(state["step"])
+        rhythm._load_phases(state["phases"])
+        rhythm.past.load(state["past"], rhythm.slots)
+        rhythm.periods = tuple(checks.real("period", it, above=1) for it in state["periods"])
+        rhythm._on_clock = checks.flag("on_clock", state["on_clock"])
+        rhythm._confirmed = checks.integer("confirmed", state["confirmed"], 0)
+        for slot, seconds in state["changes"]:
+            rhythm.set_offset(checks.integer("slot", slot, 0), checks.real("offset", seconds, -DAY, DAY))
+        return rhythm
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_state, (self.state(),)
+
+    def _levels(self) -> list[Level]:
+        sizes = [size for size in BLOCK_SIZES if size <= max(self.slots, 1)]
+        return levels_of([self.past.blocks(level) for level in range(len(sizes))], self.slots)
+
+    def _local(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._clock.local(slots) if self._on_clock else slots
+
+    def _present_shift(self) -> float:
+        return float(self._local(np.array([float(self.slots)]))[0] - self.slots)
+
+    def _change_clock(self) -> None:
+        changes = self._clock.changes
+        later = [slot for slot, _ in changes if slot > self.slots]
+        self._clock = replace(self._clock, changes=changes[-(len(later) + _MOST_CHANGES) :])
+        self.clock_due = later[0] if later else _NEVER
+        self._tune(self.period, self.origin, self._present_shift())
+
+    def _search(self) -> None:
+        while self.search_due <= self.slots:
+            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT)
+            if self.search_due > _LONGEST_WAIT / _WAIT:
+                self.search_due = (self.slots // _LONGEST_WAIT + 1) * _LONGEST_WAIT
+        levels = self._levels()
+        found = [it for it in search(levels, self._clock) if it.strength >= _LEAST_STRENGTH]
+        nested = _nested(found)
+        same = next((it for it in found if self.period and multiple(it.period, self.period) == 1), None)
+        if same:
+            self._confirmed = self.samples
+        has_lapsed = self.samples - self._confirmed > _PATIENCE * self.period
+        if nested and (has_lapsed or self._gives_way(nested, same)):
+            self._adopt(nested, levels)
+        elif same:
+            self._follow(same, levels)
+        elif has_lapsed and self.period:
+            self.periods, self._on_clock = (), False
+            self._seed(_NO_BINS, 0, 0, 0)
+
+    def _gives_way(self, nested: list[Repeat], same: Repeat | None) -> bool:
+        """Whether other cycles should replace the profile's, which the search found as `same`."""
+        if multiple(nested[-1].period, self.period) > 1:
+            return True
+        is_other = same is not None and same not in nested
+        return is_other and same is not None and nested[0].share > _MUCH_STRONGER * same.share
+
+    def _follow(self, same: Repeat, levels: list[Level]) -> None:
+        """Take a better estimate of the profile's period."""
+        if same.period == self.period or (self._is_named(self.period) and not same.calendar):
+            return
+        ratio = same.period / self.period
+        periods = tuple(period * ratio for period in self.periods[:-1])
+        if same.calendar or same.period % 1 == 0 or abs(ratio - 1) > _MOST_DRIFT:
+            self._adopt([same], levels)
+        else:
+            self._tune(same.period, self.slots - (self.slots - self.origin) * ratio, 0)
+        self.periods = (*periods, self.period)
+
+    def _is_named(self, period: float) -> bool:
+        return period in self._clock.periods.values()
+
+    def _adopt(self, nested: list[Repeat], levels: list[Level]) -> None:
+        longest, before = nested[-1], self._on_clock
+        self._on_clock = longest.calendar in ("day", "week")
+        shift = self._present_shift()
+        if bins := seed(levels, longest.period, self.slots + shift, self._local):
+            self._seed(bins, longest.period, self.slots + shift, shift)
+            self.periods, self._confirmed = tuple(it.period for it in nested), self.samples
+        else:
+            self._on_clock = before
+
+
+def _nested(found: list[Repeat]) -> list[Repeat]:
+    """Return the strongest cycle, and the longer ones that hold it a whole number of times."""
+    nested = found[:1]
+    for repeat in sorted(found, key=lambda it: it.period):
+        number = multiple(repeat.period, nested[-1].period)
+        # A year holds whole days, but its bins are too few to show them.
+        if 1 < number <= 31:
+            exact = repeat.period if repeat.calendar else number * nested[-1].period
+            nested.append(replace(repeat, period=exact))
+    shorter = [it for it in found if 1 < multiple(nested[0].period, it.period) <= 31]
+    return shorter[:1] + nested
