@@ -13,6 +13,7 @@ def logarithms(samples: NDArray[np.float64]) -> NDArray[np.float64]: ...
 class Inlet:
     correlogram: Any
     scales: Any
+    rhythm: Any
     clock: Clock | None
     watch: Callable[[float], None] | None
     direct: bool

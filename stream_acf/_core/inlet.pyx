@@ -11,6 +11,7 @@ from libc.math cimport NAN, isnan, log
 from libc.stdint cimport int64_t
 
 from stream_acf._core.acf.intake cimport Intake, put_in_buffer
+from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
 from stream_acf._core.time_grid cimport Clock
 
@@ -60,10 +61,11 @@ def logarithms(const double[:] samples):
 cdef class Inlet:
     """The base of a feed's pipeline, which defines `take_one`, `take_gaps` and `take_released`.
 
-    If it is `direct`, a slot goes to the correlograms and to `watch`, and nowhere else.
+    If it is `direct`, a slot goes to the correlograms, the rhythm and `watch`, and nowhere else.
     """
 
     cdef public Intake correlogram, scales
+    cdef public Phases rhythm
     cdef public Clock clock
     cdef public object watch
     cdef public bint direct, log
@@ -98,6 +100,8 @@ cdef inline int take(Inlet inlet, double value) except -1:
     push(inlet.correlogram, value)
     if inlet.scales is not None:
         push(inlet.scales, value)
+    if inlet.rhythm is not None:
+        inlet.rhythm.push(value)
     if inlet.watch is not None:
         inlet.watch(value)
     return 0

@@ -13,6 +13,7 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
+from stream_acf.rhythms import Rhythm
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
 from stream_acf.storage import export, kind_of, restore
@@ -43,6 +44,7 @@ class Pipeline(Inlet):
     )
     correlogram: Correlogram
     scales: LogCorrelogram | None
+    rhythm: Rhythm | None  # None too if the health monitor has one.
     listeners: tuple[Listener, ...]
     raw_listeners: tuple[Listener, ...]
 
@@ -61,6 +63,8 @@ class Pipeline(Inlet):
         self.monitoring = monitoring = None if monitor is None else Monitoring(monitor)
         self.before = monitoring if isinstance(monitor, SensorMonitor) else None
         self.after = None if self.before else monitoring
+        if scales is not None and self.any_rhythm is None:
+            self.rhythm = Rhythm()
         if evidence and self.before:
             self.before.on_found = evidence.take_events
         self.direct = not (difference or cleaner)
@@ -78,6 +82,13 @@ class Pipeline(Inlet):
     def health(self) -> SensorMonitor | None:
         """The monitor, if it is one of health."""
         return self.before.monitor if self.before else None
+
+    @property
+    def any_rhythm(self) -> Rhythm | None:
+        """The sensor's one rhythm, up to date."""
+        if shared := getattr(self.health, "rhythm", None):
+            self.catch_up()
+        return shared or self.rhythm
 
     @property
     def learning(self) -> bool:
@@ -140,6 +151,8 @@ class Pipeline(Inlet):
         """Take consecutive slots, with NaN at gaps."""
         if self.before:
             self.before.take(values)
+        if self.rhythm:
+            self.rhythm.update_many(values)
         if self.evidence:
             self.evidence.take_raw(0, values)
         if self.raw_listeners and len(values):
@@ -177,7 +190,7 @@ class Pipeline(Inlet):
     def start_from(self, history: Correlogram, scales: LogCorrelogram | None, slots: int) -> None:
         """Replace the empty correlograms by ones that have seen `slots` slots."""
         self.correlogram, self.scales, self.undefined = history, scales, 0
-        for part in (self.cleaner, self.any_monitor):
+        for part in (self.cleaner, self.any_monitor, self.rhythm):
             if part:
                 part.skip(slots)  # So that their indices are those of the grid.
 
@@ -194,6 +207,7 @@ class Pipeline(Inlet):
             "alarms": [asdict(alarm) for alarm in after.found] if after else [],
             "events": [event.to_dict() for event in before.found] if before else [],
             "scales": None if self.scales is None else export(self.scales),
+            "rhythm": self.rhythm and self.rhythm.state(),
         }
 
     @classmethod
@@ -217,6 +231,8 @@ class Pipeline(Inlet):
             part(LogCorrelogram, state["scales"]),
             evidence,
         )
+        if pipeline.rhythm and state["rhythm"] is not None:
+            pipeline.rhythm = Rhythm.from_state(state["rhythm"])
         alarms = [Alarm(**alarm) for alarm in state["alarms"]]
         if pipeline.before:
             pipeline.before.found = [Event(**event) for event in state["events"]]
@@ -241,6 +257,8 @@ class Pipeline(Inlet):
         _tell(self.raw_listeners, count, np.empty(0))
         if self.before:
             self.before.skip(count)
+        if self.rhythm:
+            self.rhythm.skip(count)
         if self.difference:
             self.difference.skip(count)
         if self.cleaner:

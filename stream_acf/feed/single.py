@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
     from stream_acf._util.durations import DurationLike
     from stream_acf.monitors import Alarm, Event
-    from stream_acf.results import Cycle
+    from stream_acf.results import Cycle, Profile
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Outlier
@@ -106,8 +107,9 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline", "zone")
+    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline", "_told", "_zone")
     _KIND = "Feed"
+    _told: tuple[str, Zone] | None  # The step and the zone that the rhythm knows.
 
     def __init__(
         self,
@@ -145,7 +147,8 @@ class Feed(Stateful):
         )
         self._pipeline.log = checks.flag("log", log)
         self._use(grid)
-        self._tally, self._timeline, self.zone = _NO_TALLY, None, NAIVE
+        self._tally, self._timeline, self._told = _NO_TALLY, None, None
+        self.zone = NAIVE
 
     @property
     def step(self) -> str | None:
@@ -153,6 +156,16 @@ class Feed(Stateful):
         if self._grid:
             return self._grid.step
         return self._timeline["step"] if self._timeline else None
+
+    @property
+    def zone(self) -> Zone:
+        """The clock that the times were written by."""
+        return self._zone
+
+    @zone.setter
+    def zone(self, zone: Zone) -> None:
+        self._zone = zone
+        self._tell_clock(self.step, self.time_of)
 
     @property
     def missing(self) -> str:
@@ -451,6 +464,31 @@ class Feed(Stateful):
         """
         return self.scales().cycles()
 
+    def profile(self) -> Profile | None:
+        """Return what the sensor usually reads at each phase of its longest steady cycle.
+
+        Returns
+        -------
+        Profile or None
+            Of the slots before the differences and the cleaner. None until a steady cycle has been
+            seen three times, and if it is too faint to help a forecast.
+
+        Raises
+        ------
+        ValueError
+            If the feed was made without ``cycles=True``.
+
+        Examples
+        --------
+        >>> feed = Feed(cycles=True)
+        >>> feed.learn_many([1, 1, 1, 5, 9, 5] * 20)
+        >>> feed.profile().expected
+        array([1., 1., 1., 5., 9., 5.])
+        """
+        if (rhythm := self._pipeline.any_rhythm) is None:
+            raise ValueError("this feed keeps no profile: make it with Feed(..., cycles=True)")
+        return rhythm.profile()
+
     def pop_alarms(self) -> list[Alarm]:
         """Return the alarms since the last call, and forget them.
 
@@ -575,6 +613,9 @@ class Feed(Stateful):
 
     def _take_placed(self, placement: Placement, readings: NDArray[np.float64]) -> None:
         """Take a batch whose slots were found without a grid, by this feed or by its group."""
+        if placement.size and placement.timeline:
+            after = {**placement.timeline, "taken": self.next_slot + placement.size}
+            self._tell_clock(after["step"], partial(timeline.time_of, after))
         if placement.rows is None:
             self._take_untimed(readings)
         else:
@@ -604,7 +645,24 @@ class Feed(Stateful):
         if self._pipeline.refuses(slots):
             raise ValueError("the times leave a slot empty, and missing='raise'")
         self._use(grid)
+        if grid:
+            self._tell_clock(self.step, self.time_of)
         self._pipeline.take_slots(slots)
+
+    def _tell_clock(self, step: str | None, time_of: Callable[[int], float]) -> None:
+        """Give the rhythm the step and the zone's changes, before the slots that they concern."""
+        if step is None or self._told == (step, self._zone):
+            return
+        if (rhythm := self._pipeline.any_rhythm) is not None:
+            rhythm.set_step(step)
+            if len(changes := self._zone.changes) > 1:
+                slot, seconds = self.next_slot, duration("step", step).seconds
+                if math.isnan(now := time_of(slot)):
+                    return
+                for since, offset in changes:
+                    start = max(slot + round((since - now) / seconds), 0)
+                    rhythm.set_offset(start, offset - changes[0][1])
+        self._told = step, self._zone
 
     def _use(self, grid: TimeGrid | None) -> None:
         self._grid, self._pipeline.clock = grid, clock_of(grid) if grid else None
@@ -647,8 +705,11 @@ class Feed(Stateful):
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
-        feed._timeline, feed.zone = None, Zone.restored(state["zone"])
+        feed._timeline, feed._told, feed._zone = None, None, Zone.restored(state["zone"])
         feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
+        if own.rhythm and state["rhythm"] is None:  # It begins now, after the feed's slots.
+            own.rhythm.skip(max(feed.next_slot, 0))
+        feed._tell_clock(feed.step, feed.time_of)
         return feed
 
 

@@ -34,7 +34,10 @@ _LEAST_OWN_POWER = 0.05  # With less in its own harmonics, a period is a multipl
 _FIRST_APART, _LAST_APART, _MOST_GROWTH = 5, 14, 2.0
 _FIRST_CREST = 0.7  # Of the highest crest of the ACF.
 _CLEARLY_MORE = 1.3  # A later candidate must explain so many times as much as an earlier one.
-_ERRORS, _NEAR_ENOUGH = 3.0, 0.004  # A period so near a named one, in errors or in all, is that one.
+_ERRORS, _NEAR_ENOUGH = (
+    3.0,
+    0.004,
+)  # A period so near a named one, in errors or in all, is that one.
 _MOST_CYCLES_FOUND = 3
 
 
@@ -113,7 +116,9 @@ class _Series:
         noise = lines(power[::4].copy(), 1, 1)[0]
         ratios = power[4 : 4 * len(noise) + 1] / np.repeat(noise, 4)[: 4 * len(noise) - 3]
         ratios[: 4 * FEWEST_CYCLES - 5] = 0
-        clear = np.flatnonzero(ratios > max(_WORTH_REFINING + math.log(count) - 3, ratios.max() / 50))
+        clear = np.flatnonzero(
+            ratios > max(_WORTH_REFINING + math.log(count) - 3, ratios.max() / 50)
+        )
         if len(clear):
             at = clear[np.argmax(power[clear + 4] / self.gain((clear + 4) / (4 * count)))] + 4
             yield 4 * count / _summit(power, int(at))

@@ -31,7 +31,7 @@ _LEAK_MARGIN = 2.0
 
 @dataclass(frozen=True)
 class Level:
-    """The means of blocks of `size` slots, with NaN for an empty one. The first starts at `start`."""
+    """The means of blocks of `size` slots from the slot `start` on, with NaN for an empty one."""
 
     values: NDArray[np.float64]
     size: int
@@ -188,4 +188,6 @@ def _families(found: list[Repeat]) -> list[Repeat]:
 def _has_leaked(repeat: Repeat, others: list[Repeat]) -> bool:
     """Whether faster cycles, which a block's mean does not wholly remove, can explain one."""
     faster = (it for it in others if it.size < repeat.size and it.period < _SHORTEST * repeat.size)
-    return repeat.share <= _LEAK_MARGIN * sum(it.share * (it.period / repeat.period) ** 2 for it in faster)
+    return repeat.share <= _LEAK_MARGIN * sum(
+        it.share * (it.period / repeat.period) ** 2 for it in faster
+    )

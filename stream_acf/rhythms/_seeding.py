@@ -44,7 +44,9 @@ def seed(
     if not seen.any():
         return None
     sizes = np.abs(rows - _median(rows))
-    typical = _SD_PER_SIZE * _pooled(np.nan_to_num(_median(sizes, upper=True)), seen.any(axis=0), cycles)
+    typical = _SD_PER_SIZE * _pooled(
+        np.nan_to_num(_median(sizes, upper=True)), seen.any(axis=0), cycles
+    )
     near = seen & ~(sizes > 1.5 * FAR_SPREADS * typical)
     weights = near * (1 - GAIN) ** np.arange(cycles)[::-1, np.newaxis]
     rows, visits = np.where(near, rows, 0), near.sum(axis=0)
@@ -52,7 +54,9 @@ def seed(
     means = (weights * rows).sum(axis=0)[filled] / weights.sum(axis=0)[filled]
     means = np.interp(np.arange(bins), filled, means, period=bins) if len(filled) < bins else means
     # A departure from a mean that it helped to make is smaller than the next one will be.
-    sizes = (near * np.abs(rows - means)).sum(axis=0) * np.sqrt((visits + 1) / np.maximum(visits - 1, 1))
+    sizes = (near * np.abs(rows - means)).sum(axis=0) * np.sqrt(
+        (visits + 1) / np.maximum(visits - 1, 1)
+    )
     spreads = _SD_PER_SIZE * _pooled(sizes, visits * (visits > 1), cycles)
     spreads = np.hypot(spreads, _lost(levels[0], level))
     return {"means": means, "spreads": spreads, "visits": visits, "strikes": np.zeros(bins)}
@@ -69,7 +73,9 @@ def _pooled(totals: NDArray[np.float64], counts: NDArray[Any], cycles: int) -> N
     """Return totals over counts, each summed with those of neighbouring phases."""
     reach = min(_POOLED // cycles, len(totals) // 4) // 2
     around = np.arange(-reach, len(totals) + reach) % len(totals)
-    total, count = (np.convolve(it[around], np.ones(2 * reach + 1), "valid") for it in (totals, counts))
+    total, count = (
+        np.convolve(it[around], np.ones(2 * reach + 1), "valid") for it in (totals, counts)
+    )
     return np.where(count > 0, total / np.maximum(count, 1), total.sum() / max(count.sum(), 1))
 
 

@@ -131,7 +131,9 @@ class Rhythm(Phases):
         rhythm._on_clock = checks.flag("on_clock", state["on_clock"])
         rhythm._confirmed = checks.integer("confirmed", state["confirmed"], 0)
         for slot, seconds in state["changes"]:
-            rhythm.set_offset(checks.integer("slot", slot, 0), checks.real("offset", seconds, -DAY, DAY))
+            rhythm.set_offset(
+                checks.integer("slot", slot, 0), checks.real("offset", seconds, -2 * DAY, 2 * DAY)
+            )
         return rhythm
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -162,7 +164,9 @@ class Rhythm(Phases):
         levels = self._levels()
         found = [it for it in search(levels, self._clock) if it.strength >= _LEAST_STRENGTH]
         nested = _nested(found)
-        same = next((it for it in found if self.period and multiple(it.period, self.period) == 1), None)
+        same = next(
+            (it for it in found if self.period and multiple(it.period, self.period) == 1), None
+        )
         if same:
             self._confirmed = self.samples
         has_lapsed = self.samples - self._confirmed > _PATIENCE * self.period

@@ -214,7 +214,7 @@ def _put_the_stages_into_feeds(state: State) -> None:
 @step(2, "Feed")
 def _no_evidence(state: State) -> None:
     """No feed kept anything for a diagnosis."""
-    state["evidence"] = None
+    state["evidence"] = state["rhythm"] = None
 
 
 # Version 2: checkpoints (the kind "watch")
