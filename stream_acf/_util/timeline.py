@@ -153,12 +153,14 @@ class Placement:
     repeat: int = 0
     late: int = 0
 
-    def means(self, values: Floats) -> tuple[NDArray[np.int64], Floats]:
-        """Return the slots that have a sample in this column, and the mean of each."""
+    def means(self, values: Floats, *, last: bool = False) -> tuple[NDArray[np.int64], Floats]:
+        """Return the slots that have a sample in this column, and each one's mean or `last`."""
         slots = np.arange(self.size) if self.slots is None else self.slots
         values = values if self.rows is None else values[self.rows]
         seen = ~np.isnan(values)
         filled, starts, counts = np.unique(slots[seen], return_index=True, return_counts=True)
+        if last:
+            return filled, values[seen][starts + counts - 1]
         return filled, np.add.reduceat(values[seen], starts) / counts
 
     def spread(self, values: Floats) -> Floats:

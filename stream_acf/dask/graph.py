@@ -357,12 +357,13 @@ def _expect_mergeable(template: Feed) -> None:
     if (
         parameters["diff"]
         or parameters["clean"]
+        or parameters["quantity"] != "level"
         or settings.get("fill")
         or settings.get("duplicates", "mean") != "mean"
     ):
         raise ValueError(
-            "partitions cannot be differenced, cleaned or filled apart, and their duplicates are "
-            f"averaged; got {template!r}"
+            "partitions cannot be differenced, cleaned or filled apart: they are levels, and their "
+            f"duplicates are averaged; got {template!r}"
         )
 
 

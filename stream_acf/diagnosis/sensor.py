@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._functions import Functions
+from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import counted
-from stream_acf.diagnosis import cycles, model, wording
+from stream_acf.diagnosis import cycles, model, quantities, wording
 from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.health import Health
 from stream_acf.diagnosis.whiteness import Whiteness, as_dict
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
+    from stream_acf.stages.quantity import Quantity
 
 __all__ = ["Diagnosis"]
 
@@ -47,6 +49,9 @@ class Setup:
     step: str | None  # None if the readings have no times.
     slot: Duration | None  # The time between slots, which may be known even so.
     clock_changes: int
+    quantity: str  # as `Feed` takes it
+    direction: float | None  # an angle's circular mean
+    falls: tuple[Note, ...]  # of a total
     log: bool
     not_positive: int  # the readings that logarithms made gaps
     fill: str | None
@@ -119,6 +124,14 @@ class Diagnosis:
     def zone(self) -> Zone:
         """The clock that its times were written by, as `Feed.zone`."""
         return self.health.times.zone
+    def quantity(self) -> str:
+        """What the readings are: "level", "angle" (in degrees or radians), "total" or "state"."""
+        return "angle" if self.setup.quantity == "radians" else self.setup.quantity
+
+    @property
+    def mean(self) -> float:
+        """The mean in view: an angle's circular mean, and a total's mean increment."""
+        return self.snapshot.mean if self.setup.direction is None else self.setup.direction
 
     @cached_property
     def whiteness(self) -> Whiteness:
@@ -146,7 +159,11 @@ class Diagnosis:
     @cached_property
     def mean_error(self) -> MeanError:
         """The standard error of the mean, allowing for the correlation."""
-        return (self.snapshot if self.scales is None else self.scales).mean_error()
+        error = (self.snapshot if self.scales is None else self.scales).mean_error()
+        if self.setup.direction is None:
+            return error
+        variance = self.snapshot.variance
+        return quantities.circular_error(error, self.mean, variance, self.setup.quantity)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -199,12 +216,14 @@ def diagnosis_of(
     name: str,
     parameters: dict[str, Any],
     evidence: Evidence | None,
+    quantity: Quantity | None,
     method: str,
     slot: Duration | None,
 ) -> Diagnosis:
     """Judge a feed. Its `parameters` come with its grid's fill and its monitor's baseline."""
     snapshot, counts = feed.get(), feed.counts
-    gap_share = counts.gaps / max(counts.gaps + counts.used, 1)
+    gaps = 0 if feed.quantity == "state" else counts.gaps
+    gap_share = gaps / max(gaps + counts.used, 1)
     functions = Functions.of(snapshot, method, _as_flag)
     if parameters["missing"] == "drop":  # No snapshot knows how many gaps were closed.
         functions = replace(functions, dropped=gap_share)
@@ -219,6 +238,9 @@ def diagnosis_of(
         step=feed.step,
         slot=slot,
         clock_changes=feed.clock_changes,
+        quantity=feed.quantity,
+        direction=quantity.direction if quantity and not parameters["diff"] else None,
+        falls=tuple(quantities.falls(quantity, feed, slot)) if quantity else (),
         log=parameters["log"],
         not_positive=feed.not_positive,
         fill=parameters["fill"],
@@ -272,6 +294,8 @@ def figures(found: Diagnosis) -> dict[str, Any]:
     return {
         "name": found.name,
         **found.functions.to_dict(),
+        "mean": finite_or_none(found.mean),
+        "quantity": found.quantity,
         "step": found.setup.step,
         "zone": found.zone.label(math.inf) or None,
         "counts": dict(found.counts),
@@ -282,6 +306,7 @@ def figures(found: Diagnosis) -> dict[str, Any]:
 def left_out(found: Diagnosis) -> Iterator[Note]:
     """Say which readings were left out, and why."""
     source = found.provenance
+    yield from found.setup.falls
     if not_positive := found.setup.not_positive:
         text = f"--log took {counted(not_positive, 'value')} of 0 or less as missing"
         yield Note("not_positive", "info", text)

@@ -13,7 +13,7 @@ import numpy as np
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.durations import figures, in_words
 from stream_acf._util.text import counted
-from stream_acf.diagnosis import cycles, health
+from stream_acf.diagnosis import cycles, health, quantities
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
@@ -31,8 +31,9 @@ def opening(found: Diagnosis) -> Iterator[tuple[str, str]]:
     """Yield the verdict on the sensor's health, and what was analysed and how."""
     yield "Health", "\n".join(health.lines(found.health))
     yield "Time", _time(found)
-    yield "Readings", _readings(found.counts)
+    yield "Readings", _readings(found.counts, found.quantity)
     yield "Prepared", ", then ".join(_steps(found))
+    yield "Falls", "\n".join(note.text for note in found.setup.falls)
     yield "In view", _in_view(found)
     if not found.health.is_flat:
         yield "Method", _method(found.functions)
@@ -93,15 +94,18 @@ def _date(seconds: float, zone: Zone) -> str:
     return f"{str(local).removesuffix(' 00:00:00')} {zone.label(seconds)}".rstrip()
 
 
-def _readings(counts: Counts) -> str:
+def _readings(counts: Counts, quantity: str) -> str:
     parts = [f"{counts.used:,} used"]
     if counts.duplicate:
-        parts.append(f"{counted(counts.duplicate, 'duplicate')} averaged in")
+        fate = "averaged in" if quantity == "level" else "(a slot takes its last)"
+        parts.append(f"{counted(counts.duplicate, 'duplicate')} {fate}")
     if counts.late:
         parts.append(f"{counts.late:,} late")
     if counts.invalid:
         parts.append(f"{counts.invalid:,} missing or invalid")
     gaps = counted(counts.gaps, "gap") if counts.gaps else "no gaps"
+    if quantity == "state" and counts.gaps:
+        gaps = f"{counted(counts.gaps, 'slot')} without one"
     return f"{', '.join(parts)}; {gaps}"
 
 
@@ -113,6 +117,8 @@ def _steps(found: Diagnosis) -> Iterator[str]:
         yield "logarithms"
     if setup.fill:
         yield f"gaps filled ({setup.fill})"
+    if setup.quantity != "level":
+        yield quantities.TREATMENTS[setup.quantity]
     if lags := setup.diff:
         yield f"differenced at {'lags' if len(lags) > 1 else 'lag'} {', '.join(map(str, lags))}"
     if setup.clean and source.outliers is None:
@@ -137,7 +143,8 @@ def _in_view(found: Diagnosis) -> str:
     if setup.half_life is not None:
         words += f" with a half-life of {length(setup.half_life)}"
     if snapshot.variance >= 0:
-        words += f", mean {snapshot.mean:.6g}, standard deviation {snapshot.variance**0.5:.4g}"
+        kind = "mean" if setup.direction is None else "circular mean"
+        words += f", {kind} {found.mean:.6g}, standard deviation {snapshot.variance**0.5:.4g}"
     return words
 
 
@@ -198,9 +205,10 @@ def _mean(found: Diagnosis) -> str:
     if not error.standard_error > 0:
         return f"Its error is unknown. {error.reason}"
     widest = found.snapshot if found.scales is None else found.scales
+    centre = widest.mean if found.setup.direction is None else found.mean
     mean, size, lower, upper = (
         _rounded(value, error.standard_error)
-        for value in (widest.mean, error.standard_error, error.lower, error.upper)
+        for value in (centre, error.standard_error, error.lower, error.upper)
     )
     worth = figures(error.effective_size, 2)
     return (

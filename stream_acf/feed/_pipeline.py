@@ -16,6 +16,7 @@ from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, 
 from stream_acf.rhythms import Rhythm
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
+from stream_acf.stages.quantity import Quantity
 from stream_acf.storage import export, kind_of, restore
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Pipeline(Inlet):
     """Passes slots through the difference and the cleaner to the correlograms and the monitor.
 
     A health monitor comes first: a difference would hide a level, and a cleaner would mend faults.
+    Only a `quantity` comes before it.
     """
 
     __slots__ = (
@@ -38,6 +40,7 @@ class Pipeline(Inlet):
         "evidence",
         "listeners",
         "monitoring",
+        "quantity",
         "raw_listeners",
         "refuses_gaps",
         "undefined",
@@ -50,6 +53,7 @@ class Pipeline(Inlet):
 
     def __init__(
         self,
+        quantity: Quantity | None,
         difference: Difference | None,
         cleaner: Cleaner | None,
         correlogram: Correlogram,
@@ -57,7 +61,7 @@ class Pipeline(Inlet):
         scales: LogCorrelogram | None,
         evidence: Evidence | None,
     ) -> None:
-        self.evidence = evidence
+        self.quantity, self.evidence = quantity, evidence
         self.difference, self.cleaner = difference, cleaner
         self.correlogram, self.scales = correlogram, scales
         self.monitoring = monitoring = None if monitor is None else Monitoring(monitor)
@@ -67,7 +71,7 @@ class Pipeline(Inlet):
             self.rhythm = Rhythm()
         if evidence and self.before:
             self.before.on_found = evidence.take_events
-        self.direct = not (difference or cleaner)
+        self.direct = not (quantity or difference or cleaner)
         self.forget_listeners()
         self.refuses_gaps = correlogram.missing == "raise"
         # The first differences reach back before the stream. They are not gaps: leave them out.
@@ -134,6 +138,9 @@ class Pipeline(Inlet):
     def take_slots(self, slots: Samples) -> None:
         """Take what a grid has released."""
         for gap, values in slots.runs():
+            if gap and self.quantity and len(held := self.quantity.skip(gap)):
+                self._take_converted(held, np.full(len(held), np.nan))
+                gap -= len(held)
             if gap:
                 self._skip(gap)
             self.take(values)
@@ -149,12 +156,18 @@ class Pipeline(Inlet):
 
     def take(self, values: NDArray[np.float64]) -> None:
         """Take consecutive slots, with NaN at gaps."""
+        converted = self.quantity.push_many(values) if self.quantity else values
+        holds = self.quantity and self.quantity.kind == "state"
+        self._take_converted(converted, values if holds else converted)
+
+    def _take_converted(self, values: NDArray[np.float64], measured: NDArray[np.float64]) -> None:
+        """Health is judged by what was `measured`, since a value that only holds is not stuck."""
         if self.before:
-            self.before.take(values)
+            self.before.take(measured)
         if self.rhythm:
             self.rhythm.update_many(values)
         if self.evidence:
-            self.evidence.take_raw(0, values)
+            self.evidence.take_raw(0, measured)
         if self.raw_listeners and len(values):
             _tell(self.raw_listeners, 0, values)
         for stage in (self.difference, self.cleaner):
@@ -176,6 +189,8 @@ class Pipeline(Inlet):
         self, history: Correlogram, scales: LogCorrelogram | None
     ) -> tuple[Correlogram, LogCorrelogram | None, int]:
         """Check a history, and return the arguments of `start_from`. Nothing changes."""
+        if self.quantity:
+            raise ValueError(f"a feed with quantity={self.quantity.kind!r} cannot be backfilled")
         correlogram = self.correlogram.clone()
         correlogram.merge(history)
         seen = correlogram.get()
@@ -199,6 +214,7 @@ class Pipeline(Inlet):
         self.catch_up()
         monitor, before, after = self.any_monitor, self.before, self.after
         return {
+            "quantity": self.quantity and self.quantity.state(),
             "difference": self.difference and export(self.difference),
             "cleaner": self.cleaner and export(self.cleaner),
             "correlogram": export(self.correlogram),
@@ -223,7 +239,9 @@ class Pipeline(Inlet):
         if state["evidence"] is not None:
             evidence = Evidence(correlogram.parameters)
             evidence.resume(state["evidence"])
+        quantity = state["quantity"]
         pipeline = cls(
+            None if quantity is None else Quantity.restored(quantity, correlogram.parameters),
             part(Difference, state["difference"]),
             part(Cleaner, state["cleaner"]),
             correlogram,

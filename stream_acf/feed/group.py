@@ -188,13 +188,16 @@ class FeedGroup(Stateful):
         self._learn_columns({name: column[order] for name, column in values.items()}, times)
         warn_of_late(self._late(values) - late)
 
-    def feed(self, name: str) -> Feed:
+    def feed(self, name: str, template: Feed | None = None) -> Feed:
         """Return a sensor's feed, adding it if it is new. Use it for readings that are not rows.
 
         Parameters
         ----------
         name
             The sensor's name.
+        template
+            If given, the sensor starts afresh with a feed like this one. It may differ from the
+            group's template only in its `quantity` and its time grid.
 
         Returns
         -------
@@ -204,9 +207,13 @@ class FeedGroup(Stateful):
         Raises
         ------
         ValueError
-            If a new sensor would exceed `max_keys`.
+            If a new sensor would exceed `max_keys`, or `template` differs in more.
         """
-        if name not in self._feeds:
+        if template is not None:
+            self._expect_room([name])
+            self._expect_alike(name, template)
+            self._add(name, template.clone())
+        elif name not in self._feeds:
             self._expect_room([name])
             self._add(name, self._template.clone())
         return self[name]
@@ -426,6 +433,13 @@ class FeedGroup(Stateful):
     def _late(self, names: Iterable[str]) -> int:
         return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
 
+    def _expect_alike(self, name: str, feed: Feed) -> None:
+        def shared(feed: Feed) -> str:
+            return repr(feed._arguments() | {"quantity": None, "step": bool(feed._grid)})
+
+        if shared(feed) != shared(self._template):
+            raise ValueError(f"sensor {name!r:.80} is a {feed!r}, not a {self._template!r}")
+
     def _expect_room(self, names: Collection[str]) -> None:
         new = [name for name in names if name not in self._feeds]
         for name in new:
@@ -492,12 +506,10 @@ class FeedGroup(Stateful):
         group = cls(restore(Feed, state["template"]), max_keys=state["max_keys"])
         group._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         group._roster.rows = checks.integer("rows", state["rows"], 0, 2**62)
-        expected = repr(group._template)
         for sensor in state["sensors"]:
             group._expect_room([sensor["name"]])
             feed = restore(Feed, sensor["feed"])
-            if repr(feed) != expected:
-                raise ValueError(f"sensor {sensor['name']!r:.80} is a {feed!r}, not a {expected}")
+            group._expect_alike(sensor["name"], feed)
             if sensor["in_rows"]:
                 feed._pipeline.rows = group._roster.rows
             group._add(sensor["name"], feed)

@@ -27,6 +27,7 @@ from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Counts, Difference, Samples, TimeGrid
 from stream_acf.stages.grid import clock_of, position_on
+from stream_acf.stages.quantity import QUANTITIES, Quantity
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
@@ -73,6 +74,12 @@ class Feed(Stateful):
         step from the first batch that has times, and a reading without a time is the next slot.
     lateness
         As in `TimeGrid`. It needs a length of time as `step`.
+    quantity
+        What the readings are. A "level" is analysed as it is. An "angle", in degrees, or "radians"
+        is unwrapped, and its diagnosis has the circular mean. Of a running "total" the increments
+        are analysed; one that a gap, a reset or a drop hides is a gap. A "state" holds until the
+        next reading, for at most 100,000 slots, and a health monitor sees only its readings. Except
+        for a level, a slot with several readings takes the last.
     log
         Whether to take each reading's natural logarithm first. A reading of 0 or less is then a
         gap, and is counted in `not_positive`. All results are about the logarithms.
@@ -120,6 +127,7 @@ class Feed(Stateful):
         missing: str = "impute",
         step: DurationLike | TimeGrid | None = None,
         lateness: DurationLike | None = None,
+        quantity: str = "level",
         log: bool = False,
         diff: int | DurationLike | Iterable[int | DurationLike] = (),
         clean: bool | Cleaner = False,
@@ -129,6 +137,12 @@ class Feed(Stateful):
     ) -> None:
         grid = _grid_for(step, lateness)
         length = grid.step if grid else None
+        if checks.choice("quantity", quantity, QUANTITIES) != "level":
+            if missing == "raise" or (log and quantity != "state"):
+                other = "missing='raise'" if missing == "raise" else "log=True"
+                raise ValueError(f"quantity={quantity!r} cannot be combined with {other}")
+            if grid and grid.parameters["duplicates"] == "mean":
+                grid = TimeGrid(**grid.parameters | {"duplicates": "last"})
         correlogram = Correlogram(
             in_slots("nlags", nlags, length, whole=True),
             window_size=in_slots("window_size", window_size, length, whole=True),
@@ -138,6 +152,7 @@ class Feed(Stateful):
         if checks.flag("diagnose", diagnose) and monitor is None:
             monitor = "health"
         self._pipeline = Pipeline(
+            None if quantity == "level" else Quantity(quantity, correlogram.parameters),
             _difference_for(diff, length),
             _cleaner_for(clean),
             correlogram,
@@ -171,6 +186,11 @@ class Feed(Stateful):
     def missing(self) -> str:
         """What the correlogram does with a gap."""
         return self._pipeline.correlogram.missing
+
+    @property
+    def quantity(self) -> str:
+        """What the readings are: "level", "angle", "radians", "total" or "state"."""
+        return self._pipeline.quantity.kind if self._pipeline.quantity else "level"
 
     @property
     def log(self) -> bool:
@@ -547,7 +567,7 @@ class Feed(Stateful):
         baseline = own.health.baseline if own.health else 0
         fill = self._grid.parameters["fill"] if self._grid else None
         parameters = self._arguments() | {"fill": fill, "baseline": baseline}
-        return diagnosis_of(self, name, parameters, own.evidence, method, slot)
+        return diagnosis_of(self, name, parameters, own.evidence, own.quantity, method, slot)
 
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
@@ -578,7 +598,7 @@ class Feed(Stateful):
         given = [
             f"{name}={value!r}"
             for name, value in self._arguments().items()
-            if value and value != "impute"
+            if value and value not in ("impute", "level")
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
@@ -620,7 +640,7 @@ class Feed(Stateful):
             self._take_untimed(readings)
         else:
             values = self._samples(readings)
-            filled, means = placement.means(values)
+            filled, means = placement.means(values, last=self.quantity != "level")
             self._take_checked(None, Samples(placement.size, filled, means))
             self._pipeline.used += len(filled)
             self._pipeline.skipped += placement.size - len(filled)
@@ -672,6 +692,7 @@ class Feed(Stateful):
         return {
             **pipeline.correlogram.parameters,
             "step": self._grid,
+            "quantity": self.quantity,
             "log": pipeline.log,
             "diff": pipeline.difference.lags if pipeline.difference else (),
             "clean": pipeline.cleaner or False,

@@ -195,7 +195,7 @@ class Report(Mapping[str, Diagnosis]):
                 "health": found.health.state,
                 "needs_a_look": found.health.needs_a_look,
                 "n": found.snapshot.n,
-                "mean": found.snapshot.mean,
+                "mean": found.mean,
                 "std": found.snapshot.variance**0.5,
                 "acf_1": float(found.snapshot.acf()[1]),
                 "white": found.whiteness.is_white,

@@ -127,6 +127,7 @@ class Job:
             "state": found.health.state,
             "counts": dict(found.counts),
             **found.snapshot.to_dict(method=self.method),
+            "mean": finite_or_none(found.mean),
         }
         if not self.gives_verdict:
             return row

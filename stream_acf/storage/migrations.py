@@ -217,6 +217,11 @@ def _no_evidence(state: State) -> None:
     state["evidence"] = state["rhythm"] = None
 
 
+@step(2, "Feed")
+def _all_were_levels(state: State) -> None:
+    state["quantity"] = None
+
+
 # Version 2: checkpoints (the kind "watch")
 
 

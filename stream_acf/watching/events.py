@@ -136,7 +136,7 @@ class SnapshotEvent(WatchEvent):
         parts = ["final"] if self.final else []
         parts += [f"n {snapshot.n}", f"gaps {snapshot.n_missing}"]
         if snapshot.n:
-            parts.append(f"mean {snapshot.mean:.6g}")
+            parts.append(f"mean {found.mean:.6g}")
         acf = snapshot.acf()[1 : _LAGS_SHOWN + 1].tolist()
         if all(map(math.isnan, acf)):
             parts.append(found.functions.why_undefined())

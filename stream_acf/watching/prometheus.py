@@ -96,7 +96,7 @@ class _Family(NamedTuple):
 _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
     "samples": ("Present samples in view.", lambda sensor: sensor.diagnosis.snapshot.n),
     "missing_samples": ("Gaps in view.", lambda sensor: sensor.diagnosis.snapshot.n_missing),
-    "mean": ("Mean of the samples in view.", lambda sensor: sensor.diagnosis.snapshot.mean),
+    "mean": ("Mean of the samples in view.", lambda sensor: sensor.diagnosis.mean),
     "variance": (
         "Variance of the samples in view.",
         lambda sensor: sensor.diagnosis.snapshot.variance,

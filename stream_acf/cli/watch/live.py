@@ -242,7 +242,7 @@ class LiveView(PlainLines):
             "seen": _age(sensor.last_seen),
             "n": f"{snapshot.n:,}",
             "gaps": f"{snapshot.n_missing:,}",
-            "mean": _figure(snapshot.mean, ".5g"),
+            "mean": _figure(found.mean, ".5g"),
             "lag 1": _figure(snapshot.acf()[1], "+z.2f"),
             "white p": "<0.001" if pvalue < 0.001 else _figure(pvalue, ".3f"),
             "cycle": wording.cycle_cell(found),

@@ -1,0 +1,117 @@
+"""From the slots of an angle, a running total or a state to the series that is analysed."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf._core.quantities import Converter, Holder, Increments, Unwrapper
+from stream_acf._util import checks
+from stream_acf.correlogram import Correlogram
+from stream_acf.storage import export, restore
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+QUANTITIES = ("level", "angle", "radians", "total", "state")
+TURNS = {"angle": 360.0, "radians": math.tau}
+FALLS = ("drop", "reset", "roll_over")
+
+_MOST_FALLS = 16  # whose slots are kept; a note lists fewer
+_NO_DIRECTION = 1e-9  # A shorter mean vector is rounding error.
+
+
+class Quantity:
+    """Converts slots of any kind but "level". `view` has the parameters of the feed's correlogram.
+
+    A total has `falls`, the slot and the kind of its latest ones, and their `tally` by kind.
+    """
+
+    def __init__(self, kind: str, view: dict[str, Any]) -> None:
+        self.kind, self._slots, self._signed = kind, 0, False
+        self.falls: deque[tuple[int, str]] = deque(maxlen=_MOST_FALLS)
+        self.tally: Counter[str] = Counter()
+        self._converter: Converter
+        self._sides: list[Correlogram] = []  # The sines and cosines, for their means in the view.
+        if kind in TURNS:
+            self._converter = Unwrapper(TURNS[kind])
+            view = view | {
+                "nlags": 1,
+                "missing": "drop" if view["missing"] == "drop" else "pairwise",
+            }
+            self._sides = [Correlogram(**view), Correlogram(**view)]
+        else:
+            self._converter = Increments() if kind == "total" else Holder()
+
+    @property
+    def direction(self) -> float | None:
+        """An angle's circular mean, on the scale of its readings. NaN if they cancel out."""
+        if not self._sides:
+            return None
+        sine, cosine = (side.get().mean for side in self._sides)
+        if not math.hypot(sine, cosine) > _NO_DIRECTION:
+            return math.nan
+        turn = TURNS[self.kind]
+        mean = math.atan2(sine, cosine) * turn / math.tau
+        return mean if self._signed else mean % turn % turn  # Just below 0 rounds to a whole turn.
+
+    def push_many(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Convert consecutive slots, which have NaN at gaps."""
+        converter = self._converter
+        converted = converter.push_many(slots)
+        if self._sides:
+            self._signed = self._signed or bool((slots < 0).any())
+            radians = slots * (math.tau / TURNS[self.kind])
+            self._sides[0].update_many(np.sin(radians))
+            self._sides[1].update_many(np.cos(radians))
+        elif isinstance(converter, Increments) and converter.falls:
+            for at, kind in converter.falls:
+                slot = self._slots + at
+                if kind == "drop" and self.falls:
+                    slot, _ = self.falls.pop()
+                    self.tally["reset"] -= 1
+                self.falls.append((slot, kind))
+                self.tally[kind] += 1
+            converter.falls = []
+        self._slots += len(slots)
+        return converted
+
+    def skip(self, count: int) -> NDArray[np.float64]:
+        """Take a long gap, and return the first of its slots, as far as a state fills them."""
+        for side in self._sides:
+            side.skip(count)
+        self._slots += count
+        return np.full(*self._converter.skip(count))
+
+    def state(self) -> dict[str, Any]:
+        """Return what it holds."""
+        return {
+            "kind": self.kind,
+            "slots": self._slots,
+            "signed": self._signed,
+            "memory": self._converter.memory,
+            "has_reset": isinstance(self._converter, Increments) and self._converter.has_reset,
+            "falls": [list(fall) for fall in self.falls],
+            "tally": [self.tally[kind] for kind in FALLS],
+            "sides": [export(side) for side in self._sides],
+        }
+
+    @classmethod
+    def restored(cls, state: dict[str, Any], view: dict[str, Any]) -> Quantity:
+        """Go on from what `state` gave."""
+        self = cls(checks.choice("quantity", state["kind"], QUANTITIES[1:]), view)
+        self._slots = checks.integer("slots", state["slots"], 0)
+        self._signed = checks.flag("signed", state["signed"])
+        self._converter.memory = state["memory"]
+        if isinstance(self._converter, Increments):
+            self._converter.has_reset = checks.flag("has_reset", state["has_reset"])
+        for slot, kind in state["falls"]:
+            self.falls.append((checks.integer("slot", slot, 0), checks.choice("fall", kind, FALLS)))
+        for kind, count in zip(FALLS, state["tally"], strict=True):
+            self.tally[kind] = checks.integer(kind, count, 0)
+        stored = zip(self._sides, state["sides"], strict=True)
+        self._sides = [restore(Correlogram, side) for _, side in stored]
+        return self
