@@ -124,6 +124,8 @@ class Diagnosis:
     def zone(self) -> Zone:
         """The clock that its times were written by, as `Feed.zone`."""
         return self.health.times.zone
+
+    @property
     def quantity(self) -> str:
         """What the readings are: "level", "angle" (in degrees or radians), "total" or "state"."""
         return "angle" if self.setup.quantity == "radians" else self.setup.quantity
