@@ -22,9 +22,9 @@ _TALLIES = {
 }
 
 
-def quote(text: str) -> str:
+def quote(text: str, longest: int = _LONGEST_QUOTE) -> str:
     """Return users' text in quotes, shortened, with its control characters spelled out."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+    return repr(text if len(text) <= longest else text[:longest] + "...")
 
 
 def listing(items: Iterable[object], total: int = 0) -> str:

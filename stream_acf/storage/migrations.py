@@ -311,6 +311,8 @@ def _complete_reader(position: State) -> None:
     reader = position["reader"]
     if (stream := reader.setdefault("stream", None)) and stream[0] == "labelled":
         stream[1].setdefault("counts", [0, 0, 0])
+    if stream and "table" in stream[1]:  # The first measurement of each field keeps its names.
+        stream[1]["table"].setdefault("owners", [])
     if reader["rows"] is not None:
         layout = reader["rows"]["layout"]
         if (key := layout.pop("key", None)) is not None:

@@ -16,6 +16,7 @@ from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import is_number, read_word
 
 _HEADER = re.compile(r'(?:"")?([,;\t]?)"?result"?([,;\t])"?table"?\2')
+_ERROR = re.compile(r'(?:"")?[,;\t]?"?error"?(?:[,;\t]"?reference"?)?[,;\t]*')
 _ANNOTATIONS = ("#group", "#datatype", "#default")
 _NUMERIC = ("double", "long", "unsignedLong", "boolean")
 _FLAGS = {"true": "1", "false": "0"}
@@ -44,6 +45,9 @@ class InfluxCsv(Stream):
     def matches(lines: list[str]) -> bool:
         rest = (line for line in lines[:12] if not line.lstrip('"').startswith("#"))
         header = _HEADER.match(line := next(rest, ""))
+        if _ERROR.fullmatch(line):  # A table of readings could have these names too.
+            message = next(rest, "").lstrip(',;\t"')
+            return lines[0].startswith(_ANNOTATIONS) or (len(lines) <= 2 and _is_prose(message))
         return bool(header and (lines[0].startswith(_ANNOTATIONS) or "_time" in line))
 
     def check(self) -> None:
@@ -105,12 +109,13 @@ class InfluxCsv(Stream):
             self._annotations = [] if self._names else self._annotations
             self._names, self._first, self._plan = self._cells(line), [], None
             return True
-        cells = self._cells(line)
-        if cells[-2:] == ["error", "reference"] and len(cells) <= 3:
-            self._names, self._first, self._plan = cells, [], None
+        if _ERROR.fullmatch(line):
+            self._names, self._first, self._plan = ["error"], [], None
             return True
-        if self._names[-2:] == ["error", "reference"] and len(cells) == len(self._names):
-            raise InputError(f"InfluxDB reports an error on line {number}: {quote(cells[-2])}")
+        cells = self._cells(line)
+        if "error" in self._names[:2] and "table" not in self._names:
+            message = max(cells or [line], key=len)
+            raise InputError(f"InfluxDB reports an error on line {number}: {quote(message, 300)}")
         if not cells or len(cells) != len(self._names):
             return False
         if self._plan is None:
@@ -145,6 +150,10 @@ class InfluxCsv(Stream):
             )
         defaults = notes.get("#default", {})
         return _Plan(self._table, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
+
+
+def _is_prose(text: str) -> bool:
+    return bool(re.search(r"[^\W\d]\S* \S", text))
 
 
 def _guessed_type(cell: str) -> str:

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._core.text.numerals import ZONED
 from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.formats.block import Block, Column, Contents, blocks_of
-from stream_acf.io.formats.stream import LongTable, long_block
+from stream_acf.io.formats import replies
+from stream_acf.io.formats.block import Contents, blocks_of
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import is_time, read_word
 
 MOST_BYTES = 2**27
 MOST_DEPTH = 64
+_COSTS = {"{": 200, "[": 80, ",": 40}  # The bytes that Python takes for an object, list or value.
+# Past this memory, a document may grow only so many times. Records of a time and a value grow 11.
+_FREE_MEMORY, _MOST_GROWTH = 2**27, 14
+_INFLUXQL = re.compile(r'\{\s*"results":\s*\[\s*\{\s*"(statement_id|series|error)"')
 _LEAST_SERIES = 8  # Lists of records this long, in each item of a list, are series of their own.
 _OPENING = re.compile(r'\{\s*"|\[\s*[-\d"{\[n]')
 _ABOVE = re.compile(r"(?:\s*+(?:#|//|```).*+)*+")
@@ -37,6 +40,8 @@ def matches(head: str) -> bool:
     head = _bare(head)
     if not _OPENING.match(head):
         return False
+    if _INFLUXQL.match(head):  # It may come in chunks, one on each line.
+        return True
     first, _, rest = head.partition("\n")
     second = rest.lstrip().partition("\n")[0].strip()
     if first.strip() == "[" and re.fullmatch(r"(\{[^\[]*\}|\[[^\[]*\]),?", second):
@@ -58,13 +63,15 @@ def matches(head: str) -> bool:
 
 def read(texts: Iterable[str], options: ReadOptions, notes: Notes) -> Contents:
     """Find the readings in a document."""
-    document = _load(texts)
-    if isinstance(document, dict):
-        if document.get("status") == "error" and "errorType" in document:
-            raise InputError(f"Prometheus reports an error: {quote(str(document.get('error')))}")
+    documents = _load(texts)
+    document = documents[0] if len(documents) == 1 else documents
+    replies.refuse_error(document)
+    if documents and replies.is_influxql(documents[0]):
+        document = replies.influxql(documents, notes)
+    elif isinstance(document, dict):
         data = document.get("data", document)
         if isinstance(data, dict) and "resultType" in data:
-            return Contents(_prometheus(data, options), long=True)
+            return Contents(replies.prometheus(document, options, notes), long=True)
     found = _find([({}, document)], "", notes)
     if not found.rows:
         raise InputError("the JSON document has no list of records or of numbers")
@@ -98,14 +105,20 @@ def _bare(text: str) -> str:
     return text[start:].strip().removesuffix("```").rstrip()
 
 
-def _load(texts: Iterable[str]) -> Any:
-    """Parse the text. Several documents in a row, as jq prints them, make a list."""
-    parts, size = [], 0
+def _load(texts: Iterable[str]) -> list[Any]:
+    """Parse the text, which may hold several documents in a row, as jq prints them."""
+    parts, size, memory = [], 0, 0
     for part in texts:
         parts.append(part)
         if (size := size + len(part)) > MOST_BYTES:
             raise InputError(
                 f"the JSON document is larger than the limit of {MOST_BYTES >> 20} MiB: JSON Lines "
+                "has no limit, and `jq -c '.[]'` converts to it"
+            )
+        memory += sum(part.count(mark) * cost for mark, cost in _COSTS.items())
+        if memory > max(_FREE_MEMORY, _MOST_GROWTH * size):
+            raise InputError(
+                "the JSON document has too many tiny or empty items to hold in memory: JSON Lines "
                 "has no limit, and `jq -c '.[]'` converts to it"
             )
     text, values, at = _bare("".join(parts)), [], 0
@@ -119,7 +132,7 @@ def _load(texts: Iterable[str]) -> Any:
         raise InputError(_TOO_DEEP) from None
     except ValueError as error:
         raise InputError(f"the JSON document is damaged or cut short: {error}") from None
-    return values[0] if len(values) == 1 else values
+    return values
 
 
 @dataclass(frozen=True)
@@ -326,27 +339,3 @@ def _fields(items: Iterable[tuple[Any, Any]], prefix: str, into: _Record, depth:
         else:
             into[f"{prefix}{name}"] = value
     return into
-
-
-def _prometheus(data: _Record, options: ReadOptions) -> Iterator[Block]:
-    if data["resultType"] != "matrix":
-        raise InputError(
-            f"this Prometheus answer is a {quote(str(data['resultType']))}, not a range of "
-            "readings: ask /api/v1/query_range"
-        )
-    table, done = LongTable(options), 0
-    try:
-        for series in data["result"]:
-            tags = {str(key): str(value) for key, value in series["metric"].items()}
-            name, points = table.name(tags.pop("__name__", ""), tags, ""), series.get("values")
-            if name and points:
-                times, values = zip(*points, strict=True)
-                yield long_block(
-                    np.arange(done + 1, (done := done + len(points)) + 1),
-                    Column.of_times(np.array([*map(float, times)]), ZONED),
-                    Column.of_words(np.zeros(len(points), int), [name]),
-                    Column.of_numbers(np.array([*map(float, values)])),
-                )
-    except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
-        raise InputError("the Prometheus answer is damaged: a series is not as expected") from None
-    table.check()

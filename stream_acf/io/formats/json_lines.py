@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from stream_acf.io.base import InputError
+from stream_acf.io.text.cells import MOST_COLUMNS
 from stream_acf.io.text.decoding import GARBLED
 
+
+class _Fraction(str):
+    """A number with a point, as JSON has it. In a string, a point may mark thousands."""
+
+    __slots__ = ()
+
+
+_MOST_CELLS = 2**21  # in a piece of converted text, in which each line has a cell for every field
 # Numbers stay text, to be read by the same code as any other cell.
-_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+_decode = json.JSONDecoder(parse_float=_Fraction, parse_int=str, parse_constant=str).decode
 _OPENING = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*([-\d"{\[].*\]\s*,?\s*$|\{|$))')
 _SPECIAL = re.compile(r'[\t\n"\\\ud800-\udfff]')
 _WORDS = {None: "null", True: "true", False: "false"}
@@ -28,11 +38,24 @@ def is_json(sample: bytes) -> bool:
     return bool(records)
 
 
-def flatten(text: bytes, names: list[str]) -> bytes:
-    """Convert whole lines. New fields are added to `names`; nested ones are named "outer.inner"."""
+def flatten(text: bytes, names: list[str], stored: list[int]) -> Iterator[bytes]:
+    """Convert whole lines, in one piece or more.
+
+    New fields are added to `names`; nested ones are named "outer.inner". The places of those that
+    hold fractions as numbers, and not as strings, are added to `stored`.
+    """
     places = {name: place for place, name in enumerate(names)}
-    lines = []
+    lines: list[str] = []
+    fractions = set(stored)
+
+    def piece() -> bytes:
+        names[:], stored[:] = places, fractions
+        return "\n".join([*lines, ""]).encode(errors="replace")
+
     for line in text.decode().split("\n")[:-1]:
+        if len(lines) * len(places) >= _MOST_CELLS:
+            yield piece()
+            lines.clear()
         record = _record(line)
         if record is None:
             no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
@@ -42,9 +65,12 @@ def flatten(text: bytes, names: list[str]) -> bytes:
         for name, cell in record.items():
             place = places.setdefault(name, len(places))
             cells[place : place + 1] = [cell]
+            if type(cell) is _Fraction:
+                fractions.add(place)
+        if len(places) > MOST_COLUMNS:
+            raise InputError(f"the input has more fields than the limit of {MOST_COLUMNS:,}")
         lines.append("\t".join(cells))
-    names[:] = places
-    return "\n".join([*lines, ""]).encode(errors="replace")
+    yield piece()
 
 
 def unescaped(cell: str) -> str:
@@ -66,7 +92,9 @@ def _record(line: str) -> dict[str, str] | None:
 
 def _cells(record: dict[str, Any], prefix: str, cells: dict[str, str]) -> dict[str, str]:
     for name, value in record.items():
-        if isinstance(value, str):
+        if type(value) is _Fraction:
+            cells[prefix + name] = value
+        elif isinstance(value, str):
             cells[prefix + name] = "\\" + json.dumps(value) if _SPECIAL.search(value) else value
         elif isinstance(value, dict):
             _cells(value, f"{prefix}{name}.", cells)

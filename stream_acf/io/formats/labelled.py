@@ -14,7 +14,7 @@ from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.names import names_time
 from stream_acf.io.text.words import is_comment, is_missing
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M\b)?(?:Z|[-+]\d\d:?\d\d)?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M\b)?(?:Z|(?: [A-Z]{3,4})? ?[-+]\d\d:?\d\d)?"
 _STAMP = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}(?:[T ]{_CLOCK})?|{_CLOCK}"
 _LEAD = re.compile(
     rf"\s*\[?\s*(?P<time>{_STAMP}|\d+(?:\.\d+)?)\]?(?=[\s,;|:>-])(?:\s*->|\s+-\s|:\s)?[\s,;|]*"
@@ -22,14 +22,16 @@ _LEAD = re.compile(
 )
 _END = r"\s*(?:$|[,;|\t])|  "
 _KNOWN_UNIT = r"[°º%*][^\s,;|:=]*|deg(?:rees)? ?[CF]?|[mkµuh]?(?:[CFKVAWgms]|Pa|Hz|Wh|bar)|pp[mb]"
+_DIGITS = r"(?:\d+(?:[.,]\d+|['’\xa0\u202f]\d{3})*|\.\d+)"
 _AMOUNT = (
-    r"(?P<number>[-+−]?(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|ovf|-?inf))(?![\d:.])"
+    rf"(?P<number>\({_DIGITS}\)|[-+−]?{_DIGITS}(?:[eE][-+]?\d+|-(?![^\s,;|]))?|(?i:nan|ovf|-?inf))"
+    r"(?![\d:.])"
     rf"(?P<unit>[^\s\d,;|:=.-][^\s,;|:=]*+(?![:=])"
     rf"| (?:{_KNOWN_UNIT}|lu?x|rpm|dBm?|[cmk]m|\w+/\S+?)(?=[\s,;|]|$)(?!\s*[:=])"
     rf"| [^\s\d,;|:=][^\s,;|:=]*(?={_END})(?!\s*[:=]))?"
 )
 _PAIR = re.compile(
-    r">?(?P<name>[^\W\d][^:=,;|\t]{0,60}?)(?!(?<= \d\d):\d\d|(?<= \d):\d\d\b)\s*[:=]\s*"
+    r">?(?P<name>[^\W\d][^:=,;|\t]{0,60}?)(?!(?<=[-+ ]\d\d):\d\d|(?<= \d):\d\d\b)\s*[:=]\s*"
     rf'(?:(?P<stamp>{_STAMP})(?![\d.])|{_AMOUNT}|"(?P<quoted>[^"]*)"'
     r"|(?P<word>[^\s,;|=]*+)(?!=)(?<!\w:)|(?<=: )(?=\w+[:=]))"  # The last is for a heading.
     r"[\s,;|]*"

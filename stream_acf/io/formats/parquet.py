@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -21,11 +21,15 @@ from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
 from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sniff.names import distinct, names_time
+from stream_acf.io.text.words import month_of
 
 MAGIC = b"PAR1\x15"
-# A pandas period is a count from 1970: its NumPy unit, and how many of those it has.
-_PERIODS = {"Y-DEC": ("Y", 1), "A-DEC": ("Y", 1), "Q-DEC": ("M", 3), "M": ("M", 1), "D": ("D", 1)}
-_PERIODS |= {"h": ("h", 1), "H": ("h", 1), "min": ("m", 1), "T": ("m", 1), "s": ("s", 1)}
+# A pandas period is a count from 1970, here of NumPy's units. Old versions have other letters.
+_PERIODS = {"Y": "12M", "A": "12M", "Q": "3M", "W": "7D", "min": "m", "T": "m", "H": "h", "S": "s"}
+_PERIODS |= {"L": "ms", "U": "us", "N": "ns"} | {it: it for it in ("M", "D", "h", *PER_SECOND)}
+_FREQUENCY = re.compile(rf"\d*({'|'.join(_PERIODS)})(?:-([A-Z]{{3}}))?")
+_WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
+_LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
 _MOST_SAMPLED = 50  # partitions
 
 
@@ -89,9 +93,10 @@ def _parts(folder: Path) -> Iterator[_Part]:
         base = folder.absolute().as_posix()
         found = dataset.dataset(base, pa.schema([]), ignore_prefixes=[]).files
         paths = [path for path in found if _is_data(Path(path), base)]
-        paths.sort(key=lambda path: re.sub(r"\d+", lambda it: it[0].zfill(20), path))
+        paths.sort(key=_in_order)
         if not paths:
             return
+        _refuse_superseded(found, paths, Path(base))
         # Partitions are read as text, since pyarrow would make 7 of the key 007.
         hive = dataset.FileSystemFactoryOptions(base, dataset.partitioning(flavor="hive"))
         factory = dataset.FileSystemDatasetFactory(
@@ -113,11 +118,37 @@ def _parts(folder: Path) -> Iterator[_Part]:
             yield _Part(Path(file.path), partitions, file.metadata.num_rows, timed, span)
 
 
+def _refuse_superseded(files: list[str], data: list[str], base: Path) -> None:
+    """Refuse a table whose log may say that some of its files are no longer part of it."""
+    folders = {part for path in files for part in Path(path).relative_to(base).parts[:-1]}
+    kind = next((name for log, name in _LOGS.items() if log in folders), None)
+    # Iceberg keeps its log beside the folder "data", which may be the one that was named.
+    logs = [Path(path) for path in files if path.endswith(".metadata.json")]
+    logs += base.parent.glob("metadata/*.metadata.json") if base.name == "data" else []
+    if logs and _current_files(max(logs, key=lambda path: _in_order(str(path)))) != len(data):
+        kind = "an Iceberg"
+    if kind:
+        raise InputError(f"{base} holds {kind} table, which keeps deleted rows: export it first")
+
+
+def _current_files(log: Path) -> int | None:
+    """Return the number of data files in an Iceberg table, unless rows of them were deleted."""
+    try:
+        table = json.loads(log.read_bytes())
+        summaries = {each["snapshot-id"]: each["summary"] for each in table["snapshots"]}
+        summary = summaries[table["current-snapshot-id"]]
+        return None if int(summary["total-delete-files"]) else int(summary["total-data-files"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+
+
+def _in_order(path: str) -> str:
+    return re.sub(r"\d+", lambda it: it[0].zfill(20), path)
+
+
 def _is_data(path: Path, base: str) -> bool:
     """Tell Parquet files from notes, and from what writers hide behind a "." or a "_"."""
     *folders, name = path.relative_to(base).parts
-    if "_delta_log" in folders:
-        raise InputError(f"{base} holds a Delta table, which keeps deleted rows: export it first")
     if name[0] in "._" or any(each[0] in "._" and "=" not in each for each in folders):
         return False
     with path.open("rb") as file:  # A damaged file must be an error, and not be passed over.
@@ -179,12 +210,13 @@ def _blocks(
             )
         if not used:
             raise InputError(f"{what} has no column of numbers, only {listing(others)}")
+        index = (schema.pandas_metadata or {}).get("index_columns", ())
         rows = rows or max(CELLS_A_BLOCK // file.metadata.num_columns, 1)
         for batch in file.iter_batches(rows, columns=[*dict.fromkeys(used)], use_threads=False):
             found = [
                 each
                 for field, array in zip(batch.schema, batch.columns, strict=True)
-                for each in _columns(pa, field, array, options)
+                for each in _columns(pa, field, array, options, index)
             ]
             names = distinct([name for name, _ in found])
             columns = {name: column for name, (_, column) in zip(names, found, strict=True)}
@@ -204,7 +236,7 @@ def _period(field: Any) -> str | None:
 def _is_readable(pa: Any, field: Any) -> bool:
     types, kind = pa.types, field.type
     if frequency := _period(field):
-        return frequency in _PERIODS
+        return bool(_FREQUENCY.fullmatch(frequency))
     if re.fullmatch(r"__index_level_\d+__", field.name) and types.is_integer(kind):
         return False  # pandas' row numbers
     if types.is_struct(kind):
@@ -218,18 +250,31 @@ def _is_text(types: Any, kind: Any) -> bool:
     return bool(types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind))
 
 
-def _columns(pa: Any, field: Any, array: Any, options: ReadOptions) -> Iterator[tuple[str, Column]]:
+def _columns(
+    pa: Any, field: Any, array: Any, options: ReadOptions, index: Sequence[object] = ()
+) -> Iterator[tuple[str, Column]]:
     if pa.types.is_struct(field.type):
         for inner, part in zip(field.flatten(), array.flatten(), strict=True):
             if _is_readable(pa, inner):
                 yield from _columns(pa, inner, part, options)
-    elif (frequency := _period(field)) in _PERIODS:
-        unit, size = _PERIODS[frequency or ""]
+    elif frequency := _FREQUENCY.fullmatch(_period(field) or ""):
         counts, known = _integers(pa, getattr(array, "storage", array))
-        seconds = (counts * size).astype(f"M8[{unit}]").astype("M8[s]").astype(float)
+        seconds = _starts(counts, *frequency.groups(""))
         yield field.name, Column.of_times(np.where(known, seconds, np.nan), DATE)
+    elif pa.types.is_duration(field.type) and (field.name in index or names_time(field.name)):
+        yield field.name, Column.of_times(_column(pa, array, options).values, CLOCK)
     else:
         yield field.name, _column(pa, array, options)
+
+
+def _starts(counts: Any, letter: str, end: str) -> Any:
+    """Return the seconds at which periods start, whose year or week ends with `end`."""
+    starts = counts.astype(f"M8[{_PERIODS[letter]}]")
+    if letter == "W":  # The week 0 that ends on a Sunday starts ten days before 1970.
+        starts = starts + np.timedelta64(_WEEKDAYS.index(end) - 10, "D")
+    elif end:
+        starts = starts + np.timedelta64(int(month_of(end)) - 12, "M")
+    return starts.astype("M8[us]").astype(float) / 1e6
 
 
 def _column(pa: Any, array: Any, options: ReadOptions) -> Column:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from stream_acf.io.base import ReadOptions, UnsettledError
-from stream_acf.io.formats.block import Block, Column
+from stream_acf.io.formats.block import Block, Column, check_width
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import MOST_COLUMNS
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _SERIES, _VALUE = "series", "value"
+_UNSPECIFIC = ("", "value", "_value", "gauge", "counter")  # fields that any measurement may have
 
 
 class Stream(ABC):
@@ -72,12 +73,20 @@ def series_name(measurement: str, tags: Mapping[str, str]) -> str:
 
 
 class LongTable:
-    """Names the series. --column picks fields, and --key the tags that make a name."""
+    """Names the series. --column picks fields, and --key the tags that make a name.
 
-    def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
+    With --key, the measurement is left out of a name only if the field says what is measured, and
+    no other measurement had that field first; or if it is known that there is but `one_metric`.
+    """
+
+    def __init__(
+        self, options: ReadOptions, state: dict[str, Any] | None = None, *, one_metric: bool = False
+    ) -> None:
         self._columns = {name.casefold(): name for name in options.columns}
         self._keys = options.key.split(",") if options.key else []
-        state = state or {"fields": [], "tags": [], "found": []}
+        owners = [] if one_metric else [[field, ""] for field in _UNSPECIFIC]
+        state = state or {"fields": [], "tags": [], "found": [], "owners": owners}
+        self._owners = {str(field): str(measurement) for field, measurement in state["owners"]}
         self._fields = dict.fromkeys(map(str, state["fields"]))
         self._tags = dict.fromkeys(map(str, state["tags"]))
         self._found = set(map(str, state["found"]))
@@ -88,16 +97,23 @@ class LongTable:
             if len(self._tags) < MOST_COLUMNS:
                 self._tags.update(dict.fromkeys(tags))
             series = ",".join(tags[key] for key in self._keys if tags.get(key))
+            parts = [series, field]
+            if self._owners.get(field, measurement) != measurement and measurement:
+                parts = [series, measurement, "" if field in _UNSPECIFIC else field]
         else:
-            series = series_name(measurement, tags)
-        name = ".".join(filter(None, [series, field])) or _VALUE
-        if not self._columns:
-            return name
-        if len(self._fields) < MOST_COLUMNS:
-            self._fields[field or measurement or name] = None
-        found = self._columns.keys() & {each.casefold() for each in (field, measurement, name)}
-        self._found |= found
-        return name if found else None
+            parts = [series_name(measurement, tags), field]
+        name = ".".join(filter(None, parts)) or _VALUE
+        if self._columns:
+            if len(self._fields) < MOST_COLUMNS:
+                self._fields[field or measurement or name] = None
+            found = self._columns.keys() & {each.casefold() for each in (field, measurement, name)}
+            self._found |= found
+            if not found:
+                return None
+        if self._keys and field not in self._owners:
+            self._owners[field] = measurement
+            check_width(len(self._owners))
+        return name
 
     def check(self) -> None:
         """Raise `UnsettledError` if a flag names a field or a tag that has not come."""
@@ -110,7 +126,12 @@ class LongTable:
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that the constructor takes."""
-        return {"fields": [*self._fields], "tags": [*self._tags], "found": sorted(self._found)}
+        return {
+            "fields": [*self._fields],
+            "tags": [*self._tags],
+            "found": sorted(self._found),
+            "owners": [*map(list, self._owners.items())],
+        }
 
 
 def _absent(flag: str, name: str, noun: str, known: Mapping[str, None]) -> UnsettledError:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
-import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -17,26 +15,20 @@ from stream_acf._util.extras import missing_extra
 from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
+from stream_acf.io.formats.workbook_size import check_archive, check_xls
 from stream_acf.io.notes import Notes, listing, quote
+from stream_acf.io.sniff.across import FEWEST_CLOCKS
 from stream_acf.io.sniff.header import find_header
 from stream_acf.io.sniff.names import distinct
 
 MAGICS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-MOST_UNPACKED = 2**29
-MOST_CELLS = 2**25  # in the rectangle around a sheet's cells, all of which calamine allocates
-_MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TOP_ROWS = 400  # Among these, the names and the first row of data are looked for.
-_ADDRESS = re.compile(
-    rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']([A-Za-z]+)(\d{1,12})["'][^<>]*+(?<!/)>"""
-)
-_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[\s/>])([^<>]*)")
-_REPEATS = re.compile(rb"""-repeated\s*=\s*["'](\d{1,18})""")
 
 
 def read(stream: IO[bytes], options: ReadOptions, notes: Notes) -> Contents:
     """Read the sheet that --sheet names, or else the visible one with the most numbers."""
-    if stream.read(4) == MAGICS[0]:
-        _check_archive(stream)
+    check = check_archive if stream.read(4) == MAGICS[0] else check_xls
+    check(stream)
     stream.seek(0)
     with _calamine() as calamine:
         book = calamine.CalamineWorkbook.from_filelike(stream)
@@ -68,77 +60,6 @@ def _calamine() -> Iterator[Any]:
         raise
     except BaseException as error:  # A panic in Rust is no Exception.
         raise InputError(f"the workbook cannot be read: {error}") from None
-
-
-def _check_archive(stream: IO[bytes]) -> None:
-    """Refuse what is no workbook, or would fill the memory."""
-    try:
-        with zipfile.ZipFile(stream) as archive:
-            if _MAIN_PARTS.isdisjoint(names := archive.namelist()):
-                raise InputError(
-                    f"the input is a zip archive of {listing(names)}, not a workbook: unpack it"
-                )
-            if (size := sum(part.file_size for part in archive.infolist())) > MOST_UNPACKED:
-                raise InputError(
-                    f"the workbook unpacks to {size >> 20:,} MiB; the limit is "
-                    f"{MOST_UNPACKED >> 20} MiB: save the sheet as CSV"
-                )
-            # A part that is larger than it claims fails its checksum here.
-            for part in archive.infolist():
-                with archive.open(part) as file:
-                    extents = _ods_extents if part.filename == "content.xml" else _xlsx_extents
-                    for rows, columns in extents(_whole_tags(file)):
-                        _check_extent(rows, columns)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"the workbook or archive is damaged or cut short: {error}") from None
-
-
-def _whole_tags(file: IO[bytes]) -> Iterator[bytes]:
-    held = b""
-    for piece in iter(partial(file.read, 2**20), b""):
-        text, mark, rest = (held + piece).rpartition(b">")
-        held = rest[-(2**16) :]
-        yield text + mark
-
-
-def _xlsx_extents(pieces: Iterator[bytes]) -> Iterator[tuple[int, int]]:
-    """Yield the last row and column so far that have a cell with content."""
-    rows = columns = 0
-    for piece in pieces:
-        if found := _ADDRESS.findall(piece):
-            letters, digits = map(set, zip(*found, strict=True))
-            for name in letters:
-                place = sum((it - 64) * 26**at for at, it in enumerate(name.upper()[:9][::-1]))
-                columns = max(columns, place)
-            rows = max(rows, *map(int, digits))
-            yield rows, columns
-
-
-def _ods_extents(pieces: Iterator[bytes]) -> Iterator[tuple[int, int]]:
-    """Do the same for OpenDocument, in which one tag may stand for many rows or cells."""
-    row = column = rows = columns = 0
-    for piece in pieces:
-        for kind, attributes in _ODS_TAG.findall(piece):
-            repeats = b"repeated" in attributes and _REPEATS.search(attributes)
-            count = int(repeats[1]) if repeats else 1
-            if kind == b"-cell":
-                column += count
-                if b"value" in attributes:
-                    rows, columns = max(rows, row), max(columns, column)
-            else:
-                row, column = row + count if kind else 0, 0
-        yield rows, columns
-
-
-def _check_extent(rows: int, columns: int) -> None:
-    """Refuse a few cells that lie so far apart that the space between them fills the memory."""
-    if rows * columns > MOST_CELLS:
-        raise InputError(
-            f"a sheet spans {rows:,} rows and {columns:,} columns; the limit is {MOST_CELLS:,} "
-            "cells: save the sheet as CSV"
-        )
 
 
 def _chosen(calamine: Any, book: Any, wanted: str | None, notes: Notes) -> Any:
@@ -189,7 +110,7 @@ def _header(
     A sheet does not declare them, so they are guessed from how its top looks, as in any table.
     """
     width = len(top[0])
-    columns = [Column.of(row) for row in top]
+    columns = [Column.of(_elapsed(row) if _names_clocks(row) else row) for row in top]
     shown = [
         [" ".join(it.text(at).replace('"', "'").split()) for at in range(width)] for it in columns
     ]
@@ -207,15 +128,46 @@ def _header(
         notes.say(
             "header", f"the data starts in row {first}{under}; skipped {counted(skipped, 'row')}"
         )
-    names = [" ".join(columns[line - 1].text(at).split()) if line else "" for at in range(width)]
+    if not line:
+        return [""] * width, header.below, first
+    names = [" ".join(columns[line - 1].text(at).split()) for at in range(width)]
+    if line == header.line and len(header.names) == width:  # Some may come from two rows.
+        names = [
+            own if shown[line - 1][at] == it else it
+            for at, (own, it) in enumerate(zip(names, header.names, strict=True))
+        ]
     return names, header.below, first
 
 
 def _blocks(rows: Iterator[list[Any]], names: list[str], line: int) -> Iterator[Block]:
+    clocks: set[str] = set()
     while True:
         with _calamine():
             batch = list(islice(rows, max(CELLS_A_BLOCK // len(names), 1)))
         if not batch:
             return
-        columns = dict(zip(names, map(Column.of, zip(*batch, strict=True)), strict=True))
+        columns = {}
+        for name, cells in zip(names, zip(*batch, strict=True), strict=True):
+            if dt.time in map(type, cells):
+                clocks.add(name)
+            columns[name] = Column.of(_elapsed(cells) if name in clocks else cells)
         yield Block(columns, np.arange(line, line := line + len(batch)))
+
+
+def _names_clocks(row: list[Any]) -> bool:
+    return sum(type(cell) is dt.time for cell in row) >= FEWEST_CLOCKS
+
+
+def _elapsed(cells: Sequence[Any]) -> list[Any]:
+    """Turn back the times of 24 hours or more, which calamine gives as the calendar's first days."""
+    return [
+        _since_day_zero(it) if isinstance(it, dt.date) and it.year < 1908 else it for it in cells
+    ]
+
+
+def _since_day_zero(cell: dt.date) -> dt.timedelta:
+    moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
+    if moment.year >= 1904:  # The calendar of Excel for the Mac starts then.
+        return moment - dt.datetime(1904, 1, 1)
+    # Excel counts a 29 February in 1900.
+    return moment - dt.datetime(1899, 12, 31 if moment < dt.datetime(1900, 3, 1) else 30)

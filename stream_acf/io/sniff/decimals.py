@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.text.numerals import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT
+from stream_acf._core.text.numerals import COMMA, EMPTY, MAYBE_COMMA, MAYBE_POINT, POINT
 from stream_acf.io.base import InputError, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import Cells
@@ -21,12 +21,19 @@ _POINT, _COMMA = 1, -1
 class Decimals:
     """Reads a number that has two readings as the other numbers of its column, or file, suggest.
 
-    Every other number has one reading, whatever its mark.
+    Every other number has one reading, whatever its mark. So has a point in the `stored` columns,
+    which the caller keeps up to date: it shows nothing about how text is written.
     """
 
-    def __init__(self, given: str | None, separator: str, state: dict[str, Any] | None = None):
+    def __init__(
+        self,
+        given: str | None,
+        separator: str,
+        stored: list[int],
+        state: dict[str, Any] | None = None,
+    ):
         self._given = {".": _POINT, ",": _COMMA}.get(given or "", 0)
-        self._separator = separator
+        self._separator, self._stored = separator, stored
         # By column: how many more numbers had a decimal point than a comma, and the mark assumed.
         self._lead: dict[int, int] = {int(at): int(n) for at, n in state["lead"]} if state else {}
         self._used: dict[int, int] = {int(at): int(n) for at, n in state["used"]} if state else {}
@@ -35,12 +42,12 @@ class Decimals:
         """Tell whether these rows have a number whose reading later rows may settle."""
         if self._given or any(self._lead.values()):
             return False
-        kinds = cells.kinds[columns]
+        kinds = self._written(cells, columns)
         return MAYBE_COMMA in kinds or (MAYBE_POINT in kinds and self._separator in ";\t|")
 
     def observe(self, cells: Cells, columns: list[int]) -> None:
         """Count the numbers that show their decimal mark."""
-        kinds = cells.kinds[columns]
+        kinds = self._written(cells, columns)
         leads = np.count_nonzero(kinds == POINT, axis=1) - np.count_nonzero(kinds == COMMA, axis=1)
         for column, lead in zip(columns, leads.tolist(), strict=True):
             self._lead[column] = self._lead.get(column, 0) + lead
@@ -49,12 +56,12 @@ class Decimals:
         """Give the numbers with two readings their value, in place."""
         self.observe(cells, columns)
         overall = sum(self._lead.values())
-        kinds = cells.kinds[columns]
+        kinds = self._written(cells, columns)
         ambiguous = ((kinds == MAYBE_POINT) | (kinds == MAYBE_COMMA)).any(axis=1)
-        for column, has_ambiguous in zip(columns, ambiguous.tolist(), strict=True):
+        for column, own, has_ambiguous in zip(columns, kinds, ambiguous.tolist(), strict=True):
             if has_ambiguous or column in self._used:
-                mark = self._mark(cells, column, overall, notes)
-                grouped = cells.kinds[column] == (MAYBE_COMMA if mark == _POINT else MAYBE_POINT)
+                mark = self._mark(cells, column, own, overall, notes)
+                grouped = own == (MAYBE_COMMA if mark == _POINT else MAYBE_POINT)
                 if grouped.any():
                     cells.values[column, grouped] = np.round(1000 * cells.values[column, grouped])
                     example = "1,234" if mark == _POINT else "1.234"
@@ -68,8 +75,17 @@ class Decimals:
         """Return the plain values that the constructor takes."""
         return {"lead": [*map(list, self._lead.items())], "used": [*map(list, self._used.items())]}
 
-    def _mark(self, cells: Cells, column: int, overall: int, notes: Notes) -> int:
-        kinds = cells.kinds[column]
+    def _written(self, cells: Cells, columns: list[int]) -> NDArray[np.uint8]:
+        """Return the kinds of the cells, but for the stored fractions."""
+        kinds = cells.kinds[columns]
+        if self._stored:
+            pointed = (kinds == POINT) | (kinds == MAYBE_POINT)
+            kinds[pointed & np.isin(columns, self._stored)[:, None]] = EMPTY
+        return kinds
+
+    def _mark(
+        self, cells: Cells, column: int, kinds: NDArray[np.uint8], overall: int, notes: Notes
+    ) -> int:
         used = self._used.get(column, 0)
         mark = int(np.sign(self._given or self._lead[column] or used or overall))
         if not mark:

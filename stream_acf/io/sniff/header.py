@@ -6,14 +6,16 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, TEXT, WHOLE
+from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MAYBE_POINT, POINT, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import SKIP, VALUE
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
+from stream_acf.io.sniff.across import FEWEST_CLOCKS
 from stream_acf.io.sniff.names import names_counter, names_time
 from stream_acf.io.text.cells import (
     MOST_COLUMNS,
@@ -24,7 +26,7 @@ from stream_acf.io.text.cells import (
     read_word,
     split,
 )
-from stream_acf.io.text.words import MISSING_MARKS, is_comment, lone_unit
+from stream_acf.io.text.words import MISSING_MARKS, UNIT_OF, is_comment, lone_unit
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -161,7 +163,28 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
             names, line = commented, number
     below = [split(it.lstrip("#").encode(), separator) for it in lines[line:] if line]
     filled = [it for it in lines if it.strip()]
+    if line == (int(cells.lines[row]) if names else -1):
+        names = _under_spans(names, above, row, width)
     return Header(names or [""] * width, line, first_line, filled, below)
+
+
+def _under_spans(names: list[str], above: list[list[str]], row: int, width: int) -> list[str]:
+    """Join two rows of names, if each in the upper one spans several in the lower."""
+    for upper, lower in pairwise(above[max(row - 1, 0) : row + 2]):
+        spans = list(accumulate(upper, lambda last, name: name or last))
+        if not len(names) == len(upper) == len(lower) >= width:
+            continue
+        joined = [
+            f"{span} {name}".strip() if name else own
+            for span, own, name in zip(spans, upper, lower, strict=True)
+        ]
+        # The names that were chosen must lack something that the two rows have.
+        lacking = len({*filter(None, names)}) < len({*filter(None, joined)}) == len(joined)
+        words = [name for name in lower[1:] if name]
+        plain = all(read_word(name, ())[0] == TEXT for name in words) and _is_names([*set(words)])
+        if lacking and plain and sum(map(bool, upper[1:])) > (upper is not names):
+            return [lower[0] or upper[0], *joined[1:]]
+    return names
 
 
 def _no_values(cells: Cells) -> str:
@@ -198,6 +221,13 @@ def _first_data_row(
     fits &= usual if separator == BLANKS else (cells.filled <= width) & (values > 1) | usual
     start = int(np.argmax(fits if fits.any() else usual))
 
+    # Times of day are names, if the columns below them hold numbers.
+    numeric = is_number(cells.kinds).sum(axis=1) > np.sum(cells.kinds == CLOCK, axis=1)
+    clocks = np.sum(cells.kinds[numeric, :_MOST_ABOVE] == CLOCK, axis=0) >= FEWEST_CLOCKS
+    clocks[start] |= _numbers_the_day(cells, start)
+    if clocks.any() and fits[(after := int(np.argmax(clocks)) + 1) :].any():
+        return after + int(np.argmax(fits[after:]))
+
     # Export details such as "Serial,123" can pass for data, but a full row of names follows them.
     named = (text.sum(axis=0) >= max(typed.sum(), 2)) & (values == 0) & (cells.widths >= width)
     if not named[:start].any() and text[0, start] and named[:_MOST_ABOVE].any():
@@ -208,6 +238,15 @@ def _first_data_row(
     if not named[:start].any() and start + 1 < len(cells) and width > 1:
         start += _is_numbered_header(_row(cells, start, separator), cells.kinds[0, start + 1])
     return start
+
+
+def _numbers_the_day(cells: Cells, row: int) -> bool:
+    """Recognise names such as "Day,1,2,...,24" above rows that have a date."""
+    kinds, below = cells.kinds[:, row], cells.kinds[:, min(row + 1, len(cells) - 1)]
+    numbers = cells.values[kinds == WHOLE, row]
+    return (
+        len(numbers) >= 24 and TEXT in kinds[below == DATE] and bool((np.diff(numbers) > 0).all())
+    )
 
 
 def _below_numbers(
@@ -273,12 +312,29 @@ def _best_names(
         _, row, names = max(intact)
         return names, row
     if start and separator != BLANKS and 1 < len(above[-1]) < width:
+        if names := _last_name_spread(above[-1], cells, start, width, separator):
+            return names, start - 1
         raise UnsettledError(
             f"line {cells.lines[start - 1]} names {len(above[-1])} columns, but line "
             f"{cells.lines[start]} has {width} cells: see --separator; decimal commas between "
             "commas need quotes"
         )
     return [], 0
+
+
+def _last_name_spread(
+    names: list[str], cells: Cells, start: int, width: int, separator: str
+) -> list[str]:
+    """Number the last name over the remaining columns, if all the others are those of the time."""
+    *times, last = names[: max(at for at, name in enumerate(["x", *names]) if name)] or [""]
+    data = slice(start, start + _ROWS_TO_FIT)
+    kinds = cells.kinds[len(times) :, data]
+    may_be_split = separator == "," and not np.isin(kinds, (POINT, MAYBE_POINT)).any()
+    timely = all(names_time(it) or names_counter(it) or it.lower() in UNIT_OF for it in times)
+    if not (times and timely) or may_be_split or is_time(kinds).any():
+        return []
+    count = int(cells.filled[data].max()) - len(times)
+    return [*times, *(f"{last} {at + 1}" for at in range(count)), *[""] * width][:width]
 
 
 def _names_a_table(cells: Cells, row: int, words: list[str]) -> bool:

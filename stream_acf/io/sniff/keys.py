@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.text.numerals import TEXT, WHOLE
-from stream_acf.io.sniff.names import names_id, names_key
+from stream_acf.io.sniff.names import names_id, names_key, names_quantity, names_series
 from stream_acf.io.text.cells import Cells, is_number
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ _CLASHES_LEFT = 0.1  # A key leaves less than this share of the clashes.
 _SAME_MOMENT = 0.1  # Readings clash if they are closer than this share of the even spacing.
 _CROWDED = 0.25  # The share of rows that must be so close. Random times give a tenth.
 _STRAY_CLASHES = 4  # As many rows written twice, each with a flag, do not extend a key.
+_FEWEST_CROWDED = 1000  # Fewer rows are all of the input, or all so far.
 _OVERLAP = 0.6  # The share of the whole time that a typical sensor spans.
 
 
@@ -52,6 +53,38 @@ def find_keys(
         while more := _further_keys(dated, times[known], keys, candidates):
             keys += more
     return sorted(keys) or called[:1]
+
+
+def crowded_ids(cells: Cells, names: list[str], free: list[int]) -> int | None:
+    """Return a column of labels that has too many for these rows to tell whether it is a key."""
+    if len(cells) < _FEWEST_CROWDED:
+        return None
+    named = (
+        at
+        for at in key_candidates(cells, names, free)
+        if names_id(names[at]) or names_quantity(names[at])
+    )
+    return next((at for at in named if _count(_labels(cells, [at])) > len(cells) / 4), None)
+
+
+def quantity_keys(
+    cells: Cells,
+    names: list[str],
+    times: NDArray[np.float64] | None,
+    keys: list[int],
+    free: list[int],
+) -> list[int]:
+    """Return the columns that tell apart the quantities which the given `keys` would mix."""
+    called = [at for at in free if names_quantity(names[at]) and TEXT in cells.kinds[at]]
+    if times is None or not (known := np.isfinite(times)).any():
+        return [at for at in called if names_series(names[at]) and not is_constant(cells, at)]
+    # Each may leave clashes, since the user's key may join several sensors of one quantity.
+    cells, times = cells.only(known), times[known]
+    others = [at for at in key_candidates(cells, names, free) if at not in called]
+    alone = _further_keys(cells, times, keys, called)
+    return alone or [
+        at for at in _further_keys(cells, times, keys, called + others) if at in called
+    ]
 
 
 def ids_of_keys(cells: Cells, names: list[str], keys: list[int], free: list[int]) -> list[int]:

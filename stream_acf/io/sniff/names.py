@@ -28,6 +28,7 @@ _COUNTER = re.compile(
 )
 _KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
 _ID = re.compile(r"(.+ )?id|stn|table|node|site|serial|(station|sensor|device|site) (no|nr|number)")
+_KIND = re.compile(r"metric( name)?|name|(.+ )?(type|kind|class)|units?|measure|property")
 _QUANTITY = re.compile(r"(field|measurement|variable|parameter|quantity)( name)?")
 
 
@@ -76,6 +77,17 @@ def names_series(name: str) -> bool:
     return names_key(name) or bool(_QUANTITY.fullmatch(" ".join(words_of(name))))
 
 
+def names_quantity(name: str) -> bool:
+    """Tell whether the words in a column with this name say what was measured."""
+    words = " ".join(words_of(name))
+    return bool(_QUANTITY.fullmatch(words) or _KIND.fullmatch(words))
+
+
+def same_form(name: str) -> str:
+    """Spell alike the names that differ only in how Unicode composes their accents."""
+    return unicodedata.normalize("NFC", name)
+
+
 def distinct(names: Sequence[str]) -> list[str]:
     """Name the columns that have no name, and number the names that repeat."""
     taken: dict[str, None] = {}
@@ -101,7 +113,8 @@ def find_column(flag: str, wanted: str, names: Sequence[str]) -> int:
     """Return the place of the column with this name, in any case, or with this number from 1."""
     if wanted in names:
         return names.index(wanted)
-    alike = [at for at, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
+    plain = same_form(wanted).strip().casefold()
+    alike = [at for at, name in enumerate(names) if same_form(name).casefold() == plain]
     if len(alike) == 1:
         return alike[0]
     if re.fullmatch(r"[1-9][0-9]{0,5}", wanted) and int(wanted) <= len(names):

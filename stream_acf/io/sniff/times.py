@@ -52,6 +52,7 @@ _FIELDS = {
 _ZONE_WORDS = ("utc", "gmt", "local", "lst")
 _DOUBTFUL = ("d", "h", "m", "s", "mm", "min")  # These name heights, rain and minima too.
 _YEARS = (1800, 2100)  # Chosen by judgement: what a column without a name must lie in.
+_MONTH = 31 * DAY
 _IN_RANGE = 0.9  # The share of a field's values that must be possible; the rest may be garbled.
 _ROWS_TO_SEE = 20  # The lines in which to look for leading zeros.
 
@@ -65,7 +66,7 @@ CONVINCING = 3  # Fewer dates than this that fit only one order may be garbled l
 
 _Text = TypeVar("_Text")  # lines, or typed columns
 _MOST_DAYS = 10_000
-_SHORT_DATE = re.compile(r"(?<![\d./-])\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d/-])")
+_SHORT_DATE = re.compile(r"(?<![\d./-])\d\d?( ?[-/.] ?| )\d\d?\1(\d{4}|\d\d)(?![\d/-])")
 
 
 def find_time(
@@ -180,7 +181,11 @@ def _in_numbers(
     if len(names) < 2:
         return []
     leading = [at for place, at in enumerate(numeric[:-1]) if at == place]
-    if not any(named) and (parts := calendar_by_place(cells, leading, given=False)):
+    if not any(named) and (
+        parts := calendar_by_place(cells, leading, given=False)
+        or _year_and_part(cells, leading)
+        or _year_last(cells, leading, options.date_order)
+    ):
         return parts
     first = 0 if any(named) else margin_of(cells)
     found = [at for at in numeric if _is_time(cells, at, names[at], at == first and not named[at])]
@@ -354,6 +359,61 @@ def calendar_by_place(cells: Cells, columns: list[int], *, given: bool) -> Parts
         parts.append((column, unit))
     whole = len(parts) == len(columns) if given else len(parts) > 1 and not _repeats(cells, parts)
     return parts if whole else []
+
+
+def _year_and_part(cells: Cells, columns: list[int]) -> Parts:
+    """Read two columns without names as the year and its month or day, if they step evenly."""
+    if len(columns) < 2 or not _holds_years(cells, columns[0]):
+        return []
+    for unit, seconds in (("month", _MONTH), ("doy", DAY)):
+        parts = [(columns[0], "year"), (columns[1], unit)]
+        if _fits(cells, columns[1], unit) and not (numbers_in(cells, columns[1]) % 1).any():
+            if unit == "doy" and columns[2:] and _repeats(cells, parts):
+                parts += [(at, "h") for at in columns[2:3] if _fits(cells, at, "h")]
+                parts[2:] = [(at, unit_within_day(cells, at, "")) for at, _ in parts[2:]]
+                seconds = 0
+            times = seconds_of(cells, parts)
+            times = np.sort(times[np.isfinite(times)])
+            if _is_axis(times) and (not seconds or np.median(np.diff(times)) < 1.1 * seconds):
+                return parts
+    return []
+
+
+def _year_last(cells: Cells, columns: list[int], order: str | None) -> Parts:
+    """Read three columns without names as a date such as 31 01 2025."""
+    if len(columns) < 3 or not _holds_years(cells, columns[2]):
+        return []
+    first, second, year = columns[:3]
+    places = {"dmy": (second, first), "mdy": (first, second)}
+    fitting = {
+        each: [(year, "year"), (month, "month"), (day, "day")]
+        for each, (month, day) in places.items()
+        if order in (None, each)
+        and numbers_in(cells, month).max(initial=0) <= 12
+        and _fits(cells, month, "month")
+        and _fits(cells, day, "day")
+        and runs_one_way(seconds_of(cells, [(year, "year"), (month, "month"), (day, "day")]))
+    }
+    if len(fitting) > 1:
+        raise UnsettledError(
+            f"the date on line {cells.lines[0]} ({quote(cells.line(0))}) is ambiguous: give "
+            "--date-order dmy (day first) or --date-order mdy (month first)",
+            tell=True,
+        )
+    parts = next(iter(fitting.values()), [])
+    for column, field in zip(columns[3:], ("h", "min", "s"), strict=False):
+        whole = not (numbers_in(cells, column) % 1).any()
+        if not (parts and whole and _repeats(cells, parts) and _fits(cells, column, field)):
+            break
+        parts.append((column, unit_within_day(cells, column, "") if field == "h" else field))
+    return parts
+
+
+def _holds_years(cells: Cells, column: int) -> bool:
+    years = numbers_in(cells, column)
+    return len(years) > 0 and bool(
+        ((years % 1 == 0) & (years >= _YEARS[0]) & (years <= _YEARS[1])).all()
+    )
 
 
 def unit_within_day(cells: Cells, column: int, name: str) -> str:
@@ -545,7 +605,7 @@ def find_date_order(
         (row, match)
         for row in rows
         for match in _SHORT_DATE.finditer(sample.line(row))
-        if abs(read_word(match[0], ())[1] - sample.values[column, row]) < 2 * DAY
+        if abs(read_word(f"{match[0]} 0:00", ())[1] - sample.values[column, row]) < 2 * DAY
     ]
     if not found:
         return "ymd"
@@ -565,7 +625,7 @@ def find_date_order(
         notes.say(
             "date_order", f"dates such as {date[0]} are read {ORDERS[order]} (--date-order {order})"
         )
-    elif complete and (order := _likeliest(readings, date[1], several_a_day)):
+    elif complete and (order := _likeliest(readings, date[1].strip(), several_a_day)):
         notes.say(
             "date_order_assumed",
             f"no date settles whether the day or the month comes first in {date[0]}; assumed "

@@ -2,40 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf._core.text.numerals import TEXT
+from stream_acf._core.text.numerals import POINT, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
 from stream_acf.io.notes import Notes, listing, quote
+from stream_acf.io.sniff.across import find_across
 from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.decimals import Decimals
 from stream_acf.io.sniff.header import (
     margin_of,
 )
 from stream_acf.io.sniff.keys import (
+    crowded_ids,
     find_keys,
     ids_of_keys,
     is_constant,
     key_candidates,
+    quantity_keys,
 )
-from stream_acf.io.sniff.names import find_columns, names_key, names_series
+from stream_acf.io.sniff.names import find_columns, names_key, names_quantity, names_series
 from stream_acf.io.sniff.times import find_date_order, find_time
-from stream_acf.io.text.cells import DATE_ORDERS, MOST_COLUMNS, Cells, Scanner
+from stream_acf.io.text.cells import DATE_ORDERS, Cells, Scanner
 from stream_acf.io.text.words import MISSING_MARKS
 from stream_acf.io.timestamps import UNITS, WORDS, Parts, seconds_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf.io.formats.block import Block
     from stream_acf.io.table.samples import Sample
 
 _ROWS_OF_EACH = 500  # of a later series. Chosen by judgement: ample to show a clash, and quick.
+_IDS_FOLLOWED = 30
+# Three rounds of as many sensors as there may be. If the rows do not share their times, the ids are
+# likely to number them, and a tenth of that is looked through.
+_MOST_ROWS_FOR_IDS = 300_000
 KEY_JOINT = "\x1f"  # Between the words of a key that has several columns.
 
 
@@ -59,6 +67,9 @@ class Layout:
     unsaid: list[str] = field(default_factory=list)
     sensors: list[int] = field(default_factory=list)
     empty: list[int] = field(default_factory=list)  # sensors from their first number on
+    # If the `sensors` are the times of one series: how far each lies from the time of its row.
+    across: list[float] = field(default_factory=list)
+    stored: list[int] = field(default_factory=list)  # those with fractions that were never text
 
     @property
     def columns(self) -> list[int]:
@@ -81,19 +92,20 @@ class Layout:
 
     def decimals(self, options: ReadOptions, state: dict[str, Any] | None = None) -> Decimals:
         """Return the reader of numbers such as 1,234, whose value depends on the mark."""
-        return Decimals(options.decimal or ("." if self.json else None), self.separator, state)
+        return Decimals(options.decimal, self.separator, self.stored, state)
 
-    def as_delimited(self, text: bytes, *, grow: bool) -> bytes:
-        """Convert JSON Lines; if `grow`, a new field becomes a sensor."""
-        if not self.json:
-            return text
+    def note_stored(self, block: Block) -> None:
+        """Remember which columns of a block hold fractions as numbers, and not as text."""
+        stored = {name for name, column in block.columns.items() if POINT in column.kinds}
+        self.stored[:] = {*self.stored, *(at for at, it in enumerate(self.names) if it in stored)}
+
+    def as_delimited(self, text: bytes, *, grow: bool) -> Iterator[bytes]:
+        """Convert JSON Lines, piece by piece; if `grow`, a new field becomes a sensor."""
         known = len(self.names)
-        text = json_lines.flatten(text, self.names)
-        if len(self.names) > MOST_COLUMNS:
-            raise InputError(f"the input has more fields than the limit of {MOST_COLUMNS:,}")
-        if grow:
-            self.empty.extend(range(known, len(self.names)))
-        return text
+        for piece in json_lines.flatten(text, self.names, self.stored) if self.json else [text]:
+            if grow and not self.across:
+                self.empty.extend(range(known, known := len(self.names)))
+            yield piece
 
     def state(self) -> dict[str, Any]:
         """Return the plain values that `restored` takes."""
@@ -107,13 +119,15 @@ class Layout:
         layout.time = [(column, unit) for column, unit in layout.time]
         layout.names, layout.above = list(map(str, layout.names)), list(map(str, layout.above))
         layout.sensors, layout.empty = list(layout.sensors), list(layout.empty)
-        columns = [*layout.numeric, *layout.keys, *layout.dotted, 0]
+        layout.stored, layout.across = list(layout.stored), list(map(float, layout.across))
+        columns = [*layout.numeric, *layout.keys, *layout.dotted, *layout.stored, 0]
         counts = (layout.first_line, layout.header_line, layout.least_width)
         if not (
             all(type(column) is int and 0 <= column < len(layout.names) for column in columns)
             and all(type(count) is int and 0 <= count < 2**31 for count in counts)
             and all(unit in UNITS for _, unit in layout.time)
             and len(layout.unsaid) == len(layout.keys)
+            and (not layout.across or (layout.time and len(layout.across) == len(layout.columns)))
             and layout.date_order in DATE_ORDERS
             and ord(layout.separator) < 128
         ):
@@ -147,11 +161,14 @@ def find_layout(
         layout.date_order = find_date_order(
             cells, layout.time[0][0], sample.ahead(), scan, notes, complete=complete
         )
-    rows = cells if layout.keys else _with_later_series(sample, options)
+    rows = _with_later_series(sample, options)
     # The roles in a long table are no guesses, and its columns are not the user's.
-    _find_roles(
-        layout, rows, sample.named, options, Notes() if sample.long and layout.time else notes
-    )
+    told = Notes() if sample.long and layout.time else notes
+    if layout.keys:
+        _complete_keys(layout, rows, options, told)
+    else:
+        _find_keys(layout, _of_some_sensors(sample, options) or rows, options, told)
+    _find_roles(layout, rows, sample.named, options, told)
     if not (complete or layout.time or layout.keys) and sample.may_be_settings():
         raise UnsettledError("the first lines may be settings, and not readings")
     if decimals.is_ambiguous(cells, layout.numeric):
@@ -169,8 +186,10 @@ def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
     """
     layout, cells = sample.layout, sample.cells
     candidates = key_candidates(cells, layout.names, _free_columns(layout, options.columns))
+    if layout.keys:
+        candidates = [at for at in candidates if names_quantity(layout.names[at])]
     constant = [at for at in candidates if is_constant(cells, at)]
-    sure = len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
+    sure = not layout.keys and len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
     if not layout.time or not constant or (sure and names_key(layout.names[constant[0]])):
         return cells
     probe = replace(layout, time=[], dotted=[], keys=constant)
@@ -197,6 +216,39 @@ def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
     return sample.extended(later) if later else cells
 
 
+def _of_some_sensors(sample: Sample[Any], options: ReadOptions) -> Cells | None:
+    """Follow a few ids through the input, if there are too many for the first rows to repeat them.
+
+    Return their rows, if these show that the ids are keys.
+    """
+    layout, cells = sample.layout, sample.cells
+    free = _free_columns(layout, options.columns)
+    column = crowded_ids(cells, layout.names, free) if layout.time else None
+    if column is None:
+        return None
+    shared = len(np.unique(seconds_of(cells, layout.time))) <= len(cells) / 2
+    left = _MOST_ROWS_FOR_IDS if shared else _MOST_ROWS_FOR_IDS // 10
+    probe = replace(layout, time=[], dotted=[], sensors=[column])
+    followed = slice(1, 1 + _IDS_FOLLOWED)
+    numbers = cells.values[column, followed][cells.kinds[column, followed] == WHOLE]
+    words = {cells.word(column, row) for row in range(len(cells))[followed]}
+    picked, count = [], 0
+    for block in (each for piece in sample.ahead() for each in sample.scan(piece, probe, (), None)):
+        kinds, values = block.kinds[column], block.values[column]
+        places = [place for place, word in enumerate(block.words) if word in words]
+        take = np.where(kinds == TEXT, np.isin(values, places), np.isin(values, numbers))
+        if take.any():
+            picked.append(sample.pick(block, take))
+        count, left = count + int(take.sum()), left - len(block)
+        if left <= 0 or count >= _IDS_FOLLOWED**2:
+            break
+    if count < 2 * _IDS_FOLLOWED:
+        return None
+    rows = sample.cells_in(picked)
+    keys = find_keys(rows, layout.names, seconds_of(rows, layout.time), free)
+    return rows if column in keys else None
+
+
 def _other_words(cells: Cells, column: int, word: str) -> NDArray[np.intp]:
     """Return the rows in which a column has any word but this one."""
     same = [place for place, each in enumerate(cells.words) if each == word]
@@ -206,12 +258,10 @@ def _other_words(cells: Cells, column: int, word: str) -> NDArray[np.intp]:
 def _find_roles(
     layout: Layout, cells: Cells, named: list[bool], options: ReadOptions, notes: Notes
 ) -> None:
-    """Find the keys and the sensors, once the layout has its names and its time."""
+    """Find the sensors, once the layout has its names, its time and its keys."""
     names = layout.names
     if clash := set(layout.keys) & set(dict(layout.time)):
         raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")
-    if not layout.keys:
-        _find_keys(layout, cells, options, notes)
     free, keyed = _free_columns(layout), bool(layout.keys)
     if not (any(named) or options.columns) and (margin := margin_of(cells)):
         free = [column for column in free if column >= margin]
@@ -224,9 +274,16 @@ def _find_roles(
         notes.say(
             "columns_left_out", f"left out {listing(names[at] for at in ids)} (id); see --column"
         )
-    layout.sensors, layout.empty = find_sensors(
-        cells, names, named, free, options, notes, keyed=keyed
-    )
+    if across := {} if options.columns else find_across(cells, names, layout.time, free):
+        layout.sensors, layout.across = list(across), list(across.values())
+        first, last = (quote(names[layout.sensors[at]]) for at in (0, -1))
+        others = [names[at] for at in free if at not in across]
+        rest = f", and left out {listing(others)}" if others else ""
+        notes.say("across", f"read the columns {first} to {last} as one series{rest}; see --column")
+    else:
+        layout.sensors, layout.empty = find_sensors(
+            cells, names, named, free, options, notes, keyed=keyed
+        )
     if layout.time:
         parts = " and ".join(f"{quote(names[at])} ({UNITS[unit]})" for at, unit in layout.time)
         guessed = layout.time[0][1] not in ("date", "clock") and not options.time_unit
@@ -242,6 +299,16 @@ def _free_columns(layout: Layout, asked: tuple[str, ...] = ()) -> list[int]:
     """Return the columns that have no role yet, but for those asked for as sensors."""
     taken = {*layout.keys, *dict(layout.time)}
     return [at for at, name in enumerate(layout.names) if at not in taken and name not in asked]
+
+
+def _complete_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes) -> None:
+    """Keep different quantities apart, whatever --key names."""
+    times = seconds_of(cells, layout.time) if layout.time else None
+    free = _free_columns(layout, options.columns)
+    if more := quantity_keys(cells, layout.names, times, layout.keys, free):
+        shown = listing(layout.names[at] for at in more)
+        notes.say("key", f"added {shown} to --key, to keep the quantities apart")
+        layout.keys, layout.unsaid = layout.keys + more, layout.unsaid + [""] * len(more)
 
 
 def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes) -> None:

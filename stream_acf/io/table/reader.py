@@ -7,7 +7,6 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Self
 
@@ -93,19 +92,11 @@ def _open_typed(
 ) -> tuple[RowParser, Iterator[Rows]]:
     """Do the same for typed columns."""
     sample = TypedSample(contents, options)
-    if not contents.by_hand:
+    if contents.long:
         timed = bool((sample.cells.kinds[0] != EMPTY).any())
-        options = _of_a_program(options, sample.layout.names, long=contents.long, timed=timed)
+        options = declared(options, sample.layout.names, timed=timed)
     parser = RowParser(*find_layout(sample, options, guesses, complete=complete), options, notes)
     return parser, parser.take(sample.blocks(), by_hand=contents.by_hand)
-
-
-def _of_a_program(
-    options: ReadOptions, names: list[str], *, long: bool, timed: bool
-) -> ReadOptions:
-    """Return the flags for what a program wrote, which does not group digits as in 1.234."""
-    options = replace(options, decimal=options.decimal or ".")
-    return declared(options, names, timed=timed) if long else options
 
 
 class FileReader:
@@ -354,10 +345,9 @@ class LineReader:
                 if (kind := kinds.FORMATS[name].stream) is None:
                     raise ValueError("the stored format cannot be followed")
                 reader._stream = name, kind(options, notes, memory)
-                layout = Layout.restored(state["rows"]["layout"])
-                options = _of_a_program(
-                    options, layout.names, long=kind.long, timed=bool(layout.time)
-                )
+                if kind.long:
+                    layout = Layout.restored(state["rows"]["layout"])
+                    options = declared(options, layout.names, timed=bool(layout.time))
             parser = RowParser.restored(state["rows"], options, notes)
             reader._settled = parser, SensorSplitter(parser, notes, state["sensors"])
         if reader._waiting[-1:] not in b"\n":

@@ -15,7 +15,9 @@ from stream_acf._util.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, cells_of, check_width
 from stream_acf.io.notes import Notes, listing, quote
+from stream_acf.io.sniff.across import times_across
 from stream_acf.io.sniff.decimals import Decimals
+from stream_acf.io.sniff.names import same_form
 from stream_acf.io.sniff.times import CONVINCING, ORDERS
 from stream_acf.io.sniff.wrapping import unwrap
 from stream_acf.io.table.layout import KEY_JOINT, Layout
@@ -110,6 +112,7 @@ class RowParser:
         self.layout = layout
         self.excess: str | None = None  # The message, once there are too many keys.
         self.keys: dict[str, int] = {}
+        self._spellings: dict[str, str] = {}
         self._decimals, self.options, self._notes = decimals, options, notes
         marks = (read_word(word, ()) for word in options.na_values)
         self._missing_numbers = [value for kind, value in marks if EMPTY < kind < DATE]
@@ -139,10 +142,11 @@ class RowParser:
         layout, options = self.layout, self.options
         for block in blocks:
             known = set(layout.names)
-            if not options.columns and not block.columns.keys() <= known:
+            if not (options.columns or layout.across or block.columns.keys() <= known):
                 layout.names += [name for name in block.columns if name not in known]
                 layout.empty.extend(range(len(known), len(layout.names)))
                 check_width(len(layout.names))
+            layout.note_stored(block)
             scanner = layout.scanner(options.na_values)
             cells: Cells = cells_of(block, layout.names, scanner, flags=bool(options.columns))
             if by_hand:
@@ -180,6 +184,7 @@ class RowParser:
         parser = cls(layout, layout.decimals(options, state["decimals"]), options, notes)
         parser._timeline = Timeline(state["timeline"])
         parser.keys = {key: at for at, key in enumerate(dict.fromkeys(map(str, state["keys"])))}
+        parser._spellings = {same_form(key): key for key in parser.keys if not key.isascii()}
         parser._numeric_keys = set(map(int, state["numeric_keys"]))
         parser._numeric_columns = set(map(int, state["numeric_columns"]))
         parser._held, parser._line = b"" + state["held"], int(state["line"])
@@ -197,12 +202,12 @@ class RowParser:
             for cells in replace(layout.scanner(missing), separator="\n").blocks(values, 0):
                 yield replace(cells, lines=numbers[cells.lines])
             return
-        text = self._held + layout.as_delimited(text, grow=not self.options.columns)
-        end = 0
-        for cells in layout.scanner(missing).blocks(text, self._line, final=final):
-            end, self._line = cells.end, cells.next_line
-            yield cells
-        self._held = text[end:]
+        for piece in layout.as_delimited(text, grow=not self.options.columns):
+            piece, end = self._held + piece, 0
+            for cells in layout.scanner(missing).blocks(piece, self._line, final=final):
+                end, self._line = cells.end, cells.next_line
+                yield cells
+            self._held = piece[end:]
 
     def _without_blanks(self, cells: Cells) -> tuple[int, Cells]:
         """Drop blank lines, or keep as gaps those that data follows. Count those held till now."""
@@ -247,7 +252,8 @@ class RowParser:
             garbled |= np.isnan(times)
         self._report(cells, (garbled & ~ignored) | broken)
         rows = Rows(np.where(numbers, cells.values[columns], np.nan), times, keys, offsets)
-        return rows if keys is None or (keys >= 0).all() else rows[keys >= 0]
+        rows = rows if keys is None or (keys >= 0).all() else rows[keys >= 0]
+        return _unfolded(rows, layout) if layout.across else rows
 
     def _blank_out(self, cells: Cells, broken: NDArray[np.bool_]) -> None:
         """Empty the cells of broken rows and those that --na-values names."""
@@ -274,7 +280,9 @@ class RowParser:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
         numbers = np.array([*map(self.keys.get, words, repeat(-1)), -1], np.int64)
         unknown = places[(numbers[places] < 0) & (places >= 0) & ~broken]
+        words = list(words) if len(unknown) else words
         for place in dict.fromkeys(unknown.tolist()):
+            words[place] = self._first_spelling(words[place])
             if len(self.keys) < MOST_KEYS:
                 self.keys.setdefault(words[place], len(self.keys))
             elif words[place] not in self.keys:
@@ -285,11 +293,29 @@ class RowParser:
             numbers[:-1] = [*map(self.keys.get, words, repeat(-1))]
         return numbers[places]
 
+    def _first_spelling(self, key: str) -> str:
+        """Return the known key that differs from this one at most in its Unicode form."""
+        if key.isascii():
+            return key
+        if len(self.keys) < MOST_KEYS:
+            self._spellings.setdefault(same_form(key), key)
+        return self._spellings.get(same_form(key), key)
+
     def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
         if garbled.any():
             first = cells.line(int(np.argmax(garbled))).removeprefix(GARBLED)
             lines = np.unique(cells.lines[garbled]).tolist()
             self._notes.tally("garbled_lines", lines, f"the first is {quote(first)}")
+
+
+def _unfolded(rows: Rows, layout: Layout) -> Rows:
+    """Give a row to each cell of a table whose time runs along its rows."""
+    assert rows.times is not None
+    repeated = replace(rows, values=rows.values[:1])[
+        np.arange(len(rows)).repeat(len(layout.across))
+    ]
+    times = times_across(rows.times, layout.across, layout.time)
+    return replace(repeated, values=rows.values.T.reshape(1, -1), times=times)
 
 
 def _distinct(keys: NDArray[np.int64]) -> list[int]:
@@ -404,7 +430,7 @@ class Timeline:
         changes = np.diff(times[known], prepend=self._clock)
         # A jump forward is a gap, but one of nearly a whole period is a small step back.
         turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
-        turns[np.abs(changes) > period] = 0
+        turns[(np.abs(changes) > period) | (times[known] >= period)] = 0  # Such times are elapsed.
         if turns.any():
             notes.say(
                 "times_without_dates",

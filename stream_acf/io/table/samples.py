@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
@@ -97,6 +98,10 @@ class Sample(ABC, Generic[_Piece]):
     def extended(self, later: list[_Piece]) -> Cells:
         """Return the first rows, and these after them."""
 
+    @abstractmethod
+    def cells_in(self, pieces: list[_Piece]) -> Cells:
+        """Read rows that were picked, with every column as a value."""
+
     def lacks_others(self, piece: _Piece, words: Iterable[str]) -> bool:
         """Tell whether it is plain, without a scan, that each row has all of these words."""
         return False
@@ -128,7 +133,9 @@ class TextSample(Sample[bytes]):
         self._head, self._ahead, self._options = head, ahead, options
         if json_lines.is_json(head):
             self.layout = layout = Layout("\t", [], json=True)
-            head = layout.as_delimited(head, grow=False)
+            pieces = layout.as_delimited(head, grow=False)
+            head = next(pieces)
+            deque(pieces, 0)  # The sample is full, but the other lines may name more fields.
             if not layout.names:
                 raise UnsettledError("the JSON records have no fields")
             header = Header(
@@ -163,8 +170,10 @@ class TextSample(Sample[bytes]):
     def scan(
         self, piece: bytes, layout: Layout, missing: tuple[str, ...], order: str | None
     ) -> Iterable[Cells]:
-        layout = replace(layout, names=list(layout.names))  # Later JSON may add fields.
-        return layout.scanner(missing, order).blocks(layout.as_delimited(piece, grow=False))
+        # Later JSON may add fields.
+        layout = replace(layout, names=list(layout.names), stored=list(layout.stored))
+        for text in layout.as_delimited(piece, grow=False):
+            yield from layout.scanner(missing, order).blocks(text)
 
     def first_row(self, layout: Layout) -> Cells:
         return layout.scanner(()).block(self.cells.text, self.cells.starts[0], 1, 1)
@@ -175,11 +184,14 @@ class TextSample(Sample[bytes]):
 
     def extended(self, later: list[bytes]) -> Cells:
         cells = self.cells
-        both = without_marks(self._read(b"".join([cells.text[: cells.end], *later])))
+        both = self.cells_in([cells.text[: cells.end], *later])
         timed = np.isfinite(seconds_of(both, self.layout.time))
         return both.only(
             np.where(both.starts < cells.end, np.isin(both.starts, cells.starts), timed)
         )
+
+    def cells_in(self, pieces: list[bytes]) -> Cells:
+        return without_marks(self._read(b"".join(pieces)))
 
     def lacks_others(self, piece: bytes, words: Iterable[str]) -> bool:
         # To count each word with the characters around it is much quicker than to split the lines.
@@ -243,6 +255,8 @@ class TypedSample(Sample[Block]):
         names = list(dict.fromkeys(name for block in self._first for name in block.columns))
         check_width(len(names))
         self.layout = Layout("\t", names, header_line=1)
+        for block in self._first:
+            self.layout.note_stored(block)
         self.named = [name not in contents.unnamed for name in names]
         self.below, self.long = contents.below, contents.long
         self.cells = self.extended([])
@@ -276,9 +290,12 @@ class TypedSample(Sample[Block]):
         return part(cast(TypedCells, cells).block, rows)
 
     def extended(self, later: list[Block]) -> Cells:
+        return self.cells_in([*self._first, *later])
+
+    def cells_in(self, pieces: list[Block]) -> Cells:
         names = self.layout.names
         scanner = Scanner("\t", bytes([VALUE]) * len(names), self._options.na_values)
-        cells = cells_of(merged([*self._first, *later]), names, scanner)
+        cells = cells_of(merged(pieces), names, scanner)
         cells.values.clip(-LARGEST_VALUE, LARGEST_VALUE, out=cells.values)
         return _data(cells, cells.filled > 0, totals=self._contents.by_hand)
 

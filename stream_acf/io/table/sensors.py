@@ -122,6 +122,8 @@ class SensorSplitter:
 
     def _name(self, key: int, column: int) -> str:
         layout = self._parser.layout
+        if layout.across:
+            return self._keys[key] if layout.keys else "value"
         if not layout.keys:
             return layout.names[column]
         if len(layout.sensors) <= 1 and column == layout.columns[0]:

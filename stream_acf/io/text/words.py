@@ -60,6 +60,20 @@ _ZONES = {
     for name in names.split()
 }
 _ZONE = re.compile(rf"(?<=[\dm]) ({'|'.join(_ZONES)})\b(?![-+])")
+# An offset says all, so a zone's name before or after it is dropped.
+_NAMED_OFFSET = re.compile(
+    r"(?P<clock>:\d\d(?:[.,]\d+)?(?: ?[ap]m)?) ?\(?(?:[a-z]{1,5}|[a-z]+/[a-z_/]+)? ?"
+    r"(?P<offset>[-+]\d\d?(?::?\d\d)?|z)\)?(?: [a-z]{2,5}| [-+]\d\d| ?[(\[][a-z].*| [a-z]+/\S+)?$"
+)
+_ACCOUNTING = re.compile(
+    r"\( ?([\d.][\d.,' ]*?) ?%?\)|([\d.][\d.,' ]*?) ?-|[-–‒] ?([\d.][\d.,' ]*)"
+)
+# 12 01 2025, 12. 1. 2025, 2025. 01. 12. and 2025年1月12日. A short year needs a time after it.
+_SPACED_DATE = re.compile(
+    r"(\d{4}|\d\d?)(?: ?[-./年년] ?| +)(\d\d?)(?: ?[-./月월] ?| +)(\d{4}|\d\d?)[.日일]?"
+    r"(?:(?:[ ,:t_]+|(?<=日))(?:- )?(\d\d?[:.]\d.*))?"
+)
+_ELAPSED = re.compile(r"(\d{1,4}) days?(?:,? (\d\d?)(:.*))?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NAME, _DAY, _YEAR = r"(?P<name>[^\W\d]{3,10})\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"\d{4}"
 _CLOCK = r"(?:(?:,? at |[, :t]+)(?P<clock>\d.*))?"
@@ -75,7 +89,7 @@ _SPELLED = [
         rf"(?P<year>{_YEAR})[- ]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[-/ ]?(?P<year>{_YEAR})",
         rf"(?P<year>{_YEAR})[- ]?m(?P<month>\d\d?)",
-        rf"(?P<year>{_YEAR})(?P<month>\d\d)(?P<day>\d\d)[-t_ ](?P<clock>\d.*)",
+        rf"(?P<year>{_YEAR})(?P<month>\d\d)(?P<day>\d\d)[-t_: ](?P<clock>\d.*)",
     )
 ]
 _COMPACT_CLOCK = re.compile(r"^(\d\d)(\d\d)(\d\d)?(?=\D|$)")
@@ -122,10 +136,18 @@ def in_digits(word: str) -> str:
         word = unicodedata.normalize("NFKC", word).replace("−", "-").replace("’", "'")
     word = _WEEKDAY.sub("", word.lower().strip(" '[]").removeprefix("=").strip('"'))
     word = word.removesuffix("%").rstrip() or word
+    if negative := _ACCOUNTING.fullmatch(word):
+        return "-" + "".join(negative.groups(""))
+    if elapsed := _ELAPSED.fullmatch(word):
+        return f"{24 * int(elapsed[1]) + int(elapsed[2] or 0)}{elapsed[3] or ':00'}"
+    if zoned := _NAMED_OFFSET.search(word):
+        word = word[: zoned.start()] + zoned["clock"] + zoned["offset"]
     word = _ZONE.sub(lambda zone: f"{_ZONES[zone[1]]:+03d}", word)
     for pattern in _SPELLED:
         if match := pattern.fullmatch(word):
             return _iso(match.groupdict())
+    if (date := _SPACED_DATE.fullmatch(word)) and (date[4] or 4 in (len(date[1]), len(date[3]))):
+        return f"{date[1]}-{date[2]}-{date[3]} {date[4] or ''}".rstrip()
     return word
 
 

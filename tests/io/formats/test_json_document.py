@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import pandas as pd
@@ -83,7 +84,7 @@ def test_prometheus_labels(read):
         (json.dumps(RECORDS)[:-30], "cut short"),
         ('{\n"a": 1\n}', "no list of records"),
         ('{"status": "error", "errorType": "bad_data", "error": "oops"}', "Prometheus .* 'oops'"),
-        ('{"data": {"resultType": "vector", "result": []}}', "query_range"),
+        ('{"data": {"resultType": "vector", "result": []}}', r"query=metric\[1d\]"),
     ],
     ids=range(6),
 )
@@ -96,3 +97,9 @@ def test_size(read, monkeypatch):
     monkeypatch.setattr(json_document, "MOST_BYTES", 1000)
     with pytest.raises(InputError, match="larger than the limit"):
         read(WHOLE["JSON"])
+
+
+@pytest.mark.parametrize("item", ["{}", "[]", '{"a":1}', "1"])
+def test_many_tiny_items(read, item):
+    with pytest.raises(InputError, match="too many tiny or empty items"):
+        read(gzip.compress(f"[{f'{item},' * 4_000_000}{item}]".encode(), 1))

@@ -136,3 +136,45 @@ def test_a_checkpoint_with_a_single_key_resumes_with_it():
     ]
     readings = LineReader.restored(ReadOptions(), state).feed(text("", BY_TIME[80:]).encode())
     assert [(each.name, len(each.values)) for each in readings] == [("temp", 40), ("rh", 40)]
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_a_key_does_not_mix_quantities(read, stacked):
+    count = 2100 if stacked else 40
+    rows = [
+        (time, "hall", metric, level + at % 7)
+        for metric, level in (("temp", 20), ("rh", 50))
+        for at, time in enumerate(moments(count))
+    ]
+    rows = rows if stacked else sorted(rows)
+    result = read(table("time,room,metric,value", *zip(*rows, strict=True)), key="room")
+    assert {name: min(own) for name, own in result.values.items()} == {
+        "hall.temp": 20,
+        "hall.rh": 50,
+    }
+
+
+def test_unicode_forms_of_a_key_are_one_sensor(read):
+    keys = ["Ku\u0308che", "Flur", "K\u00fcche", "Flur"] * 10
+    data = table("time,sensor,x", sorted(moments(20) * 2), keys, series(40))
+    expected = {keys[0]: series(40)[::2], "Flur": series(40)[1::2]}
+    assert read(data).values == read_live(data.encode().splitlines(True)).values == expected
+
+
+@pytest.mark.parametrize(
+    ("count", "form", "lag"), [(1000, "{}", 0), (2500, "{}", 0.01), (2500, "n{}", 0)]
+)
+def test_many_ids(read, count, form, lag):
+    rows = [
+        (1.7e9 + 60 * turn + lag * at, form.format(at), turn + 0.5)
+        for turn in range(4)
+        for at in range(count)
+    ]
+    data = table("time,id,x", *zip(*rows, strict=True))
+    expected = {form.format(at): [0.5, 1.5, 2.5, 3.5] for at in range(count)}
+    assert read(data).values == expected
+
+
+def test_an_id_for_each_row_is_no_key(read):
+    data = table("time,id,x", sorted(moments(1000) * 3), range(3000), series(3000))
+    assert list(read(data).values) == ["x"]

@@ -172,7 +172,7 @@ def test_long_tables(read):
     assert "'door' (no numbers)" in result.notes
 
 
-@pytest.mark.parametrize("twin", ["Café", "cafe\u0301", "café.", "\uff43afé"])
+@pytest.mark.parametrize("twin", ["Café", "café.", "\uff43afé"])
 def test_keys_that_look_alike_stay_apart_and_are_pointed_out(read, twin):
     rows = [(at, key, 1.5) for at in TIMES for key in ("café", "+5V", "-5V")]
     rows[3] = (TIMES[1], twin, 2.5)
