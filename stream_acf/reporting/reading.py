@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf.diagnosis.events import known_times
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
     from stream_acf.web.history import Recorder
 
 _MOST_SENSOR_NOTES = 20
+_MANY_LAGS = (
+    10_000  # They take about a second and 10 MB for each sensor, and time grows as their square.
+)
 _START = 200  # readings that show whether a sensor is a clock, even one of years by the month
 
 
@@ -122,6 +126,7 @@ def read_sensors(
     with Spool() as spool:
 
         def add(name: str) -> None:
+            _check_lags(parameters["nlags"], len(sensors) + 1)
             feed = group.feed(name)
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
             if orders:
@@ -162,6 +167,15 @@ def read_sensors(
     warnings = tuple(note.text for note in outcome.notes if note.level == "warning")
     for sensor in outcome.sensors:
         sensor.provenance.warnings = warnings
+
+
+def _check_lags(nlags: int, sensors: int) -> None:
+    """Refuse so many lags for several sensors that a small file could fill the memory."""
+    if nlags > _MANY_LAGS and nlags * sensors > MOST_LAGS:
+        raise InputError(
+            f"--nlags {nlags:,} is too many for {sensors} sensors or more: give at most "
+            f"{_MANY_LAGS:,}, pick a --column, or give a longer --step"
+        )
 
 
 def _of_sensors(diagnoses: list[Diagnosis]) -> Iterator[Note]:

@@ -10,6 +10,7 @@ from numpy.testing import assert_equal
 from stream_acf.io.base import InputError
 from stream_acf.stages import TimeGrid
 from tests.io.reading import moments, read_live, series, table
+from tests.io.sniff.test_across import HOURS, by_day
 from tests.io.sniff.test_keys import BY_TIME, STACKED
 from tests.io.sniff.test_keys import text as long_table
 from tests.io.sniff.test_station_files import SPREAD
@@ -29,6 +30,23 @@ SEEDS = [
     table("date,time,x", [f"{at:%d/%m/%y,%H%M}" for at in moments(80)], series(80)).encode(),
     table("year,month,x", sorted([1999, 2000] * 12), [*range(1, 13)] * 2, series(24)).encode(),
     table("title", *(series(12, seed) for seed in range(6)), separator=" ").encode(),
+    table(
+        "when;x",
+        [f"{at:%d. %m. %Y %H:%M} CEST+0200" for at in moments(80)],
+        ["(1,5)", "2,125-"] * 40,
+        separator=";",
+    ).encode(),
+    table("", sorted([1999, 2000] * 12), [*range(1, 13)] * 2, series(24), separator=" ").encode(),
+    table(
+        "", [f"{at:%d %m %Y %H}" for at in moments(80, 3600)], series(80), separator=" "
+    ).encode(),
+    table("time;Probe", moments(20), series(20), series(20, 1), separator=";").encode(),
+    table(",In,,Out\ntime,a,b,a", moments(20), *(series(20, seed) for seed in range(3))).encode(),
+    table(
+        "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec", range(2001, 2007), *[series(6)] * 12
+    ).encode(),
+    *(by_day(HOURS[kind][0]).encode() for kind in ("spans", "numbers")),
+    b'{"a": 1.234, "b": "21,555"}\n{"a": 2, "b": "20,5"}\n' * 10,
 ]
 OPTIONS = [
     *[{}] * 8,

@@ -113,6 +113,14 @@ def test_fields_without_a_header(read, form, frequency):
     assert list(result.times.values()) == [times.astype(int).tolist()]
 
 
+def test_a_decimal_year_beside_the_date_is_no_sensor(read):
+    years, months = np.divmod(np.arange(24000, 24120), 12)
+    text = table(
+        "", years, months + 1, np.round(years + (months + 0.5) / 12, 4), VALUES, separator=" "
+    )
+    assert read(text).values == {"column 4": VALUES}
+
+
 @pytest.mark.parametrize("mac", [False, True])
 @pytest.mark.parametrize(("form", "hours"), [("h:mm:ss", 0.5), ("[h]:mm", 0.5), ("[h]:mm", 24)])
 def test_a_workbook_s_times_pass_24_hours(read, form, hours, mac):

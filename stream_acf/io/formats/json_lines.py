@@ -18,6 +18,7 @@ class _Fraction(str):
     __slots__ = ()
 
 
+MANY_FIELDS = 200  # So many take long to set up, so it pays to look ahead for a refusal.
 _MOST_CELLS = 2**21  # in a piece of converted text, in which each line has a cell for every field
 # Numbers stay text, to be read by the same code as any other cell.
 _decode = json.JSONDecoder(parse_float=_Fraction, parse_int=str, parse_constant=str).decode
@@ -67,10 +68,24 @@ def flatten(text: bytes, names: list[str], stored: list[int]) -> Iterator[bytes]
             cells[place : place + 1] = [cell]
             if type(cell) is _Fraction:
                 fractions.add(place)
-        if len(places) > MOST_COLUMNS:
-            raise InputError(f"the input has more fields than the limit of {MOST_COLUMNS:,}")
+        _check_fields(len(places))
         lines.append("\t".join(cells))
     yield piece()
+
+
+def count_fields(texts: list[bytes], names: list[str]) -> int:
+    """Return how many fields there are with those of these lines, and refuse too many."""
+    fields = set(names)
+    for text in texts:
+        for line in text.decode().split("\n"):
+            fields.update(_record(line) or ())
+        _check_fields(len(fields))
+    return len(fields)
+
+
+def _check_fields(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise InputError(f"the input has more fields than the limit of {MOST_COLUMNS:,}")
 
 
 def unescaped(cell: str) -> str:

@@ -159,7 +159,7 @@ def _names_clocks(row: list[Any]) -> bool:
 
 
 def _elapsed(cells: Sequence[Any]) -> list[Any]:
-    """Turn back the times of 24 hours or more, which calamine gives as the calendar's first days."""
+    """Restore times of 24 hours or more, which calamine gives as the calendar's first days."""
     return [
         _since_day_zero(it) if isinstance(it, dt.date) and it.year < 1908 else it for it in cells
     ]

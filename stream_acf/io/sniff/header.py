@@ -171,7 +171,7 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
 def _under_spans(names: list[str], above: list[list[str]], row: int, width: int) -> list[str]:
     """Join two rows of names, if each in the upper one spans several in the lower."""
     for upper, lower in pairwise(above[max(row - 1, 0) : row + 2]):
-        spans = list(accumulate(upper, lambda last, name: name or last))
+        spans: list[str] = list(accumulate(upper, lambda last, name: name or last))
         if not len(names) == len(upper) == len(lower) >= width:
             continue
         joined = [

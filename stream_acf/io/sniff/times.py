@@ -104,6 +104,15 @@ def find_time(
     return parts
 
 
+def decimal_years(cells: Cells, time: Parts, free: list[int]) -> list[int]:
+    """Return the columns that only give the rows' dates again, as in 2024.042."""
+    if not time or time[0][1] not in ("year", "yy", "date"):
+        return []
+    years = 1970 + seconds_of(cells, time) / (365.25 * DAY)
+    near = is_number(cells.kinds[free]) & (np.abs(cells.values[free] - years) < 1 / 12)
+    return [at for at, share in zip(free, near.mean(axis=1), strict=True) if share > _IN_RANGE]
+
+
 def runs_one_way(values: NDArray[np.float64]) -> bool:
     """Tell whether values rise, or fall, but for a few restarts."""
     changes = np.diff(values[np.isfinite(values)])

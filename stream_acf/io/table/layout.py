@@ -28,7 +28,7 @@ from stream_acf.io.sniff.keys import (
     quantity_keys,
 )
 from stream_acf.io.sniff.names import find_columns, names_key, names_quantity, names_series
-from stream_acf.io.sniff.times import find_date_order, find_time
+from stream_acf.io.sniff.times import decimal_years, find_date_order, find_time
 from stream_acf.io.text.cells import DATE_ORDERS, Cells, Scanner
 from stream_acf.io.text.words import MISSING_MARKS
 from stream_acf.io.timestamps import UNITS, WORDS, Parts, seconds_of
@@ -274,10 +274,16 @@ def _find_roles(
         notes.say(
             "columns_left_out", f"left out {listing(names[at] for at in ids)} (id); see --column"
         )
+    if not options.columns and (years := decimal_years(cells, layout.time, free)):
+        free = [column for column in free if column not in years]
+        notes.say(
+            "columns_left_out",
+            f"left out {listing(names[at] for at in years)} (time); see --column",
+        )
     if across := {} if options.columns else find_across(cells, names, layout.time, free):
         layout.sensors, layout.across = list(across), list(across.values())
         first, last = (quote(names[layout.sensors[at]]) for at in (0, -1))
-        others = [names[at] for at in free if at not in across]
+        others = [names[at] for at in free if at not in across and cells.kinds[at].any()]
         rest = f", and left out {listing(others)}" if others else ""
         notes.say("across", f"read the columns {first} to {last} as one series{rest}; see --column")
     else:

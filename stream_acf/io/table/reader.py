@@ -7,7 +7,7 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions, UnsettledError
 from stream_acf.io.formats import kinds, parquet
 from stream_acf.io.formats.block import Block, Contents
+from stream_acf.io.formats.json_lines import MANY_FIELDS, count_fields
 from stream_acf.io.formats.stream import Stream, declared
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _SIGNATURE = 2**16  # bytes that show the format
 _OPENING = 32  # bytes that show a binary format
+_TEXTS_AHEAD = 64  # 16 MiB of JSON Lines, in which more fields are looked for
 _ENOUGH_INTERVALS = 2000
 _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
 # The most input that is held back while the layout is still unknown.
@@ -66,8 +68,13 @@ def _open_text(
         )
 
         def rows() -> Iterator[Rows]:
-            for text in texts:
-                yield from parser.parse(text)
+            rest, counted = iter(texts), len(parser.layout.names)
+            while (text := next(rest, None)) is not None:
+                for each in parser.parse(text):
+                    if len(names := parser.layout.names) > counted + MANY_FIELDS:
+                        later = list(islice(rest, _TEXTS_AHEAD))
+                        counted, rest = count_fields([text, *later], names), chain(later, rest)
+                    yield each
             yield from parser.parse(b"", final=True)
 
         return parser, rows()

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 import numpy as np
@@ -136,6 +137,8 @@ class TextSample(Sample[bytes]):
             pieces = layout.as_delimited(head, grow=False)
             head = next(pieces)
             deque(pieces, 0)  # The sample is full, but the other lines may name more fields.
+            if len(layout.names) > json_lines.MANY_FIELDS:
+                json_lines.count_fields(list(islice(ahead(), 2)), layout.names)
             if not layout.names:
                 raise UnsettledError("the JSON records have no fields")
             header = Header(

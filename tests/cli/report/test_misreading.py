@@ -49,7 +49,7 @@ WARNED = {
     "that were not read": "note,v\n" + lines("at{t:%j_%H:%M:%S},{a}"),
     "take turns ('amps', 'volts')": table("what,v", ["volts", "amps"] * 60, A),
     "named like times": across(
-        ["date", *(f"{h}:00" for h in range(24))], *([day, *A[:24]] for day in DAYS)
+        ["date", *(f"day {n}" for n in range(24))], *([day, *A[:24]] for day in DAYS)
     ),
     "a log of messages": lines("{t} INFO job done in {a} ms"),
 }
@@ -91,6 +91,11 @@ def test_a_doubtful_reading_is_warned_of_in_both_streams(run, words):
     (warning,) = (each for each in outcome.records[0]["input_warnings"] if words in each)
     assert warning.startswith("the input was probably misread: ")
     assert outcome.err.count(f"warning: {warning}") == 1
+
+
+def test_very_many_lags_are_for_one_sensor(run):
+    outcome = run(table("time,a,b", TIMES, A, B), "--nlags=100000")
+    assert outcome.status == 2 and "too many for 2 sensors" in outcome.err
 
 
 @pytest.mark.parametrize("words", REFUSED)

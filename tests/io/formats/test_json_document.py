@@ -4,8 +4,9 @@ import json
 import pandas as pd
 import pytest
 
-from stream_acf.io.base import InputError
+from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats import json_document
+from stream_acf.io.reading import open_table
 from tests.io.formats.samples import MATRIX, RECORDS, RH, SECONDS, TEMP, TIMES, WHOLE, lines
 
 FRAME = pd.DataFrame({"temp": TEMP, "rh": RH}, TIMES)
@@ -103,3 +104,12 @@ def test_size(read, monkeypatch):
 def test_many_tiny_items(read, item):
     with pytest.raises(InputError, match="too many tiny or empty items"):
         read(gzip.compress(f"[{f'{item},' * 4_000_000}{item}]".encode(), 1))
+
+
+@pytest.mark.parametrize("before", [0, 3000])
+def test_too_many_fields_are_refused_before_any_is_a_sensor(tmp_path, before):
+    (path := tmp_path / "input").write_text(
+        lines(['{"a": 1}'] * before + [f'{{"f{at}": 1}}' for at in range(10_001)])
+    )
+    with pytest.raises(InputError, match="more fields"), open_table(path, ReadOptions()) as table:
+        assert all(len(batch) == 1 for batch in table.batches())

@@ -1,16 +1,21 @@
+import contextlib
 import json
+import random
 
 import numpy as np
 import pytest
 
 from stream_acf.io.base import InputError
 from tests.io.formats.samples import MATRIX, RH, ROWS, SECONDS, TEMP, WHOLE, lines, parquet
+from tests.io.formats.test_kinds import damage
 from tests.io.reading import read_file, read_live, series
+from tests.io.test_reader_fuzz import OPTIONS, ROUNDS
 
 WHY = "the bucket was not found"
 ERRORS = {
     "annotated": f"#datatype,string,long\n,error,reference\n,{WHY},412\n\n",
-    "all annotations": f"#datatype,string,string\n#group,true,true\n#default,,\n,error,reference\n,{WHY},\n",
+    "all annotations": f"#datatype,string,string\n#group,true,true\n"
+    f"#default,,\n,error,reference\n,{WHY},\n",
     "plain": f"error,reference\r\n{WHY},897\r\n",
     "version 1": f'error\n"{WHY}"\n',
     "JSON": json.dumps({"code": "not found", "message": WHY}),
@@ -126,3 +131,13 @@ def test_iceberg(tmp_path, folder):
         commit(*state)
         with pytest.raises(InputError, match="an Iceberg table"):
             read_file(tmp_path / folder)
+
+
+@pytest.mark.filterwarnings("error")
+def test_fuzz_replies(read):
+    seeds = [*ERRORS.values(), lines([chunk("a", ROWS[:9], partial=True), chunk("a", ROWS[9:20])])]
+    seeds += [evaluated(series(40), 30, 15)] * 3 + seeds[-1:] * 3
+    for seed in range(ROUNDS):
+        rng = random.Random(seed)
+        with contextlib.suppress(InputError):
+            read(damage(rng.choice(seeds).encode(), rng), **rng.choice(OPTIONS))
