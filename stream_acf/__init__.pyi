@@ -16,6 +16,7 @@ from .channels.snapshot import CrossSnapshot as CrossSnapshot
 from .correlogram import Correlogram as Correlogram
 from .diagnosis import Diagnosis as Diagnosis
 from .diagnosis import Health as Health
+from .diagnosis import Incident as Incident
 from .diagnosis import ModelChoice as ModelChoice
 from .diagnosis import Whiteness as Whiteness
 from .feed import Feed as Feed

@@ -122,7 +122,7 @@ def _print(found: Report, prefix: str) -> None:
     from stream_acf.reporting.terminal import Layout
 
     output = console()
-    for lines in Layout(output).blocks(list(found.values()), prefix):
+    for lines in Layout(output).blocks(found, prefix):
         if output.color_system:
             output.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
         else:  # Rich would take longer to lay out plain text than the analysis takes.

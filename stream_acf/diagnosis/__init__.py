@@ -6,8 +6,9 @@ the sentences that the terminal and the pages share.
 """
 
 from stream_acf.diagnosis.health import Health
+from stream_acf.diagnosis.incidents import Incident
 from stream_acf.diagnosis.model import ModelChoice
 from stream_acf.diagnosis.sensor import Diagnosis
 from stream_acf.diagnosis.whiteness import Whiteness
 
-__all__ = ["Diagnosis", "Health", "ModelChoice", "Whiteness"]
+__all__ = ["Diagnosis", "Health", "Incident", "ModelChoice", "Whiteness"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import counted
@@ -12,10 +13,9 @@ from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
-    from stream_acf.diagnosis.evidence import Flat
     from stream_acf.monitors import Event
 
-_MOST_LISTED = 6  # ended episodes
+_MOST_FAULTS, _MOST_NOTICES = 6, 3  # in the text, which must leave room for the charts
 
 
 @record
@@ -26,18 +26,18 @@ class Health:
     Attributes
     ----------
     state
-        "learning", "ok", or the kind of the gravest open episode, as in `SensorMonitor.state`.
-        It is "stuck" too if nearly all the readings in view repeat one value. None if no monitor
-        judged the sensor.
+        "learning", "ok", or the kind of the gravest open fault, as in `SensorMonitor.state`. None
+        if no monitor judged the sensor.
     events
-        The starts and ends of episodes, oldest first: all of a whole input, and the latest 32 of a
-        feed.
+        The starts and ends of episodes, oldest first: all of a whole input, and of a feed the
+        latest 32 about faults and as many about notices.
     episodes
-        The events that began the episodes that are still open, the gravest first.
+        The events that began the episodes that are still open: faults, and then notices.
     ended
-        How many episodes have ended. None if the feed kept no count.
+        How many faults have ended. None if the feed kept no count.
     is_flat
-        Whether the sensor is stuck for most of the view, whose correlations then describe nothing.
+        Whether the value has stood still for most of the view, whose correlations then describe
+        nothing.
     """
 
     state: str | None
@@ -45,18 +45,31 @@ class Health:
     episodes: tuple[Event, ...]
     ended: int | None
     is_flat: bool
-    # The rest serves the wording.
-    repeats: Flat | None = field(repr=False)
-    baseline: int = field(repr=False)
-    forgets: bool = field(repr=False)
+    # The rest serves the properties and the wording.
+    first_in_view: int = field(repr=False)
     times: wording.Times = field(repr=False, compare=False)
     step: Duration | None = field(repr=False)
     log: bool = field(repr=False)
 
+    @cached_property
+    def faults(self) -> tuple[Event, ...]:
+        """The faults in view, the gravest first: the end of each, or its start if it is open."""
+        return self._in_view("fault")
+
+    @cached_property
+    def notices(self) -> tuple[Event, ...]:
+        """The notices in view, as in `faults`. They are unusual, but no alarm."""
+        return self._in_view("notice")
+
     @property
     def needs_a_look(self) -> bool:
-        """Whether the sensor is stuck, or an episode is open."""
-        return self.is_flat or bool(self.episodes)
+        """Whether there is a fault in view, open or ended."""
+        return bool(self.faults)
+
+    @property
+    def gravity(self) -> float:
+        """That of the gravest fault in view, as in `Event.gravity`; 0 without one."""
+        return self.faults[0].gravity if self.faults else 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the verdict as plain values that JSON can hold.
@@ -64,26 +77,43 @@ class Health:
         Returns
         -------
         dict
-            The state, needs_a_look, and the events, each with its times and its sentence.
+            The state, needs_a_look, gravity, and the events, each with its times and its sentence.
         """
         return {
             "state": self.state,
             "needs_a_look": self.needs_a_look,
-            "events": [
-                wording.fields(event, self.times, self.step, log=self.log) for event in self.events
-            ],
+            "gravity": self.gravity,
+            "events": event_fields(self, self.events),
         }
 
     def __str__(self) -> str:
         return "\n".join(lines(self)) or "Not judged."
 
+    def _in_view(self, severity: str) -> tuple[Event, ...]:
+        ends = [it for it in self.events if it.ended and it.stop >= self.first_in_view]
+        own = [event for event in (*self.episodes, *ends) if event.severity == severity]
+        return tuple(sorted(own, key=lambda event: -event.gravity))
+
+
+def open_faults(health: Health) -> list[Event]:
+    """Return the events that began the faults that go on, the gravest first."""
+    return [event for event in health.faults if not event.ended]
+
+
+def urgency(health: Health) -> tuple[bool, float]:
+    """Return a key that sorts the sensors with a fault first, and those by gravity."""
+    return not health.needs_a_look, -health.gravity
+
 
 def brief(health: Health, *, live: bool = False) -> str:
-    """Return the verdict in a word or two. `live` says that more readings will come."""
+    """Return the verdict in a few words. `live` says that more readings will come."""
     if health.state is None:
         return "not monitored"
-    if health.ended and not health.needs_a_look:
-        return f"{health.ended:,} ended"
+    if health.faults and not open_faults(health):
+        gravest = health.faults[0]
+        return f"{wording.STATES[gravest.kind]}, {'settled' if gravest.settled else 'ended'}"
+    if health.is_flat and not health.faults:
+        return "constant"
     if health.state == "learning" and not live:
         return "too short"
     return wording.STATES[health.state]
@@ -94,61 +124,54 @@ def sentence(health: Health, event: Event) -> str:
     return wording.sentence(event, health.times, health.step, log=health.log)
 
 
-def repeats_sentence(health: Health) -> str:
-    """Say how many readings repeat one value, if nearly all do."""
-    if (flat := health.repeats) is None:
-        return ""
-    return (
-        f"{flat.repeats:,} of {flat.readings:,} readings in view repeat the one before,"
-        f" at {flat.value:.7g}."
-    )
+def event_fields(health: Health, events: Sequence[Event]) -> list[dict[str, Any]]:
+    """Return some of the events or episodes for JSON."""
+    return [wording.fields(event, health.times, health.step, log=health.log) for event in events]
 
 
 def lines(
     health: Health, *, live: bool = False, others: str = "which --json lists"
 ) -> Iterator[str]:
-    """Yield the verdict, the episodes in order of onset, and what limits the verdict.
+    """Yield the verdict, and then the gravest faults and notices in order of onset.
 
     `others` says where to find the episodes for which there is no room.
     """
     if health.state is None:
         return
     yield _headline(health, live)
-    listed = [event for event in health.events if event.ended]
-    if (health.ended or 0) > _MOST_LISTED + 1:
-        listed = listed[-_MOST_LISTED:]
-    if more := (health.ended or 0) - len(listed):
-        yield f"- {more:,} earlier episodes, {others}"
-    for event in sorted([*listed, *health.episodes], key=lambda event: event.onset):
-        yield f"- {sentence(health, event)}"
-    if limits := " ".join(_limits(health, live)):
-        yield limits
+    unlisted = []
+    for events, most, noun, label in (
+        (health.faults, _MOST_FAULTS, "fault", ""),
+        (health.notices, _MOST_NOTICES, "notice", "notice: "),
+    ):
+        listed = _chosen(events, most)
+        yield from (f"- {label}{sentence(health, event)}" for event in listed)
+        if more := len(events) - len(listed):
+            unlisted.append(counted(more, f"lesser {noun}"))
+    if earlier := (health.ended or 0) - sum(event.ended for event in health.faults):
+        unlisted.append(counted(earlier, "earlier fault"))
+    if unlisted:
+        yield f"It also had {' and '.join(unlisted)}, {others}."
+    if health.ended is None:
+        yield "Only the open episodes were kept."
+
+
+def _chosen(events: Sequence[Event], most: int) -> list[Event]:
+    """Return the open episodes and the gravest others, in order of onset."""
+    listed = [event for at, event in enumerate(events) if at < most or not event.ended]
+    return sorted(listed, key=lambda event: event.onset)
 
 
 def _headline(health: Health, live: bool) -> str:
-    if health.repeats:
-        return f"Needs a look: stuck. {repeats_sentence(health)}"
-    if health.episodes:
-        kinds = ", ".join(wording.STATES[event.kind] for event in health.episodes)
-        return f"Needs a look: {kinds}."
-    if health.ended:
-        state = "OK" if health.state == "ok" else "Not stuck"
-        when = "now" if live else "at the end"
-        return f"{state} {when}, after {counted(health.ended, 'episode')}."
+    if going_on := open_faults(health):
+        kinds = dict.fromkeys(wording.STATES[event.kind] for event in going_on)
+        return f"Needs a look: {', '.join(kinds)}."
+    if health.faults:
+        return f"Needs a look: it had {counted(len(health.faults), 'fault')}."
+    if health.is_flat:
+        return "Constant, which is no fault in itself."
     if health.state == "learning":
         return "Learning what is normal for it." if live else "Too short to judge."
     if health.ended is None:
-        return "OK: no episode is open."
-    return f"OK: no fault found, against its first {health.baseline:,} samples."
-
-
-def _limits(health: Health, live: bool) -> Iterator[str]:
-    if health.state == "learning":
-        yield (
-            f"It has not finished its baseline of {health.baseline:,} samples (see"
-            " --baseline), so only a stuck value could be seen."
-        )
-    if health.ended is None:
-        yield "Only the open episodes were kept."
-    elif health.forgets:
-        yield f"Health covers the whole {'watch' if live else 'file'}, not only what is in view."
+        return "OK: no fault is open."
+    return f"OK: no fault {'in view' if health.ended else 'found'}."

@@ -33,7 +33,7 @@ class ModelChoice(Identification):
     Attributes
     ----------
     withheld
-        Why there are no `candidates`: "stuck" if the sensor is, "cycle" if a model would only
+        Why there are no `candidates`: "stuck" if it stands still, "cycle" if a model would only
         imitate a cycle that is longer than the lags, and "weak" if the series is not white noise
         but no model beats its mean. Otherwise None.
     """
@@ -65,7 +65,7 @@ class ModelChoice(Identification):
 
 def of_stuck(snapshot: Snapshot) -> ModelChoice:
     """Return what stands for the model of a stuck sensor."""
-    reason = "None is suggested, and no cycle is sought: the sensor is stuck, or nearly so."
+    reason = "None is suggested, and no cycle is sought: the value has stood still."
     return ModelChoice(
         n=snapshot.n, doubts=(reason,), withheld="stuck", brief="stuck", reason=reason
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.health import Health
 from stream_acf.diagnosis.whiteness import Whiteness, as_dict
 from stream_acf.notes import Note
+from stream_acf.stages.recent import view_length
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from stream_acf.diagnosis.whiteness import ViewTest
     from stream_acf.feed import Feed
     from stream_acf.leadlag.results import LeadLag
-    from stream_acf.monitors import Event
     from stream_acf.results import Cycle, MeanError
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
@@ -71,6 +71,7 @@ class Provenance:
     outliers: Counter[str] | None = None
     net_shift: float = 0.0  # the sum of the level shifts that the cleaner took out
     leads: LeadLag | None = None  # among all the sensors of the input
+    incidents: list[dict[str, Any]] = field(default_factory=list)  # its own, as JSON has them
 
 
 @record
@@ -194,6 +195,7 @@ class Diagnosis:
             "outliers": outliers,
             "identification": self.model.to_dict(),
             "health": None if self.health.state is None else self.health.to_dict(),
+            "incidents": source.incidents,
             "robust_ljung_box": as_dict(self.whiteness.robust),
             "white": self.whiteness.is_white,
             "notes": [note.to_dict() for note in self.notes],
@@ -222,20 +224,13 @@ def diagnosis_of(
     method: str,
     slot: Duration | None,
 ) -> Diagnosis:
-    """Judge a feed. Its `parameters` come with its grid's fill and its monitor's baseline."""
+    """Judge a feed. Its `parameters` come with its grid's fill."""
     snapshot, counts = feed.get(), feed.counts
     gaps = 0 if feed.quantity == "state" else counts.gaps
     gap_share = gaps / max(gaps + counts.used, 1)
     functions = Functions.of(snapshot, method, _as_flag)
     if parameters["missing"] == "drop":  # No snapshot knows how many gaps were closed.
         functions = replace(functions, dropped=gap_share)
-    repeats = view = None
-    if evidence:
-        repeats, view = evidence.read(
-            snapshot, 1 - gap_share if parameters["fill"] == "hold" else 1.0
-        )
-    if repeats and parameters["log"]:
-        repeats = replace(repeats, value=math.exp(repeats.value))
     setup = Setup(
         step=feed.step,
         slot=slot,
@@ -252,17 +247,17 @@ def diagnosis_of(
         half_life=parameters["half_life"],
     )
     episodes = tuple(feed.episodes)
-    events = tuple(evidence.events) if evidence else episodes
-    is_flat = repeats is not None or _is_stuck_in_view(episodes, counts, snapshot)
+    events = evidence.events if evidence else episodes
+    slots, in_view = counts.used + counts.gaps, snapshot.n + snapshot.n_missing
     health = Health(
-        state="stuck" if is_flat else feed.health,
+        state=feed.health,
         events=events,
         episodes=episodes,
         ended=evidence.ended if evidence else None,
-        is_flat=is_flat,
-        repeats=repeats,
-        baseline=parameters["baseline"],
-        forgets=setup.window is not None or setup.half_life is not None,
+        is_flat=any(
+            it.kind == "stuck" and slots - it.onset >= _MOST_OF_VIEW * in_view for it in episodes
+        ),
+        first_in_view=slots - (view_length(setup.window, setup.half_life) or slots),
         times=known_times(feed, events + episodes),
         step=slot,
         log=setup.log,
@@ -275,20 +270,12 @@ def diagnosis_of(
         scales=feed.scales() if feed.finds_cycles else None,
         functions=functions,
         setup=setup,
-        view=view,
+        view=evidence.whiteness_test(snapshot) if evidence else None,
     )
 
 
 def _as_flag(name: str, value: str) -> str:
     return f"--{name} {value}"
-
-
-def _is_stuck_in_view(episodes: Sequence[Event], counts: Counts, seen: Snapshot) -> bool:
-    """Tell whether the sensor is stuck now, and has been for most of the view."""
-    if not episodes or episodes[0].kind != "stuck":
-        return False
-    slots = counts.used + counts.gaps - episodes[0].onset
-    return slots >= _MOST_OF_VIEW * (seen.n + seen.n_missing)
 
 
 def figures(found: Diagnosis) -> dict[str, Any]:

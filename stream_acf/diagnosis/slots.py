@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 
 from stream_acf.stages.recent import RecentSlots, Spool, view_length
 
-_HALF_LIVES = 20  # Older slots have a millionth of the weight.
-
 
 def reach(parameters: dict[str, Any]) -> int | None:
     """Return how many of the latest slots a feed sees; None if it forgets nothing."""
-    length = view_length(parameters["window_size"], parameters["half_life"], _HALF_LIVES)
+    length = view_length(parameters["window_size"], parameters["half_life"])
     return length + parameters["nlags"] if length and parameters["half_life"] else length
 
 

@@ -166,8 +166,6 @@ class Pipeline(Inlet):
             self.before.take(measured)
         if self.rhythm:
             self.rhythm.update_many(values)
-        if self.evidence:
-            self.evidence.take_raw(0, measured)
         if self.raw_listeners and len(values):
             _tell(self.raw_listeners, 0, values)
         for stage in (self.difference, self.cleaner):
@@ -288,7 +286,7 @@ class Pipeline(Inlet):
         if self.scales is not None:
             self.scales.skip(count)
         if self.evidence:
-            self.evidence.take_prepared(count, np.empty(0))
+            self.evidence.take(count, np.empty(0))
         if count:
             _tell(self.listeners, count, np.empty(0))
 
@@ -304,7 +302,7 @@ class Pipeline(Inlet):
         if self.after:
             self.after.take(values)
         if self.evidence:
-            self.evidence.take_prepared(0, defined)
+            self.evidence.take(0, defined)
         if self.listeners and len(defined):
             _tell(self.listeners, 0, defined)
 

@@ -564,9 +564,8 @@ class Feed(Stateful):
         """
         own, step = self._pipeline, self.step or step
         slot = None if step is None else duration("step", step)
-        baseline = own.health.baseline if own.health else 0
         fill = self._grid.parameters["fill"] if self._grid else None
-        parameters = self._arguments() | {"fill": fill, "baseline": baseline}
+        parameters = self._arguments() | {"fill": fill}
         return diagnosis_of(self, name, parameters, own.evidence, own.quantity, method, slot)
 
     def time_of(self, index: int) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib import colormaps
@@ -88,7 +88,7 @@ def heatmap(
     of = checks.choice("of", of, checks.FUNCTIONS)
     estimator = checks.choice("estimator", estimator, METHODS)
     if isinstance(history, Iterable) and not hasattr(history, "__array__"):
-        history = list(history)
+        history = cast("Any", list(history))
     if _is_series(history):
         history, times, slots = _windows(history, of, estimator)
     rows, shown = _rows(history, of, estimator)

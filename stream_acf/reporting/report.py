@@ -14,6 +14,7 @@ from stream_acf._util import frames
 from stream_acf._util.text import printable
 from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
+from stream_acf.diagnosis.incidents import incidents
 from stream_acf.feed.analysis import expect_even_index
 from stream_acf.io.formats import frame
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
@@ -145,6 +146,8 @@ class Report(Mapping[str, Diagnosis]):
     ----------
     path : str or None
         The file that was read.
+    incidents : list of Incident
+        The faults in view, grouped by when they began, the gravest first.
     notes : tuple of Note
         How the input was read, and what casts doubt on that. The command writes these to stderr.
     """
@@ -152,6 +155,12 @@ class Report(Mapping[str, Diagnosis]):
     def __init__(self, path: str | None, outcome: Outcome, traces: Traces | None = None) -> None:
         self.path, self.notes = path, tuple(outcome.notes)
         self._diagnoses = {found.name: found for found in outcome.diagnoses}
+        self.incidents = incidents((name, found.health) for name, found in self.items())
+        for rank, incident in enumerate(self.incidents, 1):
+            names = incident.sensors
+            for name in names:
+                entry = {"rank": rank, "first": names[0], "sensors": len(names)}
+                self[name].provenance.incidents.append(entry)
         self._outcome = outcome
         self._traces = traces  # Its temporary file lasts as long as the report.
         self._comparison = outcome.diagnoses[0].provenance.leads
@@ -186,14 +195,15 @@ class Report(Mapping[str, Diagnosis]):
         Returns
         -------
         DataFrame
-            The columns are sensor (in pandas, the index), health, needs_a_look, n, mean, std,
-            acf_1, white, pvalue, cycle (the strongest one's period, in slots) and model.
+            The columns are sensor (in pandas, the index), health, needs_a_look, gravity, n, mean,
+            std, acf_1, white, pvalue, cycle (the strongest one's period, in slots) and model.
         """
         rows = [
             {
                 "sensor": name,
                 "health": found.health.state,
                 "needs_a_look": found.health.needs_a_look,
+                "gravity": found.health.gravity,
                 "n": found.snapshot.n,
                 "mean": found.mean,
                 "std": found.snapshot.variance**0.5,
@@ -249,7 +259,7 @@ class Report(Mapping[str, Diagnosis]):
     def __str__(self) -> str:
         from stream_acf.reporting.terminal import Layout  # Rich is slow to load.
 
-        blocks = Layout().blocks(list(self.values()))
+        blocks = Layout().blocks(self)
         return "\n\n".join("\n".join(line.plain for line in block) for block in blocks)
 
     def __repr__(self) -> str:

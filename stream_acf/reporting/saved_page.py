@@ -161,13 +161,10 @@ def _facts(sensors: Sequence[_Sensor]) -> str:
 def _row(sensor: _Sensor) -> dict[str, Any]:
     verdict = sensor.found.health
     state = content.State(describing.tone(verdict), health.brief(verdict))
-    # An episode that is still going on is later than any that has ended.
-    if listed := verdict.episodes or (() if verdict.is_flat else verdict.events):
-        latest = max(listed, key=lambda event: event.index)
-        moment = sensor.feed.time_of(latest.index) if sensor.feed.step else latest.index
-        state = state._replace(event=health.sentence(verdict, latest), event_time=moment)
-    else:
-        state = state._replace(event=health.repeats_sentence(verdict))
+    if listed := verdict.faults or verdict.notices:
+        gravest = listed[0]
+        moment = sensor.feed.time_of(gravest.index) if sensor.feed.step else gravest.index
+        state = state._replace(event=health.sentence(verdict, gravest), event_time=moment)
     summary = describing.summary(sensor.found, sensor.history())
     return content.row(sensor.prefix + sensor.found.name, state) | summary
 

@@ -7,21 +7,23 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from rich.console import Console
+from rich.table import Table
 from rich.text import Text
 
-from stream_acf._util.text import printable
+from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health, wording
 from stream_acf.reporting import render
 
 if TYPE_CHECKING:
-    from rich.console import Console
-
-    from stream_acf.diagnosis import Diagnosis, Health
+    from stream_acf.diagnosis import Diagnosis, Incident
+    from stream_acf.reporting.report import Report
     from stream_acf.snapshot import Snapshot
 
 _PIPED_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 80, 40, 120
-_MARKS = {"!": "needs a look", "?": "had episodes that have ended"}
-_STYLES = {"!": "bold red", "?": "yellow"}
+_MOST_INCIDENTS = 10
+_COLUMNS = ("sensor", "health", "samples", "ACF(1)", "cycle", "model")
+_WIDEST_TABLE = 400  # A row is never cut: a terminal wraps it.
 
 
 class Layout:
@@ -34,12 +36,15 @@ class Layout:
         if console and console.is_terminal:
             self._width = min(max(console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def blocks(self, diagnoses: Sequence[Diagnosis], prefix: str = "") -> Iterator[list[Text]]:
-        """Yield a page for each sensor of an input; then a line for each, and who leads whom."""
+    def blocks(self, report: Report, prefix: str = "") -> Iterator[list[Text]]:
+        """Yield a page for each sensor; then a line for each, the incidents, and who leads whom."""
+        diagnoses = list(report.values())
         for found in diagnoses:
             yield [self._heading(printable(prefix + found.name)), *self._page(found)]
         if len(diagnoses) > 1:
             yield [self._heading("Summary"), *self._summary(diagnoses)]
+            if report.incidents:
+                yield [self._heading("Incidents"), *self._incidents(report.incidents)]
         if leads := diagnoses[0].provenance.leads:
             yield [self._heading("Who leads whom"), *self._entries(leads.entries())]
 
@@ -72,44 +77,41 @@ class Layout:
         yield from self._entries(wording.analysis(found))
 
     def _summary(self, diagnoses: Sequence[Diagnosis]) -> Iterator[Text]:
-        names = [Text(printable(found.name)) for found in diagnoses]
-        states = [_state(found.health) for found in diagnoses]
-        cycles = [wording.cycle_cell(found) for found in diagnoses]
-        room = min(max(len("sensor"), *(name.cell_len for name in names)), self._width // 3)
-        wide, well = _column("cycle", cycles), _column("  health", states)
-        yield Text(
-            f"{'sensor':{room}}{'    health':{well}.{well}}{'samples':>11}{'ACF(1)':>8}"
-            f"  {'cycle':{wide}.{wide}}model",
-            "dim",
-        )
-        for found, line, state, cycle in zip(diagnoses, names, states, cycles, strict=True):
-            snapshot, model = found.snapshot, wording.model_cell(found)
-            first = snapshot.acf()[1]
-            line.truncate(room, overflow="crop" if self._ascii_only else "ellipsis", pad=True)
-            line.append(f"{'  ' + state:{well}.{well}}", _STYLES.get(_mark(found.health)))
-            figure = "n/a" if math.isnan(first) else f"{first:z.2f}"
-            yield line.append(f"{snapshot.n:11,}{figure:>8}  {cycle or '-':{wide}.{wide}}{model}")
-        marks = {_mark(found.health) for found in diagnoses}
-        if legend := "; ".join(
-            f"{mark} {words}" for mark, words in _MARKS.items() if mark in marks
-        ):
-            yield from (Text(line, "dim") for line in _wrapped(f"{legend}.", self._width))
+        """Yield a table with the sensors that need a look first, and the gravest first of all."""
+        ranked = sorted(diagnoses, key=lambda found: health.urgency(found.health))
+        table = Table(*_COLUMNS, box=None, pad_edge=False, header_style="dim")
+        for column in table.columns[2:4]:
+            column.justify = "right"
+        for found in ranked:
+            table.add_row(*self._cells(found))
+        for line in Console(width=_WIDEST_TABLE).render_lines(table, pad=False):
+            row = Text.assemble(*((piece.text, piece.style or "") for piece in line))
+            row.rstrip()
+            yield row
+        if ranked[0].health.needs_a_look:
+            yield Text("! needs a look; the gravest come first.", "dim")
 
+    def _cells(self, found: Diagnosis) -> list[Text]:
+        name, first = Text(printable(found.name)), found.snapshot.acf()[1]
+        name.truncate(self._width // 3, overflow="crop" if self._ascii_only else "ellipsis")
+        state = Text(health.brief(found.health))
+        if found.health.needs_a_look:
+            state = Text(f"! {state}", "bold red" if health.open_faults(found.health) else "yellow")
+        return [
+            name,
+            state,
+            Text(f"{found.snapshot.n:,}"),
+            Text("n/a" if math.isnan(first) else f"{first:z.2f}"),
+            Text(wording.cycle_cell(found) or "-"),
+            Text(wording.model_cell(found)),
+        ]
 
-def _mark(verdict: Health) -> str:
-    if verdict.needs_a_look:
-        return "!"
-    return "?" if verdict.ended else " "
-
-
-def _state(verdict: Health) -> str:
-    return "" if verdict.state is None else f"{_mark(verdict)} {health.brief(verdict)}"
-
-
-def _column(heading: str, cells: list[str]) -> int:
-    """Return the width of a column with its padding; 0 if there is nothing in it."""
-    longest = max(map(len, cells))
-    return max(longest, len(heading)) + 2 if longest else 0
+    def _incidents(self, incidents: Sequence[Incident]) -> Iterator[Text]:
+        paragraphs = [f"- {incident}" for incident in incidents[:_MOST_INCIDENTS]]
+        if (more := len(incidents) - _MOST_INCIDENTS) > 0:
+            paragraphs.append(f"And {counted(more, 'lesser incident')}.")
+        for paragraph in paragraphs:
+            yield from map(Text, _wrapped(paragraph, self._width))
 
 
 def _wrapped(paragraph: str, width: int) -> list[str]:

@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 # The number of a slot, and the slots from there on, with NaN at the short gaps among them.
 Run = tuple[int, NDArray[np.float64]]
 
+_HALF_LIVES = 20  # Older slots have a millionth of the weight.
 _SLOTS_PER_RUN = 16  # A run's own memory.
 _FULL_RUN = 2**20  # bytes; whoever reads the runs copies one at a time
 _MOST_IN_MEMORY = 2**24  # bytes of a spool
 
 
-def view_length(window_size: int | None, half_life: float | None, half_lives: int) -> int | None:
-    """Return the slots in a window, or in so many half-lives; None if nothing is forgotten."""
-    return window_size if half_life is None else math.ceil(min(half_lives * half_life, 2**62))
+def view_length(window_size: int | None, half_life: float | None) -> int | None:
+    """Return the slots that a correlogram has in view; None if it forgets nothing."""
+    return window_size if half_life is None else math.ceil(min(_HALF_LIVES * half_life, 2**62))
 
 
 class RecentSlots:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stream_acf._util.durations import Duration
@@ -11,7 +11,7 @@ from stream_acf._util.text import printable
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis.events import STATES, stamp
-from stream_acf.diagnosis.health import sentence
+from stream_acf.diagnosis.health import event_fields, sentence
 from stream_acf.diagnosis.sensor import figures
 from stream_acf.diagnosis.whiteness import as_dict
 from stream_acf.storage import record
@@ -115,8 +115,8 @@ class SnapshotEvent(WatchEvent):
             fields["cycles"] = [cycles.fields(cycle, found.setup.slot) for cycle in found.cycles]
         if health.state is not None:
             # The events have lines of their own, so a snapshot lists only the open episodes.
-            verdict = replace(health, events=health.episodes).to_dict()
-            verdict["episodes"] = verdict.pop("events")
+            verdict = health.to_dict() | {"episodes": event_fields(health, health.episodes)}
+            del verdict["events"]
             fields["health"] = verdict
         if self.leads:
             fields |= self.leads.fields(self.name)
@@ -182,7 +182,7 @@ class HealthEvent(WatchEvent):
         return self.event.to_dict() | times | {"message": self.message}
 
     def describe(self) -> str:
-        return f"{'ENDED' if self.event.ended else 'FAULT'}, {self.message}"
+        return f"{'ENDED' if self.event.ended else self.event.severity.upper()}, {self.message}"
 
 
 @record

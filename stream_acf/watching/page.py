@@ -187,9 +187,8 @@ class LivePage:
 
     def _show_state(self, entry: _Entry, verdict: Health) -> None:
         sensor, words, moment = entry.sensor, "", entry.latest_at
-        if verdict.needs_a_look and not sensor.silent:
-            newest = max(verdict.episodes, key=lambda event: event.index, default=None)
-            words = health.sentence(verdict, newest) if newest else health.repeats_sentence(verdict)
+        if (going_on := health.open_faults(verdict)) and not sensor.silent:
+            words = health.sentence(verdict, going_on[0])
             moment = moment or 0.0
         elif isinstance(entry.latest, HealthEvent):
             words = entry.latest.message

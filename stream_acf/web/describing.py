@@ -27,7 +27,7 @@ MADE_BY = f"stream-acf {__version__}"
 
 
 _MOST_LEADS = 200
-_FLAT = "Nothing is drawn: the sensor is stuck, or nearly so, and its correlations mean nothing."
+_FLAT = "Nothing is drawn: the value stands still, so its correlations mean nothing."
 _NO_LEAD = "No lead was found in which this sensor takes part."
 
 
@@ -41,9 +41,7 @@ def title(source: str) -> str:
 def tone(verdict: Health) -> str:
     """Return how a page marks a sensor's health: one of `content.TONES`."""
     if verdict.needs_a_look:
-        return "look"
-    if verdict.ended:
-        return "past"
+        return "look" if health.open_faults(verdict) else "past"
     return "ok" if verdict.state == "ok" else "unknown"
 
 

@@ -20,7 +20,7 @@ def readings():
     rng, slots = np.random.default_rng(0), np.arange(ROWS)
     columns = {
         "garch": garch(rng),
-        "flat": 5.0 + (slots % 250 == 100),
+        "flat": np.where(slots < 600, np.sin(slots**2), 0.5),
         "daily": 3 * (slots % 144 < 60) + rng.normal(size=ROWS),
         "ar": lfilter([1], [1, -0.5, -0.3], rng.normal(size=ROWS)),
         "fault": rng.normal(size=ROWS) + 6 * (slots > ROWS - 100),

@@ -81,14 +81,6 @@ def test_a_backfilled_history_is_not_judged_by_the_readings_after_it():
     assert not found.health.is_flat
 
 
-def test_held_slots_are_no_repeats():
-    times = pd.date_range("2024-03-01", periods=40, freq="10min").append(
-        pd.DatetimeIndex(["2024-05-01"])
-    )
-    series = pd.Series(np.random.default_rng(0).normal(size=41), times)
-    assert diagnose(series, fill="hold")["value"].health.repeats is None
-
-
 def test_whiteness_and_the_model_never_contradict_each_other():
     rng, kept = np.random.default_rng(0), 0
     for _ in range(60):

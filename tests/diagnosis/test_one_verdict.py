@@ -40,10 +40,8 @@ def periods(line):
 
 
 def assert_page_shows(found, row, detail):
-    assert (row["state"], row["tone"] == "look") == (
-        brief(found.health),
-        found.health.needs_a_look,
-    )
+    assert row["state"] == brief(found.health)
+    assert (row["tone"] in ("look", "past")) == found.health.needs_a_look
     assert row["whiteness"] == ("" if found.health.is_flat else found.whiteness.summary)
     assert row["period"] == (pytest.approx(600 * found.cycles[0].period) if found.cycles else None)
     assert dict(detail["entries"])["Model"] == str(found.model).splitlines()

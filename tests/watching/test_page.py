@@ -69,7 +69,7 @@ def test_the_verdict_follows_the_health():
         watched.page.take_event(event)
     assert [*verdicts, watched.verdict()] == [
         ("unknown", "learning", "Learning what is normal for it."),
-        ("ok", "ok", "OK: no fault found, against its first 400 samples."),
+        ("ok", "ok", "OK: no fault found."),
         ("look", "stuck", "Needs a look: stuck."),
         ("past", "1 ended", "OK now, after 1 episode."),
         ("look", "silent", "Needs a look: silent, no value for 1e-09s."),

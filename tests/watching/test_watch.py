@@ -129,7 +129,7 @@ def test_every_output_gives_the_verdict_of_a_report(capsys, monkeypatch, tmp_pat
     rng, slots = np.random.default_rng(1), np.arange(3000)
     columns = {
         "bursts": rng.normal(size=3000) * np.exp(3 * np.sin(slots / 100)),
-        "flat": 5.0 + (slots % 250 == 100),
+        "flat": np.where(slots < 600, np.sin(slots**2), 0.5),
         "walk": rng.normal(size=3000).cumsum(),
     }
     path = tmp_path / "log.csv"

@@ -284,17 +284,17 @@ def _needs_a_look(sensor: WatchedSensor) -> bool:
     return sensor.health is not None and sensor.health.needs_a_look
 
 
-def _urgency(sensor: WatchedSensor) -> tuple[bool, bool]:
-    return not (sensor.in_alarm or _needs_a_look(sensor)), not sensor.silent
+def _urgency(sensor: WatchedSensor) -> tuple[bool, bool, float]:
+    is_calm = not (sensor.in_alarm or _needs_a_look(sensor))
+    return is_calm, not sensor.silent, -sensor.health.gravity if sensor.health else 0.0
 
 
 def _faults(shown: list[Diagnosis], width: int, room: int) -> list[Text]:
-    """Tell the open episodes, as many as fit whole in `room` lines."""
+    """Tell the open faults, as many as fit whole in `room` lines."""
     lines = [Text()]
     for found in shown:
-        episodes = [health.sentence(found.health, event) for event in found.health.episodes]
-        for fault in filter(None, episodes or [health.repeats_sentence(found.health)]):
-            words = f"{printable(found.name)}: {fault}"
+        for event in health.open_faults(found.health):
+            words = f"{printable(found.name)}: {health.sentence(found.health, event)}"
             told = textwrap.wrap(words, width, subsequent_indent="  ")
             if len(lines) + len(told) <= room:
                 lines += [Text(line, "red") for line in told]

@@ -155,7 +155,7 @@ def test_an_undefined_result_has_its_reason(report, tmp_path):
     assert (stuck["status"], stuck["acf"][1]) == ("constant", None)
     out = report(path).out
     assert "ACF, PACF, IACF: the series is constant" in out
-    assert re.search(r"Summary.*stuck +! stuck +600 +n/a +-\ntemp +ok +600", out, re.S)
+    assert re.search(r"Summary.*stuck +constant +600 +n/a +- +-\ntemp +ok +600", out, re.S)
 
 
 def test_a_bad_file_does_not_stop_the_others(report, logger, tmp_path):

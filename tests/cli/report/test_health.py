@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, FeedGroup
-from stream_acf.diagnosis.evidence import Flat, Repeats
 from tests.cli.report.test_command import timed, words
 
 NOISE = np.random.default_rng(0).normal(100, 2, size=3000)
@@ -36,50 +35,60 @@ def test_an_open_episode_opens_the_page(report, tmp_path):
     assert event["message"].startswith("stuck at 102.5 since")
 
 
-def test_an_ended_episode_is_one_line_whatever_the_window(report, tmp_path):
+def test_an_ended_fault_needs_a_look_while_it_is_in_view(report, tmp_path):
     path = timed(tmp_path / "a.csv", p=stuck((1000, 1300)))
-    said = entry(report(path, "--window", 200).out)
-    assert said.startswith("OK at the end, after 1 episode. - was stuck at 102.5 from")
-    assert said.count("stuck") == 1
-    assert "covers the whole file" in said
-    events = json.loads(report(path, "--json").out)["health"]["events"]
-    assert [event["ended"] for event in events] == [False, True]
-
-
-def test_a_long_list_is_capped(report, tmp_path):
-    path = timed(tmp_path / "a.csv", p=stuck(*((at, at + 80) for at in range(600, 2600, 200))))
     said = entry(report(path).out)
-    assert "after 10 episodes. - 4 earlier episodes" in said
-    assert said.count("was stuck") == 6
+    assert said.startswith("Needs a look: it had 1 fault. - was stuck at 102.5 from")
+    assert said.count("stuck") == 1
+    said = entry(report(path, "--window", 200).out)
+    assert said.startswith("OK: no fault in view. It also had 1 earlier fault")
+    for flags, needs_a_look in (((), True), (("--window", 200), False)):
+        health = json.loads(report(path, "--json", *flags).out)["health"]
+        assert [event["ended"] for event in health["events"]] == [False, True]
+        assert health["needs_a_look"] is needs_a_look
+
+
+def test_a_long_list_keeps_the_gravest(report, tmp_path):
+    spans = [(600 + 200 * at, 700 + 195 * at) for at in range(10)]  # Each is shorter.
+    said = entry(report(timed(tmp_path / "a.csv", p=stuck(*spans))).out)
+    assert said.startswith(
+        "Needs a look: it had 10 faults. - was stuck at 102.5 from 2024-03-01 10"
+    )
+    assert said.count("was stuck") == 6 and "4 lesser faults" in said
 
 
 def test_a_short_series_is_not_called_ok(report, tmp_path):
-    path = timed(tmp_path / "a.csv", p=NOISE[:300])
-    assert entry(report(path).out).startswith("Too short to judge. It has not finished its")
+    path = timed(tmp_path / "a.csv", p=NOISE[:25])
+    assert entry(report(path).out) == "Too short to judge."
     assert json.loads(report(path, "--json").out)["health"] == {
         "state": "learning",
         "needs_a_look": False,
+        "gravity": 0,
         "events": [],
     }
-    assert "OK: no fault found, against its first 200" in report(path, "--baseline", 200).out
 
 
-def test_the_table_marks_the_sensors_that_need_a_look(report, tmp_path):
-    path = timed(tmp_path / "a.csv", a=NOISE, b=stuck((2000, 3000)), c=stuck((1000, 1300)))
-    table = words(report(path).out.partition("Summary")[2])
-    for row in ("a ok 3,000", "b ! stuck 3,000", "c ? 1 ended 3,000", "! needs a look"):
-        assert row in table
+def test_the_table_ranks_by_gravity_whether_a_fault_is_open_or_ended(report, tmp_path):
+    slots = np.arange(3000)
+    slight, grave = NOISE + 12 * (slots > 2900), NOISE + 200 * (abs(slots - 1500) < 50)
+    path = timed(tmp_path / "a.csv", a=NOISE, b=slight, c=grave)
+    rows = report(path).out.partition("Summary")[2].splitlines()[2:5]
+    assert [row.split()[:2] for row in rows] == [["c", "!"], ["b", "!"], ["a", "ok"]]
+    assert "ended" in rows[0] and "ended" not in rows[1]
 
 
-@pytest.mark.parametrize(("start", "flags"), [(1, ()), (2000, ("--window", 900))])
-def test_a_sensor_stuck_in_view_gets_no_model(report, tmp_path, start, flags):
-    values = stuck((start, 3000))
-    values[2500] = 103
-    path = timed(tmp_path / "a.csv", p=values)
-    page = report(path, *flags).out
-    assert "repeat the one before, at 102.5" in entry(page)
+def test_a_value_that_never_varies_is_said_plainly_and_is_no_alarm(report, tmp_path):
+    path = timed(tmp_path / "a.csv", battery=np.full(3000, 97.0))
+    page, record = report(path).out, json.loads(report(path, "--json").out)
+    assert entry(page).startswith("Constant, which is no fault") and "read 97" in entry(page)
     assert "white" not in page
-    record = json.loads(report(path, "--json", *flags).out)
+    assert (record["health"]["needs_a_look"], record["cycles"]) == (False, [])
+
+
+def test_a_sensor_stuck_in_view_gets_no_model(report, tmp_path):
+    path = timed(tmp_path / "a.csv", p=stuck((2000, 3000)))
+    assert "white" not in report(path, "--window", 1200).out
+    record = json.loads(report(path, "--json", "--window", 1200).out)
     assert (record["health"]["state"], record["cycles"]) == ("stuck", [])
     assert not record["identification"]["is_white"]
     assert record["identification"]["candidates"] == []
@@ -97,22 +106,6 @@ def test_a_coarse_sensor_keeps_its_cycle(report, tmp_path):
     path = timed(tmp_path / "a.csv", p=np.round(np.sin(2 * np.pi * np.arange(6000) / 600)))
     record = json.loads(report(path, "--json").out)
     assert record["cycles"][0]["period"] == pytest.approx(600, rel=0.05)
-
-
-@pytest.mark.parametrize("batch", [1, 7, 3000])
-@pytest.mark.parametrize(
-    ("window", "half_life", "expected"),
-    [
-        (None, None, Flat(102.5, 2989, 3000)),
-        (500, None, Flat(102.5, 499, 500)),
-        (None, 10, Flat(102.5, 99, 100)),
-    ],
-)
-def test_repeats_do_not_depend_on_the_batches(batch, window, half_life, expected):
-    repeats, values = Repeats(window, half_life), stuck((10, 3000))
-    for start in range(0, 3000, batch):
-        repeats.add(values[start : start + batch])
-    assert repeats.flat(window or 3000) == expected
 
 
 @pytest.mark.parametrize("monitor", ["health", "change", None])

@@ -47,7 +47,8 @@ def test_an_episode_is_two_events_with_times_and_a_sentence(capsys, log):
     assert begun["onset_time"] < begun["time"] < "2024-03-01T16:40:00Z" <= ended["time"]
     assert finals(events)["pressure"]["health"] == {
         "state": "ok",
-        "needs_a_look": False,
+        "needs_a_look": True,
+        "gravity": ended["gravity"],
         "episodes": [],
     }
 
