@@ -41,6 +41,7 @@ from .monitors import Event as Event
 from .monitors import SensorMonitor as SensorMonitor
 from .monitors import WhitenessCheck as WhitenessCheck
 from .monitors import WhitenessMonitor as WhitenessMonitor
+from .notes import Condition as Condition
 from .notes import Note as Note
 from .reporting.report import Report as Report
 from .reporting.report import diagnose as diagnose
@@ -65,6 +66,7 @@ from .stages import TimeGrid as TimeGrid
 from .storage import StateError as StateError
 from .storage import loads as loads
 from .watching.events import AlarmEvent as AlarmEvent
+from .watching.events import ConditionEvent as ConditionEvent
 from .watching.events import HealthEvent as HealthEvent
 from .watching.events import OutlierEvent as OutlierEvent
 from .watching.events import ResumedEvent as ResumedEvent

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from stream_acf.storage import record
 
-__all__ = ["Note"]
+__all__ = ["Condition", "Note"]
 
 
 @record
@@ -42,3 +43,42 @@ class Note:
             Values that JSON can hold.
         """
         return {"kind": self.kind, "level": self.level, "text": self.text}
+
+
+@record
+@dataclass(frozen=True)
+class Condition(Note):
+    """A note on something that lasts, such as a lost connection, or on a loss.
+
+    A watch tells a condition when it begins, and again with its `end`. It tells a loss once, with
+    both times.
+
+    Attributes
+    ----------
+    start, end
+        By this machine's clock, in seconds since 1970. `end` is None while it lasts.
+    sensor
+        The sensor's name, or "" if it is about the whole watch.
+    lost
+        The number of messages that were lost, if that is known.
+    """
+
+    start: float
+    end: float | None = None
+    sensor: str = ""
+    lost: int | None = None
+
+    def ending(self, text: str) -> Condition:
+        """Return the note that ends this condition now.
+
+        Parameters
+        ----------
+        text
+            What is well again.
+
+        Returns
+        -------
+        Condition
+            Of the same kind and start, at the level "info".
+        """
+        return replace(self, level="info", text=text, end=time.time())

@@ -14,6 +14,7 @@ from typing import NoReturn
 import click
 
 from stream_acf import __version__
+from stream_acf._util.logins import REFUSAL, may_hold_login, refuse_login
 from stream_acf.cli.messages import describe, note
 
 _COMMANDS = {"report": "stream_acf.cli.report", "watch": "stream_acf.cli.watch.command"}
@@ -61,12 +62,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        for argument in arguments:
+            refuse_login(argument)
         sys.exit(app.main(arguments or ["--help"], "stream-acf", standalone_mode=False) or 0)
     except click.Abort:
         sys.exit(_INTERRUPTED)
     except (click.ClickException, ValueError, OSError, ImportError, MemoryError) as error:
+        words = describe(error)
+        if "@" in words and any(map(may_hold_login, arguments)):
+            words = REFUSAL
         with contextlib.suppress(OSError):
-            note(f"error: {describe(error)}")
+            note(f"error: {words}")
         try:
             sys.stdout.flush()
         except OSError:

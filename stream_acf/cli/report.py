@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
 from stream_acf.cli.messages import describe, note, write_json
 from stream_acf.cli.options import shared
@@ -61,6 +62,8 @@ def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: 
     """
     if not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE, or pipe readings in; see stream-acf report --help")
+    for path in files:
+        refuse_login(path, is_source=True)
     orders, several, traces = parse_orders(fit), len(files) > 1, None
     if settings.plot is not None:
         pictures.check(settings.plot)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util import frames
+from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
 from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
@@ -107,6 +108,7 @@ def report_on(
     `tell` is given each note, and `progress` the bytes read and their total.
     """
     path, outcome = _path_of(source), Outcome(tell)
+    refuse_login(path, is_source=True)
     is_file = path not in (None, "-") and not isinstance(source, Table)
     if path is not None and is_file and format_of_file(Path(path)) is CHECKPOINT:
         if orders:

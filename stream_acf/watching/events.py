@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.monitors import Alarm, Event
+    from stream_acf.notes import Condition
     from stream_acf.stages import Outlier
 
 _LAGS_SHOWN = 5
@@ -35,7 +36,8 @@ class WatchEvent:
     Attributes
     ----------
     type
-        "snapshot", "health", "alarm", "outlier", "silent" or "resumed". Each has a subclass.
+        "snapshot", "health", "alarm", "outlier", "silent", "resumed" or "condition". Each has a
+        subclass.
     name
         The sensor's name.
     zone
@@ -296,6 +298,32 @@ class ResumedEvent(WatchEvent):
 
     def describe(self) -> str:
         return "resumed"
+
+
+@record
+@dataclass(frozen=True)
+class ConditionEvent(WatchEvent):
+    """The start or the end of a condition, or a loss. `name` is "" unless it is about one sensor.
+
+    Attributes
+    ----------
+    condition
+        What is amiss, and since when. It is among the watch's notes too.
+    """
+
+    type = "condition"
+    condition: Condition
+
+    def __str__(self) -> str:
+        return printable(self.describe())
+
+    def _fields(self) -> dict[str, Any]:
+        found = self.condition
+        times = {"start": stamp(found.start), "end": stamp(found.end)}
+        return found.to_dict() | times | {"lost": found.lost}
+
+    def describe(self) -> str:
+        return str(self.condition)
 
 
 def _place(seconds: float, slot: int, zone: Zone) -> str:

@@ -13,15 +13,17 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from stream_acf._util.logins import refuse_login
 from stream_acf._util.scheduling import Scheduler, time_slice
 from stream_acf._util.time_axis import count_weekends
 from stream_acf.io.base import InputError
-from stream_acf.notes import Note
+from stream_acf.notes import Condition, Note
 from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
-from stream_acf.watching.events import SnapshotEvent, WatchEvent
+from stream_acf.watching.conditions import Conditions, Overloads
+from stream_acf.watching.events import ConditionEvent, SnapshotEvent, WatchEvent
 from stream_acf.watching.options import ConflictError, WatchOptions, resumed
-from stream_acf.watching.sensors import ChangedSensors, Overloads, WatchedSensors
+from stream_acf.watching.sensors import ChangedSensors, WatchedSensors
 
 if TYPE_CHECKING:
     from types import FrameType
@@ -37,7 +39,6 @@ if TYPE_CHECKING:
 _TICK = 0.1  # The longest wait for readings, in seconds.
 _PAGE_SECONDS = 0.25
 _SNAPSHOT_SECONDS = 5.0
-_RETRY_SECONDS = 1.0  # after a checkpoint could not be written
 _TASK_SHARE = 0.2  # of the time, for each recurring task
 _SLICE_SECONDS = 0.05  # Work on many sensors is done in slices, with reading in between.
 _MOST_NOTES = 1000
@@ -108,6 +109,8 @@ class Watch:
         options: dict[str, Any],
         on_note: Callable[[Note], object] | None,
     ) -> None:
+        for value in (source, *options.values()):
+            refuse_login(value)
         self.options: WatchOptions
         self.notes: deque[Note] = deque(maxlen=_MOST_NOTES)
         self.metrics_url: str | None = None
@@ -122,14 +125,14 @@ class Watch:
         self._page: LivePage | None = None
         self._scheduler = Scheduler[_Task](_TASK_SHARE)
         self._events: Iterator[WatchEvent] | None = None
-        self._overloads = Overloads(time.monotonic())
+        self._overloads, self._conditions = Overloads(time.monotonic()), Conditions()
+        self._untold: deque[ConditionEvent] = deque()
         self._unreported, self._unpublished = ChangedSensors(), ChangedSensors()
         self._warned: set[str] = set()
         self._stopped = self._updating = self._interrupted = False
         self._unsaved = self._events_lost = False
         self._callback_error: Exception | None = None
         self._save_error: OSError | None = None
-        self._retry_at = 0.0
 
     def __enter__(self) -> Self:
         if self._events is not None:
@@ -240,11 +243,13 @@ class Watch:
 
             self._metrics = Metrics(options.metrics_host, options.metrics_port)
             stack.callback(self._metrics.close)
+            self._metrics.publish_conditions(self._conditions)
             self.metrics_url = _url(options.metrics_host, self._metrics.port) + "metrics"
         if options.serve is not None:
             from stream_acf.watching.page import LivePage
 
-            self._page = stack.enter_context(closing(LivePage(options, options.serve, self._note)))
+            page = LivePage(options, options.serve, self._note, self._conditions)
+            self._page = stack.enter_context(closing(page))
             self.page_url = _url(options.serve_host, self._page.server.port)
         self._source = stack.enter_context(closing(self._open_source(start)))
         if start.group is not None:
@@ -300,12 +305,15 @@ class Watch:
             yield from self._wind_up(ended)
         finally:
             self._pass_notes()
+        yield from self._condition_events()
         if self.sensors is not None:
             yield from self.sensors.conclude()
             self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
             self._publish(math.inf)
         if self._overloads.count:
             self._note(self._overloads.summary())
+        if self._conditions.lost:
+            self._note(self._conditions.summary())
         if error := self._save_error or self._callback_error:
             raise error
         if self._interrupted:
@@ -329,11 +337,12 @@ class Watch:
             scheduler.add(lambda: self._snapshots(due), _TICK)
         scheduler.add(self._save, options.checkpoint_every, at_once=False)
         while not self._stopped:
-            if source.wants_checkpoint and time.monotonic() >= self._retry_at:
+            if source.wants_checkpoint:
                 yield from self._save()
             batch = source.poll(_TICK)
             self._pass_notes()
             self._check_load()
+            yield from self._condition_events()
             if batch is None:
                 return True
             yield from self._learn(batch)
@@ -412,10 +421,27 @@ class Watch:
 
     def _note(self, note: Note) -> None:
         self.notes.append(note)
+        if isinstance(note, Condition):
+            self._conditions.take(note)
+            self._untold.append(ConditionEvent(note.sensor, note))
+            if self._metrics:
+                self._metrics.publish_conditions(self._conditions)
         if self._page:
             self._page.take_note(note)
         if self._on_note:
             self._call(self._on_note, note)
+
+    def _condition_events(self) -> Iterator[WatchEvent]:
+        while self._untold:
+            yield self._untold.popleft()
+
+    def _hold(self, kind: str, fault: str | None, cured: str, sensor: str = "") -> None:
+        """Begin a condition if there is a new fault, and end it if there is none any more."""
+        lasting = self._conditions.lasting.get((kind, sensor))
+        if fault and not lasting:
+            self._note(Condition(kind, "warning", fault, time.time(), sensor=sensor))
+        elif lasting and not fault:
+            self._note(lasting.ending(cured))
 
     def _say(self, kind: str, level: Literal["info", "warning"], text: str) -> None:
         self._note(Note(kind, level, text))
@@ -481,21 +507,24 @@ class Watch:
             {sensor.name: sensor.tally() for sensor in sensors or ()},
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
         )
+        fault = self._save_error = None
         try:
             self._file.save(checkpoint)
         except OSError as error:
             cause = f"cannot write checkpoint {self._file.path}: {error.strerror}"
-            if self._save_error is None:
-                words = f"{cause}; the last good one is kept, and the watch goes on"
-                self._say("checkpoint_failed", "warning", words)
             self._save_error = OSError(f"{cause}; the last good one is kept")
-            self._retry_at = time.monotonic() + _RETRY_SECONDS
-            return
-        if self._save_error:
-            words = f"checkpoint {self._file.path} is being written again"
-            self._say("checkpoint_recovered", "info", words)
-        self._save_error, self._unsaved = None, False
-        source.saved()
+            fate = "reads again" if source.replayable else "loses"
+            fault = (
+                f"{self._save_error}, and the watch goes on reading, but a restart {fate} what"
+                " came after it"
+            )
+        self._hold(
+            "checkpoint_failed", fault, f"checkpoint {self._file.path} is being written again"
+        )
+        self._unsaved = fault is not None
+        # A broker that waits in vain drops messages for certain, which is worse than the risk.
+        if fault is None or source.wants_checkpoint:
+            source.saved()
 
 
 def _url(host: str, port: int) -> str:

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.scheduling import time_slice
@@ -16,8 +16,14 @@ from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health
 from stream_acf.diagnosis.events import STATES
 from stream_acf.feed import Feed
-from stream_acf.notes import Note
-from stream_acf.watching.events import AlarmEvent, HealthEvent, ResumedEvent, SilentEvent
+from stream_acf.notes import Condition, Note
+from stream_acf.watching.events import (
+    AlarmEvent,
+    ConditionEvent,
+    HealthEvent,
+    ResumedEvent,
+    SilentEvent,
+)
 from stream_acf.web import charts, content, describing, document
 from stream_acf.web.history import MemoryBudget, Recorder
 from stream_acf.web.requests import RequestQueue
@@ -26,13 +32,14 @@ from stream_acf.web.server import Server
 if TYPE_CHECKING:
     from stream_acf.diagnosis.health import Health
     from stream_acf.io.base import Readings
+    from stream_acf.watching.conditions import Conditions
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.options import WatchOptions
     from stream_acf.watching.sensors import WatchedSensor, WatchedSensors
     from stream_acf.web.requests import Answer, Request
 
 _SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4  # kept for all sensors, and for each at least
-_MOST_WARNINGS = 3
+_MOST_WARNINGS, _MOST_LASTING = 3, 10
 _MOST_ALARMS = 6  # listed for a sensor
 _STATE_SECONDS = 0.1  # of an answer, for the states that may have changed
 _UNSEEN_SECONDS = 0.02  # of an update, for the figures of the sensors that are not in view
@@ -60,8 +67,10 @@ class _Entry:
 class LivePage:
     """Serves a watch's page. Use it from the watch's thread: it works only when a browser asks."""
 
-    def __init__(self, options: WatchOptions, port: int, tell: Callable[[Note], None]) -> None:
-        self._options, self._tell = options, tell
+    def __init__(
+        self, options: WatchOptions, port: int, tell: Callable[[Note], None], conditions: Conditions
+    ) -> None:
+        self._options, self._tell, self._conditions = options, tell, conditions
         self._title = describing.title(options.source)
         self._run = secrets.token_hex(4)
         self._memory = MemoryBudget()
@@ -69,7 +78,7 @@ class LivePage:
         self._entries: dict[str, _Entry] = {}
         self._by_number: list[_Entry] = []
         self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
-        self._interruption = self._scope = ""
+        self._scope = ""
         self._version = 1
         self._rows: dict[int, tuple[int, dict[str, Any]]] = {}  # In the order of their versions.
         # By number: sensors whose state may have changed, and those whose figures may have.
@@ -119,14 +128,9 @@ class LivePage:
         self._unsettled[entry.number] = entry
 
     def take_note(self, note: Note) -> None:
-        """Take a note of the watch. Its latest warnings are shown, and a broker that is away."""
-        dated = f"{time.strftime('%Y-%m-%d %H:%M %Z')}, "
-        if note.kind == "disconnected":
-            self._interruption = f"No readings can come: {dated}{printable(note.text)}"
-        elif note.kind == "subscribed":
-            self._interruption = ""
-        elif note.level == "warning":
-            self._warnings.append(f"{dated}warning: {printable(note.text)}")
+        """Take a note of the watch. Its latest warnings are shown, below what still lasts."""
+        if note.level == "warning" and not (isinstance(note, Condition) and note.end is None):
+            self._warnings.append(_dated(note))
 
     def answer_requests(self) -> None:
         """Answer the browsers that there is time for."""
@@ -252,6 +256,7 @@ class LivePage:
 
     def _head(self) -> dict[str, Any]:
         sensors, notes, leads = self._sensors, [], []
+        lasting = islice(self._conditions.lasting.values(), _MOST_LASTING)
         facts = counted(sum(sensor.readings for sensor in sensors or ()), "reading") + " so far"
         if sensors and sensors.step:
             facts += f", at a step of {sensors.step}"
@@ -271,11 +276,18 @@ class LivePage:
             "title": self._title,
             "facts": f"{facts}.",
             "scope": self._scope,
-            "warnings": list(filter(None, [self._interruption, *self._warnings])),
+            "warnings": [*map(_dated, lasting), *self._warnings],
+            "conditions": [ConditionEvent(it.sensor, it).to_dict() for it in self._conditions],
             "notes": notes,
             "leads": leads,
             "footer": f"Served by {describing.MADE_BY}.",
         }
+
+
+def _dated(note: Note) -> str:
+    when = time.localtime(note.start if isinstance(note, Condition) else None)
+    lead = "No readings can come: " if note.kind == "disconnected" else ""
+    return f"{lead}{time.strftime('%Y-%m-%d %H:%M %Z', when)}, {printable(str(note))}"
 
 
 def _alarm_lines(entry: _Entry) -> list[str]:

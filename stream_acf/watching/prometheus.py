@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.diagnosis.whiteness import Whiteness
     from stream_acf.results import Cycle
+    from stream_acf.watching.conditions import Conditions
     from stream_acf.watching.sensors import WatchedSensor
 
 MOST_LAGS = 24
@@ -151,6 +152,11 @@ _LOAD = (
     ("overloads", "counter", "How often the watch has fallen behind its input."),
     ("overload_seconds", "counter", "For how long the watch has been behind its input."),
 )
+_CONDITIONS = (
+    ("condition", "gauge", "1 while a condition of this kind lasts."),
+    ("conditions", "counter", "Conditions and losses that have begun."),
+    ("lost_messages", "counter", "Messages that are known to be lost."),
+)
 
 
 class Metrics:
@@ -160,6 +166,7 @@ class Metrics:
         self._sensors: dict[str, _Published] = {}
         self._searched: dict[str, _Searched] = {}  # In the order in which they were found.
         self._load: tuple[float, ...] = ()
+        self._conditions: tuple[Callable[[str], str], ...] = ()  # They give a metric's lines.
         self._lock, self._searching = threading.Lock(), threading.Lock()
         try:
             self._server, self._thread = start_http_server(port, host, CollectorRegistry())
@@ -188,6 +195,27 @@ class Metrics:
     def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
         """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
         self._load = (now, overloads, seconds)
+
+    def publish_conditions(self, conditions: Conditions) -> None:
+        """Serve the conditions as they are now. A kind is 1 for the watch if it is for a sensor."""
+        whole, kinds = exposition.sensor_label(""), tuple(conditions.begun)
+        lasting, begun = list(conditions.lasting), list(conditions.begun.values())
+
+        def present(name: str) -> str:
+            flags = [any(kind == own for own, _ in lasting) for kind in kinds]
+            lines = [exposition.series(name, "kind", kinds, {whole: flags})]
+            lines += [
+                exposition.series(name, "kind", (kind,), {exposition.sensor_label(sensor): [1]})
+                for kind, sensor in lasting
+                if sensor
+            ]
+            return "".join(lines)
+
+        self._conditions = (
+            present,
+            partial(exposition.series, label="kind", keys=kinds, rows={whole: begun}),
+            partial(exposition.single, values={whole: conditions.lost}),
+        )
 
     def collect(self) -> Iterator[Metric]:
         """Return what a scrape gets, as prometheus_client's objects."""
@@ -236,6 +264,9 @@ class Metrics:
             name, text = heading(*described)
             # Every series has this label, and to Prometheus an empty one is none.
             yield text and text + exposition.single(name, {exposition.sensor_label(""): value})
+        for described, write in zip(_CONDITIONS, self._conditions, strict=False):
+            name, text = heading(*described)
+            yield text and text + write(name)
         for metric, kind, meaning, lines in _families(found):
             name, text = heading(metric, kind, meaning)
             yield text

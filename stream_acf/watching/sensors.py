@@ -17,7 +17,6 @@ from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
-from stream_acf.notes import Note
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
     AlarmEvent,
@@ -39,11 +38,11 @@ if TYPE_CHECKING:
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.results import Cycle
     from stream_acf.watching.checkpoint import Checkpoint
+    from stream_acf.watching.conditions import Overloads
     from stream_acf.watching.options import WatchOptions
 
 _NEW_SHARE = 1 / 32  # Cycles are out of date once this share of the view is new.
 _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
-_CALM_SECONDS = 5.0  # A watch on the edge makes one long overload, and not many short ones.
 _LEADS_SHARE = 0.1  # of the time, for finding the leads
 
 
@@ -318,36 +317,3 @@ class RecentLeads:
     def to_bytes(self) -> bytes:
         """Return what a checkpoint keeps."""
         return self._comparison.to_bytes()
-
-
-class Overloads:
-    """Counts the times that one run could not keep up with its source."""
-
-    def __init__(self, now: float) -> None:
-        self.active, self.count, self.seconds = False, 0, 0.0
-        self._seen_at = self._behind_at = now
-
-    def observe(self, now: float, risk: str, *, behind: bool) -> Note | None:
-        """Take the state since the last call. Return a note if an overload begins or ends."""
-        elapsed, self._seen_at = now - self._seen_at, now
-        if behind:
-            self.seconds += elapsed
-            self._behind_at = now
-            if not self.active:
-                self.active = True
-                self.count += 1
-                words = f"overloaded, and falling behind the input: {risk}"
-                return Note("overloaded", "warning", words)
-        elif self.active and now - self._behind_at >= _CALM_SECONDS:
-            self.active = False
-            return Note("keeping_up", "info", "keeping up with the input again")
-        return None
-
-    def summary(self) -> Note:
-        """Return the last note of a run that had an overload."""
-        return Note(
-            "overloads",
-            "warning",
-            f"{counted(self.count, 'overload')} in this run: it was behind its input for "
-            f"{max(self.seconds, 0.1):,.1f} s, so readings may be missing from these results",
-        )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed
+from stream_acf.watching.conditions import Conditions
 from stream_acf.watching.prometheus import Metrics
 from tests.watching.parts import publish
 from tests.watching.test_prometheus import NAMES, noise, scrape
@@ -34,6 +35,7 @@ def promtool(program):
 def page():
     with closing(Metrics()) as metrics:
         metrics.publish_load(1, 2.5, now=True)
+        metrics.publish_conditions(Conditions())
         publish(metrics, "empty", Feed())
         publish(metrics, "checked", noise(monitor="health"), episodes={"stuck": 2})
         cyclic = Feed(cycles=True)

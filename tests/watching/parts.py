@@ -3,8 +3,9 @@
 import numpy as np
 
 from stream_acf.watching.checkpoint import Checkpoint, Tally
+from stream_acf.watching.conditions import Overloads
 from stream_acf.watching.options import WatchOptions
-from stream_acf.watching.sensors import Overloads, WatchedSensor, WatchedSensors
+from stream_acf.watching.sensors import WatchedSensor, WatchedSensors
 
 
 def sensors_of(group=None, **given):

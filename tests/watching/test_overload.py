@@ -7,7 +7,8 @@ import pytest
 
 from stream_acf.cli.app import main
 from stream_acf.io.sources.text import FileSource
-from stream_acf.watching.sensors import ChangedSensors, Overloads
+from stream_acf.watching.conditions import Overloads
+from stream_acf.watching.sensors import ChangedSensors
 
 
 def test_an_overload_is_told_at_once_and_lasts_through_short_lulls():
@@ -15,11 +16,9 @@ def test_an_overload_is_told_at_once_and_lasts_through_short_lulls():
     spells = {3, 4, 7, 20}
     notes = {now: overloads.observe(now, "a risk", behind=now in spells) for now in range(1, 22)}
     assert [now for now, note in notes.items() if note] == [3, 12, 20]
-    assert (notes[3].kind, notes[3].level, notes[12].kind) == (
-        "overloaded",
-        "warning",
-        "keeping_up",
-    )
+    assert (notes[3].kind, notes[3].level, notes[3].end) == ("overloaded", "warning", None)
+    assert (notes[12].kind, notes[12].level) == ("overloaded", "info")
+    assert notes[3].start == notes[12].start <= notes[12].end
     assert notes[3].text.endswith("a risk")
     assert (overloads.count, overloads.seconds) == (2, 4)
     assert "2 overloads in this run: it was behind its input for 4.0 s" in overloads.summary().text
@@ -32,7 +31,9 @@ def test_the_final_snapshot_and_the_last_note_tell_of_it(capsys, monkeypatch, tm
     with pytest.raises(SystemExit, match="0"):
         main(["watch", str(path), "--json"])
     out, err = capsys.readouterr()
-    assert ("overloads" in json.loads(out)) == behind
+    *conditions, final = map(json.loads, out.splitlines())
+    assert ("overloads" in final) == behind
+    assert [each["kind"] for each in conditions] == ["overloaded"] * behind
     assert ("warning: overloaded" in err) == ("1 overload in this run" in err) == behind
 
 

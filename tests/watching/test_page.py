@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from stream_acf.io.base import Readings
-from stream_acf.notes import Note
+from stream_acf.notes import Condition
+from stream_acf.watching.conditions import Conditions
 from stream_acf.watching.options import WatchOptions
 from stream_acf.watching.page import LivePage
 from stream_acf.web.content import encoded
@@ -24,7 +25,8 @@ class Watched:
 
     def __init__(self, monitor):
         given = {"monitor": monitor, "max_keys": 2, "silent_after": 1e-9}
-        self.page = LivePage(WatchOptions.of("-", given), 0, print)
+        self.conditions = Conditions()
+        self.page = LivePage(WatchOptions.of("-", given), 0, print, self.conditions)
         self.page.close()
         self.sensors = sensors_of(**given)
         self.page.adopt(self.sensors)
@@ -91,11 +93,14 @@ def test_other_monitors_have_verdicts_of_their_own(monitor, verdict):
 
 def test_a_broker_that_is_away_is_shown_until_it_is_back():
     watched = Watched(None)
-    watched.page.take_note(Note("disconnected", "info", "gone"))
+    watched.conditions.take(outage := Condition("disconnected", "warning", "gone", 60.0))
     [warning] = watched.ask("", 0)["head"]["warnings"]
     assert warning.startswith("No readings can come") and warning.endswith("gone")
-    watched.page.take_note(Note("subscribed", "info", "back"))
-    assert watched.ask("", 0)["head"]["warnings"] == []
+    watched.conditions.take(outage.ending("back"))
+    head = watched.ask("", 0)["head"]
+    [past] = head["conditions"]
+    assert (head["warnings"], past["kind"]) == ([], "disconnected")
+    assert "1970-01-01T00:01:00Z" == past["start"] < past["end"]
 
 
 def test_bad_flags_give_one_line(capsys, tmp_path):

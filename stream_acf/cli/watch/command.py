@@ -126,7 +126,8 @@ def watch(source: str, json: bool, plot: str | None, **flags: Any) -> None:
     with contextlib.closing(output), running, _stopping(running.stop):
         running.call_every(output.REFRESH_SECONDS, lambda: output.refresh(running))
         for event in running:
-            output.show(event)
+            if json or event.type != "condition":  # As text, its note has told it.
+                output.show(event)
         output.finish(running)
     if plot is not None and running.sensors:
         drawn = {"": list(running.diagnose().values())}

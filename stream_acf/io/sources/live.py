@@ -9,6 +9,7 @@ import stat
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from stream_acf._util.logins import refuse_login
 from stream_acf.io.base import InputError
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ class LiveSource(ABC):
 
     @abstractmethod
     def saved(self) -> None:
-        """Learn that all that `poll` has returned is now in a checkpoint."""
+        """Learn that all that `poll` has returned is in a checkpoint, or cannot wait for one."""
 
     @abstractmethod
     def close(self) -> None:
@@ -131,6 +132,7 @@ def kind_of(location: str) -> SourceKind:
         *others, last = ("a file", "-", *(f"{scheme}://" for scheme in by_scheme))
         # Only the scheme is quoted, since the rest may hold a password.
         raise InputError(f"cannot watch {url[0]}; give {', '.join(others)} or {last}")
+    refuse_login(location, is_source=True)
     return KINDS["pipe" if location == "-" or _is_pipe_or_device(location) else "file"]
 
 

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from stream_acf._util.logins import refuse_login
 from stream_acf.io.base import InputError
 
 _BLOCK = 2**18
@@ -41,6 +42,7 @@ class WholeFile:
     """The bytes of a plain or compressed file; none of a `folder`. `stack` closes what it opens."""
 
     def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:
+        refuse_login(path, is_source=True)
         self._stack = stack
         self._spool: IO[bytes] | None = None
         self.folder = Path(path) if path != "-" and os.path.isdir(path) else None

@@ -45,6 +45,12 @@ class Address:
         topic = _topic_filter(unquote(match["topic"] or ""))
         return cls(match["ipv6"] or match["host"], port, topic, bool(match["tls"]))
 
+    def covers(self, topic: str) -> bool:
+        """Tell whether the filter matches a topic."""
+        from paho.mqtt.client import topic_matches_sub  # `broker` says what to install.
+
+        return topic_matches_sub(re.sub(r"^\$(share/[^/]+|queue)/", "", self.topic), topic)
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 

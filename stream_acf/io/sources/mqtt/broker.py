@@ -23,7 +23,7 @@ from stream_acf.io.sources.mqtt.address import (
 )
 from stream_acf.io.sources.mqtt.pacing import FEW_HELD, Backlog, Pace
 from stream_acf.io.sources.mqtt.records import Message
-from stream_acf.notes import Note
+from stream_acf.notes import Condition, Note
 
 try:
     from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
@@ -55,11 +55,9 @@ _BATCH_SHARE = 0.02
 _LONGEST_GATHERING_SECONDS = 0.5
 # At the end, what is on its way is read for so long and with so many probes: enough for `Pace`.
 _LAST_SECONDS, _LAST_PROBES = 1.5 * BEHIND_SECONDS, 100
-_LONG_BACKLOG = Note(
-    "backlog",
-    "warning",
+_QUEUE_FULL = (
     "many messages waited at the broker during the break; if its queue ran full "
-    "(at 1,000 in a default Mosquitto), the later ones are lost",
+    "(at 1,000 in a default Mosquitto), the later ones are lost"
 )
 _PROBE = "stream-acf/never-subscribed"  # To unsubscribe from it changes nothing, but is answered.
 
@@ -77,26 +75,39 @@ class Connection:
 
     With `durable`, the broker is asked to keep the session while we are away; one that it has
     already is discarded unless `resumed`. Messages must be acknowledged by the caller if `holds`
-    is true. `_run` and all that it calls, such as the `_on_*` methods, run on the network thread.
+    is true. The session's subscription to a `former_topic` is ended. `_run` and all that it calls,
+    such as the `_on_*` methods, run on the network thread.
 
     That thread steps paho's loop itself, because `Client.loop_start` can neither stop reading
     while the queue is full, nor say which messages came together, which `Pace` has to know.
     """
 
-    def __init__(self, address: Address, client_id: str, *, durable: bool, resumed: bool) -> None:
+    def __init__(
+        self,
+        address: Address,
+        client_id: str,
+        *,
+        durable: bool,
+        resumed: bool,
+        left: float | None = None,
+        former_topic: str | None = None,
+    ) -> None:
+        self._left = left or time.time()  # when we last left the broker
+        self._former_topic = former_topic
+        self._unsubscription: int | None = None
         self._address, self._client_id = address, client_id
         self._durable, self._resumed = durable, resumed
         self._changed = threading.Condition()
         self._queue: list[Message] = []
         self._burst: list[Message] = []  # What has been read, and is not yet in the queue.
-        self._queued_bytes = self._burst_bytes = self._number = 0
+        self._queued_bytes = self._burst_bytes = self._number = self._session = 0
         self._queued_at = 0.0
         self._gathering = Throttle(_BATCH_SHARE, longest=_LONGEST_GATHERING_SECONDS)
         self._taken_at: float | None = None  # on the taker's CPU clock
         self._notes: deque[Note] = deque(maxlen=100)
         self._started = self._subscribed = self._fell_behind = False
         self._answer: int | None = None  # The number of a probe of `_pace` in this burst.
-        self._complaint = ""
+        self._outage: Condition | None = None
         self._kept_seconds = _SESSION_SECONDS
         self._backlog = Backlog()
         self.failed = False  # Whether the next `take` raises.
@@ -264,7 +275,7 @@ class Connection:
                     told = pace.long_backlog
                     pace.received(burst, size, now)
                     if pace.long_backlog and not told:
-                        self._notes.append(_LONG_BACKLOG)
+                        self._tell_loss("queue_full", _QUEUE_FULL)
             self._fell_behind |= pace.behind
             if answer is not None:
                 awaited = pace.unsettled
@@ -372,12 +383,18 @@ class Connection:
             self._heed_expiry(getattr(granted, "SessionExpiryInterval", _SESSION_SECONDS))
         if self._durable and self._kept_seconds and self._resumed and not flags.session_present:
             text = "the broker has not kept the session: what it held for us is lost"
-            self._notes.append(Note("session", "warning", text))
+            self._tell_loss("session_lost", text)
         self._resumed = True
+        self._session += not flags.session_present
         if flags.session_present:
             with self._changed:
                 self._backlog.probed()  # The subscription is the first probe.
         client.subscribe(self._address.topic, qos=1)
+        if self._former_topic:
+            self._unsubscription = client.unsubscribe(self._former_topic)[1]
+
+    def _tell_loss(self, kind: str, text: str) -> None:
+        self._notes.append(Condition(kind, "warning", text, self._left, time.time()))
 
     def _heed_expiry(self, seconds: int) -> None:
         if seconds == 0:  # Nothing would be repeated, so there is no point in holding back.
@@ -407,7 +424,9 @@ class Connection:
 
     def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
         with self._changed:
-            if self._pace.awaits(number):
+            if number == self._unsubscription:
+                self._former_topic = self._unsubscription = None
+            elif self._pace.awaits(number):
                 self._answer = number
             else:
                 self._on_answer()
@@ -418,11 +437,13 @@ class Connection:
             if self._backlog.answered() and not self.holds:
                 self._probe()
             elif not self._subscribed:
-                again = " again" if self._complaint else ""
+                again = " again" if self._outage else ""
                 text = f"subscribed{again} to {self._address.topic!r} at {self._address}"
-                self._notes.append(Note("subscribed", "info", text))
+                outage, self._outage = self._outage, None
+                self._notes.append(
+                    outage.ending(text) if outage else Note("subscribed", "info", text)
+                )
                 self._started = self._subscribed = True
-                self._complaint = ""
                 self._changed.notify_all()
 
     def _probe(self) -> None:
@@ -445,6 +466,7 @@ class Connection:
             text = f"the server at {self._address} hung up: is it a broker that needs {advice}?"
             self._complain(text, _OldBroker)
         elif was_subscribed and not self._closed:
+            self._left = time.time()
             cause = "" if reason == "Unspecified error" else f" ({reason})"
             self._complain(f"lost the broker at {self._address}{cause}", None)
 
@@ -473,6 +495,7 @@ class Connection:
                 repeated,
                 packet,
                 self._number,
+                self._session,
             )
         )
 
@@ -480,9 +503,12 @@ class Connection:
         """Fail if the connection has never worked. Otherwise say it once, and try again."""
         if not self._started:
             self._fail((kind or InputError)(text))
-        elif text != self._complaint:
-            self._complaint = text
-            self._notes.append(Note("disconnected", "info", f"{text}; trying again"))
+            return
+        loss = "" if self._durable else ", and what is published meanwhile is lost"
+        outage = Condition("disconnected", "warning", f"{text}; trying again{loss}", self._left)
+        if outage != self._outage:
+            self._outage = outage
+            self._notes.append(outage)
 
     def _fail(self, failure: InputError) -> None:
         with self._changed:

@@ -10,7 +10,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
+from stream_acf._util.text import counted
 from stream_acf.io.sources.live import BEHIND_SECONDS
+from stream_acf.notes import Condition
 
 if TYPE_CHECKING:
     from stream_acf.io.sources.mqtt.records import Message
@@ -26,6 +28,9 @@ _PROBE_EVERY_IF_NARROW = 50
 _MANY_BYTES = 2**20  # Linux buffers a few times as much, and 65,535 messages are never less.
 _PACKET_BYTES = 16  # counted for each message, besides its topic and payload
 _WIDE = 128  # unacknowledged messages; brokers' defaults are from 10 to 100
+_PACKET_NUMBERS = 2**16 - 1
+_TRUSTED_RUN = 20  # packet numbers in a row; a queue that overflows is longer
+_LOSS_SECONDS = 5.0  # Losses that follow one that has been told are summed for this long.
 
 
 class _Totals(NamedTuple):
@@ -37,11 +42,17 @@ class _Totals(NamedTuple):
     size: int
 
 
+class _Probe(NamedTuple):
+    sent: _Totals
+    before_burst: _Totals
+
+
 class Pace:
     """Tells whether live messages pile up on their way to us, on one connection.
 
-    Those that come between a probe and its answer were waiting when it was sent. We are behind if
-    they take long to read or are bulky, or if they fill the broker's limit time after time.
+    Those that come between a probe and its answer were waiting when it was sent, and so was the
+    burst before it. We are behind if they take long to read or are bulky, or if they fill the
+    broker's limit time after time.
     Unless the broker was asked for room (`roomy`), it is enough that they are many.
     """
 
@@ -49,7 +60,8 @@ class Pace:
         self.behind, self._roomy = False, roomy
         self._last_burst = self._burst_before_probe = 0  # in packets
         self._now = self._probed = _Totals(0.0, 0, 0, 0)
-        self._probes: dict[int, _Totals] = {}  # Those without an answer, oldest first.
+        self._before_burst = self._now
+        self._probes: dict[int, _Probe] = {}  # Those without an answer, oldest first.
         self._widest = 0  # The broker's limit on unacknowledged messages is no lower.
         self._full_since: int | None = None  # Since this message, each probe found that many.
         self._delayed = 0  # in a row
@@ -82,7 +94,8 @@ class Pace:
         self._widest = max(self._widest, packets)
         before, self._last_burst = self._now, packets
         if not before.messages:
-            self._kept += sum(it.delayed and not (it.repeated or it.retained) for it in burst)
+            # Those that we had not acknowledged took up room in the queue too.
+            self._kept += sum((it.delayed or it.repeated) and not it.retained for it in burst)
         if burst[-1].retained:
             return
         if burst[-1].delayed:
@@ -92,7 +105,7 @@ class Pace:
             return
         size += before.size + _PACKET_BYTES * len(burst)
         self._now = _Totals(now, before.messages + len(burst), before.packets + packets, size)
-        self._delayed = 0
+        self._delayed, self._before_burst = 0, before
         if self._probes:
             self.behind |= self._has_piled_up(next(iter(self._probes.values())))
 
@@ -105,7 +118,9 @@ class Pace:
 
     def probed(self, number: int, now: float) -> None:
         """Note that a probe is being sent, after the acknowledgements of all that was received."""
-        self._probes[number] = self._probed = _Totals(now, *self._now[1:])
+        self._probed = _Totals(now, *self._now[1:])
+        self._probes[number] = _Probe(self._probed, self._before_burst)
+        self._before_burst = self._now
         self._burst_before_probe, self._last_burst = self._last_burst, 0
         if self._asked:
             self._asked, self._asked_probe = False, number
@@ -116,9 +131,9 @@ class Pace:
 
     def answered(self, number: int) -> None:
         """Note a probe's answer, which also settles the earlier probes."""
-        if (sent := self._probes.get(number)) is None:
+        if (probe := self._probes.get(number)) is None:
             return
-        numbers = list(self._probes)
+        sent, numbers = probe.sent, list(self._probes)
         self._probes = {
             later: self._probes[later] for later in numbers[numbers.index(number) + 1 :]
         }
@@ -131,16 +146,58 @@ class Pace:
         if not self._roomy:  # Mosquitto 2.0.11 sends its whole queue within two probes.
             queued = max(queued, self._burst_before_probe + packets)
             self._last_burst = max(self._last_burst, packets)  # However we read them, one burst.
-        self.behind = queued >= _MANY_WAITING or self._has_piled_up(sent)
+        self.behind = queued >= _MANY_WAITING or self._has_piled_up(probe)
 
     def _is_tight(self) -> bool:
         return self.narrow or not self._roomy
 
-    def _has_piled_up(self, sent: _Totals) -> bool:
-        now = self._now
-        count = now.messages - sent.messages
-        slow = now.time - sent.time >= BEHIND_SECONDS and count >= _PROBE_EVERY
-        return slow or (count >= _MANY_WAITING and now.size - sent.size >= _MANY_BYTES)
+    def _has_piled_up(self, probe: _Probe) -> bool:
+        now, (sent, before) = self._now, probe
+        slow = (
+            now.time - sent.time >= BEHIND_SECONDS and now.messages - sent.messages >= _PROBE_EVERY
+        )
+        many = now.messages - before.messages >= _MANY_WAITING
+        return slow or (many and now.size - before.size >= _MANY_BYTES)
+
+
+class Numbering:
+    """Counts the messages that are missing between those with packet numbers.
+
+    Mosquitto numbers a session's messages in a row before it drops any. The standard does not
+    promise that, so a leap counts only after a run of numbers without a step back.
+    """
+
+    def __init__(self, last: int = 0, run: int = 0) -> None:
+        self.last, self.run = last, run
+        self._session = self._lost = 0
+        self._first_at = self._last_at = self._due = 0.0
+
+    def follow(self, messages: list[Message]) -> None:
+        """Take messages in the order of their arrival."""
+        for message in messages:
+            if not message.packet:
+                continue
+            if message.session != self._session:
+                self._session, self.last, self.run = message.session, 0, 0
+            if missing := (message.packet - self.last - 1) % _PACKET_NUMBERS:
+                is_back = 2 * missing > _PACKET_NUMBERS
+                if is_back and message.repeated:
+                    continue
+                if is_back or self.run < _TRUSTED_RUN:
+                    self.run = 0
+                else:
+                    self._first_at = self._first_at if self._lost else message.arrival
+                    self._lost, self._last_at = self._lost + missing, message.arrival
+            self.last = message.packet
+            self.run += 1
+
+    def pop_loss(self, now: float) -> Condition | None:
+        """Return the loss that has not been told, unless another was told a moment ago."""
+        if not self._lost or now < self._due:
+            return None
+        lost, self._lost, self._due = self._lost, 0, now + _LOSS_SECONDS
+        text = f"lost {counted(lost, 'message')}: the broker's numbering skips them"
+        return Condition("messages_lost", "warning", text, self._first_at, self._last_at, lost=lost)
 
 
 class Backlog:

@@ -30,6 +30,7 @@ class Message:
     repeated: bool = False  # The broker has tried to deliver it before.
     packet: int = 0  # The number by which to acknowledge it; 0 at QoS 0.
     connection: int = 0
+    session: int = 0  # It grows whenever the broker starts afresh with us.
 
     @property
     def fingerprint(self) -> int:

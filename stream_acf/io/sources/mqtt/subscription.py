@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 import time
 from typing import Any, Self
@@ -12,10 +13,10 @@ from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.sources.live import LiveSource
 from stream_acf.io.sources.mqtt.address import Address, setting
 from stream_acf.io.sources.mqtt.broker import Connection
-from stream_acf.io.sources.mqtt.pacing import Stalls
+from stream_acf.io.sources.mqtt.pacing import Numbering, Stalls
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
-from stream_acf.notes import Note
+from stream_acf.notes import Condition, Note
 
 _MANY_HELD = 20_000
 
@@ -43,12 +44,15 @@ class Subscription(LiveSource):
         durable: bool = False,
     ) -> None:
         address = Address.parse(url)
-        self._reader = TopicReader(options, position["topics"] if position else None)
+        self._topic = address.topic
+        # A session may still bring messages of a topic that an earlier run subscribed to.
+        topics, wanted = (position["topics"], address.covers) if position else (None, None)
+        self._reader = TopicReader(options, topics, wanted)
         # Every broker takes an id of up to 23 letters and digits.
         known = str(position["client_id"]) if position else f"streamacf{secrets.token_hex(7)}"
         self._client_id = setting("CLIENT_ID") or known
         self._unsaved_session = self._client_id != known if position else durable
-        self._quiet = False
+        self._quiet = self._broken_off = False
         # The broker repeats what it has no acknowledgement for, even if we have counted it.
         self._counted = dict.fromkeys(map(int, position["counted"] if position else ()))
         self._held: list[int] = []  # The packets to acknowledge, on connection `_held_on`.
@@ -57,11 +61,32 @@ class Subscription(LiveSource):
         self._behind = False  # Whether the latest message had waited at the broker.
         resumed = bool(position) and self._client_id == known
         self._notes: list[Note] = []
+        self._numbering = Numbering(
+            *map(int, position["numbering"] if position and resumed else ())
+        )
+        left = float(position["time"] or time.time()) if position else time.time()
+        former = (
+            str(position["topic"])
+            if position and position["topic"] not in (None, address.topic)
+            else None
+        )
+        if former:
+            text = (
+                f"the checkpoint was made with the topic {former!r:.80}, which is no longer"
+                " subscribed to; its sensors are kept"
+            )
+            self._notes.append(Note("topic_changed", "warning", text))
+            self._unsaved_session = True
         if position and not resumed:
             text = "the client id has changed: what the broker held for us is lost"
-            self._notes.append(Note("session", "warning", text))
+            self._notes.append(Condition("session_lost", "warning", text, left, time.time()))
         self._connection = Connection(
-            address, self._client_id, durable=durable or bool(position), resumed=resumed
+            address,
+            self._client_id,
+            durable=durable or bool(position),
+            resumed=resumed,
+            left=left,
+            former_topic=former,
         )
 
     @classmethod
@@ -102,6 +127,7 @@ class Subscription(LiveSource):
 
     def break_off(self) -> list[Readings]:
         """Return what has come since the last poll, and what is on its way."""
+        self._broken_off = True
         try:
             return self._read(self._connection.take_last())
         except InputError:
@@ -114,12 +140,18 @@ class Subscription(LiveSource):
     def pop_notes(self) -> list[Note]:
         """Return what the user should know and has not been told."""
         notes, self._notes = self._notes, []
-        return notes + self._connection.pop_notes() + self._reader.pop_notes()
+        notes += self._connection.pop_notes()
+        if loss := self._numbering.pop_loss(math.inf if self._broken_off else time.monotonic()):
+            notes.append(loss)
+        return notes + self._reader.pop_notes()
 
     def position(self) -> dict[str, Any]:
         """Return the state from which a new subscription goes on."""
         return {
             "client_id": self._client_id,
+            "topic": self._topic,
+            "time": time.time(),
+            "numbering": [self._numbering.last, self._numbering.run],
             "counted": np.array(list(self._counted), dtype=np.int64),
             "topics": self._reader.state(),
         }
@@ -140,6 +172,7 @@ class Subscription(LiveSource):
         self._connection.close()
 
     def _read(self, messages: list[Message]) -> list[Readings]:
+        self._numbering.follow(messages)
         if self._connection.holds:
             messages = [message for message in messages if self._admit(message)]
         return self._reader.read(messages)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +35,13 @@ _Row = tuple[str, float, float]  # sensor, value, time
 class TopicReader:
     """Names the sensors, settles the step, and accounts for every message that it leaves out."""
 
-    def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        state: dict[str, Any] | None = None,
+        covers: Callable[[str], bool] | None = None,
+    ) -> None:
+        self._covers = covers and lru_cache(_MOST_SENSORS)(covers)
         self._notes, self._sentinels = Notes(), Sentinels()
         self._options, self._payloads = options, Payloads(options, self._notes)
         self._clocks = UnsureClocks(state["barred"] if state else ())
@@ -59,6 +67,9 @@ class TopicReader:
     def read(self, messages: list[Message]) -> list[Readings]:
         """Return the readings that are ready, in one batch for each sensor."""
         for message in messages:
+            if self._covers and not self._covers(message.topic):
+                self._skips.add("comes from an earlier subscription", message)
+                continue
             rows = (self._settled and self._usual_rows(message)) or self._rows(message)
             self._waiting += rows
             if not self._settled:
