@@ -74,7 +74,12 @@ def test_negatives(read, cell):
         *(("%d %m %Y %H:%M", 0), ("%m %d %Y %I:%M %p", 0), ("%Y %m %d %H:%M:%S", 0)),
         *(("%d. %m. %Y %H:%M", 0), ("%Y. %m. %d. %H:%M", 0), ("%d.%m.%Y. %H:%M", 0)),
         *(("%d / %m / %Y %H:%M", 0), ("%d %m %y %H:%M", 0), ("%Y年%m月%d日 %H:%M", 0)),
-        *(("%Y%m%d:%H%M", 0), ("%Y%m%d:%H%M%S", 0), ("%Y-%m-%d:%H:%M", 0)),
+        *(
+            ("%Y %m %d %H %M %S", 0),
+            ("%Y%m%d:%H%M", 0),
+            ("%Y%m%d:%H%M%S", 0),
+            ("%Y-%m-%d:%H:%M", 0),
+        ),
         *(("%F %T CEST+0200", 2), ("%F %T CEST +02:00", 2), ("%F %T +0200 CEST", 2)),
         *(("%F %T IST+05:30", 5.5), ("%F %T +0000 UTC", 0), ("%F %T (UTC-03:00)", -3)),
         *(("%FT%T+02:00[Europe/Berlin]", 2), ("%F %T -0300 -03", -3), ("%FT%TZ[UTC]", 0)),
@@ -102,7 +107,14 @@ def test_ambiguous_dates_with_spaces(read):
 @pytest.mark.parametrize(
     ("form", "frequency"),
     [
-        *(("%Y %m ", "MS"), ("%Y,%m,", "MS"), ("%Y %j ", "D"), ("%Y %j %H ", "h")),
+        *(
+            ("%Y %m ", "MS"),
+            ("%Y,%m,", "MS"),
+            ("%Y %b ", "MS"),
+            ("%b %Y ", "MS"),
+            ("%Y %j ", "D"),
+            ("%Y %j %H ", "h"),
+        ),
         *(("%d %m %Y ", "D"), ("%m %d %Y %H ", "h"), ("%d %m %Y %H:%M ", "h")),
     ],
 )

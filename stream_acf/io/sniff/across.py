@@ -1,4 +1,4 @@
-"""Tables in which time runs along the rows: a day with its hours, or a year with its months."""
+"""Tables in which time runs along the rows, each of which is a day, a month or a year."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,4})(?: ?- ?\d\d?)?(\D*)")
 _OF_TIME = re.compile(
     r"(?i)(?<![a-z])(h|hh|hr|he|hours?|stunde|heure|hora|ora|uur|uhr|period|interval)(?![a-z])"
 )
-_PARTS_OF_A_DAY = (96, 48, 24)
+_OF_DAYS = re.compile(r"(?i)(d|day|dia|día|tag|jour)?[ _.]*")
+_PARTS_OF_A_DAY, _LONGEST_MONTH = (96, 48, 24), 31
 # One column must be this much closer to the next than to the row's others. Chosen by judgement, as
 # in `wrapping`.
 _RUNS_ON = 0.7
@@ -38,7 +39,7 @@ def find_across(cells: Cells, names: list[str], time: Parts, free: list[int]) ->
     if [unit for _, unit in time] == ["year"]:
         months = {at: month - 1 for at in free if (month := month_of(names[at])) >= 1}
         return months if sorted(months.values()) == list(range(12)) else {}
-    if not (found := _clocks(names, free) or _numbered(cells, names, free)):
+    if not (found := _clocks(names, free) or _numbered(cells, names, free, time)):
         return {}
     days = seconds_of(cells, time)
     days = days[np.isfinite(days)]
@@ -49,11 +50,18 @@ def find_across(cells: Cells, names: list[str], time: Parts, free: list[int]) ->
 def times_across(
     times: NDArray[np.float64], offsets: list[float], time: Parts
 ) -> NDArray[np.float64]:
-    """Return the time of each cell, row by row."""
+    """Return the time of each cell, row by row; NaN for a day that its month does not have."""
     if [unit for _, unit in time] != ["year"]:
-        return np.add.outer(times, offsets).ravel()
-    months = np.add.outer(times.astype("M8[s]").astype("M8[M]"), np.array(offsets, int))
+        cells = np.add.outer(times, offsets)
+        if len(offsets) == _LONGEST_MONTH and offsets[1] == DAY:
+            cells[_months(cells) != _months(times)[:, None]] = np.nan
+        return cells.ravel()
+    months = np.add.outer(_months(times), np.array(offsets, int))
     return np.where(np.isnat(months), np.nan, months.astype("M8[s]").astype(float)).ravel()
+
+
+def _months(times: NDArray[np.float64]) -> NDArray[np.datetime64]:
+    return times.astype("M8[s]").astype("M8[M]")
 
 
 def _clocks(names: list[str], free: list[int]) -> dict[int, float]:
@@ -70,13 +78,19 @@ def _clocks(names: list[str], free: list[int]) -> dict[int, float]:
     return found if even and steps.sum() <= DAY else {}
 
 
-def _numbered(cells: Cells, names: list[str], free: list[int]) -> dict[int, float]:
+def _numbered(cells: Cells, names: list[str], free: list[int], time: Parts) -> dict[int, float]:
     """Read names such as H1 to H24, or 0000 to 2330. Bare numbers may be channels as well."""
     groups: dict[tuple[str, str], dict[int, int]] = {}
     for column in free:
         if match := _NUMBERED.fullmatch(names[column]):
             groups.setdefault((match[1], match[3]), {})[column] = int(match[2])
     words, columns = max(groups.items(), key=lambda it: len(it[1]), default=(("", ""), {}))
+    if list(columns.values()) == list(range(1, _LONGEST_MONTH + 1)):
+        starts = seconds_of(cells, time)
+        starts = starts[np.isfinite(starts)]
+        monthly = (_months(starts).astype("M8[s]").astype(float) == starts).all()
+        of_days = _OF_DAYS.fullmatch("".join(words))
+        return {at: (day - 1) * DAY for at, day in columns.items()} if monthly and of_days else {}
     # The day on which the clocks go back may have columns for one more hour.
     count = next((it for it in _PARTS_OF_A_DAY if len(columns) in (it, it + it // 24)), 0)
     if not count:
@@ -85,7 +99,7 @@ def _numbered(cells: Cells, names: list[str], free: list[int]) -> dict[int, floa
     seconds = numbers // 100 * 3600 + numbers % 100 * 60
     if (np.diff(seconds) == DAY / count).all():
         return dict(zip(places, map(float, seconds), strict=True))
-    counted = numbers[0] <= 1 and (np.diff(numbers) == 1).all()
+    counted = (numbers[0] <= 1 or words[0] == "column ") and (np.diff(numbers) == 1).all()
     if counted and (_OF_TIME.search(" ".join(words)) or _runs_on(cells, places)):
         return {column: at * DAY / count for at, column in enumerate(places)}
     return {}

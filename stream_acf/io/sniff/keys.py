@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.text.numerals import TEXT, WHOLE
-from stream_acf.io.sniff.names import names_id, names_key, names_quantity, names_series
+from stream_acf.io.sniff.names import names_id, names_key, names_owner, names_quantity, names_series
 from stream_acf.io.text.cells import Cells, is_number
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _OVERLAP = 0.6  # The share of the whole time that a typical sensor spans.
 def key_candidates(cells: Cells, names: list[str], free: list[int]) -> list[int]:
     """Return the columns that could be keys: those called so, then other text, then ids."""
     text, whole = (2 * (cells.kinds == kind).sum(axis=1) > len(cells) for kind in (TEXT, WHOLE))
-    found = [at for at in free if text[at] or (whole[at] and names_id(names[at]))]
+    found = [at for at in free if text[at] or (whole[at] and names_owner(names[at]))]
     return sorted(found, key=lambda at: (not text[at], not (text[at] and names_key(names[at]))))
 
 
@@ -62,7 +62,7 @@ def crowded_ids(cells: Cells, names: list[str], free: list[int]) -> int | None:
     named = (
         at
         for at in key_candidates(cells, names, free)
-        if names_id(names[at]) or names_quantity(names[at])
+        if names_owner(names[at]) or names_quantity(names[at])
     )
     return next((at for at in named if _count(_labels(cells, [at])) > len(cells) / 4), None)
 

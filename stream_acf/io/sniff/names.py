@@ -28,6 +28,10 @@ _COUNTER = re.compile(
 )
 _KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
 _ID = re.compile(r"(.+ )?id|stn|table|node|site|serial|(station|sensor|device|site) (no|nr|number)")
+_OWNER = re.compile(
+    r"(customer|household|meter|mpan|turbine|inverter|machine|plant|unit|room|probe|logger|mote)"
+    r"( (no|nr|number))?"
+)
 _KIND = re.compile(r"metric( name)?|name|(.+ )?(type|kind|class)|units?|measure|property")
 _QUANTITY = re.compile(r"(field|measurement|variable|parameter|quantity)( name)?")
 
@@ -75,6 +79,11 @@ def names_id(name: str) -> bool:
 def names_series(name: str) -> bool:
     """Tell whether another word in a column with this name means another series."""
     return names_key(name) or bool(_QUANTITY.fullmatch(" ".join(words_of(name))))
+
+
+def names_owner(name: str) -> bool:
+    """Tell whether the whole numbers in a column with this name may say whose a reading is."""
+    return names_id(name) or bool(_OWNER.fullmatch(" ".join(words_of(name))))
 
 
 def names_quantity(name: str) -> bool:

@@ -189,6 +189,10 @@ def _in_numbers(
         return parts
     if len(names) < 2:
         return []
+    for month in (at for at in _columns_of(cells, TEXT) if at < 2):
+        parts = [(1 - month, "year"), (month, MONTH_NAME)]
+        if _holds_years(cells, 1 - month) and _is_axis(np.sort(seconds_of(cells, parts))):
+            return parts
     leading = [at for place, at in enumerate(numeric[:-1]) if at == place]
     if not any(named) and (
         parts := calendar_by_place(cells, leading, given=False)
@@ -421,7 +425,7 @@ def _year_last(cells: Cells, columns: list[int], order: str | None) -> Parts:
 def _holds_years(cells: Cells, column: int) -> bool:
     years = numbers_in(cells, column)
     return len(years) > 0 and bool(
-        ((years % 1 == 0) & (years >= _YEARS[0]) & (years <= _YEARS[1])).all()
+        ((years % 1 == 0) & (years >= 1000) & (years <= _YEARS[1])).all()
     )
 
 

@@ -315,7 +315,7 @@ def _unfolded(rows: Rows, layout: Layout) -> Rows:
         np.arange(len(rows)).repeat(len(layout.across))
     ]
     times = times_across(rows.times, layout.across, layout.time)
-    return replace(repeated, values=rows.values.T.reshape(1, -1), times=times)
+    return replace(repeated, values=rows.values.T.reshape(1, -1), times=times)[~np.isnan(times)]
 
 
 def _distinct(keys: NDArray[np.int64]) -> list[int]:

@@ -71,7 +71,7 @@ _ACCOUNTING = re.compile(
 # 12 01 2025, 12. 1. 2025, 2025. 01. 12. and 2025年1月12日. A short year needs a time after it.
 _SPACED_DATE = re.compile(
     r"(\d{4}|\d\d?)(?: ?[-./年년] ?| +)(\d\d?)(?: ?[-./月월] ?| +)(\d{4}|\d\d?)[.日일]?"
-    r"(?:(?:[ ,:t_]+|(?<=日))(?:- )?(\d\d?[:.]\d.*))?"
+    r"(?:(?:[ ,:t_]+|(?<=日))(?:- )?(\d\d?[:.]\d.*|\d\d \d\d(?: \d\d)?))?"
 )
 _ELAPSED = re.compile(r"(\d{1,4}) days?(?:,? (\d\d?)(:.*))?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -146,8 +146,11 @@ def in_digits(word: str) -> str:
     for pattern in _SPELLED:
         if match := pattern.fullmatch(word):
             return _iso(match.groupdict())
-    if (date := _SPACED_DATE.fullmatch(word)) and (date[4] or 4 in (len(date[1]), len(date[3]))):
-        return f"{date[1]}-{date[2]}-{date[3]} {date[4] or ''}".rstrip()
+    if (date := _SPACED_DATE.fullmatch(word)) and (
+        ":" in word or 4 in (len(date[1]), len(date[3]))
+    ):
+        clock = re.sub(r"(?<=\d) (?=\d)", ":", date[4] or "")
+        return f"{date[1]}-{date[2]}-{date[3]} {clock}".rstrip()
     return word
 
 

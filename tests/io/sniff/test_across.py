@@ -98,6 +98,18 @@ def test_a_year_a_row(read):
     assert result.times["value"] == months.astype(int).tolist()
 
 
+def test_a_month_a_row(read):
+    days = pd.Series(FLAT[:182], pd.date_range("2024", periods=182, unit="s"))
+    levels = [days.index.year.rename("Year"), days.index.month.rename("Month"), days.index.day]
+    result = read(days.set_axis(levels).unstack().to_csv())
+    assert result.values == {"value": FLAT[:182]}
+    assert result.times["value"] == days.index.astype(int).tolist()
+
+
+def test_no_header(read):
+    assert_is_the_series(read(by_day([]).partition("\n")[2]))
+
+
 COLUMNS = [series(30, seed) for seed in range(4)]
 
 
