@@ -328,6 +328,7 @@ def _complete_reader(position: State) -> None:
 def _complete_topics(state: State) -> None:
     state["topics"].setdefault("aliases", [])
     state["topics"].setdefault("barred", [])
+    state["topics"].update(senders=[], cached=[])
     state.update(topic=None, time=None, numbering=[0, 0])
 
 

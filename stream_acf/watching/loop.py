@@ -465,6 +465,7 @@ class Watch:
 
     def _check_silence(self) -> Iterator[WatchEvent]:
         if self.sensors is not None and self.is_live:
+            self.sensors.hear(self._source.pop_repeated())
             yield from self._noticed(self.sensors.fall_silent())
 
     def _begin_snapshots(self, due: ChangedSensors) -> None:

@@ -256,6 +256,12 @@ class WatchedSensors:
         for name in [name for name, each in self._awaiting.items() if not each.feed.awaits_fit]:
             yield from self._awaiting.pop(name).pop_events()
 
+    def hear(self, names: set[str]) -> None:
+        """Put off the silence of sensors that are alive, though they have no new reading."""
+        for name in names:
+            if sensor := self._sensors.get(name):
+                sensor.heard = time.monotonic()
+
     def fall_silent(self) -> Iterator[WatchEvent]:
         """Mark the sensors that have sent no value for too long."""
         now = time.monotonic()

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from stream_acf import Correlogram, Feed, diagnose
+from stream_acf import Correlogram, Feed
 from tests.diagnosis.cases import garch, verdict
 
 VIEWS = [{}, {"window_size": 700}, {"half_life": 100}, {"half_life": 2000}]

@@ -12,7 +12,7 @@ SLOTS = np.arange(3000)
 def plant(index=None):
     def sensor(seed, start, stop, size):
         noise = np.random.default_rng(seed).normal(size=len(SLOTS))
-        return noise + size * ((SLOTS >= start) & (SLOTS < stop))
+        return noise + size * ((start <= SLOTS) & (stop > SLOTS))
 
     columns = {
         "flow": sensor(1, 1012, 1100, 80),

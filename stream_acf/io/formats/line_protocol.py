@@ -1,7 +1,7 @@
 r"""InfluxDB's line protocol: ``measurement,tag=text field=1.5,other=2i 1710288000000000000``.
 
->>> readings(r"air,room=big\ lab temp=20.5,open=t 1710288000000")
-[('air,room=big lab.temp', 20.5, 1710288000.0), ('air,room=big lab.open', 1.0, 1710288000.0)]
+>>> [(it.series, it.fields) for it in points(r"air,room=big\ lab temp=20.5,open=t")]
+[('air,room=big lab', {'temp': 20.5, 'open': 1.0})]
 """
 
 from __future__ import annotations
@@ -31,10 +31,12 @@ _FIELD = rf"{_NAME}=(?:{_VALUE})"
 _LINE = re.compile(
     rf"((?:[^\\, ]|\\.)++)((?:,{_NAME}=(?:[^\\, ]|\\.)++)*+) ++({_FIELD}(?:,{_FIELD})*)"
     r"(?: ++(-?\d{1,19}))?",
-    re.ASCII,
+    re.ASCII | re.DOTALL,
 )
 _TAGS = re.compile(rf",({_NAME})=((?:[^\\, ]|\\.)++)")
-_FIELDS = re.compile(rf"({_NAME})=({_VALUE})(?:,|$)", re.ASCII)
+_FIELDS = re.compile(rf"({_NAME})=({_VALUE})(?:,|$)", re.ASCII | re.DOTALL)
+# A comment, or a line whose strings may hold line breaks.
+_LOGICAL_LINE = re.compile(r'#[^\n]*|(?=\S)(?:="(?:[^\\"]|\\.)*+"(?![^,\s])|[^\n])++', re.DOTALL)
 _ESCAPE = re.compile(r"\\([,= \\])")
 
 
@@ -51,6 +53,12 @@ class Point(NamedTuple):
         """The measurement and its tags."""
         return series_name(self.measurement, self.tags)
 
+    def time(self, unit: str | None = None) -> float | None:
+        """Return the seconds since 1970. Without a `unit`, the stamp's size shows it."""
+        if self.stamp is None:
+            return None
+        return float(to_seconds(np.array([float(self.stamp)]), unit or epoch_unit(self.stamp))[0])
+
 
 def parse(line: str) -> Point | None:
     """Return the point on a line, or None if it is not line protocol."""
@@ -61,28 +69,10 @@ def parse(line: str) -> Point | None:
     return Point(_plain(match[1]), _tags(match[2]), fields, int(match[4]) if match[4] else None)
 
 
-def readings(
-    payload: str, time_unit: str | None = None
-) -> list[tuple[str, float, float | None]] | None:
-    """Return the name, value and time of each field that is not a string, on one line or many.
-
-    A time is in seconds since 1970. The result is None unless every line is line protocol.
-    """
-    lines = [line for line in map(str.strip, payload.split("\n")) if line and line[0] != "#"]
-    found: list[tuple[str, float, float | None]] = []
-    for point in map(parse, lines):
-        if point is None:
-            return None
-        time = None
-        if point.stamp is not None:
-            unit = time_unit or epoch_unit(point.stamp)
-            time = float(to_seconds(np.array([float(point.stamp)]), unit)[0])
-        found += [
-            (f"{point.series}.{name}", value, time)
-            for name, value in point.fields.items()
-            if not isinstance(value, str)
-        ]
-    return found if lines else None
+def points(payload: str) -> list[Point]:
+    """Return the points on one line or many; none unless every line is line protocol."""
+    found = [parse(line) for line in _LOGICAL_LINE.findall(payload) if line[0] != "#"]
+    return list(filter(None, found)) if all(found) else []
 
 
 class LineProtocol(Stream):

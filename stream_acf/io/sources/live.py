@@ -78,6 +78,10 @@ class LiveSource(ABC):
         """Like `finish`, for a watch that is stopped early: input that is unclear gives nothing."""
         return []
 
+    def pop_repeated(self) -> set[str]:
+        """Return the sensors that were heard from since the last call, but with no new reading."""
+        return set()
+
     def pop_behind(self) -> bool:
         """Return whether live input has piled up since the last call. A backfill does not count."""
         return False

@@ -1,7 +1,7 @@
 import pytest
 
 from stream_acf.io.base import InputError
-from stream_acf.io.formats.line_protocol import parse, readings
+from stream_acf.io.formats.line_protocol import parse, points
 from tests.io.formats.samples import RH, ROWS, SECONDS, STREAMS, TEMP, flux, lines
 
 
@@ -14,7 +14,7 @@ def test_escapes_and_types():
 
 @pytest.mark.parametrize("line", ["", "air", "air x=", "air x=1,", "air x=on", "air x=1 1.5"])
 def test_what_is_no_point(line):
-    assert readings(line) is None
+    assert points(line) == []
 
 
 @pytest.mark.parametrize("zeros", [0, 3, 6, 9])

@@ -19,6 +19,7 @@ from stream_acf.io.sources.mqtt.records import (
     Item,
     Unreadable,
 )
+from stream_acf.io.sources.mqtt.senders import sender_fields, sender_texts
 from stream_acf.io.sources.mqtt.stamps import StampFinder, is_reception
 from stream_acf.io.text.words import words_of
 
@@ -45,7 +46,8 @@ class Documents:
         opened = [self._open(each, "", 1, barred) for each in objects]
         items = [item for item, _ in opened]
         if isinstance(document, dict):
-            label_alone(items[0], self._key)
+            label_alone(root := items[0], self._key)
+            root.senders = sender_texts(root.fields, unused_senders(root, self._key))
         else:
             label_list(items, self._key)
             self._doubt(items)
@@ -132,7 +134,7 @@ def _splits(items: list[Item]) -> bool:
     timed = {item.label for item in items if item.stamp is not None}
     if any(item.stamp is None and item.label in timed for item in items):
         raise Unreadable("has a list in which only some readings have a time")
-    if any(item.labels and names_quantity(item) for item in items):
+    if any("alias" in item.labels or (item.labels and names_quantity(item)) for item in items):
         return True
     told = all(item.labels or item.stamp is not None for item in items)
     return told and (len(items) == 1 or len({(item.label, item.stamp) for item in items}) > 1)
@@ -160,6 +162,7 @@ _QUANTITY = re.compile(
 _SORT = ("type", "kind")  # Of a quantity, or of a message.
 _ROLES_ALONE = ("owner", "quantity", "sort")
 _UNIT = ("unit", "units", "u", "uom")
+_NUMBERED = ("alias", "name", "label", "key")
 _STATE = re.compile(r"status|state|quality|q|error|message|msg|comment|note|flags?|alarm|trend")
 _DATA_TYPE = re.compile(r"u?(int|float)\d*|integer|double|real|number|numeric|gauge", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan|null|n/?a|", re.IGNORECASE)
@@ -188,6 +191,14 @@ def label_alone(item: Item, key: str | None) -> None:
     """Label an object that is in no list, if it says which quantity it holds."""
     if names_quantity(item):
         _label(item, key, _ROLES_ALONE)
+        if not item.labels:
+            _label_by_number(item, key)
+        item.unit = _unit(item)
+
+
+def unused_senders(item: Item, key: str | None) -> list[str]:
+    """Return the fields that may name the sender, and are not in the names already."""
+    return [] if key else [name for name in sender_fields(item.fields) if name not in item.labels]
 
 
 def label_fields(names: Collection[str]) -> tuple[str, ...]:
@@ -197,6 +208,7 @@ def label_fields(names: Collection[str]) -> tuple[str, ...]:
         name
         for name in (names if metric or any(map(is_value, names)) else ())
         if _role(name) in _ROLES_ALONE
+        or name in _UNIT
         or (metric and (name in ("name", "measurement") or name.startswith("tags.")))
     )
 
@@ -215,6 +227,8 @@ def label_list(items: list[Item], key: str | None) -> None:
     for item in items:
         sort = names_quantity(item) or None in stamps or simultaneous
         _label(item, key, (*roles, "sort") if sort else roles)
+        if not item.labels and ("alias" in item.fields or names_quantity(item)):
+            _label_by_number(item, key)
         if not item.labels and (simultaneous or names_quantity(item)):
             _label(item, key, ("other",))
     add_units(items)
@@ -234,14 +248,29 @@ def possible_label(items: list[Item]) -> str | None:
 
 def add_units(items: list[Item]) -> None:
     """Tell apart, by their units, the items that have one label but several units."""
-    own = [next(filter(None, map(item.fields.get, _UNIT)), None) for item in items]
+    own = [_unit(item) for item in items]
     units = defaultdict(set)
     for item, unit in zip(items, own, strict=True):
         if unit:
             units[item.label].add(unit)
     for item, unit in zip(items, own, strict=True):
+        item.unit = unit
         if unit and len(units[item.label]) > 1:
-            item.label = f"{item.label}.{unit}" if item.label else str(unit)
+            item.label = f"{item.label}.{unit}" if item.label else unit
+
+
+def _unit(item: Item) -> str | None:
+    units = filter(None, map(item.fields.get, _UNIT))
+    return next((unit[:LONGEST_WORD] for unit in units if isinstance(unit, str)), None)
+
+
+def _label_by_number(item: Item, key: str | None) -> None:
+    """Label an item whose only name is made of digits, as Sparkplug's alias is."""
+    for name in _NUMBERED:
+        if isinstance(text := item.fields.get(name), str) and text.isdigit():
+            types = (each for each in item.fields if each.lower() == "datatype")
+            item.label, item.labels = "" if name == key else f"{name}={text}", (name, *types)
+            return
 
 
 def _label(item: Item, key: str | None, roles: tuple[str, ...]) -> None:

@@ -13,23 +13,27 @@ from stream_acf._core.text import numerals
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats import line_protocol
 from stream_acf.io.notes import Notes
-from stream_acf.io.sources.mqtt import senml
+from stream_acf.io.sources.mqtt import home_assistant, senml
 from stream_acf.io.sources.mqtt.documents import (
     Documents,
     is_metric,
     is_value,
     label_alone,
     label_fields,
+    unused_senders,
 )
 from stream_acf.io.sources.mqtt.records import (
     LONGEST_WORD,
     MOST_OBJECTS,
     MOST_SENSORS,
+    SWITCHES,
     TOO_DEEP,
     Item,
+    Marks,
     Record,
     Unreadable,
 )
+from stream_acf.io.sources.mqtt.senders import sender_texts
 from stream_acf.io.sources.mqtt.stamps import StampFinder, is_unsure
 from stream_acf.io.text import cells
 
@@ -43,8 +47,8 @@ _MOST_LABELS = 16_384
 # Integers stay text, as keys need; and no size of integer overflows.
 _DECODER = json.JSONDecoder(parse_int=str)
 
-# A record's key, its stamp, and its values by field.
-Simple = tuple[str | None, float | None, list[tuple[str, float]]]
+# A record's key, its stamp, its values by field, and its marks.
+Simple = tuple[str | None, float | None, list[tuple[str, float]], Marks | None]
 
 
 class _Layout(NamedTuple):
@@ -53,6 +57,14 @@ class _Layout(NamedTuple):
     names: tuple[str, ...]
     clocks: tuple[str, ...]  # the fields that may hold a time
     labels: tuple[str, ...]  # those that may name the series
+
+
+class _Naming(NamedTuple):
+    """What the names of an object's fields say, with the texts of its labels."""
+
+    names: list[tuple[str, str]]  # the fields that are readings, each with its name
+    senders: list[str]
+    marks: Marks | None  # without the senders
 
 
 class Payloads:
@@ -83,7 +95,7 @@ class Payloads:
             if text[:1] != "{":
                 plain = self._takes_bare and self._is_plain(text)
                 if plain and (value := float(text)) not in self._sentinels:
-                    return None, None, [("", value)]
+                    return None, None, [("", value)], None
                 return None
             document, end = _DECODER.raw_decode(text)
             nested = "[" in text or text.count("{") > 1
@@ -115,7 +127,9 @@ class Payloads:
 
     def _simple(self, fields: dict[str, Any]) -> Simple | None:
         options, stamps = self._options, self._stamps
-        names, clocks, labels = self._layout(tuple(fields))
+        if (layout := self._layout(tuple(fields))) is None:
+            return None
+        names, clocks, labels = layout
         key = stamp = stamp_field = None
         if options.key:
             if fields.get(options.key) is None:
@@ -129,35 +143,43 @@ class Payloads:
         if labels:
             texts = tuple(it if type(it := fields[name]) is str else None for name in labels)
         values, sentinels = [], self._sentinels
-        for field, name in self._names(names, texts):
+        if (naming := self._names(names, texts)) is None:
+            return None
+        wanted, senders, marks = naming
+        if senders and (found := sender_texts(fields, senders)):
+            marks = Marks(found, *(marks or Marks())[1:])
+        for field, name in wanted:
             leaf = fields[field]
             if field in clocks and (field == stamp_field or self._is_other_clock(field, leaf)):
                 continue
             is_number = type(leaf) is float and leaf not in sentinels
             values.append((name, leaf if is_number else self._number(leaf)))
-        return key, None if options.time == "none" else stamp, values
+        return key, None if options.time == "none" else stamp, values, marks
 
-    def _new_layout(self, names: tuple[str, ...]) -> _Layout:
+    def _new_layout(self, names: tuple[str, ...]) -> _Layout | None:
         self._documents.leaves(dict.fromkeys(names))  # It enforces the limits.
+        if senml.may_be_record(names) or any(name.endswith("entity_id") for name in names):
+            return None
         return _Layout(names, self._stamps.candidates(names), label_fields(names))
 
-    def _new_names(
-        self, fields: tuple[str, ...], texts: tuple[str | None, ...]
-    ) -> list[tuple[str, str]]:
+    def _new_names(self, fields: tuple[str, ...], texts: tuple[str | None, ...]) -> _Naming | None:
         """Return `_wanted` for an object with these fields, and these texts in its labels."""
         item = Item(dict.fromkeys(fields) | dict(zip(label_fields(fields), texts, strict=True)))
         label_alone(item, self._options.key)
         _check_label(item)
         names = list(self._wanted(item, self._options.key))
-        # If two fields share a name, it takes `read` to say which of them counts.
-        return names if len({name for _, name in names}) == len(names) else []
+        if len({name for _, name in names}) < len(names):
+            return None  # It takes `read` to say which of two fields with one name counts.
+        return _Naming(names, unused_senders(item, self._options.key), _marks(item))
 
     def _json(self, text: str, barred: Container[str]) -> list[Item]:
         if text.count("{") > MOST_OBJECTS:
             raise Unreadable(f"has more than {MOST_OBJECTS:,} objects")
         document = _DECODER.decode(text)
-        if pack := senml.pack_of(document):
+        if pack := senml.pack_of(document, text):
             return senml.items(pack, self._options.key)
+        if entity := home_assistant.item(document, self._options, self._stamps):
+            return [entity]
         if (items := self._documents.items(document, barred)) is None:
             raise Unreadable(_NOT_UNDERSTOOD)
         return items
@@ -165,16 +187,39 @@ class Payloads:
     def _text(self, text: str) -> list[Item]:
         if self._cell(word := text.strip('"'))[0] < numerals.DATE:
             return [Item({"": word})]
-        if (readings := line_protocol.readings(text, self._options.time_unit)) is None:
+        if word.lower() in SWITCHES:
+            return [Item({"": SWITCHES[word.lower()]})]
+        if not (points := line_protocol.points(text)):
             raise Unreadable(_NOT_UNDERSTOOD)
-        return [Item({"value": value}, label=name, stamp=time) for name, value, time in readings]
+        items = [item for point in points for item in self._fields_of(point)]
+        if self._options.key and all(item.keyless for item in items):
+            raise Unreadable(f"has no tag {self._options.key!r} for --key")
+        return items
+
+    def _fields_of(self, point: line_protocol.Point) -> Iterator[Item]:
+        """Name the numbers as in a file. What --key leaves out of a name is kept like a unit."""
+        flag, time = self._options.key or "", point.time(self._options.time_unit)
+        texts = {name: it for name, it in point.fields.items() if isinstance(it, str)}
+        keys, tags = flag.split(","), texts | dict(point.tags)
+        key = ",".join(tags[name] for name in keys if tags.get(name))
+        for name, value in point.fields.items():
+            if name in texts:
+                continue
+            if key:
+                rest = {tag: text for tag, text in point.tags.items() if tag not in keys}
+                series = point._replace(tags=rest).series
+                yield Item({"value": value, flag: key}, label=name, stamp=time, unit=series)
+            else:
+                yield Item(
+                    {"value": value}, label=f"{point.series}.{name}", stamp=time, keyless=True
+                )
 
     def _record(self, item: Item, *, wrapper: bool) -> Record | None:
         """Return an item's record; None for one that only wraps others and lacks their key."""
         options = self._options
         _check_label(item)
         key_field, key = self._key(item)
-        if options.key and key is None:
+        if options.key and key is None and not item.keyless:
             if wrapper:
                 return None
             raise Unreadable(f"has no field {options.key!r} for --key")
@@ -195,6 +240,7 @@ class Payloads:
             _stamp_field(item),
             item.offset if timed else 0.0,
             labelled=bool(item.label),
+            marks=_marks(item),
             unsure_stamp=unsure and not (self._time or all(map(math.isnan, values.values()))),
         )
 
@@ -248,8 +294,8 @@ class Payloads:
         return math.nan if kind >= numerals.DATE or value in self._sentinels else value
 
     def _cell(self, leaf: object) -> tuple[int, float]:
-        if isinstance(leaf, float):
-            return numerals.POINT, leaf
+        if isinstance(leaf, float | bool):
+            return numerals.POINT, float(leaf)
         if isinstance(leaf, str) and len(leaf) <= LONGEST_WORD:
             return cells.read_word(leaf.strip(), self._options.na_values)
         return numerals.TEXT, math.nan
@@ -258,6 +304,16 @@ class Payloads:
 def _check_label(item: Item) -> None:
     if len(item.path) + len(item.label) > LONGEST_WORD:
         raise Unreadable(f"has a field name of more than {LONGEST_WORD} characters")
+
+
+def _marks(item: Item) -> Marks | None:
+    root = item
+    while root.parent:
+        root = root.parent
+    value = next(filter(is_value, item.fields), None) if item.unit else None
+    if value is None:
+        return Marks(root.senders) if root.senders else None
+    return Marks(root.senders, item.unit, _name(item, value))
 
 
 def _name(item: Item, field: str) -> str:

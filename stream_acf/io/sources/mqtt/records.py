@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 MOST_FIELDS = 1000  # of one object
 MOST_SENSORS = 10_000  # of one message
 MOST_OBJECTS = 50_000
 MOST_LEVELS = 32
 LONGEST_WORD = 400
+SWITCHES = {"true": True, "false": False, "on": True, "off": False}
 TOO_DEEP = f"is not a number but JSON nested more than {MOST_LEVELS} deep"
 
 
@@ -38,6 +39,14 @@ class Message:
         return self.packet << 32 | zlib.crc32(self.payload or b"", zlib.crc32(self.topic.encode()))
 
 
+class Marks(NamedTuple):
+    """What is not in the names of some readings, but may show that they are another sensor's."""
+
+    senders: tuple[tuple[str, str], ...] = ()  # fields, each with its text
+    unit: str | None = None
+    unit_of: str = ""  # the name of the reading that has it
+
+
 @dataclass(slots=True)
 class Item:
     """A part of a payload whose fields have one time and one owner. Its leaves are yet unread."""
@@ -50,6 +59,9 @@ class Item:
     stamp: float | None = None  # seconds since 1970
     stamp_field: str | None = None
     offset: float = 0.0  # Seconds from the message's arrival, if there is no stamp.
+    senders: tuple[tuple[str, str], ...] = ()  # as in `Marks`
+    unit: str | None = None
+    keyless: bool = False  # It keeps its whole name, though others in its message have the key.
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,4 +74,5 @@ class Record:
     stamp_field: str | None = None
     offset: float = 0.0
     labelled: bool = False
+    marks: Marks | None = None
     unsure_stamp: bool = False  # Only its course can show that the stamp is the readings'.

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,19 @@ from stream_acf.io.timestamps import to_seconds
 _BASES = frozenset({"bn", "bt", "bu", "bv", "bs", "bver"})
 _VALUES = frozenset({"v", "s", "vs", "vb", "vd"})
 _KNOWN = _BASES | _VALUES | {"n", "u", "t", "ut"}
+_QUOTED_NAME = re.compile(r'"n"\s*:\s*"')
 _ABSOLUTE = 2**28  # A smaller time counts from now.
 
 
-def pack_of(document: Any) -> list[dict[str, Any]] | None:
+def may_be_record(names: Collection[str]) -> bool:
+    """Tell whether an object with these fields may be a record that was sent without its list."""
+    return "v" in names and ("n" in names or "bn" in names) and _KNOWN.issuperset(names)
+
+
+def pack_of(document: Any, text: str) -> list[dict[str, Any]] | None:
     """Return the records of a SenML document, or None if it is something else."""
+    if isinstance(document, dict) and may_be_record(document):
+        document = [document]
     if isinstance(document, dict) and isinstance(document.get("e"), list):  # as in the drafts
         document = [{name: document[name] for name in _BASES & document.keys()}, *document["e"]]
     if not (isinstance(document, list) and all(isinstance(each, dict) for each in document)):
@@ -27,7 +37,7 @@ def pack_of(document: Any) -> list[dict[str, Any]] | None:
     names = {name for record in document for name in record}
     if not names & _VALUES or any(math.isnan(_number(each.get("t", 0))) for each in document):
         return None
-    named = any(math.isnan(_number(each.get("n", 0))) for each in document)
+    named = _QUOTED_NAME.search(text)  # Decoded, the name "3" looks like the count 3.
     return document if names & _BASES or (named and names <= _KNOWN) else None
 
 
@@ -46,6 +56,8 @@ def items(pack: list[dict[str, Any]], key: str | None) -> list[Item]:
         for name in ("v", "s"):
             if name in record:
                 fields[name] = _number(base.get(f"b{name}", 0)) + _number(record[name])
+        if isinstance(record.get("vb"), bool):
+            fields["v"] = record["vb"]
         time = _number(base.get("bt", 0)) + _number(record.get("t", 0))
         if not math.isfinite(time):
             raise Unreadable("has a SenML time that is no number")

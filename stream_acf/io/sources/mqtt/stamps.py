@@ -25,6 +25,7 @@ _COUNTED = ("s", "ms", "us", "ns")
 _RECEPTION = re.compile(
     r"(^|\.)(rx_?metadata|[rt]x_?info|rxpk|gateways|gws|uplink_message\.settings)\.", re.IGNORECASE
 )
+_FORMER = re.compile(r"(^|\.)(old|prev(ious)?)_?(state|value|reading)?\.", re.IGNORECASE)
 _MOST_STILL = 5  # different readings with one stamp
 _STILL_SECONDS = 2.0
 _MOST_LEAPS = 2
@@ -179,7 +180,7 @@ def _names_clock(field: str) -> bool:
 @lru_cache(maxsize=4096)
 def _rank(field: str) -> tuple[int, ...]:
     """Return a key by which the likeliest time sorts first; it is empty for other fields."""
-    if not _names_clock(field):
+    if not _names_clock(field) or _FORMER.search(field):
         return ()
     name, depth = field.rpartition(".")[2], field.count(".")
     words = words_of(name)

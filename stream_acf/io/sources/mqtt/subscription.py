@@ -133,6 +133,9 @@ class Subscription(LiveSource):
         except InputError:
             return []
 
+    def pop_repeated(self) -> set[str]:
+        return self._reader.pop_repeated()
+
     def pop_behind(self) -> bool:
         """Return whether messages have piled up since the last call."""
         return self._connection.pop_behind()

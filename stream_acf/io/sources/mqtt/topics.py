@@ -17,6 +17,7 @@ from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
+from stream_acf.io.sources.mqtt.senders import CachedValues, Senders
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
 from stream_acf.notes import Note
 
@@ -45,6 +46,9 @@ class TopicReader:
         self._notes, self._sentinels = Notes(), Sentinels()
         self._options, self._payloads = options, Payloads(options, self._notes)
         self._clocks = UnsureClocks(state["barred"] if state else ())
+        self._senders = Senders(self._notes, state["senders"] if state else ())
+        self._cached = CachedValues(state["cached"] if state else ())
+        self._repeated: set[str] = set()
         self.step = options.step
         self.origin: float | None = None  # Found with the step; from then on the feeds hold it.
         self._begun = self._settled = self._warned = False
@@ -71,6 +75,8 @@ class TopicReader:
                 self._skips.add("comes from an earlier subscription", message)
                 continue
             rows = (self._settled and self._usual_rows(message)) or self._rows(message)
+            if CachedValues.are_in(message.payload):
+                rows = self._fresh(rows)
             self._waiting += rows
             if not self._settled:
                 for name, _, when in rows:
@@ -87,6 +93,11 @@ class TopicReader:
         self._sentinels.remark(self._notes)
         return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
 
+    def pop_repeated(self) -> set[str]:
+        """Return the sensors whose cached values have been left out since the last call."""
+        repeated, self._repeated = self._repeated, set()
+        return repeated
+
     def pop_notes(self) -> list[Note]:
         """Return what the user has not been told."""
         return self._notes.pop() + self._skips.pop_notes()
@@ -99,7 +110,20 @@ class TopicReader:
             "waiting": [list(row) for row in self._waiting],
             "sensors": [list(pair) for pair in self._topics.items()],
             "barred": self._clocks.state(),
+            "senders": self._senders.state(),
+            "cached": self._cached.state(),
         }
+
+    def _fresh(self, rows: list[_Row]) -> list[_Row]:
+        repeats = {name for name, value, _ in rows if self._cached.is_repeat(name, value)}
+        if repeats:
+            self._repeated |= repeats
+            self._notes.say(
+                "cached_values",
+                "Zigbee2MQTT repeats every attribute in each message, so a value that has not"
+                " changed is not taken for a new reading",
+            )
+        return [row for row in rows if row[0] not in repeats]
 
     def _usual_rows(self, message: Message) -> list[_Row] | None:
         """Do as `_rows` would, if the message brings no new sensor and calls for no note."""
@@ -107,7 +131,7 @@ class TopicReader:
             return None
         if (simple := self._payloads.read_simple(message.payload)) is None:
             return None
-        key, when, values = simple
+        key, when, values, marks = simple
         if when is None:
             if message.delayed and self.step:
                 return None
@@ -115,6 +139,8 @@ class TopicReader:
         elif not (self.step or self._warned):
             return None
         rows, topic = [], message.topic
+        if marks:
+            values = self._senders.apart(key or topic, marks, values)
         for field, value in values:
             name = self._name(topic, key, field)
             if (known := self._topics.get(name)) == topic:
@@ -183,7 +209,10 @@ class TopicReader:
     def _record_rows(self, record: Record, message: Message) -> list[_Row]:
         when = message.arrival + record.offset if record.stamp is None else record.stamp
         rows = []
-        for field, value in record.values.items():
+        values = list(record.values.items())
+        if record.marks:
+            values = self._senders.apart(record.key or message.topic, record.marks, values)
+        for field, value in values:
             name = self._name(message.topic, record.key, field)
             # Only a number makes a sensor: an empty field may be one that never holds any.
             if name in self._topics or not math.isnan(value):

@@ -34,7 +34,7 @@ def test_a_missing_value_is_a_gap(payload):
 def test_the_numeric_fields_of_an_object():
     [record] = read({"a": 1, "b": {"c": "2.5", "d": [3, 4]}, "unit": "C", "on": True})
     numbers = {name: value for name, value in record.values.items() if not math.isnan(value)}
-    assert numbers == {"a": 1, "b.c": 2.5, "b.d.0": 3, "b.d.1": 4}
+    assert numbers == {"a": 1, "b.c": 2.5, "b.d.0": 3, "b.d.1": 4, "on": 1}
 
 
 def test_columns_key_and_time():

@@ -13,7 +13,7 @@ from stream_acf.io.sources.mqtt.topics import TopicReader
 from tests.io.sources.mqtt.test_devices import ISO, NOW, ROUNDS, SAMPLES, T
 
 NAMES = ["x", "value", "v", "id", "sensor", "name", "type", "phase", "unit", "time", "ts", ""]
-NAMES += ["last_seen", "received_at", "fields.a", "tags.b", "a.b", "e"]
+NAMES += ["last_seen", "received_at", "fields.a", "tags.b", "a.b", "e", "n", "alias", "entity_id"]
 WORDS = ["007", "1.234", "1,234", "1,5", "-0", "1e5", "1e999", " 2", "n/a", "a", "b", "", "-9999"]
 WORDS += ["20240101", "12.10", "0.1234567890123456789", "١٢", "1_0", "+1", ".5", "1" * 30, ISO]
 LEAVES = [*WORDS, 1, 2, 2.5, -9999, -9999.0, None, True, {"b": 1.5}, [1, 2], [], {}, [{"x": 1}]]
