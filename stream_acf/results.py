@@ -229,7 +229,7 @@ class Spectrum(NamedTuple):
 @record
 @dataclass(frozen=True)
 class Cycle:
-    """Something that repeats, as `LogSnapshot.cycles` finds it.
+    """Something that repeats, as `Feed.cycles` and `LogSnapshot.cycles` find it.
 
     Attributes
     ----------
@@ -241,7 +241,11 @@ class Cycle:
         The periods after which its correlation has fallen to 1/e. For a `steady` cycle this is
         only a lower bound.
     steady
-        Whether the data cannot tell it from a clock. If not, it rings and dies away.
+        Whether the data cannot tell it from a clock. If not, it is irregular, or it rings and
+        dies away.
+    calendar
+        "day", "week" or "year" if the times show it to be one; the period is then exact. Otherwise
+        None.
 
     Examples
     --------
@@ -253,6 +257,7 @@ class Cycle:
     share: float
     persistence: float
     steady: bool
+    calendar: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values that JSON can hold."""

@@ -13,6 +13,7 @@ from stream_acf._util.durations import DAY, Duration, duration
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+ON_THE_CLOCK = ("day", "week")  # These follow a change of the clock.
 _CALENDAR = {"day": Duration(DAY), "week": Duration(7 * DAY), "year": Duration(12, calendar=True)}
 
 

@@ -29,15 +29,20 @@ _WORTH_REFINING = 6.0
 _LEAST_LINE = 6.0  # The score of a harmonic that stands out by itself.
 _LEAST_SUPPORT = 0.25  # A cycle repeats the others if it agrees with them by this share of usual.
 _LEAST_OWN_POWER = 0.05  # With less in its own harmonics, a period is a multiple of the true one.
-# From this harmonic on, one with so many times the power of those before it is a cycle of its own,
-# as a day is in a week.
-_FIRST_APART, _LAST_APART, _MOST_GROWTH = 5, 14, 2.0
+# A seventh harmonic with so many times the power of the three before it is a day within a week.
+DAYS_IN_WEEK, _MOST_GROWTH = 7, 2.0
+# Steps this near the largest in the mean cycle are events. If they are few, the chance that they
+# line up by accident must be this small.
+_EVENT, _FEW_EVENTS, _MOST_CHANCE = 0.6, 0.05, 0.01
+# A period that nobody named needs this share of the noise's variance, and of an earlier cycle's.
+_LEAST_BESIDE_NOISE, _LEAST_BESIDE_CYCLE = 0.03, 0.05
 _FIRST_CREST = 0.7  # Of the highest crest of the ACF.
 _CLEARLY_MORE = 1.3  # A later candidate must explain so many times as much as an earlier one.
 _ERRORS, _NEAR_ENOUGH = (
     3.0,
     0.004,
 )  # A period so near a named one, in errors or in all, is that one.
+_SIDEBAND = 0.2
 _MOST_CYCLES_FOUND = 3
 
 
@@ -84,6 +89,21 @@ class _Harmonics:
         agreeing = np.count_nonzero(agreement > _LEAST_SUPPORT * agreement.mean())
         return bool(agreeing >= max(FEWEST_CYCLES, self.cycles / 2))
 
+    def may_be_chance(self, *, is_named: bool) -> bool:
+        """Whether the cycle rests on a few spikes or steps, among which some could line up."""
+        mean = np.abs(self.rows.mean(axis=0))
+        height = _EVENT * float(mean.max())
+        events = np.abs(self.rows) > height
+        if (count := np.count_nonzero(events)) > _FEW_EVENTS * events.size:
+            return False
+        phases = mean > height
+        lined_up = int(np.count_nonzero(events[:, phases].any(axis=1)))
+        strays = int(count - np.count_nonzero(events[:, phases]))
+        # The first event sets the phase, and the second the period, unless that was named.
+        coincidences = (lined_up - 2 + is_named) * (2 if phases.sum() > 2 else 1)
+        ways = math.log(math.comb(lined_up + strays, lined_up))
+        return ways - coincidences * math.log(self.period) > math.log(_MOST_CHANCE)
+
     def refined(self) -> tuple[float, float]:
         """Return a better period and its error, from the drift of the phases between cycles."""
         own, numbers = self.by_cycle(), np.arange(1, self.used + 1)
@@ -97,7 +117,8 @@ class _Harmonics:
 class _Series:
     """A series, and the same with its first autocorrelation taken out, which flattens drift."""
 
-    def __init__(self, values: NDArray[np.float64]) -> None:
+    def __init__(self, values: NDArray[np.float64], *, is_whole: bool) -> None:
+        self.is_whole = is_whole  # No cycle has been taken out of it.
         self.values = values = values - values.mean()
         self.variance = float(values @ values) / len(values)
         changes = values[1:] - values[:-1]
@@ -131,17 +152,17 @@ class _Series:
                 lag += 1
             yield _summit(acvf, lag)
 
-    def fit(self, period: float, named: Sequence[float], needed: float) -> Fold | None:
+    def fit(self, period: float, named: Sequence[float]) -> Fold | None:
         """Test a period, after refining it."""
-        if not self._holds(period):
+        if not _holds(len(self.white), period):
             return None
         test = _Harmonics(self.white, period)
         if test.surprise < _WORTH_REFINING:
             return None
         if (divisor := self._divisor(test)) > 1:
-            return self.fit(period / divisor, named, _SUGGESTED)
+            return self.fit(period / divisor, named)
         better, error = test.refined()
-        if abs(better - period) > _ERRORS * error and self._holds(better):
+        if abs(better - period) > _ERRORS * error and _holds(len(self.white), better):
             better, error = _Harmonics(self.white, better).refined()
         slack = _ERRORS * error
         exact = [it for it in named if abs(better - it) < max(slack, _NEAR_ENOUGH * it)]
@@ -149,16 +170,13 @@ class _Series:
             better = exact[0]
         elif abs(better - round(better)) < max(slack, 0.02 / test.cycles):
             better = float(round(better))
-        if not self._holds(better):
+        if not _holds(len(self.white), better):
             return None
         if better != period:
             test = _Harmonics(self.white, better)
-        if test.surprise < (_NAMED if exact else needed) or not test.repeats():
+        if test.surprise < (_NAMED if exact else _SUGGESTED) or not test.repeats():
             return None
-        return self._fold(test, error)
-
-    def _holds(self, period: float) -> bool:
-        return period >= 2 and _cycles_in(len(self.white), period) >= FEWEST_CYCLES
+        return None if test.may_be_chance(is_named=bool(exact)) else self._fold(test, error)
 
     def _divisor(self, test: _Harmonics) -> int:
         """Return how many times a shorter cycle repeats within the tested one; 1 if none does."""
@@ -175,11 +193,10 @@ class _Series:
                 return divisor
             if surprise(test.scores[own])[0] < _WORTH_REFINING:
                 return divisor
-        for number in range(_FIRST_APART, min(_LAST_APART, len(power)) + 1):
-            before = power[number // 2 - 1 : number - 1].max()
-            strong = power[number - 1] > max(_MOST_GROWTH * before, 0.1 * power[top - 1])
-            if strong and test.scores[number - 1] > 2 * _LEAST_LINE:
-                return number
+        if len(power) >= DAYS_IN_WEEK and test.scores[DAYS_IN_WEEK - 1] > 2 * _LEAST_LINE:
+            *before, day = power[DAYS_IN_WEEK - 4 : DAYS_IN_WEEK].tolist()
+            if self.is_whole and day > max(_MOST_GROWTH * max(before), 0.1 * power[top - 1]):
+                return DAYS_IN_WEEK
         return 1
 
     def _fold(self, test: _Harmonics, error: float) -> Fold:
@@ -202,23 +219,48 @@ def folds(values: NDArray[np.float64], named: Sequence[float], least: float) -> 
     The `named` periods, shortest first, need less evidence. A cycle's variance is at least `least`.
     """
     found: list[Fold] = []
+    untried = [period for period in named if _holds(len(values), period)]
     while len(found) < _MOST_CYCLES_FOUND and values.var() > least:
-        series, best = _Series(values), None
-        untried = [it for it in named if all(it != fold.period for fold in found)]
-        week = [7 * found[0].period] if len(found) == 1 else []
-        tried: list[float] = [fold.period for fold in found]
-        for period in (*untried, *week, *series.candidates()):
-            if any(abs(period / it - 1) * len(values) / it < 0.5 for it in tried):
-                continue
-            fold = series.fit(period, [*untried, *week], _SUGGESTED)
-            if fold and fold.variance > (_CLEARLY_MORE * best.variance if best else least):
-                best = fold
-                tried.append(fold.period)
-        if best is None:
+        series = _Series(values, is_whole=not found)
+        fold = _next_named(series, untried, least) or _next_other(series, found, untried, least)
+        if fold is None:
             break
-        found.append(best)
-        values = values - best.values(len(values))
+        found.append(fold)
+        untried = [period for period in untried if period > fold.period]
+        values = values - fold.values(len(values))
+        if not named and len(found) == 1 and fold.period % 1 == 0:
+            untried = [DAYS_IN_WEEK * fold.period]
     return found
+
+
+def _next_named(series: _Series, named: list[float], least: float) -> Fold | None:
+    for period in named:
+        fold = series.fit(period, named)
+        if fold and fold.period in named and fold.variance > least:
+            return fold
+    return None
+
+
+def _next_other(
+    series: _Series, found: list[Fold], named: list[float], least: float
+) -> Fold | None:
+    best = None
+    if found:
+        least = max(least, _LEAST_BESIDE_CYCLE * found[0].variance)
+    for period in series.candidates():
+        if best and abs(period / best.period - 1) * len(series.values) / period < 0.5:
+            continue
+        fold = series.fit(period, named)
+        if fold and fold.variance > max(least, _LEAST_BESIDE_NOISE * fold.noise):
+            best, least = fold, _CLEARLY_MORE * fold.variance
+    # A cycle whose size or phase wanders has weaker lines close beside its own.
+    if best and any(abs(math.log(best.period / it.period)) < _SIDEBAND for it in found):
+        return None
+    return best
+
+
+def _holds(count: int, period: float) -> bool:
+    return period >= 2 and _cycles_in(count, period) >= FEWEST_CYCLES
 
 
 def _cycles_in(count: int, period: float) -> int:

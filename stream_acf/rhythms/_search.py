@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from stream_acf._core.rhythm.past import BLOCK_SIZES
-from stream_acf.rhythms._folding import FEWEST_CYCLES, Fold, folds
+from stream_acf.results import Cycle
+from stream_acf.rhythms._folding import DAYS_IN_WEEK, FEWEST_CYCLES, Fold, folds
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -26,7 +27,10 @@ _LEAST_SHARE = 0.002  # Of the variance. The steps of a rounded ramp repeat too,
 _HEAVY_TAILS = 6.0  # The kurtosis beyond which bursts may hide a cycle that the ranks show.
 _TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
 _LOW_HARMONICS = 4  # Up to this harmonic, a cycle belongs to the slower one whatever its size.
+_MOST_NESTED = 48  # A year holds whole days, but its bins are too few to show them.
 _LEAK_MARGIN = 2.0
+_SEEN_BY_FINER = 32  # In blocks. The level before holds four cycles of a period this short.
+_LONGEST_HOLD = 12  # Slots for which a slow instrument may hold each value.
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,31 @@ class Level:
         first, end = (int(seen[0]), int(seen[-1]) + 1) if len(seen) else (0, 0)
         return Level(self.values[first:end], self.size, self.start + first * self.size)
 
+    def at_own_rate(self) -> Level:
+        """Keep one block of each few, if values only ever change so often. Copies are no evidence."""
+        seen = np.flatnonzero(~np.isnan(self.values))
+        values = self.values[seen]
+        changes = seen[1:][values[1:] != values[:-1]]
+        hold = int(np.gcd.reduce(np.diff(changes))) if len(changes) >= FEWEST_BLOCKS else 1
+        if not 1 < hold <= _LONGEST_HOLD or 2 * len(changes) * hold < len(self.values):
+            return self
+        first = int(changes[0]) % hold
+        return Level(self.values[first::hold], self.size * hold, self.start + first * self.size)
+
+    def filled(self) -> NDArray[np.float64] | None:
+        """Return the values with lines across the gaps; None if they show nothing."""
+        values, seen = self.values, np.flatnonzero(~np.isnan(self.values))
+        if len(seen) < max(FEWEST_BLOCKS, _LEAST_OBSERVED * len(values)):
+            return None
+        # A cycle repeats its extremes, so this spares it, and takes out a wild reading or two.
+        ordered = np.sort(values[seen])
+        low, high = ordered[FEWEST_CYCLES - 1], ordered[-FEWEST_CYCLES]
+        if not high - low > 1e-13 * abs(high):  # Block means of a constant differ by rounding.
+            return None
+        if len(seen) < len(values):
+            values = np.interp(np.arange(len(values)), seen, values[seen])
+        return np.asarray(values.clip(low, high))
+
 
 @dataclass(frozen=True)
 class Repeat:
@@ -60,7 +89,11 @@ class Repeat:
     share: float  # Of the variance.
     strength: float  # Its variance over that of what it leaves.
     seen: float  # The number of cycles that showed it.
-    size: int  # Of the blocks that showed it.
+    size: int  # Of the blocks that gave the share, ...
+    is_whole: bool  # ... and whether those reach back through the whole view.
+
+
+_Cycle = TypeVar("_Cycle", Repeat, Cycle)
 
 
 def levels_of(blocks: Sequence[NDArray[np.float64]], slots: int) -> list[Level]:
@@ -77,18 +110,36 @@ def multiple(longer: float, shorter: float) -> int:
     return number if abs(longer / shorter - number) < min(_TOLERANCE * number, 0.25) else 0
 
 
+def nested(found: Sequence[_Cycle]) -> list[_Cycle]:
+    """Return the first cycle with those that it holds, or that hold it, a whole number of times."""
+    chain = list(found[:1])
+    for cycle in sorted(found, key=lambda it: it.period):
+        if 1 < (number := multiple(cycle.period, chain[-1].period)) <= _MOST_NESTED:
+            exact = cycle.period if cycle.calendar else number * chain[-1].period
+            chain.append(replace(cycle, period=exact))
+    for cycle in found:
+        if 1 < (number := multiple(chain[0].period, cycle.period)) <= _MOST_NESTED:
+            return [replace(cycle, period=chain[0].period / number), *chain]
+    return chain
+
+
+def in_view(levels: Sequence[Level], first_slot: int) -> Iterator[tuple[Level, bool]]:
+    """Yield the levels from a slot on, until one reaches back to it, and whether each does."""
+    for level in levels:
+        yield level.trimmed(first_slot), level.start <= first_slot
+        if level.start <= first_slot:
+            return
+
+
 def search(levels: Sequence[Level], clock: Clock, first_slot: int = 0) -> list[Repeat]:
     """Return the steady cycles from a slot on, the strongest first."""
     found: list[Repeat] = []
     within = 0.0  # The variance inside a level's blocks.
-    for whole in levels:
-        level = whole.trimmed(first_slot)
-        seen = level.values[~np.isnan(level.values)]
-        if len(seen) >= max(FEWEST_BLOCKS, _LEAST_OBSERVED * len(level.values)):
-            found += _in_level(level, clock, within)
-        if whole.start <= first_slot:
-            break  # The coarser levels reach no further back.
-        within += _variance_within(level.values)
+    for level, is_whole in in_view(levels, first_slot):
+        shortest = _SHORTEST * level.size if level.size > 1 else 0
+        repeats = _in_level(level.at_own_rate(), clock, within, is_whole)
+        found += [replace(it, size=level.size) for it in repeats if it.period >= shortest]
+        within += 0 if is_whole else _variance_within(level.values)
     return sorted(_families(found), key=lambda repeat: -repeat.share)
 
 
@@ -100,16 +151,11 @@ def _variance_within(values: NDArray[np.float64]) -> float:
     return float(np.sum(known / len(known))) if len(known) else 0.0
 
 
-def _in_level(level: Level, clock: Clock, within: float) -> Iterator[Repeat]:
-    values, centres = level.values, level.centres
-    if (gaps := np.isnan(values)).any():
-        values = np.interp(centres, centres[~gaps], values[~gaps])
-    # A cycle repeats its extremes, so this spares it, and takes out a wild reading or two.
-    ordered = np.sort(values)
-    low, high = ordered[FEWEST_CYCLES - 1], ordered[-FEWEST_CYCLES]
-    if not high - low > 1e-13 * abs(high):  # Block means of a constant differ by their rounding.
+def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> Iterator[Repeat]:
+    if (values := level.filled()) is None:
         return
-    values = (np.clip(values, low, high) - low) / (high - low)
+    centres, low, high = level.centres, float(values.min()), float(values.max())
+    values = (values - low) / (high - low)
     named = {period / level.size: name for name, period in clock.periods.items()}
     local = clock.local(centres)
     if local[0] - centres[0] != local[-1] - centres[-1]:
@@ -122,16 +168,17 @@ def _in_level(level: Level, clock: Clock, within: float) -> Iterator[Repeat]:
         found = _folds(values, list(named))
     within = within / (high - low) / (high - low)
     for fold, strength in found:
-        if level.size == 1 or fold.period >= _SHORTEST:
-            yield Repeat(
-                fold.period * level.size,
-                fold.error * level.size,
-                named.get(fold.period),
-                min(fold.variance / (float(values.var()) + within), 1.0),
-                strength,
-                len(values) / fold.period,
-                level.size,
-            )
+        name = named.get(fold.period)
+        yield Repeat(
+            clock.periods[name] if name else fold.period * level.size,
+            fold.error * level.size,
+            name,
+            min(fold.variance / (float(values.var()) + within), 1.0),
+            strength,
+            len(values) / fold.period,
+            level.size,
+            is_whole,
+        )
 
 
 def _folds(values: NDArray[np.float64], named: list[float]) -> list[tuple[Fold, float]]:
@@ -161,15 +208,10 @@ def _families(found: list[Repeat]) -> list[Repeat]:
     for repeat in found:
         twin = next((it for it in distinct if multiple(it.period, repeat.period) == 1), None)
         if twin is None:
-            if not _has_leaked(repeat, distinct):
+            if not (_has_leaked(repeat, distinct) or _is_beat(repeat, distinct)):
                 distinct.append(repeat)
-        elif twin.size < repeat.size:  # The coarser level has seen more cycles.
-            agrees = twin.period % 1 == 0 and abs(twin.period - repeat.period) < 3 * repeat.error
-            keeps = twin.calendar or (agrees and not repeat.calendar) or twin.error < repeat.error
-            best = twin if keeps and (twin.calendar or not repeat.calendar) else repeat
-            distinct[distinct.index(twin)] = replace(
-                twin, period=best.period, error=best.error, calendar=best.calendar, seen=repeat.seen
-            )
+        elif twin.size < repeat.size:
+            distinct[distinct.index(twin)] = _combined(twin, repeat)
     families: list[Repeat] = []
     for repeat in sorted(distinct, key=lambda it: -it.period):
         for at, slower in enumerate(families):
@@ -183,6 +225,38 @@ def _families(found: list[Repeat]) -> list[Repeat]:
         else:
             families.append(repeat)
     return families
+
+
+def _combined(fine: Repeat, coarse: Repeat) -> Repeat:
+    """Join what two levels say of one cycle. The coarser has seen more of it, and less sharply."""
+    is_round = fine.period % 1 == 0 and abs(fine.period - coarse.period) < 3 * coarse.error
+    if fine.calendar or coarse.calendar:
+        best = fine if fine.calendar else coarse
+    else:
+        best = fine if is_round or fine.error < coarse.error else coarse
+    # Blocks blur pulses, which is told from a cycle that has grown by the finer one's strength.
+    is_sharp = coarse.period >= 2 * _SHORTEST * coarse.size and fine.strength < 2 * coarse.strength
+    return replace(
+        fine,
+        period=best.period,
+        error=best.error,
+        calendar=best.calendar,
+        seen=coarse.seen,
+        share=coarse.share if is_sharp else fine.share,
+        is_whole=is_sharp and coarse.is_whole,
+    )
+
+
+def _is_beat(repeat: Repeat, others: list[Repeat]) -> bool:
+    """Whether a cycle may be the beat of a faster one with the blocks, which a finer level lacks."""
+    return (
+        not repeat.calendar
+        and repeat.period < _SEEN_BY_FINER * repeat.size
+        and any(
+            it.size < repeat.size and multiple(repeat.period, it.period) not in (0, DAYS_IN_WEEK)
+            for it in others
+        )
+    )
 
 
 def _has_leaked(repeat: Repeat, others: list[Repeat]) -> bool:

@@ -1,13 +1,14 @@
-"""A first profile from a sensor's past, so that the cycles which showed the period count."""
+"""A profile from a sensor's past, so that the cycles which showed the period count."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.rhythm.phases import FAR_SPREADS, GAIN
+from stream_acf._core.rhythm.phases import FAR_SPREADS
 from stream_acf.rhythms._folding import FEWEST_CYCLES
 
 if TYPE_CHECKING:
@@ -17,49 +18,113 @@ if TYPE_CHECKING:
 
     from stream_acf.rhythms._search import Level
 
+    Floats = NDArray[np.float64]
+
 # A week of 5 minutes has a bin for each slot. A short, fractional period needs bins between slots.
 _FEWEST_BINS, _MOST_BINS = 16, 2016
-_MOST_CYCLES = 10  # Earlier ones would have a tenth of the weight.
+_LEAST_WEIGHT, _MOST_CYCLES = 0.1, 64
 _POOLED = 24  # The departures, from neighbouring phases if need be, that give one spread.
 _SD_PER_SIZE = math.sqrt(math.pi / 2)
 
 
-def seed(
-    levels: Sequence[Level],
-    period: float,
-    origin: float,
-    local: Callable[[NDArray[np.float64]], NDArray[np.float64]],
-) -> dict[str, Any] | None:
-    """Return the bins of a profile whose phase 0 is the next slot, at `origin` on its clock."""
-    bins = min(int(period) if period % 1 == 0 else max(math.ceil(period), _FEWEST_BINS), _MOST_BINS)
-    level = next(
-        (it for it in levels if (len(it.values) + 1) * it.size >= FEWEST_CYCLES * period),
-        levels[-1],
-    )
-    cycles = min(math.ceil(len(level.values) * level.size / period), _MOST_CYCLES)
-    wanted = origin + np.arange(-cycles * bins, 0) * (period / bins)
-    known = np.maximum.accumulate(local(level.centres))
-    rows = np.interp(wanted, known, level.values, left=np.nan).reshape(cycles, bins)
-    seen = ~np.isnan(rows)
-    if not seen.any():
-        return None
-    sizes = np.abs(rows - _median(rows))
-    typical = _SD_PER_SIZE * _pooled(
-        np.nan_to_num(_median(sizes, upper=True)), seen.any(axis=0), cycles
-    )
-    near = seen & ~(sizes > 1.5 * FAR_SPREADS * typical)
-    weights = near * (1 - GAIN) ** np.arange(cycles)[::-1, np.newaxis]
-    rows, visits = np.where(near, rows, 0), near.sum(axis=0)
-    filled = np.flatnonzero(visits)
-    means = (weights * rows).sum(axis=0)[filled] / weights.sum(axis=0)[filled]
-    means = np.interp(np.arange(bins), filled, means, period=bins) if len(filled) < bins else means
-    # A departure from a mean that it helped to make is smaller than the next one will be.
-    sizes = (near * np.abs(rows - means)).sum(axis=0) * np.sqrt(
-        (visits + 1) / np.maximum(visits - 1, 1)
-    )
-    spreads = _SD_PER_SIZE * _pooled(sizes, visits * (visits > 1), cycles)
-    spreads = np.hypot(spreads, _lost(levels[0], level))
-    return {"means": means, "spreads": spreads, "visits": visits, "strikes": np.zeros(bins)}
+@dataclass(frozen=True)
+class Shape:
+    """Evenly spaced bins through one cycle, which starts at `origin` on its clock."""
+
+    period: float
+    origin: float
+    means: Floats
+    spreads: Floats
+    visits: NDArray[np.intp]
+
+    def at(self, slots: Floats, values: Floats | None = None) -> Floats:
+        """Return the means, or other values of the bins, at slots of the cycle's clock."""
+        values = self.means if values is None else values
+        bins = len(values)
+        places = (slots - self.origin) % self.period * (bins / self.period)
+        return np.interp(places, np.arange(bins + 1), np.append(values, values[0]))
+
+
+@dataclass(frozen=True)
+class Seeder:
+    """Folds a past. `local` turns slots into those of the cycle's clock, where `origin` is next."""
+
+    levels: Sequence[Level]
+    origin: float
+    local: Callable[[Floats], Floats]
+    gain: float  # A cycle has this much less weight than the one after it.
+    detrends: bool = False  # Whether the shape is of the departures from a moving mean.
+
+    def shape(self, periods: Sequence[float]) -> Shape | None:
+        """Return the shape of the last period. The first, if it is shorter, supplies detail."""
+        period, shortest = periods[-1], periods[0]
+        level, finer = self._level_for(period), self._level_for(shortest)
+        shape = self._fold(_detrended(level, period) if self.detrends else level, period)
+        if shape and finer is not level:
+            # Only coarse blocks hold three weeks, but finer ones hold three days.
+            smooth = np.interp(finer.centres, level.centres, level.values)
+            if detail := self._fold(replace(finer, values=finer.values - smooth), shortest):
+                slots = self.origin + np.arange(len(shape.means)) * (period / len(shape.means))
+                spreads = np.hypot(shape.spreads, detail.at(slots, detail.spreads))
+                shape = replace(shape, means=shape.means + detail.at(slots), spreads=spreads)
+        if shape is None:
+            return None
+        return replace(shape, spreads=np.hypot(shape.spreads, _lost(self.levels[0], finer)))
+
+    def _level_for(self, period: float) -> Level:
+        holds = (
+            it for it in self.levels if (len(it.values) + 1) * it.size >= FEWEST_CYCLES * period
+        )
+        return next(holds, self.levels[-1])
+
+    def _fold(self, level: Level, period: float) -> Shape | None:
+        bins = int(period) if period % 1 == 0 else max(math.ceil(period), _FEWEST_BINS)
+        bins = min(bins, _MOST_BINS)
+        most = math.log(_LEAST_WEIGHT) / math.log(1 - self.gain) if self.gain else _MOST_CYCLES
+        known = np.maximum.accumulate(self.local(level.centres))
+        if not len(known):
+            return None
+        cycles = max(int(min(math.ceil((self.origin - known[0]) / period), most)), 1)
+        wanted = self.origin + np.arange(-cycles * bins, 0) * (period / bins)
+        rows = np.interp(wanted, known, level.values, left=np.nan)
+        rows[wanted > known[-1] + level.size] = np.nan
+        rows = rows.reshape(cycles, bins)
+        seen = ~np.isnan(rows)
+        if not seen.any():
+            return None
+        sizes = np.abs(rows - _median(rows))
+        usual = _pooled(np.nan_to_num(_median(sizes, upper=True)), seen.any(axis=0), cycles)
+        near = seen & ~(sizes > 2 * FAR_SPREADS * usual)
+        weights = near * (1 - self.gain) ** np.arange(cycles)[::-1, np.newaxis]
+        rows, visits = np.where(near, rows, 0), near.sum(axis=0)
+        filled = np.flatnonzero(visits)
+        means = (weights * rows).sum(axis=0)[filled] / weights.sum(axis=0)[filled]
+        if len(filled) < bins:
+            means = np.interp(np.arange(bins), filled, means, period=bins)
+        # A departure from a mean that it helped to make is smaller than the next one will be.
+        optimism = np.sqrt((visits + 1) / np.maximum(visits - 1, 1))
+        sizes = (near * np.abs(rows - means)).sum(axis=0) * optimism
+        spreads = _SD_PER_SIZE * _pooled(sizes, visits * (visits > 1), cycles)
+        return Shape(period, self.origin, means, spreads, visits)
+
+
+def _detrended(level: Level, period: float) -> Level:
+    """Take a moving mean of one period from the blocks. At the ends it goes on in a line."""
+    values, span = level.values, period / level.size
+    seen, blocks = np.flatnonzero(~np.isnan(values)), np.arange(len(values))
+    if not len(seen) or len(values) < 2 * span:
+        return level
+    filled = np.interp(blocks, seen, values[seen])
+    sums, edges = np.cumsum(np.append(0, filled - filled.mean())), np.arange(len(values) + 1) - 0.5
+
+    def mean(at: Floats) -> Floats:
+        total = np.interp(at + span / 2, edges, sums) - np.interp(at - span / 2, edges, sums)
+        return np.asarray(total / span)
+
+    ends = np.array([edges[0] + span / 2, edges[-1] - span / 2])
+    inner = blocks.clip(*ends)
+    slope = float(np.diff(mean(ends))[0] / (ends[1] - ends[0]))
+    return replace(level, values=values - filled.mean() - mean(inner) - slope * (blocks - inner))
 
 
 def _median(rows: NDArray[np.float64], *, upper: bool = False) -> NDArray[np.float64]:

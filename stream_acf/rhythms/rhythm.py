@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.rhythm.past import BLOCK_SIZES
-from stream_acf._core.rhythm.phases import Phases
+from stream_acf._core.rhythm.phases import GAIN, Phases
 from stream_acf._util import checks
 from stream_acf._util.durations import DAY, duration
 from stream_acf.results import Profile
-from stream_acf.rhythms._clock import Clock
-from stream_acf.rhythms._search import Level, Repeat, levels_of, multiple, search
-from stream_acf.rhythms._seeding import seed
+from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
+from stream_acf.rhythms._search import Level, Repeat, levels_of, multiple, nested, search
+from stream_acf.rhythms._seeding import Seeder
+from stream_acf.rhythms.survey import Survey
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -96,6 +97,11 @@ class Rhythm(Phases):
         names = [name for name, period in self._clock.periods.items() if period == self.period]
         return Profile(self.period, *self._at(phases), calendar=names[0] if names else None)
 
+    def survey(self, view: int | None = None) -> Survey:
+        """Return a copy of its past, of which the last `view` slots count, to search in full."""
+        first = 0 if view is None else max(self.slots - view, 0)
+        return Survey(self._levels(), self._clock, self.slots, first)
+
     def merge(self, later: Rhythm) -> None:
         """Append the slots of another rhythm, as far as its past has them."""
         done, start = 0, self.slots
@@ -163,62 +169,49 @@ class Rhythm(Phases):
                 self.search_due = (self.slots // _LONGEST_WAIT + 1) * _LONGEST_WAIT
         levels = self._levels()
         found = [it for it in search(levels, self._clock) if it.strength >= _LEAST_STRENGTH]
-        nested = _nested(found)
+        chain = nested(found)
         same = next(
             (it for it in found if self.period and multiple(it.period, self.period) == 1), None
         )
         if same:
             self._confirmed = self.samples
         has_lapsed = self.samples - self._confirmed > _PATIENCE * self.period
-        if nested and (has_lapsed or self._gives_way(nested, same)):
-            self._adopt(nested, levels)
+        if chain and (has_lapsed or self._gives_way(chain, same)):
+            self._adopt(tuple(it.period for it in chain), chain[-1].calendar, levels)
         elif same:
             self._follow(same, levels)
         elif has_lapsed and self.period:
             self.periods, self._on_clock = (), False
             self._seed(_NO_BINS, 0, 0, 0)
 
-    def _gives_way(self, nested: list[Repeat], same: Repeat | None) -> bool:
+    def _gives_way(self, chain: list[Repeat], same: Repeat | None) -> bool:
         """Whether other cycles should replace the profile's, which the search found as `same`."""
-        if multiple(nested[-1].period, self.period) > 1:
+        if multiple(chain[-1].period, self.period) > 1:
             return True
-        is_other = same is not None and same not in nested
-        return is_other and same is not None and nested[0].share > _MUCH_STRONGER * same.share
+        is_other = same is not None and same not in chain
+        return is_other and same is not None and chain[0].share > _MUCH_STRONGER * same.share
 
     def _follow(self, same: Repeat, levels: list[Level]) -> None:
         """Take a better estimate of the profile's period."""
         if same.period == self.period or (self._is_named(self.period) and not same.calendar):
             return
         ratio = same.period / self.period
-        periods = tuple(period * ratio for period in self.periods[:-1])
+        periods = tuple(same.period / round(self.period / it) for it in self.periods)
         if same.calendar or same.period % 1 == 0 or abs(ratio - 1) > _MOST_DRIFT:
-            self._adopt([same], levels)
+            self._adopt(periods, same.calendar, levels)
         else:
             self._tune(same.period, self.slots - (self.slots - self.origin) * ratio, 0)
-        self.periods = (*periods, self.period)
+            self.periods = periods
 
     def _is_named(self, period: float) -> bool:
         return period in self._clock.periods.values()
 
-    def _adopt(self, nested: list[Repeat], levels: list[Level]) -> None:
-        longest, before = nested[-1], self._on_clock
-        self._on_clock = longest.calendar in ("day", "week")
+    def _adopt(self, periods: tuple[float, ...], calendar: str | None, levels: list[Level]) -> None:
+        before, self._on_clock = self._on_clock, calendar in ON_THE_CLOCK
         shift = self._present_shift()
-        if bins := seed(levels, longest.period, self.slots + shift, self._local):
-            self._seed(bins, longest.period, self.slots + shift, shift)
-            self.periods, self._confirmed = tuple(it.period for it in nested), self.samples
+        if shape := Seeder(levels, self.slots + shift, self._local, GAIN).shape(periods):
+            bins = vars(shape) | {"strikes": np.zeros(len(shape.means))}
+            self._seed(bins, shape.period, shape.origin, shift)
+            self.periods, self._confirmed = periods, self.samples
         else:
             self._on_clock = before
-
-
-def _nested(found: list[Repeat]) -> list[Repeat]:
-    """Return the strongest cycle, and the longer ones that hold it a whole number of times."""
-    nested = found[:1]
-    for repeat in sorted(found, key=lambda it: it.period):
-        number = multiple(repeat.period, nested[-1].period)
-        # A year holds whole days, but its bins are too few to show them.
-        if 1 < number <= 31:
-            exact = repeat.period if repeat.calendar else number * nested[-1].period
-            nested.append(replace(repeat, period=exact))
-    shorter = [it for it in found if 1 < multiple(nested[0].period, it.period) <= 31]
-    return shorter[:1] + nested

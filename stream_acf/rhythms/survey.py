@@ -1,0 +1,130 @@
+"""A sensor's past at one moment: every cycle in it, and what the steady ones leave."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf.results import Cycle
+from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
+from stream_acf.rhythms._search import Level, Repeat, in_view, multiple, nested, search
+from stream_acf.rhythms._seeding import Seeder
+from stream_acf.rhythms._swings import irregular_cycle
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from numpy.typing import NDArray
+
+# A steady cycle from the spectrum is a day, a week or a year if it is this near. The error of its
+# period reaches 2% (benchmarks/cycles.py), but a tide's 24.8 hours is no day.
+_NEAR_CALENDAR = 0.025
+_NEAR = 0.1  # Two periods this close are one cycle, measured in two ways.
+_SURE = 0.1  # A spectrum that has seen ten times as many cycles knows better whether one lasts.
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The levels of a past of so many `slots`. Those from `first_slot` on are in view."""
+
+    levels: Sequence[Level]
+    clock: Clock
+    slots: int
+    first_slot: int
+
+    def cycles(self, peaks: list[Cycle]) -> list[Cycle]:
+        """Return every cycle, the strongest first.
+
+        The steady ones are those of the profile's own search. The `peaks` of the whole view's
+        spectrum add those that die away, and those too faint for so short a past.
+        """
+        found, rest = [], self.named(peaks)
+        for repeat in self._repeats:
+            twin = next((it for it in rest if _is_near(it.period, repeat.period)), None)
+            is_brief = repeat.seen * repeat.period < _SURE * (self.slots - self.first_slot)
+            if twin and not (twin.steady or repeat.calendar) and is_brief:
+                continue
+            # A cycle that has lasted through so many periods has at least that persistence.
+            own = Cycle(repeat.period, repeat.share, repeat.seen, True, repeat.calendar)
+            if twin and twin.steady:
+                share = repeat.share if repeat.is_whole else twin.share
+                own = replace(own, share=share, persistence=max(twin.persistence, repeat.seen))
+            found.append(own)
+            rest = [it for it in rest if it is not twin and not _belongs(it, own)]
+        found += rest
+        if not any(it.share > 0.5 for it in found):
+            found += self._irregular(found)
+        return sorted(found, key=lambda cycle: -cycle.share)
+
+    def named(self, peaks: list[Cycle]) -> list[Cycle]:
+        """Give their exact periods to the steady cycles that are a day, a week or a year."""
+        named = []
+        for peak in peaks:
+            for name, period in self.clock.periods.items():
+                if peak.steady and abs(peak.period / period - 1) < _NEAR_CALENDAR:
+                    peak = replace(peak, period=period, calendar=name)
+            named.append(peak)
+        return named
+
+    def recent(self) -> NDArray[np.float64]:
+        """Return the latest slots in view."""
+        finest = self.levels[0]
+        return finest.values[max(self.first_slot - finest.start, 0) :]
+
+    def seasonal(self, cycles: list[Cycle], horizon: int = 0) -> Seasonal | None:
+        """Return the strongest steady cycle and those nested with it, at `recent` and beyond."""
+        chain = nested([it for it in cycles if it.steady])
+        if not chain:
+            return None
+        periods = [it.period for it in chain]
+        local = self.clock.local if chain[-1].calendar in ON_THE_CLOCK else np.asarray
+        levels = [level for level, _ in in_view(self.levels, self.first_slot)]
+        slots = local(self.slots + np.arange(-len(self.recent()), horizon + 1, dtype=float))
+        shape = Seeder(levels, slots[-horizon - 1], local, 0, detrends=True).shape(periods)
+        if shape is None or (seen := float(shape.visits.mean())) < 2:
+            return None
+        return Seasonal(tuple(periods), shape.at(slots[:-1]), math.sqrt((seen + 1) / (seen - 1)))
+
+    @cached_property
+    def _repeats(self) -> list[Repeat]:
+        return search(self.levels, self.clock, self.first_slot)
+
+    def _irregular(self, known: list[Cycle]) -> list[Cycle]:
+        """Seek one in the level that holds the whole view, since noise has its even stretches."""
+        *_, (level, _) = in_view(self.levels, self.first_slot)
+        level = level.at_own_rate()
+        values = level.filled()
+        cycle = None if values is None else irregular_cycle(values, level.size)
+        if cycle is None or any(
+            abs(math.log(it.period / cycle.period)) < 3 * _NEAR or it.period < 4 * level.size
+            for it in known
+        ):
+            return []
+        return [cycle]
+
+
+@dataclass(frozen=True)
+class Seasonal:
+    """The part of some slots that the cycles of these periods explain."""
+
+    periods: tuple[float, ...]
+    values: NDArray[np.float64]
+    optimism: float  # How much larger future departures will be than those that were fitted.
+
+
+def _is_near(one: float, other: float) -> bool:
+    return abs(math.log(one / other)) < _NEAR
+
+
+def _belongs(peak: Cycle, cycle: Cycle) -> bool:
+    """Whether a peak of the spectrum is a harmonic of a cycle, or a faint sideband of it."""
+    if peak.calendar:
+        return False
+    if number := multiple(cycle.period, peak.period):
+        return number <= 4 or peak.share < cycle.share
+    is_beside = abs(math.log(peak.period / cycle.period)) < 2 * _NEAR
+    return is_beside and peak.share < 0.1 * cycle.share
