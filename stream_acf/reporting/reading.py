@@ -19,9 +19,9 @@ from stream_acf.diagnosis.sensor import Provenance, left_out
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.misreading import signs
 from stream_acf.io.sniff.names import find_column
 from stream_acf.notes import Note
-from stream_acf.reporting.misreading import signs
 from stream_acf.settings import Settings
 from stream_acf.stages.recent import Spool
 from stream_acf.storage import StateError

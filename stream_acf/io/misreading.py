@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._util.text import counted
+from stream_acf.io.disguised_times import are_times, names_are_times
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.foreign import MOSTLY, last_lines, log_message
-from stream_acf.reporting.disguised_times import are_times, names_are_times
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Account
