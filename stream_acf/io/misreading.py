@@ -1,11 +1,11 @@
-"""Signs that a file was misread, whatever its format, from what became of its readings."""
+"""Signs that an input was misread, whatever its format, from what became of its readings."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.foreign import MOSTLY, last_lines, log_message
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stream_acf.feed import Feed
     from stream_acf.io.base import Account
-    from stream_acf.reporting.reading import ReadSensor
     from stream_acf.settings import Settings
 
 
@@ -25,11 +27,25 @@ if TYPE_CHECKING:
 _LARGE_SHARE = 0.25
 _NEARLY_ALL = 0.9
 _FEWEST_ROWS = 10  # A share of fewer rows tells nothing.
-_MANY_SENSORS, _HUNDREDS = 20, 100
+_MANY_SENSORS, HUNDREDS = 20, 100
 _FEW_READINGS = 3  # too few for any lag to mean something
 _WIDE = 5  # sensors for each reading of one, beyond which a table seems to lie on its side
 _LONGEST_PREAMBLE = 200  # lines; NIST's have 60
 _FEW_NEIGHBOURS, _NO_NEIGHBOURS = 0.8, 0.01  # shares of the readings with one in the next slot
+FIRST_READINGS = 200  # that show whether a sensor is a clock, even one of years by the month
+
+
+class Intake(Protocol):
+    """A sensor's feed, and what the feed does not keep of the input."""
+
+    name: str
+    feed: Feed
+    numbers: int  # the readings with a value
+    start: tuple[NDArray[np.float64], NDArray[np.float64] | None]  # first values and times
+
+    @property
+    def on_weekends(self) -> int:
+        """The readings that a step of working days left out."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +56,12 @@ class Sign:
     fatal: bool = False
 
 
-def signs(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> list[Sign]:
-    """Check a reading of a file. Nothing that the user's flags asked for is fatal."""
-    found = [*_shape(sensors, account, settings), *_lines(sensors, account, settings)]
+def signs(
+    sensors: Sequence[Intake], account: Account, settings: Settings, *, whole: bool = True
+) -> list[Sign]:
+    """Check the reading of a `whole` input, or of its start. What flags ask for is never fatal."""
+    found = list(_shape(sensors, account, settings) if whole else ())
+    found += _lines(sensors, account, settings)
     found += _times_as_sensors(sensors, account, settings)
     if sensors[0].feed.step is not None:
         found += [*_left_out(sensors, settings), *_grid(sensors, settings)]
@@ -59,7 +78,7 @@ def _of(part: int, whole: int, noun: str) -> str:
     return f"{part:,} of {counted(max(part, whole), noun)}"
 
 
-def _shape(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> Iterator[Sign]:
+def _shape(sensors: Sequence[Intake], account: Account, settings: Settings) -> Iterator[Sign]:
     if settings.read.columns:
         return
     names = [sensor.name for sensor in sensors]
@@ -80,17 +99,17 @@ def _shape(sensors: Sequence[ReadSensor], account: Account, settings: Settings) 
         yield Sign(
             f"{made}: name the column of sensor names with --key, or pick a --column; if the "
             "series run along the rows, transpose the table, or give --wrapped for a single one",
-            fatal=unasked and len(names) >= _HUNDREDS,
+            fatal=unasked and len(names) >= HUNDREDS,
         )
     elif unasked and not timed and len(names) >= max(_MANY_SENSORS, _WIDE * usual):
         yield Sign(
             f"{made}: if the series run along the rows, transpose the table, or give --wrapped "
             "for a single one",
-            fatal=len(names) >= _HUNDREDS and usual < _FEWEST_ROWS,
+            fatal=len(names) >= HUNDREDS and usual < _FEWEST_ROWS,
         )
 
 
-def _lines(sensors: Sequence[ReadSensor], account: Account, settings: Settings) -> Iterator[Sign]:
+def _lines(sensors: Sequence[Intake], account: Account, settings: Settings) -> Iterator[Sign]:
     read = settings.read
     if not (read.columns or read.separator) and (log := log_message(account.sample)):
         yield Sign(log)
@@ -111,7 +130,7 @@ def _lines(sensors: Sequence[ReadSensor], account: Account, settings: Settings) 
 
 
 def _times_as_sensors(
-    sensors: Sequence[ReadSensor], account: Account, settings: Settings
+    sensors: Sequence[Intake], account: Account, settings: Settings
 ) -> Iterator[Sign]:
     if settings.read.time is not None:
         return
@@ -119,7 +138,7 @@ def _times_as_sensors(
     second = sensors[1].start[0] if len(sensors) > 1 else None
     clocks = [
         sensor.name
-        for at, sensor in enumerate(sensors[:_HUNDREDS] if not settings.read.columns else ())
+        for at, sensor in enumerate(sensors[:HUNDREDS] if not settings.read.columns else ())
         if are_times(sensor.name, *sensor.start, None if at else second)
     ]
     if clocks:
@@ -136,7 +155,7 @@ def _times_as_sensors(
         )
 
 
-def _mixed(sensors: Sequence[ReadSensor], account: Account) -> Iterator[Sign]:
+def _mixed(sensors: Sequence[Intake], account: Account) -> Iterator[Sign]:
     labels = labels_in_turn(account.sample)
     if labels and not any(label in sensor.name for sensor in sensors for label in labels):
         yield Sign(
@@ -145,15 +164,13 @@ def _mixed(sensors: Sequence[ReadSensor], account: Account) -> Iterator[Sign]:
         )
 
 
-def _left_out(sensors: Sequence[ReadSensor], settings: Settings) -> Iterator[Sign]:
+def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
     read = settings.read
     counts = [sensor.feed.counts for sensor in sensors]
     numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
-    untimed = (
-        numbers - used - late - averaged - sum(sensor.provenance.on_weekends for sensor in sensors)
-    )
+    untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
     asked = bool(read.time or read.step or read.key or settings.lateness)
     fatal = not asked and used <= (1 - _NEARLY_ALL) * numbers
     if _is_large(late, numbers):
@@ -177,7 +194,7 @@ def _left_out(sensors: Sequence[ReadSensor], settings: Settings) -> Iterator[Sig
         )
 
 
-def _grid(sensors: Sequence[ReadSensor], settings: Settings) -> Iterator[Sign]:
+def _grid(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
     step = sensors[0].feed.step or ""
     # The sensor that fits the step best: beside it, the others are merely sparse.
     best = max(sensors, key=lambda sensor: sensor.feed.counts.used)

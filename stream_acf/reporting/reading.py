@@ -19,7 +19,7 @@ from stream_acf.diagnosis.sensor import Provenance, left_out
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.misreading import signs
+from stream_acf.io.misreading import FIRST_READINGS, signs
 from stream_acf.io.sniff.names import find_column
 from stream_acf.notes import Note
 from stream_acf.settings import Settings
@@ -40,7 +40,6 @@ _MOST_SENSOR_NOTES = 20
 _MANY_LAGS = (
     10_000  # They take about a second and 10 MB for each sensor, and time grows as their square.
 )
-_START = 200  # readings that show whether a sensor is a clock, even one of years by the month
 
 
 @dataclass
@@ -56,6 +55,11 @@ class ReadSensor:
     recording: Recording | None = None  # its slots, for --fit
     recorder: Recorder | None = None  # its trace, for a page
 
+    @property
+    def on_weekends(self) -> int:
+        """The readings that a step of working days left out."""
+        return self.provenance.on_weekends
+
     def learn(self, readings: Readings, axis: TimeAxis | None) -> None:
         """Give readings to the feed."""
         values, times = readings.values, readings.times
@@ -63,7 +67,10 @@ class ReadSensor:
         if times is not None:
             self.feed.zone = self.feed.zone.after(times, readings.offsets)
         if not self.numbers:
-            self.start = values[:_START].copy(), None if times is None else times[:_START].copy()
+            self.start = (
+                values[:FIRST_READINGS].copy(),
+                None if times is None else times[:FIRST_READINGS].copy(),
+            )
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
         self.provenance.on_weekends += count_weekends(axis, times)
         self.collect()

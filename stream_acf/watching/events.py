@@ -88,6 +88,8 @@ class SnapshotEvent(WatchEvent):
         How many it has had, including those before a checkpoint.
     silent
         Whether it has gone silent.
+    mixed
+        Whether it seems to be several sensors, so that the diagnosis holds for none of them.
     final
         Whether the watch has ended.
     leads
@@ -105,6 +107,7 @@ class SnapshotEvent(WatchEvent):
     leads: LeadLag | None
     overloads: int
     overload_seconds: float
+    mixed: bool = False
 
     def _fields(self) -> dict[str, Any]:
         found, health = self.diagnosis, self.diagnosis.health
@@ -128,6 +131,8 @@ class SnapshotEvent(WatchEvent):
             "silent": self.silent,
             "final": self.final,
         }
+        if self.mixed:
+            fields |= {"mixed": True, "white": None}
         if self.overloads:
             seconds = round(self.overload_seconds, 3)
             fields["overloads"] = {"count": self.overloads, "seconds": seconds}
@@ -137,6 +142,8 @@ class SnapshotEvent(WatchEvent):
         found, health, snapshot = self.diagnosis, self.diagnosis.health, self.diagnosis.snapshot
         parts = ["final"] if self.final else []
         parts += [f"n {snapshot.n}", f"gaps {snapshot.n_missing}"]
+        if self.mixed:
+            return ", ".join([*parts, "seems to be several sensors (see --key)"])
         if snapshot.n:
             parts.append(f"mean {found.mean:.6g}")
         acf = snapshot.acf()[1 : _LAGS_SHOWN + 1].tolist()

@@ -22,8 +22,9 @@ from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
 from stream_acf.watching.conditions import Conditions, Overloads
 from stream_acf.watching.events import ConditionEvent, SnapshotEvent, WatchEvent
+from stream_acf.watching.misreading import ReadingChecks
 from stream_acf.watching.options import ConflictError, WatchOptions, resumed
-from stream_acf.watching.sensors import ChangedSensors, WatchedSensors
+from stream_acf.watching.sensors import ChangedSensors, WatchedSensor, WatchedSensors
 
 if TYPE_CHECKING:
     from types import FrameType
@@ -128,6 +129,7 @@ class Watch:
         self._overloads, self._conditions = Overloads(time.monotonic()), Conditions()
         self._untold: deque[ConditionEvent] = deque()
         self._unreported, self._unpublished = ChangedSensors(), ChangedSensors()
+        self._checks = ReadingChecks()
         self._warned: set[str] = set()
         self._stopped = self._updating = self._interrupted = False
         self._unsaved = self._events_lost = False
@@ -303,6 +305,7 @@ class Watch:
         try:
             ended = yield from self._watch()
             yield from self._wind_up(ended)
+            self._check_reading(ended=ended)
         finally:
             self._pass_notes()
         yield from self._condition_events()
@@ -346,6 +349,8 @@ class Watch:
             if batch is None:
                 return True
             yield from self._learn(batch)
+            if self._checks.are_due:
+                self._check_reading(ended=False)
             for task in scheduler.due():
                 yield from task() or ()
         return False
@@ -403,13 +408,17 @@ class Watch:
                 self._warn("too_many_sensors", name, fault)
                 continue
             not_positive = sensor.feed.not_positive
+            on_weekends = count_weekends(sensors.axis, readings.times)
+            self._checks.expect(readings, sensor.feed, on_weekends)
             yield from sensors.learn(sensor, readings.values, readings.times, readings.offsets)
             self._unreported[name] = self._unpublished[name] = sensor
             if sensor.feed.not_positive > not_positive:
                 self._warn(
                     "not_positive", name, "has a value of 0 or less, which --log makes a gap"
                 )
-            if count_weekends(sensors.axis, readings.times):
+            if (mixed := self._checks.is_mixed(readings)) is not None:
+                self._tell_mixed(sensor, mixed=mixed)
+            if on_weekends:
                 self._warn("weekends", name, "has a reading on a weekend, which is left out")
 
     def _noticed(self, events: Iterable[WatchEvent]) -> Iterator[WatchEvent]:
@@ -462,6 +471,21 @@ class Watch:
             self._metrics.publish_load(overloads.count, overloads.seconds, now=overloads.active)
         if note:
             self._note(note)
+
+    def _check_reading(self, *, ended: bool) -> None:
+        faults = self._checks.faults(self._source.account(), self.options.settings, ended=ended)
+        fault = f"the input is probably misread: {'; '.join(faults)}" if faults else None
+        self._hold("misread", fault, "the input no longer seems to be misread")
+
+    def _tell_mixed(self, sensor: WatchedSensor, *, mixed: bool) -> None:
+        sensor.mixed, name = mixed, f"{sensor.name!r:.80}"
+        fault = (
+            f"{name} seems to be several sensors, so its results hold for none of them: its"
+            " readings keep sharing a slot at different levels, and are averaged. Name the field"
+            " that tells them apart with --key; if it is one sensor, give a shorter --step"
+        )
+        cured = f"{name} no longer has readings at different levels in one slot"
+        self._hold("mixed_sensors", fault if mixed else None, cured, sensor.name)
 
     def _check_silence(self) -> Iterator[WatchEvent]:
         if self.sensors is not None and self.is_live:

@@ -110,7 +110,8 @@ class LivePage:
 
     def take_event(self, event: WatchEvent) -> None:
         """Take an event that the watch has yielded."""
-        if not isinstance(event, HealthEvent | AlarmEvent | SilentEvent | ResumedEvent):
+        kinds = HealthEvent, AlarmEvent, SilentEvent, ResumedEvent, ConditionEvent
+        if not isinstance(event, kinds) or event.name not in self._entries:
             return
         entry = self._entries[event.name]
         if isinstance(event, AlarmEvent):

@@ -60,6 +60,7 @@ class WatchedSensor:
         self.episodes = dict(tally.episodes or {})  # How many of each kind have begun.
         self.heard, self.alarmed = time.monotonic(), -math.inf
         self.health: Health | None = None
+        self.mixed = False  # Whether it seems to be several sensors.
         self._kept_cycles = tally.cycles
         self._find_cycles: Callable[[], list[Cycle]] | None = None
         self._find_until = 0.0
@@ -101,6 +102,8 @@ class WatchedSensor:
 
         A diagnosis knows nothing of silence or of alarms, so those are added here.
         """
+        if self.mixed:
+            return "look", "several sensors"
         if self.silent or self.in_alarm:
             return "look", "silent" if self.silent else "ALARM"
         if health.state is None and self._options.monitor:
@@ -239,6 +242,7 @@ class WatchedSensors:
             readings=sensor.readings,
             alarms=sensor.alarms,
             silent=sensor.silent,
+            mixed=sensor.mixed,
             final=final,
             leads=self.leads.get() if self.leads else None,
             overloads=self._overloads.count,

@@ -8,6 +8,7 @@ import pytest
 from stream_acf import Feed
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.mqtt import broker, pacing
+from tests.io.sources.mqtt.test_senders import SHAPES, in_turns
 from tests.platforms import posix_only
 from tests.services.mosquitto import PATIENCE, wait_for
 
@@ -250,6 +251,19 @@ def test_a_broker_that_crashes_loses_what_it_had_not_saved(mosquitto, subscribe)
     mosquitto.crash()
     mosquitto.start("persistence true").publish("a", [3])
     assert values(subscribe(mosquitto.url(), position), 3) == [1, 3]
+
+
+def test_senders_on_one_topic_stay_apart_through_a_broker(mosquitto, subscribe):
+    subscription = subscribe(mosquitto.start().url(), step="1s")
+    for topic, (shape, _) in SHAPES.items():
+        mosquitto.publish(topic, map(json.dumps, in_turns(shape, range(3))))
+    mosquitto.publish("end", [-1])
+    found = {}
+    for batch in receive(subscription, -1)[:-1]:
+        found.setdefault(batch.name, []).extend(batch.values)
+    assert sorted(found.values()) == [[100.5, 101.5, 102.5]] * len(SHAPES) + [
+        [200.5, 201.5, 202.5]
+    ] * len(SHAPES)
 
 
 def test_line_protocol_and_senml_come_through_a_broker(mosquitto, subscribe):

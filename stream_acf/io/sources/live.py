@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from stream_acf._util.logins import refuse_login
-from stream_acf.io.base import InputError
+from stream_acf.io.base import Account, InputError
 
 if TYPE_CHECKING:
     from stream_acf.io.base import Readings, ReadOptions
@@ -77,6 +77,10 @@ class LiveSource(ABC):
     def break_off(self) -> list[Readings]:
         """Like `finish`, for a watch that is stopped early: input that is unclear gives nothing."""
         return []
+
+    def account(self) -> Account:
+        """Say what has become of the lines in this run, if the input has lines."""
+        return Account()
 
     def pop_repeated(self) -> set[str]:
         """Return the sensors that were heard from since the last call, but with no new reading."""

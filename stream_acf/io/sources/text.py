@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf.io.base import Account, InputError, Readings, ReadOptions
 from stream_acf.io.formats.kinds import PARQUET, format_of_file
 from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
@@ -54,6 +54,9 @@ class TextSource(LiveSource):
     def pop_notes(self) -> list[Note]:
         notes, self._notes = self._notes, []
         return notes + self._reader.pop_notes()
+
+    def account(self) -> Account:
+        return self._reader.account()
 
     def position(self) -> dict[str, Any]:
         return {"reader": self._reader.state()}

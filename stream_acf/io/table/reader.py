@@ -274,6 +274,8 @@ class LineReader:
         self._start = b""  # the first bytes, as they came
         self._waiting = b""
         self._next_try = 2
+        self._head, self._rows, self._garbled_before = b"", 0, 0  # of this run, for `account`
+        self._from_start = True
         self._settled: tuple[RowParser, SensorSplitter] | None = None
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
         kinds.check_sheet(None, options)
@@ -316,6 +318,18 @@ class LineReader:
             self._stream[1].restart()
         return readings
 
+    def account(self) -> Account:
+        """Say what has become of the lines since this reader was made."""
+        garbled = self._notes.count("garbled_lines") - self._garbled_before
+        guessed = self._settled and not self._stream
+        skipped = self._settled[0].layout.first_line - 1 if self._settled and self._head else 0
+        return Account(
+            self._rows,
+            garbled,
+            skipped,
+            self._head if guessed else b"",
+        )
+
     def pop_notes(self) -> list[Note]:
         """Return the assumptions and faults that have not been returned before."""
         return self._notes.pop()
@@ -341,6 +355,8 @@ class LineReader:
         reader.step = None if state["step"] is None else state["step"] + ""
         reader.origin = None if state["origin"] is None else float(state["origin"])
         reader._notes = notes = Notes(state["journal"])
+        reader._garbled_before = notes.count("garbled_lines")
+        reader._from_start = state["rows"] is None
         # The stored encoding goes on, but a flag may replace the default.
         stored = state["decoder"]["encoding"] + ""
         encoding = options.encoding if stored == "utf-8" else stored
@@ -374,6 +390,9 @@ class LineReader:
             parts = list(parser.take(self._stream[1].read(text, final=final)))
         else:
             parts = list(parser.parse(text, final=final))
+        self._rows += sum(map(len, parts))
+        if self._from_start and self._rows - sum(map(len, parts)) < SAMPLE_ROWS:
+            self._head = head_of([self._head, text])
         readings = sensors.readings(joined(parts)) if parts else []
         sensors.remark_on_sentinels()
         if parser.excess:
