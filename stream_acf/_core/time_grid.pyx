@@ -1,27 +1,60 @@
 """Decides which slot a reading belongs to, and whether its timestamp can be believed.
 
-A position is a time in steps. A reading that jumps far ahead would close every slot before it, so
-it is held as a suspect until the next reading, or the stream, bears it out.
+A position is a time in steps. A reading that is out of line with the stream is held, and the
+readings after it decide. If the stream goes on where it was, the stamp was a stray. If they bear
+the stamp out, there was an outage, or the clock has changed and the grid follows it.
 """
 
-from libc.math cimport fabs, floor, isnan
+from libc.math cimport INFINITY, fabs, floor, isnan
 from libc.stdint cimport int64_t
 
 from stream_acf._core.slots cimport FARTHEST, Slots
 
+from bisect import bisect_right
+from datetime import date, timedelta
 from operator import itemgetter
 
 import numpy as np
 
+# All set by judgement. A quorum delays the results after an outage by that many readings.
+cpdef enum:
+    REACH = 4  # A jump of so many usual intervals is believed at once: if wrong, it costs few.
+    QUORUM = 12  # So many readings in a row outvote the stream.
+
 cdef enum:
-    PATIENCE = 16  # Readings for which a suspect waits.
+    NEAR = 100  # slots. Half a quorum bears out a shorter jump.
+    PATIENCE = 32  # Readings for which a suspect waits.
     STEP_BACK = 3  # So many late slots in a row, each after the last, are a change of the clock.
-    FEWEST_VOTES = 10
     MOST_VOTES = 1000
+    MOST_ASTRAY = 4096
+    MOST_DATINGS = 256
+    PACE_MEMORY = 8  # readings
 
 cdef double LARGEST_POSITION = 2.0**52
+cdef double HOUR = 3600, DAY = 86400, YEAR_2000 = 946684800
 # Shared and never changed: a list of its own would cost each of many clocks a cache miss.
-cdef list NO_SUSPECTS = []
+cdef list NONE = []
+
+
+cpdef bint is_unset_time(double seconds) noexcept:
+    """Tell whether a time is where clocks restart: in 1970, or in January 2000."""
+    return -DAY <= seconds < 365 * DAY or -DAY <= seconds - YEAR_2000 < 31 * DAY
+
+
+cpdef bint repeats_hour(double before, double after, double interval) except -1:
+    """Tell whether two naive times in a row are those around the end of daylight saving.
+
+    It ends between 1 and 4 at night: on the last Sunday of October, or until 1995 of September,
+    in Europe, and on the first of November in America and of April in the south.
+    """
+    if not (after <= before and fabs(before - after + interval - HOUR) < 0.5 * interval + 1):
+        return False
+    cdef double days = floor(after / DAY), clock = after - days * DAY + 0.25 * interval
+    if not (0 < days < 10**5 and HOUR <= clock < 4 * HOUR and clock % HOUR < 1.5 * interval + 1):
+        return False
+    day = date(1970, 1, 1) + timedelta(days)
+    last = day.month == 10 and day.day > 24 or day.month == 9 and day.day > 23 and day.year < 1996
+    return day.weekday() == 6 and (last or day.month in (4, 11) and day.day < 8)
 
 
 cdef inline int64_t nearest(double position, double phase) noexcept:
@@ -46,10 +79,11 @@ cpdef double natural_phase(double position) noexcept:
 
 
 cdef class Clock(Slots):
-    def __cinit__(self, lateness, duplicates, fill, max_fill, double phase, double jump, double leap,
-                  double era):
-        self.phase, self.jump, self.leap = phase, jump + lateness, leap + lateness
-        self.era, self.suspects = era, NO_SUSPECTS
+    def __cinit__(self, lateness, duplicates, fill, max_fill, double phase, double seconds,
+                  double leap, double era):
+        self.phase, self.seconds, self.leap, self.era = phase, seconds, leap + lateness, era + lateness
+        self.suspects = self.astray = self.datings = NONE
+        self.pace, self.repeated_at = 1, -INFINITY
 
     def push(self, double value, double position):
         self.read(value, position)
@@ -60,14 +94,13 @@ cdef class Clock(Slots):
             self.read(values[i], positions[i])
 
     def flush(self):
-        """Close every slot. The latest reading has nothing against it, unless it is an era ahead."""
-        if self.suspects:
-            position, _, reading = self.suspects[-1]
-            if reading == self.readings and not (
-                self.started and self.slot_of(position) - self.newest >= self.era
-            ):
-                self.believe(position)
-        self.dismiss(self.readings)
+        """Close every slot, and decide on what is held."""
+        self.conclude()
+        if self.astray and (
+            self.is_reset(self.astray[0][0])
+            or self.behind > self.readings and self.latest - self.astray[0][0] > NEAR
+        ):
+            self.follow_astray()
         if self.started:
             self.close(self.newest + 1, True)
 
@@ -76,116 +109,262 @@ cdef class Clock(Slots):
         self.start(position)
         self.first -= slots - 1
         self.closed = self.released = self.taken = self.newest + 1
+        self.earliest = -INFINITY
+
+    @property
+    def awaits_gap(self):
+        """Whether a suspect would leave a gap that is not filled."""
+        return bool(self.suspects) and not self.fillable(self.slot_of(max(self.suspects)[0]))
+
+    def position_of(self, slot):
+        """Return the position of a slot, by the clock that dates it."""
+        at = bisect_right(self.datings, slot, lo=1, key=itemgetter(0))
+        _, shift, phase = self.datings[at - 1]
+        return slot - shift + phase
+
+    def counts(self):
+        """Count the suspects as used until they are doubted, and readings astray as late."""
+        used, duplicate, late, invalid, gaps = Slots.counts(self)
+        hopeful = 0 if self.doubted else sum([not isnan(each[1]) for each in self.suspects])
+        invalid += len(self.suspects) - hopeful
+        return used + hopeful, duplicate, late + len(self.astray), invalid, gaps
 
     cdef inline int64_t slot_of(self, double position) noexcept:
         return nearest(position, self.phase) + self.shift
 
-    cdef inline bint in_reach(self, double position) noexcept:
-        return self.started and self.slot_of(position) - self.newest <= self.jump
+    cdef inline double reach(self) noexcept:
+        return REACH * max(self.pace, 1.0)
+
+    cdef bint is_unset(self, double position) noexcept:
+        return is_unset_time(position * self.seconds)
+
+    cdef bint is_reset(self, double position) noexcept:
+        """Tell whether a position is that of a clock which had the time and has lost it."""
+        return self.is_unset(position) and self.latest - position > self.leap and not self.is_unset(self.latest)
+
+    cdef bint is_reckoning(self) except -1:
+        """Tell whether the clock has lost the time, so that the slots are dated by counting on."""
+        return self.datings[-1][1] != self.shift
+
+    cdef bint is_young(self) noexcept:
+        """Tell whether the readings so far are so few that they may be the strays."""
+        return self.readings - len(self.suspects) < QUORUM and self.earliest > -INFINITY
 
     cdef int start(self, double position) except -1:
         if isnan(self.phase):
             self.phase = natural_phase(position)
-        self.leapt_from = self.leapt_to = self.slot_of(position)
-        return self.begin(self.leapt_to)
+        self.earliest = self.latest = position
+        self.begin(self.slot_of(position))
+        return self.date_from(self.first)
 
     cdef int read(self, double value, double position) except -1:
         if not fabs(position) < LARGEST_POSITION:
             self.invalid += 1
             return 0
-        self.readings += 1
-        if self.suspects:
-            self.review(position)
-        if self.in_reach(position):
-            return self.admit(value, self.slot_of(position))
-        self.suspects = [*self.suspects, (position, value, self.readings)]
-        self.count_suspect(value, 1)
-        return 0
-
-    cdef inline void count_suspect(self, double value, int sign) noexcept:
-        if isnan(value):
-            self.invalid += sign
-        else:
-            self.used += sign
-
-    cdef int review(self, double position) except -1:
-        """Believe the suspects that a reading at `position` bears out, and dismiss old ones."""
-        suspect, _, reading = self.suspects[-1]
         if not self.started:
-            self.start_near(position)
-        if reading == self.readings - 1 and position >= suspect - self.jump and (
-            self.started or position - suspect < self.era
+            self.start(self.suspects[0][0] if self.suspects else position)
+        elif position <= self.latest and self.seconds <= HOUR and repeats_hour(
+            self.latest * self.seconds, position * self.seconds, self.pace * self.seconds
         ):
-            self.believe(suspect)
-        if self.in_reach(position):
-            self.believe(position)
-        return self.dismiss(self.readings - PATIENCE)
-
-    cdef int start_near(self, double position) except -1:
-        """Start the grid at the first suspect that a reading at `position` agrees with."""
-        for suspect, _, _ in self.suspects:
-            if fabs(position - suspect) <= self.jump:
-                self.start(suspect)
-                return self.believe(suspect)
+            # In hourly readings it looks like any duplicate, so those must be rare.
+            rare = self.pace * self.seconds < 0.75 * HOUR or 1000 * self.duplicate <= self.used
+            if rare and (position - self.repeated_at) * self.seconds > DAY:
+                self.shift += nearest(HOUR / self.seconds, 0)
+                self.changes += 1
+                self.repeated_at, self.latest = position, position - self.pace
+                self.date_from(self.slot_of(position))
+        if self.slot_of(position) < self.closed:
+            return self.come_late(value, position)
+        self.readings += 1
+        self.judge(value, position, self.readings)
+        if not self.suspects:
+            return 0
+        self.doubted = False
+        while self.suspects and self.suspects[0][2] <= self.readings - PATIENCE:
+            self.suspects = self.suspects[1:]
+            self.invalid += 1
+        cdef int64_t votes = QUORUM
+        if self.suspects and min(self.suspects)[0] - self.latest <= NEAR:
+            votes //= 2
+        if len(self.suspects) >= votes and self.suspects[-votes][2] > self.readings - votes:
+            self.jump()
         return 0
+
+    cdef int judge(self, double value, double position, int64_t number) except -1:
+        """Admit a reading, after the suspects that it passes, or make it a suspect."""
+        if self.slot_of(position) - self.newest > self.reach() + self.lateness:
+            self.suspects = [*self.suspects, (position, value, number)]
+            return 0
+        if self.suspects:
+            self.believe(position)
+        return self.admit(value, position)
 
     cdef int believe(self, double until) except -1:
         believed = [suspect for suspect in self.suspects if suspect[0] <= until]
         believed.sort(key=itemgetter(0))  # Stable, so duplicates keep their order of arrival.
-        self.suspects = [suspect for suspect in self.suspects if suspect[0] > until] or NO_SUSPECTS
+        self.suspects = [suspect for suspect in self.suspects if suspect[0] > until] or NONE
         for position, value, _ in believed:
-            if not self.started:
-                self.start(position)
-            self.count_suspect(value, -1)
-            self.admit(value, self.slot_of(position))
+            self.admit(value, position)
         return 0
 
-    cdef int dismiss(self, int64_t until) except -1:
-        while self.suspects and self.suspects[0][2] <= until:
-            self.count_suspect(self.suspects.pop(0)[1], -1)
-            self.invalid += 1
-        return 0
-
-    cdef int admit(self, double value, int64_t slot) except -1:
+    cdef int admit(self, double value, double position) except -1:
+        cdef int64_t slot = self.slot_of(position)
         if slot < self.closed:
-            if not self.outvoted(slot):
-                self.late += 1
-                return 0
-            self.shift += self.newest + 1 - slot
-            slot = self.newest + 1
-            self.leapt_from, self.leapt_to, self.leapt_at = -FARTHEST + 1, slot, self.readings
-        elif slot - self.newest > self.leap:
-            self.leapt_from, self.leapt_to, self.leapt_at = self.newest, slot, self.readings
+            self.late += 1
+            return 0
+        if self.astray:
+            self.settle_astray(slot)
+        if position > self.latest:
+            self.pace += (min(position - self.latest, 2 * self.reach()) - self.pace) / <int>PACE_MEMORY
+            self.latest = position
+        elif position < self.earliest and not self.is_reckoning():
+            self.earliest = position
         self.behind = 0
         return self.place(slot, value)
 
-    cdef bint outvoted(self, int64_t slot) noexcept:
-        """Note a late slot, and say whether the grid should follow the clock that gives it.
+    cdef int jump(self) except -1:
+        """Go on at the first of the suspects: after a gap, unless the clock has been set."""
+        cdef double position = min(self.suspects)[0], distance = position - self.latest
+        cdef double span = max(self.suspects)[0] - position
+        cdef bint unset = self.is_unset(self.earliest) and self.is_unset(self.latest)
+        if self.is_reckoning() and not (unset or self.is_unset(position)):
+            _, shift, phase = self.datings[-1]
+            if self.newest < nearest(position, phase) + shift < self.newest + self.era:
+                self.shift, self.phase, self.latest = shift, phase, position - self.pace
+            else:
+                self.follow(position, False)
+        elif distance >= self.era and (self.seconds < DAY or unset):
+            self.follow(position, unset or self.is_young())
+            self.changes += 1
+        elif (self.is_young() and len(self.suspects) >= QUORUM
+              and distance > max(10.0 * NEAR, NEAR * span)):
+            self.follow(position, True)
+            self.changes += 1
+        if distance > self.reach():
+            self.leapt_from, self.leapt_to = position - distance, position
+            self.leapt_at = self.readings - len(self.suspects)
+        self.believe(position)
+        waiting, self.suspects = self.suspects, NONE
+        for position, value, number in waiting:
+            self.judge(value, position, number)
+        return 0
 
-        It should when that clock runs on, far behind, at times that the grid has not seen (or this
-        is a replay), for more slots than there were readings since the grid's own last leap.
+    cdef int conclude(self) except -1:
+        """Believe the latest suspects, unless their gap would be longer than a long history."""
+        cdef double distance
+        cdef int64_t since = self.readings
+        for _, _, number in reversed(self.suspects):
+            since -= number == since
+        # An earlier suspect stands with them if it leads up to them: a straggler came between.
+        cdef double first = min([each[0] for each in self.suspects if each[2] > since], default=INFINITY)
+        kept = [each for each in self.suspects if each[2] > since or 0 <= first - each[0] <= self.reach()]
+        self.invalid += len(self.suspects) - len(kept)
+        self.suspects = kept or NONE
+        while self.suspects:
+            if not self.started:
+                self.start(self.suspects[0][0])
+            distance = min(self.suspects)[0] - self.latest
+            if not (self.is_reckoning() or distance >= self.era and self.is_unset(self.earliest)
+                    and self.is_unset(self.latest)) and (
+                distance >= self.era and not (self.is_young() and 2 * len(self.suspects) > self.readings)
+                or self.readings > NEAR and distance > self.newest - self.first + self.lateness
+            ):
+                self.doubted = True  # They stay, since more readings may yet bear them out.
+                break
+            self.jump()
+        return 0
+
+    cdef int come_late(self, double value, double position) except -1:
+        """Take a reading of a closed slot. Follow its clock if that runs on at unseen times.
+
+        Times that the grid has seen are a replay, unless a count from zero has begun again. The
+        late readings must outnumber those since the grid's last jump, which they contradict.
         """
-        if self.behind and slot == self.behind_slot:
-            return False
-        self.behind = self.behind + 1 if 0 < slot - self.behind_slot <= self.jump else 1
-        self.behind_slot = slot
-        self.changes += self.behind == STEP_BACK
-        cdef int64_t votes = self.readings - self.behind - self.leapt_at
-        return (
-            self.behind > max(<int64_t>FEWEST_VOTES, min(votes, <int64_t>MOST_VOTES))
-            and self.newest - slot > self.leap
-            and (slot < self.first or self.leapt_from < slot < self.leapt_to)
-            and self.shift < FARTHEST // 2
+        cdef int64_t slot = self.slot_of(position), votes = QUORUM
+        cdef bint reset = self.is_reset(position)
+        if not self.behind or slot != self.behind_slot:
+            self.behind = self.behind + 1 if 0 < slot - self.behind_slot <= NEAR * self.reach() else 1
+            self.behind_slot = slot
+            self.changes += self.behind == STEP_BACK
+            if self.behind == 1 and not (reset and self.astray and self.is_reset(self.astray[0][0])):
+                self.late += len(self.astray)
+                self.astray = NONE
+        cdef double first = self.astray[0][0] if self.astray else position
+        cdef bint restarted = self.is_unset(first) and self.is_unset(self.latest) and (
+            self.is_reckoning()
+            or self.earliest * self.seconds < DAY and first < self.earliest + self.reach()
         )
+        if not (reset or restarted):
+            votes = max(votes, min(self.readings - self.leapt_at, <int64_t>MOST_VOTES))
+        if len(self.astray) == MOST_ASTRAY or not (
+            reset or restarted or first < self.earliest - 0.5 or self.leapt_from < first < self.leapt_to
+        ):
+            self.late += 1
+            return 0
+        self.astray = self.astray or []
+        self.astray.append((position, value))
+        if self.behind >= votes and self.shift < FARTHEST // 2:
+            self.follow_astray()
+        return 0
+
+    cdef int follow_astray(self) except -1:
+        waiting, self.astray = self.astray, NONE
+        self.conclude()
+        self.invalid += len(self.suspects)
+        self.suspects = NONE
+        self.changes += self.behind < STEP_BACK
+        self.follow(waiting[0][0], self.is_young())
+        self.leapt_from = self.leapt_to = 0
+        self.leapt_at = self.readings
+        for position, value in waiting:
+            if self.slot_of(position) < self.newest:  # It has restarted once more.
+                self.follow(position, False)
+            self.readings += 1
+            self.judge(value, position, self.readings)
+        return 0
+
+    cdef int settle_astray(self, int64_t slot) except -1:
+        """The stream goes on at `slot`. Readings of a clock that had lost the time lead up to it."""
+        waiting, self.astray = self.astray, NONE
+        if not self.is_reset(waiting[0][0]):
+            self.late += len(waiting)
+            return 0
+        cdef int64_t own, count = len(waiting)
+        for at, (_, value) in enumerate(waiting):
+            own = max(slot - count + at, self.newest, self.closed)
+            self.place(min(own, slot), value)
+        return 0
+
+    cdef int follow(self, double position, bint first_was_wrong) except -1:
+        """Make `position` the next slot. A clock that has lost the time dates no slot."""
+        if fabs(position - self.phase - nearest(position, self.phase)) > 0.25:
+            self.phase = natural_phase(position)
+        self.shift += self.newest + 1 - self.slot_of(position)
+        self.latest = position - self.pace
+        if self.is_unset(position):
+            return 0
+        if first_was_wrong:
+            self.datings, self.earliest = NONE, position
+        self.earliest = min(self.earliest, position)
+        return self.date_from(self.newest + 1)
+
+    cdef int date_from(self, int64_t slot) except -1:
+        self.datings = [*self.datings[1 - <int>MOST_DATINGS:], (slot, self.shift, self.phase)]
+        return 0
 
     def export(self):
         return {
             **Slots.export(self),
+            "counts": list(Slots.counts(self)),
             "phase": self.phase,
             "shift": self.shift,
             "changes": self.changes,
             "readings": self.readings,
-            "suspects": [list(suspect) for suspect in self.suspects],
+            "doubted": self.doubted,
+            "positions": [self.earliest, self.latest, self.pace, self.repeated_at],
+            "suspects": [list(each) for each in self.suspects],
+            "astray": [list(each) for each in self.astray],
+            "datings": [list(each) for each in self.datings],
             "leap": [self.leapt_from, self.leapt_to, self.leapt_at],
             "behind": [self.behind, self.behind_slot],
         }
@@ -194,12 +373,18 @@ cdef class Clock(Slots):
         """Fill a new clock from `export`, or raise if that makes no sense."""
         Slots.restore(self, state)
         self.phase, self.shift, self.changes = state["phase"], state["shift"], state["changes"]
-        self.readings = state["readings"]
-        self.suspects = [(float(at), float(value), int(n)) for at, value, n in state["suspects"]] or NO_SUSPECTS
+        self.readings, self.doubted = state["readings"], state["doubted"]
+        self.earliest, self.latest, self.pace, self.repeated_at = state["positions"]
+        self.suspects = [(float(at), float(value), int(n)) for at, value, n in state["suspects"]] or NONE
+        self.astray = [(float(at), float(value)) for at, value in state["astray"]] or NONE
+        self.datings = [(int(at), int(shift), float(phase)) for at, shift, phase in state["datings"]] or NONE
         self.leapt_from, self.leapt_to, self.leapt_at = state["leap"]
         self.behind, self.behind_slot = state["behind"]
-        numbers = [self.shift, self.readings, *state["leap"], *state["behind"]]
+        numbers = [self.shift, self.readings, self.leapt_at, *state["behind"], *[it[1] for it in self.datings]]
+        positions = [self.latest, self.pace, *[it[0] for it in self.suspects + self.astray]]
         if not (all([abs(number) < FARTHEST for number in numbers])
-                and all([abs(suspect[0]) < LARGEST_POSITION for suspect in self.suspects])
+                and all([abs(position) < LARGEST_POSITION for position in positions])
+                and all([abs(it[2]) <= 1 for it in self.datings])
+                and bool(self.datings) == self.started and (self.started or not self.astray)
                 and (fabs(self.phase) <= 1 or isnan(self.phase) and not self.started)):
             raise ValueError("its clock is impossible")

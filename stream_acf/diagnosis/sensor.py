@@ -305,6 +305,8 @@ def left_out(found: Diagnosis) -> Iterator[Note]:
     late = counted(found.counts.late, "late reading")
     if changes := found.setup.clock_changes:
         text = f"the clock stepped back {counted(changes, 'time')}; left out {late}"
+        if not found.counts.late:
+            text = f"followed {counted(changes, 'change')} of the clock, and lost no reading to it"
         yield Note("clock_changes", "info", text)
     elif found.counts.late:
         yield Note("late_readings", "info", f"left out {late}; --lateness waits for such readings")

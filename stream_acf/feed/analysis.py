@@ -187,10 +187,12 @@ class _Readings:
         """Return the times of slots that `evenly_spaced` gave, in the zone of the series."""
         assert self.grid is not None
         step = self._axis.step
-        if step.seconds < SHORTEST_DAY or not len(slots):
+        if not len(slots) or (step.seconds < SHORTEST_DAY and not self.grid.clock_changes):
             return like_times(self.grid.time_of(0) + slots * step.size, self._times)
-        # A date is labelled by its own reading if it has one, so that a month's end stays one.
         seconds = np.array([self.grid.time_of(slot) for slot in slots.tolist()])
+        if step.seconds < SHORTEST_DAY:
+            return like_times(seconds, self._times)
+        # A date is labelled by its own reading if it has one, so that a month's end stays one.
         dated = ~self._axis.on_weekend(self.seconds)
         own, utc, first = self.seconds[dated], self._utc[dated], self.grid.time_of(0)
         taken = self._axis.slots_of(own, first) - self._axis.slots_of(np.array([first]), first)

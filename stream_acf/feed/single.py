@@ -661,7 +661,8 @@ class Feed(Stateful):
         self._count_not_positive(readings)
 
     def _take_checked(self, grid: TimeGrid | None, slots: Samples) -> None:
-        if self._pipeline.refuses(slots):
+        own = self._pipeline
+        if own.refuses(slots) or (own.refuses_gaps and grid and clock_of(grid).awaits_gap):
             raise ValueError("the times leave a slot empty, and missing='raise'")
         self._use(grid)
         if grid:

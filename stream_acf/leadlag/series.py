@@ -80,7 +80,10 @@ class Series:
     @property
     def start(self) -> float:
         """The position of its own first slot, in steps since 1970; NaN before there is one."""
-        return self._axis.position(self._feed.time_of(0)) if self._axis else 0.0
+        if self._axis is None:
+            return 0.0
+        slot = self._feed.next_slot if self._feed.clock_changes else 0  # By its latest clock.
+        return self._axis.position(self._feed.time_of(slot)) - slot
 
     def pop(self, phase: float) -> list[tuple[Slots, Values]]:
         """Return the values since the last call, on a grid whose slot 0 is at position `phase`."""

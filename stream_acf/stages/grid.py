@@ -69,20 +69,13 @@ class TimeGrid(Stateful):
     With "1bd" the slots are Monday to Friday, and a holiday is a gap. A reading goes to its date,
     and is invalid on a weekend. In other lengths of time a week is then five slots.
 
-    When the clock goes wrong:
+    A reading that is out of line with the stream is held, and those after it decide:
 
-    - A time far in the past, such as 1970, is late.
-    - After a jump ahead of more than 100 slots (or a year, if that is fewer) the reading is held
-      until the next one confirms it, or `flush` finds it the latest and under 20 years (or 1,000
-      slots, if that is longer) ahead. Otherwise it is invalid.
-    - A smaller jump ahead is believed. If it was wrong, readings are late until the clock gets
-      there.
-    - Aware times are read in UTC, so daylight saving has no effect. With naive times, spring leaves
-      a gap, and autumn's repeated hour is late, or duplicate where its slots are still open. So is
-      any other step back, or a replay.
-    - A clock that stays more than 30 days and 1,000 slots behind, at times that the grid has not
-      seen, is followed without a gap: after 10 late readings if the grid had just leapt ahead, and
-      after at most 1,000.
+    - A few stamps that jump ahead are invalid. Once up to twelve in a row bear a jump out, it is an
+      outage, and leaves a gap.
+    - A clock that restarts in 1970, or is set by twenty years or more, is followed without a gap.
+    - The hour that naive times repeat in autumn gets slots of its own. Spring leaves a gap.
+    - Any other step back to times that the grid has seen, such as a replay, is late.
 
     Examples
     --------
@@ -147,11 +140,7 @@ class TimeGrid(Stateful):
 
     @property
     def clock_changes(self) -> int:
-        """How often the timestamps stepped back and ran on from there.
-
-        It counts each run of three or more late slots in rising order. A shorter step back, as with
-        daylight saving in hourly data, shows only in `counts`.
-        """
+        """How often the clock was set, or stepped back and ran on for three slots or more."""
         return self._clock.changes
 
     def push(self, x: object, t: object) -> Samples:
@@ -214,7 +203,7 @@ class TimeGrid(Stateful):
         return Samples(*self._clock.take())
 
     def time_of(self, index: int) -> float:
-        """Return the time of a slot. Once the grid has followed a new clock, all slots use that.
+        """Return the time of a slot, by the clock of its readings if that was right.
 
         Parameters
         ----------
@@ -230,7 +219,7 @@ class TimeGrid(Stateful):
         clock = self._clock
         if not clock.started:
             return math.nan
-        return self._axis.scale.time_at(clock.first + index - clock.shift + clock.phase)
+        return self._axis.scale.time_at(clock.position_of(clock.first + index))
 
     def resume(self, until: object, slots: int) -> None:
         """Forget every reading, and go on from a history that was put into slots elsewhere.
@@ -322,18 +311,17 @@ def position_on(grid: TimeGrid, t: object) -> float:
 def _clock_arguments(axis: TimeAxis, settings: dict[str, Any]) -> tuple[Any, ...]:
     step, max_fill = axis.step, settings["max_fill"]
     lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
-    # The last three, in slots: the jump ahead that a second reading must confirm, the lag beyond
-    # which a clock may be followed, and the jump that a flush rejects.
-    jump = min(max(Duration(366 * DAY).in_steps(step), 3), 100)
+    # The last two are a month and twenty years in slots, but at least so many.
+    least = 10 * min(max(Duration(366 * DAY).in_steps(step), 3), 100)
     return (
         min(math.ceil(lateness), 2**53),
         settings["duplicates"],
         settings["fill"],
         _DEFAULT_MAX_FILL if max_fill is None else max_fill,
         axis.phase,
-        jump,
-        max(Duration(30 * DAY).in_steps(step), 10 * jump),
-        max(Duration(20 * 366 * DAY).in_steps(step), 10 * jump),
+        math.nan if step.calendar or step.working else step.seconds,
+        max(Duration(30 * DAY).in_steps(step), least),
+        max(Duration(20 * 366 * DAY).in_steps(step), least),
     )
 
 
@@ -403,7 +391,9 @@ class Samples(Sequence[float]):
     --------
     >>> from stream_acf import TimeGrid
     >>> grid = TimeGrid("1s")
-    >>> samples = grid.push_many([1.0, 2.0, 3.0], [0, 10**8, 10**8 + 1])
+    >>> grid.push_many([1.0, 2.0], [0, 10**8])
+    Samples([])
+    >>> samples = grid.flush()
     >>> len(samples), samples[0], samples[1]
     (100000001, 1.0, nan)
     >>> list(samples.runs())

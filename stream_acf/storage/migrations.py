@@ -181,6 +181,23 @@ def _rows_of_a_group(state: State) -> None:
     state.setdefault("rows", 0)
 
 
+@step(2, "TimeGrid")
+def _clock_in_positions(state: State) -> None:
+    """One clock dated all slots, the latest leap was in slots, and the suspects were counted."""
+    clock = state["clock"]
+    offset = clock["phase"] - clock["shift"] if clock["started"] else 0.0
+    for _, value, _ in clock["suspects"]:
+        clock["counts"][3 if np.isnan(value) else 0] -= 1
+    start, stop, reading = clock["leap"]
+    clock.update(
+        doubted=False,
+        positions=[clock["first"] + offset, clock["newest"] + offset, 1.0, -np.inf],
+        astray=[],
+        datings=[[clock["first"], clock["shift"], clock["phase"]]] if clock["started"] else [],
+        leap=[start + offset, stop + offset, reading],
+    )
+
+
 @step(2, "Feed")
 def _unknown_zone(state: State) -> None:
     state["zone"] = []

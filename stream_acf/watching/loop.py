@@ -507,7 +507,7 @@ class Watch:
             if sensor.feed.counts.late:
                 fault = "has readings too late to count; see --lateness"
                 self._warn("late_readings", sensor.name, fault)
-            if sensor.feed.clock_changes:
+            if sensor.feed.clock_changes and sensor.feed.counts.late:
                 fault = (
                     "has a clock that stepped back and ran on from there;"
                     " if another series began there, see --key"

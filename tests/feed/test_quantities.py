@@ -64,7 +64,7 @@ def test_a_roll_over_loses_nothing(end):
 
 
 def test_a_state_holds_and_is_not_stuck():
-    times = np.append(np.arange(N - 1.0), 9000)
+    times = np.append(np.arange(N - 12.0), np.arange(8989, 9001))
     feed, seen = slots("state", SWING, times, step=1, diagnose=True)
     assert seen.tolist() == pd.Series(SWING, times).reindex(range(9001)).ffill().tolist()
     assert "stuck" not in [event.kind for event in feed.diagnose().health.events]

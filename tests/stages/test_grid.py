@@ -78,11 +78,16 @@ def test_duplicates(policy, value):
     assert grid.counts == {"used": 2, "duplicate": 2, "late": 0, "invalid": 1, "gaps": 0}
 
 
-readings = st.lists(st.tuples(st.none() | st.integers(0, 9), st.integers(0, 40)), min_size=1)
+readings = st.lists(st.tuples(st.none() | st.integers(0, 9), st.integers(-9, 4)), min_size=1)
 
 
 @given(readings, st.integers(0, 45), st.integers(0, 50))
 def test_any_order_follows_the_definition(rows, lateness, restore_at):
+    # No jump is so long as to be held, and no time lies before the first.
+    times = [int(START)]
+    for _, change in rows[1:]:
+        times.append(max(max(times) + change, times[0]))
+    rows = [(x, t) for (x, _), t in zip(rows, times, strict=True)]
     cells, newest, late, first = defaultdict(list), rows[0][1], 0, rows[0][1]
     for x, t in rows:
         if t < newest - lateness:
@@ -135,12 +140,12 @@ def test_dates_in_the_middle_of_the_month():
 @pytest.mark.parametrize("fill", [None, "hold"])
 def test_a_ten_year_gap_takes_no_memory(fill):
     grid, gap = TimeGrid("1ms", fill=fill), 10 * 365 * 86_400_000
-    slots = grid.push_many([1, 2, 3, 4], START + np.array([0, 1, gap + 2, gap + 3]) / 1000)
-    assert [(count, run.tolist()) for count, run in slots.runs()] == [(0, [1, 2]), (gap, [3])]
-    assert (len(slots), slots[-1], grid.counts.gaps) == (gap + 3, 3, gap)
+    slots = grid.push_many(np.arange(40), START + np.r_[:20, gap + 20 : gap + 40] / 1000)
+    assert [(count, len(run)) for count, run in slots.runs()] == [(0, 20), (gap, 19)]
+    assert (len(slots), slots[-1], grid.counts.gaps) == (gap + 39, 38, gap)
 
 
-@pytest.mark.parametrize("wild", [0, YEAR_2099, START + 86_400, 1e300, None])
+@pytest.mark.parametrize("wild", [START - 86_400, YEAR_2099, START + 86_400, 1e300, None])
 @pytest.mark.parametrize("at", [[1], [30], [10, 14, 40]])
 def test_a_wild_timestamp_costs_one_reading(wild, at):
     times = stamps(60).tolist()
@@ -151,11 +156,73 @@ def test_a_wild_timestamp_costs_one_reading(wild, at):
     assert grid.counts.late + grid.counts.invalid == len(at)
 
 
-@pytest.mark.parametrize("wild", [0, YEAR_2099])
-def test_a_wild_first_timestamp_is_left_out(wild):
-    slots, grid = gridded(np.arange(30), [wild, *stamps(29)], 60)
-    assert_array_equal(slots, np.arange(1, 30))
-    assert grid.counts.late + grid.counts.invalid == 1
+@pytest.mark.parametrize("count", [1, 2, 5, 11])
+@pytest.mark.parametrize("jump", [-9e8, -1.7e6, 3000, 1.7e6, 2e9])
+def test_stray_stamps_at_the_very_start_cost_no_reading(jump, count):
+    times = stamps(300)
+    times[:count] += jump
+    slots, grid = gridded(np.arange(300), times, 60)
+    assert_array_equal(slots, np.arange(300))
+    assert [grid.time_of(0), grid.newest_time] == [START, times[-1]]
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("slots_off", [-(10**6), -500, -50, 50, 500, 28_800, 10**6, 4 * 10**7])
+def test_a_few_stray_stamps_never_outvote_the_stream(slots_off, count):
+    times, expected = stamps(300), np.arange(300.0)
+    times[100 : 100 + count] += 60 * slots_off
+    expected[100 : 100 + count] = NAN
+    assert_array_equal(gridded(np.arange(300), times, 60)[0], expected)
+
+
+def test_strays_at_the_end_do_not_outvote_a_long_stream_but_an_outage_is_borne_out():
+    grid, later = TimeGrid(60), stamps(20) + 20 * 86_400
+    grid.push_many(np.ones(502), [*stamps(500), *later[:2]])
+    grid.flush()
+    assert (grid.counts.used, grid.counts.invalid, grid.counts.gaps) == (500, 2, 0)
+    for time in later[2:]:
+        grid.push(1, time)
+        grid.flush()
+    assert (grid.counts.used, grid.counts.invalid, grid.counts.gaps) == (520, 0, 28_300)
+
+
+@pytest.mark.parametrize("outage", [3, 50, 5000, 10**6])
+def test_a_true_outage_is_a_gap(outage):
+    times = np.r_[stamps(100), stamps(100) + 60 * (100 + outage)]
+    slots, grid = gridded(np.ones(200), times, 60)
+    assert (len(slots), grid.counts.used, grid.clock_changes) == (200 + outage, 200, 0)
+
+
+@pytest.mark.parametrize("epoch", [7, 946_684_807])
+@pytest.mark.parametrize("count", [1, 3, 11, 12, 200])
+@pytest.mark.parametrize(("at", "down"), [(0, 0), (150, 0), (150, 40), (400, 0)])
+def test_a_clock_that_restarts_loses_nothing(epoch, count, at, down):
+    size = 400 + count
+    times = stamps(size) + 60 * down * (np.arange(size) >= at)
+    true = times.copy()
+    times[at : at + count] = epoch + 60 * np.arange(count)
+    slots, grid = gridded(np.arange(size), times, 60)
+    assert_array_equal(slots[~np.isnan(slots)], np.arange(size))
+    assert grid.counts.gaps == down
+    assert [grid.time_of(0), grid.newest_time] == [true[0], true[-1]]
+
+
+def test_a_clock_that_is_never_set_may_restart_again_and_again():
+    slots, _ = gridded(np.arange(300), np.tile(7 + 60 * np.arange(100), 3), 60)
+    assert_array_equal(slots, np.arange(300))
+
+
+def test_a_saved_grid_decides_as_an_unbroken_one():
+    times = stamps(120)
+    times[20:23] += 10**6
+    times[40:60] -= times[40]
+    times[80:84] -= times[80]
+    times[100:] += 6000
+    grid, slots = TimeGrid(60), []
+    for x, t in enumerate(times):
+        grid = copy.deepcopy(grid)
+        slots += grid.push(x, t)
+    assert_array_equal([*slots, *grid.flush()], gridded(np.arange(120), times, 60)[0])
 
 
 def test_a_wild_last_timestamp_is_left_out():
@@ -182,17 +249,17 @@ def test_a_straggler_does_not_undo_a_real_gap():
 
 def test_the_grid_comes_back_from_a_burst_of_wild_timestamps():
     times, grid = stamps(200), TimeGrid(60)
-    times[50:54] += YEAR_2099 - START
+    times[50:74] += YEAR_2099 - START
     slots = grid.push_many(np.arange(200), times)
-    assert slots[-100:] == list(range(99, 199))
-    assert (grid.counts.late, grid.clock_changes) == (10, 1)
+    assert list(slots) == list(range(199))
+    assert (grid.counts.late, grid.clock_changes) == (0, 2)
     assert grid.time_of(len(slots)) == times[-1]
 
 
 def test_the_grid_follows_a_clock_that_was_reset_for_good():
     times = np.append(stamps(3000), 60.0 * np.arange(3000))
     _, grid = gridded(np.arange(6000), times, 60)
-    assert (grid.counts.late, grid.counts.gaps, grid.clock_changes) == (1000, 0, 1)
+    assert (grid.counts.late, grid.counts.gaps, grid.clock_changes) == (0, 0, 1)
 
 
 def test_a_replay_is_late_however_long():
@@ -200,15 +267,33 @@ def test_a_replay_is_late_however_long():
     assert (grid.counts.used, grid.counts.late, grid.counts.duplicate) == (3000, 2999, 1)
 
 
+@pytest.mark.parametrize("step", ["1min", "15min", "30min", "1h"])
 @pytest.mark.parametrize(
-    ("day", "late", "gaps", "changes"), [("2024-10-27", 11, 0, 1), ("2024-03-31", 0, 12, 0)]
+    ("day", "zone"),
+    [
+        ("2024-10-26", "Europe/Oslo"),
+        ("2023-10-28", "Europe/London"),
+        ("2024-11-02", "America/Chicago"),
+        ("2024-04-06", "Australia/Sydney"),
+    ],
 )
-def test_daylight_saving_is_handled_if_aware_and_reported_if_naive(day, late, gaps, changes):
-    times = pd.date_range(day, periods=60, freq="5min", tz=ZoneInfo("Europe/Oslo"))
-    slots, _ = gridded(np.arange(60), list(times.to_pydatetime()), "5min")
-    assert_array_equal(slots, np.arange(60))
-    _, grid = gridded(np.arange(60), times.tz_localize(None), "5min")
-    assert (grid.counts.late, grid.counts.gaps, grid.clock_changes) == (late, gaps, changes)
+def test_the_repeated_hour_of_autumn_is_kept(day, zone, step):
+    times = pd.date_range(day, pd.Timestamp(day) + timedelta(1.3), freq=step, tz=ZoneInfo(zone))
+    for given in (times, times.tz_localize(None)):
+        slots, grid = gridded(np.arange(len(times)), given, step)
+        assert_array_equal(slots, np.arange(len(times)))
+    assert grid.clock_changes == 1
+    assert [*map(grid.time_of, range(len(times)))] == given.as_unit("s").asi8.tolist()
+
+
+def test_an_hour_that_is_replayed_on_another_night_is_late():
+    times = pd.Timestamp("2024-10-20 02:00") + pd.to_timedelta(np.r_[-20:12, :30] * 5, "min")
+    assert gridded(np.ones(62), times, "5min")[1].counts.late == 11
+
+
+def test_spring_leaves_a_gap_in_naive_times():
+    times = pd.date_range("2024-03-31", periods=60, freq="5min", tz=ZoneInfo("Europe/Oslo"))
+    assert gridded(np.arange(60), times.tz_localize(None), "5min")[1].counts.gaps == 12
 
 
 def test_a_flushed_slot_stays_closed():
