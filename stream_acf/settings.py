@@ -15,7 +15,8 @@ from stream_acf._functions import METHODS
 from stream_acf._util import checks, durations
 from stream_acf._util.durations import Duration, duration
 from stream_acf.feed import Feed
-from stream_acf.io.base import ReadOptions
+from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.sniff.names import asked_quantity
 from stream_acf.monitors import LEARNERS, MOST_MONITORED_LAGS
 from stream_acf.stages import TimeGrid
 
@@ -117,6 +118,22 @@ class Settings:
             cycles=True,
             diagnose=diagnose,
         )
+
+    def suited(self, template: Feed, readings: Readings) -> Feed | None:
+        """Return the template for readings of another quantity than a level; else None.
+
+        Unless --quantity says otherwise, one who prepares a series by hand gets just that.
+        """
+        quantity = readings.quantity
+        by_hand = {"level": True, "state": self.fill, "total": self.log or self.diff}
+        if by_hand.get(quantity, self.log) and (
+            quantity == "level" or not asked_quantity(readings.name, self.read)
+        ):
+            return None
+        parameters = template.parameters | {"quantity": quantity}
+        if readings.held and not self.fill and (grid := parameters["step"]):
+            parameters["step"] = TimeGrid(**grid.parameters | {"fill": "hold"})
+        return Feed(**parameters)
 
     def diagnose(self, name: str, feed: Feed) -> Diagnosis:
         """Return the diagnosis of a feed that `template` described."""

@@ -68,7 +68,7 @@ _READING = (
         "columns",
         metavar="NAME",
         multiple=True,
-        help="A column to analyse; repeat for more. Default: every numeric one but row counters.",
+        help="A column to analyse; repeat for more. Default: every one of readings.",
     ),
     click.option(
         "--key",
@@ -92,7 +92,20 @@ _READING = (
         "--na-values",
         metavar="VALUE",
         multiple=True,
-        help="A value that means missing, such as -9999; repeat for more.",
+        help="A further value that means missing; repeat for more.",
+    ),
+    click.option(
+        "--keep-codes",
+        is_flag=True,
+        default=None,
+        help="Read -9999 and other codes for a missing value as numbers.",
+    ),
+    click.option(
+        "--quantity",
+        metavar="NAME=KIND",
+        multiple=True,
+        help="What a sensor is: level, angle, radians, total, state, or none to leave it out;"
+        " repeat for more. Default: detected.",
     ),
 )
 _AMBIGUITIES = (

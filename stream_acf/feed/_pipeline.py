@@ -90,6 +90,8 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
+        if self.quantity and self.quantity.kind == "state":  # Its monitor sees no held value.
+            return self.rhythm
         if shared := getattr(self.health, "rhythm", None):
             self.catch_up()
         return shared or self.rhythm

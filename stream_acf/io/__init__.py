@@ -8,5 +8,6 @@
 - `table`: cells to readings.
 - `sources`: the live sources of a watch.
 - `timestamps`: the cells of a time, in any unit, as seconds since 1970.
-- `notes`, `sentinels`: what a reader tells its user, and numbers that may stand for no reading.
+- `meanings`, `sentinels`: what each column is, and the numbers that stand for no reading.
+- `notes`: what a reader tells its user.
 """

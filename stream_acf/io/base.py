@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
+from stream_acf.stages.quantity import QUANTITIES
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+KINDS = (*QUANTITIES, "none")  # of --quantity
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "time_unit": ("s", "ms", "us", "ns", "min", "h", "d", "excel"),
@@ -50,6 +52,8 @@ class ReadOptions:
     blank_lines: str | None = None  # "skip" or "gap", in a table without times
     wrapped: bool | None = None  # whether the lines hold one series, several values each
     sheet: str | None = None  # of a workbook: its name, or its number from 1
+    quantity: tuple[str, ...] = ()  # each is NAME=KIND, or a KIND for every sensor
+    keep_codes: bool | None = None  # whether -9999 and its like are numbers
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -58,12 +62,18 @@ class ReadOptions:
 
 def _as_flag(name: str, value: Any) -> Any:
     """Check an option, and give it the form in which the command line has it."""
+    if name == "quantity":
+        pairs = map("{0[0]}={0[1]}".format, value.items()) if isinstance(value, Mapping) else value
+        given = _as_flag("columns", pairs)
+        for each in given:
+            checks.choice("the KIND of --quantity NAME=KIND", each.rpartition("=")[2], KINDS)
+        return given
     if name in ("columns", "na_values"):
         many = isinstance(value, Iterable) and not isinstance(value, str)
         return tuple(map(str, value if many else [] if value is None else [value]))
     if value is None:
         return None
-    if name == "wrapped":
+    if name in ("wrapped", "keep_codes"):
         return checks.flag(name, value)
     if name == "step":
         parsed = duration(name, value)
@@ -94,3 +104,12 @@ class Readings:
     values: NDArray[np.float64]  # NaN where a value is missing or garbled
     times: NDArray[np.float64] | None  # seconds since 1970; None if the source has no step
     offsets: NDArray[np.float64] | None = None  # from UTC, as the times were written
+    quantity: str = "level"  # as `Feed` takes it
+    held: bool = False  # whether they are written on change, although they are no "state"
+    anew: bool = False  # whether they replace all that the sensor has had so far
+
+    def part(self, start: int, stop: int | None) -> Readings:
+        """Return a slice of the readings."""
+        arrays = {name: getattr(self, name) for name in ("values", "times", "offsets")}
+        cut: Any = {name: it[start:stop] for name, it in arrays.items() if it is not None}
+        return replace(self, **cut)

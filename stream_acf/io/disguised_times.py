@@ -33,25 +33,20 @@ _TIME_NAME = re.compile(
 def are_times(
     name: str,
     values: NDArray[np.float64],
-    times: NDArray[np.float64] | None,
     second: NDArray[np.float64] | None,
 ) -> bool:
-    """Tell whether a sensor's first values are times.
+    """Tell whether a sensor's first values are times, in an input where none were found.
 
     For the first of several sensors, where times usually stand, `second` has the next one's.
     """
     leading = second is not None
-    known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
-    values = values[known]
+    values = values[np.isfinite(values)]
     if len(values) < _FEWEST:
         return False
     if values[0] == values[-1]:  # The year of hourly rows, if a month or a day follows.
-        return times is None and second is not None and _are_years(values) and _are_days(second)
+        return second is not None and _are_years(values) and _are_days(second)
     changes = np.diff(values) * np.sign(values[-1] - values[0])
     scales = [each for each in PER_SECOND.values() if is_epoch(values[0] / each)]
-    if times is not None:  # A meter's total may be as large, but does not keep pace with the clock.
-        intervals = np.diff(times[known])
-        return any(_agree(changes / each, intervals) for each in scales)
     if scales and _STAMP_NAME.search(name) and values.min() / scales[0] > EARLIEST_EPOCH:
         return True  # The rows may be in any order.
     moves = changes[changes != 0]
@@ -77,7 +72,7 @@ def names_are_times(names: Sequence[str]) -> bool:
     return max(in_a_row, others) >= max(_FEWEST_NAMES, _MOSTLY * len(names))
 
 
-def _agree(changes: NDArray[np.float64], expected: NDArray[np.float64] | np.float64) -> bool:
+def _agree(changes: NDArray[np.float64], expected: np.float64) -> bool:
     return bool(np.mean(np.abs(changes - expected) <= _JITTER * np.abs(expected)) >= _MOSTLY)
 
 

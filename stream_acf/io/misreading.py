@@ -41,7 +41,7 @@ class Intake(Protocol):
     name: str
     feed: Feed
     numbers: int  # the readings with a value
-    start: tuple[NDArray[np.float64], NDArray[np.float64] | None]  # first values and times
+    start: NDArray[np.float64]  # its first values
 
     @property
     def on_weekends(self) -> int:
@@ -132,23 +132,21 @@ def _lines(sensors: Sequence[Intake], account: Account, settings: Settings) -> I
 def _times_as_sensors(
     sensors: Sequence[Intake], account: Account, settings: Settings
 ) -> Iterator[Sign]:
-    if settings.read.time is not None:
+    if settings.read.time is not None or sensors[0].feed.step is not None:
         return
-    timed = sensors[0].feed.step is not None
-    second = sensors[1].start[0] if len(sensors) > 1 else None
+    second = sensors[1].start if len(sensors) > 1 else None
     clocks = [
         sensor.name
         for at, sensor in enumerate(sensors[:HUNDREDS] if not settings.read.columns else ())
-        if are_times(sensor.name, *sensor.start, None if at else second)
+        if are_times(sensor.name, sensor.start, None if at else second)
     ]
     if clocks:
-        fix = "" if timed else "name the time column with --time, or "
         yield Sign(
             f"{listing(clocks)} seem{'s' * (len(clocks) == 1)} to hold times, not readings: "
-            f"{fix}pick the sensors with --column",
+            "name the time column with --time, or pick the sensors with --column",
             fatal=len(clocks) == len(sensors),
         )
-    elif not timed and (example := time_in_lines(account.sample)):
+    elif example := time_in_lines(account.sample):
         yield Sign(
             f"the rows hold times, such as {quote(example)}, that were not read: "
             "name their column with --time, or give --time none if the rows are evenly spaced"
@@ -170,6 +168,7 @@ def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
     numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
+    bursts = sum(it.feed.counts.duplicate for it in sensors if it.feed.quantity == "state")
     untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
     asked = bool(read.time or read.step or read.key or settings.lateness)
     fatal = not asked and used <= (1 - _NEARLY_ALL) * numbers
@@ -185,7 +184,7 @@ def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
             "--time, --time-unit and --date-order, or give --time none",
             fatal and untimed > max(averaged, late),
         )
-    if read.step is None and _is_large(averaged, numbers):
+    if read.step is None and _is_large(averaged - bursts, numbers):
         yield Sign(
             f"{_of(averaged, numbers, 'reading')} share their slot with another, and were "
             "averaged: give --key if they are of different sensors, --time if a part of the time "
@@ -199,6 +198,10 @@ def _grid(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
     # The sensor that fits the step best: beside it, the others are merely sparse.
     best = max(sensors, key=lambda sensor: sensor.feed.counts.used)
     counts = best.feed.counts
+    if best.feed.quantity == "state" or (
+        best.feed.parameters["step"].parameters["fill"] and not settings.fill
+    ):
+        return  # Its value holds through the empty slots.
     slots = counts.used + counts.gaps
     if counts.used < _FEWEST_ROWS or slots - counts.readings < _NEARLY_ALL * slots:
         return

@@ -79,6 +79,10 @@ class Notes:
                 self._said[note.text] = None
                 self._waiting.append(note)
 
+    def withdraw(self, kind: str) -> None:
+        """Take back the notes of this kind that have not been returned."""
+        self._waiting = [note for note in self._waiting if note.kind != kind]
+
     def tally(self, kind: str, lines: Sequence[int], example: str = "") -> None:
         """Count these lines. The first example of each kind is kept."""
         if lines:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import pickle
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +12,7 @@ import numpy as np
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions
+from stream_acf.io.meanings import StoredBatches
 from stream_acf.io.table.reader import FileReader
 from stream_acf.io.text.whole_file import WholeFile
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
     from stream_acf.notes import Note
 
-_IN_MEMORY = 2**24  # bytes of readings that a table holds before it moves them to a temporary file
 _EXACT_NANOSECONDS = 2**53 / 1e9  # Seconds below this are exact to a nanosecond in a float.
 _LATEST = 2**63 / 1e6  # the seconds that 64 bits of microseconds hold
 
@@ -39,8 +38,9 @@ def read(path: str | os.PathLike[str], **options: Any) -> Table:
         A file, a folder of Parquet files, or "-" for standard input.
     **options
         The command's flags for reading: `columns`, `key`, `time`, `step`, `na_values`,
-        `date_order`, `decimal`, `separator`, `encoding`, `time_unit`, `blank_lines`, `wrapped` and
-        `sheet`. `columns` and `na_values` take one value or a list.
+        `date_order`, `decimal`, `separator`, `encoding`, `time_unit`, `blank_lines`, `wrapped`,
+        `sheet`, `quantity` and `keep_codes`. `columns` and `na_values` take one value or a list,
+        and `quantity` a dict from name to kind, or one kind for all.
 
     Returns
     -------
@@ -67,6 +67,8 @@ class Table:
         Where it was read from.
     names : tuple of str
         The sensors, in the order in which they came.
+    quantities : dict of str to str
+        What each sensor is, as `Feed` takes it: "level", "angle", "radians", "total" or "state".
     step : str or None
         The time from one slot to the next, given or inferred. None if the rows have no times.
     notes : tuple of Note
@@ -74,19 +76,15 @@ class Table:
     """
 
     def __init__(self, path: str, reader: FileReader) -> None:
-        import tempfile  # It would slow the start of every command.
-
-        self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._spool.close)
-        self._starts: list[int] = []
-        names: dict[str, None] = {}
-        for batch in reader.batches():
-            self._starts.append(self._spool.tell())
-            pickle.dump(batch, self._spool, pickle.HIGHEST_PROTOCOL)
-            names.update(dict.fromkeys(readings.name for readings in batch))
-        if not names:
+        self._batches = StoredBatches()
+        weakref.finalize(self, self._batches.close)
+        self.quantities: dict[str, str] = {}
+        for batch in filter(None, reader.batches()):
+            self._batches.append(batch)
+            self.quantities.update((readings.name, readings.quantity) for readings in batch)
+        if not self.quantities:
             raise InputError("the input has no readings")
-        self.path, self.names = path, tuple(names)
+        self.path, self.names = path, tuple(self.quantities)
         self.step, self.origin, self.options = reader.step, reader.origin, reader.options
         self.notes: tuple[Note, ...] = reader.notes
         self.progress, self._account = reader.progress, reader.account()
@@ -103,7 +101,8 @@ class Table:
         Returns
         -------
         pandas.DataFrame
-            NaN marks a missing reading. If the rows have times, the index holds them in order,
+            NaN marks a missing reading, or a code for one.
+            If the rows have times, the index holds them in order,
             and a row whose time cannot be read is left out. A time with an offset is given in
             UTC, and one without a date counts from 1970. Otherwise the rows are numbered.
         """
@@ -141,9 +140,7 @@ class Table:
             Stretches of readings, each with its sensor's `name`, its `values`, and its `times` in
             seconds since 1970 or None.
         """
-        for start in self._starts:
-            self._spool.seek(start)
-            yield pickle.load(self._spool)
+        yield from self._batches
 
     def account(self) -> Account:
         """Say what became of the file's lines.

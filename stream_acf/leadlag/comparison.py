@@ -11,7 +11,7 @@ import numpy as np
 from stream_acf._util import checks
 from stream_acf._util.durations import as_flag, duration
 from stream_acf._util.text import counted
-from stream_acf.feed import Feed
+from stream_acf.feed import Feed, FeedGroup
 from stream_acf.leadlag.results import LeadLag
 from stream_acf.leadlag.search import TOO_FEW, search
 from stream_acf.leadlag.series import Series, stored_slot
@@ -72,16 +72,26 @@ class Comparison(Stateful):
                 "some with --column, or pass on fewer keys or topics"
             )
 
-    def learn(self, batch: Sequence[Readings]) -> None:
-        """Take readings. Those of a sensor for which there is no room are ignored."""
+    def learn(self, batch: Sequence[Readings], group: FeedGroup | None = None) -> None:
+        """Take readings. Those of a sensor for which there is no room are ignored.
+
+        A new sensor is prepared as its feed in `group` is.
+        """
         for readings in batch:
             if readings.name not in self and len(self._series) < MOST_SENSORS:
-                self._series[readings.name] = Series(self._parameters)
+                own = self._parameters if group is None else group[readings.name].parameters
+                self._series[readings.name] = Series(own)
             if series := self._series.get(readings.name):
                 series.push(readings.values, readings.times)
                 self._collect(readings.name)
         if max(self._arrived.values(), default=0) >= HELD:
             self._make_room()
+
+    def forget(self, name: str) -> None:
+        """Let a sensor begin again. If its values are in the sums already, all sums do."""
+        if self._series.pop(name, None) and self._tiers:
+            self._tiers, self._restarted = [], True
+        self._arrived.pop(name, None)
 
     def flush(self) -> None:
         """Close every open slot."""
@@ -241,10 +251,10 @@ class WholeComparison(Comparison):
         self._spool = spool
         self._pieces: list[tuple[int, str, int, int]] = []  # first slot, sensor, place, count
 
-    def learn(self, batch: Sequence[Readings]) -> None:
+    def learn(self, batch: Sequence[Readings], group: FeedGroup | None = None) -> None:
         """Take readings, or refuse too many sensors."""
         self.expect_room(batch)
-        super().learn(batch)
+        super().learn(batch, group)
 
     def conclude(self) -> LeadLag:
         """Return the leads of the whole file."""

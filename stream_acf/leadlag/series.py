@@ -31,9 +31,10 @@ class Series:
     """
 
     def __init__(self, parameters: dict[str, Any]) -> None:
-        stages = {name: parameters[name] for name in ("step", "log", "diff", "clean")}
+        stages = {name: parameters[name] for name in ("step", "quantity", "log", "diff", "clean")}
         self._listen(Feed(1, missing="pairwise", **stages))
         self._fills = bool(parameters["step"] and parameters["step"].parameters["fill"])
+        self._fills |= parameters["quantity"] == "state"
         self._axis = TimeAxis.of(parameters["step"])
         self._fresh: list[tuple[Slots, Values]] = []
         self._stamps: Values = np.zeros(0)  # The first positions, in steps.
@@ -176,6 +177,7 @@ class Series:
     def resume(self, state: dict[str, Any]) -> None:
         """Go on from a `state`."""
         self._listen(restore(Feed, state["feed"]))
+        self._fills |= self._feed.quantity == "state"
         self._stamps = np.array(state["stamps"], float)[:_SAMPLE]
         self._sample = _whole(state["sample"])[:_SAMPLE]
         slots, values = _whole(state["slots"]), np.array(state["values"], float)

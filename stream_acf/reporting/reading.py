@@ -50,7 +50,7 @@ class ReadSensor:
     feed: Feed
     provenance: Provenance
     numbers: int = 0  # the readings with a value
-    start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
+    start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     events: list[Event] | None = None  # None for a checkpoint
     recording: Recording | None = None  # its slots, for --fit
     recorder: Recorder | None = None  # its trace, for a page
@@ -67,10 +67,7 @@ class ReadSensor:
         if times is not None:
             self.feed.zone = self.feed.zone.after(times, readings.offsets)
         if not self.numbers:
-            self.start = (
-                values[:FIRST_READINGS].copy(),
-                None if times is None else times[:FIRST_READINGS].copy(),
-            )
+            self.start = values[:FIRST_READINGS].copy()
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
         self.provenance.on_weekends += count_weekends(axis, times)
         self.collect()
@@ -127,14 +124,16 @@ def read_sensors(
     """Read an input to its end, and fit any `orders`."""
     sensors: dict[str, ReadSensor] = {}
     group = FeedGroup(settings.template(table.step, table.origin, "health"))
-    parameters = group.template.parameters
+    template = group.template
+    parameters = template.parameters
     check_orders(orders, parameters["nlags"])
     axis = TimeAxis.of(parameters["step"])
     with Spool() as spool:
 
-        def add(name: str) -> None:
+        def add(readings: Readings) -> None:
+            name = readings.name
             _check_lags(parameters["nlags"], len(sensors) + 1)
-            feed = group.feed(name)
+            feed = group.feed(name, settings.suited(template, readings))
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
             if orders:
                 sensors[name].recording = recording = Recording(parameters, spool)
@@ -148,12 +147,12 @@ def read_sensors(
 
             comparison = WholeComparison(group.template, settings.read.step, spool)
         for batch in table.batches():
-            if comparison:
-                comparison.learn(batch)
             for readings in batch:
                 if readings.name not in sensors:
-                    add(readings.name)
+                    add(readings)
                 sensors[readings.name].learn(readings, axis)
+            if comparison:
+                comparison.learn(batch, group)
             if progress:
                 progress(*table.progress)
         leads = comparison.conclude() if comparison else None

@@ -247,6 +247,7 @@ def _watch(state: State) -> None:
     """A watch that stored no policy for gaps, or no method, had the only ones of its time."""
     state["settings"] = {"missing": "pairwise", "method": "yule-walker"} | state["settings"]
     state.setdefault("cross", None)
+    state["meanings"] = []
     for sensor in state["sensors"]:
         sensor.setdefault("episodes", {})
         sensor.setdefault("cycles", None)
@@ -334,8 +335,6 @@ def _complete_reader(position: State) -> None:
         layout = reader["rows"]["layout"]
         if (key := layout.pop("key", None)) is not None:
             layout.update(keys=[key], unsaid=[""])
-        if sentinels := reader["sensors"]["sentinels"]:
-            sentinels.setdefault("ends", [])
 
 
 # Version 2: the position at a broker (the kind "mqtt position")

@@ -51,6 +51,7 @@ class Checkpoint(Stateful):
     settings: dict[str, Any] = field(default_factory=dict)  # the flags; the feeds overrule them
     tallies: dict[str, Tally] = field(default_factory=dict)
     cross: bytes | None = None  # the stored comparison of the sensors, under --cross
+    meanings: list[Any] = field(default_factory=list)  # what each column was found to be
 
     _KIND = kind_of(FeedGroup)
 
@@ -62,6 +63,7 @@ class Checkpoint(Stateful):
             "settings": self.settings,
             "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
             "cross": self.cross,
+            "meanings": self.meanings,
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
@@ -80,7 +82,8 @@ class Checkpoint(Stateful):
         if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
-        return cls(group if settled else None, source, position, settings, tallies, cross)
+        meanings = list(watch["meanings"])
+        return cls(group if settled else None, source, position, settings, tallies, cross, meanings)
 
 
 def _fields(tally: Tally) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -17,6 +18,7 @@ from stream_acf._util.logins import refuse_login
 from stream_acf._util.scheduling import Scheduler, time_slice
 from stream_acf._util.time_axis import count_weekends
 from stream_acf.io.base import InputError
+from stream_acf.io.meanings import StreamMeanings
 from stream_acf.notes import Condition, Note
 from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
@@ -121,6 +123,7 @@ class Watch:
         self._location, self._on_note = os.fspath(source), on_note
         self._resources = ExitStack()
         self._source: LiveSource
+        self._meanings: StreamMeanings
         self._file: CheckpointFile | None = None
         self._metrics: Metrics | None = None
         self._page: LivePage | None = None
@@ -253,6 +256,7 @@ class Watch:
             page = LivePage(options, options.serve, self._note, self._conditions)
             self._page = stack.enter_context(closing(page))
             self.page_url = _url(options.serve_host, self._page.server.port)
+        self._meanings = self._open_meanings(start)
         self._source = stack.enter_context(closing(self._open_source(start)))
         if start.group is not None:
             start.group.max_keys = options.max_keys
@@ -270,6 +274,18 @@ class Watch:
             readings = sum(sensor.readings for sensor in self.sensors)
             words = f"going on from {self._file.path}, after {readings:,} readings"
             self._say("resumed", "info", words)
+
+    def _open_meanings(self, start: Checkpoint) -> StreamMeanings:
+        options, group = self.options, start.group
+        known = {} if group is None else {name: group[name].quantity for name in group}
+        table = not options.kind.load().remote
+        try:
+            return StreamMeanings(
+                options.settings.read, options.max_keys, known, start.meanings, table=table
+            )
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            assert self._file is not None
+            raise self._file.refusal(f"its quantities are not valid ({error})") from None
 
     def _open_source(self, start: Checkpoint) -> LiveSource:
         options = self.options
@@ -393,24 +409,36 @@ class Watch:
                 else "it was made with no --step, but the input has times (see --time none)"
             )
         self._unsaved = True
+        batch = self._meanings.apply(batch)
+        for note in self._meanings.pop_notes():
+            self._note(note)
+        cuts = [at for at, readings in enumerate(batch) if at and readings.anew]
+        for start, stop in pairwise([0, *cuts, len(batch)] if batch else []):
+            if batch[start].anew:
+                sensors.begin_again(batch[start])
+            yield from self._distribute(sensors, batch[start:stop])
+
+    def _distribute(self, sensors: WatchedSensors, batch: list[Readings]) -> Iterator[WatchEvent]:
         if self._page:
             self._page.take_readings(batch)
         if sensors.leads:
-            admitted = [readings for readings in batch if sensors.admit(readings.name)]
-            for name in sensors.leads.learn(admitted):
+            admitted = [readings for readings in batch if sensors.admit(readings.name, readings)]
+            for name in sensors.leads.learn(admitted, sensors.group):
                 most = sensors.leads.most_sensors
                 fault = f"is not compared, since --cross takes {most} sensors: see --column"
                 self._warn("not_compared", name, fault)
         for readings in batch:
             name = readings.name
-            if (sensor := sensors.admit(name)) is None:
+            if (sensor := sensors.admit(name, readings)) is None:
                 fault = f"is one too many for --max-keys {self.options.max_keys}, so it is ignored"
                 self._warn("too_many_sensors", name, fault)
                 continue
             not_positive = sensor.feed.not_positive
             on_weekends = count_weekends(sensors.axis, readings.times)
             self._checks.expect(readings, sensor.feed, on_weekends)
-            yield from sensors.learn(sensor, readings.values, readings.times, readings.offsets)
+            yield from sensors.learn(
+                sensor, readings.values, readings.times, readings.offsets, again=readings.anew
+            )
             self._unreported[name] = self._unpublished[name] = sensor
             if sensor.feed.not_positive > not_positive:
                 self._warn(
@@ -531,6 +559,7 @@ class Watch:
             self.options.stored(),
             {sensor.name: sensor.tally() for sensor in sensors or ()},
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
+            self._meanings.state(),
         )
         fault = self._save_error = None
         try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -59,7 +59,7 @@ class _Intake:
     feed: Feed
     numbers: int
     on_weekends: int = 0
-    start: tuple[NDArray[np.float64], NDArray[np.float64] | None] = (np.zeros(0), None)
+    start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     recent: NDArray[np.float64] | None = None  # a row of times, and one of values
     mixed: bool = False
     examine_from: int = 0  # the count of numbers
@@ -79,17 +79,15 @@ class ReadingChecks:
 
     def expect(self, readings: Readings, feed: Feed, on_weekends: int) -> None:
         """Count readings that the feed is about to take."""
-        if (sensor := self._sensors.get(readings.name)) is None:
+        if (sensor := self._sensors.get(readings.name)) is None or readings.anew:
             counts = feed.counts
             earlier = counts.readings - counts.invalid + feed.not_positive
             sensor = self._sensors[readings.name] = _Intake(readings.name, feed, earlier)
-        values, times = sensor.start
+        values = sensor.start
         if (room := FIRST_READINGS - len(values)) and (
             len(values) or len(self._sensors) <= HUNDREDS
         ):
-            if readings.times is not None:
-                times = np.append([] if times is None else times, readings.times[:room])
-            sensor.start = np.append(values, readings.values[:room]), times
+            sensor.start = np.append(values, readings.values[:room])
         sensor.numbers += int(np.count_nonzero(np.isfinite(readings.values)))
         sensor.on_weekends += on_weekends
         self._most = max(self._most, sensor.numbers)

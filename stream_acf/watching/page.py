@@ -102,8 +102,13 @@ class LivePage:
         """Listen to the sensors that are about to take these readings."""
         assert self._sensors is not None
         for readings in batch:
-            if readings.name not in self._entries and (new := self._sensors.admit(readings.name)):
+            if readings.name not in self._entries and (
+                new := self._sensors.admit(readings.name, readings)
+            ):
                 self._add(new)
+            elif readings.anew and (entry := self._entries.get(readings.name)):
+                entry.recorder = Recorder.listening_to(entry.sensor.feed, self._memory)
+                entry.past.clear()
             if entry := self._entries.get(readings.name):
                 entry.version += 1
                 self._stale[entry.number] = entry

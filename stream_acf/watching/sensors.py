@@ -65,6 +65,11 @@ class WatchedSensor:
         self._find_cycles: Callable[[], list[Cycle]] | None = None
         self._find_until = 0.0
 
+    def begin_again(self, feed: Feed) -> None:
+        """Go on with an empty feed."""
+        self.feed, self.readings = feed, 0
+        self.health = self._kept_cycles = self._find_cycles = None
+
     @property
     def in_alarm(self) -> bool:
         """Whether it has had an alarm in the last minute."""
@@ -169,7 +174,7 @@ class WatchedSensors:
     def __init__(
         self, group: FeedGroup, options: WatchOptions, start: Checkpoint, overloads: Overloads
     ) -> None:
-        template = group.template
+        self._template = template = group.template
         self.group, self._options, self._overloads = group, options, overloads
         self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
         self.leads = RecentLeads(options, template, start.cross) if options.settings.cross else None
@@ -190,13 +195,22 @@ class WatchedSensors:
     def __getitem__(self, name: str) -> WatchedSensor:
         return self._sensors[name]
 
-    def admit(self, name: str) -> WatchedSensor | None:
-        """Return the sensor of this name, adding it if it is new; None if there is no room."""
+    def admit(self, name: str, first: Readings | None = None) -> WatchedSensor | None:
+        """Return the sensor of this name, new for its `first` readings; None without room."""
         sensor = self._sensors.get(name)
         if sensor is None and len(self) < self.group.max_keys:
-            sensor = WatchedSensor(name, self.group.feed(name), Tally(), self._options)
-            self._sensors[name] = sensor
+            template = self._options.settings.suited(self._template, first) if first else None
+            feed = self.group.feed(name, template)
+            sensor = self._sensors[name] = WatchedSensor(name, feed, Tally(), self._options)
         return sensor
+
+    def begin_again(self, readings: Readings) -> None:
+        """Give a sensor an empty feed for these readings, if there is room for it."""
+        if sensor := self.admit(name := readings.name):
+            template = self._options.settings.suited(self._template, readings) or self._template
+            sensor.begin_again(self.group.feed(name, template))
+            if self.leads:
+                self.leads.forget(name)
 
     def learn(
         self,
@@ -204,9 +218,11 @@ class WatchedSensors:
         values: NDArray[np.float64],
         times: NDArray[np.float64] | None,
         offsets: NDArray[np.float64] | None = None,
+        *,
+        again: bool = False,
     ) -> Iterator[WatchEvent]:
-        """Take readings, pausing for a snapshot at each multiple of `every`."""
-        every = self._options.every
+        """Take readings, pausing for a snapshot at each multiple of `every`, unless `again`."""
+        every = None if again else self._options.every
         if times is not None:
             sensor.feed.zone = sensor.feed.zone.after(times, offsets)
         if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
@@ -304,11 +320,15 @@ class RecentLeads:
         self._found: LeadLag | None = None
         self._throttle = Throttle(_LEADS_SHARE)
 
-    def learn(self, batch: list[Readings]) -> list[str]:
+    def forget(self, name: str) -> None:
+        """Let a sensor begin again."""
+        self._comparison.forget(name)
+
+    def learn(self, batch: list[Readings], group: FeedGroup) -> list[str]:
         """Take readings, and name the sensors left out. Only the first batch can be refused."""
         if not self._begun:
             self._comparison.expect_room(batch)
-        self._comparison.learn(batch)
+        self._comparison.learn(batch, group)
         self._begun = self._stale = True
         return [each.name for each in batch if each.name not in self._comparison]
 

@@ -9,7 +9,7 @@ import numpy as np
 from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, listing, quote
-from stream_acf.io.sniff.names import find_column, names_counter, names_time
+from stream_acf.io.sniff.names import asked_quantity, find_column, names_counter, names_time
 from stream_acf.io.sniff.times import holds_compact_dates, runs_one_way
 from stream_acf.io.text.cells import Cells, is_number
 
@@ -46,6 +46,8 @@ def find_sensors(
     counters = [at for at in numeric if _counts_rows(cells, at, names[at], named[at])]
     if 0 in numeric and 0 not in counters and not named[0] and _holds_row_names(cells, named):
         counters.insert(0, 0)
+    asked = {at for at in numeric if asked_quantity(names[at], options, by_name=True)}
+    clocks, counters = ([at for at in each if at not in asked] for each in (clocks, counters))
     sensors = [at for at in numeric if at not in {*clocks, *counters}]
     if not sensors and not (empty and any(named[at] for at in empty)):
         sensors, clocks, counters = numeric[-1:], clocks[:-1], counters[:-1]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
-from stream_acf.io.base import InputError
+from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.text.words import UNIT_OF, unit_in, words_of
 
@@ -95,6 +96,20 @@ def names_quantity(name: str) -> bool:
 def same_form(name: str) -> str:
     """Spell alike the names that differ only in how Unicode composes their accents."""
     return unicodedata.normalize("NFC", name)
+
+
+def asked_quantity(name: str, options: ReadOptions, *, by_name: bool = False) -> str | None:
+    """Return what --quantity says of a sensor. A name outranks a kind that is given for all."""
+    pairs = [given.rpartition("=") for given in options.quantity]
+    named = [kind for wanted, _, kind in pairs if wanted and stands_for(name, wanted)]
+    return (named or [kind for wanted, _, kind in pairs if not (wanted or by_name)] or [None])[-1]
+
+
+def stands_for(name: str, wanted: str) -> bool:
+    """Tell whether `wanted` means this sensor. A column's name does under every key and topic."""
+    name, wanted = same_form(name).casefold(), same_form(wanted).casefold()
+    ends = name == wanted or name.endswith((f".{wanted}", f"/{wanted}"))
+    return ends or ("*" in wanted and fnmatchcase(name, wanted))
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +19,7 @@ from stream_acf.io.formats import kinds, parquet
 from stream_acf.io.formats.block import Block, Contents
 from stream_acf.io.formats.json_lines import MANY_FIELDS, count_fields
 from stream_acf.io.formats.stream import Stream, declared
+from stream_acf.io.meanings import FileMeanings, StoredBatches
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
 from stream_acf.io.sniff.spacing import Spacing
@@ -112,6 +114,7 @@ class FileReader:
     def __init__(self, source: WholeFile | Contents, options: ReadOptions) -> None:
         self.options, self._notes = options, Notes()
         self._told: list[Note] = []
+        self._passed = 0.0  # The share of the batches that has been yielded: half of the work.
         self._head, self._count = b"", 0
         self._contents: Contents | None = None
         self._source = None if isinstance(source, Contents) else source
@@ -134,10 +137,25 @@ class FileReader:
         done, total = self._source.progress if self._source else (0, None)
         if total and self._contents and self._contents.size:  # Such a format is not read in order.
             done = round(total * min(self._count / self._contents.size, 1))
-        return done, total
+        return round(done * (1 + self._passed) / 2) if total else done, total
 
     def batches(self) -> Iterator[list[Readings]]:
-        """Yield the readings, oldest first. Each sensor gets many at a time, however many share."""
+        """Yield empty batches while the file is read, and then the readings, oldest first."""
+        meanings = FileMeanings(self.options)
+        with closing(StoredBatches()) as stored:
+            for batch in self._as_written():
+                meanings.observe(batch)
+                stored.append(batch)
+                yield []
+            self._notes.extend(meanings.settle())
+            if meanings.all_hold:
+                self._notes.withdraw("irregular_times")
+            for count, batch in enumerate(stored, 1):
+                self._passed = count / len(stored)
+                yield meanings.apply(batch)
+
+    def _as_written(self) -> Iterator[list[Readings]]:
+        """Give each sensor many readings at a time, however many sensors share the rows."""
         waiting: list[Rows] = []
         count = 0
         for rows in self._rows:
@@ -152,7 +170,6 @@ class FileReader:
                 waiting, count = [], 0
         if waiting:
             yield self._sensors.readings(joined(waiting))
-        self._sensors.remark_on_sentinels()
         self._sensors.remark_on_names()
 
     @property
@@ -394,7 +411,6 @@ class LineReader:
         if self._from_start and self._rows - sum(map(len, parts)) < SAMPLE_ROWS:
             self._head = head_of([self._head, text])
         readings = sensors.readings(joined(parts)) if parts else []
-        sensors.remark_on_sentinels()
         if parser.excess:
             self._notes.warn("too_many_sensors", f"{parser.excess}, so further ones are ignored")
         return readings

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
 from stream_acf.io.notes import Notes, listing
-from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.names import look_alikes
 from stream_acf.io.table.layout import KEY_JOINT
 
@@ -28,13 +27,14 @@ class SensorSplitter:
 
     def __init__(self, parser: RowParser, notes: Notes, state: dict[str, Any] | None = None):
         self._parser, self._notes = parser, notes
-        state = state or {"started": [], "past": [], "sentinels": None}
+        state = state or {"started": [], "past": []}
         self._started = {(int(key), int(column)) for key, column in state["started"]}
         # By key: the rows so far, and the time of the first.
         self._past = {int(key): (int(rows), float(time)) for key, rows, time in state["past"]}
         if not all(0 <= rows < 2**40 for rows, _ in self._past.values()):
             raise ValueError("the stored counts of rows are inconsistent")
-        self._sentinels = Sentinels(state["sentinels"])
+        # Home Assistant's name for the time says that a value is written only when it changes.
+        self._held = any(parser.layout.names[at] == "last_changed" for at, _ in parser.layout.time)
         self._keys: list[str] = []
         self._taken: set[str] = set()
 
@@ -58,10 +58,6 @@ class SensorSplitter:
             )
         return found
 
-    def remark_on_sentinels(self) -> None:
-        """Point out the values that may stand for a missing reading."""
-        self._sentinels.remark(self._notes)
-
     def remark_on_names(self) -> None:
         """Name the columns and keys that never gave a number, and the keys that look alike."""
         layout = self._parser.layout
@@ -80,7 +76,6 @@ class SensorSplitter:
         return {
             "started": [list(each) for each in sorted(self._started)],
             "past": [[key, *past] for key, past in self._past.items()],
-            "sentinels": self._sentinels.state(),
         }
 
     def _add_key(self, key: str) -> None:
@@ -104,18 +99,17 @@ class SensorSplitter:
     ) -> Iterator[Readings]:
         layout = self._parser.layout
         before, since = self._past.get(key, (0, math.nan))
-        for place, (column, values) in enumerate(zip(layout.columns, columns, strict=False)):
+        for column, values in zip(layout.columns, columns, strict=False):
             name = self._name(key, column)
-            self._sentinels.observe(name, values, place)
             if (key, column) in self._started:
-                yield Readings(name, values, times, offsets)
+                yield Readings(name, values, times, offsets, held=self._held)
             elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
                 self._started.add((key, column))
                 if before and times is None:
                     yield Readings(name, np.broadcast_to(np.nan, before), None)
                 elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
                     yield Readings(name, np.array([np.nan]), np.array([since]))
-                yield Readings(name, values, times, offsets)
+                yield Readings(name, values, times, offsets, held=self._held)
         if math.isnan(since) and times is not None:
             since = float(times[np.argmax(np.isfinite(times))])
         self._past[key] = before + count, since

@@ -13,7 +13,6 @@ import numpy as np
 
 from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.notes import Notes
-from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
@@ -43,7 +42,7 @@ class TopicReader:
         covers: Callable[[str], bool] | None = None,
     ) -> None:
         self._covers = covers and lru_cache(_MOST_SENSORS)(covers)
-        self._notes, self._sentinels = Notes(), Sentinels()
+        self._notes = Notes()
         self._options, self._payloads = options, Payloads(options, self._notes)
         self._clocks = UnsureClocks(state["barred"] if state else ())
         self._senders = Senders(self._notes, state["senders"] if state else ())
@@ -56,7 +55,6 @@ class TopicReader:
         self._stamps: defaultdict[str, set[float]] = defaultdict(set)
         self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
         self._sensors_of: dict[str, dict[str, None]] = {}  # The same, by topic.
-        self._places: dict[str, int] = {}  # Each sensor's index in `_sentinels`.
         self._skips = _Skips()
         if state:
             self.step = self.step or state["step"]
@@ -86,11 +84,6 @@ class TopicReader:
         rows, self._waiting = self._waiting, []
         self._stamps.clear()
         columns = _columns(rows) if rows else {}
-        for name, (values, _) in columns.items():
-            if name in self._places or len(self._places) < _MOST_SENSORS:
-                place = self._places.setdefault(name, len(self._places))
-                self._sentinels.observe(name, values, place)
-        self._sentinels.remark(self._notes)
         return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
 
     def pop_repeated(self) -> set[str]:

@@ -1,0 +1,247 @@
+"""What a column is, from its name and its first readings: which quantity, or no sensor at all."""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from stream_acf._util.durations import DAY
+from stream_acf._util.timestamps import PER_SECOND, is_epoch
+from stream_acf.io.sniff.names import names_counter, names_stamp, names_time
+from stream_acf.io.text.words import words_of
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.float64]
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+_DIRECTION = _words(
+    r"wi?nd ?(dir|deg|bearing|angle)\w*|wd(ir)?\d*m?|drct|heading|bearing$|azimuth?|yaw|compass|cog"
+    r"|\w*(direction|richtung|richting|riktning|retning|direcci[oó]n|direzione|dire[cç][aã]o)"
+    r"|kierunek|\w*suunta|направление|\w*[风風]向\w*"
+)
+_ANGLE = _words(r"dd|dir|deg|degrees?|angle|\w*winkel|phase|course|rad|radians?|bearing")
+_SPREAD = _words(r"std|sd|stdev|stddev|sigma|var|error|rate|speed")
+_RADIANS = _words(r"rad|radians?")
+_TOTAL = _words(
+    r"\w*(total|cumul|accum|acumul|z[aä]e?hler|verbrauch|gesamt|ertrag|energ|énerg)\w*|tot|cum|sum"
+    r"|counter|count|(odo)?meter\w*|[kmg]?wh|m3|m³|yield|today|daily|lifetime|index|compteur|contador"
+    r"|contatore|consum\w*|rain\w*|precip\w*|pulses?|steps|bytes|packets|\w*(累计|累積|積算|电量)\w*"
+)
+_LEVEL = _words(
+    r"temp\w*|press\w*|druck|level|volt\w*|humid\w*|rh|soc|batt\w*|price|position|depth|height"
+    r"|altitude|lat|lon|latitude|longitude|co2|weight|speed"
+)
+_ID = re.compile(
+    r"(.+ )?(id|uid|uuid|eui|imei|serial|sn|version|firmware|fw|zip|postcode|mpan|ean)"
+    r"|(.+ )?(serial|station|sensor|device|site|meter|account|batch|lot|order) (no|nr|num|number)"
+    r"|(meter|device|station|sensor|node|site|customer)id|stn|station|site|seriennummer"
+    r"|\w*z[aä]e?hlernummer"
+)
+_STATUS = re.compile(
+    r"(.+ )?(\w*status|\w*code|flags?|qc|qf|qa|mask|estado|statut)( (word|bits|\d+))?"
+    r"|(qc|qf|qn|flag) .+|(data |opc )?quality"
+)
+_LABEL = re.compile(
+    r"(.+ )?(labels?|class|anomaly|changepoint|outlier|attack)|is .+|fault ?(number|type)"
+)
+_CALENDAR = re.compile(r"week(day)?|day ?of ?(week|year|month)|dow|quarter|hour of day")
+_PLACE = re.compile(r"lat|lon|lng|latitude|longitude|elevation")
+_CLOCK = _words(r"uptime( \w+)?|millis|micros|elapsed|clock|ticks|epoch|timestamp")
+_SEQUENCE = re.compile(
+    r"seq(uence)?( (no|nr|num|number))?|f ?cnt|(msg|message|packet) (no|num|number)"
+)
+_CONVERTER = _words(r"adc|dac|raw")
+
+# Set by judgement, and checked by benchmarks/quantities.py.
+_MOST_CODES = 32  # distinct values of a status or a label
+_FEWEST = 10  # Fewer steps agree by chance.
+_MOSTLY = 0.8
+_JITTER = 0.05  # of an interval, between two clocks
+_RISES_IF_NAMED, _RISES = 8, 50  # that show a total
+_LONGEST_TREND = 200  # readings; without a name, fewer that only rise may be a growing level
+_SLIPS_IF_NAMED, _SLIPS = 0.03, 0.005  # its small falls, for each rise
+_RESETS = 0.25  # its large ones: a daily total of daylight hours has about 0.1
+_LONG = 3  # usual intervals, beyond which a log has been silent
+_SILENT = 0.25  # the share of the time that a log on change is silent for, at least
+
+
+class Meaning(NamedTuple):
+    """A quantity as `Feed` takes it, or "none" with the `reason`. `held` is as in `Readings`."""
+
+    quantity: str = "level"
+    held: bool = False
+    reason: str = ""
+
+
+@lru_cache(1024)
+def _spelt(name: str) -> tuple[str, str]:
+    """Return the words of a name, and those of its last part, without a unit in brackets."""
+    last = re.split(r"[./]", re.sub(r"\s*[(\[].*", "", name))[-1]
+    whole, own = (re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", it) for it in (name, last))
+    return " ".join(words_of(whole)), " ".join(words_of(own))
+
+
+def why_no_sensor(name: str, values: Floats, times: Floats | None, *, constant: bool) -> str:
+    """Say what a column is, if it is no sensor. The values alone never show it: one may be stuck.
+
+    `values` has no NaN. `constant` says that no value has differed, also beyond these.
+    """
+    _, own = _spelt(name)
+    if not len(values):
+        return ""
+    if constant and _PLACE.fullmatch(own):
+        return "a fixed position"
+    if _keeps_time(own, values, times):
+        return "a clock"
+    if _ID.fullmatch(own):
+        return "" if (values % 1).any() and not (constant and "version" in own) else "an ID"
+    for pattern, reason in ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date")):
+        if pattern.fullmatch(own) and not (_CONVERTER.search(own) or (values % 1).any()):
+            return reason if pattern is _CALENDAR or len(np.unique(values)) <= _MOST_CODES else ""
+    if len(values) <= _FEWEST:  # Until a stream shows more, only the plainest names count.
+        counts = bool(_SEQUENCE.fullmatch(own))
+    else:
+        named = names_counter(own) or _SEQUENCE.fullmatch(own)
+        counts = bool(named and np.mean(np.diff(values) == 1) >= _MOSTLY)
+    return "a row counter" if counts else ""
+
+
+def _keeps_time(name: str, values: Floats, times: Floats | None) -> bool:
+    """A meter's total may be as large as a time, but does not keep pace with the clock."""
+    scales = [each for each in PER_SECOND.values() if is_epoch(values[0] / each)]
+    if times is None:
+        return False
+    if len(values) <= _FEWEST:
+        return bool(_CLOCK.fullmatch(name)) or any(
+            abs(values[0] / it - times[0]) < DAY for it in scales
+        )
+    if not scales and (_CLOCK.search(name) or names_time(name) or names_stamp(name)):
+        scales = list(PER_SECOND.values())
+    if not scales:
+        return False
+    changes, intervals = np.diff(values), np.diff(times)
+    slack = _JITTER * np.abs(intervals)
+    return any(np.mean(np.abs(changes / it - intervals) < slack) >= _MOSTLY for it in scales)
+
+
+def meaning_of(name: str, values: Floats, times: Floats | None, *, on_change: bool) -> Meaning:
+    """Find the quantity of readings without NaN. `on_change` is what the format says of itself."""
+    words, _ = _spelt(name)
+    if not len(values):
+        return Meaning()
+    with np.errstate(all="ignore"):
+        changes = np.diff(values)
+        held = times is not None and _is_on_change(values, changes, times, said=on_change)
+        if angle := _angle(words, values, changes):
+            return Meaning(angle, held)
+        if _is_total(words, values, changes, times):
+            return Meaning("total", held)
+    return Meaning("state" if held else "level")
+
+
+def often_falls(values: Floats) -> bool:
+    """Tell whether these readings, without NaN, plainly are no running total."""
+    changes = np.diff(values)
+    return bool(np.sum(changes < 0) > max(2 * _RESETS * np.sum(changes > 0), _RISES))
+
+
+def _angle(words: str, values: Floats, changes: Floats) -> str | None:
+    named = _DIRECTION.search(words) and not _SPREAD.search(words)
+    low, high = float(values.min()), float(values.max())
+    hinted = bool(named or _ANGLE.search(words))
+    for kind, turn in (("radians", math.tau), ("angle", 360.0)):
+        start, slack = -turn / 2 if low < 0 else 0, turn / 1000  # Pi may be rounded up.
+        if low < start - slack or high > start + turn + slack:
+            continue
+        if high - low > turn * 0.75 and _wraps(values - start, changes, turn, hinted=hinted):
+            return kind
+        if kind == "radians" and hinted and _RADIANS.search(words) and not _SPREAD.search(words):
+            return kind
+        # A direction with only small numbers is a code for it, or of an unknown unit.
+        if kind == "angle" and named and max(high, -low) > 36:
+            return kind
+    return None
+
+
+def _wraps(values: Floats, changes: Floats, turn: float, *, hinted: bool) -> bool:
+    """Tell whether the values leave at one end and return at the other, by steps like any other."""
+    steps = np.abs(changes)
+    crosses = steps > 0.75 * turn
+    if crosses.sum() < (1 if hinted else 3):
+        return False
+    steps = np.minimum(steps, np.abs(turn - steps))
+    moves = steps[~crosses & (steps > 0)]
+    if len(moves) < _FEWEST or (not hinted and np.median(steps) > turn / 7):
+        return False
+    # A load that switches between 0 and 350 W crosses too, but from the same few values.
+    edges = np.unique(np.append(values[1:][crosses], values[:-1][crosses]))
+    varies = hinted or min(np.sum(edges < turn / 2), np.sum(edges > turn / 2)) > 1
+    spans = hinted or np.any(np.abs(values - turn / 2) < 0.48 * turn)
+    return bool(varies and spans and np.median(steps[crosses]) <= 2.5 * moves.mean())
+
+
+def _is_total(words: str, values: Floats, changes: Floats, times: Floats | None) -> bool:
+    rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
+    if len(rises) < _RISES_IF_NAMED or len(falls) > _RESETS * len(rises) or values.min() < 0:
+        return False
+    named = bool(_TOTAL.search(words))
+    # A fall is a reset if it goes most of the way to zero. One that is soon undone is a drop.
+    slips = np.sum(values[falls + 1] > (0.5 if named else 0.25) * values[falls])
+    if slips > (_SLIPS_IF_NAMED if named else _SLIPS) * len(rises):
+        return False
+    if np.ptp(rises) <= 1e-6 * rises.max() and not np.any(changes == 0):
+        return False  # A ramp has no increments to speak of.
+    if named and not _LEVEL.search(words):
+        return True
+    if len(values) < _LONGEST_TREND or len(rises) < _RISES or _LEVEL.search(words):
+        return False
+    if times is not None and times[-1] - times[0] > 27 * DAY * len(changes):
+        return False  # By the month or the year, prices and populations only rise too.
+    # A smooth curve's steps follow each other, up to the rounding of its last digit.
+    steps = changes[changes >= 0]
+    bends = np.abs(np.diff(steps))
+    if np.quantile(bends, 0.9) > 2.5 * np.diff(np.unique(steps.round(9))).min(initial=np.inf):
+        return bool(bends.mean() > 0.05 * steps.mean())
+    # A coarse total has such steps too, but it stands still for long and then counts on.
+    waits = np.diff(np.flatnonzero(changes > 0))
+    return bool(np.sum(waits[1:] > 2 * _LONG * waits[:-1]) >= _LONG)
+
+
+def _is_on_change(values: Floats, changes: Floats, times: Floats, *, said: bool) -> bool:
+    """Tell whether the silences mean that nothing changed, and not that readings were lost."""
+    intervals = np.diff(times)
+    onward = intervals[intervals > 0]
+    if len(onward) < _FEWEST or onward.max() < 1.5 * onward.min():
+        return False
+    usual = np.quantile(onward, 0.25, method="lower")
+    if usual >= 0.9 * DAY or onward[onward > 1.5 * usual].sum() < _SILENT * onward.sum():
+        return False
+    silences = np.flatnonzero(intervals > _LONG * usual)
+    if said or len(silences) < _LONG:
+        return said
+    steps, repeats = np.abs(changes), np.sum(changes == 0)
+    # It comes back to values so often that it would repeat some, if it were sampled.
+    returns = np.sum((values[2:] == values[:-2]) & (changes[1:] != 0))
+    if returns >= _FEWEST + _FEWEST * repeats and len(silences) >= _FEWEST:
+        return True
+    if repeats > 0.1 * len(changes):
+        return False
+    # A dead band: no change is small.
+    if len(silences) >= 2 * _FEWEST and steps.min() > 0.4 * np.median(steps):
+        return True
+    # It falls silent at a value of rest, at which it is otherwise seldom read.
+    rests = np.abs(values[:-1] - np.median(values[silences])) <= 0.01 * np.ptp(values)
+    longest = silences[intervals[silences] >= np.median(intervals[silences])]
+    often = np.sum(rests[silences]) >= _LONG and rests[longest].mean() >= _MOSTLY
+    silent = intervals > _LONG * usual
+    return bool(often and rests[~silent].mean() < 0.1 and silent[rests].mean() >= 0.5)
