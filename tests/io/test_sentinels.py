@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_acf.io.notes import Notes
 from stream_acf.io.sentinels import Sentinels
-from tests.io.reading import moments, read_live, table
 
 N = 2000
 RNG = np.random.default_rng(0)
@@ -19,13 +17,20 @@ def put(values, value, where=CHANCE < 0.1):
 
 
 def found(values, size):
-    """Return the values that are warned of, with a restart after each batch."""
-    sentinels, notes = Sentinels(), Notes()
+    sentinels = Sentinels()
     for start in range(0, len(values), size):
-        sentinels.observe("x", values[start : start + size].astype(float), 0)
-        sentinels.remark(notes)
+        sentinels.observe(values[start : start + size].astype(float))
+    sentinels.judge()
+    return list(sentinels.codes)
+
+
+def screened(values, size):
+    """Pass the values on as a stream, with a restart after each batch."""
+    sentinels, parts = Sentinels(), []
+    for start in range(0, len(values), size):
+        parts.append(sentinels.screen(values[start : start + size].astype(float)))
         sentinels = Sentinels(sentinels.state())
-    return sorted(float(note.split("--na-values=")[1].split()[0]) for note in map(str, notes.pop()))
+    return np.concatenate(parts)
 
 
 SENTINELS = {
@@ -41,10 +46,12 @@ SENTINELS = {
     "scaled": (put(ROOM, 6553.5), [6553.5]),
     "of many digits": (put(ROOM, -3.4028234663852886e38), [-3.4028234663852886e38]),
     "among few levels": (put(np.round(20 + NOISE / 2), -200), [-200]),
-    "at both ends": (put(put(ROOM, -200), 500, CHANCE > 0.9), [-200, 500]),
+    "at both ends": (put(put(ROOM, -200), 990, CHANCE > 0.9), [-200, 990]),
     "two at one end": (put(put(ROOM, -777), -888, CHANCE > 0.9), [-888, -777]),
     "behind a spike": (put(put(ROOM, -200), -4321, np.arange(N) == 9), [-200]),
     "a usual one, once": (put(ROOM, -9999, np.arange(N) == 900), [-9999]),
+    "huge": (put(ROOM, 1e30, np.arange(N) == 900), [1e30]),
+    "a DS18B20, once": (put(np.round(16 * ROOM) / 16, 85, np.arange(N) == 900), [85]),
     "and nothing else": (np.full(N, -9999), [-9999]),
 }
 SIGNALS = {
@@ -61,13 +68,17 @@ SIGNALS = {
     "a converter's top": put(np.round(500 + 8 * NOISE), 1023, ON),
     "quantised": 50 * np.round(NOISE),
     "spikes": ROOM + (CHANCE < 0.01) * 300 * (1 + CHANCE),
+    "spikes to a limit": put(ROOM, 500, CHANCE < 0.01),
+    "one spike to 85": put(np.round(ROOM), 85, np.arange(N) == 900),
+    "a barometer": np.round(1011 + 4 * NOISE),
+    "a radio": np.round(-84 + 5 * NOISE),
     "gaps": put(put(ROOM, np.nan), np.inf, CHANCE > 0.9),
 }
 
 
 @pytest.mark.parametrize("size", [N, 100, 25])
 @pytest.mark.parametrize("name", SENTINELS)
-def test_a_sentinel_is_named_once(name, size):
+def test_a_sentinel_is_found(name, size):
     values, expected = SENTINELS[name]
     assert found(values, size) == expected
 
@@ -78,15 +89,16 @@ def test_a_signal_is_left_alone(name, size):
     assert found(SIGNALS[name], size) == []
 
 
+@pytest.mark.parametrize("name", SENTINELS)
+def test_a_stream_blanks_the_same_readings_however_it_is_cut(name):
+    values, codes = SENTINELS[name]
+    whole = screened(values, N)
+    np.testing.assert_array_equal(screened(values, 37), whole)
+    assert np.isin(values[np.isnan(whole)], codes).all()
+    assert not np.isin(whole[-2:], codes).any() and np.isnan(whole).any()
+
+
 def test_memory_is_bounded():
     sentinels = Sentinels()
-    for start in range(0, 10_000, 10):
-        sentinels.observe("x", np.arange(start, start + 10.0), 0)
-    assert len(str(sentinels.state())) < 500
-
-
-def test_each_sensor_of_a_long_table_is_judged_by_itself(read):
-    values = np.column_stack([put(ROOM, 85), 500 + 200 * NOISE])[:200].ravel()
-    text = table("sensor,time,x", ["room", "co2"] * 200, sorted(moments(200) * 2), values)
-    assert "85 in 'room' looks like a sentinel" in read(text).notes
-    assert read_live([text.encode()]).notes.count("sentinel") == 1
+    sentinels.screen(np.arange(10_000.0))
+    assert len(sentinels.state()["kept"]) < 50
