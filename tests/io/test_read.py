@@ -39,10 +39,10 @@ def test_notes_are_typed_and_options_take_python_values(path):
     notes = {note.kind: note for note in read(path).notes}
     assert {kind: note.level for kind, note in notes.items()} == {
         "no_time": "info",
-        "sentinel": "warning",
+        "sentinel": "info",
         "garbled_lines": "info",
     }
-    assert notes["sentinel"].text.startswith("-9999 in 'x'")
+    assert notes["sentinel"].text.startswith("took -9999 in 'x'")
     frame = read(path, columns="x", na_values=-9999).to_frame()
     assert list(frame) == ["x"]
     assert frame.index[frame["x"].isna()].tolist() == [50, 51]
@@ -58,7 +58,7 @@ def test_bad_input_and_bad_options_are_refused(path):
 
 
 def test_a_large_table_is_not_held_in_memory(path, monkeypatch):
-    monkeypatch.setattr("stream_acf.io.reading._IN_MEMORY", 2**16)
+    monkeypatch.setattr("stream_acf.io.meanings._IN_MEMORY", 2**16)
     path.write_text("x\n" + table("", series(1000)) * 500)
     read(path)  # so that imports are not counted
     tracemalloc.start()

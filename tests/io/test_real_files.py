@@ -20,7 +20,7 @@ FILES = {
     "nab_machine_temperature.csv": ("5min", 0, "ISO8601", [], {}),
     "nab_speed_t4013.csv": ("5min", 0, "ISO8601", [], {}),
     "skab_anomaly_free.csv": ("1s", 0, "ISO8601", [], {"sep": ";"}),
-    "skab_rotor_imbalance.csv": ("1s", 0, "ISO8601", [], {"sep": ";"}),
+    "skab_rotor_imbalance.csv": ("1s", 0, "ISO8601", ["anomaly", "changepoint"], {"sep": ";"}),
     "toa5_WTC01_Table1.dat": ("15min", 0, "ISO8601", ["RECORD"], {"skiprows": [0, 2, 3]}),
 }
 

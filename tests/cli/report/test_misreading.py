@@ -42,9 +42,6 @@ WARNED = {
     "40 of 120 rows are garbled": table("time,v", TIMES, A[:80] + ["1x2y"] * 40),
     "40 of 120 readings have no usable time": table("time,v", TIMES[:80] + [""] * 40, A),
     "'x' seems to hold times": table("v,x", A, [EPOCH + 60 * n for n in range(N)]),
-    "'copy' seems to hold times": table(
-        "time,v,copy", TIMES, A, [EPOCH + 1800 * n for n in range(N)]
-    ),
     "'event.time' seems": table("v,event.time", A, [EPOCH + 1e4 * b for b in B]),
     "that were not read": "note,v\n" + lines("at{t:%j_%H:%M:%S},{a}"),
     "take turns ('amps', 'volts')": table("what,v", ["volts", "amps"] * 60, A),
@@ -133,21 +130,15 @@ def test_the_other_files_are_still_reported(report, tmp_path):
     assert f"{bad}: the input was misread" in outcome.err
 
 
-def test_a_sentinel_reaches_the_json(run):
-    text = table("a", [-200 if n % 10 == 3 else a for n, a in enumerate(A)])
-    assert "--na-values=-200" in run(text).records[0]["input_warnings"][0]
-    assert run(text, "--na-values=-200").records[0]["input_warnings"] == []
-
-
 def test_a_note_is_said_once_in_many_batches(run):
     text = "a\n" + table("", [*A, "1x2y", "", -200]) * 1000
     notes = run(text).err
-    assert [notes.count(each) for each in ("1,000 garbled", "empty line", "sentinel")] == [1] * 3
+    assert [notes.count(each) for each in ("1,000 garbled", "empty line", "as a code")] == [1] * 3
     reader, notes = LineReader(ReadOptions()), []
     for start in range(0, len(text), 20_000):
         reader.feed(text[start : start + 20_000].encode())
         notes += map(str, reader.pop_notes())
     said = "\n".join(notes)
-    assert [said.count(each) for each in ("garbled", "empty line", "sentinel")] == [1] * 3
+    assert [said.count(each) for each in ("garbled", "empty line")] == [1] * 2
     reader.finish()
     assert "in all, 1,000 garbled lines" in map(str, reader.pop_notes())

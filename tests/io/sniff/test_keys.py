@@ -128,7 +128,7 @@ def test_a_checkpoint_with_a_single_key_resumes_with_it():
     state = reader.state()
     layout = state["rows"]["layout"]
     layout["key"] = layout.pop("keys")[0]
-    del layout["unsaid"], state["stream"], state["sensors"]["sentinels"]["ends"]
+    del layout["unsaid"], state["stream"]
     state["journal"] = {"said": ["warning: hot", "warning: cold"], "told": 1, "tallies": []}
     migrate("position", {"reader": state}, 1)
     assert list(map(str, LineReader.restored(ReadOptions(), state).pop_notes())) == [

@@ -123,11 +123,10 @@ def test_a_header_that_moves_the_columns_is_refused(read):
 
 def test_sentinels(read):
     text = table("a,b", [*A, -9999.0], [*range(980, 1060, 2), 999])
-    assert "-9999 in 'a' looks like a sentinel" in read(text).notes
+    assert "took -9999 in 'a' as a code" in read(text).notes
     assert "'b'" not in read(text).notes
-    result = read(text, na_values=("-9999",))
-    assert_equal(result.values["a"], [*A, nan])
-    assert "sentinel" not in result.notes
+    assert_equal(read(text).values["a"], [*A, nan])
+    assert "as a code" not in read(text, na_values=("-9999",)).notes
 
 
 @pytest.mark.parametrize(
@@ -232,13 +231,15 @@ def test_refusals(read, content, options, message):
         read(content, **options)
 
 
-def test_memory_does_not_grow(tmp_path):
+def test_memory_does_not_grow(tmp_path, monkeypatch):
+    monkeypatch.setattr("stream_acf.io.meanings._IN_MEMORY", 2**16)
+
     def peak(rows):
         path = tmp_path / "long.csv"
         path.write_text(table("ts,x", range(10**9, 10**9 + rows), ["1.5"] * rows))
         tracemalloc.start()
         with open_table(path, ReadOptions()) as source:
-            assert sum(len(batch[0].values) for batch in source.batches()) == rows
+            assert sum(len(it.values) for batch in source.batches() for it in batch) == rows
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

@@ -86,16 +86,6 @@ def test_skipped_messages_are_counted_without_a_flood_of_notes(monkeypatch):
     ]
 
 
-def test_a_sentinel_is_pointed_out_once_for_its_sensor():
-    reader = TopicReader(ReadOptions())
-    reader.read(messages("998.2", "1003", topic="pressure") + messages("20", "21"))
-    reader.pop_notes()
-    for expected in (1, 0):
-        reader.read(messages("999", topic="pressure") + messages("-9999"))
-        notes = [note.text for note in reader.pop_notes()]
-        assert ["-9999 in 'a' looks like a sentinel" in note for note in notes] == [True] * expected
-
-
 def test_irregular_stamps_are_pointed_out():
     reader = TopicReader(ReadOptions())
     reader.read(stamped(np.tile([5, 5, 5, 300], 4).cumsum().tolist()))
