@@ -14,6 +14,7 @@ from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.stream import LongTable, Stream, long_block
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import is_number, read_word
+from stream_acf.io.text.words import is_summary
 
 _HEADER = re.compile(r'(?:"")?([,;\t]?)"?result"?([,;\t])"?table"?\2')
 _ERROR = re.compile(r'(?:"")?[,;\t]?"?error"?(?:[,;\t]"?reference"?)?[,;\t]*')
@@ -118,6 +119,9 @@ class InfluxCsv(Stream):
             raise InputError(f"InfluxDB reports an error on line {number}: {quote(message, 300)}")
         if not cells or len(cells) != len(self._names):
             return False
+        if cells[0] and not self._names[0] and is_summary(line):
+            self._notes.tally("summary_lines", [number])
+            return True
         if self._plan is None:
             self._first = cells
             self._plan = self._planned()

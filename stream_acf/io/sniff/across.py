@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FEWEST_CLOCKS = 4  # columns. Fewer, as at 07:00, 14:00 and 21:00, are not one evenly spaced series.
 _CLOCK = re.compile(
     r"(?i)(?:[^\d]*[\s_(])?(\d\d?(?:[:.h]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m))"
-    r"(?: ?(?:[-–]|to|bis) ?\d\d?[:.h]\d\d\S*(?: [ap]m)?)?(?:[\s)]\D*)?"
+    r"(?:(?: ?(?:[-–_/]|to|bis) ?| )\d\d?[:.h]\d\d\S*(?: [ap]m)?)?(?:[\s)]\D*)?"
 )
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})(?: ?- ?\d\d?)?(\D*)")
 _OF_TIME = re.compile(
@@ -67,12 +67,16 @@ def _months(times: NDArray[np.float64]) -> NDArray[np.datetime64]:
 def _clocks(names: list[str], free: list[int]) -> dict[int, float]:
     """Read names such as 00:30, 1 AM or 00:00-00:15. A span counts by its start."""
     found: dict[int, float] = {}
-    latest = -1.0
     for column in free:
         if match := _CLOCK.fullmatch(names[column]):
             kind, seconds = read_word(with_colons(match[1].lower().replace("h", ":")), ())
-            if kind == CLOCK:  # The last column may be the next midnight, and a day start at 06:00.
-                found[column] = latest = seconds + DAY * (seconds < latest)
+            if kind == CLOCK:
+                found[column] = seconds
+    times = np.array(list(found.values()))
+    # The last column may be the next midnight, and a day may start at 06:00.
+    if len(falls := np.flatnonzero(np.diff(times) < 0)) == 1 and times[-1] <= times[0]:
+        times[falls[0] + 1 :] += DAY
+    found = dict(sorted(zip(found, times.tolist(), strict=True), key=lambda it: it[1]))
     steps = np.diff(list(found.values()))
     even = len(found) >= FEWEST_CLOCKS and steps.min() > 0 and not (steps % steps.min()).any()
     return found if even and steps.sum() <= DAY else {}
@@ -85,6 +89,7 @@ def _numbered(cells: Cells, names: list[str], free: list[int], time: Parts) -> d
         if match := _NUMBERED.fullmatch(names[column]):
             groups.setdefault((match[1], match[3]), {})[column] = int(match[2])
     words, columns = max(groups.items(), key=lambda it: len(it[1]), default=(("", ""), {}))
+    columns = dict(sorted(columns.items(), key=lambda it: it[1]))
     if list(columns.values()) == list(range(1, _LONGEST_MONTH + 1)):
         starts = seconds_of(cells, time)
         starts = starts[np.isfinite(starts)]

@@ -71,3 +71,8 @@ def test_a_total_is_no_record(read):
 def test_an_error_after_the_first_table(read):
     with pytest.raises(InputError, match="InfluxDB reports an error on line 48: 'out of memory'"):
         read(flux("x", TEMP) + "#datatype,string,long\n,error,reference\n,out of memory,576\n")
+
+
+def test_a_total_that_a_spreadsheet_added(read):
+    result = read(flux("temp", TEMP).rstrip() + "\nTotal,,40,,,800,,,\n")
+    assert result.values == {"air,room=101.temp": TEMP}

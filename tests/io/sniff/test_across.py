@@ -19,6 +19,7 @@ FLAT = [x for row in GRID for x in row]
 HOURS = {
     "spans": ([f"{at:02}:00-{(at + 1) % 24:02}:00" for at in range(24)], 0),
     "spaced spans": ([f"{at}:00 - {at + 1}:00" for at in range(24)], 0),
+    "spans without a dash": ([f"{at}:00 {at + 1}:00" for at in range(24)], 0),
     "starts": ([f"{at:02}:00" for at in range(24)], 0),
     "ends": ([f"{at}:00:00" for at in range(1, 25)], 1),
     "ends at 00:00": ([f"{at % 24:02}:00" for at in range(1, 25)], 1),
@@ -46,6 +47,14 @@ def assert_is_the_series(result, name="value", first=0):
 def test_a_day_a_row(read, kind):
     names, first = HOURS[kind]
     assert_is_the_series(read(by_day(names)), first=first)
+
+
+@pytest.mark.parametrize("kind", ["spaced spans", "hour ending"])
+@pytest.mark.parametrize("arranged", [sorted, reversed])
+def test_columns_in_another_order(read, kind, arranged):
+    columns = dict(zip(HOURS[kind][0], zip(*GRID, strict=True), strict=True))
+    names = list(arranged(columns))
+    assert_is_the_series(read(table(",".join(["Day", *names]), DAYS, *map(columns.get, names))))
 
 
 def test_meters_and_totals(read):
