@@ -11,19 +11,14 @@ from stream_acf.io.base import InputError
 from stream_acf.io.text.cells import MOST_COLUMNS
 from stream_acf.io.text.decoding import GARBLED
 
-
-class _Fraction(str):
-    """A number with a point, as JSON has it. In a string, a point may mark thousands."""
-
-    __slots__ = ()
-
-
 MANY_FIELDS = 200  # So many take long to set up, so it pays to look ahead for a refusal.
 _MOST_CELLS = 2**21  # in a piece of converted text, in which each line has a cell for every field
-# Numbers stay text, to be read by the same code as any other cell.
-_decode = json.JSONDecoder(parse_float=_Fraction, parse_int=str, parse_constant=str).decode
+# Numbers stay text, to be read by the same code as any other cell. Fractions come as bytes,
+# to tell them from strings, in which a point may mark thousands.
+_decode = json.JSONDecoder(parse_float=str.encode, parse_int=str, parse_constant=str).decode
 _OPENING = re.compile(rb'\s*(\{\s*("|\}|$)|\[\s*([-\d"{\[].*\]\s*,?\s*$|\{|$))')
 _SPECIAL = re.compile(r'[\t\n"\\\ud800-\udfff]')
+_TOO_MANY = f"the input has more fields than the limit of {MOST_COLUMNS:,}"
 _WORDS = {None: "null", True: "true", False: "false"}
 
 
@@ -32,7 +27,7 @@ def is_json(sample: bytes) -> bool:
     lines = [line for line in sample.split(b"\n", 50)[:50] if line.strip()]
     if not any(_OPENING.match(line) for line in lines[:3]):
         return False
-    records = [record for line in lines if (record := _record(line.decode())) is not None]
+    records = [record for line in lines if (record := _record(line.decode(), set())) is not None]
     unfinished = any(line.rstrip().endswith((b"{", b"[")) for line in lines[1:])
     if (unfinished and 2 * len(records) < len(lines)) or (not records and len(lines) > 2):
         raise InputError("the input is neither a whole JSON document nor JSON Lines")
@@ -47,17 +42,17 @@ def flatten(text: bytes, names: list[str], stored: list[int]) -> Iterator[bytes]
     """
     places = {name: place for place, name in enumerate(names)}
     lines: list[str] = []
-    fractions = set(stored)
+    fractions = {names[at] for at in stored}
 
     def piece() -> bytes:
-        names[:], stored[:] = places, fractions
+        names[:], stored[:] = places, sorted(places[name] for name in fractions & places.keys())
         return "\n".join([*lines, ""]).encode(errors="replace")
 
     for line in text.decode().split("\n")[:-1]:
         if len(lines) * len(places) >= _MOST_CELLS:
             yield piece()
             lines.clear()
-        record = _record(line)
+        record = _record(line, fractions)
         if record is None:
             no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
             lines.append("" if no_data else GARBLED + line.strip().removeprefix(GARBLED))
@@ -66,9 +61,8 @@ def flatten(text: bytes, names: list[str], stored: list[int]) -> Iterator[bytes]
         for name, cell in record.items():
             place = places.setdefault(name, len(places))
             cells[place : place + 1] = [cell]
-            if type(cell) is _Fraction:
-                fractions.add(place)
-        _check_fields(len(places))
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(_TOO_MANY)
         lines.append("\t".join(cells))
     yield piece()
 
@@ -78,14 +72,10 @@ def count_fields(texts: list[bytes], names: list[str]) -> int:
     fields = set(names)
     for text in texts:
         for line in text.decode().split("\n"):
-            fields.update(_record(line) or ())
-        _check_fields(len(fields))
+            fields.update(_record(line, set()) or ())
+        if len(fields) > MOST_COLUMNS:
+            raise InputError(_TOO_MANY)
     return len(fields)
-
-
-def _check_fields(count: int) -> None:
-    if count > MOST_COLUMNS:
-        raise InputError(f"the input has more fields than the limit of {MOST_COLUMNS:,}")
 
 
 def unescaped(cell: str) -> str:
@@ -93,29 +83,35 @@ def unescaped(cell: str) -> str:
     return str(json.loads(cell[1:])) if cell.startswith("\\") else cell
 
 
-def _record(line: str) -> dict[str, str] | None:
+def _record(line: str, fractions: set[str]) -> dict[str, str] | None:
     try:
         value = _decode(line.strip("\x1e \t").removesuffix(","))
         if isinstance(value, list):
             if any(isinstance(each, dict | list) for each in value):
                 return None
             value = {f"column {place}": each for place, each in enumerate(value, 1)}
-        return _cells(value, "", {}) if isinstance(value, dict) else None
+        return _cells(value, "", {}, fractions) if isinstance(value, dict) else None
     except (ValueError, RecursionError):
         return None
 
 
-def _cells(record: dict[str, Any], prefix: str, cells: dict[str, str]) -> dict[str, str]:
+def _cells(
+    record: dict[str, Any], prefix: str, cells: dict[str, str], fractions: set[str]
+) -> dict[str, str]:
     for name, value in record.items():
-        if type(value) is _Fraction:
-            cells[prefix + name] = value
+        if type(value) is bytes:
+            cells[prefix + name] = value.decode()
+            fractions.add(prefix + name)
         elif isinstance(value, str):
             cells[prefix + name] = "\\" + json.dumps(value) if _SPECIAL.search(value) else value
         elif isinstance(value, dict):
-            _cells(value, f"{prefix}{name}.", cells)
+            _cells(value, f"{prefix}{name}.", cells, fractions)
         elif isinstance(value, list):
             _cells(
-                {str(place): each for place, each in enumerate(value)}, f"{prefix}{name}.", cells
+                {str(place): each for place, each in enumerate(value)},
+                f"{prefix}{name}.",
+                cells,
+                fractions,
             )
         else:
             cells[prefix + name] = _WORDS[value]

@@ -148,7 +148,7 @@ def _blocks(rows: Iterator[list[Any]], names: list[str], line: int) -> Iterator[
             return
         columns = {}
         for name, cells in zip(names, zip(*batch, strict=True), strict=True):
-            if dt.time in map(type, cells):
+            if dt.time in set(map(type, cells)):
                 clocks.add(name)
             columns[name] = Column.of(_elapsed(cells) if name in clocks else cells)
         yield Block(columns, np.arange(line, line := line + len(batch)))

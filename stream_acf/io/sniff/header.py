@@ -168,10 +168,14 @@ def find_header(sample: bytes, separator: str, missing: tuple[str, ...]) -> Head
     return Header(names or [""] * width, line, first_line, filled, below)
 
 
+def _or_before(before: str, name: str) -> str:
+    return name or before
+
+
 def _under_spans(names: list[str], above: list[list[str]], row: int, width: int) -> list[str]:
     """Join two rows of names, if each in the upper one spans several in the lower."""
     for upper, lower in pairwise(above[max(row - 1, 0) : row + 2]):
-        spans: list[str] = list(accumulate(upper, lambda last, name: name or last))
+        spans = accumulate(upper, _or_before)
         if not len(names) == len(upper) == len(lower) >= width:
             continue
         joined = [

@@ -136,11 +136,11 @@ def in_digits(word: str) -> str:
         word = unicodedata.normalize("NFKC", word).replace("−", "-").replace("’", "'")
     word = _WEEKDAY.sub("", word.lower().strip(" '[]").removeprefix("=").strip('"'))
     word = word.removesuffix("%").rstrip() or word
-    if negative := _ACCOUNTING.fullmatch(word):
+    if ":" not in word and (negative := _ACCOUNTING.fullmatch(word)):
         return "-" + "".join(negative.groups(""))
-    if elapsed := _ELAPSED.fullmatch(word):
+    if "day" in word and (elapsed := _ELAPSED.fullmatch(word)):
         return f"{24 * int(elapsed[1]) + int(elapsed[2] or 0)}{elapsed[3] or ':00'}"
-    if zoned := _NAMED_OFFSET.search(word):
+    if word.partition(":")[2].strip("0123456789:.") and (zoned := _NAMED_OFFSET.search(word)):
         word = word[: zoned.start()] + zoned["clock"] + zoned["offset"]
     word = _ZONE.sub(lambda zone: f"{_ZONES[zone[1]]:+03d}", word)
     for pattern in _SPELLED:

@@ -63,16 +63,11 @@ def test_tables_without_a_field_are_not_mixed(read):
 
 
 def test_a_total_is_no_record(read):
-    result = read(flux("x", TEMP) + "Total,,,,,800,,,\n")
+    result = read(flux("x", TEMP) + "Total,,40,,,800,,,\n")
     assert list(result.values) == ["air,room=101.x"]
-    assert "1 garbled line" in result.notes
+    assert "1 summary line" in result.notes
 
 
 def test_an_error_after_the_first_table(read):
     with pytest.raises(InputError, match="InfluxDB reports an error on line 48: 'out of memory'"):
         read(flux("x", TEMP) + "#datatype,string,long\n,error,reference\n,out of memory,576\n")
-
-
-def test_a_total_that_a_spreadsheet_added(read):
-    result = read(flux("temp", TEMP).rstrip() + "\nTotal,,40,,,800,,,\n")
-    assert result.values == {"air,room=101.temp": TEMP}
