@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 _ROWS_OF_EACH = 500  # of a later series. Chosen by judgement: ample to show a clash, and quick.
 _IDS_FOLLOWED = 30
+_LONGEST_ROUND = 60  # Seconds to poll the sensors of the first rows in turn. Chosen by judgement.
 # Three rounds of as many sensors as there may be. If the rows do not share their times, the ids are
 # likely to number them, and a tenth of that is looked through.
 _MOST_ROWS_FOR_IDS = 300_000
@@ -226,7 +227,10 @@ def _of_some_sensors(sample: Sample[Any], options: ReadOptions) -> Cells | None:
     column = crowded_ids(cells, layout.names, free) if layout.time else None
     if column is None:
         return None
-    shared = len(np.unique(seconds_of(cells, layout.time))) <= len(cells) / 2
+    times = np.unique(seconds_of(cells, layout.time))
+    shared, rising = len(times) <= len(cells) / 2, (np.diff(cells.values[column]) > 0).all()
+    if rising and not shared and times[-1] - times[0] > _LONGEST_ROUND:
+        return None  # The ids number the rows.
     left = _MOST_ROWS_FOR_IDS if shared else _MOST_ROWS_FOR_IDS // 10
     probe = replace(layout, time=[], dotted=[], sensors=[column])
     followed = slice(1, 1 + _IDS_FOLLOWED)
