@@ -111,6 +111,7 @@ nav:
           - reference/api/clusters.md
       - reference/cli.md
       - reference/input.md
+      - reference/quantities.md
       - reference/formats.md
       - reference/time.md
       - reference/report.md

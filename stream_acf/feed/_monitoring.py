@@ -43,6 +43,7 @@ class Monitoring:
         "_leeway",
         "backlog",
         "found",
+        "holds",
         "is_health",
         "monitor",
         "on_found",
@@ -53,6 +54,7 @@ class Monitoring:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor: Any = monitor
         self.is_health = isinstance(monitor, SensorMonitor)
+        self.holds = False  # Whether its slots hold their value on purpose, and so are never stuck.
         self.found: list[Any] = []
         self.on_found: Callable[[list[Any]], None] | None = None
         self.queue: FitQueue | None = None
@@ -123,6 +125,8 @@ class Monitoring:
         return self.backlog
 
     def _keep(self, found: list[Any]) -> None:
+        if self.holds:
+            found = [event for event in found if event.kind != "stuck"]
         if self.on_found:
             self.on_found(found)
         self.found += found

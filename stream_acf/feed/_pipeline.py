@@ -90,8 +90,6 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
-        if self.quantity and self.quantity.kind == "state":  # Its monitor sees no held value.
-            return self.rhythm
         if shared := getattr(self.health, "rhythm", None):
             self.catch_up()
         return shared or self.rhythm
@@ -141,7 +139,7 @@ class Pipeline(Inlet):
         """Take what a grid has released."""
         for gap, values in slots.runs():
             if gap and self.quantity and len(held := self.quantity.skip(gap)):
-                self._take_converted(held, np.full(len(held), np.nan))
+                self._take_converted(held)
                 gap -= len(held)
             if gap:
                 self._skip(gap)
@@ -158,14 +156,11 @@ class Pipeline(Inlet):
 
     def take(self, values: NDArray[np.float64]) -> None:
         """Take consecutive slots, with NaN at gaps."""
-        converted = self.quantity.push_many(values) if self.quantity else values
-        holds = self.quantity and self.quantity.kind == "state"
-        self._take_converted(converted, values if holds else converted)
+        self._take_converted(self.quantity.push_many(values) if self.quantity else values)
 
-    def _take_converted(self, values: NDArray[np.float64], measured: NDArray[np.float64]) -> None:
-        """Health is judged by what was `measured`, since a value that only holds is not stuck."""
+    def _take_converted(self, values: NDArray[np.float64]) -> None:
         if self.before:
-            self.before.take(measured)
+            self.before.take(values)
         if self.rhythm:
             self.rhythm.update_many(values)
         if self.raw_listeners and len(values):

@@ -78,7 +78,7 @@ class Feed(Stateful):
         What the readings are. A "level" is analysed as it is. An "angle", in degrees, or "radians"
         is unwrapped, and its diagnosis has the circular mean. Of a running "total" the increments
         are analysed; one that a gap, a reset or a drop hides is a gap. A "state" holds until the
-        next reading, for at most 100,000 slots, and a health monitor sees only its readings. Except
+        next reading, for at most 100,000 slots, and is never stuck. Except
         for a level, a slot with several readings takes the last.
     log
         Whether to take each reading's natural logarithm first. A reading of 0 or less is then a
@@ -253,7 +253,12 @@ class Feed(Stateful):
     @property
     def health(self) -> str | None:
         """The `SensorMonitor.state`, such as "ok" or "stuck"; None without a health monitor."""
-        return self._pipeline.health.state if self._pipeline.health else None
+        before = self._pipeline.before
+        state: str | None = before.monitor.state if before else None
+        if before and before.holds and state == "stuck":
+            faults = (event.kind for event in self.episodes if event.severity == "fault")
+            return next(faults, "ok" if before.monitor.baseline <= self.next_slot else "learning")
+        return state
 
     @property
     def learning(self) -> bool:
@@ -269,7 +274,9 @@ class Feed(Stateful):
     @property
     def episodes(self) -> list[Event]:
         """The events that began the open episodes of ill health, the gravest first."""
-        return self._pipeline.health.episodes if self._pipeline.health else []
+        if (before := self._pipeline.before) is None:
+            return []
+        return [it for it in before.monitor.episodes if not (before.holds and it.kind == "stuck")]
 
     def learn_one(self, x: object, t: object = None) -> None:
         """Take one reading.
@@ -686,6 +693,9 @@ class Feed(Stateful):
 
     def _use(self, grid: TimeGrid | None) -> None:
         self._grid, self._pipeline.clock = grid, clock_of(grid) if grid else None
+        if (own := self._pipeline).quantity and own.before:
+            fill = grid.parameters["fill"] if grid else None
+            own.before.holds = own.quantity.kind == "state" or fill == "hold"
 
     def _arguments(self) -> dict[str, Any]:
         pipeline = self._pipeline

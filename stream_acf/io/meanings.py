@@ -202,6 +202,8 @@ class StreamMeanings:
         self._options, self._most, self._table, self._told = options, most, table, 0
         self._columns = {str(each["name"]): _restored(each) for each in state}
         for name in known.keys() - self._columns.keys():
+            if (asked := asked_quantity(name, options)) not in (None, known[name]):
+                raise ValueError(f"{quote(name)} is stored as a {known[name]}, not as {asked}")
             column = self._columns[name] = _Column(0)
             column.meaning, column.due = Meaning(known[name]), 0
         self._changed: dict[str, Meaning] = {}  # What each was when the user was last told.

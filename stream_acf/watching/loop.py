@@ -285,7 +285,7 @@ class Watch:
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             assert self._file is not None
-            raise self._file.refusal(f"its quantities are not valid ({error})") from None
+            raise self._file.refusal(f"its quantities do not fit ({error})") from None
 
     def _open_source(self, start: Checkpoint) -> LiveSource:
         options = self.options

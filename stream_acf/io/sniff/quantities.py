@@ -163,6 +163,8 @@ def _angle(words: str, values: Floats, changes: Floats) -> str | None:
         start, slack = -turn / 2 if low < 0 else 0, turn / 1000  # Pi may be rounded up.
         if low < start - slack or high > start + turn + slack:
             continue
+        if kind == "radians" and not (values % 1).any():
+            continue  # Small counts jump between 0 and 6 too.
         if high - low > turn * 0.75 and _wraps(values - start, changes, turn, hinted=hinted):
             return kind
         if kind == "radians" and hinted and _RADIANS.search(words) and not _SPREAD.search(words):

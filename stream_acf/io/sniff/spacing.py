@@ -170,5 +170,5 @@ def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
     return (
         f"the times are irregular: a step of {step} leaves about "
         f"{share:.0%} of the first slots empty; give a longer --step to "
-        "average the readings, and --fill hold if a value is only written when it changes"
+        "average the readings, or --quantity state if a value is only written when it changes"
     )
