@@ -1,7 +1,8 @@
 """The watch under load: MQTT messages a CPU-second, and a Prometheus scrape of many sensors.
 
 Each subscriber is a process of its own, on a Mosquitto of the benchmark's on loopback that drops
-nothing. Its CPU time is taken from /proc, so this needs Linux; its start is left out.
+nothing. Its CPU time is taken from /proc, so this needs Linux; its start is left out, up to
+the watch's first snapshots, which import SciPy.
 """
 
 import argparse
@@ -18,7 +19,7 @@ import threading
 import time
 import tracemalloc
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,7 @@ PAYLOADS = {
     "JSON": lambda slot, value: json.dumps({"time": 1_700_000_000 + slot, "temp": round(value, 2)}),
 }
 WARM_UP = 20  # messages on each topic
+FIRST_SNAPSHOTS = 7  # seconds
 
 
 @contextmanager
@@ -118,18 +120,29 @@ def publisher(port: int) -> Iterator[socket.socket]:
             reader.join()
 
 
-def rate(port: int, command: list[str], stages: list[list[bytes]], per_second: int) -> float:
-    """Return the messages of the last stage for each CPU-second of the subscriber."""
-    with running(command) as process, publisher(port) as link:
-        await_line(process, "subscribed")
-        for stage in stages:
-            before, start = cpu_seconds(process), time.monotonic()
+def rates(
+    port: int, commands: list[list[str]], stages: list[list[bytes]], per_second: int
+) -> list[float]:
+    """Return the messages of the last stage for each CPU-second of each subscriber.
+
+    They run side by side, so that the machine's other work weighs on all alike.
+    """
+    with ExitStack() as stack:
+        processes = [stack.enter_context(running(command)) for command in commands]
+        link = stack.enter_context(publisher(port))
+        for process in processes:
+            await_line(process, "subscribed")
+        for stage, pause in zip(stages, (0, FIRST_SNAPSHOTS), strict=True):
+            time.sleep(pause)
+            before, start = list(map(cpu_seconds, processes)), time.monotonic()
             each = max(per_second // 1000, 1)
             for sent in range(0, len(stage), each):
                 time.sleep(max(start + sent / per_second - time.monotonic(), 0))
                 link.sendall(b"".join(stage[sent : sent + each]))
-            await_line(process, "'end/")
-        return len(stage) / (cpu_seconds(process) - before)
+            for process in processes:
+                await_line(process, "'end/")
+        pairs = zip(processes, before, strict=True)
+        return [len(stage) / (cpu_seconds(process) - used) for process, used in pairs]
 
 
 def subscribers(port: int, kind: str, qos: int, options: argparse.Namespace) -> list[str]:
@@ -149,10 +162,7 @@ def subscribers(port: int, kind: str, qos: int, options: argparse.Namespace) -> 
         [sys.executable, "-m", "stream_acf", "watch", f"mqtt://127.0.0.1:{port}/#"],
         *([sys.executable, "-c", BARE, str(port), version, *ends] for version in ("5", "3")),
     ]
-    rounds = [
-        [rate(port, command, stages, options.rate) for command in commands]
-        for _ in range(options.rounds)
-    ]
+    rounds = [rates(port, commands, stages, options.rate) for _ in range(options.rounds)]
     ours, *peers = map(statistics.median, zip(*rounds, strict=True))
     beside = [f"{figure(peer)} ({ours / peer:.2f}x)" for peer in peers]
     return [kind, str(qos), figure(ours), *beside]
@@ -202,8 +212,8 @@ def scrapes(sensors: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["mqtt", "scrape"], help="mqtt or scrape")
-    parser.add_argument("--messages", type=int, default=30_000)
-    parser.add_argument("--rate", type=int, default=20_000, help="messages published a second")
+    parser.add_argument("--messages", type=int, default=50_000)
+    parser.add_argument("--rate", type=int, default=10_000, help="messages published a second")
     parser.add_argument("--topics", type=int, default=100)
     parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--sensors", type=int, default=10_000, help="in a scrape")

@@ -62,6 +62,25 @@ groups:
         annotations:
           summary: "stream-acf on {{ $labels.instance }} fell behind, and may have lost readings"
 
+      # A loss during a break is found before the first scrape, so a new counter counts too.
+      - alert: StreamAcfLostMessages
+        expr: |
+          increase(stream_acf_conditions_total{kind=~"messages_lost|queue_full|session_lost"}[15m]) > 0
+            or (stream_acf_conditions_total{kind=~"messages_lost|queue_full|session_lost"} > 0
+              unless stream_acf_conditions_total offset 15m)
+        labels:
+          severity: critical
+        annotations:
+          summary: "stream-acf on {{ $labels.instance }} is missing messages: {{ $labels.kind }}"
+
+      - alert: StreamAcfCondition
+        expr: stream_acf_condition{sensor="", kind!="overloaded"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "stream-acf on {{ $labels.instance }} needs a look: {{ $labels.kind }}"
+
       # Assumes that the scrape job is named stream-acf.
       - alert: StreamAcfDown
         expr: up{job="stream-acf"} == 0

@@ -71,3 +71,20 @@ tests:
         exp_alerts:
           - exp_labels: { sensor: fan, severity: warning }
             exp_annotations: { summary: fan has had five or more faults in an hour }
+  - interval: 1m
+    input_series:
+      - { series: 'stream_acf_conditions_total{instance="p", kind="queue_full"}', values: "1x40" }
+      - { series: 'stream_acf_condition{instance="p", kind="checkpoint_failed"}', values: "0x9 1x30" }
+    alert_rule_test:
+      - { eval_time: 30m, alertname: StreamAcfLostMessages }
+      - { eval_time: 12m, alertname: StreamAcfCondition }
+      - eval_time: 5m
+        alertname: StreamAcfLostMessages
+        exp_alerts:
+          - exp_labels: { instance: p, kind: queue_full, severity: critical }
+            exp_annotations: { summary: "stream-acf on p is missing messages: queue_full" }
+      - eval_time: 20m
+        alertname: StreamAcfCondition
+        exp_alerts:
+          - exp_labels: { instance: p, kind: checkpoint_failed, severity: warning }
+            exp_annotations: { summary: "stream-acf on p needs a look: checkpoint_failed" }

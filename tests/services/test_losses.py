@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from stream_acf import Condition, watch
-from stream_acf.io.sources.mqtt import broker, subscription
+from stream_acf.io.sources.mqtt import broker, pacing, subscription
 from stream_acf.watching.checkpoint import Checkpoint
 from tests.cli.watching import Watch
 from tests.platforms import posix_only
@@ -124,3 +124,19 @@ def test_another_topic_takes_the_place_of_the_checkpoints(mosquitto, subscribe, 
     mosquitto.publish("old/b", [4])
     sent = [line for line in mosquitto.log.read_text().splitlines() if "Sending PUBLISH" in line]
     assert ("old/b" in sent[-1]) != known
+
+
+def test_live_readings_count_again_after_a_full_queue_dropped_the_answer(
+    mosquitto, subscribe, monkeypatch
+):
+    monkeypatch.setattr(pacing, "_OVERDUE_SECONDS", 0.2)
+    first = subscribe(mosquitto.start().url(), durable=True, step="1s")
+    position = first.position()
+    for _ in range(4):
+        mosquitto.publish("a", [b"1".ljust(20_000)] * 499 + [3])
+        values(first, 3)
+    first.close()
+    mosquitto.wait_until_left()
+    second = subscribe(mosquitto.url(), position, step="1s")
+    wait_for(lambda: second.poll(0.05) or "subscribed" in [it.kind for it in second.pop_notes()])
+    wait_for(lambda: mosquitto.publish("a", [2]) or second.poll(0.05))

@@ -283,6 +283,9 @@ class Connection:
                 if awaited:
                     self._changed.notify_all()
             self._probe_pace(now)
+            has_run_dry = len(burst) <= 1 and self._has_room()
+            if has_run_dry and self._backlog.is_overdue(now):
+                self._probe()
         return 0 < len(burst) < _LONGEST_BURST and not pace.narrow
 
     def _probe_pace(self, now: float) -> None:
@@ -386,10 +389,10 @@ class Connection:
             self._tell_loss("session_lost", text)
         self._resumed = True
         self._session += not flags.session_present
+        number = client.subscribe(self._address.topic, qos=1)[1]
         if flags.session_present:
             with self._changed:
-                self._backlog.probed()  # The subscription is the first probe.
-        client.subscribe(self._address.topic, qos=1)
+                self._backlog.probed(number, time.monotonic())  # It is the first probe.
         if self._former_topic:
             self._unsubscription = client.unsubscribe(self._former_topic)[1]
 
@@ -411,7 +414,7 @@ class Connection:
         self._kept_seconds = seconds
 
     def _on_subscribe(
-        self, _: Client, __: object, ___: int, reasons: list[ReasonCode], ____: object
+        self, _: Client, __: object, number: int, reasons: list[ReasonCode], ___: object
     ) -> None:
         topic = self._address.topic
         if reasons[0].is_failure:
@@ -420,7 +423,7 @@ class Connection:
         if reasons[0].value == 0:
             text = "the broker grants only QoS 0, and will not repeat lost messages"
             self._notes.append(Note("session", "info", text))
-        self._on_answer()
+        self._on_answer(number)
 
     def _on_unsubscribe(self, _: Client, __: object, number: int, *___: object) -> None:
         with self._changed:
@@ -429,12 +432,12 @@ class Connection:
             elif self._pace.awaits(number):
                 self._answer = number
             else:
-                self._on_answer()
+                self._on_answer(number)
 
-    def _on_answer(self) -> None:
+    def _on_answer(self, number: int) -> None:
         """Probe until the backlog has come, unless it is the caller who makes room for it."""
         with self._changed:
-            if self._backlog.answered() and not self.holds:
+            if self._backlog.answered(number) and not self.holds:
                 self._probe()
             elif not self._subscribed:
                 again = " again" if self._outage else ""
@@ -447,8 +450,7 @@ class Connection:
                 self._changed.notify_all()
 
     def _probe(self) -> None:
-        self._backlog.probed()
-        self._send_probe()
+        self._backlog.probed(self._send_probe(), time.monotonic())
 
     def _send_probe(self) -> int | None:
         topic = f"{_PROBE}/2" if self._address.topic == _PROBE else _PROBE

@@ -30,6 +30,7 @@ _PACKET_BYTES = 16  # counted for each message, besides its topic and payload
 _WIDE = 128  # unacknowledged messages; brokers' defaults are from 10 to 100
 _PACKET_NUMBERS = 2**16 - 1
 _TRUSTED_RUN = 20  # packet numbers in a row; a queue that overflows is longer
+_OVERDUE_SECONDS = 2.0
 _LOSS_SECONDS = 5.0  # Losses that follow one that has been told are summed for this long.
 
 
@@ -204,24 +205,33 @@ class Backlog:
     """Tells the messages that waited at the broker from live ones, on one connection."""
 
     def __init__(self) -> None:
-        self._probes = self._count = self._previous = 0
+        self._probes: list[int] = []  # Those without an answer, oldest first.
+        self._count = self._previous = 0
+        self._probed_at = 0.0
 
     @property
     def draining(self) -> bool:
         """Whether a message that arrives now has probably waited."""
-        return self._probes > 0
+        return bool(self._probes)
 
-    def probed(self) -> None:
+    def is_overdue(self, now: float) -> bool:
+        """Return whether an answer may be lost: a full queue drops those too."""
+        return self.draining and now - self._probed_at >= _OVERDUE_SECONDS
+
+    def probed(self, number: int | None, now: float) -> None:
         """Note that a probe is being sent."""
-        self._probes += 1
+        if number:
+            self._probes.append(number)
+            self._probed_at = now
 
     def received(self) -> None:
         """Count a message that takes up room until it is acknowledged."""
         self._count += 1
 
-    def answered(self) -> bool:
+    def answered(self, number: int) -> bool:
         """Note a probe's answer. Return whether the broker filled all the room that it had."""
-        self._probes = max(self._probes - 1, 0)
+        if number in self._probes:
+            del self._probes[: self._probes.index(number) + 1]
         full = self._count >= max(self._previous, 1)
         self._previous, self._count = self._count, 0
         return full

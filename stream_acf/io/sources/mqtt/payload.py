@@ -135,7 +135,9 @@ class Payloads:
             if fields.get(options.key) is None:
                 return None
             key = str(fields[options.key])
-        if clocks:
+        if len(clocks) == 1 and not (self._time or is_unsure(clocks[0])):
+            stamp_field, stamp = clocks[0], stamps.counted(clocks[0], fields[clocks[0]])
+        if clocks and stamp is None:
             stamp_field, stamp = stamps.find({name: fields[name] for name in clocks}, "", ())
         if (stamp is None) if self._time else (stamp_field and is_unsure(stamp_field)):
             return None

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from stream_acf.io.notes import Notes, quote
-from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Marks
+from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Marks, Message
 from stream_acf.io.sources.mqtt.stamps import is_reception
 from stream_acf.io.text.words import words_of
 
@@ -27,6 +27,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*")
 # Set by judgement. A message that is sent again returns to its id once, and a counter of
 # messages comes round after 256 or more.
 _RETURNS, _MOST_SEEN = 4, 100
+_LONGEST_TURN = 3  # messages; a text that stays for longer may be one sensor's state
 _MOST_FOLLOWED = 200_000
 # A value is steady, and no longer only cached, once it has come this often, and so many times as
 # often as its earlier values did. For a cached one, the chance of that is about exp(-10).
@@ -75,6 +76,7 @@ class _Turns:
     plain: str | None  # Its readings keep the name without it.
     split: bool = False
     returns: int = 0
+    length: int = 1  # of the present turn, in messages, up to one too many
     seen: list[str] = field(default_factory=list)  # in the order of their latest turns
 
 
@@ -86,18 +88,22 @@ class Senders:
 
     def __init__(self, notes: Notes, state: Iterable[Any] = ()) -> None:
         self._notes = notes
+        self._message: Message | None = None  # the latest
         self._turns: dict[tuple[str, str, str], _Turns] = {}
-        for (owner, start, name), plain, split, returns, seen in state:
-            turns = _Turns(plain and str(plain), bool(split), int(returns), [*map(str, seen)])
+        for (owner, start, name), plain, split, returns, length, seen in state:
+            turns = _Turns(
+                plain and str(plain), bool(split), int(returns), int(length), [*map(str, seen)]
+            )
             self._turns[str(owner), str(start), str(name)] = turns
 
     def apart(
-        self, owner: str, marks: Marks, values: Iterable[tuple[str, float]]
+        self, message: Message, owner: str, marks: Marks, values: Iterable[tuple[str, float]]
     ) -> list[tuple[str, float]]:
         """Return the values of a topic or a key under names that no other sensor has."""
         sender, used = "", []
+        is_new, self._message = message is not self._message, message
         for name, text in marks.senders:
-            if self._is_apart((owner, sender, name), text):
+            if self._is_apart((owner, sender, name), text, is_new=is_new):
                 sender += f"{name}={text}." if text.isdigit() else f"{text}."
                 used.append(name)
         named = []
@@ -117,7 +123,7 @@ class Senders:
         """Return the plain values that the constructor takes."""
         return [[list(scope), *astuple(turns)] for scope, turns in self._turns.items()]
 
-    def _is_apart(self, scope: tuple[str, str, str], text: str) -> bool:
+    def _is_apart(self, scope: tuple[str, str, str], text: str, *, is_new: bool = False) -> bool:
         """Follow a text. Its scope is the owner, the name so far, and its field ("" for a unit)."""
         owner, _, name = scope
         if (turns := self._turns.get(scope)) is None:
@@ -131,16 +137,19 @@ class Senders:
                 self._tell(owner, name, f"{quote(turns.seen[0])} keeps the name that it had")
             else:
                 self._follow(owner, name, turns, text)
+        elif is_new and turns.length <= _LONGEST_TURN:
+            turns.length += 1
         return turns.split and text != turns.plain
 
     def _follow(self, owner: str, name: str, turns: _Turns, text: str) -> None:
         if text in turns.seen:
             turns.seen.remove(text)
-            turns.returns += 1
+            turns.returns += turns.length <= _LONGEST_TURN
         elif len(turns.seen) >= _MOST_SEEN:
             del turns.seen[0]
             turns.returns = 0
         turns.seen.append(text)
+        turns.length = 1
         if turns.returns >= _RETURNS:
             turns.plain, turns.split, turns.seen = None, True, []
             fate = "their first few readings stay mixed under the old names (--key avoids that)"

@@ -78,6 +78,15 @@ class StampFinder:
                 raise _no_date(name.lower())
         return None, None
 
+    def counted(self, name: str, leaf: object) -> float | None:
+        """Return the seconds of a count near the field's recent ones, whose unit is known."""
+        counter = self._counters.get(name)
+        if counter and (isinstance(leaf, float) or (isinstance(leaf, str) and leaf.isdecimal())):
+            recent, per_second, _ = counter
+            if abs((count := float(leaf)) - recent) < DAY * per_second:
+                return count / per_second
+        return None
+
     def is_clock(self, name: str, leaf: object) -> bool:
         """Tell whether a field holds some other time, and so is no reading."""
         return _names_clock(name) and (is_reception(name) or _is_moment(self._read(name, leaf)))
@@ -85,11 +94,10 @@ class StampFinder:
     def _read(self, name: str, leaf: object) -> Stamp:
         if not (isinstance(leaf, float) or (isinstance(leaf, str) and len(leaf) <= LONGEST_WORD)):
             return Stamp(math.nan, None)
+        if (seconds := self.counted(name, leaf)) is not None:
+            return Stamp(seconds, self._counters[name][2])
         count = float(leaf) if isinstance(leaf, float) or leaf.isdecimal() else math.nan
-        if counter := self._counters.get(name):
-            recent, per_second, unit = counter
-            if abs(count - recent) < DAY * per_second:  # To find the unit again would be slow.
-                return Stamp(count / per_second, unit)
+        counter = self._counters.get(name)
         stamp = read_time(leaf, name.rpartition(".")[2], self._options)
         counts = stamp.unit in _COUNTED and _is_moment(stamp) and count > 0
         if stamp.unit and counts and (counter or len(self._counters) < _MOST_WATCHED):

@@ -133,7 +133,7 @@ class TopicReader:
             return None
         rows, topic = [], message.topic
         if marks:
-            values = self._senders.apart(key or topic, marks, values)
+            values = self._senders.apart(message, key or topic, marks, values)
         for field, value in values:
             name = self._name(topic, key, field)
             if (known := self._topics.get(name)) == topic:
@@ -204,7 +204,7 @@ class TopicReader:
         rows = []
         values = list(record.values.items())
         if record.marks:
-            values = self._senders.apart(record.key or message.topic, record.marks, values)
+            values = self._senders.apart(message, record.key or message.topic, record.marks, values)
         for field, value in values:
             name = self._name(message.topic, record.key, field)
             # Only a number makes a sensor: an empty field may be one that never holds any.

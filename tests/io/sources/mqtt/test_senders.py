@@ -109,6 +109,7 @@ def test_an_id_names_a_sender_once_it_keeps_coming_back():
         lambda n: {"id": n % 256},
         lambda n: {"id": n - 2 * (n % 300 == 9)},  # Now and then one is sent again.
         lambda n: {"state": "ab"[n % 2], "sensor": n % 3, "wifi": {"channel": n % 2}},
+        lambda n: {"phase": ["heating", "cooling"][n // 20 % 2]},
         lambda n: {"rxInfo": [{"id": "ab"[n % 2]}]},
     ],
 )
