@@ -77,32 +77,70 @@ QUANTITIES = {
     "radians, nameless": (NAMELESS, "radians", lambda r, n: angle(r, n, 2 * np.pi, -np.pi)),
     "meter, named": (TOTALS, "total", lambda r, n: np.round(8000 + use(r, n).cumsum(), 2)),
     "meter, nameless": (NAMELESS, "total", lambda r, n: np.round(8000 + use(r, n).cumsum(), 2)),
-    "meter that drops to 0": (NAMELESS, "total", lambda r, n: put(r, 8000 + use(r, n).cumsum(), 0, 4)),
-    "meter that rolls over": (NAMELESS, "total", lambda r, n: np.round(20 * use(r, n).cumsum()) % 2**16),
+    "meter that drops to 0": (
+        NAMELESS,
+        "total",
+        lambda r, n: put(r, 8000 + use(r, n).cumsum(), 0, 4),
+    ),
+    "meter that rolls over": (
+        NAMELESS,
+        "total",
+        lambda r, n: np.round(20 * use(r, n).cumsum()) % 2**16,
+    ),
     "coarse total, named": (TOTALS, "total", lambda r, n: np.floor(500 + sun(r, n).cumsum())),
     "coarse total, nameless": (NAMELESS, "total", lambda r, n: np.floor(500 + sun(r, n).cumsum())),
-    "daily total": (NAMELESS, "total", lambda r, n: sun(r, n).reshape(-1, 96).cumsum(1).ravel().round(2)),
+    "daily total": (
+        NAMELESS,
+        "total",
+        lambda r, n: sun(r, n).reshape(-1, 96).cumsum(1).ravel().round(2),
+    ),
     "load on change": (NAMELESS, "state", lambda r, n: on_change(load(r, 4 * n, 1800, 20))),
     "switch on change": (NAMELESS, "state", lambda r, n: on_change(1.0 * (ar(r, 4 * n) > 0))),
-    "thermometer on change": (NAMELESS, "state", lambda r, n: on_change(np.round(20 + ar(r, 4 * n, 0.99)))),
+    "thermometer on change": (
+        NAMELESS,
+        "state",
+        lambda r, n: on_change(np.round(20 + ar(r, 4 * n, 0.99))),
+    ),
     "dead band": (NAMELESS, "state", lambda r, n: on_change(ar(r, 4 * n, 0.99), 0.4)),
     "room": (NAMELESS, "level", room),
     "noise from 0 to 360": (NAMELESS, "level", lambda r, n: r.uniform(0, 360, n)),
     "load of 350 W": (NAMELESS, "level", lambda r, n: load(r, n, 350, 2) + r.integers(0, 4, n)),
-    "pump of 6 bar": (NAMELESS, "level", lambda r, n: (load(r, n, 600, 5) + r.integers(0, 9, n)) / 100),
+    "pump of 6 bar": (
+        NAMELESS,
+        "level",
+        lambda r, n: (load(r, n, 600, 5) + r.integers(0, 9, n)) / 100,
+    ),
     "use in each interval": (TOTALS, "level", use),
     "sun in each interval": (TOTALS, "level", lambda r, n: daylight(n).round(3)),
-    "rain in each interval": (["rain"], "level", lambda r, n: np.maximum(np.round(5 * ar(r, n) - 6), 0)),
-    "warming": (NAMELESS, "level", lambda r, n: np.round(90 - 70 * np.exp(-np.arange(n) / r.uniform(100, 2000)), r.integers(1, 4))),
-    "slow wave": (NAMELESS, "level", lambda r, n: np.round(50 + 40 * np.sin(np.arange(n) / r.uniform(100, 900)), 2)),
+    "rain in each interval": (
+        ["rain"],
+        "level",
+        lambda r, n: np.maximum(np.round(5 * ar(r, n) - 6), 0),
+    ),
+    "warming": (
+        NAMELESS,
+        "level",
+        lambda r, n: np.round(
+            90 - 70 * np.exp(-np.arange(n) / r.uniform(100, 2000)), r.integers(1, 4)
+        ),
+    ),
+    "slow wave": (
+        NAMELESS,
+        "level",
+        lambda r, n: np.round(50 + 40 * np.sin(np.arange(n) / r.uniform(100, 900)), 2),
+    ),
     "noisy trend": (NAMELESS, "level", lambda r, n: 10 + np.arange(n) + r.normal(size=n)),
     "random walk with drift": (NAMELESS, "level", lambda r, n: 50 + r.normal(1, 1, n).cumsum()),
     "sawtooth": (NAMELESS, "level", lambda r, n: np.arange(n) % r.integers(20, 200) * 0.5),
-    "stuck or coarse": (NAMELESS, "level", lambda r, n: np.round(40417733 + r.choice([0, 0.4]) * ar(r, n))),
+    "stuck or coarse": (
+        NAMELESS,
+        "level",
+        lambda r, n: np.round(40417733 + r.choice([0, 0.4]) * ar(r, n)),
+    ),
     "room with outages": (NAMELESS, "level", lambda r, n: outages(r, room(r, n))),
     "load with outages": (NAMELESS, "level", lambda r, n: outages(r, load(r, n, 1800, 20))),
     "uneven sender": (NAMELESS, "level", lambda r, n: (room(r, n), r.exponential(60, n).cumsum())),
-}  # fmt: skip
+}
 # Each case gives values, and the number among them that is a code, or None.
 MISSING = {
     "a usual code, once": lambda r, n: (put(r, room(r, n), code := r.choice(CODES), 1), code),
@@ -119,7 +157,7 @@ MISSING = {
     "long-tailed counts": lambda r, n: (np.round(np.exp(4 + r.normal(size=n))), None),
     "a load of 999 W": lambda r, n: (load(r, n, 1000, 3), None),
     "a battery at its limit": lambda r, n: (np.minimum(load(r, n, -3000, 0), 0) + 0.0, None),
-}  # fmt: skip
+}
 
 
 def passed(name, values, times):

@@ -130,7 +130,7 @@ class Settings:
             quantity == "level" or not asked_quantity(readings.name, self.read)
         ):
             return None
-        parameters = template.parameters | {"quantity": quantity}
+        parameters: dict[str, Any] = template.parameters | {"quantity": quantity}
         if readings.held and not self.fill and (grid := parameters["step"]):
             parameters["step"] = TimeGrid(**grid.parameters | {"fill": "hold"})
         return Feed(**parameters)

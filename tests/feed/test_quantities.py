@@ -71,7 +71,7 @@ def test_a_state_holds_and_is_not_stuck():
 
 
 def test_a_state_holds_the_last_reading_of_a_slot_and_not_for_ever():
-    feed, seen = slots("state", [2000, 0, 5, 6], [0, 0.2, 3e5, 3e5 + 1], step=1)
+    _, seen = slots("state", [2000, 0, 5, 6], [0, 0.2, 3e5, 3e5 + 1], step=1)
     assert not seen[:100_001].any() and np.isnan(seen[100_001:-2]).all()
 
 

@@ -102,7 +102,8 @@ def asked_quantity(name: str, options: ReadOptions, *, by_name: bool = False) ->
     """Return what --quantity says of a sensor. A name outranks a kind that is given for all."""
     pairs = [given.rpartition("=") for given in options.quantity]
     named = [kind for wanted, _, kind in pairs if wanted and stands_for(name, wanted)]
-    return (named or [kind for wanted, _, kind in pairs if not (wanted or by_name)] or [None])[-1]
+    kinds = named or [kind for wanted, _, kind in pairs if not (wanted or by_name)]
+    return kinds[-1] if kinds else None
 
 
 def stands_for(name: str, wanted: str) -> bool:
