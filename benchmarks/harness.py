@@ -1,6 +1,7 @@
 """What the benchmarks share: timing beside a peer, tables, and a line about the hardware."""
 
 import gc
+import math
 import os
 import platform
 import statistics
@@ -12,6 +13,8 @@ from pathlib import Path
 
 from stream_acf._core import dispatch
 
+SHORTEST_RUN = 0.02  # Seconds. A shorter one mostly measures cold caches.
+
 
 @dataclass(frozen=True)
 class Job:
@@ -21,12 +24,32 @@ class Job:
     prepare: Callable[[], Callable[[], object]]
     units: int
 
-    def seconds_per_unit(self) -> float:
+    def seconds_per_unit(self, clock: Callable[[], float] = time.perf_counter) -> float:
         run = self.prepare()
         gc.collect()
-        start = time.perf_counter()
+        start = clock()
         run()
-        return (time.perf_counter() - start) / self.units
+        return (clock() - start) / self.units
+
+
+def cpu_time() -> float:
+    """The processor time of this process, and of the commands that it has waited for."""
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
+
+
+def repeated(name: str, work: Callable[[], object], units: int = 1) -> Job:
+    """A job that calls `work`, which does so many units, often enough to be timed."""
+    work()  # warms caches and lazy imports
+    start = cpu_time()
+    work()
+    calls = math.ceil(SHORTEST_RUN / max(cpu_time() - start, 1e-6))
+
+    def run() -> None:
+        for _ in range(calls):
+            work()
+
+    return Job(name, lambda: run, units * calls)
 
 
 @dataclass(frozen=True)
@@ -39,18 +62,23 @@ class Row:
     goal: float | None = None
 
 
-def measure(row: Row, rounds: int) -> list[str]:
+def in_turns(
+    row: Row, rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> tuple[list[float], list[float]]:
     """Time both jobs in turns, so that a change in the machine's speed falls on both."""
     ours: list[float] = []
     peer: list[float] = []
     turns = [(row.ours, ours), (row.peer, peer)]
-    for job, _ in turns:
-        job.seconds_per_unit()  # warms caches and lazy imports
     for _ in range(rounds):
         for job, times in turns:
-            times.append(job.seconds_per_unit())
+            times.append(job.seconds_per_unit(clock))
         turns.reverse()
+    return ours, peer
 
+
+def measure(row: Row, rounds: int) -> list[str]:
+    in_turns(row, 1)  # warms caches and lazy imports
+    ours, peer = in_turns(row, rounds)
     ratios = [theirs / mine for mine, theirs in zip(ours, peer, strict=True)]
     ratio = statistics.median(ratios)
     return [
