@@ -1,8 +1,9 @@
 """The watch under load: MQTT messages a CPU-second, and a Prometheus scrape of many sensors.
 
 Each subscriber is a process of its own, on a Mosquitto of the benchmark's on loopback that drops
-nothing. Its CPU time is taken from /proc, so this needs Linux; its start is left out, up to
-the watch's first snapshots, which import SciPy.
+nothing. Its CPU time is taken from /proc, so this needs Linux; its start is left out: the
+first snapshots, which import SciPy, and the warm-up, in which the watch learns each new sensor.
+`--warm-up 20` counts that learning too.
 """
 
 import argparse
@@ -51,7 +52,6 @@ PAYLOADS = {
     "a number": lambda slot, value: f"{value:.2f}",
     "JSON": lambda slot, value: json.dumps({"time": 1_700_000_000 + slot, "temp": round(value, 2)}),
 }
-WARM_UP = 20  # messages on each topic
 FIRST_SNAPSHOTS = 7  # seconds
 
 
@@ -146,7 +146,7 @@ def rates(
 
 
 def subscribers(port: int, kind: str, qos: int, options: argparse.Namespace) -> list[str]:
-    topics, warm = options.topics, WARM_UP * options.topics
+    topics, warm = options.topics, options.warm_up * options.topics
     values = np.random.default_rng(0).normal(20, 1, warm + options.messages).tolist()
     messages = [
         (f"plant/{n % topics}", PAYLOADS[kind](n // topics, value))
@@ -215,6 +215,7 @@ def main() -> None:
     parser.add_argument("--messages", type=int, default=50_000)
     parser.add_argument("--rate", type=int, default=10_000, help="messages published a second")
     parser.add_argument("--topics", type=int, default=100)
+    parser.add_argument("--warm-up", type=int, default=1000, help="messages on each topic")
     parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--sensors", type=int, default=10_000, help="in a scrape")
     options = parser.parse_args()
