@@ -12,6 +12,8 @@ import numpy as np
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
+    from datetime import datetime
+
     from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
@@ -145,17 +147,20 @@ class Forecast:
         The prediction limits, which hold for each slot by itself.
     reason
         Why the figures cannot be trusted, or are NaN; empty if no cause is known.
+    times
+        The datetime of each slot, from `Diagnosis.forecast` and `analyse`; None without times.
 
     Examples
     --------
     >>> Forecast(np.array([5.0]), np.array([4.0]), np.array([6.0])).to_dict()
-    {'mean': [5.0], 'lower': [4.0], 'upper': [6.0], 'reason': ''}
+    {'mean': [5.0], 'lower': [4.0], 'upper': [6.0], 'reason': '', 'times': None}
     """
 
     mean: NDArray[np.float64]
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
     reason: str = ""
+    times: tuple[datetime, ...] | None = None
 
     def __post_init__(self) -> None:
         for name in ("mean", "lower", "upper"):
@@ -167,7 +172,8 @@ class Forecast:
         """Return the attributes as plain values that JSON can hold, with None for NaN."""
         rows = {"mean": self.mean, "lower": self.lower, "upper": self.upper}
         plain = {name: list(map(_plain, row.tolist())) for name, row in rows.items()}
-        return {**plain, "reason": self.reason}
+        times = self.times and [time.isoformat() for time in self.times]
+        return {**plain, "reason": self.reason, "times": times}
 
 
 @record

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.monitors import Monitor
 
+LAGS = 20
 POLICIES = ("impute", "pairwise", "conservative", "drop")
 _BASELINES = range(30, 10**6 + 1)
 
@@ -33,7 +34,7 @@ class Settings:
     """The shared flags. `nlags`, `window`, `half_life` and `baseline` are slots, or a time."""
 
     read: ReadOptions = field(default_factory=ReadOptions)
-    nlags: int | str = 20
+    nlags: int | str | None = None  # A report then shows more than `LAGS` where a cycle needs them.
     window: int | str | None = None
     half_life: float | str | None = None
     lateness: str | None = None
@@ -70,13 +71,13 @@ class Settings:
         checks.choice("--method", self.method, METHODS)
         if self.window is not None and self.half_life is not None:
             raise ValueError("give --window or --half-life, not both")
+        nlags = 1 if isinstance(self.nlags, str) else self.nlags or LAGS
         if isinstance(self.window, int):
-            nlags = self.nlags if isinstance(self.nlags, int) else 1
             checks.window_size(self.window, nlags, "--window")
         if isinstance(self.half_life, float):
             checks.real("--half-life", self.half_life, 0)
         if isinstance(self.baseline, int):
-            _checked_baseline(self.baseline, self.nlags if isinstance(self.nlags, int) else 1)
+            _checked_baseline(self.baseline, nlags)
 
     def template(
         self,
@@ -94,7 +95,7 @@ class Settings:
             flag = "--fill" if self.fill else "--lateness"
             raise ValueError(f"{flag} needs times, and the input has none: see --time")
         step = grid.step if grid else self.read.step
-        nlags = lags_in_slots(self.nlags, step)
+        nlags = lags_in_slots(self.nlags or LAGS, step)
         window = in_slots("--window", self.window, step, whole=True)
         if window is not None:
             given = f"--window {self.window}, counted in steps of {step},"

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike, NDArray
 
+    from stream_acf._derived.units import Units
     from stream_acf.results import (
         ARModel,
         Forecast,
@@ -62,7 +63,8 @@ class Snapshot(Estimate, Stateful):
     ARModel(order=1, coefficients=array([0.5]), sigma2=3.0)
     """
 
-    __slots__ = ()
+    __slots__ = ("_units",)  # Set only by `with_units`, since compiled code makes snapshots.
+    _units: Units
     _KIND = "Snapshot"
 
     @classmethod
@@ -114,6 +116,7 @@ class Snapshot(Estimate, Stateful):
                 "squares": pairs,
                 "ends": None,
                 "completed": None,
+                "units": None,
             }
         )
 
@@ -509,7 +512,10 @@ class Snapshot(Estimate, Stateful):
         persistent series.
 
         The forecasts return to the mean in view. For a series that trends or shifts its level,
-        use a window or a half-life, or `stream_acf.river.ARForecaster`.
+        use a window or a half-life, or `Diagnosis.forecast`, which also uses cycles.
+
+        A snapshot from `analyse` forecasts the readings themselves, with their times: it undoes the
+        differences and the logarithms.
 
         Parameters
         ----------
@@ -537,9 +543,13 @@ class Snapshot(Estimate, Stateful):
         >>> correlogram.get().forecast(3).mean.round(1)
         array([6., 1., 2.])
         """
-        from stream_acf._derived.forecast import checked_horizon, forecast
+        from stream_acf._derived.forecast import checked_horizon, forecast_of
 
-        return forecast(self, checked_horizon(horizon), checks.real("alpha", alpha, 0, 1))
+        asked = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
+        units: Units | None = getattr(self, "_units", None)
+        if units is None:
+            return forecast_of(self, *asked)
+        return units.finish(forecast_of(self, *asked, units.levels, units.diff))
 
     def mean_error(self, alpha: float = 0.05) -> MeanError:
         """Return the error of `mean`, allowing for the correlation of the samples.
@@ -630,6 +640,25 @@ class Snapshot(Estimate, Stateful):
         from stream_acf._derived.display import html
 
         return html(self)
+
+    def _export(self) -> dict[str, Any]:
+        units = getattr(self, "_units", None)
+        return super()._export() | {"units": units and units.state()}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        snapshot = super()._restore(state)
+        if state["units"] is not None:
+            from stream_acf._derived.units import Units
+
+            snapshot._units = Units.restored(state["units"])
+        return snapshot
+
+
+def with_units(snapshot: Snapshot, units: Units) -> Snapshot:
+    """Tell a snapshot that nobody else holds how its series was made from the readings."""
+    snapshot._units = units
+    return snapshot
 
 
 def _order_and_method(order: _Order | str, method: str, *more: str) -> tuple[_Order | None, str]:

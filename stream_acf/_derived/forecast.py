@@ -71,17 +71,70 @@ def without_bias(pacf: NDArray[np.float64], n: float) -> NDArray[np.float64]:
     return pacf
 
 
-def forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
-    """Return `Snapshot.forecast`."""
+def forecast_of(
+    snapshot: Estimate,
+    horizon: int,
+    alpha: float,
+    levels: NDArray[np.float64] | None = None,
+    diff: tuple[int, ...] = (),
+) -> Forecast:
+    """Forecast a snapshot's series or, if it is their differences at some lags, the `levels`."""
+    own = _forecast(snapshot, 1 if diff else horizon, alpha)
+    if levels is None or not diff:
+        return own
+    if math.isnan(own.mean[0]):
+        return undefined(horizon, own.reason)
+    return _integrated(snapshot, horizon, alpha, levels, diff, own.reason)
+
+
+def _integrated(
+    snapshot: Estimate,
+    horizon: int,
+    alpha: float,
+    levels: NDArray[np.float64],
+    diff: tuple[int, ...],
+    reason: str,
+) -> Forecast:
+    """Forecast by the product of the AR model and the differences, with their mean as drift."""
+    from scipy.signal import lfilter, lfiltic
+    from scipy.special import stdtrit
+
+    pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
+    polynomial = stationary = levinson.ar_polynomial(pacf)
+    for lag in diff:
+        polynomial = np.append(polynomial, np.zeros(lag)) - np.append(np.zeros(lag), polynomial)
+    order, seen = len(polynomial) - 1, np.flatnonzero(~np.isnan(levels))
+    if not len(seen) or (end := int(seen[-1]) + 1) < order:
+        return undefined(horizon, "Too few of the latest levels are known to undo the differences.")
+    df = max(n - len(pacf), 1.0)
+    innovation = Coverage(snapshot).modelled.variance * levinson.error_variances(pacf)[-1] * n / df
+    # Only a drift that stands out from its own error is carried on.
+    constant = snapshot.mean * stationary.sum()
+    constant *= max(1 - innovation / n / constant**2, 0) if constant**2 else 0
+    past = np.interp(np.arange(end), seen, levels[seen])
+    # A line bridges a gap well enough, unless a seasonal difference will repeat it.
+    for at in order + np.flatnonzero(np.isnan(levels[order:end]) & (max(diff) > 1)):
+        past[at] = constant - polynomial[:0:-1] @ past[at - order : at]
+    trail = len(levels) - end
+    steps = np.ones(trail + horizon)
+    start = lfiltic([1], polynomial, past[::-1][:order])
+    mean = lfilter([1], polynomial, constant * steps, zi=start)[0][trail:]
+    drift = lfilter([1], polynomial, steps)  # Its changes are the weights of the innovations.
+    spread = np.cumsum(np.diff(drift, prepend=0) ** 2) * (1 + (len(pacf) - 1) / n) + drift**2 / n
+    reach = np.sqrt(innovation * spread[trail:]) * -float(stdtrit(df, alpha / 2))
+    return Forecast(mean, mean - reach, mean + reach, reason)
+
+
+def _forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
     from scipy.special import stdtrit
 
     coverage = Coverage(snapshot)
     if snapshot.status == "warming_up":
-        return _undefined(horizon, f"There are {why_undefined(snapshot)}.")
+        return undefined(horizon, f"There are {why_undefined(snapshot)}.")
     if snapshot.variance == 0 and not math.isnan(snapshot.mean):
         return Forecast(*np.full((3, horizon), snapshot.mean))
     if not coverage.has_edges:
-        return _undefined(horizon, "The snapshot does not hold the latest samples of its series.")
+        return undefined(horizon, "The snapshot does not hold the latest samples of its series.")
 
     pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
     scale, (past, trail) = math.sqrt(coverage.modelled.variance), snapshot._latest()
@@ -96,6 +149,7 @@ def forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
     return Forecast(mean, mean - reach, mean + reach, reason)
 
 
-def _undefined(horizon: int, reason: str) -> Forecast:
+def undefined(horizon: int, reason: str) -> Forecast:
+    """Return a forecast that cannot be made."""
     mean, lower, upper = np.full((3, horizon), np.nan)
     return Forecast(mean, lower, upper, reason)

@@ -246,6 +246,14 @@ def time_of(timeline: Timeline | None, index: int) -> float:
     return axis.scale.time_at(last + index + 1 - timeline["taken"]) - offset
 
 
+def times_after(timeline: Timeline, count: int) -> list[float]:
+    """Return the times of the slots after the last one of a timeline that has a step."""
+    assert timeline["step"] is not None
+    axis, offset = TimeAxis(timeline["step"], timeline["origin"]), timeline["offset"]
+    last = axis.position(timeline["last"] + offset)
+    return [axis.scale.time_at(last + ahead) - offset for ahead in range(1, count + 1)]
+
+
 def checked(stored: dict[str, Any]) -> Timeline:
     """Return a stored timeline, or raise if it makes no sense."""
     step, origin, aware = stored["step"], stored["origin"], stored["aware"]

@@ -12,7 +12,7 @@ import click
 from stream_acf._functions import METHODS
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
-from stream_acf.settings import POLICIES, Settings
+from stream_acf.settings import LAGS, POLICIES, Settings
 
 if TYPE_CHECKING:
     pass
@@ -39,7 +39,9 @@ def _slots_or_length(
     return int(slots)
 
 
-def _last_lag(context: click.Context, flag: click.Parameter, value: str) -> int | str | None:
+def _last_lag(context: click.Context, flag: click.Parameter, value: str | None) -> int | str | None:
+    if value is None:
+        return None
     try:
         float(value)
     except ValueError:
@@ -185,9 +187,8 @@ _ANALYSIS = (
         metavar="N|TIME",
         type=str,
         callback=_last_lag,
-        default=Settings.nlags,
-        show_default=True,
-        help=f"The last lag, such as 48 or 2d: at most {checks.MOST_LAGS:,} slots.",
+        help=f"The last lag, such as 48 or 2d: at most {checks.MOST_LAGS:,} slots. By default"
+        f" {LAGS}, and in a report enough to show the main cycle.",
     ),
     click.option(
         "--window",

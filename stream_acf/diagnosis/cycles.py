@@ -9,13 +9,51 @@ from typing import TYPE_CHECKING, Any
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.durations import as_flag, figures, in_words
 from stream_acf._util.json_values import finite_or_none
+from stream_acf.rhythms import FEWEST_CYCLES
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
+    from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.results import Cycle
+    from stream_acf.rhythms import Survey
+    from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
 
 _PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
+MOST_FITTED_LAGS = 2500  # They reach past a week of 5-minute slots.
+_FEWEST_SLOTS = 20
+_FEWEST_SWINGS = 12  # A record with fewer independent samples may be part of a slower cycle.
+
+
+def every_cycle(scales: LogSnapshot, survey: Survey | None, is_differenced: bool) -> list[Cycle]:
+    """Return a feed's cycles. Its past holds the levels, and says nothing of differences."""
+    peaks = scales.cycles()
+    if survey is None or not scales.variance > 0:
+        return peaks
+    return survey.named(peaks) if is_differenced else survey.cycles(peaks)
+
+
+def fitting_lags(cycles: list[Cycle], snapshot: Snapshot) -> int | None:
+    """Return lags that show the main cycle twice, or else once; None if the snapshot's will do."""
+    if not cycles or round(period := cycles[0].period) < snapshot.nlags:
+        return None
+    most = min(MOST_FITTED_LAGS, (snapshot.n + snapshot.n_missing) // 2)
+    lags = min(math.ceil(_PERIODS_SHOWN * period) + 2, most)
+    return lags if lags > 1.1 * period else None
+
+
+def too_short(found: Diagnosis) -> str:
+    """Say that no cycle was found for lack of a longer record, if that may be why."""
+    snapshot, step = found.snapshot, found.setup.slot
+    slots = snapshot.n + snapshot.n_missing
+    if found.cycles != [] or not snapshot.variance > 0:
+        return ""
+    if slots < _FEWEST_SLOTS:
+        return "the record is too short to show a cycle"
+    if found.whiteness.is_white or found.mean_error.effective_size >= _FEWEST_SWINGS:
+        return ""
+    longest = in_words(slots / FEWEST_CYCLES, step)
+    return f"the record is too short to show a cycle longer than {longest}, and shows no other"
 
 
 def phrase(cycle: Cycle, step: Duration | None) -> str:
@@ -23,9 +61,11 @@ def phrase(cycle: Cycle, step: Duration | None) -> str:
     period = in_words(cycle.period, step)
     share = f"with {figures(100 * min(cycle.share, 1), 2)}% of the variance"
     if cycle.steady:
-        return f"a steady cycle of {period}, {share}"
+        named = f" (a {cycle.calendar})" if cycle.calendar else ""
+        return f"a steady cycle of {period}{named}, {share}"
     periods = figures(cycle.persistence, 2)
-    return f"rings at {period}, dying away in {periods} period{'s' * (periods != '1')}, {share}"
+    lost = f"loses its phase in {periods} {'period' if periods == '1' else 'periods'}"
+    return f"an irregular cycle of about {period}, which {lost}, {share}"
 
 
 def brief(cycles: list[Cycle], step: Duration | None, more: str = " +{}") -> str:
@@ -34,7 +74,8 @@ def brief(cycles: list[Cycle], step: Duration | None, more: str = " +{}") -> str
         return ""
     first, *others = cycles
     more = more.format(len(others)) if others else ""
-    return f"{'' if first.steady else 'rings '}{in_words(first.period, step)}{more}"
+    kind = "" if first.steady else "about "
+    return f"{kind}{in_words(first.period, step)}{more}"
 
 
 def fields(cycle: Cycle, step: Duration | None) -> dict[str, Any]:
@@ -45,6 +86,7 @@ def fields(cycle: Cycle, step: Duration | None) -> dict[str, Any]:
         "share": cycle.share,
         "persistence": finite_or_none(cycle.persistence),
         "steady": cycle.steady,
+        "calendar": cycle.calendar,
     }
 
 

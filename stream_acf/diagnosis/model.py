@@ -5,18 +5,23 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from stream_acf._util.durations import in_words
+from stream_acf.diagnosis.cycles import Reach
+from stream_acf.diagnosis.remainder import Remainder, remainder_of
 from stream_acf.modelling import Identification, identify
 from stream_acf.modelling.identification import as_white_noise
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
-    from stream_acf.diagnosis.cycles import Reach
+    from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.diagnosis.whiteness import Whiteness
     from stream_acf.modelling import Candidate
     from stream_acf.results import Cycle
     from stream_acf.snapshot import Snapshot
 
+_REMAINDER_LAGS = 20
 _LONGEST_SHORT_MODEL = 4
 _MISFIT = 1e-6  # A short model with a p-value below this has not caught the cycle either. Round.
 # A cycle shapes the models once its variance is this share of the prediction error's. Round.
@@ -38,6 +43,7 @@ class ModelChoice(Identification):
         but no model beats its mean. Otherwise None.
     """
 
+    after_cycles: tuple[float, ...] = ()
     withheld: Literal["stuck", "cycle", "weak"] | None = None
     brief: str = ""
     reason: str = ""
@@ -53,7 +59,7 @@ class ModelChoice(Identification):
         Returns
         -------
         dict
-            As `Identification.to_dict`, with withheld.
+            As `Identification.to_dict`, with after_cycles and withheld.
         """
         values = super().to_dict()
         del values["brief"], values["reason"]  # They are the summary and the explanation.
@@ -79,13 +85,21 @@ def identified(snapshot: Snapshot, method: str, whiteness: Whiteness) -> Identif
     return found
 
 
-def chosen(
-    found: Identification, whiteness: Whiteness, cycles: list[Cycle], reach: Reach
-) -> ModelChoice:
-    """Withhold or qualify a model that the test of whiteness or the cycles speak against."""
+def chosen(sensor: Diagnosis) -> ModelChoice:
+    """Return a sensor's model: of what its cycle leaves, if that cycle is beyond the lags.
+
+    Withhold or qualify one that the test of whiteness speaks against.
+    """
+    whiteness, cycles, method = sensor.whiteness, sensor.cycles or [], sensor.functions.asked
+    reach = Reach(sensor.judged, sensor.setup.slot, sensor.setup.window)
+    hidden = _hidden(cycles, reach)
+    main = next((cycle for cycle in cycles if cycle.steady), None)
+    if main in hidden and (rest := remainder_of(sensor)):
+        return _after_cycles(rest, sensor)
+    found = identified(sensor.judged, method, whiteness)
 
     def choice(**changes: Any) -> ModelChoice:
-        return ModelChoice(**{it.name: getattr(found, it.name) for it in fields(found)} | changes)
+        return _as_choice(found, **changes)
 
     if not found.candidates:
         return choice()
@@ -97,7 +111,9 @@ def chosen(
             " model predicts the series better than its mean."
         )
         return choice(**none, withheld="weak", reason=reason)
-    if cycle := _imitated(found, cycles, reach):
+    if cycle := _imitated(found, hidden):
+        if rest := remainder_of(sensor):
+            return _after_cycles(rest, sensor)
         lags = reach.flag(cycle)
         return choice(
             **none,
@@ -118,14 +134,36 @@ def _is_empty(found: Identification) -> bool:
     return not (found.differences or any(best.ar or best.ma for best in found.candidates[:1]))
 
 
-def _imitated(found: Identification, cycles: list[Cycle], reach: Reach) -> Cycle | None:
+def _as_choice(found: Identification, **changes: Any) -> ModelChoice:
+    return ModelChoice(**{it.name: getattr(found, it.name) for it in fields(found)} | changes)
+
+
+def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:
+    found = identify(rest.slots, method=sensor.functions.asked, nlags=_REMAINDER_LAGS)
+    lengths = " and ".join(in_words(period, sensor.setup.slot) for period in rest.periods)
+    noun = "cycle" if len(rest.periods) == 1 else "cycles"
+    brief = f"{found.summary} after the {noun}"
+    reason = f"Without the {noun} of {lengths}, in the latest {len(rest.slots):,} slots:\n{found}"
+    if np.nanmin(rest.slots) == np.nanmax(rest.slots):
+        brief, reason = f"the {noun} alone", f"Nothing is left beside the {noun} of {lengths}."
+    return _as_choice(found, is_white=False, after_cycles=rest.periods, brief=brief, reason=reason)
+
+
+def _hidden(cycles: list[Cycle], reach: Reach) -> list[Cycle]:
+    """Return the steady cycles beyond the lags that are strong enough to shape a model."""
+    if not (beyond := [cycle for cycle in cycles if cycle.steady and reach.hides(cycle)]):
+        return []
+    snapshot = reach.snapshot
+    least = _LEAST_BESIDE_ERROR * snapshot.ar(method="burg").sigma2 / snapshot.variance
+    return [cycle for cycle in beyond if not cycle.share < least]
+
+
+def _imitated(found: Identification, hidden: list[Cycle]) -> Cycle | None:
     """Return the cycle beyond the lags that has shaped the best model, if one has."""
-    best, snapshot = found.candidates[0], reach.snapshot
+    best = found.candidates[0]
     is_short = _last_lag(best) <= _LONGEST_SHORT_MODEL and not best.pvalue < _MISFIT
     if found.needs_differencing or is_short:
         return None
-    least = _LEAST_BESIDE_ERROR * snapshot.ar(method="burg").sigma2 / snapshot.variance
-    hidden = [cycle for cycle in cycles if reach.hides(cycle) and not cycle.share < least]
     return next((cycle for cycle in hidden if round(cycle.period) != found.seasonal_period), None)
 
 

@@ -6,13 +6,15 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._derived.forecast import checked_horizon
 from stream_acf._functions import Functions
+from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import counted
-from stream_acf.diagnosis import cycles, model, quantities, wording
+from stream_acf.diagnosis import cycles, model, quantities, remainder, wording
 from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.health import Health
 from stream_acf.diagnosis.whiteness import Whiteness, as_dict
@@ -22,6 +24,7 @@ from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
+    from stream_acf._util.timeline import Timeline
     from stream_acf._util.zones import Zone
     from stream_acf.diagnosis.evidence import Evidence
     from stream_acf.diagnosis.fitted import Fitted
@@ -29,7 +32,8 @@ if TYPE_CHECKING:
     from stream_acf.diagnosis.whiteness import ViewTest
     from stream_acf.feed import Feed
     from stream_acf.leadlag.results import LeadLag
-    from stream_acf.results import Cycle, MeanError
+    from stream_acf.results import Cycle, Forecast, MeanError
+    from stream_acf.rhythms import Survey
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
@@ -59,6 +63,7 @@ class Setup:
     clean: bool
     window: int | None
     half_life: float | None
+    end: Timeline | None  # Where its times end.
 
 
 @dataclass
@@ -118,6 +123,8 @@ class Diagnosis:
     functions: Functions
     setup: Setup
     view: ViewTest | None
+    survey: Survey | None
+    judged: Snapshot  # The feed's own, for the verdicts. A report may show more lags.
     find_cycles: Callable[[], list[Cycle]] | None = None  # A watch reuses an earlier search.
     provenance: Provenance = field(default_factory=Provenance)
 
@@ -139,7 +146,7 @@ class Diagnosis:
     @cached_property
     def whiteness(self) -> Whiteness:
         """Whether the series in view is white noise. A stuck sensor has no verdict."""
-        snapshot = self.snapshot
+        snapshot = self.judged
         tests = self.view.test(snapshot) if self.view else Whiteness(snapshot.ljung_box())
         return Whiteness(tests.plain, tests.robust, is_void=True) if self.health.is_flat else tests
 
@@ -148,16 +155,14 @@ class Diagnosis:
         """What repeats, strongest first, with periods in slots. None without `scales`."""
         if self.scales is None:
             return None
-        return [] if self.health.is_flat else (self.find_cycles or self.scales.cycles)()
+        return [] if self.health.is_flat else (self.find_cycles or self.cycle_search())()
 
     @cached_property
     def model(self) -> ModelChoice:
         """The model that the correlations suggest, or why there is none."""
         if self.health.is_flat:
             return model.of_stuck(self.snapshot)
-        found = model.identified(self.snapshot, self.functions.asked, self.whiteness)
-        reach = cycles.Reach(self.snapshot, self.setup.slot, self.setup.window)
-        return model.chosen(found, self.whiteness, self.cycles or [], reach)
+        return model.chosen(self)
 
     @cached_property
     def mean_error(self) -> MeanError:
@@ -171,7 +176,29 @@ class Diagnosis:
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """What was left out, and what casts doubt on the results."""
-        return (*left_out(self), *_doubts(self))
+        return (*left_out(self), *_shortness(self), *_doubts(self))
+
+    def forecast(self, horizon: int, *, alpha: float = 0.05) -> Forecast:
+        """Forecast the next slots in the sensor's own units, with their times and limits.
+
+        The forecast is the shape of the steady cycles, plus an autoregression of what they leave in
+        the latest 1,024 slots. It starts from the present level if the level wanders. Differences
+        and logarithms are undone. Of a running total, it forecasts the increments.
+
+        Parameters
+        ----------
+        horizon
+            The number of slots, from 1 to 1,000,000.
+        alpha
+            The chance that a value falls outside its limits, if the errors are normal.
+
+        Returns
+        -------
+        Forecast
+            With logarithms, its `mean` is the median.
+        """
+        asked = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
+        return remainder.forecast(self, *asked)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the diagnosis as plain values that JSON can hold.
@@ -187,6 +214,7 @@ class Diagnosis:
             outliers = {kind: source.outliers[kind] for kind in _OUTLIER_KINDS}
         return {
             **figures(self),
+            "ljung_box": as_dict(self.whiteness.plain),
             "cycles": None if found is None else [cycles.fields(it, setup.slot) for it in found],
             "mean_error": self.mean_error.to_dict(),
             "file": source.file,
@@ -202,6 +230,11 @@ class Diagnosis:
             **(self.fit.to_dict() if self.fit else {"model": None, "residuals": None}),
             **(source.leads.fields(self.name) if source.leads else {}),
         }
+
+    def cycle_search(self) -> Callable[[], list[Cycle]]:
+        """Return the search for its cycles, which holds only what it needs. It has `scales`."""
+        assert self.scales is not None
+        return partial(cycles.every_cycle, self.scales, self.survey, bool(self.setup.diff))
 
     def __str__(self) -> str:
         entries = [("Sensor", self.name), *wording.opening(self), *wording.analysis(self)]
@@ -221,6 +254,7 @@ def diagnosis_of(
     parameters: dict[str, Any],
     evidence: Evidence | None,
     quantity: Quantity | None,
+    survey: Survey | None,
     method: str,
     slot: Duration | None,
 ) -> Diagnosis:
@@ -245,6 +279,7 @@ def diagnosis_of(
         clean=bool(parameters["clean"]),
         window=parameters["window_size"],
         half_life=parameters["half_life"],
+        end=parameters["end"],
     )
     episodes = tuple(feed.episodes)
     events = evidence.events if evidence else episodes
@@ -270,6 +305,8 @@ def diagnosis_of(
         scales=feed.scales() if feed.finds_cycles else None,
         functions=functions,
         setup=setup,
+        survey=survey,
+        judged=snapshot,
         view=evidence.whiteness_test(snapshot) if evidence else None,
     )
 
@@ -310,6 +347,11 @@ def left_out(found: Diagnosis) -> Iterator[Note]:
         yield Note("clock_changes", "info", text)
     elif found.counts.late:
         yield Note("late_readings", "info", f"left out {late}; --lateness waits for such readings")
+
+
+def _shortness(found: Diagnosis) -> Iterator[Note]:
+    if not found.health.is_flat and (words := cycles.too_short(found)):
+        yield Note("too_short", "info", words)
 
 
 def _doubts(found: Diagnosis) -> Iterator[Note]:

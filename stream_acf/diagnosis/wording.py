@@ -195,7 +195,9 @@ def _cycles(found: Diagnosis) -> str:
         cycles.phrase(cycle, step) + (f"; {reach.remedy(cycle)}" if reach.hides(cycle) else "")
         for cycle in found.cycles
     ]
-    return "\n".join(lines) or ("none found" if found.snapshot.variance > 0 else "")
+    if lines or not found.snapshot.variance > 0:
+        return "\n".join(lines)
+    return cycles.too_short(found) or "none found"
 
 
 def _mean(found: Diagnosis) -> str:

@@ -13,10 +13,11 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
-from stream_acf.rhythms import Rhythm
+from stream_acf.rhythms import Rhythm, Survey
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
 from stream_acf.stages.quantity import Quantity
+from stream_acf.stages.recent import view_length
 from stream_acf.storage import export, kind_of, restore
 
 if TYPE_CHECKING:
@@ -90,9 +91,10 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
-        if shared := getattr(self.health, "rhythm", None):
+        if self.rhythm is None and (shared := getattr(self.health, "rhythm", None)):
             self.catch_up()
-        return shared or self.rhythm
+            return shared
+        return self.rhythm
 
     @property
     def learning(self) -> bool:
@@ -130,6 +132,13 @@ class Pipeline(Inlet):
         if self.scales is None:
             raise ValueError("this feed keeps no long lags: make it with Feed(..., cycles=True)")
         return self.scales
+
+    def survey(self) -> Survey | None:
+        """Return a copy of the rhythm's past, with the slots that the correlogram has in view."""
+        if (rhythm := self.any_rhythm) is None:
+            return None
+        view = self.correlogram
+        return rhythm.survey(view_length(view.window_size, view.half_life))
 
     def refuses(self, slots: Samples) -> bool:
         """Return whether there is a gap among the slots, and gaps are refused."""

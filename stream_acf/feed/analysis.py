@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.samples import as_samples
+from stream_acf._derived.units import Units
 from stream_acf._util import frames
 from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.spacing import choose_origin, infer_step, uneven
@@ -15,12 +16,16 @@ from stream_acf._util.timeline import (
     MOST_SLOTS,
     SHORTEST_DAY,
     TimedRows,
+    Timeline,
     goes_by_date,
 )
 from stream_acf._util.timestamps import like_times
 from stream_acf._util.warn import warn_user
+from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.batch import rolling
 from stream_acf.feed import Feed
+from stream_acf.feed.single import end_of, written_offsets
+from stream_acf.snapshot import with_units
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:
@@ -53,7 +58,7 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
     Returns
     -------
     Snapshot
-        Of all slots, or of the last window.
+        Of all slots, or of the last window. Its `forecast` is in the units of `series`, with times.
 
     Raises
     ------
@@ -74,9 +79,20 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
     if step and readings.own_grid and (lateness := feed_options.pop("lateness", None)):
         step = TimeGrid(**step.parameters | {"lateness": lateness})
     feed = Feed(nlags, step=step, **{"missing": "impute", **feed_options})
+    parameters = feed.parameters
+    diff, needed = tuple(parameters["diff"]), parameters["nlags"] + sum(parameters["diff"])
+    levels = np.empty(0)
+
+    def keep(gap: int, values: NDArray[np.float64]) -> None:
+        nonlocal levels
+        gaps = np.full(min(gap, 2 * needed), np.nan)
+        levels = np.concatenate([levels, gaps, values[-2 * needed :]])[-2 * needed :]
+
+    if diff:
+        feed.on_slots(keep, raw=True)
     feed.learn_many(readings.values, readings.seconds if step else None)
     feed.flush()
-    return feed.get()
+    return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(feed)))
 
 
 def rolling_frame(
@@ -170,6 +186,15 @@ class _Readings:
     def slots(self, name: str, value: Any) -> Any:
         """Return a length of time in slots, and anything else as it is."""
         return in_slots(name, value, self.grid.step if self.grid else None, whole=True)
+
+    def end(self, feed: Feed) -> tuple[Timeline | None, Zone]:
+        """Return where the times of a feed that has taken the readings end, and their zone."""
+        if self.grid is None or not len(self.seconds) or (end := end_of(feed)) is None:
+            return None, NAIVE
+        written = written_offsets(self._times, self.grid.step)
+        offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
+        end = {**end, "last": end["last"] - offset, "offset": offset}
+        return end, NAIVE.after(*written) if written else NAIVE
 
     def evenly_spaced(self) -> NDArray[np.float64]:
         """Pass the readings through the grid, and return every slot."""

@@ -20,6 +20,7 @@ from stream_acf._util.timestamps import as_times, offset_of, offsets_of
 from stream_acf._util.warn import warn_user
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.correlogram import Correlogram
+from stream_acf.diagnosis.cycles import every_cycle
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
 from stream_acf.feed._pipeline import Listener, Pipeline
@@ -468,7 +469,10 @@ class Feed(Stateful):
         return self._pipeline.long_lags().get()
 
     def cycles(self) -> list[Cycle]:
-        """Find what repeats, however far beyond `nlags`: ``scales().cycles()``.
+        """Find what repeats, however far beyond `nlags`.
+
+        A plain cycle is found once it has been seen three times, whatever its shape. With a step,
+        a day, a week and a year are named, and their periods are exact.
 
         Returns
         -------
@@ -489,7 +493,7 @@ class Feed(Stateful):
         >>> [round(cycle.period) for cycle in feed.cycles()]
         [24]
         """
-        return self.scales().cycles()
+        return every_cycle(self.scales(), self._pipeline.survey(), bool(self._pipeline.difference))
 
     def profile(self) -> Profile | None:
         """Return what the sensor usually reads at each phase of its longest steady cycle.
@@ -572,8 +576,10 @@ class Feed(Stateful):
         own, step = self._pipeline, self.step or step
         slot = None if step is None else duration("step", step)
         fill = self._grid.parameters["fill"] if self._grid else None
-        parameters = self._arguments() | {"fill": fill}
-        return diagnosis_of(self, name, parameters, own.evidence, own.quantity, method, slot)
+        parameters = self._arguments() | {"fill": fill, "end": end_of(self)}
+        return diagnosis_of(
+            self, name, parameters, own.evidence, own.quantity, own.survey(), method, slot
+        )
 
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
@@ -779,6 +785,18 @@ def _monitor_for(kind: str | Monitor | None, nlags: int) -> Monitor | None:
     if kind is None or isinstance(kind, Monitor):
         return kind and kind.clone()
     return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, MOST_MONITORED_LAGS))
+
+
+def end_of(feed: Feed) -> Timeline | None:
+    """Return the time of a feed's last closed slot, with what it takes to count on from there."""
+    last = feed.time_of(feed.next_slot - 1)
+    if math.isnan(last):
+        return None
+    if feed._grid is None:
+        return feed._timeline and {**feed._timeline, "last": last, "taken": feed.next_slot}
+    origin = feed._grid.parameters["origin"]
+    origin = origin.timestamp() if isinstance(origin, datetime) else origin
+    return Timeline(step=feed.step, origin=origin, last=last, offset=0.0, aware=None, taken=0)
 
 
 def in_order(times: Any, step: str) -> tuple[Any, slice | NDArray[np.intp]]:

@@ -13,6 +13,8 @@ import numpy as np
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis, count_weekends
+from stream_acf.correlogram import Correlogram
+from stream_acf.diagnosis.cycles import fitting_lags
 from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.fitted import Orders, check_orders, fitted
 from stream_acf.diagnosis.sensor import Provenance, left_out
@@ -52,7 +54,7 @@ class ReadSensor:
     numbers: int = 0  # the readings with a value
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     events: list[Event] | None = None  # None for a checkpoint
-    recording: Recording | None = None  # its slots, for --fit
+    recording: Recording | None = None  # its slots, for --fit and for more lags
     recorder: Recorder | None = None  # its trace, for a page
 
     @property
@@ -91,6 +93,8 @@ class ReadSensor:
             health = replace(health, events=tuple(self.events), times=times)
         if orders and self.recording and not health.is_flat:
             fit = fitted(found.snapshot, found.whiteness, orders, self.recording)
+        if settings.nlags is None and self.recording:
+            found = _with_fitting_lags(found, self.recording)
         return replace(found, health=health, fit=fit, provenance=self.provenance)
 
 
@@ -135,7 +139,7 @@ def read_sensors(
             _check_lags(parameters["nlags"], len(sensors) + 1)
             feed = group.feed(name, settings.suited(template, readings))
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
-            if orders:
+            if orders or settings.nlags is None:
                 sensors[name].recording = recording = Recording(parameters, spool)
                 feed.on_slots(recording.take)
             if record:
@@ -173,6 +177,21 @@ def read_sensors(
     warnings = tuple(note.text for note in outcome.notes if note.level == "warning")
     for sensor in outcome.sensors:
         sensor.provenance.warnings = warnings
+
+
+def _with_fitting_lags(found: Diagnosis, recording: Recording) -> Diagnosis:
+    """Go through the slots again, if the main cycle lies beyond the lags. No verdict changes."""
+    cycles = found.cycles or []
+    found = replace(found, find_cycles=cycles.copy)
+    if (nlags := fitting_lags(cycles, found.snapshot)) is None:
+        return found
+    view = {name: recording.parameters[name] for name in ("window_size", "half_life", "missing")}
+    correlogram = Correlogram(nlags, **view)
+    for gap, values in recording:
+        correlogram.skip(gap)
+        correlogram.update_many(values)
+    functions = replace(found.functions, snapshot=correlogram.get())
+    return replace(found, snapshot=functions.snapshot, functions=functions)
 
 
 def _check_lags(nlags: int, sensors: int) -> None:

@@ -48,7 +48,8 @@ def diagnose(
         a dict of series; or an array, which has a column for each sensor if it has two dimensions.
         The times, the sensors and the step of a frame are found as those of a file are.
     nlags
-        The last lag: a number of slots, or a length of time such as "2d". The default is 20.
+        The last lag: a number of slots, or a length of time such as "2d". By default it is 20, or
+        enough to show a sensor's main cycle twice, up to 2,500.
     cross
         Whether to say which sensor leads which.
     **options

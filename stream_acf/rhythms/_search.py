@@ -54,7 +54,7 @@ class Level:
         return Level(self.values[first:end], self.size, self.start + first * self.size)
 
     def at_own_rate(self) -> Level:
-        """Keep one block of each few, if values only ever change so often. Copies are no evidence."""
+        """Drop the copies, if each value is held for a few blocks. They are no evidence."""
         seen = np.flatnonzero(~np.isnan(self.values))
         values = self.values[seen]
         changes = seen[1:][values[1:] != values[:-1]]
@@ -248,7 +248,7 @@ def _combined(fine: Repeat, coarse: Repeat) -> Repeat:
 
 
 def _is_beat(repeat: Repeat, others: list[Repeat]) -> bool:
-    """Whether a cycle may be the beat of a faster one with the blocks, which a finer level lacks."""
+    """Whether a cycle that a finer level lacks may be a faster one beating with the blocks."""
     return (
         not repeat.calendar
         and repeat.period < _SEEN_BY_FINER * repeat.size

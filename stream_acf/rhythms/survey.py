@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 # period reaches 2% (benchmarks/cycles.py), but a tide's 24.8 hours is no day.
 _NEAR_CALENDAR = 0.025
 _NEAR = 0.1  # Two periods this close are one cycle, measured in two ways.
+# An unnamed cycle with less of the variance, and less beside the noise, is left to the spectrum.
+_FAINT, _WEAK = 0.01, 0.2
 _SURE = 0.1  # A spectrum that has seen ten times as many cycles knows better whether one lasts.
 
 
@@ -44,6 +46,8 @@ class Survey:
         """
         found, rest = [], self.named(peaks)
         for repeat in self._repeats:
+            if not repeat.calendar and repeat.share < _FAINT and repeat.strength < _WEAK:
+                continue
             twin = next((it for it in rest if _is_near(it.period, repeat.period)), None)
             is_brief = repeat.seen * repeat.period < _SURE * (self.slots - self.first_slot)
             if twin and not (twin.steady or repeat.calendar) and is_brief:
@@ -51,7 +55,8 @@ class Survey:
             # A cycle that has lasted through so many periods has at least that persistence.
             own = Cycle(repeat.period, repeat.share, repeat.seen, True, repeat.calendar)
             if twin and twin.steady:
-                share = repeat.share if repeat.is_whole else twin.share
+                # Folding understates a cycle whose phase wanders, and the spectrum a pulse.
+                share = max(repeat.share, twin.share) if repeat.is_whole else twin.share
                 own = replace(own, share=share, persistence=max(twin.persistence, repeat.seen))
             found.append(own)
             rest = [it for it in rest if it is not twin and not _belongs(it, own)]

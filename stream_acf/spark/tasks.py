@@ -68,7 +68,7 @@ VERDICT_FIELDS = {
     "whiteness_pvalue": "double",
     "model": "string",
     "cycles": "array<struct<period: double, seconds: double, share: double, persistence: double,"
-    " steady: boolean>>",
+    " steady: boolean, calendar: string>>",
 }
 
 

@@ -169,6 +169,11 @@ def _method_from_robust(state: State) -> None:
 # Version 2: feeds and comparisons
 
 
+@step(2, "Snapshot")
+def _no_units(state: State) -> None:
+    state["units"] = None
+
+
 @step(2, "Feed")
 def _later_parts_of_a_feed(state: State) -> None:
     state.setdefault("scales", None)
@@ -250,7 +255,8 @@ def _watch(state: State) -> None:
     state["meanings"] = []
     for sensor in state["sensors"]:
         sensor.setdefault("episodes", {})
-        sensor.setdefault("cycles", None)
+        for cycle in sensor.setdefault("cycles", None) or ():
+            cycle["calendar"] = None
         sensor.setdefault("good_until", 0.0)
 
 

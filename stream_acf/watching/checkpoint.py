@@ -22,6 +22,8 @@ from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
 from stream_acf.storage import StateError, Stateful, export, kind_of, restore
 
+_CALENDAR = ("day", "week", "year")
+
 
 class KeptCycles(NamedTuple):
     """The cycles that ``--every`` last gave, and the number of slots up to which they stand."""
@@ -102,6 +104,7 @@ def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
             checks.real("share", cycle["share"], 0),
             checks.real("persistence", cycle["persistence"], 0),
             checks.flag("steady", cycle["steady"]),
+            cycle["calendar"] and checks.choice("calendar", cycle["calendar"], _CALENDAR),
         )
         for cycle in state["cycles"]
     ]

@@ -86,7 +86,7 @@ class WatchedSensor:
         if found.scales is None:
             return found
         if exact or self._find_cycles is None or _slots(found) > self._find_until:
-            self._find_cycles = functools.cache(found.scales.cycles)
+            self._find_cycles = functools.cache(found.cycle_search())
             self._find_until = _expiry(found)
         return replace(found, find_cycles=self._find_cycles)
 
@@ -99,7 +99,7 @@ class WatchedSensor:
         if found.scales is None:
             return found
         if kept is None or _slots(found) > kept.good_until:
-            kept = self._kept_cycles = KeptCycles(found.scales.cycles(), _expiry(found))
+            kept = self._kept_cycles = KeptCycles(found.cycle_search()(), _expiry(found))
         return replace(found, find_cycles=kept.cycles.copy)
 
     def status(self, health: Health) -> tuple[str, str]:

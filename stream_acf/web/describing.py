@@ -80,7 +80,7 @@ def detail(
     cycles = [
         content.MarkedCycle(
             each.period,
-            f"{'cycle of' if each.steady else 'rings at'} {in_words(each.period, step)}",
+            f"{'cycle of' if each.steady else 'about'} {in_words(each.period, step)}",
         )
         for each in found.cycles or ()
     ]

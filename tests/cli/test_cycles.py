@@ -70,23 +70,23 @@ def test_a_clock_and_a_ringing_loop_are_told_apart():
     clock, loop = Cycle(24.0, 0.61, 90.0, steady=True), Cycle(40.0, 0.0012, 1.23, steady=False)
     assert cycles.phrase(clock, HOUR) == "a steady cycle of 24 h, with 61% of the variance"
     assert cycles.phrase(loop, duration("step", "1s")) == (
-        "rings at 40 s, dying away in 1.2 periods, with 0.12% of the variance"
+        "an irregular cycle of about 40 s, which loses its phase in 1.2 periods,"
+        " with 0.12% of the variance"
     )
-    assert cycles.brief([loop, clock], None) == "rings 40 slots +1"
+    assert cycles.brief([loop, clock], None) == "about 40 slots +1"
 
 
-def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(report, hourly):
+def test_the_lags_fit_the_cycle_and_the_model_is_of_what_it_leaves(report, hourly):
     text = prose(report(hourly))
-    assert re.search(
-        rf"a steady cycle of {DAY}, with [5-7]\d% of the variance; --nlags 2d would", text
-    )
-    assert re.search(
-        rf"day ok 3,000 0.\d\d {DAY} cycle beyond the lags: --nlags 2d ar .* - AR\(1", text
-    )
-    assert "AR([" not in text
-    found = report(hourly, "--column", "day", "--json").records[0]["identification"]
-    assert (found["withheld"], found["candidates"]) == ("cycle", [])
-    assert found["summary"] == "cycle beyond the lags: --nlags 2d"
+    assert re.search(r"a steady cycle of 24 h \(a day\), with [5-7]\d% of the variance Mean", text)
+    assert "--nlags" not in text
+    day, ar, _ = report(hourly, "--json").records
+    assert (len(day["acf"]), len(ar["acf"]), day["ljung_box"]["df"]) == (51, 21, 20)
+    found = day["identification"]
+    assert (found["withheld"], found["after_cycles"]) == (None, [24])
+    given = report(hourly, "--column", "day", "--json", "--nlags", 20).records[0]
+    assert (given["identification"], given["acf"]) == (found, pytest.approx(day["acf"][:21]))
+    assert "--nlags 2d would show it" in prose(report(hourly, "--nlags", 20))
     longer = prose(report(hourly, "--column", "day", "--nlags", "2d"))
     assert "seasonal pattern with period 24" in longer
     assert "--nlags" not in longer
@@ -95,8 +95,8 @@ def test_a_cycle_beyond_the_lags_replaces_the_long_model_and_its_advice_works(re
 def test_json_has_the_cycles_and_the_error_of_the_mean(report, hourly):
     day, ar, walk = report(hourly, "--json").records
     [cycle] = day["cycles"]
-    assert list(cycle) == ["period", "seconds", "share", "persistence", "steady"]
-    assert (cycle["period"], cycle["seconds"]) == pytest.approx((24, 86_400), rel=0.02)
+    assert list(cycle) == ["period", "seconds", "share", "persistence", "steady", "calendar"]
+    assert (cycle["period"], cycle["seconds"]) == (24, 86_400)
     assert ar["cycles"] == []
     assert ar["mean_error"]["correlation_time"] == pytest.approx(9, rel=0.25)
     assert (ar["mean_error"]["reliable"], walk["mean_error"]["reliable"]) == (True, False)

@@ -103,7 +103,9 @@ def _feed(feed):
         "outliers": feed.pop_outliers(),
     }
     if feed.finds_cycles:
-        found |= {"scales": _figures(feed.scales()), "periods": [c.period for c in feed.cycles()]}
+        # The release had only the spectrum's periods. `Feed.cycles` now makes them exact.
+        scales = feed.scales()
+        found |= {"scales": _figures(scales), "periods": [c.period for c in scales.cycles()]}
     return found
 
 
