@@ -18,7 +18,7 @@ IN_PARALLEL := --numprocesses $(JOBS) --maxprocesses 8 --dist loadfile
 
 demo: $(VENV)/.extra-web
 	@mkdir -p build
-	@$(VENV)/bin/stream-acf report --nlags 24 --window 14d --html build/demo.html \
+	@$(VENV)/bin/stream-acf report --window 14d --html build/demo.html \
 		"$$($(PY) -c 'from river import datasets; print(datasets.WaterFlow().path)')"
 	@$(PY) examples/water_flow.py
 	@echo; echo "The report is also a page: open build/demo.html"

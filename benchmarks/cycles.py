@@ -1,4 +1,4 @@
-"""How often `cycles()` finds a cycle that is there, and one that is not."""
+"""How often `Feed.cycles` finds a cycle that is there, and one that is not."""
 
 import argparse
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from harness import hardware, print_table
 from scipy.signal import lfilter
 
-from stream_acf import Cycle, LogCorrelogram
+from stream_acf import Cycle, Feed
 
 Rng = np.random.Generator
 PERIODS_SEEN = 30
@@ -61,6 +61,54 @@ def ringing(rng: Rng) -> tuple[np.ndarray, list[float]]:
     return autoregression(rng, 10_000, -2 * 0.98 * math.cos(math.tau / 40), 0.98**2), [40]
 
 
+def seen(
+    times: tuple[int, int], shape: Callable[[Rng, np.ndarray], np.ndarray], noise: float
+) -> Callable[[Rng], tuple[np.ndarray, list[float]]]:
+    """A day of some step, seen so few times. The shape is a function of the time of day."""
+
+    def make(rng: Rng) -> tuple[np.ndarray, list[float]]:
+        day = int(rng.choice([24, 48, 96, 288, 1440]))
+        n = round(rng.uniform(*times) * day)
+        phase = (np.arange(n) + rng.integers(day)) % day / day
+        return shape(rng, phase) + noise * coloured(rng, n), [day]
+
+    return make
+
+
+def sine(rng: Rng, phase: np.ndarray) -> np.ndarray:
+    return np.sin(math.tau * phase)
+
+
+def bursts(rng: Rng, phase: np.ndarray) -> np.ndarray:
+    """Counts, of which one in a hundred is a burst of about 50 times the usual size."""
+    counts = rng.poisson(10 + 7 * sine(rng, phase))
+    return counts + (rng.random(len(phase)) < 0.01) * rng.exponential(500, len(phase))
+
+
+def faint_week(rng: Rng) -> tuple[np.ndarray, list[float]]:
+    day = int(rng.choice([24, 48, 96]))
+    days = np.arange(round(rng.uniform(5, 10) * 7 * day)) / day
+    xs = 3 * np.sin(math.tau * days) + (days % 7 < 5) + 0.3 * coloured(rng, len(days))
+    return xs, [day, 7 * day]
+
+
+def sticking(rng: Rng) -> tuple[np.ndarray, list[float]]:
+    """A square wave of 8 to 20 cycles, each half of which varies in length by 20%."""
+    half = log_uniform(rng, 10, 200)
+    lengths = np.rint(half * rng.lognormal(0, 0.2, 2 * rng.integers(8, 21))).astype(int)
+    xs = np.repeat(np.arange(len(lengths)) % 2, lengths)
+    return xs + 0.1 * coloured(rng, len(xs)), [2 * lengths.mean()]
+
+
+# In these the first period is a day, so they are also tried with times.
+DAYS = {
+    "sine, seen 3 to 6 times": (seen((3, 6), sine, 0.1), 0.02),
+    "square wave, 3 to 6 times": (seen((3, 6), lambda _, phase: phase < 0.4, 0.1), 0.02),
+    "a pulse of one slot, 4 to 14 times": (seen((4, 14), lambda _, phase: phase == 0, 0.05), 0.02),
+    "hidden by bursts, 7 to 14 times": (seen((7, 14), bursts, 0), 0.02),
+    "a faint week beside a day, 5 to 10 times": (faint_week, 0.02),
+}
+
 CYCLES = {
     "sine, AR(1) noise": (cycle_in(coloured, half=False), 0.02),
     "half wave, AR(1) noise": (cycle_in(coloured, half=True), 0.02),
@@ -68,6 +116,7 @@ CYCLES = {
     "half wave, drift": (cycle_in(drift, half=True), 0.02),
     "a day and a week": (day_and_week, 0.02),
     "AR(2), period 40, radius 0.98": (ringing, 0.05),
+    "irregular square wave": (sticking, 0.1),
 }
 
 
@@ -109,21 +158,27 @@ NOISES: dict[str, Callable[[Rng, int], np.ndarray]] = {
 }
 
 
-def cycles_of(xs: np.ndarray, gaps: float, rng: Rng) -> list[Cycle]:
-    correlogram = LogCorrelogram()
-    correlogram.update_many(np.where(rng.random(len(xs)) < gaps, np.nan, xs))
-    return correlogram.get().cycles()
+def cycles_of(xs: np.ndarray, gaps: float, rng: Rng, day: float | None = None) -> list[Cycle]:
+    """With `day`, the readings have times, and so many of them make a day."""
+    feed = Feed(1, cycles=True, missing="pairwise", step=day and 86_400 / day)
+    times = None if day is None else np.arange(len(xs)) * 86_400 / day
+    feed.learn_many(np.where(rng.random(len(xs)) < gaps, np.nan, xs), times)
+    feed.flush()
+    return feed.cycles()
 
 
-def found(runs: int, seed: int) -> Iterator[list[str]]:
-    """A run counts if its strongest cycles are the true ones."""
-    for name, (make, tolerance) in CYCLES.items():
+def found(
+    kinds: dict, cases: list[tuple[float, bool]], runs: int, seed: int
+) -> Iterator[list[str]]:
+    """A run counts if its strongest cycles are the true ones. A case is gaps, and whether timed."""
+    for name, (make, tolerance) in kinds.items():
         rng, cells = np.random.default_rng(seed), []
-        for gaps in (0, 0.05):
+        for gaps, timed in cases:
             hits = 0
             for _ in range(runs):
                 xs, periods = make(rng)
-                first = sorted(cycle.period for cycle in cycles_of(xs, gaps, rng)[: len(periods)])
+                cycles = cycles_of(xs, gaps, rng, periods[0] if timed else None)
+                first = sorted(cycle.period for cycle in cycles[: len(periods)])
                 hits += len(first) == len(periods) and np.allclose(first, periods, tolerance, 0)
             cells.append(f"{hits / runs:.1%}")
         yield [name, f"{tolerance:.0%}", *cells]
@@ -132,9 +187,9 @@ def found(runs: int, seed: int) -> Iterator[list[str]]:
 def invented(runs: int, seed: int) -> Iterator[list[str]]:
     for name, make in NOISES.items():
         rng, cells = np.random.default_rng(seed), []
-        for gaps in (0, 0.05):
+        for gaps, day in ((0, None), (0.05, None), (0, 24)):
             series = (make(rng, round(log_uniform(rng, 300, 50_000))) for _ in range(runs))
-            cells.append(f"{np.mean([bool(cycles_of(xs, gaps, rng)) for xs in series]):.1%}")
+            cells.append(f"{np.mean([bool(cycles_of(xs, gaps, rng, day)) for xs in series]):.1%}")
         yield [name, *cells]
 
 
@@ -144,8 +199,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     print(f"{hardware()}\n\n{options.runs} runs for each cell.\n")
-    print_table(["cycle", "within", "no gaps", "5% gaps"], found(options.runs, options.seed))
-    print_table(["noise", "no gaps", "5% gaps"], invented(options.runs, options.seed))
+    runs = options.runs, options.seed
+    gapped, timed = [(0, False), (0.05, False)], [(0, False), (0, True), (0.05, True)]
+    print_table(["cycle", "within", "no gaps", "5% gaps"], found(CYCLES, gapped, *runs))
+    print_table(["day", "within", "no times", "times", "times, 5% gaps"], found(DAYS, timed, *runs))
+    print_table(["noise", "no gaps", "5% gaps", "hourly times"], invented(*runs))
 
 
 if __name__ == "__main__":

@@ -250,8 +250,25 @@ def times_after(timeline: Timeline, count: int) -> list[float]:
     """Return the times of the slots after the last one of a timeline that has a step."""
     assert timeline["step"] is not None
     axis, offset = TimeAxis(timeline["step"], timeline["origin"]), timeline["offset"]
-    last = axis.position(timeline["last"] + offset)
-    return [axis.scale.time_at(last + ahead) - offset for ahead in range(1, count + 1)]
+    wall = timeline["last"] + offset
+    if not axis.step.calendar:
+        last = axis.position(wall)
+        return [axis.scale.time_at(last + ahead) - offset for ahead in range(1, count + 1)]
+    # Months differ in length. Keep the day and the time, and follow a month's end by the next's.
+    day = np.datetime64(int(wall // DAY), "D")
+    first, size = day.astype("M8[M]"), int(axis.step.size)
+    months = first + size * np.arange(1, count + 1)
+    days = (months + 1).astype("M8[D]") - 1
+    if (day + 1).astype("M8[M]") == first:
+        days = np.minimum(days, months.astype("M8[D]") + (day - first.astype("M8[D]")))
+    return list(map(float, days.astype(float) * DAY + wall % DAY - offset))
+
+
+def ending_at(timeline: Timeline, reading: float) -> Timeline:
+    """Give the last slot the date of its reading, where slots are months. It may be their end."""
+    step = duration("step", timeline["step"])
+    is_own = step.calendar and abs(reading - timeline["last"]) < step.seconds / 2
+    return {**timeline, "last": reading} if is_own else timeline
 
 
 def checked(stored: dict[str, Any]) -> Timeline:

@@ -35,11 +35,11 @@ def every_cycle(scales: LogSnapshot, survey: Survey | None, is_differenced: bool
 
 def fitting_lags(cycles: list[Cycle], snapshot: Snapshot) -> int | None:
     """Return lags that show the main cycle twice, or else once; None if the snapshot's will do."""
-    if not cycles or round(period := cycles[0].period) < snapshot.nlags:
-        return None
     most = min(MOST_FITTED_LAGS, (snapshot.n + snapshot.n_missing) // 2)
-    lags = min(math.ceil(_PERIODS_SHOWN * period) + 2, most)
-    return lags if lags > 1.1 * period else None
+    period = next((cycle.period for cycle in cycles if 1.1 * cycle.period < most), 0)
+    if round(period) < snapshot.nlags:
+        return None
+    return min(math.ceil(_PERIODS_SHOWN * period) + 2, most)
 
 
 def too_short(found: Diagnosis) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -139,11 +139,19 @@ def _as_choice(found: Identification, **changes: Any) -> ModelChoice:
 
 
 def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:
-    found = identify(rest.slots, method=sensor.functions.asked, nlags=_REMAINDER_LAGS)
+    method = sensor.functions.asked
+    found = identify(rest.slots, method=method, nlags=_REMAINDER_LAGS)
     lengths = " and ".join(in_words(period, sensor.setup.slot) for period in rest.periods)
-    noun = "cycle" if len(rest.periods) == 1 else "cycles"
+    noun, verb = ("cycle", "was") if len(rest.periods) == 1 else ("cycles", "were")
     brief = f"{found.summary} after the {noun}"
-    reason = f"Without the {noun} of {lengths}, in the latest {len(rest.slots):,} slots:\n{found}"
+    reason = f"The {noun} of {lengths} {verb} taken out of the latest {len(rest.slots):,} slots."
+    if found.differences == (1,):
+        changes = identify(np.diff(rest.slots), method=method, nlags=_REMAINDER_LAGS)
+        brief = f"{changes.summary} in the changes after the {noun}"
+        reason += f" What is left wanders, so this is about its changes:\n{changes}"
+        found = replace(changes, differences=(1, *changes.differences))
+    else:
+        reason += f" This is about what is left:\n{found}"
     if np.nanmin(rest.slots) == np.nanmax(rest.slots):
         brief, reason = f"the {noun} alone", f"Nothing is left beside the {noun} of {lengths}."
     return _as_choice(found, is_white=False, after_cycles=rest.periods, brief=brief, reason=reason)

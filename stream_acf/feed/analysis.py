@@ -17,6 +17,7 @@ from stream_acf._util.timeline import (
     SHORTEST_DAY,
     TimedRows,
     Timeline,
+    ending_at,
     goes_by_date,
 )
 from stream_acf._util.timestamps import like_times
@@ -194,7 +195,7 @@ class _Readings:
         written = written_offsets(self._times, self.grid.step)
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
-        return end, NAIVE.after(*written) if written else NAIVE
+        return ending_at(end, float(self._utc[-1])), NAIVE.after(*written) if written else NAIVE
 
     def evenly_spaced(self) -> NDArray[np.float64]:
         """Pass the readings through the grid, and return every slot."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ import numpy as np
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis, count_weekends
+from stream_acf._util.timeline import ending_at
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import fitting_lags
 from stream_acf.diagnosis.events import known_times
@@ -53,6 +55,7 @@ class ReadSensor:
     provenance: Provenance
     numbers: int = 0  # the readings with a value
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    latest: float = math.nan  # the time of its last reading
     events: list[Event] | None = None  # None for a checkpoint
     recording: Recording | None = None  # its slots, for --fit and for more lags
     recorder: Recorder | None = None  # its trace, for a page
@@ -70,6 +73,8 @@ class ReadSensor:
             self.feed.zone = self.feed.zone.after(times, readings.offsets)
         if not self.numbers:
             self.start = values[:FIRST_READINGS].copy()
+        if times is not None and len(times):
+            self.latest = float(times[-1])
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
         self.provenance.on_weekends += count_weekends(axis, times)
         self.collect()
@@ -93,6 +98,8 @@ class ReadSensor:
             health = replace(health, events=tuple(self.events), times=times)
         if orders and self.recording and not health.is_flat:
             fit = fitted(found.snapshot, found.whiteness, orders, self.recording)
+        if end := found.setup.end:
+            found = replace(found, setup=replace(found.setup, end=ending_at(end, self.latest)))
         if settings.nlags is None and self.recording:
             found = _with_fitting_lags(found, self.recording)
         return replace(found, health=health, fit=fit, provenance=self.provenance)

@@ -52,7 +52,6 @@ class Fold:
 
     period: float
     error: float  # The period's standard error.
-    surprise: float
     shape: NDArray[np.float64]  # One cycle, which ends with the series.
     variance: float  # Of the cycle.
     noise: float  # The variance of the rest, within a cycle.
@@ -176,7 +175,11 @@ class _Series:
             test = _Harmonics(self.white, better)
         if test.surprise < (_NAMED if exact else _SUGGESTED) or not test.repeats():
             return None
-        return None if test.may_be_chance(is_named=bool(exact)) else self._fold(test, error)
+        return (
+            None
+            if test.may_be_chance(is_named=bool(exact))
+            else measure(self.values, better, error)
+        )
 
     def _divisor(self, test: _Harmonics) -> int:
         """Return how many times a shorter cycle repeats within the tested one; 1 if none does."""
@@ -199,18 +202,19 @@ class _Series:
                 return DAYS_IN_WEEK
         return 1
 
-    def _fold(self, test: _Harmonics, error: float) -> Fold:
-        cycles, bins = test.rows.shape
-        rows = folded(self.values, test.period, cycles, bins)
-        # A trend would leave a sawtooth in the mean cycle.
-        levels = rows.mean(axis=1)
-        slope = (levels[-1] - levels[0]) / (cycles - 1) / bins
-        rows = rows - levels[:, np.newaxis] - slope * (np.arange(bins) - (bins - 1) / 2)
-        shape = rows.mean(axis=0)
-        rest = (rows - shape).ravel()
-        noise = float(rest @ rest) / (cycles - 1) / bins
-        variance = max(float(shape @ shape) / bins - noise / cycles, 0)
-        return Fold(test.period, error, test.surprise, shape, variance, noise)
+
+def measure(values: NDArray[np.float64], period: float, error: float) -> Fold:
+    """Return the mean cycle of a series, with its variance and that of the rest."""
+    cycles, bins = _cycles_in(len(values), period), math.ceil(period)
+    rows = folded(values, period, cycles, bins)
+    # A trend would leave a sawtooth in the mean cycle.
+    levels = rows.sum(axis=1) / bins
+    slope = (levels[-1] - levels[0]) / (cycles - 1) / bins
+    rows = rows - levels[:, np.newaxis] - slope * (np.arange(bins) - (bins - 1) / 2)
+    shape = rows.sum(axis=0) / cycles
+    rest = (rows - shape).ravel()
+    noise = float(rest @ rest) / (cycles - 1) / bins
+    return Fold(period, error, shape, max(float(shape @ shape) / bins - noise / cycles, 0), noise)
 
 
 def folds(values: NDArray[np.float64], named: Sequence[float], least: float) -> list[Fold]:

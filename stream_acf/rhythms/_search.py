@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_acf._core.rhythm.past import BLOCK_SIZES
 from stream_acf.results import Cycle
-from stream_acf.rhythms._folding import DAYS_IN_WEEK, FEWEST_CYCLES, Fold, folds
+from stream_acf.rhythms._folding import DAYS_IN_WEEK, FEWEST_CYCLES, Fold, folds, measure
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ _LEAST_SHARE = 0.002  # Of the variance. The steps of a rounded ramp repeat too,
 _HEAVY_TAILS = 6.0  # The kurtosis beyond which bursts may hide a cycle that the ranks show.
 _TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
 _LOW_HARMONICS = 4  # Up to this harmonic, a cycle belongs to the slower one whatever its size.
-_MOST_NESTED = 48  # A year holds whole days, but its bins are too few to show them.
+_MOST_NESTED = 48  # Beyond this, a profile may have too few bins for the shorter cycle.
 _LEAK_MARGIN = 2.0
 _SEEN_BY_FINER = 32  # In blocks. The level before holds four cycles of a period this short.
 _LONGEST_HOLD = 12  # Slots for which a slow instrument may hold each value.
@@ -112,6 +112,9 @@ def multiple(longer: float, shorter: float) -> int:
 
 def nested(found: Sequence[_Cycle]) -> list[_Cycle]:
     """Return the first cycle with those that it holds, or that hold it, a whole number of times."""
+    # Within a year of hours, the next slots depend on the day and the week.
+    if any(it.calendar == "day" for it in found):
+        found = [it for it in found if it.calendar != "year"]
     chain = list(found[:1])
     for cycle in sorted(found, key=lambda it: it.period):
         if 1 < (number := multiple(cycle.period, chain[-1].period)) <= _MOST_NESTED:
@@ -192,9 +195,18 @@ def _folds(values: NDArray[np.float64], named: list[float]) -> list[tuple[Fold, 
     ordered = np.sort(values)
     ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / len(values)
     found = folds(ranks, named, _LEAST_SHARE * float(ranks.var()))
-    # The middle half of the ranks has a width of 1.
-    scale = float(ordered[len(values) * 3 // 4] - ordered[len(values) // 4]) ** 2
-    return [(replace(it, variance=it.variance * scale), _strength(it, found)) for it in found]
+    measured = []
+    for fold in found:
+        # Bursts make the plain measure noisy. The middle half of the ranks has a width of 1.
+        plain = measure(values, fold.period, fold.error)
+        least = (
+            fold.variance * float(ordered[len(values) * 3 // 4] - ordered[len(values) // 4]) ** 2
+        )
+        measured.append(
+            (replace(plain, variance=max(plain.variance, least)), _strength(fold, found))
+        )
+        values = values - plain.values(len(values))
+    return measured
 
 
 def _strength(fold: Fold, found: list[Fold]) -> float:
