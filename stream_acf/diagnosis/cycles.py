@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _PERIODS_SHOWN = 2  # So many crests show a cycle, and let `identify` judge a season.
 MOST_FITTED_LAGS = 2500  # They reach past a week of 5-minute slots.
 _FEWEST_SLOTS = 20
-_FEWEST_SWINGS = 12  # A record with fewer independent samples may be part of a slower cycle.
 
 
 def every_cycle(scales: LogSnapshot, survey: Survey | None, is_differenced: bool) -> list[Cycle]:
@@ -50,7 +49,10 @@ def too_short(found: Diagnosis) -> str:
         return ""
     if slots < _FEWEST_SLOTS:
         return "the record is too short to show a cycle"
-    if found.whiteness.is_white or found.mean_error.effective_size >= _FEWEST_SWINGS:
+    # The ACF of a cycle first falls to 0 at a quarter of its period.
+    assert found.scales is not None
+    early = found.scales.acf()[found.scales.lags <= slots / FEWEST_CYCLES / 4]
+    if found.whiteness.is_white or (early <= 0).any():
         return ""
     longest = in_words(slots / FEWEST_CYCLES, step)
     return f"the record is too short to show a cycle longer than {longest}, and shows no other"

@@ -47,7 +47,8 @@ def irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     )
     waves = np.cos(math.tau * lags / (usual * periods[:, np.newaxis]))
     amplitudes = waves @ acf[lags] / np.maximum((waves**2).sum(axis=1), 1)
-    period = usual * float(periods[amplitudes.argmax()])
+    # Each of the two measures of the period is rough, so take their geometric mean.
+    period = usual * math.sqrt(periods[amplitudes.argmax()])
     trough = -float(acf[zero : zero + round(period)].min())
     error = math.sqrt((2 * acf[:zero] @ acf[:zero] - 1) / count)  # Bartlett's, without a cycle.
     if trough < _LEAST_TROUGH or amplitudes.max() < _LEAST_WAVE * error:

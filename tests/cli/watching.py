@@ -75,7 +75,10 @@ def assert_same_events(events, expected):
     for event in events:
         for field, value in wanted[key(event)].items():
             if field == "cycles" and value:
-                assert event[field] == [pytest.approx(cycle, 1e-6) for cycle in value]
+                assert event[field] == [
+                    {k: pytest.approx(v, 1e-6) if type(v) is float else v for k, v in it.items()}
+                    for it in value
+                ]
                 continue
             inexact = isinstance(value, float | list | dict)
             near = pytest.approx(value, 1e-10, 1e-12) if inexact else value

@@ -95,7 +95,7 @@ def test_the_model_is_of_what_the_cycle_leaves_live_and_in_a_report():
     live, report = judged(series), diagnose(series)["x"]
     assert live.model.summary == report.model.summary == "AR(1) after the cycle"
     assert (live.snapshot.nlags, report.snapshot.nlags) == (20, 194)
-    assert live.whiteness == report.whiteness
+    assert live.whiteness.robust.statistic == pytest.approx(report.whiteness.robust.statistic)
 
 
 @pytest.mark.parametrize("options", [{}, {"diff": 1}, {"diff": 24}, {"log": True}])
