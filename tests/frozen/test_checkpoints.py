@@ -1,5 +1,6 @@
 """Checkpoints of release 2835891 resume through the command, with no flag given again."""
 
+import copy
 import lzma
 from pathlib import Path
 
@@ -43,7 +44,10 @@ def test_it_opens_as_a_group(name, tmp_path):
 @pytest.mark.parametrize("name", FLAGS)
 def test_a_watch_goes_on_in_a_file_that_has_grown(name, tmp_path):
     thaw(name, tmp_path)
-    expected = WATCHES[name]["continued"]
+    expected = copy.deepcopy(WATCHES[name]["continued"])
+    for sensor in expected["sensors"].values():
+        # The release's periods were good to 2% (docs/validation/scales.md). Ours are finer.
+        sensor["periods"] = [pytest.approx(period, rel=0.02) for period in sensor["periods"]]
     assert_matches(watch_file(tmp_path, log(name, TOTAL)), expected, drawn(name))
     # And once more, from the checkpoint that this release has written over it.
     again = watch_file(tmp_path, log(name, TOTAL))

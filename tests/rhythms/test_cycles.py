@@ -124,3 +124,18 @@ def test_the_limits_of_a_random_walk_grow_with_the_root_of_the_horizon_and_of_a_
     after = analyse(np.append(walk, [np.nan] * 3), diff=1).forecast(13)
     np.testing.assert_allclose(after.upper, whole.upper[3:], atol=0.05)
     assert whole.times is None
+
+
+@pytest.mark.parametrize(
+    ("name", "periods"),
+    [
+        ("data/rhythms/loop_02.csv.gz", {"OP": 57, "PV": 57}),
+        ("data/rhythms/loop_03.csv.gz", {"OP": 115, "PV": 115}),
+        ("data/rhythms/inverter_stale.csv.gz", {"value_normalized": 96}),
+        ("faults/five_clear_days.csv", {"temp": 144}),
+        ("faults/household_quiet_nights.csv", {"use_kw": 96}),
+    ],
+)
+def test_real_cycles_are_found_with_no_flags(shared, name, periods):
+    found = {it.name: it.cycles[0].period for it in diagnose(shared / name).values() if it.cycles}
+    assert found == pytest.approx(periods, rel=0.05)
