@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stream_acf.io.sources.mqtt.pacing import Pace, Stalls
+from stream_acf.io.sources.mqtt.pacing import Numbering, Pace, Stalls
 from stream_acf.io.sources.mqtt.records import Message
 
 
@@ -97,3 +97,20 @@ def test_a_probe_without_an_answer_on_a_dead_line_is_no_overload():
     pace.probed(1, 0.0)
     pace.received([Message("a", b"", 0.0)], 1, 20.0)
     assert not pace.behind
+
+
+@pytest.mark.parametrize(
+    ("packets", "lost"),
+    [
+        ([*range(1, 50), 60, 70], 19),
+        ([*range(65_500, 65_536), 1, 2], None),
+        ([*range(65_500, 65_530), 3], 8),
+        ([*range(1, 50), 1, 2, 9], None),  # a broker that uses free numbers again
+        ([7, 300, 20_000, 20_002], None),  # one that draws them at random
+    ],
+)
+def test_only_a_leap_in_orderly_packet_numbers_is_a_loss(packets, lost):
+    numbering = Numbering()
+    numbering.follow([Message("a", b"", 0.0, packet=packet) for packet in packets])
+    loss = numbering.pop_loss(0.0)
+    assert (loss and loss.lost) == lost
