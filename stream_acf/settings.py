@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 LAGS = 20
 POLICIES = ("impute", "pairwise", "conservative", "drop")
+_LENGTHS = {"nlags": "nlags", "window_size": "window", "half_life": "half_life"}
+# For a sensor at whose step a length of time is very many slots. They keep it within about 100 MB.
+_MOST_FITTED_LAGS, _MOST_FITTED_WINDOW = 10_000, 10**7
 _BASELINES = range(30, 10**6 + 1)
 
 
@@ -121,19 +125,58 @@ class Settings:
         )
 
     def suited(self, template: Feed, readings: Readings) -> Feed | None:
-        """Return the template for readings of another quantity than a level; else None.
+        """Return the template for readings with their own step or quantity; else None.
 
         Unless --quantity says otherwise, one who prepares a series by hand gets just that.
         """
         quantity = readings.quantity
+        own = None
+        if readings.step or (readings.times is None and template.step):
+            own = template = self._at_step(template, readings.step, readings.origin)
         by_hand = {"level": True, "state": self.fill, "total": self.log or self.diff}
         if by_hand.get(quantity, self.log) and (
             quantity == "level" or not asked_quantity(readings.name, self.read)
         ):
-            return None
+            return own
         parameters: dict[str, Any] = template.parameters | {"quantity": quantity}
         if readings.held and not self.fill and (grid := parameters["step"]):
             parameters["step"] = TimeGrid(**grid.parameters | {"fill": "hold"})
+        return Feed(**parameters)
+
+    def fitted(self, step: str | None) -> Settings:
+        """Return these settings with their lengths of time in slots, as near as a step allows."""
+
+        def slots(value: Any, least: float, most: float, *, whole: bool = True) -> Any:
+            if not isinstance(value, str):
+                return value
+            return min(max(in_slots("", value, step, whole=whole), least), most)
+
+        most = self.window - 1 if isinstance(self.window, int) else _MOST_FITTED_LAGS
+        most = min(most, self.baseline - 1) if isinstance(self.baseline, int) else most
+        nlags = slots(self.nlags or LAGS, 1, most)
+        shortest = max(_BASELINES[0], min(nlags, MOST_MONITORED_LAGS) + 1)
+        return replace(
+            self,
+            nlags=self.nlags and nlags,
+            window=slots(self.window, nlags + 1, _MOST_FITTED_WINDOW),
+            half_life=slots(self.half_life, 1, math.inf, whole=False),
+            baseline=slots(self.baseline, shortest, _BASELINES[-1]),
+        )
+
+    def _at_step(self, template: Feed, step: str | None, origin: float | None) -> Feed:
+        """Return a template at another step. Lengths that were given as times keep those."""
+        parameters = template.parameters
+        grid = parameters["step"].parameters if template.step else {}
+        parameters["step"] = step and TimeGrid(**grid | {"step": step, "origin": origin})
+        if step:
+            own = self.fitted(step)
+            for name, flag in _LENGTHS.items():
+                if isinstance(getattr(self, flag), str):
+                    parameters[name] = getattr(own, flag)
+            learner = type(parameters["monitor"])
+            if learner in LEARNERS.values() and isinstance(self.baseline, str):
+                lags = min(parameters["nlags"], MOST_MONITORED_LAGS)
+                parameters["monitor"] = learner(lags, baseline=own.baseline)
         return Feed(**parameters)
 
     def diagnose(self, name: str, feed: Feed) -> Diagnosis:

@@ -36,9 +36,19 @@ cdef double HOUR = 3600, DAY = 86400, YEAR_2000 = 946684800
 cdef list NONE = []
 
 
-cpdef bint is_unset_time(double seconds) noexcept:
+cdef inline bint is_unset_time(double seconds) noexcept:
     """Tell whether a time is where clocks restart: in 1970, or in January 2000."""
     return -DAY <= seconds < 365 * DAY or -DAY <= seconds - YEAR_2000 < 31 * DAY
+
+
+def unset_times(const double[:] seconds):
+    """Tell which times are where clocks restart."""
+    result = np.empty(len(seconds), np.uint8)
+    cdef unsigned char[::1] out = result
+    cdef Py_ssize_t i
+    for i in range(len(seconds)):
+        out[i] = is_unset_time(seconds[i])
+    return result.view(bool)
 
 
 cpdef bint repeats_hour(double before, double after, double interval) except -1:
@@ -123,9 +133,11 @@ cdef class Clock(Slots):
         return slot - shift + phase
 
     def counts(self):
-        """Count the suspects as used until they are doubted, and readings astray as late."""
+        """Count the suspects as used unless they are doubted or passed over, and readings astray as late."""
         used, duplicate, late, invalid, gaps = Slots.counts(self)
-        hopeful = 0 if self.doubted else sum([not isnan(each[1]) for each in self.suspects])
+        hopeful = sum([not isnan(each[1]) for each in self.suspects])
+        if self.doubted or self.suspects and self.suspects[-1][2] < self.readings:
+            hopeful = 0
         invalid += len(self.suspects) - hopeful
         return used + hopeful, duplicate, late + len(self.astray), invalid, gaps
 
@@ -337,7 +349,7 @@ cdef class Clock(Slots):
 
     cdef int follow(self, double position, bint first_was_wrong) except -1:
         """Make `position` the next slot. A clock that has lost the time dates no slot."""
-        if fabs(position - self.phase - nearest(position, self.phase)) > 0.25:
+        if first_was_wrong or fabs(position - self.phase - nearest(position, self.phase)) > 0.25:
             self.phase = natural_phase(position)
         self.shift += self.newest + 1 - self.slot_of(position)
         self.latest = position - self.pace
@@ -388,3 +400,21 @@ cdef class Clock(Slots):
                 and bool(self.datings) == self.started and (self.started or not self.astray)
                 and (fabs(self.phase) <= 1 or isnan(self.phase) and not self.started)):
             raise ValueError("its clock is impossible")
+
+
+cdef class RowClock(Clock):
+    """Judges the times of a batch, and tells the slot of each row."""
+
+    cdef int64_t[::1] slots
+
+    def slots_of(self, const double[::1] positions):
+        """Return the slots, counted from the first, with -1 for a row that is left out."""
+        result = np.full(len(positions), -FARTHEST)
+        self.slots = result
+        self.push_many(np.arange(len(positions), dtype=float), positions)
+        self.flush()
+        return np.maximum(result - self.first, -1)
+
+    cdef int place(self, int64_t slot, double value) except -1:
+        self.slots[<Py_ssize_t>value] = slot
+        return Clock.place(self, slot, value)

@@ -25,6 +25,8 @@ _LONGEST = 10**6  # days; only a faulty time makes a longer span
 _ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
 _DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
 _ORIGIN_SAMPLE = 4096  # So many times show where the slots lie as well as all of them do.
+_SIXTIETHS = (1, 2, 5, 10, 15, 20, 30, 60)
+_ROUND_COUNTS = {1: _SIXTIETHS, 60: _SIXTIETHS, 3600.0: (1, 2, 3, 4, 6, 12, 24)}
 
 
 class NoStepError(ValueError):
@@ -65,6 +67,17 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
             f"with a median of {middle})"
         )
     return str(Duration(step))
+
+
+def step_of_uneven(gaps: NDArray[np.float64]) -> str:
+    """Return a round step near the usual interval or, if readings come in bursts, near theirs."""
+    short, usual = np.quantile(gaps, [0.25, 0.5], method="lower")
+    seconds = max(float(short if 4 * short < usual else usual), 1e-9)
+    unit = next((it for it in (DAY, 3600, 60) if seconds >= it), 1)
+    scale = 10.0 ** math.floor(math.log10(seconds / unit))
+    counts = _ROUND_COUNTS[unit] if 1 <= seconds < DAY else [it * scale for it in (1, 2, 5, 10)]
+    count = min(counts, key=lambda it: abs(math.log(it * unit / seconds)))
+    return str(Duration(float(f"{count:.2g}") * unit))
 
 
 def empty_share(gaps: NDArray[np.float64], step: str) -> float | None:

@@ -130,6 +130,13 @@ class TimeAxis:
         """Return the time of a slot that `slots_of` gave."""
         return self.scale.time_at(slot + self._phase_from(earliest))
 
+    def clock_arguments(self) -> tuple[float, float, float, float]:
+        """Return a `Clock`'s phase, its step in seconds, and a month and twenty years in slots."""
+        step = self.step
+        least = 10 * min(max(Duration(366 * DAY).in_steps(step), 3), 100)
+        leap, era = (max(Duration(it * DAY).in_steps(step), least) for it in (30, 20 * 366))
+        return self.phase, math.nan if step.calendar or step.working else step.seconds, leap, era
+
     def _phase_from(self, earliest: float) -> float:
         return natural_phase(self.position(earliest)) if math.isnan(self.phase) else self.phase
 

@@ -2,7 +2,7 @@
 
 A grid judges readings one by one, in their order of arrival. Here a batch is seen whole, so it is
 sorted. The first batch shows the step, and each later one is placed by its distance from the last
-slot. Both find a time's slot through `TimeAxis`, and the step through `spacing`.
+slot. Both judge the stamps by a `Clock`, and find the step through `spacing`.
 """
 
 from __future__ import annotations
@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
+from stream_acf._core.time_grid import RowClock
 from stream_acf._util import checks, frames
 from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._util.ordering import time_order
 from stream_acf._util.spacing import (
     NoStepError,
     axis_for,
@@ -46,7 +48,7 @@ _FINER = 0.6  # Between half a step and a whole one, with room for the jitter of
 
 
 class TimedRows:
-    """The rows that have a time, sorted by it.
+    """The rows that have a time, sorted by it. Those with a wrong one keep their place.
 
     `by_date` says whether to read the times on the wall clock of their zone, as steps of a day or
     more do. By default the intervals decide.
@@ -65,7 +67,7 @@ class TimedRows:
         self.were_sorted = bool((utc[1:] >= utc[:-1]).all() and not np.isnan(utc[:1]).any())
         self.order: slice | NDArray[np.intp] = slice(None)
         if not self.were_sorted:
-            self.order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnan(utc))]
+            self.order = time_order(utc)
         self.utc = self.seconds = utc[self.order]
         if self.aware and by_date is None:
             gaps = intervals([self.utc])
@@ -98,32 +100,6 @@ class TimedRows:
 def goes_by_date(step: str) -> bool:
     """Return whether slots are days or longer, and so follow the wall clock."""
     return duration("step", step).seconds >= SHORTEST_DAY
-
-
-def wild_distance(step: str) -> float:
-    """Return how many seconds from all others a time must be to count as wild, as in `TimeGrid`."""
-    return max(30 * DAY, 1000 * duration("step", step).seconds)
-
-
-def arrival_order(order: NDArray[np.intp], seconds: Floats, step: str) -> NDArray[np.intp]:
-    """Return a sorted order of rows, changed so that a `TimeGrid` can judge the wild times.
-
-    Sorting puts them last, where they would confirm each other, or a flush would accept them, and
-    the jump would empty the window. So each goes before one of the last ordinary readings.
-    """
-    timed = np.isfinite(seconds[order])
-    order = np.concatenate([order[~timed], order[timed]])
-    wild = _count_wild(seconds[order[np.count_nonzero(~timed) :]], wild_distance(step))
-    end = len(order) - wild
-    return np.insert(order[:end], np.arange(end - wild, end), order[end:])
-
-
-def _count_wild(times: Floats, far: float) -> int:
-    """Count the last sorted times that are each `far` from any other, if they are a minority."""
-    steps = np.diff(times)
-    ordinary = np.flatnonzero((steps > 0) & (steps <= far))
-    wild = np.count_nonzero(times > times[ordinary[-1] + 1]) if len(ordinary) else 0
-    return int(wild) if 2 * wild < len(times) else 0
 
 
 class Timeline(TypedDict):
@@ -214,6 +190,11 @@ def place(times: Any, columns: Iterable[Floats], before: Timeline | None, taken:
         slots, first, last = np.zeros(len(order), np.int64), seconds[0], seconds[-1]
     else:
         slots, first, last = _slots(seconds, axis)
+        if wild := np.count_nonzero(slots < 0):
+            warn_user(f"{wild:,} readings have a time that is out of line, and were left out")
+        if wild or (slots[1:] < slots[:-1]).any():
+            kept = np.argsort(slots, kind="stable")[wild:]
+            order, seconds, utc, slots = order[kept], seconds[kept], utc[kept], slots[kept]
     if before:
         slots += _distance(axis, before, first) - 1 - (taken - before["taken"])
     if slots[-1] < 0:
@@ -343,12 +324,17 @@ def _axis(seconds: Floats, before: Timeline | None) -> TimeAxis | None:
 
 
 def _slots(seconds: Floats, axis: TimeAxis) -> tuple[NDArray[np.int64], float, float]:
-    """Return the slot of each time, counted from 0, and the times of the first and the last."""
+    """Return the slot of each time, from 0 or else -1, and the times of the first and the last."""
     if is_even(seconds, axis):
         return np.arange(len(seconds)), seconds[0], seconds[-1]
-    slots = axis.slots_of(seconds, seconds[0])
-    first, last = (axis.time_of_slot(int(slot), seconds[0]) for slot in slots[[0, -1]])
-    return slots - slots[0], first, last
+    clock = RowClock(0, "first", None, 0, *axis.clock_arguments())
+    slots = clock.slots_of(axis.scale.positions(seconds))
+    if not clock.started:
+        raise ValueError(
+            f"a time lies {axis.position(seconds[0]):g} steps from 1970, beyond any grid"
+        )
+    first, last = (axis.scale.time_at(clock.position_of(it)) for it in (clock.first, clock.newest))
+    return slots, first, last
 
 
 def _distance(axis: TimeAxis | None, before: Timeline, seconds: float) -> int:

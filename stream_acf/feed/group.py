@@ -90,6 +90,7 @@ class FeedGroup(Stateful):
         self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
+        self._own_steps = False  # Whether a feed has another step than the template.
         self._offset_seen = math.nan, 0
         # Without a step, a feed gets the gaps of the rows that it missed when it is next used.
         self._roster = Roster()
@@ -130,17 +131,17 @@ class FeedGroup(Stateful):
         """
         if t is not None and self._axis is None:
             placement = place_one(t, self._timeline, self._roster.rows)
-            self._learn_placed(_converted(readings, lambda x: as_samples([x])), placement)
-            return self._follow_offsets(readings, [t])
+            return self._learn_placed(
+                _converted(readings, lambda x: as_samples([x])), placement, [t]
+            )
         self._template._expect_times(t)
         start, roster = time.perf_counter(), self._roster
-        refuses = self._template.missing == "raise"
+        refuses = self._template.missing == "raise" or self._own_steps  # Then feed by feed.
         loaded = not refuses and type(readings) is dict and roster.load(readings)
         values = {} if loaded else _converted(readings, as_sample)
         seconds, aware = (None, None) if t is None else as_time(t, local=self._local)
         if refuses:
-            self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds))
-            return self._follow_offsets(readings, [t])
+            return self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds), [t])
         aware = agreed(self._aware, aware)
         if not loaded:
             self._expect_room(values)
@@ -178,13 +179,12 @@ class FeedGroup(Stateful):
         values, step = _converted(columns, as_samples), self._template.step
         if step is None and (times := ts if carried is None else carried) is not None:
             placement = place_batch(times, [*values.values()], self._timeline, self._roster.rows)
-            self._learn_placed(values, placement)
-            self._follow_offsets(values, times)
+            self._learn_placed(values, placement, times)
             return warn_of_late(placement.late * len(values))
         if step is None or carried is None:
             return self._learn_columns(values, ts)
         late = self._late(values)
-        times, order = in_order(carried, step)
+        times, order = in_order(carried)
         self._learn_columns({name: column[order] for name, column in values.items()}, times)
         warn_of_late(self._late(values) - late)
 
@@ -197,7 +197,8 @@ class FeedGroup(Stateful):
             The sensor's name.
         template
             If given, the sensor starts afresh with a feed like this one. It may differ from the
-            group's template only in its `quantity` and its time grid.
+            group's template only in its `quantity` and its time grid and, at another step, in its
+            lags, window, half-life and monitor.
 
         Returns
         -------
@@ -306,6 +307,7 @@ class FeedGroup(Stateful):
         feeds, template = {name: self[name] for name in self}, self._template
         nlags = len(template.get().to_dict(method=method)["acf"]) - 1
         rows = [feed.get().to_dict(method=method) for feed in feeds.values()]
+        nlags = max([nlags, *(len(row["acf"]) - 1 for row in rows)])
         table: dict[str, Any] = {"sensor": list(feeds), "status": [row["status"] for row in rows]}
         for name, dtype in (("n", int), ("n_missing", int), ("mean", float), ("variance", float)):
             table[name] = np.array([row[name] for row in rows], dtype)
@@ -318,7 +320,9 @@ class FeedGroup(Stateful):
         table["method"] = [row["method"] for row in rows]
         table["doubts"] = [" ".join(row["doubts"]) for row in rows]
         for of in checks.FUNCTIONS:
-            values = np.array([row[of] for row in rows], float).reshape(len(rows), nlags + 1)
+            values = np.full((len(rows), nlags + 1), np.nan)
+            for line, row in zip(values, rows, strict=True):
+                line[: len(row[of])] = np.array(row[of], float)
             table |= {f"{of}_{lag}": values[:, lag] for lag in range(1, nlags + 1)}
         return frames.build(table, backend, index="sensor")
 
@@ -393,6 +397,7 @@ class FeedGroup(Stateful):
 
     def _add(self, name: str, feed: Feed) -> None:
         self._feeds[name], self._roster.inlets[name] = feed, feed._pipeline
+        self._own_steps |= feed._grid is not None and feed.step != self._template.step
         if monitoring := feed._pipeline.monitoring:
             self._monitors[name], monitoring.queue = monitoring, self._fits
 
@@ -428,14 +433,18 @@ class FeedGroup(Stateful):
         if times is not None and (written := written_offsets(times, self._template.step)):
             after = cache(lambda zone: zone.after(*written))
             for name in names:
-                self._feeds[name].zone = after(self._feeds[name].zone)
+                feed = self.feed(name)
+                feed.zone = after(feed.zone)
 
     def _late(self, names: Iterable[str]) -> int:
         return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
 
     def _expect_alike(self, name: str, feed: Feed) -> None:
-        def shared(feed: Feed) -> str:
-            return repr(feed._arguments() | {"quantity": None, "step": bool(feed._grid)})
+        def shared(each: Feed) -> str:
+            free = {"quantity": None, "step": None}
+            if feed.step != self._template.step:  # Then a length of time is other slots.
+                free |= dict.fromkeys(("nlags", "window_size", "half_life", "monitor"))
+            return repr(each._arguments() | free)
 
         if shared(feed) != shared(self._template):
             raise ValueError(f"sensor {name!r:.80} is a {feed!r}, not a {self._template!r}")
@@ -457,12 +466,18 @@ class FeedGroup(Stateful):
         if len(lengths) > 1:
             raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
         rows = max(lengths, default=0)
-        self._learn(values, rows, aware, lambda feed, column: feed.learn_many(column, seconds))
-        if aware:
-            self._follow_offsets(values, ts)
+        self._learn(
+            values,
+            rows,
+            aware,
+            lambda feed, column: feed.learn_many(column, seconds),
+            ts if aware else None,
+        )
 
-    def _learn_placed(self, values: dict[str, Any], placement: Placement) -> None:
-        self._learn(values, placement.size, None, lambda feed, x: feed._take_placed(placement, x))
+    def _learn_placed(self, values: dict[str, Any], placement: Placement, times: Any) -> None:
+        self._learn(
+            values, placement.size, None, lambda feed, x: feed._take_placed(placement, x), times
+        )
         self._timeline = placement.timeline
 
     def _learn(
@@ -471,6 +486,7 @@ class FeedGroup(Stateful):
         rows: int,
         aware: bool | None,
         learn: Callable[[Feed, _Value], None],
+        times: Any,
     ) -> None:
         aware = agreed(self._aware, aware)
         self._expect_room(values)
@@ -482,6 +498,7 @@ class FeedGroup(Stateful):
             for name, value in values.items():  # Only a trial shows whether a feed will refuse.
                 learn(copy.copy(self._feeds.get(name, self._template)), value)
         self._aware = aware
+        self._follow_offsets(values, times)
         for name, value in values.items():
             learn(self.feed(name), value)
         if not timed:

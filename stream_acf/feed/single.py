@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -15,7 +16,9 @@ from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import duration, in_slots
-from stream_acf._util.timeline import Placement, Timeline, arrival_order, wild_distance
+from stream_acf._util.ordering import time_order
+from stream_acf._util.time_axis import TimeAxis
+from stream_acf._util.timeline import Placement, Timeline
 from stream_acf._util.timestamps import as_times, offset_of, offsets_of
 from stream_acf._util.warn import warn_user
 from stream_acf._util.zones import NAIVE, Zone
@@ -292,16 +295,17 @@ class Feed(Stateful):
         """
         if t is not None and self._grid is None:
             placement = place_one(t, self._timeline, self.next_slot)
-            self._take_placed(placement, np.array([as_sample(x)]))
-            return self._follow_offset(t)
+            with self._on_clock_of([t]):
+                return self._take_placed(placement, np.array([as_sample(x)]))
         self._expect_times(t)
         pipeline = self._pipeline
         if pipeline.refuses_gaps:
             self.learn_many([as_sample(x)], None if t is None else [t])
         elif self._grid:
-            pipeline.read(as_sample(x), position_on(self._grid, t))
+            value, position = as_sample(x), position_on(self._grid, t)
             if type(t) is not float:
                 self._follow_offset(t)
+            pipeline.read(value, position)
         else:
             pipeline.learn(x)
 
@@ -332,17 +336,20 @@ class Feed(Stateful):
             if times is None:
                 return self._take_untimed(values)
             placement = place_batch(times, [values], self._timeline, self.next_slot)
-            self._take_placed(placement, values)
+            with self._on_clock_of(times, placement.timeline and placement.timeline["step"]):
+                self._take_placed(placement, values)
             late = placement.late
-        elif carried is None:
+        elif times is None or (times is ts and type(ts) is np.ndarray and ts.dtype != object):
             self._take_on_grid(self._grid, values, times)
+        elif carried is None:
+            with self._on_clock_of(times):
+                self._take_on_grid(self._grid, values, times)
         else:
             before = self.counts.late
-            times, order = in_order(carried, self._grid.step)
-            self._take_on_grid(self._grid, values[order], times)
+            times, order = in_order(carried)
+            with self._on_clock_of(times):
+                self._take_on_grid(self._grid, values[order], times)
             late = self.counts.late - before
-        if type(times) is not np.ndarray and (written := written_offsets(times, self.step)):
-            self.zone = self.zone.after(*written)
         warn_of_late(late)
 
     def on_slots(self, listener: Listener | None, *, raw: bool = False) -> None:
@@ -614,6 +621,18 @@ class Feed(Stateful):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    @contextmanager
+    def _on_clock_of(self, times: Any, step: str | None = None) -> Iterator[None]:
+        """Follow the offsets of times that are about to be taken, unless they are refused."""
+        before = self.zone
+        if written := written_offsets(times, step or self.step):
+            self.zone = before.after(*written)
+        try:
+            yield
+        except Exception:
+            self.zone = before
+            raise
+
     def _follow_offset(self, t: object) -> None:
         if isinstance(t, datetime) and t.tzinfo and (step := self.step) and not step.endswith("bd"):
             self.zone = self.zone.after_one(t.timestamp(), offset_of(t))
@@ -799,12 +818,12 @@ def end_of(feed: Feed) -> Timeline | None:
     return Timeline(step=feed.step, origin=origin, last=last, offset=0.0, aware=None, taken=0)
 
 
-def in_order(times: Any, step: str) -> tuple[Any, slice | NDArray[np.intp]]:
+def in_order(times: Any) -> tuple[Any, slice | NDArray[np.intp]]:
     """Return the times of a series or a frame sorted for a grid, and the order of its rows."""
     seconds = as_times(times)[0]
     if (seconds[1:] >= seconds[:-1]).all():
         return times, slice(None)
-    order = arrival_order(np.argsort(seconds, kind="stable"), seconds, step)
+    order = np.concatenate([np.flatnonzero(np.isnan(seconds)), time_order(seconds)])
     return frames.reordered(times, order), order
 
 
@@ -839,7 +858,8 @@ def place_one(time: object, before: Timeline | None, taken: int) -> Placement:
             "a feed needs a step to use the time of one reading: make it with "
             "Feed(step='1min'), for example, or begin with a batch that shows the step"
         )
-    if as_times([time])[0][0] - before["last"] > wild_distance(before["step"]):
+    axis = TimeAxis(before["step"], None)
+    if as_times([time])[0][0] - before["last"] > axis.clock_arguments()[2] * axis.step.seconds:
         raise ValueError(
             f"the time {time} lies far beyond the last one: if it is right, give it to learn_many; "
             f"Feed(step={before['step']!r}) judges such times by the readings that follow"

@@ -35,6 +35,10 @@ class UnsettledError(InputError):
         self.tell = tell
 
 
+class OutOfOrderError(InputError):
+    """Rows that can only be read once all have come."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The flags that say how to read a source, from the command line or from Python."""
@@ -107,6 +111,9 @@ class Readings:
     quantity: str = "level"  # as `Feed` takes it
     held: bool = False  # whether they are written on change, although they are no "state"
     anew: bool = False  # whether they replace all that the sensor has had so far
+    step: str | None = None  # the sensor's own, if it does not keep to that of its source
+    origin: float | None = None  # the time of one of its own slots
+    uneven: bool = False  # whether its times keep to no step, so that this one only suits them
 
     def part(self, start: int, stop: int | None) -> Readings:
         """Return a slice of the readings."""

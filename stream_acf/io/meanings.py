@@ -135,6 +135,11 @@ class FileMeanings:
         self._columns: dict[str, _Column] = {}
 
     @property
+    def sensors(self) -> set[str]:
+        """The columns that are not left out."""
+        return {name for name, it in self._columns.items() if it.meaning.quantity != "none"}
+
+    @property
     def all_hold(self) -> bool:
         """Whether every sensor is written on change."""
         meanings = [it.meaning for it in self._columns.values() if it.meaning.quantity != "none"]

@@ -41,6 +41,7 @@ class Intake(Protocol):
     name: str
     feed: Feed
     numbers: int  # the readings with a value
+    uneven: bool  # whether its times keep to no step
     start: NDArray[np.float64]  # its first values
 
     @property
@@ -168,7 +169,9 @@ def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
     numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
-    bursts = sum(it.feed.counts.duplicate for it in sensors if it.feed.quantity == "state")
+    bursts = sum(
+        it.feed.counts.duplicate for it in sensors if it.uneven or it.feed.quantity == "state"
+    )
     untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
     asked = bool(read.time or read.step or read.key or settings.lateness)
     fatal = not asked and used <= (1 - _NEARLY_ALL) * numbers
@@ -194,12 +197,13 @@ def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
 
 
 def _grid(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
-    step = sensors[0].feed.step or ""
     # The sensor that fits the step best: beside it, the others are merely sparse.
     best = max(sensors, key=lambda sensor: sensor.feed.counts.used)
-    counts = best.feed.counts
-    if best.feed.quantity == "state" or (
-        best.feed.parameters["step"].parameters["fill"] and not settings.fill
+    counts, step = best.feed.counts, best.feed.step
+    if (
+        step is None
+        or best.feed.quantity == "state"
+        or (best.feed.parameters["step"].parameters["fill"] and not settings.fill)
     ):
         return  # Its value holds through the empty slots.
     slots = counts.used + counts.gaps

@@ -71,6 +71,8 @@ class Table:
         What each sensor is, as `Feed` takes it: "level", "angle", "radians", "total" or "state".
     step : str or None
         The time from one slot to the next, given or inferred. None if the rows have no times.
+    steps : dict of str to str or None
+        The same for each sensor, which may keep to another step than the rows do.
     notes : tuple of Note
         What was assumed, skipped or found suspect.
     """
@@ -79,9 +81,11 @@ class Table:
         self._batches = StoredBatches()
         weakref.finalize(self, self._batches.close)
         self.quantities: dict[str, str] = {}
+        self.steps: dict[str, str | None] = {}
         for batch in filter(None, reader.batches()):
             self._batches.append(batch)
             self.quantities.update((readings.name, readings.quantity) for readings in batch)
+            self.steps.update((readings.name, readings.step or reader.step) for readings in batch)
         if not self.quantities:
             raise InputError("the input has no readings")
         self.path, self.names = path, tuple(self.quantities)

@@ -80,6 +80,8 @@ class Comparison(Stateful):
         for readings in batch:
             if readings.name not in self and len(self._series) < MOST_SENSORS:
                 own = self._parameters if group is None else group[readings.name].parameters
+                if group is not None and group[readings.name].step != self._template.step:
+                    own["step"] = self._parameters["step"]  # All are compared on the shared slots.
                 self._series[readings.name] = Series(own)
             if series := self._series.get(readings.name):
                 series.push(readings.values, readings.times)

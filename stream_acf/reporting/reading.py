@@ -25,6 +25,7 @@ from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.misreading import FIRST_READINGS, signs
 from stream_acf.io.sniff.names import find_column
+from stream_acf.io.steps import axis_of
 from stream_acf.notes import Note
 from stream_acf.settings import Settings
 from stream_acf.stages.recent import Spool
@@ -54,6 +55,7 @@ class ReadSensor:
     feed: Feed
     provenance: Provenance
     numbers: int = 0  # the readings with a value
+    uneven: bool = False  # whether its times keep to no step
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     latest: float = math.nan  # the time of its last reading
     events: list[Event] | None = None  # None for a checkpoint
@@ -68,15 +70,16 @@ class ReadSensor:
     def learn(self, readings: Readings, axis: TimeAxis | None) -> None:
         """Give readings to the feed."""
         values, times = readings.values, readings.times
-        self.feed.learn_many(values, times)
         if times is not None:
             self.feed.zone = self.feed.zone.after(times, readings.offsets)
+        self.feed.learn_many(values, times)
+        self.uneven = readings.uneven
         if not self.numbers:
             self.start = values[:FIRST_READINGS].copy()
         if times is not None and len(times):
             self.latest = float(times[-1])
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
-        self.provenance.on_weekends += count_weekends(axis, times)
+        self.provenance.on_weekends += count_weekends(axis_of(readings, axis), times)
         self.collect()
 
     def collect(self) -> None:
@@ -147,7 +150,7 @@ def read_sensors(
             feed = group.feed(name, settings.suited(template, readings))
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
             if orders or settings.nlags is None:
-                sensors[name].recording = recording = Recording(parameters, spool)
+                sensors[name].recording = recording = Recording(feed.parameters, spool)
                 feed.on_slots(recording.take)
             if record:
                 sensors[name].recorder = record(feed)

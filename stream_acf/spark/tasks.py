@@ -14,7 +14,6 @@ import pandas as pd
 from stream_acf._util.checks import MOST_ALARMS
 from stream_acf._util.durations import duration, in_words
 from stream_acf._util.json_values import finite_or_none
-from stream_acf._util.timeline import arrival_order
 from stream_acf.diagnosis import cycles
 from stream_acf.feed import Feed
 from stream_acf.monitors import SensorMonitor
@@ -166,7 +165,7 @@ def _learn(feed: Feed, rows: pd.DataFrame) -> list[Row]:
     """Give the feed the rows in order of time, and return its alarms or events."""
     values, times = (rows[name].to_numpy(float, na_value=np.nan) for name in ("value", "time"))
     # Sorted by value too, so that Spark's order of the rows has no effect.
-    order = arrival_order(np.lexsort((values, times, np.isfinite(times))), times, str(feed.step))
+    order = np.lexsort((values, times, np.isfinite(times)))
     alarms = []
     for start in range(0, len(order), MOST_ALARMS):  # A feed keeps no more between two calls.
         part = order[start : start + MOST_ALARMS]

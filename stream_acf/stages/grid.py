@@ -16,7 +16,7 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._core.slots import DUPLICATES
 from stream_acf._core.time_grid import Clock
 from stream_acf._util import checks
-from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._util.durations import duration
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.storage import Stateful, record
@@ -311,17 +311,12 @@ def position_on(grid: TimeGrid, t: object) -> float:
 def _clock_arguments(axis: TimeAxis, settings: dict[str, Any]) -> tuple[Any, ...]:
     step, max_fill = axis.step, settings["max_fill"]
     lateness = duration("lateness", settings["lateness"] or 0, zero=True).in_steps(step)
-    # The last two are a month and twenty years in slots, but at least so many.
-    least = 10 * min(max(Duration(366 * DAY).in_steps(step), 3), 100)
     return (
         min(math.ceil(lateness), 2**53),
         settings["duplicates"],
         settings["fill"],
         _DEFAULT_MAX_FILL if max_fill is None else max_fill,
-        axis.phase,
-        math.nan if step.calendar or step.working else step.seconds,
-        max(Duration(30 * DAY).in_steps(step), least),
-        max(Duration(20 * 366 * DAY).in_steps(step), least),
+        *axis.clock_arguments(),
     )
 
 

@@ -260,6 +260,13 @@ def _watch(state: State) -> None:
         sensor.setdefault("good_until", 0.0)
 
 
+@step(2, "watch")
+def _one_step_for_all(state: State) -> None:
+    state["steps"] = []
+    for sensor in state["sensors"]:
+        sensor["pause"] = 0.0
+
+
 # Version 2: the position in a file or a pipe (the kind "position")
 
 
@@ -344,6 +351,14 @@ def _complete_reader(position: State) -> None:
 
 
 # Version 2: the position at a broker (the kind "mqtt position")
+
+
+@step(2, "mqtt position")
+def _no_shared_step(state: State) -> None:
+    """Readings waited until one sensor had shown the step of all."""
+    topics = state["topics"]
+    waiting, step = bool(topics["waiting"]), topics.pop("step")
+    topics.update(begun=topics.pop("settled") or waiting, timed=bool(step) or waiting, stamped=[])
 
 
 @step(2, "mqtt position")

@@ -41,6 +41,7 @@ class Tally(NamedTuple):
     silent: bool = False
     cycles: KeptCycles | None = None
     episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
+    pause: float = 0.0  # its longest recent wait between values, in seconds
 
 
 @dataclass
@@ -54,6 +55,9 @@ class Checkpoint(Stateful):
     tallies: dict[str, Tally] = field(default_factory=dict)
     cross: bytes | None = None  # the stored comparison of the sensors, under --cross
     meanings: list[Any] = field(default_factory=list)  # what each column was found to be
+    steps: list[Any] = field(
+        default_factory=list
+    )  # each sensor's, or the readings that wait for it
 
     _KIND = kind_of(FeedGroup)
 
@@ -66,6 +70,7 @@ class Checkpoint(Stateful):
             "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
             "cross": self.cross,
             "meanings": self.meanings,
+            "steps": self.steps,
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
@@ -84,8 +89,8 @@ class Checkpoint(Stateful):
         if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
-        meanings = list(watch["meanings"])
-        return cls(group if settled else None, source, position, settings, tallies, cross, meanings)
+        found = list(watch["meanings"]), list(watch["steps"])
+        return cls(group if settled else None, source, position, settings, tallies, cross, *found)
 
 
 def _fields(tally: Tally) -> dict[str, Any]:
@@ -127,6 +132,7 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.flag("silent", state["silent"]),
         None if state["cycles"] is None else _kept_cycles(state),
         _episodes(state["episodes"]) or None,
+        checks.real("pause", state["pause"], -1),
     )
 
 

@@ -19,6 +19,7 @@ from stream_acf._util.scheduling import Scheduler, time_slice
 from stream_acf._util.time_axis import count_weekends
 from stream_acf.io.base import InputError
 from stream_acf.io.meanings import StreamMeanings
+from stream_acf.io.steps import StreamSteps, axis_of
 from stream_acf.notes import Condition, Note
 from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
@@ -124,6 +125,7 @@ class Watch:
         self._resources = ExitStack()
         self._source: LiveSource
         self._meanings: StreamMeanings
+        self._steps: StreamSteps
         self._file: CheckpointFile | None = None
         self._metrics: Metrics | None = None
         self._page: LivePage | None = None
@@ -256,7 +258,7 @@ class Watch:
             page = LivePage(options, options.serve, self._note, self._conditions)
             self._page = stack.enter_context(closing(page))
             self.page_url = _url(options.serve_host, self._page.server.port)
-        self._meanings = self._open_meanings(start)
+        self._open_findings(start)
         self._source = stack.enter_context(closing(self._open_source(start)))
         if start.group is not None:
             start.group.max_keys = options.max_keys
@@ -275,17 +277,20 @@ class Watch:
             words = f"going on from {self._file.path}, after {readings:,} readings"
             self._say("resumed", "info", words)
 
-    def _open_meanings(self, start: Checkpoint) -> StreamMeanings:
+    def _open_findings(self, start: Checkpoint) -> None:
+        """Go on finding what each sensor is, and its step."""
         options, group = self.options, start.group
         known = {} if group is None else {name: group[name].quantity for name in group}
         table = not options.kind.load().remote
         try:
-            return StreamMeanings(
+            steps = {name: group[name].step for name in group} if group else {}
+            self._steps = StreamSteps(options.max_keys, steps, start.steps)
+            self._meanings = StreamMeanings(
                 options.settings.read, options.max_keys, known, start.meanings, table=table
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             assert self._file is not None
-            raise self._file.refusal(f"its quantities do not fit ({error})") from None
+            raise self._file.refusal(f"its quantities or steps do not fit ({error})") from None
 
     def _open_source(self, start: Checkpoint) -> LiveSource:
         options = self.options
@@ -385,11 +390,17 @@ class Watch:
         else:
             yield from self._learn(rest)
             yield from self._save()
+        # The checkpoint keeps these waiting, since more readings will show their step better.
+        yield from self._take(self._steps.release(source.step))
 
     def _learn(self, batch: list[Readings]) -> Iterator[WatchEvent]:
         """Take a batch. In real time, many monitors' fits are spread over the calls to come."""
         sensors = self.sensors
         if batch:
+            self._expect_times(batch[0])
+            self._unsaved = True
+            if not (self.options.settings.read.step or self._source.judged):
+                batch = self._steps.apply(batch, self._source.step)
             with ExitStack() as stack:
                 if sensors is not None and self.is_live:
                     stack.enter_context(sensors.group.putting_off_fits())
@@ -397,25 +408,35 @@ class Watch:
         if sensors is not None and sensors.await_fits:
             yield from self._noticed(sensors.catch_up(_TICK))
 
-    def _take(self, batch: list[Readings]) -> Iterator[WatchEvent]:
+    def _expect_times(self, readings: Readings) -> None:
+        """Refuse a table that has times if its checkpoint has none, or the other way round."""
         sensors = self.sensors
-        if sensors is None:
-            group = self.options.group(self._source.step, self._source.origin)
-            sensors = self._adopt(group, Checkpoint())
-        if self._file and (sensors.step is None) != (batch[0].times is None):
+        if sensors is None or self._file is None or self._source.remote:
+            return
+        if (sensors.step is None) != (readings.times is None):
             raise self._file.refusal(
                 f"it was made with --step {sensors.step}, but the input has no times"
                 if sensors.step
                 else "it was made with no --step, but the input has times (see --time none)"
             )
-        self._unsaved = True
-        batch = self._meanings.apply(batch)
+
+    def _take(self, batch: list[Readings]) -> Iterator[WatchEvent]:
+        for note in self._steps.pop_notes():
+            self._note(note)
+        if not batch:
+            return
+        sensors, source, first = self.sensors, self._source, batch[0]
+        if sensors is None:
+            own = source.step is None and first.step is not None
+            grid = (first.step, first.origin) if own else (source.step, source.origin)
+            sensors = self._adopt(self.options.group(*grid, own=own), Checkpoint())
+        batch = batch if source.judged else self._meanings.apply(batch)
         for note in self._meanings.pop_notes():
             self._note(note)
         cuts = [at for at, readings in enumerate(batch) if at and readings.anew]
         for start, stop in pairwise([0, *cuts, len(batch)] if batch else []):
             if batch[start].anew:
-                sensors.begin_again(batch[start])
+                yield from sensors.begin_again(batch[start])
             yield from self._distribute(sensors, batch[start:stop])
 
     def _distribute(self, sensors: WatchedSensors, batch: list[Readings]) -> Iterator[WatchEvent]:
@@ -434,7 +455,7 @@ class Watch:
                 self._warn("too_many_sensors", name, fault)
                 continue
             not_positive = sensor.feed.not_positive
-            on_weekends = count_weekends(sensors.axis, readings.times)
+            on_weekends = count_weekends(axis_of(readings, sensors.axis), readings.times)
             self._checks.expect(readings, sensor.feed, on_weekends)
             yield from sensors.learn(
                 sensor, readings.values, readings.times, readings.offsets, again=readings.anew
@@ -560,6 +581,7 @@ class Watch:
             {sensor.name: sensor.tally() for sensor in sensors or ()},
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
             self._meanings.state(),
+            self._steps.state(),
         )
         fault = self._save_error = None
         try:

@@ -59,6 +59,7 @@ class _Intake:
     feed: Feed
     numbers: int
     on_weekends: int = 0
+    uneven: bool = False
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     recent: NDArray[np.float64] | None = None  # a row of times, and one of values
     mixed: bool = False
@@ -83,7 +84,7 @@ class ReadingChecks:
             counts = feed.counts
             earlier = counts.readings - counts.invalid + feed.not_positive
             sensor = self._sensors[readings.name] = _Intake(readings.name, feed, earlier)
-        values = sensor.start
+        values, sensor.uneven = sensor.start, readings.uneven
         if (room := FIRST_READINGS - len(values)) and (
             len(values) or len(self._sensors) <= HUNDREDS
         ):

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 # A sensor is silent after so many steps, but no sooner than so many seconds. Set by judgement.
 _SILENT_STEPS, _SILENT_AT_LEAST = 5, 60.0
-_SILENT_WITHOUT_STEP = 300.0
+_SILENT_WITHOUT_STEP, _SILENT_ON_CHANGE = 300.0, 3 * 86_400.0  # The latter outlasts a weekend.
 _NEEDS = {"checkpoint_every": "checkpoint", "metrics_host": "metrics_port", "serve_host": "serve"}
 _OUTPUTS = {"json", "plot"}  # The shared flags that only say how the command shows the events.
+_LENGTHS = ("nlags", "window", "half_life", "baseline")
 _LAST_PORT = 65535
 
 
@@ -69,17 +70,19 @@ class WatchOptions:
         if self.settings.baseline is not None and self.monitor not in LEARNERS:
             raise ValueError("--baseline needs --monitor health or --monitor change")
 
-    def silence_limit(self, step: str | None) -> float:
-        """Return the seconds without a value after which a sensor is silent."""
+    def silence_limit(self, step: str | None, *, on_change: bool = False) -> float:
+        """Return the seconds without a value after which a sensor may be silent."""
         if self.silent_after is not None:
             return self.silent_after
         if step is None:
             return _SILENT_WITHOUT_STEP
-        return max(_SILENT_STEPS * duration("step", step).seconds, _SILENT_AT_LEAST)
+        least = _SILENT_ON_CHANGE if on_change else _SILENT_AT_LEAST
+        return max(_SILENT_STEPS * duration("step", step).seconds, least)
 
-    def group(self, step: str | None, origin: float | None) -> FeedGroup:
-        """Return an empty group for a source with this step and origin."""
-        return FeedGroup(self.settings.template(step, origin, self.monitor), max_keys=self.max_keys)
+    def group(self, step: str | None, origin: float | None, *, own: bool = False) -> FeedGroup:
+        """Return an empty group for this step and origin: a source's, or a sensor's `own`."""
+        settings = self.settings.fitted(step) if own else self.settings
+        return FeedGroup(settings.template(step, origin, self.monitor), max_keys=self.max_keys)
 
     def stored(self) -> dict[str, Any]:
         """Return the options that a checkpoint keeps, by their names."""
@@ -117,7 +120,10 @@ def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptio
     kept = WatchOptions.of(source, {}).stored()
     given = {name: value for name, value in options.stored().items() if name in asked}
     held = {} if start.group is None else _feed_flags(start.group.template)
-    saved = {name: value for name, value in start.settings.items() if name in kept} | held
+    stored = {name: value for name, value in start.settings.items() if name in kept}
+    # A length of time stays one, for the sensors that have steps of their own.
+    lengths = {name: stored[name] for name in _LENGTHS if isinstance(stored.get(name), str)}
+    saved = stored | held | lengths
     if held and not held["step"]:
         saved["step"] = start.settings.get("step")  # Without times, it only measures the window.
     # Before the first readings, no feed exists that the options of a feed could conflict with.
@@ -126,7 +132,9 @@ def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptio
         if conflict := _differences(saved, {n: v for n, v in given.items() if n not in free}):
             raise ConflictError(conflict)
         if held:  # The monitors hold the baseline, and they may watch fewer lags than nlags.
-            del saved["baseline"]
+            saved["baseline"] = lengths.get("baseline")
+        if start.source is not None:  # A step that was inferred binds no other sensor.
+            saved["step"] = stored.get("step")
         if not {"window", "half_life"}.isdisjoint(given):
             saved |= {"window": None, "half_life": None}
         merged = kept | saved | given
@@ -160,7 +168,7 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     """Return a flag's value in a form that does not depend on how it was spelled."""
     if not value:
         return None
-    if name in ("nlags", "window", "half_life", "baseline") and step:
+    if name in _LENGTHS and step:
         return in_slots(_flag(name, True), value, step, whole=name != "half_life")
     if name == "encoding":  # A checkpoint knows the order of the bytes.
         return re.sub(r"-[lb]e$", "", codec_name(value))

@@ -264,7 +264,7 @@ class LivePage:
         sensors, notes, leads = self._sensors, [], []
         lasting = islice(self._conditions.lasting.values(), _MOST_LASTING)
         facts = counted(sum(sensor.readings for sensor in sensors or ()), "reading") + " so far"
-        if sensors and sensors.step:
+        if sensors and sensors.step and not sensors.have_own_steps:
             facts += f", at a step of {sensors.step}"
         if self._options.monitor is None:
             notes.append(

@@ -43,6 +43,10 @@ if TYPE_CHECKING:
 
 _NEW_SHARE = 1 / 32  # Cycles are out of date once this share of the view is new.
 _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
+# Set by judgement. A sensor is silent no sooner than after so many of its longest recent pauses,
+# which fades by half in so many such pauses. A silence is its pace unless it has sent steadily.
+_PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
+_BURST_SECONDS = 0.5  # Values that come so close together are one delivery.
 _LEADS_SHARE = 0.1  # of the time, for finding the leads
 
 
@@ -64,11 +68,32 @@ class WatchedSensor:
         self._kept_cycles = tally.cycles
         self._find_cycles: Callable[[], list[Cycle]] | None = None
         self._find_until = 0.0
+        self._pause, self._waits = tally.pause, -1  # The waits since it began, or was last silent.
+        self._least_silence = self._least_silence_of(feed)
 
     def begin_again(self, feed: Feed) -> None:
         """Go on with an empty feed."""
-        self.feed, self.readings = feed, 0
+        if feed.step == self.feed.step:  # Its readings so far come again.
+            self.readings = 0
+        self.feed, self._least_silence = feed, self._least_silence_of(feed)
         self.health = self._kept_cycles = self._find_cycles = None
+
+    @property
+    def silence_limit(self) -> float:
+        """The seconds without a value after which it is silent."""
+        if self._options.silent_after is not None:
+            return self._least_silence
+        return max(self._least_silence, math.ceil(_PAUSES * self._pause))
+
+    def hear(self, now: float) -> None:
+        """Note a sign of life, and learn from the wait for it, unless that was an outage."""
+        wait, self.heard = now - self.heard, now
+        is_usual = not self.silent or self._waits < _STEADY_WAITS
+        if self._waits >= 0 and is_usual:
+            self._pause = max(
+                wait, self._pause * 0.5 ** (wait / _PAUSE_HALF_LIFE / (self._pause or 1))
+            )
+        self._waits = 0 if self.silent else self._waits + (wait > _BURST_SECONDS or self._waits < 0)
 
     @property
     def in_alarm(self) -> bool:
@@ -77,8 +102,8 @@ class WatchedSensor:
 
     def tally(self) -> Tally:
         """Return what a checkpoint keeps."""
-        seen = self.last_seen, self.silent
-        return Tally(self.readings, self.alarms, *seen, self._kept_cycles, dict(self.episodes))
+        seen, episodes = (self.last_seen, self.silent), dict(self.episodes)
+        return Tally(self.readings, self.alarms, *seen, self._kept_cycles, episodes, self._pause)
 
     def diagnose(self, *, exact: bool = False) -> Diagnosis:
         """Return its diagnosis. Cycles are slow to find, so they may trail unless `exact`."""
@@ -145,6 +170,9 @@ class WatchedSensor:
                 zone=feed.zone,
             )
 
+    def _least_silence_of(self, feed: Feed) -> float:
+        return self._options.silence_limit(feed.step, on_change=feed.quantity == "state")
+
     def _diagnose(self) -> Diagnosis:
         found = self._options.settings.diagnose(self.name, self.feed)
         self.health = found.health
@@ -178,8 +206,8 @@ class WatchedSensors:
         self.group, self._options, self._overloads = group, options, overloads
         self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
         self.leads = RecentLeads(options, template, start.cross) if options.settings.cross else None
-        self._silence_limit = options.silence_limit(self.step)
-        self._quietest = -math.inf  # Every sensor that is not silent has been heard since then.
+        self._next_check = -math.inf  # No sensor falls silent before then.
+        self._steps = {group[name].step for name in group}
         self._awaiting: dict[str, WatchedSensor] = {}  # Their events wait for a fit.
         self._sensors = {
             name: WatchedSensor(name, group.feed(name), start.tallies[name], options)
@@ -195,20 +223,31 @@ class WatchedSensors:
     def __getitem__(self, name: str) -> WatchedSensor:
         return self._sensors[name]
 
+    @property
+    def have_own_steps(self) -> bool:
+        """Whether some sensor keeps to another step than `step`."""
+        return len({self.step, *self._steps}) > 1
+
     def admit(self, name: str, first: Readings | None = None) -> WatchedSensor | None:
         """Return the sensor of this name, new for its `first` readings; None without room."""
         sensor = self._sensors.get(name)
         if sensor is None and len(self) < self.group.max_keys:
             template = self._options.settings.suited(self._template, first) if first else None
             feed = self.group.feed(name, template)
+            self._steps.add(feed.step)
             sensor = self._sensors[name] = WatchedSensor(name, feed, Tally(), self._options)
         return sensor
 
-    def begin_again(self, readings: Readings) -> None:
-        """Give a sensor an empty feed for these readings, if there is room for it."""
-        if sensor := self.admit(name := readings.name):
+    def begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
+        """Give a sensor an empty feed for these readings. One at another step is told first."""
+        if sensor := self.admit(name := readings.name, readings):
+            if readings.step not in (None, sensor.feed.step):
+                sensor.feed.flush()
+                yield from sensor.pop_events()
+                yield self.snapshot(sensor, sensor.diagnose(exact=True))
             template = self._options.settings.suited(self._template, readings) or self._template
             sensor.begin_again(self.group.feed(name, template))
+            self._steps.add(sensor.feed.step)
             if self.leads:
                 self.leads.forget(name)
 
@@ -226,7 +265,8 @@ class WatchedSensors:
         if times is not None:
             sensor.feed.zone = sensor.feed.zone.after(times, offsets)
         if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
-            sensor.heard, sensor.last_seen = time.monotonic(), time.time()
+            sensor.hear(time.monotonic())
+            sensor.last_seen = time.time()
             if sensor.silent:
                 sensor.silent = False
                 yield ResumedEvent(sensor.name, sensor.last_seen)
@@ -280,18 +320,22 @@ class WatchedSensors:
         """Put off the silence of sensors that are alive, though they have no new reading."""
         for name in names:
             if sensor := self._sensors.get(name):
-                sensor.heard = time.monotonic()
+                sensor.hear(time.monotonic())
 
     def fall_silent(self) -> Iterator[WatchEvent]:
         """Mark the sensors that have sent no value for too long."""
         now = time.monotonic()
-        if self._quietest > (limit := now - self._silence_limit):
+        if now < self._next_check:
             return
+        self._next_check = now + self._options.silence_limit("1s")  # None has a shorter limit.
         for sensor in self:
-            if not sensor.silent and sensor.heard <= limit:
+            if sensor.silent:
+                continue
+            if (due := sensor.heard + sensor.silence_limit) > now:
+                self._next_check = min(self._next_check, due)
+            else:
                 sensor.silent = True
-                yield SilentEvent(sensor.name, time.time(), sensor.last_seen, self._silence_limit)
-        self._quietest = min((each.heard for each in self if not each.silent), default=now)
+                yield SilentEvent(sensor.name, time.time(), sensor.last_seen, sensor.silence_limit)
 
     def conclude(self) -> Iterator[WatchEvent]:
         """Flush the feeds, after which they are unfit for a checkpoint."""

@@ -99,8 +99,8 @@ def test_nulls_and_wild_times_are_counted_and_spoil_nothing(spark):
     rows += [("b", None, None)]
     frame = spark.createDataFrame(rows, "key string, time timestamp, value double")
     a, b, c = correlogram(frame, step=1, nlags=2, window_size=20).sort("key").collect()
-    assert (a.n, a.mean, a.counts.used, a.counts.gaps) == (20, 2, 50, 0)
-    assert (a.counts.late, a.counts.invalid) == (1, 5)  # 1970 is late.
+    assert (a.n, a.mean, a.counts.used, a.counts.gaps) == (20, 2, 51, 0)
+    assert (a.counts.late, a.counts.invalid) == (0, 5)  # The clock in 1970 was then set.
     assert (b.n, b.time, b.mean, b.acf[1], b.counts.invalid) == (0, None, None, None, 1)
     assert b.status == "warming_up"
     assert (c.n, c.counts.used, c.counts.gaps) == (2, 5, 10**7 - 3)

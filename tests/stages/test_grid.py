@@ -279,11 +279,11 @@ def test_a_replay_is_late_however_long():
 )
 def test_the_repeated_hour_of_autumn_is_kept(day, zone, step):
     times = pd.date_range(day, pd.Timestamp(day) + timedelta(1.3), freq=step, tz=ZoneInfo(zone))
-    for given in (times, times.tz_localize(None)):
-        slots, grid = gridded(np.arange(len(times)), given, step)
+    for stamped in (times, times.tz_localize(None)):
+        slots, grid = gridded(np.arange(len(times)), stamped, step)
         assert_array_equal(slots, np.arange(len(times)))
     assert grid.clock_changes == 1
-    assert [*map(grid.time_of, range(len(times)))] == given.as_unit("s").asi8.tolist()
+    assert [*map(grid.time_of, range(len(times)))] == stamped.as_unit("s").asi8.tolist()
 
 
 def test_an_hour_that_is_replayed_on_another_night_is_late():

@@ -80,4 +80,7 @@ def test_a_watch_sees_the_signs_that_a_report_does(tmp_path, kind):
 def test_readings_that_keep_coming_late_are_a_misreading(tmp_path):
     rows = (f"{T + n - 50 * (n > 60 and n % 2)},{n % 7}\n" for n in range(300))
     (path := tmp_path / "in.csv").write_text("time,x\n" + "".join(rows))
-    assert "120 of 300 readings came too late" in run(path)[0].condition.text
+    assert (
+        "120 of 300 readings came too late"
+        in run(path, checkpoint=tmp_path / "state")[0].condition.text
+    )

@@ -44,6 +44,30 @@ def test_each_sensor_falls_silent_in_its_own_time(monkeypatch):
     assert [silent_at(time) for time in (25, 26)] == [[], ["s1"]]
 
 
+def silences(monkeypatch, arrivals, end, **options):
+    """Return when a sensor is called silent, if its values arrive at these seconds."""
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    sensors, found = sensors_of(FeedGroup(Feed(3, **options))), []
+    sensor, arrivals = sensors.admit("a"), set(arrivals)
+    for now[0] in range(0, end, 10):
+        if now[0] in arrivals:
+            times = np.array([1.7e9 + now[0]]) if options else None
+            list(sensors.learn(sensor, np.ones(1), times))
+        found += [now[0] for _ in sensors.fall_silent()]
+    return found
+
+
+def test_a_sensor_has_its_own_measure_of_silence(monkeypatch):
+    assert silences(monkeypatch, range(0, 3601, 120), 5000, step="2min") == [4200]
+    # An outage is no pace.
+    twice = [*range(0, 601, 10), *range(9000, 9601, 10)]
+    assert silences(monkeypatch, twice, 10_000, step="10s") == [660, 9660]
+    # Deliveries once an hour are, whatever the step, but only the first wait can show that.
+    assert silences(monkeypatch, range(0, 36_001, 3600), 50_000) == [300, 46_800]
+    assert silences(monkeypatch, [0, 10, 40_000], 90_000, step="10s", quantity="state") == []
+
+
 def test_cycles_are_kept_until_enough_is_new():
     feed, values = Feed(cycles=True), daily(3400)
     sensor = sensor_of("day", feed)

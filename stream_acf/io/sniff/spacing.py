@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from stream_acf._util import spacing
 from stream_acf._util.durations import DAY, WORKING_DAY, duration
 from stream_acf._util.spacing import Weekdays, choose_origin, choose_step, intervals
 from stream_acf._util.time_axis import WorkingDays
-from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.base import OutOfOrderError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from stream_acf.io.table.rows import Rows
 
 _FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
+_FEWEST_UNEVEN = 30  # Fewer intervals that show no step may be a misreading, or yet show one.
 
 WORKING_DAYS = (
     "step: 1bd, since weekends have no readings: Friday is next to Monday, and a reading on a "
@@ -58,23 +60,6 @@ class Spacing:
         return bool(many and np.median(back) > 10 * np.median(self.intervals))
 
     @property
-    def interleaved(self) -> bool:
-        """Whether runs of rows fill each other's holes, as when dates were sorted as text.
-
-        A clock that steps back repeats its times, and one faulty time leaves a vast hole.
-        """
-        if not len(self.intervals):
-            return False
-        times, usual = max(self._series, key=len), np.median(self.intervals)
-        behind = np.maximum.accumulate(times) - times > 10 * usual
-        return bool(
-            np.sum(np.diff(times) < -10 * usual) >= 3
-            and behind.mean() > 0.15
-            and len(np.unique(times)) > 0.99 * len(times)
-            and np.ptp(times) < 12 * usual * len(times)
-        )
-
-    @property
     def may_hide_keys(self) -> bool:
         """Whether rows share their times, and have had too few to show each sensor twice."""
         shared = np.sum(self._changes == 0) > len(self._changes) / 4
@@ -108,42 +93,43 @@ class Spacing:
         if not self._series:
             raise UnsettledError("none of the times can be read: see --time and --date-order")
         if self.shuffled:
-            raise InputError(
+            raise OutOfOrderError(
                 "the rows are not in order of time: sort them, name the column of sensor names "
                 "with --key, or give --time none"
             )
-        step = options.step or find_step(self._series, choose_step)
+        step, even = (options.step, True) if options.step else self._step()
         if not options.step and step == "1bd":
             notes.say("step", WORKING_DAYS)
             calendar = WorkingDays(1, self.week.origin)
             days = intervals([calendar.positions(times) for times in self._series])
             if warning := poor_fit(days * WORKING_DAY, step):
                 notes.warn("irregular_times", warning)
-            self._remark_on_mixtures(DAY, notes)
-        elif not options.step:
+        elif not options.step and even:
             notes.say("step", f"step: {step}, inferred from the times (see --step)")
-            if warning := poor_fit(self.intervals, step):
+            if warning := poor_fit(self._intervals_at(duration("step", step).seconds), step):
                 notes.warn("irregular_times", warning)
-            self._remark_on_mixtures(duration("step", step).seconds, notes)
-        return step, choose_origin(self._series, str(duration("--step", step)))
-
-    def _remark_on_mixtures(self, step: float, notes: Notes) -> None:
-        if np.sum(self._changes == 0) > len(self._changes) / 4:
+        if not options.step and np.sum(self._changes == 0) > len(self._changes) / 4:
             notes.say(
                 "shared_times",
                 "many rows share their time, and are averaged: give --key if they are different "
                 "sensors, or --time none if the times are coarser than the readings",
             )
-        own = [
-            np.median(intervals([times]))
-            for times in self._series[:100]
-            if len(np.unique(times)) > 10
-        ]
-        if len(own) > 1 and not step / 1.5 < min(own) <= max(own) < 1.5 * step:
-            notes.say(
-                "mixed_rates",
-                "the sensors report at different rates, but share one step: see --step",
-            )
+        return step, choose_origin(self._series, str(duration("--step", step)))
+
+    def _step(self) -> tuple[str, bool]:
+        """Return the step of all sensors or else of the busiest, and whether they keep to it."""
+        if len(self.intervals) < _FEWEST_UNEVEN:
+            return find_step(self._series, choose_step), True
+        for series in (self._series, [max(self._series, key=len)]):
+            with suppress(spacing.NoStepError):
+                return choose_step(series), True
+        return spacing.step_of_uneven(self.intervals), False
+
+    def _intervals_at(self, step: float) -> NDArray[np.float64]:
+        """Return the intervals of the first sensors that keep to a step, or of all if none does."""
+        own = [gaps for times in self._series[:100] if len(gaps := intervals([times]))]
+        alike = [gaps for gaps in own if np.median(gaps) < 1.5 * step]
+        return np.concatenate(alike) if alike else self.intervals
 
 
 def find_step(

@@ -7,7 +7,7 @@ import pkgutil
 import re
 import stat
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from stream_acf._util.logins import refuse_login
 from stream_acf.io.base import Account, InputError
@@ -27,6 +27,8 @@ class LiveSource(ABC):
     replayable: ClassVar[bool] = False
     # Whether an `InputError` from `open` is about a server or its URL, and never the position.
     remote: ClassVar[bool] = False
+    # Whether its readings come with their quantities and steps, which were found from all of them.
+    judged: ClassVar[bool] = False
     # What it may cost to fall behind, and what to do about it.
     overload_risk: ClassVar[str] = "its results are late"
 
@@ -40,7 +42,7 @@ class LiveSource(ABC):
         *,
         follow: bool,
         durable: bool,
-    ) -> Self:
+    ) -> LiveSource:
         """Open the path or URL that the user gave, at a saved position if there is one.
 
         `follow` asks to wait for more at the end. `durable` says that checkpoints will be written.

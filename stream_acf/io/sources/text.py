@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions
 from stream_acf.io.formats.kinds import PARQUET, format_of_file
+from stream_acf.io.sources.finished import FinishedFile, seems_out_of_order
 from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
 from stream_acf.io.table.reader import LineReader
@@ -101,10 +102,12 @@ class FileSource(TextSource):
         *,
         follow: bool,
         durable: bool,
-    ) -> Self:
+    ) -> LiveSource:
         named = PARQUET if location.lower().endswith(".parquet") else None
         if whole := format_of_file(Path(location)) or named:
             raise whole.refusal()
+        if not (follow or durable) and seems_out_of_order(Path(location), options):
+            return FinishedFile(location, options)
         return cls(Path(location), options, position, follow=follow)
 
     @property

@@ -6,7 +6,9 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import weakref
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Self
@@ -14,16 +16,25 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.text.numerals import EMPTY
-from stream_acf.io.base import Account, InputError, Readings, ReadOptions, UnsettledError
+from stream_acf.io.base import (
+    Account,
+    InputError,
+    OutOfOrderError,
+    Readings,
+    ReadOptions,
+    UnsettledError,
+)
 from stream_acf.io.formats import kinds, parquet
 from stream_acf.io.formats.block import Block, Contents
 from stream_acf.io.formats.json_lines import MANY_FIELDS, count_fields
 from stream_acf.io.formats.stream import Stream, declared
-from stream_acf.io.meanings import FileMeanings, StoredBatches
+from stream_acf.io.meanings import FileMeanings
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
 from stream_acf.io.sniff.spacing import Spacing
+from stream_acf.io.steps import FileSteps
 from stream_acf.io.table.layout import Layout, find_layout
+from stream_acf.io.table.order import StoredRows
 from stream_acf.io.table.rows import PERIODS, RowParser, Rows, joined
 from stream_acf.io.table.samples import SAMPLE_ROWS, TextSample, TypedSample, head_of
 from stream_acf.io.table.sensors import SensorSplitter
@@ -123,11 +134,13 @@ class FileReader:
             self._parser, rows = _open_typed(source, options, notes, notes, complete=True)
         else:
             self._parser, rows = self._open(source)
-        self._sensors = SensorSplitter(self._parser, self._notes)
-        self._rows = self._within_limit(rows)
+        time = self._parser.layout.time
+        self._stored = StoredRows(dated=bool(time) and time[0][1] not in PERIODS)
+        weakref.finalize(self, self._stored.close)
+        self._rows = self._keeping(rows)
         self.step: str | None = None
         self.origin: float | None = None
-        if self._parser.layout.time:
+        if time:
             with naming_the_cause(self._head):
                 self._settle_step()
 
@@ -141,27 +154,40 @@ class FileReader:
 
     def batches(self) -> Iterator[list[Readings]]:
         """Yield empty batches while the file is read, and then the readings, oldest first."""
-        meanings = FileMeanings(self.options)
-        with closing(StoredBatches()) as stored:
-            for batch in self._as_written():
-                meanings.observe(batch)
-                stored.append(batch)
-                yield []
+        with closing(self._stored) as stored:
+            meanings, steps = yield from self._survey(self._rows)
+            if stored.arrange(self._notes):
+                meanings, steps = yield from self._survey(stored)
+            self._sensors.remark_on_names()
             self._notes.extend(meanings.settle())
-            if meanings.all_hold:
+            self._notes.extend(steps.settle(self.step, meanings.sensors) if self.step else ())
+            if meanings.all_hold or steps.own.keys() >= meanings.sensors:
                 self._notes.withdraw("irregular_times")
-            for count, batch in enumerate(stored, 1):
-                self._passed = count / len(stored)
-                yield meanings.apply(batch)
+            for batch in self._as_written(stored):
+                self._passed = self._split / self._count
+                yield steps.apply(meanings.apply(batch))
 
-    def _as_written(self) -> Iterator[list[Readings]]:
+    def _survey(
+        self, rows: Iterable[Rows]
+    ) -> Generator[list[Readings], None, tuple[FileMeanings, FileSteps]]:
+        """Go through rows to learn what each sensor is, and its step."""
+        meanings, steps = FileMeanings(self.options), FileSteps()
+        for batch in self._as_written(rows):
+            meanings.observe(batch)
+            if self.step and not self.options.step:
+                steps.observe(batch)
+            yield []
+        return meanings, steps
+
+    def _as_written(self, parts: Iterable[Rows]) -> Iterator[list[Readings]]:
         """Give each sensor many readings at a time, however many sensors share the rows."""
+        self._sensors, self._split = SensorSplitter(self._parser, self._notes), 0
         waiting: list[Rows] = []
         count = 0
-        for rows in self._rows:
+        for rows in parts:
             waiting.append(rows)
             count += len(rows)
-            self._count += len(rows)
+            self._split += len(rows)
             if (
                 count >= 1000 * max(len(self._parser.keys), 1)
                 or count * len(rows.values) > _MOST_CELLS
@@ -170,7 +196,6 @@ class FileReader:
                 waiting, count = [], 0
         if waiting:
             yield self._sensors.readings(joined(waiting))
-        self._sensors.remark_on_names()
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -229,29 +254,23 @@ class FileReader:
         yield from map(decoder.feed, blocks)
         yield decoder.feed(b"", final=True)
 
-    def _within_limit(self, parts: Iterator[Rows]) -> Iterator[Rows]:
+    def _keeping(self, parts: Iterator[Rows]) -> Iterator[Rows]:
+        """Pass rows on, and keep them for a second pass."""
         for rows in parts:
             if self._parser.excess:
                 break
+            self._stored.take(rows)
+            self._count += len(rows)
             yield rows
         if self._parser.excess:
             raise InputError(f"{self._parser.excess}: see --key")
 
     def _settle_step(self) -> None:
         spacing = self._spacing()
-        dated = self._parser.layout.time[0][1] not in PERIODS
-        unordered = bool(self._contents and self._contents.unordered)
-        if spacing.newest_first and not unordered:
-            self._notes.say(
-                "reversed", "the rows are newest first, so they were held in memory and reversed"
-            )
-            self._rows = (rows[::-1] for rows in reversed(list(self._rows)))
-            spacing = self._spacing()
-        elif dated and (unordered or spacing.shuffled or spacing.interleaved):
-            self._notes.say(
-                "sorted", "the rows are out of order, so they were held in memory and sorted"
-            )
-            self._rows = iter([joined(list(self._rows)).by_time()])
+        if not self._stored.in_order:  # Then the first rows may not show the step.
+            deque(self._rows, 0)
+            self._stored.arrange(self._notes)
+            self._rows = iter(self._stored)
             spacing = self._spacing()
         self.step, self.origin = spacing.settle(self.options, self._notes)
 
@@ -444,7 +463,10 @@ class LineReader:
             if not complete and spacing.may_hide_keys and _has_unused(layout):
                 return
             if spacing.newest_first:
-                raise InputError("the rows are newest first, which only `report` can read")
+                raise OutOfOrderError(
+                    "the rows are newest first, so they must be read as a finished file: use "
+                    "`report`, or watch the file without --follow and --checkpoint"
+                )
             if not complete and (question := spacing.open_question(options.step)):
                 raise UnsettledError(question, tell=True)
             self.step, self.origin = spacing.settle(options, draft)

@@ -57,10 +57,6 @@ class Rows:
             None if offsets is None else offsets[rows],
         )
 
-    def by_time(self) -> Rows:
-        """Return the rows in order of time."""
-        return self if self.times is None else self[np.argsort(self.times, kind="stable")]
-
     def by_key(self) -> tuple[Rows, list[tuple[int, int, int]]]:
         """Return the rows in order of key, and each key with its start and end among them.
 

@@ -144,7 +144,7 @@ def test_a_checkpoint_keeps_its_baseline_however_it_is_spelled(capsys, log, tmp_
     assert run(capsys, *flags)[0] == run(capsys, *flags, "--baseline", 120)[0] == 0
     status, _, notes = run(capsys, *flags, "--baseline", 400)
     assert status == 2
-    assert "made with --baseline 120, but this watch has --baseline 400" in notes
+    assert "made with --baseline 2h, but this watch has --baseline 400" in notes
 
 
 def test_a_checkpoint_that_stores_no_baseline_flag_resumes(capsys, log, tmp_path):

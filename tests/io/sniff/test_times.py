@@ -192,8 +192,8 @@ def test_a_step_need_not_be_round():
     assert find_step([EPOCH + 1.003 * np.arange(3000)]) == "1.003s"
 
 
-@pytest.mark.parametrize("count", [30, 2000])
-def test_random_arrivals_have_no_step(read, count):
+def test_a_few_random_arrivals_have_no_step(read):
+    count = 30
     times = np.round(EPOCH + np.random.default_rng(4).exponential(60, count).cumsum())
     text = table("time,x", times, series(count))
     with pytest.raises(InputError, match=r"no regular step.*--step.*--time none"):

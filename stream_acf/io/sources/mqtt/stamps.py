@@ -15,6 +15,7 @@ from stream_acf._util.timestamps import is_epoch
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.names import names_passing_on, names_stamp, names_time
 from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable
+from stream_acf.io.text.cells import offset_in
 from stream_acf.io.text.words import UNIT_OF, words_of
 from stream_acf.io.timestamps import Stamp, read_time
 
@@ -41,6 +42,13 @@ def is_reception(path: str) -> bool:
 def is_unsure(field: str) -> bool:
     """Tell whether a field that holds a time may well hold that of something else."""
     return "." in field or not names_time(field)
+
+
+class WrittenTime(float):
+    """Seconds since 1970, with the `offset` from UTC that they were written with, or NaN."""
+
+    __slots__ = ("offset",)
+    offset: float
 
 
 class StampFinder:
@@ -99,6 +107,10 @@ class StampFinder:
         count = float(leaf) if isinstance(leaf, float) or leaf.isdecimal() else math.nan
         counter = self._counters.get(name)
         stamp = read_time(leaf, name.rpartition(".")[2], self._options)
+        if stamp.unit == "date":
+            seconds = WrittenTime(stamp.seconds)
+            seconds.offset = offset_in(str(leaf))
+            return Stamp(seconds, *stamp[1:])
         counts = stamp.unit in _COUNTED and _is_moment(stamp) and count > 0
         if stamp.unit and counts and (counter or len(self._counters) < _MOST_WATCHED):
             self._counters[name] = count, round(count / stamp.seconds), stamp.unit

@@ -103,13 +103,8 @@ class Subscription(LiveSource):
 
     @property
     def step(self) -> str | None:
-        """The step, given or inferred; None if every message is the next slot."""
+        """The step that was given. Without one, each sensor has its own."""
         return self._reader.step
-
-    @property
-    def origin(self) -> float | None:
-        """The time of one slot, if the stamps that showed the step also show that."""
-        return self._reader.origin
 
     @property
     def wants_checkpoint(self) -> bool:

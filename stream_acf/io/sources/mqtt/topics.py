@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf.io.base import InputError, Readings, ReadOptions
+from stream_acf._util.timestamps import EARLIEST_EPOCH
+from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.notes import Notes
-from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.senders import CachedValues, Senders
@@ -23,9 +23,8 @@ from stream_acf.notes import Note
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_FEWEST_STAMPS = 10
-_MOST_STAMPS = 100
-_MOST_WAITING = 500_000
+    _Floats = NDArray[np.float64]
+
 _MOST_SENSORS = 200_000
 _MOST_DOUBLINGS = 12  # From one second to about an hour.
 
@@ -33,7 +32,7 @@ _Row = tuple[str, float, float]  # sensor, value, time
 
 
 class TopicReader:
-    """Names the sensors, settles the step, and accounts for every message that it leaves out."""
+    """Names the sensors, and accounts for every message that it leaves out."""
 
     def __init__(
         self,
@@ -49,22 +48,19 @@ class TopicReader:
         self._cached = CachedValues(state["cached"] if state else ())
         self._repeated: set[str] = set()
         self.step = options.step
-        self.origin: float | None = None  # Found with the step; from then on the feeds hold it.
-        self._begun = self._settled = self._warned = False
-        self._waiting: list[_Row] = []  # Held back until their stamps show the step.
-        self._stamps: defaultdict[str, set[float]] = defaultdict(set)
+        self._begun = False
+        self._timed = options.step is not None  # whether arrival stands in for a missing stamp
+        self._stamped: set[str] = set()  # If it does not: the sensors that have stamps.
+        self._waiting: list[_Row] = []
         self._topics: dict[str, str] = {}  # The topic on which each sensor last gave a number.
         self._sensors_of: dict[str, dict[str, None]] = {}  # The same, by topic.
         self._skips = _Skips()
         if state:
-            self.step = self.step or state["step"]
-            self._settled = bool(state["settled"])
+            self._begun, self._timed = bool(state["begun"]), self._timed or bool(state["timed"])
+            self._stamped = set(map(str, state["stamped"]))
             self._waiting = [(str(name), float(x), float(t)) for name, x, t in state["waiting"]]
-            self._begun = self._settled or bool(self._waiting)
             for name, topic in state["sensors"]:
                 self._assign(str(name), str(topic))
-        for name, _, when in self._waiting:
-            self._stamps[name].add(when)
 
     def read(self, messages: list[Message]) -> list[Readings]:
         """Return the readings that are ready, in one batch for each sensor."""
@@ -72,19 +68,16 @@ class TopicReader:
             if self._covers and not self._covers(message.topic):
                 self._skips.add("comes from an earlier subscription", message)
                 continue
-            rows = (self._settled and self._usual_rows(message)) or self._rows(message)
+            rows = (self._begun and self._usual_rows(message)) or self._rows(message)
             if CachedValues.are_in(message.payload):
                 rows = self._fresh(rows)
             self._waiting += rows
-            if not self._settled:
-                for name, _, when in rows:
-                    self._stamps[name].add(when)
-        if not (self._settled or (messages and self._stamps and self._settle())):
-            return []
         rows, self._waiting = self._waiting, []
-        self._stamps.clear()
         columns = _columns(rows) if rows else {}
-        return [Readings(name, x, t if self.step else None) for name, (x, t) in columns.items()]
+        return [
+            Readings(name, x, t, offsets) if self._is_timed(name) else Readings(name, x, None)
+            for name, (x, t, offsets) in columns.items()
+        ]
 
     def pop_repeated(self) -> set[str]:
         """Return the sensors whose cached values have been left out since the last call."""
@@ -98,14 +91,18 @@ class TopicReader:
     def state(self) -> dict[str, Any]:
         """Return plain values from which a new reader goes on."""
         return {
-            "step": self.step,
-            "settled": self._settled,
+            "begun": self._begun,
+            "timed": self._timed,
+            "stamped": sorted(self._stamped),
             "waiting": [list(row) for row in self._waiting],
             "sensors": [list(pair) for pair in self._topics.items()],
             "barred": self._clocks.state(),
             "senders": self._senders.state(),
             "cached": self._cached.state(),
         }
+
+    def _is_timed(self, name: str) -> bool:
+        return self._timed or name in self._stamped
 
     def _fresh(self, rows: list[_Row]) -> list[_Row]:
         repeats = {name for name, value, _ in rows if self._cached.is_repeat(name, value)}
@@ -126,11 +123,9 @@ class TopicReader:
             return None
         key, when, values, marks = simple
         if when is None:
-            if message.delayed and self.step:
+            if message.delayed and self._timed:
                 return None
             when = message.arrival
-        elif not (self.step or self._warned):
-            return None
         rows, topic = [], message.topic
         if marks:
             values = self._senders.apart(message, key or topic, marks, values)
@@ -159,7 +154,7 @@ class TopicReader:
         records = []
         try:
             records = self._records(message)
-            if self.step and message.delayed and any(each.stamp is None for each in records):
+            if self._timed and message.delayed and any(each.stamp is None for each in records):
                 raise Unreadable("has no time stamp, and was held up at the broker")
             rows = [row for record in records for row in self._record_rows(record, message)]
             if not rows:
@@ -186,18 +181,7 @@ class TopicReader:
                 "of the readings (see --time)",
             )
             records = self._payloads.read(message.payload, self._clocks.barred(topic))
-            if not self._settled:
-                self._forget_times(topic, timeless=all(each.stamp is None for each in records))
         return records
-
-    def _forget_times(self, topic: str, *, timeless: bool) -> None:
-        """Keep wrong stamps from setting the step. Their readings stay if they need no time."""
-        others = [row for row in self._waiting if self._topics.get(row[0]) != topic]
-        if others or not timeless:
-            self._waiting = others
-        for name in [name for name in self._stamps if self._topics.get(name) == topic]:
-            del self._stamps[name]
-        self._begun = bool(others)
 
     def _record_rows(self, record: Record, message: Message) -> list[_Row]:
         when = message.arrival + record.offset if record.stamp is None else record.stamp
@@ -211,14 +195,11 @@ class TopicReader:
             if name in self._topics or not math.isnan(value):
                 rows.append((name, value, when))
                 if name in self._topics or len(self._topics) < _MOST_SENSORS:
+                    if record.stamp is not None and not (self._timed or name in self._topics):
+                        self._stamped.add(name)
                     self._assign(name, message.topic)
         if rows and not self._begun:
             self._begin(record)
-        elif record.stamp is not None and self._settled and not (self.step or self._warned):
-            self._warned = True
-            self._notes.say(
-                "unused_times", f"the time stamps on {message.topic!r:.80} need --step to be used"
-            )
         return rows
 
     def _name(self, topic: str, key: str | None, field: str) -> str:
@@ -228,9 +209,8 @@ class TopicReader:
 
     def _gaps(self, topic: str) -> list[_Row]:
         """Keep the slot of an unreadable message. With a step, the times do that."""
-        if self.step or not self._settled or self._options.key:
-            return []
-        return [(name, math.nan, math.nan) for name in self._sensors_of.get(topic, ())]
+        names = () if self._options.key else self._sensors_of.get(topic, ())
+        return [(name, math.nan, math.nan) for name in names if not self._is_timed(name)]
 
     def _begin(self, first: Record) -> None:
         """Decide from the first record how time is told."""
@@ -238,7 +218,7 @@ class TopicReader:
             source = f"the field {first.stamp_field!r}" if first.stamp_field else "the payloads"
             note = f"times come from {source}"
             if not self.step:
-                note += f"; waiting for {_FEWEST_STAMPS} of them to find the step (or give --step)"
+                note += "; each sensor waits until ten or more show its step (or give --step)"
         elif self.step:
             note = "a message without a time stamp is timed by its arrival"
         else:
@@ -246,36 +226,20 @@ class TopicReader:
                 "with no step, each message is the next slot, so lost messages cannot show as gaps;"
                 " give --step, and put a time in the payloads if you can"
             )
-        self._begun, self._settled = True, first.stamp is None or self.step is not None
+        self._begun, self._timed = True, self._timed or first.stamp is not None
         self._notes.say("time", note)
 
-    def _settle(self) -> bool:
-        """Infer the step from the sensor that has sent the most, if that is enough."""
-        stamps = max(self._stamps.values(), key=len)
-        full = len(self._waiting) >= _MOST_WAITING
-        last = full or len(stamps) >= _MOST_STAMPS
-        if not self.step and (full or len(stamps) >= _FEWEST_STAMPS):
-            spacing = Spacing([np.array(sorted(stamps))])
-            if not last and (question := spacing.open_question(None)):
-                self._notes.say("waiting", f"waiting for more messages: {question}")
-                return False
-            try:
-                self.step, self.origin = spacing.settle(self._options, self._notes)
-            except InputError:
-                if last:
-                    raise
-        self._settled = self.step is not None
-        return self._settled
 
-
-def _columns(rows: list[_Row]) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
-    """Return each sensor's values and times."""
+def _columns(rows: list[_Row]) -> dict[str, tuple[_Floats, _Floats, _Floats]]:
+    """Return each sensor's values, times and offsets. Arrivals and counts since 1970 are in UTC."""
     numbers: dict[str, int] = {}
     sensors = np.array([numbers.setdefault(row[0], len(numbers)) for row in rows])
     order, ends = np.argsort(sensors, kind="stable"), np.bincount(sensors).cumsum().tolist()
     values, times = (np.array([row[at] for row in rows], np.float64)[order] for at in (1, 2))
+    offsets = np.array([getattr(row[2], "offset", 0.0) for row in rows])[order]
+    offsets[times < EARLIEST_EPOCH] = math.nan
     return {
-        name: (values[start:end], times[start:end])
+        name: (values[start:end], times[start:end], offsets[start:end])
         for name, start, end in zip(numbers, [0, *ends], ends, strict=False)
     }
 

@@ -194,11 +194,13 @@ def test_a_name_stays_with_its_series_across_a_restart():
     ("start", "change", "fault"),
     [(4e9, 1e7, "lies in the future"), (1.1e9, 1e7, "leaps by days"), (T, 0, "stands still")],
 )
-def test_a_nested_field_that_is_no_clock_sets_no_step(start, change, fault):
+def test_a_nested_field_that_is_no_clock_gives_way_to_arrival(start, change, fault):
     reader = TopicReader(ReadOptions())
     sent = [message({"x": n, "up": {"time": start + n * change}}, NOW + 10 * n) for n in range(12)]
     [batch] = reader.read(sent)
-    assert (reader.step, batch.values.tolist()) == (None, list(range(12)))
+    assert batch.values.tolist() == list(range(12))
+    # The first field is barred at once, so that the topic never has a time.
+    assert batch.times is None if start == 4e9 else batch.times[-1] == NOW + 110
     assert sum(f"'up.time' {fault}" in note.text for note in reader.pop_notes()) == 1
 
 
@@ -213,8 +215,8 @@ def test_the_time_of_something_else_gives_way_to_arrival(other):
 def test_a_nested_clock_may_repeat_a_reading_or_replay_days():
     reader = TopicReader(ReadOptions())
     days = [{"x": n, "meta": {"ts": 1.6e9 + 2 * 86_400 * n}} for n in range(12) for _ in range(6)]
-    reader.read([message(day, NOW + n) for n, day in enumerate(days)])
-    assert reader.step == "2d"
+    [batch] = reader.read([message(day, NOW + n) for n, day in enumerate(days)])
+    assert batch.times.tolist() == [day["meta"]["ts"] for day in days]
 
 
 def damaged(node, rng):

@@ -45,8 +45,7 @@ def payloads(rng):
 def read(options, batches):
     reader = TopicReader(ReadOptions(**options))
     reader.read([Message("z", b'{"x": 0, "value": 0, "id": 0, "sensor": "z", "ts": %d}' % T, NOW)])
-    reader.step = options.get("step")
-    reader._begun = reader._settled = True
+    reader._begun, reader._timed = True, "step" in options
     return [
         repr((each.name, each.values.tolist(), each.times is None or each.times.tolist()))
         for batch in batches

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.base import ReadOptions
 from stream_acf.io.sources.mqtt.records import Message
 from stream_acf.io.sources.mqtt.topics import TopicReader
+from stream_acf.io.steps import StreamSteps
 from tests.io.reading import read_live
 
 START = 1_700_000_000
@@ -52,25 +53,19 @@ def test_with_a_step_arrival_stands_in_for_a_stamp():
     assert [batch.times.tolist() for batch in batches] == [[7.5], [START + 3]]
 
 
-def test_stamps_that_go_unused_are_pointed_out_once():
-    reader = TopicReader(ReadOptions())
-    reader.read(messages("1") + stamped(range(3)))
-    assert sum("need --step" in note.text for note in reader.pop_notes()) == 1
-
-
-def test_the_step_is_inferred_across_a_restart():
-    seconds = [0, 10, 20.2, 40, 50, 59.9, 70, 80, 90, 100]
+def test_a_topic_without_stamps_costs_no_other_its_times():
     first = TopicReader(ReadOptions())
-    assert first.read(stamped(seconds[:6])) == []
-    second = TopicReader(ReadOptions(), first.state())
-    [batch] = second.read(stamped(seconds[6:]))
-    assert (second.step, batch.values.tolist()) == ("10s", seconds)
+    first.read(messages("1", topic="b") + stamped([0]))
+    bare, timed = TopicReader(ReadOptions(), first.state()).read(
+        messages("2", topic="b") + stamped([10])
+    )
+    assert (bare.times, timed.times.tolist()) == (None, [START + 10])
 
 
-def test_irregular_stamps_ask_for_a_step():
-    seconds = np.random.default_rng(0).exponential(10, 100).cumsum().tolist()
-    with pytest.raises(InputError, match="--step"):
-        TopicReader(ReadOptions()).read(stamped(seconds))
+def test_stamps_keep_their_offsets():
+    stamps = ["2025-01-01T09:00:00+09:00", "2025-01-01T00:00:01", START]
+    [batch] = TopicReader(ReadOptions()).read(messages(*({"time": t, "x": 1} for t in stamps)))
+    assert str(batch.offsets.tolist()) == "[32400.0, nan, 0.0]"
 
 
 def test_skipped_messages_are_counted_without_a_flood_of_notes(monkeypatch):
@@ -86,19 +81,13 @@ def test_skipped_messages_are_counted_without_a_flood_of_notes(monkeypatch):
     ]
 
 
-def test_irregular_stamps_are_pointed_out():
-    reader = TopicReader(ReadOptions())
-    reader.read(stamped(np.tile([5, 5, 5, 300], 4).cumsum().tolist()))
-    assert "irregular" in reader.pop_notes()[-1].text
-
-
 def as_file_and_as_messages(rows):
     """Return the step, the origin and the times of "x", as each reader finds them."""
     lines = read_live([f"{json.dumps(row)}\n".encode() for row in rows])
     reader = TopicReader(ReadOptions())
     batches = reader.read(messages(*rows, arrival=2.0 * START))
-    times = next(batch.times.tolist() for batch in batches if batch.name == "a/x")
-    return (lines.step, lines.origin, lines.times["x"]), (reader.step, reader.origin, times)
+    own = next(it for it in StreamSteps(9, {}, []).apply(batches, None) if it.name == "a/x")
+    return (lines.step, lines.origin, lines.times["x"]), (own.step, own.origin, own.times.tolist())
 
 
 @pytest.mark.parametrize(("field", "write"), [("measured_at", iso), ("time", int)])

@@ -1,0 +1,104 @@
+"""What to sort rows by, so that they are in order of time and a `TimeGrid` can judge their stamps.
+
+A wrong stamp says nothing of where its row belongs, but the row's place does. So such a row stays
+behind the row before it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stream_acf._core.time_grid import QUORUM, REACH, repeats_hour, unset_times
+from stream_acf._util.durations import DAY
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.float64]
+    Mask = NDArray[np.bool_]
+
+_SHUFFLED = 0.1  # Where a larger share of the rows step back, their places say nothing.
+_DECADE = 3653 * DAY
+
+
+def earliest_date(times: Floats) -> float:
+    """Return the first time that is not of a clock which had lost the time; inf without one."""
+    return float(np.fmin.reduce(times[~unset_times(times)], initial=math.inf))
+
+
+def stays(times: Floats, earliest: float, borders: Mask, patterns: Floats | None = None) -> Mask:
+    """Tell which rows keep their place. No time may be NaN.
+
+    `earliest` is the `earliest_date` of the whole input. `borders` marks each sensor's first row.
+    With `patterns`, which tell the columns that each row fills, a replay keeps its place too.
+    """
+    kept = unset_times(times) & (times < earliest - _DECADE) & (earliest < math.inf)
+    rows = np.flatnonzero(~kept)
+    times, borders = times[rows], np.diff(np.cumsum(borders)[rows], prepend=-1) > 0
+    rise = np.where(borders, math.nan, np.diff(times, prepend=math.nan))  # from the row before
+    back = np.flatnonzero(rise < 0)
+    if len(back) <= max(_SHUFFLED * len(times), 2):
+        marks = None if patterns is None else times + 1j * patterns[rows]
+        kept[rows] = _strays(times, rise, back) | _repeats(times, marks, rise, back)
+    return kept
+
+
+def sort_keys(times: Floats, kept: Mask, borders: Mask, before: Floats | float) -> Floats:
+    """Return each row's time or, if it is `kept`, the key of the row before it.
+
+    `before` is that key for a sensor's first row.
+    """
+    source = np.maximum.accumulate(np.where(~kept | borders, np.arange(len(times)), 0))
+    return np.asarray(np.where(kept, before, times)[source])
+
+
+def time_order(times: Floats) -> NDArray[np.intp]:
+    """Return the order of one sensor's rows, without those that have no time."""
+    rows = np.flatnonzero(~np.isnan(times))
+    times = times[rows]
+    if 2 * np.count_nonzero(times[1:] < times[:-1]) > len(times):
+        rows, times = rows[::-1], times[::-1]
+    borders = np.arange(len(times)) == 0
+    kept = stays(times, earliest_date(times), borders)
+    return rows[np.argsort(sort_keys(times, kept, borders, -math.inf), kind="stable")]
+
+
+def _strays(times: Floats, rise: Floats, back: NDArray[np.intp]) -> Mask:
+    """Find a few rows that are far off, where the rows around them leave just their room."""
+    found = np.zeros(len(times), bool)
+    edge = np.full(QUORUM + 2, math.nan)
+    times, rise = np.concatenate([edge, times, edge]), np.concatenate([edge, rise, edge])
+    owners, back = np.cumsum(np.isnan(rise)), back + len(edge)
+    for count in range(1, QUORUM):
+        first = np.concatenate([back - count, back])  # They lie ahead, or behind.
+        after, before = first + count, first - 1
+        usual = np.fmin(*(np.where(it > 0, it, math.nan) for it in (rise[before], rise[after + 1])))
+        room = np.abs((times[after] - times[before]) / usual - count - 1) < 0.5
+        room &= (owners[before] == owners[after]) & (np.abs(rise[first]) > REACH * usual)
+        opening = np.isnan(rise[first]) & (owners[first] == owners[after])
+        far = np.abs(rise[after]) > np.where(opening, 2 * QUORUM, REACH) * usual
+        for start in first[far & (room | opening)] - len(edge):
+            found[start : start + count] = True
+    return found
+
+
+def _repeats(
+    times: Floats, marks: NDArray[Any] | None, rise: Floats, back: NDArray[np.intp]
+) -> Mask:
+    """Find the rows that go over the times of the run before them again: autumn, or a replay."""
+    found = np.zeros(len(times), bool)
+    starts = np.flatnonzero(~(rise >= 0))
+    ends = np.append(starts, len(times))
+    for row, at in zip(back.tolist(), starts.searchsorted(back).tolist(), strict=True):
+        earlier, latest = slice(starts[at - 1], row), times[row - 1]
+        again = slice(row, row + int(times[row : ends[at + 1]].searchsorted(latest, "right")))
+        covered = slice(earlier.start + int(times[earlier].searchsorted(times[row])), row)
+        found[again] = repeats_hour(latest, times[row], rise[row - 1]) or (
+            marks is not None
+            and covered.stop - covered.start >= again.stop - row
+            and np.isin(marks[again], marks[covered]).all()
+        )
+    return found

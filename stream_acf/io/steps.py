@@ -1,0 +1,431 @@
+"""Gives each sensor its own step, where that is not the step of the table that it stands in.
+
+A finished file is judged whole. A stream's sensor is held until its first readings show a step,
+and gets another if it keeps to that for long.
+"""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from stream_acf._util import checks
+from stream_acf._util.durations import DAY, duration
+from stream_acf._util.spacing import (
+    NoStepError,
+    Weekdays,
+    choose_origin,
+    choose_step,
+    step_of_uneven,
+)
+from stream_acf._util.time_axis import TimeAxis
+from stream_acf.io.base import Readings
+from stream_acf.io.notes import listing, quote
+from stream_acf.notes import Note
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.float64]
+
+# All set by judgement.
+_STRETCH = 64  # readings in a row, which show the pace of one time in a sensor's life
+_MOST_STRETCHES, _FEWEST_STRETCHES, _MANY_SENSORS = 64, 8, 1000
+_FAST_SHARE = 0.25  # The fastest pace that this share of a file's readings keep to sets the step.
+_SAME = 0.03  # A pace so near to the table's step is that step. An inferred step may be 3x as far.
+_ADJACENT = 0.05  # A column with this share of its readings in neighbouring rows only has gaps.
+_FASTER, _SLOWER = 0.6, 1.75  # Beyond these multiples of the step, the pace has changed.
+_FEWEST, _EVEN, _ENOUGH, _MOST = 5, 10, 31, 124  # readings at which a stream's step is looked for
+_SLOW = 600.0  # seconds between readings, from which fewer must do, to spare a long wait
+_MOST_HELD = 4096  # readings of one sensor, with the missing ones
+_LONGEST_PROOF = 16  # stretches at a faster pace, which outweigh any history
+_MOST_NOTES = 20
+_FALLBACK = "1min"  # for a sensor that has had only one time
+
+
+class Step(NamedTuple):
+    """A sensor's slots. `length` is None if they are those of its table."""
+
+    length: str | None = None
+    origin: float | None = None
+    uneven: bool = False  # whether its times keep to no step, so that this one only suits them
+    sparse: bool = False  # whether most of its rows are empty, as is right between its slots
+
+    def mark(self, readings: Readings) -> Readings:
+        """Return readings that carry this step."""
+        if self.length is None:
+            return readings
+        if self.sparse and readings.times is not None:
+            known, offsets = ~np.isnan(readings.values), readings.offsets
+            readings = replace(
+                readings,
+                values=readings.values[known],
+                times=readings.times[known],
+                offsets=None if offsets is None else offsets[known],
+            )
+        return replace(readings, step=self.length, origin=self.origin, uneven=self.uneven)
+
+
+def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = False) -> Step:
+    """Return the step that suits stretches of one sensor's times, in a table with this step."""
+    gaps = np.concatenate([np.zeros(0), *map(np.diff, stretches)])
+    gaps = gaps[gaps > 0]
+    if len(gaps) < (_FEWEST - 1 if shared else 1):
+        return Step(None if shared else _FALLBACK)
+    usual = duration("step", shared).seconds if shared else math.nan
+    if _keep_to(gaps, usual):
+        return Step()
+    try:
+        length = choose_step(stretches)
+    except NoStepError:
+        rows = gaps / usual
+        if np.mean(np.abs(rows - rows.round()) < 0.2) > 0.9 and np.mean(rows < 1.5) >= _ADJACENT:
+            return Step()
+        length = step_of_uneven(gaps)
+        if shared and len(gaps) < _ENOUGH - 1 and usual / 2 < np.median(gaps) < 2 * usual:
+            return Step()
+        return Step(length, uneven=True, sparse=sparse)
+    # Whether days are working days is for the whole table to say.
+    if abs(duration("step", length).seconds / usual - 1) < 3 * _SAME or (
+        {length, shared} == {"1d", "1bd"}
+    ):
+        return Step()
+    return Step(length, choose_origin([np.sort(np.concatenate(stretches))], length), False, sparse)
+
+
+def _keep_to(gaps: Floats, step: float) -> bool:
+    """Tell whether most intervals are near a step, as often above it as below."""
+    off = gaps / step - 1
+    near = off[np.abs(off) < 0.2]
+    return 2 * len(near) > len(gaps) and abs(float(near.sum())) < _SAME * len(near)
+
+
+def axis_of(readings: Readings, shared: TimeAxis | None) -> TimeAxis | None:
+    """Return the axis by which to count the readings on weekends; None if none is left out."""
+    if readings.step is None:
+        return shared
+    return TimeAxis(readings.step, readings.origin) if readings.step.endswith("bd") else None
+
+
+def _stamps(readings: Readings) -> Floats:
+    """Return the times of the readings that have a value."""
+    assert readings.times is not None
+    known = np.isfinite(readings.values + readings.times)
+    return readings.times if known.all() else readings.times[known]
+
+
+def _on_steps(steps: Mapping[str, Step]) -> Iterator[Note]:
+    names = defaultdict[tuple[str, bool], list[str]](list)
+    for name, step in steps.items():
+        if step.length:
+            names[step.length, step.uneven].append(name)
+    for (length, uneven), own in list(names.items())[:_MOST_NOTES]:
+        why = "which suits the uneven times of" if uneven else "inferred from the times of"
+        yield Note("step", "info", f"step: {length}, {why} {listing(own)} (see --step)")
+
+
+class _Sample:
+    """Stretches of a sensor's times, spread evenly over all that it has had."""
+
+    __slots__ = ("most", "rows", "seen", "stride", "times")
+
+    def __init__(self, most: int) -> None:
+        self.most, self.stride, self.times = most, 1, array("d")
+        self.rows = self.seen = 0
+
+    def take(self, readings: Readings) -> None:
+        times, before = _stamps(readings), self.seen
+        self.rows, self.seen = self.rows + len(readings.values), before + len(times)
+        while self.seen > self.stride * self.most * _STRETCH:
+            kept = np.frombuffer(self.times)
+            self.times = array("d", kept[np.arange(len(kept)) // _STRETCH % 2 == 0].tobytes())
+            self.stride *= 2
+        if self.stride == 1:
+            return self.times.frombytes(times.tobytes())
+        period = self.stride * _STRETCH
+        for start in range(-(before % period), len(times), period):
+            self.times.frombytes(times[max(start, 0) : max(start + _STRETCH, 0)].tobytes())
+
+    def step(self, shared: str) -> Step:
+        times, sparse = np.frombuffer(self.times), 3 * self.seen < 2 * self.rows
+        if len(times) < 2 * _STRETCH:
+            return own_step([times], shared, sparse=sparse)
+        stretches = times[: len(times) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+        gaps = np.diff(stretches)
+        # The median of the intervals that are above 0.
+        middle = (_STRETCH - 1 + np.count_nonzero(gaps <= 0, axis=1)) // 2
+        paces = np.sort(gaps)[np.arange(len(gaps)), np.minimum(middle, _STRETCH - 2)]
+        fast = np.sort(paces)[int(_FAST_SHARE * len(paces))]
+        usual = duration("step", shared).seconds
+        if fast > (1 - _SAME) * usual and _keep_to(gaps[gaps > 0], usual):
+            return Step()
+        alike = (paces >= _FASTER * fast) & (paces <= _SLOWER * fast)
+        whole = self.stride == 1 and alike.all()
+        return own_step([times] if whole else list(stretches[alike]), shared, sparse=sparse)
+
+
+class FileSteps:
+    """Takes all the batches of a file by `observe`, is told to `settle`, and then can `apply`."""
+
+    def __init__(self) -> None:
+        self._samples: dict[str, _Sample] = {}
+        self.own: dict[str, Step] = {}
+
+    def observe(self, batch: list[Readings]) -> None:
+        """Take the next batch, which has times."""
+        for readings in batch:
+            if (sample := self._samples.get(readings.name)) is None:
+                few = len(self._samples) < _MANY_SENSORS
+                sample = _Sample(_MOST_STRETCHES if few else _FEWEST_STRETCHES)
+                self._samples[readings.name] = sample
+            sample.take(readings)
+
+    def settle(self, shared: str, sensors: Container[str]) -> list[Note]:
+        """Find the sensors that do not keep to the table's step, and say so."""
+        found: dict[tuple[int, bytes], Step] = {}  # Most columns have the same times.
+        while self._samples:
+            sample = self._samples.pop(name := next(iter(self._samples)))
+            if name not in sensors:
+                continue
+            if (key := (sample.rows, sample.times.tobytes())) not in found:
+                found[key] = sample.step(shared)
+            if found[key].length not in (None, shared) or found[key].uneven:
+                self.own[name] = found[key]
+        return list(_on_steps(self.own))
+
+    def apply(self, batch: list[Readings]) -> list[Readings]:
+        """Return a batch, with the step of each sensor that has its own."""
+        own = self.own
+        return [own[it.name].mark(it) if it.name in own else it for it in batch] if own else batch
+
+
+class _Pace:
+    """A stream's sensor: its step and its latest times, or the readings that wait for a step."""
+
+    __slots__ = (
+        "due",
+        "offsets",
+        "proof",
+        "run",
+        "seconds",
+        "step",
+        "stretches",
+        "times",
+        "values",
+    )
+
+    def __init__(self, step: Step | None = None, seconds: float = math.nan) -> None:
+        self.step, self.seconds = step, seconds
+        self.values, self.times, self.offsets = array("d"), array("d"), array("d")
+        self.due = _FEWEST  # The count of values at which the step is next looked for.
+        # Stretches: at this step, in a row at another pace, and the fewest that change the step.
+        self.stretches, self.run, self.proof = 0, 0, 1
+
+    def held(self, name: str) -> Readings:
+        offsets = np.array(self.offsets)
+        known = None if np.isnan(offsets).all() else offsets
+        return Readings(name, np.array(self.values), np.array(self.times), known)
+
+
+class StreamSteps:
+    """Finds the steps of a stream's sensors. No result depends on how it is cut into batches.
+
+    `known` gives the step of the sensors that have a feed already, or None if it takes no times.
+    Of more than `most` sensors, the further ones pass unjudged.
+    """
+
+    def __init__(self, most: int, known: Mapping[str, str | None], state: list[Any]) -> None:
+        self._most, self._told = most, 0
+        self._paces = {str(each["name"]): _restored(each) for each in state}
+        self._untimed = {name for name, length in known.items() if length is None}
+        for name, length in known.items():
+            if length and name not in self._paces:
+                self._paces[name] = _Pace(Step(), duration("step", length).seconds)
+        self._found: dict[str, Step] = {}
+        self._notes: list[Note] = []
+
+    def apply(self, batch: list[Readings], shared: str | None) -> list[Readings]:
+        """Return the readings whose step is known, in a source with this step or without one."""
+        ready: list[Readings] = []
+        for readings in batch:
+            name = readings.name
+            if readings.times is None or name in self._untimed:
+                ready.append(
+                    readings if readings.times is None else Readings(name, readings.values, None)
+                )
+                continue
+            if (pace := self._paces.get(name)) is None:
+                if len(self._paces) >= 2 * self._most:
+                    ready.append(readings)
+                    continue
+                pace = self._paces[name] = _Pace()
+            if pace.step is None:
+                readings = self._hold(pace, readings, shared)
+            if pace.step is not None:
+                self._follow(pace, readings, ready)
+        return ready
+
+    def release(self, shared: str | None) -> list[Readings]:
+        """Return all that is held, with the step that it shows so far."""
+        waiting = {name: pace for name, pace in self._paces.items() if pace.step is None}
+        ready = []
+        for name, pace in waiting.items():
+            held = pace.held(name)
+            ready.append(self._settle(pace, held, _step_so_far(held, shared), shared).mark(held))
+        return ready
+
+    def forget(self, name: str) -> None:
+        """Let go of a sensor."""
+        self._paces.pop(name, None)
+        self._untimed.discard(name)
+
+    def pop_notes(self) -> list[Note]:
+        """Say what has been found since the last call."""
+        if not (self._found or self._notes):
+            return []
+        notes = [*_on_steps(self._found)][: max(_MOST_NOTES - self._told, 0)]
+        self._told += len(notes)
+        notes, self._found, self._notes = notes + self._notes, {}, []
+        return notes
+
+    def state(self) -> list[Any]:
+        """Return the plain values that the constructor takes."""
+        return [
+            {
+                "name": name,
+                "step": None if pace.step is None else list(pace.step),
+                "seconds": pace.seconds,
+                "counts": [pace.due, pace.stretches, pace.run, pace.proof],
+                **{key: np.array(getattr(pace, key)) for key in ("values", "times", "offsets")},
+            }
+            for name, pace in self._paces.items()
+        ]
+
+    def _hold(self, pace: _Pace, readings: Readings, shared: str | None) -> Readings:
+        """Keep readings. Once they show the step, return them all."""
+        assert readings.times is not None
+        offsets = readings.offsets
+        pace.values.frombytes(readings.values.tobytes())
+        pace.times.frombytes(readings.times.tobytes())
+        pace.offsets.frombytes(
+            (np.full(len(readings.times), math.nan) if offsets is None else offsets).tobytes()
+        )
+        if len(pace.values) < pace.due:
+            return readings
+        held = pace.held(readings.name)
+        assert held.times is not None
+        rows = np.flatnonzero(np.isfinite(held.values + held.times))
+        while pace.due <= len(rows):
+            first = held.part(0, int(rows[pace.due - 1]) + 1)
+            if (step := _step_if_shown(first, shared)) is not None:
+                self._settle(pace, held, step, shared)
+                return held
+            pace.due = _ENOUGH if pace.due == _EVEN else 2 * pace.due
+        if len(held.values) > 2 * _MOST_HELD:  # It is nearly all gaps, which the times will show.
+            kept = np.union1d([0], rows).astype(int)
+            pace.values, pace.times, pace.offsets = (
+                array("d", np.array(it)[kept].tobytes())
+                for it in (pace.values, pace.times, pace.offsets)
+            )
+        return readings
+
+    def _settle(self, pace: _Pace, held: Readings, step: Step, shared: str | None) -> Step:
+        self._found[held.name] = pace.step = step
+        pace.seconds = duration("step", step.length or shared).seconds
+        pace.values, pace.times, pace.offsets = array("d"), array("d"), array("d")
+        return step
+
+    def _follow(self, pace: _Pace, readings: Readings, ready: list[Readings]) -> None:
+        """Pass readings on, and look at the pace after each stretch of them."""
+        assert pace.step is not None and readings.times is not None
+        values, times = readings.values, readings.times
+        if len(values) == 1 and len(pace.times) < _STRETCH - 1:  # As live readings mostly come.
+            if math.isfinite(values.item() + times.item()):
+                pace.times.append(times.item())
+            return ready.append(pace.step.mark(readings))
+        rows = np.flatnonzero(np.isfinite(values + times))
+        earlier, done = len(pace.times), 0
+        stamps = np.concatenate([pace.times, times[rows]])
+        whole = len(stamps) // _STRETCH * _STRETCH
+        pace.times = array("d", stamps[whole:].tobytes())
+        stretches = stamps[:whole].reshape(-1, _STRETCH)
+        for at, span in enumerate((stretches[:, -1] - stretches[:, 0]).tolist()):
+            pace.stretches += 1
+            ratio = span / (_STRETCH - 1) / pace.seconds
+            pace.run = 0 if _FASTER < ratio < _SLOWER else pace.run + 1
+            # A burst must not cost a sensor its history.
+            history = min(pace.stretches // 4, _LONGEST_PROOF) if ratio < 1 else 0
+            if pace.run < max(pace.proof, history):
+                continue
+            pace.run, pace.proof = 0, 2 * pace.proof
+            if step := _new_step(stretches[at], pace.seconds):
+                row = int(rows[(at + 1) * _STRETCH - 1 - earlier])
+                ready.append(pace.step.mark(readings.part(done, row)))
+                ready.append(replace(step.mark(readings.part(row, row + 1)), anew=True))
+                done, pace.stretches = row + 1, 0
+                pace.step, pace.seconds = step, duration("step", step.length).seconds
+                text = f"{quote(readings.name)} now reports every {step.length}, so its"
+                self._notes.append(Note("new_step", "info", f"{text} analysis begins again"))
+        if done < len(values):
+            ready.append(pace.step.mark(readings.part(done, None) if done else readings))
+        return None
+
+
+def _step_so_far(readings: Readings, shared: str | None) -> Step:
+    times = _stamps(readings)
+    return own_step([times], shared, sparse=3 * len(times) < 2 * len(readings.values))
+
+
+def _step_if_shown(readings: Readings, shared: str | None) -> Step | None:
+    """Return a stream's step, unless more readings are needed to tell."""
+    times = _stamps(readings)
+    gaps = np.diff(times)
+    gaps = np.sort(gaps[gaps > 0])
+    if len(times) >= _MOST_HELD // 2:
+        return _step_so_far(readings, shared)
+    if len(gaps) < _FEWEST - 1:
+        return None
+    usual = gaps[len(gaps) // 2]
+    if shared and gaps[0] > _FASTER * usual and _keep_to(gaps, duration("step", shared).seconds):
+        return Step()
+    even = np.mean(np.abs(gaps / usual - 1) < 0.1) > 0.75
+    counts = (_FEWEST, _EVEN) if usual >= _SLOW and not shared else (_EVEN, _ENOUGH)
+    if len(times) < counts[0 if even else 1]:
+        return None
+    if len(times) < _MOST and abs(usual / DAY - 1) < 0.1 and Weekdays(times).undecided:
+        return None
+    return _step_so_far(readings, shared)
+
+
+def _new_step(times: Floats, seconds: float) -> Step | None:
+    """Return the step that nearly all these times keep to, if it is plainly another."""
+    step = own_step([times], None)
+    length = duration("step", step.length).seconds
+    steady = np.mean(np.abs(np.diff(times) / length - 1) < 0.5) > 0.8
+    changed = not _FASTER < length / seconds < _SLOWER
+    return step._replace(sparse=True) if steady and changed and not step.uneven else None
+
+
+def _restored(state: dict[str, Any]) -> _Pace:
+    pace = _Pace()
+    if state["step"] is not None:
+        length, origin, uneven, sparse = state["step"]
+        length = length and str(duration("step", length))
+        origin = None if origin is None else checks.real("origin", origin)
+        step = Step(length, origin, bool(uneven), bool(sparse))
+        pace = _Pace(step, checks.real("seconds", state["seconds"], 0))
+    counts = (checks.integer("counts", count, 0) for count in state["counts"])
+    pace.due, pace.stretches, pace.run, pace.proof = counts
+    pace.values, pace.times, pace.offsets = (
+        array("d", state[key]) for key in ("values", "times", "offsets")
+    )
+    sizes = {len(pace.values), len(pace.times), len(pace.offsets)}
+    if pace.due < _FEWEST or (len(sizes) > 1 if pace.step is None else len(pace.times) >= _STRETCH):
+        raise ValueError("the stored readings of a sensor are inconsistent")
+    return pace
