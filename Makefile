@@ -29,7 +29,7 @@ test: $(VENV)/.extra-test
 	$(ONE_THREAD) $(PY) -m pytest $(IN_PARALLEL) -m "not services" $(ARGS)
 
 # Also the tests that start other programs. ARGS="-m services" runs those alone.
-test-all: $(VENV)/.extra-test $(VENV)/.extra-spark
+test-all: $(VENV)/.extra-test $(VENV)/.extra-spark $(VENV)/.extra-docs
 	$(ONE_THREAD) $(PY) -m pytest $(ARGS)
 
 test-floors: | $(PY)

@@ -31,8 +31,11 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
 
+hooks: [docs/offline_search.py]
+
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
