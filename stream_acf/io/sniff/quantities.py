@@ -25,13 +25,14 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _DIRECTION = _words(
-    r"wi?nd ?(dir|deg|bearing|angle)\w*|wd(ir)?\d*m?|drct|heading|bearing$|azimuth?|yaw|compass|cog"
+    r"wi?nd ?(dir|deg|bearing|angle)\w*|wd(ir)?\d*m?|drct|heading|azimuth?|yaw|compass|cog"
     r"|\w*(direction|richtung|richting|riktning|retning|direcci[oó]n|direzione|dire[cç][aã]o)"
     r"|kierunek|\w*suunta|направление|\w*[风風]向\w*"
 )
 _ANGLE = _words(r"dd|dir|deg|degrees?|angle|\w*winkel|phase|course|rad|radians?|bearing")
 _SPREAD = _words(r"std|sd|stdev|stddev|sigma|var|error|rate|speed")
-_RADIANS = _words(r"rad|radians?")
+# Alone, "rad" may be radiation.
+_RADIANS = _words(r"(angle|\w*winkel|phase|theta|roll|pitch).* rad|radians?")
 _TOTAL = _words(
     r"\w*(total|cumul|accum|acumul|z[aä]e?hler|verbrauch|gesamt|ertrag|energ|énerg)\w*|tot|cum|sum"
     r"|counter|count|(odo)?meter\w*|[kmg]?wh|m3|m³|yield|today|daily|lifetime|index|compteur|contador"
@@ -60,7 +61,7 @@ _CLOCK = _words(r"uptime( \w+)?|millis|micros|elapsed|clock|ticks|epoch|timestam
 _SEQUENCE = re.compile(
     r"seq(uence)?( (no|nr|num|number))?|f ?cnt|(msg|message|packet) (no|num|number)"
 )
-_CONVERTER = _words(r"adc|dac|raw")
+_MEASURED = _words(r"(adc|dac|raw) code|(air|water|signal|link|wifi) quality")
 
 # Set by judgement, and checked by benchmarks/quantities.py.
 _MOST_CODES = 32  # distinct values of a status or a label
@@ -96,8 +97,8 @@ def why_no_sensor(name: str, values: Floats, times: Floats | None, *, constant: 
 
     `values` has no NaN. `constant` says that no value has differed, also beyond these.
     """
-    _, own = _spelt(name)
-    if not len(values):
+    words, own = _spelt(name)
+    if not len(values) or _MEASURED.search(words):
         return ""
     if constant and _PLACE.fullmatch(own):
         return "a fixed position"
@@ -106,7 +107,7 @@ def why_no_sensor(name: str, values: Floats, times: Floats | None, *, constant: 
     if _ID.fullmatch(own):
         return "" if (values % 1).any() and not (constant and "version" in own) else "an ID"
     for pattern, reason in ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date")):
-        if pattern.fullmatch(own) and not (_CONVERTER.search(own) or (values % 1).any()):
+        if pattern.fullmatch(own) and not (values % 1).any():
             return reason if pattern is _CALENDAR or len(np.unique(values)) <= _MOST_CODES else ""
     if len(values) <= _FEWEST:  # Until a stream shows more, only the plainest names count.
         counts = bool(_SEQUENCE.fullmatch(own))
@@ -156,7 +157,8 @@ def often_falls(values: Floats) -> bool:
 
 
 def _angle(words: str, values: Floats, changes: Floats) -> str | None:
-    named = _DIRECTION.search(words) and not _SPREAD.search(words)
+    is_other = _SPREAD.search(words) or _LEVEL.search(words)
+    named = _DIRECTION.search(words) and not is_other
     low, high = float(values.min()), float(values.max())
     hinted = bool(named or _ANGLE.search(words))
     for kind, turn in (("radians", math.tau), ("angle", 360.0)):
@@ -167,7 +169,11 @@ def _angle(words: str, values: Floats, changes: Floats) -> str | None:
             continue  # Small counts jump between 0 and 6 too.
         if high - low > turn * 0.75 and _wraps(values - start, changes, turn, hinted=hinted):
             return kind
-        if kind == "radians" and hinted and _RADIANS.search(words) and not _SPREAD.search(words):
+        if (
+            kind == "radians"
+            and not is_other
+            and (_RADIANS.search(words) or (named and "rad" in words.split()))
+        ):
             return kind
         # A direction with only small numbers is a code for it, or of an unknown unit.
         if kind == "angle" and named and max(high, -low) > 36:
