@@ -6,6 +6,7 @@ are judged at fixed counts of readings, and one whose verdict changes begins aga
 
 from __future__ import annotations
 
+import math
 import pickle
 from array import array
 from collections import defaultdict
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util import checks
+from stream_acf._util.durations import DAY, duration
 from stream_acf.io.base import KINDS, InputError, Readings, ReadOptions
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sentinels import Sentinels
@@ -31,6 +33,7 @@ _FILE_SAMPLE, _STREAM_SAMPLE, _LEAST_SAMPLE = 2**14, 1024, 256
 _MANY_SENSORS = 128
 _IN_MEMORY = 2**24  # bytes of readings that are held before they move to a temporary file
 _FIRST_COUNTS = (1, 16, 64, _LEAST_SAMPLE)  # at which a stream's sensor is judged
+_LONG_SLOT = 2  # usual intervals, beyond which the last reading cannot stand for a slot
 _MOST_NOTES = 100  # of one watch
 _NOUNS = {
     "level": "level",
@@ -49,6 +52,7 @@ class _Column:
         "due",
         "meaning",
         "on_change",
+        "open_slot",
         "seen",
         "sentinels",
         "size",
@@ -62,6 +66,7 @@ class _Column:
         # In a stream: the readings so far, the count at which it is next judged (0 for never), and
         # how many of the kept readings were passed on as NaN.
         self.seen, self.due, self.blanks = 0, 1, 0
+        self.open_slot = [math.nan] * 4  # See `averaged`.
 
     def keep(self, readings: Readings) -> None:
         self.on_change |= readings.held
@@ -79,7 +84,7 @@ class _Column:
         asked = asked_quantity(name, options)
         if asked == "none":
             return Meaning("none", reason="as asked")
-        if asked in ("level", "state"):
+        if asked == "level":
             return Meaning(asked)
         values, times = self.kept()
         known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
@@ -89,15 +94,58 @@ class _Column:
             if reason := why_no_sensor(name, values, times, constant=constant):
                 return Meaning("none", reason=reason)
         found = meaning_of(name, values, times, on_change=self.on_change)
+        if (asked or found.quantity) == "state":
+            return Meaning("state", span=_long_slot(times, options.step))
         if asked is None or (asked, found.quantity) == ("angle", "radians"):
             return found
         return Meaning(asked, found.held or found.quantity == "state")
 
     def marked(self, readings: Readings, values: NDArray[np.float64]) -> Readings:
-        quantity, held, _ = self.meaning
+        quantity, held = self.meaning.quantity, self.meaning.held
         if values is readings.values and quantity == "level" and not readings.held:
             return readings
         return replace(readings, values=values, quantity=quantity, held=held)
+
+    def averaged(self, readings: Readings) -> Readings:
+        """Give each reading of a state its slot's mean over time, as if it were the slot's last.
+
+        A feed keeps the one that is. The value itself follows in the next slot, if that is empty.
+        """
+        if readings.anew:
+            self.open_slot = [math.nan] * 4
+        if not (span := self.meaning.span) or readings.times is None:
+            return readings
+        latest, held, area, since = self.open_slot  # Times are in slots, which start at whole ones.
+        rows = []
+        places = (readings.times / span + 0.5).tolist()
+        for at, (place, value) in enumerate(zip(places, readings.values.tolist(), strict=True)):
+            slot, mean = place // 1, math.nan
+            if math.isfinite(place + value):
+                if not slot <= latest < slot + 1:
+                    if slot > latest + 1:
+                        rows.append((at, latest // 1 + 1, held))
+                    if slot > latest:
+                        latest = since = slot
+                    else:  # The first reading, or one that is out of order.
+                        latest, since, held = place, place, value
+                    area = 0.0
+                area += held * max(place - latest, 0)
+                latest, held = max(place, latest), value
+                mean = (area + held * (slot + 1 - latest)) / (slot + 1 - since)
+            rows.append((at, slot, mean))
+        self.open_slot = [latest, held, area, since]
+        sources, slots, means = np.array(rows).reshape(-1, 3).T.copy()
+        offsets = None if readings.offsets is None else readings.offsets[sources.astype(int)]
+        return replace(readings, values=means, times=slots * span, offsets=offsets)
+
+
+def _long_slot(times: NDArray[np.float64] | None, step: str | None) -> float:
+    """Return the seconds of a --step that is long beside these times, and fixed; else 0."""
+    if step is None or times is None or not len(intervals := np.diff(np.unique(times))):
+        return 0.0
+    length = duration("--step", step)
+    is_long = _LONG_SLOT * np.quantile(intervals, 0.25) < length.seconds < 28 * DAY
+    return float(length.seconds) if is_long and not length.working else 0.0
 
 
 class StoredBatches:
@@ -181,7 +229,7 @@ class FileMeanings:
     def apply(self, batch: list[Readings]) -> list[Readings]:
         """Return a batch's sensors, each with its quantity and without its codes."""
         return [
-            column.marked(readings, column.sentinels.blanked(readings.values))
+            column.averaged(column.marked(readings, column.sentinels.blanked(readings.values)))
             for readings in batch
             if (column := self._columns[readings.name]).meaning.quantity != "none"
         ]
@@ -239,7 +287,9 @@ class StreamMeanings:
             return []
         columns = self._columns
         changed = {
-            n: columns[n].meaning for n, it in self._changed.items() if it != columns[n].meaning
+            n: columns[n].meaning
+            for n, it in self._changed.items()
+            if it[:3] != columns[n].meaning[:3]
         }
         codes = {
             name: [code for code in columns[name].sentinels.codes if code not in before]
@@ -258,6 +308,7 @@ class StreamMeanings:
                 "name": name,
                 "meaning": list(column.meaning),
                 "counts": [column.size, column.seen, column.due, column.blanks],
+                "open_slot": column.open_slot,
                 "on_change": column.on_change,
                 "values": np.array(column.values),
                 "times": np.array(column.times),
@@ -279,7 +330,9 @@ class StreamMeanings:
             column.keep(readings)
             if values is not readings.values:
                 column.blanks += int(np.isnan(values).sum() - np.isnan(readings.values).sum())
-        return [] if column.meaning.quantity == "none" else [column.marked(readings, values)]
+        if column.meaning.quantity == "none":
+            return []
+        return [column.averaged(column.marked(readings, values))]
 
     def _judge(self, column: _Column, reading: Readings) -> list[Readings]:
         """Take one reading, and judge the sensor with it."""
@@ -312,17 +365,22 @@ class StreamMeanings:
         whole = column.marked(replace(reading, times=times), values)
         last = replace(whole.part(-1, None), offsets=reading.offsets)
         if len(values) == 1:
-            return [last]
+            return [column.averaged(last)]
         offsets = None if reading.offsets is None else np.repeat(reading.offsets, len(values) - 1)
-        return [replace(whole.part(0, -1), offsets=offsets, anew=True), last]
+        past = replace(whole.part(0, -1), offsets=offsets, anew=True)
+        return [column.averaged(past), column.averaged(last)]
 
 
 def _restored(state: dict[str, Any]) -> _Column:
     column = _Column(0)
     counts = (checks.integer("counts", count, 0) for count in state["counts"])
     column.size, column.seen, column.due, column.blanks = counts
-    quantity, held, reason = state["meaning"]
-    column.meaning = Meaning(checks.choice("quantity", quantity, KINDS), bool(held), str(reason))
+    quantity, held, reason, span = state["meaning"]
+    latest, value, area, since = map(float, state["open_slot"])
+    column.open_slot = [latest, value, area, since]
+    column.meaning = Meaning(
+        checks.choice("quantity", quantity, KINDS), bool(held), str(reason), float(span)
+    )
     column.on_change, column.sentinels = bool(state["on_change"]), Sentinels(state["sentinels"])
     column.values, column.times = array("d", state["values"]), array("d", state["times"])
     is_due = column.due > column.seen and column.size
@@ -333,7 +391,7 @@ def _restored(state: dict[str, Any]) -> _Column:
 
 def _on_meanings(meanings: Mapping[str, Meaning]) -> Iterator[Note]:
     sensors, others = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
-    for name, (quantity, held, reason) in meanings.items():
+    for name, (quantity, held, reason, _) in meanings.items():
         if reason:
             others[reason].append(name)
         else:

@@ -100,7 +100,8 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         """Return the readings as a pandas frame, with a column for each sensor.
 
-        The readings are as they were written: none is averaged, filled in or moved to the step.
+        The readings are as they were written: none is averaged, filled in or moved to the step,
+        except that a state is averaged over time if you gave a `step` that is long for it.
 
         Returns
         -------

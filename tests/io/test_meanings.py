@@ -104,6 +104,15 @@ def test_a_file_of_nothing_but_a_status_is_about_it():
     assert list(diagnose({"status": ROWS % 3})) == ["status"]
 
 
+@pytest.mark.parametrize("run", [diagnose, watched])
+def test_a_state_is_averaged_over_time_in_long_slots(shared, run):
+    path = shared / "faults/on_change_heater.csv"
+    minutes = read(path).to_frame().iloc[:, 0].resample("1min").ffill()
+    hours = minutes.resample("1h", offset="30min").mean()
+    (found,) = run(path, step="1h").values()
+    assert (found.snapshot.n, found.mean) == (len(hours), pytest.approx(hours.mean()))
+
+
 def streamed(values, size):
     meanings, parts = StreamMeanings(ReadOptions(), 9, {}, [], table=True), []
     for start in range(0, len(values), size):

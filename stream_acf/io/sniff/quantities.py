@@ -82,6 +82,7 @@ class Meaning(NamedTuple):
     quantity: str = "level"
     held: bool = False
     reason: str = ""
+    span: float = 0.0  # the seconds over which a state is averaged, if its slots are long
 
 
 @lru_cache(1024)
