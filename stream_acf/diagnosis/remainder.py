@@ -24,6 +24,7 @@ _ROUNDING = 1e-10  # Of the largest reading. An exact cycle leaves less.
 _LAGS = 50  # They reach past two days of hourly slots, whose shape the profile follows slowly.
 # A level wanders if the record holds fewer of its correlation times than this, as in `identify`.
 _FEWEST_SWINGS = 11
+_WILD = 3.0  # Ranges of the other readings. Round; normal noise never comes near it.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def forecast(found: Diagnosis, horizon: int, alpha: float) -> Forecast:
     # A difference at the period has taken the cycle out of `cycles`, and will put it back.
     seasonal = survey.seasonal(found.cycles or [], horizon)
     levels = recent if seasonal is None else _without(recent, seasonal.values[: len(recent)])
+    levels = _without_wild(levels)
     diff = setup.diff or ((1,) if _wanders(levels) else ())
     changes = Difference(*diff).push_many(levels)[sum(diff) :] if diff else levels
     rest = forecast_of(snapshot_of(changes, _LAGS), horizon, alpha, levels, diff)
@@ -87,6 +89,16 @@ def _without(slots: NDArray[np.float64], cycle: NDArray[np.float64]) -> NDArray[
     if len(seen) and np.ptp(seen) < _ROUNDING * np.nanmax(np.abs(slots)):
         return np.where(np.isnan(rest), rest, seen[0])
     return rest
+
+
+def _without_wild(levels: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Make gaps of a reading or two that lie far beyond the range of all the others."""
+    ordered = np.sort(levels[~np.isnan(levels)])
+    if len(ordered) < _FEWEST or ordered[2] == ordered[-3]:
+        return levels
+    low, high = ordered[2], ordered[-3]
+    margin = _WILD * (high - low)
+    return np.where((levels < low - margin) | (levels > high + margin), np.nan, levels)
 
 
 def _wanders(levels: NDArray[np.float64]) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,7 +61,7 @@ class Fold:
         """Return the cycle at the last blocks of the series."""
         bins = len(self.shape)
         at = (np.arange(1 - count, 1) * (bins / self.period) - 1) % bins
-        return np.interp(at, np.arange(bins + 1), np.append(self.shape, self.shape[0]))
+        return np.asarray(np.interp(at, np.arange(bins + 1), np.append(self.shape, self.shape[0])))
 
 
 class _Harmonics:
@@ -76,14 +77,15 @@ class _Harmonics:
         self.power = power[self.cycles :: self.cycles][:count]
         self.surprise, self.used = surprise(self.scores)
 
+    @cached_property
     def by_cycle(self) -> NDArray[np.complex128]:
-        """Return each cycle's harmonics, scaled so that their sum over noise has variance 1."""
+        """Each cycle's harmonics, scaled so that their sum over noise has variance 1."""
         used = self.used
         return np.asarray(np.fft.rfft(self.rows)[:, 1 : used + 1] / np.sqrt(self.noise[:used]))
 
     def repeats(self) -> bool:
         """Whether most cycles resemble the others. Two spikes would make lines too."""
-        own = self.by_cycle()
+        own = self.by_cycle
         agreement = (own * (own.sum(axis=0) - own).conj()).real.sum(axis=1)
         agreeing = np.count_nonzero(agreement > _LEAST_SUPPORT * agreement.mean())
         return bool(agreeing >= max(FEWEST_CYCLES, self.cycles / 2))
@@ -105,9 +107,9 @@ class _Harmonics:
 
     def refined(self) -> tuple[float, float]:
         """Return a better period and its error, from the drift of the phases between cycles."""
-        own, numbers = self.by_cycle(), np.arange(1, self.used + 1)
+        own, numbers = self.by_cycle, np.arange(1, self.used + 1)
         ages, mean = np.arange(self.cycles) - (self.cycles - 1) / 2, own.mean(axis=0)
-        weight = math.tau**2 * (ages @ ages) * float(numbers**2 @ _power(mean))
+        weight = math.tau**2 * float(ages @ ages) * float(numbers**2 @ _power(mean))
         drift = math.tau * float(numbers @ ((ages @ own) * mean.conj()).imag) / weight
         drift = min(max(drift, -0.5 / self.cycles), 0.5 / self.cycles)
         return self.period / (1 + drift), self.period / math.sqrt(2 * self.cycles * weight)
@@ -118,12 +120,12 @@ class _Series:
 
     def __init__(self, values: NDArray[np.float64], *, is_whole: bool) -> None:
         self.is_whole = is_whole  # No cycle has been taken out of it.
-        self.values = values = values - values.mean()
+        self.values = values = values - values.sum() / len(values)
         self.variance = float(values @ values) / len(values)
         changes = values[1:] - values[:-1]
         self.memory = max(1 - float(changes @ changes) / len(changes) / 2 / self.variance, 0)
         white = values[1:] - self.memory * values[:-1]
-        self.white = np.concatenate([[0], white - white.mean()])
+        self.white = np.concatenate([[0], white - white.sum() / len(white)])
 
     def gain(self, frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the power of `white` over that of `values`."""
@@ -189,12 +191,13 @@ class _Series:
         top = int(np.argmax(power * clear)) + 1
         for divisor in (k for k in range(top, 1, -1) if top % k == 0):
             own = numbers % divisor > 0
+            rest = surprise(test.scores[own])[0]
             if (
                 power[own & clear].sum() < _LEAST_OWN_POWER * power[clear].sum()
                 and np.count_nonzero(clear[own]) <= own.sum() / 2
-            ) and surprise(test.scores[own])[0] < test.surprise / 2:
+            ) and rest < test.surprise / 2:
                 return divisor
-            if surprise(test.scores[own])[0] < _WORTH_REFINING:
+            if rest < _WORTH_REFINING:
                 return divisor
         if len(power) >= DAYS_IN_WEEK and test.scores[DAYS_IN_WEEK - 1] > 2 * _LEAST_LINE:
             *before, day = power[DAYS_IN_WEEK - 4 : DAYS_IN_WEEK].tolist()

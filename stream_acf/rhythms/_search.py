@@ -115,7 +115,7 @@ def nested(found: Sequence[_Cycle]) -> list[_Cycle]:
     # Within a year of hours, the next slots depend on the day and the week.
     if any(it.calendar == "day" for it in found):
         found = [it for it in found if it.calendar != "year"]
-    chain = list(found[:1])
+    chain: list[_Cycle] = list(found[:1])
     for cycle in sorted(found, key=lambda it: it.period):
         if 1 < (number := multiple(cycle.period, chain[-1].period)) <= _MOST_NESTED:
             exact = cycle.period if cycle.calendar else number * chain[-1].period

@@ -93,7 +93,7 @@ class Seeder:
         if not seen.any():
             return None
         sizes = np.abs(rows - _median(rows))
-        usual = _pooled(np.nan_to_num(_median(sizes, upper=True)), seen.any(axis=0), cycles)
+        usual = _pooled(np.nan_to_num(_median(sizes, upper=True)), np.sign(seen.sum(axis=0)), cycles)
         near = seen & ~(sizes > 2 * FAR_SPREADS * usual)
         weights = near * (1 - self.gain) ** np.arange(cycles)[::-1, np.newaxis]
         rows, visits = np.where(near, rows, 0), near.sum(axis=0)
@@ -141,7 +141,8 @@ def _pooled(totals: NDArray[np.float64], counts: NDArray[Any], cycles: int) -> N
     total, count = (
         np.convolve(it[around], np.ones(2 * reach + 1), "valid") for it in (totals, counts)
     )
-    return np.where(count > 0, total / np.maximum(count, 1), total.sum() / max(count.sum(), 1))
+    means = np.where(count > 0, total / np.maximum(count, 1), total.sum() / max(count.sum(), 1))
+    return np.asarray(means)
 
 
 def _lost(finest: Level, level: Level) -> float:

@@ -41,10 +41,7 @@ def irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     if -len(lengths) / 2 * math.log(max(ratio, 1e-9)) < _LEAST_EVENNESS:
         return None
     usual = float(np.median(lengths))
-    lags, periods = (
-        np.arange(zero, min(3.25 * usual, len(acf)), dtype=int),
-        np.linspace(0.8, 1.2, 41),
-    )
+    lags, periods = np.arange(zero, min(int(3.25 * usual), len(acf))), np.linspace(0.8, 1.2, 41)
     waves = np.cos(math.tau * lags / (usual * periods[:, np.newaxis]))
     amplitudes = waves @ acf[lags] / np.maximum((waves**2).sum(axis=1), 1)
     # Each of the two measures of the period is rough, so take their geometric mean.

@@ -139,3 +139,9 @@ def test_the_limits_of_a_random_walk_grow_with_the_root_of_the_horizon_and_of_a_
 def test_real_cycles_are_found_with_no_flags(shared, name, periods):
     found = {it.name: it.cycles[0].period for it in diagnose(shared / name).values() if it.cycles}
     assert found == pytest.approx(periods, rel=0.05)
+
+
+def test_a_wild_reading_does_not_spoil_the_forecast():
+    values = sine(24, 600) + 0.1 * noise(600)
+    values[-1] = 1e6
+    np.testing.assert_allclose(judged(values).forecast(24).mean, sine(24, 24), atol=0.15)
