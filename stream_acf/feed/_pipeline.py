@@ -91,7 +91,8 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
-        if self.rhythm is None and (shared := getattr(self.health, "rhythm", None)):
+        shared: Rhythm | None = getattr(self.health, "rhythm", None)
+        if shared:
             self.catch_up()
             return shared
         return self.rhythm

@@ -665,7 +665,7 @@ class Feed(Stateful):
     def _take_placed(self, placement: Placement, readings: NDArray[np.float64]) -> None:
         """Take a batch whose slots were found without a grid, by this feed or by its group."""
         if placement.size and placement.timeline:
-            after = {**placement.timeline, "taken": self.next_slot + placement.size}
+            after: Timeline = {**placement.timeline, "taken": self.next_slot + placement.size}
             self._tell_clock(after["step"], partial(timeline.time_of, after))
         if placement.rows is None:
             self._take_untimed(readings)

@@ -93,7 +93,9 @@ class Seeder:
         if not seen.any():
             return None
         sizes = np.abs(rows - _median(rows))
-        usual = _pooled(np.nan_to_num(_median(sizes, upper=True)), np.sign(seen.sum(axis=0)), cycles)
+        usual = _pooled(
+            np.nan_to_num(_median(sizes, upper=True)), np.sign(seen.sum(axis=0)), cycles
+        )
         near = seen & ~(sizes > 2 * FAR_SPREADS * usual)
         weights = near * (1 - self.gain) ** np.arange(cycles)[::-1, np.newaxis]
         rows, visits = np.where(near, rows, 0), near.sum(axis=0)

@@ -86,8 +86,10 @@ def test_a_day_follows_daylight_saving_however_the_readings_come():
     for feed in (bulk, single):
         forecast = feed.diagnose().forecast(24)
         assert forecast.times[forecast.mean.argmax()].hour == 8
-        assert forecast.times[single.profile().expected.argmax()].hour == 8
-        assert min(forecast.mean.max(), single.profile().expected.max()) > 4.7
+        assert forecast.times[feed.profile().expected.argmax()].hour == 8
+        assert min(forecast.mean.max(), feed.profile().expected.max()) > 4.7
+    np.testing.assert_array_equal(bulk.profile().expected, single.profile().expected)
+    np.testing.assert_allclose(diagnose(series)["x"].forecast(24).mean, forecast.mean)
 
 
 def test_the_model_is_of_what_the_cycle_leaves_live_and_in_a_report():
