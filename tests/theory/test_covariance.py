@@ -112,3 +112,14 @@ def test_intervals_allow_for_gaps():
     truth = theory.arma_iacf(ar, [1], 8)
     held = [fed(xs, 8).get().iacf_interval().contains(truth)[1:] for xs in series]
     assert 0.93 < np.mean(held) < 0.995
+
+
+def test_iacf_intervals_keep_their_level_when_gaps_are_filled():
+    ar, rng, held = [1, 0.7, 0, 0, 0, 0, 0.4], np.random.default_rng(0), []
+    truth = theory.arma_iacf(ar, [1], 12)
+    for _ in range(300):
+        xs = lfilter([1], ar, rng.normal(size=1500))[500:]
+        correlogram = Correlogram(12)
+        correlogram.update_many(np.where(rng.random(1000) < 0.2, np.nan, xs))
+        held.append(correlogram.get().iacf_interval().contains(truth)[1:])
+    assert 0.935 < np.mean(held) < 0.975
