@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _FEWEST_BINS, _MOST_BINS = 16, 2016
 _LEAST_WEIGHT, _MOST_CYCLES = 0.1, 64
 _POOLED = 24  # The departures, from neighbouring phases if need be, that give one spread.
+_NEIGHBOURS = 9  # The harmonics whose mean power is compared with their noise.
 _SD_PER_SIZE = math.sqrt(math.pi / 2)
 
 
@@ -36,6 +37,7 @@ class Shape:
     means: Floats
     spreads: Floats
     visits: NDArray[np.intp]
+    kept: float  # The share of the means' noise that smoothing has left.
 
     def at(self, slots: Floats, values: Floats | None = None) -> Floats:
         """Return the means, or other values of the bins, at slots of the cycle's clock."""
@@ -53,13 +55,14 @@ class Seeder:
     origin: float
     local: Callable[[Floats], Floats]
     gain: float  # A cycle has this much less weight than the one after it.
-    detrends: bool = False  # Whether the shape is of the departures from a moving mean.
+    # A shape that will learn no more is smoothed, and is of the departures from a moving mean.
+    is_final: bool = False
 
     def shape(self, periods: Sequence[float]) -> Shape | None:
         """Return the shape of the last period. The first, if it is shorter, supplies detail."""
         period, shortest = periods[-1], periods[0]
         level, finer = self._level_for(period), self._level_for(shortest)
-        shape = self._fold(_detrended(level, period) if self.detrends else level, period)
+        shape = self._fold(_detrended(level, period) if self.is_final else level, period)
         if shape and finer is not level:
             # Only coarse blocks hold three weeks, but finer ones hold three days.
             smooth = np.interp(finer.centres, level.centres, level.values)
@@ -103,11 +106,14 @@ class Seeder:
         means = (weights * rows).sum(axis=0)[filled] / weights.sum(axis=0)[filled]
         if len(filled) < bins:
             means = np.interp(np.arange(bins), filled, means, period=bins)
+        kept = 1.0
+        if self.is_final and cycles > 1:
+            means, kept = _smoothed(means, near * (rows - means), visits)
         # A departure from a mean that it helped to make is smaller than the next one will be.
-        optimism = np.sqrt((visits + 1) / np.maximum(visits - 1, 1))
+        optimism = np.sqrt((visits + kept) / np.maximum(visits - kept, 1))
         sizes = (near * np.abs(rows - means)).sum(axis=0) * optimism
         spreads = _SD_PER_SIZE * _pooled(sizes, visits * (visits > 1), cycles)
-        return Shape(period, self.origin, means, spreads, visits)
+        return Shape(period, self.origin, means, spreads, visits, kept)
 
 
 def _detrended(level: Level, period: float) -> Level:
@@ -127,6 +133,23 @@ def _detrended(level: Level, period: float) -> Level:
     inner = blocks.clip(*ends)
     slope = float(np.diff(mean(ends))[0] / (ends[1] - ends[0]))
     return replace(level, values=values - filled.mean() - mean(inner) - slope * (blocks - inner))
+
+
+def _smoothed(means: Floats, departures: Floats, visits: NDArray[np.intp]) -> tuple[Floats, float]:
+    """Shrink each harmonic by its share of noise (Wiener's filter), and return the noise kept."""
+    harmonics, count = np.fft.rfft(means), max(float(visits.mean()), 2)
+    scale = float(np.abs(departures).max())
+    if not scale > 1e-12 * np.abs(means).max():
+        return means, 1.0
+    noise = (np.abs(np.fft.rfft(departures / scale)) ** 2).sum(axis=0) / count / (count - 1)
+    power = np.abs(harmonics / scale) ** 2
+    noise[0] = power[0] = 0
+    # The harmonics of a pulse stand out only together.
+    beside = np.convolve(power, np.ones(_NEIGHBOURS) / _NEIGHBOURS)[_NEIGHBOURS // 2 :][
+        : len(power)
+    ]
+    gains = 1 - noise / np.maximum(np.maximum(beside, power / 2), noise + 1e-300)
+    return np.fft.irfft(gains * harmonics, len(means)), float(gains @ noise / (noise.sum() or 1))
 
 
 def _median(rows: NDArray[np.float64], *, upper: bool = False) -> NDArray[np.float64]:

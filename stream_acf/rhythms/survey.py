@@ -89,10 +89,11 @@ class Survey:
         local = self.clock.local if chain[-1].calendar in ON_THE_CLOCK else np.asarray
         levels = [level for level, _ in in_view(self.levels, self.first_slot)]
         slots = local(self.slots + np.arange(-len(self.recent()), horizon + 1, dtype=float))
-        shape = Seeder(levels, slots[-horizon - 1], local, 0, detrends=True).shape(periods)
+        shape = Seeder(levels, slots[-horizon - 1], local, 0, is_final=True).shape(periods)
         if shape is None or (seen := float(shape.visits.mean())) < 2:
             return None
-        return Seasonal(tuple(periods), shape.at(slots[:-1]), math.sqrt((seen + 1) / (seen - 1)))
+        optimism = math.sqrt((seen + shape.kept) / (seen - shape.kept))
+        return Seasonal(tuple(periods), shape.at(slots[:-1]), optimism)
 
     @cached_property
     def _repeats(self) -> list[Repeat]:
