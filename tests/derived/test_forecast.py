@@ -136,6 +136,7 @@ def test_a_constant_stays():
 def test_undefined_is_nan_with_a_reason(found, words):
     plain = json.loads(json.dumps(found.forecast(2).to_dict(), allow_nan=False))
     assert words in plain.pop("reason")
+    assert plain.pop("times") is None
     assert list(plain.values()) == [[None, None]] * 3
 
 
