@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stream_acf import Correlogram, Feed, FeedGroup, diagnose, read, watch
+from stream_acf import Correlogram, Feed, FeedGroup, TimeGrid, diagnose, read, watch
 from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.reading import open_table
 from stream_acf.io.steps import StreamSteps
@@ -261,3 +261,37 @@ def test_a_streams_steps_do_not_depend_on_its_batches():
 
     assert passed(1) == passed(37) == passed(N)
     assert {step for _, step, _ in passed(N)} == {"10min", "10s"}
+
+
+def damaged_times(rng, count):
+    """Return minutes with a few runs of them moved, reset, frozen, reversed or lost."""
+    times = START + 60.0 * np.arange(count)
+    for _ in range(rng.integers(1, 6)):
+        run = times[(start := rng.integers(count)) : start + rng.choice([1, 3, 13, 60, count])]
+        shift = rng.choice([-1, 1]) * 10 ** rng.uniform(1, 9.5)
+        run[:] = [run + shift, run - run[0], run[0], run[::-1].copy(), np.nan][rng.integers(5)]
+    return times
+
+
+def test_fuzz_every_reading_is_counted_however_it_is_fed():
+    rng = np.random.default_rng(0)
+    for trial in range(150):
+        times, cut = damaged_times(rng, 150), rng.integers(150)
+        whole, parts = (TimeGrid(60, lateness=120 * (trial % 2)) for _ in range(2))
+        expected = [whole.push_many(VALUES[:150], times), whole.flush()]
+        found = [parts.push_many(VALUES[:cut], times[:cut])]
+        parts = TimeGrid.from_bytes(parts.to_bytes())
+        found += [parts.push_many(VALUES[cut:150], times[cut:]), parts.flush()]
+        assert parts.to_bytes() == whole.to_bytes()
+        assert sum(map(len, found)) == sum(map(len, expected))
+        assert whole.counts.readings == 150
+
+
+def test_fuzz_sorting_loses_no_row(tmp_path, small_runs):
+    rng = np.random.default_rng(1)
+    for _ in range(25):
+        times, keys = damaged_times(rng, 400), rng.choice(["a", "b"], 400)
+        path = written(tmp_path, times.round(), sensor=keys, value=np.arange(400))
+        table = read(path, time="time", key="sensor", quantity="level", step="1min")
+        found = [(it.name, x) for batch in table.batches() for it in batch for x in it.values]
+        assert sorted(found) == sorted(zip(keys, range(400), strict=True))

@@ -95,7 +95,8 @@ class Zone:
     def _unexpected(self, seconds: Floats, offset: float) -> Floats:
         if not self.changes:
             return seconds
-        return seconds[(self._offsets_at(seconds) != offset) & (seconds >= self.changes[0][0])]
+        differ = (self._offsets_at(seconds) != offset) & (seconds >= self.changes[0][0])
+        return np.asarray(seconds[differ])
 
     def _offsets_at(self, seconds: Floats) -> Floats:
         since, offsets = np.array(self.changes).T

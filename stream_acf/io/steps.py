@@ -96,6 +96,10 @@ def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = 
         {length, shared} == {"1d", "1bd"}
     ):
         return Step()
+    # A few values among empty rows show a schedule only if that fits the day.
+    seconds = duration("step", length).seconds
+    if shared and sparse and len(gaps) < _STRETCH - 1 and seconds < DAY and DAY % seconds:
+        return Step()
     return Step(length, choose_origin([np.sort(np.concatenate(stretches))], length), False, sparse)
 
 
@@ -280,11 +284,6 @@ class StreamSteps:
             ready.append(self._settle(pace, held, _step_so_far(held, shared), shared).mark(held))
         return ready
 
-    def forget(self, name: str) -> None:
-        """Let go of a sensor."""
-        self._paces.pop(name, None)
-        self._untimed.discard(name)
-
     def pop_notes(self) -> list[Note]:
         """Say what has been found since the last call."""
         if not (self._found or self._notes):
@@ -400,7 +399,9 @@ def _step_if_shown(readings: Readings, shared: str | None) -> Step | None:
         return None
     if len(times) < _MOST and abs(usual / DAY - 1) < 0.1 and Weekdays(times).undecided:
         return None
-    return _step_so_far(readings, shared)
+    step = _step_so_far(readings, shared)
+    sparse = 3 * len(times) < 2 * len(readings.values)
+    return None if step.length is None and sparse and len(times) < _STRETCH else step
 
 
 def _new_step(times: Floats, seconds: float) -> Step | None:

@@ -280,7 +280,11 @@ class SilentEvent(WatchEvent):
         return f"no value for {Duration(self.after)}"
 
     def _fields(self) -> dict[str, Any]:
-        return {"time": stamp(self.time), "last_seen": stamp(self.last_seen), "after": self.after}
+        return {
+            "time": stamp(self.time, self.zone),
+            "last_seen": stamp(self.last_seen, self.zone),
+            "after": self.after,
+        }
 
     def describe(self) -> str:
         return f"SILENT, {self.message}"
@@ -301,7 +305,7 @@ class ResumedEvent(WatchEvent):
     time: float
 
     def _fields(self) -> dict[str, Any]:
-        return {"time": stamp(self.time), "last_seen": stamp(self.time)}
+        return dict.fromkeys(("time", "last_seen"), stamp(self.time, self.zone))
 
     def describe(self) -> str:
         return "resumed"

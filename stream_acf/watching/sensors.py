@@ -46,6 +46,7 @@ _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
 # Set by judgement. A sensor is silent no sooner than after so many of its longest recent pauses,
 # which fades by half in so many such pauses. A silence is its pace unless it has sent steadily.
 _PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
+_LONGEST_PAUSE = 7 * 86_400.0
 _BURST_SECONDS = 0.5  # Values that come so close together are one delivery.
 _LEADS_SHARE = 0.1  # of the time, for finding the leads
 
@@ -179,6 +180,13 @@ class WatchedSensor:
         return found
 
 
+def _longest_pause(readings: Readings) -> float:
+    """Return the longest interval between readings, other than a jump of their clock."""
+    assert readings.times is not None
+    intervals = np.diff(readings.times)
+    return float(intervals[intervals < _LONGEST_PAUSE].max(initial=0))
+
+
 def _slots(found: Diagnosis) -> int:
     return found.counts.used + found.counts.gaps
 
@@ -235,7 +243,8 @@ class WatchedSensors:
             template = self._options.settings.suited(self._template, first) if first else None
             feed = self.group.feed(name, template)
             self._steps.add(feed.step)
-            sensor = self._sensors[name] = WatchedSensor(name, feed, Tally(), self._options)
+            tally = Tally(pause=_longest_pause(first) if first and first.uneven else 0.0)
+            sensor = self._sensors[name] = WatchedSensor(name, feed, tally, self._options)
         return sensor
 
     def begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
@@ -269,7 +278,7 @@ class WatchedSensors:
             sensor.last_seen = time.time()
             if sensor.silent:
                 sensor.silent = False
-                yield ResumedEvent(sensor.name, sensor.last_seen)
+                yield ResumedEvent(sensor.name, sensor.last_seen, zone=sensor.feed.zone)
         start = 0
         while start < len(values):
             stop = min(start + every - sensor.readings % every, len(values)) if every else None
@@ -335,7 +344,8 @@ class WatchedSensors:
                 self._next_check = min(self._next_check, due)
             else:
                 sensor.silent = True
-                yield SilentEvent(sensor.name, time.time(), sensor.last_seen, sensor.silence_limit)
+                seen, limit = sensor.last_seen, sensor.silence_limit
+                yield SilentEvent(sensor.name, time.time(), seen, limit, zone=sensor.feed.zone)
 
     def conclude(self) -> Iterator[WatchEvent]:
         """Flush the feeds, after which they are unfit for a checkpoint."""

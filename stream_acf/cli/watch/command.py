@@ -54,7 +54,7 @@ Examples:
     "--silent-after",
     metavar="TIME",
     help="Call a sensor silent after this long without a value."
-    " Default: 5 steps but at least 1min; 5min if there is no step.",
+    " Default: 5 of its steps or 3 of its longest recent pauses, and at least 1min.",
 )
 @click.option(
     "--max-keys",

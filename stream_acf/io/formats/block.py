@@ -127,7 +127,6 @@ class Contents:
     unnamed: frozenset[str] = frozenset()  # the names that the reader made up
     below: Sequence[list[str]] = ()  # the rows of units and the like under the names
     by_hand: bool = False  # whether there may be totals and comments among the rows
-    unordered: bool = False  # whether the rows must be sorted by time
     long: bool = False  # whether the columns are those of `series.LongTable`
     size: int | None = None  # the number of the last row, if it is known
 

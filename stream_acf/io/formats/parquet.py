@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,11 +61,8 @@ def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
     if not parts:
         raise InputError(f"{folder} is a directory without Parquet data: name the files in it")
     notes.say("format", f"read {counted(len(parts), 'Parquet file')} as one table")
-    unordered = len(parts) > 1
     if all(part.span for part in parts):
         parts.sort(key=lambda part: part.span or ())
-        spans = sorted((part.series, part.span or (0, 0)) for part in parts)
-        unordered = any(a[0] == b[0] and b[1][0] < a[1][1] for a, b in pairwise(spans))
 
     def blocks(part: _Part, done: int, rows: int | None = None) -> Iterator[Block]:
         for block in _blocks(part.path, str(part.path), done, options, notes, rows):
@@ -82,7 +78,7 @@ def read_folder(folder: Path, options: ReadOptions, notes: Notes) -> Contents:
     firsts = [*{part.series: part for part in reversed(parts)}.values()][::-1][:_MOST_SAMPLED]
     sample = [next(blocks(it, 0, 2000 // len(firsts))) for it in firsts] if firsts[1:] else []
     every = (block for at, part in enumerate(parts) for block in blocks(part, starts[at]))
-    return Contents(every, sample, unordered=unordered, size=starts[-1])
+    return Contents(every, sample, size=starts[-1])
 
 
 def _parts(folder: Path) -> Iterator[_Part]:

@@ -50,6 +50,12 @@ class StoredRows:
         self._places.append(self._write(rows))
         if rows.times is None:
             return
+        if rows.keys is None and len(self._latest) and len(times := rows.times):
+            rises = np.count_nonzero(times[1:] > times[:-1]) + (times[0] > self._latest[0])
+            if rises == len(times):  # As nearly always.
+                self._rises += len(times)
+                self._latest[0], self._high = times[-1], max(self._high, times[-1])
+                return
         known = np.isfinite(rows.times)
         order, keys, borders = _by_key(rows.keys, known)
         if not len(times := rows.times[order]):
@@ -60,8 +66,8 @@ class StoredRows:
         rise[borders] = times[borders] - self._latest[keys[borders]]
         ends = np.roll(borders, -1)
         self._latest[keys[ends]] = times[ends]
-        self._rises += np.count_nonzero(rise > 0)
-        self._falls += np.count_nonzero(rise < 0)
+        self._rises += int(np.count_nonzero(rise > 0))
+        self._falls += int(np.count_nonzero(rise < 0))
         self._landing = max(self._landing, times[~(rise >= 0)].max(initial=-math.inf))
         self._low, self._high = min(self._low, times.min()), max(self._high, times.max())
 
