@@ -122,7 +122,8 @@ def nested(found: Sequence[_Cycle]) -> list[_Cycle]:
             chain.append(replace(cycle, period=exact))
     for cycle in found:
         if 1 < (number := multiple(chain[0].period, cycle.period)) <= _MOST_NESTED:
-            return [replace(cycle, period=chain[0].period / number), *chain]
+            chain.insert(0, replace(cycle, period=chain[0].period / number))
+            break
     return chain
 
 

@@ -164,7 +164,7 @@ class Rhythm(Phases):
 
     def _search(self) -> None:
         while self.search_due <= self.slots:
-            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT)
+            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
             if self.search_due > _LONGEST_WAIT / _WAIT:
                 self.search_due = (self.slots // _LONGEST_WAIT + 1) * _LONGEST_WAIT
         levels = self._levels()

@@ -141,3 +141,36 @@ def test_a_feed_has_the_same_profile_singly_in_bulk_and_restored():
 def test_a_plain_feed_says_how_to_get_a_profile():
     with pytest.raises(ValueError, match="cycles=True"):
         Feed().profile()
+
+
+def test_fuzz_a_damaged_state_is_refused_or_works():
+    rhythm = learnt(wave(24, 300), "1h")
+    rhythm.set_offset(100, 3600)
+    good, refused = rhythm.state(), 0
+    junk = [
+        None,
+        -1,
+        0,
+        2**62,
+        0.5,
+        2.0,
+        1e18,
+        np.nan,
+        "x",
+        b"\xff" * 48,
+        [],
+        [[1, 2]],
+        np.ones(24),
+    ]
+    for inner, name in [(False, it) for it in good] + [(True, it) for it in good["phases"]]:
+        for value in junk:
+            state = copy.deepcopy(good)
+            (state["phases"] if inner else state)[name] = value
+            try:
+                opened = Rhythm.from_state(state)
+            except (ValueError, TypeError, KeyError, IndexError):
+                refused += 1
+            else:
+                opened.update_many(wave(24, 40))
+                assert opened.slots == 340
+    assert refused > 150
