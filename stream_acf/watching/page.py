@@ -76,7 +76,8 @@ class LivePage:
         self._memory = MemoryBudget()
         self._sensors: WatchedSensors | None = None
         self._entries: dict[str, _Entry] = {}
-        self._by_number: list[_Entry] = []
+        self._by_number: dict[int, _Entry] = {}
+        self._free_numbers: list[int] = []
         self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
         self._scope = ""
         self._version = 1
@@ -97,6 +98,15 @@ class LivePage:
         self._scope = charts.scope(template, settings.slot_length(template))
         for sensor in sensors:
             self._add(sensor)
+
+    def forget(self, name: str) -> None:
+        """Drop a sensor that has left the watch. A later one takes its number."""
+        if entry := self._entries.pop(name, None):
+            for each in (self._by_number, self._unsettled, self._stale, self._learning, self._rows):
+                each.pop(entry.number, None)
+            self._version += 1
+            self._rows[entry.number] = self._version, {"id": entry.number}
+            self._free_numbers.append(entry.number)
 
     def take_readings(self, batch: list[Readings]) -> None:
         """Listen to the sensors that are about to take these readings."""
@@ -150,7 +160,7 @@ class LivePage:
         """Take about so many seconds over a request, and return the rest of the work."""
         since = request.since if request.run == self._run else 0
         if request.sensor is not None:
-            if request.run != self._run or request.sensor not in range(len(self._by_number)):
+            if request.run != self._run or request.sensor not in self._by_number:
                 return dict
             entry = self._by_number[request.sensor]
             return dict if entry.version == since else self._detail(entry)
@@ -176,9 +186,9 @@ class LivePage:
         self._failure = error
 
     def _add(self, sensor: WatchedSensor) -> None:
-        number = len(self._by_number)
+        number = self._free_numbers.pop() if self._free_numbers else len(self._by_number)
         entry = _Entry(number, sensor, Recorder.listening_to(sensor.feed, self._memory))
-        self._by_number.append(entry)
+        self._by_number[number] = entry
         self._entries[sensor.name] = self._unsettled[number] = self._stale[number] = entry
 
     def _settle(self) -> None:

@@ -107,8 +107,8 @@ class LiveSource {
     this.#run = answer.run;
     this.#version = answer.version;
     this.head = answer.head;
-    if (answer.rows.length) this.rows = [...this.rows];
-    for (const row of answer.rows) this.rows[row.id] = row;
+    const rows = new Map([...this.rows, ...answer.rows].map((row) => [row.id, row]));
+    if (answer.rows.length) this.rows = [...rows.values()].filter((row) => "name" in row);
     this.changed();
   }
 
