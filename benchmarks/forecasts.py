@@ -16,6 +16,7 @@ from stream_acf.river import ARForecaster, LjungBox, evaluate_one_step
 WARMUP = 30
 ORDERS = (1, 3, 12)
 HORIZON = 10
+DAY = 24
 ORIGINS = 1000  # The most points of one series from which its limits are checked.
 MODELS = {"white noise": [1], "AR(1) 0.9": [1, -0.9], "random walk": [1, -1]}
 
@@ -65,6 +66,26 @@ def coverage(series: np.ndarray) -> np.ndarray:
         hits.append(covered(correlogram, series[origin : origin + HORIZON]))
         taken = origin
     return np.mean(hits, axis=0)
+
+
+def forecasters_coverage(series: np.ndarray) -> np.ndarray:
+    forecaster, hits, stride = ARForecaster(), [], len(series) // 200 | 1
+    for origin, y in enumerate(series[:-DAY].tolist()):
+        if origin >= WARMUP and origin % stride == 0:
+            hits.append(forecaster.forecast_interval(DAY).contains(series[origin : origin + DAY]))
+        forecaster.learn_one(y)
+    return np.mean(hits, axis=0)[[0, -1]] if hits else np.full(2, np.nan)
+
+
+def intervals() -> None:
+    print("The share of values within ARForecaster's 95% limits. The floor is 91-98%, pooled.\n")
+    print_table(
+        ["series", "1 step", "24 steps"],
+        (
+            [group, *(f"{share:.1%}" for share in np.nanmean(shares, axis=0))]
+            for group, shares in grouped(forecasters_coverage).items()
+        ),
+    )
 
 
 def simulated_coverage(polynomial: list[float], n: int, gaps: float, runs: int = 1000) -> str:
@@ -130,11 +151,19 @@ def speed() -> None:
                 series[:n],
             ),
             forecasting("`SNARIMAX(12, 1, 0)`", lambda: time_series.SNARIMAX(12, 1, 0), series[:n]),
-            floor=1,
+            floor=5 if n > 150 else 1,
             goal=5,
         )
         for text, n, options in cases
     ]
+    daily = (series + 10 * np.sin(2 * np.pi * np.arange(len(series)) / DAY)).tolist()
+    rows.append(
+        Row(
+            forecasting("`ARForecaster()`, 10,000 samples with a season", ARForecaster, daily),
+            forecasting("`SNARIMAX(12, 1, 0)`", lambda: time_series.SNARIMAX(12, 1, 0), daily),
+            floor=5,
+        )
+    )
     residuals = noise.tolist()
     rows.append(
         Row(
@@ -147,7 +176,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (errors, limits, speed)}
+    parts = {part.__name__: part for part in (errors, intervals, limits, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="print one part")
     only = parser.parse_args().only

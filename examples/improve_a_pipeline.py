@@ -9,25 +9,10 @@ from collections.abc import Iterator
 
 from river import base, compose, datasets, linear_model, metrics, preprocessing
 
-from stream_acf.river import ARForecaster, LjungBox, TargetACFFeatures, evaluate_one_step
+from stream_acf.river import ARCorrected, ARForecaster, LjungBox, TargetACFFeatures, evaluate_one_step
 
 LAGS = 3
 WARMUP = 36
-
-
-class Corrected(base.Regressor):
-    """A regressor, plus a forecast of its own next error."""
-
-    def __init__(self, regressor: base.Regressor) -> None:
-        self.regressor = regressor
-        self._errors = ARForecaster()
-
-    def learn_one(self, x: dict[int, float], y: float) -> None:
-        self._errors.learn_one(y - self.regressor.predict_one(x))
-        self.regressor.learn_one(x, y)
-
-    def predict_one(self, x: dict[int, float]) -> float:
-        return self.regressor.predict_one(x) + self._errors.forecast(1)[0]
 
 
 class LastValue(base.Regressor):
@@ -50,7 +35,7 @@ def scores(series: list[float]) -> Iterator[tuple[str, metrics.base.Metrics]]:
         "the last value": LastValue(),
         "a linear pipeline on three lags": linear(),
         "  with TargetACFFeatures": (compose.Select(*lags) + TargetACFFeatures()) | linear(),
-        "  with its errors forecast": Corrected(linear()),
+        "  with its errors forecast": ARCorrected(linear()),
     }
     for label, model in models.items():
         both = metrics.RMSE() + LjungBox()

@@ -178,12 +178,12 @@ class Forecast:
 
 @record
 class Interval(NamedTuple):
-    """Limits for a correlation function, indexed by lag.
+    """Limits for a correlation function, indexed by lag, or for the slots of a forecast.
 
     Attributes
     ----------
     lower, upper
-        The limits, within [-1, 1]; NaN where they are undefined.
+        The limits; NaN where they are undefined. Those of a correlation lie within [-1, 1].
 
     Examples
     --------

@@ -551,6 +551,40 @@ class Snapshot(Estimate, Stateful):
             return forecast_of(self, *asked)
         return units.finish(forecast_of(self, *asked, units.levels, units.diff))
 
+    def harris_index(self, delay: int) -> float:
+        """Return the least variance that a controller could reach, over the actual one.
+
+        The series is a control loop's error. No controller can undo a disturbance within the
+        loop's delay, so the least variance is that of a forecast's error so many slots ahead. The
+        model is that of `forecast`. A steady offset does not count: see `mean` for that.
+
+        Parameters
+        ----------
+        delay
+            The slots from a move of the controller to its first effect on the measurement, from 1
+            to 1,000,000. It is 1 for a loop without dead time.
+
+        Returns
+        -------
+        float
+            From 0 to 1. Near 1, no tuning can lower the variance. NaN for a constant series, for
+            one that is shorter than `delay`, or if `status` says that the PACF is undefined.
+
+        References
+        ----------
+        Harris, T. J. (1989). Assessment of control loop performance. *Canadian Journal of Chemical
+        Engineering* 67, 856-861.
+
+        Examples
+        --------
+        >>> snapshot = Snapshot.from_acvf([1.0, 0.8, 0.64], n=1000)
+        >>> round(snapshot.harris_index(1), 2), round(snapshot.harris_index(3), 2)
+        (0.36, 0.74)
+        """
+        from stream_acf._derived.forecast import harris_index
+
+        return harris_index(self, checks.integer("delay", delay, 1, 10**6))
+
     def mean_error(self, alpha: float = 0.05) -> MeanError:
         """Return the error of `mean`, allowing for the correlation of the samples.
 

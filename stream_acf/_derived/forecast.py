@@ -29,6 +29,8 @@ _BIAS_SHARES = np.linspace(1, 0.1, 10)
 
 def checked_horizon(horizon: int) -> int:
     """Return the number of slots to forecast."""
+    if type(horizon) is int and 0 < horizon <= _LONGEST_HORIZON:  # The quick way, for each sample.
+        return horizon
     return checks.integer("horizon", horizon, 1, _LONGEST_HORIZON)
 
 
@@ -50,6 +52,19 @@ def forecasting_pacf(snapshot: Estimate) -> NDArray[np.float64]:
         if (score := gain - 2 * k * n / max(n - k - 2, 0.5)) > best:
             best, order = score, k
     return np.array(kept[: order + 1])
+
+
+def harris_index(snapshot: Estimate, delay: int) -> float:
+    """Return `Snapshot.harris_index`."""
+    from scipy.signal import lfilter
+
+    if not snapshot.variance > 0 or snapshot.n_effective < max(delay, _SAMPLES_PER_LAG):
+        return math.nan
+    if snapshot.nlags < 1 or math.isnan(snapshot.pacf("burg")[1]):
+        return math.nan
+    pacf = forecasting_pacf(snapshot)
+    response = lfilter([1], levinson.ar_polynomial(pacf), np.eye(1, delay)[0])
+    return min(float(levinson.error_variances(pacf)[-1] * (response @ response)), 1.0)
 
 
 def without_bias(pacf: NDArray[np.float64], n: float) -> NDArray[np.float64]:

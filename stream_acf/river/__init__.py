@@ -9,6 +9,7 @@ and open in later releases and under other versions of river.
 """
 
 from stream_acf.river.bivariate import CCF
+from stream_acf.river.corrected import ARCorrected
 from stream_acf.river.detectors import ChangeDetector, SensorDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures
 from stream_acf.river.forecaster import ARForecaster, evaluate_one_step
@@ -21,6 +22,7 @@ __all__ = [
     "IACF",
     "PACF",
     "ACFFeatures",
+    "ARCorrected",
     "ARForecaster",
     "ChangeDetector",
     "LjungBox",

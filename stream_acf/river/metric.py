@@ -39,7 +39,7 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     Without gaps the statistic is ``Q = n (n + 2) Σ acf[k]² / (n - k)`` over lags 1 to `nlags`,
     against χ² with ``nlags - model_df`` degrees of freedom. The p-value holds for one look at
     one-step errors of constant variance. To look after every sample, use `WhitenessDetector`.
-    To check a forecaster, use `evaluate_one_step`. The errors of river's `time_series.evaluate` are
+    To check a forecaster, use `evaluate_one_step`. The errors of river's `evaluate.evaluate` are
     two or more steps ahead, so they overlap, and the test rejects even a perfect model.
 
     References

@@ -166,6 +166,20 @@ def _method_from_robust(state: State) -> None:
     parameters.setdefault("method", "robust" if parameters["robust"] else "ljung-box")
 
 
+@step(2, "ARForecaster")
+def _no_subset_models(state: State) -> None:
+    """Its lags were always given, so it seeks no season. Its best model's errors give its limits."""
+    combination = state["contents"]["combination"]
+    near = np.full(5, np.min(combination["losses"]))
+    ensemble = {"table": np.empty(0), "room": 12, "models": [None] * 4, "near": near}
+    ensemble |= {"far": np.zeros(5), "trials": np.zeros(60), "tried": 0, "trail": 0, "zeros": -1}
+    ensemble["errors"] = 30 * (1 - (29 / 30) ** max(combination["count"] - 1, 0))
+    ensemble |= {"far_errors": 0.0, "inherited": np.zeros(4), "left_out": 0.0}
+    ensemble["started"] = combination["count"] > 0
+    state["contents"].update(rhythm=None, ensemble=ensemble, regressors=[], suspect=None)
+    state["contents"].update(persistence=1.0, screened=True)
+
+
 # Version 2: feeds and comparisons
 
 

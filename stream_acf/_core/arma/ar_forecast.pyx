@@ -188,18 +188,14 @@ cdef class Combination:
     def forecast(self, Py_ssize_t horizon):
         """Return the next `horizon` values as a list."""
         cdef Py_ssize_t h, m, size = self.state.size
-        cdef double weight, total = 0, least = INFINITY, latest = self.state.values[0]
+        cdef double weight, total = 0, latest = self.state.values[0]
         cdef double *sums = allocate(2 * horizon + size)
         cdef double *path = sums + horizon  # newest first
         try:
             memset(sums, 0, horizon * sizeof(double))
             memcpy(path + horizon, &self.state.values[0], size * sizeof(double))
             for m in range(MODELS):
-                least = min(least, self.losses[m])
-            for m in range(MODELS):
-                # The power is that of a likelihood until the errors are many enough.
-                weight = 1 if self.losses[m] == least else pow(least / self.losses[m], min(self.count / 2.0, SHARPNESS))
-                weight *= exp(-self.handicaps[m])
+                weight = self.weight(m)
                 total += weight
                 for h in range(horizon):
                     path[horizon - 1 - h] = self.next_value(m, path + horizon - h)
@@ -209,6 +205,26 @@ cdef class Combination:
             return [latest + sums[h] / total if isfinite(sums[h]) else latest for h in range(horizon)]
         finally:
             release(sums)
+
+    def response(self, Py_ssize_t horizon):
+        """Return the effect of a unit innovation on this slot and the following ones."""
+        cdef Py_ssize_t h, j, m
+        cdef double[:, ::1] responses = np.zeros((MODELS, horizon))
+        for m in range(MODELS):
+            responses[m, 0] = 1
+            for h in range(1, horizon):
+                for j in range(1, min(self.orders[m], h) + 1):
+                    responses[m, h] -= self.row(m)[j] * responses[m, h - j]
+                responses[m, h] = min(max(responses[m, h], -1e50), 1e50)
+        return np.average(responses, axis=0, weights=[self.weight(m) for m in range(MODELS)])
+
+    cdef double weight(self, Py_ssize_t model) noexcept:
+        cdef Py_ssize_t m
+        cdef double least = INFINITY, loss = self.losses[model]
+        for m in range(MODELS):
+            least = min(least, self.losses[m])
+        # The power is that of a likelihood until the errors are many enough.
+        return (1 if loss == least else pow(least / loss, min(self.count / 2.0, SHARPNESS))) * exp(-self.handicaps[model])
 
     cdef void score(self, double value, double least_before) noexcept:
         """Add each model's error at this sample to its record."""
