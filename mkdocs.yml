@@ -70,6 +70,7 @@ nav:
       - how-to/find-a-cycle.md
       - how-to/who-leads.md
       - how-to/forecast.md
+      - how-to/control-loop.md
       - how-to/clean.md
       - how-to/monitor.md
       - how-to/error-of-a-mean.md

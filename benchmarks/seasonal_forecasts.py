@@ -107,7 +107,9 @@ def victoria_row(model: object, hours: pd.DataFrame, with_regressors: bool = Fal
             week = slice(origin, origin + WEEK)
             errors.append(abs(model.forecast(WEEK, xs and xs[week]) - demand[week]))
             if isinstance(model, ARForecaster):
-                covered.append(model.forecast_interval(WEEK, xs and xs[week]).contains(demand[week]))
+                covered.append(
+                    model.forecast_interval(WEEK, xs and xs[week]).contains(demand[week])
+                )
         model.learn_one(y, xs and xs[origin])
     mean = np.mean(errors, axis=0)
     figures = mean[0], mean[DAY - 1], mean[:DAY].mean(), mean.mean()
@@ -125,7 +127,10 @@ def victoria() -> None:
     print("ARForecaster on all three years.\n")
     print_table(
         header,
-        ([f"regressors: {used}", *victoria_row(ARForecaster(), hours, used)] for used in (False, True)),
+        (
+            [f"regressors: {used}", *victoria_row(ARForecaster(), hours, used)]
+            for used in (False, True)
+        ),
     )
 
 

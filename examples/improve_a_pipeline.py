@@ -9,7 +9,13 @@ from collections.abc import Iterator
 
 from river import base, compose, datasets, linear_model, metrics, preprocessing
 
-from stream_acf.river import ARCorrected, ARForecaster, LjungBox, TargetACFFeatures, evaluate_one_step
+from stream_acf.river import (
+    ARCorrected,
+    ARForecaster,
+    LjungBox,
+    TargetACFFeatures,
+    evaluate_one_step,
+)
 
 LAGS = 3
 WARMUP = 36

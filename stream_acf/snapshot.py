@@ -546,7 +546,7 @@ class Snapshot(Estimate, Stateful):
         from stream_acf._derived.forecast import checked_horizon, forecast_of
 
         asked = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
-        units: Units | None = getattr(self, "_units", None)
+        units = units_of(self)
         if units is None:
             return forecast_of(self, *asked)
         return units.finish(forecast_of(self, *asked, units.levels, units.diff))
@@ -676,7 +676,7 @@ class Snapshot(Estimate, Stateful):
         return html(self)
 
     def _export(self) -> dict[str, Any]:
-        units = getattr(self, "_units", None)
+        units = units_of(self)
         return super()._export() | {"units": units and units.state()}
 
     @classmethod
@@ -687,6 +687,11 @@ class Snapshot(Estimate, Stateful):
 
             snapshot._units = Units.restored(state["units"])
         return snapshot
+
+
+def units_of(snapshot: Snapshot) -> Units | None:
+    """Return how a snapshot's series was made from the readings, if it has been told."""
+    return getattr(snapshot, "_units", None)
 
 
 def with_units(snapshot: Snapshot, units: Units) -> Snapshot:

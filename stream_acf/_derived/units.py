@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util import checks, timeline
+from stream_acf._util import checks, frames, timeline
+from stream_acf._util.timed import slots_and_end
+from stream_acf._util.timestamps import written_offsets
 from stream_acf._util.zones import NAIVE, Zone
 
 if TYPE_CHECKING:
@@ -28,6 +30,15 @@ class Units:
     log: bool = False
     end: timeline.Timeline | None = None  # Where the times ended.
     zone: Zone = NAIVE
+
+    @classmethod
+    def of(cls, series: Any, diff: tuple[int, ...], log: bool) -> Units:
+        """Return the units of a whole series of readings. With `log`, 0 or less is a gap."""
+        levels, end = slots_and_end(series)
+        if log:
+            levels = np.log(np.where(levels > 0, levels, np.nan))
+        written = end and written_offsets(frames.times_of(series), end["step"])
+        return cls(levels, diff, log, end, NAIVE.after(*written) if written else NAIVE)
 
     def finish(self, forecast: Forecast) -> Forecast:
         """Undo the logarithms of a forecast of levels, and give it its times."""

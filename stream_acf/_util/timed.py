@@ -14,7 +14,7 @@ from stream_acf.storage import Stateful
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.timeline import Placement
+    from stream_acf._util.timeline import Placement, Timeline
 
 _Result = TypeVar("_Result")
 
@@ -81,7 +81,13 @@ class _OneCall(Timed):
 
 def as_slots(data: Any) -> NDArray[np.float64]:
     """Return a whole series as a new array with a place for each slot, if it has times."""
-    return _OneCall()._follow(data, as_samples)
+    return slots_and_end(data)[0]
+
+
+def slots_and_end(data: Any) -> tuple[NDArray[np.float64], Timeline | None]:
+    """Return `as_slots`, and where the times ended."""
+    call = _OneCall()
+    return call._follow(data, as_samples), call._timeline
 
 
 def _one_column(data: Any) -> NDArray[np.float64]:

@@ -105,6 +105,19 @@ def offset_of(t: object) -> float:
     return math.nan if offset is None else offset.total_seconds()
 
 
+def written_offsets(
+    times: Any, step: str | None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    """Return aware times in order, and their offsets. Working days have no time of day to shift."""
+    if isinstance(times, list | tuple) and not any(getattr(t, "tzinfo", None) for t in times):
+        return None
+    utc, aware = as_times(times)
+    if not aware or (step or "").endswith("bd"):
+        return None
+    order = np.argsort(utc, kind="stable")
+    return utc[order], offsets_of(times, utc)[order]
+
+
 def offsets_of(ts: Any, utc: NDArray[np.float64]) -> NDArray[np.float64]:
     """Do the same for a series of aware times, of which `as_times` gave `utc`."""
     return np.round(as_times(ts, local=True)[0] - utc)

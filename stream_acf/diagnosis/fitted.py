@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from stream_acf.correlogram import Correlogram
@@ -122,6 +122,9 @@ def fitted(
             remark = f"The series does not look stationary: try --diff {lags}."
     else:
         return Fitted(remark="There is no candidate to fit.")
+    model = replace(
+        model, diff=tuple(recording.parameters["diff"]), log=recording.parameters["log"]
+    )
     if math.isnan(model.sigma2):
         return Fitted(model)
     try:

@@ -20,12 +20,12 @@ from stream_acf._util.timeline import (
     ending_at,
     goes_by_date,
 )
-from stream_acf._util.timestamps import like_times
+from stream_acf._util.timestamps import like_times, written_offsets
 from stream_acf._util.warn import warn_user
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.batch import rolling
 from stream_acf.feed import Feed
-from stream_acf.feed.single import end_of, written_offsets
+from stream_acf.feed.single import end_of
 from stream_acf.snapshot import with_units
 from stream_acf.stages import TimeGrid
 

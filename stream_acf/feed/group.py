@@ -20,7 +20,7 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import agreed, as_time, as_times, offset_of
+from stream_acf._util.timestamps import agreed, as_time, as_times, offset_of, written_offsets
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import (
     Feed,
@@ -28,7 +28,6 @@ from stream_acf.feed.single import (
     place_batch,
     place_one,
     warn_of_late,
-    written_offsets,
 )
 from stream_acf.monitors import LEARNERS
 from stream_acf.stages import Counts

@@ -19,7 +19,7 @@ from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.ordering import time_order
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timeline import Placement, Timeline
-from stream_acf._util.timestamps import as_times, offset_of, offsets_of
+from stream_acf._util.timestamps import as_times, offset_of, written_offsets
 from stream_acf._util.warn import warn_user
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.correlogram import Correlogram
@@ -825,19 +825,6 @@ def in_order(times: Any) -> tuple[Any, slice | NDArray[np.intp]]:
         return times, slice(None)
     order = np.concatenate([np.flatnonzero(np.isnan(seconds)), time_order(seconds)])
     return frames.reordered(times, order), order
-
-
-def written_offsets(
-    times: Any, step: str | None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
-    """Return aware times in order, and their offsets. Working days have no time of day to shift."""
-    if isinstance(times, list | tuple) and not any(getattr(t, "tzinfo", None) for t in times):
-        return None
-    utc, aware = as_times(times)
-    if not aware or (step or "").endswith("bd"):
-        return None
-    order = np.argsort(utc, kind="stable")
-    return utc[order], offsets_of(times, utc)[order]
 
 
 def place_batch(

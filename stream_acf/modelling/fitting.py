@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stream_acf.modelling._form import Form
 from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
 from stream_acf.modelling.candidates import Candidate
 from stream_acf.modelling.model import ARMAModel
-from stream_acf.snapshot import Snapshot
+from stream_acf.snapshot import Snapshot, units_of
 
 __all__ = ["fit"]
 
@@ -103,6 +104,11 @@ def fit(
     if nlags is None and not isinstance(snapshot, Snapshot):
         nlags = min(max(_USUAL_LAGS, _LAGS_PER_REACH * form.reach), checks.MOST_LAGS)
     snapshot = snapshot_of(snapshot, nlags)
+    model, units = _best_fit(snapshot, form), units_of(snapshot)
+    return model if units is None else replace(model, diff=units.diff, log=units.log)
+
+
+def _best_fit(snapshot: Snapshot, form: Form) -> ARMAModel:
     _check_size(form, snapshot.nlags)
     if snapshot.status in ("warming_up", "constant"):
         return _undefined(snapshot, form, snapshot.status)

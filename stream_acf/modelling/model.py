@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf._util import notebook
+from stream_acf._util import checks, notebook
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling._form import Form
 from stream_acf.modelling.residuals import ResidualFilter
+from stream_acf.results import Forecast
 from stream_acf.storage import record
 
 __all__ = ["ARMAModel"]
 
+_NORMAL_95 = 1.959964
 _REASONS = {
     "ok": "",
     "redundant": "The data do not pin the parameters down: factors nearly cancel. Drop a term.",
@@ -62,6 +65,9 @@ class ARMAModel:
           are NaN.
         - "missing_lags", "indefinite": the PACF is undefined at a lag that the model needs. The
           estimates are NaN.
+    diff, log
+        The lags at which the readings were differenced, and whether their logarithms were taken
+        first. Only a snapshot from `analyse` tells these.
 
     Examples
     --------
@@ -80,6 +86,8 @@ class ARMAModel:
     bic: float
     n: int
     status: str
+    diff: tuple[int, ...] = ()
+    log: bool = False
 
     @property
     def ar(self) -> NDArray[np.float64]:
@@ -143,6 +151,93 @@ class ARMAModel:
             raise ValueError("the snapshot had no mean: pass one, as in residual_filter(mean=0)")
         return ResidualFilter(self.ar, self.ma, mean=self.mean if mean is None else mean)
 
+    def forecast(
+        self,
+        series: Iterable[object],
+        horizon: int,
+        *,
+        alpha: float = 0.05,
+        diff: int | Iterable[int] | None = None,
+        log: bool | None = None,
+    ) -> Forecast:
+        """Forecast the slots after a series, in its own units and with its times.
+
+        The limits take the model to be exact. With differences, the model's `mean` goes on as a
+        drift, and a gap in the series is filled with its own forecast.
+
+        Parameters
+        ----------
+        series
+            The readings, before any differences and logarithms, as `Correlogram.update_many`
+            takes them. They need not be those of the fit.
+        horizon
+            The number of slots, from 1 to 1,000,000.
+        alpha
+            The chance that a value falls outside its limits, if the errors are normal.
+        diff, log
+            Replace the model's own. Give them if you took differences or logarithms yourself, or
+            with a `Feed`.
+
+        Returns
+        -------
+        Forecast
+            With logarithms, its `mean` is the median. NaN, with a `reason`, if the model is
+            undefined or the series is too short.
+
+        Examples
+        --------
+        >>> from stream_acf import analyse, fit
+        >>> readings = [10, 13, 14, 17, 18, 21, 22, 25, 26, 29, 30, 33, 34]
+        >>> fit(analyse(readings, nlags=2, diff=1), ar=1).forecast(readings, 2).mean.round()
+        array([37., 38.])
+        """
+        from stream_acf._derived.forecast import checked_horizon, undefined
+        from stream_acf._derived.units import Units
+        from stream_acf.modelling._forecast import forecast_levels
+
+        horizon, alpha = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
+        given = self.diff if diff is None else diff if isinstance(diff, Iterable) else [diff]
+        lags = tuple(checks.integer("diff", lag, 1, checks.MOST_LAGS) for lag in given)
+        units = Units.of(series, lags, self.log if log is None else checks.flag("log", log))
+        if math.isnan(self.sigma2 + self.mean):
+            return units.finish(undefined(horizon, self.reason or "The model has no mean."))
+        stage = self.residual_filter()
+        return units.finish(forecast_levels(stage, self.sigma2, units.levels, lags, horizon, alpha))
+
+    def summary(self) -> str:
+        """Return the fit as a table, with a z test and 95% limits for each parameter.
+
+        Returns
+        -------
+        str
+            To print. It ends with `reason`, if there is one.
+
+        Examples
+        --------
+        >>> from stream_acf import Snapshot, fit
+        >>> print(fit(Snapshot.from_acvf([4.0, 2.0, 1.0], n=300), ar=1).summary())
+        AR(1): n = 300, mean = nan, sigma2 = 3, BIC = 335.3
+        parameter  estimate  std error       z  p-value  95% limits
+        ar1          0.5000     0.0500   10.00    0.000  0.402 to 0.598
+        """
+        lines = [self._heading()]
+        if self.diff or self.log:
+            lags = ", ".join(map(str, self.diff))
+            steps = ["logarithms"] if self.log else []
+            steps += [f"differences at lag {lags}"] if self.diff else []
+            lines.append(f"Fitted after {' and '.join(steps)}.")
+        if self.n_parameters:
+            lines.append("parameter  estimate  std error       z  p-value  95% limits")
+        errors = self.standard_errors
+        for name, value in self.parameters.items():
+            error = errors[name] or math.nan
+            z, reach = value / error, _NORMAL_95 * error
+            lines.append(
+                f"{name:<9}{value:z10.4f}{error:11.4f}{z:z8.2f}{math.erfc(abs(z) / 2**0.5):9.3f}"
+                f"  {value - reach:z.3f} to {value + reach:z.3f}"
+            )
+        return "\n".join(filter(None, [*lines, self.reason]))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain values that JSON can hold, with None for NaN.
 
@@ -170,8 +265,7 @@ class ARMAModel:
     def __str__(self) -> str:
         errors = self.standard_errors
         lines = [
-            f"{self._form}: n = {self.n}, mean = {self.mean:.4g}, sigma2 = {self.sigma2:.4g}, "
-            f"BIC = {self.bic:.1f}",
+            self._heading(),
             *(f"  {k:<6}{value:7.3f} ± {errors[k]:.3f}" for k, value in self.parameters.items()),
             self.reason,
         ]
@@ -198,6 +292,12 @@ class ARMAModel:
                 rows,
                 "AR and MA terms are signed as in statsmodels and R.",
             ),
+        )
+
+    def _heading(self) -> str:
+        return (
+            f"{self._form}: n = {self.n}, mean = {self.mean:.4g}, sigma2 = {self.sigma2:.4g}, "
+            f"BIC = {self.bic:.1f}"
         )
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, float]:

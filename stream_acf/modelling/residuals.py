@@ -176,6 +176,17 @@ class ResidualFilter(Timed):
         return stage
 
 
+def expected_next(stage: ResidualFilter, horizon: int) -> _Array:
+    """Return the forecasts of the slots after the last that a filter took, which was a sample."""
+    state = stage._filter.next_state()
+    if horizon == 1:
+        return stage.mean + state[:1]
+    from scipy.signal import lfilter
+
+    path: _Array = lfilter([1], stage.ar, np.pad(state, (0, horizon))[:horizon])
+    return stage.mean + path
+
+
 def _state_space(ar: _Array, ma: _Array) -> tuple[_Array, _Array, _Array]:
     """Return φ, θ, and the covariance of the part of the state that the past determines.
 

@@ -19,7 +19,7 @@ def next_row(before: Row, x: Mapping[Any, Any] | None) -> Row:
     """Return the regressors of a slot: those of the slot `before`, and then any new ones.
 
     A regressor that is None or NaN keeps its value. So does one that is left out, unless it was 1:
-    river's one-hot encoders leave out their zeros. What is not a number, such as a date, is ignored.
+    river's one-hot encoders leave out their zeros. What is no number, such as a date, is ignored.
     """
     if x is None:
         return before

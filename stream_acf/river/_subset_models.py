@@ -19,8 +19,8 @@ _AROUND = (0, 1, -1, 2)  # A product of a seasonal and a short factor has these 
 _MULTIPLES = (1, 2, 7, 3, 6, 8)  # Seven days may matter before a week has shown itself.
 _ROWS_PER_TERM = 4
 _FEWEST_ROWS = 12
-# A term stays if its squared t statistic is this large: for a lag by AIC, and for a regressor, which
-# may well be of no use at all, at about the 0.5% level.
+# A term stays if its squared t statistic is this large: for a lag by AIC, and for a regressor,
+# which may well be of no use at all, at about the 0.5% level.
 _LEAST_SCORE_OF_A_LAG = 2.0
 _LEAST_SCORE_OF_A_REGRESSOR = 8.0
 _MOST_GROWTH = 2.5  # of an impulse response when the time doubles: a little over a straight line's
@@ -62,9 +62,10 @@ def subset_models(table: Array, periods: Sequence[float]) -> list[SubsetModel | 
     if periods:
         near = _lags(periods[:1], _MULTIPLES[:2], table)
         profile = start.replace(follows_profile=True)
-        models[:2] = series, _autoregression(profile, table, near)[0]
+        profile, _ = _autoregression(profile, table, near)
+        models[:2] = series, profile
         if has_regressors:
-            models[3] = _regression(models[1], table, near)
+            models[3] = _regression(profile, table, near)
     if has_regressors:
         models[2] = _regression(series, table, lags)
     return models
@@ -76,7 +77,7 @@ def _without_wild_regressors(table: Array) -> Array:
         return table
     low, high = np.partition(table[:, REGRESSORS:], [1, -2], axis=0)[[1, -2]]
     span = high - low
-    return np.c_[table[:, :REGRESSORS], table[:, REGRESSORS:].clip(low - span, high + span)]
+    return np.hstack([table[:, :REGRESSORS], table[:, REGRESSORS:].clip(low - span, high + span)])
 
 
 def _lags(periods: Sequence[float], multiples: Sequence[int], table: Array) -> list[int]:

@@ -13,19 +13,19 @@ from stream_acf.river.forecaster import ARForecaster
 
 __all__ = ["ARCorrected"]
 
-# A learner's first errors are far larger than its later ones, and far more alike, so they must fade.
+# A learner's first errors are far larger than its later ones, and more alike, so they must fade.
 _HALF_LIFE = 1000
 # The forecasts are judged over so many rows. A shorter memory is too noisy on white errors.
 _MEMORY = 200
 _SIZE_MEMORY, _LARGEST_RATIO = 20, 3
 
 
-class ARCorrected(base.Wrapper, base.Regressor):
+class ARCorrected(base.Wrapper[base.Regressor], base.Regressor):
     """A regressor's prediction, plus the forecast of its error.
 
     It helps where the rows come in order of time and the regressor's errors are not white, which
-    `LjungBox` tests. An `ARForecaster` learns those errors. Its forecast is scaled down as far as it
-    has lately been of no use, so that it does little harm where they are white.
+    `LjungBox` tests. An `ARForecaster` learns those errors. Its forecast is scaled down as far
+    as it has lately been of no use, so that it does little harm where they are white.
 
     Parameters
     ----------
@@ -73,7 +73,7 @@ class ARCorrected(base.Wrapper, base.Regressor):
         x
             Its features.
         y
-            Its target. None or NaN is a gap, which keeps its slot and which the regressor never sees.
+            Its target. None or NaN is a gap: it keeps its slot, and the regressor never sees it.
         **kwargs
             Passed to the regressor's `learn_one`.
         """

@@ -198,7 +198,9 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
         rows = None if xs is None else self._future_rows(horizon, xs)
         variances, errors = self._ensemble.variances(len(values) + held, rows)
         reach = -stdtrit(errors, alpha / 2) * np.sqrt(variances[held:])
-        return Interval(np.maximum(values - reach, 0 if self._ensemble.zeros > 1 else -np.inf), values + reach)
+        return Interval(
+            np.maximum(values - reach, 0 if self._ensemble.zeros > 1 else -np.inf), values + reach
+        )
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -315,7 +317,9 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
             table[:, EXPECTED] = np.nan_to_num(rhythm.ahead(len(table), -len(table))[0])
         trial = min(max(round(min(periods, default=0)), _SHORTEST_TRIAL), _LONGEST_TRIAL)
         fits = _FITS_WHEN_FULL if len(table) >= int(kept) else _FITS
-        room = max(len(present) // (_FITS_WITH_REGRESSORS if self._regressors else fits), _FIRST_SAMPLES)
+        room = max(
+            len(present) // (_FITS_WITH_REGRESSORS if self._regressors else fits), _FIRST_SAMPLES
+        )
         self._ensemble.arrange(table, room, subset_models(table, periods), trial)
 
     def _screen(self, table: NDArray[np.float64]) -> None:

@@ -168,7 +168,7 @@ def _method_from_robust(state: State) -> None:
 
 @step(2, "ARForecaster")
 def _no_subset_models(state: State) -> None:
-    """Its lags were always given, so it seeks no season. Its best model's errors give its limits."""
+    """Its lags were given, so it seeks no season. Its best model's errors give its limits."""
     combination = state["contents"]["combination"]
     near = np.full(5, np.min(combination["losses"]))
     ensemble = {"table": np.empty(0), "room": 12, "models": [None] * 4, "near": near}

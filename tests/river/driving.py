@@ -8,7 +8,9 @@ import stream_acf.river
 
 # ARCorrected holds a model of the user, so it has neither their bytes nor their parameters.
 CLASSES = [
-    getattr(stream_acf.river, name) for name in stream_acf.river.__all__ if name[0].isupper() and name != "ARCorrected"
+    getattr(stream_acf.river, name)
+    for name in stream_acf.river.__all__
+    if name[0].isupper() and name != "ARCorrected"
 ]
 
 

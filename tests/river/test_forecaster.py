@@ -168,7 +168,9 @@ def test_it_uses_a_regressor_and_ignores_what_is_no_number(name):
 
 def test_a_rare_flag_that_is_left_out_when_off_explains_its_jumps():
     flags = np.random.default_rng(6).random(1200) < 0.02
-    assert errors_with([{"sale": True} if it else {} for it in flags], 50 * flags + daily(1200)) < 1.5
+    assert (
+        errors_with([{"sale": True} if it else {} for it in flags], 50 * flags + daily(1200)) < 1.5
+    )
 
 
 def test_regressors_may_be_withheld_but_not_cut_short():

@@ -144,6 +144,10 @@ cdef class Innovations:
         for i in range(series.shape[0]):
             series[i] = self.step(series[i])
 
+    def next_state(self):
+        """Return the forecast of the state at the next slot after the latest sample."""
+        return to_array(&self.state[0], self.size)
+
     def skip(self, count):
         self.gaps = min(self.gaps + count, FOR_EVER)
 

@@ -18,7 +18,9 @@ class Ensemble:
     until_fit: int
     latest: float
     table: NDArray[np.float64]
-    def __init__(self, plain: Combination, rhythm: Phases | None, levels: Any, changes: Any) -> None: ...
+    def __init__(
+        self, plain: Combination, rhythm: Phases | None, levels: Any, changes: Any
+    ) -> None: ...
     def arrange(
         self,
         table: NDArray[np.float64],
