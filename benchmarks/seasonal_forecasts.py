@@ -1,4 +1,4 @@
-"""Forecasts of seasonal series, beside peers that are told the season. ARForecaster is told nothing.
+"""Forecasts of seasonal series, beside peers that are told the season. Ours is told nothing.
 
 MSTL is left out unless statsforecast is installed. That is in no extra, as it downgrades pandas.
 """

@@ -219,7 +219,7 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
         """
         clone: Self = super().clone(new_params)
         if include_attributes:  # River would copy them one by one, but they share their parts.
-            kept, parameters = vars(deepcopy(self)), clone._get_params()
+            kept, parameters = vars(deepcopy(self)), self._get_params()
             vars(clone).update({name: kept[name] for name in kept if name not in parameters})
         return clone
 

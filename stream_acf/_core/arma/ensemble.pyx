@@ -227,7 +227,7 @@ cdef class Ensemble:
         """Return the variances of the errors of `forecast`, and the number of errors behind them.
 
         Each member's is that of its near errors, times the sum of the squares of its impulse response.
-        It is then moved half-way to what its trials have shown, and no further, as trials are few.
+        It is then moved to what its trials have shown, but only half-way down, as trials are few.
         """
         cdef Py_ssize_t h, m, members = self.members(regressors)
         cdef SubsetModel model
@@ -249,7 +249,7 @@ cdef class Ensemble:
             foretold = near / errors * float(growth[:length].mean()) * self.own(self.far_errors, 3)
             growth = growth[self.trail : self.trail + horizon]
             if far > 0 and foretold > 0:
-                growth *= min(far / foretold, 1e50) ** (distance / 2)
+                growth *= min(far / foretold, 1e50) ** (distance if far > foretold else distance / 2)
             if m and model.floor > 0:  # The errors of logarithms grow with the level.
                 recent = self.table[-int(NEAR_MEMORY) :, VALUE]
                 if (recent := recent[recent > 0]).size:
