@@ -140,7 +140,7 @@ def test_watch_finds_what_report_does_and_keeps_it_in_a_checkpoint(report, watch
         day = watch(hourly, *saved, "--nlags", lags, "--json").records[0]
         assert (day["cycles"], len(day["acf"])) == ([pytest.approx(expected)], 25)
     assert (
-        "with --nlags 24, but this watch has --nlags 2d"
+        "with --nlags 1d, but this watch has --nlags 2d"
         in watch(hourly, *saved, "--nlags", "2d").err
     )
 
