@@ -49,8 +49,8 @@ class WhitenessCheck(Timed):
     Notes
     -----
     Of n samples, "winsorised" clips at the least distance from the median that leaves at most
-    ``sqrt(n)`` beyond it on each side. With ``a`` the result in standard units, 0 at a gap, and
-    ``S[k] = Σ_t a[t] a[t-k]``,
+    ``sqrt(n)`` beyond it on each side. Like a report, it clips 4,096 samples at a time. With ``a``
+    the result in standard units, 0 at a gap, and ``S[k] = Σ_t a[t] a[t-k]``,
 
         Q = Σ_k (S[k] - E S[k])² / (v[k] Var S[k])
 

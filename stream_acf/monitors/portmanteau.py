@@ -31,7 +31,7 @@ CLEARLY_LESS = 0.8  # Below this ratio of two Qs, their difference is no close c
 FEWEST_SAMPLES = 4  # The variance of a lag's sum involves four different samples.
 _ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
 _BLOCK = 2**12  # samples that are held and clipped together; a feed may hold them, in 32 kB
-_MOST_HELD = 16  # blocks of slots; a series that is nearly all gaps makes do with fewer samples
+_MOST_HELD = 2**16  # slots; a series that is nearly all gaps makes do with fewer samples
 _LEAST_OF_USUAL = 0.6  # Set by the fitted residuals in benchmarks/checks.py.
 _MOST_FITTED_LAGS = 10  # Their mean stands for all the lags of a larger model.
 _LARGEST = 1e70  # in scales; a correlogram takes the square of its square
@@ -45,10 +45,8 @@ class WinsorisedSums:
     It takes the series in runs of any length, and holds one block of it at a time.
     """
 
-    def __init__(
-        self, nlags: int, half_life: float | None = None, model_df: int = 0, block: int = _BLOCK
-    ) -> None:
-        self._model_df, self._block = model_df, block
+    def __init__(self, nlags: int, half_life: float | None = None, model_df: int = 0) -> None:
+        self._model_df = model_df
         self._scores = Correlogram(nlags, half_life=half_life, missing="pairwise")
         # The variance of a weighted sum has the squares of its weights.
         self._squares = Correlogram(
@@ -66,10 +64,9 @@ class WinsorisedSums:
 
     def take(self, gap: int, values: _Array) -> None:
         """Take so many gaps, and then these slots, with NaN at the gaps among them."""
-        most = _MOST_HELD * self._block
-        while len(places := np.flatnonzero(~np.isnan(values[:most]))) or len(values):
-            places = places[: self._block - self._samples_held]
-            start, end = (places[0], places[-1] + 1) if len(places) else (most, most)
+        while len(places := np.flatnonzero(~np.isnan(values[:_MOST_HELD]))) or len(values):
+            places = places[: _BLOCK - self._samples_held]
+            start, end = (places[0], places[-1] + 1) if len(places) else (_MOST_HELD, _MOST_HELD)
             self._hold(gap + len(values[:start]), values[start:end].copy(), len(places))
             gap, values = 0, values[end:]
         if gap:
@@ -156,7 +153,7 @@ class WinsorisedSums:
         self._held.append((gap, values))
         self._samples_held += samples
         self._slots_held += len(values)
-        if self._samples_held == self._block or self._slots_held > _MOST_HELD * self._block:
+        if self._samples_held == _BLOCK or self._slots_held > _MOST_HELD:
             self._release()
 
     def _release(self) -> None:
@@ -188,7 +185,7 @@ class WinsorisedSums:
         size = self._previous_size + len(samples)
         count = min(int(share * size), (size - 1) // 4)
         clipped = _clipped(samples, np.append(self._previous, samples), count)
-        self._previous = _extremes(samples, int(share * (len(samples) + self._block)) + 1)
+        self._previous = _extremes(samples, int(share * (len(samples) + _BLOCK)) + 1)
         self._previous_size = len(samples)
         # Shifting keeps the digits of a large offset; scaling keeps fourth powers in range.
         if math.isnan(self._origin):
@@ -214,7 +211,7 @@ class WinsorisedSums:
 
 def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
     """Test the samples with their extremes clipped, allowing for changing variance."""
-    sums = WinsorisedSums(nlags, model_df=model_df, block=len(samples))
+    sums = WinsorisedSums(nlags, model_df=model_df)
     sums.take(0, _from_first(samples))
     return sums.test()
 

@@ -202,13 +202,13 @@ def test_the_default_is_about_as_powerful_as_ljung_box_and_sees_through_spikes()
 
 
 def test_the_winsorised_statistic_is_near_its_large_sample_form():
-    xs = garch(np.random.default_rng(0), (1, 10_000))[0]
-    reach = np.abs(np.sort(xs)[[100, -101]] - np.median(xs)).max()
+    xs = garch(np.random.default_rng(0), (1, 4096))[0]  # the most that are clipped together
+    reach = np.abs(np.sort(xs)[[64, -65]] - np.median(xs)).max()
     a = (xs - np.median(xs)).clip(-reach, reach)
     a = (a - a.mean()) / a.std()
     u = a**2 - np.mean(a**3) * a
     expected = sum((a[k:] @ a[:-k] + 1) ** 2 / (u[k:] @ u[:-k]) for k in range(1, 11))
-    [test] = WhitenessCheck(every=10_000).update_many(xs)
+    [test] = WhitenessCheck(every=4096).update_many(xs)
     assert test.statistic == pytest.approx(expected, rel=0.005)
 
 

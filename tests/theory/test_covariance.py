@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from stream_acf import Snapshot, theory
+from stream_acf import Correlogram, Snapshot, theory
 from tests.checks import fed
 from tests.reference import toeplitz
 from tests.theory import models
