@@ -325,7 +325,7 @@ class StreamSteps:
             if (step := _step_if_shown(first, shared)) is not None:
                 self._settle(pace, held, step, shared)
                 return held
-            pace.due = _ENOUGH if pace.due == _EVEN else 2 * pace.due
+            pace.due += 1 if pace.due < _ENOUGH else pace.due
         if len(held.values) > 2 * _MOST_HELD:  # It is nearly all gaps, which the times will show.
             kept = np.union1d([0], rows).astype(int)
             pace.values, pace.times, pace.offsets = (

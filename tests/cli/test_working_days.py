@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.spacing import Weekdays
 from stream_acf.io.sources.mqtt.topics import TopicReader
+from stream_acf.io.steps import StreamSteps
 from stream_acf.io.table.reader import LineReader
 from tests.cli.watching import assert_describes, finals, run
 from tests.io.sources.mqtt.test_topics import START, stamped
@@ -98,6 +99,7 @@ def test_live_rows_wait_for_two_weekends():
 def test_messages_wait_for_two_weekends():
     reader = TopicReader(ReadOptions())
     messages = stamped([day.timestamp() - START for day in DAYS[:11]])
-    assert reader.read(messages[:10]) == []
-    [readings] = reader.read(messages[10:])
-    assert (reader.step, len(readings.values)) == ("1bd", 11)
+    steps = StreamSteps(9, {}, [])
+    assert steps.apply(reader.read(messages[:10]), None) == []
+    [readings] = steps.apply(reader.read(messages[10:]), None)
+    assert (readings.step, len(readings.values)) == ("1bd", 11)
