@@ -133,6 +133,14 @@ def test_stray_stamps_cost_only_their_own_readings(tmp_path, order, minutes):
     assert_has(diagnose(written(tmp_path, times[order], flow=VALUES[order]))["flow"], expected)
 
 
+@pytest.mark.parametrize("minutes", [-800, 1000])
+@pytest.mark.parametrize("order", [np.arange(N + 2), RNG.permutation(N + 2)])
+def test_extra_rows_with_stray_stamps_do_not_stretch_a_file(tmp_path, order, minutes):
+    times = np.insert(TIMES, 500, TIMES[500:502] + 60 * minutes)
+    path = written(tmp_path, times[order], flow=np.insert(VALUES, 500, [1, 2])[order])
+    assert_has(diagnose(path)["flow"], VALUES)
+
+
 @pytest.mark.parametrize("shift", [-20 * 86_400, 20 * 86_400, 6000, 10**9])
 def test_stray_stamps_at_the_very_start_cost_nothing(tmp_path, shift):
     path = written(tmp_path, TIMES + shift * (ROWS < 2), flow=VALUES)

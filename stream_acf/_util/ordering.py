@@ -22,20 +22,34 @@ if TYPE_CHECKING:
 
 _SHUFFLED = 0.1  # Where a larger share of the rows step back, their places say nothing.
 _DECADE = 3653 * DAY
+_ENDS, _FAR = 64, 100  # times that show the usual interval at either end, and a hole in intervals
 
 
-def earliest_date(times: Floats) -> float:
-    """Return the first time that is not of a clock which had lost the time; inf without one."""
-    return float(np.fmin.reduce(times[~unset_times(times)], initial=math.inf))
+def extremes(times: Floats) -> Floats:
+    """Return the first and the last distinct times, except those of a clock that was not set."""
+    dates = np.unique(times[~unset_times(times) & np.isfinite(times)])
+    return dates if len(dates) <= 2 * _ENDS else np.r_[dates[:_ENDS], dates[-_ENDS:]]
 
 
-def stays(times: Floats, earliest: float, borders: Mask, patterns: Floats | None = None) -> Mask:
+def _last_of_bulk(times: Floats) -> float:
+    """Return the last of these rising times that is not among a few far beyond all others."""
+    if len(times) < 3 * QUORUM:
+        return math.inf
+    gaps = np.diff(times)
+    holes = np.flatnonzero(gaps[1 - QUORUM :] > _FAR * np.median(gaps))
+    return float(times[holes[0] - QUORUM]) if len(holes) else math.inf
+
+
+def stays(times: Floats, ends: Floats, borders: Mask, patterns: Floats | None = None) -> Mask:
     """Tell which rows keep their place. No time may be NaN.
 
-    `earliest` is the `earliest_date` of the whole input. `borders` marks each sensor's first row.
+    `ends` are the `extremes` of the whole input. `borders` marks each sensor's first row.
     With `patterns`, which tell the columns that each row fills, a replay keeps its place too.
     """
-    kept = unset_times(times) & (times < earliest - _DECADE) & (earliest < math.inf)
+    kept = unset_times(times)
+    lost = times < (ends[0] - _DECADE if len(ends) else -math.inf)
+    beyond = (times > _last_of_bulk(ends[-_ENDS:])) | (-times > _last_of_bulk(-ends[:_ENDS][::-1]))
+    kept = np.where(kept, lost, beyond)
     rows = np.flatnonzero(~kept)
     times, borders = times[rows], np.diff(np.cumsum(borders)[rows], prepend=-1) > 0
     rise = np.where(borders, math.nan, np.diff(times, prepend=math.nan))  # from the row before
@@ -62,7 +76,7 @@ def time_order(times: Floats) -> NDArray[np.intp]:
     if 2 * np.count_nonzero(times[1:] < times[:-1]) > len(times):
         rows, times = rows[::-1], times[::-1]
     borders = np.arange(len(times)) == 0
-    kept = stays(times, earliest_date(times), borders)
+    kept = stays(times, extremes(times), borders)
     return rows[np.argsort(sort_keys(times, kept, borders, -math.inf), kind="stable")]
 
 

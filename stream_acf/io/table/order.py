@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import pickle
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from itertools import pairwise
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._util.durations import DAY
-from stream_acf._util.ordering import earliest_date, sort_keys, stays
+from stream_acf._util.ordering import extremes, sort_keys, stays
 from stream_acf.io.notes import Notes
 from stream_acf.io.table.rows import MOST_KEYS, Rows, joined
 
@@ -106,9 +107,9 @@ class StoredRows:
         return map(self._read, self._places)
 
     def _sort(self) -> None:
-        earliest = min(earliest_date(_times(rows)) for rows in self)
+        ends = reduce(lambda ends, rows: extremes(np.r_[ends, _times(rows)]), self, np.zeros(0))
         runs, moved = [], False
-        for rows, keys, falls in _keyed(_gathered(self), earliest):
+        for rows, keys, falls in _keyed(_gathered(self), ends):
             order, moved = np.argsort(keys, kind="stable"), moved or falls
             runs.append(self._write_run([(rows[order], keys[order])]))
         while moved and len(runs) > 1:
@@ -184,7 +185,7 @@ def _by_key(
     return order, own, np.diff(own, prepend=-1) > 0
 
 
-def _keyed(pieces: Iterator[Rows], earliest: float) -> Iterator[tuple[Rows, Floats, bool]]:
+def _keyed(pieces: Iterator[Rows], outer: Floats) -> Iterator[tuple[Rows, Floats, bool]]:
     """Yield each piece, what to sort it by, and whether that steps back for any sensor.
 
     A row is judged with the pieces on either side of its own in sight.
@@ -197,7 +198,7 @@ def _keyed(pieces: Iterator[Rows], earliest: float) -> Iterator[tuple[Rows, Floa
         order, keys, borders = _by_key(around.keys, np.isfinite(_times(around)))
         times, start = _times(around)[order], sum(map(len, before))
         patterns = np.sqrt(np.arange(2, len(around.values) + 2)) @ np.isnan(around.values)
-        kept = stays(times, earliest, borders, patterns[order].round(6))
+        kept = stays(times, outer, borders, patterns[order].round(6))
         own = (order >= start) & (order < start + len(rows))
         keys, borders = keys[own], np.diff(keys[own], prepend=-1) > 0
         found = sort_keys(times[own], kept[own], borders, latest[keys])

@@ -81,15 +81,15 @@ def test_flags_do_what_the_library_does(report, logger, flags, parameters, serie
     assert record["acf"] == pytest.approx(expected.get().acf(), abs=1e-10)
 
 
-def test_gaps_duplicates_and_late_readings_are_counted_and_said(report, tmp_path):
-    minutes = [*range(100), 99, *range(105, 300), 301, 302, 300, *range(303, 400)]
+def test_gaps_duplicates_and_misplaced_readings_are_counted_and_said(report, tmp_path):
+    minutes = [*range(100), 99, *range(105, 300), 301, 302, 300, 303, 290, *range(304, 400)]
     path = timed(tmp_path / "a.csv", minutes, temp=SERIES[: len(minutes)])
     (record,) = report(path, "--json").records
-    assert record["counts"] == {"used": 394, "duplicate": 1, "late": 1, "invalid": 0, "gaps": 6}
+    assert record["counts"] == {"used": 395, "duplicate": 2, "late": 0, "invalid": 0, "gaps": 5}
     outcome = report(path)
-    assert "394 used, 1 duplicate averaged in, 1 late; 6 gaps" in outcome.out
+    assert "395 used, 2 duplicates averaged in; 5 gaps" in outcome.out
     assert "a step of 1min, from 2024-03-01" in outcome.out
-    assert "--lateness" in outcome.err
+    assert "sorted by time" in outcome.err
     (record,) = report(path, "--json", "--lateness", "5min", "--fill", "linear").records
     assert (record["counts"]["late"], record["counts"]["gaps"], record["n"]) == (0, 5, 400)
 
