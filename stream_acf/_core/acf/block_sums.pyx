@@ -26,6 +26,7 @@ cdef struct Work:
     ptrdiff_t *gaps
     Moments total
     bint fourier
+    bint plain         # whether `centred` holds the block's weighted values, and `weighted` does not
 
 
 cdef inline void clear(double *x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -71,7 +72,12 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     simd.centre(block.x - block.context, work.w - block.context, block.context, shift,
                 work.centred - block.context, work.spare - block.context, &before)
     clear_outside(weights, work.centred, -block.context, n, n)
-    clear_outside(weights, work.weighted, 0, n, n)
+    if work.plain and not (before.gaps or block.border < n or work.fourier):
+        work.weighted = work.centred  # One array fewer stays in the first level of cache.
+    else:
+        if work.plain:
+            memcpy(work.weighted, work.centred, n * sizeof(double))
+        clear_outside(weights, work.weighted, 0, n, n)
     result.present = n - <Py_ssize_t>work.total.gaps
     result.noise = work.total.energy + before.energy
     for k in range(width):
@@ -102,16 +108,23 @@ cdef double centre(Block block, bint weighted, Work *work) noexcept nogil:
     cdef double shift = block.x[last]
     # A block that starts without gaps most likely has none, and then needs no masks.
     cdef Py_ssize_t start = min(block.n, 512)
-    cdef const double *w = work.w if weighted or simd.first_gap(block.x, start) < start else NULL
-    simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
+    work.plain = not weighted and simd.first_gap(block.x, start) == start
+    centre_on(block, shift, work)
     if isnan(work.total.sum):
-        w = work.w
-        simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
+        work.plain = False
+        centre_on(block, shift, work)
     cdef double offset = work.total.sum / work.total.weight
     if offset * work.total.sum > 0.75 * work.total.energy:
         shift += offset
-        simd.centre(block.x, w, block.n, shift, work.centred, work.weighted, &work.total)
+        centre_on(block, shift, work)
     return shift
+
+
+cdef inline void centre_on(Block block, double shift, Work *work) noexcept nogil:
+    if work.plain:
+        simd.centre(block.x, NULL, block.n, shift, work.centred, work.centred, &work.total)
+    else:
+        simd.centre(block.x, work.w, block.n, shift, work.centred, work.weighted, &work.total)
 
 
 cdef int correlate(Weights weights, Work *work, const double *later, const double *earlier, Py_ssize_t n,

@@ -35,4 +35,6 @@ cdef class CumulativeStore(Store):
     cdef const double *tail(self) noexcept nogil
     cdef int flush(self) except -1 nogil
     cdef int prepend(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef void assign(self, CumulativeStore source) noexcept nogil
+    cdef int clear(self) except -1
     cdef CumulativeStore from_first_sample(self)

@@ -60,12 +60,10 @@ cdef class CumulativeStore(Store):
     def __cinit__(self, Weights weights):
         cdef Py_ssize_t size = max(BUFFER, weights.nlags)
         self.head = allocate(3 * weights.nlags + size)
-        fill_gaps(self.head, 3 * weights.nlags)
         self.last = self.head + weights.nlags
-        self.cursor = self.pending = self.head + 3 * weights.nlags
+        self.pending = self.head + 3 * weights.nlags
         self.limit = self.pending + size
-        self.recent = NOTHING
-        self.clear_table()
+        self.clear()
 
     def __dealloc__(self):
         release(self.head)
@@ -251,13 +249,24 @@ cdef class CumulativeStore(Store):
         self.summed += n
         return 0
 
+    cdef int clear(self) except -1:
+        fill_gaps(self.head, 3 * self.weights.nlags)
+        self.cursor, self.recent = self.pending, NOTHING
+        self.summed = self.present = self.lead = self.trail = 0
+        return self.clear_table()
+
+    cdef void assign(self, CumulativeStore source) noexcept nogil:
+        """Become a copy of what a store with the same weights has summed."""
+        memcpy(self.table, source.table, TABLE_ROWS * self.weights.width * sizeof(double))
+        memcpy(self.head, source.head, 3 * self.weights.nlags * sizeof(double))
+        self.cursor, self.recent = self.pending, source.recent
+        self.summed, self.present, self.lead, self.trail = source.summed, source.present, source.lead, source.trail
+
     cdef CumulativeStore from_first_sample(self):
         """A copy of what has been summed, without the gaps before the first sample."""
         cdef CumulativeStore copy = CumulativeStore(self.weights)
-        memcpy(copy.table, self.table, TABLE_ROWS * self.weights.width * sizeof(double))
-        memcpy(copy.head, self.head, 3 * self.weights.nlags * sizeof(double))
-        copy.summed, copy.present, copy.trail = self.summed - self.lead, self.present, self.trail
-        copy.recent = self.recent
+        copy.assign(self)
+        copy.summed, copy.lead = self.summed - self.lead, 0
         return copy
 
     cdef dict export(self):

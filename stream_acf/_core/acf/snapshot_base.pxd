@@ -22,6 +22,7 @@ cdef class Estimate:
     cdef int prepare(self, Py_ssize_t nlags) except -1
     cdef int load(self, Store store, bint pairwise) except -1
     cdef Estimate completed(self)
+    cdef bint load_completed(self, unfilled) except -1
     cdef void settle(self) noexcept nogil
     cdef const double *partials(self, Method method) except NULL
     cdef int estimate_partials(self, Method method, double *pacf) except -1

@@ -7,7 +7,7 @@ from stream_acf._core.acf.store cimport CONSTANT, OK, WORTH_RELEASING, Condition
 from stream_acf._core.arma.estimators cimport AUTO, Series, estimate, mask, method_named
 from stream_acf._core.arma.levinson cimport usual_order
 from stream_acf._core.dispatch cimport *
-from stream_acf._core.impute.completion cimport Completion
+from stream_acf._core.impute.completion cimport Completion, give_back
 from stream_acf._core.impute.unfilled cimport Unfilled
 from stream_acf._core.stored cimport field, to_array
 
@@ -62,22 +62,29 @@ cdef class Estimate:
 
     cdef Estimate completed(self):
         """The estimate of the series with its gaps filled, made when first needed; or None."""
-        cdef Unfilled unfilled = self.unfilled
+        unfilled = self.unfilled
         if unfilled is None:
             return self.filled
-        cdef Completion completion
-        try:
-            completion = unfilled.completed()
-        except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
-            self.unfilled = None
-            return None
         cdef Estimate filled = Estimate.__new__(Estimate)
         filled.prepare(self.lags)
         filled._half_life = self._half_life
-        filled.load(completion.sums, False)
-        filled.inner_edges, filled.last_segment = completion.inner_edges(&filled.totals), completion.segment
+        if not filled.load_completed(unfilled):
+            filled = None
         self.filled, self.unfilled = filled, None
         return filled
+
+    cdef bint load_completed(self, unfilled) except -1:
+        """Take the results of a view with its gaps filled, and tell whether it has any."""
+        cdef Completion completion
+        try:
+            completion = (<Unfilled>unfilled).completed()
+        except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
+            return False
+        self.known[0] = self.known[1] = self.known[2] = False
+        self.load(completion.sums, False)
+        self.inner_edges, self.last_segment = completion.inner_edges(&self.totals), completion.segment
+        give_back(completion)
+        return True
 
     cdef void settle(self) noexcept nogil:
         """Blank what the condition leaves undefined."""

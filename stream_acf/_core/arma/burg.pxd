@@ -1,5 +1,7 @@
 from libc.stdint cimport int64_t
 
+from stream_acf._core.dispatch cimport LANES, padded
+
 
 cdef struct Fit:
     # An AR model of the series (x - mean) / scale. Its PACF is handed over apart.
@@ -18,3 +20,8 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
                     double *work) noexcept nogil
 cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const double *edges,
                                  Py_ssize_t rows, int64_t last_segment, double *pacf) except -1 nogil
+
+
+cdef inline Py_ssize_t room_to_fit(Py_ssize_t count) noexcept nogil:
+    """The values of work space that `fit_series` needs."""
+    return 2 * padded(count) + 3 * LANES

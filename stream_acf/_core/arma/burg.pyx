@@ -5,7 +5,7 @@ It minimises the forward and backward prediction errors that lie wholly within t
 always stationary, and has none of the bias that padding with zeros gives Yule-Walker.
 """
 
-from libc.math cimport isnan, log
+from libc.math cimport NAN, isnan, log
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
@@ -30,12 +30,15 @@ cdef Fit fit_series(const double *series, Py_ssize_t count, Py_ssize_t max_order
                     double *work) noexcept nogil:
     """Fit the order with the lowest AICc, leaving out the errors that span a gap (NaN).
 
-    `work` has room for 2 count values.
+    `work` has `room_to_fit(count)` values.
     """
     cdef Fit fit = Fit(order=0, mean=0, reach=-1, scale=1, share=1, innovation=0, representative=max_order,
                        cut_short=False)
-    cdef double *forward = work
-    cdef double *backward = work + count
+    cdef Py_ssize_t t, length = padded(count) + LANES
+    cdef double *forward = work + (-(<size_t>work // 8) % LANES)
+    cdef double *backward = forward + length
+    for t in range(count, length):
+        forward[t] = backward[t] = NAN
     standardise(series, count, forward, backward, &fit)
     if not fit.reach > 0:
         return fit
@@ -74,7 +77,7 @@ cdef void standardise(const double *series, Py_ssize_t count, double *forward, d
     fit.mean, fit.reach = series[first] + spread.sum / spread.count, spread.reach
     fit.scale = 2 * max(fit.reach, 1e-300)
     simd.affine(series, count, fit.mean, 1 / fit.scale, forward)
-    simd.affine(series, count, fit.mean, 1 / fit.scale, backward)
+    memcpy(backward, forward, count * sizeof(double))
 
 
 cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const double *edges,
@@ -124,7 +127,7 @@ cdef Py_ssize_t burg_reflections(const double *acf, Py_ssize_t nlags, const doub
 
 def from_series(const double[::1] series not None, Py_ssize_t max_order):
     """Return the PACF of `fit_series` at every order that it reaches, and 0 beyond."""
-    cdef double[::1] pacf = np.zeros(max_order + 1), work = np.empty(2 * series.shape[0])
+    cdef double[::1] pacf = np.zeros(max_order + 1), work = np.empty(room_to_fit(series.shape[0]))
     pacf[0] = 1
     fit_series(&series[0], series.shape[0], max_order, &pacf[0], &work[0])
     return np.asarray(pacf)

@@ -4,7 +4,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from stream_acf._core.arma.burg cimport Fit, fit_series
+from stream_acf._core.arma.burg cimport Fit, fit_series, room_to_fit
 from stream_acf._core.arma.levinson cimport step_up
 from stream_acf._core.stored cimport load_array, stored_count, stored_number, to_array
 
@@ -23,7 +23,7 @@ cdef class RobustAr(Autoregression):
 
     def __cinit__(self, Py_ssize_t max_order, Py_ssize_t longest):
         self.resolution, self.pacf = 1e-300, np.zeros(max_order + 1)
-        self.errors = np.empty(2 * longest)
+        self.errors = np.empty(room_to_fit(longest))
 
     cdef int fit(self, const double *series, Py_ssize_t count) except -1:
         """Fit the order with the lowest AIC. A series without a sample changes nothing."""

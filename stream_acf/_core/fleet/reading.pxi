@@ -58,9 +58,10 @@ cdef class Reading:
     cdef readonly object planes   # (planes, tiles, nlags + 1, LANES), flat
     cdef readonly object counts   # the rows PRESENT to CONDITION, of a value for each series
     cdef readonly object moments  # likewise MEAN to OFFSET
-    # For each series whose gaps are filled, an Estimate that has only `unfilled` or `filled`, and None
-    # for the rest. There is no list without such a series.
+    # For each series whose gaps are filled its Unfilled or, from stored state, its completed Estimate;
+    # None for the rest. There is no list without such a series.
     cdef list views
+    cdef dict partials  # for each method that has been used on the views, the PACFs
     cdef Py_ssize_t tiles, lanes, width, squares
     cdef double *values
     cdef int64_t *count
@@ -69,7 +70,7 @@ cdef class Reading:
     def __cinit__(self, Py_ssize_t n_series, Py_ssize_t nlags, half_life, bint pairwise):
         self.n_series, self.nlags, self.half_life, self.pairwise = n_series, nlags, half_life, pairwise
         self.lanes, self.width = padded(n_series), (nlags + 1) * LANES
-        self.tiles = self.lanes // LANES
+        self.tiles, self.partials = self.lanes // LANES, {}
         self.squares = PLANE_PAIRS if half_life is None else PLANE_SQUARES
         self.planes = aligned((self.squares + 1) * self.tiles * self.width)
         self.counts, self.moments = np.empty((4, self.lanes), np.int64), np.empty((4, self.lanes))
@@ -123,22 +124,31 @@ cdef class Reading:
         """Whether a series has results, and a gap between two of its samples."""
         return self.count[CONDITION * self.lanes + i] == OK and self.count[PRESENT * self.lanes + i] < self.span(i)
 
-    cdef Estimate add_view(self, Py_ssize_t i, unfilled):
-        cdef Estimate view = Estimate.__new__(Estimate)
-        view.lags, view._half_life, view.unfilled = self.nlags, self.half_life, unfilled
+    cdef int add_view(self, Py_ssize_t i, view) except -1:
         if self.views is None:
             self.views = [None] * self.n_series
         self.views[i] = view
-        return view
+        return 0
 
-    cdef inline Estimate view(self, Py_ssize_t i):
-        return None if self.views is None else <Estimate>self.views[i]
+    cdef inline object view(self, Py_ssize_t i):
+        return None if self.views is None else self.views[i]
+
+    cdef Estimate completed(self, Py_ssize_t i, Estimate scratch):
+        """The estimate of a series with its gaps filled, which may be `scratch`; or None.
+
+        To keep one for each series would cost more, in memory that no cache holds, than filling does.
+        """
+        view = self.view(i)
+        if view is None or type(view) is Estimate:
+            return view
+        return scratch if scratch.load_completed(view) else None
 
     def export_completed(self):
         """The state of each completed series, and None for the rest; or None if there is none."""
         if self.views is None:
             return None
-        completed = [None if view is None else (<Estimate>view).completed() for view in self.views]
+        cdef Estimate scratch = self.blank(Estimate)
+        completed = (self.completed(i, scratch) for i in range(self.n_series))
         return [None if each is None else each._export() for each in completed]
 
     def restore_completed(self, list states not None):
@@ -149,7 +159,7 @@ cdef class Reading:
                 filled = Estimate._restore(state | {"completed": None})
                 if filled.nlags != self.nlags:
                     raise ValueError("a completed series has other lags")
-                self.add_view(i, None).filled = filled
+                self.add_view(i, filled)
 
     def function(self, str of, method="auto", Py_ssize_t order=-1):
         """The "acf", "pacf" or "iacf", a row for each series. An `order` of -1 is each one's usual."""
@@ -222,21 +232,33 @@ cdef class Reading:
     cdef int derive_singly(self, int depth, Py_ssize_t order, Method method, double *out,
                            const char *singly) except -1:
         """Replace the rows that a tile cannot give with those of each series' own Estimate."""
-        cdef Py_ssize_t i, width = self.nlags + 1
-        cdef Estimate view, estimate = self.blank(Estimate)
+        cdef Py_ssize_t i, k, width = self.nlags + 1
+        cdef Estimate filled, estimate = self.blank(Estimate), scratch = self.blank(Estimate)
         cdef const int64_t *condition = self.count + CONDITION * self.lanes
-        cdef bint has_views = self.views is not None
+        cdef const double *acf
+        cdef double *pacf
+        known = self.partials.get(method)
+        partials = np.empty((self.n_series, width)) if known is None else known
         for i in range(self.n_series):
-            if not (singly[i] or method == BURG or has_views and self.views[i] is not None) or condition[i] != OK:
+            if not (singly[i] or method == BURG or self.view(i) is not None) or condition[i] != OK:
                 continue
-            if (view := self.view(i)) is not None:
-                view.completed()
-            self.fill(estimate, i)
+            pacf = data(partials) + i * width
+            if known is None and (filled := self.completed(i, scratch)) is not None:
+                acf = self.plane(PLANE_ACF, i // LANES) + i % LANES
+                for k in range(width):
+                    estimate.rows[k] = acf[k * LANES]
+                copy(pacf, filled.partials(method), width)
+                mask(estimate.rows, self.nlags, pacf)
+            elif known is None:
+                self.fill(estimate, i)
+                copy(pacf, estimate.partials(method), width)
             if depth == 1:
-                copy(out + i * width, estimate.partials(method), width)
+                copy(out + i * width, pacf, width)
             else:
-                invert(estimate.partials(method), self.order_of(i, order), self.nlags, out + i * width)
+                invert(pacf, self.order_of(i, order), self.nlags, out + i * width)
             PyErr_CheckSignals()
+        if self.views is not None:
+            self.partials[method] = partials
         return 0
 
     def indefinite(self):
@@ -276,8 +298,8 @@ cdef class Reading:
         estimate.totals.offset = self.moment[OFFSET * lanes + i]
         estimate.last_segment = self.span(i)
         estimate.known[0] = estimate.known[1] = estimate.known[2] = False
-        cdef Estimate view = self.view(i)
-        estimate.unfilled, estimate.filled = (None, None) if view is None else (view.unfilled, view.filled)
+        view = self.view(i)
+        estimate.unfilled, estimate.filled = (None, view) if type(view) is Estimate else (view, None)
         return 0
 
     def snapshot(self, Py_ssize_t i, type kind not None):

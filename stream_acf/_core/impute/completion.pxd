@@ -9,9 +9,14 @@ from stream_acf._core.acf.store cimport Store, Totals
 
 cdef enum:
     LONGEST_RUN = 64  # A longer run of gaps is an outage, unless lags reach across it.
+    # The model reaches as far as the lags, within these bounds. The upper one covers a day of five
+    # minutes, a week of half hours and a year of days.
+    LEAST_ORDER = 20
+    MOST_ORDER = 400
 
 
 @cython.final
+@cython.no_gc
 cdef class Completion:
     cdef Weights weights
     cdef Py_ssize_t order, history, block
@@ -37,6 +42,8 @@ cdef class Completion:
     cdef int note_head(self, const double *x, int64_t n) except -1 nogil
     cdef int join(self, Completion later) except -1
     cdef int adopt_slots(self, Completion source) except -1
+    cdef int assign(self, Completion source) except -1
+    cdef int clear(self, uint64_t position) except -1
     cdef Completion copy(self)
     cdef int finish(self, KeptModel model) except -1
     cdef int prepend(self, const double *x, Py_ssize_t n) except -1
@@ -45,6 +52,9 @@ cdef class Completion:
     cdef int restore(self, dict state, int64_t span, int64_t run) except -1
 
 
+cdef Completion borrow(Weights weights)
+cdef void give_back(Completion completion) noexcept
 cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil
+cdef Py_ssize_t history_for(Py_ssize_t nlags) noexcept nogil
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil

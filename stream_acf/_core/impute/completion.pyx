@@ -27,10 +27,6 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    # The model reaches as far as the lags, within these bounds. The upper one covers a day of five
-    # minutes, a week of half hours and a year of days.
-    LEAST_ORDER = 20
-    MOST_ORDER = 400
     # A model is fitted to a block and the settled slots before it. Longer stretches follow real
     # sensors less well, and shorter ones cost time; benchmarks/gaps.py measures both.
     BLOCK = 512
@@ -46,16 +42,20 @@ cdef enum:
 
 HIGHEST_ORDER = MOST_ORDER
 
+# Each read needs a completion for a moment, and making one costs more than using it. The GIL guards this.
+cdef Completion spare = None
+
 
 @cython.final
+@cython.no_gc
 cdef class Completion:
     """Takes slots as stores hold them. The first must be a sample, and is slot number `position`."""
 
     def __cinit__(self, Weights weights not None, uint64_t position=0):
         self.weights, self.position = weights, position
         self.order = order_for(weights.nlags)
-        self.history, self.block = max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * self.order), BLOCK
-        self.block = max(self.block, self.history)
+        self.history = history_for(weights.nlags)
+        self.block = max(<Py_ssize_t>BLOCK, self.history)
         if weights.rate * self.block > HALF_LIVES:
             self.block = max(<Py_ssize_t>(HALF_LIVES / weights.rate), <Py_ssize_t>FEWEST_SLOTS)
             self.history = min(self.history, self.block)
@@ -241,13 +241,25 @@ cdef class Completion:
         self.settled, self.run = source.settled - old, source.run
         return 0
 
+    cdef int assign(self, Completion source) except -1:
+        """Become a copy of a completion with the same weights. Both have `sums`."""
+        source.sums.flush()
+        self.sums.assign(source.sums)
+        self.heads, self.tails, self.opening = source.heads, source.tails, source.opening
+        self.adopt_slots(source)
+        self.position, self.segment = source.position, source.segment
+        return 0
+
+    cdef int clear(self, uint64_t position) except -1:
+        """Start again, at the slot with this number."""
+        self.heads = self.tails = self.opening = None
+        self.length = self.settled = self.run = self.segment = 0
+        self.position = position
+        return self.sums.clear()
+
     cdef Completion copy(self):
-        cdef Completion copy = Completion(self.weights)
-        self.sums.flush()
-        copy.sums, copy.heads, copy.tails = self.sums.from_first_sample(), self.heads, self.tails
-        copy.opening, copy.sums.lead, copy.sums.summed = self.opening, self.sums.lead, self.sums.summed
-        copy.adopt_slots(self)
-        copy.position, copy.segment = self.position, self.segment
+        cdef Completion copy = with_sums(self.weights)
+        copy.assign(self)
         return copy
 
     cdef int finish(self, KeptModel model) except -1:
@@ -328,9 +340,36 @@ cdef class Completion:
         return 0
 
 
+cdef Completion with_sums(Weights weights):
+    cdef Completion completion = Completion.__new__(Completion, weights)
+    completion.sums = CumulativeStore.__new__(CumulativeStore, weights)
+    return completion
+
+
+cdef Completion borrow(Weights weights):
+    """A completion to `assign` to or to `clear`, and to give back after use."""
+    global spare
+    if spare is None or spare.weights is not weights:
+        return with_sums(weights)
+    cdef Completion completion = spare
+    spare = None
+    return completion
+
+
+cdef void give_back(Completion completion) noexcept:
+    global spare
+    if completion.weights.nlags <= MOST_ORDER:  # A larger one would hold too much memory.
+        spare = completion
+
+
 cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil:
     """The highest order of the model that fills gaps."""
     return min(max(nlags, <Py_ssize_t>LEAST_ORDER), <Py_ssize_t>MOST_ORDER)
+
+
+cdef Py_ssize_t history_for(Py_ssize_t nlags) noexcept nogil:
+    """The settled slots that inform that model, without weights."""
+    return max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * order_for(nlags))
 
 
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:

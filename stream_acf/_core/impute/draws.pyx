@@ -12,7 +12,7 @@ from libc.math cimport NAN, isnan, sqrt
 from libc.stdint cimport uint64_t
 
 from stream_acf._core.acf.store cimport join_by_lines
-from stream_acf._core.arma.burg cimport Fit, fit_series
+from stream_acf._core.arma.burg cimport Fit, fit_series, room_to_fit
 from stream_acf._core.arma.levinson cimport step_up
 from stream_acf._core.dispatch cimport LARGEST, SCALE, Spread, allocate, clip, release, simd
 
@@ -49,9 +49,10 @@ cdef struct Work:
 
 
 cdef struct Changes:
-    # The squared changes from one sample to the next, for each slot between them.
+    # The squared change from the sample before, for each slot between the two; NaN where none counts.
+    const double *squares
     double total, largest
-    Py_ssize_t count, at
+    Py_ssize_t count
 
 
 @cython.final
@@ -72,14 +73,15 @@ cdef class KeptModel:
         if spread.count == n:
             return True
         if (n < self.model.order or self.model.order < self.model.fit.order
-                or not spread.reach <= self.model.fit.scale
-                or largest_change(x, n) > self.model.largest_change):
+                or not spread.reach <= self.model.fit.scale):
             return False
         cdef Work work
         start_work(&work, x, n, n - <Py_ssize_t>spread.count, n, self.model.order)
-        draw(x, n, &self.model, &work, slot, 0)
+        cdef bint suits = not changes_of(x, n, 0, &work, False).largest > self.model.largest_change
+        if suits:
+            draw(x, n, &self.model, &work, slot, 0)
         release(work.centred)
-        return True
+        return suits
 
 
 cdef void lay_out(Model *model, double *memory, Py_ssize_t max_order) noexcept nogil:
@@ -112,9 +114,9 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     if count == 0 and kept == NULL:
         return 0
     cdef Work work
-    start_work(&work, x + start, n - start, count, 2 * n + 4 * (max_order + 1), max_order)
+    start_work(&work, x + start, n - start, count, room_to_fit(n) + 4 * (max_order + 1), max_order)
     cdef Model own
-    lay_out(&own, work.centred + 2 * n, max_order)
+    lay_out(&own, work.centred + room_to_fit(n), max_order)
     cdef Model *model = &own if kept == NULL else kept
 
     cdef Py_ssize_t rounds = 0
@@ -123,7 +125,7 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
         rounds, error = rounds + 1, error * share
     if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_pairs(x, n):
         join_by_lines(x + start, n - start)
-    cdef Changes changes = changes_of(x, settled, n)
+    cdef Changes changes = changes_of(x, n, start, &work, True)
     cdef double steps = between_steps(x, n, changes)
     cdef Fit *fit = &model.fit
     model.largest_change = STEP_SHARE * changes.total
@@ -175,33 +177,25 @@ cdef Py_ssize_t segment_start(const double *x, Py_ssize_t settled, Py_ssize_t re
     return start
 
 
-cdef double largest_change(const double *x, Py_ssize_t n) noexcept nogil:
-    """The largest squared change from one sample to the next, however many gaps lie between."""
-    cdef double square, last = NAN, largest = 0
-    cdef Py_ssize_t t
-    for t in range(n):
-        square = (x[t] - last) * (x[t] - last)
-        largest = square if square > largest else largest
-        last = last if isnan(x[t]) else x[t]
-    return largest
-
-
-cdef Changes changes_of(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t t, at = 0, last = -1, count = 0
-    cdef double square, total = 0, largest = 0
-    for t in range(n):
-        if not isnan(x[t]):
-            if last >= 0 and t - last <= STEP_SLOTS:
-                square = (x[t] - x[last]) * (x[t] - x[last])
-                if t - last > 1:
-                    square /= t - last
-                total, count = total + square, count + 1
-                if square > largest:
-                    largest, at = square, t
-            last = t
-        elif t < settled:
-            last = -1  # The level may move during an outage.
-    return Changes(total, largest, count, at)
+cdef Changes changes_of(const double *x, Py_ssize_t n, Py_ssize_t start, Work *work,
+                        bint by_slot) noexcept nogil:
+    """The changes, in `work.centred`. They cross the gaps that `work` lists, from x[start] on, but not
+    the outages before, during which the level may move. Unless `by_slot`, each counts in full, however
+    many gaps it crosses."""
+    cdef double *squares = work.centred
+    cdef Py_ssize_t i, t, last = -1
+    squares[0] = NAN
+    for t in range(1, n):
+        squares[t] = (x[t] - x[t - 1]) * (x[t] - x[t - 1])
+    for i in range(work.count):
+        t = start + work.gaps[i] + 1
+        if i == 0 or work.gaps[i - 1] + 1 < work.gaps[i]:
+            last = t - 2
+        if last >= 0 and t < n and isnan(x[t - 1]) and not (by_slot and t - last > STEP_SLOTS):
+            squares[t] = (x[t] - x[last]) * (x[t] - x[last]) / (t - last if by_slot else 1)
+    cdef Spread spread
+    simd.spread(squares, n, 0, &spread)
+    return Changes(squares, spread.sum, spread.reach, <Py_ssize_t>spread.count)
 
 
 cdef double between_steps(const double *x, Py_ssize_t n, Changes changes) noexcept nogil:
@@ -210,10 +204,12 @@ cdef double between_steps(const double *x, Py_ssize_t n, Changes changes) noexce
     An AR model would describe the step and not the rest. It would ring beside the step, and spread
     the step's energy over every gap. A random walk does neither.
     """
-    cdef Py_ssize_t t, at = changes.at, count = changes.count
+    cdef Py_ssize_t t, at = 0, count = changes.count
     cdef double square, total = changes.total, largest = changes.largest
     if count < FEWEST_CHANGES or not largest > STEP_SHARE * total:
         return -1
+    while changes.squares[at] != largest:
+        at += 1
     # A spike is soon undone, and a step is not.
     cdef Py_ssize_t before = max(at - STEP_SLOTS, 0), after = min(at + STEP_SLOTS, n - 1)
     while before > 0 and isnan(x[before]):

@@ -18,8 +18,10 @@ cdef struct Ring:
 
 @cython.final
 cdef class StreamCores:
-    cdef Core core  # the latest, which is known by its key
-    cdef object core_key
+    cdef Core core  # the latest, which is known by the next three
+    cdef uint64_t core_start
+    cdef Py_ssize_t core_length
+    cdef bint core_is_settled
 
     cdef Unfilled view(self, Completion completion)
 

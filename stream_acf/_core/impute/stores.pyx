@@ -11,9 +11,8 @@ from stream_acf._core.acf.store cimport Totals, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.window_store cimport WindowStore
 from stream_acf._core.dispatch cimport LARGEST, simd
-from stream_acf._core.impute.completion cimport LONGEST_RUN, Completion, append, order_for
-from stream_acf._core.impute.unfilled cimport Body, Core, Unfilled, data, first_outage
-from stream_acf._core.stored cimport to_array
+from stream_acf._core.impute.completion cimport LONGEST_RUN, MOST_ORDER, Completion, append, history_for, order_for
+from stream_acf._core.impute.unfilled cimport Body, Core, Unfilled, blank_view, data, first_outage
 
 cnp.import_array()
 
@@ -64,17 +63,19 @@ cdef class StreamCores:
         cdef Py_ssize_t waiting = completion.length - completion.settled, margin = margin_for(completion.block)
         cdef Py_ssize_t count = min(<Py_ssize_t>(completion.position % max(2 * margin, 1)), waiting)
         count += trailing_gaps(completion.x + completion.settled, waiting - count)
-        key = completion.position - waiting, waiting - count, waiting == 0
+        cdef uint64_t start = completion.position - waiting
         cdef Core core = self.core
-        if key != self.core_key:
+        if (core is None or self.core_start != start or self.core_length != waiting - count
+                or self.core_is_settled != (waiting == 0)):
             core = Core.__new__(Core)
-            core.begun, core.tail_margin = completion.copy(), margin if waiting else 0
+            core.weights, core.begun, core.tail_margin = completion.weights, completion.copy(), margin if waiting else 0
             core.begun.length -= count
             core.begun.position -= count
             core.begun.run = 0
-            self.core, self.core_key = core, key
-        cdef Unfilled view = Unfilled.__new__(Unfilled)
-        view.core, view.tail = core, to_array(completion.x + completion.length - count, count)
+            self.core, self.core_start, self.core_length = core, start, waiting - count
+            self.core_is_settled = waiting == 0
+        cdef Unfilled view = blank_view(completion.weights, core, 0, count)
+        memcpy(view.tail, completion.x + completion.length - count, count * sizeof(double))
         view.trail = completion.run
         return view
 
@@ -101,41 +102,48 @@ cdef class WindowCores:
     cdef Unfilled view(self, Ring ring, uint64_t origin, int64_t first, int64_t end):
         """The slots from position `first` up to `end`, where position 0 has the number `origin`."""
         self.ring, self.origin = ring, origin
-        cdef Py_ssize_t step = max(2 * self.margin, 1)
+        cdef Unfilled view
+        if not self.margin:  # No two views would share a core.
+            view = blank_view(self.weights, None, 0, end - first)
+            view.position = origin + first
+            gather(&ring, first, end - first, view.tail)
+            return view
+        cdef Py_ssize_t step = 2 * self.margin
         # Both ends of the core of a full window move on at once.
         cdef int64_t start = self.rounded_down(first + self.size, step) + step - self.size
         cdef int64_t stop = self.rounded_down(end, step)
         if stop <= first:
             stop = end
-        cdef Unfilled view = Unfilled.__new__(Unfilled)
-        if (self.origin + first) & LAST_SLOT and self.can_have_head(first, start, stop, end):
-            view.head, view.position = self.slots_between(first, start), self.origin + first
-        else:
+        if not ((origin + first) & LAST_SLOT and self.can_have_head(first, start, stop, end)):
             start = first
-        cdef Py_ssize_t head_margin = 0 if view.head is None else self.margin
+        cdef Py_ssize_t head_margin = self.margin if start > first else 0
         if (self.core is None or self.core_start != start or self.core_stop != stop
                 or self.core.head_margin != head_margin):
             self.core = self.new_core(start, stop, head_margin)
             self.core_start, self.core_stop = start, stop
-        view.core, view.tail = self.core, self.slots_between(stop, end)
+        view = blank_view(self.weights, self.core, start - first, end - stop)
+        view.position = origin + first
+        gather(&ring, first, start - first, view.head)
+        gather(&ring, stop, end - stop, view.tail)
         return view
 
     cdef bint can_have_head(self, int64_t first, int64_t start, int64_t stop, int64_t end) except -1:
         """Whether a core from `start` begins with a whole edge, and with no outage near it."""
         cdef Py_ssize_t order = order_for(self.weights.nlags)
         cdef int64_t inside = start + self.margin
-        if not (self.margin and inside + max(order, self.weights.nlags) <= stop):
+        if inside + max(order, self.weights.nlags) > stop:
             return False
-        x = self.slots_between(first, min(inside + order + LONGEST_RUN, end))
-        return (first + first_outage(data(x), len(x)) >= inside + order
-                and leading_gaps(data(x) + (start - first), self.margin) < self.margin)
+        cdef double[3 * <int>WIDEST_MARGIN + <int>MOST_ORDER + <int>LONGEST_RUN] x
+        cdef Py_ssize_t n = min(inside + order + LONGEST_RUN, end) - first
+        gather(&self.ring, first, n, x)
+        return (first + first_outage(x, n) >= inside + order
+                and leading_gaps(&x[start - first], self.margin) < self.margin)
 
     cdef Core new_core(self, int64_t start, int64_t stop, Py_ssize_t head_margin):
         cdef Core core = Core.__new__(Core)
-        core.begun = Completion(self.weights, self.origin + start)
-        core.begun.sums = CumulativeStore(self.weights)
+        core.weights, core.position = self.weights, self.origin + start
         core.head_margin, core.tail_margin = head_margin, self.margin
-        cdef int64_t body_start = self.rounded_down(start + core.begun.history + self.stride, self.stride)
+        cdef int64_t body_start = self.rounded_down(start + history_for(self.weights.nlags) + self.stride, self.stride)
         cdef int64_t body_stop = self.rounded_down(stop, self.stride)
         if body_stop <= body_start + self.stride:
             core.before = self.slots_between(start, stop)

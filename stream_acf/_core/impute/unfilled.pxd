@@ -19,8 +19,11 @@ cdef class Body:
 
 
 @cython.final
+@cython.no_gc
 cdef class Core:
-    cdef Completion begun       # what came before its arrays
+    cdef Weights weights
+    cdef Completion begun       # what came before its arrays; or None, and then ...
+    cdef uint64_t position      # ... this is the number of its first slot
     cdef object before, after   # arrays of slots, or None
     cdef Body body              # what lies between them, or None
     cdef Py_ssize_t head_margin, tail_margin
@@ -33,10 +36,14 @@ cdef class Core:
 
 
 @cython.final
+@cython.no_gc
 cdef class Unfilled:
-    cdef Core core
-    cdef object head, tail  # arrays of the slots before and after the core; the head may be None
-    cdef uint64_t position  # the number of the head's first slot
+    cdef Weights weights
+    cdef Core core          # None if all the slots are in the tail
+    cdef double *head       # the slots before the core, and behind them ...
+    cdef double *tail       # ... those after it
+    cdef Py_ssize_t head_count, tail_count
+    cdef uint64_t position  # the number of the view's first slot, unless the core starts there
     cdef int64_t trail      # further gaps after the tail
 
     cdef Completion completed(self)
@@ -47,4 +54,5 @@ cdef inline double *data(array) noexcept:
     return <double *>cnp.PyArray_DATA(array)
 
 
+cdef Unfilled blank_view(Weights weights, Core core, Py_ssize_t head_count, Py_ssize_t tail_count)
 cdef Py_ssize_t first_outage(const double *x, Py_ssize_t n) noexcept nogil

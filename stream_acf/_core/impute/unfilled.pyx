@@ -16,12 +16,13 @@ it: threads that race to complete a part compute the same.
 cimport cython
 cimport numpy as cnp
 from libc.math cimport isnan
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from stream_acf._core.acf.cumulative_store cimport CumulativeStore
 from stream_acf._core.acf.store cimport leading_gaps
 from stream_acf._core.dispatch cimport allocate, check_interrupt, release
-from stream_acf._core.impute.completion cimport LONGEST_RUN
+from stream_acf._core.impute.completion cimport LONGEST_RUN, borrow, give_back
 from stream_acf._core.impute.draws cimport impute
 from stream_acf._core.stored cimport to_array
 
@@ -64,12 +65,17 @@ cdef class Body:
 
 
 @cython.final
+@cython.no_gc
 cdef class Core:
     cdef int complete(self) except -1:
         if self.completion is not None:
             return 0
         before, after, first_slots = self.before, self.after, None
-        cdef Completion completion = self.begun.copy()
+        cdef Completion completion = borrow(self.weights)
+        if self.begun is None:
+            completion.clear(self.position)
+        else:
+            completion.assign(self.begun)
         cdef KeptModel head_model = None, tail_model = None
         if self.head_margin:
             head_model, before = KeptModel(completion.order), before.copy()
@@ -89,6 +95,7 @@ cdef class Core:
         self.head_model, self.tail_model, self.first_slots = head_model, tail_model, first_slots
         # The copy has no spare room, which counts in a fleet.
         self.completion, self.begun, self.before, self.after = completion.copy(), None, None, None
+        give_back(completion)
         return 0
 
 
@@ -107,25 +114,45 @@ cdef object fill_head(x, Py_ssize_t margin, Completion empty, KeptModel model):
     return filled
 
 
+cdef Unfilled blank_view(Weights weights, Core core, Py_ssize_t head_count, Py_ssize_t tail_count):
+    """A view whose head and tail are still to be written."""
+    cdef Unfilled view = Unfilled.__new__(Unfilled)
+    view.head = <double *>malloc((head_count + tail_count + 1) * sizeof(double))
+    if view.head == NULL:
+        raise MemoryError(f"no memory for {head_count + tail_count} slots that wait to be filled")
+    view.weights, view.core, view.tail = weights, core, view.head + head_count
+    view.head_count, view.tail_count = head_count, tail_count
+    return view
+
+
 @cython.final
+@cython.no_gc
 cdef class Unfilled:
+    def __dealloc__(self):
+        free(self.head)
+
     cdef Completion completed(self):
-        """Return the finished completion of the view."""
-        self.core.complete()
-        cdef Completion whole = self.core.completion.copy()
-        whole.take(data(self.tail), len(self.tail))
+        """Return the finished completion of the view, which is borrowed."""
+        if self.core is not None:
+            self.core.complete()
+        cdef Completion whole = borrow(self.weights)
+        if self.core is None:
+            whole.clear(self.position)
+        else:
+            whole.assign(self.core.completion)
+        whole.take(self.tail, self.tail_count)
         whole.run += self.trail
-        whole.finish(self.core.tail_model)
-        if self.head is not None:
+        whole.finish(None if self.core is None else self.core.tail_model)
+        if self.head_count:
             self.prepend_head(whole)
         return whole
 
     cdef int prepend_head(self, Completion whole) except -1:
-        cdef Py_ssize_t count = len(self.head), inside = len(self.core.first_slots)
+        cdef Py_ssize_t count = self.head_count, inside = len(self.core.first_slots)
         cdef Py_ssize_t unsummed = count + self.core.head_margin
         cdef KeptModel model = self.core.head_model
         cdef double *x = allocate(count + inside)
-        memcpy(x, data(self.head), count * sizeof(double))
+        memcpy(x, self.head, count * sizeof(double))
         memcpy(x + count, data(self.core.first_slots), inside * sizeof(double))
         try:
             if not model.fill(x, unsummed + model.model.order, self.position):

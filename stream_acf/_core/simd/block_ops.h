@@ -45,18 +45,34 @@ TARGET static void VARIANT(centre_plainly)(const double *x, ptrdiff_t n, double 
                                            double *weighted, sacf_moments *moments)
 {
     double sum = 0, energy = 0;
-#pragma omp simd reduction(+ : sum, energy)
-    for (ptrdiff_t t = 0; t < n; t++) {
+    ptrdiff_t t = 0;
+#ifdef VECTOR
+    /* Four sums side by side, so that no addition waits for the one before. */
+    VARIANT(vector) sums[4] = {{0}}, energies[4] = {{0}};
+    for (; t + 4 * VECTOR <= n; t += 4 * VECTOR) {
+#pragma GCC unroll 4
+        for (int j = 0; j < 4; j++) {
+            VARIANT(vector) d = ((const VARIANT(vector) *)(x + t))[j] - shift;
+            ((VARIANT(vector) *)(centred + t))[j] = d;
+            sums[j] += d;
+            energies[j] += d * d;
+        }
+    }
+    sum = VARIANT(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    energy = VARIANT(total)((energies[0] + energies[1]) + (energies[2] + energies[3]));
+#endif
+    for (; t < n; t++) {
         double d = x[t] - shift;
-        centred[t] = weighted[t] = d;
+        centred[t] = d;
         sum += d;
         energy += d * d;
     }
+    if (weighted != centred) memcpy(weighted, centred, n * sizeof(double));
     *moments = (sacf_moments){(double)n, (double)n, sum, energy, 0};
 }
 
 /* centred = x - shift and weighted = w * centred, both zero at gaps; and their totals. Without w every
- * weight is 1, and a gap makes the sum NaN. */
+ * weight is 1, a gap makes the sum NaN, and the two outputs may be one. */
 TARGET static void VARIANT(centre)(const double *x, const double *w, ptrdiff_t n, double shift,
                                    double *centred, double *weighted, sacf_moments *moments)
 {

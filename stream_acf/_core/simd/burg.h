@@ -38,17 +38,6 @@ TARGET static inline VARIANT(errors) VARIANT(filter)(double *f, double *b, doubl
     return errors;
 }
 
-TARGET static inline double VARIANT(total)(PACK sums)
-{
-#ifndef VECTOR
-    return sums;
-#elif VECTOR == 4
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-#else
-    return _mm512_reduce_add_pd(sums);
-#endif
-}
-
 /* Runs the orders from `order` to `stop`, and returns the last one that rounding leaves. */
 TARGET static ptrdiff_t VARIANT(burg)(const sacf_signals *signals, ptrdiff_t order, ptrdiff_t stop,
                                       double *pacf)

@@ -1,6 +1,7 @@
 /* lag_products: out[k] = sum over 0 <= t < n of later[t] * earlier[t - k], for 1 <= k <= nlags.
  * It may also write up to MARGIN values after out[nlags]. Meanwhile n values from `upcoming`, which
- * need not exist, are fetched into the cache. */
+ * need not exist, are fetched into the cache. `later` is not read before its start, so it may be
+ * `earlier` itself. */
 #ifndef VECTOR
 
 static void VARIANT(lag_products)(const double *later, const double *earlier, ptrdiff_t n,
@@ -22,52 +23,77 @@ static void VARIANT(lag_products)(const double *later, const double *earlier, pt
 
 #else
 
-/* The lags first + phase + VECTOR * level, for 4 phases and `depth` levels. Lags a whole vector
- * apart share their load of `earlier`, the one that straddles cache lines, so the multipliers
- * and not the loads set the pace. */
+#define MOST_GROUPS 6 /* 24 sums and their operands fit AVX-512's 32 registers. */
+
+/* The sums of `groups` groups of 4 lags, from the lag `first` on. Groups lie `abreast` side by side,
+ * and the next ones a whole vector further. Lags a vector apart share their load of `earlier`, the one
+ * that straddles cache lines, so the multipliers and not the loads set the pace. */
 TARGET static inline __attribute__((always_inline)) void
-VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t first,
-              const int depth, const double *upcoming, double *out)
+VARIANT(tile_step)(const double *later, const double *earlier, const int groups, const int abreast,
+                   const int first_level, VARIANT(vector) sums[][4])
 {
-    VARIANT(vector) sums[4][DEPTH] = {{{0}}};
-    for (ptrdiff_t t = -VECTOR * (depth - 1); t < n; t += VECTOR) {
-        __builtin_prefetch((const void *)((size_t)upcoming + t * sizeof(double) / 2), 0, 2);
-#pragma GCC unroll 4
-        for (int phase = 0; phase < 4; phase++) {
-            VARIANT(vector) partners = *(const VARIANT(vector) *)(earlier + t - first - phase);
-#pragma GCC unroll 5
-            for (int level = 0; level < depth; level++)
-                sums[phase][level] +=
-                    partners * *(const VARIANT(vector) *)(later + t + VECTOR * level);
-        }
-    }
-#pragma GCC unroll 4
-    for (int phase = 0; phase < 4; phase++) {
-#pragma GCC unroll 5
-        for (int level = 0; level < depth; level++) {
-            double total = 0;
-            for (int lane = 0; lane < VECTOR; lane++) total += sums[phase][level][lane];
-            out[first + phase + VECTOR * level] = total;
-        }
+#pragma GCC unroll 8
+    for (int phase = 0; phase < 4 * abreast; phase++) {
+        VARIANT(vector) partners = *(const VARIANT(vector) *)(earlier - phase);
+        __asm__("" : "+v"(partners)); /* Or the compiler would load it again for each level. */
+#pragma GCC unroll 6
+        for (int group = abreast * first_level + phase / 4; group < groups; group += abreast)
+            sums[group][phase % 4] += partners * ((const VARIANT(vector) *)later)[group / abreast];
     }
 }
+
+/* One pass over the samples. It fetches all of `upcoming` if it has two groups abreast, else half. */
+TARGET static inline __attribute__((always_inline)) void
+VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t first,
+              const int groups, const int abreast, const double *upcoming, double *out)
+{
+    VARIANT(vector) sums[MOST_GROUPS][4] = {{{0}}};
+#pragma GCC unroll 5
+    for (int level = (groups - 1) / abreast; level > 0; level--)
+        VARIANT(tile_step)(later - VECTOR * level, earlier - VECTOR * level - first, groups, abreast,
+                           level, sums);
+    for (ptrdiff_t t = 0; t < n; t += VECTOR) {
+        __builtin_prefetch((const void *)((size_t)upcoming + t * sizeof(double) / 2 * abreast), 0, 2);
+        VARIANT(tile_step)(later + t, earlier + t - first, groups, abreast, 0, sums);
+    }
+#pragma GCC unroll 6
+    for (int group = 0; group < groups; group++) {
+#pragma GCC unroll 4
+        for (int phase = 0; phase < 4; phase++)
+            out[first + VECTOR * (group / abreast) + 4 * (group % abreast) + phase] =
+                VARIANT(total)(sums[group][phase]);
+    }
+}
+
+/* Constant shapes let the compiler keep every sum in a register. */
+#define TILE(first, groups, abreast, upcoming) \
+    VARIANT(tile)(later, earlier, n, first, groups, abreast, upcoming, out)
 
 TARGET static void VARIANT(lag_products)(const double *later, const double *earlier, ptrdiff_t n,
                                          ptrdiff_t nlags, const double *upcoming, double *out)
 {
     int pass = 0;
     for (ptrdiff_t done = 0; done < nlags; done += VECTOR * DEPTH) {
-        ptrdiff_t depth = (nlags - done + VECTOR - 1) / VECTOR;
-        /* A constant depth lets the compiler keep every sum in a register. */
-        for (ptrdiff_t first = done + 1; first <= done + VECTOR && first <= nlags; first += 4) {
+        ptrdiff_t groups = (nlags - done + 3) / 4;
+        if (VECTOR == 8 && groups <= MOST_GROUPS) {
+            if (groups <= 2) TILE(done + 1, 2, 2, upcoming);
+            else if (groups == 3) TILE(done + 1, 3, 2, upcoming);
+            else if (groups == 4) TILE(done + 1, 4, 2, upcoming);
+            else if (groups == 5) TILE(done + 1, 5, 2, upcoming);
+            else TILE(done + 1, 6, 2, upcoming);
+            return;
+        }
+        for (ptrdiff_t first = done + 1; first <= done + VECTOR; first += 4) {
             /* Memory is slow enough to fill two passes. */
             const double *half = (const double *)((size_t)upcoming + pass++ % 2 * n * sizeof(double) / 2);
-            if (depth == 1) VARIANT(tile)(later, earlier, n, first, 1, half, out);
-            else if (depth == 2) VARIANT(tile)(later, earlier, n, first, 2, half, out);
-            else if (depth == 3) VARIANT(tile)(later, earlier, n, first, 3, half, out);
-            else VARIANT(tile)(later, earlier, n, first, DEPTH, half, out);
+            ptrdiff_t depth = (nlags - first) / VECTOR + 1;
+            if (depth >= DEPTH) TILE(first, DEPTH, 1, half);
+            else if (depth == DEPTH - 1) TILE(first, DEPTH - 1, 1, half);
+            else TILE(first, DEPTH - 2, 1, half);
         }
     }
 }
 
+#undef TILE
+#undef MOST_GROUPS
 #endif

@@ -6,17 +6,6 @@
  * the last one that is defined. Both arrays are read and written up to 2 LANES beyond index nlags. */
 #ifdef VECTOR
 
-#if VECTOR == 4
-#define NEXT_LANES 1, 2, 3, 4
-#else
-#define NEXT_LANES 1, 2, 3, 4, 5, 6, 7, 8
-#endif
-#ifdef __clang__
-#define SHIFTED(low, high) __builtin_shufflevector(low, high, NEXT_LANES)
-#else
-#define SHIFTED(low, high) __builtin_shuffle(low, high, (VARIANT(lanes)){NEXT_LANES})
-#endif
-
 /* Shifting in registers lets each load come whole from one store of the step before. A load that
  * straddles two would wait for both to reach the cache. */
 TARGET static inline void VARIANT(rotate)(double *forward, double *backward, ptrdiff_t count,
@@ -58,8 +47,6 @@ VARIANT(reflect_held)(VARIANT(vector) *f, VARIANT(vector) *b, const int count, p
 }
 
 #define HELD_VECTORS 6 /* twice over, and three more: 15 of AVX2's 16 registers */
-#undef NEXT_LANES
-#undef SHIFTED
 #else
 
 static inline void VARIANT(rotate)(double *forward, double *backward, ptrdiff_t count,

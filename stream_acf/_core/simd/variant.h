@@ -4,6 +4,29 @@
 #ifdef VECTOR
 typedef double VARIANT(vector) __attribute__((vector_size(8 * VECTOR), aligned(8), may_alias));
 typedef long long VARIANT(lanes) __attribute__((vector_size(8 * VECTOR)));
+
+/* The vector that starts one lane into `low`, and ends with the first lane of `high`. */
+#if VECTOR == 4
+#define NEXT_LANES 1, 2, 3, 4
+#else
+#define NEXT_LANES 1, 2, 3, 4, 5, 6, 7, 8
+#endif
+#ifdef __clang__
+#define SHIFTED(low, high) __builtin_shufflevector(low, high, NEXT_LANES)
+#else
+#define SHIFTED(low, high) __builtin_shuffle(low, high, (VARIANT(lanes)){NEXT_LANES})
+#endif
+
+TARGET static inline double VARIANT(total)(VARIANT(vector) sums)
+{
+#if VECTOR == 4
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+#else
+    return _mm512_reduce_add_pd(sums);
+#endif
+}
+#else
+static inline double VARIANT(total)(double sum) { return sum; }
 #endif
 
 #include "lag_products.h"
@@ -75,3 +98,5 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
 #undef VECTOR
 #undef DEPTH
 #undef NAN_BITS
+#undef NEXT_LANES
+#undef SHIFTED
