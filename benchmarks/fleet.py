@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Job, Row, compare, figure, hardware, print_table
+from harness import Job, Row, compare, cpu_time, figure, hardware, print_table
 
 from stream_acf import Correlogram
 from stream_acf._core import dispatch
@@ -161,7 +161,8 @@ def main() -> None:
     if options.only != ["memory"]:
         cases = [(n, mode, gaps) for n in options.series for mode in MODES for gaps in GAPS]
         cases = [case for case in cases if case[0] <= MOST_FILLED or not case[2]]
-        compare((row for case in cases for row in speed_rows(*case, options.only)), options.rounds)
+        rows = (row for case in cases for row in speed_rows(*case, options.only))
+        compare(rows, options.rounds, cpu_time)
     if "memory" in options.only and sys.platform == "linux":
         print_table(["array", "memory a series", "once read"], memory_rows(min(options.series)))
 

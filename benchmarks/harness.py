@@ -76,9 +76,9 @@ def in_turns(
     return ours, peer
 
 
-def measure(row: Row, rounds: int) -> list[str]:
+def measure(row: Row, rounds: int, clock: Callable[[], float] = time.perf_counter) -> list[str]:
     in_turns(row, 1)  # warms caches and lazy imports
-    ours, peer = in_turns(row, rounds)
+    ours, peer = in_turns(row, rounds, clock)
     ratios = [theirs / mine for mine, theirs in zip(ours, peer, strict=True)]
     ratio = statistics.median(ratios)
     return [
@@ -95,10 +95,12 @@ def verdict(ratio: float, target: float) -> str:
     return f"{figure(target)}x {'met' if ratio >= target else 'missed'}"
 
 
-def compare(rows: Iterable[Row], rounds: int) -> None:
+def compare(
+    rows: Iterable[Row], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> None:
     print(f"Time per sample: medians of {rounds} interleaved rounds, and the range of the ratio.\n")
     header = ["work", "time", "peer", "peer's time", "speed-up", "floor, goal"]
-    print_table(header, (measure(row, rounds) for row in rows))
+    print_table(header, (measure(row, rounds, clock) for row in rows))
 
 
 def figure(value: float) -> str:

@@ -165,7 +165,7 @@ class Forecast:
     def __post_init__(self) -> None:
         for name in ("mean", "lower", "upper"):
             values = np.array(getattr(self, name), float)
-            values.flags.writeable = False
+            values.setflags(write=False)
             object.__setattr__(self, name, values)
 
     def to_dict(self) -> dict[str, Any]:

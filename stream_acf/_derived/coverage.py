@@ -5,17 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from stream_acf._util.inference import Sampling
+from stream_acf._core.acf.sampling import Sampling
 
 if TYPE_CHECKING:
+    import numpy as np
     from numpy.typing import NDArray
 
     from stream_acf._core.acf.snapshot_base import Estimate
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Coverage:
     """Which slots of a snapshot's view hold samples, and what was done about the others."""
 
@@ -81,15 +80,14 @@ class Coverage:
 
     def sampling(self) -> Sampling:
         """Return the weights of the observed pairs, from which variances follow."""
-        snapshot = self._snapshot
-        pairs, squares = snapshot._row("pairs"), snapshot._row("squares")
-        return Sampling(self.span, snapshot._half_life, pairs, squares, snapshot.n_effective)
+        return Sampling(self._snapshot)
 
     def pairs_lost(self) -> float:
         """Return the share of samples whose predecessor is a gap: small for a few long outages."""
         if not self.has_gaps:
             return 0.0
-        return min(max(1 - float(np.nan_to_num(self.sampling().kept()[1])), 0.0), 0.99)
+        kept = float(self.sampling().kept()[1])
+        return min(max(1 - kept, 0.0), 0.99) if kept > 0 else 0.99
 
     def share_imputed(self) -> float:
         """Return the share of the modelled series, by weight, that is no reading."""

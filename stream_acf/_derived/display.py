@@ -11,7 +11,7 @@ from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
 from stream_acf._derived.statistics import band, function, portmanteau
 from stream_acf._util import checks, notebook
-from stream_acf._util.json_values import finite_or_none
+from stream_acf._util.json_values import finite_or_none, plain
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -47,10 +47,7 @@ def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[s
         "status": status,
         "mean": finite_or_none(snapshot.mean),
         "variance": finite_or_none(snapshot.variance),
-        **{
-            of: [finite_or_none(value) for value in function(snapshot, of, method).tolist()]
-            for of in checks.FUNCTIONS
-        },
+        **{of: plain(function(snapshot, of, method)) for of in checks.FUNCTIONS},
         "ljung_box": {
             "statistic": finite_or_none(test.statistic),
             "pvalue": finite_or_none(test.pvalue),
@@ -63,7 +60,7 @@ def as_dict(snapshot: Estimate, method: str, doubted: tuple[str, ...]) -> dict[s
 
 def one_line(snapshot: Estimate) -> str:
     """Return the `repr` of a snapshot."""
-    shown = ", ".join(f"{value:.3f}" for value in snapshot.acf()[:6])
+    shown = ", ".join([f"{value:.3f}" for value in snapshot.acf()[:6].tolist()])
     if snapshot.nlags > _MOST_LAGS_WITH_DOUBTS:
         doubted = ", doubts=<not computed>"
     else:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.levinson import last_defined
 from stream_acf._core.impute.completion import HIGHEST_ORDER
 from stream_acf._derived.coverage import Coverage
-from stream_acf._derived.statistics import band, gap_widening, last_defined
+from stream_acf._derived.statistics import band, gap_widening
 
 if TYPE_CHECKING:
     from stream_acf._core.acf.snapshot_base import Estimate
@@ -123,6 +124,8 @@ def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Itera
 def _of_rounding(snapshot: Estimate, method: str) -> Iterator[str]:
     coverage = Coverage(snapshot)
     order = coverage.order_reached(method)
+    if order == snapshot.nlags:
+        return
     if coverage.burg_weight(method) == 1 and order < last_defined(snapshot.pacf(method)):
         yield (
             f"The last {order} samples predict the next one to within rounding, so the PACF "

@@ -11,9 +11,7 @@ from stream_acf._core.arma import ar_forecast, levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, why_undefined
 from stream_acf._util import checks
-from stream_acf._util.inference import gap_inflation
 from stream_acf.results import Forecast
-from stream_acf.theory.arithmetic import step_down
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,8 +21,6 @@ if TYPE_CHECKING:
 HIGHEST_ORDER = 2048  # A week of 5-minute slots. The Kalman filter holds its square: 32 MB.
 _LONGEST_HORIZON = 10**6
 _SAMPLES_PER_LAG = 3  # With fewer, AICc no longer keeps Burg's method from fitting the noise.
-_LARGEST_REFLECTION = 1 - 1e-12  # An exactly periodic series has ±1, and so no finite variance.
-_BIAS_SHARES = np.linspace(1, 0.1, 10)
 
 
 def checked_horizon(horizon: int) -> int:
@@ -67,23 +63,6 @@ def harris_index(snapshot: Estimate, delay: int) -> float:
     return min(float(levinson.error_variances(pacf)[-1] * (response @ response)), 1.0)
 
 
-def without_bias(pacf: NDArray[np.float64], n: float) -> NDArray[np.float64]:
-    """Return the PACF of a model fitted to n samples, less as much bias as leaves it stationary.
-
-    A fit returns to its mean too fast: φ of an AR(1) is too low by ``(1 + 3φ) / n``. The formula
-    for any order is that of Shaman and Stine (1988), for least squares with an estimated mean.
-    """
-    a, order = levinson.ar_polynomial(pacf), len(pacf) - 1
-    bias = -np.arange(order + 1) * a
-    bias[1:] += np.cumsum(a - a[::-1])[:-1]
-    odd = order % 2
-    for j in range(-odd, order // 2):
-        bias[j + 2 : order - j - odd + 1 : 2] += (a[j] if j >= 0 else 0) - a[order - j - odd]
-    for share in _BIAS_SHARES:
-        reflections = step_down(a - share * bias / n)
-        if reflections is not None and np.all(np.abs(reflections) <= _LARGEST_REFLECTION):
-            return np.append(1.0, reflections)
-    return pacf
 
 
 def forecast_of(
@@ -153,15 +132,10 @@ def _forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
 
     pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
     scale, (past, trail) = math.sqrt(coverage.modelled.variance), snapshot._latest()
-    path, _, leverage = ar_forecast.predict(pacf, past / scale, trail, horizon)
-    # Burg's forecast is judged as if the model without its bias were the true one.
-    unbiased, spread, _ = ar_forecast.predict(without_bias(pacf, n), past / scale, trail, horizon)
     df = max(n - len(pacf), 1.0)
-    innovation = levinson.error_variances(pacf)[-1] * n / df
-    error = np.sqrt(innovation * (spread + leverage / n) + (path - unbiased) ** 2)
-    mean, reach = snapshot.mean + scale * path, scale * error * -float(stdtrit(df, alpha / 2))
-    reason = " ".join(doubts(snapshot, "burg")) if coverage.has_gaps else ""
-    return Forecast(mean, mean - reach, mean + reach, reason)
+    quantile = -float(stdtrit(df, alpha / 2))
+    rows = ar_forecast.limits(pacf, past, trail, horizon, snapshot.mean, scale, n, df, quantile)
+    return Forecast(*rows, " ".join(doubts(snapshot, "burg")) if coverage.has_gaps else "")
 
 
 def undefined(horizon: int, reason: str) -> Forecast:

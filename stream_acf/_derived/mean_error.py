@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
-from stream_acf._util.inference import gap_inflation
 from stream_acf.results import MeanError
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class LongRunVariance:
             4 * late / worth
         )
         # AIC also takes chance terms, and those that shorten τ would make the limits too narrow.
-        log_time = max(log_times[order], log_times[_best_order(pacf, worth, _SURE_TERM)])
+        log_time = max(log_times[order], log_times[levinson.best_order(pacf, worth, _SURE_TERM)])
         # Measuring from the sample mean lowers each coefficient by about 1.5 / n, and τ by 2 τ / n.
         plain_time = math.exp(min(log_times[order], 700))
         time = math.exp(min(log_time + 3 * order / n, 700))
@@ -80,12 +80,7 @@ class LongRunVariance:
 
 def aic_order(pacf: NDArray[np.float64], n: float) -> int:
     """Return the AR order with the lowest AIC."""
-    return _best_order(pacf, n, 2.0)
-
-
-def _best_order(pacf: NDArray[np.float64], n: float, penalty: float) -> int:
-    shares = np.maximum(levinson.error_variances(pacf), np.finfo(float).tiny)
-    return int(np.argmin(n * np.log(shares) + penalty * np.arange(len(shares))))
+    return levinson.best_order(pacf, n, 2.0)
 
 
 def of_snapshot(snapshot: Estimate, alpha: float) -> MeanError:

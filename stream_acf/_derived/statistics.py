@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
-from stream_acf._util.inference import chi_square_test, critical_value, gap_inflation
+from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.results import ARModel, Portmanteau
 from stream_acf.theory import covariance, spectral
 
@@ -33,26 +34,15 @@ def function(snapshot: Estimate, of: str, method: str = "auto") -> NDArray[np.fl
     return levinson.inverse_autocorrelations(pacf[: order + 1], snapshot.nlags)
 
 
-def last_defined(values: NDArray[np.float64]) -> int:
-    """Return the last lag before the first NaN."""
-    return int(np.append(np.isnan(values), True).argmax()) - 1
-
-
 def ar_model(snapshot: Estimate, order: int | None, method: str) -> ARModel:
     """Return the AR model of this order, or of the order that minimises BIC."""
     pacf = snapshot.pacf(method)
-    shares = levinson.error_variances(pacf)
-    order = _bic_order(snapshot, shares) if order is None else order
-    coefficients = -levinson.ar_polynomial(pacf[: order + 1])[1:]
-    return ARModel(order, coefficients, float(shares[order] * Coverage(snapshot).modelled.variance))
-
-
-def _bic_order(snapshot: Estimate, error_variances: NDArray[np.float64]) -> int:
-    shares = error_variances[: Coverage(snapshot).usual_order + 1]
-    shares = np.maximum(shares[~np.isnan(shares)], np.finfo(float).tiny)
-    n = max(snapshot.n_effective, 2.0)
-    scores = n * np.log(shares) + np.arange(len(shares)) * math.log(n)
-    return int(np.argmin(scores)) if len(scores) else 0
+    coverage, n = Coverage(snapshot), max(snapshot.n_effective, 2.0)
+    if order is None:
+        order = levinson.best_order(pacf[: coverage.usual_order + 1], n, math.log(n))
+    pacf = pacf[: order + 1]
+    sigma2 = float(levinson.error_variances(pacf)[-1]) * coverage.modelled.variance
+    return ARModel(order, -levinson.ar_polynomial(pacf)[1:], sigma2)
 
 
 def band(

@@ -37,7 +37,7 @@ def window_size(value: Any, nlags: int, name: str = "window_size") -> int:
 
 def real(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """Return `value` as a finite float strictly between the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)):
         raise TypeError(f"{name} must be a number, got {value!r}")
     number = float(value)
     if not above < number < below:

@@ -13,38 +13,23 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_acf._core.cross.columns import Loops, edges
+from stream_acf._core.cross.columns import Loops
 from stream_acf._core.cross.rows import as_columns
 from stream_acf._util import checks
-from stream_acf.channels._completed import CompletedSeries, Epoch, taper
-from stream_acf.channels._moments import CrossMoments
+from stream_acf.channels._completed import CompletedSeries, Epoch
 from stream_acf.channels._sums import MOST_SLOTS, CrossSums, Floats, fading, stored
 from stream_acf.correlogram import Correlogram
-from stream_acf.snapshot import Snapshot
 from stream_acf.storage import export, restore
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 CHUNK = 1 << 19  # Values to take at once: fewer cost overhead, and more leave the cache.
 _LONG_SKIP = 1024  # More gaps than this outlast a block's history and what it looks ahead to.
 
 _SHORTEST_STRIDE = 2048  # Summing fewer slots costs less than the join that would save it.
 _PIECE = 1 << 16  # Neighbouring pieces are joined up to so many values, to keep their number low.
-
-_LONGEST_WINDOW = 1 << 16  # A longer one takes more time to sum than to read in full.
-
-# Pairs with less energy than this, in variances each, are lost in the rounding of spikes that both
-# channels have and that this lag leaves unpaired. They keep their ordinary CCF, which is about 0.
-_ON_THE_MEAN = 1e-12
-# Such spikes also pull both means away from all the pairs, which then seem to agree. That is taken
-# to be so where the pairs have under 1% of their usual energy, 2, and most of it is their offset.
-_LITTLE_ENERGY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -330,116 +315,3 @@ class WindowStore:
             )
             done = pieces[-1].stop
         return WindowStore(self.blank, self.size, end, tuple(pieces))
-
-
-class Entry(NamedTuple):
-    """The arguments of `RowIntake._correlation`, for two channels and a lag."""
-
-    store: CumulativeStore | WindowStore
-    now: int
-    earlier: int
-    lag: int
-    decay: float
-    window: int  # 0 if there is none.
-    rows: Floats  # Of the two channels: the window's, or else those that new ones pair with.
-    # Σw, and the pairs' Σw and Σwpq; then for each channel its shift, Σwx, Σwx² and the pairs' Σwx.
-    sums: Floats
-
-
-def entry(store: CumulativeStore | WindowStore, now: int, earlier: int, lag: int) -> Entry:
-    """Prepare the entry. Its sums are NaN where only a full read will do, as after a gap."""
-    pair, sums = [now, earlier], np.zeros(11)
-    if isinstance(store, WindowStore):
-        if store.size > _LONGEST_WINDOW:
-            return Entry(store, now, earlier, lag, 1, 0, np.empty((0, 2)), sums + np.nan)
-        return Entry(store, now, earlier, lag, 1, store.size, store.columns(pair), sums)
-    readings = store.view().readings.select(pair)
-    table = readings.table
-    pairs, first, second, _, _, products = (np.broadcast_to(t[..., lag], (2, 2)) for t in table)
-    sums[:3] = readings.weight[0], pairs[0, 1], products[0, 1]
-    own = readings.shift, readings.own(table.later), readings.own(table.products)
-    sums[3:] = np.column_stack([*own, [first[0, 1], second[0, 1]]]).ravel()
-    if any(store.own[at].get().n < store.slots for at in pair):
-        sums[:] = np.nan
-    return Entry(store, now, earlier, lag, fading(store.loops, 1), 0, readings.tail.T.copy(), sums)
-
-
-def moments(store: CumulativeStore) -> CrossMoments:
-    """Read a store in which no slot waits."""
-    snapshots = tuple(correlogram.get() for correlogram in store.own)
-    count = np.array([snapshot.n for snapshot in snapshots], np.int64)
-    sd = np.sqrt([abs(snapshot.variance) for snapshot in snapshots])
-    shape = len(count), len(count), store.loops.nlags + 1
-    pairs = np.broadcast_to(store.readings.table.pairs, shape)
-    with np.errstate(all="ignore"):
-        ccf = _ccf(store, snapshots, sd > 0, count < store.slots)
-        ccf = np.where(pairs > 0, ccf, np.nan)
-        for i, snapshot in enumerate(snapshots):
-            ccf[i, i] = snapshot.acf()
-        scale = np.outer(sd, sd)[:, :, None]
-        ccvf = np.where((scale == 0) & (pairs > 0), 0, ccf * scale)
-        filled = np.where(store.drawn[1] > 0, store.drawn[0] / store.drawn[1], 0)
-    return CrossMoments(
-        channels=store.channels,
-        nlags=store.loops.nlags,
-        missing=store.missing,
-        decay=fading(store.loops, 1),
-        slots=store.slots,
-        n_effective=max(snapshot.n_effective for snapshot in snapshots),
-        count=count,
-        weight=store.readings.weight.copy(),
-        mean=np.array([snapshot.mean for snapshot in snapshots]),
-        filled=filled,
-        ccvf=_by_lag(ccvf),
-        ccf=_by_lag(ccf),
-        pairs=_by_lag(pairs),
-        snapshots=snapshots,
-        completed=_completed(store, count.tolist()),
-    )
-
-
-def _ccf(
-    store: CumulativeStore,
-    snapshots: tuple[Snapshot, ...],
-    varies: NDArray[np.bool_],
-    has_gaps: NDArray[np.bool_],
-) -> Floats:
-    sums, tapers = store.readings, taper(store.loops)
-    table = sums.table.moved(sums.offset)
-    norm = np.where(varies, np.sqrt(sums.own(table.products)), np.nan)
-    ccf: Floats = tapers * table.products / norm[:, None, None] / norm[None, :, None]
-    if store.missing in ("pairwise", "impute") and has_gaps.any():
-        # (S / E) F, where F counts each channel from its first reading to its last.
-        weight, variance = sums.weight, norm**2 / sums.weight
-        energy = table.later_energy / variance[:, None, None]
-        energy = energy + tapers**2 * table.earlier_energy / variance[None, :, None]
-        offset = (table.later / np.sqrt(variance)[:, None, None]) ** 2
-        offset = offset + (tapers * table.earlier / np.sqrt(variance)[None, :, None]) ** 2
-        least = np.where(offset > energy * table.pairs / 2, _LITTLE_ENERGY, _ON_THE_MEAN)
-        ends = np.zeros((2, len(norm), len(tapers)))
-        for i in np.flatnonzero(varies):
-            ends[:, i, 1:] = np.nancumsum(edges(snapshots[i]) ** 2, axis=1)
-        share = 2 - ends[0][:, None] - ends[1][None, :]
-        corrected = ccf * np.outer(np.sqrt(weight), np.sqrt(weight))[:, :, None] / energy * share
-        wanted = np.logical_or.outer(has_gaps, has_gaps)[:, :, None]
-        ccf = np.where(wanted & (energy > least * table.pairs), corrected, ccf)
-    ccf[:, :, 0] = (ccf[:, :, 0] + ccf[:, :, 0].T) / 2
-    return np.clip(ccf, -1, 1)
-
-
-def _completed(store: CumulativeStore, counts: list[int]) -> CompletedSeries:
-    """Where nothing is filled, the completed series is the channels that have no gap."""
-    if store.missing == "impute":
-        return store.completed
-    reasons = {
-        i: f"{name!r} has gaps, which missing={store.missing!r} does not fill: use 'impute'"
-        for i, name in enumerate(store.channels)
-        if counts[i] < store.slots
-    }
-    whole = tuple(i for i in range(len(counts)) if i not in reasons)
-    epoch = Epoch(whole, store.readings.select(whole))
-    return replace(store.completed, epochs=(epoch,), reasons=reasons)
-
-
-def _by_lag(values: Floats) -> Floats:
-    return np.moveaxis(values, 2, 0).copy()

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
-from functools import partial, reduce
+from functools import reduce
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,8 +14,8 @@ from stream_acf._core.cross.rows import RowIntake
 from stream_acf._util import checks
 from stream_acf.channels import _rows
 from stream_acf.channels._moments import CrossMoments
-from stream_acf.channels._stores import CumulativeStore, Entry, WindowStore, entry, moments
-from stream_acf.channels._sums import Floats
+from stream_acf.channels._reading import Reading, Tracker
+from stream_acf.channels._stores import CumulativeStore, WindowStore
 from stream_acf.channels.snapshot import CrossSnapshot
 
 __all__ = ["CrossCorrelogram"]
@@ -24,10 +23,6 @@ __all__ = ["CrossCorrelogram"]
 _MOST_LAGS = 10_000
 _MOST_SUMS = 2**21  # With gaps, six arrays of so many take 100 MB.
 _FEW = 256  # Up to so many gaps are quicker to buffer than to skip.
-
-
-def _read(store: CumulativeStore | WindowStore, rows: Floats) -> CrossMoments:
-    return moments((store.extended(rows) if len(rows) else store).view())
 
 
 class CrossCorrelogram(RowIntake, Mergeable):
@@ -120,7 +115,8 @@ class CrossCorrelogram(RowIntake, Mergeable):
         store = blank if window_size is None else WindowStore(blank, window_size)
         super().__init__(names, str(missing), store)
         self._blank, self._window_size = blank, window_size
-        self._entry: Entry | None = None
+        self._tracker = Tracker(list(range(count)), nlags)
+        self._entry = (0, 0, 0), Tracker([0], nlags)  # What `correlation` was last asked for.
 
     @property
     def nlags(self) -> int:
@@ -215,12 +211,12 @@ class CrossCorrelogram(RowIntake, Mergeable):
         CrossSnapshot
             Immutable: later updates do not change it. Its first use does the work.
         """
-        return CrossSnapshot(partial(_read, *self._held()))
+        return CrossSnapshot(Reading(self._tracker, *self._held()))
 
     def correlation(self, lag: int, now: int, earlier: int) -> float:
         """Return ``get().ccf()[lag, now, earlier]``, to rounding.
 
-        It is far quicker for one entry after every row, unless its channels have gaps in view.
+        After every row of many channels it is quicker, as it follows only these two.
 
         Parameters
         ----------
@@ -234,17 +230,18 @@ class CrossCorrelogram(RowIntake, Mergeable):
         float
             NaN where it is undefined.
         """
-        known = self._entry
-        same = known is not None and known[1:4] == (now, earlier, lag)
-        if known is None or not same or (value := self._correlation(*known)) is None:
+        entry, tracker = self._entry
+        if entry != (lag, now, earlier):
             lag, last = checks.integer("lag", lag, 0, self.nlags), len(self.channels) - 1
             now = checks.integer("now", now, 0, last)
             earlier = checks.integer("earlier", earlier, 0, last)
-            known = self._entry = entry(self._held()[0], now, earlier, lag)
-            value = self._correlation(*known)
-        if value is None or math.isnan(value):
-            return float(self._moments().ccf[known.lag, known.now, known.earlier])
-        return value
+            if (pair := sorted({now, earlier})) != tracker.channels:
+                tracker = Tracker(pair, self.nlags)
+            self._entry = entry, tracker = (lag, now, earlier), tracker
+        lag, now, earlier = entry
+        if (ccf := tracker.ccf(*self._held())) is None:
+            return self._moments().ccf.item(lag, now, earlier)
+        return ccf.item(lag, int(now > earlier), int(earlier > now))
 
     def reset(self) -> None:
         """Forget every row, and keep the parameters."""
@@ -254,11 +251,12 @@ class CrossCorrelogram(RowIntake, Mergeable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         load, data, _ = super().__reduce__()
-        own = {k: v for k, v in vars(self).items() if k not in ("_blank", "_window_size", "_entry")}
+        ours = "_blank", "_window_size", "_tracker", "_entry"
+        own = {name: value for name, value in vars(self).items() if name not in ours}
         return load, data, own or None
 
     def _moments(self) -> CrossMoments:
-        return _read(*self._held())
+        return Reading(self._tracker, *self._held()).moments()
 
     def _skip(self, count: int) -> None:
         if count and self.missing == "raise":

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util.durations import duration, in_words
-from stream_acf._util.json_values import finite_or_none
+from stream_acf._util.json_values import plain
 from stream_acf._util.text import printable
 from stream_acf.storage import record
 
@@ -18,15 +18,6 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
 
 __all__ = ["Coherence", "CrossTest", "Lead", "Response", "VARModel"]
-
-
-def plain(value: Any) -> Any:
-    """Return a value as JSON can hold it: lists for arrays and tuples, and None for NaN."""
-    if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
-    if isinstance(value, tuple):
-        return list(value)
-    return finite_or_none(value) if isinstance(value, float) else value
 
 
 class _Record:

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util import checks, notebook
+from stream_acf._util.json_values import plain
 from stream_acf.channels import _bands, _hypotheses, _var
 from stream_acf.channels._leads import Search, search
+from stream_acf.channels._reading import Reading
 from stream_acf.channels._regression import Selection, UndefinedError, unusable
-from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel, plain
+from stream_acf.channels.results import Coherence, CrossTest, Lead, Response, VARModel
 from stream_acf.storage import record
 from stream_acf.theory.spectral import grid_size
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from numpy.typing import NDArray
 
     from stream_acf.channels._moments import CrossMoments
@@ -54,7 +54,7 @@ class CrossSnapshot:
 
     __slots__ = ("_searched", "_selected", "_source")
 
-    def __init__(self, moments: CrossMoments | Callable[[], CrossMoments]) -> None:
+    def __init__(self, moments: CrossMoments | Reading) -> None:
         self._source = moments
         self._searched: Search | None = None
         self._selected: Selection | None = None
@@ -127,7 +127,7 @@ class CrossSnapshot:
         numpy.ndarray
             A peak in ``[:, i, j]`` means that j leads i. The negative lags are ``[:, j, i]``.
         """
-        return self._moments.ccf.copy()
+        return self._source.ccf.copy()
 
     def pacf(self, method: str = "auto") -> NDArray[np.float64]:
         """Return the partial lag correlations.
@@ -482,8 +482,8 @@ class CrossSnapshot:
     @property
     def _moments(self) -> CrossMoments:
         source = self._source
-        if callable(source):
-            source = self._source = source()
+        if isinstance(source, Reading):
+            source = self._source = source.moments()
         return source
 
     def _search(self, alpha: float) -> Search:

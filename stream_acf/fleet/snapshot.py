@@ -12,6 +12,7 @@ import numpy as np
 from stream_acf._core.acf.snapshot_base import CONDITIONS
 from stream_acf._core.fleet.accumulator import Reading, checked_counts
 from stream_acf._util import checks
+from stream_acf._util.json_values import plain
 from stream_acf.fleet import _limits
 from stream_acf.snapshot import Snapshot
 from stream_acf.storage import Stateful, record
@@ -53,7 +54,7 @@ class PortmanteauArray:
         dict
             With None for NaN.
         """
-        return {name: _plain(values) for name, values in vars(self).items()}
+        return {name: plain(values) for name, values in vars(self).items()}
 
 
 class SnapshotArray(Stateful):
@@ -210,8 +211,8 @@ class SnapshotArray(Stateful):
         """
         names = ("n", "n_missing", "status", "mean", "variance")
         return {
-            **{name: _plain(getattr(self, name)) for name in names},
-            **{of: _plain(self._reading.function(of, method)) for of in checks.FUNCTIONS},
+            **{name: plain(getattr(self, name)) for name in names},
+            **{of: plain(self._reading.function(of, method)) for of in checks.FUNCTIONS},
             "ljung_box": self.ljung_box().to_dict(),
         }
 
@@ -263,9 +264,3 @@ class SnapshotArray(Stateful):
 
 
 _ARRAYS = ("counts", "moments", "planes")
-
-
-def _plain(values: NDArray[Any]) -> Any:
-    if values.dtype.kind == "f":
-        values = np.where(np.isfinite(values), values, np.array(None))
-    return values.tolist()

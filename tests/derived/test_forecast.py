@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 
 from stream_acf import Correlogram, Snapshot
 from stream_acf._core.arma import ar_forecast, levinson
-from stream_acf._derived.forecast import forecasting_pacf, without_bias
+from stream_acf._core.arma.ar_forecast import without_bias
+from stream_acf._derived.forecast import forecasting_pacf
 
 SERIES = 50 + lfilter([1], [1, -0.5, -0.2, 0.4], np.random.default_rng(0).normal(size=600))
 MODES = [{}, {"window_size": 400}, {"half_life": 300}]

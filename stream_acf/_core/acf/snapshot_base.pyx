@@ -1,5 +1,6 @@
 """The compiled half of a snapshot: its numbers, and the accessors that must be quick."""
 
+cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, exp2, isnan, sqrt
 from libc.string cimport memcpy, memset
 
@@ -12,6 +13,8 @@ from stream_acf._core.impute.unfilled cimport Unfilled
 from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
+
+cnp.import_array()
 
 CONDITIONS = ("ok", "warming_up", "constant")
 cdef str AUTO_NAME = "auto"
@@ -268,8 +271,12 @@ cdef class Estimate:
 
     def _latest(self):
         """The `nlags` slots up to the last sample, about the mean; and the gaps since then."""
-        tail = to_array(row(self, READ_TAIL), self.lags)
-        return (tail - self.totals.shift - self.totals.offset) / SCALE, self.totals.trail
+        cdef cnp.ndarray tail = to_array(row(self, READ_TAIL), self.lags)
+        cdef double *x = <double *>cnp.PyArray_DATA(tail)
+        cdef Py_ssize_t k
+        for k in range(self.lags):
+            x[k] = (x[k] - self.totals.shift - self.totals.offset) / SCALE
+        return tail, self.totals.trail
 
     def _portmanteau_sum(self, Py_ssize_t lags, bint ljung):
         """Q over the lags from 1 to `lags` that have a pair, their number, and how much weights widen Q.

@@ -4,9 +4,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+def shortened(pacf: NDArray[np.float64], n: float, lost: float) -> NDArray[np.float64]: ...
+def without_bias(pacf: NDArray[np.float64], n: float) -> NDArray[np.float64]: ...
+def limits(
+    pacf: NDArray[np.float64],
+    past: NDArray[np.float64],
+    trail: int,
+    horizon: int,
+    mean: float,
+    scale: float,
+    n: float,
+    df: float,
+    quantile: float,
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 def predict(
     pacf: NDArray[np.float64], past: NDArray[np.float64], trail: int, horizon: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+) -> NDArray[np.float64]: ...
 
 class Combination:
     def __init__(self, nlags: int) -> None: ...

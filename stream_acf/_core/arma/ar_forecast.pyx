@@ -2,20 +2,27 @@
 """Forecasts from AR models: of one model with their variances, and of several in combination."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, isfinite, isnan, log, pow, sqrt
+cimport numpy as cnp
+from libc.math cimport INFINITY, exp, isfinite, isnan, log, log1p, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from stream_acf._core.acf.sampling cimport inflation
 from stream_acf._core.arma.ar_kalman cimport ArKalmanFilter, Autoregression
-from stream_acf._core.arma.levinson cimport autocovariances, step_up
-from stream_acf._core.dispatch cimport allocate, check_interrupt, release
+from stream_acf._core.arma.levinson cimport autocovariances, step_down, step_up
+from stream_acf._core.dispatch cimport allocate, check_interrupt, clip, release
 from stream_acf._core.stored cimport load_array, stored_count, to_array
 
 import numpy as np
 
+cnp.import_array()
+
 cdef enum:
     WORK_BETWEEN_LOOKS = 1 << 24  # Multiplications between two looks for Ctrl-C.
     LONGEST_WALK = 1 << 28  # The work allowed for trailing gaps: a forecast then takes about 0.5 s.
+    BIAS_STEPS = 10  # The bias that is taken off shrinks in so many steps, until the model is stationary.
+
+cdef double LARGEST_REFLECTION = 1 - 1e-12  # An exactly periodic series has ±1, and so no finite variance.
 
 cdef enum:
     NO_CHANGE, LEVELS, CHANGES, DRIFTING, MODELS
@@ -37,54 +44,147 @@ cdef double LARGEST_HANDICAP = 7
 cdef double SHOCK = 5
 
 
-def predict(const double[::1] pacf not None, const double[::1] past not None, int64_t trail,
-            Py_ssize_t horizon):
+cdef inline double *data(array) noexcept:
+    return <double *>cnp.PyArray_DATA(array)
+
+
+cdef object floats(values):
+    return cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+
+
+def shortened(pacf, double n, double lost):
+    """Return a PACF of n samples up to the order with the lowest AICc, and within (-1, 1).
+
+    `lost` is the share of samples whose predecessor is an unfilled gap.
+    """
+    kept = floats(pacf).copy()
+    cdef double *values = data(kept)
+    cdef double score, gain = 0, best = 0
+    cdef Py_ssize_t k, order = 0
+    for k in range(1, len(kept)):
+        if isnan(values[k]):
+            break
+        values[k] = clip(values[k], LARGEST_REFLECTION)
+        # Unfilled gaps make this lag scatter as if it came from fewer samples.
+        gain -= n / inflation(values, k - 1, lost) * log1p(-values[k] * values[k])
+        score = gain - 2 * k * n / max(n - k - 2, 0.5)
+        if score > best:
+            best, order = score, k
+        if lost:
+            check_interrupt()
+    return kept[: order + 1]
+
+
+def without_bias(pacf, double n):
+    """Return the PACF of a model fitted to n samples, less as much bias as leaves it stationary.
+
+    A fit returns to its mean too fast: φ of an AR(1) is too low by ``(1 + 3φ) / n``. The formula
+    for any order is that of Shaman and Stine (1988), for least squares with an estimated mean.
+    """
+    pacf = floats(pacf)
+    cdef Py_ssize_t j, k, order = len(pacf) - 1, odd = order % 2
+    work, result = np.empty(2 * order + 2), np.empty(order + 1)
+    cdef double *a = data(work)
+    cdef double *bias = a + order + 1
+    cdef double total = 0
+    step_up(data(pacf), order, a)
+    for k in range(order + 1):
+        bias[k] = total - k * a[k]
+        total += a[k] - a[order - k]
+    for j in range(-odd, order // 2):
+        for k in range(j + 2, order - j - odd + 1, 2):
+            bias[k] += (a[j] if j >= 0 else 0) - a[order - j - odd]
+    for j in range(BIAS_STEPS, 0, -1):
+        for k in range(order + 1):
+            data(result)[k] = a[k] - j / <double>BIAS_STEPS * bias[k] / n
+        if step_down(data(result), order) <= LARGEST_REFLECTION:
+            return result
+    return pacf
+
+
+def limits(pacf, past, int64_t trail, Py_ssize_t horizon, double mean, double scale, double n, double df,
+           double quantile):
+    """Return the forecasts of a model fitted to n samples, and their lower and upper limits.
+
+    `past` is about the `mean`, and `scale` is the standard deviation. The fit's error has `df` degrees
+    of freedom, and the limits lie `quantile` errors away.
+    """
+    pacf, past = floats(pacf), floats(past).copy()
+    cdef Py_ssize_t t, order = len(pacf) - 1
+    cdef double bias, reach, innovation = n / df
+    for t in range(len(past)):
+        data(past)[t] /= scale
+    for t in range(1, order + 1):
+        innovation *= (1 - data(pacf)[t]) * (1 + data(pacf)[t])
+    state = ArKalmanFilter(Autoregression(order))
+    result = walk(state, pacf, past, trail, horizon)
+    # The forecast is judged as if the model without its bias were the true one.
+    unbiased = walk(state, without_bias(pacf, n), past, trail, horizon)
+    cdef double *fitted = data(result)
+    cdef const double *truth = data(unbiased)
+    for t in range(horizon):
+        bias = fitted[t] - truth[t]
+        reach = scale * sqrt(innovation * (truth[horizon + t] + fitted[2 * horizon + t] / n) + bias * bias) * quantile
+        fitted[t] = mean + scale * fitted[t]
+        fitted[horizon + t], fitted[2 * horizon + t] = fitted[t] - reach, fitted[t] + reach
+    return result[0], result[1], result[2]
+
+
+def predict(pacf, past, int64_t trail, Py_ssize_t horizon):
     """Return the means, variances and leverages of the `horizon` slots after `past` and `trail` gaps.
 
     The series has this PACF, within (-1, 1), a mean of 0 and a variance of 1. `past` is in time
     order, with NaN at gaps, and is no shorter than the order. The variances are in units of the
     innovations' variance. Estimating the model from n samples adds the leverages over n to them.
     """
-    cdef Py_ssize_t i, j, order = pacf.shape[0] - 1, work = 0, step = 64 + order * order
-    cdef double[::1] acvf = np.empty(order + 1), phi = np.empty(order + 1)
-    autocovariances(&pacf[0], order, order, &acvf[0], &phi[0])
-    if order == 0 or trail > LONGEST_WALK // step:  # So old a past is given up: the limits are the widest.
-        gain = 1 / np.prod(1 - np.asarray(pacf)[1:])
-        return np.zeros(horizon), np.full(horizon, acvf[0]), np.full(horizon, gain * gain)
+    return walk(ArKalmanFilter(Autoregression(len(pacf) - 1)), floats(pacf), floats(past), trail, horizon)
 
-    cdef Autoregression model = Autoregression(order)
+
+cdef object walk(ArKalmanFilter state, reflections, latest, int64_t trail, Py_ssize_t horizon):
+    """Return what `predict` does, by a filter of the PACF's order, whatever that has been used for."""
+    cdef Py_ssize_t i, j, order = len(reflections) - 1, count = len(latest), work = 0, step = 64 + order * order
+    result, memory = np.zeros((3, horizon)), np.zeros((order + 3) * (order + 1))
+    cdef const double *pacf = data(reflections)
+    cdef const double *past = data(latest)
+    cdef double *mean = data(result)
+    cdef double *variance = mean + horizon
+    cdef double *leverage = variance + horizon
+    cdef double *acvf = data(memory)
+    cdef double *phi = acvf + order + 1
+    autocovariances(pacf, order, order, acvf, phi)
+    if order == 0 or trail > LONGEST_WALK // step:  # So old a past is given up: the limits are the widest.
+        result[1], result[2] = acvf[0], np.prod(1 - reflections[1:]) ** -2 if order else 1
+        return result
+
+    cdef Autoregression model = state.model
     model.order, model.variance = order, acvf[0]
-    step_up(&pacf[0], order, &model.polynomial[0])
-    cdef ArKalmanFilter state = ArKalmanFilter(model)
-    cdef Py_ssize_t start = past.shape[0], known = 0
+    step_up(pacf, order, &model.polynomial[0])
+    cdef Py_ssize_t start = count, known = 0
     while start > 0 and known < order:  # Nothing before `order` samples in a row matters.
         start -= 1
         known = 0 if isnan(past[start]) else known + 1
-    if known == order:
-        for i in range(order):
-            state.values[i] = past[start + order - 1 - i]
+    state.unsure = 0 if known == order else order
+    for i in range(order):
+        state.values[i] = 0 if state.unsure else past[start + order - 1 - i]
+        for j in range(order):
+            state.covariance[i * order + j] = acvf[i - j if i > j else j - i] if state.unsure else 0
+    if not state.unsure:
         start += order
-    else:
-        state.unsure = order
-        for i in range(order):
-            for j in range(order):
-                state.covariance[i * order + j] = acvf[i - j if i > j else j - i]
 
-    cdef double[::1] mean = np.empty(horizon), variance = np.empty(horizon), leverage = np.zeros(horizon)
     # The gradients of the latest forecasts, by the intercept and by coefficients that are made
     # uncorrelated. They follow the model's own recursion, in a ring of rows.
-    cdef double[:, ::1] gradients = np.zeros((order + 1, order + 1))
+    cdef double *gradients = phi + order + 1
     cdef double *gradient
     cdef const double *earlier
-    cdef int64_t t, first = past.shape[0] + trail
+    cdef int64_t t, first = count + trail
     with nogil:
         for t in range(start, first + horizon):
-            if t >= past.shape[0]:
-                gradient = &gradients[t % (order + 1), 0]
+            if t >= count:
+                gradient = gradients + t % (order + 1) * (order + 1)
                 gradient[0] = 1
-                whiten(&pacf[0], order, &state.values[0], gradient + 1, &phi[0])
+                whiten(pacf, order, &state.values[0], gradient + 1, phi)
                 for j in range(1, order + 1):
-                    earlier = &gradients[(t - j) % (order + 1), 0]
+                    earlier = gradients + (t - j) % (order + 1) * (order + 1)
                     for i in range(order + 1):
                         gradient[i] -= model.polynomial[j] * earlier[i]
             state.predict()
@@ -92,14 +192,14 @@ def predict(const double[::1] pacf not None, const double[::1] past not None, in
                 mean[t - first], variance[t - first] = state.forecast, min(state.spread, acvf[0])
                 for i in range(order + 1):
                     leverage[t - first] += gradient[i] * gradient[i]
-            if t < past.shape[0] and not isnan(past[t]):
+            if t < count and not isnan(past[t]):
                 state.observe(past[t])
             else:
                 state.miss()
             work += step
             if work > WORK_BETWEEN_LOOKS:
                 work = check_interrupt()
-    return np.asarray(mean), np.asarray(variance), np.asarray(leverage)
+    return result
 
 
 cdef void whiten(const double *pacf, Py_ssize_t order, const double *values, double *backward,

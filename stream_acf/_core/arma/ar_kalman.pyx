@@ -22,7 +22,8 @@ cdef class Autoregression:
 
     def __cinit__(self, Py_ssize_t max_order, *options):
         self.max_order, self.variance = max_order, 1
-        self.polynomial = np.eye(1, max_order + 1)[0]
+        self.polynomial = np.zeros(max_order + 1)
+        self.polynomial[0] = 1
 
 
 @cython.final
@@ -35,8 +36,10 @@ cdef class ArKalmanFilter:
 
     def __cinit__(self, Autoregression model not None):
         self.model, self.size, self.spread = model, max(model.max_order, 1), 1
-        self.values, self.gain, self.link = np.zeros((3, self.size))
-        self.covariance = np.zeros(self.size * self.size)
+        cdef Py_ssize_t size = self.size
+        cdef double[::1] memory = np.zeros((3 + size) * size)
+        self.values, self.gain, self.link = memory[:size], memory[size : 2 * size], memory[2 * size : 3 * size]
+        self.covariance = memory[3 * size :]
 
     cdef void predict(self) noexcept nogil:
         """Open a slot that holds its forecast; `spread` is the variance of the forecast's error."""

@@ -1,7 +1,8 @@
 """Levinson-Durbin: from an ACF to the PACF, the AR polynomial and the inverse ACF."""
 
 cimport numpy as cnp
-from libc.math cimport NAN, fabs, isnan
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, NAN, fabs, isnan, log
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.dispatch cimport (
@@ -135,16 +136,18 @@ cdef inline double *data(array) noexcept:
 
 
 cdef object lag_array(values):
-    array = np.array(values, dtype=float)
+    cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(
+        values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_DEFAULT | cnp.NPY_ARRAY_ENSURECOPY | cnp.NPY_ARRAY_FORCECAST
+    )
     if array.ndim != 1 or not len(array):
-        raise ValueError(f"expected one value per lag from 0, got shape {array.shape}")
+        raise ValueError(f"expected one value per lag from 0, got shape {np.shape(array)}")
     return array
 
 
 def partial_autocorrelations(acvf):
     """Return the PACF of an ACVF or ACF, NaN from the first order that is not defined."""
     values = lag_array(acvf)
-    pacf = np.empty_like(values)
+    pacf = np.empty(len(values))
     reflections(data(values), len(values) - 1, data(pacf))
     return pacf
 
@@ -161,7 +164,7 @@ def autocorrelations(pacf):
 def ar_polynomial(pacf):
     """Return (1, -φ1, ..., -φp) for the PACF at lags 0 to p."""
     values = lag_array(pacf)
-    polynomial = np.empty_like(values)
+    polynomial = np.empty(len(values))
     step_up(data(values), len(values) - 1, data(polynomial))
     return polynomial
 
@@ -169,13 +172,34 @@ def ar_polynomial(pacf):
 def error_variances(pacf):
     """Return the prediction error variance of each order from 0, as a share of the variance."""
     values = lag_array(pacf)
-    values[1:] = (1 - values[1:]) * (1 + values[1:])
-    return np.cumprod(values)
+    cdef double *share = data(values)
+    cdef Py_ssize_t k
+    for k in range(1, len(values)):
+        share[k] = share[k - 1] * ((1 - share[k]) * (1 + share[k]))
+    return values
+
+
+def best_order(pacf, double n, double penalty):
+    """Return the order p, before any NaN, that minimises ``n log(error variance) + penalty p``."""
+    shares = error_variances(pacf)
+    cdef double score, best = INFINITY
+    cdef Py_ssize_t k, order = 0
+    for k in range(simd.first_gap(data(shares), len(shares))):
+        score = n * log(max(data(shares)[k], DBL_MIN)) + penalty * k
+        if score < best:
+            best, order = score, k
+    return order
+
+
+def last_defined(function):
+    """Return the last lag before the first NaN."""
+    values = lag_array(function)
+    return simd.first_gap(data(values), len(values)) - 1
 
 
 def inverse_autocorrelations(pacf, Py_ssize_t nlags):
     """Return the IACF at lags 0 to nlags of the AR model that has the PACF at lags 0 to p."""
     values = lag_array(pacf)
-    iacf = lag_array(np.empty(nlags + 1))
+    iacf = np.empty(max(nlags + 1, 1))
     invert(data(values), len(values) - 1, nlags, data(iacf))
     return iacf

@@ -6,12 +6,11 @@ Columns hold samples as they came, with NaN at gaps. Shifts and sums are in scal
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, exp2, isnan, rint
+from libc.math cimport exp2, isnan, rint
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.acf.fft_products cimport fill_roots, row_length
-from stream_acf._core.acf.snapshot_base cimport Estimate, outer_edges
 from stream_acf._core.acf.store cimport fill_gaps, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights, weights_for
 from stream_acf._core.dispatch cimport *
@@ -399,11 +398,3 @@ cdef inline void keep(const Tile *tile, double *x, Py_ssize_t start, Py_ssize_t 
     """Clear a row outside these slots."""
     clear(x, -tile.reach, start)
     clear(x, stop, tile.n + MARGIN)
-
-
-def edges(Estimate snapshot not None):
-    """A channel's head and its reversed tail, centred and weighted, in units of its total energy."""
-    both = np.empty((2, snapshot.lags))
-    outer_edges(snapshot.rows, snapshot.lags, &snapshot.totals, snapshot._half_life or INFINITY,
-                <double *>cnp.PyArray_DATA(both))
-    return both

@@ -2,10 +2,10 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN, fabs, isnan, pow, sqrt
-from libc.string cimport memcmp, memcpy
+from libc.math cimport NAN, isnan
+from libc.string cimport memcpy
 
-from stream_acf._core.dispatch cimport SCALE, simd
+from stream_acf._core.dispatch cimport simd
 from stream_acf._core.guard cimport Guard
 from stream_acf._core.samples cimport sample
 
@@ -22,27 +22,7 @@ cdef enum:
     BUFFER = 1024  # Rows. A store takes some 100 µs for any number of them.
 
 MOST_CHANNELS = CHANNELS
-cdef double LARGEST = 1e150
-cdef double LEAST_ENERGY = 1e-250  # Below this, the rules for underflow of a full read apply.
-# A reading this near the mean, in variances, may have stood for the 64 half-lives that make it constant.
-cdef double STUCK = 1e-18
 cdef object ABSENT = object()
-
-
-cdef struct Pair:
-    # Two channels: `old` rows of just those, and then rows of all, which are `stride` apart.
-    const double *before
-    const double *first
-    const double *second
-    Py_ssize_t old, stride
-
-
-cdef inline double first(const Pair *pair, Py_ssize_t t) noexcept:
-    return pair.before[2 * t] if t < pair.old else pair.first[(t - pair.old) * pair.stride]
-
-
-cdef inline double second(const Pair *pair, Py_ssize_t t) noexcept:
-    return pair.before[2 * t + 1] if t < pair.old else pair.second[(t - pair.old) * pair.stride]
 
 
 @cython.no_gc
@@ -50,7 +30,7 @@ cdef class RowIntake(Guard):
     """An immutable store, and a buffer of the rows that have come since.
 
     Writers hold the guard, and end by replacing the store. So a call that fails has changed nothing,
-    and a reader never waits.
+    and a reader never waits. A buffer is only ever added to, and goes with its store.
     """
 
     cdef readonly tuple channels
@@ -65,9 +45,15 @@ cdef class RowIntake(Guard):
             raise TypeError("an accumulator's parameters are fixed; make a new one")
         if not 0 < len(channels) <= CHANNELS:
             raise ValueError(f"expected 1 to {CHANNELS} channels")
-        self.channels, self.buffer = channels, np.empty((BUFFER, len(channels)))
+        self.channels = channels
         self.drop, self.refuse = missing == "drop", missing == "raise"
-        self.store = store
+        self.replace(store)
+
+    cdef int replace(self, store) except -1:
+        buffer = np.empty((BUFFER, len(self.channels)))
+        earlier = self.store  # Freeing it may run Python code, which must not see half a change.
+        self.store, self.buffer, self.count = store, buffer, 0
+        return 0
 
     cdef int expect_store(self) except -1:
         if self.store is None:
@@ -91,7 +77,7 @@ cdef class RowIntake(Guard):
         self.acquire()
         try:
             if self.count == BUFFER:
-                self.store, self.count = self.store.extended(self.buffer), 0
+                self.replace(self.store.extended(self.buffer))
             memcpy(self.row(self.count), values, len(self.channels) * sizeof(double))
             self.count += 1
         finally:
@@ -109,14 +95,10 @@ cdef class RowIntake(Guard):
         self._timeline = None
 
     def _held(self):
-        """The store, and a copy of the rows that have come since."""
+        """The store, and the rows that have come since, as a view of the buffer."""
         self.expect_store()
-        cdef cnp.ndarray rows = np.empty((BUFFER, len(self.channels)))
-        # No Python code runs from here to the end of the copy, so no writer comes between.
-        cdef Py_ssize_t count = self.count
-        store = self.store
-        memcpy(cnp.PyArray_DATA(rows), self.row(0), count * len(self.channels) * sizeof(double))
-        return store, rows[:count]
+        store, buffer, count = self.store, self.buffer, self.count
+        return store, buffer[:count]
 
     def _current(self):
         """The store of every row so far."""
@@ -125,59 +107,19 @@ cdef class RowIntake(Guard):
 
     def _settled(self):
         """The same, and keep it in place of the buffer unless a writer has come between."""
-        cdef cnp.ndarray rows
         store, rows = self._held()
-        cdef Py_ssize_t count = len(rows), size = count * len(self.channels) * sizeof(double)
-        current = store.extended(rows) if count else store
-        if (not self.owner and self.store is store and self.count == count
-                and memcmp(cnp.PyArray_DATA(rows), self.row(0), size) == 0):
-            self.store, self.count = current, 0
+        current = store.extended(rows) if len(rows) else store
+        buffer = np.empty((BUFFER, len(self.channels)))
+        # No Python code runs from this check to the change.
+        if len(rows) and not self.owner and rows.base is self.buffer and self.count == len(rows):
+            self.store, self.buffer, self.count = current, buffer, 0
         return current
-
-    @cython.cdivision(True)
-    def _correlation(self, store, Py_ssize_t now, Py_ssize_t earlier, Py_ssize_t lag, double decay,
-                     Py_ssize_t window, cnp.ndarray before not None, cnp.ndarray sums not None):
-        """One entry of the CCF, from an `Entry` and the buffer; None if the store has changed.
-
-        It is NaN at gaps, and wherever else only a full read can tell.
-        """
-        if store is not self.store:
-            return None
-        cdef const double *s = <const double *>cnp.PyArray_DATA(sums)
-        cdef Pair pair = Pair(<const double *>cnp.PyArray_DATA(before), self.row(0) + now,
-                              self.row(0) + earlier, len(before), len(self.channels))
-        cdef Py_ssize_t t, n = pair.old + self.count
-        cdef Py_ssize_t start = max(n - window, 0) if window else pair.old
-        cdef Py_ssize_t paired = start + lag if window else lag
-        if n <= paired or isnan(s[0]):
-            return NAN
-        # The last row is the origin, so that offsets cost no digits and a constant is exactly 0.
-        cdef double x0 = first(&pair, n - 1) * SCALE, y0 = second(&pair, n - 1) * SCALE
-        cdef double x, y, weight = s[0], a = s[4] + weight * (s[3] - x0), b = s[8] + weight * (s[7] - y0)
-        for t in range(start, n):
-            x, y = first(&pair, t), second(&pair, t)
-            if not (fabs(x) <= LARGEST and fabs(y) <= LARGEST):
-                return NAN
-            weight, a, b = decay * weight + 1, decay * a + (x * SCALE - x0), decay * b + (y * SCALE - y0)
-        a, b = a / weight, b / weight
-        x, y = a - (s[3] - x0), b - (s[7] - y0)
-        cdef double xx = s[5] - x * (2 * s[4] - x * s[0]), yy = s[9] - y * (2 * s[8] - y * s[0])
-        cdef double xy = s[2] - x * s[10] - y * (s[6] - x * s[1])
-        for t in range(start, n):
-            x, y = first(&pair, t) * SCALE - x0 - a, second(&pair, t) * SCALE - y0 - b
-            xx, yy = decay * xx + x * x, decay * yy + y * y
-            xy = decay * xy + (x * (second(&pair, t - lag) * SCALE - y0 - b) if t >= paired else 0)
-        if not (xx > LEAST_ENERGY and yy > LEAST_ENERGY):
-            return NAN
-        if decay < 1 and min(a * a / xx, b * b / yy) * weight < STUCK:
-            return NAN
-        return min(max(pow(decay, 0.5 * lag) * xy / sqrt(xx) / sqrt(yy), -1.0), 1.0)
 
     def _change(self, change):
         """Replace the current store by `change(store)`."""
         self.acquire()
         try:
-            self.store, self.count = change(self._current()), 0
+            self.replace(change(self._current()))
         finally:
             self.release()
 

@@ -1,4 +1,4 @@
-"""One entry of the CCF, read quickly, is that of a full read."""
+"""The CCF, read quickly after each row, is that of a full read."""
 
 import pickle
 
@@ -18,23 +18,42 @@ def stream(kind):
         x[[0, 1023, 1030], [0, 2, 0]] = 1e100, -1e12, 1e30
     elif kind == "gaps":
         x[[700, 1024], [0, 2]] = np.nan, np.inf
+    elif kind == "many gaps":
+        x[np.random.default_rng(1).random(x.shape) < 0.3] = np.nan
+        x[:20, 1], x[990:1100, 2], x[1050, :2] = np.nan, np.nan, 1e9
     elif kind == "stuck":
         x[:40, 0], x[900:, 2] = 0.1, 0.3
     return x
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
-@pytest.mark.parametrize("kind", ["walk", "offset", "spikes", "gaps", "stuck"])
-def test_it_is_that_of_the_snapshot(kind, mode):
-    cross = CrossCorrelogram(["a", "b", "c"], 4, **mode)
+@pytest.mark.parametrize("kind", ["walk", "offset", "spikes", "gaps", "many gaps", "stuck"])
+def test_it_is_that_of_a_full_read(kind, mode):
+    cross, unread = (CrossCorrelogram(["a", "b", "c"], 4, **mode) for _ in range(2))
     for at, row in enumerate(stream(kind)):
         cross.update(row)
-        if at < 7 or at % 211 == 0 or 1022 < at < 1032:
-            ccf = cross.get().ccf()
-            for entry in [(4, 2, 0), (0, 0, 2), (1, 2, 2), (3, 0, 2), (4, 2, 0)]:
-                assert cross.correlation(*entry) == pytest.approx(
-                    ccf[entry], abs=1e-11, nan_ok=True
-                )
+        unread.update(row)
+        snapshot, entry = cross.get(), cross.correlation(4, 2, 0)
+        ccf = snapshot.ccf()
+        if at < 7 or at % 211 == 0 or 1022 < at < 1032 or at in (1054, 1061, 1081, 2531):
+            expected = unread._moments().ccf
+            np.testing.assert_allclose(ccf, expected, rtol=0, atol=1e-11)
+            assert [entry, cross.correlation(3, 0, 2)] == pytest.approx(
+                [expected[4, 2, 0], expected[3, 0, 2]], abs=1e-11, nan_ok=True
+            )
+            np.testing.assert_array_equal(pickle.loads(pickle.dumps(snapshot)).ccf(), ccf)
+    assert cross.to_bytes() == unread.to_bytes()
+
+
+@pytest.mark.parametrize("missing", ["pairwise", "conservative", "drop"])
+@pytest.mark.parametrize("mode", MODES[:2], ids=str)
+def test_it_follows_the_policy_for_gaps(missing, mode):
+    cross = CrossCorrelogram(["a", "b", "c"], 4, missing=missing, **mode)
+    for rows in stream("many gaps")[:300].reshape(-1, 3, 3):
+        cross.update_many(rows)
+        ccf, own = cross.get().ccf(), cross.correlation(1, 2, 2)
+    np.testing.assert_allclose(ccf, cross._moments().ccf, rtol=0, atol=1e-11)
+    assert own == pytest.approx(ccf[1, 2, 2], abs=1e-11)
 
 
 @pytest.mark.parametrize("mode", MODES[:2], ids=str)
