@@ -35,19 +35,8 @@ def forecasting_pacf(snapshot: Estimate) -> NDArray[np.float64]:
     if not snapshot.variance > 0:
         return np.ones(1)
     n, coverage = snapshot.n_effective, Coverage(snapshot)
-    pacf = snapshot.pacf("burg")[: min(int(n) // _SAMPLES_PER_LAG, HIGHEST_ORDER) + 1].tolist()
-    lost = 0.0 if coverage.is_imputed else coverage.pairs_lost()
-    kept, best, order, gain = [1.0], 0.0, 0, 0.0
-    for k, value in enumerate(pacf[1:], 1):
-        if math.isnan(value):
-            break
-        # Unfilled gaps make this lag scatter as if it came from fewer samples.
-        worth = n / gap_inflation(np.array(kept), lost) if lost else n
-        kept.append(math.copysign(min(abs(value), _LARGEST_REFLECTION), value))
-        gain -= worth * math.log1p(-(kept[k] ** 2))
-        if (score := gain - 2 * k * n / max(n - k - 2, 0.5)) > best:
-            best, order = score, k
-    return np.array(kept[: order + 1])
+    pacf = snapshot.pacf("burg")[: min(int(n) // _SAMPLES_PER_LAG, HIGHEST_ORDER) + 1]
+    return ar_forecast.shortened(pacf, n, 0.0 if coverage.is_imputed else coverage.pairs_lost())
 
 
 def harris_index(snapshot: Estimate, delay: int) -> float:
@@ -61,8 +50,6 @@ def harris_index(snapshot: Estimate, delay: int) -> float:
     pacf = forecasting_pacf(snapshot)
     response = lfilter([1], levinson.ar_polynomial(pacf), np.eye(1, delay)[0])
     return min(float(levinson.error_variances(pacf)[-1] * (response @ response)), 1.0)
-
-
 
 
 def forecast_of(
