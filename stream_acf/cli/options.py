@@ -210,6 +210,13 @@ _ANALYSIS = (
         " Default: 400; 1000 for watch --monitor change.",
     ),
     click.option(
+        "--reference",
+        metavar="FILE",
+        type=click.Path(exists=True),
+        help="Learn what is normal from healthy readings of the same sensors, read with the same"
+        " flags. In a watch it implies --monitor health.",
+    ),
+    click.option(
         "--cross",
         is_flag=True,
         help="Say which sensor leads which, by how long, and whether directly.",

@@ -53,7 +53,13 @@ Examples:
     help="Also write a page, with traces and heat maps, as one file that opens offline.",
 )
 @shared
-def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: Settings) -> None:
+def report(
+    files: tuple[str, ...],
+    fit: str | None,
+    html: str | None,
+    reference: str | None,
+    settings: Settings,
+) -> None:
     """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
     A FILE holds CSV, TSV, JSON Lines, bare numbers, Parquet (or is a folder of it), a workbook,
@@ -70,14 +76,14 @@ def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: 
     if html is not None:
         from stream_acf.reporting import saved_page
 
-        saved_page.check_path(html, files)
+        saved_page.check_path(html, [*files, reference] if reference else files)
         traces = saved_page.Traces()
     reports: list[tuple[str, Report]] = []
     errors = []
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
-            found = _read(path, prefix, settings, orders, traces)
+            found = _read(path, prefix, settings, orders, reference, traces)
         except (ValueError, OSError, ImportError) as error:
             if not several:
                 raise
@@ -103,14 +109,25 @@ def report(files: tuple[str, ...], fit: str | None, html: str | None, settings: 
 
 
 def _read(
-    path: str, prefix: str, settings: Settings, orders: Orders | None, traces: Traces | None
+    path: str,
+    prefix: str,
+    settings: Settings,
+    orders: Orders | None,
+    reference: str | None,
+    traces: Traces | None,
 ) -> Report:
     """Read one input under a progress bar, and then write its notes, even if it fails."""
     notes: list[Note] = []
     try:
         with progress_bar(path) as show:
             return report_on(
-                path, settings, orders, traces=traces, tell=notes.append, progress=show
+                path,
+                settings,
+                orders,
+                reference=reference,
+                traces=traces,
+                tell=notes.append,
+                progress=show,
             )
     finally:
         for each in notes:

@@ -58,6 +58,7 @@ class _Tally(NamedTuple):
 
 
 _NO_TALLY = _Tally()
+_LONGEST_OUTAGE = 10_000  # slots of a reference; a longer one is shortened, to bound the memory
 
 
 class Feed(Stateful):
@@ -351,6 +352,36 @@ class Feed(Stateful):
                 self._take_on_grid(self._grid, values[order], times)
             late = self.counts.late - before
         warn_of_late(late)
+
+    def learn_reference(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
+        """Let the health monitor learn from healthy readings, before the first of its own.
+
+        They pass through the feed's logarithms, grid and quantity, and reach nothing else.
+
+        Parameters
+        ----------
+        xs, ts
+            As in `learn_many`. Without times they are taken as consecutive slots.
+
+        Raises
+        ------
+        ValueError
+            If the feed has no health monitor, or has taken readings.
+        """
+        if (health := self._pipeline.health) is None or self.counts.readings:
+            raise ValueError("a reference needs a feed with monitor='health' that has no readings")
+        is_timed = ts is not None or (frames.backend_of(xs) and frames.times_of(xs) is not None)
+        stages: dict[str, Any] = {
+            "step": self._grid if is_timed else None,
+            "quantity": self.quantity,
+        }
+        twin, slots = Feed(1, missing="pairwise", log=self.log, **stages), [np.empty(0)]
+        twin.on_slots(
+            lambda gap, run: slots.extend([np.full(min(gap, _LONGEST_OUTAGE), np.nan), run.copy()])
+        )
+        twin.learn_many(xs, ts)
+        twin.flush()
+        health.learn_reference(np.concatenate(slots))
 
     def on_slots(self, listener: Listener | None, *, raw: bool = False) -> None:
         """Pass the slots that reach the correlogram to a function too, from now on.

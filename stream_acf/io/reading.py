@@ -166,11 +166,13 @@ def _moments(seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:
 
 
 @contextmanager
-def open_table(
-    source: str | os.PathLike[str] | Table, options: ReadOptions
-) -> Iterator[FileReader | Table]:
-    """Give the batches of a table, or those of a file as it is read, without keeping them."""
-    if not isinstance(source, Table):
+def open_table(source: Any, options: ReadOptions) -> Iterator[FileReader | Table]:
+    """Give the batches of a table, or those of a file or a frame as it is read."""
+    if not isinstance(source, str | os.PathLike | Table):
+        from stream_acf.io.formats import frame
+
+        yield FileReader(*frame.contents(source, options))
+    elif not isinstance(source, Table):
         with ExitStack() as stack:
             yield FileReader(WholeFile(source, stack), options)
     elif options in (ReadOptions(), source.options):

@@ -27,6 +27,7 @@ from stream_acf.io.misreading import FIRST_READINGS, signs
 from stream_acf.io.sniff.names import find_column
 from stream_acf.io.steps import axis_of
 from stream_acf.notes import Note
+from stream_acf.reference import Reference, untaught_note
 from stream_acf.settings import Settings
 from stream_acf.stages.recent import Spool
 from stream_acf.storage import StateError
@@ -130,6 +131,7 @@ def read_sensors(
     path: str | None,
     settings: Settings,
     outcome: Outcome,
+    reference: Reference | None,
     *,
     orders: Orders | None,
     record: Callable[[Feed], Recorder] | None,
@@ -148,6 +150,8 @@ def read_sensors(
             name = readings.name
             _check_lags(parameters["nlags"], len(sensors) + 1)
             feed = group.feed(name, settings.suited(template, readings))
+            if reference:
+                reference.teach(name, feed)
             sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
             if orders or settings.nlags is None:
                 sensors[name].recording = recording = Recording(feed.parameters, spool)
@@ -179,6 +183,10 @@ def read_sensors(
     outcome.note(*table.notes, *_of_sensors(outcome.diagnoses))
     if not sensors:
         raise InputError("the input has no readings")
+    if reference and len(reference.untaught) == len(sensors):
+        raise InputError("--reference has none of the input's sensors, by name and step")
+    if reference and reference.untaught:
+        outcome.note(untaught_note(reference.untaught))
     found = signs(outcome.sensors, table.account(), settings)
     if fatal := next((sign for sign in found if sign.fatal), None):
         raise InputError(f"the input was misread, so there are no results: {fatal.words}")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,10 +16,9 @@ from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
 from stream_acf.diagnosis.incidents import incidents
 from stream_acf.feed.analysis import expect_even_index
-from stream_acf.io.formats import frame
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.reading import Table, open_table
-from stream_acf.io.table.reader import FileReader
+from stream_acf.reference import Reference
 from stream_acf.reporting import pictures
 from stream_acf.reporting.reading import Outcome, open_checkpoint, read_sensors
 from stream_acf.settings import Settings
@@ -35,7 +33,12 @@ __all__ = ["Report", "diagnose"]
 
 
 def diagnose(
-    source: Any, nlags: int | DurationLike | None = None, *, cross: bool = False, **options: Any
+    source: Any,
+    nlags: int | DurationLike | None = None,
+    *,
+    cross: bool = False,
+    reference: Any = None,
+    **options: Any,
 ) -> Report:
     """Say of each sensor whether it is healthy, white noise or cyclic, and which model suits it.
 
@@ -52,6 +55,9 @@ def diagnose(
         enough to show a sensor's main cycle twice, up to 2,500.
     cross
         Whether to say which sensor leads which.
+    reference
+        Healthy readings of the same sensors, in any form that `source` takes but a checkpoint.
+        Health is then judged against those, from the first reading on.
     **options
         The command's other flags: those that `read` takes, and `window`, `half_life`, `lateness`,
         `fill`, `missing`, `method`, `log`, `diff`, `clean`, `baseline`, `fit`, `plot` and `html`.
@@ -87,7 +93,7 @@ def diagnose(
         pictures.check(settings.plot)
     if html is not None:
         check_path(os.fspath(html), [path] if (path := _path_of(source)) else [])
-    report = report_on(source, settings, orders, traces=Traces())
+    report = report_on(source, settings, orders, reference=reference, traces=Traces())
     if settings.plot is not None:
         report.plot(settings.plot)
     if html is not None:
@@ -100,6 +106,7 @@ def report_on(
     settings: Settings,
     orders: Orders | None = None,
     *,
+    reference: Any = None,
     traces: Traces | None = None,
     tell: Callable[[Note], None] | None = None,
     progress: Callable[[int, int | None], None] | None = None,
@@ -112,24 +119,20 @@ def report_on(
     refuse_login(path, is_source=True)
     is_file = path not in (None, "-") and not isinstance(source, Table)
     if path is not None and is_file and format_of_file(Path(path)) is CHECKPOINT:
-        if orders:
-            raise ValueError("--fit needs readings, and a checkpoint holds only sums")
+        if orders or reference is not None:
+            flag = "--fit" if orders else "--reference"
+            raise ValueError(f"{flag} needs readings, and a checkpoint holds only sums")
         open_checkpoint(path, settings, outcome)
         return Report(path, outcome)
-    opened: Any
     goes_by_rows = settings.read.time == "none"
-    if path is None:
-        contents, read = frame.contents(source, settings.read)
-        opened = nullcontext(FileReader(contents, read))
-    else:
-        opened = open_table(source, settings.read)
-    with opened as table:
+    healthy = None if reference is None else Reference(reference, settings.read)
+    with open_table(source, settings.read) as table:
         if path is None and table.step is None and not goes_by_rows:
             expect_even_index(source)
         settings = replace(settings, read=table.options)
         record = traces.record if traces else None
         read_sensors(
-            table, path, settings, outcome, orders=orders, record=record, progress=progress
+            table, path, settings, outcome, healthy, orders=orders, record=record, progress=progress
         )
     return Report(path, outcome, traces)
 

@@ -21,6 +21,7 @@ from stream_acf.io.base import InputError
 from stream_acf.io.meanings import StreamMeanings
 from stream_acf.io.steps import StreamSteps, axis_of
 from stream_acf.notes import Condition, Note
+from stream_acf.reference import Reference, untaught_note
 from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
 from stream_acf.watching.conditions import Conditions, Overloads
@@ -121,6 +122,9 @@ class Watch:
         self.page_url: str | None = None
         self.sensors: WatchedSensors | None = None  # None until the first readings settle the step
         self._given = {name: value for name, value in options.items() if value is not None}
+        if "reference" in self._given:
+            self._given.setdefault("monitor", "health")
+        self._reference: Reference | None = None
         self._location, self._on_note = os.fspath(source), on_note
         self._resources = ExitStack()
         self._source: LiveSource
@@ -245,6 +249,8 @@ class Watch:
                 raise file.refusal(str(conflict)) from None
         self.options = options
         options.check_baseline()
+        if options.reference is not None:
+            self._reference = Reference(options.reference, options.settings.read)
         if options.metrics_port is not None:
             from stream_acf.watching.prometheus import Metrics
 
@@ -312,7 +318,9 @@ class Watch:
 
     def _adopt(self, group: FeedGroup, start: Checkpoint) -> WatchedSensors:
         try:
-            self.sensors = WatchedSensors(group, self.options, start, self._overloads)
+            self.sensors = WatchedSensors(
+                group, self.options, start, self._overloads, self._reference
+            )
         except StateError as error:
             raise self._file.refusal(str(error)) if self._file else error from None
         self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
@@ -510,6 +518,9 @@ class Watch:
             self._say(kind, "warning", f"sensor {name!r:.80} {fault} (said once, for all sensors)")
 
     def _pass_notes(self) -> None:
+        if self._reference and self._reference.untaught:
+            self._note(untaught_note(self._reference.untaught))
+            self._reference.untaught.clear()
         for note in self._source.pop_notes():
             self._note(note)
 

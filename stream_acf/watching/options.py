@@ -37,6 +37,7 @@ class WatchOptions:
     follow: bool = False
     every: int | None = None
     monitor: str | None = None
+    reference: Any = None
     silent_after: float | None = None
     max_keys: int = 100_000
     checkpoint: str | Path | None = None
@@ -57,6 +58,8 @@ class WatchOptions:
         for name, needed in _NEEDS.items():
             if name in own and needed not in own:
                 raise ValueError(f"{_flag(name, True)} needs {_flag(needed, True)}")
+        if "reference" in own and own.get("monitor") != "health":
+            raise ValueError("--reference needs --monitor health")
         own = {name: _checked(name, value) for name, value in own.items()}
         return cls(source, settings, **own)
 

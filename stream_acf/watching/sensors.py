@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.leadlag.results import LeadLag
+    from stream_acf.reference import Reference
     from stream_acf.results import Cycle
     from stream_acf.watching.checkpoint import Checkpoint
     from stream_acf.watching.conditions import Overloads
@@ -208,8 +209,14 @@ class WatchedSensors:
     """Feeds readings to a group, and yields the events that they cause."""
 
     def __init__(
-        self, group: FeedGroup, options: WatchOptions, start: Checkpoint, overloads: Overloads
+        self,
+        group: FeedGroup,
+        options: WatchOptions,
+        start: Checkpoint,
+        overloads: Overloads,
+        reference: Reference | None,
     ) -> None:
+        self._reference = reference
         self._template = template = group.template
         self.group, self._options, self._overloads = group, options, overloads
         self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
@@ -241,11 +248,17 @@ class WatchedSensors:
         sensor = self._sensors.get(name)
         if sensor is None and len(self) < self.group.max_keys:
             template = self._options.settings.suited(self._template, first) if first else None
-            feed = self.group.feed(name, template)
-            self._steps.add(feed.step)
+            feed = self._new_feed(name, template)
             tally = Tally(pause=_longest_pause(first) if first and first.uneven else 0.0)
             sensor = self._sensors[name] = WatchedSensor(name, feed, tally, self._options)
         return sensor
+
+    def _new_feed(self, name: str, template: Feed | None) -> Feed:
+        feed = self.group.feed(name, template)
+        self._steps.add(feed.step)
+        if self._reference:
+            self._reference.teach(name, feed)
+        return feed
 
     def begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
         """Give a sensor an empty feed for these readings. One at another step is told first."""
@@ -255,8 +268,7 @@ class WatchedSensors:
                 yield from sensor.pop_events()
                 yield self.snapshot(sensor, sensor.diagnose(exact=True))
             template = self._options.settings.suited(self._template, readings) or self._template
-            sensor.begin_again(self.group.feed(name, template))
-            self._steps.add(sensor.feed.step)
+            sensor.begin_again(self._new_feed(name, template))
             if self.leads:
                 self.leads.forget(name)
 
