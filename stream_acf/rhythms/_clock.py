@@ -46,3 +46,12 @@ class Clock:
         starts, offsets = np.array(self.changes).T
         offset = offsets[np.maximum(starts.searchsorted(slots, "right") - 1, 0)]
         return np.asarray(slots + offset * self.periods["day"] / DAY)
+
+    def evened(
+        self, slots: NDArray[np.float64], values: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Return the values at some slots, evenly spaced on this clock. They may be so already."""
+        local = self.local(slots)
+        if local[0] - slots[0] == local[-1] - slots[-1]:
+            return values
+        return np.interp(local[-1] + (slots - slots[-1]), np.maximum.accumulate(local), values)

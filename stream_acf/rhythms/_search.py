@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from stream_acf._core.rhythm.past import BLOCK_SIZES
+from stream_acf._core.rhythm.blocks import filled, hold_of, observed_span, variance_within
+from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, steady_cycles
 from stream_acf.results import Cycle
-from stream_acf.rhythms._folding import DAYS_IN_WEEK, FEWEST_CYCLES, Fold, folds, measure
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -20,21 +19,15 @@ if TYPE_CHECKING:
     from stream_acf.rhythms._clock import Clock
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
-FEWEST_BLOCKS = 20
-_LEAST_OBSERVED = 0.3  # Of the blocks. A solar panel may be silent for most of a winter's day.
 _SHORTEST = 6  # In blocks. A finer level sees a shorter cycle better.
-_LEAST_SHARE = 0.002  # Of the variance. The steps of a rounded ramp repeat too, with less.
-_HEAVY_TAILS = 6.0  # The kurtosis beyond which bursts may hide a cycle that the ranks show.
 _TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
 _LOW_HARMONICS = 4  # Up to this harmonic, a cycle belongs to the slower one whatever its size.
 _MOST_NESTED = 48  # Beyond this, a profile may have too few bins for the shorter cycle.
 _LEAK_MARGIN = 2.0
 _SEEN_BY_FINER = 32  # In blocks. The level before holds four cycles of a period this short.
-_LONGEST_HOLD = 12  # Slots for which a slow instrument may hold each value.
 
 
-@dataclass(frozen=True)
-class Level:
+class Level(NamedTuple):
     """The means of blocks of `size` slots from the slot `start` on, with NaN for an empty one."""
 
     values: NDArray[np.float64]
@@ -48,35 +41,15 @@ class Level:
 
     def trimmed(self, first_slot: int) -> Level:
         """Return the blocks from a slot on, without empty ones at either end."""
-        skipped = max(-((self.start - first_slot) // self.size), 0)
-        seen = skipped + np.flatnonzero(~np.isnan(self.values[skipped:]))
-        first, end = (int(seen[0]), int(seen[-1]) + 1) if len(seen) else (0, 0)
+        first, end = observed_span(self.values, -((self.start - first_slot) // self.size))
         return Level(self.values[first:end], self.size, self.start + first * self.size)
 
     def at_own_rate(self) -> Level:
         """Drop the copies, if each value is held for a few blocks. They are no evidence."""
-        seen = np.flatnonzero(~np.isnan(self.values))
-        values = self.values[seen]
-        changes = seen[1:][values[1:] != values[:-1]]
-        hold = int(np.gcd.reduce(np.diff(changes))) if len(changes) >= FEWEST_BLOCKS else 1
-        if not 1 < hold <= _LONGEST_HOLD or 2 * len(changes) * hold < len(self.values):
+        hold, first = hold_of(self.values)
+        if hold == 1:
             return self
-        first = int(changes[0]) % hold
         return Level(self.values[first::hold], self.size * hold, self.start + first * self.size)
-
-    def filled(self) -> NDArray[np.float64] | None:
-        """Return the values with lines across the gaps; None if they show nothing."""
-        values, seen = self.values, np.flatnonzero(~np.isnan(self.values))
-        if len(seen) < max(FEWEST_BLOCKS, _LEAST_OBSERVED * len(values)):
-            return None
-        # A cycle repeats its extremes, so this spares it, and takes out a wild reading or two.
-        ordered = np.sort(values[seen])
-        low, high = ordered[FEWEST_CYCLES - 1], ordered[-FEWEST_CYCLES]
-        if not high - low > 1e-13 * abs(high):  # Block means of a constant differ by rounding.
-            return None
-        if len(seen) < len(values):
-            values = np.interp(np.arange(len(values)), seen, values[seen])
-        return np.asarray(values.clip(low, high))
 
 
 @dataclass(frozen=True)
@@ -94,14 +67,6 @@ class Repeat:
 
 
 _Cycle = TypeVar("_Cycle", Repeat, Cycle)
-
-
-def levels_of(blocks: Sequence[NDArray[np.float64]], slots: int) -> list[Level]:
-    """Return the levels of a past of so many slots, from each one's blocks."""
-    return [
-        Level(values, size, (slots // size - len(values)) * size)
-        for values, size in zip(blocks, BLOCK_SIZES, strict=False)
-    ]
 
 
 def multiple(longer: float, shorter: float) -> int:
@@ -140,79 +105,30 @@ def search(levels: Sequence[Level], clock: Clock, first_slot: int = 0) -> list[R
     found: list[Repeat] = []
     within = 0.0  # The variance inside a level's blocks.
     for level, is_whole in in_view(levels, first_slot):
-        shortest = _SHORTEST * level.size if level.size > 1 else 0
-        repeats = _in_level(level.at_own_rate(), clock, within, is_whole)
-        found += [replace(it, size=level.size) for it in repeats if it.period >= shortest]
-        within += 0 if is_whole else _variance_within(level.values)
-    return sorted(_families(found), key=lambda repeat: -repeat.share)
+        found += _in_level(level, clock, within, is_whole)
+        within += 0 if is_whole else variance_within(level.values)
+    return sorted(_families(found), key=lambda repeat: -repeat.share) if found[1:] else found
 
 
-def _variance_within(values: NDArray[np.float64]) -> float:
-    ratio = BLOCK_SIZES[1]
-    rows = values[: len(values) // ratio * ratio].reshape(-1, ratio)
-    variances = rows.var(axis=1)
-    known = variances[~np.isnan(variances)]
-    return float(np.sum(known / len(known))) if len(known) else 0.0
-
-
-def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> Iterator[Repeat]:
-    if (values := level.filled()) is None:
-        return
-    centres, low, high = level.centres, float(values.min()), float(values.max())
-    values = (values - low) / (high - low)
-    named = {period / level.size: name for name, period in clock.periods.items()}
-    local = clock.local(centres)
-    if local[0] - centres[0] != local[-1] - centres[-1]:
-        # The clock has changed. A day follows it, and other cycles do not.
-        even = local[-1] + (centres - centres[-1])
-        moved = np.interp(even, np.maximum.accumulate(local), values)
-        on_clock = _folds(moved, list(named))
-        found = on_clock if any(it.period in named for it, _ in on_clock) else _folds(values, [])
-    else:
-        found = _folds(values, list(named))
-    within = within / (high - low) / (high - low)
-    for fold, strength in found:
-        name = named.get(fold.period)
-        yield Repeat(
-            clock.periods[name] if name else fold.period * level.size,
-            fold.error * level.size,
-            name,
-            min(fold.variance / (float(values.var()) + within), 1.0),
-            strength,
-            len(values) / fold.period,
-            level.size,
-            is_whole,
-        )
-
-
-def _folds(values: NDArray[np.float64], named: list[float]) -> list[tuple[Fold, float]]:
-    """Return the cycles of the values or else of their ranks, each with its strength."""
-    deviations = (values - values.mean()) ** 2
-    variance = float(deviations.mean())
-    if found := folds(values, named, _LEAST_SHARE * variance):
-        return [(fold, _strength(fold, found)) for fold in found]
-    if not deviations @ deviations > _HEAVY_TAILS * variance**2 * len(values):
+def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> list[Repeat]:
+    own = level.at_own_rate()
+    if (values := filled(own.values)) is None:
         return []
-    ordered = np.sort(values)
-    ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / len(values)
-    found = folds(ranks, named, _LEAST_SHARE * float(ranks.var()))
-    measured = []
-    for fold in found:
-        # Bursts make the plain measure noisy. The middle half of the ranks has a width of 1.
-        plain = measure(values, fold.period, fold.error)
-        least = (
-            fold.variance * float(ordered[len(values) * 3 // 4] - ordered[len(values) // 4]) ** 2
-        )
-        measured.append(
-            (replace(plain, variance=max(plain.variance, least)), _strength(fold, found))
-        )
-        values = values - plain.values(len(values))
-    return measured
-
-
-def _strength(fold: Fold, found: list[Fold]) -> float:
-    noise = min(other.noise for other in found[found.index(fold) :])
-    return fold.variance / noise if noise else math.inf
+    named = {period / own.size: name for name, period in clock.periods.items()}
+    moved = clock.evened(own.centres, values) if len(clock.changes) > 1 else values
+    found = steady_cycles(moved, list(named), within)
+    # If the clock has changed, a day follows it, and other cycles do not.
+    if moved is not values and not any(period in named for period, *_ in found):
+        found = steady_cycles(values, [], within)
+    repeats = []
+    for blocks, error, share, strength in found:
+        name, seen = named.get(blocks), len(values) / blocks
+        period = clock.periods[name] if name else blocks * own.size
+        if level.size == 1 or period >= _SHORTEST * level.size:
+            repeats.append(
+                Repeat(period, error * own.size, name, share, strength, seen, level.size, is_whole)
+            )
+    return repeats
 
 
 def _families(found: list[Repeat]) -> list[Repeat]:

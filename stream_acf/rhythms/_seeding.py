@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.rhythm.bins import robust_means, spreads_about
+from stream_acf._core.rhythm.folding import FEWEST_CYCLES
 from stream_acf._core.rhythm.phases import FAR_SPREADS
-from stream_acf.rhythms._folding import FEWEST_CYCLES
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 # A week of 5 minutes has a bin for each slot. A short, fractional period needs bins between slots.
 _FEWEST_BINS, _MOST_BINS = 16, 2016
 _LEAST_WEIGHT, _MOST_CYCLES = 0.1, 64
-_POOLED = 24  # The departures, from neighbouring phases if need be, that give one spread.
 _NEIGHBOURS = 9  # The harmonics whose mean power is compared with their noise.
 _SD_PER_SIZE = math.sqrt(math.pi / 2)
 
@@ -36,7 +36,7 @@ class Shape:
     origin: float
     means: Floats
     spreads: Floats
-    visits: NDArray[np.intp]
+    visits: Floats
     kept: float  # The share of the means' noise that smoothing has left.
 
     def at(self, slots: Floats, values: Floats | None = None) -> Floats:
@@ -66,12 +66,12 @@ class Seeder:
         if shape and finer is not level:
             # Only coarse blocks hold three weeks, but finer ones hold three days.
             smooth = np.interp(finer.centres, level.centres, level.values)
-            if detail := self._fold(replace(finer, values=finer.values - smooth), shortest):
+            if detail := self._fold(finer._replace(values=finer.values - smooth), shortest):
                 slots = self.origin + np.arange(len(shape.means)) * (period / len(shape.means))
                 spreads = np.hypot(shape.spreads, detail.at(slots, detail.spreads))
                 shape = replace(shape, means=shape.means + detail.at(slots), spreads=spreads)
-        if shape is None:
-            return None
+        if shape is None or finer is self.levels[0]:
+            return shape
         return replace(shape, spreads=np.hypot(shape.spreads, _lost(self.levels[0], finer)))
 
     def _level_for(self, period: float) -> Level:
@@ -92,27 +92,15 @@ class Seeder:
         rows = np.interp(wanted, known, level.values, left=np.nan)
         rows[wanted > known[-1] + level.size] = np.nan
         rows = rows.reshape(cycles, bins)
-        seen = ~np.isnan(rows)
-        if not seen.any():
+        means, visits = robust_means(rows, self.gain, 2 * FAR_SPREADS)
+        filled, kept = visits.nonzero()[0], 1.0
+        if not len(filled):
             return None
-        sizes = np.abs(rows - _median(rows))
-        usual = _pooled(
-            np.nan_to_num(_median(sizes, upper=True)), np.sign(seen.sum(axis=0)), cycles
-        )
-        near = seen & ~(sizes > 2 * FAR_SPREADS * usual)
-        weights = near * (1 - self.gain) ** np.arange(cycles)[::-1, np.newaxis]
-        rows, visits = np.where(near, rows, 0), near.sum(axis=0)
-        filled = np.flatnonzero(visits)
-        means = (weights * rows).sum(axis=0)[filled] / weights.sum(axis=0)[filled]
         if len(filled) < bins:
-            means = np.interp(np.arange(bins), filled, means, period=bins)
-        kept = 1.0
+            means = np.interp(np.arange(bins), filled, means[filled], period=bins)
         if self.is_final and cycles > 1:
-            means, kept = _smoothed(means, near * (rows - means), visits)
-        # A departure from a mean that it helped to make is smaller than the next one will be.
-        optimism = np.sqrt((visits + kept) / np.maximum(visits - kept, 1))
-        sizes = (near * np.abs(rows - means)).sum(axis=0) * optimism
-        spreads = _SD_PER_SIZE * _pooled(sizes, visits * (visits > 1), cycles)
+            means, kept = _smoothed(means, np.where(np.isnan(rows), 0, rows - means), visits)
+        spreads = spreads_about(rows, means, kept)
         return Shape(period, self.origin, means, spreads, visits, kept)
 
 
@@ -132,10 +120,10 @@ def _detrended(level: Level, period: float) -> Level:
     ends = np.array([edges[0] + span / 2, edges[-1] - span / 2])
     inner = blocks.clip(*ends)
     slope = float(np.diff(mean(ends))[0] / (ends[1] - ends[0]))
-    return replace(level, values=values - filled.mean() - mean(inner) - slope * (blocks - inner))
+    return level._replace(values=values - filled.mean() - mean(inner) - slope * (blocks - inner))
 
 
-def _smoothed(means: Floats, departures: Floats, visits: NDArray[np.intp]) -> tuple[Floats, float]:
+def _smoothed(means: Floats, departures: Floats, visits: Floats) -> tuple[Floats, float]:
     """Shrink each harmonic by its share of noise (Wiener's filter), and return the noise kept."""
     harmonics, count = np.fft.rfft(means), max(float(visits.mean()), 2)
     scale = float(np.abs(departures).max())
@@ -152,28 +140,8 @@ def _smoothed(means: Floats, departures: Floats, visits: NDArray[np.intp]) -> tu
     return np.fft.irfft(gains * harmonics, len(means)), float(gains @ noise / (noise.sum() or 1))
 
 
-def _median(rows: NDArray[np.float64], *, upper: bool = False) -> NDArray[np.float64]:
-    """Return a middle value of each column, leaving out NaN."""
-    counts = np.count_nonzero(~np.isnan(rows), axis=0)
-    middle = counts // 2 if upper else np.maximum(counts - 1, 0) // 2
-    return np.asarray(np.sort(rows, axis=0)[middle, np.arange(rows.shape[1])])
-
-
-def _pooled(totals: NDArray[np.float64], counts: NDArray[Any], cycles: int) -> NDArray[np.float64]:
-    """Return totals over counts, each summed with those of neighbouring phases."""
-    reach = min(_POOLED // cycles, len(totals) // 4) // 2
-    around = np.arange(-reach, len(totals) + reach) % len(totals)
-    total, count = (
-        np.convolve(it[around], np.ones(2 * reach + 1), "valid") for it in (totals, counts)
-    )
-    means = np.where(count > 0, total / np.maximum(count, 1), total.sum() / max(count.sum(), 1))
-    return np.asarray(means)
-
-
 def _lost(finest: Level, level: Level) -> float:
     """Return the spread of the latest slots about a level's blocks, which those do not show."""
-    if level is finest:
-        return 0.0
     sizes = np.abs(finest.values - np.interp(finest.centres, level.centres, level.values))
     sizes = sizes[~np.isnan(sizes)]
     if not len(sizes):

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, FEWEST_CYCLES
 from stream_acf._core.rhythm.past import BLOCK_SIZES
 from stream_acf._core.rhythm.phases import GAIN, Phases
 from stream_acf._util import checks
 from stream_acf._util.durations import DAY, duration
 from stream_acf.results import Profile
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
-from stream_acf.rhythms._search import Level, Repeat, levels_of, multiple, nested, search
+from stream_acf.rhythms._search import Level, Repeat, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
 from stream_acf.rhythms.survey import Survey
 
@@ -24,9 +25,10 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import DurationLike
 
 _FIRST_SEARCH = 24
-# The wait for the next search is a quarter of the stream so far, up to a limit at which searching
-# costs about as much as learning.
-_WAIT, _LONGEST_WAIT = 0.25, 2**17
+# A search may come whenever the stream has grown by a quarter, up to a limit at which searching
+# costs far less than learning. A settled period skips two such times in three.
+_WAIT, _SETTLED_WAIT, _LONGEST_WAIT = 0.25, 0.6, 2**17
+_SETTLED_DRIFT = 0.03  # In cycles. A period is settled if its error adds up to less in that wait.
 # A profile of about five cycles adds a ninth to the variance of what it leaves.
 _LEAST_STRENGTH = 0.12
 _PATIENCE = 8  # The cycles of samples for which a profile outlives the last search that showed it.
@@ -146,8 +148,14 @@ class Rhythm(Phases):
         return type(self).from_state, (self.state(),)
 
     def _levels(self) -> list[Level]:
-        sizes = [size for size in BLOCK_SIZES if size <= max(self.slots, 1)]
-        return levels_of([self.past.blocks(level) for level in range(len(sizes))], self.slots)
+        """Return the levels of the past, up to the first that holds all of it."""
+        levels = []
+        for level, size in enumerate(BLOCK_SIZES):
+            values = self.past.blocks(level)
+            levels.append(Level(values, size, (self.slots // size - len(values)) * size))
+            if not levels[-1].start:
+                break
+        return levels
 
     def _local(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
         return self._clock.local(slots) if self._on_clock else slots
@@ -163,10 +171,6 @@ class Rhythm(Phases):
         self._tune(self.period, self.origin, self._present_shift())
 
     def _search(self) -> None:
-        while self.search_due <= self.slots:
-            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
-            if self.search_due > _LONGEST_WAIT / _WAIT:
-                self.search_due = (self.slots // _LONGEST_WAIT + 1) * _LONGEST_WAIT
         levels = self._levels()
         found = [it for it in search(levels, self._clock) if it.strength >= _LEAST_STRENGTH]
         chain = nested(found)
@@ -183,6 +187,21 @@ class Rhythm(Phases):
         elif has_lapsed and self.period:
             self.periods, self._on_clock = (), False
             self._seed(_NO_BINS, 0, 0, 0)
+        last = self.slots + (self._rest(chain) if chain else 0)
+        while self.search_due <= last:
+            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
+            if self.search_due > _LONGEST_WAIT / _WAIT:
+                self.search_due = (last // _LONGEST_WAIT + 1) * _LONGEST_WAIT
+
+    def _rest(self, chain: list[Repeat]) -> int:
+        """Return the slots that need no search, after one that has found these cycles."""
+        wait, longest = min(_SETTLED_WAIT * self.slots, _LONGEST_WAIT / 2), chain[-1]
+        is_exact = longest.calendar or longest.period % 1 == 0
+        drift = 0 if is_exact else wait * longest.error / longest.period**2
+        if longest.period != self.period or drift > _SETTLED_DRIFT:
+            return 0
+        until_week = FEWEST_CYCLES * DAYS_IN_WEEK * chain[0].period - 1 - self.slots
+        return int(min(wait, until_week) if until_week >= 0 else wait)
 
     def _gives_way(self, chain: list[Repeat], same: Repeat | None) -> bool:
         """Whether other cycles should replace the profile's, which the search found as `same`."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.rhythm.blocks import filled
 from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
 from stream_acf.rhythms._search import Level, Repeat, in_view, multiple, nested, search
@@ -103,7 +104,7 @@ class Survey:
         """Seek one in the level that holds the whole view, since noise has its even stretches."""
         *_, (level, _) = in_view(self.levels, self.first_slot)
         level = level.at_own_rate()
-        values = level.filled()
+        values = filled(level.values)
         cycle = None if values is None else irregular_cycle(values, level.size)
         if cycle is None or any(
             abs(math.log(it.period / cycle.period)) < 3 * _NEAR or it.period < 4 * level.size
