@@ -2,20 +2,23 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from harness import Job, Row, compare, hardware, print_table
 from river import anomaly, drift, preprocessing
 from scipy.signal import lfilter
 
 from stream_acf import ChangeMonitor, SensorMonitor
 
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.monitors import real_sensors as real
+
 Rng = np.random.Generator
-SENSORS = Path(__file__).resolve().parents[2] / "shared/data/sensors"
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
 BASELINE, ONSET, DEADLINE = 400, 1500, 100
 STREAM = 50_000
 
@@ -59,7 +62,7 @@ def thinned(xs: np.ndarray, rng: Rng) -> np.ndarray:
 
 
 def by_health(xs: np.ndarray) -> list[int]:
-    return [event.index for event in SensorMonitor().update_many(xs) if not event.ended]
+    return [event.index for event in real.starts(SensorMonitor().update_many(xs), "fault")]
 
 
 def by_change(xs: np.ndarray) -> list[int]:
@@ -129,39 +132,29 @@ def invented(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
         yield [name, *(f"{1e6 * rate:,.1f}" for rate in rates)]
 
 
-def channels(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    # The labels go by rows, so the times are dropped.
-    table = pd.read_csv(path, sep=";", index_col=0).reset_index(drop=True)
-    return table.iloc[:, :8], np.asarray(table.get("anomaly", 0)) > 0
-
-
-def flagged(table: pd.DataFrame) -> tuple[np.ndarray, int]:
-    """Return the rows with an episode open, correlation aside, and the number of episodes."""
-    changes = np.zeros(len(table))
-    episodes = 0
-    for _, column in table.items():
-        for event in SensorMonitor().update_many(column):
-            if event.kind != "correlation":
-                changes[event.index] += -1 if event.ended else 1
-                episodes += not event.ended
-    return changes.cumsum() > 0, episodes
-
-
-def pump() -> Iterator[list[str]]:
-    yield [
-        "episodes on the healthy run",
-        str(flagged(channels(SENSORS / "skab_anomaly_free.csv")[0])[1]),
-    ]
-    table, truth = channels(SENSORS / "skab_rotor_imbalance.csv")
-    yield [
-        "rows until the rotor fault is flagged",
-        str(flagged(table)[0][truth.argmax() :].argmax()),
-    ]
-    runs = [channels(path) for path in sorted((SENSORS / "skab_valve1").glob("*.csv"))]
-    flags = np.concatenate([flagged(table)[0][BASELINE:] for table, _ in runs])
-    truth = np.concatenate([labels[BASELINE:] for _, labels in runs])
-    yield ["F1 on the valve runs", f"{2 * (flags & truth).sum() / (flags.sum() + truth.sum()):.3f}"]
-    yield ["their healthy rows flagged", f"{flags[~truth].mean():.1%}"]
+def real_sensors() -> Iterator[list[str]]:
+    series = real.nab_series(DATA)
+    score, windows, false = real.nab_score(series)
+    yield ["NAB: score", f"{score:.1f}", "68"]
+    yield ["NAB: windows found", f"{windows} of {sum(len(it[1]) for it in series.values())}", ""]
+    yield ["NAB: false a 10,000 rows", f"{false:.1f}", "4"]
+    yield ["NAB's machine: windows with a fault", str(real.machine_windows(series)), "2nd, 4th"]
+    runs = [path.name[:8] for path in sorted(DATA.glob("tennessee/fault_*"))]
+    runs = [run for run in runs if not run.endswith(real.FAINT)]
+    for given, floors in [(True, ("all", "15", "0")), (False, ("6", "", ""))]:
+        name = f"Tennessee {'with' if given else 'without'} its reference"
+        delays = [real.delay(real.tennessee(DATA, run, with_reference=given)) for run in runs]
+        false = len(real.tennessee(DATA, "healthy", with_reference=given))
+        yield [f"{name}: found", f"{np.isfinite(delays).sum()} of {len(runs)}", floors[0]]
+        yield [f"{name}: median delay", f"{np.median(delays):g}", floors[1]]
+        yield [f"{name}: faults when healthy", str(false), floors[2]]
+    for name, (faults, notices) in real.healthy(DATA).items():
+        yield [f"healthy {name}: faults; notices a 10,000", f"{faults}; {notices:.1f}", "3; 4"]
+    yield ["stale inverter: freezes", *map(str, real.freezes(DATA))]
+    f1, flagged = real.valves(DATA)
+    yield ["SKAB's valves: F1; healthy rows flagged", f"{f1:.3f}; {flagged:.1%}", "0.78; 10%"]
+    _, flags, truth = real.skab(DATA / "sensors/skab_rotor_imbalance.csv")
+    yield ["SKAB's rotor: rows until flagged", str(flags[truth.argmax() :].argmax()), ""]
 
 
 def speed() -> Iterator[Row]:
@@ -182,7 +175,7 @@ def speed() -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = ["found", "invented", "pump", "speed"]
+    parts = ["found", "invented", "real", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--runs", type=int, default=400)
@@ -196,8 +189,8 @@ def main() -> None:
     if "invented" in options.only:
         rows = invented(options.runs, options.seed, peers)
         print_table(["per million samples", "no gaps", "5% gaps", *peers], rows)
-    if "pump" in options.only:
-        print_table(["SKAB", "result"], pump())
+    if "real" in options.only:
+        print_table(["real sensors", "result", "floor"], real_sensors())
     if "speed" in options.only:
         compare(speed(), 7)
 

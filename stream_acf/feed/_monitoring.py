@@ -90,7 +90,8 @@ class Monitoring:
     def skip(self, count: int) -> None:
         """Take a long gap."""
         self.catch_up()
-        self.monitor.skip(count)
+        if events := self.monitor.skip(count):
+            self._keep(events)
 
     def catch_up(self) -> None:
         """Give the monitor the slots that it has been kept from."""

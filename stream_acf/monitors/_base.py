@@ -53,7 +53,7 @@ class DetectorMonitor(Timed):
         """How many more samples it can surely take without the milliseconds of fitting a model."""
         return self._detector.leeway()
 
-    def skip(self, count: int) -> None:
+    def skip(self, count: int) -> Any:
         """Take many gaps, in a time independent of their number.
 
         Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from stream_acf._util import checks
@@ -128,7 +128,7 @@ class Event:
     before: float | None = None
     of_changes: bool = False
     severity: str = "fault"
-    gravity: float = 0.0
+    gravity: float = field(default=0.0, compare=False)
     usual: float = 0.0
     until: int | None = None
 
@@ -195,8 +195,8 @@ class Event:
                 what = f"unusually {self.kind}"
                 detail = f"reaching {_value(self.size)} where {_value(self.usual)} is usual"
             case "off_cycle":
-                what = f"{'above' if self.size > 0 else 'below'} its usual cycle"
-                detail = f"by up to {_amount(self.size)}"
+                what, side = "off its usual cycle", "above" if self.size > 0 else "below"
+                detail = f"by up to {_amount(self.size)} {side} it"
             case "noise_up" | "noise_down":
                 ratio = figures(self.size, 2) if self.size < 1e6 else "over a million"
                 if self.settled:
@@ -206,6 +206,8 @@ class Event:
                 return f"noise {verb} {ratio} times its baseline {span}"
             case "level_up" | "level_down":
                 step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
+                if self.severity == "notice":
+                    return f"its baseline was unsteady: it moved {step} from {onset} to {now}"
                 if self.settled:
                     return (
                         f"level has stayed {step} since {onset}, and is the new normal from {now}"
@@ -225,6 +227,8 @@ class Event:
             wave = (
                 f"with a period of {length(self.period)} and an amplitude of {_amount(self.size)}"
             )
+            if self.settled:
+                return f"has oscillated {wave} since {onset}; that is the new normal from {now}"
             if self.ended:
                 return f"oscillated {wave} from {onset}, and had stopped by {now}"
             if self.severity == "notice":
@@ -232,8 +236,7 @@ class Event:
             return f"began to oscillate at {onset}, {wave}"
         change = self._change(length)
         if self.ended:
-            outcome = "that is the new normal from" if self.settled else "was back to normal by"
-            return f"changed its pattern at {onset}, and {outcome} {now}: {change}"
+            return f"changed its pattern at {onset}, and was back to normal by {now}: {change}"
         pattern = "changed its pattern"
         if self.lag == 1:
             pattern = "became smoother" if self.size > 0 else "became rougher"

@@ -216,7 +216,7 @@ class SensorDetector(_Detector):
 
     @property
     def state(self) -> str:
-        """The kind of the gravest open episode; without one, "learning" or "ok"."""
+        """The kind of the gravest open fault; without one, "learning" or "ok"."""
         return self._monitor.state
 
     @property

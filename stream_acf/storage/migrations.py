@@ -160,6 +160,33 @@ def _still_learning(state: State) -> None:
     state["contents"].setdefault("predictor", None)
 
 
+@step(2, "SensorMonitor")
+def _lesson_for_the_norms(state: State) -> None:
+    """It kept no norms. They are learnt from its latest samples, with any open fault taken out."""
+    old = state["contents"]
+    if "rhythm" in old:
+        return
+    places, lesson = np.asarray(old["places"]), np.array(old["values"], float)
+    runs, old["patterns"] = old["runs"], 0
+    fewest = 20 if runs["count"] >= 20 else state["parameters"]["baseline"]
+    shares = [runs["length"] / max(10 * runs["second"], fewest)]
+    if old["predictor"] is not None:
+        shares += [max(old["noise"]["sums"]) / 18, old["level"]["share"]]
+    old["share"] = min(max(shares), 1.0)  # How near an episode it was.
+    if event := old["open"].get("level"):
+        scale, level = old["predictor"]["scale"], old["level"]
+        reference = old["origin"] + level["reference"] * scale
+        old.update(step=level["size"] * scale, reference=reference, age=level["age"])
+        old["predictor"]["mean"] -= old["shift"]
+        lesson[places >= event["onset"]] -= old["step"]
+    if event := old["open"].get("noise"):
+        old["ratio"] = min(max(old["noise"]["size"], 1e-100), 1e100)
+        if (since := places >= event["onset"]).any():
+            centre = lesson[since].mean()
+            lesson[since] = centre + (lesson[since] - centre) / old["ratio"]
+    old["lesson"] = lesson
+
+
 @step(2, "WhitenessCheck")
 def _method_from_robust(state: State) -> None:
     parameters = state["parameters"]

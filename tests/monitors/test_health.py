@@ -5,7 +5,6 @@ import math
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -24,6 +23,14 @@ def spoilt(fault, phi=0.6, size=5000):
 
 def events_of(xs, **options):
     return SensorMonitor(**options).update_many(xs)
+
+
+def faults_of(xs):
+    return [event for event in events_of(xs) if event.severity == "fault"]
+
+
+def starts(events):
+    return [(event.kind, event.severity) for event in events if not event.ended]
 
 
 FAULTS = [
@@ -47,13 +54,20 @@ def test_a_fault_is_one_episode_of_its_kind(kind, fault, size, phi, gaps):
     assert end.size == pytest.approx(size, rel=0.25)
 
 
-@pytest.mark.parametrize(("period", "amplitude"), [(8, 2), (40, 3), (40, 10)])
+@pytest.mark.parametrize(("period", "amplitude"), [(8, 2), (40, 3)])
 def test_an_oscillation_is_told_with_its_period(period, amplitude):
-    start, end = events_of(spoilt(lambda xs: xs + amplitude * np.sin(math.tau * T / period)))
-    assert (start.kind, end.ended) == ("correlation", True)
+    start, end = faults_of(spoilt(lambda xs: xs + amplitude * np.sin(math.tau * T / period)))
+    assert (start.kind, end.ended) == ("oscillation", True)
     assert start.period == pytest.approx(period, rel=0.05)
     assert start.size == pytest.approx(amplitude, rel=0.25)
     assert str(start).startswith("began to oscillate")
+
+
+def test_a_third_swing_in_a_row_is_an_oscillation():
+    *_, start, end = events_of(spoilt(lambda xs: xs + 10 * np.sin(math.tau * T / 40)))
+    assert (start.kind, end.kind, end.ended) == ("oscillation", "oscillation", True)
+    assert start.index < START + 100
+    assert (start.period, start.size) == pytest.approx((40, 10), rel=0.25)
 
 
 def test_another_change_is_told_by_its_lag_before_and_after():
@@ -72,9 +86,8 @@ def test_a_step_that_stays_becomes_the_new_normal():
 
 HEALTHY = {
     "spikes": lambda: ar1(20_000) + 100 * (np.arange(20_000) % 333 == 0),
-    "walk with outages": lambda: np.where(
-        np.arange(20_000) % 2000 < 1700, ar1(20_000, 0).cumsum(), np.nan
-    ),
+    "walk": lambda: ar1(20_000, 0).cumsum(),
+    "nights": lambda: np.maximum(np.sin(np.arange(6000) / 15), 0) * (1 + 0.05 * ar1(6000)),
     "daily cycle": lambda: ar1(20_000, 0) + 5 * np.sin(math.tau * np.arange(20_000) / 288),
     "coarse": lambda: np.round(0.4 * ar1(20_000, 0.9)),
     "huge": lambda: 1e120 * ar1(5000),
@@ -83,9 +96,9 @@ HEALTHY = {
 
 
 @pytest.mark.parametrize("make", HEALTHY.values(), ids=HEALTHY)
-def test_a_healthy_sensor_has_no_episode(make):
+def test_a_healthy_sensor_has_no_fault(make):
     monitor = SensorMonitor()
-    assert monitor.update_many(make()) == []
+    assert [event for event in monitor.update_many(make()) if event.severity == "fault"] == []
     assert monitor.state == "ok"
 
 
@@ -94,13 +107,95 @@ def test_a_value_that_sticks_during_the_baseline_is_told_and_not_learnt(first):
     xs = ar1(4000)
     xs[first:1000] = 7
     xs[3000:] *= 4
-    found = [(event.kind, event.ended) for event in events_of(xs)]
+    found = [(event.kind, event.ended) for event in faults_of(xs)]
     assert found == [("stuck", False), ("stuck", True), ("noise_up", False)]
 
 
-def test_runs_that_recur_in_the_baseline_are_normal():
-    sun = np.maximum(np.sin(math.tau * np.arange(6000) / 96), 0) * (1 + 0.05 * ar1(6000))
-    assert [event.kind for event in events_of(sun) if not event.ended] == ["stuck", "stuck"]
+def test_a_value_that_has_never_varied_is_a_notice():
+    monitor = SensorMonitor()
+    assert starts(monitor.update_many([97] * 1000)) == [("stuck", "notice")]
+    assert monitor.state == "ok"
+    assert str(*monitor.episodes) == "has never varied: it has read 97 since slot 0"
+
+
+def test_a_standing_oscillation_is_a_notice_until_it_stops():
+    t = np.arange(3000)
+    events = events_of(ar1(3000, 0) + 4 * np.sin(math.tau * t / 15) * (t < 1500))
+    start, end = (event for event in events if event.onset == 0)
+    assert 1500 < end.index <= 2001
+    assert (start.kind, start.severity, start.onset) == ("oscillation", "notice", 0)
+    assert start.period == pytest.approx(15, rel=0.02)
+
+
+def test_a_baseline_that_drifts_is_noticed():
+    start, end = events_of(ar1(500) + np.minimum(np.arange(500), 400) / 10)
+    assert (start.kind, start.severity, end.ended) == ("level_up", "notice", True)
+    assert str(end).startswith("its baseline was unsteady")
+
+
+def test_each_spike_is_a_notice_until_they_are_usual():
+    xs = ar1(8000)
+    xs[[900, 2000, 3300, 5100, 7000]] = -50
+    found = [event for event in events_of(xs) if event.kind == "spike" and event.ended]
+    assert [(event.onset, event.size) for event in found] == [(900, -50), (2000, -50), (3300, -50)]
+
+
+def test_a_collapse_is_told_in_the_baseline_and_until_it_has_come_three_times():
+    xs = 100 + ar1(6000)
+    for onset in (100, 900, 2300, 4000):
+        xs[onset : onset + 20] -= 70
+    ends = [event for event in faults_of(xs) if event.ended]
+    assert [event.onset for event in ends] == [100, 900, 2300]
+    assert [event.stop - event.onset for event in ends] == pytest.approx([20] * 3, abs=5)
+
+
+def test_a_slow_drift_is_a_fault_for_as_long_as_it_goes_on():
+    monitor = SensorMonitor()
+    monitor.update_many(ar1(7000, 0) + np.maximum(np.arange(7000) - 2000, 0) / 500)
+    assert monitor.state == "high"
+    assert monitor.episodes[0].gravity > 8
+
+
+def test_noise_that_grows_slowly_is_a_fault():
+    monitor = SensorMonitor()
+    monitor.update_many(ar1(6000) * 5 ** np.maximum((np.arange(6000) - 2000) / 4000, 0))
+    assert monitor.state == "noise_up"
+
+
+def test_a_cycle_that_is_lost_for_three_days_is_one_fault():
+    t = np.arange(5000)
+    start, end = faults_of(ar1(5000) + 10 * np.sin(math.tau * t / 96) * (abs(t - 3150) > 150))
+    assert (start.kind, end.ended, end.settled) == ("off_cycle", True, False)
+    assert (start.onset, end.stop) == pytest.approx((3000, 3300), abs=48)
+
+
+def test_a_silence_is_a_fault_unless_such_gaps_are_usual():
+    monitor = SensorMonitor()
+    assert monitor.skip(5000) + monitor.update_many(ar1(500)) == []
+    (start,) = monitor.skip(10**9)
+    assert (start.kind, start.onset, start.index, monitor.state) == ("silent", 5500, 5519, "silent")
+    monitor.update(0.0)
+    assert (monitor.events[0].size, monitor.state) == (10**9, "ok")
+    nightly = np.where(np.arange(6000) % 96 < 48, ar1(6000), np.nan)
+    assert starts(faults_of(nightly)) == [("silent", "fault")]
+
+
+def test_gravity_is_in_the_sensors_own_spread():
+    for scale in (1e-3, 1e3):
+        _, end = events_of(scale * spoilt(lambda xs: xs + 50))
+        assert end.gravity == pytest.approx(53, rel=0.15)
+
+
+def test_a_reference_takes_no_slots_and_shows_a_fault_that_was_there_from_the_start():
+    xs, monitor = ar1(1200), SensorMonitor()
+    monitor.learn_reference(xs[:1000])
+    monitor = SensorMonitor.from_bytes(monitor.to_bytes())
+    assert monitor.state == "ok"
+    (start,) = monitor.update_many(xs[1000:] + 20)
+    assert (start.severity, start.onset) == ("fault", 0)
+    assert start.index < 20
+    with pytest.raises(ValueError, match="before"):
+        monitor.learn_reference(xs)
 
 
 def test_the_state_follows_the_episodes():
@@ -128,14 +223,20 @@ def test_chunks_and_restores_change_nothing(chunk):
         found += monitor.update_many(xs[start : start + chunk])
         if start % 37 == 0:
             monitor = SensorMonitor.from_bytes(monitor.to_bytes())
-    assert found == events_of(xs)
-    assert {event.kind for event in found} == {"correlation", "stuck", "level_up", "noise_up"}
+    assert [event.to_dict() for event in found] == [event.to_dict() for event in events_of(xs)]
+    assert {kind for kind, _ in starts(found)} == {
+        "oscillation",
+        "stuck",
+        "level_up",
+        "silent",
+        "noise_up",
+    }
 
 
 def test_skip_is_a_run_of_gaps_and_copies_are_whole():
     xs, monitor = troubled(), SensorMonitor()
     found = monitor.update_many(xs[:5000])
-    monitor.skip(300)
+    found += monitor.skip(300)
     for twin in (copy.deepcopy(monitor), pickle.loads(pickle.dumps(monitor))):
         assert found + twin.update_many(xs[5300:]) == events_of(xs)
     assert monitor.clone().state == "learning"
@@ -158,19 +259,6 @@ def test_a_sentence_takes_times_and_units():
     assert words == "began to oscillate at 14:05, with a period of 40 s and an amplitude of 2.5"
 
 
-def test_the_pump(shared):
-    def starts(name):
-        table = pd.read_csv(shared / "data/sensors" / name, sep=";", index_col=0).iloc[:, :8]
-        # The fault is labelled by its row, so the missing seconds must not take slots.
-        events = [event for column in table.to_numpy().T for event in events_of(column)]
-        return [e.index for e in events if not e.ended and e.kind != "correlation"]
-
-    # The figures of docs/validation/health.md. A fixed file has no sampling error, so the margins
-    # are only for rounding on other machines.
-    assert len(starts("skab_anomaly_free.csv")) == pytest.approx(3, abs=1)
-    assert min(starts("skab_rotor_imbalance.csv")) - 572 == pytest.approx(18, abs=3)
-
-
 def test_a_coarse_sensor_that_seldom_changes_has_no_new_pattern():
     rng = np.random.default_rng(0)
     told = 0
@@ -185,6 +273,7 @@ def test_the_lulls_of_a_new_ringing_are_no_fall_in_noise_but_a_lasting_fall_is()
     noise, t = np.random.default_rng(0).normal(size=9000), np.arange(9000)
     ringing = 0.55 * lfilter([1], [1, -1.9 * np.cos(2 * np.pi / 9), 0.9], noise)
     xs = np.where(t < START, lfilter([1], [1, -0.6], noise), ringing) / np.where(t < 8000, 1, 6)
-    pattern, fall = (event for event in events_of(xs) if not event.ended)
-    assert (pattern.kind, fall.kind) == ("correlation", "noise_down")
+    found = [event for event in faults_of(xs) if not event.ended]
+    assert "correlation" in [event.kind for event in found]
+    (fall,) = (event for event in found if event.kind == "noise_down")
     assert abs(fall.onset - 8000) < 50

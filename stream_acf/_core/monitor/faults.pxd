@@ -1,55 +1,64 @@
+from stream_acf._core.monitor.norm cimport RECURRENCES, Norm
+
 cdef enum:
     # What a step of a rule gives.
-    NOTHING, OPENED, CLOSED
+    NOTHING, OPENED, CLOSED, SETTLED
 
 cdef enum:
-    BLOCK = 4  # The samples in a block of the level rule.
-    BLOCKS = 80
-    SCALES = 3
+    SETTLING = 1000  # The samples after which a fault that holds steady is the new normal.
+    RESTS = 3  # A floor, a ceiling, and any other value.
 
-# Every field is a double, so that the state is stored and checked in one way.
 
 cdef struct Runs:
-    double value, length  # The current run of equal values.
-    double longest, second  # Of the usual runs.
-    double count  # Of the runs that have ended.
+    double value, length, limit  # The current run of equal values, and the length that is stuck.
     double stuck
+    double count, repeated  # The runs that have ended, and those of them that were longer than 1.
+    double values[RESTS]  # The values with the longest usual runs, ...
+    double lengths[RESTS]  # ... and those runs, longest first.
+    double frozen, freezes  # The value of the latest freeze, and how many in a row have had it.
+    double lowest, highest
+    double resolution, stride  # The smallest change of value, and the mean one of late.
+
+
+cdef struct Gaps:
+    double usual  # The longest run of gaps that was no silence.
+    double rare[RECURRENCES]  # The longest silences.
 
 
 cdef struct Noise:
-    double latest[5]  # Innovations.
-    double square, absolute  # The usual mean square and mean size of their distances from the median.
-    double least  # The least mean square that counts.
-    double sums[2]  # The evidence for a rise, and for a fall.
-    double ages[2]  # The samples since each sum left zero.
-    double ratios[2]  # The mean size since then, over the usual one.
-    double roughness  # Likewise, the mean step between innovations during a rise.
-    double sign, size  # Of the open episode; `sign` is 0 without one.
+    # An AR(2) model predicts each change of value. The noise is the size of its errors.
+    double changes[2]  # The latest ones, ...
+    double known, count  # ... and how many have come since a gap, and in all.
+    double unit
+    double products[3]
+    double weights[2]
+    double error  # Of the latest sample; 0 if it had none.
+    double partial
+    double blocks[5]  # The logarithms of the latest mean sizes of four errors.
+    Norm norm  # Of their trimmed mean.
+    double usual  # The usual size, ...
+    double bounds[2]  # ... and the most and the least that are normal.
+    double sums[2]  # The evidence for a rise, and for a fall. Since each left zero: ...
+    double ages[2]  # ... the errors, ...
+    double onsets[2]  # ... the slot of the first, ...
+    double sizes[2]  # ... and their mean size.
+    double path, lowest, highest  # Of the values during a rise.
+    double sign, ratio, bound, before  # Of the open episode; `sign` is 0 without one.
 
 
-cdef struct Level:
-    double latest[5]  # For the running median.
-    double taken, partial
-    double blocks[BLOCKS]  # Newest first.
-    double modelled[SCALES]  # The variance of each contrast, by the baseline's model, ...
-    double observed[SCALES]  # ... and as it has been seen, ...
-    double counts[SCALES]  # ... in so many blocks.
-    double least  # The smallest step that counts.
-    double centre, variance  # Of the blocks.
-    double inflation  # How much more noise than usual the blocks may hold.
-    double frozen, wary, calm  # In blocks: without learning; after an outage; since an episode.
-    double sign, reference, size, age  # Of the open episode; `sign` is 0 without one.
-    double share  # The largest contrast, over its limit.
-
-
-cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcept nogil
-cdef double longest_allowed(const Runs *runs, double baseline) noexcept nogil
+cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil
+cdef double longest_run(const Runs *runs, double x) noexcept nogil
+cdef void allow_runs(Runs *runs, double length) noexcept nogil
 cdef bint is_suspect(const Runs *runs) noexcept nogil
+cdef bint knows_runs(const Runs *runs) noexcept nogil
+cdef bint is_end_of_scale(double x) noexcept nogil
 
-cdef int test_noise(Noise *noise, double innovation, bint repeats, double shortest_rise,
-                    double shortest_fall) noexcept nogil
+cdef double longest_gap(const Gaps *gaps) noexcept nogil
+cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil
+
+cdef int test_noise(Noise *noise, double x, double change, double resolution, double slot,
+                    bint learning, bint faulty, double shortest_rise, double shortest_fall) noexcept nogil
+cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil
 cdef double noise_share(const Noise *noise) noexcept nogil
-
-cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil
-cdef void note_outage(Level *level) noexcept nogil
-cdef bint has_settled(const Level *level) noexcept nogil
+cdef double rising_noise(const Noise *noise) noexcept nogil
+cdef bint is_noise_steady(const Noise *noise) noexcept nogil

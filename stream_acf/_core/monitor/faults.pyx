@@ -1,253 +1,256 @@
-"""The three plain rules of SensorMonitor: for a stuck value, the noise and the level.
+"""SensorMonitor's rules for a stuck value, a silence and the noise.
 
-Their constants were set on simulations and on SKAB's pump; benchmarks/health.py gives the rates.
+Their constants were set on the simulations and the data of benchmarks/health.py.
 """
 
-from libc.math cimport fabs, isnan, sqrt
+from libc.math cimport exp, fabs, log, sqrt
 from libc.string cimport memmove
 
 from stream_acf._core.dispatch cimport clip
+from stream_acf._core.monitor cimport norm as norms
+from stream_acf._core.monitor.norm cimport FAULTY, SOUND
 
-cdef double SHORTEST_STUCK = 20, STUCK_FACTOR = 10
-cdef double FEWEST_RUNS = 20  # With fewer, the usual length of a run is not known.
+cdef double SHORTEST_RUN = 20  # Of equal values or of gaps, that is told.
+# A run is too long at so many times the longest at other values, and the longest of its own kind.
+cdef double OVER_OTHERS = 10, OVER_OWN = 4
+cdef double FEWEST_RUNS = 10  # With fewer, the usual length of a run is not known.
+cdef double MANY_RUNS = 100, SHORTEST_FREEZE = 12  # With so many, a shorter run can be told.
+cdef double COARSE = 0.2  # A sensor that repeats so many of its values may rest at any of them.
+cdef double FIRST_REST = 100  # At the end of a scale, before the sensor has ever varied.
+cdef double NEVER = 1e30
 
 
-cdef double longest_allowed(const Runs *runs, double baseline) noexcept nogil:
-    """Go by the second longest run, as the longest may itself have been a fault."""
-    return max(STUCK_FACTOR * runs.second, SHORTEST_STUCK if runs.count >= FEWEST_RUNS else baseline)
+cdef bint knows_runs(const Runs *runs) noexcept nogil:
+    return runs.count >= FEWEST_RUNS
+
+
+cdef bint is_end_of_scale(double x) noexcept nogil:
+    return x == 0 or x == 100
+
+
+cdef double longest_run(const Runs *runs, double x) noexcept nogil:
+    """The length at which a run of `x` is stuck, by the runs so far."""
+    cdef int i, other = 0 if runs.repeated > COARSE * runs.count else RESTS - 1
+    cdef double least = SHORTEST_RUN if runs.count < MANY_RUNS else SHORTEST_FREEZE
+    cdef double longest = max(least, OVER_OTHERS * runs.lengths[other])
+    for i in range(RESTS):
+        if runs.values[i] == x:
+            longest = max(longest, OVER_OWN * runs.lengths[i])
+    return longest
+
+
+cdef void allow_runs(Runs *runs, double length) noexcept nogil:
+    """Take runs of this length as usual at any value."""
+    cdef int i
+    for i in range(RESTS):
+        runs.lengths[i] = max(runs.lengths[i], length)
+    runs.limit = longest_run(runs, runs.value) if knows_runs(runs) or not runs.count else NEVER
 
 
 cdef bint is_suspect(const Runs *runs) noexcept nogil:
     """Whether the run is already so long that the other rules should wait."""
-    return runs.stuck or runs.count >= FEWEST_RUNS and runs.length > 2 * runs.second
+    return runs.length > 2 * runs.limit / OVER_OTHERS and runs.limit <= 5 * SHORTEST_RUN
 
 
-cdef int count_run(Runs *runs, double x, bint learning, double baseline) noexcept nogil:
+cdef bint is_at_an_end(const Runs *runs) noexcept nogil:
+    """Whether the run is at 0, or within a twentieth of the sensor's range from its floor or ceiling."""
+    cdef double distance = min(runs.value - runs.lowest, runs.highest - runs.value)
+    return runs.value == 0 or 20 * distance <= runs.highest - runs.lowest
+
+
+cdef void remember_run(Runs *runs) noexcept nogil:
+    cdef int i = 0
+    while i < RESTS - 1 and runs.values[i] != runs.value:
+        i += 1
+    if runs.length <= runs.lengths[i]:
+        return
+    while i and runs.lengths[i - 1] < runs.length:
+        runs.values[i], runs.lengths[i] = runs.values[i - 1], runs.lengths[i - 1]
+        i -= 1
+    runs.values[i], runs.lengths[i] = runs.value, runs.length
+
+
+cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil:
+    """The first run of all, which is no fault yet, is told in the same way."""
     cdef bint was_stuck = runs.stuck != 0
-    if runs.length and x == runs.value:
+    cdef double change = fabs(x - runs.value)
+    if runs.length and not change:
         runs.length += 1
-        if was_stuck or runs.length < longest_allowed(runs, baseline):
+        if was_stuck or runs.length < runs.limit:
             return NOTHING
         runs.stuck = True
         return OPENED
-    if runs.count < FEWEST_RUNS or learning:
-        runs.second = max(runs.second, min(runs.length, runs.longest))
-        runs.longest = max(runs.longest, runs.length)
-    runs.count += runs.length > 0
+    if not runs.length:
+        runs.value, runs.length = x, 1
+        if not runs.count:
+            runs.lowest = runs.highest = x
+        runs.limit = longest_run(runs, x) if runs.count or not is_end_of_scale(x) else FIRST_REST
+        return NOTHING
+    if was_stuck:
+        runs.freezes, runs.frozen = runs.freezes + 1 if runs.frozen == runs.value else 1, runs.value
+    if not was_stuck or runs.freezes >= RECURRENCES and is_at_an_end(runs) or not runs.count and is_end_of_scale(runs.value):
+        remember_run(runs)
+    runs.count += 1
+    runs.repeated += runs.length > 1
+    runs.limit = longest_run(runs, x) if knows_runs(runs) else NEVER
+    # A first night, fog or pause. Once the baseline is over, a jump to the end of the scale is suspect.
+    if is_end_of_scale(x) and (learning or change < OVER_OWN * runs.stride) and runs.limit < OVER_OWN * SHORTEST_RUN:
+        runs.limit = SETTLING
+    runs.resolution = min(runs.resolution, change) if runs.resolution else change
+    runs.stride += (change - runs.stride) / min(runs.count, 32)
+    runs.lowest, runs.highest = min(runs.lowest, x), max(runs.highest, x)
     runs.value, runs.length, runs.stuck = x, 1, False
     return CLOSED if was_stuck else NOTHING
 
 
-cdef inline double median_of_5(const double *x) noexcept nogil:
-    cdef double low = max(min(x[0], x[1]), min(x[2], x[3])), high = min(max(x[0], x[1]), max(x[2], x[3]))
-    return max(min(low, high), min(max(low, high), x[4]))
+cdef double longest_gap(const Gaps *gaps) noexcept nogil:
+    """The length at which a run of gaps is a silence."""
+    return max(SHORTEST_RUN, OVER_OWN * gaps.usual, 2 * gaps.rare[RECURRENCES - 1])
 
 
-cdef inline void push(double *latest, double x) noexcept nogil:
-    memmove(latest + 1, latest, 4 * sizeof(double))
-    latest[0] = x
+cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil:
+    if is_usual or length < longest_gap(gaps) and length > 2 * gaps.rare[RECURRENCES - 1]:
+        gaps.usual = max(gaps.usual, length)
+    else:
+        norms.rank(gaps.rare, length)
 
 
 cdef double NOISE_THRESHOLD = 18
 cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
 cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
-cdef double NOISE_MEMORY = 300, RATIO_MEMORY = 100
-# Noise moves 1.25 times as far in a step as it lies from the median. An oscillation moves much less.
-cdef double LEAST_ROUGHNESS = 0.85
+cdef double FIT = 48, WARM_UP = 48  # The changes that fit the model, and then the errors that size it.
+cdef double RATIO_MEMORY = 100  # Errors.
+cdef double LOG_BIAS = 0.08  # Of the logarithm of a mean of four sizes.
+# The noise may range over so many spreads of its logarithm, or to its record. The sums leave room
+# for a plain Gaussian's range, so only what is beyond that moves their bounds.
+cdef double NOISE_RANGE = 2.5, NOISE_FAR = 5
+cdef double[2] PLAIN_RANGE = [0.65, 0.85]
+cdef double HYSTERESIS = 0.8  # An episode ends nearer to the normal than it began.
+cdef double STEADY_SPREAD = 0.3  # Of the logarithm. A Gaussian's is about 0.22.
+# In n samples noise travels over 0.5 sqrt(n) times its range, even in a random walk.
+cdef double LEAST_PATH = 0.55
+cdef double STRAIGHT = 1.1  # The path of a step or a ramp, over its range.
 
 
-cdef int test_noise(Noise *noise, double innovation, bint repeats, double shortest_rise,
-                    double shortest_fall) noexcept nogil:
-    """Take the innovation from the median of those before, so that a drift or a step adds little."""
-    cdef double change = fabs(innovation - median_of_5(noise.latest))
-    cdef double[2] gains
-    cdef double gain
-    cdef int side, result = NOTHING
-    if isnan(innovation):
-        return NOTHING
-    cdef double step = fabs(innovation - noise.latest[0]) / noise.absolute
-    push(noise.latest, innovation)
-    cdef double square = change * change / max(noise.square, noise.least), size = change / noise.absolute
-    gains[0] = 15.0 / 32 * min(square, 9.0) - LOG_FACTOR
-    gains[1] = 0 if repeats else LOG_FACTOR - 7.5 * min((size / SD_PER_SIZE) ** 2, 9.0)
+cdef void fit_changes(Noise *noise, double change) noexcept nogil:
+    """Sum the products for an AR(2) model, and solve Yule and Walker's equations at the end."""
+    noise.unit = noise.unit or fabs(change)
+    cdef double now = clip(change / noise.unit, 1e50)
+    noise.products[0] += now * now
+    noise.products[1] += now * clip(noise.changes[0] / noise.unit, 1e50)
+    noise.products[2] += now * clip(noise.changes[1] / noise.unit, 1e50)
+    if noise.count < FIT:
+        return
+    cdef double first = clip(noise.products[1] / noise.products[0], 0.95)
+    noise.weights[1] = clip((noise.products[2] / noise.products[0] - first * first) / (1 - first * first), 0.95)
+    noise.weights[0] = first * (1 - noise.weights[1])
+
+
+cdef void learn_noise(Noise *noise, bint judged, bint faulty) noexcept nogil:
+    cdef int side
+    cdef double beyond, least, most, total = 0
+    memmove(noise.blocks + 1, noise.blocks, 4 * sizeof(double))
+    noise.blocks[0] = least = most = log(noise.partial / 4) + LOG_BIAS
+    noise.partial = 0
+    if noise.count < FIT + 20:
+        return
+    for side in range(5):
+        total, least, most = total + noise.blocks[side], min(least, noise.blocks[side]), max(most, noise.blocks[side])
+    cdef double level = (total - least - most) / 3
+    norms.learn(&noise.norm, level, NOISE_FAR if judged else 0, FAULTY if faulty else SOUND, 4)
+    if faulty or judged and <long long>min(noise.norm.count, 1e18) % 4:
+        return
+    noise.usual = exp(clip(noise.norm.centre, 700))
     for side in range(2):
-        noise.sums[side] = min(max(noise.sums[side] + gains[side], 0), NOISE_THRESHOLD)
-        if noise.sums[side] == 0:
-            noise.ages[side] = 0
-            if noise.sign == 1 - 2 * side:
-                noise.sign, result = 0, CLOSED
-            continue
-        noise.ages[side] += 1  # The first samples weigh less, as the onset is uncertain.
-        gain = 1 / min((noise.ages[side] + 2) / 3, RATIO_MEMORY)
-        noise.ratios[side] += gain * (size - noise.ratios[side])
-        if side == 0:
-            noise.roughness += gain * (step - noise.roughness)
-        if noise.sums[side] < NOISE_THRESHOLD or noise.ages[side] < (shortest_fall if side else shortest_rise):
-            continue
-        if not (noise.sign or result) and (side or noise.roughness > LEAST_ROUGHNESS * noise.ratios[0]):
-            noise.sign, result = 1 - 2 * side, OPENED
-        if noise.sign == 1 - 2 * side:
-            noise.size = noise.ratios[side]
-    if not (noise.sign or repeats) and noise_share(noise) < 0.5:
-        noise.square = max(noise.square + (min(change * change, 25 * noise.square) - noise.square) / NOISE_MEMORY, 1e-100)
-        noise.absolute = max(noise.absolute * (1 + (min(size, 2.5) - 1) / NOISE_MEMORY), 1e-50)
+        beyond = max(NOISE_RANGE * noise.norm.spread, norms.reach(&noise.norm, side)) - PLAIN_RANGE[side]
+        noise.bounds[side] = noise.usual * exp((1 - 2 * side) * min(max(beyond, 0), 100))
+
+
+cdef int test_noise(Noise *noise, double x, double change, double resolution, double slot,
+                    bint learning, bint faulty, double shortest_rise, double shortest_fall) noexcept nogil:
+    """Take a change of value. A repeat is none, so a value that is held counts at its own rate."""
+    cdef double error = change - noise.weights[0] * noise.changes[0] - noise.weights[1] * noise.changes[1]
+    noise.known, noise.error = noise.known + 1, 0
+    if noise.known > 3:
+        noise.count += 1
+        if noise.count <= FIT:
+            fit_changes(noise, change)
+    noise.changes[0], noise.changes[1] = change, noise.changes[0]
+    noise.path, noise.lowest, noise.highest = noise.path + fabs(change), min(noise.lowest, x), max(noise.highest, x)
+    if noise.known <= 3 or noise.count <= FIT:
+        return NOTHING
+    # A coarse sensor that flickers by its last digit has not grown noisy.
+    cdef double size = max(fabs(error), resolution, 1e-300), taken = noise.count - FIT
+    noise.error = error
+    noise.partial += size
+    cdef int result = NOTHING
+    if taken > WARM_UP:
+        if not noise.sums[0]:
+            noise.path, noise.lowest, noise.highest = 0, x, x
+        result = weigh(noise, 0, size, slot, shortest_rise)
+        if not learning:  # A first calm may be a first night.
+            result = weigh(noise, 1, size, slot, NEVER if result else shortest_fall) or result
+    if <long long>min(taken, 1e18) % 4 == 0:
+        learn_noise(noise, taken > WARM_UP and (noise.sign or not learning), faulty or noise.sign and not learning)
     return result
+
+
+cdef inline bint is_rough(const Noise *noise) noexcept nogil:
+    """Whether large errors are noise, and not those of a ramp, a bump or a wave."""
+    return noise.path > LEAST_PATH * sqrt(min(noise.ages[0], RATIO_MEMORY)) * (noise.highest - noise.lowest)
+
+
+cdef int weigh(Noise *noise, int side, double size, double slot, double shortest) noexcept nogil:
+    cdef bint is_open = noise.sign == 1 - 2 * side
+    cdef double score = min(size / (SD_PER_SIZE * (noise.bound if is_open else noise.bounds[side])), 3.0)
+    cdef double gain = LOG_FACTOR - 7.5 * score * score if side else 15.0 / 32 * score * score - LOG_FACTOR
+    noise.sums[side] = min(max(noise.sums[side] + gain, 0), NOISE_THRESHOLD)
+    if not noise.sums[side]:
+        noise.ages[side] = 0
+        if is_open:
+            noise.sign = 0
+            norms.note(&noise.norm, log(max(noise.ratio * noise.before, 1e-300)))
+            return CLOSED
+        return NOTHING
+    if not noise.ages[side]:
+        noise.onsets[side] = slot
+    noise.ages[side] += 1  # The first errors do not count, as they may be those of a step.
+    noise.sizes[side] += (size - noise.sizes[side]) / min(max(noise.ages[side] - 4, 1.0), RATIO_MEMORY)
+    if noise.sums[side] < NOISE_THRESHOLD:
+        return NOTHING
+    if is_open and noise.ages[side] >= max(SETTLING, noise.count / 2):  # It is most of the sensor's life.
+        noise.sign = noise.sums[side] = noise.ages[side] = 0
+        norms.accept(&noise.norm, log(max(noise.sizes[side], 1e-300)) - noise.norm.centre)
+        noise.bounds[side] = noise.usual = noise.sizes[side]
+        return SETTLED
+    if is_open:
+        noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
+    elif not noise.sign and noise.ages[side] >= shortest and (side or is_rough(noise)):
+        noise.sign, noise.bound, noise.before = 1 - 2 * side, noise.bounds[side], noise.usual
+        noise.bound *= 1 / HYSTERESIS if side else HYSTERESIS
+        noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
+        return OPENED
+    return NOTHING
+
+
+cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil:
+    """Go on with an episode in which the noise is `ratio` times the usual."""
+    cdef int side = ratio < 1
+    noise.before = noise.usual = noise.usual or 1
+    noise.sign, noise.ratio, noise.bound = 1 - 2 * side, ratio, noise.bounds[side] or noise.usual
+    noise.sums[side], noise.ages[side], noise.sizes[side] = NOISE_THRESHOLD, RATIO_MEMORY, ratio * noise.usual
 
 
 cdef double noise_share(const Noise *noise) noexcept nogil:
     return max(noise.sums[0], noise.sums[1]) / NOISE_THRESHOLD
 
 
-cdef double noise_inflation(const Noise *noise) noexcept nogil:
-    """How many times the usual noise there is, if an episode of more is open or about to be."""
-    if noise.sign > 0:
-        return max(noise.ratios[0], 1)
-    # A large step, too, disturbs the innovations, and must not hide behind that.
-    return min(max(noise.ratios[0], 1), 8) if noise.sums[0] > 0.75 * NOISE_THRESHOLD else 1
+cdef double rising_noise(const Noise *noise) noexcept nogil:
+    """The size of the noise if it seems to be rising, and else 0."""
+    cdef bint is_rising = noise.sums[0] > 0 and noise.path > STRAIGHT * (noise.highest - noise.lowest)
+    return noise.sizes[0] if is_rising else 0
 
 
-# A contrast is the mean of so many blocks less that of the four times as many before them. The
-# first is taken some blocks late, so that all three have the time to see whether a step lasts.
-cdef int[SCALES] WIDTHS = [2, 8, 16]
-cdef int[SCALES] DELAYS = [4, 0, 0]
-cdef int LASTING = 6  # The newest blocks, which must all bear a step out.
-cdef double[SCALES] LIMITS = [7, 6, 6]  # In the contrast's own sd.
-cdef double LEVEL_MEMORY = 500, SETTLED = 250, BRIEF = 20  # In blocks.
-cdef double MODEL_WORTH = 3  # The independent contrasts that the model's variance is worth.
-
-CONTRASTS = [(BLOCK * WIDTHS[scale], 4 * BLOCK * WIDTHS[scale]) for scale in range(SCALES)]
-
-
-cdef inline double mean(const double *blocks, int count) noexcept nogil:
-    cdef double even = 0, odd = 0  # Two sums run side by side.
-    cdef int i
-    for i in range(0, count - 3, 4):
-        even += blocks[i] + blocks[i + 2]
-        odd += blocks[i + 1] + blocks[i + 3]
-    for i in range(count - count % 4, count):
-        even += blocks[i]
-    return (even + odd) / count
-
-
-cdef int test_level(Level *level, double x, const Noise *noise, bint learning) noexcept nogil:
-    """Work on a running median, or single spikes would open episodes."""
-    push(level.latest, x)
-    level.taken += 1
-    level.partial += median_of_5(level.latest) if level.taken >= 5 else x
-    if <long long>min(level.taken, 1e18) % BLOCK:
-        return NOTHING
-    memmove(level.blocks + 1, level.blocks, (BLOCKS - 1) * sizeof(double))
-    level.blocks[0], level.partial = level.partial / BLOCK, 0
-    cdef double inflation = noise_inflation(noise)
-    level.inflation = inflation if noise.sign > 0 else 1 + 0.9 * max(level.inflation - 1, 0)
-    level.frozen, level.wary = max(level.frozen - 1, 0), max(level.wary - 1, 0)
-    cdef double gain = 1 / min(level.taken / BLOCK, LEVEL_MEMORY), offset = level.blocks[0] - level.centre
-    if not level.sign:
-        level.calm += 1
-        if not learning:  # An excursion must not soon count as usual.
-            offset = clip(offset, 2 * sqrt(level.variance) + level.least)
-        level.centre += gain * offset
-        level.variance += gain * ((1 - gain) * offset * offset - level.variance)
-    cdef int result = follow_step(level) if level.sign else NOTHING
-    return compare(level, max(inflation, level.inflation), learning or level.sign or result) or result
-
-
-cdef int compare(Level *level, double inflation, bint only_learn) noexcept nogil:
-    cdef int scale, width, start
-    cdef double before, contrast, limit, variance, worth, shorter = 0
-    # A brief step that is soon repeated is an oscillation.
-    cdef int rest = BLOCKS if level.age < BRIEF else 0
-    level.share = 0
-    for scale in range(SCALES):
-        width, start = WIDTHS[scale], DELAYS[scale]
-        if level.taken < BLOCK * (start + 5 * width):
-            break
-        before = mean(level.blocks + start + width, 4 * width)
-        contrast = mean(level.blocks + start, width) - before
-        worth = level.counts[scale] / (5 * width)
-        variance = (worth * level.observed[scale] + MODEL_WORTH * level.modelled[scale]) / (worth + MODEL_WORTH)
-        limit = max(LIMITS[scale] * sqrt(variance) * inflation, level.least)
-        if level.wary:
-            limit = max(limit, 4 * sqrt(level.variance))
-        # A longer contrast counts only if it is the quietest: for a signal that wanders, it is not.
-        if not only_learn and (scale == 0 or variance < shorter and level.modelled[scale] < level.modelled[0]):
-            level.share = max(level.share, fabs(contrast) / limit)
-            if fabs(contrast) > limit and level.calm > rest + start + width and lasts(level, before, contrast):
-                if not goes_back(level, before, contrast, start + 5 * width):
-                    open_step(level, before, contrast, start + 2 * width)
-                    return OPENED
-                level.calm = rest - 4 * width  # Until that step has left the contrast.
-        if not level.frozen:
-            level.counts[scale] += 1
-            contrast = clip(contrast, limit / 2)
-            level.observed[scale] += (contrast * contrast - level.observed[scale]) / min(level.counts[scale], LEVEL_MEMORY)
-        shorter = variance if scale == 0 else min(shorter, variance)
-    return NOTHING
-
-
-cdef bint lasts(const Level *level, double before, double contrast) noexcept nogil:
-    """Whether the newest blocks keep half of a step and do not recede, as an oscillation or a burst would not."""
-    cdef int i
-    cdef double share, newest = (mean(level.blocks, 2) - before) / contrast
-    for i in range(0, LASTING, 2):
-        share = (mean(level.blocks + i, 2) - before) / contrast
-        if share < 0.5 or newest < 2 * share / 3:
-            return False
-    return True
-
-
-cdef bint goes_back(const Level *level, double before, double contrast, int span) noexcept nogil:
-    """Whether a step only ends an excursion that was too brief or too gradual to be told."""
-    cdef double newest = mean(level.blocks, LASTING)
-    if fabs(before - level.centre) > 2 * sqrt(level.variance) and fabs(newest - level.centre) < fabs(before - level.centre):
-        return True  # From far out towards the usual level.
-    if min(level.taken / BLOCK, BLOCKS) < span + BRIEF:
-        return False
-    return (newest - mean(level.blocks + span, <int>BRIEF)) / contrast < 0.5
-
-
-cdef void open_step(Level *level, double before, double contrast, int reach) noexcept nogil:
-    cdef int i
-    cdef double total = 0, most = 0
-    level.sign, level.reference = 1 if contrast > 0 else -1, before
-    level.size, level.age = mean(level.blocks, LASTING - 2) - before, 1
-    for i in range(reach):  # The likeliest onset of a step of that size.
-        total += (level.blocks[i] - before) / level.size - 0.5
-        if total > most:
-            most, level.age = total, i + 1
-    # Steps that keep coming are the sensor's way, so only one after a calm stops the learning.
-    level.frozen = SETTLED + BLOCKS if level.calm > LEVEL_MEMORY else 0
-
-
-cdef int follow_step(Level *level) noexcept nogil:
-    level.age += 1
-    cdef int width = LASTING if fabs(level.size) > 3 * level.least else WIDTHS[SCALES - 1]  # A small step.
-    cdef double offset = mean(level.blocks, <int>max(min(level.age, width), 1)) - level.reference
-    if offset / level.size < 1.0 / 3 or has_settled(level):
-        level.sign = level.calm = 0
-        level.frozen = BLOCKS if level.frozen and level.age >= BRIEF else 0
-        forget_step(level)
-        return CLOSED
-    if level.age > width + 1:  # Newer blocks may already be on the way back.
-        level.size += (level.blocks[width] - level.reference - level.size) / (level.age - width + LASTING)
-    return NOTHING
-
-
-cdef void forget_step(Level *level) noexcept nogil:
-    """Level the blocks of the episode, or the way back would pass for another step."""
-    cdef int i
-    if has_settled(level):
-        level.centre += level.size
-    else:
-        for i in range(BLOCKS):
-            level.blocks[i] = level.reference
-
-
-cdef bint has_settled(const Level *level) noexcept nogil:
-    """Whether the latest step has lasted so long that it is the new normal."""
-    return level.age >= SETTLED
-
-
-cdef void note_outage(Level *level) noexcept nogil:
-    """A signal may have wandered anywhere in its usual range while nobody looked."""
-    level.wary = BLOCKS
+cdef bint is_noise_steady(const Noise *noise) noexcept nogil:
+    """Whether the noise keeps its size, and is not given to bursts."""
+    return 0 < noise.norm.spread < STEADY_SPREAD and noise.bounds[0] < 2 * noise.usual

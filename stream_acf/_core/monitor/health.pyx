@@ -2,198 +2,358 @@
 """The loop of SensorMonitor: it runs the rules, and sees that one fault is told once."""
 
 cimport cython
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport NAN, fabs, isnan, log2
 from libc.stdint cimport int64_t
-from libc.string cimport memset
 
 from stream_acf._core.dispatch cimport LARGEST, clip
 from stream_acf._core.monitor cimport faults
 from stream_acf._core.monitor.detector cimport Detector
-from stream_acf._core.monitor.faults cimport BLOCK, CLOSED, OPENED, Level, Noise, Runs
+from stream_acf._core.monitor.faults cimport CLOSED, OPENED, SETTLED, Gaps, Noise, Runs
 from stream_acf._core.monitor.history cimport History
+from stream_acf._core.monitor.levels cimport BLOCK, DRIFT, Excursion, Levels, State
+from stream_acf._core.monitor.norm cimport DOUBTFUL, FAULTY, RECURRENCES, SOUND
 from stream_acf._core.monitor.predictor cimport Predictor, restored_predictor
 from stream_acf._core.monitor.whiteness cimport Evidence
+from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
-from stream_acf._core.stored cimport stored_count, stored_number
+from stream_acf._core.stored cimport expect_room, load_array, stored_count, stored_number, to_array
 
 import numpy as np
 
 cdef enum:
     SHORTEST_HISTORY = 400
-    LONG_AGO = 1000
-    OUTAGE = 32  # Slots without a usable sample.
-    # A rise in noise must outlast the model's order by so many samples, as a step disturbs it that
-    # long. Any change in noise must last for so many, to tell its size.
-    BEYOND_ORDER = 8
-    SHORTEST_NOISE = 24
-    # Under a new pattern the innovations are correlated, and have lulls of up to about this length.
-    # Set on resonances with poles of 0.9 to 0.97.
+    OUTAGE = 32  # Slots without a sample.
+    # A rise in noise must last for so many errors: more if the noise is never steady, or while the
+    # level is on the move. A fall has its own.
+    SHORTEST_NOISE = 8
+    UNSTEADY_NOISE = 32
+    NOISE_IN_EXCURSION = 48
+    SHORTEST_QUIET = 24
+    # Under a new pattern the noise has lulls of up to about this length. Set on resonances with
+    # poles of 0.9 to 0.97.
     LONGEST_LULL = 200
     # A correlation alarm waits so many samples. By then another rule has claimed the fault, or there
     # is enough of it to describe.
     WAIT = 120
     PATIENCE = 5  # It ends after this many times the samples that an alarm took, without another.
+    # A candidate for a notice waits so many samples, and at most so many while a fault builds up.
+    SHORTEST_DOUBT = 3
+    USUAL_DOUBT = 12
+    LONGEST_DOUBT = 48
+    LONGEST_SPIKE = 8
+    REVIEW = 256  # Samples between the looks at what changes slowly.
+    STEADY_AFTER = 1000  # The samples after which a steady sensor's level and noise are held to.
 
-cdef double FARTHEST = 1e50  # In innovation sd.
 # A short baseline shows too little of a slow wander, so its model leaves that in the residuals.
 cdef double DRIFT_MEMORY = 32
+cdef double BLIND_GRAVITY = 10  # A sensor that is stuck or silent ranks with one so many spreads out.
+cdef double FLICKER = 4.5  # The mean run at which a change of level by one digit can just be told.
+cdef double FINITE = 1e300
 
 
-cdef dict finite(fields):
-    if not all((np.abs(np.asarray(value, float)) < 1e250).all() for value in fields.values()):
-        raise ValueError("its rules hold numbers that are not finite")
-    return fields
+cdef double in_spreads(double distance, double spread) noexcept:
+    return min(fabs(distance) / max(spread, 1e-300), 1e100)
+
+
+cdef double blind_gravity(double length, double limit) noexcept:
+    return BLIND_GRAVITY + log2(max(length / max(limit, 1.0), 1.0))
 
 
 @cython.final
 cdef class Health(Detector):
-    """`push` and `run` return the fields of events.
+    """`push`, `run` and `skip` return the fields of events.
 
-    `learn(slots, values, runs)` returns the samples to keep if the baseline is not yet fit, or else
-    what was learnt. `explain(slots, values, onset, predictor, acfs)` returns the details of a change
-    in correlation, if it is worth telling. Both are Python, so they are called only between steps, and on copies.
+    `judge` has the functions that need NumPy. They are Python, so they are called only between
+    steps, and on copies.
     """
 
-    cdef object learn, explain
+    cdef object judge
     cdef Py_ssize_t nlags, size
     cdef double false_alarm_every
-    cdef readonly bint watching
+    cdef readonly Phases rhythm
     cdef History history
     cdef Runs runs
+    cdef Gaps gaps
+    cdef Noise noise
+    cdef Levels levels
     cdef int64_t run_onset
+    cdef int64_t first_run  # The length of the first run, while it is not known if it was stuck.
+    cdef int64_t idle  # The slots since the last sample; -1 before the first.
+    cdef int64_t taken, clean  # The samples that have been judged, and those since the last fault.
+    cdef int64_t doubted  # The samples for which the candidate for a notice has waited.
     cdef dict open  # The event that opened each episode, by its rule.
+    cdef dict first  # The event that ended the first run.
     cdef list events  # Those not yet handed over.
-    # While watching:
+    # The rule for the correlation, once `predictor` has been fitted:
     cdef Predictor predictor
     cdef Evidence evidence
-    cdef Noise noise
-    cdef Level level
     cdef object acfs  # The baseline's, for `explain`.
-    cdef double tolerance, origin, shift
+    cdef double tolerance
     cdef double drift  # The running mean of the residuals.
-    cdef int64_t start, idle  # The first slot watched; the slots since the last usable sample.
-    cdef int64_t waited  # Samples since a correlation alarm that is not yet told, or 0.
+    cdef int64_t start  # The first slot watched.
+    cdef int64_t waited  # Samples since an alarm that is not yet told, or 0.
     cdef int64_t quiet, patience  # As in ChangeMonitor's loop.
+    cdef int64_t patterns  # The episodes so far.
 
-    def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, double false_alarm_every, learn, explain):
+    def __cinit__(self, Py_ssize_t nlags, Py_ssize_t size, double false_alarm_every, Phases rhythm not None, judge):
         self.nlags, self.size, self.false_alarm_every = nlags, size, false_alarm_every
-        self.learn, self.explain = learn, explain
+        self.judge, self.idle = judge, -1
         self.history, self.open, self.events = History(max(size, SHORTEST_HISTORY)), {}, []
+        self.rhythm, self.levels = rhythm, Levels(self.history, rhythm)
+        self.levels.noise = &self.noise
 
-    cdef int begin(self, str rule, str kind, int64_t onset, double size, dict details=None) except -1:
+    @property
+    def learning(self):
+        return self.taken < self.size and (self.runs.count or self.runs.length < self.size)
+
+    cdef int begin(self, str rule, str kind, double onset, dict fields) except -1:
+        cdef int64_t now = self.slots - 1
         self.open[rule] = {
-            "index": self.slots - 1, "onset": min(max(onset, 0), self.slots - 1), "kind": kind,
-            "ended": False, "size": size, **(details or {}),
+            "index": now, "onset": min(<int64_t>max(min(onset, 5e18), 0), now), "kind": kind, "ended": False, **fields,
         }
         self.events.append(self.open[rule])
         return 0
 
-    cdef int end(self, str rule, dict changes) except -1:
-        if rule in self.open:
-            self.events.append(self.open.pop(rule) | {"index": self.slots - 1, "ended": True} | changes)
+    cdef int end(self, str rule, dict changes, double until=NAN) except -1:
+        if rule not in self.open:
+            return 0
+        event = self.open.pop(rule) | {"index": self.slots - 1, "ended": True} | changes
+        if until < self.slots - 1:
+            event["until"] = min(max(<int64_t>max(until, 0), event["onset"]), self.slots - 1)
+        self.events.append(event)
         return 0
 
     cdef int take(self, double x) except -1:
         if isnan(x):
-            self.advance(1)
-            return 0
+            return self.take_gaps(1)
+        cdef double change = x - self.runs.value, departure = x - self.rhythm.expected
+        cdef bint was_suspect = faults.is_suspect(&self.runs)
         self.slots += 1
-        cdef int result = faults.count_run(&self.runs, x, not self.watching, self.size)
+        self.rhythm.push(x)
+        if self.idle:
+            self.resume()
+        self.watch_runs(x)
+        if self.runs.stuck or not self.runs.count and self.runs.length > 1:
+            self.pause(1)
+            return 0
+        self.history.append(self.slots - 1, x)
+        self.taken += 1
+        self.clean += 1
+        self.noise.error = 0
+        if self.runs.length == 1 and self.runs.count:
+            self.watch_noise(x, change)
+        self.watch_level(x, departure, was_suspect)
+        if self.taken == self.size:
+            self.review_baseline()
+        if self.noise.sign or self.levels.state.fault.sign:
+            self.clean = 0
+        if not self.clean or faults.is_suspect(&self.runs):
+            self.pause(1)
+        elif self.predictor is None:
+            if self.clean >= self.size:
+                self.fit()
+        elif self.waited or self.is_told() or faults.is_noise_steady(&self.noise) and self.taken < 2 * FLICKER * self.runs.count:
+            self.watch_correlation(x)
+        else:  # No one model describes a sensor whose noise comes and goes, or that seldom changes.
+            self.pause(1)
+        if self.taken % REVIEW == 0:
+            self.review()
+        return 0
+
+    cdef int take_gaps(self, int64_t count) except -1:
+        cdef int64_t longest = <int64_t>min(faults.longest_gap(&self.gaps), 5e18)
+        self.rhythm.advance(count)
+        self.pause(count)
+        if 0 <= self.idle < longest <= self.idle + count:
+            self.slots += longest - self.idle
+            count -= longest - self.idle
+            self.idle = longest
+            self.begin("silent", "silent", self.slots - longest, self.silence())
+        self.slots += count
+        if self.idle >= 0:
+            self.idle += count
+        return 0
+
+    cdef dict silence(self):
+        return {"size": <double>self.idle, "gravity": blind_gravity(self.idle, faults.longest_gap(&self.gaps))}
+
+    cdef int resume(self) except -1:
+        """Take the end of a run of gaps."""
+        if self.idle >= faults.longest_gap(&self.gaps):
+            self.end("silent", self.silence())
+        if self.idle >= OUTAGE:
+            self.levels.restart()
+        faults.count_gap(&self.gaps, max(self.idle, 0), self.taken < self.size)
+        self.idle = self.noise.known = 0
+        return 0
+
+    cdef void pause(self, int64_t count) noexcept:
+        if self.predictor is not None:
+            self.predictor.advance(count)
+            self.evidence.advance(count)
+
+    cdef int watch_runs(self, double x) except -1:
+        cdef double length = self.runs.length, limit = self.runs.limit
+        cdef int result = faults.count_run(&self.runs, x, self.taken < self.size)
         if self.runs.length == 1:
             self.run_onset = self.slots - 1
-        if result == OPENED:
-            self.begin("stuck", "stuck", self.run_onset, x)
+        if result == OPENED and not self.runs.count:
+            self.begin("stuck", "stuck", self.run_onset, {"size": x, "severity": "notice"})
+        elif result == OPENED:
+            self.begin("stuck", "stuck", self.run_onset, {"size": x, "gravity": BLIND_GRAVITY})
+            self.history.drop(length)
+            self.levels.erase(length)
+            self.noise.known = 0
+            self.clean = max(self.clean - <int64_t>min(length, 1e18), 0)
             self.drop_alarm()
-            if not self.watching:
-                self.history.drop(self.runs.length - 1)
-        elif result == CLOSED:
+        elif result == CLOSED and self.runs.count > 1:
+            self.end("stuck", {"gravity": blind_gravity(length, limit)})
+        elif result == CLOSED and "stuck" in self.open:
             self.end("stuck", {})
-        if self.watching and faults.is_suspect(&self.runs):
-            self.pause(1)
-        elif self.watching:
-            self.watch(x)
-        elif not self.runs.stuck:
-            self.history.append(self.slots - 1, x)
-            if self.history.count >= self.size and not faults.is_suspect(&self.runs):
-                self.finish_baseline()
+            self.first, self.first_run = self.events[len(self.events) - 1], <int64_t>min(length, 1e18)
+        if self.first_run and faults.knows_runs(&self.runs):
+            # Only now is it known whether this sensor may keep still for so long.
+            limit, first = faults.longest_run(&self.runs, self.first["size"]), self.first
+            if self.first_run >= limit:
+                self.begin("first", "stuck", first["onset"], {"size": first["size"], "gravity": blind_gravity(self.first_run, limit)})
+                self.end("first", {}, first["index"])
+            self.first, self.first_run = None, 0
         return 0
 
-    cdef void advance(self, int64_t count) noexcept nogil:
-        self.slots += count
-        if self.watching:
-            self.pause(count)
-
-    cdef void pause(self, int64_t count) noexcept nogil:
-        self.idle += count
-        self.predictor.advance(count)
-        self.evidence.advance(count)
-
-    cdef inline double standardised(self, double x) noexcept nogil:
-        return clip((x - self.origin) / self.predictor.scale, FARTHEST)
-
-    cdef int watch(self, double x) except -1:
-        cdef bint changed = self.runs.length == 1
-        cdef double residual = self.predictor.step(x, changed)
-        self.history.append(self.slots - 1, x)
-        if self.idle >= OUTAGE:
-            faults.note_outage(&self.level)
-        self.idle = 0
-        self.watch_noise(not changed)
-        self.watch_level(x)
-        if self.noise.sign or self.level.sign:
-            self.evidence.advance(1)
-        else:
-            self.watch_correlation(residual, changed)
-        return 0
-
-    cdef int watch_noise(self, bint repeats) except -1:
-        cdef int side
-        cdef double innovation = self.predictor.innovation
-        cdef double rise = max(self.predictor.order + BEYOND_ORDER, SHORTEST_NOISE)
-        cdef double fall = max(rise, LONGEST_LULL) if self.patience and "correlation" in self.open else rise
+    cdef int watch_noise(self, double x, double change) except -1:
+        cdef bint is_out = self.levels.state.fault.sign != 0
+        cdef double rise = SHORTEST_NOISE if faults.is_noise_steady(&self.noise) else UNSTEADY_NOISE
+        if is_out or self.levels.state.calm < 2 * SHORTEST_NOISE:
+            rise = FINITE if is_out and self.levels.state.fault.period else NOISE_IN_EXCURSION
+        elif self.is_told():
+            rise = LONGEST_LULL
         cdef int result = faults.test_noise(
-            &self.noise, innovation if isnan(innovation) else clip(innovation, FARTHEST), repeats, rise, fall
+            &self.noise, x, change, self.runs.resolution, self.slots - 1, self.taken < self.size, is_out,
+            rise, FINITE if is_out else LONGEST_LULL if self.waited or self.is_told() else SHORTEST_QUIET,
         )
         if result == OPENED:
             side = self.noise.sign < 0
-            onset = self.history.slot(self.noise.ages[side])
-            self.begin("noise", ("noise_up", "noise_down")[side], onset, self.noise.size)
+            self.begin("noise", ("noise_up", "noise_down")[side], self.noise.onsets[side], self.noise_fields())
+            self.levels.state.candidate.sign = 0
             self.drop_alarm()
-        elif result == CLOSED:
-            self.end("noise", {"size": self.noise.size})
+        elif result:
+            self.end("noise", self.noise_fields() | {"settled": result == SETTLED})
+            self.levels.state.quiet = 0
+            if result == SETTLED and not is_out:
+                self.levels.forget()
         return 0
 
-    cdef int watch_level(self, double x) except -1:
-        cdef int result = faults.test_level(&self.level, self.standardised(x), &self.noise, False)
-        cdef double size = self.level.size * self.predictor.scale
-        if result == OPENED:
-            onset = self.history.slot(BLOCK * self.level.age + 2)  # The median is two samples late.
-            self.begin("level", "level_up" if size > 0 else "level_down", onset, size)
+    cdef dict noise_fields(self):
+        return {"size": self.noise.ratio, "gravity": max(self.noise.ratio, in_spreads(1, self.noise.ratio))}
+
+    cdef int watch_level(self, double x, double departure, bint was_suspect) except -1:
+        cdef State *state = &self.levels.state
+        cdef bint was_open = state.fault.sign != 0, suspect = faults.is_suspect(&self.runs)
+        cdef bint may_open = not (was_open or suspect)
+        cdef bint is_faulty = was_open or self.noise.sign > 0 and self.taken >= self.size
+        cdef int result
+        cdef double run = self.taken / (FLICKER * (self.runs.count + 1))
+        # A sensor that flickers shows less than its last digit. One that seldom changes shows more.
+        state.resolution = self.runs.resolution * min(run * run, 2.5)
+        if was_suspect and may_open:  # The value has not stuck, so judge the samples that held it.
+            self.levels.measure()
+            may_open = not self.levels.judge()
+        cdef bint ends_block = self.levels.take(x, departure, FAULTY if is_faulty else DOUBTFUL if suspect else SOUND, may_open)
+        if state.fault.sign and not was_open:
+            self.end_notice(False)
+            self.begin("level", self.kind_of(&state.fault), state.fault.onset, self.fields_of(&state.fault))
             self.drop_alarm()
-            self.shift = size
-            self.predictor.shift(size)
-        elif result == CLOSED:
-            settled = faults.has_settled(&self.level)
-            self.end("level", {"size": size, "settled": settled})
-            self.predictor.shift(size - self.shift if settled else -self.shift)
+        elif was_open and ends_block and (result := self.levels.follow(&state.fault)):
+            settled = result == SETTLED
+            self.end("level", self.fields_of(&state.fault) | {"settled": settled}, NAN if settled else state.fault.until)
+            if settled and self.predictor is not None and not (state.fault.off_cycle or state.fault.period):
+                self.predictor.shift(state.fault.size)
+            self.levels.close_fault(settled)
+        if state.notice.sign and ends_block and (result := self.levels.follow(&state.notice)):
+            self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
+        if not state.candidate.sign:
+            self.doubted = 0
+        elif not suspect:
+            self.doubted += 1
+            if self.doubted > self.longest_doubt():
+                self.tell_notice()
+                self.doubted = 0
         return 0
 
-    cdef void drop_alarm(self) noexcept nogil:
+    cdef inline bint is_told(self) except -1:
+        """Whether an episode of a new pattern is open."""
+        return self.patience > 0 and "correlation" in self.open
+
+    cdef int longest_doubt(self) noexcept:
+        """For how many samples the candidate for a notice should wait, in case a fault claims it."""
+        cdef bint is_steady = faults.is_noise_steady(&self.noise)
+        if not (is_steady or self.is_out(&self.levels.state.candidate)):
+            return SHORTEST_DOUBT
+        if self.levels.state.share > 0.7 or is_steady and faults.noise_share(&self.noise):
+            return LONGEST_DOUBT
+        return USUAL_DOUBT
+
+    cdef bint is_out(self, const Excursion *excursion) noexcept:
+        return (self.levels.offset(excursion, 1) + self.levels.offset(excursion, 2)) / excursion.size > 0.5
+
+    cdef int tell_notice(self) except -1:
+        cdef State *state = &self.levels.state
+        cdef Excursion *notice = &state.notice
+        cdef int age, out = 0
+        self.end_notice(False)
+        notice[0], state.candidate.sign, state.quiet = state.candidate, 0, 0
+        self.levels.locate(notice, self.doubted)
+        for age in range(1, <int>max(min(notice.age + 1, 100.0), 0) * BLOCK + 1):
+            out += self.levels.offset(notice, age) / notice.extreme > 0.5
+        fields = {"severity": "notice"}
+        if out <= LONGEST_SPIKE and not notice.width and not self.is_out(notice):
+            self.begin("notice", "spike", notice.onset, fields | self.fields_of(notice))
+            return self.end_notice(False, notice.onset + out)
+        return self.begin("notice", self.kind_of(notice), notice.onset, fields | self.fields_of(notice))
+
+    cdef int end_notice(self, bint settled, double until=NAN) except -1:
+        if self.levels.state.notice.sign:
+            self.end("notice", self.fields_of(&self.levels.state.notice) | {"settled": settled}, until)
+            self.levels.state.notice.sign = 0
+        return 0
+
+    cdef str kind_of(self, const Excursion *excursion):
+        if excursion.period:
+            return "oscillation"
+        if excursion.off_cycle:
+            return "off_cycle"
+        if excursion.abrupt:
+            return "level_up" if excursion.sign > 0 else "level_down"
+        return "high" if excursion.sign > 0 else "low"
+
+    cdef dict fields_of(self, const Excursion *excursion):
+        fields = {"gravity": in_spreads(excursion.extreme, max(excursion.spread, self.runs.resolution / 2))}
+        if excursion.period:
+            return fields | {"size": fabs(excursion.extreme), "period": fabs(excursion.period)}
+        if excursion.off_cycle or excursion.abrupt:
+            return fields | {"size": excursion.extreme if excursion.off_cycle else excursion.size}
+        return fields | {"size": excursion.reference + excursion.extreme, "usual": excursion.reference}
+
+    cdef void drop_alarm(self) noexcept:
         """Another rule has claimed the fault."""
-        if self.watching:
+        if self.predictor is not None:
             self.waited = 0
             self.evidence.restart()
 
-    cdef int watch_correlation(self, double residual, bint changed) except -1:
+    cdef int watch_correlation(self, double x) except -1:
+        cdef bint changed = self.runs.length == 1
+        cdef double residual = self.predictor.step(x, changed)
         cdef int64_t age
         self.quiet += 1
+        if self.is_told():
+            self.levels.state.quiet = 0  # A new pattern sets records.
         if not isnan(residual):
             residual -= self.drift
             if changed:  # Or a coarse sensor's repeats would become a smooth decay.
                 self.drift += residual / DRIFT_MEMORY
         if self.evidence.step(residual):
             age = self.evidence.slots - self.evidence.onset
-            if not self.waited and "correlation" not in self.open:
+            if not self.waited and "correlation" not in self.open and self.patterns < RECURRENCES:
                 self.waited, self.patience = 1, 0
                 self.onset = min(max(self.slots - age, self.start), self.slots - 1)
             self.patience = max(self.patience, self.size, PATIENCE * min(age, self.quiet, 1LL << 50))
@@ -204,29 +364,46 @@ cdef class Health(Detector):
         if self.waited:
             self.waited += 1
         if self.waited > WAIT:
-            details = self.explain(*self.history.arrays(), self.onset, self.predictor, self.acfs)
+            fields = self.judge.explain(*self.history.arrays(), self.onset, self.predictor, self.acfs)
             self.waited = 0
-            if details:
-                self.begin("correlation", "correlation", self.onset, details["size"], details)
+            if fields and ("period" in fields or faults.is_noise_steady(&self.noise)):
+                if "period" not in fields and not self.levels.is_steady():
+                    fields["severity"] = "notice"
+                self.patterns += 1
+                self.begin("correlation", fields.pop("kind"), self.onset, fields)
         return 0
 
-    cdef int finish_baseline(self) except -1:
+    cdef int fit(self) except -1:
         places, values = self.history.arrays()
-        learnt = self.learn(places, values, faults.longest_allowed(&self.runs, self.size))
-        if isinstance(learnt, np.ndarray):
-            self.history.load(places[learnt], values[learnt], self.slots)
+        learnt = self.judge.fit(self.nlags, places[-self.size:], values[-self.size:]) if len(values) >= self.size else None
+        if learnt is None:
+            self.clean = self.size // 2
             return 0
-        cdef Evidence evidence = Evidence(self.nlags, self.false_alarm_every, learnt.tolerance)
-        evidence.run(learnt.residuals)  # The baseline's own residuals serve as the warm-up.
-        evidence.restart()
-        self.predictor, self.evidence = <Predictor?>learnt.predictor, evidence
-        self.tolerance, self.acfs, self.origin = learnt.tolerance, learnt.acfs, self.predictor.mean
-        self.noise.square, self.noise.absolute = learnt.square, learnt.absolute
-        self.noise.least, self.level.least = learnt.least_square, learnt.least_step
-        self.level.modelled, self.level.calm = learnt.contrasts, FARTHEST
-        for value in values:
-            faults.test_level(&self.level, self.standardised(value), &self.noise, True)
-        self.watching, self.start = True, self.slots
+        predictor, residuals, self.tolerance, self.acfs = learnt
+        self.evidence = Evidence(self.nlags, self.false_alarm_every, self.tolerance)
+        self.evidence.run(residuals)  # The baseline's own residuals serve as the warm-up.
+        self.evidence.restart()
+        self.predictor, self.start = <Predictor?>predictor, self.slots
+        return 0
+
+    cdef int review_baseline(self) except -1:
+        """Say so if the baseline itself has drifted, or oscillates."""
+        if self.clean < self.size:
+            return 0
+        places, values = self.history.arrays()
+        if fields := self.judge.drift(values):
+            self.begin("baseline", fields.pop("kind"), places[0], fields)
+            self.end("baseline", {})
+        elif fields := self.judge.oscillation(values, self.rhythm):
+            self.begin("standing", "oscillation", places[0], fields)
+        return 0
+
+    cdef int review(self) except -1:
+        if "standing" in self.open and self.judge.has_stopped(self.open["standing"], self.history.arrays()[1]):
+            self.end("standing", {})
+        if self.clean >= self.size and self.taken >= STEADY_AFTER and not self.levels.state.norms[DRIFT].is_fixed and self.levels.is_steady():
+            self.levels.fix()
+            self.noise.norm.is_fixed = faults.is_noise_steady(&self.noise)
         return 0
 
     cdef list hand_over(self):
@@ -237,11 +414,14 @@ cdef class Health(Detector):
         self.take(sample(x))
         return self.hand_over() if self.events else None
 
+    def skip(self, count):
+        self.take_gaps(expect_room(self.slots, count))
+        return self.hand_over()
+
     def run(self, const double[::1] values not None):
         cdef Py_ssize_t i, n = values.shape[0]
-        # Ctrl-C can strike in `learn` or `explain`, and must not leave the values half taken.
-        cdef bint calls = self.waited + n > WAIT if self.watching else self.history.count + n >= self.size
-        before = self.export() if calls else None
+        # Ctrl-C can strike in Python, and must not leave the values half taken.
+        before = self.export() if n > min(self.leeway(), REVIEW - 1 - self.taken % REVIEW, self.size - 1 - self.taken if self.taken < self.size else n) else None
         try:
             for i in range(n):
                 self.take(values[i] if fabs(values[i]) <= LARGEST else NAN)
@@ -251,67 +431,153 @@ cdef class Health(Detector):
             raise
         return self.hand_over()
 
-    def rewind(self):
-        """Keep what was learnt, and count the slots from 0 again."""
-        if self.watching:
-            self.pause(LONG_AGO)
-            self.drop_alarm()
-        self.open, self.history.count, self.runs.length, self.runs.stuck = {}, 0, 0, False
-        self.slots = self.start = self.idle = self.onset = self.quiet = self.run_onset = 0
+    def rewind(self, Phases rhythm not None):
+        """Keep what was learnt as the normal, and count the slots from 0 again."""
+        cdef State *state = &self.levels.state
+        self.pause(SHORTEST_HISTORY)
+        self.drop_alarm()
+        self.levels.restart()
+        if self.taken >= self.size:
+            self.levels.fix()
+            state.is_given, self.noise.norm.is_fixed = True, faults.is_noise_steady(&self.noise)
+        self.rhythm = self.levels.rhythm = rhythm
+        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.signs[1] = 0
+        self.noise.sign = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
+        self.runs.length = self.runs.stuck = 0
+        self.open, self.first, self.idle = {}, None, -1
+        self.slots = self.history.count = self.clean = self.run_onset = self.first_run = 0
+        self.start = self.onset = self.quiet = self.patience = 0
 
     def episodes(self):
-        """Return the events that opened the open episodes."""
-        return list(self.open.values())
+        """Return the events that opened the open episodes, with their gravity so far."""
+        return [event | self.so_far(rule, event) for rule, event in self.open.items()]
+
+    cdef dict so_far(self, str rule, dict event):
+        if rule == "silent":
+            return {"gravity": self.silence()["gravity"]}
+        if rule == "stuck" and self.runs.count:
+            return {"gravity": blind_gravity(self.runs.length, self.runs.limit)}
+        if rule == "level" or rule == "notice":
+            fields = self.fields_of(&self.levels.state.fault if rule == "level" else &self.levels.state.notice)
+            return {"gravity": fields["gravity"]} if event["kind"].startswith("level") else fields
+        return {}
 
     def share(self):
-        cdef double share = self.runs.length / faults.longest_allowed(&self.runs, self.size)
-        if self.watching:
-            share = max(share, faults.noise_share(&self.noise), self.level.share, self.evidence.level())
-        return 1.0 if self.open or self.waited else min(share, 1.0)
+        cdef double share = (self.runs.length - 1) / max(self.runs.limit, 1.0) if self.runs.count else 0
+        share = max(share, self.idle / faults.longest_gap(&self.gaps), faults.noise_share(&self.noise))
+        if self.predictor is not None:
+            share = max(share, self.evidence.level())
+        if any(event.get("severity") != "notice" for event in self.open.values()):
+            return 1.0
+        return min(max(share, self.levels.state.share, self.waited), 0.99)
 
     def leeway(self):
-        return max(WAIT - self.waited - 1 if self.watching else self.size - self.history.count - 1, 0)
+        cdef int64_t left = WAIT - self.waited if self.predictor is not None else self.size - self.clean
+        return max(min(left, self.rhythm.search_due - self.rhythm.slots) - 1, 0)
 
     def export(self):
         places, values = self.history.arrays()
         state = {
-            "slots": self.slots, "places": places, "values": values, "runs": self.runs,
-            "run_onset": self.run_onset, "open": dict(self.open),
+            "slots": self.slots, "places": places, "values": values, "rhythm": self.rhythm.state(),
+            "runs": to_array(<double *>&self.runs, sizeof(Runs) // sizeof(double)),
+            "gaps": to_array(<double *>&self.gaps, sizeof(Gaps) // sizeof(double)),
+            "noise": to_array(<double *>&self.noise, sizeof(Noise) // sizeof(double)),
+            "levels": to_array(<double *>&self.levels.state, sizeof(State) // sizeof(double)),
+            "run_onset": self.run_onset, "first": self.first, "first_run": self.first_run, "idle": self.idle + 1,
+            "taken": self.taken, "clean": self.clean, "doubted": self.doubted, "open": dict(self.open),
         }
-        if not self.watching:
+        if self.predictor is None:
             return state | {"predictor": None}
         return state | {
-            "predictor": self.predictor.export(), "evidence": self.evidence.export(),
-            "noise": self.noise, "level": self.level, "acfs": self.acfs, "tolerance": self.tolerance,
-            "origin": self.origin, "drift": self.drift, "shift": self.shift, "start": self.start, "idle": self.idle,
-            "onset": self.onset, "waited": self.waited, "quiet": self.quiet, "patience": self.patience,
+            "predictor": self.predictor.export(), "evidence": self.evidence.export(), "acfs": self.acfs,
+            "tolerance": self.tolerance, "drift": self.drift, "start": self.start, "onset": self.onset,
+            "waited": self.waited, "quiet": self.quiet, "patience": self.patience, "patterns": self.patterns,
         }
 
     def restore(self, state):
-        self.watching, self.events = False, []
-        self.waited = self.quiet = self.patience = self.idle = 0
-        self.drift = 0
-        memset(&self.noise, 0, sizeof(Noise))
-        memset(&self.level, 0, sizeof(Level))
+        if "lesson" in state:
+            return self.relearn(state)
         self.slots = stored_count(state, "slots")
         self.history.load(state["places"], state["values"], self.slots)
-        self.runs, self.open = finite(state["runs"]), dict(state["open"])
+        self.load_rhythm(self.judge.Rhythm.from_state(state["rhythm"]))
+        load_array(state, "runs", <double *>&self.runs, sizeof(Runs) // sizeof(double), -FINITE, FINITE)
+        load_array(state, "gaps", <double *>&self.gaps, sizeof(Gaps) // sizeof(double), 0, FINITE)
+        load_array(state, "noise", <double *>&self.noise, sizeof(Noise) // sizeof(double), -FINITE, FINITE)
+        load_array(state, "levels", <double *>&self.levels.state, sizeof(State) // sizeof(double), -FINITE, FINITE)
+        self.first, self.first_run = state["first"], stored_count(state, "first_run", self.slots)
+        if self.first_run:
+            stored_number(self.first, "size", -LARGEST, LARGEST)
+            stored_count(self.first, "onset", stored_count(self.first, "index", self.slots))
+        self.idle = stored_count(state, "idle", self.slots + 1) - 1
+        self.taken, self.clean = stored_count(state, "taken"), stored_count(state, "clean")
+        self.doubted = stored_count(state, "doubted", LONGEST_DOUBT + 1)
+        self.load_rest(state)
+
+    cdef int load_rhythm(self, Phases rhythm) except -1:
+        if rhythm.slots != self.slots:
+            raise ValueError("its rhythm has taken other slots")
+        self.rhythm = self.levels.rhythm = rhythm
+        return 0
+
+    cdef int load_rest(self, state) except -1:
+        """Load what every release has stored."""
+        self.open, self.events, self.predictor = dict(state["open"]), [], None
         self.run_onset = stored_count(state, "run_onset", self.slots)
+        self.waited = self.quiet = self.patience = self.patterns = 0
+        self.drift = 0
         if state["predictor"] is None:
-            return
-        self.noise, self.level = finite(state["noise"]), finite(state["level"])
-        self.acfs = finite({"acfs": np.array(state["acfs"], float).reshape(2 * self.nlags)})["acfs"]
+            return 0
+        self.acfs = np.zeros(2 * self.nlags)
+        cdef double[::1] acfs = self.acfs
+        load_array(state, "acfs", &acfs[0], 2 * self.nlags, -1, 1)
         self.tolerance = stored_number(state, "tolerance", 0, 1)
-        self.origin = stored_number(state, "origin", -2 * LARGEST, 2 * LARGEST)
-        self.shift = stored_number(state, "shift", -1e300, 1e300)
-        self.drift = stored_number(state, "drift", -1e300, 1e300)
+        self.drift = stored_number(state, "drift", -FINITE, FINITE)
         self.start = stored_count(state, "start", self.slots)
-        self.idle = stored_count(state, "idle", self.slots)
         self.onset = stored_count(state, "onset", self.slots)
         self.waited = stored_count(state, "waited", WAIT + 1)
         self.quiet = stored_count(state, "quiet", self.slots)
-        self.patience = stored_count(state, "patience")
-        self.predictor = restored_predictor(state["predictor"])
+        self.patience, self.patterns = stored_count(state, "patience"), stored_count(state, "patterns")
         self.evidence = Evidence(self.nlags, self.false_alarm_every, self.tolerance)
         self.evidence.restore(state["evidence"])
-        self.watching = True
+        self.predictor = restored_predictor(state["predictor"])
+        return 0
+
+    cdef int relearn(self, state) except -1:
+        """Load a state that has no norms, but a `lesson`: its latest samples without their faults."""
+        cdef Excursion *fault = &self.levels.state.fault
+        cdef double[::1] lesson = np.array(state["lesson"], float)
+        cdef double x, before = NAN
+        for x in lesson:  # As `take` does, but nothing is judged.
+            if not fabs(x) <= LARGEST:
+                raise ValueError("lesson must hold samples")
+            faults.count_run(&self.runs, x, True)
+            self.runs.stuck, self.noise.error = False, 0
+            if fabs(x - before) > 0:
+                faults.test_noise(&self.noise, x, x - before, self.runs.resolution, 0, True, False, FINITE, FINITE)
+            self.history.append(0, x)
+            self.levels.take(x, NAN, SOUND, False)
+            before = x
+        self.levels.state.candidate.sign = self.noise.known = 0
+        self.slots = stored_count(state, "slots")
+        self.history.load(state["places"], state["values"], self.slots)
+        self.rhythm.advance(self.slots)
+        self.load_rest(state)
+        self.taken = self.clean = max(self.history.count, self.size if self.predictor is not None else 0)
+        self.idle = self.slots - 1 - self.history.slot(1) if self.history.count else -1
+        runs = state["runs"]
+        self.runs.value, self.runs.stuck = stored_number(runs, "value", -LARGEST, LARGEST), "stuck" in self.open
+        self.runs.length, self.runs.count = stored_number(runs, "length", 0, FINITE), stored_number(runs, "count", 0, FINITE)
+        faults.allow_runs(&self.runs, stored_number(runs, "second", 0, 1e18))
+        if self.runs.length > 1 or self.idle >= faults.longest_gap(&self.gaps):
+            self.idle = 0  # The history lacks the repeats of a value, so a silence starts afresh.
+        self.levels.state.share = stored_number(state, "share", 0, 1)
+        self.noise.sums[0] = self.noise.ages[0] = 0
+        if "level" in self.open:
+            fault.size = fault.mark = fault.extreme = stored_number(state, "step", -FINITE, FINITE)
+            fault.reference = stored_number(state, "reference", -FINITE, FINITE)
+            fault.age = fault.held = stored_number(state, "age", 0, FINITE)
+            fault.sign, fault.spread = 1 if fault.size > 0 else -1, self.levels.spread()
+            fault.abrupt, fault.life = True, self.slots
+        if "noise" in self.open:
+            faults.reopen_noise(&self.noise, stored_number(state, "ratio", 1e-100, 1e100))
+        return 0

@@ -15,5 +15,6 @@ cdef class History:
     cdef void append(self, int64_t slot, double value) noexcept nogil
     cdef void drop(self, double count) noexcept nogil
     cdef int64_t slot(self, double age) noexcept nogil
+    cdef double value(self, Py_ssize_t age) noexcept nogil
     cdef tuple arrays(self)
     cdef int load(self, places, values, int64_t slots) except -1

@@ -45,6 +45,11 @@ cdef class History:
             return 0
         return self.places[(self.head + self.size - <Py_ssize_t>max(min(age, <double>self.count), 1)) % self.size]
 
+    cdef double value(self, Py_ssize_t age) noexcept nogil:
+        """Return a sample by its age, as for `slot`."""
+        cdef Py_ssize_t at = self.head - max(min(age, self.count), 1)
+        return self.values[at if at >= 0 else at + self.size]
+
     cdef tuple arrays(self):
         """Return copies of the slots and the values, oldest first."""
         order = np.arange(self.head - self.count, self.head)

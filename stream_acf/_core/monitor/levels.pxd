@@ -1,0 +1,75 @@
+cimport cython
+
+from stream_acf._core.monitor.faults cimport Noise
+from stream_acf._core.monitor.history cimport History
+from stream_acf._core.monitor.norm cimport Lesson, Norm
+from stream_acf._core.rhythm.phases cimport Phases
+
+cdef enum:
+    BLOCK = 4  # The samples in a block.
+    BLOCKS = 40
+
+cdef enum:
+    # The signals. The first two have a value for each sample, and the others for each block.
+    VALUE, JUMP, STEP_8, STEP_32, MEAN_8, MEAN_32, MEAN_128, DRIFT, CYCLE_4, CYCLE_32, SIGNALS
+
+
+cdef struct Track:
+    # The samples, or their departures from the cycle, as means of a running median.
+    double latest[5]
+    double taken, partial
+    double blocks[BLOCKS]  # Newest first.
+
+
+cdef struct Excursion:
+    double sign  # 0 if there is none.
+    double off_cycle, abrupt, width  # `width` is the blocks by which it is followed.
+    double onset, reference, spread  # Its first slot, and the normal that it left.
+    double size, extreme  # Its mean and its greatest offset from the reference.
+    double age, held, mark  # Its blocks; those since it last moved; and its offset then.
+    double life  # The samples that had been learnt before it.
+    double period  # In slots, if it swings to and fro.
+    double calm, until  # The blocks for which it has been back, and the slot at which it came back.
+
+
+cdef struct State:
+    Track tracks[2]
+    Norm norms[SIGNALS]
+    Excursion fault, notice, candidate  # A candidate is a notice unless a fault claims it.
+    double onsets[2]  # Of the latest faults, ...
+    double signs[2]
+    double calm  # ... and the samples since.
+    double quiet  # The samples since an episode of any rule.
+    double period  # Of the cycle that the departures are from.
+    double is_given  # Whether a reference series has fixed the normal.
+    double resolution  # The least change of level that the sensor can show. The owner sets it.
+    double share  # The largest signal, over its limit.
+
+
+@cython.final
+cdef class Levels:
+    cdef State state
+    cdef double values[SIGNALS]  # Scratch space for `measure`.
+    cdef History history
+    cdef Phases rhythm
+    cdef const Noise *noise
+
+    cdef bint take(self, double x, double departure, Lesson lesson, bint may_open) noexcept
+    cdef void measure(self) noexcept
+    cdef void watch(self, int which, double value, Lesson lesson) noexcept
+    cdef bint propose(self, int which, double value) noexcept
+    cdef bint judge(self) noexcept
+    cdef bint opens(self, int which, double value) noexcept
+    cdef double least(self, int which, int side) noexcept
+    cdef bint lasts(self, const Excursion *excursion, double least) noexcept
+    cdef double spread(self) noexcept
+    cdef double offset(self, const Excursion *excursion, int age) noexcept
+    cdef void describe(self, Excursion *excursion, int which, double value) noexcept
+    cdef void locate(self, Excursion *excursion, int delay) noexcept
+    cdef int follow(self, Excursion *excursion) noexcept
+    cdef void close_fault(self, bint settled) noexcept
+    cdef void erase(self, double samples) noexcept
+    cdef void forget(self) noexcept
+    cdef void restart(self) noexcept
+    cdef bint is_steady(self) noexcept
+    cdef void fix(self) noexcept

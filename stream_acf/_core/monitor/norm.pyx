@@ -1,0 +1,145 @@
+"""What one signal has done in its whole past: its centre, its spread, and its records.
+
+An excursion lasts from one crossing of the centre to the next. The constants were set on the data
+of benchmarks/health.py.
+"""
+
+from libc.math cimport fabs
+
+from stream_acf._core.dispatch cimport clip
+
+cdef enum:
+    FADE_EVERY = 256  # Values.
+
+cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
+cdef double MEMORY = 30_000  # Of the centre and the spread, in samples. Records last twice as long.
+cdef double CLIP = 2  # In spreads: the most that one value counts for.
+cdef double BEYOND_REACH = 1.25  # A fault goes so many times as far as the signal is known to.
+cdef double FEW_SWINGS = 7.5  # With so few, a limit is twice as wide.
+cdef double SWINGS_FADE = 2  # Times as fast as records, since a random walk swings most when young.
+cdef double FEW_VALUES = 50  # With so few, a record must be twice as far out.
+# A record of single samples must be beaten by more than one of means, as their tails are longer.
+cdef double[2] RECORD_FACTORS = [1.05, 1.1]
+cdef double[2] RECORD_SPREADS = [0.3, 2.5]
+cdef double WILD = 2.5  # A single sample so many times beyond the reach is told, record or not.
+
+
+cdef inline double sign_of(int side) noexcept nogil:
+    return 1 - 2 * side
+
+
+cdef void rank(double *farthest, double value) noexcept nogil:
+    """Put a value among the RECURRENCES greatest."""
+    cdef int i
+    for i in range(RECURRENCES):
+        if value > farthest[i]:
+            farthest[i], value = value, farthest[i]
+
+
+cdef double reach(const Norm *norm, int side) noexcept nogil:
+    """How far from the centre the signal is known to go."""
+    cdef const Side *own = &norm.sides[side]
+    return max(own.usual, own.rare[RECURRENCES - 1]) - sign_of(side) * norm.centre
+
+
+cdef double limit(const Norm *norm, int side, double far) noexcept nogil:
+    """The distance that is both `far` spreads and well beyond the reach.
+
+    A signal that has seldom swung, being new or a wanderer, has shown little of its range.
+    """
+    cdef double doubt = FEW_SWINGS / (1 + norm.swings)
+    return max(far * norm.spread * (1 + doubt * doubt * doubt * doubt), BEYOND_REACH * reach(norm, side))
+
+
+cdef bint is_record(const Norm *norm, double value, double far, bint single) noexcept nogil:
+    """Whether a value is the first of its excursion to be far out, and farther than ever before."""
+    cdef int side = value < norm.centre
+    cdef const Side *own = &norm.sides[side]
+    cdef double distance = fabs(value - norm.centre)
+    if own.is_noticed or distance * norm.count <= far * norm.spread * (norm.count + FEW_VALUES):
+        return False
+    cdef double record = RECORD_FACTORS[single] * (max(own.usual, own.rare[0]) - sign_of(side) * norm.centre)
+    if single:  # One wild value must not hide all that follow.
+        record = min(record, WILD * reach(norm, side))
+    return distance > record + RECORD_SPREADS[single] * norm.spread
+
+
+cdef inline void end_excursion(Side *own, double centre) noexcept nogil:
+    if own.is_rare:
+        rank(own.rare, own.peak)
+    else:
+        own.usual = max(own.usual, own.peak)
+    own.peak, own.is_rare, own.is_noticed = centre, False, False
+
+
+cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span) noexcept nogil:
+    """Take a value that stands for `span` samples. `far` is 0 while nothing is judged."""
+    cdef int i, j
+    if not norm.count and lesson != SOUND:
+        return
+    if not norm.count:
+        norm.centre = value
+        for i in range(2):
+            norm.sides[i].peak = norm.sides[i].usual = sign_of(i) * value
+            for j in range(RECURRENCES):
+                norm.sides[i].rare[j] = sign_of(i) * value
+    cdef double offset = value - norm.centre
+    cdef int side = offset < 0
+    cdef Side *own = &norm.sides[side]
+    if sign_of(side) * value > own.peak:
+        own.peak = sign_of(side) * value
+        if not far:
+            own.usual = max(own.usual, own.peak)
+        elif lesson == FAULTY or fabs(offset) > limit(norm, side, far):
+            own.is_rare = True
+    if lesson == FAULTY:
+        return
+    end_excursion(&norm.sides[1 - side], -sign_of(side) * norm.centre)
+    if lesson == DOUBTFUL:
+        return
+    norm.count += 1
+    cdef bint swings = (fabs(offset) > 0.5 * norm.spread) & (norm.leaning != sign_of(side))  # No branch to mispredict.
+    norm.swings += swings
+    norm.leaning += swings * (sign_of(side) - norm.leaning)
+    if <long long>min(norm.count, 1e18) % FADE_EVERY == 0:
+        fade(norm, FADE_EVERY * span / (2 * MEMORY))
+    if norm.is_fixed:
+        return
+    cdef double gain = span / min(norm.count * span, MEMORY)
+    if far and norm.spread:
+        offset = clip(offset, CLIP * norm.spread)
+    norm.centre += gain * offset
+    norm.spread += gain * (SD_PER_SIZE * fabs(offset) - norm.spread)
+
+
+cdef void fade(Norm *norm, double share) noexcept nogil:
+    cdef int side, i
+    cdef Side *own
+    norm.swings *= 1 - SWINGS_FADE * share
+    for side in range(2):
+        own = &norm.sides[side]
+        own.usual += share * (sign_of(side) * norm.centre - own.usual)
+        for i in range(RECURRENCES):
+            own.rare[i] += share * (sign_of(side) * norm.centre - own.rare[i])
+
+
+cdef void note(Norm *norm, double value) noexcept nogil:
+    """Count a fault that went as far as `value`, whether or not this signal saw all of it."""
+    cdef int side = value < norm.centre
+    norm.sides[side].peak, norm.sides[side].is_rare = max(norm.sides[side].peak, sign_of(side) * value), True
+
+
+cdef void accept(Norm *norm, double shift) noexcept nogil:
+    """Take a fault that has lasted as the new normal, with a centre that is `shift` higher."""
+    cdef int side
+    norm.centre, norm.is_fixed = norm.centre + shift, False
+    for side in range(2):
+        norm.sides[side].is_rare = False
+        end_excursion(&norm.sides[side], sign_of(side) * norm.centre)
+
+
+cdef void disregard(Norm *norm) noexcept nogil:
+    """Forget the excursions under way, which were not the signal's own doing."""
+    cdef int side
+    for side in range(2):
+        norm.sides[side].peak, norm.sides[side].is_rare = sign_of(side) * norm.centre, False
