@@ -87,8 +87,9 @@ def report(
         except (ValueError, OSError, ImportError) as error:
             if not several:
                 raise
-            errors.append(f"{'' if path in describe(error) else prefix}{describe(error)}")
-            note(f"error: {errors[-1]}")
+            message = f"{'' if path in describe(error) else prefix}{describe(error)}"
+            errors.append((path, message))
+            note(f"error: {message}")
             continue
         if settings.json:
             for diagnosis in found.values():
@@ -103,7 +104,7 @@ def report(
         for each in pictures.save(settings.plot, drawn, leads):
             note(each.text)
     if html is not None and reports:
-        save_page(html, reports, errors)
+        save_page(html, [found for _, found in reports], errors)
     if errors:
         click.get_current_context().exit(2)
 

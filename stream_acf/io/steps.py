@@ -275,6 +275,10 @@ class StreamSteps:
                 self._follow(pace, readings, ready)
         return ready
 
+    def held(self) -> dict[str, int]:
+        """Return how many readings each sensor has that waits for its step."""
+        return {name: len(pace.values) for name, pace in self._paces.items() if pace.step is None}
+
     def release(self, shared: str | None) -> list[Readings]:
         """Return all that is held, with the step that it shows so far."""
         waiting = {name: pace for name, pace in self._paces.items() if pace.step is None}

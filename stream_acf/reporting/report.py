@@ -235,7 +235,7 @@ class Report(Mapping[str, Diagnosis]):
         from stream_acf.reporting.saved_page import check_path
 
         check_path(os.fspath(path), [self.path] if self.path else [])
-        save_page(os.fspath(path), [("", self)])
+        save_page(os.fspath(path), [self])
 
     def plot(self, path: str | os.PathLike[str]) -> list[Note]:
         """Write the picture of ``--plot``, with the correlograms of each sensor.
@@ -279,8 +279,8 @@ class Report(Mapping[str, Diagnosis]):
         return f'<pre style="line-height: 1.15">{escape(text)}</pre>'
 
 
-def save_page(path: str, reports: Sequence[tuple[str, Report]], errors: Sequence[str] = ()) -> None:
-    """Write one page for some reports, each with a prefix for its names."""
+def save_page(path: str, reports: Sequence[Report], errors: Sequence[tuple[str, str]] = ()) -> None:
+    """Write one page for some reports. `errors` has the path and message of each that failed."""
     from stream_acf.reporting import saved_page
 
-    saved_page.save(path, [(prefix, report._outcome) for prefix, report in reports], errors)
+    saved_page.save(path, [report._outcome for report in reports], errors)

@@ -14,9 +14,12 @@ from stream_acf._util.files import write_atomically
 from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import events, health
 from stream_acf.stages.recent import Spool
-from stream_acf.web import content, describing, document
-from stream_acf.web.charts import Budget, scope
+from stream_acf.web import document, overview
+from stream_acf.web.charts import scope
+from stream_acf.web.clock import Clock, shared_axis
+from stream_acf.web.detail import Resolution, detail
 from stream_acf.web.history import MemoryBudget, Recorder
+from stream_acf.web.leads import all_leads, own_leads
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis
@@ -28,7 +31,10 @@ if TYPE_CHECKING:
 _BUCKETS, _CELLS = 2**17, 1_000_000
 _LEAST_BUCKETS = 64
 _MOST_HEATED = 200
-_UNHEATED = f"only {_MOST_HEATED} have heat maps, those that need a look first"
+_UNHEATED = f"only {_MOST_HEATED} have heat maps and forecasts, those that need a look first"
+_LEAST_SHARE = (
+    0.05  # of a shared time axis. A file with less would be a sliver, so each has its own.
+)
 _DOCTYPE = b"<!doctype html"
 _NOT_JUDGED = "Not judged: the watch had no --monitor health."
 # The kinds of notes that the page shows. A column without numbers may be a dead sensor.
@@ -40,12 +46,14 @@ class Traces:
     """Records the slots of feeds for a page, in bounded memory and a temporary file."""
 
     def __init__(self) -> None:
-        self._spool, self._room = Spool(), MemoryBudget()
+        self._spool, self._memory, self._sensors = Spool(), MemoryBudget(), 0
         weakref.finalize(self, self._spool.close)
 
     def record(self, feed: Feed) -> Recorder:
         """Start to record a feed."""
-        return Recorder.listening_to(feed, self._room, self._spool)
+        self._sensors += 1
+        self._memory.share(self._sensors)
+        return Recorder.listening_to(feed, self._memory, self._spool)
 
 
 class _Sensor(NamedTuple):
@@ -53,32 +61,44 @@ class _Sensor(NamedTuple):
     found: Diagnosis
     feed: Feed
     recorder: Recorder | None
+    clock: Clock
+
+    @property
+    def name(self) -> str:
+        return self.prefix + self.found.name
 
     def history(self) -> History | None:
         return self.recorder.history() if self.recorder else None
 
 
-def save(path: str, inputs: Sequence[tuple[str, Outcome]], errors: Sequence[str] = ()) -> None:
-    """Write the page of some inputs, each with a prefix for its names. Others had `errors`."""
+def save(path: str, outcomes: Sequence[Outcome], errors: Sequence[tuple[str, str]] = ()) -> None:
+    """Write the page of some inputs. `errors` has the path and the message of each that failed."""
+    paths = [it.diagnoses[0].provenance.file or "readings" for it in outcomes]
+    names = _short_names([*paths, *(failed for failed, _ in errors)])
+    prefixes = [f"{name}: " if len(names) > 1 else "" for name in names]
+    inputs = list(zip(prefixes, outcomes, strict=False))
     sensors = [
-        _Sensor(prefix, found, sensor.feed, sensor.recorder)
+        _Sensor(prefix, found, it.feed, it.recorder, _clock(found, it.feed))
         for prefix, outcome in inputs
-        for found, sensor in zip(outcome.diagnoses, outcome.sensors, strict=True)
+        for found, it in zip(outcome.diagnoses, outcome.sensors, strict=True)
     ]
-    rows = [_row(sensor) for sensor in sensors]
-    ranked = sorted(range(len(rows)), key=lambda i: content.TONES.index(rows[i]["tone"]))
-    heated, most = set(ranked[:_MOST_HEATED]), Budget()
-    budget = Budget(
+    failures = [
+        f"Left out: {message.replace(failed, name)}"
+        for (failed, message), name in zip(errors, names[len(paths) :], strict=True)
+    ]
+    axes, numbers = _axes(sensors)
+    rows = [_row(it) | {"axis": number} for it, number in zip(sensors, numbers, strict=True)]
+    ranked = sorted(range(len(rows)), key=lambda at: health.urgency(sensors[at].found.health))
+    heated, most = set(ranked[:_MOST_HEATED]), Resolution()
+    full = Resolution(
         min(max(_BUCKETS // len(rows), _LEAST_BUCKETS), most.buckets),
         min(_CELLS // len(heated), most.cells),
     )
     why = f"Among so many sensors {_UNHEATED}. A report of fewer would show this one's."
-    plain = Budget(budget.buckets, 0, why)
-    details = (
-        _detail(sensor, budget if place in heated else plain)
-        for place, sensor in enumerate(sensors)
-    )
-    write_atomically(path, document.saved(_head(inputs, sensors, errors), rows, details))
+    plain = Resolution(full.buckets, 0, why)
+    details = (_detail(it, full if at in heated else plain) for at, it in enumerate(sensors))
+    head = _head(overview.title(paths[0]), inputs, sensors, failures) | {"axes": axes}
+    write_atomically(path, document.saved(head, rows, details))
 
 
 def check_path(path: str, inputs: Sequence[str]) -> None:
@@ -110,11 +130,48 @@ def _is_replaceable(target: Path) -> bool:
         return file.read(len(_DOCTYPE)).lower() in (b"", _DOCTYPE)
 
 
+def _short_names(paths: Sequence[str]) -> list[str]:
+    """Name files without their folders, but for any one folder that tells two of them apart."""
+    parts, names = [Path(os.path.abspath(path)).parts for path in paths], list[str]()
+    for path, own in zip(paths, parts, strict=True):
+        name = overview.title(path)
+        if twins := [it for it in parts if it[-1] == own[-1] and it != own]:
+            depths = range(2, len(own))
+            apart = [own[-n] for n in depths if all(it[-n:][0] != own[-n] for it in twins)]
+            name = f"{apart[0]}/{name}" if apart else name
+        names.append(f"{name} ({len(names) + 1})" if name in names else name)
+    return names
+
+
+def _clock(found: Diagnosis, feed: Feed) -> Clock:
+    return Clock.of(feed, found.setup.slot, 0, feed.next_slot)
+
+
+def _axes(sensors: Sequence[_Sensor]) -> tuple[list[dict[str, Any]], list[int]]:
+    """Return the time axes, which are as few as can be read, and the number of each sensor's."""
+    for by_file in (False, True):
+        groups: dict[tuple[str, str], list[Clock]] = {}
+        keys = [(it.prefix if by_file else "", it.clock.kind) for it in sensors]
+        for key, sensor in zip(keys, sensors, strict=True):
+            groups.setdefault(key, []).append(sensor.clock)
+        axes = {key: shared_axis(clocks) for key, clocks in groups.items()}
+        shares: dict[str, float] = {}
+        for key, it in zip(keys, sensors, strict=True):
+            share = (it.clock.stop - it.clock.start) / (axes[key]["stop"] - axes[key]["start"])
+            shares[it.prefix] = max(share, shares.get(it.prefix, 0))
+        if min(shares.values()) >= min(_LEAST_SHARE, 0.5 / len(shares)):
+            break
+    titled = [axis | {"title": printable(key[0]) + axis["title"]} for key, axis in axes.items()]
+    numbers = {key: number for number, key in enumerate(axes)}
+    return titled, [numbers[key] for key in keys]
+
+
 def _head(
-    inputs: Sequence[tuple[str, Outcome]], sensors: Sequence[_Sensor], errors: Sequence[str]
+    title: str,
+    inputs: Sequence[tuple[str, Outcome]],
+    sensors: Sequence[_Sensor],
+    failures: Sequence[str],
 ) -> dict[str, Any]:
-    source = sensors[0].found.provenance.file
-    title = "readings" if source is None else describing.title(source)
     if len(inputs) > 1:
         title += f" and {counted(len(inputs) - 1, 'other file')}"
     scopes = {scope(it.feed, it.found.setup.slot) for it in sensors}
@@ -123,8 +180,8 @@ def _head(
     for prefix, outcome in inputs:
         notes += [f"Note: {prefix}{it.text}." for it in outcome.notes if it.kind in _OMISSIONS]
         if found := outcome.diagnoses[0].provenance.leads:
-            leads.append(describing.leads(found, prefix))
-    warnings = [*_warnings(inputs), *(f"Left out: {error}" for error in errors)]
+            leads.append(all_leads(found, prefix))
+    warnings = [*_warnings(inputs), *failures]
     return {
         "title": title,
         "facts": _facts(sensors),
@@ -132,7 +189,8 @@ def _head(
         "warnings": list(map(printable, warnings)),
         "notes": list(map(printable, notes)),
         "leads": leads,
-        "footer": f"Made by {describing.MADE_BY}. This file holds all that it shows.",
+        **overview.incident_list({it.name: it.found.health for it in sensors}),
+        "footer": f"Made by {overview.MADE_BY}. This file holds all that it shows.",
     }
 
 
@@ -145,39 +203,29 @@ def _warnings(inputs: Sequence[tuple[str, Outcome]]) -> Iterator[str]:
 def _facts(sensors: Sequence[_Sensor]) -> str:
     """Say how many readings there are, at what step, and from when to when."""
     feeds = [sensor.feed for sensor in sensors]
-    words = counted(sum(feed.counts.readings for feed in feeds), "reading")
-    if len({feed.step for feed in feeds}) > 1 or feeds[0].step is None:
-        return f"{words}."
-    step = sensors[0].found.setup.slot
-    words += f" at a step of {feeds[0].step}"
-    if begun := [feed for feed in feeds if feed.counts.used]:
-        first = min(begun, key=lambda feed: feed.time_of(0))
-        last = max(begun, key=lambda feed: feed.newest_time)
-        end = events.when(last.counts.used + last.counts.gaps - 1, last, step)
-        words += f", from {events.when(0, first, step)} to {end}"
+    words = counted(sum(feed.counts.readings - feed.counts.invalid for feed in feeds), "reading")
+    if len(steps := {feed.step for feed in feeds}) == 1 and feeds[0].step:
+        words += f" at a step of {feeds[0].step}"
+    if None not in steps and (begun := [it for it in sensors if it.feed.counts.used]):
+        first = min(begun, key=lambda it: it.feed.time_of(0))
+        last = max(begun, key=lambda it: it.feed.newest_time)
+        end = events.when(last.feed.next_slot - 1, last.feed, last.found.setup.slot)
+        words += f", from {events.when(0, first.feed, first.found.setup.slot)} to {end}"
     return f"{words}."
 
 
 def _row(sensor: _Sensor) -> dict[str, Any]:
-    verdict = sensor.found.health
-    state = content.State(describing.tone(verdict), health.brief(verdict))
-    if listed := verdict.faults or verdict.notices:
-        gravest = listed[0]
-        moment = sensor.feed.time_of(gravest.index) if sensor.feed.step else gravest.index
-        state = state._replace(event=health.sentence(verdict, gravest), event_time=moment)
-    summary = describing.summary(sensor.found, sensor.history())
-    return content.row(sensor.prefix + sensor.found.name, state) | summary
+    verdict, clock = sensor.found.health, sensor.clock
+    status, episodes = (overview.tone(verdict), health.brief(verdict)), overview.episodes(verdict)
+    state = overview.row_state(sensor.name, status, verdict, episodes, sensor.feed, clock)
+    return state | overview.row_figures(sensor.found, sensor.history(), clock)
 
 
-def _detail(sensor: _Sensor, budget: Budget) -> dict[str, Any]:
+def _detail(sensor: _Sensor, resolution: Resolution) -> dict[str, Any]:
     found, verdict = sensor.found, sensor.found.health
-    shown = [*(event for event in verdict.events if event.ended), *verdict.episodes]
-    lines = health.lines(verdict)
-    if sensor.recorder and len(shown) <= content.MOST_EPISODES:
+    episodes, lines = overview.episodes(verdict), health.lines(verdict)
+    if sensor.recorder and len(episodes) <= overview.MOST_EPISODES:
         lines = health.lines(verdict, others="listed below")
-    episodes = [describing.episode(verdict, it) for it in shown[-content.MOST_EPISODES - 1 :]]
-    detail = describing.detail(
-        found, list(lines) or [_NOT_JUDGED], episodes, sensor.feed, sensor.history()
-    )
-    leads = describing.own_leads(found.provenance.leads, found.name, sensor.prefix)
-    return detail.to_dict(budget) | leads
+    words = list(lines) or [_NOT_JUDGED]
+    page = detail(found, words, episodes, sensor.feed, sensor.history(), resolution)
+    return page | own_leads(found.provenance.leads, found.name, sensor.prefix)

@@ -308,6 +308,11 @@ def _one_step_for_all(state: State) -> None:
         sensor["pause"] = 0.0
 
 
+@step(2, "watch")
+def _no_page_history(state: State) -> None:
+    state["page"] = None
+
+
 # Version 2: the position in a file or a pipe (the kind "position")
 
 

@@ -58,6 +58,7 @@ class Checkpoint(Stateful):
     steps: list[Any] = field(
         default_factory=list
     )  # each sensor's, or the readings that wait for it
+    page: dict[str, Any] | None = None  # what the live page remembers, under --serve
 
     _KIND = kind_of(FeedGroup)
 
@@ -71,6 +72,7 @@ class Checkpoint(Stateful):
             "cross": self.cross,
             "meanings": self.meanings,
             "steps": self.steps,
+            "page": self.page,
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
@@ -89,7 +91,7 @@ class Checkpoint(Stateful):
         if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
-        found = list(watch["meanings"]), list(watch["steps"])
+        found = list(watch["meanings"]), list(watch["steps"]), watch["page"]
         return cls(group if settled else None, source, position, settings, tallies, cross, *found)
 
 

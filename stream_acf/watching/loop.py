@@ -261,7 +261,7 @@ class Watch:
         if options.serve is not None:
             from stream_acf.watching.page import LivePage
 
-            page = LivePage(options, options.serve, self._note, self._conditions)
+            page = LivePage(options, options.serve, self._note, self._held)
             self._page = stack.enter_context(closing(page))
             self.page_url = _url(options.serve_host, self._page.server.port)
         self._open_findings(start)
@@ -269,6 +269,9 @@ class Watch:
         if start.group is not None:
             start.group.max_keys = options.max_keys
             self._adopt(start.group, start)
+
+    def _held(self) -> tuple[int, dict[str, int]]:
+        return self._source.held_lines, self._steps.held()
 
     def _announce(self) -> None:
         if self._metrics:
@@ -321,11 +324,11 @@ class Watch:
             self.sensors = WatchedSensors(
                 group, self.options, start, self._overloads, self._reference
             )
+            if self._page:
+                self._page.adopt(self.sensors, start.page)
         except StateError as error:
             raise self._file.refusal(str(error)) if self._file else error from None
         self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
-        if self._page:
-            self._page.adopt(self.sensors)
         return self.sensors
 
     def _run(self) -> Iterator[WatchEvent]:
@@ -593,6 +596,7 @@ class Watch:
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
             self._meanings.state(),
             self._steps.state(),
+            self._page.state() if self._page else None,
         )
         fault = self._save_error = None
         try:

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import json
 import math
 import secrets
 import time
-from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from itertools import islice, takewhile
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._util import checks
+from stream_acf._util.durations import duration, in_words
 from stream_acf._util.scheduling import time_slice
 from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health
-from stream_acf.diagnosis.events import STATES
+from stream_acf.diagnosis.events import known_times
 from stream_acf.feed import Feed
+from stream_acf.io.notes import listing
+from stream_acf.monitors import Event
 from stream_acf.notes import Condition, Note
+from stream_acf.storage.format import refusing
 from stream_acf.watching.events import (
     AlarmEvent,
     ConditionEvent,
@@ -24,129 +29,173 @@ from stream_acf.watching.events import (
     ResumedEvent,
     SilentEvent,
 )
-from stream_acf.web import charts, content, describing, document
+from stream_acf.web import charts, document, overview
+from stream_acf.web.clock import Clock, shared_axis
+from stream_acf.web.detail import Resolution, detail
 from stream_acf.web.history import MemoryBudget, Recorder
+from stream_acf.web.leads import all_leads, own_leads
+from stream_acf.web.overview import MOST_EPISODES, Episode
 from stream_acf.web.requests import RequestQueue
 from stream_acf.web.server import Server
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis.health import Health
     from stream_acf.io.base import Readings
-    from stream_acf.watching.conditions import Conditions
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.options import WatchOptions
     from stream_acf.watching.sensors import WatchedSensor, WatchedSensors
     from stream_acf.web.requests import Answer, Request
 
-_SHARED_EPISODES, _LEAST_EPISODES = 50_000, 4  # kept for all sensors, and for each at least
-_MOST_WARNINGS, _MOST_LASTING = 3, 10
+_SHARED_EPISODES, _LEAST_EPISODES = 20_000, 4  # kept for all sensors, and for each at least
+_MOST_LOGGED = 100
 _MOST_ALARMS = 6  # listed for a sensor
+_MOST_IN_INCIDENTS = 500  # sensors, the gravest; they are grouped again at each update
+_SILENCE_GRAVITY = 10.0  # for a silence that the monitor has not seen, since no slot has closed
 _STATE_SECONDS = 0.1  # of an answer, for the states that may have changed
 _UNSEEN_SECONDS = 0.02  # of an update, for the figures of the sensors that are not in view
 _MANY_SENSORS = 50  # With more, the page says why figures may trail.
-_BUDGET = charts.Budget(buckets=2048, cells=3000)  # Less than a file's: it is drawn many times.
-_NO_MONITOR = (
-    "With --monitor health, the watch says when a sensor sticks, steps, grows noisy or quiet, or"
-    " changes its pattern."
+_RESOLUTION = Resolution(buckets=4096, cells=3000)  # Less than a file's: it is drawn many times.
+# The kinds of notes that tell of input that is gone.
+_LOSSES = (
+    *("messages_lost", "queue_full", "session_lost", "skipped_messages"),
+    *("lost_lines", "garbled_lines", "undecodable_lines"),
 )
+_NO_MONITOR = "With --monitor health, the watch says when a sensor is stuck or behaves unusually."
 
 
 @dataclass(slots=True, eq=False)
-class _Entry:
-    """What the page keeps of a sensor. `version` counts the times that it has changed."""
+class _Record:
+    """What the page keeps of a sensor. `version` rises whenever it changes."""
 
     number: int
     sensor: WatchedSensor
     recorder: Recorder
-    version: int = 1
-    past: list[content.Episode] = field(default_factory=list)  # ended episodes, and alarms
-    latest: WatchEvent | None = None
-    latest_at: float | None = None
+    version: int
+    past: list[Episode] = field(default_factory=list)  # ended episodes, silences and alarms
+    silent_since: float | None = None  # by this machine's clock
+    blanks: int = 0
+    clock: Clock | None = None
+    stored: tuple[int, dict[str, Any]] = (0, {})  # a version, and what a checkpoint keeps of it
 
 
 class LivePage:
-    """Serves a watch's page. Use it from the watch's thread: it works only when a browser asks."""
+    """Serves a watch's page. Use it from the watch's thread: it works only when a browser asks.
+
+    `held` gives the lines that wait for the input's layout, and each sensor's readings that wait
+    for its step.
+    """
 
     def __init__(
-        self, options: WatchOptions, port: int, tell: Callable[[Note], None], conditions: Conditions
+        self,
+        options: WatchOptions,
+        port: int,
+        tell: Callable[[Note], None],
+        held: Callable[[], tuple[int, dict[str, int]]],
     ) -> None:
-        self._options, self._tell, self._conditions = options, tell, conditions
-        self._title = describing.title(options.source)
+        self._options, self._tell, self._held = options, tell, held
+        self._title = overview.title(options.source)
         self._run = secrets.token_hex(4)
         self._memory = MemoryBudget()
         self._sensors: WatchedSensors | None = None
-        self._entries: dict[str, _Entry] = {}
-        self._by_number: dict[int, _Entry] = {}
+        self._records: dict[str, _Record] = {}
+        self._by_number: dict[int, _Record] = {}
         self._free_numbers: list[int] = []
-        self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
+        self._faulty: dict[str, Health] = {}
+        self._warnings: dict[tuple[str, str], Note] = {}  # by kind and sensor
+        self._log: list[tuple[bool, str]] = []  # Whether input was lost, and the words.
         self._scope = ""
         self._version = 1
         self._rows: dict[int, tuple[int, dict[str, Any]]] = {}  # In the order of their versions.
         # By number: sensors whose state may have changed, and those whose figures may have.
-        self._unsettled: dict[int, _Entry] = {}
-        self._stale: dict[int, _Entry] = {}
-        self._learning: dict[int, _Entry] = {}
+        self._unsettled: dict[int, _Record] = {}
+        self._stale: dict[int, _Record] = {}
+        self._learning: dict[int, _Record] = {}
         self._failure: Exception | None = None
         self._has_failed = False
         self._requests = RequestQueue()
         page = document.live(self._title)
         self.server = Server(options.serve_host, port, page, self._requests, self._failed)
 
-    def adopt(self, sensors: WatchedSensors) -> None:
-        """Show the sensors that a watch has at its start, and any that it gains."""
+    def adopt(self, sensors: WatchedSensors, stored: dict[str, Any] | None = None) -> None:
+        """Show a watch's sensors and any that it gains, going on from an earlier page's `state`."""
         self._sensors, template, settings = sensors, sensors.group.template, self._options.settings
         self._scope = charts.scope(template, settings.slot_length(template))
-        for sensor in sensors:
-            self._add(sensor)
+        with refusing("page"):
+            stored = stored or {"log": [], "sensors": []}
+            self._log[:0] = [(bool(is_loss), str(words)) for is_loss, words in stored["log"]]
+            by_name = {each["name"]: each for each in stored["sensors"]}
+            for sensor in sensors:
+                self._add(sensor, by_name.get(sensor.name))
 
     def forget(self, name: str) -> None:
         """Drop a sensor that has left the watch. A later one takes its number."""
-        if entry := self._entries.pop(name, None):
-            for each in (self._by_number, self._unsettled, self._stale, self._learning, self._rows):
-                each.pop(entry.number, None)
-            self._version += 1
-            self._rows[entry.number] = self._version, {"id": entry.number}
-            self._free_numbers.append(entry.number)
+        if record := self._records.pop(name, None):
+            for each in (self._by_number, self._unsettled, self._stale, self._learning):
+                each.pop(record.number, None)
+            self._faulty.pop(name, None)
+            self._publish({"id": record.number})  # A row without a name has gone.
+            self._free_numbers.append(record.number)
+
+    def state(self) -> dict[str, Any]:
+        """Return what a checkpoint keeps: the log, and each sensor's trace and past episodes."""
+        for name, record in self._records.items():
+            if record.stored[0] != record.version:
+                past = json.dumps(record.past).encode()  # Far quicker to store than a list.
+                trace = record.recorder.state()
+                record.stored = record.version, {"name": name, "past": past, "trace": trace}
+        return {"log": self._log, "sensors": [it.stored[1] for it in self._records.values()]}
 
     def take_readings(self, batch: list[Readings]) -> None:
         """Listen to the sensors that are about to take these readings."""
         assert self._sensors is not None
         for readings in batch:
-            if readings.name not in self._entries and (
+            if readings.name not in self._records and (
                 new := self._sensors.admit(readings.name, readings)
             ):
                 self._add(new)
-            elif readings.anew and (entry := self._entries.get(readings.name)):
-                entry.recorder = Recorder.listening_to(entry.sensor.feed, self._memory)
-                entry.past.clear()
-            if entry := self._entries.get(readings.name):
-                entry.version += 1
-                self._stale[entry.number] = entry
+            elif readings.anew and (record := self._records.get(readings.name)):
+                record.recorder = Recorder.listening_to(record.sensor.feed, self._memory)
+                record.past.clear()
+            if record := self._records.get(readings.name):
+                record.version += 1
+                self._stale[record.number] = record
 
     def take_event(self, event: WatchEvent) -> None:
         """Take an event that the watch has yielded."""
         kinds = HealthEvent, AlarmEvent, SilentEvent, ResumedEvent, ConditionEvent
-        if not isinstance(event, kinds) or event.name not in self._entries:
+        if not isinstance(event, kinds) or event.name not in self._records:
             return
-        entry = self._entries[event.name]
+        record = self._records[event.name]
+        past = record.past
         if isinstance(event, AlarmEvent):
             alarm = event.alarm
-            entry.past.append(
-                content.Episode(alarm.onset, alarm.index + 1, "alarm", event.describe())
-            )
-        elif isinstance(event, HealthEvent) and (end := event.event).ended:
-            name = STATES[end.kind]
-            entry.past.append(content.Episode(end.onset, end.index + 1, name, event.message))
-        most = max(_SHARED_EPISODES // len(self._entries), _LEAST_EPISODES)
-        del entry.past[: -min(most, content.MOST_EPISODES + 1)]
-        entry.latest, entry.latest_at = event, time.time()
-        entry.version += 1
-        self._unsettled[entry.number] = entry
+            past.append(Episode(alarm.onset, alarm.index + 1, "alarm", True, 0, event.describe()))
+        elif isinstance(event, HealthEvent) and event.event.ended:
+            past.append(Episode.of(event.event, event.message))
+        elif isinstance(event, SilentEvent):
+            record.silent_since = event.last_seen or event.time
+        elif isinstance(event, ResumedEvent) and record.silent_since:
+            slot, span = record.sensor.feed.next_slot, _span(record.silent_since, event.time)
+            past.append(Episode(slot, slot + 1, "pause", True, 0, f"sent nothing from {span}"))
+            record.silent_since = None
+        most = min(max(_SHARED_EPISODES // len(self._records), _LEAST_EPISODES), MOST_EPISODES)
+        while len(past) > most:  # Notices never crowd out faults.
+            past.remove(next((it for it in past if not it.is_fault), past[0]))
+        record.version += 1
+        self._unsettled[record.number] = record
 
     def take_note(self, note: Note) -> None:
-        """Take a note of the watch. Its latest warnings are shown, below what still lasts."""
-        if note.level == "warning" and not (isinstance(note, Condition) and note.end is None):
-            self._warnings.append(_dated(note))
+        """Take a note of the watch. A warning is shown while it holds, and then logged."""
+        key, is_loss = (note.kind, getattr(note, "sensor", "")), note.kind in _LOSSES
+        if isinstance(note, Condition) and note.end is not None:
+            words = self._warnings.pop(key, note).text
+            self._log.append((is_loss, printable(f"{_span(note.start, note.end)}: {words}")))
+        elif is_loss:
+            self._log.append((is_loss, printable(f"{_moment(time.time())}: {note.text}")))
+        elif note.level == "warning":
+            self._warnings[key] = note
+        if len(self._log) > _MOST_LOGGED:
+            self._log.remove(next((it for it in self._log if not it[0]), self._log[0]))
 
     def answer_requests(self) -> None:
         """Answer the browsers that there is time for."""
@@ -162,8 +211,8 @@ class LivePage:
         if request.sensor is not None:
             if request.run != self._run or request.sensor not in self._by_number:
                 return dict
-            entry = self._by_number[request.sensor]
-            return dict if entry.version == since else self._detail(entry)
+            record = self._by_number[request.sensor]
+            return dict if record.version == since else self._detail(record)
         self._settle()
         start = time.thread_time()
         # Those in view come first, and among them the one that has waited longest.
@@ -175,8 +224,10 @@ class LivePage:
         self._summarise(list(self._stale), start + seconds - time.thread_time())
         changed = takewhile(lambda each: each[0] > since, reversed(self._rows.values()))
         rows = [row for _, row in changed]
-        found = {"run": self._run, "version": self._version, "head": self._head(), "rows": rows}
-        return lambda: found
+        found, head = {"run": self._run, "version": self._version, "rows": rows}, self._head()
+        ranked = sorted(self._faulty.items(), key=lambda each: -each[1].gravity)
+        verdicts = dict(ranked[:_MOST_IN_INCIDENTS])
+        return lambda: found | {"head": head | overview.incident_list(verdicts)}
 
     def close(self) -> None:
         """Stop serving."""
@@ -185,95 +236,103 @@ class LivePage:
     def _failed(self, error: Exception) -> None:
         self._failure = error
 
-    def _add(self, sensor: WatchedSensor) -> None:
+    def _add(self, sensor: WatchedSensor, stored: dict[str, Any] | None = None) -> None:
         number = self._free_numbers.pop() if self._free_numbers else len(self._by_number)
-        entry = _Entry(number, sensor, Recorder.listening_to(sensor.feed, self._memory))
-        self._by_number[number] = entry
-        self._entries[sensor.name] = self._unsettled[number] = self._stale[number] = entry
+        self._memory.share(len(self._by_number) + 1)
+        trace = stored and stored["trace"]
+        recorder = Recorder.listening_to(sensor.feed, self._memory, state=trace)
+        record = self._by_number[number] = _Record(number, sensor, recorder, self._version)
+        self._records[sensor.name] = self._unsettled[number] = self._stale[number] = record
+        if stored:
+            record.past = [_restored(*each) for each in json.loads(stored["past"])]
+        if sensor.silent:
+            record.silent_since = sensor.last_seen
 
     def _settle(self) -> None:
         """Bring the states up to date. No event marks the end of learning, or of an alarm."""
         for number in [n for n, each in self._learning.items() if not each.sensor.feed.learning]:
-            self._unsettled[number] = entry = self._learning.pop(number)
-            entry.sensor.health = None
+            self._unsettled[number] = record = self._learning.pop(number)
+            record.sensor.health = None
         for number in time_slice(list(self._unsettled), _STATE_SECONDS):
-            entry = self._unsettled.pop(number)
-            sensor = entry.sensor
-            self._show_state(entry, sensor.health or sensor.diagnose().health)
+            record = self._unsettled.pop(number)
+            sensor = record.sensor
+            self._show_state(record, sensor.health or sensor.diagnose().health)
             if sensor.feed.learning:
-                self._learning[number] = entry
+                self._learning[number] = record
             if sensor.in_alarm:
-                self._unsettled[number] = entry
+                self._unsettled[number] = record
 
-    def _show_state(self, entry: _Entry, verdict: Health) -> None:
-        sensor, words, moment = entry.sensor, "", entry.latest_at
-        if (going_on := health.open_faults(verdict)) and not sensor.silent:
-            words = health.sentence(verdict, going_on[0])
-            moment = moment or 0.0
-        elif isinstance(entry.latest, HealthEvent):
-            words = entry.latest.message
-        elif entry.latest:
-            words = entry.latest.describe()
-        state = content.State(*sensor.status(verdict), words, moment)
-        if self._update(entry.number, content.row(sensor.name, state)):
-            entry.version += 1
+    def _show_state(self, record: _Record, verdict: Health) -> None:
+        sensor, feed = record.sensor, record.sensor.feed
+        status, (verdict, episodes) = sensor.status(verdict), _with_silences(record, verdict)
+        record.clock = clock = Clock.of(feed, verdict.step, record.recorder.first, feed.next_slot)
+        row = overview.row_state(sensor.name, status, verdict, episodes, feed, clock)
+        if feed.learning and not episodes:
+            row["event"] = _baseline_progress(feed)
+        self._faulty.pop(sensor.name, None)
+        if verdict.needs_a_look:
+            self._faulty[sensor.name] = verdict
+        if self._update(record.number, row | {"axis": int(clock.kind != "dates")}):
+            record.version += 1
 
     def _summarise(self, numbers: Iterable[int], seconds: float) -> None:
         for number in time_slice(numbers, seconds):
-            entry = self._stale.pop(number)
-            found = entry.sensor.diagnose()
-            self._show_state(entry, found.health)
-            self._update(number, describing.summary(found, entry.recorder.history()))
+            record = self._stale.pop(number)
+            found = record.sensor.diagnose()
+            record.blanks = found.counts.invalid
+            self._show_state(record, found.health)
+            assert record.clock
+            history = record.recorder.history()
+            self._update(number, overview.row_figures(found, history, record.clock))
 
     def _update(self, number: int, fields: dict[str, Any]) -> bool:
         """Put fields into a row, and tell whether that changed it."""
         _, old = self._rows.get(number, (0, {"id": number}))
-        if (new := old | fields) == old:
-            return False
-        self._version += 1
-        self._rows.pop(number, None)
-        self._rows[number] = self._version, new
-        return True
+        if changed := (new := old | fields) != old:
+            self._publish(new)
+        return changed
 
-    def _detail(self, entry: _Entry) -> Answer:
+    def _publish(self, row: dict[str, Any]) -> None:
+        self._version += 1
+        self._rows.pop(row["id"], None)
+        self._rows[row["id"]] = self._version, row
+
+    def _detail(self, record: _Record) -> Answer:
         """Copy a sensor as it is now, and return the slow part, which any thread may call."""
-        sensor, version, past = entry.sensor, entry.version, entry.past.copy()
+        sensor, version = record.sensor, record.version
         found, stored = sensor.diagnose(exact=True), sensor.feed.to_bytes()
-        history, verdict = entry.recorder.history(), self._health_lines(entry, found.health)
+        verdict, episodes = _with_silences(record, found.health)
+        history, lines = record.recorder.history(), self._health_lines(record, verdict)
         leads = self._sensors.leads.get() if self._sensors and self._sensors.leads else None
 
         def describe() -> dict[str, Any]:
-            # The diagnosis has the episodes from before a checkpoint, and the page has more since.
-            events = [
-                *(event for event in found.health.events if event.ended),
-                *found.health.episodes,
-            ]
-            episodes = dict.fromkeys(
-                [*past, *(describing.episode(found.health, it) for it in events)]
-            )
-            page = describing.detail(found, verdict, episodes, Feed.from_bytes(stored), history)
-            detail = page.to_dict(_BUDGET)
-            return {"version": version, "detail": detail | describing.own_leads(leads, found.name)}
+            page = detail(found, lines, episodes, Feed.from_bytes(stored), history, _RESOLUTION)
+            page |= own_leads(leads, found.name)
+            return {"name": printable(found.name), "version": version, "detail": page}
 
         return describe
 
-    def _health_lines(self, entry: _Entry, verdict: Health) -> list[str]:
-        """Return the diagnosis' lines, and those on silence and alarms, which it lacks."""
-        sensor = entry.sensor
-        lines = list(health.lines(verdict, live=True, others="which the watch's own output has"))
-        if self._options.monitor is None:
-            lines += [_NO_MONITOR] if lines else ["Not judged.", _NO_MONITOR]
-        elif self._options.monitor != "health" and (sensor.alarms or not lines):
-            lines += _alarm_lines(entry)
-        if sensor.silent:
-            why = f", {entry.latest.message}" if isinstance(entry.latest, SilentEvent) else ""
-            return [f"Needs a look: silent{why}.", f"Before that: {lines[0]}", *lines[1:]]
+    def _health_lines(self, record: _Record, verdict: Health) -> list[str]:
+        """Return the diagnosis' lines, and those on the baseline and alarms, which it lacks."""
+        sensor, monitor = record.sensor, self._options.monitor
+        lines = list(
+            health.lines(verdict, live=True, others="listed below as far as they are kept")
+        )
+        if monitor is None:
+            lines = [*(lines or ["Not judged."]), _NO_MONITOR]
+        elif monitor != "health" and (sensor.alarms or not lines):
+            lines += _alarm_lines(record)
+        if sensor.feed.learning:
+            lines.append(f"It {_baseline_progress(sensor.feed)}.")
+        if record.silent_since:
+            lines.insert(1, f"Its last value came at {_moment(record.silent_since)}.")
         return lines
 
     def _head(self) -> dict[str, Any]:
-        sensors, notes, leads = self._sensors, [], []
-        lasting = islice(self._conditions.lasting.values(), _MOST_LASTING)
-        facts = counted(sum(sensor.readings for sensor in sensors or ()), "reading") + " so far"
+        sensors, records, notes, leads = self._sensors, self._records.values(), [], []
+        facts = (
+            counted(sum(it.sensor.readings - it.blanks for it in records), "reading") + " so far"
+        )
         if sensors and sensors.step and not sensors.have_own_steps:
             facts += f", at a step of {sensors.step}"
         if self._options.monitor is None:
@@ -281,33 +340,102 @@ class LivePage:
                 "Without --monitor health, the watch sees only a sensor that is silent, or nearly"
                 " constant."
             )
-        if len(self._entries) > _MANY_SENSORS and 2 * len(self._stale) > len(self._entries):
+        if len(records) > _MANY_SENSORS and 2 * len(self._stale) > len(records):
             notes.append(
                 "Episodes and silences are shown first. Traces, cycles and whiteness follow as the"
                 " watch finds time for them, first for the sensors in view."
             )
+        if len(self._faulty) > _MOST_IN_INCIDENTS:
+            notes.append(f"The incidents are those of the {_MOST_IN_INCIDENTS} gravest sensors.")
         if sensors and sensors.leads:
-            leads.append(describing.leads(sensors.leads.get()))
+            leads.append(all_leads(sensors.leads.get()))
+        clocks = [it.clock for it in records if it.clock]
+        groups = [it for it in clocks if not it.unit], [it for it in clocks if it.unit]
         return {
             "title": self._title,
-            "facts": f"{facts}.",
+            "facts": f"{facts}." if records else "",
+            "waiting": _waiting(*self._held()),
             "scope": self._scope,
-            "warnings": [*map(_dated, lasting), *self._warnings],
-            "conditions": [ConditionEvent(it.sensor, it).to_dict() for it in self._conditions],
+            "warnings": _once_each(self._warnings.values()),
+            "log": self._log[::-1],
+            "axes": [shared_axis(group) if group else None for group in groups],
             "notes": notes,
             "leads": leads,
-            "footer": f"Served by {describing.MADE_BY}.",
+            "footer": f"Served by {overview.MADE_BY}.",
         }
 
 
-def _dated(note: Note) -> str:
-    when = time.localtime(note.start if isinstance(note, Condition) else None)
-    lead = "No readings can come: " if note.kind == "disconnected" else ""
-    return f"{lead}{time.strftime('%Y-%m-%d %H:%M %Z', when)}, {printable(str(note))}"
+def _with_silences(record: _Record, verdict: Health) -> tuple[Health, list[Episode]]:
+    """Return a sensor's health and its episodes, with the silences that only the watch has seen."""
+    feed, past = record.sensor.feed, record.past
+    if record.sensor.silent and all(event.kind != "silent" for event in verdict.episodes):
+        slot = max(feed.next_slot, 0)
+        silence = Event(slot, slot, "silent", ended=False, size=0, gravity=_SILENCE_GRAVITY)
+        episodes = (silence, *verdict.episodes)
+        times = known_times(feed, [*episodes, *verdict.events])
+        verdict = replace(verdict, state="silent", episodes=episodes, times=times)
+    # The monitor tells of the same silence once the readings that follow have shown its gaps.
+    gaps = [it.start for it in past if it.kind == "silent"]
+    past = [it for it in past if it.kind != "pause" or all(abs(it.start - at) > 2 for at in gaps)]
+    return verdict, overview.episodes(verdict, past)
 
 
-def _alarm_lines(entry: _Entry) -> list[str]:
-    sensor = entry.sensor
+def _restored(start: int, stop: int, kind: str, fault: bool, gravity: float, words: str) -> Episode:
+    span = checks.integer("start", start, 0), checks.integer("stop", stop, start)
+    return Episode(*span, str(kind), bool(fault), checks.real("gravity", gravity), str(words))
+
+
+def _waiting(lines: int, readings: dict[str, int]) -> str:
+    if lines:
+        return (
+            f"{counted(lines, 'line')} so far. The watch waits for a few more, to see the columns"
+            " and the step between readings."
+        )
+    if not readings:
+        return ""
+    return (
+        f"The watch waits to see the step between the readings of {printable(listing(readings))}:"
+        f" it holds {counted(sum(readings.values()), 'reading')}, and mostly needs 10 to 31 of a"
+        " sensor. --step spares the wait."
+    )
+
+
+def _baseline_progress(feed: Feed) -> str:
+    needed, used = feed.parameters["monitor"].baseline, feed.counts.used
+    words = f"waits for a baseline of {needed:,} samples"
+    if used < needed:
+        words += f", and has {used:,}"
+        if feed.step:
+            rest = in_words(needed - used, duration("step", feed.step))
+            words += f"; at one every {feed.step}, the rest take {rest}"
+    return words
+
+
+def _once_each(warnings: Iterable[Note]) -> list[str]:
+    """Word the first warning of each kind, and count the other sensors that have it."""
+    kinds: dict[str, list[Note]] = {}
+    for note in warnings:
+        kinds.setdefault(note.kind, []).append(note)
+    lines = []
+    for note, *others in kinds.values():
+        lead = f"Since {_moment(note.start)}" if isinstance(note, Condition) else "Warning"
+        lead += ", no readings can come" if note.kind == "disconnected" else ""
+        more = f" (and so for {counted(len(others), 'other sensor')})" if others else ""
+        lines.append(printable(f"{lead}: {note.text}{more}"))
+    return lines
+
+
+def _moment(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(seconds))
+
+
+def _span(start: float, end: float) -> str:
+    first, (day, rest) = _moment(start), _moment(end).split(" ", 1)
+    return f"{first} to {rest if first.startswith(day) else f'{day} {rest}'}"
+
+
+def _alarm_lines(record: _Record) -> list[str]:
+    sensor = record.sensor
     if sensor.in_alarm:
         lines = ["Needs a look: an alarm in the last minute."]
     elif sensor.feed.learning:
@@ -316,7 +444,7 @@ def _alarm_lines(entry: _Entry) -> list[str]:
         lines = [f"OK now, after {counted(sensor.alarms, 'alarm')}."]
     else:
         lines = ["OK: no alarm so far."]
-    listed = entry.past[-_MOST_ALARMS:]
+    listed = [it for it in record.past if it.kind == "alarm"][-_MOST_ALARMS:]
     if (earlier := sensor.alarms - len(listed)) > 0:
         lines.append(f"- {earlier:,} earlier, which the watch's own output has")
     return lines + [f"- {alarm.words}" for alarm in listed]

@@ -142,7 +142,7 @@ class WatchedSensor:
             if self.feed.learning:
                 return "unknown", "learning"
             return ("past", counted(self.alarms, "alarm")) if self.alarms else ("ok", "ok")
-        from stream_acf.web.describing import tone  # Only a page or a terminal needs it.
+        from stream_acf.web.overview import tone  # Only a page or a terminal needs it.
 
         return tone(health), brief(health, live=True)
 

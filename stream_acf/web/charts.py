@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.durations import DAY, in_words, unit_for
 from stream_acf._util.text import counted
-from stream_acf.web import envelope, heat
+from stream_acf.web import heat
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -18,82 +18,29 @@ if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed
+    from stream_acf.results import Cycle
     from stream_acf.scales import LogSnapshot
+    from stream_acf.web.envelope import Buckets
     from stream_acf.web.history import History
 
-_SPARK_COLUMNS, _SPARK_HEIGHT = 64, 40
-_YEARS_1_TO_9999 = (-6.2e10, 2.5e11)
-_FINEST_DATE = 1e-3  # seconds; a browser's dates are no finer
 _FIGURES = 7
 # Beyond this share of the series, too few pairs remain for the log-lag ACF to mean anything.
 _LONGEST_LAG = 0.5
 _MANY_GAPS = 0.1  # of the samples
 _BY_PAIRS = "It allows for gaps in a simpler way than the ACF above, so the two can differ."
 _READINGS = "the readings"
-_NO_HISTORY = "A checkpoint holds sums, not readings, so it has no trace and no heat maps."
 
 
-class Budget(NamedTuple):
-    """The most buckets of a trace and cells of a heat map. `why` explains a lack of cells."""
-
-    buckets: int = 4096
-    cells: int = 16_000
-    why: str = ""
-
-
-def spark(history: History | None, *, log: bool) -> list[int]:
-    """Return the lowest and highest value in each column of a tiny trace; -1 where it has none."""
-    if history is None or (span := history.stop - history.first) <= 0:
-        return []
-    width = envelope.width_for(span, 4 * _SPARK_COLUMNS)
-    buckets = np.concatenate([history.older, envelope.thinned(history.runs(), width)])
-    if not len(buckets):
-        return []
-    count = min(span, _SPARK_COLUMNS)
-    if len(history.older):  # No column may lie wholly within one bucket.
-        count = min(count, max(span // int((buckets["last"] - buckets["first"]).max() + 1) // 2, 1))
-    columns = np.full((count, 2), np.nan)
-    for side, (name, extreme) in enumerate((("low", np.fmin), ("high", np.fmax))):
-        values = np.exp(buckets[name]) if log else buckets[name]
-        column = ((buckets[f"{name}_at"] - history.first) / span * count).astype(int)
-        extreme.at(columns[:, side], column.clip(0, count - 1), values)
-    columns = np.where(np.isnan(columns), columns[:, ::-1], columns)
-    low, high = np.nanmin(columns), np.nanmax(columns)
-    heights = (columns - low) / (high - low) if high > low else 0 * columns + 0.5
-    return list(np.nan_to_num(heights * _SPARK_HEIGHT, nan=-1).round().astype(int).ravel().tolist())
-
-
-def timeline(
-    history: History | None,
-    feed: Feed,
-    step: Duration | None,
-    budget: Budget,
-    *,
-    method: str,
-) -> dict[str, Any]:
-    """Return the trace, its gaps and the heat maps, all placed by slot, and the time of a slot."""
-    if history is None:
-        return {"reason": _NO_HISTORY}
-    width = envelope.width_for(history.stop - history.whole, budget.buckets)
-    recent = envelope.thinned(history.runs(), width)
-    buckets = np.concatenate([history.older, recent])
-    if not len(buckets):
-        return {"reason": "There is no reading to draw."}
-    slots, values = envelope.points(buckets)
-    parameters = feed.parameters
-    size = (
-        parameters["window_size"] if parameters["missing"] != "drop" else None
-    )  # Closed gaps take no room.
+def ranges(buckets: Buckets, *, log: bool) -> dict[str, Any]:
+    """Return each bucket's slots, the slots skipped before it, its low, and any other high."""
+    sizes = buckets["last"] - buckets["first"] + 1
+    highs = np.where(buckets["high"] > buckets["low"], buckets["high"], np.nan)
+    values = significant(np.append(buckets["low"], highs), log=log)
     return {
-        "first": history.first,
-        "stop": history.stop,
-        "window": None if size is None else history.stop - size,
-        "clock": _clock(feed, step, np.unique([history.first - 1, *slots, history.stop])),
-        "slots": slots.tolist(),
-        "values": _significant(np.exp(values) if feed.log else values),
-        "gaps": envelope.gaps(buckets, history.first, history.stop).tolist(),
-        "notes": _thinning(history, width, step),
-        "heat": _heat(history, int(recent["count"].sum()), parameters, step, budget, method),
+        "skips": (buckets["first"] - np.append(0, buckets["last"][:-1] + 1)).tolist(),
+        "sizes": sizes.tolist(),
+        "lows": values[: len(sizes)],
+        "highs": values[len(sizes) :],
     }
 
 
@@ -124,7 +71,7 @@ def correlograms(functions: Functions, step: Duration | None) -> dict[str, Any]:
         undefined = int(np.isnan(values).sum())
         words = _standing_out(values, outside, band[0], step) if undefined < len(values) else ""
         if undefined:
-            where = f" at {counted(undefined, 'lag')}" * bool(words)
+            where = f" at {counted(undefined, 'lag')}" if words else ""
             words = f"{words} Undefined{where}: {functions.why_undefined()}.".lstrip()
         found[name] = {
             "values": _rounded(values),
@@ -135,10 +82,10 @@ def correlograms(functions: Functions, step: Duration | None) -> dict[str, Any]:
     return found
 
 
-def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) -> dict[str, Any]:
+def long_lags(scales: LogSnapshot, cycles: list[Cycle], step: Duration | None) -> dict[str, Any]:
     """Return the log-lag ACF, as far as it has pairs enough, with the lags in words."""
     lags, values = scales.lags, scales.acf()
-    longest = max([_LONGEST_LAG * (scales.n + scales.n_missing), 1, *periods])
+    longest = max([_LONGEST_LAG * (scales.n + scales.n_missing), 1, *(it.period for it in cycles)])
     kept = (lags > 0) & (lags <= longest)
     ticks = _round_lags(longest, step)
     return {
@@ -148,7 +95,14 @@ def long_lags(scales: LogSnapshot, periods: list[float], step: Duration | None) 
         "ticks": ticks,
         "tickLabels": [in_words(lag, step) if step else f"{lag:,.0f}" for lag in ticks],
         "title": "Lag" if step else "Lag (slots)",
-        "note": _BY_PAIRS * (scales.n_missing > _MANY_GAPS * scales.n),
+        "note": _BY_PAIRS if scales.n_missing > _MANY_GAPS * scales.n else "",
+        "cycles": [
+            {
+                "period": it.period,
+                "words": f"{'cycle of' if it.steady else 'about'} {in_words(it.period, step)}",
+            }
+            for it in cycles
+        ],
     }
 
 
@@ -157,7 +111,7 @@ def _series(parameters: dict[str, Any], step: Duration | None) -> str:
     if lags := parameters["diff"]:
         lengths = " and then over ".join(in_words(lag, step) for lag in lags)
         words = f"the changes in {words} over {lengths}"
-    return words + ", cleaned of outliers" * bool(parameters["clean"])
+    return f"{words}, cleaned of outliers" if parameters["clean"] else words
 
 
 def _round_lags(longest: float, step: Duration | None) -> list[float]:
@@ -175,7 +129,7 @@ def _round_lags(longest: float, step: Duration | None) -> list[float]:
 def _standing_out(
     values: NDArray[np.float64], outside: NDArray[np.bool_], half: float, step: Duration | None
 ) -> str:
-    band = "the band" + f" of about ±{half:.2g}" * bool(half > 0)
+    band = f"the band of about ±{half:.2g}" if half > 0 else "the band"
     if not (count := int(outside.sum())):
         return f"No lag is outside {band}."
     lag = int(np.where(outside, np.abs(values), 0).argmax()) + 1
@@ -193,60 +147,12 @@ def _lag_unit(nlags: int, step: Duration | None) -> dict[str, Any]:
     return {"unit": unit.name, "slots": unit.slots}
 
 
-def _clock(feed: Feed, step: Duration | None, slots: NDArray[np.int64]) -> dict[str, Any]:
-    """Return slots and their places on the time axis, between which it is linear."""
-    knots = slots.tolist() if step and (step.calendar or step.working) else slots[[0, -1]].tolist()
-    times = [feed.time_of(slot) for slot in knots]
-    if step is None or math.isnan(times[0]):
-        return {"dates": False, "title": "Slot", "unit": "", "slots": knots, "places": knots}
-    elapsed = step.seconds < DAY and 0 <= feed.time_of(0) < DAY
-    earliest, latest = _YEARS_1_TO_9999
-    if not elapsed and step.seconds >= _FINEST_DATE and earliest < times[0] <= times[-1] < latest:
-        # One offset for the whole axis, since an hour that came twice could not be drawn.
-        offset, label = feed.zone.offset_at(times[-1]), feed.zone.label(times[-1])
-        places = [time + offset for time in times]
-        title = {"title": f"Time ({label})"} if label else {}
-        return {"dates": True, "step": step.seconds, "slots": knots, "places": places} | title
-    unit = unit_for(knots[-1] - knots[0], step)
-    offset = feed.time_of(0) / step.seconds if elapsed else 0
-    return {
-        "dates": False,
-        "title": f"Time {'' if elapsed else 'since the first reading '}({unit.name})",
-        "unit": unit.name,
-        "seconds": unit.slots * step.seconds,
-        "slots": knots,
-        "places": [(slot + offset) / unit.slots for slot in knots],
-    }
-
-
-def _thinning(history: History, width: int, step: Duration | None) -> list[str]:
-    notes = []
-    if history.first:
-        notes.append("It begins where this watch took up its checkpoint.")
-    if width > 2:
-        notes.append(
-            f"It shows only the lowest and the highest reading of every {in_words(width, step)},"
-            " so no spike is lost."
-        )
-    if history.whole > history.first:
-        notes.append(
-            f"Before the latest {in_words(history.stop - history.whole, step)}, it is thinned"
-            " further, and has no heat maps."
-        )
-    return notes
-
-
-def _heat(
-    history: History,
-    samples: int,
-    parameters: dict[str, Any],
-    step: Duration | None,
-    budget: Budget,
-    method: str,
+def heat_maps(
+    history: History, samples: int, feed: Feed, step: Duration | None, method: str, cells: int
 ) -> dict[str, Any]:
-    if not budget.cells:
-        return {"reason": budget.why}
-    if (found := heat.heat(history, samples, parameters, method, budget.cells)) is None:
+    """Return the three functions over time, in hundredths, for a history of so many samples."""
+    parameters = feed.parameters
+    if (found := heat.heat(history, samples, parameters, method, cells)) is None:
         return {"reason": f"Heat maps need {heat.FEWEST_SAMPLES} samples, and it has {samples:,}."}
     undefined, nlags = np.isnan(found.values), found.values.shape[1]
     why = "the readings there are constant, too few, or too broken by gaps"
@@ -265,11 +171,11 @@ def _heat(
     if undefined.any():
         notes.append(f"Grey is undefined: {why}.")
     percent = np.where(undefined, 0, 100 * found.values.clip(-9, 9)).round().astype(int)
-    cells = np.where(undefined, np.array(None), percent).tolist()
+    maps = np.where(undefined, np.array(None), percent).tolist()
     return {
         "edges": found.edges.tolist(),
         "lag": _lag_unit(nlags, step),
-        "percent": dict(zip(FUNCTIONS, cells, strict=True)),
+        "percent": dict(zip(FUNCTIONS, maps, strict=True)),
         "notes": notes,
     }
 
@@ -278,9 +184,12 @@ def _rounded(values: NDArray[np.float64]) -> list[float | None]:
     return [round(value, 4) if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _significant(values: NDArray[np.float64]) -> list[float | None]:
+def significant(values: NDArray[np.float64], *, log: bool) -> list[float | None]:
     """Return values to enough figures that a small wiggle on a large level still shows."""
-    size, spread = np.nanmax(np.abs(values)), np.nanmax(values) - np.nanmin(values)
+    with np.errstate(over="ignore"):
+        values = np.exp(values) if log else values
+    seen = values[np.isfinite(values)]
+    size, spread = (np.abs(seen).max(), np.ptp(seen)) if len(seen) else (0, 0)
     hidden = math.ceil(math.log10(size / spread)) if 0 < spread < size else 0
     form = f".{min(max(_FIGURES, hidden + 4), 17)}g"
     return [float(format(x, form)) if math.isfinite(x) else None for x in values.tolist()]

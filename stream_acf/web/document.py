@@ -6,6 +6,7 @@ import base64
 import gzip
 import hashlib
 import html
+import json
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from itertools import islice
@@ -14,7 +15,6 @@ from typing import Any
 
 from stream_acf._util.extras import missing_extra
 from stream_acf._util.text import printable
-from stream_acf.web.content import encoded
 
 try:
     from plotly.offline import get_plotlyjs
@@ -24,11 +24,15 @@ except ImportError:
 # In the order in which they run.
 _SCRIPTS = (
     "dom",
+    "address",
     "source",
     "plots",
+    "trace",
     "timeline",
+    "expected",
     "correlograms",
     "leads",
+    "incidents",
     "overview",
     "sensor",
     "app",
@@ -52,6 +56,11 @@ def saved(
 def live(title: str) -> bytes:
     """Return the page that asks its server for the values."""
     return _page(title, "", connect="'self'")
+
+
+def encoded(values: object) -> bytes:
+    """Return plain values as JSON, in ASCII."""
+    return json.dumps(values, allow_nan=False, separators=(",", ":")).encode()
 
 
 def _packed(name: str, data: bytes) -> str:

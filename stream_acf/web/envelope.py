@@ -10,17 +10,15 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    # The number of a slot, and the values from there on, with NaN at gaps.
     from stream_acf.stages.recent import Run
 
     Buckets = NDArray[Any]
 
 # `first` and `last` are the bucket's outermost slots with a value, and `count` has those between.
-_BUCKET = np.dtype(
-    [(name, np.int64) for name in ("first", "last", "count", "low_at", "high_at")]
-    + [("low", np.float64), ("high", np.float64)]
+BUCKET = np.dtype(
+    [("first", "<i8"), ("last", "<i8"), ("count", "<i8"), ("low", "<f8"), ("high", "<f8")]
 )
-EMPTY: Buckets = np.zeros(0, _BUCKET)
+EMPTY: Buckets = np.zeros(0, BUCKET)
 _MOST_PARTS = 64  # So many runs' buckets wait to be merged.
 
 
@@ -38,23 +36,21 @@ def thinned(runs: Iterable[Run], width: int, earlier: Buckets = EMPTY) -> Bucket
     for slot, values in runs:
         parts.append(_of_run(slot, values, min(width, width_for(len(values), 1))))
         if len(parts) > _MOST_PARTS:
-            parts = [_merged(np.concatenate(parts), width)]
-    return _merged(np.concatenate(parts), width)
+            parts = [merged(parts, width)]
+    return merged(parts, width)
 
 
-def points(buckets: Buckets) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Return slots and values to draw a line through. It breaks at NaN, where a gap would show."""
-    low_first = buckets["low_at"] <= buckets["high_at"]
-    sizes = buckets["last"] - buckets["first"] + 1
-    slots, values = np.zeros((len(buckets), 3), np.int64), np.full((len(buckets), 3), np.nan)
-    for column, is_low in enumerate((low_first, ~low_first)):
-        slots[:, column] = np.where(is_low, buckets["low_at"], buckets["high_at"])
-        values[:, column] = np.where(is_low, buckets["low"], buckets["high"])
-    slots[:, 2] = buckets["last"] + 1
-    kept = np.zeros((len(buckets), 3), bool)
-    kept[:, 0], kept[:, 1] = True, slots[:, 0] != slots[:, 1]
-    kept[:-1, 2] = buckets["first"][1:] - slots[:-1, 2] >= np.minimum(sizes[1:], sizes[:-1])
-    return slots[kept], values[kept]
+def merged(parts: list[Buckets], width: int) -> Buckets:
+    """Join consecutive lists of buckets, none of them wider than `width`."""
+    buckets = np.concatenate(parts)
+    heads = np.flatnonzero(np.diff(buckets["first"] // width, prepend=-1))
+    if len(heads) == len(buckets):
+        return buckets
+    joined = buckets[heads]
+    ways = {"last": np.maximum, "count": np.add, "low": np.minimum, "high": np.maximum}
+    for name, way in ways.items():
+        joined[name] = way.reduceat(buckets[name], heads)
+    return joined
 
 
 def gaps(buckets: Buckets, start: int, stop: int) -> NDArray[np.int64]:
@@ -69,37 +65,16 @@ def gaps(buckets: Buckets, start: int, stop: int) -> NDArray[np.int64]:
 
 
 def _of_run(slot: int, values: NDArray[np.float64], width: int) -> Buckets:
-    lead = slot % width
-    rows = np.full((-(-(lead + len(values)) // width), width), np.nan)
-    rows.reshape(-1)[lead : lead + len(values)] = values
-    starts = slot - lead + width * np.arange(len(rows))
-    found = np.empty(len(rows), _BUCKET)
-    low, high = rows.argmin(axis=1), rows.argmax(axis=1)  # Each stops at a NaN.
-    found["first"], found["last"], found["count"] = starts, starts + width - 1, width
-    every = np.arange(len(rows))
-    if len(holed := np.flatnonzero(np.isnan(rows[every, low]))):
-        some = rows[holed]
-        seen = ~np.isnan(some)
-        low[holed] = np.where(seen, some, np.inf).argmin(axis=1)
-        high[holed] = np.where(seen, some, -np.inf).argmax(axis=1)
-        found["first"][holed] += seen.argmax(axis=1)
-        found["last"][holed] -= seen[:, ::-1].argmax(axis=1)
-        found["count"][holed] = seen.sum(axis=1)
-    found["low_at"], found["high_at"] = starts + low, starts + high
-    found["low"], found["high"] = rows[every, low], rows[every, high]
-    return found[found["count"] > 0]
-
-
-def _merged(buckets: Buckets, width: int) -> Buckets:
-    is_head = np.diff(buckets["first"] // width, prepend=-1) > 0
-    if is_head.all():
-        return buckets
-    heads, owner = np.flatnonzero(is_head), is_head.cumsum() - 1
-    merged = buckets[heads]
-    merged["last"] = np.maximum.reduceat(buckets["last"], heads)
-    merged["count"] = np.add.reduceat(buckets["count"], heads)
-    for name, extreme in (("low", np.minimum), ("high", np.maximum)):
-        merged[name] = extreme.reduceat(buckets[name], heads)
-        winners = np.flatnonzero(buckets[name] == merged[name][owner])
-        merged[f"{name}_at"] = buckets[f"{name}_at"][winners[winners.searchsorted(heads)]]
-    return merged
+    if len(seen := np.flatnonzero(~np.isnan(values))) < len(values):
+        values = values[seen]
+    if not len(seen):
+        return EMPTY
+    borders = np.arange(-(slot % width), seen[-1] + 1, width)
+    heads = np.unique(seen.searchsorted(borders))
+    stops = np.append(heads[1:], len(seen))
+    found = np.empty(len(heads), BUCKET)
+    found["first"], found["last"] = slot + seen[heads], slot + seen[stops - 1]
+    found["count"] = stops - heads
+    found["low"] = np.minimum.reduceat(values, heads)
+    found["high"] = np.maximum.reduceat(values, heads)
+    return found

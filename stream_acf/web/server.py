@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import InputError
-from stream_acf.web.content import encoded
+from stream_acf.web.document import encoded
 from stream_acf.web.requests import Request
 
 try:

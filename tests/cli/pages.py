@@ -30,6 +30,13 @@ def plant(rows=1500):
     return "".join(lines[:500] + lines[530:])
 
 
+def buckets_of(ranges):
+    """Return the first slot, the low and the high of each bucket of a drawn series."""
+    sizes, lows = np.array(ranges["sizes"]), np.array(ranges["lows"])
+    highs = np.fmax(lows, np.array(ranges["highs"], float))
+    return np.cumsum(sizes + ranges["skips"]) - sizes, lows, highs
+
+
 def values_in(path):
     """Return the head, and each sensor's row and detail together, by its name."""
     parts = re.findall(

@@ -11,7 +11,7 @@ from stream_acf.watching.sensors import WatchedSensor, WatchedSensors
 def sensors_of(group=None, **given):
     options = WatchOptions.of("-", given)
     group = options.group(None, None) if group is None else group
-    return WatchedSensors(group, options, Checkpoint(), Overloads(0))
+    return WatchedSensors(group, options, Checkpoint(), Overloads(0), None)
 
 
 def sensor_of(name, feed, *, options=None, **tally):

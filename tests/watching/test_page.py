@@ -6,12 +6,13 @@ from http.client import HTTPConnection
 import numpy as np
 import pytest
 
+import stream_acf
 from stream_acf.io.base import Readings
-from stream_acf.notes import Condition
-from stream_acf.watching.conditions import Conditions
+from stream_acf.notes import Condition, Note
+from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.options import WatchOptions
 from stream_acf.watching.page import LivePage
-from stream_acf.web.content import encoded
+from stream_acf.web.document import encoded
 from stream_acf.web.requests import Request
 from tests.cli.watching import Watch, assert_same_events, run, table
 from tests.platforms import posix_only
@@ -25,8 +26,7 @@ class Watched:
 
     def __init__(self, monitor):
         given = {"monitor": monitor, "max_keys": 2, "silent_after": 1e-9}
-        self.conditions = Conditions()
-        self.page = LivePage(WatchOptions.of("-", given), 0, print, self.conditions)
+        self.page = LivePage(WatchOptions.of("-", given), 0, print, lambda: (0, {}))
         self.page.close()
         self.sensors = sensors_of(**given)
         self.page.adopt(self.sensors)
@@ -73,8 +73,8 @@ def test_the_verdict_follows_the_health():
         ("unknown", "learning", "Learning what is normal for it."),
         ("ok", "ok", "OK: no fault found."),
         ("look", "stuck", "Needs a look: stuck."),
-        ("past", "1 ended", "OK now, after 1 episode."),
-        ("look", "silent", "Needs a look: silent, no value for 1e-09s."),
+        ("past", "stuck, ended", "Needs a look: it had 1 fault."),
+        ("look", "silent", "Needs a look: silent."),
     ]
 
 
@@ -91,16 +91,81 @@ def test_other_monitors_have_verdicts_of_their_own(monitor, verdict):
     assert watched.verdict() == verdict
 
 
-def test_a_broker_that_is_away_is_shown_until_it_is_back():
+def test_a_condition_is_shown_once_while_it_lasts_and_a_loss_is_logged():
     watched = Watched(None)
-    watched.conditions.take(outage := Condition("disconnected", "warning", "gone", 60.0))
-    [warning] = watched.ask("", 0)["head"]["warnings"]
-    assert warning.startswith("No readings can come") and warning.endswith("gone")
-    watched.conditions.take(outage.ending("back"))
+    watched.page.take_note(Condition("messages_lost", "warning", "lost 7", 60.0, 61.0, lost=7))
+    watched.page.take_note(Note("skipped_messages", "info", "skipped one"))
+    for start in range(150):
+        watched.page.take_note(overload := Condition("overloaded", "warning", "behind", start))
+        if start % 50 == 0:
+            [warning] = watched.ask("", 0)["head"]["warnings"]
+            assert warning.endswith("behind")
+        watched.page.take_note(overload.ending("keeping up"))
     head = watched.ask("", 0)["head"]
-    [past] = head["conditions"]
-    assert (head["warnings"], past["kind"]) == ([], "disconnected")
-    assert "1970-01-01T00:01:00Z" == past["start"] < past["end"]
+    assert (head["warnings"], len(head["log"])) == ([], 100)
+    assert head["log"][0][1].endswith("behind")
+    losses = [words.rpartition(": ")[2] for is_loss, words in head["log"] if is_loss]
+    assert losses == ["skipped one", "lost 7"]
+
+
+def test_a_sensor_that_leaves_is_dropped_and_its_number_is_used_again():
+    watched = Watched("health")
+    watched.learn("a", np.append(NOISE[:900], np.ones(200)))
+    first = watched.ask("", 0)
+    assert [it["sensor"] for it in first["head"]["incidents"]] == ["a"]
+    watched.page.forget("a")
+    second = watched.ask(first["run"], first["version"])
+    assert (second["rows"], second["head"]["incidents"]) == ([{"id": 0}], [])
+    assert watched.ask(first["run"], 0, 0) == {} and watched.page.state()["sensors"] == []
+    watched.learn("b", NOISE[:10])
+    [row] = watched.ask(first["run"], second["version"])["rows"]
+    assert (row["id"], row["name"], row["marks"]) == (0, "b", [])
+
+
+def shown(path, **options):
+    """Return the head and the first sensor's values, once a watch has read a file."""
+    with stream_acf.watch(path, serve=0, **options) as watch:
+        list(watch)
+        page = watch._page
+        overview = page.answer(Request("", 0), 60)()
+        return overview["head"], overview["rows"][0] | page.answer(
+            Request(overview["run"], 0, 0), 60
+        )()["detail"]
+
+
+def test_the_past_outlasts_a_restart(tmp_path):
+    values = np.random.default_rng(1).normal(size=9000).round(3)
+    for start in range(600, 8000, 300):  # More than a feed remembers.
+        values[start : start + 60] = values[start]
+    lines = [f"{1_700_000_000 + slot},{value}\n" for slot, value in enumerate(values)]
+    lines[4000] = "1700004000,1,2,3,4\n"
+    path, options = tmp_path / "in.csv", {"monitor": "health", "checkpoint": tmp_path / "state"}
+    path.write_text("".join(["time,x\n", *lines[:8500]]))
+    shown(path, **options)
+    path.write_text("".join(["time,x\n", *lines]))
+    (head, resumed), (_, unbroken) = shown(path, **options), shown(path, monitor="health")
+    assert "garbled" in head["log"][-1][1]
+    words = [[it["words"] for it in each["timeline"]["episodes"]] for each in (resumed, unbroken)]
+    assert words[0] == words[1] and len(words[0]) >= 25
+    assert (resumed["timeline"]["first"], resumed["span"]) == (0, unbroken["span"])
+    assert resumed["timeline"]["heat"]["edges"][0] <= 9000 - 6144
+
+    damaged = Checkpoint.from_bytes(options["checkpoint"].read_bytes())
+    damaged.page["sensors"][0]["trace"]["older"] = b"short"
+    options["checkpoint"].write_bytes(damaged.to_bytes())
+    with pytest.raises(ValueError, match=r"cannot use checkpoint.*stored page"):
+        shown(path, **options)
+
+
+def test_the_page_says_how_much_of_a_baseline_it_waits_for(tmp_path):
+    lines = [f"{1_700_000_040 + slot},{value}\n" for slot, value in enumerate(NOISE[:1700])]
+    lines[5] = "1700000045,\n"
+    (path := tmp_path / "in.csv").write_text("".join(["time,x\n", *lines]))
+    head, sensor = shown(path, monitor="health", step="1min")
+    assert head["facts"].startswith("1,699 readings")
+    assert sensor["event"] == (
+        "waits for a baseline of 400 samples, and has 29; at one every 1min, the rest take 6.18 h"
+    )
 
 
 def test_bad_flags_give_one_line(capsys, tmp_path):

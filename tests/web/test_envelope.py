@@ -30,18 +30,9 @@ def test_buckets_are_those_of_the_whole_series_however_they_were_gathered(pieces
     for start in range(0, len(dense), width):
         part = dense[start : start + width]
         if len(seen := start + np.flatnonzero(~np.isnan(part))):
-            low, high = start + np.nanargmin(part), start + np.nanargmax(part)
-            expected.append((seen[0], seen[-1], len(seen), low, high, dense[low], dense[high]))
+            expected.append((seen[0], seen[-1], len(seen), np.nanmin(part), np.nanmax(part)))
     assert buckets.tolist() == expected
     assert envelope.gaps(buckets, 0, len(dense))[:, 2].sum() == np.isnan(dense).sum()
-    slots, values = envelope.points(buckets)
-    np.testing.assert_array_equal(values, dense[slots])
-
-
-def test_a_line_breaks_at_each_gap_of_a_series_that_is_not_thinned():
-    slots, values = envelope.points(envelope.thinned([(0, np.array([1, np.nan, np.nan, 2, 3]))], 1))
-    assert slots.tolist() == [0, 1, 3, 4]
-    np.testing.assert_array_equal(values, [1, np.nan, 2, 3])
 
 
 @pytest.mark.parametrize(("slots", "width"), [(0, 1), (100, 1), (101, 2), (401, 8)])

@@ -5,15 +5,15 @@ import pytest
 
 from stream_acf import Feed, TimeGrid
 from stream_acf.stages.recent import Spool
-from stream_acf.web import charts
+from stream_acf.storage.format import decode, encode
+from stream_acf.web import envelope
 from stream_acf.web.history import MemoryBudget, Recorder
 
 
 def crowded(sensors):
-    room = MemoryBudget()
-    for _ in range(sensors):
-        room.admit()
-    return room
+    memory = MemoryBudget()
+    memory.share(sensors)
+    return memory
 
 
 def slots_of(history):
@@ -33,12 +33,37 @@ def test_an_endless_stream_takes_bounded_memory_and_keeps_its_spikes(gap):
         sizes.append(len(pickle.dumps(recorder)))
     assert max(sizes) < 6000
     history = recorder.history()
-    drawn = charts.timeline(history, Feed(), None, charts.Budget(), method="auto")
-    places = dict(zip(drawn["values"], drawn["slots"], strict=True))
-    assert (places[50], places[-40]) == (4 * gap + 307, 201 * gap + 20_000)
-    assert drawn["values"][-1] == pytest.approx(noise[-1, -1]) or gap
-    assert "thinned further" in " ".join(drawn["notes"])
-    assert sum(count for *_, count in drawn["gaps"]) == 600 * gap
+    buckets = history.buckets(1)
+    for at, slot in (
+        (buckets["high"] == 50, 4 * gap + 307),
+        (buckets["low"] == -40, 201 * gap + 20_000),
+    ):
+        assert buckets["first"][at] <= slot <= buckets["last"][at]
+    assert buckets["low"][-1] == noise[-1, -1]
+    assert envelope.gaps(buckets, 0, history.stop)[:, 2].sum() == 600 * gap
+
+
+@pytest.mark.parametrize(("sensors", "most_bytes"), [(1, 107_000), (10_000, 2_000)])
+def test_a_stored_trace_is_bounded_and_loses_no_reading_over_many_restarts(sensors, most_bytes):
+    values = np.random.default_rng(2).normal(size=(24, 2500))
+    values[3, 7], values[5, 100:900] = 50, np.nan
+    feed, state = Feed(1), None
+    for row in values:
+        feed.on_slots(None)
+        recorder = Recorder.listening_to(feed, crowded(sensors), state=state)
+        for part in row.reshape(5, -1):
+            feed.learn_many(part)
+            stored = encode("", recorder.state())
+            assert len(stored) < most_bytes
+        state = decode(stored)[2]
+    history = Recorder.listening_to(feed, crowded(sensors), state=state).history()
+    for first, last, count, low, high in (buckets := history.buckets(1)).tolist():
+        part = values.ravel()[first : last + 1]
+        assert (count, low, high) == (np.isfinite(part).sum(), np.nanmin(part), np.nanmax(part))
+    assert buckets["count"].sum() == np.isfinite(values).sum()
+    assert history.stop - history.whole >= (6144 if sensors == 1 else 96)
+    feed.learn_one(1.0)
+    assert Recorder.listening_to(feed, crowded(1), state=state).first == feed.next_slot
 
 
 def test_a_store_keeps_every_slot():

@@ -64,6 +64,11 @@ class LiveSource(ABC):
         return True
 
     @property
+    def held_lines(self) -> int:
+        """The lines that wait for enough others to show the layout and the step."""
+        return 0
+
+    @property
     def wants_checkpoint(self) -> bool:
         """Whether a checkpoint should be written now, ahead of its schedule."""
         return False

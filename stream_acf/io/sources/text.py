@@ -43,6 +43,10 @@ class TextSource(LiveSource):
     def origin(self) -> float | None:
         return self._reader.origin
 
+    @property
+    def held_lines(self) -> int:
+        return self._reader.held_lines
+
     def finish(self) -> list[Readings]:
         return self._reader.finish()
 

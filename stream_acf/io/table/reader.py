@@ -322,6 +322,11 @@ class LineReader:
         keys = len(self._settled[0].keys) if self._settled else 0
         return min(keys * _BYTES_PER_KEY, _MOST_APPETITE)
 
+    @property
+    def held_lines(self) -> int:
+        """The lines that wait for enough others to show the layout and the step."""
+        return 0 if self._settled else self._waiting.count(b"\n")
+
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
         if not self._settled and len(self._start) < _OPENING:

@@ -7,17 +7,8 @@ const sensorPage = new SensorPage(render);
 let current = null; // the name of the sensor in view
 let overviewScroll = 0;
 
-function nameInAddress() {
-  if (!location.hash.startsWith("#sensor=")) return null;
-  const text = location.hash.slice("#sensor=".length);
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
-function render() {
+// `left` names the sensor whose page the reader has just left.
+function render(left) {
   if (source.live) showConnection();
   const { head, rows } = source;
   if (!head) return;
@@ -28,24 +19,37 @@ function render() {
   byId("steps").hidden = byId("named").hidden = byId("own-leads").hidden = current === null;
   document.title = current === null ? head.title : `${current} · ${head.title}`;
   fill(byId("source"), head.title);
-  fill(byId("warnings"), ...head.warnings.map((words) => make("p", { class: "notice" }, words)));
+  fill(byId("warnings"), ...head.warnings.map((words) => make("p", { class: "warning" }, words)));
+  showLog(head.log ?? []);
   fill(byId("footer"), head.footer);
-  if (current === null) overview.show(head, rows);
+  if (current === null) overview.show(head, rows, left);
   const row = name === null ? null : rows.find((each) => each.name === name);
   source.want(row, current === null ? overview.shown : []);
   if (name === null) return;
   const ordered = overview.ordered(rows);
   const place = ordered.indexOf(row);
   const neighbours = place < 0 ? [] : [ordered[place - 1], ordered[place + 1]];
-  sensorPage.show(name, row, row && source.detail(row), neighbours);
+  const excuse = source.lost ? "Its charts will come when the watch is back." : "";
+  sensorPage.show(name, row, row && source.detail(row), neighbours, excuse);
+}
+
+// Each entry has whether input was lost, and its words.
+function showLog(log) {
+  const box = byId("log");
+  const losses = log.filter(([isLoss]) => isLoss);
+  box.hidden = !log.length || current !== null;
+  box.className = losses.length ? "warning" : "reason";
+  const count = `Log of the watch (${log.length})`;
+  fill(box.firstElementChild, losses.length ? `${count}: some input was lost` : count);
+  fill(box.lastElementChild, ...log.map(([, words]) => make("li", {}, words)));
 }
 
 function navigate() {
   const before = current;
   if (before === null) overviewScroll = window.scrollY;
-  current = nameInAddress();
-  sensorPage.forget();
-  render();
+  current = readAddress().sensor ?? null;
+  sensorPage.invalidate();
+  render(before ?? undefined);
   if (current === null) {
     window.scrollTo(0, overviewScroll);
     overview.focus(before);
@@ -68,14 +72,33 @@ function showConnection() {
 function setTheme(dark) {
   document.documentElement.dataset.theme = dark ? "dark" : "light";
   fill(byId("theme"), dark ? "Light" : "Dark");
-  sensorPage.forget();
+  sensorPage.invalidate();
   render();
+}
+
+// Paper is light and narrow, and nothing on it can be unfolded.
+let beforePrinting = null;
+
+function startPrinting() {
+  const { theme } = document.documentElement.dataset;
+  const folded = [...document.querySelectorAll("details.printed:not([open])")];
+  beforePrinting ??= { theme, folded };
+  for (const box of folded) box.open = true;
+  document.documentElement.classList.add("printing");
+  setTheme(false);
+}
+
+function stopPrinting() {
+  for (const box of beforePrinting.folded) box.open = false;
+  document.documentElement.classList.remove("printing");
+  setTheme(beforePrinting.theme === "dark");
+  beforePrinting = null;
 }
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select")) return;
   const keys = current === null ? { "/": () => byId("search").focus() } : {
-    Escape: () => (location.hash = ""),
+    Escape: () => (location.hash = linkTo(null)),
     "[": () => byId("previous").click(),
     "]": () => byId("next").click(),
   };
@@ -88,7 +111,7 @@ const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 let width = window.innerWidth;
 
 history.scrollRestoration = "manual";
-current = nameInAddress();
+current = readAddress().sensor ?? null;
 setTheme(prefersDark.matches);
 prefersDark.addEventListener("change", () => setTheme(prefersDark.matches));
 byId("theme").addEventListener("click", () => {
@@ -99,11 +122,13 @@ byId("pause").addEventListener("click", () => {
   render();
 });
 window.addEventListener("hashchange", navigate);
+window.addEventListener("beforeprint", startPrinting);
+window.addEventListener("afterprint", stopPrinting);
 window.addEventListener("keydown", onKey);
 window.addEventListener("resize", () => {
   if (width === window.innerWidth) return; // A phone's height changes as it scrolls.
   width = window.innerWidth;
-  sensorPage.forget();
+  sensorPage.invalidate();
   render();
 });
 source.start(render);

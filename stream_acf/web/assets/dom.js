@@ -1,7 +1,7 @@
 // Building elements. Text only ever becomes a text node, so a sensor's name cannot be markup.
 "use strict";
 
-const SIGNS = { look: "!", past: "?", unknown: "–", ok: "✓" };
+const SIGNS = { look: "!", past: "!", unknown: "–", ok: "✓" };
 
 function byId(id) {
   return document.getElementById(id);
@@ -20,14 +20,18 @@ function make(tag, attributes = {}, ...children) {
 // live update leaves the focus and the selection alone wherever nothing has changed.
 function fill(element, ...children) {
   const old = [...element.childNodes];
-  const focused = [...element.querySelectorAll("a, button")].indexOf(document.activeElement);
-  children.forEach((child, place) => {
+  const controls = () => [...element.querySelectorAll("a, button")];
+  const focused = document.activeElement;
+  const place = controls().indexOf(focused);
+  children.forEach((child, at) => {
     const node = typeof child === "string" ? document.createTextNode(child) : child;
-    if (!old[place]) element.append(node);
-    else if (!old[place].isEqualNode(node)) old[place].replaceWith(node);
+    if (!old[at]) element.append(node);
+    else if (!old[at].isEqualNode(node)) old[at].replaceWith(node);
   });
   for (const node of old.slice(children.length)) node.remove();
-  if (focused >= 0) element.querySelectorAll("a, button")[focused]?.focus({ preventScroll: true });
+  if (place < 0 || focused.isConnected) return;
+  const successor = controls().find((each) => each.textContent === focused.textContent);
+  (successor ?? controls()[place])?.focus({ preventScroll: true });
 }
 
 // Shows these words in an element, or hides it if there are none.
@@ -41,10 +45,16 @@ function badge(tone, words) {
   return make("span", { class: `badge ${tone}` }, sign, words);
 }
 
+// Returns the parts of a text, so that no line ends within a date.
+function withDates(text) {
+  const parts = text.split(/(\d{4}-\d\d-\d\d)/);
+  return parts.map((part, i) => (i % 2 ? make("span", { class: "date" }, part) : part)).filter(Boolean);
+}
+
 // The terminal's lines, in which "- " begins an item of a list.
 function paragraphs(lines) {
   return lines.map((line) =>
-    line.startsWith("- ") ? make("p", { class: "item" }, line.slice(2)) : make("p", {}, line),
+    make("p", line.startsWith("- ") ? { class: "item" } : {}, ...withDates(line.replace(/^- /, ""))),
   );
 }
 
@@ -55,14 +65,6 @@ function terms(entries) {
   ]);
 }
 
-function linkTo(name) {
-  return `#sensor=${encodeURIComponent(name)}`;
-}
-
-function sensorLink(name) {
-  return make("a", { href: linkTo(name), dir: "auto" }, name);
-}
-
 function counted(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
@@ -70,4 +72,8 @@ function counted(count, noun) {
 // A button stays focusable while it has nothing to do, so that the keyboard keeps its place.
 function enable(button, enabled) {
   button.setAttribute("aria-disabled", String(!enabled));
+}
+
+function isPrinting() {
+  return document.documentElement.classList.contains("printing");
 }

@@ -22,7 +22,7 @@ function colour(name) {
 }
 
 function isNarrow() {
-  return window.innerWidth < 600;
+  return document.querySelector("main").clientWidth < 600;
 }
 
 function axis(title, more = {}) {

@@ -9,7 +9,8 @@ class SensorPage {
   static MODEL = ["Model", "Fit", "Residuals"];
   static DOUBTS = ["Method", "Undefined", "Doubt", "Peaks"];
 
-  #timeline = new Timeline();
+  #timeline = new Timeline((isZoomed) => this.#showZoom(isZoomed));
+  #neighbours = [];
   #detail = null;
   #drawn = null;
   #pressed = false;
@@ -27,18 +28,19 @@ class SensorPage {
   }
 
   // Makes the next `show` draw the charts, as a new theme or width needs.
-  forget() {
+  invalidate() {
     this.#drawn = null;
   }
 
-  show(name, row, detail, neighbours) {
+  // `excuse` says why there is no detail, unless it is about to come.
+  show(name, row, detail, neighbours, excuse) {
     fill(byId("name"), name);
     fill(byId("state"), ...(row ? [badge(row.tone, row.state)] : []));
-    ["previous", "next"].forEach((id, side) => {
-      if (neighbours[side]) byId(id).href = linkTo(neighbours[side].name);
-      else byId(id).removeAttribute("href");
-    });
-    say(byId("absent"), row ? "" : "There is no sensor of this name here.");
+    this.#neighbours = neighbours;
+    this.#showSteps();
+    say(byId("absent"), row ? (detail ? "" : excuse) : "There is no sensor of this name here.");
+    const summary = row && !detail && excuse ? cells(row, source.head.axes).slice(2, 4) : [];
+    fill(byId("summary"), ...summary.map((cell) => make("p", {}, ...cell.childNodes)));
     // While a sensor's values are on their way, the page keeps its height and so its place.
     byId("found").style.visibility = detail ? "" : "hidden";
     if (!detail) return;
@@ -54,14 +56,36 @@ class SensorPage {
     }
   }
 
-  #showWords({ entries, scope, unseen, functions, scales, leads }) {
+  // The zoom holds from one sensor to the next.
+  #showSteps() {
+    byId("all").href = linkTo(null);
+    ["previous", "next"].forEach((id, side) => {
+      const row = this.#neighbours[side];
+      byId(id).href = linkWith(row ? { sensor: row.name } : {});
+      enable(byId(id), Boolean(row));
+    });
+  }
+
+  #showZoom(isZoomed) {
+    this.#showSteps();
+    byId("coverage").className = isZoomed ? "warning small" : "small";
+    byId("not-zoomed").hidden = !isZoomed;
+  }
+
+  #showWords({ entries, scope, coverage, unseen, functions, scales, folded, forecast, leads }) {
     const only = (labels) => entries.filter(([label]) => labels.includes(label));
     const { FINDINGS, MODEL, DOUBTS } = SensorPage;
     const placed = ["Health", ...Object.keys(FINDINGS), ...MODEL, ...DOUBTS];
     fill(byId("health"), ...only(["Health"]).flatMap(([, lines]) => paragraphs(lines)));
     say(byId("unseen"), unseen);
     say(byId("scope"), scope && `The cycles, whiteness, bar charts and model are of ${scope}.`);
-    say(byId("functions-scope"), scope && `These are of ${scope}.`);
+    const kind = scope ? ` They are of ${scope}.` : "";
+    fill(byId("coverage").firstElementChild, `These charts cover ${coverage}.${kind}`);
+    byId("expectations").hidden = !forecast;
+    byId("folded-figure").hidden = !folded;
+    fill(byId("folded-words"), folded ? foldedWords(folded) : "");
+    byId("forecast").hidden = Boolean(forecast?.reason);
+    fill(byId("forecast-words"), forecast ? (forecast.reason ?? forecastWords(forecast)) : "");
     fill(byId("own-leads"), ...(leads ? [leadsCard(leads)] : []));
     const finding = (entry) => {
       const [term, words] = terms([entry]);
@@ -86,8 +110,10 @@ class SensorPage {
     if (box.open && !functions.reason) fill(box.lastElementChild, valuesTable(functions));
   }
 
-  #draw({ timeline, episodes, functions, scales }) {
-    this.#timeline.show(timeline, episodes);
+  #draw({ timeline, folded, forecast, functions, scales }) {
+    this.#timeline.show(timeline);
+    if (folded) drawFolded(folded);
+    if (forecast && !forecast.reason) drawForecast(forecast, this.#timeline.clock);
     if (!functions.reason) drawFunctions(functions);
     if (!scales.reason) drawLongLags(scales);
   }

@@ -40,6 +40,7 @@ class SavedSource {
 class LiveSource {
   static INTERVAL = 1000;
   static PATIENCE = 10000;
+  static KEPT_DETAILS = 20;
 
   live = true;
   rows = [];
@@ -49,7 +50,7 @@ class LiveSource {
   #run = "";
   #version = 0;
   #wanted = { sensor: null, shown: [] };
-  #detail = { name: null, version: 0, values: null };
+  #details = new Map(); // by name, of the sensors last opened, for when the watch is out of reach
   #hurry = false;
   #wake = () => {};
   #waiting = null; // for an update of a sensor, which the reader may leave meanwhile
@@ -60,7 +61,9 @@ class LiveSource {
     for (;;) {
       const hurry = this.#hurry;
       this.#hurry = false;
-      if (hurry || !this.head || !(this.paused || document.hidden)) await this.#poll(hurry);
+      const isResting = this.head && (this.paused || document.hidden);
+      const isLacking = this.#wanted.sensor !== null && !this.#details.has(this.#wanted.sensor);
+      if (!isResting || isLacking) await this.#poll(isResting || (hurry && !this.lost));
       if (this.#hurry) continue;
       await new Promise((resolve) => {
         this.#wake = resolve;
@@ -70,7 +73,7 @@ class LiveSource {
   }
 
   detail(row) {
-    return this.#detail.name === row.name ? this.#detail.values : null;
+    return this.#details.get(row.name)?.detail;
   }
 
   // Says what the reader is looking at: one sensor's row, or these rows of the overview.
@@ -89,7 +92,7 @@ class LiveSource {
       if (!onlyDetail) await this.#pollOverview();
       await this.#pollDetail();
       this.lost = false;
-      this.heard = new Date();
+      if (!onlyDetail) this.heard = new Date();
     } catch (error) {
       if (error.name !== "AbortError") this.lost = true;
     }
@@ -102,7 +105,7 @@ class LiveSource {
     // A watch that was started again numbers its sensors and its versions afresh.
     if (answer.run !== this.#run) {
       this.rows = [];
-      this.#detail.version = 0;
+      for (const kept of this.#details.values()) kept.version = 0;
     }
     this.#run = answer.run;
     this.#version = answer.version;
@@ -116,10 +119,13 @@ class LiveSource {
     const name = this.#wanted.sensor;
     const row = name === null ? null : this.rows.find((each) => each.name === name);
     if (!row) return;
-    const since = this.#detail.name === name ? this.#detail.version : 0;
+    const since = this.#details.get(name)?.version ?? 0;
     this.#waiting = new AbortController();
     const answer = await this.#ask({ since, sensor: row.id }, this.#waiting);
-    if (answer?.detail) this.#detail = { name, version: answer.version, values: answer.detail };
+    if (answer?.name !== name) return;
+    this.#details.delete(name);
+    this.#details.set(name, answer);
+    if (this.#details.size > LiveSource.KEPT_DETAILS) this.#details.delete([...this.#details.keys()][0]);
   }
 
   // Gives nothing if the watch is there, but has had no time to spare.

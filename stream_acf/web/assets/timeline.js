@@ -1,91 +1,64 @@
 // The trace, with its gaps and episodes, above the three heat maps. All share one time axis.
 "use strict";
 
-// Turns slots into places on the axis: milliseconds if it has dates, and otherwise numbers.
-class Clock {
-  constructor(clock) {
-    Object.assign(this, clock);
-  }
-
-  place(slot) {
-    const { slots, places } = this;
-    let [low, high] = [0, slots.length - 1];
-    while (high - low > 1) {
-      const middle = (low + high) >> 1;
-      if (slots[middle] <= slot) low = middle;
-      else high = middle;
-    }
-    const share = (slot - slots[low]) / (slots[high] - slots[low]);
-    return (places[low] + share * (places[high] - places[low])) * (this.dates ? 1000 : 1);
-  }
-
-  // Plotly would shift a number of milliseconds into the reader's time zone, but not a text.
-  toAxis(place) {
-    return this.dates ? new Date(Math.round(place)).toISOString().slice(0, -1) : place;
-  }
-
-  fromAxis(value) {
-    if (!this.dates) return value;
-    const [day, time = "00:00"] = value.split(/[ T]/);
-    return Date.parse(`${day}T${time.length === 2 ? `${time}:00` : time.slice(0, 12)}Z`);
-  }
-
-  at(slot) {
-    return this.toAxis(this.place(slot));
-  }
-
-  get hover() {
-    if (!this.dates) return this.unit ? `%{x:,.7~g} ${this.unit}` : "slot %{x:,.0f}";
-    const time = this.step < 1 ? " %H:%M:%S.%L" : this.step % 60 ? " %H:%M:%S" : " %H:%M";
-    return `%{x|%Y-%m-%d${this.step < 86400 ? time : ""}}`;
-  }
-}
-
 class Timeline {
   static MAPS = {
     acf: "<b>ACF</b>  how alike readings a lag apart are",
     pacf: "<b>PACF</b>  allowing for those in between",
     iacf: "<b>IACF</b>  allowing for all others; sign flipped",
   };
-  static MOST_MARKERS = 120;
   static FEWEST_SLOTS = 8;
 
   #element = byId("timeline");
-  #zoom = null; // The places in view, or null for all. It holds from one sensor to the next.
+  #zoom = null; // The times in view, or null for all. The link holds them.
   #listening = false;
+  #zoomed;
 
-  constructor() {
-    for (const button of byId("zoom").children) {
+  constructor(zoomed) {
+    this.#zoomed = zoomed;
+    for (const button of document.querySelectorAll("[data-zoom]")) {
       button.addEventListener("click", () => this.#step(button.dataset.zoom));
     }
     byId("episodes").addEventListener("click", ({ target }) => {
       if (!target.dataset.start) return;
       const [start, stop] = [Number(target.dataset.start), Number(target.dataset.stop)];
-      const margin = Math.max(stop - start, 2 * Timeline.FEWEST_SLOTS);
-      this.#zoomTo([this.clock.place(start - margin), this.clock.place(stop + margin)]);
-      this.#element.scrollIntoView({ block: "start" });
+      const margin = Math.max(stop - start, 6 * Timeline.FEWEST_SLOTS);
+      this.#zoomTo([this.clock.time(start - margin), this.clock.time(stop + margin)]);
+      byId("over-time").scrollIntoView({ block: "start" });
     });
   }
 
-  show(values, episodes) {
-    Object.assign(this, { values, episodes });
-    const drawn = !values.reason;
-    for (const id of ["timeline", "timeline-key", "zoom"]) byId(id).hidden = !drawn;
-    byId("episodes").hidden = !(drawn && episodes.length);
-    if (!drawn) return fill(byId("timeline-notes"), make("p", { class: "reason" }, values.reason));
-    const growth = values.clock.seconds / this.clock?.seconds; // A longer span has a longer unit.
-    if (this.#zoom && growth) this.#zoom = this.#zoom.map((place) => place / growth);
-    this.clock = new Clock(values.clock);
-    this.whole = [this.clock.place(values.first - 0.5), this.clock.place(values.stop - 0.5)];
+  show(values) {
+    const { reason, episodes = [], expected } = (this.values = values);
+    for (const id of ["timeline", "timeline-key", "zoom"]) byId(id).hidden = Boolean(reason);
+    byId("episodes").hidden = !episodes.length;
+    byId("zoomed").hidden = true;
+    if (reason) return fill(byId("timeline-notes"), make("p", { class: "reason" }, reason));
+    const clock = (this.clock = new Clock(values.clock));
+    this.episodes = episodes.map((episode) => ({
+      ...episode,
+      start: Math.max(episode.start, values.first),
+      stop: episode.stop ?? Math.max(values.stop, episode.start + 1),
+      tone: episode.is_fault ? (episode.stop === null ? "look" : "past") : "notice",
+    }));
+    this.trace = bucketsOf(values.trace, clock);
+    this.limits = expected ? bucketsOf(expected.limits, clock) : [];
+    this.centre = expected ? bucketsOf(expected.centre, clock) : [];
+    this.whole = [clock.time(values.first - 0.5), clock.time(values.stop - 0.5)];
     this.#describe();
-    const overlaps = this.#zoom && this.#zoom[0] < this.whole[1] && this.#zoom[1] > this.whole[0];
-    this.#zoomTo(overlaps ? this.#zoom : null);
+    const address = readAddress();
+    const [from, to] = [clock.fromLink(address.from), clock.fromLink(address.to)];
+    this.#zoomTo(from < to && from < this.whole[1] && to > this.whole[0] ? [from, to] : null);
   }
 
   #describe() {
     const { values, episodes } = this;
     const { heat } = values;
-    byId("key-episode").hidden = !episodes.length;
+    for (const tone of ["look", "past", "notice"]) {
+      byId(`key-${tone}`).hidden = !episodes.some((episode) => episode.tone === tone);
+    }
+    byId("key-expected").hidden = !values.expected;
+    byId("key-before").hidden = Boolean(values.expected) || !episodes.some(({ before }) => before);
     byId("key-gap").hidden = !values.gaps.length;
     byId("key-heat").hidden = Boolean(heat.reason);
     const hint = this.#drags ? ["Drag across it to zoom, and double-click to see all."] : [];
@@ -100,10 +73,11 @@ class Timeline {
         : note("Heat maps.", [meaning, ...heat.notes])),
     );
     const list = byId("episodes");
-    fill(list.firstElementChild, `List and zoom to ${counted(episodes.length, "episode")}`);
-    const item = ({ start, stop, words }) => {
-      const attributes = { type: "button", "data-start": start, "data-stop": stop ?? values.stop };
-      return make("li", {}, make("button", attributes, words));
+    fill(list.firstElementChild, `${counted(episodes.length, "episode")} in order, each a zoom`);
+    const item = ({ start, stop, words, is_fault }) => {
+      const attributes = { type: "button", "data-start": start, "data-stop": stop };
+      const label = is_fault ? words : `notice: ${words}`;
+      return make("li", { class: is_fault ? "" : "soft" }, make("button", attributes, label));
     };
     fill(list.lastElementChild, ...episodes.map(item));
   }
@@ -137,32 +111,52 @@ class Timeline {
     for (const button of byId("zoom").children) {
       enable(button, button.dataset.zoom === "in" || this.#zoom !== null);
     }
+    const [from, to] = this.#zoom?.map((time) => this.clock.toLink(time)) ?? [null, null];
+    changeAddress({ from, to });
+    this.#announceZoom();
     this.#draw();
+  }
+
+  #announceZoom() {
+    const { clock } = this;
+    const box = byId("zoomed");
+    if (!this.#zoom && box.contains(document.activeElement)) byId("zoom").lastElementChild.focus();
+    box.hidden = !this.#zoom;
+    this.#zoomed(Boolean(this.#zoom));
+    if (!this.#zoom) return;
+    const [from, to] = this.#zoom;
+    const isOutside = ({ start, stop }) => clock.time(stop) < from || clock.time(start) > to;
+    const hidden = this.episodes.filter((episode) => episode.is_fault && isOutside(episode));
+    const kinds = [...new Set(hidden.map(({ name }) => name))].join(", ");
+    const verb = hidden.length === 1 ? "lies" : "lie";
+    box.className = hidden.length ? "warning" : "reason";
+    fill(
+      box.firstElementChild,
+      `Zoomed to ${clock.inWords(from, to)}.`,
+      hidden.length ? ` ${counted(hidden.length, "fault")} ${verb} outside it: ${kinds}.` : "",
+    );
   }
 
   #draw() {
     const { clock, values } = this;
     const maps = values.heat.reason ? [] : Object.keys(Timeline.MAPS);
     const [from, to] = this.#zoom ?? this.whole;
-    const [traceHeight, mapHeight, between] = isNarrow() ? [170, 76, 28] : [210, 92, 28];
+    const [traceHeight, mapHeight, between] = isNarrow() || isPrinting() ? [170, 76, 28] : [210, 92, 28];
     const inner = traceHeight + maps.length * (mapHeight + between);
-    const margin = { l: isNarrow() ? 44 : 58, r: 6, t: 8, b: 48 };
+    const margin = { l: isNarrow() ? 44 : 58, r: 6, t: 8, b: 58 };
     const domain = [1 - traceHeight / inner, 1];
+    const pixels = this.#element.clientWidth - margin.l;
+    const [readings, limits, centre] = [this.trace, this.limits, this.centre].map((buckets) =>
+      visible(buckets, from, to, pixels),
+    );
     const layout = {
       height: inner + margin.t + margin.b,
       margin,
       dragmode: this.#drags && "zoom",
       hovermode: "closest",
-      xaxis: axis(clock.title ?? "", {
-        type: clock.dates ? "date" : "linear",
-        range: [clock.toAxis(from), clock.toAxis(to)],
+      xaxis: clock.axis(from, to, {
         anchor: maps.length ? `y${maps.length + 2}` : "y2",
         fixedrange: false,
-        nticks: isNarrow() ? 4 : 10,
-        tickangle: 0,
-        ticks: "outside",
-        tickcolor: colour("rule"),
-        exponentformat: "none",
         showspikes: true,
         spikemode: "across",
         spikedash: "dot",
@@ -173,7 +167,7 @@ class Timeline {
       yaxis: axis("", { domain, range: [0, 1], visible: false }),
       yaxis2: axis("", {
         overlaying: "y",
-        range: this.#heights(from, to),
+        range: heightsOf([...readings, ...centre]),
         tickmode: "auto",
         nticks: 7,
         automargin: true,
@@ -181,7 +175,12 @@ class Timeline {
       annotations: [],
       shapes: [],
     };
-    const traces = [...this.#gaps(), ...this.#episodes(from, to), this.#trace(from, to)];
+    const series = [...this.#expected(limits, centre), ...readingsTraces(readings, clock)];
+    const traces = [
+      ...this.#gaps(),
+      ...this.#episodes(from, to),
+      ...series.map((trace) => ({ ...trace, yaxis: "y2" })),
+    ];
     maps.forEach((name, place) => {
       const bottom = ((maps.length - 1 - place) * (mapHeight + between)) / inner;
       traces.push(this.#map(name, place + 3, [bottom, bottom + mapHeight / inner], layout));
@@ -201,44 +200,27 @@ class Timeline {
     this.#element.on("plotly_doubleclick", () => this.#zoomTo(null));
   }
 
-  #inView(from, to) {
-    const { slots, values } = this.values;
-    return values.filter((value, i) => {
-      const place = this.clock.place(slots[i]);
-      return value !== null && from <= place && place <= to;
-    });
-  }
-
-  #heights(from, to) {
-    const seen = this.#inView(from, to);
-    const values = seen.length ? seen : this.#inView(...this.whole);
-    const low = values.reduce((a, b) => Math.min(a, b));
-    const high = values.reduce((a, b) => Math.max(a, b));
-    const room = 0.1 * (high - low || Math.abs(high) || 1);
-    return [low - room, high + room];
-  }
-
-  #trace(from, to) {
-    const { slots, values } = this.values;
-    const few = this.#inView(from, to).length <= Timeline.MOST_MARKERS;
-    // No line passes through a reading between two gaps.
-    const isAlone = (i) => (values[i - 1] ?? null) === null && (values[i + 1] ?? null) === null;
-    const dots = values.some((_, i) => isAlone(i));
-    return {
-      type: "scatter",
-      mode: few || dots ? "lines+markers" : "lines",
-      yaxis: "y2",
-      x: slots.map((slot) => this.clock.at(slot)),
-      y: values,
-      line: { color: colour("line"), width: 1.2 },
-      marker: {
-        color: colour("line"),
-        size: few ? 4 : values.map((_, i) => (isAlone(i) ? 3.5 : 0)),
-        opacity: 1,
-        line: { width: 0 },
-      },
-      hovertemplate: `<b>%{y:,}</b><br>${this.clock.hover}<extra></extra>`,
-    };
+  // The profile and its limits or, for a sensor without one, the range just before each fault.
+  #expected(limits, centre) {
+    const { clock } = this;
+    const shade = colour("expected-fill");
+    if (!limits.length) {
+      const ranges = this.episodes.filter(({ before }) => before);
+      const across = ({ before: [first, low, high], stop }) =>
+        [first, stop].map((slot) => ({ time: clock.time(slot - 0.5), low, high }));
+      return [band(ranges.map(across), clock, shade, { name: "before" })];
+    }
+    const floor = this.trace.some(({ low }) => low < 0) ? -Infinity : 0;
+    const raised = limits.map((bucket) => ({ ...bucket, low: Math.max(bucket.low, floor) }));
+    const line = { color: colour("expected"), width: 1.2 };
+    const hovertemplate = `expected <b>%{y:,.5~g}</b><br>${clock.hover}<extra></extra>`;
+    // The middle of a bucket that holds much of a cycle says nothing.
+    const [low, high] = heightsOf(centre);
+    const isFine = centre.filter((it) => it.high - it.low > (high - low) / 4).length < centre.length / 8;
+    return [
+      band(stretchesOf(raised), clock, shade, { name: "limits" }),
+      midline(isFine ? stretchesOf(centre) : [], clock, { name: "expected", line, hovertemplate }),
+    ];
   }
 
   #gaps() {
@@ -256,14 +238,14 @@ class Timeline {
   }
 
   #episodes(from, to) {
-    const marks = this.episodes.map(({ start, stop, name, words }) => ({
-      start: Math.max(start, this.values.first),
-      stop: stop ?? this.values.stop,
-      shaded: true,
-      words,
-      name,
-    }));
-    return [...this.#marks(marks, "episode", 0.988), this.#names(marks, from, to)];
+    const toned = (tone) => this.episodes.filter((episode) => episode.tone === tone);
+    const faults = this.episodes.filter((episode) => episode.is_fault);
+    const shaded = (tone) => toned(tone).map((episode) => ({ ...episode, shaded: true }));
+    return [
+      ...this.#marks(toned("notice"), "notice", 0.988),
+      ...["past", "look"].flatMap((tone) => this.#marks(shaded(tone), tone, 0.988)),
+      this.#names(faults, from, to),
+    ];
   }
 
   // A tick for each mark at this height, however short it is, and a shade over its stretch.
@@ -271,11 +253,13 @@ class Timeline {
     if (!marks.length) return [];
     const ends = ({ start, stop }) => [this.clock.at(start - 0.5), this.clock.at(stop - 0.5)];
     const shaded = marks.filter((mark) => mark.shaded).map(ends);
+    const [from, to] = this.#zoom ?? this.whole;
+    const least = ((kind === "gap" ? 0.3 : 1.5) * (to - from)) / this.#element.clientWidth;
     const shade = {
       type: "scatter",
       mode: "none",
       fill: "toself",
-      fillcolor: colour(`${kind}-fill`),
+      fillcolor: colour(`${kind}-shade`),
       x: shaded.flatMap(([start, stop]) => [start, start, stop, stop, null]),
       y: shaded.flatMap(() => [0, 1, 1, 0, null]),
       hoverinfo: "skip",
@@ -285,12 +269,13 @@ class Timeline {
       name: kind,
       mode: "lines",
       x: marks.flatMap((mark) => {
-        const [start, stop] = ends(mark);
-        return [start, this.clock.at((mark.start + mark.stop - 1) / 2), stop, null];
+        const middle = this.clock.time((mark.start + mark.stop - 1) / 2);
+        const reach = Math.max(middle - this.clock.time(mark.start - 0.5), least);
+        return [...[-reach, 0, reach].map((by) => this.clock.toAxis(middle + by)), null];
       }),
       y: marks.flatMap(() => [height, height, height, null]),
       text: marks.flatMap(({ words }) => Array(4).fill(asLabel(words))),
-      line: { color: colour(kind), width: 4, simplify: false },
+      line: { color: colour(`${kind}-mark`), width: 4, simplify: false },
       hovertemplate: `%{text}${kind === "gap" ? `<br>${this.clock.hover}` : ""}<extra></extra>`,
     };
     return [shade, ticks];
@@ -302,9 +287,9 @@ class Timeline {
     const named = [];
     let free = from;
     for (const { start, stop, name } of marks) {
-      const length = (7.5 * name.length + 10) * perPixel;
-      const place = Math.min(Math.max(this.clock.place(start), from), to - length);
-      if (place < free || this.clock.place(stop) < from || this.clock.place(start) > to) continue;
+      const length = (7 * name.length + 10) * perPixel;
+      const place = Math.min(Math.max(this.clock.time(start), from), to - length);
+      if (place < free || this.clock.time(stop) < from || this.clock.time(start) > to) continue;
       named.push([this.clock.toAxis(place), asLabel(name)]);
       free = place + length;
     }
@@ -315,7 +300,7 @@ class Timeline {
       y: named.map(() => 0.975),
       text: named.map(([, name]) => name),
       textposition: "bottom right",
-      textfont: { color: colour("episode"), size: 11 },
+      textfont: { color: colour("text"), size: 11 },
       hoverinfo: "skip",
     };
   }
@@ -323,7 +308,7 @@ class Timeline {
   // Adds a line to the layout, where the readings in view begin.
   #markWindow(from, to, [y0, y1], layout) {
     const { window: start, first } = this.values;
-    const place = start > first ? this.clock.place(start - 0.5) : NaN;
+    const place = start > first ? this.clock.time(start - 0.5) : NaN;
     if (!(from < place && place < to)) return;
     const x = this.clock.toAxis(place);
     const line = { color: colour("text"), width: 1, dash: "dash" };
@@ -374,4 +359,11 @@ class Timeline {
         `<br>around ${this.clock.hover}<extra></extra>`,
     };
   }
+}
+
+function heightsOf(buckets) {
+  const low = buckets.reduce((least, bucket) => Math.min(least, bucket.low), Infinity);
+  const high = buckets.reduce((most, bucket) => Math.max(most, bucket.high), -Infinity);
+  const room = 0.1 * (high - low || Math.abs(high) || 1);
+  return [low - room, high + 1.5 * room];
 }

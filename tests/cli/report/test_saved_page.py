@@ -7,8 +7,9 @@ import pytest
 from stream_acf import Feed, FeedGroup
 from stream_acf.leadlag.results import LeadLag
 from stream_acf.reporting import saved_page
-from stream_acf.web import describing
-from tests.cli.pages import HOSTILE, plant, values_in
+from stream_acf.web import overview
+from stream_acf.web.leads import own_leads
+from tests.cli.pages import HOSTILE, buckets_of, plant, values_in
 from tests.cli.watching import numbers
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -36,13 +37,12 @@ def test_the_page_says_what_the_terminal_says(page_of, report, tmp_path):
         name: sensor["state"] for name, sensor in sensors.items() if sensor["tone"] == "look"
     } == {
         "sticks": "stuck",
-        "constant": "stuck",
     }
-    assert "stuck" in sensors["constant"]["functions"]["reason"]
-    assert sensors["sticks"]["episodes"][-1]["stop"] is None
+    assert "stands still" in sensors["constant"]["functions"]["reason"]
+    assert sensors["sticks"]["timeline"]["episodes"][-1]["stop"] is None
     assert sensors["wave"]["scales"]["cycles"][0]["words"] == "cycle of 10 min"
     assert sensors["wave"]["timeline"]["gaps"] == [[499, 529, 30]]
-    assert max(filter(None, sensors[HOSTILE]["timeline"]["values"])) == 99
+    assert max(sensors[HOSTILE]["timeline"]["trace"]["lows"]) == 99
     [lead] = head["leads"][0]["leads"]
     assert (lead["leader"], lead["follower"], lead["delay"]) == ("inlet", "outlet", "30 s")
     assert sensors["outlet"]["leads"]["leads"] == [lead]
@@ -56,7 +56,7 @@ def test_the_functions_are_those_of_json_and_the_trace_is_of_the_readings(page_o
     [record], [sensor] = outcome.records, sensors.values()
     for name in ("acf", "pacf", "iacf"):
         assert sensor["functions"][name]["values"] == pytest.approx(record[name][1:], abs=1e-4)
-    assert sensor["timeline"]["values"] == pytest.approx(readings, rel=1e-6)
+    assert sensor["timeline"]["trace"]["lows"] == pytest.approx(readings, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +77,73 @@ def test_the_page_says_what_the_correlations_are_of(page_of, flags, scope, windo
     assert sensor["timeline"]["clock"]["unit"] == "min"
 
 
+def stamped(columns, step=60, zone="+09:00"):
+    rows = np.column_stack(list(columns.values())).round(4).tolist()
+    times = np.datetime64("2024-03-04T00:00:00") + step * np.arange(len(rows))
+    lines = [f"{t}{zone},{','.join(map(str, row))}" for t, row in zip(times, rows, strict=True)]
+    return "\n".join([f"time,{','.join(columns)}", *lines, ""]).replace("nan", "")
+
+
+def test_the_first_screen_has_the_gravest_incident_first_and_one_time_axis(page_of):
+    slight, grave, stops = np.random.default_rng(3).normal(size=(3, 2000))
+    slight[1700:] += 6
+    grave[900:1100] += 200
+    stops[1000:] = np.nan
+    _, head, sensors = page_of(stamped({"slight": slight, "grave": grave, "stops": stops}))
+    first = head["incidents"][0]
+    assert (first["sensor"], first["state"]) == ("grave", "ended")
+    assert first["when"].startswith("2024-03-04 15:00 +09:00 to 18:")
+    assert ("slight", "goes on") in [(it["sensor"], it["state"]) for it in head["incidents"]]
+    assert head["facts"].startswith("5,000 readings")
+    [axis] = head["axes"]
+    assert axis["title"] == "Time (+09:00), 2024-03-04 to 2024-03-05"
+    assert [axis["start"] + 86_400, "Mar 5"] in axis["ticks"]
+    assert sensors["grave"]["marks"][0][0] == axis["start"] + 60 * 900
+    # Its trace ends halfway along the axis, whether by its span or by blank columns.
+    (start, stop), spark = sensors["stops"]["span"], np.array(sensors["stops"]["spark"])
+    drawn = (stop - start) * np.mean(spark >= 0) / (axis["stop"] - axis["start"])
+    assert drawn == pytest.approx(0.5, abs=0.02)
+
+
+def test_what_was_expected_is_the_cycle_that_made_the_readings(page_of):
+    hours = np.arange(24 * 40 + 7)
+    usual = np.where((hours % 24 >= 8) & (hours % 24 < 17), 30.0, 10.0)
+    readings = usual + np.random.default_rng(4).normal(0, 0.5, len(hours))
+    readings[24 * 30 + 8 : 24 * 30 + 17] -= 20
+    sensor = page_of(stamped({"load": readings}, step=3600))[2]["load"]
+    slots, centre, _ = buckets_of(sensor["timeline"]["expected"]["centre"])
+    _, lower, upper = buckets_of(sensor["timeline"]["expected"]["limits"])
+    before = slots < 24 * 30 + 17
+    assert slots[0] < 24 * 6 and np.abs(centre - usual[slots])[before].max() < 1.5
+    outside = slots[(readings[slots] < lower) | (readings[slots] > upper)]
+    assert set(range(24 * 30 + 8, 24 * 30 + 17)) <= set(outside) and len(outside) < 0.1 * len(slots)
+    folded, forecast = sensor["folded"], sensor["forecast"]
+    assert (folded["named"], folded["phases"]) == ("day", list(range(24)))
+    assert folded["centre"] == pytest.approx(usual[:24], abs=1.5)
+    assert folded["cycles"][-2] == pytest.approx(readings[-31:-7], abs=1e-4)
+    assert forecast["centre"] == pytest.approx(usual[7:31], abs=2)
+    assert forecast["times"][0] - forecast["pastTimes"][-1] == 3600
+
+
+def test_a_thinned_trace_has_the_range_of_each_stretch(page_of, monkeypatch):
+    monkeypatch.setattr(saved_page, "_BUCKETS", 64)
+    [sensor] = page_of(numbers(NOISE[:256]))[2].values()
+    _, lows, highs = buckets_of(sensor["timeline"]["trace"])
+    assert lows == pytest.approx(NOISE[:256].reshape(64, 4).min(axis=1), abs=1e-5)
+    assert highs == pytest.approx(NOISE[:256].reshape(64, 4).max(axis=1), abs=1e-5)
+
+
+def test_files_keep_only_a_folder_that_tells_them_apart(report, tmp_path):
+    paths = [tmp_path / it for it in ("north/logs/a.csv", "south/logs/a.csv", "south/b.csv")]
+    for year, path in zip(("2024", "2024", "2014"), paths, strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(stamped({"x": NOISE[:50]}).replace("2024", year))
+    assert report(*paths, "--html", tmp_path / "out.html").status == 0
+    head, sensors = values_in(tmp_path / "out.html")
+    assert list(sensors) == ["north/a.csv: x", "south/a.csv: x", "b.csv: x"]
+    assert head["axes"][sensors["b.csv: x"]["axis"]]["title"].startswith("b.csv: Time")
+
+
 def test_a_column_that_is_left_out_is_named(page_of):
     rows = "".join(f"{row},{value},NaN\n" for row, value in enumerate(NOISE))
     head = page_of(f"record,x,dead\n{rows}")[1]
@@ -87,7 +154,7 @@ def test_a_column_that_is_left_out_is_named(page_of):
 def test_a_sensor_is_told_only_of_its_own_pairs():
     why = {("a", "b"): "they drift", ("b", "c"): "they drift"}
     findings = LeadLag(None, left_out={"d": "is constant"}, apart=[("c", "e")], undecided=why)
-    a, d = (describing.own_leads(findings, name)["leads"] for name in "ad")
+    a, d = (own_leads(findings, name)["leads"] for name in "ad")
     assert a["entries"] == [("Unclear", ["a and b: they drift"])]
     assert a["none"] == "No lead was found in which this sensor takes part."
     assert d["entries"] == [("Left out", ["d is constant"])]
@@ -101,7 +168,7 @@ def test_months_and_working_days_lie_at_their_dates(page_of, unit):
     rows = "".join(f"{date},{value}\n" for date, value in zip(dates, NOISE, strict=False))
     timeline = page_of(f"date,x\n{rows}")[2]["x"]["timeline"]
     clock = timeline["clock"]
-    places = np.interp(timeline["slots"], clock["slots"], clock["places"])
+    places = np.interp(buckets_of(timeline["trace"])[0], clock["slots"], clock["times"])
     assert places.tolist() == dates.astype("M8[s]").astype(float).tolist()
 
 
@@ -128,7 +195,8 @@ def test_a_checkpoint_and_a_missing_file_are_told(report, tmp_path):
     assert report(stored, tmp_path / "none.csv", "--html", out).status == 2
     head, sensors = values_in(out)
     assert "none.csv" in head["warnings"][0]
-    assert "no trace" in sensors[f"{stored}: x"]["timeline"]["reason"]
+    assert str(tmp_path) not in str((head, sensors))
+    assert "no trace" in sensors["state.sacf: x"]["timeline"]["reason"]
 
 
 @pytest.mark.parametrize("out", ["none/out.html", ".", "in.csv", "in.csv/out.html"])
@@ -153,8 +221,8 @@ def test_a_forgotten_out_costs_no_readings_but_a_page_is_replaced(report, tmp_pa
 
 
 def test_a_title_has_neither_folder_nor_login():
-    assert describing.title("/home/me/pump.csv") == "pump.csv"
-    assert describing.title("mqtt://me:s@c/ret@localhost/a/#") == "mqtt://localhost/a/#"
+    assert overview.title("/home/me/pump.csv") == "pump.csv"
+    assert overview.title("mqtt://me:s@c/ret@localhost/a/#") == "mqtt://localhost/a/#"
 
 
 def test_without_the_flags_nothing_of_the_page_is_imported(tmp_path):
