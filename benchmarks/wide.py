@@ -10,11 +10,13 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import wide_doors
 import wide_engine
 from harness import Row, cpu_time, duration, figure, hardware, in_turns, print_table
 
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     **wide_engine.GROUPS,
+    **wide_doors.GROUPS,
 }
 USUAL_LIMIT = 10  # A row without a floor is ranked as if it might take so many times its peer's.
 

@@ -7,6 +7,9 @@ stored         the fields of a stored state, checked on the way in
 guard          the lock of whatever releases the GIL
 time_grid      which slot a timestamp belongs to; `slots` collects and releases the slots
 inlet          single readings into a `Feed`, and rows of them into a `FeedGroup`
+moments        one datetime or datetime64 as seconds
+differences    the loop of `Difference`; `quantities` converts angles, totals and states
+distributions  the tails of χ² and of Student's t
 simd/          all hand-written C, built once for each instruction set
 acf/           lag sums in the three modes, the snapshot that reads them, and `rolling`
 impute/        the series with its gaps drawn, for ``missing="impute"``

@@ -4,6 +4,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.clean.cleaner import Cleaning
+from stream_acf._core.differences import Differences
+from stream_acf._core.quantities import Converter
 from stream_acf._core.time_grid import Clock
 
 MOST_SINGLY: int
@@ -16,6 +19,16 @@ class Inlet:
     rhythm: Any
     clock: Clock | None
     watch: Callable[[float], None] | None
+    converter: Converter | None
+    differences: Differences | None
+    cleaning: Cleaning | None
+    raw_takers: tuple[Callable[[float], None], ...]
+    takers: tuple[Callable[[float], None], ...]
+    undefined: int
+    step: float
+    offset: float
+    since: float
+    takes_naive: bool
     direct: bool
     log: bool
     not_positive: int
@@ -25,6 +38,7 @@ class Inlet:
     rows: int
     def learn(self, x: object) -> None: ...
     def read(self, value: float, position: float) -> None: ...
+    def read_usual(self, x: object, t: object) -> bool: ...
     def miss(self, count: int) -> None: ...
     def level(self, rows: int) -> None: ...
 

@@ -1,4 +1,4 @@
-# cython: boundscheck=False, wraparound=False
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 """Takes single readings into a feed, and rows of them into a group of feeds."""
 
 import numpy as np
@@ -7,10 +7,15 @@ cimport cython
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.object cimport PyObject
-from libc.math cimport NAN, isnan, log
+from libc.math cimport NAN, fabs, isnan, log
 from libc.stdint cimport int64_t
 
-from stream_acf._core.acf.intake cimport Intake, put_in_buffer
+from stream_acf._core.acf.intake cimport Intake, push_to
+from stream_acf._core.clean.cleaner cimport Cleaning
+from stream_acf._core.differences cimport Differences
+from stream_acf._core.dispatch cimport LARGEST
+from stream_acf._core.moments cimport AWARE, NAIVE, PLAIN, Moment, read_moment
+from stream_acf._core.quantities cimport Converter
 from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
 from stream_acf._core.time_grid cimport Clock
@@ -33,11 +38,9 @@ cdef enum:
 MOST_SINGLY = FEW
 
 
-cdef inline int push(Intake intake, double value) except -1:
-    """`intake.update(value)`, without the call if the value only has to be put in the buffer."""
-    if isnan(value) or not put_in_buffer(intake, value):
-        (<object>intake).update(value)
-    return 0
+cdef inline double bounded(double value) noexcept:
+    """A stage can make a sample too large for the next one, which then takes it as a gap."""
+    return value if fabs(value) <= LARGEST else NAN
 
 
 cdef inline double logarithm(double value) noexcept:
@@ -59,22 +62,33 @@ def logarithms(const double[:] samples):
 
 
 cdef class Inlet:
-    """The base of a feed's pipeline, which defines `take_one`, `take_gaps` and `take_released`.
+    """The base of a feed's pipeline, which defines `take_gaps` and `take_released`.
 
-    If it is `direct`, a slot goes to the correlograms, the rhythm and `watch`, and nowhere else.
+    It passes single slots through the loops of the pipeline's stages. Functions get them on the
+    way: `raw_takers` before the differences, `watch` after the cleaner, and `takers` beside the
+    correlograms. If it is `direct`, it has only a correlogram to fill.
     """
 
     cdef public Intake correlogram, scales
-    cdef public Phases rhythm
     cdef public Clock clock
-    cdef public object watch
     cdef public bint direct, log
+    cdef public Converter converter
+    cdef public Phases rhythm
+    cdef public Differences differences
+    cdef public Cleaning cleaning
+    cdef public tuple raw_takers, takers
+    cdef public object watch
+    cdef public int64_t undefined  # The slots to come whose differences reach before the stream.
+    # What `read_usual` takes: any time if `step` has the slots' seconds; but a naive datetime only
+    # if it `takes_naive`, and an aware one only if it has this `offset` and is not before `since`.
+    cdef public double step, offset, since
+    cdef public bint takes_naive
     cdef public int64_t used, invalid, skipped  # Without a clock, which has its own counts.
     cdef public int64_t rows  # Those of its group that it has seen; -1 if it was in none.
     cdef public int64_t not_positive  # The readings that `log` has made gaps.
 
     def __cinit__(self):
-        self.rows = -1
+        self.rows, self.offset, self.raw_takers, self.takers = -1, NAN, (), ()
 
     def learn(self, x):
         """Take a reading as the next slot."""
@@ -83,6 +97,20 @@ cdef class Inlet:
     def read(self, double value, double position):
         """Take a sample at a position of the clock."""
         read_at(self, value, position)
+
+    def read_usual(self, x, t):
+        """Take a reading if its time says nothing new about the clock, and return whether it did."""
+        cdef Moment moment
+        if not self.step:
+            return False
+        read_moment(t, &moment)
+        if moment.kind == AWARE:
+            if not (moment.offset == self.offset and moment.seconds >= self.since):
+                return False
+        elif not (moment.kind == PLAIN or moment.kind == NAIVE and self.takes_naive):
+            return False
+        read_at(self, sample(x), moment.seconds / self.step)
+        return True
 
     def miss(self, int64_t count):
         """Take slots for which there was no reading."""
@@ -94,16 +122,40 @@ cdef class Inlet:
 
 
 cdef inline int take(Inlet inlet, double value) except -1:
-    if not inlet.direct:
-        (<object>inlet).take_one(value)
-        return 0
-    push(inlet.correlogram, value)
-    if inlet.scales is not None:
-        push(inlet.scales, value)
+    return push_to(inlet.correlogram, value) if inlet.direct else pass_on(inlet, value)
+
+
+cdef int pass_on(Inlet inlet, double value) except -1:
+    cdef Py_ssize_t i
+    if inlet.converter is not None:
+        value = inlet.converter.step(value)
+    for taker in inlet.raw_takers:
+        taker(value)
     if inlet.rhythm is not None:
-        inlet.rhythm.push(value)
+        inlet.rhythm.push(bounded(value))
+    if inlet.differences is not None:
+        value = inlet.differences.step(bounded(value))
+    if inlet.cleaning is None:
+        return record(inlet, value)
+    cdef Cleaning cleaning = inlet.cleaning
+    for i in range(cleaning.step(bounded(value), &cleaning.ready[0])):
+        record(inlet, cleaning.ready[i])
+    return 0
+
+
+cdef inline int record(Inlet inlet, double value) except -1:
+    cdef bint defined = not inlet.undefined
+    if not defined:
+        inlet.undefined -= 1
+    else:
+        push_to(inlet.correlogram, value)
+        if inlet.scales is not None:
+            push_to(inlet.scales, value)
     if inlet.watch is not None:
         inlet.watch(value)
+    if defined:
+        for taker in inlet.takers:
+            taker(value)
     return 0
 
 
@@ -124,7 +176,7 @@ cdef inline int count_and_take(Inlet inlet, double value) except -1:
 
 
 cdef int miss(Inlet inlet, int64_t count) except -1:
-    if inlet.direct and count <= FEW:
+    if count <= FEW:
         for _ in range(count):
             take(inlet, NAN)
     else:
@@ -147,7 +199,7 @@ cdef inline int read_at(Inlet inlet, double value, double position) except -1:
     clock.read(transformed(inlet, value), position)
     cdef int64_t i, size = clock.released - clock.taken
     cdef double slots[<int>FEW]
-    if size > (FEW if inlet.direct else 1):
+    if size > FEW:
         (<object>inlet).take_released()
         return 0
     for i in range(size):

@@ -1,3 +1,6 @@
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -5,14 +8,18 @@ LONGEST_HOLD: int
 
 class Converter:
     memory: list[float]
+    slots: int
     def push_many(self, slots: NDArray[np.float64]) -> NDArray[np.float64]: ...
     def skip(self, count: int) -> tuple[int, float]: ...
 
 class Unwrapper(Converter):
-    def __init__(self, turn: float) -> None: ...
+    sines: Any
+    cosines: Any
+    is_signed: bool
+    def __init__(self, turn: float, sines: Any, cosines: Any) -> None: ...
 
 class Holder(Converter): ...
 
 class Increments(Converter):
-    falls: list[tuple[int, str]]
     has_reset: bool
+    def __init__(self, report: Callable[[int, str], None]) -> None: ...

@@ -3,7 +3,9 @@
 
 import numpy as np
 
-from libc.math cimport NAN, fabs, floor, isnan, log2, log10, pow, rint
+from libc.math cimport M_PI, NAN, cos, fabs, floor, isnan, log2, log10, pow, rint, sin
+
+from stream_acf._core.acf.intake cimport Intake, push_to
 
 # A state holds for so many slots at most, so that one wild time cannot cost hours of work.
 cdef double HELD_AT_MOST = 100_000
@@ -18,12 +20,15 @@ cdef double SHORTEST_REGISTER = 50
 cdef class Converter:
     """The base of the three. Each has its own use for `last`, `before`, `largest` and `count`."""
 
-    cdef double last, before, largest, count
-
     def __cinit__(self, *args):
         self.last = self.before = NAN
 
-    cdef double convert(self, double value, Py_ssize_t at) except? -1:
+    cdef double convert(self, double value) except? -1:
+        return value
+
+    cdef double step(self, double value) except? -1:
+        value = self.convert(value)
+        self.slots += 1
         return value
 
     def push_many(self, const double[:] slots):
@@ -32,12 +37,12 @@ cdef class Converter:
         result = np.empty(slots.shape[0])
         cdef double[::1] out = result
         for i in range(slots.shape[0]):
-            out[i] = self.convert(slots[i], i)
+            out[i] = self.step(slots[i])
         return result
 
     def skip(self, count):
         """Take so many gaps, one or more. Return how many are filled, and with what."""
-        self.convert(NAN, 0)
+        self.convert(NAN)
         return 0, NAN
 
     @property
@@ -50,14 +55,28 @@ cdef class Converter:
 
 
 cdef class Unwrapper(Converter):
-    """Adds whole turns, so that each angle lies within half a turn of the `last`."""
+    """Adds whole turns, so that each angle lies within half a turn of the `last`.
+
+    `sines` and `cosines` get those of each slot. It `is_signed` once an angle has been negative.
+    """
 
     cdef double turn
+    cdef public Intake sines, cosines
+    cdef public bint is_signed
 
-    def __cinit__(self, double turn):
-        self.turn = turn
+    def __cinit__(self, double turn, Intake sines not None, Intake cosines not None):
+        self.turn, self.sines, self.cosines = turn, sines, cosines
 
-    cdef double convert(self, double value, Py_ssize_t at) except? -1:
+    def skip(self, count):
+        (<object>self.sines).skip(count)
+        (<object>self.cosines).skip(count)
+        return 0, NAN
+
+    cdef double convert(self, double value) except? -1:
+        cdef double radians = value * (2 * M_PI / self.turn)
+        push_to(self.sines, sin(radians))
+        push_to(self.cosines, cos(radians))
+        self.is_signed |= value < 0
         if isnan(value):
             return value
         if fabs(value - self.last) > self.turn / 2:
@@ -69,7 +88,7 @@ cdef class Unwrapper(Converter):
 cdef class Holder(Converter):
     """Fills gaps with the `last` value. `count` is the length of the present gap."""
 
-    cdef double convert(self, double value, Py_ssize_t at) except? -1:
+    cdef double convert(self, double value) except? -1:
         if isnan(value):
             self.count += 1
             return self.last if self.count <= HELD_AT_MOST else NAN
@@ -86,17 +105,17 @@ cdef class Increments(Converter):
     """Gives a total's rise since the slot before, or NaN where a gap or a fall hides that.
 
     After a fall, `before` is the total that it fell from, until the next change shows whether it
-    came back or counts on. `count` is 1 after a gap. `falls` gets each fall's place in the batch
+    came back or counts on. `count` is 1 after a gap. `report` hears of each fall's slot
     and its kind: "reset" or "roll_over"; or "drop", which says that the latest reset was none.
     """
 
-    cdef public list falls
+    cdef object report
     cdef public bint has_reset
 
-    def __cinit__(self):
-        self.falls = []
+    def __cinit__(self, report):
+        self.report = report
 
-    cdef double convert(self, double value, Py_ssize_t at) except? -1:
+    cdef double convert(self, double value) except? -1:
         if isnan(value):
             self.count = 1
             return value
@@ -108,12 +127,12 @@ cdef class Increments(Converter):
                 return 0 if self.has_reset and not hidden else NAN
             if value >= self.before and (rise > self.largest or not self.has_reset):
                 self.before = NAN
-                self.falls.append((at, "drop"))
+                self.report(self.slots, "drop")
                 return NAN
             self.before, self.has_reset = NAN, True
         if rise < 0:
             rise = self.rolled_over(last, value)
-            self.falls.append((at, "reset" if isnan(rise) else "roll_over"))
+            self.report(self.slots, "reset" if isnan(rise) else "roll_over")
             self.before = last if isnan(rise) else NAN
         if hidden or isnan(rise):
             return NAN

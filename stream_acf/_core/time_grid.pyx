@@ -82,6 +82,17 @@ def nearest_slots(const double[::1] positions, double phase):
     return np.asarray(slots)
 
 
+def keeps_exactly_to(const double[::1] seconds, double step):
+    """Tell whether time i is i steps after the first, to a thousandth of a step."""
+    cdef Py_ssize_t i
+    cdef const double *times = &seconds[0]
+    cdef double tolerance = step / 1000
+    for i in range(len(seconds)):
+        if not fabs(times[i] - times[0] - i * step) <= tolerance:
+            return False
+    return True
+
+
 cpdef double natural_phase(double position) noexcept:
     """Where slots lie within a step: on whole steps if the first reading is near one, else on it."""
     cdef double offset = position - floor(position + 0.5)

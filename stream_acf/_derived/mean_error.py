@@ -11,6 +11,7 @@ import numpy as np
 from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
+from stream_acf._util.inference import student_critical_value
 from stream_acf.results import MeanError
 
 if TYPE_CHECKING:
@@ -110,15 +111,13 @@ def with_limits(
     alpha: float,
 ) -> MeanError:
     """Return the error of a mean of n samples, of which `samples_each` are worth one."""
-    from scipy.special import stdtrit
-
     size = n / samples_each
     if min(size, n) < _FEWEST_EFFECTIVE:
         return undefined("short")
     if long_run.growing:
         return undefined("lags")
     error = math.sqrt(variance / (size - 1))  # The sample variance lacks that of the mean.
-    reach = -float(stdtrit(long_run.df, alpha / 2)) * error
+    reach = student_critical_value(long_run.df, alpha) * error
     return MeanError(error, mean - reach, mean + reach, correlation_time, size)
 
 

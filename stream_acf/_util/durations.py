@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -131,6 +132,7 @@ def elapsed(name: str, value: object) -> float:
     return length.seconds
 
 
+@lru_cache(maxsize=256)
 def _parse(name: str, text: str) -> Duration:
     if re.fullmatch(_NUMBER, text.strip()):
         return Duration(float(text))

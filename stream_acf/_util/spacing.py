@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.time_grid import keeps_exactly_to
 from stream_acf._util.durations import DAY, Duration, duration
 from stream_acf._util.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
 
@@ -25,6 +26,8 @@ _LONGEST = 10**6  # days; only a faulty time makes a longer span
 _ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
 _DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
 _ORIGIN_SAMPLE = 4096  # So many times show where the slots lie as well as all of them do.
+_EXACT_SAMPLE = 256  # Times without jitter or gaps show their step within so many.
+_NEARLY_BEST = 0.9  # A rounder step is preferred if it fits this share as well as the best.
 _SIXTIETHS = (1, 2, 5, 10, 15, 20, 30, 60)
 _ROUND_COUNTS = {1: _SIXTIETHS, 60: _SIXTIETHS, 3600.0: (1, 2, 3, 4, 6, 12, 24)}
 
@@ -35,6 +38,8 @@ class NoStepError(ValueError):
 
 def intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
     """Return the times from each reading to the next later one of the same sensor."""
+    if len(series) == 1 and ((gaps := np.diff(series[0])) > 0).all():
+        return gaps
     times = np.concatenate([np.zeros(0), *series])
     owners = np.repeat(np.arange(len(series)), [len(each) for each in series])
     own = owners[1:] == owners[:-1]
@@ -51,10 +56,12 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
         raise NoStepError("no sensor has two different times to show the step")
     if np.median(gaps) > 27 * DAY and (months := _in_months(series, gaps)):
         return f"{months}mo"
-    longest = np.unique(max(series, key=len))
+    longest = max(series, key=len)
+    longest = longest if (longest[1:] > longest[:-1]).all() else np.unique(longest)
     # Where most readings are missing, the step is among the shorter intervals.
     guesses = np.quantile(gaps, [0.5, 0.25, 0.1], method="lower")
-    shares = [_share_on_grid(gaps / guess) for guess in guesses]
+    share_of = {guess: _share_on_grid(gaps / guess) for guess in set(guesses)}
+    shares = [share_of[guess] for guess in guesses]
     guess = next(
         it for it, share in zip(guesses, shares, strict=True) if share >= max(shares) - 0.08
     )
@@ -123,7 +130,9 @@ def _share_on_grid(steps: NDArray[np.float64]) -> float:
 
 def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
     """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
-    return complex(np.exp(2j * np.pi * (times / step % 1)).mean())
+    turns = times / step
+    turns -= np.floor(turns)
+    return complex(np.exp(2j * np.pi * turns).mean()) if turns.any() else 1 + 0j
 
 
 def _resultant_length(times: NDArray[np.float64], step: float) -> float:
@@ -141,12 +150,17 @@ def _rounded(gaps: NDArray[np.float64], guess: float, times: NDArray[np.float64]
     single = gaps[np.abs(gaps / guess - 1) < 0.5]
     mean = float(single.mean())
     error = max(3 * float(single.std()) / len(single) ** 0.5, 1e-9 * mean)
-    candidates = [each for each in _round_numbers(mean) if abs(each - mean) < 0.1 * mean + error]
+    numbers = dict.fromkeys(_round_numbers(mean))
+    candidates = [each for each in numbers if abs(each - mean) < 0.1 * mean + error]
     if mean < 1 and len(single) > 2 and np.ptp(single) < 1e-9 * mean:  # an instrument's exact axis
         return next(each for each in candidates if abs(each - mean) <= error)
-    fits = [_resultant_length(times, each) for each in candidates]
+    fits = [_resultant_length(times, candidates[0])]
+    if fits[0] > _NEARLY_BEST:  # No fit is above 1, so the others cannot matter.
+        return candidates[0]
+    fits += [_resultant_length(times, each) for each in candidates[1:]]
     if max(fits) > _beyond_chance(times):
-        return next(it for it, fit in zip(candidates, fits, strict=True) if fit > 0.9 * max(fits))
+        least = _NEARLY_BEST * max(fits)
+        return next(it for it, fit in zip(candidates, fits, strict=True) if fit > least)
     # The clock drifts or restarts, so only the intervals can tell.
     exact = (each for each in candidates if np.mean(np.abs(single / each - 1) < 1e-4) > 0.8)
     return next(exact, None) or next(each for each in candidates if abs(each - mean) <= error)
@@ -239,6 +253,17 @@ def infer_step(series: list[NDArray[np.float64]], cure: str) -> str:
         raise NoStepError(f"{cause}: {cure}") from None
     expect_resolved(duration("step", step).seconds, np.concatenate(series))
     return step
+
+
+def exact_step(seconds: NDArray[np.float64]) -> str | None:
+    """Return what `infer_step` would, if many sorted times have no jitter and no gap; else None."""
+    if len(seconds) <= _EXACT_SAMPLE or not 0 < seconds[1] - seconds[0] < 27 * DAY:
+        return None
+    try:
+        step = duration("step", infer_step([seconds[:_EXACT_SAMPLE]], ""))
+    except ValueError:
+        return None
+    return str(step) if not step.working and keeps_exactly_to(seconds, step.seconds) else None
 
 
 def expect_resolved(step: float, seconds: NDArray[np.float64]) -> None:

@@ -71,7 +71,8 @@ class TimedRows:
         self.utc = self.seconds = utc[self.order]
         if self.aware and by_date is None:
             gaps = intervals([self.utc])
-            by_date = bool(len(gaps) and np.quantile(gaps, 0.1) >= SHORTEST_DAY)
+            may_be = len(gaps) and gaps.max() >= SHORTEST_DAY
+            by_date = bool(may_be and np.quantile(gaps, 0.1) >= SHORTEST_DAY)
         if self.aware and by_date:
             self.seconds = as_times(times, local=True)[0][self.order]
 

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.moments import usual_time
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import frames, pandas_times
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _EPOCH = datetime(1970, 1, 1)
+_NOT_A_TIME = -(2**63)  # NumPy's NaT
 _BOXED = ("period", "timedelta", "timedelta64")  # As objects, `as_time` would refuse these.
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # The seconds since 1970 that a plain number must lie between to look like a time: 1998 and 2128.
@@ -42,12 +44,13 @@ def epoch_unit(stamp: float) -> str:
 
 def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
     """Convert one datetime, date, datetime64 or number of seconds."""
-    if isinstance(t, datetime):
-        if t != t:  # pandas' NaT
+    if usual := usual_time(t, local):
+        return usual
+    if isinstance(t, datetime):  # pandas' NaT, or a year that only pandas can hold
+        if t != t:
             return math.nan, None
-        if t.utcoffset() is None:
-            return (t - _EPOCH).total_seconds(), False
-        return as_time(t.replace(tzinfo=None))[0] if local else t.timestamp(), True
+        aware = t.utcoffset() is not None
+        return (t.replace(tzinfo=None) if local else t).timestamp(), aware
     if isinstance(t, date):
         return (datetime.combine(t, time()) - _EPOCH).total_seconds(), None
     if isinstance(t, np.datetime64):
@@ -165,4 +168,8 @@ def _from_datetime64(times: NDArray[np.datetime64]) -> NDArray[np.float64]:
     unit, multiple = np.datetime_data(times.dtype)
     if unit not in PER_SECOND or multiple != 1 or not times.dtype.isnative:
         times, unit = times.astype("M8[us]"), "us"
-    return np.where(np.isnat(times), np.nan, times.view("i8") / PER_SECOND[unit])
+    ticks = times.view("i8")
+    seconds = ticks / PER_SECOND[unit]
+    if type(times) is not np.ndarray or ticks.min(initial=0) == _NOT_A_TIME:
+        return np.where(np.isnat(times), np.nan, seconds)
+    return seconds

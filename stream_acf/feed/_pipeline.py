@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, 
 from stream_acf.rhythms import Rhythm, Survey
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Difference, Samples
+from stream_acf.stages.cleaner import cleaning_of
+from stream_acf.stages.difference import differences_of
 from stream_acf.stages.quantity import Quantity
 from stream_acf.stages.recent import view_length
 from stream_acf.storage import export, kind_of, restore
@@ -44,7 +47,6 @@ class Pipeline(Inlet):
         "quantity",
         "raw_listeners",
         "refuses_gaps",
-        "undefined",
     )
     correlogram: Correlogram
     scales: LogCorrelogram | None
@@ -72,7 +74,10 @@ class Pipeline(Inlet):
             self.rhythm = Rhythm()
         if evidence and self.before:
             self.before.on_found = evidence.take_events
-        self.direct = not (quantity or difference or cleaner)
+        self.converter = quantity.converter if quantity else None
+        self.differences = differences_of(difference) if difference else None
+        self.cleaning = cleaning_of(cleaner) if cleaner else None
+        self.watch = self.after.take_one if self.after else None
         self.forget_listeners()
         self.refuses_gaps = correlogram.missing == "raise"
         # The first differences reach back before the stream. They are not gaps: leave them out.
@@ -110,18 +115,19 @@ class Pipeline(Inlet):
         """Add one who is told of the slots: the `raw` ones, or those that reach the correlogram."""
         if raw:
             self.raw_listeners += (listener,)
+            self.raw_takers += (partial(_tell_one, listener),)
         else:
             self.listeners += (listener,)
-        self.watch = self._watch_and_tell
+            self.takers += (partial(_tell_one, listener),)
+        self.direct = False
 
     def forget_listeners(self) -> None:
         """Tell nobody but the monitor and the evidence."""
         self.listeners = self.raw_listeners = ()
-        if self.monitoring and self.evidence:
-            self.watch = self._watch_with_evidence
-        else:
-            only = self.monitoring or self.evidence
-            self.watch = only.take_one if only else None
+        self.raw_takers = (self.before.take_one,) if self.before else ()
+        self.takers = (self.evidence.take_one,) if self.evidence else ()
+        parts = self.quantity, self.difference, self.cleaner, self.monitoring, self.evidence
+        self.direct = self.scales is None and not any(parts)
 
     def catch_up(self) -> None:
         """Do the monitor's fit, if it was put off."""
@@ -175,14 +181,14 @@ class Pipeline(Inlet):
             self.rhythm.update_many(values)
         if self.raw_listeners and len(values):
             _tell(self.raw_listeners, 0, values)
-        for stage in (self.difference, self.cleaner):
-            if stage:
-                values = stage.push_many(values)
+        if self.difference:
+            values = self.difference.push_many(values)
+        if self.cleaner:
+            try:
+                values = self.cleaner.push_many(values)
+            finally:
+                self.cleaning = cleaning_of(self.cleaner)
         self._record(values)
-
-    def take_one(self, value: float) -> None:
-        """Take one slot, which is NaN if it is a gap."""
-        self.take(np.array([value]))
 
     def flush(self) -> None:
         """Pass on what the cleaner holds back."""
@@ -263,19 +269,6 @@ class Pipeline(Inlet):
             pipeline.after.found = alarms
         return pipeline
 
-    def _watch_with_evidence(self, value: float) -> None:
-        assert self.monitoring and self.evidence
-        self.monitoring.take_one(value)
-        self.evidence.take_one(value)
-
-    def _watch_and_tell(self, value: float) -> None:
-        """Pass on a slot that the compiled base has put straight into the correlograms."""
-        if self.monitoring:
-            self.monitoring.take_one(value)
-        if self.evidence:
-            self.evidence.take_one(value)
-        _tell(self.raw_listeners + self.listeners, 0, np.array([value]))
-
     def _skip(self, count: int) -> None:
         _tell(self.raw_listeners, count, np.empty(0))
         if self.before:
@@ -318,6 +311,10 @@ class Pipeline(Inlet):
         count = min(count, self.undefined)
         self.undefined -= count
         return count
+
+
+def _tell_one(listener: Listener, value: float) -> None:
+    listener(0, np.array([value]))
 
 
 def _tell(listeners: tuple[Listener, ...], gap: int, values: NDArray[np.float64]) -> None:

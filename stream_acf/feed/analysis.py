@@ -10,8 +10,8 @@ from stream_acf._core.samples import as_samples
 from stream_acf._derived.units import Units
 from stream_acf._util import frames
 from stream_acf._util.durations import duration, in_slots
-from stream_acf._util.spacing import choose_origin, infer_step, uneven
-from stream_acf._util.time_axis import TimeAxis
+from stream_acf._util.spacing import choose_origin, exact_step, infer_step, uneven
+from stream_acf._util.time_axis import TimeAxis, count_weekends
 from stream_acf._util.timeline import (
     MOST_SLOTS,
     SHORTEST_DAY,
@@ -89,11 +89,16 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
         gaps = np.full(min(gap, 2 * needed), np.nan)
         levels = np.concatenate([levels, gaps, values[-2 * needed :]])[-2 * needed :]
 
+    timed = feed
+    if readings.are_slots:  # The grid would only pass them on, so let it date the last one.
+        timed.learn_many([1.0], readings.seconds[-1:])
+        timed.flush()
+        feed = Feed(**parameters | {"step": None})
     if diff:
         feed.on_slots(keep, raw=True)
-    feed.learn_many(readings.values, readings.seconds if step else None)
+    feed.learn_many(readings.values, readings.seconds if feed.step else None)
     feed.flush()
-    return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(feed)))
+    return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(timed)))
 
 
 def rolling_frame(
@@ -163,25 +168,31 @@ class _Readings:
         self._times = frames.times_of(series)
         self.own_grid = not isinstance(step, TimeGrid)
         self.grid: TimeGrid | None = None
+        self.are_slots = False  # Whether reading i lies exactly on slot i.
         if self._times is None:
             _expect_no_times(series, step, name)
             return
         rows = TimedRows(self._times, self._goes_by_date(step, name))
         cure = f"give a step, such as {name}='5min'"
+        if self.own_grid and (exact := exact_step(rows.seconds)):
+            step = exact if step is None else step
+            self.are_slots = str(duration(name, step)) == exact
         if step is None:
             rows.expect_one_series([self.values], cure)
             step = infer_step([rows.seconds], cure)
         rows.warn_of_lost()
+        self._aware = rows.aware
         self.values, self.seconds, self._utc = self.values[rows.order], rows.seconds, rows.utc
         if self.own_grid:
             step = str(duration(name, step))
-            origin = choose_origin([self.seconds], step) if len(self.seconds) else None
+            sample = self.seconds[:1] if self.are_slots else self.seconds
+            origin = choose_origin([sample], step) if len(sample) else None
             self.grid = TimeGrid(step, origin=origin)
         else:
             self.grid = step.clone()
         assert self.grid is not None
         self._axis = TimeAxis(self.grid.step, self.grid.parameters["origin"])
-        if weekend := np.count_nonzero(self._axis.on_weekend(self.seconds)):
+        if weekend := count_weekends(self._axis, self.seconds):
             warn_user(f"{weekend:,} readings lie on weekends, and were left out")
 
     def slots(self, name: str, value: Any) -> Any:
@@ -192,7 +203,7 @@ class _Readings:
         """Return where the times of a feed that has taken the readings end, and their zone."""
         if self.grid is None or not len(self.seconds) or (end := end_of(feed)) is None:
             return None, NAIVE
-        written = written_offsets(self._times, self.grid.step)
+        written = written_offsets(self._times, self.grid.step) if self._aware else None
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
         return ending_at(end, float(self._utc[-1])), NAIVE.after(*written) if written else NAIVE

@@ -19,7 +19,7 @@ from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.ordering import time_order
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timeline import Placement, Timeline
-from stream_acf._util.timestamps import as_times, offset_of, written_offsets
+from stream_acf._util.timestamps import as_time, as_times, offset_of, written_offsets
 from stream_acf._util.warn import warn_user
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.correlogram import Correlogram
@@ -184,7 +184,7 @@ class Feed(Stateful):
 
     @zone.setter
     def zone(self, zone: Zone) -> None:
-        self._zone = zone
+        self._zone, self._pipeline.offset = zone, math.nan
         self._tell_clock(self.step, self.time_of)
 
     @property
@@ -294,21 +294,23 @@ class Feed(Stateful):
             Its time, as `TimeGrid.push` takes it: required if the feed was made with a step, and
             refused until a step is known.
         """
-        if t is not None and self._grid is None:
+        pipeline = self._pipeline
+        if t is None:
+            if self._grid is None and not pipeline.refuses_gaps:
+                return pipeline.learn(x)
+        elif pipeline.read_usual(x, t):
+            return None
+        elif self._grid is None:
             placement = place_one(t, self._timeline, self.next_slot)
             with self._on_clock_of([t]):
                 return self._take_placed(placement, np.array([as_sample(x)]))
         self._expect_times(t)
-        pipeline = self._pipeline
-        if pipeline.refuses_gaps:
-            self.learn_many([as_sample(x)], None if t is None else [t])
-        elif self._grid:
-            value, position = as_sample(x), position_on(self._grid, t)
-            if type(t) is not float:
-                self._follow_offset(t)
-            pipeline.read(value, position)
-        else:
-            pipeline.learn(x)
+        if pipeline.refuses_gaps or self._grid is None:
+            return self.learn_many([as_sample(x)], None if t is None else [t])
+        value, position = as_sample(x), position_on(self._grid, t)
+        self._follow_offset(t)
+        pipeline.read(value, position)
+        return self._expect_alike(self._grid, t)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Take readings in their order of arrival: all of them or, on an error, none.
@@ -667,6 +669,17 @@ class Feed(Stateful):
     def _follow_offset(self, t: object) -> None:
         if isinstance(t, datetime) and t.tzinfo and (step := self.step) and not step.endswith("bd"):
             self.zone = self.zone.after_one(t.timestamp(), offset_of(t))
+
+    def _expect_alike(self, grid: TimeGrid, t: object) -> None:
+        """Let later times like this one, which the grid has accepted, go straight to its clock."""
+        own, changes = self._pipeline, self._zone.changes
+        if (step := duration("step", grid.step)).calendar or step.working:
+            return
+        own.step, aware = step.size, as_time(t)[1]
+        if aware is False:
+            own.takes_naive = True
+        elif aware and changes and self._told == (grid.step, self._zone):
+            own.since, own.offset = changes[-1]
 
     def _expect_times(self, times: object) -> None:
         if self._grid and times is None:

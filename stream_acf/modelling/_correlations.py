@@ -12,7 +12,7 @@ import numpy as np
 from stream_acf._core.arma import levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import gap_widening
-from stream_acf._util.inference import critical_value
+from stream_acf._util.inference import critical_value, student_critical_value
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -104,9 +104,8 @@ class UsableCorrelations:
     @cached_property
     def _beyond_scatter(self) -> float:
         """The square of the simultaneous band, by Student's t for an estimated scatter."""
-        from scipy.special import ndtr, stdtrit
-
-        return self.scatter * float(stdtrit(self.scatter_df, ndtr(-self._critical_value))) ** 2
+        alpha = math.erfc(self._critical_value / math.sqrt(2))
+        return self.scatter * student_critical_value(self.scatter_df, alpha) ** 2
 
     def deviance(self, share: float) -> float:
         """Return -2 log likelihood, relative to white noise, of this share of error variance."""

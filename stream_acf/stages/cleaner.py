@@ -312,6 +312,11 @@ class Cleaner(Timed):
         return cleaner
 
 
+def cleaning_of(cleaner: Cleaner) -> Cleaning:
+    """Return the compiled loop, for a feed to give single slots to. A failed batch replaces it."""
+    return cleaner._loop
+
+
 @record
 @dataclass(frozen=True)
 class Outlier:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
-import threading
-from collections import deque
 from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.differences import Differences
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks
 from stream_acf._util.timed import Timed
@@ -46,9 +44,7 @@ class Difference(Timed):
     def __init__(self, *lags: int) -> None:
         checks.integer("the number of lags", len(lags), 0, _MOST_DIFFERENCES)
         self._lags = tuple(checks.integer("a lag", lag, 1, checks.LARGEST_WINDOW) for lag in lags)
-        # The latest inputs of each difference, oldest first. They fill as samples arrive.
-        self._delay_lines: list[deque[float]] = [deque(maxlen=lag) for lag in self._lags]
-        self._lock = threading.Lock()
+        self._loop = Differences(self._lags)
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -69,12 +65,7 @@ class Difference(Timed):
             One element: its difference, or NaN.
         """
         value, self._timeline = as_sample(x), None
-        with self._lock:
-            for line in self._delay_lines:
-                earlier = line[0] if len(line) == line.maxlen else math.nan
-                line.append(value)
-                value -= earlier
-        return np.array([value])
+        return np.array([self._loop.push(value)])
 
     def push_many(self, xs: Iterable[object]) -> NDArray[np.float64]:
         """Take consecutive slots: all of them or, on an error, none.
@@ -89,7 +80,7 @@ class Difference(Timed):
         numpy.ndarray
             A difference, or NaN, for each slot.
         """
-        return self._follow(xs, lambda slots: self._run(as_samples(slots)))
+        return self._follow(xs, lambda slots: self._loop.run(as_samples(slots)))
 
     def skip(self, count: int) -> NDArray[np.float64]:
         """Take many gaps, in a time bounded by the lags.
@@ -107,7 +98,7 @@ class Difference(Timed):
         if checks.integer("count", count, 0) >= sum(self._lags):
             self.reset()
         else:
-            self._run(np.full(count, np.nan))
+            self._loop.run(np.full(count, np.nan))
         if count:
             self._timeline = None
         return np.empty(0)
@@ -125,9 +116,7 @@ class Difference(Timed):
     def reset(self) -> None:
         """Forget every sample, and keep the lags."""
         self._timeline = None
-        with self._lock:
-            for line in self._delay_lines:
-                line.clear()
+        self._loop.clear()
 
     def clone(self) -> Self:
         """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
@@ -142,21 +131,8 @@ class Difference(Timed):
     def __repr__(self) -> str:
         return f"Difference({', '.join(map(str, self._lags))})"
 
-    def _run(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        with self._lock:
-            for lag, line in zip(self._lags, self._delay_lines, strict=True):
-                result = np.full(len(values), np.nan)
-                np.subtract(values[lag:], values[:-lag], out=result[lag:])
-                start, stop = lag - len(line), min(lag, len(values))
-                if start < stop:
-                    result[start:stop] = values[start:stop] - np.fromiter(line, float, stop - start)
-                line.extend(values[-lag:].tolist())
-                values = result
-        return values
-
     def _export(self) -> dict[str, Any]:
-        with self._lock:
-            lines = [np.array(line, float) for line in self._delay_lines]
+        lines = self._loop.export()
         # A delay line that is not yet full gives NaN too, so leading gaps need not be stored.
         recent = [line[np.logical_or.accumulate(~np.isnan(line))] for line in lines]
         return {"lags": list(self._lags), "recent": recent}
@@ -164,8 +140,13 @@ class Difference(Timed):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         stage = cls(*state["lags"])
-        for lag, line, recent in zip(stage._lags, stage._delay_lines, state["recent"], strict=True):
+        for lag, recent in zip(stage._lags, state["recent"], strict=True):
             if recent.dtype != np.float64 or len(recent) > lag or np.any(abs(recent) > 1e200):
                 raise ValueError(f"recent must hold at most {lag} samples")
-            line.extend(recent.tolist())
+        stage._loop.restore(state["recent"])
         return stage
+
+
+def differences_of(stage: Difference) -> Differences:
+    """Return the compiled loop, for a feed to give single slots to."""
+    return stage._loop

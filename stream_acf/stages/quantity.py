@@ -31,20 +31,28 @@ class Quantity:
     """
 
     def __init__(self, kind: str, view: dict[str, Any]) -> None:
-        self.kind, self._slots, self._signed = kind, 0, False
+        self.kind = kind
         self.falls: deque[tuple[int, str]] = deque(maxlen=_MOST_FALLS)
         self.tally: Counter[str] = Counter()
-        self._converter: Converter
-        self._sides: list[Correlogram] = []  # The sines and cosines, for their means in the view.
+        self.converter: Converter
         if kind in TURNS:
-            self._converter = Unwrapper(TURNS[kind])
             view = view | {
                 "nlags": 1,
                 "missing": "drop" if view["missing"] == "drop" else "pairwise",
             }
-            self._sides = [Correlogram(**view), Correlogram(**view)]
+            self.converter = Unwrapper(TURNS[kind], Correlogram(**view), Correlogram(**view))
         else:
-            self._converter = Increments() if kind == "total" else Holder()
+            self.converter = Increments(self._note_fall) if kind == "total" else Holder()
+
+    @property
+    def _sides(self) -> list[Correlogram]:
+        """An angle's sines and cosines, for their means in the view."""
+        own = self.converter
+        return [own.sines, own.cosines] if isinstance(own, Unwrapper) else []
+
+    @property
+    def _signed(self) -> bool:
+        return isinstance(self.converter, Unwrapper) and self.converter.is_signed
 
     @property
     def direction(self) -> float | None:
@@ -60,40 +68,28 @@ class Quantity:
 
     def push_many(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
         """Convert consecutive slots, which have NaN at gaps."""
-        converter = self._converter
-        converted = converter.push_many(slots)
-        if self._sides:
-            self._signed = self._signed or bool((slots < 0).any())
-            radians = slots * (math.tau / TURNS[self.kind])
-            self._sides[0].update_many(np.sin(radians))
-            self._sides[1].update_many(np.cos(radians))
-        elif isinstance(converter, Increments) and converter.falls:
-            for at, kind in converter.falls:
-                slot = self._slots + at
-                if kind == "drop" and self.falls:
-                    slot, _ = self.falls.pop()
-                    self.tally["reset"] -= 1
-                self.falls.append((slot, kind))
-                self.tally[kind] += 1
-            converter.falls = []
-        self._slots += len(slots)
-        return converted
+        return self.converter.push_many(slots)
+
+    def _note_fall(self, slot: int, kind: str) -> None:
+        if kind == "drop" and self.falls:
+            slot, _ = self.falls.pop()
+            self.tally["reset"] -= 1
+        self.falls.append((slot, kind))
+        self.tally[kind] += 1
 
     def skip(self, count: int) -> NDArray[np.float64]:
         """Take a long gap, and return the first of its slots, as far as a state fills them."""
-        for side in self._sides:
-            side.skip(count)
-        self._slots += count
-        return np.full(*self._converter.skip(count))
+        self.converter.slots += count
+        return np.full(*self.converter.skip(count))
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""
         return {
             "kind": self.kind,
-            "slots": self._slots,
+            "slots": self.converter.slots,
             "signed": self._signed,
-            "memory": self._converter.memory,
-            "has_reset": isinstance(self._converter, Increments) and self._converter.has_reset,
+            "memory": self.converter.memory,
+            "has_reset": isinstance(self.converter, Increments) and self.converter.has_reset,
             "falls": [list(fall) for fall in self.falls],
             "tally": [self.tally[kind] for kind in FALLS],
             "sides": [export(side) for side in self._sides],
@@ -103,15 +99,15 @@ class Quantity:
     def restored(cls, state: dict[str, Any], view: dict[str, Any]) -> Quantity:
         """Go on from what `state` gave."""
         self = cls(checks.choice("quantity", state["kind"], QUANTITIES[1:]), view)
-        self._slots = checks.integer("slots", state["slots"], 0)
-        self._signed = checks.flag("signed", state["signed"])
-        self._converter.memory = state["memory"]
-        if isinstance(self._converter, Increments):
-            self._converter.has_reset = checks.flag("has_reset", state["has_reset"])
+        self.converter.slots = checks.integer("slots", state["slots"], 0, 2**62)
+        self.converter.memory = state["memory"]
+        if isinstance(self.converter, Increments):
+            self.converter.has_reset = checks.flag("has_reset", state["has_reset"])
         for slot, kind in state["falls"]:
             self.falls.append((checks.integer("slot", slot, 0), checks.choice("fall", kind, FALLS)))
         for kind, count in zip(FALLS, state["tally"], strict=True):
             self.tally[kind] = checks.integer(kind, count, 0)
-        stored = zip(self._sides, state["sides"], strict=True)
-        self._sides = [restore(Correlogram, side) for _, side in stored]
+        if isinstance(own := self.converter, Unwrapper):
+            own.is_signed = checks.flag("signed", state["signed"])
+            own.sines, own.cosines = (restore(Correlogram, side) for side in state["sides"])
         return self

@@ -1,7 +1,8 @@
 cimport cython
+from libc.math cimport fabs
 
 from stream_acf._core.acf.store cimport Store
-from stream_acf._core.dispatch cimport SCALE
+from stream_acf._core.dispatch cimport LARGEST, SCALE
 from stream_acf._core.guard cimport Guard
 
 
@@ -27,3 +28,10 @@ cdef inline bint put_in_buffer(Intake intake, double value) noexcept:
     intake.store.cursor[0] = value * SCALE
     intake.store.cursor += 1
     return True
+
+
+cdef inline int push_to(Intake intake, double value) except -1:
+    """`intake.update(value)`, without the call if the value only has to be put in the buffer."""
+    if not (fabs(value) <= LARGEST and put_in_buffer(intake, value)):
+        (<object>intake).update(value)
+    return 0

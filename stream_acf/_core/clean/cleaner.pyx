@@ -20,14 +20,6 @@ import numpy as np
 cdef class Cleaning:
     """`report((index, size, kind))` hears of each outlier."""
 
-    cdef Screen screen
-    cdef tuple parameters
-    cdef Py_ssize_t warmup
-    cdef bint warm
-    cdef double[::1] held
-    cdef Py_ssize_t count
-    cdef double[::1] ready  # Work space.
-
     def __cinit__(self, Py_ssize_t max_order, double threshold, Py_ssize_t warmup,
                   Py_ssize_t fill_gaps, bint remove_innovational, report):
         self.parameters, self.warmup = (max_order, threshold), warmup

@@ -8,5 +8,6 @@ cdef enum Order:
     YMD
 
 
+cdef double days_since_1970(int year, int year_digits, int month, int day) noexcept
 cdef CellKind read_time(const char *at, const char *end, Order order, double *seconds,
                         double *written_offset) noexcept

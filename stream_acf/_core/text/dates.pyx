@@ -41,7 +41,7 @@ cdef inline int field(Cursor *text, int most, int *value) noexcept:
     return count
 
 
-cdef inline double days_since_1970(int year, int year_digits, int month, int day) noexcept:
+cdef double days_since_1970(int year, int year_digits, int month, int day) noexcept:
     if year_digits == 2:
         year += 2000 if year < 69 else 1900
     elif year_digits != 4:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, POINT, TEXT, WHOLE, ZONED
+from stream_acf._core.text.outlines import numbered
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf._util.timestamps import offset_of
 from stream_acf.io.base import InputError
@@ -62,10 +63,9 @@ class Column:
         types = set(map(type, cells))
         if types <= {float, type(None)}:
             return cls.of_numbers(np.array(cells, float))
-        words: dict[object, int] = {}
         if types == {str}:
-            places = [words.setdefault(cell, len(words)) if cell else -1 for cell in cells]
-            return cls.of_words(np.array(places), list(map(str, words)))
+            return cls.of_words(*numbered(cells))
+        words: dict[object, int] = {}
         typed = np.array([_typed(cell, words) for cell in cells])
         kinds = typed[:, 0].astype(np.uint8)
         offsets = np.array([*map(offset_of, cells)]) if ZONED in kinds else None

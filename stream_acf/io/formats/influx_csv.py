@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from stream_acf._core.text.outlines import alike
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.stream import LongTable, Stream, long_block
@@ -24,7 +26,20 @@ _FLAGS = {"true": "1", "false": "0"}
 _NOT_DATA = ("", "result", "table", "_start", "_stop", "_time", "_measurement", "_field")
 _MOST_LINES_IN_CELL = 100
 
-_Row = tuple[int, str, str, str]  # the line, the time, the sensor and the value
+
+class _Rows:
+    """The line, the time, the sensor and the value of each reading."""
+
+    def __init__(self) -> None:
+        self.columns: tuple[list[Any], ...] = ([], [], [], [])
+
+    def add(self, *fields: Sequence[Sequence[object]]) -> None:
+        """Add the four columns of each field of some records, record by record."""
+        for at, column in enumerate(self.columns):
+            if len(fields) == 1:
+                column += fields[0][at]
+            else:
+                column += chain.from_iterable(zip(*(field[at] for field in fields), strict=True))
 
 
 class InfluxCsv(Stream):
@@ -65,17 +80,20 @@ class InfluxCsv(Stream):
         }
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
-        rows: list[_Row] = []
+        rows, at = _Rows(), 0
         garbled: dict[int, str] = {}
-        for number, line in enumerate(lines, first):
-            line, self._open = self._open + line, ""
+        while at < len(lines):
+            number, line, self._open = first + at, self._open + lines[at], ""
+            at, before = at + 1, len(rows.columns[0])
             if self._is_open(line):
                 self._open = line + "\n"
             elif line.strip(",;\t ") and not self._take(line, number, rows):
                 garbled[number] = line
-                rows.append((number, "", "", ""))
-        if rows:
-            numbers, *columns = zip(*rows, strict=True)
+                rows.add([[number], [""], [""], [""]])
+            elif self._plan and len(rows.columns[0]) > before and '"' not in line:
+                at += self._plan.add_alike(lines, at, self._separator, number + 1, rows)
+        if rows.columns[0]:
+            numbers, *columns = rows.columns
             times, names, values = map(Column.of, columns)
             name = self._plan.time_name if self._plan else "_time"
             yield long_block(np.array(numbers), times, names, values, garbled, name)
@@ -96,7 +114,7 @@ class InfluxCsv(Stream):
             return []
         return line.split(self._separator)
 
-    def _take(self, line: str, number: int, rows: list[_Row]) -> bool:
+    def _take(self, line: str, number: int, rows: _Rows) -> bool:
         """Add the readings of a line, and tell whether it could be read."""
         if line.startswith(("#", '"#')):
             if mark := re.match(rf'"?({"|".join(_ANNOTATIONS)})"?([,;\t])', line):
@@ -189,9 +207,11 @@ class _Plan:
         # With `_start` among the columns, the tables may be windows of one series.
         self._unnamed = "_value" in fields and "_start" not in names
         self._last: list[str] | None = None
+        self._varying = sorted({*dict(self._fields), *([] if self._time is None else [self._time])})
+        self._varies = bytes(at in self._varying for at in range(len(names)))
         self._sensors: list[tuple[int, str]] = []
 
-    def add(self, cells: list[str], line: int, rows: list[_Row]) -> bool:
+    def add(self, cells: list[str], line: int, rows: _Rows) -> bool:
         """Add the readings of a record, and tell whether it is one: each has a table's number."""
         for at, default in self._defaults:
             cells[at] = cells[at] or default
@@ -204,9 +224,25 @@ class _Plan:
                 self._named(dict(zip(self._labels, labels, strict=True))),
             )
         time = "" if self._time is None else cells[self._time]
+        numbers, times, sensors, values = rows.columns
         for at, name in self._sensors:
-            rows.append((line, time, name, _FLAGS.get(cells[at], cells[at])))
+            numbers.append(line)
+            times.append(time)
+            sensors.append(name)
+            values.append(_FLAGS.get(cells[at], cells[at]))
         return True
+
+    def add_alike(self, lines: list[str], at: int, separator: str, line: int, rows: _Rows) -> int:
+        """Add and count the records from `at` on that differ from the last only in numbers."""
+        if not separator.isascii() or any(self._varies[it] for it in self._labels.values()):
+            return 0
+        found = alike(lines, at, ord(separator), self._varies)
+        if count := len(found[0]):
+            cells = dict(zip(self._varying, found, strict=True))
+            times = [""] * count if self._time is None else cells[self._time]
+            numbers = range(line, line + count)
+            rows.add(*((numbers, times, [name] * count, cells[it]) for it, name in self._sensors))
+        return count
 
     def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
         measurement, field = tags.pop("_measurement", ""), tags.pop("_field", "")

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
+import numpy as np
+
+from stream_acf._core.text.outlines import MEMBERS, filled, outlines
 from stream_acf.io.base import InputError
+from stream_acf.io.formats.outlines import marked, places_of
 from stream_acf.io.text.cells import MOST_COLUMNS
 from stream_acf.io.text.decoding import GARBLED
+
+_Cell = TypeVar("_Cell")
 
 MANY_FIELDS = 200  # So many take long to set up, so it pays to look ahead for a refusal.
 _MOST_CELLS = 2**21  # in a piece of converted text, in which each line has a cell for every field
@@ -48,23 +54,55 @@ def flatten(text: bytes, names: list[str], stored: list[int]) -> Iterator[bytes]
         names[:], stored[:] = places, sorted(places[name] for name in fractions & places.keys())
         return "\n".join([*lines, ""]).encode(errors="replace")
 
-    for line in text.decode().split("\n")[:-1]:
-        if len(lines) * len(places) >= _MOST_CELLS:
-            yield piece()
-            lines.clear()
-        record = _record(line, fractions)
-        if record is None:
-            no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
-            lines.append("" if no_data else GARBLED + line.strip().removeprefix(GARBLED))
-            continue
-        cells = ["null"] * max(len(places), 1)
+    def placed(record: Mapping[str, _Cell]) -> list[_Cell | str]:
+        cells: list[_Cell | str] = ["null"] * max(len(places), 1)
         for name, cell in record.items():
             place = places.setdefault(name, len(places))
             cells[place : place + 1] = [cell]
         if len(cells) > MOST_COLUMNS:
             raise InputError(_TOO_MANY)
-        lines.append("\t".join(cells))
+        return cells
+
+    given = text.decode().split("\n")[:-1]
+    shapes, which, values, starts = outlines(given, MEMBERS)
+    _, firsts, counts = np.unique(which, return_index=True, return_counts=True)
+    forms = [_form(it) if n > 2 else None for it, n in zip(shapes, counts.tolist(), strict=True)]
+    plans: list[list[str | int] | None] = [None] * len(forms)
+    # The first line with each outline is parsed, and shows the way for the others.
+    is_parsed = np.array([form is None for form in forms], bool)[which]
+    is_parsed[firsts] = True
+    done = 0
+    for at in [*np.flatnonzero(is_parsed).tolist(), len(given)]:
+        while True:
+            if len(lines) * len(places) >= _MOST_CELLS:
+                yield piece()
+                lines.clear()
+            if done == at:
+                break
+            stop = min(at, done + _MOST_CELLS // (len(places) + 1))
+            lines += filled(values, which[done:stop], starts[done:stop], plans)
+            done = stop
+        if at == len(given):
+            break
+        line, done = given[at], at + 1
+        if (record := _record(line, fractions)) is None:
+            no_data = line.strip() in ("", "[", "]") or line.startswith(("#", "//", "```"))
+            lines.append("" if no_data else GARBLED + line.strip().removeprefix(GARBLED))
+            continue
+        lines.append("\t".join(placed(record)))
+        if (form := forms[which[at]]) is not None:
+            plans[which[at]] = placed(form)
     yield piece()
+
+
+def _form(outline: bytes) -> dict[str, str | int] | None:
+    """Return the record of all lines with an outline, with the place of each value that varies."""
+    line, marks = marked(outline)
+    record = _record(line, set())
+    if record is None or (places := places_of(record.values(), marks)) is None:
+        return None
+    cells = zip(record.items(), places, strict=True)
+    return {name: cell if place is None else place for (name, cell), place in cells}
 
 
 def count_fields(texts: list[bytes], names: list[str]) -> int:

@@ -13,11 +13,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import ZONED
+from stream_acf._core.text.outlines import PAIRS, numbered, outlines
 from stream_acf._util.timestamps import epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, Column
+from stream_acf.io.formats.outlines import marked, places_of
 from stream_acf.io.formats.stream import LongTable, Stream, long_block, series_name
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.timestamps import UNITS, to_seconds
@@ -38,6 +41,18 @@ _FIELDS = re.compile(rf"({_NAME})=({_VALUE})(?:,|$)", re.ASCII | re.DOTALL)
 # A comment, or a line whose strings may hold line breaks.
 _LOGICAL_LINE = re.compile(r'#[^\n]*|(?=\S)(?:="(?:[^\\"]|\\.)*+"(?![^,\s])|[^\n])++', re.DOTALL)
 _ESCAPE = re.compile(r"\\([,= \\])")
+_MOST_PLANS = 2**16  # Beyond so many outlines they are learnt afresh, which bounds the memory.
+_NO_PLACE = -1
+
+
+class _Reading(NamedTuple):
+    """A field of a line. Its stamp and its value are at a place among the line's, or are given."""
+
+    name: str
+    stamp_at: int
+    value_at: int
+    stamp: float
+    value: float
 
 
 class Point(NamedTuple):
@@ -86,6 +101,7 @@ class LineProtocol(Stream):
         self._unit: str | None = state["unit"] if state else options.time_unit
         if self._unit not in (None, *UNITS):
             raise ValueError("the stored precision is unknown")
+        self._plans: dict[bytes, list[_Reading] | None] = {}  # None where lines differ otherwise.
 
     @staticmethod
     def matches(lines: list[str]) -> bool:
@@ -102,27 +118,63 @@ class LineProtocol(Stream):
         return {"table": self._table.state(), "unit": self._unit}
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
-        rows: list[tuple[int, float | None, str, float | None]] = []
+        shapes, which, numerals, starts = outlines(lines, PAIRS)
+        if len(self._plans) > _MOST_PLANS:
+            self._plans.clear()
+        plans = [self._plans.get(shape) for shape in shapes]
         garbled: dict[int, str] = {}
-        for number, line in enumerate(lines, first):
-            point = parse(line)
-            if point is None and _is_remark(line):
+        for at in np.flatnonzero(np.array([it is None for it in plans], bool)[which]).tolist():
+            if plans[kind := which[at]] is not None:
                 continue
-            if point is None or not self._fits(point.stamp):
-                garbled[number] = line
-                rows.append((number, None, "", None))
-                continue
-            for field, value in point.fields.items():
-                if isinstance(value, str):
-                    self._notes.say(
-                        "columns_left_out", f"left out the field {quote(field)} (not numbers)"
-                    )
-                elif name := self._table.name(point.measurement, point.tags, field):
-                    rows.append((number, point.stamp, name, value))
-        if rows:
-            numbers, stamps, names, values = zip(*rows, strict=True)
-            times = Column.of_times(to_seconds(np.array(stamps, float), self._unit or "s"), ZONED)
-            yield long_block(np.array(numbers), times, Column.of(names), Column.of(values), garbled)
+            point = parse(lines[at])
+            if point is None and _is_remark(lines[at]):
+                own = []
+            elif point is None or not self._fits(point.stamp):
+                garbled[first + at] = lines[at]
+                own = [_Reading("", _NO_PLACE, _NO_PLACE, math.nan, math.nan)]
+            else:
+                own = self._readings(point)
+                if (shape := shapes[kind]) not in self._plans:
+                    plans[kind] = self._plans[shape] = self._plan(shape)
+            which[at] = len(plans)
+            plans.append(own)
+        if readings := [reading for plan in plans for reading in plan or ()]:
+            sizes = np.array([len(plan or ()) for plan in plans])
+            rows, own_rows = _spread(sizes, which)
+            names, *columns = zip(*readings, strict=True)
+            stamp_at, value_at, stamps, values = (np.array(it, float)[own_rows] for it in columns)
+            numbers = np.array([*map(float, numerals), math.nan])
+            for places, given in ((stamp_at, stamps), (value_at, values)):
+                taken = numbers[starts[rows] + places.astype(int)]
+                np.copyto(given, taken, where=places != _NO_PLACE)
+            times = Column.of_times(to_seconds(stamps, self._unit or "s"), ZONED)
+            places, words = numbered(names)
+            series = Column.of_words(places[own_rows], words)
+            yield long_block(first + rows, times, series, Column.of_numbers(values), garbled)
+
+    def _readings(self, point: Point) -> list[_Reading]:
+        found, stamp = [], math.nan if point.stamp is None else point.stamp
+        for field, value in point.fields.items():
+            if isinstance(value, str):
+                self._notes.say(
+                    "columns_left_out", f"left out the field {quote(field)} (not numbers)"
+                )
+            elif name := self._table.name(point.measurement, point.tags, field):
+                found.append(_Reading(name, _NO_PLACE, _NO_PLACE, stamp, value))
+        return found
+
+    def _plan(self, outline: bytes) -> list[_Reading] | None:
+        """Return the readings of all lines with an outline, if only their numbers differ."""
+        line, marks = marked(outline)
+        point = parse(line)
+        parsed = [] if point is None else [point.stamp, *point.fields.values()]
+        if point is None or places_of(parsed, map(float, marks)) is None:
+            return None
+        places = {float(mark): place for place, mark in enumerate(marks)}
+        return [
+            _Reading(name, places.get(stamp, _NO_PLACE), places.get(value, _NO_PLACE), stamp, value)
+            for name, _, _, stamp, value in self._readings(point)
+        ]
 
     def _fits(self, stamp: int | None) -> bool:
         """Settle the precision on the first stamp. One of another length was probably cut."""
@@ -134,6 +186,15 @@ class LineProtocol(Stream):
                 "time_unit", f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)"
             )
         return epoch_unit(stamp) == self._unit
+
+
+def _spread(
+    sizes: NDArray[np.int64], which: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return each reading's line, and its place among the readings of all plans of these sizes."""
+    counts = sizes[which]
+    lines = np.repeat(np.arange(len(which)), counts)
+    return lines, np.arange(len(lines)) + (sizes.cumsum()[which] - counts.cumsum())[lines]
 
 
 def _is_remark(line: str) -> bool:
