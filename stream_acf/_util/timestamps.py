@@ -169,7 +169,7 @@ def _from_datetime64(times: NDArray[np.datetime64]) -> NDArray[np.float64]:
     if unit not in PER_SECOND or multiple != 1 or not times.dtype.isnative:
         times, unit = times.astype("M8[us]"), "us"
     ticks = times.view("i8")
-    seconds = ticks / PER_SECOND[unit]
+    seconds: NDArray[np.float64] = ticks / PER_SECOND[unit]
     if type(times) is not np.ndarray or ticks.min(initial=0) == _NOT_A_TIME:
         return np.where(np.isnat(times), np.nan, seconds)
     return seconds

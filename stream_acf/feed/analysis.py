@@ -93,7 +93,8 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
     if readings.are_slots:  # The grid would only pass them on, so let it date the last one.
         timed.learn_many([1.0], readings.seconds[-1:])
         timed.flush()
-        feed = Feed(**parameters | {"step": None})
+        parameters["step"] = None
+        feed = Feed(**parameters)
     if diff:
         feed.on_slots(keep, raw=True)
     feed.learn_many(readings.values, readings.seconds if feed.step else None)
