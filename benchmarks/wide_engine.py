@@ -224,7 +224,9 @@ def scale_rows() -> Iterator[Row]:
         get = filled(LogCorrelogram(), x).get
         for name in ("acf", "cycles", "mean_error", "to_dict"):
             work = partial(lambda read, get: read(get()), methodcaller(name), get)
-            yield Row(repeated(f"`LogSnapshot.{name}`, {label}", work, n), peer)
+            job = repeated(f"`LogSnapshot.{name}`, {label}", work, n)
+            yield Row(job, peer)
+            peer = job if name == "cycles" else peer  # The later ones are of its kind, or use it.
     values = series("ordinary", 5000).tolist()
     plain = one_by_one("`Correlogram.update`", Correlogram().update, values)
     yield Row(one_by_one("`LogCorrelogram.update`", LogCorrelogram().update, values), plain)
@@ -283,7 +285,7 @@ def fleet_rows() -> Iterator[Row]:
             name = f"`CorrelogramArray`, a row{f' and `{read}`' if read else ''}, {mode}, {kind}"
             ours = one_by_one(name, partial(together, array, read), list(some))
             peer = one_by_one("a loop", partial(loop, singles, read), some.tolist())
-            yield Row(ours, peer, 2)
+            yield Row(ours, peer, None if kind == "smooth" else 2)
 
 
 def theory_rows() -> Iterator[Row]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.levinson import gap_inflation
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util.inference import student_critical_value
 from stream_acf.results import MeanError

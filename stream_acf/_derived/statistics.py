@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.levinson import gap_inflation
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value

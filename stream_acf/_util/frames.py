@@ -88,7 +88,7 @@ def holds_times(series: Any) -> bool:
     backend = backend_of(series)
     if backend == "pandas":
         return pandas_times.holds_times(series)
-    if backend is None:
+    if backend is None or (backend == "polars" and series.dtype.is_numeric()):
         return False
     import narwhals as nw
 

@@ -38,8 +38,7 @@ def _own_pacf(snapshot: Snapshot) -> Array:
     """Return Burg's PACF up to AIC's order, whose model extends the ACF beyond the last lag."""
     pacf = snapshot.pacf("burg")[: int(snapshot.n_effective / 4) + 1 if snapshot.n else 1]
     pacf = np.append(1.0, pacf[1:][np.logical_and.accumulate(abs(pacf[1:]) < 1)])
-    gains = np.cumsum(snapshot.n_effective * np.log1p(-(pacf[1:] ** 2)) + 2)
-    return pacf[: int(np.argmin(np.append(0, gains))) + 1]
+    return pacf[: levinson.best_order(pacf, snapshot.n_effective, 2) + 1]
 
 
 def _gain(pacf: Array, size: int) -> Array:

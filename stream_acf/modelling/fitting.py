@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stream_acf._core.acf.sampling import gap_inflation
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.levinson import gap_inflation
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf.correlogram import snapshot_of

@@ -23,7 +23,9 @@ def numbers(name: str, values: ArrayLike, *, finite: bool = True) -> NDArray[np.
         raise TypeError(f"{problem}{values!r:.80}")
     if array.ndim != 1 or not len(array):
         raise ValueError(f"{problem}{values!r:.80}")
-    floats = np.where(np.ma.getmask(values), np.nan, array.astype(float))
+    floats = array.astype(float)
+    if np.ma.isMaskedArray(values):
+        floats[np.ma.getmaskarray(values)] = np.nan
     if finite and not np.isfinite(floats).all():
         index = np.argmin(np.isfinite(floats))
         raise ValueError(f"{name} must be finite, but {name}[{index}] is {floats[index]}")
@@ -43,7 +45,7 @@ def polynomial(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 def trimmed(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return `values` without its trailing zeros, but with lag 0."""
-    return values[: np.flatnonzero(values).max(initial=0) + 1]
+    return values if values[-1] else values[: np.flatnonzero(values).max(initial=0) + 1]
 
 
 def last_lag(nlags: int) -> int:

@@ -7,12 +7,15 @@ picks the kind.
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager
 from decimal import Context, Decimal, localcontext
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from stream_acf._core.arma import levinson
 
 Numbers: TypeAlias = NDArray[Any]  # float64, or objects that are Decimal
 
@@ -42,11 +45,10 @@ def widened(*polynomials: NDArray[np.float64], unless_benign: list[Numbers]) -> 
 
 def _is_benign(polynomial: NDArray[np.float64]) -> bool:
     """Whether mean(|a|²) mean(1 / |a|²), over the unit circle, is small."""
-    with np.errstate(all="ignore"):
-        pacf = step_down(polynomial)
-        if pacf is None:
-            return False
-        return bool(polynomial @ polynomial < _WORST_FLOAT_CONDITION * np.prod(1 - pacf**2))
+    if (pacf := step_down(polynomial)) is None:
+        return False
+    share = math.prod(1 - value * value for value in pacf.tolist())
+    return bool(polynomial @ polynomial < _WORST_FLOAT_CONDITION * share)
 
 
 def padded(values: Numbers, length: int) -> Numbers:
@@ -58,8 +60,10 @@ def padded(values: Numbers, length: int) -> Numbers:
 
 def step_down(polynomial: Numbers) -> Numbers | None:
     """Return the PACF at lags 1 to p of an AR polynomial; None if a root has ``|z| <= 1``."""
-    # The compiled step-down and step-up work in doubles only. This one, and the step-up in
-    # `_ar_autocovariances`, must run on decimals too, and are the only ones in Python.
+    if polynomial.dtype != object:
+        return levinson.from_polynomial(polynomial)
+    # This step-down, and the step-up in `_ar_autocovariances`, are the only ones in Python: they
+    # must run on decimals.
     rest = polynomial[1:].copy()
     for last in range(len(rest) - 1, -1, -1):
         reflection = rest[last]
@@ -97,7 +101,7 @@ def _convolved(first: Numbers, second: Numbers) -> Numbers:
 def quotient(numerator: Numbers, denominator: Numbers, length: int) -> Numbers:
     """Return the first terms of the power series of a ratio. The denominator starts with 1."""
     series = padded(numerator, length)
-    lags = np.flatnonzero(denominator[:length])[1:]
+    lags = denominator[:length].nonzero()[0][1:]
     if not len(lags):
         return series
     if series.dtype != object:

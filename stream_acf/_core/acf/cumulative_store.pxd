@@ -28,6 +28,9 @@ cdef class CumulativeStore(Store):
                        const double *upcoming) except -1 nogil
     cdef int add_singly(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int before_adding(self, const double *x, Py_ssize_t n) except -1 nogil
+    cdef bint needs_every_slot(self) noexcept nogil
+    cdef void pass_over(self, int64_t count) noexcept nogil
+    cdef Py_ssize_t add_raw(self, BlockSums *result, const double *raw, Py_ssize_t n) except -1 nogil
     cdef void advance(self, const double *x, Py_ssize_t n) noexcept nogil
     cdef void pass_samples(self, int64_t count, const double *head, const double *tail) noexcept nogil
     cdef void pass_gaps(self, int64_t count) noexcept nogil

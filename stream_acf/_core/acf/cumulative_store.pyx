@@ -1,6 +1,6 @@
 """The cumulative and exponential modes: sums that are only ever aged and added to."""
 
-from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
 from libc.string cimport memcpy, memmove, memset
 
 from stream_acf._core.acf.block_sums cimport Block, BlockSums, sum_block
@@ -17,6 +17,9 @@ cdef enum:
     BUFFER = 256
     FEW = 6  # Up to this many samples are cheaper to add one by one than as a block.
     HORIZON = 64  # Half-lives after which a sample no longer counts as in view.
+
+# Up to here, a sample's square needs no scaling to stay far from overflow.
+cdef double MODEST = 1e100
 
 cdef Recent NOTHING = Recent(0, INFINITY, INFINITY, INFINITY)
 
@@ -81,6 +84,14 @@ cdef class CumulativeStore(Store):
         """Let a subclass see the next n slots of the stream before they are summed."""
         return 0
 
+    cdef bint needs_every_slot(self) noexcept nogil:
+        """Whether `before_adding` and `advance` must see more than the last block of a run without gaps."""
+        return self.weights.weighted
+
+    cdef void pass_over(self, int64_t count) noexcept nogil:
+        """Count as summed the slots of such a run that they do not see."""
+        self.summed += count
+
     cdef int add_block(self, const double *x, Py_ssize_t n, Py_ssize_t border) except -1 nogil:
         cdef BlockSums result
         result.memory = NULL
@@ -97,6 +108,31 @@ cdef class CumulativeStore(Store):
         simd.merge(self.table, result.sums, self.weights.fading, self.weights.width, -n * self.weights.rate)
         self.present += result.present
         return 0
+
+    cdef Py_ssize_t add_raw(self, BlockSums *result, const double *raw, Py_ssize_t n) except -1 nogil:
+        """Add whole blocks where they lie, for as long as they hold only modest samples, and return
+        the number of slots. The `nlags` values before `raw` must be the latest that were summed.
+
+        Admitting them first would take a third of the time at 20 lags. Scaling their sums instead
+        is exact, as the scale is a power of two.
+        """
+        cdef Py_ssize_t k, done = 0, size = self.weights.block, width = self.weights.width
+        cdef Block block = Block(raw, size, self.weights.nlags, size, NULL)
+        while done + size <= n:
+            block.x, block.upcoming = raw + done, raw + done + size
+            sum_block(self.weights, block, self.table, result)
+            if result.present < size or not (result.noise < MODEST * MODEST and fabs(block.x[0]) < MODEST):
+                break
+            for k in range(width):
+                result.sums[SHIFT * width + k] *= SCALE
+                result.sums[LATER * width + k] *= SCALE
+                result.sums[EARLIER * width + k] *= SCALE
+                result.sums[ENERGY * width + k] *= SCALE * SCALE
+                result.sums[PRODUCTS * width + k] *= SCALE * SCALE
+            simd.merge(self.table, result.sums, self.weights.fading, width, 0)
+            self.present += size
+            done += size
+        return done
 
     cdef int add_singly(self, const double *x, Py_ssize_t n) except -1 nogil:
         cdef Py_ssize_t t, k, width = self.weights.width
@@ -177,20 +213,30 @@ cdef class CumulativeStore(Store):
             self.flush()
         if n <= self.limit - self.cursor:
             return Store.extend(self, raw, n, drop)
-        cdef Py_ssize_t count, kept, nlags = self.weights.nlags
+        cdef Py_ssize_t count, kept, nlags = self.weights.nlags, size = self.weights.block
+        cdef bint is_whole = False  # Whether the last block had no gaps.
         cdef double *memory = allocate(self.weights.width + min(n, self.weights.block))
         cdef double *x = memory + self.weights.width
         cdef BlockSums result
         result.memory = NULL
         try:
             while n > 0:
-                count = min(n, self.weights.block)
-                memcpy(x - nlags, self.pending - nlags, nlags * sizeof(double))
-                kept = admit(raw, count, drop, x)
-                if kept:
-                    self.before_adding(x, kept)
-                    self.add_block_with(&result, x, kept, kept, raw + count)
-                    self.advance(x, kept)
+                count = self.add_raw(&result, raw, n) if is_whole and not self.needs_every_slot() else 0
+                if count:
+                    admit(raw + count - size, size, False, x)
+                    self.pass_over(count - size)
+                    self.before_adding(x, size)
+                    self.advance(x, size)
+                    is_whole = False
+                else:
+                    count = min(n, size)
+                    memcpy(x - nlags, self.pending - nlags, nlags * sizeof(double))
+                    kept = admit(raw, count, drop, x)
+                    if kept:
+                        self.before_adding(x, kept)
+                        self.add_block_with(&result, x, kept, kept, raw + count)
+                        self.advance(x, kept)
+                    is_whole = kept == size and result.present == size
                 raw += count
                 n -= count
         finally:

@@ -6,10 +6,6 @@ from libc.math cimport NAN, exp, exp2, expm1, log
 
 from stream_acf._core.acf.snapshot_base cimport Estimate
 from stream_acf._core.acf.store cimport span_of
-from stream_acf._core.arma.levinson cimport invert, step_up
-from stream_acf._core.dispatch cimport allocate, release, simd
-
-import numpy as np
 
 cnp.import_array()
 
@@ -117,30 +113,3 @@ cdef class Sampling:
             data(whole)[k] += 0 if added < 0 else share * added
             share *= decay
         return whole
-
-
-cdef double inflation(const double *pacf, Py_ssize_t order, double lost) except? -1:
-    if not lost:
-        return 1
-    cdef double *values = allocate(order + 1)
-    cdef double added, share = 1
-    cdef Py_ssize_t k
-    for k in range(1, order + 1):
-        share *= (1 - pacf[k]) * (1 + pacf[k])
-    try:
-        step_up(pacf, order, values)
-        added = min(lost * simd.dot(values, values, order + 1) / max(share, 1e-100), 1e100)
-        invert(pacf, order, order, values)
-        return (1 - lost + added) * (1 - lost + added) + 2 * added * added * simd.dot(values + 1, values + 1, order)
-    finally:
-        release(values)
-
-
-def gap_inflation(pacf, double lost):
-    """Return a pairwise PACF's variance with scattered gaps, over that of white noise with as many.
-
-    A gap acts as added noise, which matters most where the spectrum s is low. With a share g
-    of gaps and s averaging 1, the ratio is the mean over frequency of (1 - g + g / s)².
-    """
-    cdef const double[::1] values = np.ascontiguousarray(pacf, float)
-    return inflation(&values[0], len(values) - 1, lost)

@@ -7,13 +7,14 @@ from libc.math cimport INFINITY, exp, isfinite, isnan, log, log1p, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.acf.sampling cimport inflation
 from stream_acf._core.arma.ar_kalman cimport ArKalmanFilter, Autoregression
 from stream_acf._core.arma.levinson cimport autocovariances, step_down, step_up
-from stream_acf._core.dispatch cimport allocate, check_interrupt, clip, release
+from stream_acf._core.dispatch cimport allocate, check_interrupt, clip, release, simd
 from stream_acf._core.stored cimport load_array, stored_count, to_array
 
 import numpy as np
+
+from stream_acf._core.arma.levinson import gap_inflations
 
 cnp.import_array()
 
@@ -61,17 +62,16 @@ def shortened(pacf, double n, double lost):
     cdef double *values = data(kept)
     cdef double score, gain = 0, best = 0
     cdef Py_ssize_t k, order = 0
-    for k in range(1, len(kept)):
-        if isnan(values[k]):
-            break
+    cdef Py_ssize_t count = simd.first_gap(values, len(kept))
+    for k in range(1, count):
         values[k] = clip(values[k], LARGEST_REFLECTION)
-        # Unfilled gaps make this lag scatter as if it came from fewer samples.
-        gain -= n / inflation(values, k - 1, lost) * log1p(-values[k] * values[k])
+    # Unfilled gaps make a lag scatter as if it came from fewer samples.
+    inflations = gap_inflations(kept[: max(count, 1)], lost) if lost else None
+    for k in range(1, count):
+        gain -= (n / data(inflations)[k - 1] if lost else n) * log1p(-values[k] * values[k])
         score = gain - 2 * k * n / max(n - k - 2, 0.5)
         if score > best:
             best, order = score, k
-        if lost:
-            check_interrupt()
     return kept[: order + 1]
 
 

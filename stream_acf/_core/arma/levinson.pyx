@@ -191,6 +191,45 @@ def best_order(pacf, double n, double penalty):
     return order
 
 
+def gap_inflation(pacf, double lost):
+    """Return a pairwise PACF's variance with scattered gaps, over that of white noise with as many.
+
+    A gap acts as added noise, which matters most where the spectrum s is low. With a share g
+    of gaps and s averaging 1, the ratio is the mean over frequency of (1 - g + g / s)².
+    """
+    return float(gap_inflations(pacf, lost, len(pacf) - 1)[0])
+
+
+def gap_inflations(pacf, double lost, Py_ssize_t first=0):
+    """Return the same for the AR model of each order from `first` on."""
+    values = lag_array(pacf)
+    cdef Py_ssize_t p, order = len(values) - 1, length = padded(order + 1) + MARGIN
+    result, memory = np.ones(order + 1), np.zeros(3 * length)
+    cdef double *polynomial = data(memory) + length
+    cdef double *products = polynomial + length
+    cdef double reflection, total, added, share = 1
+    polynomial[0] = 1
+    for p in range(order + 1 if lost else 0):
+        if p:
+            reflection = data(values)[p]
+            raise_order(polynomial, p, reflection)
+            polynomial[p], share = -reflection, share * ((1 - reflection) * (1 + reflection))
+        if p >= first:
+            total = simd.dot(polynomial, polynomial, p + 1)
+            added = min(lost * total / max(share, 1e-100), 1e100)
+            simd.lag_products(polynomial, polynomial, p + 1, p, polynomial, products)
+            simd.affine(products + 1, p, 0, added / total, products + 1)  # The IACF, times `added`.
+            data(result)[p] = (1 - lost + added) * (1 - lost + added) + 2 * simd.dot(products + 1, products + 1, p)
+        check_interrupt()
+    return result[first:]
+
+
+def from_polynomial(polynomial):
+    """Return the PACF at lags 1 to p of an AR polynomial; None if a root has ``|z| <= 1``."""
+    values = lag_array(polynomial)
+    return values[1:] if step_down(data(values), len(values) - 1) < 1 else None
+
+
 def last_defined(function):
     """Return the last lag before the first NaN."""
     values = lag_array(function)

@@ -197,6 +197,14 @@ cdef class ImputingCumulativeStore(CumulativeStore):
             self.diverge()
         return self.completion.take(x + lead, n - lead)
 
+    cdef bint needs_every_slot(self) noexcept nogil:
+        return self.weights.weighted or self.completion.sums is not None
+
+    cdef void pass_over(self, int64_t count) noexcept nogil:
+        self.summed += count
+        self.completion.position += count
+        self.completion.segment += count
+
     cdef int age(self, int64_t count) except -1 nogil:
         if self.present and count:
             self.diverge()

@@ -160,6 +160,8 @@ TARGET static ptrdiff_t VARIANT(first_gap)(const double *x, ptrdiff_t n)
         VARIANT(vector) sum = (v[0] + v[1]) + (v[2] + v[3]);
         if (NAN_BITS((const double *)&sum)) break;
     }
+    for (; t + VECTOR <= n; t += VECTOR)
+        if (NAN_BITS(x + t)) return t + __builtin_ctz(NAN_BITS(x + t));
 #endif
     while (t < n && x[t] == x[t]) t++;
     return t;

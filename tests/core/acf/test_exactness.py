@@ -180,3 +180,20 @@ def test_an_outage_of_many_half_lives_that_begins_within_a_block(start, outage):
     xs = ar1(start + outage + 4)
     xs[start : start + outage] = np.nan
     assert_exact(fed(xs, 60, half_life=0.5), xs)
+
+
+@pytest.mark.parametrize("missing", ["impute", "pairwise", "drop"])
+@pytest.mark.parametrize("late", [0.0, np.nan, np.inf, 1e120, -1e200])
+@pytest.mark.parametrize("nlags", [20, 130])
+def test_a_long_clean_run_may_end_in_anything(nlags, late, missing):
+    xs = 1e3 + np.random.default_rng(0).normal(size=40_000).cumsum()
+    xs[[20_483, 20_490]] += late
+    whole, chunked = (Correlogram(nlags, missing=missing) for _ in range(2))
+    whole.update_many(xs)
+    for part in np.array_split(xs, 25):
+        chunked.update_many(part)
+    found, expected = whole.get(), chunked.get()
+    assert (found.n, found.n_missing) == (expected.n, expected.n_missing)
+    assert [found.mean, found.variance] == pytest.approx([expected.mean, expected.variance], 1e-12)
+    np.testing.assert_allclose(found.acf(), expected.acf(), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(found.pacf(), expected.pacf(), rtol=0, atol=1e-9)
