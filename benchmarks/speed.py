@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import peers
-from harness import Job, Row, compare, hardware
+from harness import Job, Row, compare, cpu_time, hardware
 from river import stats
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import acf
@@ -189,7 +189,8 @@ def main() -> None:
 
     print(hardware("scipy", "river", "statsmodels", "pandas", "polars"))
     print(f"{NLAGS} lags unless stated.")
-    compare((row for name in options.only for row in GROUPS[name](options.scale)), options.rounds)
+    rows = (row for name in options.only for row in GROUPS[name](options.scale))
+    compare(rows, options.rounds, cpu_time)
 
 
 if __name__ == "__main__":

@@ -271,7 +271,7 @@ cdef void repair(Weights weights, Block block, Work *work, double weight, const 
             continue
         if energy < least_energy and pairs > 0:  # A lower bound on the energy about the lag's mean.
             offset = abs(sums[LATER * width + k]) + weights.fading[k] * abs(sums[EARLIER * width + k])
-            energy += sums[ENERGY * width + k] - offset / pairs * offset / (1 + weights.fading[k])
+            energy += sums[ENERGY * width + k] - offset / (pairs * (1 + weights.fading[k])) * offset
         if energy < least_energy or pairs + decay * table[PAIRS * width + k] < least_pairs:
             sum_pairs(weights, block, work.w, k, sums + k)
 

@@ -114,7 +114,8 @@ cdef class CumulativeStore(Store):
         the number of slots. The `nlags` values before `raw` must be the latest that were summed.
 
         Admitting them first would take a third of the time at 20 lags. Scaling their sums instead
-        is exact, as the scale is a power of two.
+        is exact, as the scale is a power of two. The table then seems tiny to `sum_block`, which only
+        makes that more careful.
         """
         cdef Py_ssize_t k, done = 0, size = self.weights.block, width = self.weights.width
         cdef Block block = Block(raw, size, self.weights.nlags, size, NULL)
