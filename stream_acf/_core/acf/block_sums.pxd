@@ -10,7 +10,12 @@ cdef struct Block:
     const double *upcoming  # what will be read next, to fetch while multiplying; may be NULL
 
 
+cdef enum:
+    SMALL_BLOCK = 2560  # Values of work space. They serve 128 slots at 40 lags, as a read leaves them.
+
+
 cdef struct BlockSums:
+    double[<int>SMALL_BLOCK] small  # used in place of `memory` if it is enough
     # Starts as NULL and serves block after block: some allocators, such as glibc's as Dask sets it
     # up, would map fresh pages for each.
     double *memory

@@ -45,11 +45,14 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     cdef Py_ssize_t k, n = block.n, width = weights.width, reach = width + MARGIN
     cdef Py_ssize_t length = padded(n) + 2 * reach
     cdef Py_ssize_t size = SUM_ROWS * width + reach + 5 * length
-    if result.memory == NULL or result.capacity < size:
-        release(result.memory)
-        result.memory = NULL  # In case there is no more to be had.
-        result.memory, result.capacity = allocate(size), size
-    result.sums = result.memory
+    if size + LANES <= SMALL_BLOCK:
+        result.sums = &result.small[0] + (-(<size_t>&result.small[0] // 8) % LANES)
+    else:
+        if result.memory == NULL or result.capacity < size:
+            release(result.memory)
+            result.memory = NULL  # In case there is no more to be had.
+            result.memory, result.capacity = allocate(size), size
+        result.sums = result.memory
     result.present, result.noise = 0, 0
     cdef double *sums = result.sums
     clear(sums, 0, SUM_ROWS * width)
@@ -151,22 +154,22 @@ cdef void sum_edges(Weights weights, Block block, Work *work, double *sums) noex
     cdef Py_ssize_t k, t, n = block.n, width = weights.width
     cdef const double *w = work.w
     cdef const double *d = work.centred
-    cdef Moments later = work.total
-    cdef double earlier_energy = later.energy
-    for k in range(min(weights.nlags + 1, n + block.context)):
-        sums[PAIRS * width + k] = later.weight
-        sums[SQUARES * width + k] = later.squares
-        sums[LATER * width + k] = later.sum
-        sums[ENERGY * width + k] = later.energy + earlier_energy
-        if k == weights.nlags:
-            break
-        t = k - block.context  # At the next lag, x[t] has no slot to pair with.
+    cdef Py_ssize_t lags = min(weights.nlags + 1, n + block.context)
+    cdef double weight = work.total.weight, squares = work.total.squares, total = work.total.sum
+    cdef double energy = work.total.energy, earlier_energy = energy
+    for k in range(lags):
+        t = k - 1 - block.context  # From this lag on, x[t] has no slot to pair with.
         if t >= 0 and not isnan(block.x[t]):
-            later.weight -= w[t]
-            later.squares -= w[t] * w[t]
-            later.sum -= w[t] * d[t]
-            later.energy -= w[t] * d[t] * d[t]
-        earlier_energy += w[-1 - k] * d[-1 - k] * d[-1 - k] - w[n - 1 - k] * d[n - 1 - k] * d[n - 1 - k]
+            weight -= w[t]
+            squares -= w[t] * w[t]
+            total -= w[t] * d[t]
+            energy -= w[t] * d[t] * d[t]
+        if k:
+            earlier_energy += w[-k] * d[-k] * d[-k] - w[n - k] * d[n - k] * d[n - k]
+        sums[PAIRS * width + k] = weight
+        sums[SQUARES * width + k] = squares
+        sums[LATER * width + k] = total
+        sums[ENERGY * width + k] = energy + earlier_energy
 
     # Σ w[t] d[t - k] goes from the last lag down, where each step damps the rounding.
     cdef double earlier = work.total.sum
@@ -174,9 +177,10 @@ cdef void sum_edges(Weights weights, Block block, Work *work, double *sums) noex
         earlier = simd.dot(w, d - weights.nlags, n)
     else:
         earlier += simd.dot(w, d - weights.nlags, weights.nlags) - simd.dot(w, d + n - weights.nlags, weights.nlags)
+    cdef double decay = weights.decay, oldest = decay * w[0]
     for k in range(weights.nlags, 0, -1):
-        sums[EARLIER * width + k] = earlier if k < n + block.context else 0
-        earlier = weights.decay * earlier + (d[n - k] - weights.decay * w[0] * d[-k])
+        sums[EARLIER * width + k] = earlier if k < lags else 0
+        earlier = decay * earlier + (d[n - k] - oldest * d[-k])
     sums[EARLIER * width] = work.total.sum
 
 
@@ -259,7 +263,7 @@ cdef void repair(Weights weights, Block block, Work *work, double weight, const 
     """
     cdef Py_ssize_t k, row, width = weights.width
     cdef double *sums = result.sums
-    cdef double decay = exp2(-block.n * weights.rate), pairs, energy, offset
+    cdef double decay = exp2(-block.n * weights.rate) if weights.weighted else 1, pairs, energy, offset
     cdef double least_energy = TRUSTED_SHARE * result.noise
     cdef double least_pairs = TRUSTED_SHARE * weight if weights.weighted else 0
     for k in range(weights.nlags + 1):

@@ -23,9 +23,10 @@ ROWS = {"acf": READ_ACF, "products": READ_PRODUCTS, "pairs": READ_PAIRS, "square
 cdef enum:
     QUICK_LAGS = 256  # Up to here the recursion is over before releasing the GIL would pay.
 
-# The rows of the last small snapshot to go, for the next: malloc is slow at their size. The GIL guards them.
-cdef double *spare_rows = NULL
-cdef Py_ssize_t spare_width = 0
+# The rows of the last small snapshots to go, for the next: malloc is slow at their size. A view with
+# gaps needs two. The GIL guards them.
+cdef double *spare_rows[2]
+cdef Py_ssize_t[2] spare_widths
 
 
 cdef class Estimate:
@@ -33,16 +34,16 @@ cdef class Estimate:
         raise TypeError("a Snapshot comes from Correlogram.get() or Snapshot.from_acvf()")
 
     def __dealloc__(self):
-        global spare_rows, spare_width
+        cdef Py_ssize_t at = spare_rows[0] != NULL
         if self.rows != NULL and self.lags <= QUICK_LAGS:
             rows = self.rows
-            self.rows, spare_rows, spare_width = spare_rows, rows, self.width
+            self.rows, spare_rows[at], spare_widths[at] = spare_rows[at], rows, self.width
         release(self.rows)
 
     cdef int prepare(self, Py_ssize_t nlags) except -1:
-        global spare_rows
-        if spare_rows != NULL and spare_width == padded(nlags + 1):
-            self.rows, spare_rows = spare_rows, NULL
+        cdef Py_ssize_t at = spare_rows[1] != NULL
+        if spare_rows[at] != NULL and spare_widths[at] == padded(nlags + 1):
+            self.rows, spare_rows[at] = spare_rows[at], NULL
         else:
             self.rows = allocate((READ_ROWS + 3) * padded(nlags + 1))
         self.lags, self.width = nlags, padded(nlags + 1)
