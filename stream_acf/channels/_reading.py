@@ -21,11 +21,14 @@ _ROWS_A_READ, _SUMS_A_READ = 16, 100_000
 
 
 class Tracker:
-    """Gives the CCF of some channels from running sums, while reads follow each other closely."""
+    """Gives the CCF of some channels from running sums, while reads follow each other closely.
 
-    def __init__(self, channels: list[int], nlags: int) -> None:
-        self.channels = channels
-        self._most_rows = _ROWS_A_READ + _SUMS_A_READ // (len(channels) ** 2 * (nlags + 1))
+    It has every `step`-th lag.
+    """
+
+    def __init__(self, channels: list[int], nlags: int, step: int = 1) -> None:
+        self._channels, self._step = channels, step
+        self._most_rows = _ROWS_A_READ + _SUMS_A_READ // (len(channels) ** 2 * (nlags // step + 1))
         self._running: RunningSums | None = None
         self._last_rows: Floats = np.empty((0, 0))
 
@@ -48,16 +51,16 @@ class Tracker:
         return ccf
 
     def _started(self, store: CumulativeStore | WindowStore, rows: Floats) -> RunningSums:
-        chosen = self.channels
+        chosen, step = self._channels, self._step
         if isinstance(store, WindowStore):
             x = as_columns(store.columns(chosen).T, rows[:, chosen])[0][:, -store.size :]
             sums = CrossSums.of(store.blank.loops, x, gapless=not np.isnan(x).any())
-            return RunningSums(rows, chosen, x, sums, store.size, _corrects(store.blank))
+            return RunningSums(rows, chosen, x, sums, store.size, _corrects(store.blank), step)
         x = as_columns(store.waiting[chosen], rows[:, chosen])[0]
         later = CrossSums.of(store.loops, x, gapless=not np.isnan(x).any())
         sums = store.readings.select(chosen) + later
         own = [export(store.own[at])["contents"] for at in chosen]
-        return RunningSums(rows, chosen, sums.tail, sums, own, _corrects(store))
+        return RunningSums(rows, chosen, sums.tail, sums, own, _corrects(store), step)
 
 
 class Reading:

@@ -116,7 +116,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
         super().__init__(names, str(missing), store)
         self._blank, self._window_size = blank, window_size
         self._tracker = Tracker(list(range(count)), nlags)
-        self._entry = (0, 0, 0), Tracker([0], nlags)  # What `correlation` was last asked for.
+        self._entry = (0, 0, 0), Tracker([0], nlags, nlags)  # The last of `correlation`.
 
     @property
     def nlags(self) -> int:
@@ -216,7 +216,7 @@ class CrossCorrelogram(RowIntake, Mergeable):
     def correlation(self, lag: int, now: int, earlier: int) -> float:
         """Return ``get().ccf()[lag, now, earlier]``, to rounding.
 
-        After every row of many channels it is quicker, as it follows only these two.
+        Asked for the same entry after every row, it is quicker, as it follows that alone.
 
         Parameters
         ----------
@@ -235,13 +235,12 @@ class CrossCorrelogram(RowIntake, Mergeable):
             lag, last = checks.integer("lag", lag, 0, self.nlags), len(self.channels) - 1
             now = checks.integer("now", now, 0, last)
             earlier = checks.integer("earlier", earlier, 0, last)
-            if (pair := sorted({now, earlier})) != tracker.channels:
-                tracker = Tracker(pair, self.nlags)
+            tracker = Tracker(sorted({now, earlier}), self.nlags, lag or self.nlags)
             self._entry = entry, tracker = (lag, now, earlier), tracker
         lag, now, earlier = entry
         if (ccf := tracker.ccf(*self._held())) is None:
             return self._moments().ccf.item(lag, now, earlier)
-        return ccf.item(lag, int(now > earlier), int(earlier > now))
+        return ccf.item(int(lag > 0), int(now > earlier), int(earlier > now))
 
     def reset(self) -> None:
         """Forget every row, and keep the parameters."""

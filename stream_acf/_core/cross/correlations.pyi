@@ -21,5 +21,6 @@ class RunningSums:
         sums: Any,
         own: Sequence[dict[str, Any]] | int,
         pairwise: bool,
+        step: int,
     ) -> None: ...
     def ccf(self, rows: NDArray[np.float64], most: int) -> NDArray[np.float64] | None: ...

@@ -36,6 +36,8 @@ cdef struct Table:
     # The lags of sum s for the channels i and j start at values[s] + i down[s] + j across[s].
     double *values[<int>SUMS]
     Py_ssize_t[<int>SUMS] down, across
+    Py_ssize_t step  # It holds the lags 0, step, 2 step and so on, ...
+    Py_ssize_t width  # ... which are so many.
 
 
 cdef struct Channel:
@@ -95,20 +97,20 @@ cdef bint correlate_pair(const Table *table, Py_ssize_t i, Py_ssize_t j, const C
     cdef double per_p = now.scale * sqrt(now.weight), per_q = before.scale * sqrt(before.weight)  # 1 / sd
     cdef double weight = sqrt(now.weight) * sqrt(before.weight)
     cdef bint little = False, corrected = now.has_gaps or before.has_gaps
-    cdef Py_ssize_t k, nlags = weights.nlags
-    for k in range(nlags + 1):
-        p = later[k] - up * pairs[k]
-        value = taper[k] * (products[k] - up * earlier[k] - across * p) * now.scale * before.scale
+    cdef Py_ssize_t k, lag
+    for k in range(table.width):
+        lag, p = k * table.step, later[k] - up * pairs[k]
+        value = taper[lag] * (products[k] - up * earlier[k] - across * p) * now.scale * before.scale
         if corrected:
             # (S / E) F, where F counts each channel from its first reading to its last.
             q = earlier[k] - across * pairs[k]
             energy = (later_energy[k] - up * (later[k] + p)) * per_p * per_p
-            energy += (earlier_energy[k] - across * (earlier[k] + q)) * per_q * per_q * taper[k] * taper[k]
-            p, q = p * per_p, taper[k] * q * per_q
+            energy += (earlier_energy[k] - across * (earlier[k] + q)) * per_q * per_q * taper[lag] * taper[lag]
+            p, q = p * per_p, taper[lag] * q * per_q
             offset = p * p + q * q
             little |= pairs[k] > 0 and energy <= LITTLE_ENERGY * pairs[k]
             if energy > (LITTLE_ENERGY if offset > energy * pairs[k] / 2 else ON_THE_MEAN) * pairs[k]:
-                share = 2 - now.edges[k - 1] - before.edges[nlags + k - 1] if k else 2
+                share = 2 - now.edges[lag - 1] - before.edges[weights.nlags + lag - 1] if k else 2
                 value *= weight / energy * share
         out[k * stride] = (within_one(value) if k else value) if pairs[k] > 0 else NAN
     return little
@@ -134,17 +136,18 @@ cdef bint correlate(const Table *table, Weights weights, list snapshots, Channel
                 little |= correlate_pair(table, j, i, channels + j, channels + i, weights, out + j * d + i, d * d)
                 out[i * d + j] = out[j * d + i] = within_one((out[i * d + j] + out[j * d + i]) / 2)
             snapshot = snapshots[i]
-            for k in range(nlags + 1):
-                out[(k * d + i) * d + i] = snapshot.rows[READ_ACF * snapshot.width + k]
+            for k in range(table.width):
+                out[(k * d + i) * d + i] = snapshot.rows[READ_ACF * snapshot.width + k * table.step]
     finally:
         release(edges)
     return little
 
 
-cdef list point_at(Table *table, sums, Py_ssize_t d, Py_ssize_t width):
+cdef list point_at(Table *table, sums, Py_ssize_t d, Py_ssize_t nlags, Py_ssize_t step):
     """Return the six sums as arrays, which the table now describes. An axis of length 1 serves all channels."""
     cdef list arrays = [np.ascontiguousarray(each, float) for each in sums]
-    cdef Py_ssize_t index, rows, columns, length
+    cdef Py_ssize_t index, rows, columns, length, width = nlags // step + 1
+    table.step, table.width = step, width
     for index in range(SUMS):
         rows, columns, length = arrays[index].shape
         if length != width or rows not in (1, d) or columns not in (1, d):
@@ -159,7 +162,7 @@ def correlations(sums, snapshots):
     cdef Estimate first = snapshots[0]
     cdef Py_ssize_t d = len(snapshots)
     cdef Table table
-    arrays = point_at(&table, sums, d, first.lags + 1)
+    arrays = point_at(&table, sums, d, first.lags, 1)
     ccf, channels = np.empty((first.lags + 1, d, d)), np.empty(d * sizeof(Channel), np.uint8)
     correlate(&table, weights_for(first.lags, first._half_life), list(snapshots), <Channel *>data(channels), data(ccf))
     return ccf
@@ -171,7 +174,7 @@ cdef class RunningSums:
 
     It starts from the `CrossSums` up to the last of `rows`, and from the `latest` columns up to there:
     the whole window, or else the last `nlags`. `own` is the size of the window, or else the contents
-    of each channel's `Correlogram` before the buffer.
+    of each channel's `Correlogram` before the buffer. Only every `step`-th lag is followed.
     """
 
     cdef Weights weights
@@ -184,11 +187,13 @@ cdef class RunningSums:
     cdef bint is_sound  # Not while it moves, which keeps other threads out, nor after an interrupt.
     cdef readonly bint is_used  # whether it has taken a row
 
-    def __cinit__(self, rows, places, latest, sums, own, bint pairwise):
-        cdef Py_ssize_t i, d = len(places), width = sums.loops.nlags + 1
+    def __cinit__(self, rows, places, latest, sums, own, bint pairwise, Py_ssize_t step):
+        if step < 1:
+            raise ValueError("the step between lags must be positive")
+        cdef Py_ssize_t i, d = len(places), nlags = sums.loops.nlags, width = nlags // step + 1
         cdef Estimate snapshot
         cdef Store store
-        self.weights, self.pairwise = weights_for(width - 1, sums.loops.half_life), pairwise
+        self.weights, self.pairwise = weights_for(nlags, sums.loops.half_life), pairwise
         self.buffer, self.first, self.taken = rows.base, len(rows), len(rows)
         self.d, self.window = d, own if isinstance(own, int) else 0
         self.places, self.shift = np.arange(rows.shape[1])[list(places)], np.array(sums.shift, float)
@@ -197,8 +202,9 @@ cdef class RunningSums:
             raise ValueError("the sums and rows do not match the channels")
         whole = np.empty((SUMS, d, d, width))
         for i in range(SUMS):
-            whole[i] = sums.table[i]
-        self.arrays, self.turnover = point_at(&self.table, whole, d, width), whole[PRODUCTS, :, :, 0].diagonal().copy()
+            whole[i] = sums.table[i][..., ::step]
+        self.arrays = point_at(&self.table, whole, d, nlags, step)
+        self.turnover = whole[PRODUCTS, :, :, 0].diagonal().copy()
         self.work, self.channels = np.empty(3 * d * width), np.empty(d * sizeof(Channel), np.uint8)
         self.stores, self.snapshots = [], []
         for i in range(d):
@@ -208,7 +214,7 @@ cdef class RunningSums:
             column = self.latest[i] if self.window else np.ascontiguousarray(rows[:, places[i]])
             store.extend(data(column), len(column), False)
             snapshot = Estimate.__new__(Estimate)
-            snapshot.prepare(width - 1)
+            snapshot.prepare(nlags)
             snapshot._half_life = sums.loops.half_life
             self.stores.append(store)
             self.snapshots.append(snapshot)
@@ -225,7 +231,7 @@ cdef class RunningSums:
             self.take_row()
         for i in range(self.d):
             (<Estimate>self.snapshots[i]).load(<Store>self.stores[i], self.pairwise)
-        cdef cnp.npy_intp[3] shape = [self.weights.nlags + 1, self.d, self.d]
+        cdef cnp.npy_intp[3] shape = [self.table.width, self.d, self.d]
         ccf = cnp.PyArray_EMPTY(3, shape, cnp.NPY_DOUBLE, 0)
         cdef Channel *channels = <Channel *>data(self.channels)
         cdef bint worn = correlate(&self.table, self.weights, self.snapshots, channels, data(ccf))
@@ -241,7 +247,7 @@ cdef class RunningSums:
         cdef Py_ssize_t i, k, t = self.old + self.taken - self.first
         cdef double value, decay = self.weights.decay
         cdef double *sums = self.table.values[0]
-        for k in range(SUMS * self.d * self.table.down[0] if self.weights.weighted else 0):
+        for k in range(SUMS * self.d * self.d * self.table.width if self.weights.weighted else 0):
             value = decay * sums[k]
             sums[k] = 0 if fabs(value) < TINY else value
         for i in range(self.d):
@@ -264,7 +270,7 @@ cdef class RunningSums:
 
     cdef void change(self, Py_ssize_t t, int sign) noexcept:
         """Add the pairs that end at slot t or, with the sign -1, subtract those that begin there."""
-        cdef Py_ssize_t i, j, k, a, b, count, d = self.d, width = self.weights.nlags + 1
+        cdef Py_ssize_t i, j, k, a, b, count, d = self.d, width = self.table.width
         cdef double value
         # For each channel, at each distance from slot t: 1, the centred value and its square; 0 at gaps.
         cdef double *seen = data(self.work)
@@ -272,7 +278,7 @@ cdef class RunningSums:
         cdef double *squares = centred + d * width
         for j in range(d):
             for k in range(width):
-                value = self.reading(j, t - sign * k)
+                value = self.reading(j, t - sign * k * self.table.step)
                 seen[j * width + k] = fabs(value) <= LARGEST
                 value = value * SCALE - data(self.shift)[j] if fabs(value) <= LARGEST else 0
                 centred[j * width + k], squares[j * width + k] = value, value * value

@@ -33,27 +33,26 @@ def test_it_is_that_of_a_full_read(kind, mode):
     for at, row in enumerate(stream(kind)):
         cross.update(row)
         unread.update(row)
-        snapshot, entry = cross.get(), cross.correlation(4, 2, 0)
+        snapshot, entry = cross.get(), cross.correlation(3, 2, 0)
         ccf = snapshot.ccf()
         if at < 7 or at % 211 == 0 or 1022 < at < 1032 or at in (1054, 1061, 1081, 2531):
             expected = unread._moments().ccf
             np.testing.assert_allclose(ccf, expected, rtol=0, atol=1e-11)
-            assert [entry, cross.correlation(3, 0, 2)] == pytest.approx(
-                [expected[4, 2, 0], expected[3, 0, 2]], abs=1e-11, nan_ok=True
-            )
+            assert entry == pytest.approx(expected[3, 2, 0], abs=1e-11, nan_ok=True)
             np.testing.assert_array_equal(pickle.loads(pickle.dumps(snapshot)).ccf(), ccf)
     assert cross.to_bytes() == unread.to_bytes()
 
 
 @pytest.mark.parametrize("missing", ["pairwise", "conservative", "drop"])
-@pytest.mark.parametrize("mode", MODES[:2], ids=str)
-def test_it_follows_the_policy_for_gaps(missing, mode):
+@pytest.mark.parametrize("mode", MODES[1::2], ids=str)
+@pytest.mark.parametrize("entry", [(1, 2, 2), (0, 0, 2), (4, 0, 1)], ids=str)
+def test_it_follows_the_policy_for_gaps(entry, missing, mode):
     cross = CrossCorrelogram(["a", "b", "c"], 4, missing=missing, **mode)
     for rows in stream("many gaps")[:300].reshape(-1, 3, 3):
         cross.update_many(rows)
-        ccf, own = cross.get().ccf(), cross.correlation(1, 2, 2)
+        ccf, value = cross.get().ccf(), cross.correlation(*entry)
     np.testing.assert_allclose(ccf, cross._moments().ccf, rtol=0, atol=1e-11)
-    assert own == pytest.approx(ccf[1, 2, 2], abs=1e-11)
+    assert value == pytest.approx(ccf[entry], abs=1e-11)
 
 
 @pytest.mark.parametrize("mode", MODES[:2], ids=str)
