@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -277,3 +278,18 @@ def test_the_lulls_of_a_new_ringing_are_no_fall_in_noise_but_a_lasting_fall_is()
     assert "correlation" in [event.kind for event in found]
     (fall,) = (event for event in found if event.kind == "noise_down")
     assert abs(fall.onset - 8000) < 50
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"), [("level", lambda xs: xs + 8), ("noise", lambda xs: 4 * xs)]
+)
+def test_the_last_releases_monitor_ends_its_open_fault_and_finds_the_next(name, fault):
+    """It was stored at slot 2,000 of this series."""
+    xs = np.random.default_rng(0).normal(size=4000)
+    xs[1500:2300], xs[3500:] = fault(xs[1500:2300]), xs[3500:] + 9
+    stored = Path(__file__).parents[1] / f"data/v1_sensor_monitor_{name}.sacf"
+    monitor = SensorMonitor.from_bytes(stored.read_bytes())
+    assert monitor.state == f"{name}_up"
+    end, start = monitor.update_many(100 + xs[2000:])
+    assert (end.kind, end.ended, start.kind) == (f"{name}_up", True, "level_up")
+    assert (end.onset, end.stop, start.onset) == pytest.approx((1500, 2300, 3500), abs=30)

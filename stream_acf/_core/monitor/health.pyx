@@ -129,7 +129,8 @@ cdef class Health(Detector):
         cdef double change = x - self.runs.value, departure = x - self.rhythm.expected
         cdef bint was_suspect = faults.is_suspect(&self.runs)
         self.slots += 1
-        self.rhythm.push(x)
+        # A freeze would spoil the profile.
+        self.rhythm.push(NAN if self.runs.stuck and self.runs.count and not change else x)
         if self.idle:
             self.resume()
         self.watch_runs(x)
@@ -544,7 +545,6 @@ cdef class Health(Detector):
 
     cdef int relearn(self, state) except -1:
         """Load a state that has no norms, but a `lesson`: its latest samples without their faults."""
-        cdef Excursion *fault = &self.levels.state.fault
         cdef double[::1] lesson = np.array(state["lesson"], float)
         cdef double x, before = NAN
         for x in lesson:  # As `take` does, but nothing is judged.
@@ -573,11 +573,10 @@ cdef class Health(Detector):
         self.levels.state.share = stored_number(state, "share", 0, 1)
         self.noise.sums[0] = self.noise.ages[0] = 0
         if "level" in self.open:
-            fault.size = fault.mark = fault.extreme = stored_number(state, "step", -FINITE, FINITE)
-            fault.reference = stored_number(state, "reference", -FINITE, FINITE)
-            fault.age = fault.held = stored_number(state, "age", 0, FINITE)
-            fault.sign, fault.spread = 1 if fault.size > 0 else -1, self.levels.spread()
-            fault.abrupt, fault.life = True, self.slots
+            self.levels.reopen(
+                stored_number(state, "reference", -FINITE, FINITE), stored_number(state, "step", -FINITE, FINITE),
+                stored_number(state, "age", 0, FINITE),
+            )
         if "noise" in self.open:
             faults.reopen_noise(&self.noise, stored_number(state, "ratio", 1e-100, 1e100))
         return 0

@@ -69,6 +69,7 @@ cdef class Levels:
     cdef int follow(self, Excursion *excursion) noexcept
     cdef void close_fault(self, bint settled) noexcept
     cdef void erase(self, double samples) noexcept
+    cdef void reopen(self, double reference, double size, double age) noexcept
     cdef void forget(self) noexcept
     cdef void restart(self) noexcept
     cdef bint is_steady(self) noexcept

@@ -39,6 +39,7 @@ cdef double WANDER = 6, SHARP = 10  # ... for a step, in the level's spread or, 
 cdef double CONFUSABLE = 12  # Noise that is rising can take a signal so many times its size away.
 cdef double BACK = 3  # An excursion goes on while it is so many spreads out, or a third of its size.
 cdef double LONGEST_NIGHT = 160  # Samples: 13 hours at one in five minutes.
+cdef double LONGEST_ONSET = 400  # Samples back.
 cdef double SWING = 64  # Faults that follow each other within so many samples may be one oscillation.
 
 
@@ -303,7 +304,9 @@ cdef class Levels:
             for age in range(1, LASTING + 1):
                 size += self.offset(excursion, age) / LASTING
             excursion.size = excursion.mark = size
-        for age in range(first, min(self.history.count, delay + 2 * span + LONG if delay else 400) + 1):
+        # A fault does not reach back into the one before, nor a notice far beyond its signal.
+        cdef double reach = delay + 2 * span + LONG if delay else self.state.calm + LASTING
+        for age in range(first, <int>max(min(reach, <double>self.history.count, LONGEST_ONSET), 0) + 1):
             total += min(self.offset(excursion, age) / excursion.size, 1.5) - 0.5
             if total > most:
                 most, first = total, age
@@ -392,6 +395,15 @@ cdef class Levels:
         for which in range(SIGNALS):
             norms.disregard(&self.state.norms[which])
         self.state.candidate.sign = 0
+
+    cdef void reopen(self, double reference, double size, double age) noexcept:
+        """Go on with a step that began `age` blocks ago, and that the samples taken do not show."""
+        cdef Excursion *fault = &self.state.fault
+        fault.reference, fault.spread, fault.abrupt = reference, self.spread(), True
+        fault.size = fault.mark = fault.extreme = size
+        fault.age = fault.held = age
+        fault.sign, fault.life = 1 if size > 0 else -1, 2 * SETTLING
+        level_out(&self.state.tracks[0], <int>max(min(age, <double>BLOCKS), 0), reference + size)
 
     cdef void forget(self) noexcept:
         """Learn anew, as the noise has changed for good."""
