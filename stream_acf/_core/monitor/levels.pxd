@@ -41,6 +41,7 @@ cdef struct State:
     double calm  # ... and the samples since.
     double quiet  # The samples since an episode of any rule.
     double period  # Of the cycle that the departures are from.
+    double blind  # The samples for which the profile has yet to unlearn a fault.
     double is_given  # Whether a reference series has fixed the normal.
     double resolution  # The least change of level that the sensor can show. The owner sets it.
     double share  # The largest signal, over its limit.

@@ -40,6 +40,7 @@ cdef double CONFUSABLE = 12  # Noise that is rising can take a signal so many ti
 cdef double BACK = 3  # An excursion goes on while it is so many spreads out, or a third of its size.
 cdef double LONGEST_NIGHT = 160  # Samples: 13 hours at one in five minutes.
 cdef double LONGEST_ONSET = 400  # Samples back.
+cdef double RELEARNING = 3.5  # The cycles after which the profile has learnt a fault.
 cdef double SWING = 64  # Faults that follow each other within so many samples may be one oscillation.
 
 
@@ -123,6 +124,8 @@ cdef class Levels:
             state.period = self.rhythm.period
             memset(&state.tracks[1], 0, sizeof(Track))
             memset(&state.norms[CYCLE_4], 0, 2 * sizeof(Norm))
+        if state.blind > 0:
+            state.blind, state.tracks[1].taken, state.tracks[1].partial, departure = state.blind - 1, 0, 0, NAN
         if may_open and is_out(state, VALUE, x) and self.opens(VALUE, x):
             may_open, lesson = False, FAULTY
         self.watch(VALUE, x, lesson)
@@ -361,8 +364,7 @@ cdef class Levels:
         # At night a dead panel is as it should be, so most of a cycle must pass.
         if excursion.calm * BLOCK < min(0.75 * self.state.period, LONGEST_NIGHT):
             return NOTHING
-        # By its fourth cycle the profile has learnt the fault.
-        return SETTLED if excursion.until - excursion.onset > 3.5 * self.state.period else CLOSED
+        return SETTLED if excursion.until - excursion.onset > RELEARNING * self.state.period else CLOSED
 
     cdef void close_fault(self, bint settled) noexcept:
         cdef State *state = &self.state
@@ -383,6 +385,8 @@ cdef class Levels:
             if not fault.off_cycle:
                 level_out(&state.tracks[0], BLOCKS, fault.reference)
             level_out(&state.tracks[1], BLOCKS, 0)
+        if not fault.off_cycle and BLOCK * fault.age > RELEARNING * state.period:
+            state.blind = 2 * RELEARNING * state.period
         state.onsets[0], state.onsets[1] = fault.onset, state.onsets[0]
         state.signs[0], state.signs[1] = fault.sign, state.signs[0]
         fault.sign = state.candidate.sign = state.calm = state.quiet = 0
