@@ -12,7 +12,7 @@ groups:
           summary: "{{ $labels.sensor }} is stuck at one value"
 
       - alert: SensorUnhealthy
-        expr: stream_acf_health{state!~"learning|ok|stuck"} == 1
+        expr: stream_acf_health{state!~"learning|ok|stuck|silent"} == 1
         for: 2m
         labels:
           severity: warning

@@ -70,6 +70,7 @@ from .watching.events import ConditionEvent as ConditionEvent
 from .watching.events import HealthEvent as HealthEvent
 from .watching.events import OutlierEvent as OutlierEvent
 from .watching.events import ResumedEvent as ResumedEvent
+from .watching.events import RetiredEvent as RetiredEvent
 from .watching.events import SilentEvent as SilentEvent
 from .watching.events import SnapshotEvent as SnapshotEvent
 from .watching.events import WatchEvent as WatchEvent

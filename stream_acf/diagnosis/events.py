@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-from stream_acf._util.durations import DAY, in_words
+from stream_acf._util.durations import DAY, Duration, in_words
 from stream_acf._util.timestamps import EARLIEST_EPOCH
 from stream_acf._util.zones import NAIVE, Zone
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
     from stream_acf.monitors import Event
 
 STATES = {
@@ -46,6 +45,8 @@ class KnownTimes(dict[int, float]):
     """The times of some slots, by their index."""
 
     zone = NAIVE
+    # Whether words give them even without a step, as for arrivals; or never, as for replayed ones.
+    in_words: bool | None = None
 
     def time_of(self, index: int) -> float:
         """Return the seconds since 1970, or NaN."""
@@ -72,7 +73,7 @@ def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = F
     words = event.sentence(lambda slot: when(slot, times, step), lambda n: in_words(n, step))
     if onset := times.zone.moment(times.time_of(event.onset)):
         before, date, after = words.partition(f"{onset.date()} ")
-        if step and step.seconds < DAY and date:
+        if (step is None or step.seconds < DAY) and date:
             words = before + date + after.replace(date, "")  # A sentence gives a date once.
     return words + remark
 
@@ -91,7 +92,9 @@ def fields(
 def when(slot: int, times: Times, step: Duration | None) -> str:
     """Return a slot's date and time, as finely as the step calls for; without times, its number."""
     moment = times.zone.moment(seconds := times.time_of(slot))
-    if moment is None or step is None:
+    is_worded = times.in_words if isinstance(times, KnownTimes) else None
+    step = step or (Duration(1.0) if is_worded else None)
+    if moment is None or step is None or is_worded is False:
         return f"slot {slot:,}"
     if step.seconds >= DAY and not (moment.hour or moment.minute):
         return str(moment.date())

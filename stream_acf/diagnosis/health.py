@@ -27,7 +27,7 @@ class Health:
     ----------
     state
         "learning", "ok", or the kind of the gravest open fault, as in `SensorMonitor.state`. None
-        if no monitor judged the sensor.
+        if no monitor judged the sensor, and it is not silent.
     events
         The starts and ends of episodes, oldest first: all of a whole input, and of a feed the
         latest 32 about faults and as many about notices.
@@ -107,7 +107,7 @@ def urgency(health: Health) -> tuple[bool, float]:
 
 def brief(health: Health, *, live: bool = False) -> str:
     """Return the verdict in a few words. `live` says that more readings will come."""
-    if health.state is None:
+    if health.state is None and not health.faults:
         return "not monitored"
     if health.faults and not open_faults(health):
         gravest = health.faults[0]
@@ -116,7 +116,7 @@ def brief(health: Health, *, live: bool = False) -> str:
         return "constant"
     if health.state == "learning" and not live:
         return "too short"
-    return wording.STATES[health.state]
+    return wording.STATES[health.state or "ok"]
 
 
 def sentence(health: Health, event: Event) -> str:
@@ -136,7 +136,7 @@ def lines(
 
     `others` says where to find the episodes for which there is no room.
     """
-    if health.state is None:
+    if health.state is None and not health.faults:
         return
     yield _headline(health, live)
     unlisted = []

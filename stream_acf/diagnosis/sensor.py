@@ -126,6 +126,7 @@ class Diagnosis:
     survey: Survey | None
     judged: Snapshot  # The feed's own, for the verdicts. A report may show more lags.
     find_cycles: Callable[[], list[Cycle]] | None = None  # A watch reuses an earlier search.
+    is_mixed: bool = False  # Whether it seems to be several sensors.
     provenance: Provenance = field(default_factory=Provenance)
 
     @property
@@ -145,10 +146,11 @@ class Diagnosis:
 
     @cached_property
     def whiteness(self) -> Whiteness:
-        """Whether the series in view is white noise. A stuck sensor has no verdict."""
+        """Whether the series in view is white noise. A stuck or mixed sensor has no verdict."""
         snapshot = self.judged
         tests = self.view.test(snapshot) if self.view else Whiteness(snapshot.ljung_box())
-        return Whiteness(tests.plain, tests.robust, is_void=True) if self.health.is_flat else tests
+        is_void = self.health.is_flat or self.is_mixed
+        return Whiteness(tests.plain, tests.robust, is_void=True) if is_void else tests
 
     @cached_property
     def cycles(self) -> list[Cycle] | None:
@@ -222,7 +224,7 @@ class Diagnosis:
             "not_positive": setup.not_positive if setup.log else None,
             "outliers": outliers,
             "identification": self.model.to_dict(),
-            "health": None if self.health.state is None else self.health.to_dict(),
+            "health": self.health.to_dict() if self.health.state or self.health.faults else None,
             "incidents": source.incidents,
             "robust_ljung_box": as_dict(self.whiteness.robust),
             "white": self.whiteness.is_white,

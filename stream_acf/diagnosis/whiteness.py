@@ -46,7 +46,7 @@ class Whiteness:
     leaves_no_model
         Whether the robust test passes, and finds no single lag that would support a model.
     is_void
-        Whether the sensor is stuck, so that the tests say nothing.
+        Whether the sensor is stuck, or seems to be several sensors, so that the tests say nothing.
     """
 
     plain: Portmanteau

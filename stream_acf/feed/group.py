@@ -218,6 +218,23 @@ class FeedGroup(Stateful):
             self._add(name, self._template.clone())
         return self[name]
 
+    def remove(self, *names: str) -> None:
+        """Forget sensors, and free their memory. One that comes again is new.
+
+        Parameters
+        ----------
+        *names
+            The sensors. If one is not in the group, KeyError is raised and none is removed.
+        """
+        for feed in [self._feeds[name] for name in names]:
+            feed._pipeline.catch_up()
+        for name in names:
+            self._feeds.pop(name, None)
+            self._monitors.pop(name, None)
+        rows, self._roster = self._roster.rows, Roster()  # The old one remembers its last row.
+        self._roster.rows, self._offset_seen = rows, (math.nan, 0)
+        self._roster.inlets.update({name: feed._pipeline for name, feed in self._feeds.items()})
+
     def flush(self) -> None:
         """Pass on what each feed holds back, as `Feed.flush` does."""
         for name in self:

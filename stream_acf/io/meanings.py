@@ -33,6 +33,7 @@ _FILE_SAMPLE, _STREAM_SAMPLE, _LEAST_SAMPLE = 2**14, 1024, 256
 _MANY_SENSORS = 128
 _IN_MEMORY = 2**24  # bytes of readings that are held before they move to a temporary file
 _FIRST_COUNTS = (1, 16, 64, _LEAST_SAMPLE)  # at which a stream's sensor is judged
+_PAUSED_COUNTS = (24, 32, 48, 128)  # and one that pauses, which is slow to reach those
 _LONG_SLOT = 2  # usual intervals, beyond which the last reading cannot stand for a slot
 _MOST_NOTES = 100  # of one watch
 _NOUNS = {
@@ -281,6 +282,12 @@ class StreamMeanings:
             found += self._pass(column, readings)
         return found
 
+    def forget(self, names: Iterable[str]) -> None:
+        """Take these sensors for new ones if they come again."""
+        for name in names:
+            for kept in (self._columns, self._changed, self._codes):
+                kept.pop(name, None)
+
     def pop_notes(self) -> list[Note]:
         """Say what has been found since the last call."""
         if not (self._changed or self._codes):
@@ -352,7 +359,10 @@ class StreamMeanings:
         self._changed.setdefault(name, before)
         column.blanks = blanks
         if column.seen < column.size:
-            column.due = next((it for it in _FIRST_COUNTS if it > column.seen), column.size)
+            waits = np.diff(times[np.isfinite(values)]) if times is not None else np.zeros(0)
+            pauses = len(waits) > 1 and waits.max() > 3 * np.quantile(waits, 0.25)
+            counts = _FIRST_COUNTS + (_PAUSED_COUNTS if pauses else ())
+            column.due = min((it for it in counts if it > column.seen), default=column.size)
         else:
             # A total may yet turn out to be a slow rise, and a constant may be anything.
             is_open = column.meaning.quantity == "total" or sentinels.is_constant

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -279,9 +279,17 @@ class StreamSteps:
         """Return how many readings each sensor has that waits for its step."""
         return {name: len(pace.values) for name, pace in self._paces.items() if pace.step is None}
 
-    def release(self, shared: str | None) -> list[Readings]:
-        """Return all that is held, with the step that it shows so far."""
-        waiting = {name: pace for name, pace in self._paces.items() if pace.step is None}
+    def forget(self, names: Iterable[str]) -> None:
+        """Take these sensors for new ones if they come again."""
+        for name in names:
+            self._paces.pop(name, None)
+            self._untimed.discard(name)
+
+    def release(self, shared: str | None, names: Iterable[str] | None = None) -> list[Readings]:
+        """Return what is held of these sensors or of all, with the step that it shows so far."""
+        paces = self._paces
+        chosen = paces if names is None else [name for name in names if name in paces]
+        waiting = {name: paces[name] for name in chosen if paces[name].step is None}
         ready = []
         for name, pace in waiting.items():
             held = pace.held(name)

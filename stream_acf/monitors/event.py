@@ -82,7 +82,7 @@ class Event:
     index
         The slot at which the start, or the end, was found.
     onset
-        The slot at which the episode probably began.
+        The slot at which the episode probably began. For a silence, that of the last reading.
     kind
         "silent", "stuck", "level_up", "level_down", "high", "low", "off_cycle", "noise_up",
         "noise_down", "oscillation", "correlation" or "spike".

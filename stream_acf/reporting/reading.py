@@ -20,10 +20,13 @@ from stream_acf.diagnosis.cycles import fitting_lags
 from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.fitted import Orders, check_orders, fitted
 from stream_acf.diagnosis.sensor import Provenance, left_out
+from stream_acf.diagnosis.silence import Silences
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.feed import Feed, FeedGroup
+from stream_acf.feed.silence import stopped_early
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.misreading import FIRST_READINGS, signs
+from stream_acf.io.notes import listing
 from stream_acf.io.sniff.names import find_column
 from stream_acf.io.steps import axis_of
 from stream_acf.notes import Note
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
     from stream_acf.io.reading import Table
     from stream_acf.io.table.reader import FileReader
     from stream_acf.monitors import Event
+    from stream_acf.watching.checkpoint import Tally
     from stream_acf.web.history import Recorder
 
 _MOST_SENSOR_NOTES = 20
@@ -62,6 +66,8 @@ class ReadSensor:
     events: list[Event] | None = None  # None for a checkpoint
     recording: Recording | None = None  # its slots, for --fit and for more lags
     recorder: Recorder | None = None  # its trace, for a page
+    tally: Tally | None = None  # what a watch kept of it
+    silences: Silences = field(default_factory=Silences)
 
     @property
     def on_weekends(self) -> int:
@@ -100,6 +106,9 @@ class ReadSensor:
         if self.events is not None:
             times = known_times(self.feed, self.events)
             health = replace(health, events=tuple(self.events), times=times)
+        health = self.silences.added_to(health, self.feed)
+        if self.tally and self.tally.arrivals:
+            health = self.tally.arrivals.timed(health)
         if orders and self.recording and not health.is_flat:
             fit = fitted(found.snapshot, found.whiteness, orders, self.recording)
         if end := found.setup.end:
@@ -177,6 +186,8 @@ def read_sensors(
         for sensor in sensors.values():
             sensor.feed.flush()
             sensor.collect()
+        _find_silent(sensors)
+        for sensor in sensors.values():
             sensor.provenance.leads = leads
             outcome.sensors.append(sensor)
             outcome.diagnoses.append(sensor.diagnose(settings, orders))
@@ -195,6 +206,12 @@ def read_sensors(
     warnings = tuple(note.text for note in outcome.notes if note.level == "warning")
     for sensor in outcome.sensors:
         sensor.provenance.warnings = warnings
+
+
+def _find_silent(sensors: dict[str, ReadSensor]) -> None:
+    for name, slots in stopped_early({name: it.feed for name, it in sensors.items()}):
+        if not sensors[name].silences.open:
+            sensors[name].silences.begin(*slots)
 
 
 def _with_fitting_lags(found: Diagnosis, recording: Recording) -> Diagnosis:
@@ -254,6 +271,12 @@ def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
     names = [names[find_column("--column", it, names)] for it in settings.read.columns] or names
     text = f"read the saved state of {counted(len(group), 'sensor')}"
     outcome.note(Note("checkpoint", "info", text))
+    if waiting := [
+        it["name"] for it in checkpoint.steps if it["name"] not in group and it["step"] is None
+    ]:
+        outcome.note(
+            Note("waiting", "info", f"left out {listing(waiting)}, whose step is not known yet")
+        )
     leads = None
     if settings.cross:
         if checkpoint.cross is None:
@@ -263,8 +286,13 @@ def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
         comparison = Comparison.from_bytes(checkpoint.cross)
         comparison.flush()
         leads = comparison.findings()
-    for name in dict.fromkeys(names):
-        sensor = ReadSensor(name, group[name], Provenance(path, leads=leads))
+    sensors = {name: ReadSensor(name, group[name], Provenance(path, leads=leads)) for name in group}
+    for name, sensor in sensors.items():
         sensor.feed.flush()
+        sensor.tally = checkpoint.tallies[name]
+        sensor.silences = sensor.tally.silences or sensor.silences
+    if checkpoint.source in (None, "file"):
+        _find_silent(sensors)
+    for sensor in map(sensors.__getitem__, dict.fromkeys(names)):
         outcome.sensors.append(sensor)
         outcome.diagnoses.append(sensor.diagnose(settings))

@@ -313,6 +313,13 @@ def _no_page_history(state: State) -> None:
     state["page"] = None
 
 
+@step(2, "watch")
+def _silence_was_no_episode(state: State) -> None:
+    state["absences"] = []
+    for sensor in state["sensors"]:
+        sensor |= dict.fromkeys(("silences", "latest", "arrivals"))
+
+
 # Version 2: the position in a file or a pipe (the kind "position")
 
 

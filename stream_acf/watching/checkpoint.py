@@ -15,12 +15,15 @@ import locket
 
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
+from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed import Feed, FeedGroup
+from stream_acf.feed.silence import slot_at
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
 from stream_acf.storage import StateError, Stateful, export, kind_of, restore
+from stream_acf.watching.arrivals import Arrivals
 
 _CALENDAR = ("day", "week", "year")
 
@@ -38,10 +41,12 @@ class Tally(NamedTuple):
     readings: int = 0
     alarms: int = 0
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
-    silent: bool = False
+    silences: Silences | None = None
     cycles: KeptCycles | None = None
     episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
     pause: float = 0.0  # its longest recent wait between values, in seconds
+    latest: float | None = None  # the stamp of its last value or, without stamps, the slot
+    arrivals: Arrivals | None = None
 
 
 @dataclass
@@ -55,9 +60,8 @@ class Checkpoint(Stateful):
     tallies: dict[str, Tally] = field(default_factory=dict)
     cross: bytes | None = None  # the stored comparison of the sensors, under --cross
     meanings: list[Any] = field(default_factory=list)  # what each column was found to be
-    steps: list[Any] = field(
-        default_factory=list
-    )  # each sensor's, or the readings that wait for it
+    steps: list[Any] = field(default_factory=list)  # or the readings that wait for one
+    absences: list[Any] = field(default_factory=list)  # of each name in the input
     page: dict[str, Any] | None = None  # what the live page remembers, under --serve
 
     _KIND = kind_of(FeedGroup)
@@ -73,6 +77,7 @@ class Checkpoint(Stateful):
             "meanings": self.meanings,
             "steps": self.steps,
             "page": self.page,
+            "absences": self.absences,
         }
         group = FeedGroup(Feed()) if self.group is None else self.group
         return {**export(group), "watch": watch}
@@ -85,13 +90,19 @@ class Checkpoint(Stateful):
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}
         if list(tallies) != list(group):
             raise ValueError("its two lists of sensors differ")
+        for name in (sensor["name"] for sensor in watch["sensors"] if sensor.get("silent")):
+            # An earlier release kept only a flag, and the onset is known only to the feed.
+            feed, silences = group[name], Silences()
+            onset = slot_at(feed, feed.newest_time) if feed.step else max(feed.next_slot - 1, 0)
+            silences.begin(onset, onset)
+            tallies[name] = tallies[name]._replace(silences=silences)
         source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
         if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
-        found = list(watch["meanings"]), list(watch["steps"]), watch["page"]
+        found = *(list(watch[name]) for name in ("meanings", "steps", "absences")), watch["page"]
         return cls(group if settled else None, source, position, settings, tallies, cross, *found)
 
 
@@ -99,6 +110,8 @@ def _fields(tally: Tally) -> dict[str, Any]:
     kept = tally.cycles
     return tally._asdict() | {
         "episodes": tally.episodes or {},
+        "silences": tally.silences and tally.silences.state(),
+        "arrivals": tally.arrivals and tally.arrivals.state(),
         "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
         "good_until": 0.0 if kept is None else kept.good_until,
     }
@@ -131,10 +144,12 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.integer("readings", state["readings"], 0),
         checks.integer("alarms", state["alarms"], 0),
         None if seen is None else checks.real("last_seen", seen, -1),
-        checks.flag("silent", state["silent"]),
+        None if state["silences"] is None else Silences.restored(state["silences"]),
         None if state["cycles"] is None else _kept_cycles(state),
         _episodes(state["episodes"]) or None,
         checks.real("pause", state["pause"], -1),
+        None if state["latest"] is None else checks.real("latest", state["latest"]),
+        None if state["arrivals"] is None else Arrivals.restored(state["arrivals"]),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stream_acf._util.durations import Duration
+from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
 from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.diagnosis import cycles
@@ -31,13 +32,14 @@ _LAGS_SHOWN = 5
 class WatchEvent:
     """Something that a watch has to tell of one sensor. `str` gives it as a line of text.
 
-    Times are in seconds since 1970. That of a slot is NaN if the input has no times.
+    Times are in seconds since 1970. A slot without a stamp has the time of its arrival, or NaN if
+    it is of a file that is not followed.
 
     Attributes
     ----------
     type
-        "snapshot", "health", "alarm", "outlier", "silent", "resumed" or "condition". Each has a
-        subclass.
+        "snapshot", "health", "alarm", "outlier", "silent", "resumed", "retired" or "condition".
+        Each has a subclass.
     name
         The sensor's name.
     zone
@@ -86,12 +88,8 @@ class SnapshotEvent(WatchEvent):
         Its snapshot, its cycles, and the verdicts on its whiteness and its health.
     readings, alarms
         How many it has had, including those before a checkpoint.
-    silent
-        Whether it has gone silent.
-    mixed
-        Whether it seems to be several sensors, so that the diagnosis holds for none of them.
     final
-        Whether the watch has ended.
+        Whether it is the sensor's last: the watch has ended, or the sensor is retired.
     leads
         Who leads whom among all sensors; None without `cross`.
     overloads, overload_seconds
@@ -102,12 +100,20 @@ class SnapshotEvent(WatchEvent):
     diagnosis: Diagnosis
     readings: int
     alarms: int
-    silent: bool
     final: bool
     leads: LeadLag | None
     overloads: int
     overload_seconds: float
-    mixed: bool = False
+
+    @property
+    def silent(self) -> bool:
+        """Whether it has gone silent."""
+        return self.diagnosis.health.state == "silent"
+
+    @property
+    def mixed(self) -> bool:
+        """Whether it seems to be several sensors, so that the diagnosis holds for none of them."""
+        return self.diagnosis.is_mixed
 
     def _fields(self) -> dict[str, Any]:
         found, health = self.diagnosis, self.diagnosis.health
@@ -118,7 +124,7 @@ class SnapshotEvent(WatchEvent):
         }
         if found.cycles is not None:
             fields["cycles"] = [cycles.fields(cycle, found.setup.slot) for cycle in found.cycles]
-        if health.state is not None:
+        if health.state or health.faults:
             # The events have lines of their own, so a snapshot lists only the open episodes.
             verdict = health.to_dict() | {"episodes": event_fields(health, health.episodes)}
             del verdict["events"]
@@ -132,7 +138,7 @@ class SnapshotEvent(WatchEvent):
             "final": self.final,
         }
         if self.mixed:
-            fields |= {"mixed": True, "white": None}
+            fields["mixed"] = True
         if self.overloads:
             seconds = round(self.overload_seconds, 3)
             fields["overloads"] = {"count": self.overloads, "seconds": seconds}
@@ -155,8 +161,6 @@ class SnapshotEvent(WatchEvent):
             parts.append(f"{found.whiteness.summary} (p {found.whiteness.pvalue:.2g})")
         if health.state is not None:
             parts.append(f"health {STATES[health.state]}")
-        if self.silent:
-            parts.append("silent")
         phrases = [cycles.phrase(cycle, found.setup.slot) for cycle in found.cycles or ()]
         episodes = [sentence(health, event) for event in health.episodes]
         return "; ".join([", ".join(parts), *phrases, *episodes])
@@ -258,26 +262,62 @@ class OutlierEvent(WatchEvent):
 
 @record
 @dataclass(frozen=True)
-class SilentEvent(WatchEvent):
-    """A sensor has sent no value for a while.
+class SilentEvent(HealthEvent):
+    """The start of a silence, which is an episode with or without a monitor.
+
+    Attributes
+    ----------
+    time, last_seen
+        When it was found, and when the last value came, if any did. They are by this machine's
+        clock if that found it, and by the stamps if those did.
+    after
+        The seconds without a value after which the sensor was called silent; NaN if not known.
+    """
+
+    type = "silent"
+    last_seen: float | None
+    after: float
+
+    def _fields(self) -> dict[str, Any]:
+        seen = {"last_seen": stamp(self.last_seen, self.zone), "after": finite_or_none(self.after)}
+        return HealthEvent._fields(self) | seen
+
+    def describe(self) -> str:
+        waited = f"no value for {Duration(self.after)}; " if self.after > 0 else ""
+        return f"SILENT, {waited}{self.message}"
+
+
+@record
+@dataclass(frozen=True)
+class ResumedEvent(HealthEvent):
+    """The end of a silence. Its `time` is when a value came again."""
+
+    type = "resumed"
+
+    def _fields(self) -> dict[str, Any]:
+        return HealthEvent._fields(self) | {"last_seen": stamp(self.time, self.zone)}
+
+    def describe(self) -> str:
+        return f"resumed, {self.message}"
+
+
+@record
+@dataclass(frozen=True)
+class RetiredEvent(WatchEvent):
+    """A sensor has been gone for so long that the watch forgets it, after its final snapshot.
 
     Attributes
     ----------
     time, last_seen
         By this machine's clock: now, and when its last value came, if any did.
     after
-        The seconds without a value after which a sensor is silent.
+        The seconds without a reading after which it is retired.
     """
 
-    type = "silent"
+    type = "retired"
     time: float
     last_seen: float | None
     after: float
-
-    @property
-    def message(self) -> str:
-        """The silence in words."""
-        return f"no value for {Duration(self.after)}"
 
     def _fields(self) -> dict[str, Any]:
         return {
@@ -287,28 +327,7 @@ class SilentEvent(WatchEvent):
         }
 
     def describe(self) -> str:
-        return f"SILENT, {self.message}"
-
-
-@record
-@dataclass(frozen=True)
-class ResumedEvent(WatchEvent):
-    """A silent sensor has sent a value.
-
-    Attributes
-    ----------
-    time
-        When that came, by this machine's clock.
-    """
-
-    type = "resumed"
-    time: float
-
-    def _fields(self) -> dict[str, Any]:
-        return dict.fromkeys(("time", "last_seen"), stamp(self.time, self.zone))
-
-    def describe(self) -> str:
-        return "resumed"
+        return f"RETIRED after {Duration(self.after)} without a reading (see --retire-after)"
 
 
 @record

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import signal
@@ -28,7 +29,14 @@ from stream_acf.watching.conditions import Conditions, Overloads
 from stream_acf.watching.events import ConditionEvent, SnapshotEvent, WatchEvent
 from stream_acf.watching.misreading import ReadingChecks
 from stream_acf.watching.options import ConflictError, WatchOptions, resumed
-from stream_acf.watching.sensors import ChangedSensors, WatchedSensor, WatchedSensors
+from stream_acf.watching.presence import Presence
+from stream_acf.watching.sensors import (
+    PACE_UNKNOWN,
+    RETIRE_AFTER,
+    ChangedSensors,
+    WatchedSensor,
+    WatchedSensors,
+)
 
 if TYPE_CHECKING:
     from types import FrameType
@@ -47,6 +55,9 @@ _SNAPSHOT_SECONDS = 5.0
 _TASK_SHARE = 0.2  # of the time, for each recurring task
 _SLICE_SECONDS = 0.05  # Work on many sensors is done in slices, with reading in between.
 _MOST_NOTES = 1000
+_CLOCK_CHANGE = 7200.0  # Stamps may run ahead of a sensor by this much because clocks were set.
+_SWEEP_SHARE = 1 / 250  # of the time to retirement, between two looks for the absent
+_MOST_RETIRED = 50  # at once; each takes milliseconds for its final snapshot
 
 _Task = Callable[[], Iterable[WatchEvent] | None]
 
@@ -67,8 +78,9 @@ def watch(
         Called with each `Note` as it is made. Nothing is ever printed.
     **options
         The command's flags, with underscores: `follow`, `every`, `monitor`, `silent_after`,
-        `max_keys`, `checkpoint`, `checkpoint_every`, `metrics_port`, `metrics_host`, `serve` and
-        `serve_host`, and those that `diagnose` takes, such as `window` and `cross`.
+        `retire_after`, `max_keys`, `checkpoint`, `checkpoint_every`, `metrics_port`,
+        `metrics_host`, `serve` and `serve_host`, and those that `diagnose` takes, such as
+        `window` and `cross`.
 
     Returns
     -------
@@ -130,6 +142,8 @@ class Watch:
         self._source: LiveSource
         self._meanings: StreamMeanings
         self._steps: StreamSteps
+        self._presence: Presence
+        self._swept = (-math.inf, -math.inf)  # The clocks of `_presence` at the last sweep.
         self._file: CheckpointFile | None = None
         self._metrics: Metrics | None = None
         self._page: LivePage | None = None
@@ -138,8 +152,10 @@ class Watch:
         self._overloads, self._conditions = Overloads(time.monotonic()), Conditions()
         self._untold: deque[ConditionEvent] = deque()
         self._unreported, self._unpublished = ChangedSensors(), ChangedSensors()
+        self._due = ChangedSensors()  # for a timed snapshot
         self._checks = ReadingChecks()
         self._warned: set[str] = set()
+        self._irregular: Note | None = None
         self._stopped = self._updating = self._interrupted = False
         self._unsaved = self._events_lost = False
         self._callback_error: Exception | None = None
@@ -185,6 +201,11 @@ class Watch:
     def is_live(self) -> bool:
         """Whether readings come as they are made: not from a file that is only read to its end."""
         return self._source.real_time
+
+    @property
+    def waiting(self) -> list[str]:
+        """The sensors that have no results yet, since their stamps have yet to show their step."""
+        return list(self._steps.held())
 
     @property
     def leads(self) -> LeadLag | None:
@@ -294,6 +315,7 @@ class Watch:
         try:
             steps = {name: group[name].step for name in group} if group else {}
             self._steps = StreamSteps(options.max_keys, steps, start.steps)
+            self._presence = Presence(4 * options.max_keys, known, start.absences)
             self._meanings = StreamMeanings(
                 options.settings.read, options.max_keys, known, start.meanings, table=table
             )
@@ -322,7 +344,7 @@ class Watch:
     def _adopt(self, group: FeedGroup, start: Checkpoint) -> WatchedSensors:
         try:
             self.sensors = WatchedSensors(
-                group, self.options, start, self._overloads, self._reference
+                group, self.options, start, self._overloads, self._reference, live=self.is_live
             )
             if self._page:
                 self._page.adopt(self.sensors, start.page)
@@ -342,7 +364,7 @@ class Watch:
             self._pass_notes()
         yield from self._condition_events()
         if self.sensors is not None:
-            yield from self.sensors.conclude()
+            yield from self.sensors.conclude(ended=ended)
             self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
             self._publish(math.inf)
         if self._overloads.count:
@@ -367,9 +389,8 @@ class Watch:
         if self._page:
             scheduler.add(self._page.answer_requests, _PAGE_SECONDS)
         if not options.every:
-            due = ChangedSensors()
-            scheduler.add(lambda: self._begin_snapshots(due), _SNAPSHOT_SECONDS, at_once=False)
-            scheduler.add(lambda: self._snapshots(due), _TICK)
+            scheduler.add(self._begin_snapshots, _SNAPSHOT_SECONDS, at_once=False)
+            scheduler.add(self._snapshots, _TICK)
         scheduler.add(self._save, options.checkpoint_every, at_once=False)
         while not self._stopped:
             if source.wants_checkpoint:
@@ -410,6 +431,8 @@ class Watch:
         if batch:
             self._expect_times(batch[0])
             self._unsaved = True
+            if self.is_live:
+                self._presence.hear([readings.name for readings in batch])
             if not (self.options.settings.read.step or self._source.judged):
                 batch = self._steps.apply(batch, self._source.step)
             with ExitStack() as stack:
@@ -525,7 +548,10 @@ class Watch:
             self._note(untaught_note(self._reference.untaught))
             self._reference.untaught.clear()
         for note in self._source.pop_notes():
-            self._note(note)
+            if note.kind == "irregular_times":  # They are right for a sensor that writes on change.
+                self._irregular = note
+            else:
+                self._note(note)
 
     def _check_load(self) -> None:
         overloads, source = self._overloads, self._source
@@ -536,6 +562,12 @@ class Watch:
             self._note(note)
 
     def _check_reading(self, *, ended: bool) -> None:
+        self._pass_notes()
+        if note := self._irregular:
+            matters = self._checks.suffer_from(self._source.step, ended=ended or self._stopped)
+            self._irregular = note if matters is None else None
+            if matters:
+                self._note(note)
         faults = self._checks.faults(self._source.account(), self.options.settings, ended=ended)
         fault = f"the input is probably misread: {'; '.join(faults)}" if faults else None
         self._hold("misread", fault, "the input no longer seems to be misread")
@@ -551,16 +583,67 @@ class Watch:
         self._hold("mixed_sensors", fault if mixed else None, cured, sensor.name)
 
     def _check_silence(self) -> Iterator[WatchEvent]:
-        if self.sensors is not None and self.is_live:
-            self.sensors.hear(self._source.pop_repeated())
+        if not self.is_live:
+            return
+        presence, repeated = self._presence, self._source.pop_repeated()
+        presence.hear(repeated)
+        # A file's results must not depend on how fast it is read, so its stamps set no clock.
+        presence.tick(self._newest_stamp if self._source.remote else None)
+        if self.sensors is not None:
+            self.sensors.hear(repeated)
             yield from self._noticed(self.sensors.fall_silent())
+        least = self.options.retire_after or RETIRE_AFTER
+        elapsed = max(now - then for now, then in zip(presence.clocks, self._swept, strict=True))
+        if elapsed >= _SWEEP_SHARE * min(least, RETIRE_AFTER):
+            yield from self._sweep(least)
 
-    def _begin_snapshots(self, due: ChangedSensors) -> None:
-        if self.is_live and not due:
-            due.update(self._unreported)
+    def _newest_stamp(self, name: str) -> float:
+        sensors = self.sensors
+        return sensors[name].feed.newest_time if sensors and name in sensors else math.nan
 
-    def _snapshots(self, due: ChangedSensors) -> Iterator[WatchEvent]:
-        for sensor in time_slice(due.drain(), _SLICE_SECONDS):
+    def _sweep(self, least: float) -> Iterator[WatchEvent]:
+        """Find the sensors that the stamps show to be silent, and retire those that have gone."""
+        presence, sensors, gone = self._presence, self.sensors, []
+        for name, waited, by_stamps in presence.absent(min(least, _CLOCK_CHANGE)):
+            limit = self.options.retire_after or PACE_UNKNOWN * RETIRE_AFTER
+            if sensors and name in sensors:
+                limit = sensors[name].retirement_limit
+                by_stamps = min(by_stamps, presence.now - self._newest_stamp(name))
+                if by_stamps >= _CLOCK_CHANGE:
+                    yield from self._noticed(sensors.fall_behind(name, presence.now))
+            if max(waited, by_stamps) >= limit:
+                gone.append(name)
+                if len(gone) == _MOST_RETIRED:
+                    break
+        else:
+            self._swept = presence.clocks
+        if gone:
+            yield from self._retire(gone)
+            if len(gone) < _MOST_RETIRED:
+                gc.collect()  # A feed is a cycle of few objects, which Python is slow to collect.
+
+    def _retire(self, names: list[str]) -> Iterator[WatchEvent]:
+        """Forget these names everywhere. Readings that waited for a step are counted first."""
+        yield from self._take(self._steps.release(self._source.step, names))
+        if (sensors := self.sensors) is not None:
+            yield from sensors.retire(watched := [name for name in names if name in sensors])
+            for name in watched:
+                self._hold("mixed_sensors", None, f"{name!r:.80} has been retired", name)
+                self._checks.forget(name)
+                for waiting in (self._unreported, self._unpublished, self._due):
+                    waiting.pop(name, None)
+                if self._metrics:
+                    self._metrics.retire(name)
+        for keeper in (self._source, self._steps, self._meanings, self._presence):
+            keeper.forget(names)
+        self._unsaved = True
+
+    def _begin_snapshots(self) -> None:
+        if self.is_live and not self._due:
+            self._due.update(self._unreported)
+
+    def _snapshots(self) -> Iterator[WatchEvent]:
+        for sensor in time_slice(self._due.drain(), _SLICE_SECONDS):
             assert self.sensors is not None
             del self._unreported[sensor.name]
             yield self.sensors.snapshot(sensor, sensor.diagnose())
@@ -596,6 +679,7 @@ class Watch:
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
             self._meanings.state(),
             self._steps.state(),
+            self._presence.state(),
             self._page.state() if self._page else None,
         )
         fault = self._save_error = None

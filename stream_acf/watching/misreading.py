@@ -26,6 +26,7 @@ _REST = 10  # So many times as many readings go by before a sound sensor is exam
 _APART = 2.0
 _LONGEST_TURN = 4  # readings in a row at one level; longer ones are a sensor that switches
 _REGULAR = 0.9
+_JUDGED = 100  # readings, by which a sensor that writes on change has mostly been recognised
 
 
 def are_mixed(values: NDArray[np.float64], slots: NDArray[np.float64]) -> bool:
@@ -60,6 +61,7 @@ class _Intake:
     numbers: int
     on_weekends: int = 0
     uneven: bool = False
+    holds: bool = False
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     recent: NDArray[np.float64] | None = None  # a row of times, and one of values
     mixed: bool = False
@@ -85,6 +87,7 @@ class ReadingChecks:
             earlier = counts.readings - counts.invalid + feed.not_positive
             sensor = self._sensors[readings.name] = _Intake(readings.name, feed, earlier)
         values, sensor.uneven = sensor.start, readings.uneven
+        sensor.holds = readings.held or readings.quantity == "state"
         if (room := FIRST_READINGS - len(values)) and (
             len(values) or len(self._sensors) <= HUNDREDS
         ):
@@ -93,15 +96,19 @@ class ReadingChecks:
         sensor.on_weekends += on_weekends
         self._most = max(self._most, sensor.numbers)
 
+    def forget(self, name: str) -> None:
+        """Drop a sensor that has left the watch."""
+        self._sensors.pop(name, None)
+
     def is_mixed(self, readings: Readings) -> bool | None:
         """Tell whether a sensor is several, after its feed took these. None is no news."""
         sensor = self._sensors[readings.name]
         feed = sensor.feed
         if sensor.numbers < sensor.examine_from or readings.times is None or not feed.step:
             return None
-        if not feed.counts.duplicate:
+        if not feed.counts.duplicate or feed.quantity == "state":  # A switch has two levels.
             sensor.examine_from = sensor.numbers + _SLOTS
-            return None
+            return False if feed.counts.duplicate else None
         recent = np.stack([readings.times[:_MOST_READINGS], readings.values[:_MOST_READINGS]])
         if sensor.recent is not None:
             recent = np.hstack([sensor.recent, recent])[:, :_MOST_READINGS]
@@ -119,6 +126,14 @@ class ReadingChecks:
         sensor.mixed = mixed = is_crowded and (sensor.mixed or are_mixed(values, slots))
         sensor.examine_from = sensor.numbers + (0 if mixed else _REST * len(values))
         return mixed
+
+    def suffer_from(self, step: str | None, *, ended: bool) -> bool | None:
+        """Tell whether any sensor has gaps because this step fits badly; None if not yet known."""
+        if not ended and self._most < _JUDGED:
+            return None
+        return any(
+            it.feed.step == step and not it.uneven and not it.holds for it in self._sensors.values()
+        )
 
     def faults(self, account: Account, settings: Settings, *, ended: bool) -> list[str]:
         """Return the signs that the input is misread."""

@@ -39,6 +39,7 @@ class WatchOptions:
     monitor: str | None = None
     reference: Any = None
     silent_after: float | None = None
+    retire_after: float | None = None
     max_keys: int = 100_000
     checkpoint: str | Path | None = None
     checkpoint_every: float = 10.0
@@ -102,7 +103,7 @@ def _checked(name: str, value: Any) -> Any:
             return checks.integer(flag, value, 1)
         case "metrics_port" | "serve":
             return checks.integer(flag, value, 0, _LAST_PORT)
-        case "silent_after" | "checkpoint_every":
+        case "silent_after" | "retire_after" | "checkpoint_every":
             return elapsed(flag, value)
         case "monitor":
             return checks.choice(flag, value, MONITORS)

@@ -7,7 +7,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +16,15 @@ from stream_acf._util.durations import duration, in_words
 from stream_acf._util.scheduling import time_slice
 from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health
-from stream_acf.diagnosis.events import known_times
 from stream_acf.feed import Feed
 from stream_acf.io.notes import listing
-from stream_acf.monitors import Event
 from stream_acf.notes import Condition, Note
 from stream_acf.storage.format import refusing
 from stream_acf.watching.events import (
     AlarmEvent,
     ConditionEvent,
     HealthEvent,
-    ResumedEvent,
-    SilentEvent,
+    RetiredEvent,
 )
 from stream_acf.web import charts, document, overview
 from stream_acf.web.clock import Clock, shared_axis
@@ -50,7 +47,6 @@ _SHARED_EPISODES, _LEAST_EPISODES = 20_000, 4  # kept for all sensors, and for e
 _MOST_LOGGED = 100
 _MOST_ALARMS = 6  # listed for a sensor
 _MOST_IN_INCIDENTS = 500  # sensors, the gravest; they are grouped again at each update
-_SILENCE_GRAVITY = 10.0  # for a silence that the monitor has not seen, since no slot has closed
 _STATE_SECONDS = 0.1  # of an answer, for the states that may have changed
 _UNSEEN_SECONDS = 0.02  # of an update, for the figures of the sensors that are not in view
 _MANY_SENSORS = 50  # With more, the page says why figures may trail.
@@ -71,8 +67,7 @@ class _Record:
     sensor: WatchedSensor
     recorder: Recorder
     version: int
-    past: list[Episode] = field(default_factory=list)  # ended episodes, silences and alarms
-    silent_since: float | None = None  # by this machine's clock
+    past: list[Episode] = field(default_factory=list)  # ended episodes, and alarms
     blanks: int = 0
     clock: Clock | None = None
     stored: tuple[int, dict[str, Any]] = (0, {})  # a version, and what a checkpoint keeps of it
@@ -162,7 +157,10 @@ class LivePage:
 
     def take_event(self, event: WatchEvent) -> None:
         """Take an event that the watch has yielded."""
-        kinds = HealthEvent, AlarmEvent, SilentEvent, ResumedEvent, ConditionEvent
+        if isinstance(event, RetiredEvent):
+            self.forget(event.name)
+            self._add_to_log(f"{_moment(event.time)}: {event}", is_loss=False)
+        kinds = HealthEvent, AlarmEvent, ConditionEvent
         if not isinstance(event, kinds) or event.name not in self._records:
             return
         record = self._records[event.name]
@@ -172,12 +170,6 @@ class LivePage:
             past.append(Episode(alarm.onset, alarm.index + 1, "alarm", True, 0, event.describe()))
         elif isinstance(event, HealthEvent) and event.event.ended:
             past.append(Episode.of(event.event, event.message))
-        elif isinstance(event, SilentEvent):
-            record.silent_since = event.last_seen or event.time
-        elif isinstance(event, ResumedEvent) and record.silent_since:
-            slot, span = record.sensor.feed.next_slot, _span(record.silent_since, event.time)
-            past.append(Episode(slot, slot + 1, "pause", True, 0, f"sent nothing from {span}"))
-            record.silent_since = None
         most = min(max(_SHARED_EPISODES // len(self._records), _LEAST_EPISODES), MOST_EPISODES)
         while len(past) > most:  # Notices never crowd out faults.
             past.remove(next((it for it in past if not it.is_fault), past[0]))
@@ -189,13 +181,11 @@ class LivePage:
         key, is_loss = (note.kind, getattr(note, "sensor", "")), note.kind in _LOSSES
         if isinstance(note, Condition) and note.end is not None:
             words = self._warnings.pop(key, note).text
-            self._log.append((is_loss, printable(f"{_span(note.start, note.end)}: {words}")))
+            self._add_to_log(f"{_span(note.start, note.end)}: {words}", is_loss=is_loss)
         elif is_loss:
-            self._log.append((is_loss, printable(f"{_moment(time.time())}: {note.text}")))
+            self._add_to_log(f"{_moment(time.time())}: {note.text}", is_loss=is_loss)
         elif note.level == "warning":
             self._warnings[key] = note
-        if len(self._log) > _MOST_LOGGED:
-            self._log.remove(next((it for it in self._log if not it[0]), self._log[0]))
 
     def answer_requests(self) -> None:
         """Answer the browsers that there is time for."""
@@ -233,6 +223,11 @@ class LivePage:
         """Stop serving."""
         self.server.close()
 
+    def _add_to_log(self, words: str, *, is_loss: bool) -> None:
+        self._log.append((is_loss, printable(words)))
+        if len(self._log) > _MOST_LOGGED:
+            self._log.remove(next((it for it in self._log if not it[0]), self._log[0]))
+
     def _failed(self, error: Exception) -> None:
         self._failure = error
 
@@ -245,8 +240,6 @@ class LivePage:
         self._records[sensor.name] = self._unsettled[number] = self._stale[number] = record
         if stored:
             record.past = [_restored(*each) for each in json.loads(stored["past"])]
-        if sensor.silent:
-            record.silent_since = sensor.last_seen
 
     def _settle(self) -> None:
         """Bring the states up to date. No event marks the end of learning, or of an alarm."""
@@ -264,7 +257,7 @@ class LivePage:
 
     def _show_state(self, record: _Record, verdict: Health) -> None:
         sensor, feed = record.sensor, record.sensor.feed
-        status, (verdict, episodes) = sensor.status(verdict), _with_silences(record, verdict)
+        status, episodes = sensor.status(verdict), overview.episodes(verdict, record.past)
         record.clock = clock = Clock.of(feed, verdict.step, record.recorder.first, feed.next_slot)
         row = overview.row_state(sensor.name, status, verdict, episodes, feed, clock)
         if feed.learning and not episodes:
@@ -301,7 +294,7 @@ class LivePage:
         """Copy a sensor as it is now, and return the slow part, which any thread may call."""
         sensor, version = record.sensor, record.version
         found, stored = sensor.diagnose(exact=True), sensor.feed.to_bytes()
-        verdict, episodes = _with_silences(record, found.health)
+        verdict, episodes = found.health, overview.episodes(found.health, record.past)
         history, lines = record.recorder.history(), self._health_lines(record, verdict)
         leads = self._sensors.leads.get() if self._sensors and self._sensors.leads else None
 
@@ -324,8 +317,6 @@ class LivePage:
             lines += _alarm_lines(record)
         if sensor.feed.learning:
             lines.append(f"It {_baseline_progress(sensor.feed)}.")
-        if record.silent_since:
-            lines.insert(1, f"Its last value came at {_moment(record.silent_since)}.")
         return lines
 
     def _head(self) -> dict[str, Any]:
@@ -363,21 +354,6 @@ class LivePage:
             "leads": leads,
             "footer": f"Served by {overview.MADE_BY}.",
         }
-
-
-def _with_silences(record: _Record, verdict: Health) -> tuple[Health, list[Episode]]:
-    """Return a sensor's health and its episodes, with the silences that only the watch has seen."""
-    feed, past = record.sensor.feed, record.past
-    if record.sensor.silent and all(event.kind != "silent" for event in verdict.episodes):
-        slot = max(feed.next_slot, 0)
-        silence = Event(slot, slot, "silent", ended=False, size=0, gravity=_SILENCE_GRAVITY)
-        episodes = (silence, *verdict.episodes)
-        times = known_times(feed, [*episodes, *verdict.events])
-        verdict = replace(verdict, state="silent", episodes=episodes, times=times)
-    # The monitor tells of the same silence once the readings that follow have shown its gaps.
-    gaps = [it.start for it in past if it.kind == "silent"]
-    past = [it for it in past if it.kind != "pause" or all(abs(it.start - at) > 2 for at in gaps)]
-    return verdict, overview.episodes(verdict, past)
 
 
 def _restored(start: int, stop: int, kind: str, fault: bool, gravity: float, words: str) -> Episode:

@@ -80,7 +80,6 @@ class _Published:
     evidence: float
     alarms: int
     last_seen: float
-    silent: bool
     episodes: dict[str, int]
     results: _Results | None = None
 
@@ -106,7 +105,10 @@ _GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
         "The monitor's evidence, as a share of its alarm threshold.",
         lambda sensor: sensor.evidence,
     ),
-    "silent": ("1 if the sensor has gone silent, else 0.", lambda sensor: sensor.silent),
+    "silent": (
+        "1 if the sensor has gone silent, else 0.",
+        lambda sensor: sensor.diagnosis.health.state == "silent",
+    ),
     "last_reading_timestamp_seconds": (
         "When the latest reading arrived, in seconds since 1970.",
         lambda sensor: sensor.last_seen,
@@ -151,6 +153,7 @@ _LOAD = (
     ("overloaded", "gauge", "1 while the watch cannot keep up with its input, else 0."),
     ("overloads", "counter", "How often the watch has fallen behind its input."),
     ("overload_seconds", "counter", "For how long the watch has been behind its input."),
+    ("retired_sensors", "counter", "Sensors that have been forgotten, since they had gone."),
 )
 _CONDITIONS = (
     ("condition", "gauge", "1 while a condition of this kind lasts."),
@@ -166,6 +169,7 @@ class Metrics:
         self._sensors: dict[str, _Published] = {}
         self._searched: dict[str, _Searched] = {}  # In the order in which they were found.
         self._load: tuple[float, ...] = ()
+        self._retired = 0
         self._conditions: tuple[Callable[[str], str], ...] = ()  # They give a metric's lines.
         self._lock, self._searching = threading.Lock(), threading.Lock()
         try:
@@ -186,15 +190,20 @@ class Metrics:
             sensor.feed.evidence,
             sensor.alarms,
             math.nan if sensor.last_seen is None else sensor.last_seen,
-            sensor.silent,
             dict(sensor.episodes),
         )
         with self._lock:
             self._sensors[published.label] = published
 
+    def retire(self, name: str) -> None:
+        """Stop serving a sensor that has left the watch, and count it."""
+        with self._lock:
+            self._sensors.pop(exposition.sensor_label(name), None)
+        self._retired += 1
+
     def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
         """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
-        self._load = (now, overloads, seconds)
+        self._load = (now, overloads, seconds, self._retired)
 
     def publish_conditions(self, conditions: Conditions) -> None:
         """Serve the conditions as they are now. A kind is 1 for the watch if it is for a sensor."""
@@ -283,8 +292,10 @@ class Metrics:
         by_label = {sensor.label: sensor.diagnosis for sensor in sensors}
         with self._searching:
             known = self._searched
+            for label in known.keys() - by_label.keys():
+                del known[label]
             labels = [label for label in by_label if label not in known]
-            labels += [label for label in known if label in by_label]
+            labels += known
             seconds = max(began + SEARCH_SECONDS - time.monotonic(), LEAST_SEARCH_SECONDS)
             for label in time_slice(labels, seconds):
                 known.pop(label, None)
@@ -361,7 +372,7 @@ def _health(name: str, sensors: list[_Published]) -> str:
 
 def _episodes(name: str, sensors: list[_Published]) -> str:
     """Give every kind, zeros too: Prometheus sees no increase in a new series."""
-    judged = [it for it in sensors if it.diagnosis.health.state]
+    judged = [it for it in sensors if it.diagnosis.health.state or it.episodes]
     counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in judged}
     return exposition.series(name, "kind", KINDS, counts)
 

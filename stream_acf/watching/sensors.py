@@ -6,23 +6,28 @@ import functools
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._util.durations import DAY
 from stream_acf._util.scheduling import Throttle
 from stream_acf._util.text import counted
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
+from stream_acf.diagnosis.silence import Silences
+from stream_acf.feed.silence import silence_until, slot_at, stopped_early
+from stream_acf.watching.arrivals import Arrivals
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
     AlarmEvent,
     HealthEvent,
     OutlierEvent,
     ResumedEvent,
+    RetiredEvent,
     SilentEvent,
     SnapshotEvent,
     WatchEvent,
@@ -36,6 +41,7 @@ if TYPE_CHECKING:
     from stream_acf.feed import Feed, FeedGroup
     from stream_acf.io.base import Readings
     from stream_acf.leadlag.results import LeadLag
+    from stream_acf.monitors import Event
     from stream_acf.reference import Reference
     from stream_acf.results import Cycle
     from stream_acf.watching.checkpoint import Checkpoint
@@ -48,6 +54,10 @@ _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
 # which fades by half in so many such pauses. A silence is its pace unless it has sent steadily.
 _PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
 _LONGEST_PAUSE = 7 * 86_400.0
+_FIRST_WAIT = DAY + 3600  # One reading without a stamp shows no pace, and may be a daily one.
+RETIRE_AFTER = 7 * DAY  # It outlasts a long weekend, and is how long a broker keeps the session.
+_RETIRE_SILENCES = 10  # A slow sensor is kept for so many times its limit of silence.
+PACE_UNKNOWN = 5  # So many times `RETIRE_AFTER` outlast the first wait of a monthly sensor.
 _BURST_SECONDS = 0.5  # Values that come so close together are one delivery.
 _LEADS_SHARE = 0.1  # of the time, for finding the leads
 
@@ -62,7 +72,9 @@ class WatchedSensor:
     def __init__(self, name: str, feed: Feed, tally: Tally, options: WatchOptions) -> None:
         self.name, self.feed, self._options = name, feed, options
         self.readings, self.alarms = tally.readings, tally.alarms
-        self.last_seen, self.silent = tally.last_seen, tally.silent
+        self.last_seen, self.arrivals = tally.last_seen, tally.arrivals
+        self._silences, self._latest = tally.silences or Silences(), tally.latest
+        self._has_gaps_only = feed.health == "silent"  # Its monitor has found a silence.
         self.episodes = dict(tally.episodes or {})  # How many of each kind have begun.
         self.heard, self.alarmed = time.monotonic(), -math.inf
         self.health: Health | None = None
@@ -79,13 +91,65 @@ class WatchedSensor:
             self.readings = 0
         self.feed, self._least_silence = feed, self._least_silence_of(feed)
         self.health = self._kept_cycles = self._find_cycles = None
+        self._silences, self._latest, self._has_gaps_only = Silences(), None, False
+
+    @property
+    def silent(self) -> bool:
+        """Whether a silence is open."""
+        return self._has_gaps_only or self._silences.open is not None
+
+    @property
+    def retirement_limit(self) -> float:
+        """The seconds without a reading after which it is retired."""
+        if self._options.retire_after is not None:
+            return self._options.retire_after
+        least = RETIRE_AFTER * (PACE_UNKNOWN if self.readings < 2 else 1)
+        return max(least, _RETIRE_SILENCES * self.silence_limit)
 
     @property
     def silence_limit(self) -> float:
         """The seconds without a value after which it is silent."""
         if self._options.silent_after is not None:
             return self._least_silence
+        if self.readings < 2 and self.feed.step is None:
+            return _FIRST_WAIT
         return max(self._least_silence, math.ceil(_PAUSES * self._pause))
+
+    def fall_silent(self, slots: tuple[int, int, int] | None = None) -> WatchEvent:
+        """Open a silence that the stamps have shown at these slots, or else the clock has."""
+        if slots:
+            return self._tell(self._silences.begin(*slots))
+        feed, limit = self.feed, self.silence_limit
+        latest = math.inf if self._latest is None else self._latest
+        if feed.step:
+            latest = min(feed.newest_time, latest)
+            onset, index = slot_at(feed, latest), slot_at(feed, latest + limit)
+        else:
+            index = max(feed.next_slot - 1, 0)
+            onset = int(min(index, latest))
+        told = self._tell(self._silences.begin(onset, index))
+        assert isinstance(told, SilentEvent)
+        return replace(told, time=time.time(), last_seen=self.last_seen, after=limit)
+
+    def take_value(self, first: float, last: float) -> WatchEvent | None:
+        """Note values that the feed is about to take, by their first and last stamps or slots.
+
+        Return the end of its silence, if they bring it.
+        """
+        self.hear(time.monotonic())
+        before, self.last_seen = self.last_seen, time.time()
+        if math.isfinite(last) and (self._latest is None or last > self._latest):
+            self._latest = last
+        if (start := self._silences.open) is None:
+            return None
+        feed, stop = self.feed, first
+        if feed.step:
+            stop, waited = slot_at(feed, first), self.last_seen - (before or self.last_seen)
+            # The stamps show no gap if the readings were held up, or their clock was set back.
+            if not start.onset + 1 < stop <= slot_at(feed, time.time() + DAY):
+                stop = slot_at(feed, feed.time_of(start.onset) + waited)
+        told = self._tell(self._silences.end(int(stop)))
+        return replace(told, time=self.last_seen)
 
     def hear(self, now: float) -> None:
         """Note a sign of life, and learn from the wait for it, unless that was an outage."""
@@ -104,8 +168,17 @@ class WatchedSensor:
 
     def tally(self) -> Tally:
         """Return what a checkpoint keeps."""
-        seen, episodes = (self.last_seen, self.silent), dict(self.episodes)
-        return Tally(self.readings, self.alarms, *seen, self._kept_cycles, episodes, self._pause)
+        return Tally(
+            self.readings,
+            self.alarms,
+            self.last_seen,
+            self._silences if self._silences.events else None,
+            self._kept_cycles,
+            dict(self.episodes),
+            self._pause,
+            self._latest,
+            self.arrivals,
+        )
 
     def diagnose(self, *, exact: bool = False) -> Diagnosis:
         """Return its diagnosis. Cycles are slow to find, so they may trail unless `exact`."""
@@ -132,13 +205,13 @@ class WatchedSensor:
     def status(self, health: Health) -> tuple[str, str]:
         """Return how pressing its state is, as one of the page's tones, and that state in words.
 
-        A diagnosis knows nothing of silence or of alarms, so those are added here.
+        A diagnosis knows nothing of alarms, so those are added here.
         """
         if self.mixed:
             return "look", "several sensors"
-        if self.silent or self.in_alarm:
-            return "look", "silent" if self.silent else "ALARM"
-        if health.state is None and self._options.monitor:
+        if self.in_alarm and not self.silent:
+            return "look", "ALARM"
+        if health.state is None and self._options.monitor and not health.faults:
             if self.feed.learning:
                 return "unknown", "learning"
             return ("past", counted(self.alarms, "alarm")) if self.alarms else ("ok", "ok")
@@ -148,37 +221,48 @@ class WatchedSensor:
 
     def pop_events(self) -> Iterator[WatchEvent]:
         """Yield what the feed has found since the last call."""
-        name, feed, settings = self.name, self.feed, self._options.settings
+        name, feed, times = self.name, self.feed, self.arrivals or self.feed
         for outlier in feed.pop_outliers():
-            yield OutlierEvent(name, outlier, feed.time_of(outlier.index), zone=feed.zone)
+            yield OutlierEvent(name, outlier, times.time_of(outlier.index), zone=times.zone)
         for alarm in feed.pop_alarms():
             self.alarms, self.alarmed = self.alarms + 1, time.monotonic()
-            yield AlarmEvent(
-                name, alarm, feed.time_of(alarm.index), feed.time_of(alarm.onset), zone=feed.zone
-            )
-        for event in feed.pop_events():
-            self.health = None
-            if not event.ended:
-                self.episodes[event.kind] = self.episodes.get(event.kind, 0) + 1
-            words = episode_words.sentence(
-                event, feed, settings.slot_length(feed), log=settings.log
-            )
-            yield HealthEvent(
-                name,
-                event,
-                feed.time_of(event.index),
-                feed.time_of(event.onset),
-                words,
-                zone=feed.zone,
-            )
+            when = times.time_of(alarm.index), times.time_of(alarm.onset)
+            yield AlarmEvent(name, alarm, *when, zone=times.zone)
+        if found := feed.pop_events():
+            for event in self._silences.untold(found):
+                if event.kind == "silent":
+                    self._has_gaps_only = not event.ended
+                yield self._tell(event)
+
+    def _tell(self, event: Event) -> HealthEvent:
+        self.health, settings = None, self._options.settings
+        if not event.ended:
+            self.episodes[event.kind] = self.episodes.get(event.kind, 0) + 1
+        times: episode_words.Times = self.feed
+        if self.arrivals:
+            self.arrivals.pin((event.onset, event.stop, event.index))
+            times = self.arrivals.known([event])
+        step = settings.slot_length(self.feed)
+        words = episode_words.sentence(event, times, step, log=settings.log)
+        now, onset = times.time_of(event.index), times.time_of(event.onset)
+        fields = self.name, event, now, onset, words
+        if event.kind != "silent":
+            return HealthEvent(*fields, zone=times.zone)
+        if event.ended:
+            return ResumedEvent(*fields, zone=times.zone)
+        return SilentEvent(*fields, onset, now - onset, zone=times.zone)
 
     def _least_silence_of(self, feed: Feed) -> float:
         return self._options.silence_limit(feed.step, on_change=feed.quantity == "state")
 
     def _diagnose(self) -> Diagnosis:
         found = self._options.settings.diagnose(self.name, self.feed)
-        self.health = found.health
-        return found
+        self.health = self._silences.added_to(found.health, self.feed)
+        if self.arrivals:
+            self.health = self.arrivals.timed(self.health)
+        if self.health is found.health and not self.mixed:
+            return found
+        return replace(found, health=self.health, is_mixed=self.mixed)
 
 
 def _longest_pause(readings: Readings) -> float:
@@ -186,6 +270,22 @@ def _longest_pause(readings: Readings) -> float:
     assert readings.times is not None
     intervals = np.diff(readings.times)
     return float(intervals[intervals < _LONGEST_PAUSE].max(initial=0))
+
+
+def _span_of_values(
+    feed: Feed, values: NDArray[np.float64], times: NDArray[np.float64] | None
+) -> tuple[float, float] | None:
+    """Return the stamps, or else the slots, of the first and the last value; None if none is."""
+    first, last = 0, len(values) - 1
+    if last < 0:
+        return None
+    if not math.isfinite(values.item(0) + values.item(last)):
+        if not len(rows := np.flatnonzero(np.isfinite(values))):
+            return None
+        first, last = int(rows[0]), int(rows[-1])
+    if times is None:
+        return feed.next_slot + first, feed.next_slot + last
+    return times.item(first), times.item(last)
 
 
 def _slots(found: Diagnosis) -> int:
@@ -214,9 +314,11 @@ class WatchedSensors:
         options: WatchOptions,
         start: Checkpoint,
         overloads: Overloads,
-        reference: Reference | None,
+        reference: Reference | None = None,
+        *,
+        live: bool = True,
     ) -> None:
-        self._reference = reference
+        self._reference, self._live = reference, live
         self._template = template = group.template
         self.group, self._options, self._overloads = group, options, overloads
         self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
@@ -234,6 +336,9 @@ class WatchedSensors:
 
     def __len__(self) -> int:
         return len(self._sensors)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._sensors
 
     def __getitem__(self, name: str) -> WatchedSensor:
         return self._sensors[name]
@@ -263,6 +368,9 @@ class WatchedSensors:
     def begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
         """Give a sensor an empty feed for these readings. One at another step is told first."""
         if sensor := self.admit(name := readings.name, readings):
+            span = _span_of_values(sensor.feed, readings.values, readings.times)
+            if span and (resumed := sensor.take_value(span[1], span[1])):
+                yield resumed
             if readings.step not in (None, sensor.feed.step):
                 sensor.feed.flush()
                 yield from sensor.pop_events()
@@ -285,12 +393,13 @@ class WatchedSensors:
         every = None if again else self._options.every
         if times is not None:
             sensor.feed.zone = sensor.feed.zone.after(times, offsets)
-        if (len(values) and math.isfinite(values[0])) or np.isfinite(values).any():
-            sensor.hear(time.monotonic())
-            sensor.last_seen = time.time()
-            if sensor.silent:
-                sensor.silent = False
-                yield ResumedEvent(sensor.name, sensor.last_seen, zone=sensor.feed.zone)
+        elif self._live and len(values):
+            if sensor.arrivals is None:
+                sensor.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
+            sensor.arrivals.take(sensor.feed.next_slot, len(values), time.time())
+        span = _span_of_values(sensor.feed, values, times)
+        if span and (resumed := sensor.take_value(*span)):
+            yield resumed
         start = 0
         while start < len(values):
             stop = min(start + every - sensor.readings % every, len(values)) if every else None
@@ -318,8 +427,6 @@ class WatchedSensors:
             diagnosis=diagnosis,
             readings=sensor.readings,
             alarms=sensor.alarms,
-            silent=sensor.silent,
-            mixed=sensor.mixed,
             final=final,
             leads=self.leads.get() if self.leads else None,
             overloads=self._overloads.count,
@@ -355,17 +462,42 @@ class WatchedSensors:
             if (due := sensor.heard + sensor.silence_limit) > now:
                 self._next_check = min(self._next_check, due)
             else:
-                sensor.silent = True
-                seen, limit = sensor.last_seen, sensor.silence_limit
-                yield SilentEvent(sensor.name, time.time(), seen, limit, zone=sensor.feed.zone)
+                yield sensor.fall_silent()
 
-    def conclude(self) -> Iterator[WatchEvent]:
-        """Flush the feeds, after which they are unfit for a checkpoint."""
+    def fall_behind(self, name: str, now: float) -> Iterator[WatchEvent]:
+        """Mark a sensor if it is silent by the stamps, which the others have brought to `now`."""
+        sensor = self._sensors[name]
+        is_due = not sensor.silent and now - sensor.feed.newest_time > sensor.silence_limit
+        if is_due and (slots := silence_until(sensor.feed, now)):
+            yield sensor.fall_silent(slots)
+
+    def retire(self, names: Collection[str]) -> Iterator[WatchEvent]:
+        """Give these sensors their final snapshots, and forget them."""
+        for name in names:
+            sensor = self._sensors[name]
+            sensor.feed.flush()
+            yield from sensor.pop_events()
+            yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
+            when = time.time(), sensor.last_seen, sensor.retirement_limit
+            yield RetiredEvent(name, *when, zone=sensor.feed.zone)
+            del self._sensors[name]
+            self._awaiting.pop(name, None)
+            if self.leads:
+                self.leads.forget(name)
+        self.group.remove(*names)
+        self._steps = {sensor.feed.step for sensor in self}
+
+    def conclude(self, *, ended: bool = False) -> Iterator[WatchEvent]:
+        """Flush the feeds, which are then unfit for a checkpoint. The input may have `ended`."""
         if self.leads:
             self.leads.conclude()
         for sensor in self:
             sensor.feed.flush()
+        stopped = dict(stopped_early({it.name: it.feed for it in self})) if ended else {}
+        for sensor in self:
             yield from sensor.pop_events()
+            if sensor.name in stopped and not sensor.silent:
+                yield sensor.fall_silent(stopped[sensor.name])
             yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
 
 
@@ -389,6 +521,7 @@ class RecentLeads:
     def forget(self, name: str) -> None:
         """Let a sensor begin again."""
         self._comparison.forget(name)
+        self._found = None
 
     def learn(self, batch: list[Readings], group: FeedGroup) -> list[str]:
         """Take readings, and name the sensors left out. Only the first batch can be refused."""

@@ -108,7 +108,7 @@ def _over_time(
         "episodes": [
             each._asdict()
             | {
-                "name": events.STATES.get(each.kind.replace("pause", "silent"), each.kind),
+                "name": events.STATES.get(each.kind, each.kind),
                 "before": expected.range_before(each, buckets, log=feed.log),
             }
             for each in sorted(episodes, key=lambda each: each.start)

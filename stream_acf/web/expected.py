@@ -65,7 +65,7 @@ def limits(
 
 def range_before(episode: Episode, buckets: Buckets, *, log: bool) -> list[float | None] | None:
     """Return the first slot, the low and the high of nearly all readings just before a fault."""
-    if not episode.is_fault or episode.kind in ("silent", "stuck", "off_cycle", "alarm", "pause"):
+    if not episode.is_fault or episode.kind in ("silent", "stuck", "off_cycle", "alarm"):
         return None
     stop = int(buckets["last"].searchsorted(episode.start))
     start = min(int(buckets["last"].searchsorted(episode.start - _BEFORE)), stop - 1)

@@ -35,7 +35,7 @@ class Episode(NamedTuple):
 
     start: int
     stop: int | None
-    kind: str  # that of an `Event`, or a watch's "alarm" or "pause"
+    kind: str  # that of an `Event`, or a watch's "alarm"
     is_fault: bool
     gravity: float
     words: str

@@ -24,6 +24,8 @@ SENSORS = {
     "nab_speed_t4013.csv": {},
     "home_assistant_history.csv": {"usecols": ["state", "last_changed"], "index_col": 1},
 }
+# The commands find that Home Assistant writes on change. These tests are about gaps.
+AS_LEVEL = "--quantity", "level"
 
 
 @pytest.mark.parametrize("nlags", [20, 200])
@@ -32,7 +34,7 @@ def test_real_sensors_have_the_pacf_and_the_iacf_of_python(report, shared, name,
     path = shared / "data/sensors" / name
     frame = pd.read_csv(path, **{"index_col": 0, "parse_dates": True} | SENSORS[name])
     frame = frame.apply(pd.to_numeric, errors="coerce")
-    records = report(path, "--json", "--nlags", nlags).records
+    records = report(path, "--json", "--nlags", nlags, *AS_LEVEL).records
     assert records
     for record in records:
         assert record["status"] == "ok"
@@ -49,7 +51,7 @@ def test_the_pacf_of_real_sensors_starts_as_their_acf_does(report, shared, nlags
 
 @pytest.mark.parametrize("name", ["nab_speed_t4013.csv", "home_assistant_history.csv"])
 def test_a_sensor_that_is_mostly_filled_in_says_so(report, shared, name):
-    [record] = report(shared / "data/sensors" / name, "--json").records
+    [record] = report(shared / "data/sensors" / name, "--json", *AS_LEVEL).records
     assert "is filled in, so they are rough" in record["doubts"][0]
 
 

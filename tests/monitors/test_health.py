@@ -174,7 +174,7 @@ def test_a_silence_is_a_fault_unless_such_gaps_are_usual():
     monitor = SensorMonitor()
     assert monitor.skip(5000) + monitor.update_many(ar1(500)) == []
     (start,) = monitor.skip(10**9)
-    assert (start.kind, start.onset, start.index, monitor.state) == ("silent", 5500, 5519, "silent")
+    assert (start.kind, start.onset, start.index, monitor.state) == ("silent", 5499, 5519, "silent")
     monitor.update(0.0)
     assert (monitor.events[0].size, monitor.state) == (10**9, "ok")
     nightly = np.where(np.arange(6000) % 96 < 48, ar1(6000), np.nan)

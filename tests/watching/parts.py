@@ -26,7 +26,7 @@ def publish(metrics, name, feed, **others):
 class StillWatch:
     """What the terminal's view reads of a watch, with these columns learnt."""
 
-    leads = None
+    leads, waiting = None, ()
 
     def __init__(self, columns, **given):
         self.options, self.sensors = WatchOptions.of("-", given), sensors_of(**given)

@@ -10,7 +10,7 @@ from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, Tally
 def checkpoint():
     group = FeedGroup(Feed(3))
     group.learn_many({"$f8": [1.0, 4.0, None]})
-    tallies = {"$f8": Tally(3, 1, 1.7e9, True)}
+    tallies = {"$f8": Tally(3, 1, 1.7e9, latest=2)}
     return Checkpoint(group, "pipe", {"held": b"12"}, {"log": True}, tallies)
 
 

@@ -11,9 +11,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream_acf import Feed
 from stream_acf.io.base import InputError
+from stream_acf.monitors.event import KINDS
 from stream_acf.watching.prometheus import MOST_LAGS, Metrics
 from tests.streams import daily
-from tests.watching.parts import publish
+from tests.watching.parts import publish, sensor_of
 
 NAMES = ['a"} 1\nb{c="', "back\\slash\\n", "\x1b[31m\r", "température/°C", "", "{{ .x }}", "a\0b"]
 
@@ -48,7 +49,9 @@ def metrics():
 def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
     feed = noise(monitor="whiteness")
     snapshot, evidence = feed.get(), feed.evidence
-    publish(metrics, "a", feed, alarms=2, last_seen=1.7e9, silent=True)
+    sensor = sensor_of("a", feed, alarms=2, last_seen=1.7e9)
+    sensor.fall_silent()
+    metrics.publish(sensor, sensor.diagnose())
     feed.learn_many([5.0, 6.0])
     scalars = {
         "samples": 300,
@@ -68,6 +71,8 @@ def test_the_values_are_those_of_the_feed_when_it_was_published(metrics):
     outcomes = {"used": 300, "duplicate": 0, "late": 0, "invalid": 1}
     assert series(metrics.port) == {
         **{(name, "a"): value for name, value in scalars.items()},
+        **{("health", "a", state): state == "silent" for state in ("learning", "ok", *KINDS)},
+        **{("episodes_total", "a", kind): kind == "silent" for kind in KINDS},
         **{("readings_total", "a", name): count for name, count in outcomes.items()},
         **{
             (function, "a", str(lag)): getattr(snapshot, function)()[lag]
@@ -145,6 +150,7 @@ def test_the_load_is_served_once_it_is_known(metrics):
         ("overloaded", ""): 1,
         ("overloads_total", ""): 2,
         ("overload_seconds_total", ""): 1.5,
+        ("retired_sensors_total", ""): 0,
     }
 
 

@@ -169,7 +169,7 @@ cdef class Health(Detector):
             self.slots += longest - self.idle
             count -= longest - self.idle
             self.idle = longest
-            self.begin("silent", "silent", self.slots - longest, self.silence())
+            self.begin("silent", "silent", self.slots - longest - 1, self.silence())
         self.slots += count
         if self.idle >= 0:
             self.idle += count

@@ -57,6 +57,12 @@ Examples:
     " Default: 5 of its steps or 3 of its longest recent pauses, and at least 1min.",
 )
 @click.option(
+    "--retire-after",
+    metavar="TIME",
+    help="Forget a sensor after this long without a reading."
+    " Default: 7d, or 10 times as long as makes it silent if that is longer.",
+)
+@click.option(
     "--max-keys",
     metavar="N",
     type=click.IntRange(1),

@@ -100,6 +100,8 @@ class LiveView(PlainLines):
         self._print_lines()
         self._monitor = watch.options.monitor
         sensors, remark = list(watch.sensors or ()), "Ctrl-C stops"
+        if self._picked not in sensors:  # It may have been retired.
+            self._picked = None
         for sensor in time_slice((it for it in sensors if it.health is None), _SLICE_SECONDS):
             sensor.diagnose()
         # Until readings come, their sender may be asking for a password.
@@ -107,6 +109,8 @@ class LiveView(PlainLines):
             self._press(self._keyboard.pressed(), sensors)
             picks = f"{'j/k' if self._ascii else '↑↓'} picks a sensor"
             remark = f"{picks}, {'Esc goes back' if self._picked else remark}"
+        if waiting := len(watch.waiting):
+            remark = f"{waiting:,} waiting for a step; {remark}"
         if self._picked is None:
             self._live.update(self._frame(sensors, watch.leads, remark), refresh=True)
         else:
@@ -286,7 +290,11 @@ def _needs_a_look(sensor: WatchedSensor) -> bool:
 
 def _urgency(sensor: WatchedSensor) -> tuple[bool, bool, float]:
     is_calm = not (sensor.in_alarm or _needs_a_look(sensor))
-    return is_calm, not sensor.silent, -sensor.health.gravity if sensor.health else 0.0
+    return (
+        is_calm and not sensor.silent,
+        sensor.silent,
+        -sensor.health.gravity if sensor.health else 0.0,
+    )
 
 
 def _faults(shown: list[Diagnosis], width: int, room: int) -> list[Text]:
@@ -318,7 +326,7 @@ def _leads(leads: LeadLag | None, width: int, room: int) -> list[Text]:
 
 def _heading(sensors: list[WatchedSensor], remark: str) -> Text:
     silent = sum(sensor.silent for sensor in sensors)
-    faulty = sum(map(_needs_a_look, sensors))
+    faulty = sum(_needs_a_look(sensor) and not sensor.silent for sensor in sensors)
     return Text.assemble(
         (counted(len(sensors), "sensor"), "bold"),
         f", {sum(sensor.readings for sensor in sensors):,} readings",

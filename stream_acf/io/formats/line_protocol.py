@@ -40,6 +40,8 @@ _TAGS = re.compile(rf",({_NAME})=((?:[^\\, ]|\\.)++)")
 _FIELDS = re.compile(rf"({_NAME})=({_VALUE})(?:,|$)", re.ASCII | re.DOTALL)
 # A comment, or a line whose strings may hold line breaks.
 _LOGICAL_LINE = re.compile(r'#[^\n]*|(?=\S)(?:="(?:[^\\"]|\\.)*+"(?![^,\s])|[^\n])++', re.DOTALL)
+_OPEN_STRING = re.compile(r'(?:="(?:[^\\"]|\\.)*+"|(?!=").)*+="(?:[^\\"]|\\.)*+', re.DOTALL)
+_LONGEST_POINT = 2**16  # characters, which is InfluxDB's limit on a string
 _ESCAPE = re.compile(r"\\([,= \\])")
 _MOST_PLANS = 2**16  # Beyond so many outlines they are learnt afresh, which bounds the memory.
 _NO_PLACE = -1
@@ -99,13 +101,14 @@ class LineProtocol(Stream):
         super().__init__(options, notes, state)
         self._table = LongTable(options, state and state["table"])
         self._unit: str | None = state["unit"] if state else options.time_unit
+        self._held = [str(line) for line in state.get("held", ())] if state else []
         if self._unit not in (None, *UNITS):
             raise ValueError("the stored precision is unknown")
         self._plans: dict[bytes, list[_Reading] | None] = {}  # None where lines differ otherwise.
 
     @staticmethod
     def matches(lines: list[str]) -> bool:
-        lines = [line for line in lines if not _is_remark(line)]
+        lines = [line for line in _joined(lines, final=True)[0] if not _is_remark(line)]
         points = [point for point in map(parse, lines) if point and _is_named(point.measurement)]
         # Without tags or stamps, "Outside temp=3" is as well a labelled value.
         sure = any(point.tags or point.stamp is not None for point in points)
@@ -115,9 +118,11 @@ class LineProtocol(Stream):
         self._table.check()
 
     def _memory(self) -> dict[str, Any]:
-        return {"table": self._table.state(), "unit": self._unit}
+        return {"table": self._table.state(), "unit": self._unit, "held": self._held}
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
+        first -= len(self._held)
+        lines, self._held = _joined(self._held + lines, final=final)
         shapes, which, numerals, starts = outlines(lines, PAIRS)
         if len(self._plans) > _MOST_PLANS:
             self._plans.clear()
@@ -195,6 +200,30 @@ def _spread(
     counts = sizes[which]
     lines = np.repeat(np.arange(len(which)), counts)
     return lines, np.arange(len(lines)) + (sizes.cumsum()[which] - counts.cumsum())[lines]
+
+
+def _joined(lines: list[str], *, final: bool) -> tuple[list[str], list[str]]:
+    """Move the lines that a string runs across into its first. Also return those that wait.
+
+    A line that was only cut stays alone, since the next one is a point in itself.
+    """
+    lines, stop = lines.copy(), 0
+    for start in [at for at, line in enumerate(lines) if '="' in line]:
+        text = lines[start]
+        is_closed = text.count('"') % 2 == 0 and "\\" not in text
+        if start < stop or is_closed or _is_remark(text) or parse(text):
+            continue
+        stop, is_open = start + 1, bool(_OPEN_STRING.fullmatch(text))
+        while is_open and len(text) <= _LONGEST_POINT:
+            if stop == len(lines):
+                return (lines, []) if final else (lines[:start], lines[start:])
+            if (point := parse(line := lines[stop])) and (point.tags or point.stamp is not None):
+                break
+            text, stop = f"{text} {line}", stop + 1
+            is_open = '"' not in line or bool(_OPEN_STRING.fullmatch(text))
+        if not is_open and parse(text):
+            lines[start:stop] = [text, *[""] * (stop - start - 1)]
+    return lines, []
 
 
 def _is_remark(line: str) -> bool:

@@ -13,6 +13,8 @@ from stream_acf._util.logins import refuse_login
 from stream_acf.io.base import Account, InputError
 
 if TYPE_CHECKING:
+    from collections.abc import Collection
+
     from stream_acf.io.base import Readings, ReadOptions
     from stream_acf.notes import Note
 
@@ -92,6 +94,9 @@ class LiveSource(ABC):
     def pop_repeated(self) -> set[str]:
         """Return the sensors that were heard from since the last call, but with no new reading."""
         return set()
+
+    def forget(self, names: Collection[str]) -> None:  # noqa: B027
+        """Drop what is kept for these sensors, which have gone."""
 
     def pop_behind(self) -> bool:
         """Return whether live input has piled up since the last call. A backfill does not count."""

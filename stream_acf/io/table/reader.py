@@ -451,15 +451,17 @@ class LineReader:
 
     def _settle(self, sample: bytes, *, complete: bool) -> None:
         """Settle the layout and the step, unless more lines are to come and are needed."""
-        options, draft = self._options, Notes()
+        options, draft, on_rows = self._options, Notes(), Notes()
         found = kinds.text_format(first_lines(sample, SAMPLE_ROWS), options)
         trial, rows = _open_text(
-            found, lambda: [sample], [sample], options, draft, Notes(), complete=complete
+            found, lambda: [sample], [sample], options, draft, on_rows, complete=complete
         )
         # The trial uses up its parser, and the lines are read again once the layout is trusted.
         parser = RowParser.restored(trial.state(), trial.options, self._notes)
         layout, parts = parser.layout, list(rows)
-        if not complete and sum(map(len, parts)) < _rows_needed(layout):
+        count, garbled = sum(map(len, parts)), on_rows.count("garbled_lines")
+        # Rows that are mostly garbled may be the prose above the table.
+        if not complete and (count < _rows_needed(layout) or 2 * garbled > count):
             return
         if layout.time and parts:
             spacing = Spacing.of(joined(parts))

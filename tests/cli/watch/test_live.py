@@ -21,7 +21,7 @@ NOISE = np.random.default_rng(3).normal(size=200)
 def last_frame(capsys, names, silent=()):
     running = StillWatch(dict.fromkeys(names, NOISE), monitor="whiteness")
     for name in silent:
-        running.sensors[name].silent = True
+        running.sensors[name].fall_silent()
     LiveView().finish(running)
     return capsys.readouterr().out.splitlines()
 

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
-from stream_acf.io.base import InputError
+from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.line_protocol import parse, points
+from stream_acf.io.table.reader import LineReader
 from tests.io.formats.samples import RH, ROWS, SECONDS, STREAMS, TEMP, flux, lines
 
 
@@ -71,3 +73,20 @@ def test_a_total_is_no_record(read):
 def test_an_error_after_the_first_table(read):
     with pytest.raises(InputError, match="InfluxDB reports an error on line 48: 'out of memory'"):
         read(flux("x", TEMP) + "#datatype,string,long\n,error,reference\n,out of memory,576\n")
+
+
+@pytest.mark.parametrize("piece", [1, 7, 10_000])
+def test_a_string_of_line_protocol_may_run_across_lines(piece):
+    texts = ['"ok"', '"two\nlines"', '"with \\"quotes\\"\n\n# and, more=1"', '"cut']
+    lines = [
+        f"air,room=a note={texts[at % 4]}"
+        + ("" if at % 4 == 3 else f",temp={at} {1_700_000_000 + at}")
+        for at in range(80)
+    ]
+    data, reader, found = "\n".join([*lines, ""]).encode(), LineReader(ReadOptions(step="1s")), []
+    for at in range(0, len(data), piece):
+        found += reader.feed(data[at : at + piece])
+        if at % 50 == 0:
+            reader = LineReader.restored(ReadOptions(step="1s"), reader.state())
+    values = np.concatenate([it.values for it in found + reader.finish()])
+    assert values[np.isfinite(values)].tolist() == [at for at in range(80) if at % 4 != 3]

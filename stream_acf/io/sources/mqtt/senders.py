@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import astuple, dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -119,6 +119,10 @@ class Senders:
             named.append((whole or name, value))
         return named
 
+    def forget(self, owners: Container[str]) -> None:
+        """Drop what is kept for these topics or keys."""
+        self._turns = {scope: it for scope, it in self._turns.items() if scope[0] not in owners}
+
     def state(self) -> list[list[Any]]:
         """Return the plain values that the constructor takes."""
         return [[list(scope), *astuple(turns)] for scope, turns in self._turns.items()]
@@ -187,6 +191,11 @@ class CachedValues:
             return False
         run[1] += 1
         return count < max(_STEADY_REPEATS, _STEADY_RATIO * messages / max(values, 1))
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Drop these sensors."""
+        for name in names:
+            self._runs.pop(name, None)
 
     def state(self) -> list[list[Any]]:
         """Return the plain values that the constructor takes."""

@@ -176,6 +176,11 @@ class UnsureClocks:
         self._barred.setdefault(topic, set()).add(field)
         return fault
 
+    def forget(self, topics: Container[str]) -> None:
+        """Drop what is kept for these topics."""
+        self._courses = {key: it for key, it in self._courses.items() if key[0] not in topics}
+        self._barred = {topic: it for topic, it in self._barred.items() if topic not in topics}
+
     def state(self) -> list[list[str]]:
         """Return the plain values that the constructor takes."""
         return [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 import time
+from collections.abc import Collection
 from typing import Any, Self
 
 import numpy as np
@@ -73,7 +74,7 @@ class Subscription(LiveSource):
         if former:
             text = (
                 f"the checkpoint was made with the topic {former!r:.80}, which is no longer"
-                " subscribed to; its sensors are kept"
+                " subscribed to; its sensors are kept until they are retired"
             )
             self._notes.append(Note("topic_changed", "warning", text))
             self._unsaved_session = True
@@ -130,6 +131,9 @@ class Subscription(LiveSource):
 
     def pop_repeated(self) -> set[str]:
         return self._reader.pop_repeated()
+
+    def forget(self, names: Collection[str]) -> None:
+        self._reader.forget(names)
 
     def pop_behind(self) -> bool:
         """Return whether messages have piled up since the last call."""

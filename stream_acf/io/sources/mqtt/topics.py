@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +40,7 @@ class TopicReader:
         state: dict[str, Any] | None = None,
         covers: Callable[[str], bool] | None = None,
     ) -> None:
-        self._covers = covers and lru_cache(_MOST_SENSORS)(covers)
+        self._covers = lru_cache(_MOST_SENSORS)(covers) if covers else None
         self._notes = Notes()
         self._options, self._payloads = options, Payloads(options, self._notes)
         self._clocks = UnsureClocks(state["barred"] if state else ())
@@ -83,6 +83,19 @@ class TopicReader:
         """Return the sensors whose cached values have been left out since the last call."""
         repeated, self._repeated = self._repeated, set()
         return repeated
+
+    def forget(self, names: Collection[str]) -> None:
+        """Drop these sensors, and what is kept for the topics and keys that have no others."""
+        topics = {self._topics[name] for name in names if name in self._topics}
+        for name in names:
+            self._unassign(name)
+        self._stamped.difference_update(names)
+        self._cached.forget(names)
+        topics -= self._sensors_of.keys()
+        self._clocks.forget(topics)
+        self._senders.forget((topics | _keys(names)) - _keys(self._topics) - {*self._sensors_of})
+        if self._covers:
+            self._covers.cache_clear()
 
     def pop_notes(self) -> list[Note]:
         """Return what the user has not been told."""
@@ -138,14 +151,16 @@ class TopicReader:
         return rows
 
     def _assign(self, name: str, topic: str) -> None:
-        if (before := self._topics.get(name)) == topic:
-            return
-        if before is not None:
-            del self._sensors_of[before][name]
-            if not self._sensors_of[before]:
-                del self._sensors_of[before]
-        self._topics[name] = topic
-        self._sensors_of.setdefault(topic, {})[name] = None
+        if self._topics.get(name) != topic:
+            self._unassign(name)
+            self._topics[name] = topic
+            self._sensors_of.setdefault(topic, {})[name] = None
+
+    def _unassign(self, name: str) -> None:
+        if (topic := self._topics.pop(name, None)) is not None:
+            del self._sensors_of[topic][name]
+            if not self._sensors_of[topic]:
+                del self._sensors_of[topic]
 
     def _rows(self, message: Message) -> list[_Row]:
         if message.retained:
@@ -228,6 +243,12 @@ class TopicReader:
             )
         self._begun, self._timed = True, self._timed or first.stamp is not None
         self._notes.say("time", note)
+
+
+def _keys(names: Iterable[str]) -> set[str]:
+    """Return every key from which `_name` may have made one of these names."""
+    parts = (name.split(".") for name in names)
+    return {".".join(part[: at + 1]) for part in parts for at in range(len(part))}
 
 
 def _columns(rows: list[_Row]) -> dict[str, tuple[_Floats, _Floats, _Floats]]:

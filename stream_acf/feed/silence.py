@@ -1,0 +1,62 @@
+"""Which feeds have stopped long before the others."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_acf._util.durations import duration
+
+if TYPE_CHECKING:
+    from stream_acf.feed.single import Feed
+
+_FEWEST_SLOTS = 10  # No monitor calls fewer gaps a silence, and fewer values show no pace.
+
+
+def slot_at(feed: Feed, seconds: float) -> int:
+    """Return about which slot of a feed with times has this time. It may be yet to come."""
+    slot, step = feed.next_slot, duration("step", feed.step).seconds
+    for _ in range(3):  # Months and working days are uneven.
+        if math.isfinite(ahead := (seconds - feed.time_of(slot)) / step):
+            slot = max(slot + round(ahead), 0)
+    return slot
+
+
+def silence_until(feed: Feed, seconds: float) -> tuple[int, int, int] | None:
+    """Ask a feed's health monitor whether no value up to this time would be a new silence.
+
+    If so, return the slots of its onset, of its discovery and of that time. Nothing changes.
+    """
+    before = feed._pipeline.before
+    if not (before and feed.step) or before.holds or feed.counts.used < _FEWEST_SLOTS:
+        return None
+    now = slot_at(feed, seconds)
+    if now - feed.next_slot < 1 or feed.health == "silent":
+        return None
+    trial = copy.deepcopy(feed)
+    trial.flush()
+    trial._pipeline.take_gaps(max(now + 1 - trial.next_slot, 0))
+    start = next((event for event in trial.episodes if event.kind == "silent"), None)
+    return (start.onset, start.index, now) if start else None
+
+
+def stopped_early(feeds: Mapping[str, Feed]) -> Iterator[tuple[str, tuple[int, int, int]]]:
+    """Yield the feeds of a finished input that are silent at its end, with `silence_until`.
+
+    Only a sensor that ran beside another shows that the other stopped. So runs that follow one
+    another under different names are not silent.
+    """
+    spans = {name: (feed.time_of(0), feed.newest_time) for name, feed in feeds.items()}
+    spans = {name: span for name, span in spans.items() if math.isfinite(sum(span))}
+    starts, ends = np.array(sorted(spans.values())).reshape(-1, 2).T
+    latest = np.maximum.accumulate(ends)
+    for name, (_, end) in spans.items():
+        earlier = int(np.searchsorted(starts, end))
+        feed, until = feeds[name], float(latest[earlier - 1]) if earlier else end
+        is_behind = until - end >= _FEWEST_SLOTS / 2 * duration("step", feed.step).seconds
+        if is_behind and (found := silence_until(feed, until)):
+            yield name, found

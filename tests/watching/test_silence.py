@@ -1,0 +1,176 @@
+"""Silences as episodes, the times of sensors without stamps, and retirement."""
+
+import json
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stream_acf import Feed, FeedGroup, diagnose, watch
+from stream_acf.watching.arrivals import Arrivals
+from stream_acf.watching.checkpoint import Checkpoint
+from stream_acf.watching.conditions import Overloads
+from stream_acf.watching.options import WatchOptions
+from stream_acf.watching.presence import Presence
+from stream_acf.watching.sensors import WatchedSensors
+from tests.watching.parts import sensors_of
+
+START = 1_740_960_000.0  # 2025-03-03
+NOISE = np.random.default_rng(5).normal(size=(1200, 3)).round(3)
+DAY = 86_400
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [START]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr("time.time", lambda: now[0])
+    return now
+
+
+def plant():
+    times = pd.date_range("2025-03-03", periods=600, freq="min", name="time")
+    frame = pd.DataFrame(NOISE[:600], times, ["a", "dead", "slow"])
+    frame.loc["2025-03-03 07:00":, "dead"] = np.nan
+    frame.loc[(frame.index.minute != 0) | (frame.index.hour > 8), "slow"] = np.nan
+    changes = np.random.default_rng(1).choice(300, 60, replace=False)
+    frame["door"] = pd.Series(np.arange(60) % 2, times[np.sort(changes)])
+    return frame
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_a_sensor_that_ends_long_before_the_others_is_silent(tmp_path, long):
+    frame, path, saved = plant(), tmp_path / "plant.csv", tmp_path / "state"
+    if long:
+        frame = frame.rename_axis(columns="sensor").stack().dropna().rename("value")
+    frame.to_csv(path)
+    with watch(path, monitor="health", checkpoint=saved) as events:
+        events = list(events)
+    watched = {it.name: it.diagnosis for it in events if it.type == "snapshot"}
+    assert [(it.type, it.name) for it in events if it.type != "snapshot"] == [("silent", "dead")]
+    assert len(watched) == 4
+    for found in (diagnose(path), watched, diagnose(saved)):
+        assert [name for name in found if found[name].health.needs_a_look] == ["dead"]
+        assert str(found["dead"].health) == "Needs a look: silent.\n- silent since 2025-03-03 06:59"
+
+
+def test_runs_that_follow_one_another_are_not_silent():
+    frame = plant()[["a"]].assign(sensor=np.repeat(["run1", "run2", "run3"], 200))
+    assert [it.health.state for it in diagnose(frame, baseline=50).values()] == ["ok"] * 3
+
+
+def restarted(sensors, **given):
+    tallies = {sensor.name: sensor.tally() for sensor in sensors}
+    stored = Checkpoint(sensors.group, "pipe", {}, {}, tallies).to_bytes()
+    start = Checkpoint.from_bytes(stored)
+    return WatchedSensors(start.group, WatchOptions.of("-", given), start, Overloads(0))
+
+
+@pytest.mark.parametrize("monitor", [None, "health"])
+@pytest.mark.parametrize("step", [None, "10s"])
+def test_a_silence_is_one_episode_with_clock_times_over_a_restart(clock, monitor, step):
+    sensors, told = (
+        sensors_of(FeedGroup(Feed(3, step=step, monitor=monitor or False, diagnose=True))),
+        [],
+    )
+    for slot in range(1200):
+        clock[0] = START + 10 * slot
+        if slot == 700:
+            assert sensors["a"].diagnose().health.state == "silent"
+            sensors = restarted(sensors)
+        if not 601 <= slot < 900:
+            times = np.array(clock) if step else None
+            told += sensors.learn(sensors.admit("a"), NOISE[slot, :1], times)
+        told += sensors.fall_silent()
+    start, end = (json.loads(json.dumps(event.to_dict())) for event in told)
+    assert (start["type"], end["type"]) == ("silent", "resumed")
+    assert start["onset_time"] == end["onset_time"] == start["last_seen"] == "2025-03-03T01:40:00Z"
+    assert end["time"] == "2025-03-03T02:30:00Z"
+    assert end["message"].replace(" UTC", "") == "was silent from 2025-03-03 01:40:00 to 02:30:00"
+    health = sensors["a"].diagnose().health
+    assert health.events == tuple(event.event for event in told)
+    assert health.needs_a_look and health.ended == 1 and not sensors["a"].silent
+    assert end["message"] in str(health)
+
+
+def test_a_fault_without_stamps_has_the_time_of_its_arrival(clock):
+    sensors, told = sensors_of(monitor="health"), []
+    for slot, value in enumerate([*NOISE[:900, 0], *[7.0] * 100]):
+        clock[0] = START + 60 * slot
+        sensors = restarted(sensors) if slot == 905 else sensors
+        told += sensors.learn(sensors.admit("a"), np.array([value]), None)
+    [stuck] = (event for event in told if event.event.kind == "stuck")
+    assert stuck.message == "stuck at 7 since 2025-03-03 15:00:00 UTC"
+    assert stuck.time == START + 60 * stuck.event.index
+
+
+def test_old_arrivals_are_thinned_but_keep_their_outages():
+    rng, arrivals = np.random.default_rng(0), Arrivals(may_replay=False)
+    times = (10 + rng.uniform(-1, 1, 20_000) + DAY * (np.arange(20_000) == 5000)).cumsum()
+    for slot, when in enumerate(times.tolist()):
+        arrivals.take(slot, 1, when)
+    assert len(arrivals.state()[1]) <= 200
+    errors = np.abs([arrivals.time_of(slot) - times[slot] for slot in range(0, 20_000, 7)])
+    assert errors.max() < 60 and errors[-9:].max() == 0
+
+
+def test_absence_goes_by_the_stamps_of_several_sensors_and_not_of_one(clock):
+    presence, stamps = Presence(10, "abcd", []), dict.fromkeys("abcd", START)
+    presence.tick(stamps.get)
+    for names in ("a", "bc"):
+        for _ in range(48):
+            stamps |= {name: stamps[name] + 3600 for name in names}
+            presence.hear(names)
+            presence.tick(stamps.get)
+        assert sorted(name for name, *_ in presence.absent(DAY)) == (
+            [] if names == "a" else ["a", "d"]
+        )
+    assert [*Presence(10, "abcd", presence.state()).absent(DAY)] == [*presence.absent(DAY)]
+
+
+def test_a_pause_of_the_whole_input_makes_nobody_absent(clock):
+    presence = Presence(10, "ab", [])
+    for day in range(20):
+        clock[0] = START + day * DAY
+        presence.tick(None)
+    presence.hear("a")
+    presence.tick(None)
+    assert [*presence.absent(1)] == [("b", 3600, 0)]
+
+
+def test_a_retired_sensor_is_told_and_leaves_nothing_behind(tmp_path):
+    path, saved, told = tmp_path / "log.csv", tmp_path / "state", []
+
+    def write(names, slots):
+        with path.open("a") as file:
+            file.writelines(f"{START + at},{it},{NOISE[at, 0]}\n" for at in slots for it in names)
+
+    path.write_text("time,sensor,value\n")
+    write(["stays", "leaves"], range(100))
+    write(["brief"], range(98, 100))  # It never shows its step.
+    options = {"follow": True, "cross": True, "metrics_port": 0, "serve": 0, "checkpoint": saved}
+    with watch(path, retire_after="0.5s", **options) as events:
+        slots, deadline = iter(range(100, 1200)), time.monotonic() + 50
+        events.call_every(0.05, lambda: write(["stays"], [next(slots)]))
+        events.call_every(1, lambda: time.monotonic() > deadline and events.stop())
+        for event in events:
+            told.append(event)
+            if sum(it.type == "retired" for it in told) == 2:
+                events.stop()
+    finals = {it.name: it.readings for it in told if it.type == "snapshot" and it.final}
+    assert (finals["leaves"], finals["brief"]) == (100, 2)
+    assert list(events.diagnose()) == list(FeedGroup.load(saved)) == ["stays"]
+    kept = Checkpoint.from_bytes(saved.read_bytes())
+    assert "leaves" not in repr((kept.meanings, kept.steps, kept.absences, kept.cross))
+
+
+def test_a_sensor_that_is_removed_from_a_group_comes_back_new():
+    group = FeedGroup(Feed(2))
+    for row in NOISE[:10]:
+        group.learn_one({"a": row[0], "b": row[1]})
+    with pytest.raises(KeyError):
+        group.remove("a", "c")
+    group.remove("b")
+    group.learn_one({"a": 1.0, "b": 2.0})
+    assert {name: it.n for name, it in group.get().items()} == {"a": 11, "b": 1}
