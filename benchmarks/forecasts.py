@@ -1,8 +1,10 @@
 """Forecasts of real series: errors beside river's SNARIMAX, coverage of the limits, and time."""
 
 import argparse
+import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from harness import Job, Row, compare, hardware, print_table
@@ -129,6 +131,21 @@ def forecasting(name: str, make: Callable[[], object], series: list[float]) -> J
     return Job(name, lambda: run, len(series))
 
 
+def regressing(name: str, make: Callable[[], object], series: list[float]) -> Job:
+    """The series gets the effect of one of two regressors."""
+    xs = [
+        {"a": a, "b": b} for a, b in np.random.default_rng(1).normal(size=(len(series), 2)).tolist()
+    ]
+
+    def run() -> None:
+        model = make()
+        for x, y in zip(xs, series, strict=True):
+            model.forecast(1, [x])
+            model.learn_one(y + x["a"], x)
+
+    return Job(name, lambda: run, len(series))
+
+
 def scoring(name: str, make: Callable[[], object], series: list[float]) -> Job:
     def run() -> None:
         metric = make()
@@ -141,29 +158,29 @@ def scoring(name: str, make: Callable[[], object], series: list[float]) -> Job:
 
 def speed() -> None:
     noise = np.random.default_rng(0).normal(size=10_000)
-    series = lfilter([1], [1, -0.9], noise).tolist()
-    cases = [("", 10_000, {}), ("window_size=500", 10_000, {"window_size": 500}), ("", 150, {})]
-    rows = [
-        Row(
-            forecasting(
-                f"`ARForecaster({text})`, {n:,} samples",
-                lambda o=options: ARForecaster(**o),
-                series[:n],
-            ),
-            forecasting("`SNARIMAX(12, 1, 0)`", lambda: time_series.SNARIMAX(12, 1, 0), series[:n]),
-            floor=5 if n > 150 else 1,
-            goal=5,
-        )
-        for text, n, options in cases
+    plain = lfilter([1], [1, -0.9], noise)
+    day = 10 * np.sin(2 * np.pi * np.arange(len(plain)) / DAY)
+    week = 5 * (np.arange(len(plain)) // DAY % 7 < 5)
+    kinds = {
+        "no season": plain,
+        "a day": plain + day,
+        "a day and a week, positive": plain + day + week + 50,
+    }
+    cases = [(kind, n, {}, forecasting, 5) for kind in kinds for n in (10_000, 700)]
+    cases += [
+        ("no season", 10_000, {"window_size": 500}, forecasting, 5),
+        ("no season", 150, {}, forecasting, 1),
+        ("a day", 10_000, {}, regressing, None),
     ]
-    daily = (series + 10 * np.sin(2 * np.pi * np.arange(len(series)) / DAY)).tolist()
-    rows.append(
-        Row(
-            forecasting("`ARForecaster()`, 10,000 samples with a season", ARForecaster, daily),
-            forecasting("`SNARIMAX(12, 1, 0)`", lambda: time_series.SNARIMAX(12, 1, 0), daily),
-            floor=5,
-        )
-    )
+    rows = []
+    for kind, n, options, job, floor in cases:
+        series, given = kinds[kind][:n].tolist(), "".join(f"{k}={v}" for k, v in options.items())
+        name = f"`ARForecaster({given})`, {n:,} samples, {kind}"
+        if job is regressing:
+            name += ", 2 regressors"
+        ours = job(name, partial(ARForecaster, **options), series)
+        peer = job("`SNARIMAX(12, 1, 0)`", partial(time_series.SNARIMAX, 12, 1, 0), series)
+        rows.append(Row(ours, peer, floor))
     residuals = noise.tolist()
     rows.append(
         Row(
@@ -172,7 +189,7 @@ def speed() -> None:
         )
     )
     print(hardware("river"), end="\n\n")
-    compare(rows, rounds=5)
+    compare(rows, rounds=5, clock=time.process_time)
 
 
 def main() -> None:

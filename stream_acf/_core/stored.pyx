@@ -33,9 +33,14 @@ cdef double stored_number(state, str name, double least, double most) except? -1
 cdef int load_array(state, str name, double *target, Py_ssize_t size, double least,
                     double most) except -1:
     cdef cnp.ndarray values = np.ascontiguousarray(state[name], np.float64)
-    if np.shape(values) != (size,) or not np.all((least <= values) & (values <= most)):
+    cdef const double *data = <const double *>cnp.PyArray_DATA(values)
+    cdef Py_ssize_t valid = 0
+    cdef bint fits = cnp.PyArray_NDIM(values) == 1 and cnp.PyArray_DIM(values, 0) == size
+    while fits and valid < size and least <= data[valid] <= most:
+        valid += 1
+    if not fits or valid < size:
         raise ValueError(f"{name} must hold {size} numbers from {least:g} to {most:g}")
-    memcpy(target, cnp.PyArray_DATA(values), size * sizeof(double))
+    memcpy(target, data, size * sizeof(double))
     return 0
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from itertools import islice
+from statistics import median
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -35,15 +36,15 @@ _Metric = TypeVar("_Metric", bound=metrics.base.Metric)
 _Features = Iterable[Mapping[Any, object] | None] | None
 
 # The models are fitted again once this share of the samples in view is new, within these limits.
-# A fit takes as long as about a hundred samples do.
-_NEW_SHARE = 1 / 8
+# A fit takes as long as about thirty samples do. Beside a season, these models have little weight.
+_NEW_SHARE, _NEW_SHARE_WITH_A_SEASON = 1 / 8, 1 / 2
 _FEWEST_BETWEEN_FITS = 4
 _MOST_BETWEEN_FITS = 128
 _USUAL_LAGS = 20
 # The subset models see so many of the longest cycle, within these numbers of slots. They are fitted
 # so many times as those pass. The effect of weather changes faster than a season's shape.
 _CYCLES_KEPT, _FEWEST_KEPT, _MOST_KEPT = 24, 2048, 16_384
-_FITS, _FITS_WHEN_FULL, _FITS_WITH_REGRESSORS = 8, 2, 16
+_FITS, _FITS_WITH_REGRESSORS = 3, 16
 _HALF_LIVES_KEPT = 3
 _FIRST_SAMPLES = 12  # Until then there is no usual error by which to tell a wild reading.
 _SHORTEST_TRIAL, _LONGEST_TRIAL = 24, 4096
@@ -294,7 +295,8 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
             levinson.ar_polynomial(forecasting_pacf(changes)).tolist(),
             zero_if_undefined(changes.mean),
         )
-        due = int(levels.n_effective * _NEW_SHARE)
+        has_season = self._rhythm is not None and self._rhythm.period
+        due = int(levels.n_effective * (_NEW_SHARE_WITH_A_SEASON if has_season else _NEW_SHARE))
         self._ensemble.until_fit = min(max(due, _FEWEST_BETWEEN_FITS), _MOST_BETWEEN_FITS)
 
     def _fit_subset_models(self, table: NDArray[np.float64]) -> None:
@@ -308,28 +310,27 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
             _MOST_KEPT,
         )
         table = table[-max(int(kept), _FIRST_SAMPLES) :]
-        present = np.flatnonzero(~np.isnan(table[:, VALUE]))
+        present = (~np.isnan(table[:, VALUE])).nonzero()[0]
         if not self._is_screened and len(present) >= _FIRST_SAMPLES:
             self._screen(table)
             present = np.flatnonzero(~np.isnan(table[:, VALUE]))
         table = table[present[0] if len(present) else len(table) :].copy()
         if is_reseeded and rhythm is not None:
-            table[:, EXPECTED] = np.nan_to_num(rhythm.ahead(len(table), -len(table))[0])
+            table[:, EXPECTED] = rhythm.ahead(len(table), -len(table))[0] if periods else 0
         trial = min(max(round(min(periods, default=0)), _SHORTEST_TRIAL), _LONGEST_TRIAL)
-        fits = _FITS_WHEN_FULL if len(table) >= int(kept) else _FITS
-        room = max(
-            len(present) // (_FITS_WITH_REGRESSORS if self._regressors else fits), _FIRST_SAMPLES
-        )
+        # With no model to fit, the table only needs more room.
+        fits = _FITS_WITH_REGRESSORS if self._regressors else _FITS if periods else 1
+        room = max(len(present) // fits, _FIRST_SAMPLES)
         self._ensemble.arrange(table, room, subset_models(table, periods), trial)
 
     def _screen(self, table: NDArray[np.float64]) -> None:
         """Start again without a wild one among the first readings, which nothing could judge."""
         self._is_screened, values = True, table[:, VALUE]
-        distances = abs(values - np.nanmedian(values))
-        farthest = np.nanargmax(distances)
-        others = np.delete(values, farthest)
-        if 0 < _WILD * (np.nanmax(others) - np.nanmin(others)) < distances[farthest]:
-            values[farthest] = np.nan
+        ordered = sorted(values[~np.isnan(values)].tolist())
+        middle = median(ordered)
+        farthest = ordered.pop(0 if middle - ordered[0] > ordered[-1] - middle else -1)
+        if 0 < _WILD * (ordered[-1] - ordered[0]) < abs(farthest - middle):
+            values[values == farthest] = np.nan
             self._start(table)
 
     def _export_contents(self) -> dict[str, Any]:

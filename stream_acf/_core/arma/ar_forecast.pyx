@@ -231,6 +231,7 @@ cdef class Combination:
     cdef double[::1] polynomials  # a row of `width` for each model
     cdef Py_ssize_t[<int>MODELS] orders
     cdef double[<int>MODELS] losses, handicaps
+    cdef double[<int>MODELS] upcoming, weights  # each one's forecast of the next slot, and its weight
     cdef double mean, drift
     cdef int64_t count  # the samples so far
     cdef ArKalmanFilter state
@@ -258,6 +259,7 @@ cdef class Combination:
         memcpy(self.row(DRIFTING), self.row(CHANGES), self.width * sizeof(double))
         self.mean, self.drift = mean, drift * total
         self.find_orders()
+        self.look_ahead()
 
     def update(self, double value):
         """Take one slot: a sample, or NaN for a gap."""
@@ -268,6 +270,7 @@ cdef class Combination:
                 self.count = 1
                 for m in range(self.state.size):
                     values[m] = value
+                self.look_ahead()
             return
         for m in range(MODELS):
             if self.losses[m] < self.losses[leader]:
@@ -284,6 +287,7 @@ cdef class Combination:
             self.state.miss()
         else:
             self.state.observe(value)
+        self.look_ahead()
 
     def forecast(self, Py_ssize_t horizon):
         """Return the next `horizon` values as a list."""
@@ -295,10 +299,10 @@ cdef class Combination:
             memset(sums, 0, horizon * sizeof(double))
             memcpy(path + horizon, &self.state.values[0], size * sizeof(double))
             for m in range(MODELS):
-                weight = self.weight(m)
+                weight = self.weights[m]
                 total += weight
                 for h in range(horizon):
-                    path[horizon - 1 - h] = self.next_value(m, path + horizon - h)
+                    path[horizon - 1 - h] = self.next_value(m, path + horizon - h) if h else self.upcoming[m]
                     sums[h] += weight * (path[horizon - 1 - h] - latest)
                     if h % 4096 == 4095:
                         check_interrupt()
@@ -316,15 +320,17 @@ cdef class Combination:
                 for j in range(1, min(self.orders[m], h) + 1):
                     responses[m, h] -= self.row(m)[j] * responses[m, h - j]
                 responses[m, h] = min(max(responses[m, h], -1e50), 1e50)
-        return np.average(responses, axis=0, weights=[self.weight(m) for m in range(MODELS)])
+        return np.average(responses, axis=0, weights=[self.weights[m] for m in range(MODELS)])
 
-    cdef double weight(self, Py_ssize_t model) noexcept:
+    cdef void look_ahead(self) noexcept:
         cdef Py_ssize_t m
-        cdef double least = INFINITY, loss = self.losses[model]
+        cdef double least = INFINITY
         for m in range(MODELS):
             least = min(least, self.losses[m])
-        # The power is that of a likelihood until the errors are many enough.
-        return (1 if loss == least else pow(least / loss, min(self.count / 2.0, SHARPNESS))) * exp(-self.handicaps[model])
+        for m in range(MODELS):
+            self.upcoming[m], self.weights[m] = self.next_value(m, &self.state.values[0]), exp(-self.handicaps[m])
+            if self.losses[m] != least:  # The power is that of a likelihood until the errors are many enough.
+                self.weights[m] *= pow(least / self.losses[m], min(self.count / 2.0, SHARPNESS))
 
     cdef void score(self, double value, double least_before) noexcept:
         """Add each model's error at this sample to its record."""
@@ -332,7 +338,7 @@ cdef class Combination:
         cdef double error, smallest = INFINITY, least = INFINITY, lowest = INFINITY
         self.count += 1
         for m in range(MODELS):
-            error = value - self.next_value(m, &self.state.values[0])
+            error = value - self.upcoming[m]
             smallest = min(smallest, error * error)
             self.losses[m] = min((1 - 1 / MEMORY) * self.losses[m] + error * error, 1e305)
             least = min(least, self.losses[m])
@@ -394,3 +400,4 @@ cdef class Combination:
         self.mean, self.drift = centres[0], centres[1]
         self.state.restore(state["filter"])
         self.find_orders()
+        self.look_ahead()

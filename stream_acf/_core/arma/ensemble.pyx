@@ -90,7 +90,7 @@ cdef class Ensemble:
         least_far = min([self.far[m] for m in range(MEMBERS) if m == 0 or self.models[m] is not None])
         for m, model in enumerate(models, 1):
             if model is not None:
-                model.run(self.rows, self.size)
+                (<SubsetModel?>model).follow(self.rows, self.size, None)
                 if self.models[m] is None:  # A newcomer starts level with the best.
                     self.near[m], self.far[m] = self.near[best], least_far
                     self.inherited[0], self.inherited[1], self.left_out = self.near[m], self.far[m], 0

@@ -2,20 +2,30 @@
 """A regression whose errors follow a subset AR model, and least squares that picks its terms."""
 
 cimport cython
-from libc.math cimport exp, isnan, log, sqrt
+from libc.math cimport exp, exp2, fabs, isnan, log, pow, sqrt
+from libc.string cimport memcpy
+
+from stream_acf._core.dispatch cimport allocate, clip, release, simd
+from stream_acf._core.stored cimport to_array
 
 import numpy as np
 
 cdef enum:
     FEATURES = 8  # of each regressor: two shapes of response, each in four ways
-    SLOW_LAGS = 16  # The slow response is to the lags from 2 up to this one, which fade by SLOW_DECAY.
     USUAL_PERIODS = 8  # A profile holds the effect of a regressor's values in so many periods.
+    SHORTEST_RESPONSE = 25
 
 cdef double SLOW_DECAY = 0.8
 cdef double USUAL_DECAY = 0.8  # Each of those periods weighs this much of the next, as in a profile.
 cdef double LARGEST_EFFECT = 3  # Of the regressors, in ranges of the series: more is a wild extrapolation.
 cdef double LARGEST = 1e151  # Beyond any sample, and its square is finite.
 cdef double COLLINEAR = 1e-11  # A term is left out if the others explain all but this share of it.
+cdef double LEAST_SCORE_OF_A_LAG = 2  # A lag stays if its squared t statistic is this large, as by AIC.
+cdef double MOST_GROWTH = 2.5  # of an impulse response when the time doubles: a little over a straight line's
+cdef double NEARLY_ALL = 0.99  # With fewer gaps than this leaves, it hardly matters how they are filled.
+# The weight of a row halves so many times from the newest to the oldest. On half of M4's hourly
+# series and on Victoria's demand, that beat equal weights by a few percent.
+cdef double HALVINGS = 3
 
 
 cdef inline double bounded(double value) noexcept:
@@ -45,7 +55,8 @@ cdef class SubsetModel:
         self.lags = np.array(lags, np.intp)
         self.features = np.empty(FEATURES * (len(centres) - REGRESSORS))
         self.responses = np.empty((SLOW_LAGS, 2 * (len(centres) - REGRESSORS)))
-        self.responding = np.full(SLOW_LAGS, -1, np.intp)
+        for j in range(SLOW_LAGS):
+            self.responding[j] = -1
         if (len(scales) != len(centres) or len(weights) not in (0, len(self.features))
                 or len(lags) != len(coefficients) or not all([0 < self.lags[j] < 1 << 20 for j in range(self.lags.shape[0])])
                 or not follows_profile <= period < 1 << 40):
@@ -62,35 +73,103 @@ cdef class SubsetModel:
     def replace(self, **changes):
         return SubsetModel(**(self.export() | changes))
 
-    def with_lags(self, lags, coefficients, intercept):
-        return SubsetModel(self.follows_profile, self.floor, self.period, self.centres, self.scales,
-                           self.weights, lags, coefficients, intercept)
+    def fit(self, const double[:, ::1] table not None, list lags not None, const double[::1] effects=None):
+        """Fit the departures anew on some of these lags, and return the size of the errors.
 
-    def filter(self, const double[:, ::1] columns not None, const Py_ssize_t[::1] rows not None):
-        """Return the errors of the AR model on each column, at these rows of it."""
-        cdef Py_ssize_t i, j, k
+        `effects` is as in `run`.
+        """
+        cdef Py_ssize_t j, t, count, lag, terms = len(lags), reach = max(lags), size = table.shape[0], present = 0, rows = 0
+        cdef double[:, ::1] data
+        cdef double[::1] found, means
+        cdef const double *series
+        cdef double *row
+        cdef double early, late, error, half = 2 * max(reach, <Py_ssize_t>SHORTEST_RESPONSE)
+        for t in range(size):
+            present += not isnan(table[t, VALUE])
+            rows += t >= reach and not isnan(table[t, VALUE])
+        if not rows or min(lags) < 1:
+            raise ValueError("the table does not reach past the lags")
+        stacked = np.empty((terms + 1, rows))
+        data = stacked
+        # The second fit has its gaps filled by the first.
+        for _ in range(2 if present < NEARLY_ALL * size else 1):
+            self.follow(table, size, effects)
+            for j in range(terms + 1):
+                lag, row, count = lags[j] if j < terms else 0, &data[j, 0], 0
+                series = &self.departures[reach - lag]
+                if rows == size - reach:
+                    memcpy(row, series, rows * sizeof(double))
+                    continue
+                for t in range(size - reach):
+                    if not isnan(table[reach + t, VALUE]):
+                        row[count] = series[t]
+                        count += 1
+            found, means, error = least_squares(stacked, LEAST_SCORE_OF_A_LAG)
+            self.set_lags(lags, found, means)
+            # A model whose forecasts explode is damped, by the same factor for each slot.
+            early, late = self.peaks(<Py_ssize_t>half)
+            if late > MOST_GROWTH * early:
+                for j in range(terms):
+                    found[j] *= pow(early / late, <double>lags[j] / half)
+                self.set_lags(lags, found, means)
+        return error
+
+    cdef int set_lags(self, list lags, const double[::1] found, const double[::1] means) except -1:
+        """Keep the lags whose coefficient is not 0. The last of the means is that of the target."""
+        cdef Py_ssize_t j
+        self.lags = np.array([lags[j] for j in range(len(lags)) if found[j]], np.intp)
+        self.coefficients = np.array([found[j] for j in range(len(lags)) if found[j]], float)
+        self.intercept = means[len(lags)] - simd.dot(&found[0], &means[0], len(lags))
+        return 0
+
+    cdef (double, double) peaks(self, Py_ssize_t half):
+        """The largest impulse response in so many slots, and that in as many more."""
+        cdef const double[::1] response = self.response(2 * half)
+        cdef Py_ssize_t h
+        cdef double early = 0, late = 0
+        for h in range(half):
+            early, late = max(early, fabs(response[h])), max(late, fabs(response[half + h]))
+        return early, late
+
+    def filter(self, const double[:, ::1] series not None, const Py_ssize_t[::1] slots not None):
+        """Return the errors of the AR model on each row of `series`, at these slots beyond its lags."""
+        cdef Py_ssize_t i, j, t, lag, size = series.shape[1]
         cdef double coefficient
-        cdef double[:, ::1] errors = np.asarray(columns)[rows]
-        cdef const double *earlier
-        cdef double *error
-        for i in range(rows.shape[0]):
-            error = &errors[i, 0]
+        if not 0 <= np.min(slots) <= np.max(slots) < size:
+            raise ValueError("the series do not have these slots")
+        result = np.empty((series.shape[0], slots.shape[0]))
+        cdef double[:, ::1] errors = result
+        cdef double[::1] whole = np.empty(size)
+        cdef double *error = &whole[0]
+        cdef const double *row
+        for i in range(series.shape[0]):
+            row = &series[i, 0]
+            memcpy(error, row, size * sizeof(double))
             for j in range(self.lags.shape[0]):
-                earlier, coefficient = &columns[max(rows[i] - self.lags[j], 0), 0], self.coefficients[j]
-                for k in range(columns.shape[1]):
-                    error[k] -= coefficient * earlier[k]
-        return np.asarray(errors)
+                lag, coefficient = self.lags[j], self.coefficients[j]
+                for t in range(lag, size):
+                    error[t] -= coefficient * row[t - lag]
+            for t in range(slots.shape[0]):
+                errors[i, t] = error[slots[t]]
+        return result
 
-    def run(self, const double[:, ::1] table not None, Py_ssize_t size):
-        """Return the departures in the first `size` rows, and keep them. A gap gets its forecast."""
+    def run(self, const double[:, ::1] table not None, const double[::1] effects not None):
+        """Return the departures. `effects` is the `design` times the weights, which saves finding it again."""
+        self.follow(table, table.shape[0], effects)
+        return np.asarray(self.departures)
+
+    cdef int follow(self, const double[:, ::1] table, Py_ssize_t size, const double[::1] effects) except -1:
+        """Keep the departures in the first `size` rows. A gap gets its forecast."""
         cdef Py_ssize_t t
-        if table.shape[1] < self.centres.shape[0] or not 0 < size <= table.shape[0]:
+        cdef bint is_known = effects is not None
+        if (table.shape[1] < self.centres.shape[0] or not 0 < size <= table.shape[0]
+                or (is_known and effects.shape[0] < size)):
             raise ValueError("the table does not fit the model")
         self.departures = np.zeros(table.shape[0])
         for t in range(size):
-            self.take(table[t, VALUE], self.base(table, t),
+            self.take(table[t, VALUE], self.base_with(table[t, EXPECTED], effects[t]) if is_known else self.base(table, t),
                       self.next_departure(&self.departures[0], t) if t and isnan(table[t, VALUE]) else 0, t)
-        return np.asarray(self.departures)[:size]
+        return 0
 
     def design(self, const double[:, ::1] table not None):
         """Return the features of every row."""
@@ -105,13 +184,21 @@ cdef class SubsetModel:
     def response(self, Py_ssize_t horizon):
         """Return the effect of a unit innovation on this slot and the following ones."""
         cdef Py_ssize_t h, j
-        cdef double[::1] response = np.eye(1, horizon)[0]
+        cdef double total
+        if horizon < 1:
+            raise ValueError("a response has at least one slot")
+        result = np.empty(horizon)
+        cdef double[::1] response = result
+        cdef const Py_ssize_t *lags = &self.lags[0]
+        cdef const double *coefficients = &self.coefficients[0]
+        response[0] = 1
         for h in range(1, horizon):
-            for j in range(self.lags.shape[0]):
-                if self.lags[j] <= h:
-                    response[h] += self.coefficients[j] * response[h - self.lags[j]]
-            response[h] = min(max(response[h], -1e50), 1e50)
-        return np.asarray(response)
+            total = 0
+            for j in range(self.lags.shape[0] - 1, -1, -1):  # Lag 1 comes last, so that slots overlap.
+                if lags[j] <= h:
+                    total += coefficients[j] * response[h - lags[j]]
+            response[h] = clip(total, 1e50)
+        return result
 
     cdef double transform(self, double value) noexcept:
         return log(max(value, self.floor)) if self.floor > 0 else value
@@ -121,14 +208,15 @@ cdef class SubsetModel:
 
     cdef double base(self, const double[:, ::1] table, Py_ssize_t t) noexcept:
         """All but the departure."""
-        cdef Py_ssize_t j
-        cdef double total = 0, most = LARGEST_EFFECT * self.scales[VALUE]
-        if self.weights.shape[0]:
-            self.find_features(table, t, &self.features[0])
-            for j in range(self.weights.shape[0]):
-                total += self.weights[j] * self.features[j]
-            total = min(max(bounded(total), -most), most)
-        return total + self.transform(table[t, EXPECTED]) if self.follows_profile else total
+        if not self.weights.shape[0]:
+            return self.base_with(table[t, EXPECTED], 0)
+        self.find_features(table, t, &self.features[0])
+        return self.base_with(table[t, EXPECTED], simd.dot(&self.weights[0], &self.features[0], self.weights.shape[0]))
+
+    cdef double base_with(self, double expected, double effect) noexcept:
+        cdef double most = LARGEST_EFFECT * self.scales[VALUE]
+        effect = min(max(bounded(effect), -most), most)
+        return effect + self.transform(expected) if self.follows_profile else effect
 
     cdef double next_departure(self, const double *departures, Py_ssize_t t) noexcept:
         cdef Py_ssize_t j
@@ -201,23 +289,64 @@ cdef class SubsetModel:
         return min(max((table[max(t, 0), column] - self.centres[column]) / self.scales[column], -1e50), 1e50)
 
 
-def backward_elimination(gram, Py_ssize_t rows, double least_score):
-    """Return the coefficients of a regression, and its sum of squared errors.
+def least_squares(data, double least_score):
+    """Regress the last row of `data` on the others, and overwrite it. Later columns weigh more.
 
-    `gram` has the sums of products of the terms, and lastly of the target. The weakest term is dropped,
-    and gets a coefficient of 0, while its squared t statistic is below `least_score` (Goodnight, 1979).
+    Return the coefficients, the mean of each row, and the errors' root mean square.
     """
-    cdef double[:, ::1] a = np.array(gram, float, order="C")
+    cdef double[:, ::1] rows = data
+    cdef Py_ssize_t i, j, last = rows.shape[0] - 1, count = rows.shape[1]
+    if last < 0 or not count:
+        raise ValueError("a regression needs data")
+    cdef double *weights = allocate(2 * count + 4 * (last + 1))
+    cdef double *roots = weights + count
+    cdef double *means = roots + count
+    cdef double *sizes = means + last + 1
+    cdef double *inverses = sizes + last + 1
+    cdef double *found = inverses + last + 1
+    cdef double *row
+    cdef double mean, error, growth = exp2(HALVINGS / count / 2)
+    cdef double[:, ::1] gram
+    try:
+        roots[0] = sqrt((growth * growth - 1) / (exp2(HALVINGS) - 1))  # So the weights add up to 1.
+        for j in range(1, count):
+            roots[j] = roots[j - 1] * growth
+        simd.multiply(roots, roots, count, weights)
+        for i in range(last + 1):
+            row = &rows[i, 0]
+            means[i] = mean = simd.dot(row, weights, count)
+            for j in range(count):
+                row[j] = (row[j] - mean) * roots[j]
+        gram = data @ data.T
+        for i in range(last + 1):
+            sizes[i] = sqrt(gram[i, i]) or 1
+            inverses[i] = 1 / sizes[i]
+        for i in range(last + 1):
+            for j in range(last + 1):
+                gram[i, j] = gram[i, j] * inverses[i] * inverses[j]
+        error = sqrt(backward_elimination(gram, count, least_score, found)) * sizes[last]
+        for i in range(last):
+            found[i] = found[i] * sizes[last] / sizes[i]
+        return to_array(found, last), to_array(means, last + 1), error
+    finally:
+        release(weights)
+
+
+cdef double backward_elimination(double[:, ::1] a, Py_ssize_t rows, double least_score, double *kept) noexcept:
+    """Write the coefficients of a regression into `kept`, and return its sum of squared errors.
+
+    `a` has the sums of products of the terms, and lastly of the target, each of size 1 or 0. The weakest term
+    is dropped, and gets a coefficient of 0, while its squared t statistic is below `least_score` (Goodnight, 1979).
+    """
     cdef Py_ssize_t j, weakest, count = 0, last = a.shape[0] - 1
     cdef double loss, least
-    cdef double[::1] start = np.diagonal(a).copy(), kept = np.zeros(last)
     for j in range(last):
-        if a[j, j] > COLLINEAR * start[j]:
+        kept[j] = a[j, j] > COLLINEAR
+        if kept[j]:
             sweep(a, j)
-            kept[j] = 1
             count += 1
     while count:
-        weakest, least = -1, least_score * max(a[last, last], COLLINEAR * start[last]) / max(rows - count - 1, 1)
+        weakest, least = -1, least_score * max(a[last, last], COLLINEAR) / max(rows - count - 1, 1)
         for j in range(last):
             if kept[j]:
                 loss = a[j, last] * a[j, last] / a[j, j]
@@ -228,7 +357,9 @@ def backward_elimination(gram, Py_ssize_t rows, double least_score):
         sweep(a, weakest)
         kept[weakest] = 0
         count -= 1
-    return np.where(kept, np.asarray(a)[:last, last], 0), max(a[last, last], 0.0)
+    for j in range(last):
+        kept[j] = a[j, last] if kept[j] else 0
+    return max(a[last, last], 0.0)
 
 
 cdef void sweep(double[:, ::1] a, Py_ssize_t k) noexcept:
