@@ -96,10 +96,9 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
-        shared: Rhythm | None = getattr(self.health, "rhythm", None)
-        if shared:
+        if health := self.health:
             self.catch_up()
-            return shared
+            return health.rhythm
         return self.rhythm
 
     @property

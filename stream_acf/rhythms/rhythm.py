@@ -34,6 +34,9 @@ _LEAST_STRENGTH = 0.12
 _PATIENCE = 8  # The cycles of samples for which a profile outlives the last search that showed it.
 _MUCH_STRONGER = 3.0
 _MOST_DRIFT = 0.02  # Of a period. A greater change of it has blurred the profile.
+# A whole period stands while estimates are within so many of their errors. Those allow for noise
+# but not for a shape that varies, and on Victoria's demand they were up to ten times too small.
+_DOUBT = 10
 _MOST_CHANGES = 16  # Of the clock.
 _LONGEST_REPLAY = 4  # The levels that a merge goes through: half a million slots.
 _NO_BINS = dict.fromkeys(("means", "spreads", "visits", "strikes"), ())
@@ -187,21 +190,28 @@ class Rhythm(Phases):
         elif has_lapsed and self.period:
             self.periods, self._on_clock = (), False
             self._seed(_NO_BINS, 0, 0, 0)
-        last = self.slots + (self._rest(chain) if chain else 0)
+        last = self.slots + self._rest(chain[-1:] + found)
         while self.search_due <= last:
             self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
             if self.search_due > _LONGEST_WAIT / _WAIT:
                 self.search_due = (last // _LONGEST_WAIT + 1) * _LONGEST_WAIT
 
-    def _rest(self, chain: list[Repeat]) -> int:
+    def _rest(self, found: list[Repeat]) -> int:
         """Return the slots that need no search, after one that has found these cycles."""
-        wait, longest = min(_SETTLED_WAIT * self.slots, _LONGEST_WAIT / 2), chain[-1]
-        is_exact = longest.calendar or longest.period % 1 == 0
-        drift = 0 if is_exact else wait * longest.error / longest.period**2
-        if longest.period != self.period or drift > _SETTLED_DRIFT:
+        if (own := next(filter(self._bears_out, found), None)) is None:
             return 0
-        until_week = FEWEST_CYCLES * DAYS_IN_WEEK * chain[0].period - 1 - self.slots
+        wait = min(_SETTLED_WAIT * self.slots, _LONGEST_WAIT / 2)
+        is_exact = own.calendar or self.period % 1 == 0
+        if not is_exact and wait * own.error / own.period**2 > _SETTLED_DRIFT:
+            return 0
+        until_week = FEWEST_CYCLES * DAYS_IN_WEEK * min(self.periods, default=0) - 1 - self.slots
         return int(min(wait, until_week) if until_week >= 0 else wait)
+
+    def _bears_out(self, repeat: Repeat) -> bool:
+        """Whether an estimate gives no reason to change the profile's period."""
+        is_whole = self.period > 0 and self.period % 1 == 0 and not repeat.calendar
+        slack = min(_DOUBT * repeat.error, _MOST_DRIFT * self.period) if is_whole else 0
+        return abs(repeat.period - self.period) <= slack
 
     def _gives_way(self, chain: list[Repeat], same: Repeat | None) -> bool:
         """Whether other cycles should replace the profile's, which the search found as `same`."""
@@ -212,7 +222,7 @@ class Rhythm(Phases):
 
     def _follow(self, same: Repeat, levels: list[Level]) -> None:
         """Take a better estimate of the profile's period."""
-        if same.period == self.period or (self._is_named(self.period) and not same.calendar):
+        if self._bears_out(same) or (self._is_named(self.period) and not same.calendar):
             return
         ratio = same.period / self.period
         periods = tuple(same.period / round(self.period / it) for it in self.periods)
