@@ -54,7 +54,11 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
     gaps = intervals(series)
     if not len(gaps):
         raise NoStepError("no sensor has two different times to show the step")
-    if np.median(gaps) > 27 * DAY and (months := _in_months(series, gaps)):
+    if (
+        gaps.max() > 27 * DAY
+        and np.median(gaps) > 27 * DAY
+        and (months := _in_months(series, gaps))
+    ):
         return f"{months}mo"
     longest = max(series, key=len)
     longest = longest if (longest[1:] > longest[:-1]).all() else np.unique(longest)
@@ -66,8 +70,10 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
         it for it, share in zip(guesses, shares, strict=True) if share >= max(shares) - 0.08
     )
     step = _rounded(gaps, guess, longest)
-    on_grid = len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest)
-    if step < 1e-9 or not (on_grid or _share_on_grid(gaps / step) >= 0.7):
+    if step < 1e-9 or not (
+        _share_on_grid(gaps / step) >= 0.7
+        or (len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest))
+    ):
         low, middle, high = (_spelled(each) for each in np.quantile(gaps, [0.1, 0.5, 0.9]))
         raise NoStepError(
             f"the times have no regular step (most intervals lie between {low} and {high}, "
@@ -99,9 +105,11 @@ def empty_share(gaps: NDArray[np.float64], step: str) -> float | None:
 def find_origin(times: NDArray[np.float64], step: str) -> float | None:
     """Return the time of a slot, if the first reading is a poor guide to where the slots lie."""
     length = duration("step", step)
-    if length.calendar or len(times) < 8 or _resultant_length(times, length.size) < 0.5:
+    if length.calendar or len(times) < 8:
         return None
-    turn = np.angle(mean_resultant(times - times[0], length.size)) / (2 * np.pi)
+    if abs(resultant := mean_resultant(times - times[0], length.size)) < 0.5:
+        return None
+    turn = np.angle(resultant) / (2 * np.pi)
     return float(times[0] + turn * length.size) if abs(turn) > 0.05 else None
 
 
@@ -257,8 +265,11 @@ def infer_step(series: list[NDArray[np.float64]], cure: str) -> str:
 
 def exact_step(seconds: NDArray[np.float64]) -> str | None:
     """Return what `infer_step` would, if many sorted times have no jitter and no gap; else None."""
-    if len(seconds) <= _EXACT_SAMPLE or not 0 < seconds[1] - seconds[0] < 27 * DAY:
+    if len(seconds) <= _EXACT_SAMPLE or not 0 < (gap := float(seconds[1] - seconds[0])) < 27 * DAY:
         return None
+    # Over so many rows, a step that is rounder by a second drifts through a whole slot.
+    if gap.is_integer() and gap < len(seconds) and keeps_exactly_to(seconds, gap):
+        return str(Duration(gap))
     try:
         step = duration("step", infer_step([seconds[:_EXACT_SAMPLE]], ""))
     except ValueError:

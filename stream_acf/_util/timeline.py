@@ -70,9 +70,7 @@ class TimedRows:
             self.order = time_order(utc)
         self.utc = self.seconds = utc[self.order]
         if self.aware and by_date is None:
-            gaps = intervals([self.utc])
-            may_be = len(gaps) and gaps.max() >= SHORTEST_DAY
-            by_date = bool(may_be and np.quantile(gaps, 0.1) >= SHORTEST_DAY)
+            by_date = _are_dates(self.utc)
         if self.aware and by_date:
             self.seconds = as_times(times, local=True)[0][self.order]
 
@@ -96,6 +94,14 @@ class TimedRows:
                     f"{clashes:,} of {len(self.utc):,} rows give another value for the time of "
                     f"an earlier row: select one sensor or, to average them, {cure}"
                 )
+
+
+def _are_dates(times: Floats) -> bool:
+    """Tell whether nine in ten of the intervals between sorted times are a day or more."""
+    count = np.count_nonzero(times[1:] != times[:-1])
+    if not count or np.ptp(times) < count * SHORTEST_DAY / 2:  # They would not fit in.
+        return False
+    return bool(np.quantile(intervals([times]), 0.1) >= SHORTEST_DAY)
 
 
 def goes_by_date(step: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import gc
 import io
@@ -56,15 +57,18 @@ def app() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit."""
-    if arguments is None:  # The process is ours.
+    is_ours = arguments is None  # Whether the process is, and no other program has called this.
+    if arguments is None:
         arguments = sys.argv[1:]
         gc.set_threshold(50_000)  # The default spends a twentieth of a long report on collections.
+        atexit.register(gc.freeze)  # The last collections would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         for argument in arguments:
             refuse_login(argument)
-        sys.exit(app.main(arguments or ["--help"], "stream-acf", standalone_mode=False) or 0)
+        given = arguments or ["--help"]
+        sys.exit(app.main(given, "stream-acf", standalone_mode=False, obj=is_ours) or 0)
     except click.Abort:
         sys.exit(_INTERRUPTED)
     except (click.ClickException, ValueError, OSError, ImportError, MemoryError) as error:

@@ -13,8 +13,10 @@ import click
 
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
+from stream_acf.cli.cores import on_every_core
 from stream_acf.cli.messages import describe, note, write_json
 from stream_acf.cli.options import shared
+from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
 from stream_acf.reporting import pictures
 from stream_acf.reporting.report import Report, report_on, save_page
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
     from stream_acf.notes import Note
     from stream_acf.reporting.saved_page import Traces
+    from stream_acf.reporting.terminal import Mapper
     from stream_acf.settings import Settings
 
 
@@ -80,6 +83,9 @@ def report(
         traces = saved_page.Traces()
     reports: list[tuple[str, Report]] = []
     errors = []
+    # A picture or a page needs the findings in this process, which would have to repeat the work.
+    may_fork = click.get_current_context().obj and settings.plot is None and html is None
+    each: Mapper = on_every_core if may_fork else map
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
@@ -92,17 +98,17 @@ def report(
             note(f"error: {message}")
             continue
         if settings.json:
-            for diagnosis in found.values():
-                write_json(diagnosis.to_dict())
+            for fields in each(Diagnosis.to_dict, list(found.values())):
+                write_json(fields)
         else:
-            _print(found, prefix)
+            _print(found, prefix, each)
         if settings.plot is not None or html is not None:
             reports.append((prefix, found))
     if settings.plot is not None and reports:
         drawn = {prefix: list(found.values()) for prefix, found in reports}
         leads = {prefix: own[0].provenance.leads for prefix, own in drawn.items()}
-        for each in pictures.save(settings.plot, drawn, leads):
-            note(each.text)
+        for said in pictures.save(settings.plot, drawn, leads):
+            note(said.text)
     if html is not None and reports:
         save_page(html, [found for _, found in reports], errors)
     if errors:
@@ -135,7 +141,7 @@ def _read(
             note(f"{prefix}{'warning: ' if each.level == 'warning' else ''}{each.text}")
 
 
-def _print(found: Report, prefix: str) -> None:
+def _print(found: Report, prefix: str, each: Mapper) -> None:
     # Rich is slow to load, and --json can do without.
     from rich.text import Text
 
@@ -143,11 +149,11 @@ def _print(found: Report, prefix: str) -> None:
     from stream_acf.reporting.terminal import Layout
 
     output = console()
-    for lines in Layout(output).blocks(found, prefix):
+    for lines in Layout(output).blocks(found, prefix, each):
         if output.color_system:
             output.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
         else:  # Rich would take longer to lay out plain text than the analysis takes.
-            print(*(line.plain for line in lines), sep="\n", end="\n\n", flush=True)
+            print("\n".join([line.plain for line in lines]), end="\n\n", flush=True)
 
 
 _DELAY = 0.3  # Seconds before the bar appears.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util import checks
@@ -117,6 +117,8 @@ class Readings:
 
     def part(self, start: int, stop: int | None) -> Readings:
         """Return a slice of the readings."""
-        arrays = {name: getattr(self, name) for name in ("values", "times", "offsets")}
-        cut: Any = {name: it[start:stop] for name, it in arrays.items() if it is not None}
-        return replace(self, **cut)
+        fields = vars(self).copy()  # `replace` takes several times as long.
+        for name in ("values", "times", "offsets"):
+            if fields[name] is not None:
+                fields[name] = fields[name][start:stop]
+        return Readings(**fields)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,8 @@ from stream_acf._derived.statistics import gap_widening
 from stream_acf._util.inference import critical_value, student_critical_value
 
 if TYPE_CHECKING:
+    from collections.abc import Hashable
+
     from numpy.typing import NDArray
 
     from stream_acf.snapshot import Snapshot
@@ -43,6 +45,8 @@ class UsableCorrelations:
     scatter, scatter_df
         How many times more the correlations scatter about the best model than they would in noise
         of a steady variance, and the degrees of freedom of that estimate.
+    fits
+        The rough fits so far, by form and start. A search at another scatter asks for them again.
     """
 
     acf: NDArray[np.float64]
@@ -52,6 +56,7 @@ class UsableCorrelations:
     pairs_lost: float
     scatter: float = 0.0
     scatter_df: float = math.inf
+    fits: dict[Hashable, tuple[list[float], float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, snapshot: Snapshot, method: str) -> UsableCorrelations:

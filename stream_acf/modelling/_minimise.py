@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +59,11 @@ class Criterion:
         self.length = 1 << (2 * self.order).bit_length()
         weights = (2 * np.fft.rfft(acf, self.length).real - acf[0]) / self.length
         weights[1:-1] *= 2
-        self._weights = np.repeat(weights / self.least_error, 2)
+        self._weights = (weights / self.least_error).repeat(2)
         # A sample ACF keeps AR roots about 1 / n inside the unit circle.
         ar_margin = min(max(0.1 / n, 1e-6), 1e-3)
-        self._margins = np.repeat([ar_margin, _MA_MARGIN], [len(form.ar), len(form.ma)])
-        steps = _STEP * np.eye(form.size)
-        self._stencil = np.vstack([np.zeros(form.size), steps, -steps])
+        self._margins = np.array([ar_margin] * len(form.ar) + [_MA_MARGIN] * len(form.ma))
+        self._stencil = _stencil(form.size)
 
     def products(self, rows: Array) -> Array:
         """Return ``rows R rows' / v``."""
@@ -89,6 +89,12 @@ class Criterion:
         return Point(
             values, cost, excess, gradient, curvature, predictors[0], rows[1:], errors[0], at_edge
         )
+
+
+@lru_cache(maxsize=16)
+def _stencil(size: int) -> Array:
+    steps = _STEP * np.eye(size)
+    return np.vstack([np.zeros(size), steps, -steps])
 
 
 def _value_and_slopes(rows: Array) -> Array:

@@ -144,17 +144,26 @@ def predictor_order(usable: UsableCorrelations, form: Form) -> int:
 def try_form(usable: UsableCorrelations, form: Form, start: Mapping[Term, float]) -> Trial:
     """Minimise the error variance, from the coefficients that `start` has and 0 for the rest."""
     terms = form.terms()
-    if is_linear(form):
-        lags = np.array([lag for _, lag in terms], dtype=np.intp)
-        values = np.linalg.solve(usable.matrix(lags), usable.acf[lags])
-        share = 1 - float(values @ usable.acf[lags])
-    else:
-        known = slice(predictor_order(usable, form) + 1)
-        criterion = Criterion(form, usable.acf[known], usable.pacf[known], usable.n)
-        values, excess = _rough_fit(criterion, np.array([start.get(term, 0.0) for term in terms]))
-        share = criterion.least_error * (1 + excess)
+    begin = () if is_linear(form) else tuple(start.get(term, 0.0) for term in terms)
+    if (form, begin) not in usable.fits:
+        usable.fits[form, begin] = _best_values(usable, form, begin)
+    values, share = usable.fits[form, begin]
     score = usable.deviance(share) + penalty(usable, form)
-    return Trial(form, dict(zip(terms, values.tolist(), strict=True)), share, score)
+    return Trial(form, dict(zip(terms, values, strict=True)), share, score)
+
+
+def _best_values(
+    usable: UsableCorrelations, form: Form, start: tuple[float, ...]
+) -> tuple[list[float], float]:
+    """Return the coefficients, and their error variance as a share of the variance."""
+    if is_linear(form):
+        lags = np.array([lag for _, lag in form.terms()], dtype=np.intp)
+        values = np.linalg.solve(usable.matrix(lags), usable.acf[lags])
+        return values.tolist(), 1 - float(values @ usable.acf[lags])
+    known = slice(predictor_order(usable, form) + 1)
+    criterion = Criterion(form, usable.acf[known], usable.pacf[known], usable.n)
+    values, excess = _rough_fit(criterion, np.array(start))
+    return values.tolist(), criterion.least_error * (1 + excess)
 
 
 def _rough_fit(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from stream_acf._util.inference import chi_square_test
@@ -49,6 +50,7 @@ class _Orders(NamedTuple):
     seasonal_ma: int = 0
     period: int = 0
 
+    @lru_cache(maxsize=1024)  # noqa: B019  (Orders are small, and the same few come up again.)
     def form(self) -> Form:
         def factors(order: int, seasonal_order: int) -> Factors:
             seasonal = tuple(self.period * count for count in range(1, seasonal_order + 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -81,12 +82,17 @@ def chart(
         Text.assemble(" " * margin, *(panel.title() for panel in panels)),
         Text.assemble("lag".rjust(margin), *(panel.ruler() for panel in panels), style="dim"),
     ]
+    plain = []
     for label, span in zip(labels, spans, strict=True):
-        pieces = [(label.rjust(margin), ""), *(it for panel in panels for it in panel.row(span))]
+        pieces = [(label.rjust(margin), "")]
+        for panel in panels:
+            pieces += panel.row(span)
         if styled:
             lines.append(Text.assemble(*pieces))
         else:
-            lines.append(Text("".join([words for words, _ in pieces])))
+            plain.append("".join([words for words, _ in pieces]).rstrip())
+    if plain:
+        lines.append(Text("\n".join(plain)))
     for line in lines:
         line.rstrip()
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
@@ -153,7 +159,12 @@ class _Panel:
     def _side(self, value: float, band: float, tip: str) -> tuple[str, str]:
         """Return the bar and the cells beyond it, from the axis outwards."""
         cells = self.reach / self.scale
-        whole, half = divmod(round(2 * min(max(value, 0) * cells, self.reach)), 2)
-        bar = self.glyphs.full * whole + tip * half
-        dotted = min(max(round(band * cells), 1), self.reach) if band > 0 else 0
-        return bar, (self.glyphs.band * dotted).ljust(self.reach)[len(bar) :]
+        halves = round(2 * min(value * cells, self.reach)) if value > 0 else 0
+        dotted = (round(band * cells) or 1) if band > 0 else 0
+        return _bar(halves, dotted, self.reach, self.glyphs, tip)
+
+
+@lru_cache(maxsize=1024)
+def _bar(halves: int, dotted: int, reach: int, glyphs: _Glyphs, tip: str) -> tuple[str, str]:
+    bar = glyphs.full * (halves // 2) + tip * (halves % 2)
+    return bar, (glyphs.band * min(dotted, reach)).ljust(reach)[len(bar) :]

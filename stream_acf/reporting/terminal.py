@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from stream_acf._util.text import counted, printable
@@ -16,6 +14,8 @@ from stream_acf.diagnosis import health, wording
 from stream_acf.reporting import render
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from stream_acf.diagnosis import Diagnosis, Incident
     from stream_acf.reporting.report import Report
     from stream_acf.snapshot import Snapshot
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 _PIPED_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 80, 40, 120
 _MOST_INCIDENTS = 10
 _COLUMNS = ("sensor", "health", "samples", "ACF(1)", "cycle", "model")
-_WIDEST_TABLE = 400  # A row is never cut: a terminal wraps it.
+_RIGHT_ALIGNED = ("samples", "ACF(1)")
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as `map` is
 
 
 class Layout:
@@ -36,13 +38,20 @@ class Layout:
         if console and console.is_terminal:
             self._width = min(max(console.width, _LEAST_WIDTH), _MOST_WIDTH)
 
-    def blocks(self, report: Report, prefix: str = "") -> Iterator[list[Text]]:
+    def blocks(self, report: Report, prefix: str = "", each: Mapper = map) -> Iterator[list[Text]]:
         """Yield a page for each sensor; then a line for each, the incidents, and who leads whom."""
         diagnoses = list(report.values())
-        for found in diagnoses:
-            yield [self._heading(printable(prefix + found.name)), *self._page(found)]
+        rows = []
+
+        def lay_out(found: Diagnosis) -> tuple[list[Text], list[Text]]:
+            page = [self._heading(printable(prefix + found.name)), *self._page(found)]
+            return page, self._cells(found)
+
+        for page, cells in each(lay_out, diagnoses):
+            rows.append(cells)
+            yield page
         if len(diagnoses) > 1:
-            yield [self._heading("Summary"), *self._summary(diagnoses)]
+            yield [self._heading("Summary"), *self._summary(diagnoses, rows)]
             if report.incidents:
                 yield [self._heading("Incidents"), *self._incidents(report.incidents)]
         if leads := diagnoses[0].provenance.leads:
@@ -57,7 +66,8 @@ class Layout:
     def _entry(self, label: str, words: str) -> Iterator[Text]:
         for paragraph in words.splitlines():
             for line in _wrapped(paragraph, self._width - wording.MARGIN):
-                yield Text.assemble((label.ljust(wording.MARGIN), "bold"), line)
+                margin = label.ljust(wording.MARGIN)
+                yield Text.assemble((margin, "bold"), line) if self._styled else Text(margin + line)
                 label = ""
 
     def _entries(self, entries: Iterable[tuple[str, str]]) -> Iterator[Text]:
@@ -76,19 +86,23 @@ class Layout:
             yield Text()
         yield from self._entries(wording.analysis(found))
 
-    def _summary(self, diagnoses: Sequence[Diagnosis]) -> Iterator[Text]:
-        """Yield a table with the sensors that need a look first, and the gravest first of all."""
-        ranked = sorted(diagnoses, key=lambda found: health.urgency(found.health))
-        table = Table(*_COLUMNS, box=None, pad_edge=False, header_style="dim")
-        for column in table.columns[2:4]:
-            column.justify = "right"
-        for found in ranked:
-            table.add_row(*self._cells(found))
-        for line in Console(width=_WIDEST_TABLE).render_lines(table, pad=False):
-            row = Text.assemble(*((piece.text, piece.style or "") for piece in line))
-            row.rstrip()
-            yield row
-        if ranked[0].health.needs_a_look:
+    def _summary(self, diagnoses: Sequence[Diagnosis], rows: list[list[Text]]) -> Iterator[Text]:
+        """Yield a table with the sensors that need a look first, and the gravest first of all.
+
+        A row is never cut: a terminal wraps it. Rich's own table takes a millisecond for each.
+        """
+        ranked = sorted(range(len(rows)), key=lambda at: health.urgency(diagnoses[at].health))
+        table = [[Text(name, "dim") for name in _COLUMNS], *(rows[at] for at in ranked)]
+        for name, cells in zip(_COLUMNS, zip(*table, strict=True), strict=True):
+            width = max(cell.cell_len for cell in cells)
+            for cell in cells:
+                pad = cell.pad_left if name in _RIGHT_ALIGNED else cell.pad_right
+                pad(width - cell.cell_len)
+        for row in table:
+            line = Text("  ").join(row)
+            line.rstrip()
+            yield line
+        if diagnoses[ranked[0]].health.needs_a_look:
             yield Text("! needs a look; the gravest come first.", "dim")
 
     def _cells(self, found: Diagnosis) -> list[Text]:

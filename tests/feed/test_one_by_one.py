@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from stream_acf import Feed, TimeGrid, analyse
+from stream_acf._util.spacing import exact_step, infer_step
 from stream_acf._util.timestamps import as_time, as_times
 
 COUNT = 600
@@ -58,6 +59,15 @@ def test_naive_and_aware_times_never_mix(first, then):
         feed.learn_one(1.0, then[3])
 
 
+@pytest.mark.parametrize("gap", [0.001, 1 / 256, 0.1, 1, 7, 59, 61, 60.01, 299, 901, 3600, 86400])
+@pytest.mark.parametrize("count", [300, 5000])
+def test_an_exact_step_is_the_inferred_one(gap, count):
+    seconds = 1.7e9 + gap * np.arange(count)
+    unsure = gap in (60.01, 901)  # Their first rows also fit a rounder step.
+    assert exact_step(seconds) == infer_step([seconds], "") or (unsure and not exact_step(seconds))
+    assert exact_step(np.delete(seconds, -2)) is None
+
+
 def test_one_time_is_read_as_many_are():
     for unit in ("Y", "M", "W", "D", "h", "m", "s", "ms", "us", "ns", "10s"):
         times = np.array(["1931-02-03T04:05:06.789", "2024-02-29T23:59", "NaT"], f"M8[{unit}]")
@@ -78,5 +88,5 @@ def test_exact_times_give_what_the_grid_gives(options, times):
     ours, theirs = analyse(series, **options), analyse(series, step=TimeGrid("1min"), **options)
     np.testing.assert_allclose(ours.acf(), theirs.acf(), rtol=1e-9)
     assert ours.n_missing == theirs.n_missing
-    assert list(ours.forecast(3).times) == list(theirs.forecast(3).times)
+    assert list(map(str, ours.forecast(3).times)) == list(map(str, theirs.forecast(3).times))
     np.testing.assert_allclose(ours.forecast(3).mean, theirs.forecast(3).mean, rtol=1e-9)

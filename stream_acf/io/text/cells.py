@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ DATE_ORDERS = (None, "dmy", "mdy", "ymd")
 
 MOST_COLUMNS = 10_000
 _MOST_CELLS = 2**19
+_LONGEST_REMEMBERED = 100  # characters of a word, which bounds the memory
 
 
 def is_number(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
@@ -42,7 +44,16 @@ def read_word(word: str, missing: tuple[str, ...], order: str | None = None) -> 
     """Return the kind and the value of any cell."""
     if is_missing(word) or word in missing:
         return EMPTY, math.nan
+    read = _read_respelt if len(word) > _LONGEST_REMEMBERED else _read_remembered
+    return read(word, order)
+
+
+def _read_respelt(word: str, order: str | None) -> tuple[int, float]:
     return read_cell(in_digits(word).encode(errors="replace"), DATE_ORDERS.index(order))
+
+
+# A layout is tried on the same first lines many times over.
+_read_remembered = lru_cache(maxsize=2**13)(_read_respelt)
 
 
 def offset_in(word: str) -> float:

@@ -1,0 +1,59 @@
+"""Sharing sensors among processes changes nothing, and leaves nothing behind."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it forks only on Linux")
+
+# In a process of its own, which has no other thread, and as if on three cores.
+OPENING = "import os, sys; os.sched_getaffinity = lambda _: {0, 1, 2}\n"
+SHARING = """
+import pytest
+from stream_acf.cli.cores import on_every_core
+me, items = os.getpid(), range(60)
+
+def dies(item):
+    if item == 31 and os.getpid() != me:
+        os._exit(9)
+    return item, os.getpid()
+
+done, pids = zip(*on_every_core(dies, items))
+assert done == tuple(items) and len(set(pids)) == 3 and pids[28] != me == pids[31] == pids[34]
+with pytest.raises(ZeroDivisionError):
+    list(on_every_core(lambda item: 1 / (item - 20), items))
+results = on_every_core(lambda item: bytes(10**6), items)
+next(results)
+results.close()
+with pytest.raises(ChildProcessError):
+    os.wait()
+"""
+
+
+def run(code, *arguments):
+    command = [sys.executable, "-c", OPENING + code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"FORCE_COLOR": "1"})
+    assert done.returncode == 0, done.stderr
+    return done.stdout, done.stderr
+
+
+def test_order_errors_and_the_end_of_helpers():
+    assert run(SHARING) == (b"", b"")
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_report_is_the_same_on_any_number_of_cores(tmp_path, flags):
+    path, values = tmp_path / "wide.csv", np.random.default_rng(0).normal(size=(60, 32))
+    np.savetxt(path, values, "%.3f", ",", header=",".join(f"s{i}" for i in range(32)), comments="")
+    main = "from stream_acf.cli.app import main\n"
+    forked = run(
+        f"{main}os.register_at_fork(before=lambda: os.write(2, b'!')); main()",
+        "report",
+        path,
+        *flags,
+    )
+    called = run(f"{main}os.fork = None; main(sys.argv[1:])", "report", path, *flags)
+    assert forked == (called[0], called[1] + b"!")
