@@ -11,6 +11,7 @@ from stream_acf._core.arma import ar_forecast, levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, why_undefined
 from stream_acf._util import checks
+from stream_acf._util.inference import critical_t
 from stream_acf.results import Forecast
 
 if TYPE_CHECKING:
@@ -78,7 +79,6 @@ def _integrated(
 ) -> Forecast:
     """Forecast by the product of the AR model and the differences, with their mean as drift."""
     from scipy.signal import lfilter, lfiltic
-    from scipy.special import stdtrit
 
     pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
     polynomial = stationary = levinson.ar_polynomial(pacf)
@@ -102,13 +102,11 @@ def _integrated(
     mean = lfilter([1], polynomial, constant * steps, zi=start)[0][trail:]
     drift = lfilter([1], polynomial, steps)  # Its changes are the weights of the innovations.
     spread = np.cumsum(np.diff(drift, prepend=0) ** 2) * (1 + (len(pacf) - 1) / n) + drift**2 / n
-    reach = np.sqrt(innovation * spread[trail:]) * -float(stdtrit(df, alpha / 2))
+    reach = np.sqrt(innovation * spread[trail:]) * critical_t(alpha, df)
     return Forecast(mean, mean - reach, mean + reach, reason)
 
 
 def _forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
-    from scipy.special import stdtrit
-
     coverage = Coverage(snapshot)
     if snapshot.status == "warming_up":
         return undefined(horizon, f"There are {why_undefined(snapshot)}.")
@@ -120,7 +118,7 @@ def _forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
     pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
     scale, (past, trail) = math.sqrt(coverage.modelled.variance), snapshot._latest()
     df = max(n - len(pacf), 1.0)
-    quantile = -float(stdtrit(df, alpha / 2))
+    quantile = critical_t(alpha, df)
     rows = ar_forecast.limits(pacf, past, trail, horizon, snapshot.mean, scale, n, df, quantile)
     return Forecast(*rows, " ".join(doubts(snapshot, "burg")) if coverage.has_gaps else "")
 
