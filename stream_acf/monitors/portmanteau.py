@@ -133,7 +133,10 @@ class WinsorisedSums:
 
     def _standardised(self) -> tuple[_Array, float]:
         scores, squares = self._scores.get(), self._squares.get()
-        if not scores.variance > 0 or scores.n_effective < FEWEST_SAMPLES:
+        # About n / kurtosis samples carry the variance, and a correlation takes two.
+        if not scores.variance > 0 or scores.n_effective < max(
+            FEWEST_SAMPLES, 1.5 * self._kurtosis
+        ):
             return np.empty(0), 0.0
         sampling, n = Coverage(scores).sampling(), scores.n_effective
         seen = sampling.squares[1:] > 0

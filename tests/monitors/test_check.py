@@ -234,3 +234,8 @@ def test_format_one_opens():
     expected = [test.statistic for test in fresh.update_many(xs)]
     found = [test.statistic for test in (check.get(), *check.update_many(xs[30:]))]
     assert found == pytest.approx(expected)
+
+
+def test_one_odd_reading_among_equal_ones_cannot_be_tested():
+    [test] = WhitenessCheck(every=1000).update_many([102.9] + [102.6] * 999)
+    assert np.isnan(test.pvalue)
