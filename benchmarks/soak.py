@@ -234,9 +234,7 @@ def run(rig: Rig, devices: list[Device], days: int, per_second: int) -> list[tup
         sizes.append((rig.megabytes(), stored / 1e6))
         # The second half has no restart of the watch, so that a leak would show.
         if day in (days // 10, days // 3, days // 2):
-            before = len(rig.events)
             rig.stop_watch(signal.SIGKILL if day != days // 3 else signal.SIGTERM)
-            rig.events[before:] = [it for it in rig.events[before:] if it["type"] != "snapshot"]
             rig.events.append({"type": "restart", "killed": day != days // 3})
             rig.start_watch()
         elif day % 6 == 0 and day < days:

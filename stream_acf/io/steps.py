@@ -329,7 +329,7 @@ class StreamSteps:
         )
         if len(pace.values) < pace.due:
             return readings
-        held = pace.held(readings.name)
+        held = replace(pace.held(readings.name), held=readings.held)
         assert held.times is not None
         rows = np.flatnonzero(np.isfinite(held.values + held.times))
         while pace.due <= len(rows):
