@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LONGEST_HOLD: int
+UNAVAILABLE: float
 
 class Converter:
     memory: list[float]
@@ -18,7 +19,8 @@ class Unwrapper(Converter):
     is_signed: bool
     def __init__(self, turn: float, sines: Any, cosines: Any) -> None: ...
 
-class Holder(Converter): ...
+class Holder(Converter):
+    outages: int
 
 class Increments(Converter):
     has_reset: bool

@@ -10,6 +10,9 @@ from stream_acf._core.acf.intake cimport Intake, push_to
 # A state holds for so many slots at most, so that one wild time cannot cost hours of work.
 cdef double HELD_AT_MOST = 100_000
 LONGEST_HOLD = int(HELD_AT_MOST)
+# A grid makes the same gap of a missing reading and of none, so this number stands for the first.
+cdef double NOT_KNOWN = -9.87654321e149
+UNAVAILABLE = NOT_KNOWN
 # Totals are written in decimals, and what their difference has beyond so many digits is rounding.
 cdef double DIGITS = 14
 # A register rolls over if it is so many of its largest rises long, and passes its end by one of
@@ -86,9 +89,19 @@ cdef class Unwrapper(Converter):
 
 
 cdef class Holder(Converter):
-    """Fills gaps with the `last` value. `count` is the length of the present gap."""
+    """Fills gaps with the `last` value. `count` is the length of the present gap.
+
+    `UNAVAILABLE` is a gap that ends the hold, and `largest` counts those.
+    """
+
+    @property
+    def outages(self):
+        return int(self.largest)
 
     cdef double convert(self, double value) except? -1:
+        if value == NOT_KNOWN:
+            self.last, self.largest = NAN, self.largest + 1
+            return NAN
         if isnan(value):
             self.count += 1
             return self.last if self.count <= HELD_AT_MOST else NAN

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 
 from stream_acf._core.inlet import logarithms
+from stream_acf._core.quantities import UNAVAILABLE, Holder
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import duration, in_slots
@@ -235,7 +236,11 @@ class Feed(Stateful):
     def counts(self) -> Counts:
         """What became of the readings so far."""
         if self._grid:
-            return self._grid.counts
+            counts, holder = self._grid.counts, self._pipeline.converter
+            if isinstance(holder, Holder) and (lost := holder.outages):
+                used, invalid, gaps = counts.used - lost, counts.invalid + lost, counts.gaps + lost
+                return Counts(used, counts.duplicate, counts.late, invalid, gaps)
+            return counts
         own, tally = self._pipeline, self._tally
         invalid, gaps = own.invalid + tally.invalid, own.invalid + own.skipped
         return Counts(own.used, tally.duplicate, tally.late, invalid, gaps)
@@ -860,6 +865,13 @@ def end_of(feed: Feed) -> Timeline | None:
     origin = feed._grid.parameters["origin"]
     origin = origin.timestamp() if isinstance(origin, datetime) else origin
     return Timeline(step=feed.step, origin=origin, last=last, offset=0.0, aware=None, taken=0)
+
+
+def ending_holds(feed: Feed, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return readings for a feed, such that a state does not hold through the missing ones."""
+    if feed.quantity != "state" or feed._grid is None or feed.log:
+        return values
+    return np.where(np.isnan(values), UNAVAILABLE, values)
 
 
 def in_order(times: Any) -> tuple[Any, slice | NDArray[np.intp]]:

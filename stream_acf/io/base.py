@@ -110,6 +110,7 @@ class Readings:
     offsets: NDArray[np.float64] | None = None  # from UTC, as the times were written
     quantity: str = "level"  # as `Feed` takes it
     held: bool = False  # whether they are written on change, although they are no "state"
+    own_rows: bool = False  # whether a missing value says "unavailable", and not "unchanged"
     anew: bool = False  # whether they replace all that the sensor has had so far
     step: str | None = None  # the sensor's own, if it does not keep to that of its source
     origin: float | None = None  # the time of one of its own slots

@@ -329,7 +329,8 @@ class StreamSteps:
         )
         if len(pace.values) < pace.due:
             return readings
-        held = replace(pace.held(readings.name), held=readings.held)
+        held = pace.held(readings.name)
+        held = replace(held, held=readings.held, own_rows=readings.own_rows)
         assert held.times is not None
         rows = np.flatnonzero(np.isfinite(held.values + held.times))
         while pace.due <= len(rows):

@@ -24,6 +24,7 @@ from stream_acf.diagnosis.silence import Silences
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.feed.silence import stopped_early
+from stream_acf.feed.single import ending_holds
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.misreading import FIRST_READINGS, signs
 from stream_acf.io.notes import listing
@@ -79,7 +80,9 @@ class ReadSensor:
         values, times = readings.values, readings.times
         if times is not None:
             self.feed.zone = self.feed.zone.after(times, readings.offsets)
-        self.feed.learn_many(values, times)
+        self.feed.learn_many(
+            ending_holds(self.feed, values) if readings.own_rows else values, times
+        )
         self.uneven = readings.uneven
         if not self.numbers:
             self.start = values[:FIRST_READINGS].copy()

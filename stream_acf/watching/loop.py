@@ -492,7 +492,12 @@ class Watch:
             on_weekends = count_weekends(axis_of(readings, sensors.axis), readings.times)
             self._checks.expect(readings, sensor.feed, on_weekends)
             yield from sensors.learn(
-                sensor, readings.values, readings.times, readings.offsets, again=readings.anew
+                sensor,
+                readings.values,
+                readings.times,
+                readings.offsets,
+                again=readings.anew,
+                own_rows=readings.own_rows,
             )
             self._unreported[name] = self._unpublished[name] = sensor
             if sensor.feed.not_positive > not_positive:

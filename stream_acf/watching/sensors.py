@@ -20,6 +20,7 @@ from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
 from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed.silence import silence_until, slot_at, stopped_early
+from stream_acf.feed.single import ending_holds
 from stream_acf.watching.arrivals import Arrivals
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
@@ -53,6 +54,7 @@ _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
 # Set by judgement. A sensor is silent no sooner than after so many of its longest recent pauses,
 # which fades by half in so many such pauses. A silence is its pace unless it has sent steadily.
 _PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
+_RECURRENCES = 3  # So many silences in a row of a like length are its pace too, such as its nights.
 _LONGEST_PAUSE = 7 * 86_400.0
 _FIRST_WAIT = DAY + 3600  # One reading without a stamp shows no pace, and may be a daily one.
 RETIRE_AFTER = 7 * DAY  # It outlasts a long weekend, and is how long a broker keeps the session.
@@ -83,6 +85,7 @@ class WatchedSensor:
         self._find_cycles: Callable[[], list[Cycle]] | None = None
         self._find_until = 0.0
         self._pause, self._waits = tally.pause, -1  # The waits since it began, or was last silent.
+        self._outages: tuple[float, ...] = ()  # The latest silences of this run, in seconds.
         self._least_silence = self._least_silence_of(feed)
 
     def begin_again(self, feed: Feed) -> None:
@@ -155,6 +158,10 @@ class WatchedSensor:
         """Note a sign of life, and learn from the wait for it, unless that was an outage."""
         wait, self.heard = now - self.heard, now
         is_usual = not self.silent or self._waits < _STEADY_WAITS
+        if self.silent and self._waits >= 0:
+            self._outages = *self._outages[1 - _RECURRENCES :], wait
+            shortest = min(self._outages)
+            is_usual |= len(self._outages) == _RECURRENCES and max(self._outages) < 2 * shortest
         if self._waits >= 0 and is_usual:
             self._pause = max(
                 wait, self._pause * 0.5 ** (wait / _PAUSE_HALF_LIFE / (self._pause or 1))
@@ -388,6 +395,7 @@ class WatchedSensors:
         offsets: NDArray[np.float64] | None = None,
         *,
         again: bool = False,
+        own_rows: bool = False,
     ) -> Iterator[WatchEvent]:
         """Take readings, pausing for a snapshot at each multiple of `every`, unless `again`."""
         every = None if again else self._options.every
@@ -400,6 +408,8 @@ class WatchedSensors:
         span = _span_of_values(sensor.feed, values, times)
         if span and (resumed := sensor.take_value(*span)):
             yield resumed
+        if own_rows:
+            values = ending_holds(sensor.feed, values)
         start = 0
         while start < len(values):
             stop = min(start + every - sensor.readings % every, len(values)) if every else None

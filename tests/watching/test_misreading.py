@@ -57,6 +57,7 @@ def test_a_mixed_sensor_gets_a_condition_and_no_verdict(tmp_path):
     assert (told.name, told.condition.kind, told.condition.end) == ("both", "mixed_sensors", None)
     assert (both.to_dict()["mixed"], both.to_dict()["white"]) == (True, None)
     assert "several sensors" in str(both) and "ACF" not in str(both)
+    assert both.diagnosis.whiteness.is_white is None  # The metrics and the page show this.
     assert (one.mixed, one.to_dict()["white"]) == (False, True)
 
 

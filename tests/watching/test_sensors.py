@@ -63,6 +63,9 @@ def test_a_sensor_has_its_own_measure_of_silence(monkeypatch):
     # An outage is no pace.
     twice = [*range(0, 601, 10), *range(9000, 9601, 10)]
     assert silences(monkeypatch, twice, 10_000, step="10s") == [660, 9660]
+    # Nights are, from the third on.
+    days = [day * 3000 + second for day in range(6) for second in range(0, 1001, 10)]
+    assert silences(monkeypatch, days, 17_000, step="10s") == [1060, 4060, 7060]
     # Deliveries once an hour are, whatever the step.
     assert silences(monkeypatch, range(0, 36_001, 3600), 50_000) == [46_800]
     assert silences(monkeypatch, [0, 10, 40_000], 90_000, step="10s", quantity="state") == []

@@ -98,18 +98,19 @@ class SensorSplitter:
         offsets: _Array | None,
     ) -> Iterator[Readings]:
         layout = self._parser.layout
+        own_rows = len(columns) == 1 and (self._held or bool(layout.keys))
         before, since = self._past.get(key, (0, math.nan))
         for column, values in zip(layout.columns, columns, strict=False):
             name = self._name(key, column)
             if (key, column) in self._started:
-                yield Readings(name, values, times, offsets, held=self._held)
+                yield Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
             elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
                 self._started.add((key, column))
                 if before and times is None:
                     yield Readings(name, np.broadcast_to(np.nan, before), None)
                 elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
                     yield Readings(name, np.array([np.nan]), np.array([since]))
-                yield Readings(name, values, times, offsets, held=self._held)
+                yield Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
         if math.isnan(since) and times is not None:
             since = float(times[np.argmax(np.isfinite(times))])
         self._past[key] = before + count, since

@@ -75,7 +75,9 @@ class TopicReader:
         rows, self._waiting = self._waiting, []
         columns = _columns(rows) if rows else {}
         return [
-            Readings(name, x, t, offsets) if self._is_timed(name) else Readings(name, x, None)
+            Readings(name, x, t, offsets, own_rows=True)
+            if self._is_timed(name)
+            else Readings(name, x, None)
             for name, (x, t, offsets) in columns.items()
         ]
 

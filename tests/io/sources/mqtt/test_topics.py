@@ -102,3 +102,16 @@ def test_a_file_and_a_topic_find_the_same_working_days_in_any_zone():
     file, topic = as_file_and_as_messages([{"time": d.isoformat(), "x": d.day} for d in days])
     assert topic == file
     assert topic[0] == "1bd"
+
+
+@pytest.mark.parametrize("key", [None, "id"])
+def test_nothing_is_kept_of_sensors_that_are_forgotten(key):
+    reader, names = TopicReader(ReadOptions(key=key)), {}
+    for device in ("stays", "goes"):
+        payload = {"id": device, "model": "m", "x": 2.5, "linkquality": 80}
+        sent = messages(payload, payload, topic=f"plant/{device}")
+        names[device] = [readings.name for readings in reader.read(sent)]
+    before = reader.state()
+    reader.forget(names["goes"])
+    assert "goes" in repr(before) and "goes" not in repr(reader.state())
+    assert repr(reader.state()).count("stays") == repr(before).count("stays")
