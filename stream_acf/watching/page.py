@@ -20,14 +20,9 @@ from stream_acf.feed import Feed
 from stream_acf.io.notes import listing
 from stream_acf.notes import Condition, Note
 from stream_acf.storage.format import refusing
-from stream_acf.watching.events import (
-    AlarmEvent,
-    ConditionEvent,
-    HealthEvent,
-    RetiredEvent,
-)
+from stream_acf.watching.events import AlarmEvent, ConditionEvent, HealthEvent, RetiredEvent
 from stream_acf.web import charts, document, overview
-from stream_acf.web.clock import Clock, shared_axis
+from stream_acf.web.clock import KINDS, Clock, shared_axis
 from stream_acf.web.detail import Resolution, detail
 from stream_acf.web.history import MemoryBudget, Recorder
 from stream_acf.web.leads import all_leads, own_leads
@@ -97,7 +92,7 @@ class LivePage:
         self._free_numbers: list[int] = []
         self._faulty: dict[str, Health] = {}
         self._warnings: dict[tuple[str, str], Note] = {}  # by kind and sensor
-        self._log: list[tuple[bool, str]] = []  # Whether input was lost, and the words.
+        self._log: list[tuple[bool, str, str]] = []  # Whether input was lost, when, and what.
         self._scope = ""
         self._version = 1
         self._rows: dict[int, tuple[int, dict[str, Any]]] = {}  # In the order of their versions.
@@ -117,7 +112,9 @@ class LivePage:
         self._scope = charts.scope(template, settings.slot_length(template))
         with refusing("page"):
             stored = stored or {"log": [], "sensors": []}
-            self._log[:0] = [(bool(is_loss), str(words)) for is_loss, words in stored["log"]]
+            self._log[:0] = [
+                (bool(lost), str(when), str(what)) for lost, when, what in stored["log"]
+            ]
             by_name = {each["name"]: each for each in stored["sensors"]}
             for sensor in sensors:
                 self._add(sensor, by_name.get(sensor.name))
@@ -159,7 +156,7 @@ class LivePage:
         """Take an event that the watch has yielded."""
         if isinstance(event, RetiredEvent):
             self.forget(event.name)
-            self._add_to_log(f"{_moment(event.time)}: {event}", is_loss=False)
+            self._add_to_log(_moment(event.time), str(event), is_loss=False)
         kinds = HealthEvent, AlarmEvent, ConditionEvent
         if not isinstance(event, kinds) or event.name not in self._records:
             return
@@ -181,9 +178,9 @@ class LivePage:
         key, is_loss = (note.kind, getattr(note, "sensor", "")), note.kind in _LOSSES
         if isinstance(note, Condition) and note.end is not None:
             words = self._warnings.pop(key, note).text
-            self._add_to_log(f"{_span(note.start, note.end)}: {words}", is_loss=is_loss)
+            self._add_to_log(_span(note.start, note.end), words, is_loss=is_loss)
         elif is_loss:
-            self._add_to_log(f"{_moment(time.time())}: {note.text}", is_loss=is_loss)
+            self._add_to_log(_moment(time.time()), note.text, is_loss=is_loss)
         elif note.level == "warning":
             self._warnings[key] = note
 
@@ -223,8 +220,8 @@ class LivePage:
         """Stop serving."""
         self.server.close()
 
-    def _add_to_log(self, words: str, *, is_loss: bool) -> None:
-        self._log.append((is_loss, printable(words)))
+    def _add_to_log(self, when: str, words: str, *, is_loss: bool) -> None:
+        self._log.append((is_loss, when, printable(words)))
         if len(self._log) > _MOST_LOGGED:
             self._log.remove(next((it for it in self._log if not it[0]), self._log[0]))
 
@@ -265,7 +262,7 @@ class LivePage:
         self._faulty.pop(sensor.name, None)
         if verdict.needs_a_look:
             self._faulty[sensor.name] = verdict
-        if self._update(record.number, row | {"axis": int(clock.kind != "dates")}):
+        if self._update(record.number, row | {"axis": KINDS.index(clock.kind)}):
             record.version += 1
 
     def _summarise(self, numbers: Iterable[int], seconds: float) -> None:
@@ -341,7 +338,7 @@ class LivePage:
         if sensors and sensors.leads:
             leads.append(all_leads(sensors.leads.get()))
         clocks = [it.clock for it in records if it.clock]
-        groups = [it for it in clocks if not it.unit], [it for it in clocks if it.unit]
+        groups = [[it for it in clocks if it.kind == kind] for kind in KINDS]
         return {
             "title": self._title,
             "facts": f"{facts}." if records else "",
@@ -406,8 +403,8 @@ def _moment(seconds: float) -> str:
 
 
 def _span(start: float, end: float) -> str:
-    first, (day, rest) = _moment(start), _moment(end).split(" ", 1)
-    return f"{first} to {rest if first.startswith(day) else f'{day} {rest}'}"
+    first, last = _moment(start), _moment(end)
+    return first if first == last else f"{first} to {last.removeprefix(first[:11])}"
 
 
 def _alarm_lines(record: _Record) -> list[str]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from stream_acf._util.durations import Duration
     from stream_acf.feed import Feed
 
+KINDS = ("dates", "seconds", "slots")
+
 _YEARS_1_TO_9999 = (-6.2e10, 2.5e11)
 _FINEST_DATE = 1e-3  # seconds; a browser's dates are no finer
 _MOST_SET = 0.05  # of the record. A clock that was set by more would squeeze or fold the axis.
@@ -107,11 +109,13 @@ def shared_axis(clocks: Sequence[Clock]) -> dict[str, Any]:
             low, high = ends.astype(f"M8[{unit}]").astype(np.int64).tolist()
             if high // count - low // count <= _MOST_TICKS:
                 break
-        moments = np.arange(low - low % count, high + 1, count).astype(f"M8[{unit}]")
+        low -= (low + 1970 if unit == "Y" else low) % count
+        moments = np.arange(low, high + 1, count).astype(f"M8[{unit}]")
         moments = moments[moments >= ends[0]]
         times = moments.astype("M8[ms]").astype(float) / 1000 - latest.offset
         labels = map(str, moments) if unit in ("M", "Y") else map(_tick_label, moments.tolist())
         ticks = list(zip(times.tolist(), labels, strict=True))
+        ends[1] = max(ends[0], ends[1] - np.timedelta64(round(1000 * latest.step), "ms"))
         days = dict.fromkeys(map(str, ends.astype("M8[D]")))
         title = f"{title}, {' to '.join(days)}"
     return {"start": start, "stop": stop, "title": title, "ticks": ticks}

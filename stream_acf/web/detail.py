@@ -75,6 +75,8 @@ def _coverage(found: Diagnosis, feed: Feed) -> str:
         return f"the latest {words}"
     first = max(stop - (window or stop), 0)
     start, end = (events.when(slot, feed, found.setup.slot) for slot in (first, stop - 1))
+    if found.setup.half_life:
+        return f"the samples up to {end}"
     return f"{'the latest' if first else 'all'} {words}, from {start} to {end}"
 
 

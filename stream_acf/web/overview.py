@@ -83,22 +83,12 @@ def row_state(
         [*clock.times(feed, [it.start, it.stop or it.start]).tolist(), it.is_fault, it.stop is None]
         for it in listed[:MOST_EPISODES]
     ]
-    # The state names a fault that goes on, or else one in view, so the words must be of that too.
-    event, first = "", verdict.first_in_view
-    if listed:
-        told = min(
-            listed, key=lambda it: (not it.is_fault, bool(it.stop), (it.stop or first) < first)
-        )
-        label = (
-            "notice: " if not told.is_fault else "earlier: " if (told.stop or first) < first else ""
-        )
-        event = label + told.words
     return {
         "name": printable(name),
         "tone": status[0],
         "state": status[1],
         "gravity": verdict.gravity,
-        "event": event,
+        "event": _gravest(listed, verdict.first_in_view),
         "marks": marks,
     }
 
@@ -126,12 +116,27 @@ def incident_list(verdicts: dict[str, Health]) -> dict[str, Any]:
     }
 
 
+def _gravest(listed: list[Episode], first_in_view: int) -> str:
+    """Word the gravest episode, and the fault that goes on if that is another."""
+    in_view = [it for it in listed if it.stop is None or it.stop >= first_in_view]
+    if not in_view:
+        return f"earlier: {listed[0].words}" if listed else ""
+    gravest = in_view[0]
+    lasting = next((it for it in in_view if it.is_fault and it.stop is None), gravest)
+    words = gravest.words if gravest.is_fault else f"notice: {gravest.words}"
+    return words if lasting is gravest else f"{words}; now {lasting.words}"
+
+
 def _incident(incident: Incident, verdicts: dict[str, Health]) -> dict[str, Any]:
     def when(name: str, slot: int) -> str:
         return events.when(slot, verdicts[name].times, verdicts[name].step)
 
-    (first, earliest), ranked = incident.faults[0], sorted(incident.faults, key=_lesser)
-    name, gravest = ranked[0]
+    def told(name: str, event: Event) -> tuple[str, str]:
+        return printable(name), health.sentence(verdicts[name], event)
+
+    ranked = sorted(incident.faults, key=lambda it: -it[1].gravity)
+    (first, earliest), (name, gravest) = incident.faults[0], ranked[0]
+    lasting = [it for it in ranked if not it[1].ended]
     others = [it for it in dict.fromkeys(name for name, _ in ranked) if it != name]
     span = f"since {when(first, earliest.onset)}"
     if not incident.is_open:
@@ -144,16 +149,12 @@ def _incident(incident: Incident, verdicts: dict[str, Health]) -> dict[str, Any]
         "state": "goes on" if incident.is_open else outcome,
         "open": incident.is_open,
         "when": span,
-        "sensor": printable(name),
-        "words": health.sentence(verdicts[name], gravest),
+        "gravest": told(name, gravest),
+        "lasting": told(*lasting[0]) if lasting and gravest.ended else None,
         "first": printable(first) if first != name else None,
         "others": list(map(printable, others[:_MOST_NAMED])),
         "more": max(len(others) - _MOST_NAMED, 0),
     }
-
-
-def _lesser(fault: tuple[str, Event]) -> float:
-    return -fault[1].gravity
 
 
 def _end(verdict: Health, event: Event) -> float:

@@ -67,8 +67,9 @@ def opened(browser, url, **options):
 
 def test_the_overview_is_searched_and_sorted_and_a_sensor_is_reached_by_keyboard(browser, saved):
     with opened(browser, saved.as_uri(), offline=True) as page:
-        expect(page.locator("h1:visible")).to_have_text(re.compile("of 6 sensors needs? a look"))
+        expect(page.locator("h1:visible")).to_have_text("All 6 sensors need a look")
         expect(page.locator("#incidents")).to_contain_text("sticks: stuck at 1.5 since")
+        expect(page.locator("#incidents li").nth(1)).to_contain_text("was silent from")
         expect(page.locator("#lanes a").first).to_have_text("sticks")
         expect(page.locator(NAMES).first).to_have_text("sticks")
         expect(page.locator("#leads li").first).to_contain_text("inlet30 soutlet")
@@ -127,15 +128,15 @@ def test_a_sensor_has_a_link_charts_hover_and_zoom(browser, saved):
 
 
 def test_a_zoom_that_carries_over_names_the_faults_that_it_hides(browser, saved):
-    link = "#sensor=inlet&sort=name&q=t&from=2023-11-14T22:20:00Z&to=2023-11-14T22:40:00Z"
+    link = "#sensor=inlet&sort=name&q=t&from=2023-11-14T23:20:00Z&to=2023-11-14T23:50:00Z"
     with opened(browser, saved.as_uri() + link) as page:
         expect(page.locator("#zoomed span")).to_have_text(
-            "Zoomed to 2023-11-14 22:20:00 to 22:40:00."
+            "Zoomed to 2023-11-14 23:20:00 to 23:50:00."
         )
         for name in ("outlet", "sticks"):
             page.keyboard.press("]")
             expect(page.locator("#name")).to_have_text(name)
-        expect(page.locator("#zoomed")).to_contain_text(re.compile("outside it: .*stuck"))
+        expect(page.locator("#zoomed")).to_contain_text("1 fault lies outside it: stuck.")
         page.get_by_role("button", name="Show everything").click()
         expect(page).not_to_have_url(re.compile("from="))
 

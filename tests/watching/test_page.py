@@ -103,16 +103,31 @@ def test_a_condition_is_shown_once_while_it_lasts_and_a_loss_is_logged():
         watched.page.take_note(overload.ending("keeping up"))
     head = watched.ask("", 0)["head"]
     assert (head["warnings"], len(head["log"])) == ([], 100)
-    assert head["log"][0][1].endswith("behind")
-    losses = [words.rpartition(": ")[2] for is_loss, words in head["log"] if is_loss]
+    assert head["log"][0][2] == "behind"
+    losses = [words for is_loss, _, words in head["log"] if is_loss]
     assert losses == ["skipped one", "lost 7"]
+
+
+def test_a_silence_is_an_incident_while_it_lasts_and_is_remembered():
+    watched = Watched(None)
+    watched.learn("a", NOISE[:50])
+    for event in watched.sensors.fall_silent():
+        watched.page.take_event(event)
+    [incident] = watched.ask("", 0)["head"]["incidents"]
+    assert (incident["gravest"], incident["open"]) == (["a", "silent since slot 50"], True)
+    watched.learn("a", NOISE[50:60])
+    stored = watched.page.state()
+    watched.page.forget("a")
+    watched.page.adopt(watched.sensors, stored)
+    [row] = watched.ask("", 0)["rows"]
+    assert row["event"].startswith("was silent from") and row["marks"][0][2:] == [True, False]
 
 
 def test_a_sensor_that_leaves_is_dropped_and_its_number_is_used_again():
     watched = Watched("health")
     watched.learn("a", np.append(NOISE[:900], np.ones(200)))
     first = watched.ask("", 0)
-    assert [it["sensor"] for it in first["head"]["incidents"]] == ["a"]
+    assert [it["gravest"][0] for it in first["head"]["incidents"]] == ["a"]
     watched.page.forget("a")
     second = watched.ask(first["run"], first["version"])
     assert (second["rows"], second["head"]["incidents"]) == ([{"id": 0}], [])
@@ -144,7 +159,7 @@ def test_the_past_outlasts_a_restart(tmp_path):
     shown(path, **options)
     path.write_text("".join(["time,x\n", *lines]))
     (head, resumed), (_, unbroken) = shown(path, **options), shown(path, monitor="health")
-    assert "garbled" in head["log"][-1][1]
+    assert "garbled" in head["log"][-1][2]
     words = [[it["words"] for it in each["timeline"]["episodes"]] for each in (resumed, unbroken)]
     assert words[0] == words[1] and len(words[0]) >= 25
     assert (resumed["timeline"]["first"], resumed["span"]) == (0, unbroken["span"])

@@ -33,15 +33,15 @@ function render(left) {
   sensorPage.show(name, row, row && source.detail(row), neighbours, excuse);
 }
 
-// Each entry has whether input was lost, and its words.
+// Each entry has whether input was lost, its time and its words. The latest is first.
 function showLog(log) {
   const box = byId("log");
-  const losses = log.filter(([isLoss]) => isLoss);
+  const loss = log.find(([isLoss]) => isLoss);
   box.hidden = !log.length || current !== null;
-  box.className = losses.length ? "warning" : "reason";
+  box.className = loss ? "warning" : "reason";
   const count = `Log of the watch (${log.length})`;
-  fill(box.firstElementChild, losses.length ? `${count}: some input was lost` : count);
-  fill(box.lastElementChild, ...log.map(([, words]) => make("li", {}, words)));
+  fill(box.firstElementChild, loss ? `${count}. Input was last lost ${loss[1]}.` : count);
+  fill(box.lastElementChild, ...log.map(([, when, words]) => make("li", {}, `${when}: ${words}`)));
 }
 
 function navigate() {

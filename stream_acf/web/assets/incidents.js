@@ -12,7 +12,8 @@ function showIncidents({ incidents, incidentCount, axes }, rows) {
   byId("lanes").hidden = byId("lanes-key").hidden = isOnly;
   // One that goes on is never folded away behind graver ones that are over.
   const firstOpen = incidents.find((incident) => incident.open);
-  const isLeading = (incident, place) => place < FEW_INCIDENTS || incident === firstOpen;
+  const few = incidents.length > FEW_INCIDENTS + 1 ? FEW_INCIDENTS : incidents.length;
+  const isLeading = (incident, place) => place < few || incident === firstOpen;
   const lesser = incidents.filter((incident, place) => !isLeading(incident, place));
   const heading = incidentCount > 1 ? `${counted(incidentCount, "incident")}, the gravest first` : "";
   say(byId("incident-count"), heading);
@@ -32,17 +33,19 @@ function showIncidents({ incidents, incidentCount, axes }, rows) {
   fill(byId("lanes"), ...blocks.flatMap(([axis, own]) => (own.length ? lanes(axis, own) : [])));
 }
 
-function incidentItem({ state, open, when, sensor, words, first, others, more }) {
-  const names = others.flatMap((name, place) => [place ? ", " : " With it: ", sensorLink(name)]);
+function incidentItem({ state, open, when, gravest, lasting, first, others, more }) {
+  const told = ([sensor, words]) => [sensorLink(sensor), ...withDates(`: ${words}.`)];
+  const names = others.flatMap((name, place) => [place ? ", " : "With it: ", sensorLink(name)]);
   if (more) names.push(` and ${counted(more, "other")}`);
   if (first !== null) names.push(". First to move: ", sensorLink(first));
-  const span = open ? `. The incident has lasted ${when}.` : `. The incident lasted from ${when}.`;
+  const span = withDates(open ? `. It has lasted ${when}.` : `. In all it lasted from ${when}.`);
   return make(
     "li",
     {},
     badge(open ? "look" : "past", state),
-    make("p", { class: "what" }, sensorLink(sensor), ...withDates(`: ${words}.`)),
-    ...(others.length ? [make("p", { class: "soft small" }, ...names, ...withDates(span))] : []),
+    make("p", { class: "what" }, ...told(gravest)),
+    ...(lasting ? [make("p", {}, "Not yet over: ", ...told(lasting))] : []),
+    ...(others.length ? [make("p", { class: "soft small" }, ...names, ...span)] : []),
   );
 }
 
@@ -84,9 +87,12 @@ function marksOn(axis, marks) {
 }
 
 function ruler(axis) {
-  const tick = ([time, label]) => {
+  // A narrow ruler keeps every other tick: those that name a day, if some name only an hour.
+  const major = Math.max(axis.ticks.findIndex(([, label]) => !label.includes(":")), 0) % 2;
+  const tick = ([time, label], place) => {
     const share = (100 * shareOf(axis, time)).toFixed(2);
-    return make("span", { style: `--at: ${share}%` }, make("span", {}, label));
+    const kind = place % 2 === major ? "major" : "minor";
+    return make("span", { class: kind, style: `--at: ${share}%` }, make("span", {}, label));
   };
   const ticks = make("div", { class: "ticks" }, ...axis.ticks.map(tick));
   return make("div", { class: "ruler" }, ticks, make("p", {}, ...withDates(axis.title)));

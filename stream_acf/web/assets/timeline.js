@@ -44,6 +44,8 @@ class Timeline {
     this.trace = bucketsOf(values.trace, clock);
     this.limits = expected ? bucketsOf(expected.limits, clock) : [];
     this.centre = expected ? bucketsOf(expected.centre, clock) : [];
+    const foreseen = this.limits[0]?.first ?? Infinity;
+    this.unforeseen = this.episodes.filter(({ before, start }) => before && start < foreseen);
     this.whole = [clock.time(values.first - 0.5), clock.time(values.stop - 0.5)];
     this.#describe();
     const address = readAddress();
@@ -58,7 +60,7 @@ class Timeline {
       byId(`key-${tone}`).hidden = !episodes.some((episode) => episode.tone === tone);
     }
     byId("key-expected").hidden = !values.expected;
-    byId("key-before").hidden = Boolean(values.expected) || !episodes.some(({ before }) => before);
+    byId("key-before").hidden = Boolean(values.expected) || !this.unforeseen.length;
     byId("key-gap").hidden = !values.gaps.length;
     byId("key-heat").hidden = Boolean(heat.reason);
     const hint = this.#drags ? ["Drag across it to zoom, and double-click to see all."] : [];
@@ -73,13 +75,18 @@ class Timeline {
         : note("Heat maps.", [meaning, ...heat.notes])),
     );
     const list = byId("episodes");
-    fill(list.firstElementChild, `${counted(episodes.length, "episode")} in order, each a zoom`);
+    fill(list.firstElementChild, `List and zoom to ${counted(episodes.length, "episode")}`);
     const item = ({ start, stop, words, is_fault }) => {
       const attributes = { type: "button", "data-start": start, "data-stop": stop };
       const label = is_fault ? words : `notice: ${words}`;
       return make("li", { class: is_fault ? "" : "soft" }, make("button", attributes, label));
     };
     fill(list.lastElementChild, ...episodes.map(item));
+  }
+
+  // A window that is being resized may leave the chart no width at all.
+  get #pixels() {
+    return Math.max(this.#element.clientWidth - 50, 100);
   }
 
   // On a touch screen a drag scrolls the page, and the buttons zoom.
@@ -145,9 +152,8 @@ class Timeline {
     const inner = traceHeight + maps.length * (mapHeight + between);
     const margin = { l: isNarrow() ? 44 : 58, r: 6, t: 8, b: 58 };
     const domain = [1 - traceHeight / inner, 1];
-    const pixels = this.#element.clientWidth - margin.l;
     const [readings, limits, centre] = [this.trace, this.limits, this.centre].map((buckets) =>
-      visible(buckets, from, to, pixels),
+      visible(buckets, from, to, this.#pixels),
     );
     const layout = {
       height: inner + margin.t + margin.b,
@@ -200,16 +206,14 @@ class Timeline {
     this.#element.on("plotly_doubleclick", () => this.#zoomTo(null));
   }
 
-  // The profile and its limits or, for a sensor without one, the range just before each fault.
+  // The profile and its limits or, where there is none, the range just before each fault.
   #expected(limits, centre) {
     const { clock } = this;
     const shade = colour("expected-fill");
-    if (!limits.length) {
-      const ranges = this.episodes.filter(({ before }) => before);
-      const across = ({ before: [first, low, high], stop }) =>
-        [first, stop].map((slot) => ({ time: clock.time(slot - 0.5), low, high }));
-      return [band(ranges.map(across), clock, shade, { name: "before" })];
-    }
+    const across = ({ before: [first, low, high], stop }) =>
+      [first, stop].map((slot) => ({ time: clock.time(slot - 0.5), low, high }));
+    const before = band(this.unforeseen.map(across), clock, shade, { name: "before" });
+    if (!limits.length) return [before];
     const floor = this.trace.some(({ low }) => low < 0) ? -Infinity : 0;
     const raised = limits.map((bucket) => ({ ...bucket, low: Math.max(bucket.low, floor) }));
     const line = { color: colour("expected"), width: 1.2 };
@@ -218,6 +222,7 @@ class Timeline {
     const [low, high] = heightsOf(centre);
     const isFine = centre.filter((it) => it.high - it.low > (high - low) / 4).length < centre.length / 8;
     return [
+      before,
       band(stretchesOf(raised), clock, shade, { name: "limits" }),
       midline(isFine ? stretchesOf(centre) : [], clock, { name: "expected", line, hovertemplate }),
     ];
@@ -254,7 +259,7 @@ class Timeline {
     const ends = ({ start, stop }) => [this.clock.at(start - 0.5), this.clock.at(stop - 0.5)];
     const shaded = marks.filter((mark) => mark.shaded).map(ends);
     const [from, to] = this.#zoom ?? this.whole;
-    const least = ((kind === "gap" ? 0.3 : 1.5) * (to - from)) / this.#element.clientWidth;
+    const least = ((kind === "gap" ? 0.3 : 1.5) * (to - from)) / this.#pixels;
     const shade = {
       type: "scatter",
       mode: "none",
@@ -283,7 +288,7 @@ class Timeline {
 
   // The names of the episodes in view, as far as they have room.
   #names(marks, from, to) {
-    const perPixel = (to - from) / this.#element.clientWidth;
+    const perPixel = (to - from) / this.#pixels;
     const named = [];
     let free = from;
     for (const { start, stop, name } of marks) {

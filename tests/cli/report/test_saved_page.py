@@ -91,9 +91,9 @@ def test_the_first_screen_has_the_gravest_incident_first_and_one_time_axis(page_
     stops[1000:] = np.nan
     _, head, sensors = page_of(stamped({"slight": slight, "grave": grave, "stops": stops}))
     first = head["incidents"][0]
-    assert (first["sensor"], first["state"]) == ("grave", "ended")
+    assert (first["gravest"][0], first["state"]) == ("grave", "ended")
     assert first["when"].startswith("2024-03-04 15:00 +09:00 to 18:")
-    assert ("slight", "goes on") in [(it["sensor"], it["state"]) for it in head["incidents"]]
+    assert ("slight", "goes on") in [(it["gravest"][0], it["state"]) for it in head["incidents"]]
     assert head["facts"].startswith("5,000 readings")
     [axis] = head["axes"]
     assert axis["title"] == "Time (+09:00), 2024-03-04 to 2024-03-05"
