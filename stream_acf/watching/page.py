@@ -84,6 +84,7 @@ class LivePage:
     ) -> None:
         self._options, self._tell, self._held = options, tell, held
         self._title = overview.title(options.source)
+        self._is_remote = options.kind.load().remote
         self._run = secrets.token_hex(4)
         self._memory = MemoryBudget()
         self._sensors: WatchedSensors | None = None
@@ -255,8 +256,16 @@ class LivePage:
     def _show_state(self, record: _Record, verdict: Health) -> None:
         sensor, feed = record.sensor, record.sensor.feed
         status, episodes = sensor.status(verdict), overview.episodes(verdict, record.past)
-        record.clock = clock = Clock.of(feed, verdict.step, record.recorder.first, feed.next_slot)
-        row = overview.row_state(sensor.name, status, verdict, episodes, feed, clock)
+        slots = record.recorder.first, feed.next_slot
+        # Sensors without stamps send at their own paces, so their slots do not line up.
+        arrivals = sensor.arrivals if self._is_remote else None
+        clock = (
+            Clock.of_arrivals(arrivals, *slots)
+            if arrivals
+            else Clock.of(feed, verdict.step, *slots)
+        )
+        row = overview.row_state(sensor.name, status, verdict, episodes, arrivals or feed, clock)
+        record.clock = clock
         if feed.learning and not episodes:
             row["event"] = _baseline_progress(feed)
         self._faulty.pop(sensor.name, None)

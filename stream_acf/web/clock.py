@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from stream_acf._util.durations import Duration
+    from stream_acf.diagnosis.events import Times
     from stream_acf.feed import Feed
 
 KINDS = ("dates", "seconds", "slots")
@@ -72,12 +73,18 @@ class Clock(NamedTuple):
             start, end = first * seconds, stop * seconds
         return cls(start, end, 0, unit.slots * seconds, unit.name, title, elapsed, seconds)
 
+    @classmethod
+    def of_arrivals(cls, times: Times, first: int, stop: int) -> Clock:
+        """Return the clock of slots without stamps, by when they came."""
+        start, end = times.time_of(first), times.time_of(stop)
+        return cls(start, end, 0, 1, "", f"Time of arrival ({times.zone.label(end)})", True, 1)
+
     @property
     def kind(self) -> str:
         """Clocks of one kind can share an axis."""
         return "slots" if self.unit == "slots" else "seconds" if self.unit else "dates"
 
-    def times(self, feed: Feed, slots: ArrayLike) -> NDArray[np.float64]:
+    def times(self, feed: Times, slots: ArrayLike) -> NDArray[np.float64]:
         """Return the times of some of its feed's slots."""
         if self.follows_stamps:
             return np.array([feed.time_of(slot) for slot in np.asarray(slots).tolist()])

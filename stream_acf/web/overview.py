@@ -18,7 +18,6 @@ from stream_acf.web import envelope
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis, Health, Incident
-    from stream_acf.feed import Feed
     from stream_acf.monitors import Event
     from stream_acf.web.clock import Clock
     from stream_acf.web.history import History
@@ -75,12 +74,16 @@ def row_state(
     status: tuple[str, str],
     verdict: Health,
     listed: list[Episode],
-    feed: Feed,
+    times: events.Times,
     clock: Clock,
 ) -> dict[str, Any]:
     """Return a sensor's tone and state, its gravest episode, and the times of those listed."""
     marks = [
-        [*clock.times(feed, [it.start, it.stop or it.start]).tolist(), it.is_fault, it.stop is None]
+        [
+            *clock.times(times, [it.start, it.stop or it.start]).tolist(),
+            it.is_fault,
+            it.stop is None,
+        ]
         for it in listed[:MOST_EPISODES]
     ]
     return {

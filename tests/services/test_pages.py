@@ -243,10 +243,11 @@ def test_the_live_page_follows_a_broker_keeps_its_place_and_reconnects(
             mosquitto.publish("plant/flow", noise[:600])
             mosquitto.publish(name, noise[600:1200])
             expect(page.locator("#headline")).to_have_text("2 sensors: no fault found")
-            page.get_by_role("link", name="plant/flow").focus()
+            expect(page.locator("th.trace")).to_contain_text("Time of arrival (UTC)")
+            page.locator(NAMES).get_by_role("link", name="plant/flow").focus()
             mosquitto.publish(name, [1.5] * 100)
             expect(page.locator(NAMES)).to_have_text([name, "plant/flow"])
-            expect(page.get_by_role("link", name="plant/flow")).to_be_focused()
+            expect(page.locator(NAMES).get_by_role("link", name="plant/flow")).to_be_focused()
 
             page.keyboard.press("Enter")
             page.wait_for_selector(DRAWN)

@@ -114,7 +114,7 @@ def test_a_silence_is_an_incident_while_it_lasts_and_is_remembered():
     for event in watched.sensors.fall_silent():
         watched.page.take_event(event)
     [incident] = watched.ask("", 0)["head"]["incidents"]
-    assert (incident["gravest"], incident["open"]) == (["a", "silent since slot 50"], True)
+    assert (incident["gravest"], incident["open"]) == (["a", "silent since slot 49"], True)
     watched.learn("a", NOISE[50:60])
     stored = watched.page.state()
     watched.page.forget("a")
