@@ -87,7 +87,6 @@ class Duration:
         start, end = (int(month) + np.arange(2)).astype("M8[M]").astype("M8[s]").astype(float)
         return float(start + share * (end - start))
 
-    @lru_cache(maxsize=256)  # noqa: B019  (A feed asks for its step with every batch.)
     def __str__(self) -> str:
         if self.calendar or self.working:
             return f"{self.size:.0f}{'mo' if self.calendar else 'bd'}"

@@ -79,16 +79,19 @@ class TimeAxis:
     ----------
     origin
         The time of one slot, in seconds or, where its zone matters, as a datetime; or None.
+    name
+        The step as text.
     local
         Whether an aware time counts by the date in its own zone.
     phase
         Where the slots lie within a step, from 0 to 1; NaN if the first reading decides.
     """
 
-    __slots__ = ("local", "origin", "phase", "scale", "step")
+    __slots__ = ("local", "name", "origin", "phase", "scale", "step")
 
     def __init__(self, step: DurationLike, origin: object) -> None:
         self.step = duration("step", step)
+        self.name = str(self.step)
         seconds, aware = (None, None) if origin is None else as_time(origin)
         if seconds is not None and math.isnan(seconds):
             raise ValueError("origin must be a time, not a gap")

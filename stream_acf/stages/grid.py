@@ -121,7 +121,7 @@ class TimeGrid(Stateful):
     @property
     def step(self) -> str:
         """The length of a slot, as text such as "5min"."""
-        return str(self._axis.step)
+        return self._axis.name
 
     @property
     def parameters(self) -> dict[str, Any]:

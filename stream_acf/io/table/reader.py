@@ -53,8 +53,8 @@ _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the st
 _MOST_LINES, _MOST_BYTES = 2**17, 2**23
 # After this many lines an ambiguity is an error, unless the user has been told of the wait.
 _MOST_LINES_UNTOLD = 300
-# Handing a sensor its readings costs as much as some thirty more of them, which these bytes hold.
-_BYTES_PER_KEY, _MOST_APPETITE = 2**10, 2**24
+# Handing a sensor its readings costs as much as some 250 more of them, which these bytes hold.
+_BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24
 
 
 _Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input

@@ -27,7 +27,7 @@ DATE_ORDERS = (None, "dmy", "mdy", "ymd")
 
 MOST_COLUMNS = 10_000
 _MOST_CELLS = 2**19
-_LONGEST_REMEMBERED = 100  # characters of a word, which bounds the memory
+_LONGEST_REMEMBERED = 200  # characters of a word or a line, which bounds the memory
 
 
 def is_number(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
@@ -174,7 +174,14 @@ class Scanner:
 
 def split(line: bytes, separator: str) -> list[str]:
     """Return the cells of the row that this text begins with."""
+    return list((_split if len(line) > _LONGEST_REMEMBERED else _split_remembered)(line, separator))
+
+
+def _split(line: bytes, separator: str) -> list[str]:
     blanks = line.count(b"\t") if separator == " " else 0
     columns = min(line.count(separator.encode()) + blanks + 1, MOST_COLUMNS + 1)
     cells = Scanner(separator, bytes([LABEL]) * columns).block(line + b"\n", 0, 1, 1)
     return [cells.word(column, 0) for column in range(min(cells.widths[0], columns))]
+
+
+_split_remembered = lru_cache(maxsize=2**12)(_split)
