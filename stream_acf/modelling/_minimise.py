@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_acf._core.arma import levinson
-from stream_acf._core.arma.finite_predictor import Forecaster
+from stream_acf._core.arma.finite_predictor import Misfit
 from stream_acf.modelling._form import Form
 
 Array = NDArray[np.float64]
 
-_STEP = 1e-7  # Of the central differences.
 _MA_MARGIN = 0.005  # The barrier starts where an MA factor's |PACF| comes this close to 1.
 
 
@@ -54,16 +53,22 @@ class Criterion:
         self.order = len(acf) - 1
         self.best = levinson.ar_polynomial(pacf)
         self.least_error = float(levinson.error_variances(pacf)[-1])
-        self._forecaster = Forecaster(list(form.ar), list(form.ma))
-        # R is the corner of a circulant matrix, which the FFT makes diagonal.
         self.length = 1 << (2 * self.order).bit_length()
-        weights = (2 * np.fft.rfft(acf, self.length).real - acf[0]) / self.length
-        weights[1:-1] *= 2
-        self._weights = (weights / self.least_error).repeat(2)
         # A sample ACF keeps AR roots about 1 / n inside the unit circle.
         ar_margin = min(max(0.1 / n, 1e-6), 1e-3)
         self._margins = np.array([ar_margin] * len(form.ar) + [_MA_MARGIN] * len(form.ma))
-        self._stencil = _stencil(form.size)
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        ar, ma, acf = list(self.form.ar), list(self.form.ma), np.ascontiguousarray(self.acf)
+        return Misfit(ar, ma, acf, self.best, self.least_error, self._margins, self.n)
+
+    @cached_property
+    def _weights(self) -> Array:
+        # R is the corner of a circulant matrix, which the FFT makes diagonal.
+        weights = (2 * np.fft.rfft(self.acf, self.length).real - self.acf[0]) / self.length
+        weights[1:-1] *= 2
+        return np.repeat(weights / self.least_error, 2)
 
     def products(self, rows: Array) -> Array:
         """Return ``rows R rows' / v``."""
@@ -72,36 +77,13 @@ class Criterion:
 
     def at(self, values: Array) -> Point | None:
         """Evaluate a model; None unless it is stationary and invertible."""
-        predictors, errors, largest = self._forecaster.predictors(
-            values + self._stencil, self.order
-        )
-        if math.isnan(errors.sum()):
-            return None
-        rows = _value_and_slopes(predictors)
-        rows[0] -= self.best
-        table = self.products(rows)
-        excess = max(float(table[0, 0]), 0.0)
-        barriers = np.maximum(self._margins / (1 - largest) - 1, 0)
-        if at_edge := bool(barriers[0].any()):
-            barriers = _value_and_slopes(barriers)
-            table += barriers @ barriers.T / self.n
-        cost, gradient, curvature = float(table[0, 0]), table[0, 1:], table[1:, 1:]
-        return Point(
-            values, cost, excess, gradient, curvature, predictors[0], rows[1:], errors[0], at_edge
-        )
+        fields = self._misfit.at(np.ascontiguousarray(values, float), self.products)
+        return fields and Point(*fields)
 
-
-@lru_cache(maxsize=16)
-def _stencil(size: int) -> Array:
-    steps = _STEP * np.eye(size)
-    return np.vstack([np.zeros(size), steps, -steps])
-
-
-def _value_and_slopes(rows: Array) -> Array:
-    size = len(rows) // 2
-    result = rows[: size + 1].copy()
-    result[1:] = (result[1:] - rows[size + 1 :]) / (2 * _STEP)
-    return result
+    def descend(self, point: Point, stopping: Stopping) -> Point:
+        """Return the lowest point that a descent from this one reaches."""
+        values = self._misfit.descend(point, self.products, *stopping)
+        return self.at(values) or point
 
 
 def minimise(criterion: Criterion) -> Point:
@@ -112,7 +94,7 @@ def minimise(criterion: Criterion) -> Point:
     stopping = Stopping(most_steps=200, least_expected=enough * 1e-3, least_gained=enough)
     found: list[Point] = []
     for tried, values in enumerate(_starts(criterion), 1):
-        found.append(descend(criterion, _shrink_roots(criterion, values), stopping))
+        found.append(criterion.descend(_shrink_roots(criterion, values), stopping))
         # Once the misfit is that of chance, a lower minimum could only fit the noise.
         if tried >= 2 and min(point.cost for point in found) <= by_chance:
             break
@@ -167,34 +149,4 @@ def _shrink_roots(criterion: Criterion, values: Array) -> Point:
     while (point := criterion.at(values)) is None or point.at_edge:
         values = values * shrink**lags
         shrink *= shrink
-    return point
-
-
-def descend(criterion: Criterion, point: Point, stopping: Stopping) -> Point:
-    """Take damped Gauss-Newton steps, and BFGS steps where the misfit makes those slow."""
-    curvature, damping = point.curvature, 1e-9
-    identity = np.eye(len(point.values))
-    for _ in range(stopping.most_steps):
-        ridge = damping + 1e-14 * curvature.trace()
-        step = -np.linalg.solve(curvature + ridge * identity, point.gradient)
-        if -(step @ point.gradient) < stopping.least_expected * (1 + point.cost):
-            break
-        trial = criterion.at(point.values + step)
-        if trial is None or not trial.cost < point.cost:
-            # Enough damping to halve the step, about.
-            damping = max(4 * damping, -(step @ point.gradient) / (step @ step))
-            continue
-        gain, change, pushed = (
-            point.cost - trial.cost,
-            trial.gradient - point.gradient,
-            curvature @ step,
-        )
-        if gain < 0.2 * point.cost and min(change @ step, pushed @ step) > 0:
-            curvature = curvature + change[:, None] * (change / (change @ step))
-            curvature -= pushed[:, None] * (pushed / (pushed @ step))
-        else:
-            curvature = trial.curvature
-        point, damping = trial, damping / 5
-        if gain < stopping.least_gained and damping < 1e-3:
-            break
     return point

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf.modelling._correlations import SMALLEST_SHARE, UsableCorrelations
-from stream_acf.modelling._minimise import Criterion, Stopping, descend
+from stream_acf.modelling._minimise import Criterion, Stopping
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
@@ -172,5 +172,5 @@ def _rough_fit(
     """Descend from one start, and stop early: a ranking needs few of `fit`'s digits."""
     while (point := criterion.at(start)) is None:
         start = start / 2
-    point = descend(criterion, point, Stopping(_MOST_STEPS, _SETTLED / criterion.n))
+    point = criterion.descend(point, Stopping(_MOST_STEPS, _SETTLED / criterion.n))
     return point.values, point.excess
