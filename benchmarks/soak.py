@@ -36,7 +36,7 @@ FAULTS = ("stuck", "level_up", "noise_up", "silent", "dead")
 SAME = {"level_up": ("level_up", "high", "off_cycle"), "dead": ("silent",)}
 FAULT_SLOTS = 120
 ONSET_SLOTS, DELAY_SLOTS = 15, 60  # A fault is on time if its onset, and its telling, are so near.
-FLAT = 1.1  # The most that memory may grow after the first week.
+FLAT, FLATTER = 1.1, 1.05  # The most that memory may grow after a week, and in the last third.
 BURST = 2000  # Messages between two waits for the watch. They fit into a socket's buffer.
 
 
@@ -48,6 +48,7 @@ class Device:
     times: np.ndarray
     values: np.ndarray
     faults: list[tuple[str, float, float]] = field(default_factory=list)  # kind, start, stop
+    unset: set[float] = field(default_factory=set)  # the times that it stamps with 1970
 
 
 def sampled(
@@ -63,11 +64,13 @@ def sampled(
         angle = 2 * np.pi * (times / DAY + rng.random())
         values += rng.uniform(2, 8) * (np.sin(angle) + 0.3 * np.sin(2 * angle))
     kept = (rng.random(len(times)) > 0.005) & (times < stop)
-    if kind == "rebooting":  # It misses a reading or two, and comes back a little out of step.
-        for at in rng.integers(len(times), size=(stop - start) // (3 * DAY)):
-            kept[at : at + rng.integers(1, 3)] = False
-            times[at:] += rng.integers(step // 10)
-    return Device(name, kind, step, times[kept].round(), rng.uniform(20, 80) + values[kept])
+    # A reboot costs a reading or two. The next is a little out of step, and its clock is not set.
+    reboots = rng.integers(2, len(times), size=(kind == "rebooting") * (stop - start) // (3 * DAY))
+    for at in reboots:
+        kept[at - rng.integers(1, 3) : at] = False
+        times[at:] += rng.integers(step // 10)
+    values += rng.uniform(20, 80)
+    return Device(name, kind, step, times[kept].round(), values[kept], unset={*times[reboots]})
 
 
 def on_change(rng: np.random.Generator, name: str, step: int, stop: int) -> Device:
@@ -209,6 +212,13 @@ def wait_for(condition, process: subprocess.Popen[str]) -> None:
         time.sleep(0.1)
 
 
+def message(device: Device, when: float, value: float) -> tuple[str, str]:
+    stamp = f"{START + when:.0f}"
+    if device.kind == "rebooting":  # as Tasmota writes it
+        stamp = f'"{np.datetime64(12 if when in device.unset else int(stamp), "s")}"'
+    return device.name, f'{{"time":{stamp},"value":{round(value, 2):g}}}'
+
+
 def run(rig: Rig, devices: list[Device], days: int, per_second: int) -> list[tuple[float, float]]:
     """Publish it all, and return the megabytes of memory and of the checkpoint after each day."""
     times = np.concatenate([it.times for it in devices])
@@ -218,13 +228,7 @@ def run(rig: Rig, devices: list[Device], days: int, per_second: int) -> list[tup
     ends = np.searchsorted(times[order], DAY * np.arange(1, days))
     for day, rows in enumerate(np.split(order, ends), 1):
         readings = zip(owners[rows], times[rows].tolist(), values[rows].tolist(), strict=True)
-        encoded = packets(
-            [
-                (devices[at].name, f'{{"time":{START + when:.0f},"value":{round(value, 2):g}}}')
-                for at, when, value in readings
-            ],
-            1,
-        )
+        encoded = packets([message(devices[at], *reading) for at, *reading in readings], 1)
         with publisher(rig.port) as link:
             for first in range(0, len(encoded), BURST):
                 link.sendall(b"".join(encoded[first : first + BURST]))
@@ -323,7 +327,10 @@ def main() -> None:
     )
     week = min(7, options.days - 1)  # The eighth day, on which the first sensors are retired.
     memory, stored = np.array(sizes).T
-    retired = len({it["name"] for it in events if it["type"] == "retired"})
+    late = memory[2 * options.days // 3 :]
+    retired = {it["name"] for it in events if it["type"] == "retired"}
+    absent = {it.name: options.days - it.times[-1] / DAY for it in devices}
+    due, may_go = ({name for name, days in absent.items() if days > least} for least in (8, 7))
     rows = [
         (
             "readings counted, and told as lost",
@@ -345,13 +352,23 @@ def main() -> None:
             f"{memory[week]:.0f} and {memory[week:].max():.0f} MB",
             memory[week:].max() <= FLAT * memory[week],
         ),
+        (
+            "memory in the last third",
+            f"{late[0]:.0f} to {late.max():.0f} MB",
+            late.max() <= FLATTER * late[0],
+        ),
+        (
+            "retired of those gone for 8 days, and too soon",
+            f"{len(due & retired)} of {len(due)}, and {len(retired - may_go)}",
+            due <= retired <= may_go,
+        ),
     ]
     print(f"{hardware()}\n")
     print_table(
         ["floor", "measured", ""], ([*row, "met" if met else "missed"] for *row, met in rows)
     )
     print(
-        f"{len(devices)} devices in all, of which {retired} were retired. The checkpoint had"
+        f"{len(devices)} devices in all, of which {len(retired)} were retired. The checkpoint had"
         f" {figure(stored[week])} MB after a week and {figure(stored[-1])} MB at the end."
         f" {tally['repeats']} events came again after a kill."
         f" The watch took {figure(sent / rig.cpu)} messages a CPU-second, with its restarts.\n"

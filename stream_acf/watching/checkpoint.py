@@ -102,7 +102,12 @@ class Checkpoint(Stateful):
         if not isinstance(cross := watch["cross"], bytes | None):
             raise ValueError("its comparison of the sensors is not stored state")
         settings = dict(watch["settings"])
-        found = *(list(watch[name]) for name in ("meanings", "steps", "absences")), watch["page"]
+        found = (
+            list(watch["meanings"]),
+            list(watch["steps"]),
+            list(watch["absences"]),
+            watch["page"],
+        )
         return cls(group if settled else None, source, position, settings, tallies, cross, *found)
 
 

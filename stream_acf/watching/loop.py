@@ -615,7 +615,7 @@ class Watch:
                 limit = sensors[name].retirement_limit
                 by_stamps = min(by_stamps, presence.now - self._newest_stamp(name))
                 if by_stamps >= _CLOCK_CHANGE:
-                    yield from self._noticed(sensors.fall_behind(name, presence.now))
+                    yield from self._noticed(sensors.fall_behind(name, by_stamps))
             if max(waited, by_stamps) >= limit:
                 gone.append(name)
                 if len(gone) == _MOST_RETIRED:

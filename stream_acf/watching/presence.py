@@ -14,7 +14,8 @@ from stream_acf._util.durations import DAY
 # All set by judgement.
 _LONGEST_LULL = 3600.0  # A longer pause of the whole input is the link's fault, or a holiday.
 _LONGEST_LEAP = DAY  # of the stamps at once; a longer one is a clock that has been set
-_WITNESSES = 100  # the sensors, of those last heard, whose stamps tell the time
+# The time by the stamps is told by so many of the sensors that were heard in the latest rounds.
+_WITNESSES, _ROUNDS = 100, 20
 
 
 class Presence:
@@ -30,7 +31,8 @@ class Presence:
         self.now = math.nan  # by the stamps, in seconds since 1970
         self._heard: dict[str, tuple[float, float]] = {}
         self._fresh = set(known)
-        self._stamps: dict[str, float] = {}
+        self._stamps: dict[str, tuple[float, int]] = {}  # with the round in which each came
+        self._round = 0
         self._ticked = self._any_heard = time.monotonic()
         for name, *ages in state:
             own, stamped = (-checks.real("absences", age, -1) for age in ages)
@@ -76,17 +78,18 @@ class Presence:
         ]
 
     def _advance(self, stamp_of: Callable[[str], float]) -> float:
-        stamps = self._stamps
+        witnesses, self._round = self._stamps, self._round + 1
         for name in islice(self._fresh, _WITNESSES):
             if math.isfinite(stamp := stamp_of(name)):
-                stamps.pop(name, None)
-                stamps[name] = stamp
-        for name in list(stamps)[:-_WITNESSES]:
-            del stamps[name]
-        if len(stamps) < 2:
+                witnesses.pop(name, None)
+                witnesses[name] = stamp, self._round
+        for place, name in enumerate(reversed(list(witnesses)[:-2]), 2):
+            if place >= _WITNESSES or witnesses[name][1] <= self._round - _ROUNDS:
+                del witnesses[name]
+        if len(stamps := sorted(stamp for stamp, _ in witnesses.values())) < 2:
             return 0.0
-        before, reached = self.now, sorted(stamps.values())[-max(len(stamps) // 4, 2)]
-        # It goes back only when clocks have been set back, and not with each choice of witnesses.
-        if not before - _LONGEST_LEAP < reached <= before:
+        before, reached = self.now, stamps[-max(len(stamps) // 4, 2)]
+        # It goes back only when all clocks have been set back, and not with the witnesses.
+        if not (reached <= before < stamps[-1] + _LONGEST_LEAP):
             self.now = reached
         return min(self.now - before, _LONGEST_LEAP) if self.now > before else 0.0

@@ -474,11 +474,11 @@ class WatchedSensors:
             else:
                 yield sensor.fall_silent()
 
-    def fall_behind(self, name: str, now: float) -> Iterator[WatchEvent]:
-        """Mark a sensor if it is silent by the stamps, which the others have brought to `now`."""
+    def fall_behind(self, name: str, seconds: float) -> Iterator[WatchEvent]:
+        """Mark a sensor if it is silent, now that the others' stamps are so far ahead."""
         sensor = self._sensors[name]
-        is_due = not sensor.silent and now - sensor.feed.newest_time > sensor.silence_limit
-        if is_due and (slots := silence_until(sensor.feed, now)):
+        is_due = not sensor.silent and seconds > sensor.silence_limit
+        if is_due and (slots := silence_until(sensor.feed, sensor.feed.newest_time + seconds)):
             yield sensor.fall_silent(slots)
 
     def retire(self, names: Collection[str]) -> Iterator[WatchEvent]:

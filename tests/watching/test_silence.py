@@ -129,6 +129,16 @@ def test_absence_goes_by_the_stamps_of_several_sensors_and_not_of_one(clock):
     assert [*Presence(10, "abcd", presence.state()).absent(DAY)] == [*presence.absent(DAY)]
 
 
+def test_two_sensors_tell_the_time_when_all_the_others_have_gone(clock):
+    stamps = dict.fromkeys(map(str, range(500)), START)
+    presence = Presence(1000, stamps, [])
+    for hour in range(60):
+        stamps["0"] = stamps["1"] = START + 3600 * hour
+        presence.tick(stamps.get)
+        presence.hear("01")
+    assert len([*presence.absent(DAY)]) == 498
+
+
 def test_a_pause_of_the_whole_input_makes_nobody_absent(clock):
     presence = Presence(10, "ab", [])
     for day in range(20):
