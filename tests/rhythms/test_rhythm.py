@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Feed, loads
+from stream_acf._core.rhythm.folding import steady_cycles
 from stream_acf.rhythms import Rhythm
 
 
@@ -174,3 +175,34 @@ def test_fuzz_a_damaged_state_is_refused_or_works():
                 opened.update_many(wave(24, 40))
                 assert opened.slots == 340
     assert refused > 150
+
+
+def test_a_whole_period_stays_whole_while_its_shape_varies():
+    days = np.random.default_rng(0).normal(size=200)
+    wobble = np.repeat(np.convolve(days, np.ones(4) / 4, "same"), 24)
+    xs = np.sin(2 * np.pi * (np.arange(4800) + 0.3 * wobble) / 24) + wave(24, 4800, 0.05)
+    rhythm, periods = learnt(xs[:500]), set()
+    for part in np.array_split(xs[500:], 40):
+        rhythm.update_many(part)
+        periods.add(min(rhythm.periods))
+    assert periods == {24}
+
+
+def test_a_nearly_whole_period_is_told_from_a_whole_one():
+    assert learnt(wave(24.02, 5000)).period == pytest.approx(24.02, abs=0.003)
+
+
+def test_a_settled_rhythm_rests_but_not_past_its_third_week():
+    assert learnt(office(22)).periods == (24, 168)
+    assert learnt(wave(24, 1011)).slots_before_search > 900
+    assert learnt(np.random.default_rng(0).normal(size=1011)).slots_before_search < 300
+
+
+@pytest.mark.parametrize("count", [61, 191, 509, 767, 1021, 1024])
+@pytest.mark.parametrize("period", [2, 2.3, 7, 15.6])
+def test_the_search_measures_a_sine_at_any_length(count, period):
+    sine = np.cos(2 * np.pi * np.arange(count) / period)
+    xs = sine + 0.1 * np.random.default_rng(0).normal(size=count)
+    [(found, error, *_), *_] = steady_cycles(xs, [], 0)
+    assert found == pytest.approx(period, rel=0.3 * period / count)
+    assert error < 0.1 * period**2 / count
