@@ -54,4 +54,5 @@ class Clock:
         local = self.local(slots)
         if local[0] - slots[0] == local[-1] - slots[-1]:
             return values
-        return np.interp(local[-1] + (slots - slots[-1]), np.maximum.accumulate(local), values)
+        even = local[-1] + (slots - slots[-1])
+        return np.asarray(np.interp(even, np.maximum.accumulate(local), values))
