@@ -31,11 +31,11 @@ _BY_PAIRS = "It allows for gaps in a simpler way than the ACF above, so the two 
 _READINGS = "the readings"
 
 
-def ranges(buckets: Buckets, *, log: bool) -> dict[str, Any]:
+def ranges(buckets: Buckets, *, log: bool, figures: int = _FIGURES) -> dict[str, Any]:
     """Return each bucket's slots, the slots skipped before it, its low, and any other high."""
     sizes = buckets["last"] - buckets["first"] + 1
     highs = np.where(buckets["high"] > buckets["low"], buckets["high"], np.nan)
-    values = significant(np.append(buckets["low"], highs), log=log)
+    values = significant(np.append(buckets["low"], highs), log=log, figures=figures)
     return {
         "skips": (buckets["first"] - np.append(0, buckets["last"][:-1] + 1)).tolist(),
         "sizes": sizes.tolist(),
@@ -184,12 +184,14 @@ def _rounded(values: NDArray[np.float64]) -> list[float | None]:
     return [round(value, 4) if math.isfinite(value) else None for value in values.tolist()]
 
 
-def significant(values: NDArray[np.float64], *, log: bool) -> list[float | None]:
+def significant(
+    values: NDArray[np.float64], *, log: bool, figures: int = _FIGURES
+) -> list[float | None]:
     """Return values to enough figures that a small wiggle on a large level still shows."""
     with np.errstate(over="ignore"):
         values = np.exp(values) if log else values
     seen = values[np.isfinite(values)]
     size, spread = (np.abs(seen).max(), np.ptp(seen)) if len(seen) else (0, 0)
     hidden = math.ceil(math.log10(size / spread)) if 0 < spread < size else 0
-    form = f".{min(max(_FIGURES, hidden + 4), 17)}g"
+    form = f".{min(max(figures, hidden + 4), 17)}g"
     return [float(format(x, form)) if math.isfinite(x) else None for x in values.tolist()]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stream_acf.web.history import History
     from stream_acf.web.overview import Episode
 
+_MOST_RANGES = 4096  # More would show little more, and slow the drawing.
 _FLAT = "Nothing is drawn: the value stands still, so its correlations mean nothing."
 _NO_HISTORY = "A report of a checkpoint has no trace and no heat maps."
 _UNSEEN = (
@@ -91,8 +92,9 @@ def _over_time(
     if history is None:
         return {"timeline": {"reason": _NO_HISTORY}}
     step, first, stop = found.setup.slot, history.first, history.stop
-    width = envelope.width_for(stop - history.whole, resolution.buckets)
-    width = 1 if width == 2 else width  # Two readings take no more room than their range.
+    width = 1
+    if stop - history.whole > 2 * resolution.buckets:  # A range takes the room of two readings.
+        width = envelope.width_for(stop - history.whole, min(resolution.buckets, _MOST_RANGES))
     if not len(buckets := history.buckets(width)):
         return {"timeline": {"reason": "There is no reading to draw."}}
     notes = _thinning(found, history, width)

@@ -46,9 +46,10 @@ def saved(
 ) -> bytes:
     """Return the page with its values: the `head`, and a row and a detail for each sensor."""
     numbered = [row | {"id": number} for number, row in enumerate(rows)]
-    overview = {"head": head, "rows": numbered, "perPart": _SENSORS_PER_PART}
+    per_part = min(len(rows) // _SENSORS_PER_PART + 1, _SENSORS_PER_PART)  # Few are large.
+    overview = {"head": head, "rows": numbered, "perPart": per_part}
     parts, coming = [_packed("data-overview", encoded(overview))], iter(details)
-    while some := list(islice(coming, _SENSORS_PER_PART)):
+    while some := list(islice(coming, per_part)):
         parts.append(_packed(f"data-{len(parts) - 1}", encoded(some)))
     return _page(head["title"], "\n".join(parts), connect="'none'")
 

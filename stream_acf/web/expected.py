@@ -29,6 +29,7 @@ _SPREADS = 3  # from the profile to its limits
 _FOLLOWED = 5  # A profile follows about so many cycles.
 _BEFORE = 400  # slots before a fault, as many as the default baseline has
 _FOLDED, _FOLDED_FAULTS, _POINTS = 14, 4, 336  # cycles, and points of each: a week of half hours
+_FIGURES = 4  # They are only drawn, and more would double the size of a page.
 _LEAST_HORIZON = 24
 _MONDAY = 4 * DAY  # The first one since 1970.
 _TURNS = {"angle": 360.0, "radians": math.tau}
@@ -60,7 +61,10 @@ def limits(
     if not len(middle) or len(lower) != len(middle):
         return None
     lower["high"] = upper["high"]
-    return {"centre": ranges(middle, log=feed.log), "limits": ranges(lower, log=feed.log)}
+    named = {"centre": middle, "limits": lower}
+    return {
+        name: ranges(buckets, log=feed.log, figures=_FIGURES) for name, buckets in named.items()
+    }
 
 
 def range_before(episode: Episode, buckets: Buckets, *, log: bool) -> list[float | None] | None:
@@ -112,7 +116,7 @@ def folded(
         "named": named,
         "unit": unit.name,
         "phases": (phases / scale).round(4).tolist(),
-        "cycles": [significant(row, log=feed.log) for row in values[drawn]],
+        "cycles": [significant(row, log=feed.log, figures=_FIGURES) for row in values[drawn]],
         "faulty": faulty[drawn].astype(int).tolist(),
         **_band(centre, centre - _SPREADS * spread, centre + _SPREADS * spread, log=feed.log),
     }
@@ -155,4 +159,4 @@ def _at(profile: Profile, slots: NDArray[Any]) -> list[NDArray[np.float64]]:
 
 def _band(*rows: NDArray[np.float64], log: bool) -> dict[str, Any]:
     named = zip(("centre", "lower", "upper"), rows, strict=True)
-    return {name: significant(row, log=log) for name, row in named}
+    return {name: significant(row, log=log, figures=_FIGURES) for name, row in named}

@@ -2,6 +2,7 @@
 "use strict";
 
 const FUNCTIONS = ["acf", "pacf", "iacf"];
+const MOST_BARS = 200; // More would be a pixel wide, and slow to draw, so they become areas.
 
 function drawFunctions(functions) {
   for (const name of FUNCTIONS) {
@@ -42,7 +43,19 @@ function drawFunction(name, { values, band, outside }, lag) {
       `<b>${name.toUpperCase()} %{y:.3f}</b> at lag %{customdata[2]:,}${length}` +
       "<br>%{customdata[1]} the band of ±%{customdata[0]:.3f}<extra></extra>",
   };
-  plot(byId(name), [edge(-1), edge(1, { fill: "tonexty", fillcolor: colour("band") }), bars], {
+  const area = (color) => ({
+    type: "scatter",
+    mode: "lines",
+    x,
+    y: values.map((value, i) => (bars.marker.color[i] === color ? value : 0)),
+    fill: "tozeroy",
+    fillcolor: color,
+    line: { color, width: 0.7 },
+    hoverinfo: "skip",
+  });
+  const hover = { ...bars, type: "scatter", mode: "none", marker: {} };
+  const drawn = values.length > MOST_BARS ? [...[positive, negative, faint].map(area), hover] : [bars];
+  plot(byId(name), [edge(-1), edge(1, { fill: "tonexty", fillcolor: colour("band") }), ...drawn], {
     height: 220,
     margin: { l: 48, r: 6, t: 8, b: 42 },
     hovermode: "x",

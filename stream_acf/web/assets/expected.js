@@ -73,5 +73,5 @@ function foldedWords({ cycles, faulty, period }) {
 }
 
 function forecastWords({ length, doubt }) {
-  return `The next ${length}. If it goes on as before, 19 readings in 20 fall in the band. ${doubt}`;
+  return `The next ${length}, with 95% limits, if it goes on as before. ${doubt}`;
 }

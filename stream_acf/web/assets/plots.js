@@ -17,8 +17,12 @@ async function startPlotly(ready) {
   document.body.append(script);
 }
 
+const colours = {}; // Asking for one makes the browser work out all styles again.
+
 function colour(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  const root = document.documentElement;
+  const key = `${root.dataset.theme} ${name}`;
+  return (colours[key] ??= getComputedStyle(root).getPropertyValue(`--${name}`).trim());
 }
 
 function isNarrow() {

@@ -96,7 +96,8 @@ function visible(buckets, from, to, pixels) {
   const start = Math.max(buckets.findLastIndex(({ time }) => time < from), 0);
   const stop = buckets.findIndex(({ time }) => time > to);
   const seen = buckets.slice(start, stop < 0 ? undefined : stop + 1);
-  if (seen.length <= 2 * pixels) return seen;
+  const isThinned = seen.every(({ size }) => size > 1);
+  if (seen.length <= (isThinned ? 1 : 2) * pixels) return seen;
   const columns = new Map();
   for (const bucket of seen) {
     const column = Math.floor(((bucket.time - from) / (to - from)) * pixels);
@@ -126,7 +127,8 @@ function stretchesOf(buckets) {
 // The outline of each stretch, out along the highs and back along the lows.
 function band(stretches, clock, fillcolor, more = {}) {
   const around = (stretch, high, low) => [...stretch.map(high), ...stretch.map(low).reverse(), null];
-  const place = ({ time }) => clock.toAxis(time);
+  const places = new Map(stretches.flat().map((it) => [it, clock.toAxis(it.time)]));
+  const place = (bucket) => places.get(bucket);
   return {
     type: "scatter",
     mode: "lines",

@@ -120,7 +120,7 @@ def test_what_was_expected_is_the_cycle_that_made_the_readings(page_of):
     folded, forecast = sensor["folded"], sensor["forecast"]
     assert (folded["named"], folded["phases"]) == ("day", list(range(24)))
     assert folded["centre"] == pytest.approx(usual[:24], abs=1.5)
-    assert folded["cycles"][-2] == pytest.approx(readings[-31:-7], abs=1e-4)
+    assert folded["cycles"][-2] == pytest.approx(readings[-31:-7], rel=1e-3)
     assert forecast["centre"] == pytest.approx(usual[7:31], abs=2)
     assert forecast["times"][0] - forecast["pastTimes"][-1] == 3600
 
