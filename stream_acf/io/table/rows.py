@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -274,7 +273,10 @@ class RowParser:
         self, places: NDArray[np.int64], words: list[str], broken: NDArray[np.bool_]
     ) -> NDArray[np.int64]:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
-        numbers = np.array([*map(self.keys.get, words, repeat(-1)), -1], np.int64)
+        # The words are those of every column, and most of them may be times or values.
+        numbers = np.full(len(words) + 1, -1, np.int64)
+        used = np.flatnonzero(np.bincount(places + 1)[1:]).tolist()
+        numbers[used] = [self.keys.get(words[at], -1) for at in used]
         unknown = places[(numbers[places] < 0) & (places >= 0) & ~broken]
         words = list(words) if len(unknown) else words
         for place in dict.fromkeys(unknown.tolist()):
@@ -286,7 +288,7 @@ class RowParser:
                 self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
                 break
         if len(unknown):
-            numbers[:-1] = [*map(self.keys.get, words, repeat(-1))]
+            numbers[used] = [self.keys.get(words[at], -1) for at in used]
         return numbers[places]
 
     def _first_spelling(self, key: str) -> str:
