@@ -144,3 +144,12 @@ def test_known_results(shared, name, run):
     if "acf1" in right:
         assert found.snapshot.acf()[1] == pytest.approx(right["acf1"], abs=1e-6)
     assert not found.health.needs_a_look
+
+
+@pytest.mark.parametrize(
+    "name", ["faults/year_month_no_header.txt", "data/sensors/home_assistant_history.csv"]
+)
+def test_a_watch_reads_what_a_report_reads(shared, name):
+    (live,), (whole,) = watched(shared / name).items(), diagnose(shared / name).items()
+    assert (live[0], live[1].quantity) == (whole[0], whole[1].quantity)
+    assert live[1].mean == pytest.approx(whole[1].mean, rel=0.01)

@@ -460,6 +460,8 @@ class LineReader:
         parser = RowParser.restored(trial.state(), trial.options, self._notes)
         layout, parts = parser.layout, list(rows)
         count, garbled = sum(map(len, parts)), on_rows.count("garbled_lines")
+        if layout.wrapped and options.wrapped is None:  # One line cannot show that it is no row.
+            count = min(count, sample.count(b"\n") - layout.first_line + 1)
         # Rows that are mostly garbled may be the prose above the table.
         if not complete and (count < _rows_needed(layout) or 2 * garbled > count):
             return
