@@ -69,11 +69,12 @@ class ModelChoice(Identification):
         return self.reason or super().__str__()
 
 
-def of_stuck(snapshot: Snapshot) -> ModelChoice:
-    """Return what stands for the model of a stuck sensor."""
+def of_flat(sensor: Diagnosis) -> ModelChoice:
+    """Return what stands for the model of a sensor that is stuck, or has never varied."""
     reason = "None is suggested, and no cycle is sought: the value has stood still."
+    brief = "stuck" if sensor.health.needs_a_look else "constant"
     return ModelChoice(
-        n=snapshot.n, doubts=(reason,), withheld="stuck", brief="stuck", reason=reason
+        n=sensor.snapshot.n, doubts=(reason,), withheld="stuck", brief=brief, reason=reason
     )
 
 

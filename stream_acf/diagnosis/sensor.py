@@ -163,7 +163,7 @@ class Diagnosis:
     def model(self) -> ModelChoice:
         """The model that the correlations suggest, or why there is none."""
         if self.health.is_flat:
-            return model.of_stuck(self.snapshot)
+            return model.of_flat(self)
         return model.chosen(self)
 
     @cached_property

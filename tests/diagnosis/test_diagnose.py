@@ -119,3 +119,8 @@ def test_fit_and_the_plots_take_a_series():
 
     assert drawn(SERIES, nlags=7) == pytest.approx(drawn(snapshot(GAPPY, 7)))
     assert plot.log_correlogram(SERIES, ax=Figure().subplots()).axes[0].lines
+
+
+def test_a_set_point_is_not_called_stuck():
+    found = diagnose({"set point": np.full(600, 2.5)})["set point"]
+    assert (found.health.needs_a_look, found.model.summary) == (False, "constant")
