@@ -149,8 +149,13 @@ def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:
     if found.differences == (1,):
         changes = identify(np.diff(rest.slots), method=method, nlags=_REMAINDER_LAGS)
         brief = f"{changes.summary} in the changes after the {noun}"
-        reason += f" What is left wanders, so this is about its changes:\n{changes}"
+        if changes.is_white:
+            reason += " What is left wanders, and its changes look like white noise."
+        else:
+            reason += f" What is left wanders, so this is about its changes:\n{changes}"
         found = replace(changes, differences=(1, *changes.differences))
+    elif found.is_white:
+        reason += " What is left looks like white noise."
     else:
         reason += f" This is about what is left:\n{found}"
     if np.nanmin(rest.slots) == np.nanmax(rest.slots):

@@ -191,10 +191,9 @@ def _cycles(found: Diagnosis) -> str:
         return "unknown: the feed was made without them"
     step = found.setup.slot
     reach = cycles.Reach(found.snapshot, step, found.setup.window)
-    lines = [
-        cycles.phrase(cycle, step) + (f"; {reach.remedy(cycle)}" if reach.hides(cycle) else "")
-        for cycle in found.cycles
-    ]
+    lines = [cycles.phrase(cycle, step) for cycle in found.cycles]
+    if lines and all(map(reach.hides, found.cycles)):
+        lines[0] += f"; {reach.remedy(found.cycles[0])}"
     if lines or not found.snapshot.variance > 0:
         return "\n".join(lines)
     return cycles.too_short(found) or "none found"

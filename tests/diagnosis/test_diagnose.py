@@ -124,3 +124,12 @@ def test_fit_and_the_plots_take_a_series():
 def test_a_set_point_is_not_called_stuck():
     found = diagnose({"set point": np.full(600, 2.5)})["set point"]
     assert (found.health.needs_a_look, found.model.summary) == (False, "constant")
+
+
+def test_cycles_in_noise_are_told_without_contradiction_or_advice():
+    hours = np.arange(3000)
+    waves = 4 * np.sin(2 * np.pi * hours / 24) + 2 * np.sin(2 * np.pi * hours / 168)
+    times = pd.date_range("2024-03-01", periods=3000, freq="h")
+    found = diagnose(pd.Series(waves + np.random.default_rng(0).normal(size=3000), times))["value"]
+    assert [cycle.calendar for cycle in found.cycles] == ["day", "week"]
+    assert "What is left looks like white noise" in str(found) and "--nlags" not in str(found)
