@@ -92,6 +92,9 @@ class Health:
     def _in_view(self, severity: str) -> tuple[Event, ...]:
         ends = [it for it in self.events if it.ended and it.stop >= self.first_in_view]
         own = [event for event in (*self.episodes, *ends) if event.severity == severity]
+        if severity == "notice":  # One that has turned out to be a fault is told only as that.
+            faults = {(fault.kind, fault.onset) for fault in self.faults}
+            own = [event for event in own if (event.kind, event.onset) not in faults]
         return tuple(sorted(own, key=lambda event: -event.gravity))
 
 

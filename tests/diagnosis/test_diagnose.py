@@ -133,3 +133,8 @@ def test_cycles_in_noise_are_told_without_contradiction_or_advice():
     found = diagnose(pd.Series(waves + np.random.default_rng(0).normal(size=3000), times))["value"]
     assert [cycle.calendar for cycle in found.cycles] == ["day", "week"]
     assert "What is left looks like white noise" in str(found) and "--nlags" not in str(found)
+
+
+def test_a_flat_start_is_told_once():
+    health = diagnose(np.append(np.full(150, 0.25), XS))["value"].health
+    assert [it.kind for it in (*health.faults, *health.notices)] == ["stuck"]
