@@ -253,6 +253,12 @@ class Report(Mapping[str, Diagnosis]):
         pictures.check(os.fspath(path))
         return pictures.save(os.fspath(path), {"": list(self.values())}, {"": self._comparison})
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The traces lie in a temporary file, so the page of a copy is like that of a checkpoint.
+        sensors = [replace(it, recorder=None, recording=None) for it in self._outcome.sensors]
+        outcome = replace(self._outcome, sensors=sensors)
+        return vars(self) | {"_outcome": outcome, "_traces": None}
+
     def __getitem__(self, name: str) -> Diagnosis:
         return self._diagnoses[name]
 

@@ -1,5 +1,6 @@
 """`diagnose`: its sources, its options, and what a `Report` gives."""
 
+import pickle
 import subprocess
 import sys
 from datetime import timedelta
@@ -138,3 +139,10 @@ def test_cycles_in_noise_are_told_without_contradiction_or_advice():
 def test_a_flat_start_is_told_once():
     health = diagnose(np.append(np.full(150, 0.25), XS))["value"].health
     assert [it.kind for it in (*health.faults, *health.notices)] == ["stuck"]
+
+
+def test_a_report_can_come_back_from_another_process(tmp_path):
+    report = diagnose({"a": XS, "b": np.roll(XS, 2)}, cross=True, fit="auto")
+    copy = pickle.loads(pickle.dumps(report))
+    assert (copy.to_dict(), str(copy)) == (report.to_dict(), str(report))
+    copy.to_html(tmp_path / "page.html")
