@@ -48,6 +48,11 @@ _ID = re.compile(
     r"|(meter|device|station|sensor|node|site|customer)id|stn|station|site|seriennummer"
     r"|\w*z[aä]e?hlernummer"
 )
+# These may also name a sensor, so they are an ID only while they are one whole number.
+_ID_IF_CONSTANT = re.compile(
+    r"(.+ )?(key|mac|nr|ident|identifier|kennung)|(lcl|logger|plant|unit|house|user)id"
+    r"|logger|device|node|plant|unit|channel|household|customer|account|user|building|model"
+)
 _STATUS = re.compile(
     r"(.+ )?(\w*status|\w*code|flags?|qc|qf|qa|mask|estado|statut)( (word|bits|\d+))?"
     r"|(qc|qf|qn|flag) .+|(data |opc )?quality"
@@ -103,6 +108,8 @@ def why_no_sensor(name: str, values: Floats, times: Floats | None, *, constant: 
         return ""
     if constant and _PLACE.fullmatch(own):
         return "a fixed position"
+    if constant and values[0] > 0 and not values[0] % 1 and _ID_IF_CONSTANT.fullmatch(own):
+        return "an ID"
     if _keeps_time(own, values, times):
         return "a clock"
     if _ID.fullmatch(own):
