@@ -80,6 +80,16 @@ def time_order(times: Floats) -> NDArray[np.intp]:
     return rows[np.argsort(sort_keys(times, kept, borders, -math.inf), kind="stable")]
 
 
+def enclosed_strays(times: Floats) -> Mask:
+    """Find stray stamps in a part of one sensor's rows, by the rows on both sides of them."""
+    rise = np.diff(times, prepend=math.nan)
+    back = np.flatnonzero(rise < 0)
+    if not 0 < len(back) <= max(_SHUFFLED * len(times), 2):
+        return np.zeros(len(times), bool)
+    found = _strays(times, rise, back)
+    return found & ~np.logical_and.accumulate(found)
+
+
 def _strays(times: Floats, rise: Floats, back: NDArray[np.intp]) -> Mask:
     """Find a few rows that are far off, where the rows around them leave just their room."""
     found = np.zeros(len(times), bool)

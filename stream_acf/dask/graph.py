@@ -58,8 +58,9 @@ def correlogram(
         The column of values. It may be left out if there is only one besides `time` and `key`.
     time
         The column, or the name of the index, that holds the times. Partitions and rows may then be
-        in any order, empty slots are gaps, and duplicates are averaged. Every time is believed, so
-        filter out wild ones. By default it is an index of times, or else the one column of them.
+        in any order, empty slots are gaps, and duplicates are averaged. A few stray stamps amid a
+        partition's ordered rows are gaps; any other time is believed, so filter out wild ones.
+        By default it is an index of times, or else the one column of them.
         Without any, the order of the partitions and of their rows is taken as the order in time,
         which shuffles and ``read_parquet(filesystem="arrow")`` do not keep.
     key

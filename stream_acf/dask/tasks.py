@@ -13,6 +13,7 @@ import numpy as np
 
 from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_samples
+from stream_acf._util.ordering import enclosed_strays
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import as_times
 from stream_acf.dask.summary import Stretch, Summary
@@ -49,8 +50,10 @@ class Job:
         """Return the first time of each key that has a slot."""
         axis, times = self._axis(), self._times(partition)
         assert axis is not None
-        times = np.where(axis.on_weekend(times), np.inf, times)
-        return {key: times[rows].min() for key, rows in self._keys(partition)}
+        return {
+            key: times[rows].min(where=_have_slots(axis, times[rows]), initial=np.inf)
+            for key, rows in self._keys(partition)
+        }
 
     def lengths(self, partition: Any) -> dict[Hashable, int]:
         """Return the number of rows of each key."""
@@ -80,8 +83,8 @@ class Job:
         pieces = {}
         for key, rows in self._keys(partition):
             values, times = all_values[rows], all_times[rows]
-            if (weekend := axis.on_weekend(times)).any():
-                values, times = values[~weekend], times[~weekend]
+            if not (kept := _have_slots(axis, times)).all():
+                values, times = values[kept], times[kept]
                 if not len(times):
                     continue
             if (times[1:] < times[:-1]).any():
@@ -142,6 +145,10 @@ class Job:
         if np.isnan(times).any():
             raise ValueError(f"column {self.time!r} has a row without a time: drop or fill it")
         return times
+
+
+def _have_slots(axis: TimeAxis, times: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return ~(axis.on_weekend(times) | enclosed_strays(times))
 
 
 def _first_slot(axis: TimeAxis, earliest: float) -> int:
