@@ -94,7 +94,7 @@ class CumulativeStore:
             store,
             own=own,
             readings=store.readings + CrossSums.blank(self.loops, len(own), count),
-            completed=store.completed.followed_by(*[outage] * (self.missing == "impute")),
+            completed=store.completed.followed_by(*([outage] if self.missing == "impute" else [])),
             drawn=store.drawn * fading(self.loops, count),
         )
 

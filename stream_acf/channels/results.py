@@ -161,8 +161,8 @@ class Lead(_Record):
             One line, with any control characters in the names spelled out.
         """
         delay = in_words(self.delay, None if step is None else duration("step", step))
-        ways = [f"through {' and '.join(self.through)}"] * bool(self.through)
-        ways += [f"because both follow {' and '.join(self.common)}"] * bool(self.common)
+        others = {"through": self.through, "because both follow": self.common}
+        ways = [f"{how} {' and '.join(names)}" for how, names in others.items() if names]
         return printable(
             f"{self.leader} leads {self.follower} by {delay}, {' and '.join(ways) or 'directly'} "
             f"({'same' if self.sign > 0 else 'opposite'} direction, strength {self.strength:.2f})"

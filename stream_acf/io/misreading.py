@@ -143,8 +143,8 @@ def _times_as_sensors(
     ]
     if clocks:
         yield Sign(
-            f"{listing(clocks)} seem{'s' * (len(clocks) == 1)} to hold times, not readings: "
-            "name the time column with --time, or pick the sensors with --column",
+            f"{listing(clocks)} {'seems' if len(clocks) == 1 else 'seem'} to hold times, not "
+            "readings: name the time column with --time, or pick the sensors with --column",
             fatal=len(clocks) == len(sensors),
         )
     elif example := time_in_lines(account.sample):
