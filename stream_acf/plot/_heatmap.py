@@ -109,7 +109,9 @@ def heatmap(
     if np.isnan(rows).any():
         undefined = (each for each, row in zip(shown, rows, strict=False) if np.isnan(row).any())
         reasons = "; ".join(sorted({each.why_undefined() for each in undefined}))
-        keys.append(Patch(color=_UNDEFINED, label=f"undefined: {reasons}" if reasons else "undefined"))
+        keys.append(
+            Patch(color=_UNDEFINED, label=f"undefined: {reasons}" if reasons else "undefined")
+        )
     if of != "acf" and (doubted := [doubts for each in shown if (doubts := each.doubts())]):
         words = f"{len(doubted)} of {len(shown)} snapshots are in doubt. {doubted[-1][0]}"
         keys.append(Patch(color="none", label=textwrap.fill(words, 90)))

@@ -45,7 +45,7 @@ def test_the_step_is_inferred_within_each_key():
 def test_a_few_stray_stamps_are_gaps_as_in_one_pass(days):
     times = WHOLE.index.to_series()
     times.iloc[50:52] += pd.Timedelta(days=days)
-    series = WHOLE.set_axis(pd.DatetimeIndex(times))
+    series = WHOLE.fillna(0).set_axis(pd.DatetimeIndex(times))
     found, expected = correlogram(lazy(series)).compute().get(), analyse(series)
     assert (found.n, found.n_missing) == (expected.n, expected.n_missing) == (len(WHOLE) - 2, 2)
     assert_allclose(found.acf(), expected.acf(), atol=1e-10)
