@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._util import checks
+from stream_acf._util.text import as_call
 from stream_acf._util.timed import Timed
 from stream_acf.storage import own_class
 
@@ -88,12 +89,8 @@ class Mergeable(Timed):
         return self._fresh(self.parameters)
 
     def __repr__(self) -> str:
-        given = [
-            f"{name}={value!r}"
-            for name, value in self.parameters.items()
-            if value != self._DEFAULTS[name]
-        ]
-        return f"{type(self).__name__}({', '.join(given)})"
+        given = {name: it for name, it in self.parameters.items() if it != self._DEFAULTS[name]}
+        return as_call(self, given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A subclass may have attributes of its own.

@@ -18,6 +18,7 @@ from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._util import checks, frames, timeline
 from stream_acf._util.durations import duration, in_slots
 from stream_acf._util.ordering import time_order
+from stream_acf._util.text import as_call
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timeline import Placement, Timeline
 from stream_acf._util.timestamps import as_time, as_times, offset_of, written_offsets
@@ -652,12 +653,10 @@ class Feed(Stateful):
         return type(self)(**self._arguments())
 
     def __repr__(self) -> str:
-        given = [
-            f"{name}={value!r}"
-            for name, value in self._arguments().items()
-            if value and value not in ("impute", "level")
-        ]
-        return f"{type(self).__name__}({', '.join(given)})"
+        given = self._arguments().items()
+        return as_call(
+            self, {name: it for name, it in given if it and it not in ("impute", "level")}
+        )
 
     @contextmanager
     def _on_clock_of(self, times: Any, step: str | None = None) -> Iterator[None]:

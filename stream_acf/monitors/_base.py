@@ -9,6 +9,7 @@ from typing import Any, Self
 from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
+from stream_acf._util.text import as_call
 from stream_acf._util.timed import Timed
 from stream_acf.monitors.event import Alarm
 
@@ -92,8 +93,7 @@ class DetectorMonitor(Timed):
         return type(self)(**self._parameters)
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
-        return f"{type(self).__name__}({given})"
+        return as_call(self, self._parameters)
 
     def _run(self, xs: Iterable[object]) -> list[Any] | None:
         """Take all the slots or none, and return what they raise; None if there are no slots."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._util import checks
+from stream_acf._util.text import as_call
 from stream_acf._util.timed import Timed
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors.portmanteau import rank_test, robust_test, winsorised_test
@@ -243,8 +244,7 @@ class WhitenessCheck(Timed):
         return type(self)(**self._parameters())
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
-        return f"{type(self).__name__}({given})"
+        return as_call(self, self._parameters())
 
     def _check(self) -> Portmanteau:
         snapshot = self._window.get()

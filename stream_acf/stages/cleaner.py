@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
 from stream_acf._util import checks
+from stream_acf._util.text import as_call
 from stream_acf._util.timed import Timed
 from stream_acf.storage import record
 
@@ -266,8 +267,7 @@ class Cleaner(Timed):
         return type(self)(**self._parameters)
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
-        return f"{type(self).__name__}({given})"
+        return as_call(self, self._parameters)
 
     def _new_loop(self) -> Cleaning:
         return Cleaning(**self._parameters, report=lambda row: self._log.add(row))

@@ -17,6 +17,7 @@ from stream_acf._core.slots import DUPLICATES
 from stream_acf._core.time_grid import Clock
 from stream_acf._util import checks
 from stream_acf._util.durations import duration
+from stream_acf._util.text import as_call
 from stream_acf._util.time_axis import TimeAxis
 from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.storage import Stateful, record
@@ -265,12 +266,8 @@ class TimeGrid(Stateful):
         return grid
 
     def __repr__(self) -> str:
-        given = [
-            f"{name}={value!r}"
-            for name, value in self._settings.items()
-            if value not in (None, "mean")
-        ]
-        return f"{type(self).__name__}({', '.join(given)})"
+        given = {name: it for name, it in self._settings.items() if it not in (None, "mean")}
+        return as_call(self, given)
 
     def _fill_limit(self, value: Any) -> int:
         if not isinstance(value, Real) or isinstance(value, np.timedelta64):
