@@ -11,7 +11,7 @@ from stream_acf._core.arma import ar_forecast, levinson
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, why_undefined
 from stream_acf._util import checks
-from stream_acf._util.inference import critical_t
+from stream_acf._util.inference import student_critical_value
 from stream_acf.results import Forecast
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def _integrated(
     mean = lfilter([1], polynomial, constant * steps, zi=start)[0][trail:]
     drift = lfilter([1], polynomial, steps)  # Its changes are the weights of the innovations.
     spread = np.cumsum(np.diff(drift, prepend=0) ** 2) * (1 + (len(pacf) - 1) / n) + drift**2 / n
-    reach = np.sqrt(innovation * spread[trail:]) * critical_t(alpha, df)
+    reach = np.sqrt(innovation * spread[trail:]) * student_critical_value(df, alpha)
     return Forecast(mean, mean - reach, mean + reach, reason)
 
 
@@ -118,7 +118,7 @@ def _forecast(snapshot: Estimate, horizon: int, alpha: float) -> Forecast:
     pacf, n = forecasting_pacf(snapshot), snapshot.n_effective
     scale, (past, trail) = math.sqrt(coverage.modelled.variance), snapshot._latest()
     df = max(n - len(pacf), 1.0)
-    quantile = critical_t(alpha, df)
+    quantile = student_critical_value(df, alpha)
     rows = ar_forecast.limits(pacf, past, trail, horizon, snapshot.mean, scale, n, df, quantile)
     return Forecast(*rows, " ".join(doubts(snapshot, "burg")) if coverage.has_gaps else "")
 

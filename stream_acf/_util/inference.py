@@ -24,14 +24,7 @@ def critical_value(alpha: float, count: int = 1) -> float:
     return -NormalDist().inv_cdf(chance) if chance else math.inf
 
 
+@lru_cache
 def student_critical_value(df: float, alpha: float) -> float:
     """Return what Student's |t| exceeds with chance alpha."""
     return student_bound(df, alpha, critical_value(alpha))
-
-
-@lru_cache
-def critical_t(alpha: float, df: float) -> float:
-    """Return the value that Student's |t| exceeds with chance alpha."""
-    from scipy.special import stdtrit
-
-    return -float(stdtrit(df, alpha / 2))
