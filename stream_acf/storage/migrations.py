@@ -395,6 +395,8 @@ def _complete_reader(position: State) -> None:
     reader = position["reader"]
     if (stream := reader.setdefault("stream", None)) and stream[0] == "labelled":
         stream[1].setdefault("counts", [0, 0, 0])
+    if stream and stream[0] == "line-protocol":
+        stream[1]["held"] = []
     if stream and "table" in stream[1]:  # The first measurement of each field keeps its names.
         stream[1]["table"].setdefault("owners", [])
     if reader["rows"] is not None:

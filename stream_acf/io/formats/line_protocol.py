@@ -101,7 +101,7 @@ class LineProtocol(Stream):
         super().__init__(options, notes, state)
         self._table = LongTable(options, state and state["table"])
         self._unit: str | None = state["unit"] if state else options.time_unit
-        self._held = [str(line) for line in state.get("held", ())] if state else []
+        self._held = [str(line) for line in state["held"]] if state else []
         if self._unit not in (None, *UNITS):
             raise ValueError("the stored precision is unknown")
         self._plans: dict[bytes, list[_Reading] | None] = {}  # None where lines differ otherwise.
