@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stream_acf.web.overview import Episode
 
 _MOST_RANGES = 4096  # More would show little more, and slow the drawing.
+_LEAST_POINTS, _MOST_POINTS = 84, 336  # of a cycle: a week at two hours, and at half an hour
 _FLAT = "Nothing is drawn: the value stands still, so its correlations mean nothing."
 _NO_HISTORY = "A report of a checkpoint has no trace and no heat maps."
 _UNSEEN = (
@@ -131,9 +132,10 @@ def _over_time(
     profile = feed.profile() if feed.finds_cycles else None
     if profile or any(each.kind == "off_cycle" for each in episodes):
         timeline["expected"] = expected.limits(history, feed, profile, width)
+    points = min(max(resolution.buckets // 12, _LEAST_POINTS), _MOST_POINTS)
     if profile:
-        page["folded"] = expected.folded(found, history, feed, profile, episodes)
-    return page | {"forecast": expected.forecast(found, history, feed, clock)}
+        page["folded"] = expected.folded(found, history, feed, profile, episodes, points)
+    return page | {"forecast": expected.forecast(found, history, feed, clock, points)}
 
 
 def _thinning(found: Diagnosis, history: History, width: int) -> list[str]:

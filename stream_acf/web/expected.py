@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _SPREADS = 3  # from the profile to its limits
 _FOLLOWED = 5  # A profile follows about so many cycles.
 _BEFORE = 400  # slots before a fault, as many as the default baseline has
-_FOLDED, _FOLDED_FAULTS, _POINTS = 14, 4, 336  # cycles, and points of each: a week of half hours
+_FOLDED, _FOLDED_FAULTS = 14, 4  # the latest cycles, and earlier ones with a fault
 _FIGURES = 4  # They are only drawn, and more would double the size of a page.
 _LEAST_HORIZON = 24
 _MONDAY = 4 * DAY  # The first one since 1970.
@@ -81,7 +81,12 @@ def range_before(episode: Episode, buckets: Buckets, *, log: bool) -> list[float
 
 
 def folded(
-    found: Diagnosis, history: History, feed: Feed, profile: Profile, episodes: Sequence[Episode]
+    found: Diagnosis,
+    history: History,
+    feed: Feed,
+    profile: Profile,
+    episodes: Sequence[Episode],
+    points: int,
 ) -> dict[str, Any]:
     """Return the latest cycles laid over each other and the profile, and any that had a fault."""
     period, step, now = profile.period, found.setup.slot, feed.time_of(history.stop)
@@ -97,7 +102,7 @@ def folded(
         numbers |= {
             math.ceil((history.stop - ago - it.start) / period) for it in faults[:_FOLDED_FAULTS]
         }
-    phases = np.arange(0, period, math.ceil(period / _POINTS)) + ago % 1
+    phases = np.arange(0, period, math.ceil(period / points)) + ago % 1
     starts = history.stop - ago - period * np.array(sorted(numbers, reverse=True))
     slots = starts[:, None] + phases
     if named and step:
@@ -122,14 +127,16 @@ def folded(
     }
 
 
-def forecast(found: Diagnosis, history: History, feed: Feed, clock: Clock) -> dict[str, Any]:
+def forecast(
+    found: Diagnosis, history: History, feed: Feed, clock: Clock, points: int
+) -> dict[str, Any]:
     """Return the forecast, after twice as long a stretch of the latest slots."""
     if found.health.state in ("stuck", "silent"):
         return {"reason": f"There is no forecast while it is {found.health.state}."}
     longest = max((it.period for it in found.cycles or () if it.steady), default=0)
     horizon = min(max(math.ceil(longest), _LEAST_HORIZON), (history.stop - history.first) // 4)
     ahead = found.forecast(horizon := min(max(horizon, 1), 10**6))
-    stride = math.ceil(horizon / _POINTS)
+    stride = math.ceil(horizon / points)
     past = np.arange(history.stop - 1, max(history.stop - 2 * horizon, history.whole) - 1, -stride)
     values = history.values_at(past := past[::-1]) if len(past) else np.empty(0)
     rows = np.array([ahead.mean, ahead.lower, ahead.upper])[:, ::stride]
