@@ -58,8 +58,9 @@ class Health:
 
     @cached_property
     def notices(self) -> tuple[Event, ...]:
-        """The notices in view, as in `faults`. They are unusual, but no alarm."""
-        return self._in_view("notice")
+        """The notices in view, as in `faults`. One that grew into a fault is left out."""
+        grown = {(event.kind, event.onset) for event in self.faults}
+        return tuple(it for it in self._in_view("notice") if (it.kind, it.onset) not in grown)
 
     @property
     def needs_a_look(self) -> bool:

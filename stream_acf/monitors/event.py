@@ -206,7 +206,7 @@ class Event:
                 return f"noise {verb} {ratio} times its baseline {span}"
             case "level_up" | "level_down":
                 step = f"{'up' if self.size > 0 else 'down'} by {_amount(self.size)}"
-                if self.severity == "notice":
+                if self.severity == "notice" and not self.gravity:
                     return f"its baseline was unsteady: it moved {step} from {onset} to {now}"
                 if self.settled:
                     return (

@@ -97,6 +97,7 @@ class SensorMonitor(DetectorMonitor):
         if self._detector.slots:
             raise ValueError("a reference must come before the monitor's first slot")
         detector = self._new_detector()
+        detector.rhythm.day = self.rhythm.day
         detector.run(as_slots(xs))
         detector.rewind(self.rhythm)
         self._detector = detector

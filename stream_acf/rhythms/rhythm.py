@@ -77,6 +77,7 @@ class Rhythm(Phases):
         """Give the time between slots, so that a day, a week and a year are sought by name."""
         text = None if step is None else str(duration("step", step))
         self._clock = replace(self._clock, step=text)
+        self.day = self._clock.periods.get("day", 0)
 
     def set_offset(self, slot: int, seconds: float) -> None:
         """Say how far the input's clock is ahead of UTC from a slot on. Give slots in order."""

@@ -11,7 +11,8 @@ cdef enum:
 
 cdef struct Runs:
     double value, length, limit  # The current run of equal values, and the length that is stuck.
-    double stuck
+    double stuck, resting  # Whether it is too long; and whether that is no fault, in a sensor so still.
+    double samples, mode, lead  # All samples; the value of most; and by how many it leads the rest.
     double count, repeated  # The runs that have ended, and those of them that were longer than 1.
     double values[RESTS]  # The values with the longest usual runs, ...
     double lengths[RESTS]  # ... and those runs, longest first.
@@ -43,13 +44,16 @@ cdef struct Noise:
     double onsets[2]  # ... the slot of the first, ...
     double sizes[2]  # ... and their mean size.
     double path, lowest, highest  # Of the values during a rise.
+    double was_steady  # Before the sums left zero.
+    double wait  # The slots for which the open episode may be the sensor's routine.
     double sign, ratio, bound, before  # Of the open episode; `sign` is 0 without one.
 
 
-cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil
+cdef int count_run(Runs *runs, double x, bint learning, double day) noexcept nogil
 cdef double longest_run(const Runs *runs, double x) noexcept nogil
 cdef void allow_runs(Runs *runs, double length) noexcept nogil
 cdef bint is_suspect(const Runs *runs) noexcept nogil
+cdef bint is_idle(const Runs *runs) noexcept nogil
 cdef bint knows_runs(const Runs *runs) noexcept nogil
 cdef bint is_end_of_scale(double x) noexcept nogil
 

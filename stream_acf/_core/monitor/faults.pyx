@@ -17,6 +17,7 @@ cdef double FEWEST_RUNS = 10  # With fewer, the usual length of a run is not kno
 cdef double MANY_RUNS = 100, SHORTEST_FREEZE = 12  # With so many, a shorter run can be told.
 cdef double COARSE = 0.2  # A sensor that repeats so many of its values may rest at any of them.
 cdef double FIRST_REST = 100  # At the end of a scale, before the sensor has ever varied.
+cdef double LEAD = 0.6  # Of a value that four samples in five have had. Its runs are rests.
 cdef double NEVER = 1e30
 
 
@@ -26,6 +27,20 @@ cdef bint knows_runs(const Runs *runs) noexcept nogil:
 
 cdef bint is_end_of_scale(double x) noexcept nogil:
     return x == 0 or x == 100
+
+
+cdef inline bint is_still(const Runs *runs) noexcept nogil:
+    return runs.lead > LEAD * runs.samples
+
+
+cdef bint is_idle(const Runs *runs) noexcept nogil:
+    """Whether the sensor nearly always reads 0, as a rain gauge does."""
+    return runs.mode == 0 and is_still(runs)
+
+
+cdef inline bint only_flickers(const Runs *runs) noexcept nogil:
+    """Whether it has had only two values, which are too close to be an off and an on."""
+    return runs.highest - runs.lowest < min(1.5 * runs.resolution, fabs(runs.lowest) / 10)
 
 
 cdef double longest_run(const Runs *runs, double x) noexcept nogil:
@@ -70,8 +85,8 @@ cdef void remember_run(Runs *runs) noexcept nogil:
     runs.values[i], runs.lengths[i] = runs.value, runs.length
 
 
-cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil:
-    """The first run of all, which is no fault yet, is told in the same way."""
+cdef int count_run(Runs *runs, double x, bint learning, double day) noexcept nogil:
+    """A rest, which is no fault yet, is told in the same way as a freeze."""
     cdef bint was_stuck = runs.stuck != 0
     cdef double change = fabs(x - runs.value)
     if runs.length and not change:
@@ -79,6 +94,7 @@ cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil:
         if was_stuck or runs.length < runs.limit:
             return NOTHING
         runs.stuck = True
+        runs.resting = not knows_runs(runs) or x == runs.mode and is_still(runs) or only_flickers(runs)
         return OPENED
     if not runs.length:
         runs.value, runs.length = x, 1
@@ -86,20 +102,25 @@ cdef int count_run(Runs *runs, double x, bint learning) noexcept nogil:
             runs.lowest = runs.highest = x
         runs.limit = longest_run(runs, x) if runs.count or not is_end_of_scale(x) else FIRST_REST
         return NOTHING
+    runs.samples += runs.length
+    runs.lead += runs.length if runs.value == runs.mode else -runs.length  # Boyer and Moore's vote.
+    if runs.lead < 0:
+        runs.mode, runs.lead = runs.value, -runs.lead
     if was_stuck:
         runs.freezes, runs.frozen = runs.freezes + 1 if runs.frozen == runs.value else 1, runs.value
-    if not was_stuck or runs.freezes >= RECURRENCES and is_at_an_end(runs) or not runs.count and is_end_of_scale(runs.value):
+    if not was_stuck or runs.freezes >= RECURRENCES and is_at_an_end(runs) or runs.resting and (knows_runs(runs) or is_end_of_scale(runs.value)):
         remember_run(runs)
     runs.count += 1
     runs.repeated += runs.length > 1
-    runs.limit = longest_run(runs, x) if knows_runs(runs) else NEVER
+    runs.limit = longest_run(runs, x) if knows_runs(runs) else max(SHORTEST_RUN, OVER_OTHERS * runs.samples)
     # A first night, fog or pause. Once the baseline is over, a jump to the end of the scale is suspect.
-    if is_end_of_scale(x) and (learning or change < OVER_OWN * runs.stride) and runs.limit < OVER_OWN * SHORTEST_RUN:
-        runs.limit = SETTLING
+    if is_end_of_scale(x) and (learning or change < OVER_OWN * runs.stride):
+        if runs.limit < OVER_OWN * SHORTEST_RUN or runs.samples < day:
+            runs.limit = max(runs.limit, SETTLING, day)
     runs.resolution = min(runs.resolution, change) if runs.resolution else change
     runs.stride += (change - runs.stride) / min(runs.count, 32)
     runs.lowest, runs.highest = min(runs.lowest, x), max(runs.highest, x)
-    runs.value, runs.length, runs.stuck = x, 1, False
+    runs.value, runs.length, runs.stuck, runs.resting = x, 1, False, False
     return CLOSED if was_stuck else NOTHING
 
 
@@ -164,6 +185,8 @@ cdef void learn_noise(Noise *noise, bint judged, bint faulty) noexcept nogil:
     for side in range(2):
         beyond = max(NOISE_RANGE * noise.norm.spread, norms.reach(&noise.norm, side)) - PLAIN_RANGE[side]
         noise.bounds[side] = noise.usual * exp((1 - 2 * side) * min(max(beyond, 0), 100))
+    if not (noise.sums[0] or noise.sums[1]):
+        noise.was_steady = is_noise_steady(noise)
 
 
 cdef int test_noise(Noise *noise, double x, double change, double resolution, double slot,
@@ -191,7 +214,7 @@ cdef int test_noise(Noise *noise, double x, double change, double resolution, do
         if not learning:  # A first calm may be a first night.
             result = weigh(noise, 1, size, slot, NEVER if result else shortest_fall) or result
     if <long long>min(taken, 1e18) % 4 == 0:
-        learn_noise(noise, taken > WARM_UP and (noise.sign or not learning), faulty or noise.sign and not learning)
+        learn_noise(noise, taken > WARM_UP and (not noise.wait if noise.sign else not learning), faulty or noise.sign and not (learning or noise.wait))
     return result
 
 
@@ -218,7 +241,7 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
     noise.sizes[side] += (size - noise.sizes[side]) / min(max(noise.ages[side] - 4, 1.0), RATIO_MEMORY)
     if noise.sums[side] < NOISE_THRESHOLD:
         return NOTHING
-    if is_open and noise.ages[side] >= max(SETTLING, noise.count / 2):  # It is most of the sensor's life.
+    if is_open and noise.ages[side] >= max(SETTLING, noise.count / 2, 2 * noise.wait):  # It is most of the sensor's life.
         noise.sign = noise.sums[side] = noise.ages[side] = 0
         norms.accept(&noise.norm, log(max(noise.sizes[side], 1e-300)) - noise.norm.centre)
         noise.bounds[side] = noise.usual = noise.sizes[side]

@@ -6,7 +6,7 @@ from libc.math cimport NAN, fabs, isnan, log2
 from libc.stdint cimport int64_t
 
 from stream_acf._core.dispatch cimport LARGEST, clip
-from stream_acf._core.monitor cimport faults
+from stream_acf._core.monitor cimport faults, routine
 from stream_acf._core.monitor.detector cimport Detector
 from stream_acf._core.monitor.faults cimport CLOSED, OPENED, SETTLED, Gaps, Noise, Runs
 from stream_acf._core.monitor.history cimport History
@@ -53,6 +53,10 @@ cdef double FINITE = 1e300
 
 cdef double in_spreads(double distance, double spread) noexcept:
     return min(fabs(distance) / max(spread, 1e-300), 1e100)
+
+
+cdef dict severity(bint is_fault):
+    return {"severity": "fault" if is_fault else "notice"}
 
 
 cdef double blind_gravity(double length, double limit) noexcept:
@@ -123,6 +127,18 @@ cdef class Health(Detector):
         self.events.append(event)
         return 0
 
+    cdef bint is_notice(self, str rule) except -1:
+        return rule in self.open and self.open[rule].get("severity") == "notice"
+
+    cdef int promote(self, str rule, dict changes) except -1:
+        """End a notice, and go on with it as a fault."""
+        if self.is_notice(rule):
+            event = self.open[rule] | changes | {"index": self.slots - 1, "severity": "fault"}
+            self.end(rule, changes)
+            self.open[rule] = event
+            self.events.append(event)
+        return 0
+
     cdef int take(self, double x) except -1:
         if isnan(x):
             return self.take_gaps(1)
@@ -130,7 +146,7 @@ cdef class Health(Detector):
         cdef bint was_suspect = faults.is_suspect(&self.runs)
         self.slots += 1
         # A freeze would spoil the profile.
-        self.rhythm.push(NAN if self.runs.stuck and self.runs.count and not change else x)
+        self.rhythm.push(NAN if self.runs.stuck and not self.runs.resting and not change else x)
         if self.idle:
             self.resume()
         self.watch_runs(x)
@@ -195,10 +211,11 @@ cdef class Health(Detector):
 
     cdef int watch_runs(self, double x) except -1:
         cdef double length = self.runs.length, limit = self.runs.limit
-        cdef int result = faults.count_run(&self.runs, x, self.taken < self.size)
+        cdef bint was_resting = self.runs.resting != 0
+        cdef int result = faults.count_run(&self.runs, x, self.taken < self.size, self.rhythm.day)
         if self.runs.length == 1:
             self.run_onset = self.slots - 1
-        if result == OPENED and not self.runs.count:
+        if result == OPENED and self.runs.resting:
             self.begin("stuck", "stuck", self.run_onset, {"size": x, "severity": "notice"})
         elif result == OPENED:
             self.begin("stuck", "stuck", self.run_onset, {"size": x, "gravity": BLIND_GRAVITY})
@@ -207,11 +224,12 @@ cdef class Health(Detector):
             self.noise.known = 0
             self.clean = max(self.clean - <int64_t>min(length, 1e18), 0)
             self.drop_alarm()
-        elif result == CLOSED and self.runs.count > 1:
+        elif result == CLOSED and not was_resting:
             self.end("stuck", {"gravity": blind_gravity(length, limit)})
         elif result == CLOSED and "stuck" in self.open:
             self.end("stuck", {})
-            self.first, self.first_run = self.events[len(self.events) - 1], <int64_t>min(length, 1e18)
+            if self.runs.count == 1 or length > self.first_run and not faults.knows_runs(&self.runs):
+                self.first, self.first_run = self.events[len(self.events) - 1], <int64_t>min(length, 1e18)
         if self.first_run and faults.knows_runs(&self.runs):
             # Only now is it known whether this sensor may keep still for so long.
             limit, first = faults.longest_run(&self.runs, self.first["size"]), self.first
@@ -229,12 +247,13 @@ cdef class Health(Detector):
         elif self.is_told():
             rise = LONGEST_LULL
         cdef int result = faults.test_noise(
-            &self.noise, x, change, self.runs.resolution, self.slots - 1, self.taken < self.size, is_out,
+            &self.noise, x, change, self.runs.resolution, self.slots - 1, self.taken < self.size,
+            is_out and not self.levels.is_habit(),
             rise, FINITE if is_out else LONGEST_LULL if self.waited or self.is_told() else SHORTEST_QUIET,
         )
         if result == OPENED:
-            side = self.noise.sign < 0
-            self.begin("noise", ("noise_up", "noise_down")[side], self.noise.onsets[side], self.noise_fields())
+            side, self.noise.wait = self.noise.sign < 0, routine.wait_for_noise(self.levels)
+            self.begin("noise", ("noise_up", "noise_down")[side], self.noise.onsets[side], self.noise_fields() | severity(not self.noise.wait))
             self.levels.state.candidate.sign = 0
             self.drop_alarm()
         elif result:
@@ -242,6 +261,9 @@ cdef class Health(Detector):
             self.levels.state.quiet = 0
             if result == SETTLED and not is_out:
                 self.levels.forget()
+        elif self.noise.sign and self.noise.wait and self.noise.ages[self.noise.sign < 0] > self.noise.wait:
+            self.noise.wait = 0
+            self.promote("noise", self.noise_fields())
         return 0
 
     cdef dict noise_fields(self):
@@ -251,7 +273,7 @@ cdef class Health(Detector):
         cdef State *state = &self.levels.state
         cdef bint was_open = state.fault.sign != 0, suspect = faults.is_suspect(&self.runs)
         cdef bint may_open = not (was_open or suspect)
-        cdef bint is_faulty = was_open or self.noise.sign > 0 and self.taken >= self.size
+        cdef bint is_faulty = was_open or self.noise.sign > 0 and self.taken >= self.size and not self.noise.wait
         cdef int result
         cdef double run = self.taken / (FLICKER * (self.runs.count + 1))
         # A sensor that flickers shows less than its last digit. One that seldom changes shows more.
@@ -262,7 +284,9 @@ cdef class Health(Detector):
         cdef bint ends_block = self.levels.take(x, departure, FAULTY if is_faulty else DOUBTFUL if suspect else SOUND, may_open)
         if state.fault.sign and not was_open:
             self.end_notice(False)
-            self.begin("level", self.kind_of(&state.fault), state.fault.onset, self.fields_of(&state.fault))
+            state.fault.wait = routine.wait_for_level(self.levels, faults.is_idle(&self.runs))
+            fields = self.fields_of(&state.fault) | severity(routine.is_plain(self.levels, self.runs.resolution))
+            self.begin("level", self.kind_of(&state.fault), state.fault.onset, fields)
             self.drop_alarm()
         elif was_open and ends_block and (result := self.levels.follow(&state.fault)):
             settled = result == SETTLED
@@ -270,6 +294,8 @@ cdef class Health(Detector):
             if settled and self.predictor is not None and not (state.fault.off_cycle or state.fault.period):
                 self.predictor.shift(state.fault.size)
             self.levels.close_fault(settled)
+        elif was_open and ends_block and self.is_notice("level") and routine.is_plain(self.levels, self.runs.resolution):
+            self.promote("level", self.fields_of(&state.fault))
         if state.notice.sign and ends_block and (result := self.levels.follow(&state.notice)):
             self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
         if not state.candidate.sign:
@@ -442,9 +468,9 @@ cdef class Health(Detector):
             self.levels.fix()
             state.is_given, self.noise.norm.is_fixed = True, faults.is_noise_steady(&self.noise)
         self.rhythm = self.levels.rhythm = rhythm
-        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.signs[1] = 0
+        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.signs[1] = state.spent = 0
         self.noise.sign = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
-        self.runs.length = self.runs.stuck = 0
+        self.runs.length = self.runs.stuck = self.runs.resting = 0
         self.open, self.first, self.idle = {}, None, -1
         self.slots = self.history.count = self.clean = self.run_onset = self.first_run = 0
         self.start = self.onset = self.quiet = self.patience = 0
@@ -456,7 +482,7 @@ cdef class Health(Detector):
     cdef dict so_far(self, str rule, dict event):
         if rule == "silent":
             return {"gravity": self.silence()["gravity"]}
-        if rule == "stuck" and self.runs.count:
+        if rule == "stuck" and not self.runs.resting:
             return {"gravity": blind_gravity(self.runs.length, self.runs.limit)}
         if rule == "level" or rule == "notice":
             fields = self.fields_of(&self.levels.state.fault if rule == "level" else &self.levels.state.notice)
@@ -464,7 +490,7 @@ cdef class Health(Detector):
         return {}
 
     def share(self):
-        cdef double share = (self.runs.length - 1) / max(self.runs.limit, 1.0) if self.runs.count else 0
+        cdef double share = (self.runs.length - 1) / max(self.runs.limit, 1.0) if faults.knows_runs(&self.runs) and not self.runs.resting else 0
         share = max(share, self.idle / faults.longest_gap(&self.gaps), faults.noise_share(&self.noise))
         if self.predictor is not None:
             share = max(share, self.evidence.level())
@@ -550,8 +576,8 @@ cdef class Health(Detector):
         for x in lesson:  # As `take` does, but nothing is judged.
             if not fabs(x) <= LARGEST:
                 raise ValueError("lesson must hold samples")
-            faults.count_run(&self.runs, x, True)
-            self.runs.stuck, self.noise.error = False, 0
+            faults.count_run(&self.runs, x, True, 0)
+            self.runs.stuck = self.runs.resting = self.noise.error = 0
             if fabs(x - before) > 0:
                 faults.test_noise(&self.noise, x, x - before, self.runs.resolution, 0, True, False, FINITE, FINITE)
             self.history.append(0, x)
@@ -567,6 +593,7 @@ cdef class Health(Detector):
         runs = state["runs"]
         self.runs.value, self.runs.stuck = stored_number(runs, "value", -LARGEST, LARGEST), "stuck" in self.open
         self.runs.length, self.runs.count = stored_number(runs, "length", 0, FINITE), stored_number(runs, "count", 0, FINITE)
+        self.runs.resting = self.runs.stuck and not self.runs.count
         faults.allow_runs(&self.runs, stored_number(runs, "second", 0, 1e18))
         if self.runs.length > 1 or self.idle >= faults.longest_gap(&self.gaps):
             self.idle = 0  # The history lacks the repeats of a value, so a silence starts afresh.

@@ -28,6 +28,7 @@ cdef struct Excursion:
     double size, extreme  # Its mean and its greatest offset from the reference.
     double age, held, mark  # Its blocks; those since it last moved; and its offset then.
     double life  # The samples that had been learnt before it.
+    double wait  # The slots for which it may be the sensor's routine.
     double period  # In slots, if it swings to and fro.
     double calm, until  # The blocks for which it has been back, and the slot at which it came back.
 
@@ -38,6 +39,7 @@ cdef struct State:
     Excursion fault, notice, candidate  # A candidate is a notice unless a fault claims it.
     double onsets[2]  # Of the latest faults, ...
     double signs[2]
+    double spent  # The samples in the faults that have ended.
     double calm  # ... and the samples since.
     double quiet  # The samples since an episode of any rule.
     double period  # Of the cycle that the departures are from.
@@ -65,6 +67,7 @@ cdef class Levels:
     cdef bint lasts(self, const Excursion *excursion, double least) noexcept
     cdef double spread(self) noexcept
     cdef double offset(self, const Excursion *excursion, int age) noexcept
+    cdef double latest(self, const Excursion *excursion) noexcept
     cdef void describe(self, Excursion *excursion, int which, double value) noexcept
     cdef void locate(self, Excursion *excursion, int delay) noexcept
     cdef int follow(self, Excursion *excursion) noexcept
@@ -73,5 +76,6 @@ cdef class Levels:
     cdef void reopen(self, double reference, double size, double age) noexcept
     cdef void forget(self) noexcept
     cdef void restart(self) noexcept
+    cdef bint is_habit(self) noexcept
     cdef bint is_steady(self) noexcept
     cdef void fix(self) noexcept

@@ -41,6 +41,7 @@ cdef double BACK = 3  # An excursion goes on while it is so many spreads out, or
 cdef double LONGEST_NIGHT = 160  # Samples: 13 hours at one in five minutes.
 cdef double LONGEST_ONSET = 400  # Samples back.
 cdef double RELEARNING = 3.5  # The cycles after which the profile has learnt a fault.
+cdef double LASTING_SHARE = 0.75  # Of the departures from a cycle, in their long mean. AR(1) 0.9 has 0.7.
 cdef double SWING = 64  # Faults that follow each other within so many samples may be one oscillation.
 
 
@@ -175,7 +176,7 @@ cdef class Levels:
         if judged and fabs(value - norm.centre) > NOTICE[which] * norm.spread:
             if norms.is_record(norm, value, NOTICE[which], which <= JUMP):
                 norm.sides[value < norm.centre].is_noticed = not is_free or self.propose(which, value)
-        if lesson == FAULTY and is_habit(state):
+        if lesson == FAULTY and self.is_habit():
             judged, lesson = False, SOUND
         norms.learn(norm, value, FAULT[which] if judged else 0, lesson, span_of(which))
 
@@ -231,7 +232,7 @@ cdef class Levels:
         found.abrupt = found.abrupt and (is_step(which) or fabs(found.size) > BACK * found.spread)
         if is_step(which) and not found.abrupt and distance < WANDER * state.norms[MEAN_32].spread:
             return False
-        found.period, found.life = period_of_swings(state, &found), state.norms[VALUE].count
+        found.period, found.life = period_of_swings(state, &found), state.norms[VALUE].count - 2 * state.spent
         state.fault, state.candidate.sign = found, 0
         return True
 
@@ -278,6 +279,11 @@ cdef class Levels:
             expected = self.rhythm.expected_at(self.history.slot(age) - self.rhythm.slots)
             value = 0 if isnan(expected) else value - expected
         return value - excursion.reference
+
+    cdef double latest(self, const Excursion *excursion) noexcept:
+        """The same of the latest mean, as long as that of the signal that found it."""
+        cdef int width = <int>max(min(excursion.width, excursion.age, <double>BLOCKS), 1)
+        return mean(self.state.tracks[excursion.off_cycle != 0].blocks, width) - excursion.reference
 
     cdef void describe(self, Excursion *excursion, int which, double value) noexcept:
         cdef State *state = &self.state
@@ -352,7 +358,7 @@ cdef class Levels:
                 excursion.mark = offset
             elif fabs(offset - excursion.mark) > max(LEAST_FAULT * excursion.spread, fabs(excursion.mark) / 10):
                 excursion.held, excursion.mark = 0, offset
-            if excursion.held * BLOCK < SETTLING:
+            if excursion.held * BLOCK < max(SETTLING, 2 * excursion.wait):
                 return NOTHING
             excursion.size = offset
             return SETTLED
@@ -362,7 +368,7 @@ cdef class Levels:
         if not excursion.off_cycle or excursion != &self.state.fault:
             return CLOSED
         # At night a dead panel is as it should be, so most of a cycle must pass.
-        if excursion.calm * BLOCK < min(0.75 * self.state.period, LONGEST_NIGHT):
+        if excursion.calm * BLOCK < min(0.75 * self.state.period, max(LONGEST_NIGHT, 0.55 * self.rhythm.day)):
             return NOTHING
         return SETTLED if excursion.until - excursion.onset > RELEARNING * self.state.period else CLOSED
 
@@ -381,12 +387,15 @@ cdef class Levels:
                 elif fault.period:
                     norms.accept(&state.norms[which], 0)
             state.is_given = False
-        elif not is_habit(state):
+        elif not self.is_habit():
             if not fault.off_cycle:
                 level_out(&state.tracks[0], BLOCKS, fault.reference)
             level_out(&state.tracks[1], BLOCKS, 0)
+        if not (settled or fault.abrupt or state.is_given):  # It wanders more than it had shown.
+            state.norms[DRIFT].is_fixed = False
         if not fault.off_cycle and BLOCK * fault.age > RELEARNING * state.period:
             state.blind = 2 * RELEARNING * state.period
+        state.spent = state.spent + BLOCK * fault.age
         state.onsets[0], state.onsets[1] = fault.onset, state.onsets[0]
         state.signs[0], state.signs[1] = fault.sign, state.signs[0]
         fault.sign = state.candidate.sign = state.calm = state.quiet = 0
@@ -420,10 +429,17 @@ cdef class Levels:
         for which in range(2):
             self.state.tracks[which].taken = self.state.tracks[which].partial = 0
 
+    cdef bint is_habit(self) noexcept:
+        """Whether the open excursion is part of the range: a routine, or a third of the sensor's life."""
+        cdef const Excursion *fault = &self.state.fault
+        return fault.sign != 0 and (fault.wait > 0 or 2 * BLOCK * fault.age > fault.life)
+
     cdef bint is_steady(self) noexcept:
         """Whether the level keeps still beside the spread of the samples, and is not given to steps."""
         cdef const Norm *own = self.state.norms
         cdef double steps = max(norms.reach(&own[STEP_8], 0), norms.reach(&own[STEP_8], 1))
+        if self.state.period and own[CYCLE_32].spread > LASTING_SHARE * own[CYCLE_4].spread:
+            return False
         return own[MEAN_128].spread < 0.5 * own[VALUE].spread and steps < FAULT[STEP_8] * own[STEP_8].spread
 
     cdef void fix(self) noexcept:
@@ -442,11 +458,6 @@ cdef inline bint is_out(const State *state, int which, double value) noexcept:
     """Whether a signal is far enough out for its limit to be worth working out."""
     cdef const Norm *norm = &state.norms[which]
     return fabs(value - norm.centre) > 0.7 * FAULT[which] * norm.spread and is_judged(state, which)
-
-
-cdef inline bint is_habit(const State *state) noexcept:
-    """Whether the open fault has taken a third of the sensor's life, and so is part of its range."""
-    return state.fault.sign != 0 and 2 * BLOCK * state.fault.age > state.fault.life
 
 
 cdef inline double burst_spread(const State *state, const Excursion *excursion) noexcept:

@@ -14,6 +14,7 @@ cdef class Phases:
     cdef readonly double expected, spread  # Of the next slot; NaN without a cycle.
     cdef readonly double period            # In slots; 0 without a cycle.
     cdef readonly int64_t slots, samples, seedings
+    cdef public double day                 # In slots; 0 if the step is unknown.
     cdef readonly Past past
     cdef public int64_t search_due, clock_due  # The slots at which to call Python.
     cdef readonly double origin, shift     # Phase 0 is where slot + shift - origin is 0.

@@ -12,6 +12,7 @@ GAIN: float
 _Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 class Phases:
+    day: float
     search_due: int
     clock_due: int
     @property

@@ -1,0 +1,125 @@
+"""Whether an episode may be part of a sensor's routine, and so is only a notice as yet.
+
+Mornings and weekends are measured by the clock, so most of this needs a known step. The constants
+were set on the simulated devices of benchmarks/health.py.
+"""
+
+from libc.math cimport NAN, fabs, isnan
+from libc.stdint cimport int64_t
+
+from stream_acf._core.monitor cimport norm as norms
+from stream_acf._core.monitor.levels cimport VALUE, Excursion
+from stream_acf._core.rhythm.past cimport KEPT, LEVELS, RATIO, Ring
+
+# In days:
+cdef double HOUR = 1 / 24.0, WORKING_DAY = 0.75, WEEKEND = 3, WEEK = 7
+cdef double BURST = 3 * HOUR  # Such as a cloud, a shower or a meal.
+cdef double LONGEST_DAY = 2880  # In slots. A faster sensor cannot wait a day to be judged.
+cdef double ALIKE = 0.6  # The share of an excursion that an earlier one must have had.
+cdef double SUDDEN = 0.7  # The share of a step that comes at once.
+cdef double PLAIN = 5  # In the spread of the samples, or in digits.
+# Times as far as the sensor is known to go: within its range, and beyond any burst.
+cdef double WITHIN = 1.25, BEYOND_BURSTS = 3
+
+
+cdef double past_mean(Levels levels, double start, double length, bint off_cycle) noexcept:
+    """The mean of some past slots, or of their departures from the cycle; NaN if none is known."""
+    cdef int level = 0
+    cdef int64_t block, size = 1, now = levels.rhythm.slots
+    cdef double value, total = 0, count = 0
+    while level < LEVELS - 1 and now - start > (KEPT - 1) * <double>size:
+        level, size = level + 1, size * RATIO
+    cdef const Ring *ring = &levels.rhythm.past.rings[level]
+    cdef double first = max(start / size + 0.5, 0, ring.count - KEPT)
+    cdef double last = min((start + max(length, size)) / size + 0.5, <double>ring.count)
+    for block in range(<int64_t>min(first, <double>ring.count), <int64_t>max(last, 0)):
+        value = ring.values[block & (KEPT - 1)]
+        if off_cycle:
+            value -= levels.rhythm.expected_at(block * size + size // 2 - now)
+        if not isnan(value):
+            total, count = total + value, count + 1
+    return total / count if count else NAN
+
+
+cdef bint came_before(Levels levels, const Excursion *excursion, double days) noexcept:
+    """Whether the sensor made a like move so many days ago, give or take an hour."""
+    cdef int quarter
+    cdef double start, move, day = levels.rhythm.day, length = levels.rhythm.slots - excursion.onset
+    cdef double shortest = (HOUR / 4 if is_sudden(levels, excursion) else 2 * HOUR) * day
+    for quarter in range(-4, 5):
+        start = excursion.onset + (quarter * HOUR / 4 - days) * day
+        if excursion.off_cycle:
+            move = past_mean(levels, start, length, True)
+        else:
+            move = past_mean(levels, start, max(length, shortest), False) - past_mean(levels, start - HOUR * day, HOUR * day, False)
+        if length < days * day and move / excursion.size > ALIKE:
+            return True
+    return False
+
+
+cdef bint is_sudden(Levels levels, const Excursion *excursion) noexcept:
+    cdef int age = 1
+    cdef double rise = 0
+    while age < levels.history.count and levels.history.slot(age) > excursion.onset:
+        age += 1
+    for i in range(2):
+        rise += (levels.offset(excursion, age - i) - levels.offset(excursion, age + 1 + i)) / 2
+    return excursion.abrupt and rise / excursion.size > SUDDEN
+
+
+cdef bint is_younger(Levels levels, double days) noexcept:
+    return levels.rhythm.slots < days * levels.rhythm.day
+
+
+cdef bint is_bursty(Levels levels) noexcept:
+    return not (is_younger(levels, BURST) or levels.noise.was_steady)
+
+
+cdef bint is_first_day(Levels levels) noexcept:
+    """Whether the open excursion could be a first morning, or an unsteady sensor's first night."""
+    if levels.state.is_given or levels.rhythm.day > LONGEST_DAY or not is_younger(levels, 1):
+        return False
+    return (levels.state.fault.sign > 0 or is_bursty(levels)) and not is_sudden(levels, &levels.state.fault)
+
+
+cdef double wait_for_level(Levels levels, bint is_idle) noexcept:
+    """The slots for which the excursion that has just opened could last as part of a routine."""
+    cdef const Excursion *fault = &levels.state.fault
+    cdef double day = levels.rhythm.day
+    if not day:
+        return 0
+    cdef bint has_come = came_before(levels, fault, 1) or came_before(levels, fault, WEEK)
+    if fault.off_cycle and (has_come or fault.sign < 0 and is_younger(levels, WEEK + 1) and beyond_range(levels) < WITHIN):
+        return WEEKEND * day
+    return WORKING_DAY * day if has_come or is_idle or is_first_day(levels) else 0
+
+
+cdef double beyond_range(Levels levels) noexcept:
+    """How far out the latest sample is, over how far the sensor is known to go."""
+    cdef double offset = levels.history.value(1) - levels.state.norms[VALUE].centre
+    return fabs(offset) / max(norms.reach(&levels.state.norms[VALUE], offset < 0), 1e-300)
+
+
+cdef double wait_for_noise(Levels levels) noexcept:
+    """Likewise for a change in noise. Noise that comes and goes takes a week to show its range."""
+    if levels.state.fault.sign or is_younger(levels, WEEK) and is_bursty(levels):
+        return WORKING_DAY * levels.rhythm.day
+    return 0
+
+
+cdef bint is_plain(Levels levels, double digit) noexcept:
+    """Whether the open excursion has gone far enough, and lasted long enough, to be a fault."""
+    cdef const Excursion *fault = &levels.state.fault
+    cdef double lasted = levels.rhythm.slots - fault.onset
+    if fault.calm or lasted < fault.wait:
+        return False
+    if lasted < BURST * levels.rhythm.day and is_bursty(levels) and beyond_range(levels) < BEYOND_BURSTS:
+        return False
+    if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond_range(levels) < WITHIN:
+        return False  # It has spent a third of its life away, as a machine does that goes on and off.
+    if fault.off_cycle or levels.state.is_given or fault.abrupt and levels.is_steady():
+        return True
+    if fault.abrupt:
+        return fabs(fault.size) > 2 * digit
+    # A sensor that has only ever gone one way, as a battery does, is not drifting from anything.
+    return levels.state.norms[VALUE].swings > 2 and fabs(levels.latest(fault)) > PLAIN * max(fault.spread, digit)
