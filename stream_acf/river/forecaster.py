@@ -19,6 +19,7 @@ from stream_acf._core.arma.ensemble import Ensemble
 from stream_acf._core.samples import as_sample
 from stream_acf._derived.forecast import HIGHEST_ORDER, checked_horizon, forecasting_pacf
 from stream_acf._util import checks, frames
+from stream_acf._util.inference import student_critical_value
 from stream_acf._util.timed import as_slots
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
@@ -191,14 +192,12 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
         stream_acf.Interval
             The arrays ``lower, upper``. They are infinite for the first three samples.
         """
-        from scipy.special import stdtrit
-
         alpha = checks.real("alpha", alpha, 0, 1)
         xs = None if xs is None else list(xs)
         values, held = np.array(self.forecast(horizon, xs)), self._suspect is not None
         rows = None if xs is None else self._future_rows(horizon, xs)
         variances, errors = self._ensemble.variances(len(values) + held, rows)
-        reach = -stdtrit(errors, alpha / 2) * np.sqrt(variances[held:])
+        reach = student_critical_value(errors, alpha) * np.sqrt(variances[held:])
         return Interval(
             np.maximum(values - reach, 0 if self._ensemble.zeros > 1 else -np.inf), values + reach
         )
