@@ -26,6 +26,7 @@ _LONGEST_SHORT_MODEL = 4
 _MISFIT = 1e-6  # A short model with a p-value below this has not caught the cycle either. Round.
 # A cycle shapes the models once its variance is this share of the prediction error's. Round.
 _LEAST_BESIDE_ERROR = 0.1
+_OFF_LAG = 0.25  # slots; a whole period's estimate from a few cycles is off by about 0.1
 
 
 @record
@@ -87,7 +88,7 @@ def identified(snapshot: Snapshot, method: str, whiteness: Whiteness) -> Identif
 
 
 def chosen(sensor: Diagnosis) -> ModelChoice:
-    """Return a sensor's model: of what its cycle leaves, if that cycle is beyond the lags.
+    """Return a sensor's model: of what its cycle leaves, if no lag holds that cycle.
 
     Withhold or qualify one that the test of whiteness speaks against.
     """
@@ -98,6 +99,8 @@ def chosen(sensor: Diagnosis) -> ModelChoice:
     if main in hidden and (rest := remainder_of(sensor)):
         return _after_cycles(rest, sensor)
     found = identified(sensor.judged, method, whiteness)
+    if main and _misses(found, main) and (rest := remainder_of(sensor)):
+        return _after_cycles(rest, sensor)
 
     def choice(**changes: Any) -> ModelChoice:
         return _as_choice(found, **changes)
@@ -128,6 +131,11 @@ def chosen(sensor: Diagnosis) -> ModelChoice:
         doubt = "Taken together the lags pass for white noise, so this model may be chance."
         return choice(doubts=(*found.doubts, doubt))
     return choice()
+
+
+def _misses(found: Identification, cycle: Cycle) -> bool:
+    """Tell whether the season is this cycle, and no whole lag comes near enough to remove it."""
+    return bool(found.seasonal_period and _OFF_LAG < abs(cycle.period - found.seasonal_period) < 1)
 
 
 def _is_empty(found: Identification) -> bool:

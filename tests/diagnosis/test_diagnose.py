@@ -146,3 +146,9 @@ def test_a_report_can_come_back_from_another_process(tmp_path):
     copy = pickle.loads(pickle.dumps(report))
     assert (copy.to_dict(), str(copy)) == (report.to_dict(), str(report))
     copy.to_html(tmp_path / "page.html")
+
+
+def test_a_cycle_between_two_lags_is_taken_out_and_not_differenced():
+    found = diagnose(10 * np.sin(2 * np.pi * np.arange(600) / 15.5) + XS)["value"]
+    assert found.model.after_cycles == pytest.approx((15.5,), abs=0.05)
+    assert not found.model.needs_differencing
