@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -64,6 +65,9 @@ def known_times(times: Times, events: Iterable[Event]) -> KnownTimes:
 def sentence(event: Event, times: Times, step: Duration | None, *, log: bool = False) -> str:
     """Return an event in words. `log` says that the feed was given logarithms."""
     remark = ""
+    if event.kind == "silent" and isinstance(times, KnownTimes) and times.in_words is False:
+        times = copy.copy(times)  # Its onset is a true time, however fast the slots came.
+        times.in_words = True
     if log and event.kind in ("stuck", "high", "low", "spike"):
         event = replace(event, size=math.exp(event.size), usual=math.exp(event.usual))
     elif log and (

@@ -45,16 +45,17 @@ class Arrivals:
             self._thin()
 
     def time_of(self, index: int) -> float:
-        """Return the seconds since 1970 at which a slot came; NaN before the first."""
+        """Return the seconds since 1970 at which a slot came; NaN if it is not known."""
         if index in self._pinned:
             return self._pinned[index]
-        return float(np.interp(index, self._slots, self._times)) if self._slots else math.nan
+        is_known = self._slots and self._slots[0] <= index <= self._slots[-1]
+        return float(np.interp(index, self._slots, self._times)) if is_known else math.nan
 
     def pin(self, slots: Iterable[int]) -> None:
         """Keep the times of these slots as they are, since they have been told."""
         for slot in slots:
-            if self._slots and slot <= self._slots[-1]:
-                self._pinned[slot] = self.time_of(slot)
+            if math.isfinite(when := self.time_of(slot)):
+                self._pinned[slot] = when
         for slot in list(self._pinned)[:-_MOST_PINNED]:
             del self._pinned[slot]
 

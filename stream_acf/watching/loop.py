@@ -375,7 +375,7 @@ class Watch:
             raise error
         if self._interrupted:
             raise KeyboardInterrupt
-        if ended and not self.sensors:
+        if ended and (self.sensors is None or not (self.sensors or self.sensors.retired)):
             raise InputError("the input has no readings")
         if self._page and not self.is_live:
             words = "the page has ended with the watch: see --follow, or report --html"

@@ -332,6 +332,7 @@ class WatchedSensors:
         self.leads = RecentLeads(options, template, start.cross) if options.settings.cross else None
         self._next_check = -math.inf  # No sensor falls silent before then.
         self._steps = {group[name].step for name in group}
+        self.retired = 0
         self._awaiting: dict[str, WatchedSensor] = {}  # Their events wait for a fit.
         self._sensors = {
             name: WatchedSensor(name, group.feed(name), start.tallies[name], options)
@@ -383,6 +384,8 @@ class WatchedSensors:
                 yield from sensor.pop_events()
                 yield self.snapshot(sensor, sensor.diagnose(exact=True))
             template = self._options.settings.suited(self._template, readings) or self._template
+            if len(readings.values) < sensor.feed.next_slot:  # Its slots get other numbers.
+                sensor.arrivals = None
             sensor.begin_again(self._new_feed(name, template))
             if self.leads:
                 self.leads.forget(name)
@@ -491,6 +494,7 @@ class WatchedSensors:
             when = time.time(), sensor.last_seen, sensor.retirement_limit
             yield RetiredEvent(name, *when, zone=sensor.feed.zone)
             del self._sensors[name]
+            self.retired += 1
             self._awaiting.pop(name, None)
             if self.leads:
                 self.leads.forget(name)

@@ -115,6 +115,14 @@ def test_old_arrivals_are_thinned_but_keep_their_outages():
     assert errors.max() < 60 and errors[-9:].max() == 0
 
 
+def test_slots_from_before_the_first_arrival_have_no_time():
+    arrivals = Arrivals(may_replay=False)
+    arrivals.take(900, 5, START)
+    arrivals.pin([100, 902])
+    arrivals = Arrivals.restored(arrivals.state())
+    assert np.isnan(arrivals.time_of(100)) and arrivals.time_of(902) == START
+
+
 def test_absence_goes_by_the_stamps_of_several_sensors_and_not_of_one(clock):
     presence, stamps = Presence(10, "abcd", []), dict.fromkeys("abcd", START)
     presence.tick(stamps.get)
