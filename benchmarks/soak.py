@@ -220,7 +220,7 @@ def message(device: Device, when: float, value: float) -> tuple[str, str]:
 
 
 def run(rig: Rig, devices: list[Device], days: int, per_second: int) -> list[tuple[float, float]]:
-    """Publish it all, and return the megabytes of memory and of the checkpoint after each day."""
+    """Publish it all, and return each day's median memory and last checkpoint, in megabytes."""
     times = np.concatenate([it.times for it in devices])
     values = np.concatenate([it.values for it in devices])
     owners = np.repeat(np.arange(len(devices)), [len(it.times) for it in devices])
@@ -229,13 +229,15 @@ def run(rig: Rig, devices: list[Device], days: int, per_second: int) -> list[tup
     for day, rows in enumerate(np.split(order, ends), 1):
         readings = zip(owners[rows], times[rows].tolist(), values[rows].tolist(), strict=True)
         encoded = packets([message(devices[at], *reading) for at, *reading in readings], 1)
+        memory = []
         with publisher(rig.port) as link:
             for first in range(0, len(encoded), BURST):
                 link.sendall(b"".join(encoded[first : first + BURST]))
                 time.sleep(BURST / per_second)
                 rig.await_idle()
+                memory.append(rig.megabytes())
         stored = rig.checkpoint.stat().st_size if rig.checkpoint.exists() else 0
-        sizes.append((rig.megabytes(), stored / 1e6))
+        sizes.append((float(np.median(memory)), stored / 1e6))
         # The second half has no restart of the watch, so that a leak would show.
         if day in (days // 10, days // 3, days // 2):
             rig.stop_watch(signal.SIGKILL if day != days // 3 else signal.SIGTERM)

@@ -6,6 +6,7 @@ import gc
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -625,7 +626,7 @@ class Watch:
         if gone:
             yield from self._retire(gone)
             if len(gone) < _MOST_RETIRED:
-                gc.collect()  # A feed is a cycle of few objects, which Python is slow to collect.
+                _release_memory()
 
     def _retire(self, names: list[str]) -> Iterator[WatchEvent]:
         """Forget these names everywhere. Readings that waited for a step are counted first."""
@@ -705,6 +706,15 @@ class Watch:
         # A broker that waits in vain drops messages for certain, which is worse than the risk.
         if fault is None or source.wants_checkpoint:
             source.saved()
+
+
+def _release_memory() -> None:
+    """Give the memory of retired sensors back to the system."""
+    import ctypes
+
+    gc.collect()  # A feed is a cycle of few objects, which Python is slow to collect.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)  # glibc keeps the freed pages in the middle of its heap.
 
 
 def _url(host: str, port: int) -> str:
