@@ -318,6 +318,7 @@ def _silence_was_no_episode(state: State) -> None:
     state["absences"] = []
     for sensor in state["sensors"]:
         sensor |= dict.fromkeys(("silences", "latest", "arrivals"))
+        sensor["undated_silence"] = sensor.pop("silent")
 
 
 # Version 2: the position in a file or a pipe (the kind "position")

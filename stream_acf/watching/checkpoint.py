@@ -90,8 +90,8 @@ class Checkpoint(Stateful):
         tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}
         if list(tallies) != list(group):
             raise ValueError("its two lists of sensors differ")
-        for name in (sensor["name"] for sensor in watch["sensors"] if sensor.get("silent")):
-            # An earlier release kept only a flag, and the onset is known only to the feed.
+        for name in (sensor["name"] for sensor in watch["sensors"] if sensor["undated_silence"]):
+            # The migration cannot date the flag of an earlier release, but the feed can.
             feed, silences = group[name], Silences()
             onset = slot_at(feed, feed.newest_time) if feed.step else max(feed.next_slot - 1, 0)
             silences.begin(onset, onset)
@@ -116,6 +116,7 @@ def _fields(tally: Tally) -> dict[str, Any]:
     return tally._asdict() | {
         "episodes": tally.episodes or {},
         "silences": tally.silences and tally.silences.state(),
+        "undated_silence": False,
         "arrivals": tally.arrivals and tally.arrivals.state(),
         "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
         "good_until": 0.0 if kept is None else kept.good_until,

@@ -1,5 +1,6 @@
 import json
 import socket
+import time
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -114,7 +115,10 @@ def test_a_silence_is_an_incident_while_it_lasts_and_is_remembered():
     for event in watched.sensors.fall_silent():
         watched.page.take_event(event)
     [incident] = watched.ask("", 0)["head"]["incidents"]
-    assert (incident["gravest"], incident["open"]) == (["a", "silent since slot 49"], True)
+    came = time.strftime(
+        "%Y-%m-%d %H:%M:%S", time.gmtime(watched.sensors["a"].arrivals.time_of(49))
+    )
+    assert (incident["gravest"], incident["open"]) == (["a", f"silent since {came} UTC"], True)
     watched.learn("a", NOISE[50:60])
     stored = watched.page.state()
     watched.page.forget("a")
