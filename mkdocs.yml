@@ -134,4 +134,5 @@ nav:
       - validation/health.md
       - validation/alarms.md
       - validation/cleaning.md
+      - validation/quantities.md
       - validation/models.md
