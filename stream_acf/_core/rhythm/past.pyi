@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 BLOCK_SIZES: tuple[int, ...]
-BLOCKS_KEPT: int
 
 class Past:
     def blocks(self, level: int) -> NDArray[np.float64]: ...

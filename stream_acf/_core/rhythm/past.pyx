@@ -12,7 +12,6 @@ from stream_acf._core.stored cimport load_slots, to_array
 import numpy as np
 
 BLOCK_SIZES = tuple([int(<int>RATIO) ** level for level in range(<object>LEVELS)])
-BLOCKS_KEPT = KEPT
 
 
 cdef int reserve(Ring *ring, Py_ssize_t size) except -1:
