@@ -102,6 +102,7 @@ def _over_time(
     if len(episodes) > MOST_EPISODES:
         notes.append(f"Only the {MOST_EPISODES} gravest episodes are marked.")
     episodes, clock = episodes[:MOST_EPISODES], Clock.of(feed, step, first, stop)
+    healthy = expected.outside_faults(buckets, episodes)
     size = None if feed.missing == "drop" else found.setup.window  # Closed gaps take no room.
     timeline: dict[str, Any] = {
         "first": first,
@@ -114,7 +115,7 @@ def _over_time(
             each._asdict()
             | {
                 "name": events.STATES.get(each.kind, each.kind),
-                "before": expected.range_before(each, buckets, log=feed.log),
+                "before": expected.range_before(each, healthy, log=feed.log),
             }
             for each in sorted(episodes, key=lambda each: each.start)
         ],

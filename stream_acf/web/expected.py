@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _SPREADS = 3  # from the profile to its limits
 _FOLLOWED = 5  # A profile follows about so many cycles.
-_BEFORE = 400  # slots before a fault, as many as the default baseline has
+_BEFORE = 400  # samples before a fault, as many as the default baseline has
 _FOLDED, _FOLDED_FAULTS = 14, 4  # the latest cycles, and earlier ones with a fault
 _FIGURES = 4  # They are only drawn, and more would double the size of a page.
 _LEAST_HORIZON = 24
@@ -67,16 +67,26 @@ def limits(
     }
 
 
+def outside_faults(buckets: Buckets, episodes: Sequence[Episode]) -> Buckets:
+    """Return the buckets that no fault touches."""
+    kept = np.ones(len(buckets), bool)
+    for it in episodes:
+        if it.is_fault:
+            stop = None if it.stop is None else buckets["first"].searchsorted(it.stop)
+            kept[buckets["last"].searchsorted(it.start) : stop] = False
+    return buckets[kept]
+
+
 def range_before(episode: Episode, buckets: Buckets, *, log: bool) -> list[float | None] | None:
-    """Return the first slot, the low and the high of nearly all readings just before a fault."""
+    """Return the first slot, the low and the high of nearly all the buckets before a fault."""
     if not episode.is_fault or episode.kind in ("silent", "stuck", "off_cycle", "alarm"):
         return None
     stop = int(buckets["last"].searchsorted(episode.start))
-    start = min(int(buckets["last"].searchsorted(episode.start - _BEFORE)), stop - 1)
-    if start < 0:
+    if not stop:
         return None
-    before = buckets[start:stop]
-    ends = np.array([np.quantile(before["low"], 0.01), np.quantile(before["high"], 0.99)])
+    before = buckets[max(stop - _BEFORE, 0) : stop]
+    before = before[-1 - int(before["count"][::-1].cumsum().searchsorted(_BEFORE)) :]
+    ends = np.array([np.quantile(before["low"], 0.025), np.quantile(before["high"], 0.975)])
     return [int(before["first"][0]), *significant(ends, log=log)]
 
 

@@ -125,6 +125,17 @@ def test_what_was_expected_is_the_cycle_that_made_the_readings(page_of):
     assert forecast["times"][0] - forecast["pastTimes"][-1] == 3600
 
 
+def test_the_range_before_a_fault_leaves_out_earlier_faults(page_of):
+    readings = np.random.default_rng(5).normal(100, 1, 1000)
+    readings[500:550] -= 70
+    readings[750:800] -= 70
+    [sensor] = page_of(numbers(readings))[2].values()
+    drops = [
+        it["before"][1:] for it in sensor["timeline"]["episodes"] if it["kind"] == "level_down"
+    ]
+    assert drops == [pytest.approx([98, 102], abs=0.5)] * 2
+
+
 def test_a_thinned_trace_has_the_range_of_each_stretch(page_of, monkeypatch):
     monkeypatch.setattr(saved_page, "_BUCKETS", 64)
     [sensor] = page_of(numbers(NOISE[:256]))[2].values()
