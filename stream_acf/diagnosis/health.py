@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stream_acf.monitors import Event
 
 _MOST_FAULTS, _MOST_NOTICES = 6, 3  # in the text, which must leave room for the charts
+_FAR = 5.0  # As a gravity: about where the monitor's limits begin.
 
 
 @record
@@ -120,6 +121,8 @@ def brief(health: Health, *, live: bool = False) -> str:
         return "constant"
     if health.state == "learning" and not live:
         return "too short"
+    if not health.faults and _far_out(health):
+        return "unusual"
     return wording.STATES[health.state or "ok"]
 
 
@@ -166,6 +169,11 @@ def _chosen(events: Sequence[Event], most: int) -> list[Event]:
     return sorted(listed, key=lambda event: event.onset)
 
 
+def _far_out(health: Health) -> str | None:
+    """Return the kind of an open notice that has gone too far for the sensor to be called OK."""
+    return next((it.kind for it in health.notices if not it.ended and it.gravity >= _FAR), None)
+
+
 def _headline(health: Health, live: bool) -> str:
     if going_on := open_faults(health):
         kinds = dict.fromkeys(wording.STATES[event.kind] for event in going_on)
@@ -174,6 +182,8 @@ def _headline(health: Health, live: bool) -> str:
         return f"Needs a look: it had {counted(len(health.faults), 'fault')}."
     if health.is_flat:
         return "Constant, which is no fault in itself."
+    if kind := _far_out(health):
+        return f"No fault so far, but it is far from its normal: {wording.STATES[kind]}."
     if health.state == "learning":
         return "Learning what is normal for it." if live else "Too short to judge."
     if health.ended is None:

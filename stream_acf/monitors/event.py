@@ -184,7 +184,8 @@ class Event:
             case "stuck" if self.severity == "notice":
                 if self.ended:
                     return f"stayed at {self.size:.7g} {span}"
-                return f"has never varied: it has read {self.size:.7g} {span}"
+                how_often = "hardly ever" if self.onset else "never"
+                return f"has {how_often} varied: it has read {self.size:.7g} {span}"
             case "stuck":
                 return f"{'was stuck' if self.ended else 'stuck'} at {self.size:.7g} {span}"
             case "silent":

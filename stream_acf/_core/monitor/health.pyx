@@ -13,6 +13,7 @@ from stream_acf._core.monitor.history cimport History
 from stream_acf._core.monitor.levels cimport BLOCK, DRIFT, Excursion, Levels, State
 from stream_acf._core.monitor.norm cimport DOUBTFUL, FAULTY, RECURRENCES, SOUND
 from stream_acf._core.monitor.predictor cimport Predictor, restored_predictor
+from stream_acf._core.monitor.routine cimport Lull
 from stream_acf._core.monitor.whiteness cimport Evidence
 from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
@@ -39,7 +40,7 @@ cdef enum:
     # A candidate for a notice waits so many samples, and at most so many while a fault builds up.
     SHORTEST_DOUBT = 3
     USUAL_DOUBT = 12
-    LONGEST_DOUBT = 48
+    LONGEST_DOUBT = 72
     LONGEST_SPIKE = 8
     REVIEW = 256  # Samples between the looks at what changes slowly.
     STEADY_AFTER = 1000  # The samples after which a steady sensor's level and noise are held to.
@@ -80,6 +81,7 @@ cdef class Health(Detector):
     cdef Gaps gaps
     cdef Noise noise
     cdef Levels levels
+    cdef Lull lull
     cdef int64_t run_onset
     cdef int64_t first_run  # The length of the first run, while it is not known if it was stuck.
     cdef int64_t idle  # The slots since the last sample; -1 before the first.
@@ -221,7 +223,7 @@ cdef class Health(Detector):
             self.begin("stuck", "stuck", self.run_onset, {"size": x, "gravity": BLIND_GRAVITY})
             self.history.drop(length)
             self.levels.erase(length)
-            self.noise.known = 0
+            self.noise.known = self.lull.length = 0
             self.clean = max(self.clean - <int64_t>min(length, 1e18), 0)
             self.drop_alarm()
         elif result == CLOSED and not was_resting:
@@ -298,6 +300,8 @@ cdef class Health(Detector):
             self.promote("level", self.fields_of(&state.fault))
         if state.notice.sign and ends_block and (result := self.levels.follow(&state.notice)):
             self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
+        if ends_block:
+            self.watch_lull(departure)
         if not state.candidate.sign:
             self.doubted = 0
         elif not suspect:
@@ -305,6 +309,24 @@ cdef class Health(Detector):
             if self.doubted > self.longest_doubt():
                 self.tell_notice()
                 self.doubted = 0
+        return 0
+
+    cdef int watch_lull(self, double departure) except -1:
+        """Tell of a cycle that has gone, although no value is out of its range."""
+        cdef int result = routine.follow_lull(&self.lull, self.levels, departure)
+        cdef State *state = &self.levels.state
+        if self.lull.is_told and (result == CLOSED or not self.rhythm.period):
+            self.lull.is_told = False
+            self.end("lull", {"settled": result != CLOSED})
+        elif result == OPENED and not (state.fault.sign or self.noise.sign or "standing" in self.open):
+            if self.levels.spread() < 2 * self.runs.resolution:  # Its cycle is lost in its last digit.
+                return 0
+            self.end_notice(False)
+            self.lull.is_told, size = True, self.lull.departure
+            self.begin("lull", "off_cycle", self.lull.onset, {"size": size, "gravity": BLIND_GRAVITY})
+        if self.lull.is_told:
+            self.clean = state.quiet = 0
+            self.levels.unlearn()
         return 0
 
     cdef inline bint is_told(self) except -1:
@@ -470,7 +492,7 @@ cdef class Health(Detector):
         self.rhythm = self.levels.rhythm = rhythm
         state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.signs[1] = state.spent = 0
         self.noise.sign = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
-        self.runs.length = self.runs.stuck = self.runs.resting = 0
+        self.runs.length = self.runs.stuck = self.runs.resting = self.lull.length = self.lull.is_told = 0
         self.open, self.first, self.idle = {}, None, -1
         self.slots = self.history.count = self.clean = self.run_onset = self.first_run = 0
         self.start = self.onset = self.quiet = self.patience = 0
@@ -510,6 +532,7 @@ cdef class Health(Detector):
             "gaps": to_array(<double *>&self.gaps, sizeof(Gaps) // sizeof(double)),
             "noise": to_array(<double *>&self.noise, sizeof(Noise) // sizeof(double)),
             "levels": to_array(<double *>&self.levels.state, sizeof(State) // sizeof(double)),
+            "lull": to_array(<double *>&self.lull, sizeof(Lull) // sizeof(double)),
             "run_onset": self.run_onset, "first": self.first, "first_run": self.first_run, "idle": self.idle + 1,
             "taken": self.taken, "clean": self.clean, "doubted": self.doubted, "open": dict(self.open),
         }
@@ -531,6 +554,7 @@ cdef class Health(Detector):
         load_array(state, "gaps", <double *>&self.gaps, sizeof(Gaps) // sizeof(double), 0, FINITE)
         load_array(state, "noise", <double *>&self.noise, sizeof(Noise) // sizeof(double), -FINITE, FINITE)
         load_array(state, "levels", <double *>&self.levels.state, sizeof(State) // sizeof(double), -FINITE, FINITE)
+        load_array(state, "lull", <double *>&self.lull, sizeof(Lull) // sizeof(double), -FINITE, FINITE)
         self.first, self.first_run = state["first"], stored_count(state, "first_run", self.slots)
         if self.first_run:
             stored_number(self.first, "size", -LARGEST, LARGEST)

@@ -72,6 +72,7 @@ cdef class Levels:
     cdef void locate(self, Excursion *excursion, int delay) noexcept
     cdef int follow(self, Excursion *excursion) noexcept
     cdef void close_fault(self, bint settled) noexcept
+    cdef void unlearn(self) noexcept
     cdef void erase(self, double samples) noexcept
     cdef void reopen(self, double reference, double size, double age) noexcept
     cdef void forget(self) noexcept

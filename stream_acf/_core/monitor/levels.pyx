@@ -394,11 +394,15 @@ cdef class Levels:
         if not (settled or fault.abrupt or state.is_given):  # It wanders more than it had shown.
             state.norms[DRIFT].is_fixed = False
         if not fault.off_cycle and BLOCK * fault.age > RELEARNING * state.period:
-            state.blind = 2 * RELEARNING * state.period
+            self.unlearn()
         state.spent = state.spent + BLOCK * fault.age
         state.onsets[0], state.onsets[1] = fault.onset, state.onsets[0]
         state.signs[0], state.signs[1] = fault.sign, state.signs[0]
         fault.sign = state.candidate.sign = state.calm = state.quiet = 0
+
+    cdef void unlearn(self) noexcept:
+        """Leave the cycle unjudged until its profile has forgotten a fault."""
+        self.state.blind = 2 * RELEARNING * self.state.period
 
     cdef void erase(self, double samples) noexcept:
         """Forget the newest samples, which were a frozen value."""

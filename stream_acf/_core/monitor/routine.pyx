@@ -8,7 +8,8 @@ from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int64_t
 
 from stream_acf._core.monitor cimport norm as norms
-from stream_acf._core.monitor.levels cimport VALUE, Excursion
+from stream_acf._core.monitor.faults cimport CLOSED, NOTHING, OPENED
+from stream_acf._core.monitor.levels cimport BLOCK, VALUE, Excursion
 from stream_acf._core.rhythm.past cimport KEPT, LEVELS, RATIO, Ring
 
 # In days:
@@ -17,6 +18,7 @@ cdef double BURST = 3 * HOUR  # Such as a cloud, a shower or a meal.
 cdef double LONGEST_DAY = 2880  # In slots. A faster sensor cannot wait a day to be judged.
 cdef double ALIKE = 0.6  # The share of an excursion that an earlier one must have had.
 cdef double SUDDEN = 0.7  # The share of a step that comes at once.
+cdef double BAND = 0.4, SHORTEST_LULL = 48  # In the spread of the samples, and in samples.
 cdef double PLAIN = 5  # In the spread of the samples, or in digits.
 # Times as far as the sensor is known to go: within its range, and beyond any burst.
 cdef double WITHIN = 1.25, BEYOND_BURSTS = 3
@@ -107,6 +109,22 @@ cdef double wait_for_noise(Levels levels) noexcept:
     return 0
 
 
+cdef int follow_lull(Lull *lull, Levels levels, double departure) noexcept:
+    """Take the newest block. Say if a lull ends, or has just grown too long for the sensor's cycle."""
+    cdef double level = levels.state.tracks[0].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
+    cdef double limit = max(2 * lull.longest, 2 * cycle, SHORTEST_LULL)
+    lull.lowest, lull.highest = min(lull.lowest, level), max(lull.highest, level)
+    if not lull.length or lull.highest - lull.lowest > BAND * levels.spread():
+        lull[0] = Lull(level, level, levels.history.slot(BLOCK + 2), BLOCK, max(lull.longest, lull.length), 0, lull.is_told)
+        return CLOSED
+    lull.length += BLOCK
+    if fabs(departure) > fabs(lull.departure):
+        lull.departure = departure
+    if is_younger(levels, 2 * WEEK):
+        limit = max(limit, WEEKEND * levels.rhythm.day)
+    return OPENED if cycle and limit <= lull.length < limit + BLOCK else NOTHING
+
+
 cdef bint is_plain(Levels levels, double digit) noexcept:
     """Whether the open excursion has gone far enough, and lasted long enough, to be a fault."""
     cdef const Excursion *fault = &levels.state.fault
@@ -117,9 +135,10 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
         return False
     if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond_range(levels) < WITHIN:
         return False  # It has spent a third of its life away, as a machine does that goes on and off.
+    if not fault.abrupt and levels.state.norms[VALUE].swings <= 2:
+        return False  # It has only ever gone one way, as a battery does.
     if fault.off_cycle or levels.state.is_given or fault.abrupt and levels.is_steady():
         return True
     if fault.abrupt:
         return fabs(fault.size) > 2 * digit
-    # A sensor that has only ever gone one way, as a battery does, is not drifting from anything.
-    return levels.state.norms[VALUE].swings > 2 and fabs(levels.latest(fault)) > PLAIN * max(fault.spread, digit)
+    return fabs(levels.latest(fault)) > PLAIN * max(fault.spread, digit)
