@@ -15,12 +15,14 @@ from scipy.signal import lfilter
 from stream_acf import ChangeMonitor, SensorMonitor
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.monitors import devices
 from tests.monitors import real_sensors as real
 
 Rng = np.random.Generator
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 BASELINE, ONSET, DEADLINE = 400, 1500, 100
 STREAM = 50_000
+STEPS = {"1 min": 60, "5 min": 300, "15 min": 900, "1 h": 3600}
 
 
 def arma(ar: list[float], ma: list[float], rng: Rng, n: int) -> np.ndarray:
@@ -132,6 +134,19 @@ def invented(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
         yield [name, *(f"{1e6 * rate:,.1f}" for rate in rates)]
 
 
+def routines(runs: int, seed: int) -> Iterator[list[str]]:
+    """The mean number of faults in a healthy device's first 30 days."""
+    for name, make in devices.KINDS.items():
+        counts = [
+            [
+                len(devices.faults(make(devices.Device(step, 30, 1000 * seed + run)), step))
+                for run in range(runs // 20)
+            ]
+            for step in STEPS.values()
+        ]
+        yield [name, *(f"{np.mean(each):.2f}" for each in counts)]
+
+
 def real_sensors() -> Iterator[list[str]]:
     series = real.nab_series(DATA)
     score, windows, false = real.nab_score(series)
@@ -160,7 +175,8 @@ def real_sensors() -> Iterator[list[str]]:
 def speed() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     xs = arma([0.6], [], rng, 10**6)
-    for name, values in [("update_many", xs), ("5% gaps", thinned(xs, rng))]:
+    cyclic = xs + 5 * np.sin(math.tau * np.arange(len(xs)) / 288)
+    for name, values in [("update_many", xs), ("5% gaps", thinned(xs, rng)), ("cyclic", cyclic)]:
         jobs = [
             Job(
                 label,
@@ -175,7 +191,7 @@ def speed() -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = ["found", "invented", "real", "speed"]
+    parts = ["found", "invented", "routines", "real", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--runs", type=int, default=400)
@@ -189,6 +205,8 @@ def main() -> None:
     if "invented" in options.only:
         rows = invented(options.runs, options.seed, peers)
         print_table(["per million samples", "no gaps", "5% gaps", *peers], rows)
+    if "routines" in options.only:
+        print_table(["faults in 30 days", *STEPS], routines(options.runs, options.seed))
     if "real" in options.only:
         print_table(["real sensors", "result", "floor"], real_sensors())
     if "speed" in options.only:

@@ -54,6 +54,7 @@ cdef double longest_run(const Runs *runs, double x) noexcept nogil
 cdef void allow_runs(Runs *runs, double length) noexcept nogil
 cdef bint is_suspect(const Runs *runs) noexcept nogil
 cdef bint is_idle(const Runs *runs) noexcept nogil
+cdef bint only_flickers(const Runs *runs) noexcept nogil
 cdef bint knows_runs(const Runs *runs) noexcept nogil
 cdef bint is_end_of_scale(double x) noexcept nogil
 

@@ -38,7 +38,7 @@ cdef bint is_idle(const Runs *runs) noexcept nogil:
     return runs.mode == 0 and is_still(runs)
 
 
-cdef inline bint only_flickers(const Runs *runs) noexcept nogil:
+cdef bint only_flickers(const Runs *runs) noexcept nogil:
     """Whether it has had only two values, which are too close to be an off and an on."""
     return runs.highest - runs.lowest < min(1.5 * runs.resolution, fabs(runs.lowest) / 10)
 

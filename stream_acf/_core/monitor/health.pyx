@@ -83,12 +83,12 @@ cdef class Health(Detector):
     cdef Levels levels
     cdef Lull lull
     cdef int64_t run_onset
-    cdef int64_t first_run  # The length of the first run, while it is not known if it was stuck.
+    cdef int64_t first_run  # The length of an early rest, while it is not known if it was stuck.
     cdef int64_t idle  # The slots since the last sample; -1 before the first.
     cdef int64_t taken, clean  # The samples that have been judged, and those since the last fault.
     cdef int64_t doubted  # The samples for which the candidate for a notice has waited.
     cdef dict open  # The event that opened each episode, by its rule.
-    cdef dict first  # The event that ended the first run.
+    cdef dict first  # The event that ended that rest.
     cdef list events  # Those not yet handed over.
     # The rule for the correlation, once `predictor` has been fitted:
     cdef Predictor predictor
@@ -235,7 +235,7 @@ cdef class Health(Detector):
         if self.first_run and faults.knows_runs(&self.runs):
             # Only now is it known whether this sensor may keep still for so long.
             limit, first = faults.longest_run(&self.runs, self.first["size"]), self.first
-            if self.first_run >= limit:
+            if self.first_run >= limit and not faults.only_flickers(&self.runs):
                 self.begin("first", "stuck", first["onset"], {"size": first["size"], "gravity": blind_gravity(self.first_run, limit)})
                 self.end("first", {}, first["index"])
             self.first, self.first_run = None, 0
@@ -313,17 +313,15 @@ cdef class Health(Detector):
 
     cdef int watch_lull(self, double departure) except -1:
         """Tell of a cycle that has gone, although no value is out of its range."""
-        cdef int result = routine.follow_lull(&self.lull, self.levels, departure)
+        cdef int result = routine.follow_lull(&self.lull, self.levels, departure, self.runs.resolution)
         cdef State *state = &self.levels.state
         if self.lull.is_told and (result == CLOSED or not self.rhythm.period):
             self.lull.is_told = False
             self.end("lull", {"settled": result != CLOSED})
         elif result == OPENED and not (state.fault.sign or self.noise.sign or "standing" in self.open):
-            if self.levels.spread() < 2 * self.runs.resolution:  # Its cycle is lost in its last digit.
-                return 0
             self.end_notice(False)
-            self.lull.is_told, size = True, self.lull.departure
-            self.begin("lull", "off_cycle", self.lull.onset, {"size": size, "gravity": BLIND_GRAVITY})
+            self.lull.is_told = True
+            self.begin("lull", "off_cycle", self.lull.onset, {"size": self.lull.departure, "gravity": BLIND_GRAVITY})
         if self.lull.is_told:
             self.clean = state.quiet = 0
             self.levels.unlearn()

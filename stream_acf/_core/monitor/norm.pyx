@@ -21,7 +21,7 @@ cdef double FEW_VALUES = 50  # With so few, a record must be twice as far out.
 # A record of single samples must be beaten by more than one of means, as their tails are longer.
 cdef double[2] RECORD_FACTORS = [1.05, 1.1]
 cdef double[2] RECORD_SPREADS = [0.3, 2.5]
-cdef double WILD = 2.5  # A single sample so many times beyond the reach is told, record or not.
+cdef double WILD = 1.5  # A single sample so many times beyond the reach is told, record or not.
 
 
 cdef inline double sign_of(int side) noexcept nogil:

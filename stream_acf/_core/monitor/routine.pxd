@@ -9,7 +9,7 @@ cdef struct Lull:
     double is_told
 
 
-cdef int follow_lull(Lull *lull, Levels levels, double departure) noexcept
+cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) noexcept
 cdef double wait_for_level(Levels levels, bint is_idle) noexcept
 cdef double wait_for_noise(Levels levels) noexcept
 cdef bint is_plain(Levels levels, double digit) noexcept

@@ -1,4 +1,4 @@
-"""Whether an episode may be part of a sensor's routine, and so is only a notice as yet.
+"""A sensor's routine: whether an episode may be part of it, and whether its cycle has gone.
 
 Mornings and weekends are measured by the clock, so most of this needs a known step. The constants
 were set on the simulated devices of benchmarks/health.py.
@@ -90,7 +90,7 @@ cdef double wait_for_level(Levels levels, bint is_idle) noexcept:
     cdef double day = levels.rhythm.day
     if not day:
         return 0
-    cdef bint has_come = came_before(levels, fault, 1) or came_before(levels, fault, WEEK)
+    cdef bint has_come = came_before(levels, fault, 1) or came_before(levels, fault, WEEKEND) or came_before(levels, fault, WEEK)
     if fault.off_cycle and (has_come or fault.sign < 0 and is_younger(levels, WEEK + 1) and beyond_range(levels) < WITHIN):
         return WEEKEND * day
     return WORKING_DAY * day if has_come or is_idle or is_first_day(levels) else 0
@@ -109,7 +109,7 @@ cdef double wait_for_noise(Levels levels) noexcept:
     return 0
 
 
-cdef int follow_lull(Lull *lull, Levels levels, double departure) noexcept:
+cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) noexcept:
     """Take the newest block. Say if a lull ends, or has just grown too long for the sensor's cycle."""
     cdef double level = levels.state.tracks[0].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
     cdef double limit = max(2 * lull.longest, 2 * cycle, SHORTEST_LULL)
@@ -122,7 +122,8 @@ cdef int follow_lull(Lull *lull, Levels levels, double departure) noexcept:
         lull.departure = departure
     if is_younger(levels, 2 * WEEK):
         limit = max(limit, WEEKEND * levels.rhythm.day)
-    return OPENED if cycle and limit <= lull.length < limit + BLOCK else NOTHING
+    cdef bint shows = cycle and fabs(lull.departure) > max(BAND * levels.spread(), PLAIN * digit)
+    return OPENED if shows and limit <= lull.length < limit + BLOCK else NOTHING
 
 
 cdef bint is_plain(Levels levels, double digit) noexcept:
@@ -131,9 +132,10 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
     cdef double lasted = levels.rhythm.slots - fault.onset
     if fault.calm or lasted < fault.wait:
         return False
-    if lasted < BURST * levels.rhythm.day and is_bursty(levels) and beyond_range(levels) < BEYOND_BURSTS:
+    cdef double beyond = beyond_range(levels), burst = BURST if fault.off_cycle or beyond > WITHIN else 1
+    if lasted < burst * levels.rhythm.day and is_bursty(levels) and beyond < BEYOND_BURSTS:
         return False
-    if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond_range(levels) < WITHIN:
+    if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond < WITHIN:
         return False  # It has spent a third of its life away, as a machine does that goes on and off.
     if not fault.abrupt and levels.state.norms[VALUE].swings <= 2:
         return False  # It has only ever gone one way, as a battery does.

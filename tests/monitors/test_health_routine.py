@@ -1,0 +1,78 @@
+"""SensorMonitor on devices with mornings, weekends and rests."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stream_acf import SensorMonitor, diagnose
+from tests.monitors.devices import KINDS, Device, faults, timed
+from tests.streams import ar1
+
+
+def health_of(xs, step):
+    times = pd.date_range("2025-05-05", periods=len(xs), freq=f"{step}s")
+    return diagnose(pd.Series(xs, times, name="x"))["x"].health
+
+
+@pytest.mark.parametrize("step", [60, 300])
+def test_a_first_morning_and_a_first_weekend_are_no_faults(step):
+    assert faults(Device(step, 16, 0, start=1).office(), step) == []
+
+
+def test_a_shift_that_starts_at_once_is_told_only_the_first_time():
+    (first,) = faults(Device(300, 23, 0, start=5 * 24).machine(), 300)
+    assert (first.kind, first.onset) == ("level_up", (48 + 8) * 12 + 1)
+
+
+@pytest.mark.parametrize("kind", ["rain", "battery", "counts", "outdoors"])
+def test_a_healthy_device_has_no_fault_in_a_month(kind):
+    assert [faults(KINDS[kind](Device(300, 30, seed)), 300) for seed in range(3)] == [[]] * 3
+
+
+def test_a_night_of_thousands_of_slots_is_no_freeze():
+    assert "stuck" not in [it.kind for it in faults(Device(10, 1.5, 0, start=12).inverter(), 10)]
+
+
+def test_a_first_days_rise_is_not_ok_and_becomes_one_fault_if_it_stays():
+    xs = 0.1 * ar1(2500) + np.clip((np.arange(2500) - 500) / 20, 0, 10)
+    assert str(health_of(xs[:900], 60)).startswith("No fault so far, but it is far from its normal")
+    health = health_of(xs, 60)
+    (fault,) = health.faults
+    assert fault.onset == pytest.approx(500, abs=15)
+    assert fault.onset not in [notice.onset for notice in health.notices]
+
+
+@pytest.mark.parametrize("change", [lambda t: 8 * (t > 0), lambda t: -np.clip(t / 4, 0, 20)])
+def test_a_sudden_step_or_a_collapse_is_a_fault_on_the_first_day(change):
+    (fault,) = faults(ar1(700) + change(np.arange(700) - 600), 60)
+    assert 600 < fault.index < 660
+
+
+def test_a_daily_sensor_that_comes_loose_is_off_its_cycle_until_it_is_back():
+    xs = Device(900, 30, 0).outdoors()
+    xs[1800:2200] = xs.mean() + 0.15 * ar1(400, 0)
+    monitor = timed(900)
+    events = monitor.update_many(xs[:2100])
+    assert monitor.state == "off_cycle"
+    events += SensorMonitor.from_bytes(monitor.to_bytes()).update_many(xs[2100:])
+    start, end = (event for event in events if event.severity == "fault")
+    assert (start.onset, end.stop) == pytest.approx((1800, 2200), abs=24)
+
+
+@pytest.mark.parametrize("hour", [0, 7, 13, 19])
+def test_a_daily_sensor_may_start_at_any_hour_after_its_reference(hour):
+    xs, monitor = Device(300, 20, 0).outdoors(), timed(300)
+    monitor.learn_reference(xs[: 8 * 288])
+    assert "fault" not in [it.severity for it in monitor.update_many(xs[8 * 288 + 12 * hour :])]
+
+
+@pytest.mark.parametrize("start", [[102.9], [102.6] * 60 + [102.3, 102.6, 102.6] * 6])
+def test_a_value_that_has_hardly_ever_varied_is_constant(start):
+    health = health_of(start + [102.6] * 1000, 960)
+    assert (health.is_flat, health.needs_a_look) == (True, False)
+    assert "has hardly ever varied: it has read 102.6" in str(health)
+
+
+def test_a_flat_start_is_listed_once():
+    health = health_of(np.r_[[7] * 150, ar1(850)], 60)
+    assert ([fault.kind for fault in health.faults], health.notices) == (["stuck"], ())
