@@ -76,3 +76,16 @@ def test_a_value_that_has_hardly_ever_varied_is_constant(start):
 def test_a_flat_start_is_listed_once():
     health = health_of(np.r_[[7] * 150, ar1(850)], 60)
     assert ([fault.kind for fault in health.faults], health.notices) == (["stuck"], ())
+
+
+def test_an_open_notice_does_not_hide_a_collapse():
+    xs = 0.1 * ar1(900) + np.clip((np.arange(900) - 500) / 20, 0, 10)
+    xs[800:] += 100
+    assert [fault.onset for fault in faults(xs, 60)] == [800]
+    battery = Device(300, 30, 0).battery()
+    battery[8000:] = 40
+    assert [fault.onset for fault in faults(battery, 300)] == [8000]
+
+
+def test_a_first_night_at_a_floor_other_than_0_is_no_freeze():
+    assert faults(Device(900, 10, 0, start=12).inverter() - 2, 900) == []

@@ -6,6 +6,7 @@ cdef enum:
 
 cdef enum:
     SETTLING = 1000  # The samples after which a fault that holds steady is the new normal.
+    LONGEST_DAY = 2880  # In slots. A faster sensor cannot wait a day to be judged.
     RESTS = 3  # A floor, a ceiling, and any other value.
 
 

@@ -114,7 +114,8 @@ cdef int count_run(Runs *runs, double x, bint learning, double day) noexcept nog
     runs.repeated += runs.length > 1
     runs.limit = longest_run(runs, x) if knows_runs(runs) else max(SHORTEST_RUN, OVER_OTHERS * runs.samples)
     # A first night, fog or pause. Once the baseline is over, a jump to the end of the scale is suspect.
-    if is_end_of_scale(x) and (learning or change < OVER_OWN * runs.stride):
+    cdef bint is_floor = x <= runs.lowest and runs.samples < 2 * day <= 2 * LONGEST_DAY
+    if is_end_of_scale(x) and learning or (is_end_of_scale(x) or is_floor) and change < OVER_OWN * runs.stride:
         if runs.limit < OVER_OWN * SHORTEST_RUN or runs.samples < day:
             runs.limit = max(runs.limit, SETTLING, day)
     runs.resolution = min(runs.resolution, change) if runs.resolution else change

@@ -161,6 +161,9 @@ cdef class Health(Detector):
         self.noise.error = 0
         if self.runs.length == 1 and self.runs.count:
             self.watch_noise(x, change)
+        if self.levels.state.fault.sign and fabs(change) > self.levels.span() and self.is_notice("level"):
+            self.end("level", self.fields_of(&self.levels.state.fault))  # It must not hide so great a jump.
+            self.levels.close_fault(False)
         self.watch_level(x, departure, was_suspect)
         if self.taken == self.size:
             self.review_baseline()

@@ -66,6 +66,7 @@ cdef class Levels:
     cdef double least(self, int which, int side) noexcept
     cdef bint lasts(self, const Excursion *excursion, double least) noexcept
     cdef double spread(self) noexcept
+    cdef double span(self) noexcept
     cdef double offset(self, const Excursion *excursion, int age) noexcept
     cdef double latest(self, const Excursion *excursion) noexcept
     cdef void describe(self, Excursion *excursion, int which, double value) noexcept

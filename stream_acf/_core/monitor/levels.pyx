@@ -233,6 +233,8 @@ cdef class Levels:
         if is_step(which) and not found.abrupt and distance < WANDER * state.norms[MEAN_32].spread:
             return False
         found.period, found.life = period_of_swings(state, &found), state.norms[VALUE].count - 2 * state.spent
+        if fabs(found.period - self.rhythm.day) < self.rhythm.day / 4:  # Days are no oscillation.
+            found.period = 0
         state.fault, state.candidate.sign = found, 0
         return True
 
@@ -271,6 +273,11 @@ cdef class Levels:
 
     cdef double spread(self) noexcept:
         return self.state.norms[VALUE].spread
+
+    cdef double span(self) noexcept:
+        """The width of the samples' known range, or the least distance of a fault if that is more."""
+        cdef const Norm *values = &self.state.norms[VALUE]
+        return max(norms.reach(values, 0) + norms.reach(values, 1), FAULT[VALUE] * max(values.spread, self.state.resolution))
 
     cdef double offset(self, const Excursion *excursion, int age) noexcept:
         """How far a sample lies from an excursion's reference. The newest has the age 1."""

@@ -4,21 +4,21 @@ Mornings and weekends are measured by the clock, so most of this needs a known s
 were set on the simulated devices of benchmarks/health.py.
 """
 
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport NAN, fabs, fmod, isnan
 from libc.stdint cimport int64_t
 
 from stream_acf._core.monitor cimport norm as norms
-from stream_acf._core.monitor.faults cimport CLOSED, NOTHING, OPENED
+from stream_acf._core.monitor.faults cimport CLOSED, LONGEST_DAY, NOTHING, OPENED
 from stream_acf._core.monitor.levels cimport BLOCK, VALUE, Excursion
 from stream_acf._core.rhythm.past cimport KEPT, LEVELS, RATIO, Ring
 
 # In days:
 cdef double HOUR = 1 / 24.0, WORKING_DAY = 0.75, WEEKEND = 3, WEEK = 7
 cdef double BURST = 3 * HOUR  # Such as a cloud, a shower or a meal.
-cdef double LONGEST_DAY = 2880  # In slots. A faster sensor cannot wait a day to be judged.
 cdef double ALIKE = 0.6  # The share of an excursion that an earlier one must have had.
 cdef double SUDDEN = 0.7  # The share of a step that comes at once.
 cdef double BAND = 0.4, SHORTEST_LULL = 48  # In the spread of the samples, and in samples.
+cdef double FAR_OFF_CYCLE = 8  # In the cycle's spread. An overcast day is less.
 cdef double PLAIN = 5  # In the spread of the samples, or in digits.
 # Times as far as the sensor is known to go: within its range, and beyond any burst.
 cdef double WITHIN = 1.25, BEYOND_BURSTS = 3
@@ -103,8 +103,8 @@ cdef double beyond_range(Levels levels) noexcept:
 
 
 cdef double wait_for_noise(Levels levels) noexcept:
-    """Likewise for a change in noise. Noise that comes and goes takes a week to show its range."""
-    if levels.state.fault.sign or is_younger(levels, WEEK) and is_bursty(levels):
+    """Likewise for a change in noise. Noise that comes and goes has calm days, and takes a week to show its range."""
+    if levels.state.fault.sign or is_bursty(levels) and (levels.noise.sign < 0 or is_younger(levels, WEEK)):
         return WORKING_DAY * levels.rhythm.day
     return 0
 
@@ -132,9 +132,12 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
     cdef double lasted = levels.rhythm.slots - fault.onset
     if fault.calm or lasted < fault.wait:
         return False
-    cdef double beyond = beyond_range(levels), burst = BURST if fault.off_cycle or beyond > WITHIN else 1
-    if lasted < burst * levels.rhythm.day and is_bursty(levels) and beyond < BEYOND_BURSTS:
+    cdef double day = levels.rhythm.day, beyond = beyond_range(levels)
+    cdef bint is_far = beyond > WITHIN or fault.off_cycle and fabs(fault.size) > FAR_OFF_CYCLE * max(levels.rhythm.spread, fault.spread)
+    if is_bursty(levels) and beyond < BEYOND_BURSTS and lasted < (BURST if is_far else 1) * day:
         return False
+    if fault.off_cycle and beyond < WITHIN and lasted < day and fmod(levels.rhythm.period, day):
+        return False  # A cycle that keeps no clock, such as a tank's, slips.
     if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond < WITHIN:
         return False  # It has spent a third of its life away, as a machine does that goes on and off.
     if not fault.abrupt and levels.state.norms[VALUE].swings <= 2:
