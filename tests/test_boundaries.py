@@ -55,6 +55,8 @@ def trespasses(package, tree, known):
                 found = any(is_foreign_import(package, each.name) for each in names)
             case ast.ImportFrom(module, names):
                 found = any(is_foreign_import(package, f"{module}.{each.name}") for each in names)
+            case ast.Attribute(ast.Name("os"), "_exit"):  # Public, in spite of its name.
+                found = False
             case ast.Attribute(owner, name) if is_private(name) and not is_own(owner):
                 found = name not in known or (
                     name in STATE_HOOKS and package not in ("_util", "storage")

@@ -36,7 +36,8 @@ def _last_of_bulk(times: Floats) -> float:
     if len(times) < 3 * QUORUM:
         return math.inf
     gaps = np.diff(times)
-    holes = np.flatnonzero(gaps[1 - QUORUM :] > _FAR * np.median(gaps))
+    # Not the median gap: sensors that are stamped a moment apart have it within each tick.
+    holes = np.flatnonzero(gaps[1 - QUORUM :] > _FAR * gaps[: 1 - QUORUM].max())
     return float(times[holes[0] - QUORUM]) if len(holes) else math.inf
 
 

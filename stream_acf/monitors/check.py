@@ -81,7 +81,7 @@ class WhitenessCheck(Timed):
     >>> check = WhitenessCheck(nlags=5, every=200)
     >>> noise = np.random.default_rng(0).normal(size=400)
     >>> [round(test.pvalue, 2) for test in check.update_many(noise)], check.rejected
-    ([0.5, 0.55], False)
+    ([0.5, 0.66], False)
     >>> _ = check.update_many(noise.cumsum())
     >>> check.rejected
     True

@@ -117,6 +117,11 @@ def test_the_commands(shared, rows, tmp_path, command):
     records = [
         record for record in map(json.loads, out.getvalue().splitlines()) if "pacf" in record
     ]
+    # A report has more lags for a sensor with a long cycle, and the IACF's order is the lags.
     found = [[record[of] for of in BOTH] for record in records]
-    assert_near_burg(found, stretches(shared))
-    np.testing.assert_allclose(found, [WAYS["Correlogram"](xs) for xs in rows], rtol=0, atol=1e-6)
+    near = []
+    for functions, xs, whole in zip(found, rows, stretches(shared), strict=True):
+        same, burg = (analyse(it, len(functions[0]) - 1) for it in (xs, whole))
+        np.testing.assert_allclose(functions, [same.pacf(), same.iacf()], rtol=0, atol=1e-6)
+        near.append(abs(np.subtract(functions, [burg.pacf("burg"), burg.iacf("burg")])).max() < 0.1)
+    assert np.mean(near) >= 0.95

@@ -171,7 +171,7 @@ def test_am_and_pm_in_a_column_of_their_own(read, header, form, time):
 def test_a_step_that_leaves_many_slots_empty_is_called_irregular(read):
     on_change = EPOCH + np.tile([5] * 19 + [300], 10).cumsum()
     notes = read(table("time,x", on_change, series(200))).notes
-    assert all(words in notes for words in ("irregular", "75%", "--step", "--fill hold"))
+    assert all(words in notes for words in ("irregular", "75%", "--step", "--quantity state"))
     assert "irregular" not in read(table("time,x", on_change, series(200)), step="5min").notes
     one_outage = EPOCH + 5 * np.r_[:100, 9000:9100]
     assert "irregular" not in read(table("time,x", one_outage, series(200))).notes
