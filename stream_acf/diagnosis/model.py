@@ -166,6 +166,8 @@ def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:
         reason += " What is left looks like white noise."
     else:
         reason += f" This is about what is left:\n{found}"
+    if not (found.candidates or found.is_white):
+        brief = found.summary
     if np.nanmin(rest.slots) == np.nanmax(rest.slots):
         brief, reason = f"the {noun} alone", f"Nothing is left beside the {noun} of {lengths}."
     return _as_choice(found, is_white=False, after_cycles=rest.periods, brief=brief, reason=reason)
