@@ -20,6 +20,7 @@ from stream_acf.io.sources.mqtt.topics import TopicReader
 from stream_acf.notes import Condition, Note
 
 _MANY_HELD = 20_000
+_MOST_COUNTED = 60_000  # fewer than there are packet numbers
 
 
 class Subscription(LiveSource):
@@ -56,6 +57,7 @@ class Subscription(LiveSource):
         self._quiet = self._broken_off = False
         # The broker repeats what it has no acknowledgement for, even if we have counted it.
         self._counted = dict.fromkeys(map(int, position["counted"] if position else ()))
+        self._remembered = max(len(self._counted), _MANY_HELD)
         self._held: list[int] = []  # The packets to acknowledge, on connection `_held_on`.
         self._held_on = 0
         self._stalls = Stalls(time.monotonic())
@@ -166,7 +168,10 @@ class Subscription(LiveSource):
         self._connection.acknowledge(self._held_on, self._held, behind=behind)
         self._stalls.acknowledged(now)
         # Acknowledgements can be lost, but packet numbers come round again: remember the latest.
-        self._counted = dict.fromkeys(list(self._counted)[-max(len(self._held), _MANY_HELD) :])
+        # Those of one checkpoint may still be on their way at the next.
+        held = len(self._held)
+        self._remembered = max(self._remembered, held, min(2 * held, _MOST_COUNTED))
+        self._counted = dict.fromkeys(list(self._counted)[-self._remembered :])
         self._held = []
 
     def close(self) -> None:

@@ -1,6 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sources.mqtt import subscription
 from stream_acf.io.sources.mqtt.pacing import Numbering, Pace, Stalls
 from stream_acf.io.sources.mqtt.records import Message
 
@@ -114,3 +118,20 @@ def test_only_a_leap_in_orderly_packet_numbers_is_a_loss(packets, lost):
     numbering.follow([Message("a", b"", 0.0, packet=packet) for packet in packets])
     loss = numbering.pop_loss(0.0)
     assert (loss and loss.lost) == lost
+
+
+def test_a_large_batch_is_remembered_beyond_the_next_checkpoint(monkeypatch):
+    """Its acknowledgements may be lost, as when the broker restarts."""
+    connection = SimpleNamespace(holds=True, acknowledge=lambda *_, **__: None)
+    monkeypatch.setattr(subscription, "Connection", lambda *_, **__: connection)
+    monkeypatch.setattr(subscription, "_MANY_HELD", 20)
+    source = subscription.Subscription("mqtt://127.0.0.1/a", ReadOptions(), durable=True)
+
+    def counted(packets, *, again):
+        sent = [Message("a", b"%d" % it, 0.0, False, again, again, it) for it in packets]
+        found = sum(len(readings.values) for readings in source._read(sent))
+        source.saved()
+        return found
+
+    assert counted(range(1, 31), again=False) + counted(range(31, 34), again=False) == 33
+    assert counted(range(1, 36), again=True) == 2
