@@ -303,6 +303,8 @@ cdef class Levels:
         elif is_step(which):
             excursion.reference = median(blocks + before_step(which), 4 * WIDTHS[which])
             value = mean(blocks, WIDTHS[which])
+            if fabs(excursion.reference - state.norms[VALUE].centre) < self.spread() and self.is_steady():
+                excursion.reference = state.norms[VALUE].centre  # It is known better than the latest level.
         elif which == DRIFT:
             excursion.spread = state.norms[DRIFT].spread
         elif excursion.off_cycle:
