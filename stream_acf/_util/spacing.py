@@ -107,10 +107,12 @@ def find_origin(times: NDArray[np.float64], step: str) -> float | None:
     length = duration("step", step)
     if length.calendar or len(times) < 8:
         return None
-    if abs(resultant := mean_resultant(times - times[0], length.size)) < 0.5:
+    since = times - times[0]
+    rough = mean_resultant(since, length.size, rough=True)
+    if not (abs(rough) >= 0.5 and abs(np.angle(rough)) / (2 * np.pi) > 0.05):
         return None
-    turn = np.angle(resultant) / (2 * np.pi)
-    return float(times[0] + turn * length.size) if abs(turn) > 0.05 else None
+    turn = np.angle(mean_resultant(since, length.size)) / (2 * np.pi)
+    return float(times[0] + turn * length.size)
 
 
 def _spelled(seconds: float) -> str:
@@ -136,16 +138,24 @@ def _share_on_grid(steps: NDArray[np.float64]) -> float:
     return float(near.mean()) if np.mean(near & (whole == 1)) >= 0.2 else 0.0
 
 
-def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
-    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
+def mean_resultant(times: NDArray[np.float64], step: float, *, rough: bool = False) -> complex:
+    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step.
+
+    A `rough` one of many times has single precision, which is quicker and enough for a threshold.
+    """
     turns = times / step
     turns -= np.floor(turns)
-    return complex(np.exp(2j * np.pi * turns).mean()) if turns.any() else 1 + 0j
+    if not turns.any():
+        return 1 + 0j
+    if not rough or len(turns) <= _ORIGIN_SAMPLE:
+        return complex(np.exp(2j * np.pi * turns).mean())
+    angles = (2 * np.pi * turns).astype(np.float32)
+    return complex(np.cos(angles).mean(), np.sin(angles).mean())
 
 
 def _resultant_length(times: NDArray[np.float64], step: float) -> float:
     """Return 1 if the times lie on one grid with this step, and about 0 if they ignore it."""
-    return abs(mean_resultant(times - times[0], step))
+    return abs(mean_resultant(times - times[0], step, rough=True))
 
 
 def _beyond_chance(times: NDArray[np.float64]) -> float:
@@ -279,6 +289,8 @@ def exact_step(seconds: NDArray[np.float64]) -> str | None:
 
 def expect_resolved(step: float, seconds: NDArray[np.float64]) -> None:
     """Refuse a step that is only the rounding of the times."""
+    if step >= _ROUNDING_ERRORS * np.spacing(np.abs(seconds).max(initial=0)):
+        return  # The median is slow to find.
     if step < _ROUNDING_ERRORS * np.spacing(abs(np.median(seconds))):
         raise ValueError(
             "the step is too fine for times so far from 1970: subtract the first time from "
