@@ -336,7 +336,7 @@ class StreamMeanings:
         if column.due:
             column.keep(readings)
             if values is not readings.values:
-                column.blanks += int(np.isnan(values).sum() - np.isnan(readings.values).sum())
+                column.blanks += _blanks(readings.values, values)
         if column.meaning.quantity == "none":
             return []
         return [column.averaged(column.marked(readings, values))]
@@ -350,7 +350,7 @@ class StreamMeanings:
             sentinels.judge()
         values, times = column.kept()
         is_first = column.seen <= column.size
-        blanks = int(np.isnan(values).sum() - np.isnan(np.array(column.values)).sum())
+        blanks = _blanks(np.array(column.values), values) if sentinels.codes else 0
         needed = self._table and len(self._columns) == 1
         needed |= column.seen > 1 and before.quantity != "none"  # A feed cannot be taken back.
         if is_first or before.quantity != "total" or often_falls(values[np.isfinite(values)]):
@@ -359,8 +359,7 @@ class StreamMeanings:
         self._changed.setdefault(name, before)
         column.blanks = blanks
         if column.seen < column.size:
-            waits = np.diff(times[np.isfinite(values)]) if times is not None else np.zeros(0)
-            pauses = len(waits) > 1 and waits.max() > 3 * np.quantile(waits, 0.25)
+            pauses = times is not None and _has_pause(times[np.isfinite(values)])
             counts = _FIRST_COUNTS + (_PAUSED_COUNTS if pauses else ())
             column.due = min((it for it in counts if it > column.seen), default=column.size)
         else:
@@ -379,6 +378,19 @@ class StreamMeanings:
         offsets = None if reading.offsets is None else np.repeat(reading.offsets, len(values) - 1)
         past = replace(whole.part(0, -1), offsets=offsets, anew=True)
         return [column.averaged(past), column.averaged(last)]
+
+
+def _blanks(values: NDArray[np.float64], blanked: NDArray[np.float64]) -> int:
+    return int(np.isnan(blanked).sum() - np.isnan(values).sum())
+
+
+def _has_pause(times: NDArray[np.float64]) -> bool:
+    if len(times) < 3:
+        return False
+    waits = times[1:] - times[:-1]
+    longest = waits.max()
+    # A quantile is slow, and no less than the least.
+    return bool(longest > 3 * waits.min() and longest > 3 * np.quantile(waits, 0.25))
 
 
 def _restored(state: dict[str, Any]) -> _Column:

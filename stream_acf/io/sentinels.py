@@ -74,7 +74,7 @@ class Sentinels:
 
     def judge(self) -> None:
         """Find the codes among all the values so far."""
-        self.codes = tuple(value for value in sorted(self._counts) if self._is_code(value))
+        self.codes = tuple(sorted(filter(self._is_code, self._counts)))
 
     def screen(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Count a stream's next values, and blank those that the ones before show to be codes."""

@@ -44,16 +44,17 @@ def test_order_errors_and_the_end_of_helpers():
     assert run(SHARING) == (b"", b"")
 
 
+@pytest.mark.parametrize("command", ["report", "watch"])
 @pytest.mark.parametrize("flags", [[], ["--json"]])
-def test_a_report_is_the_same_on_any_number_of_cores(tmp_path, flags):
+def test_the_output_is_the_same_on_any_number_of_cores(tmp_path, command, flags):
     path, values = tmp_path / "wide.csv", np.random.default_rng(0).normal(size=(60, 32))
     np.savetxt(path, values, "%.3f", ",", header=",".join(f"s{i}" for i in range(32)), comments="")
     main = "from stream_acf.cli.app import main\n"
     forked = run(
         f"{main}os.register_at_fork(before=lambda: os.write(2, b'!')); main()",
-        "report",
+        command,
         path,
         *flags,
     )
-    called = run(f"{main}os.fork = None; main(sys.argv[1:])", "report", path, *flags)
+    called = run(f"{main}os.fork = None; main(sys.argv[1:])", command, path, *flags)
     assert forked == (called[0], called[1] + b"!")

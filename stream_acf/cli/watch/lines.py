@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from stream_acf.cli import messages
+from stream_acf.cli.cores import on_every_core
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from stream_acf.notes import Note
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.loop import Watch
@@ -22,6 +25,11 @@ class PlainLines:
 
     def show(self, event: WatchEvent) -> None:
         print(event, flush=True)
+
+    def show_many(self, events: Sequence[WatchEvent]) -> None:
+        """Do as `show` for each, on every core."""
+        for line in on_every_core(str, events):
+            print(line, flush=True)
 
     def note(self, note: Note) -> None:
         messages.note(str(note))
@@ -49,6 +57,10 @@ class JsonLines(PlainLines):
 
     def show(self, event: WatchEvent) -> None:
         messages.write_json(event.to_dict())
+
+    def show_many(self, events: Sequence[WatchEvent]) -> None:
+        for fields in on_every_core(lambda event: event.to_dict(), events):
+            messages.write_json(fields)
 
     def refresh(self, watch: Watch) -> None:
         """Do nothing."""

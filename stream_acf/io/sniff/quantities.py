@@ -207,6 +207,8 @@ def _wraps(values: Floats, changes: Floats, turn: float, *, hinted: bool) -> boo
 
 
 def _is_total(words: str, values: Floats, changes: Floats, times: Floats | None) -> bool:
+    if len(changes) < _RISES_IF_NAMED:
+        return False
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
     if len(rises) < _RISES_IF_NAMED or len(falls) > _RESETS * len(rises) or values.min() < 0:
         return False
