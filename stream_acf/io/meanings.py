@@ -274,12 +274,17 @@ class StreamMeanings:
             if (column := columns.get(readings.name)) is None:
                 found.append(readings)
                 continue
-            while column.due and column.seen + len(readings.values) >= column.due:
+            if not column.seen and column.due == 1 and len(readings.values):
+                found += self._judge(column, readings.part(0, 1))  # It makes the feed, by itself.
+                readings = readings.part(1, None)
+            rest, pieces = readings, []
+            while column.due and column.seen + len(rest.values) >= column.due:
                 count = column.due - column.seen
-                found += self._pass(column, readings.part(0, count - 1))
-                found += self._judge(column, readings.part(count - 1, count))
-                readings = readings.part(count, None)
-            found += self._pass(column, readings)
+                pieces += self._pass(column, rest.part(0, count - 1))
+                pieces += self._judge(column, rest.part(count - 1, count))
+                rest = rest.part(count, None)
+            pieces += self._pass(column, rest)
+            found += pieces if column.meaning.span else _rejoined(pieces, readings)
         return found
 
     def forget(self, names: Iterable[str]) -> None:
@@ -378,6 +383,17 @@ class StreamMeanings:
         offsets = None if reading.offsets is None else np.repeat(reading.offsets, len(values) - 1)
         past = replace(whole.part(0, -1), offsets=offsets, anew=True)
         return [column.averaged(past), column.averaged(last)]
+
+
+def _rejoined(pieces: list[Readings], whole: Readings) -> list[Readings]:
+    """Join short pieces that no verdict parts, since each costs a watch as much as all do."""
+    if len(pieces) < 2 or len(whole.values) > _LEAST_SAMPLE:
+        return pieces
+    marks = {(it.quantity, it.held, it.anew) for it in pieces}
+    values = np.concatenate([it.values for it in pieces])
+    if len(marks) > 1 or pieces[0].anew or len(values) != len(whole.values):
+        return pieces
+    return [replace(pieces[0], values=values, times=whole.times, offsets=whole.offsets)]
 
 
 def _blanks(values: NDArray[np.float64], blanked: NDArray[np.float64]) -> int:

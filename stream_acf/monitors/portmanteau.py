@@ -164,7 +164,8 @@ class WinsorisedSums:
         if not self._held:
             return
         if self._is_shared:
-            self._scores, self._squares = _copied(self._scores), _copied(self._squares)
+            copied = _copied if self._seen else Correlogram.clone
+            self._scores, self._squares = copied(self._scores), copied(self._squares)
             self._is_shared = False
         held, self._held, self._squared = self._held, [], None
         self._samples_held = self._slots_held = 0
