@@ -259,12 +259,10 @@ class LivePage:
         slots = record.recorder.first, feed.next_slot
         # Sensors without stamps send at their own paces, so their slots do not line up.
         arrivals = sensor.arrivals if self._is_remote else None
-        clock = (
-            Clock.of_arrivals(arrivals, *slots)
-            if arrivals
-            else Clock.of(feed, verdict.step, *slots)
-        )
-        row = overview.row_state(sensor.name, status, verdict, episodes, arrivals or feed, clock)
+        by_arrival = arrivals and Clock.of_arrivals(arrivals, *slots)
+        clock = by_arrival or Clock.of(feed, verdict.step, *slots)
+        times = arrivals if arrivals and by_arrival else feed
+        row = overview.row_state(sensor.name, status, verdict, episodes, times, clock)
         record.clock = clock
         if feed.learning and not episodes:
             row["event"] = _baseline_progress(feed)

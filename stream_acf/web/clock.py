@@ -74,9 +74,11 @@ class Clock(NamedTuple):
         return cls(start, end, 0, unit.slots * seconds, unit.name, title, elapsed, seconds)
 
     @classmethod
-    def of_arrivals(cls, times: Times, first: int, stop: int) -> Clock:
-        """Return the clock of slots without stamps, by when they came."""
-        start, end = times.time_of(first), times.time_of(stop)
+    def of_arrivals(cls, times: Times, first: int, stop: int) -> Clock | None:
+        """Return the clock of slots without stamps, by when they came; None if that is unknown."""
+        start, end = times.time_of(first), times.time_of(stop - 1)
+        if math.isnan(start + end):
+            return None
         return cls(start, end, 0, 1, "", f"Time of arrival ({times.zone.label(end)})", True, 1)
 
     @property
@@ -87,7 +89,8 @@ class Clock(NamedTuple):
     def times(self, feed: Times, slots: ArrayLike) -> NDArray[np.float64]:
         """Return the times of some of its feed's slots."""
         if self.follows_stamps:
-            return np.array([feed.time_of(slot) for slot in np.asarray(slots).tolist()])
+            times = [feed.time_of(slot) for slot in np.asarray(slots).tolist()]
+            return np.nan_to_num(np.array(times), nan=self.stop)  # The next slot has not arrived.
         return np.asarray(np.multiply(slots, self.step), float)
 
     def to_dict(self, feed: Feed, step: Duration | None, first: int, stop: int) -> dict[str, Any]:
