@@ -49,10 +49,12 @@ def too_short(found: Diagnosis) -> str:
         return ""
     if slots < _FEWEST_SLOTS:
         return "the record is too short to show a cycle"
+    if found.whiteness.is_white:
+        return ""
     # The ACF of a cycle first falls to 0 at a quarter of its period.
     assert found.scales is not None
     early = found.scales.acf()[found.scales.lags <= slots / FEWEST_CYCLES / 4]
-    if found.whiteness.is_white or (early <= 0).any():
+    if (early <= 0).any():
         return ""
     longest = in_words(slots / FEWEST_CYCLES, step)
     return f"the record is too short to show a cycle longer than {longest}, and shows no other"
