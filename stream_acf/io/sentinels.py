@@ -137,8 +137,8 @@ class Sentinels:
             for it, times in self._counts.items()
             if not (it == value or _is_usual(it) or (it in _ROUND and times >= _REPEATS))
         )
-        if _is_usual(value):
-            return _is_outside(value, others)
+        if _is_usual(value):  # A sensor with many values, and all of them huge, has such readings.
+            return (bool(others) or len(self._counts) < _LEVELS) and _is_outside(value, others)
         if value > 0:
             others.reverse()
         behind = sum(it < value if value < 0 else it > value for it in others)

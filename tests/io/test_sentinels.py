@@ -102,3 +102,10 @@ def test_memory_is_bounded():
     sentinels = Sentinels()
     sentinels.screen(np.arange(10_000.0))
     assert len(sentinels.state()["kept"]) < 50
+
+
+def test_a_sensor_whose_readings_are_all_huge_has_no_codes():
+    sentinels = Sentinels()
+    sentinels.observe(1e31 * np.random.default_rng(0).uniform(1, 2, 500))
+    sentinels.judge()
+    assert sentinels.codes == ()
