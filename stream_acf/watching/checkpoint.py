@@ -6,7 +6,9 @@ and what `FeedGroup.save` wrote is a checkpoint that has read nothing yet.
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -189,6 +191,8 @@ class CheckpointFile:
     def save(self, checkpoint: Checkpoint) -> None:
         """Replace the file, or raise OSError and leave it as it was."""
         write_atomically(self.path, checkpoint.to_bytes())
+        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)  # Otherwise glibc keeps the freed copies of the state, and memory creeps up.
 
     def refusal(self, cause: str) -> InputError:
         """Return the error that says why a watch cannot go on from this file."""

@@ -90,7 +90,7 @@ class Clock(NamedTuple):
         """Return the times of some of its feed's slots."""
         if self.follows_stamps:
             times = [feed.time_of(slot) for slot in np.asarray(slots).tolist()]
-            return np.nan_to_num(np.array(times), nan=self.stop)  # The next slot has not arrived.
+            return np.where(np.isnan(times), self.stop, times)  # The next slot has not arrived.
         return np.asarray(np.multiply(slots, self.step), float)
 
     def to_dict(self, feed: Feed, step: Duration | None, first: int, stop: int) -> dict[str, Any]:
