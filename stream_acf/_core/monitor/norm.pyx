@@ -86,8 +86,11 @@ cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span
     cdef double offset = value - norm.centre
     cdef int side = offset < 0
     cdef Side *own = &norm.sides[side]
-    if sign_of(side) * value > own.peak:
-        own.peak = sign_of(side) * value
+    cdef double height = sign_of(side) * value
+    if lesson != FAULTY and fabs(offset) < far * norm.spread:  # As nearly always, and with no branch to mispredict.
+        own.peak = own.peak if own.peak > height else height
+    elif height > own.peak:
+        own.peak = height
         if not far:
             own.usual = max(own.usual, own.peak)
         elif lesson == FAULTY or fabs(offset) > limit(norm, side, far):
