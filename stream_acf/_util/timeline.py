@@ -245,9 +245,10 @@ def times_after(timeline: Timeline, count: int) -> list[float]:
     # Months differ in length. Keep the day and the time, and follow a month's end by the next's.
     day = np.datetime64(int(wall // DAY), "D")
     first, size = day.astype("M8[M]"), int(axis.step.size)
-    months = first + size * np.arange(1, count + 1)
-    days = (months + 1).astype("M8[D]") - 1
-    if (day + 1).astype("M8[M]") == first:
+    one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+    months = first + size * np.arange(1, count + 1) * one_month
+    days = (months + one_month).astype("M8[D]") - one_day
+    if (day + one_day).astype("M8[M]") == first:
         days = np.minimum(days, months.astype("M8[D]") + (day - first.astype("M8[D]")))
     return list(map(float, days.astype(float) * DAY + wall % DAY - offset))
 

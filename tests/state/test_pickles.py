@@ -22,6 +22,7 @@ LASTING = {
     ("stream_acf.storage.pickles", "allocate"),
     ("stream_acf.storage.pickles", "construct"),
 }
+pytestmark = pytest.mark.filterwarnings("ignore:.*Trying to unpickle .* from River")
 
 
 def names_in(data):

@@ -56,7 +56,7 @@ def times_across(
         if len(offsets) == _LONGEST_MONTH and offsets[1] == DAY:
             cells[_months(cells) != _months(times)[:, None]] = np.nan
         return cells.ravel()
-    months = np.add.outer(_months(times), np.array(offsets, int))
+    months = np.add.outer(_months(times), np.array(offsets, int).astype("m8[M]"))
     return np.where(np.isnat(months), np.nan, months.astype("M8[s]").astype(float)).ravel()
 
 

@@ -79,7 +79,7 @@ def test_the_page_says_what_the_correlations_are_of(page_of, flags, scope, windo
 
 def stamped(columns, step=60, zone="+09:00"):
     rows = np.column_stack(list(columns.values())).round(4).tolist()
-    times = np.datetime64("2024-03-04T00:00:00") + step * np.arange(len(rows))
+    times = np.datetime64("2024-03-04T00:00:00") + (step * np.arange(len(rows))).astype("m8[s]")
     lines = [f"{t}{zone},{','.join(map(str, row))}" for t, row in zip(times, rows, strict=True)]
     return "\n".join([f"time,{','.join(columns)}", *lines, ""]).replace("nan", "")
 
