@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
 from stream_acf._util.text import as_call
-from stream_acf._util.timed import Timed
 from stream_acf.storage import own_class
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from stream_acf._core.acf.rolling import sweep
 from stream_acf._core.arma.estimators import METHODS
+from stream_acf._time.timed import as_slots
 from stream_acf._util import checks
-from stream_acf._util.timed import as_slots
 
 if TYPE_CHECKING:
     import numpy as np

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.acf.accumulator import Accumulator, adopt_methods
+from stream_acf._time.timed import as_slots
 from stream_acf._util import checks
-from stream_acf._util.timed import as_slots
 from stream_acf.snapshot import Snapshot
 
 if TYPE_CHECKING:

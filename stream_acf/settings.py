@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._functions import METHODS
-from stream_acf._util import checks, durations
-from stream_acf._util.durations import Duration, duration
+from stream_acf._time import durations
+from stream_acf._time.durations import Duration, duration
+from stream_acf._util import checks
 from stream_acf.feed import Feed
 from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.sniff.names import asked_quantity

@@ -1,6 +1,6 @@
 import pytest
 
-from stream_acf._util.durations import as_flag, duration, in_words
+from stream_acf._time.durations import as_flag, duration, in_words
 
 
 @pytest.mark.parametrize(

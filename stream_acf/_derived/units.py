@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util import checks, frames, timeline
-from stream_acf._util.timed import slots_and_end
-from stream_acf._util.timestamps import written_offsets
-from stream_acf._util.zones import NAIVE, Zone
+from stream_acf._time import timeline
+from stream_acf._time.timed import slots_and_end
+from stream_acf._time.timestamps import written_offsets
+from stream_acf._time.zones import NAIVE, Zone
+from stream_acf._util import checks, frames
 
 if TYPE_CHECKING:
     from datetime import datetime

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util.durations import duration, in_words
+from stream_acf._time.durations import duration, in_words
 from stream_acf._util.json_values import plain
 from stream_acf._util.text import printable
 from stream_acf.storage import record
@@ -15,7 +15,7 @@ from stream_acf.storage import record
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
 
 __all__ = ["Coherence", "CrossTest", "Lead", "Response", "VARModel"]
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stream_acf._functions import METHODS
+from stream_acf._time.durations import duration
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
 from stream_acf.settings import LAGS, POLICIES, Settings
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from dask.array.core import Array
 from dask.base import is_dask_collection
 from dask.delayed import delayed
 
+from stream_acf._time.durations import in_slots
+from stream_acf._time.spacing import infer_step, intervals
+from stream_acf._time.timeline import TimedRows
 from stream_acf._util import checks, frames
-from stream_acf._util.durations import in_slots
-from stream_acf._util.spacing import infer_step, intervals
-from stream_acf._util.timeline import TimedRows
 from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.correlogram import Correlogram
 from stream_acf.dask import tasks
@@ -26,7 +26,7 @@ from stream_acf.scales import LogCorrelogram
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
 
 
 _BRANCHES = 8

@@ -13,9 +13,9 @@ import numpy as np
 
 from stream_acf._core.inlet import logarithms
 from stream_acf._core.samples import as_samples
-from stream_acf._util.ordering import enclosed_strays
-from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import as_times
+from stream_acf._time.ordering import enclosed_strays
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.timestamps import as_times
 from stream_acf.dask.summary import Stretch, Summary
 from stream_acf.feed import Feed, FeedGroup
 

@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._time.durations import as_flag, figures, in_words
 from stream_acf._util.checks import MOST_LAGS
-from stream_acf._util.durations import as_flag, figures, in_words
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.rhythms import FEWEST_CYCLES
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.results import Cycle
     from stream_acf.rhythms import Survey

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-from stream_acf._util.durations import DAY, Duration, in_words
-from stream_acf._util.timestamps import EARLIEST_EPOCH
-from stream_acf._util.zones import NAIVE, Zone
+from stream_acf._time.durations import DAY, Duration, in_words
+from stream_acf._time.timestamps import EARLIEST_EPOCH
+from stream_acf._time.zones import NAIVE, Zone
 
 if TYPE_CHECKING:
     from stream_acf.monitors import Event

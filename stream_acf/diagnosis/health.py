@@ -12,7 +12,7 @@ from stream_acf.diagnosis import events as wording
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.monitors import Event
 
 _MOST_FAULTS, _MOST_NOTICES = 6, 3  # in the text, which must leave room for the charts

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from stream_acf._util.durations import in_words
+from stream_acf._time.durations import in_words
 from stream_acf.diagnosis.cycles import Reach
 from stream_acf.diagnosis.remainder import Remainder, remainder_of
 from stream_acf.modelling import Identification, identify

@@ -14,7 +14,7 @@ from stream_acf.results import MeanError
 from stream_acf.stages.quantity import TURNS
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.stages.quantity import Quantity
 
 TREATMENTS = {

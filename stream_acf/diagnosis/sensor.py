@@ -23,9 +23,9 @@ from stream_acf.stages.recent import view_length
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
-    from stream_acf._util.timeline import Timeline
-    from stream_acf._util.zones import Zone
+    from stream_acf._time.durations import Duration
+    from stream_acf._time.timeline import Timeline
+    from stream_acf._time.zones import Zone
     from stream_acf.diagnosis.evidence import Evidence
     from stream_acf.diagnosis.fitted import Fitted
     from stream_acf.diagnosis.model import ModelChoice

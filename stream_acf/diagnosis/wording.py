@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._time.durations import figures, in_words
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.durations import figures, in_words
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import cycles, health, quantities
 
 if TYPE_CHECKING:
     from stream_acf._functions import Functions
-    from stream_acf._util.zones import Zone
+    from stream_acf._time.zones import Zone
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.stages import Counts
 

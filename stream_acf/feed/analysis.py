@@ -8,11 +8,10 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples, chunks
 from stream_acf._derived.units import Units
-from stream_acf._util import frames
-from stream_acf._util.durations import DAY, duration, in_slots
-from stream_acf._util.spacing import choose_origin, exact_step, infer_step, uneven
-from stream_acf._util.time_axis import TimeAxis, count_weekends
-from stream_acf._util.timeline import (
+from stream_acf._time.durations import DAY, duration, in_slots
+from stream_acf._time.spacing import choose_origin, exact_step, infer_step, uneven
+from stream_acf._time.time_axis import TimeAxis, count_weekends
+from stream_acf._time.timeline import (
     MOST_SLOTS,
     SHORTEST_DAY,
     TimedRows,
@@ -20,9 +19,10 @@ from stream_acf._util.timeline import (
     ending_at,
     goes_by_date,
 )
-from stream_acf._util.timestamps import like_times, offsets_of, written_offsets
+from stream_acf._time.timestamps import like_times, offsets_of, written_offsets
+from stream_acf._time.zones import NAIVE, Zone
+from stream_acf._util import frames
 from stream_acf._util.warn import warn_user
-from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.batch import rolling
 from stream_acf.feed import Feed
 from stream_acf.feed.single import end_of
@@ -32,7 +32,7 @@ from stream_acf.stages import TimeGrid
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
     from stream_acf.snapshot import Snapshot
 
 __all__ = ["analyse", "rolling_frame"]

@@ -17,10 +17,10 @@ import numpy as np
 
 from stream_acf._core.inlet import Roster
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.timestamps import agreed, as_time, as_times, offset_of, written_offsets
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
-from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import agreed, as_time, as_times, offset_of, written_offsets
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
 from stream_acf.feed.single import (
     Feed,
@@ -34,7 +34,7 @@ from stream_acf.stages import Counts
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
-    from stream_acf._util.timeline import Placement
+    from stream_acf._time.timeline import Placement
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot

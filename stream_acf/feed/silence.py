@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.durations import duration
+from stream_acf._time.durations import duration
 
 if TYPE_CHECKING:
     from stream_acf.feed.single import Feed

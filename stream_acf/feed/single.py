@@ -15,15 +15,16 @@ import numpy as np
 from stream_acf._core.inlet import logarithms
 from stream_acf._core.quantities import UNAVAILABLE, Holder
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._util import checks, frames, timeline
-from stream_acf._util.durations import duration, in_slots
-from stream_acf._util.ordering import time_order
+from stream_acf._time import timeline
+from stream_acf._time.durations import duration, in_slots
+from stream_acf._time.ordering import time_order
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.timeline import Placement, Timeline
+from stream_acf._time.timestamps import as_time, as_times, offset_of, written_offsets
+from stream_acf._time.zones import NAIVE, Zone
+from stream_acf._util import checks, frames
 from stream_acf._util.text import as_call
-from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timeline import Placement, Timeline
-from stream_acf._util.timestamps import as_time, as_times, offset_of, written_offsets
 from stream_acf._util.warn import warn_user
-from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import every_cycle
 from stream_acf.diagnosis.evidence import Evidence
@@ -39,7 +40,7 @@ from stream_acf.storage import Stateful, export, restore
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
     from stream_acf.monitors import Alarm, Event
     from stream_acf.results import Cycle, Profile
     from stream_acf.scales import LogSnapshot

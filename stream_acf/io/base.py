@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._time.durations import duration
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
 from stream_acf.stages.quantity import QUANTITIES
 
 if TYPE_CHECKING:

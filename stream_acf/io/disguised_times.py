@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.timestamps import EARLIEST_EPOCH, PER_SECOND, is_epoch
+from stream_acf._time.timestamps import EARLIEST_EPOCH, PER_SECOND, is_epoch
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._time.durations import DAY, duration
 from stream_acf._util import checks
-from stream_acf._util.durations import DAY, duration
 from stream_acf.io.base import KINDS, InputError, Readings, ReadOptions
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sentinels import Sentinels

@@ -15,16 +15,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from stream_acf._util import checks
-from stream_acf._util.durations import DAY, duration
-from stream_acf._util.spacing import (
+from stream_acf._time.durations import DAY, duration
+from stream_acf._time.spacing import (
     NoStepError,
     Weekdays,
     choose_origin,
     choose_step,
     step_of_uneven,
 )
-from stream_acf._util.time_axis import TimeAxis
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._util import checks
 from stream_acf.io.base import Readings
 from stream_acf.io.notes import listing, quote
 from stream_acf.notes import Note

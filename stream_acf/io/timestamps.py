@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZONED
-from stream_acf._util.durations import DAY
-from stream_acf._util.timestamps import EARLIEST_EPOCH, PER_SECOND, epoch_unit
+from stream_acf._time.durations import DAY
+from stream_acf._time.timestamps import EARLIEST_EPOCH, PER_SECOND, epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import PIVOT_YEAR, month_of, unit_in

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from stream_acf._time.durations import as_flag, duration
 from stream_acf._util import checks
-from stream_acf._util.durations import as_flag, duration
 from stream_acf._util.text import counted
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.leadlag.results import LeadLag

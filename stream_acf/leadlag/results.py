@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from stream_acf._util.durations import as_flag, in_words
+from stream_acf._time.durations import as_flag, in_words
 from stream_acf._util.text import counted, printable
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.channels.results import Lead
     from stream_acf.channels.snapshot import CrossSnapshot
     from stream_acf.notes import Note

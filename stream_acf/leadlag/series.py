@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.inlet import logarithms
+from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
-from stream_acf._util.time_axis import TimeAxis
 from stream_acf.feed import Feed
 from stream_acf.storage import export, restore
 

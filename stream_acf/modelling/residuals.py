@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_acf._core.arma.arma_kalman import Innovations
 from stream_acf._core.samples import as_samples
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
-from stream_acf._util.timed import Timed
 from stream_acf.theory import arma_acvf, impulse_response
 from stream_acf.theory.stability import invertible, stationary
 

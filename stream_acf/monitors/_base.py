@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from stream_acf._core.monitor.detector import Detector
 from stream_acf._core.samples import chunks
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
 from stream_acf._util.text import as_call
-from stream_acf._util.timed import Timed
 from stream_acf.monitors.event import Alarm
 
 _WORK_PER_CHUNK = 1 << 21  # Samples times lags between two checks for Ctrl-C.

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from stream_acf._core.samples import as_samples
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
 from stream_acf._util.text import as_call
-from stream_acf._util.timed import Timed
 from stream_acf.correlogram import Correlogram
 from stream_acf.monitors.portmanteau import rank_test, robust_test, winsorised_test
 from stream_acf.results import Portmanteau

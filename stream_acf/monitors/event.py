@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from stream_acf._time.durations import figures, in_words
 from stream_acf._util import checks
-from stream_acf._util.durations import figures, in_words
 from stream_acf.storage import record
 
 __all__ = ["Alarm", "Event"]

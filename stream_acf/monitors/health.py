@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 from stream_acf._core.monitor.health import Health
+from stream_acf._time.timed import as_slots
 from stream_acf._util import checks
-from stream_acf._util.timed import as_slots
 from stream_acf.monitors import _patterns
 from stream_acf.monitors._base import DetectorMonitor, checked_baseline
 from stream_acf.monitors.event import KINDS, Event

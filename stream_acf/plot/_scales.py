@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stream_acf._util.durations import duration, figures, in_words, unit_for
+from stream_acf._time.durations import duration, figures, in_words, unit_for
 from stream_acf.correlogram import series_slots
 from stream_acf.plot._canvas import ROW, axes, finish
 from stream_acf.plot._stems import COLOURS
 from stream_acf.scales import LogCorrelogram, LogSnapshot
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
 
 _ROUGH_BEYOND = 0.1  # Of the samples, as `LogSnapshot.acf` says.
 _MARKS = ("#c8551b", "#2a8a5c", "#7a4fa3", "#8c6d1f")

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stream_acf._util.durations import in_words
+from stream_acf._time.durations import in_words
 from stream_acf._util.files import write_atomically
 from stream_acf.notes import Note
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._time.time_axis import TimeAxis, count_weekends
+from stream_acf._time.timeline import ending_at
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
-from stream_acf._util.time_axis import TimeAxis, count_weekends
-from stream_acf._util.timeline import ending_at
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import fitting_lags
 from stream_acf.diagnosis.events import known_times

@@ -24,7 +24,7 @@ from stream_acf.reporting.reading import Outcome, open_checkpoint, read_sensors
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
     from stream_acf.channels.results import Lead
     from stream_acf.notes import Note
     from stream_acf.reporting.saved_page import Traces

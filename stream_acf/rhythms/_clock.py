@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.durations import DAY, Duration, duration
+from stream_acf._time.durations import DAY, Duration, duration
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -11,8 +11,8 @@ import numpy as np
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, FEWEST_CYCLES
 from stream_acf._core.rhythm.past import BLOCK_SIZES
 from stream_acf._core.rhythm.phases import GAIN, Phases
+from stream_acf._time.durations import DAY, duration
 from stream_acf._util import checks
-from stream_acf._util.durations import DAY, duration
 from stream_acf.results import Profile
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
 from stream_acf.rhythms._search import Level, Repeat, multiple, nested, search
@@ -22,7 +22,7 @@ from stream_acf.rhythms.survey import Survey
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
 
 _FIRST_SEARCH = 24
 # A search may come whenever the stream has grown by a quarter, up to a limit at which searching

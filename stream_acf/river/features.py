@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from river import base
 
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._time.timed import Timed
+from stream_acf._time.timeline import Placement
 from stream_acf._util import checks, frames
-from stream_acf._util.timed import Timed
-from stream_acf._util.timeline import Placement
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     NamedAdapter,

@@ -18,9 +18,9 @@ from stream_acf._core.arma.ar_forecast import Combination
 from stream_acf._core.arma.ensemble import Ensemble
 from stream_acf._core.samples import as_sample
 from stream_acf._derived.forecast import HIGHEST_ORDER, checked_horizon, forecasting_pacf
+from stream_acf._time.timed import as_slots
 from stream_acf._util import checks, frames
 from stream_acf._util.inference import student_critical_value
-from stream_acf._util.timed import as_slots
 from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.results import Interval

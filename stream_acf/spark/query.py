@@ -6,8 +6,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._core.arma.estimators import METHODS
+from stream_acf._time.durations import duration
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
 from stream_acf.feed import Feed
 from stream_acf.spark import tasks
 from stream_acf.spark.columns import Columns
@@ -15,7 +15,7 @@ from stream_acf.spark.columns import Columns
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
     from stream_acf.stages import TimeGrid
 
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stream_acf._time.durations import duration, in_words
 from stream_acf._util.checks import MOST_ALARMS
-from stream_acf._util.durations import duration, in_words
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.diagnosis import cycles
 from stream_acf.feed import Feed

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from stream_acf._core.clean.cleaner import Cleaning
 from stream_acf._core.samples import chunks
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
 from stream_acf._util.text import as_call
-from stream_acf._util.timed import Timed
 from stream_acf.storage import record
 
 __all__ = ["Cleaner", "Outlier"]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from stream_acf._core.differences import Differences
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._time.timed import Timed
 from stream_acf._util import checks
-from stream_acf._util.timed import Timed
 
 __all__ = ["Difference"]
 

@@ -15,17 +15,17 @@ import numpy as np
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._core.slots import DUPLICATES
 from stream_acf._core.time_grid import Clock
+from stream_acf._time.durations import duration
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.timestamps import agreed, as_time, as_times
 from stream_acf._util import checks
-from stream_acf._util.durations import duration
 from stream_acf._util.text import as_call
-from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import agreed, as_time, as_times
 from stream_acf.storage import Stateful, record
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
 
 
 __all__ = ["Counts", "Samples", "TimeGrid"]

@@ -9,7 +9,7 @@ from stream_acf.storage.format import VERSION, StateError, decode, encode, refus
 from stream_acf.storage.pickles import is_public, public_class
 
 if TYPE_CHECKING:
-    from stream_acf._util.timeline import Timeline
+    from stream_acf._time.timeline import Timeline
 
 _Part = TypeVar("_Part", bound="Stateful")
 
@@ -127,7 +127,7 @@ def restore(cls: type[_Part], state: dict[str, Any]) -> _Part:
     """Rebuild a part from `export`. The owner's `from_bytes` turns any error into a StateError."""
     part = cls._restore(state)
     if state["timeline"] is not None:
-        from stream_acf._util.timeline import checked  # Only times need it, and it is slow to load.
+        from stream_acf._time.timeline import checked  # Only times need it, and it is slow to load.
 
         part._timeline = checked(state["timeline"])
     return part

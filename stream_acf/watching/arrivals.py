@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stream_acf._time.zones import Zone
 from stream_acf._util import checks
-from stream_acf._util.zones import Zone
 from stream_acf.diagnosis.events import KnownTimes, known_times
 
 if TYPE_CHECKING:

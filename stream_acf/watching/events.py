@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stream_acf._util.durations import Duration
+from stream_acf._time.durations import Duration
+from stream_acf._time.zones import NAIVE, Zone
 from stream_acf._util.json_values import finite_or_none
 from stream_acf._util.text import printable
-from stream_acf._util.zones import NAIVE, Zone
 from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis.events import STATES, stamp
 from stream_acf.diagnosis.health import event_fields, sentence

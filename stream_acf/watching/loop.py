@@ -16,9 +16,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from stream_acf._time.time_axis import count_weekends
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.scheduling import Scheduler, time_slice
-from stream_acf._util.time_axis import count_weekends
 from stream_acf.io.base import InputError
 from stream_acf.io.meanings import StreamMeanings
 from stream_acf.io.steps import StreamSteps, axis_of

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.durations import duration
+from stream_acf._time.durations import duration
 from stream_acf.io.misreading import FIRST_READINGS, HUNDREDS, signs
 
 if TYPE_CHECKING:

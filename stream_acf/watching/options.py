@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._time.durations import duration, elapsed
 from stream_acf._util import checks
-from stream_acf._util.durations import duration, elapsed
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.sources.live import KINDS, SourceKind, kind_of
 from stream_acf.io.text.decoding import codec_name

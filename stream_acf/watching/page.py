@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._time.durations import duration, in_words
 from stream_acf._util import checks
-from stream_acf._util.durations import duration, in_words
 from stream_acf._util.scheduling import time_slice
 from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health

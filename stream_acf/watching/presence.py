@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from stream_acf._time.durations import DAY
 from stream_acf._util import checks
-from stream_acf._util.durations import DAY
 
 # All set by judgement.
 _LONGEST_LULL = 3600.0  # A longer pause of the whole input is the link's fault, or a holiday.

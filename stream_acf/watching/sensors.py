@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util.durations import DAY
+from stream_acf._time.durations import DAY
+from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util.scheduling import Throttle
 from stream_acf._util.text import counted
-from stream_acf._util.time_axis import TimeAxis
 from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
 from stream_acf.diagnosis.silence import Silences

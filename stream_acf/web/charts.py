@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._time.durations import DAY, in_words, unit_for
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf._util.durations import DAY, in_words, unit_for
 from stream_acf._util.text import counted
 from stream_acf.web import heat
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf._functions import Functions
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.feed import Feed
     from stream_acf.results import Cycle
     from stream_acf.scales import LogSnapshot

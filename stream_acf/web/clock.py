@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from stream_acf._util.durations import DAY, unit_for
+from stream_acf._time.durations import DAY, unit_for
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf._util.durations import Duration
+    from stream_acf._time.durations import Duration
     from stream_acf.diagnosis.events import Times
     from stream_acf.feed import Feed
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from stream_acf._util.durations import in_words
+from stream_acf._time.durations import in_words
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import events, quantities, wording
 from stream_acf.web import charts, envelope, expected

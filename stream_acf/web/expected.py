@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util.durations import DAY, in_words, unit_for
+from stream_acf._time.durations import DAY, in_words, unit_for
 from stream_acf.rhythms import Rhythm
 from stream_acf.web import envelope
 from stream_acf.web.charts import ranges, significant

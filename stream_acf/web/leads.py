@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._util.durations import in_words
+from stream_acf._time.durations import in_words
 from stream_acf._util.text import printable
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from stream_acf import Cycle, Feed, FeedGroup
-from stream_acf._util.durations import as_flag, duration, in_words
+from stream_acf._time.durations import as_flag, duration, in_words
 from stream_acf.cli.app import main
 from stream_acf.diagnosis import cycles
 from tests.cli.conftest import Outcome

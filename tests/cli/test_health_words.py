@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Event, Feed
-from stream_acf._util.durations import duration
+from stream_acf._time.durations import duration
 from stream_acf.diagnosis import events as health
 
 

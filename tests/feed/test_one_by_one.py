@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from stream_acf import Feed, TimeGrid, analyse
-from stream_acf._util.spacing import exact_step, infer_step
-from stream_acf._util.timestamps import as_time, as_times
+from stream_acf._time.spacing import exact_step, infer_step
+from stream_acf._time.timestamps import as_time, as_times
 
 COUNT = 600
 INDEX = pd.date_range("2024-10-26 22:00", periods=COUNT, freq="min")

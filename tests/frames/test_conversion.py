@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from stream_acf._core.samples import as_samples
+from stream_acf._time.timestamps import as_times
 from stream_acf._util import frames
-from stream_acf._util.timestamps import as_times
 
 INTS, FLAGS = [1, None, 0], [True, None, False]
 DECIMALS = [Decimal("1.00"), None, Decimal("0.00")]

@@ -13,7 +13,7 @@ import numpy as np
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, POINT, TEXT, WHOLE, ZONED
 from stream_acf._core.text.outlines import numbered
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
-from stream_acf._util.timestamps import offset_of
+from stream_acf._time.timestamps import offset_of
 from stream_acf.io.base import InputError
 from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, offset_in, read_word
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from stream_acf._core.samples import as_samples
 from stream_acf._core.text.numerals import DATE, ZONED
+from stream_acf._time.timeline import TimedRows
+from stream_acf._time.timestamps import as_times, offsets_of
 from stream_acf._util import frames
-from stream_acf._util.timeline import TimedRows
-from stream_acf._util.timestamps import as_times, offsets_of
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width, part
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import ZONED
 from stream_acf._core.text.outlines import PAIRS, numbered, outlines
-from stream_acf._util.timestamps import epoch_unit
+from stream_acf._time.timestamps import epoch_unit
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.outlines import marked, places_of

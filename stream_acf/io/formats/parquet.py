@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, ZONED
+from stream_acf._time.timestamps import PER_SECOND
 from stream_acf._util.extras import missing_extra
 from stream_acf._util.text import counted
-from stream_acf._util.timestamps import PER_SECOND
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import CELLS_A_BLOCK, Block, Column, Contents, check_width
 from stream_acf.io.notes import Notes, listing

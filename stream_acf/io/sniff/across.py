@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK
-from stream_acf._util.durations import DAY
+from stream_acf._time.durations import DAY
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import month_of, with_colons
 from stream_acf.io.timestamps import Parts, seconds_of

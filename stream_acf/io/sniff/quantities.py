@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stream_acf._util.durations import DAY
-from stream_acf._util.timestamps import PER_SECOND, is_epoch
+from stream_acf._time.durations import DAY
+from stream_acf._time.timestamps import PER_SECOND, is_epoch
 from stream_acf.io.sniff.names import names_counter, names_stamp, names_time
 from stream_acf.io.text.words import words_of
 

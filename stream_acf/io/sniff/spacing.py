@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._util import spacing
-from stream_acf._util.durations import DAY, WORKING_DAY, duration
-from stream_acf._util.spacing import Weekdays, choose_origin, choose_step, intervals
-from stream_acf._util.time_axis import WorkingDays
+from stream_acf._time import spacing
+from stream_acf._time.durations import DAY, WORKING_DAY, duration
+from stream_acf._time.spacing import Weekdays, choose_origin, choose_step, intervals
+from stream_acf._time.time_axis import WorkingDays
 from stream_acf.io.base import OutOfOrderError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZONED
 from stream_acf._core.text.tokenizer import LABEL
-from stream_acf._util.durations import DAY
-from stream_acf._util.timestamps import EARLIEST_EPOCH
+from stream_acf._time.durations import DAY
+from stream_acf._time.timestamps import EARLIEST_EPOCH
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.header import margin_of

@@ -11,8 +11,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util.durations import DAY
-from stream_acf._util.ordering import extremes, sort_keys, stays
+from stream_acf._time.durations import DAY
+from stream_acf._time.ordering import extremes, sort_keys, stays
 from stream_acf.io.notes import Notes
 from stream_acf.io.table.rows import MOST_KEYS, Rows, joined
 

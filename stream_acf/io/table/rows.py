@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
-from stream_acf._util.durations import DAY
+from stream_acf._time.durations import DAY
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, cells_of, check_width
 from stream_acf.io.notes import Notes, listing, quote

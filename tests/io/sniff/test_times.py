@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from stream_acf._util.spacing import find_origin
+from stream_acf._time.spacing import find_origin
 from stream_acf.io.base import InputError
 from stream_acf.io.sniff.spacing import find_step
 from tests.io.reading import EPOCH, moments, read_live, series, table

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._util.timestamps import epoch_unit
+from stream_acf._time.timestamps import epoch_unit
 from stream_acf.io.sources.mqtt.documents import add_units
 from stream_acf.io.sources.mqtt.records import Item, Unreadable
 from stream_acf.io.timestamps import to_seconds

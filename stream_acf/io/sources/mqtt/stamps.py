@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from stream_acf._util.durations import DAY
-from stream_acf._util.timestamps import is_epoch
+from stream_acf._time.durations import DAY
+from stream_acf._time.timestamps import is_epoch
 from stream_acf.io.base import ReadOptions
 from stream_acf.io.sniff.names import names_passing_on, names_stamp, names_time
 from stream_acf.io.sources.mqtt.records import LONGEST_WORD, Record, Unreadable

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._util.timestamps import EARLIEST_EPOCH
+from stream_acf._time.timestamps import EARLIEST_EPOCH
 from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sources.mqtt.payload import Payloads

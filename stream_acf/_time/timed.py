@@ -14,7 +14,7 @@ from stream_acf.storage import Stateful
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.timeline import Placement, Timeline
+    from stream_acf._time.timeline import Placement, Timeline
 
 _Result = TypeVar("_Result")
 
@@ -56,7 +56,7 @@ class Timed(Stateful):
         return result
 
     def _place(self, times: Any, columns: list[NDArray[np.float64]]) -> Placement:
-        from stream_acf._util.timeline import place  # Only times need it, and it is slow to load.
+        from stream_acf._time.timeline import place  # Only times need it, and it is slow to load.
 
         before, taken = self._timeline, self._slots_taken()
         placement = place(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.time_grid import QUORUM, REACH, repeats_hour, unset_times
-from stream_acf._util.durations import DAY
+from stream_acf._time.durations import DAY
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

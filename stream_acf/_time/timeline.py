@@ -15,10 +15,9 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 from stream_acf._core.time_grid import RowClock
-from stream_acf._util import checks, frames
-from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.ordering import time_order
-from stream_acf._util.spacing import (
+from stream_acf._time.durations import DAY, Duration, duration
+from stream_acf._time.ordering import time_order
+from stream_acf._time.spacing import (
     NoStepError,
     axis_for,
     expect_resolved,
@@ -28,8 +27,9 @@ from stream_acf._util.spacing import (
     step_of_even,
     uneven,
 )
-from stream_acf._util.time_axis import TimeAxis
-from stream_acf._util.timestamps import agreed, as_time, as_times
+from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.timestamps import agreed, as_time, as_times
+from stream_acf._util import checks, frames
 from stream_acf._util.warn import warn_user
 
 if TYPE_CHECKING:

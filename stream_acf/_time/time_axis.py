@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.time_grid import natural_phase, nearest_slots
-from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.timestamps import as_time
+from stream_acf._time.durations import DAY, Duration, duration
+from stream_acf._time.timestamps import as_time
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stream_acf._util.durations import DurationLike
+    from stream_acf._time.durations import DurationLike
     from stream_acf.stages import TimeGrid
 
 

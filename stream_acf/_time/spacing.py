@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.time_grid import keeps_exactly_to
-from stream_acf._util.durations import DAY, Duration, duration
-from stream_acf._util.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
+from stream_acf._time.durations import DAY, Duration, duration
+from stream_acf._time.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._time.durations import DAY
 from stream_acf._util import checks
-from stream_acf._util.durations import DAY
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
