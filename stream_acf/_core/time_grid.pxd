@@ -6,7 +6,7 @@ from stream_acf._core.slots cimport Slots
 cdef class Clock(Slots):
     cdef readonly double phase  # NaN until the first reading settles it
     cdef int64_t shift          # slot = round(position - phase) + shift
-    cdef double latest          # the greatest position on the present clock
+    cdef readonly double latest # the greatest position on the present clock
     cdef double pace            # the usual distance from one reading to the next
     cdef int64_t readings       # those that were not late
     cdef list suspects          # readings too far ahead: (position, value, number among `readings`)

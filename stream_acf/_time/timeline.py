@@ -253,13 +253,6 @@ def times_after(timeline: Timeline, count: int) -> list[float]:
     return list(map(float, days.astype(float) * DAY + wall % DAY - offset))
 
 
-def ending_at(timeline: Timeline, reading: float) -> Timeline:
-    """Give the last slot the date of its reading, where slots are months. It may be their end."""
-    step = duration("step", timeline["step"])
-    is_own = step.calendar and abs(reading - timeline["last"]) < step.seconds / 2
-    return {**timeline, "last": reading} if is_own else timeline
-
-
 def checked(stored: dict[str, Any]) -> Timeline:
     """Return a stored timeline, or raise if it makes no sense."""
     step, origin, aware = stored["step"], stored["origin"], stored["aware"]

@@ -26,16 +26,17 @@ class Evidence:
     """The sums of the robust whiteness test, and the latest events, of one feed.
 
     `parameters` are those of the feed's correlogram. Slots that come a few at a time are gathered
-    into batches.
+    into batches. With `keeps_all`, no event is dropped.
     """
 
-    __slots__ = ("_drops", "_events", "_view", "_waiting", "ended")
+    __slots__ = ("_drops", "_events", "_view", "_waiting", "ended", "keeps_all")
 
     def __init__(self, parameters: dict[str, Any]) -> None:
         self._drops = parameters["missing"] == "drop"
         self._view, self._waiting = ViewTest(parameters), array("d")
         self._events: list[Event] = []
         self.ended = 0  # faults
+        self.keeps_all = False
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -63,7 +64,8 @@ class Evidence:
         for event in events:
             self._events.append(event)
             self.ended += event.ended and event.severity == "fault"
-            alike = [it for it in self._events if it.severity == event.severity]
+            kept = () if self.keeps_all else self._events
+            alike = [it for it in kept if it.severity == event.severity]
             if len(alike) > _MOST_EVENTS:
                 self._events.remove(alike[0])
 

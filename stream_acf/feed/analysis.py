@@ -16,7 +16,6 @@ from stream_acf._time.timeline import (
     SHORTEST_DAY,
     TimedRows,
     Timeline,
-    ending_at,
     goes_by_date,
 )
 from stream_acf._time.timestamps import like_times, offsets_of, written_offsets
@@ -221,7 +220,7 @@ class _Readings:
         written = written_offsets(self._around_changes(), self.grid.step) if self._aware else None
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
-        return ending_at(end, float(self._utc[-1])), NAIVE.after(*written) if written else NAIVE
+        return end, NAIVE.after(*written) if written else NAIVE
 
     def evenly_spaced(self) -> NDArray[np.float64]:
         """Pass the readings through the grid, and return every slot."""

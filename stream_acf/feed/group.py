@@ -22,6 +22,7 @@ from stream_acf._time.timestamps import agreed, as_time, as_times, offset_of, wr
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
+from stream_acf.feed.silence import silences_of, stopped_early
 from stream_acf.feed.single import (
     Feed,
     in_order,
@@ -283,6 +284,8 @@ class FeedGroup(Stateful):
     def diagnose(self, *, method: str = "auto") -> dict[str, Diagnosis]:
         """Return the verdict on every sensor, as `Feed.diagnose` gives it.
 
+        As in a report, a sensor whose times end long before those of the others is silent.
+
         Parameters
         ----------
         method
@@ -295,7 +298,13 @@ class FeedGroup(Stateful):
         """
         feeds = self._levelled()
         self.catch_up()
-        return {name: feed.diagnose(name, method=method) for name, feed in feeds.items()}
+        silences = {name: silences_of(feed) for name, feed in feeds.items()}
+        for name, slots in stopped_early(feeds):
+            silences[name] = copy.copy(silences[name])  # Reading changes nothing.
+            silences[name].begin(*slots)
+        return {
+            name: it._diagnose(name, method, None, silences[name]) for name, it in feeds.items()
+        }
 
     def to_frame(self, *, method: str = "auto", backend: str | None = None) -> Any:
         """Return the results as a table, with a row for each sensor.

@@ -1,4 +1,4 @@
-"""Which feeds have stopped long before the others."""
+"""Silences that a feed's own slots cannot show, since no reading has come to close them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ import numpy as np
 from stream_acf._time.durations import duration
 
 if TYPE_CHECKING:
+    from stream_acf.diagnosis.silence import Silences
     from stream_acf.feed.single import Feed
+    from stream_acf.monitors import Event
 
 _FEWEST_SLOTS = 10  # No monitor calls fewer gaps a silence, and fewer values show no pace.
 
@@ -24,6 +26,30 @@ def slot_at(feed: Feed, seconds: float) -> int:
         if math.isfinite(ahead := (seconds - feed.time_of(slot)) / step):
             slot = max(slot + round(ahead), 0)
     return slot
+
+
+def fall_silent(feed: Feed, onset: int, index: int, now: int | None = None) -> Event:
+    """Open a silence, with the slots of `Silences.begin`."""
+    stay_silent(feed)
+    return feed._silences.begin(onset, index, now)
+
+
+def stay_silent(feed: Feed) -> None:
+    """Say that none of the readings so far has ended the open silence."""
+    feed._heard = _values_taken(feed)
+
+
+def silences_of(feed: Feed) -> Silences:
+    """Return a feed's silences. If a value has come since, the open one is left to the monitor."""
+    own = feed._silences
+    if own.open and _values_taken(feed) > feed._heard:
+        own.events.pop()
+    return own
+
+
+def _values_taken(feed: Feed) -> int:
+    counts = feed.counts
+    return counts.readings - counts.invalid
 
 
 def silence_until(feed: Feed, seconds: float) -> tuple[int, int, int] | None:
@@ -58,5 +84,5 @@ def stopped_early(feeds: Mapping[str, Feed]) -> Iterator[tuple[str, tuple[int, i
         earlier = int(np.searchsorted(starts, end))
         feed, until = feeds[name], float(latest[earlier - 1]) if earlier else end
         is_behind = until - end >= _FEWEST_SLOTS / 2 * duration("step", feed.step).seconds
-        if is_behind and (found := silence_until(feed, until)):
+        if is_behind and not silences_of(feed).open and (found := silence_until(feed, until)):
             yield name, found

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -29,7 +30,10 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import every_cycle
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
+from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed._pipeline import Listener, Pipeline
+from stream_acf.feed.arrivals import Arrivals
+from stream_acf.feed.silence import silences_of
 from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Counts, Difference, Samples, TimeGrid
@@ -111,6 +115,8 @@ class Feed(Stateful):
     zone
         The clock that the times were written by. ``zone.moment(feed.time_of(slot))`` is a slot's
         datetime on that clock, and ``zone.local(seconds)`` converts an array of times to it.
+    arrivals
+        When the slots came, if a watch has taken them without times. Otherwise None.
 
     Examples
     --------
@@ -122,8 +128,20 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = ("_grid", "_pipeline", "_tally", "_timeline", "_told", "_zone")
+    __slots__ = (
+        "_grid",
+        "_heard",
+        "_pipeline",
+        "_silences",
+        "_tally",
+        "_timeline",
+        "_told",
+        "_zone",
+        "arrivals",
+    )
     _KIND = "Feed"
+    arrivals: Arrivals | None
+    _heard: int  # The values that had come when the open silence began.
     _told: tuple[str, Zone] | None  # The step and the zone that the rhythm knows.
 
     def __init__(
@@ -171,6 +189,7 @@ class Feed(Stateful):
         self._pipeline.log = checks.flag("log", log)
         self._use(grid)
         self._tally, self._timeline, self._told = _NO_TALLY, None, None
+        self._silences, self._heard, self.arrivals = Silences(), 0, None
         self.zone = NAIVE
 
     @property
@@ -620,13 +639,7 @@ class Feed(Stateful):
         Diagnosis
             Of the slots that have passed every stage, as in `get`.
         """
-        own, step = self._pipeline, self.step or step
-        slot = None if step is None else duration("step", step)
-        fill = self._grid.parameters["fill"] if self._grid else None
-        parameters = self._arguments() | {"fill": fill, "end": end_of(self)}
-        return diagnosis_of(
-            self, name, parameters, own.evidence, own.quantity, own.survey(), method, slot
-        )
+        return self._diagnose(name, method, step, silences_of(self))
 
     def time_of(self, index: int) -> float:
         """Return the time of a slot.
@@ -658,6 +671,21 @@ class Feed(Stateful):
         return as_call(
             self, {name: it for name, it in given if it and it not in ("impute", "level")}
         )
+
+    def _diagnose(
+        self, name: str, method: str, step: DurationLike | None, silences: Silences
+    ) -> Diagnosis:
+        own, step = self._pipeline, self.step or step
+        slot = None if step is None else duration("step", step)
+        fill = self._grid.parameters["fill"] if self._grid else None
+        parameters = self._arguments() | {"fill": fill, "end": end_of(self)}
+        found = diagnosis_of(
+            self, name, parameters, own.evidence, own.quantity, own.survey(), method, slot
+        )
+        health = silences.added_to(found.health, self)
+        if self.arrivals:
+            health = self.arrivals.timed(health)
+        return found if health is found.health else replace(found, health=health)
 
     @contextmanager
     def _on_clock_of(self, times: Any, step: str | None = None) -> Iterator[None]:
@@ -786,6 +814,7 @@ class Feed(Stateful):
         }
 
     def _export(self) -> dict[str, Any]:
+        silences = self._silences.state() | {"heard": self._heard}
         return {
             "grid": self._grid and export(self._grid),
             **self._pipeline.export_parts(),
@@ -797,6 +826,8 @@ class Feed(Stateful):
             "undefined": self._pipeline.undefined,
             "tally": self._tally._asdict(),
             "zone": self.zone.state(),
+            "silences": silences if silences["events"] else None,
+            "arrivals": self.arrivals and self.arrivals.state(),
         }
 
     @classmethod
@@ -812,6 +843,10 @@ class Feed(Stateful):
         )
         feed._timeline, feed._told, feed._zone = None, None, Zone.restored(state["zone"])
         feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
+        silences, arrivals = state["silences"], state["arrivals"]
+        feed._silences = Silences() if silences is None else Silences.restored(silences)
+        feed._heard = 0 if silences is None else checks.integer("heard", silences["heard"], 0)
+        feed.arrivals = None if arrivals is None else Arrivals.restored(arrivals)
         if own.rhythm and state["rhythm"] is None:  # It begins now, after the feed's slots.
             own.rhythm.skip(max(feed.next_slot, 0))
         feed._tell_clock(feed.step, feed.time_of)
@@ -864,7 +899,22 @@ def end_of(feed: Feed) -> Timeline | None:
         return feed._timeline and {**feed._timeline, "last": last, "taken": feed.next_slot}
     origin = feed._grid.parameters["origin"]
     origin = origin.timestamp() if isinstance(origin, datetime) else origin
+    if (step := duration("step", feed.step)).calendar:  # A reading may lie at its month's end.
+        reading = round(step.time_at(clock_of(feed._grid).latest), 3)
+        last = reading if abs(reading - last) < step.seconds / 2 else last
     return Timeline(step=feed.step, origin=origin, last=last, offset=0.0, aware=None, taken=0)
+
+
+def next_recorded(feed: Feed) -> int:
+    """Return the index of the next slot that will reach the correlogram and its listeners."""
+    own = feed._pipeline
+    return (own.cleaning.slots if own.cleaning else feed.next_slot) + own.undefined
+
+
+def keep_every_event(feed: Feed) -> None:
+    """Let the diagnosis of a feed with ``diagnose=True`` have all events, and not the latest."""
+    assert feed._pipeline.evidence is not None
+    feed._pipeline.evidence.keeps_all = True
 
 
 def ending_holds(feed: Feed, values: NDArray[np.float64]) -> NDArray[np.float64]:

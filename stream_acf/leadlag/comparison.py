@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
 from stream_acf._time.durations import as_flag, duration
+from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
 from stream_acf._util.text import counted
 from stream_acf.feed import Feed, FeedGroup
@@ -17,7 +19,7 @@ from stream_acf.leadlag.search import TOO_FEW, search
 from stream_acf.leadlag.series import Series, stored_slot
 from stream_acf.leadlag.tier import Tier, factors
 from stream_acf.notes import Note
-from stream_acf.storage import Stateful, export, restore
+from stream_acf.storage import StateError, Stateful, export, restore
 
 if TYPE_CHECKING:
     from stream_acf.leadlag.series import Slots, Values
@@ -41,17 +43,19 @@ class Readings(Protocol):
 
 
 class Comparison(Stateful):
-    """Keeps the correlations between sensors whose feeds are like `template`.
+    """Keeps the correlations between sensors, by listening to their feeds in a group.
 
     Each sensor's latest values are held, and only older ones enter the sums. `findings` adds the
     held ones to a copy. So no sensor waits for another, and one that comes late is still lined up.
-    `step` is the time between readings that have no times, if it is known.
+    `template` is that of the group, and `step` is the time between readings that have no times, if
+    it is known. `taken` grows whenever a slot comes.
     """
 
     _KIND = "Comparison"
 
     def __init__(self, template: Feed, step: str | None) -> None:
         self._template, self._parameters = template, template.parameters
+        self._axis, self.taken = TimeAxis.of(self._parameters["step"]), 0
         step = template.step or step
         self._step = None if step is None else duration("step", step)
         self._series: dict[str, Series] = {}
@@ -72,34 +76,30 @@ class Comparison(Stateful):
                 "some with --column, or pass on fewer keys or topics"
             )
 
-    def learn(self, batch: Sequence[Readings], group: FeedGroup | None = None) -> None:
-        """Take readings. Those of a sensor for which there is no room are ignored.
+    def listen(self, group: FeedGroup) -> Self:
+        """Go on with the feeds that were stored beside it. A restored comparison needs this."""
+        if not all(name in group for name in self._series):
+            raise StateError("the stored comparison has a sensor without a feed")
+        for name, series in self._series.items():
+            series.listen(group[name], partial(self._collect, name))
+        return self
 
-        A new sensor is prepared as its feed in `group` is.
-        """
-        for readings in batch:
-            if readings.name not in self and len(self._series) < MOST_SENSORS:
-                own = self._parameters if group is None else group[readings.name].parameters
-                if group is not None and group[readings.name].step != self._template.step:
-                    own["step"] = self._parameters["step"]  # All are compared on the shared slots.
-                self._series[readings.name] = Series(own)
-            if series := self._series.get(readings.name):
-                series.push(readings.values, readings.times)
-                self._collect(readings.name)
+    def expect(self, batch: Sequence[Readings], group: FeedGroup) -> None:
+        """Note readings that their feeds are about to take. A sensor without room is ignored."""
         if max(self._arrived.values(), default=0) >= HELD:
             self._make_room()
+        for readings in batch:
+            if (name := readings.name) not in self and len(self._series) < MOST_SENSORS:
+                self._series[name] = Series(self._axis)
+                self._series[name].listen(group[name], partial(self._collect, name))
+            if series := self._series.get(name):
+                series.note(readings.values, readings.times)
 
     def forget(self, name: str) -> None:
-        """Let a sensor begin again. If its values are in the sums already, all sums do."""
+        """Let a sensor begin again, with a new feed. If it is in the sums, they all do."""
         if self._series.pop(name, None) and self._tiers:
             self._tiers, self._restarted = [], True
         self._arrived.pop(name, None)
-
-    def flush(self) -> None:
-        """Close every open slot."""
-        for name, series in self._series.items():
-            series.flush()
-            self._collect(name)
 
     def findings(self) -> LeadLag:
         """Return the leads now. This changes nothing."""
@@ -124,12 +124,12 @@ class Comparison(Stateful):
             found.notes = list(self._notes())
         return found
 
-    def _collect(self, name: str) -> None:
-        series = self._series[name]
+    def _collect(self, name: str, slots: Slots, values: Values) -> None:
         if math.isnan(self._phase):
-            self._phase = series.start % 1
-        for slots, values in series.pop(self._phase):
-            self._keep(name, slots, values)
+            starts = (series.start for series in self._series.values())
+            self._phase = next(filter(math.isfinite, starts)) % 1
+        self.taken += len(slots)
+        self._keep(name, slots + self._series[name].shift(self._phase), values)
 
     def _keep(self, name: str, slots: Slots, values: Values) -> None:
         series = self._series[name]
@@ -237,7 +237,7 @@ class Comparison(Stateful):
         self._summed = stored_slot(state, "summed")
         self._restarted = checks.flag("restarted", state["restarted"])
         for sensor in state["sensors"][:MOST_SENSORS]:
-            series = self._series[name := str(sensor["name"])] = Series(self._parameters)
+            series = self._series[name := str(sensor["name"])] = Series(self._axis)
             series.resume(sensor)
             if arrived := checks.integer("arrived", sensor["arrived"], 0):
                 self._arrived[name] = arrived
@@ -253,14 +253,13 @@ class WholeComparison(Comparison):
         self._spool = spool
         self._pieces: list[tuple[int, str, int, int]] = []  # first slot, sensor, place, count
 
-    def learn(self, batch: Sequence[Readings], group: FeedGroup | None = None) -> None:
-        """Take readings, or refuse too many sensors."""
+    def expect(self, batch: Sequence[Readings], group: FeedGroup) -> None:
+        """Note readings, or refuse too many sensors."""
         self.expect_room(batch)
-        super().learn(batch, group)
+        super().expect(batch, group)
 
     def conclude(self) -> LeadLag:
-        """Return the leads of the whole file."""
-        self.flush()
+        """Return the leads of the whole file, once the feeds have been flushed."""
         held = 0
         for first, name, place, count in sorted(self._pieces):
             if held > _MOST_HELD:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream_acf._core.inlet import logarithms
-from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.durations import duration
 from stream_acf._util import checks
-from stream_acf.feed import Feed
-from stream_acf.storage import export, restore
+from stream_acf.feed.single import next_recorded
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from stream_acf._time.time_axis import TimeAxis
+    from stream_acf.feed import Feed
 
     Slots = NDArray[np.int64]
     Values = NDArray[np.float64]
@@ -24,72 +27,84 @@ _FEWEST = 8
 
 
 class Series:
-    """Listens to a feed with the stages of the sensor's own, and holds the slots with a value.
+    """Listens to a sensor's feed, and holds the slots with a value. `axis` has the shared step.
 
     The sensor keeps its own grid, so that jitter moves no reading into a neighbouring slot. That
-    grid as a whole is matched with the nearest shared slots, and `offset` is what remains.
+    grid as a whole is matched with the nearest shared slots, and `offset` is what remains. The
+    slots of a sensor with another step are first averaged in slots of the shared one.
     """
 
-    def __init__(self, parameters: dict[str, Any]) -> None:
-        stages = {name: parameters[name] for name in ("step", "quantity", "log", "diff", "clean")}
-        self._listen(Feed(1, missing="pairwise", **stages))
-        self._fills = bool(parameters["step"] and parameters["step"].parameters["fill"])
-        self._fills |= parameters["quantity"] == "state"
-        self._axis = TimeAxis.of(parameters["step"])
-        self._fresh: list[tuple[Slots, Values]] = []
+    _feed: Feed
+
+    def __init__(self, axis: TimeAxis | None) -> None:
+        self._axis = axis
+        self._open = 0, 0.0, 0  # At another step: the latest slot, its values' sum, their number.
         self._stamps: Values = np.zeros(0)  # The first positions, in steps.
         self._sample: Slots = np.zeros(0, np.int64)  # The first of its own slots with a value.
         self._held: list[tuple[Slots, Values]] = []
         self.size = 0  # The values that are held.
         self.readings = 0  # With the missing ones.
-        self.length = sum(
-            parameters["diff"]
-        )  # Its own next slot. The first ones have no difference.
         self.lost = 0  # The values that were too far from the other sensors' to be lined up.
         self.newest: int | None = None  # The last shared slot that it has had a value in.
 
-    def push(self, values: Values, times: Values | None) -> None:
-        """Take readings in their order of arrival."""
+    def listen(self, feed: Feed, keep: Callable[[Slots, Values], None]) -> None:
+        """Pass the feed's slots with a value to `keep`, by their number from `start`."""
+        grid = feed.parameters["step"]
+        self._feed, self._keep, self._next = feed, keep, next_recorded(feed)
+        self._fills = feed.quantity == "state" or bool(grid and grid.parameters["fill"])
+        self._has_own_step = self._axis is not None and feed.step != self._axis.name
+        if feed.step or self._axis is None:  # Slots without times have no place among timed ones.
+            feed.on_slots(self._take)
+
+    def note(self, values: Values, times: Values | None) -> None:
+        """Count readings, and keep their first stamps. The slots show neither."""
         if self._axis and times is not None and (room := _SAMPLE - len(self._stamps)):
             usable = np.isfinite(logarithms(values) if self._feed.log else values)
             stamps = self._axis.scale.positions(times[usable][:room])
             self._stamps = np.append(self._stamps, stamps[np.isfinite(stamps)])
         self.readings += len(values)
-        if len(values) == 1:  # A live source mostly gives one, and this way is quicker.
-            self._feed.learn_one(values.item(), None if times is None else times.item())
-        else:
-            self._feed.learn_many(values, times)
-        self._feed.pop_outliers()  # The sensor's own feed reports them.
-
-    def flush(self) -> None:
-        """Close the open slots."""
-        self._feed.flush()
-
-    def _listen(self, feed: Feed) -> None:
-        self._feed = feed
-        feed.on_slots(self._take)
 
     def _take(self, gap: int, values: Values) -> None:
-        seen = np.flatnonzero(np.isfinite(values))
-        if len(seen):
-            own = seen + (self.length + gap)
-            self._fresh.append((own, values[seen]))
-            if room := _SAMPLE - len(self._sample):
-                self._sample = np.append(self._sample, own[:room])
-        self.length += gap + len(values)
+        seen, first = np.flatnonzero(np.isfinite(values)), self._next + gap
+        self._next = first + len(values)
+        slots, values = seen + first, values[seen]
+        if self._has_own_step:
+            slots, values = self._at_shared_step(slots, values)
+        if len(slots):
+            if len(self._sample) < _SAMPLE:
+                self._sample = np.union1d(self._sample, slots[:_SAMPLE])[:_SAMPLE]
+            self._keep(slots, values)
+
+    def _at_shared_step(self, own: Slots, values: Values) -> tuple[Slots, Values]:
+        """Return the mean in each slot. The last one comes again if it gets further values."""
+        assert self._axis is not None
+        feed, step = self._feed, duration("step", self._feed.step)
+        if step.calendar or step.working:
+            times = np.array([feed.time_of(slot) for slot in own.tolist()])
+        else:
+            times = feed.time_of(feed.next_slot) + (own - feed.next_slot) * step.seconds
+        kept = ~self._axis.on_weekend(times)
+        slots, index = np.unique(self._axis.slots_of(times[kept], feed.time_of(0)), False, True)
+        if not len(slots):
+            return slots, values[kept]
+        sums, counts = np.bincount(index, values[kept]), np.bincount(index)
+        if slots[0] == self._open[0]:
+            sums[0] += self._open[1]
+            counts[0] += self._open[2]
+        self._open = int(slots[-1]), float(sums[-1]), int(counts[-1])
+        return slots, sums / counts
 
     @property
     def start(self) -> float:
-        """The position of its own first slot, in steps since 1970; NaN before there is one."""
-        if self._axis is None:
+        """The position of its slot 0, in steps since 1970; NaN before there is one."""
+        feed, axis = self._feed, self._axis
+        if axis is None:
             return 0.0
-        slot = self._feed.next_slot if self._feed.clock_changes else 0  # By its latest clock.
-        return self._axis.position(self._feed.time_of(slot)) - slot
-
-    def pop(self, phase: float) -> list[tuple[Slots, Values]]:
-        """Return the values since the last call, on a grid whose slot 0 is at position `phase`."""
-        fresh, self._fresh = self._fresh, []
-        return [(own + self._shift(phase), values) for own, values in fresh]
+        if self._has_own_step:
+            first = feed.time_of(0)
+            return first if math.isnan(first) else axis.position(axis.time_of_slot(0, first))
+        slot = feed.next_slot if feed.clock_changes else 0  # By its latest clock.
+        return axis.position(feed.time_of(slot)) - slot
 
     @property
     def period(self) -> int:
@@ -105,8 +120,9 @@ class Series:
 
     @property
     def usual_interval(self) -> float:
-        """The median number of slots from one reading to the next; 0 if it is not known."""
-        return float(np.median(np.diff(self._stamps))) if len(self._stamps) > 2 else 0.0
+        """The median number of its feed's slots from one reading to the next; 0 if unknown."""
+        is_known = len(self._stamps) > 2 and not self._has_own_step
+        return float(np.median(np.diff(self._stamps))) if is_known else 0.0
 
     @property
     def has_values(self) -> bool:
@@ -115,9 +131,10 @@ class Series:
 
     def first_slot(self, phase: float) -> int:
         """Return the shared slot of its first value."""
-        return self._shift(phase) + int(self._sample[0])
+        return self.shift(phase) + int(self._sample[0])
 
-    def _shift(self, phase: float) -> int:
+    def shift(self, phase: float) -> int:
+        """Return the number of its slot 0, on a grid whose slot 0 is at the position `phase`."""
         return math.floor(self.start - phase + 0.5)
 
     def offset(self, phase: float) -> float:
@@ -163,21 +180,20 @@ class Series:
         """Return what `resume` takes."""
         slots, values = self.held()
         return {
-            "feed": export(self._feed),
+            "open": list(self._open),
             "stamps": self._stamps,
             "sample": self._sample,
             "slots": slots,
             "values": values,
             "readings": self.readings,
-            "length": self.length,
             "lost": self.lost,
             "newest": self.newest,
         }
 
     def resume(self, state: dict[str, Any]) -> None:
         """Go on from a `state`."""
-        self._listen(restore(Feed, state["feed"]))
-        self._fills |= self._feed.quantity == "state"
+        slot, total, count = state["open"]
+        self._open = int(slot), checks.real("open", total), checks.integer("open", count, 0)
         self._stamps = np.array(state["stamps"], float)[:_SAMPLE]
         self._sample = _whole(state["sample"])[:_SAMPLE]
         slots, values = _whole(state["slots"]), np.array(state["values"], float)
@@ -185,7 +201,7 @@ class Series:
         if len(slots) != len(values) or not rising or not np.isfinite(self._stamps).all():
             raise ValueError("a sensor's slots are inconsistent")
         self._held, self.size = [(slots, values)], len(slots)
-        self.length, self.lost = (checks.integer(key, state[key], 0) for key in ("length", "lost"))
+        self.lost = checks.integer("lost", state["lost"], 0)
         self.readings = checks.integer("readings", state["readings"], 0)
         self.newest = stored_slot(state, "newest")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -12,19 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._time.time_axis import TimeAxis, count_weekends
-from stream_acf._time.timeline import ending_at
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import fitting_lags
-from stream_acf.diagnosis.events import known_times
 from stream_acf.diagnosis.fitted import Orders, check_orders, fitted
 from stream_acf.diagnosis.sensor import Provenance, left_out
-from stream_acf.diagnosis.silence import Silences
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed.silence import stopped_early
-from stream_acf.feed.single import ending_holds
+from stream_acf.feed.silence import fall_silent, stopped_early
+from stream_acf.feed.single import ending_holds, keep_every_event
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.misreading import FIRST_READINGS, signs
 from stream_acf.io.notes import listing
@@ -43,8 +39,6 @@ if TYPE_CHECKING:
     from stream_acf.io.base import Readings
     from stream_acf.io.reading import Table
     from stream_acf.io.table.reader import FileReader
-    from stream_acf.monitors import Event
-    from stream_acf.watching.checkpoint import Tally
     from stream_acf.web.history import Recorder
 
 _MOST_SENSOR_NOTES = 20
@@ -63,12 +57,8 @@ class ReadSensor:
     numbers: int = 0  # the readings with a value
     uneven: bool = False  # whether its times keep to no step
     start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    latest: float = math.nan  # the time of its last reading
-    events: list[Event] | None = None  # None for a checkpoint
     recording: Recording | None = None  # its slots, for --fit and for more lags
     recorder: Recorder | None = None  # its trace, for a page
-    tally: Tally | None = None  # what a watch kept of it
-    silences: Silences = field(default_factory=Silences)
 
     @property
     def on_weekends(self) -> int:
@@ -86,39 +76,27 @@ class ReadSensor:
         self.uneven = readings.uneven
         if not self.numbers:
             self.start = values[:FIRST_READINGS].copy()
-        if times is not None and len(times):
-            self.latest = float(times[-1])
         self.numbers += int(np.count_nonzero(np.isfinite(values)))
         self.provenance.on_weekends += count_weekends(axis_of(readings, axis), times)
         self.collect()
 
     def collect(self) -> None:
-        """Take the feed's events, of which it keeps only so many, and tally its outliers."""
+        """Tally the feed's outliers, of which it keeps only so many."""
         source = self.provenance
-        assert self.events is not None and source.outliers is not None
-        self.events += self.feed.pop_events()
+        assert source.outliers is not None
         for outlier in self.feed.pop_outliers():
             source.outliers[outlier.kind] += 1
             if outlier.kind == "level_shift":
                 source.net_shift += outlier.size
 
     def diagnose(self, settings: Settings, orders: Orders | None = None) -> Diagnosis:
-        """Return the feed's diagnosis, with every event and any fit."""
-        found = settings.diagnose(self.name, self.feed)
-        health, fit = found.health, None
-        if self.events is not None:
-            times = known_times(self.feed, self.events)
-            health = replace(health, events=tuple(self.events), times=times)
-        health = self.silences.added_to(health, self.feed)
-        if self.tally and self.tally.arrivals:
-            health = self.tally.arrivals.timed(health)
-        if orders and self.recording and not health.is_flat:
+        """Return the feed's diagnosis, with any fit."""
+        found, fit = settings.diagnose(self.name, self.feed), None
+        if orders and self.recording and not found.health.is_flat:
             fit = fitted(found.snapshot, found.whiteness, orders, self.recording)
-        if end := found.setup.end:
-            found = replace(found, setup=replace(found.setup, end=ending_at(end, self.latest)))
         if settings.nlags is None and self.recording:
             found = _with_fitting_lags(found, self.recording)
-        return replace(found, health=health, fit=fit, provenance=self.provenance)
+        return replace(found, fit=fit, provenance=self.provenance)
 
 
 @dataclass
@@ -164,7 +142,8 @@ def read_sensors(
             feed = group.feed(name, settings.suited(template, readings))
             if reference:
                 reference.teach(name, feed)
-            sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()), events=[])
+            keep_every_event(feed)
+            sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()))
             if orders or settings.nlags is None:
                 sensors[name].recording = recording = Recording(feed.parameters, spool)
                 feed.on_slots(recording.take)
@@ -180,15 +159,16 @@ def read_sensors(
             for readings in batch:
                 if readings.name not in sensors:
                     add(readings)
-                sensors[readings.name].learn(readings, axis)
             if comparison:
-                comparison.learn(batch, group)
+                comparison.expect(batch, group)
+            for readings in batch:
+                sensors[readings.name].learn(readings, axis)
             if progress:
                 progress(*table.progress)
-        leads = comparison.conclude() if comparison else None
         for sensor in sensors.values():
             sensor.feed.flush()
             sensor.collect()
+        leads = comparison.conclude() if comparison else None
         _find_silent(sensors)
         for sensor in sensors.values():
             sensor.provenance.leads = leads
@@ -213,8 +193,7 @@ def read_sensors(
 
 def _find_silent(sensors: dict[str, ReadSensor]) -> None:
     for name, slots in stopped_early({name: it.feed for name, it in sensors.items()}):
-        if not sensors[name].silences.open:
-            sensors[name].silences.begin(*slots)
+        fall_silent(sensors[name].feed, *slots)
 
 
 def _with_fitting_lags(found: Diagnosis, recording: Recording) -> Diagnosis:
@@ -280,20 +259,16 @@ def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
         outcome.note(
             Note("waiting", "info", f"left out {listing(waiting)}, whose step is not known yet")
         )
-    leads = None
+    comparison = None
     if settings.cross:
         if checkpoint.cross is None:
             raise ValueError("--cross needs a checkpoint of watch --cross")
         from stream_acf.leadlag.comparison import Comparison
 
-        comparison = Comparison.from_bytes(checkpoint.cross)
-        comparison.flush()
-        leads = comparison.findings()
+        comparison = Comparison.from_bytes(checkpoint.cross).listen(group)
+    group.flush()
+    leads = comparison.findings() if comparison else None
     sensors = {name: ReadSensor(name, group[name], Provenance(path, leads=leads)) for name in group}
-    for name, sensor in sensors.items():
-        sensor.feed.flush()
-        sensor.tally = checkpoint.tallies[name]
-        sensor.silences = sensor.tally.silences or sensor.silences
     if checkpoint.source in (None, "file"):
         _find_silent(sensors)
     for sensor in map(sensors.__getitem__, dict.fromkeys(names)):

@@ -13,7 +13,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -66,15 +65,15 @@ def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
         case "watch":
             yield "mqtt position" if state["source"] == "mqtt" else "position", state["position"]
         case "Feed":
-            yield from _stages(state)
+            yield "TimeGrid", state.get("grid")
+            yield "Difference", state.get("difference")
+            yield "Cleaner", state.get("cleaner")
             yield "Correlogram", state["correlogram"]
             yield "LogCorrelogram", state.get("scales")
             if monitor := state["monitor"]:
                 yield monitor["kind"], monitor["state"]
         case "Comparison":
             yield "Feed", state["template"]
-            for sensor in state["sensors"]:
-                yield from _stages(sensor["stages"])
             yield from (("CrossCorrelogram", tier["correlogram"]) for tier in state["tiers"])
         case "Correlogram":
             yield "stream", state["contents"]
@@ -101,12 +100,6 @@ def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
             yield "Correlogram", state["contents"]["changes"]
         case "WhitenessDetector" | "ChangeDetector" | "SensorDetector":
             yield kind.replace("Detector", "Monitor"), state["contents"]["monitor"]
-
-
-def _stages(state: State) -> Iterator[tuple[str, State | None]]:
-    yield "TimeGrid", state.get("grid")
-    yield "Difference", state.get("difference")
-    yield "Cleaner", state.get("cleaner")
 
 
 # Version 2: accumulators, snapshots and monitors
@@ -263,21 +256,18 @@ def _move_logarithms_into_the_feeds(state: State) -> None:
 
 
 @step(2, "Comparison")
-def _put_the_stages_into_feeds(state: State) -> None:
-    """Each sensor had bare stages. A feed leaves out the first slots, which have no difference."""
-    template = state["template"]
-    template["log"] = state.pop("log")
+def _listen_to_the_feeds(state: State) -> None:
+    """Each sensor had a copy of the stages of its feed."""
+    state["template"]["log"] = state.pop("log")
     for sensor in state["sensors"]:
-        undefined = max(template["undefined"] - sensor["length"], 0)
-        sensor["length"] += undefined
-        own = {"monitor": None, "scales": None, "undefined": undefined}
-        sensor["feed"] = deepcopy(template) | sensor.pop("stages") | own
+        del sensor["stages"], sensor["length"]
+        sensor["open"] = [0, 0.0, 0]
 
 
 @step(2, "Feed")
 def _no_evidence(state: State) -> None:
     """No feed kept anything for a diagnosis."""
-    state["evidence"] = state["rhythm"] = None
+    state["evidence"] = state["rhythm"] = state["silences"] = state["arrivals"] = None
 
 
 @step(2, "Feed")
@@ -317,8 +307,7 @@ def _no_page_history(state: State) -> None:
 def _silence_was_no_episode(state: State) -> None:
     state["absences"] = []
     for sensor in state["sensors"]:
-        sensor |= dict.fromkeys(("silences", "latest", "arrivals"))
-        sensor["undated_silence"] = sensor.pop("silent")
+        sensor.update(latest=None, undated_silence=sensor.pop("silent"))
 
 
 # Version 2: the position in a file or a pipe (the kind "position")

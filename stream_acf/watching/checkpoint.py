@@ -17,15 +17,13 @@ import locket
 
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
-from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed.silence import slot_at
+from stream_acf.feed.silence import fall_silent, slot_at
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
 from stream_acf.storage import StateError, Stateful, export, kind_of, restore
-from stream_acf.watching.arrivals import Arrivals
 
 _CALENDAR = ("day", "week", "year")
 
@@ -43,12 +41,10 @@ class Tally(NamedTuple):
     readings: int = 0
     alarms: int = 0
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
-    silences: Silences | None = None
     cycles: KeptCycles | None = None
     episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
     pause: float = 0.0  # its longest recent wait between values, in seconds
     latest: float | None = None  # the stamp of its last value or, without stamps, the slot
-    arrivals: Arrivals | None = None
 
 
 @dataclass
@@ -94,10 +90,9 @@ class Checkpoint(Stateful):
             raise ValueError("its two lists of sensors differ")
         for name in (sensor["name"] for sensor in watch["sensors"] if sensor["undated_silence"]):
             # The migration cannot date the flag of an earlier release, but the feed can.
-            feed, silences = group[name], Silences()
+            feed = group[name]
             onset = slot_at(feed, feed.newest_time) if feed.step else max(feed.next_slot - 1, 0)
-            silences.begin(onset, onset)
-            tallies[name] = tallies[name]._replace(silences=silences)
+            fall_silent(feed, onset, onset)
         source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
@@ -117,9 +112,7 @@ def _fields(tally: Tally) -> dict[str, Any]:
     kept = tally.cycles
     return tally._asdict() | {
         "episodes": tally.episodes or {},
-        "silences": tally.silences and tally.silences.state(),
         "undated_silence": False,
-        "arrivals": tally.arrivals and tally.arrivals.state(),
         "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
         "good_until": 0.0 if kept is None else kept.good_until,
     }
@@ -152,12 +145,10 @@ def _tally(state: dict[str, Any]) -> Tally:
         checks.integer("readings", state["readings"], 0),
         checks.integer("alarms", state["alarms"], 0),
         None if seen is None else checks.real("last_seen", seen, -1),
-        None if state["silences"] is None else Silences.restored(state["silences"]),
         None if state["cycles"] is None else _kept_cycles(state),
         _episodes(state["episodes"]) or None,
         checks.real("pause", state["pause"], -1),
         None if state["latest"] is None else checks.real("latest", state["latest"]),
-        None if state["arrivals"] is None else Arrivals.restored(state["arrivals"]),
     )
 
 

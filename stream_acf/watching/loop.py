@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import pairwise
@@ -479,10 +479,12 @@ class Watch:
             self._page.take_readings(batch)
         if sensors.leads:
             admitted = [readings for readings in batch if sensors.admit(readings.name, readings)]
-            for name in sensors.leads.learn(admitted, sensors.group):
+            for name in sensors.leads.expect(admitted, sensors.group):
                 most = sensors.leads.most_sensors
                 fault = f"is not compared, since --cross takes {most} sensors: see --column"
                 self._warn("not_compared", name, fault)
+            if self.options.every:
+                batch = _in_turns(batch, math.ceil(self.options.every / 2))
         for readings in batch:
             name = readings.name
             if (sensor := sensors.admit(name, readings)) is None:
@@ -706,6 +708,16 @@ class Watch:
         # A broker that waits in vain drops messages for certain, which is worse than the risk.
         if fault is None or source.wants_checkpoint:
             source.saved()
+
+
+def _in_turns(batch: list[Readings], size: int) -> list[Readings]:
+    """Let the sensors take turns, so that a snapshot of one finds the others as far on."""
+    parts, taken = [], Counter[str]()
+    for readings in batch:
+        for at in range(0, len(readings.values), size):
+            parts.append((taken[readings.name] + at, readings.part(at, at + size)))
+        taken[readings.name] += len(readings.values)
+    return [part for _, part in sorted(parts, key=lambda pair: pair[0])]
 
 
 def _release_memory() -> None:

@@ -18,10 +18,16 @@ from stream_acf._util.scheduling import Throttle
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
-from stream_acf.diagnosis.silence import Silences
-from stream_acf.feed.silence import silence_until, slot_at, stopped_early
+from stream_acf.feed.arrivals import Arrivals
+from stream_acf.feed.silence import (
+    fall_silent,
+    silence_until,
+    silences_of,
+    slot_at,
+    stay_silent,
+    stopped_early,
+)
 from stream_acf.feed.single import ending_holds
-from stream_acf.watching.arrivals import Arrivals
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
     AlarmEvent,
@@ -74,8 +80,8 @@ class WatchedSensor:
     def __init__(self, name: str, feed: Feed, tally: Tally, options: WatchOptions) -> None:
         self.name, self.feed, self._options = name, feed, options
         self.readings, self.alarms = tally.readings, tally.alarms
-        self.last_seen, self.arrivals = tally.last_seen, tally.arrivals
-        self._silences, self._latest = tally.silences or Silences(), tally.latest
+        self.last_seen, self._latest = tally.last_seen, tally.latest
+        self._silences = silences_of(feed)
         self._has_gaps_only = feed.health == "silent"  # Its monitor has found a silence.
         self.episodes = dict(tally.episodes or {})  # How many of each kind have begun.
         self.heard, self.alarmed = time.monotonic(), -math.inf
@@ -94,7 +100,12 @@ class WatchedSensor:
             self.readings = 0
         self.feed, self._least_silence = feed, self._least_silence_of(feed)
         self.health = self._kept_cycles = self._find_cycles = None
-        self._silences, self._latest, self._has_gaps_only = Silences(), None, False
+        self._silences, self._latest, self._has_gaps_only = silences_of(feed), None, False
+
+    @property
+    def arrivals(self) -> Arrivals | None:
+        """When its slots came, if its readings have no stamps."""
+        return self.feed.arrivals
 
     @property
     def silent(self) -> bool:
@@ -121,7 +132,7 @@ class WatchedSensor:
     def fall_silent(self, slots: tuple[int, int, int] | None = None) -> WatchEvent:
         """Open a silence that the stamps have shown at these slots, or else the clock has."""
         if slots:
-            return self._tell(self._silences.begin(*slots))
+            return self._tell(fall_silent(self.feed, *slots))
         feed, limit = self.feed, self.silence_limit
         latest = math.inf if self._latest is None else self._latest
         if feed.step:
@@ -130,7 +141,7 @@ class WatchedSensor:
         else:
             index = max(feed.next_slot - 1, 0)
             onset = int(min(index, latest))
-        told = self._tell(self._silences.begin(onset, index))
+        told = self._tell(fall_silent(feed, onset, index))
         assert isinstance(told, SilentEvent)
         return replace(told, time=time.time(), last_seen=self.last_seen, after=limit)
 
@@ -179,12 +190,10 @@ class WatchedSensor:
             self.readings,
             self.alarms,
             self.last_seen,
-            self._silences if self._silences.events else None,
             self._kept_cycles,
             dict(self.episodes),
             self._pause,
             self._latest,
-            self.arrivals,
         )
 
     def diagnose(self, *, exact: bool = False) -> Diagnosis:
@@ -264,12 +273,8 @@ class WatchedSensor:
 
     def _diagnose(self) -> Diagnosis:
         found = self._options.settings.diagnose(self.name, self.feed)
-        self.health = self._silences.added_to(found.health, self.feed)
-        if self.arrivals:
-            self.health = self.arrivals.timed(self.health)
-        if self.health is found.health and not self.mixed:
-            return found
-        return replace(found, health=self.health, is_mixed=self.mixed)
+        self.health = found.health
+        return replace(found, is_mixed=True) if self.mixed else found
 
 
 def _longest_pause(readings: Readings) -> float:
@@ -329,7 +334,7 @@ class WatchedSensors:
         self._template = template = group.template
         self.group, self._options, self._overloads = group, options, overloads
         self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
-        self.leads = RecentLeads(options, template, start.cross) if options.settings.cross else None
+        self.leads = RecentLeads(options, group, start.cross) if options.settings.cross else None
         self._next_check = -math.inf  # No sensor falls silent before then.
         self._steps = {group[name].step for name in group}
         self.retired = 0
@@ -384,9 +389,10 @@ class WatchedSensors:
                 yield from sensor.pop_events()
                 yield self.snapshot(sensor, sensor.diagnose(exact=True))
             template = self._options.settings.suited(self._template, readings) or self._template
-            if len(readings.values) < sensor.feed.next_slot:  # Its slots get other numbers.
-                sensor.arrivals = None
-            sensor.begin_again(self._new_feed(name, template))
+            feed = self._new_feed(name, template)
+            if len(readings.values) >= sensor.feed.next_slot:  # Its slots keep their numbers.
+                feed.arrivals = sensor.arrivals
+            sensor.begin_again(feed)
             if self.leads:
                 self.leads.forget(name)
 
@@ -405,9 +411,9 @@ class WatchedSensors:
         if times is not None:
             sensor.feed.zone = sensor.feed.zone.after(times, offsets)
         elif self._live and len(values):
-            if sensor.arrivals is None:
-                sensor.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
-            sensor.arrivals.take(sensor.feed.next_slot, len(values), time.time())
+            if sensor.feed.arrivals is None:
+                sensor.feed.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
+            sensor.feed.arrivals.take(sensor.feed.next_slot, len(values), time.time())
         span = _span_of_values(sensor.feed, values, times)
         if span and (resumed := sensor.take_value(*span)):
             yield resumed
@@ -421,6 +427,8 @@ class WatchedSensors:
                 sensor.feed.learn_one(piece.item(), None if times is None else times.item(start))
             else:
                 sensor.feed.learn_many(piece, None if times is None else times[start:stop])
+            if span is None and sensor.silent:
+                stay_silent(sensor.feed)
             sensor.readings += len(piece)
             start += len(piece)
             is_due = bool(every and sensor.readings % every == 0)
@@ -518,17 +526,18 @@ class WatchedSensors:
 class RecentLeads:
     """A comparison, new or from its stored bytes, and what it last found, which is costly."""
 
-    def __init__(self, options: WatchOptions, template: Feed, stored: bytes | None) -> None:
+    def __init__(self, options: WatchOptions, group: FeedGroup, stored: bytes | None) -> None:
         from stream_acf.leadlag.comparison import MOST_SENSORS, Comparison
 
+        template = group.template
         if template.step is None and options.kind.load().remote:
             raise ValueError("--cross needs times to line up the topics: give --step")
         if stored is None:
             self._comparison = Comparison(template, options.settings.read.step)
         else:
-            self._comparison = Comparison.from_bytes(stored)
+            self._comparison = Comparison.from_bytes(stored).listen(group)
         self.most_sensors = MOST_SENSORS
-        self._begun, self._stale = stored is not None, False
+        self._begun, self._found_after = stored is not None, 0
         self._found: LeadLag | None = None
         self._throttle = Throttle(_LEADS_SHARE)
 
@@ -537,24 +546,24 @@ class RecentLeads:
         self._comparison.forget(name)
         self._found = None
 
-    def learn(self, batch: list[Readings], group: FeedGroup) -> list[str]:
-        """Take readings, and name the sensors left out. Only the first batch can be refused."""
+    def expect(self, batch: list[Readings], group: FeedGroup) -> list[str]:
+        """Note coming readings, and name the sensors left out. Only the first can be refused."""
         if not self._begun:
             self._comparison.expect_room(batch)
-        self._comparison.learn(batch, group)
-        self._begun = self._stale = True
+        self._comparison.expect(batch, group)
+        self._begun = True
         return [each.name for each in batch if each.name not in self._comparison]
 
     def get(self) -> LeadLag:
         """Return the leads now, or as they were a moment ago."""
-        if self._found is None or (self._stale and not self._throttle.wait):
+        taken = self._comparison.taken
+        if self._found is None or (taken > self._found_after and not self._throttle.wait):
             with self._throttle.working():
-                self._found, self._stale = self._comparison.findings(), False
+                self._found, self._found_after = self._comparison.findings(), taken
         return self._found
 
     def conclude(self) -> None:
-        """Close the open slots, after which the comparison is unfit for a checkpoint."""
-        self._comparison.flush()
+        """Let the next result be that of all readings."""
         self._found = None
 
     def to_bytes(self) -> bytes:

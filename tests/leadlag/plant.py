@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from stream_acf import FeedGroup
 from stream_acf.io.base import Readings
 from stream_acf.leadlag.comparison import Comparison
 from stream_acf.settings import Settings
@@ -20,19 +21,40 @@ def delayed(count, delay, seed=0):
     return signal[delay:], signal[:count] + 0.5 * smooth(count, seed + 1000, 0.5)
 
 
-def readings(name, values, slots):
-    return Readings(name, np.asarray(values, float), START + 10 * np.asarray(slots, float))
+def readings(name, values, slots, step=None):
+    return Readings(
+        name, np.asarray(values, float), START + 10 * np.asarray(slots, float), step=step
+    )
 
 
-def comparison(**flags):
-    settings = Settings(**flags)
-    return Comparison(settings.template("10s", None), None)
+class Plant:
+    """A group of feeds, and the comparison that listens to them."""
+
+    def __init__(self, **flags):
+        self.settings = Settings(**flags)
+        self.group = FeedGroup(self.settings.template("10s", None))
+        self.comparison = Comparison(self.group.template, None)
+
+    def learn(self, batch):
+        for each in batch:
+            if each.name not in self.group:
+                self.group.feed(each.name, self.settings.suited(self.group.template, each))
+        self.comparison.expect(batch, self.group)
+        for each in batch:
+            self.group[each.name].learn_many(each.values, each.times)
+
+    def findings(self):
+        return self.comparison.findings()
+
+    def restart(self):
+        self.group = FeedGroup.from_bytes(self.group.to_bytes())
+        self.comparison = Comparison.from_bytes(self.comparison.to_bytes()).listen(self.group)
 
 
 def findings(*sensors, **flags):
-    compared = comparison(**flags)
+    compared = Plant(**flags)
     compared.learn([readings(*sensor) for sensor in sensors])
-    compared.flush()
+    compared.group.flush()
     return compared.findings()
 
 

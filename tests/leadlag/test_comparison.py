@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from stream_acf.leadlag import comparison as module
 from stream_acf.leadlag.comparison import Comparison
 from stream_acf.storage import StateError
-from tests.leadlag.plant import comparison, delayed, delays, findings, readings, smooth
+from tests.leadlag.plant import Plant, delayed, delays, findings, readings, smooth
 
 SLOTS = np.arange(2000)
 
@@ -75,6 +75,29 @@ def test_a_slow_sensor_is_compared_at_its_step_and_the_others_at_theirs():
     assert not any(leader == "z" for leader, _ in found)
 
 
+@pytest.mark.parametrize("size", [7, 10_000])
+def test_a_faster_sensor_is_averaged_in_the_shared_slots(size):
+    fast, ticks = smooth(5000, phi=0.98), np.arange(5000) / 5
+    slow = fast[::5] + 0.1 * smooth(1000, 1, 0)
+    plant = Plant()
+    plant.learn([readings("slow", slow, np.arange(1000) + 3)])
+    for at in range(0, 5000, size):
+        plant.learn([readings("fast", fast[at : at + size], ticks[at : at + size], "2s")])
+        if at == 700:
+            plant.restart()
+    plant.group.flush()
+    means = plant.comparison._series["fast"].held()[1]
+    np.testing.assert_allclose(means[1:-1], fast[3:-2].reshape(-1, 5).mean(axis=1))
+    assert delays(plant.findings()) == {("fast", "slow"): 3}
+
+
+@pytest.mark.parametrize("diff", [(), (1,)])
+def test_a_sensor_with_a_longer_step_of_its_own_is_compared(diff):
+    x, y = delayed(2000, 12)
+    found = findings(("x", x, SLOTS), ("y", y[::4], SLOTS[::4], "40s"), diff=diff)
+    assert delays(found) == {("x", "y"): pytest.approx(12, abs=4)}
+
+
 def test_other_starts_and_ends_and_readings_out_of_order():
     x, y = delayed(2000, 3)
     order = np.arange(500, 2000).reshape(-1, 2)[:, ::-1].ravel()
@@ -122,12 +145,12 @@ def stream(compared, sensors, start=0, stop=2000):
 )
 def test_a_third_sensor_holds_nobody_up_and_memory_is_bounded(held, third):
     x, y = delayed(2000, 3)
-    compared = comparison(nlags=8)
+    compared = Plant(nlags=8)
     odd = ("z", smooth(len(third[0]), 5), *third)
     stream(compared, [("x", x, SLOTS, SLOTS), ("y", y, SLOTS, SLOTS + 50), odd], stop=2100)
     found = compared.findings()
     assert delays(found) == {("x", "y"): 3}
-    assert max(series.size for series in compared._series.values()) <= 6 * 128
+    assert max(series.size for series in compared.comparison._series.values()) <= 6 * 128
     if third[0][0] == 1500:
         assert [note.kind for note in found.notes] == ["comparison_restarted"]
     else:
@@ -139,28 +162,28 @@ def test_stored_state_goes_on_to_the_same_result(held, flags):
     x, y = delayed(2000, 3)
     kept = SLOTS[SLOTS % 37 > 0]
     sensors = [("x", x, SLOTS, SLOTS), ("y", y[kept], kept + 0.4, kept)]
-    whole, first = comparison(nlags=8, **flags), comparison(nlags=8, **flags)
+    whole, first = Plant(nlags=8, **flags), Plant(nlags=8, **flags)
     stream(whole, sensors)
     stream(first, sensors, stop=1100)
     first.findings()
-    second = Comparison.from_bytes(first.to_bytes())
-    stream(second, sensors, start=1100)
-    (ours,), (theirs,) = (each.findings().fields("x")["leads"] for each in (second, whole))
+    first.restart()
+    stream(first, sensors, start=1100)
+    (ours,), (theirs,) = (each.findings().fields("x")["leads"] for each in (first, whole))
     assert ours == theirs | {"strength": pytest.approx(theirs["strength"], abs=1e-9)}
 
 
 def test_damaged_state_is_refused_or_usable():
-    compared = comparison(nlags=3)
-    compared.learn([readings(name, smooth(60), SLOTS[:60]) for name in "xy"])
-    refused = 0
+    plant = Plant(nlags=3)
+    plant.learn([readings(name, smooth(60), SLOTS[:60]) for name in "xy"])
+    compared, refused = plant.comparison, 0
     for key in compared._export()["sensors"][0]:
         for wrong in (None, -1, "text", [], np.array([np.nan])):
             state = compared._export()
             state["sensors"][0][key] = wrong
-            damaged = comparison()
+            damaged = Plant().comparison
             damaged._export = lambda state=state: state
             try:
-                Comparison.from_bytes(damaged.to_bytes()).findings()
+                Comparison.from_bytes(damaged.to_bytes()).listen(plant.group).findings()
             except StateError:
                 refused += 1
     assert refused > 25

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from stream_acf import Feed, FeedGroup, diagnose, watch
-from stream_acf.watching.arrivals import Arrivals
+from stream_acf.feed.arrivals import Arrivals
 from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.conditions import Overloads
 from stream_acf.watching.options import WatchOptions
