@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
-
-from stream_acf._core.rhythm.blocks import filled, hold_of, observed_span, variance_within
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, steady_cycles
 from stream_acf.results import Cycle
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from numpy.typing import NDArray
-
+    from stream_acf._core.rhythm.past import Level
     from stream_acf.rhythms._clock import Clock
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
@@ -25,31 +21,6 @@ _LOW_HARMONICS = 4  # Up to this harmonic, a cycle belongs to the slower one wha
 _MOST_NESTED = 48  # Beyond this, a profile may have too few bins for the shorter cycle.
 _LEAK_MARGIN = 2.0
 _SEEN_BY_FINER = 32  # In blocks. The level before holds four cycles of a period this short.
-
-
-class Level(NamedTuple):
-    """The means of blocks of `size` slots from the slot `start` on, with NaN for an empty one."""
-
-    values: NDArray[np.float64]
-    size: int
-    start: int
-
-    @property
-    def centres(self) -> NDArray[np.float64]:
-        """The slot in the middle of each block."""
-        return self.start + (self.size - 1) / 2 + self.size * np.arange(float(len(self.values)))
-
-    def trimmed(self, first_slot: int) -> Level:
-        """Return the blocks from a slot on, without empty ones at either end."""
-        first, end = observed_span(self.values, -((self.start - first_slot) // self.size))
-        return Level(self.values[first:end], self.size, self.start + first * self.size)
-
-    def at_own_rate(self) -> Level:
-        """Drop the copies, if each value is held for a few blocks. They are no evidence."""
-        hold, first = hold_of(self.values)
-        if hold == 1:
-            return self
-        return Level(self.values[first::hold], self.size * hold, self.start + first * self.size)
 
 
 @dataclass(frozen=True)
@@ -106,13 +77,13 @@ def search(levels: Sequence[Level], clock: Clock, first_slot: int = 0) -> list[R
     within = 0.0  # The variance inside a level's blocks.
     for level, is_whole in in_view(levels, first_slot):
         found += _in_level(level, clock, within, is_whole)
-        within += 0 if is_whole else variance_within(level.values)
+        within += 0 if is_whole else level.variance_within()
     return sorted(_families(found), key=lambda repeat: -repeat.share) if found[1:] else found
 
 
 def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> list[Repeat]:
     own = level.at_own_rate()
-    if (values := filled(own.values)) is None:
+    if (values := own.filled()) is None:
         return []
     named = {period / own.size: name for name, period in clock.periods.items()}
     moved = clock.evened(own.centres, values) if len(clock.changes) > 1 else values

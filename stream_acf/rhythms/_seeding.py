@@ -10,14 +10,13 @@ import numpy as np
 
 from stream_acf._core.rhythm.bins import robust_means, spreads_about
 from stream_acf._core.rhythm.folding import FEWEST_CYCLES
+from stream_acf._core.rhythm.past import Level
 from stream_acf._core.rhythm.phases import FAR_SPREADS
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
     from numpy.typing import NDArray
-
-    from stream_acf.rhythms._search import Level
 
     Floats = NDArray[np.float64]
 
@@ -66,7 +65,7 @@ class Seeder:
         if shape and finer is not level:
             # Only coarse blocks hold three weeks, but finer ones hold three days.
             smooth = np.interp(finer.centres, level.centres, level.values)
-            if detail := self._fold(finer._replace(values=finer.values - smooth), shortest):
+            if detail := self._fold(Level(finer.values - smooth, finer.size, finer.start), shortest):
                 slots = self.origin + np.arange(len(shape.means)) * (period / len(shape.means))
                 spreads = np.hypot(shape.spreads, detail.at(slots, detail.spreads))
                 shape = replace(shape, means=shape.means + detail.at(slots), spreads=spreads)
@@ -120,7 +119,8 @@ def _detrended(level: Level, period: float) -> Level:
     ends = np.array([edges[0] + span / 2, edges[-1] - span / 2])
     inner = blocks.clip(*ends)
     slope = float(np.diff(mean(ends))[0] / (ends[1] - ends[0]))
-    return level._replace(values=values - filled.mean() - mean(inner) - slope * (blocks - inner))
+    rest = values - filled.mean() - mean(inner) - slope * (blocks - inner)
+    return Level(rest, level.size, level.start)
 
 
 def _smoothed(means: Floats, departures: Floats, visits: Floats) -> tuple[Floats, float]:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, FEWEST_CYCLES
-from stream_acf._core.rhythm.past import BLOCK_SIZES
+from stream_acf._core.rhythm.past import BLOCK_SIZES, Level
 from stream_acf._core.rhythm.phases import GAIN, Phases
 from stream_acf._time.durations import DAY, duration
 from stream_acf._util import checks
 from stream_acf.results import Profile
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
-from stream_acf.rhythms._search import Level, Repeat, multiple, nested, search
+from stream_acf.rhythms._search import Repeat, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
 from stream_acf.rhythms.survey import Survey
 
@@ -68,11 +68,6 @@ class Rhythm(Phases):
         self.search_due = _FIRST_SEARCH
         self.set_step(step)
 
-    @property
-    def slots_before_search(self) -> int:
-        """The slots that can come before one that may start a search."""
-        return max(self.search_due - self.slots - 1, 0)
-
     def set_step(self, step: DurationLike | None) -> None:
         """Give the time between slots, so that a day, a week and a year are sought by name."""
         text = None if step is None else str(duration("step", step))
@@ -106,14 +101,14 @@ class Rhythm(Phases):
     def survey(self, view: int | None = None) -> Survey:
         """Return a copy of its past, of which the last `view` slots count, to search in full."""
         first = 0 if view is None else max(self.slots - view, 0)
-        return Survey(self._levels(), self._clock, self.slots, first)
+        return Survey(self.past.levels(), self._clock, self.slots, first)
 
     def merge(self, later: Rhythm) -> None:
         """Append the slots of another rhythm, as far as its past has them."""
         done, start = 0, self.slots
         for slot, seconds in later._clock.changes:
             self.set_offset(start + slot, seconds)
-        levels = later._levels()[:_LONGEST_REPLAY]
+        levels = later.past.levels()[:_LONGEST_REPLAY]
         ends = [later.slots, *(level.start for level in levels)]
         for level, end in reversed(list(zip(levels, ends, strict=False))):
             self.skip(max(level.start - done, 0))
@@ -151,16 +146,6 @@ class Rhythm(Phases):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_state, (self.state(),)
 
-    def _levels(self) -> list[Level]:
-        """Return the levels of the past, up to the first that holds all of it."""
-        levels = []
-        for level, size in enumerate(BLOCK_SIZES):
-            values = self.past.blocks(level)
-            levels.append(Level(values, size, (self.slots // size - len(values)) * size))
-            if not levels[-1].start:
-                break
-        return levels
-
     def _local(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
         return self._clock.local(slots) if self._on_clock else slots
 
@@ -175,8 +160,18 @@ class Rhythm(Phases):
         self._tune(self.period, self.origin, self._present_shift())
 
     def _search(self) -> None:
-        levels = self._levels()
+        levels = self.past.levels()
         found = [it for it in search(levels, self._clock) if it.strength >= _LEAST_STRENGTH]
+        if found or self.period:
+            self._weigh(found, levels)
+        last = self.slots + (self._rest(found) if found else 0)
+        while self.search_due <= last:
+            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
+            if self.search_due > _LONGEST_WAIT / _WAIT:
+                self.search_due = (last // _LONGEST_WAIT + 1) * _LONGEST_WAIT
+
+    def _weigh(self, found: list[Repeat], levels: list[Level]) -> None:
+        """Keep, change or drop the profile, after a search that has found these cycles."""
         chain = nested(found)
         same = next(
             (it for it in found if self.period and multiple(it.period, self.period) == 1), None
@@ -191,15 +186,10 @@ class Rhythm(Phases):
         elif has_lapsed and self.period:
             self.periods, self._on_clock = (), False
             self._seed(_NO_BINS, 0, 0, 0)
-        last = self.slots + self._rest(chain[-1:] + found)
-        while self.search_due <= last:
-            self.search_due += min(int(_WAIT * self.search_due), _LONGEST_WAIT) or 1
-            if self.search_due > _LONGEST_WAIT / _WAIT:
-                self.search_due = (last // _LONGEST_WAIT + 1) * _LONGEST_WAIT
 
     def _rest(self, found: list[Repeat]) -> int:
         """Return the slots that need no search, after one that has found these cycles."""
-        if (own := next(filter(self._bears_out, found), None)) is None:
+        if (own := next(filter(self._bears_out, nested(found)[-1:] + found), None)) is None:
             return 0
         wait = min(_SETTLED_WAIT * self.slots, _LONGEST_WAIT / 2)
         is_exact = own.calendar or self.period % 1 == 0

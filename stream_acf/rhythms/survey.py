@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.rhythm.blocks import filled
 from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
-from stream_acf.rhythms._search import Level, Repeat, in_view, multiple, nested, search
+from stream_acf.rhythms._search import Repeat, in_view, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
 from stream_acf.rhythms._swings import irregular_cycle
 
@@ -20,6 +19,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from numpy.typing import NDArray
+
+    from stream_acf._core.rhythm.past import Level
 
 # A steady cycle from the spectrum is a day, a week or a year if it is this near. The error of its
 # period reaches 2% (benchmarks/cycles.py), but a tide's 24.8 hours is no day.
@@ -104,7 +105,7 @@ class Survey:
         """Seek one in the level that holds the whole view, since noise has its even stretches."""
         *_, (level, _) = in_view(self.levels, self.first_slot)
         level = level.at_own_rate()
-        values = filled(level.values)
+        values = level.filled()
         cycle = None if values is None else irregular_cycle(values, level.size)
         if cycle is None or any(
             abs(math.log(it.period / cycle.period)) < 3 * _NEAR or it.period < 4 * level.size

@@ -91,4 +91,4 @@ def test_a_monitor_knows_when_it_will_fit(monitor):
     monitor = monitor.clone()
     monitor.update_many(VALUES[:10, 1])
     rhythm = getattr(monitor, "rhythm", None)  # Its search takes as long as a fit.
-    assert monitor.samples_before_fit == (rhythm.slots_before_search if rhythm else BASELINE - 11)
+    assert monitor.samples_before_fit == (rhythm.search_due if rhythm else BASELINE) - 11

@@ -194,8 +194,8 @@ def test_a_nearly_whole_period_is_told_from_a_whole_one():
 
 def test_a_settled_rhythm_rests_but_not_past_its_third_week():
     assert learnt(office(22)).periods == (24, 168)
-    assert learnt(wave(24, 1011)).slots_before_search > 900
-    assert learnt(np.random.default_rng(0).normal(size=1011)).slots_before_search < 300
+    assert learnt(wave(24, 1011)).search_due > 1011 + 901
+    assert learnt(np.random.default_rng(0).normal(size=1011)).search_due < 1011 + 301
 
 
 @pytest.mark.parametrize("count", [61, 191, 509, 767, 1021, 1024])

@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport INFINITY, M_PI, ceil, cos, fabs, lgamma, log, log1p, rint, sin, sqrt
 from libc.string cimport memcpy, memset
 
-from stream_acf._core.dispatch cimport allocate, clip, release, simd
+from stream_acf._core.dispatch cimport Spread, allocate, clip, release, simd
 from stream_acf._core.rhythm.fourier cimport Fourier
 from stream_acf._core.rhythm.past cimport KEPT
 from stream_acf._core.stored cimport to_array
@@ -66,18 +66,18 @@ def steady_cycles(const double[::1] values not None, list named not None, double
     the variance inside the blocks.
     """
     cdef Py_ssize_t i, count, size = values.shape[0]
+    if not size:
+        return []
     cdef Series series = Series(size)
     cdef Fold[<int>MOST_FOUND] found
     cdef double[<int>KEPT] scaled, squares
-    cdef double low = INFINITY, high = -INFINITY
-    for i in range(size):
-        low, high = min(low, values[i]), max(high, values[i])
-    if not high > low:
+    cdef Spread spread
+    simd.spread(&values[0], size, values[0], &spread)
+    if not spread.reach > 0:
         return []
-    for i in range(size):
-        scaled[i] = (values[i] - low) / (high - low)
-    cdef double variance = centre(scaled, size)
-    cdef double whole = variance + within / (high - low) / (high - low)
+    cdef double scale = 0.5 / max(spread.reach, 1e-300)
+    simd.affine(&values[0], size, values[0] + spread.sum / size, scale, scaled)
+    cdef double variance = simd.dot(scaled, scaled, size) / size, whole = variance + within * scale * scale
     count = series.find(scaled, named, found)
     cdef list strengths = [strength(found + i, count - i) for i in range(count)]
     if not count:
@@ -578,10 +578,9 @@ cdef double total(const double *values, Py_ssize_t size) noexcept:
 
 cdef double centre(double *values, Py_ssize_t size) noexcept:
     """Take out the mean, and return the variance."""
-    cdef Py_ssize_t i
-    cdef double mean = total(values, size) / size
-    for i in range(size):
-        values[i] -= mean
+    cdef Spread spread
+    simd.spread(values, size, 0, &spread)
+    simd.affine(values, size, spread.sum / size, 1, values)
     return simd.dot(values, values, size) / size
 
 

@@ -55,47 +55,60 @@ cdef inline void look_ahead(Phases self) noexcept nogil:
         self.nearest = 0
 
 
+cdef inline void step(Phases self) noexcept nogil:
+    """Look ahead after one more slot. Most cycles have a bin at each slot, which spares the arithmetic."""
+    if self.bins_per_slot == 1 and self.origin == <int64_t>self.origin and self.shift == <int64_t>self.shift:
+        self.nearest = self.nearest + 1 if self.nearest + 1 < self.bins else 0
+        self.expected, self.spread = self.means[self.nearest], self.spreads[self.nearest]
+    else:
+        look_ahead(self)
+
+
 cdef inline void learn(Phases self, double x) noexcept nogil:
     cdef Visit *visit = &self.visit
     cdef double departure = x - self.expected
-    if visit.bin != self.nearest:
+    cdef bint is_far = not fabs(departure) <= FAR * self.spread
+    if visit.near + visit.far and (visit.bin != self.nearest or self.bins_per_slot >= 1):
         close_visit(self)
-        visit.bin = self.nearest
-    if fabs(departure) <= FAR * self.spread:
+    visit.bin = self.nearest
+    if self.bins_per_slot >= 1:  # The slot is a whole visit.
+        revise(self, is_far, departure, departure,
+               FAR_COUNTS_AS * self.spreads[visit.bin] if is_far else fabs(departure))
+    elif is_far:
+        visit.far += 1
+        visit.far_total += departure
+    else:
         visit.near += 1
         visit.near_total += departure
         visit.near_size += fabs(departure)
-    else:
-        visit.far += 1
-        visit.far_total += departure
-    if self.bins_per_slot >= 1:
-        close_visit(self)
 
 
-cdef inline void close_visit(Phases self) noexcept nogil:
-    """Learn from a bin's departures: one, unless the cycle has more slots than bins."""
+cdef void close_visit(Phases self) noexcept nogil:
+    """Learn from the departures that have fallen in one bin, of a cycle with more slots than bins."""
     cdef Visit *visit = &self.visit
-    cdef Py_ssize_t at = visit.bin
-    cdef double size, count = visit.near + visit.far
-    if not count:
-        return
-    cdef bint is_far = visit.far > visit.near
-    if not self.visits[at] or (is_far and self.strikes[at] == MOST_STRIKES):
-        size = (visit.near_total + visit.far_total) / count
-        self.means[at] += size
+    cdef double count = visit.near + visit.far
+    revise(self, visit.far > visit.near, (visit.near_total + visit.far_total) / count, visit.near_total / visit.near,
+           (visit.near_size + visit.far * FAR_COUNTS_AS * self.spreads[visit.bin]) / count)
+    visit.near = visit.near_total = visit.near_size = visit.far = visit.far_total = 0
+
+
+cdef inline void revise(Phases self, bint is_far, double departure, double near, double size) noexcept nogil:
+    """Take a visit's mean departure, that of its near slots alone, and the mean size of a departure."""
+    cdef Py_ssize_t at = self.visit.bin
+    cdef int visits = self.visits[at], strikes = self.strikes[at]
+    if not visits or (is_far and strikes == MOST_STRIKES):
+        self.means[at] += departure
         # Either the level has moved or the noise has grown. The next visits will tell.
-        self.spreads[at] = max(self.spreads[at], fabs(size) / FAR)
-        self.visits[at], self.strikes[at] = 1, 0
+        self.spreads[at] = max(self.spreads[at], fabs(departure) / FAR)
+        visits, strikes = 1, 0
     else:
-        size = (visit.near_size + visit.far * FAR_COUNTS_AS * self.spreads[at]) / count
         self.spreads[at] += SPREAD_GAIN * (SD_PER_SIZE * size - self.spreads[at])
         if is_far:
-            self.strikes[at] += 1
+            strikes += 1
         else:
-            self.visits[at] = min(self.visits[at] + 1, <int>MOST_VISITS)
-            self.means[at] += max(1.0 / self.visits[at], MEAN_GAIN) * visit.near_total / visit.near
-            self.strikes[at] = 0
-    visit.near = visit.near_total = visit.near_size = visit.far = visit.far_total = 0
+            visits, strikes = min(visits + 1, <int>MOST_VISITS), 0
+            self.means[at] += (MEAN_GAIN if visits * MEAN_GAIN >= 1 else 1.0 / visits) * near
+    self.visits[at], self.strikes[at] = visits, strikes
 
 
 cdef class Phases:
@@ -118,7 +131,7 @@ cdef class Phases:
         if self.bins:
             if is_sample:
                 learn(self, x)
-            look_ahead(self)
+            step(self)
         if self.slots >= self.clock_due:
             (<object>self)._change_clock()
         # Only a sample starts a search, so that gaps are the same singly and at once.
