@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
@@ -14,12 +13,12 @@ import numpy as np
 
 from stream_acf._functions import METHODS
 from stream_acf._time import durations
-from stream_acf._time.durations import Duration, duration
+from stream_acf._time.durations import Duration, duration, elapsed
 from stream_acf._util import checks
 from stream_acf.feed import Feed
 from stream_acf.io.base import Readings, ReadOptions
 from stream_acf.io.sniff.names import asked_quantity
-from stream_acf.monitors import LEARNERS, MOST_MONITORED_LAGS
+from stream_acf.monitors import LEARNERS, MONITORS, MOST_MONITORED_LAGS
 from stream_acf.stages import TimeGrid
 
 if TYPE_CHECKING:
@@ -28,7 +27,11 @@ if TYPE_CHECKING:
 
 LAGS = 20
 POLICIES = ("impute", "pairwise", "conservative", "drop")
-_LENGTHS = {"nlags": "nlags", "window_size": "window", "half_life": "half_life"}
+FILLS = ("hold", "linear")
+_CHOICES = {"missing": POLICIES, "method": METHODS, "fill": FILLS, "monitor": MONITORS}
+_LAST_PORT = 65535
+LENGTHS = ("nlags", "window", "half_life", "baseline")  # Each is a number of slots, or a time.
+_VIEW = {"nlags": "nlags", "window_size": "window", "half_life": "half_life"}
 # For a sensor at whose step a length of time is very many slots. They keep it within about 100 MB.
 _MOST_FITTED_LAGS, _MOST_FITTED_WINDOW = 10_000, 10**7
 _BASELINES = range(30, 10**6 + 1)
@@ -47,8 +50,6 @@ class Settings:
     diff: tuple[int, ...] = ()
     log: bool = False
     clean: bool = False
-    json: bool = False
-    plot: str | None = None
     missing: str = "impute"
     method: str = "auto"
     baseline: int | str | None = None
@@ -62,25 +63,17 @@ class Settings:
             known = ", ".join(sorted(reading | own))
             raise TypeError(f"there is no option {unknown[0]!r}; the shared ones are {known}")
         given = {name: value for name, value in options.items() if value is not None}
-        read = ReadOptions(**{name: given.pop(name) for name in given.keys() & reading})
-        return cls(read, **{name: _as_flag(name, value) for name, value in given.items()})
-
-    @classmethod
-    def take(cls, flags: dict[str, Any]) -> Settings:
-        """Remove the shared flags from a command's arguments, and return them."""
-        names = [it.name for kind in (ReadOptions, cls) for it in fields(kind)]
-        return cls.of(**{name: flags.pop(name) for name in names if name in flags})
+        given = {name: checked(name, value) for name, value in given.items()}
+        return cls(
+            ReadOptions(**{name: given.pop(name) for name in given.keys() & reading}), **given
+        )
 
     def __post_init__(self) -> None:
-        checks.choice("--missing", self.missing, POLICIES)
-        checks.choice("--method", self.method, METHODS)
         if self.window is not None and self.half_life is not None:
             raise ValueError("give --window or --half-life, not both")
         nlags = 1 if isinstance(self.nlags, str) else self.nlags or LAGS
         if isinstance(self.window, int):
             checks.window_size(self.window, nlags, "--window")
-        if isinstance(self.half_life, float):
-            checks.real("--half-life", self.half_life, 0)
         if isinstance(self.baseline, int):
             _checked_baseline(self.baseline, nlags)
 
@@ -171,7 +164,7 @@ class Settings:
         parameters["step"] = step and TimeGrid(**grid | {"step": step, "origin": origin})
         if step:
             own = self.fitted(step)
-            for name, flag in _LENGTHS.items():
+            for name, flag in _VIEW.items():
                 if isinstance(getattr(self, flag), str):
                     parameters[name] = getattr(own, flag)
             learner = type(parameters["monitor"])
@@ -190,34 +183,40 @@ class Settings:
         return None if step is None else duration("--step", step)
 
 
-def _as_flag(name: str, value: Any) -> Any:
-    """Check an option from Python, and give it the form in which the command line has it."""
-    flag = f"--{name.replace('_', '-')}"
-    if name in ("log", "clean", "json", "cross"):
-        return checks.flag(flag, value)
-    if name == "plot":
-        return os.fspath(value)
-    if name == "fill":
-        return checks.choice(flag, value, ("hold", "linear"))
-    if name == "diff":
-        lags = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-        return tuple(checks.integer(flag, lag, 1) for lag in lags)
-    if name in ("missing", "method"):
-        return value
-    if name == "lateness" or isinstance(value, str | timedelta | np.timedelta64):
+def flag_of(name: str) -> str:
+    """Return the flag of an option."""
+    return "--column" if name == "columns" else f"--{name.replace('_', '-')}"
+
+
+def checked(name: str, value: Any) -> Any:
+    """Check an option of a report or a watch, and give it the form that the command line has."""
+    flag, is_time = flag_of(name), isinstance(value, str | timedelta | np.timedelta64)
+    if name in _CHOICES:
+        return checks.choice(flag, value, _CHOICES[name])
+    if name in ("step", "lateness") or (is_time and name in LENGTHS):
         length = duration(flag, value, zero=name == "lateness")
         return value if isinstance(value, str) else str(length)
-    if name == "half_life":
-        return checks.real(flag, value, 0)
-    return (
-        checks.integer(flag, value, 1, checks.MOST_LAGS) if name == "nlags" else _whole(flag, value)
-    )
-
-
-def _whole(flag: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{flag} must be a whole number or a length of time, got {value!r:.80}")
-    return int(value)
+    match name:
+        case "log" | "clean" | "cross" | "follow":
+            return checks.flag(flag, value)
+        case "diff":
+            lags = value if isinstance(value, Iterable) and not is_time else [value]
+            return tuple(checks.integer(flag, lag, 1) for lag in lags)
+        case "nlags":
+            return checks.integer(flag, value, 1, checks.MOST_LAGS)
+        case "window" | "baseline":
+            if isinstance(value, Integral) and not isinstance(value, bool):
+                return int(value)
+            raise TypeError(f"{flag} must be a whole number or a length of time, got {value!r:.80}")
+        case "half_life":
+            return checks.real(flag, value, 0)
+        case "every" | "max_keys":
+            return checks.integer(flag, value, 1)
+        case "metrics_port" | "serve":
+            return checks.integer(flag, value, 0, _LAST_PORT)
+        case "silent_after" | "retire_after" | "checkpoint_every":
+            return elapsed(flag, value)
+    return value
 
 
 def in_slots(flag: str, value: float | str | None, step: str | None, *, whole: bool = False) -> Any:

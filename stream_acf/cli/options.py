@@ -1,27 +1,17 @@
-"""The flags that `report` and `watch` share."""
+"""The flags that `report` and `watch` share. They are only parsed here: `Settings` checks them."""
 
 from __future__ import annotations
 
-import functools
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from stream_acf._functions import METHODS
-from stream_acf._time.durations import duration
 from stream_acf._util import checks
-from stream_acf.settings import LAGS, POLICIES, Settings
-
-if TYPE_CHECKING:
-    pass
-
-
-def _length(context: click.Context, flag: click.Parameter, value: str | None) -> str | None:
-    if value is not None:
-        duration(flag.opts[0], value, zero=flag.name == "lateness")
-    return value
+from stream_acf.io.base import CHOICES
+from stream_acf.settings import FILLS, LAGS, POLICIES, Settings
 
 
 def _slots_or_length(
@@ -30,24 +20,13 @@ def _slots_or_length(
     try:
         slots = float(value or "")
     except ValueError:
-        return _length(context, flag, value)
+        return value
     if flag.name == "half_life":
         return slots
     if not slots.is_integer():
-        unit = "slots" if flag.name == "window" else "samples"
+        unit = "samples" if flag.name == "baseline" else "slots"
         raise click.UsageError(f"{flag.opts[0]} must be a whole number of {unit}, got {value!r}")
     return int(slots)
-
-
-def _last_lag(context: click.Context, flag: click.Parameter, value: str | None) -> int | str | None:
-    if value is None:
-        return None
-    try:
-        float(value)
-    except ValueError:
-        return _length(context, flag, value)
-    slots: click.ParamType[int] = click.IntRange(1, checks.MOST_LAGS)
-    return slots.convert(value, flag, context)
 
 
 def _lags(context: click.Context, flag: click.Parameter, value: str | None) -> tuple[int, ...]:
@@ -58,8 +37,8 @@ def _lags(context: click.Context, flag: click.Parameter, value: str | None) -> t
     return tuple(int(lag) for lag in value.split(","))
 
 
-# Each flag is named after a field of ReadOptions or of Settings.
-_READING = (
+# But for --reference, --json and --plot, each is named after a field of ReadOptions or Settings.
+_FLAGS = (
     click.option(
         "--sheet",
         metavar="NAME|N",
@@ -86,7 +65,6 @@ _READING = (
     click.option(
         "--step",
         metavar="TIME",
-        callback=_length,
         help="The time between slots, such as 10s, 5min, 1d, 1bd (working days) or 1mo."
         " Default: inferred.",
     ),
@@ -109,23 +87,20 @@ _READING = (
         help="What a sensor is: level, angle, radians, total, state, or none to leave it out;"
         " repeat for more. Default: detected.",
     ),
-)
-_AMBIGUITIES = (
     click.option(
         "--date-order",
-        type=click.Choice(["dmy", "mdy", "ymd"]),
+        type=click.Choice(CHOICES["date_order"]),
         help="How to read a date such as 01/02/03. Default: as the other dates show.",
     ),
     click.option(
         "--time-unit",
-        type=click.Choice(["s", "ms", "us", "ns", "min", "h", "d", "excel"]),
+        type=click.Choice(CHOICES["time_unit"]),
         help="The unit of times that are plain numbers. Default: detected.",
     ),
     click.option(
         "--decimal",
-        type=click.Choice(["point", "comma", ".", ","]),
+        type=click.Choice(CHOICES["decimal"]),
         metavar="point|comma",
-        callback=lambda context, flag, mark: {"point": ".", "comma": ","}.get(mark, mark),
         help="The decimal mark in 1.234 and 1,234. Default: as the other numbers show.",
     ),
     click.option(
@@ -140,7 +115,7 @@ _AMBIGUITIES = (
     ),
     click.option(
         "--blank-lines",
-        type=click.Choice(["skip", "gap"]),
+        type=click.Choice(CHOICES["blank_lines"]),
         help="What an empty line is in a file without times. Default: skipped, with a note.",
     ),
     click.option(
@@ -148,17 +123,14 @@ _AMBIGUITIES = (
         default=None,
         help="Whether the lines hold one series, several values each. Default: detected.",
     ),
-)
-_ANALYSIS = (
     click.option(
         "--lateness",
         metavar="TIME",
-        callback=_length,
         help="Put readings in order that are up to this far behind the newest.",
     ),
     click.option(
         "--fill",
-        type=click.Choice(["hold", "linear"]),
+        type=click.Choice(FILLS),
         help="Fill gaps with the last value, or along a straight line.",
     ),
     click.option(
@@ -185,8 +157,7 @@ _ANALYSIS = (
     click.option(
         "--nlags",
         metavar="N|TIME",
-        type=str,
-        callback=_last_lag,
+        callback=_slots_or_length,
         help=f"The last lag, such as 48 or 2d: at most {checks.MOST_LAGS:,} slots. By default"
         f" {LAGS}, and in a report enough to show the main cycle.",
     ),
@@ -231,19 +202,8 @@ _ANALYSIS = (
 )
 
 
-def shared(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the shared flags to a command, which gets them as the one argument `settings`."""
-
-    @functools.wraps(command)
-    def gathered(**flags: Any) -> Any:
-        settings = Settings.take(flags)
-        return command(settings=settings, **flags)
-
-    return shared_flags(gathered)
-
-
 def shared_flags(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the shared flags to a command, which gets them one by one, for `Settings.take`."""
-    for option in reversed((*_READING, *_AMBIGUITIES, *_ANALYSIS)):
+    """Add the shared flags to a command."""
+    for option in reversed(_FLAGS):
         command = option(command)
     return command

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,21 +15,22 @@ from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
 from stream_acf.cli.cores import on_every_core
 from stream_acf.cli.messages import describe, note, write_json
-from stream_acf.cli.options import shared
+from stream_acf.cli.options import shared_flags
 from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import Orders, parse_orders
-from stream_acf.reporting import pictures
+from stream_acf.reporting import pictures, terminal
 from stream_acf.reporting.report import Report, report_on, save_page
+from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from stream_acf.notes import Note
     from stream_acf.reporting.saved_page import Traces
-    from stream_acf.reporting.terminal import Mapper
-    from stream_acf.settings import Settings
 
 
+_LEAST_WIDTH, _MOST_WIDTH = 40, 120
+_DELAY = 0.3  # Seconds before the progress bar appears.
 _EXAMPLES = """\b
 Examples:
   stream-acf report logger.csv
@@ -55,13 +56,15 @@ Examples:
     metavar="OUT",
     help="Also write a page, with traces and heat maps, as one file that opens offline.",
 )
-@shared
+@shared_flags
 def report(
     files: tuple[str, ...],
     fit: str | None,
     html: str | None,
     reference: str | None,
-    settings: Settings,
+    json: bool,
+    plot: str | None,
+    **flags: Any,
 ) -> None:
     """Print each sensor's health, its ACF, PACF and IACF, cycles, a whiteness test and a model.
 
@@ -69,13 +72,14 @@ def report(
     JSON, InfluxDB's CSV or line protocol, LabVIEW data, labelled values or a checkpoint. It may be
     gzipped. Each is analysed by itself. With - or no FILE, read standard input.
     """
+    settings = Settings.of(**flags)
     if not files and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE, or pipe readings in; see stream-acf report --help")
     for path in files:
         refuse_login(path, is_source=True)
     orders, several, traces = parse_orders(fit), len(files) > 1, None
-    if settings.plot is not None:
-        pictures.check(settings.plot)
+    if plot is not None:
+        pictures.check(plot)
     if html is not None:
         from stream_acf.reporting import saved_page
 
@@ -84,8 +88,8 @@ def report(
     reports: list[tuple[str, Report]] = []
     errors = []
     # A picture or a page needs the findings in this process, which would have to repeat the work.
-    may_fork = click.get_current_context().obj and settings.plot is None and html is None
-    each: Mapper = on_every_core if may_fork else map
+    may_fork = click.get_current_context().obj and plot is None and html is None
+    each: terminal.Mapper = on_every_core if may_fork else map
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
@@ -97,17 +101,17 @@ def report(
             errors.append((path, message))
             note(f"error: {message}")
             continue
-        if settings.json:
+        if json:
             for fields in each(Diagnosis.to_dict, list(found.values())):
                 write_json(fields)
         else:
             _print(found, prefix, each)
-        if settings.plot is not None or html is not None:
+        if plot is not None or html is not None:
             reports.append((prefix, found))
-    if settings.plot is not None and reports:
+    if plot is not None and reports:
         drawn = {prefix: list(found.values()) for prefix, found in reports}
         leads = {prefix: own[0].provenance.leads for prefix, own in drawn.items()}
-        for said in pictures.save(settings.plot, drawn, leads):
+        for said in pictures.save(plot, drawn, leads):
             note(said.text)
     if html is not None and reports:
         save_page(html, [found for _, found in reports], errors)
@@ -141,22 +145,20 @@ def _read(
             note(f"{prefix}{'warning: ' if each.level == 'warning' else ''}{each.text}")
 
 
-def _print(found: Report, prefix: str, each: Mapper) -> None:
+def _print(found: Report, prefix: str, each: terminal.Mapper) -> None:
     # Rich is slow to load, and --json can do without.
     from rich.text import Text
 
-    from stream_acf.reporting.render import console
-    from stream_acf.reporting.terminal import Layout
+    from stream_acf.reporting.render import Screen, console
 
-    output = console()
-    for lines in Layout(output).blocks(found, prefix, each):
-        if output.color_system:
-            output.print(Text("\n").join([*lines, Text()]), soft_wrap=True)
+    screen = Screen.of(output := console())
+    width = min(max(screen.width, _LEAST_WIDTH), _MOST_WIDTH)
+    screen = screen._replace(width=width if output.is_terminal else Screen().width)
+    for block in terminal.blocks(found, screen, prefix, each):
+        if screen.styled:
+            output.print(Text.from_ansi(block), end="\n\n", soft_wrap=True)
         else:  # Rich would take longer to lay out plain text than the analysis takes.
-            print("\n".join([line.plain for line in lines]), end="\n\n", flush=True)
-
-
-_DELAY = 0.3  # Seconds before the bar appears.
+            print(block, end="\n\n", flush=True)
 
 
 @contextmanager

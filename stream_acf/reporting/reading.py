@@ -237,7 +237,7 @@ def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
     """Take the sensors of a checkpoint, or of what `FeedGroup.save` wrote."""
     from stream_acf.watching.checkpoint import Checkpoint
 
-    free = {name: getattr(settings, name) for name in ("json", "plot", "method", "cross")}
+    free = {name: getattr(settings, name) for name in ("method", "cross")}
     if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:
         raise ValueError(
             "a checkpoint holds sums, not readings, so only --column, --method, --cross, --json, "

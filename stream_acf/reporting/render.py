@@ -1,28 +1,34 @@
-"""Snapshots as terminal text. Nothing here is ever parsed as Rich markup."""
+"""Lines for a terminal: paragraphs, tables and bar charts, for a report and for a watch.
+
+A line is a string, with ANSI codes if it is styled. Nothing here is ever parsed as Rich markup.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
+import textwrap
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
-from rich.text import Text
+from rich.style import Style
 
 from stream_acf._util.checks import FUNCTIONS
-from stream_acf.diagnosis.wording import lag_spans
+from stream_acf._util.text import printable
+from stream_acf.diagnosis.wording import MARGIN, lag_spans
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf._functions import Functions
 
 _SCALES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _BESIDE_A_BAR = 9  # Columns for the value, its star, the axis and the space between panels.
 _MOST_REACH = 16
 _ALPHA = 0.05
+_STYLE_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 class _Glyphs(NamedTuple):
@@ -32,10 +38,11 @@ class _Glyphs(NamedTuple):
     axis: str
     band: str
     plus_minus: str
+    rule: str
 
 
-_UNICODE = _Glyphs("█", "▐", "▌", "│", "·", "±")
-_ASCII = _Glyphs("#", "-", "-", "|", ".", "+-")
+_UNICODE = _Glyphs("█", "▐", "▌", "│", "·", "±", "─")
+_ASCII = _Glyphs("#", "-", "-", "|", ".", "+-", "-")
 
 
 class _Console(Console):
@@ -48,123 +55,142 @@ def console(*, stderr: bool = False) -> Console:
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def can_draw(output: Console) -> bool:
-    """Return whether the console's encoding has the block characters."""
-    try:
-        "".join(_UNICODE).encode(output.encoding)
-    except (UnicodeError, LookupError):
-        return False
-    return True
+def width_of(line: str) -> int:
+    """Return the columns that a line takes."""
+    return cell_len(_STYLE_CODE.sub("", line))
 
 
-def chart(
-    functions: Functions,
-    width: int = 80,
-    *,
-    rows: int = 50,
-    ascii_only: bool = False,
-    styled: bool = True,
-) -> Text:
-    """Draw the ACF, PACF and IACF side by side: two lines of heading and at most `rows` more.
+class Screen(NamedTuple):
+    """What a terminal can show. The default is plain text of the usual width."""
 
-    With more lags than rows, a later row covers several lags and shows the strongest. Rows that
-    need not be `styled` are quicker.
-    """
-    spans = lag_spans(functions.snapshot.nlags, rows)
-    labels = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
-    margin = max(3, *map(len, labels))
-    reach = min(max(((width - margin) // 3 - _BESIDE_A_BAR) // 2, 1), _MOST_REACH)
-    panels = [
-        _Panel.of(functions, of, spans, reach, _ASCII if ascii_only else _UNICODE)
-        for of in FUNCTIONS
-    ]
-    lines = [
-        Text.assemble(" " * margin, *(panel.title() for panel in panels)),
-        Text.assemble("lag".rjust(margin), *(panel.ruler() for panel in panels), style="dim"),
-    ]
-    plain = []
-    for label, span in zip(labels, spans, strict=True):
-        pieces = [(label.rjust(margin), "")]
-        for panel in panels:
-            pieces += panel.row(span)
-        if styled:
-            lines.append(Text.assemble(*pieces))
-        else:
-            plain.append("".join([words for words, _ in pieces]).rstrip())
-    if plain:
-        lines.append(Text("\n".join(plain)))
-    for line in lines:
-        line.rstrip()
-    return Text("\n", no_wrap=True, overflow="crop").join(lines)
-
-
-@dataclass(frozen=True)
-class _Panel:
-    """One function's column of bars, which reach `reach` cells from the axis at ±`scale`."""
-
-    name: str
-    values: NDArray[np.float64]
-    bands: dict[int, NDArray[np.float64]]  # by the number of lags in a row
-    scale: float
-    reach: int
-    glyphs: _Glyphs
+    width: int = 80
+    ascii_only: bool = False
+    styled: bool = False
 
     @classmethod
-    def of(
-        cls, functions: Functions, function: str, spans: list[range], reach: int, glyphs: _Glyphs
-    ) -> _Panel:
-        snapshot, values = functions.snapshot, functions[function]
+    def of(cls, output: Console) -> Screen:
+        """Return the screen of a console, as it is now."""
+        drawing = "".join(_UNICODE)
+        is_kept = drawing.encode(output.encoding, "replace").decode(output.encoding) == drawing
+        return cls(output.width, not is_kept, bool(output.color_system))
+
+    @property
+    def glyphs(self) -> _Glyphs:
+        """The characters to draw with."""
+        return _ASCII if self.ascii_only else _UNICODE
+
+    def paint(self, text: str, style: str) -> str:
+        """Return text in one of Rich's styles, such as "bold red"."""
+        return Style.parse(style).render(text) if self.styled else text
+
+    def name(self, name: str, width: int) -> str:
+        """Return a sensor's name as text, cut to a width."""
+        text, mark = printable(name), "" if self.ascii_only else "…"
+        return text if cell_len(text) <= width else set_cell_size(text, width - len(mark)) + mark
+
+    def heading(self, title: str) -> str:
+        """Return a title, and a rule to the right edge."""
+        room = self.width - cell_len(title) - 1
+        rule = f" {self.glyphs.rule * room}" if room > 0 else ""
+        return self.paint(title, "bold") + self.paint(rule, "dim")
+
+    def paragraph(self, words: str, style: str = "", *, margin: int = 0) -> list[str]:
+        """Return words in lines that leave room for a `margin`. An item of a list hangs."""
+        lines = _wrapped(words, max(self.width - margin, 1))
+        return [self.paint(line, style) for line in lines]
+
+    def entries(self, entries: Iterable[tuple[str, str]]) -> Iterator[str]:
+        """Yield each label with its paragraphs beside it."""
+        for label, words in entries:
+            for paragraph in words.splitlines():
+                for line in self.paragraph(paragraph, margin=MARGIN):
+                    yield self.paint(label.ljust(MARGIN), "bold") + line
+                    label = ""
+
+    def table(self, rows: Sequence[dict[str, str]], left_aligned: Collection[str]) -> list[str]:
+        """Return rows of cells below their columns' names. Rich's table takes 1 ms for a row."""
+        columns = []
+        for name in rows[0]:
+            cells = [self.paint(name, "dim"), *(row[name] for row in rows)]
+            widths = list(map(width_of, cells))
+            widest = max(widths)
+            pads = [" " * (widest - width) for width in widths]
+            parts = (cells, pads) if name in left_aligned else (pads, cells)
+            columns.append(map("".join, zip(*parts, strict=True)))
+        return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+    def chart(self, functions: Functions, rows: int = 50) -> list[str]:
+        """Draw the ACF, PACF and IACF side by side: two lines of heading and at most `rows` more.
+
+        With more lags than rows, a later row covers several lags and shows the strongest.
+        """
+        spans = lag_spans(functions.snapshot.nlags, rows)
+        labels = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
+        margin = max(3, *map(len, labels))
+        reach = min(max(((self.width - margin) // 3 - _BESIDE_A_BAR) // 2, 1), _MOST_REACH)
+        lags = [label.rjust(margin) for label in ("", "lag", *labels)]
+        lags[1] = self.paint(lags[1], "dim")
+        panels = [self._panel(functions, name, spans, reach) for name in FUNCTIONS]
+        return ["".join(row).rstrip() for row in zip(lags, *panels, strict=True)]
+
+    def _panel(self, functions: Functions, name: str, spans: list[range], reach: int) -> list[str]:
+        """Return one function's column of bars, which reach `reach` cells from the axis."""
+        snapshot, values = functions.snapshot, functions[name].tolist()
         # The strongest of several lags needs a wider band, or noise would star most rows.
         sizes = {1, *map(len, spans)}
-        bands = {size: snapshot.band(function, alpha=_ALPHA / size) for size in sizes}
-        largest = np.fmax.reduce(np.abs([*values[1:], bands[1][1]]))
+        bands = {size: snapshot.band(name, alpha=_ALPHA / size).tolist() for size in sizes}
+        sizes_of_lags = np.abs(functions[name])
+        largest = np.fmax.reduce(sizes_of_lags[1:], initial=(first := bands[1][1]))
         scale = next((scale for scale in _SCALES if largest <= scale), 1.0)
-        return cls(function.upper(), values, bands, scale, reach, glyphs)
-
-    def title(self) -> Text:
-        width, first = 2 * self.reach + 1, self.bands[1][1]
         band = f"band {self.glyphs.plus_minus}{first:.2g}"
-        band = band if first > 0 and len(band) <= width else ""
-        return Text.assemble((f"{self.name:>7} ", "bold"), (band.center(width), "dim"))
-
-    def ruler(self) -> str:
-        low, high = f"-{self.scale:g}", f"{self.scale:g}"
-        if len(low) > self.reach:
-            low = high = ""
-        return f"{'':8}{low:<{self.reach}}0{high:>{self.reach}}"
-
-    def row(self, span: range) -> tuple[tuple[str, str], ...]:
-        """Return the pieces of a row, each with its style."""
-        lag = span[0]
-        if len(span) > 1:
-            lag = span[int(np.fmax(np.abs(self.values[lag : span.stop]), -1).argmax())]
-        value, band = float(self.values[lag]), float(self.bands[len(span)][lag])
-        if math.isnan(value):
-            blank = " " * self.reach
-            return ((f"{'n/a':>7} {blank}{self.glyphs.axis}{blank}", "dim"),)
-        outside = abs(value) > band
-        figure = f"{value:z7.{2 if self.scale > 0.1 else 3}f}{'*' if outside else ' '}"
-        colour = ("cyan" if value > 0 else "magenta") if outside else "dim"
-        left, left_rest = self._side(-value, band, self.glyphs.left_tip)
-        right, right_rest = self._side(value, band, self.glyphs.right_tip)
-        return (
-            (figure, "" if outside else "dim"),
-            (left_rest[::-1], "yellow"),
-            (left[::-1], colour),
-            (self.glyphs.axis, "dim"),
-            (right, colour),
-            (right_rest, "yellow"),
-        )
-
-    def _side(self, value: float, band: float, tip: str) -> tuple[str, str]:
-        """Return the bar and the cells beyond it, from the axis outwards."""
-        cells = self.reach / self.scale
-        halves = round(2 * min(value * cells, self.reach)) if value > 0 else 0
-        dotted = (round(band * cells) or 1) if band > 0 else 0
-        return _bar(halves, dotted, self.reach, self.glyphs, tip)
+        band = band if first > 0 and len(band) <= 2 * reach + 1 else ""
+        low, high = (f"-{scale:g}", f"{scale:g}") if len(f"-{scale:g}") <= reach else ("", "")
+        lines = [
+            self.paint(f"{name.upper():>7} ", "bold")
+            + self.paint(band.center(2 * reach + 1), "dim"),
+            self.paint(f"{'':8}{low:<{reach}}0{high:>{reach}}", "dim"),
+        ]
+        cells, form = reach / scale, "z7.2f" if scale > 0.1 else "z7.3f"
+        for span in spans:
+            lag = span[0]
+            if len(span) > 1:
+                lag = span[int(np.fmax(sizes_of_lags[lag : span.stop], -1).argmax())]
+            value, limit = values[lag], bands[len(span)][lag]
+            if math.isnan(value):
+                lines.append(self.paint(f"{'n/a':>7} ", "dim") + _bar(self, reach, 0, 0, "dim"))
+                continue
+            halves = round(2 * min(max(value * cells, -reach), reach))
+            dots = min(round(limit * cells) or 1, reach) if limit > 0 else 0
+            if abs(value) > limit:
+                figure, colour = f"{value:{form}}*", "cyan" if value > 0 else "magenta"
+            else:
+                figure, colour = self.paint(f"{value:{form}} ", "dim"), "dim"
+            lines.append(figure + _bar(self, reach, halves, dots, colour))
+        return lines
 
 
 @lru_cache(maxsize=1024)
-def _bar(halves: int, dotted: int, reach: int, glyphs: _Glyphs, tip: str) -> tuple[str, str]:
-    bar = glyphs.full * (halves // 2) + tip * (halves % 2)
-    return bar, (glyphs.band * min(dotted, reach)).ljust(reach)[len(bar) :]
+def _bar(screen: Screen, reach: int, halves: int, dots: int, colour: str) -> str:
+    """Draw a bar of so many half cells, to the left if they are negative, over the band's dots."""
+    glyphs = screen.glyphs
+    behind = (glyphs.band * dots).ljust(reach)  # from the axis outwards
+    left, right = (
+        glyphs.full * (count // 2) + tip * (count % 2) if count > 0 else ""
+        for count, tip in ((-halves, glyphs.left_tip), (halves, glyphs.right_tip))
+    )
+    pieces = (
+        (behind[len(left) :][::-1], "yellow"),
+        (left[::-1], colour),
+        (glyphs.axis, "dim"),
+        (right, colour),
+        (behind[len(right) :], "yellow"),
+    )
+    return "".join(screen.paint(*piece) for piece in pieces)
+
+
+@lru_cache(maxsize=256)  # textwrap is slow, and many sensors have the same words.
+def _wrapped(words: str, width: int) -> tuple[str, ...]:
+    if len(words) <= width:
+        return (words,)
+    indent = "  " if words.startswith("- ") else ""
+    return tuple(textwrap.wrap(words, width, break_on_hyphens=False, subsequent_indent=indent))

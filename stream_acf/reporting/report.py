@@ -19,7 +19,7 @@ from stream_acf.feed.analysis import expect_even_index
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.reading import Table, open_table
 from stream_acf.reference import Reference
-from stream_acf.reporting import pictures
+from stream_acf.reporting import pictures, terminal
 from stream_acf.reporting.reading import Outcome, open_checkpoint, read_sensors
 from stream_acf.settings import Settings
 
@@ -86,16 +86,17 @@ def diagnose(
     from stream_acf.reporting.saved_page import Traces, check_path
 
     orders, html = parse_orders(options.pop("fit", None)), options.pop("html", None)
+    plot = options.pop("plot", None)
     if "json" in options:
         raise TypeError("json is no option here: Report.to_dict() gives what --json writes")
     settings = Settings.of(nlags=nlags, cross=cross, **options)
-    if settings.plot is not None:
-        pictures.check(settings.plot)
+    if plot is not None:
+        pictures.check(os.fspath(plot))
     if html is not None:
         check_path(os.fspath(html), [path] if (path := _path_of(source)) else [])
     report = report_on(source, settings, orders, reference=reference, traces=Traces())
-    if settings.plot is not None:
-        report.plot(settings.plot)
+    if plot is not None:
+        report.plot(plot)
     if html is not None:
         report.to_html(html)
     return report
@@ -269,10 +270,9 @@ class Report(Mapping[str, Diagnosis]):
         return len(self._diagnoses)
 
     def __str__(self) -> str:
-        from stream_acf.reporting.terminal import Layout  # Rich is slow to load.
+        from stream_acf.reporting.render import Screen  # Rich is slow to load.
 
-        blocks = Layout().blocks(self)
-        return "\n\n".join("\n".join(line.plain for line in block) for block in blocks)
+        return "\n\n".join(terminal.blocks(self, Screen()))
 
     def __repr__(self) -> str:
         return f"<Report on {list(self)!r:.200}>"

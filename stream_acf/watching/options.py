@@ -8,13 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stream_acf._time.durations import duration, elapsed
-from stream_acf._util import checks
+from stream_acf._time.durations import duration
 from stream_acf.feed import Feed, FeedGroup
 from stream_acf.io.sources.live import KINDS, SourceKind, kind_of
 from stream_acf.io.text.decoding import codec_name
 from stream_acf.monitors import LEARNERS, MONITORS
-from stream_acf.settings import Settings, in_slots
+from stream_acf.settings import LENGTHS, Settings, checked, flag_of, in_slots
 
 if TYPE_CHECKING:
     from stream_acf.watching.checkpoint import Checkpoint
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 _SILENT_STEPS, _SILENT_AT_LEAST = 5, 60.0
 _SILENT_WITHOUT_STEP, _SILENT_ON_CHANGE = 300.0, 3 * 86_400.0  # The latter outlasts a weekend.
 _NEEDS = {"checkpoint_every": "checkpoint", "metrics_host": "metrics_port", "serve_host": "serve"}
-_OUTPUTS = {"json", "plot"}  # The shared flags that only say how the command shows the events.
-_LENGTHS = ("nlags", "window", "half_life", "baseline")
-_LAST_PORT = 65535
 
 
 @dataclass(frozen=True)
@@ -51,17 +47,15 @@ class WatchOptions:
     @classmethod
     def of(cls, source: str, given: dict[str, Any]) -> WatchOptions:
         """Check the options that were given to `watch`."""
-        if outputs := _OUTPUTS & given.keys():
-            raise TypeError(f"{min(outputs)!r} is an option of the command, and not of watch()")
         names = {each.name for each in fields(cls)} - {"source", "settings"}
         settings = Settings.of(**{name: given[name] for name in given.keys() - names})
         own = {name: given[name] for name in given.keys() & names if given[name] is not None}
         for name, needed in _NEEDS.items():
             if name in own and needed not in own:
-                raise ValueError(f"{_flag(name, True)} needs {_flag(needed, True)}")
+                raise ValueError(f"{flag_of(name)} needs {flag_of(needed)}")
         if "reference" in own and own.get("monitor") != "health":
             raise ValueError("--reference needs --monitor health")
-        own = {name: _checked(name, value) for name, value in own.items()}
+        own = {name: checked(name, value) for name, value in own.items()}
         return cls(source, settings, **own)
 
     @cached_property
@@ -90,24 +84,8 @@ class WatchOptions:
 
     def stored(self) -> dict[str, Any]:
         """Return the options that a checkpoint keeps, by their names."""
-        settings = {n: v for n, v in asdict(self.settings).items() if n not in _OUTPUTS}
+        settings = asdict(self.settings)
         return dict(settings.pop("read")) | settings | {"monitor": self.monitor}
-
-
-def _checked(name: str, value: Any) -> Any:
-    flag = _flag(name, True)
-    match name:
-        case "follow":
-            return checks.flag(flag, value)
-        case "every" | "max_keys":
-            return checks.integer(flag, value, 1)
-        case "metrics_port" | "serve":
-            return checks.integer(flag, value, 0, _LAST_PORT)
-        case "silent_after" | "retire_after" | "checkpoint_every":
-            return elapsed(flag, value)
-        case "monitor":
-            return checks.choice(flag, value, MONITORS)
-    return value
 
 
 class ConflictError(Exception):
@@ -126,7 +104,7 @@ def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptio
     held = {} if start.group is None else _feed_flags(start.group.template)
     stored = {name: value for name, value in start.settings.items() if name in kept}
     # A length of time stays one, for the sensors that have steps of their own.
-    lengths = {name: stored[name] for name in _LENGTHS if isinstance(stored.get(name), str)}
+    lengths = {name: stored[name] for name in LENGTHS if isinstance(stored.get(name), str)}
     saved = stored | held | lengths
     if held and not held["step"]:
         saved["step"] = start.settings.get("step")  # Without times, it only measures the window.
@@ -172,12 +150,12 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
     """Return a flag's value in a form that does not depend on how it was spelled."""
     if not value:
         return None
-    if name in _LENGTHS and step:
-        return in_slots(_flag(name, True), value, step, whole=name != "half_life")
+    if name in LENGTHS and step:
+        return in_slots(flag_of(name), value, step, whole=name != "half_life")
     if name == "encoding":  # A checkpoint knows the order of the bytes.
         return re.sub(r"-[lb]e$", "", codec_name(value))
     if name in ("step", "lateness"):
-        return duration(_flag(name, True), value, zero=True)
+        return duration(flag_of(name), value, zero=True)
     return sorted(value) if isinstance(value, list | tuple) else value
 
 
@@ -205,7 +183,7 @@ def _feed_flags(feed: Feed) -> dict[str, Any]:
 
 
 def _flag(name: str, value: Any) -> str:
-    flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
+    flag = flag_of(name)
     if not value:
         return f"no {flag}"
     if isinstance(value, list | tuple):

@@ -43,7 +43,7 @@ Examples:
 @click.option(
     "--every",
     metavar="N",
-    type=click.IntRange(1),
+    type=int,
     help="Write a snapshot each N readings of a sensor. Default: every 5 seconds.",
 )
 @click.option(
@@ -67,7 +67,7 @@ Examples:
 @click.option(
     "--max-keys",
     metavar="N",
-    type=click.IntRange(1),
+    type=int,
     default=WatchOptions.max_keys,
     show_default=True,
     help="The most sensors. Further ones are ignored, with a warning.",
@@ -89,7 +89,7 @@ Examples:
 @click.option(
     "--metrics-port",
     metavar="PORT",
-    type=click.IntRange(0, 65535),
+    type=int,
     help="Serve Prometheus metrics on this port; 0 picks a free one.",
 )
 @click.option(
@@ -102,7 +102,7 @@ Examples:
 @click.option(
     "--serve",
     metavar="PORT",
-    type=click.IntRange(0, 65535),
+    type=int,
     help="Serve a live page on this port; 0 picks a free one. It is read-only, and has no login.",
 )
 @click.option(

@@ -5,14 +5,12 @@ from __future__ import annotations
 import heapq
 import math
 import sys
-import textwrap
 import time
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from rich.cells import cell_len
 from rich.console import Group
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
 from stream_acf._util.scheduling import time_slice
@@ -24,7 +22,6 @@ from stream_acf.reporting import render
 from stream_acf.watching.events import HealthEvent, SnapshotEvent
 
 if TYPE_CHECKING:
-    from stream_acf._functions import Functions
     from stream_acf.diagnosis.sensor import Diagnosis
     from stream_acf.leadlag.results import LeadLag
     from stream_acf.notes import Note
@@ -33,16 +30,8 @@ if TYPE_CHECKING:
     from stream_acf.watching.loop import Watch
     from stream_acf.watching.sensors import WatchedSensor
 
-    _Shown = dict[WatchedSensor, Diagnosis]
-
 _LEVELS = "▁▂▃▄▅▆▇█"
-_STYLES = {
-    "alarm": "bold red",
-    "health": "bold red",
-    "silent": "yellow",
-    "resumed": "green",
-    "outlier": "dim",
-}
+_STYLES = {"alarm": "bold red", "health": "bold red", "silent": "yellow"}
 _TONES = {"look": "bold red", "past": "yellow", "unknown": "dim", "ok": "green"}
 _STATUSES = {"warming_up": "warming up", "indefinite": "PACF unreliable"}
 _SLICE_SECONDS = 0.05  # of a frame, for the health of the sensors that are not in view
@@ -53,7 +42,6 @@ _AROUND_CHART = 4  # For a blank line, the name and the headings.
 _LEAST_CHART = 5
 _SPARK_LAGS = 24
 _LONGEST_NAME = 32
-_LABEL = 11
 # Columns, in the order in which a narrow terminal loses them.
 _DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle", "faults")
 
@@ -72,7 +60,7 @@ class LiveView(PlainLines):
         self._picked: WatchedSensor | None = None
         self._console = render.console()
         self._monitor: str | None = None
-        self._ascii = not render.can_draw(self._console)
+        self._screen = render.Screen.of(self._console)
         self._live = Live(
             console=self._console,
             auto_refresh=False,
@@ -86,7 +74,9 @@ class LiveView(PlainLines):
     def show(self, event: WatchEvent) -> None:
         if not isinstance(event, SnapshotEvent):
             has_ended = isinstance(event, HealthEvent) and event.event.ended
-            self._lines.append(Text(str(event), "green" if has_ended else _STYLES[event.type]))
+            self._lines.append(
+                Text(str(event), "green" if has_ended else _STYLES.get(event.type, "dim"))
+            )
 
     def note(self, note: Note) -> None:
         if sys.stderr.isatty():
@@ -98,7 +88,7 @@ class LiveView(PlainLines):
         """Draw a frame."""
         self._live.start()
         self._print_lines()
-        self._monitor = watch.options.monitor
+        self._monitor, self._screen = watch.options.monitor, render.Screen.of(self._console)
         sensors, remark = list(watch.sensors or ()), "Ctrl-C stops"
         if self._picked not in sensors:  # It may have been retired.
             self._picked = None
@@ -107,21 +97,20 @@ class LiveView(PlainLines):
         # Until readings come, their sender may be asking for a password.
         if self._keyboard and sensors:
             self._press(self._keyboard.pressed(), sensors)
-            picks = f"{'j/k' if self._ascii else '↑↓'} picks a sensor"
+            picks = f"{'j/k' if self._screen.ascii_only else '↑↓'} picks a sensor"
             remark = f"{picks}, {'Esc goes back' if self._picked else remark}"
         if waiting := len(watch.waiting):
             remark = f"{waiting:,} waiting for a step; {remark}"
-        if self._picked is None:
-            self._live.update(self._frame(sensors, watch.leads, remark), refresh=True)
-        else:
-            self._live.update(self._picked_frame(sensors, remark), refresh=True)
+        frame = self._picked_frame(sensors) if self._picked else self._frame(sensors, watch.leads)
+        self._live.update(_cropped([self._heading(sensors, remark), *frame]), refresh=True)
 
     def finish(self, watch: Watch) -> None:
         """Replace the view with the final results, which stay on the screen."""
         self.close()
         self._monitor, self._picked = watch.options.monitor, None
-        if watch.sensors:
-            self._console.print(self._frame(list(watch.sensors), watch.leads, "final"))
+        if sensors := list(watch.sensors or ()):
+            frame = [self._heading(sensors, "final"), *self._frame(sensors, watch.leads)]
+            self._console.print(_cropped(frame))
 
     def close(self) -> None:
         """Leave the terminal as it was found."""
@@ -143,106 +132,116 @@ class LiveView(PlainLines):
             elif self._picked is None:
                 self._picked = order[0 if _MOVES[key] > 0 else -1]
             else:
-                self._picked = order[(self._place(order) + _MOVES[key]) % len(order)]
+                self._picked = order[(order.index(self._picked) + _MOVES[key]) % len(order)]
 
     def _in_order(self, sensors: list[WatchedSensor]) -> list[WatchedSensor]:
         """Return the sensors as the table has them: the urgent first, unless all fit."""
         fits = len(sensors) <= self._console.height - _AROUND_TABLE
         return sensors if fits else sorted(sensors, key=_urgency)
 
-    def _place(self, order: list[WatchedSensor]) -> int:
-        return next(place for place, sensor in enumerate(order) if sensor is self._picked)
+    def _heading(self, sensors: list[WatchedSensor], remark: str) -> str:
+        paint = self._screen.paint
+        if not sensors:
+            return paint(f"Waiting for readings ({remark})", "dim")
+        silent = sum(sensor.silent for sensor in sensors)
+        faulty = sum(_needs_a_look(sensor) and not sensor.silent for sensor in sensors)
+        return (
+            paint(counted(len(sensors), "sensor"), "bold")
+            + f", {sum(sensor.readings for sensor in sensors):,} readings"
+            + paint(f", {faulty:,} with a fault" if faulty else "", "bold red")
+            + paint(f", {silent:,} silent" if silent else "", "bold yellow")
+            + paint(f" ({remark})", "dim")
+        )
 
-    def _picked_frame(self, sensors: list[WatchedSensor], remark: str) -> Group:
+    def _frame(self, sensors: list[WatchedSensor], leads: LeadLag | None) -> list[str]:
+        """Draw the table, and as much of the faults, the charts and the leads as fits."""
+        if not sensors:
+            return []
+        room = max(self._console.height - _AROUND_TABLE, 1)
+        below = self._leads(leads, max(room - len(sensors), room // 3))
+        room -= len(below)
+        listed = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, _urgency)
+        shown = {sensor: sensor.diagnose() for sensor in listed}
+        faults = self._faults(shown.values(), room - len(shown))
+        lines = [*self._table(shown), *faults]
+        rows = (room - len(faults) - len(sensors) + 1) // len(sensors) - _AROUND_CHART
+        if hidden := len(sensors) - len(shown):
+            more = f"and {hidden:,} more; a pipe or --json lists them all"
+            lines.append(self._screen.paint(more, "dim"))
+        elif rows >= _LEAST_CHART:
+            for found in shown.values():
+                if found.snapshot.status != "warming_up":
+                    lines += self._chart(found.name, found, rows)
+        return lines + below
+
+    def _picked_frame(self, sensors: list[WatchedSensor]) -> list[str]:
         """Draw the table around the picked sensor, and its faults and functions below."""
-        width, height = self._console.size
-        order = self._in_order(sensors)
-        sensor = order[place := self._place(order)]
-        found = sensor.diagnose()
-        functions = found.functions
-        room = max(height - _AROUND_TABLE - _AROUND_CHART + 1, 2)
-        count = min(len(order), max(room - functions.snapshot.nlags, room // 5, 1))
+        assert self._picked
+        order, found = self._in_order(sensors), self._picked.diagnose()
+        place = order.index(self._picked)
+        room = max(self._console.height - _AROUND_TABLE - _AROUND_CHART + 1, 2)
+        count = min(len(order), max(room - found.snapshot.nlags, room // 5, 1))
         start = min(max(place - count // 2, 0), len(order) - count)
-        shown = {each: each.diagnose() for each in order[start : start + count]}
-        faults = _faults([found], width, (room - count) // 4)
-        lines: list[Text | Table] = [
-            _heading(sensors, remark),
-            self._table(shown, width),
-            *faults,
-            Text(),
-        ]
-        name = f"{sensor.name} ({place + 1:,} of {len(order):,})"
-        if functions.snapshot.variance > 0:
-            lines += self._chart(name, functions, width, max(room - count - len(faults), 2))
-        else:
-            lines.append(Text(f"{printable(name)}: undefined, since {functions.why_undefined()}"))
-        return _cropped(lines)
+        faults = self._faults([found], (room - count) // 4)
+        lines = self._table({it: it.diagnose() for it in order[start : start + count]}) + faults
+        name = f"{found.name} ({place + 1:,} of {len(order):,})"
+        if found.snapshot.variance > 0:
+            return lines + self._chart(name, found, max(room - count - len(faults), 2))
+        why = found.functions.why_undefined()
+        return [*lines, "", f"{printable(name)}: undefined, since {why}"]
 
-    def _table(self, shown: _Shown, width: int) -> Table:
+    def _table(self, shown: dict[WatchedSensor, Diagnosis]) -> list[str]:
         """Lay out a row for each sensor, leaving out columns until the rest fit."""
         rows = [self._row(sensor, found) for sensor, found in shown.items()]
         widths = {
-            column: max(len(column), *(cell_len(row[column].plain) for row in rows))
+            column: max(len(column), *(render.width_of(row[column]) for row in rows))
             for column in rows[0]
             if column != "cycle" or any(row["cycle"] for row in rows)
         }
         for column in _DISPENSABLE:
-            if sum(widths.values()) + 2 * (len(widths) - 1) > width:
+            if sum(widths.values()) + 2 * (len(widths) - 1) > self._screen.width:
                 widths.pop(column, None)
-        table = Table(box=None, pad_edge=False)
-        for column in widths:
-            # Rich narrows a column that may wrap before the others. The ACF's cells are cropped.
-            table.add_column(
-                column,
-                justify="left" if column in ("sensor", "state", "ACF") else "right",
-                no_wrap=column != "ACF",
-                overflow="crop",
-            )
-        for row in rows:
-            table.add_row(*(row[column] for column in widths))
-        return table
+        rows = [{column: row[column] for column in widths} for row in rows]
+        return self._screen.table(rows, ("sensor", "state", "ACF"))
 
-    def _frame(self, sensors: list[WatchedSensor], leads: LeadLag | None, remark: str) -> Group:
-        if not sensors:
-            return Group(Text(f"Waiting for readings ({remark})", "dim"))
-        width, height = self._console.size
-        room = max(height - _AROUND_TABLE, 1)
-        below = _leads(leads, width, max(room - len(sensors), room // 3))
-        room -= len(below)
-        listed = sensors if len(sensors) <= room else heapq.nsmallest(room, sensors, _urgency)
-        shown = {sensor: sensor.diagnose() for sensor in listed}
-        faults = _faults(list(shown.values()), width, room - len(shown))
-        lines: list[Text | Table] = [_heading(sensors, remark), self._table(shown, width), *faults]
-        rows = (room - len(faults) - len(sensors) + 1) // len(sensors) - _AROUND_CHART
-        if hidden := len(sensors) - len(shown):
-            lines.append(Text(f"and {hidden:,} more; a pipe or --json lists them all", "dim"))
-        elif rows >= _LEAST_CHART:
-            for found in shown.values():
-                if found.snapshot.status != "warming_up":
-                    lines += [Text(), *self._chart(found.name, found.functions, width, rows)]
-        return _cropped([*lines, *below])
+    def _faults(self, shown: Iterable[Diagnosis], room: int) -> list[str]:
+        """Tell the open faults, as many as fit whole in `room` lines."""
+        lines = [""]
+        for found in shown:
+            for event in health.open_faults(found.health):
+                words = f"{printable(found.name)}: {health.sentence(found.health, event)}"
+                first, *rest = self._screen.paragraph(words, "red", margin=2)
+                if len(lines) + len(rest) < room:
+                    lines += [first, *(f"  {line}" for line in rest)]
+        return lines if len(lines) > 1 else []
 
-    def _chart(self, name: str, functions: Functions, width: int, rows: int) -> list[Text]:
+    def _leads(self, leads: LeadLag | None, room: int) -> list[str]:
+        """Tell who leads whom, in at most `room` lines."""
+        lines = ["", *self._screen.entries(leads.entries())] if leads and room > 1 else []
+        if len(lines) > room > 2:
+            lines[room - 1] = self._screen.paint("and more; --json lists them all", "dim")
+        return lines[:room]
+
+    def _chart(self, name: str, found: Diagnosis, rows: int) -> list[str]:
         """Draw a sensor's name, its chart and its doubts, which take rows from the chart."""
-        doubts = textwrap.wrap(" ".join(functions.doubts()), width)[: rows - 2]
-        method = _METHOD_NOTES.get(functions.method, "")
-        return [
-            Text.assemble((printable(name), "bold"), (method, "dim")),
-            render.chart(functions, width, rows=rows - len(doubts), ascii_only=self._ascii),
-            *(Text(line, "yellow") for line in doubts),
-        ]
+        screen, functions = self._screen, found.functions
+        doubts = " ".join(functions.doubts())
+        below = screen.paragraph(doubts, "yellow")[: rows - 2] if doubts else []
+        method = screen.paint(_METHOD_NOTES.get(functions.method, ""), "dim")
+        title = screen.paint(printable(name), "bold") + method
+        return ["", title, *screen.chart(functions, rows - len(below)), *below]
 
-    def _row(self, sensor: WatchedSensor, found: Diagnosis) -> dict[str, Text]:
+    def _row(self, sensor: WatchedSensor, found: Diagnosis) -> dict[str, str]:
         snapshot, pvalue = found.snapshot, found.whiteness.pvalue
         tone, words = sensor.status(found.health)
         if tone != "look" and found.health.state is None and snapshot.status != "ok":
             tone, words = "unknown", _STATUSES.get(snapshot.status, snapshot.status)
-        state = Text(words, "bold yellow" if sensor.silent else _TONES[tone])
-        name = Text(printable(sensor.name))
-        name.truncate(_LONGEST_NAME, overflow="crop" if self._ascii else "ellipsis")
+        name = self._screen.name(sensor.name, _LONGEST_NAME)
         if self._picked:
-            name = Text.assemble(("> ", "reverse") if sensor is self._picked else "  ", name)
+            name = (self._screen.paint("> ", "reverse") if sensor is self._picked else "  ") + name
         figures = {
+            "sensor": name,
+            "state": self._screen.paint(words, "bold yellow" if sensor.silent else _TONES[tone]),
             "seen": _age(sensor.last_seen),
             "n": f"{snapshot.n:,}",
             "gaps": f"{snapshot.n_missing:,}",
@@ -257,31 +256,27 @@ class LiveView(PlainLines):
                 figures["alarms"] = f"{sensor.alarms:,}"
             else:
                 figures["faults"] = f"{sum(sensor.episodes.values()):,}"
-        cells = {column: Text(figure) for column, figure in figures.items()}
-        return {"sensor": name, "state": state, **cells, "ACF": self._spark(snapshot)}
+        return figures | {"ACF": self._spark(snapshot)}
 
-    def _spark(self, snapshot: Snapshot) -> Text:
+    def _spark(self, snapshot: Snapshot) -> str:
         """Draw a cell for each lag, from -1 at the lowest to 1 at the highest."""
         lags = slice(1, _SPARK_LAGS + 1)
         values, bands = snapshot.acf()[lags].tolist(), snapshot.band()[lags].tolist()
-        spark = Text(no_wrap=True)
+        spark = ""
         for value, band in zip(values, bands, strict=True):
             side = (value > band) - (value < -band)
             if math.isnan(value):
-                spark.append(" ")
+                cell = " "
+            elif self._screen.ascii_only:
+                cell = ".+-"[side]
             else:
-                level = _LEVELS[min(max(round(3 + 4 * value), 0), 7)]
-                spark.append(
-                    ".+-"[side] if self._ascii else level, ("dim", "cyan", "magenta")[side]
-                )
+                cell = _LEVELS[min(max(round(3 + 4 * value), 0), 7)]
+            spark += self._screen.paint(cell, ("dim", "cyan", "magenta")[side])
         return spark
 
 
-def _cropped(lines: list[Text | Table]) -> Group:
-    for line in lines:
-        if isinstance(line, Text):
-            line.no_wrap, line.overflow = True, "crop"
-    return Group(*lines)
+def _cropped(lines: list[str]) -> Group:
+    return Group(*(Text.from_ansi(line, no_wrap=True, overflow="crop") for line in lines))
 
 
 def _needs_a_look(sensor: WatchedSensor) -> bool:
@@ -294,45 +289,6 @@ def _urgency(sensor: WatchedSensor) -> tuple[bool, bool, float]:
         is_calm and not sensor.silent,
         sensor.silent,
         -sensor.health.gravity if sensor.health else 0.0,
-    )
-
-
-def _faults(shown: list[Diagnosis], width: int, room: int) -> list[Text]:
-    """Tell the open faults, as many as fit whole in `room` lines."""
-    lines = [Text()]
-    for found in shown:
-        for event in health.open_faults(found.health):
-            words = f"{printable(found.name)}: {health.sentence(found.health, event)}"
-            told = textwrap.wrap(words, width, subsequent_indent="  ")
-            if len(lines) + len(told) <= room:
-                lines += [Text(line, "red") for line in told]
-    return lines if len(lines) > 1 else []
-
-
-def _leads(leads: LeadLag | None, width: int, room: int) -> list[Text]:
-    """Tell who leads whom, in at most `room` lines."""
-    if leads is None or room <= 1:
-        return []
-    lines = [Text()]
-    for label, words in leads.entries():
-        for paragraph in words.splitlines():
-            for line in textwrap.wrap(paragraph, max(width - _LABEL, 1)):
-                lines.append(Text.assemble((label.ljust(_LABEL), "bold"), line))
-                label = ""
-    if len(lines) > room > 2:
-        lines[room - 1] = Text("and more; --json lists them all", "dim")
-    return lines[:room]
-
-
-def _heading(sensors: list[WatchedSensor], remark: str) -> Text:
-    silent = sum(sensor.silent for sensor in sensors)
-    faulty = sum(_needs_a_look(sensor) and not sensor.silent for sensor in sensors)
-    return Text.assemble(
-        (counted(len(sensors), "sensor"), "bold"),
-        f", {sum(sensor.readings for sensor in sensors):,} readings",
-        (f", {faulty:,} with a fault" if faulty else "", "bold red"),
-        (f", {silent:,} silent" if silent else "", "bold yellow"),
-        (f" ({remark})", "dim"),
     )
 
 
