@@ -65,8 +65,6 @@ nav:
   - How to:
       - how-to/save-and-merge.md
       - how-to/timestamps.md
-      - how-to/frames.md
-      - how-to/misread.md
       - how-to/find-a-cycle.md
       - how-to/who-leads.md
       - how-to/forecast.md
@@ -76,7 +74,6 @@ nav:
       - how-to/error-of-a-mean.md
       - how-to/many-sensors.md
       - how-to/pages.md
-      - how-to/plot.md
       - how-to/river.md
       - how-to/dask.md
       - how-to/spark.md
@@ -84,14 +81,10 @@ nav:
   - Explanation:
       - explanation/definitions.md
       - explanation/gaps.md
-      - explanation/scales.md
       - explanation/channels.md
       - explanation/health.md
       - explanation/monitoring.md
-      - explanation/changes.md
-      - explanation/cleaning.md
       - explanation/identification.md
-      - explanation/fitting.md
       - explanation/glossary.md
       - explanation/bibliography.md
   - Reference:
@@ -134,5 +127,4 @@ nav:
       - validation/health.md
       - validation/alarms.md
       - validation/cleaning.md
-      - validation/quantities.md
       - validation/models.md
