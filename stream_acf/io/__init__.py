@@ -8,6 +8,7 @@
 - `table`: cells to readings.
 - `sources`: the live sources of a watch.
 - `timestamps`: the cells of a time, in any unit, as seconds since 1970.
-- `meanings`, `sentinels`: what each column is, and the numbers that stand for no reading.
+- `meanings`, `steps`: what each column is, and how often it has a reading.
+- `state`: what a checkpoint keeps of a reader.
 - `notes`: what a reader tells its user.
 """

@@ -100,9 +100,9 @@ class Account:
     sample: bytes = b""  # the first lines, if the layout was guessed from them
 
 
-@dataclass(frozen=True)
+@dataclass
 class Readings:
-    """A stretch of one sensor's readings, in their order of arrival."""
+    """A stretch of one sensor's readings, in their order of arrival. Nobody changes it."""
 
     name: str
     values: NDArray[np.float64]  # NaN where a value is missing or garbled
@@ -118,8 +118,17 @@ class Readings:
 
     def part(self, start: int, stop: int | None) -> Readings:
         """Return a slice of the readings."""
-        fields = vars(self).copy()  # `replace` takes several times as long.
-        for name in ("values", "times", "offsets"):
-            if fields[name] is not None:
-                fields[name] = fields[name][start:stop]
-        return Readings(**fields)
+        return self.only(slice(start, stop))
+
+    def only(self, rows: slice | NDArray[Any]) -> Readings:
+        """Return some of the readings."""
+        values, times, offsets = self.values, self.times, self.offsets
+        return self.but(
+            values=values[rows],
+            times=None if times is None else times[rows],
+            offsets=None if offsets is None else offsets[rows],
+        )
+
+    def but(self, **changes: Any) -> Readings:
+        """Do as `dataclasses.replace`, which takes several times as long."""
+        return Readings(**vars(self) | changes)

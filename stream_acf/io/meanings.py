@@ -8,21 +8,21 @@ from __future__ import annotations
 
 import math
 import pickle
-from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.text.course import Course
+from stream_acf._core.text.sentinels import Sentinels
 from stream_acf._time.durations import DAY, duration
-from stream_acf._util import checks
 from stream_acf.io.base import KINDS, InputError, Readings, ReadOptions
 from stream_acf.io.notes import listing, quote
-from stream_acf.io.sentinels import Sentinels
 from stream_acf.io.sniff.names import asked_quantity, stands_for
 from stream_acf.io.sniff.quantities import Meaning, meaning_of, often_falls, why_no_sensor
+from stream_acf.io.state import Buffer, restored, state_of
 from stream_acf.notes import Note
 
 if TYPE_CHECKING:
@@ -45,76 +45,79 @@ _NOUNS = {
 }
 
 
+_NO_SLOT = (math.nan,) * 4
+
+
+@dataclass(slots=True)
 class _Column:
-    """A sensor's first readings, its codes, and what it is taken for."""
+    """A sensor's first readings, up to `size`, its codes, and what it is taken for."""
 
-    __slots__ = (
-        "blanks",
-        "due",
-        "meaning",
-        "on_change",
-        "open_slot",
-        "seen",
-        "sentinels",
-        "size",
-        "times",
-        "values",
-    )
+    size: int
+    values: Buffer = field(default_factory=Buffer)
+    times: Buffer = field(default_factory=Buffer)
+    sentinels: Sentinels = field(default_factory=Sentinels)
+    meaning: Meaning = Meaning()  # noqa: RUF009
+    on_change: bool = False
+    open_slot: tuple[float, float, float, float] = _NO_SLOT  # See `averaged`.
+    # In a stream: the readings so far, the count at which it is next judged (0 for never), and
+    # how many of the kept readings were passed on as NaN.
+    seen: int = 0
+    due: int = 1
+    blanks: int = 0
 
-    def __init__(self, size: int) -> None:
-        self.size, self.values, self.times = size, array("d"), array("d")
-        self.sentinels, self.meaning, self.on_change = Sentinels(), Meaning(), False
-        # In a stream: the readings so far, the count at which it is next judged (0 for never), and
-        # how many of the kept readings were passed on as NaN.
-        self.seen, self.due, self.blanks = 0, 1, 0
-        self.open_slot = [math.nan] * 4  # See `averaged`.
+    def __post_init__(self) -> None:
+        is_due = 0 <= self.seen < self.due and self.size > 0
+        fits = len(self.times) in (0, len(self.values)) and self.meaning.quantity in KINDS
+        if (self.due and not is_due) or not fits:
+            raise ValueError("the stored readings of a sensor are inconsistent")
 
-    def keep(self, readings: Readings) -> None:
+    def keep(self, readings: Readings, start: int, stop: int) -> None:
         self.on_change |= readings.held
-        if (room := self.size - len(self.values)) > 0:
-            self.values.frombytes(readings.values[:room].tobytes())
+        if start < (stop := min(stop, start + self.size - len(self.values))):
+            self.values.frombytes(readings.values[start:stop].tobytes())
             if readings.times is not None:
-                self.times.frombytes(readings.times[:room].tobytes())
+                self.times.frombytes(readings.times[start:stop].tobytes())
 
-    def kept(self) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
-        values = self.sentinels.blanked(np.array(self.values))
-        return values, np.array(self.times) if self.times else None
+    def kept(self) -> NDArray[np.float64]:
+        return self.sentinels.blanked(np.array(self.values))
 
-    def judged(self, name: str, options: ReadOptions, *, needed: bool) -> Meaning:
+    def course(self) -> Course:
+        return Course(self.kept(), self.times or None)
+
+    def judged(self, name: str, course: Course, options: ReadOptions, *, needed: bool) -> Meaning:
         """Return its meaning. One that is `needed` is a sensor unless the user says otherwise."""
         asked = asked_quantity(name, options)
         if asked == "none":
             return Meaning("none", reason="as asked")
         if asked == "level":
             return Meaning(asked)
-        values, times = self.kept()
-        known = np.isfinite(values) if times is None else np.isfinite(values) & np.isfinite(times)
-        values, times = values[known], None if times is None else times[known]
         if not (asked or needed or options.columns):
             constant = self.sentinels.is_constant
-            if reason := why_no_sensor(name, values, times, constant=constant):
+            if reason := why_no_sensor(name, course, constant=constant):
                 return Meaning("none", reason=reason)
-        found = meaning_of(name, values, times, on_change=self.on_change)
+        found = meaning_of(name, course, on_change=self.on_change)
         if (asked or found.quantity) == "state":
-            return Meaning("state", span=_long_slot(times, options.step))
+            return Meaning("state", span=_long_slot(course.times, options.step))
         if asked is None or (asked, found.quantity) == ("angle", "radians"):
             return found
         return Meaning(asked, found.held or found.quantity == "state")
 
-    def marked(self, readings: Readings, values: NDArray[np.float64]) -> Readings:
-        quantity, held = self.meaning.quantity, self.meaning.held
-        if values is readings.values and quantity == "level" and not readings.held:
-            return readings
-        return replace(readings, values=values, quantity=quantity, held=held)
+    def passed(self, readings: Readings, meaning: Meaning) -> list[Readings]:
+        """Return readings as what they are taken for; nothing if that is no sensor."""
+        if meaning.quantity == "none" or not len(readings.values):
+            return []
+        if meaning.quantity != "level" or readings.held:
+            readings = readings.but(quantity=meaning.quantity, held=meaning.held)
+        if readings.anew:
+            self.open_slot = _NO_SLOT
+        return [self.averaged(readings, meaning.span) if meaning.span else readings]
 
-    def averaged(self, readings: Readings) -> Readings:
+    def averaged(self, readings: Readings, span: float) -> Readings:
         """Give each reading of a state its slot's mean over time, as if it were the slot's last.
 
         A feed keeps the one that is. The value itself follows in the next slot, if that is empty.
         """
-        if readings.anew:
-            self.open_slot = [math.nan] * 4
-        if not (span := self.meaning.span) or readings.times is None:
+        if readings.times is None:
             return readings
         latest, held, area, since = self.open_slot  # Times are in slots, which start at whole ones.
         rows = []
@@ -134,10 +137,10 @@ class _Column:
                 latest, held = max(place, latest), value
                 mean = (area + held * (slot + 1 - latest)) / (slot + 1 - since)
             rows.append((at, slot, mean))
-        self.open_slot = [latest, held, area, since]
+        self.open_slot = latest, held, area, since
         sources, slots, means = np.array(rows).reshape(-1, 3).T.copy()
         offsets = None if readings.offsets is None else readings.offsets[sources.astype(int)]
-        return replace(readings, values=means, times=slots * span, offsets=offsets)
+        return readings.but(values=means, times=slots * span, offsets=offsets)
 
 
 def _long_slot(times: NDArray[np.float64] | None, step: str | None) -> float:
@@ -200,7 +203,7 @@ class FileMeanings:
             if (column := self._columns.get(readings.name)) is None:
                 size = _FILE_SAMPLE if len(self._columns) < _MANY_SENSORS else _STREAM_SAMPLE
                 column = self._columns[readings.name] = _Column(size)
-            column.keep(readings)
+            column.keep(readings, 0, len(readings.values))
             column.sentinels.observe(readings.values)
 
     def settle(self) -> list[Note]:
@@ -217,7 +220,7 @@ class FileMeanings:
                 column.sentinels.judge()
         for needed in (False, True):  # A file with nothing else is about its codes or labels.
             for name, column in columns.items():
-                column.meaning = column.judged(name, options, needed=needed)
+                column.meaning = column.judged(name, column.course(), options, needed=needed)
             if any(column.meaning.quantity != "none" for column in columns.values()):
                 break
         else:
@@ -229,11 +232,12 @@ class FileMeanings:
 
     def apply(self, batch: list[Readings]) -> list[Readings]:
         """Return a batch's sensors, each with its quantity and without its codes."""
-        return [
-            column.averaged(column.marked(readings, column.sentinels.blanked(readings.values)))
-            for readings in batch
-            if (column := self._columns[readings.name]).meaning.quantity != "none"
-        ]
+        found = []
+        for readings in batch:
+            if (column := self._columns[readings.name]).sentinels.codes:
+                readings = readings.but(values=column.sentinels.blanked(readings.values))
+            found += column.passed(readings, column.meaning)
+        return found
 
 
 class StreamMeanings:
@@ -254,12 +258,11 @@ class StreamMeanings:
         table: bool,
     ) -> None:
         self._options, self._most, self._table, self._told = options, most, table, 0
-        self._columns = {str(each["name"]): _restored(each) for each in state}
+        self._columns = restored(dict[str, _Column], state)
         for name in known.keys() - self._columns.keys():
             if (asked := asked_quantity(name, options)) not in (None, known[name]):
                 raise ValueError(f"{quote(name)} is stored as a {known[name]}, not as {asked}")
-            column = self._columns[name] = _Column(0)
-            column.meaning, column.due = Meaning(known[name]), 0
+            self._columns[name] = _Column(0, meaning=Meaning(known[name]), due=0)
         self._changed: dict[str, Meaning] = {}  # What each was when the user was last told.
         self._codes: dict[str, tuple[float, ...]] = {}  # The same for its codes.
 
@@ -271,20 +274,8 @@ class StreamMeanings:
                 size = _STREAM_SAMPLE if len(columns) < _MANY_SENSORS else _LEAST_SAMPLE
                 columns[readings.name] = _Column(size)
         for readings in batch:
-            if (column := columns.get(readings.name)) is None:
-                found.append(readings)
-                continue
-            if not column.seen and column.due == 1 and len(readings.values):
-                found += self._judge(column, readings.part(0, 1))  # It makes the feed, by itself.
-                readings = readings.part(1, None)
-            rest, pieces = readings, []
-            while column.due and column.seen + len(rest.values) >= column.due:
-                count = column.due - column.seen
-                pieces += self._pass(column, rest.part(0, count - 1))
-                pieces += self._judge(column, rest.part(count - 1, count))
-                rest = rest.part(count, None)
-            pieces += self._pass(column, rest)
-            found += pieces if column.meaning.span else _rejoined(pieces, readings)
+            column = columns.get(readings.name)
+            found += [readings] if column is None else self._take(column, readings)
         return found
 
     def forget(self, names: Iterable[str]) -> None:
@@ -315,116 +306,84 @@ class StreamMeanings:
 
     def state(self) -> list[Any]:
         """Return the plain values that the constructor takes."""
-        return [
-            {
-                "name": name,
-                "meaning": list(column.meaning),
-                "counts": [column.size, column.seen, column.due, column.blanks],
-                "open_slot": column.open_slot,
-                "on_change": column.on_change,
-                "values": np.array(column.values),
-                "times": np.array(column.times),
-                "sentinels": column.sentinels.state(),
-            }
-            for name, column in self._columns.items()
-        ]
+        return list(state_of(self._columns))
 
-    def _pass(self, column: _Column, readings: Readings) -> list[Readings]:
-        if not len(values := readings.values):
-            return []
-        if not self._options.keep_codes:
-            codes = column.sentinels.codes
-            values = column.sentinels.screen(values)
-            if column.sentinels.codes != codes:
-                self._codes.setdefault(readings.name, codes)
-        column.seen += len(values)
+    def _take(self, column: _Column, readings: Readings) -> list[Readings]:
+        """Pass readings on, in one piece unless a verdict among them makes the sensor restart."""
+        found, start, done, count = [], 0, 0, len(readings.values)
+        while done < count:
+            stop = min(done + column.due - column.seen, count) if column.due else count
+            readings, before = self._screened(column, readings, done, stop), column.meaning
+            if column.seen == column.due and (again := self._judge(column, readings, stop - 1)):
+                found += column.passed(readings.part(start, stop - 1), before)
+                found += [it for each in again for it in column.passed(each, column.meaning)]
+                start = stop
+            done = stop
+        return found + column.passed(
+            readings.part(start, None) if start else readings, column.meaning
+        )
+
+    def _screened(self, column: _Column, readings: Readings, start: int, stop: int) -> Readings:
+        """Count a stretch of the readings, and return them all with its codes blanked."""
+        column.seen += stop - start
         if column.due:
-            column.keep(readings)
-            if values is not readings.values:
-                column.blanks += _blanks(readings.values, values)
-        if column.meaning.quantity == "none":
-            return []
-        return [column.averaged(column.marked(readings, values))]
+            column.keep(readings, start, stop)
+        given, codes = readings.values[start:stop], column.sentinels.codes
+        screened = given if self._options.keep_codes else column.sentinels.screen(given)
+        if column.sentinels.codes != codes:
+            self._codes.setdefault(readings.name, codes)
+        if screened is given:
+            return readings
+        column.blanks += _blanks(given, screened) if column.due else 0
+        values = readings.values.copy()
+        values[start:stop] = screened
+        return readings.but(values=values)
 
-    def _judge(self, column: _Column, reading: Readings) -> list[Readings]:
-        """Take one reading, and judge the sensor with it."""
-        name, before, sentinels = reading.name, column.meaning, column.sentinels
-        passed = self._pass(column, reading)
+    def _judge(self, column: _Column, readings: Readings, last: int) -> list[Readings]:
+        """Judge a sensor at the reading `last`. If it restarts, return what it restarts with."""
+        name, before, sentinels = readings.name, column.meaning, column.sentinels
         if column.seen > 1 and not self._options.keep_codes:
             self._codes.setdefault(name, sentinels.codes)
             sentinels.judge()
-        values, times = column.kept()
-        is_first = column.seen <= column.size
+        values, times, is_first = column.kept(), column.times, column.seen <= column.size
+        course = Course(values, times or None)
         blanks = _blanks(np.array(column.values), values) if sentinels.codes else 0
         needed = self._table and len(self._columns) == 1
         needed |= column.seen > 1 and before.quantity != "none"  # A feed cannot be taken back.
-        if is_first or before.quantity != "total" or often_falls(values[np.isfinite(values)]):
-            column.meaning = column.judged(name, self._options, needed=needed)
+        if is_first or before.quantity != "total" or often_falls(course):
+            column.meaning = column.judged(name, course, self._options, needed=needed)
         restarts = column.meaning != before or (is_first and blanks != column.blanks)
         self._changed.setdefault(name, before)
         column.blanks = blanks
         if column.seen < column.size:
-            pauses = times is not None and _has_pause(times[np.isfinite(values)])
-            counts = _FIRST_COUNTS + (_PAUSED_COUNTS if pauses else ())
-            column.due = min((it for it in counts if it > column.seen), default=column.size)
+            counts = _FIRST_COUNTS + (_PAUSED_COUNTS if _has_pause(course) else ())
+            column.due = min([it for it in counts if it > column.seen] or [column.size])
         else:
             # A total may yet turn out to be a slow rise, and a constant may be anything.
             is_open = column.meaning.quantity == "total" or sentinels.is_constant
             column.due = column.seen + column.size if is_open else 0
-            column.values, column.times, column.blanks = array("d"), array("d"), 0
-        if column.meaning.quantity == "none":
-            return []
+            column.values, column.times, column.blanks = Buffer(), Buffer(), 0
         if not restarts:
-            return passed
-        whole = column.marked(replace(reading, times=times), values)
-        last = replace(whole.part(-1, None), offsets=reading.offsets)
-        if len(values) == 1:
-            return [column.averaged(last)]
-        offsets = None if reading.offsets is None else np.repeat(reading.offsets, len(values) - 1)
-        past = replace(whole.part(0, -1), offsets=offsets, anew=True)
-        return [column.averaged(past), column.averaged(last)]
-
-
-def _rejoined(pieces: list[Readings], whole: Readings) -> list[Readings]:
-    """Join short pieces that no verdict parts, since each costs a watch as much as all do."""
-    if len(pieces) < 2 or len(whole.values) > _LEAST_SAMPLE:
-        return pieces
-    marks = {(it.quantity, it.held, it.anew) for it in pieces}
-    values = np.concatenate([it.values for it in pieces])
-    if len(marks) > 1 or pieces[0].anew or len(values) != len(whole.values):
-        return pieces
-    return [replace(pieces[0], values=values, times=whole.times, offsets=whole.offsets)]
+            return []
+        offsets = None if readings.offsets is None else readings.offsets[[last] * len(values)]
+        whole = readings.but(
+            values=values, times=np.array(times) if times else None, offsets=offsets
+        )
+        return [whole.part(0, -1).but(anew=True), whole.part(-1, None)]
 
 
 def _blanks(values: NDArray[np.float64], blanked: NDArray[np.float64]) -> int:
     return int(np.isnan(blanked).sum() - np.isnan(values).sum())
 
 
-def _has_pause(times: NDArray[np.float64]) -> bool:
-    if len(times) < 3:
+def _has_pause(course: Course) -> bool:
+    if course.times is None or len(course.times) < 3:
         return False
-    waits = times[1:] - times[:-1]
-    longest = waits.max()
     # A quantile is slow, and no less than the least.
-    return bool(longest > 3 * waits.min() and longest > 3 * np.quantile(waits, 0.25))
-
-
-def _restored(state: dict[str, Any]) -> _Column:
-    column = _Column(0)
-    counts = (checks.integer("counts", count, 0) for count in state["counts"])
-    column.size, column.seen, column.due, column.blanks = counts
-    quantity, held, reason, span = state["meaning"]
-    latest, value, area, since = map(float, state["open_slot"])
-    column.open_slot = [latest, value, area, since]
-    column.meaning = Meaning(
-        checks.choice("quantity", quantity, KINDS), bool(held), str(reason), float(span)
-    )
-    column.on_change, column.sentinels = bool(state["on_change"]), Sentinels(state["sentinels"])
-    column.values, column.times = array("d", state["values"]), array("d", state["times"])
-    is_due = column.due > column.seen and column.size
-    if (column.due and not is_due) or len(column.times) not in (0, len(column.values)):
-        raise ValueError("the stored readings of a sensor are inconsistent")
-    return column
+    if course.onward == len(course.times) - 1 and course.longest <= 3 * course.shortest:
+        return False
+    waits = np.diff(course.times)
+    return bool(waits.max() > 3 * np.quantile(waits, 0.25))
 
 
 def _on_meanings(meanings: Mapping[str, Meaning]) -> Iterator[Note]:

@@ -7,14 +7,15 @@ and gets another if it keeps to that for long.
 from __future__ import annotations
 
 import math
-from array import array
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stream_acf._core.text.course import Course
 from stream_acf._time.durations import DAY, duration
 from stream_acf._time.spacing import (
     NoStepError,
@@ -27,6 +28,7 @@ from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
 from stream_acf.io.base import Readings
 from stream_acf.io.notes import listing, quote
+from stream_acf.io.state import Buffer, restored, state_of
 from stream_acf.notes import Note
 
 if TYPE_CHECKING:
@@ -62,14 +64,8 @@ class Step(NamedTuple):
         if self.length is None:
             return readings
         if self.sparse and readings.times is not None:
-            known, offsets = ~np.isnan(readings.values), readings.offsets
-            readings = replace(
-                readings,
-                values=readings.values[known],
-                times=readings.times[known],
-                offsets=None if offsets is None else offsets[known],
-            )
-        return replace(readings, step=self.length, origin=self.origin, uneven=self.uneven)
+            readings = readings.only(~np.isnan(readings.values))
+        return readings.but(step=self.length, origin=self.origin, uneven=self.uneven)
 
 
 def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = False) -> Step:
@@ -78,7 +74,7 @@ def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = 
     gaps = gaps[gaps > 0]
     if len(gaps) < (_FEWEST - 1 if shared else 1):
         return Step(None if shared else _FALLBACK)
-    usual = duration("step", shared).seconds if shared else math.nan
+    usual = _seconds(shared)
     if _keep_to(gaps, usual):
         return Step()
     try:
@@ -92,15 +88,18 @@ def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = 
             return Step()
         return Step(length, uneven=True, sparse=sparse)
     # Whether days are working days is for the whole table to say.
-    if abs(duration("step", length).seconds / usual - 1) < 3 * _SAME or (
-        {length, shared} == {"1d", "1bd"}
-    ):
+    if abs(_seconds(length) / usual - 1) < 3 * _SAME or ({length, shared} == {"1d", "1bd"}):
         return Step()
     # A few values among empty rows show a schedule only if that fits the day.
-    seconds = duration("step", length).seconds
+    seconds = _seconds(length)
     if shared and sparse and len(gaps) < _STRETCH - 1 and seconds < DAY and DAY % seconds:
         return Step()
     return Step(length, choose_origin([np.sort(np.concatenate(stretches))], length), False, sparse)
+
+
+@lru_cache(256)
+def _seconds(step: str | None) -> float:
+    return duration("step", step).seconds if step else math.nan
 
 
 def _keep_to(gaps: Floats, step: float) -> bool:
@@ -140,7 +139,7 @@ class _Sample:
     __slots__ = ("most", "rows", "seen", "stride", "times")
 
     def __init__(self, most: int) -> None:
-        self.most, self.stride, self.times = most, 1, array("d")
+        self.most, self.stride, self.times = most, 1, Buffer()
         self.rows = self.seen = 0
 
     def take(self, readings: Readings) -> None:
@@ -148,7 +147,7 @@ class _Sample:
         self.rows, self.seen = self.rows + len(readings.values), before + len(times)
         while self.seen > self.stride * self.most * _STRETCH:
             kept = np.frombuffer(self.times)
-            self.times = array("d", kept[np.arange(len(kept)) // _STRETCH % 2 == 0].tobytes())
+            self.times = Buffer(kept[np.arange(len(kept)) // _STRETCH % 2 == 0].tobytes())
             self.stride *= 2
         if self.stride == 1:
             return self.times.frombytes(times.tobytes())
@@ -166,7 +165,7 @@ class _Sample:
         middle = (_STRETCH - 1 + np.count_nonzero(gaps <= 0, axis=1)) // 2
         paces = np.sort(gaps)[np.arange(len(gaps)), np.minimum(middle, _STRETCH - 2)]
         fast = np.sort(paces)[int(_FAST_SHARE * len(paces))]
-        usual = duration("step", shared).seconds
+        usual = _seconds(shared)
         if fast > (1 - _SAME) * usual and _keep_to(gaps[gaps > 0], usual):
             return Step()
         alike = (paces >= _FASTER * fast) & (paces <= _SLOWER * fast)
@@ -209,27 +208,30 @@ class FileSteps:
         return [own[it.name].mark(it) if it.name in own else it for it in batch] if own else batch
 
 
+@dataclass(slots=True)
 class _Pace:
     """A stream's sensor: its step and its latest times, or the readings that wait for a step."""
 
-    __slots__ = (
-        "due",
-        "offsets",
-        "proof",
-        "run",
-        "seconds",
-        "step",
-        "stretches",
-        "times",
-        "values",
-    )
+    step: Step | None = None
+    seconds: float = math.nan
+    values: Buffer = field(default_factory=Buffer)
+    times: Buffer = field(default_factory=Buffer)
+    offsets: Buffer = field(default_factory=Buffer)
+    due: int = _FEWEST  # The count of values at which the step is next looked for.
+    # Stretches: at this step, in a row at another pace, and the fewest that change the step.
+    stretches: int = 0
+    run: int = 0
+    proof: int = 1
 
-    def __init__(self, step: Step | None = None, seconds: float = math.nan) -> None:
-        self.step, self.seconds = step, seconds
-        self.values, self.times, self.offsets = array("d"), array("d"), array("d")
-        self.due = _FEWEST  # The count of values at which the step is next looked for.
-        # Stretches: at this step, in a row at another pace, and the fewest that change the step.
-        self.stretches, self.run, self.proof = 0, 0, 1
+    def __post_init__(self) -> None:
+        if self.step is None:
+            fits = len(self.values) == len(self.times) == len(self.offsets)
+        else:
+            checks.real("origin", self.step.origin or 0.0)
+            duration("step", self.step.length or _FALLBACK)
+            fits = len(self.times) < _STRETCH and 0 < self.seconds < math.inf
+        if not fits or self.due < _FEWEST:
+            raise ValueError("the stored readings of a sensor are inconsistent")
 
     def held(self, name: str) -> Readings:
         offsets = np.array(self.offsets)
@@ -246,11 +248,11 @@ class StreamSteps:
 
     def __init__(self, most: int, known: Mapping[str, str | None], state: list[Any]) -> None:
         self._most, self._told = most, 0
-        self._paces = {str(each["name"]): _restored(each) for each in state}
+        self._paces = restored(dict[str, _Pace], state)
         self._untimed = {name for name, length in known.items() if length is None}
         for name, length in known.items():
             if length and name not in self._paces:
-                self._paces[name] = _Pace(Step(), duration("step", length).seconds)
+                self._paces[name] = _Pace(Step(), _seconds(length))
         self._found: dict[str, Step] = {}
         self._notes: list[Note] = []
 
@@ -307,16 +309,7 @@ class StreamSteps:
 
     def state(self) -> list[Any]:
         """Return the plain values that the constructor takes."""
-        return [
-            {
-                "name": name,
-                "step": None if pace.step is None else list(pace.step),
-                "seconds": pace.seconds,
-                "counts": [pace.due, pace.stretches, pace.run, pace.proof],
-                **{key: np.array(getattr(pace, key)) for key in ("values", "times", "offsets")},
-            }
-            for name, pace in self._paces.items()
-        ]
+        return list(state_of(self._paces))
 
     def _hold(self, pace: _Pace, readings: Readings, shared: str | None) -> Readings:
         """Keep readings. Once they show the step, return them all."""
@@ -329,10 +322,11 @@ class StreamSteps:
         )
         if len(pace.values) < pace.due:
             return readings
-        held = pace.held(readings.name)
-        held = replace(held, held=readings.held, own_rows=readings.own_rows)
+        held = readings
+        if len(pace.values) > len(readings.values):
+            held = pace.held(readings.name).but(held=readings.held, own_rows=readings.own_rows)
         assert held.times is not None
-        rows = np.flatnonzero(np.isfinite(held.values + held.times))
+        (rows,) = np.isfinite(held.values + held.times).nonzero()
         while pace.due <= len(rows):
             first = held.part(0, int(rows[pace.due - 1]) + 1)
             if (step := _step_if_shown(first, shared)) is not None:
@@ -342,15 +336,15 @@ class StreamSteps:
         if len(held.values) > 2 * _MOST_HELD:  # It is nearly all gaps, which the times will show.
             kept = np.union1d([0], rows).astype(int)
             pace.values, pace.times, pace.offsets = (
-                array("d", np.array(it)[kept].tobytes())
+                Buffer(np.array(it)[kept].tobytes())
                 for it in (pace.values, pace.times, pace.offsets)
             )
         return readings
 
     def _settle(self, pace: _Pace, held: Readings, step: Step, shared: str | None) -> Step:
         self._found[held.name] = pace.step = step
-        pace.seconds = duration("step", step.length or shared).seconds
-        pace.values, pace.times, pace.offsets = array("d"), array("d"), array("d")
+        pace.seconds = _seconds(step.length or shared)
+        pace.values, pace.times, pace.offsets = Buffer(), Buffer(), Buffer()
         return step
 
     def _follow(self, pace: _Pace, readings: Readings, ready: list[Readings]) -> None:
@@ -361,11 +355,11 @@ class StreamSteps:
             if math.isfinite(values.item() + times.item()):
                 pace.times.append(times.item())
             return ready.append(pace.step.mark(readings))
-        rows = np.flatnonzero(np.isfinite(values + times))
+        (rows,) = np.isfinite(values + times).nonzero()
         earlier, done = len(pace.times), 0
         stamps = np.concatenate([pace.times, times[rows]])
         whole = len(stamps) // _STRETCH * _STRETCH
-        pace.times = array("d", stamps[whole:].tobytes())
+        pace.times = Buffer(stamps[whole:].tobytes())
         stretches = stamps[:whole].reshape(-1, _STRETCH)
         for at, span in enumerate((stretches[:, -1] - stretches[:, 0]).tolist()):
             pace.stretches += 1
@@ -379,9 +373,9 @@ class StreamSteps:
             if step := _new_step(stretches[at], pace.seconds):
                 row = int(rows[(at + 1) * _STRETCH - 1 - earlier])
                 ready.append(pace.step.mark(readings.part(done, row)))
-                ready.append(replace(step.mark(readings.part(row, row + 1)), anew=True))
+                ready.append(step.mark(readings.part(row, row + 1)).but(anew=True))
                 done, pace.stretches = row + 1, 0
-                pace.step, pace.seconds = step, duration("step", step.length).seconds
+                pace.step, pace.seconds = step, _seconds(step.length)
                 text = f"{quote(readings.name)} now reports every {step.length}, so its"
                 self._notes.append(Note("new_step", "info", f"{text} analysis begins again"))
         if done < len(values):
@@ -396,15 +390,19 @@ def _step_so_far(readings: Readings, shared: str | None) -> Step:
 
 def _step_if_shown(readings: Readings, shared: str | None) -> Step | None:
     """Return a stream's step, unless more readings are needed to tell."""
-    times = _stamps(readings)
-    gaps = np.diff(times)
-    gaps = np.sort(gaps[gaps > 0])
+    course, seconds = Course(readings.values, readings.times), _seconds(shared)
+    times = course.times
+    assert times is not None
     if len(times) >= _MOST_HELD // 2:
         return _step_so_far(readings, shared)
-    if len(gaps) < _FEWEST - 1:
+    if course.onward < _FEWEST - 1:
         return None
+    if (1 - _SAME) * seconds < course.shortest and course.longest < (1 + _SAME) * seconds:
+        return Step()  # As nearly always, and known without NumPy.
+    gaps = np.diff(times)
+    gaps = np.sort(gaps[gaps > 0])
     usual = gaps[len(gaps) // 2]
-    if shared and gaps[0] > _FASTER * usual and _keep_to(gaps, duration("step", shared).seconds):
+    if gaps[0] > _FASTER * usual and _keep_to(gaps, seconds):
         return Step()
     even = np.mean(np.abs(gaps / usual - 1) < 0.1) > 0.75
     counts = (_FEWEST, _EVEN) if usual >= _SLOW and not shared else (_EVEN, _ENOUGH)
@@ -420,26 +418,7 @@ def _step_if_shown(readings: Readings, shared: str | None) -> Step | None:
 def _new_step(times: Floats, seconds: float) -> Step | None:
     """Return the step that nearly all these times keep to, if it is plainly another."""
     step = own_step([times], None)
-    length = duration("step", step.length).seconds
+    length = _seconds(step.length)
     steady = np.mean(np.abs(np.diff(times) / length - 1) < 0.5) > 0.8
     changed = not _FASTER < length / seconds < _SLOWER
     return step._replace(sparse=True) if steady and changed and not step.uneven else None
-
-
-def _restored(state: dict[str, Any]) -> _Pace:
-    pace = _Pace()
-    if state["step"] is not None:
-        length, origin, uneven, sparse = state["step"]
-        length = length and str(duration("step", length))
-        origin = None if origin is None else checks.real("origin", origin)
-        step = Step(length, origin, bool(uneven), bool(sparse))
-        pace = _Pace(step, checks.real("seconds", state["seconds"], 0))
-    counts = (checks.integer("counts", count, 0) for count in state["counts"])
-    pace.due, pace.stretches, pace.run, pace.proof = counts
-    pace.values, pace.times, pace.offsets = (
-        array("d", state[key]) for key in ("values", "times", "offsets")
-    )
-    sizes = {len(pace.values), len(pace.times), len(pace.offsets)}
-    if pace.due < _FEWEST or (len(sizes) > 1 if pace.step is None else len(pace.times) >= _STRETCH):
-        raise ValueError("the stored readings of a sensor are inconsistent")
-    return pace

@@ -254,7 +254,7 @@ def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
     text = f"read the saved state of {counted(len(group), 'sensor')}"
     outcome.note(Note("checkpoint", "info", text))
     if waiting := [
-        it["name"] for it in checkpoint.steps if it["name"] not in group and it["step"] is None
+        name for name, pace in checkpoint.steps if name not in group and pace["step"] is None
     ]:
         outcome.note(
             Note("waiting", "info", f"left out {listing(waiting)}, whose step is not known yet")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_acf.io.sentinels import Sentinels
+from stream_acf._core.text.sentinels import Sentinels
 
 N = 2000
 RNG = np.random.default_rng(0)

@@ -12,5 +12,5 @@ def read_offset(cell: bytes) -> float: ...
 def scan(
     text: bytes, start: int, separator: int, roles: bytes, order: int, most_rows: int, final: bool
 ) -> tuple[
-    NDArray[np.float64], NDArray[np.uint8], list[bytes], NDArray[np.int64], NDArray[np.float64]
+    NDArray[np.float64], NDArray[np.uint8], list[str], NDArray[np.int64], NDArray[np.float64]
 ]: ...

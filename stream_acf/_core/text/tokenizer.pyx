@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False
 """Splits delimited text into cells, and reads each as a number, a time or a word."""
 
+from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp
@@ -127,6 +128,9 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     cdef const char *end = base + len(text)
     cdef const char *at = base + start
     cdef dict words = {}
+    # Each column's latest word, which the next row often repeats: its start, its end and its place.
+    cdef int64_t[:, ::1] above = np.zeros((columns, 3), np.int64)
+    cdef Py_ssize_t stop, place
     cdef Cell cell
     cdef Outcome outcome
     cdef CellKind kind, dated_kind = EMPTY
@@ -159,13 +163,17 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
                     if not isnan(offset):
                         offsets[row] = offset
                     if kind == TEXT:
-                        word = cell.start[:cell.stop - cell.start]
-                        if outcome == QUOTED:
-                            word = word.replace(b'""', b'"')
-                        place = words.get(word)
-                        if place is None:
-                            place = words[word] = float(len(words))
-                        values[column, row] = place
+                        start, stop = above[column, 0], above[column, 1]
+                        if outcome == PLAIN and size == stop - start and not memcmp(cell.start, base + start, size):
+                            values[column, row] = above[column, 2]
+                        else:
+                            word = PyUnicode_DecodeUTF8(cell.start, size, NULL)
+                            if outcome == QUOTED:
+                                word = word.replace('""', '"')
+                            values[column, row] = place = words.setdefault(word, len(words))
+                            if outcome == PLAIN:
+                                above[column, 0], above[column, 1] = cell.start - base, cell.stop - base
+                                above[column, 2] = place
                     kinds[column, row] = kind
             column += separator != c' ' or outcome == QUOTED or cell.start < cell.stop
             at = cell.after + 1

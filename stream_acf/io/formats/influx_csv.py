@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._core.text.outlines import alike
+from stream_acf._core.text.outlines import alike, numbered
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.stream import LongTable, Stream, long_block
@@ -94,7 +94,7 @@ class InfluxCsv(Stream):
                 at += self._plan.add_alike(lines, at, self._separator, number + 1, rows)
         if rows.columns[0]:
             numbers, *columns = rows.columns
-            times, names, values = map(Column.of, columns)
+            times, names, values = (Column.of_words(*numbered(cells)) for cells in columns)
             name = self._plan.time_name if self._plan else "_time"
             yield long_block(np.array(numbers), times, names, values, garbled, name)
 

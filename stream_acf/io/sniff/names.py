@@ -100,6 +100,8 @@ def same_form(name: str) -> str:
 
 def asked_quantity(name: str, options: ReadOptions, *, by_name: bool = False) -> str | None:
     """Return what --quantity says of a sensor. A name outranks a kind that is given for all."""
+    if not options.quantity:
+        return None
     pairs = [given.rpartition("=") for given in options.quantity]
     named = [kind for wanted, _, kind in pairs if wanted and stands_for(name, wanted)]
     kinds = named or [kind for wanted, _, kind in pairs if not (wanted or by_name)]

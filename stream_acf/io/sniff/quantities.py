@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stream_acf._core.text.course import Course
 from stream_acf._time.durations import DAY
 from stream_acf._time.timestamps import PER_SECOND, is_epoch
 from stream_acf.io.sniff.names import names_counter, names_stamp, names_time
@@ -67,6 +68,7 @@ _SEQUENCE = re.compile(
     r"seq(uence)?( (no|nr|num|number))?|f ?cnt|(msg|message|packet) (no|num|number)"
 )
 _MEASURED = _words(r"(adc|dac|raw) code|(air|water|signal|link|wifi) quality")
+_NUMBER = re.compile(r"[0-9]{2,}")
 
 # Set by judgement, and checked by benchmarks/quantities.py.
 _MOST_CODES = 32  # distinct values of a status or a label
@@ -90,108 +92,114 @@ class Meaning(NamedTuple):
     span: float = 0.0  # the seconds over which a state is averaged, if its slots are long
 
 
-@lru_cache(1024)
-def _spelt(name: str) -> tuple[str, str]:
-    """Return the words of a name, and those of its last part, without a unit in brackets."""
-    last = re.split(r"[./]", re.sub(r"\s*[(\[].*", "", name))[-1]
-    whole, own = (re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", it) for it in (name, last))
-    return " ".join(words_of(whole)), " ".join(words_of(own))
+class _Name:
+    """What a name hints at. A unit in brackets is no part of its `own`, last part."""
+
+    def __init__(self, name: str) -> None:
+        last = re.split(r"[./]", re.sub(r"\s*[(\[].*", "", name))[-1]
+        parted = (re.sub(r"(?<=[a-z])(?=[A-Z]{2})", " ", it) for it in (name, last))
+        words, own = (" ".join(words_of(it)) for it in parted)
+        self.own, self.measured = own, bool(_MEASURED.search(words))
+        self.total, self.level = bool(_TOTAL.search(words)), bool(_LEVEL.search(words))
+        no_angle = self.level or _SPREAD.search(words)
+        self.direction = bool(_DIRECTION.search(words) and not no_angle)
+        self.angle = bool(self.direction or _ANGLE.search(words))
+        in_radians = _RADIANS.search(words) or (self.direction and "rad" in words.split())
+        self.radians = bool(in_radians and not no_angle)
+        self.clock = bool(_CLOCK.search(own) or names_stamp(own) or names_time(own))
+        self.counter = bool(names_counter(own) or _SEQUENCE.fullmatch(own))
+        codes = ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date"))
+        self.code = next((reason for pattern, reason in codes if pattern.fullmatch(own)), "")
 
 
-def why_no_sensor(name: str, values: Floats, times: Floats | None, *, constant: bool) -> str:
+_remembered = lru_cache(1024)(_Name)
+
+
+def _hints(name: str) -> _Name:
+    """No rule looks at a number of several digits, so numbered sensors share their hints."""
+    return _remembered(_NUMBER.sub("00", name))
+
+
+def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
     """Say what a column is, if it is no sensor. The values alone never show it: one may be stuck.
 
-    `values` has no NaN. `constant` says that no value has differed, also beyond these.
+    `constant` says that no value has differed, also beyond these.
     """
-    words, own = _spelt(name)
-    if not len(values) or _MEASURED.search(words):
+    hints, values = _hints(name), course.values
+    own = hints.own
+    if not len(values) or hints.measured:
         return ""
     if constant and _PLACE.fullmatch(own):
         return "a fixed position"
     if constant and values[0] > 0 and not values[0] % 1 and _ID_IF_CONSTANT.fullmatch(own):
         return "an ID"
-    if _keeps_time(own, values, times):
+    if course.times is not None and _keeps_time(hints, values, course.times):
         return "a clock"
     if _ID.fullmatch(own):
         return "" if (values % 1).any() and not (constant and "version" in own) else "an ID"
-    for pattern, reason in ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date")):
-        if pattern.fullmatch(own) and not (values % 1).any():
-            return reason if pattern is _CALENDAR or len(np.unique(values)) <= _MOST_CODES else ""
+    if hints.code and not (values % 1).any():
+        return hints.code if _CALENDAR.fullmatch(own) or len({*values}) <= _MOST_CODES else ""
     if len(values) <= _FEWEST:  # Until a stream shows more, only the plainest names count.
         counts = bool(_SEQUENCE.fullmatch(own))
     else:
-        named = names_counter(own) or _SEQUENCE.fullmatch(own)
-        counts = bool(named and np.mean(np.diff(values) == 1) >= _MOSTLY)
+        counts = bool(hints.counter and np.mean(np.diff(values) == 1) >= _MOSTLY)
     return "a row counter" if counts else ""
 
 
-def _keeps_time(name: str, values: Floats, times: Floats | None) -> bool:
+def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
     """A meter's total may be as large as a time, but does not keep pace with the clock."""
-    scales = [each for each in PER_SECOND.values() if is_epoch(values[0] / each)]
-    if times is None:
-        return False
+    first = float(values[0])
+    scales = [each for each in PER_SECOND.values() if is_epoch(first / each)]
     if len(values) <= _FEWEST:
-        return bool(_CLOCK.fullmatch(name)) or any(
-            abs(values[0] / it - times[0]) < DAY for it in scales
-        )
-    if not scales and (_CLOCK.search(name) or names_time(name) or names_stamp(name)):
-        scales = list(PER_SECOND.values())
-    if not scales:
+        named = bool(_CLOCK.fullmatch(hints.own))
+        return named or any(abs(first / it - times[0]) < DAY for it in scales)
+    if not (scales or hints.clock):
         return False
     changes, intervals = np.diff(values), np.diff(times)
     slack = _JITTER * np.abs(intervals)
-    return any(np.mean(np.abs(changes / it - intervals) < slack) >= _MOSTLY for it in scales)
+    return any(
+        np.mean(np.abs(changes / it - intervals) < slack) >= _MOSTLY
+        for it in scales or PER_SECOND.values()
+    )
 
 
-def meaning_of(name: str, values: Floats, times: Floats | None, *, on_change: bool) -> Meaning:
-    """Find the quantity of readings without NaN. `on_change` is what the format says of itself."""
-    words, _ = _spelt(name)
-    if not len(values):
+def meaning_of(name: str, course: Course, *, on_change: bool) -> Meaning:
+    """Find the quantity of some readings. `on_change` is what the format says of itself."""
+    if not len(course.values):
         return Meaning()
+    hints = _hints(name)
     with np.errstate(all="ignore"):
-        changes = np.diff(values)
-        held = times is not None and _is_on_change(values, changes, times, said=on_change)
-        if angle := _angle(words, values, changes):
-            return Meaning(angle, held)
-        if _is_total(words, values, changes, times):
-            return Meaning("total", held)
-    return Meaning("state" if held else "level")
+        held = _is_on_change(course, said=on_change)
+        quantity = _angle(hints, course) or ("total" if _is_total(hints, course) else None)
+    return Meaning(quantity, held) if quantity else Meaning("state" if held else "level")
 
 
-def often_falls(values: Floats) -> bool:
-    """Tell whether these readings, without NaN, plainly are no running total."""
-    changes = np.diff(values)
-    return bool(np.sum(changes < 0) > max(2 * _RESETS * np.sum(changes > 0), _RISES))
+def often_falls(course: Course) -> bool:
+    """Tell whether these readings plainly are no running total."""
+    return course.falls > max(2 * _RESETS * course.rises, _RISES)
 
 
-def _angle(words: str, values: Floats, changes: Floats) -> str | None:
-    is_other = _SPREAD.search(words) or _LEVEL.search(words)
-    named = _DIRECTION.search(words) and not is_other
-    low, high = float(values.min()), float(values.max())
-    hinted = bool(named or _ANGLE.search(words))
+def _angle(hints: _Name, course: Course) -> str | None:
+    values, low, high = course.values, course.low, course.high
     for kind, turn in (("radians", math.tau), ("angle", 360.0)):
         start, slack = -turn / 2 if low < 0 else 0, turn / 1000  # Pi may be rounded up.
         if low < start - slack or high > start + turn + slack:
             continue
         if kind == "radians" and not (values % 1).any():
             continue  # Small counts jump between 0 and 6 too.
-        if high - low > turn * 0.75 and _wraps(values - start, changes, turn, hinted=hinted):
+        if high - low > turn * 0.75 and _wraps(values - start, turn, hinted=hints.angle):
             return kind
-        if (
-            kind == "radians"
-            and not is_other
-            and (_RADIANS.search(words) or (named and "rad" in words.split()))
-        ):
+        if kind == "radians" and hints.radians:
             return kind
         # A direction with only small numbers is a code for it, or of an unknown unit.
-        if kind == "angle" and named and max(high, -low) > 36:
+        if kind == "angle" and hints.direction and max(high, -low) > 36:
             return kind
     return None
 
 
-def _wraps(values: Floats, changes: Floats, turn: float, *, hinted: bool) -> bool:
+def _wraps(values: Floats, turn: float, *, hinted: bool) -> bool:
     """Tell whether the values leave at one end and return at the other, by steps like any other."""
-    steps = np.abs(changes)
+    steps = np.abs(np.diff(values))
     crosses = steps > 0.75 * turn
     if crosses.sum() < (1 if hinted else 3):
         return False
@@ -206,22 +214,21 @@ def _wraps(values: Floats, changes: Floats, turn: float, *, hinted: bool) -> boo
     return bool(varies and spans and np.median(steps[crosses]) <= 2.5 * moves.mean())
 
 
-def _is_total(words: str, values: Floats, changes: Floats, times: Floats | None) -> bool:
-    if len(changes) < _RISES_IF_NAMED:
+def _is_total(hints: _Name, course: Course) -> bool:
+    if course.rises < _RISES_IF_NAMED or course.falls > _RESETS * course.rises or course.low < 0:
         return False
+    values, times, named = course.values, course.times, hints.total
+    changes = np.diff(values)
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
-    if len(rises) < _RISES_IF_NAMED or len(falls) > _RESETS * len(rises) or values.min() < 0:
-        return False
-    named = bool(_TOTAL.search(words))
     # A fall is a reset if it goes most of the way to zero. One that is soon undone is a drop.
     slips = np.sum(values[falls + 1] > (0.5 if named else 0.25) * values[falls])
     if slips > (_SLIPS_IF_NAMED if named else _SLIPS) * len(rises):
         return False
     if np.ptp(rises) <= 1e-6 * rises.max() and not np.any(changes == 0):
         return False  # A ramp has no increments to speak of.
-    if named and not _LEVEL.search(words):
+    if named and not hints.level:
         return True
-    if len(values) < _LONGEST_TREND or len(rises) < _RISES or _LEVEL.search(words):
+    if len(values) < _LONGEST_TREND or len(rises) < _RISES or hints.level:
         return False
     if times is not None and times[-1] - times[0] > 27 * DAY * len(changes):
         return False  # By the month or the year, prices and populations only rise too.
@@ -235,12 +242,13 @@ def _is_total(words: str, values: Floats, changes: Floats, times: Floats | None)
     return bool(np.sum(waits[1:] > 2 * _LONG * waits[:-1]) >= _LONG)
 
 
-def _is_on_change(values: Floats, changes: Floats, times: Floats, *, said: bool) -> bool:
+def _is_on_change(course: Course, *, said: bool) -> bool:
     """Tell whether the silences mean that nothing changed, and not that readings were lost."""
-    intervals = np.diff(times)
-    onward = intervals[intervals > 0]
-    if len(onward) < _FEWEST or onward.max() < 1.5 * onward.min():
+    values, times = course.values, course.times
+    if times is None or course.onward < _FEWEST or course.longest < 1.5 * course.shortest:
         return False
+    changes, intervals = np.diff(values), np.diff(times)
+    onward = intervals[intervals > 0]
     usual = np.quantile(onward, 0.25, method="lower")
     if usual >= 0.9 * DAY or onward[onward > 1.5 * usual].sum() < _SILENT * onward.sum():
         return False

@@ -36,7 +36,8 @@ class Spacing:
 
     def __init__(self, series: Sequence[NDArray[np.float64]]) -> None:
         self._series = series
-        self._changes = np.concatenate([np.zeros(0), *map(np.diff, series)])
+        borders = np.cumsum([len(times) for times in series[:-1]], dtype=int) - 1
+        self._changes = np.delete(np.diff(np.concatenate([np.zeros(0), *series])), borders)
         self.intervals = intervals(series)
 
     @classmethod

@@ -232,9 +232,11 @@ def _of_some_sensors(sample: Sample[Any], options: ReadOptions) -> Cells | None:
     if rising and not shared and times[-1] - times[0] > _LONGEST_ROUND:
         return None  # The ids number the rows.
     left = _MOST_ROWS_FOR_IDS if shared else _MOST_ROWS_FOR_IDS // 10
-    probe = replace(layout, time=[], dotted=[], sensors=[column])
     followed = slice(1, 1 + _IDS_FOLLOWED)
     numbers = cells.values[column, followed][cells.kinds[column, followed] == WHOLE]
+    # To try each word as a value takes long.
+    as_value, as_label = ([column], []) if len(numbers) else ([], [column])
+    probe = replace(layout, time=[], dotted=[], sensors=as_value, keys=as_label)
     words = {cells.word(column, row) for row in range(len(cells))[followed]}
     picked, count = [], 0
     for block in (each for piece in sample.ahead() for each in sample.scan(piece, probe, (), None)):

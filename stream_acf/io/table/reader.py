@@ -56,6 +56,7 @@ _MOST_LINES_UNTOLD = 300
 # Handing a sensor its readings costs as much as some 250 more of them, which these bytes hold.
 _BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24
 
+_BYTES_TO_REPEAT = 2**8  # for each key: about 8 short rows
 
 _Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input
 
@@ -81,7 +82,7 @@ def _open_text(
         )
 
         def rows() -> Iterator[Rows]:
-            rest, counted = iter(texts), len(parser.layout.names)
+            rest, counted = _gathered(texts, parser), len(parser.layout.names)
             while (text := next(rest, None)) is not None:
                 for each in parser.parse(text):
                     if len(names := parser.layout.names) > counted + MANY_FIELDS:
@@ -105,6 +106,16 @@ def _open_text(
     return _open_typed(
         Contents(blocks(), long=stream.long), options, guesses, notes, complete=complete
     )
+
+
+def _gathered(texts: Iterable[bytes], parser: RowParser) -> Iterator[bytes]:
+    """Join texts until each key comes several times in them, since it is looked up once."""
+    waiting = b""
+    for text in texts:
+        if len(waiting := waiting + text) >= min(len(parser.keys) * _BYTES_TO_REPEAT, _MOST_BYTES):
+            yield waiting
+            waiting = b""
+    yield waiting
 
 
 def _open_typed(

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
@@ -18,8 +16,6 @@ from stream_acf.io.table.layout import KEY_JOINT
 
 if TYPE_CHECKING:
     from stream_acf.io.table.rows import RowParser, Rows
-
-_Array = NDArray[np.float64]
 
 
 class SensorSplitter:
@@ -45,17 +41,30 @@ class SensorSplitter:
             for word in map(unescaped, new) if self._parser.layout.json else new:
                 self._add_key(word)
         grouped, spans = rows.by_key()
-        columns, times, offsets = list(grouped.values), grouped.times, grouped.offsets
-        found: list[Readings] = []
-        for key, start, end in spans:
-            own = [values[start:end] for values in columns]
-            found += self._of_key(
-                key,
-                end - start,
-                own,
-                None if times is None else times[start:end],
-                None if offsets is None else offsets[start:end],
-            )
+        layout, found = self._parser.layout, []
+        columns = list(zip(layout.columns, grouped.values, strict=False))
+        own_rows = len(columns) == 1 and (self._held or bool(layout.keys))
+        for key, start, end in spans if len(rows) else ():
+            times = None if grouped.times is None else grouped.times[start:end]
+            offsets = None if grouped.offsets is None else grouped.offsets[start:end]
+            before, since = self._past.get(key, (0, math.nan))
+            for column, whole in columns:
+                name, values = self._name(key, column), whole[start:end]
+                if (key, column) not in self._started:
+                    is_sure = not layout.keys and column in layout.sensors
+                    if not is_sure and math.isnan(values[0]) and np.isnan(values).all():
+                        continue
+                    self._started.add((key, column))
+                    if before and times is None:
+                        found.append(Readings(name, np.broadcast_to(np.nan, before), None))
+                    elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
+                        found.append(Readings(name, np.array([np.nan]), np.array([since])))
+                found.append(
+                    Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
+                )
+            if math.isnan(since) and times is not None:
+                since = float(times[np.isfinite(times).argmax()])
+            self._past[key] = before + end - start, since
         return found
 
     def remark_on_names(self) -> None:
@@ -88,32 +97,6 @@ class SensorSplitter:
                 key = f"{key} ({len(self._keys) + 1})"
             self._taken.add(key)
         self._keys.append(key)
-
-    def _of_key(
-        self,
-        key: int,
-        count: int,
-        columns: list[_Array],
-        times: _Array | None,
-        offsets: _Array | None,
-    ) -> Iterator[Readings]:
-        layout = self._parser.layout
-        own_rows = len(columns) == 1 and (self._held or bool(layout.keys))
-        before, since = self._past.get(key, (0, math.nan))
-        for column, values in zip(layout.columns, columns, strict=False):
-            name = self._name(key, column)
-            if (key, column) in self._started:
-                yield Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
-            elif not np.isnan(values).all() or (not layout.keys and column in layout.sensors):
-                self._started.add((key, column))
-                if before and times is None:
-                    yield Readings(name, np.broadcast_to(np.nan, before), None)
-                elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
-                    yield Readings(name, np.array([np.nan]), np.array([since]))
-                yield Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
-        if math.isnan(since) and times is not None:
-            since = float(times[np.argmax(np.isfinite(times))])
-        self._past[key] = before + count, since
 
     def _name(self, key: int, column: int) -> str:
         layout = self._parser.layout

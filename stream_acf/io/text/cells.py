@@ -135,11 +135,10 @@ class Scanner:
         roles = bytearray(self.roles)
         for column in self.dotted:
             roles[column] = LABEL
-        values, kinds, raw, facts, offsets = scan(
+        values, kinds, words, facts, offsets = scan(
             text, start, ord(self.separator), bytes(roles), order, rows, final
         )
         facts[1] += line
-        words = [word.decode() for word in raw]
         if words:
             columns = np.frombuffer(roles, np.uint8) == VALUE
             self._read_words(values, kinds, offsets, words, columns)

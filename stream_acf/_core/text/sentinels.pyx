@@ -1,14 +1,10 @@
+# cython: boundscheck=False
 """Codes such as -9999 or -200, which loggers write when they have no reading."""
 
-from __future__ import annotations
-
-import math
-from typing import TYPE_CHECKING, Any
+from libc.math cimport INFINITY, fabs, floor, isfinite
+from libc.stdint cimport int64_t
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # These are so common that one of them outside the other values is enough, without a repeat.
 _NINES = [float(f"{'9' * n}.{'9' * d}") for n in range(2, 11) for d in range(5)]
@@ -16,129 +12,143 @@ _LIMITS = [6999, 7777, 7999, 8888, 999.25, 1e10, 1e20, 2**32 - 1, 2**63, 2**64]
 _LIMITS += [(2**15 - end) / scale for end in (0, 1) for scale in (1, 10, 100)]
 _LIMITS += [2**31, 2**31 - 1, 65535, 6553.5, 655.35]
 _WRITTEN = [-127, *(-it for it in _NINES + _LIMITS), *_LIMITS, *(it for it in _NINES if it >= 999)]
-_USUAL = frozenset(_WRITTEN + np.array(_WRITTEN, np.float32).tolist())
-_HUGE = 9e29  # From here on, all are: 1e30, the 9.9e37 of instruments, the largest floats.
-_POWER_ON = 85.0  # what a DS18B20 thermometer reads after a reset
+cdef frozenset _USUAL = frozenset(_WRITTEN + np.array(_WRITTEN, np.float32).tolist())
+cdef double _HUGE = 9e29  # From here on, all are: 1e30, the 9.9e37 of instruments, the largest floats.
+cdef double _POWER_ON = 85.0  # what a DS18B20 thermometer reads after a reset
 # These are codes if they repeat. Any other positive number may be a limit that a spike reaches.
-_ROUND = frozenset(
+cdef frozenset _ROUND = frozenset(
     [_POWER_ON, 255, 777, 888, 990, 998, 9990, 9998, *_NINES, -100, -200, -777, -888]
 )
 
 # Set by judgement, and checked by benchmarks/quantities.py.
-_KEPT = 12  # distinct values at each end: the outer ones, and enough within to show their spacing
+cdef enum:
+    _KEPT = 12  # distinct values at each end: the outer ones, and enough within to show their spacing
+    _REPEATS = 3  # Two equal spikes happen by chance.
 _OUTER = 3  # A code may lie behind another one and a spike.
-_REPEATS = 3  # Two equal spikes happen by chance.
 _LEVELS = 8  # With fewer other values, a signal may be a set of states.
 _LEVELS_IF_FAR_BELOW = 3  # States are seldom numbered far below zero.
 _FAR = 10  # a gap of so many times the others' range, or spacing, needs no other evidence
 _IDLE = 0.05  # of the level at which a device runs: the most that idling reads, and its least share
-_BULK = 128  # From this many values on, NumPy is quicker than a loop.
-_PIECE = 4096  # A stream's readings are compared with the ends in pieces of this length.
 
 
-class Sentinels:
+cdef class Sentinels:
     """Finds a sensor's `codes` among its lowest and highest distinct values, and their counts.
 
     A finished file goes through `observe` and then `judge`. A stream goes through `screen`.
     """
 
-    __slots__ = ("_counts", "_high", "_low", "_total", "codes")
+    cdef readonly tuple codes
+    cdef double _kept[4 * _KEPT + 1]  # in rising order
+    cdef int64_t _counts[4 * _KEPT + 1]
+    cdef Py_ssize_t _size
+    cdef int64_t _total
+    cdef double _low, _high  # Between these, none is kept.
 
-    def __init__(self, state: dict[str, Any] | None = None) -> None:
-        self._total, self._low, self._high = 0, math.inf, -math.inf  # Between these, none is kept.
-        self._counts: dict[float, int] = {}
-        self.codes: tuple[float, ...] = ()
+    def __init__(self, state=None):
+        self._low, self._high, self.codes = INFINITY, -INFINITY, ()
         if state:
-            self._total, self.codes = int(state["total"]), tuple(map(float, state["codes"]))
-            self._low, self._high = map(float, state["inner"])
-            kept, counts = state["kept"].astype(float), state["counts"].astype(int)
-            self._counts = dict(zip(kept.tolist(), counts.tolist(), strict=True))
+            self._total, self.codes = state["total"], tuple(map(float, state["codes"]))
+            self._low, self._high = state["inner"]
+            if len(state["kept"]) > 4 * _KEPT:
+                raise ValueError("too many values are stored as the outer ones")
+            for value, count in zip(state["kept"].tolist(), state["counts"].tolist(), strict=True):
+                self._add(value, count)
 
     @property
-    def is_constant(self) -> bool:
+    def is_constant(self):
         """Whether it has seen at most one value."""
-        return len(self._counts) < 2
+        return self._size < 2
 
-    def observe(self, values: NDArray[np.float64]) -> None:
+    def observe(self, const double[:] values not None):
         """Count these values."""
-        self._total += len(values)
-        outer = values[(values <= self._low) | (values >= self._high)]
-        distinct, counts = np.unique(outer, return_counts=True)
-        if len(distinct) > 2 * _KEPT + 2:  # Either end may be infinite.
-            ends = np.arange(-_KEPT - 1, _KEPT + 1)
-            distinct, counts = distinct[ends], counts[ends]
-        for value, count in zip(distinct.tolist(), counts.tolist(), strict=True):
-            if math.isfinite(value):
-                self._counts[value] = self._counts.get(value, 0) + count
-        self._prune()
+        cdef Py_ssize_t i
+        for i in range(values.shape[0]):
+            if self._is_outer(values[i]):
+                self._add(values[i], 1)
+                self._prune(2 * _KEPT)
+        self._total += values.shape[0]
 
-    def judge(self) -> None:
+    def judge(self):
         """Find the codes among all the values so far."""
-        self.codes = tuple(sorted(filter(self._is_code, self._counts)))
+        self.codes = tuple([self._kept[at] for at in range(self._size) if self._is_code(at)])
 
-    def screen(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def screen(self, values):
         """Count a stream's next values, and blank those that the ones before show to be codes."""
-        found = []
-        for start in range(0, len(values), _PIECE):
-            piece = values[start : start + _PIECE]
-            places: Any = range(len(piece))
-            if len(piece) >= _BULK:
-                places = np.flatnonzero((piece <= self._low) | (piece >= self._high))
-                piece, places = piece[places], places.tolist()
-            for at, value in zip(places, piece.tolist(), strict=True):
-                if not self._low < value < self._high and self._takes_as_code(value, start + at):
-                    found.append(start + at)
-        self._total += len(values)
+        cdef const double[:] given = values
+        cdef Py_ssize_t i
+        cdef list found = []
+        for i in range(given.shape[0]):
+            self._total += 1
+            if self._is_outer(given[i]) and self._takes_as_code(given[i]):
+                found.append(i)
         if found:
             values = values.copy()
             values[found] = np.nan
         return values
 
-    def blanked(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def blanked(self, values):
         """Return the values with NaN for each code."""
         return np.where(np.isin(values, self.codes), np.nan, values) if self.codes else values
 
-    def state(self) -> dict[str, Any]:
+    def state(self):
         """Return the plain values that the constructor takes."""
         return {
             "total": self._total,
             "codes": list(self.codes),
             "inner": [self._low, self._high],
-            "kept": np.array(list(self._counts), float),
-            "counts": np.array(list(self._counts.values()), np.int64),
+            "kept": np.array([self._kept[at] for at in range(self._size)], float),
+            "counts": np.array([self._counts[at] for at in range(self._size)], np.int64),
         }
 
-    def _takes_as_code(self, value: float, ahead: int) -> bool:
-        if not math.isfinite(value):
-            return False
-        self._counts[value] = count = self._counts.get(value, 0) + 1
+    cdef inline bint _is_outer(self, double value) noexcept:
+        return (value <= self._low or value >= self._high) and isfinite(value)
+
+    cdef Py_ssize_t _add(self, double value, int64_t count) noexcept:
+        """Count a value, and return its place."""
+        cdef Py_ssize_t i, at = self._size
+        while at and self._kept[at - 1] >= value:
+            at -= 1
+        if at == self._size or self._kept[at] != value:
+            for i in range(self._size, at, -1):
+                self._kept[i], self._counts[i] = self._kept[i - 1], self._counts[i - 1]
+            self._kept[at], self._counts[at] = value, 0
+            self._size += 1
+        self._counts[at] += count
+        return at
+
+    cdef int _prune(self, Py_ssize_t most) except -1:
+        cdef Py_ssize_t i, inner = self._size - 2 * _KEPT
+        if self._size > most:
+            for i in range(_KEPT, 2 * _KEPT):
+                self._kept[i], self._counts[i] = self._kept[i + inner], self._counts[i + inner]
+            self._size, self._low, self._high = 2 * _KEPT, self._kept[_KEPT - 1], self._kept[_KEPT]
+            if self.codes:
+                self.codes = tuple([code for code in self.codes if self._is_outer(code)])
+        return 0
+
+    cdef bint _takes_as_code(self, double value) except -1:
+        cdef Py_ssize_t at = self._add(value, 1)
+        cdef int64_t count = self._counts[at]
         # A value is judged afresh now and then, since the others may have come nearer to it.
         if _may_be_code(value, count) and (count <= 4 * _REPEATS or not count % 16):
-            others = tuple(code for code in self.codes if code != value)
-            self.codes = (*others, value) if self._is_code(value, ahead + 1) else others
-        if len(self._counts) > 4 * _KEPT:
-            self._prune()
-        return value in self.codes
+            others = tuple([code for code in self.codes if code != value])
+            self.codes = (*others, value) if self._is_code(at) else others
+        self._prune(4 * _KEPT)
+        return bool(self.codes) and value in self.codes
 
-    def _prune(self) -> None:
-        if len(self._counts) > 2 * _KEPT:
-            order = sorted(self._counts)
-            for value in order[_KEPT:-_KEPT]:
-                del self._counts[value]
-            self._low, self._high = order[_KEPT - 1], order[-_KEPT]
-            self.codes = tuple(code for code in self.codes if code in self._counts)
-
-    def _is_code(self, value: float, ahead: int = 0) -> bool:
-        count = self._counts[value]
-        if not _may_be_code(value, count):
-            return False
-        others = sorted(
-            it
-            for it, times in self._counts.items()
-            if not (it == value or _is_usual(it) or (it in _ROUND and times >= _REPEATS))
+    cdef bint _is_code(self, Py_ssize_t at) except -1:
+        return _may_be_code(self._kept[at], self._counts[at]) and self._stands_apart(
+            self._kept[at], self._counts[at]
         )
+
+    def _stands_apart(self, value, count):
+        others = [
+            it
+            for it, times in [(self._kept[at], self._counts[at]) for at in range(self._size)]
+            if not (it == value or _is_usual(it) or (it in _ROUND and times >= _REPEATS))
+        ]
         if _is_usual(value):  # A sensor with many values, and all of them huge, has such readings.
-            return (bool(others) or len(self._counts) < _LEVELS) and _is_outside(value, others)
+            return (bool(others) or self._size < _LEVELS) and _is_outside(value, others)
         if value > 0:
             others.reverse()
         behind = sum(it < value if value < 0 else it > value for it in others)
@@ -163,22 +173,22 @@ class Sentinels:
             return False
         least, most = sorted((abs(near), abs(far)))
         idles = least <= spread and most < _IDLE * abs(value)
-        is_switched = idles and count >= _IDLE * (self._total + ahead)
+        is_switched = idles and count >= _IDLE * self._total
         return value in _ROUND or not is_switched
 
 
-def _is_usual(value: float) -> bool:
-    return value in _USUAL or abs(value) >= _HUGE
+cdef bint _is_usual(double value) except -1:
+    return value in _USUAL or fabs(value) >= _HUGE
 
 
-def _may_be_code(value: float, count: int) -> bool:
+cdef bint _may_be_code(double value, int64_t count) except -1:
     """Look only at the number. A small fraction below zero is more likely a rail or an offset."""
-    if count >= _REPEATS and (value in _ROUND or value <= -9 or (value < 0 and value.is_integer())):
+    if count >= _REPEATS and (value in _ROUND or value <= -9 or (value < 0 and value == floor(value))):
         return True
     return value == _POWER_ON or _is_usual(value)
 
 
-def _is_outside(value: float, others: list[float]) -> bool:
+def _is_outside(value, others):
     """Judge a usual code. A barometer may read 999, and a radio -99, but then others lie near."""
     if not others:
         return value <= -999 or value >= 9999
