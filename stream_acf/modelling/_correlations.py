@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.model_search import SMALLEST_SHARE
 from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import gap_widening
 from stream_acf._util.inference import critical_value, student_critical_value
 
 if TYPE_CHECKING:
-    from collections.abc import Hashable
-
     from numpy.typing import NDArray
 
     from stream_acf.snapshot import Snapshot
@@ -26,12 +23,13 @@ _FALSE_LAG_CHANCE = 0.02
 # A term in line costs at least this share of what the scatter asks of a picked one. Below a half,
 # a needless lag 1 would be the cheaper way to lag 2.
 _LEAST_IN_LINE = 0.65
-# An error variance below this share of the variance is rounding error.
-SMALLEST_SHARE = 1e-13
+# The scatter is estimated as if so many more lags had that of a steady variance. Set on the noises
+# in benchmarks/identification.py.
+_PRIOR_LAGS = 2
+_FEWEST_DF = 12  # With fewer, Student's t would allow for far more scatter than is ever believed.
 
 
-@dataclass(frozen=True, eq=False)
-class UsableCorrelations:
+class UsableCorrelations(NamedTuple):
     """The ACF and PACF over the lags that can be trusted.
 
     Attributes
@@ -42,11 +40,12 @@ class UsableCorrelations:
         The factor by which gaps widen the PACF's scatter beyond that of white noise.
     pairs_lost
         The share of samples whose predecessor is a gap.
-    scatter, scatter_df
+    lag_penalty, chosen_lag_penalty
+        The penalty for a term whose lag follows from those before it, and for a lag picked from
+        all, which must leave a simultaneous band.
+    scatter
         How many times more the correlations scatter about the best model than they would in noise
-        of a steady variance, and the degrees of freedom of that estimate.
-    fits
-        The rough fits so far, by form and start. A search at another scatter asks for them again.
+        of a steady variance.
     """
 
     acf: NDArray[np.float64]
@@ -54,9 +53,9 @@ class UsableCorrelations:
     n: float
     gap_widening: float
     pairs_lost: float
+    lag_penalty: float
+    chosen_lag_penalty: float
     scatter: float = 0.0
-    scatter_df: float = math.inf
-    fits: dict[Hashable, tuple[list[float], float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, snapshot: Snapshot, method: str) -> UsableCorrelations:
@@ -68,57 +67,36 @@ class UsableCorrelations:
         max_lag = max(min(defined, int(snapshot.n_effective) // 2), 0)
         lost = Coverage(snapshot).pairs_lost() if max_lag else 0.0
         widening = gap_widening(snapshot, method, max_lag)
-        return cls(
-            acf=acf[: max_lag + 1],
-            pacf=pacf[: max_lag + 1],
-            n=max(snapshot.n_effective * (1 - lost) / widening**2, 2.0),
-            gap_widening=widening,
-            pairs_lost=lost,
-        )
+        n = max(snapshot.n_effective * (1 - lost) / widening**2, 2.0)
+        penalty, z = steady_penalty(n), critical_value(_FALSE_LAG_CHANCE, max(max_lag, 1))
+        lags = slice(max_lag + 1)
+        return cls(acf[lags], pacf[lags], n, widening, lost, penalty, max(penalty, z**2))
 
     @property
     def max_lag(self) -> int:
         """The last lag that a model may use."""
         return len(self.acf) - 1
 
-    @cached_property
-    def shares(self) -> NDArray[np.float64]:
-        """The error variance of each AR order, as a share of the variance."""
-        return levinson.error_variances(self.pacf)
+    def with_scatter(self, misfit: float, df: int) -> UsableCorrelations:
+        """Let the deviance that the best model leaves unexplained set the scale of chance.
 
-    @cached_property
-    def steady_penalty(self) -> float:
-        """BIC's penalty for a term, in noise of a steady variance."""
-        return max(math.log(self.n), 4.0)
+        Changing variance widens the scatter of the correlations at many lags at once. Lag sums
+        cannot measure the change, but they show the scatter, and a real term must stand out.
+        """
+        scatter = (misfit + _PRIOR_LAGS) / (df := df + _PRIOR_LAGS)
+        z = critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1))
+        # The square of the simultaneous band, by Student's t for an estimated scatter.
+        t = student_critical_value(max(df, _FEWEST_DF), math.erfc(z / math.sqrt(2)))
+        band = scatter * t**2
+        in_line = max(steady_penalty(self.n) * max(scatter, 1.0), _LEAST_IN_LINE * band)
+        return self._replace(
+            lag_penalty=in_line, chosen_lag_penalty=max(in_line, z**2, band), scatter=scatter
+        )
 
-    @cached_property
-    def lag_penalty(self) -> float:
-        """The penalty for a term whose lag follows from those before it."""
-        scaled = self.steady_penalty * max(self.scatter, 1.0)
-        return max(scaled, _LEAST_IN_LINE * self._beyond_scatter)
 
-    @cached_property
-    def chosen_lag_penalty(self) -> float:
-        """The penalty for a lag picked from all, which must leave a simultaneous band."""
-        return max(self.lag_penalty, self._critical_value**2, self._beyond_scatter)
-
-    @cached_property
-    def _critical_value(self) -> float:
-        return critical_value(_FALSE_LAG_CHANCE, max(self.max_lag, 1))
-
-    @cached_property
-    def _beyond_scatter(self) -> float:
-        """The square of the simultaneous band, by Student's t for an estimated scatter."""
-        alpha = math.erfc(self._critical_value / math.sqrt(2))
-        return self.scatter * student_critical_value(self.scatter_df, alpha) ** 2
-
-    def deviance(self, share: float) -> float:
-        """Return -2 log likelihood, relative to white noise, of this share of error variance."""
-        return self.n * math.log(max(share, SMALLEST_SHARE))
-
-    def matrix(self, lags: NDArray[np.intp]) -> NDArray[np.float64]:
-        """Return the correlations among the samples at these lags."""
-        return np.asarray(self.acf[np.abs(lags[:, None] - lags)])
+def steady_penalty(n: float) -> float:
+    """Return BIC's penalty for a term, in noise of a steady variance."""
+    return max(math.log(n), 4.0)
 
 
 def usable_order(pacf: NDArray[np.float64]) -> int:
@@ -131,13 +109,11 @@ def estimator(snapshot: Snapshot, order: int) -> str:
 
     That happens with an exact formula such as a sine wave, and with pairwise gaps.
     """
-    methods = ("yule-walker", "burg")
-    reach = {method: usable_order(snapshot.pacf(method)[: order + 1]) for method in methods}
-    return (
-        "burg"
-        if Coverage(snapshot).has_edges and reach["burg"] >= reach["yule-walker"]
-        else "yule-walker"
-    )
+    if not Coverage(snapshot).has_edges:
+        return "yule-walker"
+    reach = usable_order(snapshot.pacf("burg")[: order + 1])
+    falls_short = reach < order and reach < usable_order(snapshot.pacf("yule-walker")[: order + 1])
+    return "yule-walker" if falls_short else "burg"
 
 
 def correlations(

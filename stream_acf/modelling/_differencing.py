@@ -16,8 +16,8 @@ from stream_acf._core.arma import levinson
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf._core.arma.model_search import Trial
     from stream_acf.modelling._correlations import UsableCorrelations
-    from stream_acf.modelling._scoring import Trial
 
 # With fewer lags, the IACF of any negative MA term looks like that of a needless difference.
 FEWEST_INVERSE_LAGS = 3
@@ -52,7 +52,7 @@ def _log_acf_sum(usable: UsableCorrelations, order: int) -> float:
 
     That sum is Π (1 + pacf[k]) / (1 - pacf[k]), and 1 for white noise.
     """
-    return 2 * float(np.arctanh(usable.pacf[1 : order + 1]).sum())
+    return 2 * sum(map(math.atanh, usable.pacf[1 : order + 1].tolist()))
 
 
 def _is_random_walk(usable: UsableCorrelations, order: int, n: float) -> bool:
@@ -96,7 +96,7 @@ def _iacf_decays_slowly(pacf: NDArray[np.float64]) -> bool:
 
 def _has_unit_root(trial: Trial, side: str) -> bool:
     """Tell whether the non-seasonal factor on this side is close to having a root at 1."""
-    lags = next(iter(getattr(trial.form, side)), ())
+    lags = next(iter(getattr(trial, side)), ())
     if not lags or lags[-1] != len(lags):
         return False
     sign = -1 if side == "ar" else 1

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from stream_acf._derived.statistics import gap_widening
+from stream_acf._core.arma import levinson
+from stream_acf._derived.statistics import band, gap_widening
 from stream_acf.modelling._differencing import FEWEST_INVERSE_LAGS
-from stream_acf.modelling._search import MISFIT_PVALUE, TIE
+from stream_acf.modelling.candidates import MISFIT_PVALUE, TIE
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from numpy.typing import NDArray
-
+    from stream_acf._core.arma.model_search import Trial
     from stream_acf._functions import Functions
     from stream_acf.modelling._correlations import UsableCorrelations
-    from stream_acf.modelling._scoring import Trial
     from stream_acf.modelling.candidates import Candidate
     from stream_acf.snapshot import Snapshot
 
@@ -34,38 +32,35 @@ _MOST_LAGS_NAMED = 8
 _LEAST_ERROR_BESIDE_ENDS = 10
 
 
-def outside(functions: Functions, of: str) -> NDArray[np.bool_]:
-    """Return which lags leave the 95% band of white noise, and so are marked in a chart."""
-    return np.append(False, np.abs(functions[of][1:]) > functions.snapshot.band(of)[1:])
+def reading(functions: Functions, of: str, trials: list[Trial]) -> tuple[int | None, list[int]]:
+    """Return where a function cuts off, and the lags that a chart marks as outside its band.
 
-
-def cutoff(functions: Functions, of: str, trials: list[Trial]) -> int | None:
-    """Return the last lag outside the simultaneous band, or the end of its marked run.
-
-    That is 0 if chance explains every lag, and None if the function tails off or does not stop.
+    It cuts off at the last lag outside the simultaneous band, or the end of its marked run. That is
+    0 if chance explains every lag, and None if the function tails off or does not stop.
     """
-    snapshot, values = functions.snapshot, np.abs(functions[of])
-    band = snapshot.band(of, method="bartlett", simultaneous=True)
+    snapshot, sizes = functions.snapshot, abs(functions[of])
+    marked = [lag for lag in (sizes > band(snapshot, of)).nonzero()[0].tolist() if lag]
+    limits = band(snapshot, of, bartlett=True, simultaneous=True)
     if of != "acf":
         if snapshot.status == "indefinite":
-            return None
-        band *= gap_widening(snapshot, functions.method)
-    known = np.flatnonzero(np.isfinite(values + band)[1:]) + 1
-    if not len(known):
-        return None
-    certain = int(known[values[known] > band[known]].max(initial=0))
+            return None, marked
+        limits *= gap_widening(snapshot, functions.method)
+    excess = (sizes - limits).tolist()
+    known = next((lag for lag in range(len(excess) - 1, 0, -1) if math.isfinite(excess[lag])), 0)
+    last = certain = next((lag for lag in range(known, 0, -1) if excess[lag] > 0), 0)
     if not certain:
-        return 0
-    last = certain + int(np.append(outside(functions, of)[certain + 1 :], False).argmin())
-    if last >= known[-1] or last - certain >= _TAIL:
-        return None
-    return None if _leaves_a_tail("ar" if of == "acf" else "ma", last, trials) else last
+        return 0 if known else None, marked
+    while last + 1 in marked and last - certain < _TAIL:
+        last += 1
+    goes_on = last >= known or last - certain >= _TAIL
+    tails_off = goes_on or _leaves_a_tail("ar" if of == "acf" else "ma", last, trials)
+    return None if tails_off else last, marked
 
 
 def _leaves_a_tail(side: str, last: int, trials: list[Trial]) -> bool:
     """Tell whether the best models need terms on this side, which make the function tail off."""
-    rivals = [trial.score for trial in trials if not getattr(trial.form, side)]
-    return min(rivals) > trials[0].score + TIE and last > trials[0].form.reach
+    rivals = [trial.score for trial in trials if not getattr(trial, side)]
+    return min(rivals) > trials[0].score + TIE and last > trials[0].reach
 
 
 def why_undecided(snapshot: Snapshot, enough_samples: bool) -> str:
@@ -89,10 +84,8 @@ def doubts(
     found = list(_data_doubts(snapshot, usable))
     if not differences:
         found += _model_doubts(snapshot, candidates)
-        if (
-            method == "yule-walker"
-            and snapshot.n_effective * usable.shares[-1] < _LEAST_ERROR_BESIDE_ENDS
-        ):
+        error = snapshot.n_effective * levinson.error_variances(usable.pacf)[-1]
+        if method == "yule-walker" and error < _LEAST_ERROR_BESIDE_ENDS:
             found.append(
                 "The series is so smooth that its two ends distort the models: try its differences."
             )

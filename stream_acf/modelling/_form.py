@@ -84,16 +84,24 @@ class Form:
         return sides
 
     def __str__(self) -> str:
-        def describe(factors: Factors) -> str:
-            if len(factors) == 1 and len(factors[0]) == factors[0][-1]:
-                return str(len(factors[0]))
-            return "".join(str(list(factor)) for factor in factors)
+        return model_name(self.ar, self.ma)
 
-        if self.ar and self.ma:
-            return f"ARMA({describe(self.ar)}, {describe(self.ma)})"
-        if self.ar or self.ma:
-            return f"{'AR' if self.ar else 'MA'}({describe(self.ar or self.ma)})"
-        return "white noise"
+
+def as_order(side: int | Factors) -> int | Factors:
+    """Return the order, if the factors are just the lags 1 to that order."""
+    if isinstance(side, int) or len(side) > 1:
+        return side
+    return 0 if not side else len(side[0]) if len(side[0]) == side[0][-1] else side
+
+
+def model_name(ar: int | Factors, ma: int | Factors) -> str:
+    """Return a name such as "ARMA(2, 1)" or "AR([1, 3][12])"."""
+    sides = [
+        str(side) if isinstance(side, int) else "".join(str(list(lags)) for lags in side)
+        for side in map(as_order, filter(None, (ar, ma)))
+    ]
+    kind = "ARMA" if ar and ma else "AR" if ar else "MA"
+    return f"{kind}({', '.join(sides)})" if sides else "white noise"
 
 
 def _is_sequence(value: object) -> bool:

@@ -12,19 +12,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf.modelling._search import TIE
+from stream_acf._core.arma.levinson import last_defined
+from stream_acf._core.rhythm.fourier import cosine_fits
+from stream_acf._derived.statistics import band
+from stream_acf.modelling._correlations import steady_penalty
+from stream_acf.modelling.candidates import TIE
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from stream_acf.modelling._correlations import UsableCorrelations
-    from stream_acf.snapshot import Snapshot
-
-    _Lags = NDArray[np.intp] | int
     from collections.abc import Mapping
 
-    from stream_acf.modelling._scoring import Trial
+    from numpy.typing import NDArray
 
+    from stream_acf._core.arma.model_search import Trial
+    from stream_acf.modelling._correlations import UsableCorrelations
+    from stream_acf.snapshot import Snapshot
 
 SHORTEST_PERIOD = 3
 # Two estimates of a period within this share of each other are of the same wave. A round figure.
@@ -61,7 +62,7 @@ _FITTED_CYCLES = 6
 # that may be a little short of the period, or near three or five times a faint one.
 _MOST_OVERSHOOT, _MOST_SHORTFALL = 5, 1.5
 # The search: a geometric grid with steps under 1%, then finer ones about the best point.
-_COARSE_POINTS, _FINE_POINTS, _GRIDS = 300, 21, 3
+_COARSE, _FINE, _GRIDS = np.linspace(0, 1, 300), np.linspace(-1, 1, 21), 3
 
 # A model with more terms is approximating something else, such as a sine wave, and its lags mean
 # little. A round figure.
@@ -97,26 +98,28 @@ _TILTED_CREST = 0.5
 
 def wave_period(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
     """Return the period of a wave about zero, or else of one added to a slow decay."""
-    crest, fitted = _about_zero(snapshot, usable), _on_a_drift(snapshot, usable)
-    acf = snapshot.acf()
+    acf, level = snapshot.acf(), snapshot.acf(adjusted=True)
+    crest, fitted = _about_zero(snapshot, usable, level), _on_a_drift(snapshot, usable, level)
     crest, fitted = (each if each and _is_shown(acf, each) else None for each in (crest, fitted))
     if crest and fitted and abs(crest - fitted) < _SAME_PERIOD * crest:
         return fitted  # It is the same wave, and the fit has used all of its crests.
     return crest or fitted
 
 
-def _about_zero(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
-    lags = slice(usable.max_lag + 1)
-    acf, level = usable.acf, snapshot.acf(adjusted=True)[lags]
-    below = np.flatnonzero(acf < -snapshot.band(simultaneous=True)[lags])
+def _about_zero(
+    snapshot: Snapshot, usable: UsableCorrelations, level: NDArray[np.float64]
+) -> int | None:
+    acf = usable.acf
+    [below] = (acf < -band(snapshot, "acf", simultaneous=True)[: len(acf)]).nonzero()
     if not len(below) or acf[1] < _LEAST_LAG_ONE:
         return None
+    level = level[: len(acf)].copy()
     level[: below[0]] = 0.0
     if not level.max() > 0:
         return None
     period = _first_crest(level)
-    band = snapshot.band(method="bartlett")[period]
-    if not SHORTEST_PERIOD <= period < usable.max_lag or acf[period] <= _LEAST_CREST_BANDS * band:
+    least = _LEAST_CREST_BANDS * band(snapshot, "acf", bartlett=True)[period]
+    if not SHORTEST_PERIOD <= period < usable.max_lag or acf[period] <= least:
         return None
     return period if level[period] >= -_UNDAMPED * level[:period].min() else None
 
@@ -131,36 +134,36 @@ def _first_crest(level: NDArray[np.float64]) -> int:
     return near + int(np.argmax(level[near:after]))
 
 
-def _on_a_drift(snapshot: Snapshot, usable: UsableCorrelations) -> int | None:
+def _on_a_drift(
+    snapshot: Snapshot, usable: UsableCorrelations, level: NDArray[np.float64]
+) -> int | None:
     """Look for the wave in the ACF of the changes over a sixth of each possible period.
 
     Those changes keep a cycle and lose a drift. No model is involved, so this may use lags at
     which gaps have left the PACF undefined.
     """
     n, lost = snapshot.n_effective, usable.pairs_lost
-    level = snapshot.acf(adjusted=True)[: int(n) // 2 + 1]
-    level = level[: np.append(np.isnan(level), True).argmax()]
-    periods = np.arange(SHORTEST_PERIOD + 1, len(level))
-    spans = np.maximum(periods // _SPANS_PER_PERIOD, 1)
-    in_view = 3 * periods // 2 + spans < len(level)
-    periods, spans = periods[in_view], spans[in_view]
-    trough, crest, second_trough = (
-        _acf_of_changes(level, spans, halves * periods // 2) for halves in (1, 2, 3)
-    )
-    # Scattered gaps leave each lag other pairs, which roughens the ACF of a smooth series.
-    roughness = _ROUGHNESS * lost / (1 - lost) / _variance_of_changes(level, spans)
-    noise = _LEAST_SIZE * np.sqrt((periods + roughness**2) / n)
-    found = np.flatnonzero(
-        (crest > noise) & (trough < -noise) & (second_trough < _LASTING * trough)
-    )
-    if not len(found):
+    acf = level[: min(int(n) // 2, last_defined(level)) + 1].tolist()
+    for least in range(SHORTEST_PERIOD + 1, len(acf)):
+        span = max(least // _SPANS_PER_PERIOD, 1)
+        if 3 * least // 2 + span >= len(acf):
+            return None
+        if not (variance := 2 * (acf[0] - acf[span])) > 0:
+            continue
+        # Scattered gaps leave each lag other pairs, which roughens the ACF of a smooth series.
+        roughness = _ROUGHNESS * lost / (1 - lost) / variance
+        noise = _LEAST_SIZE * math.sqrt((least + roughness * roughness) / n)
+        if _acf_of_changes(acf, span, least) > noise:
+            trough, second = (_acf_of_changes(acf, span, halves * least // 2) for halves in (1, 3))
+            if trough < -noise and second < _LASTING * trough:
+                break
+    else:
         return None
-    least, span = int(periods[found[0]]), int(spans[found[0]])
-    lags = np.arange(min(len(level) - span, _FITTED_CYCLES * least))
-    changes = _acf_of_changes(level, span, lags)
+    lags = range(min(len(acf) - span, _FITTED_CYCLES * least))
+    changes = np.array([_acf_of_changes(acf, span, lag) for lag in lags])
     cycle = _best_cosine(changes, least)
     period, double = round(cycle), round(2 * cycle)
-    if double < len(changes) and changes[period] + noise[found[0]] < changes[double]:
+    if double < len(changes) and changes[period] + noise < changes[double]:
         return double  # Each cycle has two unequal humps.
     return period if period >= SHORTEST_PERIOD else None
 
@@ -179,29 +182,19 @@ def _is_shown(acf: NDArray[np.float64], period: int) -> bool:
     return bool(acf[period] > acf[period // 2] or not (acf[: 2 * period + 1] <= 0).any())
 
 
-def _variance_of_changes(acf: NDArray[np.float64], span: _Lags) -> NDArray[np.float64]:
-    variance = 2 * (acf[0] - acf[span])
-    return np.asarray(np.where(variance > 0, variance, np.nan))
-
-
-def _acf_of_changes(acf: NDArray[np.float64], span: _Lags, lags: _Lags) -> NDArray[np.float64]:
-    """Return the autocorrelation of x[t] - x[t - span] at these lags; NaN where it has none."""
-    covariance = 2 * acf[lags] - acf[np.abs(lags - span)] - acf[lags + span]
-    return np.asarray(covariance / _variance_of_changes(acf, span))
+def _acf_of_changes(acf: list[float], span: int, lag: int) -> float:
+    """Return the autocorrelation of x[t] - x[t - span]."""
+    return (2 * acf[lag] - acf[abs(lag - span)] - acf[lag + span]) / (2 * (acf[0] - acf[span]))
 
 
 def _best_cosine(acf: NDArray[np.float64], least: int) -> float:
     """Return the period whose cosine fits best, given the shortest that shows a wave."""
-    lags = np.arange(least // 2, len(acf))
-
-    def fit(period: float) -> float:
-        cosine = np.cos(2 * np.pi / period * lags)
-        return float(acf[lags] @ cosine / np.linalg.norm(cosine))
-
-    grid = np.geomspace(max(least / _MOST_OVERSHOOT, 2), _MOST_SHORTFALL * least, _COARSE_POINTS)
+    shortest, longest = max(least / _MOST_OVERSHOOT, 2), _MOST_SHORTFALL * least
+    grid = shortest * (longest / shortest) ** _COARSE
     for _ in range(_GRIDS):
-        best, step = float(max(grid, key=fit)), np.diff(grid).max()
-        grid = np.linspace(best - step, best + step, _FINE_POINTS)
+        products, squares = cosine_fits(acf, least // 2, grid)
+        best = float(grid[(products / np.sqrt(squares)).argmax()])
+        grid = best + (grid[-1] - grid[-2]) * _FINE
     return best
 
 
@@ -221,26 +214,26 @@ def seasonal_period(
     best = trials[0]
     if wave and wave > usable.max_lag:
         return wave  # No model could reach it.
-    if best.form.reach <= 2 and best.coefficients and usable.scatter > _POOR_FIT:
+    if best.reach <= 2 and best.coefficients and usable.scatter > _POOR_FIT:
         return wave
-    if best.form.reach <= 2:
+    if best.reach <= 2:
         # An AR(2) with complex roots gives a slowly damped wave, which is no season.
         return None if best.coefficients.get(("ar", 2), 0.0) < 0 or not best.coefficients else wave
     period = _period_of(usable, best)
     plain = min(trial.score for trial in trials if _period_of(usable, trial) is None)
-    if period is None or plain < best.score + TIE or best.form.size > _MOST_TERMS:
+    if period is None or plain < best.score + TIE or best.size > _MOST_TERMS:
         return wave
     if not _acf_shows(snapshot, usable, period):
         return wave
     if _factor_period(best) is None and not _stands_out(usable, best, period):
         return wave
-    if best.form.size > _FEW_TERMS and _is_flank(usable, period):
+    if best.size > _FEW_TERMS and _is_flank(usable, period):
         return wave
     if wave is None or 1 - usable.acf[period] < _CLEARLY_CLOSER * (1 - usable.acf[wave]):
         return period  # The series repeats better at this lag than at the wave's.
     # Noise can lift a later crest above the first, or move a crest by one lag.
     repeats = usable.acf[period] > _LEAST_SHARE_OF_WAVE * usable.acf[wave]
-    return period if repeats and best.form.size <= _FEW_TERMS else wave
+    return period if repeats and best.size <= _FEW_TERMS else wave
 
 
 def _acf_shows(snapshot: Snapshot, usable: UsableCorrelations, lag: int) -> bool:
@@ -249,7 +242,7 @@ def _acf_shows(snapshot: Snapshot, usable: UsableCorrelations, lag: int) -> bool
     A model also takes late terms to imitate a bend in the ACF, or a cycle beyond its lags.
     """
     acf = snapshot.acf()[: usable.max_lag + 1]
-    if abs(acf[lag]) < math.sqrt(usable.steady_penalty / usable.n):
+    if abs(acf[lag]) < math.sqrt(steady_penalty(usable.n) / usable.n):
         return False
     # Noise can move the top of a crest by one lag.
     flanks = (acf[lag - 1 : lag - 3 : -1], acf[lag + 1 : lag + 3])
@@ -274,7 +267,7 @@ def _period_of(usable: UsableCorrelations, trial: Trial) -> int | None:
 
 
 def _factor_period(trial: Trial) -> int | None:
-    for lags in trial.form.ar + trial.form.ma:
+    for lags in trial.ar + trial.ma:
         if lags[0] >= SHORTEST_PERIOD and all(lag % lags[0] == 0 for lag in lags):
             return lags[0]
     return None

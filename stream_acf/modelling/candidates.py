@@ -8,10 +8,13 @@ from typing import Any
 
 from stream_acf._util import notebook
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.modelling._form import Factors, Form
+from stream_acf.modelling._form import Factors, model_name
 from stream_acf.storage import record
 
 __all__ = ["Candidate"]
+
+TIE = 2.0  # Scores this close give odds of under 3 to 1.
+MISFIT_PVALUE = 0.01  # The p-value below which a model leaves correlation unexplained.
 
 
 @record
@@ -43,7 +46,7 @@ class Candidate:
     pvalue: float
 
     def __str__(self) -> str:
-        return str(Form.parse(self.ar, self.ma))
+        return model_name(self.ar, self.ma)
 
     def _repr_html_(self) -> str:
         return notebook.block("Candidate", str(self), html_table([self]))

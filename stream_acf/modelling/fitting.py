@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from stream_acf._core.arma import levinson
+from stream_acf._core.arma.finite_predictor import Criterion
 from stream_acf._core.arma.levinson import gap_inflation
 from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf.correlogram import snapshot_of
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
 from stream_acf.modelling._form import Form
-from stream_acf.modelling._minimise import Array, Criterion, Point, minimise
+from stream_acf.modelling._minimise import Array, Point, minimise
 from stream_acf.modelling.candidates import Candidate
 from stream_acf.modelling.model import ARMAModel
 from stream_acf.snapshot import Snapshot, units_of
@@ -132,8 +133,7 @@ def _fitted(snapshot: Snapshot, form: Form, acf: Array, pacf: Array, is_imputed:
         unobserved = math.isnan(snapshot.acf()[order + 1])
         return _undefined(snapshot, form, "missing_lags" if unobserved else "indefinite")
     criterion = Criterion(form, acf[: order + 1], pacf[: order + 1], max(snapshot.n_effective, 2))
-    point = _yule_walker(criterion) if form.is_plain_ar else minimise(criterion)
-    return _model(snapshot, criterion, point, is_imputed)
+    return _model(snapshot, criterion, minimise(criterion), is_imputed)
 
 
 def _check_size(form: Form, nlags: int) -> None:
@@ -152,14 +152,6 @@ def _wanted_order(snapshot: Snapshot, form: Form) -> int:
     """Return the number of lags that can tell something about this form."""
     long = min(Coverage(snapshot).usual_order, max(200, 10 * form.reach)) if form.ma else 0
     return max(long, form.reach)
-
-
-def _yule_walker(criterion: Criterion) -> Point:
-    best, size = criterion.best, criterion.order
-    slopes = -np.eye(size + 1)[1:]
-    return Point(
-        -best[1:], 0.0, 0.0, np.zeros(size), criterion.products(slopes), best, slopes, 1.0, False
-    )
 
 
 def _model(snapshot: Snapshot, criterion: Criterion, point: Point, is_imputed: bool) -> ARMAModel:
@@ -271,7 +263,7 @@ def _gap_noise(snapshot: Snapshot, criterion: Criterion, weights: Array) -> Arra
     order = criterion.order
     kept = np.minimum(Coverage(snapshot).sampling().kept(), 1)
     kept = kept[1 : order + 1]
-    acf = _extended(criterion)
+    acf = levinson.autocorrelations(np.pad(criterion.pacf, (0, order)))  # by its own AR model
     near = acf[1 : order + 1]
     alone = weights * (1 - kept) / np.sqrt(kept) * (1 - near**2)
     # Σ u = y[0] (cross @ y) + squares @ y², over the slots from -order to order.
@@ -285,16 +277,6 @@ def _gap_noise(snapshot: Snapshot, criterion: Criterion, weights: Array) -> Arra
     shared = spread @ cross.T + np.outer(mean, mean) + mixed + mixed.T
     shared += 2 * _toeplitz_times(acf**2, squares) @ squares.T
     return np.asarray(shared + alone @ alone.T)
-
-
-def _extended(criterion: Criterion) -> Array:
-    """Continue the ACF to twice its length, by its own AR model."""
-    order = criterion.order
-    coefficients = -levinson.ar_polynomial(criterion.pacf)[:0:-1]
-    acf = np.pad(criterion.acf, (0, order))
-    for lag in range(order + 1, 2 * order + 1):
-        acf[lag] = coefficients @ acf[lag - order : lag]
-    return acf
 
 
 def _toeplitz_times(column: Array, rows: Array) -> Array:

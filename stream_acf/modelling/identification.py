@@ -6,22 +6,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from stream_acf._core.arma.model_search import Search, Trial
 from stream_acf._derived.coverage import Coverage
 from stream_acf._functions import Functions
 from stream_acf._util import notebook
 from stream_acf._util.checks import FUNCTIONS
+from stream_acf._util.inference import chi_square_test
 from stream_acf.correlogram import series_slots, snapshot_of
 from stream_acf.modelling import _differencing, _explanation, _seasons
 from stream_acf.modelling._correlations import UsableCorrelations, estimator
-from stream_acf.modelling._scoring import best_subset
-from stream_acf.modelling._search import (
-    MISFIT_PVALUE,
-    MOST_SCATTER,
-    search,
-    shortlist,
-    with_scatter,
-)
-from stream_acf.modelling.candidates import Candidate, html_table
+from stream_acf.modelling._form import as_order
+from stream_acf.modelling.candidates import MISFIT_PVALUE, Candidate, html_table
 from stream_acf.monitors.portmanteau import WinsorisedSums
 from stream_acf.snapshot import Snapshot
 from stream_acf.storage import record
@@ -29,12 +24,13 @@ from stream_acf.storage import record
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from stream_acf.modelling._scoring import Trial
-
 __all__ = ["Identification", "identify"]
 
 _FEWEST_SAMPLES = 12
 _MOST_SEARCHES = 5  # This bounds the time.
+_MOST_LISTED = 5
+# More scatter is misfit, and no change of variance. Set by benchmarks/identification.py.
+_MOST_SCATTER = 12.0
 
 
 @record
@@ -245,13 +241,16 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
     sample = usable if method == "yule-walker" else UsableCorrelations.of(snapshot, "yule-walker")
     ar_order, wave = snapshot.ar(method=method).order, _seasons.wave_period(snapshot, sample)
     usable, trials = _ranked(usable, ar_order, wave)
-    best, candidates = trials[0], shortlist(usable, trials)
+    best = trials[0]
+    candidates = tuple(_candidate(trial, best) for trial in trials[:_MOST_LISTED])
     period = _seasons.seasonal_period(snapshot, usable, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
     differences = _differencing.differences(
         sample, snapshot.ar("yule-walker").order, period, snapshot.n_effective
     )
-    last_lags = {of: _explanation.cutoff(shown, of, trials) for of in FUNCTIONS}
+    last_lags, marked = {}, {}
+    for of in FUNCTIONS:
+        last_lags[of], marked[of] = _explanation.reading(shown, of, trials)
     if differences:
         last_lags["acf"] = None
     explained = dict.fromkeys(FUNCTIONS, 0) if is_white else last_lags
@@ -269,9 +268,7 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
         candidates=candidates,
         doubts=_explanation.doubts(snapshot, usable, method, candidates, period, differences),
         chance_peaks=sum(
-            int(_explanation.outside(shown, of)[last + 1 :].sum())
-            for of, last in explained.items()
-            if last is not None
+            lag > last for of, last in explained.items() if last is not None for lag in marked[of]
         ),
     )
 
@@ -282,13 +279,16 @@ def _ranked(
     """Search until the best model holds at the scatter that it leaves."""
     periods: set[int] = set()  # A period that AR terms only hint at stays on trial.
     rankings: list[tuple[UsableCorrelations, list[Trial]]] = []
+    search = Search(usable.acf, usable.pacf, usable.n)
     for _ in range(_MOST_SEARCHES):
-        subset = best_subset(usable)
+        search.lag_penalty = usable.lag_penalty
+        search.chosen_lag_penalty = usable.chosen_lag_penalty
+        subset = search.best_subset()
         periods.update(_seasons.suspected_periods(usable, subset, wave))
-        trials = search(usable, subset, ar_order, sorted(periods))
+        trials = search.ranked(tuple(subset), ar_order, sorted(periods))
         rankings.append((usable, trials))
-        wider = with_scatter(usable, trials[0])
-        if wider.scatter > MOST_SCATTER:
+        wider = usable.with_scatter(trials[0].misfit, trials[0].df)
+        if wider.scatter > _MOST_SCATTER:
             return rankings[0]  # The terms that were dropped were real.
         if not trials[0].coefficients or wider.chosen_lag_penalty <= usable.chosen_lag_penalty:
             break
@@ -296,9 +296,14 @@ def _ranked(
     return rankings[-1]
 
 
+def _candidate(trial: Trial, best: Trial) -> Candidate:
+    pvalue = chi_square_test(trial.misfit, trial.df).pvalue
+    return Candidate(as_order(trial.ar), as_order(trial.ma), trial.score - best.score, pvalue)
+
+
 def _ar_lags(trials: list[Trial]) -> tuple[int, ...]:
     """Multiply out the best pure AR model. Factors can reveal a lag too weak to find alone."""
-    factors = next(trial.form.ar for trial in trials if not trial.form.ma)
+    factors = next(trial.ar for trial in trials if not trial.ma)
     lags = {0}
     for factor in factors:
         lags = {lag + step for lag in lags for step in (0, *factor)}

@@ -65,7 +65,9 @@ class Seeder:
         if shape and finer is not level:
             # Only coarse blocks hold three weeks, but finer ones hold three days.
             smooth = np.interp(finer.centres, level.centres, level.values)
-            if detail := self._fold(Level(finer.values - smooth, finer.size, finer.start), shortest):
+            if detail := self._fold(
+                Level(finer.values - smooth, finer.size, finer.start), shortest
+            ):
                 slots = self.origin + np.arange(len(shape.means)) * (period / len(shape.means))
                 spreads = np.hypot(shape.spreads, detail.at(slots, detail.spreads))
                 shape = replace(shape, means=shape.means + detail.at(slots), spreads=spreads)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from stream_acf import Snapshot, fit, identify
+from stream_acf import Correlogram, Snapshot, fit, identify
+from stream_acf._core.arma import levinson
+from stream_acf._core.arma.model_search import Search
 from tests.checks import assert_close, fed
 from tests.test_doubts import smooth, with_gaps
 
@@ -58,3 +60,20 @@ def test_a_cut_off_is_never_followed_by_a_marked_lag():
                 assert not marked[last + 1]
             later += 0 if last is None else marked[last + 1 :].sum()
         assert found.is_white or found.chance_peaks == later
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_subset_of_a_very_smooth_series_is_no_worse_than_the_full_model(seed):
+    noise = np.random.default_rng(seed).normal(size=5001)
+    xs = 1000 * np.sin(2 * np.pi * np.arange(5000) / 24) + noise[1:] + 0.6 * noise[:-1]
+    correlogram = Correlogram(20)
+    correlogram.update_many(xs)
+    pacf = correlogram.get().pacf("burg")
+    search = Search(levinson.autocorrelations(pacf), pacf, len(xs))
+    search.lag_penalty = search.chosen_lag_penalty = penalty = np.log(len(xs))
+    subset = search.best_subset()
+    polynomial = np.zeros(21)
+    polynomial[[0, *subset]] = [1, *(-value for value in subset.values())]
+    score = len(xs) * np.log(np.convolve(xs, polynomial, "valid").var()) + penalty * len(subset)
+    full = np.convolve(xs, levinson.ar_polynomial(pacf), "valid").var()
+    assert score < len(xs) * np.log(full) + penalty * 20 + 2  # A tie is within 2.

@@ -4,20 +4,24 @@
 `theory` has its own ARMA autocovariance, which must also run on decimals and is too slow for a search.
 """
 
-from libc.math cimport fabs
-from libc.stdint cimport int64_t
+cimport cython
+cimport numpy as cnp
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.arma.levinson cimport autocovariances, reflections, step_down, step_up
+from stream_acf._core.arma.sweep cimport sweep
+from stream_acf._core.dispatch cimport allocate, check_interrupt, release, simd
+from stream_acf._core.stored cimport to_array
 
 import numpy as np
 
+cnp.import_array()
+
 cdef double STEP = 1e-7  # Of the central differences.
+cdef double MA_MARGIN = 0.005  # The barrier starts where an MA factor's |PACF| comes this close to 1.
 
 cdef enum:
-    # Up to these, plain loops are quicker than the calls of NumPy's FFT and of its solver.
-    MOST_DIRECT_ORDER = 128
-    MOST_DIRECT_SIZE = 32
+    MOST_DIRECT_ORDER = 256  # Up to this, plain products are quicker than the calls of NumPy's FFT.
 
 
 cdef void smooth(double *acvf, Py_ssize_t nlags, const double *ma, Py_ssize_t order,
@@ -37,37 +41,94 @@ cdef void smooth(double *acvf, Py_ssize_t nlags, const double *ma, Py_ssize_t or
     memcpy(acvf, work, (nlags + 1) * sizeof(double))
 
 
-cdef class Forecaster:
-    """A model's form. `ar` and `ma` are lists of factors, each a rising sequence of lags.
+@cython.final
+cdef class Criterion:
+    """``a' R a``: the error variance, on the data, of a model's predictor a of a fixed order.
 
-    A row of parameters has one value per lag: the φ of ``1 - Σ φ B^lag`` for the AR factors, then
-    the θ of ``1 + Σ θ B^lag`` for the MA factors.
+    R is the Toeplitz matrix of the ACF. With the Yule-Walker polynomial b and its error variance v,
+    ``a' R a = v + (a - b)' R (a - b)``, a least-squares problem. The excess is the second part over v.
+    The cost adds a barrier, where a factor's largest |PACF| comes close to 1.
+
+    `form` has the `ar` and `ma` of a `Form`. A model has one value for each of their lags: the φ of
+    ``1 - Σ φ B^lag`` for the AR factors, then the θ of ``1 + Σ θ B^lag`` for the MA factors.
     """
 
-    cdef int64_t[::1] lags, ends
-    cdef Py_ssize_t ar_factors, reach
+    def __cinit__(self, form, acf, pacf, double n):
+        cdef tuple lags, factors = form.ar + form.ma
+        cdef Py_ssize_t k, lag, at = 0, order = len(acf) - 1
+        self.form, self.n, self.order, self.factors, self.ar_factors = form, n, order, len(factors), len(form.ar)
+        self.acf, self.pacf = [cnp.PyArray_FROMANY(it, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY) for it in (acf, pacf)]
+        for lags in factors:
+            if min(lags) < 1 or max(lags) != lags[len(lags) - 1]:
+                raise ValueError("a factor's lags must be positive and rising")
+            self.size += len(lags)
+            self.reach += max(lags)
+        if not self.reach <= order == len(pacf) - 1:
+            raise ValueError("expected an ACF and a PACF of an order that spans the model")
+        self.length = 1 << (<object>(2 * order)).bit_length()
 
-    def __cinit__(self, list ar, list ma):
-        factors = [sorted(factor) for factor in ar + ma]
-        if any(not 0 < factor[0] <= factor[len(factor) - 1] < 1 << 24 for factor in filter(len, factors)):
-            raise ValueError("lags must be positive")
-        self.lags = np.array([lag for factor in factors for lag in factor], np.int64)
-        self.ends = np.cumsum([0] + [len(factor) for factor in factors], dtype=np.int64)
-        self.ar_factors = len(ar)
-        self.reach = sum([max(factor) for factor in factors])
+        cdef Py_ssize_t rows = self.size + 1, width = order + 1
+        self.best = allocate((rows + 3) * width + rows * (self.factors + rows + 2) + 5 * (width + self.reach) + 2 * rows)
+        self.mirrored = self.best + width
+        self.rows = self.mirrored + 2 * width
+        self.barriers = self.rows + rows * width
+        self.table = self.barriers + rows * self.factors
+        self.lags = <Py_ssize_t *>(self.table + rows * rows)
+        self.ends, self.work = self.lags + rows, self.table + rows * (rows + 2)
+        self.ends[0] = 0
+        for k, lags in enumerate(factors):
+            for lag in lags:
+                self.lags[at], at = lag, at + 1
+            self.ends[k + 1] = at
 
-    cdef Py_ssize_t expand(self, const double *row, bint moving, double *product, double *work,
-                           double *largest) noexcept nogil:
+        cdef const double *partials = <double *>cnp.PyArray_DATA(self.pacf)
+        step_up(partials, order, self.best)
+        self.least_error = 1
+        for k in range(width):
+            self.mirrored[order - k] = self.mirrored[order + k] = (<double *>cnp.PyArray_DATA(self.acf))[k]
+            self.least_error *= (1 - partials[k]) * (1 + partials[k]) if k else 1
+
+    def __dealloc__(self):
+        if self.best != NULL:
+            release(self.best)
+
+    def products(self, rows):
+        """Return ``rows R rows' / v``. R is the corner of a circulant matrix, which the FFT makes diagonal."""
+        if self.weights is None:
+            weights = (2 * np.fft.rfft(self.acf, self.length).real - self.acf[0]) / self.length
+            weights[1 : len(weights) - 1] *= 2
+            self.weights = np.repeat(weights / self.least_error, 2)
+        spectra = np.fft.rfft(rows, self.length).view(np.float64)
+        return (spectra * self.weights) @ spectra.T
+
+    def at(self, const double[::1] values not None):
+        """Return the fields of a `Point` after its values; None unless the model is stationary and invertible."""
+        if values.shape[0] != self.size:
+            raise ValueError("expected one parameter for each lag")
+        if not self.evaluate(&values[0]):
+            return None
+        rows = to_array(self.rows, (self.size + 1) * (self.order + 1)).reshape(self.size + 1, -1)
+        predictor = rows[0] + to_array(self.best, self.order + 1)
+        return self.table[0], self.excess, predictor, rows[1:], self.error, is_any(self.barriers, self.factors)
+
+    def lowest_from(self, start, Py_ssize_t most_steps, double least_expected, double least_gained):
+        """Return the values at which `descend` ends."""
+        cdef double[::1] values = np.array(start, float).reshape(self.size)
+        if self.evaluate(&values[0]):
+            self.descend(&values[0], most_steps, least_expected, least_gained)
+        return np.asarray(values)
+
+    cdef Py_ssize_t expand(self, const double *values, bint moving, double *product, double *work,
+                           double *largest) noexcept:
         """Multiply out the AR or the MA factors, note each one's largest |PACF|, return the degree."""
         cdef Py_ssize_t factor, i, j, last, degree = 0
-        cdef Py_ssize_t stop = self.ends.shape[0] - 1 if moving else self.ar_factors
         memset(product, 0, (self.reach + 1) * sizeof(double))
         product[0] = 1
-        for factor in range(self.ar_factors if moving else 0, stop):
+        for factor in range(self.ar_factors if moving else 0, self.factors if moving else self.ar_factors):
             last = self.lags[self.ends[factor + 1] - 1]
             memset(work, 0, (last + 1) * sizeof(double))
             for i in range(self.ends[factor], self.ends[factor + 1]):
-                work[self.lags[i]] = row[i] if moving else -row[i]
+                work[self.lags[i]] = values[i] if moving else -values[i]
             for j in range(degree, -1, -1):
                 for i in range(self.ends[factor], self.ends[factor + 1]):
                     product[j + self.lags[i]] += product[j] * work[self.lags[i]]
@@ -75,23 +136,24 @@ cdef class Forecaster:
             largest[factor] = step_down(work, last)
         return degree
 
-    cdef double predict(self, const double *row, Py_ssize_t order, double *polynomial,
-                        double *largest, double *memory) noexcept nogil:
-        """Write the best predictor from `order` past values, and each factor's largest |PACF|.
+    cdef double predict(self, const double *values, double *polynomial, double *barriers) noexcept:
+        """Write the model's best predictor from `order` past values, and each factor's barrier.
 
-        Return its error variance for unit innovations; 0 unless the model is stationary and
-        invertible. `memory` has room for four times `order + reach + 1`.
+        Return its error variance for unit innovations; 0 unless the model is stationary and invertible.
         """
-        cdef Py_ssize_t k, length = order + self.reach + 1
-        cdef double *ar = memory
-        cdef double *ma = memory + length
-        cdef double *acvf = memory + 2 * length
-        cdef double *work = memory + 3 * length
-        cdef Py_ssize_t p = self.expand(row, False, ar, work, largest)
-        cdef Py_ssize_t q = self.expand(row, True, ma, work, largest)
-        for k in range(self.ends.shape[0] - 1):
-            if not largest[k] < 1:
+        cdef Py_ssize_t k, order = self.order, length = order + self.reach + 1
+        cdef double *ar = self.work
+        cdef double *ma = ar + length
+        cdef double *acvf = ma + length
+        cdef double *work = acvf + length
+        cdef Py_ssize_t p = self.expand(values, False, ar, work, barriers)
+        cdef Py_ssize_t q = self.expand(values, True, ma, work, barriers)
+        # A sample ACF keeps AR roots about 1 / n inside the unit circle.
+        cdef double ar_margin = min(max(0.1 / self.n, 1e-6), 1e-3)
+        for k in range(self.factors):
+            if not barriers[k] < 1:
                 return 0
+            barriers[k] = max((ar_margin if k < self.ar_factors else MA_MARGIN) / (1 - barriers[k]) - 1, 0)
         if q == 0:
             memset(polynomial, 0, (order + 1) * sizeof(double))
             memcpy(polynomial, ar, (p + 1) * sizeof(double))
@@ -108,182 +170,114 @@ cdef class Forecaster:
             error *= (1 - work[k]) * (1 + work[k])
         return error
 
-
-cdef inline double dot(const double *a, const double *b, Py_ssize_t size) noexcept nogil:
-    cdef double total = 0
-    for i in range(size):
-        total += a[i] * b[i]
-    return total
-
-
-cdef int solve(double[:, ::1] matrix, double[::1] x) except -1:
-    """Replace x by the solution of ``matrix @ solution = x``. The matrix is used up."""
-    cdef Py_ssize_t i, j, k, pivot, size = x.shape[0]
-    cdef double ratio
-    if size > MOST_DIRECT_SIZE:
-        np.asarray(x)[:] = np.linalg.solve(matrix, x)
-        return 0
-    for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            pivot = i if fabs(matrix[i, k]) > fabs(matrix[pivot, k]) else pivot
-        x[k], x[pivot] = x[pivot], x[k]
-        for j in range(k, size):
-            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
-        for i in range(k + 1, size):
-            ratio = matrix[i, k] / matrix[k, k]
-            x[i] -= ratio * x[k]
-            for j in range(k, size):
-                matrix[i, j] -= ratio * matrix[k, j]
-    for k in range(size - 1, -1, -1):
-        x[k] = (x[k] - dot(&matrix[k, k] + 1, &x[k] + 1, size - k - 1)) / matrix[k, k]
-    return 0
-
-
-cdef class Misfit:
-    """``(a - best)' R (a - best) / least_error`` for a form's predictor a, plus a barrier.
-
-    R is the Toeplitz matrix of `acf`. The barrier starts where a factor's largest |PACF| is within
-    its margin of 1. `products(rows)` must give ``rows R rows' / least_error``.
-    """
-
-    cdef Forecaster form
-    cdef const double[::1] acf, best, margins
-    cdef double least_error, n
-    cdef Py_ssize_t size, order, factors
-    # Of the latest model. Row 0 has a value, and the others its slopes.
-    cdef double[:, ::1] rows, barriers, table
-    cdef double[::1] predictor, work
-    cdef double excess, error
-    cdef bint at_edge
-
-    def __cinit__(self, list ar, list ma, const double[::1] acf not None,
-                  const double[::1] best not None, double least_error,
-                  const double[::1] margins not None, double n):
-        self.form, self.acf, self.best, self.margins = Forecaster(ar, ma), acf, best, margins
-        self.least_error, self.n, self.factors = least_error, n, len(ar) + len(ma)
-        self.size, self.order = self.form.lags.shape[0], acf.shape[0] - 1
-        if self.order < self.form.reach or len(best) != len(acf) or len(margins) != self.factors:
-            raise ValueError("expected a margin for each factor, and an order that spans the model")
-        self.rows, self.predictor = np.empty((self.size + 1, self.order + 1)), np.empty(self.order + 1)
-        self.barriers = np.empty((self.size + 1, self.factors + 1))
-        self.table = np.empty((self.size + 1, self.size + 1))
-        self.work = np.empty(5 * (self.order + self.form.reach + 1) + self.size + self.factors + 1)
-
-    cdef double predict(self, const double *values, double *polynomial, double *barriers) noexcept:
-        cdef double *memory = &self.work[self.size + self.factors + self.order + 2]
-        cdef double error = self.form.predict(values, self.order, polynomial, barriers, memory)
-        for k in range(self.factors if error else 0):
-            barriers[k] = max(self.margins[k] / (1 - barriers[k]) - 1, 0)
-        return error
-
-    cdef int evaluate(self, const double *values, products) except -1:
+    cdef bint evaluate(self, const double *values) except -1:
         """Fill the table for a model, and return whether it is stationary and invertible."""
-        cdef Py_ssize_t i, j, k, length = self.order + 1
-        cdef double *moved = &self.work[0]
-        cdef double *barriers = moved + self.size
-        cdef double *other = barriers + self.factors + 1
-        self.error = self.predict(values, &self.predictor[0], &self.barriers[0, 0])
+        cdef Py_ssize_t i, j, k, rows = self.size + 1, width = self.order + 1, factors = self.factors
+        cdef double *moved = self.work + 4 * (width + self.reach)
+        cdef double *barriers = moved + rows
+        cdef double *other = barriers + rows
+        self.error = self.predict(values, self.rows, self.barriers)
         if not self.error > 0:
             return False
-        for k in range(length):
-            self.rows[0, k] = self.predictor[k] - self.best[k]
+        for k in range(width):
+            self.rows[k] -= self.best[k]
         memcpy(moved, values, self.size * sizeof(double))
-        for i in range(1, self.size + 1):
+        for i in range(1, rows):
             moved[i - 1] = values[i - 1] + STEP
-            if not self.predict(moved, &self.rows[i, 0], &self.barriers[i, 0]) > 0:
+            if not self.predict(moved, self.rows + i * width, self.barriers + i * factors) > 0:
                 return False
             moved[i - 1] = values[i - 1] - STEP
             if not self.predict(moved, other, barriers) > 0:
                 return False
             moved[i - 1] = values[i - 1]
-            for k in range(length):
-                self.rows[i, k] = (self.rows[i, k] - other[k]) / (2 * STEP)
-            for k in range(self.factors):
-                self.barriers[i, k] = (self.barriers[i, k] - barriers[k]) / (2 * STEP)
-        if self.order > MOST_DIRECT_ORDER or self.size > MOST_DIRECT_SIZE:
-            np.asarray(self.table)[:] = products(np.asarray(self.rows))
+            to_slopes(self.rows + i * width, other, width)
+            to_slopes(self.barriers + i * factors, barriers, factors)
+        if self.order > MOST_DIRECT_ORDER:
+            table = np.ascontiguousarray(self.products(to_array(self.rows, rows * width).reshape(rows, width)))
+            memcpy(self.table, cnp.PyArray_DATA(table), rows * rows * sizeof(double))
         else:
-            self.multiply(other)
-        self.excess = max(self.table[0, 0], 0)
-        self.at_edge = dot(&self.barriers[0, 0], &self.barriers[0, 0], self.factors) > 0
-        for i in range(self.size + 1 if self.at_edge else 0):
-            for j in range(self.size + 1):
-                self.table[i, j] += dot(&self.barriers[i, 0], &self.barriers[j, 0], self.factors) / self.n
+            for i in range(rows):
+                for k in range(width):
+                    other[k] = simd.dot(self.rows + i * width, self.mirrored + self.order - k, width)
+                for j in range(i + 1):
+                    self.table[i * rows + j] = self.table[j * rows + i] = (
+                        simd.dot(other, self.rows + j * width, width) / self.least_error
+                    )
+        self.excess = max(self.table[0], 0)
+        for i in range(rows if is_any(self.barriers, factors) else 0):
+            for j in range(rows):
+                self.table[i * rows + j] += simd.dot(self.barriers + i * factors, self.barriers + j * factors, factors) / self.n
         return True
 
-    cdef void multiply(self, double *image) noexcept:
-        cdef Py_ssize_t i, j, k, length = self.order + 1
-        cdef const double *acf = &self.acf[0]
-        cdef double weight
-        for i in range(self.size + 1):
-            memset(image, 0, length * sizeof(double))
-            for j in range(length):
-                weight = self.rows[i, j]
-                for k in range(j):
-                    image[k] += weight * acf[j - k]
-                for k in range(j, length):
-                    image[k] += weight * acf[k - j]
-            for j in range(i + 1):
-                weight = dot(image, &self.rows[j, 0], length) / self.least_error
-                self.table[i, j] = self.table[j, i] = weight
+    cdef double descend(self, double *values, Py_ssize_t most_steps, double least_expected,
+                        double least_gained) except? -1:
+        """Move the values that were last evaluated downhill, and return the excess there.
 
-    def at(self, const double[::1] values not None, products):
-        """Return the fields of a `Point`; None unless the model is stationary and invertible."""
-        if values.shape[0] != self.size:
-            raise ValueError("expected one parameter for each lag")
-        if not self.evaluate(&values[0], products):
-            return None
-        table = np.array(self.table)
-        return (np.array(values), self.table[0, 0], self.excess, table[0, 1:], table[1:, 1:],
-                np.array(self.predictor), np.array(self.rows[1:]), self.error, self.at_edge)
-
-    def descend(self, point, products, Py_ssize_t most_steps, double least_expected,
-                double least_gained):
-        """Take damped Gauss-Newton steps, and BFGS steps where the misfit makes those slow.
-
-        Return the values that they lead to from a `Point`.
+        The steps are damped Gauss-Newton steps, and BFGS steps where the misfit makes those slow. They end
+        when the next promises a fall below `least_expected` of 1 + cost, or one with little damping has
+        gained less than `least_gained`.
         """
-        cdef Py_ssize_t i, j, size = self.size
-        cdef double[:, ::1] vectors = np.empty((4, size)), matrix = np.empty((size, size))
-        cdef double[:, ::1] curvature = np.array(point.curvature, order="C").reshape(size, size)
-        cdef double[::1] values = np.array(point.values).reshape(size), step = vectors[0]
-        cdef double[::1] gradient = np.array(point.gradient).reshape(size)
-        cdef double *trial = &vectors[1, 0]
-        cdef double *change = &vectors[2, 0]
-        cdef double *pushed = &vectors[3, 0]
-        cdef double cost = point.cost, damping = 1e-9, trace, expected, gain, along, against
-        for _ in range(most_steps):
-            matrix[:], trace = curvature, 0
-            for i in range(size):
-                trace += curvature[i, i]
-            for i in range(size):
-                matrix[i, i] += damping + 1e-14 * trace
-                step[i] = -gradient[i]
-            solve(matrix, step)
-            expected = -dot(&step[0], &gradient[0], size)
-            if not expected >= least_expected * (1 + cost):
-                break
-            for i in range(size):
-                trial[i] = values[i] + step[i]
-            if not (self.evaluate(trial, products) and self.table[0, 0] < cost):
-                # Enough damping to halve the step, about.
-                damping = max(4 * damping, expected / dot(&step[0], &step[0], size))
-                continue
-            gain = cost - self.table[0, 0]
-            for i in range(size):
-                change[i] = self.table[0, i + 1] - gradient[i]
-                pushed[i] = dot(&curvature[i, 0], &step[0], size)
-            along, against = dot(change, &step[0], size), dot(pushed, &step[0], size)
-            for i in range(size):
-                values[i], gradient[i] = trial[i], self.table[0, i + 1]
-                for j in range(size):
-                    if gain < 0.2 * cost and min(along, against) > 0:
-                        curvature[i, j] += change[i] * (change[j] / along)
-                        curvature[i, j] -= pushed[i] * (pushed[j] / against)
-                    else:
-                        curvature[i, j] = self.table[i + 1, j + 1]
-            cost, damping = self.table[0, 0], damping / 5
-            if gain < least_gained and damping < 1e-3:
-                break
-        return np.asarray(values)
+        cdef Py_ssize_t i, j, size = self.size, rows = size + 1
+        cdef double *matrix = allocate(2 * rows * rows + 5 * size)
+        cdef double *curvature = matrix + rows * rows
+        cdef double *gradient = curvature + rows * rows
+        cdef double *step = gradient + size
+        cdef double *trial = step + size
+        cdef double *change = trial + size
+        cdef double *pushed = change + size
+        cdef const double *table = self.table
+        cdef double cost = table[0], excess = self.excess, damping = 1e-9, trace, expected, gain, along, against
+        for i in range(size):
+            gradient[i] = table[i + 1]
+            memcpy(curvature + i * rows, table + (i + 1) * rows + 1, size * sizeof(double))
+        try:
+            for _ in range(most_steps):
+                check_interrupt()
+                trace = 0
+                for i in range(size):
+                    trace += curvature[i * rows + i]
+                memset(matrix, 0, rows * rows * sizeof(double))
+                for i in range(size):
+                    memcpy(matrix + i * rows, curvature + i * rows, size * sizeof(double))
+                    matrix[i * rows + i] += damping + 1e-14 * trace
+                    matrix[i * rows + size] = -gradient[i]
+                for i in range(size):
+                    sweep(matrix, rows, i)
+                for i in range(size):
+                    step[i] = matrix[i * rows + size]
+                    trial[i] = values[i] + step[i]
+                expected = -simd.dot(step, gradient, size)
+                if not expected >= least_expected * (1 + cost):
+                    break
+                if not (self.evaluate(trial) and table[0] < cost):
+                    # Enough damping to halve the step, about.
+                    damping = max(4 * damping, expected / simd.dot(step, step, size))
+                    continue
+                gain = cost - table[0]
+                for i in range(size):
+                    change[i] = table[i + 1] - gradient[i]
+                    pushed[i] = simd.dot(curvature + i * rows, step, size)
+                along, against = simd.dot(change, step, size), simd.dot(pushed, step, size)
+                for i in range(size):
+                    values[i], gradient[i] = trial[i], table[i + 1]
+                    for j in range(size):
+                        if gain < 0.2 * cost and min(along, against) > 0:
+                            curvature[i * rows + j] += change[i] * (change[j] / along)
+                            curvature[i * rows + j] -= pushed[i] * (pushed[j] / against)
+                        else:
+                            curvature[i * rows + j] = table[(i + 1) * rows + j + 1]
+                cost, excess, damping = table[0], self.excess, damping / 5
+                if gain < least_gained and damping < 1e-3:
+                    break
+            return excess
+        finally:
+            release(matrix)
+
+
+cdef inline void to_slopes(double *above, const double *below, Py_ssize_t count) noexcept:
+    for k in range(count):
+        above[k] = (above[k] - below[k]) / (2 * STEP)
+
+
+cdef inline bint is_any(const double *barriers, Py_ssize_t count) noexcept:
+    return simd.dot(barriers, barriers, count) > 0

@@ -155,10 +155,15 @@ def partial_autocorrelations(acvf):
 def autocorrelations(pacf):
     """Return the ACF that has this PACF: NaN from a lag at which that is NaN or ±1."""
     values = lag_array(pacf)
-    cdef Py_ssize_t order = np.append(np.abs(values[1:]) < 1, False).argmin()
-    acvf, work = np.full((2, len(values)), NAN)
-    covariances_from(data(values), order, order, 1, data(acvf), data(work))
-    return acvf * values[0]
+    cdef Py_ssize_t k, order = 0, size = len(values)
+    cdef double *pacfs = data(values)
+    while order + 1 < size and fabs(pacfs[order + 1]) < 1:
+        order += 1
+    acf, work = np.empty(size), np.empty(size)
+    covariances_from(pacfs, order, order, 1, data(acf), data(work))
+    for k in range(size):
+        data(acf)[k] = data(acf)[k] * pacfs[0] if k <= order else NAN
+    return acf
 
 
 def ar_polynomial(pacf):

@@ -5,6 +5,7 @@ cimport cython
 from libc.math cimport exp, exp2, fabs, isnan, log, pow, sqrt
 from libc.string cimport memcpy
 
+from stream_acf._core.arma.sweep cimport sweep
 from stream_acf._core.dispatch cimport allocate, clip, release, simd
 from stream_acf._core.stored cimport to_array
 
@@ -336,14 +337,14 @@ cdef double backward_elimination(double[:, ::1] a, Py_ssize_t rows, double least
     """Write the coefficients of a regression into `kept`, and return its sum of squared errors.
 
     `a` has the sums of products of the terms, and lastly of the target, each of size 1 or 0. The weakest term
-    is dropped, and gets a coefficient of 0, while its squared t statistic is below `least_score` (Goodnight, 1979).
+    is dropped, and gets a coefficient of 0, while its squared t statistic is below `least_score`.
     """
     cdef Py_ssize_t j, weakest, count = 0, last = a.shape[0] - 1
     cdef double loss, least
     for j in range(last):
         kept[j] = a[j, j] > COLLINEAR
         if kept[j]:
-            sweep(a, j)
+            sweep(&a[0, 0], last + 1, j)
             count += 1
     while count:
         weakest, least = -1, least_score * max(a[last, last], COLLINEAR) / max(rows - count - 1, 1)
@@ -354,26 +355,9 @@ cdef double backward_elimination(double[:, ::1] a, Py_ssize_t rows, double least
                     weakest, least = j, loss
         if weakest < 0:
             break
-        sweep(a, weakest)
+        sweep(&a[0, 0], last + 1, weakest)
         kept[weakest] = 0
         count -= 1
     for j in range(last):
         kept[j] = a[j, last] if kept[j] else 0
     return max(a[last, last], 0.0)
-
-
-cdef void sweep(double[:, ::1] a, Py_ssize_t k) noexcept:
-    """Bring term k into the regression, or take it out again."""
-    cdef Py_ssize_t i, j, size = a.shape[0]
-    cdef double factor, pivot = a[k, k]
-    cdef double *source = &a[k, 0]
-    cdef double *target
-    for j in range(size):
-        source[j] /= pivot
-    for i in range(size):
-        if i != k:
-            target, factor = &a[i, 0], a[i, k]
-            for j in range(size):
-                target[j] -= factor * source[j]
-            target[k] = -factor / pivot
-    source[k] = 1 / pivot

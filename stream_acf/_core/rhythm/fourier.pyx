@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""Periodograms of a level's blocks, on the kernel's FFT."""
+"""Periodograms of a level's blocks, on the kernel's FFT, and cosines fitted to an ACF."""
 
 cimport cython
 from libc.math cimport M_PI, cos, sin
@@ -8,6 +8,8 @@ from libc.string cimport memcpy, memset
 from stream_acf._core.acf.fft_products cimport fill_roots, row_length
 from stream_acf._core.dispatch cimport allocate, release, simd
 from stream_acf._core.rhythm.past cimport KEPT
+
+import numpy as np
 
 cdef enum:
     LONGEST = 4 * KEPT
@@ -114,3 +116,19 @@ cdef class Fourier:
         memset(self.second, 0, size // 2 * sizeof(double))
         simd.backward(self.first, self.second, size // 2, roots, 0)
         return self.first
+
+
+def cosine_fits(const double[:] acf not None, Py_ssize_t first, const double[:] periods not None):
+    """Return ``Σ acf[k] c[k]`` and ``Σ c[k]²`` over the lags from `first`, for the cosine c of each period."""
+    cdef Py_ssize_t i, k, start = max(first, 0)
+    cdef double angle, c, s, turn_c, turn_s, product, square
+    sums = np.empty((2, periods.shape[0]))
+    cdef double[:, ::1] out = sums
+    for i in range(periods.shape[0]):
+        angle, product, square = 2 * M_PI / periods[i], 0, 0
+        c, s, turn_c, turn_s = cos(angle * start), sin(angle * start), cos(angle), sin(angle)
+        for k in range(start, acf.shape[0]):
+            product, square = product + acf[k] * c, square + c * c
+            c, s = c * turn_c - s * turn_s, c * turn_s + s * turn_c
+        out[0, i], out[1, i] = product, square
+    return sums[0], sums[1]
