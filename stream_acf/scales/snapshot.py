@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -82,7 +83,7 @@ class LogSnapshot(Stateful):
     @property
     def lags(self) -> NDArray[np.int64]:
         """The lags of `acf`: 0 to 16, then eight to an octave, up to the last that has a pair."""
-        return self._sums()[0]
+        return self._sums()[0].copy()
 
     def acf(self) -> NDArray[np.float64]:
         """Return the autocorrelation at each of `lags`.
@@ -170,12 +171,10 @@ class LogSnapshot(Stateful):
 
     def _sums(self) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
         """Return the lags, and the products and pairs at each."""
-        rows = []
-        for level in self._levels:
-            own = np.arange(0 if level.size == 1 else LAGS_PER_LEVEL // 2 + 1, LAGS_PER_LEVEL + 1)
-            rows.append((own * level.size, level.products[own], level.pairs[own]))
-        lags, products, pairs = map(np.concatenate, zip(*rows, strict=True))
-        count = 1 + np.flatnonzero((pairs > 0) & (lags <= self._max_lag)).max(initial=0)
+        lags, places = _lags(len(self._levels))
+        products = np.concatenate([level.products for level in self._levels])[places]
+        pairs = np.concatenate([level.pairs for level in self._levels])[places]
+        count = 1 + int(((pairs > 0) & (lags <= self._max_lag)).nonzero()[0].max(initial=0))
         return lags[:count], products[:count], pairs[:count]
 
     def _export(self) -> dict[str, Any]:
@@ -208,6 +207,14 @@ class LogSnapshot(Stateful):
         ):
             raise ValueError("its variance is impossible")
         return snapshot
+
+
+@cache
+def _lags(depth: int) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+    """Return the lags of so many levels, and where they lie among those levels' sums."""
+    levels, own = np.divmod(np.arange(depth * (LAGS_PER_LEVEL + 1)), LAGS_PER_LEVEL + 1)
+    places = np.flatnonzero((levels == 0) | (own > LAGS_PER_LEVEL // 2))
+    return (own << levels)[places], places
 
 
 def of_reading(max_lag: int, reading: dict[str, Any]) -> LogSnapshot:

@@ -9,6 +9,8 @@ from scipy.signal import lfilter
 from statsmodels.datasets import co2, nile, sunspots
 
 from stream_acf import LogCorrelogram
+from stream_acf._core.arma import levinson
+from stream_acf._core.scales.peaks import peaks
 from tests.streams import ar1, thinned
 
 T = np.arange(3000)
@@ -105,3 +107,16 @@ def test_the_day_reaches_every_soil_probe(shared):
     table = table.set_index(pd.to_datetime(table.TIMESTAMP)).filter(like="Temp")
     periods = [cycles(column)[0].period for _, column in table.resample("15min").mean().items()]
     assert periods == pytest.approx([96] * 9, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_peak_lies_at_a_root_of_the_model_at_any_order(seed):
+    rng = np.random.default_rng(seed)
+    period, radius = rng.uniform(2.5, 15), 1 - 10 ** rng.uniform(-5, -2)
+    others = rng.uniform(0.3, 0.6, seed % 16) * np.exp(2j * np.arange(1, seed % 16 + 1))
+    roots = np.append(others, radius * np.exp(2j * np.pi / period))
+    polynomial = np.poly(np.append(roots, roots.conj())).real
+    pacf = np.append(1, levinson.from_polynomial(polynomial))
+    strongest = peaks(pacf, 1, 1e100, 1)[0]
+    assert strongest.period == pytest.approx(period, rel=1e-7)
+    assert strongest.persistence == pytest.approx(-1 / period / np.log(radius), rel=1e-3)

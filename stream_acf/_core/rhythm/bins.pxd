@@ -1,0 +1,1 @@
+cdef double select(double *values, Py_ssize_t count, Py_ssize_t rank) noexcept

@@ -1,0 +1,51 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
+"""Whether a series swings more evenly than noise does: the first test for an irregular cycle."""
+
+from libc.math cimport fabs, log, sqrt
+
+from stream_acf._core.dispatch cimport simd
+from stream_acf._core.rhythm.folding cimport centre
+from stream_acf._core.rhythm.past cimport KEPT
+
+# These were set on simulations, and on two sticking valves; benchmarks/cycles.py gives the rates.
+cdef int FEWEST_SWINGS = 9
+cdef double HYSTERESIS = 0.5  # In standard deviations: how far past the mean a swing must go.
+cdef double USUAL_OF_LENGTHS = 0.5, USUAL_OF_HEIGHTS = 0.3  # The scatter of their logarithms in smooth noise.
+cdef double LEAST_EVENNESS = 7
+
+
+def even_swings(const double[::1] values not None):
+    """Return the lag of the ACF's first zero, and the length of a cycle twice in each; None if those are uneven.
+
+    The values are centred and have no gaps.
+    """
+    cdef Py_ssize_t t, side = 0, turns = 0, zero = 0, count = values.shape[0]
+    cdef double[<int>KEPT] smooth, lengths, heights
+    cdef Py_ssize_t[<int>KEPT] starts
+    if count > KEPT:
+        raise ValueError(f"a level has at most {<int>KEPT} blocks")
+    while zero < count // 2 and simd.dot(&values[0], &values[zero], count - zero) > 0:
+        zero += 1
+    if not 2 <= zero < count // 2:
+        return None
+    cdef Py_ssize_t span = max(zero // 3, 1), size = count - span + 1
+    for t in range(span):
+        heights[t] = 1.0 / span
+    for t in range(size):
+        smooth[t] = lengths[t] = simd.dot(&values[t], heights, span)
+    cdef double far = HYSTERESIS * sqrt(centre(lengths, size))
+    for t in range(size):
+        if fabs(smooth[t]) > far and smooth[t] * side <= 0:
+            starts[turns], heights[turns] = t, 0
+            turns, side = turns + (side != 0), 1 if smooth[t] > 0 else -1
+        if turns:
+            heights[turns - 1] = max(heights[turns - 1], fabs(smooth[t]))
+    if turns < FEWEST_SWINGS:
+        return None
+    size = turns - 2
+    for t in range(size):
+        lengths[t], heights[t] = log(starts[t + 2] - starts[t]), log(heights[t] + heights[t + 1])
+    cdef double ratio = sqrt(centre(lengths, size) * centre(heights, size)) / USUAL_OF_LENGTHS / USUAL_OF_HEIGHTS
+    if -size / 2.0 * log(max(ratio, 1e-9)) < LEAST_EVENNESS:
+        return None
+    return zero, [starts[t + 2] - starts[t] for t in range(size)]
