@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 from stream_acf._util.text import counted
 from stream_acf.notes import Note
@@ -43,24 +42,15 @@ class _Tally:
     told: int = 0  # the count when its note was returned
 
 
+@dataclass
 class Notes:
     """Collects notes, each made once, and tallies of lines."""
 
-    def __init__(self, state: dict[str, Any] | None = None) -> None:
-        state = state or {"said": [], "waiting": [], "tallies": {}}
-        self._said = dict.fromkeys(map(str, state["said"]))
-        self._waiting = [
-            Note(
-                str(it["kind"]), "warning" if it["level"] == "warning" else "info", str(it["text"])
-            )
-            for it in state["waiting"]
-        ]
-        self._tallies = {
-            kind: _Tally(
-                int(it["count"]), [*map(int, it["lines"])], str(it["example"]), int(it["told"])
-            )
-            for kind, it in dict(state["tallies"]).items()
-        }
+    _said: set[str] = field(default_factory=set)
+    _waiting: list[Note] = field(default_factory=list)
+    _tallies: dict[str, _Tally] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
         if not self._tallies.keys() <= _TALLIES.keys():
             raise ValueError("the stored tallies of lines are of unknown kinds")
 
@@ -76,7 +66,7 @@ class Notes:
         """Add those of these notes that have not been made before."""
         for note in notes:
             if note.text not in self._said:
-                self._said[note.text] = None
+                self._said.add(note.text)
                 self._waiting.append(note)
 
     def withdraw(self, kind: str) -> None:
@@ -113,11 +103,3 @@ class Notes:
                 # A wrong encoding may cost the header, or every line of one sensor.
                 notes.append(Note(kind, "warning" if kind == "undecodable_lines" else "info", text))
         return notes
-
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {
-            "said": list(self._said),
-            "waiting": [note.to_dict() for note in self._waiting],
-            "tallies": {kind: asdict(tally) for kind, tally in self._tallies.items()},
-        }

@@ -393,6 +393,24 @@ def _complete_reader(position: State) -> None:
         layout = reader["rows"]["layout"]
         if (key := layout.pop("key", None)) is not None:
             layout.update(keys=[key], unsaid=[""])
+        for name in ("keys", "unsaid", "dotted", "across", "stored"):
+            layout.setdefault(name, [])
+
+
+@step(2, "position")
+def _name_packed_fields(position: State) -> None:
+    """Some readers packed several fields in a list, and the tallies were stored unlike any dict."""
+    reader = position["reader"]
+    reader["journal"]["tallies"] = list(reader["journal"]["tallies"].items())
+    kind, stream = reader["stream"] or (None, {})
+    if kind == "labelled":
+        stream["places"] = [[name, at] for at, name in enumerate(stream.pop("names"))]
+        stream["start"], stream["rows"], stream["lines"] = stream.pop("counts")
+    if kind == "labview":
+        fields = ("start", "delta", "clock", "first_clock", "offset", "last", "span", "fresh")
+        stream["axes"] = [
+            [name, dict(zip(fields, axis, strict=True))] for name, *axis in stream["axes"]
+        ]
 
 
 # Version 2: the position at a broker (the kind "mqtt position")
@@ -409,8 +427,12 @@ def _no_shared_step(state: State) -> None:
 @step(2, "mqtt position")
 def _complete_topics(state: State) -> None:
     state["topics"].setdefault("aliases", [])
-    state["topics"].setdefault("barred", [])
-    state["topics"].update(senders=[], cached=[])
+    barred: dict[str, list[str]] = {}
+    for topic, field in state["topics"].pop("barred", ()):
+        barred.setdefault(topic, [topic]).append(field)
+    state["topics"].update(
+        clocks={"barred": list(barred.values())}, senders={"turns": []}, cached={"runs": []}
+    )
     state.update(topic=None, time=None, numbering=[0, 0])
 
 

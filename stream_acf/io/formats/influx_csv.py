@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from stream_acf._core.text.outlines import alike, numbered
-from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.base import InputError
 from stream_acf.io.formats.block import Block, Column
-from stream_acf.io.formats.stream import LongTable, Stream, long_block
-from stream_acf.io.notes import Notes, quote
+from stream_acf.io.formats.stream import LongStream, long_block
+from stream_acf.io.notes import quote
 from stream_acf.io.text.cells import is_number, read_word
 from stream_acf.io.text.words import is_summary
 
@@ -39,22 +40,22 @@ class _Rows:
             if len(fields) == 1:
                 column += fields[0][at]
             else:
-                column += chain.from_iterable(zip(*(field[at] for field in fields), strict=True))
+                column += chain.from_iterable(zip(*(each[at] for each in fields), strict=True))
 
 
-class InfluxCsv(Stream):
+@dataclass
+class InfluxCsv(LongStream):
     """Reads `_value`, or in a pivoted table each column of numbers, as a sensor."""
 
-    def __init__(
-        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
-    ) -> None:
-        super().__init__(options, notes, state)
-        self._table = LongTable(options, state and state["table"])
-        state = state or {"separator": ",", "annotations": [], "names": [], "first": [], "open": ""}
-        self._separator, self._open = str(state["separator"])[0], str(state["open"])
-        self._annotations = [list(map(str, row)) for row in state["annotations"]]
-        self._names = list(map(str, state["names"]))
-        self._first = list(map(str, state["first"]))  # the first record under these names
+    _separator: str = ","
+    _annotations: list[list[str]] = field(default_factory=list)
+    _names: list[str] = field(default_factory=list)
+    _first: list[str] = field(default_factory=list)  # the first record under these names
+    _open: str = ""  # lines whose quoted cell goes on
+
+    def __post_init__(self) -> None:
+        if self._separator not in (",", ";", "\t"):
+            raise ValueError("the stored separator is unknown")
         self._plan = self._planned() if self._first else None
 
     @staticmethod
@@ -65,19 +66,6 @@ class InfluxCsv(Stream):
             message = next(rest, "").lstrip(',;\t"')
             return lines[0].startswith(_ANNOTATIONS) or (len(lines) <= 2 and _is_prose(message))
         return bool(header and (lines[0].startswith(_ANNOTATIONS) or "_time" in line))
-
-    def check(self) -> None:
-        self._table.check()
-
-    def _memory(self) -> dict[str, Any]:
-        return {
-            "table": self._table.state(),
-            "separator": self._separator,
-            "annotations": self._annotations,
-            "names": self._names,
-            "first": self._first,
-            "open": self._open,
-        }
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
         rows, at = _Rows(), 0
@@ -171,7 +159,7 @@ class InfluxCsv(Stream):
                 "columns_left_out", f"left out {', '.join(map(quote, others))} (not numbers)"
             )
         defaults = notes.get("#default", {})
-        return _Plan(self._table, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
+        return _Plan(self._name, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
 
 
 def _is_prose(text: str) -> bool:
@@ -188,7 +176,7 @@ class _Plan:
 
     def __init__(
         self,
-        table: LongTable,
+        name: Callable[[str, Mapping[str, str], str], str | None],
         names: list[str],
         defaults: dict[str, str],
         time: str | None,
@@ -196,7 +184,7 @@ class _Plan:
         fields: list[str],
     ) -> None:
         self.time_name = time or "_time"
-        self._table, self._fields = table, [(names.index(name), name) for name in fields]
+        self._name, self._fields = name, [(names.index(it), it) for it in fields]
         self._number = names.index("table") if "table" in names else None
         self._time = names.index(time) if time else None
         self._defaults = [
@@ -245,14 +233,14 @@ class _Plan:
         return count
 
     def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
-        measurement, field = tags.pop("_measurement", ""), tags.pop("_field", "")
+        measurement, own = tags.pop("_measurement", ""), tags.pop("_field", "")
         # Without its field, only the number of its table tells one series from another.
-        if (number := tags.pop("table", "0")) != "0" and not field and self._unnamed:
+        if (number := tags.pop("table", "0")) != "0" and not own and self._unnamed:
             tags["table"] = number
         if tags.get("result") == "_result":  # Any other tells apart the results of one query.
             del tags["result"]
         names = (
-            (at, self._table.name(measurement, tags, (field or name) if name == "_value" else name))
+            (at, self._name(measurement, tags, (own or name) if name == "_value" else name))
             for at, name in self._fields
         )
         return [(at, name) for at, name in names if name]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, blocks_of, check_width
 from stream_acf.io.formats.stream import Stream
-from stream_acf.io.notes import Notes, quote
+from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import names_time
 from stream_acf.io.text.words import is_comment, is_missing
 
@@ -79,27 +79,19 @@ def _under_heading(pairs: list[_Pair]) -> list[_Pair]:
     return pairs
 
 
+@dataclass
 class Labelled(Stream):
     """Makes a row of each round of names, which may take one line or several."""
 
-    long = False
-
-    def __init__(
-        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
-    ) -> None:
-        super().__init__(options, notes, state)
-        state = state or {
-            key: [] for key in ("names", "units", "owners", "row", "remarks", "counts")
-        }
-        self._places = {str(name): at for at, name in enumerate(state["names"])}
-        self._units = {str(name): str(unit) for name, unit in state["units"]}
-        # For each name, the first name on the line where it first came.
-        self._owners = {str(name): str(head) for name, head in state["owners"]}
-        self._row = {str(name): str(cell) for name, cell in state["row"]}
-        self._remarks = Counter({str(text): int(count) for text, count in state["remarks"]})
-        # The line on which the open row began, the rows so far, and the lines that they took.
-        counts = state["counts"] or [0, 0, 0]
-        self._start, self._rows, self._lines = (int(count) % 2**40 for count in counts)
+    _places: dict[str, int] = field(default_factory=dict)  # the order of the names
+    _units: dict[str, str] = field(default_factory=dict)
+    # For each name, the first name on the line where it first came.
+    _owners: dict[str, str] = field(default_factory=dict)
+    _remarks: dict[str, int] = field(default_factory=dict)  # how often each has come
+    _row: dict[str, str] = field(default_factory=dict)
+    _start: int = 0  # the line on which that open row began
+    _rows: int = 0
+    _lines: int = 0  # that the rows so far took
 
     @staticmethod
     def matches(lines: list[str]) -> bool:
@@ -114,16 +106,6 @@ class Labelled(Stream):
             for line, pairs in zip(lines[::-1], late[::-1], strict=False)
         )
         return 3 * repeats >= len(late) > 0 and 4 * bare <= repeats
-
-    def _memory(self) -> dict[str, Any]:
-        return {
-            "names": list(self._places),
-            "units": [*map(list, self._units.items())],
-            "owners": [*map(list, self._owners.items())],
-            "row": [*map(list, self._row.items())],
-            "remarks": [*map(list, self._remarks.items())],
-            "counts": [self._start, self._rows, self._lines],
-        }
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
         rows: list[tuple[int, dict[str, str]]] = []
@@ -200,10 +182,10 @@ class Labelled(Stream):
     def _is_lost_row(self, line: str) -> bool:
         """Tell a fault from a banner, and from a remark that comes with every row."""
         text = re.sub(r"\d+", "0", line)[:80]
-        if text in self._remarks or len(self._remarks) < _MOST_REMARKS:
-            self._remarks[text] += 1
+        if (count := self._remarks.get(text, 0)) or len(self._remarks) < _MOST_REMARKS:
+            self._remarks[text] = count = count + 1
         # If a row takes several lines, the name that is missing from it leaves the gap.
-        return 2 * self._remarks[text] < self._rows and self._lines < 1.5 * self._rows
+        return 2 * count < self._rows and self._lines < 1.5 * self._rows
 
 
 def _has_content(line: str) -> bool:

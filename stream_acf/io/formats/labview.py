@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf._core.text.tokenizer import VALUE
-from stream_acf.io.base import ReadOptions, UnsettledError
+from stream_acf.io.base import UnsettledError
 from stream_acf.io.formats.block import Block, Column, check_width
-from stream_acf.io.formats.stream import LongTable, Stream, long_block
-from stream_acf.io.notes import Notes, quote
+from stream_acf.io.formats.stream import LongStream, long_block
+from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import distinct
 from stream_acf.io.text.cells import Cells, Scanner, is_number, is_time, read_word
 
@@ -72,33 +72,23 @@ class _Axis:
         self.span = self.fresh = 0.0
 
 
-class Labview(Stream):
+@dataclass
+class Labview(LongStream):
     """Reads each channel as a sensor, with times in seconds."""
 
-    def __init__(
-        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
-    ) -> None:
-        super().__init__(options, notes, state)
-        self._table = LongTable(options, state and state["table"])
-        state = state or {
-            "separator": "\t",
-            "tags": [],
-            "names": [],
-            "axes": [],
-            "row": 0,
-            "special": False,
-        }
-        self._separator = (
-            "," if state["separator"] == "," else ";" if state["separator"] == ";" else "\t"
-        )
-        self._tags = {str(tag): list(map(str, cells)) for tag, *cells in state["tags"]}
-        self._names = list(map(str, state["names"]))
-        self._axes = {
-            str(name): _Axis(*(math.nan if it is None else float(it) for it in values))
-            for name, *values in state["axes"]
-        }
-        self._row, self._special = int(state["row"]), bool(state["special"])
-        if not self._axes.keys() >= self._channels().keys() or not 0 <= self._row < 2**40:
+    _separator: str = "\t"
+    _tags: dict[str, list[str]] = field(default_factory=dict)
+    _names: list[str] = field(default_factory=list)
+    _axes: dict[str, _Axis] = field(default_factory=dict)
+    _row: int = 0  # within the segment
+    _special: bool = False  # whether the lines are those of a block to skip
+
+    def __post_init__(self) -> None:
+        if not self._axes.keys() >= self._channels().keys() or self._separator not in (
+            "\t",
+            ",",
+            ";",
+        ):
             raise ValueError("the stored channels are inconsistent")
 
     @staticmethod
@@ -110,21 +100,7 @@ class Labview(Stream):
             raise UnsettledError(
                 "the LabVIEW file has no line of channel names, which begins X_Value"
             )
-        self._table.check()
-
-    def _memory(self) -> dict[str, Any]:
-        return {
-            "table": self._table.state(),
-            "separator": self._separator,
-            "tags": [[tag, *cells] for tag, cells in self._tags.items()],
-            "names": self._names,
-            "axes": [
-                [name, *(it if math.isfinite(it) else None for it in asdict(axis).values())]
-                for name, axis in self._axes.items()
-            ],
-            "row": self._row,
-            "special": self._special,
-        }
+        super().check()
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
         start = 0
@@ -191,9 +167,7 @@ class Labview(Stream):
 
     def _data(self, lines: list[str], first: int) -> Iterator[Block]:
         channels = {
-            name: place
-            for name, place in self._channels().items()
-            if self._table.name("", {}, name)
+            name: place for name, place in self._channels().items() if self._name("", {}, name)
         }
         text = "\n".join([*lines, ""]).replace('"', "'")  # Nothing here is quoted.
         if self._separator != ",":

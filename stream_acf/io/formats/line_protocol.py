@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +19,10 @@ from numpy.typing import NDArray
 from stream_acf._core.text.numerals import ZONED
 from stream_acf._core.text.outlines import PAIRS, numbered, outlines
 from stream_acf._time.timestamps import epoch_unit
-from stream_acf.io.base import ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.outlines import marked, places_of
-from stream_acf.io.formats.stream import LongTable, Stream, long_block, series_name
-from stream_acf.io.notes import Notes, quote
+from stream_acf.io.formats.stream import LongStream, long_block, series_name
+from stream_acf.io.notes import quote
 from stream_acf.io.timestamps import UNITS, to_seconds
 
 _NAME = r"(?:[^\\,= ]|\\.)++"
@@ -92,16 +92,15 @@ def points(payload: str) -> list[Point]:
     return list(filter(None, found)) if all(found) else []
 
 
-class LineProtocol(Stream):
+@dataclass
+class LineProtocol(LongStream):
     """Reads each field that is not a string as a sensor."""
 
-    def __init__(
-        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
-    ) -> None:
-        super().__init__(options, notes, state)
-        self._table = LongTable(options, state and state["table"])
-        self._unit: str | None = state["unit"] if state else options.time_unit
-        self._held = [str(line) for line in state["held"]] if state else []
+    _unit: str | None = None
+    _held: list[str] = field(default_factory=list)  # lines whose string is still open
+
+    def __post_init__(self) -> None:
+        self._unit = self._unit or self._options.time_unit
         if self._unit not in (None, *UNITS):
             raise ValueError("the stored precision is unknown")
         self._plans: dict[bytes, list[_Reading] | None] = {}  # None where lines differ otherwise.
@@ -113,12 +112,6 @@ class LineProtocol(Stream):
         # Without tags or stamps, "Outside temp=3" is as well a labelled value.
         sure = any(point.tags or point.stamp is not None for point in points)
         return sure and 2 * len(points) > len(lines)
-
-    def check(self) -> None:
-        self._table.check()
-
-    def _memory(self) -> dict[str, Any]:
-        return {"table": self._table.state(), "unit": self._unit, "held": self._held}
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
         first -= len(self._held)
@@ -159,12 +152,12 @@ class LineProtocol(Stream):
 
     def _readings(self, point: Point) -> list[_Reading]:
         found, stamp = [], math.nan if point.stamp is None else point.stamp
-        for field, value in point.fields.items():
+        for key, value in point.fields.items():
             if isinstance(value, str):
                 self._notes.say(
-                    "columns_left_out", f"left out the field {quote(field)} (not numbers)"
+                    "columns_left_out", f"left out the field {quote(key)} (not numbers)"
                 )
-            elif name := self._table.name(point.measurement, point.tags, field):
+            elif name := self._name(point.measurement, point.tags, key):
                 found.append(_Reading(name, _NO_PLACE, _NO_PLACE, stamp, value))
         return found
 

@@ -99,11 +99,11 @@ def prometheus(document: dict[str, Any], options: ReadOptions, notes: Notes) -> 
             notes.warn("server", f"Prometheus warns: {quote(str(warning), 300)}")
         metrics = {str(series["metric"].get("__name__")).casefold() for series in data["result"]}
         chosen = metrics & {name.casefold() for name in options.columns} or metrics
-        table = LongTable(options, one_metric=len(chosen) == 1)
+        table = LongTable(owners={}) if len(chosen) == 1 else LongTable()
         for series in data["result"]:
             tags = {str(key): str(value) for key, value in series["metric"].items()}
-            name, points = table.name(tags.pop("__name__", ""), tags, ""), series.get("values")
-            if name and points:
+            name = table.name(tags.pop("__name__", ""), tags, "", options)
+            if name and (points := series.get("values")):
                 times, values = (np.array([*map(float, it)]) for it in zip(*points, strict=True))
                 times, values = _without_repeats(times, values, notes)
                 yield long_block(
@@ -114,7 +114,7 @@ def prometheus(document: dict[str, Any], options: ReadOptions, notes: Notes) -> 
                 )
     except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
         raise InputError("the Prometheus answer is damaged: a series is not as expected") from None
-    table.check()
+    table.check(options)
 
 
 def _without_repeats(

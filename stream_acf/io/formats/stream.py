@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -22,18 +21,15 @@ _SERIES, _VALUE = "series", "value"
 _UNSPECIFIC = ("", "value", "_value", "gauge", "counter")  # fields that any measurement may have
 
 
+@dataclass
 class Stream(ABC):
     """Turns whole lines into blocks. The rows do not depend on how the lines are grouped."""
 
-    long: ClassVar[bool] = True  # as in `Contents`
+    long: ClassVar[bool] = False  # as in `Contents`
 
-    def __init__(
-        self, options: ReadOptions, notes: Notes, state: dict[str, Any] | None = None
-    ) -> None:
-        self._options, self._notes = options, notes
-        self._line = 1 if state is None else int(state["line"])
-        if not 0 < self._line < 2**40:
-            raise ValueError("the stored line number is out of range")
+    _options: ReadOptions
+    _notes: Notes
+    _line: int = 1
 
     @staticmethod
     @abstractmethod
@@ -53,17 +49,9 @@ class Stream(ABC):
         """Begin a new file."""
         self._line = 1
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {"line": self._line, **copy.deepcopy(self._memory())}
-
     @abstractmethod
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
         """Yield the rows of lines, which are numbered from `first`."""
-
-    @abstractmethod
-    def _memory(self) -> dict[str, Any]:
-        """Return what the subclass adds to the state."""
 
 
 def series_name(measurement: str, tags: Mapping[str, str]) -> str:
@@ -72,69 +60,74 @@ def series_name(measurement: str, tags: Mapping[str, str]) -> str:
     return ",".join(filter(None, [measurement, *pairs]))
 
 
+@dataclass
 class LongTable:
     """Names the series. --column picks fields, and --key the tags that make a name.
 
     With --key, the measurement is left out of a name only if the field says what is measured, and
-    no other measurement had that field first; or if it is known that there is but `one_metric`.
+    no other measurement had that field first. Give no `owners` if there is only one metric.
     """
 
-    def __init__(
-        self, options: ReadOptions, state: dict[str, Any] | None = None, *, one_metric: bool = False
-    ) -> None:
-        self._columns = {name.casefold(): name for name in options.columns}
-        self._keys = options.key.split(",") if options.key else []
-        owners = [] if one_metric else [[field, ""] for field in _UNSPECIFIC]
-        state = state or {"fields": [], "tags": [], "found": [], "owners": owners}
-        self._owners = {str(field): str(measurement) for field, measurement in state["owners"]}
-        self._fields = dict.fromkeys(map(str, state["fields"]))
-        self._tags = dict.fromkeys(map(str, state["tags"]))
-        self._found = set(map(str, state["found"]))
+    owners: dict[str, str] = field(default_factory=lambda: dict.fromkeys(_UNSPECIFIC, ""))
+    # What has come, for a flag that names something else; and what --column has matched.
+    _fields: list[str] = field(default_factory=list)
+    _tags: list[str] = field(default_factory=list)
+    _found: set[str] = field(default_factory=set)
 
-    def name(self, measurement: str, tags: Mapping[str, str], field: str) -> str | None:
+    def name(
+        self, measurement: str, tags: Mapping[str, str], field: str, options: ReadOptions
+    ) -> str | None:
         """Return the name of a sensor, or None if --column leaves it out."""
-        if self._keys:
-            if len(self._tags) < MOST_COLUMNS:
-                self._tags.update(dict.fromkeys(tags))
-            series = ",".join(tags[key] for key in self._keys if tags.get(key))
+        if options.key:
+            _remember(tags, self._tags)
+            series = ",".join(tags[key] for key in options.key.split(",") if tags.get(key))
             parts = [series, field]
-            if self._owners.get(field, measurement) != measurement and measurement:
+            if self.owners.get(field, measurement) != measurement and measurement:
                 parts = [series, measurement, "" if field in _UNSPECIFIC else field]
         else:
             parts = [series_name(measurement, tags), field]
         name = ".".join(filter(None, parts)) or _VALUE
-        if self._columns:
-            if len(self._fields) < MOST_COLUMNS:
-                self._fields[field or measurement or name] = None
-            found = self._columns.keys() & {each.casefold() for each in (field, measurement, name)}
-            self._found |= found
-            if not found:
+        if options.columns:
+            _remember([field or measurement or name], self._fields)
+            own = {each.casefold() for each in (field, measurement, name)}
+            if not (found := own.intersection(map(str.casefold, options.columns))):
                 return None
-        if self._keys and field not in self._owners:
-            self._owners[field] = measurement
-            check_width(len(self._owners))
+            self._found |= found
+        if options.key and field not in self.owners:
+            self.owners[field] = measurement
+            check_width(len(self.owners))
         return name
 
-    def check(self) -> None:
+    def check(self, options: ReadOptions) -> None:
         """Raise `UnsettledError` if a flag names a field or a tag that has not come."""
-        for folded, name in self._columns.items():
-            if folded not in self._found:
+        for name in options.columns:
+            if name.casefold() not in self._found:
                 raise _absent("--column", name, "field", self._fields)
-        for key in self._keys:
+        for key in options.key.split(",") if options.key else ():
             if key not in self._tags:
                 raise _absent("--key", key, "tag", self._tags)
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {
-            "fields": [*self._fields],
-            "tags": [*self._tags],
-            "found": sorted(self._found),
-            "owners": [*map(list, self._owners.items())],
-        }
+
+@dataclass
+class LongStream(Stream):
+    """A format that names the series of each reading."""
+
+    long = True
+
+    _table: LongTable = field(default_factory=LongTable)
+
+    def check(self) -> None:
+        self._table.check(self._options)
+
+    def _name(self, measurement: str, tags: Mapping[str, str], field: str) -> str | None:
+        return self._table.name(measurement, tags, field, self._options)
 
 
-def _absent(flag: str, name: str, noun: str, known: Mapping[str, None]) -> UnsettledError:
+def _remember(names: Iterable[str], known: list[str]) -> None:
+    known += [name for name in names if len(known) < MOST_COLUMNS and name not in known]
+
+
+def _absent(flag: str, name: str, noun: str, known: list[str]) -> UnsettledError:
     others = f"the {noun}s are {listing(known)}" if known else "there are none"
     return UnsettledError(f"{flag} {quote(name)}: no such {noun}; {others}", tell=True)
 

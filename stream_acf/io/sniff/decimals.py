@@ -2,65 +2,67 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._core.text.numerals import COMMA, EMPTY, MAYBE_COMMA, MAYBE_POINT, POINT
-from stream_acf.io.base import InputError, UnsettledError
+from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import Cells
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stream_acf.io.table.layout import Layout
+
 _FIX = "give --decimal point or --decimal comma"
 _POINT, _COMMA = 1, -1
 
 
+@dataclass
 class Decimals:
     """Reads a number that has two readings as the other numbers of its column, or file, suggest.
 
-    Every other number has one reading, whatever its mark. So has a point in the `stored` columns,
-    which the caller keeps up to date: it shows nothing about how text is written.
+    Every other number has one reading, whatever its mark. So has a point in a layout's `stored`
+    columns: it shows nothing about how text is written.
     """
 
-    def __init__(
-        self,
-        given: str | None,
-        separator: str,
-        stored: list[int],
-        state: dict[str, Any] | None = None,
-    ):
-        self._given = {".": _POINT, ",": _COMMA}.get(given or "", 0)
-        self._separator, self._stored = separator, stored
-        # By column: how many more numbers had a decimal point than a comma, and the mark assumed.
-        self._lead: dict[int, int] = {int(at): int(n) for at, n in state["lead"]} if state else {}
-        self._used: dict[int, int] = {int(at): int(n) for at, n in state["used"]} if state else {}
+    _options: ReadOptions
+    # By column: how many more numbers had a decimal point than a comma, and the mark assumed.
+    _lead: dict[int, int] = field(default_factory=dict)
+    _used: dict[int, int] = field(default_factory=dict)
 
-    def is_ambiguous(self, cells: Cells, columns: list[int]) -> bool:
+    @property
+    def _given(self) -> int:
+        return {".": _POINT, ",": _COMMA}.get(self._options.decimal or "", 0)
+
+    def is_ambiguous(self, cells: Cells, layout: Layout) -> bool:
         """Tell whether these rows have a number whose reading later rows may settle."""
         if self._given or any(self._lead.values()):
             return False
-        kinds = self._written(cells, columns)
-        return MAYBE_COMMA in kinds or (MAYBE_POINT in kinds and self._separator in ";\t|")
+        kinds = _written(cells, layout)
+        return MAYBE_COMMA in kinds or (MAYBE_POINT in kinds and layout.separator in ";\t|")
 
-    def observe(self, cells: Cells, columns: list[int]) -> None:
+    def observe(self, cells: Cells, layout: Layout) -> None:
         """Count the numbers that show their decimal mark."""
-        kinds = self._written(cells, columns)
+        kinds = _written(cells, layout)
         leads = np.count_nonzero(kinds == POINT, axis=1) - np.count_nonzero(kinds == COMMA, axis=1)
-        for column, lead in zip(columns, leads.tolist(), strict=True):
+        for column, lead in zip(layout.numeric, leads.tolist(), strict=True):
             self._lead[column] = self._lead.get(column, 0) + lead
 
-    def settle(self, cells: Cells, columns: list[int], notes: Notes) -> None:
+    def settle(self, cells: Cells, layout: Layout, notes: Notes) -> None:
         """Give the numbers with two readings their value, in place."""
-        self.observe(cells, columns)
+        self.observe(cells, layout)
         overall = sum(self._lead.values())
-        kinds = self._written(cells, columns)
+        kinds = _written(cells, layout)
         ambiguous = ((kinds == MAYBE_POINT) | (kinds == MAYBE_COMMA)).any(axis=1)
-        for column, own, has_ambiguous in zip(columns, kinds, ambiguous.tolist(), strict=True):
+        for column, own, has_ambiguous in zip(
+            layout.numeric, kinds, ambiguous.tolist(), strict=True
+        ):
             if has_ambiguous or column in self._used:
-                mark = self._mark(cells, column, own, overall, notes)
+                mark = self._mark(cells, column, own, overall, layout.separator, notes)
                 grouped = own == (MAYBE_COMMA if mark == _POINT else MAYBE_POINT)
                 if grouped.any():
                     cells.values[column, grouped] = np.round(1000 * cells.values[column, grouped])
@@ -71,25 +73,19 @@ class Decimals:
         if (self._given or overall) < 0:
             notes.say("decimal_mark", "the decimal mark is a comma")
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {"lead": [*map(list, self._lead.items())], "used": [*map(list, self._used.items())]}
-
-    def _written(self, cells: Cells, columns: list[int]) -> NDArray[np.uint8]:
-        """Return the kinds of the cells, but for the stored fractions."""
-        kinds = cells.kinds[columns]
-        if self._stored:
-            pointed = (kinds == POINT) | (kinds == MAYBE_POINT)
-            kinds[pointed & np.isin(columns, self._stored)[:, None]] = EMPTY
-        return kinds
-
     def _mark(
-        self, cells: Cells, column: int, kinds: NDArray[np.uint8], overall: int, notes: Notes
+        self,
+        cells: Cells,
+        column: int,
+        kinds: NDArray[np.uint8],
+        overall: int,
+        separator: str,
+        notes: Notes,
     ) -> int:
         used = self._used.get(column, 0)
         mark = int(np.sign(self._given or self._lead[column] or used or overall))
         if not mark:
-            mark = self._assumed(cells, kinds, notes)
+            mark = _assumed(cells, kinds, separator, notes)
         if used and mark != used:
             row = int(np.argmax(kinds == (POINT if mark == _POINT else COMMA)))
             raise InputError(
@@ -99,23 +95,33 @@ class Decimals:
         self._used[column] = mark
         return mark
 
-    def _assumed(self, cells: Cells, kinds: NDArray[np.uint8], notes: Notes) -> int:
-        if MAYBE_COMMA not in kinds:
-            if self._separator == ";":
-                notes.say(
-                    "decimal_mark_assumed",
-                    "assumed that the point in 1.234 is the decimal mark (see --decimal)",
-                )
-            return _POINT
-        if self._separator == ";" and MAYBE_POINT not in kinds:
+
+def _assumed(cells: Cells, kinds: NDArray[np.uint8], separator: str, notes: Notes) -> int:
+    if MAYBE_COMMA not in kinds:
+        if separator == ";":
             notes.say(
                 "decimal_mark_assumed",
-                "assumed that the comma in 1,234 is the decimal mark (see --decimal)",
+                "assumed that the point in 1.234 is the decimal mark (see --decimal)",
             )
-            return _COMMA
-        row = int(np.argmax(kinds == MAYBE_COMMA))
-        raise UnsettledError(
-            f"line {cells.lines[row]} ({quote(cells.line(row))}) is ambiguous: its comma may "
-            f"mark decimals or thousands; {_FIX}",
-            tell=True,
+        return _POINT
+    if separator == ";" and MAYBE_POINT not in kinds:
+        notes.say(
+            "decimal_mark_assumed",
+            "assumed that the comma in 1,234 is the decimal mark (see --decimal)",
         )
+        return _COMMA
+    row = int(np.argmax(kinds == MAYBE_COMMA))
+    raise UnsettledError(
+        f"line {cells.lines[row]} ({quote(cells.line(row))}) is ambiguous: its comma may "
+        f"mark decimals or thousands; {_FIX}",
+        tell=True,
+    )
+
+
+def _written(cells: Cells, layout: Layout) -> NDArray[np.uint8]:
+    """Return the kinds of the numeric columns' cells, but for the stored fractions."""
+    kinds = cells.kinds[layout.numeric]
+    if layout.stored:
+        pointed = (kinds == POINT) | (kinds == MAYBE_POINT)
+        kinds[pointed & np.isin(layout.numeric, layout.stored)[:, None]] = EMPTY
+    return kinds

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.across import find_across
 from stream_acf.io.sniff.columns import find_sensors
 from stream_acf.io.sniff.decimals import Decimals
-from stream_acf.io.sniff.header import (
-    margin_of,
-)
+from stream_acf.io.sniff.header import margin_of
 from stream_acf.io.sniff.keys import (
     crowded_ids,
     find_keys,
@@ -91,10 +89,6 @@ class Layout:
         missing, order = (*missing, *MISSING_MARKS), order or self.date_order
         return Scanner(self.separator, roles.tobytes(), missing, order, tuple(self.dotted))
 
-    def decimals(self, options: ReadOptions, state: dict[str, Any] | None = None) -> Decimals:
-        """Return the reader of numbers such as 1,234, whose value depends on the mark."""
-        return Decimals(options.decimal, self.separator, self.stored, state)
-
     def note_stored(self, block: Block) -> None:
         """Remember which columns of a block hold fractions as numbers, and not as text."""
         stored = {name for name, column in block.columns.items() if POINT in column.kinds}
@@ -108,32 +102,18 @@ class Layout:
                 self.empty.extend(range(known, known := len(self.names)))
             yield piece
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that `restored` takes."""
-        return asdict(self) | {"time": [list(part) for part in self.time]}
-
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> Self:
-        """Rebuild a layout, and check that it is one."""
-        layout = cls(**state)
-        layout.keys, layout.unsaid = list(layout.keys), list(map(str, layout.unsaid))
-        layout.time = [(column, unit) for column, unit in layout.time]
-        layout.names, layout.above = list(map(str, layout.names)), list(map(str, layout.above))
-        layout.sensors, layout.empty = list(layout.sensors), list(layout.empty)
-        layout.stored, layout.across = list(layout.stored), list(map(float, layout.across))
-        columns = [*layout.numeric, *layout.keys, *layout.dotted, *layout.stored, 0]
-        counts = (layout.first_line, layout.header_line, layout.least_width)
-        if not (
-            all(type(column) is int and 0 <= column < len(layout.names) for column in columns)
-            and all(type(count) is int and 0 <= count < 2**31 for count in counts)
-            and all(unit in UNITS for _, unit in layout.time)
-            and len(layout.unsaid) == len(layout.keys)
-            and (not layout.across or (layout.time and len(layout.across) == len(layout.columns)))
-            and layout.date_order in DATE_ORDERS
-            and ord(layout.separator) < 128
-        ):
-            raise ValueError("the stored layout of the table is inconsistent")
-        return layout
+    def is_consistent(self) -> bool:
+        """Tell whether a layout that was stored is one."""
+        columns = [*self.numeric, *dict(self.time), *self.keys, *self.dotted, *self.stored, 0]
+        return (
+            all(0 <= column < len(self.names) for column in columns)
+            and min(self.first_line, self.header_line, self.least_width) >= 0
+            and all(unit in UNITS for _, unit in self.time)
+            and len(self.unsaid) == len(self.keys)
+            and (not self.across or bool(self.time and len(self.across) == len(self.columns)))
+            and self.date_order in DATE_ORDERS
+            and ord(self.separator) < 128
+        )
 
 
 def find_layout(
@@ -144,7 +124,7 @@ def find_layout(
     Unless the input is `complete`, more may come, so a doubt is not settled by what is likeliest.
     """
     layout, cells = sample.layout, sample.cells
-    decimals = layout.decimals(options)
+    decimals = Decimals(options)
     if options.key is not None:
         layout.keys = find_columns("--key", options.key, layout.names)
         layout.unsaid = [""] * len(layout.keys)
@@ -172,10 +152,10 @@ def find_layout(
     _find_roles(layout, rows, sample.named, options, told)
     if not (complete or layout.time or layout.keys) and sample.may_be_settings():
         raise UnsettledError("the first lines may be settings, and not readings")
-    if decimals.is_ambiguous(cells, layout.numeric):
+    if decimals.is_ambiguous(cells, layout):
         for block in (each for piece in sample.ahead() for each in scan(piece)):
-            decimals.observe(block, layout.numeric)
-            if not decimals.is_ambiguous(cells, layout.numeric):
+            decimals.observe(block, layout)
+            if not decimals.is_ambiguous(cells, layout):
                 break
     return layout, decimals
 

@@ -32,6 +32,7 @@ from stream_acf.io.meanings import FileMeanings
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
 from stream_acf.io.sniff.spacing import Spacing
+from stream_acf.io.state import restored, state_of
 from stream_acf.io.steps import FileSteps
 from stream_acf.io.table.layout import Layout, find_layout
 from stream_acf.io.table.order import StoredRows
@@ -169,7 +170,7 @@ class FileReader:
             meanings, steps = yield from self._survey(self._rows)
             if stored.arrange(self._notes):
                 meanings, steps = yield from self._survey(stored)
-            self._sensors.remark_on_names()
+            self._sensors.remark_on_names(self._parser.layout, self._notes)
             self._notes.extend(meanings.settle())
             self._notes.extend(steps.settle(self.step, meanings.sensors) if self.step else ())
             if meanings.all_hold or steps.own.keys() >= meanings.sensors:
@@ -192,7 +193,7 @@ class FileReader:
 
     def _as_written(self, parts: Iterable[Rows]) -> Iterator[list[Readings]]:
         """Give each sensor many readings at a time, however many sensors share the rows."""
-        self._sensors, self._split = SensorSplitter(self._parser, self._notes), 0
+        self._sensors, self._split = SensorSplitter(), 0
         waiting: list[Rows] = []
         count = 0
         for rows in parts:
@@ -203,10 +204,10 @@ class FileReader:
                 count >= 1000 * max(len(self._parser.keys), 1)
                 or count * len(rows.values) > _MOST_CELLS
             ):
-                yield self._sensors.readings(joined(waiting))
+                yield self._sensors.readings(joined(waiting), self._parser)
                 waiting, count = [], 0
         if waiting:
-            yield self._sensors.readings(joined(waiting))
+            yield self._sensors.readings(joined(waiting), self._parser)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -323,24 +324,25 @@ class LineReader:
         self._next_try = 2
         self._head, self._rows, self._garbled_before = b"", 0, 0  # of this run, for `account`
         self._from_start = True
-        self._settled: tuple[RowParser, SensorSplitter] | None = None
+        self._parser: RowParser | None = None  # once the layout is settled
+        self._sensors = SensorSplitter()
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
         kinds.check_sheet(None, options)
 
     @property
     def appetite(self) -> int:
         """The bytes to gather for one `feed`, if they are waiting. Many keys call for many."""
-        keys = len(self._settled[0].keys) if self._settled else 0
+        keys = len(self._parser.keys) if self._parser else 0
         return min(keys * _BYTES_PER_KEY, _MOST_APPETITE)
 
     @property
     def held_lines(self) -> int:
         """The lines that wait for enough others to show the layout and the step."""
-        return 0 if self._settled else self._waiting.count(b"\n")
+        return 0 if self._parser else self._waiting.count(b"\n")
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
-        if not self._settled and len(self._start) < _OPENING:
+        if not self._parser and len(self._start) < _OPENING:
             self._start += data[: _OPENING - len(self._start)]
             if whole := kinds.binary_format(self._start):
                 raise whole.refusal()
@@ -352,11 +354,11 @@ class LineReader:
         """Return the readings of the lines that wait for more input."""
         text = self._decoder.feed(b"", final=True)
         readings = self._read(text, final=True)
-        if not self._settled and self._waiting.strip():
+        if not self._parser and self._waiting.strip():
             self._settle(self._waiting, complete=True)
             readings = self._read(b"", final=True)
-        if self._settled:
-            self._settled[1].remark_on_names()
+        if self._parser:
+            self._sensors.remark_on_names(self._parser.layout, self._notes)
         self._notes.sum_up()
         return readings
 
@@ -364,8 +366,8 @@ class LineReader:
         """Begin a new file, and return the readings of the old one's unfinished last line."""
         readings = self._read(self._decoder.feed(b"", final=True), final=True)
         self._decoder.restart()
-        if self._settled:
-            self._settled[0].restart()
+        if self._parser:
+            self._parser.restart()
         if self._stream:
             self._stream[1].restart()
         return readings
@@ -373,14 +375,8 @@ class LineReader:
     def account(self) -> Account:
         """Say what has become of the lines since this reader was made."""
         garbled = self._notes.count("garbled_lines") - self._garbled_before
-        guessed = self._settled and not self._stream
-        skipped = self._settled[0].layout.first_line - 1 if self._settled and self._head else 0
-        return Account(
-            self._rows,
-            garbled,
-            skipped,
-            self._head if guessed else b"",
-        )
+        skipped = self._parser.layout.first_line - 1 if self._parser and self._head else 0
+        return Account(self._rows, garbled, skipped, b"" if self._stream else self._head)
 
     def pop_notes(self) -> list[Note]:
         """Return the assumptions and faults that have not been returned before."""
@@ -392,21 +388,21 @@ class LineReader:
             "step": self.step,
             "origin": self.origin,
             "decoder": self._decoder.state(),
-            "journal": self._notes.state(),
+            "journal": state_of(self._notes),
             "waiting": self._waiting,
             "next_try": self._next_try,
-            "rows": self._settled and self._settled[0].state(),
-            "sensors": self._settled and self._settled[1].state(),
-            "stream": self._stream and [self._stream[0], self._stream[1].state()],
+            "rows": state_of(self._parser),
+            "sensors": self._parser and state_of(self._sensors),
+            "stream": state_of(self._stream),
         }
 
     @classmethod
     def restored(cls, options: ReadOptions, state: dict[str, Any]) -> Self:
         """Go on from `state`. One that is damaged raises ValueError, TypeError or LookupError."""
         reader = cls(options)
-        reader.step = None if state["step"] is None else state["step"] + ""
-        reader.origin = None if state["origin"] is None else float(state["origin"])
-        reader._notes = notes = Notes(state["journal"])
+        reader.step = restored(str | None, state["step"])
+        reader.origin = restored(float | None, state["origin"])
+        reader._notes = notes = restored(Notes, state["journal"])
         reader._garbled_before = notes.count("garbled_lines")
         reader._from_start = state["rows"] is None
         # The stored encoding goes on, but a flag may replace the default.
@@ -419,24 +415,24 @@ class LineReader:
                 name, memory = state["stream"]
                 if (kind := kinds.FORMATS[name].stream) is None:
                     raise ValueError("the stored format cannot be followed")
-                reader._stream = name, kind(options, notes, memory)
+                reader._stream = name, restored(kind, memory, options=options, notes=notes)
                 if kind.long:
-                    layout = Layout.restored(state["rows"]["layout"])
+                    layout = restored(Layout, state["rows"]["layout"])
                     options = declared(options, layout.names, timed=bool(layout.time))
-            parser = RowParser.restored(state["rows"], options, notes)
-            reader._settled = parser, SensorSplitter(parser, notes, state["sensors"])
+            reader._parser = restored(RowParser, state["rows"], options=options, notes=notes)
+            reader._sensors = restored(SensorSplitter, state["sensors"])
         if reader._waiting[-1:] not in b"\n":
             raise ValueError("the stored lines are not whole")
         return reader
 
     def _read(self, text: bytes, *, final: bool) -> list[Readings]:
         self._waiting += text
-        while not self._settled and self._waiting.count(b"\n") >= self._next_try:
+        while not self._parser and self._waiting.count(b"\n") >= self._next_try:
             self._try(first_lines(self._waiting, self._next_try))
             self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
-        if not self._settled or not (self._waiting or final):
+        if not self._parser or not (self._waiting or final):
             return []
-        parser, sensors = self._settled
+        parser = self._parser
         text, self._waiting = self._waiting, b""
         if self._stream:
             parts = list(parser.take(self._stream[1].read(text, final=final)))
@@ -445,7 +441,7 @@ class LineReader:
         self._rows += sum(map(len, parts))
         if self._from_start and self._rows - sum(map(len, parts)) < SAMPLE_ROWS:
             self._head = head_of([self._head, text])
-        readings = sensors.readings(joined(parts)) if parts else []
+        readings = self._sensors.readings(joined(parts), parser) if parts else []
         if parser.excess:
             self._notes.warn("too_many_sensors", f"{parser.excess}, so further ones are ignored")
         return readings
@@ -468,7 +464,7 @@ class LineReader:
             found, lambda: [sample], [sample], options, draft, on_rows, complete=complete
         )
         # The trial uses up its parser, and the lines are read again once the layout is trusted.
-        parser = RowParser.restored(trial.state(), trial.options, self._notes)
+        parser = restored(RowParser, state_of(trial), options=trial.options, notes=self._notes)
         layout, parts = parser.layout, list(rows)
         count, garbled = sum(map(len, parts)), on_rows.count("garbled_lines")
         if layout.wrapped and options.wrapped is None:  # One line cannot show that it is no row.
@@ -491,7 +487,7 @@ class LineReader:
                 raise UnsettledError(question, tell=True)
             self.step, self.origin = spacing.settle(options, draft)
         self._notes.extend(draft.pop())
-        self._settled = parser, SensorSplitter(parser, self._notes)
+        self._parser = parser
         if found and found.stream:
             self._stream = found.name, found.stream(options, self._notes)
 

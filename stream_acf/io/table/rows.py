@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,8 +27,6 @@ from stream_acf.io.timestamps import offsets_of, seconds_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-    from stream_acf.io.table.layout import Layout
 
 MOST_KEYS = 100_000
 
@@ -95,29 +93,94 @@ def joined(parts: Sequence[Rows]) -> Rows:
     )
 
 
+@dataclass
+class Timeline:
+    """Counts the midnights that times of day pass, and notices dates that change their form."""
+
+    _clock: float = math.nan  # the latest time of day
+    _turns: float = 0.0
+    _other_order: int = 0  # dates that fit only another order
+    _zoned: bool | None = None
+
+    def times(self, cells: Cells, layout: Layout, notes: Notes) -> NDArray[np.float64]:
+        """Return the seconds since 1970 of each row, or NaN."""
+        times = seconds_of(cells, layout.time)
+        column, unit = layout.time[0]
+        if unit in PERIODS:
+            self._unwrap(times, PERIODS[unit], notes)
+        elif unit == "date":
+            self._check_order(cells, column, layout.date_order)
+            self._check_zones(cells.kinds[column], notes)
+        return times
+
+    def _unwrap(self, times: NDArray[np.float64], period: float, notes: Notes) -> None:
+        known = np.flatnonzero(np.isfinite(times))
+        if not len(known):
+            return
+        changes = np.diff(times[known], prepend=self._clock)
+        # A jump forward is a gap, but one of nearly a whole period is a small step back.
+        turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
+        turns[(np.abs(changes) > period) | (times[known] >= period)] = 0  # Such times are elapsed.
+        if turns.any():
+            notes.say(
+                "times_without_dates",
+                "the times have no dates; they are taken to run on through midnight",
+            )
+        self._clock = float(times[known[-1]])
+        times[known] += (self._turns + turns.cumsum()) * period
+        self._turns += float(turns.sum())
+
+    def _check_order(self, cells: Cells, column: int, order: str | None) -> None:
+        for row in np.flatnonzero(cells.kinds[column] == TEXT).tolist() if order else ():
+            word = cells.word(column, row)
+            self._other_order += read_word(word, ())[0] in (DATE, ZONED)
+            if self._other_order >= CONVINCING:
+                raise InputError(
+                    f"the date {quote(word)} on line {cells.lines[row]} cannot be read "
+                    f"{ORDERS[order or '']}, as the lines before it were: see --date-order"
+                )
+
+    def _check_zones(self, kinds: NDArray[np.uint8], notes: Notes) -> None:
+        zoned = kinds[is_time(kinds)] == ZONED
+        if len(zoned):
+            self._zoned = bool(zoned[0]) if self._zoned is None else self._zoned
+            if (zoned != self._zoned).any():
+                notes.say(
+                    "mixed_offsets", "only some times have an offset; the others are taken as UTC"
+                )
+
+
+@dataclass
 class RowParser:
     """Reads the lines or typed columns of a table whose layout is known.
 
     Keys beyond the limit are ignored.
     """
 
-    def __init__(
-        self, layout: Layout, decimals: Decimals, options: ReadOptions, notes: Notes
-    ) -> None:
-        self.layout = layout
+    layout: Layout
+    _decimals: Decimals
+    options: ReadOptions
+    _notes: Notes
+    keys: list[str] = field(default_factory=list)
+    _timeline: Timeline = field(default_factory=Timeline)
+    _numeric_keys: set[int] = field(default_factory=set)  # those that have had a number
+    _numeric_columns: set[int] = field(default_factory=set)
+    _held: bytes = b""  # a row whose quoted cell is still open
+    _line: int = 1
+    _rotated: bool = False
+    _blanks: int = 0  # blank lines that count only if data follows
+
+    def __post_init__(self) -> None:
         self.excess: str | None = None  # The message, once there are too many keys.
-        self.keys: dict[str, int] = {}
-        self._spellings: dict[str, str] = {}
-        self._decimals, self.options, self._notes = decimals, options, notes
-        marks = (read_word(word, ()) for word in options.na_values)
+        # The place of each key, under its composed Unicode form and as it has been written.
+        self._places = {same_form(key): at for at, key in enumerate(self.keys)}
+        self._places.update((key, at) for at, key in enumerate(self.keys))
+        self._numeric_columns.update(self.layout.sensors)
+        marks = (read_word(word, ()) for word in self.options.na_values)
         self._missing_numbers = [value for kind, value in marks if EMPTY < kind < DATE]
-        self._timeline = Timeline()
-        self._held = b""  # a row whose quoted cell is still open
-        self._line = 1
-        self._rotated = False
-        self._numeric_keys: set[int] = set()
-        self._numeric_columns = set(layout.sensors)
-        self._blanks = 0  # blank lines that count only if data follows
+        fits = 0 <= self._blanks < self._line and self._held[-1:] in b"\n"
+        if not (fits and self.layout.is_consistent()):
+            raise ValueError("the stored layout or position of the table is inconsistent")
 
     def parse(self, text: bytes, *, final: bool = False) -> Iterator[Rows]:
         """Yield the rows of these whole lines."""
@@ -157,37 +220,6 @@ class RowParser:
         """Begin a new file, which may or may not repeat the header."""
         self._line, self._rotated, self._blanks = 1, True, 0
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that `restored` takes."""
-        return {
-            "layout": self.layout.state(),
-            "decimals": self._decimals.state(),
-            "timeline": self._timeline.state(),
-            "keys": list(self.keys),
-            "numeric_keys": sorted(self._numeric_keys),
-            "numeric_columns": sorted(self._numeric_columns),
-            "held": self._held,
-            "line": self._line,
-            "rotated": self._rotated,
-            "blanks": self._blanks,
-        }
-
-    @classmethod
-    def restored(cls, state: dict[str, Any], options: ReadOptions, notes: Notes) -> Self:
-        """Go on from `state`."""
-        layout = Layout.restored(state["layout"])
-        parser = cls(layout, layout.decimals(options, state["decimals"]), options, notes)
-        parser._timeline = Timeline(state["timeline"])
-        parser.keys = {key: at for at, key in enumerate(dict.fromkeys(map(str, state["keys"])))}
-        parser._spellings = {same_form(key): key for key in parser.keys if not key.isascii()}
-        parser._numeric_keys = set(map(int, state["numeric_keys"]))
-        parser._numeric_columns = set(map(int, state["numeric_columns"]))
-        parser._held, parser._line = b"" + state["held"], int(state["line"])
-        parser._rotated, parser._blanks = bool(state["rotated"]), int(state["blanks"])
-        if not 0 <= parser._blanks < parser._line < 2**40 or parser._held[-1:] not in b"\n":
-            raise ValueError("the stored position in the table is inconsistent")
-        return parser
-
     def _blocks(self, text: bytes, final: bool) -> Iterator[Cells]:
         layout, missing = self.layout, self.options.na_values
         if layout.wrapped:
@@ -226,7 +258,7 @@ class RowParser:
         layout, columns = self.layout, self.layout.columns
         broken = misshapen(cells, layout)
         self._blank_out(cells, broken)
-        self._decimals.settle(cells, layout.numeric, self._notes)
+        self._decimals.settle(cells, layout, self._notes)
         numbers = is_number(cells.kinds[columns])
         garbled = self._unread(cells, numbers)
         keys = times = offsets = None
@@ -276,28 +308,21 @@ class RowParser:
         # The words are those of every column, and most of them may be times or values.
         numbers = np.full(len(words) + 1, -1, np.int64)
         used = np.flatnonzero(np.bincount(places + 1)[1:]).tolist()
-        numbers[used] = [self.keys.get(words[at], -1) for at in used]
+        numbers[used] = [self._places.get(words[at], -1) for at in used]
         unknown = places[(numbers[places] < 0) & (places >= 0) & ~broken]
-        words = list(words) if len(unknown) else words
         for place in dict.fromkeys(unknown.tolist()):
-            words[place] = self._first_spelling(words[place])
-            if len(self.keys) < MOST_KEYS:
-                self.keys.setdefault(words[place], len(self.keys))
-            elif words[place] not in self.keys:
-                name = listing(self.layout.names[at] for at in self.layout.keys)
-                self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
-                break
-        if len(unknown):
-            numbers[used] = [self.keys.get(words[at], -1) for at in used]
+            numbers[place] = self._place_of(words[place])
         return numbers[places]
 
-    def _first_spelling(self, key: str) -> str:
-        """Return the known key that differs from this one at most in its Unicode form."""
-        if key.isascii():
-            return key
-        if len(self.keys) < MOST_KEYS:
-            self._spellings.setdefault(same_form(key), key)
-        return self._spellings.get(same_form(key), key)
+    def _place_of(self, key: str) -> int:
+        """Add a key, unless a known one differs from it only in its Unicode form."""
+        if (plain := same_form(key)) not in self._places and len(self.keys) < MOST_KEYS:
+            self._places[plain] = self._places[key] = len(self.keys)
+            self.keys.append(key)
+        elif plain not in self._places and not self.excess:
+            name = listing(self.layout.names[at] for at in self.layout.keys)
+            self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
+        return self._places.get(plain, -1)
 
     def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
         if garbled.any():
@@ -389,70 +414,3 @@ def _is_heading(cells: Cells, row: int, line: str, layout: Layout) -> bool:
                 "the first: read the two parts separately"
             )
     return bool(cells.lines[row] < layout.first_line and TEXT in cells.kinds[:, row])
-
-
-class Timeline:
-    """Counts the midnights that times of day pass, and notices dates that change their form."""
-
-    def __init__(self, state: dict[str, Any] | None = None) -> None:
-        state = state or {"clock": None, "turns": 0, "other_order": 0, "zoned": None}
-        self._clock = math.nan if state["clock"] is None else float(state["clock"])
-        self._turns = float(state["turns"])
-        self._other_order = int(state["other_order"])
-        self._zoned = None if state["zoned"] is None else bool(state["zoned"])
-
-    def times(self, cells: Cells, layout: Layout, notes: Notes) -> NDArray[np.float64]:
-        """Return the seconds since 1970 of each row, or NaN."""
-        times = seconds_of(cells, layout.time)
-        column, unit = layout.time[0]
-        if unit in PERIODS:
-            self._unwrap(times, PERIODS[unit], notes)
-        elif unit == "date":
-            self._check_order(cells, column, layout.date_order)
-            self._check_zones(cells.kinds[column], notes)
-        return times
-
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {
-            "clock": None if math.isnan(self._clock) else self._clock,
-            "turns": self._turns,
-            "other_order": self._other_order,
-            "zoned": self._zoned,
-        }
-
-    def _unwrap(self, times: NDArray[np.float64], period: float, notes: Notes) -> None:
-        known = np.flatnonzero(np.isfinite(times))
-        if not len(known):
-            return
-        changes = np.diff(times[known], prepend=self._clock)
-        # A jump forward is a gap, but one of nearly a whole period is a small step back.
-        turns = (changes < -period / 2).astype(int) - (changes > 0.9 * period)
-        turns[(np.abs(changes) > period) | (times[known] >= period)] = 0  # Such times are elapsed.
-        if turns.any():
-            notes.say(
-                "times_without_dates",
-                "the times have no dates; they are taken to run on through midnight",
-            )
-        self._clock = float(times[known[-1]])
-        times[known] += (self._turns + turns.cumsum()) * period
-        self._turns += float(turns.sum())
-
-    def _check_order(self, cells: Cells, column: int, order: str | None) -> None:
-        for row in np.flatnonzero(cells.kinds[column] == TEXT).tolist() if order else ():
-            word = cells.word(column, row)
-            self._other_order += read_word(word, ())[0] in (DATE, ZONED)
-            if self._other_order >= CONVINCING:
-                raise InputError(
-                    f"the date {quote(word)} on line {cells.lines[row]} cannot be read "
-                    f"{ORDERS[order or '']}, as the lines before it were: see --date-order"
-                )
-
-    def _check_zones(self, kinds: NDArray[np.uint8], notes: Notes) -> None:
-        zoned = kinds[is_time(kinds)] == ZONED
-        if len(zoned):
-            self._zoned = bool(zoned[0]) if self._zoned is None else self._zoned
-            if (zoned != self._zoned).any():
-                notes.say(
-                    "mixed_offsets", "only some times have an offset; the others are taken as UTC"
-                )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,44 +12,42 @@ from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
 from stream_acf.io.notes import Notes, listing
 from stream_acf.io.sniff.names import look_alikes
-from stream_acf.io.table.layout import KEY_JOINT
+from stream_acf.io.table.layout import KEY_JOINT, Layout
 
 if TYPE_CHECKING:
     from stream_acf.io.table.rows import RowParser, Rows
 
 
+@dataclass
 class SensorSplitter:
-    """Names the sensors, and starts each when it first gives a number."""
+    """Names the sensors of a parser's rows, and starts each when it first gives a number."""
 
-    def __init__(self, parser: RowParser, notes: Notes, state: dict[str, Any] | None = None):
-        self._parser, self._notes = parser, notes
-        state = state or {"started": [], "past": []}
-        self._started = {(int(key), int(column)) for key, column in state["started"]}
-        # By key: the rows so far, and the time of the first.
-        self._past = {int(key): (int(rows), float(time)) for key, rows, time in state["past"]}
-        if not all(0 <= rows < 2**40 for rows, _ in self._past.values()):
+    _started: set[tuple[int, int]] = field(default_factory=set)  # keys and columns
+    # By key: the rows so far, and the time of the first.
+    _past: dict[int, tuple[int, float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if any(rows < 0 for rows, _ in self._past.values()):
             raise ValueError("the stored counts of rows are inconsistent")
-        # Home Assistant's name for the time says that a value is written only when it changes.
-        self._held = any(parser.layout.names[at] == "last_changed" for at, _ in parser.layout.time)
         self._keys: list[str] = []
         self._taken: set[str] = set()
 
-    def readings(self, rows: Rows) -> list[Readings]:
+    def readings(self, rows: Rows, parser: RowParser) -> list[Readings]:
         """Split rows by key and column."""
-        if len(self._keys) < len(self._parser.keys):
-            new = islice(self._parser.keys, len(self._keys), None)
-            for word in map(unescaped, new) if self._parser.layout.json else new:
-                self._add_key(word)
+        layout, found = parser.layout, []
+        for word in parser.keys[len(self._keys) :]:
+            self._add_key(unescaped(word) if layout.json else word, layout.unsaid)
+        # Home Assistant's name for the time says that a value is written only when it changes.
+        held = any(layout.names[at] == "last_changed" for at, _ in layout.time)
         grouped, spans = rows.by_key()
-        layout, found = self._parser.layout, []
         columns = list(zip(layout.columns, grouped.values, strict=False))
-        own_rows = len(columns) == 1 and (self._held or bool(layout.keys))
+        own_rows = len(columns) == 1 and (held or bool(layout.keys))
         for key, start, end in spans if len(rows) else ():
             times = None if grouped.times is None else grouped.times[start:end]
             offsets = None if grouped.offsets is None else grouped.offsets[start:end]
             before, since = self._past.get(key, (0, math.nan))
             for column, whole in columns:
-                name, values = self._name(key, column), whole[start:end]
+                name, values = self._name(key, column, layout), whole[start:end]
                 if (key, column) not in self._started:
                     is_sure = not layout.keys and column in layout.sensors
                     if not is_sure and math.isnan(values[0]) and np.isnan(values).all():
@@ -59,36 +57,25 @@ class SensorSplitter:
                         found.append(Readings(name, np.broadcast_to(np.nan, before), None))
                     elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
                         found.append(Readings(name, np.array([np.nan]), np.array([since])))
-                found.append(
-                    Readings(name, values, times, offsets, held=self._held, own_rows=own_rows)
-                )
+                found.append(Readings(name, values, times, offsets, held=held, own_rows=own_rows))
             if math.isnan(since) and times is not None:
                 since = float(times[np.isfinite(times).argmax()])
             self._past[key] = before + end - start, since
         return found
 
-    def remark_on_names(self) -> None:
+    def remark_on_names(self, layout: Layout, notes: Notes) -> None:
         """Name the columns and keys that never gave a number, and the keys that look alike."""
-        layout = self._parser.layout
         keys, columns = ({each[at] for each in self._started} for at in (0, 1))
         silent = [name for key, name in enumerate(self._keys) if key not in keys]
         silent += [layout.names[at] for at in layout.empty if at not in columns]
         if silent:
-            self._notes.say("empty_columns", f"left out {listing(silent)} (no numbers)")
+            notes.say("empty_columns", f"left out {listing(silent)} (no numbers)")
         if alike := look_alikes(self._keys):
-            self._notes.say(
+            notes.say(
                 "similar_keys", f"keys that look alike count as different sensors: {listing(alike)}"
             )
 
-    def state(self) -> dict[str, Any]:
-        """Return the plain values that the constructor takes."""
-        return {
-            "started": [list(each) for each in sorted(self._started)],
-            "past": [[key, *past] for key, past in self._past.items()],
-        }
-
-    def _add_key(self, key: str) -> None:
-        unsaid = self._parser.layout.unsaid
+    def _add_key(self, key: str, unsaid: list[str]) -> None:
         if len(unsaid) > 1:
             words = key.split(KEY_JOINT)
             said = (word for word, usual in zip(words, unsaid, strict=False) if word != usual)
@@ -98,8 +85,7 @@ class SensorSplitter:
             self._taken.add(key)
         self._keys.append(key)
 
-    def _name(self, key: int, column: int) -> str:
-        layout = self._parser.layout
+    def _name(self, key: int, column: int, layout: Layout) -> str:
         if layout.across:
             return self._keys[key] if layout.keys else "value"
         if not layout.keys:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Container, Iterable
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -80,21 +80,18 @@ class _Turns:
     seen: list[str] = field(default_factory=list)  # in the order of their latest turns
 
 
+@dataclass
 class Senders:
     """Gives a sensor of its own to each sender, and to each unit, that shares a name with another.
 
     A field that never varies leaves the names alone, and so does the first text of a sure one.
     """
 
-    def __init__(self, notes: Notes, state: Iterable[Any] = ()) -> None:
-        self._notes = notes
+    _notes: Notes
+    _turns: dict[tuple[str, str, str], _Turns] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
         self._message: Message | None = None  # the latest
-        self._turns: dict[tuple[str, str, str], _Turns] = {}
-        for (owner, start, name), plain, split, returns, length, seen in state:
-            turns = _Turns(
-                plain and str(plain), bool(split), int(returns), int(length), [*map(str, seen)]
-            )
-            self._turns[str(owner), str(start), str(name)] = turns
 
     def apart(
         self, message: Message, owner: str, marks: Marks, values: Iterable[tuple[str, float]]
@@ -122,10 +119,6 @@ class Senders:
     def forget(self, owners: Container[str]) -> None:
         """Drop what is kept for these topics or keys."""
         self._turns = {scope: it for scope, it in self._turns.items() if scope[0] not in owners}
-
-    def state(self) -> list[list[Any]]:
-        """Return the plain values that the constructor takes."""
-        return [[list(scope), *astuple(turns)] for scope, turns in self._turns.items()]
 
     def _is_apart(self, scope: tuple[str, str, str], text: str, *, is_new: bool = False) -> bool:
         """Follow a text. Its scope is the owner, the name so far, and its field ("" for a unit)."""
@@ -165,12 +158,12 @@ class Senders:
         self._notes.warn("sensors_split", text)
 
 
+@dataclass
 class CachedValues:
     """Tells a new reading from one that Zigbee2MQTT repeats along with another attribute."""
 
-    def __init__(self, state: Iterable[Any] = ()) -> None:
-        # By sensor: its value, how often that has come, the earlier values, and their messages.
-        self._runs = {str(name): [float(each) for each in run] for name, *run in state}
+    # By sensor: its value, how often that has come, the earlier values, and their messages.
+    _runs: dict[str, tuple[float, int, int, int]] = field(default_factory=dict)
 
     @staticmethod
     def are_in(payload: bytes | None) -> bool:
@@ -183,20 +176,16 @@ class CachedValues:
             return False
         if (run := self._runs.get(name)) is None:
             if value not in (0, 1) and len(self._runs) < _MOST_FOLLOWED:
-                self._runs[name] = [value, 1, 0, 0]
+                self._runs[name] = value, 1, 0, 0
             return False
         last, count, values, messages = run
         if value != last:
-            run[:] = value, 1, values + 1, messages + count
+            self._runs[name] = value, 1, values + 1, messages + count
             return False
-        run[1] += 1
+        self._runs[name] = value, count + 1, values, messages
         return count < max(_STEADY_REPEATS, _STEADY_RATIO * messages / max(values, 1))
 
     def forget(self, names: Iterable[str]) -> None:
         """Drop these sensors."""
         for name in names:
             self._runs.pop(name, None)
-
-    def state(self) -> list[list[Any]]:
-        """Return the plain values that the constructor takes."""
-        return [[name, *run] for name, run in self._runs.items()]

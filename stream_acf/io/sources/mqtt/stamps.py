@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 import time
@@ -132,14 +133,14 @@ class _Course:
     leaps: int = 0
 
 
+@dataclass
 class UnsureClocks:
     """Watches the fields that are taken for the time on trust, and bars those that are not."""
 
-    def __init__(self, state: Iterable[Iterable[str]] = ()) -> None:
+    _barred: dict[str, set[str]] = dataclasses.field(default_factory=dict)  # by topic
+
+    def __post_init__(self) -> None:
         self._courses: dict[tuple[str, str], _Course] = {}
-        self._barred: dict[str, set[str]] = {}
-        for topic, field in state:
-            self._barred.setdefault(str(topic), set()).add(str(field))
 
     def barred(self, topic: str) -> Container[str]:
         """Return the fields that are not the time on this topic."""
@@ -180,12 +181,6 @@ class UnsureClocks:
         """Drop what is kept for these topics."""
         self._courses = {key: it for key, it in self._courses.items() if key[0] not in topics}
         self._barred = {topic: it for topic, it in self._barred.items() if topic not in topics}
-
-    def state(self) -> list[list[str]]:
-        """Return the plain values that the constructor takes."""
-        return [
-            [topic, field] for topic, fields in self._barred.items() for field in sorted(fields)
-        ]
 
 
 def _no_date(name: str) -> Unreadable:

@@ -18,6 +18,7 @@ from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
 from stream_acf.io.sources.mqtt.senders import CachedValues, Senders
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
+from stream_acf.io.state import restored, state_of
 from stream_acf.notes import Note
 
 if TYPE_CHECKING:
@@ -43,9 +44,8 @@ class TopicReader:
         self._covers = lru_cache(_MOST_SENSORS)(covers) if covers else None
         self._notes = Notes()
         self._options, self._payloads = options, Payloads(options, self._notes)
-        self._clocks = UnsureClocks(state["barred"] if state else ())
-        self._senders = Senders(self._notes, state["senders"] if state else ())
-        self._cached = CachedValues(state["cached"] if state else ())
+        self._clocks, self._cached = UnsureClocks(), CachedValues()
+        self._senders = Senders(self._notes)
         self._repeated: set[str] = set()
         self.step = options.step
         self._begun = False
@@ -57,10 +57,13 @@ class TopicReader:
         self._skips = _Skips()
         if state:
             self._begun, self._timed = bool(state["begun"]), self._timed or bool(state["timed"])
-            self._stamped = set(map(str, state["stamped"]))
-            self._waiting = [(str(name), float(x), float(t)) for name, x, t in state["waiting"]]
-            for name, topic in state["sensors"]:
-                self._assign(str(name), str(topic))
+            self._stamped = restored(set[str], state["stamped"])
+            self._waiting = restored(list[_Row], state["waiting"])
+            self._clocks = restored(UnsureClocks, state["clocks"])
+            self._senders = restored(Senders, state["senders"], notes=self._notes)
+            self._cached = restored(CachedValues, state["cached"])
+            for name, topic in restored(dict[str, str], state["sensors"]).items():
+                self._assign(name, topic)
 
     def read(self, messages: list[Message]) -> list[Readings]:
         """Return the readings that are ready, in one batch for each sensor."""
@@ -108,12 +111,12 @@ class TopicReader:
         return {
             "begun": self._begun,
             "timed": self._timed,
-            "stamped": sorted(self._stamped),
+            "stamped": state_of(self._stamped),
             "waiting": [list(row) for row in self._waiting],
-            "sensors": [list(pair) for pair in self._topics.items()],
-            "barred": self._clocks.state(),
-            "senders": self._senders.state(),
-            "cached": self._cached.state(),
+            "sensors": state_of(self._topics),
+            "clocks": state_of(self._clocks),
+            "senders": state_of(self._senders),
+            "cached": state_of(self._cached),
         }
 
     def _is_timed(self, name: str) -> bool:
