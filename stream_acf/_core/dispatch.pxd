@@ -40,6 +40,8 @@ cdef extern from "simd.h" nogil:
         const char *name
         void lag_products(const double *, const double *, ptrdiff_t, ptrdiff_t, const double *,
                           double *) noexcept nogil
+        void centre_products(const double *, ptrdiff_t, double, double *, ptrdiff_t, const double *,
+                             Moments *, double *) noexcept nogil
         void admit(const double *, ptrdiff_t, double *) noexcept nogil
         ptrdiff_t transpose(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
         void centre(const double *, const double *, ptrdiff_t, double, double *, double *,

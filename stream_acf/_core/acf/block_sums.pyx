@@ -14,6 +14,9 @@ from stream_acf._core.dispatch cimport *
 # A lag keeps its fast sums while it holds this share of what they were computed from.
 cdef double TRUSTED_SHARE = 1.0 / 4096
 
+cdef enum:
+    GUESSES = 8  # The mean of so many samples is almost never too far from that of their block.
+
 
 cdef struct Work:
     const double *w    # the weight of each slot; 1 at the end of the block
@@ -68,6 +71,9 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     work.gaps = <ptrdiff_t *>(work.other + length - reach)
     work.fourier = weights.fourier and <double>n * weights.nlags > 100 * (n + 4 * row_length(weights.nlags))
 
+    if block.seems_whole and sum_whole(weights, block, &work, result):
+        repair(weights, block, &work, n, table, result)
+        return 0
     cdef double shift = centre(block, weights.weighted, &work)
     if isnan(shift):
         return 0
@@ -102,6 +108,39 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     return 0
 
 
+cdef bint sum_whole(Weights weights, Block block, Work *work, BlockSums *result) noexcept nogil:
+    """Sum a block without weights in one pass over its samples, and tell whether that has worked.
+
+    It has not if there is a gap, or if a few of the samples gave a poor guess at their mean.
+    """
+    cdef Py_ssize_t k, n = block.n, width = weights.width
+    cdef double shift = 0
+    cdef double *centred = work.centred
+    cdef Moments before
+    if work.fourier:
+        return False
+    for k in range(GUESSES):  # Starting from a sample makes the sums of a constant block exactly zero.
+        shift += block.x[(2 * k + 1) * n // (2 * GUESSES)] - block.x[0]
+    shift = block.x[0] + shift / <double>GUESSES
+    simd.centre(block.x - block.context, NULL, block.context, shift, centred - block.context,
+                centred - block.context, &before)
+    clear_outside(weights, centred, -block.context, n, n)
+    simd.centre_products(block.x, n, shift, centred, weights.nlags, work.upcoming, &work.total, work.row)
+    if not is_centred(&work.total) or isnan(before.sum):
+        return False
+    result.present, result.noise, work.row[0] = n, work.total.energy + before.energy, work.total.energy
+    for k in range(width):
+        result.sums[SHIFT * width + k] = shift
+    memcpy(result.sums + PRODUCTS * width, work.row, (weights.nlags + 1) * sizeof(double))
+    sum_edges(weights, block, work, result.sums)
+    return True
+
+
+cdef inline bint is_centred(const Moments *total) noexcept nogil:
+    """Whether the mean holds so little of the energy that it costs the sums at most two bits."""
+    return total.sum / total.weight * total.sum <= 0.75 * total.energy
+
+
 cdef double centre(Block block, bint weighted, Work *work) noexcept nogil:
     """Centre the block near its mean and return the shift, NaN if all of it is gaps."""
     cdef Py_ssize_t last = block.n - 1
@@ -116,9 +155,8 @@ cdef double centre(Block block, bint weighted, Work *work) noexcept nogil:
     if isnan(work.total.sum):
         work.plain = False
         centre_on(block, shift, work)
-    cdef double offset = work.total.sum / work.total.weight
-    if offset * work.total.sum > 0.75 * work.total.energy:
-        shift += offset
+    if work.total.weight > 0 and not is_centred(&work.total):
+        shift += work.total.sum / work.total.weight
         centre_on(block, shift, work)
     return shift
 

@@ -103,7 +103,7 @@ cdef class CumulativeStore(Store):
     cdef int add_block_with(self, BlockSums *result, const double *x, Py_ssize_t n, Py_ssize_t border,
                        const double *upcoming) except -1 nogil:
         """Age the table by n slots, at most a block, and add the pairs that end in them."""
-        cdef Block block = Block(x, n, min(self.summed, self.weights.nlags), border, upcoming)
+        cdef Block block = Block(x, n, min(self.summed, self.weights.nlags), border, upcoming, False)
         sum_block(self.weights, block, self.table, result)
         simd.merge(self.table, result.sums, self.weights.fading, self.weights.width, -n * self.weights.rate)
         self.present += result.present
@@ -118,7 +118,7 @@ cdef class CumulativeStore(Store):
         makes that more careful.
         """
         cdef Py_ssize_t k, done = 0, size = self.weights.block, width = self.weights.width
-        cdef Block block = Block(raw, size, self.weights.nlags, size, NULL)
+        cdef Block block = Block(raw, size, self.weights.nlags, size, NULL, True)
         while done + size <= n:
             block.x, block.upcoming = raw + done, raw + done + size
             sum_block(self.weights, block, self.table, result)

@@ -146,7 +146,7 @@ cdef class WindowStore(Store):
                     if not isnan(x[0]):
                         simd.slide(self.table, x[0], x, width, sign)
                 else:
-                    sum_block(self.weights, Block(x + context, n, context, n, NULL), self.table, &result)
+                    sum_block(self.weights, Block(x + context, n, context, n, NULL, False), self.table, &result)
                     if sign == AFRESH:
                         simd.merge(self.table, result.sums, self.weights.fading, width, 0)
                     else:

@@ -1,7 +1,9 @@
 /* lag_products: out[k] = sum over 0 <= t < n of later[t] * earlier[t - k], for 1 <= k <= nlags.
  * It may also write up to MARGIN values after out[nlags]. Meanwhile n values from `upcoming`, which
  * need not exist, are fetched into the cache. `later` is not read before its start, so it may be
- * `earlier` itself. */
+ * `earlier` itself.
+ *
+ * centre_products: `centre` without weights, and then the lag products of `centred` with itself. */
 #ifndef VECTOR
 
 static void VARIANT(lag_products)(const double *later, const double *earlier, ptrdiff_t n,
@@ -42,20 +44,47 @@ VARIANT(tile_step)(const double *later, const double *earlier, const int groups,
     }
 }
 
+/* Samples that a pass centres as it goes, LEAD slots before it multiplies them. By then they have
+ * reached the cache, and the subtractions have hidden behind the multiplications. */
+typedef struct {
+    const double *x;
+    double shift, *centred;
+    sacf_moments *moments; /* to add to */
+} VARIANT(centring);
+#define LEAD 128
+
 /* One pass over the samples. It fetches all of `upcoming` if it has two groups abreast, else half. */
 TARGET static inline __attribute__((always_inline)) void
 VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t first,
-              const int groups, const int abreast, const double *upcoming, double *out)
+              const int groups, const int abreast, const double *upcoming,
+              const VARIANT(centring) *centring, double *out)
 {
     VARIANT(vector) sums[MOST_GROUPS][4] = {{{0}}};
 #pragma GCC unroll 5
     for (int level = (groups - 1) / abreast; level > 0; level--)
         VARIANT(tile_step)(later - VECTOR * level, earlier - VECTOR * level - first, groups, abreast,
                            level, sums);
-    for (ptrdiff_t t = 0; t < n; t += VECTOR) {
-        __builtin_prefetch((const void *)((size_t)upcoming + t * sizeof(double) / 2 * abreast), 0, 2);
-        VARIANT(tile_step)(later + t, earlier + t - first, groups, abreast, 0, sums);
+#define STEP(t) \
+    __builtin_prefetch((const void *)((size_t)upcoming + t * sizeof(double) / 2 * abreast), 0, 2); \
+    VARIANT(tile_step)(later + t, earlier + t - first, groups, abreast, 0, sums)
+    ptrdiff_t t = 0;
+    if (centring) {
+        const VARIANT(centring) job = *centring;
+        VARIANT(vector) sum = {0}, energy = {0};
+        for (; t + LEAD < n; t += VECTOR) {
+            VARIANT(vector) d = *(const VARIANT(vector) *)(job.x + t + LEAD) - job.shift;
+            *(VARIANT(vector) *)(job.centred + t + LEAD) = d;
+            sum += d;
+            energy += d * d;
+            STEP(t);
+        }
+        job.moments->sum += VARIANT(total)(sum);
+        job.moments->energy += VARIANT(total)(energy);
     }
+    for (; t < n; t += VECTOR) {
+        STEP(t);
+    }
+#undef STEP
 #pragma GCC unroll 6
     for (int group = 0; group < groups; group++) {
 #pragma GCC unroll 4
@@ -67,10 +96,10 @@ VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t
 
 /* Constant shapes let the compiler keep every sum in a register. */
 #define TILE(first, groups, abreast, upcoming) \
-    VARIANT(tile)(later, earlier, n, first, groups, abreast, upcoming, out)
+    VARIANT(tile)(later, earlier, n, first, groups, abreast, upcoming, (first) == 1 ? centring : NULL, out)
 
-TARGET static void VARIANT(lag_products)(const double *later, const double *earlier, ptrdiff_t n,
-                                         ptrdiff_t nlags, const double *upcoming, double *out)
+TARGET static void VARIANT(passes)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t nlags,
+                                   const double *upcoming, const VARIANT(centring) *centring, double *out)
 {
     int pass = 0;
     for (ptrdiff_t done = 0; done < nlags; done += VECTOR * DEPTH) {
@@ -94,6 +123,30 @@ TARGET static void VARIANT(lag_products)(const double *later, const double *earl
     }
 }
 
+TARGET static void VARIANT(lag_products)(const double *later, const double *earlier, ptrdiff_t n,
+                                         ptrdiff_t nlags, const double *upcoming, double *out)
+{
+    VARIANT(passes)(later, earlier, n, nlags, upcoming, NULL, out);
+}
+
+#endif
+
+TARGET static void VARIANT(centre_products)(const double *x, ptrdiff_t n, double shift, double *centred,
+                                            ptrdiff_t nlags, const double *upcoming, sacf_moments *moments,
+                                            double *out)
+{
+#if VECTOR == 8 /* With fewer than 32 registers, none is left over for centring. */
+    if (n > LEAD && n % VECTOR == 0) {
+        VARIANT(centre_plainly)(x, LEAD, shift, centred, centred, moments);
+        moments->weight = moments->squares = (double)n;
+        VARIANT(passes)(centred, centred, n, nlags, upcoming, &(VARIANT(centring)){x, shift, centred, moments}, out);
+        return;
+    }
+#endif
+    VARIANT(centre_plainly)(x, n, shift, centred, centred, moments);
+    VARIANT(lag_products)(centred, centred, n, nlags, upcoming, out);
+}
+
 #undef TILE
 #undef MOST_GROUPS
-#endif
+#undef LEAD

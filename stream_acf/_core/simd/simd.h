@@ -73,6 +73,8 @@ typedef struct {
     const char *name;
     void (*lag_products)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t nlags,
                          const double *upcoming, double *out);
+    void (*centre_products)(const double *x, ptrdiff_t n, double shift, double *centred, ptrdiff_t nlags,
+                            const double *upcoming, sacf_moments *moments, double *out);
     void (*admit)(const double *x, ptrdiff_t n, double *out);
     ptrdiff_t (*transpose)(const double *rows, ptrdiff_t n, ptrdiff_t count, ptrdiff_t stride,
                            double *columns);

@@ -29,8 +29,8 @@ TARGET static inline double VARIANT(total)(VARIANT(vector) sums)
 static inline double VARIANT(total)(double sum) { return sum; }
 #endif
 
-#include "lag_products.h"
 #include "block_ops.h"
+#include "lag_products.h"
 #include "lag_table.h"
 #include "schur.h"
 #include "lattice.h"
@@ -47,6 +47,7 @@ static const sacf_fleet_kernel VARIANT(kernel) = {
     .single = {
         .name = LABEL,
         .lag_products = VARIANT(lag_products),
+        .centre_products = VARIANT(centre_products),
         .admit = VARIANT(admit),
         .transpose = VARIANT(transpose),
         .centre = VARIANT(centre),
