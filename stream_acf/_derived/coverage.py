@@ -51,6 +51,11 @@ class Coverage:
         return self._snapshot._completed is not None
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether the gaps were to be filled, but too few of the readings are adjacent for that."""
+        return self._snapshot._is_sparse
+
+    @property
     def modelled(self) -> Estimate:
         """The series behind the PACF and the models: the filled one, if there is one."""
         return self._snapshot._completed or self._snapshot
@@ -90,6 +95,6 @@ class Coverage:
         return min(max(1 - kept, 0.0), 0.99) if kept > 0 else 0.99
 
     def share_imputed(self) -> float:
-        """Return the share of the modelled series, by weight, that is no reading."""
-        whole = float(self.modelled._row("pairs")[0])
-        return min(1 - float(self._snapshot._row("pairs")[0]) / whole, 0.999) if whole > 0 else 0.0
+        """Return the share of the modelled series, by weight, that is no reading, at the least."""
+        whole, read = (float(each._row("pairs")[0]) for each in (self.modelled, self._snapshot))
+        return min(1 - read / whole, 0.999) if whole > read else 0.0

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.snapshot_base import MOST_WIDENING
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.levinson import last_defined
 from stream_acf._core.impute.completion import HIGHEST_ORDER
@@ -20,10 +21,8 @@ if TYPE_CHECKING:
 # Writes an option and its value as the reader would type them.
 Spelling = Callable[[str, str], str]
 
-# `benchmarks/gaps.py` checks the next two.
-# Gaps spoil a pairwise PACF once they make it scatter this many times as widely as its band allows.
-_MOST_WIDENING = 1.5
-# Gaps that count as zeros also hide how smooth the series is, so their limit is lower.
+# Gaps that count as zeros also hide how smooth the series is, so their limit is below
+# MOST_WIDENING. `benchmarks/gaps.py` checks it.
 _MOST_WIDENING_OF_ZEROS = 1.2
 # With more of the series filled in than this, its errors outgrow the band.
 _MOST_DRAWN = 0.3
@@ -42,6 +41,8 @@ def why_undefined(snapshot: Estimate, method: str = "auto") -> str:
         return "fewer than two samples" if few else "the series is constant"
     if not is_indefinite(snapshot, method):
         return "some lags have no pair of samples"
+    if Coverage(snapshot).is_sparse:
+        return "too few readings are next to each other"
     if Coverage(snapshot).has_gaps:
         return "the gaps make the correlations contradict each other"
     return "the series is so regular that only rounding is left to measure"
@@ -88,7 +89,14 @@ def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[st
         yield from _of_imputation(snapshot, method, spelling)
         return
     cure = f"use {spelling('missing', 'impute')}."
-    if is_indefinite(snapshot, method):
+    if Coverage(snapshot).is_sparse:
+        last = last_defined(snapshot.pacf(method))
+        yield (
+            "Too few readings are next to each other to fill the gaps, so the PACF and the IACF "
+            f"are {'rough' if last == snapshot.nlags else f'unknown beyond lag {last}'}: "
+            f"{_longer_step(spelling)}"
+        )
+    elif is_indefinite(snapshot, method):
         yield (
             "The gaps make the correlations contradict each other, so the PACF is unreliable "
             f"and stops at lag {last_defined(snapshot.pacf(method))}: {cure}"
@@ -97,8 +105,13 @@ def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[st
         widening = gap_widening(snapshot, method)
         if widening > _MOST_WIDENING_OF_ZEROS or _shrinkage_shows(snapshot):
             yield f"The gaps shrink the ACF, which distorts the PACF and the IACF: {cure}"
-    elif gap_widening(snapshot, method) > _MOST_WIDENING:
+    elif gap_widening(snapshot, method) > MOST_WIDENING:
         yield f"The gaps put false peaks into the PACF and the IACF of this series: {cure}"
+
+
+def _longer_step(spelling: Spelling) -> str:
+    hold = spelling("fill", "hold")
+    return f"use a longer step, or {hold} if a value is only sent when it changes."
 
 
 def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[str]:
@@ -106,8 +119,13 @@ def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Itera
     if drawn > _MOST_DRAWN:
         yield (
             f"{drawn:.0%} of the series behind the PACF and the IACF is filled in, so they are "
-            f"rough: use a longer step, or {spelling('fill', 'hold')} if a value is only "
-            "sent when it changes."
+            f"rough: {_longer_step(spelling)}"
+        )
+    elif Coverage(snapshot).pairs_lost() > _MOST_DRAWN / (1 - _MOST_DRAWN):
+        # So many readings follow a gap that more would be drawn if none had been left out.
+        yield (
+            "The PACF and the IACF leave out the stretches with few adjacent readings, and the "
+            f"rest is filled in, so they are rough: {_longer_step(spelling)}"
         )
     elif snapshot.nlags > HIGHEST_ORDER:
         late = slice(HIGHEST_ORDER + 1, None)

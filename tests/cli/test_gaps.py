@@ -49,9 +49,8 @@ def test_the_pacf_of_real_sensors_starts_as_their_acf_does(report, shared, nlags
         assert record["pacf"][1] == pytest.approx(record["acf"][1], abs=0.03)
 
 
-@pytest.mark.parametrize("name", ["nab_speed_t4013.csv", "home_assistant_history.csv"])
-def test_a_sensor_that_is_mostly_filled_in_says_so(report, shared, name):
-    [record] = report(shared / "data/sensors" / name, "--json", *AS_LEVEL).records
+def test_a_sensor_that_is_mostly_filled_in_says_so(report, shared):
+    [record] = report(shared / "data/sensors/nab_speed_t4013.csv", "--json", *AS_LEVEL).records
     assert "is filled in, so they are rough" in record["doubts"][0]
 
 

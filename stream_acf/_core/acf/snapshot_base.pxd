@@ -22,9 +22,11 @@ cdef class Estimate:
     cdef int prepare(self, Py_ssize_t nlags) except -1
     cdef int load(self, Store store, bint pairwise) except -1
     cdef Estimate completed(self)
-    cdef bint load_completed(self, unfilled) except -1
     cdef void settle(self) noexcept nogil
     cdef const double *partials(self, Method method) except NULL
+    cdef bint is_sparse(self) except -1
+    cdef bint is_surely_filled(self) except -1
+    cdef int cut_where_unsure(self, double *pacf) except -1
     cdef int estimate_partials(self, Method method, double *pacf) except -1
     cdef bint has_pairwise_gaps(self) noexcept
     cdef bint has_edges(self) except -1

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 CONDITIONS: tuple[str, ...]
+MOST_WIDENING: float
 
 class Estimate:
     @property
@@ -27,6 +28,8 @@ class Estimate:
     def acf(self, adjusted: bool = False) -> NDArray[np.float64]: ...
     @property
     def _completed(self) -> Estimate | None: ...
+    @property
+    def _is_sparse(self) -> bool: ...
     @property
     def _span(self) -> int: ...
     @property

@@ -1,7 +1,7 @@
 """The compiled half of a snapshot: its numbers, and the accessors that must be quick."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, exp2, isnan, sqrt
+from libc.math cimport INFINITY, M_LN2, NAN, exp2, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from stream_acf._core.acf.store cimport CONSTANT, OK, WORTH_RELEASING, Condition, fill_gaps, span_of
@@ -14,11 +14,21 @@ from stream_acf._core.stored cimport field, to_array
 
 import numpy as np
 
+from stream_acf._core.arma.levinson import gap_inflations
+
 cnp.import_array()
 
 CONDITIONS = ("ok", "warming_up", "constant")
 cdef str AUTO_NAME = "auto"
 ROWS = {"acf": READ_ACF, "products": READ_PRODUCTS, "pairs": READ_PAIRS, "squares": READ_SQUARES}
+
+# Gaps spoil a pairwise PACF once they make it scatter this many times as widely as its band allows.
+# `benchmarks/gaps.py` checks it.
+MOST_WIDENING = 1.5
+# A completed series stands for the readings if it has this share of their pairs at lag 1. It surely has
+# where those are the second share of the slots, since what it leaves out has under 0.14.
+cdef double LEAST_KEPT = 0.5
+cdef double SURELY_FILLED = 0.3
 
 cdef enum:
     QUICK_LAGS = 256  # Up to here the recursion is over before releasing the GIL would pay.
@@ -69,26 +79,20 @@ cdef class Estimate:
         unfilled = self.unfilled
         if unfilled is None:
             return self.filled
-        cdef Estimate filled = Estimate.__new__(Estimate)
-        filled.prepare(self.lags)
-        filled._half_life = self._half_life
-        if not filled.load_completed(unfilled):
-            filled = None
-        self.filled, self.unfilled = filled, None
-        return filled
-
-    cdef bint load_completed(self, unfilled) except -1:
-        """Take the results of a view with its gaps filled, and tell whether it has any."""
         cdef Completion completion
         try:
             completion = (<Unfilled>unfilled).completed()
         except ValueError:  # Sums from a damaged state have overflowed; real ones cannot.
-            return False
-        self.known[0] = self.known[1] = self.known[2] = False
-        self.load(completion.sums, False)
-        self.inner_edges, self.last_segment = completion.inner_edges(&self.totals), completion.segment
+            self.unfilled = None
+            return None
+        cdef Estimate filled = Estimate.__new__(Estimate)
+        filled.prepare(self.lags)
+        filled._half_life = self._half_life
+        filled.load(completion.sums, False)
+        filled.inner_edges, filled.last_segment = completion.inner_edges(&filled.totals), completion.segment
         give_back(completion)
-        return True
+        self.filled, self.unfilled = filled, None
+        return filled
 
     cdef void settle(self) noexcept nogil:
         """Blank what the condition leaves undefined."""
@@ -102,7 +106,10 @@ cdef class Estimate:
         if self.known[<int>method]:
             return pacf
         cdef Estimate filled = self.completed()
-        if filled is not None:
+        if self.is_sparse():
+            self.estimate_partials(method, pacf)
+            self.cut_where_unsure(pacf)
+        elif filled is not None:
             memcpy(pacf, filled.partials(method), (self.lags + 1) * sizeof(double))
             mask(row(self, READ_ACF), self.lags, pacf)
             self.outcomes[<int>method] = filled.outcomes[<int>method]
@@ -110,6 +117,30 @@ cdef class Estimate:
             self.estimate_partials(method, pacf)
         self.known[<int>method] = True
         return pacf
+
+    cdef bint is_sparse(self) except -1:
+        """Whether the completed series has had to leave out most of the adjacent readings, or all that vary."""
+        cdef Estimate filled = self.completed()
+        return filled is not None and not (
+            filled.totals.condition == OK and row(filled, READ_PAIRS)[1] >= LEAST_KEPT * row(self, READ_PAIRS)[1] > 0
+        )
+
+    cdef bint is_surely_filled(self) except -1:
+        """Whether the gaps are to be filled, and `is_sparse` is False without filling them to see."""
+        if self.unfilled is None:
+            return False
+        cdef double slots = min(<double>span_of(&self.totals), <double>(self._half_life or INFINITY) / M_LN2)
+        return row(self, READ_PAIRS)[1] > SURELY_FILLED * slots
+
+    cdef int cut_where_unsure(self, double *pacf) except -1:
+        """Blank a pairwise PACF from the lag at which the gaps would scatter it beyond its band."""
+        cdef Py_ssize_t defined = simd.first_gap(pacf, self.lags + 1)
+        cdef double lost = 1 - row(self, READ_PAIRS)[1] / row(self, READ_PAIRS)[0]
+        if defined:
+            unsure = gap_inflations(to_array(pacf, defined), lost) > MOST_WIDENING**2
+            defined = unsure.argmax() + 1 if unsure.any() else defined
+        fill_gaps(pacf + defined, self.lags + 1 - defined)
+        return 0
 
     cdef int estimate_partials(self, Method method, double *pacf) except -1:
         cdef Py_ssize_t nlags = self.lags, inner = 0 if self.inner_edges is None else len(self.inner_edges)
@@ -129,6 +160,8 @@ cdef class Estimate:
                 outer_edges(self.rows, nlags, &self.totals, INFINITY if self._half_life is None else self._half_life, ends)
             else:
                 series.rows = inner = 0
+            if inner and self.last_segment == 0:  # The tail is among the edges of the outages.
+                fill_gaps(ends + nlags, nlags)
             if inner:
                 stored = {"edges": self.inner_edges.ravel()}
                 outages, scale = field(stored, "edges", inner * nlags), 1 / sqrt(row(self, READ_PRODUCTS)[0])
@@ -193,7 +226,7 @@ cdef class Estimate:
         """Why results are NaN: "ok", "warming_up", "constant" or "indefinite"."""
         if self.totals.condition != OK:
             return CONDITIONS[self.totals.condition]
-        if self.unfilled is not None or self.has_edges() and not self.has_pairwise_gaps():
+        if self.is_surely_filled() or self.has_edges() and not self.has_pairwise_gaps():
             return "ok"  # Burg's method takes over where rounding stops Yule-Walker's.
         cdef Py_ssize_t defined = simd.first_gap(self.partials(AUTO), self.lags + 1)
         return "indefinite" if defined < simd.first_gap(row(self, READ_ACF), self.lags + 1) else "ok"
@@ -262,7 +295,11 @@ cdef class Estimate:
 
     @property
     def _completed(self):
-        return self.completed()
+        return None if self.is_sparse() else self.completed()
+
+    @property
+    def _is_sparse(self):
+        return self.is_sparse()
 
     def _outcome(self, method):
         """The weight of Burg's PACF in a method's, and the last order at which that had errors to fit."""

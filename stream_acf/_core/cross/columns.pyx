@@ -14,7 +14,7 @@ from stream_acf._core.acf.fft_products cimport fill_roots, row_length
 from stream_acf._core.acf.store cimport fill_gaps, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights, weights_for
 from stream_acf._core.dispatch cimport *
-from stream_acf._core.impute.completion cimport LONGEST_RUN, Completion, dwarfs
+from stream_acf._core.impute.completion cimport LONGEST_RUN, Completion, dwarfs, sparse_start
 from stream_acf._core.impute.draws cimport impute
 
 import numpy as np
@@ -364,9 +364,12 @@ cdef class Loops:
 
     cdef int complete_block(self, double *x, Py_ssize_t start, Py_ssize_t end, Py_ssize_t n, uint64_t origin,
                             double *work) except -1 nogil:
-        """Take the block's segments in turn. Each runs from a reading to the last before an outage."""
+        """Take the block's segments in turn. Each runs from a reading to the last before an outage.
+
+        One that is too short or too sparse for a model is left out.
+        """
         cdef bint fresh = start == 0 or isnan(x[start - 1])
-        cdef Py_ssize_t t, stop, run, first
+        cdef Py_ssize_t t, stop, run, first, sparse
         while True:
             if fresh:
                 start += leading_gaps(x + start, end - start)
@@ -379,7 +382,10 @@ cdef class Loops:
                 if run > LONGEST_RUN or stop + run == n:
                     break
                 stop += run
-            if fresh and run > LONGEST_RUN and stop - start < SHORTEST_SEGMENT:
+            sparse = sparse_start(x + start, stop - start, fresh)
+            if sparse > LONGEST_RUN:
+                stop = start + sparse
+            if sparse > LONGEST_RUN or fresh and run > LONGEST_RUN and stop - start < SHORTEST_SEGMENT:
                 fill_gaps(x + start, min(stop, end) - start)
             elif start + simd.first_gap(x + start, stop - start) < min(stop, end):
                 first = max(start - self.history, 0)

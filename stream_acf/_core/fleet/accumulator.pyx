@@ -19,7 +19,7 @@ from stream_acf._core.acf.store cimport (
     CONSTANT, OK, WORTH_RELEASING, Condition, condition_of, fill_gaps, leading_gaps,
 )
 from stream_acf._core.acf.weights cimport Weights, weights_for
-from stream_acf._core.arma.estimators cimport AUTO, BURG, Method, mask, method_named
+from stream_acf._core.arma.estimators cimport AUTO, BURG, Method, method_named
 from stream_acf._core.arma.levinson cimport invert, usual_order
 from stream_acf._core.dispatch cimport *
 from stream_acf._core.fleet.kernel cimport *

@@ -133,22 +133,11 @@ cdef class Reading:
     cdef inline object view(self, Py_ssize_t i):
         return None if self.views is None else self.views[i]
 
-    cdef Estimate completed(self, Py_ssize_t i, Estimate scratch):
-        """The estimate of a series with its gaps filled, which may be `scratch`; or None.
-
-        To keep one for each series would cost more, in memory that no cache holds, than filling does.
-        """
-        view = self.view(i)
-        if view is None or type(view) is Estimate:
-            return view
-        return scratch if scratch.load_completed(view) else None
-
     def export_completed(self):
         """The state of each completed series, and None for the rest; or None if there is none."""
         if self.views is None:
             return None
-        cdef Estimate scratch = self.blank(Estimate)
-        completed = (self.completed(i, scratch) for i in range(self.n_series))
+        completed = ((<Estimate>self.snapshot(i, Estimate)).completed() for i in range(self.n_series))
         return [None if each is None else each._export() for each in completed]
 
     def restore_completed(self, list states not None):
@@ -232,10 +221,9 @@ cdef class Reading:
     cdef int derive_singly(self, int depth, Py_ssize_t order, Method method, double *out,
                            const char *singly) except -1:
         """Replace the rows that a tile cannot give with those of each series' own Estimate."""
-        cdef Py_ssize_t i, k, width = self.nlags + 1
-        cdef Estimate filled, estimate = self.blank(Estimate), scratch = self.blank(Estimate)
+        cdef Py_ssize_t i, width = self.nlags + 1
+        cdef Estimate estimate = self.blank(Estimate)
         cdef const int64_t *condition = self.count + CONDITION * self.lanes
-        cdef const double *acf
         cdef double *pacf
         known = self.partials.get(method)
         partials = np.empty((self.n_series, width)) if known is None else known
@@ -243,13 +231,7 @@ cdef class Reading:
             if not (singly[i] or method == BURG or self.view(i) is not None) or condition[i] != OK:
                 continue
             pacf = data(partials) + i * width
-            if known is None and (filled := self.completed(i, scratch)) is not None:
-                acf = self.plane(PLANE_ACF, i // LANES) + i % LANES
-                for k in range(width):
-                    estimate.rows[k] = acf[k * LANES]
-                copy(pacf, filled.partials(method), width)
-                mask(estimate.rows, self.nlags, pacf)
-            elif known is None:
+            if known is None:
                 self.fill(estimate, i)
                 copy(pacf, estimate.partials(method), width)
             if depth == 1:

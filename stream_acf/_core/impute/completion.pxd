@@ -31,6 +31,9 @@ cdef class Completion:
 
     cdef int take(self, const double *x, Py_ssize_t n) except -1 nogil
     cdef int end_run(self) except -1 nogil
+    cdef bint in_outage(self) noexcept nogil
+    cdef Py_ssize_t shortest_outage(self, Py_ssize_t lacking) noexcept nogil
+    cdef int judge_waiting(self) except -1 nogil
     cdef int end_segment(self, int64_t gaps) except -1
     cdef int set_aside(self) except -1
     cdef int separate(self, int64_t gaps) except -1
@@ -56,5 +59,6 @@ cdef Completion borrow(Weights weights)
 cdef void give_back(Completion completion) noexcept
 cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil
 cdef Py_ssize_t history_for(Py_ssize_t nlags) noexcept nogil
+cdef Py_ssize_t sparse_start(const double *x, Py_ssize_t n, bint resumes) noexcept nogil
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil
 cdef int append(Store store, const double *x, Py_ssize_t n) except -1 nogil

@@ -7,12 +7,16 @@ An outage is not filled. It ends a segment, and leaves two edges for Burg's meth
 outage is at least `nlags` slots long, so that no lag product crosses it. Every segment before an
 outage is at least that long too, if need be by a draw into the outage, so that it has whole edges.
 
+Readings that are seldom next to each other do not tell how to fill the slots between them. A stretch
+of such readings is left out, as part of an outage.
+
 A short first segment has too few slots for a model of its own. It is set aside, and completed only
 when the stream is read or is joined to an earlier one.
 """
 
 cimport cython
 cimport numpy as cnp
+from libc.math cimport isnan
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
@@ -39,6 +43,15 @@ cdef enum:
     # With weights, a block of so many readings does without a history that is so many times wider.
     FEWEST_READINGS = 16
     WIDEST_HISTORY = 16
+    STEADY_START = 8  # After an outage readings wait to be judged, unless so many come in a row.
+    # Pairs beyond those that `sparse_start` asks for. The first can be chance, and the second cannot.
+    BY_CHANCE = 4
+    SURELY_DENSE = 16
+
+# A stretch is sparse with fewer pairs of adjacent readings than this for each slot. With random gaps in
+# AR series, filling biased the PACF by 0.02 at 0.25 pairs, by 0.1 at 0.09, and by 0.5 at 0.02.
+cdef double FEWEST_ADJACENT = 0.11
+cdef double FEWEST_TO_RESUME = 0.14  # After an outage, the model has no history to lean on.
 
 HIGHEST_ORDER = MOST_ORDER
 
@@ -65,7 +78,7 @@ cdef class Completion:
 
     cdef int take(self, const double *x, Py_ssize_t n) except -1 nogil:
         """Take slots. Without `sums`, none of them may be a gap."""
-        cdef Py_ssize_t count, ahead = 2 * self.order
+        cdef Py_ssize_t count, due, ahead = 2 * self.order
         while n > 0:
             count = leading_gaps(x, n)
             self.run += count
@@ -74,13 +87,19 @@ cdef class Completion:
                 break
             if self.run:
                 self.end_run()
-            if self.settled == self.length:
+            if self.settled == self.length and not self.in_outage():
                 count = n if self.sums is None else simd.first_gap(x, n)
                 self.remember(x, count)
             else:
-                count = max(self.settled + self.block + ahead - self.length, 1)
-                count = simd.first_gap(x, min(n, count))
+                due = self.block + ahead
+                if self.in_outage() and self.length - self.settled < STEADY_START:
+                    due = STEADY_START
+                count = simd.first_gap(x, min(n, max(self.settled + due - self.length, 1)))
                 memcpy(self.reserve(count), x, count * sizeof(double))
+                if self.length - self.settled >= due and (
+                    due > STEADY_START or simd.first_gap(self.x + self.settled, due) == due
+                ):
+                    self.judge_waiting()
                 if self.length - self.settled >= self.block + ahead:
                     self.settle(self.length - ahead)
                     self.sum_until(self.settled + simd.first_gap(self.x + self.settled, ahead))
@@ -122,8 +141,15 @@ cdef class Completion:
     cdef int end_run(self) except -1 nogil:
         """Open the gaps that a sample has just ended, or else take them as an outage."""
         cdef int64_t run = self.run
+        if run > LONGEST_RUN:
+            self.judge_waiting()
+        if self.in_outage() and self.settled == self.length:
+            self.run = 0
+            self.sums.age(run)
+            with gil:
+                return self.separate(run)
         cdef Py_ssize_t lacking = max(self.weights.nlags - self.segment - (self.length - self.settled), 0)
-        cdef bint outage = run > LONGEST_RUN and run - lacking >= self.weights.nlags
+        cdef bint outage = run >= self.shortest_outage(lacking)
         cdef Py_ssize_t opened = lacking if outage else run
         if (outage and (lacking or self.settled < self.length) and self.tails is None
                 and self.opening is None and self.segment == self.settled and self.length < self.history):
@@ -135,6 +161,32 @@ cdef class Completion:
             self.settle(self.length)
             with gil:
                 self.end_segment(run - opened)
+        return 0
+
+    cdef bint in_outage(self) noexcept nogil:
+        """Whether the settled slots end with an outage."""
+        return self.segment == 0 and self.settled > 0 and self.sums is not None
+
+    cdef Py_ssize_t shortest_outage(self, Py_ssize_t lacking) noexcept nogil:
+        """The fewest gaps that end a segment, which takes those that it is `lacking` from them."""
+        return max(<Py_ssize_t>LONGEST_RUN + 1, self.weights.nlags + lacking)
+
+    cdef int judge_waiting(self) except -1 nogil:
+        """Take a sparse start of the slots that wait as an outage, or else settle those before their first gap."""
+        cdef Py_ssize_t waiting = self.length - self.settled
+        cdef Py_ssize_t count = sparse_start(self.x + self.settled, waiting, self.in_outage())
+        if count < (1 if self.in_outage() else self.shortest_outage(max(self.weights.nlags - self.segment, 0))):
+            return self.sum_until(self.settled + simd.first_gap(self.x + self.settled, waiting))
+        cdef int64_t run = self.run
+        cdef double *rest = allocate(waiting - count)
+        memcpy(rest, self.x + self.settled + count, (waiting - count) * sizeof(double))
+        self.length, self.position, self.run = self.settled, self.position - waiting, count
+        try:
+            self.end_run()
+            memcpy(self.reserve(waiting - count), rest, (waiting - count) * sizeof(double))
+        finally:
+            release(rest)
+        self.run = run
         return 0
 
     cdef int end_segment(self, int64_t gaps) except -1:
@@ -211,6 +263,7 @@ cdef class Completion:
         if later.opening is not None:
             self.take(<const double *>cnp.PyArray_DATA(later.opening), len(later.opening))
             self.run += later.sums.lead - len(later.opening)
+        self.judge_waiting()
         if self.run:
             self.end_run()
         cdef uint64_t position = self.position
@@ -265,6 +318,7 @@ cdef class Completion:
     cdef int finish(self, KeptModel model) except -1:
         """Settle every slot, as at the end of the stream: by this model, if there is one and it
         suits them. Only `sums` and the edges stay of use."""
+        self.judge_waiting()
         cdef Py_ssize_t start = 0 if model is None else segment_start(self.x, self.settled, model.model.order)
         if model is not None and model.fill(self.x + start, self.length - start,
                                             self.position - (self.length - start)):
@@ -370,6 +424,19 @@ cdef Py_ssize_t order_for(Py_ssize_t nlags) noexcept nogil:
 cdef Py_ssize_t history_for(Py_ssize_t nlags) noexcept nogil:
     """The settled slots that inform that model, without weights."""
     return max(<Py_ssize_t>HISTORY, SLOTS_PER_ORDER * order_for(nlags))
+
+
+cdef Py_ssize_t sparse_start(const double *x, Py_ssize_t n, bint resumes) noexcept nogil:
+    """The length of the first stretch that is furthest short of adjacent readings; 0 if none is short."""
+    cdef Py_ssize_t t, stop = 0
+    cdef double surplus = 0, least = 0, share = FEWEST_TO_RESUME if resumes else FEWEST_ADJACENT
+    for t in range(n):
+        surplus += (t + 1 < n and not isnan(x[t] + x[t + 1])) - share
+        if surplus < least:
+            least, stop = surplus, t + 1
+        elif surplus > least + <double>SURELY_DENSE:
+            break
+    return n if surplus < min(0.0, least + <double>BY_CHANCE) else stop
 
 
 cdef bint dwarfs(const double *x, Py_ssize_t settled, Py_ssize_t n) noexcept nogil:

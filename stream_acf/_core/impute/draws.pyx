@@ -123,7 +123,9 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     cdef double share = <double>count / n, error = share
     while error > LEFT_OVER and rounds < MOST_ROUNDS:
         rounds, error = rounds + 1, error * share
-    if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_pairs(x, n):
+    if rounds and lacks_runs(x + settled, n - settled, 3):
+        rounds = MOST_ROUNDS  # The readings alone give a model of order 1 at most.
+    if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_runs(x, n, 2):
         join_by_lines(x + start, n - start)
     cdef Changes changes = changes_of(x, n, start, &work, True)
     cdef double steps = between_steps(x, n, changes)
@@ -227,12 +229,13 @@ cdef double between_steps(const double *x, Py_ssize_t n, Changes changes) noexce
     return total / max(count, 1)
 
 
-cdef bint lacks_pairs(const double *x, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t t, pairs = 0, samples = 0
-    for t in range(1, n):
-        samples += not isnan(x[t])
-        pairs += not isnan(x[t] + x[t - 1])
-    return pairs < FEWEST_PAIRS * samples
+cdef bint lacks_runs(const double *x, Py_ssize_t n, Py_ssize_t length) noexcept nogil:
+    """Whether few of the samples end a run of so many."""
+    cdef Py_ssize_t t, run = 0, runs = 0, samples = 0
+    for t in range(n):
+        run = 0 if isnan(x[t]) else run + 1
+        samples, runs = samples + (run > 0), runs + (run >= length)
+    return runs < FEWEST_PAIRS * samples
 
 
 cdef inline double random_sign(uint64_t slot, uint64_t round) noexcept nogil:

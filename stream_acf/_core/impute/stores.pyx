@@ -11,7 +11,9 @@ from stream_acf._core.acf.store cimport Totals, leading_gaps, trailing_gaps
 from stream_acf._core.acf.weights cimport Weights
 from stream_acf._core.acf.window_store cimport WindowStore
 from stream_acf._core.dispatch cimport LARGEST, simd
-from stream_acf._core.impute.completion cimport LONGEST_RUN, MOST_ORDER, Completion, append, history_for, order_for
+from stream_acf._core.impute.completion cimport (
+    LONGEST_RUN, MOST_ORDER, Completion, append, history_for, order_for, sparse_start,
+)
 from stream_acf._core.impute.unfilled cimport Body, Core, Unfilled, blank_view, data, first_outage
 
 cnp.import_array()
@@ -136,7 +138,7 @@ cdef class WindowCores:
         cdef double[3 * <int>WIDEST_MARGIN + <int>MOST_ORDER + <int>LONGEST_RUN] x
         cdef Py_ssize_t n = min(inside + order + LONGEST_RUN, end) - first
         gather(&self.ring, first, n, x)
-        return (first + first_outage(x, n) >= inside + order
+        return (first + first_outage(x, n) >= inside + order and sparse_start(x, n, True) <= LONGEST_RUN
                 and leading_gaps(&x[start - first], self.margin) < self.margin)
 
     cdef Core new_core(self, int64_t start, int64_t stop, Py_ssize_t head_margin):

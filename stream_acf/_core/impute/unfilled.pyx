@@ -86,6 +86,7 @@ cdef class Core:
         if self.body is not None:
             self.body.append_to(completion)
             take(completion, after, 0)
+        completion.judge_waiting()
         cdef Py_ssize_t cut = max(completion.length - self.tail_margin, completion.settled)
         if completion.length >= FEWEST_MODELLED and self.tail_margin:
             tail_model = KeptModel(completion.order)

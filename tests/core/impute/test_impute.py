@@ -251,7 +251,11 @@ def test_never_undefined(pattern, mode):
     for xs in [*DEGENERATE.values(), *(make(0) for make in SIGNALS.values())]:
         gappy = PATTERNS[pattern](xs)
         snapshot = imputed(gappy, 20, **mode).get()
-        assert_defined(snapshot)
+        if xs is DEGENERATE["stuck"] and pattern == "every_other" and "window_size" in mode:
+            # In this window it varies only where no two readings are adjacent.
+            assert "Too few readings are next to each other" in snapshot.doubts[0]
+        else:
+            assert_defined(snapshot)
 
 
 @pytest.mark.parametrize("name", DEGENERATE)
