@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MARGIN = 11  # columns for a label
 
+_ROWS = 50  # of a chart
 _MOST_PEAKS = 4
 _MOST_PLACES = 8  # Beyond so many places from the point, a number gets an exponent.
 
@@ -66,7 +67,7 @@ def model_cell(found: Diagnosis) -> str:
     return found.fit.brief() if found.fit else found.model.summary
 
 
-def lag_spans(nlags: int, rows: int = 50) -> list[range]:
+def lag_spans(nlags: int, rows: int = _ROWS) -> list[range]:
     """Share the lags among at most `rows` rows. The first quarter of them have one lag each."""
     alone = nlags if nlags <= rows else rows // 4
     size = max(math.ceil((nlags - alone) / max(rows - alone, 1)), 1)
@@ -162,16 +163,16 @@ def _method(functions: Functions) -> str:
 
 
 def _undefined(functions: Functions) -> str:
-    names = [name.upper() for name in FUNCTIONS if np.isnan(functions[name]).any()]
+    names = [name.upper() for name in FUNCTIONS if math.isnan(functions[name].sum())]
     return f"{', '.join(names)}: {functions.why_undefined()}" if names else ""
 
 
 def _peaks(functions: Functions) -> Iterator[str]:
     """Name the lags of the highest peaks in rows that cover several lags."""
     snapshot = functions.snapshot
-    shared = [span for span in lag_spans(snapshot.nlags) if len(span) > 1]
-    if not shared:
+    if snapshot.nlags <= _ROWS:
         return
+    shared = [span for span in lag_spans(snapshot.nlags) if len(span) > 1]
     for name in FUNCTIONS:
         values = functions[name]
         size = np.nan_to_num(np.abs(values))

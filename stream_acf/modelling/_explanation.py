@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from stream_acf._core.arma import levinson
+from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import band, gap_widening
 from stream_acf.modelling._differencing import FEWEST_INVERSE_LAGS
 from stream_acf.modelling.candidates import MISFIT_PVALUE, TIE
@@ -39,12 +40,14 @@ def reading(functions: Functions, of: str, trials: list[Trial]) -> tuple[int | N
     0 if chance explains every lag, and None if the function tails off or does not stop.
     """
     snapshot, sizes = functions.snapshot, abs(functions[of])
-    marked = [lag for lag in (sizes > band(snapshot, of)).nonzero()[0].tolist() if lag]
-    limits = band(snapshot, of, bartlett=True, simultaneous=True)
-    if of != "acf":
-        if snapshot.status == "indefinite":
-            return None, marked
-        limits *= gap_widening(snapshot, functions.method)
+    limits = band(snapshot, of)
+    marked = [lag for lag in (sizes > limits).nonzero()[0].tolist() if lag]
+    if of != "acf" and snapshot.status == "indefinite":
+        return None, marked
+    if marked:  # Otherwise nothing leaves the wider band either.
+        limits = band(snapshot, of, bartlett=True, simultaneous=True)
+        if of != "acf" and Coverage(snapshot).has_gaps:
+            limits *= gap_widening(snapshot, functions.method)
     excess = (sizes - limits).tolist()
     known = next((lag for lag in range(len(excess) - 1, 0, -1) if math.isfinite(excess[lag])), 0)
     last = certain = next((lag for lag in range(known, 0, -1) if excess[lag] > 0), 0)
@@ -79,11 +82,12 @@ def doubts(
     candidates: Sequence[Candidate],
     period: int | None,
     differences: tuple[int, ...],
+    is_white: bool,
 ) -> tuple[str, ...]:
     """Return a sentence for each thing that the data cannot decide."""
     found = list(_data_doubts(snapshot, usable))
     if not differences:
-        found += _model_doubts(snapshot, candidates)
+        found += () if is_white else _model_doubts(candidates)
         error = snapshot.n_effective * levinson.error_variances(usable.pacf)[-1]
         if method == "yule-walker" and error < _LEAST_ERROR_BESIDE_ENDS:
             found.append(
@@ -109,14 +113,13 @@ def _data_doubts(snapshot: Snapshot, usable: UsableCorrelations) -> Iterator[str
         yield "So few lags cannot tell AR from MA, or show over-differencing: raise nlags."
 
 
-def _model_doubts(snapshot: Snapshot, candidates: Sequence[Candidate]) -> Iterator[str]:
+def _model_doubts(candidates: Sequence[Candidate]) -> Iterator[str]:
     best = candidates[0]
     if not best.ar and not best.ma:
-        if snapshot.ljung_box().pvalue < MISFIT_PVALUE:
-            yield (
-                "The Ljung-Box test finds correlation, but too thinly spread to suggest a model."
-                " Noise of changing variance looks the same."
-            )
+        yield (
+            "The Ljung-Box test finds correlation, but too thinly spread to suggest a model."
+            " Noise of changing variance looks the same."
+        )
         return
     if rivals := [str(other) for other in candidates[1:] if other.score < TIE]:
         yield f"The data cannot decide between {listed([str(best), *rivals])}."

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._core.arma.model_search import Search, Trial
 from stream_acf._derived.coverage import Coverage
+from stream_acf._derived.statistics import ar_model
 from stream_acf._functions import Functions
 from stream_acf._util import notebook
 from stream_acf._util.checks import FUNCTIONS
@@ -207,12 +208,12 @@ def identify(
         return _of_snapshot(snapshot_of(snapshot, nlags), method)
     samples = series_slots(snapshot)
     snapshot = snapshot_of(samples, nlags)
+    found = _of_snapshot(snapshot, method)
+    if found.is_white or not found.candidates:
+        return found
     sums = WinsorisedSums(snapshot.nlags)
     sums.take(0, samples)
-    found = _of_snapshot(snapshot, method)
-    if sums.leaves_no_model():
-        return as_white_noise(found, sums.test().pvalue)
-    return found
+    return as_white_noise(found, sums.test().pvalue) if sums.leaves_no_model() else found
 
 
 def as_white_noise(found: Identification, pvalue: float) -> Identification:
@@ -239,14 +240,14 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
 
     # Seasons and unit roots show in the sample ACF itself, whose scatter their rules allow for.
     sample = usable if method == "yule-walker" else UsableCorrelations.of(snapshot, "yule-walker")
-    ar_order, wave = snapshot.ar(method=method).order, _seasons.wave_period(snapshot, sample)
+    ar_order, wave = ar_model(snapshot, None, method).order, _seasons.wave_period(snapshot, sample)
     usable, trials = _ranked(usable, ar_order, wave)
     best = trials[0]
     candidates = tuple(_candidate(trial, best) for trial in trials[:_MOST_LISTED])
     period = _seasons.seasonal_period(snapshot, usable, trials, wave)
     is_white = not best.coefficients and not snapshot.ljung_box().pvalue < MISFIT_PVALUE
     differences = _differencing.differences(
-        sample, snapshot.ar("yule-walker").order, period, snapshot.n_effective
+        sample, ar_model(snapshot, None, "yule-walker").order, period, snapshot.n_effective
     )
     last_lags, marked = {}, {}
     for of in FUNCTIONS:
@@ -266,7 +267,9 @@ def _of_snapshot(snapshot: Snapshot, method: str) -> Identification:
         differences=differences,
         over_differenced=not differences and _differencing.over_differenced(sample, best, period),
         candidates=candidates,
-        doubts=_explanation.doubts(snapshot, usable, method, candidates, period, differences),
+        doubts=_explanation.doubts(
+            snapshot, usable, method, candidates, period, differences, is_white
+        ),
         chance_peaks=sum(
             lag > last for of, last in explained.items() if last is not None for lag in marked[of]
         ),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +40,7 @@ _MOST_BRIDGED = 0.01  # The share of empty blocks up to which the lines across t
 _BLOCK_WITH_GAPS, _MANY_BLOCKS = 32, 500
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Level:
     """The means of blocks of `size` slots.
 
@@ -79,8 +80,8 @@ class Level:
 
 def mean_error(levels: list[Level], mean: float, variance: float, alpha: float) -> MeanError:
     """Return `LogSnapshot.mean_error` of a series that varies."""
-    usable = [level for level in levels if len(level.pacf) > 1]
-    usable = [level for level in usable if level.observed >= _FEWEST_BLOCKS] or usable[:1]
+    usable = [it for it in levels if it.observed >= _FEWEST_BLOCKS and len(it.pacf) > 1]
+    usable = usable or list(islice((it for it in levels if len(it.pacf) > 1), 1))
     usable = [level for level in usable if _share_empty(level) <= _MOST_BRIDGED] or usable
     if _share_empty(levels[0]) > _MOST_BRIDGED:
         size = min(_BLOCK_WITH_GAPS, levels[0].observed / _MANY_BLOCKS)

@@ -21,7 +21,7 @@ cdef double STEP = 1e-7  # Of the central differences.
 cdef double MA_MARGIN = 0.005  # The barrier starts where an MA factor's |PACF| comes this close to 1.
 
 cdef enum:
-    MOST_DIRECT_ORDER = 256  # Up to this, plain products are quicker than the calls of NumPy's FFT.
+    MOST_DIRECT_ORDER = 128  # Up to this, plain products are quicker than the calls of NumPy's FFT.
 
 
 cdef void smooth(double *acvf, Py_ssize_t nlags, const double *ma, Py_ssize_t order,
@@ -176,6 +176,8 @@ cdef class Criterion:
         cdef double *moved = self.work + 4 * (width + self.reach)
         cdef double *barriers = moved + rows
         cdef double *other = barriers + rows
+        cdef const double *column
+        cdef double weight
         self.error = self.predict(values, self.rows, self.barriers)
         if not self.error > 0:
             return False
@@ -197,8 +199,11 @@ cdef class Criterion:
             memcpy(self.table, cnp.PyArray_DATA(table), rows * rows * sizeof(double))
         else:
             for i in range(rows):
-                for k in range(width):
-                    other[k] = simd.dot(self.rows + i * width, self.mirrored + self.order - k, width)
+                memset(other, 0, width * sizeof(double))
+                for j in range(width):
+                    weight, column = self.rows[i * width + j], self.mirrored + self.order - j
+                    for k in range(width):
+                        other[k] += weight * column[k]
                 for j in range(i + 1):
                     self.table[i * rows + j] = self.table[j * rows + i] = (
                         simd.dot(other, self.rows + j * width, width) / self.least_error

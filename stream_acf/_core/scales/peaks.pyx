@@ -206,7 +206,7 @@ cdef inline double gain(double angle, double size) noexcept:
 cdef void find_roots(const double *polynomial, Py_ssize_t order, double complex *roots) noexcept:
     """Aberth's (1973) iteration: Newton's steps, in which the roots repel each other.
 
-    It takes a tenth of the time of `numpy.roots`, which a search would call at most of its levels.
+    A search needs the roots at most of its levels, and `numpy.roots` would take longer than all the rest.
     """
     cdef Py_ssize_t i, j, moving = order
     cdef bint[<int>MOST_LAGS] settled
