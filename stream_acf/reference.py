@@ -35,17 +35,17 @@ class Reference:
                 self._step = it.step
         except InputError as error:
             raise InputError(f"--reference: {error}") from None
-        self.untaught: list[str] = []
 
-    def teach(self, name: str, feed: Feed) -> None:
-        """Let a new feed learn from its sensor's readings, or else add it to `untaught`."""
+    def teach(self, name: str, feed: Feed) -> bool:
+        """Let a new feed learn from its sensor's readings, and tell whether there are any."""
         parts = self._parts.get(name)
         step = parts and (parts[-1].step or self._step)
         if not parts or (step and feed.step and step != feed.step):
-            return self.untaught.append(name)
+            return False
         values = np.concatenate([part.values for part in parts])
         times = [part.times for part in parts if part.times is not None]
         feed.learn_reference(values, np.concatenate(times) if times else None)
+        return True
 
 
 def untaught_note(names: Sequence[str]) -> Note:

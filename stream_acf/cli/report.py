@@ -13,20 +13,21 @@ import click
 
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
-from stream_acf.cli.cores import on_every_core
+from stream_acf.cli.cores import in_shares, on_every_core
 from stream_acf.cli.messages import describe, note, write_json
 from stream_acf.cli.options import shared_flags
 from stream_acf.diagnosis import Diagnosis
-from stream_acf.diagnosis.fitted import Orders, parse_orders
+from stream_acf.diagnosis.fitted import parse_orders
+from stream_acf.reference import Reference
 from stream_acf.reporting import pictures, terminal
-from stream_acf.reporting.report import Report, report_on, save_page
+from stream_acf.reporting.reading import Analysis
+from stream_acf.reporting.report import Report, check_outputs, report_on, save_page
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from stream_acf.notes import Note
-    from stream_acf.reporting.saved_page import Traces
 
 
 _LEAST_WIDTH, _MOST_WIDTH = 40, 120
@@ -78,22 +79,23 @@ def report(
     for path in files:
         refuse_login(path, is_source=True)
     orders, several, traces = parse_orders(fit), len(files) > 1, None
-    if plot is not None:
-        pictures.check(plot)
+    check_outputs(plot, html, [*files, reference])
     if html is not None:
-        from stream_acf.reporting import saved_page
+        from stream_acf.reporting.saved_page import Traces
 
-        saved_page.check_path(html, [*files, reference] if reference else files)
-        traces = saved_page.Traces()
+        traces = Traces()
+    healthy = None if reference is None else Reference(reference, settings.read)
+    is_ours = click.get_current_context().obj
+    analysis = Analysis(settings, orders, healthy, traces, in_shares if is_ours else None)
     reports: list[tuple[str, Report]] = []
     errors = []
     # A picture or a page needs the findings in this process, which would have to repeat the work.
-    may_fork = click.get_current_context().obj and plot is None and html is None
-    each: terminal.Mapper = on_every_core if may_fork else map
+    is_drawn = plot is not None or html is not None
+    each: terminal.Mapper = on_every_core if is_ours and not is_drawn else map
     for path in files or ("-",):
         prefix = f"{path}: " if several else ""
         try:
-            found = _read(path, prefix, settings, orders, reference, traces)
+            found = _read(path, prefix, analysis)
         except (ValueError, OSError, ImportError) as error:
             if not several:
                 raise
@@ -106,12 +108,14 @@ def report(
                 write_json(fields)
         else:
             _print(found, prefix, each)
-        if plot is not None or html is not None:
+        if is_drawn:
             reports.append((prefix, found))
     if plot is not None and reports:
-        drawn = {prefix: list(found.values()) for prefix, found in reports}
-        leads = {prefix: own[0].provenance.leads for prefix, own in drawn.items()}
-        for said in pictures.save(plot, drawn, leads):
+        drawn = {
+            prefix: (found.values(), next(iter(found.values())).provenance.leads)
+            for prefix, found in reports
+        }
+        for said in pictures.save(plot, drawn):
             note(said.text)
     if html is not None and reports:
         save_page(html, [found for _, found in reports], errors)
@@ -119,30 +123,15 @@ def report(
         click.get_current_context().exit(2)
 
 
-def _read(
-    path: str,
-    prefix: str,
-    settings: Settings,
-    orders: Orders | None,
-    reference: str | None,
-    traces: Traces | None,
-) -> Report:
+def _read(path: str, prefix: str, analysis: Analysis) -> Report:
     """Read one input under a progress bar, and then write its notes, even if it fails."""
     notes: list[Note] = []
     try:
         with progress_bar(path) as show:
-            return report_on(
-                path,
-                settings,
-                orders,
-                reference=reference,
-                traces=traces,
-                tell=notes.append,
-                progress=show,
-            )
+            return report_on(path, analysis, notes, show)
     finally:
         for each in notes:
-            note(f"{prefix}{'warning: ' if each.level == 'warning' else ''}{each.text}")
+            note(f"{prefix}{each}")
 
 
 def _print(found: Report, prefix: str, each: terminal.Mapper) -> None:

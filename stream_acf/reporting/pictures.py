@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,19 +31,19 @@ def check(path: str) -> None:
     import_module("stream_acf.plot")
 
 
-def save(
-    path: str, inputs: Mapping[str, Sequence[Diagnosis]], leads: Mapping[str, LeadLag | None]
-) -> list[Note]:
+def save(path: str, inputs: Mapping[str, tuple[Iterable[Diagnosis], LeadLag | None]]) -> list[Note]:
     """Draw a row of panels for each sensor, below the matrices of --cross.
 
     The sensors and the leads of each input stand under the prefix of its names.
     """
     from stream_acf.plot.sheet import sheet
 
-    sensors = [(prefix + it.name, it.functions) for prefix, own in inputs.items() for it in own]
+    sensors = [
+        (prefix + it.name, it.functions) for prefix, (own, _) in inputs.items() for it in own
+    ]
     suffix = Path(path).suffix.lower()
     most = _MOST_SENSORS[suffix]
-    matrices = [_matrix(prefix, it) for prefix, it in leads.items() if it and it.scopes]
+    matrices = [_matrix(prefix, it) for prefix, (_, it) in inputs.items() if it and it.scopes]
     write_atomically(path, sheet(sensors[:most], suffix[1:], matrices[: most // _MATRIX_SIZE]))
     if len(sensors) <= most:
         return []

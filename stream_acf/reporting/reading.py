@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from stream_acf._time.time_axis import TimeAxis, count_weekends
 from stream_acf._util.checks import MOST_LAGS
 from stream_acf._util.text import counted
 from stream_acf.correlogram import Correlogram
@@ -18,14 +16,14 @@ from stream_acf.diagnosis.cycles import fitting_lags
 from stream_acf.diagnosis.fitted import Orders, check_orders, fitted
 from stream_acf.diagnosis.sensor import Provenance, left_out
 from stream_acf.diagnosis.slots import Recording
+from stream_acf.driver import Sensor, Sensors
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed.silence import fall_silent, stopped_early
-from stream_acf.feed.single import ending_holds, keep_every_event
+from stream_acf.feed.silence import fall_silent, silences_of, stopped_early
+from stream_acf.feed.single import keep_every_event
 from stream_acf.io.base import InputError, ReadOptions
-from stream_acf.io.misreading import FIRST_READINGS, signs
+from stream_acf.io.misreading import signs
 from stream_acf.io.notes import listing
 from stream_acf.io.sniff.names import find_column
-from stream_acf.io.steps import axis_of
 from stream_acf.notes import Note
 from stream_acf.reference import Reference, untaught_note
 from stream_acf.settings import Settings
@@ -33,55 +31,36 @@ from stream_acf.stages.recent import Spool
 from stream_acf.storage import StateError
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.io.base import Readings
     from stream_acf.io.reading import Table
     from stream_acf.io.table.reader import FileReader
+    from stream_acf.reporting.saved_page import Traces
     from stream_acf.web.history import Recorder
 
 _MOST_SENSOR_NOTES = 20
-_MANY_LAGS = (
-    10_000  # They take about a second and 10 MB for each sensor, and time grows as their square.
-)
+# So many lags take about a second and 10 MB for each sensor, and time grows as their square.
+_MANY_LAGS = 10_000
+# Of each sensor. Feeding so many takes about ten times as long as sending the feed back.
+_LEAST_SHARED_ROWS = 20_000
 
 
-@dataclass
-class ReadSensor:
-    """A sensor's feed, and what the feed does not keep of a whole input."""
+class ReadSensor(Sensor):
+    """A sensor of a report, with its diagnosis once the input has ended."""
 
-    name: str
-    feed: Feed
-    provenance: Provenance
-    numbers: int = 0  # the readings with a value
-    uneven: bool = False  # whether its times keep to no step
-    start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    recording: Recording | None = None  # its slots, for --fit and for more lags
-    recorder: Recorder | None = None  # its trace, for a page
+    found: Diagnosis
 
-    @property
-    def on_weekends(self) -> int:
-        """The readings that a step of working days left out."""
-        return self.provenance.on_weekends
+    def __init__(self, name: str, feed: Feed, provenance: Provenance) -> None:
+        super().__init__(name, feed)
+        self.provenance, self.is_untaught = provenance, False
+        self.recorder: Recorder | None = None  # its trace, for a page
 
-    def learn(self, readings: Readings, axis: TimeAxis | None) -> None:
-        """Give readings to the feed."""
-        values, times = readings.values, readings.times
-        if times is not None:
-            self.feed.zone = self.feed.zone.after(times, readings.offsets)
-        self.feed.learn_many(
-            ending_holds(self.feed, values) if readings.own_rows else values, times
-        )
-        self.uneven = readings.uneven
-        if not self.numbers:
-            self.start = values[:FIRST_READINGS].copy()
-        self.numbers += int(np.count_nonzero(np.isfinite(values)))
-        self.provenance.on_weekends += count_weekends(axis_of(readings, axis), times)
-        self.collect()
+    def __getstate__(self) -> dict[str, Any]:
+        # The trace lies in a temporary file, so the page of a copy is like that of a checkpoint.
+        return vars(self) | {"recorder": None}
 
-    def collect(self) -> None:
-        """Tally the feed's outliers, of which it keeps only so many."""
+    def tally_outliers(self) -> None:
+        """Count the feed's outliers, of which it keeps only so many."""
         source = self.provenance
         assert source.outliers is not None
         for outlier in self.feed.pop_outliers():
@@ -89,126 +68,184 @@ class ReadSensor:
             if outlier.kind == "level_shift":
                 source.net_shift += outlier.size
 
-    def diagnose(self, settings: Settings, orders: Orders | None = None) -> Diagnosis:
-        """Return the feed's diagnosis, with any fit."""
-        found, fit = settings.diagnose(self.name, self.feed), None
-        if orders and self.recording and not found.health.is_flat:
-            fit = fitted(found.snapshot, found.whiteness, orders, self.recording)
-        if settings.nlags is None and self.recording:
-            found = _with_fitting_lags(found, self.recording)
-        return replace(found, fit=fit, provenance=self.provenance)
 
+@dataclass(frozen=True)
+class Analysis:
+    """What a report does with each input. Only with `traces` can it become a page.
 
-@dataclass
-class Outcome:
-    """The sensors of one input with their diagnoses, and the notes on it."""
+    `share` is `cli.cores.in_shares`, if the process may fork.
+    """
 
-    tell: Callable[[Note], None] | None
-    sensors: list[ReadSensor] = field(default_factory=list)
-    diagnoses: list[Diagnosis] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)
+    settings: Settings
+    orders: Orders | None = None
+    reference: Reference | None = None
+    traces: Traces | None = None
+    share: Callable[..., list[list[ReadSensor]]] | None = None
 
-    def note(self, *notes: Note) -> None:
-        """Keep notes, and pass them on at once, since an error may follow."""
-        self.notes += notes
-        if self.tell:
-            for note in notes:
-                self.tell(note)
+    def of_table(
+        self,
+        table: FileReader | Table,
+        path: str | None,
+        notes: list[Note],
+        progress: Callable[[int, int | None], None] | None,
+    ) -> list[ReadSensor]:
+        """Read an input to its end. Its `notes` are added first, since an error may follow."""
+        settings = replace(self.settings, read=table.options)
+        group = FeedGroup(settings.template(table.step, table.origin, "health"))
+        sensors = Sensors[ReadSensor](group, settings, self.reference)
+        check_orders(self.orders, nlags := sensors.template.parameters["nlags"])
+        names: dict[str, None] = {}
 
+        def batches() -> Iterator[list[Readings]]:
+            for batch in table.batches():
+                names.update((readings.name, None) for readings in batch)
+                _check_lags(nlags, len(names))
+                yield batch
+                if progress:
+                    progress(*table.progress)
 
-def read_sensors(
-    table: FileReader | Table,
-    path: str | None,
-    settings: Settings,
-    outcome: Outcome,
-    reference: Reference | None,
-    *,
-    orders: Orders | None,
-    record: Callable[[Feed], Recorder] | None,
-    progress: Callable[[int, int | None], None] | None,
-) -> None:
-    """Read an input to its end, and fit any `orders`."""
-    sensors: dict[str, ReadSensor] = {}
-    group = FeedGroup(settings.template(table.step, table.origin, "health"))
-    template = group.template
-    parameters = template.parameters
-    check_orders(orders, parameters["nlags"])
-    axis = TimeAxis.of(parameters["step"])
-    with Spool() as spool:
+        def most_shares(first: list[Readings]) -> int:
+            keys = len({id(it.times) for it in first})  # The columns of a key share its times.
+            return len(first) if table.account().rows >= keys * _LEAST_SHARED_ROWS else 1
 
-        def add(readings: Readings) -> None:
-            name = readings.name
-            _check_lags(parameters["nlags"], len(sensors) + 1)
-            feed = group.feed(name, settings.suited(template, readings))
-            if reference:
-                reference.teach(name, feed)
-            keep_every_event(feed)
-            sensors[name] = ReadSensor(name, feed, Provenance(path, outliers=Counter()))
-            if orders or settings.nlags is None:
-                sensors[name].recording = recording = Recording(feed.parameters, spool)
-                feed.on_slots(recording.take)
-            if record:
-                sensors[name].recorder = record(feed)
+        # A comparison and a page listen to the feeds, so they need them all in this process.
+        if self.share and not (settings.cross or self.traces):
+            shares = self.share(partial(self._feed, sensors, path), batches(), most_shares)
+            fed = {sensor.name: sensor for share in shares for sensor in share}
+            sensors.by_name = {name: fed[name] for name in names}
+        else:
+            self._feed(sensors, path, batches())
+        for name, slots in sensors.stopped().items():
+            fall_silent(feed := (sensor := sensors[name]).feed, *slots)
+            health = silences_of(feed).added_to(sensor.found.health, feed)
+            sensor.found = replace(sensor.found, health=health)
+        notes += [*table.notes, *_of_sensors(sensors)]
+        if not sensors:
+            raise InputError("the input has no readings")
+        if untaught := [sensor.name for sensor in sensors if sensor.is_untaught]:
+            if len(untaught) == len(sensors):
+                raise InputError("--reference has none of the input's sensors, by name and step")
+            notes.append(untaught_note(untaught))
+        found = signs(list(sensors), table.account(), settings)
+        if fatal := next((sign for sign in found if sign.fatal), None):
+            raise InputError(f"the input was misread, so there are no results: {fatal.words}")
+        for sign in found:
+            notes.append(
+                Note("misread", "warning", f"the input was probably misread: {sign.words}")
+            )
+        warnings = tuple(note.text for note in notes if note.level == "warning")
+        for sensor in sensors:
+            sensor.provenance.warnings = warnings
+        return list(sensors)
 
+    def of_checkpoint(self, path: str, notes: list[Note]) -> list[ReadSensor]:
+        """Take the sensors of a checkpoint, or of what `FeedGroup.save` wrote."""
+        from stream_acf.watching.checkpoint import Checkpoint
+
+        settings = self.settings
+        if self.orders or self.reference:
+            flag = "--fit" if self.orders else "--reference"
+            raise ValueError(f"{flag} needs readings, and a checkpoint holds only sums")
+        columns = ReadOptions(columns=settings.read.columns)
+        if settings != Settings(columns, method=settings.method, cross=settings.cross):
+            raise ValueError(
+                "a checkpoint holds sums, not readings, so only --column, --method, --cross, "
+                "--json, --plot and --html apply to it"
+            )
+        try:
+            checkpoint = Checkpoint.from_bytes(Path(path).read_bytes())
+        except StateError as error:
+            raise InputError(f"cannot report on the stored state in {path}: {error}") from None
+        if not (group := checkpoint.group):
+            raise InputError(f"the checkpoint {path} has no sensors yet")
+        names = list(group)
+        names = [names[find_column("--column", it, names)] for it in columns.columns] or names
+        text = f"read the saved state of {counted(len(group), 'sensor')}"
+        notes.append(Note("checkpoint", "info", text))
+        if waiting := [
+            name for name, pace in checkpoint.steps if name not in group and pace["step"] is None
+        ]:
+            text = f"left out {listing(waiting)}, whose step is not known yet"
+            notes.append(Note("waiting", "info", text))
         comparison = None
         if settings.cross:
-            from stream_acf.leadlag.comparison import WholeComparison
+            if checkpoint.cross is None:
+                raise ValueError("--cross needs a checkpoint of watch --cross")
+            from stream_acf.leadlag.comparison import Comparison
 
-            comparison = WholeComparison(group.template, settings.read.step, spool)
-        for batch in table.batches():
-            for readings in batch:
-                if readings.name not in sensors:
-                    add(readings)
-            if comparison:
-                comparison.expect(batch, group)
-            for readings in batch:
-                sensors[readings.name].learn(readings, axis)
-            if progress:
-                progress(*table.progress)
-        for sensor in sensors.values():
-            sensor.feed.flush()
-            sensor.collect()
-        leads = comparison.conclude() if comparison else None
-        _find_silent(sensors)
-        for sensor in sensors.values():
-            sensor.provenance.leads = leads
-            outcome.sensors.append(sensor)
-            outcome.diagnoses.append(sensor.diagnose(settings, orders))
-    outcome.note(*table.notes, *_of_sensors(outcome.diagnoses))
-    if not sensors:
-        raise InputError("the input has no readings")
-    if reference and len(reference.untaught) == len(sensors):
-        raise InputError("--reference has none of the input's sensors, by name and step")
-    if reference and reference.untaught:
-        outcome.note(untaught_note(reference.untaught))
-    found = signs(outcome.sensors, table.account(), settings)
-    if fatal := next((sign for sign in found if sign.fatal), None):
-        raise InputError(f"the input was misread, so there are no results: {fatal.words}")
-    for sign in found:
-        outcome.note(Note("misread", "warning", f"the input was probably misread: {sign.words}"))
-    warnings = tuple(note.text for note in outcome.notes if note.level == "warning")
-    for sensor in outcome.sensors:
-        sensor.provenance.warnings = warnings
+            comparison = Comparison.from_bytes(checkpoint.cross).listen(group)
+        group.flush()
+        leads = comparison.findings() if comparison else None
+        if checkpoint.source in (None, "file"):
+            for name, slots in stopped_early({name: group[name] for name in group}):
+                fall_silent(group[name], *slots)
+        sensors = [
+            ReadSensor(it, group[it], Provenance(path, leads=leads)) for it in dict.fromkeys(names)
+        ]
+        for sensor in sensors:
+            sensor.found = self._diagnose(sensor, settings, None)
+        return sensors
 
+    def _feed(
+        self, sensors: Sensors[ReadSensor], path: str | None, batches: Iterable[list[Readings]]
+    ) -> list[ReadSensor]:
+        """Give these batches to their sensors, and diagnose each by itself."""
+        settings, comparison = sensors.settings, None
+        recordings: dict[str, Recording] = {}  # A fit, or a cycle beyond the lags, needs the slots.
 
-def _find_silent(sensors: dict[str, ReadSensor]) -> None:
-    for name, slots in stopped_early({name: it.feed for name, it in sensors.items()}):
-        fall_silent(sensors[name].feed, *slots)
+        def add(readings: Readings) -> None:
+            name, (feed, is_untaught) = readings.name, sensors.new_feed(readings)
+            sensor = ReadSensor(name, feed, Provenance(path, outliers=Counter()))
+            sensors.by_name[name], sensor.is_untaught = sensor, is_untaught
+            keep_every_event(feed)
+            if self.orders or settings.nlags is None:
+                recordings[name] = Recording(feed.parameters, spool)
+                feed.on_slots(recordings[name].take)
+            if self.traces:
+                sensor.recorder = self.traces.record(feed)
 
+        with Spool() as spool:
+            if settings.cross:
+                from stream_acf.leadlag.comparison import WholeComparison
 
-def _with_fitting_lags(found: Diagnosis, recording: Recording) -> Diagnosis:
-    """Go through the slots again, if the main cycle lies beyond the lags. No verdict changes."""
-    cycles = found.cycles or []
-    found = replace(found, find_cycles=cycles.copy)
-    if (nlags := fitting_lags(cycles, found.snapshot)) is None:
-        return found
-    view = {name: recording.parameters[name] for name in ("window_size", "half_life", "missing")}
-    correlogram = Correlogram(nlags, **view)
-    for gap, values in recording:
-        correlogram.skip(gap)
-        correlogram.update_many(values)
-    functions = replace(found.functions, snapshot=correlogram.get())
-    return replace(found, snapshot=functions.snapshot, functions=functions)
+                comparison = WholeComparison(sensors.template, settings.read.step, spool)
+            for batch in batches:
+                for readings in batch:
+                    if readings.name not in sensors:
+                        add(readings)
+                if comparison:
+                    comparison.expect(batch, sensors.group)
+                for readings in batch:
+                    sensor = sensors[readings.name]
+                    sensor.feed.learn_many(sensor.expect(readings, sensors.axis), readings.times)
+                    sensor.tally_outliers()
+            sensors.group.flush()
+            leads = comparison.conclude() if comparison else None
+            for sensor in sensors:
+                sensor.tally_outliers()
+                sensor.provenance.leads, sensor.provenance.on_weekends = leads, sensor.on_weekends
+                sensor.found = self._diagnose(sensor, settings, recordings.get(sensor.name))
+        return list(sensors)
+
+    def _diagnose(
+        self, sensor: ReadSensor, settings: Settings, recording: Recording | None
+    ) -> Diagnosis:
+        found = settings.diagnose(sensor.name, sensor.feed)
+        added: dict[str, Any] = {"provenance": sensor.provenance}
+        if recording and self.orders and not found.health.is_flat:
+            added["fit"] = fitted(found.snapshot, found.whiteness, self.orders, recording)
+        if recording and settings.nlags is None:
+            # The main cycle may lie beyond the lags. Showing more of them changes no verdict.
+            added["find_cycles"] = (cycles := found.cycles or []).copy
+            if nlags := fitting_lags(cycles, found.snapshot):
+                view = ("window_size", "half_life", "missing")
+                correlogram = Correlogram(nlags, **{it: recording.parameters[it] for it in view})
+                for gap, values in recording:
+                    correlogram.skip(gap)
+                    correlogram.update_many(values)
+                added["snapshot"] = snapshot = correlogram.get()
+                added["functions"] = replace(found.functions, snapshot=snapshot)
+        return replace(found, **added)
 
 
 def _check_lags(nlags: int, sensors: int) -> None:
@@ -220,57 +257,14 @@ def _check_lags(nlags: int, sensors: int) -> None:
         )
 
 
-def _of_sensors(diagnoses: list[Diagnosis]) -> Iterator[Note]:
+def _of_sensors(sensors: Iterable[ReadSensor]) -> list[Note]:
     """Say which readings were left out, of the first few sensors that lost any."""
     notes = [
-        replace(note, text=f"{found.name}: {note.text}")
-        for found in diagnoses
-        for note in left_out(found)
+        replace(note, text=f"{sensor.name}: {note.text}")
+        for sensor in sensors
+        for note in left_out(sensor.found)
     ]
     if (more := len(notes) - _MOST_SENSOR_NOTES) > 1:
         rest = f"and {more:,} more such notes: see each sensor's counts"
         notes[_MOST_SENSOR_NOTES:] = [Note("more_notes", "info", rest)]
-    yield from notes
-
-
-def open_checkpoint(path: str, settings: Settings, outcome: Outcome) -> None:
-    """Take the sensors of a checkpoint, or of what `FeedGroup.save` wrote."""
-    from stream_acf.watching.checkpoint import Checkpoint
-
-    free = {name: getattr(settings, name) for name in ("method", "cross")}
-    if replace(Settings(ReadOptions(columns=settings.read.columns)), **free) != settings:
-        raise ValueError(
-            "a checkpoint holds sums, not readings, so only --column, --method, --cross, --json, "
-            "--plot and --html apply to it"
-        )
-    try:
-        checkpoint = Checkpoint.from_bytes(Path(path).read_bytes())
-    except StateError as error:
-        raise InputError(f"cannot report on the stored state in {path}: {error}") from None
-    if not (group := checkpoint.group):
-        raise InputError(f"the checkpoint {path} has no sensors yet")
-    names = list(group)
-    names = [names[find_column("--column", it, names)] for it in settings.read.columns] or names
-    text = f"read the saved state of {counted(len(group), 'sensor')}"
-    outcome.note(Note("checkpoint", "info", text))
-    if waiting := [
-        name for name, pace in checkpoint.steps if name not in group and pace["step"] is None
-    ]:
-        outcome.note(
-            Note("waiting", "info", f"left out {listing(waiting)}, whose step is not known yet")
-        )
-    comparison = None
-    if settings.cross:
-        if checkpoint.cross is None:
-            raise ValueError("--cross needs a checkpoint of watch --cross")
-        from stream_acf.leadlag.comparison import Comparison
-
-        comparison = Comparison.from_bytes(checkpoint.cross).listen(group)
-    group.flush()
-    leads = comparison.findings() if comparison else None
-    sensors = {name: ReadSensor(name, group[name], Provenance(path, leads=leads)) for name in group}
-    if checkpoint.source in (None, "file"):
-        _find_silent(sensors)
-    for sensor in map(sensors.__getitem__, dict.fromkeys(names)):
-        outcome.sensors.append(sensor)
-        outcome.diagnoses.append(sensor.diagnose(settings))
+    return notes

@@ -13,21 +13,20 @@ from stream_acf._util import frames
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
 from stream_acf.diagnosis import Diagnosis
-from stream_acf.diagnosis.fitted import Orders, parse_orders
+from stream_acf.diagnosis.fitted import parse_orders
 from stream_acf.diagnosis.incidents import incidents
 from stream_acf.feed.analysis import expect_even_index
 from stream_acf.io.formats.kinds import CHECKPOINT, format_of_file
 from stream_acf.io.reading import Table, open_table
 from stream_acf.reference import Reference
 from stream_acf.reporting import pictures, terminal
-from stream_acf.reporting.reading import Outcome, open_checkpoint, read_sensors
+from stream_acf.reporting.reading import Analysis, ReadSensor
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
     from stream_acf._time.durations import DurationLike
     from stream_acf.channels.results import Lead
     from stream_acf.notes import Note
-    from stream_acf.reporting.saved_page import Traces
 
 __all__ = ["Report", "diagnose"]
 
@@ -83,18 +82,16 @@ def diagnose(
     >>> found.health.state, found.whiteness.is_white, round(found.cycles[0].period)
     ('ok', False, 12)
     """
-    from stream_acf.reporting.saved_page import Traces, check_path
+    from stream_acf.reporting.saved_page import Traces
 
     orders, html = parse_orders(options.pop("fit", None)), options.pop("html", None)
     plot = options.pop("plot", None)
     if "json" in options:
         raise TypeError("json is no option here: Report.to_dict() gives what --json writes")
     settings = Settings.of(nlags=nlags, cross=cross, **options)
-    if plot is not None:
-        pictures.check(os.fspath(plot))
-    if html is not None:
-        check_path(os.fspath(html), [path] if (path := _path_of(source)) else [])
-    report = report_on(source, settings, orders, reference=reference, traces=Traces())
+    check_outputs(plot, html, [_path_of(source)])
+    healthy = None if reference is None else Reference(reference, settings.read)
+    report = report_on(source, Analysis(settings, orders, healthy, Traces()), [])
     if plot is not None:
         report.plot(plot)
     if html is not None:
@@ -104,38 +101,20 @@ def diagnose(
 
 def report_on(
     source: Any,
-    settings: Settings,
-    orders: Orders | None = None,
-    *,
-    reference: Any = None,
-    traces: Traces | None = None,
-    tell: Callable[[Note], None] | None = None,
+    analysis: Analysis,
+    notes: list[Note],
     progress: Callable[[int, int | None], None] | None = None,
 ) -> Report:
-    """Do the work of `diagnose`. Only with `traces` can the report become a page.
-
-    `tell` is given each note, and `progress` the bytes read and their total.
-    """
-    path, outcome = _path_of(source), Outcome(tell)
+    """Do the work of `diagnose`, adding to `notes`. `progress` gets the bytes read and in all."""
+    path, options = _path_of(source), analysis.settings.read
     refuse_login(path, is_source=True)
     is_file = path not in (None, "-") and not isinstance(source, Table)
     if path is not None and is_file and format_of_file(Path(path)) is CHECKPOINT:
-        if orders or reference is not None:
-            flag = "--fit" if orders else "--reference"
-            raise ValueError(f"{flag} needs readings, and a checkpoint holds only sums")
-        open_checkpoint(path, settings, outcome)
-        return Report(path, outcome)
-    goes_by_rows = settings.read.time == "none"
-    healthy = None if reference is None else Reference(reference, settings.read)
-    with open_table(source, settings.read) as table:
-        if path is None and table.step is None and not goes_by_rows:
+        return Report(path, analysis.of_checkpoint(path, notes), notes)
+    with open_table(source, options) as table:
+        if path is None and table.step is None and options.time != "none":
             expect_even_index(source)
-        settings = replace(settings, read=table.options)
-        record = traces.record if traces else None
-        read_sensors(
-            table, path, settings, outcome, healthy, orders=orders, record=record, progress=progress
-        )
-    return Report(path, outcome, traces)
+        return Report(path, analysis.of_table(table, path, notes, progress), notes)
 
 
 def _path_of(source: object) -> str | None:
@@ -159,18 +138,16 @@ class Report(Mapping[str, Diagnosis]):
         How the input was read, and what casts doubt on that. The command writes these to stderr.
     """
 
-    def __init__(self, path: str | None, outcome: Outcome, traces: Traces | None = None) -> None:
-        self.path, self.notes = path, tuple(outcome.notes)
-        self._diagnoses = {found.name: found for found in outcome.diagnoses}
+    def __init__(self, path: str | None, sensors: list[ReadSensor], notes: list[Note]) -> None:
+        self.path, self.notes, self._sensors = path, tuple(notes), sensors
+        self._diagnoses = {sensor.name: sensor.found for sensor in sensors}
         self.incidents = incidents((name, found.health) for name, found in self.items())
         for rank, incident in enumerate(self.incidents, 1):
             names = incident.sensors
             for name in names:
                 entry = {"rank": rank, "first": names[0], "sensors": len(names)}
                 self[name].provenance.incidents.append(entry)
-        self._outcome = outcome
-        self._traces = traces  # Its temporary file lasts as long as the report.
-        self._comparison = outcome.diagnoses[0].provenance.leads
+        self._comparison = sensors[0].provenance.leads
 
     @property
     def leads(self) -> list[Lead] | None:
@@ -233,9 +210,7 @@ class Report(Mapping[str, Diagnosis]):
         path
             The file. One that is there already is replaced, unless it is no page.
         """
-        from stream_acf.reporting.saved_page import check_path
-
-        check_path(os.fspath(path), [self.path] if self.path else [])
+        check_outputs(None, path, [self.path])
         save_page(os.fspath(path), [self])
 
     def plot(self, path: str | os.PathLike[str]) -> list[Note]:
@@ -252,13 +227,7 @@ class Report(Mapping[str, Diagnosis]):
             A note if there was no room for every sensor.
         """
         pictures.check(os.fspath(path))
-        return pictures.save(os.fspath(path), {"": list(self.values())}, {"": self._comparison})
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The traces lie in a temporary file, so the page of a copy is like that of a checkpoint.
-        sensors = [replace(it, recorder=None, recording=None) for it in self._outcome.sensors]
-        outcome = replace(self._outcome, sensors=sensors)
-        return vars(self) | {"_outcome": outcome, "_traces": None}
+        return pictures.save(os.fspath(path), {"": (self.values(), self._comparison)})
 
     def __getitem__(self, name: str) -> Diagnosis:
         return self._diagnoses[name]
@@ -285,8 +254,18 @@ class Report(Mapping[str, Diagnosis]):
         return f'<pre style="line-height: 1.15">{escape(text)}</pre>'
 
 
+def check_outputs(plot: Any, html: Any, inputs: Sequence[str | None]) -> None:
+    """Refuse a picture or a page that cannot or must not be written, before any input is read."""
+    if plot is not None:
+        pictures.check(os.fspath(plot))
+    if html is not None:
+        from stream_acf.reporting.saved_page import check_path
+
+        check_path(os.fspath(html), [path for path in inputs if path])
+
+
 def save_page(path: str, reports: Sequence[Report], errors: Sequence[tuple[str, str]] = ()) -> None:
     """Write one page for some reports. `errors` has the path and message of each that failed."""
     from stream_acf.reporting import saved_page
 
-    saved_page.save(path, [report._outcome for report in reports], errors)
+    saved_page.save(path, [(report._sensors, report.notes) for report in reports], errors)

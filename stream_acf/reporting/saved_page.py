@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,8 +24,11 @@ from stream_acf.web.leads import all_leads, own_leads
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.feed import Feed
-    from stream_acf.reporting.reading import Outcome
+    from stream_acf.notes import Note
+    from stream_acf.reporting.reading import ReadSensor
     from stream_acf.web.history import History
+
+    _Input = tuple[Sequence[ReadSensor], Sequence[Note]]
 
 # All sensors share these, which come to about 2 MB each.
 _BUCKETS, _CELLS = 2**17, 1_000_000
@@ -47,7 +50,7 @@ class Traces:
 
     def __init__(self) -> None:
         self._spool, self._memory, self._sensors = Spool(), MemoryBudget(), 0
-        weakref.finalize(self, self._spool.close)
+        weakref.finalize(self._memory, self._spool.close)  # It lasts as long as any recorder.
 
     def record(self, feed: Feed) -> Recorder:
         """Start to record a feed."""
@@ -71,16 +74,16 @@ class _Sensor(NamedTuple):
         return self.recorder.history() if self.recorder else None
 
 
-def save(path: str, outcomes: Sequence[Outcome], errors: Sequence[tuple[str, str]] = ()) -> None:
+def save(path: str, outcomes: Sequence[_Input], errors: Sequence[tuple[str, str]] = ()) -> None:
     """Write the page of some inputs. `errors` has the path and the message of each that failed."""
-    paths = [it.diagnoses[0].provenance.file or "readings" for it in outcomes]
+    paths = [own[0].provenance.file or "readings" for own, _ in outcomes]
     names = _short_names([*paths, *(failed for failed, _ in errors)])
     prefixes = [f"{name}: " if len(names) > 1 else "" for name in names]
     inputs = list(zip(prefixes, outcomes, strict=False))
     sensors = [
-        _Sensor(prefix, found, it.feed, it.recorder, _clock(found, it.feed))
-        for prefix, outcome in inputs
-        for found, it in zip(outcome.diagnoses, outcome.sensors, strict=True)
+        _Sensor(prefix, it.found, it.feed, it.recorder, _clock(it.found, it.feed))
+        for prefix, (own, _) in inputs
+        for it in own
     ]
     failures = [
         f"Left out: {message.replace(failed, name)}"
@@ -168,7 +171,7 @@ def _axes(sensors: Sequence[_Sensor]) -> tuple[list[dict[str, Any]], list[int]]:
 
 def _head(
     title: str,
-    inputs: Sequence[tuple[str, Outcome]],
+    inputs: Sequence[tuple[str, _Input]],
     sensors: Sequence[_Sensor],
     failures: Sequence[str],
 ) -> dict[str, Any]:
@@ -176,28 +179,23 @@ def _head(
         title += f" and {counted(len(inputs) - 1, 'other file')}"
     scopes = {scope(it.feed, it.found.setup.slot) for it in sensors}
     notes = [f"To keep the file small, {_UNHEATED}."] if len(sensors) > _MOST_HEATED else []
-    leads = []
-    for prefix, outcome in inputs:
-        notes += [f"Note: {prefix}{it.text}." for it in outcome.notes if it.kind in _OMISSIONS]
-        if found := outcome.diagnoses[0].provenance.leads:
+    leads, warnings = [], []
+    for prefix, (own, told) in inputs:
+        notes += [f"Note: {prefix}{it.text}." for it in told if it.kind in _OMISSIONS]
+        warnings += [f"Warning: {prefix}{it.text}" for it in told if it.level == "warning"]
+        warnings += [f"Note: {prefix}{it.text}" for it in told if it.kind == _DEAD_SENSORS]
+        if found := own[0].provenance.leads:
             leads.append(all_leads(found, prefix))
-    warnings = [*_warnings(inputs), *failures]
     return {
         "title": title,
         "facts": _facts(sensors),
         "scope": min(scopes) if len(scopes) == 1 else "",
-        "warnings": list(map(printable, warnings)),
+        "warnings": list(map(printable, [*warnings, *failures])),
         "notes": list(map(printable, notes)),
         "leads": leads,
         **overview.incident_list({it.name: it.found.health for it in sensors}),
         "footer": f"Made by {overview.MADE_BY}. This file holds all that it shows.",
     }
-
-
-def _warnings(inputs: Sequence[tuple[str, Outcome]]) -> Iterator[str]:
-    for prefix, outcome in inputs:
-        yield from (f"Warning: {prefix}{it.text}" for it in outcome.notes if it.level == "warning")
-        yield from (f"Note: {prefix}{it.text}" for it in outcome.notes if it.kind == _DEAD_SENSORS)
 
 
 def _facts(sensors: Sequence[_Sensor]) -> str:

@@ -303,11 +303,27 @@ def _no_page_history(state: State) -> None:
     state["page"] = None
 
 
-@step(2, "watch")
+@step(2, "FeedGroup")
 def _silence_was_no_episode(state: State) -> None:
-    state["absences"] = []
-    for sensor in state["sensors"]:
-        sensor.update(latest=None, undated_silence=sensor.pop("silent"))
+    """A watch only flagged a silent sensor. Its silence is dated from its feed's newest slot."""
+    if (watch := state.get("watch")) is None:
+        return
+    watch["absences"] = []
+    for tally, sensor in zip(watch["sensors"], state["sensors"], strict=True):
+        tally.update(latest=None, levels=None)
+        if tally.pop("silent"):
+            feed = sensor["feed"]
+            if clock := feed["grid"] and feed["grid"]["clock"]:
+                onset = clock["newest"] - clock["first"]
+                heard = sum(clock["counts"][:3]) + len(clock["suspects"]) + len(clock["astray"])
+            else:
+                onset = (
+                    feed["tally"]["history"] + feed["used"] + feed["invalid"] + feed["skipped"] - 1
+                )
+                heard = feed["used"] + feed["tally"]["duplicate"] + feed["tally"]["late"]
+            onset = max(onset, 0)
+            start = {"index": onset, "onset": onset, "kind": "silent", "ended": False, "size": 0.0}
+            feed["silences"] = {"events": [start | {"gravity": 10.0}], "ended": 0, "heard": heard}
 
 
 # Version 2: the position in a file or a pipe (the kind "position")

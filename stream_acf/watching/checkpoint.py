@@ -18,7 +18,6 @@ import locket
 from stream_acf._util import checks
 from stream_acf._util.files import remove_drafts, write_atomically
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed.silence import fall_silent, slot_at
 from stream_acf.io.base import InputError
 from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors.event import KINDS as EPISODES
@@ -35,16 +34,45 @@ class KeptCycles(NamedTuple):
     good_until: float
 
 
-class Tally(NamedTuple):
+@dataclass
+class Tally:
     """What a watch knows of a sensor, apart from its feed."""
 
     readings: int = 0
     alarms: int = 0
     last_seen: float | None = None  # when a value last arrived, in seconds since 1970
     cycles: KeptCycles | None = None
-    episodes: dict[str, int] | None = None  # how many of each kind have begun, if any has
+    episodes: dict[str, int] = field(default_factory=dict)  # how many of each kind have begun
     pause: float = 0.0  # its longest recent wait between values, in seconds
     latest: float | None = None  # the stamp of its last value or, without stamps, the slot
+    # Its last three distinct values, oldest first; None once it has sent one twice in a row.
+    levels: list[float] | None = field(default_factory=list)
+
+    def state(self) -> dict[str, Any]:
+        """Return it as plain values."""
+        kept = self.cycles
+        return vars(self) | {
+            "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
+            "good_until": 0.0 if kept is None else kept.good_until,
+        }
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Self:
+        """Go on from what `state` gave."""
+        seen, latest, levels = state["last_seen"], state["latest"], state["levels"]
+        return cls(
+            checks.integer("readings", state["readings"], 0),
+            checks.integer("alarms", state["alarms"], 0),
+            None if seen is None else checks.real("last_seen", seen, -1),
+            None if state["cycles"] is None else _kept_cycles(state),
+            {
+                checks.choice("kind", kind, EPISODES): checks.integer("episodes", count, 0)
+                for kind, count in dict(state["episodes"]).items()
+            },
+            checks.real("pause", state["pause"], -1),
+            None if latest is None else checks.real("latest", latest),
+            None if levels is None else [checks.real("levels", level) for level in levels],
+        )
 
 
 @dataclass
@@ -70,7 +98,7 @@ class Checkpoint(Stateful):
             "source": self.source,
             "position": self.position,
             "settings": self.settings,
-            "sensors": [{"name": name, **_fields(tally)} for name, tally in self.tallies.items()],
+            "sensors": [{"name": name, **tally.state()} for name, tally in self.tallies.items()],
             "cross": self.cross,
             "meanings": self.meanings,
             "steps": self.steps,
@@ -85,14 +113,9 @@ class Checkpoint(Stateful):
         group = restore(FeedGroup, state)
         if (watch := state.get("watch")) is None:
             return cls(group, tallies={name: Tally(group[name].counts.readings) for name in group})
-        tallies = {sensor["name"]: _tally(sensor) for sensor in watch["sensors"]}
+        tallies = {sensor["name"]: Tally.restored(sensor) for sensor in watch["sensors"]}
         if list(tallies) != list(group):
             raise ValueError("its two lists of sensors differ")
-        for name in (sensor["name"] for sensor in watch["sensors"] if sensor["undated_silence"]):
-            # The migration cannot date the flag of an earlier release, but the feed can.
-            feed = group[name]
-            onset = slot_at(feed, feed.newest_time) if feed.step else max(feed.next_slot - 1, 0)
-            fall_silent(feed, onset, onset)
         source = checks.choice("source", watch["source"], KINDS)
         position = None if watch["position"] is None else dict(watch["position"])
         settled = checks.flag("settled", watch["settled"]) or tallies
@@ -106,16 +129,6 @@ class Checkpoint(Stateful):
             watch["page"],
         )
         return cls(group if settled else None, source, position, settings, tallies, cross, *found)
-
-
-def _fields(tally: Tally) -> dict[str, Any]:
-    kept = tally.cycles
-    return tally._asdict() | {
-        "episodes": tally.episodes or {},
-        "undated_silence": False,
-        "cycles": None if kept is None else [cycle.to_dict() for cycle in kept.cycles],
-        "good_until": 0.0 if kept is None else kept.good_until,
-    }
 
 
 def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
@@ -132,24 +145,10 @@ def _kept_cycles(state: dict[str, Any]) -> KeptCycles:
     return KeptCycles(cycles, checks.real("good_until", state["good_until"], -1))
 
 
-def _episodes(counts: dict[str, Any]) -> dict[str, int]:
-    return {
-        checks.choice("kind", kind, EPISODES): checks.integer("episodes", count, 0)
-        for kind, count in dict(counts).items()
-    }
-
-
-def _tally(state: dict[str, Any]) -> Tally:
-    seen = state["last_seen"]
-    return Tally(
-        checks.integer("readings", state["readings"], 0),
-        checks.integer("alarms", state["alarms"], 0),
-        None if seen is None else checks.real("last_seen", seen, -1),
-        None if state["cycles"] is None else _kept_cycles(state),
-        _episodes(state["episodes"]) or None,
-        checks.real("pause", state["pause"], -1),
-        None if state["latest"] is None else checks.real("latest", state["latest"]),
-    )
+def release_memory() -> None:
+    """Give freed memory back to the system. glibc keeps the pages in the middle of its heap."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class CheckpointFile:
@@ -182,8 +181,7 @@ class CheckpointFile:
     def save(self, checkpoint: Checkpoint) -> None:
         """Replace the file, or raise OSError and leave it as it was."""
         write_atomically(self.path, checkpoint.to_bytes())
-        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-            trim(0)  # Otherwise glibc keeps the freed copies of the state, and memory creeps up.
+        release_memory()  # Otherwise the freed copies of the state make memory creep up.
 
     def refusal(self, cause: str) -> InputError:
         """Return the error that says why a watch cannot go on from this file."""

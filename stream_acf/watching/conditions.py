@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from stream_acf._util.text import counted
 from stream_acf.notes import Condition, Note
+from stream_acf.watching.events import ConditionEvent
 
 KINDS = (
     "overloaded",
@@ -19,74 +20,75 @@ KINDS = (
     "misread",
     "mixed_sensors",
 )
-_MOST_ENDED = 100
 _CALM_SECONDS = 5.0  # A watch on the edge makes one long overload, and not many short ones.
 
 
 class Conditions:
-    """The conditions that last, the latest that have ended, and their totals."""
+    """Passes a run's notes to `tell`, and keeps the conditions that last, and their totals."""
 
-    def __init__(self) -> None:
+    def __init__(self, tell: Callable[[Note], None]) -> None:
         self.lasting: dict[tuple[str, str], Condition] = {}  # by kind and sensor
-        self.ended: deque[Condition] = deque(maxlen=_MOST_ENDED)
         self.begun = Counter(dict.fromkeys(KINDS, 0))
-        self.lost = 0  # messages
+        self.lost = self.retired = 0  # messages, and sensors
+        self.overload_seconds = 0.0
+        self._tell = tell
+        self._untold: deque[ConditionEvent] = deque()
+        self._warned: set[str] = set()
+        self._seen_at = self._behind_at = time.monotonic()
 
-    def __iter__(self) -> Iterator[Condition]:
-        yield from self.ended
-        yield from self.lasting.values()
+    def note(self, *notes: Note) -> None:
+        """Take notes. A condition comes at its start and at its end, and a loss once, with both."""
+        for note in notes:
+            if isinstance(note, Condition):
+                key = note.kind, note.sensor
+                if self.lasting.pop(key, None) is None:
+                    self.begun[note.kind] += 1
+                if note.end is None:
+                    self.lasting[key] = note
+                self.lost += note.lost or 0
+                self._untold.append(ConditionEvent(note.sensor, note))
+            self._tell(note)
 
-    def take(self, condition: Condition) -> None:
-        """Take the start of a condition, its end, or a loss, which is told with both."""
-        key = condition.kind, condition.sensor
-        if self.lasting.pop(key, None) is None:
-            self.begun[condition.kind] += 1
-        self.lost += condition.lost or 0
-        if condition.end is None:
-            self.lasting[key] = condition
-        else:
-            self.ended.append(condition)
+    def hold(self, kind: str, fault: str | None, cured: str, sensor: str = "") -> None:
+        """Begin a condition if there is a new fault, and end it if there is none any more."""
+        lasting = self.lasting.get((kind, sensor))
+        if fault and not lasting:
+            self.note(Condition(kind, "warning", fault, time.time(), sensor=sensor))
+        elif lasting and not fault:
+            self.note(lasting.ending(cured))
 
-    def summary(self) -> Note:
-        """Return the last note of a run that lost messages."""
-        words = f"at least {counted(self.lost, 'message')} lost in this run"
-        return Note("losses", "warning", words)
+    def warn_once(self, kind: str, name: str, fault: str) -> None:
+        """Warn of the first sensor that has this kind of fault."""
+        if kind not in self._warned:
+            self._warned.add(kind)
+            words = f"sensor {name!r:.80} {fault} (said once, for all sensors)"
+            self.note(Note(kind, "warning", words))
 
-
-class Overloads:
-    """Counts the times that one run could not keep up with its source."""
-
-    def __init__(self, now: float) -> None:
-        self.count, self.seconds = 0, 0.0
-        self._seen_at = self._behind_at = now
-        self._present: Condition | None = None
-
-    @property
-    def active(self) -> bool:
-        """Whether the watch is overloaded now."""
-        return self._present is not None
-
-    def observe(self, now: float, risk: str, *, behind: bool) -> Condition | None:
-        """Take the state since the last call. Return the overload if it begins or ends."""
-        elapsed, self._seen_at = now - self._seen_at, now
+    def observe_load(self, risk: str, *, behind: bool) -> None:
+        """Take whether the watch has been behind its input since the last call."""
+        now = time.monotonic()
         if behind:
-            self.seconds += elapsed
+            self.overload_seconds += now - self._seen_at
             self._behind_at = now
-            if self._present is None:
-                self.count += 1
-                words = f"overloaded, and falling behind the input: {risk}"
-                self._present = Condition("overloaded", "warning", words, time.time())
-                return self._present
-        elif self._present and now - self._behind_at >= _CALM_SECONDS:
-            over, self._present = self._present, None
-            return over.ending("keeping up with the input again")
-        return None
+        self._seen_at = now
+        if behind or now - self._behind_at >= _CALM_SECONDS:
+            fault = f"overloaded, and falling behind the input: {risk}" if behind else None
+            self.hold("overloaded", fault, "keeping up with the input again")
 
-    def summary(self) -> Note:
-        """Return the last note of a run that had an overload."""
-        return Note(
-            "overloads",
-            "warning",
-            f"{counted(self.count, 'overload')} in this run: it was behind its input for "
-            f"{max(self.seconds, 0.1):,.1f} s, so readings may be missing from these results",
-        )
+    def pop_events(self) -> Iterator[ConditionEvent]:
+        """Yield the conditions that have begun or ended since the last call."""
+        while self._untold:
+            yield self._untold.popleft()
+
+    def sum_up(self) -> None:
+        """Tell the overloads and the losses of the whole run."""
+        if count := self.begun["overloaded"]:
+            words = (
+                f"{counted(count, 'overload')} in this run: it was behind its input for"
+                f" {max(self.overload_seconds, 0.1):,.1f} s, so readings may be missing from these"
+                " results"
+            )
+            self.note(Note("overloads", "warning", words))
+        if self.lost:
+            words = f"at least {counted(self.lost, 'message')} lost in this run"
+            self.note(Note("losses", "warning", words))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 import orjson
+
+Row = Sequence[float]  # A sensor's values of one metric. With none, it has no series.
 
 _BLOCK = 2**18  # characters sent at once
 _NOT_FINITE = {"nan": "NaN", "inf": "+Inf", "-inf": "-Inf"}
@@ -19,42 +21,31 @@ def sensor_label(name: str) -> str:
     return f'sensor="{text.translate(_ESCAPES)}"'
 
 
-def single(name: str, values: dict[str, float]) -> str:
-    """Return a line for each sensor's value."""
-    pairs = zip(values, numerals(list(map(float, values.values()))).split(), strict=True)
-    return "".join([f"{name}{{{own}}} {value}\n" for own, value in pairs])
-
-
-def series(name: str, label: str, keys: tuple[str, ...], rows: Mapping[str, Iterable[int]]) -> str:
-    """Return each sensor's counts, one for each of a second label's `keys`."""
-    template = _template(name, label, keys, "%d.0")
-    return "".join([(template % tuple(row)).replace("\0", own) for own, row in rows.items()])
-
-
-def numbered(name: str, label: str, texts: dict[str, str]) -> str:
-    """Return each sensor's values, which a second label numbers from 1."""
-    lines = []
-    for own, text in texts.items():
-        values = tuple(text.split())
-        template = _template(name, label, range(1, len(values) + 1), "%s")
-        lines.append((template % values).replace("\0", own))
-    return "".join(lines)
+def lines(name: str, label: str, keys: tuple[str, ...], rows: Mapping[str, Row]) -> str:
+    """Return a line for each of the sensors' values. A second `label` gives each its key."""
+    template = "".join(
+        [
+            _template(name, label, keys, len(row)).replace("\0", own.replace("%", "%%"))
+            for own, row in rows.items()
+        ]
+    )
+    return template % tuple(numerals([float(value) for row in rows.values() for value in row]))
 
 
 @cache
-def _template(name: str, label: str, keys: tuple[str, ...] | range, value: str) -> str:
+def _template(name: str, label: str, keys: tuple[str, ...], count: int) -> str:
     """Return lines with NUL in place of the sensor's label. Labels are in alphabetical order."""
-    pairs = (f'{label}="{key}",\0' if label < "sensor" else f'\0,{label}="{key}"' for key in keys)
-    return "".join(f"{name}{{{pair}}} {value}\n" for pair in pairs)
+    pairs = [f'{label}="{key}",\0' if label < "sensor" else f'\0,{label}="{key}"' for key in keys]
+    return "".join(f"{name}{{{pair}}} %s\n" for pair in (pairs or ["\0"])[:count])
 
 
-def numerals(values: list[float]) -> str:
-    """Return the values with spaces between them, as Prometheus spells them."""
-    text = orjson.dumps(values)[1:-1].decode()
-    if "null" not in text:
-        return text.replace(",", " ")
-    pairs = zip(text.split(","), values, strict=True)  # JSON has no NaN and no infinity.
-    return " ".join([_NOT_FINITE[str(x)] if word == "null" else word for word, x in pairs])
+def numerals(values: list[float]) -> list[str]:
+    """Return the values as Prometheus spells them."""
+    words = orjson.dumps(values)[1:-1].decode().split(",") if values else []
+    if "null" not in words:
+        return words
+    pairs = zip(words, values, strict=True)  # JSON has no NaN and no infinity.
+    return [_NOT_FINITE[str(x)] if word == "null" else word for word, x in pairs]
 
 
 def blocks(pieces: Iterator[str]) -> Iterator[bytes]:

@@ -6,36 +6,31 @@ import gc
 import math
 import os
 import signal
-import sys
 import threading
-import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
-from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from stream_acf._time.time_axis import count_weekends
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.scheduling import Scheduler, time_slice
 from stream_acf.io.base import InputError
 from stream_acf.io.meanings import StreamMeanings
-from stream_acf.io.steps import StreamSteps, axis_of
-from stream_acf.notes import Condition, Note
-from stream_acf.reference import Reference, untaught_note
+from stream_acf.io.misreading import signs
+from stream_acf.io.steps import StreamSteps
+from stream_acf.notes import Note
+from stream_acf.reference import Reference
 from stream_acf.storage import StateError
-from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile
-from stream_acf.watching.conditions import Conditions, Overloads
-from stream_acf.watching.events import ConditionEvent, SnapshotEvent, WatchEvent
-from stream_acf.watching.misreading import ReadingChecks
+from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, release_memory
+from stream_acf.watching.conditions import Conditions
+from stream_acf.watching.events import SnapshotEvent, WatchEvent
 from stream_acf.watching.options import ConflictError, WatchOptions, resumed
 from stream_acf.watching.presence import Presence
 from stream_acf.watching.sensors import (
     PACE_UNKNOWN,
     RETIRE_AFTER,
     ChangedSensors,
-    WatchedSensor,
     WatchedSensors,
 )
 
@@ -56,6 +51,8 @@ _SNAPSHOT_SECONDS = 5.0
 _TASK_SHARE = 0.2  # of the time, for each recurring task
 _SLICE_SECONDS = 0.05  # Work on many sensors is done in slices, with reading in between.
 _MOST_NOTES = 1000
+_FIRST_CHECK = 50  # readings of one sensor; further checks come whenever they have doubled
+_JUDGED = 100  # readings, by which a sensor that writes on change has mostly been recognised
 _CLOCK_CHANGE = 7200.0  # Stamps may run ahead of a sensor by this much because clocks were set.
 _SWEEP_SHARE = 1 / 250  # of the time to retirement, between two looks for the absent
 _MOST_RETIRED = 50  # at once; each takes milliseconds for its final snapshot
@@ -150,12 +147,10 @@ class Watch:
         self._page: LivePage | None = None
         self._scheduler = Scheduler[_Task](_TASK_SHARE)
         self._events: Iterator[WatchEvent] | None = None
-        self._overloads, self._conditions = Overloads(time.monotonic()), Conditions()
-        self._untold: deque[ConditionEvent] = deque()
-        self._unreported, self._unpublished = ChangedSensors(), ChangedSensors()
+        self._conditions = Conditions(self._tell)
+        self._note = self._conditions.note
         self._due = ChangedSensors()  # for a timed snapshot
-        self._checks = ReadingChecks()
-        self._warned: set[str] = set()
+        self._next_check = _FIRST_CHECK  # for a misreading
         self._irregular: Note | None = None
         self._stopped = self._updating = self._interrupted = False
         self._unsaved = self._events_lost = False
@@ -276,9 +271,8 @@ class Watch:
         if options.metrics_port is not None:
             from stream_acf.watching.prometheus import Metrics
 
-            self._metrics = Metrics(options.metrics_host, options.metrics_port)
+            self._metrics = Metrics(options.metrics_host, options.metrics_port, self._conditions)
             stack.callback(self._metrics.close)
-            self._metrics.publish_conditions(self._conditions)
             self.metrics_url = _url(options.metrics_host, self._metrics.port) + "metrics"
         if options.serve is not None:
             from stream_acf.watching.page import LivePage
@@ -297,16 +291,16 @@ class Watch:
 
     def _announce(self) -> None:
         if self._metrics:
-            self._say("metrics", "info", f"metrics are at {self.metrics_url}")
+            self._note(Note("metrics", "info", f"metrics are at {self.metrics_url}"))
         if self._page:
             others = (
                 "" if self._page.server.is_local else "; it has no login, so others can read it"
             )
-            self._say("page", "info", f"the page is at {self.page_url}{others}")
+            self._note(Note("page", "info", f"the page is at {self.page_url}{others}"))
         if self._file and self.sensors is not None:
-            readings = sum(sensor.readings for sensor in self.sensors)
+            readings = sum(sensor.tally.readings for sensor in self.sensors)
             words = f"going on from {self._file.path}, after {readings:,} readings"
-            self._say("resumed", "info", words)
+            self._note(Note("resumed", "info", words))
 
     def _open_findings(self, start: Checkpoint) -> None:
         """Go on finding what each sensor is, and its step."""
@@ -345,13 +339,12 @@ class Watch:
     def _adopt(self, group: FeedGroup, start: Checkpoint) -> WatchedSensors:
         try:
             self.sensors = WatchedSensors(
-                group, self.options, start, self._overloads, self._reference, live=self.is_live
+                group, self.options, start, self._conditions, self._reference, live=self.is_live
             )
             if self._page:
                 self._page.adopt(self.sensors, start.page)
         except StateError as error:
             raise self._file.refusal(str(error)) if self._file else error from None
-        self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
         return self.sensors
 
     def _run(self) -> Iterator[WatchEvent]:
@@ -363,24 +356,21 @@ class Watch:
             self._check_reading(ended=ended)
         finally:
             self._pass_notes()
-        yield from self._condition_events()
+        yield from self._conditions.pop_events()
         if self.sensors is not None:
             yield from self.sensors.conclude(ended=ended)
-            self._unpublished.update((sensor.name, sensor) for sensor in self.sensors)
+            self.sensors.unpublished.update(self.sensors.by_name)
             self._publish(math.inf)
-        if self._overloads.count:
-            self._note(self._overloads.summary())
-        if self._conditions.lost:
-            self._note(self._conditions.summary())
+        self._conditions.sum_up()
         if error := self._save_error or self._callback_error:
             raise error
         if self._interrupted:
             raise KeyboardInterrupt
-        if ended and (self.sensors is None or not (self.sensors or self.sensors.retired)):
+        if ended and not (self.sensors or self._conditions.retired):
             raise InputError("the input has no readings")
         if self._page and not self.is_live:
             words = "the page has ended with the watch: see --follow, or report --html"
-            self._say("page_ended", "info", words)
+            self._note(Note("page_ended", "info", words))
 
     def _watch(self) -> Generator[WatchEvent, None, bool]:
         """Return whether the source came to its end."""
@@ -399,11 +389,11 @@ class Watch:
             batch = source.poll(_TICK)
             self._pass_notes()
             self._check_load()
-            yield from self._condition_events()
+            yield from self._conditions.pop_events()
             if batch is None:
                 return True
             yield from self._learn(batch)
-            if self._checks.are_due:
+            if self.sensors and self.sensors.most_numbers >= self._next_check:
                 self._check_reading(ended=False)
             for task in scheduler.due():
                 yield from task() or ()
@@ -448,16 +438,15 @@ class Watch:
         sensors = self.sensors
         if sensors is None or self._file is None or self._source.remote:
             return
-        if (sensors.step is None) != (readings.times is None):
+        if ((step := sensors.template.step) is None) != (readings.times is None):
             raise self._file.refusal(
-                f"it was made with --step {sensors.step}, but the input has no times"
-                if sensors.step
+                f"it was made with --step {step}, but the input has no times"
+                if step
                 else "it was made with no --step, but the input has times (see --time none)"
             )
 
     def _take(self, batch: list[Readings]) -> Iterator[WatchEvent]:
-        for note in self._steps.pop_notes():
-            self._note(note)
+        self._note(*self._steps.pop_notes())
         if not batch:
             return
         sensors, source, first = self.sensors, self._source, batch[0]
@@ -466,95 +455,24 @@ class Watch:
             grid = (first.step, first.origin) if own else (source.step, source.origin)
             sensors = self._adopt(self.options.group(*grid, own=own), Checkpoint())
         batch = batch if source.judged else self._meanings.apply(batch)
-        for note in self._meanings.pop_notes():
-            self._note(note)
-        cuts = [at for at, readings in enumerate(batch) if at and readings.anew]
-        for start, stop in pairwise([0, *cuts, len(batch)] if batch else []):
-            if batch[start].anew:
-                yield from sensors.begin_again(batch[start])
-            yield from self._distribute(sensors, batch[start:stop])
-
-    def _distribute(self, sensors: WatchedSensors, batch: list[Readings]) -> Iterator[WatchEvent]:
-        if self._page:
-            self._page.take_readings(batch)
-        if sensors.leads:
-            admitted = [readings for readings in batch if sensors.admit(readings.name, readings)]
-            for name in sensors.leads.expect(admitted, sensors.group):
-                most = sensors.leads.most_sensors
-                fault = f"is not compared, since --cross takes {most} sensors: see --column"
-                self._warn("not_compared", name, fault)
-            if self.options.every:
-                batch = _in_turns(batch, math.ceil(self.options.every / 2))
-        for readings in batch:
-            name = readings.name
-            if (sensor := sensors.admit(name, readings)) is None:
-                fault = f"is one too many for --max-keys {self.options.max_keys}, so it is ignored"
-                self._warn("too_many_sensors", name, fault)
-                continue
-            not_positive = sensor.feed.not_positive
-            on_weekends = count_weekends(axis_of(readings, sensors.axis), readings.times)
-            self._checks.expect(readings, sensor.feed, on_weekends)
-            yield from sensors.learn(
-                sensor,
-                readings.values,
-                readings.times,
-                readings.offsets,
-                again=readings.anew,
-                own_rows=readings.own_rows,
-            )
-            self._unreported[name] = self._unpublished[name] = sensor
-            if sensor.feed.not_positive > not_positive:
-                self._warn(
-                    "not_positive", name, "has a value of 0 or less, which --log makes a gap"
-                )
-            if (mixed := self._checks.is_mixed(readings)) is not None:
-                self._tell_mixed(sensor, mixed=mixed)
-            if on_weekends:
-                self._warn("weekends", name, "has a reading on a weekend, which is left out")
+        self._note(*self._meanings.pop_notes())
+        yield from sensors.take(batch)
 
     def _noticed(self, events: Iterable[WatchEvent]) -> Iterator[WatchEvent]:
         """Pass on events that no reading has brought. The metrics and the checkpoint need them."""
         for event in events:
             assert self.sensors is not None
-            self._unpublished[event.name], self._unsaved = self.sensors[event.name], True
+            self.sensors.unpublished[event.name], self._unsaved = self.sensors[event.name], True
             yield event
 
-    def _note(self, note: Note) -> None:
+    def _tell(self, note: Note) -> None:
         self.notes.append(note)
-        if isinstance(note, Condition):
-            self._conditions.take(note)
-            self._untold.append(ConditionEvent(note.sensor, note))
-            if self._metrics:
-                self._metrics.publish_conditions(self._conditions)
         if self._page:
             self._page.take_note(note)
         if self._on_note:
             self._call(self._on_note, note)
 
-    def _condition_events(self) -> Iterator[WatchEvent]:
-        while self._untold:
-            yield self._untold.popleft()
-
-    def _hold(self, kind: str, fault: str | None, cured: str, sensor: str = "") -> None:
-        """Begin a condition if there is a new fault, and end it if there is none any more."""
-        lasting = self._conditions.lasting.get((kind, sensor))
-        if fault and not lasting:
-            self._note(Condition(kind, "warning", fault, time.time(), sensor=sensor))
-        elif lasting and not fault:
-            self._note(lasting.ending(cured))
-
-    def _say(self, kind: str, level: Literal["info", "warning"], text: str) -> None:
-        self._note(Note(kind, level, text))
-
-    def _warn(self, kind: str, name: str, fault: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
-            self._say(kind, "warning", f"sensor {name!r:.80} {fault} (said once, for all sensors)")
-
     def _pass_notes(self) -> None:
-        if self._reference and self._reference.untaught:
-            self._note(untaught_note(self._reference.untaught))
-            self._reference.untaught.clear()
         for note in self._source.pop_notes():
             if note.kind == "irregular_times":  # They are right for a sensor that writes on change.
                 self._irregular = note
@@ -562,33 +480,22 @@ class Watch:
                 self._note(note)
 
     def _check_load(self) -> None:
-        overloads, source = self._overloads, self._source
-        note = overloads.observe(time.monotonic(), source.overload_risk, behind=source.pop_behind())
-        if self._metrics:
-            self._metrics.publish_load(overloads.count, overloads.seconds, now=overloads.active)
-        if note:
-            self._note(note)
+        self._conditions.observe_load(self._source.overload_risk, behind=self._source.pop_behind())
 
     def _check_reading(self, *, ended: bool) -> None:
+        """Apply a report's checks for a misreading to the sensors that this run has read."""
         self._pass_notes()
-        if note := self._irregular:
-            matters = self._checks.suffer_from(self._source.step, ended=ended or self._stopped)
-            self._irregular = note if matters is None else None
-            if matters:
+        read = [sensor for sensor in self.sensors or () if sensor.has_read]
+        most, source = self.sensors.most_numbers if self.sensors else 0, self._source
+        self._next_check = max(2 * most, _FIRST_CHECK)
+        if (note := self._irregular) and (ended or self._stopped or most >= _JUDGED):
+            self._irregular = None
+            if any(it.feed.step == source.step and not (it.uneven or it.holds) for it in read):
                 self._note(note)
-        faults = self._checks.faults(self._source.account(), self.options.settings, ended=ended)
-        fault = f"the input is probably misread: {'; '.join(faults)}" if faults else None
-        self._hold("misread", fault, "the input no longer seems to be misread")
-
-    def _tell_mixed(self, sensor: WatchedSensor, *, mixed: bool) -> None:
-        sensor.mixed, name = mixed, f"{sensor.name!r:.80}"
-        fault = (
-            f"{name} seems to be several sensors, so its results hold for none of them: its"
-            " readings keep sharing a slot at different levels, and are averaged. Name the field"
-            " that tells them apart with --key; if it is one sensor, give a shorter --step"
-        )
-        cured = f"{name} no longer has readings at different levels in one slot"
-        self._hold("mixed_sensors", fault if mixed else None, cured, sensor.name)
+        found = signs(read, source.account(), self.options.settings, whole=ended) if read else []
+        fault = f"the input is probably misread: {'; '.join(sign.words for sign in found)}"
+        cured = "the input no longer seems to be misread"
+        self._conditions.hold("misread", fault if found else None, cured)
 
     def _check_silence(self) -> Iterator[WatchEvent]:
         if not self.is_live:
@@ -628,7 +535,8 @@ class Watch:
         if gone:
             yield from self._retire(gone)
             if len(gone) < _MOST_RETIRED:
-                _release_memory()
+                gc.collect()  # A feed is a cycle of few objects, which Python is slow to collect.
+                release_memory()
 
     def _retire(self, names: list[str]) -> Iterator[WatchEvent]:
         """Forget these names everywhere. Readings that waited for a step are counted first."""
@@ -636,10 +544,7 @@ class Watch:
         if (sensors := self.sensors) is not None:
             yield from sensors.retire(watched := [name for name in names if name in sensors])
             for name in watched:
-                self._hold("mixed_sensors", None, f"{name!r:.80} has been retired", name)
-                self._checks.forget(name)
-                for waiting in (self._unreported, self._unpublished, self._due):
-                    waiting.pop(name, None)
+                self._due.pop(name, None)
                 if self._metrics:
                     self._metrics.retire(name)
         for keeper in (self._source, self._steps, self._meanings, self._presence):
@@ -647,26 +552,26 @@ class Watch:
         self._unsaved = True
 
     def _begin_snapshots(self) -> None:
-        if self.is_live and not self._due:
-            self._due.update(self._unreported)
+        if self.is_live and self.sensors and not self._due:
+            self._due.update(self.sensors.unreported)
 
     def _snapshots(self) -> Iterator[WatchEvent]:
         for sensor in time_slice(self._due.drain(), _SLICE_SECONDS):
             assert self.sensors is not None
-            del self._unreported[sensor.name]
+            del self.sensors.unreported[sensor.name]
             yield self.sensors.snapshot(sensor, sensor.diagnose())
 
     def _publish(self, seconds: float = _SLICE_SECONDS) -> None:
-        for sensor in time_slice(self._unpublished.drain(), seconds):
+        for sensor in time_slice(self.sensors.unpublished.drain() if self.sensors else (), seconds):
             if sensor.feed.counts.late:
                 fault = "has readings too late to count; see --lateness"
-                self._warn("late_readings", sensor.name, fault)
+                self._conditions.warn_once("late_readings", sensor.name, fault)
             if sensor.feed.clock_changes and sensor.feed.counts.late:
                 fault = (
                     "has a clock that stepped back and ran on from there;"
                     " if another series began there, see --key"
                 )
-                self._warn("clock_changes", sensor.name, fault)
+                self._conditions.warn_once("clock_changes", sensor.name, fault)
             if self._metrics:
                 self._metrics.publish(sensor, sensor.diagnose())
 
@@ -683,7 +588,7 @@ class Watch:
             self.options.kind.name,
             position or source.position(),
             self.options.stored(),
-            {sensor.name: sensor.tally() for sensor in sensors or ()},
+            {sensor.name: sensor.tally for sensor in sensors or ()},
             sensors.leads.to_bytes() if sensors is not None and sensors.leads else None,
             self._meanings.state(),
             self._steps.state(),
@@ -701,32 +606,13 @@ class Watch:
                 f"{self._save_error}, and the watch goes on reading, but a restart {fate} what"
                 " came after it"
             )
-        self._hold(
+        self._conditions.hold(
             "checkpoint_failed", fault, f"checkpoint {self._file.path} is being written again"
         )
         self._unsaved = fault is not None
         # A broker that waits in vain drops messages for certain, which is worse than the risk.
         if fault is None or source.wants_checkpoint:
             source.saved()
-
-
-def _in_turns(batch: list[Readings], size: int) -> list[Readings]:
-    """Let the sensors take turns, so that a snapshot of one finds the others as far on."""
-    parts, taken = [], Counter[str]()
-    for readings in batch:
-        for at in range(0, len(readings.values), size):
-            parts.append((taken[readings.name] + at, readings.part(at, at + size)))
-        taken[readings.name] += len(readings.values)
-    return [part for _, part in sorted(parts, key=lambda pair: pair[0])]
-
-
-def _release_memory() -> None:
-    """Give the memory of retired sensors back to the system."""
-    import ctypes
-
-    gc.collect()  # A feed is a cycle of few objects, which Python is slow to collect.
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)  # glibc keeps the freed pages in the middle of its heap.
 
 
 def _url(host: str, port: int) -> str:

@@ -18,9 +18,6 @@ from stream_acf.settings import LENGTHS, Settings, checked, flag_of, in_slots
 if TYPE_CHECKING:
     from stream_acf.watching.checkpoint import Checkpoint
 
-# A sensor is silent after so many steps, but no sooner than so many seconds. Set by judgement.
-_SILENT_STEPS, _SILENT_AT_LEAST = 5, 60.0
-_SILENT_WITHOUT_STEP, _SILENT_ON_CHANGE = 300.0, 3 * 86_400.0  # The latter outlasts a weekend.
 _NEEDS = {"checkpoint_every": "checkpoint", "metrics_host": "metrics_port", "serve_host": "serve"}
 
 
@@ -67,15 +64,6 @@ class WatchOptions:
         """Refuse a baseline that no monitor learns. Call it once a checkpoint has had its say."""
         if self.settings.baseline is not None and self.monitor not in LEARNERS:
             raise ValueError("--baseline needs --monitor health or --monitor change")
-
-    def silence_limit(self, step: str | None, *, on_change: bool = False) -> float:
-        """Return the seconds without a value after which a sensor may be silent."""
-        if self.silent_after is not None:
-            return self.silent_after
-        if step is None:
-            return _SILENT_WITHOUT_STEP
-        least = _SILENT_ON_CHANGE if on_change else _SILENT_AT_LEAST
-        return max(_SILENT_STEPS * duration("step", step).seconds, least)
 
     def group(self, step: str | None, origin: float | None, *, own: bool = False) -> FeedGroup:
         """Return an empty group for this step and origin: a source's, or a sensor's `own`."""

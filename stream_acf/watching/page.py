@@ -109,7 +109,8 @@ class LivePage:
 
     def adopt(self, sensors: WatchedSensors, stored: dict[str, Any] | None = None) -> None:
         """Show a watch's sensors and any that it gains, going on from an earlier page's `state`."""
-        self._sensors, template, settings = sensors, sensors.group.template, self._options.settings
+        self._sensors, template, settings = sensors, sensors.template, self._options.settings
+        sensors.before_learning = self._take_readings
         self._scope = charts.scope(template, settings.slot_length(template))
         with refusing("page"):
             stored = stored or {"log": [], "sensors": []}
@@ -138,20 +139,17 @@ class LivePage:
                 record.stored = record.version, {"name": name, "past": past, "trace": trace}
         return {"log": self._log, "sensors": [it.stored[1] for it in self._records.values()]}
 
-    def take_readings(self, batch: list[Readings]) -> None:
+    def _take_readings(self, batch: list[Readings]) -> None:
         """Listen to the sensors that are about to take these readings."""
         assert self._sensors is not None
         for readings in batch:
-            if readings.name not in self._records and (
-                new := self._sensors.admit(readings.name, readings)
-            ):
-                self._add(new)
-            elif readings.anew and (record := self._records.get(readings.name)):
+            if (record := self._records.get(readings.name)) is None:
+                record = self._add(self._sensors[readings.name])
+            elif readings.anew:
                 record.recorder = Recorder.listening_to(record.sensor.feed, self._memory)
                 record.past.clear()
-            if record := self._records.get(readings.name):
-                record.version += 1
-                self._stale[record.number] = record
+            record.version += 1
+            self._stale[record.number] = record
 
     def take_event(self, event: WatchEvent) -> None:
         """Take an event that the watch has yielded."""
@@ -229,7 +227,7 @@ class LivePage:
     def _failed(self, error: Exception) -> None:
         self._failure = error
 
-    def _add(self, sensor: WatchedSensor, stored: dict[str, Any] | None = None) -> None:
+    def _add(self, sensor: WatchedSensor, stored: dict[str, Any] | None = None) -> _Record:
         number = self._free_numbers.pop() if self._free_numbers else len(self._by_number)
         self._memory.share(len(self._by_number) + 1)
         trace = stored and stored["trace"]
@@ -238,6 +236,7 @@ class LivePage:
         self._records[sensor.name] = self._unsettled[number] = self._stale[number] = record
         if stored:
             record.past = [_restored(*each) for each in json.loads(stored["past"])]
+        return record
 
     def _settle(self) -> None:
         """Bring the states up to date. No event marks the end of learning, or of an alarm."""
@@ -258,7 +257,7 @@ class LivePage:
         status, episodes = sensor.status(verdict), overview.episodes(verdict, record.past)
         slots = record.recorder.first, feed.next_slot
         # Sensors without stamps send at their own paces, so their slots do not line up.
-        arrivals = sensor.arrivals if self._is_remote else None
+        arrivals = feed.arrivals if self._is_remote else None
         by_arrival = arrivals and Clock.of_arrivals(arrivals, *slots)
         clock = by_arrival or Clock.of(feed, verdict.step, *slots)
         times = arrivals if arrivals and by_arrival else feed
@@ -317,7 +316,7 @@ class LivePage:
         )
         if monitor is None:
             lines = [*(lines or ["Not judged."]), _NO_MONITOR]
-        elif monitor != "health" and (sensor.alarms or not lines):
+        elif monitor != "health" and (sensor.tally.alarms or not lines):
             lines += _alarm_lines(record)
         if sensor.feed.learning:
             lines.append(f"It {_baseline_progress(sensor.feed)}.")
@@ -326,10 +325,15 @@ class LivePage:
     def _head(self) -> dict[str, Any]:
         sensors, records, notes, leads = self._sensors, self._records.values(), [], []
         facts = (
-            counted(sum(it.sensor.readings - it.blanks for it in records), "reading") + " so far"
+            counted(sum(it.sensor.tally.readings - it.blanks for it in records), "reading")
+            + " so far"
         )
-        if sensors and sensors.step and not sensors.have_own_steps:
-            facts += f", at a step of {sensors.step}"
+        if (
+            sensors
+            and (step := sensors.template.step)
+            and all(it.feed.step == step for it in sensors)
+        ):
+            facts += f", at a step of {step}"
         if self._options.monitor is None:
             notes.append(
                 "Without --monitor health, the watch sees only a sensor that is silent, or nearly"
@@ -420,11 +424,11 @@ def _alarm_lines(record: _Record) -> list[str]:
         lines = ["Needs a look: an alarm in the last minute."]
     elif sensor.feed.learning:
         lines = ["Learning what is normal for it."]
-    elif sensor.alarms:
-        lines = [f"OK now, after {counted(sensor.alarms, 'alarm')}."]
+    elif sensor.tally.alarms:
+        lines = [f"OK now, after {counted(sensor.tally.alarms, 'alarm')}."]
     else:
         lines = ["OK: no alarm so far."]
     listed = [it for it in record.past if it.kind == "alarm"][-_MOST_ALARMS:]
-    if (earlier := sensor.alarms - len(listed)) > 0:
+    if (earlier := sensor.tally.alarms - len(listed)) > 0:
         lines.append(f"- {earlier:,} earlier, which the watch's own output has")
     return lines + [f"- {alarm.words}" for alarm in listed]

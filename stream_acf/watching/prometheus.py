@@ -11,14 +11,15 @@ import ipaddress
 import math
 import threading
 import time
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
 from itertools import repeat
 from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qs
 
+from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.extras import missing_extra
 from stream_acf._util.scheduling import Throttle, time_slice
 from stream_acf.io.base import InputError
@@ -27,7 +28,6 @@ from stream_acf.monitors.event import KINDS
 try:
     from prometheus_client import CollectorRegistry, start_http_server
     from prometheus_client.exposition import choose_encoder, gzip_accepted
-    from prometheus_client.parser import text_string_to_metric_families
 
     from stream_acf.watching import exposition
 except ImportError:
@@ -36,12 +36,9 @@ except ImportError:
 if TYPE_CHECKING:
     from wsgiref.types import StartResponse, WSGIEnvironment
 
-    from prometheus_client import Metric
-
     from stream_acf.diagnosis.sensor import Diagnosis
-    from stream_acf.diagnosis.whiteness import Whiteness
-    from stream_acf.results import Cycle
     from stream_acf.watching.conditions import Conditions
+    from stream_acf.watching.exposition import Row
     from stream_acf.watching.sensors import WatchedSensor
 
 MOST_LAGS = 24
@@ -54,21 +51,16 @@ _AT_ONCE = 32  # sensors
 _SLICE_SECONDS = 0.005
 _OTHERS_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 0.4, 0.0001, 0.015
 _PATIENT_SECONDS = 4.0  # After these it sleeps no more, since Prometheus gives up at 10.
-
-
-class _Searched(NamedTuple):
-    """What takes so long to work out that a scrape may not reach every sensor."""
-
-    cycles: list[Cycle]
-    whiteness: Whiteness
-
-
-class _Results(NamedTuple):
-    """What takes time to work out."""
-
-    ljung_box_pvalue: float
-    doubts: int
-    functions: dict[str, str]  # The values from lag 1 on, with spaces between them.
+_OUTCOMES = ("used", "duplicate", "late", "invalid")
+_STATES = ("learning", "ok", *KINDS)
+_KEYS = {
+    "": (),
+    "lag": tuple(str(lag + 1) for lag in range(MOST_LAGS)),
+    "rank": tuple(str(rank + 1) for rank in range(MOST_CYCLES)),
+    "outcome": _OUTCOMES,
+    "state": _STATES,
+    "kind": KINDS,
+}
 
 
 @dataclass(slots=True)
@@ -76,101 +68,130 @@ class _Published:
     """One sensor at one moment, which a scrape may read at leisure."""
 
     label: str  # sensor="..."
-    diagnosis: Diagnosis
+    found: Diagnosis
     evidence: float
     alarms: int
     last_seen: float
     episodes: dict[str, int]
-    results: _Results | None = None
+    _results: dict[str, Row] | None = None
+
+    def results(self) -> dict[str, Row]:
+        """Return what takes time to work out, by its metric. It is kept for later scrapes."""
+        functions = self.found.functions
+        self._results = self._results or {
+            "ljung_box_pvalue": [functions.snapshot.ljung_box().pvalue],
+            "doubts": [len(functions.doubts())],
+            **{of: array("d", functions[of][1 : MOST_LAGS + 1].tobytes()) for of in FUNCTIONS},
+        }
+        return self._results
+
+    def search(self) -> dict[str, Row]:
+        """Return what takes so long that a scrape may not reach every sensor, by its metric."""
+        test, cycles = self.found.whiteness, (self.found.cycles or [])[:MOST_CYCLES]
+        seconds = slot.seconds if (slot := self.found.setup.slot) else math.nan
+        return {
+            "white": [math.nan if test.is_white is None else test.is_white],
+            "whiteness_pvalue": [test.pvalue],
+            "cycle_period_slots": [cycle.period for cycle in cycles],
+            "cycle_period_seconds": [cycle.period * seconds for cycle in cycles],
+            "cycle_share": [cycle.share for cycle in cycles],
+            "cycle_persistence": [cycle.persistence for cycle in cycles],
+            "cycle_steady": [cycle.steady for cycle in cycles],
+        }
+
+    def states(self) -> Row:
+        """Return a flag for each state of health, if that is judged."""
+        own = self.found.health.state
+        return [own == state for state in _STATES] if own else []
+
+    def episode_counts(self) -> Row:
+        """Give every kind, zeros too: Prometheus sees no increase in a new series."""
+        is_judged = self.found.health.state or self.episodes
+        return [self.episodes.get(kind, 0) for kind in KINDS] if is_judged else []
 
 
 class _Family(NamedTuple):
-    """A metric. `lines` gives those of some sensors, from the name of the samples."""
+    """A metric of each sensor, which is a counter if its name ends in "_total"."""
 
     name: str
-    kind: str
     meaning: str
-    lines: Callable[[str, list[_Published]], str]
+    label: str = ""  # a second one, from `_KEYS`
+    read: Callable[[_Published], Row] | None = None  # None for one of `results` or `search`
 
 
-_GAUGES: dict[str, tuple[str, Callable[[_Published], float]]] = {
-    "samples": ("Present samples in view.", lambda sensor: sensor.diagnosis.snapshot.n),
-    "missing_samples": ("Gaps in view.", lambda sensor: sensor.diagnosis.snapshot.n_missing),
-    "mean": ("Mean of the samples in view.", lambda sensor: sensor.diagnosis.mean),
-    "variance": (
-        "Variance of the samples in view.",
-        lambda sensor: sensor.diagnosis.snapshot.variance,
-    ),
-    "evidence": (
-        "The monitor's evidence, as a share of its alarm threshold.",
-        lambda sensor: sensor.evidence,
-    ),
-    "silent": (
+def _one(name: str, meaning: str, attribute: str) -> _Family:
+    read = attrgetter(attribute)
+    return _Family(name, meaning, "", lambda sensor: [read(sensor)])
+
+
+_QUICK = (
+    _one("samples", "Present samples in view.", "found.snapshot.n"),
+    _one("missing_samples", "Gaps in view.", "found.snapshot.n_missing"),
+    _one("mean", "Mean of the samples in view.", "found.mean"),
+    _one("variance", "Variance of the samples in view.", "found.snapshot.variance"),
+    _one("evidence", "The monitor's evidence, as a share of its alarm threshold.", "evidence"),
+    _Family(
+        "silent",
         "1 if the sensor has gone silent, else 0.",
-        lambda sensor: sensor.diagnosis.health.state == "silent",
+        read=lambda sensor: [sensor.found.health.state == "silent"],
     ),
-    "last_reading_timestamp_seconds": (
+    _one(
+        "last_reading_timestamp_seconds",
         "When the latest reading arrived, in seconds since 1970.",
-        lambda sensor: sensor.last_seen,
+        "last_seen",
     ),
-}
-_WORKED_OUT = {
-    "ljung_box_pvalue": "P-value of the Ljung-Box test for white noise, over all lags.",
-    "doubts": "How many things spoil the PACF and IACF; --json names them.",
-}
-_COUNTERS: dict[str, tuple[str, Callable[[_Published], float]]] = {
-    "alarms": ("Alarms raised by the monitor.", lambda sensor: sensor.alarms),
-    "gaps": ("Slots that closed without a value.", lambda sensor: sensor.diagnosis.counts.gaps),
-}
-_FUNCTIONS = {
-    "acf": "Autocorrelation.",
-    "pacf": "Partial autocorrelation.",
-    "iacf": "Inverse autocorrelation.",
-}
-_CYCLES: dict[str, tuple[str, Callable[[Cycle, float], float]]] = {
-    "period_slots": ("A cycle's period, in slots.", lambda cycle, step: cycle.period),
-    "period_seconds": ("A cycle's period, in seconds.", lambda cycle, step: cycle.period * step),
-    "share": ("A cycle's share of the variance.", lambda cycle, step: cycle.share),
-    "persistence": (
-        "The periods in which a cycle's correlation falls to 1/e.",
-        lambda cycle, step: cycle.persistence,
+    _one("alarms_total", "Alarms raised by the monitor.", "alarms"),
+    _one("gaps_total", "Slots that closed without a value.", "found.counts.gaps"),
+    _Family("ljung_box_pvalue", "P-value of the Ljung-Box test for white noise, over all lags."),
+    _Family("doubts", "How many things spoil the PACF and IACF; --json names them."),
+    _Family(
+        "readings_total",
+        "Readings, by what became of them.",
+        "outcome",
+        attrgetter(*(f"found.counts.{outcome}" for outcome in _OUTCOMES)),
     ),
-    "steady": ("1 if a cycle is steady, 0 if it dies away.", lambda cycle, step: cycle.steady),
-}
-_WHITENESS: dict[str, tuple[str, Callable[[Whiteness], float]]] = {
-    "white": (
-        "1 if the samples in view are consistent with white noise, 0 if not.",
-        lambda test: math.nan if test.is_white is None else test.is_white,
+    _Family("health", "1 for the sensor's state of health, else 0.", "state", _Published.states),
+    _Family(
+        "episodes_total",
+        "Episodes of ill health that have begun.",
+        "kind",
+        _Published.episode_counts,
     ),
-    "whiteness_pvalue": (
-        "P-value on which the verdict on whiteness rests.",
-        lambda test: test.pvalue,
-    ),
-}
-_OUTCOMES = ("used", "duplicate", "late", "invalid")
-_STATES = ("learning", "ok", *KINDS)
-_LOAD = (
-    ("overloaded", "gauge", "1 while the watch cannot keep up with its input, else 0."),
-    ("overloads", "counter", "How often the watch has fallen behind its input."),
-    ("overload_seconds", "counter", "For how long the watch has been behind its input."),
-    ("retired_sensors", "counter", "Sensors that have been forgotten, since they had gone."),
+    _Family("acf", "Autocorrelation.", "lag"),
+    _Family("pacf", "Partial autocorrelation.", "lag"),
+    _Family("iacf", "Inverse autocorrelation.", "lag"),
 )
-_CONDITIONS = (
-    ("condition", "gauge", "1 while a condition of this kind lasts."),
-    ("conditions", "counter", "Conditions and losses that have begun."),
-    ("lost_messages", "counter", "Messages that are known to be lost."),
+_SEARCHED = (
+    _Family("white", "1 if the samples in view are consistent with white noise, 0 if not."),
+    _Family("whiteness_pvalue", "P-value on which the verdict on whiteness rests."),
+    _Family("cycle_period_slots", "A cycle's period, in slots.", "rank"),
+    _Family("cycle_period_seconds", "A cycle's period, in seconds.", "rank"),
+    _Family("cycle_share", "A cycle's share of the variance.", "rank"),
+    _Family(
+        "cycle_persistence", "The periods in which a cycle's correlation falls to 1/e.", "rank"
+    ),
+    _Family("cycle_steady", "1 if a cycle is steady, 0 if it dies away.", "rank"),
 )
+_OF_THE_WATCH = {
+    "overloaded": "1 while the watch cannot keep up with its input, else 0.",
+    "overloads_total": "How often the watch has fallen behind its input.",
+    "overload_seconds_total": "For how long the watch has been behind its input.",
+    "retired_sensors_total": "Sensors that have been forgotten, since they had gone.",
+    "lost_messages_total": "Messages that are known to be lost.",
+    "conditions_total": "Conditions and losses that have begun.",
+    "condition": "1 while a condition of this kind lasts.",
+}
 
 
 class Metrics:
     """An HTTP server of Prometheus metrics, on a thread of its own. Port 0 picks a free port."""
 
-    def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
+    def __init__(
+        self, host: str = "127.0.0.1", port: int = 0, conditions: Conditions | None = None
+    ) -> None:
         self._sensors: dict[str, _Published] = {}
-        self._searched: dict[str, _Searched] = {}  # In the order in which they were found.
-        self._load: tuple[float, ...] = ()
-        self._retired = 0
-        self._conditions: tuple[Callable[[str], str], ...] = ()  # They give a metric's lines.
+        self._searched: dict[str, dict[str, Row]] = {}  # In the order in which they were found.
+        self._conditions = conditions
         self._lock, self._searching = threading.Lock(), threading.Lock()
         try:
             self._server, self._thread = start_http_server(port, host, CollectorRegistry())
@@ -188,47 +209,17 @@ class Metrics:
             exposition.sensor_label(sensor.name),
             diagnosis,
             sensor.feed.evidence,
-            sensor.alarms,
-            math.nan if sensor.last_seen is None else sensor.last_seen,
-            dict(sensor.episodes),
+            sensor.tally.alarms,
+            math.nan if sensor.tally.last_seen is None else sensor.tally.last_seen,
+            dict(sensor.tally.episodes),
         )
         with self._lock:
             self._sensors[published.label] = published
 
     def retire(self, name: str) -> None:
-        """Stop serving a sensor that has left the watch, and count it."""
+        """Stop serving a sensor that has left the watch."""
         with self._lock:
             self._sensors.pop(exposition.sensor_label(name), None)
-        self._retired += 1
-
-    def publish_load(self, overloads: int, seconds: float, *, now: bool) -> None:
-        """Serve how often and for how long the watch has been overloaded, and if it is `now`."""
-        self._load = (now, overloads, seconds, self._retired)
-
-    def publish_conditions(self, conditions: Conditions) -> None:
-        """Serve the conditions as they are now. A kind is 1 for the watch if it is for a sensor."""
-        whole, kinds = exposition.sensor_label(""), tuple(conditions.begun)
-        lasting, begun = list(conditions.lasting), list(conditions.begun.values())
-
-        def present(name: str) -> str:
-            flags = [any(kind == own for own, _ in lasting) for kind in kinds]
-            lines = [exposition.series(name, "kind", kinds, {whole: flags})]
-            lines += [
-                exposition.series(name, "kind", (kind,), {exposition.sensor_label(sensor): [1]})
-                for kind, sensor in lasting
-                if sensor
-            ]
-            return "".join(lines)
-
-        self._conditions = (
-            present,
-            partial(exposition.series, label="kind", keys=kinds, rows={whole: begun}),
-            partial(exposition.single, values={whole: conditions.lost}),
-        )
-
-    def collect(self) -> Iterator[Metric]:
-        """Return what a scrape gets, as prometheus_client's objects."""
-        return iter(text_string_to_metric_families("".join(self._text([], open_metrics=False))))
 
     def close(self) -> None:
         """Stop serving, and free the port."""
@@ -260,36 +251,45 @@ class Metrics:
         with self._lock:
             sensors = list(self._sensors.values())
         began, pauses = time.monotonic(), _pauses()
-        found = cache(lambda: self._search(sensors, began, pauses))
 
-        def heading(metric: str, kind: str, meaning: str) -> tuple[str, str]:
-            name = f"stream_acf_{metric}{'_total' if kind == 'counter' else ''}"
+        def heading(metric: str, meaning: str) -> tuple[str, str]:
+            name = f"stream_acf_{metric}"
             if names and name not in names:
                 return name, ""
             family = name.removesuffix("_total") if open_metrics else name
+            kind = "counter" if name.endswith("_total") else "gauge"
             return name, f"# HELP {family} {meaning}\n# TYPE {family} {kind}\n"
 
-        for described, value in zip(_LOAD, self._load, strict=False):
-            name, text = heading(*described)
-            # Every series has this label, and to Prometheus an empty one is none.
-            yield text and text + exposition.single(name, {exposition.sensor_label(""): value})
-        for described, write in zip(_CONDITIONS, self._conditions, strict=False):
-            name, text = heading(*described)
-            yield text and text + write(name)
-        for metric, kind, meaning, lines in _families(found):
-            name, text = heading(metric, kind, meaning)
+        if self._conditions:
+            for metric, meaning in _OF_THE_WATCH.items():
+                name, text = heading(metric, meaning)
+                yield text and text + _of_the_watch(self._conditions, metric, name)
+        searched = None
+        for family in (*_QUICK, *_SEARCHED):
+            name, text = heading(metric := family.name, family.meaning)
             yield text
+            if text and searched is None and family in _SEARCHED:
+                searched = self._search(sensors, began, pauses)
             for first in range(0, len(sensors) if text else 0, _AT_ONCE):
-                yield lines(name, sensors[first : first + _AT_ONCE])
+                some = sensors[first : first + _AT_ONCE]
+                if searched is not None:
+                    rows = {
+                        it.label: searched[it.label][metric] for it in some if it.label in searched
+                    }
+                elif family.read:
+                    rows = {it.label: family.read(it) for it in some}
+                else:
+                    rows = {it.label: it.results()[metric] for it in some}
+                yield exposition.lines(name, family.label, _KEYS[family.label], rows)
                 next(pauses, None)
         if open_metrics:
             yield "# EOF\n"
 
     def _search(
         self, sensors: list[_Published], began: float, pauses: Iterator[None]
-    ) -> dict[str, _Searched]:
+    ) -> dict[str, dict[str, Row]]:
         """Renew as many sensors' results as time allows, those that have waited longest first."""
-        by_label = {sensor.label: sensor.diagnosis for sensor in sensors}
+        by_label = {sensor.label: sensor for sensor in sensors}
         with self._searching:
             known = self._searched
             for label in known.keys() - by_label.keys():
@@ -299,7 +299,7 @@ class Metrics:
             seconds = max(began + SEARCH_SECONDS - time.monotonic(), LEAST_SEARCH_SECONDS)
             for label in time_slice(labels, seconds):
                 known.pop(label, None)
-                known[label] = _Searched(by_label[label].cycles or [], by_label[label].whiteness)
+                known[label] = by_label[label].search()
                 next(pauses, None)
             return dict(known)
 
@@ -318,91 +318,26 @@ def _pauses() -> Iterator[None]:
             yield from time_slice(repeat(None), _SLICE_SECONDS)
 
 
-def _families(found: Callable[[], dict[str, _Searched]]) -> Iterator[_Family]:
-    for kind, table in (("gauge", _GAUGES), ("counter", _COUNTERS)):
-        for metric, (meaning, read) in table.items():
-            yield _Family(metric, kind, meaning, partial(_single, read))
-    for metric, meaning in _WORKED_OUT.items():
-        yield _Family(metric, "gauge", meaning, partial(_result, metric))
-    yield _Family("readings", "counter", "Readings, by what became of them.", _readings)
-    yield _Family("health", "gauge", "1 for the sensor's state of health, else 0.", _health)
-    yield _Family("episodes", "counter", "Episodes of ill health that have begun.", _episodes)
-    for function, meaning in _FUNCTIONS.items():
-        yield _Family(function, "gauge", meaning, partial(_correlations, function))
-    for metric, (meaning, of_test) in _WHITENESS.items():
-        yield _Family(metric, "gauge", meaning, partial(_whiteness, found, of_test))
-    for figure, (meaning, of_cycle) in _CYCLES.items():
-        yield _Family(f"cycle_{figure}", "gauge", meaning, partial(_cycles, found, of_cycle))
-
-
-def _work_out(sensors: list[_Published]) -> list[_Results]:
-    """Return the sensors' results, which are kept for later scrapes."""
-    for sensor in sensors:
-        if sensor.results is None:
-            functions, lags = sensor.diagnosis.functions, slice(1, MOST_LAGS + 1)
-            sensor.results = _Results(
-                functions.snapshot.ljung_box().pvalue,
-                len(functions.doubts()),
-                {of: exposition.numerals(functions[of][lags].tolist()) for of in _FUNCTIONS},
-            )
-    return [sensor.results for sensor in sensors if sensor.results]
-
-
-def _single(read: Callable[[_Published], float], name: str, sensors: list[_Published]) -> str:
-    return exposition.single(name, {it.label: read(it) for it in sensors})
-
-
-def _result(metric: str, name: str, sensors: list[_Published]) -> str:
-    pairs = zip(sensors, _work_out(sensors), strict=True)
-    return exposition.single(name, {it.label: getattr(results, metric) for it, results in pairs})
-
-
-def _readings(name: str, sensors: list[_Published]) -> str:
-    counts = attrgetter(*_OUTCOMES)
-    return exposition.series(
-        name, "outcome", _OUTCOMES, {it.label: counts(it.diagnosis.counts) for it in sensors}
-    )
-
-
-def _health(name: str, sensors: list[_Published]) -> str:
-    states = {it.label: it.diagnosis.health.state for it in sensors}
-    flags = {label: [own == state for state in _STATES] for label, own in states.items() if own}
-    return exposition.series(name, "state", _STATES, flags)
-
-
-def _episodes(name: str, sensors: list[_Published]) -> str:
-    """Give every kind, zeros too: Prometheus sees no increase in a new series."""
-    judged = [it for it in sensors if it.diagnosis.health.state or it.episodes]
-    counts = {it.label: [it.episodes.get(kind, 0) for kind in KINDS] for it in judged}
-    return exposition.series(name, "kind", KINDS, counts)
-
-
-def _correlations(function: str, name: str, sensors: list[_Published]) -> str:
-    pairs = zip(sensors, _work_out(sensors), strict=True)
-    texts = {it.label: results.functions[function] for it, results in pairs}
-    return exposition.numbered(name, "lag", texts)
-
-
-def _whiteness(
-    found: Callable[[], dict[str, _Searched]],
-    read: Callable[[Whiteness], float],
-    name: str,
-    sensors: list[_Published],
-) -> str:
-    known = found()
-    figures = {it.label: read(known[it.label].whiteness) for it in sensors if it.label in known}
-    return exposition.single(name, figures)
-
-
-def _cycles(
-    found: Callable[[], dict[str, _Searched]],
-    read: Callable[[Cycle, float], float],
-    name: str,
-    sensors: list[_Published],
-) -> str:
-    known, figures = found(), {}
-    for it in sensors:
-        if it.label in known and (cycles := known[it.label].cycles[:MOST_CYCLES]):
-            seconds = slot.seconds if (slot := it.diagnosis.setup.slot) else math.nan
-            figures[it.label] = exposition.numerals([float(read(c, seconds)) for c in cycles])
-    return exposition.numbered(name, "rank", figures)
+def _of_the_watch(conditions: Conditions, metric: str, name: str) -> str:
+    """Return the lines of a metric of the whole watch. A sensor's condition is the watch's too."""
+    # Every series has this label, and to Prometheus an empty one is none.
+    whole, lasting, begun = exposition.sensor_label(""), [*conditions.lasting], {**conditions.begun}
+    kinds, present = tuple(begun), {kind for kind, _ in lasting}
+    if metric == "conditions_total":
+        return exposition.lines(name, "kind", kinds, {whole: [*begun.values()]})
+    if metric == "condition":
+        own = (
+            exposition.lines(name, "kind", (kind,), {exposition.sensor_label(sensor): [1]})
+            for kind, sensor in lasting
+            if sensor
+        )
+        flags = [kind in present for kind in kinds]
+        return exposition.lines(name, "kind", kinds, {whole: flags}) + "".join(own)
+    totals = {
+        "overloaded": "overloaded" in present,
+        "overloads_total": begun["overloaded"],
+        "overload_seconds_total": conditions.overload_seconds,
+        "retired_sensors_total": conditions.retired,
+        "lost_messages_total": conditions.lost,
+    }
+    return exposition.lines(name, "", (), {whole: [totals[metric]]})

@@ -5,19 +5,20 @@ from __future__ import annotations
 import functools
 import math
 import time
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._time.durations import DAY
-from stream_acf._time.time_axis import TimeAxis
+from stream_acf._time.durations import DAY, duration
 from stream_acf._util.scheduling import Throttle
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import events as episode_words
 from stream_acf.diagnosis.health import brief
+from stream_acf.driver import Sensor, Sensors
 from stream_acf.feed.arrivals import Arrivals
 from stream_acf.feed.silence import (
     fall_silent,
@@ -25,9 +26,7 @@ from stream_acf.feed.silence import (
     silences_of,
     slot_at,
     stay_silent,
-    stopped_early,
 )
-from stream_acf.feed.single import ending_holds
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
     AlarmEvent,
@@ -39,6 +38,7 @@ from stream_acf.watching.events import (
     SnapshotEvent,
     WatchEvent,
 )
+from stream_acf.watching.misreading import Mixing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -52,17 +52,24 @@ if TYPE_CHECKING:
     from stream_acf.reference import Reference
     from stream_acf.results import Cycle
     from stream_acf.watching.checkpoint import Checkpoint
-    from stream_acf.watching.conditions import Overloads
+    from stream_acf.watching.conditions import Conditions
     from stream_acf.watching.options import WatchOptions
 
 _NEW_SHARE = 1 / 32  # Cycles are out of date once this share of the view is new.
 _ALARM_SECONDS = 60.0  # An alarm has no end, so it is shown for this long.
+# A sensor is silent after so many steps, but no sooner than so many seconds. Set by judgement.
+_SILENT_STEPS, _SILENT_AT_LEAST = 5, 60.0
+_SILENT_WITHOUT_STEP, _SILENT_ON_CHANGE = 300.0, 3 * DAY  # The latter outlasts a weekend.
 # Set by judgement. A sensor is silent no sooner than after so many of its longest recent pauses,
 # which fades by half in so many such pauses. A silence is its pace unless it has sent steadily.
 _PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
 _RECURRENCES = 3  # So many silences in a row of a like length are its pace too, such as its nights.
 _LONGEST_PAUSE = 7 * 86_400.0
-_FIRST_WAIT = DAY + 3600  # One reading without a stamp shows no pace, and may be a daily one.
+# One reading without a stamp shows no pace, and may be a daily one. One who may be waiting for a
+# change gets as long, until its pauses have shown that it writes on change.
+_FIRST_WAIT = DAY + 3600
+_LEAST_TURNS = 4  # readings that show a switch
+_LATEST_VALUES = 64  # of a batch; they are enough to show whether a sensor repeats itself
 RETIRE_AFTER = 7 * DAY  # It outlasts a long weekend, and is how long a broker keeps the session.
 _RETIRE_SILENCES = 10  # A slow sensor is kept for so many times its limit of silence.
 PACE_UNKNOWN = 5  # So many times `RETIRE_AFTER` outlast the first wait of a monthly sensor.
@@ -70,42 +77,41 @@ _BURST_SECONDS = 0.5  # Values that come so close together are one delivery.
 _LEADS_SHARE = 0.1  # of the time, for finding the leads
 
 
-class WatchedSensor:
-    """A feed, and what its checkpoint tallies.
+class WatchedSensor(Sensor):
+    """A sensor of a watch. Its feed and its `tally` are what a checkpoint keeps.
 
     `health` is that of its latest diagnosis; None if there is none, or an episode has outdated it.
     `heard` and `alarmed` are on the monotonic clock, which nobody can set.
     """
 
     def __init__(self, name: str, feed: Feed, tally: Tally, options: WatchOptions) -> None:
-        self.name, self.feed, self._options = name, feed, options
-        self.readings, self.alarms = tally.readings, tally.alarms
-        self.last_seen, self._latest = tally.last_seen, tally.latest
-        self._silences = silences_of(feed)
-        self._has_gaps_only = feed.health == "silent"  # Its monitor has found a silence.
-        self.episodes = dict(tally.episodes or {})  # How many of each kind have begun.
+        self.name, self.tally, self._options = name, tally, options
         self.heard, self.alarmed = time.monotonic(), -math.inf
-        self.health: Health | None = None
         self.mixed = False  # Whether it seems to be several sensors.
-        self._kept_cycles = tally.cycles
-        self._find_cycles: Callable[[], list[Cycle]] | None = None
-        self._find_until = 0.0
-        self._pause, self._waits = tally.pause, -1  # The waits since it began, or was last silent.
+        self.has_read = False  # in this run
+        self._waits = -1  # since it began, or was last silent
         self._outages: tuple[float, ...] = ()  # The latest silences of this run, in seconds.
-        self._least_silence = self._least_silence_of(feed)
+        self._use(feed)
 
     def begin_again(self, feed: Feed) -> None:
         """Go on with an empty feed."""
         if feed.step == self.feed.step:  # Its readings so far come again.
-            self.readings = 0
-        self.feed, self._least_silence = feed, self._least_silence_of(feed)
-        self.health = self._kept_cycles = self._find_cycles = None
-        self._silences, self._latest, self._has_gaps_only = silences_of(feed), None, False
+            self.tally.readings = 0
+        self.tally.cycles = self.tally.latest = None
+        self._use(feed)
 
-    @property
-    def arrivals(self) -> Arrivals | None:
-        """When its slots came, if its readings have no stamps."""
-        return self.feed.arrivals
+    def _use(self, feed: Feed) -> None:
+        super().__init__(self.name, feed)
+        self.health: Health | None = None
+        self.mixing, self._silences = Mixing(), silences_of(feed)
+        self._has_gaps_only = feed.health == "silent"  # Its monitor has found a silence.
+        self._find_cycles: Callable[[], list[Cycle]] | None = None
+        self._find_until, self._least_silence = 0.0, _SILENT_WITHOUT_STEP
+        if step := feed.step:
+            is_filled = feed.quantity != "level" and feed.parameters["step"].parameters["fill"]
+            holds = feed.quantity == "state" or (is_filled and not self._options.settings.fill)
+            least = _SILENT_ON_CHANGE if holds else _SILENT_AT_LEAST
+            self._least_silence = max(_SILENT_STEPS * duration("step", step).seconds, least)
 
     @property
     def silent(self) -> bool:
@@ -117,24 +123,40 @@ class WatchedSensor:
         """The seconds without a reading after which it is retired."""
         if self._options.retire_after is not None:
             return self._options.retire_after
-        least = RETIRE_AFTER * (PACE_UNKNOWN if self.readings < 2 else 1)
+        least = RETIRE_AFTER * (PACE_UNKNOWN if self.tally.readings < 2 else 1)
         return max(least, _RETIRE_SILENCES * self.silence_limit)
 
     @property
     def silence_limit(self) -> float:
         """The seconds without a value after which it is silent."""
         if self._options.silent_after is not None:
-            return self._least_silence
-        if self.readings < 2 and self.feed.step is None:
-            return _FIRST_WAIT
-        return max(self._least_silence, math.ceil(_PAUSES * self._pause))
+            return self._options.silent_after
+        tally = self.tally
+        limit = max(self._least_silence, math.ceil(_PAUSES * tally.pause))
+        # One that never repeats a value may write on change, if it is a switch or has turned off.
+        may_rest = tally.levels and (
+            tally.levels[-1] == 0 or (len(tally.levels) == 2 and tally.readings >= _LEAST_TURNS)
+        )
+        is_unknown = may_rest or (tally.readings < 2 and self.feed.step is None)
+        return max(limit, _FIRST_WAIT) if is_unknown else limit
+
+    def follow_levels(self, values: NDArray[np.float64]) -> None:
+        """Keep its latest distinct values, until it repeats one."""
+        if (levels := self.tally.levels) is not None:
+            levels = levels if len(values) <= _LATEST_VALUES else []
+            for value in filter(math.isfinite, values[-_LATEST_VALUES:].tolist()):
+                if levels[-1:] == [value]:
+                    self.tally.levels = None
+                    return
+                levels = [*(it for it in levels if it != value), value][-3:]
+            self.tally.levels = levels
 
     def fall_silent(self, slots: tuple[int, int, int] | None = None) -> WatchEvent:
         """Open a silence that the stamps have shown at these slots, or else the clock has."""
         if slots:
             return self._tell(fall_silent(self.feed, *slots))
         feed, limit = self.feed, self.silence_limit
-        latest = math.inf if self._latest is None else self._latest
+        latest = math.inf if self.tally.latest is None else self.tally.latest
         if feed.step:
             latest = min(feed.newest_time, latest)
             onset, index = slot_at(feed, latest), slot_at(feed, latest + limit)
@@ -143,7 +165,7 @@ class WatchedSensor:
             onset = int(min(index, latest))
         told = self._tell(fall_silent(feed, onset, index))
         assert isinstance(told, SilentEvent)
-        return replace(told, time=time.time(), last_seen=self.last_seen, after=limit)
+        return replace(told, time=time.time(), last_seen=self.tally.last_seen, after=limit)
 
     def take_value(self, first: float, last: float) -> WatchEvent | None:
         """Note values that the feed is about to take, by their first and last stamps or slots.
@@ -151,19 +173,22 @@ class WatchedSensor:
         Return the end of its silence, if they bring it.
         """
         self.hear(time.monotonic())
-        before, self.last_seen = self.last_seen, time.time()
-        if math.isfinite(last) and (self._latest is None or last > self._latest):
-            self._latest = last
+        before, self.tally.last_seen = self.tally.last_seen, time.time()
+        if math.isfinite(last) and (self.tally.latest is None or last > self.tally.latest):
+            self.tally.latest = last
         if (start := self._silences.open) is None:
             return None
         feed, stop = self.feed, first
         if feed.step:
-            stop, waited = slot_at(feed, first), self.last_seen - (before or self.last_seen)
+            stop, waited = (
+                slot_at(feed, first),
+                self.tally.last_seen - (before or self.tally.last_seen),
+            )
             # The stamps show no gap if the readings were held up, or their clock was set back.
             if not start.onset + 1 < stop <= slot_at(feed, time.time() + DAY):
                 stop = slot_at(feed, feed.time_of(start.onset) + waited)
         told = self._tell(self._silences.end(int(stop)))
-        return replace(told, time=self.last_seen)
+        return replace(told, time=self.tally.last_seen)
 
     def hear(self, now: float) -> None:
         """Note a sign of life, and learn from the wait for it, unless that was an outage."""
@@ -174,8 +199,8 @@ class WatchedSensor:
             shortest = min(self._outages)
             is_usual |= len(self._outages) == _RECURRENCES and max(self._outages) < 2 * shortest
         if self._waits >= 0 and is_usual:
-            self._pause = max(
-                wait, self._pause * 0.5 ** (wait / _PAUSE_HALF_LIFE / (self._pause or 1))
+            self.tally.pause = max(
+                wait, self.tally.pause * 0.5 ** (wait / _PAUSE_HALF_LIFE / (self.tally.pause or 1))
             )
         self._waits = 0 if self.silent else self._waits + (wait > _BURST_SECONDS or self._waits < 0)
 
@@ -183,18 +208,6 @@ class WatchedSensor:
     def in_alarm(self) -> bool:
         """Whether it has had an alarm in the last minute."""
         return time.monotonic() - self.alarmed < _ALARM_SECONDS
-
-    def tally(self) -> Tally:
-        """Return what a checkpoint keeps."""
-        return Tally(
-            self.readings,
-            self.alarms,
-            self.last_seen,
-            self._kept_cycles,
-            dict(self.episodes),
-            self._pause,
-            self._latest,
-        )
 
     def diagnose(self, *, exact: bool = False) -> Diagnosis:
         """Return its diagnosis. Cycles are slow to find, so they may trail unless `exact`."""
@@ -211,11 +224,11 @@ class WatchedSensor:
 
         A checkpoint keeps them, so that a resumed watch says the same as an unbroken one.
         """
-        found, kept = self._diagnose(), self._kept_cycles
+        found, kept = self._diagnose(), self.tally.cycles
         if found.scales is None:
             return found
         if kept is None or _slots(found) > kept.good_until:
-            kept = self._kept_cycles = KeptCycles(found.cycle_search()(), _expiry(found))
+            kept = self.tally.cycles = KeptCycles(found.cycle_search()(), _expiry(found))
         return replace(found, find_cycles=kept.cycles.copy)
 
     def status(self, health: Health) -> tuple[str, str]:
@@ -230,18 +243,20 @@ class WatchedSensor:
         if health.state is None and self._options.monitor and not health.faults:
             if self.feed.learning:
                 return "unknown", "learning"
-            return ("past", counted(self.alarms, "alarm")) if self.alarms else ("ok", "ok")
+            return (
+                ("past", counted(self.tally.alarms, "alarm")) if self.tally.alarms else ("ok", "ok")
+            )
         from stream_acf.web.overview import tone  # Only a page or a terminal needs it.
 
         return tone(health), brief(health, live=True)
 
     def pop_events(self) -> Iterator[WatchEvent]:
         """Yield what the feed has found since the last call."""
-        name, feed, times = self.name, self.feed, self.arrivals or self.feed
+        name, feed, times = self.name, self.feed, self.feed.arrivals or self.feed
         for outlier in feed.pop_outliers():
             yield OutlierEvent(name, outlier, times.time_of(outlier.index), zone=times.zone)
         for alarm in feed.pop_alarms():
-            self.alarms, self.alarmed = self.alarms + 1, time.monotonic()
+            self.tally.alarms, self.alarmed = self.tally.alarms + 1, time.monotonic()
             when = times.time_of(alarm.index), times.time_of(alarm.onset)
             yield AlarmEvent(name, alarm, *when, zone=times.zone)
         if found := feed.pop_events():
@@ -253,11 +268,11 @@ class WatchedSensor:
     def _tell(self, event: Event) -> HealthEvent:
         self.health, settings = None, self._options.settings
         if not event.ended:
-            self.episodes[event.kind] = self.episodes.get(event.kind, 0) + 1
+            self.tally.episodes[event.kind] = self.tally.episodes.get(event.kind, 0) + 1
         times: episode_words.Times = self.feed
-        if self.arrivals:
-            self.arrivals.pin((event.onset, event.stop, event.index))
-            times = self.arrivals.known([event])
+        if self.feed.arrivals:
+            self.feed.arrivals.pin((event.onset, event.stop, event.index))
+            times = self.feed.arrivals.known([event])
         step = settings.slot_length(self.feed)
         words = episode_words.sentence(event, times, step, log=settings.log)
         now, onset = times.time_of(event.index), times.time_of(event.onset)
@@ -268,9 +283,6 @@ class WatchedSensor:
             return ResumedEvent(*fields, zone=times.zone)
         return SilentEvent(*fields, onset, now - onset, zone=times.zone)
 
-    def _least_silence_of(self, feed: Feed) -> float:
-        return self._options.silence_limit(feed.step, on_change=feed.quantity == "state")
-
     def _diagnose(self) -> Diagnosis:
         found = self._options.settings.diagnose(self.name, self.feed)
         self.health = found.health
@@ -278,10 +290,21 @@ class WatchedSensor:
 
 
 def _longest_pause(readings: Readings) -> float:
-    """Return the longest interval between readings, other than a jump of their clock."""
-    assert readings.times is not None
+    """Return the longest interval of uneven readings, other than a jump of their clock."""
+    if readings.times is None or not readings.uneven:
+        return 0.0
     intervals = np.diff(readings.times)
     return float(intervals[intervals < _LONGEST_PAUSE].max(initial=0))
+
+
+def _in_turns(batch: list[Readings], size: int) -> list[Readings]:
+    """Let the sensors take turns, so that a snapshot of one finds the others as far on."""
+    parts, taken = [], Counter[str]()
+    for readings in batch:
+        for at in range(0, len(readings.values), size):
+            parts.append((taken[readings.name] + at, readings.part(at, at + size)))
+        taken[readings.name] += len(readings.values)
+    return [part for _, part in sorted(parts, key=lambda pair: pair[0])]
 
 
 def _span_of_values(
@@ -317,127 +340,142 @@ class ChangedSensors(OrderedDict[str, WatchedSensor]):
             yield self.popitem(last=False)[1]
 
 
-class WatchedSensors:
-    """Feeds readings to a group, and yields the events that they cause."""
+class WatchedSensors(Sensors[WatchedSensor]):
+    """Gives readings to the sensors, and yields the events that they cause.
+
+    `before_learning` is given each run of readings, once their sensors have the feeds for them.
+    """
 
     def __init__(
         self,
         group: FeedGroup,
         options: WatchOptions,
         start: Checkpoint,
-        overloads: Overloads,
+        conditions: Conditions,
         reference: Reference | None = None,
         *,
         live: bool = True,
     ) -> None:
-        self._reference, self._live = reference, live
-        self._template = template = group.template
-        self.group, self._options, self._overloads = group, options, overloads
-        self.step, self.axis = template.step, TimeAxis.of(template.parameters["step"])
+        super().__init__(group, options.settings, reference)
+        self._options, self._conditions, self._live = options, conditions, live
         self.leads = RecentLeads(options, group, start.cross) if options.settings.cross else None
+        self.before_learning: Callable[[list[Readings]], None] | None = None
+        self.most_numbers = 0  # of any sensor that has had readings in this run
         self._next_check = -math.inf  # No sensor falls silent before then.
-        self._steps = {group[name].step for name in group}
-        self.retired = 0
         self._awaiting: dict[str, WatchedSensor] = {}  # Their events wait for a fit.
-        self._sensors = {
-            name: WatchedSensor(name, group.feed(name), start.tallies[name], options)
-            for name in group
-        }
+        for name in group:
+            self.by_name[name] = WatchedSensor(name, group.feed(name), start.tallies[name], options)
+        # Those that have changed since their last snapshot, and since the metrics had them.
+        self.unreported, self.unpublished = ChangedSensors(), ChangedSensors(self.by_name)
 
-    def __iter__(self) -> Iterator[WatchedSensor]:
-        return iter(self._sensors.values())
+    def take(self, batch: list[Readings]) -> Iterator[WatchEvent]:
+        """Take readings. A sensor without room is ignored."""
+        batch = [readings for readings in batch if readings.name in self or self._admit(readings)]
+        cuts = [at for at, readings in enumerate(batch) if at and readings.anew]
+        for start, stop in pairwise([0, *cuts, len(batch)] if batch else []):
+            if (run := batch[start:stop])[0].anew:
+                yield from self._begin_again(run[0])
+            if self.before_learning:
+                self.before_learning(run)
+            if self.leads:
+                for name in self.leads.expect(run, self.group):
+                    most = self.leads.most_sensors
+                    fault = f"is not compared, since --cross takes {most} sensors: see --column"
+                    self._conditions.warn_once("not_compared", name, fault)
+                if self._options.every:
+                    run = _in_turns(run, math.ceil(self._options.every / 2))
+            for readings in run:
+                yield from self._learn(self.by_name[readings.name], readings)
 
-    def __len__(self) -> int:
-        return len(self._sensors)
+    def _admit(self, first: Readings) -> bool:
+        if len(self) >= (most := self.group.max_keys):
+            fault = f"is one too many for --max-keys {most}, so it is ignored"
+            self._conditions.warn_once("too_many_sensors", first.name, fault)
+            return False
+        tally, feed = Tally(pause=_longest_pause(first)), self._feed_for(first)
+        self.by_name[first.name] = WatchedSensor(first.name, feed, tally, self._options)
+        return True
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._sensors
-
-    def __getitem__(self, name: str) -> WatchedSensor:
-        return self._sensors[name]
-
-    @property
-    def have_own_steps(self) -> bool:
-        """Whether some sensor keeps to another step than `step`."""
-        return len({self.step, *self._steps}) > 1
-
-    def admit(self, name: str, first: Readings | None = None) -> WatchedSensor | None:
-        """Return the sensor of this name, new for its `first` readings; None without room."""
-        sensor = self._sensors.get(name)
-        if sensor is None and len(self) < self.group.max_keys:
-            template = self._options.settings.suited(self._template, first) if first else None
-            feed = self._new_feed(name, template)
-            tally = Tally(pause=_longest_pause(first) if first and first.uneven else 0.0)
-            sensor = self._sensors[name] = WatchedSensor(name, feed, tally, self._options)
-        return sensor
-
-    def _new_feed(self, name: str, template: Feed | None) -> Feed:
-        feed = self.group.feed(name, template)
-        self._steps.add(feed.step)
-        if self._reference:
-            self._reference.teach(name, feed)
+    def _feed_for(self, readings: Readings) -> Feed:
+        feed, is_untaught = self.new_feed(readings)
+        if is_untaught:
+            fault = "is not in --reference at its step, so its first readings are taken as normal"
+            self._conditions.warn_once("no_reference", readings.name, fault)
         return feed
 
-    def begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
+    def _begin_again(self, readings: Readings) -> Iterator[WatchEvent]:
         """Give a sensor an empty feed for these readings. One at another step is told first."""
-        if sensor := self.admit(name := readings.name, readings):
-            span = _span_of_values(sensor.feed, readings.values, readings.times)
-            if span and (resumed := sensor.take_value(span[1], span[1])):
-                yield resumed
-            if readings.step not in (None, sensor.feed.step):
-                sensor.feed.flush()
-                yield from sensor.pop_events()
-                yield self.snapshot(sensor, sensor.diagnose(exact=True))
-            template = self._options.settings.suited(self._template, readings) or self._template
-            feed = self._new_feed(name, template)
-            if len(readings.values) >= sensor.feed.next_slot:  # Its slots keep their numbers.
-                feed.arrivals = sensor.arrivals
-            sensor.begin_again(feed)
-            if self.leads:
-                self.leads.forget(name)
+        sensor = self[readings.name]
+        span = _span_of_values(sensor.feed, readings.values, readings.times)
+        if span and (resumed := sensor.take_value(span[1], span[1])):
+            yield resumed
+        if readings.step not in (None, sensor.feed.step):
+            yield from self._wind_up(sensor, final=False)
+        feed = self._feed_for(readings)
+        if len(readings.values) >= sensor.feed.next_slot:  # Its slots keep their numbers.
+            feed.arrivals = sensor.feed.arrivals
+        sensor.begin_again(feed)
+        if self.leads:
+            self.leads.forget(sensor.name)
 
-    def learn(
-        self,
-        sensor: WatchedSensor,
-        values: NDArray[np.float64],
-        times: NDArray[np.float64] | None,
-        offsets: NDArray[np.float64] | None = None,
-        *,
-        again: bool = False,
-        own_rows: bool = False,
-    ) -> Iterator[WatchEvent]:
-        """Take readings, pausing for a snapshot at each multiple of `every`, unless `again`."""
-        every = None if again else self._options.every
-        if times is not None:
-            sensor.feed.zone = sensor.feed.zone.after(times, offsets)
-        elif self._live and len(values):
-            if sensor.feed.arrivals is None:
-                sensor.feed.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
-            sensor.feed.arrivals.take(sensor.feed.next_slot, len(values), time.time())
-        span = _span_of_values(sensor.feed, values, times)
+    def _learn(self, sensor: WatchedSensor, readings: Readings) -> Iterator[WatchEvent]:
+        """Take readings, with a snapshot at each multiple of `every` unless they come anew."""
+        feed, tally, times = sensor.feed, sensor.tally, readings.times
+        every = None if readings.anew else self._options.every
+        values, not_positive = sensor.expect(readings, self.axis), feed.not_positive
+        if self._live and len(values):
+            sensor.follow_levels(readings.values)
+            if times is None:
+                if feed.arrivals is None:
+                    feed.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
+                feed.arrivals.take(feed.next_slot, len(values), time.time())
+        span = _span_of_values(feed, readings.values, times)
         if span and (resumed := sensor.take_value(*span)):
             yield resumed
-        if own_rows:
-            values = ending_holds(sensor.feed, values)
         start = 0
         while start < len(values):
-            stop = min(start + every - sensor.readings % every, len(values)) if every else None
+            stop = min(start + every - tally.readings % every, len(values)) if every else None
             piece = values[start:stop]
             if len(piece) == 1:
-                sensor.feed.learn_one(piece.item(), None if times is None else times.item(start))
+                feed.learn_one(piece.item(), None if times is None else times.item(start))
             else:
-                sensor.feed.learn_many(piece, None if times is None else times[start:stop])
+                feed.learn_many(piece, None if times is None else times[start:stop])
             if span is None and sensor.silent:
-                stay_silent(sensor.feed)
-            sensor.readings += len(piece)
+                stay_silent(feed)
+            tally.readings += len(piece)
             start += len(piece)
-            is_due = bool(every and sensor.readings % every == 0)
-            if sensor.feed.awaits_fit and not is_due:
+            is_due = bool(every and tally.readings % every == 0)
+            if feed.awaits_fit and not is_due:
                 self._awaiting[sensor.name] = sensor
             else:
                 yield from sensor.pop_events()
             if is_due:
                 yield self.snapshot(sensor, sensor.diagnose_repeatably())
+        self.unreported[sensor.name] = self.unpublished[sensor.name] = sensor
+        self.most_numbers, sensor.has_read = max(self.most_numbers, sensor.numbers), True
+        if feed.not_positive > not_positive:
+            fault = "has a value of 0 or less, which --log makes a gap"
+            self._conditions.warn_once("not_positive", sensor.name, fault)
+        if (mixed := sensor.mixing.examine(sensor, readings)) is not None:
+            self._tell_mixed(sensor, mixed=mixed)
+        if sensor.on_weekends:
+            fault = "has a reading on a weekend, which is left out"
+            self._conditions.warn_once("weekends", sensor.name, fault)
+
+    def _tell_mixed(self, sensor: WatchedSensor, *, mixed: bool) -> None:
+        sensor.mixed, name = mixed, f"{sensor.name!r:.80}"
+        fault = (
+            f"{name} seems to be several sensors, so its results hold for none of them: its"
+            " readings keep sharing a slot at different levels, and are averaged. Name the field"
+            " that tells them apart with --key; if it is one sensor, give a shorter --step"
+        )
+        cured = f"{name} no longer has readings at different levels in one slot"
+        self._conditions.hold("mixed_sensors", fault if mixed else None, cured, sensor.name)
+
+    def _wind_up(self, sensor: WatchedSensor, *, final: bool) -> Iterator[WatchEvent]:
+        sensor.feed.flush()
+        yield from sensor.pop_events()
+        yield self.snapshot(sensor, sensor.diagnose(exact=True), final=final)
 
     def snapshot(
         self, sensor: WatchedSensor, diagnosis: Diagnosis, *, final: bool = False
@@ -446,12 +484,12 @@ class WatchedSensors:
         return SnapshotEvent(
             name=sensor.name,
             diagnosis=diagnosis,
-            readings=sensor.readings,
-            alarms=sensor.alarms,
+            readings=sensor.tally.readings,
+            alarms=sensor.tally.alarms,
             final=final,
             leads=self.leads.get() if self.leads else None,
-            overloads=self._overloads.count,
-            overload_seconds=self._overloads.seconds,
+            overloads=self._conditions.begun["overloaded"],
+            overload_seconds=self._conditions.overload_seconds,
         )
 
     @property
@@ -468,7 +506,7 @@ class WatchedSensors:
     def hear(self, names: set[str]) -> None:
         """Put off the silence of sensors that are alive, though they have no new reading."""
         for name in names:
-            if sensor := self._sensors.get(name):
+            if sensor := self.by_name.get(name):
                 sensor.hear(time.monotonic())
 
     def fall_silent(self) -> Iterator[WatchEvent]:
@@ -476,7 +514,7 @@ class WatchedSensors:
         now = time.monotonic()
         if now < self._next_check:
             return
-        self._next_check = now + self._options.silence_limit("1s")  # None has a shorter limit.
+        self._next_check = now + (self._options.silent_after or _SILENT_AT_LEAST)
         for sensor in self:
             if sensor.silent:
                 continue
@@ -487,7 +525,7 @@ class WatchedSensors:
 
     def fall_behind(self, name: str, seconds: float) -> Iterator[WatchEvent]:
         """Mark a sensor if it is silent, now that the others' stamps are so far ahead."""
-        sensor = self._sensors[name]
+        sensor = self[name]
         is_due = not sensor.silent and seconds > sensor.silence_limit
         if is_due and (slots := silence_until(sensor.feed, sensor.feed.newest_time + seconds)):
             yield sensor.fall_silent(slots)
@@ -495,19 +533,16 @@ class WatchedSensors:
     def retire(self, names: Collection[str]) -> Iterator[WatchEvent]:
         """Give these sensors their final snapshots, and forget them."""
         for name in names:
-            sensor = self._sensors[name]
-            sensor.feed.flush()
-            yield from sensor.pop_events()
-            yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
-            when = time.time(), sensor.last_seen, sensor.retirement_limit
+            yield from self._wind_up(sensor := self[name], final=True)
+            when = time.time(), sensor.tally.last_seen, sensor.retirement_limit
             yield RetiredEvent(name, *when, zone=sensor.feed.zone)
-            del self._sensors[name]
-            self.retired += 1
-            self._awaiting.pop(name, None)
+            self._conditions.hold("mixed_sensors", None, f"{name!r:.80} has been retired", name)
+            self._conditions.retired += 1
+            for kept in (self.by_name, self._awaiting, self.unreported, self.unpublished):
+                kept.pop(name, None)
             if self.leads:
                 self.leads.forget(name)
         self.group.remove(*names)
-        self._steps = {sensor.feed.step for sensor in self}
 
     def conclude(self, *, ended: bool = False) -> Iterator[WatchEvent]:
         """Flush the feeds, which are then unfit for a checkpoint. The input may have `ended`."""
@@ -515,7 +550,7 @@ class WatchedSensors:
             self.leads.conclude()
         for sensor in self:
             sensor.feed.flush()
-        stopped = dict(stopped_early({it.name: it.feed for it in self})) if ended else {}
+        stopped = self.stopped() if ended else {}
         for sensor in self:
             yield from sensor.pop_events()
             if sensor.name in stopped and not sensor.silent:

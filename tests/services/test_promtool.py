@@ -33,9 +33,7 @@ def promtool(program):
 
 @pytest.fixture(scope="module")
 def page():
-    with closing(Metrics()) as metrics:
-        metrics.publish_load(1, 2.5, now=True)
-        metrics.publish_conditions(Conditions())
+    with closing(Metrics(conditions=Conditions(print))) as metrics:
         publish(metrics, "empty", Feed())
         publish(metrics, "checked", noise(monitor="health"), episodes={"stuck": 2})
         cyclic = Feed(cycles=True)

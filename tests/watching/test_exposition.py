@@ -17,8 +17,8 @@ def test_correlations_read_back_exactly():
     ]
     texts = [exposition.numerals(row.tolist()) for row in rows]
     for row, text in zip(rows, texts, strict=True):
-        np.testing.assert_array_equal(list(map(float, text.split())), row)
-    assert texts[-1].split()[:4] == ["0.0", "NaN", "+Inf", "-Inf"]
+        np.testing.assert_array_equal(list(map(float, text)), row)
+    assert texts[-1][:4] == ["0.0", "NaN", "+Inf", "-Inf"]
 
 
 @pytest.mark.parametrize("local", [False, True])

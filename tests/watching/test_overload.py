@@ -7,21 +7,24 @@ import pytest
 
 from stream_acf.cli.app import main
 from stream_acf.io.sources.text import FileSource
-from stream_acf.watching.conditions import Overloads
+from stream_acf.watching.conditions import Conditions
 from stream_acf.watching.sensors import ChangedSensors
 
 
-def test_an_overload_is_told_at_once_and_lasts_through_short_lulls():
-    overloads = Overloads(0)
-    spells = {3, 4, 7, 20}
-    notes = {now: overloads.observe(now, "a risk", behind=now in spells) for now in range(1, 22)}
-    assert [now for now, note in notes.items() if note] == [3, 12, 20]
+def test_an_overload_is_told_at_once_and_lasts_through_short_lulls(monkeypatch):
+    now, notes = [0], {}
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    conditions = Conditions(lambda note: notes.update({now[0]: note}))
+    for now[0] in range(1, 22):
+        conditions.observe_load("a risk", behind=now[0] in {3, 4, 7, 20})
+    assert list(notes) == [3, 12, 20]
     assert (notes[3].kind, notes[3].level, notes[3].end) == ("overloaded", "warning", None)
     assert (notes[12].kind, notes[12].level) == ("overloaded", "info")
     assert notes[3].start == notes[12].start <= notes[12].end
     assert notes[3].text.endswith("a risk")
-    assert (overloads.count, overloads.seconds) == (2, 4)
-    assert "2 overloads in this run: it was behind its input for 4.0 s" in overloads.summary().text
+    assert (conditions.begun["overloaded"], conditions.overload_seconds) == (2, 4)
+    conditions.sum_up()
+    assert "2 overloads in this run: it was behind its input for 4.0 s" in notes[21].text
 
 
 @pytest.mark.parametrize("behind", [False, True])

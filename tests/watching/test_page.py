@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import stream_acf
-from stream_acf.io.base import Readings
 from stream_acf.notes import Condition, Note
 from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.options import WatchOptions
@@ -33,7 +32,6 @@ class Watched:
         self.page.adopt(self.sensors)
 
     def learn(self, name, values):
-        self.page.take_readings([Readings(name, values, None)])
         if sensor := self.sensors.admit(name):
             for event in self.sensors.learn(sensor, values, None):
                 self.page.take_event(event)
@@ -116,7 +114,7 @@ def test_a_silence_is_an_incident_while_it_lasts_and_is_remembered():
         watched.page.take_event(event)
     [incident] = watched.ask("", 0)["head"]["incidents"]
     came = time.strftime(
-        "%Y-%m-%d %H:%M:%S", time.gmtime(watched.sensors["a"].arrivals.time_of(49))
+        "%Y-%m-%d %H:%M:%S", time.gmtime(watched.sensors["a"].feed.arrivals.time_of(49))
     )
     assert (incident["gravest"], incident["open"]) == (["a", f"silent since {came} UTC"], True)
     watched.learn("a", NOISE[50:60])

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from stream_acf import Feed
 from stream_acf.io.base import InputError
 from stream_acf.monitors.event import KINDS
+from stream_acf.watching.conditions import Conditions
 from stream_acf.watching.prometheus import MOST_LAGS, Metrics
 from tests.streams import daily
 from tests.watching.parts import publish, sensor_of
@@ -143,15 +144,24 @@ def test_a_scrape_may_ask_for_metrics_by_name(metrics):
     ]
 
 
-def test_the_load_is_served_once_it_is_known(metrics):
-    assert series(metrics.port) == {}
-    metrics.publish_load(2, 1.5, now=True)
-    assert series(metrics.port) == {
-        ("overloaded", ""): 1,
-        ("overloads_total", ""): 2,
-        ("overload_seconds_total", ""): 1.5,
-        ("retired_sensors_total", ""): 0,
-    }
+def test_the_load_and_the_conditions_are_served():
+    conditions = Conditions(lambda note: None)
+    with closing(Metrics(conditions=conditions)) as metrics:
+        conditions.observe_load("a risk", behind=True)
+        conditions.hold("mixed_sensors", "it is two", "it is one", "a")
+        conditions.overload_seconds, conditions.retired, conditions.lost = 1.5, 2, 3
+        assert {key: value for key, value in series(metrics.port).items() if value} == {
+            ("overloaded", ""): 1,
+            ("overloads_total", ""): 1,
+            ("overload_seconds_total", ""): 1.5,
+            ("retired_sensors_total", ""): 2,
+            ("lost_messages_total", ""): 3,
+            ("conditions_total", "", "overloaded"): 1,
+            ("conditions_total", "", "mixed_sensors"): 1,
+            ("condition", "", "overloaded"): 1,
+            ("condition", "", "mixed_sensors"): 1,
+            ("condition", "a", "mixed_sensors"): 1,
+        }
 
 
 def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics, monkeypatch):
@@ -159,14 +169,15 @@ def test_prometheus_gets_the_same_in_the_form_that_it_asks_for(metrics, monkeypa
     for number in range(200):  # Several blocks.
         publish(metrics, f"%s {number}", noise(nlags=20), last_seen=-math.inf)
     publish(metrics, "checked", noise(monitor="health"), last_seen=math.inf)
-    metrics.publish_load(0, 0.0, now=False)
+    metrics._conditions = Conditions(print)
     asked = {"Accept": "application/openmetrics-text;version=1.0.0", "Accept-Encoding": "gzip"}
     with closing(http.client.HTTPConnection("127.0.0.1", metrics.port, timeout=60)) as connection:
         connection.request("GET", "/metrics", headers=asked)
         text = gzip.decompress(connection.getresponse().read()).decode()
     families = open_metrics.text_string_to_metric_families(text)
     samples = [repr(each[:3]) for family in families for each in family.samples]
-    assert samples == [repr(each[:3]) for family in metrics.collect() for each in family.samples]
+    plain = text_string_to_metric_families(scrape(metrics.port))
+    assert samples == [repr(each[:3]) for family in plain for each in family.samples]
     assert len(samples) > 200 * 75
 
 

@@ -10,11 +10,9 @@ import pytest
 from stream_acf import Feed, FeedGroup, diagnose, watch
 from stream_acf.feed.arrivals import Arrivals
 from stream_acf.watching.checkpoint import Checkpoint
-from stream_acf.watching.conditions import Overloads
 from stream_acf.watching.options import WatchOptions
 from stream_acf.watching.presence import Presence
-from stream_acf.watching.sensors import WatchedSensors
-from tests.watching.parts import sensors_of
+from tests.watching.parts import ByHand, sensors_of
 
 START = 1_740_960_000.0  # 2025-03-03
 NOISE = np.random.default_rng(5).normal(size=(1200, 3)).round(3)
@@ -61,10 +59,10 @@ def test_runs_that_follow_one_another_are_not_silent():
 
 
 def restarted(sensors, **given):
-    tallies = {sensor.name: sensor.tally() for sensor in sensors}
+    tallies = {sensor.name: sensor.tally for sensor in sensors}
     stored = Checkpoint(sensors.group, "pipe", {}, {}, tallies).to_bytes()
     start = Checkpoint.from_bytes(stored)
-    return WatchedSensors(start.group, WatchOptions.of("-", given), start, Overloads(0))
+    return ByHand(start.group, WatchOptions.of("-", given), start)
 
 
 @pytest.mark.parametrize("monitor", [None, "health"])

@@ -143,8 +143,7 @@ def watch(source: str, json: bool, plot: str | None, **flags: Any) -> None:
                 output.show(event)
         output.finish(running)
     if plot is not None and running.sensors:
-        drawn = {"": list(running.diagnose().values())}
-        for note in pictures.save(plot, drawn, {"": running.leads}):
+        for note in pictures.save(plot, {"": (running.diagnose().values(), running.leads)}):
             PlainLines().note(note)
 
 

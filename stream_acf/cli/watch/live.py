@@ -147,7 +147,7 @@ class LiveView(PlainLines):
         faulty = sum(_needs_a_look(sensor) and not sensor.silent for sensor in sensors)
         return (
             paint(counted(len(sensors), "sensor"), "bold")
-            + f", {sum(sensor.readings for sensor in sensors):,} readings"
+            + f", {sum(sensor.tally.readings for sensor in sensors):,} readings"
             + paint(f", {faulty:,} with a fault" if faulty else "", "bold red")
             + paint(f", {silent:,} silent" if silent else "", "bold yellow")
             + paint(f" ({remark})", "dim")
@@ -242,7 +242,7 @@ class LiveView(PlainLines):
         figures = {
             "sensor": name,
             "state": self._screen.paint(words, "bold yellow" if sensor.silent else _TONES[tone]),
-            "seen": _age(sensor.last_seen),
+            "seen": _age(sensor.tally.last_seen),
             "n": f"{snapshot.n:,}",
             "gaps": f"{snapshot.n_missing:,}",
             "mean": _figure(found.mean, ".5g"),
@@ -253,9 +253,9 @@ class LiveView(PlainLines):
         if self._monitor:
             figures["evidence"] = _figure(sensor.feed.evidence, ".0%")
             if self._monitor != "health":
-                figures["alarms"] = f"{sensor.alarms:,}"
+                figures["alarms"] = f"{sensor.tally.alarms:,}"
             else:
-                figures["faults"] = f"{sum(sensor.episodes.values()):,}"
+                figures["faults"] = f"{sum(sensor.tally.episodes.values()):,}"
         return figures | {"ACF": self._spark(snapshot)}
 
     def _spark(self, snapshot: Snapshot) -> str:
