@@ -21,7 +21,7 @@ number that JSON cannot write.
 
 from __future__ import annotations
 
-import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -34,6 +34,14 @@ MAGIC = b"SACF"
 VERSION = 2
 _PREFIX = struct.Struct("<4sHIQ")
 _CHECKSUM = struct.Struct("<I")
+_SPELLINGS = {
+    "NaN": '{"$float":"nan"}',
+    "Infinity": '{"$float":"inf"}',
+    "-Infinity": '{"$float":"-inf"}',
+    "": "",
+}
+# All up to the next of those words outside a string, and then that word.
+_UP_TO_NON_FINITE = r'((?:[^"NI-]++|"(?:[^"\\]++|\\.)*+"|-(?!I))*+)(NaN|-?Infinity|$)'
 
 
 class StateError(ValueError):
@@ -68,26 +76,21 @@ def encode(kind: str, state: dict[str, Any]) -> bytes:
 
     def plain(value: Any) -> Any:
         nonlocal size
-        if isinstance(value, dict):
-            return {name: plain(item) for name, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, np.generic):
-            return plain(value.item())
-        if isinstance(value, float) and not math.isfinite(value):
-            return {"$float": str(value)}
         if isinstance(value, np.ndarray):
             tag = "f8" if value.dtype.kind == "f" else "i8"
-            blobs.append(np.ascontiguousarray(value, f"<{tag}").ravel().view("u1").data)
+            blobs.append(np.ascontiguousarray(value, f"<{tag}").data)
+            length = 8 * value.size
         elif isinstance(value, bytes):
-            tag = "bytes"
+            tag, length = "bytes", len(value)
             blobs.append(value)
         else:
-            return value
-        start, size = size, size + len(blobs[-1])
-        return {f"${tag}": [start, size - start]}
+            return value.item()  # A NumPy scalar.
+        size += length
+        return {f"${tag}": [size - length, length]}
 
-    header = json.dumps({"kind": kind, "state": plain(state)}, separators=(",", ":")).encode()
+    document = {"kind": kind, "state": state}
+    text = json.dumps(document, separators=(",", ":"), default=plain, check_circular=False)
+    header = re.sub(_UP_TO_NON_FINITE, lambda it: it[1] + _SPELLINGS[it[2]], text).encode()
     parts: list[bytes | memoryview] = [
         _PREFIX.pack(MAGIC, VERSION, len(header), size),
         header,
@@ -132,7 +135,7 @@ def decode(data: bytes) -> tuple[int, str, dict[str, Any]]:
 
     def value_of(fields: dict[str, Any]) -> Any:
         nonlocal used
-        match list(fields.items()):
+        match [*fields.items()] if len(fields) == 1 else None:
             case [("$float", "nan" | "inf" | "-inf" as text)]:
                 return float(text)
             case [("$f8" | "$i8" | "$bytes" as tag, [int(start), int(size)])]:
