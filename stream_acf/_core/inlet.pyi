@@ -9,21 +9,28 @@ from stream_acf._core.differences import Differences
 from stream_acf._core.quantities import Converter
 from stream_acf._core.time_grid import Clock
 
-MOST_SINGLY: int
-
+def as_floats(xs: Any) -> NDArray[np.float64]: ...
 def logarithms(samples: NDArray[np.float64]) -> NDArray[np.float64]: ...
+
+class Relay:
+    monitor: Any
+    is_health: bool
+    leeway: int
 
 class Inlet:
     correlogram: Any
     scales: Any
     rhythm: Any
     clock: Clock | None
-    watch: Callable[[float], None] | None
+    before: Any
+    after: Any
+    evidence: Any
+    block_size: int
     converter: Converter | None
     differences: Differences | None
     cleaning: Cleaning | None
-    raw_takers: tuple[Callable[[float], None], ...]
-    takers: tuple[Callable[[float], None], ...]
+    raw_listeners: tuple[Callable[[int, NDArray[np.float64]], object], ...]
+    listeners: tuple[Callable[[int, NDArray[np.float64]], object], ...]
     undefined: int
     step: float
     offset: float
@@ -39,6 +46,17 @@ class Inlet:
     def learn(self, x: object) -> None: ...
     def read(self, value: float, position: float) -> None: ...
     def read_usual(self, x: object, t: object) -> bool: ...
+    def take_many(self, readings: NDArray[np.float64]) -> None: ...
+    def take_slots(
+        self, size: int, filled: NDArray[np.int64], values: NDArray[np.float64]
+    ) -> None: ...
+    def read_many(
+        self, readings: NDArray[np.float64], times: NDArray[np.float64], step: float
+    ) -> None: ...
+    def take_released(self) -> None: ...
+    def take_gaps(self, count: int) -> None: ...
+    def record(self, values: NDArray[np.float64]) -> None: ...
+    def update_evidence(self) -> None: ...
     def miss(self, count: int) -> None: ...
     def level(self, rows: int) -> None: ...
 

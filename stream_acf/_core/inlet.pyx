@@ -1,9 +1,15 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""Takes single readings into a feed, and rows of them into a group of feeds."""
+"""The chain of a feed's stages, and the ways into it: single readings, batches, and a group's rows."""
+
+import array
 
 import numpy as np
 
+from stream_acf._core.samples import chunks
+
 cimport cython
+cimport numpy as cnp
+from cpython cimport array
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.object cimport PyObject
@@ -18,7 +24,11 @@ from stream_acf._core.moments cimport AWARE, NAIVE, PLAIN, Moment, read_moment
 from stream_acf._core.quantities cimport Converter
 from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
+from stream_acf._core.slots cimport LONG_GAP
+from stream_acf._core.stored cimport to_array
 from stream_acf._core.time_grid cimport Clock
+
+cnp.import_array()
 
 cdef extern from *:
     """
@@ -31,11 +41,15 @@ cdef extern from *:
     void prefetch(const void *address) noexcept
 
 cdef enum:
-    FEW = 4  # Up to this many samples are quicker one by one than as an array.
+    FEW = 32  # Up to this many slots are quicker one by one than as an array.
+    BATCH = 256  # Slots for the evidence. So many spread the cost of its calls, and take 2 kB.
     AHEAD = 4  # Feeds between two links of the chain that is fetched.
     CACHE_LINE = 64
 
-MOST_SINGLY = FEW
+
+cdef struct Block:  # Consecutive slots that wait to go through the stages together.
+    double *items
+    Py_ssize_t size, capacity
 
 
 cdef inline double bounded(double value) noexcept:
@@ -45,6 +59,14 @@ cdef inline double bounded(double value) noexcept:
 
 cdef inline double logarithm(double value) noexcept:
     return log(value) if value > 0 else NAN
+
+
+def as_floats(xs):
+    """Return samples as a contiguous array, without a copy if they are one. An inlet finds the gaps."""
+    if (cnp.PyArray_CheckExact(xs) and cnp.PyArray_NDIM(xs) == 1 and cnp.PyArray_TYPE(xs) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(xs)):
+        return xs
+    return next(chunks(xs, 1 << 62), np.empty(0))
 
 
 def logarithms(const double[:] samples):
@@ -61,23 +83,50 @@ def logarithms(const double[:] samples):
     return result
 
 
-cdef class Inlet:
-    """The base of a feed's pipeline, which defines `take_gaps` and `take_released`.
+cdef class Relay:
+    """The base of what passes slots to a feed's monitor. It defines `take` and `keep`.
 
-    It passes single slots through the loops of the pipeline's stages. Functions get them on the
-    way: `raw_takers` before the differences, `watch` after the cleaner, and `takers` beside the
-    correlograms. If it is `direct`, it has only a correlogram to fill.
+    A few slots go straight to the monitor while there is `leeway`, and all others go to `take`.
+    """
+
+    cdef public object monitor
+    cdef public bint is_health
+    cdef public int64_t leeway
+
+    cdef int receive(self, const double *values, Py_ssize_t count) except -1:
+        if count > FEW or count > self.leeway:
+            (<object>self).take(to_array(values, count))
+            return 0
+        self.leeway -= count
+        for i in range(count):
+            self.monitor.update(values[i])
+            found = self.monitor.events if self.is_health else self.monitor.alarm
+            if found:
+                (<object>self).keep(found if self.is_health else [found])
+        return 0
+
+
+cdef class Inlet:
+    """The base of a feed's pipeline, which defines `skip` for a long gap.
+
+    Slots pass the `converter`, and then reach the monitor `before`, the `rhythm` and the
+    `raw_listeners`. They go on through the `differences` and the `cleaning` to the correlograms,
+    the monitor `after`, the `evidence` and the `listeners`. If the inlet is `direct`, it has only
+    a correlogram to fill. A batch goes through in blocks of `block_size` slots.
     """
 
     cdef public Intake correlogram, scales
     cdef public Clock clock
     cdef public bint direct, log
     cdef public Converter converter
+    cdef public Relay before, after
     cdef public Phases rhythm
     cdef public Differences differences
     cdef public Cleaning cleaning
-    cdef public tuple raw_takers, takers
-    cdef public object watch
+    cdef public object evidence
+    cdef array.array waiting  # for the evidence
+    cdef public tuple raw_listeners, listeners
+    cdef public Py_ssize_t block_size
     cdef public int64_t undefined  # The slots to come whose differences reach before the stream.
     # What `read_usual` takes: any time if `step` has the slots' seconds; but a naive datetime only
     # if it `takes_naive`, and an aware one only if it has this `offset` and is not before `since`.
@@ -88,7 +137,7 @@ cdef class Inlet:
     cdef public int64_t not_positive  # The readings that `log` has made gaps.
 
     def __cinit__(self):
-        self.rows, self.offset, self.raw_takers, self.takers = -1, NAN, (), ()
+        self.rows, self.offset, self.raw_listeners, self.listeners = -1, NAN, (), ()
 
     def learn(self, x):
         """Take a reading as the next slot."""
@@ -112,6 +161,63 @@ cdef class Inlet:
         read_at(self, sample(x), moment.seconds / self.step)
         return True
 
+    def take_many(self, const double[::1] readings not None):
+        """Take readings as the next slots."""
+        cdef Block block
+        cdef Py_ssize_t i, gaps, start = 0
+        cdef double value
+        memory = make_room(self, &block, readings.shape[0])
+        readings = all_transformed(self, readings)
+        while start < readings.shape[0]:
+            block.size, gaps = min(block.capacity, readings.shape[0] - start), 0
+            for i in range(block.size):
+                block.items[i] = value = bounded(readings[start + i])
+                gaps += isnan(value)
+            self.used += block.size - gaps
+            self.invalid += gaps
+            start += block.size
+            send(self, &block)
+
+    def take_slots(self, int64_t size, const int64_t[:] filled, const double[:] values):
+        """Take so many slots, of which those at the rising places `filled` have these samples."""
+        cdef Block block
+        cdef int64_t done = 0
+        memory = make_room(self, &block, size)
+        for i in range(filled.shape[0]):
+            put_gaps(self, &block, filled[i] - done)
+            put(self, &block, values[i])
+            done = filled[i] + 1
+        put_gaps(self, &block, size - done)
+        send(self, &block)
+        self.used += filled.shape[0]
+        self.skipped += size - filled.shape[0]
+
+    def read_many(self, const double[::1] readings not None, const double[::1] times not None, double step):
+        """Give the clock readings and their times, in which a slot is `step` long."""
+        cdef Clock clock = clock_of(self)
+        cdef Block block
+        cdef Py_ssize_t run, at = 0, count = min(readings.shape[0], times.shape[0])
+        memory = make_room(self, &block, 2 * count)
+        readings = all_transformed(self, readings)
+        while at < count:
+            clock.read(bounded(readings[at]), times[at] / step)
+            put_released(self, &block)
+            at += 1
+            run = min(count - at, block.capacity - block.size - 1)
+            if run > 0:
+                run = clock.run_on(&readings[at], &times[at], run, step, block.items + block.size)
+                at, block.size = at + run, block.size + run
+        send(self, &block)
+
+    def take_released(self):
+        """Take the slots that the clock has released."""
+        clock_of(self)
+        take_released(self)
+
+    def take_gaps(self, int64_t count):
+        """Take so many gaps, without counting them."""
+        take_gaps(self, count)
+
     def miss(self, int64_t count):
         """Take slots for which there was no reading."""
         miss(self, count)
@@ -120,43 +226,171 @@ cdef class Inlet:
         """Take as gaps the rows of its group that it has missed."""
         level(self, rows)
 
+    def record(self, double[::1] values not None):
+        """Take slots that the cleaner has released."""
+        if values.shape[0]:
+            record(self, &values[0], values.shape[0])
+
+    def update_evidence(self):
+        """Give the evidence the slots that wait for it."""
+        if self.waiting is not None:
+            values, self.waiting = np.frombuffer(self.waiting), None
+            self.evidence.take(0, values)
+
+
+# Gathering slots into blocks
+
+
+cdef object make_room(Inlet inlet, Block *block, int64_t wanted):
+    """Prepare an empty block, and return the owner of its memory."""
+    cdef cnp.npy_intp size = max(min(wanted, inlet.block_size), <int>FEW)
+    cdef cnp.ndarray memory = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+    block[0] = Block(<double *>cnp.PyArray_DATA(memory), 0, size)
+    return memory
+
+
+cdef inline int send(Inlet inlet, Block *block) except -1:
+    cdef Py_ssize_t count = block.size
+    block.size = 0
+    if count == 1:
+        return take(inlet, block.items[0])
+    return pass_on(inlet, block.items, count) if count else 0
+
+
+cdef inline int put(Inlet inlet, Block *block, double value) except -1:
+    if block.size == block.capacity:
+        send(inlet, block)
+    block.items[block.size] = value
+    block.size += 1
+    return 0
+
+
+cdef inline int put_gaps(Inlet inlet, Block *block, int64_t count) except -1:
+    if count >= LONG_GAP:
+        send(inlet, block)
+        return skip(inlet, count)
+    for _ in range(count):
+        put(inlet, block, NAN)
+    return 0
+
+
+cdef inline int put_released(Inlet inlet, Block *block) except -1:
+    cdef Clock clock = inlet.clock
+    cdef int64_t gap
+    for i in range(clock.ready.size):
+        gap = clock.ready.items[i].slot - clock.taken
+        if gap >= 0:  # It has been taken, if a listener's error cut the last call short.
+            clock.taken += gap + 1
+            put_gaps(inlet, block, gap)
+            put(inlet, block, clock.ready.items[i].value)
+    clock.forget_ready()
+    gap, clock.taken = clock.released - clock.taken, clock.released
+    return put_gaps(inlet, block, gap)
+
+
+cdef inline int take_released(Inlet inlet) except -1:
+    cdef double items[<int>BATCH]
+    cdef Block block = Block(&items[0], 0, BATCH)
+    put_released(inlet, &block)
+    return send(inlet, &block)
+
+
+cdef int take_gaps(Inlet inlet, int64_t count) except -1:
+    cdef double items[<int>BATCH]
+    cdef Block block = Block(&items[0], 0, BATCH)
+    put_gaps(inlet, &block, count)
+    return send(inlet, &block)
+
+
+# The stages. Each may change the slots that it is given.
+
 
 cdef inline int take(Inlet inlet, double value) except -1:
-    return push_to(inlet.correlogram, value) if inlet.direct else pass_on(inlet, value)
+    return push_to(inlet.correlogram, value) if inlet.direct else pass_on(inlet, &value, 1)
 
 
-cdef int pass_on(Inlet inlet, double value) except -1:
-    cdef Py_ssize_t i
+cdef int skip(Inlet inlet, int64_t count) except -1:
+    """Take a long gap, the start of which a state fills."""
+    cdef double[::1] held
     if inlet.converter is not None:
-        value = inlet.converter.step(value)
-    for taker in inlet.raw_takers:
-        taker(value)
+        inlet.converter.slots += count
+        held = np.full(*inlet.converter.skip(count))
+        if held.shape[0]:
+            pass_converted(inlet, &held[0], held.shape[0])
+        count -= held.shape[0]
+    if count:
+        (<object>inlet).skip(count)
+    return 0
+
+
+cdef inline int pass_on(Inlet inlet, double *values, Py_ssize_t count) except -1:
+    if inlet.converter is not None:
+        for i in range(count):
+            values[i] = bounded(inlet.converter.step(values[i]))
+    return pass_converted(inlet, values, count)
+
+
+cdef int pass_converted(Inlet inlet, double *values, Py_ssize_t count) except -1:
+    cdef Py_ssize_t i
+    if inlet.before is not None:
+        inlet.before.receive(values, count)
     if inlet.rhythm is not None:
-        inlet.rhythm.push(bounded(value))
+        for i in range(count):
+            inlet.rhythm.push(values[i])
+    if inlet.raw_listeners:
+        tell(inlet.raw_listeners, values, count)
     if inlet.differences is not None:
-        value = inlet.differences.step(bounded(value))
+        for i in range(count):
+            values[i] = bounded(inlet.differences.step(values[i]))
     if inlet.cleaning is None:
-        return record(inlet, value)
-    cdef Cleaning cleaning = inlet.cleaning
-    for i in range(cleaning.step(bounded(value), &cleaning.ready[0])):
-        record(inlet, cleaning.ready[i])
-    return 0
+        return record(inlet, values, count)
+    if count > 1:
+        (<object>inlet).record(inlet.cleaning.run(view(values, count)))
+        return 0
+    count = inlet.cleaning.step(values[0], &inlet.cleaning.ready[0])
+    return record(inlet, &inlet.cleaning.ready[0], count)
 
 
-cdef inline int record(Inlet inlet, double value) except -1:
-    cdef bint defined = not inlet.undefined
-    if not defined:
-        inlet.undefined -= 1
+cdef inline int record(Inlet inlet, double *values, Py_ssize_t count) except -1:
+    if inlet.after is not None:
+        inlet.after.receive(values, count)
+    cdef Py_ssize_t undefined = min(count, inlet.undefined)
+    inlet.undefined -= undefined
+    values, count = values + undefined, count - undefined
+    fill(inlet.correlogram, values, count)
+    if inlet.scales is not None:
+        fill(inlet.scales, values, count)
+    if inlet.evidence is not None and count:
+        if inlet.waiting is None:
+            inlet.waiting = array.array("d")
+        array.extend_buffer(inlet.waiting, <char *>values, count)
+        if len(inlet.waiting) >= BATCH:
+            inlet.update_evidence()
+    return tell(inlet.listeners, values, count) if inlet.listeners and count else 0
+
+
+cdef inline int fill(Intake intake, double *values, Py_ssize_t count) except -1:
+    if count > FEW:
+        (<object>intake).update_many(view(values, count))
     else:
-        push_to(inlet.correlogram, value)
-        if inlet.scales is not None:
-            push_to(inlet.scales, value)
-    if inlet.watch is not None:
-        inlet.watch(value)
-    if defined:
-        for taker in inlet.takers:
-            taker(value)
+        for i in range(count):
+            push_to(intake, values[i])
     return 0
+
+
+cdef inline object view(double *values, cnp.npy_intp count):
+    """Return an array of these very values, for a callee that does not keep it."""
+    return cnp.PyArray_SimpleNewFromData(1, &count, cnp.NPY_DOUBLE, values)
+
+
+cdef int tell(tuple listeners, const double *values, Py_ssize_t count) except -1:
+    slots = to_array(values, count)
+    for listener in listeners:
+        listener(0, slots)
+    return 0
+
+
+# Readings
 
 
 cdef inline double transformed(Inlet inlet, double value) noexcept:
@@ -164,6 +398,15 @@ cdef inline double transformed(Inlet inlet, double value) noexcept:
         return value
     inlet.not_positive += value <= 0
     return logarithm(value)
+
+
+cdef const double[::1] all_transformed(Inlet inlet, const double[::1] readings):
+    if not inlet.log:
+        return readings
+    cdef double[::1] samples = np.empty(readings.shape[0])
+    for i in range(readings.shape[0]):
+        samples[i] = transformed(inlet, bounded(readings[i]))
+    return samples
 
 
 cdef inline int count_and_take(Inlet inlet, double value) except -1:
@@ -176,11 +419,7 @@ cdef inline int count_and_take(Inlet inlet, double value) except -1:
 
 
 cdef int miss(Inlet inlet, int64_t count) except -1:
-    if count <= FEW:
-        for _ in range(count):
-            take(inlet, NAN)
-    else:
-        (<object>inlet).take_gaps(count)
+    take_gaps(inlet, count)
     inlet.skipped += count
     return 0
 
@@ -192,24 +431,15 @@ cdef inline int level(Inlet inlet, int64_t rows) except -1:
     return 0
 
 
-cdef inline int read_at(Inlet inlet, double value, double position) except -1:
-    cdef Clock clock = inlet.clock
-    if clock is None:
+cdef inline Clock clock_of(Inlet inlet):
+    if inlet.clock is None:
         raise TypeError("this feed has no clock")
-    clock.read(transformed(inlet, value), position)
-    cdef int64_t i, size = clock.released - clock.taken
-    cdef double slots[<int>FEW]
-    if size > FEW:
-        (<object>inlet).take_released()
-        return 0
-    for i in range(size):
-        slots[i] = NAN
-    for i in range(clock.ready.size):
-        slots[clock.ready.items[i].slot - clock.taken] = clock.ready.items[i].value
-    clock.ready.size, clock.taken = 0, clock.released
-    for i in range(size):
-        take(inlet, slots[i])
-    return 0
+    return inlet.clock
+
+
+cdef inline int read_at(Inlet inlet, double value, double position) except -1:
+    clock_of(inlet).read(transformed(inlet, value), position)
+    return take_released(inlet)
 
 
 @cython.final

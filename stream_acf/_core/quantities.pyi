@@ -1,16 +1,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 LONGEST_HOLD: int
 UNAVAILABLE: float
 
 class Converter:
     memory: list[float]
     slots: int
-    def push_many(self, slots: NDArray[np.float64]) -> NDArray[np.float64]: ...
     def skip(self, count: int) -> tuple[int, float]: ...
 
 class Unwrapper(Converter):

@@ -1,7 +1,4 @@
-# cython: boundscheck=False, wraparound=False
 """Turns the slots of an angle, a running total or a state into slots of a level."""
-
-import numpy as np
 
 from libc.math cimport M_PI, NAN, cos, fabs, floor, isnan, log2, log10, pow, rint, sin
 
@@ -33,15 +30,6 @@ cdef class Converter:
         value = self.convert(value)
         self.slots += 1
         return value
-
-    def push_many(self, const double[:] slots):
-        """Convert consecutive slots, which have NaN at gaps."""
-        cdef Py_ssize_t i
-        result = np.empty(slots.shape[0])
-        cdef double[::1] out = result
-        for i in range(slots.shape[0]):
-            out[i] = self.step(slots[i])
-        return result
 
     def skip(self, count):
         """Take so many gaps, one or more. Return how many are filled, and with what."""

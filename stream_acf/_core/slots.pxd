@@ -4,6 +4,10 @@ cdef extern from *:
     const int64_t FARTHEST "(1LL << 61)"  # No slot number reaches this, so no difference overflows.
 
 
+cpdef enum:
+    LONG_GAP = 4096  # A gap of this many slots is skipped, and a shorter one is written as NaNs.
+
+
 cdef struct Slot:
     int64_t slot
     double value
@@ -32,5 +36,6 @@ cdef class Slots:
     cdef int begin(self, int64_t slot) except -1
     cdef int place(self, int64_t slot, double value) except -1
     cdef int close(self, int64_t stop, bint final) except -1
+    cdef void forget_ready(self) noexcept
     cdef bint fillable(self, int64_t stop) noexcept
     cdef int release(self, Slot cell) except -1

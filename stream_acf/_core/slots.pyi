@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+LONG_GAP: int
 DUPLICATES: tuple[str, ...]
 FILLS: tuple[str | None, ...]
 

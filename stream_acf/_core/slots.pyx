@@ -18,6 +18,9 @@ cdef enum:
 cdef enum:
     NO_FILL, HOLD, LINEAR
 
+cdef enum:
+    FEW_CELLS = 16
+
 
 cdef Slot *insert(SlotList *cells, Py_ssize_t index) except NULL:
     """Make room for one cell at `index`."""
@@ -107,6 +110,13 @@ cdef class Slots:
         self.released, self.last_value = cell.slot + 1, cell.value
         return 0
 
+    cdef void forget_ready(self) noexcept:
+        """Empty `ready`, and give its memory back unless that is little."""
+        self.ready.size = 0
+        if self.ready.capacity > FEW_CELLS:
+            free(self.ready.items)
+            self.ready = SlotList(NULL, 0, 0)
+
     def take(self):
         """Return the slots released since the last call: their number, and the positions and
         values of those that are not gaps."""
@@ -116,8 +126,7 @@ cdef class Slots:
         for i in range(n):
             (<int64_t *>cnp.PyArray_DATA(positions))[i] = self.ready.items[i].slot - self.taken
             (<double *>cnp.PyArray_DATA(values))[i] = self.ready.items[i].value
-        free(self.ready.items)
-        self.ready = SlotList(NULL, 0, 0)
+        self.forget_ready()
         size, self.taken = self.released - self.taken, self.released
         return size, positions, values
 

@@ -23,6 +23,9 @@ cdef class Clock(Slots):
     cdef list datings           # (first slot, shift, phase) of each clock that dates the slots
 
     cdef int read(self, double value, double position) except -1
+    cdef Py_ssize_t run_on(self, const double *values, const double *times, Py_ssize_t count,
+                           double step, double *slots) noexcept
+    cdef inline void advance(self, double position) noexcept
     cdef int start(self, double position) except -1
     cdef int judge(self, double value, double position, int64_t number) except -1
     cdef int admit(self, double value, double position) except -1

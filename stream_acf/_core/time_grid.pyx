@@ -8,7 +8,8 @@ the stamp out, there was an outage, or the clock has changed and the grid follow
 from libc.math cimport INFINITY, fabs, floor, isnan
 from libc.stdint cimport int64_t
 
-from stream_acf._core.slots cimport FARTHEST, Slots
+from stream_acf._core.dispatch cimport LARGEST
+from stream_acf._core.slots cimport FARTHEST, Slot, Slots
 
 from bisect import bisect_right
 from datetime import date, timedelta
@@ -29,8 +30,11 @@ cdef enum:
     MOST_ASTRAY = 4096
     MOST_DATINGS = 256
     PACE_MEMORY = 8  # readings
+    PACE_FORGOTTEN = 512  # After so many readings, an earlier pace is far below its rounding.
 
 cdef double LARGEST_POSITION = 2.0**52
+# A reading so near to a slot's time is surely in it, at positions that are rounded so finely.
+cdef double SURELY_WITHIN = 0.48, FINELY_ROUNDED = 2.0**44
 cdef double HOUR = 3600, DAY = 86400, YEAR_2000 = 946684800
 # Shared and never changed: a list of its own would cost each of many clocks a cache miss.
 cdef list NONE = []
@@ -68,7 +72,9 @@ cpdef bint repeats_hour(double before, double after, double interval) except -1:
 
 
 cdef inline int64_t nearest(double position, double phase) noexcept:
-    return <int64_t>floor(position - phase + 0.5)
+    cdef double above = position - phase + 0.5
+    cdef int64_t whole = <int64_t>above  # Where `floor` is a call, it takes several times as long.
+    return whole - (whole > above)
 
 
 def nearest_slots(const double[::1] positions, double phase):
@@ -80,17 +86,6 @@ def nearest_slots(const double[::1] positions, double phase):
             raise ValueError(f"a time lies {positions[i]:g} steps from 1970, beyond any grid")
         slots[i] = nearest(positions[i], phase)
     return np.asarray(slots)
-
-
-def keeps_exactly_to(const double[::1] seconds, double step):
-    """Tell whether time i is i steps after the first, to a thousandth of a step."""
-    cdef Py_ssize_t i
-    cdef const double *times = &seconds[0]
-    cdef double tolerance = step / 1000
-    for i in range(len(seconds)):
-        if not fabs(times[i] - times[0] - i * step) <= tolerance:
-            return False
-    return True
 
 
 cpdef double natural_phase(double position) noexcept:
@@ -213,6 +208,40 @@ cdef class Clock(Slots):
             self.jump()
         return 0
 
+    cdef Py_ssize_t run_on(self, const double *values, const double *times, Py_ssize_t count,
+                           double step, double *slots) noexcept:
+        """Read the first values at once, as far as each is in the slot after the one before it.
+
+        Such readings need no judging. Return their number, which is that of the slots that they
+        close. Those are written to `slots`, which needs room for one more, and count as taken.
+        """
+        cdef double centre = self.newest - self.shift + self.phase
+        if (self.lateness or self.suspects or self.astray or self.open.size != self.oldest + 1
+                or self.taken != self.newest or not self.latest < centre + 0.5
+                or not fabs(centre) < FINELY_ROUNDED):
+            return 0
+        cdef double start = centre * step, within = SURELY_WITHIN * step, largest = LARGEST, ahead = 1
+        cdef Py_ssize_t i, n = 0
+        while n < count and fabs(times[n] - start - ahead * step) < within and fabs(values[n]) <= largest:
+            slots[n + 1] = values[n]
+            n += 1
+            ahead += 1
+        if not n:
+            return 0
+        if n > PACE_FORGOTTEN:
+            self.latest = times[n - PACE_FORGOTTEN - 1] / step
+        for i in range(max(n - <int>PACE_FORGOTTEN, 0), n):
+            self.advance(times[i] / step)
+        slots[0] = self.open.items[self.oldest].value
+        self.newest = self.closed = self.released = self.taken = self.newest + n
+        self.open.items[self.oldest], self.last_value = Slot(self.newest, slots[n], 1), slots[n - 1]
+        self.readings, self.used, self.behind = self.readings + n, self.used + n, 0
+        return n
+
+    cdef inline void advance(self, double position) noexcept:
+        self.pace += (min(position - self.latest, 2 * self.reach()) - self.pace) / <int>PACE_MEMORY
+        self.latest = position
+
     cdef int judge(self, double value, double position, int64_t number) except -1:
         """Admit a reading, after the suspects that it passes, or make it a suspect."""
         if self.slot_of(position) - self.newest > self.reach() + self.lateness:
@@ -238,8 +267,7 @@ cdef class Clock(Slots):
         if self.astray:
             self.settle_astray(slot)
         if position > self.latest:
-            self.pace += (min(position - self.latest, 2 * self.reach()) - self.pace) / <int>PACE_MEMORY
-            self.latest = position
+            self.advance(position)
         elif position < self.earliest and not self.is_reckoning():
             self.earliest = position
         self.behind = 0

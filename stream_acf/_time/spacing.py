@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_acf._core.time_grid import keeps_exactly_to
 from stream_acf._time.durations import DAY, Duration, duration
 from stream_acf._time.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
 
@@ -26,7 +26,10 @@ _LONGEST = 10**6  # days; only a faulty time makes a longer span
 _ROUNDING_ERRORS = 4  # The shortest step, in roundings of a time in seconds: 1 µs today.
 _DRIFT = 0.05  # Rows whose clock is off by a larger share keep to another step.
 _ORIGIN_SAMPLE = 4096  # So many times show where the slots lie as well as all of them do.
-_EXACT_SAMPLE = 256  # Times without jitter or gaps show their step within so many.
+# Of more times than this, a sample is judged. Its places are the multiples of the golden ratio,
+# which are spread evenly and keep to no period.
+_MANY_TIMES = 8192
+_SAMPLE = np.sort(np.arange(1024) * (5**0.5 - 1) / 2 % 1)
 _NEARLY_BEST = 0.9  # A rounder step is preferred if it fits this share as well as the best.
 _SIXTIETHS = (1, 2, 5, 10, 15, 20, 30, 60)
 _ROUND_COUNTS = {1: _SIXTIETHS, 60: _SIXTIETHS, 3600.0: (1, 2, 3, 4, 6, 12, 24)}
@@ -49,9 +52,23 @@ def intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
     return np.asarray(times[1:][own] - times[:-1][own])
 
 
+def _sample_of(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the values or, of many, the first and others from all over."""
+    return values if len(values) <= _MANY_TIMES else values[(_SAMPLE * len(values)).astype(int)]
+
+
+def usual_intervals(series: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    """Return `intervals`, but only a sample of them if one sensor has many rising times."""
+    if len(series) == 1 and len(times := series[0]) > _MANY_TIMES + 1:
+        gaps = _sample_of(times[1:]) - _sample_of(times[:-1])
+        if gaps.min() > 0:
+            return gaps
+    return intervals(series)
+
+
 def find_step(series: Sequence[NDArray[np.float64]]) -> str:
     """Return the step that these sensors' times keep to, or say that there is none."""
-    gaps = intervals(series)
+    gaps = usual_intervals(series)
     if not len(gaps):
         raise NoStepError("no sensor has two different times to show the step")
     if (
@@ -61,17 +78,29 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
     ):
         return f"{months}mo"
     longest = max(series, key=len)
-    longest = longest if (longest[1:] > longest[:-1]).all() else np.unique(longest)
+    times = _sample_of(longest)
+    times = times if (times[1:] > times[:-1]).all() else _sample_of(np.unique(longest))
+    if len(longest) > _MANY_TIMES and len(gaps) == len(_SAMPLE):
+        with suppress(NoStepError):
+            step = _regular_step(gaps, times)
+            # An interval has the jitter of two times, and so shows how well any step could fit.
+            best = abs(mean_resultant(gaps, step)) ** 0.5
+            if _resultant_length(times, step) > max(_NEARLY_BEST * best, _beyond_chance(times)):
+                return str(Duration(step))
+        gaps = intervals(series)  # Only all of them give a step that is not round closely enough.
+    return str(Duration(_regular_step(gaps, times)))
+
+
+def _regular_step(gaps: NDArray[np.float64], longest: NDArray[np.float64]) -> float:
+    """Return the step in seconds. `longest` has rising times of the sensor with the most."""
     # Where most readings are missing, the step is among the shorter intervals.
-    guesses = np.quantile(gaps, [0.5, 0.25, 0.1], method="lower")
-    share_of = {guess: _share_on_grid(gaps / guess) for guess in set(guesses)}
-    shares = [share_of[guess] for guess in guesses]
-    guess = next(
-        it for it, share in zip(guesses, shares, strict=True) if share >= max(shares) - 0.08
-    )
+    usual = np.sort(gaps)
+    guesses = [float(usual[int(share * (len(usual) - 1))]) for share in (0.5, 0.25, 0.1)]
+    share_of = {guess: _share_on_grid(usual / guess) for guess in set(guesses)}
+    guess = next(it for it in guesses if share_of[it] >= max(share_of.values()) - 0.08)
     step = _rounded(gaps, guess, longest)
     if step < 1e-9 or not (
-        _share_on_grid(gaps / step) >= 0.7
+        _share_on_grid(usual / step) >= 0.7
         or (len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest))
     ):
         low, middle, high = (_spelled(each) for each in np.quantile(gaps, [0.1, 0.5, 0.9]))
@@ -79,7 +108,7 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
             f"the times have no regular step (most intervals lie between {low} and {high}, "
             f"with a median of {middle})"
         )
-    return str(Duration(step))
+    return step
 
 
 def step_of_uneven(gaps: NDArray[np.float64]) -> str:
@@ -107,11 +136,10 @@ def find_origin(times: NDArray[np.float64], step: str) -> float | None:
     length = duration("step", step)
     if length.calendar or len(times) < 8:
         return None
-    since = times - times[0]
-    rough = mean_resultant(since, length.size, rough=True)
-    if not (abs(rough) >= 0.5 and abs(np.angle(rough)) / (2 * np.pi) > 0.05):
+    mean = mean_resultant(_sample_of(times) - times[0], length.size)
+    turn = np.angle(mean) / (2 * np.pi)
+    if not (abs(mean) >= 0.5 and abs(turn) > 0.05):
         return None
-    turn = np.angle(mean_resultant(since, length.size)) / (2 * np.pi)
     return float(times[0] + turn * length.size)
 
 
@@ -135,27 +163,20 @@ def _share_on_grid(steps: NDArray[np.float64]) -> float:
     """Return the share of intervals near a whole number of steps; 0 if few are a single step."""
     whole = np.round(steps)
     near = (np.abs(steps - whole) <= 0.2) & (whole >= 1)
-    return float(near.mean()) if np.mean(near & (whole == 1)) >= 0.2 else 0.0
+    singles = np.count_nonzero(near & (whole == 1))
+    return int(np.count_nonzero(near)) / len(steps) if singles / len(steps) >= 0.2 else 0.0
 
 
-def mean_resultant(times: NDArray[np.float64], step: float, *, rough: bool = False) -> complex:
-    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step.
-
-    A `rough` one of many times has single precision, which is quicker and enough for a threshold.
-    """
+def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
+    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
     turns = times / step
     turns -= np.floor(turns)
-    if not turns.any():
-        return 1 + 0j
-    if not rough or len(turns) <= _ORIGIN_SAMPLE:
-        return complex(np.exp(2j * np.pi * turns).mean())
-    angles = (2 * np.pi * turns).astype(np.float32)
-    return complex(np.cos(angles).mean(), np.sin(angles).mean())
+    return complex(np.exp(2j * np.pi * turns).mean()) if turns.any() else 1 + 0j
 
 
 def _resultant_length(times: NDArray[np.float64], step: float) -> float:
     """Return 1 if the times lie on one grid with this step, and about 0 if they ignore it."""
-    return abs(mean_resultant(times - times[0], step, rough=True))
+    return abs(mean_resultant(times - times[0], step))
 
 
 def _beyond_chance(times: NDArray[np.float64]) -> float:
@@ -269,22 +290,8 @@ def infer_step(series: list[NDArray[np.float64]], cure: str) -> str:
     except NoStepError as error:
         cause = error if len(intervals(series)) else "fewer than two times show no step"
         raise NoStepError(f"{cause}: {cure}") from None
-    expect_resolved(duration("step", step).seconds, np.concatenate(series))
+    expect_resolved(duration("step", step).seconds, np.concatenate([*map(_sample_of, series)]))
     return step
-
-
-def exact_step(seconds: NDArray[np.float64]) -> str | None:
-    """Return what `infer_step` would, if many sorted times have no jitter and no gap; else None."""
-    if len(seconds) <= _EXACT_SAMPLE or not 0 < (gap := float(seconds[1] - seconds[0])) < 27 * DAY:
-        return None
-    # Over so many rows, a step that is rounder by a second drifts through a whole slot.
-    if gap.is_integer() and gap < len(seconds) and keeps_exactly_to(seconds, gap):
-        return str(Duration(gap))
-    try:
-        step = duration("step", infer_step([seconds[:_EXACT_SAMPLE]], ""))
-    except ValueError:
-        return None
-    return str(step) if not step.working and keeps_exactly_to(seconds, step.seconds) else None
 
 
 def expect_resolved(step: float, seconds: NDArray[np.float64]) -> None:

@@ -26,6 +26,7 @@ from stream_acf._time.spacing import (
     is_even,
     step_of_even,
     uneven,
+    usual_intervals,
 )
 from stream_acf._time.time_axis import TimeAxis
 from stream_acf._time.timestamps import agreed, as_time, as_times
@@ -64,7 +65,8 @@ class TimedRows:
     def __init__(self, times: Any, by_date: bool | None = None) -> None:
         utc, self.aware = as_times(times)
         self.given = len(utc)
-        self.were_sorted = bool((utc[1:] >= utc[:-1]).all() and not np.isnan(utc[:1]).any())
+        self._were_rising = bool((utc[1:] > utc[:-1]).all() and not np.isnan(utc[:1]).any())
+        self.were_sorted = self._were_rising or (len(utc) > 1 and bool((utc[1:] >= utc[:-1]).all()))
         self.order: slice | NDArray[np.intp] = slice(None)
         if not self.were_sorted:
             self.order = time_order(utc)
@@ -81,6 +83,8 @@ class TimedRows:
 
     def expect_one_series(self, columns: Iterable[Floats], cure: str) -> None:
         """Refuse rows of which many give another value for the same time."""
+        if self._were_rising:
+            return
         repeats = np.flatnonzero(self.utc[1:] == self.utc[:-1])
         if len(repeats) <= max(_MOST_CLASHES * len(self.utc), 2):
             return
@@ -98,10 +102,8 @@ class TimedRows:
 
 def _are_dates(times: Floats) -> bool:
     """Tell whether nine in ten of the intervals between sorted times are a day or more."""
-    count = np.count_nonzero(times[1:] != times[:-1])
-    if not count or np.ptp(times) < count * SHORTEST_DAY / 2:  # They would not fit in.
-        return False
-    return bool(np.quantile(intervals([times]), 0.1) >= SHORTEST_DAY)
+    gaps = usual_intervals([times])
+    return bool(gaps.max(initial=0) >= SHORTEST_DAY and np.quantile(gaps, 0.1) >= SHORTEST_DAY)
 
 
 def goes_by_date(step: str) -> bool:

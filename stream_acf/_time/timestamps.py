@@ -18,6 +18,7 @@ import numpy as np
 
 from stream_acf._core.moments import usual_time
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._time.durations import DAY
 from stream_acf._util import frames, pandas_times
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _EPOCH = datetime(1970, 1, 1)
 _NOT_A_TIME = -(2**63)  # NumPy's NaT
 _BOXED = ("period", "timedelta", "timedelta64")  # As objects, `as_time` would refuse these.
+_MANY_A_DAY, _MANY_DAYS = 20, 500  # With fewer times, it is quicker to convert them all.
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # The seconds since 1970 that a plain number must lie between to look like a time: 1998 and 2128.
 EARLIEST_EPOCH, _LATEST_EPOCH = 9e8, 5e9
@@ -71,6 +73,8 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
 
     A pandas period counts by its start, and a series or an index of durations from 1970.
     """
+    if type(ts) is np.ndarray and ts.ndim == 1 and ts.dtype == float:
+        return as_samples(ts), None
     backend = None if type(ts) is np.ndarray else frames.backend_of(ts)
     if backend == "pandas" and ts.ndim == 1:
         ts = _from_pandas(ts)
@@ -78,8 +82,8 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
         series = frames.wrapped(ts)
         ts = series.to_native()
         if getattr(series.dtype, "time_zone", None):
-            utc = series if local else series.dt.convert_time_zone("UTC")
-            return _from_datetime64(utc.dt.replace_time_zone(None).to_numpy()), True
+            naive = series.dt.replace_time_zone(None).to_native() if local else ts
+            return _from_datetime64(np.asarray(naive)), True  # NumPy gets aware times in UTC.
     if getattr(getattr(ts, "dtype", None), "tz", None) is not None:
         naive = ts.array.tz_localize(None) if local else ts.array.tz_convert(None)
         return _from_datetime64(naive.to_numpy()), True
@@ -109,16 +113,31 @@ def offset_of(t: object) -> float:
 
 
 def written_offsets(
-    times: Any, step: str | None
+    times: Any, step: str | None, utc: NDArray[np.float64] | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
-    """Return aware times in order, and their offsets. Working days have no time of day to shift."""
-    if isinstance(times, list | tuple) and not any(getattr(t, "tzinfo", None) for t in times):
+    """Return enough of some aware times to show their zone, in order, and their offsets.
+
+    Working days have no time of day to shift. `utc` is what `as_times` gave for aware times.
+    """
+    if utc is None:
+        utc, aware = as_times(times)
+        if not aware:
+            return None
+    if (step or "").endswith("bd"):
         return None
-    utc, aware = as_times(times)
-    if not aware or (step or "").endswith("bd"):
-        return None
-    order = np.argsort(utc, kind="stable")
-    return utc[order], offsets_of(times, utc)[order]
+    if not (len(utc) and (utc[1:] >= utc[:-1]).all()):
+        order = np.argsort(utc, kind="stable")
+        return utc[order], offsets_of(times, utc)[order]
+    has_one_zone = frames.backend_of(times) and str(getattr(times, "dtype", "")) != "object"
+    if has_one_zone and len(utc) > _MANY_A_DAY * max((utc[-1] - utc[0]) / DAY, _MANY_DAYS):
+        # A zone changes at most once a day, so only such days need all their times converted.
+        starts = np.append(utc.searchsorted(np.arange(utc[0], utc[-1], DAY)), len(utc) - 1)
+        rows = np.sort(np.append(starts, np.maximum(starts - 1, 0)))
+        offsets = offsets_of(frames.reordered(times, rows), utc[rows])
+        days = [np.arange(rows[at], rows[at + 1] + 1) for at in np.flatnonzero(np.diff(offsets))]
+        rows = np.concatenate([rows[:1], *days, rows[-1:]])
+        times, utc = frames.reordered(times, rows), utc[rows]
+    return utc, offsets_of(times, utc)
 
 
 def offsets_of(ts: Any, utc: NDArray[np.float64]) -> NDArray[np.float64]:

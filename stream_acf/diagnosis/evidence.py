@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from array import array
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -19,21 +17,20 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
 _MOST_EVENTS = 32  # of each severity; a page lists fewer
-_BATCH = 256  # slots; so many spread the cost of NumPy's calls, and take 2 kB
 
 
 class Evidence:
     """The sums of the robust whiteness test, and the latest events, of one feed.
 
-    `parameters` are those of the feed's correlogram. Slots that come a few at a time are gathered
-    into batches. With `keeps_all`, no event is dropped.
+    `parameters` are those of the feed's correlogram.
+    With `keeps_all`, no event is dropped.
     """
 
-    __slots__ = ("_drops", "_events", "_view", "_waiting", "ended", "keeps_all")
+    __slots__ = ("_drops", "_events", "_view", "ended", "keeps_all")
 
     def __init__(self, parameters: dict[str, Any]) -> None:
         self._drops = parameters["missing"] == "drop"
-        self._view, self._waiting = ViewTest(parameters), array("d")
+        self._view = ViewTest(parameters)
         self._events: list[Event] = []
         self.ended = 0  # faults
         self.keeps_all = False
@@ -43,21 +40,11 @@ class Evidence:
         """The latest events, oldest first."""
         return tuple(self._events)
 
-    def take_one(self, value: float) -> None:
-        """Take a slot as it reaches the correlogram."""
-        self._waiting.append(value)
-        if len(self._waiting) >= _BATCH:
-            self._flush()
-
     def take(self, gap: int, values: NDArray[np.float64]) -> None:
         """Take so many gaps, and then these slots, as they reach the correlogram."""
-        if gap + len(values) >= _BATCH:
-            self._flush()
-            return self._add(gap, values)
-        self._waiting.extend([math.nan] * gap)
-        self._waiting.frombytes(values.tobytes())
-        if len(self._waiting) >= _BATCH:
-            self._flush()
+        if self._drops:
+            gap, values = 0, values[~np.isnan(values)]
+        self._view.take(gap, values)
 
     def take_events(self, events: Iterable[Event]) -> None:
         """Take the health monitor's events. Notices never crowd out faults."""
@@ -71,12 +58,10 @@ class Evidence:
 
     def whiteness_test(self, snapshot: Snapshot) -> ViewTest | None:
         """Return a copy of the test as it stands; None while a backfilled history is in view."""
-        self._flush()
         return self._view.copy() if self._view.covers(snapshot) else None
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""
-        self._flush()
         return {
             "whiteness": self._view.state(),
             "events": [event.to_dict() for event in self._events],
@@ -88,13 +73,3 @@ class Evidence:
         self._view.resume(state["whiteness"])
         self.take_events(Event(**event) for event in state["events"])
         self.ended = checks.integer("ended", state["ended"], 0)
-
-    def _flush(self) -> None:
-        if self._waiting:
-            values, self._waiting = np.array(self._waiting), array("d")
-            self._add(0, values)
-
-    def _add(self, gap: int, values: NDArray[np.float64]) -> None:
-        if self._drops:
-            gap, values = 0, values[~np.isnan(values)]
-        self._view.take(gap, values)

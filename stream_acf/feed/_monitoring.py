@@ -6,7 +6,6 @@ A monitor whose fit is put off keeps its slots, and later takes them all. So it 
 from __future__ import annotations
 
 import math
-import struct
 import time
 from collections import deque
 from functools import cache
@@ -14,19 +13,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.inlet import MOST_SINGLY
+from stream_acf._core.inlet import Relay
 from stream_acf._util import checks
 from stream_acf._util.scheduling import time_slice
 from stream_acf.monitors import SensorMonitor
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from numpy.typing import NDArray
 
     from stream_acf.monitors import Monitor
 
-_PACK = struct.Struct("d").pack
 _MOST_AT_ONCE = 256  # Slots. So many come from a file, or after an outage, and not with a tick.
 # After a row, fits may take so many times as long as a usual row did before them: the first as a
 # rule, and the second if one would otherwise wait for more rows than the third. They are set so
@@ -36,69 +34,48 @@ _LEAST_SECONDS = 0.004  # for fits; nobody minds a row that takes this much long
 _DRIFT = 1.02  # How much the usual time of a row may grow from one row to the next.
 
 
-class Monitoring:
+class Monitoring(Relay):
     """Passes slots to a monitor, and keeps in `found` the alarms or events that they raise."""
 
-    __slots__ = (
-        "_leeway",
-        "backlog",
-        "found",
-        "holds",
-        "is_health",
-        "monitor",
-        "on_found",
-        "queue",
-        "since",
-    )
+    __slots__ = ("backlog", "found", "holds", "on_found", "queue", "since")
 
     def __init__(self, monitor: Monitor) -> None:
-        self.monitor: Any = monitor
+        self.monitor = monitor
         self.is_health = isinstance(monitor, SensorMonitor)
         self.holds = False  # Whether its slots hold their value on purpose, and so are never stuck.
         self.found: list[Any] = []
-        self.on_found: Callable[[list[Any]], None] | None = None
+        self.on_found: Callable[[Sequence[Any]], None] | None = None
         self.queue: FitQueue | None = None
         self.backlog: bytearray | None = None  # The floats that wait, ...
         self.since = 0  # ... from this row of the queue on.
-        self._leeway = 0  # The slots that need no look at the queue.
-
-    def take_one(self, value: float) -> None:
-        """Take one slot."""
-        if self._leeway:
-            self._leeway -= 1
-        elif (backlog := self._backlog_for(1)) is not None:
-            backlog += _PACK(value)
-            return
-        monitor = self.monitor
-        monitor.update(value)
-        if self.is_health:
-            if events := monitor.events:
-                self._keep(events)
-        elif alarm := monitor.alarm:
-            self._keep([alarm])
 
     def take(self, values: NDArray[np.float64]) -> None:
-        """Take consecutive slots."""
-        if len(values) <= MOST_SINGLY:
-            for value in values.tolist():
-                self.take_one(value)
-        elif (backlog := self._backlog_for(len(values))) is not None:
-            backlog += values.tobytes()
-        else:
-            self._keep(self.monitor.update_many(values))
+        """Take consecutive slots, which wait if they may bring a fit and the queue is open."""
+        queue = self.queue
+        may_wait = queue is not None and queue.is_open and len(values) <= _MOST_AT_ONCE
+        if not may_wait:
+            self.catch_up()
+        if self.backlog is None:
+            leeway = self.monitor.samples_before_fit - len(values)
+            self.leeway = max(leeway, 0)
+            if queue is None or not may_wait or leeway >= 0:
+                return self.keep(self.monitor.update_many(values))
+            self.backlog = bytearray()
+            queue.add(self)
+        self.backlog += values.tobytes()
 
     def skip(self, count: int) -> None:
         """Take a long gap."""
         self.catch_up()
         if events := self.monitor.skip(count):
-            self._keep(events)
+            self.keep(events)
 
     def catch_up(self) -> None:
         """Give the monitor the slots that it has been kept from."""
         if self.backlog is not None:
             found = self.monitor.update_many(np.frombuffer(bytes(self.backlog)))
             self.backlog = None
-            self._keep(found)
+            self.keep(found)
 
     def pop(self) -> list[Any]:
         """Return what the monitor has found so far, and forget it."""
@@ -110,22 +87,8 @@ class Monitoring:
         self.catch_up()
         return self.pop()
 
-    def _backlog_for(self, count: int) -> bytearray | None:
-        """Return where the next `count` slots are to wait; None if they go to the monitor."""
-        queue = self.queue
-        may_wait = queue is not None and queue.is_open and count <= _MOST_AT_ONCE
-        if self.backlog is not None:
-            if may_wait:
-                return self.backlog
-            self.catch_up()
-        leeway = self.monitor.samples_before_fit - count
-        self._leeway = max(leeway, 0)
-        if queue is not None and may_wait and leeway < 0:
-            self.backlog = bytearray()
-            queue.add(self)
-        return self.backlog
-
-    def _keep(self, found: list[Any]) -> None:
+    def keep(self, found: Sequence[Any]) -> None:
+        """Take what the monitor has found."""
         if self.holds:
             found = [event for event in found if event.kind != "stuck"]
         if self.on_found:

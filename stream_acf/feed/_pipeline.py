@@ -1,22 +1,21 @@
-"""The part of a feed that takes evenly spaced slots. Its compiled base takes single readings."""
+"""The part of a feed that takes evenly spaced slots. Its compiled base runs the stages."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.inlet import MOST_SINGLY, Inlet
+from stream_acf._core.inlet import Inlet
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.feed._monitoring import Monitoring
 from stream_acf.monitors import MONITORS, Alarm, ChangeMonitor, Event, Monitor, SensorMonitor
 from stream_acf.rhythms import Rhythm, Survey
 from stream_acf.scales import LogCorrelogram
-from stream_acf.stages import Cleaner, Difference, Samples
+from stream_acf.stages import Cleaner, Difference
 from stream_acf.stages.cleaner import cleaning_of
 from stream_acf.stages.difference import differences_of
 from stream_acf.stages.quantity import Quantity
@@ -28,6 +27,10 @@ if TYPE_CHECKING:
 
 Listener = Callable[[int, "NDArray[np.float64]"], object]
 
+_BLOCK = 2**15  # Slots. So many stay in the cache from one stage to the next.
+# With many lags, a correlogram copies its state for each block.
+_MANY_LAGS, _LONG_BLOCK = 256, 2**22
+
 
 class Pipeline(Inlet):
     """Passes slots through the difference and the cleaner to the correlograms and the monitor.
@@ -36,23 +39,13 @@ class Pipeline(Inlet):
     Only a `quantity` comes before it.
     """
 
-    __slots__ = (
-        "after",
-        "before",
-        "cleaner",
-        "difference",
-        "evidence",
-        "listeners",
-        "monitoring",
-        "quantity",
-        "raw_listeners",
-        "refuses_gaps",
-    )
+    __slots__ = ("cleaner", "difference", "monitoring", "quantity", "refuses_gaps", "takes_untimed")
+    before: Monitoring | None
+    after: Monitoring | None
+    evidence: Evidence | None  # It lags until `update_evidence`.
     correlogram: Correlogram
     scales: LogCorrelogram | None
     rhythm: Rhythm | None  # None too if the health monitor has one.
-    listeners: tuple[Listener, ...]
-    raw_listeners: tuple[Listener, ...]
 
     def __init__(
         self,
@@ -77,9 +70,10 @@ class Pipeline(Inlet):
         self.converter = quantity.converter if quantity else None
         self.differences = differences_of(difference) if difference else None
         self.cleaning = cleaning_of(cleaner) if cleaner else None
-        self.watch = self.after.take_one if self.after else None
+        self.block_size = _BLOCK if correlogram.nlags < _MANY_LAGS else _LONG_BLOCK
         self.forget_listeners()
         self.refuses_gaps = correlogram.missing == "raise"
+        self.takes_untimed = not self.refuses_gaps  # Whether `learn` may be called.
         # The first differences reach back before the stream. They are not gaps: leave them out.
         self.undefined = sum(difference.lags) if difference else 0
 
@@ -114,17 +108,13 @@ class Pipeline(Inlet):
         """Add one who is told of the slots: the `raw` ones, or those that reach the correlogram."""
         if raw:
             self.raw_listeners += (listener,)
-            self.raw_takers += (partial(_tell_one, listener),)
         else:
             self.listeners += (listener,)
-            self.takers += (partial(_tell_one, listener),)
         self.direct = False
 
     def forget_listeners(self) -> None:
         """Tell nobody but the monitor and the evidence."""
         self.listeners = self.raw_listeners = ()
-        self.raw_takers = (self.before.take_one,) if self.before else ()
-        self.takers = (self.evidence.take_one,) if self.evidence else ()
         parts = self.quantity, self.difference, self.cleaner, self.monitoring, self.evidence
         self.direct = self.scales is None and not any(parts)
 
@@ -146,53 +136,33 @@ class Pipeline(Inlet):
         view = self.correlogram
         return rhythm.survey(view_length(view.window_size, view.half_life))
 
-    def refuses(self, slots: Samples) -> bool:
-        """Return whether there is a gap among the slots, and gaps are refused."""
-        return self.refuses_gaps and any(gap or np.isnan(run).any() for gap, run in slots.runs())
-
-    def take_slots(self, slots: Samples) -> None:
-        """Take what a grid has released."""
-        for gap, values in slots.runs():
-            if gap and self.quantity and len(held := self.quantity.skip(gap)):
-                self._take_converted(held)
-                gap -= len(held)
-            if gap:
-                self._skip(gap)
-            self.take(values)
-
-    def take_released(self) -> None:
-        """Take what the clock has released."""
-        if self.clock is not None:
-            self.take_slots(Samples(*self.clock.take()))
-
-    def take_gaps(self, count: int) -> None:
-        """Take so many gaps."""
-        self.take_slots(Samples(count, np.empty(0, np.int64), np.empty(0)))
-
-    def take(self, values: NDArray[np.float64]) -> None:
-        """Take consecutive slots, with NaN at gaps."""
-        self._take_converted(self.quantity.push_many(values) if self.quantity else values)
-
-    def _take_converted(self, values: NDArray[np.float64]) -> None:
-        if self.before:
-            self.before.take(values)
-        if self.rhythm:
-            self.rhythm.update_many(values)
-        if self.raw_listeners and len(values):
-            _tell(self.raw_listeners, 0, values)
-        if self.difference:
-            values = self.difference.push_many(values)
+    def skip(self, count: int) -> None:
+        """Pass a long gap through the stages after the quantity."""
+        nothing = np.empty(0)
+        for listener in self.raw_listeners:
+            listener(count, nothing)
+        for part in (self.before, self.rhythm, self.difference):
+            if part:
+                part.skip(count)
         if self.cleaner:
-            try:
-                values = self.cleaner.push_many(values)
-            finally:
-                self.cleaning = cleaning_of(self.cleaner)
-        self._record(values)
+            self.record(self.cleaner.skip(count))
+        if self.after:
+            self.after.skip(count)
+        undefined = min(count, self.undefined)
+        self.undefined, count = self.undefined - undefined, count - undefined
+        self.correlogram.skip(count)
+        if self.scales is not None:
+            self.scales.skip(count)
+        if self.evidence:
+            self.update_evidence()
+            self.evidence.take(count, nothing)
+        for listener in self.listeners if count else ():
+            listener(count, nothing)
 
     def flush(self) -> None:
         """Pass on what the cleaner holds back."""
         if self.cleaner:
-            self._record(self.cleaner.flush())
+            self.record(self.cleaner.flush())
         self.catch_up()
 
     def copy_history(
@@ -222,6 +192,7 @@ class Pipeline(Inlet):
     def export_parts(self) -> dict[str, Any]:
         """Return the parts and the alarms, as fields of a feed's state."""
         self.catch_up()
+        self.update_evidence()
         monitor, before, after = self.any_monitor, self.before, self.after
         return {
             "quantity": self.quantity and self.quantity.state(),
@@ -267,55 +238,3 @@ class Pipeline(Inlet):
         elif pipeline.after:
             pipeline.after.found = alarms
         return pipeline
-
-    def _skip(self, count: int) -> None:
-        _tell(self.raw_listeners, count, np.empty(0))
-        if self.before:
-            self.before.skip(count)
-        if self.rhythm:
-            self.rhythm.skip(count)
-        if self.difference:
-            self.difference.skip(count)
-        if self.cleaner:
-            self._record(self.cleaner.skip(count))
-        if self.after:
-            self.after.skip(count)
-        count -= self._count_off_undefined(count)
-        self.correlogram.skip(count)
-        if self.scales is not None:
-            self.scales.skip(count)
-        if self.evidence:
-            self.evidence.take(count, np.empty(0))
-        if count:
-            _tell(self.listeners, count, np.empty(0))
-
-    def _record(self, values: NDArray[np.float64]) -> None:
-        singly = len(values) <= MOST_SINGLY and not self.undefined
-        defined = values[self._count_off_undefined(len(values)) :] if self.undefined else values
-        for part in (self.correlogram, self.scales):
-            if part is not None and singly:
-                for value in values.tolist():
-                    part.update(value)
-            elif part is not None:
-                part.update_many(defined)
-        if self.after:
-            self.after.take(values)
-        if self.evidence:
-            self.evidence.take(0, defined)
-        if self.listeners and len(defined):
-            _tell(self.listeners, 0, defined)
-
-    def _count_off_undefined(self, count: int) -> int:
-        """Return how many of the next `count` slots are undefined first differences."""
-        count = min(count, self.undefined)
-        self.undefined -= count
-        return count
-
-
-def _tell_one(listener: Listener, value: float) -> None:
-    listener(0, np.array([value]))
-
-
-def _tell(listeners: tuple[Listener, ...], gap: int, values: NDArray[np.float64]) -> None:
-    for listener in listeners:
-        listener(gap, values)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.samples import as_samples, chunks
+from stream_acf._core.inlet import as_floats
+from stream_acf._core.samples import as_samples
 from stream_acf._derived.units import Units
-from stream_acf._time.durations import DAY, duration, in_slots
-from stream_acf._time.spacing import choose_origin, exact_step, infer_step, uneven
+from stream_acf._time.durations import duration, in_slots
+from stream_acf._time.spacing import choose_origin, infer_step, uneven
 from stream_acf._time.time_axis import TimeAxis, count_weekends
 from stream_acf._time.timeline import (
     MOST_SLOTS,
@@ -18,13 +19,12 @@ from stream_acf._time.timeline import (
     Timeline,
     goes_by_date,
 )
-from stream_acf._time.timestamps import like_times, offsets_of, written_offsets
+from stream_acf._time.timestamps import like_times, written_offsets
 from stream_acf._time.zones import NAIVE, Zone
 from stream_acf._util import frames
 from stream_acf._util.warn import warn_user
 from stream_acf.batch import rolling
 from stream_acf.feed import Feed
-from stream_acf.feed.single import end_of
 from stream_acf.snapshot import with_units
 from stream_acf.stages import TimeGrid
 
@@ -35,8 +35,6 @@ if TYPE_CHECKING:
     from stream_acf.snapshot import Snapshot
 
 __all__ = ["analyse", "rolling_frame"]
-
-_PIECE = 2**15  # readings; a copy of so many stays in the cache, and needs no fresh memory
 
 
 def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) -> Snapshot:
@@ -81,7 +79,7 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
     if step and readings.own_grid and (lateness := feed_options.pop("lateness", None)):
         step = TimeGrid(**step.parameters | {"lateness": lateness})
     feed = Feed(nlags, step=step, **{"missing": "impute", **feed_options})
-    parameters = feed.parameters
+    parameters = feed._arguments()
     diff, needed = tuple(parameters["diff"]), parameters["nlags"] + sum(parameters["diff"])
     levels = np.empty(0)
 
@@ -90,22 +88,11 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
         gaps = np.full(min(gap, 2 * needed), np.nan)
         levels = np.concatenate([levels, gaps, values[-2 * needed :]])[-2 * needed :]
 
-    timed = feed
-    # A grid would only pass these on, so let it date the last. A refusal counts in the whole.
-    if are_slots := readings.are_slots and feed.missing != "raise":
-        timed.learn_many([1.0], readings.seconds[-1:])
-        timed.flush()
-        parameters["step"] = None
-        feed = Feed(**parameters)
     if diff:
         feed.on_slots(keep, raw=True)
-    if are_slots:
-        for piece in readings.pieces:
-            feed.learn_many(piece)
-    else:
-        feed.learn_many(readings.values, readings.seconds if step else None)
+    feed.learn_many(readings.values, readings.seconds if step else None)
     feed.flush()
-    return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(timed)))
+    return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(feed)))
 
 
 def rolling_frame(
@@ -171,31 +158,25 @@ class _Readings:
     """A series' values and, if it has times, their seconds in rising order and an empty grid."""
 
     def __init__(self, series: Any, step: Any, name: str) -> None:
-        self.pieces = list(chunks(frames.only_column(series), _PIECE))
-        self._order: slice | NDArray[np.intp] = slice(None)
+        self.values = as_floats(frames.only_column(series))
         self._times = frames.times_of(series)
         self.own_grid = not isinstance(step, TimeGrid)
         self.grid: TimeGrid | None = None
-        self.are_slots = False  # Whether reading i lies exactly on slot i.
         if self._times is None:
             _expect_no_times(series, step, name)
             return
         rows = TimedRows(self._times, self._goes_by_date(step, name))
         cure = f"give a step, such as {name}='5min'"
-        if self.own_grid and (exact := exact_step(rows.seconds)):
-            step = exact if step is None else step
-            is_whole = rows.were_sorted and len(rows.seconds) == sum(map(len, self.pieces))
-            self.are_slots = is_whole and str(duration(name, step)) == exact
         if step is None:
-            rows.expect_one_series([self.values], cure)
+            rows.expect_one_series(map(as_samples, [self.values]), cure)
             step = infer_step([rows.seconds], cure)
         rows.warn_of_lost()
         self._aware = rows.aware
-        self._order, self.seconds, self._utc = rows.order, rows.seconds, rows.utc
+        self._sorted, self._utc = rows.were_sorted, rows.utc
+        self.values, self.seconds = self.values[rows.order], rows.seconds
         if self.own_grid:
             step = str(duration(name, step))
-            sample = self.seconds[:1] if self.are_slots else self.seconds
-            origin = choose_origin([sample], step) if len(sample) else None
+            origin = choose_origin([self.seconds], step) if len(self.seconds) else None
             self.grid = TimeGrid(step, origin=origin)
         else:
             self.grid = step.clone()
@@ -204,20 +185,16 @@ class _Readings:
         if weekend := count_weekends(self._axis, self.seconds):
             warn_user(f"{weekend:,} readings lie on weekends, and were left out")
 
-    @property
-    def values(self) -> NDArray[np.float64]:
-        """All the values, in the order of `seconds`."""
-        return as_samples(np.concatenate([np.empty(0), *self.pieces])[self._order])
-
     def slots(self, name: str, value: Any) -> Any:
         """Return a length of time in slots, and anything else as it is."""
         return in_slots(name, value, self.grid.step if self.grid else None, whole=True)
 
     def end(self, feed: Feed) -> tuple[Timeline | None, Zone]:
         """Return where the times of a feed that has taken the readings end, and their zone."""
-        if self.grid is None or not len(self.seconds) or (end := end_of(feed)) is None:
+        if self.grid is None or not len(self.seconds) or (end := feed._timing.end()) is None:
             return None, NAIVE
-        written = written_offsets(self._around_changes(), self.grid.step) if self._aware else None
+        utc = self._utc if self._sorted else None
+        written = written_offsets(self._times, self.grid.step, utc) if self._aware else None
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
         return end, NAIVE.after(*written) if written else NAIVE
@@ -250,17 +227,6 @@ class _Readings:
         at = np.minimum(np.searchsorted(taken, slots), len(own) - 1)
         labels = np.where(taken[at] == slots, utc[at], seconds + (utc - own)[at])
         return like_times(labels, self._times)
-
-    def _around_changes(self) -> Any:
-        """Return the times that show their zone: of exact ones, those on the days it changes."""
-        stride = int(DAY // self._axis.step.seconds)
-        has_one_zone = str(getattr(self._times, "dtype", "")) != "object"
-        if not (self.are_slots and has_one_zone and stride > 1):
-            return self._times
-        rows = np.append(np.arange(0, len(self._utc), stride), len(self._utc) - 1)
-        offsets = offsets_of(frames.reordered(self._times, rows), self._utc[rows])
-        days = [np.arange(rows[at], rows[at + 1] + 1) for at in np.flatnonzero(np.diff(offsets))]
-        return frames.reordered(self._times, np.concatenate([rows[:1], *days]))
 
     def _goes_by_date(self, step: Any, name: str) -> bool | None:
         """Whether slots follow the wall clock of the times' zone; None lets the times decide."""

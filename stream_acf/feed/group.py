@@ -15,27 +15,23 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from stream_acf._core.inlet import Roster
-from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._core.inlet import Roster, as_floats
+from stream_acf._core.samples import as_sample
 from stream_acf._time.time_axis import TimeAxis
-from stream_acf._time.timestamps import agreed, as_time, as_times, offset_of, written_offsets
+from stream_acf._time.timestamps import agreed, as_time, offset_of
 from stream_acf._util import checks, frames
 from stream_acf._util.files import write_atomically
 from stream_acf.feed._monitoring import FitQueue, Monitoring, rehearse
+from stream_acf.feed._timing import expect_near, place_batch, warn_of_late
 from stream_acf.feed.silence import silences_of, stopped_early
-from stream_acf.feed.single import (
-    Feed,
-    in_order,
-    place_batch,
-    place_one,
-    warn_of_late,
-)
+from stream_acf.feed.single import Feed
 from stream_acf.monitors import LEARNERS
 from stream_acf.stages import Counts
 from stream_acf.storage import Stateful, export, restore
 
 if TYPE_CHECKING:
-    from stream_acf._time.timeline import Placement
+    from numpy.typing import NDArray
+
     from stream_acf.diagnosis import Diagnosis
     from stream_acf.monitors import Alarm, Event
     from stream_acf.snapshot import Snapshot
@@ -90,7 +86,8 @@ class FeedGroup(Stateful):
         self._max_keys = checks.integer("max_keys", max_keys, 1)
         self._feeds: dict[str, Feed] = {}
         self._aware: bool | None = None
-        self._own_steps = False  # Whether a feed has another step than the template.
+        # Whether a row can go to the compiled roster: no feed may refuse it or have another step.
+        self._takes_rows = template.missing != "raise"
         self._offset_seen = math.nan, 0
         # Without a step, a feed gets the gaps of the rows that it missed when it is next used.
         self._roster = Roster()
@@ -130,18 +127,14 @@ class FeedGroup(Stateful):
             known.
         """
         if t is not None and self._axis is None:
-            placement = place_one(t, self._timeline, self._roster.rows)
-            return self._learn_placed(
-                _converted(readings, lambda x: as_samples([x])), placement, [t]
-            )
-        self._template._expect_times(t)
+            expect_near(t, self._timeline)
+        if (t is None) != (self._axis is None) or not self._takes_rows:
+            columns = _converted(readings, lambda x: np.array([as_sample(x)]))
+            return self._learn(columns, None if t is None else [t], rows=1)
         start, roster = time.perf_counter(), self._roster
-        refuses = self._template.missing == "raise" or self._own_steps  # Then feed by feed.
-        loaded = not refuses and type(readings) is dict and roster.load(readings)
+        loaded = type(readings) is dict and roster.load(readings)
         values = {} if loaded else _converted(readings, as_sample)
         seconds, aware = (None, None) if t is None else as_time(t, local=self._local)
-        if refuses:
-            return self._learn(values, 1, aware, lambda feed, x: feed.learn_one(x, seconds), [t])
         aware = agreed(self._aware, aware)
         if not loaded:
             self._expect_room(values)
@@ -176,16 +169,11 @@ class FeedGroup(Stateful):
         if frames.is_frame(columns):
             carried = frames.times_of(columns) if ts is None else None
             columns = frames.value_columns(columns)
-        values, step = _converted(columns, as_samples), self._template.step
-        if step is None and (times := ts if carried is None else carried) is not None:
-            placement = place_batch(times, [*values.values()], self._timeline, self._roster.rows)
-            self._learn_placed(values, placement, times)
-            return warn_of_late(placement.late * len(values))
-        if step is None or carried is None:
-            return self._learn_columns(values, ts)
+        values, times = _converted(columns, as_floats), ts if carried is None else carried
+        if times is None or (carried is None and self._axis):
+            return self._learn(values, times)
         late = self._late(values)
-        times, order = in_order(carried)
-        self._learn_columns({name: column[order] for name, column in values.items()}, times)
+        self._learn(values, times, sort=True)
         warn_of_late(self._late(values) - late)
 
     def feed(self, name: str, template: Feed | None = None) -> Feed:
@@ -422,7 +410,7 @@ class FeedGroup(Stateful):
 
     def _add(self, name: str, feed: Feed) -> None:
         self._feeds[name], self._roster.inlets[name] = feed, feed._pipeline
-        self._own_steps |= feed._grid is not None and feed.step != self._template.step
+        self._takes_rows &= feed._grid is None or feed.step == self._template.step
         if monitoring := feed._pipeline.monitoring:
             self._monitors[name], monitoring.queue = monitoring, self._fits
 
@@ -454,13 +442,6 @@ class FeedGroup(Stateful):
             for feed in self._feeds.values():
                 feed.zone = feed.zone.after_one(seconds, seen[0])
 
-    def _follow_offsets(self, names: Iterable[str], times: Any) -> None:
-        if times is not None and (written := written_offsets(times, self._template.step)):
-            after = cache(lambda zone: zone.after(*written))
-            for name in names:
-                feed = self.feed(name)
-                feed.zone = after(feed.zone)
-
     def _late(self, names: Iterable[str]) -> int:
         return sum(self._feeds[name].counts.late for name in names if name in self._feeds)
 
@@ -484,52 +465,45 @@ class FeedGroup(Stateful):
                 f"sensor {new[room]!r:.80} is one too many for max_keys={self._max_keys}"
             )
 
-    def _learn_columns(self, values: dict[str, Any], ts: Iterable[object] | None) -> None:
-        self._template._expect_times(ts)
-        seconds, aware = (None, None) if ts is None else as_times(ts, local=self._local)
-        lengths = {len(column) for column in (*values.values(), seconds) if column is not None}
-        if len(lengths) > 1:
-            raise ValueError(f"the columns and times differ in length: {sorted(lengths)}")
-        rows = max(lengths, default=0)
-        self._learn(
-            values,
-            rows,
-            aware,
-            lambda feed, column: feed.learn_many(column, seconds),
-            ts if aware else None,
-        )
-
-    def _learn_placed(self, values: dict[str, Any], placement: Placement, times: Any) -> None:
-        self._learn(
-            values, placement.size, None, lambda feed, x: feed._take_placed(placement, x), times
-        )
-        self._timeline = placement.timeline
-
     def _learn(
         self,
-        values: dict[str, _Value],
-        rows: int,
-        aware: bool | None,
-        learn: Callable[[Feed, _Value], None],
+        columns: dict[str, NDArray[np.float64]],
         times: Any,
+        *,
+        sort: bool = False,
+        rows: int = 0,
     ) -> None:
-        aware = agreed(self._aware, aware)
-        self._expect_room(values)
-        timed = self._template.step is not None
-        if self._template.missing == "raise":
-            in_rows = {name for name, inlet in self._roster.inlets.items() if inlet.rows >= 0}
-            if not timed and rows and (absent := in_rows - values.keys()):
+        """Give each feed its column. If there is none, the others miss so many `rows`."""
+        roster, aware, values = self._roster, self._aware, [*columns.values()]
+        if self._axis:
+            stamps, offsets = self._template._timing.plan(times, values, sort=sort)
+            plan, aware = stamps._replace(aware=None), agreed(aware, stamps.aware)
+        else:
+            plan, offsets = place_batch(times, values, self._timeline, roster.rows)
+            rows = plan.size if values or times is not None else rows
+        self._expect_room(columns)
+        plans = dict.fromkeys(columns, plan)
+        for name, column in columns.items():
+            feed = self[name] if name in self._feeds else self._template
+            if (feed._grid is None) != (self._axis is None):  # It has a template of its own.
+                plans[name] = feed._timing.plan(times, [column], sort=sort)[0]
+            if feed.missing == "raise":
+                feed._timing.check(column, plans[name])
+        if self._template.missing == "raise" and rows and not self._axis:
+            in_rows = {name for name, inlet in roster.inlets.items() if inlet.rows >= 0}
+            if absent := in_rows - columns.keys():
                 raise ValueError(f"sensor {min(absent)!r} has no reading, and missing='raise'")
-            for name, value in values.items():  # Only a trial shows whether a feed will refuse.
-                learn(copy.copy(self._feeds.get(name, self._template)), value)
-        self._aware = aware
-        self._follow_offsets(values, times)
-        for name, value in values.items():
-            learn(self.feed(name), value)
-        if not timed:
-            self._roster.rows += rows
-            for name in values:
-                self._roster.inlets[name].rows = self._roster.rows
+        self._aware, zone_after = (
+            aware,
+            cache(lambda zone: zone.after(*offsets) if offsets else zone),
+        )
+        for name, column in columns.items():
+            feed = self.feed(name)
+            feed._timing.take(column, plans[name], zone_after(feed.zone))
+        if not self._axis:
+            self._timeline, roster.rows = plan.timeline or self._timeline, roster.rows + rows
+            for name in columns:
+                roster.inlets[name].rows = roster.rows
 
     def _export(self) -> dict[str, Any]:
         return {

@@ -2,42 +2,33 @@
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from stream_acf._core.inlet import logarithms
-from stream_acf._core.quantities import UNAVAILABLE, Holder
-from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._core.inlet import as_floats
+from stream_acf._core.quantities import UNAVAILABLE
 from stream_acf._time import timeline
 from stream_acf._time.durations import duration, in_slots
-from stream_acf._time.ordering import time_order
-from stream_acf._time.time_axis import TimeAxis
-from stream_acf._time.timeline import Placement, Timeline
-from stream_acf._time.timestamps import as_time, as_times, offset_of, written_offsets
 from stream_acf._time.zones import NAIVE, Zone
 from stream_acf._util import checks, frames
 from stream_acf._util.text import as_call
-from stream_acf._util.warn import warn_user
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import every_cycle
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
 from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed._pipeline import Listener, Pipeline
+from stream_acf.feed._timing import GridTiming, Tally, timing_for, warn_of_late
 from stream_acf.feed.arrivals import Arrivals
 from stream_acf.feed.silence import silences_of
 from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
-from stream_acf.stages import Cleaner, Counts, Difference, Samples, TimeGrid
-from stream_acf.stages.grid import clock_of, position_on
+from stream_acf.stages import Cleaner, Counts, Difference, TimeGrid
+from stream_acf.stages.grid import clock_of
 from stream_acf.stages.quantity import QUANTITIES, Quantity
 from stream_acf.storage import Stateful, export, restore
 
@@ -45,6 +36,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf._time.durations import DurationLike
+    from stream_acf._time.timeline import Timeline
     from stream_acf.monitors import Alarm, Event
     from stream_acf.results import Cycle, Profile
     from stream_acf.scales import LogSnapshot
@@ -54,17 +46,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Feed"]
 
-
-class _Tally(NamedTuple):
-    """Without a grid: the readings that got no slot of their own, and the slots of a backfill."""
-
-    duplicate: int = 0
-    late: int = 0
-    invalid: int = 0
-    history: int = 0
-
-
-_NO_TALLY = _Tally()
 _LONGEST_OUTAGE = 10_000  # slots of a reference; a longer one is shortened, to bound the memory
 
 
@@ -128,21 +109,10 @@ class Feed(Stateful):
     (5, 1)
     """
 
-    __slots__ = (
-        "_grid",
-        "_heard",
-        "_pipeline",
-        "_silences",
-        "_tally",
-        "_timeline",
-        "_told",
-        "_zone",
-        "arrivals",
-    )
+    __slots__ = ("_heard", "_pipeline", "_silences", "_timing", "arrivals")
     _KIND = "Feed"
     arrivals: Arrivals | None
     _heard: int  # The values that had come when the open silence began.
-    _told: tuple[str, Zone] | None  # The step and the zone that the rhythm knows.
 
     def __init__(
         self,
@@ -187,27 +157,23 @@ class Feed(Stateful):
             Evidence(correlogram.parameters) if diagnose else None,
         )
         self._pipeline.log = checks.flag("log", log)
-        self._use(grid)
-        self._tally, self._timeline, self._told = _NO_TALLY, None, None
+        self._timing = timing_for(self._pipeline, grid)
         self._silences, self._heard, self.arrivals = Silences(), 0, None
         self.zone = NAIVE
 
     @property
     def step(self) -> str | None:
         """The time between slots, as text: given, or inferred from times. Otherwise None."""
-        if self._grid:
-            return self._grid.step
-        return self._timeline["step"] if self._timeline else None
+        return self._timing.step
 
     @property
     def zone(self) -> Zone:
         """The clock that the times were written by."""
-        return self._zone
+        return self._timing.zone
 
     @zone.setter
     def zone(self, zone: Zone) -> None:
-        self._zone, self._pipeline.offset = zone, math.nan
-        self._tell_clock(self.step, self.time_of)
+        self._timing.zone = zone
 
     @property
     def missing(self) -> str:
@@ -248,23 +214,12 @@ class Feed(Stateful):
     @property
     def next_slot(self) -> int:
         """The index of the next slot to close, which is the number of those before it."""
-        own = self._pipeline
-        if own.clock is not None:
-            return own.clock.taken - own.clock.first
-        return self._tally.history + own.used + own.invalid + own.skipped
+        return self._timing.next_slot
 
     @property
     def counts(self) -> Counts:
         """What became of the readings so far."""
-        if self._grid:
-            counts, holder = self._grid.counts, self._pipeline.converter
-            if isinstance(holder, Holder) and (lost := holder.outages):
-                used, invalid, gaps = counts.used - lost, counts.invalid + lost, counts.gaps + lost
-                return Counts(used, counts.duplicate, counts.late, invalid, gaps)
-            return counts
-        own, tally = self._pipeline, self._tally
-        invalid, gaps = own.invalid + tally.invalid, own.invalid + own.skipped
-        return Counts(own.used, tally.duplicate, tally.late, invalid, gaps)
+        return self._timing.counts
 
     @property
     def not_positive(self) -> int:
@@ -321,22 +276,10 @@ class Feed(Stateful):
             refused until a step is known.
         """
         pipeline = self._pipeline
-        if t is None:
-            if self._grid is None and not pipeline.refuses_gaps:
-                return pipeline.learn(x)
-        elif pipeline.read_usual(x, t):
-            return None
-        elif self._grid is None:
-            placement = place_one(t, self._timeline, self.next_slot)
-            with self._on_clock_of([t]):
-                return self._take_placed(placement, np.array([as_sample(x)]))
-        self._expect_times(t)
-        if pipeline.refuses_gaps or self._grid is None:
-            return self.learn_many([as_sample(x)], None if t is None else [t])
-        value, position = as_sample(x), position_on(self._grid, t)
-        self._follow_offset(t)
-        pipeline.read(value, position)
-        return self._expect_alike(self._grid, t)
+        if t is None and pipeline.takes_untimed:
+            pipeline.learn(x)
+        elif t is None or not pipeline.read_usual(x, t):
+            self._timing.take_one(x, t)
 
     def learn_many(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Take readings in their order of arrival: all of them or, on an error, none.
@@ -359,27 +302,12 @@ class Feed(Stateful):
         if type(xs) is not np.ndarray and frames.backend_of(xs):
             carried = frames.times_of(xs) if ts is None else None
             xs = frames.only_column(xs)
-        values, late = as_samples(xs), 0
         times = carried if ts is None else list(ts) if isinstance(ts, Iterator) else ts
-        if not self._grid:
-            if times is None:
-                return self._take_untimed(values)
-            placement = place_batch(times, [values], self._timeline, self.next_slot)
-            with self._on_clock_of(times, placement.timeline and placement.timeline["step"]):
-                self._take_placed(placement, values)
-            late = placement.late
-        elif times is None or (times is ts and type(ts) is np.ndarray and ts.dtype != object):
-            self._take_on_grid(self._grid, values, times)
-        elif carried is None:
-            with self._on_clock_of(times):
-                self._take_on_grid(self._grid, values, times)
-        else:
-            before = self.counts.late
-            times, order = in_order(carried)
-            with self._on_clock_of(times):
-                self._take_on_grid(self._grid, values[order], times)
-            late = self.counts.late - before
-        warn_of_late(late)
+        if times is None or (carried is None and self._pipeline.clock is not None):
+            return self._timing.take_many(as_floats(xs), times)
+        late = self.counts.late
+        self._timing.take_many(as_floats(xs), times, sort=True)
+        warn_of_late(self.counts.late - late)
 
     def learn_reference(self, xs: Iterable[object], ts: Iterable[object] | None = None) -> None:
         """Let the health monitor learn from healthy readings, before the first of its own.
@@ -477,31 +405,32 @@ class Feed(Stateful):
             If the feed has already taken something, the parameters differ, or `scales` is lacking,
             needless or of another history.
         """
-        self._expect_times(until)
+        if self._grid and until is None:
+            raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
+        if not self._grid and until is not None:
+            raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
         if self.finds_cycles and scales is None:
             raise ValueError("a feed with cycles=True needs the history's LogCorrelogram as scales")
         seen = self.get()
         if self.counts.readings or self.counts.gaps or seen.n or seen.n_missing:
             raise ValueError("only a feed that has taken nothing can be backfilled")
         correlogram, scales, slots = self._pipeline.copy_history(history, scales)
-        grid = self._grid and self._grid.clone()
-        if grid:
-            grid.resume(until, slots)
-        self._use(grid)
-        self._pipeline.start_from(correlogram, scales, slots)
-        if not grid:
-            self._tally = _Tally(history=slots)
+        if self._grid:
+            self._grid.resume(until, slots)
+            self._pipeline.clock = clock_of(self._grid)
+        else:
+            self._timing.tally = Tally(history=slots)
             if ended := export(correlogram)["timeline"]:
                 self._timeline = timeline.checked(ended | {"taken": slots})
+        self._pipeline.start_from(correlogram, scales, slots)
 
     def flush(self) -> None:
         """Pass on what the grid and the cleaner hold back, the newest slot among it.
 
         Call it at the end of a file. The feed can go on afterwards.
         """
-        if self._grid:
-            grid = copy.copy(self._grid) if self._pipeline.refuses_gaps else self._grid
-            self._take_checked(grid, grid.flush())
+        if isinstance(self._timing, GridTiming):
+            self._timing.flush()
         self._pipeline.flush()
 
     def get(self) -> Snapshot:
@@ -654,7 +583,7 @@ class Feed(Stateful):
         float
             Seconds since 1970; NaN without a step, or before the first reading.
         """
-        return self._grid.time_of(index) if self._grid else timeline.time_of(self._timeline, index)
+        return self._timing.time_of(index)
 
     def clone(self) -> Self:
         """Copy the parameters, as river does. `copy.deepcopy` copies the data too.
@@ -678,7 +607,8 @@ class Feed(Stateful):
         own, step = self._pipeline, self.step or step
         slot = None if step is None else duration("step", step)
         fill = self._grid.parameters["fill"] if self._grid else None
-        parameters = self._arguments() | {"fill": fill, "end": end_of(self)}
+        parameters = self._arguments() | {"fill": fill, "end": self._timing.end()}
+        own.update_evidence()
         found = diagnosis_of(
             self, name, parameters, own.evidence, own.quantity, own.survey(), method, slot
         )
@@ -687,117 +617,17 @@ class Feed(Stateful):
             health = self.arrivals.timed(health)
         return found if health is found.health else replace(found, health=health)
 
-    @contextmanager
-    def _on_clock_of(self, times: Any, step: str | None = None) -> Iterator[None]:
-        """Follow the offsets of times that are about to be taken, unless they are refused."""
-        before = self.zone
-        if written := written_offsets(times, step or self.step):
-            self.zone = before.after(*written)
-        try:
-            yield
-        except Exception:
-            self.zone = before
-            raise
+    @property
+    def _grid(self) -> TimeGrid | None:
+        return self._timing.grid
 
-    def _follow_offset(self, t: object) -> None:
-        if isinstance(t, datetime) and t.tzinfo and (step := self.step) and not step.endswith("bd"):
-            self.zone = self.zone.after_one(t.timestamp(), offset_of(t))
+    @property
+    def _timeline(self) -> Timeline | None:
+        return self._timing.timeline
 
-    def _expect_alike(self, grid: TimeGrid, t: object) -> None:
-        """Let later times like this one, which the grid has accepted, go straight to its clock."""
-        own, changes = self._pipeline, self._zone.changes
-        if (step := duration("step", grid.step)).calendar or step.working:
-            return
-        own.step, aware = step.size, as_time(t)[1]
-        if aware is False:
-            own.takes_naive = True
-        elif aware and changes and self._told == (grid.step, self._zone):
-            own.since, own.offset = changes[-1]
-
-    def _expect_times(self, times: object) -> None:
-        if self._grid and times is None:
-            raise ValueError(f"a feed with step={self.step!r} needs the time of each reading")
-        if not self._grid and times is not None:
-            raise ValueError("a feed needs a step to use times: Feed(step='1min'), for example")
-
-    def _samples(self, readings: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return the readings or their logarithms, unless there is a gap to refuse."""
-        values = logarithms(readings) if self._pipeline.log else readings
-        if self._pipeline.refuses_gaps and np.isnan(values).any():
-            raise ValueError(f"reading {np.isnan(values).argmax()} is a gap, and missing='raise'")
-        return values
-
-    def _count_not_positive(self, readings: NDArray[np.float64]) -> None:
-        if self._pipeline.log:
-            self._pipeline.not_positive += int(np.count_nonzero(readings <= 0))
-
-    def _take_untimed(self, readings: NDArray[np.float64]) -> None:
-        values = self._samples(readings)
-        pipeline, gaps = self._pipeline, int(np.count_nonzero(np.isnan(values)))
-        pipeline.take(values)
-        pipeline.used += len(values) - gaps
-        pipeline.invalid += gaps
-        self._count_not_positive(readings)
-
-    def _take_placed(self, placement: Placement, readings: NDArray[np.float64]) -> None:
-        """Take a batch whose slots were found without a grid, by this feed or by its group."""
-        if placement.size and placement.timeline:
-            after: Timeline = {**placement.timeline, "taken": self.next_slot + placement.size}
-            self._tell_clock(after["step"], partial(timeline.time_of, after))
-        if placement.rows is None:
-            self._take_untimed(readings)
-        else:
-            values = self._samples(readings)
-            filled, means = placement.means(values, last=self.quantity != "level")
-            self._take_checked(None, Samples(placement.size, filled, means))
-            self._pipeline.used += len(filled)
-            self._pipeline.skipped += placement.size - len(filled)
-            samples, tally = int(np.count_nonzero(~np.isnan(values[placement.rows]))), self._tally
-            self._tally = tally._replace(
-                duplicate=tally.duplicate + samples - len(filled) + placement.repeat,
-                late=tally.late + placement.late,
-                invalid=tally.invalid + len(values) - samples - placement.repeat - placement.late,
-            )
-            self._count_not_positive(readings[placement.rows])
-        if placement.size and placement.timeline:
-            self._timeline = {**placement.timeline, "taken": self.next_slot}
-
-    def _take_on_grid(self, grid: TimeGrid, readings: NDArray[np.float64], times: Any) -> None:
-        self._expect_times(times)
-        values = self._samples(readings)
-        grid = copy.copy(grid) if self._pipeline.refuses_gaps else grid
-        self._take_checked(grid, grid.push_many(values, times))
-        self._count_not_positive(readings)
-
-    def _take_checked(self, grid: TimeGrid | None, slots: Samples) -> None:
-        own = self._pipeline
-        if own.refuses(slots) or (own.refuses_gaps and grid and clock_of(grid).awaits_gap):
-            raise ValueError("the times leave a slot empty, and missing='raise'")
-        self._use(grid)
-        if grid:
-            self._tell_clock(self.step, self.time_of)
-        self._pipeline.take_slots(slots)
-
-    def _tell_clock(self, step: str | None, time_of: Callable[[int], float]) -> None:
-        """Give the rhythm the step and the zone's changes, before the slots that they concern."""
-        if step is None or self._told == (step, self._zone):
-            return
-        if (rhythm := self._pipeline.any_rhythm) is not None:
-            rhythm.set_step(step)
-            if len(changes := self._zone.changes) > 1:
-                slot, seconds = self.next_slot, duration("step", step).seconds
-                if math.isnan(now := time_of(slot)):
-                    return
-                for since, offset in changes:
-                    start = max(slot + round((since - now) / seconds), 0)
-                    rhythm.set_offset(start, offset - changes[0][1])
-        self._told = step, self._zone
-
-    def _use(self, grid: TimeGrid | None) -> None:
-        self._grid, self._pipeline.clock = grid, clock_of(grid) if grid else None
-        if (own := self._pipeline).quantity and own.before:
-            fill = grid.parameters["fill"] if grid else None
-            own.before.holds = own.quantity.kind == "state" or fill == "hold"
+    @_timeline.setter
+    def _timeline(self, value: Timeline | None) -> None:
+        self._timing.timeline = value
 
     def _arguments(self) -> dict[str, Any]:
         pipeline = self._pipeline
@@ -824,7 +654,7 @@ class Feed(Stateful):
             "invalid": self._pipeline.invalid,
             "skipped": self._pipeline.skipped,
             "undefined": self._pipeline.undefined,
-            "tally": self._tally._asdict(),
+            "tally": self._timing.tally._asdict(),
             "zone": self.zone.state(),
             "silences": silences if silences["events"] else None,
             "arrivals": self.arrivals and self.arrivals.state(),
@@ -834,22 +664,24 @@ class Feed(Stateful):
     def _restore(cls, state: dict[str, Any]) -> Self:
         feed = cls.__new__(cls)
         feed._pipeline = own = Pipeline.from_parts(state)
-        feed._use(None if state["grid"] is None else restore(TimeGrid, state["grid"]))
+        grid = None if state["grid"] is None else restore(TimeGrid, state["grid"])
+        feed._timing = timing_for(own, grid)
         own.log = checks.flag("log", state["log"])
         own.not_positive = checks.integer("not_positive", state["not_positive"], 0)
         own.used, own.invalid, own.skipped, own.undefined = (
             checks.integer(name, state[name], 0)
             for name in ("used", "invalid", "skipped", "undefined")
         )
-        feed._timeline, feed._told, feed._zone = None, None, Zone.restored(state["zone"])
-        feed._tally = _Tally(*(checks.integer(n, state["tally"][n], 0) for n in _Tally._fields))
+        feed._timing.tally = Tally(
+            *(checks.integer(n, state["tally"][n], 0) for n in Tally._fields)
+        )
         silences, arrivals = state["silences"], state["arrivals"]
         feed._silences = Silences() if silences is None else Silences.restored(silences)
         feed._heard = 0 if silences is None else checks.integer("heard", silences["heard"], 0)
         feed.arrivals = None if arrivals is None else Arrivals.restored(arrivals)
         if own.rhythm and state["rhythm"] is None:  # It begins now, after the feed's slots.
             own.rhythm.skip(max(feed.next_slot, 0))
-        feed._tell_clock(feed.step, feed.time_of)
+        feed.zone = Zone.restored(state["zone"])
         return feed
 
 
@@ -890,21 +722,6 @@ def _monitor_for(kind: str | Monitor | None, nlags: int) -> Monitor | None:
     return MONITORS[checks.choice("monitor", kind, MONITORS)](min(nlags, MOST_MONITORED_LAGS))
 
 
-def end_of(feed: Feed) -> Timeline | None:
-    """Return the time of a feed's last closed slot, with what it takes to count on from there."""
-    last = feed.time_of(feed.next_slot - 1)
-    if math.isnan(last):
-        return None
-    if feed._grid is None:
-        return feed._timeline and {**feed._timeline, "last": last, "taken": feed.next_slot}
-    origin = feed._grid.parameters["origin"]
-    origin = origin.timestamp() if isinstance(origin, datetime) else origin
-    if (step := duration("step", feed.step)).calendar:  # A reading may lie at its month's end.
-        reading = round(step.time_at(clock_of(feed._grid).latest), 3)
-        last = reading if abs(reading - last) < step.seconds / 2 else last
-    return Timeline(step=feed.step, origin=origin, last=last, offset=0.0, aware=None, taken=0)
-
-
 def next_recorded(feed: Feed) -> int:
     """Return the index of the next slot that will reach the correlogram and its listeners."""
     own = feed._pipeline
@@ -922,45 +739,3 @@ def ending_holds(feed: Feed, values: NDArray[np.float64]) -> NDArray[np.float64]
     if feed.quantity != "state" or feed._grid is None or feed.log:
         return values
     return np.where(np.isnan(values), UNAVAILABLE, values)
-
-
-def in_order(times: Any) -> tuple[Any, slice | NDArray[np.intp]]:
-    """Return the times of a series or a frame sorted for a grid, and the order of its rows."""
-    seconds = as_times(times)[0]
-    if (seconds[1:] >= seconds[:-1]).all():
-        return times, slice(None)
-    order = np.concatenate([np.flatnonzero(np.isnan(seconds)), time_order(seconds)])
-    return frames.reordered(times, order), order
-
-
-def place_batch(
-    times: Iterable[object], columns: list[NDArray[np.float64]], before: Timeline | None, taken: int
-) -> Placement:
-    """Find the slots of a batch, for a feed or a group that was given no step."""
-    listed = times if isinstance(times, Sized) else list(times)
-    for column in columns:
-        if len(column) != len(listed):
-            raise ValueError(f"got {len(column)} readings but {len(listed)} times")
-    return timeline.place(listed, columns, before, taken)
-
-
-def place_one(time: object, before: Timeline | None, taken: int) -> Placement:
-    """Find the slot of one reading, on a step that an earlier batch has shown."""
-    if before is None or before["step"] is None:
-        raise ValueError(
-            "a feed needs a step to use the time of one reading: make it with "
-            "Feed(step='1min'), for example, or begin with a batch that shows the step"
-        )
-    axis = TimeAxis(before["step"], None)
-    if as_times([time])[0][0] - before["last"] > axis.clock_arguments()[2] * axis.step.seconds:
-        raise ValueError(
-            f"the time {time} lies far beyond the last one: if it is right, give it to learn_many; "
-            f"Feed(step={before['step']!r}) judges such times by the readings that follow"
-        )
-    return timeline.place([time], [], before, taken)
-
-
-def warn_of_late(count: int) -> None:
-    """Say that readings were left out, if any were."""
-    if count:
-        warn_user(f"{count:,} readings belong to slots that had closed, and were left out")

@@ -313,7 +313,7 @@ class Cleaner(Timed):
 
 
 def cleaning_of(cleaner: Cleaner) -> Cleaning:
-    """Return the compiled loop, for a feed to give single slots to. A failed batch replaces it."""
+    """Return the compiled loop, for a feed to drive."""
     return cleaner._loop
 
 

@@ -148,5 +148,5 @@ class Difference(Timed):
 
 
 def differences_of(stage: Difference) -> Differences:
-    """Return the compiled loop, for a feed to give single slots to."""
+    """Return the compiled loop, for a feed to drive."""
     return stage._loop

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 
 from stream_acf._core.samples import as_sample, as_samples
-from stream_acf._core.slots import DUPLICATES
+from stream_acf._core.slots import DUPLICATES, LONG_GAP
 from stream_acf._core.time_grid import Clock
 from stream_acf._time.durations import duration
 from stream_acf._time.time_axis import TimeAxis
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Counts", "Samples", "TimeGrid"]
 
-_LONG_GAP = 4096  # A gap of this many slots is skipped, and a shorter one is written as NaNs.
 _LONGEST_RUN = 1 << 20  # A run with gaps spans about this many slots at most, to bound memory.
 _MOST_FILLED = 10**6
 _DEFAULT_MAX_FILL = 100_000
@@ -184,8 +183,7 @@ class TimeGrid(Stateful):
             The slots that these readings close.
         """
         values = as_samples(xs)
-        plain = type(ts) is np.ndarray and ts.ndim == 1 and ts.dtype == float
-        seconds, aware = (as_samples(ts), None) if plain else as_times(ts, local=self._axis.local)
+        seconds, aware = as_times(ts, local=self._axis.local)
         if len(values) != len(seconds):
             raise ValueError(f"got {len(values)} readings but {len(seconds)} times")
         self._aware = agreed(self._aware, aware)
@@ -296,12 +294,27 @@ def clock_of(grid: TimeGrid) -> Clock:
     return grid._clock
 
 
+def axis_of(grid: TimeGrid) -> TimeAxis:
+    """Return where a grid's slots lie."""
+    return grid._axis
+
+
+def aware_of(grid: TimeGrid) -> bool | None:
+    """Return whether a grid's times have been aware or naive datetimes; None if neither."""
+    return grid._aware
+
+
+def expect_kind(grid: TimeGrid, aware: bool | None) -> None:
+    """Note the kind of times that the grid's clock is about to take, or refuse it."""
+    grid._aware = agreed(grid._aware, aware)
+
+
 def position_on(grid: TimeGrid, t: object) -> float:
     """Return the time of a reading that the grid's clock is about to take, in steps."""
     if type(t) is float:
         return grid._axis.position(as_sample(t))
     seconds, aware = as_time(t, local=grid._axis.local)
-    grid._aware = agreed(grid._aware, aware)
+    expect_kind(grid, aware)
     return grid._axis.position(seconds)
 
 
@@ -412,17 +425,17 @@ class Samples(Sequence[float]):
         if len(self._values) == self._size:
             yield 0, self._values
             return
-        if self._size <= _LONG_GAP:
+        if self._size <= LONG_GAP:
             yield 0, self._between(0, self._size)
             return
         at = self._positions
-        borders = np.flatnonzero((np.diff(at) > _LONG_GAP) | (np.diff(at // _LONGEST_RUN) > 0)) + 1
+        borders = np.flatnonzero((np.diff(at) > LONG_GAP) | (np.diff(at // _LONGEST_RUN) > 0)) + 1
         done = 0
         for first, last in pairwise([0, *borders, len(at)] if len(at) else []):
             start = int(at[first])
-            gap = start - done if start - done >= _LONG_GAP else 0
+            gap = start - done if start - done >= LONG_GAP else 0
             yield gap, self._between(done + gap, done := int(at[last - 1]) + 1)
-        if self._size - done >= _LONG_GAP:
+        if self._size - done >= LONG_GAP:
             yield self._size - done, np.empty(0)
         elif done < self._size:
             yield 0, self._between(done, self._size)

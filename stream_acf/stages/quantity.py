@@ -4,17 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from stream_acf._core.quantities import Converter, Holder, Increments, Unwrapper
 from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.storage import export, restore
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 QUANTITIES = ("level", "angle", "radians", "total", "state")
 TURNS = {"angle": 360.0, "radians": math.tau}
@@ -66,21 +61,12 @@ class Quantity:
         mean = math.atan2(sine, cosine) * turn / math.tau
         return mean if self._signed else mean % turn % turn  # Just below 0 rounds to a whole turn.
 
-    def push_many(self, slots: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Convert consecutive slots, which have NaN at gaps."""
-        return self.converter.push_many(slots)
-
     def _note_fall(self, slot: int, kind: str) -> None:
         if kind == "drop" and self.falls:
             slot, _ = self.falls.pop()
             self.tally["reset"] -= 1
         self.falls.append((slot, kind))
         self.tally[kind] += 1
-
-    def skip(self, count: int) -> NDArray[np.float64]:
-        """Take a long gap, and return the first of its slots, as far as a state fills them."""
-        self.converter.slots += count
-        return np.full(*self.converter.skip(count))
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""

@@ -1,4 +1,4 @@
-"""Single readings take a compiled path, and exact times skip the grid. Neither changes a result."""
+"""No result changes by the short cuts for single readings, steady runs and long series."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from stream_acf import Feed, TimeGrid, analyse
-from stream_acf._time.spacing import exact_step, infer_step
+from stream_acf._time import spacing
+from stream_acf._time.durations import duration
 from stream_acf._time.timestamps import as_time, as_times
 
 COUNT = 600
@@ -60,12 +61,31 @@ def test_naive_and_aware_times_never_mix(first, then):
 
 
 @pytest.mark.parametrize("gap", [0.001, 1 / 256, 0.1, 1, 7, 59, 61, 60.01, 299, 901, 3600, 86400])
-@pytest.mark.parametrize("count", [300, 5000])
-def test_an_exact_step_is_the_inferred_one(gap, count):
-    seconds = 1.7e9 + gap * np.arange(count)
-    unsure = gap in (60.01, 901)  # Their first rows also fit a rounder step.
-    assert exact_step(seconds) == infer_step([seconds], "") or (unsure and not exact_step(seconds))
-    assert exact_step(np.delete(seconds, -2)) is None
+@pytest.mark.parametrize("jitter", [0, 0.05, 0.2])
+def test_a_sample_of_many_times_shows_the_step_that_all_do(gap, jitter, monkeypatch):
+    rng = np.random.default_rng(0)
+    slots = np.flatnonzero(rng.random(30_000) < 0.95)
+    seconds = 1.7e9 + gap * (slots + rng.uniform(-jitter, jitter, len(slots)))
+    step = spacing.infer_step([seconds], "")
+    monkeypatch.setattr(spacing, "_MANY_TIMES", len(seconds))
+    assert step == spacing.infer_step([seconds], "")
+    assert duration("step", step).seconds == pytest.approx(gap, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_steady_runs_leave_the_clock_as_single_readings_do(seed):
+    rng = np.random.default_rng(seed)
+    rare = 0.3 ** (seed % 4 + 3)
+    rises = rng.choice([1, 0, 2, 9, -3, -2000, 5000], 4000, p=[1 - 6 * rare, *[rare] * 6])
+    times = 1.7e9 + 60 * (rises.cumsum() + rng.uniform(-0.05, 0.05, 4000) * seed)
+    times[rng.random(4000) < rare] = rng.choice([np.nan, 0, 4e9])
+    values = np.where(rng.random(4000) < rare, np.inf, rng.normal(size=4000))
+    grid = TimeGrid(60, fill=[None, "hold", "linear"][seed % 3])
+    feed, slots = Feed(2, step=grid), []
+    feed.on_slots(lambda gap, run: slots.extend([np.nan] * gap + run.tolist()))
+    feed.learn_many(values, times)
+    np.testing.assert_array_equal(slots, grid.push_many(values, times).tolist())
+    assert feed._grid.to_bytes() == grid.to_bytes()
 
 
 def test_one_time_is_read_as_many_are():
