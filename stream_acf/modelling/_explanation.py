@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from stream_acf._functions import Functions
     from stream_acf.modelling._correlations import UsableCorrelations
     from stream_acf.modelling.candidates import Candidate
+    from stream_acf.modelling.identification import Identification
     from stream_acf.snapshot import Snapshot
 
 
@@ -122,21 +123,95 @@ def _model_doubts(candidates: Sequence[Candidate]) -> Iterator[str]:
         )
         return
     if rivals := [str(other) for other in candidates[1:] if other.score < TIE]:
-        yield f"The data cannot decide between {listed([str(best), *rivals])}."
+        yield f"The data cannot decide between {_listed([str(best), *rivals])}."
     if best.pvalue < MISFIT_PVALUE:
         yield f"Even the best candidate leaves correlation unexplained (p = {best.pvalue:.1g})."
 
 
-def chance_phrase(count: int, which: str) -> str:
+def _chance_phrase(count: int, which: str) -> str:
     values = f"one {which}value" if count == 1 else f"{count} {which}values"
     return f" Chance can explain the {values} outside the band." if count else ""
 
 
-def lags_phrase(lags: Sequence[int]) -> str:
+def _lags_phrase(lags: Sequence[int]) -> str:
     if len(lags) > _MOST_LAGS_NAMED:
         return f"{len(lags)} of the lags up to {max(lags)}"
-    return f"{'lags' if len(lags) > 1 else 'lag'} {listed([str(lag) for lag in lags])}"
+    return f"{'lags' if len(lags) > 1 else 'lag'} {_listed([str(lag) for lag in lags])}"
 
 
-def listed(words: Sequence[str]) -> str:
+def _listed(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
+
+
+def summary(found: Identification) -> str:
+    """Return the verdict in a few words."""
+    if not found.candidates or (not found.is_white and _nothing_fits(found)):
+        return "cannot decide"
+    verdict = str(found.candidates[0])
+    if found.needs_differencing:
+        verdict = "needs differencing"
+    elif found.over_differenced:
+        verdict = "over-differenced"
+    return verdict + (f", period {found.seasonal_period}" if found.seasonal_period else "")
+
+
+def _nothing_fits(found: Identification) -> bool:
+    return not (found.candidates[0].ar or found.candidates[0].ma or found.differences)
+
+
+def explain(found: Identification) -> str:
+    """Return the reading, a sentence or two to a line."""
+    if not found.candidates:
+        return " ".join(["The data cannot decide on a model.", *found.doubts])
+    if found.is_white:
+        white = "The series looks like white noise: no model predicts it better than its mean."
+        lines = [white + _chance_phrase(found.chance_peaks, "")]
+    else:
+        lines = [
+            _cutoffs_sentence(found) + _chance_sentence(found),
+            *_findings(found),
+        ]
+    return "\n".join([*lines, *found.doubts])
+
+
+def _cutoffs_sentence(found: Identification) -> str:
+    def reading(last: int | None) -> str:
+        if last is None:
+            return "shows no cut-off"
+        return f"cuts off after lag {last}" if last else "has no lag that stands out"
+
+    return (
+        f"The ACF {reading(found.acf_cutoff)}, the PACF {reading(found.pacf_cutoff)}, "
+        f"and the IACF {reading(found.iacf_cutoff)}."
+    )
+
+
+def _chance_sentence(found: Identification) -> str:
+    """Speak only of the functions that cut off, since chance does not explain the others."""
+    lasts = {"ACF": found.acf_cutoff, "PACF": found.pacf_cutoff, "IACF": found.iacf_cutoff}
+    names = [name for name, last in lasts.items() if last is not None]
+    which = "later " if any(lasts.values()) else ""
+    if 0 < len(names) < len(lasts):
+        which += f"{' and '.join(names)} "
+    return _chance_phrase(found.chance_peaks, which)
+
+
+def _findings(found: Identification) -> Iterator[str]:
+    if found.seasonal_period:
+        yield f"There is a seasonal pattern with period {found.seasonal_period}."
+    if found.needs_differencing:
+        yield (
+            "The ACF decays too slowly for a stationary series: difference it at "
+            f"{_lags_phrase(found.differences)}, then identify again."
+        )
+        return
+    if found.over_differenced:
+        yield "The IACF decays slowly: the series looks over-differenced, so undo a difference."
+    best, *others = found.candidates
+    if best.ar and not best.ma and not isinstance(best.ar, int):
+        needed = _lags_phrase(found.ar_lags)
+        if max(found.ar_lags, default=0) <= found.ar_order:
+            yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
+        else:
+            yield f"The model needs {needed}, and not the others up to there."
+    yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stream_acf._core.arma.model_search import Search, Trial
 from stream_acf._derived.coverage import Coverage
@@ -21,9 +21,6 @@ from stream_acf.modelling.candidates import MISFIT_PVALUE, Candidate, html_table
 from stream_acf.monitors.portmanteau import WinsorisedSums
 from stream_acf.snapshot import Snapshot
 from stream_acf.storage import record
-
-if TYPE_CHECKING:
-    from collections.abc import Iterator
 
 __all__ = ["Identification", "identify"]
 
@@ -99,7 +96,7 @@ class Identification:
     @property
     def summary(self) -> str:
         """The verdict in a few words, for a table or a log line."""
-        return _summary(self)
+        return _explanation.summary(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values that JSON can hold.
@@ -119,13 +116,13 @@ class Identification:
         }
 
     def __str__(self) -> str:
-        return _explain(self)
+        return _explanation.explain(self)
 
     def _repr_html_(self) -> str:
         return notebook.block(
             "Identification",
             f"{self.summary} (n = {self.n:,})",
-            notebook.paragraphs(_explain(replace(self, doubts=())).splitlines()),
+            notebook.paragraphs(_explanation.explain(replace(self, doubts=())).splitlines()),
             notebook.paragraphs(self.doubts, "Doubt"),
             html_table(self.candidates),
         )
@@ -311,77 +308,3 @@ def _ar_lags(trials: list[Trial]) -> tuple[int, ...]:
     for factor in factors:
         lags = {lag + step for lag in lags for step in (0, *factor)}
     return tuple(sorted(lags - {0}))
-
-
-def _summary(found: Identification) -> str:
-    """Return the verdict in a few words."""
-    if not found.candidates or (not found.is_white and _nothing_fits(found)):
-        return "cannot decide"
-    verdict = str(found.candidates[0])
-    if found.needs_differencing:
-        verdict = "needs differencing"
-    elif found.over_differenced:
-        verdict = "over-differenced"
-    return verdict + (f", period {found.seasonal_period}" if found.seasonal_period else "")
-
-
-def _nothing_fits(found: Identification) -> bool:
-    return not (found.candidates[0].ar or found.candidates[0].ma or found.differences)
-
-
-def _explain(found: Identification) -> str:
-    """Return the reading, a sentence or two to a line."""
-    if not found.candidates:
-        return " ".join(["The data cannot decide on a model.", *found.doubts])
-    if found.is_white:
-        white = "The series looks like white noise: no model predicts it better than its mean."
-        lines = [white + _explanation.chance_phrase(found.chance_peaks, "")]
-    else:
-        lines = [
-            _cutoffs_sentence(found) + _chance_sentence(found),
-            *_findings(found),
-        ]
-    return "\n".join([*lines, *found.doubts])
-
-
-def _cutoffs_sentence(found: Identification) -> str:
-    def reading(last: int | None) -> str:
-        if last is None:
-            return "shows no cut-off"
-        return f"cuts off after lag {last}" if last else "has no lag that stands out"
-
-    return (
-        f"The ACF {reading(found.acf_cutoff)}, the PACF {reading(found.pacf_cutoff)}, "
-        f"and the IACF {reading(found.iacf_cutoff)}."
-    )
-
-
-def _chance_sentence(found: Identification) -> str:
-    """Speak only of the functions that cut off, since chance does not explain the others."""
-    lasts = {"ACF": found.acf_cutoff, "PACF": found.pacf_cutoff, "IACF": found.iacf_cutoff}
-    names = [name for name, last in lasts.items() if last is not None]
-    which = "later " if any(lasts.values()) else ""
-    if 0 < len(names) < len(lasts):
-        which += f"{' and '.join(names)} "
-    return _explanation.chance_phrase(found.chance_peaks, which)
-
-
-def _findings(found: Identification) -> Iterator[str]:
-    if found.seasonal_period:
-        yield f"There is a seasonal pattern with period {found.seasonal_period}."
-    if found.needs_differencing:
-        yield (
-            "The ACF decays too slowly for a stationary series: difference it at "
-            f"{_explanation.lags_phrase(found.differences)}, then identify again."
-        )
-        return
-    if found.over_differenced:
-        yield "The IACF decays slowly: the series looks over-differenced, so undo a difference."
-    best, *others = found.candidates
-    if best.ar and not best.ma and not isinstance(best.ar, int):
-        needed = _explanation.lags_phrase(found.ar_lags)
-        if max(found.ar_lags, default=0) <= found.ar_order:
-            yield f"BIC picks AR order {found.ar_order}; the model needs only {needed}."
-        else:
-            yield f"The model needs {needed}, and not the others up to there."
-    yield f"The best candidate is {best}" + (f", ahead of {others[0]}." if others else ".")

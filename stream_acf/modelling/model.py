@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._derived.forecast import checked_horizon, undefined
+from stream_acf._derived.units import Units
 from stream_acf._util import checks, notebook
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.modelling._form import Form
-from stream_acf.modelling.residuals import ResidualFilter
+from stream_acf.modelling.residuals import ResidualFilter, forecast_levels
 from stream_acf.results import Forecast
 from stream_acf.storage import record
 
@@ -191,10 +193,6 @@ class ARMAModel:
         >>> fit(analyse(readings, nlags=2, diff=1), ar=1).forecast(readings, 2).mean.round()
         array([37., 38.])
         """
-        from stream_acf._derived.forecast import checked_horizon, undefined
-        from stream_acf._derived.units import Units
-        from stream_acf.modelling._forecast import forecast_levels
-
         horizon, alpha = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
         given = self.diff if diff is None else diff if isinstance(diff, Iterable) else [diff]
         lags = tuple(checks.integer("diff", lag, 1, checks.MOST_LAGS) for lag in given)

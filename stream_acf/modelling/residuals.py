@@ -1,7 +1,8 @@
-"""A stage that turns samples into the residuals of an ARMA model."""
+"""The Kalman filter of an ARMA model: a stage that gives its residuals, and its forecasts."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -10,16 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_acf._core.arma.arma_kalman import Innovations
 from stream_acf._core.samples import as_samples
+from stream_acf._derived.forecast import undefined
 from stream_acf._time.timed import Timed
 from stream_acf._util import checks
+from stream_acf._util.inference import critical_value
+from stream_acf.results import Forecast
 from stream_acf.theory import arma_acvf, impulse_response
-from stream_acf.theory.stability import invertible, stationary
+from stream_acf.theory.polynomials import invertible, stationary
 
 __all__ = ["ResidualFilter"]
 
 _Array = NDArray[np.float64]
 
 _HIGHEST_DEGREE = 2500  # The filter keeps two square matrices of this side.
+
+_MISFIT = 3  # Residuals so many times the size of the model's own are those of another series.
 
 
 class ResidualFilter(Timed):
@@ -176,7 +182,7 @@ class ResidualFilter(Timed):
         return stage
 
 
-def expected_next(stage: ResidualFilter, horizon: int) -> _Array:
+def _expected_next(stage: ResidualFilter, horizon: int) -> _Array:
     """Return the forecasts of the slots after the last that a filter took, which was a sample."""
     state = stage._filter.next_state()
     if horizon == 1:
@@ -201,3 +207,58 @@ def _state_space(ar: _Array, ma: _Array) -> tuple[_Array, _Array, _Array]:
     mixed = on_values @ np.triu(impulse_response(ar, ma, size)[distance]) @ on_shocks.T
     covariance = on_values @ values @ on_values.T + mixed + mixed.T + on_shocks @ on_shocks.T
     return phi[:size], theta[:size], covariance
+
+
+def forecast_levels(
+    stage: ResidualFilter,
+    sigma2: float,
+    levels: _Array,
+    diff: tuple[int, ...],
+    horizon: int,
+    alpha: float,
+) -> Forecast:
+    """Forecast `levels`, whose differences at some lags follow the model of a new filter."""
+    from scipy.signal import lfilter
+
+    difference = np.ones(1)
+    for lag in diff:
+        difference = np.pad(difference, (0, lag)) - np.pad(difference, (lag, 0))
+    order, seen = len(difference) - 1, np.flatnonzero(~np.isnan(levels))
+    if not len(seen) or seen[-1] - seen[0] + 1 < order:
+        return undefined(horizon, "The series has too few samples to forecast from.")
+    trail, past = len(levels) - 1 - seen[-1], levels[seen[0] : seen[-1] + 1].copy()
+    residuals = _filtered(stage, past, difference) if order else stage.push_many(past)
+
+    changes = _expected_next(stage, trail + horizon)
+    # The state of the sum is what the latest levels add to each of the next ones.
+    state = -np.convolve(past[len(past) - order :], difference)[order:] if order else None
+    mean = changes if state is None else lfilter([1], difference, changes, zi=state)[0]
+    response = lfilter(stage.ma, np.convolve(stage.ar, difference), np.eye(1, len(mean))[0])
+    reach = critical_value(alpha) * np.sqrt(sigma2 * np.cumsum(response**2))
+
+    reason, sizes = "", abs(residuals[~np.isnan(residuals)])
+    if len(sizes) and np.median(sizes) > _MISFIT * math.sqrt(sigma2):
+        reason = (
+            "The model's errors on this series are far larger than in its fit. If it was fitted "
+            "to differences or logarithms, pass diff or log."
+        )
+    return Forecast(mean[trail:], (mean - reach)[trail:], (mean + reach)[trail:], reason)
+
+
+def _filtered(stage: ResidualFilter, levels: _Array, difference: _Array) -> _Array:
+    """Return the residuals of the differences, and fill each gap in `levels` with its forecast."""
+    order, gaps = len(difference) - 1, np.flatnonzero(np.isnan(levels))
+    # The first differences start from these, which nothing can forecast.
+    seen = np.flatnonzero(~np.isnan(levels))
+    levels[gaps[gaps < order]] = np.interp(gaps[gaps < order], seen, levels[seen])
+    residuals, start = [np.empty(0)], order
+    for stop in [*gaps[gaps >= order], len(levels)]:
+        if start < stop:
+            changes = np.convolve(levels[start - order : stop], difference, "valid")
+            residuals.append(stage.push_many(changes))
+        if stop < len(levels):
+            [change] = _expected_next(stage, 1)
+            levels[stop] = change - difference[:0:-1] @ levels[stop - order : stop]
+            stage.push(change)
+        start = stop + 1
+    return np.concatenate(residuals)

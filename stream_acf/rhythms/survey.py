@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.rhythm.fourier import cosine_fits
+from stream_acf._core.rhythm.swings import even_swings
 from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
 from stream_acf.rhythms._search import Repeat, in_view, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
-from stream_acf.rhythms._swings import irregular_cycle
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -29,6 +30,10 @@ _NEAR = 0.1  # Two periods this close are one cycle, measured in two ways.
 # An unnamed cycle with less of the variance, and less beside the noise, is left to the spectrum.
 _FAINT, _WEAK = 0.01, 0.2
 _SURE = 0.1  # A spectrum that has seen ten times as many cycles knows better whether one lasts.
+
+# These were set on simulations, and on two sticking valves; benchmarks/cycles.py gives the rates.
+_LEAST_TROUGH = 0.35
+_LEAST_WAVE = 1.5  # The ACF's amplitude over three periods, in standard errors of one lag.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,7 @@ class Survey:
         *_, (level, _) = in_view(self.levels, self.first_slot)
         level = level.at_own_rate()
         values = level.filled()
-        cycle = None if values is None else irregular_cycle(values, level.size)
+        cycle = None if values is None else _irregular_cycle(values, level.size)
         if cycle is None or any(
             abs(math.log(it.period / cycle.period)) < 3 * _NEAR or it.period < 4 * level.size
             for it in known
@@ -136,3 +141,32 @@ def _belongs(peak: Cycle, cycle: Cycle) -> bool:
         return number <= 4 or peak.share < cycle.share
     is_beside = abs(math.log(peak.period / cycle.period)) < 2 * _NEAR
     return is_beside and peak.share < 0.1 * cycle.share
+
+
+def _irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
+    """Return a cycle such as a sticking valve's, in blocks of `size` slots that have no gaps.
+
+    Its phase wanders, so its spectrum has no lines. But it swings between the same two levels, at
+    intervals that are more even than those of noise, and its ACF swings with it.
+    """
+    values = (values - values.sum() / len(values)) / (values.max() - values.min())
+    if (swings := even_swings(values)) is None:
+        return None
+    (zero, lengths), count = swings, len(values)
+    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
+    acf = np.fft.irfft(power)[: count // 2]
+    acf /= acf[0]
+    usual, periods = float(np.median(lengths)), np.linspace(0.8, 1.2, 41)
+    products, squares = cosine_fits(acf[: int(3.25 * usual)], zero, usual * periods)
+    amplitudes = products / np.maximum(squares, 1)
+    # Each of the two measures of the period is rough, so take their geometric mean.
+    period = usual * math.sqrt(periods[amplitudes.argmax()])
+    trough = -float(acf[zero : zero + round(period)].min())
+    error = math.sqrt((2 * acf[:zero] @ acf[:zero] - 1) / count)  # Bartlett's, without a cycle.
+    if trough < _LEAST_TROUGH or amplitudes.max() < _LEAST_WAVE * error:
+        return None
+    share = float(
+        power[round(2 * count / period / 2) : round(2 * count / period * 4)].sum() / power.sum()
+    )
+    left = min(float(amplitudes.max()) / share, 0.9)  # Of the correlation, after about two periods.
+    return Cycle(period * size, share, -2 / math.log(left), steady=False)

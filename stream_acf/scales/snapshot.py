@@ -214,7 +214,7 @@ def _lags(depth: int) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
     """Return the lags of so many levels, and where they lie among those levels' sums."""
     levels, own = np.divmod(np.arange(depth * (LAGS_PER_LEVEL + 1)), LAGS_PER_LEVEL + 1)
     places = np.flatnonzero((levels == 0) | (own > LAGS_PER_LEVEL // 2))
-    return (own << levels)[places], places
+    return (own << levels)[places].astype(np.int64), places
 
 
 def of_reading(max_lag: int, reading: dict[str, Any]) -> LogSnapshot:

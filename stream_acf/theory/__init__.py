@@ -12,10 +12,15 @@ from stream_acf.theory._arma import (
     arma_spectrum,
     impulse_response,
 )
-from stream_acf.theory._factorisation import MAModel, is_nonnegative_definite, ma_from_acvf
-from stream_acf.theory._levinson import YuleWalker, levinson_durbin
+from stream_acf.theory._autocovariances import (
+    MAModel,
+    YuleWalker,
+    is_nonnegative_definite,
+    levinson_durbin,
+    ma_from_acvf,
+)
 from stream_acf.theory.covariance import bartlett_covariance, iacf_covariance, model_band
-from stream_acf.theory.stability import is_invertible, is_stationary
+from stream_acf.theory.polynomials import is_invertible, is_stationary
 
 __all__ = [
     "MAModel",

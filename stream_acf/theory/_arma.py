@@ -8,23 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._util import checks
-from stream_acf.theory import arguments
-from stream_acf.theory.arithmetic import (
+from stream_acf.theory.polynomials import (
     autocovariances,
+    checked_nlags,
+    checked_numbers,
+    checked_polynomial,
     decimals,
     high_precision,
+    invertible,
     padded,
     product,
     quotient,
+    stationary,
     step_down,
     widened,
 )
-from stream_acf.theory.stability import invertible, stationary
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf.theory.arithmetic import Numbers
+    from stream_acf.theory.polynomials import Numbers
 
 
 def arma_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int, sigma2: float = 1.0) -> NDArray[np.float64]:
@@ -126,7 +129,7 @@ def arma_pacf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.float64]:
     >>> arma_pacf([1, -0.5, -0.2], [1], 3)
     array([1.   , 0.625, 0.2  , 0.   ])
     """
-    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), arguments.last_lag(nlags)
+    ar, ma, nlags = stationary(ar), checked_polynomial("ma", ma), checked_nlags(nlags)
     with high_precision():
         ar, ma = widened(ar, ma, unless_benign=[ar, ma])
         pacf = step_down(ar) if len(ma) == 1 else _rational_schur(ar, ma, nlags)
@@ -191,7 +194,7 @@ def impulse_response(ar: ArrayLike, ma: ArrayLike, nlags: int) -> NDArray[np.flo
     >>> impulse_response([1, -0.5], [1, 0.3], 3)
     array([1. , 0.8, 0.4, 0.2])
     """
-    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), arguments.last_lag(nlags)
+    ar, ma, nlags = stationary(ar), checked_polynomial("ma", ma), checked_nlags(nlags)
     with high_precision():
         ar, ma = widened(ar, ma, unless_benign=[ar])
         return quotient(ma, ar, nlags + 1).astype(float)
@@ -227,9 +230,9 @@ def arma_spectrum(
     >>> arma_spectrum([1, -0.5], [1], [0, 0.25, 0.5]).round(3)
     array([4.   , 0.8  , 0.444])
     """
-    ar, ma = stationary(ar), arguments.polynomial("ma", ma)
+    ar, ma = stationary(ar), checked_polynomial("ma", ma)
     sigma2 = checks.real("sigma2", sigma2, 0)
-    cycles = arguments.numbers("frequencies", np.ravel(frequencies))
+    cycles = checked_numbers("frequencies", np.ravel(frequencies))
     if abs(cycles).max() > 1:
         raise ValueError(
             "frequencies must be in cycles per sample, from -1 to 1 (0.5 is the Nyquist "
@@ -242,7 +245,7 @@ def arma_spectrum(
 
 
 def _unit_acvf(ar: ArrayLike, ma: ArrayLike, nlags: int) -> Numbers:
-    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), arguments.last_lag(nlags)
+    ar, ma, nlags = stationary(ar), checked_polynomial("ma", ma), checked_nlags(nlags)
     ar, ma = widened(ar, ma, unless_benign=[ar])
     return autocovariances(ar, ma, nlags)
 

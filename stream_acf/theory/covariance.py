@@ -12,22 +12,24 @@ import numpy as np
 from stream_acf._util import checks
 from stream_acf._util.inference import critical_value
 from stream_acf.results import Interval
-from stream_acf.theory import arguments
 from stream_acf.theory._arma import arma_acf, arma_iacf
-from stream_acf.theory.arithmetic import (
+from stream_acf.theory.polynomials import (
     autocovariances,
+    checked_nlags,
+    checked_polynomial,
     high_precision,
+    is_stable,
     padded,
     product,
+    stationary,
     widened,
 )
 from stream_acf.theory.spectral import cosine_sum, grid_size
-from stream_acf.theory.stability import is_stable, stationary
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from stream_acf.theory.arithmetic import Numbers
+    from stream_acf.theory.polynomials import Numbers
 
 
 _MOST_MATRIX_LAGS = 10_000
@@ -186,7 +188,7 @@ def model_band(
     >>> band.lower.round(3), band.upper.round(3)
     (array([1.   , 0.415, 0.138]), array([1.   , 0.585, 0.362]))
     """
-    lags, n = np.arange(arguments.last_lag(nlags) + 1), checks.real("n", n, 0)
+    lags, n = np.arange(checked_nlags(nlags) + 1), checks.real("n", n, 0)
     if checks.choice("of", of, ("acf", "iacf")) == "acf":
         values, variance = arma_acf(ar, ma, nlags), _model_bartlett(ar, ma, lags, lags)
     else:
@@ -238,7 +240,7 @@ def gap_variance(ar: NDArray[np.float64], odds: float) -> NDArray[np.float64]:
     """
     order = len(ar) - 1
     iacf, overlaps, _ = _cleveland_parts(ar)
-    polynomial = arguments.polynomial("ar", ar)
+    polynomial = checked_polynomial("ar", ar)
     if not is_stable(polynomial):
         return np.full(order + 1, np.nan)
     with high_precision():
@@ -266,7 +268,7 @@ def _matrix_lags(nlags: int) -> int:
 
 def _model_bartlett(ar: ArrayLike, ma: ArrayLike, i: Numbers, j: Numbers) -> NDArray[np.float64]:
     """Return W[i, j]. The overlaps are the ACVF of the model with both polynomials squared."""
-    ar, ma, nlags = stationary(ar), arguments.polynomial("ma", ma), int(j[-1])
+    ar, ma, nlags = stationary(ar), checked_polynomial("ma", ma), int(j[-1])
     with high_precision():
         ar, ma = widened(ar, ma / abs(ma).max(), unless_benign=[product(ar, ar)])
         acvf = autocovariances(ar, ma, nlags)

@@ -1,4 +1,4 @@
-"""Polynomial arithmetic that runs on floats or, where they would lose digits, on decimals.
+"""Polynomials: their checks, their stability, and arithmetic on floats or on decimals.
 
 The autocovariances of ``(1 - 0.999 B)⁴`` have a condition number above 1e20, so no formula gets
 them right in double precision. The functions here take arrays of either kind, and `widened`
@@ -13,16 +13,136 @@ from decimal import Context, Decimal, localcontext
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stream_acf._core.arma import levinson
+from stream_acf._util import checks
 
 Numbers: TypeAlias = NDArray[Any]  # float64, or objects that are Decimal
 
+_MOST_ROOTS = 500  # Finding them takes cubic time.
 _BLOCK = 2048  # Two of them fit the first level of cache, and take a millisecond.
 _DIGITS = 120
 _WORST_FLOAT_CONDITION = 1e3
 _LARGEST_FLOAT_COEFFICIENT = 1e100  # Sums of its squares stay finite.
+
+
+def is_stationary(ar: ArrayLike) -> bool:
+    """Return whether every root of the AR polynomial is outside the unit circle.
+
+    Parameters
+    ----------
+    ar
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
+
+    Examples
+    --------
+    >>> is_stationary([1, -0.5]), is_stationary([1, -1.3, 0.3])
+    (True, False)
+    """
+    return is_stable(checked_polynomial("ar", ar))
+
+
+def is_invertible(ma: ArrayLike) -> bool:
+    """Return whether every root of the MA polynomial is outside the unit circle.
+
+    Parameters
+    ----------
+    ma
+        The polynomial, with its leading 1 and its signs.
+
+    Returns
+    -------
+    bool
+        False too if only the rounding of the coefficients keeps a root off the circle.
+
+    Examples
+    --------
+    >>> is_invertible([1, 0.5]), is_invertible([1, -1])
+    (True, False)
+    """
+    return is_stable(checked_polynomial("ma", ma))
+
+
+def stationary(ar: ArrayLike) -> NDArray[np.float64]:
+    """Return the checked AR polynomial of a stationary model."""
+    return _stable("ar", ar, "stationary")
+
+
+def invertible(ma: ArrayLike) -> NDArray[np.float64]:
+    """Return the checked MA polynomial of an invertible model."""
+    return _stable("ma", ma, "invertible")
+
+
+def is_stable(polynomial: NDArray[np.float64]) -> bool:
+    """The Schur-Cohn test, which unlike a root finder is not misled by repeated roots."""
+    with high_precision():
+        pacf = step_down(*widened(polynomial, unless_benign=[polynomial]))
+        if pacf is None:
+            return False
+        margin = float(np.min(1 - abs(pacf), initial=1))
+    rounding = 4 * np.finfo(float).eps * abs(polynomial).sum()
+    if rounding < margin < 1e-6 and len(polynomial) <= _MOST_ROOTS:
+        # Other roots can inflate a unit root's margin, so look at the polynomial on the circle.
+        nearest = np.exp(1j * np.angle(np.roots(polynomial)))
+        margin = abs(np.polyval(polynomial, nearest)).min()
+    return bool(margin > rounding)
+
+
+def _stable(name: str, values: ArrayLike, quality: str) -> NDArray[np.float64]:
+    polynomial = checked_polynomial(name, values)
+    if not is_stable(polynomial):
+        raise ValueError(
+            f"the model is not {quality}: {name}={values!r:.80} "
+            "has a root on or inside the unit circle"
+        )
+    return polynomial
+
+
+def checked_numbers(name: str, values: ArrayLike, *, finite: bool = True) -> NDArray[np.float64]:
+    """Return `values` as a new 1-D float array with at least one element."""
+    problem = f"{name} must be a non-empty 1-D sequence of real numbers, got "
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{problem}{values!r:.80}") from None
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{problem}{values!r:.80}")
+    if array.ndim != 1 or not len(array):
+        raise ValueError(f"{problem}{values!r:.80}")
+    floats = array.astype(float)
+    if np.ma.isMaskedArray(values):
+        floats[np.ma.getmaskarray(values)] = np.nan
+    if finite and not np.isfinite(floats).all():
+        index = np.argmin(np.isfinite(floats))
+        raise ValueError(f"{name} must be finite, but {name}[{index}] is {floats[index]}")
+    return floats
+
+
+def checked_polynomial(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    """Return `values` as a polynomial that starts with 1, without its trailing zeros."""
+    coefficients = checked_numbers(name, values)
+    if coefficients[0] != 1:
+        raise ValueError(
+            f"{name} must be a polynomial that starts with 1, got {values!r:.80}; "
+            "x[t] = 0.5 x[t-1] + e[t] + 0.3 e[t-1] is ar=[1, -0.5], ma=[1, 0.3]"
+        )
+    return trimmed(coefficients)
+
+
+def trimmed(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return `values` without its trailing zeros, but with lag 0."""
+    return values if values[-1] else values[: np.flatnonzero(values).max(initial=0) + 1]
+
+
+def checked_nlags(nlags: int) -> int:
+    """Return `nlags` as an int within the limits."""
+    return checks.integer("nlags", nlags, 0, checks.MOST_LAGS)
 
 
 def high_precision() -> AbstractContextManager[Context]:

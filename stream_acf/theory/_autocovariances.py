@@ -1,4 +1,4 @@
-"""Whether a sequence can be an autocovariance function, and the MA model that has it."""
+"""From autocovariances to a model: the Yule-Walker equations, and the MA model that has them."""
 
 from __future__ import annotations
 
@@ -9,16 +9,93 @@ import numpy as np
 from stream_acf._core.arma import levinson
 from stream_acf._util import checks
 from stream_acf.storage import record
-from stream_acf.theory import arguments
-from stream_acf.theory.arithmetic import padded, product, quotient
+from stream_acf.theory.polynomials import checked_numbers, padded, product, quotient, trimmed
 from stream_acf.theory.spectral import cosine_sum, grid_size, lowest_density
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-
 _ROUNDING = 4 * np.finfo(float).eps
 _LARGEST_NEWTON_ORDER = 2000
+
+
+@record
+class YuleWalker(NamedTuple):
+    """The solution of the Yule-Walker equations of order p.
+
+    Attributes
+    ----------
+    ar
+        The polynomial ``(1, -φ[1], ..., -φ[p])``.
+    pacf
+        The partial autocorrelations at lags 0 to p.
+    variances
+        The prediction error variance of each order from 0 to p.
+
+    Examples
+    --------
+    >>> solution = levinson_durbin([4, 2])
+    >>> solution.coefficients, solution.sigma2
+    (array([0.5]), 3.0)
+    """
+
+    ar: NDArray[np.float64]
+    pacf: NDArray[np.float64]
+    variances: NDArray[np.float64]
+
+    @property
+    def coefficients(self) -> NDArray[np.float64]:
+        """φ[1] to φ[p] in ``x[t] = Σ φ[j] x[t-j] + e[t]``."""
+        return -self.ar[1:]
+
+    @property
+    def sigma2(self) -> float:
+        """The prediction error variance of order p."""
+        return float(self.variances[-1])
+
+
+def levinson_durbin(acvf: ArrayLike, order: int | None = None) -> YuleWalker:
+    """Solve the Yule-Walker equations for autocovariances, or autocorrelations, from lag 0.
+
+    They are ``acvf[k] = Σ φ[j] acvf[|k-j|]``, for k and j from 1 to p.
+
+    Parameters
+    ----------
+    acvf
+        The sequence, from lag 0.
+    order
+        The order p; the last lag by default.
+
+    Returns
+    -------
+    YuleWalker
+        The polynomial, the PACF and the error variances. They are NaN from the first order at which
+        the sequence is NaN or is not non-negative definite.
+
+    Raises
+    ------
+    ValueError
+        If `acvf` is infinite, or starts with a negative number.
+
+    References
+    ----------
+    Durbin, J. (1960). The fitting of time-series models. *Review of the International Statistical
+    Institute* 28, 233-244.
+
+    Examples
+    --------
+    >>> ar, pacf, variances = levinson_durbin([4, 2, 1])
+    >>> pacf, variances
+    (array([1. , 0.5, 0. ]), array([4., 3., 3.]))
+    """
+    values = checked_numbers("acvf", acvf, finite=False)
+    if values[0] < 0 or np.isinf(values).any():
+        raise ValueError(f"acvf must be finite and start with a variance, got {values[:5]}")
+    if order is not None:
+        values = values[: checks.integer("order", order, 0, len(values) - 1) + 1]
+    pacf = levinson.partial_autocorrelations(values / (values[0] or np.nan))
+    variances = values[0] * levinson.error_variances(pacf)
+    return YuleWalker(levinson.ar_polynomial(pacf), pacf, variances)
 
 
 @record
@@ -77,7 +154,7 @@ def ma_from_acvf(acvf: ArrayLike) -> MAModel:
     >>> ma, round(sigma2, 12)
     (array([1. , 0.5]), 4.0)
     """
-    values = arguments.numbers("acvf", acvf)
+    values = checked_numbers("acvf", acvf)
     if not values[0] > 0:
         raise ValueError(f"acvf must start with a positive variance, got {values[0]:g}")
     if not is_nonnegative_definite(values, "spectral"):
@@ -86,7 +163,7 @@ def ma_from_acvf(acvf: ArrayLike) -> MAModel:
             "their spectrum is negative at some frequency"
         )
     scale = 2.0 ** np.floor(np.log2(values[0]))  # A power of two rounds nothing.
-    factor = _factor(arguments.trimmed(values / scale))
+    factor = _factor(trimmed(values / scale))
     return MAModel(padded(factor / factor[0], len(values)), float(factor[0] ** 2 * scale))
 
 
@@ -200,7 +277,7 @@ def is_nonnegative_definite(
     >>> is_nonnegative_definite([1, 0.6]), is_nonnegative_definite([1, 0.6], "spectral")
     (True, False)
     """
-    values = arguments.numbers("acvf", acvf)
+    values = checked_numbers("acvf", acvf)
     checks.choice("method", method, ("toeplitz", "spectral"))
     if checks.real("tolerance", tolerance) < 0:
         raise ValueError(f"tolerance must not be negative, got {tolerance!r}")
@@ -209,5 +286,5 @@ def is_nonnegative_definite(
     values /= abs(values).max()
     values[0] += tolerance * abs(values).sum()
     if method == "spectral":
-        return lowest_density(arguments.trimmed(values)) >= 0
+        return lowest_density(trimmed(values)) >= 0
     return not np.isnan(levinson.partial_autocorrelations(values)[-1])
