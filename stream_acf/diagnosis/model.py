@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -144,7 +144,7 @@ def _is_empty(found: Identification) -> bool:
 
 
 def _as_choice(found: Identification, **changes: Any) -> ModelChoice:
-    return ModelChoice(**{it.name: getattr(found, it.name) for it in fields(found)} | changes)
+    return ModelChoice(**vars(found) | changes)
 
 
 def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, steady_cycles
 from stream_acf.results import Cycle
+from stream_acf.scales.cycles import HARMONIC_TOLERANCE, LOW_HARMONICS, has_leaked
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -16,10 +17,7 @@ if TYPE_CHECKING:
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
 _SHORTEST = 6  # In blocks. A finer level sees a shorter cycle better.
-_TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
-_LOW_HARMONICS = 4  # Up to this harmonic, a cycle belongs to the slower one whatever its size.
 _MOST_NESTED = 48  # Beyond this, a profile may have too few bins for the shorter cycle.
-_LEAK_MARGIN = 2.0
 _SEEN_BY_FINER = 32  # In blocks. The level before holds four cycles of a period this short.
 
 
@@ -43,7 +41,7 @@ _Cycle = TypeVar("_Cycle", Repeat, Cycle)
 def multiple(longer: float, shorter: float) -> int:
     """Return how many times one period holds another, or 0 if that is not a whole number."""
     number = round(longer / shorter)
-    return number if abs(longer / shorter - number) < min(_TOLERANCE * number, 0.25) else 0
+    return number if abs(longer / shorter - number) < min(HARMONIC_TOLERANCE * number, 0.25) else 0
 
 
 def nested(found: Sequence[_Cycle]) -> list[_Cycle]:
@@ -108,7 +106,9 @@ def _families(found: list[Repeat]) -> list[Repeat]:
     for repeat in found:
         twin = next((it for it in distinct if multiple(it.period, repeat.period) == 1), None)
         if twin is None:
-            if not (_has_leaked(repeat, distinct) or _is_beat(repeat, distinct)):
+            finer = (it for it in distinct if it.size < repeat.size)
+            faster = (it for it in finer if it.period < _SHORTEST * repeat.size)
+            if not (has_leaked(repeat, faster) or _is_beat(repeat, distinct)):
                 distinct.append(repeat)
         elif twin.size < repeat.size:
             distinct[distinct.index(twin)] = _combined(twin, repeat)
@@ -117,7 +117,7 @@ def _families(found: list[Repeat]) -> list[Repeat]:
         for at, slower in enumerate(families):
             number = multiple(slower.period, repeat.period)
             unseen = repeat.size < slower.size and repeat.share < slower.share
-            if number and not repeat.calendar and (number <= _LOW_HARMONICS or unseen):
+            if number and not repeat.calendar and (number <= LOW_HARMONICS or unseen):
                 if repeat.size == slower.size:  # The slower was found in what this one left.
                     share, strength = slower.share + repeat.share, slower.strength + repeat.strength
                     families[at] = replace(slower, share=min(share, 1.0), strength=strength)
@@ -156,12 +156,4 @@ def _is_beat(repeat: Repeat, others: list[Repeat]) -> bool:
             it.size < repeat.size and multiple(repeat.period, it.period) not in (0, DAYS_IN_WEEK)
             for it in others
         )
-    )
-
-
-def _has_leaked(repeat: Repeat, others: list[Repeat]) -> bool:
-    """Whether faster cycles, which a block's mean does not wholly remove, can explain one."""
-    faster = (it for it in others if it.size < repeat.size and it.period < _SHORTEST * repeat.size)
-    return repeat.share <= _LEAK_MARGIN * sum(
-        it.share * (it.period / repeat.period) ** 2 for it in faster
     )

@@ -15,6 +15,7 @@ from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
 from stream_acf.rhythms._search import Repeat, in_view, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
+from stream_acf.scales.cycles import LOW_HARMONICS
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -138,7 +139,7 @@ def _belongs(peak: Cycle, cycle: Cycle) -> bool:
     if peak.calendar:
         return False
     if number := multiple(cycle.period, peak.period):
-        return number <= 4 or peak.share < cycle.share
+        return number <= LOW_HARMONICS or peak.share < cycle.share
     is_beside = abs(math.log(peak.period / cycle.period)) < 2 * _NEAR
     return is_beside and peak.share < 0.1 * cycle.share
 

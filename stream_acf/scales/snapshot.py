@@ -12,7 +12,7 @@ from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
 from stream_acf._derived import mean_error
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
-from stream_acf.scales import _cycles, _level
+from stream_acf.scales import _level, cycles
 from stream_acf.scales._level import Level
 from stream_acf.storage import Stateful
 
@@ -114,7 +114,7 @@ class LogSnapshot(Stateful):
         """
         if self._status != "ok":
             return []
-        return [c for c in _cycles.find(self._levels, self.variance) if c.period <= self._max_lag]
+        return [c for c in cycles.find(self._levels, self.variance) if c.period <= self._max_lag]
 
     def mean_error(self, alpha: float = 0.05) -> MeanError:
         """Return the error of `mean`, allowing for correlation at every time scale.

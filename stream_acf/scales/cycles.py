@@ -1,27 +1,41 @@
-"""Cycles: the spectral peaks that each level's ACF bears out, gathered over all the levels."""
+"""Cycles: the spectral peaks that each level's ACF bears out, gathered over all the levels.
+
+This search has only lag sums, of the whole view, and so finds cycles that are faint or die away.
+`rhythms` folds the latest samples, and so finds pulses, and cycles that have come only three times.
+The two share their rules for harmonics, and for what leaks into the means of blocks.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from stream_acf._core.scales.peaks import Peak, peaks
 from stream_acf.results import Cycle
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from stream_acf.scales._level import Level
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
 _FEWEST_BLOCKS = 32
 _LEAST_OBSERVED = 0.5  # Of the blocks. The lines that bridge more would have peaks of their own.
-_HARMONIC_TOLERANCE = 0.03
+HARMONIC_TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
 # Up to this harmonic, a peak belongs to the slower one whatever its size. A higher one must not
 # much exceed those before it, or a day would pass for the seventh harmonic of a week.
-_LOW_HARMONICS, _MOST_GROWTH = 4, 2.0
+LOW_HARMONICS, _MOST_GROWTH = 4, 2.0
 _LEAK_MARGIN = 2.0
 # A peak this close, in cycles a block, to where a fast harmonic folds back is taken for its alias.
 _ALIAS_TOLERANCE = 0.004
 _HIGHEST_ALIAS = 20  # Beyond this harmonic, some alias would lie near any period.
+
+
+class _Wave(Protocol):
+    @property
+    def period(self) -> float: ...
+    @property
+    def share(self) -> float: ...
 
 
 @dataclass
@@ -40,8 +54,8 @@ class _Family:
         ratio = self.peak.period / peak.period
         number = round(ratio)
         nearest = max((share for k, share in self.harmonics.items() if k >= number // 2), default=0)
-        fits = number > 1 and abs(ratio / number - 1) < _HARMONIC_TOLERANCE
-        if taken := fits and (number <= _LOW_HARMONICS or peak.share < _MOST_GROWTH * nearest):
+        fits = number > 1 and abs(ratio / number - 1) < HARMONIC_TOLERANCE
+        if taken := fits and (number <= LOW_HARMONICS or peak.share < _MOST_GROWTH * nearest):
             self.harmonics[number] = self.harmonics.get(number, 0) + peak.share
         return taken
 
@@ -72,7 +86,8 @@ def find(levels: list[Level], variance: float) -> list[Cycle]:
             distinct.append(peak)
     families: list[_Family] = []
     for peak in sorted(distinct, key=lambda peak: -peak.period):
-        if _has_leaked(peak, distinct) or any(family.takes(peak) for family in reversed(families)):
+        faster = (other for other in distinct if other.period < 2 * peak.size)
+        if has_leaked(peak, faster) or any(family.takes(peak) for family in reversed(families)):
             continue
         if peak.has_crest:
             families.append(_Family(peak))
@@ -84,7 +99,7 @@ def find(levels: list[Level], variance: float) -> list[Cycle]:
     return sorted(cycles, key=lambda cycle: -cycle.share)
 
 
-def _has_leaked(peak: Peak, others: list[Peak]) -> bool:
-    """Whether faster cycles, which a block's mean does not wholly remove, can explain a peak."""
-    faster = (other for other in others if other.period < 2 * peak.size)
-    return peak.share <= _LEAK_MARGIN * sum(o.share * (o.period / peak.period) ** 2 for o in faster)
+def has_leaked(cycle: _Wave, faster: Iterable[_Wave]) -> bool:
+    """Whether faster cycles, which a block's mean does not wholly remove, can explain one."""
+    leak = sum(other.share * (other.period / cycle.period) ** 2 for other in faster)
+    return cycle.share <= _LEAK_MARGIN * leak
