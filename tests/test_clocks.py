@@ -100,7 +100,7 @@ def test_downloads_of_different_columns_are_joined(tmp_path):
 
 
 def test_sorting_takes_bounded_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("stream_acf.io.table.order._IN_MEMORY", 2**16)
+    monkeypatch.setattr("stream_acf.io.spool._IN_MEMORY", 2**16)
     monkeypatch.setattr("stream_acf.io.table.order._RUN_CELLS", 2**14)
     monkeypatch.setattr("stream_acf.io.table.order._WAYS", 4)
     monkeypatch.setattr("stream_acf.io.text.whole_file._BLOCK", 2**15)

@@ -9,6 +9,6 @@
 - `sources`: the live sources of a watch.
 - `timestamps`: the cells of a time, in any unit, as seconds since 1970.
 - `meanings`, `steps`: what each column is, and how often it has a reading.
-- `state`: what a checkpoint keeps of a reader.
+- `state`, `spool`: what a checkpoint keeps of a reader, and what waits for a second pass.
 - `notes`: what a reader tells its user.
 """

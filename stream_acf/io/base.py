@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from stream_acf.stages.quantity import QUANTITIES
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from stream_acf.notes import Note
 
 KINDS = (*QUANTITIES, "none")  # of --quantity
 CHOICES = {
@@ -132,3 +135,18 @@ class Readings:
     def but(self, **changes: Any) -> Readings:
         """Do as `dataclasses.replace`, which takes several times as long."""
         return Readings(**vars(self) | changes)
+
+
+class Reader(ABC):
+    """Makes readings of a finished file, of lines as they come, or of messages."""
+
+    step: str | None = None  # Given or inferred, before the first readings. None without times.
+    origin: float | None = None  # the time of one slot, if the first reading is a poor guide
+
+    @abstractmethod
+    def pop_notes(self) -> list[Note]:
+        """Return the assumptions and faults that have not been returned before."""
+
+    def account(self) -> Account:
+        """Say what has become of the lines in this run, if the input has lines."""
+        return Account()

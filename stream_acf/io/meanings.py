@@ -7,7 +7,6 @@ are judged at fixed counts of readings, and one whose verdict changes begins aga
 from __future__ import annotations
 
 import math
-import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
 # The readings that are kept to judge a sensor by, and the fewest if there are very many sensors.
 _FILE_SAMPLE, _STREAM_SAMPLE, _LEAST_SAMPLE = 2**14, 1024, 256
 _MANY_SENSORS = 128
-_IN_MEMORY = 2**24  # bytes of readings that are held before they move to a temporary file
 _FIRST_COUNTS = (1, 16, 64, _LEAST_SAMPLE)  # at which a stream's sensor is judged
 _PAUSED_COUNTS = (24, 32, 48, 128)  # and one that pauses, which is slow to reach those
 _LONG_SLOT = 2  # usual intervals, beyond which the last reading cannot stand for a slot
@@ -150,33 +148,6 @@ def _long_slot(times: NDArray[np.float64] | None, step: str | None) -> float:
     length = duration("--step", step)
     is_long = _LONG_SLOT * np.quantile(intervals, 0.25) < length.seconds < 28 * DAY
     return float(length.seconds) if is_long and not length.working else 0.0
-
-
-class StoredBatches:
-    """Batches of readings in bounded memory, to be gone through any number of times."""
-
-    def __init__(self) -> None:
-        import tempfile  # It would slow the start of every command.
-
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._starts: list[int] = []
-
-    def append(self, batch: list[Readings]) -> None:
-        """Add a batch, before any is read."""
-        self._starts.append(self._file.tell())
-        pickle.dump(batch, self._file, pickle.HIGHEST_PROTOCOL)
-
-    def close(self) -> None:
-        """Remove the temporary file."""
-        self._file.close()
-
-    def __len__(self) -> int:
-        return len(self._starts)
-
-    def __iter__(self) -> Iterator[list[Readings]]:
-        for start in self._starts:
-            self._file.seek(start)
-            yield pickle.load(self._file)
 
 
 class FileMeanings:

@@ -62,6 +62,12 @@ class Notes:
         """Note what casts doubt on the results."""
         self.extend([Note(kind, "warning", text)])
 
+    def left_out(self, names: Iterable[str], reason: str, flags: str = "") -> None:
+        """Say that these columns, if there are any, are not read."""
+        if shown := listing(names):
+            advice = f"; see {flags}" if flags else ""
+            self.say("columns_left_out", f"left out {shown} ({reason}){advice}")
+
     def extend(self, notes: Iterable[Note]) -> None:
         """Add those of these notes that have not been made before."""
         for note in notes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ import numpy as np
 
 from stream_acf._util.extras import missing_extra
 from stream_acf.io.base import Account, InputError, Readings, ReadOptions
-from stream_acf.io.meanings import StoredBatches
+from stream_acf.io.spool import Spool
 from stream_acf.io.table.reader import FileReader
 from stream_acf.io.text.whole_file import WholeFile
 
@@ -78,12 +77,11 @@ class Table:
     """
 
     def __init__(self, path: str, reader: FileReader) -> None:
-        self._batches = StoredBatches()
-        weakref.finalize(self, self._batches.close)
+        self._spool, self._places = Spool(), list[int]()
         self.quantities: dict[str, str] = {}
         self.steps: dict[str, str | None] = {}
         for batch in filter(None, reader.batches()):
-            self._batches.append(batch)
+            self._places.append(self._spool.write(batch))
             self.quantities.update((readings.name, readings.quantity) for readings in batch)
             self.steps.update((readings.name, readings.step or reader.step) for readings in batch)
         if not self.quantities:
@@ -145,7 +143,7 @@ class Table:
             Stretches of readings, each with its sensor's `name`, its `values`, and its `times` in
             seconds since 1970 or None.
         """
-        yield from self._batches
+        yield from map(self._spool.read, self._places)
 
     def account(self) -> Account:
         """Say what became of the file's lines.

@@ -58,7 +58,7 @@ def test_bad_input_and_bad_options_are_refused(path):
 
 
 def test_a_large_table_is_not_held_in_memory(path, monkeypatch):
-    monkeypatch.setattr("stream_acf.io.meanings._IN_MEMORY", 2**16)
+    monkeypatch.setattr("stream_acf.io.spool._IN_MEMORY", 2**16)
     path.write_text("x\n" + table("", series(1000)) * 500)
     read(path)  # so that imports are not counted
     tracemalloc.start()

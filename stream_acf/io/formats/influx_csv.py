@@ -154,10 +154,7 @@ class InfluxCsv(LongStream):
             and not types.get(name, "").startswith("dateTime")
             and (group.get(name) == "true" or "_field" in first or not group)
         ]
-        if others := [name for name in data if name not in (*fields, *tags, time)]:
-            self._notes.say(
-                "columns_left_out", f"left out {', '.join(map(quote, others))} (not numbers)"
-            )
+        self._notes.left_out([it for it in data if it not in (*fields, *tags, time)], "not numbers")
         defaults = notes.get("#default", {})
         return _Plan(self._name, self._names, defaults, time, tags, [*dict.fromkeys(fields)])
 

@@ -14,6 +14,7 @@ from stream_acf._util.text import counted
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.formats import replies
 from stream_acf.io.formats.block import Contents, blocks_of
+from stream_acf.io.formats.json_lines import fields_of
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import is_time, read_word
 
@@ -323,19 +324,7 @@ def _series_names(labels: list[_Labels]) -> list[str]:
 
 
 def _flat(item: Any) -> _Record:
-    """Return a record's fields, named as those of JSON Lines are."""
-    if isinstance(item, list):
-        item = {f"column {place}": each for place, each in enumerate(item, 1)}
-    return _fields(item.items(), "", {}, 0) if isinstance(item, dict) else {"value": item}
-
-
-def _fields(items: Iterable[tuple[Any, Any]], prefix: str, into: _Record, depth: int) -> _Record:
-    if depth > MOST_DEPTH:
-        raise InputError(_TOO_DEEP)
-    for name, value in items:
-        if isinstance(value, dict | list):
-            inner = value.items() if isinstance(value, dict) else enumerate(value)
-            _fields(inner, f"{prefix}{name}.", into, depth + 1)
-        else:
-            into[f"{prefix}{name}"] = value
-    return into
+    try:
+        return fields_of(item, MOST_DEPTH) if isinstance(item, dict | list) else {"value": item}
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None

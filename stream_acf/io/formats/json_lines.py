@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -121,36 +122,41 @@ def unescaped(cell: str) -> str:
     return str(json.loads(cell[1:])) if cell.startswith("\\") else cell
 
 
+def fields_of(record: dict[str, Any] | list[Any], deepest: float = math.inf) -> dict[str, Any]:
+    """Return the values in an object or a row, by name. Raise RecursionError below `deepest`."""
+    if isinstance(record, list):
+        record = {f"column {place}": each for place, each in enumerate(record, 1)}
+    return _leaves(record.items(), "", {}, deepest)
+
+
+def _leaves(
+    items: Iterable[tuple[Any, Any]], prefix: str, into: dict[str, Any], deepest: float
+) -> dict[str, Any]:
+    if deepest < 0:
+        raise RecursionError
+    for name, value in items:
+        if isinstance(value, dict | list):
+            inner = value.items() if isinstance(value, dict) else enumerate(value)
+            _leaves(inner, f"{prefix}{name}.", into, deepest - 1)
+        else:
+            into[f"{prefix}{name}"] = value
+    return into
+
+
 def _record(line: str, fractions: set[str]) -> dict[str, str] | None:
     try:
         value = _decode(line.strip("\x1e \t").removesuffix(","))
-        if isinstance(value, list):
-            if any(isinstance(each, dict | list) for each in value):
-                return None
-            value = {f"column {place}": each for place, each in enumerate(value, 1)}
-        return _cells(value, "", {}, fractions) if isinstance(value, dict) else None
+        if not isinstance(value, dict | list):
+            return None
+        cells = fields_of(value, 0 if isinstance(value, list) else math.inf)
     except (ValueError, RecursionError):
         return None
-
-
-def _cells(
-    record: dict[str, Any], prefix: str, cells: dict[str, str], fractions: set[str]
-) -> dict[str, str]:
-    for name, value in record.items():
-        if type(value) is bytes:
-            cells[prefix + name] = value.decode()
-            fractions.add(prefix + name)
-        elif isinstance(value, str):
-            cells[prefix + name] = "\\" + json.dumps(value) if _SPECIAL.search(value) else value
-        elif isinstance(value, dict):
-            _cells(value, f"{prefix}{name}.", cells, fractions)
-        elif isinstance(value, list):
-            _cells(
-                {str(place): each for place, each in enumerate(value)},
-                f"{prefix}{name}.",
-                cells,
-                fractions,
-            )
-        else:
-            cells[prefix + name] = _WORDS[value]
+    for name, cell in cells.items():
+        if type(cell) is bytes:
+            cells[name] = cell.decode()
+            fractions.add(name)
+        elif not isinstance(cell, str):
+            cells[name] = _WORDS[cell]
+        elif _SPECIAL.search(cell):
+            cells[name] = "\\" + json.dumps(cell)
     return cells

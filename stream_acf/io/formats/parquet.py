@@ -200,10 +200,8 @@ def _blocks(
         check_width(file.metadata.num_columns)
         schema, asked = file.schema_arrow, _asked(options)
         used = [it.name for it in schema if _is_readable(pa, it) or it.name in filter(None, asked)]
-        if others := [name for name in schema.names if name not in used]:
-            notes.say(
-                "columns_left_out", f"left out {listing(others)} (not numbers, times or text)"
-            )
+        others = [name for name in schema.names if name not in used]
+        notes.left_out(others, "not numbers, times or text")
         if not used:
             raise InputError(f"{what} has no column of numbers, only {listing(others)}")
         index = (schema.pandas_metadata or {}).get("index_columns", ())

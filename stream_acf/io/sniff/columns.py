@@ -57,12 +57,8 @@ def find_sensors(
     if not sensors and not empty:
         raise UnsettledError(_no_numbers(cells, names, words))
     for reason, columns in {"row counter": counters, "time": clocks, "not numbers": words}.items():
-        if columns:
-            flags = "--column and --key" if columns is words and not keyed else "--column"
-            notes.say(
-                "columns_left_out",
-                f"left out {listing(names[at] for at in columns)} ({reason}); see {flags}",
-            )
+        flags = "--column and --key" if columns is words and not keyed else "--column"
+        notes.left_out([names[at] for at in columns], reason, flags)
     return sensors, empty
 
 

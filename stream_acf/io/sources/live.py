@@ -13,9 +13,9 @@ from stream_acf._util.logins import refuse_login
 from stream_acf.io.base import Account, InputError
 
 if TYPE_CHECKING:
-    from collections.abc import Collection
+    from collections.abc import Callable, Collection
 
-    from stream_acf.io.base import Readings, ReadOptions
+    from stream_acf.io.base import Reader, Readings, ReadOptions
     from stream_acf.notes import Note
 
 
@@ -34,8 +34,14 @@ class LiveSource(ABC):
     # What it may cost to fall behind, and what to do about it.
     overload_risk: ClassVar[str] = "its results are late"
 
+    real_time = True  # Whether readings come as they are made, so that a sensor can fall silent.
+
+    _reader: Reader
+
+    def __init__(self) -> None:
+        self._notes: list[Note] = []
+
     @classmethod
-    @abstractmethod
     def open(
         cls,
         location: str,
@@ -49,21 +55,18 @@ class LiveSource(ABC):
 
         `follow` asks to wait for more at the end. `durable` says that checkpoints will be written.
         """
+        make: Callable[..., LiveSource] = cls
+        return make(location, options, position, follow=follow, durable=durable)
 
     @property
-    @abstractmethod
     def step(self) -> str | None:
         """The step, given or inferred; None without times. Settled before the first readings."""
+        return self._reader.step
 
     @property
     def origin(self) -> float | None:
         """The time of one slot, if the source knows better than its first reading does."""
-        return None
-
-    @property
-    def real_time(self) -> bool:
-        """Whether readings come as they are made, so that a sensor can fall silent."""
-        return True
+        return self._reader.origin
 
     @property
     def held_lines(self) -> int:
@@ -89,7 +92,7 @@ class LiveSource(ABC):
 
     def account(self) -> Account:
         """Say what has become of the lines in this run, if the input has lines."""
-        return Account()
+        return self._reader.account()
 
     def pop_repeated(self) -> set[str]:
         """Return the sensors that were heard from since the last call, but with no new reading."""
@@ -102,16 +105,16 @@ class LiveSource(ABC):
         """Return whether live input has piled up since the last call. A backfill does not count."""
         return False
 
-    @abstractmethod
     def pop_notes(self) -> list[Note]:
         """Return what the user should know and has not been told: assumptions, faults."""
+        notes, self._notes = self._notes, []
+        return notes + self._reader.pop_notes()
 
     @abstractmethod
     def position(self) -> dict[str, Any]:
         """Return the state from which a new source goes on after what `poll` has returned."""
 
-    @abstractmethod
-    def saved(self) -> None:
+    def saved(self) -> None:  # noqa: B027
         """Learn that all that `poll` has returned is in a checkpoint, or cannot wait for one."""
 
     @abstractmethod

@@ -7,15 +7,18 @@ import os
 import select
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from stream_acf.io.base import Account, InputError, Readings, ReadOptions
+import numpy as np
+
+from stream_acf.io.base import InputError, OutOfOrderError, Readings, ReadOptions
 from stream_acf.io.formats.kinds import PARQUET, format_of_file
-from stream_acf.io.sources.finished import FinishedFile, seems_out_of_order
 from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
-from stream_acf.io.table.reader import LineReader
+from stream_acf.io.table.reader import FileReader, LineReader
+from stream_acf.io.text.whole_file import WholeFile
 from stream_acf.notes import Note
 
 _PAUSE = 0.05
@@ -24,24 +27,20 @@ _FULL = 2**14  # bytes: all that a pipe holds on macOS, and a quarter of it on L
 _RELIEF = 3  # A pipe that is full for less than three quarters of the time is kept up with.
 _REFILL = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
 _LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
+# So many pieces of so many bytes, spread over a file, show its order in about ten milliseconds.
+_PROBES, _PROBE_BYTES = 64, 2**12
 
 
 class TextSource(LiveSource):
     """A source whose bytes go through a `LineReader`."""
 
+    _reader: LineReader
+
     def __init__(self, options: ReadOptions, position: dict[str, Any] | None) -> None:
         self._reader = (
             LineReader.restored(options, position["reader"]) if position else LineReader(options)
         )
-        self._notes: list[Note] = []
-
-    @property
-    def step(self) -> str | None:
-        return self._reader.step
-
-    @property
-    def origin(self) -> float | None:
-        return self._reader.origin
+        super().__init__()
 
     @property
     def held_lines(self) -> int:
@@ -56,18 +55,8 @@ class TextSource(LiveSource):
         except InputError:
             return []
 
-    def pop_notes(self) -> list[Note]:
-        notes, self._notes = self._notes, []
-        return notes + self._reader.pop_notes()
-
-    def account(self) -> Account:
-        return self._reader.account()
-
     def position(self) -> dict[str, Any]:
         return {"reader": self._reader.state()}
-
-    def saved(self) -> None:
-        """Do nothing: no sender waits to hear of it."""
 
 
 class FileSource(TextSource):
@@ -91,7 +80,7 @@ class FileSource(TextSource):
         follow: bool = False,
     ) -> None:
         super().__init__(options, position)
-        self.follow = follow
+        self.real_time = follow
         self._file = LogFile(path, position and position["file"], self._note)
         # The fewest bytes that have been left to read, and when. A backfill keeps lowering them.
         self._least_unread, self._gained_at = math.inf, time.monotonic()
@@ -110,23 +99,19 @@ class FileSource(TextSource):
         named = PARQUET if location.lower().endswith(".parquet") else None
         if whole := format_of_file(Path(location)) or named:
             raise whole.refusal()
-        if not (follow or durable) and seems_out_of_order(Path(location), options):
+        if not (follow or durable) and _seems_out_of_order(Path(location), options):
             return FinishedFile(location, options)
         return cls(Path(location), options, position, follow=follow)
 
-    @property
-    def real_time(self) -> bool:
-        return self.follow
-
     def poll(self, timeout: float) -> list[Readings] | None:
         data = self._file.read(self._reader.appetite)
-        if self.follow:
+        if self.real_time:
             self._keep_pace(data)
         if data is None:
             return self._reader.rotate()
         if data:
             return self._reader.feed(data)
-        if not self.follow:
+        if not self.real_time:
             return None
         time.sleep(min(timeout, _PAUSE))
         return []
@@ -156,6 +141,55 @@ class FileSource(TextSource):
         self._notes.append(note)
 
 
+class FinishedFile(LiveSource):
+    """A file whose rows are out of order. It is read whole, as a report reads it."""
+
+    replayable = judged = True
+    real_time = False
+
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        super().__init__()
+        with ExitStack() as stack:
+            self._reader = reader = FileReader(WholeFile(path, stack), options)
+            self._resources = stack.pop_all()
+        self._batches = filter(None, reader.batches())
+
+    def poll(self, timeout: float) -> list[Readings] | None:
+        return next(self._batches, None)
+
+    def position(self) -> dict[str, Any]:
+        """Return nothing: it is never watched with a checkpoint."""
+        return {}
+
+    def close(self) -> None:
+        self._resources.close()
+
+
+def _seems_out_of_order(path: Path, options: ReadOptions) -> bool:
+    """Tell whether a sensor's times step back in a file's start, or in lines from further on."""
+    try:
+        with ExitStack() as stack:
+            whole = WholeFile(path, stack)
+            texts = [next(blocks := whole.blocks(), b"")]
+            size = os.path.getsize(path)
+            with path.open("rb") as file:
+                if file.read(len(texts[0])) != texts[0] or size <= 2 * len(texts[0]):
+                    texts.append(next(blocks, b""))  # It is small, or packed.
+                else:
+                    texts[0] = texts[0][: texts[0].rfind(b"\n") + 1]
+                    for start in np.linspace(len(texts[0]), size - _PROBE_BYTES, _PROBES):
+                        file.seek(int(start))
+                        file.readline(2**20)
+                        texts += file.readlines(_PROBE_BYTES // 2)
+        reader, text = LineReader(options), b"".join(texts)
+        batch = reader.feed(text[: text.rfind(b"\n") + 1]) + reader.finish()
+    except OutOfOrderError:
+        return True
+    except (InputError, OSError):
+        return False  # The watch will meet it too, and say so.
+    return any(it.times is not None and (it.times[1:] < it.times[:-1]).any() for it in batch)
+
+
 if sys.platform == "win32":
     _OPEN_FLAGS = os.O_RDONLY | os.O_BINARY  # Text mode would change the bytes of UTF-16.
 
@@ -170,7 +204,7 @@ else:
 
 
 class PipeSource(TextSource):
-    """Standard input if `path` is None; else a named pipe or a device.
+    """Standard input if `path` is "-"; else a named pipe or a device.
 
     The rest of an unfinished line never comes to a later run, so the reader is not shown it.
 
@@ -182,11 +216,12 @@ class PipeSource(TextSource):
 
     def __init__(
         self,
-        path: Path | None,
+        path: Path | str,
         options: ReadOptions,
         position: dict[str, Any] | None = None,
         *,
         follow: bool = False,
+        durable: bool = False,
     ) -> None:
         super().__init__(options, position)
         if position:  # The earlier run finished the reader, or was killed and lost more than this.
@@ -195,22 +230,7 @@ class PipeSource(TextSource):
         self._ended = self._begun = False
         self._waited = _LIVE_SECONDS if follow else 0.0  # for the writer, since its first bytes
         self._full_seconds, self._polled_at = 0.0, time.monotonic()
-        if path is None:
-            self._descriptor = os.dup(0)
-        else:
-            self._descriptor = os.open(path, _OPEN_FLAGS)
-
-    @classmethod
-    def open(
-        cls,
-        location: str,
-        options: ReadOptions,
-        position: dict[str, Any] | None,
-        *,
-        follow: bool,
-        durable: bool,
-    ) -> Self:
-        return cls(None if location == "-" else Path(location), options, position, follow=follow)
+        self._descriptor = os.dup(0) if path == "-" else os.open(path, _OPEN_FLAGS)
 
     def poll(self, timeout: float) -> list[Readings] | None:
         if self._ended:

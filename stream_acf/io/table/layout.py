@@ -249,23 +249,16 @@ def _find_roles(
     if clash := set(layout.keys) & set(dict(layout.time)):
         raise InputError(f"--key {quote(names[min(clash)])} is the time column: see --time")
     free, keyed = _free_columns(layout), bool(layout.keys)
-    if not (any(named) or options.columns) and (margin := margin_of(cells)):
-        free = [column for column in free if column >= margin]
-        notes.say(
-            "columns_left_out", f"left out {listing(names[:margin])} (settings); see --column"
-        )
-    ids = ids_of_keys(cells, names, layout.keys, free) if keyed and not options.columns else []
-    if 0 < len(ids) < len(free):
-        free = [column for column in free if column not in ids]
-        notes.say(
-            "columns_left_out", f"left out {listing(names[at] for at in ids)} (id); see --column"
-        )
-    if not options.columns and (years := decimal_years(cells, layout.time, free)):
-        free = [column for column in free if column not in years]
-        notes.say(
-            "columns_left_out",
-            f"left out {listing(names[at] for at in years)} (time); see --column",
-        )
+
+    def leave_out(columns: list[int], reason: str) -> None:
+        notes.left_out([names[at] for at in columns], reason, "--column")
+        free[:] = [at for at in free if at not in columns]
+
+    if not options.columns:
+        leave_out([] if any(named) else [*range(margin_of(cells))], "settings")
+        if keyed and len(ids := ids_of_keys(cells, names, layout.keys, free)) < len(free):
+            leave_out(ids, "id")
+        leave_out(decimal_years(cells, layout.time, free), "time")
     if across := {} if options.columns else find_across(cells, names, layout.time, free):
         layout.sensors, layout.across = list(across), list(across.values())
         first, last = (quote(names[layout.sensors[at]]) for at in (0, -1))

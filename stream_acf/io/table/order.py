@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from itertools import pairwise
-from typing import IO, TYPE_CHECKING, Any
+from itertools import chain, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._time.durations import DAY
 from stream_acf._time.ordering import extremes, sort_keys, stays
 from stream_acf.io.notes import Notes
+from stream_acf.io.spool import Spool, gathered
 from stream_acf.io.table.rows import MOST_KEYS, Rows, joined
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
     Floats = NDArray[np.float64]
 
-_IN_MEMORY = 2**24  # bytes of rows that are held before they move to a temporary file
 _RUN_CELLS = 2**19  # are sorted at once, and held by a merge
 _WAYS = 32  # runs that are merged at once
 
@@ -35,9 +34,7 @@ class StoredRows:
     """
 
     def __init__(self, *, dated: bool) -> None:
-        import tempfile  # It would slow the start of every command.
-
-        self._file: IO[bytes] = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._spool = Spool()
         self._dated, self._places = dated, list[int]()
         self._run: _Run | None = None
         self._reversed = False
@@ -48,7 +45,7 @@ class StoredRows:
 
     def take(self, rows: Rows) -> None:
         """Keep the next rows."""
-        self._places.append(self._write(rows))
+        self._places.append(self._spool.write(rows))
         if rows.times is None:
             return
         if rows.keys is None and len(self._latest) and len(times := rows.times):
@@ -97,14 +94,14 @@ class StoredRows:
 
     def close(self) -> None:
         """Remove the temporary file."""
-        self._file.close()
+        self._spool.close()
 
     def __iter__(self) -> Iterator[Rows]:
         if self._run is not None:
-            return _gathered(self._read(place)[0] for place in self._run)
+            return _gathered(self._spool.read(place)[0] for place in self._run)
         if self._reversed:
-            return (self._read(place)[::-1] for place in reversed(self._places))
-        return map(self._read, self._places)
+            return (self._spool.read(place)[::-1] for place in reversed(self._places))
+        return map(self._spool.read, self._places)
 
     def _sort(self) -> None:
         ends = reduce(lambda ends, rows: extremes(np.r_[ends, _times(rows)]), self, np.zeros(0))
@@ -119,7 +116,7 @@ class StoredRows:
 
     def _merged(self, runs: list[_Run]) -> Iterator[tuple[Rows, Floats]]:
         """Merge runs. Rows with equal keys keep their order, which is that of the runs."""
-        sources = [map(self._read, run) for run in runs]
+        sources = [map(self._spool.read, run) for run in runs]
         heads = {at: next(source) for at, source in enumerate(sources)}
         while heads:
             limit, first = min((keys[-1], at) for at, (_, keys) in heads.items())
@@ -141,17 +138,8 @@ class StoredRows:
         for rows, keys in parts:
             size = max(_RUN_CELLS // _WAYS // (len(rows.values) + 2), 1)
             pieces = (slice(start, start + size) for start in range(0, len(keys), size))
-            run += [self._write((rows[piece], keys[piece])) for piece in pieces]
+            run += [self._spool.write((rows[piece], keys[piece])) for piece in pieces]
         return run
-
-    def _write(self, item: object) -> int:
-        place = self._file.seek(0, 2)
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
-        return place
-
-    def _read(self, place: int) -> Any:
-        self._file.seek(place)
-        return pickle.load(self._file)
 
 
 def _times(rows: Rows) -> Floats:
@@ -161,14 +149,7 @@ def _times(rows: Rows) -> Floats:
 
 def _gathered(parts: Iterable[Rows]) -> Iterator[Rows]:
     """Join rows into pieces of about `_RUN_CELLS`."""
-    waiting, cells = [], 0
-    for rows in parts:
-        waiting.append(rows)
-        if (cells := cells + len(rows) * (len(rows.values) + 2)) >= _RUN_CELLS:
-            yield joined(waiting)
-            waiting, cells = [], 0
-    if cells:
-        yield joined(waiting)
+    return map(joined, gathered(parts, lambda it: len(it) * (len(it.values) + 2) / _RUN_CELLS))
 
 
 def _by_key(
@@ -192,7 +173,7 @@ def _keyed(pieces: Iterator[Rows], outer: Floats) -> Iterator[tuple[Rows, Floats
     """
     latest = np.full(MOST_KEYS, -math.inf)
     before: list[Rows] = []
-    for rows, following in pairwise(_then_none(pieces)):
+    for rows, following in pairwise(chain(pieces, [None])):
         assert rows is not None
         around = joined([*before, rows, *([following] if following else [])])
         order, keys, borders = _by_key(around.keys, np.isfinite(_times(around)))
@@ -209,8 +190,3 @@ def _keyed(pieces: Iterator[Rows], outer: Floats) -> Iterator[tuple[Rows, Floats
         result[order[own] - start] = found
         yield rows, result, falls
         before = [rows]
-
-
-def _then_none(pieces: Iterator[Rows]) -> Iterator[Rows | None]:
-    yield from pieces
-    yield None

@@ -6,7 +6,6 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 
 from __future__ import annotations
 
-import weakref
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
@@ -20,6 +19,7 @@ from stream_acf.io.base import (
     Account,
     InputError,
     OutOfOrderError,
+    Reader,
     Readings,
     ReadOptions,
     UnsettledError,
@@ -32,6 +32,7 @@ from stream_acf.io.meanings import FileMeanings
 from stream_acf.io.notes import Notes
 from stream_acf.io.sniff.foreign import naming_the_cause, refuse_by_opening, refuse_foreign
 from stream_acf.io.sniff.spacing import Spacing
+from stream_acf.io.spool import gathered
 from stream_acf.io.state import restored, state_of
 from stream_acf.io.steps import FileSteps
 from stream_acf.io.table.layout import Layout, find_layout
@@ -82,8 +83,13 @@ def _open_text(
             *find_layout(sample, options, guesses, complete=complete), options, notes
         )
 
+        def share(text: bytes) -> float:
+            """Let each key come several times in a text, since it is looked up once in each."""
+            return len(text) / min(len(parser.keys) * _BYTES_TO_REPEAT + 1, _MOST_BYTES)
+
         def rows() -> Iterator[Rows]:
-            rest, counted = _gathered(texts, parser), len(parser.layout.names)
+            rest: Iterator[bytes] = map(b"".join, gathered(texts, share))
+            counted = len(parser.layout.names)
             while (text := next(rest, None)) is not None:
                 for each in parser.parse(text):
                     if len(names := parser.layout.names) > counted + MANY_FIELDS:
@@ -109,16 +115,6 @@ def _open_text(
     )
 
 
-def _gathered(texts: Iterable[bytes], parser: RowParser) -> Iterator[bytes]:
-    """Join texts until each key comes several times in them, since it is looked up once."""
-    waiting = b""
-    for text in texts:
-        if len(waiting := waiting + text) >= min(len(parser.keys) * _BYTES_TO_REPEAT, _MOST_BYTES):
-            yield waiting
-            waiting = b""
-    yield waiting
-
-
 def _open_typed(
     contents: Contents, options: ReadOptions, guesses: Notes, notes: Notes, *, complete: bool
 ) -> tuple[RowParser, Iterator[Rows]]:
@@ -131,7 +127,7 @@ def _open_typed(
     return parser, parser.take(sample.blocks(), by_hand=contents.by_hand)
 
 
-class FileReader:
+class FileReader(Reader):
     """Reads a finished file in batches. `step` and `origin` are None if its rows have no times."""
 
     def __init__(self, source: WholeFile | Contents, options: ReadOptions) -> None:
@@ -148,10 +144,7 @@ class FileReader:
             self._parser, rows = self._open(source)
         time = self._parser.layout.time
         self._stored = StoredRows(dated=bool(time) and time[0][1] not in PERIODS)
-        weakref.finalize(self, self._stored.close)
         self._rows = self._keeping(rows)
-        self.step: str | None = None
-        self.origin: float | None = None
         if time:
             with naming_the_cause(self._head):
                 self._settle_step()
@@ -194,26 +187,24 @@ class FileReader:
     def _as_written(self, parts: Iterable[Rows]) -> Iterator[list[Readings]]:
         """Give each sensor many readings at a time, however many sensors share the rows."""
         self._sensors, self._split = SensorSplitter(), 0
-        waiting: list[Rows] = []
-        count = 0
-        for rows in parts:
-            waiting.append(rows)
-            count += len(rows)
+        keys = self._parser.keys
+
+        def share(rows: Rows) -> float:
+            return max(len(rows) / 1000 / max(len(keys), 1), rows.values.size / _MOST_CELLS)
+
+        for rows in map(joined, gathered(parts, share)):
             self._split += len(rows)
-            if (
-                count >= 1000 * max(len(self._parser.keys), 1)
-                or count * len(rows.values) > _MOST_CELLS
-            ):
-                yield self._sensors.readings(joined(waiting), self._parser)
-                waiting, count = [], 0
-        if waiting:
-            yield self._sensors.readings(joined(waiting), self._parser)
+            yield self._sensors.readings(rows, self._parser)
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """The assumptions and faults; all of them after the last batch."""
-        self._told += self._notes.pop()
+        self.pop_notes()
         return tuple(self._told)
+
+    def pop_notes(self) -> list[Note]:
+        self._told += (notes := self._notes.pop())
+        return notes
 
     def account(self) -> Account:
         """Say what became of the lines, after the last batch."""
@@ -307,15 +298,13 @@ class FileReader:
             wanted *= 4
 
 
-class LineReader:
+class LineReader(Reader):
     """Reads a table as it is written. The readings do not depend on how its bytes are cut.
 
     For that, the layout is tried on fixed numbers of lines, and the first that suffice settle it.
     """
 
     def __init__(self, options: ReadOptions) -> None:
-        self.step: str | None = None
-        self.origin: float | None = None
         self._options = options
         self._notes = Notes()
         self._decoder = Decoder(options.encoding, self._notes)
@@ -373,13 +362,11 @@ class LineReader:
         return readings
 
     def account(self) -> Account:
-        """Say what has become of the lines since this reader was made."""
         garbled = self._notes.count("garbled_lines") - self._garbled_before
         skipped = self._parser.layout.first_line - 1 if self._parser and self._head else 0
         return Account(self._rows, garbled, skipped, b"" if self._stream else self._head)
 
     def pop_notes(self) -> list[Note]:
-        """Return the assumptions and faults that have not been returned before."""
         return self._notes.pop()
 
     def state(self) -> dict[str, Any]:

@@ -232,7 +232,7 @@ def test_refusals(read, content, options, message):
 
 
 def test_memory_does_not_grow(tmp_path, monkeypatch):
-    monkeypatch.setattr("stream_acf.io.table.order._IN_MEMORY", 2**16)
+    monkeypatch.setattr("stream_acf.io.spool._IN_MEMORY", 2**16)
 
     def peak(rows):
         path = tmp_path / "long.csv"

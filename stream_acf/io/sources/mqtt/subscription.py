@@ -6,7 +6,7 @@ import math
 import secrets
 import time
 from collections.abc import Collection
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Subscription(LiveSource):
     Write a checkpoint soon whenever `wants_checkpoint` is true.
     """
 
+    _reader: TopicReader
     remote = True
     overload_risk = (
         "the broker may be dropping messages without saying so; share the topics among several "
@@ -43,8 +44,10 @@ class Subscription(LiveSource):
         options: ReadOptions,
         position: dict[str, Any] | None = None,
         *,
+        follow: bool = True,
         durable: bool = False,
     ) -> None:
+        super().__init__()
         address = Address.parse(url)
         self._topic = address.topic
         # A session may still bring messages of a topic that an earlier run subscribed to.
@@ -63,7 +66,6 @@ class Subscription(LiveSource):
         self._stalls = Stalls(time.monotonic())
         self._behind = False  # Whether the latest message had waited at the broker.
         resumed = bool(position) and self._client_id == known
-        self._notes: list[Note] = []
         self._numbering = Numbering(
             *map(int, position["numbering"] if position and resumed else ())
         )
@@ -91,23 +93,6 @@ class Subscription(LiveSource):
             left=left,
             former_topic=former,
         )
-
-    @classmethod
-    def open(
-        cls,
-        location: str,
-        options: ReadOptions,
-        position: dict[str, Any] | None,
-        *,
-        follow: bool,
-        durable: bool,
-    ) -> Self:
-        return cls(location, options, position, durable=durable)
-
-    @property
-    def step(self) -> str | None:
-        """The step that was given. Without one, each sensor has its own."""
-        return self._reader.step
 
     @property
     def wants_checkpoint(self) -> bool:
@@ -142,12 +127,10 @@ class Subscription(LiveSource):
         return self._connection.pop_behind()
 
     def pop_notes(self) -> list[Note]:
-        """Return what the user should know and has not been told."""
-        notes, self._notes = self._notes, []
-        notes += self._connection.pop_notes()
+        self._notes += self._connection.pop_notes()
         if loss := self._numbering.pop_loss(math.inf if self._broken_off else time.monotonic()):
-            notes.append(loss)
-        return notes + self._reader.pop_notes()
+            self._notes.append(loss)
+        return super().pop_notes()
 
     def position(self) -> dict[str, Any]:
         """Return the state from which a new subscription goes on."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._time.timestamps import EARLIEST_EPOCH
-from stream_acf.io.base import Readings, ReadOptions
+from stream_acf.io.base import Reader, Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
@@ -32,7 +32,7 @@ _MOST_DOUBLINGS = 12  # From one second to about an hour.
 _Row = tuple[str, float, float]  # sensor, value, time
 
 
-class TopicReader:
+class TopicReader(Reader):
     """Names the sensors, and accounts for every message that it leaves out."""
 
     def __init__(
@@ -47,7 +47,7 @@ class TopicReader:
         self._clocks, self._cached = UnsureClocks(), CachedValues()
         self._senders = Senders(self._notes)
         self._repeated: set[str] = set()
-        self.step = options.step
+        self.step = options.step  # Without one, each sensor has its own.
         self._begun = False
         self._timed = options.step is not None  # whether arrival stands in for a missing stamp
         self._stamped: set[str] = set()  # If it does not: the sensors that have stamps.
@@ -103,7 +103,6 @@ class TopicReader:
             self._covers.cache_clear()
 
     def pop_notes(self) -> list[Note]:
-        """Return what the user has not been told."""
         return self._notes.pop() + self._skips.pop_notes()
 
     def state(self) -> dict[str, Any]:
