@@ -149,11 +149,12 @@ class _Sample:
             kept = np.frombuffer(self.times)
             self.times = Buffer(kept[np.arange(len(kept)) // _STRETCH % 2 == 0].tobytes())
             self.stride *= 2
-        if self.stride == 1:
-            return self.times.frombytes(times.tobytes())
         period = self.stride * _STRETCH
-        for start in range(-(before % period), len(times), period):
-            self.times.frombytes(times[max(start, 0) : max(start + _STRETCH, 0)].tobytes())
+        if self.stride > 1:
+            starts = np.arange(-(before % period), len(times), period)
+            rows = np.add.outer(starts, np.arange(_STRETCH)).ravel()
+            times = times[rows[(rows >= 0) & (rows < len(times))]]
+        self.times.frombytes(times.tobytes())
 
     def step(self, shared: str) -> Step:
         times, sparse = np.frombuffer(self.times), 3 * self.seen < 2 * self.rows

@@ -7,8 +7,10 @@ This only finds what looks like a value. The format's own parser decides what an
 import numpy as np
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
 
 cpdef enum:  # the styles
     PAIRS  # Numerals after "=" or a space, beyond the first word.
@@ -122,43 +124,40 @@ def filled(list values not None, const int64_t[:] which, const int64_t[:] starts
         ]
 
 
-def alike(list lines not None, Py_ssize_t first, char separator, bytes varies not None):
-    """Return the cells that vary, column by column, of the lines from `first` on whose other cells
-    are those of the line before. Each of these cells must look like a number or a time."""
-    cdef Py_ssize_t i, column, length, count = len(varies)
-    cdef const char *model
-    cdef const char *end
-    cdef const char *at
+cdef bint fits(str line, list between, list targets) except -1:
+    """Tell whether a line is the texts `between`, around cells that look like numbers or times.
+    Each cell is added as a line to its target, unless that is None."""
+    cdef Py_ssize_t i, size
+    cdef const char *at = PyUnicode_AsUTF8AndSize(line, &size)
+    cdef const char *end = at + size
     cdef const char *start
-    cdef list row, found = [[] for flag in varies if flag]
-    if first < 1:
-        raise IndexError("there is no line before the first")
-    for i in range(first, len(lines)):
-        model = PyUnicode_AsUTF8AndSize(lines[first - 1], NULL)
-        at = PyUnicode_AsUTF8AndSize(lines[i], &length)
-        end, row = at + length, []
-        for column in range(count):
-            start = at
-            if varies[column]:
-                while c'0' <= at[0] <= c'9' or at[0] in b"+-.:eETZ":
-                    at += 1
-                while model[0] and model[0] != separator:
-                    model += 1
-                if not (c'0' <= start[0] <= c'9' or start[0] == c'-'):
-                    return found
-                row.append(PyUnicode_DecodeUTF8(start, at - start, NULL))
-            else:
-                while model[0] and model[0] != separator and model[0] == at[0]:
-                    model, at = model + 1, at + 1
-            if column == count - 1:
-                if at != end or model[0]:
-                    return found
-            elif at[0] != separator or model[0] != separator or not separator:
-                return found
-            model, at = model + 1, at + 1
-        for column in range(len(row)):
-            (<list>found[column]).append(row[column])
-    return found
+    for i in range(len(between)):
+        start = PyUnicode_AsUTF8AndSize(between[i], &size)
+        if end - at < size or memcmp(at, start, size):
+            return False
+        start = at = at + size
+        if i + 1 == len(between):
+            break
+        if not (c'0' <= at[0] <= c'9' or at[0] == c'-'):
+            return False
+        while c'0' <= at[0] <= c':' or at[0] in b"+-.eETZ":
+            at += 1
+        if targets is not None and targets[i] is not None:
+            size = PyByteArray_GET_SIZE(<bytearray?>targets[i])
+            PyByteArray_Resize(targets[i], size + (at - start) + 1)
+            memcpy(PyByteArray_AS_STRING(targets[i]) + size, start, at - start)
+            PyByteArray_AS_STRING(targets[i])[size + (at - start)] = c'\n'
+    return at == end
+
+
+def alike(list lines not None, size_t first, list between not None, list targets not None):
+    """Take the cells of the lines from `first` on for as long as they fit, and count those lines."""
+    cdef size_t at = first
+    if len(between) != len(targets) + 1:
+        raise ValueError("expected a target between each two texts")
+    while at < <size_t>len(lines) and fits(lines[at], between, None):
+        at += fits(lines[at], between, targets)
+    return at - first
 
 
 def numbered(cells):

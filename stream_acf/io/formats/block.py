@@ -6,6 +6,7 @@ import datetime as dt
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf._time.timestamps import offset_of
 from stream_acf.io.base import InputError
 from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, offset_in, read_word
+from stream_acf.io.text.decoding import count_lines
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,6 +25,28 @@ if TYPE_CHECKING:
 
 CELLS_A_BLOCK = 2**17
 _EPOCH = dt.datetime(1970, 1, 1)
+
+
+class Lines(Sequence[str]):
+    """Words as lines of text, which the scanner reads before any is needed as a string."""
+
+    def __init__(self, text: bytes) -> None:
+        self.text, self.ends = text, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+
+    @cached_property
+    def _words(self) -> list[str]:
+        return self.text.decode().split("\n")[:-1]
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._words[at]
+
+    def column(self, places: NDArray[np.int64]) -> Column:
+        """Return the lines at these places as cells."""
+        filled = np.diff(self.ends, prepend=-1) > 1
+        return Column.of_words(np.where(filled[places], places, -1), self)
 
 
 @dataclass(frozen=True)
@@ -206,7 +230,7 @@ def cells_of(
                 offsets[text] = np.fmax(offsets[text], own_offsets[places])
             own_values[own_kinds == TEXT] = len(words) + np.flatnonzero(own_kinds == TEXT)
             kinds[at, text], values[at, text] = own_kinds[places], own_values[places]
-            words += column.words
+            words += column.words if TEXT in own_kinds else ()
     broken = np.isin(block.lines, list(block.garbled)) & ~used
     widths, filled = np.where(broken, -1, len(names)), (used | broken) * len(names)
     rows = np.arange(len(block))
@@ -267,11 +291,13 @@ def _read(
     words: Sequence[str], scanner: Scanner, flags: bool
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.float64]]:
     """Return the kind, the value and any offset of each word, as if it stood in a text file."""
-    if flags and set(words) <= {"true", "false"}:
+    if flags and words[0] in ("true", "false") and set(words) <= {"true", "false"}:
         values = np.array([it == "true" for it in words], float)
         return np.full(len(words), WHOLE, np.uint8), values, np.full(len(words), np.nan)
-    text = "\n".join([*words, ""]).encode(errors="replace")
-    if b'"' in text or text.count(b"\n") != len(words):
+    text = (
+        words.text if isinstance(words, Lines) else "\n".join([*words, ""]).encode(errors="replace")
+    )
+    if b'"' in text or count_lines(text) != len(words):
         read = np.array([read_word(word, scanner.missing, scanner.order) for word in words])
         return read[:, 0].astype(np.uint8), read[:, 1].copy(), np.array([*map(offset_in, words)])
     lines = Scanner("\n", bytes([VALUE]), scanner.missing, scanner.order)

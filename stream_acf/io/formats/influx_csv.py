@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from stream_acf._core.text.outlines import alike, numbered
 from stream_acf.io.base import InputError
-from stream_acf.io.formats.block import Block, Column
-from stream_acf.io.formats.stream import LongStream, long_block
+from stream_acf.io.formats.block import Block, Column, Lines
+from stream_acf.io.formats.stream import LongStream, long_block, spread
 from stream_acf.io.notes import quote
 from stream_acf.io.text.cells import is_number, read_word
 from stream_acf.io.text.words import is_summary
@@ -28,19 +27,29 @@ _NOT_DATA = ("", "result", "table", "_start", "_stop", "_time", "_measurement", 
 _MOST_LINES_IN_CELL = 100
 
 
-class _Rows:
-    """The line, the time, the sensor and the value of each reading."""
+class _Records:
+    """The records of some lines: each one's time, and the values of its sensors in turn."""
 
     def __init__(self) -> None:
-        self.columns: tuple[list[Any], ...] = ([], [], [], [])
+        self.times, self.values = bytearray(), bytearray()
+        self.runs: list[tuple[int, int, int]] = []  # first line, lines, place among `_sensors`
+        self._sensors: dict[tuple[str, ...], int] = {}
 
-    def add(self, *fields: Sequence[Sequence[object]]) -> None:
-        """Add the four columns of each field of some records, record by record."""
-        for at, column in enumerate(self.columns):
-            if len(fields) == 1:
-                column += fields[0][at]
-            else:
-                column += chain.from_iterable(zip(*(each[at] for each in fields), strict=True))
+    def add(self, line: int, time: str, sensors: tuple[str, ...], values: list[str]) -> None:
+        for target, cells in ((self.times, [time]), (self.values, values)):
+            for cell in cells:
+                target += cell.replace("\n", " ").encode() + b"\n"
+        self.runs.append((line, 1, self._sensors.setdefault(sensors, len(self._sensors))))
+
+    def block(self, garbled: dict[int, str], time_name: str) -> Block:
+        firsts, counts, which = np.array(self.runs).T
+        lines = np.arange(counts.sum()) + (firsts + counts - counts.cumsum()).repeat(counts)
+        records, own = spread(np.array([*map(len, self._sensors)]), which.repeat(counts))
+        places, names = numbered([*chain.from_iterable(self._sensors)])
+        times = Lines(bytes(self.times)).column(records)
+        values = Lines(bytes(self.values)).column(np.arange(len(records)))
+        series = Column.of_words(places[own], names)
+        return long_block(lines[records], times, series, values, garbled, time_name)
 
 
 @dataclass
@@ -68,23 +77,20 @@ class InfluxCsv(LongStream):
         return bool(header and (lines[0].startswith(_ANNOTATIONS) or "_time" in line))
 
     def _blocks(self, lines: list[str], first: int, final: bool) -> Iterator[Block]:
-        rows, at = _Rows(), 0
+        records, at = _Records(), 0
         garbled: dict[int, str] = {}
         while at < len(lines):
             number, line, self._open = first + at, self._open + lines[at], ""
-            at, before = at + 1, len(rows.columns[0])
+            at, before = at + 1, len(records.runs)
             if self._is_open(line):
                 self._open = line + "\n"
-            elif line.strip(",;\t ") and not self._take(line, number, rows):
+            elif line.strip(",;\t ") and not self._take(line, number, records):
                 garbled[number] = line
-                rows.add([[number], [""], [""], [""]])
-            elif self._plan and len(rows.columns[0]) > before and '"' not in line:
-                at += self._plan.add_alike(lines, at, self._separator, number + 1, rows)
-        if rows.columns[0]:
-            numbers, *columns = rows.columns
-            times, names, values = (Column.of_words(*numbered(cells)) for cells in columns)
-            name = self._plan.time_name if self._plan else "_time"
-            yield long_block(np.array(numbers), times, names, values, garbled, name)
+                records.add(number, "", ("",), [""])
+            elif self._plan and len(records.runs) > before and '"' not in line:
+                at += self._plan.add_alike(lines, at, self._separator, records)
+        if records.values:
+            yield records.block(garbled, self._plan.time_name if self._plan else "_time")
 
     def _is_open(self, line: str) -> bool:
         """Tell whether a quoted cell goes on. A line like a record ends it: the quote was stray."""
@@ -102,7 +108,7 @@ class InfluxCsv(LongStream):
             return []
         return line.split(self._separator)
 
-    def _take(self, line: str, number: int, rows: _Rows) -> bool:
+    def _take(self, line: str, number: int, records: _Records) -> bool:
         """Add the readings of a line, and tell whether it could be read."""
         if line.startswith(("#", '"#')):
             if mark := re.match(rf'"?({"|".join(_ANNOTATIONS)})"?([,;\t])', line):
@@ -131,7 +137,7 @@ class InfluxCsv(LongStream):
         if self._plan is None:
             self._first = cells
             self._plan = self._planned()
-        return self._plan.add(cells, number, rows)
+        return self._plan.add(cells, number, records)
 
     def _planned(self) -> _Plan:
         notes = {
@@ -181,7 +187,7 @@ class _Plan:
         fields: list[str],
     ) -> None:
         self.time_name = time or "_time"
-        self._name, self._fields = name, [(names.index(it), it) for it in fields]
+        self._name, self._fields = name, sorted((names.index(it), it) for it in fields)
         self._number = names.index("table") if "table" in names else None
         self._time = names.index(time) if time else None
         self._defaults = [
@@ -193,43 +199,40 @@ class _Plan:
         self._unnamed = "_value" in fields and "_start" not in names
         self._last: list[str] | None = None
         self._varying = sorted({*dict(self._fields), *([] if self._time is None else [self._time])})
-        self._varies = bytes(at in self._varying for at in range(len(names)))
-        self._sensors: list[tuple[int, str]] = []
+        self._sensors: dict[int, str] = {}  # of the last labels, by column
+        self._repeats = False  # whether those came twice in a row
 
-    def add(self, cells: list[str], line: int, rows: _Rows) -> bool:
+    def add(self, cells: list[str], line: int, records: _Records) -> bool:
         """Add the readings of a record, and tell whether it is one: each has a table's number."""
         for at, default in self._defaults:
             cells[at] = cells[at] or default
         if self._number is not None and not cells[self._number].strip().isdigit():
             return False
         labels = [cells[at].strip() for at in self._labels.values()]
-        if labels != self._last:
-            self._last, self._sensors = (
-                labels,
-                self._named(dict(zip(self._labels, labels, strict=True))),
-            )
+        self._repeats = labels == self._last
+        if not self._repeats:
+            self._sensors = self._named(dict(zip(self._labels, labels, strict=True)))
+            self._last = labels
         time = "" if self._time is None else cells[self._time]
-        numbers, times, sensors, values = rows.columns
-        for at, name in self._sensors:
-            numbers.append(line)
-            times.append(time)
-            sensors.append(name)
-            values.append(_FLAGS.get(cells[at], cells[at]))
+        values = [_FLAGS.get(cells[at], cells[at]) for at in self._sensors]
+        records.add(line, time, tuple(self._sensors.values()), values)
         return True
 
-    def add_alike(self, lines: list[str], at: int, separator: str, line: int, rows: _Rows) -> int:
+    def add_alike(self, lines: list[str], at: int, separator: str, records: _Records) -> int:
         """Add and count the records from `at` on that differ from the last only in numbers."""
-        if not separator.isascii() or any(self._varies[it] for it in self._labels.values()):
+        if not self._repeats or self._time in (*self._sensors, *self._labels.values()):
             return 0
-        found = alike(lines, at, ord(separator), self._varies)
-        if count := len(found[0]):
-            cells = dict(zip(self._varying, found, strict=True))
-            times = [""] * count if self._time is None else cells[self._time]
-            numbers = range(line, line + count)
-            rows.add(*((numbers, times, [name] * count, cells[it]) for it, name in self._sensors))
+        cells, targets = lines[at - 1].split(separator), list[bytearray | None]()
+        for column in self._varying:
+            cells[column], own = "\n", records.values if column in self._sensors else None
+            targets.append(records.times if column == self._time else own)
+        count = alike(lines, at, separator.join(cells).split("\n"), targets)
+        records.times += b"\n" * count if self._time is None else b""
+        line, _, sensors = records.runs[-1]
+        records.runs.append((line + 1, count, sensors))
         return count
 
-    def _named(self, tags: dict[str, str]) -> list[tuple[int, str]]:
+    def _named(self, tags: dict[str, str]) -> dict[int, str]:
         measurement, own = tags.pop("_measurement", ""), tags.pop("_field", "")
         # Without its field, only the number of its table tells one series from another.
         if (number := tags.pop("table", "0")) != "0" and not own and self._unnamed:
@@ -240,4 +243,4 @@ class _Plan:
             (at, self._name(measurement, tags, (own or name) if name == "_value" else name))
             for at, name in self._fields
         )
-        return [(at, name) for at, name in names if name]
+        return {at: name for at, name in names if name}

@@ -14,14 +14,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import ZONED
 from stream_acf._core.text.outlines import PAIRS, numbered, outlines
 from stream_acf._time.timestamps import epoch_unit
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.outlines import marked, places_of
-from stream_acf.io.formats.stream import LongStream, long_block, series_name
+from stream_acf.io.formats.stream import LongStream, long_block, series_name, spread
 from stream_acf.io.notes import quote
 from stream_acf.io.timestamps import UNITS, to_seconds
 
@@ -138,7 +137,7 @@ class LineProtocol(LongStream):
             plans.append(own)
         if readings := [reading for plan in plans for reading in plan or ()]:
             sizes = np.array([len(plan or ()) for plan in plans])
-            rows, own_rows = _spread(sizes, which)
+            rows, own_rows = spread(sizes, which)
             names, *columns = zip(*readings, strict=True)
             stamp_at, value_at, stamps, values = (np.array(it, float)[own_rows] for it in columns)
             numbers = np.array([*map(float, numerals), math.nan])
@@ -184,15 +183,6 @@ class LineProtocol(LongStream):
                 "time_unit", f"the stamps are taken as {UNITS[self._unit]} (see --time-unit)"
             )
         return epoch_unit(stamp) == self._unit
-
-
-def _spread(
-    sizes: NDArray[np.int64], which: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return each reading's line, and its place among the readings of all plans of these sizes."""
-    counts = sizes[which]
-    lines = np.repeat(np.arange(len(which)), counts)
-    return lines, np.arange(len(lines)) + (sizes.cumsum()[which] - counts.cumsum())[lines]
 
 
 def _joined(lines: list[str], *, final: bool) -> tuple[list[str], list[str]]:

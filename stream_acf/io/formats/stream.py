@@ -132,6 +132,15 @@ def _absent(flag: str, name: str, noun: str, known: list[str]) -> UnsettledError
     return UnsettledError(f"{flag} {quote(name)}: no such {noun}; {others}", tell=True)
 
 
+def spread(
+    sizes: NDArray[np.int64], which: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return each reading's line, and its place among the readings of all plans of these sizes."""
+    counts = sizes[which]
+    lines = np.repeat(np.arange(len(which)), counts)
+    return lines, np.arange(len(lines)) + (sizes.cumsum()[which] - counts.cumsum())[lines]
+
+
 def long_block(
     lines: NDArray[np.int64],
     times: Column,

@@ -40,7 +40,7 @@ _QUANTITY = re.compile(r"(field|measurement|variable|parameter|quantity)( name)?
 def names_time(name: str) -> bool:
     """Tell whether a column is called time, or by a unit of time and nothing else."""
     words = words_of(name)
-    if words[:1] == ["t"] and (name.startswith("T") or (words[1:] and not unit_in(name))):
+    if words[:1] == ("t",) and (name.startswith("T") or (words[1:] and not unit_in(name))):
         return False  # It names a temperature.
     if len(words) == 1 and len(words[0]) > 3 and words[0] in UNIT_OF:
         return True

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 
 _SIGNATURE = 2**16  # bytes that show the format
 _OPENING = 32  # bytes that show a binary format
-_TEXTS_AHEAD = 64  # 16 MiB of JSON Lines, in which more fields are looked for
+_TEXTS_AHEAD = 16  # 16 MiB of JSON Lines, in which more fields are looked for
 _ENOUGH_INTERVALS = 2000
 _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
 # The most input that is held back while the layout is still unknown.
@@ -59,6 +59,7 @@ _MOST_LINES_UNTOLD = 300
 _BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24
 
 _BYTES_TO_REPEAT = 2**8  # for each key: about 8 short rows
+_LEAST_BLOCKS = 4  # Beside so many, the fixed cost of parsing a text is small.
 
 _Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input
 
@@ -83,13 +84,8 @@ def _open_text(
             *find_layout(sample, options, guesses, complete=complete), options, notes
         )
 
-        def share(text: bytes) -> float:
-            """Let each key come several times in a text, since it is looked up once in each."""
-            return len(text) / min(len(parser.keys) * _BYTES_TO_REPEAT + 1, _MOST_BYTES)
-
         def rows() -> Iterator[Rows]:
-            rest: Iterator[bytes] = map(b"".join, gathered(texts, share))
-            counted = len(parser.layout.names)
+            rest, counted = iter(texts), len(parser.layout.names)
             while (text := next(rest, None)) is not None:
                 for each in parser.parse(text):
                     if len(names := parser.layout.names) > counted + MANY_FIELDS:
@@ -134,7 +130,7 @@ class FileReader(Reader):
         self.options, self._notes = options, Notes()
         self._told: list[Note] = []
         self._passed = 0.0  # The share of the batches that has been yielded: half of the work.
-        self._head, self._count = b"", 0
+        self._head, self._count, self._keys = b"", 0, 0
         self._contents: Contents | None = None
         self._source = None if isinstance(source, Contents) else source
         if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
@@ -234,10 +230,15 @@ class FileReader(Reader):
         def ahead() -> Iterator[bytes]:
             return self._lines(source.ahead())
 
+        def share(block: bytes) -> float:
+            """Let each key come several times in a text, since it is looked up once in each."""
+            wanted = min(self._keys * _BYTES_TO_REPEAT, _MOST_BYTES)
+            return len(block) / max(wanted, _LEAST_BLOCKS * len(block))
+
         if found is None:
             self._head = head_of(ahead())
         with naming_the_cause(self._head):
-            lines = self._lines(source.blocks())
+            lines = self._lines(map(b"".join, gathered(source.blocks(), share)))
             return _open_text(found, ahead, lines, options, notes, notes, complete=True)
 
     def _format(self, source: WholeFile) -> kinds.Format | None:
@@ -263,7 +264,7 @@ class FileReader(Reader):
             if self._parser.excess:
                 break
             self._stored.take(rows)
-            self._count += len(rows)
+            self._count, self._keys = self._count + len(rows), len(self._parser.keys)
             yield rows
         if self._parser.excess:
             raise InputError(f"{self._parser.excess}: see --key")

@@ -17,6 +17,7 @@ from stream_acf._core.text.numerals import (
     ZONED,
 )
 from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, read_offset, scan
+from stream_acf.io.text.decoding import count_lines
 from stream_acf.io.text.words import in_digits, is_missing, with_colons
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ def read_word(word: str, missing: tuple[str, ...], order: str | None = None) -> 
     """Return the kind and the value of any cell."""
     if is_missing(word) or word in missing:
         return EMPTY, math.nan
+    if word.isascii() and (plain := read_cell(word.encode()))[0] < DATE:
+        return plain
     read = _read_respelt if len(word) > _LONGEST_REMEMBERED else _read_remembered
     return read(word, order)
 
@@ -121,7 +124,7 @@ class Scanner:
 
     def blocks(self, text: bytes, line: int = 1, *, final: bool = True) -> Iterator[Cells]:
         """Yield the rows of whole lines. Unless `final`, an open quote leaves the last ones out."""
-        start, lines = 0, text.count(b"\n")
+        start, lines = 0, count_lines(text)
         while start < len(text):
             cells = self.block(text, start, line, min(lines, _MOST_CELLS // len(self.roles)), final)
             if not len(cells):

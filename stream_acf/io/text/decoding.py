@@ -6,6 +6,8 @@ import codecs
 import re
 from typing import Any
 
+import numpy as np
+
 from stream_acf.io.base import InputError
 from stream_acf.io.notes import Notes
 
@@ -93,7 +95,7 @@ class Decoder:
 
     def _checked(self, text: bytes) -> bytes:
         first = self._lines + 1
-        self._lines += text.count(b"\n")
+        self._lines += count_lines(text)
         if text.isascii() or not _SURROGATE.search(text):
             return text
         lines = text.split(b"\n")
@@ -116,6 +118,13 @@ class Decoder:
                 line = self._lines + text.count(b"\n", 0, start) + 1
                 raise InputError(f"line {line} is longer than the limit of {LONGEST_LINE:,} bytes")
             start = end + 1
+
+
+def count_lines(text: bytes) -> int:
+    """Count the line feeds. In a long text, NumPy is several times as quick as `bytes.count`."""
+    if len(text) < 2**13:
+        return text.count(b"\n")
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
 def first_lines(text: bytes, count: int) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 _MISSING = frozenset(
     """nan -nan +nan na n/a n.a. n.a n/d n.d. nd null none nil nat <na> <null> (null) \\n missing
@@ -179,9 +180,10 @@ def is_summary(line: str) -> bool:
     return bool(_SUMMARY.match(line))
 
 
-def words_of(name: str) -> list[str]:
+@lru_cache(2**12)
+def words_of(name: str) -> tuple[str, ...]:
     """Return the words of a name in lower case, however they are joined."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
 
 
 def unit_in(name: str) -> str | None:
@@ -193,5 +195,5 @@ def unit_in(name: str) -> str | None:
 def lone_unit(cell: str) -> str | None:
     """Return the unit of time that a cell such as "(ms)" or "Second" consists of."""
     # S is siemens, and m/s is no time.
-    words = [] if cell.strip("()[]") == "S" else words_of(cell.replace("μ", "µ"))
+    words = () if cell.strip("()[]") == "S" else words_of(cell.replace("μ", "µ"))
     return UNIT_OF.get(words[0]) if len(words) == 1 and "/" not in cell else None
