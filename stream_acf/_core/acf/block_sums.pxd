@@ -8,7 +8,7 @@ cdef struct Block:
     Py_ssize_t context  # the earlier members start at x[-context] ...
     Py_ssize_t border   # ... and end before x[border]
     const double *upcoming  # what will be read next, to fetch while multiplying; may be NULL
-    bint seems_whole    # whether it has no weights and no border, and most likely no gaps
+    bint seems_whole    # whether a gap is so unlikely that it is quicker not to look for one first
 
 
 cdef enum:

@@ -29,7 +29,6 @@ cdef struct Work:
     ptrdiff_t *gaps
     Moments total
     bint fourier
-    bint plain         # whether `centred` holds the block's weighted values, and `weighted` does not
 
 
 cdef inline void clear(double *x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -71,22 +70,20 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     work.gaps = <ptrdiff_t *>(work.other + length - reach)
     work.fourier = weights.fourier and <double>n * weights.nlags > 100 * (n + 4 * row_length(weights.nlags))
 
-    if block.seems_whole and sum_whole(weights, block, &work, result):
+    cdef Py_ssize_t slots = block.context + n
+    if (not weights.weighted and block.border >= n
+            and (block.seems_whole or simd.first_gap(block.x - block.context, slots) == slots)
+            and sum_whole(weights, block, &work, result)):
         repair(weights, block, &work, n, table, result)
         return 0
-    cdef double shift = centre(block, weights.weighted, &work)
+    cdef double shift = centre(block, &work)
     if isnan(shift):
         return 0
     cdef Moments before
     simd.centre(block.x - block.context, work.w - block.context, block.context, shift,
                 work.centred - block.context, work.spare - block.context, &before)
     clear_outside(weights, work.centred, -block.context, n, n)
-    if work.plain and not (before.gaps or block.border < n or work.fourier):
-        work.weighted = work.centred  # One array fewer stays in the first level of cache.
-    else:
-        if work.plain:
-            memcpy(work.weighted, work.centred, n * sizeof(double))
-        clear_outside(weights, work.weighted, 0, n, n)
+    clear_outside(weights, work.weighted, 0, n, n)
     result.present = n - <Py_ssize_t>work.total.gaps
     result.noise = work.total.energy + before.energy
     for k in range(width):
@@ -108,7 +105,7 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     return 0
 
 
-cdef bint sum_whole(Weights weights, Block block, Work *work, BlockSums *result) noexcept nogil:
+cdef bint sum_whole(Weights weights, Block block, Work *work, BlockSums *result) except -1 nogil:
     """Sum a block without weights in one pass over its samples, and tell whether that has worked.
 
     It has not if there is a gap, or if a few of the samples gave a poor guess at their mean.
@@ -117,15 +114,17 @@ cdef bint sum_whole(Weights weights, Block block, Work *work, BlockSums *result)
     cdef double shift = 0
     cdef double *centred = work.centred
     cdef Moments before
-    if work.fourier:
-        return False
     for k in range(GUESSES):  # Starting from a sample makes the sums of a constant block exactly zero.
         shift += block.x[(2 * k + 1) * n // (2 * GUESSES)] - block.x[0]
     shift = block.x[0] + shift / <double>GUESSES
     simd.centre(block.x - block.context, NULL, block.context, shift, centred - block.context,
                 centred - block.context, &before)
     clear_outside(weights, centred, -block.context, n, n)
-    simd.centre_products(block.x, n, shift, centred, weights.nlags, work.upcoming, &work.total, work.row)
+    if work.fourier:
+        simd.centre(block.x, NULL, n, shift, centred, centred, &work.total)
+        lag_products(centred, centred, n, weights.nlags, True, weights.roots, work.row)
+    else:
+        simd.centre_products(block.x, n, shift, centred, weights.nlags, work.upcoming, &work.total, work.row)
     if not is_centred(&work.total) or isnan(before.sum):
         return False
     result.present, result.noise, work.row[0] = n, work.total.energy + before.energy, work.total.energy
@@ -141,31 +140,18 @@ cdef inline bint is_centred(const Moments *total) noexcept nogil:
     return total.sum / total.weight * total.sum <= 0.75 * total.energy
 
 
-cdef double centre(Block block, bint weighted, Work *work) noexcept nogil:
+cdef double centre(Block block, Work *work) noexcept nogil:
     """Centre the block near its mean and return the shift, NaN if all of it is gaps."""
     cdef Py_ssize_t last = block.n - 1
     while last > 0 and isnan(block.x[last]):
         last -= 1
     # Starting from a sample makes the sums of a constant block exactly zero.
     cdef double shift = block.x[last]
-    # A block that starts without gaps most likely has none, and then needs no masks.
-    cdef Py_ssize_t start = min(block.n, 512)
-    work.plain = not weighted and simd.first_gap(block.x, start) == start
-    centre_on(block, shift, work)
-    if isnan(work.total.sum):
-        work.plain = False
-        centre_on(block, shift, work)
+    simd.centre(block.x, work.w, block.n, shift, work.centred, work.weighted, &work.total)
     if work.total.weight > 0 and not is_centred(&work.total):
         shift += work.total.sum / work.total.weight
-        centre_on(block, shift, work)
-    return shift
-
-
-cdef inline void centre_on(Block block, double shift, Work *work) noexcept nogil:
-    if work.plain:
-        simd.centre(block.x, NULL, block.n, shift, work.centred, work.centred, &work.total)
-    else:
         simd.centre(block.x, work.w, block.n, shift, work.centred, work.weighted, &work.total)
+    return shift
 
 
 cdef int correlate(Weights weights, Work *work, const double *later, const double *earlier, Py_ssize_t n,
