@@ -106,59 +106,6 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
         """A short label, such as ``correlogram_20_window_500``."""
         return f"correlogram_{self.nlags}{memory_suffix(self.window_size, self.half_life)}"
 
-    if TYPE_CHECKING:
-        # Compiled methods, declared here for the reference. A wrapper would slow every sample.
-
-        def update(self, x: object) -> None:
-            """Take one sample or gap. `learn_one` is the same.
-
-            Parameters
-            ----------
-            x
-                A float, int, bool, NumPy scalar, 0-d array, `Decimal` or `Fraction`. None, NaN,
-                `pd.NA`, a masked value, ±inf and a magnitude above 1e150 are gaps.
-
-            Raises
-            ------
-            TypeError
-                For a string, bytes, a complex number, a date, a duration or a container.
-            ValueError
-                For a gap under ``missing="raise"``.
-            """
-
-        def update_many(self, xs: Iterable[object]) -> None:
-            """Take consecutive slots: all of them or, on an error or Ctrl-C, none.
-
-            `learn_many` is the same.
-
-            Parameters
-            ----------
-            xs
-                A list, iterator, Series or 1-D array (any real dtype, any stride, masked or not) of
-                what `update` takes. A time index, or the time column of a frame with one column of
-                values, is followed: the rows are sorted, and each missing one is a gap, as are
-                those between this batch and the last.
-
-            Raises
-            ------
-            TypeError
-                For a string, bytes, a dict, a set or a scalar, and where `update` raises it.
-            ValueError
-                For a 2-D array, or a gap under ``missing="raise"``.
-            """
-
-        def get(self) -> Snapshot:
-            """Return the results for the samples in view.
-
-            Returns
-            -------
-            Snapshot
-                Immutable: later updates do not change it.
-            """
-
-        def reset(self) -> None:
-            """Forget every sample, and keep the parameters."""
-
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         parameters = state["parameters"]

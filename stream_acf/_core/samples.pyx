@@ -115,6 +115,18 @@ def chunks(xs, Py_ssize_t size):
         start += len(chunk)
 
 
+def refusing_gaps(parts, where):
+    """Yield arrays of slots or rows, but raise at the first gap. `where(slot, column, value)` names it."""
+    start = 0
+    for part in parts:
+        present = np.abs(part) <= LARGEST
+        if not present.all():
+            slot, column = divmod(present.argmin(), part.size // len(part))
+            raise ValueError(f"{where(start + slot, column, part[slot])} a gap, and missing='raise'")
+        yield part
+        start += len(part)
+
+
 def as_sample(x):
     """Return one sample as a float, NaN for every kind of gap."""
     return sample(x)

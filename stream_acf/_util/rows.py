@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf._core.fleet.accumulator import first_gap
-
 Rows = NDArray[np.float64]
 # Converts the next rows of an iterator, at most so many. The last argument numbers the first.
 Stack = Callable[[Iterator[Any], int, int], Rows]
@@ -43,14 +41,3 @@ def row_chunks(data: Any, width: int, noun: str, size: int, stack: Stack) -> Ite
     while len(part := stack(rows, size // _OBJECT_COST + 1, start)):
         yield part
         start += len(part)
-
-
-def refusing_gaps(chunks: Iterable[Rows], name: Callable[[int], str]) -> Iterator[Rows]:
-    """Yield the chunks, but raise at the first gap. `name` tells what a column is called."""
-    start = 0
-    for rows in chunks:
-        if (at := first_gap(rows)) < rows.size:
-            row, column = divmod(at, rows.shape[1])
-            raise ValueError(f"at row {start + row}: {name(column)} has a gap, and missing='raise'")
-        yield rows
-        start += len(rows)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from stream_acf._core.cross.rows import MOST_CHANNELS, as_rows
-from stream_acf._core.samples import chunks
+from stream_acf._core.samples import chunks, refusing_gaps
 from stream_acf._util import frames
-from stream_acf._util.rows import refusing_gaps, row_chunks
+from stream_acf._util.rows import row_chunks
 from stream_acf.channels._stores import CHUNK
 from stream_acf.channels._sums import LARGEST, Floats
 
@@ -38,7 +38,9 @@ def parts(data: Any, channels: tuple[str, ...], missing: str) -> Iterator[Floats
     """Return the rows, a chunk at a time, as the policy for gaps leaves them."""
     found = _chunks(data, channels, CHUNK // len(channels))
     if missing == "raise":
-        return refusing_gaps(found, lambda column: f"channel {channels[column]!r}")
+        return refusing_gaps(
+            found, lambda row, at, _: f"at row {row}: channel {channels[at]!r} has"
+        )
     if missing == "drop":
         return filter(len, (rows[(np.abs(rows) <= LARGEST).all(axis=1)] for rows in found))
     return found

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import reduce
 from itertools import chain
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -142,27 +142,6 @@ class CrossCorrelogram(RowIntake, Mergeable):
     def name(self) -> str:
         """A short label, such as ``cross_correlogram_20_window_500``."""
         return f"cross_correlogram_{self.nlags}{memory_suffix(self.window_size, self.half_life)}"
-
-    if TYPE_CHECKING:
-        # A compiled method, declared here for the reference. A wrapper would slow every row.
-
-        def update(self, row: Mapping[str, object] | Iterable[object]) -> None:
-            """Take one slot of every channel. `learn_one` is the same.
-
-            Parameters
-            ----------
-            row
-                A sequence in the channels' order, or a dict by name, of what `Correlogram.update`
-                takes. A channel that a dict leaves out has a gap. Other keys are ignored.
-
-            Raises
-            ------
-            TypeError
-                For a reading that is no number.
-            ValueError
-                For a sequence of the wrong length; for a dict that both lacks a channel and has
-                another key, as after a misspelling; for a gap under ``missing="raise"``.
-            """
 
     def update_many(self, rows: Any) -> None:
         """Take consecutive rows: all of them or, on an error or Ctrl-C, none.

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from itertools import chain
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
-from stream_acf._core.fleet.accumulator import ArrayAccumulator
-from stream_acf._util import checks
-from stream_acf.fleet import _limits, _rows
-from stream_acf.fleet.snapshot import SnapshotArray
+from stream_acf._core.fleet.accumulator import ArrayAccumulator, as_row
+from stream_acf._core.samples import refusing_gaps
+from stream_acf._util import checks, frames
+from stream_acf._util.rows import Rows, row_chunks
+from stream_acf.fleet.snapshot import SnapshotArray, checked_shape, lanes
 
 __all__ = ["CorrelogramArray"]
 
 _POLICIES = ("impute", "pairwise", "conservative", "raise")
+_MOST_SAMPLES = 10**9  # Series times the window: 9 GB.
+_MOST_IMPUTED = 3 * 10**6  # Series that each keep the history for a first gap: 9 GB.
+_CHUNK = 1 << 30  # Lag products between two looks for Ctrl-C: about a tenth of a second.
 
 
 class CorrelogramArray(ArrayAccumulator, Mergeable):
@@ -81,17 +88,24 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         half_life: float | None = None,
         missing: str = "impute",
     ) -> None:
-        n_series, nlags = _limits.shape(n_series, nlags)
+        n_series, nlags = checked_shape(n_series, nlags)
         window_size, half_life = memory(window_size, half_life, nlags)
-        _limits.check_window(n_series, window_size)
+        if window_size is not None and lanes(n_series) * window_size > _MOST_SAMPLES:
+            raise ValueError(
+                f"n_series * window_size must be at most {_MOST_SAMPLES:,}, got {n_series:,} "
+                f"series and a window of {window_size:,}: a half_life needs no samples"
+            )
         if isinstance(missing, str) and missing == "drop":
             raise ValueError(
                 "a CorrelogramArray cannot take missing='drop': closing a gap would put its series "
                 "out of step with the others. Use a FeedGroup, or a Correlogram for each series"
             )
         missing = checks.choice("missing", missing, _POLICIES)
-        if missing == "impute" and window_size is None:
-            _limits.check_imputed(n_series)
+        if missing == "impute" and window_size is None and n_series > _MOST_IMPUTED:
+            raise ValueError(
+                f"n_series must be at most {_MOST_IMPUTED:,} under missing='impute', got "
+                f"{n_series:,}: split the series over several arrays, or pass missing='pairwise'"
+            )
         super().__init__(n_series, nlags, window_size, half_life, missing)
 
     @property
@@ -99,31 +113,6 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         """A short label, such as ``correlogram_array_1000_20_window_500``."""
         suffix = memory_suffix(self.window_size, self.half_life)
         return f"correlogram_array_{self.n_series}_{self.nlags}{suffix}"
-
-    if TYPE_CHECKING:
-        # Compiled methods, declared here for the reference.
-
-        def update(self, row: object) -> None:
-            """Take one slot of every series: all of the row or, on an error, none of it.
-
-            `learn_one` is the same.
-
-            Parameters
-            ----------
-            row
-                A list, tuple, Series or 1-D array of `n_series` values, each as in
-                `Correlogram.update`. A contiguous float64 array is the quickest.
-
-            Raises
-            ------
-            TypeError
-                For a dict, a scalar, or a value that is neither a number nor a gap.
-            ValueError
-                For a row of another length, or a gap under ``missing="raise"``.
-            """
-
-        def reset(self) -> None:
-            """Forget every sample, and keep the parameters."""
 
     def update_many(self, rows: Any) -> None:
         """Take consecutive rows: all of them or, on an error or Ctrl-C, none.
@@ -143,22 +132,26 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
         ValueError
             For another number of columns, or a gap under ``missing="raise"``.
         """
-        self._follow(rows, self._take_many, _rows.table)
+        self._follow(rows, self._take_many, _table)
 
     def _take_many(self, rows: Any) -> None:
-        parts = _rows.parts(rows, self.n_series, self.nlags, self.missing == "raise")
-        first, second = next(parts, None), next(parts, None)
-        if first is None:
-            return
-        if second is None:
-            self._extend(first)
-        elif self.missing == "impute" and self.window_size is None:
-            self._extend_copy(chain([first, second], parts))
-        else:
-            staged = self.clone()
-            for part in chain([first, second], parts):
-                staged._extend(part)
-            self._absorb(staged._export_contents())
+        size = max(_CHUNK // (self.n_series * max(self.nlags, 32)), 1)
+        rows = _table(rows) if frames.is_frame(rows) else rows
+        chunks = row_chunks(rows, self.n_series, "series", size, self._stacked)
+        parts: Iterator[Rows] = (np.require(chunk, float, ["C", "A"]) for chunk in chunks)
+        if self.missing == "raise":
+            parts = refusing_gaps(parts, lambda row, at, _: f"at row {row}: series {at} has")
+        self._take_parts(parts, size + 1)
+
+    def _stacked(self, rows: Iterator[Any], count: int, start: int) -> Rows:
+        converted = []
+        for at, row in enumerate(islice(rows, count), start):
+            try:
+                converted.append(as_row(row, self.n_series))
+            except (TypeError, ValueError) as error:
+                kind = TypeError if isinstance(error, TypeError) else ValueError
+                raise kind(f"at row {at}: {error}") from None
+        return np.array(converted).reshape(-1, self.n_series)
 
     def learn_many(self, rows: Any) -> None:
         """Take consecutive rows; the same as `update_many`.
@@ -183,10 +176,20 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         parameters = state["parameters"]
-        n_series, nlags = _limits.shape(parameters["n_series"], parameters["nlags"])
+        n_series, nlags = checked_shape(parameters["n_series"], parameters["nlags"])
         if (
             parameters["window_size"] is None
-            and len(state["contents"]["head"]) != _limits.lanes(n_series) * nlags
+            and len(state["contents"]["head"]) != lanes(n_series) * nlags
         ):
             raise ValueError("its arrays do not match its numbers of series and lags")
         return super()._restore(state)
+
+
+def _table(frame: Any) -> Any:
+    """Return a frame's columns, without those of times, as one array."""
+    if frames.backend_of(frame) == "pandas" and all(
+        isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(frame.dtypes)
+    ):
+        return frame.to_numpy()  # Taking a wide frame apart would cost more than its sums.
+    columns = list(frames.float_columns(frame).values())
+    return np.array(columns).T if columns else np.empty((len(frame), 0))

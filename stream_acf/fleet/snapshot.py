@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from stream_acf._core.acf.snapshot_base import CONDITIONS
-from stream_acf._core.fleet.accumulator import Reading, checked_counts
+from stream_acf._core.fleet.accumulator import TILE, Reading, checked_counts
 from stream_acf._util import checks
 from stream_acf._util.json_values import plain
-from stream_acf.fleet import _limits
 from stream_acf.snapshot import Snapshot
 from stream_acf.storage import Stateful, record
 
@@ -21,6 +20,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 __all__ = ["PortmanteauArray", "SnapshotArray"]
+
+_MOST_LAGS = 1000  # There is no FFT across series, and a merge takes nlags² steps for each.
+_MOST_SUMS = 5 * 10**7  # Series times lags: 2 to 9 GB.
+_ARRAYS = ("counts", "moments", "planes")
 
 
 @record
@@ -244,11 +247,11 @@ class SnapshotArray(Stateful):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        n_series, nlags = _limits.shape(state["n_series"], state["nlags"])
+        n_series, nlags = checked_shape(state["n_series"], state["nlags"])
         half_life = state["half_life"]
         half_life = None if half_life is None else checks.real("half_life", half_life, above=0)
         slots = checks.integer("slots", state["slots"], 0)
-        conditions = checked_counts(state["counts"], 4, _limits.lanes(n_series), slots)[3]
+        conditions = checked_counts(state["counts"], 4, lanes(n_series), slots)[3]
         if not ((conditions >= 0) & (conditions < len(CONDITIONS))).all():
             raise ValueError("a series has an unknown condition")
         if len(state["planes"]) < n_series * nlags:
@@ -263,4 +266,18 @@ class SnapshotArray(Stateful):
         return cls(reading)
 
 
-_ARRAYS = ("counts", "moments", "planes")
+def lanes(n_series: int) -> int:
+    """Return the number of series, rounded up to whole tiles."""
+    return -(-n_series // TILE) * TILE
+
+
+def checked_shape(n_series: Any, nlags: Any) -> tuple[int, int]:
+    """Check the numbers of series and of lags."""
+    n_series = checks.integer("n_series", n_series, 1)
+    nlags = checks.integer("nlags", nlags, 1, _MOST_LAGS)
+    if n_series * (nlags + 1) > _MOST_SUMS:
+        raise ValueError(
+            f"n_series * (nlags + 1) must be at most {_MOST_SUMS:,}, got {n_series:,} series and "
+            f"{nlags} lags: split the series over several arrays"
+        )
+    return n_series, nlags

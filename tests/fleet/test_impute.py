@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stream_acf import Correlogram
-from stream_acf.fleet import CorrelogramArray, SnapshotArray, _rows
+from stream_acf.fleet import CorrelogramArray, SnapshotArray
 from tests.checks import assert_close, every_mode, fed
 from tests.fleet.checks import fed_array
 from tests.streams import ar1, smooth
@@ -84,7 +84,7 @@ def test_a_long_window_that_is_read_as_it_slides():
 
 @every_mode
 def test_a_batch_in_many_chunks_is_one_pass(mode, monkeypatch):
-    monkeypatch.setattr(_rows, "_CHUNK", 13 * 32 * 100)
+    monkeypatch.setattr("stream_acf.fleet.correlogram._CHUNK", 13 * 32 * 100)
     rows = sensors(1500, np.random.default_rng(1))
     array = fed_array(rows[:700], 10, **mode)
     before = array.to_bytes()

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 from stream_acf import StateError
-from stream_acf.fleet import CorrelogramArray, SnapshotArray, _rows
+from stream_acf.fleet import CorrelogramArray, SnapshotArray
 from stream_acf.storage import export
 from stream_acf.storage.format import encode
 from tests.checks import every_mode
@@ -88,7 +88,7 @@ def test_frames(frame):
     ],
 )
 def test_bad_input_changes_nothing(mode, verb, data, error, words, monkeypatch):
-    monkeypatch.setattr(_rows, "_CHUNK", 3000)
+    monkeypatch.setattr("stream_acf.fleet.correlogram._CHUNK", 3000)
     rows = np.vstack([ROWS] * 3)
     array = fed_array(rows[:237], 4, missing="raise", **mode)
     array.get()

@@ -2,18 +2,17 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport isnan
+from libc.stdint cimport int64_t
 
 from stream_acf._core.acf.store cimport WORTH_RELEASING
-from stream_acf._core.dispatch cimport LARGEST, check_interrupt
+from stream_acf._core.dispatch cimport check_interrupt
 from stream_acf._core.samples cimport sample
 from stream_acf._core.stored cimport MOST_SLOTS, expect_room
 
 from itertools import chain
 
-import numpy as np
-
-from stream_acf._core.samples import chunks
+from stream_acf._core.samples import chunks, refusing_gaps
 
 cnp.import_array()
 
@@ -45,7 +44,7 @@ cdef class Intake(Guard):
         return self.acquire()
 
     def update(self, x):
-        """Take one sample or gap.
+        """Take one sample or gap. `learn_one` is the same.
 
         Parameters
         ----------
@@ -57,6 +56,8 @@ cdef class Intake(Guard):
         ------
         TypeError
             For text, bytes, a complex number, a date, a duration or a container.
+        ValueError
+            For a gap under ``missing="raise"``.
         """
         push(self, x)
 
@@ -65,21 +66,25 @@ cdef class Intake(Guard):
         push(self, x)
 
     def update_many(self, xs):
-        """Take many samples: all of them or, on an error or Ctrl-C, none. It releases the GIL.
+        """Take consecutive slots: all of them or, on an error or Ctrl-C, none.
+
+        `learn_many` is the same. Both release the GIL.
 
         Parameters
         ----------
         xs
             A list, iterator, Series or 1-D array (any real dtype, any stride, masked or not) of
-            what `update` takes. Under ``missing="impute"``, an iterator may read this object but
-            not change it.
+            what `update` takes. A time index, or the time column of a frame with one column of
+            values, is followed: the rows are sorted, and each missing one is a gap, as are those
+            between this batch and the last. Under ``missing="impute"``, an iterator may read this
+            object but not change it.
 
         Raises
         ------
         TypeError
             For an item that `update` refuses, and for text, bytes, a dict, a set or a scalar.
         ValueError
-            For a 2-D array, or a stream of more than 2**62 slots.
+            For a 2-D array, a gap under ``missing="raise"``, or a stream of more than 2**62 slots.
         """
         if cnp.PyArray_Check(xs) or type(xs) is list:
             self._take_many(xs)
@@ -93,9 +98,13 @@ cdef class Intake(Guard):
         cdef Py_ssize_t size = max(CHUNK * 40 // min(max(nlags, 40), 640), 64 * nlags)
         if not hasattr(xs, "__array__"):
             size //= 16  # Python objects are large; hold few at a time.
-        parts = checked(self, chunks(xs, size))
+        parts = chunks(xs, size)
+        self._take_parts(refusing_gaps(parts, position) if self.refuse else parts, nlags if nlags >= 256 else size + 1)
+
+    def _take_parts(self, parts, Py_ssize_t long):
+        """Take all of these checked arrays or none. Ctrl-C may cut short one of `long` slots or more."""
         first, second = next(parts, None), next(parts, None)
-        if second is not None or first is not None and len(first) >= nlags >= 256:
+        if second is not None or first is not None and len(first) >= long:
             stage(self, chain([first] if second is None else [first, second], parts))
         elif first is not None:
             self.enter()
@@ -113,11 +122,17 @@ cdef class Intake(Guard):
             raise ValueError(f"cannot skip {count} slots: they are gaps, and missing='raise'")
         if self.drop:
             return
+        cdef int64_t gaps
         self.enter()
         try:
             if self.window_size is not None:
                 count = min(count, MOST_SLOTS // 2)
-            self.store.skip(expect_room(self.store.slots(), count))
+            gaps = expect_room(self.store.slots(), count)
+            if self.store.n_series == 1:
+                self.store.skip(gaps)
+            else:
+                with nogil:
+                    self.store.skip(gaps)
         finally:
             self.release()
 
@@ -189,10 +204,6 @@ cdef int stage(Intake self, parts) except -1:
     return 0
 
 
-cdef object checked(Intake self, parts):
-    return refusing_gaps(parts) if self.refuse else parts
-
-
 cdef inline int expect_store(Intake intake) except -1:
     if intake.store is None:
         raise TypeError("this accumulator's __init__ was not called")
@@ -202,7 +213,8 @@ cdef inline int expect_store(Intake intake) except -1:
 cdef int extend(Store store, cnp.ndarray values, bint drop) except -1:
     cdef const double *raw = <const double *>cnp.PyArray_DATA(values)
     cdef Py_ssize_t n = len(values)
-    if n * store.weights.nlags < WORTH_RELEASING:
+    expect_room(store.slots(), n)
+    if n * store.n_series * store.weights.nlags < WORTH_RELEASING:
         return store.extend(raw, n, drop)
     with nogil:
         store.extend(raw, n, drop)
@@ -216,13 +228,5 @@ cdef Store extended(Store store, parts, bint drop):
     return store
 
 
-def refusing_gaps(parts):
-    start = 0
-    for part in parts:
-        gaps = np.flatnonzero(~(np.abs(part) <= LARGEST))
-        if len(gaps):
-            raise ValueError(
-                f"at position {start + gaps[0]}: {part[gaps[0]]} is a gap, and missing='raise'"
-            )
-        yield part
-        start += len(part)
+def position(start, column, value):
+    return f"at position {start}: {value} is"

@@ -19,6 +19,7 @@ cdef struct Totals:
 
 cdef class Store:
     cdef Weights weights
+    cdef Py_ssize_t n_series  # the values in each slot
     cdef double *table   # the lag sums, allocated when first needed
     cdef double *cursor  # where the next sample goes ...
     cdef double *limit   # ... unless this is reached, and make_room must run first

@@ -6,12 +6,11 @@ from libc.string cimport memset
 from stream_acf._core.dispatch cimport *
 
 
-
 cdef class Store:
     """Samples are held scaled, with NaN at gaps. A store does not guard against threads."""
 
     def __cinit__(self, Weights weights not None, *options):
-        self.weights, self.merges_exactly = weights, True
+        self.weights, self.n_series, self.merges_exactly = weights, 1, True
 
     def __dealloc__(self):
         release(self.table)

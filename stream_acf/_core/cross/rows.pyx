@@ -73,26 +73,40 @@ cdef class RowIntake(Guard):
                 if isnan(values[i]):
                     if self.refuse:
                         raise ValueError(f"channel {self.channels[i]!r} has a gap, and missing='raise'")
+                    self._timeline = None
                     return 0
         self.acquire()
         try:
             if self.count == BUFFER:
                 self.replace(self.store.extended(self.buffer))
             memcpy(self.row(self.count), values, len(self.channels) * sizeof(double))
-            self.count += 1
+            self.count, self._timeline = self.count + 1, None
         finally:
             self.release()
         return 0
 
     def update(self, row):
-        """Take one slot of every channel: a dict by name, or a sequence in the channels' order."""
+        """Take one slot of every channel. `learn_one` is the same.
+
+        Parameters
+        ----------
+        row
+            A sequence in the channels' order, or a dict by name, of what `Correlogram.update`
+            takes. A channel that a dict leaves out has a gap. Other keys are ignored.
+
+        Raises
+        ------
+        TypeError
+            For a reading that is no number.
+        ValueError
+            For a sequence of the wrong length; for a dict that both lacks a channel and has
+            another key, as after a misspelling; for a gap under ``missing="raise"``.
+        """
         self.push(row)
-        self._timeline = None
 
     def learn_one(self, row):
         """Take one slot of every channel; the same as `update`."""
         self.push(row)
-        self._timeline = None
 
     def _held(self):
         """The store, and the rows that have come since, as a view of the buffer."""

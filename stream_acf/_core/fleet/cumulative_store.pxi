@@ -287,7 +287,7 @@ cdef class CumulativeRows(RowStore):
         self.copy_edges(tile, out.head, out.tail)
         reading.conclude(tile, &work.tile, &out, NULL if self.recent == NULL else self.recent + first)
 
-    cdef int read(self, Reading reading) except -1 nogil:
+    cdef int read_all(self, Reading reading) except -1 nogil:
         cdef Py_ssize_t tile
         cdef Work work
         reading.slots = self.slots()
@@ -303,9 +303,14 @@ cdef class CumulativeRows(RowStore):
             release(work.table)
         return 0
 
-    cdef RowStore copy(self):
+    cdef inline bint is_slow_to_merge(self) noexcept nogil:
+        return self.tiles * self.nlags * self.nlags >= PATIENCE
+
+    cdef RowStore safe_to_change(self):
+        if not self.is_slow_to_merge():
+            return self
         cdef RowStore other = CumulativeRows(self.weights, self.n_series)
-        other.absorb(self.export(), True)
+        other.absorb(self.export())
         return other
 
     cdef dict export(self):
@@ -333,7 +338,7 @@ cdef class CumulativeRows(RowStore):
             "sums": sums, "recent": self.arrays[3].copy(),
         }
 
-    cdef int absorb(self, dict later, bint interruptible) except -1:
+    cdef int absorb(self, dict later) except -1:
         cdef Py_ssize_t tile, t, size = SUM_ROWS * self.width, nlags = self.nlags
         cdef int64_t slots = later["slots"]
         cdef const double *sums = field(later, "sums", self.tiles * size)
@@ -357,7 +362,7 @@ cdef class CumulativeRows(RowStore):
                 for tile in range(self.tiles):
                     self.absorb_tile(tile, &work, slots, count, sums + tile * size, heads + tile * self.edge,
                                      tails + tile * self.edge, recent, rows)
-                    if interruptible:
+                    if self.is_slow_to_merge():
                         spend(&work.spent, 8 * nlags * nlags)
         finally:
             release(work.table)

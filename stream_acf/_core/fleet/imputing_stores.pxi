@@ -43,7 +43,7 @@ cdef class ImputingCumulativeRows(CumulativeRows):
     def __cinit__(self, Weights weights, Py_ssize_t n_series):
         self.reach = max(self.nlags, self.block, Completion(weights).history)
         self.make_ring(self.reach + self.block)
-        self.fillings = [None] * n_series
+        self.fillings, self.merges_exactly = [None] * n_series, False
         self.filling = <void **>PySequence_Fast_ITEMS(self.fillings)
 
     cdef inline bint has_filling(self, Py_ssize_t i) noexcept nogil:
@@ -151,8 +151,8 @@ cdef class ImputingCumulativeRows(CumulativeRows):
                     (<Filling>self.filling[i]).skip(unwritten)
         return 0
 
-    cdef int read(self, Reading reading) except -1 nogil:
-        CumulativeRows.read(self, reading)
+    cdef int read_all(self, Reading reading) except -1 nogil:
+        CumulativeRows.read_all(self, reading)
         return self.catch_up()
 
     cdef int add_views(self, Reading reading) except -1:
@@ -175,14 +175,14 @@ cdef class ImputingCumulativeRows(CumulativeRows):
         state["latest"] = latest
         return state
 
-    cdef int absorb_readings(self, dict later, bint interruptible) except -1:
+    cdef int absorb_readings(self, dict later) except -1:
         """The fillings must have caught up, and already hold the later slots."""
         cdef Py_ssize_t t, n = len(later["latest"]) // self.n_series, fresh = min(later["slots"], self.nlags)
         cdef const double *latest = field(later, "latest", n * self.n_series)
         cdef Filling filling
         if not fresh <= n <= later["slots"]:
             raise ValueError("its latest rows do not match its slots")
-        CumulativeRows.absorb(self, later, interruptible)
+        CumulativeRows.absorb(self, later)
         self.written -= fresh
         for t in range(n - min(later["slots"], self.reach), n):
             if t < 0:  # A release whose models took less history has stored no more.
@@ -196,10 +196,10 @@ cdef class ImputingCumulativeRows(CumulativeRows):
                 filling.taken = self.taken
         return 0
 
-    cdef RowStore copy(self):
+    cdef RowStore safe_to_change(self):
         cdef ImputingCumulativeRows other = ImputingCumulativeRows(self.weights, self.n_series)
         cdef Py_ssize_t i
-        other.absorb_readings(self.export_readings(), True)
+        other.absorb_readings(self.export_readings())
         for i in range(self.n_series):
             if self.has_filling(i):
                 other.keep(i, (<Filling>self.fillings[i]).completion.copy())
@@ -210,11 +210,11 @@ cdef class ImputingCumulativeRows(CumulativeRows):
         state["completions"] = [(<Filling>each).completion.export() for each in self.fillings if each is not None]
         return state
 
-    cdef int restore(self, dict state, bint interruptible) except -1:
+    cdef int restore(self, dict state) except -1:
         """Fill a store that has no slots."""
         cdef Completion completion
         cdef Py_ssize_t i
-        self.absorb_readings(state, interruptible)
+        self.absorb_readings(state)
         present, lead, _ = self.arrays[2][:, : self.n_series]
         series = np.flatnonzero(present + lead < self.summed)
         if len(series) != len(state["completions"]):
@@ -227,13 +227,13 @@ cdef class ImputingCumulativeRows(CumulativeRows):
             self.keep(i, completion)
         return 0
 
-    cdef int absorb(self, dict later, bint interruptible) except -1:
+    cdef int absorb(self, dict later) except -1:
         if self.slots() == 0:
-            return self.restore(later, interruptible)
+            return self.restore(later)
         cdef ImputingCumulativeRows other = ImputingCumulativeRows(self.weights, self.n_series)
         cdef Py_ssize_t i
         cdef Work work
-        other.restore(later, interruptible)
+        other.restore(later)
         self.flush()
         self.catch_up()
         self.begin(&work)
@@ -243,7 +243,7 @@ cdef class ImputingCumulativeRows(CumulativeRows):
                     self.keep(i, self.joined(i, other, &work))
         finally:
             release(work.table)
-        return self.absorb_readings(later, interruptible)
+        return self.absorb_readings(later)
 
     cdef Completion joined(self, Py_ssize_t i, ImputingCumulativeRows other, Work *work):
         cdef Completion later = other.completion_of(i, work)
@@ -302,11 +302,11 @@ cdef class ImputingWindowRows(WindowRows):
         WindowRows.restart(self, blank)
         self.restarted = True
 
-    cdef int extend(self, const double *raw, Py_ssize_t n) except -1 nogil:
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
         cdef Py_ssize_t t
         for t in range(n - self.size):  # These rows never reach the ring.
             self.count_row(raw + t * self.n_series)
-        return WindowRows.extend(self, raw, n)
+        return WindowRows.extend(self, raw, n, drop)
 
     cdef int skip(self, int64_t count) except -1 nogil:
         cdef uint64_t elapsed = self.elapsed + count
@@ -338,12 +338,12 @@ cdef class ImputingWindowRows(WindowRows):
     cdef dict export(self):
         return WindowRows.export(self) | {"elapsed": self.elapsed & LAST_SLOT, "leads": self.leads.copy()}
 
-    cdef int absorb(self, dict later, bint interruptible) except -1:
+    cdef int absorb(self, dict later) except -1:
         cdef uint64_t before = self.elapsed & LAST_SLOT, elapsed = before + stored_count(later, "elapsed", LAST_SLOT)
         leads = later["leads"]
         if not (isinstance(leads, np.ndarray) and leads.dtype == np.int64 and leads.shape == (self.n_series,)):
             raise ValueError(f"leads must be an array of {self.n_series} integers")
         leads = np.where(self.leads >= 0, self.leads, np.where(leads >= 0, (leads + before) & LAST_SLOT, -1))
-        WindowRows.absorb(self, later, interruptible)
+        WindowRows.absorb(self, later)
         self.elapsed = elapsed
         return self.set_leads(leads)

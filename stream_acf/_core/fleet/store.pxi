@@ -44,21 +44,20 @@ cdef inline void sum_rows(Tile *tile, Py_ssize_t n, const double *table, double 
         kernel().sum_block(tile, n, table + ENERGY * (tile.nlags + 1) * LANES, decay)
 
 
-cdef class RowStore:
+cdef class RowStore(Store):
     """Rows are held scaled, with NaN at gaps. Positions count the rows written to the ring.
 
-    The spare series of the last tile hold zeros. A store does not guard against threads.
+    The spare series of the last tile hold zeros. Rows go into a ring of its own, not to `cursor`.
     """
 
-    cdef Weights weights
-    cdef Py_ssize_t n_series, tiles, lanes, nlags, width
+    cdef Py_ssize_t tiles, lanes, nlags, width
     cdef Py_ssize_t stride, capacity
     cdef object memory
     cdef double *ring
     cdef int64_t written
 
     def __cinit__(self, Weights weights not None, Py_ssize_t n_series, *options):
-        self.weights, self.n_series, self.nlags = weights, n_series, weights.nlags
+        self.n_series, self.nlags = n_series, weights.nlags
         self.lanes, self.width = padded(n_series), (weights.nlags + 1) * LANES
         self.tiles = self.lanes // LANES
         # With an odd number of cache lines between them, the rows of a tile spread over the cache.
@@ -90,7 +89,7 @@ cdef class RowStore:
             index = 0
         return gaps
 
-    cdef int extend(self, const double *raw, Py_ssize_t n) except -1 nogil:
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
         cdef Py_ssize_t t
         for t in range(n):
             if self.is_full():
@@ -121,29 +120,15 @@ cdef class RowStore:
     cdef int flush(self) except -1 nogil:
         """Make room in the ring."""
 
-    cdef int64_t slots(self) noexcept nogil:
-        """Slots in view."""
-
-    cdef int64_t backlog(self) noexcept nogil:
-        """About how many rows the next `read` has to sum."""
-
     cdef int64_t values(self) noexcept nogil:
         """How many doubles it holds."""
 
-    cdef int skip(self, int64_t count) except -1 nogil:
-        """Append rows of gaps."""
-
-    cdef int read(self, Reading reading) except -1 nogil:
+    cdef int read_all(self, Reading reading) except -1 nogil:
         """Bring the sums up to date, and fill in a new reading."""
 
     cdef int add_views(self, Reading reading) except -1:
-        """After `read`, give the reading an `Unfilled` for each series whose gaps are to be filled."""
+        """After `read_all`, give the reading an `Unfilled` for each series whose gaps are to be filled."""
 
-    cdef RowStore copy(self):
-        """A store that goes on as this one would. A window needs none."""
-
-    cdef dict export(self):
-        """A copy of the contents, as plain numbers and arrays."""
-
-    cdef int absorb(self, dict later, bint interruptible) except -1:
-        """Append what another store exported, or raise ValueError if that makes no sense."""
+    cdef RowStore safe_to_change(self):
+        """This store or, if Ctrl-C or an error may end its `absorb` half way, a copy."""
+        return self

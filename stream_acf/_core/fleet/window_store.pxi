@@ -40,12 +40,12 @@ cdef class WindowRows(RowStore):
         self.written, self.blank, self.summed = 0, min(blank, self.size), -1
         memset(self.first, 0, 2 * self.lanes * sizeof(int64_t))
 
-    cdef int extend(self, const double *raw, Py_ssize_t n) except -1 nogil:
+    cdef int extend(self, const double *raw, Py_ssize_t n, bint drop) except -1 nogil:
         if n > self.size:
             self.restart(0)
             raw += (n - self.size) * self.n_series
             n = self.size
-        return RowStore.extend(self, raw, n)
+        return RowStore.extend(self, raw, n, drop)
 
     cdef int skip(self, int64_t count) except -1 nogil:
         if count >= self.size or self.written == 0:
@@ -122,7 +122,7 @@ cdef class WindowRows(RowStore):
             reading.count[PRESENT * self.lanes + i] = present
             reading.count[LEAD * self.lanes + i], reading.count[TRAIL * self.lanes + i] = lead, trail
 
-    cdef int read(self, Reading reading) except -1 nogil:
+    cdef int read_all(self, Reading reading) except -1 nogil:
         cdef int64_t summed = self.summed if self.can_slide() else -1
         cdef Py_ssize_t tile
         cdef const double *table
@@ -153,12 +153,12 @@ cdef class WindowRows(RowStore):
         samples /= SCALE
         return {"slots": self.slots(), "samples": samples}
 
-    cdef int absorb(self, dict later, bint interruptible) except -1:
+    cdef int absorb(self, dict later) except -1:
         cdef int64_t slots = later["slots"], n = len(later["samples"]) // self.n_series
         cdef const double *samples = field(later, "samples", n * self.n_series)
         if not n <= slots <= self.size:
             raise ValueError(f"{n} rows in {slots} slots do not fit a window of {self.size}")
         with nogil:
             self.skip(slots - n)
-            self.extend(samples, n)
+            self.extend(samples, n, False)
         return 0
