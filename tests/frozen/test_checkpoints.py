@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from stream_acf import FeedGroup
+from tests import stored
 from tests.frozen.figures import DRAWN, assert_matches, figures, files, parameters, recorded
 from tests.frozen.streams import STORED, TOTAL
 from tests.frozen.watches import (
@@ -81,3 +82,20 @@ def test_series_that_went_by_their_places_go_on_under_their_labels(program, tmp_
     assert [sensor["n"] for sensor in resumed.values()] == [len(METERS)] * 2
     assert [sensor["mean"] for sensor in resumed.values()] == pytest.approx(METERS.mean(axis=0))
     assert b"m.0.p" not in old.read_bytes()
+
+
+@pytest.mark.parametrize("name", WATCHES)
+def test_a_sensor_that_was_flagged_as_silent_is_silent_since_its_newest_slot(name):
+    header, payload = stored.unpack(files()[f"watch_{name}.sacf"])
+    flagged, *others = header["state"]["watch"]["sensors"]
+    flagged["silent"] = True
+    group = FeedGroup.from_bytes(stored.pack(header, payload, version=1))
+    feed = group[flagged["name"]]
+    [silence] = (it for it in feed.diagnose().health.episodes if it.kind == "silent")
+    if feed.step:
+        assert feed.time_of(silence.onset) == feed.newest_time
+    else:
+        assert silence.onset == feed.next_slot - 1
+    assert not any(group[it["name"]].diagnose().health.state == "silent" for it in others)
+    feed.learn_one(1.0, feed.newest_time if feed.step else None)
+    assert feed.diagnose().health.state != "silent"
