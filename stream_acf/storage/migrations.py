@@ -310,7 +310,7 @@ def _silence_was_no_episode(state: State) -> None:
         return
     watch["absences"] = []
     for tally, sensor in zip(watch["sensors"], state["sensors"], strict=True):
-        tally.update(latest=None, levels=None)
+        tally.update(latest=None, levels=None, rests=[])
         if tally.pop("silent"):
             feed = sensor["feed"]
             if clock := feed["grid"] and feed["grid"]["clock"]:

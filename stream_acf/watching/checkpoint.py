@@ -45,8 +45,9 @@ class Tally:
     episodes: dict[str, int] = field(default_factory=dict)  # how many of each kind have begun
     pause: float = 0.0  # its longest recent wait between values, in seconds
     latest: float | None = None  # the stamp of its last value or, without stamps, the slot
-    # Its last three distinct values, oldest first; None once it has sent one twice in a row.
+    # Its last three distinct values, oldest first, while it may yet prove to write on change.
     levels: list[float] | None = field(default_factory=list)
+    rests: list[float] = field(default_factory=list)  # the first stamps at which it turned off
 
     def state(self) -> dict[str, Any]:
         """Return it as plain values."""
@@ -72,6 +73,7 @@ class Tally:
             checks.real("pause", state["pause"], -1),
             None if latest is None else checks.real("latest", latest),
             None if levels is None else [checks.real("levels", level) for level in levels],
+            [checks.real("rests", stamp) for stamp in state["rests"]],
         )
 
 

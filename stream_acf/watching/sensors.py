@@ -69,7 +69,7 @@ _LONGEST_PAUSE = 7 * 86_400.0
 # change gets as long, until its pauses have shown that it writes on change.
 _FIRST_WAIT = DAY + 3600
 _LEAST_TURNS = 4  # readings that show a switch
-_LATEST_VALUES = 64  # of a batch; they are enough to show whether a sensor repeats itself
+_MOST_RESTS, _MOST_FOLLOWED = 4, 1000  # By so many pauses or readings, writing on change has shown.
 RETIRE_AFTER = 7 * DAY  # It outlasts a long weekend, and is how long a broker keeps the session.
 _RETIRE_SILENCES = 10  # A slow sensor is kept for so many times its limit of silence.
 PACE_UNKNOWN = 5  # So many times `RETIRE_AFTER` outlast the first wait of a monthly sensor.
@@ -96,7 +96,7 @@ class WatchedSensor(Sensor):
     def begin_again(self, feed: Feed) -> None:
         """Go on with an empty feed."""
         if feed.step == self.feed.step:  # Its readings so far come again.
-            self.tally.readings = 0
+            self.tally.readings, self.tally.levels, self.tally.rests = 0, [], []
         self.tally.cycles = self.tally.latest = None
         self._use(feed)
 
@@ -133,23 +133,27 @@ class WatchedSensor(Sensor):
             return self._options.silent_after
         tally = self.tally
         limit = max(self._least_silence, math.ceil(_PAUSES * tally.pause))
-        # One that never repeats a value may write on change, if it is a switch or has turned off.
-        may_rest = tally.levels and (
-            tally.levels[-1] == 0 or (len(tally.levels) == 2 and tally.readings >= _LEAST_TURNS)
-        )
+        is_switch = len(tally.levels or ()) == 2 and tally.readings >= _LEAST_TURNS
+        may_rest = is_switch or tally.latest in tally.rests
         is_unknown = may_rest or (tally.readings < 2 and self.feed.step is None)
         return max(limit, _FIRST_WAIT) if is_unknown else limit
 
-    def follow_levels(self, values: NDArray[np.float64]) -> None:
-        """Keep its latest distinct values, until it repeats one."""
-        if (levels := self.tally.levels) is not None:
-            levels = levels if len(values) <= _LATEST_VALUES else []
-            for value in filter(math.isfinite, values[-_LATEST_VALUES:].tolist()):
-                if levels[-1:] == [value]:
-                    self.tally.levels = None
-                    return
-                levels = [*(it for it in levels if it != value), value][-3:]
-            self.tally.levels = levels
+    def follow_levels(self, values: NDArray[np.float64], times: NDArray[np.float64]) -> None:
+        """Note the signs of writing on change that come before the reader can be sure of it.
+
+        Such a sensor never sends a value twice in a row, and is a switch or turns off to 0.
+        """
+        tally, room = self.tally, max(_MOST_FOLLOWED - self.tally.readings, 0)
+        for value, stamp in zip(values[:room].tolist(), times[:room].tolist(), strict=True):
+            if (levels := tally.levels) is None or levels[-1:] == [value]:
+                tally.levels = None
+                return
+            if math.isfinite(value + stamp):
+                tally.levels = [*(it for it in levels if it != value), value][-3:]
+                if value == 0 and len(tally.rests) < _MOST_RESTS:
+                    tally.rests.append(stamp)
+        if len(values) > room:
+            tally.levels = None
 
     def fall_silent(self, slots: tuple[int, int, int] | None = None) -> WatchEvent:
         """Open a silence that the stamps have shown at these slots, or else the clock has."""
@@ -262,8 +266,15 @@ class WatchedSensor(Sensor):
         if found := feed.pop_events():
             for event in self._silences.untold(found):
                 if event.kind == "silent":
+                    if any(slot_at(feed, stamp) == event.onset for stamp in self.tally.rests):
+                        continue
                     self._has_gaps_only = not event.ended
                 yield self._tell(event)
+
+    def tell_last_rest(self) -> Iterator[WatchEvent]:
+        """Tell a silence that was taken for a rest, now that the input has ended within it."""
+        if self.tally.rests and not self.silent:
+            yield from (self._tell(it) for it in self.feed.episodes if it.kind == "silent")
 
     def _tell(self, event: Event) -> HealthEvent:
         self.health, settings = None, self._options.settings
@@ -359,6 +370,7 @@ class WatchedSensors(Sensors[WatchedSensor]):
         super().__init__(group, options.settings, reference)
         self._options, self._conditions, self._live = options, conditions, live
         self.leads = RecentLeads(options, group, start.cross) if options.settings.cross else None
+        self._tells_silences = live or options.monitor == "health"
         self.before_learning: Callable[[list[Readings]], None] | None = None
         self.most_numbers = 0  # of any sensor that has had readings in this run
         self._next_check = -math.inf  # No sensor falls silent before then.
@@ -423,12 +435,12 @@ class WatchedSensors(Sensors[WatchedSensor]):
         feed, tally, times = sensor.feed, sensor.tally, readings.times
         every = None if readings.anew else self._options.every
         values, not_positive = sensor.expect(readings, self.axis), feed.not_positive
-        if self._live and len(values):
-            sensor.follow_levels(readings.values)
-            if times is None:
-                if feed.arrivals is None:
-                    feed.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
-                feed.arrivals.take(feed.next_slot, len(values), time.time())
+        if times is None and self._live and len(values):
+            if feed.arrivals is None:
+                feed.arrivals = Arrivals(may_replay=not self._options.kind.load().remote)
+            feed.arrivals.take(feed.next_slot, len(values), time.time())
+        elif times is not None and tally.levels is not None and self._tells_silences:
+            sensor.follow_levels(readings.values, times)
         span = _span_of_values(feed, readings.values, times)
         if span and (resumed := sensor.take_value(*span)):
             yield resumed
@@ -555,6 +567,8 @@ class WatchedSensors(Sensors[WatchedSensor]):
             yield from sensor.pop_events()
             if sensor.name in stopped and not sensor.silent:
                 yield sensor.fall_silent(stopped[sensor.name])
+            elif ended:
+                yield from sensor.tell_last_rest()
             yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
 
 

@@ -39,6 +39,18 @@ def test_a_sensor_without_a_reference_is_named():
     assert note.kind == "no_reference" and "'temp'" in note.text
 
 
+def test_a_watch_warns_once_however_many_sensors_come_without_one(tmp_path):
+    healthy, log = tmp_path / "healthy.csv", tmp_path / "log.csv"
+    healthy.write_text("id,x\n" + "".join(f"a,{x}\n" for x in HEALTHY["flow"]))
+    log.write_text("id,x\n" + "".join(f"{key},{x}\n" for key in "ab" for x in HEALTHY["flow"]))
+    with watch(log, key="id", follow=True, every=50, reference=healthy) as events:
+        next(events)
+        with log.open("a") as file:
+            file.writelines(f"c,{x}\n" for x in HEALTHY["flow"])
+        next(event for event in events if event.name == "c")
+    assert [note.kind for note in events.notes].count("no_reference") == 1
+
+
 def test_a_reference_that_fits_no_sensor_is_refused():
     for reference in (HEALTHY.add_prefix("other_"), frame(0, "2025-03-01", step="h")):
         with pytest.raises(ValueError, match="none of the input's sensors"):

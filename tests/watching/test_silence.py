@@ -92,6 +92,49 @@ def test_a_silence_is_one_episode_with_clock_times_over_a_restart(clock, monitor
     assert end["message"] in str(health)
 
 
+def heater(last):
+    """Half an hour of readings in every three hours, each time ending with this value."""
+    minutes = np.flatnonzero(np.arange(1500) % 180 <= 30)
+    watts = np.where(minutes % 180 == 30, last, 1800 + 20 * NOISE[: len(minutes), 0])
+    return pd.Series(watts, pd.to_datetime(START + 60 * minutes, unit="s").rename("time"), name="w")
+
+
+@pytest.mark.parametrize(("last", "is_told"), [(0.0, False), (1799.0, True)])
+def test_a_pause_after_turning_off_is_no_silence(tmp_path, last, is_told):
+    heater(last).to_csv(path := tmp_path / "heater.csv")
+    with watch(path, monitor="health") as events:
+        assert any(event.type == "silent" for event in events) == is_told
+
+
+def test_one_that_turns_off_for_good_is_silent_at_the_end(tmp_path):
+    frame = plant()[["a", "dead"]]
+    frame.loc["2025-03-03 06:59", "dead"] = 0.0
+    frame.to_csv(path := tmp_path / "plant.csv")
+    with watch(path, monitor="health") as events:
+        assert [event.name for event in events if event.type == "silent"] == ["dead"]
+
+
+@pytest.mark.parametrize(
+    ("values", "minutes"),
+    [
+        ([5, 7, 6, 8, 0], 25 * 60),  # It has turned off.
+        ([0, 1, 0, 1, 0, 1], 25 * 60),  # It is a switch.
+        ([5, 5, 6, 8, 0], 5),  # It repeats values, so it is sampled.
+        ([5, 0, 6, 8, 7], 5),
+    ],
+)
+def test_one_that_may_write_on_change_is_given_a_day_over_a_restart(clock, values, minutes):
+    sensors = sensors_of(FeedGroup(Feed(3, step="1min")))
+    for value in values:
+        clock[0] += 60
+        list(sensors.learn(sensors.admit("a"), np.array([value], float), np.array(clock)))
+    sensors, told = restarted(sensors), []
+    for seconds in (60 * minutes - 1, 2):
+        clock[0] += seconds
+        told.append([event.type for event in sensors.fall_silent()])
+    assert told == [[], ["silent"]]
+
+
 def test_a_fault_without_stamps_has_the_time_of_its_arrival(clock):
     sensors, told = sensors_of(monitor="health"), []
     for slot, value in enumerate([*NOISE[:900, 0], *[7.0] * 100]):
