@@ -84,20 +84,23 @@ def logarithms(const double[:] samples):
 
 
 cdef class Relay:
-    """The base of what passes slots to a feed's monitor. It defines `take` and `keep`.
+    """The base of what passes slots to a feed's monitor. It defines `holds_back` and `keep`.
 
-    A few slots go straight to the monitor while there is `leeway`, and all others go to `take`.
+    The next `leeway` slots go to the monitor without asking.
     """
 
     cdef public object monitor
     cdef public bint is_health
     cdef public int64_t leeway
 
-    cdef int receive(self, const double *values, Py_ssize_t count) except -1:
-        if count > FEW or count > self.leeway:
-            (<object>self).take(to_array(values, count))
+    cdef int receive(self, double *values, Py_ssize_t count) except -1:
+        if count <= self.leeway:
+            self.leeway -= count
+        elif (<object>self).holds_back(view(values, count)):
             return 0
-        self.leeway -= count
+        if count > FEW:
+            (<object>self).keep(self.monitor.update_many(view(values, count)))
+            return 0
         for i in range(count):
             self.monitor.update(values[i])
             found = self.monitor.events if self.is_health else self.monitor.alarm
@@ -214,10 +217,6 @@ cdef class Inlet:
         clock_of(self)
         take_released(self)
 
-    def take_gaps(self, int64_t count):
-        """Take so many gaps, without counting them."""
-        take_gaps(self, count)
-
     def miss(self, int64_t count):
         """Take slots for which there was no reading."""
         miss(self, count)
@@ -292,13 +291,6 @@ cdef inline int take_released(Inlet inlet) except -1:
     cdef double items[<int>BATCH]
     cdef Block block = Block(&items[0], 0, BATCH)
     put_released(inlet, &block)
-    return send(inlet, &block)
-
-
-cdef int take_gaps(Inlet inlet, int64_t count) except -1:
-    cdef double items[<int>BATCH]
-    cdef Block block = Block(&items[0], 0, BATCH)
-    put_gaps(inlet, &block, count)
     return send(inlet, &block)
 
 
@@ -419,7 +411,10 @@ cdef inline int count_and_take(Inlet inlet, double value) except -1:
 
 
 cdef int miss(Inlet inlet, int64_t count) except -1:
-    take_gaps(inlet, count)
+    cdef double items[<int>BATCH]
+    cdef Block block = Block(&items[0], 0, BATCH)
+    put_gaps(inlet, &block, count)
+    send(inlet, &block)
     inlet.skipped += count
     return 0
 

@@ -5,6 +5,7 @@ from stream_acf._core.slots cimport Slots
 
 cdef class Clock(Slots):
     cdef readonly double phase  # NaN until the first reading settles it
+    cdef public object aware    # whether the times had zones; None until a datetime comes
     cdef int64_t shift          # slot = round(position - phase) + shift
     cdef readonly double latest # the greatest position on the present clock
     cdef double pace            # the usual distance from one reading to the next

@@ -14,6 +14,7 @@ def nearest_slots(positions: NDArray[np.float64], phase: float) -> NDArray[np.in
 def natural_phase(position: float) -> float: ...
 
 class Clock(Slots):
+    aware: bool | None
     def __init__(
         self,
         lateness: int,

@@ -38,7 +38,7 @@ class Units:
         levels, end = slots_and_end(series)
         if log:
             levels = np.log(np.where(levels > 0, levels, np.nan))
-        written = end and written_offsets(frames.times_of(series), end["step"])
+        written = end and written_offsets(frames.times_of(series))
         return cls(levels, diff, log, end, NAIVE.after(*written) if written else NAIVE)
 
     def finish(self, forecast: Forecast) -> Forecast:

@@ -113,18 +113,16 @@ def offset_of(t: object) -> float:
 
 
 def written_offsets(
-    times: Any, step: str | None, utc: NDArray[np.float64] | None = None
+    times: Any, utc: NDArray[np.float64] | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
     """Return enough of some aware times to show their zone, in order, and their offsets.
 
-    Working days have no time of day to shift. `utc` is what `as_times` gave for aware times.
+    `utc` is what `as_times` gave, if the times are known to be aware.
     """
     if utc is None:
         utc, aware = as_times(times)
         if not aware:
             return None
-    if (step or "").endswith("bd"):
-        return None
     if not (len(utc) and (utc[1:] >= utc[:-1]).all()):
         order = np.argsort(utc, kind="stable")
         return utc[order], offsets_of(times, utc)[order]

@@ -49,8 +49,8 @@ class Monitoring(Relay):
         self.backlog: bytearray | None = None  # The floats that wait, ...
         self.since = 0  # ... from this row of the queue on.
 
-    def take(self, values: NDArray[np.float64]) -> None:
-        """Take consecutive slots, which wait if they may bring a fit and the queue is open."""
+    def holds_back(self, values: NDArray[np.float64]) -> bool:
+        """Keep the next slots from the monitor, if they may bring a fit and the queue is open."""
         queue = self.queue
         may_wait = queue is not None and queue.is_open and len(values) <= _MOST_AT_ONCE
         if not may_wait:
@@ -59,10 +59,11 @@ class Monitoring(Relay):
             leeway = self.monitor.samples_before_fit - len(values)
             self.leeway = max(leeway, 0)
             if queue is None or not may_wait or leeway >= 0:
-                return self.keep(self.monitor.update_many(values))
+                return False
             self.backlog = bytearray()
             queue.add(self)
         self.backlog += values.tobytes()
+        return True
 
     def skip(self, count: int) -> None:
         """Take a long gap."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_acf._core.inlet import Inlet
+from stream_acf._util import checks
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.evidence import Evidence
 from stream_acf.feed._monitoring import Monitoring
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 Listener = Callable[[int, "NDArray[np.float64]"], object]
 
+_COUNTS = ("not_positive", "used", "invalid", "skipped", "undefined")
 _BLOCK = 2**15  # Slots. So many stay in the cache from one stage to the next.
 # With many lags, a correlogram copies its state for each block.
 _MANY_LAGS, _LONG_BLOCK = 256, 2**22
@@ -190,11 +192,13 @@ class Pipeline(Inlet):
                 part.skip(slots)  # So that their indices are those of the grid.
 
     def export_parts(self) -> dict[str, Any]:
-        """Return the parts and the alarms, as fields of a feed's state."""
+        """Return the parts, the counts and the alarms, as fields of a feed's state."""
         self.catch_up()
         self.update_evidence()
         monitor, before, after = self.any_monitor, self.before, self.after
         return {
+            "log": self.log,
+            **{name: getattr(self, name) for name in _COUNTS},
             "quantity": self.quantity and self.quantity.state(),
             "difference": self.difference and export(self.difference),
             "cleaner": self.cleaner and export(self.cleaner),
@@ -230,6 +234,9 @@ class Pipeline(Inlet):
             part(LogCorrelogram, state["scales"]),
             evidence,
         )
+        pipeline.log = checks.flag("log", state["log"])
+        for name in _COUNTS:
+            setattr(pipeline, name, checks.integer(name, state[name], 0))
         if pipeline.rhythm and state["rhythm"] is not None:
             pipeline.rhythm = Rhythm.from_state(state["rhythm"])
         alarms = [Alarm(**alarm) for alarm in state["alarms"]]

@@ -28,7 +28,7 @@ from stream_acf._time.timestamps import agreed, as_time, as_times, offset_of, wr
 from stream_acf._time.zones import NAIVE, Zone
 from stream_acf._util.warn import warn_user
 from stream_acf.stages import Counts, Samples, TimeGrid
-from stream_acf.stages.grid import aware_of, axis_of, clock_of, expect_kind, position_on
+from stream_acf.stages.grid import axis_of, clock_of, position_on
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -50,6 +50,9 @@ class Tally(NamedTuple):
     history: int = 0
 
 
+_NO_TALLY = Tally()
+
+
 class Stamps(NamedTuple):
     """The times of a batch for a grid, and the `order` of its rows if they were sorted."""
 
@@ -65,7 +68,7 @@ class Timing(ABC):
     grid: TimeGrid | None = None
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline, self.tally, self._zone = pipeline, Tally(), NAIVE
+        self.pipeline, self.tally, self._zone = pipeline, _NO_TALLY, NAIVE
         self.timeline: Timeline | None = None
         self._told: tuple[str, Zone] | None = None  # The step and the zone that the rhythm knows.
 
@@ -117,7 +120,8 @@ class Timing(ABC):
     def zone(self, zone: Zone) -> None:
         if zone is not self._zone:
             self._zone, self.pipeline.offset = zone, math.nan
-        self._tell_rhythm(self.step, self.time_of, self.next_slot)
+        if self._told != (step := self.step, zone):
+            self._tell_rhythm(step, self.time_of, self.next_slot)
 
     def _tell_rhythm(self, step: str | None, time_of: Callable[[int], float], slot: int) -> None:
         """Give the rhythm the step and the zone's changes, counting from the time of a slot."""
@@ -198,22 +202,25 @@ class GridTiming(Timing):
             order = np.concatenate([np.flatnonzero(np.isnan(seconds)), time_order(seconds)])
         if aware and axis_of(self.grid).local:
             seconds = as_times(times, local=True)[0]
-        elif aware:
-            offsets = written_offsets(times, self.step, seconds)
-        agreed(aware_of(self.grid), aware)
+        elif aware and not axis_of(self.grid).step.working:  # Those have no time of day to shift.
+            offsets = written_offsets(times, seconds)
+        agreed(clock_of(self.grid).aware, aware)
         return Stamps(seconds if order is None else seconds[order], aware, order), offsets
 
     def check(self, readings: Floats, plan: Stamps) -> None:
         values = self._expect_no_gap(readings if plan.order is None else readings[plan.order])
-        trial = copy.copy(self.grid)
-        if _has_gap(trial.push_many(values, plan.seconds)) or clock_of(trial).awaits_gap:
+        self._expect_no_empty_slot(lambda grid: grid.push_many(values, plan.seconds))
+
+    def _expect_no_empty_slot(self, push: Callable[[TimeGrid], Samples]) -> None:
+        runs = push(trial := copy.copy(self.grid)).runs()
+        if any(gap or np.isnan(run).any() for gap, run in runs) or clock_of(trial).awaits_gap:
             raise ValueError(_EMPTY_SLOT)
 
     def take(self, readings: Floats, plan: Stamps, zone: Zone) -> None:
         readings = readings if plan.order is None else readings[plan.order]
-        expect_kind(self.grid, plan.aware)
-        if self._told != (self.step, zone):
-            self.zone = zone
+        if plan.aware is not None:
+            clock_of(self.grid).aware = plan.aware
+        self.zone = zone
         if self._told != (self.step, zone):  # The zone's changes have no slots before the first.
             trial = self.grid.clone()
             count = len(trial.push_many(readings, plan.seconds))
@@ -242,9 +249,7 @@ class GridTiming(Timing):
     def flush(self) -> None:
         """Close the open slots."""
         if self.pipeline.refuses_gaps:
-            trial = copy.copy(self.grid)
-            if _has_gap(trial.flush()) or clock_of(trial).awaits_gap:
-                raise ValueError(_EMPTY_SLOT)
+            self._expect_no_empty_slot(TimeGrid.flush)
         clock_of(self.grid).flush()
         self.pipeline.take_released()
 
@@ -333,7 +338,7 @@ def place_batch(
     _expect_lengths(columns, times)
     placement = timeline.place(times, map(as_samples, columns), before, taken)
     after = placement.timeline
-    return placement, written_offsets(times, after["step"]) if after and after["aware"] else None
+    return placement, written_offsets(times) if after and after["aware"] else None
 
 
 def expect_near(time: object, before: Timeline | None) -> None:
@@ -361,7 +366,3 @@ def _expect_lengths(columns: list[Floats], times: Sized) -> None:
     for column in columns:
         if len(column) != len(times):
             raise ValueError(f"got {len(column)} readings but {len(times)} times")
-
-
-def _has_gap(slots: Samples) -> bool:
-    return any(gap or np.isnan(run).any() for gap, run in slots.runs())

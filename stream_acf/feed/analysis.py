@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_acf._core.inlet import as_floats
 from stream_acf._core.samples import as_samples
+from stream_acf._core.time_grid import QUORUM
 from stream_acf._derived.units import Units
 from stream_acf._time.durations import duration, in_slots
 from stream_acf._time.spacing import choose_origin, infer_step, uneven
@@ -78,7 +79,7 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
     step: Any = readings.grid
     if step and readings.own_grid and (lateness := feed_options.pop("lateness", None)):
         step = TimeGrid(**step.parameters | {"lateness": lateness})
-    feed = Feed(nlags, step=step, **{"missing": "impute", **feed_options})
+    feed = Feed(nlags, step=step, **feed_options)
     parameters = feed._arguments()
     diff, needed = tuple(parameters["diff"]), parameters["nlags"] + sum(parameters["diff"])
     levels = np.empty(0)
@@ -172,7 +173,7 @@ class _Readings:
             step = infer_step([rows.seconds], cure)
         rows.warn_of_lost()
         self._aware = rows.aware
-        self._sorted, self._utc = rows.were_sorted, rows.utc
+        self._order, self._utc = rows.order, rows.utc
         self.values, self.seconds = self.values[rows.order], rows.seconds
         if self.own_grid:
             step = str(duration(name, step))
@@ -193,8 +194,12 @@ class _Readings:
         """Return where the times of a feed that has taken the readings end, and their zone."""
         if self.grid is None or not len(self.seconds) or (end := feed._timing.end()) is None:
             return None, NAIVE
-        utc = self._utc if self._sorted else None
-        written = written_offsets(self._times, self.grid.step, utc) if self._aware else None
+        written = None
+        if self._aware:  # A forecast needs only the last offset, which a few strays may follow.
+            order, count = self._order, len(self._utc)
+            rows = np.arange(max(count - QUORUM, 0), count)
+            tail = frames.reordered(self._times, rows if isinstance(order, slice) else order[rows])
+            written = written_offsets(tail, self._utc[rows])
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
         return end, NAIVE.after(*written) if written else NAIVE

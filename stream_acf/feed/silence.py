@@ -65,7 +65,7 @@ def silence_until(feed: Feed, seconds: float) -> tuple[int, int, int] | None:
         return None
     trial = copy.deepcopy(feed)
     trial.flush()
-    trial._pipeline.take_gaps(max(now + 1 - trial.next_slot, 0))
+    trial._pipeline.miss(max(now + 1 - trial.next_slot, 0))
     start = next((event for event in trial.episodes if event.kind == "silent"), None)
     return (start.onset, start.index, now) if start else None
 

@@ -648,12 +648,6 @@ class Feed(Stateful):
         return {
             "grid": self._grid and export(self._grid),
             **self._pipeline.export_parts(),
-            "log": self._pipeline.log,
-            "not_positive": self._pipeline.not_positive,
-            "used": self._pipeline.used,
-            "invalid": self._pipeline.invalid,
-            "skipped": self._pipeline.skipped,
-            "undefined": self._pipeline.undefined,
             "tally": self._timing.tally._asdict(),
             "zone": self.zone.state(),
             "silences": silences if silences["events"] else None,
@@ -666,12 +660,6 @@ class Feed(Stateful):
         feed._pipeline = own = Pipeline.from_parts(state)
         grid = None if state["grid"] is None else restore(TimeGrid, state["grid"])
         feed._timing = timing_for(own, grid)
-        own.log = checks.flag("log", state["log"])
-        own.not_positive = checks.integer("not_positive", state["not_positive"], 0)
-        own.used, own.invalid, own.skipped, own.undefined = (
-            checks.integer(name, state[name], 0)
-            for name in ("used", "invalid", "skipped", "undefined")
-        )
         feed._timing.tally = Tally(
             *(checks.integer(n, state["tally"][n], 0) for n in Tally._fields)
         )

@@ -88,9 +88,8 @@ class TimeGrid(Stateful):
     Counts(used=3, duplicate=1, late=0, invalid=0, gaps=1)
     """
 
-    __slots__ = ("_aware", "_axis", "_clock", "_clock_arguments", "_settings")
+    __slots__ = ("_axis", "_clock", "_clock_arguments", "_settings")
     _KIND = "TimeGrid"
-    _aware: bool | None
     _clock: Clock
 
     def __init__(
@@ -186,7 +185,7 @@ class TimeGrid(Stateful):
         seconds, aware = as_times(ts, local=self._axis.local)
         if len(values) != len(seconds):
             raise ValueError(f"got {len(values)} readings but {len(seconds)} times")
-        self._aware = agreed(self._aware, aware)
+        self._clock.aware = agreed(self._clock.aware, aware)
         self._clock.push_many(values, self._axis.scale.positions(seconds))
         return Samples(*self._clock.take())
 
@@ -242,11 +241,10 @@ class TimeGrid(Stateful):
             raise ValueError(f"expected the time of the last slot{day}, got {until!r}")
         self.reset()
         self._clock.resume(position, min(slots, 2**60))
-        self._aware = aware
+        self._clock.aware = aware
 
     def reset(self) -> None:
         """Forget every reading, and keep the parameters."""
-        self._aware = None
         self._clock = Clock(*self._clock_arguments)
 
     def clone(self) -> Self:
@@ -276,7 +274,7 @@ class TimeGrid(Stateful):
         parameters = self.parameters
         if isinstance(parameters["origin"], datetime):
             parameters["origin"] = parameters["origin"].isoformat()
-        return {"parameters": parameters, "aware": self._aware, "clock": self._clock.export()}
+        return {"parameters": parameters, "aware": self._clock.aware, "clock": self._clock.export()}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
@@ -284,7 +282,7 @@ class TimeGrid(Stateful):
         if isinstance(parameters.get("origin"), str):
             parameters["origin"] = datetime.fromisoformat(parameters["origin"])
         grid = cls(**parameters)
-        grid._aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
+        grid._clock.aware = None if state["aware"] is None else checks.flag("aware", state["aware"])
         grid._clock.restore(state["clock"])
         return grid
 
@@ -299,22 +297,12 @@ def axis_of(grid: TimeGrid) -> TimeAxis:
     return grid._axis
 
 
-def aware_of(grid: TimeGrid) -> bool | None:
-    """Return whether a grid's times have been aware or naive datetimes; None if neither."""
-    return grid._aware
-
-
-def expect_kind(grid: TimeGrid, aware: bool | None) -> None:
-    """Note the kind of times that the grid's clock is about to take, or refuse it."""
-    grid._aware = agreed(grid._aware, aware)
-
-
 def position_on(grid: TimeGrid, t: object) -> float:
     """Return the time of a reading that the grid's clock is about to take, in steps."""
     if type(t) is float:
         return grid._axis.position(as_sample(t))
     seconds, aware = as_time(t, local=grid._axis.local)
-    expect_kind(grid, aware)
+    grid._clock.aware = agreed(grid._clock.aware, aware)
     return grid._axis.position(seconds)
 
 

@@ -139,8 +139,9 @@ def _leading_gaps(slots: Any) -> int:
 
 
 @step(2, "Snapshot")
-def _unknown_edges(state: State) -> None:
+def _unknown_edges_and_units(state: State) -> None:
     state.setdefault("ends", None)
+    state["units"] = None
 
 
 @step(2, "Snapshot", "SnapshotArray")
@@ -203,16 +204,13 @@ def _no_subset_models(state: State) -> None:
 # Version 2: feeds and comparisons
 
 
-@step(2, "Snapshot")
-def _no_units(state: State) -> None:
-    state["units"] = None
-
-
 @step(2, "Feed")
 def _later_parts_of_a_feed(state: State) -> None:
     state.setdefault("scales", None)
     state.setdefault("events", [])
     state.setdefault("tally", {"duplicate": 0, "late": 0, "invalid": 0, "history": 0})
+    state.update(zone=[], log=False, not_positive=0)
+    state |= dict.fromkeys(("quantity", "evidence", "rhythm", "silences", "arrivals"))
 
 
 @step(2, "FeedGroup")
@@ -237,16 +235,6 @@ def _clock_in_positions(state: State) -> None:
     )
 
 
-@step(2, "Feed")
-def _unknown_zone(state: State) -> None:
-    state["zone"] = []
-
-
-@step(2, "Feed")
-def _add_logarithms(state: State) -> None:
-    state.update(log=False, not_positive=0)
-
-
 @step(2, "FeedGroup")
 def _move_logarithms_into_the_feeds(state: State) -> None:
     """A watch with --log took the logarithms itself, and did not count what it left out."""
@@ -264,17 +252,6 @@ def _listen_to_the_feeds(state: State) -> None:
         sensor["open"] = [0, 0.0, 0]
 
 
-@step(2, "Feed")
-def _no_evidence(state: State) -> None:
-    """No feed kept anything for a diagnosis."""
-    state["evidence"] = state["rhythm"] = state["silences"] = state["arrivals"] = None
-
-
-@step(2, "Feed")
-def _all_were_levels(state: State) -> None:
-    state["quantity"] = None
-
-
 # Version 2: checkpoints (the kind "watch")
 
 
@@ -283,24 +260,13 @@ def _watch(state: State) -> None:
     """A watch that stored no policy for gaps, or no method, had the only ones of its time."""
     state["settings"] = {"missing": "pairwise", "method": "yule-walker"} | state["settings"]
     state.setdefault("cross", None)
-    state["meanings"] = []
+    state.update(meanings=[], steps=[], page=None)
     for sensor in state["sensors"]:
         sensor.setdefault("episodes", {})
         for cycle in sensor.setdefault("cycles", None) or ():
             cycle["calendar"] = None
         sensor.setdefault("good_until", 0.0)
-
-
-@step(2, "watch")
-def _one_step_for_all(state: State) -> None:
-    state["steps"] = []
-    for sensor in state["sensors"]:
         sensor["pause"] = 0.0
-
-
-@step(2, "watch")
-def _no_page_history(state: State) -> None:
-    state["page"] = None
 
 
 @step(2, "FeedGroup")

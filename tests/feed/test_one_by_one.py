@@ -110,3 +110,16 @@ def test_exact_times_give_what_the_grid_gives(options, times):
     assert ours.n_missing == theirs.n_missing
     assert list(map(str, ours.forecast(3).times)) == list(map(str, theirs.forecast(3).times))
     np.testing.assert_allclose(ours.forecast(3).mean, theirs.forecast(3).mean, rtol=1e-9)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York"])
+@pytest.mark.parametrize("freq", ["B", "D", "min"])
+def test_a_forecast_goes_on_in_the_zone_of_its_series(zone, freq):
+    count = 30_000 if freq == "min" else 100
+    index = pd.date_range("2024-10-20", periods=count + 2, freq=freq, tz=zone)
+    series = pd.Series(np.random.default_rng(0).normal(size=count), index[:count])
+    feed = Feed(cycles=True)
+    feed.learn_many(series)
+    assert len(feed.zone.changes) == 2 + (series.index[-1].utcoffset() == index[0].utcoffset())
+    for each in (analyse(series), feed.diagnose()):
+        assert [*map(str, each.forecast(2).times)] == [*map(str, index[count:])]
