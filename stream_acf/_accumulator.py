@@ -2,30 +2,66 @@
 
 from __future__ import annotations
 
+from inspect import signature
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from stream_acf._time.timed import Timed
 from stream_acf._util import checks
 from stream_acf._util.text import as_call
-from stream_acf.storage import own_class
+from stream_acf.storage import Stateful, own_class
 
 
-class Mergeable(Timed):
-    """Mix this into a compiled accumulator. `_DEFAULTS` names its parameters."""
+class Parametrised(Stateful):
+    """Stores an object as its constructor's arguments, which it keeps by name, and its contents."""
 
-    _DEFAULTS: ClassVar[dict[str, Any]]  # The values that `repr` leaves out.
+    _PARAMETERS: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_KIND" in vars(cls):
+            cls._PARAMETERS = tuple(signature(cls.__init__).parameters)[1:]
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._PARAMETERS}
+
+    def _export_contents(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def _fresh(cls, parameters: dict[str, Any]) -> Self:
+        # A user's subclass may take other arguments, so run the constructor of our own class.
+        own: Any = own_class(cls)
+        fresh = cls.__new__(cls)
+        own.__init__(fresh, **{name: parameters[name] for name in cls._PARAMETERS})
+        return fresh
+
+    def _export(self) -> dict[str, Any]:
+        return {"parameters": self._parameters(), "contents": self._export_contents()}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        restored = cls._fresh(state["parameters"])
+        restored._restore_contents(state["contents"])
+        return restored
+
+
+class Mergeable(Parametrised, Timed):
+    """Mix this into a compiled accumulator."""
+
     _POSITION: ClassVar[tuple[str, ...]] = ()  # The parameters in which two parts may differ.
 
     if TYPE_CHECKING:
 
         def _skip(self, count: int) -> None: ...
         def _absorb(self, later: dict[str, Any]) -> None: ...
-        def _export_contents(self) -> dict[str, Any]: ...
 
     @property
     def parameters(self) -> dict[str, Any]:
         """A new dict of the arguments that make an empty accumulator like this one."""
-        return {name: getattr(self, name) for name in self._DEFAULTS}
+        return self._parameters()
 
     def skip(self, count: int) -> None:
         """Take many gaps at once, in a time bounded by the lags or the window.
@@ -89,33 +125,20 @@ class Mergeable(Timed):
         return self._fresh(self.parameters)
 
     def __repr__(self) -> str:
-        given = {name: it for name, it in self.parameters.items() if it != self._DEFAULTS[name]}
+        usual = (own_class(type(self)).__init__.__kwdefaults__ or {}).items()
+        given = {name: it for name, it in self.parameters.items() if (name, it) not in usual}
         return as_call(self, given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A subclass may have attributes of its own.
         return (*super().__reduce__(), self.__dict__ or None)
 
-    @classmethod
-    def _fresh(cls, parameters: dict[str, Any]) -> Self:
-        # A user's subclass may take other arguments, so run the constructor of our own class.
-        own: Any = own_class(cls)
-        accumulator = cls.__new__(cls)
-        own.__init__(accumulator, **{name: parameters[name] for name in cls._DEFAULTS})
-        return accumulator
-
     def _is_like(self, other: object) -> bool:
         return isinstance(other, own_class(type(self)))
 
-    def _export(self) -> dict[str, Any]:
-        return {"parameters": self.parameters, "contents": self._export_contents()}
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Self:
-        checks.integer("slots", state["contents"]["slots"], 0)
-        accumulator = cls._fresh(state["parameters"])
-        accumulator._absorb(state["contents"])
-        return accumulator
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
+        checks.integer("slots", contents["slots"], 0)
+        self._absorb(contents)
 
 
 def memory(window_size: Any, half_life: Any, nlags: int) -> tuple[int | None, float | None]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.acf.accumulator import Accumulator, adopt_methods
@@ -81,12 +81,6 @@ class Correlogram(Accumulator[Snapshot], Mergeable):
     """
 
     _KIND = "Correlogram"
-    _DEFAULTS: ClassVar = {
-        "nlags": None,
-        "window_size": None,
-        "half_life": None,
-        "missing": "impute",
-    }
 
     def __init__(
         self,

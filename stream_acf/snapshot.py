@@ -1,6 +1,6 @@
 """The immutable result of a correlogram. Everything is derived on demand.
 
-Methods import what they need when called, so that ``import stream_acf`` stays quick.
+Methods load what they need when called, so that importing a correlogram stays quick.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
+from stream_acf import _derived
 from stream_acf._core.acf.snapshot_base import Estimate
-from stream_acf._core.arma import levinson
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
 from stream_acf._util.extras import missing_extra
@@ -126,9 +126,7 @@ class Snapshot(Estimate, Stateful):
 
         Empty when there is none. ``to_dict(method=...)`` has those of another method.
         """
-        from stream_acf._derived.doubts import doubts
-
-        return doubts(self)
+        return _derived.doubts.doubts(self)
 
     def acvf(self, adjusted: bool = False) -> NDArray[np.float64]:
         """Return the autocovariances.
@@ -162,9 +160,7 @@ class Snapshot(Estimate, Stateful):
         numpy.ndarray
             The counts at lags 0 to `nlags`; with `half_life`, ``Σ sqrt(w[t] w[t-k])``.
         """
-        from stream_acf._derived.coverage import Coverage
-
-        sampling = Coverage(self).sampling()
+        sampling = _derived.coverage.Coverage(self).sampling()
         return sampling.pairs * np.sqrt(sampling.fading())
 
     def band(
@@ -204,12 +200,12 @@ class Snapshot(Estimate, Stateful):
         autocorrelated time-series. *Supplement to the Journal of the Royal Statistical Society* 8,
         27-41.
         """
-        from stream_acf._derived.statistics import band
-
         checks.choice("of", of, checks.FUNCTIONS)
         checks.choice("method", method, ("white", "bartlett"))
         alpha = checks.real("alpha", alpha, 0, 1)
-        return band(self, of, alpha, bartlett=method == "bartlett", simultaneous=simultaneous)
+        return _derived.statistics.band(
+            self, of, alpha, bartlett=method == "bartlett", simultaneous=simultaneous
+        )
 
     def iacf(
         self,
@@ -254,12 +250,12 @@ class Snapshot(Estimate, Stateful):
         """
         order, method = _order_and_method(order, method, "spectral")
         if _is_spectral(method, order, window, bandwidth):
-            from stream_acf._derived.statistics import windowed_acf
             from stream_acf.theory.spectral import spectral_iacf
 
-            return spectral_iacf(windowed_acf(self, window, bandwidth), self.nlags)
-        pacf = self.pacf(method)
-        return levinson.inverse_autocorrelations(pacf[: self._order(order) + 1], self.nlags)
+            return spectral_iacf(
+                _derived.statistics.windowed_acf(self, window, bandwidth), self.nlags
+            )
+        return _derived.statistics.function(self, "iacf", method, self._order(order))
 
     def iacf_by_order(
         self, orders: Iterable[int] | str | None = None, *, method: str = "auto"
@@ -322,12 +318,11 @@ class Snapshot(Estimate, Stateful):
         Cleveland, W. S. (1972). The inverse autocorrelations of a time series and their
         applications. *Technometrics* 14, 277-293.
         """
-        from stream_acf._derived.statistics import iacf_variance
         from stream_acf.theory.covariance import interval
 
         order, method = _order_and_method(order, method)
         order = self._order(order)
-        variance = iacf_variance(self, self.ar(order, method=method))
+        variance = _derived.statistics.iacf_variance(self, self.ar(order, method=method))
         return interval(
             self.iacf(order, method=method), variance, alpha, order if simultaneous else 1
         )
@@ -364,8 +359,6 @@ class Snapshot(Estimate, Stateful):
         Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd ed.
         Springer.
         """
-        from stream_acf._derived.coverage import Coverage
-        from stream_acf._derived.statistics import windowed_acf
         from stream_acf.results import Spectrum
         from stream_acf.theory.spectral import cosine_sum, grid_size, transform
 
@@ -374,8 +367,8 @@ class Snapshot(Estimate, Stateful):
         if points is not None:
             size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
         if _is_spectral(method, order, window, bandwidth):
-            density = Coverage(self).modelled.variance * cosine_sum(
-                windowed_acf(self, window, bandwidth), size
+            density = _derived.coverage.Coverage(self).modelled.variance * cosine_sum(
+                _derived.statistics.windowed_acf(self, window, bandwidth), size
             )
             density[density < 0] = np.nan
         else:
@@ -412,10 +405,8 @@ class Snapshot(Estimate, Stateful):
 
         Schwarz, G. (1978). Estimating the dimension of a model. *Annals of Statistics* 6, 461-464.
         """
-        from stream_acf._derived.statistics import ar_model
-
         order, method = _order_and_method(order, method)
-        return ar_model(
+        return _derived.statistics.ar_model(
             self, None if order is None else checks.integer("order", order, 0, self.nlags), method
         )
 
@@ -498,10 +489,10 @@ class Snapshot(Estimate, Stateful):
         return self._portmanteau(lags, model_df, ljung=False)
 
     def _portmanteau(self, lags: int | None, model_df: int, *, ljung: bool) -> Portmanteau:
-        from stream_acf._derived.statistics import portmanteau
-
         lags = self.nlags if lags is None else checks.integer("lags", lags, 1, self.nlags)
-        return portmanteau(self, lags, checks.integer("model_df", model_df, 0), ljung=ljung)
+        return _derived.statistics.portmanteau(
+            self, lags, checks.integer("model_df", model_df, 0), ljung=ljung
+        )
 
     def forecast(self, horizon: int, *, alpha: float = 0.05) -> Forecast:
         """Forecast the slots after the latest, with prediction limits.
@@ -543,13 +534,11 @@ class Snapshot(Estimate, Stateful):
         >>> correlogram.get().forecast(3).mean.round(1)
         array([6., 1., 2.])
         """
-        from stream_acf._derived.forecast import checked_horizon, forecast_of
-
-        asked = checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
+        asked = _derived.forecast.checked_horizon(horizon), checks.real("alpha", alpha, 0, 1)
         units = units_of(self)
         if units is None:
-            return forecast_of(self, *asked)
-        return units.finish(forecast_of(self, *asked, units.levels, units.diff))
+            return _derived.forecast.forecast_of(self, *asked)
+        return units.finish(_derived.forecast.forecast_of(self, *asked, units.levels, units.diff))
 
     def harris_index(self, delay: int) -> float:
         """Return the least variance that a controller could reach, over the actual one.
@@ -581,9 +570,7 @@ class Snapshot(Estimate, Stateful):
         >>> round(snapshot.harris_index(1), 2), round(snapshot.harris_index(3), 2)
         (0.36, 0.74)
         """
-        from stream_acf._derived.forecast import harris_index
-
-        return harris_index(self, checks.integer("delay", delay, 1, 10**6))
+        return _derived.forecast.harris_index(self, checks.integer("delay", delay, 1, 10**6))
 
     def mean_error(self, alpha: float = 0.05) -> MeanError:
         """Return the error of `mean`, allowing for the correlation of the samples.
@@ -611,9 +598,7 @@ class Snapshot(Estimate, Stateful):
         Heidelberger, P. and Welch, P. D. (1981). A spectral method for confidence interval
         generation and run length control in simulations. *Communications of the ACM*, 24(4).
         """
-        from stream_acf._derived.mean_error import of_snapshot
-
-        return of_snapshot(self, checks.real("alpha", alpha, 0, 1))
+        return _derived.mean_error.of_snapshot(self, checks.real("alpha", alpha, 0, 1))
 
     def to_dict(self, *, method: str = "auto") -> dict[str, Any]:
         """Return the main results as plain values that JSON can hold, with None for NaN.
@@ -630,11 +615,8 @@ class Snapshot(Estimate, Stateful):
             ljung_box (statistic, pvalue and df), method and doubts. The method is the one that was
             used, and "auto" only for a mixture of the two.
         """
-        from stream_acf._derived.display import as_dict
-        from stream_acf._derived.doubts import doubts
-
         checks.choice("method", method, METHODS)
-        return as_dict(self, method, doubts(self, method))
+        return _derived.display.as_dict(self, method, _derived.doubts.doubts(self, method))
 
     def to_frame(self, *, method: str = "auto") -> pd.DataFrame:
         """Return the four functions as a pandas table.
@@ -654,26 +636,23 @@ class Snapshot(Estimate, Stateful):
         ImportError
             Without pandas, which the `pandas` extra installs.
         """
-        from stream_acf._derived.statistics import function
-
         try:
             import pandas as pd
         except ImportError as error:
             raise ImportError(missing_extra("Snapshot.to_frame", "pandas")) from error
         return pd.DataFrame(
-            {"acvf": self.acvf(), **{of: function(self, of, method) for of in checks.FUNCTIONS}},
+            {
+                "acvf": self.acvf(),
+                **{of: _derived.statistics.function(self, of, method) for of in checks.FUNCTIONS},
+            },
             index=pd.RangeIndex(self.nlags + 1, name="lag"),
         )
 
     def __repr__(self) -> str:
-        from stream_acf._derived.display import one_line
-
-        return one_line(self)
+        return _derived.display.one_line(self)
 
     def _repr_html_(self) -> str:
-        from stream_acf._derived.display import html
-
-        return html(self)
+        return _derived.display.html(self)
 
     def _export(self) -> dict[str, Any]:
         units = units_of(self)
@@ -683,9 +662,7 @@ class Snapshot(Estimate, Stateful):
     def _restore(cls, state: dict[str, Any]) -> Self:
         snapshot = super()._restore(state)
         if state["units"] is not None:
-            from stream_acf._derived.units import Units
-
-            snapshot._units = Units.restored(state["units"])
+            snapshot._units = _derived.units.Units.restored(state["units"])
         return snapshot
 
 

@@ -23,14 +23,16 @@ if TYPE_CHECKING:
 _FEEDBACK = 4  # Set so that the intervals of benchmarks/covariances.py hold with 20% gaps.
 
 
-def function(snapshot: Estimate, of: str, method: str = "auto") -> NDArray[np.float64]:
-    """Return the "acf", the "pacf", or the "iacf" of the default order."""
+def function(
+    snapshot: Estimate, of: str, method: str = "auto", order: int | None = None
+) -> NDArray[np.float64]:
+    """Return the "acf", the "pacf", or the "iacf" of this order or else the usual one."""
     if of == "acf":
         return snapshot.acf()
     pacf = snapshot.pacf(method)
     if of == "pacf":
         return pacf
-    order = Coverage(snapshot).usual_order
+    order = snapshot._usual_order() if order is None else order
     return levinson.inverse_autocorrelations(pacf[: order + 1], snapshot.nlags)
 
 

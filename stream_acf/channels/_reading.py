@@ -9,8 +9,7 @@ import numpy as np
 
 from stream_acf._core.cross.correlations import RunningSums, correlations
 from stream_acf._core.cross.rows import as_columns
-from stream_acf.channels._completed import CompletedSeries, Epoch
-from stream_acf.channels._moments import CrossMoments
+from stream_acf.channels._moments import CompletedSeries, CrossMoments, Epoch
 from stream_acf.channels._stores import CumulativeStore, WindowStore
 from stream_acf.channels._sums import CrossSums, Floats, fading
 from stream_acf.storage import export

@@ -20,7 +20,7 @@ import numpy as np
 from stream_acf._core.cross.columns import Loops
 from stream_acf._core.cross.rows import as_columns
 from stream_acf._util import checks
-from stream_acf.channels._completed import CompletedSeries, Epoch
+from stream_acf.channels._moments import CompletedSeries, Epoch
 from stream_acf.channels._sums import MOST_SLOTS, CrossSums, Floats, fading, stored
 from stream_acf.correlogram import Correlogram
 from stream_acf.storage import export, restore

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import reduce
 from itertools import chain
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -84,13 +84,6 @@ class CrossCorrelogram(RowIntake, Mergeable):
     """
 
     _KIND = "CrossCorrelogram"
-    _DEFAULTS: ClassVar = {
-        "channels": None,
-        "nlags": None,
-        "window_size": None,
-        "half_life": None,
-        "missing": "impute",
-    }
 
     def __init__(
         self,

@@ -89,13 +89,8 @@ def correlogram(
     >>> lazy.compute().get().acf().round(3)
     array([1.   , 0.7  , 0.412])
     """
-    for name in options:
-        checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
-    data, time, step = _timed(data, time, key, step)
-    template = Feed(step=step, **options)
-    job, pieces, _ = _summarise(data, column, time, key, template, _summary_of(template))
-    result: Delayed = delayed(job.correlograms)(pieces)
-    return result
+    data, time, template = _timed(data, time, key, _checked(options) | {"step": step})
+    return _summarise(data, column, time, key, template, _summary_of(template))
 
 
 def cross_correlogram(
@@ -135,10 +130,7 @@ def cross_correlogram(
     >>> cross_correlogram(rows, nlags=2).compute().get().ccf()[:, 1, 0].round(2)
     array([-0.25, -0.3 ,  0.9 ])
     """
-    for name in options:
-        checks.choice("an option", name, _CORRELOGRAM_PARAMETERS)
-    data, time, step = _timed(data, time, key, step)
-    template = Feed(step=step, **options)
+    data, time, template = _timed(data, time, key, _checked(options) | {"step": step})
     if channels is None:
         if not hasattr(data, "columns"):
             raise TypeError(f"name the channels, or give a data frame; got {type(data).__name__}")
@@ -147,9 +139,7 @@ def cross_correlogram(
     if "nlags" in options:
         in_steps["nlags"] = template.parameters["nlags"]
     empty = Summary((CrossCorrelogram(channels, **options | in_steps),))
-    job, pieces, _ = _summarise(data, None, time, key, template, empty)
-    result: Delayed = delayed(job.correlograms)(pieces)
-    return result
+    return _summarise(data, None, time, key, template, empty)
 
 
 def log_correlogram(
@@ -189,13 +179,11 @@ def log_correlogram(
     >>> lazy.compute().get().acf().round(3)
     array([ 1., -1.,  1.])
     """
-    data, time, step = _timed(data, time, key, step)
-    template = Feed(1, step=step, window_size=window_size, half_life=half_life)
+    options = {"nlags": 1, "step": step, "window_size": window_size, "half_life": half_life}
+    data, time, template = _timed(data, time, key, options)
     lags = in_slots("max_lag", max_lag, template.step, whole=True)
     empty = Summary((LogCorrelogram(lags, **_memory(template)),))
-    job, pieces, _ = _summarise(data, column, time, key, template, empty)
-    result: Delayed = delayed(job.correlograms)(pieces)
-    return result
+    return _summarise(data, column, time, key, template, empty)
 
 
 def backfill(
@@ -242,17 +230,15 @@ def backfill(
     >>> group.get()["temp"].n, group.get()["temp"].n_missing
     (4, 2)
     """
-    group = FeedGroup(template, max_keys=max_keys)
-    parameters = template.parameters
-    data, time, step = _timed(data, time, key, parameters["step"])
-    group = FeedGroup(Feed(**parameters | {"step": step}), max_keys=max_keys)
-    job, pieces, origins = _summarise(
-        data, column, time, key, group.template, _summary_of(template)
-    )
-    if job.column is None:
+    FeedGroup(template, max_keys=max_keys)  # Refuses bad arguments before any data is read.
+    if isinstance(data, Array):
         raise TypeError("an array has no name for its sensor: use correlogram and Feed.backfill")
-    result: Delayed = delayed(job.group)(pieces, origins, max_keys)
-    return result
+    data, time, template = _timed(data, time, key, template.parameters)
+    return _summarise(data, column, time, key, template, _summary_of(template), max_keys)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    return {checks.choice("an option", k, _CORRELOGRAM_PARAMETERS): v for k, v in options.items()}
 
 
 def _summary_of(template: Feed) -> Summary:
@@ -269,9 +255,15 @@ def _memory(template: Feed) -> dict[str, Any]:
 
 
 def _summarise(
-    data: Any, column: Hashable, time: Hashable, key: Hashable, template: Feed, empty: Summary
-) -> tuple[tasks.Job, Any, Any]:
-    """Return the job, the root of its tree, and each key's first time, if it has times."""
+    data: Any,
+    column: Hashable,
+    time: Hashable,
+    key: Hashable,
+    template: Feed,
+    empty: Summary,
+    max_keys: int | None = None,
+) -> Delayed:
+    """Return the filled accumulators or, given `max_keys`, a group that goes on from them."""
     _expect_mergeable(template)
     if time is None and template.step is not None:
         raise ValueError(f"step={template.step!r} needs times: name their column with time=")
@@ -304,7 +296,13 @@ def _summarise(
             delayed(tasks.merge)(ordered, *level[start : start + _BRANCHES])
             for start in range(0, len(level), _BRANCHES)
         ]
-    return job, delayed(tasks.merge)(None, *level), origins
+    root = delayed(tasks.merge)(None, *level)
+    result: Delayed = (
+        delayed(job.correlograms)(root)
+        if max_keys is None
+        else delayed(job.group)(root, origins, max_keys)
+    )
+    return result
 
 
 def _partitions(data: Any) -> Any:
@@ -335,8 +333,6 @@ def _table(
     """Return a data frame of the columns in use, and the name of the values; None for channels."""
     if not (is_dask_collection(data) and hasattr(data, "index")):
         raise TypeError(f"expected a Dask array, series or data frame, got {type(data).__name__}")
-    if data.ndim == 1:
-        data = data.to_frame("value" if data.name is None else data.name)
     names = list(data.columns)
     if column is None and channels is None:
         others = [name for name in names if name not in (time, key)]
@@ -368,17 +364,18 @@ def _expect_mergeable(template: Feed) -> None:
         )
 
 
-def _timed(data: Any, time: Hashable, key: Hashable, step: Any) -> tuple[Any, Hashable, Any]:
-    """Return the data, the name of its times and their step, finding those that are None."""
-    if not (is_dask_collection(data) and hasattr(data, "index")):
-        return data, time, step
-    if data.ndim == 1:
-        data = data.to_frame("value" if data.name is None else data.name)
-    if time is None:
-        data, time = _with_times(data, key)
-    if time is not None and step is None:
-        step = _step_of(data, time, key)
-    return data, time, step
+def _timed(
+    data: Any, time: Hashable, key: Hashable, options: dict[str, Any]
+) -> tuple[Any, Hashable, Feed]:
+    """Return the data, the name of its times and a feed, finding a time or a step that is None."""
+    if is_dask_collection(data) and hasattr(data, "index"):
+        if data.ndim == 1:
+            data = data.to_frame("value" if data.name is None else data.name)
+        if time is None:
+            data, time = _with_times(data, key)
+        if time is not None and options["step"] is None:
+            options = options | {"step": _step_of(data, time, key)}
+    return data, time, Feed(**options)
 
 
 def _with_times(data: Any, key: Hashable) -> tuple[Any, Hashable]:

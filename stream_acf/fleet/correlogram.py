@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -71,13 +71,6 @@ class CorrelogramArray(ArrayAccumulator, Mergeable):
     """
 
     _KIND = "CorrelogramArray"
-    _DEFAULTS: ClassVar = {
-        "n_series": None,
-        "nlags": None,
-        "window_size": None,
-        "half_life": None,
-        "missing": "impute",
-    }
 
     def __init__(
         self,

@@ -8,13 +8,12 @@ because one NaN would spoil every later prediction of a river model.
 and open in later releases and under other versions of river.
 """
 
-from stream_acf.river.bivariate import CCF
 from stream_acf.river.corrected import ARCorrected
 from stream_acf.river.detectors import ChangeDetector, SensorDetector, WhitenessDetector
 from stream_acf.river.features import ACFFeatures, TargetACFFeatures
 from stream_acf.river.forecaster import ARForecaster, evaluate_one_step
 from stream_acf.river.metric import LjungBox
-from stream_acf.river.statistics import ACF, IACF, PACF
+from stream_acf.river.statistics import ACF, CCF, IACF, PACF
 
 __all__ = [
     "ACF",

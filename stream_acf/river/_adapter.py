@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
-from stream_acf._accumulator import Mergeable, memory_suffix
+from stream_acf._accumulator import Mergeable, Parametrised, memory_suffix
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
-from stream_acf.storage import Stateful, own_class, restore
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-    from stream_acf.snapshot import Snapshot
+from stream_acf.storage import restore
 
 _Accumulator = TypeVar("_Accumulator", bound=Mergeable)
 
@@ -24,40 +18,12 @@ _UNNAMED = ("impute", "auto")
 _ONCE_UNNAMED = ("pairwise", "yule-walker")
 
 
-class Adapter(Stateful):
-    """Stores a river object as ``{"parameters": ..., "contents": ...}``.
+class Adapter(Parametrised):
+    """A river object that is stored as its parameters and its contents.
 
     River would pickle the attributes, and so tie a pickle to private names, both ours and its own.
     Here a pickle holds `to_bytes`, and any attributes that the user has added.
     """
-
-    _PARAMETERS: ClassVar[tuple[str, ...]]
-
-    def _parameters(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._PARAMETERS}
-
-    def _export_contents(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _restore_contents(self, contents: dict[str, Any]) -> None:
-        raise NotImplementedError
-
-    @classmethod
-    def _fresh(cls, parameters: dict[str, Any]) -> Self:
-        # A user's subclass may take other arguments, so run the constructor of our own class.
-        own: Any = own_class(cls)
-        adapter = cls.__new__(cls)
-        own.__init__(adapter, **{name: parameters[name] for name in cls._PARAMETERS})
-        return adapter
-
-    def _export(self) -> dict[str, Any]:
-        return {"parameters": self._parameters(), "contents": self._export_contents()}
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Self:
-        adapter = cls._fresh(state["parameters"])
-        adapter._restore_contents(state["contents"])
-        return adapter
 
     def __reduce__(self) -> tuple[Any, ...]:
         own = vars(self._fresh(self._parameters()))
@@ -132,15 +98,6 @@ def restored_like(
 def checked_method(method: object) -> str:
     """Return `method`, which says how the PACF and the IACF are estimated."""
     return checks.choice("method", method, METHODS)
-
-
-def estimate(
-    snapshot: Snapshot, function: str, method: str, order: int | None = None
-) -> NDArray[np.float64]:
-    """Return the "acf", "pacf" or "iacf". `order` is that of the IACF."""
-    if function == "acf":
-        return snapshot.acf()
-    return snapshot.pacf(method) if function == "pacf" else snapshot.iacf(order, method=method)
 
 
 def zero_if_undefined(value: float) -> float:

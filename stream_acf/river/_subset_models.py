@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import numbers
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +14,13 @@ from numpy.typing import NDArray
 from stream_acf._core.arma.subset_ar import SubsetModel, least_squares
 
 Array = NDArray[np.float64]
+Row = dict[str, float]
 
 VALUE, EXPECTED, REGRESSORS = range(3)  # The columns of a table of slots.
 
+MOST_REGRESSORS = 50  # A fit takes time as the square of their number.
+_LARGEST = 1e150
+_NUMBERS: tuple[type[Any], ...] = (float, int, numbers.Real, np.bool_)
 _SHORT_LAGS = (1, 2, 3, 4)
 _AROUND = (0, 1, -1, 2)  # A product of a seasonal and a short factor has these lags.
 _MULTIPLES = (1, 2, 7, 3, 6, 8)  # Seven days may matter before a week has shown itself.
@@ -23,6 +30,31 @@ _FEWEST_ROWS = 12
 # this large, which is about the 0.5% level.
 _LEAST_SCORE_OF_A_REGRESSOR = 8.0
 _ROUNDS = 2  # of Cochrane and Orcutt's method. A third changed nothing on Victoria's demand.
+
+
+def next_row(before: Row, x: Mapping[Any, Any] | None) -> Row:
+    """Return the regressors of a slot: those of the slot `before`, and then any new ones.
+
+    A regressor that is None or NaN keeps its value. So does one that is left out, unless it was 1:
+    river's one-hot encoders leave out their zeros. What is no number, such as a date, is ignored.
+    """
+    if x is None:
+        return before
+    if not hasattr(x, "items"):
+        raise TypeError(f"x must be a dict of features or None, got {type(x).__name__}")
+    row = {name: when_absent(value) for name, value in before.items()}
+    for key, value in x.items():
+        name = str(key)
+        if isinstance(value, _NUMBERS) and -_LARGEST <= value <= _LARGEST:
+            row[name] = float(value)
+        elif name in before:
+            row[name] = before[name]
+    return row
+
+
+def when_absent(value: float) -> float:
+    """Return what a regressor with this value is taken for in a slot that leaves it out."""
+    return 0.0 if value == 1 else value
 
 
 def subset_models(table: Array, periods: tuple[float, ...]) -> list[SubsetModel | None]:

@@ -117,7 +117,6 @@ class WhitenessDetector(_AlarmDetector):
     """
 
     _KIND = "WhitenessDetector"
-    _PARAMETERS = ("nlags", "false_alarm_every", "tolerance")
 
     def __init__(
         self, nlags: int = 20, false_alarm_every: float = 100_000, tolerance: float = 0.0
@@ -149,7 +148,6 @@ class ChangeDetector(_AlarmDetector):
     """
 
     _KIND = "ChangeDetector"
-    _PARAMETERS = ("nlags", "false_alarm_every", "baseline", "tolerance", "rebaseline")
 
     def __init__(
         self,
@@ -199,7 +197,6 @@ class SensorDetector(_Detector):
     """
 
     _KIND = "SensorDetector"
-    _PARAMETERS = ("nlags", "false_alarm_every", "baseline")
     _monitor: SensorMonitor
 
     def __init__(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from river import base
 
 from stream_acf._core.samples import as_sample, as_samples
+from stream_acf._derived import statistics
 from stream_acf._time.timed import Timed
 from stream_acf._time.timeline import Placement
 from stream_acf._util import checks, frames
@@ -18,7 +19,6 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     NamedAdapter,
     checked_method,
-    estimate,
     restored_like,
     without_filling,
     zero_if_undefined,
@@ -100,7 +100,6 @@ class ACFFeatures(_Features, base.Transformer, Timed):
     """
 
     _KIND = "ACFFeatures"
-    _PARAMETERS = ("on", "nlags", "of", "window_size", "half_life", "missing", "method")
 
     def __init__(
         self,
@@ -318,7 +317,6 @@ class TargetACFFeatures(_Features, base.Transformer):
     """
 
     _KIND = "TargetACFFeatures"
-    _PARAMETERS = ("nlags", "of", "window_size", "half_life", "target_name", "missing", "method")
 
     def __init__(
         self,
@@ -507,5 +505,5 @@ class Series:
         snapshot = self.correlogram.get()
         values: list[float] = []
         for function in self._of:
-            values += estimate(snapshot, function, self._method).tolist()[1:]
+            values += statistics.function(snapshot, function, self._method).tolist()[1:]
         return values

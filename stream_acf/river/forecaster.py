@@ -26,8 +26,16 @@ from stream_acf.correlogram import Correlogram
 from stream_acf.results import Interval
 from stream_acf.rhythms import Rhythm
 from stream_acf.river._adapter import Adapter, restored_like, zero_if_undefined
-from stream_acf.river._regressors import MOST_REGRESSORS, Row, next_row, when_absent
-from stream_acf.river._subset_models import EXPECTED, REGRESSORS, VALUE, subset_models
+from stream_acf.river._subset_models import (
+    EXPECTED,
+    MOST_REGRESSORS,
+    REGRESSORS,
+    VALUE,
+    Row,
+    next_row,
+    subset_models,
+    when_absent,
+)
 from stream_acf.river.metric import LjungBox
 from stream_acf.storage import export
 
@@ -96,7 +104,6 @@ class ARForecaster(Adapter, time_series.base.Forecaster):
     """
 
     _KIND = "ARForecaster"
-    _PARAMETERS = ("nlags", "window_size", "half_life")
 
     def __init__(
         self,

@@ -59,7 +59,6 @@ class LjungBox(Adapter, metrics.base.RegressionMetric):
     """
 
     _KIND = "LjungBox"
-    _PARAMETERS = ("nlags", "window_size", "model_df", "missing")
 
     def __init__(
         self,

@@ -1,21 +1,21 @@
-"""One lag of the ACF, PACF or IACF, as a river statistic."""
+"""One lag of the ACF, PACF, IACF or CCF, as a river statistic."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from river import stats
 
+from stream_acf._derived.statistics import function
 from stream_acf._functions import Functions
 from stream_acf._util import checks
+from stream_acf.channels.correlogram import CrossCorrelogram
 from stream_acf.correlogram import Correlogram
 from stream_acf.river._adapter import (
     NamedAdapter,
     checked_method,
-    estimate,
     restored_like,
     without_filling,
     zero_if_undefined,
@@ -23,21 +23,53 @@ from stream_acf.river._adapter import (
 from stream_acf.storage import export
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
     from stream_acf.snapshot import Snapshot
 
-__all__ = ["ACF", "IACF", "PACF"]
+__all__ = ["ACF", "CCF", "IACF", "PACF"]
 
 _DEFAULT_ORDER = 20  # That of `Correlogram().get().iacf()`.
+_LONGEST_CROSS_LAG = 10_000  # That of a `CrossCorrelogram`.
 
 
-class _LagStatistic(NamedAdapter, stats.base.Univariate):
-    """It has no `revert`: `utils.TimeRolling` reverts out of arrival order, and order matters."""
+class _Statistic(NamedAdapter):
+    """One lag of a correlogram.
 
-    _PARAMETERS: ClassVar[tuple[str, ...]] = ("lag", "window_size", "half_life", "missing")
-    _NEEDS_FILLING: ClassVar[bool] = True
+    It has no `revert`: `utils.TimeRolling` reverts out of arrival order, and order matters.
+    """
+
+    lag: int
+
+    def __init__(self, correlogram: Any, missing: str) -> None:
+        super().__init__()
+        self._correlogram, self.missing = correlogram, missing
+        self.window_size: int | None = correlogram.window_size
+        self.half_life: float | None = correlogram.half_life
+
+    @property
+    def name(self) -> str:
+        """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``.
+
+        A `missing` or `method` other than the default ends it: ``pacf_2_window_500_burg``.
+        """
+        given = self._parameters()
+        order = f"_order_{given['order']}" if given.get("order") else ""
+        choices = [given[name] for name in ("missing", "method") if name in given]
+        suffix = self._suffix(self.window_size, self.half_life, *choices)
+        return f"{self._KIND.lower()}_{self.lag}{order}{suffix}"
+
+    def _export_contents(self) -> dict[str, Any]:
+        return {"correlogram": export(self._correlogram)}
+
+    def _restore_contents(self, contents: dict[str, Any]) -> None:
+        self._correlogram = restored_like(self._correlogram, contents["correlogram"], self.missing)
+
+
+class _LagStatistic(_Statistic, stats.base.Univariate):
+    """The function `_OF` of one series. A subclass may set `method` and `order` first."""
+
+    _OF: ClassVar[str]
+    method = "auto"
+    order: int | None = None
 
     def __init__(
         self,
@@ -46,38 +78,25 @@ class _LagStatistic(NamedAdapter, stats.base.Univariate):
         half_life: float | None = None,
         missing: str = "impute",
     ) -> None:
-        super().__init__()
         self.lag = checks.integer("lag", lag, 1, checks.MOST_LAGS)
         if window_size is not None:
             window_size = checks.integer("window_size", window_size, 2, checks.LARGEST_WINDOW)
             if window_size <= self.lag:
                 raise ValueError(f"window_size must be larger than lag ({lag}), got {window_size}")
-        self.window_size = window_size
-        policy = missing if self._NEEDS_FILLING else without_filling(missing)
-        self._correlogram = Correlogram(
-            self._nlags(), window_size=window_size, half_life=half_life, missing=policy
+        policy = without_filling(missing) if self._OF == "acf" else missing
+        nlags = self._nlags(window_size)
+        super().__init__(
+            Correlogram(nlags, window_size=window_size, half_life=half_life, missing=policy),
+            missing,
         )
-        self.missing = missing
-        self.half_life = self._correlogram.half_life
-
-    @property
-    def name(self) -> str:
-        """The label that `Agg` puts in a feature's name, such as ``acf_1_window_500``.
-
-        A `missing` or `method` other than the default ends it: ``pacf_2_window_500_burg``.
-        """
-        choices = [
-            getattr(self, name) for name in ("missing", "method") if name in self._PARAMETERS
-        ]
-        return self._label() + self._suffix(self.window_size, self.half_life, *choices)
 
     @property
     def reason(self) -> str | None:
         """Why the statistic is undefined, so that the 0.0 of `get` is no estimate; or None."""
         snapshot = self._correlogram.get()
-        if not math.isnan(self._function(snapshot)[self.lag]):
+        if not math.isnan(self._value(snapshot)):
             return None
-        return Functions(snapshot, self._method()).why_undefined()
+        return Functions(snapshot, self.method).why_undefined()
 
     def update(self, x: object) -> None:
         """Take one slot.
@@ -108,29 +127,17 @@ class _LagStatistic(NamedAdapter, stats.base.Univariate):
             The value at `lag`. Where `reason` says that there is none it is 0.0, as in river's own
             statistics, because one NaN would spoil the weights of a model for good.
         """
-        return zero_if_undefined(float(self._function(self._correlogram.get())[self.lag]))
+        return zero_if_undefined(self._value(self._correlogram.get()))
 
     def __repr__(self) -> str:
         reason = self.reason
         return f"{type(self).__name__}: undefined ({reason})" if reason else super().__repr__()
 
-    @abstractmethod
-    def _function(self, snapshot: Snapshot) -> NDArray[np.float64]: ...
+    def _value(self, snapshot: Snapshot) -> float:
+        return function(snapshot, self._OF, self.method, self.order).item(self.lag)
 
-    def _nlags(self) -> int:
+    def _nlags(self, window_size: int | None) -> int:
         return self.lag
-
-    def _method(self) -> str:
-        return "auto"
-
-    def _label(self) -> str:
-        return f"{self._KIND.lower()}_{self.lag}"
-
-    def _export_contents(self) -> dict[str, Any]:
-        return {"correlogram": export(self._correlogram)}
-
-    def _restore_contents(self, contents: dict[str, Any]) -> None:
-        self._correlogram = restored_like(self._correlogram, contents["correlogram"], self.missing)
 
 
 class ACF(_LagStatistic):
@@ -166,10 +173,7 @@ class ACF(_LagStatistic):
     """
 
     _KIND = "ACF"
-    _NEEDS_FILLING = False
-
-    def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
-        return snapshot.acf()
+    _OF = "acf"
 
 
 class PACF(_LagStatistic):
@@ -205,7 +209,7 @@ class PACF(_LagStatistic):
     """
 
     _KIND = "PACF"
-    _PARAMETERS = ("lag", "window_size", "half_life", "missing", "method")
+    _OF = "pacf"
 
     def __init__(
         self,
@@ -217,12 +221,6 @@ class PACF(_LagStatistic):
     ) -> None:
         self.method = checked_method(method)
         super().__init__(lag, window_size, half_life, missing)
-
-    def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
-        return estimate(snapshot, "pacf", self.method)
-
-    def _method(self) -> str:
-        return self.method
 
 
 class IACF(_LagStatistic):
@@ -261,7 +259,7 @@ class IACF(_LagStatistic):
     """
 
     _KIND = "IACF"
-    _PARAMETERS = ("lag", "order", "window_size", "half_life", "missing", "method")
+    _OF = "iacf"
 
     def __init__(
         self,
@@ -276,23 +274,102 @@ class IACF(_LagStatistic):
         self.order = None if order is None else checks.integer("order", order, 1, checks.MOST_LAGS)
         super().__init__(lag, window_size, half_life, missing)
 
-    def _function(self, snapshot: Snapshot) -> NDArray[np.float64]:
-        return estimate(snapshot, "iacf", self.method, self.order)
-
-    def _method(self) -> str:
-        return self.method
-
-    def _nlags(self) -> int:
+    def _nlags(self, window_size: int | None) -> int:
         if self.order is None:
-            usual = (
-                min(_DEFAULT_ORDER, self.window_size // 2) if self.window_size else _DEFAULT_ORDER
-            )
+            usual = min(_DEFAULT_ORDER, window_size // 2) if window_size else _DEFAULT_ORDER
             return max(self.lag, usual)
-        if self.window_size is not None and self.window_size <= self.order:
+        if window_size is not None and window_size <= self.order:
             raise ValueError(
-                f"window_size must be larger than order ({self.order}), got {self.window_size}"
+                f"window_size must be larger than order ({self.order}), got {window_size}"
             )
         return max(self.lag, self.order)
 
-    def _label(self) -> str:
-        return super()._label() + ("" if self.order is None else f"_order_{self.order}")
+
+class CCF(_Statistic, stats.base.Bivariate):
+    """The correlation of x with y as it was `lag` slots earlier; 0.0 where it is undefined.
+
+    It is large at a positive lag if y leads x, as in R and statsmodels. Two persistent series
+    correlate at every lag by chance: to find a delay, use `stream_acf.CrossSnapshot.leads`.
+
+    Parameters
+    ----------
+    lag
+        From -10,000 to 10,000. At 0 the statistic is river's `PearsonCorr`.
+    window_size, half_life
+        As in `stream_acf.CrossCorrelogram`. There is no `revert`, so use these instead of
+        `river.utils.Rolling` and `TimeRolling`.
+    missing
+        As in `stream_acf.CrossCorrelogram`.
+
+    Notes
+    -----
+    Without gaps or weights it is ``Σ a[t] b[t-lag] / sqrt(Σ a[t]² Σ b[t]²)``, where a and b are x
+    and y less their means in view. `get` is far slower while a gap is in view.
+
+    References
+    ----------
+    Brockwell, P. J. and Davis, R. A. (1991). *Time Series: Theory and Methods*, 2nd edition,
+    section 11.2. Springer.
+
+    Examples
+    --------
+    >>> ccf = CCF(lag=2)
+    >>> valve = [0, 0, 1, 0, 0, 0, 1, 1, 0, 0]
+    >>> for flow, opening in zip([0, 0] + valve, valve + [0, 0]):
+    ...     ccf.update(flow, opening)
+    >>> ccf.name, round(ccf.get(), 2)
+    ('ccf_2', 0.94)
+    """
+
+    _KIND = "CCF"
+
+    def __init__(
+        self,
+        lag: int = 1,
+        window_size: int | None = None,
+        half_life: float | None = None,
+        missing: str = "impute",
+    ) -> None:
+        self.lag = checks.integer("lag", lag, -_LONGEST_CROSS_LAG, _LONGEST_CROSS_LAG)
+        correlogram = CrossCorrelogram(
+            ("x", "y"),
+            max(abs(self.lag), 1),
+            window_size=window_size,
+            half_life=half_life,
+            missing=without_filling(missing),
+        )
+        super().__init__(correlogram, missing)
+
+    def update(self, x: object, y: object) -> None:
+        """Take one slot of both series.
+
+        Parameters
+        ----------
+        x, y
+            Each a sample or gap, as `stream_acf.Correlogram.update` takes it.
+        """
+        self._correlogram.update((x, y))
+
+    def update_many(self, X: Iterable[object], Y: Iterable[object]) -> None:
+        """Take consecutive slots: all of them or, on an error, none.
+
+        Parameters
+        ----------
+        X, Y
+            Lists, arrays, Series or iterators of the same length.
+        """
+        self._correlogram.update_many({"x": X, "y": Y})
+
+    def get(self) -> float:
+        """Return the statistic.
+
+        Returns
+        -------
+        float
+            The value at `lag`; 0.0 for too few samples, a constant series or no observed pair.
+        """
+        lag, read = self.lag, self._correlogram.correlation
+        return zero_if_undefined(read(lag, 0, 1) if lag >= 0 else read(-lag, 1, 0))
+
+    def __sizeof__(self) -> int:
+        return super().__sizeof__() + len(self._correlogram.to_bytes())

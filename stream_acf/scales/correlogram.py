@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.scales.accumulator import LogAccumulator
@@ -61,7 +60,6 @@ class LogCorrelogram(LogAccumulator, Mergeable):
     """
 
     _KIND = "LogCorrelogram"
-    _DEFAULTS: ClassVar = {"max_lag": None, "window_size": None, "half_life": None, "start": 0}
     _POSITION = ("start",)
 
     def __init__(

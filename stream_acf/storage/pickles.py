@@ -22,9 +22,9 @@ _PACKAGES = ("stream_acf", "stream_acf.theory", "stream_acf.river")
 # The private classes that pickles hold: the name in a pickle, and "module:name" today. When such a
 # class moves or is renamed, change only the latter.
 PRIVATE_CLASSES = {
-    "CompletedSeries": "stream_acf.channels._completed:CompletedSeries",
+    "CompletedSeries": "stream_acf.channels._moments:CompletedSeries",
     "CrossMoments": "stream_acf.channels._moments:CrossMoments",
-    "Epoch": "stream_acf.channels._completed:Epoch",
+    "Epoch": "stream_acf.channels._moments:Epoch",
     "Form": "stream_acf.modelling._form:Form",
     "Loops": "stream_acf._core.cross.columns:Loops",
     "Sums": "stream_acf.channels._sums:CrossSums",
