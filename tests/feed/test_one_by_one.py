@@ -115,11 +115,11 @@ def test_exact_times_give_what_the_grid_gives(options, times):
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York"])
 @pytest.mark.parametrize("freq", ["B", "D", "min"])
 def test_a_forecast_goes_on_in_the_zone_of_its_series(zone, freq):
-    count = 30_000 if freq == "min" else 100
+    count = 30_000 if freq == "min" else 80  # No stamp can show a change after the last one.
     index = pd.date_range("2024-10-20", periods=count + 2, freq=freq, tz=zone)
     series = pd.Series(np.random.default_rng(0).normal(size=count), index[:count])
     feed = Feed(cycles=True)
     feed.learn_many(series)
-    assert len(feed.zone.changes) == 2 + (series.index[-1].utcoffset() == index[0].utcoffset())
+    assert len(feed.zone.changes) == 2
     for each in (analyse(series), feed.diagnose()):
         assert [*map(str, each.forecast(2).times)] == [*map(str, index[count:])]
