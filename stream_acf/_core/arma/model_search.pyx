@@ -130,11 +130,10 @@ cdef class Search:
             return INFINITY
         check_interrupt()
         terms = [("ar", lag) for lags in trial.ar for lag in lags] + [("ma", lag) for lags in trial.ma for lag in lags]
-        if is_linear:
-            share, values = self.regress(trial.ar[0] if trial.ar else ())
-        else:
-            key = form, tuple([start.get(term, 0.0) for term in terms])
-            share, values = self.fits[key] = self.fits.get(key) or self.rough_fit(trial, order, key[1])
+        key = form, () if is_linear else tuple([start.get(term, 0.0) for term in terms])
+        if (fit := self.fits.get(key)) is None:
+            fit = self.regress(sum(trial.ar, ())) if is_linear else self.rough_fit(trial, order, key[1])
+        share, values = self.fits[key] = fit
         trial.coefficients, trial.score = dict(zip(terms, values)), self.deviance(share) + penalty
         trial.misfit = max(self.deviance(share) - self.deviance(self.shares[long_order]), 0)
         trial.df = long_order - trial.size
