@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_acf._core.text.outlines import MEMBERS, filled, outlines
 from stream_acf.io.base import InputError
-from stream_acf.io.formats.outlines import marked, places_of
+from stream_acf.io.formats.stream import marked, places_of
 from stream_acf.io.text.cells import MOST_COLUMNS
 from stream_acf.io.text.decoding import GARBLED
 

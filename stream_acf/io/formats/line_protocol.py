@@ -19,8 +19,14 @@ from stream_acf._core.text.numerals import ZONED
 from stream_acf._core.text.outlines import PAIRS, numbered, outlines
 from stream_acf._time.timestamps import epoch_unit
 from stream_acf.io.formats.block import Block, Column
-from stream_acf.io.formats.outlines import marked, places_of
-from stream_acf.io.formats.stream import LongStream, long_block, series_name, spread
+from stream_acf.io.formats.stream import (
+    LongStream,
+    long_block,
+    marked,
+    places_of,
+    series_name,
+    spread,
+)
 from stream_acf.io.notes import quote
 from stream_acf.io.timestamps import UNITS, to_seconds
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from stream_acf._core.text.outlines import FRACTION, LONG_INTEGER, STRING
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Column, check_width
 from stream_acf.io.notes import Notes, listing, quote
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 
 _SERIES, _VALUE = "series", "value"
 _UNSPECIFIC = ("", "value", "_value", "gauge", "counter")  # fields that any measurement may have
+_HOLE = re.compile(b"%c.|[%c-%c]" % (LONG_INTEGER, STRING, LONG_INTEGER), re.DOTALL)
+_FIRST_MARK = 731_000  # Any number does that is unlike the flags, which are read as 0 and 1.
 
 
 @dataclass
@@ -158,3 +162,25 @@ def declared(options: ReadOptions, names: list[str], *, timed: bool) -> ReadOpti
     """Return the flags that state the roles of a long table's columns."""
     time = options.time or (names[0] if timed else "none")
     return replace(options, key=_SERIES, columns=(_VALUE,), time=time, time_unit="s")
+
+
+def marked(outline: bytes) -> tuple[str, list[str]]:
+    """Return a line with this outline, and the distinct numerals that stand for its values.
+
+    To parse that line shows where the values of all lines with the outline go.
+    """
+    marks: list[str] = []
+
+    def mark(hole: re.Match[bytes]) -> bytes:
+        marks.append(f"{_FIRST_MARK + len(marks)}{'.5' if hole[0][0] == FRACTION else ''}")
+        return (f'"{marks[-1]}"' if hole[0][0] == STRING else marks[-1]).encode()
+
+    return _HOLE.sub(mark, outline).decode(), marks
+
+
+def places_of(parsed: Iterable[object], marks: Iterable[object]) -> list[int | None] | None:
+    """Return which mark each parsed value is, if any; None unless each mark is there just once."""
+    known = {mark: place for place, mark in enumerate(marks)}
+    places = [known.get(value) for value in parsed]
+    found = sorted(place for place in places if place is not None)
+    return places if found == list(range(len(known))) else None
