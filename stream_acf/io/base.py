@@ -5,17 +5,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._time.durations import duration
 from stream_acf._util import checks
 from stream_acf.stages.quantity import QUANTITIES
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
     from stream_acf.notes import Note
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 KINDS = (*QUANTITIES, "none")  # of --quantity
 CHOICES = {
@@ -108,9 +111,9 @@ class Readings:
     """A stretch of one sensor's readings, in their order of arrival. Nobody changes it."""
 
     name: str
-    values: NDArray[np.float64]  # NaN where a value is missing or garbled
-    times: NDArray[np.float64] | None  # seconds since 1970; None if the source has no step
-    offsets: NDArray[np.float64] | None = None  # from UTC, as the times were written
+    values: Floats  # NaN where a value is missing or garbled
+    times: Floats | None  # seconds since 1970; None if the source has no step
+    offsets: Floats | None = None  # from UTC, as the times were written
     quantity: str = "level"  # as `Feed` takes it
     held: bool = False  # whether they are written on change, although they are no "state"
     own_rows: bool = False  # whether a missing value says "unavailable", and not "unchanged"

@@ -10,22 +10,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stream_acf._core.text.course import Course
 from stream_acf._core.text.sentinels import Sentinels
 from stream_acf._time.durations import DAY, duration
-from stream_acf.io.base import KINDS, InputError, Readings, ReadOptions
+from stream_acf.io.base import KINDS, Floats, InputError, Readings, ReadOptions
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.names import asked_quantity, stands_for
 from stream_acf.io.sniff.quantities import Meaning, meaning_of, often_falls, why_no_sensor
 from stream_acf.io.state import Buffer, restored, state_of
 from stream_acf.notes import Note
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # The readings that are kept to judge a sensor by, and the fewest if there are very many sensors.
 _FILE_SAMPLE, _STREAM_SAMPLE, _LEAST_SAMPLE = 2**14, 1024, 256
@@ -76,7 +73,7 @@ class _Column:
             if readings.times is not None:
                 self.times.frombytes(readings.times[start:stop].tobytes())
 
-    def kept(self) -> NDArray[np.float64]:
+    def kept(self) -> Floats:
         return self.sentinels.blanked(np.array(self.values))
 
     def course(self) -> Course:
@@ -141,7 +138,7 @@ class _Column:
         return readings.but(values=means, times=slots * span, offsets=offsets)
 
 
-def _long_slot(times: NDArray[np.float64] | None, step: str | None) -> float:
+def _long_slot(times: Floats | None, step: str | None) -> float:
     """Return the seconds of a --step that is long beside these times, and fixed; else 0."""
     if step is None or times is None or not len(intervals := np.diff(np.unique(times))):
         return 0.0
@@ -343,7 +340,7 @@ class StreamMeanings:
         return [whole.part(0, -1).but(anew=True), whole.part(-1, None)]
 
 
-def _blanks(values: NDArray[np.float64], blanked: NDArray[np.float64]) -> int:
+def _blanks(values: Floats, blanked: Floats) -> int:
     return int(np.isnan(blanked).sum() - np.isnan(values).sum())
 
 

@@ -11,12 +11,11 @@ import numpy as np
 
 from stream_acf._time.timestamps import EARLIEST_EPOCH, PER_SECOND, is_epoch
 from stream_acf._util.text import counted
+from stream_acf.io.base import Floats
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.foreign import MOSTLY, last_lines, log_message
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.feed import Feed
     from stream_acf.io.base import Account
     from stream_acf.settings import Settings
@@ -42,7 +41,7 @@ class Intake(Protocol):
     feed: Feed
     numbers: int  # the readings with a value
     uneven: bool  # whether its times keep to no step
-    start: NDArray[np.float64]  # its first values
+    start: Floats  # its first values
 
     @property
     def on_weekends(self) -> int:
@@ -276,8 +275,8 @@ _TIME_NAME = re.compile(
 
 def are_times(
     name: str,
-    values: NDArray[np.float64],
-    second: NDArray[np.float64] | None,
+    values: Floats,
+    second: Floats | None,
 ) -> bool:
     """Tell whether a sensor's first values are times, in an input where none were found.
 
@@ -316,14 +315,14 @@ def names_are_times(names: Sequence[str]) -> bool:
     return max(in_a_row, others) >= max(_FEWEST_NAMES, _MOST_MOVES * len(names))
 
 
-def _agree(changes: NDArray[np.float64], expected: np.float64) -> bool:
+def _agree(changes: Floats, expected: np.float64) -> bool:
     return bool(np.mean(np.abs(changes - expected) <= _JITTER * np.abs(expected)) >= _MOST_MOVES)
 
 
-def _are_years(values: NDArray[np.float64]) -> bool:
+def _are_years(values: Floats) -> bool:
     return bool(((values > _YEARS[0]) & (values < _YEARS[1]) & (values % 1 == 0)).all())
 
 
-def _are_days(values: NDArray[np.float64]) -> bool:
+def _are_days(values: Floats) -> bool:
     """Tell whether these may be months, or days of the year, in order."""
     return bool(np.isin(values, np.arange(1, 367)).all() and np.isin(np.diff(values), (0, 1)).all())

@@ -8,16 +8,16 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._util.extras import missing_extra
-from stream_acf.io.base import Account, InputError, Readings, ReadOptions
+from stream_acf.io.base import Account, Floats, InputError, Readings, ReadOptions
 from stream_acf.io.spool import Spool
 from stream_acf.io.table.reader import FileReader
 from stream_acf.io.text.whole_file import WholeFile
 
 if TYPE_CHECKING:
     import pandas as pd
-    from numpy.typing import NDArray
 
     from stream_acf.notes import Note
 
@@ -156,7 +156,7 @@ class Table:
         return self._account
 
 
-def _moments(seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:
+def _moments(seconds: Floats) -> NDArray[np.datetime64]:
     """Convert to the finest unit that a float holds exactly, so that no rounding error shows."""
     if np.abs(seconds).max(initial=0) < _EXACT_NANOSECONDS:
         return np.round(seconds * 1e9).astype("i8").astype("M8[ns]")

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,10 @@ from stream_acf._time.spacing import (
 )
 from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
-from stream_acf.io.base import Readings
+from stream_acf.io.base import Floats, Readings
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.state import Buffer, restored, state_of
 from stream_acf.notes import Note
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    Floats = NDArray[np.float64]
 
 # All set by judgement.
 _STRETCH = 64  # readings in a row, which show the pace of one time in a sensor's life

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import CLOCK, DATE, MINUTES, POINT, TEXT, ZONED
 from stream_acf._time.durations import DAY
 from stream_acf._time.timestamps import EARLIEST_EPOCH, PER_SECOND, epoch_unit
-from stream_acf.io.base import ReadOptions
+from stream_acf.io.base import Flags, Floats, ReadOptions
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import PIVOT_YEAR, month_of, unit_in
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Columns and their units. The time of a row is the sum of its parts.
 Parts: TypeAlias = list[tuple[int, str]]
@@ -85,7 +83,7 @@ def read_time(cell: str | float, name: str, options: ReadOptions) -> Stamp:
     return Stamp(float(to_seconds(values, unit)[0]), unit)
 
 
-def unit_of(values: NDArray[np.float64], name: str) -> str:
+def unit_of(values: Floats, name: str) -> str:
     """Tell the unit of times that are numbers, from their name and their size."""
     size, unit = abs(float(np.median(values) if len(values) > 1 else values[0])), unit_in(name)
     digits = COMPACT_FORMS.get(len(f"{size:.0f}"))
@@ -106,7 +104,7 @@ def unit_of(values: NDArray[np.float64], name: str) -> str:
     return epoch_unit(size)
 
 
-def _by_months(values: NDArray[np.float64]) -> bool:
+def _by_months(values: Floats) -> bool:
     return len(values) > 1 and abs(12 * abs(float(np.median(np.diff(values)))) - 1) < 0.02
 
 
@@ -116,7 +114,7 @@ def _in_days(change: float) -> bool:
     return abs(seconds - round(seconds)) < 0.1 and abs(thousandths - round(thousandths)) > 1e-3
 
 
-def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
+def seconds_of(cells: Cells, parts: Parts) -> Floats:
     """Return the time of each row, or NaN where it cannot be read."""
     total = np.zeros(len(cells))
     calendar = {}
@@ -146,9 +144,7 @@ def seconds_of(cells: Cells, parts: Parts) -> NDArray[np.float64]:
     return total
 
 
-def offsets_of(
-    cells: Cells, parts: Parts, seconds: NDArray[np.float64]
-) -> NDArray[np.float64] | None:
+def offsets_of(cells: Cells, parts: Parts, seconds: Floats) -> Floats | None:
     """Return the offset from UTC of each row's time; None if no time has one."""
     if parts[0][1] in PER_SECOND:  # A count since 1970 is in UTC, and one since a start in no zone.
         offsets = np.where(seconds > EARLIEST_EPOCH, 0.0, np.nan)
@@ -157,7 +153,7 @@ def offsets_of(
     return None if np.isnan(offsets).all() else offsets
 
 
-def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:
+def _suits(kinds: NDArray[np.uint8], unit: str) -> Flags:
     if unit == "date":
         return (kinds >= DATE) & (kinds <= ZONED)
     if unit in ("clock", "mm:ss"):
@@ -165,7 +161,7 @@ def _suits(kinds: NDArray[np.uint8], unit: str) -> NDArray[np.bool_]:
     return is_number(kinds)
 
 
-def to_seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+def to_seconds(values: Floats, unit: str) -> Floats:
     if unit in PER_SECOND:
         return values / PER_SECOND[unit]
     if unit == "excel":
@@ -187,25 +183,23 @@ def to_seconds(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
     return values * SECONDS_IN.get(unit, 1.0)
 
 
-def _date(
-    months: NDArray[np.float64], day: NDArray[np.float64] | np.float64
-) -> NDArray[np.float64]:
+def _date(months: Floats, day: Floats | np.float64) -> Floats:
     """Return the seconds at a day of a month that is counted from the year 0."""
     valid = (months >= 0) & (months < 120_000) & (day >= 1) & (day <= 31)
     first = (np.where(valid, months, 0).astype("i8") - 12 * 1970).astype("M8[M]").astype("M8[s]")
     return np.where(valid, first.astype(float) + (day - 1) * DAY, np.nan)
 
 
-def half_day_starts(cells: Cells, column: int) -> NDArray[np.float64]:
+def half_day_starts(cells: Cells, column: int) -> Floats:
     """Return the seconds at which each row's AM or PM begins; NaN for any other cell."""
     return _looked_up(cells, column, lambda word: _HALVES.get(word.lower(), np.nan))
 
 
-def months_named(cells: Cells, column: int) -> NDArray[np.float64]:
+def months_named(cells: Cells, column: int) -> Floats:
     """Return the number of the month that each row names; NaN for any other cell."""
     return _looked_up(cells, column, month_of)
 
 
-def _looked_up(cells: Cells, column: int, meaning: Callable[[str], float]) -> NDArray[np.float64]:
+def _looked_up(cells: Cells, column: int, meaning: Callable[[str], float]) -> Floats:
     places = np.where(cells.kinds[column] == TEXT, cells.values[column], -1).astype(int)
     return np.asarray(np.array([*map(meaning, cells.words), np.nan])[places])

@@ -7,21 +7,18 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, POINT, TEXT, WHOLE, ZONED
 from stream_acf._core.text.outlines import numbered
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf._time.timestamps import offset_of
-from stream_acf.io.base import InputError
+from stream_acf.io.base import Flags, Floats, InputError
 from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, offset_in, read_word
 from stream_acf.io.text.decoding import count_lines
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 CELLS_A_BLOCK = 2**17
 _EPOCH = dt.datetime(1970, 1, 1)
@@ -54,23 +51,21 @@ class Column:
     """Cells with the kinds of `Cells`. Text is as it was written, and may yet hold a number."""
 
     kinds: NDArray[np.uint8]
-    values: NDArray[np.float64]  # For TEXT, a place in `words`.
+    values: Floats  # For TEXT, a place in `words`.
     words: Sequence[str] = ()
     integers: NDArray[np.integer] | None = None  # exact, since a long one may be a key
     labels: bool = False  # whether the text is never a number or a time
-    offsets: NDArray[np.float64] | None = None  # from UTC, of times that have them
+    offsets: Floats | None = None  # from UTC, of times that have them
 
     @classmethod
-    def of_numbers(cls, values: NDArray[np.float64]) -> Self:
+    def of_numbers(cls, values: Floats) -> Self:
         """Take numbers, of which those that are not finite are missing."""
         known = np.isfinite(values)
         kinds = np.where(known, np.where(values == np.floor(values), WHOLE, POINT), EMPTY)
         return cls(kinds.astype(np.uint8), np.where(known, values, np.nan))
 
     @classmethod
-    def of_times(
-        cls, seconds: NDArray[np.float64], kind: int, offsets: NDArray[np.float64] | None = None
-    ) -> Self:
+    def of_times(cls, seconds: Floats, kind: int, offsets: Floats | None = None) -> Self:
         """Take seconds since 1970, or since midnight for the kind CLOCK."""
         kinds = np.where(np.isfinite(seconds), kind, EMPTY).astype(np.uint8)
         return cls(kinds, seconds, offsets=offsets)
@@ -195,7 +190,7 @@ class TypedCells(Cells):
         place = int(self.starts[row])
         return "\t".join(column.text(place) for column in self.block.columns.values())
 
-    def begin_with(self, characters: bytes) -> NDArray[np.bool_]:
+    def begin_with(self, characters: bytes) -> Flags:
         first = next(iter(self.block.columns.values()))
         initials = tuple(characters.decode())
         found = np.array([*(word.startswith(initials) for word in first.words), False])
@@ -239,7 +234,7 @@ def cells_of(
     )
 
 
-def part(block: Block, rows: slice | NDArray[np.bool_]) -> Block:
+def part(block: Block, rows: slice | Flags) -> Block:
     """Return some rows."""
     columns = {
         name: Column(
@@ -289,7 +284,7 @@ def _as_labels(column: Column) -> Column:
 
 def _read(
     words: Sequence[str], scanner: Scanner, flags: bool
-) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[NDArray[np.uint8], Floats, Floats]:
     """Return the kind, the value and any offset of each word, as if it stood in a text file."""
     if flags and words[0] in ("true", "false") and set(words) <= {"true", "false"}:
         values = np.array([it == "true" for it in words], float)

@@ -6,21 +6,17 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._core.text.numerals import EMPTY, TEXT
 from stream_acf._core.text.tokenizer import VALUE
-from stream_acf.io.base import UnsettledError
+from stream_acf.io.base import Floats, UnsettledError
 from stream_acf.io.formats.block import Block, Column, check_width
 from stream_acf.io.formats.stream import LongStream, long_block
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.names import distinct
 from stream_acf.io.text.cells import Cells, Scanner, is_number, is_time, read_word
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _TAGS = ("Channels", "Samples", "Date", "Time", "X_Dimension", "X0", "Delta_X")
 _TAG_LINE = re.compile(r"\*\*\*|(?!NaN|Inf)[A-Za-z]")
@@ -44,7 +40,7 @@ class _Axis:
     span: float = 0.0  # the samples since X last started again
     fresh: float = 1.0  # whether a header has come since
 
-    def times(self, x: NDArray[np.float64], *, counted: bool) -> NDArray[np.float64]:
+    def times(self, x: Floats, *, counted: bool) -> Floats:
         """Return the time at each X, which is `counted` if it comes from X0 and Delta_X."""
         times = np.full(len(x), np.nan)
         known = np.flatnonzero(np.isfinite(x))

@@ -5,18 +5,16 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import ZONED
-from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.base import Floats, InputError, ReadOptions
 from stream_acf.io.formats.block import Block, Column
 from stream_acf.io.formats.stream import LongTable, long_block
 from stream_acf.io.notes import Notes, quote
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _RAW = "/api/v1/query?query=metric[1d]"
 _LOOKBACK = 300  # The seconds for which Prometheus repeats a sample, by default.
@@ -117,9 +115,7 @@ def prometheus(document: dict[str, Any], options: ReadOptions, notes: Notes) -> 
     table.check(options)
 
 
-def _without_repeats(
-    times: NDArray[np.float64], values: NDArray[np.float64], notes: Notes
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _without_repeats(times: Floats, values: Floats, notes: Notes) -> tuple[Floats, Floats]:
     """Keep one point for each scrape, if `query_range` gave the latest sample at a shorter step."""
     if not (np.abs(times) < 2**40).all() or len(np.unique(values)) < 3:  # A switch may be periodic.
         return times, values
@@ -136,7 +132,7 @@ def _without_repeats(
     return scraped / 1000, values[first]
 
 
-def _scrapes(ticks: NDArray[np.int64], values: NDArray[np.float64]) -> tuple[int, int] | None:
+def _scrapes(ticks: NDArray[np.int64], values: Floats) -> tuple[int, int] | None:
     """Return the longest interval, and its phase, such that the value changes only at a scrape.
 
     All times are in milliseconds. A change shows at the first point after its scrape, so the

@@ -6,18 +6,16 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.outlines import FRACTION, LONG_INTEGER, STRING
 from stream_acf.io.base import ReadOptions, UnsettledError
 from stream_acf.io.formats.block import Block, Column, check_width
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.text.cells import MOST_COLUMNS
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _SERIES, _VALUE = "series", "value"
 _UNSPECIFIC = ("", "value", "_value", "gauge", "counter")  # fields that any measurement may have

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import CLOCK
 from stream_acf._time.durations import DAY
+from stream_acf.io.base import Floats
 from stream_acf.io.text.cells import Cells, is_number, read_word
 from stream_acf.io.text.words import month_of, with_colons
 from stream_acf.io.timestamps import Parts, seconds_of
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 FEWEST_CLOCKS = 4  # columns. Fewer, as at 07:00, 14:00 and 21:00, are not one evenly spaced series.
 _CLOCK = re.compile(
@@ -47,9 +45,7 @@ def find_across(cells: Cells, names: list[str], time: Parts, free: list[int]) ->
     return found if dated and not (days % DAY).any() else {}
 
 
-def times_across(
-    times: NDArray[np.float64], offsets: list[float], time: Parts
-) -> NDArray[np.float64]:
+def times_across(times: Floats, offsets: list[float], time: Parts) -> Floats:
     """Return the time of each cell, row by row; NaN for a day that its month does not have."""
     if [unit for _, unit in time] != ["year"]:
         cells = np.add.outer(times, offsets)
@@ -60,7 +56,7 @@ def times_across(
     return np.where(np.isnat(months), np.nan, months.astype("M8[s]").astype(float)).ravel()
 
 
-def _months(times: NDArray[np.float64]) -> NDArray[np.datetime64]:
+def _months(times: Floats) -> NDArray[np.datetime64]:
     return times.astype("M8[s]").astype("M8[M]")
 
 

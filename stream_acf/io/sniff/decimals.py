@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import COMMA, EMPTY, MAYBE_COMMA, MAYBE_POINT, POINT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
@@ -13,8 +14,6 @@ from stream_acf.io.notes import Notes, quote
 from stream_acf.io.text.cells import Cells
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.io.table.layout import Layout
 
 _FIX = "give --decimal point or --decimal comma"

@@ -7,13 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MAYBE_POINT, POINT, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import SKIP, VALUE
-from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.base import Flags, InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.across import FEWEST_CLOCKS
 from stream_acf.io.sniff.names import names_counter, names_time
@@ -27,9 +26,6 @@ from stream_acf.io.text.cells import (
     split,
 )
 from stream_acf.io.text.words import MISSING_MARKS, UNIT_OF, is_comment, lone_unit
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # Limits on the work, chosen by judgement.
 _MOST_ABOVE = 200  # The rows above the data that may hold the names.
@@ -209,9 +205,7 @@ def _row(cells: Cells, row: int, separator: str) -> list[str]:
     ]
 
 
-def _first_data_row(
-    cells: Cells, parsed: NDArray[np.bool_], usual: NDArray[np.bool_], separator: str
-) -> int:
+def _first_data_row(cells: Cells, parsed: Flags, usual: Flags, separator: str) -> int:
     """Return the first row that has mostly values in the columns that usually hold values.
 
     `parsed` marks the cells that are numbers or times, and `usual` the rows of the table's width.
@@ -256,9 +250,9 @@ def _numbers_the_day(cells: Cells, row: int) -> bool:
 def _below_numbers(
     cells: Cells,
     start: int,
-    named: NDArray[np.bool_],
-    fits: NDArray[np.bool_],
-    intact: NDArray[np.bool_],
+    named: Flags,
+    fits: Flags,
+    intact: Flags,
     separator: str,
 ) -> int:
     """Return the first row of data, if the lines from `start` on are settings above the names."""

@@ -6,17 +6,14 @@ They are the fewest columns of text or ids under which no sensor has two reading
 from __future__ import annotations
 
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import TEXT, WHOLE
+from stream_acf.io.base import Floats
 from stream_acf.io.sniff.names import names_id, names_key, names_owner, names_quantity, names_series
 from stream_acf.io.text.cells import Cells, is_number
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 
 # Limits on the search, chosen by judgement: at most 162 groupings are tried at a time.
 _MOST_CANDIDATES, _MOST_TOGETHER = 8, 4
@@ -41,9 +38,7 @@ def is_constant(cells: Cells, column: int) -> bool:
     return _count(_labels(cells, [column])) == 1
 
 
-def find_keys(
-    cells: Cells, names: list[str], times: NDArray[np.float64] | None, free: list[int]
-) -> list[int]:
+def find_keys(cells: Cells, names: list[str], times: Floats | None, free: list[int]) -> list[int]:
     """Return the key columns. One that never varies is a key only by its name, and alone."""
     candidates = key_candidates(cells, names, free)
     called = [at for at in candidates if TEXT in cells.kinds[at] and names_key(names[at])]
@@ -70,7 +65,7 @@ def crowded_ids(cells: Cells, names: list[str], free: list[int]) -> int | None:
 def quantity_keys(
     cells: Cells,
     names: list[str],
-    times: NDArray[np.float64] | None,
+    times: Floats | None,
     keys: list[int],
     free: list[int],
 ) -> list[int]:
@@ -94,9 +89,7 @@ def ids_of_keys(cells: Cells, names: list[str], keys: list[int], free: list[int]
     return [at for at in ids if _count(_labels(cells, [*keys, at])) == groups]
 
 
-def _further_keys(
-    cells: Cells, times: NDArray[np.float64], keys: list[int], candidates: list[int]
-) -> list[int]:
+def _further_keys(cells: Cells, times: Floats, keys: list[int], candidates: list[int]) -> list[int]:
     """Return the fewest columns that explain the clashes which `keys` leave."""
     coarse = _labels(cells, keys)
     changes = np.abs(signed := _changes(times, coarse))
@@ -133,7 +126,7 @@ def _count(labels: NDArray[np.intp]) -> int:
     return int(labels.max(initial=0)) + 1
 
 
-def _explains(times: NDArray[np.float64], coarse: NDArray[np.intp], fine: NDArray[np.intp]) -> bool:
+def _explains(times: Floats, coarse: NDArray[np.intp], fine: NDArray[np.intp]) -> bool:
     """Tell whether the finer groups are sensors that the coarser ones mix."""
     added = _count(fine) - _count(coarse)
     least = added if _count(coarse) == 1 else max(added, _STRAY_CLASHES + 1)
@@ -149,23 +142,23 @@ def _explains(times: NDArray[np.float64], coarse: NDArray[np.intp], fine: NDArra
     return bool((ordered or (spread and _is_steady(own, step))) and _overlap(times, fine, step))
 
 
-def _changes(times: NDArray[np.float64], labels: NDArray[np.intp]) -> NDArray[np.float64]:
+def _changes(times: Floats, labels: NDArray[np.intp]) -> Floats:
     """Return the time from each row to the next of its group."""
     order = np.argsort(labels, kind="stable")
     return np.asarray(np.diff(times[order])[np.diff(labels[order]) == 0])
 
 
-def _clashes(changes: NDArray[np.float64]) -> int:
+def _clashes(changes: Floats) -> int:
     """Count the readings that repeat the time of their group, or go against its direction."""
     return int(np.sum(changes == 0) + min(np.sum(changes > 0), np.sum(changes < 0)))
 
 
-def _is_steady(changes: NDArray[np.float64], step: float) -> bool:
+def _is_steady(changes: Floats, step: float) -> bool:
     """Tell sensors from the labels of events that come in bursts."""
     return bool(np.mean(changes < step / 2) < _CLASHES_LEFT)
 
 
-def _overlap(times: NDArray[np.float64], labels: NDArray[np.intp], step: float) -> bool:
+def _overlap(times: Floats, labels: NDArray[np.intp], step: float) -> bool:
     """Tell sensors, which run side by side, from states that follow each other."""
     first, last = np.full(_count(labels), np.inf), np.full(_count(labels), -np.inf)
     np.minimum.at(first, labels, times)

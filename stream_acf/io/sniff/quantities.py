@@ -5,20 +5,16 @@ from __future__ import annotations
 import math
 import re
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_acf._core.text.course import Course
 from stream_acf._time.durations import DAY
 from stream_acf._time.timestamps import PER_SECOND, is_epoch
+from stream_acf.io.base import Floats
 from stream_acf.io.sniff.names import names_counter, names_stamp, names_time
 from stream_acf.io.text.words import words_of
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    Floats = NDArray[np.float64]
 
 
 def _words(pattern: str) -> re.Pattern[str]:

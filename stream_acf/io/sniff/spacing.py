@@ -13,12 +13,10 @@ from stream_acf._time import spacing
 from stream_acf._time.durations import DAY, WORKING_DAY, duration
 from stream_acf._time.spacing import Weekdays, choose_origin, choose_step, intervals
 from stream_acf._time.time_axis import WorkingDays
-from stream_acf.io.base import OutOfOrderError, ReadOptions, UnsettledError
+from stream_acf.io.base import Floats, OutOfOrderError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.io.table.rows import Rows
 
 _FIX = "give --step (such as --step 5min), or --time none to take the rows as evenly spaced"
@@ -34,7 +32,7 @@ UNDECIDED = "the weekends will show whether the step is 1d or 1bd (or give --ste
 class Spacing:
     """The first times of some sensors: a series for each, in the order in which they came."""
 
-    def __init__(self, series: Sequence[NDArray[np.float64]]) -> None:
+    def __init__(self, series: Sequence[Floats]) -> None:
         self._series = series
         borders = np.cumsum([len(times) for times in series[:-1]], dtype=int) - 1
         self._changes = np.delete(np.diff(np.concatenate([np.zeros(0), *series])), borders)
@@ -126,7 +124,7 @@ class Spacing:
                 return choose_step(series), True
         return spacing.step_of_uneven(self.intervals), False
 
-    def _intervals_at(self, step: float) -> NDArray[np.float64]:
+    def _intervals_at(self, step: float) -> Floats:
         """Return the intervals of the first sensors that keep to a step, or of all if none does."""
         own = [gaps for times in self._series[:100] if len(gaps := intervals([times]))]
         alike = [gaps for gaps in own if np.median(gaps) < 1.5 * step]
@@ -134,8 +132,8 @@ class Spacing:
 
 
 def find_step(
-    series: Sequence[NDArray[np.float64]],
-    rule: Callable[[Sequence[NDArray[np.float64]]], str] = spacing.find_step,
+    series: Sequence[Floats],
+    rule: Callable[[Sequence[Floats]], str] = spacing.find_step,
 ) -> str:
     """Return the step that `rule` finds in these sensors' times, or say that there is none."""
     try:
@@ -150,7 +148,7 @@ def find_step(
         raise UnsettledError(f"{error}: {_FIX}") from None
 
 
-def poor_fit(gaps: NDArray[np.float64], step: str) -> str | None:
+def poor_fit(gaps: Floats, step: str) -> str | None:
     """Return a warning if these intervals leave many slots empty, not counting one outage."""
     if (share := spacing.empty_share(gaps, step)) is None:
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MINUTES, TEXT, ZO
 from stream_acf._core.text.tokenizer import LABEL
 from stream_acf._time.durations import DAY
 from stream_acf._time.timestamps import EARLIEST_EPOCH
-from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.base import Floats, InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
 from stream_acf.io.sniff.header import margin_of
 from stream_acf.io.sniff.names import find_columns, names_passing_on, names_stamp, names_time
@@ -29,9 +29,6 @@ from stream_acf.io.timestamps import (
     seconds_of,
     unit_of,
 )
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _STAMP_WORDS = ("time", "date", "when", "_at", "_ts", "created")
 _COMPACT_WORDS = ("dat", "day", "zeit", "yyyymm", "fecha")
@@ -113,7 +110,7 @@ def decimal_years(cells: Cells, time: Parts, free: list[int]) -> list[int]:
     return [at for at, share in zip(free, near.mean(axis=1), strict=True) if share > _IN_RANGE]
 
 
-def runs_one_way(values: NDArray[np.float64]) -> bool:
+def runs_one_way(values: Floats) -> bool:
     """Tell whether values rise, or fall, but for a few restarts."""
     changes = np.diff(values[np.isfinite(values)])
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
@@ -212,7 +209,7 @@ def _in_numbers(
     return [(at, _unit(cells, at, names[at], units, options)) for at in found[:1]]
 
 
-def holds_compact_dates(values: NDArray[np.float64], name: str) -> bool:
+def holds_compact_dates(values: Floats, name: str) -> bool:
     """Tell whether numbers such as 2024033100 are dates, by their digits and their name."""
     called = any(word in name.lower() for word in (*_STAMP_WORDS, *_COMPACT_WORDS))
     return called and len(values) > 0 and unit_of(values, "") in COMPACT_FORMS.values()
@@ -237,18 +234,18 @@ def _unit(cells: Cells, column: int, name: str, units: dict[int, str], options: 
     return options.time_unit or unit_of(numbers_in(cells, column), name)
 
 
-def _is_axis(values: NDArray[np.float64]) -> bool:
+def _is_axis(values: Floats) -> bool:
     changes = np.diff(values)
     if len(changes) < 2 or (step := np.median(changes)) <= 0:
         return False
     return bool(np.mean(np.abs(changes / step - 1) < _AXIS_JITTER) > _AXIS_SHARE)
 
 
-def _never_repeats(values: NDArray[np.float64]) -> bool:
+def _never_repeats(values: Floats) -> bool:
     return len(values) > 4 and runs_one_way(values) and len(np.unique(values)) > 0.9 * len(values)
 
 
-def _is_even_fraction(values: NDArray[np.float64]) -> bool:
+def _is_even_fraction(values: Floats) -> bool:
     changes = np.diff(values)
     even = len(changes) > 1 and np.ptp(changes) < 0.02 * abs(changes[0])
     return bool(even and (values % 1).any())
@@ -305,9 +302,9 @@ def _unread(cells: Cells, column: int, name: str) -> InputError:
     )
 
 
-def numbers_in(cells: Cells, column: int) -> NDArray[np.float64]:
+def numbers_in(cells: Cells, column: int) -> Floats:
     """Return the finite numbers of a column."""
-    values: NDArray[np.float64] = cells.values[column, is_number(cells.kinds[column])]
+    values: Floats = cells.values[column, is_number(cells.kinds[column])]
     return values[np.isfinite(values)]
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import POINT, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
@@ -32,8 +33,6 @@ from stream_acf.io.text.words import MISSING_MARKS
 from stream_acf.io.timestamps import UNITS, WORDS, Parts, seconds_of
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from stream_acf.io.formats.block import Block
     from stream_acf.io.table.samples import Sample
 

@@ -6,20 +6,16 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import chain, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._time.durations import DAY
 from stream_acf._time.ordering import extremes, sort_keys, stays
+from stream_acf.io.base import Flags, Floats
 from stream_acf.io.notes import Notes
 from stream_acf.io.spool import Spool, gathered
 from stream_acf.io.table.rows import MOST_KEYS, Rows, joined
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    Floats = NDArray[np.float64]
 
 _RUN_CELLS = 2**19  # are sorted at once, and held by a merge
 _WAYS = 32  # runs that are merged at once
@@ -153,8 +149,8 @@ def _gathered(parts: Iterable[Rows]) -> Iterator[Rows]:
 
 
 def _by_key(
-    keys: NDArray[np.int64] | None, known: NDArray[np.bool_]
-) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.bool_]]:
+    keys: NDArray[np.int64] | None, known: Flags
+) -> tuple[NDArray[np.intp], NDArray[np.int64], Flags]:
     """Return the `known` rows in order of key, their keys, and which are the first of a key."""
     order = np.flatnonzero(known)
     if keys is None:

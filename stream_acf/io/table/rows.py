@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
 from stream_acf._time.durations import DAY
-from stream_acf.io.base import InputError, ReadOptions
+from stream_acf.io.base import Flags, Floats, InputError, ReadOptions
 from stream_acf.io.formats.block import Block, cells_of, check_width
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.across import times_across
@@ -25,9 +26,6 @@ from stream_acf.io.text.decoding import GARBLED
 from stream_acf.io.text.words import is_comment, is_missing, is_summary
 from stream_acf.io.timestamps import offsets_of, seconds_of
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
 MOST_KEYS = 100_000
 
 PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times repeat.
@@ -37,10 +35,10 @@ PERIODS = {"clock": DAY, "mm:ss": 3600.0}  # The seconds after which such times 
 class Rows:
     """Rows of a table. `values` has a row for each of the layout's `columns`."""
 
-    values: NDArray[np.float64]
-    times: NDArray[np.float64] | None
+    values: Floats
+    times: Floats | None
     keys: NDArray[np.int64] | None  # places in `RowParser.keys`
-    offsets: NDArray[np.float64] | None = None  # from UTC; None if no time has one
+    offsets: Floats | None = None  # from UTC; None if no time has one
 
     def __len__(self) -> int:
         return int(self.values.shape[1])
@@ -102,7 +100,7 @@ class Timeline:
     _other_order: int = 0  # dates that fit only another order
     _zoned: bool | None = None
 
-    def times(self, cells: Cells, layout: Layout, notes: Notes) -> NDArray[np.float64]:
+    def times(self, cells: Cells, layout: Layout, notes: Notes) -> Floats:
         """Return the seconds since 1970 of each row, or NaN."""
         times = seconds_of(cells, layout.time)
         column, unit = layout.time[0]
@@ -113,7 +111,7 @@ class Timeline:
             self._check_zones(cells.kinds[column], notes)
         return times
 
-    def _unwrap(self, times: NDArray[np.float64], period: float, notes: Notes) -> None:
+    def _unwrap(self, times: Floats, period: float, notes: Notes) -> None:
         known = np.flatnonzero(np.isfinite(times))
         if not len(known):
             return
@@ -282,7 +280,7 @@ class RowParser:
         rows = rows if keys is None or (keys >= 0).all() else rows[keys >= 0]
         return _unfolded(rows, layout) if layout.across else rows
 
-    def _blank_out(self, cells: Cells, broken: NDArray[np.bool_]) -> None:
+    def _blank_out(self, cells: Cells, broken: Flags) -> None:
         """Empty the cells of broken rows and those that --na-values names."""
         columns = self.layout.columns
         kinds = cells.kinds[columns]
@@ -293,7 +291,7 @@ class RowParser:
         for column, _ in self.layout.time:  # The last cell of a broken row may be cut short.
             cells.kinds[column, broken & (cells.widths <= column + 1)] = EMPTY
 
-    def _unread(self, cells: Cells, numbers: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def _unread(self, cells: Cells, numbers: Flags) -> Flags:
         """Tell which rows have something else in a column that has had numbers."""
         columns = np.array(self.layout.columns, int)
         self._numeric_columns.update(columns[numbers.any(axis=1)].tolist())
@@ -302,7 +300,7 @@ class RowParser:
         )
 
     def _keys(
-        self, places: NDArray[np.int64], words: list[str], broken: NDArray[np.bool_]
+        self, places: NDArray[np.int64], words: list[str], broken: Flags
     ) -> NDArray[np.int64]:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
         # The words are those of every column, and most of them may be times or values.
@@ -324,7 +322,7 @@ class RowParser:
             self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
         return self._places.get(plain, -1)
 
-    def _report(self, cells: Cells, garbled: NDArray[np.bool_]) -> None:
+    def _report(self, cells: Cells, garbled: Flags) -> None:
         if garbled.any():
             first = cells.line(int(np.argmax(garbled))).removeprefix(GARBLED)
             lines = np.unique(cells.lines[garbled]).tolist()
@@ -360,7 +358,7 @@ def _key_words(cells: Cells, columns: list[int]) -> tuple[NDArray[np.int64], lis
     return np.where((parts >= 0).any(axis=0), places, -1), keys
 
 
-def misshapen(cells: Cells, layout: Layout) -> NDArray[np.bool_]:
+def misshapen(cells: Cells, layout: Layout) -> Flags:
     """Tell which rows have too few cells, too many, or a stray quote."""
     short = (cells.widths < layout.least_width) & (cells.filled > 0)
     return short | (cells.filled > len(layout.names))

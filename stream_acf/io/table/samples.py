@@ -11,14 +11,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Generic, TypeVar, cast
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from stream_acf._core.text.numerals import EMPTY
 from stream_acf._core.text.tokenizer import VALUE
 from stream_acf._util.text import counted
-from stream_acf.io.base import ReadOptions, UnsettledError
+from stream_acf.io.base import Flags, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
 from stream_acf.io.formats.block import (
     Block,
@@ -52,9 +52,6 @@ from stream_acf.io.text.cells import Cells, Scanner
 from stream_acf.io.text.decoding import first_lines
 from stream_acf.io.text.words import is_summary
 from stream_acf.io.timestamps import seconds_of
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 SAMPLE_ROWS = 2000  # Chosen by judgement, as are the limits on memory below.
 _SAMPLE_BYTES = 2**21
@@ -92,7 +89,7 @@ class Sample(ABC, Generic[_Piece]):
         """Read the first row of data by a layout."""
 
     @abstractmethod
-    def pick(self, cells: Cells, rows: NDArray[np.bool_]) -> _Piece:
+    def pick(self, cells: Cells, rows: Flags) -> _Piece:
         """Return some of the rows that `scan` gave, as a piece."""
 
     @abstractmethod
@@ -181,7 +178,7 @@ class TextSample(Sample[bytes]):
     def first_row(self, layout: Layout) -> Cells:
         return layout.scanner(()).block(self.cells.text, self.cells.starts[0], 1, 1)
 
-    def pick(self, cells: Cells, rows: NDArray[np.bool_]) -> bytes:
+    def pick(self, cells: Cells, rows: Flags) -> bytes:
         ends = np.append(cells.starts[1:], cells.end)
         return b"".join(cells.text[cells.starts[at] : ends[at]] for at in np.flatnonzero(rows))
 
@@ -289,7 +286,7 @@ class TypedSample(Sample[Block]):
             row -= len(block)
         return cells_of(part(block, slice(row, row + 1)), layout.names, layout.scanner(()))
 
-    def pick(self, cells: Cells, rows: NDArray[np.bool_]) -> Block:
+    def pick(self, cells: Cells, rows: Flags) -> Block:
         return part(cast(TypedCells, cells).block, rows)
 
     def extended(self, later: list[Block]) -> Cells:
@@ -320,7 +317,7 @@ def _first_rows(blocks: Iterable[Block]) -> list[Block]:
     return sample
 
 
-def _data(cells: Cells, rows: NDArray[np.bool_], *, totals: bool) -> Cells:
+def _data(cells: Cells, rows: Flags, *, totals: bool) -> Cells:
     """Return these rows, without the garbled ones and, if it may have `totals`, without those."""
     keep = rows & (cells.widths > 0)
     for row in range(max(len(cells) - _LAST_ROWS, 1), len(cells)) if totals else ():

@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import (
     DATE,
@@ -17,11 +18,9 @@ from stream_acf._core.text.numerals import (
     ZONED,
 )
 from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, read_offset, scan
+from stream_acf.io.base import Flags, Floats
 from stream_acf.io.text.decoding import count_lines
 from stream_acf.io.text.words import in_digits, is_missing, with_colons
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 # A date order is passed to the tokenizer as its index here, which is its `Order` in dates.pxd.
 DATE_ORDERS = (None, "dmy", "mdy", "ymd")
@@ -31,12 +30,12 @@ _MOST_CELLS = 2**19
 _LONGEST_REMEMBERED = 200  # characters of a word or a line, which bounds the memory
 
 
-def is_number(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
+def is_number(kinds: NDArray[np.uint8]) -> Flags:
     """Tell which cells hold a number."""
     return (kinds > EMPTY) & (kinds < DATE)
 
 
-def is_time(kinds: NDArray[np.uint8]) -> NDArray[np.bool_]:
+def is_time(kinds: NDArray[np.uint8]) -> Flags:
     """Tell which cells hold a date, a time of day or both."""
     return (kinds >= DATE) & (kinds < TEXT)
 
@@ -69,21 +68,21 @@ class Cells:
     """Rows of a text. `values` and `kinds` have a row for each column."""
 
     text: bytes
-    values: NDArray[np.float64]  # For TEXT, a place in `words`.
+    values: Floats  # For TEXT, a place in `words`.
     kinds: NDArray[np.uint8]
     words: list[str]
     starts: NDArray[np.int64]  # offsets in `text`
     lines: NDArray[np.int64]
     widths: NDArray[np.int64]  # -1 for a row with a stray quote
     filled: NDArray[np.int64]  # the width without empty cells at the end
-    offsets: NDArray[np.float64]  # from UTC, of a time in the row; NaN if none has one
+    offsets: Floats  # from UTC, of a time in the row; NaN if none has one
     end: int  # where the next row starts
     next_line: int
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def only(self, rows: NDArray[np.bool_]) -> Self:
+    def only(self, rows: Flags) -> Self:
         """Return these rows."""
         if rows.all():
             return self
@@ -107,7 +106,7 @@ class Cells:
         """Return the text of a cell that was not read as a value."""
         return self.words[int(self.values[column, row])] if self.kinds[column, row] == TEXT else ""
 
-    def begin_with(self, characters: bytes) -> NDArray[np.bool_]:
+    def begin_with(self, characters: bytes) -> Flags:
         """Tell which rows have one of these as their first character."""
         return np.isin(np.frombuffer(self.text, np.uint8)[self.starts], list(characters))
 
@@ -155,11 +154,11 @@ class Scanner:
 
     def _read_words(
         self,
-        values: NDArray[np.float64],
+        values: Floats,
         kinds: NDArray[np.uint8],
-        offsets: NDArray[np.float64],
+        offsets: Floats,
         words: list[str],
-        columns: NDArray[np.bool_],
+        columns: Flags,
     ) -> None:
         """Give a second reading to text where values belong, once for each distinct word."""
         unread = (kinds == TEXT) & columns[:, None]

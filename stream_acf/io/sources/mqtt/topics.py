@@ -7,12 +7,12 @@ import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stream_acf._time.timestamps import EARLIEST_EPOCH
-from stream_acf.io.base import Reader, Readings, ReadOptions
+from stream_acf.io.base import Floats, Reader, Readings, ReadOptions
 from stream_acf.io.notes import Notes
 from stream_acf.io.sources.mqtt.payload import Payloads
 from stream_acf.io.sources.mqtt.records import Message, Record, Unreadable
@@ -20,11 +20,6 @@ from stream_acf.io.sources.mqtt.senders import CachedValues, Senders
 from stream_acf.io.sources.mqtt.stamps import UnsureClocks
 from stream_acf.io.state import restored, state_of
 from stream_acf.notes import Note
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    _Floats = NDArray[np.float64]
 
 _MOST_SENSORS = 200_000
 _MOST_DOUBLINGS = 12  # From one second to about an hour.
@@ -255,7 +250,7 @@ def _keys(names: Iterable[str]) -> set[str]:
     return {".".join(part[: at + 1]) for part in parts for at in range(len(part))}
 
 
-def _columns(rows: list[_Row]) -> dict[str, tuple[_Floats, _Floats, _Floats]]:
+def _columns(rows: list[_Row]) -> dict[str, tuple[Floats, Floats, Floats]]:
     """Return each sensor's values, times and offsets. Arrivals and counts since 1970 are in UTC."""
     numbers: dict[str, int] = {}
     sensors = np.array([numbers.setdefault(row[0], len(numbers)) for row in rows])
