@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+_Table = TypeVar("_Table")
 
 KINDS = (*QUANTITIES, "none")  # of --quantity
 CHOICES = {
@@ -27,6 +28,12 @@ CHOICES = {
     "decimal": ("point", "comma", ".", ","),
     "blank_lines": ("skip", "gap"),
 }
+
+
+def only_rows(table: _Table, rows: slice | NDArray[Any]) -> _Table:
+    """Return a dataclass with some rows of each of its arrays, whose last axis they are."""
+    fields = vars(table).values()
+    return type(table)(*[it[..., rows] if type(it) is np.ndarray else it for it in fields])
 
 
 class InputError(ValueError):
@@ -124,16 +131,7 @@ class Readings:
 
     def part(self, start: int, stop: int | None) -> Readings:
         """Return a slice of the readings."""
-        return self.only(slice(start, stop))
-
-    def only(self, rows: slice | NDArray[Any]) -> Readings:
-        """Return some of the readings."""
-        values, times, offsets = self.values, self.times, self.offsets
-        return self.but(
-            values=values[rows],
-            times=None if times is None else times[rows],
-            offsets=None if offsets is None else offsets[rows],
-        )
+        return only_rows(self, slice(start, stop))
 
     def but(self, **changes: Any) -> Readings:
         """Do as `dataclasses.replace`, which takes several times as long."""

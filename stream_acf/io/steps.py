@@ -26,7 +26,7 @@ from stream_acf._time.spacing import (
 )
 from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
-from stream_acf.io.base import Floats, Readings
+from stream_acf.io.base import Floats, Readings, only_rows
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.state import Buffer, restored, state_of
 from stream_acf.notes import Note
@@ -59,7 +59,7 @@ class Step(NamedTuple):
         if self.length is None:
             return readings
         if self.sparse and readings.times is not None:
-            readings = readings.only(~np.isnan(readings.values))
+            readings = only_rows(readings, ~np.isnan(readings.values))
         return readings.but(step=self.length, origin=self.origin, uneven=self.uneven)
 
 

@@ -16,7 +16,7 @@ from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, POINT, TEXT, WHOL
 from stream_acf._core.text.outlines import numbered
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf._time.timestamps import offset_of
-from stream_acf.io.base import Flags, Floats, InputError
+from stream_acf.io.base import Flags, Floats, InputError, only_rows
 from stream_acf.io.text.cells import MOST_COLUMNS, Cells, Scanner, offset_in, read_word
 from stream_acf.io.text.decoding import count_lines
 
@@ -236,17 +236,7 @@ def cells_of(
 
 def part(block: Block, rows: slice | Flags) -> Block:
     """Return some rows."""
-    columns = {
-        name: Column(
-            it.kinds[rows],
-            it.values[rows],
-            it.words,
-            None if it.integers is None else it.integers[rows],
-            it.labels,
-            None if it.offsets is None else it.offsets[rows],
-        )
-        for name, it in block.columns.items()
-    }
+    columns = {name: only_rows(column, rows) for name, column in block.columns.items()}
     return Block(columns, block.lines[rows], block.garbled)
 
 

@@ -11,11 +11,11 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from stream_acf._util import checks
 from stream_acf.io.base import InputError
-from stream_acf.notes import Note
+from stream_acf.io.state import restored
 
 BLOCK = 1 << 16
 _KEPT = 1024
@@ -34,13 +34,9 @@ class _Mark:
         head = self.head + data[: _KEPT - len(self.head)]
         return _Mark(self.offset + len(data), head, (self.tail + data[-_KEPT:])[-_KEPT:])
 
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> Self:
-        mark = cls(checks.integer("offset", state["offset"], 0), state["head"], state["tail"])
-        for part in (mark.head, mark.tail):
-            if not isinstance(part, bytes) or len(part) != min(mark.offset, _KEPT):
-                raise ValueError("the bytes that identify the file do not fit its offset")
-        return mark
+    def __post_init__(self) -> None:
+        if not len(self.head) == len(self.tail) == min(self.offset, _KEPT):
+            raise ValueError("the bytes that identify the file do not fit its offset")
 
 
 class _File:
@@ -87,14 +83,15 @@ class _File:
 class LogFile:
     """Reads the file at `path`, and each file that takes its place.
 
-    `position` is what an earlier `LogFile` returned; `note` is told of rotations and losses.
+    `position` is what an earlier `LogFile` returned; `note` gets the kind and the text of each
+    rotation and loss.
     """
 
     def __init__(
-        self, path: Path, position: dict[str, Any] | None, note: Callable[[Note], None]
+        self, path: Path, position: dict[str, Any] | None, note: Callable[[str, str], None]
     ) -> None:
         self._path, self._note = path, note
-        self._mark = _Mark() if position is None else _Mark.restored(position)
+        self._mark = _Mark() if position is None else restored(_Mark, position)
         self._inode = 0 if position is None else checks.integer("inode", position["inode"], 0)
         self._file: _File | None = None  # None: what was being read is gone.
         self._waiting = False
@@ -173,12 +170,9 @@ class LogFile:
         self._use(self._holder([*same, self._path, *(copies if self._mark.offset else ())]))
         if not self._file:
             self._note(
-                Note(
-                    "lost_lines",
-                    "info",
-                    f"{self._path} was truncated or replaced, and no copy of the old file lies "
-                    f"beside it: whatever followed its first {self._mark.offset:,} bytes is lost",
-                )
+                "lost_lines",
+                f"{self._path} was truncated or replaced, and no copy of the old file lies "
+                f"beside it: whatever followed its first {self._mark.offset:,} bytes is lost",
             )
 
     def _holder(self, paths: list[Path]) -> _File | None:
@@ -200,19 +194,11 @@ class LogFile:
             self._begin(following)
         except (FileNotFoundError, PermissionError) as error:
             if not self._waiting:  # In mid-rotation the name or the owner is about to change.
-                self._note(
-                    Note("rotation", "info", f"cannot open {following} yet: {error.strerror}")
-                )
+                self._note("rotation", f"cannot open {following} yet: {error.strerror}")
             self._waiting = True
             return b""
         self._waiting = False
-        self._note(
-            Note(
-                "rotation",
-                "info",
-                f"{self._path} was rotated: reading {following.name} from its start",
-            )
-        )
+        self._note("rotation", f"{self._path} was rotated: reading {following.name} from its start")
         return None
 
     def _next_rotated(self) -> Path | None:

@@ -138,8 +138,8 @@ class FileSource(TextSource):
             self._least_unread, self._gained_at = unread, now
         self._behind = now - self._gained_at >= BEHIND_SECONDS
 
-    def _note(self, note: Note) -> None:
-        self._notes.append(note)
+    def _note(self, kind: str, text: str) -> None:
+        self._notes.append(Note(kind, "info", text))
 
 
 class FinishedFile(LiveSource):

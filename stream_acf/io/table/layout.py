@@ -7,11 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stream_acf._core.text.numerals import POINT, TEXT, WHOLE
+from stream_acf._core.text.numerals import EMPTY, POINT, TEXT, WHOLE
 from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
-from stream_acf.io.base import InputError, ReadOptions, UnsettledError
+from stream_acf.io.base import Flags, InputError, ReadOptions, UnsettledError
 from stream_acf.io.formats import json_lines
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.across import find_across
@@ -149,7 +148,7 @@ def find_layout(
     else:
         _find_keys(layout, _of_some_sensors(sample, options) or rows, options, told)
     _find_roles(layout, rows, sample.named, options, told)
-    if not (complete or layout.time or layout.keys) and sample.may_be_settings():
+    if not (complete or layout.time or layout.keys) and sample.may_be_settings:
         raise UnsettledError("the first lines may be settings, and not readings")
     if decimals.is_ambiguous(cells, layout):
         for block in (each for piece in sample.ahead() for each in scan(piece)):
@@ -172,9 +171,8 @@ def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
     sure = not layout.keys and len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
     if not layout.time or not constant or (sure and names_key(layout.names[constant[0]])):
         return cells
-    probe = replace(layout, time=[], dotted=[], keys=constant)
-    first = sample.first_row(probe)
-    words = {at: first.word(at, 0) for at in constant}
+    probe = _probe(layout, cells, constant)
+    words = {at: cells.word(at, 0) or f"{cells.values[at, 0]:.0f}" for at in constant}
     later, wanted = [], 0
     for piece in sample.beyond():
         if not wanted and sample.lacks_others(piece, words.values()):
@@ -183,7 +181,8 @@ def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
             take = np.arange(len(block)) < wanted
             wanted = max(wanted - len(block), 0)
             for column in list(words):
-                if len(rows := _other_words(block, column, words[column])):
+                others = (block.kinds[column] != EMPTY) & ~_among(block, column, cells, slice(1))
+                if len(rows := np.flatnonzero(others)):
                     take[rows[0] : rows[0] + _ROWS_OF_EACH] = True
                     wanted = max(wanted, rows[0] + _ROWS_OF_EACH - len(block))
                     # A stray line, such as a repeated header, does not end the search.
@@ -211,18 +210,10 @@ def _of_some_sensors(sample: Sample[Any], options: ReadOptions) -> Cells | None:
     if rising and not shared and times[-1] - times[0] > _LONGEST_ROUND:
         return None  # The ids number the rows.
     left = _MOST_ROWS_FOR_IDS if shared else _MOST_ROWS_FOR_IDS // 10
-    followed = slice(1, 1 + _IDS_FOLLOWED)
-    numbers = cells.values[column, followed][cells.kinds[column, followed] == WHOLE]
-    # To try each word as a value takes long.
-    as_value, as_label = ([column], []) if len(numbers) else ([], [column])
-    probe = replace(layout, time=[], dotted=[], sensors=as_value, keys=as_label)
-    words = {cells.word(column, row) for row in range(len(cells))[followed]}
+    probe, followed = _probe(layout, cells, [column]), slice(1, 1 + _IDS_FOLLOWED)
     picked, count = [], 0
     for block in (each for piece in sample.ahead() for each in sample.scan(piece, probe, (), None)):
-        kinds, values = block.kinds[column], block.values[column]
-        places = [place for place, word in enumerate(block.words) if word in words]
-        take = np.where(kinds == TEXT, np.isin(values, places), np.isin(values, numbers))
-        if take.any():
+        if (take := _among(block, column, cells, followed)).any():
             picked.append(sample.pick(block, take))
         count, left = count + int(take.sum()), left - len(block)
         if left <= 0 or count >= _IDS_FOLLOWED**2:
@@ -234,10 +225,19 @@ def _of_some_sensors(sample: Sample[Any], options: ReadOptions) -> Cells | None:
     return rows if column in keys else None
 
 
-def _other_words(cells: Cells, column: int, word: str) -> NDArray[np.intp]:
-    """Return the rows in which a column has any word but this one."""
-    same = [place for place, each in enumerate(cells.words) if each == word]
-    return np.flatnonzero((cells.kinds[column] == TEXT) & ~np.isin(cells.values[column], same))
+def _probe(layout: Layout, cells: Cells, columns: list[int]) -> Layout:
+    """Return a layout that reads only these columns, as values if the first rows have numbers."""
+    numeric = [at for at in columns if WHOLE in cells.kinds[at]]
+    labels = [at for at in columns if at not in numeric]
+    return replace(layout, time=[], dotted=[], sensors=numeric, keys=labels)
+
+
+def _among(block: Cells, column: int, cells: Cells, rows: slice) -> Flags:
+    """Tell which rows of a block have one of the words or numbers that some first rows have."""
+    words = {cells.word(column, row) for row in range(len(cells))[rows]}
+    numbers = cells.values[column, rows][cells.kinds[column, rows] == WHOLE]
+    places, values = [at for at, it in enumerate(block.words) if it in words], block.values[column]
+    return np.where(block.kinds[column] == TEXT, np.isin(values, places), np.isin(values, numbers))
 
 
 def _find_roles(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
 from stream_acf._time.durations import DAY
-from stream_acf.io.base import Flags, Floats, InputError, ReadOptions
+from stream_acf.io.base import Flags, Floats, InputError, ReadOptions, only_rows
 from stream_acf.io.formats.block import Block, cells_of, check_width
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.across import times_across
@@ -44,13 +44,7 @@ class Rows:
         return int(self.values.shape[1])
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> Rows:
-        times, keys, offsets = self.times, self.keys, self.offsets
-        return Rows(
-            self.values[:, rows],
-            None if times is None else times[rows],
-            None if keys is None else keys[rows],
-            None if offsets is None else offsets[rows],
-        )
+        return only_rows(self, rows)
 
     def by_key(self) -> tuple[Rows, list[tuple[int, int, int]]]:
         """Return the rows in order of key, and each key with its start and end among them.

@@ -69,6 +69,7 @@ class Sample(ABC, Generic[_Piece]):
     named: list[bool]  # for each column, whether the input gave its name
     below: Sequence[list[str]]  # the rows of units and the like under the names
     long = False  # as in `Contents`
+    may_be_settings = False  # whether the rows so far may be those of an instrument's settings
 
     @abstractmethod
     def ahead(self) -> Iterable[_Piece]:
@@ -85,10 +86,6 @@ class Sample(ABC, Generic[_Piece]):
         """Read a piece by a layout, and its dates in this order."""
 
     @abstractmethod
-    def first_row(self, layout: Layout) -> Cells:
-        """Read the first row of data by a layout."""
-
-    @abstractmethod
     def pick(self, cells: Cells, rows: Flags) -> _Piece:
         """Return some of the rows that `scan` gave, as a piece."""
 
@@ -102,10 +99,6 @@ class Sample(ABC, Generic[_Piece]):
 
     def lacks_others(self, piece: _Piece, words: Iterable[str]) -> bool:
         """Tell whether it is plain, without a scan, that each row has all of these words."""
-        return False
-
-    def may_be_settings(self) -> bool:
-        """Tell whether the rows so far may be an instrument's settings."""
         return False
 
 
@@ -157,6 +150,7 @@ class TextSample(Sample[bytes]):
         if layout.dotted:
             cells = self._read(head)
             self.cells = without_marks(cells.only(np.isin(cells.starts, self.cells.starts)))
+        self.may_be_settings = not layout.json and may_be_settings(self.cells)
 
     def ahead(self) -> Iterable[bytes]:
         return self._ahead()
@@ -174,9 +168,6 @@ class TextSample(Sample[bytes]):
         layout = replace(layout, names=list(layout.names), stored=list(layout.stored))
         for text in layout.as_delimited(piece, grow=False):
             yield from layout.scanner(missing, order).blocks(text)
-
-    def first_row(self, layout: Layout) -> Cells:
-        return layout.scanner(()).block(self.cells.text, self.cells.starts[0], 1, 1)
 
     def pick(self, cells: Cells, rows: Flags) -> bytes:
         ends = np.append(cells.starts[1:], cells.end)
@@ -198,9 +189,6 @@ class TextSample(Sample[bytes]):
         last, padded = self._head[self._head.rfind(b"\n", 0, -1) :], b"\n" + piece
         written = (re.search(rb"[^\w.-]%b[^\w.-]" % re.escape(it.encode()), last) for it in words)
         return all(found and padded.count(found[0]) >= piece.count(b"\n") for found in written)
-
-    def may_be_settings(self) -> bool:
-        return not self.layout.json and may_be_settings(self.cells)
 
     def _read(self, text: bytes) -> Cells:
         layout, missing = self.layout, self._options.na_values
@@ -279,12 +267,6 @@ class TypedSample(Sample[Block]):
         self, piece: Block, layout: Layout, missing: tuple[str, ...], order: str | None
     ) -> Iterable[Cells]:
         return [cells_of(piece, layout.names, layout.scanner(missing, order))]
-
-    def first_row(self, layout: Layout) -> Cells:
-        row, blocks = int(self.cells.starts[0]), iter(self._first)
-        while row >= len(block := next(blocks)):  # Only the original has long integers exactly.
-            row -= len(block)
-        return cells_of(part(block, slice(row, row + 1)), layout.names, layout.scanner(()))
 
     def pick(self, cells: Cells, rows: Flags) -> Block:
         return part(cast(TypedCells, cells).block, rows)

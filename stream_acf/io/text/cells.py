@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
@@ -18,7 +18,7 @@ from stream_acf._core.text.numerals import (
     ZONED,
 )
 from stream_acf._core.text.tokenizer import LABEL, VALUE, read_cell, read_offset, scan
-from stream_acf.io.base import Flags, Floats
+from stream_acf.io.base import Flags, Floats, only_rows
 from stream_acf.io.text.decoding import count_lines
 from stream_acf.io.text.words import in_digits, is_missing, with_colons
 
@@ -84,18 +84,7 @@ class Cells:
 
     def only(self, rows: Flags) -> Self:
         """Return these rows."""
-        if rows.all():
-            return self
-        return replace(
-            self,
-            values=self.values[:, rows],
-            kinds=self.kinds[:, rows],
-            starts=self.starts[rows],
-            lines=self.lines[rows],
-            widths=self.widths[rows],
-            filled=self.filled[rows],
-            offsets=self.offsets[rows],
-        )
+        return self if rows.all() else only_rows(self, rows)
 
     def line(self, row: int) -> str:
         """Return the first line of a row as it was written."""
