@@ -28,7 +28,6 @@ def describe(error: BaseException) -> str:
     return str(error)
 
 
-def write_json(fields: dict[str, Any]) -> None:
-    """Write one line of JSON to stdout at once. It is ASCII, so no name can drive a terminal."""
-    sys.stdout.write(json.dumps(fields, allow_nan=False) + "\n")
-    sys.stdout.flush()
+def json_line(fields: dict[str, Any]) -> str:
+    """Return one line of JSON. It is ASCII, so no name can drive a terminal."""
+    return json.dumps(fields, allow_nan=False)

@@ -14,9 +14,8 @@ import click
 from stream_acf._util.logins import refuse_login
 from stream_acf._util.text import printable
 from stream_acf.cli.cores import in_shares, on_every_core
-from stream_acf.cli.messages import describe, note, write_json
+from stream_acf.cli.messages import describe, json_line, note
 from stream_acf.cli.options import shared_flags
-from stream_acf.diagnosis import Diagnosis
 from stream_acf.diagnosis.fitted import parse_orders
 from stream_acf.reference import Reference
 from stream_acf.reporting import pictures, terminal
@@ -104,8 +103,8 @@ def report(
             note(f"error: {message}")
             continue
         if json:
-            for fields in each(Diagnosis.to_dict, list(found.values())):
-                write_json(fields)
+            for line in each(lambda it: json_line(it.to_dict()), list(found.values())):
+                print(line, flush=True)
         else:
             _print(found, prefix, each)
         if is_drawn:

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 _MOST_SENSOR_NOTES = 20
 # So many lags take about a second and 10 MB for each sensor, and time grows as their square.
 _MANY_LAGS = 10_000
-# Of each sensor. Feeding so many takes about ten times as long as sending the feed back.
+# Of each sensor. Feeding so many takes about three times as long as sending the feed back.
 _LEAST_SHARED_ROWS = 20_000
 
 
@@ -190,7 +190,7 @@ class Analysis:
         self, sensors: Sensors[ReadSensor], path: str | None, batches: Iterable[list[Readings]]
     ) -> list[ReadSensor]:
         """Give these batches to their sensors, and diagnose each by itself."""
-        settings, comparison = sensors.settings, None
+        settings, shared, comparison = sensors.settings, sensors.template.parameters, None
         recordings: dict[str, Recording] = {}  # A fit, or a cycle beyond the lags, needs the slots.
 
         def add(readings: Readings) -> None:
@@ -199,7 +199,8 @@ class Analysis:
             sensors.by_name[name], sensor.is_untaught = sensor, is_untaught
             keep_every_event(feed)
             if self.orders or settings.nlags is None:
-                recordings[name] = Recording(feed.parameters, spool)
+                # Beside what all feeds share, it needs the lengths, which depend on the step.
+                recordings[name] = Recording(feed.parameters if readings.step else shared, spool)
                 feed.on_slots(recordings[name].take)
             if self.traces:
                 sensor.recorder = self.traces.record(feed)

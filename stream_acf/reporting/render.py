@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -96,14 +96,13 @@ class Screen(NamedTuple):
 
     def paragraph(self, words: str, style: str = "", *, margin: int = 0) -> list[str]:
         """Return words in lines that leave room for a `margin`. An item of a list hangs."""
-        lines = _wrapped(words, max(self.width - margin, 1))
-        return [self.paint(line, style) for line in lines]
+        return [self.paint(line, style) for line in _wrapped(words, max(self.width - margin, 1))]
 
     def entries(self, entries: Iterable[tuple[str, str]]) -> Iterator[str]:
         """Yield each label with its paragraphs beside it."""
         for label, words in entries:
             for paragraph in words.splitlines():
-                for line in self.paragraph(paragraph, margin=MARGIN):
+                for line in _wrapped(paragraph, max(self.width - MARGIN, 1)):
                     yield self.paint(label.ljust(MARGIN), "bold") + line
                     label = ""
 
@@ -150,30 +149,34 @@ class Screen(NamedTuple):
             + self.paint(band.center(2 * reach + 1), "dim"),
             self.paint(f"{'':8}{low:<{reach}}0{high:>{reach}}", "dim"),
         ]
-        cells, form = reach / scale, "z7.2f" if scale > 0.1 else "z7.3f"
+        halves_in_one, form = 2 * reach / scale, "z7.2f" if scale > 0.1 else "z7.3f"
+        bars = _bars(self, reach)
         for span in spans:
             lag = span[0]
             if len(span) > 1:
                 lag = span[int(np.fmax(sizes_of_lags[lag : span.stop], -1).argmax())]
             value, limit = values[lag], bands[len(span)][lag]
-            if math.isnan(value):
-                lines.append(self.paint(f"{'n/a':>7} ", "dim") + _bar(self, reach, 0, 0, "dim"))
+            if not math.isfinite(value):
+                lines.append(self.paint(f"{'n/a':>7} ", "dim") + bars(0, 0, "dim"))
                 continue
-            halves = round(2 * min(max(value * cells, -reach), reach))
-            dots = min(round(limit * cells) or 1, reach) if limit > 0 else 0
+            dots = (round(limit * halves_in_one / 2) or 1) if limit > 0 else 0
             if abs(value) > limit:
                 figure, colour = f"{value:{form}}*", "cyan" if value > 0 else "magenta"
             else:
                 figure, colour = self.paint(f"{value:{form}} ", "dim"), "dim"
-            lines.append(figure + _bar(self, reach, halves, dots, colour))
+            lines.append(figure + bars(round(value * halves_in_one), dots, colour))
         return lines
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=8)
+def _bars(screen: Screen, reach: int) -> Callable[[int, int, str], str]:
+    return lru_cache(maxsize=1024)(partial(_bar, screen, reach))
+
+
 def _bar(screen: Screen, reach: int, halves: int, dots: int, colour: str) -> str:
     """Draw a bar of so many half cells, to the left if they are negative, over the band's dots."""
-    glyphs = screen.glyphs
-    behind = (glyphs.band * dots).ljust(reach)  # from the axis outwards
+    glyphs, halves = screen.glyphs, min(max(halves, -2 * reach), 2 * reach)
+    behind = (glyphs.band * min(dots, reach)).ljust(reach)  # from the axis outwards
     left, right = (
         glyphs.full * (count // 2) + tip * (count % 2) if count > 0 else ""
         for count, tip in ((-halves, glyphs.left_tip), (halves, glyphs.right_tip))

@@ -22,7 +22,7 @@ from stream_acf.io.base import InputError
 from stream_acf.io.sources.live import KINDS
 from stream_acf.monitors.event import KINDS as EPISODES
 from stream_acf.results import Cycle
-from stream_acf.storage import StateError, Stateful, export, kind_of, restore
+from stream_acf.storage import Stateful, export, kind_of, restore
 
 _CALENDAR = ("day", "week", "year")
 
@@ -177,8 +177,6 @@ class CheckpointFile:
             return Checkpoint.from_bytes(self.path.read_bytes())
         except FileNotFoundError:
             return None
-        except StateError as error:
-            raise self.refusal(str(error)) from None
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Replace the file, or raise OSError and leave it as it was."""

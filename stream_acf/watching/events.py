@@ -76,6 +76,12 @@ class WatchEvent:
     def _fields(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _stamps(self, *names: str) -> dict[str, str | None]:
+        return {name: stamp(getattr(self, name), self.zone) for name in names}
+
+    def _place(self, seconds: float, slot: int) -> str:
+        return stamp(seconds, self.zone) or f"slot {slot}"
+
 
 @record
 @dataclass(frozen=True)
@@ -188,11 +194,7 @@ class HealthEvent(WatchEvent):
     message: str
 
     def _fields(self) -> dict[str, Any]:
-        times = {
-            "time": stamp(self.time, self.zone),
-            "onset_time": stamp(self.onset_time, self.zone),
-        }
-        return self.event.to_dict() | times | {"message": self.message}
+        return self.event.to_dict() | self._stamps("time", "onset_time") | {"message": self.message}
 
     def describe(self) -> str:
         return f"{'ENDED' if self.event.ended else self.event.severity.upper()}, {self.message}"
@@ -219,17 +221,13 @@ class AlarmEvent(WatchEvent):
     def describe(self) -> str:
         alarm = self.alarm
         return (
-            f"ALARM at {_place(self.time, alarm.index, self.zone)}, lag {alarm.lag} too"
+            f"ALARM at {self._place(self.time, alarm.index)}, lag {alarm.lag} too"
             f" {'high' if alarm.sign > 0 else 'low'}"
-            f" since about {_place(self.onset_time, alarm.onset, self.zone)}"
+            f" since about {self._place(self.onset_time, alarm.onset)}"
         )
 
     def _fields(self) -> dict[str, Any]:
-        times = {
-            "time": stamp(self.time, self.zone),
-            "onset_time": stamp(self.onset_time, self.zone),
-        }
-        return self.alarm.to_dict() | times
+        return self.alarm.to_dict() | self._stamps("time", "onset_time")
 
 
 @record
@@ -250,12 +248,12 @@ class OutlierEvent(WatchEvent):
     time: float
 
     def _fields(self) -> dict[str, Any]:
-        return self.outlier.to_dict() | {"time": stamp(self.time, self.zone)}
+        return self.outlier.to_dict() | self._stamps("time")
 
     def describe(self) -> str:
         outlier = self.outlier
         return (
-            f"outlier at {_place(self.time, outlier.index, self.zone)},"
+            f"outlier at {self._place(self.time, outlier.index)},"
             f" {outlier.kind.replace('_', ' ')} of {outlier.size:+.4g}"
         )
 
@@ -279,7 +277,7 @@ class SilentEvent(HealthEvent):
     after: float
 
     def _fields(self) -> dict[str, Any]:
-        seen = {"last_seen": stamp(self.last_seen, self.zone), "after": finite_or_none(self.after)}
+        seen = self._stamps("last_seen") | {"after": finite_or_none(self.after)}
         return HealthEvent._fields(self) | seen
 
     def describe(self) -> str:
@@ -320,11 +318,7 @@ class RetiredEvent(WatchEvent):
     after: float
 
     def _fields(self) -> dict[str, Any]:
-        return {
-            "time": stamp(self.time, self.zone),
-            "last_seen": stamp(self.last_seen, self.zone),
-            "after": self.after,
-        }
+        return self._stamps("time", "last_seen") | {"after": self.after}
 
     def describe(self) -> str:
         return f"RETIRED after {Duration(self.after)} without a reading (see --retire-after)"
@@ -354,7 +348,3 @@ class ConditionEvent(WatchEvent):
 
     def describe(self) -> str:
         return str(self.condition)
-
-
-def _place(seconds: float, slot: int, zone: Zone) -> str:
-    return stamp(seconds, zone) or f"slot {slot}"

@@ -25,7 +25,7 @@ from stream_acf.storage import StateError
 from stream_acf.watching.checkpoint import Checkpoint, CheckpointFile, release_memory
 from stream_acf.watching.conditions import Conditions
 from stream_acf.watching.events import SnapshotEvent, WatchEvent
-from stream_acf.watching.options import ConflictError, WatchOptions, resumed
+from stream_acf.watching.options import WatchOptions, resumed
 from stream_acf.watching.presence import Presence
 from stream_acf.watching.sensors import (
     PACE_UNKNOWN,
@@ -161,7 +161,10 @@ class Watch:
         if self._events is not None:
             raise RuntimeError("a watch runs only once: call watch() again")
         with ExitStack() as stack:
-            self._open(stack)
+            try:
+                self._open(stack)
+            except StateError as error:
+                raise self._file.refusal(str(error)) if self._file else error from None
             is_main = threading.current_thread() is threading.main_thread()
             if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
@@ -255,15 +258,14 @@ class Watch:
     def _open(self, stack: ExitStack) -> None:
         start = None
         if "checkpoint" in self._given:
-            file = CheckpointFile(Path(self._given["checkpoint"]))
-            self._file, start = stack.enter_context(closing(file)), file.load()
+            self._file = stack.enter_context(
+                closing(CheckpointFile(Path(self._given["checkpoint"])))
+            )
+            start = self._file.load()
         if start is None:
             options, start = WatchOptions.of(self._location, self._given), Checkpoint()
         else:
-            try:
-                options = resumed(self._location, self._given, start)
-            except ConflictError as conflict:
-                raise file.refusal(str(conflict)) from None
+            options = resumed(self._location, self._given, start)
         self.options = options
         options.check_baseline()
         if options.reference is not None:
@@ -315,8 +317,7 @@ class Watch:
                 options.settings.read, options.max_keys, known, start.meanings, table=table
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            assert self._file is not None
-            raise self._file.refusal(f"its quantities or steps do not fit ({error})") from None
+            raise StateError(f"its quantities or steps do not fit ({error})") from None
 
     def _open_source(self, start: Checkpoint) -> LiveSource:
         options = self.options
@@ -331,20 +332,17 @@ class Watch:
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             is_worded = isinstance(error, InputError)
-            if self._file is None or start.position is None or (is_worded and kind.remote):
+            if start.position is None or (is_worded and kind.remote):
                 raise
             cause = str(error) if is_worded else f"its position is not valid ({error})"
-            raise self._file.refusal(cause) from None
+            raise StateError(cause) from None
 
     def _adopt(self, group: FeedGroup, start: Checkpoint) -> WatchedSensors:
-        try:
-            self.sensors = WatchedSensors(
-                group, self.options, start, self._conditions, self._reference, live=self.is_live
-            )
-            if self._page:
-                self._page.adopt(self.sensors, start.page)
-        except StateError as error:
-            raise self._file.refusal(str(error)) if self._file else error from None
+        self.sensors = WatchedSensors(
+            group, self.options, start, self._conditions, self._reference, live=self.is_live
+        )
+        if self._page:
+            self._page.adopt(self.sensors, start.page)
         return self.sensors
 
     def _run(self) -> Iterator[WatchEvent]:

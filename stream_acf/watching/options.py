@@ -14,6 +14,7 @@ from stream_acf.io.sources.live import KINDS, SourceKind, kind_of
 from stream_acf.io.text.decoding import codec_name
 from stream_acf.monitors import LEARNERS, MONITORS
 from stream_acf.settings import LENGTHS, Settings, checked, flag_of, in_slots
+from stream_acf.storage import StateError
 
 if TYPE_CHECKING:
     from stream_acf.watching.checkpoint import Checkpoint
@@ -76,14 +77,10 @@ class WatchOptions:
         return dict(settings.pop("read")) | settings | {"monitor": self.monitor}
 
 
-class ConflictError(Exception):
-    """Why a watch cannot go on from a checkpoint."""
-
-
 def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptions:
     """Return the options that were `asked` for, with the checkpoint's in place of the others.
 
-    Raises `ConflictError` if the watch cannot go on from there.
+    Raises `StateError` if the watch cannot go on from there.
     """
     # The checkpoint's nlags may be below the default, so it is left to limit a window later.
     options = WatchOptions.of(source, {"nlags": 1} | asked)
@@ -100,7 +97,7 @@ def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptio
     free = {"method", "cross", *(() if held else _feed_flags(Feed()))}
     try:
         if conflict := _differences(saved, {n: v for n, v in given.items() if n not in free}):
-            raise ConflictError(conflict)
+            raise StateError(conflict)
         if held:  # The monitors hold the baseline, and they may watch fewer lags than nlags.
             saved["baseline"] = lengths.get("baseline")
         if start.source is not None:  # A step that was inferred binds no other sensor.
@@ -111,12 +108,12 @@ def resumed(source: str, asked: dict[str, Any], start: Checkpoint) -> WatchOptio
         monitor = merged.pop("monitor")
         options = replace(options, monitor=monitor, settings=Settings.of(**merged))
     except TypeError as error:
-        raise ConflictError(f"its settings are not valid ({error})") from None
+        raise StateError(f"its settings are not valid ({error})") from None
     if start.source not in (None, options.kind.name):
         earlier = KINDS[start.source or ""].description
-        raise ConflictError(f"it was made from {earlier}, not {options.kind.description}")
+        raise StateError(f"it was made from {earlier}, not {options.kind.description}")
     if start.group is not None and (count := len(start.group)) > options.max_keys:
-        raise ConflictError(f"it has {count} sensors, more than --max-keys {options.max_keys}")
+        raise StateError(f"it has {count} sensors, more than --max-keys {options.max_keys}")
     return options
 
 
@@ -150,7 +147,7 @@ def _meaning(name: str, value: Any, step: str | None) -> Any:
 def _feed_flags(feed: Feed) -> dict[str, Any]:
     """Return a feed's parameters that have flags. The others are taken as they were saved."""
     if feed.missing == "raise":
-        raise ConflictError("it was made with missing='raise', and a watch must take gaps")
+        raise StateError("it was made with missing='raise', and a watch must take gaps")
     parameters = feed.parameters
     grid = parameters["step"].parameters if feed.step else {}
     monitors = {kind: name for name, kind in MONITORS.items()}

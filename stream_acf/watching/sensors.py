@@ -216,9 +216,10 @@ class WatchedSensor(Sensor):
     def diagnose(self, *, exact: bool = False) -> Diagnosis:
         """Return its diagnosis. Cycles are slow to find, so they may trail unless `exact`."""
         found = self._diagnose()
-        if found.scales is None:
+        if exact or found.scales is None:
+            self._find_cycles = None
             return found
-        if exact or self._find_cycles is None or _slots(found) > self._find_until:
+        if self._find_cycles is None or _slots(found) > self._find_until:
             self._find_cycles = functools.cache(found.cycle_search())
             self._find_until = _expiry(found)
         return replace(found, find_cycles=self._find_cycles)

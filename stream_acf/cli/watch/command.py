@@ -14,18 +14,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stream_acf.cli.options import shared_flags
-from stream_acf.cli.watch.lines import JsonLines, PlainLines
+from stream_acf.cli.watch.lines import Lines
 from stream_acf.monitors import MONITORS
 from stream_acf.reporting import pictures
 from stream_acf.watching import loop
-from stream_acf.watching.events import SnapshotEvent, WatchEvent
 from stream_acf.watching.options import WatchOptions
 
 if TYPE_CHECKING:
     from stream_acf.notes import Note
 
 _GRACE_SECONDS = 2.0
-_MOST_FINALS = 512  # are held at once: enough to pay for a fork, and little beside their feeds
 _EXAMPLES = """\b
 Examples:
   stream-acf watch logger.csv --follow --monitor health --baseline 2h
@@ -122,46 +120,20 @@ def watch(source: str, json: bool, plot: str | None, **flags: Any) -> None:
         raise click.UsageError("give a FILE or an mqtt:// URL, or pipe readings in")
     if plot is not None:
         pictures.check(plot)
-    output = JsonLines() if json else _text_output(source)
+    output = _output(source, as_json=json)
 
     def tell(note: Note) -> None:
         with contextlib.suppress(OSError):  # The log may lie on the disk that is full.
             output.note(note)
 
-    may_fork = click.get_current_context().obj and type(output) in (PlainLines, JsonLines)
     # A checkpoint supplies the options that are not given, so no default is passed on.
     given = {name: value for name, value in flags.items() if _given(name)}
     running = loop.watch(source, on_note=tell, **given)
     with contextlib.closing(output), running, _stopping(running.stop):
-        running.call_every(output.REFRESH_SECONDS, lambda: output.refresh(running))
-        # As text, a condition has been told by its note.
-        events = (event for event in running if json or event.type != "condition")
-        if may_fork and not running.is_live:
-            _show_with_finals_together(events, output)
-        else:
-            for event in events:
-                output.show(event)
-        output.finish(running)
+        output.follow(running)
     if plot is not None and running.sensors:
         for note in pictures.save(plot, {"": (running.diagnose().values(), running.leads)}):
-            PlainLines().note(note)
-
-
-def _show_with_finals_together(events: Iterator[WatchEvent], output: PlainLines) -> None:
-    """Show the events in their order. Runs of final snapshots are worked out on every core."""
-    finals: list[WatchEvent] = []
-    try:
-        for event in events:
-            is_final = isinstance(event, SnapshotEvent) and event.final
-            if finals and (not is_final or len(finals) == _MOST_FINALS):
-                run, finals = finals, []
-                output.show_many(run)
-            if is_final:
-                finals.append(event)
-            else:
-                output.show(event)
-    finally:  # A watch that could not save raises only after its final snapshots.
-        output.show_many(finals)
+            Lines().note(note)
 
 
 def _given(name: str) -> bool:
@@ -169,13 +141,13 @@ def _given(name: str) -> bool:
     return origin is click.core.ParameterSource.COMMANDLINE
 
 
-def _text_output(source: str) -> PlainLines:
-    if sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
+def _output(source: str, *, as_json: bool) -> Lines:
+    if not as_json and sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
         from stream_acf.cli.watch.live import LiveView
 
         typed = source == "-" and sys.stdin is not None and sys.stdin.isatty()
         return LiveView(takes_keys=not typed)
-    return PlainLines()
+    return Lines(as_json=as_json, may_fork=click.get_current_context().obj)
 
 
 @contextlib.contextmanager

@@ -6,64 +6,65 @@ from typing import TYPE_CHECKING
 
 from stream_acf.cli import messages
 from stream_acf.cli.cores import on_every_core
+from stream_acf.watching.events import SnapshotEvent
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from stream_acf.notes import Note
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.loop import Watch
 
 
-class PlainLines:
-    """Writes a line of text for each event, and the leads when they change."""
+class Lines:
+    """Writes a line for each event. As text it also writes the leads, when they change.
+
+    If it `may_fork`, the final snapshots of a finished file are worked out on every core.
+    """
 
     REFRESH_SECONDS = 5.0
 
-    def __init__(self) -> None:
+    def __init__(self, *, as_json: bool = False, may_fork: bool = False) -> None:
+        self._as_json, self._may_fork = as_json, may_fork
         self._told: object = None
 
-    def show(self, event: WatchEvent) -> None:
-        print(event, flush=True)
+    def follow(self, watch: Watch) -> None:
+        """Show the watch's events in their order, until it ends."""
+        watch.call_every(self.REFRESH_SECONDS, lambda: self.refresh(watch))
+        holds, last = self._may_fork and not watch.is_live, list["WatchEvent"]()
+        try:
+            for event in watch:
+                if event.type == "condition" and not self._as_json:
+                    continue  # Its note has told it.
+                if last or (holds and isinstance(event, SnapshotEvent) and event.final):
+                    last.append(event)
+                else:
+                    self.show(event)
+        finally:  # A watch that could not save raises only after its final snapshots.
+            for line in on_every_core(self._line, last):
+                print(line, flush=True)
+        self.finish(watch)
 
-    def show_many(self, events: Sequence[WatchEvent]) -> None:
-        """Do as `show` for each, on every core."""
-        for line in on_every_core(str, events):
-            print(line, flush=True)
+    def show(self, event: WatchEvent) -> None:
+        print(self._line(event), flush=True)
 
     def note(self, note: Note) -> None:
         messages.note(str(note))
 
     def refresh(self, watch: Watch) -> None:
         """Write the leads, unless they are the last ones but for their strengths."""
-        if watch.is_live and (found := watch.leads):
+        if watch.is_live and not self._as_json and (found := watch.leads):
             leads = {(it.leader, it.follower, it.delay, it.direct) for it, _ in found.leads}
             if self._told != (leads, found.reason):
                 self._told = leads, found.reason
                 self.finish(watch)
 
     def finish(self, watch: Watch) -> None:
-        """Write the leads."""
-        for label, words in watch.leads.entries() if watch.leads else ():
+        """Write the leads. In JSON each snapshot has its sensor's."""
+        for label, words in watch.leads.entries() if not self._as_json and watch.leads else ():
             for line in words.splitlines():
                 print(f"cross, {label.lower()}: {line.removeprefix('- ')}", flush=True)
 
     def close(self) -> None:
         """Do nothing: every line has been flushed."""
 
-
-class JsonLines(PlainLines):
-    """Writes a line of JSON for each event. Each snapshot has its sensor's leads."""
-
-    def show(self, event: WatchEvent) -> None:
-        messages.write_json(event.to_dict())
-
-    def show_many(self, events: Sequence[WatchEvent]) -> None:
-        for fields in on_every_core(lambda event: event.to_dict(), events):
-            messages.write_json(fields)
-
-    def refresh(self, watch: Watch) -> None:
-        """Do nothing."""
-
-    def finish(self, watch: Watch) -> None:
-        """Do nothing."""
+    def _line(self, event: WatchEvent) -> str:
+        return messages.json_line(event.to_dict()) if self._as_json else str(event)

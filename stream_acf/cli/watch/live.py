@@ -16,7 +16,7 @@ from rich.text import Text
 from stream_acf._util.scheduling import time_slice
 from stream_acf._util.text import counted, printable
 from stream_acf.cli.watch.keys import Keyboard
-from stream_acf.cli.watch.lines import PlainLines
+from stream_acf.cli.watch.lines import Lines
 from stream_acf.diagnosis import health, wording
 from stream_acf.reporting import render
 from stream_acf.watching.events import HealthEvent, SnapshotEvent
@@ -46,7 +46,7 @@ _LONGEST_NAME = 32
 _DISPENSABLE = ("mean", "evidence", "gaps", "seen", "lag 1", "alarms", "white p", "cycle", "faults")
 
 
-class LiveView(PlainLines):
+class LiveView(Lines):
     """A table of the sensors that is redrawn in place. Events and notes scroll by above it.
 
     If it `takes_keys`, they pick a sensor, whose three functions are then drawn below the table.
