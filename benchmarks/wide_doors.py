@@ -99,11 +99,15 @@ def whole_series() -> Iterator[Row]:
     plain = repeated("update_many", lambda: Correlogram(20).update_many(x), len(x))
     rng, stamps = np.random.default_rng(0), index.to_numpy()
     jitter = pd.to_timedelta(rng.integers(-5000, 5000, len(x)), "ms")
+    berlin = index.tz_localize(UTC).tz_convert("Europe/Berlin")
     for name, frame in {
         "pandas, with a frequency": pd.Series(x, index),
         "pandas": pd.Series(x, stamps),
-        "pandas, in Berlin": pd.Series(x, index.tz_localize(UTC).tz_convert("Europe/Berlin")),
+        "pandas, in Berlin": pd.Series(x, berlin),
         "pandas, jitter": pd.Series(x, index + jitter),
+        "pandas, in Berlin, jitter": pd.Series(x, berlin + jitter),
+        "pandas, newest first": pd.Series(x, stamps)[::-1],
+        "Polars, in Berlin": pl.DataFrame({"time": pl.from_pandas(berlin), "x": x}),
         "Polars": pl.DataFrame({"time": stamps, "x": x}),
         "Arrow": pa.table({"time": stamps, "x": x}),
     }.items():
@@ -113,6 +117,26 @@ def whole_series() -> Iterator[Row]:
     plain = repeated("update_many", lambda: Correlogram(20).update_many(gappy), len(x))
     job = repeated("analyse, 5% of rows lost", partial(analyse, pd.Series(gappy, index).dropna()))
     yield Row(Job(job.name, job.prepare, job.units * len(x)), plain, 1 / 10, 1 / 3)
+
+
+def small_sensors() -> Iterator[Row]:
+    """A sensor of a watch, from its making to its checkpoint, beside its share of a long one."""
+    x, seconds = series("ordinary", 20_000), 1.7e9 + np.arange(20_000.0)
+    template = Feed(step=1, diagnose=True, monitor=False)
+
+    def live(count: int, batch: int) -> None:
+        feed = template.clone()
+        for at in range(0, count, batch):
+            feed.learn_many(x[at : at + batch], seconds[at : at + batch])
+        feed.diagnose()
+        feed.to_bytes()
+
+    long = repeated("one long sensor", partial(live, len(x), len(x)), len(x))
+    for batch in (100, 5):
+        job = repeated(
+            f"a sensor of 100 readings, {batch} at a time", partial(live, 100, batch), 100
+        )
+        yield Row(job, long, 0, 0)
 
 
 def arrays_in(state: Any) -> Iterator[np.ndarray]:
@@ -215,6 +239,7 @@ def many_keys() -> Iterator[Row]:
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "readings": single_readings,
     "analyse": whole_series,
+    "sensors": small_sensors,
     "saving": saving,
     "commands": commands,
     "keys": many_keys,

@@ -17,6 +17,24 @@ from operator import itemgetter
 
 import numpy as np
 
+cdef extern from *:
+    """
+    /* Copy readings, and tell whether each is a sample and is `within` its step after `start`.
+       It is C because Cython cannot ask for a vectorised sum. */
+    static inline int copy_steady(const double *values, const double *times, int count, double start,
+                                  double step, double within, double largest, double *copy) {
+        double steady = 0;
+        #pragma omp simd reduction(+ : steady)
+        for (int i = 0; i < count; i++) {
+            copy[i] = values[i];
+            steady += (fabs(times[i] - start - i * step) < within) & (fabs(values[i]) <= largest) ? 1.0 : 0.0;
+        }
+        return steady == count;
+    }
+    """
+    bint copy_steady(const double *values, const double *times, int count, double start,
+                     double step, double within, double largest, double *copy) noexcept
+
 # All set by judgement. A quorum delays the results after an outage by that many readings.
 cpdef enum:
     REACH = 4  # A jump of so many usual intervals is believed at once: if wrong, it costs few.
@@ -30,6 +48,7 @@ cdef enum:
     MOST_ASTRAY = 4096
     MOST_DATINGS = 256
     PACE_MEMORY = 8  # readings
+    LONGEST_TRY = 256  # readings
     PACE_FORGOTTEN = 512  # After so many readings, an earlier pace is far below its rounding.
 
 cdef double LARGEST_POSITION = 2.0**52
@@ -220,12 +239,14 @@ cdef class Clock(Slots):
                 or self.taken != self.newest or not self.latest < centre + 0.5
                 or not fabs(centre) < FINELY_ROUNDED):
             return 0
-        cdef double start = centre * step, within = SURELY_WITHIN * step, largest = LARGEST, ahead = 1
-        cdef Py_ssize_t i, n = 0
-        while n < count and fabs(times[n] - start - ahead * step) < within and fabs(values[n]) <= largest:
-            slots[n + 1] = values[n]
-            n += 1
-            ahead += 1
+        cdef Py_ssize_t i, n = 0, size = 1
+        while size:  # It tries more readings after a success, and fewer after a failure.
+            if copy_steady(values + n, times + n, size, (centre + n + 1) * step, step,
+                           SURELY_WITHIN * step, LARGEST, slots + n + 1):
+                n += size
+                size = min(2 * size, <int>LONGEST_TRY, count - n)
+            else:
+                size //= 4
         if not n:
             return 0
         if n > PACE_FORGOTTEN:

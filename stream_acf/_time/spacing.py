@@ -88,6 +88,7 @@ def find_step(series: Sequence[NDArray[np.float64]]) -> str:
             if _resultant_length(times, step) > max(_NEARLY_BEST * best, _beyond_chance(times)):
                 return str(Duration(step))
         gaps = intervals(series)  # Only all of them give a step that is not round closely enough.
+        times = np.unique(longest)
     return str(Duration(_regular_step(gaps, times)))
 
 
@@ -98,7 +99,7 @@ def _regular_step(gaps: NDArray[np.float64], longest: NDArray[np.float64]) -> fl
     guesses = [float(usual[int(share * (len(usual) - 1))]) for share in (0.5, 0.25, 0.1)]
     share_of = {guess: _share_on_grid(usual / guess) for guess in set(guesses)}
     guess = next(it for it in guesses if share_of[it] >= max(share_of.values()) - 0.08)
-    step = _rounded(gaps, guess, longest)
+    step = _rounded(gaps, guess, _sample_of(longest))
     if step < 1e-9 or not (
         _share_on_grid(usual / step) >= 0.7
         or (len(longest) > 20 and _resultant_length(longest, step) > _beyond_chance(longest))

@@ -199,7 +199,7 @@ class _Readings:
             order, count = self._order, len(self._utc)
             rows = np.arange(max(count - QUORUM, 0), count)
             tail = frames.reordered(self._times, rows if isinstance(order, slice) else order[rows])
-            written = written_offsets(tail, self._utc[rows])
+            written = written_offsets([*tail], self._utc[rows])
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
         return end, NAIVE.after(*written) if written else NAIVE
