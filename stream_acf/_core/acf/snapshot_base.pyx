@@ -106,15 +106,15 @@ cdef class Estimate:
         if self.known[<int>method]:
             return pacf
         cdef Estimate filled = self.completed()
-        if self.is_sparse():
+        if filled is None:
+            self.estimate_partials(method, pacf)
+        elif self.is_sparse():
             self.estimate_partials(method, pacf)
             self.cut_where_unsure(pacf)
-        elif filled is not None:
+        else:
             memcpy(pacf, filled.partials(method), (self.lags + 1) * sizeof(double))
             mask(row(self, READ_ACF), self.lags, pacf)
             self.outcomes[<int>method] = filled.outcomes[<int>method]
-        else:
-            self.estimate_partials(method, pacf)
         self.known[<int>method] = True
         return pacf
 

@@ -88,28 +88,26 @@ cdef class Store:
         F[k] is S[0] less half the energy of the k slots from the first sample on, and of the k up to
         the last.
         """
-        cdef Py_ssize_t k, width = self.weights.width
+        cdef Py_ssize_t k, width = self.weights.width, known = min(self.weights.nlags, span_of(totals) - 1)
         cdef const double *head = reading + READ_HEAD * width
         cdef const double *tail = reading + READ_TAIL * width + self.weights.nlags
-        cdef int64_t after_first = totals.slots - totals.lead
-        cdef double weight = reading[READ_PAIRS * width], newest = exp2(-totals.trail * self.weights.rate)
-        cdef double total = reading[READ_PRODUCTS * width], ends = 0, half = 0.5 / total
-        # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
-        cdef double least = 1e-29 * total / weight
-        cdef double first, last, energy, pairs, ratio, shift = totals.shift, offset = totals.offset
+        cdef const double *products = reading + READ_PRODUCTS * width
+        cdef const double *pairs = reading + READ_PAIRS * width
         cdef const double *fading = self.weights.fading
         cdef const double *taper = self.weights.taper
-        cdef bint weighted = self.weights.weighted
-        for k in range(1, min(self.weights.nlags + 1, span_of(totals))):
+        cdef double *acf = reading + READ_ACF * width
+        cdef const double *energy = reading + READ_ENERGY * width
+        cdef double first, last, oldest = 1, newest = 1, ends = 0, shift = totals.shift, offset = totals.offset
+        if self.weights.weighted:  # The weights of the last of the first slots, and of the last sample.
+            oldest = exp2((known + totals.lead - totals.slots) * self.weights.rate)
+            newest = exp2(-totals.trail * self.weights.rate)
+        # Pairs that sit on the mean, to within its rounding, keep their ordinary ACF of zero.
+        cdef double least = 1e-29 * products[0] / pairs[0], half = 0.5 / products[0]
+        for k in range(1, known + 1):
             first, last = head[k - 1] - shift - offset, tail[-k] - shift - offset
-            first, last = first * first, last * last * fading[k - 1] * newest
-            if weighted:
-                first *= exp2((k - after_first) * self.weights.rate)
-            ends += or_zero(first) + or_zero(last)
-            energy, pairs = reading[READ_ENERGY * width + k], reading[READ_PAIRS * width + k]
-            if pairs > 0 and energy > least * pairs:
-                ratio = 2 * taper[k] * reading[READ_PRODUCTS * width + k] / energy
-                reading[READ_ACF * width + k] = clip(ratio * (1 - ends * half), 1)
+            ends += or_zero(first * first) * fading[known - k] * oldest + or_zero(last * last) * fading[k - 1] * newest
+            if pairs[k] > 0 and energy[k] > least * pairs[k]:
+                acf[k] = clip(2 * taper[k] * products[k] / energy[k] * (1 - ends * half), 1)
 
 
 cdef inline double or_zero(double square) noexcept nogil:

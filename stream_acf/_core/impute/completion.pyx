@@ -174,8 +174,9 @@ cdef class Completion:
     cdef int judge_waiting(self) except -1 nogil:
         """Take a sparse start of the slots that wait as an outage, or else settle those before their first gap."""
         cdef Py_ssize_t waiting = self.length - self.settled
-        cdef Py_ssize_t count = sparse_start(self.x + self.settled, waiting, self.in_outage())
-        if count < (1 if self.in_outage() else self.shortest_outage(max(self.weights.nlags - self.segment, 0))):
+        cdef Py_ssize_t least = 1 if self.in_outage() else self.shortest_outage(max(self.weights.nlags - self.segment, 0))
+        cdef Py_ssize_t count = 0 if waiting < least else sparse_start(self.x + self.settled, waiting, self.in_outage())
+        if count < least:
             return self.sum_until(self.settled + simd.first_gap(self.x + self.settled, waiting))
         cdef int64_t run = self.run
         cdef double *rest = allocate(waiting - count)
