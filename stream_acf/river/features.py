@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,8 @@ from stream_acf.river._adapter import (
 from stream_acf.storage import export
 
 __all__ = ["ACFFeatures", "TargetACFFeatures"]
+
+_T = TypeVar("_T")
 
 
 class _Features(NamedAdapter):
@@ -231,7 +233,8 @@ class ACFFeatures(_Features, base.Transformer, Timed):
             self._series[name].correlogram.skip(self._rows)
 
     def _columns(self, X: Any) -> Columns:
-        return numeric_columns(X, self._chosen, self._series.keys())
+        columns = frames.columns(expect_frame(X))
+        return self._by_name(columns, as_samples, lambda values: np.isnan(values).all())
 
     def _expect_no_gap(self, samples: Mapping[str, object]) -> None:
         if absent := set(self._chosen or self._series) - samples.keys():
@@ -245,23 +248,29 @@ class ACFFeatures(_Features, base.Transformer, Timed):
         """Return the row's samples by the name of their series, without the gaps."""
         if not hasattr(x, "items"):
             raise TypeError(f"expected a dict of features, got {type(x).__name__} {x!r:.60}")
-        samples: dict[str, float] = {}
-        for key, value in x.items():
+        return self._by_name(x, as_sample, math.isnan)
+
+    def _by_name(
+        self, given: Mapping[Any, Any], convert: Callable[[Any], _T], is_gap: Callable[[_T], Any]
+    ) -> dict[str, _T]:
+        """Convert the values or columns with a sample. Chosen or known ones must be numeric."""
+        found: dict[str, _T] = {}
+        for key, value in given.items():
             name = str(key)
             if self._chosen and name not in self._chosen:
                 continue
             try:
-                sample = as_sample(value)
-            except TypeError as error:
+                converted = convert(value)
+            except (TypeError, ValueError) as error:
                 if self._chosen or name in self._series:
                     raise TypeError(f"feature {key!r}: {error}") from None
                 continue
-            if math.isnan(sample):
+            if is_gap(converted):
                 continue
-            if name in samples:
+            if name in found:
                 raise ValueError(f"two keys of the row read {name!r}: their features would clash")
-            samples[name] = sample
-        return samples
+            found[name] = converted
+        return found
 
     def _parameters(self) -> dict[str, Any]:
         on = list(map(_storable, self.on)) if isinstance(self.on, list) else _storable(self.on)
@@ -433,27 +442,6 @@ def expect_frame(X: Any) -> Any:
     if not frames.is_frame(X):
         raise TypeError(f"expected a pandas, Polars or Arrow frame, got {type(X).__name__}")
     return X
-
-
-def numeric_columns(X: Any, chosen: Set[str] | None, known: Set[str]) -> Columns:
-    """Return the columns that hold a sample, by name. Chosen or known ones must be numeric."""
-    columns: Columns = {}
-    for key, column in frames.columns(expect_frame(X)).items():
-        name = str(key)
-        if chosen and name not in chosen:
-            continue
-        try:
-            values = as_samples(column)
-        except (TypeError, ValueError) as error:
-            if chosen or name in known:
-                raise TypeError(f"feature {key!r}: {error}") from None
-            continue
-        if np.isnan(values).all():
-            continue
-        if name in columns:
-            raise ValueError(f"two columns are named {name!r}: their features would clash")
-        columns[name] = values
-    return columns
 
 
 def feature_frame(features: Mapping[Any, Any], like: Any) -> Any:
