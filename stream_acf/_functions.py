@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._derived import display, doubts, statistics
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import Spelling, as_argument
 from stream_acf._util import checks
 

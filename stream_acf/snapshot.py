@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 
 from stream_acf import _derived
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.acf.snapshot_base import Estimate
 from stream_acf._core.arma.estimators import METHODS
 from stream_acf._util import checks
@@ -160,8 +161,7 @@ class Snapshot(Estimate, Stateful):
         numpy.ndarray
             The counts at lags 0 to `nlags`; with `half_life`, ``Σ sqrt(w[t] w[t-k])``.
         """
-        sampling = _derived.coverage.Coverage(self).sampling()
-        return sampling.pairs * np.sqrt(sampling.fading())
+        return self._row("pairs") * np.sqrt(Coverage(self).fading())
 
     def band(
         self,
@@ -367,7 +367,7 @@ class Snapshot(Estimate, Stateful):
         if points is not None:
             size = 2 * (checks.integer("points", points, 2, 10**7) - 1)
         if _is_spectral(method, order, window, bandwidth):
-            density = _derived.coverage.Coverage(self).modelled.variance * cosine_sum(
+            density = Coverage(self).modelled.variance * cosine_sum(
                 _derived.statistics.windowed_acf(self, window, bandwidth), size
             )
             density[density < 0] = np.nan

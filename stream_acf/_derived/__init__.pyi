@@ -1,3 +1,3 @@
-from . import coverage, display, doubts, forecast, mean_error, statistics, units
+from . import display, doubts, forecast, mean_error, statistics, units
 
-__all__ = ["coverage", "display", "doubts", "forecast", "mean_error", "statistics", "units"]
+__all__ = ["display", "doubts", "forecast", "mean_error", "statistics", "units"]

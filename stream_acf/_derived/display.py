@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._derived.coverage import Coverage
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._derived.doubts import doubts, is_indefinite, why_undefined
 from stream_acf._derived.statistics import band, function, portmanteau
 from stream_acf._util import checks, notebook

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.acf.snapshot_base import MOST_WIDENING
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.levinson import last_defined
 from stream_acf._core.impute.completion import HIGHEST_ORDER
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import band, gap_widening
 
 if TYPE_CHECKING:
@@ -155,9 +155,7 @@ def _shrinkage_shows(snapshot: Estimate) -> bool:
     """Tell whether counting gaps as zeros moves the PACF by more than its band."""
     pacf = snapshot.pacf("yule-walker")
     lags = slice(1, int(min(snapshot.n, snapshot.n_effective)) // _SAMPLES_PER_LAG + 1)
-    unshrunk = levinson.partial_autocorrelations(
-        snapshot.acf() / Coverage(snapshot).sampling().kept()
-    )
+    unshrunk = levinson.partial_autocorrelations(snapshot.acf() / Coverage(snapshot).kept())
     agrees = np.abs(unshrunk - pacf) <= band(snapshot, "pacf")
     return bool((~agrees & ~np.isnan(pacf))[lags].any())
 

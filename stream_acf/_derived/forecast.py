@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import ar_forecast, levinson
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.doubts import doubts, why_undefined
 from stream_acf._util import checks
 from stream_acf._util.inference import student_critical_value
@@ -35,7 +35,8 @@ def forecasting_pacf(snapshot: Estimate) -> NDArray[np.float64]:
     """Return Burg's PACF up to the order with the lowest AICc; only lag 0 if it is undefined."""
     if not snapshot.variance > 0:
         return np.ones(1)
-    n, coverage = snapshot.n_effective, Coverage(snapshot)
+    coverage = Coverage(snapshot)
+    n = coverage.n_modelled
     pacf = snapshot.pacf("burg")[: min(int(n) // _SAMPLES_PER_LAG, HIGHEST_ORDER) + 1]
     return ar_forecast.shortened(pacf, n, 0.0 if coverage.is_imputed else coverage.pairs_lost())
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.levinson import gap_inflation
-from stream_acf._derived.coverage import Coverage
 from stream_acf._util.inference import student_critical_value
 from stream_acf.results import MeanError
 
@@ -95,7 +95,7 @@ def of_snapshot(snapshot: Estimate, alpha: float) -> MeanError:
     if lost and not coverage.is_imputed:
         # The PACF's noise grows with the order, and the first lag shows how smooth the series is.
         inflation = gap_inflation(pacf[:2], lost)
-    long_run = LongRunVariance.of(pacf, n, inflation)
+    long_run = LongRunVariance.of(pacf, coverage.n_modelled, inflation)
     # Each other sample is there with the chance 1 - lost, and a sample itself always.
     time = 1 + (long_run.time - 1) * (1 - lost)
     return with_limits(snapshot.mean, snapshot.variance, n, time, long_run.time, long_run, alpha)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.levinson import gap_inflation
-from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.results import ARModel, Portmanteau
@@ -39,8 +39,9 @@ def function(
 def ar_model(snapshot: Estimate, order: int | None, method: str) -> ARModel:
     """Return the AR model of this order, or of the order that minimises BIC."""
     pacf = snapshot.pacf(method)
-    coverage, n = Coverage(snapshot), max(snapshot.n_effective, 2.0)
+    coverage = Coverage(snapshot)
     if order is None:
+        n = max(coverage.n_modelled, 2.0)
         order = levinson.best_order(pacf[: coverage.usual_order + 1], n, math.log(n))
     pacf = pacf[: order + 1]
     sigma2 = float(levinson.error_variances(pacf)[-1]) * coverage.modelled.variance
@@ -60,9 +61,9 @@ def band(
         return np.full(snapshot.nlags + 1, np.nan)
     coverage = Coverage(snapshot)
     if of == "acf" or not coverage.is_imputed:
-        variance = coverage.sampling().null_variance(of, coverage.is_pairwise)
+        variance = coverage.null_variance(of, coverage.is_pairwise)
     else:
-        variance = coverage.sampling().imputed_variance(Coverage(coverage.modelled).sampling())
+        variance = coverage.imputed_variance()
     if bartlett and of != "pacf":
         variance += covariance.cutoff_excess(function(snapshot, of)) / snapshot.n_effective
     return critical_value(alpha, snapshot.nlags if simultaneous else 1) * np.sqrt(variance)
@@ -76,7 +77,7 @@ def iacf_variance(snapshot: Estimate, model: ARModel) -> NDArray[np.float64]:
     coverage, lags = Coverage(snapshot), slice(model.order + 1)
     # Filling leaves the error of the pairs lost, but the recursion does not amplify it.
     amplified = not coverage.is_imputed
-    white = coverage.sampling().null_variance("iacf" if amplified else "acf", coverage.is_pairwise)
+    white = coverage.null_variance("iacf" if amplified else "acf", coverage.is_pairwise)
     odds, relative = coverage.span / snapshot.n - 1, covariance.cleveland_variance(model.polynomial)
     if odds and amplified:
         # `white` already has the factor (1 + odds)² by which gaps inflate white noise.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.model_search import SMALLEST_SHARE
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import gap_widening
 from stream_acf._util.inference import critical_value, student_critical_value
 

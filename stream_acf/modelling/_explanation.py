@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import band, gap_widening
 from stream_acf.modelling._differencing import FEWEST_INVERSE_LAGS
 from stream_acf.modelling.candidates import MISFIT_PVALUE, TIE

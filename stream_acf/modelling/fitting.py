@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
 from stream_acf._core.arma.finite_predictor import Criterion
 from stream_acf._core.arma.levinson import gap_inflation
-from stream_acf._derived.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf.correlogram import snapshot_of
 from stream_acf.modelling._correlations import correlations, estimator, usable_order
@@ -264,7 +264,7 @@ def _gap_noise(snapshot: Snapshot, criterion: Criterion, weights: Array) -> Arra
     moments here. s is the share of pairs kept, so that outages count for less than scattered gaps.
     """
     order = criterion.order
-    kept = np.minimum(Coverage(snapshot).sampling().kept(), 1)
+    kept = np.minimum(Coverage(snapshot).kept(), 1)
     kept = kept[1 : order + 1]
     acf = levinson.autocorrelations(np.pad(criterion.pacf, (0, order)))  # by its own AR model
     near = acf[1 : order + 1]

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma.model_search import Search, Trial
-from stream_acf._derived.coverage import Coverage
 from stream_acf._derived.statistics import ar_model
 from stream_acf._functions import Functions
 from stream_acf._util import notebook

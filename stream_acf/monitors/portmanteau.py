@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._derived.coverage import Coverage
+from stream_acf._core.acf.coverage import Coverage
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.correlogram import Correlogram
@@ -138,10 +138,10 @@ class WinsorisedSums:
             FEWEST_SAMPLES, 1.5 * self._kurtosis
         ):
             return np.empty(0), 0.0
-        sampling, n = Coverage(scores).sampling(), scores.n_effective
-        seen = sampling.squares[1:] > 0
+        w, w2 = (Coverage(scores).sums(name)[1:] for name in ("pairs", "squares"))
+        seen, n = w2 > 0, scores.n_effective
         # So many pairs of equal weight would say as much.
-        pairs = sampling.pairs[1:][seen] ** 2 / sampling.squares[1:][seen]
+        pairs = w[seen] ** 2 / w2[seen]
         sums = pairs * _mean_products(scores)[seen]
         clustering = squares.variance / scores.variance / scores.variance
         inflation = np.full(len(pairs), (squares.mean / scores.variance) ** 2)
@@ -304,8 +304,8 @@ def _clipped(samples: _Array, pool: _Array, count: int) -> _Array:
 def _mean_products(snapshot: Snapshot) -> _Array:
     """Return the mean product at each lag from 1, over that at lag 0."""
     coverage = Coverage(snapshot)
-    pairs = coverage.sampling().pairs
-    means = coverage.products() / np.where(pairs > 0, pairs, np.inf)
+    pairs = coverage.sums("pairs")
+    means = coverage.sums("products") / np.where(pairs > 0, pairs, np.inf)
     return np.asarray(means[1:] / means[0])
 
 

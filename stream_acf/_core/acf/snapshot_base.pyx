@@ -284,29 +284,6 @@ cdef class Estimate:
         """
         return to_array(self.partials(AUTO if method is AUTO_NAME else method_named(method)), self.lags + 1)
 
-    @property
-    def _span(self):
-        """The slots from the first sample in view to the last."""
-        return span_of(&self.totals)
-
-    @property
-    def _has_edges(self):
-        return self.has_edges()
-
-    @property
-    def _completed(self):
-        return None if self.is_sparse() else self.completed()
-
-    @property
-    def _is_sparse(self):
-        return self.is_sparse()
-
-    def _outcome(self, method):
-        """The weight of Burg's PACF in a method's, and the last order at which that had errors to fit."""
-        cdef Method chosen = method_named(method)
-        self.partials(chosen)
-        return self.outcomes[<int>chosen].burg_weight, self.outcomes[<int>chosen].reached
-
     def _latest(self):
         """The `nlags` slots up to the last sample, about the mean; and the gaps since then."""
         cdef cnp.ndarray tail = to_array(row(self, READ_TAIL), self.lags)
