@@ -20,6 +20,7 @@ from stream_acf.diagnosis.fitted import parse_orders
 from stream_acf.reference import Reference
 from stream_acf.reporting import pictures, terminal
 from stream_acf.reporting.reading import Analysis
+from stream_acf.reporting.render import Screen, console, lacks_glyphs
 from stream_acf.reporting.report import Report, check_outputs, report_on, save_page
 from stream_acf.settings import Settings
 
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 
 _LEAST_WIDTH, _MOST_WIDTH = 40, 120
-_DELAY = 0.3  # Seconds before the progress bar appears.
+_FORCING = {"FORCE_COLOR", "TTY_COMPATIBLE"}  # They can make Rich treat a pipe as a terminal.
+_DELAY, _REFRESH = 0.3, 0.1  # Seconds before the progress bar appears, and between its updates.
 _EXAMPLES = """\b
 Examples:
   stream-acf report logger.csv
@@ -134,18 +136,17 @@ def _read(path: str, prefix: str, analysis: Analysis) -> Report:
 
 
 def _print(found: Report, prefix: str, each: terminal.Mapper) -> None:
-    # Rich is slow to load, and --json can do without.
-    from rich.text import Text
-
-    from stream_acf.reporting.render import Screen, console
-
-    screen = Screen.of(output := console())
+    # Rich takes longer to load, and to lay out plain text, than a small file takes to analyse.
+    output = console() if sys.stdout.isatty() or os.environ.keys() & _FORCING else None
+    screen = Screen.of(output) if output else Screen(ascii_only=lacks_glyphs(sys.stdout.encoding))
     width = min(max(screen.width, _LEAST_WIDTH), _MOST_WIDTH)
-    screen = screen._replace(width=width if output.is_terminal else Screen().width)
+    screen = screen._replace(width=width if output and output.is_terminal else Screen().width)
     for block in terminal.blocks(found, screen, prefix, each):
-        if screen.styled:
+        if output and screen.styled:
+            from rich.text import Text
+
             output.print(Text.from_ansi(block), end="\n\n", soft_wrap=True)
-        else:  # Rich would take longer to lay out plain text than the analysis takes.
+        else:
             print(block, end="\n\n", flush=True)
 
 
@@ -156,11 +157,13 @@ def progress_bar(path: str) -> Iterator[Callable[[int, int | None], None]]:
     bar: Progress | None = None
 
     def show(done: int, total: int | None) -> None:
-        nonlocal bar
-        if bar is None and time.monotonic() > due and sys.stderr.isatty():
-            bar = stack.enter_context(_bar("stdin" if path == "-" else os.path.basename(path)))
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done, total=total)
+        nonlocal bar, due
+        if time.monotonic() > due and sys.stderr.isatty():
+            bar = bar or stack.enter_context(
+                _bar("stdin" if path == "-" else os.path.basename(path))
+            )
+            bar.update(bar.task_ids[0], completed=done, total=total, refresh=True)
+            due = time.monotonic() + _REFRESH
 
     with ExitStack() as stack:
         yield show
@@ -169,14 +172,13 @@ def progress_bar(path: str) -> Iterator[Callable[[int, int | None], None]]:
 def _bar(name: str) -> Progress:
     from rich import progress
 
-    from stream_acf.reporting.render import console
-
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(bar_width=None),
         progress.DownloadColumn(),
         progress.TimeRemainingColumn(),
         console=console(stderr=True),
+        auto_refresh=False,  # Its thread would keep the command from using the other cores.
         transient=True,
         redirect_stdout=False,
     )

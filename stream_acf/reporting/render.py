@@ -1,6 +1,7 @@
 """Lines for a terminal: paragraphs, tables and bar charts, for a report and for a watch.
 
 A line is a string, with ANSI codes if it is styled. Nothing here is ever parsed as Rich markup.
+Rich is slow to load, so it is imported only where it is needed.
 """
 
 from __future__ import annotations
@@ -13,15 +14,14 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from rich.cells import cell_len, set_cell_size
-from rich.console import Console
-from rich.style import Style
 
 from stream_acf._util.checks import FUNCTIONS
 from stream_acf._util.text import printable
 from stream_acf.diagnosis.wording import MARGIN, lag_spans
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from stream_acf._functions import Functions
 
 _SCALES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -45,19 +45,30 @@ _UNICODE = _Glyphs("█", "▐", "▌", "│", "·", "±", "─")
 _ASCII = _Glyphs("#", "-", "-", "|", ".", "+-", "-")
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        raise BrokenPipeError  # Rich would exit with 1.
-
-
 def console(*, stderr: bool = False) -> Console:
     """Return a console that prints strings as they are; plain when piped or under NO_COLOR."""
-    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    from rich.console import Console
+
+    class Raising(Console):
+        def on_broken_pipe(self) -> None:
+            raise BrokenPipeError  # Rich would exit with 1.
+
+    return Raising(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def lacks_glyphs(encoding: str | None) -> bool:
+    """Tell whether an encoding cannot write the characters of a chart."""
+    drawing, encoding = "".join(_UNICODE), encoding or "utf-8"
+    return drawing.encode(encoding, "replace").decode(encoding) != drawing
 
 
 def width_of(line: str) -> int:
     """Return the columns that a line takes."""
-    return cell_len(_STYLE_CODE.sub("", line))
+    if (plain := _STYLE_CODE.sub("", line)).isascii():
+        return len(plain)
+    from rich.cells import cell_len
+
+    return cell_len(plain)
 
 
 class Screen(NamedTuple):
@@ -70,9 +81,7 @@ class Screen(NamedTuple):
     @classmethod
     def of(cls, output: Console) -> Screen:
         """Return the screen of a console, as it is now."""
-        drawing = "".join(_UNICODE)
-        is_kept = drawing.encode(output.encoding, "replace").decode(output.encoding) == drawing
-        return cls(output.width, not is_kept, bool(output.color_system))
+        return cls(output.width, lacks_glyphs(output.encoding), bool(output.color_system))
 
     @property
     def glyphs(self) -> _Glyphs:
@@ -81,16 +90,24 @@ class Screen(NamedTuple):
 
     def paint(self, text: str, style: str) -> str:
         """Return text in one of Rich's styles, such as "bold red"."""
-        return Style.parse(style).render(text) if self.styled else text
+        if not self.styled:
+            return text
+        from rich.style import Style
+
+        return Style.parse(style).render(text)
 
     def name(self, name: str, width: int) -> str:
         """Return a sensor's name as text, cut to a width."""
         text, mark = printable(name), "" if self.ascii_only else "…"
-        return text if cell_len(text) <= width else set_cell_size(text, width - len(mark)) + mark
+        if width_of(text) <= width:
+            return text
+        from rich.cells import set_cell_size
+
+        return set_cell_size(text, width - len(mark)) + mark
 
     def heading(self, title: str) -> str:
         """Return a title, and a rule to the right edge."""
-        room = self.width - cell_len(title) - 1
+        room = self.width - width_of(title) - 1
         rule = f" {self.glyphs.rule * room}" if room > 0 else ""
         return self.paint(title, "bold") + self.paint(rule, "dim")
 

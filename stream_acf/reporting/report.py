@@ -21,6 +21,7 @@ from stream_acf.io.reading import Table, open_table
 from stream_acf.reference import Reference
 from stream_acf.reporting import pictures, terminal
 from stream_acf.reporting.reading import Analysis, ReadSensor
+from stream_acf.reporting.render import Screen
 from stream_acf.settings import Settings
 
 if TYPE_CHECKING:
@@ -239,8 +240,6 @@ class Report(Mapping[str, Diagnosis]):
         return len(self._diagnoses)
 
     def __str__(self) -> str:
-        from stream_acf.reporting.render import Screen  # Rich is slow to load.
-
         return "\n\n".join(terminal.blocks(self, Screen()))
 
     def __repr__(self) -> str:
