@@ -16,6 +16,8 @@ cdef enum:
     FOURIER_BLOCK = 1 << 19
 
 cdef object shared = WeakValueDictionary()
+# The latest small one outlives its users: to make it takes as long as to sum 6,000 samples.
+cdef Weights latest = None
 
 
 cdef inline double weight(double half_lives) noexcept:
@@ -61,7 +63,10 @@ cdef class Weights:
 
 
 cdef Weights weights_for(Py_ssize_t nlags, object half_life):
+    global latest
     weights = shared.get((nlags, half_life))
     if weights is None:
         weights = shared[nlags, half_life] = Weights(nlags, half_life)
+    if nlags < FOURIER_LAGS:
+        latest = weights
     return weights

@@ -155,11 +155,14 @@ cdef class RowIntake(Guard):
 
 cdef int read_row(row, tuple channels, double *out) except -1:
     cdef Py_ssize_t i, found = 0, count = len(channels)
-    cdef bint named = isinstance(row, dict) or hasattr(row, "keys")
+    if cnp.PyArray_CheckExact(row) and cnp.PyArray_NDIM(row) == 1 and cnp.PyArray_ISFLOAT(row):
+        row = cnp.PyArray_ToList(row)
+    cdef bint listed = type(row) is list or type(row) is tuple
+    cdef bint named = not listed and (isinstance(row, dict) or hasattr(row, "keys"))
     if named:
         if type(row) is not dict:
             row = {name: row[name] for name in row.keys()}
-    elif type(row) is not list and type(row) is not tuple:
+    elif not listed:
         if (isinstance(row, (str, bytes, bytearray, Set)) or not hasattr(row, "__len__")
                 or getattr(row, "ndim", 1) == 0):
             raise TypeError(
@@ -167,7 +170,7 @@ cdef int read_row(row, tuple channels, double *out) except -1:
             )
         if getattr(row, "ndim", 1) != 1:
             raise ValueError(f"expected one row, got shape {row.shape}: update_many takes several")
-        row = row.tolist() if cnp.PyArray_CheckExact(row) and row.dtype.kind == "f" else list(row)
+        row = list(row)
     if not named and len(row) != count:
         raise ValueError(f"expected {count} readings, one for each channel, got {len(row)}")
     for i in range(count):
