@@ -78,7 +78,8 @@ def restored(kind: Any, state: Any, **given: Any) -> Any:
     if origin is Literal:
         return checks.choice("a stored word", state, parts)
     if origin is dict:
-        rows = [(key, rest) for key, *rest in state] if get_origin(parts[1]) else state
+        is_flat = issubclass(get_origin(parts[1]) or parts[1], list | tuple | set)
+        rows = [(key, rest) for key, *rest in state] if is_flat else state
         return {restored(parts[0], k, **given): restored(parts[1], v, **given) for k, v in rows}
     if origin is tuple:
         return tuple(restored(*pair, **given) for pair in zip(parts, state, strict=True))

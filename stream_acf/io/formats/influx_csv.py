@@ -206,8 +206,10 @@ class _Plan:
         """Add the readings of a record, and tell whether it is one: each has a table's number."""
         for at, default in self._defaults:
             cells[at] = cells[at] or default
-        if self._number is not None and not cells[self._number].strip().isdigit():
-            return False
+        if self._number is not None:  # A spreadsheet may have written 0 as 0.0.
+            cells[self._number] = number = cells[self._number].strip().removesuffix(".0")
+            if not number.isdigit():
+                return False
         labels = [cells[at].strip() for at in self._labels.values()]
         self._repeats = labels == self._last
         if not self._repeats:

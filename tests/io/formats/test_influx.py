@@ -64,6 +64,11 @@ def test_tables_without_a_field_are_not_mixed(read):
     assert result.values == {"_value": TEMP, "table=1._value": RH}
 
 
+def test_table_numbers_that_a_spreadsheet_gave_a_point(read):
+    rows = [f",,0.0,{time.isoformat()}Z,{x}" for time, _, x, _ in ROWS]
+    assert read(lines([",result,table,_time,_value", *rows])).values == {"_value": TEMP}
+
+
 def test_a_total_is_no_record(read):
     result = read(flux("x", TEMP) + "Total,,40,,,800,,,\n")
     assert list(result.values) == ["air,room=101.x"]
