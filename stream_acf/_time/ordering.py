@@ -76,8 +76,6 @@ def time_order(times: Floats) -> NDArray[np.intp]:
     times = times[rows]
     if 2 * np.count_nonzero(times[1:] < times[:-1]) > len(times):
         rows, times = rows[::-1], times[::-1]
-    if (times[1:] >= times[:-1]).all():
-        return rows
     borders = np.arange(len(times)) == 0
     kept = stays(times, extremes(times), borders)
     return rows[np.argsort(sort_keys(times, kept, borders, -math.inf), kind="stable")]

@@ -69,8 +69,9 @@ class TimedRows:
         self.were_sorted = self._were_rising or (len(utc) > 1 and bool((utc[1:] >= utc[:-1]).all()))
         self.order: slice | NDArray[np.intp] = slice(None)
         if not self.were_sorted:
-            self.order = time_order(utc)
-        self.utc = self.seconds = utc[self.order]
+            is_reversed = len(utc) > 1 and (utc[1:] < utc[:-1]).all()
+            self.order = slice(None, None, -1) if is_reversed else time_order(utc)
+        self.utc = self.seconds = np.ascontiguousarray(utc[self.order])
         if self.aware and by_date is None:
             by_date = _are_dates(self.utc)
         if self.aware and by_date:

@@ -79,11 +79,11 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
     if backend == "pandas" and ts.ndim == 1:
         ts = _from_pandas(ts)
     elif backend and not frames.is_frame(ts):
-        series = frames.wrapped(ts)
-        ts = series.to_native()
-        if getattr(series.dtype, "time_zone", None):
-            naive = series.dt.replace_time_zone(None).to_native() if local else ts
-            return _from_datetime64(np.asarray(naive)), True  # NumPy gets aware times in UTC.
+        if hasattr(getattr(ts, "type", None), "index_type"):  # NumPy loses a dictionary's nulls.
+            ts = frames.wrapped(ts).to_native()
+        if frames.zone_of(ts):  # NumPy gets aware times in UTC.
+            naive = frames.wrapped(ts).dt.replace_time_zone(None).to_native() if local else ts
+            return _from_datetime64(np.asarray(naive)), True
     if getattr(getattr(ts, "dtype", None), "tz", None) is not None:
         naive = ts.array.tz_localize(None) if local else ts.array.tz_convert(None)
         return _from_datetime64(naive.to_numpy()), True
@@ -154,7 +154,7 @@ def like_times(seconds: NDArray[np.float64], model: Any) -> Any:
         zone = getattr(_from_pandas(model).dtype, "tz", None)
         index = sys.modules["pandas"].DatetimeIndex(times)
         return index.tz_localize("UTC").tz_convert(zone).array if zone else times
-    if backend and (zone := getattr(frames.wrapped(model).dtype, "time_zone", None)):
+    if backend and (zone := frames.zone_of(model)):
         utc = frames.wrapped(frames.build({"time": times}, backend)["time"])
         return utc.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).to_native()
     return times

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 BACKENDS = ("pandas", "polars", "pyarrow")
 
+_TIME_TYPES = ("Date", "Duration", "date", "duration", "timestamp")  # of Polars, and of Arrow
 _FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame"], "pyarrow": ["Table", "RecordBatch"]}
 _SERIES = {
     "pandas": ["Series", "Index"],
@@ -88,11 +89,14 @@ def holds_times(series: Any) -> bool:
     backend = backend_of(series)
     if backend == "pandas":
         return pandas_times.holds_times(series)
-    if backend is None or (backend == "polars" and series.dtype.is_numeric()):
-        return False
-    import narwhals as nw
+    # By the name of the type, since wrapping a series costs as much as summing 50,000 samples.
+    return backend is not None and str(_type_of(series)).startswith(_TIME_TYPES)
 
-    return isinstance(wrapped(series).dtype, nw.Datetime | nw.Date | nw.Duration)
+
+def zone_of(series: Any) -> str | None:
+    """Return the name of the time zone of a Polars or Arrow series, if it has one."""
+    kind = _type_of(series)
+    return getattr(kind, "time_zone", None) or getattr(kind, "tz", None)
 
 
 def time_index(data: Any) -> Any | None:
@@ -137,8 +141,10 @@ def aligned(named: Mapping[Any, Any]) -> Any:
     return pandas.DataFrame({name: named[name].set_axis(it) for name, it in timed.items()})
 
 
-def reordered(series: Any, order: NDArray[np.intp]) -> Any:
+def reordered(series: Any, order: slice | NDArray[np.intp]) -> Any:
     """Return the items of a series or an index at these positions."""
+    if isinstance(order, slice):
+        return getattr(series, "iloc", series)[order]
     return series.gather(order) if backend_of(series) == "polars" else series.take(order)
 
 
@@ -170,6 +176,12 @@ def build(values: Mapping[str, Any], backend: str, *, index: str | None = None) 
     implementation: Any = nw.Implementation(backend)
     frame: Any = nw.from_dict(dict(values), backend=implementation).to_native()
     return frame.set_index(index) if backend == "pandas" and index is not None else frame
+
+
+def _type_of(series: Any) -> Any:
+    """Return the type of the items of a Polars or Arrow series, also if it is a dictionary."""
+    kind = series.dtype if hasattr(series, "dtype") else series.type
+    return kind.value_type if hasattr(kind, "index_type") else kind
 
 
 def _backend(data: object, kinds: dict[str, list[str]]) -> str | None:

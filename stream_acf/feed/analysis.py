@@ -196,10 +196,10 @@ class _Readings:
             return None, NAIVE
         written = None
         if self._aware:  # A forecast needs only the last offset, which a few strays may follow.
-            order, count = self._order, len(self._utc)
-            rows = np.arange(max(count - QUORUM, 0), count)
-            tail = frames.reordered(self._times, rows if isinstance(order, slice) else order[rows])
-            written = written_offsets([*tail], self._utc[rows])
+            tail = frames.reordered(
+                frames.reordered(self._times, self._order), slice(-QUORUM, None)
+            )
+            written = written_offsets([*tail], self._utc[-QUORUM:])
         offset = float(self.seconds[-1] - self._utc[-1])  # Dates go by the wall clock.
         end = {**end, "last": end["last"] - offset, "offset": offset}
         return end, NAIVE.after(*written) if written else NAIVE
