@@ -384,7 +384,7 @@ def _name_packed_fields(position: State) -> None:
     """Some readers packed several fields in a list, and the tallies were stored unlike any dict."""
     reader = position["reader"]
     reader["journal"]["tallies"] = list(reader["journal"]["tallies"].items())
-    kind, stream = reader["stream"] or (None, {})
+    kind, stream = reader["stream"] or (None, State())
     if kind == "labelled":
         stream["places"] = [[name, at] for at, name in enumerate(stream.pop("names"))]
         stream["start"], stream["rows"], stream["lines"] = stream.pop("counts")
