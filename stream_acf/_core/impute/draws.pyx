@@ -29,6 +29,9 @@ cdef enum:
 cdef double LEFT_OVER = 0.1
 # With fewer adjacent pairs for each sample than this, the first model comes from straight lines.
 cdef double FEWEST_PAIRS = 0.2
+# Without three readings in a row the first model has order 1, from which EM is slow to reach that of a
+# series with a higher PACF than this at lag 1. On rougher ones further rounds only add noise.
+cdef double SMOOTH = 0.7
 # A step rules a stretch if it holds this share of the squared changes. A change is ordinary up to so
 # many times their mean square.
 cdef double STEP_SHARE = 0.25
@@ -123,8 +126,6 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
     cdef double share = <double>count / n, error = share
     while error > LEFT_OVER and rounds < MOST_ROUNDS:
         rounds, error = rounds + 1, error * share
-    if rounds and lacks_runs(x + settled, n - settled, 3):
-        rounds = MOST_ROUNDS  # The readings alone give a model of order 1 at most.
     if share > 0.5 * (1 - FEWEST_PAIRS) and lacks_runs(x, n, 2):
         join_by_lines(x + start, n - start)
     cdef Changes changes = changes_of(x, n, start, &work, True)
@@ -139,6 +140,8 @@ cdef int impute(double *x, Py_ssize_t settled, Py_ssize_t n, Py_ssize_t max_orde
         elif fit.representative < fit.order:
             fit[0] = fit_series(x, n, fit.representative, model.pacf, work.centred)
             rounds = max(rounds, 1)
+        elif rounds and fit.order and model.pacf[1] > SMOOTH and lacks_runs(x + settled, n - settled, 3):
+            rounds = MOST_ROUNDS
         elif fit.cut_short and max_order > LONG_ORDER:
             rounds = max(rounds, 1)
         for t in range(rounds, -1, -1):
