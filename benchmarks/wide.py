@@ -7,6 +7,7 @@ import argparse
 import gc
 import statistics
 import sys
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -43,12 +44,12 @@ class Timing:
         return [self.group, row.ours.name, *times, *targets]
 
 
-def timings(group: str, text: str, rounds: int) -> Iterator[Timing]:
+def timings(group: str, text: str, rounds: int, clock: Callable[[], float]) -> Iterator[Timing]:
     print(f"Timing {group}", file=sys.stderr)
     for row in GROUPS[group]():
         if text in row.ours.name:
             gc.freeze()  # Or the collection before each run would take longer than the run.
-            ours, peer = in_turns(row, rounds, cpu_time)
+            ours, peer = in_turns(row, rounds, clock)
             yield Timing(group, row, statistics.median(ours), statistics.median(peer))
 
 
@@ -57,14 +58,20 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--match", default="", help="only the rows whose name has this text")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument(
+        "--wall", action="store_true", help="elapsed time, which credits every core"
+    )
     options = parser.parse_args()
+    kind, clock = ("Elapsed", time.perf_counter) if options.wall else ("CPU", cpu_time)
 
     found = [
-        each for group in options.only for each in timings(group, options.match, options.rounds)
+        each
+        for group in options.only
+        for each in timings(group, options.match, options.rounds, clock)
     ]
     found.sort(key=lambda timing: timing.excess, reverse=True)
     print(hardware("scipy", "river", "statsmodels", "pandas", "polars"))
-    print(f"CPU time for each unit of work: medians of {options.rounds} interleaved rounds.\n")
+    print(f"{kind} time for each unit of work: medians of {options.rounds} interleaved rounds.\n")
     header = ["group", "work", "time", "beside", "its time", "ratio of times", "floor", "goal"]
     print_table(header, (timing.cells() for timing in found))
 
