@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate, takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,13 +55,11 @@ class LongRunVariance:
     @classmethod
     def of(cls, pacf: NDArray[np.float64], n: float, inflation: float = 1.0) -> LongRunVariance:
         """Read a PACF whose variance is `inflation` times 1 / n."""
-        usable = np.append(np.abs(pacf[1:]) < 1, False).argmin()
-        pacf, worth = (
-            pacf[: min(int(usable), max(int(n) // _SAMPLES_PER_LAG, 1)) + 1],
-            n / inflation,
-        )
+        values = pacf[1 : max(int(n) // _SAMPLES_PER_LAG, 1) + 1].tolist()
+        usable = takewhile(lambda value: abs(value) < 1, values)
+        log_times = list(accumulate((2 * math.atanh(value) for value in usable), initial=0.0))
+        pacf, worth = pacf[: len(log_times)], n / inflation
         order = aic_order(pacf, worth)
-        log_times = 2 * np.cumsum(np.append(0.0, np.arctanh(pacf[1:])))
         last = len(pacf) - 1
         late = last - last // 2
         growing = log_times[last] - log_times[last // 2] > _STILL_GROWING * math.sqrt(

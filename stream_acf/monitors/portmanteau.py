@@ -64,8 +64,8 @@ class WinsorisedSums:
 
     def take(self, gap: int, values: _Array) -> None:
         """Take so many gaps, and then these slots, with NaN at the gaps among them."""
-        while len(places := np.flatnonzero(~np.isnan(values[:_MOST_HELD]))) or len(values):
-            places = places[: _BLOCK - self._samples_held]
+        while len(values):
+            places = (~np.isnan(values[:_MOST_HELD])).nonzero()[0][: _BLOCK - self._samples_held]
             start, end = (places[0], places[-1] + 1) if len(places) else (_MOST_HELD, _MOST_HELD)
             self._hold(gap + len(values[:start]), values[start:end].copy(), len(places))
             gap, values = 0, values[end:]
@@ -90,10 +90,12 @@ class WinsorisedSums:
 
         A first or second lag must pay BIC's price, and a later one must stand out among all lags.
         """
-        squares, _ = self._squared_scores()
-        has_peak = (squares > critical_value(ALPHA, self._scores.nlags) ** 2).any()
+        if not self.test().pvalue >= ALPHA:
+            return False
+        squares = self._squared_scores()[0].tolist()
+        has_peak = max(squares) > critical_value(ALPHA, self._scores.nlags) ** 2
         price = math.log(max(min(self._seen, self._most_effective), 1))
-        return bool(self.test().pvalue >= ALPHA and not has_peak and (squares[:2] < price).all())
+        return not has_peak and max(squares[:2]) < price
 
     def copy(self) -> WinsorisedSums:
         """Return a copy. The correlograms are shared until either has to add to them."""
@@ -168,12 +170,14 @@ class WinsorisedSums:
             self._scores, self._squares = copied(self._scores), copied(self._squares)
             self._is_shared = False
         held, self._held, self._squared = self._held, [], None
-        self._samples_held = self._slots_held = 0
-        slots = np.concatenate([np.empty(0), *(values for _, values in held)])
-        present = ~np.isnan(slots)
-        squares = slots.copy()
-        if present.any():
-            slots[present], squares[present] = self._scored(slots[present])
+        samples, self._samples_held, self._slots_held = self._samples_held, 0, 0
+        slots = np.concatenate([values for _, values in held])
+        if samples and samples == len(slots):
+            slots, squares = self._scored(slots)
+        else:
+            present, squares = ~np.isnan(slots), slots.copy()
+            if samples:
+                slots[present], squares[present] = self._scored(slots[present])
         start = 0
         for gap, values in held:
             for correlogram, series in ((self._scores, slots), (self._squares, squares)):
@@ -188,29 +192,34 @@ class WinsorisedSums:
         # The last block may be too short to have quantiles of its own.
         size = self._previous_size + len(samples)
         count = min(int(share * size), (size - 1) // 4)
-        clipped = _clipped(samples, np.append(self._previous, samples), count)
-        self._previous = _extremes(samples, int(share * (len(samples) + _BLOCK)) + 1)
+        ordered = np.sort(samples)
+        low, high = _limits(ordered, self._previous, count)
+        clipped = np.minimum(np.maximum(samples, low), high)
+        self._previous = _extremes(ordered, int(share * (len(samples) + _BLOCK)) + 1)
         self._previous_size = len(samples)
         # Shifting keeps the digits of a large offset; scaling keeps fourth powers in range.
         if math.isnan(self._origin):
             self._origin = float(clipped[0])
-        self._scale = self._scale or float(np.abs(clipped - self._origin).max())
-        scale = self._scale or 1.0
-        scores, raw = (
-            np.clip((each - self._origin) / scale, -_LARGEST, _LARGEST)
-            for each in (clipped, samples)
-        )
-        y = scores - scores.mean()
+        ends = (min(max(float(ordered[end]), low), high) for end in (0, -1))
+        self._scale = self._scale or max(abs(end - self._origin) for end in ends)
+        scores = self._scaled(clipped)
+        y = scores - scores.sum() / len(scores)
         squares = y * y
-        if not (variance := float(squares.mean())) > 0:
+        if not (variance := float(y @ y) / len(y)) > 0:
             return scores, squares
         weight = len(samples) / self._seen
-        kurtosis = float(np.mean((squares / variance) ** 2))
+        relative = squares / variance
+        kurtosis = float(relative @ relative) / len(y)
         self._kurtosis += weight * (kurtosis - self._kurtosis)
         if self._model_df:
+            raw = self._scaled(samples)
             left = _fit_variance(y, raw, float(np.mean(clipped == samples)), self._model_df)
             self._fit_variance += weight * (left - self._fit_variance)
         return scores, squares - float(squares @ y) / len(y) / variance * y
+
+    def _scaled(self, samples: _Array) -> _Array:
+        scaled = (samples - self._origin) / (self._scale or 1.0)
+        return np.minimum(np.maximum(scaled, -_LARGEST), _LARGEST)
 
 
 def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
@@ -257,16 +266,16 @@ def permutation_scores(
     same = (n - kurtosis) / (n - 1)  # E a² b²
     linked = (2 * kurtosis - n) / ((n - 1) * (n - 2))  # E a² b c
     apart = -3 * linked / (n - 3)  # E a b c d
-    # About this many ordered couples of pairs share a sample. Their part is of order 1/n.
-    links = 2 * pairs * (pairs - 1) / n
-    mean = -pairs / (n - 1)
-    variance = pairs * same + links * linked + (pairs * (pairs - 1) - links) * apart - mean**2
+    # About 2 / n of the ordered couples of pairs share a sample. Their part is of order 1/n.
+    couple = apart + 2 * (linked - apart) / n
+    mean = pairs / (1 - n)
+    variance = pairs * (same + (pairs - 1) * couple) - mean * mean
     tested = variance > _ROUNDING
     squares = (sums - mean)[tested] ** 2 / (variance * inflation)[tested]
     # To order 1/n. The first part is large when most values are tied, so that the others seldom
     # meet; the second when the lags are many beside the samples that carry the variance.
     lags = len(squares)
-    excess = (kurtosis**2 - 6 * kurtosis + 3) * float(np.sum(1 / pairs[tested]))
+    excess = (kurtosis**2 - 6 * kurtosis + 3) * float((1 / pairs[tested]).sum())
     excess += 4 * lags * (lags - 1) / n * float(np.max(inflation, initial=1.0))
     return squares, max(excess, 0.0)
 
@@ -278,27 +287,26 @@ def _copied(correlogram: Correlogram) -> Correlogram:
     return twin
 
 
-def _extremes(samples: _Array, count: int) -> _Array:
+def _extremes(ordered: _Array, count: int) -> _Array:
     """Return so many of the lowest samples, and of the highest."""
-    if len(samples) <= 2 * count:
-        return samples
-    ordered = np.partition(samples, [count, -count])
-    return np.append(ordered[:count], ordered[-count:])
+    if len(ordered) <= 2 * count:
+        return ordered
+    return np.concatenate([ordered[:count], ordered[-count:]])
 
 
-def _clipped(samples: _Array, pool: _Array, count: int) -> _Array:
-    """Clip at one distance from the median, beyond which at most `count` of the pool lie each way.
+def _limits(ordered: _Array, previous: _Array, count: int) -> tuple[float, float]:
+    """Return limits at one distance from the median, beyond which at most `count` lie each way.
 
     Unequal limits would shift the mean of a loud stretch, and that would pass for correlation.
     """
-    low, high = np.partition(pool, [count, -1 - count])[[count, -1 - count]].tolist()
-    half = len(samples) // 2
-    median = min(max(float(np.partition(samples, half)[half]), low), high)
+    pool = np.sort(np.concatenate([previous, ordered])) if len(previous) else ordered
+    low, high = float(pool[count]), float(pool[-1 - count])
+    median = min(max(float(ordered[len(ordered) // 2]), low), high)
     reach = max(high - median, median - low)
     if not reach and len(others := pool[pool != median]):
         # Nearly all are equal, and clipping the others to them would leave nothing to test.
         reach = float(np.median(np.abs(others - median)))
-    return samples.clip(median - reach, median + reach)
+    return median - reach, median + reach
 
 
 def _mean_products(snapshot: Snapshot) -> _Array:
