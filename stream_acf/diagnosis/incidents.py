@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # Slots after an incident's first fault in which others join it. An upset takes about so long to
 # spread through the Tennessee Eastman plant.
 _TOGETHER = 60
+# Fewer sensors, or a smaller share of a fleet, could have their faults together by chance.
+_FEWEST_IN_UPSET, _UPSET_SHARE = 3, 0.1
 _MOST_NAMED = 6
 
 
@@ -82,16 +84,22 @@ def incidents(sensors: Iterable[tuple[str, Health]]) -> list[Incident]:
     """Group the faults in view of the named sensors, and return the gravest group first.
 
     A fault joins the latest incident if it begins soon after that did, and before that has ended.
+    An upset that has reached much of a plant goes on spreading, so then it is enough to begin soon
+    after its latest fault.
     """
-    faults = [_placed(name, health, event) for name, health in sensors for event in health.faults]
+    verdicts = dict(sensors)
+    faults = [_placed(name, it, event) for name, it in verdicts.items() for event in it.faults]
+    many = max(_FEWEST_IN_UPSET, _UPSET_SHARE * len(verdicts))
     groups: list[list[_Fault]] = []
+    reached: set[str] = set()
     stop = -math.inf
     for fault in sorted(faults, key=lambda it: (it.start, -it.event.gravity)):
-        first = groups[-1][0] if groups else fault
-        if fault.start > min(stop, first.start + _TOGETHER * first.slot) + fault.slot:
+        since = groups[-1][-1 if len(reached) >= many else 0] if groups else fault
+        if fault.start > min(stop, since.start + _TOGETHER * since.slot) + fault.slot:
             groups.append([])
-            stop = -math.inf
+            reached, stop = set(), -math.inf
         groups[-1].append(fault)
+        reached.add(fault.sensor)
         stop = max(stop, fault.stop)
     return sorted(map(_incident, groups), key=lambda it: -it.gravity)
 

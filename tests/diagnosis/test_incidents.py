@@ -37,3 +37,11 @@ def test_the_first_to_move_is_named_first_and_the_gravest_incident_leads(timed):
     assert "Incidents" in str(report)
     assert report["level"].to_dict()["incidents"] == [{"rank": 1, "first": "valve", "sensors": 3}]
     assert report["calm"].to_dict()["incidents"] == []
+
+
+@pytest.mark.parametrize(("calm", "sizes"), [(0, [6]), (60, [3, 3])])
+def test_an_upset_of_much_of_a_plant_goes_on_spreading(calm, sizes):
+    xs = np.random.default_rng(0).normal(size=(1400, 6 + calm))
+    for column, onset in enumerate([1000, 1020, 1050, 1090, 1120, 1140]):
+        xs[onset:, column] += 20
+    assert [len(it.sensors) for it in diagnose(pd.DataFrame(xs)).incidents] == sizes
