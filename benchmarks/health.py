@@ -22,6 +22,7 @@ Rng = np.random.Generator
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 BASELINE, ONSET, DEADLINE = 400, 1500, 100
 STREAM = 50_000
+LATER = (3, 11, 26, 44, 65, 88)  # First rows. No constant was set with these.
 STEPS = {"1 min": 60, "5 min": 300, "15 min": 900, "1 h": 3600}
 
 
@@ -111,13 +112,20 @@ def faulty(kind: str, make: Callable[[Rng, int], np.ndarray], rng: Rng) -> np.nd
 
 
 def found(runs: int, seed: int, peers: dict) -> Iterator[list[str]]:
-    """Ours counts if its only event is of the right kind; a peer, if it raises any alarm."""
+    """Ours counts if its only event since the onset is its only fault, and of the right kind.
+
+    A peer counts if it raises any alarm.
+    """
     for kind in FAULTS:
         rng, cells = np.random.default_rng(seed), []
         for make in GAUSSIAN.values():
             series = (faulty(kind, make, rng) for _ in range(runs))
             events = (SensorMonitor().update_many(xs) for xs in series)
-            cells.append(np.mean([[e.kind for e in each] == [kind] for each in events]))
+            told = (
+                [(e.kind, e.severity) for e in each if e.index >= ONSET or e.severity == "fault"]
+                for each in events
+            )
+            cells.append(np.mean([each == [(kind, "fault")] for each in told]))
         series = [faulty(kind, make, rng) for make in GAUSSIAN.values() for _ in range(runs // 20)]
         for alarms in peers.values():
             cells.append(np.mean([any(at >= ONSET for at in alarms(xs)) for xs in series]))
@@ -147,12 +155,19 @@ def routines(runs: int, seed: int) -> Iterator[list[str]]:
         yield [name, *(f"{np.mean(each):.2f}" for each in counts)]
 
 
+def span(values: list[float], style: str) -> str:
+    return f"{min(values):{style}} to {max(values):{style}}"
+
+
 def real_sensors() -> Iterator[list[str]]:
     series = real.nab_series(DATA)
     score, windows, false = real.nab_score(series)
     yield ["NAB: score", f"{score:.1f}", "68"]
     yield ["NAB: windows found", f"{windows} of {sum(len(it[1]) for it in series.values())}", ""]
     yield ["NAB: false a 10,000 rows", f"{false:.1f}", "4"]
+    later = [real.nab_score(real.nab_series(DATA, first)) for first in LATER]
+    yield ["NAB from later rows: scores", span([it[0] for it in later], ".1f"), "68"]
+    yield ["NAB from later rows: false", span([it[2] for it in later], ".1f"), "4"]
     yield ["NAB's machine: windows with a fault", str(real.machine_windows(series)), "2nd, 4th"]
     runs = [path.name[:8] for path in sorted(DATA.glob("tennessee/fault_*"))]
     runs = [run for run in runs if not run.endswith(real.FAINT)]
@@ -163,11 +178,16 @@ def real_sensors() -> Iterator[list[str]]:
         yield [f"{name}: found", f"{np.isfinite(delays).sum()} of {len(runs)}", floors[0]]
         yield [f"{name}: median delay", f"{np.median(delays):g}", floors[1]]
         yield [f"{name}: faults when healthy", str(false), floors[2]]
+        counts = [real.far_but_unmarked(DATA, run, with_reference=given) for run in runs]
+        yield [f"{name}: end far out, unmarked", "{} of {}".format(*np.sum(counts, axis=0)), ""]
     for name, (faults, notices) in real.healthy(DATA).items():
         yield [f"healthy {name}: faults; notices a 10,000", f"{faults}; {notices:.1f}", "3; 4"]
     yield ["stale inverter: freezes", *map(str, real.freezes(DATA))]
     f1, flagged = real.valves(DATA)
     yield ["SKAB's valves: F1; healthy rows flagged", f"{f1:.3f}; {flagged:.1%}", "0.78; 10%"]
+    later = [real.valves(DATA, first) for first in LATER]
+    spans = span([it[0] for it in later], ".3f"), span([it[1] for it in later], ".1%")
+    yield ["the valves from later rows: likewise", "; ".join(spans), "0.78; 10%"]
     _, flags, truth = real.skab(DATA / "sensors/skab_rotor_imbalance.csv")
     yield ["SKAB's rotor: rows until flagged", str(flags[truth.argmax() :].argmax()), ""]
 

@@ -19,7 +19,7 @@ def unpack(data):
     return json.loads(data[PREFIX.size : end]), data[end:-4]
 
 
-def pack(header, payload, version=2):
+def pack(header, payload, version=3):
     """Return well-formed stored bytes; ``header`` is raw bytes or a JSON value."""
     text = header if isinstance(header, bytes) else json.dumps(header).encode()
     return sealed(PREFIX.pack(b"SACF", version, len(text), len(payload)) + text + payload)

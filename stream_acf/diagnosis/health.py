@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from stream_acf.monitors import Event
 
 _MOST_FAULTS, _MOST_NOTICES = 6, 3  # in the text, which must leave room for the charts
-_FAR = 5.0  # As a gravity: about where the monitor's limits begin.
+_FAR = 4.0  # As a gravity: where the monitor's limits begin.
+_SWINGS = ("level_up", "level_down", "high", "low", "spike")
 
 
 @record
@@ -54,14 +56,16 @@ class Health:
 
     @cached_property
     def faults(self) -> tuple[Event, ...]:
-        """The faults in view, the gravest first: the end of each, or its start if it is open."""
-        return self._in_view("fault")
+        """The faults in view, the gravest first: the end of each, or its start if it is open.
+
+        The first swings of an oscillation are told only as that.
+        """
+        return _unclaimed(_in_view(self, "fault"), _in_view(self, "fault"))
 
     @cached_property
     def notices(self) -> tuple[Event, ...]:
         """The notices in view, as in `faults`. One that grew into a fault is left out."""
-        grown = {(event.kind, event.onset) for event in self.faults}
-        return tuple(it for it in self._in_view("notice") if (it.kind, it.onset) not in grown)
+        return _unclaimed(_in_view(self, "notice"), self.faults + _in_view(self, "notice"))
 
     @property
     def needs_a_look(self) -> bool:
@@ -91,13 +95,29 @@ class Health:
     def __str__(self) -> str:
         return "\n".join(lines(self)) or "Not judged."
 
-    def _in_view(self, severity: str) -> tuple[Event, ...]:
-        ends = [it for it in self.events if it.ended and it.stop >= self.first_in_view]
-        own = [event for event in (*self.episodes, *ends) if event.severity == severity]
-        if severity == "notice":  # One that has turned out to be a fault is told only as that.
-            faults = {(fault.kind, fault.onset) for fault in self.faults}
-            own = [event for event in own if (event.kind, event.onset) not in faults]
-        return tuple(sorted(own, key=lambda event: -event.gravity))
+
+def _in_view(health: Health, severity: str) -> tuple[Event, ...]:
+    ends = [it for it in health.events if it.ended and it.stop >= health.first_in_view]
+    own = [event for event in (*health.episodes, *ends) if event.severity == severity]
+    return tuple(sorted(own, key=lambda event: -event.gravity))
+
+
+def _unclaimed(events: Sequence[Event], others: Sequence[Event]) -> tuple[Event, ...]:
+    """Return the episodes that have not turned out to be part of one of the others."""
+    faults = {(it.kind, it.onset) for it in others if it.severity == "fault"}
+    waves = [
+        (it.onset - it.period, it.stop if it.ended else math.inf)
+        for it in others
+        if it.period and it.gravity  # A standing oscillation has none, and explains nothing.
+    ]
+
+    def is_claimed(event: Event) -> bool:
+        if event.severity == "notice" and (event.kind, event.onset) in faults:
+            return True
+        is_swing = event.ended and event.kind in _SWINGS
+        return is_swing and any(start <= event.onset <= stop for start, stop in waves)
+
+    return tuple(event for event in events if not is_claimed(event))
 
 
 def open_faults(health: Health) -> list[Event]:
@@ -155,7 +175,7 @@ def lines(
         yield from (f"- {label}{sentence(health, event)}" for event in listed)
         if more := len(events) - len(listed):
             unlisted.append(counted(more, f"lesser {noun}"))
-    if earlier := (health.ended or 0) - sum(event.ended for event in health.faults):
+    if earlier := (health.ended or 0) - sum(event.ended for event in _in_view(health, "fault")):
         unlisted.append(counted(earlier, "earlier fault"))
     if unlisted:
         yield f"It also had {' and '.join(unlisted)}, {others}."

@@ -31,7 +31,7 @@ from typing import Any
 import numpy as np
 
 MAGIC = b"SACF"
-VERSION = 2
+VERSION = 3
 _PREFIX = struct.Struct("<4sHIQ")
 _CHECKSUM = struct.Struct("<I")
 _SPELLINGS = {

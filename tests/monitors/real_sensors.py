@@ -26,13 +26,22 @@ def starts(events: Iterable[Event], severity: str) -> list[Event]:
     return [event for event in events if not event.ended and event.severity == severity]
 
 
-def nab_series(data: Path) -> dict[str, tuple[list[Event], list[tuple[int, int]], int]]:
-    """Return each file's starts, the first and last rows of its windows, and its rows."""
+def nab_series(
+    data: Path, first: int = 0
+) -> dict[str, tuple[list[Event], list[tuple[int, int]], int]]:
+    """Return each file's starts, the first and last rows of its windows, and its rows.
+
+    The monitor takes the rows from `first` on.
+    """
     found = {}
     for name, windows in json.loads((data / "nab/windows.json").read_text()).items():
         table = pd.read_csv(data / "nab" / name)
         rows = [np.flatnonzero(table["timestamp"].between(*window)) for window in windows]
-        told = [event for event in events_of(table["value"]) if not event.ended]
+        told = [
+            event
+            for event in events_of(table["value"].where(table.index >= first))
+            if not event.ended
+        ]
         found[name.removesuffix(".csv.gz")] = told, [(r[0], r[-1]) for r in rows], len(table)
     return found
 
@@ -74,13 +83,27 @@ def tennessee(data: Path, run: str, *, with_reference: bool) -> list[int]:
     return sorted(event.index for each in events for event in starts(each, "fault"))
 
 
+def far_but_unmarked(data: Path, run: str, *, with_reference: bool) -> tuple[int, int]:
+    """Return the sensors that end over 6 sd from the reference with no episode open, and all that do."""
+    table, reference = (
+        pd.read_csv(data / f"tennessee/{name}.csv.gz", index_col=0) for name in (run, "reference")
+    )
+    scores = (table.tail(100) - reference.mean()) / reference.std()
+    far, unmarked = table.columns[(scores**2).mean() > 6**2], 0
+    for name in far:
+        events = events_of(table[name], reference[name] if with_reference else None)
+        unmarked += 2 * sum(event.ended for event in events) == len(events)
+    return unmarked, len(far)
+
+
 def delay(rows: list[int]) -> float:
     return min((row - TENNESSEE_ONSET for row in rows if row >= TENNESSEE_ONSET), default=math.inf)
 
 
-def skab(path: Path) -> tuple[list[Event], np.ndarray, np.ndarray]:
+def skab(path: Path, first: int = 0) -> tuple[list[Event], np.ndarray, np.ndarray]:
     """Return a run's events, its rows with a fault open (correlation aside), and its labels."""
     table = pd.read_csv(path, sep=";", index_col=0)
+    table.iloc[:first, :8] = np.nan
     events = [event for _, column in table.iloc[:, :8].items() for event in events_of(column)]
     changes = np.zeros(len(table))
     for event in events:
@@ -89,9 +112,9 @@ def skab(path: Path) -> tuple[list[Event], np.ndarray, np.ndarray]:
     return events, changes.cumsum() > 0, np.asarray(table.get("anomaly", 0)) > 0
 
 
-def valves(data: Path) -> tuple[float, float]:
+def valves(data: Path, first: int = 0) -> tuple[float, float]:
     """Return the pooled F1, and the share of the healthy rows that are flagged."""
-    runs = [skab(path) for path in sorted((data / "sensors/skab_valve1").glob("*.csv"))]
+    runs = [skab(path, first) for path in sorted((data / "sensors/skab_valve1").glob("*.csv"))]
     flags, truth = (np.concatenate([run[i][SKAB_BASELINE:] for run in runs]) for i in (1, 2))
     return 2 * (flags & truth).sum() / (flags.sum() + truth.sum()), flags[~truth].mean()
 

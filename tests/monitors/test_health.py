@@ -47,7 +47,8 @@ FAULTS = [
 @pytest.mark.parametrize("phi", [0, 0.6, 0.9])
 @pytest.mark.parametrize(("kind", "fault", "size"), FAULTS, ids=[each[0] for each in FAULTS])
 def test_a_fault_is_one_episode_of_its_kind(kind, fault, size, phi, gaps):
-    start, end = events_of(thinned(spoilt(fault, phi), gaps))
+    events = events_of(thinned(spoilt(fault, phi), gaps))
+    start, end = (it for it in events if it.severity == "fault" or START <= it.index <= STOP + 100)
     assert (start.kind, start.ended, end.kind, end.ended) == (kind, False, kind, True)
     assert start.onset == end.onset == pytest.approx(START, abs=15)
     assert START < start.index < START + 100
@@ -64,7 +65,7 @@ def test_an_oscillation_is_told_with_its_period(period, amplitude):
     assert str(start).startswith("began to oscillate")
 
 
-def test_a_third_swing_in_a_row_is_an_oscillation():
+def test_swings_in_a_row_are_an_oscillation():
     *_, start, end = events_of(spoilt(lambda xs: xs + 10 * np.sin(math.tau * T / 40)))
     assert (start.kind, end.kind, end.ended) == ("oscillation", "oscillation", True)
     assert start.index < START + 100
@@ -225,7 +226,7 @@ def test_chunks_and_restores_change_nothing(chunk):
         if start % 37 == 0:
             monitor = SensorMonitor.from_bytes(monitor.to_bytes())
     assert [event.to_dict() for event in found] == [event.to_dict() for event in events_of(xs)]
-    assert {kind for kind, _ in starts(found)} == {
+    assert {kind for kind, severity in starts(found) if severity == "fault"} == {
         "oscillation",
         "stuck",
         "level_up",
@@ -280,16 +281,65 @@ def test_the_lulls_of_a_new_ringing_are_no_fall_in_noise_but_a_lasting_fall_is()
     assert abs(fall.onset - 8000) < 50
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     ("name", "fault"), [("level", lambda xs: xs + 8), ("noise", lambda xs: 4 * xs)]
 )
-def test_the_last_releases_monitor_ends_its_open_fault_and_finds_the_next(name, fault):
+def test_a_stored_monitor_ends_its_open_fault_and_finds_the_next(name, fault, version):
     """It was stored at slot 2,000 of this series."""
     xs = np.random.default_rng(0).normal(size=4000)
     xs[1500:2300], xs[3500:] = fault(xs[1500:2300]), xs[3500:] + 9
-    stored = Path(__file__).parents[1] / f"data/v1_sensor_monitor_{name}.sacf"
+    stored = Path(__file__).parents[1] / f"data/v{version}_sensor_monitor_{name}.sacf"
     monitor = SensorMonitor.from_bytes(stored.read_bytes())
     assert monitor.state == f"{name}_up"
     end, start = monitor.update_many(100 + xs[2000:])
     assert (end.kind, end.ended, start.kind) == (f"{name}_up", True, "level_up")
     assert (end.onset, end.stop, start.onset) == pytest.approx((1500, 2300, 3500), abs=30)
+
+
+def test_a_stored_oscillation_goes_on_until_it_stops():
+    t = np.arange(2000, 4000)
+    xs = np.random.default_rng(0).normal(size=4000)[t] + 10 * np.sin(t / 6) * (t < 2300)
+    stored = Path(__file__).parents[1] / "data/v2_sensor_monitor_oscillation.sacf"
+    monitor = SensorMonitor.from_bytes(stored.read_bytes())
+    assert monitor.state == "oscillation"
+    (end,) = monitor.update_many(100 + xs)
+    assert (end.kind, end.ended, end.settled) == ("oscillation", True, False)
+    assert end.stop == pytest.approx(2300, abs=30)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_swings_that_grow_early_in_life_are_not_learnt_as_normal(seed):
+    t, monitor = np.arange(1000), SensorMonitor()
+    monitor.update_many(ar1(1000, seed=seed) + np.maximum(t - 160, 0) / 30 * np.sin(t / 15))
+    assert monitor.state == "oscillation"
+    assert monitor.episodes[0].period == pytest.approx(15 * math.tau, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_young_sensor_that_drifts_away_is_not_left_unmarked(seed):
+    monitor = SensorMonitor()
+    monitor.update_many(100 + ar1(1000, 0, seed=seed) - np.maximum(np.arange(1000) - 300, 0) / 70)
+    low = max(monitor.episodes, key=lambda event: event.gravity)
+    assert (low.kind, low.usual) == ("low", pytest.approx(100, abs=0.5))
+    assert low.size < 91
+
+
+def test_a_short_lull_does_not_end_a_rise_in_noise():
+    t = np.arange(3000)
+    start, end = faults_of(
+        ar1(3000, 0) * np.where((t >= 1500) & (t < 2100) & (t % 150 < 130), 4, 1)
+    )
+    assert (start.kind, start.onset, end.stop) == (
+        "noise_up",
+        pytest.approx(1500, abs=15),
+        pytest.approx(2080, abs=30),
+    )
+
+
+def test_roughness_that_doubles_for_a_while_is_a_notice():
+    xs = np.random.default_rng(0).laplace(size=6000)
+    xs[4000:4060] = np.clip(2.6 * xs[4000:4060], -5, 5)
+    start, end = (event for event in events_of(xs) if 4000 <= event.index < 4300)
+    assert (start.kind, start.severity, end.ended) == ("noise_up", "notice", True)
+    assert start.size == pytest.approx(2.2, rel=0.25)

@@ -13,17 +13,24 @@ def data(shared):
     return shared / "data"
 
 
-def test_nab(data):
-    series = real.nab_series(data)
+@pytest.mark.parametrize("first", [0, 37])
+def test_nab(data, first):
+    series = real.nab_series(data, first)
     score, _, false = real.nab_score(series)
     assert score >= 68
     assert false <= 4
-    assert real.machine_windows(series)[1::2] == [True, True]
+    assert first or real.machine_windows(series)[1::2] == [True, True]
 
 
 def test_the_plant_with_its_reference(data):
     assert real.tennessee(data, "healthy", with_reference=True) == []
     assert real.delay(real.tennessee(data, "fault_01", with_reference=True)) <= 15
+
+
+@pytest.mark.parametrize("run", ["fault_01", "fault_13", "fault_17"])
+def test_a_sensor_that_ends_far_from_its_normal_has_an_open_episode(data, run):
+    unmarked, far = real.far_but_unmarked(data, run, with_reference=False)
+    assert (unmarked, far > 0) == (0, True)
 
 
 def test_healthy_sensors(data):
@@ -37,8 +44,9 @@ def test_the_freezes_of_an_inverter(data):
     assert told == labelled
 
 
-def test_the_valves(data):
-    f1, flagged = real.valves(data)
+@pytest.mark.parametrize("first", [0, 30])
+def test_the_valves(data, first):
+    f1, flagged = real.valves(data, first)
     assert f1 >= 0.78
     assert flagged <= 0.1
 

@@ -89,3 +89,22 @@ def test_an_open_notice_does_not_hide_a_collapse():
 
 def test_a_first_night_at_a_floor_other_than_0_is_no_freeze():
     assert faults(Device(900, 10, 0, start=12).inverter() - 2, 900) == []
+
+
+def test_a_noisy_shift_is_one_episode_and_not_one_for_each_reading():
+    events = timed(300).update_many(Device(300, 6, 0, start=5 * 24).machine())
+    assert len([it for it in events if not it.ended and 961 <= it.index < 1091]) <= 2
+
+
+def test_an_appliance_may_be_switched_on_but_not_stay_on():
+    t = np.arange(3000)
+    xs = 0.3 + 0.01 * ar1(3000) + np.where(t >= 500, 2000 + 20 * ar1(3000, seed=1), 0)
+    assert faults(np.where(t < 600, xs, xs[t % 500]), 60) == []
+    assert faults(xs, 60)[0].onset == 500
+
+
+def test_the_first_swings_of_an_oscillation_are_listed_only_as_that():
+    t = np.arange(2000)
+    health = health_of(ar1(2000) + 15 * np.sin((t - 1500) / 12) * (t > 1500), 60)
+    assert ([fault.kind for fault in health.faults], health.notices) == (["oscillation"], ())
+    assert "earlier fault" not in str(health)

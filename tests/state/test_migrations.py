@@ -1,4 +1,4 @@
-"""States of version 1 come up to version 2 whole, and `loads` opens any of them."""
+"""States of version 1 come up to the present one whole, and `loads` opens any of them."""
 
 import contextlib
 import random
@@ -19,20 +19,20 @@ every_old_state = pytest.mark.parametrize("data", OLD.values(), ids=OLD)
 
 
 @every_old_state
-def test_loads_opens_it_as_its_own_class_and_saves_version_2(data):
+def test_loads_opens_it_as_its_own_class_and_saves_version_3(data):
     opened = loads(data)
     assert stored.version(data) == 1
     assert type(opened).__name__ == stored.unpack(data)[0]["kind"]
     saved = opened.to_bytes()
-    assert stored.version(saved) == 2
+    assert stored.version(saved) == 3
     assert saved == type(opened).from_bytes(data).to_bytes()
     assert type(loads(saved)) is type(opened)
 
 
 @every_old_state
-def test_version_2_has_no_defaults(data):
+def test_the_present_version_has_no_defaults(data):
     with pytest.raises(StateError, match="it has no"):
-        loads(stored.pack(*stored.unpack(data), version=2))
+        loads(stored.pack(*stored.unpack(data)))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

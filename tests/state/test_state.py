@@ -72,7 +72,7 @@ def test_saving_what_was_loaded_gives_the_same_bytes(xs, missing, mode):
 def test_the_layout_is_the_documented_one():
     data = fed(XS, 5).to_bytes()
     magic, version, header_size, payload_size = stored.PREFIX.unpack_from(data)
-    assert (magic, version) == (b"SACF", 2)
+    assert (magic, version) == (b"SACF", 3)
     assert len(data) == stored.PREFIX.size + header_size + payload_size + 4
     assert data == stored.sealed(data[:-4])
     assert_exact(Correlogram.from_bytes(stored.pack(*stored.unpack(data))), XS)

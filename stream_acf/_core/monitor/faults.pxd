@@ -34,7 +34,6 @@ cdef struct Noise:
     double unit
     double products[3]
     double weights[2]
-    double error  # Of the latest sample; 0 if it had none.
     double partial
     double blocks[5]  # The logarithms of the latest mean sizes of four errors.
     Norm norm  # Of their trimmed mean.
@@ -48,13 +47,13 @@ cdef struct Noise:
     double was_steady  # Before the sums left zero.
     double wait  # The slots for which the open episode may be the sensor's routine.
     double sign, ratio, bound, before  # Of the open episode; `sign` is 0 without one.
+    double peak, until  # Its greatest evidence, and the latest slot with so much.
 
 
 cdef int count_run(Runs *runs, double x, bint learning, double day) noexcept nogil
 cdef double longest_run(const Runs *runs, double x) noexcept nogil
 cdef void allow_runs(Runs *runs, double length) noexcept nogil
 cdef bint is_suspect(const Runs *runs) noexcept nogil
-cdef bint is_idle(const Runs *runs) noexcept nogil
 cdef bint only_flickers(const Runs *runs) noexcept nogil
 cdef bint knows_runs(const Runs *runs) noexcept nogil
 cdef bint is_end_of_scale(double x) noexcept nogil

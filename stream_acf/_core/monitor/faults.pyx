@@ -33,11 +33,6 @@ cdef inline bint is_still(const Runs *runs) noexcept nogil:
     return runs.lead > LEAD * runs.samples
 
 
-cdef bint is_idle(const Runs *runs) noexcept nogil:
-    """Whether the sensor nearly always reads 0, as a rain gauge does."""
-    return runs.mode == 0 and is_still(runs)
-
-
 cdef bint only_flickers(const Runs *runs) noexcept nogil:
     """Whether it has had only two values, which are too close to be an off and an on."""
     return runs.highest - runs.lowest < min(1.5 * runs.resolution, fabs(runs.lowest) / 10)
@@ -50,7 +45,7 @@ cdef double longest_run(const Runs *runs, double x) noexcept nogil:
     cdef double longest = max(least, OVER_OTHERS * runs.lengths[other])
     for i in range(RESTS):
         if runs.values[i] == x:
-            longest = max(longest, OVER_OWN * runs.lengths[i])
+            longest = max(longest, (OVER_OTHERS if runs.count < MANY_RUNS else OVER_OWN) * runs.lengths[i])
     return longest
 
 
@@ -138,6 +133,7 @@ cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil:
 
 
 cdef double NOISE_THRESHOLD = 18
+cdef double OPEN_FACTOR = 2  # An open episode gathers so many times that, so that a short lull does not end it.
 cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
 cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
 cdef double FIT = 48, WARM_UP = 48  # The changes that fit the model, and then the errors that size it.
@@ -194,7 +190,7 @@ cdef int test_noise(Noise *noise, double x, double change, double resolution, do
                     bint learning, bint faulty, double shortest_rise, double shortest_fall) noexcept nogil:
     """Take a change of value. A repeat is none, so a value that is held counts at its own rate."""
     cdef double error = change - noise.weights[0] * noise.changes[0] - noise.weights[1] * noise.changes[1]
-    noise.known, noise.error = noise.known + 1, 0
+    noise.known += 1
     if noise.known > 3:
         noise.count += 1
         if noise.count <= FIT:
@@ -205,7 +201,6 @@ cdef int test_noise(Noise *noise, double x, double change, double resolution, do
         return NOTHING
     # A coarse sensor that flickers by its last digit has not grown noisy.
     cdef double size = max(fabs(error), resolution, 1e-300), taken = noise.count - FIT
-    noise.error = error
     noise.partial += size
     cdef int result = NOTHING
     if taken > WARM_UP:
@@ -228,7 +223,10 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
     cdef bint is_open = noise.sign == 1 - 2 * side
     cdef double score = min(size / (SD_PER_SIZE * (noise.bound if is_open else noise.bounds[side])), 3.0)
     cdef double gain = LOG_FACTOR - 7.5 * score * score if side else 15.0 / 32 * score * score - LOG_FACTOR
-    noise.sums[side] = min(max(noise.sums[side] + gain, 0), NOISE_THRESHOLD)
+    cdef double most = NOISE_THRESHOLD * (OPEN_FACTOR if is_open else 1)
+    noise.sums[side] = min(max(noise.sums[side] + gain, 0), most)
+    if noise.sums[side] == most or is_open and noise.sums[side] > noise.peak:
+        noise.until, noise.peak = slot, noise.sums[side]
     if not noise.sums[side]:
         noise.ages[side] = 0
         if is_open:
@@ -247,7 +245,7 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
         norms.accept(&noise.norm, log(max(noise.sizes[side], 1e-300)) - noise.norm.centre)
         noise.bounds[side] = noise.usual = noise.sizes[side]
         return SETTLED
-    if is_open:
+    if is_open and noise.until == slot:
         noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
     elif not noise.sign and noise.ages[side] >= shortest and (side or is_rough(noise)):
         noise.sign, noise.bound, noise.before = 1 - 2 * side, noise.bounds[side], noise.usual
@@ -266,7 +264,7 @@ cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil:
 
 
 cdef double noise_share(const Noise *noise) noexcept nogil:
-    return max(noise.sums[0], noise.sums[1]) / NOISE_THRESHOLD
+    return min(max(noise.sums[0], noise.sums[1]) / NOISE_THRESHOLD, 1.0)
 
 
 cdef double rising_noise(const Noise *noise) noexcept nogil:

@@ -4,14 +4,16 @@
 cimport cython
 from libc.math cimport NAN, fabs, isnan, log2
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from stream_acf._core.dispatch cimport LARGEST, clip
-from stream_acf._core.monitor cimport faults, routine
+from stream_acf._core.monitor cimport drift as drifts, faults, routine
 from stream_acf._core.monitor.detector cimport Detector
+from stream_acf._core.monitor.drift cimport Drift, Earlier, Normal
 from stream_acf._core.monitor.faults cimport CLOSED, OPENED, SETTLED, Gaps, Noise, Runs
 from stream_acf._core.monitor.history cimport History
-from stream_acf._core.monitor.levels cimport BLOCK, DRIFT, Excursion, Levels, State
-from stream_acf._core.monitor.norm cimport DOUBTFUL, FAULTY, RECURRENCES, SOUND
+from stream_acf._core.monitor.levels cimport CHANGE, DEPARTURE, LEVEL, MEAN_8, MEAN_32, VALUE, Excursion, Levels, State
+from stream_acf._core.monitor.norm cimport BLOCK, DOUBTFUL, FAULTY, RECURRENCES, SOUND
 from stream_acf._core.monitor.predictor cimport Predictor, restored_predictor
 from stream_acf._core.monitor.routine cimport Lull
 from stream_acf._core.monitor.whiteness cimport Evidence
@@ -60,6 +62,10 @@ cdef dict severity(bint is_fault):
     return {"severity": "fault" if is_fault else "notice"}
 
 
+cdef dict ratio_fields(double ratio):
+    return {"size": ratio, "gravity": max(ratio, in_spreads(1, ratio))}
+
+
 cdef double blind_gravity(double length, double limit) noexcept:
     return BLIND_GRAVITY + log2(max(length / max(limit, 1.0), 1.0))
 
@@ -82,6 +88,7 @@ cdef class Health(Detector):
     cdef Noise noise
     cdef Levels levels
     cdef Lull lull
+    cdef Earlier earlier
     cdef int64_t run_onset
     cdef int64_t first_run  # The length of an early rest, while it is not known if it was stuck.
     cdef int64_t idle  # The slots since the last sample; -1 before the first.
@@ -158,7 +165,6 @@ cdef class Health(Detector):
         self.history.append(self.slots - 1, x)
         self.taken += 1
         self.clean += 1
-        self.noise.error = 0
         if self.runs.length == 1 and self.runs.count:
             self.watch_noise(x, change)
         if self.levels.state.fault.sign and fabs(change) > self.levels.span() and self.is_notice("level"):
@@ -167,7 +173,7 @@ cdef class Health(Detector):
         self.watch_level(x, departure, was_suspect)
         if self.taken == self.size:
             self.review_baseline()
-        if self.noise.sign or self.levels.state.fault.sign:
+        if self.noise.sign or self.levels.state.fault.sign or self.earlier.swings.period:
             self.clean = 0
         if not self.clean or faults.is_suspect(&self.runs):
             self.pause(1)
@@ -245,40 +251,47 @@ cdef class Health(Detector):
         return 0
 
     cdef int watch_noise(self, double x, double change) except -1:
-        cdef bint is_out = self.levels.state.fault.sign != 0
+        cdef bint is_out = self.levels.state.fault.sign or self.earlier.swings.period
         cdef double rise = SHORTEST_NOISE if faults.is_noise_steady(&self.noise) else UNSTEADY_NOISE
         if is_out or self.levels.state.calm < 2 * SHORTEST_NOISE:
-            rise = FINITE if is_out and self.levels.state.fault.period else NOISE_IN_EXCURSION
+            rise = FINITE if self.earlier.swings.period else NOISE_IN_EXCURSION
         elif self.is_told():
             rise = LONGEST_LULL
         cdef int result = faults.test_noise(
             &self.noise, x, change, self.runs.resolution, self.slots - 1, self.taken < self.size,
-            is_out and not self.levels.is_habit(),
+            self.is_faulty() and not self.levels.is_habit(),
             rise, FINITE if is_out else LONGEST_LULL if self.waited or self.is_told() else SHORTEST_QUIET,
         )
         if result == OPENED:
             side, self.noise.wait = self.noise.sign < 0, routine.wait_for_noise(self.levels)
-            self.begin("noise", ("noise_up", "noise_down")[side], self.noise.onsets[side], self.noise_fields() | severity(not self.noise.wait))
+            self.begin("noise", ("noise_up", "noise_down")[side], self.noise.onsets[side], ratio_fields(self.noise.ratio) | severity(not self.noise.wait))
             self.levels.state.candidate.sign = 0
             self.drop_alarm()
         elif result:
-            self.end("noise", self.noise_fields() | {"settled": result == SETTLED})
+            self.end("noise", ratio_fields(self.noise.ratio) | {"settled": result == SETTLED}, NAN if result == SETTLED else self.noise.until)
             self.levels.state.quiet = 0
             if result == SETTLED and not is_out:
-                self.levels.forget()
+                self.forget()
         elif self.noise.sign and self.noise.wait and self.noise.ages[self.noise.sign < 0] > self.noise.wait:
             self.noise.wait = 0
-            self.promote("noise", self.noise_fields())
+            self.promote("noise", ratio_fields(self.noise.ratio))
         return 0
 
-    cdef dict noise_fields(self):
-        return {"size": self.noise.ratio, "gravity": max(self.noise.ratio, in_spreads(1, self.noise.ratio))}
+    cdef inline bint is_faulty(self) noexcept:
+        """Whether the level is in trouble that must not be learnt."""
+        return self.levels.state.fault.sign or self.are_swings_plain()
+
+    cdef void forget(self) noexcept:
+        """Learn the range anew, as the sensor has changed for good."""
+        self.levels.forget()
+        if not self.earlier.drift.sign:
+            memset(&self.earlier, 0, sizeof(Earlier))
 
     cdef int watch_level(self, double x, double departure, bint was_suspect) except -1:
         cdef State *state = &self.levels.state
         cdef bint was_open = state.fault.sign != 0, suspect = faults.is_suspect(&self.runs)
-        cdef bint may_open = not (was_open or suspect)
-        cdef bint is_faulty = was_open or self.noise.sign > 0 and self.taken >= self.size and not self.noise.wait
+        cdef bint may_open = not (was_open or suspect or self.earlier.swings.period) and state.calm >= 2 * BLOCK
+        cdef bint is_faulty = self.is_faulty() or self.noise.sign > 0 and self.taken >= self.size and not self.noise.wait
         cdef int result
         cdef double run = self.taken / (FLICKER * (self.runs.count + 1))
         # A sensor that flickers shows less than its last digit. One that seldom changes shows more.
@@ -289,22 +302,30 @@ cdef class Health(Detector):
         cdef bint ends_block = self.levels.take(x, departure, FAULTY if is_faulty else DOUBTFUL if suspect else SOUND, may_open)
         if state.fault.sign and not was_open:
             self.end_notice(False)
-            state.fault.wait = routine.wait_for_level(self.levels, faults.is_idle(&self.runs))
+            state.fault.wait = routine.wait_for_level(self.levels, self.runs.lowest)
             fields = self.fields_of(&state.fault) | severity(routine.is_plain(self.levels, self.runs.resolution))
             self.begin("level", self.kind_of(&state.fault), state.fault.onset, fields)
             self.drop_alarm()
         elif was_open and ends_block and (result := self.levels.follow(&state.fault)):
             settled = result == SETTLED
             self.end("level", self.fields_of(&state.fault) | {"settled": settled}, NAN if settled else state.fault.until)
-            if settled and self.predictor is not None and not (state.fault.off_cycle or state.fault.period):
+            if settled and self.predictor is not None and state.fault.track == LEVEL:
                 self.predictor.shift(state.fault.size)
             self.levels.close_fault(settled)
+            if settled or self.taken > STEADY_AFTER and not (state.is_given or self.earlier.drift.sign):
+                self.end_drift(settled)
         elif was_open and ends_block and self.is_notice("level") and routine.is_plain(self.levels, self.runs.resolution):
             self.promote("level", self.fields_of(&state.fault))
         if state.notice.sign and ends_block and (result := self.levels.follow(&state.notice)):
             self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
         if ends_block:
             self.watch_lull(departure)
+        self.earlier.drift.lowest, self.earlier.drift.highest = min(self.earlier.drift.lowest, x), max(self.earlier.drift.highest, x)
+        if ends_block and not suspect and not isnan(self.levels.values[MEAN_32]):
+            if drifts.is_review_due(&self.earlier, state.norms[VALUE].count):
+                drifts.review(&self.earlier, self.normal(), state.norms[VALUE].count)
+            self.watch_drift()
+            self.watch_swings()
         if not state.candidate.sign:
             self.doubted = 0
         elif not suspect:
@@ -313,6 +334,79 @@ cdef class Health(Detector):
                 self.tell_notice()
                 self.doubted = 0
         return 0
+
+    cdef inline Normal normal(self) noexcept:
+        cdef State *state = &self.levels.state
+        return drifts.normal_of(&state.norms[VALUE], &state.norms[MEAN_8], max(self.runs.resolution / 2, self.noise.usual))
+
+    cdef int watch_drift(self) except -1:
+        cdef State *state = &self.levels.state
+        cdef bint is_free = not (state.fault.sign or self.noise.sign > 0 or self.lull.is_told) and state.calm > 8 * BLOCK
+        cdef double long_level = self.levels.long_level()
+        cdef int result = drifts.follow_drift(&self.earlier, self.levels.values[MEAN_32], long_level, self.slots - 1, is_free and self.taken > SHORTEST_HISTORY)
+        if result == OPENED:
+            self.end_notice(False)
+            self.begin("drift", "high" if self.earlier.drift.sign > 0 else "low", self.earlier.drift.onset, self.drift_fields() | severity(state.is_given != 0))
+        elif result == SETTLED:
+            self.levels.accept(long_level - state.norms[MEAN_32].centre if self.earlier.is_fixed else 0)
+            self.end_drift(True)
+            self.earlier.normal.centre = self.earlier.later.centre = long_level
+        elif result:
+            self.end_drift(False)
+        elif is_free and self.earlier.drift.sign and drifts.is_drift_plain(&self.earlier):
+            self.promote("drift", self.drift_fields())
+        return 0
+
+    cdef int end_drift(self, bint settled) except -1:
+        """End any drift. A sensor that has come back wanders more than it had shown, unless it swings."""
+        self.end("drift", self.drift_fields() | {"settled": settled})
+        self.earlier.drift.sign = self.levels.state.quiet = 0
+        if settled or not (self.levels.state.is_given or self.earlier.swings.count > 1):
+            drifts.anchor(&self.earlier, self.normal())
+        return 0
+
+    cdef dict drift_fields(self):
+        cdef const Drift *drift = &self.earlier.drift
+        gravity = in_spreads(drift.distance, self.earlier.normal.spread)
+        return {"size": drift.highest if drift.sign > 0 else drift.lowest, "usual": self.earlier.normal.centre, "gravity": gravity}
+
+    cdef int watch_swings(self) except -1:
+        cdef State *state = &self.levels.state
+        cdef bint had_cycle = self.rhythm.period and not self.earlier.swings.count
+        cdef bint may_open = not (self.noise.sign > 0 and not self.noise.wait or had_cycle or self.is_told())
+        cdef int result = drifts.follow_swings(&self.earlier, self.levels.short_level(), self.slots - 1, may_open)
+        if result == OPENED and fabs(self.earlier.swings.period - self.rhythm.day) < self.rhythm.day / 4:
+            self.earlier.swings.period = self.earlier.swings.count = 0  # Days are no oscillation.
+            drifts.anchor(&self.earlier, self.normal())
+        elif result == OPENED:  # It takes the place of the episodes for single swings.
+            if state.fault.sign:
+                self.end("level", self.fields_of(&state.fault))
+                self.levels.close_fault(False)
+            self.end_notice(False)
+            self.end_drift(False)
+            self.begin("swings", "oscillation", self.earlier.swings.onset, self.swing_fields() | severity(self.are_swings_plain()))
+            self.drop_alarm()
+        elif result:
+            self.end("swings", self.swing_fields() | {"settled": result == SETTLED}, NAN if result == SETTLED else self.earlier.swings.until)
+            self.earlier.swings.period = self.earlier.swings.count = 0
+            if result == SETTLED:
+                self.forget()
+                if not self.noise.sign:
+                    memset(&self.noise, 0, sizeof(Noise))
+            elif not state.is_given:
+                drifts.anchor(&self.earlier, self.normal())
+        elif self.are_swings_plain():
+            self.promote("swings", self.swing_fields())
+        if self.earlier.swings.period:
+            state.quiet = state.calm = 0
+        return 0
+
+    cdef inline bint are_swings_plain(self) noexcept:
+        return self.earlier.swings.period and drifts.are_swings_plain(&self.earlier) and not routine.is_first_day(self.levels)
+
+    cdef dict swing_fields(self):
+        cdef double amplitude = self.earlier.swings.amplitude
+        return {"size": amplitude, "period": self.earlier.swings.period, "gravity": in_spreads(amplitude, self.earlier.normal.spread)}
 
     cdef int watch_lull(self, double departure) except -1:
         """Tell of a cycle that has gone, although no value is out of its range."""
@@ -368,9 +462,9 @@ cdef class Health(Detector):
         return 0
 
     cdef str kind_of(self, const Excursion *excursion):
-        if excursion.period:
-            return "oscillation"
-        if excursion.off_cycle:
+        if excursion.track == CHANGE:
+            return "noise_up"
+        if excursion.track == DEPARTURE:
             return "off_cycle"
         if excursion.abrupt:
             return "level_up" if excursion.sign > 0 else "level_down"
@@ -378,11 +472,11 @@ cdef class Health(Detector):
 
     cdef dict fields_of(self, const Excursion *excursion):
         fields = {"gravity": in_spreads(excursion.extreme, max(excursion.spread, self.runs.resolution / 2))}
-        if excursion.period:
-            return fields | {"size": fabs(excursion.extreme), "period": fabs(excursion.period)}
-        if excursion.off_cycle or excursion.abrupt:
-            return fields | {"size": excursion.extreme if excursion.off_cycle else excursion.size}
-        return fields | {"size": excursion.reference + excursion.extreme, "usual": excursion.reference}
+        if excursion.track == CHANGE:
+            return ratio_fields(in_spreads(excursion.reference + excursion.size, excursion.reference))
+        if excursion.track == DEPARTURE or excursion.abrupt:
+            return fields | {"size": excursion.size if excursion.track == LEVEL else excursion.extreme}
+        return fields | {"size": excursion.reference + excursion.extreme, "usual": excursion.usual}
 
     cdef void drop_alarm(self) noexcept:
         """Another rule has claimed the fault."""
@@ -444,6 +538,7 @@ cdef class Health(Detector):
         if fields := self.judge.drift(values):
             self.begin("baseline", fields.pop("kind"), places[0], fields)
             self.end("baseline", {})
+            self.end_drift(True)
         elif fields := self.judge.oscillation(values, self.rhythm):
             self.begin("standing", "oscillation", places[0], fields)
         return 0
@@ -451,10 +546,14 @@ cdef class Health(Detector):
     cdef int review(self) except -1:
         if "standing" in self.open and self.judge.has_stopped(self.open["standing"], self.history.arrays()[1]):
             self.end("standing", {})
-        if self.clean >= self.size and self.taken >= STEADY_AFTER and not self.levels.state.norms[DRIFT].is_fixed and self.levels.is_steady():
-            self.levels.fix()
-            self.noise.norm.is_fixed = faults.is_noise_steady(&self.noise)
+        if self.clean >= self.size and self.taken >= STEADY_AFTER and self.levels.is_steady() and not (self.earlier.is_fixed or self.earlier.is_stirred or self.earlier.drift.sign):
+            self.fix()
         return 0
+
+    cdef void fix(self) noexcept:
+        """Hold the sensor to its present level and noise, so that the slowest change is told."""
+        drifts.anchor(&self.earlier, self.normal())
+        self.earlier.is_fixed, self.noise.norm.is_fixed = True, faults.is_noise_steady(&self.noise)
 
     cdef list hand_over(self):
         events, self.events = self.events, []
@@ -487,11 +586,12 @@ cdef class Health(Detector):
         self.pause(SHORTEST_HISTORY)
         self.drop_alarm()
         self.levels.restart()
+        memset(&self.earlier, 0, sizeof(Earlier))
         if self.taken >= self.size:
-            self.levels.fix()
-            state.is_given, self.noise.norm.is_fixed = True, faults.is_noise_steady(&self.noise)
+            self.fix()
+            state.is_given = True
         self.rhythm = self.levels.rhythm = rhythm
-        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.signs[1] = state.spent = 0
+        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.spent = 0
         self.noise.sign = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
         self.runs.length = self.runs.stuck = self.runs.resting = self.lull.length = self.lull.is_told = 0
         self.open, self.first, self.idle = {}, None, -1
@@ -507,6 +607,10 @@ cdef class Health(Detector):
             return {"gravity": self.silence()["gravity"]}
         if rule == "stuck" and not self.runs.resting:
             return {"gravity": blind_gravity(self.runs.length, self.runs.limit)}
+        if rule == "drift":
+            return self.drift_fields()
+        if rule == "swings":
+            return self.swing_fields()
         if rule == "level" or rule == "notice":
             fields = self.fields_of(&self.levels.state.fault if rule == "level" else &self.levels.state.notice)
             return {"gravity": fields["gravity"]} if event["kind"].startswith("level") else fields
@@ -534,6 +638,7 @@ cdef class Health(Detector):
             "noise": to_array(<double *>&self.noise, sizeof(Noise) // sizeof(double)),
             "levels": to_array(<double *>&self.levels.state, sizeof(State) // sizeof(double)),
             "lull": to_array(<double *>&self.lull, sizeof(Lull) // sizeof(double)),
+            "earlier": to_array(<double *>&self.earlier, sizeof(Earlier) // sizeof(double)),
             "run_onset": self.run_onset, "first": self.first, "first_run": self.first_run, "idle": self.idle + 1,
             "taken": self.taken, "clean": self.clean, "doubted": self.doubted, "open": dict(self.open),
         }
@@ -556,6 +661,7 @@ cdef class Health(Detector):
         load_array(state, "noise", <double *>&self.noise, sizeof(Noise) // sizeof(double), -FINITE, FINITE)
         load_array(state, "levels", <double *>&self.levels.state, sizeof(State) // sizeof(double), -FINITE, FINITE)
         load_array(state, "lull", <double *>&self.lull, sizeof(Lull) // sizeof(double), -FINITE, FINITE)
+        load_array(state, "earlier", <double *>&self.earlier, sizeof(Earlier) // sizeof(double), -FINITE, FINITE)
         self.first, self.first_run = state["first"], stored_count(state, "first_run", self.slots)
         if self.first_run:
             stored_number(self.first, "size", -LARGEST, LARGEST)
@@ -602,7 +708,7 @@ cdef class Health(Detector):
             if not fabs(x) <= LARGEST:
                 raise ValueError("lesson must hold samples")
             faults.count_run(&self.runs, x, True, 0)
-            self.runs.stuck = self.runs.resting = self.noise.error = 0
+            self.runs.stuck = self.runs.resting = 0
             if fabs(x - before) > 0:
                 faults.test_noise(&self.noise, x, x - before, self.runs.resolution, 0, True, False, FINITE, FINITE)
             self.history.append(0, x)

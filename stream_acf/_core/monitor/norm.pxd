@@ -1,5 +1,6 @@
 cdef enum:
     RECURRENCES = 3  # What has happened so often is normal.
+    BLOCK = 4  # The samples in a block. Most signals have a value for each block.
 
 cdef enum Lesson:
     SOUND  # The value is learnt.
@@ -27,7 +28,9 @@ cdef struct Norm:
 cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span) noexcept nogil
 cdef double reach(const Norm *norm, int side) noexcept nogil
 cdef double limit(const Norm *norm, int side, double far) noexcept nogil
-cdef bint is_record(const Norm *norm, double value, double far, bint single) noexcept nogil
+cdef double doubt(const Norm *norm) noexcept nogil
+cdef bint is_record(const Norm *norm, double value, double far, bint is_single) noexcept nogil
+cdef bint has_moved(double offset, double mark, double spread) noexcept nogil
 cdef void note(Norm *norm, double value) noexcept nogil
 cdef void accept(Norm *norm, double shift) noexcept nogil
 cdef void disregard(Norm *norm) noexcept nogil

@@ -16,12 +16,12 @@ cdef double MEMORY = 30_000  # Of the centre and the spread, in samples. Records
 cdef double CLIP = 2  # In spreads: the most that one value counts for.
 cdef double BEYOND_REACH = 1.25  # A fault goes so many times as far as the signal is known to.
 cdef double FEW_SWINGS = 7.5  # With so few, a limit is twice as wide.
+cdef double UNSURE_SWINGS = 3  # With so few, the true spread may be twice that seen.
 cdef double SWINGS_FADE = 2  # Times as fast as records, since a random walk swings most when young.
-cdef double FEW_VALUES = 50  # With so few, a record must be twice as far out.
-# A record of single samples must be beaten by more than one of means, as their tails are longer.
-cdef double[2] RECORD_FACTORS = [1.05, 1.1]
-cdef double[2] RECORD_SPREADS = [0.3, 2.5]
+cdef double BEYOND_RECORD = 1.1  # A notice goes so many times as far as the signal ever has, ...
+cdef double LONG_TAIL = 5, BEYOND_LONG_TAIL = 1.2  # ... or more, if single samples go so many spreads.
 cdef double WILD = 1.5  # A single sample so many times beyond the reach is told, record or not.
+cdef double MOVE = 1.2  # In spreads. A level that keeps within this, or a tenth of its offset, holds still.
 
 
 cdef inline double sign_of(int side) noexcept nogil:
@@ -47,21 +47,29 @@ cdef double limit(const Norm *norm, int side, double far) noexcept nogil:
 
     A signal that has seldom swung, being new or a wanderer, has shown little of its range.
     """
-    cdef double doubt = FEW_SWINGS / (1 + norm.swings)
-    return max(far * norm.spread * (1 + doubt * doubt * doubt * doubt), BEYOND_REACH * reach(norm, side))
+    cdef double few = FEW_SWINGS / (1 + norm.swings)
+    return max(far * norm.spread * (1 + few * few * few * few), BEYOND_REACH * reach(norm, side))
 
 
-cdef bint is_record(const Norm *norm, double value, double far, bint single) noexcept nogil:
-    """Whether a value is the first of its excursion to be far out, and farther than ever before."""
+cdef double doubt(const Norm *norm) noexcept nogil:
+    """By how many times the spread of a signal that has seldom swung may well be too small."""
+    return 1 + UNSURE_SWINGS / (1 + norm.swings)
+
+
+cdef bint is_record(const Norm *norm, double value, double far, bint is_single) noexcept nogil:
+    """Whether a value is the first of its excursion to be `far` spreads out, and farther than ever."""
     cdef int side = value < norm.centre
     cdef const Side *own = &norm.sides[side]
-    cdef double distance = fabs(value - norm.centre)
-    if own.is_noticed or distance * norm.count <= far * norm.spread * (norm.count + FEW_VALUES):
-        return False
-    cdef double record = RECORD_FACTORS[single] * (max(own.usual, own.rare[0]) - sign_of(side) * norm.centre)
-    if single:  # One wild value must not hide all that follow.
+    cdef double record = max(own.usual, own.rare[0]) - sign_of(side) * norm.centre
+    record *= BEYOND_LONG_TAIL if is_single and record > LONG_TAIL * norm.spread else BEYOND_RECORD
+    if is_single:  # One wild value must not hide all that follow.
         record = min(record, WILD * reach(norm, side))
-    return distance > record + RECORD_SPREADS[single] * norm.spread
+    return not own.is_noticed and fabs(value - norm.centre) > max(record, far * norm.spread)
+
+
+cdef bint has_moved(double offset, double mark, double spread) noexcept nogil:
+    """Whether a level that is away from its normal has left the offset `mark`. If so, it has not settled."""
+    return fabs(offset - mark) > max(MOVE * spread, fabs(mark) / 10)
 
 
 cdef inline void end_excursion(Side *own, double centre) noexcept nogil:

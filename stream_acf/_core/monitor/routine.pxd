@@ -10,6 +10,7 @@ cdef struct Lull:
 
 
 cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) noexcept
-cdef double wait_for_level(Levels levels, bint is_idle) noexcept
+cdef bint is_first_day(Levels levels) noexcept
+cdef double wait_for_level(Levels levels, double lowest) noexcept
 cdef double wait_for_noise(Levels levels) noexcept
 cdef bint is_plain(Levels levels, double digit) noexcept

@@ -9,7 +9,8 @@ from libc.stdint cimport int64_t
 
 from stream_acf._core.monitor cimport norm as norms
 from stream_acf._core.monitor.faults cimport CLOSED, LONGEST_DAY, NOTHING, OPENED
-from stream_acf._core.monitor.levels cimport BLOCK, VALUE, Excursion
+from stream_acf._core.monitor.levels cimport CYCLE_4, DEPARTURE, LEVEL, MEAN_8, VALUE, Excursion
+from stream_acf._core.monitor.norm cimport BLOCK
 from stream_acf._core.rhythm.past cimport KEPT, LEVELS, RATIO, Ring
 
 # In days:
@@ -17,9 +18,13 @@ cdef double HOUR = 1 / 24.0, WORKING_DAY = 0.75, WEEKEND = 3, WEEK = 7
 cdef double BURST = 3 * HOUR  # Such as a cloud, a shower or a meal.
 cdef double ALIKE = 0.6  # The share of an excursion that an earlier one must have had.
 cdef double SUDDEN = 0.7  # The share of a step that comes at once.
+cdef double STANDBY = 50  # An appliance that is on draws over so many times as much as when it is off.
 cdef double BAND = 0.4, SHORTEST_LULL = 48  # In the spread of the samples, and in samples.
-cdef double FAR_OFF_CYCLE = 8  # In the cycle's spread. An overcast day is less.
+cdef double OFF_CYCLE = 6, FAR_OFF_CYCLE = 8  # In the cycle's spread. A hot day is less, and an overcast one.
 cdef double PLAIN = 5  # In the spread of the samples, or in digits.
+# A wanderer has shown little of its range at first. With so many samples it must go twice as far, and
+# with fewer up to four times. Set on the temperatures of SKAB's pump.
+cdef double YOUNG = 700, YOUNGEST = 1.75
 # Times as far as the sensor is known to go: within its range, and beyond any burst.
 cdef double WITHIN = 1.25, BEYOND_BURSTS = 3
 
@@ -50,7 +55,7 @@ cdef bint came_before(Levels levels, const Excursion *excursion, double days) no
     cdef double shortest = (HOUR / 4 if is_sudden(levels, excursion) else 2 * HOUR) * day
     for quarter in range(-4, 5):
         start = excursion.onset + (quarter * HOUR / 4 - days) * day
-        if excursion.off_cycle:
+        if excursion.track == DEPARTURE:
             move = past_mean(levels, start, length, True)
         else:
             move = past_mean(levels, start, max(length, shortest), False) - past_mean(levels, start - HOUR * day, HOUR * day, False)
@@ -74,26 +79,40 @@ cdef bint is_younger(Levels levels, double days) noexcept:
 
 
 cdef bint is_bursty(Levels levels) noexcept:
-    return not (is_younger(levels, BURST) or levels.noise.was_steady)
+    return levels.state.is_switched or not (is_younger(levels, BURST) or levels.noise.was_steady)
 
 
 cdef bint is_first_day(Levels levels) noexcept:
+    """Whether the sensor has yet to show what a day is like."""
+    return not levels.state.is_given and (levels.rhythm.day <= LONGEST_DAY or levels.state.is_switched) and is_younger(levels, 1)
+
+
+cdef bint is_first_morning(Levels levels) noexcept:
     """Whether the open excursion could be a first morning, or an unsteady sensor's first night."""
-    if levels.state.is_given or levels.rhythm.day > LONGEST_DAY or not is_younger(levels, 1):
-        return False
-    return (levels.state.fault.sign > 0 or is_bursty(levels)) and not is_sudden(levels, &levels.state.fault)
+    return is_first_day(levels) and (levels.state.fault.sign > 0 or is_bursty(levels)) and not is_sudden(levels, &levels.state.fault)
 
 
-cdef double wait_for_level(Levels levels, bint is_idle) noexcept:
-    """The slots for which the excursion that has just opened could last as part of a routine."""
+cdef bint switches_on(Levels levels, double lowest) noexcept:
+    """Whether the open excursion starts from next to nothing, as a shower or a wash does."""
+    cdef const Excursion *fault = &levels.state.fault
+    return fault.track == LEVEL and lowest >= 0 and fault.size > STANDBY * fault.reference
+
+
+cdef double wait_for_level(Levels levels, double lowest) noexcept:
+    """The slots for which the excursion that has just opened could last as part of a routine.
+
+    `lowest` is the least value that the sensor has had.
+    """
     cdef const Excursion *fault = &levels.state.fault
     cdef double day = levels.rhythm.day
     if not day:
         return 0
+    cdef bint is_switched = switches_on(levels, lowest)
+    levels.state.is_switched = levels.state.is_switched or is_switched
     cdef bint has_come = came_before(levels, fault, 1) or came_before(levels, fault, WEEKEND) or came_before(levels, fault, WEEK)
-    if fault.off_cycle and (has_come or fault.sign < 0 and is_younger(levels, WEEK + 1) and beyond_range(levels) < WITHIN):
+    if fault.track == DEPARTURE and (has_come or fault.sign < 0 and is_younger(levels, WEEK + 1) and beyond_range(levels) < WITHIN):
         return WEEKEND * day
-    return WORKING_DAY * day if has_come or is_idle or is_first_day(levels) else 0
+    return WORKING_DAY * day if has_come or is_switched or is_first_morning(levels) else 0
 
 
 cdef double beyond_range(Levels levels) noexcept:
@@ -111,7 +130,7 @@ cdef double wait_for_noise(Levels levels) noexcept:
 
 cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) noexcept:
     """Take the newest block. Say if a lull ends, or has just grown too long for the sensor's cycle."""
-    cdef double level = levels.state.tracks[0].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
+    cdef double level = levels.state.tracks[LEVEL].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
     cdef double limit = max(2 * lull.longest, 2 * cycle, SHORTEST_LULL)
     lull.lowest, lull.highest = min(lull.lowest, level), max(lull.highest, level)
     if not lull.length or lull.highest - lull.lowest > BAND * levels.spread():
@@ -122,7 +141,7 @@ cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) 
         lull.departure = departure
     if is_younger(levels, 2 * WEEK):
         limit = max(limit, WEEKEND * levels.rhythm.day)
-    cdef bint shows = cycle and fabs(lull.departure) > max(BAND * levels.spread(), PLAIN * digit)
+    cdef bint shows = cycle and levels.state.norms[VALUE].count > 2 * lull.length and fabs(lull.departure) > max(BAND * levels.spread(), PLAIN * digit)
     return OPENED if shows and limit <= lull.length < limit + BLOCK else NOTHING
 
 
@@ -133,17 +152,20 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
     if fault.calm or lasted < fault.wait:
         return False
     cdef double day = levels.rhythm.day, beyond = beyond_range(levels)
-    cdef bint is_far = beyond > WITHIN or fault.off_cycle and fabs(fault.size) > FAR_OFF_CYCLE * max(levels.rhythm.spread, fault.spread)
+    cdef bint is_far = beyond > WITHIN or fault.track == DEPARTURE and fabs(fault.size) > FAR_OFF_CYCLE * max(levels.rhythm.spread, fault.spread)
     if is_bursty(levels) and beyond < BEYOND_BURSTS and lasted < (BURST if is_far else 1) * day:
         return False
-    if fault.off_cycle and beyond < WITHIN and lasted < day and fmod(levels.rhythm.period, day):
+    if fault.track == DEPARTURE and beyond < WITHIN and lasted < day and fmod(levels.rhythm.period, day):
         return False  # A cycle that keeps no clock, such as a tank's, slips.
     if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond < WITHIN:
         return False  # It has spent a third of its life away, as a machine does that goes on and off.
+    if fault.track == LEVEL and fabs(levels.values[CYCLE_4]) < OFF_CYCLE * levels.rhythm.spread:
+        return False  # Its cycle has been heading there, as in a hot spell.
     if not fault.abrupt and levels.state.norms[VALUE].swings <= 2:
         return False  # It has only ever gone one way, as a battery does.
-    if fault.off_cycle or levels.state.is_given or fault.abrupt and levels.is_steady():
+    if fault.track == DEPARTURE or levels.state.is_given or fault.abrupt and levels.is_steady():
         return True
     if fault.abrupt:
-        return fabs(fault.size) > 2 * digit
-    return fabs(levels.latest(fault)) > PLAIN * max(fault.spread, digit)
+        return fabs(fault.size) > 2 * max(fault.spread, digit)
+    cdef double youth = 0 if levels.is_steady() else min(YOUNG / max(fault.life, 1.0), YOUNGEST)
+    return fabs(levels.values[MEAN_8] - fault.reference) > PLAIN * max(fault.spread * (1 + youth * youth), digit)
