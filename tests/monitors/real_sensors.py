@@ -84,7 +84,7 @@ def tennessee(data: Path, run: str, *, with_reference: bool) -> list[int]:
 
 
 def far_but_unmarked(data: Path, run: str, *, with_reference: bool) -> tuple[int, int]:
-    """Return the sensors that end over 6 sd from the reference with no episode open, and all that do."""
+    """Count the sensors that end over 6 sd out: those with no open episode, and all."""
     table, reference = (
         pd.read_csv(data / f"tennessee/{name}.csv.gz", index_col=0) for name in (run, "reference")
     )
