@@ -207,7 +207,7 @@ def speed() -> Iterator[Row]:
             )
             for label, kind in [(name, SensorMonitor), ("ChangeMonitor", ChangeMonitor)]
         ]
-        yield Row(*jobs, 0.5)
+        yield Row(*jobs, 1 / 3)  # It runs a ChangeMonitor's evidence, and its other rules too.
 
 
 def main() -> None:

@@ -312,6 +312,7 @@ cdef class Health(Detector):
             if settled and self.predictor is not None and state.fault.track == LEVEL:
                 self.predictor.shift(state.fault.size)
             self.levels.close_fault(settled)
+            # An old sensor's normal is renewed, so that an excursion that recurs is no drift.
             if settled or self.taken > STEADY_AFTER and not (state.is_given or self.earlier.drift.sign):
                 self.end_drift(settled)
         elif was_open and ends_block and self.is_notice("level") and routine.is_plain(self.levels, self.runs.resolution):
@@ -320,12 +321,7 @@ cdef class Health(Detector):
             self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
         if ends_block:
             self.watch_lull(departure)
-        self.earlier.drift.lowest, self.earlier.drift.highest = min(self.earlier.drift.lowest, x), max(self.earlier.drift.highest, x)
-        if ends_block and not suspect and not isnan(self.levels.values[MEAN_32]):
-            if drifts.is_review_due(&self.earlier, state.norms[VALUE].count):
-                drifts.review(&self.earlier, self.normal(), state.norms[VALUE].count)
-            self.watch_drift()
-            self.watch_swings()
+        self.watch_earlier(x, ends_block and not suspect)
         if not state.candidate.sign:
             self.doubted = 0
         elif not suspect:
@@ -334,6 +330,18 @@ cdef class Health(Detector):
                 self.tell_notice()
                 self.doubted = 0
         return 0
+
+    cdef inline int watch_earlier(self, double x, bint ends_block) except -1:
+        """Compare the sensor with its earlier normal, once a block."""
+        cdef Drift *drift = &self.earlier.drift
+        cdef double life = self.levels.state.norms[VALUE].count
+        drift.lowest, drift.highest = min(drift.lowest, x), max(drift.highest, x)
+        if not ends_block or isnan(self.levels.values[MEAN_32]):
+            return 0
+        if drifts.is_review_due(&self.earlier, life):
+            drifts.review(&self.earlier, self.normal(), life)
+        self.watch_drift()
+        return self.watch_swings()
 
     cdef inline Normal normal(self) noexcept:
         cdef State *state = &self.levels.state
