@@ -91,3 +91,23 @@ def test_an_undefined_error_is_nan_with_a_reason(make, xs, reason):
 def test_a_bad_alpha_is_named(make):
     with pytest.raises(ValueError, match="alpha"):
         error_of(make(), ar1(100), 1.5)
+
+
+TIME = np.arange(9000)
+UNEVEN = {
+    "an outage": abs(TIME - 4000) < 600,
+    "nights": TIME % 1000 > 500,
+    "sped up sixfold": (TIME < 6000) & (TIME % 6 > 0),
+    "mostly gaps": np.random.default_rng(0).random(len(TIME)) < 0.75,
+}
+
+
+@pytest.mark.parametrize("phi", [-0.6, 0, 0.9])
+@pytest.mark.parametrize("pattern", UNEVEN)
+def test_outages_and_changes_of_rate_do_not_pass_for_drift(pattern, phi):
+    shares = ~UNEVEN[pattern] / np.count_nonzero(~UNEVEN[pattern])
+    overlaps = np.correlate(shares, shares, "full")
+    truth = math.sqrt(overlaps @ float(phi) ** abs(np.arange(-8999, 9000)) / (1 - phi**2))
+    series = (np.where(UNEVEN[pattern], np.nan, ar1(9000, phi, seed)) for seed in range(9))
+    errors = [error_of(LogCorrelogram(), xs).standard_error for xs in series]
+    assert np.median(errors) == pytest.approx(truth, rel=0.15)
