@@ -153,11 +153,13 @@ def burg(xs, nlags, *, half_life=None, padded=False):
     """Return Burg's PACF from the prediction errors that span no gap; NaN where there are none.
 
     A half-life tapers the centred samples. With `padded`, zeros precede the first sample and follow
-    the last, which without gaps gives Yule-Walker's PACF.
+    the last, which without gaps gives Yule-Walker's PACF. A sample with no neighbour counts as a
+    gap, also for the mean.
     """
     x = slots(xs)
     present = ~np.isnan(x)
     first, last = np.flatnonzero(present)[[0, -1]]
+    present &= np.r_[present[1:], False] | np.r_[False, present[:-1]]
     y = np.where(present, _centre_extended(x, present, half_life)[2], np.nan)[first : last + 1]
     if padded:
         y = np.pad(y, nlags)

@@ -118,8 +118,8 @@ def _of_imputation(snapshot: Estimate, method: str, spelling: Spelling) -> Itera
     drawn = Coverage(snapshot).share_imputed()
     if drawn > _MOST_DRAWN:
         yield (
-            f"{drawn:.0%} of the series behind the PACF and the IACF is filled in, so they are "
-            f"rough: {_longer_step(spelling)}"
+            f"At least {drawn:.0%} of the series behind the PACF and the IACF is filled in, so "
+            f"they are rough: {_longer_step(spelling)}"
         )
     elif Coverage(snapshot).pairs_lost() > _MOST_DRAWN / (1 - _MOST_DRAWN):
         # So many readings follow a gap that more would be drawn if none had been left out.

@@ -88,7 +88,7 @@ def of_snapshot(snapshot: Estimate, alpha: float) -> MeanError:
     if not snapshot.variance > 0:
         return undefined(snapshot.status)
     coverage, pacf, n = Coverage(snapshot), snapshot.pacf("burg"), snapshot.n_effective
-    if math.isnan(pacf[1]):
+    if math.isnan(pacf[1]) or (coverage.is_sparse and math.isnan(pacf[-1])):
         return undefined("no_lags")
     lost, inflation = coverage.pairs_lost(), 1.0
     if lost and not coverage.is_imputed:

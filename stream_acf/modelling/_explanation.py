@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from stream_acf._core.acf.coverage import Coverage
 from stream_acf._core.arma import levinson
+from stream_acf._derived.doubts import why_undefined
 from stream_acf._derived.statistics import band, gap_widening
 from stream_acf.modelling._differencing import FEWEST_INVERSE_LAGS
 from stream_acf.modelling.candidates import MISFIT_PVALUE, TIE
@@ -103,7 +104,7 @@ def doubts(
 
 def _data_doubts(snapshot: Snapshot, usable: UsableCorrelations) -> Iterator[str]:
     if snapshot.status == "indefinite":
-        yield "The correlations contradict each other, so this is unreliable."
+        yield f"{why_undefined(snapshot).capitalize()}, so this is unreliable."
     elif usable.gap_widening > 1.5:
         yield "Gaps blur the PACF and IACF of a series this smooth, unless they are imputed."
     if snapshot.n_effective < _SHORT_SERIES:

@@ -33,7 +33,7 @@ _REASONS = {
     "warming_up": "There are too few samples for this model.",
     "constant": "The series is constant.",
     "missing_lags": "Gaps left no pair of samples at a lag that this model needs.",
-    "indefinite": "The correlations contradict each other at the lags that this model needs.",
+    "indefinite": "The PACF is unknown at a lag that this model needs.",
 }
 
 

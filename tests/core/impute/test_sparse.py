@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_acf import Correlogram, CorrelogramArray, CrossCorrelogram, Snapshot, rolling
+from stream_acf import Correlogram, CorrelogramArray, CrossCorrelogram, Snapshot, identify, rolling
 from tests.checks import assert_close, fed
 from tests.streams import ar1
 
@@ -47,6 +47,13 @@ def test_with_too_few_adjacent_readings_only_lag_one_is_known(share):
         assert each.pacf()[1] == pytest.approx(0.9, abs=0.05)
         assert np.isnan(each.pacf()[2:]).all()
         assert "unknown beyond lag 1: use a longer step" in each.doubts[0]
+
+
+@pytest.mark.parametrize("phi", [0.9, 0.98])
+def test_models_and_the_error_of_the_mean_name_that_cause(phi):
+    snapshot = fed(with_gaps(np.random.default_rng(0).random(9000) < 0.9, phi), 20).get()
+    assert "too few adjacent samples" in snapshot.mean_error().reason
+    assert identify(snapshot).doubts[0].startswith("Too few readings are next to each other")
 
 
 @pytest.mark.parametrize("mode", [{}, {"half_life": 40}, {"window_size": 4500}], ids=str)
