@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stream_acf._core.text.numerals import COMMA, EMPTY, MAYBE_COMMA, MAYBE_POINT, POINT
 from stream_acf.io.base import InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import Notes, quote
-from stream_acf.io.text.cells import Cells
+from stream_acf.io.text.cells import Cells, split
 
 if TYPE_CHECKING:
     from stream_acf.io.table.layout import Layout
@@ -84,18 +84,20 @@ class Decimals:
         used = self._used.get(column, 0)
         mark = int(np.sign(self._given or self._lead[column] or used or overall))
         if not mark:
-            mark = _assumed(cells, kinds, separator, notes)
+            mark = _assumed(cells, column, kinds, separator, notes)
         if used and mark != used:
             row = int(np.argmax(kinds == (POINT if mark == _POINT else COMMA)))
             raise InputError(
-                f"line {cells.lines[row]} ({quote(cells.line(row))}) has another decimal mark "
+                f"{_place(cells, column, row, separator)} has another decimal mark "
                 f"than the lines before it were read with: {_FIX}"
             )
         self._used[column] = mark
         return mark
 
 
-def _assumed(cells: Cells, kinds: NDArray[np.uint8], separator: str, notes: Notes) -> int:
+def _assumed(
+    cells: Cells, column: int, kinds: NDArray[np.uint8], separator: str, notes: Notes
+) -> int:
     if MAYBE_COMMA not in kinds:
         if separator == ";":
             notes.say(
@@ -111,10 +113,17 @@ def _assumed(cells: Cells, kinds: NDArray[np.uint8], separator: str, notes: Note
         return _COMMA
     row = int(np.argmax(kinds == MAYBE_COMMA))
     raise UnsettledError(
-        f"line {cells.lines[row]} ({quote(cells.line(row))}) is ambiguous: its comma may "
+        f"{_place(cells, column, row, separator)} is ambiguous: its comma may "
         f"mark decimals or thousands; {_FIX}",
         tell=True,
     )
+
+
+def _place(cells: Cells, column: int, row: int, separator: str) -> str:
+    """Quote only the number: the row may be converted text, which the user has never seen."""
+    line = cells.line(row)
+    written = split(line.encode(), separator)
+    return f"line {cells.lines[row]} ({quote(written[column] if column < len(written) else line)})"
 
 
 def _written(cells: Cells, layout: Layout) -> NDArray[np.uint8]:

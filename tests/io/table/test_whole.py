@@ -145,6 +145,11 @@ def test_a_late_decimal_mark_on_standard_input(monkeypatch, first, last, expecte
     assert read_file("-").values == {"x": expected[:1] * LONG + expected[1:]}
 
 
+def test_an_ambiguous_number_in_json_is_quoted_as_it_was_written(read):
+    with pytest.raises(InputError, match=r"line 1 \('1,134'\) is ambiguous"):
+        read('{"room": "a", "n": 3, "v": "1,134"}\n{"room": "a", "n": 4, "v": "1,135"}\n')
+
+
 def test_ambiguous_commas_are_refused(read):
     for text, comma in (("a\tb\n5\t987\n3\t1,002\n4\t990\n", 1.002), ("20,5\n20,7\n19,1\n", 20.7)):
         with pytest.raises(InputError, match=r"line \d.*--decimal"):
