@@ -83,7 +83,7 @@ class Whiteness:
         if self.robust is None:
             return f"{verdict} ({plain})"
         if self.is_white == (self.plain.pvalue >= ALPHA):
-            return f"{verdict} ({plain})\nlikewise {allowing} ({_p(self.robust)})"
+            return f"{verdict} ({plain})\nlikewise {allowing} ({spelled_p(self.robust.pvalue)})"
         if self.robust.statistic < CLEARLY_LESS * self.plain.statistic:
             why = "large values that come close together mislead it"
         elif self.plain.statistic < CLEARLY_LESS * self.robust.statistic:
@@ -160,8 +160,9 @@ def as_dict(test: Portmanteau | None) -> dict[str, Any] | None:
 
 
 def _figures(test: Portmanteau) -> str:
-    return f"Q = {test.statistic:,.1f}, df = {test.df}, {_p(test)}"
+    return f"Q = {test.statistic:,.1f}, df = {test.df}, {spelled_p(test.pvalue)}"
 
 
-def _p(test: Portmanteau) -> str:
-    return "p < 0.0001" if test.pvalue < 1e-4 else f"p = {test.pvalue:.2g}"
+def spelled_p(pvalue: float) -> str:
+    """Write a p-value, without the digits of a tiny one."""
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"

@@ -18,7 +18,7 @@ from stream_acf.diagnosis.sensor import Provenance, left_out
 from stream_acf.diagnosis.slots import Recording
 from stream_acf.driver import Sensor, Sensors
 from stream_acf.feed import Feed, FeedGroup
-from stream_acf.feed.silence import fall_silent, silences_of, stopped_early
+from stream_acf.feed.silence import fall_silent, stopped_early
 from stream_acf.feed.single import keep_every_event
 from stream_acf.io.base import InputError, ReadOptions
 from stream_acf.io.misreading import signs
@@ -116,9 +116,9 @@ class Analysis:
         else:
             self._feed(sensors, path, batches())
         for name, slots in sensors.stopped().items():
-            fall_silent(feed := (sensor := sensors[name]).feed, *slots)
-            health = silences_of(feed).added_to(sensor.found.health, feed)
-            sensor.found = replace(sensor.found, health=health)
+            sensor = sensors[name]
+            fall_silent(sensor.feed, *slots)
+            sensor.found = replace(sensor.found, health=settings.diagnose(name, sensor.feed).health)
         notes += [*table.notes, *_of_sensors(sensors)]
         if not sensors:
             raise InputError("the input has no readings")

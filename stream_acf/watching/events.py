@@ -14,7 +14,7 @@ from stream_acf.diagnosis import cycles
 from stream_acf.diagnosis.events import STATES, stamp
 from stream_acf.diagnosis.health import event_fields, sentence
 from stream_acf.diagnosis.sensor import figures
-from stream_acf.diagnosis.whiteness import as_dict
+from stream_acf.diagnosis.whiteness import as_dict, spelled_p
 from stream_acf.storage import record
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class SnapshotEvent(WatchEvent):
         else:
             parts.append("ACF " + " ".join(f"{r:+z.2f}" for r in acf).replace("+nan", "n/a"))
         if found.whiteness.is_white is not None:
-            parts.append(f"{found.whiteness.summary} (p {found.whiteness.pvalue:.2g})")
+            parts.append(f"{found.whiteness.summary} ({spelled_p(found.whiteness.pvalue)})")
         if health.state is not None:
             parts.append(f"health {STATES[health.state]}")
         phrases = [cycles.phrase(cycle, found.setup.slot) for cycle in found.cycles or ()]

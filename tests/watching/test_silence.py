@@ -9,6 +9,7 @@ import pytest
 
 from stream_acf import Feed, FeedGroup, diagnose, watch
 from stream_acf.feed.arrivals import Arrivals
+from stream_acf.io.base import Readings
 from stream_acf.watching.checkpoint import Checkpoint
 from stream_acf.watching.options import WatchOptions
 from stream_acf.watching.presence import Presence
@@ -121,6 +122,7 @@ def test_one_that_turns_off_for_good_is_silent_at_the_end(tmp_path):
         ([0, 1, 0, 1, 0, 1], 25 * 60),  # It is a switch.
         ([5, 5, 6, 8, 0], 5),  # It repeats values, so it is sampled.
         ([5, 0, 6, 8, 7], 5),
+        ([*range(1000, -1, -1)], 5),  # It has sent too many without a pause.
     ],
 )
 def test_one_that_may_write_on_change_is_given_a_day_over_a_restart(clock, values, minutes):
@@ -133,6 +135,23 @@ def test_one_that_may_write_on_change_is_given_a_day_over_a_restart(clock, value
         clock[0] += seconds
         told.append([event.type for event in sensors.fall_silent()])
     assert told == [[], ["silent"]]
+
+
+@pytest.mark.parametrize(("uneven", "minutes"), [(True, 60), (False, 5)])
+def test_an_uneven_sensor_is_given_three_of_its_longest_pauses(clock, uneven, minutes):
+    times = START + 60 * np.cumsum([1, 1, 2, 20, 1, 3.0])
+    sensors, told = sensors_of(FeedGroup(Feed(3, step="1min"))), []
+    list(sensors.take([Readings("a", NOISE[:6, 0], times, uneven=uneven)]))
+    for seconds in (60 * minutes - 1, 2):
+        clock[0] += seconds
+        told.append([event.type for event in sensors.fall_silent()])
+    assert told == [[], ["silent"]]
+
+
+def test_a_tiny_p_value_is_written_as_in_a_report(tmp_path):
+    plant()["a"].cumsum().to_csv(path := tmp_path / "walk.csv")
+    with watch(path) as events:
+        assert "not white noise (p < 0.0001)" in list(events)[-1].describe()
 
 
 def test_a_fault_without_stamps_has_the_time_of_its_arrival(clock):
