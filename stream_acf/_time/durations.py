@@ -116,7 +116,7 @@ def duration(name: str, value: object, *, zero: bool = False) -> Duration:
 
 def in_slots(name: str, value: Any, step: str | None, *, whole: bool = False) -> Any:
     """Return a length of time in slots, rounded up if `whole`; anything else as it is."""
-    if not isinstance(value, str | timedelta | np.timedelta64):
+    if not isinstance(value, (str, timedelta, np.timedelta64)):
         return value
     if step is None:
         raise ValueError(f"{name}={value!r} is a length of time, so it needs a step")
@@ -192,8 +192,11 @@ def _unit_with_two(slots: float, step: Duration | None) -> Unit:
     if step is None:
         return Unit("slots", "", 1.0)
     table = _CALENDAR if step.calendar else _WORKING if step.working else _CLOCK
-    units = [Unit(name, suffix, seconds / step.seconds) for name, suffix, seconds in table]
-    return next((unit for unit in reversed(units) if slots >= _FEWEST * unit.slots), units[0])
+    length = step.seconds
+    for name, suffix, seconds in reversed(table):  # noqa: B007
+        if slots >= _FEWEST * (seconds / length):
+            break
+    return Unit(name, suffix, seconds / length)
 
 
 def in_words(slots: float, step: Duration | None) -> str:

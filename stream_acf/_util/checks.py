@@ -56,6 +56,6 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def flag(name: str, value: Any) -> bool:
     """Return `value`, True or False."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)

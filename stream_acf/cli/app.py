@@ -60,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     is_ours = arguments is None  # Whether the process is, and no other program has called this.
     if arguments is None:
         arguments = sys.argv[1:]
-        gc.set_threshold(50_000)  # The default spends a twentieth of a long report on collections.
+        # The default spends a tenth of the time for many sensors on looking at them again.
+        gc.set_threshold(50_000, 100)
         atexit.register(gc.freeze)  # The last collections would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -117,8 +116,8 @@ class ViewTest:
 
     def copy(self) -> ViewTest:
         """Return a copy that later slots leave as it is."""
-        twin = copy.copy(self)
-        twin._sums = self._sums.copy()
+        twin = object.__new__(ViewTest)
+        twin.__dict__ = vars(self) | {"_sums": self._sums.copy()}
         if self._tail:
             twin._tail = RecentSlots(length=self._reach)
             for gap, values in self._tail:

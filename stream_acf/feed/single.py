@@ -682,7 +682,7 @@ def _grid_for(step: Any, lateness: Any) -> TimeGrid | None:
 
 
 def _difference_for(lags: Any, step: str | None) -> Difference | None:
-    if lags is None:
+    if lags is None or (type(lags) is tuple and not lags):
         return None
     listed = list(lags) if isinstance(lags, Iterable) and not isinstance(lags, str) else [lags]
     slots = [in_slots("diff", lag, step, whole=True) for lag in listed]
@@ -720,6 +720,12 @@ def keep_every_event(feed: Feed) -> None:
     """Let the diagnosis of a feed with ``diagnose=True`` have all events, and not the latest."""
     assert feed._pipeline.evidence is not None
     feed._pipeline.evidence.keeps_all = True
+
+
+def forgo_profile(feed: Feed) -> None:
+    """Spare a feed whose `profile` will never be read or saved the searches that keep it."""
+    if rhythm := feed._pipeline.rhythm:  # A health monitor needs its own.
+        rhythm.forgo_profile()
 
 
 def ending_holds(feed: Feed, values: NDArray[np.float64]) -> NDArray[np.float64]:

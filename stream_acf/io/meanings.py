@@ -77,7 +77,7 @@ class _Column:
         return self.sentinels.blanked(np.array(self.values))
 
     def course(self) -> Course:
-        return Course(self.kept(), self.times or None)
+        return Course(self.kept() if self.sentinels.codes else self.values, self.times or None)
 
     def judged(self, name: str, course: Course, options: ReadOptions, *, needed: bool) -> Meaning:
         """Return its meaning. One that is `needed` is a sensor unless the user says otherwise."""
@@ -265,7 +265,7 @@ class StreamMeanings:
         codes = {
             name: [code for code in columns[name].sentinels.codes if code not in before]
             for name, before in self._codes.items()
-            if columns[name].meaning.quantity != "none"
+            if columns[name].sentinels.codes and columns[name].meaning.quantity != "none"
         }
         self._changed, self._codes = {}, {}
         notes = [*_on_meanings(changed), *_on_codes(codes)][: max(_MOST_NOTES - self._told, 0)]
@@ -313,9 +313,9 @@ class StreamMeanings:
         if column.seen > 1 and not self._options.keep_codes:
             self._codes.setdefault(name, sentinels.codes)
             sentinels.judge()
-        values, times, is_first = column.kept(), column.times, column.seen <= column.size
-        course = Course(values, times or None)
-        blanks = _blanks(np.array(column.values), values) if sentinels.codes else 0
+        values, times, is_first = column.values, column.times, column.seen <= column.size
+        course = column.course()
+        blanks = _blanks(np.array(values), column.kept()) if sentinels.codes else 0
         needed = self._table and len(self._columns) == 1
         needed |= column.seen > 1 and before.quantity != "none"  # A feed cannot be taken back.
         if is_first or before.quantity != "total" or often_falls(course):
@@ -335,7 +335,9 @@ class StreamMeanings:
             return []
         offsets = None if readings.offsets is None else readings.offsets[[last] * len(values)]
         whole = readings.but(
-            values=values, times=np.array(times) if times else None, offsets=offsets
+            values=sentinels.blanked(np.array(values)),
+            times=np.array(times) if times else None,
+            offsets=offsets,
         )
         return [whole.part(0, -1).but(anew=True), whole.part(-1, None)]
 

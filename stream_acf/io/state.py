@@ -37,7 +37,7 @@ class Buffer(array):  # type: ignore[type-arg]
     __slots__ = ()
 
     def __new__(cls, data: bytes = b"") -> Self:
-        return super().__new__(cls, "d", data)  # type: ignore[return-value]
+        return array.__new__(cls, "d", data)  # type: ignore[return-value]
 
 
 def state_of(value: Any) -> Any:

@@ -43,6 +43,7 @@ _SLOW = 600.0  # seconds between readings, from which fewer must do, to spare a 
 _MOST_HELD = 4096  # readings of one sensor, with the missing ones
 _LONGEST_PROOF = 16  # stretches at a faster pace, which outweigh any history
 _MOST_NOTES = 20
+_UNKNOWN = np.float64(math.nan).tobytes()
 _FALLBACK = "1min"  # for a sensor that has had only one time
 
 
@@ -229,6 +230,13 @@ class _Pace:
         if not fits or self.due < _FEWEST:
             raise ValueError("the stored readings of a sensor are inconsistent")
 
+    def keep(self, readings: Readings) -> None:
+        times, offsets = readings.times, readings.offsets
+        assert times is not None
+        self.values.frombytes(readings.values.tobytes())
+        self.times.frombytes(times.tobytes())
+        self.offsets.frombytes(_UNKNOWN * len(times) if offsets is None else offsets.tobytes())
+
     def held(self, name: str) -> Readings:
         offsets = np.array(self.offsets)
         known = None if np.isnan(offsets).all() else offsets
@@ -309,22 +317,15 @@ class StreamSteps:
 
     def _hold(self, pace: _Pace, readings: Readings, shared: str | None) -> Readings:
         """Keep readings. Once they show the step, return them all."""
-        assert readings.times is not None
-        offsets = readings.offsets
-        pace.values.frombytes(readings.values.tobytes())
-        pace.times.frombytes(readings.times.tobytes())
-        pace.offsets.frombytes(
-            (np.full(len(readings.times), math.nan) if offsets is None else offsets).tobytes()
-        )
+        pace.keep(held := readings)
         if len(pace.values) < pace.due:
             return readings
-        held = readings
         if len(pace.values) > len(readings.values):
             held = pace.held(readings.name).but(held=readings.held, own_rows=readings.own_rows)
         assert held.times is not None
         (rows,) = np.isfinite(held.values + held.times).nonzero()
         while pace.due <= len(rows):
-            first = held.part(0, int(rows[pace.due - 1]) + 1)
+            first = held.part(0, rows.item(pace.due - 1) + 1)
             if (step := _step_if_shown(first, shared)) is not None:
                 self._settle(pace, held, step, shared)
                 return held
@@ -340,7 +341,7 @@ class StreamSteps:
     def _settle(self, pace: _Pace, held: Readings, step: Step, shared: str | None) -> Step:
         self._found[held.name] = pace.step = step
         pace.seconds = _seconds(step.length or shared)
-        pace.values, pace.times, pace.offsets = Buffer(), Buffer(), Buffer()
+        del pace.values[:], pace.times[:], pace.offsets[:]
         return step
 
     def _follow(self, pace: _Pace, readings: Readings, ready: list[Readings]) -> None:
@@ -353,11 +354,12 @@ class StreamSteps:
             return ready.append(pace.step.mark(readings))
         (rows,) = np.isfinite(values + times).nonzero()
         earlier, done = len(pace.times), 0
-        stamps = np.concatenate([pace.times, times[rows]])
-        whole = len(stamps) // _STRETCH * _STRETCH
-        pace.times = Buffer(stamps[whole:].tobytes())
-        stretches = stamps[:whole].reshape(-1, _STRETCH)
-        for at, span in enumerate((stretches[:, -1] - stretches[:, 0]).tolist()):
+        pace.times.frombytes(times[rows].tobytes())
+        whole = len(pace.times) // _STRETCH * _STRETCH
+        stamps = pace.times[:whole]
+        del pace.times[:whole]
+        for start in range(0, whole, _STRETCH):
+            span = stamps[start + _STRETCH - 1] - stamps[start]
             pace.stretches += 1
             ratio = span / (_STRETCH - 1) / pace.seconds
             pace.run = 0 if _FASTER < ratio < _SLOWER else pace.run + 1
@@ -366,8 +368,8 @@ class StreamSteps:
             if pace.run < max(pace.proof, history):
                 continue
             pace.run, pace.proof = 0, 2 * pace.proof
-            if step := _new_step(stretches[at], pace.seconds):
-                row = int(rows[(at + 1) * _STRETCH - 1 - earlier])
+            if step := _new_step(np.array(stamps[start : start + _STRETCH]), pace.seconds):
+                row = int(rows[start + _STRETCH - 1 - earlier])
                 ready.append(pace.step.mark(readings.part(done, row)))
                 ready.append(step.mark(readings.part(row, row + 1)).but(anew=True))
                 done, pace.stretches = row + 1, 0

@@ -5,13 +5,13 @@ They hold under changing variance, skewness or spikes. `WhitenessCheck` has the 
 
 from __future__ import annotations
 
-import copy
 import math
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.acf.coverage import Coverage
+from stream_acf._core.acf.white_scores import clipped_scores, inflated_scores, permutation_scores
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.correlogram import Correlogram
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stream_acf.results import Portmanteau
-    from stream_acf.snapshot import Snapshot
 
     _Array = NDArray[np.float64]
 
@@ -29,14 +28,11 @@ if TYPE_CHECKING:
 ALPHA = 0.05  # The level of a verdict.
 CLEARLY_LESS = 0.8  # Below this ratio of two Qs, their difference is no close call. A round figure.
 FEWEST_SAMPLES = 4  # The variance of a lag's sum involves four different samples.
-_ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
 _BLOCK = 2**12  # samples that are held and clipped together; a feed may hold them, in 32 kB
 _MOST_HELD = 2**16  # slots; a series that is nearly all gaps makes do with fewer samples
 _LEAST_OF_USUAL = 0.6  # Set by the fitted residuals in benchmarks/checks.py.
 _MOST_FITTED_LAGS = 10  # Their mean stands for all the lags of a larger model.
-_LARGEST = 1e70  # in scales; a correlogram takes the square of its square
-# A lower estimate of v[k] is more often chance than true. Set by benchmarks/checks.py.
-_LEAST_INFLATION = 0.5
+_NOTHING = np.empty(0)
 
 
 class WinsorisedSums:
@@ -46,69 +42,59 @@ class WinsorisedSums:
     """
 
     def __init__(self, nlags: int, half_life: float | None = None, model_df: int = 0) -> None:
-        self._model_df = model_df
-        self._scores = Correlogram(nlags, half_life=half_life, missing="pairwise")
-        # The variance of a weighted sum has the squares of its weights.
-        self._squares = Correlogram(
-            nlags, half_life=half_life and half_life / 2, missing="pairwise"
-        )
+        self._nlags, self._half_life, self._model_df = nlags, half_life, model_df
+        self._sums: tuple[Correlogram, ...] = ()  # Of the scores and their squares, once needed.
         self._most_effective = 2 * half_life / math.log(2) if half_life else math.inf
         self._held: list[tuple[int, _Array]] = []
         self._samples_held = self._slots_held = self._seen = 0
         self._origin, self._scale = math.nan, 0.0
-        self._previous: _Array = np.empty(0)  # The extremes of the block before, ...
+        self._previous: _Array = _NOTHING  # The extremes of the block before, ...
         self._previous_size = 0  # ... which had so many samples.
         self._is_shared = False  # Whether a copy has the same two correlograms.
         self._kurtosis, self._fit_variance = 1.0, 0.0
-        self._squared: tuple[_Array, float] | None = None  # until more is added
+        self._tested: tuple[Portmanteau, list[float]] | None = None  # until more is added
 
     def take(self, gap: int, values: _Array) -> None:
         """Take so many gaps, and then these slots, with NaN at the gaps among them."""
         while len(values):
             places = (~np.isnan(values[:_MOST_HELD])).nonzero()[0][: _BLOCK - self._samples_held]
-            start, end = (places[0], places[-1] + 1) if len(places) else (_MOST_HELD, _MOST_HELD)
-            self._hold(gap + len(values[:start]), values[start:end].copy(), len(places))
+            start = end = min(len(values), _MOST_HELD)
+            if len(places):
+                start, end = places.item(0), places.item(-1) + 1
+            self._hold(gap + start, values[start:end].copy(), len(places))
             gap, values = 0, values[end:]
         if gap:
             self._hold(gap, values[:0].copy(), 0)
 
     def test(self) -> Portmanteau:
         """Test the series, which has ended."""
-        (squares, excess), fitted = self._squared_scores(), self._model_df
-        if not len(squares):
-            return chi_square_test(math.nan, self._scores.nlags - fitted)
-        statistic, df = float(squares.sum()), len(squares) - fitted
-        if df < 1:
-            return chi_square_test(statistic, df)
-        # A fit takes its terms out of Q, but the clipped samples still see some of its error.
-        left = self._fit_variance
-        mean, variance = df + fitted * left, 2 * (df + fitted * left**2) + excess
-        return chi_square_test(statistic * df / mean, df, variance * df / (2 * mean**2))
+        return self._test_with_squares()[0]
 
     def leaves_no_model(self) -> bool:
         """Tell whether the test passes, and no lag alone would pay for a term of a model.
 
         A first or second lag must pay BIC's price, and a later one must stand out among all lags.
         """
-        if not self.test().pvalue >= ALPHA:
+        test, squares = self._test_with_squares()
+        if not test.pvalue >= ALPHA:
             return False
-        squares = self._squared_scores()[0].tolist()
-        has_peak = max(squares) > critical_value(ALPHA, self._scores.nlags) ** 2
+        has_peak = max(squares) > critical_value(ALPHA, self._nlags) ** 2
         price = math.log(max(min(self._seen, self._most_effective), 1))
         return not has_peak and max(squares[:2]) < price
 
     def copy(self) -> WinsorisedSums:
         """Return a copy. The correlograms are shared until either has to add to them."""
         self._is_shared = True
-        twin = copy.copy(self)
-        twin._held = self._held.copy()
+        twin = object.__new__(WinsorisedSums)
+        twin.__dict__ = vars(self) | {"_held": self._held.copy()}
         return twin
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""
+        scores, squares = self._sums or self._empty_sums()
         return {
-            "scores": export(self._scores),
-            "squares": export(self._squares),
+            "scores": export(scores),
+            "squares": export(squares),
             "held": self._held,
             "seen": self._seen,
             "previous": self._previous,
@@ -118,8 +104,7 @@ class WinsorisedSums:
 
     def resume(self, state: dict[str, Any]) -> None:
         """Go on from what `state` gave."""
-        self._scores = restore(Correlogram, state["scores"])
-        self._squares = restore(Correlogram, state["squares"])
+        self._sums = tuple(restore(Correlogram, state[name]) for name in ("scores", "squares"))
         self._seen = checks.integer("seen", state["seen"], 0)
         self._previous = state["previous"].astype(float)
         self._previous_size = checks.integer("previous_size", state["previous_size"], 0, _BLOCK)
@@ -127,30 +112,42 @@ class WinsorisedSums:
         for gap, values in state["held"]:
             self.take(checks.integer("gap", gap, 0), values.astype(float))
 
-    def _squared_scores(self) -> tuple[_Array, float]:
-        """Return the square of each testable lag's z-score, and their sum's excess variance."""
-        self._release()
-        self._squared = self._squared or self._standardised()
-        return self._squared
+    def _empty_sums(self) -> tuple[Correlogram, ...]:
+        nlags, half_life = self._nlags, self._half_life
+        return (
+            Correlogram(nlags, half_life=half_life, missing="pairwise"),
+            # The variance of a weighted sum has the squares of its weights.
+            Correlogram(nlags, half_life=half_life and half_life / 2, missing="pairwise"),
+        )
 
-    def _standardised(self) -> tuple[_Array, float]:
-        scores, squares = self._scores.get(), self._squares.get()
+    def _test_with_squares(self) -> tuple[Portmanteau, list[float]]:
+        self._release()
+        if self._tested is None:
+            squares, excess = self._standardised()
+            self._tested = self._test_of(squares, excess), squares
+        return self._tested
+
+    def _test_of(self, squares: list[float], excess: float) -> Portmanteau:
+        fitted = self._model_df
+        if not squares:
+            return chi_square_test(math.nan, self._nlags - fitted)
+        statistic, df = math.fsum(squares), len(squares) - fitted
+        if df < 1:
+            return chi_square_test(statistic, df)
+        # A fit takes its terms out of Q, but the clipped samples still see some of its error.
+        left = self._fit_variance
+        mean, variance = df + fitted * left, 2 * (df + fitted * left**2) + excess
+        return chi_square_test(statistic * df / mean, df, variance * df / (2 * mean**2))
+
+    def _standardised(self) -> tuple[list[float], float]:
+        """Return the square of each testable lag's z-score, and their sum's excess variance."""
+        of_scores, of_squares = self._sums or self._empty_sums()
+        scores = of_scores.get()
         # About n / kurtosis samples carry the variance, and a correlation takes two.
-        if not scores.variance > 0 or scores.n_effective < max(
-            FEWEST_SAMPLES, 1.5 * self._kurtosis
-        ):
-            return np.empty(0), 0.0
-        w, w2 = (Coverage(scores).sums(name)[1:] for name in ("pairs", "squares"))
-        seen, n = w2 > 0, scores.n_effective
-        # So many pairs of equal weight would say as much.
-        pairs = w[seen] ** 2 / w2[seen]
-        sums = pairs * _mean_products(scores)[seen]
-        clustering = squares.variance / scores.variance / scores.variance
-        inflation = np.full(len(pairs), (squares.mean / scores.variance) ** 2)
-        if clustering > 0:
-            inflation += clustering * _mean_products(squares)[seen]
-        inflation = np.fmax(inflation, _LEAST_INFLATION)
-        return permutation_scores(sums, pairs, n, self._kurtosis, inflation)
+        fewest = max(FEWEST_SAMPLES, 1.5 * self._kurtosis)
+        if not scores.variance > 0 or scores.n_effective < fewest:
+            return [], 0.0
+        return inflated_scores(scores, of_squares.get(), self._kurtosis)
 
     def _hold(self, gap: int, values: _Array, samples: int) -> None:
         if self._held and not len(self._held[-1][1]):
@@ -165,23 +162,23 @@ class WinsorisedSums:
         """Clip the block that is held, and add it to the sums."""
         if not self._held:
             return
-        if self._is_shared:
-            copied = _copied if self._seen else Correlogram.clone
-            self._scores, self._squares = copied(self._scores), copied(self._squares)
+        if self._is_shared or not self._sums:
+            self._sums = tuple(map(_copied, self._sums)) or self._empty_sums()
             self._is_shared = False
-        held, self._held, self._squared = self._held, [], None
+        held, self._held, self._tested = self._held, [], None
         samples, self._samples_held, self._slots_held = self._samples_held, 0, 0
-        slots = np.concatenate([values for _, values in held])
+        slots = np.concatenate([values for _, values in held]) if held[1:] else held[0][1]
         if samples and samples == len(slots):
             slots, squares = self._scored(slots)
         else:
-            present, squares = ~np.isnan(slots), slots.copy()
+            present, slots, squares = ~np.isnan(slots), slots.copy(), slots.copy()
             if samples:
                 slots[present], squares[present] = self._scored(slots[present])
         start = 0
         for gap, values in held:
-            for correlogram, series in ((self._scores, slots), (self._squares, squares)):
-                correlogram.skip(gap)
+            for correlogram, series in zip(self._sums, (slots, squares), strict=True):
+                if gap:
+                    correlogram.skip(gap)
                 correlogram.update_many(series[start : start + len(values)])
             start += len(values)
 
@@ -192,34 +189,28 @@ class WinsorisedSums:
         # The last block may be too short to have quantiles of its own.
         size = self._previous_size + len(samples)
         count = min(int(share * size), (size - 1) // 4)
-        ordered = np.sort(samples)
+        (ordered := samples.copy()).sort()
         low, high = _limits(ordered, self._previous, count)
-        clipped = np.minimum(np.maximum(samples, low), high)
         self._previous = _extremes(ordered, int(share * (len(samples) + _BLOCK)) + 1)
         self._previous_size = len(samples)
         # Shifting keeps the digits of a large offset; scaling keeps fourth powers in range.
         if math.isnan(self._origin):
-            self._origin = float(clipped[0])
-        ends = (min(max(float(ordered[end]), low), high) for end in (0, -1))
-        self._scale = self._scale or max(abs(end - self._origin) for end in ends)
-        scores = self._scaled(clipped)
-        y = scores - scores.sum() / len(scores)
-        squares = y * y
-        if not (variance := float(y @ y) / len(y)) > 0:
+            self._origin = min(max(samples.item(0), low), high)
+        if not self._scale:
+            ends = (min(max(ordered.item(end), low), high) for end in (0, -1))
+            self._scale = max(abs(end - self._origin) for end in ends)
+        units = self._origin, self._scale or 1.0
+        scores, squares, kurtosis = clipped_scores(samples, low, high, *units)
+        if math.isnan(kurtosis):
             return scores, squares
         weight = len(samples) / self._seen
-        relative = squares / variance
-        kurtosis = float(relative @ relative) / len(y)
         self._kurtosis += weight * (kurtosis - self._kurtosis)
         if self._model_df:
-            raw = self._scaled(samples)
-            left = _fit_variance(y, raw, float(np.mean(clipped == samples)), self._model_df)
+            raw = clipped_scores(samples, -math.inf, math.inf, *units)[0]
+            unclipped = float(np.mean((low <= samples) & (samples <= high)))
+            left = _fit_variance(scores - scores.mean(), raw, unclipped, self._model_df)
             self._fit_variance += weight * (left - self._fit_variance)
-        return scores, squares - float(squares @ y) / len(y) / variance * y
-
-    def _scaled(self, samples: _Array) -> _Array:
-        scaled = (samples - self._origin) / (self._scale or 1.0)
-        return np.minimum(np.maximum(scaled, -_LARGEST), _LARGEST)
+        return scores, squares
 
 
 def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
@@ -252,32 +243,10 @@ def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portma
     scores[present] = _standard_ranks(samples[present])
     kurtosis = float(np.sum((scores * scores) ** 2)) / n
     pairs = _lag_sums(present.astype(float), nlags)
-    squares, excess = permutation_scores(_lag_sums(scores, nlags), pairs, n, kurtosis)
-    return _summed(squares, model_df, 1 + excess / (2 * max(len(squares), 1)))
-
-
-def permutation_scores(
-    sums: _Array, pairs: _Array, n: float, kurtosis: float, inflation: _Array | float = 1.0
-) -> tuple[_Array, float]:
-    """Standardise sums of so many products of n standard scores, as if they had been shuffled.
-
-    Return the squares at the lags that can vary, and the variance of their sum beyond that of χ².
-    """
-    same = (n - kurtosis) / (n - 1)  # E a² b²
-    linked = (2 * kurtosis - n) / ((n - 1) * (n - 2))  # E a² b c
-    apart = -3 * linked / (n - 3)  # E a b c d
-    # About 2 / n of the ordered couples of pairs share a sample. Their part is of order 1/n.
-    couple = apart + 2 * (linked - apart) / n
-    mean = pairs / (1 - n)
-    variance = pairs * (same + (pairs - 1) * couple) - mean * mean
-    tested = variance > _ROUNDING
-    squares = (sums - mean)[tested] ** 2 / (variance * inflation)[tested]
-    # To order 1/n. The first part is large when most values are tied, so that the others seldom
-    # meet; the second when the lags are many beside the samples that carry the variance.
-    lags = len(squares)
-    excess = (kurtosis**2 - 6 * kurtosis + 3) * float((1 / pairs[tested]).sum())
-    excess += 4 * lags * (lags - 1) / n * float(np.max(inflation, initial=1.0))
-    return squares, max(excess, 0.0)
+    squares, excess = permutation_scores(
+        zip(_lag_sums(scores, nlags), pairs, repeat(1.0)), n, kurtosis
+    )
+    return _summed(np.array(squares), model_df, 1 + excess / (2 * max(len(squares), 1)))
 
 
 def _copied(correlogram: Correlogram) -> Correlogram:
@@ -300,21 +269,13 @@ def _limits(ordered: _Array, previous: _Array, count: int) -> tuple[float, float
     Unequal limits would shift the mean of a loud stretch, and that would pass for correlation.
     """
     pool = np.sort(np.concatenate([previous, ordered])) if len(previous) else ordered
-    low, high = float(pool[count]), float(pool[-1 - count])
-    median = min(max(float(ordered[len(ordered) // 2]), low), high)
+    low, high = pool.item(count), pool.item(-1 - count)
+    median = min(max(ordered.item(len(ordered) // 2), low), high)
     reach = max(high - median, median - low)
     if not reach and len(others := pool[pool != median]):
         # Nearly all are equal, and clipping the others to them would leave nothing to test.
         reach = float(np.median(np.abs(others - median)))
     return median - reach, median + reach
-
-
-def _mean_products(snapshot: Snapshot) -> _Array:
-    """Return the mean product at each lag from 1, over that at lag 0."""
-    coverage = Coverage(snapshot)
-    pairs = coverage.sums("pairs")
-    means = coverage.sums("products") / np.where(pairs > 0, pairs, np.inf)
-    return np.asarray(means[1:] / means[0])
 
 
 def _fit_variance(clipped: _Array, raw: _Array, unclipped: float, model_df: int) -> float:

@@ -41,6 +41,7 @@ _MOST_CHANGES = 16  # Of the clock.
 _LONGEST_REPLAY = 4  # The levels that a merge goes through: half a million slots.
 _NO_BINS = dict.fromkeys(("means", "spreads", "visits", "strikes"), ())
 _NEVER = 2**63 - 1
+_NO_CLOCK = Clock()
 
 
 class Rhythm(Phases):
@@ -61,17 +62,18 @@ class Rhythm(Phases):
     __slots__ = ("_clock", "_confirmed", "_on_clock", "periods")
 
     def __init__(self, step: DurationLike | None = None) -> None:
-        self._clock = Clock()
+        self._clock = _NO_CLOCK
         self.periods: tuple[float, ...] = ()  # The cycles within the profile, shortest first.
         self._on_clock = False  # Whether the profile is of a day or a week.
         self._confirmed = 0  # The samples at the last search that showed the profile's cycle.
         self.search_due = _FIRST_SEARCH
-        self.set_step(step)
+        if step is not None:
+            self.set_step(step)
 
     def set_step(self, step: DurationLike | None) -> None:
         """Give the time between slots, so that a day, a week and a year are sought by name."""
         text = None if step is None else str(duration("step", step))
-        self._clock = replace(self._clock, step=text)
+        self._clock = Clock(text, self._clock.changes)
         self.day = self._clock.periods.get("day", 0)
 
     def set_offset(self, slot: int, seconds: float) -> None:
@@ -81,6 +83,10 @@ class Rhythm(Phases):
             changes += ((slot, float(seconds)),)
         self._clock = replace(self._clock, changes=changes)
         self._change_clock()
+
+    def forgo_profile(self) -> None:
+        """Only keep the past from now on, which is all that a survey needs."""
+        self.search_due = 2**62  # No stream is longer.
 
     def ahead(self, count: int, start: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the expected values and the spreads of so many slots. The next slot is 0."""

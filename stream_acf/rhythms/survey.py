@@ -150,10 +150,9 @@ def _irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     Its phase wanders, so its spectrum has no lines. But it swings between the same two levels, at
     intervals that are more even than those of noise, and its ACF swings with it.
     """
-    values = (values - values.sum() / len(values)) / (values.max() - values.min())
     if (swings := even_swings(values)) is None:
         return None
-    (zero, lengths), count = swings, len(values)
+    (values, zero, lengths), count = swings, len(values)
     power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
     acf = np.fft.irfft(power)[: count // 2]
     acf /= acf[0]

@@ -6,7 +6,7 @@ import math
 
 from stream_acf._accumulator import Mergeable, memory, memory_suffix
 from stream_acf._core.scales.accumulator import LogAccumulator
-from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
+from stream_acf._core.scales.level import LAGS_PER_LEVEL
 from stream_acf._util import checks
 from stream_acf.scales.snapshot import LONGEST_LAG, LogSnapshot, of_reading
 

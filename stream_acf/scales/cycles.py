@@ -16,7 +16,7 @@ from stream_acf.results import Cycle
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from stream_acf.scales._level import Level
+    from stream_acf._core.scales.level import Level
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
 _FEWEST_BLOCKS = 32

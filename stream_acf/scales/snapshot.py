@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from stream_acf._core.scales.cascade import LAGS_PER_LEVEL
+from stream_acf._core.scales.level import LAGS_PER_LEVEL, Level
 from stream_acf._derived import mean_error
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
 from stream_acf.scales import _level, cycles
-from stream_acf.scales._level import Level
 from stream_acf.storage import Stateful
 
 if TYPE_CHECKING:
@@ -73,7 +72,7 @@ class LogSnapshot(Stateful):
         """The variance with divisor n."""
         if self._status != "ok":
             return 0.0 if self._status == "constant" else math.nan
-        return float(self._levels[0].products[0] / self._levels[0].pairs[0])
+        return self._levels[0].variance
 
     @property
     def status(self) -> str:
@@ -222,6 +221,5 @@ def of_reading(max_lag: int, reading: dict[str, Any]) -> LogSnapshot:
     snapshot = LogSnapshot.__new__(LogSnapshot)
     snapshot._max_lag, snapshot._status = max_lag, reading["condition"]
     snapshot._slots, snapshot._present = reading["slots"], reading["present"]
-    snapshot._mean = reading["mean"]
-    snapshot._levels = [Level(1 << i, **level) for i, level in enumerate(reading["levels"])]
+    snapshot._mean, snapshot._levels = reading["mean"], reading["levels"]
     return snapshot

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from itertools import pairwise, repeat
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, overload
@@ -135,7 +136,7 @@ class TimeGrid(Stateful):
     @property
     def counts(self) -> Counts:
         """What became of the readings so far."""
-        return Counts(*self._clock.counts())
+        return _shared_counts(*self._clock.counts())
 
     @property
     def clock_changes(self) -> int:
@@ -363,6 +364,10 @@ class Counts(Mapping[str, int]):
 
     def __len__(self) -> int:
         return len(vars(self))
+
+
+# They are read far more often than they change, and take long to make.
+_shared_counts = lru_cache(64)(Counts)
 
 
 @record

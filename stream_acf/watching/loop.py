@@ -399,7 +399,7 @@ class Watch:
 
     def _wind_up(self, ended: bool) -> Iterator[WatchEvent]:
         source = self._source
-        position = source.position()
+        position = source.position() if self._file else None
         rest = source.finish() if ended else source.break_off()
         if not ended:
             self._check_load()

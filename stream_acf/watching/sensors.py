@@ -27,6 +27,7 @@ from stream_acf.feed.silence import (
     slot_at,
     stay_silent,
 )
+from stream_acf.feed.single import forgo_profile
 from stream_acf.watching.checkpoint import KeptCycles, Tally
 from stream_acf.watching.events import (
     AlarmEvent,
@@ -411,6 +412,8 @@ class WatchedSensors(Sensors[WatchedSensor]):
 
     def _feed_for(self, readings: Readings) -> Feed:
         feed, is_untaught = self.new_feed(readings)
+        if self._options.checkpoint is None and self._options.serve is None:
+            forgo_profile(feed)
         if is_untaught:
             fault = "is not in --reference at its step, so its first readings are taken as normal"
             self._conditions.warn_once("no_reference", readings.name, fault)

@@ -85,7 +85,8 @@ def test_the_output_is_the_same_on_any_number_of_cores(tmp_path, command, flags)
         *flags,
     )
     called = run(f"{main}os.fork = None; main(sys.argv[1:])", command, path, *flags)
-    assert forked == (called[0], called[1] + b"!")
+    forks = b"!" if flags or command == "report" else b""  # A watch's text is not worth one.
+    assert forked == (called[0], called[1] + forks)
 
 
 def test_a_long_table_is_fed_on_several_cores_with_the_same_results(tmp_path):

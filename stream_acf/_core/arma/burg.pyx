@@ -131,14 +131,3 @@ def from_series(const double[::1] series not None, Py_ssize_t max_order):
     pacf[0] = 1
     fit_series(&series[0], series.shape[0], max_order, &pacf[0], &work[0])
     return np.asarray(pacf)
-
-
-def from_sums(const double[::1] acf not None, edges, int64_t last_segment):
-    """Return `burg_reflections` up to the last order that rounding leaves."""
-    cdef const double[:, ::1] rows = np.ascontiguousarray(edges, float)
-    cdef Py_ssize_t nlags = acf.shape[0] - 1
-    if rows.shape[1] != nlags:
-        raise ValueError(f"an edge must hold {nlags} values, got {rows.shape[1]}")
-    result = np.empty(nlags + 1)
-    cdef double[::1] pacf = result
-    return result[: burg_reflections(&acf[0], nlags, &rows[0, 0], rows.shape[0], last_segment, &pacf[0]) + 1]

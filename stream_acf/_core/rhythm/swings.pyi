@@ -1,4 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def even_swings(values: NDArray[np.float64]) -> tuple[int, list[int]] | None: ...
+def even_swings(
+    blocks: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], int, list[int]] | None: ...

@@ -3,9 +3,10 @@
 
 from libc.math cimport fabs, log, sqrt
 
-from stream_acf._core.dispatch cimport simd
+from stream_acf._core.dispatch cimport Spread, simd
 from stream_acf._core.rhythm.folding cimport centre
 from stream_acf._core.rhythm.past cimport KEPT
+from stream_acf._core.stored cimport to_array
 
 # These were set on simulations, and on two sticking valves; benchmarks/cycles.py gives the rates.
 cdef int FEWEST_SWINGS = 9
@@ -14,16 +15,20 @@ cdef double USUAL_OF_LENGTHS = 0.5, USUAL_OF_HEIGHTS = 0.3  # The scatter of the
 cdef double LEAST_EVENNESS = 7
 
 
-def even_swings(const double[::1] values not None):
-    """Return the lag of the ACF's first zero, and the length of a cycle twice in each; None if those are uneven.
+def even_swings(const double[::1] blocks not None):
+    """Return None if the swings of some blocks are uneven. They vary, and have no gaps.
 
-    The values are centred and have no gaps.
+    Otherwise return the blocks, centred and scaled; the lag of their ACF's first zero; and the length of a
+    cycle, twice in each.
     """
-    cdef Py_ssize_t t, side = 0, turns = 0, zero = 0, count = values.shape[0]
-    cdef double[<int>KEPT] smooth, lengths, heights
+    cdef Py_ssize_t t, side = 0, turns = 0, zero = 0, count = blocks.shape[0]
+    cdef double[<int>KEPT] values, smooth, lengths, heights
     cdef Py_ssize_t[<int>KEPT] starts
-    if count > KEPT:
-        raise ValueError(f"a level has at most {<int>KEPT} blocks")
+    cdef Spread spread
+    if not 0 < count <= KEPT:
+        raise ValueError(f"a level has from 1 to {<int>KEPT} blocks")
+    simd.spread(&blocks[0], count, blocks[0], &spread)
+    simd.affine(&blocks[0], count, blocks[0] + spread.sum / count, 0.5 / max(spread.reach, 1e-300), values)
     while zero < count // 2 and simd.dot(&values[0], &values[zero], count - zero) > 0:
         zero += 1
     if not 2 <= zero < count // 2:
@@ -48,4 +53,4 @@ def even_swings(const double[::1] values not None):
     cdef double ratio = sqrt(centre(lengths, size) * centre(heights, size)) / USUAL_OF_LENGTHS / USUAL_OF_HEIGHTS
     if -size / 2.0 * log(max(ratio, 1e-9)) < LEAST_EVENNESS:
         return None
-    return zero, [starts[t + 2] - starts[t] for t in range(size)]
+    return to_array(values, count), zero, [starts[t + 2] - starts[t] for t in range(size)]

@@ -13,18 +13,16 @@ from stream_acf._core.acf.cumulative_store cimport condition_after, followed_by,
 from stream_acf._core.acf.store cimport CONSTANT, OK, WARMING_UP, admit, condition_of, fill_gaps, leading_gaps
 from stream_acf._core.dispatch cimport LARGEST, SCALE, allocate, release, simd
 from stream_acf._core.scales cimport sums
+from stream_acf._core.scales.level cimport ACF_LAGS, Level as ReadLevel
 from stream_acf._core.scales.sums cimport CHUNK, MOST_LAGS
 from stream_acf._core.stored cimport MOST_SLOTS, field, stored_count, stored_number, to_array
 
 import numpy as np
 
 cdef enum:
-    ACF_LAGS = 16
     # A longer run of empty blocks is bridged by this many, which no lag product crosses.
     LONGEST_BRIDGE = MOST_LAGS
     CHUNK_HALF_LIVES = 16  # The most that one chunk spans, so that one shift suits all of it.
-
-LAGS_PER_LEVEL = ACF_LAGS
 
 
 cdef struct Block:
@@ -333,7 +331,7 @@ cdef class Cascade:
         cdef double weight = series.pairs[0]
         cdef double mean = series.shift + series.cross[0] / 2 / weight if weight > 0 else 0
         cdef Py_ssize_t index
-        levels = [read_level(self.levels + index, mean, self.rate * (1LL << index)) for index in range(self.used)]
+        levels = [read_level(self.levels + index, mean, self.rate, 1LL << index) for index in range(self.used)]
         condition = condition_of(self.present, weight, series.products[0] / weight)
         condition = condition_after(self.recent, self.rate, condition)
         return {
@@ -402,34 +400,28 @@ cdef Py_ssize_t halve(const double *v, const double *c, Py_ssize_t n, double *me
     return n // 2
 
 
-cdef dict read_level(Level *level, double mean, double rate):
+cdef ReadLevel read_level(Level *level, double mean, double slot_rate, int64_t size):
     cdef Sums *series = readings(level)
     cdef Sums *filled = &level.filled
     sums.recentre(series, mean)
     cdef Py_ssize_t t
-    cdef double[<int>ACF_LAGS + 1] products
+    cdef double rate = slot_rate * size
+    cdef ReadLevel result = ReadLevel.__new__(ReadLevel)
     for t in range(ACF_LAGS + 1):
-        products[t] = series.products[t] / (SCALE * SCALE)
-    cdef dict result = {
-        "products": to_array(products, ACF_LAGS + 1),
-        "pairs": to_array(series.pairs, ACF_LAGS + 1),
-        "observed": effective_count(series),
-        "blocks": effective_count(filled),
-    }
+        result._products[t], result._pairs[t] = series.products[t] / (SCALE * SCALE), series.pairs[t]
+    result.size, result.observed, result.blocks = size, effective_count(series), effective_count(filled)
     if filled.pairs[0] > 0:
         sums.recentre(filled, filled.shift + filled.cross[0] / 2 / filled.pairs[0])
-    cdef double[2 * <int>MOST_LAGS] edges
-    cdef double[<int>MOST_LAGS + 1] acvf
+    cdef double *edges = result._edges
     cdef double unit = 1 / sqrt(filled.products[0]) if filled.products[0] > 0 else 0
     for t in range(MOST_LAGS + 1):
-        acvf[t] = filled.products[t] * taper(t, rate) / filled.pairs[0] / (SCALE * SCALE)
+        result._acvf[t] = filled.products[t] * taper(t, rate) / filled.pairs[0] / (SCALE * SCALE)
     for t in range(MOST_LAGS):
         edges[t] = edges[MOST_LAGS + t] = 0
         if t < filled.count:
             edges[t] = (filled.head[t] - filled.shift) * filled.head_weights[t] * taper(filled.count - 1 - t, rate) * unit
             edges[MOST_LAGS + t] = ((filled.tail[MOST_LAGS - 1 - t] - filled.shift)
                                     * filled.tail_weights[MOST_LAGS - 1 - t] * taper(t, rate) * unit)
-    result["acvf"], result["edges"] = to_array(acvf, MOST_LAGS + 1), to_array(edges, 2 * MOST_LAGS)
     return result
 
 

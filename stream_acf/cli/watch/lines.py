@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 class Lines:
     """Writes a line for each event. As text it also writes the leads, when they change.
 
-    If it `may_fork`, the final snapshots of a finished file are worked out on every core.
+    If it `may_fork`, the final snapshots of a finished file are made JSON on every core. A line of
+    text takes less time than the copying of memory that a fork causes.
     """
 
     REFRESH_SECONDS = 5.0
@@ -29,7 +30,7 @@ class Lines:
     def follow(self, watch: Watch) -> None:
         """Show the watch's events in their order, until it ends."""
         watch.call_every(self.REFRESH_SECONDS, lambda: self.refresh(watch))
-        holds, last = self._may_fork and not watch.is_live, list["WatchEvent"]()
+        holds, last = self._may_fork and self._as_json and not watch.is_live, list["WatchEvent"]()
         try:
             for event in watch:
                 if event.type == "condition" and not self._as_json:

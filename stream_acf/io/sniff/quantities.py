@@ -111,6 +111,7 @@ class _Name:
 _remembered = lru_cache(1024)(_Name)
 
 
+@lru_cache(1)  # Several rules ask in turn.
 def _hints(name: str) -> _Name:
     """No rule looks at a number of several digits, so numbered sensors share their hints."""
     return _remembered(_NUMBER.sub("00", name))
@@ -164,9 +165,13 @@ def meaning_of(name: str, course: Course, *, on_change: bool) -> Meaning:
     if not len(course.values):
         return Meaning()
     hints = _hints(name)
-    with np.errstate(all="ignore"):
-        held = _is_on_change(course, said=on_change)
-        quantity = _angle(hints, course) or ("total" if _is_total(hints, course) else None)
+    quantity, held = _angle(hints, course), False
+    is_uneven = course.onward >= _FEWEST and course.longest >= 1.5 * course.shortest
+    rises = course.rises >= _RISES_IF_NAMED and course.falls <= _RESETS * course.rises
+    if is_uneven or rises:
+        with np.errstate(all="ignore"):
+            held = is_uneven and _is_on_change(course, said=on_change)
+            quantity = quantity or ("total" if rises and _is_total(hints, course) else None)
     return Meaning(quantity, held) if quantity else Meaning("state" if held else "level")
 
 
@@ -211,7 +216,7 @@ def _wraps(values: Floats, turn: float, *, hinted: bool) -> bool:
 
 
 def _is_total(hints: _Name, course: Course) -> bool:
-    if course.rises < _RISES_IF_NAMED or course.falls > _RESETS * course.rises or course.low < 0:
+    if course.low < 0:
         return False
     values, times, named = course.values, course.times, hints.total
     changes = np.diff(values)
@@ -241,7 +246,7 @@ def _is_total(hints: _Name, course: Course) -> bool:
 def _is_on_change(course: Course, *, said: bool) -> bool:
     """Tell whether the silences mean that nothing changed, and not that readings were lost."""
     values, times = course.values, course.times
-    if times is None or course.onward < _FEWEST or course.longest < 1.5 * course.shortest:
+    if times is None:
         return False
     changes, intervals = np.diff(values), np.diff(times)
     onward = intervals[intervals > 0]

@@ -105,15 +105,19 @@ class FileSource(TextSource):
         return cls(Path(location), options, position, follow=follow)
 
     def poll(self, timeout: float) -> list[Readings] | None:
-        data = self._file.read(self._reader.appetite)
+        reader = self._reader
+        data = self._file.read(reader.appetite if self.real_time else reader.wanted)
         if self.real_time:
             self._keep_pace(data)
-        if data is None:
-            return self._reader.rotate()
-        if data:
-            return self._reader.feed(data)
-        if not self.real_time:
+        elif data == b"":
             return None
+        while data:
+            reader.take(data)
+            wanted = 0 if self.real_time else reader.wanted
+            if not wanted or (data := self._file.read(wanted)) == b"":
+                return reader.readings()
+        if data is None:
+            return reader.rotate()
         time.sleep(min(timeout, _PAUSE))
         return []
 
@@ -188,7 +192,8 @@ def _seems_out_of_order(path: Path, options: ReadOptions) -> bool:
         return True
     except (InputError, OSError):
         return False  # The watch will meet it too, and say so.
-    return any(it.times is not None and (it.times[1:] < it.times[:-1]).any() for it in batch)
+    stamps = (it.times for it in batch if it.times is not None and len(it.times) > 1)
+    return any((times[1:] < times[:-1]).any() for times in stamps)
 
 
 if sys.platform == "win32":

@@ -56,6 +56,7 @@ _MOST_LINES, _MOST_BYTES = 2**17, 2**23
 # After this many lines an ambiguity is an error, unless the user has been told of the wait.
 _MOST_LINES_UNTOLD = 300
 # Handing a sensor its readings costs as much as some 250 more of them, which these bytes hold.
+_ROWS_PER_KEY = 250
 _BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24
 
 _BYTES_TO_REPEAT = 2**8  # for each key: about 8 short rows
@@ -315,6 +316,7 @@ class LineReader(Reader):
         self._head, self._rows, self._garbled_before = b"", 0, 0  # of this run, for `account`
         self._from_start = True
         self._parser: RowParser | None = None  # once the layout is settled
+        self._parts: list[Rows] = []  # between `take` and `readings`
         self._sensors = SensorSplitter()
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
         kinds.check_sheet(None, options)
@@ -326,27 +328,45 @@ class LineReader(Reader):
         return min(keys * _BYTES_PER_KEY, _MOST_APPETITE)
 
     @property
+    def wanted(self) -> int:
+        """The bytes of a finished file to `take` next; 0 if it is time for `readings`."""
+        keys = len(self._parser.keys) if self._parser else 0
+        rows, cells = sum(map(len, self._parts)), sum(part.values.size for part in self._parts)
+        is_enough = rows >= keys * _ROWS_PER_KEY or cells >= _MOST_CELLS
+        return 0 if is_enough else min(self.appetite, _MOST_BYTES // 2)
+
+    @property
     def held_lines(self) -> int:
         """The lines that wait for enough others to show the layout and the step."""
         return 0 if self._parser else self._waiting.count(b"\n")
 
     def feed(self, data: bytes) -> list[Readings]:
         """Return the readings that these bytes complete."""
+        self.take(data)
+        return self.readings()
+
+    def take(self, data: bytes) -> None:
+        """Read bytes, and hold their rows, which are no part of the `state`, for `readings`."""
         if not self._parser and len(self._start) < _OPENING:
             self._start += data[: _OPENING - len(self._start)]
             if whole := kinds.binary_format(self._start):
                 raise whole.refusal()
             if not self._options.encoding:
                 refuse_by_opening(self._start)
-        return self._read(self._decoder.feed(data), final=False)
+        self._read(self._decoder.feed(data), final=False)
+
+    def readings(self) -> list[Readings]:
+        """Return those of the rows that are held."""
+        parts, self._parts = self._parts, []
+        return self._sensors.readings(joined(parts), self._parser) if parts and self._parser else []
 
     def finish(self) -> list[Readings]:
         """Return the readings of the lines that wait for more input."""
-        text = self._decoder.feed(b"", final=True)
-        readings = self._read(text, final=True)
+        self._read(self._decoder.feed(b"", final=True), final=True)
         if not self._parser and self._waiting.strip():
             self._settle(self._waiting, complete=True)
-            readings = self._read(b"", final=True)
+            self._read(b"", final=True)
+        readings = self.readings()
         if self._parser:
             self._sensors.remark_on_names(self._parser.layout, self._notes)
         self._notes.sum_up()
@@ -354,7 +374,8 @@ class LineReader(Reader):
 
     def rotate(self) -> list[Readings]:
         """Begin a new file, and return the readings of the old one's unfinished last line."""
-        readings = self._read(self._decoder.feed(b"", final=True), final=True)
+        self._read(self._decoder.feed(b"", final=True), final=True)
+        readings = self.readings()
         self._decoder.restart()
         if self._parser:
             self._parser.restart()
@@ -413,13 +434,13 @@ class LineReader(Reader):
             raise ValueError("the stored lines are not whole")
         return reader
 
-    def _read(self, text: bytes, *, final: bool) -> list[Readings]:
+    def _read(self, text: bytes, *, final: bool) -> None:
         self._waiting += text
         while not self._parser and self._waiting.count(b"\n") >= self._next_try:
             self._try(first_lines(self._waiting, self._next_try))
             self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
         if not self._parser or not (self._waiting or final):
-            return []
+            return
         parser = self._parser
         text, self._waiting = self._waiting, b""
         if self._stream:
@@ -429,10 +450,9 @@ class LineReader(Reader):
         self._rows += sum(map(len, parts))
         if self._from_start and self._rows - sum(map(len, parts)) < SAMPLE_ROWS:
             self._head = head_of([self._head, text])
-        readings = self._sensors.readings(joined(parts), parser) if parts else []
+        self._parts += parts
         if parser.excess:
             self._notes.warn("too_many_sensors", f"{parser.excess}, so further ones are ignored")
-        return readings
 
     def _try(self, sample: bytes) -> None:
         last = self._next_try >= _MOST_LINES or len(sample) >= _MOST_BYTES

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -42,20 +43,21 @@ def is_time(kinds: NDArray[np.uint8]) -> Flags:
 
 def read_word(word: str, missing: tuple[str, ...], order: str | None = None) -> tuple[int, float]:
     """Return the kind and the value of any cell."""
-    if is_missing(word) or word in missing:
+    if word in missing:
+        return EMPTY, math.nan
+    return (_read_word if len(word) > _LONGEST_REMEMBERED else _read_remembered)(word, order)
+
+
+def _read_word(word: str, order: str | None) -> tuple[int, float]:
+    if is_missing(word):
         return EMPTY, math.nan
     if word.isascii() and (plain := read_cell(word.encode()))[0] < DATE:
         return plain
-    read = _read_respelt if len(word) > _LONGEST_REMEMBERED else _read_remembered
-    return read(word, order)
-
-
-def _read_respelt(word: str, order: str | None) -> tuple[int, float]:
     return read_cell(in_digits(word).encode(errors="replace"), DATE_ORDERS.index(order))
 
 
 # A layout is tried on the same first lines many times over.
-_read_remembered = lru_cache(maxsize=2**13)(_read_respelt)
+_read_remembered = lru_cache(maxsize=2**13)(_read_word)
 
 
 def offset_in(word: str) -> float:
@@ -153,7 +155,8 @@ class Scanner:
         unread = (kinds == TEXT) & columns[:, None]
         places, inverse = np.unique(values[unread].astype(int), return_inverse=True)
         if len(places):
-            read = np.array([read_word(words[at], self.missing, self.order) for at in places])
+            found = (read_word(words[at], self.missing, self.order) for at in places.tolist())
+            read = np.fromiter(chain.from_iterable(found), float).reshape(-1, 2)
             kinds[unread] = read[inverse, 0]
             values[unread] = np.where(read[:, 0] == TEXT, places, read[:, 1])[inverse]
             if (zoned := read[:, 0] == ZONED).any():

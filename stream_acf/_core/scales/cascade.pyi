@@ -1,1 +1,0 @@
-LAGS_PER_LEVEL: int
