@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 _MOST_FAULTS, _MOST_NOTICES = 6, 3  # in the text, which must leave room for the charts
 _FAR = 4.0  # As a gravity: where the monitor's limits begin.
-_SWINGS = ("level_up", "level_down", "high", "low", "spike")
+_MOVED = 8.0  # A notice that has settled so far out is still worth the headline.
+_SIDES = (("level_up", "high"), ("level_down", "low"))
+_SWINGS = (*_SIDES[0], *_SIDES[1], "off_cycle", "spike")
+_MOST_CLAIMS = 200  # The episodes with which each other is compared, so that the time stays linear.
 
 
 @record
@@ -104,20 +107,40 @@ def _in_view(health: Health, severity: str) -> tuple[Event, ...]:
 
 def _unclaimed(events: Sequence[Event], others: Sequence[Event]) -> tuple[Event, ...]:
     """Return the episodes that have not turned out to be part of one of the others."""
-    faults = {(it.kind, it.onset) for it in others if it.severity == "fault"}
-    waves = [
-        (it.onset - it.period, it.stop if it.ended else math.inf)
-        for it in others
-        if it.period and it.gravity  # A standing oscillation has none, and explains nothing.
-    ]
+    waves = [it for it in others if it.period and it.gravity]  # A standing one explains nothing.
+    grown = {(it.kind, it.onset) for it in others if it.severity == "fault"}
+    gravest = sorted(others, key=_rank, reverse=True)[:_MOST_CLAIMS]
 
     def is_claimed(event: Event) -> bool:
-        if event.severity == "notice" and (event.kind, event.onset) in faults:
+        if any(_is_swing(event, wave) for wave in waves[:_MOST_CLAIMS]):
             return True
-        is_swing = event.ended and event.kind in _SWINGS
-        return is_swing and any(start <= event.onset <= stop for start, stop in waves)
+        if event.severity == "fault":
+            return False
+        return (event.kind, event.onset) in grown or any(_repeats(event, it) for it in gravest)
 
     return tuple(event for event in events if not is_claimed(event))
+
+
+def _rank(event: Event) -> tuple[bool, float]:
+    return event.severity == "fault", event.gravity
+
+
+def _stop(event: Event) -> float:
+    return event.stop if event.ended else math.inf
+
+
+def _is_swing(event: Event, wave: Event) -> bool:
+    period = wave.period or 0
+    is_over = event.ended and not event.settled and event.stop <= _stop(wave) + period
+    return is_over and event.kind in _SWINGS and event.onset >= wave.onset - period
+
+
+def _repeats(notice: Event, other: Event) -> bool:
+    """Whether a graver episode on the same side covers most of a notice."""
+    if not any(notice.kind in side and other.kind in side for side in _SIDES):
+        return False
+    covered = min(_stop(notice), _stop(other)) - max(notice.onset, other.onset)
+    return _rank(other) > _rank(notice) and 2 * covered >= _stop(notice) - notice.onset
 
 
 def open_faults(health: Health) -> list[Event]:
@@ -189,9 +212,11 @@ def _chosen(events: Sequence[Event], most: int) -> list[Event]:
     return sorted(listed, key=lambda event: event.onset)
 
 
-def _far_out(health: Health) -> str | None:
-    """Return the kind of an open notice that has gone too far for the sensor to be called OK."""
-    return next((it.kind for it in health.notices if not it.ended and it.gravity >= _FAR), None)
+def _far_out(health: Health) -> Event | None:
+    """Return a notice that has not come back, and is too far out for the sensor to be OK."""
+    going_on = (it for it in health.notices if not it.ended and it.gravity >= _FAR)
+    settled = (it for it in health.notices if it.settled and it.gravity >= _MOVED)
+    return next(going_on, None) or next(settled, None)
 
 
 def _headline(health: Health, live: bool) -> str:
@@ -202,8 +227,9 @@ def _headline(health: Health, live: bool) -> str:
         return f"Needs a look: it had {counted(len(health.faults), 'fault')}."
     if health.is_flat:
         return "Constant, which is no fault in itself."
-    if kind := _far_out(health):
-        return f"No fault so far, but it is far from its normal: {wording.STATES[kind]}."
+    if notice := _far_out(health):
+        where = "has settled far from where it was" if notice.ended else "is far from its normal"
+        return f"No fault so far, but it {where}: {wording.STATES[notice.kind]}."
     if health.state == "learning":
         return "Learning what is normal for it." if live else "Too short to judge."
     if health.ended is None:

@@ -211,20 +211,22 @@ def _earlier_normal_and_roughness(state: State) -> None:
     if "lesson" in old:
         return
     noise, now = np.delete(old["noise"], 10), old["slots"] - 1
-    old["noise"] = np.append(noise, [noise[39:41].max(), now])
+    old["noise"] = np.append(noise, [36, noise[39:41].max(), now])
+    old["lull"] = np.append(old["lull"], np.zeros(7))
     tracks, norms, excursions, rest = np.split(old["levels"], [94, 294, 345])
     norms, excursions = norms.reshape(10, 20), excursions.reshape(3, 17).copy()
     changes = np.full(47, noise[36])  # As if each change had been of the usual size.
     changes[5:7] = tracks[5], noise[36] * (tracks[5] % 4)
 
     _, centre, spread, _, _, is_fixed = norms[7, :6]
-    limit, swings = 4 * spread, np.zeros(10)
+    limit, swings = 4 * spread, np.zeros(13)
     sign, _, _, _, onset, reference, width, _, extreme, blocks, *_, period, _, _ = excursions[0]
     if sign and period:
         old["open"]["swings"], excursions[0, 0] = old["open"].pop("level"), 0
         centre, spread, limit = reference, width, min(3 * width, abs(extreme) / 3)
         count = max(8 * blocks / period, 4)
-        swings[:] = period, count, count - 1, sign, 0, onset, now, 4 * blocks, 0, abs(extreme)
+        swings[:9] = period, count, count - 1, sign, 0, onset, now, 4 * blocks, 0
+        swings[9:] = now, now, abs(extreme), abs(extreme)
     normal = [centre, spread, 1, limit, limit] if is_fixed or swings[0] else [0] * 5
     drift = [0, max(now, 0), 0, centre, centre, 0, 0]
     old["earlier"] = np.concatenate([normal, normal, [0, 0, is_fixed], drift, swings])

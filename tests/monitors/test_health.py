@@ -343,3 +343,9 @@ def test_roughness_that_doubles_for_a_while_is_a_notice():
     start, end = (event for event in events_of(xs) if 4000 <= event.index < 4300)
     assert (start.kind, start.severity, end.ended) == ("noise_up", "notice", True)
     assert start.size == pytest.approx(2.2, rel=0.25)
+
+
+def test_shifts_that_come_from_the_start_are_no_oscillation():
+    t = np.arange(4000)
+    xs = 20 + ar1(4000, 0) + 60 * ((t - 70) % 288 < 110)
+    assert [event for event in faults_of(xs) if event.onset > 288 or event.period] == []

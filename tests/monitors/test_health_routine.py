@@ -108,3 +108,53 @@ def test_the_first_swings_of_an_oscillation_are_listed_only_as_that():
     health = health_of(ar1(2000) + 15 * np.sin((t - 1500) / 12) * (t > 1500), 60)
     assert ([fault.kind for fault in health.faults], health.notices) == (["oscillation"], ())
     assert "earlier fault" not in str(health)
+
+
+T = np.arange(6000)
+NOISE = 50 + ar1(6000, 0)
+
+
+def test_a_collapse_that_ends_an_oscillation_is_a_fault_of_its_own():
+    wave = 8 * np.sin(T * np.pi / 30) * (abs(T - 3250) < 250)
+    collapse, swings = health_of(NOISE + wave - 40 * (T >= 3500), 60).faults
+    assert (collapse.kind, collapse.onset, swings.kind) == ("level_down", 3500, "oscillation")
+    assert (collapse.size, swings.size) == pytest.approx((-40, 8), rel=0.2)
+
+
+def test_a_collapse_after_a_long_drift_is_a_fault():
+    xs = NOISE + np.clip((T - 2000) / 130, 0, 15) - 60 * (T >= 4000)
+    assert [(fault.kind, fault.onset >= 4000) for fault in faults(xs, 60)] == [
+        ("high", False),
+        ("level_down", True),
+    ]
+
+
+@pytest.mark.parametrize(("period", "outage"), [(60, 0), (60, 300), (600, 0)])
+def test_an_oscillation_has_its_period_however_slow_and_across_an_outage(period, outage):
+    xs = NOISE + 10 * np.sin(T * 2 * np.pi / period) * (T >= 3000)
+    xs[3300 : 3300 + outage] = np.nan
+    waves = [fault for fault in health_of(xs[: 3600 + 4 * period], 60).faults if fault.period]
+    assert [wave.period for wave in waves] == [pytest.approx(period, rel=0.1)]
+
+
+def test_a_loose_contact_is_still_a_fault_at_the_end():
+    drops = (T >= 3000) & (np.random.default_rng(0).random(6000) < 0.05)
+    assert health_of((NOISE - 40 * drops)[:4500], 60).state == "noise_up"
+
+
+def test_an_open_step_follows_a_level_that_moves_on():
+    (fault,) = health_of(
+        (NOISE + 10 * (T >= 1500) + np.clip(T - 1600, 0, 600) / 20)[:2600], 60
+    ).faults
+    assert (fault.kind, fault.ended, fault.size) == ("level_up", False, pytest.approx(40, rel=0.15))
+
+
+def test_a_daily_sensor_that_creeps_far_away_has_a_fault():
+    xs = Device(1800, 125, 0).outdoors() + np.clip((T - 3000) / 20, 0, 70)
+    assert "high" in [fault.kind for fault in faults(xs, 1800)]
+
+
+def test_an_inverter_that_has_lost_most_of_its_output_is_not_ok():
+    xs = Device(900, 50, 0).inverter()
+    xs[3500:] *= 0.3
+    assert not str(health_of(xs, 900)).startswith("OK")

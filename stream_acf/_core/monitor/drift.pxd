@@ -1,5 +1,8 @@
 from stream_acf._core.monitor.norm cimport Norm
 
+cdef enum:
+    SHORTEST_DRIFT = 64  # Slots. What comes faster is an excursion.
+
 
 cdef struct Normal:
     # Where a sensor was, up to some time. All is 0 before the first.
@@ -18,9 +21,10 @@ cdef struct Swings:
     double period  # Of the open oscillation, in slots; 0 if there is none.
     double count, halves  # The swings in a row, and the half periods that they span.
     double side, is_back  # Of the latest, and whether the level has come back from it.
-    double onset, until  # The slots of the first and the latest.
-    double age, idle  # The samples since the first and the latest.
-    double amplitude
+    double onset, until  # The slots at which the first began, and the latest came back.
+    double age, idle  # The slots since the first and the latest began, without outages.
+    double slot, far_slot  # The latest that was watched, and that was far out.
+    double peak, amplitude  # Of the latest swing, and the greatest of those that came back.
 
 
 cdef struct Earlier:

@@ -15,12 +15,13 @@ cdef double FIRST_REVIEW = 48  # Samples. The next comes when the sensor's life 
 cdef double FAR = 4  # In spreads.
 # In limits: a level is in the middle; is back from a drift; is not calm; and is plainly a fault.
 cdef double MIDDLE = 0.3, BACK = 0.5, STIRRED = 0.6, PLAIN = 1.5
-cdef double SHORTEST_DRIFT = 64  # Slots. What comes faster is an excursion.
 cdef double FEWEST_SWINGS = 4  # That make an oscillation, ...
-cdef double LONGEST_SWING = 200  # ... with at most so many samples from one to the next.
+cdef double LONGEST_REST = 200  # ... with at most so many slots between them.
+cdef double SETTLING_SWINGS = 12  # With fewer it is not the new normal, however slow it is.
+cdef double LONGEST_BLOCK = 16  # Slots. More are an outage or a freeze.
 # A swing counts if it has a quarter of the greatest one's size, and in an oscillation this share of the limit.
 cdef double DAMPED = 4, GOING_ON = 0.7
-cdef double MISSED = 3, LEAST_CALM = 32  # It has stopped after so many missed swings, and so many samples more.
+cdef double MISSED = 3, LEAST_CALM = 32  # It has stopped after so many missed swings, and so many slots more.
 
 
 cdef Normal normal_of(const Norm *values, const Norm *means, double least_spread) noexcept nogil:
@@ -79,24 +80,25 @@ cdef int follow_swings(Earlier *earlier, double level, double slot, bint may_ope
     """An oscillation is a level that goes far out again and again, on one side or on both."""
     cdef Swings *swings = &earlier.swings
     cdef double offset = level - earlier.normal.centre, side = 1 if offset > 0 else -1
-    cdef double limit = earlier.normal.limits[side < 0]
-    swings.age, swings.idle = swings.age + BLOCK, swings.idle + BLOCK
-    if swings.period and swings.age > SETTLING + swings.idle:
+    cdef double limit = earlier.normal.limits[side < 0], elapsed = min(slot - swings.slot, LONGEST_BLOCK)
+    swings.slot, swings.age, swings.idle = slot, swings.age + elapsed, swings.idle + elapsed
+    if swings.period and swings.age > SETTLING + swings.idle and swings.count > SETTLING_SWINGS:
         return SETTLED
     if swings.period and swings.idle > MISSED * (swings.age - swings.idle) / max(swings.count - 1, 1.0) + LEAST_CALM:
         return CLOSED
-    if not swings.period and (swings.idle > LONGEST_SWING or not may_open):
+    if not swings.period and (slot - swings.far_slot > LONGEST_REST or swings.idle > SETTLING or not may_open):
         swings.count = 0
     if not limit:
         return NOTHING
     limit = max(GOING_ON * limit if swings.period else limit, swings.amplitude / DAMPED if swings.count else 0)
-    swings.is_back = swings.is_back or swings.side * offset < MIDDLE * limit
+    if not swings.is_back and swings.side * offset < MIDDLE * limit:
+        swings.is_back, swings.until, swings.amplitude = True, slot, max(swings.amplitude, swings.peak)
     if fabs(offset) < limit:
         return NOTHING
     earlier.is_stirred = True
     if not swings.count:
-        swings[0] = Swings(0, 1, 0, side, 0, slot, slot, 0, 0, 0)
-    swings.amplitude, swings.until = max(swings.amplitude, fabs(offset)), slot
+        swings[0] = Swings(0, 1, 0, side, 0, slot, slot, 0, 0, slot, slot, 0, 0)
+    swings.far_slot, swings.peak = slot, fabs(offset) if swings.is_back else max(swings.peak, fabs(offset))
     if not swings.is_back:
         return NOTHING
     swings.count, swings.halves = swings.count + 1, swings.halves + (2 if side == swings.side else 1)
@@ -104,7 +106,7 @@ cdef int follow_swings(Earlier *earlier, double level, double slot, bint may_ope
     if swings.count < FEWEST_SWINGS:
         return NOTHING
     cdef bint was_open = swings.period != 0
-    swings.period = max(2 * (slot - swings.onset) / max(swings.halves, 1.0), 2.0)
+    swings.period = max(2 * swings.age / max(swings.halves, 1.0), 2.0)
     return NOTHING if was_open else OPENED
 
 

@@ -47,6 +47,7 @@ cdef struct Noise:
     double was_steady  # Before the sums left zero.
     double wait  # The slots for which the open episode may be the sensor's routine.
     double sign, ratio, bound, before  # Of the open episode; `sign` is 0 without one.
+    double patience  # The most evidence that it gathers.
     double peak, until  # Its greatest evidence, and the latest slot with so much.
 
 

@@ -133,7 +133,9 @@ cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil:
 
 
 cdef double NOISE_THRESHOLD = 18
-cdef double OPEN_FACTOR = 2  # An open episode gathers so many times that, so that a short lull does not end it.
+# An open episode gathers more, so that a short lull does not end it, and much more if it has come
+# again within so many slots. An error so many times too large restores it all.
+cdef double PATIENCE = 36, INTERMITTENT = 200, SOON = 400, WILD = 10
 cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
 cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
 cdef double FIT = 48, WARM_UP = 48  # The changes that fit the model, and then the errors that size it.
@@ -223,9 +225,11 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
     cdef bint is_open = noise.sign == 1 - 2 * side
     cdef double score = min(size / (SD_PER_SIZE * (noise.bound if is_open else noise.bounds[side])), 3.0)
     cdef double gain = LOG_FACTOR - 7.5 * score * score if side else 15.0 / 32 * score * score - LOG_FACTOR
-    cdef double most = NOISE_THRESHOLD * (OPEN_FACTOR if is_open else 1)
+    cdef double most = (PATIENCE if noise.wait else noise.patience) if is_open else NOISE_THRESHOLD
+    if is_open and size > WILD * noise.bound and not side:
+        gain = most
     noise.sums[side] = min(max(noise.sums[side] + gain, 0), most)
-    if noise.sums[side] == most or is_open and noise.sums[side] > noise.peak:
+    if is_open and (noise.sums[side] == most or noise.sums[side] > noise.peak):
         noise.until, noise.peak = slot, noise.sums[side]
     if not noise.sums[side]:
         noise.ages[side] = 0
@@ -249,6 +253,8 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
         noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
     elif not noise.sign and noise.ages[side] >= shortest and (side or is_rough(noise)):
         noise.sign, noise.bound, noise.before = 1 - 2 * side, noise.bounds[side], noise.usual
+        noise.patience = INTERMITTENT if noise.until and noise.onsets[side] - noise.until < SOON else PATIENCE
+        noise.peak, noise.until = NOISE_THRESHOLD, slot
         noise.bound *= 1 / HYSTERESIS if side else HYSTERESIS
         noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
         return OPENED
@@ -261,6 +267,7 @@ cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil:
     noise.before = noise.usual = noise.usual or 1
     noise.sign, noise.ratio, noise.bound = 1 - 2 * side, ratio, noise.bounds[side] or noise.usual
     noise.sums[side], noise.ages[side], noise.sizes[side] = NOISE_THRESHOLD, RATIO_MEMORY, ratio * noise.usual
+    noise.patience = PATIENCE
 
 
 cdef double noise_share(const Noise *noise) noexcept nogil:

@@ -7,15 +7,15 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from stream_acf._core.dispatch cimport LARGEST, clip
-from stream_acf._core.monitor cimport drift as drifts, faults, routine
+from stream_acf._core.monitor cimport drift as drifts, faults, norm as norms, routine
 from stream_acf._core.monitor.detector cimport Detector
-from stream_acf._core.monitor.drift cimport Drift, Earlier, Normal
+from stream_acf._core.monitor.drift cimport SHORTEST_DRIFT, Drift, Earlier, Normal
 from stream_acf._core.monitor.faults cimport CLOSED, OPENED, SETTLED, Gaps, Noise, Runs
 from stream_acf._core.monitor.history cimport History
-from stream_acf._core.monitor.levels cimport CHANGE, DEPARTURE, LEVEL, MEAN_8, MEAN_32, VALUE, Excursion, Levels, State
+from stream_acf._core.monitor.levels cimport BLOCKS, CHANGE, DEPARTURE, LEVEL, MEAN_8, MEAN_32, VALUE, Excursion, Levels, State
 from stream_acf._core.monitor.norm cimport BLOCK, DOUBTFUL, FAULTY, RECURRENCES, SOUND
 from stream_acf._core.monitor.predictor cimport Predictor, restored_predictor
-from stream_acf._core.monitor.routine cimport Lull
+from stream_acf._core.monitor.routine cimport GONE, LULLS, SHRUNK, Lull
 from stream_acf._core.monitor.whiteness cimport Evidence
 from stream_acf._core.rhythm.phases cimport Phases
 from stream_acf._core.samples cimport sample
@@ -52,6 +52,7 @@ cdef double DRIFT_MEMORY = 32
 cdef double BLIND_GRAVITY = 10  # A sensor that is stuck or silent ranks with one so many spreads out.
 cdef double FLICKER = 4.5  # The mean run at which a change of level by one digit can just be told.
 cdef double FINITE = 1e300
+cdef tuple LULL_RULES = ("lull", "shrunk")
 
 
 cdef double in_spreads(double distance, double spread) noexcept:
@@ -87,7 +88,7 @@ cdef class Health(Detector):
     cdef Gaps gaps
     cdef Noise noise
     cdef Levels levels
-    cdef Lull lull
+    cdef Lull lulls[LULLS]
     cdef Earlier earlier
     cdef int64_t run_onset
     cdef int64_t first_run  # The length of an early rest, while it is not known if it was stuck.
@@ -232,7 +233,7 @@ cdef class Health(Detector):
             self.begin("stuck", "stuck", self.run_onset, {"size": x, "gravity": BLIND_GRAVITY})
             self.history.drop(length)
             self.levels.erase(length)
-            self.noise.known = self.lull.length = 0
+            self.noise.known = self.lulls[GONE].length = self.lulls[SHRUNK].length = 0
             self.clean = max(self.clean - <int64_t>min(length, 1e18), 0)
             self.drop_alarm()
         elif result == CLOSED and not was_resting:
@@ -310,17 +311,20 @@ cdef class Health(Detector):
             settled = result == SETTLED
             self.end("level", self.fields_of(&state.fault) | {"settled": settled}, NAN if settled else state.fault.until)
             if settled and self.predictor is not None and state.fault.track == LEVEL:
-                self.predictor.shift(state.fault.size)
+                self.predictor.shift(state.fault.reference + state.fault.size - self.predictor.mean)
             self.levels.close_fault(settled)
-            # An old sensor's normal is renewed, so that an excursion that recurs is no drift.
-            if settled or self.taken > STEADY_AFTER and not (state.is_given or self.earlier.drift.sign):
+            # An old sensor's normal is renewed, so that a long excursion that recurs is no drift.
+            is_long = BLOCK * state.fault.age > SHORTEST_DRIFT and self.taken > STEADY_AFTER
+            if settled or is_long and not (state.is_given or self.earlier.drift.sign):
                 self.end_drift(settled)
         elif was_open and ends_block and self.is_notice("level") and routine.is_plain(self.levels, self.runs.resolution):
             self.promote("level", self.fields_of(&state.fault))
         if state.notice.sign and ends_block and (result := self.levels.follow(&state.notice)):
             self.end_notice(result == SETTLED, NAN if result == SETTLED else state.notice.until)
         if ends_block:
-            self.watch_lull(departure)
+            self.watch_lull(GONE, departure)
+            if self.rhythm.period or self.lulls[SHRUNK].length:
+                self.watch_lull(SHRUNK, departure)
         self.watch_earlier(x, ends_block and not suspect)
         if not state.candidate.sign:
             self.doubted = 0
@@ -349,7 +353,7 @@ cdef class Health(Detector):
 
     cdef int watch_drift(self) except -1:
         cdef State *state = &self.levels.state
-        cdef bint is_free = not (state.fault.sign or self.noise.sign > 0 or self.lull.is_told) and state.calm > 8 * BLOCK
+        cdef bint is_free = not (state.fault.sign or self.noise.sign > 0 or self.lulls[GONE].is_told) and state.calm > 8 * BLOCK
         cdef double long_level = self.levels.long_level()
         cdef int result = drifts.follow_drift(&self.earlier, self.levels.values[MEAN_32], long_level, self.slots - 1, is_free and self.taken > SHORTEST_HISTORY)
         if result == OPENED:
@@ -380,11 +384,12 @@ cdef class Health(Detector):
 
     cdef int watch_swings(self) except -1:
         cdef State *state = &self.levels.state
-        cdef bint had_cycle = self.rhythm.period and not self.earlier.swings.count
-        cdef bint may_open = not (self.noise.sign > 0 and not self.noise.wait or had_cycle or self.is_told())
+        # A young sensor's cycle is its nature, even if the first few were small.
+        cdef bint had_cycle = self.rhythm.period and not self.earlier.swings.count and self.taken < 2 * STEADY_AFTER
+        cdef bint may_open = not (self.noise.sign > 0 and not self.noise.wait or had_cycle)
         cdef int result = drifts.follow_swings(&self.earlier, self.levels.short_level(), self.slots - 1, may_open)
-        if result == OPENED and fabs(self.earlier.swings.period - self.rhythm.day) < self.rhythm.day / 4:
-            self.earlier.swings.period = self.earlier.swings.count = 0  # Days are no oscillation.
+        if result == OPENED and self.is_rhythm():
+            self.earlier.swings.period = self.earlier.swings.count = 0
             drifts.anchor(&self.earlier, self.normal())
         elif result == OPENED:  # It takes the place of the episodes for single swings.
             if state.fault.sign:
@@ -392,15 +397,17 @@ cdef class Health(Detector):
                 self.levels.close_fault(False)
             self.end_notice(False)
             self.end_drift(False)
-            self.begin("swings", "oscillation", self.earlier.swings.onset, self.swing_fields() | severity(self.are_swings_plain()))
+            if self.is_told() and "period" in self.open["correlation"]:  # It has grown.
+                self.open["swings"], self.patience = self.open.pop("correlation"), 0
+            else:
+                self.begin("swings", "oscillation", self.earlier.swings.onset, self.swing_fields() | severity(self.are_swings_plain()))
             self.drop_alarm()
         elif result:
             self.end("swings", self.swing_fields() | {"settled": result == SETTLED}, NAN if result == SETTLED else self.earlier.swings.until)
             self.earlier.swings.period = self.earlier.swings.count = 0
+            state.fault.until = self.earlier.swings.until
             if result == SETTLED:
                 self.forget()
-                if not self.noise.sign:
-                    memset(&self.noise, 0, sizeof(Noise))
             elif not state.is_given:
                 drifts.anchor(&self.earlier, self.normal())
         elif self.are_swings_plain():
@@ -409,6 +416,11 @@ cdef class Health(Detector):
             state.quiet = state.calm = 0
         return 0
 
+    cdef bint is_rhythm(self) noexcept:
+        """Whether the swings are days, or have come since the sensor's first period."""
+        cdef double period = self.earlier.swings.period, day = self.rhythm.day
+        return fabs(period - day) < day / 4 or self.earlier.swings.onset < period and not self.levels.state.is_given
+
     cdef inline bint are_swings_plain(self) noexcept:
         return self.earlier.swings.period and drifts.are_swings_plain(&self.earlier) and not routine.is_first_day(self.levels)
 
@@ -416,18 +428,21 @@ cdef class Health(Detector):
         cdef double amplitude = self.earlier.swings.amplitude
         return {"size": amplitude, "period": self.earlier.swings.period, "gravity": in_spreads(amplitude, self.earlier.normal.spread)}
 
-    cdef int watch_lull(self, double departure) except -1:
-        """Tell of a cycle that has gone, although no value is out of its range."""
-        cdef int result = routine.follow_lull(&self.lull, self.levels, departure, self.runs.resolution)
+    cdef int watch_lull(self, int kind, double departure) except -1:
+        """Tell of a cycle that has gone or shrunk, although no value is out of its range."""
+        cdef Lull *lull = &self.lulls[kind]
         cdef State *state = &self.levels.state
-        if self.lull.is_told and (result == CLOSED or not self.rhythm.period):
-            self.lull.is_told = False
-            self.end("lull", {"settled": result != CLOSED})
-        elif result == OPENED and not (state.fault.sign or self.noise.sign or "standing" in self.open):
+        cdef int result = routine.follow_lull(lull, kind, self.levels, departure, self.runs.resolution)
+        cdef bint is_claimed = state.fault.sign or self.noise.sign > 0 or self.noise.sign and not self.noise.wait or self.lulls[GONE].is_told
+        if lull.is_told and (result == CLOSED or not self.rhythm.period):
+            lull.is_told = False
+            self.end(LULL_RULES[kind], {"settled": result != CLOSED})
+        elif result == OPENED and not (is_claimed or "standing" in self.open):
             self.end_notice(False)
-            self.lull.is_told = True
-            self.begin("lull", "off_cycle", self.lull.onset, {"size": self.lull.departure, "gravity": BLIND_GRAVITY})
-        if self.lull.is_told:
+            lull.is_told = True
+            fields = {"size": lull.departure, "gravity": BLIND_GRAVITY} | severity(kind == GONE)
+            self.begin(LULL_RULES[kind], "off_cycle", lull.onset, fields)
+        if lull.is_told and kind == GONE:
             self.clean = state.quiet = 0
             self.levels.unlearn()
         return 0
@@ -459,6 +474,7 @@ cdef class Health(Detector):
             out += self.levels.offset(notice, age) / notice.extreme > 0.5
         fields = {"severity": "notice"}
         if out <= LONGEST_SPIKE and not notice.width and not self.is_out(notice):
+            notice.usual = notice.reference
             self.begin("notice", "spike", notice.onset, fields | self.fields_of(notice))
             return self.end_notice(False, notice.onset + out)
         return self.begin("notice", self.kind_of(notice), notice.onset, fields | self.fields_of(notice))
@@ -599,9 +615,11 @@ cdef class Health(Detector):
             self.fix()
             state.is_given = True
         self.rhythm = self.levels.rhythm = rhythm
-        state.fault.sign = state.notice.sign = state.candidate.sign = state.quiet = state.spent = 0
-        self.noise.sign = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
-        self.runs.length = self.runs.stuck = self.runs.resting = self.lull.length = self.lull.is_told = 0
+        state.fault.sign = state.fault.until = state.notice.sign = state.candidate.sign = state.quiet = state.spent = 0
+        self.noise.sign = self.noise.until = self.noise.known = self.noise.sums[0] = self.noise.sums[1] = 0
+        self.runs.length = self.runs.stuck = self.runs.resting = 0
+        for kind in range(LULLS):
+            self.lulls[kind].length = self.lulls[kind].is_told = 0
         self.open, self.first, self.idle = {}, None, -1
         self.slots = self.history.count = self.clean = self.run_onset = self.first_run = 0
         self.start = self.onset = self.quiet = self.patience = 0
@@ -611,6 +629,7 @@ cdef class Health(Detector):
         return [event | self.so_far(rule, event) for rule, event in self.open.items()]
 
     cdef dict so_far(self, str rule, dict event):
+        cdef const Excursion *excursion
         if rule == "silent":
             return {"gravity": self.silence()["gravity"]}
         if rule == "stuck" and not self.runs.resting:
@@ -620,8 +639,13 @@ cdef class Health(Detector):
         if rule == "swings":
             return self.swing_fields()
         if rule == "level" or rule == "notice":
-            fields = self.fields_of(&self.levels.state.fault if rule == "level" else &self.levels.state.notice)
-            return {"gravity": fields["gravity"]} if event["kind"].startswith("level") else fields
+            excursion = &self.levels.state.fault if rule == "level" else &self.levels.state.notice
+            fields = self.fields_of(excursion)
+            if not event["kind"].startswith("level"):
+                return fields
+            # A step keeps the size with which it was told, until the level moves on.
+            has_moved = excursion.age > BLOCKS and norms.has_moved(excursion.mark, event["size"], excursion.spread)
+            return fields | {"size": excursion.mark if has_moved else event["size"]}
         return {}
 
     def share(self):
@@ -645,7 +669,7 @@ cdef class Health(Detector):
             "gaps": to_array(<double *>&self.gaps, sizeof(Gaps) // sizeof(double)),
             "noise": to_array(<double *>&self.noise, sizeof(Noise) // sizeof(double)),
             "levels": to_array(<double *>&self.levels.state, sizeof(State) // sizeof(double)),
-            "lull": to_array(<double *>&self.lull, sizeof(Lull) // sizeof(double)),
+            "lull": to_array(<double *>self.lulls, LULLS * sizeof(Lull) // sizeof(double)),
             "earlier": to_array(<double *>&self.earlier, sizeof(Earlier) // sizeof(double)),
             "run_onset": self.run_onset, "first": self.first, "first_run": self.first_run, "idle": self.idle + 1,
             "taken": self.taken, "clean": self.clean, "doubted": self.doubted, "open": dict(self.open),
@@ -668,7 +692,7 @@ cdef class Health(Detector):
         load_array(state, "gaps", <double *>&self.gaps, sizeof(Gaps) // sizeof(double), 0, FINITE)
         load_array(state, "noise", <double *>&self.noise, sizeof(Noise) // sizeof(double), -FINITE, FINITE)
         load_array(state, "levels", <double *>&self.levels.state, sizeof(State) // sizeof(double), -FINITE, FINITE)
-        load_array(state, "lull", <double *>&self.lull, sizeof(Lull) // sizeof(double), -FINITE, FINITE)
+        load_array(state, "lull", <double *>self.lulls, LULLS * sizeof(Lull) // sizeof(double), -FINITE, FINITE)
         load_array(state, "earlier", <double *>&self.earlier, sizeof(Earlier) // sizeof(double), -FINITE, FINITE)
         self.first, self.first_run = state["first"], stored_count(state, "first_run", self.slots)
         if self.first_run:

@@ -198,7 +198,7 @@ cdef class Levels:
         if state.quiet < HUSH + BLOCK * WIDTHS[which] * (1 + is_step(which)):
             if which != VALUE or state.calm <= state.quiet or fabs(found.size) < 2 * fabs(state.notice.extreme):
                 return which != VALUE and which != ROUGHNESS
-        if fabs(found.size) <= self.least_notice(which, &found) or is_step(which) and goes_back(state, &found):
+        if fabs(found.size) <= self.least_notice(which, &found) or JUMP <= which <= STEP_32 and goes_back(state, &found):
             return False
         if found.sign != -state.fault.sign:  # Or it is the fault's way back.
             state.candidate = found
@@ -243,6 +243,8 @@ cdef class Levels:
             return False
         self.locate(&found, 0)
         found.abrupt = found.abrupt and (is_step(which) or fabs(found.size) > BACK * found.spread)
+        if found.sign * state.fault.size < 0 and state.spent > SETTLING:  # It is no return to a second usual level.
+            state.spent = 0
         found.life = state.norms[VALUE].count - 2 * state.spent
         state.fault, state.candidate.sign = found, 0
         return True
@@ -330,7 +332,7 @@ cdef class Levels:
             excursion.spread = state.norms[ROUGHNESS].spread
         elif which == CYCLE_4:
             excursion.spread = max(state.norms[CYCLE_4].spread, self.noise.usual)
-        excursion.usual = excursion.reference if which == JUMP else state.norms[VALUE].centre
+        excursion.usual = state.norms[VALUE].centre
         excursion.size = excursion.mark = value - excursion.reference
         excursion.extreme = excursion.size
         excursion.sign = (excursion.size > 0) - (excursion.size < 0)
@@ -345,8 +347,10 @@ cdef class Levels:
                 size += self.offset(excursion, age) / LASTING
             excursion.size = excursion.mark = size
         # A fault does not reach back into the one before, nor a notice far beyond its signal.
-        cdef double reach = delay + 2 * span + LONG if delay else self.state.calm + LASTING
+        cdef double reach = delay + 2 * span + LONG if delay else LONGEST_ONSET
         for age in range(first, <int>max(min(reach, <double>self.history.count, LONGEST_ONSET), 0) + 1):
+            if not delay and age > LASTING and self.history.slot(age) < self.state.fault.until - LASTING:
+                break
             total += min(self.offset(excursion, age) / excursion.size, 1.5) - 0.5
             if total > most:
                 most, first = total, age
@@ -414,9 +418,10 @@ cdef class Levels:
             if fault.track == LEVEL:
                 level_out(&state.tracks[LEVEL], BLOCKS, fault.reference)
             level_out(&state.tracks[DEPARTURE], BLOCKS, 0)
-        if fault.track == LEVEL and BLOCK * fault.age > RELEARNING * state.period:
+        # The profile learns a long fault, and may take in a shorter one when it is next seeded.
+        if fault.track == LEVEL and BLOCK * fault.age > (RELEARNING if self.is_habit() else 1 / 8.0) * state.period:
             self.unlearn()
-        state.spent = state.spent + BLOCK * fault.age
+        state.spent, fault.until = state.spent + BLOCK * fault.age, fault.until if fault.calm else self.history.slot(1)
         fault.sign = state.candidate.sign = state.calm = state.quiet = 0
 
     cdef void accept(self, double shift) noexcept:
@@ -493,7 +498,7 @@ cdef inline double burst_spread(const State *state, int side) noexcept:
 
 
 cdef bint goes_back(const State *state, const Excursion *step) noexcept:
-    """Whether a step only ends an excursion that was too brief or too gradual to be told."""
+    """Whether a step or a jump only ends an excursion that was too brief or too gradual to be told."""
     cdef const Norm *level = &state.norms[MEAN_32]
     cdef double before = fabs(step.reference - level.centre)
     return before > 2 * level.spread and fabs(step.reference + step.size - level.centre) < before

@@ -9,8 +9,8 @@ from libc.stdint cimport int64_t
 
 from stream_acf._core.monitor cimport norm as norms
 from stream_acf._core.monitor.faults cimport CLOSED, LONGEST_DAY, NOTHING, OPENED
-from stream_acf._core.monitor.levels cimport CYCLE_4, DEPARTURE, LEVEL, MEAN_8, VALUE, Excursion
-from stream_acf._core.monitor.norm cimport BLOCK
+from stream_acf._core.monitor.levels cimport CYCLE_4, DEPARTURE, LEVEL, MEAN_8, MEAN_32, VALUE, Excursion
+from stream_acf._core.monitor.norm cimport BLOCK, Norm
 from stream_acf._core.rhythm.past cimport KEPT, LEVELS, RATIO, Ring
 
 # In days:
@@ -20,6 +20,8 @@ cdef double ALIKE = 0.6  # The share of an excursion that an earlier one must ha
 cdef double SUDDEN = 0.7  # The share of a step that comes at once.
 cdef double STANDBY = 50  # An appliance that is on draws over so many times as much as when it is off.
 cdef double BAND = 0.4, SHORTEST_LULL = 48  # In the spread of the samples, and in samples.
+cdef double SHRUNK_SHARE = 0.4  # Of the range of the sensor's level.
+cdef double[LULLS] LULL_CYCLES = [2, 5]  # After so many, a cycle has gone, or has shrunk.
 cdef double OFF_CYCLE = 6, FAR_OFF_CYCLE = 8  # In the cycle's spread. A hot day is less, and an overcast one.
 cdef double PLAIN = 5  # In the spread of the samples, or in digits.
 # A wanderer has shown little of its range at first. With so many samples it must go twice as far, and
@@ -128,20 +130,25 @@ cdef double wait_for_noise(Levels levels) noexcept:
     return 0
 
 
-cdef int follow_lull(Lull *lull, Levels levels, double departure, double digit) noexcept:
+cdef int follow_lull(Lull *lull, int kind, Levels levels, double departure, double digit) noexcept:
     """Take the newest block. Say if a lull ends, or has just grown too long for the sensor's cycle."""
+    cdef const Norm *values = &levels.state.norms[VALUE]
+    cdef const Norm *means = &levels.state.norms[MEAN_32]
     cdef double level = levels.state.tracks[LEVEL].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
-    cdef double limit = max(2 * lull.longest, 2 * cycle, SHORTEST_LULL)
+    cdef double band = BAND * values.spread if kind == GONE else SHRUNK_SHARE * (norms.reach(means, 0) + norms.reach(means, 1))
     lull.lowest, lull.highest = min(lull.lowest, level), max(lull.highest, level)
-    if not lull.length or lull.highest - lull.lowest > BAND * levels.spread():
+    if not lull.length or lull.highest - lull.lowest > band:
         lull[0] = Lull(level, level, levels.history.slot(BLOCK + 2), BLOCK, max(lull.longest, lull.length), 0, lull.is_told)
         return CLOSED
     lull.length += BLOCK
     if fabs(departure) > fabs(lull.departure):
         lull.departure = departure
+    cdef double limit = max(2 * lull.longest, LULL_CYCLES[kind] * cycle, SHORTEST_LULL)
     if is_younger(levels, 2 * WEEK):
         limit = max(limit, WEEKEND * levels.rhythm.day)
-    cdef bint shows = cycle and levels.state.norms[VALUE].count > 2 * lull.length and fabs(lull.departure) > max(BAND * levels.spread(), PLAIN * digit)
+    cdef bint shows = cycle and values.count > 2 * lull.length and fabs(lull.departure) > max(band, PLAIN * digit)
+    if kind == SHRUNK and lull.longest > LULL_CYCLES[SHRUNK] * cycle:  # The cycle never was much of its range.
+        return NOTHING
     return OPENED if shows and limit <= lull.length < limit + BLOCK else NOTHING
 
 
@@ -159,7 +166,8 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
         return False  # A cycle that keeps no clock, such as a tank's, slips.
     if 3 * levels.state.spent > levels.state.norms[VALUE].count and beyond < WITHIN:
         return False  # It has spent a third of its life away, as a machine does that goes on and off.
-    if fault.track == LEVEL and fabs(levels.values[CYCLE_4]) < OFF_CYCLE * levels.rhythm.spread:
+    cdef double distance = fabs(levels.values[MEAN_8] - fault.reference)
+    if fault.track == LEVEL and fabs(levels.values[CYCLE_4]) < OFF_CYCLE * levels.rhythm.spread and distance < 2 * PLAIN * fault.spread:
         return False  # Its cycle has been heading there, as in a hot spell.
     if not fault.abrupt and levels.state.norms[VALUE].swings <= 2:
         return False  # It has only ever gone one way, as a battery does.
@@ -167,5 +175,5 @@ cdef bint is_plain(Levels levels, double digit) noexcept:
         return True
     if fault.abrupt:
         return fabs(fault.size) > 2 * max(fault.spread, digit)
-    cdef double youth = 0 if levels.is_steady() else min(YOUNG / max(fault.life, 1.0), YOUNGEST)
-    return fabs(levels.values[MEAN_8] - fault.reference) > PLAIN * max(fault.spread * (1 + youth * youth), digit)
+    cdef double youth = 0 if levels.is_steady() else min(YOUNG / max(fault.life + 2 * levels.state.spent, 1.0), YOUNGEST)
+    return distance > PLAIN * max(fault.spread * (1 + youth * youth), digit)
