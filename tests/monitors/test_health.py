@@ -349,3 +349,10 @@ def test_shifts_that_come_from_the_start_are_no_oscillation():
     t = np.arange(4000)
     xs = 20 + ar1(4000, 0) + 60 * ((t - 70) % 288 < 110)
     assert [event for event in faults_of(xs) if event.onset > 288 or event.period] == []
+
+
+def test_pulses_that_come_far_more_often_are_a_notice():
+    t = np.arange(4000)
+    events = events_of(20.0 * np.where(abs(t - 2150) < 150, t % 15 < 2, t % 100 < 2))
+    assert starts(events) == [("noise_up", "notice")]
+    assert events[0].onset == pytest.approx(2000, abs=50)

@@ -207,7 +207,7 @@ cdef class Levels:
     cdef double least_notice(self, int which, const Excursion *found) noexcept:
         """The least size at which a record is worth telling."""
         if which == ROUGHNESS:  # A fall is no news, as a sensor may rest.
-            return INFINITY if self.noise.sign or found.sign < 0 else max(self.state.resolution, NOTABLE * found.reference)
+            return INFINITY if self.noise.sign or found.sign < 0 else NOTABLE * found.reference
         return max(
             self.state.resolution, self.noise.usual, NOTABLE * burst_spread(&self.state, found.sign < 0),
             LEAST_NOTICE * self.spread() if JUMP < which < CYCLE_4 else 0,
