@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from stream_acf.storage import record
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -45,6 +47,7 @@ _PART = re.compile(rf"\s*({_NUMBER})?\s*([A-Za-zµ]+)\s*")
 _LAST_SECOND = 1e15  # Dates beyond this overflow NumPy's calendar.
 
 
+@record
 @dataclass(frozen=True, slots=True)
 class Duration:
     """`size` seconds or, if `calendar`, months or, if `working`, working days.

@@ -14,6 +14,7 @@ import numpy as np
 
 from stream_acf._time.durations import DAY
 from stream_acf._util import checks
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _MOST_CHANGES = 256  # Over a century of daylight saving.
 
 
+@record
 @dataclass(frozen=True, slots=True)
 class Zone:
     """Offsets from UTC in seconds, each with the time from which it holds.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from stream_acf._time.durations import DAY, Duration, in_words
 from stream_acf._time.timestamps import EARLIEST_EPOCH
 from stream_acf._time.zones import NAIVE, Zone
+from stream_acf.storage import record
 
 if TYPE_CHECKING:
     from stream_acf.monitors import Event
@@ -42,6 +43,7 @@ class Times(Protocol):
         """Return the seconds since 1970, or NaN."""
 
 
+@record
 class KnownTimes(dict[int, float]):
     """The times of some slots, by their index."""
 

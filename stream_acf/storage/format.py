@@ -21,7 +21,7 @@ number that JSON cannot write.
 
 from __future__ import annotations
 
-import re
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -34,14 +34,7 @@ MAGIC = b"SACF"
 VERSION = 3
 _PREFIX = struct.Struct("<4sHIQ")
 _CHECKSUM = struct.Struct("<I")
-_SPELLINGS = {
-    "NaN": '{"$float":"nan"}',
-    "Infinity": '{"$float":"inf"}',
-    "-Infinity": '{"$float":"-inf"}',
-    "": "",
-}
-# All up to the next of those words outside a string, and then that word.
-_UP_TO_NON_FINITE = r'((?:[^"NI-]++|"(?:[^"\\]++|\\.)*+"|-(?!I))*+)(NaN|-?Infinity|$)'
+_AS_IS = frozenset((int, str, bool, type(None)))  # Sparing these a call makes saving quick.
 
 
 class StateError(ValueError):
@@ -67,8 +60,8 @@ def refusing(kind: str) -> Iterator[None]:
         raise StateError(f"the stored {kind} is not valid: {cause}") from error
 
 
-def encode(kind: str, state: dict[str, Any]) -> bytes:
-    """Return the bytes of a state, in the present version."""
+def encode(kind: str, state: dict[str, Any], version: int = VERSION) -> bytes:
+    """Return the bytes of a state, which is in this version."""
     import json  # Loaded on first use, to keep `import stream_acf` quick.
 
     blobs: list[bytes | memoryview] = []
@@ -76,6 +69,12 @@ def encode(kind: str, state: dict[str, Any]) -> bytes:
 
     def plain(value: Any) -> Any:
         nonlocal size
+        if isinstance(value, float):
+            return value if math.isfinite(value) else {"$float": str(value)}
+        if isinstance(value, dict):
+            return {name: it if type(it) in _AS_IS else plain(it) for name, it in value.items()}
+        if isinstance(value, (list, tuple)):
+            return [it if type(it) in _AS_IS else plain(it) for it in value]
         if isinstance(value, np.ndarray):
             tag = "f8" if value.dtype.kind == "f" else "i8"
             blobs.append(np.ascontiguousarray(value, f"<{tag}").data)
@@ -84,15 +83,14 @@ def encode(kind: str, state: dict[str, Any]) -> bytes:
             tag, length = "bytes", len(value)
             blobs.append(value)
         else:
-            return value.item()  # A NumPy scalar.
+            return plain(value.item()) if isinstance(value, np.generic) else value
         size += length
         return {f"${tag}": [size - length, length]}
 
-    document = {"kind": kind, "state": state}
-    text = json.dumps(document, separators=(",", ":"), default=plain, check_circular=False)
-    header = re.sub(_UP_TO_NON_FINITE, lambda it: it[1] + _SPELLINGS[it[2]], text).encode()
+    document = {"kind": kind, "state": plain(state)}
+    header = json.dumps(document, separators=(",", ":"), check_circular=False).encode()
     parts: list[bytes | memoryview] = [
-        _PREFIX.pack(MAGIC, VERSION, len(header), size),
+        _PREFIX.pack(MAGIC, version, len(header), size),
         header,
         *blobs,
     ]

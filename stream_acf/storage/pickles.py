@@ -24,18 +24,23 @@ _PACKAGES = ("stream_acf", "stream_acf.theory", "stream_acf.river")
 PRIVATE_CLASSES = {
     "CompletedSeries": "stream_acf.channels._moments:CompletedSeries",
     "CrossMoments": "stream_acf.channels._moments:CrossMoments",
+    "Duration": "stream_acf._time.durations:Duration",
     "Epoch": "stream_acf.channels._moments:Epoch",
     "Form": "stream_acf.modelling._form:Form",
+    "KnownTimes": "stream_acf.diagnosis.events:KnownTimes",
     "Loops": "stream_acf._core.cross.columns:Loops",
     "Sums": "stream_acf.channels._sums:CrossSums",
     "SupervisedGrouper": "river.compose:Grouper",  # river's own now passes on the target
     "Table": "stream_acf.channels._sums:Table",
+    "Zone": "stream_acf._time.zones:Zone",
 }
 
-# The modules that pickles of commit 2835891 and earlier name. One that has gone is stood in for,
+# The modules that pickles of commit 2a632cb and earlier name. One that has gone is stood in for,
 # and its classes are found by name. One that stays must still have those names.
 OLD_MODULES = (
     "_core.cross.columns",
+    "_util.durations",
+    "_util.zones",
     "channels._moments",
     "channels._store.completed",
     "channels._store.sums",
@@ -43,6 +48,7 @@ OLD_MODULES = (
     "channels.results",
     "channels.snapshot",
     "correlogram",
+    "diagnosis.events",
     "feed.group",
     "feed.single",
     "fleet.correlogram",

@@ -14,7 +14,8 @@ from river import base, compose, metrics, time_series
 
 import stream_acf as sa
 
-FOLDER = Path(__file__).parents[1] / "data" / "2835891"
+DATA = Path(__file__).parents[1] / "data"
+RELEASES = {"2835891": 1, "2a632cb": 2}  # and the format version that each wrote
 # Figures that rest on the draws which fill gaps. A later release may draw otherwise.
 DRAWN = {"pacf", "burg", "iacf", "forecast"}
 # Two draws for a twentieth of 300 slots move a partial correlation by about sqrt(2 / 20 / 300),
@@ -25,14 +26,14 @@ WORDING = {"summary", "reason", "reasons", "doubts", "reliable"}
 
 
 @cache
-def files():
-    with tarfile.open(FOLDER / "samples.tar.xz") as archive:
+def files(release="2835891"):
+    with tarfile.open(DATA / release / "samples.tar.xz") as archive:
         return {member.name: archive.extractfile(member).read() for member in archive}
 
 
 @cache
-def recorded():
-    return json.loads(lzma.decompress((FOLDER / "figures.json.xz").read_bytes()))
+def recorded(release="2835891"):
+    return json.loads(lzma.decompress((DATA / release / "figures.json.xz").read_bytes()))
 
 
 def attributes(thing, names):

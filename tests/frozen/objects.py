@@ -155,3 +155,20 @@ SNAPSHOTS = [
     for name in CASES
     if name.startswith(("correlogram_cum", "correlogram_half", "array", "cross", "log"))
 ] + ["correlogram_window", "correlogram_window_impute_gaps"]
+
+# Release 2a632cb froze one of each class, and what it had added.
+FIRST_CASES = dict(CASES)
+DIAGNOSED = {"diagnose": True, "missing": "pairwise", "step": "1min"}
+CASES |= {
+    "feed_angle": case(sa.Feed, s.GAPPY * 90 % 360, 4, quantity="angle", **DIAGNOSED),
+    "feed_total": case(sa.Feed, abs(s.PLAIN).cumsum() % 900, 4, quantity="total"),
+    "feed_log": case(sa.Feed, s.CYCLIC + 9, 4, log=True, window_size=300, **DIAGNOSED),
+}
+SECOND_CASES = {name: CASES[name] for name in CASES if name not in FIRST_CASES} | {
+    name: CASES[name]
+    for name in """correlogram_half_life_impute_gaps array_cumulative log_cumulative
+    cross_cumulative_impute feed_stages feed_health group grid difference cleaner residual_filter
+    whiteness_check whiteness_monitor change_monitor sensor_monitor river_ACF river_PACF river_IACF
+    river_CCF river_ACFFeatures river_TargetACFFeatures river_LjungBox river_ARForecaster
+    river_WhitenessDetector river_ChangeDetector river_SensorDetector""".split()  # noqa: SIM905
+}

@@ -1,4 +1,4 @@
-"""Bytes and pickles of release 2835891 open whole and go on. Never make them again to pass."""
+"""Bytes and pickles of each release open whole and go on. Never make them again to pass."""
 
 import pickle
 
@@ -6,13 +6,22 @@ import pytest
 from river import compose
 
 import stream_acf as sa
-from tests.frozen.figures import assert_matches, figures, files, parameters, plain, recorded
+from tests.frozen.figures import (
+    RELEASES,
+    assert_matches,
+    figures,
+    files,
+    parameters,
+    plain,
+    recorded,
+)
 from tests.frozen.objects import CASES, fresh, go_on
 
-OBJECTS, RESULTS = recorded()["objects"], recorded()["results"]
-SAMPLES = [file for file in files() if file.split(".")[0] in OBJECTS]
-GOING_ON = [file for file in SAMPLES if file.split(".")[0] in CASES]
-IMPUTING = [file for file in GOING_ON if CASES[file.split(".")[0]].drawn]
+OBJECTS = {release: recorded(release)["objects"] for release in RELEASES}
+RESULTS = [(release, name) for release in RELEASES for name in recorded(release)["results"]]
+SAMPLES = [(at, file) for at in RELEASES for file in files(at) if file.split(".")[0] in OBJECTS[at]]
+GOING_ON = [(at, file) for at, file in SAMPLES if file.split(".")[0] in CASES]
+IMPUTING = [(at, file) for at, file in GOING_ON if CASES[file.split(".")[0]].drawn]
 PUBLIC = {
     name: getattr(package, name)
     for package in (sa, sa.river, sa.theory)
@@ -23,23 +32,23 @@ PUBLIC = {
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle .* from River")
 
 
-def load(file, saved_again=False):
+def load(release, file, saved_again=False):
     name, form = file.split(".")
     if form == "pickle":
-        thing = pickle.loads(files()[file])
+        thing = pickle.loads(files(release)[file])
         if isinstance(thing, compose.Pipeline):  # The changelog's step for river's own class.
             thing = compose.Pipeline(*vars(thing)["steps"].items())
         return name, pickle.loads(pickle.dumps(thing)) if saved_again else thing
-    cls = PUBLIC[OBJECTS[name]["class"]]
-    thing = cls.from_bytes(files()[file])
+    cls = PUBLIC[OBJECTS[release][name]["class"]]
+    thing = cls.from_bytes(files(release)[file])
     return name, cls.from_bytes(thing.to_bytes()) if saved_again else thing
 
 
 @pytest.mark.parametrize("saved_again", [False, True])
-@pytest.mark.parametrize("file", SAMPLES)
-def test_it_opens_with_its_parameters_and_figures(file, saved_again):
-    name, thing = load(file, saved_again)
-    record = OBJECTS[name]
+@pytest.mark.parametrize(("release", "file"), SAMPLES)
+def test_it_opens_with_its_parameters_and_figures(release, file, saved_again):
+    name, thing = load(release, file, saved_again)
+    record = OBJECTS[release][name]
     if record["class"] in PUBLIC:
         assert type(thing) is PUBLIC[record["class"]]
     assert_matches(parameters(thing), record["parameters"])
@@ -48,11 +57,11 @@ def test_it_opens_with_its_parameters_and_figures(file, saved_again):
 
 
 @pytest.mark.parametrize("saved_again", [False, True])
-@pytest.mark.parametrize("file", GOING_ON)
-def test_it_goes_on_as_it_did_in_the_release(file, saved_again):
-    name, thing = load(file, saved_again)
+@pytest.mark.parametrize(("release", "file"), GOING_ON)
+def test_it_goes_on_as_it_did_in_the_release(release, file, saved_again):
+    name, thing = load(release, file, saved_again)
     case = CASES[name]
-    expected = OBJECTS[name]["continued"]
+    expected = OBJECTS[release][name]["continued"]
     if name == "river_SensorDetector":  # It goes on under new rules, whose evidence differs.
         expected = without(expected, "evidence")
     assert_matches(go_on(thing, case.values), expected, case.drawn)
@@ -64,9 +73,9 @@ def without(figures, *names):
     return {name: without(item, *names) for name, item in figures.items() if name not in names}
 
 
-@pytest.mark.parametrize("file", IMPUTING)
-def test_it_fills_gaps_as_a_new_object_does(file):
-    name, thing = load(file)
+@pytest.mark.parametrize(("release", "file"), IMPUTING)
+def test_it_fills_gaps_as_a_new_object_does(release, file):
+    name, thing = load(release, file)
     case = CASES[name]
     new = fresh(case)
     # A new monitor judges the early slots too, which the release's did not.
@@ -74,17 +83,19 @@ def test_it_fills_gaps_as_a_new_object_does(file):
     assert_matches(go_on(thing, case.values), without(go_on(new, case.values), "events"))
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_pickled_result_opens_whole(name):
-    result = pickle.loads(files()[f"result_{name}.pickle"])
+@pytest.mark.parametrize(("release", "name"), RESULTS)
+def test_a_pickled_result_opens_whole(release, name):
+    result = pickle.loads(files(release)[f"result_{name}.pickle"])
     for each in (result, pickle.loads(pickle.dumps(result))):
         assert type(each) is PUBLIC[name]
-        assert_matches(plain(each), RESULTS[name])
+        assert_matches(plain(each), recorded(release)["results"][name])
 
 
-def test_every_stateful_class_has_frozen_bytes_and_a_frozen_pickle():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_stateful_class_has_frozen_bytes_and_a_frozen_pickle(release):
     stateful = {name for name, cls in PUBLIC.items() if hasattr(cls, "to_bytes")}
     assert "Correlogram" in stateful
     for form in ("sacf", "pickle"):
-        frozen = {each["class"] for name, each in OBJECTS.items() if f"{name}.{form}" in files()}
+        records, names = OBJECTS[release].items(), files(release)
+        frozen = {each["class"] for name, each in records if f"{name}.{form}" in names}
         assert stateful - frozen == set()

@@ -13,10 +13,15 @@ import pytest
 
 import stream_acf as sa
 from stream_acf.storage.pickles import OLD_MODULES
-from tests.frozen.figures import files
+from tests.frozen.figures import RELEASES, files
 from tests.frozen.test_objects import PUBLIC
 
-PICKLES = {name: data for name, data in files().items() if name.endswith(".pickle")}
+PICKLES = {
+    f"{at}/{name}": data
+    for at in RELEASES
+    for name, data in files(at).items()
+    if name.endswith(".pickle")
+}
 LASTING = {
     ("stream_acf", "loads"),
     ("stream_acf.storage.pickles", "allocate"),
@@ -41,7 +46,8 @@ def names_in(data):
 
 @pytest.mark.parametrize("data", PICKLES.values(), ids=PICKLES)
 def test_an_old_pickle_names_listed_modules_and_a_new_one_names_none(data):
-    assert {module.removeprefix("stream_acf.") for module, _ in names_in(data)} <= set(OLD_MODULES)
+    named = {module.removeprefix("stream_acf.") for module, _ in names_in(data) - LASTING}
+    assert named <= set(OLD_MODULES)
     for protocol in (2, pickle.HIGHEST_PROTOCOL):
         assert set() < names_in(pickle.dumps(pickle.loads(data), protocol)) <= LASTING
 
@@ -57,7 +63,14 @@ def test_every_public_record_pickles_by_name():
     assert [cls for cls in records if cls not in copyreg.dispatch_table] == [], "add @record"
 
 
-@pytest.mark.parametrize("name", ["river_grouped_target", "snapshot_of_cross_window_impute"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "2835891/river_grouped_target",
+        "2835891/snapshot_of_cross_window_impute",
+        "2a632cb/result_Health",
+    ],
+)
 def test_an_old_pickle_opens_before_the_package_is_imported(name):
     code = "import pickle, sys; pickle.load(sys.stdin.buffer)"
     data, root = PICKLES[f"{name}.pickle"], Path(__file__).parents[2]

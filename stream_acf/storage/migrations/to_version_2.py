@@ -1,108 +1,18 @@
-"""The one chain of migrations, which brings a stored state up to the present version.
+"""The steps from version 1 to version 2, as commit 2a632cb stored it. They must not change.
 
-A class reads only the present version, in which every field is there. To change what it stores,
-write a function here that edits the earlier state in place, under ``@step(2, "Kind")``. It runs
-wherever that kind is stored, also inside another state, and before the steps of that owner.
-Several steps of one kind run in the order in which they stand here.
-
-Version 1 gained fields as time went on, so its steps use `setdefault`. A step works on plain data
-and imports no class, since classes change and what was stored does not.
+Version 1 gained fields as time went on, so these steps use `setdefault`.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
-from stream_acf.storage.format import VERSION, decode, encode
+from stream_acf.storage.migrations.chain import State, comparison_of, step
 
-State = dict[str, Any]
-Step = Callable[[State], None]
-
-_STEPS: defaultdict[tuple[int, str], list[Step]] = defaultdict(list)
-
-
-def step(version: int, *kinds: str) -> Callable[[Step], Step]:
-    """Register a function that brings states of these kinds from `version` - 1 to `version`."""
-
-    def register(function: Step) -> Step:
-        for kind in kinds:
-            _STEPS[version, kind].append(function)
-        return function
-
-    return register
-
-
-def migrate(kind: str, state: State, version: int) -> None:
-    """Bring a state of this version, and all that it nests, up to the present one."""
-    for target in range(version + 1, VERSION + 1):
-        _upgrade(kind, state, target)
-
-
-def _upgrade(kind: str, state: State, target: int) -> None:
-    for part_kind, part in _parts(kind, state):
-        if part is not None:
-            _upgrade(part_kind, part, target)
-    for function in _STEPS.get((target, kind), ()):
-        function(state)
-
-
-def _parts(kind: str, state: State) -> Iterator[tuple[str, State | None]]:
-    """Yield the states that one of version 1 nests, each with its kind.
-
-    Parts that have no class are named here. A "stream" is the contents of a correlogram, and a
-    "completion" is what fills its gaps. "watch" is a checkpoint's field of that name, and
-    "position" or "mqtt position" is where its source had got to.
-    """
-    match kind:
-        case "FeedGroup":
-            yield "Feed", state["template"]
-            yield from (("Feed", sensor["feed"]) for sensor in state["sensors"])
-            yield "watch", state.get("watch")
-        case "watch":
-            yield "mqtt position" if state["source"] == "mqtt" else "position", state["position"]
-        case "Feed":
-            yield "TimeGrid", state.get("grid")
-            yield "Difference", state.get("difference")
-            yield "Cleaner", state.get("cleaner")
-            yield "Correlogram", state["correlogram"]
-            yield "LogCorrelogram", state.get("scales")
-            if monitor := state["monitor"]:
-                yield monitor["kind"], monitor["state"]
-        case "Comparison":
-            yield "Feed", state["template"]
-            yield from (("CrossCorrelogram", tier["correlogram"]) for tier in state["tiers"])
-        case "Correlogram":
-            yield "stream", state["contents"]
-        case "CrossCorrelogram":
-            yield from (("stream", own) for own in state["contents"].get("own", ()))
-        case "CorrelogramArray":
-            yield from (("completion", each) for each in state["contents"].get("completions", ()))
-        case "stream":
-            yield "completion", state.get("completion")
-        case "completion":
-            yield "stream", state["sums"]
-        case "Snapshot":
-            yield "Snapshot", state.get("completed")
-        case "ACF" | "PACF" | "IACF" | "TargetACFFeatures":
-            yield "Correlogram", state["contents"]["correlogram"]
-        case "ACFFeatures":
-            yield from (("Correlogram", one["correlogram"]) for one in state["contents"]["series"])
-        case "CCF":
-            yield "CrossCorrelogram", state["contents"]["correlogram"]
-        case "LjungBox":
-            yield "Correlogram", state["contents"]["residuals"]
-        case "ARForecaster":
-            yield "Correlogram", state["contents"]["levels"]
-            yield "Correlogram", state["contents"]["changes"]
-        case "WhitenessDetector" | "ChangeDetector" | "SensorDetector":
-            yield kind.replace("Detector", "Monitor"), state["contents"]["monitor"]
-
-
-# Version 2: accumulators, snapshots and monitors
+# Accumulators, snapshots and monitors
 
 _ADAPTERS = ("ACF", "PACF", "IACF", "CCF", "ACFFeatures", "TargetACFFeatures", "LjungBox")
 
@@ -201,44 +111,7 @@ def _no_subset_models(state: State) -> None:
     state["contents"].update(persistence=1.0, screened=True)
 
 
-@step(3, "SensorMonitor")
-def _earlier_normal_and_roughness(state: State) -> None:
-    """A drift was one more signal, and an oscillation an excursion. Roughness was not followed.
-
-    Each rule's fields are one array, in the order of its struct in `_core/monitor`.
-    """
-    old = state["contents"]
-    if "lesson" in old:
-        return
-    noise, now = np.delete(old["noise"], 10), old["slots"] - 1
-    old["noise"] = np.append(noise, [36, noise[39:41].max(), now])
-    old["lull"] = np.append(old["lull"], np.zeros(7))
-    tracks, norms, excursions, rest = np.split(old["levels"], [94, 294, 345])
-    norms, excursions = norms.reshape(10, 20), excursions.reshape(3, 17).copy()
-    changes = np.full(47, noise[36])  # As if each change had been of the usual size.
-    changes[5:7] = tracks[5], noise[36] * (tracks[5] % 4)
-
-    _, centre, spread, _, _, is_fixed = norms[7, :6]
-    limit, swings = 4 * spread, np.zeros(13)
-    sign, _, _, _, onset, reference, width, _, extreme, blocks, *_, period, _, _ = excursions[0]
-    if sign and period:
-        old["open"]["swings"], excursions[0, 0] = old["open"].pop("level"), 0
-        centre, spread, limit = reference, width, min(3 * width, abs(extreme) / 3)
-        count = max(8 * blocks / period, 4)
-        swings[:9] = period, count, count - 1, sign, 0, onset, now, 4 * blocks, 0
-        swings[9:] = now, now, abs(extreme), abs(extreme)
-    normal = [centre, spread, 1, limit, limit] if is_fixed or swings[0] else [0] * 5
-    drift = [0, max(now, 0), 0, centre, centre, 0, 0]
-    old["earlier"] = np.concatenate([normal, normal, [0, 0, is_fixed], drift, swings])
-
-    norms = norms[[0, 1, 2, 3, 4, 5, 8, 9]]
-    norms[[1, 7]] = 0  # Jumps are measured anew, and roughness is new.
-    excursions = excursions[:, [*range(7), 5, *range(7, 14), 15, 16]]
-    parts = tracks, changes, norms.ravel(), excursions.ravel(), np.insert(rest[4:], 5, 0)
-    old["levels"] = np.concatenate(parts)
-
-
-# Version 2: feeds and comparisons
+# Feeds and comparisons
 
 
 @step(2, "Feed")
@@ -246,8 +119,7 @@ def _later_parts_of_a_feed(state: State) -> None:
     state.setdefault("scales", None)
     state.setdefault("events", [])
     state.setdefault("tally", {"duplicate": 0, "late": 0, "invalid": 0, "history": 0})
-    state.update(zone=[], log=False, not_positive=0)
-    state |= dict.fromkeys(("quantity", "evidence", "rhythm", "silences", "arrivals"))
+    state.update(zone=[], log=False, not_positive=0, quantity=None, evidence=None, rhythm=None)
 
 
 @step(2, "FeedGroup")
@@ -281,15 +153,18 @@ def _move_logarithms_into_the_feeds(state: State) -> None:
 
 
 @step(2, "Comparison")
-def _listen_to_the_feeds(state: State) -> None:
-    """Each sensor had a copy of the stages of its feed."""
-    state["template"]["log"] = state.pop("log")
+def _put_the_stages_into_feeds(state: State) -> None:
+    """Each sensor had bare stages. A feed leaves out the first slots, which have no difference."""
+    template = state["template"]
+    template["log"] = state.pop("log")
     for sensor in state["sensors"]:
-        del sensor["stages"], sensor["length"]
-        sensor["open"] = [0, 0.0, 0]
+        undefined = max(template["undefined"] - sensor["length"], 0)
+        sensor["length"] += undefined
+        own = {"monitor": None, "scales": None, "undefined": undefined}
+        sensor["feed"] = deepcopy(template) | sensor.pop("stages") | own
 
 
-# Version 2: checkpoints (the kind "watch")
+# Checkpoints (the kind "watch")
 
 
 @step(2, "watch")
@@ -306,30 +181,15 @@ def _watch(state: State) -> None:
         sensor["pause"] = 0.0
 
 
-@step(2, "FeedGroup")
+@step(2, "watch")
 def _silence_was_no_episode(state: State) -> None:
-    """A watch only flagged a silent sensor. Its silence is dated from its feed's newest slot."""
-    if (watch := state.get("watch")) is None:
-        return
-    watch["absences"] = []
-    for tally, sensor in zip(watch["sensors"], state["sensors"], strict=True):
-        tally.update(latest=None, levels=None, rests=[])
-        if tally.pop("silent"):
-            feed = sensor["feed"]
-            if clock := feed["grid"] and feed["grid"]["clock"]:
-                onset = clock["newest"] - clock["first"]
-                heard = sum(clock["counts"][:3]) + len(clock["suspects"]) + len(clock["astray"])
-            else:
-                onset = (
-                    feed["tally"]["history"] + feed["used"] + feed["invalid"] + feed["skipped"] - 1
-                )
-                heard = feed["used"] + feed["tally"]["duplicate"] + feed["tally"]["late"]
-            onset = max(onset, 0)
-            start = {"index": onset, "onset": onset, "kind": "silent", "ended": False, "size": 0.0}
-            feed["silences"] = {"events": [start | {"gravity": 10.0}], "ended": 0, "heard": heard}
+    state["absences"] = []
+    for sensor in state["sensors"]:
+        sensor |= dict.fromkeys(("silences", "latest", "arrivals"))
+        sensor["undated_silence"] = sensor.pop("silent")
 
 
-# Version 2: the position in a file or a pipe (the kind "position")
+# The position in a file or a pipe (the kind "position")
 
 
 @step(2, "position")
@@ -416,23 +276,7 @@ def _complete_reader(position: State) -> None:
             layout.setdefault(name, [])
 
 
-@step(2, "position")
-def _name_packed_fields(position: State) -> None:
-    """Some readers packed several fields in a list, and the tallies were stored unlike any dict."""
-    reader = position["reader"]
-    reader["journal"]["tallies"] = list(reader["journal"]["tallies"].items())
-    kind, stream = reader["stream"] or (None, State())
-    if kind == "labelled":
-        stream["places"] = [[name, at] for at, name in enumerate(stream.pop("names"))]
-        stream["start"], stream["rows"], stream["lines"] = stream.pop("counts")
-    if kind == "labview":
-        fields = ("start", "delta", "clock", "first_clock", "offset", "last", "span", "fresh")
-        stream["axes"] = [
-            [name, dict(zip(fields, axis, strict=True))] for name, *axis in stream["axes"]
-        ]
-
-
-# Version 2: the position at a broker (the kind "mqtt position")
+# The position at a broker (the kind "mqtt position")
 
 
 @step(2, "mqtt position")
@@ -446,12 +290,8 @@ def _no_shared_step(state: State) -> None:
 @step(2, "mqtt position")
 def _complete_topics(state: State) -> None:
     state["topics"].setdefault("aliases", [])
-    barred: dict[str, list[str]] = {}
-    for topic, field in state["topics"].pop("barred", ()):
-        barred.setdefault(topic, [topic]).append(field)
-    state["topics"].update(
-        clocks={"barred": list(barred.values())}, senders={"turns": []}, cached={"runs": []}
-    )
+    state["topics"].setdefault("barred", [])
+    state["topics"].update(senders=[], cached=[])
     state.update(topic=None, time=None, numbering=[0, 0])
 
 
@@ -464,22 +304,18 @@ def _name_mqtt_series_by_their_labels(state: State) -> None:
     topics = watch["position"]["topics"]
     names = {plain: labelled for plain, labelled in topics.pop("aliases") if labelled}
     topics["sensors"] = [[name, topic] for name, topic in topics["sensors"] if name not in names]
-    sensors = [*state["sensors"], *watch["sensors"]]
-    comparison = None
-    if names and watch.get("cross"):
-        version, kind, comparison = decode(watch["cross"])
-        migrate(kind, comparison, version)
-        sensors += comparison["sensors"]
-        for tier in comparison["tiers"]:
-            stored = tier["correlogram"]["parameters"]
-            stored["channels"] = [names.get(name, name) for name in stored["channels"]]
-    for sensor in sensors:
-        sensor["name"] = names.get(sensor["name"], sensor["name"])
-    if comparison:
-        watch["cross"] = encode(kind, comparison)
+    with comparison_of(watch, 2) as comparison:
+        sensors = [*state["sensors"], *watch["sensors"]]
+        if comparison:
+            sensors += comparison["sensors"]
+            for tier in comparison["tiers"]:
+                stored = tier["correlogram"]["parameters"]
+                stored["channels"] = [names.get(name, name) for name in stored["channels"]]
+        for sensor in sensors:
+            sensor["name"] = names.get(sensor["name"], sensor["name"])
 
 
-# Version 2: river adapters
+# river adapters
 
 
 @step(2, *_ADAPTERS)

@@ -1,16 +1,19 @@
-"""Made the samples of release 2835891 in this folder, which every later release must open.
+"""Made the samples in the folders beside it, which every later release must open.
 
-Build a checkout of that commit, install river, Spark and Mosquitto, and run:
+Build a checkout of the commit that a folder is named for, install river, Spark and Mosquitto, and
+run:
 
-    PYTHONPATH=/path/to/that/checkout python tests/data/2835891/make.py
+    PYTHONPATH=/path/to/that/checkout python tests/data/make.py
 
 It refuses any other release, since samples made by later code would prove nothing.
 
 samples.tar.xz holds NAME.sacf and NAME.pickle for the objects of tests/frozen/objects.py and their
-snapshots, pickles of results, watch_NAME.sacf for tests/frozen/watches.py, and in spark/ the
-checkpoint of tests/frozen/queries.py. figures.json.xz holds what the release gave for each: when it
-was opened, and after the rest of its stream. watch_meters.sacf.xz is a checkpoint whose sensors
-were named by their places in a list.
+snapshots, pickles of results, and the checkpoints watch_NAME.sacf. Those of 2835891 are described
+in tests/frozen/watches.py, and those of 2a632cb in tests/frozen/sources.py. figures.json.xz holds
+what the release gave for each: when it was opened, and after the rest of its stream.
+
+2835891 also has in spark/ the checkpoint of tests/frozen/queries.py. Its watch_meters.sacf.xz is a
+checkpoint whose sensors were named by their places in a list.
 """
 
 import contextlib
@@ -30,21 +33,21 @@ import stream_acf as sa
 
 HERE = Path(__file__).resolve().parent
 # After stream_acf, so that the library is the release's and the tests are this checkout's.
-sys.path.insert(0, str(HERE.parents[2]))
+sys.path.insert(0, str(HERE.parents[1]))
 
 from tests.cli.watching import Watch  # noqa: E402
+from tests.frozen import sources, watches  # noqa: E402
 from tests.frozen import streams as s  # noqa: E402
-from tests.frozen import watches  # noqa: E402
-from tests.frozen.figures import figures, parameters, plain  # noqa: E402
-from tests.frozen.objects import CASES, SNAPSHOTS, fresh, go_on  # noqa: E402
+from tests.frozen.figures import RELEASES, figures, parameters, plain  # noqa: E402
+from tests.frozen.objects import CASES, FIRST_CASES, SECOND_CASES, SNAPSHOTS, fresh, go_on  # noqa: E402
 from tests.frozen.queries import FOLDER_MARK, resume_query, run_query  # noqa: E402
 from tests.services.mosquitto import Mosquitto  # noqa: E402
 from tests.spark import jobs  # noqa: E402
 
 
-def freeze_objects(files):
-    things = {name: fresh(case) for name, case in CASES.items()}
-    things |= {f"snapshot_of_{name}": fresh(CASES[name]).get() for name in SNAPSHOTS}
+def freeze_objects(files, cases):
+    things = {name: fresh(case) for name, case in cases.items()}
+    things |= {f"snapshot_of_{it}": fresh(cases[it]).get() for it in SNAPSHOTS if it in cases}
     for name, thing in things.items():
         files[f"{name}.pickle"] = pickled = pickle.dumps(thing)
         if hasattr(thing, "to_bytes"):
@@ -96,8 +99,19 @@ def results():
     ]
 
 
-def freeze_results(files):
-    for result in results():
+def later_results(root):
+    """Return results that release 2a632cb added."""
+    (path := root / "plant.csv").write_text(sources.table(s.STUCK, s.STUCK + 1, s.SPIKY, zone=True))
+    report = sa.diagnose(path)
+    found, feed = report["a"], fresh(CASES["feed_cycles"])
+    with sa.watch(path, monitor="health", clean=True) as watch:
+        events = {it.type: it for it in watch if it.type != "snapshot"}
+    parts = found.health, found.whiteness, found.model, report.incidents[0], feed.profile()
+    return [*parts, *events.values()]
+
+
+def freeze_results(files, results):
+    for result in results:
         name = type(result).__name__
         files[f"result_{name}.pickle"] = pickle.dumps(result)
         yield name, plain(result)
@@ -143,7 +157,29 @@ def freeze_meters(root):
         watches.watch_meters(broker, path, 0, watches.METERS_STORED, *watches.METER_FLAGS.split())
     finally:
         broker.stop()
-    (HERE / "watch_meters.sacf.xz").write_bytes(lzma.compress(path.read_bytes()))
+    (HERE / "2835891" / "watch_meters.sacf.xz").write_bytes(lzma.compress(path.read_bytes()))
+
+
+def freeze_sources(files, root):
+    for name, source in sources.FILES.items():
+        (folder := root / name).mkdir()
+        if source.before_cross:
+            sources.read(folder, source.text[: source.before_cross], **source.options)
+        sources.read(folder, source.text[: source.cut], **source.options | source.added)
+        files[f"watch_{name}.sacf"] = (folder / "state.sacf").read_bytes()
+        yield name, sources.read(folder, source.text)
+    for name, (text, options) in sources.SILENT.items():
+        (folder := root / name).mkdir()
+        yield name, sources.fall_silent_twice(folder, text, **options)
+        files[f"watch_{name}.sacf"] = (folder / "state.sacf").read_bytes()
+    broker = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", root).start()
+    try:
+        # In two runs, since what a watch had restored was not always stored as it had been.
+        for start, stop in ((0, 30), (30, sources.MESSAGES_STORED)):
+            sources.subscribe(broker, root / "mqtt.sacf", start, stop)
+    finally:
+        broker.stop()
+    files["watch_mqtt.sacf"] = (root / "mqtt.sacf").read_bytes()
 
 
 def opened(checkpoint):
@@ -168,19 +204,27 @@ def freeze_query(files, root):
 def main():
     describe = ["git", "describe", "--always", "--dirty", "--abbrev=7", "--exclude=*"]
     release = subprocess.check_output(describe, cwd=Path(sa.__file__).parent, text=True).strip()
-    if release != HERE.name:
-        sys.exit(f"stream_acf is at {release}, and only {HERE.name} may make these samples")
+    if release not in RELEASES:
+        sys.exit(f"stream_acf is at {release}, and only {list(RELEASES)} may make samples")
     files = {}
     with tempfile.TemporaryDirectory() as root:
-        records = {
-            "objects": dict(freeze_objects(files)),
-            "results": dict(freeze_results(files)),
-            "watches": dict(freeze_watches(files, Path(root))),
-            "spark": freeze_query(files, Path(root)),
-        }
-        freeze_meters(Path(root))
-    (HERE / "figures.json.xz").write_bytes(lzma.compress(json.dumps(records, indent=1).encode()))
-    with tarfile.open(HERE / "samples.tar.xz", "w:xz") as archive:
+        if release == "2835891":
+            records = {
+                "objects": dict(freeze_objects(files, FIRST_CASES)),
+                "results": dict(freeze_results(files, results())),
+                "watches": dict(freeze_watches(files, Path(root))),
+                "spark": freeze_query(files, Path(root)),
+            }
+            freeze_meters(Path(root))
+        else:
+            records = {
+                "objects": dict(freeze_objects(files, SECOND_CASES)),
+                "results": dict(freeze_results(files, results() + later_results(Path(root)))),
+                "watches": dict(freeze_sources(files, Path(root))),
+            }
+    (folder := HERE / release).mkdir(exist_ok=True)
+    (folder / "figures.json.xz").write_bytes(lzma.compress(json.dumps(records, indent=1).encode()))
+    with tarfile.open(folder / "samples.tar.xz", "w:xz") as archive:
         for name, data in sorted(files.items()):
             member = tarfile.TarInfo(name)
             member.size = len(data)
