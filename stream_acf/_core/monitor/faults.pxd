@@ -64,6 +64,7 @@ cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil
 
 cdef int test_noise(Noise *noise, double x, double change, double resolution, double slot,
                     bint learning, bint faulty, double shortest_rise, double shortest_fall) noexcept nogil
+cdef void prolong_noise(Noise *noise, double slot) noexcept nogil
 cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil
 cdef double noise_share(const Noise *noise) noexcept nogil
 cdef double rising_noise(const Noise *noise) noexcept nogil

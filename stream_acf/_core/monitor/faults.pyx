@@ -134,8 +134,8 @@ cdef void count_gap(Gaps *gaps, double length, bint is_usual) noexcept nogil:
 
 cdef double NOISE_THRESHOLD = 18
 # An open episode gathers more, so that a short lull does not end it, and much more if it has come
-# again within so many slots. An error so many times too large restores it all.
-cdef double PATIENCE = 36, INTERMITTENT = 200, SOON = 400, WILD = 10
+# again within so many slots.
+cdef double PATIENCE = 36, INTERMITTENT = 200, SOON = 400
 cdef double LOG_FACTOR = 1.3862943611198906  # ln 4: the sums are log odds of noise times or over 4.
 cdef double SD_PER_SIZE = 1.2533141373155001  # Of a normal variable.
 cdef double FIT = 48, WARM_UP = 48  # The changes that fit the model, and then the errors that size it.
@@ -226,8 +226,6 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
     cdef double score = min(size / (SD_PER_SIZE * (noise.bound if is_open else noise.bounds[side])), 3.0)
     cdef double gain = LOG_FACTOR - 7.5 * score * score if side else 15.0 / 32 * score * score - LOG_FACTOR
     cdef double most = (PATIENCE if noise.wait else noise.patience) if is_open else NOISE_THRESHOLD
-    if is_open and size > WILD * noise.bound and not side:
-        gain = most
     noise.sums[side] = min(max(noise.sums[side] + gain, 0), most)
     if is_open and (noise.sums[side] == most or noise.sums[side] > noise.peak):
         noise.until, noise.peak = slot, noise.sums[side]
@@ -259,6 +257,11 @@ cdef int weigh(Noise *noise, int side, double size, double slot, double shortest
         noise.ratio = min(noise.sizes[side] / noise.before, 1e100)
         return OPENED
     return NOTHING
+
+
+cdef void prolong_noise(Noise *noise, double slot) noexcept nogil:
+    """Give an open rise in noise all its evidence again."""
+    noise.sums[0], noise.until = noise.patience, slot
 
 
 cdef void reopen_noise(Noise *noise, double ratio) noexcept nogil:

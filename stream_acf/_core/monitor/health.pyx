@@ -51,6 +51,7 @@ cdef enum:
 cdef double DRIFT_MEMORY = 32
 cdef double BLIND_GRAVITY = 10  # A sensor that is stuck or silent ranks with one so many spreads out.
 cdef double FLICKER = 4.5  # The mean run at which a change of level by one digit can just be told.
+cdef double WILD = 10  # In spreads: a change that no noise explains.
 cdef double FINITE = 1e300
 cdef tuple LULL_RULES = ("lull", "shrunk")
 
@@ -258,6 +259,8 @@ cdef class Health(Detector):
             rise = FINITE if self.earlier.swings.period else NOISE_IN_EXCURSION
         elif self.is_told():
             rise = LONGEST_LULL
+        if self.noise.sign > 0 and fabs(change) > WILD * max(self.levels.spread(), self.noise.bound):  # A loose contact is calm in between.
+            faults.prolong_noise(&self.noise, self.slots - 1)
         cdef int result = faults.test_noise(
             &self.noise, x, change, self.runs.resolution, self.slots - 1, self.taken < self.size,
             self.is_faulty() and not self.levels.is_habit(),

@@ -290,7 +290,7 @@ cdef class Levels:
         """The least change of value that is far beyond both the known range and any open excursion."""
         cdef const Norm *values = &self.state.norms[VALUE]
         cdef double known = norms.reach(values, 0) + norms.reach(values, 1)
-        return max(known, FAULT[VALUE] * max(values.spread, self.state.resolution), fabs(self.state.fault.size))
+        return max(known, FAULT[VALUE] * max(values.spread, self.state.resolution), self.state.fault.sign * self.state.fault.size)
 
     cdef double short_level(self) noexcept:
         """The median of the latest samples. Unlike the tracks, it still shows a fault that has ended."""
