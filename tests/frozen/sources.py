@@ -75,6 +75,7 @@ INFLUX = (
     ",result,table,_time,_value,_field,_measurement\n"
 )
 MEANINGS = s.changed(A, slice(20, None, 25), -9999), abs(B).cumsum().round(3), (A > 0).astype(int)
+SWITCH = s.changed((A > 0) * 1.0, [20, 40], np.nan)  # Twice it is unavailable.
 FILES = {
     "table": source(table(A, B).replace("\n1700006040", "\n?!\n\n1700006040")),
     "undecided": source(table(A, B), share=0.005),
@@ -95,7 +96,10 @@ FILES = {
 SILENT = {
     "silent": (table(A, B), {}),
     "silent_untimed": (UNTIMED, {}),
-    "silent_switch": (table(A, (A > 0).astype(int)), {"quantity": "b=state"}),
+    "silent_switch": (
+        lines("time,sensor,value\n", "{0:.0f},a,{1}\n{0:.0f},b,{2}", A, SWITCH),
+        {"quantity": "b=state"},
+    ),
 }
 MESSAGES_STORED, MESSAGES = 60, 90
 

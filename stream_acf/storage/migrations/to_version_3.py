@@ -88,7 +88,7 @@ def _values_taken(feed: State) -> Any:
     if suspects and not clock["doubted"] and suspects[-1][2] >= clock["readings"]:
         taken += sum(not math.isnan(value) for _, value, _ in suspects)
     if quantity and quantity["kind"] == "state":
-        taken -= int(quantity["memory"][3])  # The readings that said it was unavailable.
+        taken -= int(quantity["memory"][2])  # The readings that said it was unavailable.
     return taken
 
 
