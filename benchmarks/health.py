@@ -22,7 +22,7 @@ Rng = np.random.Generator
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 BASELINE, ONSET, DEADLINE = 400, 1500, 100
 STREAM = 50_000
-LATER = (3, 11, 26, 44, 65, 88)  # First rows. No constant was set with these.
+LATER = (3, 11, 26, 44, 65, 88)  # First rows, which move every block and limit.
 STEPS = {"1 min": 60, "5 min": 300, "15 min": 900, "1 h": 3600}
 
 
