@@ -46,7 +46,7 @@ _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 _NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Setup:
     """How a feed prepared its readings, and which it has in view. Lengths are in slots."""
 

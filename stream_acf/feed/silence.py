@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import copy
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from stream_acf._time.durations import duration
 
@@ -78,11 +78,13 @@ def stopped_early(feeds: Mapping[str, Feed]) -> Iterator[tuple[str, tuple[int, i
     """
     spans = {name: (feed.time_of(0), feed.newest_time) for name, feed in feeds.items()}
     spans = {name: span for name, span in spans.items() if math.isfinite(sum(span))}
-    starts, ends = np.array(sorted(spans.values())).reshape(-1, 2).T
-    latest = np.maximum.accumulate(ends)
+    ordered = sorted(spans.values())
+    latest = list(accumulate((end for _, end in ordered), max))
     for name, (_, end) in spans.items():
-        earlier = int(np.searchsorted(starts, end))
-        feed, until = feeds[name], float(latest[earlier - 1]) if earlier else end
+        earlier = bisect_left(ordered, (end,))
+        if not earlier or (until := latest[earlier - 1]) <= end:
+            continue
+        feed = feeds[name]
         is_behind = until - end >= _FEWEST_SLOTS / 2 * duration("step", feed.step).seconds
         if is_behind and not silences_of(feed).open and (found := silence_until(feed, until)):
             yield name, found

@@ -325,7 +325,7 @@ class StreamMeanings:
         column.blanks = blanks
         if column.seen < column.size:
             counts = _FIRST_COUNTS + (_PAUSED_COUNTS if _has_pause(course) else ())
-            column.due = min([it for it in counts if it > column.seen] or [column.size])
+            column.due = min(filter(column.seen.__lt__, counts), default=column.size)
         else:
             # A total may yet turn out to be a slow rise, and a constant may be anything.
             is_open = column.meaning.quantity == "total" or sentinels.is_constant

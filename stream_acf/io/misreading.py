@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stream_acf.feed import Feed
     from stream_acf.io.base import Account
     from stream_acf.settings import Settings
+    from stream_acf.stages import Counts
 
 
 # Set by judgement: the real files of the tests stay well below these, and two series taken for
@@ -64,7 +65,11 @@ def signs(
     found += _lines(sensors, account, settings)
     found += _times_as_sensors(sensors, account, settings)
     if sensors[0].feed.step is not None:
-        found += [*_left_out(sensors, settings), *_grid(sensors, settings)]
+        counts = [sensor.feed.counts for sensor in sensors]
+        # The sensor that fits the step best: beside it, the others are merely sparse.
+        used = [each.used for each in counts]
+        best = sensors[used.index(max(used))]
+        found += [*_left_out(sensors, counts, settings), *_grid(best, settings)]
     elif settings.read.key is None:
         found += _mixed(sensors, account)
     return found
@@ -162,14 +167,17 @@ def _mixed(sensors: Sequence[Intake], account: Account) -> Iterator[Sign]:
         )
 
 
-def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
+def _left_out(
+    sensors: Sequence[Intake], counts: list[Counts], settings: Settings
+) -> Iterator[Sign]:
     read = settings.read
-    counts = [sensor.feed.counts for sensor in sensors]
     numbers = sum(sensor.numbers - sensor.feed.not_positive for sensor in sensors)
     used = sum(each.used for each in counts)
     late, averaged = sum(each.late for each in counts), sum(each.duplicate for each in counts)
     bursts = sum(
-        it.feed.counts.duplicate for it in sensors if it.uneven or it.feed.quantity == "state"
+        each.duplicate
+        for it, each in zip(sensors, counts, strict=True)
+        if each.duplicate and (it.uneven or it.feed.quantity == "state")
     )
     untimed = numbers - used - late - averaged - sum(sensor.on_weekends for sensor in sensors)
     asked = bool(read.time or read.step or read.key or settings.lateness)
@@ -195,9 +203,7 @@ def _left_out(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
         )
 
 
-def _grid(sensors: Sequence[Intake], settings: Settings) -> Iterator[Sign]:
-    # The sensor that fits the step best: beside it, the others are merely sparse.
-    best = max(sensors, key=lambda sensor: sensor.feed.counts.used)
+def _grid(best: Intake, settings: Settings) -> Iterator[Sign]:
     counts, step = best.feed.counts, best.feed.step
     if (
         step is None
@@ -266,6 +272,7 @@ _LONG_TICK = 1e6  # Even steps this large are an uptime in nanoseconds.
 _YEARS = (1850, 2040)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(([0-2]\d|3[01])(\d\d){0,3})?")
+_YEAR = re.compile(r"(19|20)\d\d")
 _STAMP_NAME = re.compile(r"(?i)time|date|stamp|epoch")
 _TIME_NAME = re.compile(
     r"(?i)\d{1,2}:\d\d.*|\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}( .*)?"
@@ -307,7 +314,7 @@ def are_times(
 
 def names_are_times(names: Sequence[str]) -> bool:
     """Tell whether most of these are dates, times of day, months, or years in a row."""
-    years = {int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name)}
+    years = {int(name) for name in names if _YEAR.fullmatch(name)}
     in_a_row = len(years) if years and max(years) - min(years) == len(years) - 1 >= _FEWEST else 0
     if {*_MONTHS.split()} <= {name[:3].lower() for name in names}:
         return True

@@ -325,7 +325,8 @@ class StreamSteps:
         assert held.times is not None
         (rows,) = np.isfinite(held.values + held.times).nonzero()
         while pace.due <= len(rows):
-            first = held.part(0, rows.item(pace.due - 1) + 1)
+            end = rows.item(pace.due - 1) + 1
+            first = Readings(held.name, held.values[:end], held.times[:end])
             if (step := _step_if_shown(first, shared)) is not None:
                 self._settle(pace, held, step, shared)
                 return held

@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.acf.white_scores import clipped_scores, inflated_scores, permutation_scores
+from stream_acf._core.acf.white_scores import (
+    clipped_scores,
+    first_samples,
+    inflated_scores,
+    permutation_scores,
+)
 from stream_acf._util import checks
 from stream_acf._util.inference import chi_square_test, critical_value
 from stream_acf.correlogram import Correlogram
@@ -57,11 +62,8 @@ class WinsorisedSums:
     def take(self, gap: int, values: _Array) -> None:
         """Take so many gaps, and then these slots, with NaN at the gaps among them."""
         while len(values):
-            places = (~np.isnan(values[:_MOST_HELD])).nonzero()[0][: _BLOCK - self._samples_held]
-            start = end = min(len(values), _MOST_HELD)
-            if len(places):
-                start, end = places.item(0), places.item(-1) + 1
-            self._hold(gap + start, values[start:end].copy(), len(places))
+            start, end, samples = first_samples(values, _BLOCK - self._samples_held, _MOST_HELD)
+            self._hold(gap + start, values[start:end].copy(), samples)
             gap, values = 0, values[end:]
         if gap:
             self._hold(gap, values[:0].copy(), 0)
@@ -197,8 +199,8 @@ class WinsorisedSums:
         if math.isnan(self._origin):
             self._origin = min(max(samples.item(0), low), high)
         if not self._scale:
-            ends = (min(max(ordered.item(end), low), high) for end in (0, -1))
-            self._scale = max(abs(end - self._origin) for end in ends)
+            lowest, highest = max(ordered.item(0), low), min(ordered.item(-1), high)
+            self._scale = max(self._origin - min(lowest, high), max(highest, low) - self._origin)
         units = self._origin, self._scale or 1.0
         scores, squares, kurtosis = clipped_scores(samples, low, high, *units)
         if math.isnan(kurtosis):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,8 @@ from stream_acf._time.durations import DAY, Duration, duration
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from stream_acf._time.durations import DurationLike
 
 ON_THE_CLOCK = ("day", "week")  # These follow a change of the clock.
 _CALENDAR = {"day": Duration(DAY), "week": Duration(7 * DAY), "year": Duration(12, calendar=True)}
@@ -56,3 +58,9 @@ class Clock:
             return values
         even = local[-1] + (slots - slots[-1])
         return np.asarray(np.interp(even, np.maximum.accumulate(local), values))
+
+
+@lru_cache(typed=True)
+def clock_for(step: DurationLike | None, changes: tuple[tuple[int, float], ...] = ()) -> Clock:
+    """Return a clock, which most of an input's sensors share."""
+    return Clock(None if step is None else str(duration("step", step)), changes)

@@ -11,10 +11,10 @@ import numpy as np
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, FEWEST_CYCLES
 from stream_acf._core.rhythm.past import BLOCK_SIZES, Level
 from stream_acf._core.rhythm.phases import GAIN, Phases
-from stream_acf._time.durations import DAY, duration
+from stream_acf._time.durations import DAY
 from stream_acf._util import checks
 from stream_acf.results import Profile
-from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
+from stream_acf.rhythms._clock import ON_THE_CLOCK, clock_for
 from stream_acf.rhythms._search import Repeat, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
 from stream_acf.rhythms.survey import Survey
@@ -41,7 +41,6 @@ _MOST_CHANGES = 16  # Of the clock.
 _LONGEST_REPLAY = 4  # The levels that a merge goes through: half a million slots.
 _NO_BINS = dict.fromkeys(("means", "spreads", "visits", "strikes"), ())
 _NEVER = 2**63 - 1
-_NO_CLOCK = Clock()
 
 
 class Rhythm(Phases):
@@ -62,7 +61,7 @@ class Rhythm(Phases):
     __slots__ = ("_clock", "_confirmed", "_on_clock", "periods")
 
     def __init__(self, step: DurationLike | None = None) -> None:
-        self._clock = _NO_CLOCK
+        self._clock = clock_for(None)
         self.periods: tuple[float, ...] = ()  # The cycles within the profile, shortest first.
         self._on_clock = False  # Whether the profile is of a day or a week.
         self._confirmed = 0  # The samples at the last search that showed the profile's cycle.
@@ -72,8 +71,7 @@ class Rhythm(Phases):
 
     def set_step(self, step: DurationLike | None) -> None:
         """Give the time between slots, so that a day, a week and a year are sought by name."""
-        text = None if step is None else str(duration("step", step))
-        self._clock = Clock(text, self._clock.changes)
+        self._clock = clock_for(step, self._clock.changes)
         self.day = self._clock.periods.get("day", 0)
 
     def set_offset(self, slot: int, seconds: float) -> None:

@@ -561,10 +561,10 @@ class Watch:
 
     def _publish(self, seconds: float = _SLICE_SECONDS) -> None:
         for sensor in time_slice(self.sensors.unpublished.drain() if self.sensors else (), seconds):
-            if sensor.feed.counts.late:
+            if late := sensor.feed.counts.late:
                 fault = "has readings too late to count; see --lateness"
                 self._conditions.warn_once("late_readings", sensor.name, fault)
-            if sensor.feed.clock_changes and sensor.feed.counts.late:
+            if late and sensor.feed.clock_changes:
                 fault = (
                     "has a clock that stepped back and ran on from there;"
                     " if another series began there, see --key"

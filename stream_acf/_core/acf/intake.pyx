@@ -98,6 +98,8 @@ cdef class Intake(Guard):
         cdef Py_ssize_t size = max(CHUNK * 40 // min(max(nlags, 40), 640), 64 * nlags)
         if not hasattr(xs, "__array__"):
             size //= 16  # Python objects are large; hold few at a time.
+        if not self.refuse and is_short_run(xs):
+            return self._take_parts(iter((xs,)), size)
         parts = chunks(xs, size)
         self._take_parts(refusing_gaps(parts, position) if self.refuse else parts, nlags if nlags >= 256 else size + 1)
 
@@ -170,6 +172,12 @@ cdef inline int push(Intake self, object x) except -1:
     if self._timeline is not None:
         self._timeline = None
     return 0 if put_in_buffer(self, value) else push_slowly(self, value)
+
+
+cdef inline bint is_short_run(xs):
+    """Whether it is one small chunk as it stands. To find that out in general takes longer than to sum it."""
+    return (cnp.PyArray_CheckExact(xs) and cnp.PyArray_NDIM(xs) == 1 and cnp.PyArray_TYPE(xs) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(xs) and cnp.PyArray_ISNOTSWAPPED(xs) and 0 < len(xs) < 256)
 
 
 cdef int push_slowly(Intake self, double value) except -1:

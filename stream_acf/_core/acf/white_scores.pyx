@@ -1,13 +1,14 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 """The arithmetic of the robust tests of white noise. `WhitenessCheck` has the formulas."""
 
-from libc.math cimport NAN
+cimport numpy as cnp
+from libc.math cimport NAN, isnan
 
 from stream_acf._core.dispatch cimport Spread, clip, simd
 
-import numpy as np
-
 from stream_acf._core.acf.coverage import Coverage
+
+cnp.import_array()
 
 cdef double ROUNDING = 1e-9  # A variance below this, for scores of variance 1, is zero.
 cdef double LARGEST = 1e70  # in scales; a correlogram takes the square of its square
@@ -15,21 +16,47 @@ cdef double LARGEST = 1e70  # in scales; a correlogram takes the square of its s
 cdef double LEAST_INFLATION = 0.5
 
 
-def clipped_scores(const double[::1] samples not None, double low, double high, double origin, double scale):
+cdef inline cnp.ndarray floats(values):
+    """A memoryview would take longer to make than a short series takes to work on."""
+    return cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+
+
+cdef inline double *data(cnp.ndarray values) noexcept:
+    return <double *>cnp.PyArray_DATA(values)
+
+
+def first_samples(slots, Py_ssize_t most, Py_ssize_t most_slots):
+    """Return the start, the end and the number of at most so many samples, in at most so many slots."""
+    cdef cnp.ndarray values = floats(slots)
+    cdef const double *x = data(values)
+    cdef Py_ssize_t t, start = 0, count, n = min(len(values), most_slots)
+    while start < n and isnan(x[start]):
+        start += 1
+    cdef Py_ssize_t end = start + simd.first_gap(x + start, min(n - start, most))
+    count = end - start
+    for t in range(end, n):
+        if count == most:
+            break
+        if not isnan(x[t]):
+            count, end = count + 1, t + 1
+    return start, end, count
+
+
+def clipped_scores(samples, double low, double high, double origin, double scale):
     """Clip, shift and scale some samples.
 
     Return them, the part of their centred squares that skewness leaves, and their kurtosis, which is NaN
     if they are all equal.
     """
-    cdef Py_ssize_t t, n = samples.shape[0]
+    cdef cnp.ndarray given = floats(samples)
+    cdef cnp.npy_intp t, n = len(given)
     if not n:
         raise ValueError("expected some samples")
-    found = np.empty((3, n))
-    cdef double[:, ::1] rows = found
-    cdef double *scores = &rows[0, 0]
-    cdef double *squares = &rows[1, 0]
-    cdef double *y = &rows[2, 0]
-    cdef const double *x = &samples[0]
+    rows = [cnp.PyArray_EMPTY(1, &n, cnp.NPY_DOUBLE, 0) for _ in range(3)]
+    cdef double *scores = data(rows[0])
+    cdef double *squares = data(rows[1])
+    cdef double *y = data(rows[2])
+    cdef const double *x = data(given)
     cdef Spread spread
     for t in range(n):
         scores[t] = clip((min(max(x[t], low), high) - origin) / scale, LARGEST)
@@ -38,35 +65,36 @@ def clipped_scores(const double[::1] samples not None, double low, double high, 
     simd.multiply(y, y, n, squares)
     cdef double variance = simd.dot(y, y, n) / n
     if not variance > 0:
-        return found[0], found[1], NAN
+        return rows[0], rows[1], NAN
     cdef double relative, slope = simd.dot(squares, y, n) / n / variance
     for t in range(n):
         relative = squares[t] / variance
         squares[t] -= slope * y[t]
         y[t] = relative
-    return found[0], found[1], simd.dot(y, y, n) / n
+    return rows[0], rows[1], simd.dot(y, y, n) / n
 
 
 def inflated_scores(scores, squares, double kurtosis):
     """Return `permutation_scores` from the snapshots of the two series that `clipped_scores` gives."""
     of_scores, of_squares = Coverage(scores), Coverage(squares)
-    cdef const double[::1] w = of_scores.sums("pairs"), w2 = of_scores.sums("squares")
-    cdef const double[::1] products = of_scores.sums("products")
-    cdef const double[::1] v = of_squares.sums("pairs"), fourths = of_squares.sums("products")
-    if v.shape[0] != w.shape[0]:
+    rows = [floats(of_scores.sums(name)) for name in ("pairs", "squares", "products")]
+    rows += [floats(of_squares.sums(name)) for name in ("pairs", "products")]
+    if len(rows[0]) != len(rows[3]):
         raise ValueError("the two snapshots must have the same lags")
+    cdef const double *w = data(rows[0])
+    cdef const double *w2 = data(rows[1])
     cdef double variance = scores.variance, level = <double>squares.mean / variance
     cdef double pairs, inflation, clustering = <double>squares.variance / variance / variance
     cdef Py_ssize_t k
     lags = []
-    for k in range(1, w.shape[0]):
+    for k in range(1, len(rows[0])):
         if w2[k] > 0:
             pairs = w[k] * w[k] / w2[k]  # So many pairs of equal weight would say as much.
             inflation = level * level
             if clustering > 0:
-                inflation += clustering * mean_product(&fourths[0], &v[0], k)
+                inflation += clustering * mean_product(data(rows[4]), data(rows[3]), k)
             inflation = inflation if inflation > LEAST_INFLATION else LEAST_INFLATION
-            lags.append((pairs * mean_product(&products[0], &w[0], k), pairs, inflation))
+            lags.append((pairs * mean_product(data(rows[2]), w, k), pairs, inflation))
     return permutation_scores(lags, scores.n_effective, kurtosis)
 
 

@@ -1,13 +1,23 @@
 # cython: boundscheck=False, wraparound=False
 """What one pass shows of a sensor's first readings. For most sensors, nothing more is needed."""
 
+from cpython cimport array
 from libc.math cimport INFINITY, isfinite
+
+from stream_acf._core.stored cimport to_array
 
 import numpy as np
 
 cimport numpy as cnp
 
 cnp.import_array()
+
+
+cdef cnp.ndarray copied(values):
+    """NumPy is slow to find out what an `array.array` is."""
+    if isinstance(values, array.array) and (<array.array>values).ob_descr.typecode == b"d":
+        return to_array((<array.array>values).data.as_doubles, len(values))
+    return np.array(values, float)
 
 
 cdef class Course:
@@ -21,8 +31,8 @@ cdef class Course:
     cdef readonly double shortest, longest
 
     def __init__(self, values, times):
-        cdef cnp.ndarray own_values = np.array(values, float)
-        cdef cnp.ndarray own_times = np.zeros(len(values)) if times is None else np.array(times, float)
+        cdef cnp.ndarray own_values = copied(values)
+        cdef cnp.ndarray own_times = np.zeros(len(values)) if times is None else copied(times)
         cdef double *x = <double *>cnp.PyArray_DATA(own_values)
         cdef double *t = <double *>cnp.PyArray_DATA(own_times)
         cdef Py_ssize_t i, n = 0
@@ -40,4 +50,6 @@ cdef class Course:
                 self.shortest = min(self.shortest, t[n] - t[n - 1])
                 self.longest = max(self.longest, t[n] - t[n - 1])
             n += 1
-        self.values, self.times = own_values[:n], None if times is None else own_times[:n]
+        if n < len(own_values) or n < len(own_times):
+            own_values, own_times = own_values[:n], own_times[:n]
+        self.values, self.times = own_values, None if times is None else own_times

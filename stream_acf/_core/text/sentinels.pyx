@@ -13,6 +13,7 @@ _LIMITS += [(2**15 - end) / scale for end in (0, 1) for scale in (1, 10, 100)]
 _LIMITS += [2**31, 2**31 - 1, 65535, 6553.5, 655.35]
 _WRITTEN = [-127, *(-it for it in _NINES + _LIMITS), *_LIMITS, *(it for it in _NINES if it >= 999)]
 cdef frozenset _USUAL = frozenset(_WRITTEN + np.array(_WRITTEN, np.float32).tolist())
+cdef double _LEAST_USUAL = min(map(abs, _USUAL))
 cdef double _HUGE = 9e29  # From here on, all are: 1e30, the 9.9e37 of instruments, the largest floats.
 cdef double _POWER_ON = 85.0  # what a DS18B20 thermometer reads after a reset
 # These are codes if they repeat. Any other positive number may be a limit that a spike reaches.
@@ -178,7 +179,7 @@ cdef class Sentinels:
 
 
 cdef bint _is_usual(double value) except -1:
-    return value in _USUAL or fabs(value) >= _HUGE
+    return fabs(value) >= _LEAST_USUAL and (value in _USUAL or fabs(value) >= _HUGE)
 
 
 cdef bint _may_be_code(double value, int64_t count) except -1:

@@ -128,9 +128,12 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
     cdef const char *end = base + len(text)
     cdef const char *at = base + start
     cdef dict words = {}
-    # Each column's latest word, which the next row often repeats: its start, its end and its place.
-    cdef int64_t[:, ::1] above = np.zeros((columns, 3), np.int64)
-    cdef Py_ssize_t stop, place
+    # A column's word is mostly the one that followed its word above the last time: the same, or the next
+    # key. So each word has its start, its size unless it was quoted, and the place of that follower.
+    cdef int64_t[:, ::1] known = np.empty((columns * most_rows + 1, 3), np.int64)
+    cdef int64_t[::1] above = np.full(columns, columns * most_rows, np.int64)
+    known[columns * most_rows, 1], known[columns * most_rows, 2] = -1, columns * most_rows
+    cdef Py_ssize_t place, count = 0
     cdef Cell cell
     cdef Outcome outcome
     cdef CellKind kind, dated_kind = EMPTY
@@ -163,17 +166,17 @@ def scan(bytes text not None, Py_ssize_t start, char separator, bytes roles not 
                     if not isnan(offset):
                         offsets[row] = offset
                     if kind == TEXT:
-                        start, stop = above[column, 0], above[column, 1]
-                        if outcome == PLAIN and size == stop - start and not memcmp(cell.start, base + start, size):
-                            values[column, row] = above[column, 2]
-                        else:
+                        place = known[above[column], 2]
+                        if outcome != PLAIN or size != known[place, 1] or memcmp(cell.start, base + known[place, 0], size):
                             word = PyUnicode_DecodeUTF8(cell.start, size, NULL)
                             if outcome == QUOTED:
                                 word = word.replace('""', '"')
-                            values[column, row] = place = words.setdefault(word, len(words))
-                            if outcome == PLAIN:
-                                above[column, 0], above[column, 1] = cell.start - base, cell.stop - base
-                                above[column, 2] = place
+                            place = words.setdefault(word, len(words))
+                            known[place, 0], known[place, 1] = cell.start - base, size if outcome == PLAIN else -1
+                            if place == count:
+                                known[place, 2], count = place, count + 1
+                            known[above[column], 2] = place
+                        values[column, row] = above[column] = place
                     kinds[column, row] = kind
             column += separator != c' ' or outcome == QUOTED or cell.start < cell.stop
             at = cell.after + 1

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.loop import Watch
 
+_LINES_AT_ONCE = 64  # Work that is done for so many sensors in a row stays in the cache.
+
 
 class Lines:
     """Writes a line for each event. As text it also writes the leads, when they change.
@@ -30,7 +32,8 @@ class Lines:
     def follow(self, watch: Watch) -> None:
         """Show the watch's events in their order, until it ends."""
         watch.call_every(self.REFRESH_SECONDS, lambda: self.refresh(watch))
-        holds, last = self._may_fork and self._as_json and not watch.is_live, list["WatchEvent"]()
+        holds, forks = self._may_fork and not watch.is_live, self._as_json
+        last: list[WatchEvent] = []
         try:
             for event in watch:
                 if event.type == "condition" and not self._as_json:
@@ -39,8 +42,11 @@ class Lines:
                     last.append(event)
                 else:
                     self.show(event)
+                if len(last) == _LINES_AT_ONCE and not forks:
+                    lines, last = "\n".join(map(self._line, last)), []
+                    print(lines, flush=True)
         finally:  # A watch that could not save raises only after its final snapshots.
-            for line in on_every_core(self._line, last):
+            for line in (on_every_core if forks else map)(self._line, last):
                 print(line, flush=True)
         self.finish(watch)
 

@@ -146,7 +146,7 @@ def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
 def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
     """A meter's total may be as large as a time, but does not keep pace with the clock."""
     first = float(values[0])
-    scales = [each for each in PER_SECOND.values() if is_epoch(first / each)]
+    scales = [it for it in PER_SECOND.values() if is_epoch(first / it)] if first > DAY else []
     if len(values) <= _FEWEST:
         named = bool(_CLOCK.fullmatch(hints.own))
         return named or any(abs(first / it - times[0]) < DAY for it in scales)
