@@ -29,7 +29,6 @@ _REFILL = 0.01  # Seconds in which a writer with a backlog fills the pipe again.
 _LIVE_SECONDS = 0.5  # A writer that has been waited for this long is not copying a file.
 # So many pieces of so many bytes, spread over a file, show its order in about ten milliseconds.
 _PROBES, _PROBE_BYTES = 64, 2**12
-_PROBE_LINES = 2**11  # Nobody waits for these lines, so the layout is not tried on fewer.
 
 
 class TextSource(LiveSource):
@@ -186,7 +185,8 @@ def _seems_out_of_order(path: Path, options: ReadOptions) -> bool:
                         file.seek(int(start))
                         file.readline(2**20)
                         texts += file.readlines(_PROBE_BYTES // 2)
-        reader, text = LineReader(options, first_try=_PROBE_LINES), b"".join(texts)
+        # It must find the layout as a watch would, which may miss keys that only vary further on.
+        reader, text = LineReader(options), b"".join(texts)
         batch = reader.feed(text[: text.rfind(b"\n") + 1]) + reader.finish()
     except OutOfOrderError:
         return True
