@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 from matplotlib.figure import Figure
 
-from stream_acf import Correlogram, diagnose, fit, plot, read
+from stream_acf import Correlogram, diagnose, fit, plot, read, watch
 
 XS = np.random.default_rng(0).normal(size=600)
 TIMES = pd.date_range("2024-03-01", periods=600, freq="h")
@@ -152,3 +152,23 @@ def test_a_cycle_between_two_lags_is_taken_out_and_not_differenced():
     found = diagnose(10 * np.sin(2 * np.pi * np.arange(600) / 15.5) + XS)["value"]
     assert found.model.after_cycles == pytest.approx((15.5,), abs=0.05)
     assert not found.model.needs_differencing
+
+
+def test_a_sensor_that_is_installed_late_has_gaps_and_no_change_of_the_clock(tmp_path):
+    times = pd.date_range("2025-01-01", periods=70_000, freq="min", name="time")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(len(times), 8)).round(2), times)
+    frame.iloc[:69_000, 0] = np.nan
+    frame.add_prefix("s").to_csv(path := tmp_path / "late.csv")
+    found = diagnose(path)["s0"]
+    assert (found.setup.clock_changes, found.counts.used, found.counts.gaps) == (0, 1000, 69_000)
+
+
+def test_a_watch_finds_the_keys_of_stacked_series_as_a_report_does(tmp_path):
+    times, rng = pd.date_range("2025-01-01", periods=200, freq="h"), np.random.default_rng(0)
+    rows = [(t, field, room) for field in ("temp", "rh") for room in ("in", "out") for t in times]
+    frame = pd.DataFrame(rows, columns=["time", "field", "room"])
+    frame.assign(value=rng.normal(size=800).round(2)).to_csv(
+        path := tmp_path / "a.csv", index=False
+    )
+    with watch(path) as events:
+        assert [it.name for it in events] == ["temp.in", "temp.out", "rh.in", "rh.out"]

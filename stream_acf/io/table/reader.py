@@ -306,13 +306,13 @@ class LineReader(Reader):
     For that, the layout is tried on fixed numbers of lines, and the first that suffice settle it.
     """
 
-    def __init__(self, options: ReadOptions, first_try: int = 2) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._notes = Notes()
         self._decoder = Decoder(options.encoding, self._notes)
         self._start = b""  # the first bytes, as they came
         self._waiting = b""
-        self._next_try = first_try
+        self._next_try = 2
         self._head, self._rows, self._garbled_before = b"", 0, 0  # of this run, for `account`
         self._from_start = True
         self._parser: RowParser | None = None  # once the layout is settled

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.time_grid import QUORUM
 from stream_acf.io.base import Readings
 from stream_acf.io.formats.json_lines import unescaped
 from stream_acf.io.notes import Notes, listing
@@ -55,8 +56,11 @@ class SensorSplitter:
                     self._started.add((key, column))
                     if before and times is None:
                         found.append(Readings(name, np.broadcast_to(np.nan, before), None))
-                    elif not math.isnan(since):  # The grid makes gaps of the slots from then on.
-                        found.append(Readings(name, np.array([np.nan]), np.array([since])))
+                    elif not math.isnan(since):
+                        # The grid makes gaps of the slots from then on, if enough readings keep
+                        # it from taking that time for a wrong stamp.
+                        stamps = np.full(min(before, QUORUM), since)
+                        found.append(Readings(name, np.full(len(stamps), np.nan), stamps))
                 found.append(Readings(name, values, times, offsets, held=held, own_rows=own_rows))
             if math.isnan(since) and times is not None:
                 since = float(times[np.isfinite(times).argmax()])
