@@ -91,10 +91,10 @@ def _of_gaps(snapshot: Estimate, method: str, spelling: Spelling) -> Iterator[st
     cure = f"use {spelling('missing', 'impute')}."
     if Coverage(snapshot).is_sparse:
         last = last_defined(snapshot.pacf(method))
+        unknown = f"unknown beyond lag {last}" if last else "unknown"
         yield (
             "Too few readings are next to each other to fill the gaps, so the PACF and the IACF "
-            f"are {'rough' if last == snapshot.nlags else f'unknown beyond lag {last}'}: "
-            f"{_longer_step(spelling)}"
+            f"are {'rough' if last == snapshot.nlags else unknown}: {_longer_step(spelling)}"
         )
     elif is_indefinite(snapshot, method):
         yield (

@@ -14,6 +14,7 @@ from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
 from stream_acf._time.durations import DAY
 from stream_acf.io.base import Flags, Floats, InputError, ReadOptions, only_rows
 from stream_acf.io.formats.block import Block, cells_of, check_width
+from stream_acf.io.formats.json_lines import unescaped
 from stream_acf.io.notes import Notes, listing, quote
 from stream_acf.io.sniff.across import times_across
 from stream_acf.io.sniff.decimals import Decimals
@@ -318,9 +319,12 @@ class RowParser:
 
     def _report(self, cells: Cells, garbled: Flags) -> None:
         if garbled.any():
-            first = cells.line(int(np.argmax(garbled))).removeprefix(GARBLED)
+            first = cells.line(int(np.argmax(garbled)))
+            said = f"is {quote(first.removeprefix(GARBLED))}"
+            if self.layout.json and not first.startswith(GARBLED):  # The user never wrote this row.
+                said = "has " + listing(map(unescaped, first.split("\t")))
             lines = np.unique(cells.lines[garbled]).tolist()
-            self._notes.tally("garbled_lines", lines, f"the first is {quote(first)}")
+            self._notes.tally("garbled_lines", lines, f"the first {said}")
 
 
 def _unfolded(rows: Rows, layout: Layout) -> Rows:

@@ -150,6 +150,12 @@ def test_an_ambiguous_number_in_json_is_quoted_as_it_was_written(read):
         read('{"room": "a", "n": 3, "v": "1,134"}\n{"room": "a", "n": 4, "v": "1,135"}\n')
 
 
+def test_a_garbled_record_is_told_by_its_values(read):
+    times = [*TIMES[:30], "soon", *TIMES[31:]]
+    text = "".join(json.dumps({"time": str(at), "v": 2}) + "\n" for at in times)
+    assert "the first has 'soon', '2'" in read(text).notes
+
+
 def test_ambiguous_commas_are_refused(read):
     for text, comma in (("a\tb\n5\t987\n3\t1,002\n4\t990\n", 1.002), ("20,5\n20,7\n19,1\n", 20.7)):
         with pytest.raises(InputError, match=r"line \d.*--decimal"):
