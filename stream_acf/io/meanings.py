@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._core.text.course import Course
+from stream_acf._core.text.course import Course, append_part
 from stream_acf._core.text.sentinels import Sentinels
 from stream_acf._time.durations import DAY, duration
 from stream_acf.io.base import KINDS, Floats, InputError, Readings, ReadOptions
@@ -69,9 +69,9 @@ class _Column:
     def keep(self, readings: Readings, start: int, stop: int) -> None:
         self.on_change |= readings.held
         if start < (stop := min(stop, start + self.size - len(self.values))):
-            self.values.frombytes(readings.values[start:stop].tobytes())
+            append_part(self.values, readings.values, start, stop)
             if readings.times is not None:
-                self.times.frombytes(readings.times[start:stop].tobytes())
+                append_part(self.times, readings.times, start, stop)
 
     def kept(self) -> Floats:
         return self.sentinels.blanked(np.array(self.values))

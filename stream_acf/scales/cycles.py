@@ -79,6 +79,8 @@ def find(levels: list[Level], variance: float) -> list[Cycle]:
         count = min(level.observed, level.blocks)
         if count >= _FEWEST_BLOCKS and level.observed >= _LEAST_OBSERVED * level.blocks:
             every += peaks(level.pacf, level.acvf[0] / variance, count, level.size)
+    if not every:
+        return []
     every.sort(key=lambda peak: (not peak.has_crest, -peak.score))
     distinct: list[Peak] = []
     for peak in every:

@@ -94,6 +94,7 @@ def encode(kind: str, state: dict[str, Any], version: int = VERSION) -> bytes:
         header,
         *blobs,
     ]
+    blobs.clear()  # `plain` refers to itself, and would keep the arrays until a collection.
     checksum = 0
     for part in parts:
         checksum = zlib.crc32(part, checksum)

@@ -176,3 +176,15 @@ def test_every_output_gives_the_verdict_of_a_report(capsys, monkeypatch, tmp_pat
     assert rows["flat"]["state"] == "stuck"
     assert "health stuck" in str(finals["flat"])
     assert "consistent with white noise" in str(finals["bursts"])
+
+
+def test_the_cycles_are_the_same_whether_or_not_a_checkpoint_needs_the_profile(tmp_path):
+    path, saved = tmp_path / "pulses.csv", tmp_path / "saved.sacf"
+    values = 5 * (np.arange(600) % 30 == 0) + np.random.default_rng(0).normal(0, 0.3, 600)
+    np.savetxt(path, values, "%.3f", header="flow", comments="")
+    found = []
+    for checkpoint in (None, saved):
+        with watch(path, checkpoint=checkpoint) as events:
+            found.append([event.diagnosis.cycles for event in events])
+    assert found[0] == found[1]
+    assert found[0][-1][0].period == FeedGroup.load(saved)["flow"].profile().period == 30

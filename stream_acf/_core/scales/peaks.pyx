@@ -10,6 +10,8 @@ from stream_acf._core.dispatch cimport simd
 from stream_acf._core.rhythm.bins cimport select
 from stream_acf._core.scales.sums cimport MOST_LAGS
 
+from operator import attrgetter
+
 from stream_acf._core.arma.levinson import autocorrelations, best_order, error_variances
 
 # The constants of this module were set on simulations; benchmarks/cycles.py gives the rates.
@@ -35,6 +37,7 @@ cdef double LEAST_RESPONSE = 0.5  # Near a period of 2, whole lags miss some of 
 # swings, of which there are at least STEADY_SWINGS, keep this share of the earlier ones.
 cdef double STEADY_PERIODS = 5, STEADY_CRESTS = 0.75
 cdef double SETTLED = 1e-10  # A root that moves less is then exact to rounding. One this near the axis is real.
+cdef object SHARE = attrgetter("share")
 
 
 @cython.final
@@ -56,7 +59,7 @@ def peaks(pacf, double share, double count, double size):
         raise ValueError(f"a level's model has at most {<int>MOST_LAGS} lags")
     cdef Peak peak, first
     found = []
-    for peak in sorted(of_roots(pacf, share, count, size), key=lambda peak: -peak.share):
+    for peak in sorted(of_roots(pacf, share, count, size), key=SHARE, reverse=True):
         for first in found:
             if peak.is_same(first):
                 # On a nearly exact wave, Burg's method splits one line between two roots.

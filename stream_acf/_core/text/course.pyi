@@ -3,6 +3,10 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
+def append_part(
+    buffer: array[float], values: NDArray[np.float64], start: int, stop: int
+) -> None: ...
+
 class Course:
     values: NDArray[np.float64]
     times: NDArray[np.float64] | None

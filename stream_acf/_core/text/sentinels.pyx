@@ -6,6 +6,10 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
+cimport numpy as cnp
+
+cnp.import_array()
+
 # These are so common that one of them outside the other values is enough, without a repeat.
 _NINES = [float(f"{'9' * n}.{'9' * d}") for n in range(2, 11) for d in range(5)]
 _LIMITS = [6999, 7777, 7999, 8888, 999.25, 1e10, 1e20, 2**32 - 1, 2**63, 2**64]
@@ -75,10 +79,11 @@ cdef class Sentinels:
 
     def screen(self, values):
         """Count a stream's next values, and blank those that the ones before show to be codes."""
-        cdef const double[:] given = values
+        cdef cnp.ndarray own = cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+        cdef const double *given = <double *>cnp.PyArray_DATA(own)
         cdef Py_ssize_t i
         cdef list found = []
-        for i in range(given.shape[0]):
+        for i in range(len(own)):
             self._total += 1
             if self._is_outer(given[i]) and self._takes_as_code(given[i]):
                 found.append(i)

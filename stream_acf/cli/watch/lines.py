@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import TYPE_CHECKING
 
 from stream_acf.cli import messages
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from stream_acf.watching.loop import Watch
 
 _LINES_AT_ONCE = 64  # Work that is done for so many sensors in a row stays in the cache.
+# Between two collections, if the watch soon ends. They would find hardly any garbage among feeds.
+_MOST_OBJECTS = 10**6
 
 
 class Lines:
@@ -34,6 +37,8 @@ class Lines:
         watch.call_every(self.REFRESH_SECONDS, lambda: self.refresh(watch))
         holds, forks = self._may_fork and not watch.is_live, self._as_json
         last: list[WatchEvent] = []
+        if holds:
+            gc.set_threshold(_MOST_OBJECTS)
         try:
             for event in watch:
                 if event.type == "condition" and not self._as_json:

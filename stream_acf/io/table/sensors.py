@@ -63,7 +63,7 @@ class SensorSplitter:
                         found.append(Readings(name, np.full(len(stamps), np.nan), stamps))
                 found.append(Readings(name, values, times, offsets, held=held, own_rows=own_rows))
             if math.isnan(since) and times is not None:
-                since = float(times[np.isfinite(times).argmax()])
+                since = times.item(0 if math.isfinite(times[0]) else np.isfinite(times).argmax())
             self._past[key] = before + end - start, since
         return found
 

@@ -1,6 +1,7 @@
 import gzip
 import os
 import shutil
+from contextlib import closing
 
 import pytest
 
@@ -176,3 +177,14 @@ def test_a_named_pipe_gives_its_last_line_only_at_its_end(tmp_path):
     assert drain(source) == []
     assert source.finish()[0].values.tolist() == [500.5]
     source.close()
+
+
+def test_a_finished_file_gives_each_of_many_keys_its_readings_at_once(tmp_path):
+    path, keys, count = tmp_path / "long.csv", 1000, 40
+    rows = (f"{1700000000 + t},s{k},{t * k % 7}.5\n" for t in range(count) for k in range(keys))
+    path.write_text("time,sensor,value\n" + "".join(rows))
+    with closing(FileSource(path, ReadOptions())) as source:
+        (batch,) = filter(None, iter(lambda: source.poll(0), None))
+    assert [it.values.tolist() for it in batch] == [
+        [t * k % 7 + 0.5 for t in range(count)] for k in range(keys)
+    ]

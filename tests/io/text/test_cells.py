@@ -104,3 +104,19 @@ def test_offsets_and_periods(text, iso):
 def test_quotes():
     assert split(b'a, "b,""c""" ,"d\ne",', ",") == ["a", 'b,"c"', "d\ne", ""]
     assert split(b'  a \t "b c"  d ', " ") == ["a", "b c", "d"]
+
+
+@pytest.mark.parametrize("order", ["in turn", "in runs", "shuffled"])
+def test_words_are_read_whatever_followed_them_before(order):
+    spellings = {"a": "a", "b": "b", "ab": "ab", '"a"': "a", '"a""b"': 'a"b', 'a""b': 'a""b'}
+    written = list(spellings) * 50
+    if order == "in runs":
+        written.sort()
+    elif order == "shuffled":
+        random.Random(0).shuffle(written)
+    rows = list(zip(written, reversed(written), strict=True))
+    text = "".join(f"{first},{second}\n" for first, second in rows).encode()
+    found = cells.Scanner(",", bytes([cells.LABEL]) * 2).block(text, 0, 1, len(rows))
+    read = [(found.word(0, at), found.word(1, at)) for at in range(len(rows))]
+    assert read == [(spellings[first], spellings[second]) for first, second in rows]
+    assert sorted(found.words) == sorted({*spellings.values()})
