@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -240,11 +240,13 @@ def part(block: Block, rows: slice | Flags) -> Block:
     return Block(columns, block.lines[rows], block.garbled)
 
 
-def merged(blocks: Sequence[Block]) -> Block:
-    """Join blocks, with only the words that are in use. Long integers are rounded."""
+def merged(blocks: Sequence[Block], spelled: Container[str] = ()) -> Block:
+    """Join blocks, with only the words in use. Long integers are rounded, unless `spelled`."""
     columns = {}
     for name in dict.fromkeys(name for block in blocks for name in block.columns):
         own = [it.columns.get(name) or Column.of([None] * len(it)) for it in blocks]
+        if name in spelled:
+            own = [it if it.integers is None else _as_labels(it) for it in own]
         words: dict[str, int] = {}
         values = [column.values.copy() for column in own]
         for column, places in zip(own, values, strict=True):
@@ -252,7 +254,7 @@ def merged(blocks: Sequence[Block]) -> Block:
             old = places[text].astype(int).tolist()
             places[text] = [words.setdefault(column.words[at], len(words)) for at in old]
         kinds = np.concatenate([column.kinds for column in own])
-        labels = any(column.labels for column in own)
+        labels = name in spelled or any(column.labels for column in own)
         columns[name] = Column(kinds, np.concatenate(values), list(words), labels=labels)
     garbled = {line: text for block in blocks for line, text in block.garbled.items()}
     return Block(columns, np.concatenate([block.lines for block in blocks]), garbled)

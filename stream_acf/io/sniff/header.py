@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from stream_acf._core.text.numerals import CLOCK, DATE, EMPTY, MAYBE_POINT, POINT, TEXT, WHOLE
-from stream_acf._core.text.tokenizer import SKIP, VALUE
+from stream_acf._core.text.tokenizer import LABEL, SKIP, VALUE
 from stream_acf.io.base import Flags, InputError, ReadOptions, UnsettledError
 from stream_acf.io.notes import quote
 from stream_acf.io.sniff.across import FEWEST_CLOCKS
@@ -97,14 +97,14 @@ def read_sample(
     width: int,
     missing: tuple[str, ...],
     dotted: tuple[int, ...] = (),
+    labels: Container[int] = (),
 ) -> Cells:
-    """Read every cell of a sample as a value."""
+    """Read every cell of a sample as a value, but for those in the columns of `labels`."""
     if width > MOST_COLUMNS:
         raise InputError(f"the input has {width:,} columns; the limit is {MOST_COLUMNS:,}")
     rows = min(sample.count(b"\n"), MOST_SAMPLE_CELLS // width)
-    cells = Scanner(separator, bytes([VALUE]) * width, missing, None, dotted).block(
-        sample, 0, 1, rows
-    )
+    roles = bytes(LABEL if at in labels else VALUE for at in range(width))
+    cells = Scanner(separator, roles, missing, None, dotted).block(sample, 0, 1, rows)
     cells.values.clip(-LARGEST_VALUE, LARGEST_VALUE, out=cells.values)
     return cells
 

@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_acf._core.text.numerals import TEXT, WHOLE
-from stream_acf.io.base import Floats
+from stream_acf._core.text.numerals import EMPTY, TEXT, WHOLE
+from stream_acf.io.base import Floats, ReadOptions
 from stream_acf.io.sniff.names import names_id, names_key, names_owner, names_quantity, names_series
 from stream_acf.io.text.cells import Cells, is_number
 
@@ -31,6 +31,14 @@ def key_candidates(cells: Cells, names: list[str], free: list[int]) -> list[int]
     text, whole = (2 * (cells.kinds == kind).sum(axis=1) > len(cells) for kind in (TEXT, WHOLE))
     found = [at for at in free if text[at] or (whole[at] and names_owner(names[at]))]
     return sorted(found, key=lambda at: (not text[at], not (text[at] and names_key(names[at]))))
+
+
+def long_ids(cells: Cells, names: list[str], options: ReadOptions) -> list[int]:
+    """Return the columns of ids that must stay text, since a float drops their last digits."""
+    is_long = (cells.kinds == WHOLE) & (np.abs(cells.values) >= 2**53)
+    mostly = np.flatnonzero(2 * is_long.sum(axis=1) > (cells.kinds != EMPTY).sum(axis=1))
+    asked = (*options.columns, options.time)
+    return [at for at in mostly.tolist() if names_owner(names[at]) and names[at] not in asked]
 
 
 def is_constant(cells: Cells, column: int) -> bool:

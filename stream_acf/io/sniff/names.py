@@ -28,7 +28,10 @@ _COUNTER = re.compile(
     r"|line|obs|observation|counter|entry|step|scan|rownames)( (id|no|nr|num|number|index))?"
 )
 _KEY = re.compile(r"(entity|sensor|device|station|channel|topic|tag|metric|series)( ?(id|name))?")
-_ID = re.compile(r"(.+ )?id|stn|table|node|site|serial|(station|sensor|device|site) (no|nr|number)")
+_ID = re.compile(
+    r"(.+ )?id|stn|table|node|site|serial|iccid|imei|imsi"
+    r"|(station|sensor|device|site) (no|nr|number)"
+)
 _OWNER = re.compile(
     r"(customer|household|meter|mpan|turbine|inverter|machine|plant|unit|room|probe|logger|mote)"
     r"( (no|nr|number))?"

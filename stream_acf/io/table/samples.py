@@ -44,6 +44,7 @@ from stream_acf.io.sniff.header import (
     read_sample,
     without_marks,
 )
+from stream_acf.io.sniff.keys import long_ids
 from stream_acf.io.sniff.names import distinct
 from stream_acf.io.sniff.times import find_dotted_clocks
 from stream_acf.io.sniff.wrapping import is_wrapped, refuse_split_decimals
@@ -192,9 +193,9 @@ class TextSample(Sample[bytes]):
 
     def _read(self, text: bytes) -> Cells:
         layout, missing = self.layout, self._options.na_values
-        return content(
-            read_sample(text, layout.separator, len(layout.names), missing, tuple(layout.dotted))
-        )
+        given = text, layout.separator, len(layout.names), missing, tuple(layout.dotted)
+        ids = long_ids(cells := content(read_sample(*given)), layout.names, self._options)
+        return content(read_sample(*given, ids)) if ids else cells
 
 
 def _settle_widths(
@@ -278,6 +279,8 @@ class TypedSample(Sample[Block]):
         names = self.layout.names
         scanner = Scanner("\t", bytes([VALUE]) * len(names), self._options.na_values)
         cells = cells_of(merged(pieces), names, scanner)
+        if ids := long_ids(cells, names, self._options):
+            cells = cells_of(merged(pieces, [names[at] for at in ids]), names, scanner)
         cells.values.clip(-LARGEST_VALUE, LARGEST_VALUE, out=cells.values)
         return _data(cells, cells.filled > 0, totals=self._contents.by_hand)
 

@@ -60,8 +60,14 @@ def test_long_keys_stay_exact_and_stacked_series_are_found(read):
     a, b, ids = series(2500), series(2500, 1), [2**60, 2**60 + 1]
     columns = {"time": moments(2500) * 2, "sensor": np.repeat(ids, 2500), "x": a + b}
     assert read(parquet(columns), key="sensor").values == {str(ids[0]): a, str(ids[1]): b}
+    assert read(parquet(columns)).values == {str(ids[0]): a, str(ids[1]): b}
     columns["sensor"] = np.repeat([4, 9], 2500)
     assert read(parquet(columns)).values == {"4": a, "9": b}
+
+
+def test_huge_readings_are_no_ids(read):
+    densities = [x * 1e18 for x in TEMP]
+    assert read(parquet({"time": TIMES, "probe": densities})).values == {"probe": densities}
 
 
 def test_a_folder_with_partitions(tmp_path):

@@ -72,6 +72,18 @@ def test_stacked_stations_with_numbers_for_names(read):
     assert read(text("STN,time,x", rows)).values == {"260": [32.5] * 2500, "270": [33.75] * 2500}
 
 
+@pytest.mark.parametrize("count", [40, 2100])
+@pytest.mark.parametrize("name", ["device_id", "ICCID"])
+def test_long_ids_that_differ_in_their_last_digit(read, name, count):
+    expected = {str(1234567890123456789 + at): series(count, at) for at in range(3)}
+    rows = [
+        (key, *row) for key in expected for row in zip(moments(count), expected[key], strict=True)
+    ]
+    assert read(text(f"{name},time,x", rows)).values == expected
+    in_turn = text(f"{name},time,x", sorted(rows, key=lambda row: row[1]))
+    assert read(in_turn).values == read_live(in_turn.encode().splitlines(True)).values == expected
+
+
 def test_stacked_json_lines(read):
     rows = (
         {"ts": 10**9 + at, "what": key, "x": len(key)} for key in ("a", "bc") for at in range(2100)
