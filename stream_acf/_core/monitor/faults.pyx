@@ -59,7 +59,7 @@ cdef void allow_runs(Runs *runs, double length) noexcept nogil:
 
 cdef bint is_suspect(const Runs *runs) noexcept nogil:
     """Whether the run is already so long that the other rules should wait."""
-    return runs.length > 2 * runs.limit / OVER_OTHERS and runs.limit <= 5 * SHORTEST_RUN
+    return OVER_OTHERS * runs.length > 2 * runs.limit and runs.limit <= 5 * SHORTEST_RUN
 
 
 cdef bint is_at_an_end(const Runs *runs) noexcept nogil:
@@ -177,7 +177,8 @@ cdef void learn_noise(Noise *noise, bint judged, bint faulty) noexcept nogil:
     for side in range(5):
         total, least, most = total + noise.blocks[side], min(least, noise.blocks[side]), max(most, noise.blocks[side])
     cdef double level = (total - least - most) / 3
-    norms.learn(&noise.norm, level, NOISE_FAR if judged else 0, FAULTY if faulty else SOUND, 4)
+    if faulty or not norms.learn_ordinary(&noise.norm, level, 4):
+        norms.learn(&noise.norm, level, NOISE_FAR if judged else 0, FAULTY if faulty else SOUND, 4)
     if faulty or judged and <long long>min(noise.norm.count, 1e18) % 4:
         return
     noise.usual = exp(clip(noise.norm.centre, 700))

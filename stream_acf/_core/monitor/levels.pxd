@@ -61,6 +61,7 @@ cdef class Levels:
     cdef bint take(self, double x, double departure, Lesson lesson, bint may_open) noexcept
     cdef void measure(self) noexcept
     cdef void watch(self, int which, double value, Lesson lesson) noexcept
+    cdef void examine(self, int which, double value, Lesson lesson) noexcept
     cdef bint propose(self, int which, double value) noexcept
     cdef double least_notice(self, int which, const Excursion *found) noexcept
     cdef bint judge(self) noexcept

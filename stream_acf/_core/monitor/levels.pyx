@@ -157,7 +157,7 @@ cdef class Levels:
 
     cdef void measure(self) noexcept:
         """Set `values` from the tracks."""
-        cdef const Track *tracks = self.state.tracks
+        cdef Track *tracks = self.state.tracks
         cdef const double *blocks = tracks[LEVEL].blocks
         cdef double *values = self.values
         cdef int which
@@ -169,7 +169,11 @@ cdef class Levels:
             if tracks[TRACK[which]].taken < BLOCK * (before_step(which) + 4 * WIDTHS[which] if is_step(which) else WIDTHS[which]):
                 values[which] = NAN
 
-    cdef void watch(self, int which, double value, Lesson lesson) noexcept:
+    cdef inline void watch(self, int which, double value, Lesson lesson) noexcept:
+        if lesson != SOUND or not norms.learn_ordinary(&self.state.norms[which], value, span_of(which)):
+            self.examine(which, value, lesson)
+
+    cdef void examine(self, int which, double value, Lesson lesson) noexcept:
         """Learn a signal's value, after making it the candidate for a notice if it sets a record."""
         cdef State *state = &self.state
         cdef Norm *norm = &state.norms[which]

@@ -26,6 +26,7 @@ cdef struct Norm:
 
 
 cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span) noexcept nogil
+cdef bint learn_ordinary(Norm *norm, double value, double span) noexcept nogil
 cdef double reach(const Norm *norm, int side) noexcept nogil
 cdef double limit(const Norm *norm, int side, double far) noexcept nogil
 cdef double doubt(const Norm *norm) noexcept nogil

@@ -4,7 +4,7 @@ An excursion lasts from one crossing of the centre to the next. The constants we
 of benchmarks/health.py.
 """
 
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs
 
 from stream_acf._core.dispatch cimport clip
 
@@ -95,9 +95,7 @@ cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span
     cdef int side = offset < 0
     cdef Side *own = &norm.sides[side]
     cdef double height = sign_of(side) * value
-    if lesson != FAULTY and fabs(offset) < far * norm.spread:  # As nearly always, and with no branch to mispredict.
-        own.peak = own.peak if own.peak > height else height
-    elif height > own.peak:
+    if height > own.peak:
         own.peak = height
         if not far:
             own.usual = max(own.usual, own.peak)
@@ -106,21 +104,35 @@ cdef void learn(Norm *norm, double value, double far, Lesson lesson, double span
     if lesson == FAULTY:
         return
     end_excursion(&norm.sides[1 - side], -sign_of(side) * norm.centre)
-    if lesson == DOUBTFUL:
-        return
+    if lesson == SOUND:
+        average(norm, offset, clip(offset, CLIP * norm.spread) if far and norm.spread else offset, span)
+
+
+cdef bint learn_ordinary(Norm *norm, double value, double span) noexcept nogil:
+    """Learn a sound value if it can have no bearing on the records, as most cannot. Say if so."""
+    cdef const Side *high = &norm.sides[0]
+    cdef const Side *low = &norm.sides[1]
+    cdef double offset = value - norm.centre
+    if fabs(offset) >= CLIP * norm.spread or max(value, high.peak) > high.usual or max(-value, low.peak) > low.usual:
+        return False
+    if high.is_rare + high.is_noticed + low.is_rare + low.is_noticed > 0:
+        return False
+    average(norm, offset, offset, span)
+    return True
+
+
+cdef inline void average(Norm *norm, double offset, double clipped, double span) noexcept nogil:
+    """Take a value's offset into the count, the swings, the centre and the spread."""
+    cdef double sign = copysign(1, offset)
+    cdef bint swings = (fabs(offset) > 0.5 * norm.spread) & (norm.leaning * sign < 1)  # No branch to mispredict.
     norm.count += 1
-    cdef bint swings = (fabs(offset) > 0.5 * norm.spread) & (norm.leaning != sign_of(side))  # No branch to mispredict.
     norm.swings += swings
-    norm.leaning += swings * (sign_of(side) - norm.leaning)
+    norm.leaning += swings * (sign - norm.leaning)
+    cdef double gain = 0 if norm.is_fixed else span / min(norm.count * span, MEMORY)
+    norm.centre += gain * clipped
+    norm.spread += gain * (SD_PER_SIZE * fabs(clipped) - norm.spread)
     if <long long>min(norm.count, 1e18) % FADE_EVERY == 0:
         fade(norm, FADE_EVERY * span / (2 * MEMORY))
-    if norm.is_fixed:
-        return
-    cdef double gain = span / min(norm.count * span, MEMORY)
-    if far and norm.spread:
-        offset = clip(offset, CLIP * norm.spread)
-    norm.centre += gain * offset
-    norm.spread += gain * (SD_PER_SIZE * fabs(offset) - norm.spread)
 
 
 cdef void fade(Norm *norm, double share) noexcept nogil:
