@@ -66,8 +66,8 @@ _SILENT_WITHOUT_STEP, _SILENT_ON_CHANGE = 300.0, 3 * DAY  # The latter outlasts 
 _PAUSES, _PAUSE_HALF_LIFE, _STEADY_WAITS = 3, 200, 3
 _RECURRENCES = 3  # So many silences in a row of a like length are its pace too, such as its nights.
 _LONGEST_PAUSE = 7 * 86_400.0
-# One reading without a stamp shows no pace, and may be a daily one. One who may be waiting for a
-# change gets as long, until its pauses have shown that it writes on change.
+# One reading without a stamp shows no pace, and may be a daily one. A sensor that may write only
+# on change gets as long, until its pauses have shown whether it does.
 _FIRST_WAIT = DAY + 3600
 _LEAST_TURNS = 4  # readings that show a switch
 _MOST_RESTS, _MOST_FOLLOWED = 4, 1000  # By so many pauses or readings, writing on change has shown.

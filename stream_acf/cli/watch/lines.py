@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from stream_acf.watching.loop import Watch
 
 _LINES_AT_ONCE = 64  # Work that is done for so many sensors in a row stays in the cache.
-# Between two collections, if the watch soon ends. They would find hardly any garbage among feeds.
+# New objects between two garbage collections, in a watch of a finished file.
 _MOST_OBJECTS = 10**6
 
 

@@ -80,11 +80,8 @@ class Labview(LongStream):
     _special: bool = False  # whether the lines are those of a block to skip
 
     def __post_init__(self) -> None:
-        if not self._axes.keys() >= self._channels().keys() or self._separator not in (
-            "\t",
-            ",",
-            ";",
-        ):
+        has_axes = self._axes.keys() >= self._channels().keys()
+        if not has_axes or self._separator not in ("\t", ",", ";"):
             raise ValueError("the stored channels are inconsistent")
 
     @staticmethod

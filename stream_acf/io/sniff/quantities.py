@@ -89,7 +89,7 @@ class Meaning(NamedTuple):
 
 
 class _Name:
-    """What a name hints at. A unit in brackets is no part of its `own`, last part."""
+    """What a name hints at. `own` is its part after the last dot or slash, without any unit."""
 
     def __init__(self, name: str) -> None:
         last = re.split(r"[./]", re.sub(r"\s*[(\[].*", "", name))[-1]

@@ -55,12 +55,11 @@ _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the st
 _MOST_LINES, _MOST_BYTES = 2**17, 2**23
 # After this many lines an ambiguity is an error, unless the user has been told of the wait.
 _MOST_LINES_UNTOLD = 300
-# Handing a sensor its readings costs as much as some 250 more of them, which these bytes hold.
+# Each handing over to a sensor costs as much as 250 readings, so that many rows are gathered first.
 _ROWS_PER_KEY = 250
-_BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24
-
-_BYTES_TO_REPEAT = 2**8  # for each key: about 8 short rows
-_LEAST_BLOCKS = 4  # Beside so many, the fixed cost of parsing a text is small.
+_BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24  # The first holds about that many rows.
+# A file is parsed in texts of several blocks, since a text has a fixed cost and one for each key.
+_LEAST_BLOCKS, _BYTES_TO_REPEAT = 4, 2**8  # The second is for each key: about 8 short rows.
 
 _Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input
 
