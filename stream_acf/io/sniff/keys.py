@@ -24,21 +24,31 @@ _CROWDED = 0.25  # The share of rows that must be so close. Random times give a 
 _STRAY_CLASHES = 4  # As many rows written twice, each with a flag, do not extend a key.
 _FEWEST_CROWDED = 1000  # Fewer rows are all of the input, or all so far.
 _OVERLAP = 0.6  # The share of the whole time that a typical sensor spans.
+_LONG_ID = 2**53  # From here on, a float cannot hold every whole number.
 
 
 def key_candidates(cells: Cells, names: list[str], free: list[int]) -> list[int]:
     """Return the columns that could be keys: those called so, then other text, then ids."""
     text, whole = (2 * (cells.kinds == kind).sum(axis=1) > len(cells) for kind in (TEXT, WHOLE))
     found = [at for at in free if text[at] or (whole[at] and names_owner(names[at]))]
-    return sorted(found, key=lambda at: (not text[at], not (text[at] and names_key(names[at]))))
+    worded = {at for at in found if text[at] and has_words(cells, at)}
+    return sorted(
+        found, key=lambda at: (at not in worded, not (at in worded and names_key(names[at])))
+    )
 
 
 def long_ids(cells: Cells, names: list[str], options: ReadOptions) -> list[int]:
     """Return the columns of ids that must stay text, since a float drops their last digits."""
-    is_long = (cells.kinds == WHOLE) & (np.abs(cells.values) >= 2**53)
+    is_long = (cells.kinds == WHOLE) & (np.abs(cells.values) >= _LONG_ID)
     mostly = np.flatnonzero(2 * is_long.sum(axis=1) > (cells.kinds != EMPTY).sum(axis=1))
     asked = (*options.columns, options.time)
     return [at for at in mostly.tolist() if names_owner(names[at]) and names[at] not in asked]
+
+
+def has_words(cells: Cells, column: int) -> bool:
+    """Tell whether a column has text. Long ids do not count, so that they rank as short ones do."""
+    word = cells.word(column, int(np.argmax(cells.kinds[column] == TEXT)))
+    return bool(word) and not (word.isdecimal() and float(word) >= _LONG_ID)
 
 
 def is_constant(cells: Cells, column: int) -> bool:
@@ -49,7 +59,7 @@ def is_constant(cells: Cells, column: int) -> bool:
 def find_keys(cells: Cells, names: list[str], times: Floats | None, free: list[int]) -> list[int]:
     """Return the key columns. One that never varies is a key only by its name, and alone."""
     candidates = key_candidates(cells, names, free)
-    called = [at for at in candidates if TEXT in cells.kinds[at] and names_key(names[at])]
+    called = [at for at in candidates if has_words(cells, at) and names_key(names[at])]
     keys = [at for at in called if not is_constant(cells, at)][:1]
     if times is not None and (known := np.isfinite(times)).any():
         dated = cells.only(known)

@@ -20,6 +20,7 @@ from stream_acf.io.sniff.header import margin_of
 from stream_acf.io.sniff.keys import (
     crowded_ids,
     find_keys,
+    has_words,
     ids_of_keys,
     is_constant,
     key_candidates,
@@ -168,7 +169,7 @@ def _with_later_series(sample: Sample[Any], options: ReadOptions) -> Cells:
     if layout.keys:
         candidates = [at for at in candidates if names_quantity(layout.names[at])]
     constant = [at for at in candidates if is_constant(cells, at)]
-    sure = not layout.keys and len(candidates) == 1 and TEXT in cells.kinds[candidates[0]]
+    sure = not layout.keys and len(candidates) == 1 and has_words(cells, candidates[0])
     if not layout.time or not constant or (sure and names_key(layout.names[constant[0]])):
         return cells
     probe = _probe(layout, cells, constant)
@@ -307,7 +308,10 @@ def _find_keys(layout: Layout, cells: Cells, options: ReadOptions, notes: Notes)
     unsaid = {
         at: cells.word(at, 0)
         for at in free
-        if at not in keys and names_series(names[at]) and is_constant(cells, at)
+        if at not in keys
+        and names_series(names[at])
+        and has_words(cells, at)
+        and is_constant(cells, at)
     }
-    layout.keys = sorted([*keys, *filter(unsaid.get, unsaid)])
+    layout.keys = sorted([*keys, *unsaid])
     layout.unsaid = [unsaid.get(at, "") for at in layout.keys]

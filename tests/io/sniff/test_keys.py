@@ -84,6 +84,12 @@ def test_long_ids_that_differ_in_their_last_digit(read, name, count):
     assert read(in_turn).values == read_live(in_turn.encode().splitlines(True)).values == expected
 
 
+def test_long_ids_name_no_sensor_that_has_another_name(read):
+    rows = [(10**18 + at, key, time, 1.5) for time in TIMES for at, key in enumerate("ab")]
+    assert list(read(text("device_id,device,time,x", rows)).values) == ["a", "b"]
+    assert list(read(text("device_id,note,time,x", rows[::2])).values) == ["x"]
+
+
 def test_stacked_json_lines(read):
     rows = (
         {"ts": 10**9 + at, "what": key, "x": len(key)} for key in ("a", "bc") for at in range(2100)
