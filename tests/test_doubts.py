@@ -58,7 +58,7 @@ def test_biased_ends_are_doubted_only_if_yule_walker_is_asked_for():
 
 def test_a_series_that_is_mostly_drawn_is_doubted():
     [doubt] = fed(with_gaps(ar1(4000), 0.5), 5, missing="impute").get().doubts
-    assert doubt.startswith(("49%", "50%", "51%"))
+    assert doubt.startswith(("At least 49%", "At least 50%", "At least 51%"))
 
 
 def seasonal(period, size):
