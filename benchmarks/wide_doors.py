@@ -107,6 +107,7 @@ def whole_series() -> Iterator[Row]:
         "pandas, jitter": pd.Series(x, index + jitter),
         "pandas, in Berlin, jitter": pd.Series(x, berlin + jitter),
         "pandas, newest first": pd.Series(x, stamps)[::-1],
+        "pandas, stored newest first": pd.Series(x[::-1].copy(), stamps[::-1].copy()),
         "Polars, in Berlin": pl.DataFrame({"time": pl.from_pandas(berlin), "x": x}),
         "Polars": pl.DataFrame({"time": stamps, "x": x}),
         "Arrow": pa.table({"time": stamps, "x": x}),

@@ -127,6 +127,14 @@ def refusing_gaps(parts, where):
         start += len(part)
 
 
+def reverse(double[::1] values not None):
+    """Reverse an array in place. NumPy would make a copy."""
+    cdef Py_ssize_t i, n = values.shape[0]
+    cdef double *x = &values[0] if n else NULL
+    for i in range(n // 2):
+        x[i], x[n - 1 - i] = x[n - 1 - i], x[i]
+
+
 def as_sample(x):
     """Return one sample as a float, NaN for every kind of gap."""
     return sample(x)

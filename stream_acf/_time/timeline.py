@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
+from stream_acf._core.samples import reverse
 from stream_acf._core.time_grid import RowClock
 from stream_acf._time.durations import DAY, Duration, duration
 from stream_acf._time.ordering import time_order
@@ -65,13 +66,19 @@ class TimedRows:
     def __init__(self, times: Any, by_date: bool | None = None) -> None:
         utc, self.aware = as_times(times)
         self.given = len(utc)
-        self._were_rising = bool((utc[1:] > utc[:-1]).all() and not np.isnan(utc[:1]).any())
-        self.were_sorted = self._were_rising or (len(utc) > 1 and bool((utc[1:] >= utc[:-1]).all()))
         self.order: slice | NDArray[np.intp] = slice(None)
-        if not self.were_sorted:
-            is_reversed = len(utc) > 1 and (utc[1:] < utc[:-1]).all()
-            self.order = slice(None, None, -1) if is_reversed else time_order(utc)
-        self.utc = self.seconds = np.ascontiguousarray(utc[self.order])
+        self._are_distinct = True
+        if len(utc) > 1 and utc[1] < utc[0] and (utc[1:] < utc[:-1]).all():
+            self.order, self.were_sorted = slice(None, None, -1), False
+            reverse(utc)  # Fresh memory for a copy would take longer than all else here.
+        else:
+            self._are_distinct = bool((utc[1:] > utc[:-1]).all() and not np.isnan(utc[:1]).any())
+            self.were_sorted = self._are_distinct or bool(
+                len(utc) > 1 and (utc[1:] >= utc[:-1]).all()
+            )
+            if not self.were_sorted:
+                self.order = time_order(utc)
+        self.utc = self.seconds = utc if isinstance(self.order, slice) else utc[self.order]
         if self.aware and by_date is None:
             by_date = _are_dates(self.utc)
         if self.aware and by_date:
@@ -84,7 +91,7 @@ class TimedRows:
 
     def expect_one_series(self, columns: Iterable[Floats], cure: str) -> None:
         """Refuse rows of which many give another value for the same time."""
-        if self._were_rising:
+        if self._are_distinct:
             return
         repeats = np.flatnonzero(self.utc[1:] == self.utc[:-1])
         if len(repeats) <= max(_MOST_CLASHES * len(self.utc), 2):

@@ -69,7 +69,7 @@ def as_time(t: object, *, local: bool = False) -> tuple[float, bool | None]:
 
 
 def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool | None]:
-    """Convert a list, array, series or index of what `as_time` takes.
+    """Convert a list, array, series or index of what `as_time` takes, to a new array.
 
     A pandas period counts by its start, and a series or an index of durations from 1970.
     """

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 __all__ = ["analyse", "rolling_frame"]
 
+_PIECE = 2**15  # values, which stay in the cache
+
 
 def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) -> Snapshot:
     """Return the results for a whole series, following its times if it has any.
@@ -91,7 +93,12 @@ def analyse(series: Any, nlags: int | DurationLike = 20, **feed_options: Any) ->
 
     if diff:
         feed.on_slots(keep, raw=True)
-    feed.learn_many(readings.values, readings.seconds if step else None)
+    values = readings.values
+    # A reversed view is copied, which is quickest in pieces. A refusal must count from the start.
+    size = _PIECE if values.strides[0] < 0 and feed.missing != "raise" else len(values) + 1
+    for start in range(0, len(values) or 1, size):
+        piece = slice(start, start + size)
+        feed.learn_many(values[piece], readings.seconds[piece] if step else None)
     feed.flush()
     return with_units(feed.get(), Units(levels, diff, feed.log, *readings.end(feed)))
 
@@ -159,7 +166,10 @@ class _Readings:
     """A series' values and, if it has times, their seconds in rising order and an empty grid."""
 
     def __init__(self, series: Any, step: Any, name: str) -> None:
-        self.values = as_floats(frames.only_column(series))
+        column = frames.only_column(series)
+        # Floats are not copied yet, since they may be a reversed view that is to be turned back.
+        is_plain = hasattr(column, "iloc") and column.dtype == np.float64
+        self.values = column.to_numpy() if is_plain else as_floats(column)
         self._times = frames.times_of(series)
         self.own_grid = not isinstance(step, TimeGrid)
         self.grid: TimeGrid | None = None

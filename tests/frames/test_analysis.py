@@ -136,6 +136,19 @@ def test_an_index_of_numbers_is_refused_if_it_may_hide_rows():
             analyse(odd)
 
 
+@pytest.mark.parametrize("options", [{}, {"diff": 1}, {"window_size": 50_000}])
+@pytest.mark.parametrize("copy", [False, True])
+def test_many_rows_that_come_newest_first_give_the_same_and_stay_as_they_are(options, copy):
+    series = thinned(pd.Series(ar1(70_000), pd.date_range("2024", periods=70_000, freq="min")))
+    values, times = series.to_numpy()[::-1], series.index.to_numpy()[::-1]
+    given = pd.Series(values.copy(), times.copy()) if copy else series[::-1]
+    found, expected = analyse(given, **options), analyse(series, **options)
+    assert (found.n, found.n_missing) == (expected.n, expected.n_missing)
+    assert_allclose(found.acf(), expected.acf(), rtol=0, atol=1e-14)  # Pieces round otherwise.
+    assert_allclose(found.forecast(2).mean, expected.forecast(2).mean, rtol=1e-11)
+    assert (given.to_numpy() == values).all() and (given.index == times).all()
+
+
 def test_lags_may_be_lengths_of_time():
     series = thinned(regular())
     expected = analyse(series, 24, diff=12).acf()
