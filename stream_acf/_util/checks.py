@@ -18,9 +18,11 @@ FUNCTIONS = ("acf", "pacf", "iacf")
 
 def integer(name: str, value: Any, least: int, most: int | None = None) -> int:
     """Return `value` as an int within the bounds, both included."""
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{name} must be an integer, got {value!r}")
-    number = operator.index(value)
+    number: int = value
+    if type(value) is not int:
+        if isinstance(value, bool) or not hasattr(value, "__index__"):
+            raise TypeError(f"{name} must be an integer, got {value!r}")
+        number = operator.index(value)
     if number < least or (most is not None and number > most):
         bounds = f"at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be {bounds}, got {number}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,7 @@ from stream_acf._core.rhythm.fourier import cosine_fits
 from stream_acf._core.rhythm.swings import even_swings
 from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
-from stream_acf.rhythms._search import Repeat, in_view, multiple, nested, search
+from stream_acf.rhythms._search import in_view, multiple, nested, search
 from stream_acf.rhythms._seeding import Seeder
 from stream_acf.scales.cycles import LOW_HARMONICS
 
@@ -35,6 +34,7 @@ _SURE = 0.1  # A spectrum that has seen ten times as many cycles knows better wh
 # These were set on simulations, and on two sticking valves; benchmarks/cycles.py gives the rates.
 _LEAST_TROUGH = 0.35
 _LEAST_WAVE = 1.5  # The ACF's amplitude over three periods, in standard errors of one lag.
+_TRIED_PERIODS = np.linspace(0.8, 1.2, 41)  # in median lengths of a swing
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Survey:
         spectrum add those that die away, and those too faint for so short a past.
         """
         found, rest = [], self.named(peaks)
-        for repeat in self._repeats:
+        for repeat in search(self.levels, self.clock, self.first_slot):
             if not repeat.calendar and repeat.share < _FAINT and repeat.strength < _WEAK:
                 continue
             twin = next((it for it in rest if _is_near(it.period, repeat.period)), None)
@@ -102,10 +102,6 @@ class Survey:
             return None
         optimism = math.sqrt((seen + shape.kept) / (seen - shape.kept))
         return Seasonal(tuple(periods), shape.at(slots[:-1]), optimism)
-
-    @cached_property
-    def _repeats(self) -> list[Repeat]:
-        return search(self.levels, self.clock, self.first_slot)
 
     def _irregular(self, known: list[Cycle]) -> list[Cycle]:
         """Seek one in the level that holds the whole view, since noise has its even stretches."""
@@ -156,11 +152,12 @@ def _irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
     acf = np.fft.irfft(power)[: count // 2]
     acf /= acf[0]
-    usual, periods = float(np.median(lengths)), np.linspace(0.8, 1.2, 41)
-    products, squares = cosine_fits(acf[: int(3.25 * usual)], zero, usual * periods)
+    lengths.sort()
+    usual = (lengths[len(lengths) // 2] + lengths[(len(lengths) - 1) // 2]) / 2
+    products, squares = cosine_fits(acf[: int(3.25 * usual)], zero, usual * _TRIED_PERIODS)
     amplitudes = products / np.maximum(squares, 1)
     # Each of the two measures of the period is rough, so take their geometric mean.
-    period = usual * math.sqrt(periods[amplitudes.argmax()])
+    period = usual * math.sqrt(_TRIED_PERIODS[amplitudes.argmax()])
     trough = -float(acf[zero : zero + round(period)].min())
     error = math.sqrt((2 * acf[:zero] @ acf[:zero] - 1) / count)  # Bartlett's, without a cycle.
     if trough < _LEAST_TROUGH or amplitudes.max() < _LEAST_WAVE * error:

@@ -64,6 +64,8 @@ cdef class Weights:
 
 cdef Weights weights_for(Py_ssize_t nlags, object half_life):
     global latest
+    if half_life is None and latest is not None and latest.nlags == nlags and not latest.weighted:
+        return latest
     weights = shared.get((nlags, half_life))
     if weights is None:
         weights = shared[nlags, half_life] = Weights(nlags, half_life)

@@ -2,6 +2,7 @@
 """The peaks of one level's spectrum: the roots of its AR model that stand out, and their crests in its ACF."""
 
 cimport cython
+cimport numpy as cnp
 from libc.float cimport DBL_MIN
 from libc.math cimport M_PI, atan2, atanh, cos, exp, fabs, log, pow, sin, sqrt
 
@@ -13,6 +14,8 @@ from stream_acf._core.scales.sums cimport MOST_LAGS
 from operator import attrgetter
 
 from stream_acf._core.arma.levinson import autocorrelations, best_order, error_variances
+
+cnp.import_array()
 
 # The constants of this module were set on simulations; benchmarks/cycles.py gives the rates.
 cdef enum:
@@ -58,8 +61,10 @@ def peaks(pacf, double share, double count, double size):
     if not 0 < len(pacf) <= MOST_LAGS + 1:
         raise ValueError(f"a level's model has at most {<int>MOST_LAGS} lags")
     cdef Peak peak, first
-    found = []
-    for peak in sorted(of_roots(pacf, share, count, size), key=SHARE, reverse=True):
+    found, pairs = [], of_roots(pacf, share, count, size)
+    if not pairs:
+        return found
+    for peak in sorted(pairs, key=SHARE, reverse=True):
         for first in found:
             if peak.is_same(first):
                 # On a nearly exact wave, Burg's method splits one line between two roots.
@@ -69,8 +74,6 @@ def peaks(pacf, double share, double count, double size):
                 break
         else:
             found.append(peak)
-    if not found:
-        return found
     cdef const double[::1] acf = autocorrelations(pacf)
     cdef double[<int>MOST_LAGS] changes  # The autocovariances of x[t] - x[t-1], which has lost any drift.
     cdef Py_ssize_t k, lags = max(simd.first_gap(&acf[0], acf.shape[0]) - 1, 0)
@@ -82,12 +85,14 @@ def peaks(pacf, double share, double count, double size):
 
 
 cdef list of_roots(reflections, double share, double count, double size):
-    cdef const double[::1] pacf = reflections
+    # A memoryview would take longer to make than most levels take to dismiss.
+    cdef cnp.ndarray array = cnp.PyArray_FROMANY(reflections, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef const double *pacf = <double *>cnp.PyArray_DATA(array)
     cdef Py_ssize_t i, k, order = best_order(reflections, count, 2)  # by AIC
     cdef double[<int>MOST_LAGS + 1] polynomial
     cdef double complex[<int>MOST_LAGS] roots
     cdef double complex root, slope, mirrored, power
-    cdef double angle, score, own, widest = 0, error = sqrt(2 * (pacf.shape[0] - 1) / count)
+    cdef double angle, score, own, widest = 0, error = sqrt(2 * (len(array) - 1) / count)
     cdef Peak peak
     found = []
     # The polynomial's modulus lies between Π(1 - |k|) and Π(1 + |k|), which spares most noise its roots.
@@ -95,7 +100,7 @@ cdef list of_roots(reflections, double share, double count, double size):
         widest += 4 * atanh(fabs(pacf[k]))
     if widest < LEAST_HEIGHT + LEAST_SCORE * error:
         return found
-    step_up(&pacf[0], order, polynomial)
+    step_up(pacf, order, polynomial)
     find_roots(polynomial, order, roots)
     for i in range(order):
         root = roots[i] if fabs(roots[i].imag) > SETTLED else roots[i].real

@@ -3,6 +3,7 @@
 
 from libc.math cimport INFINITY, fabs, floor, isfinite
 from libc.stdint cimport int64_t
+from libc.string cimport memmove
 
 import numpy as np
 
@@ -111,12 +112,12 @@ cdef class Sentinels:
 
     cdef Py_ssize_t _add(self, double value, int64_t count) noexcept:
         """Count a value, and return its place."""
-        cdef Py_ssize_t i, at = self._size
-        while at and self._kept[at - 1] >= value:
-            at -= 1
+        cdef Py_ssize_t i, at = 0
+        for i in range(self._size):  # To count is quicker than to search, whose branches surprise.
+            at += self._kept[i] < value
         if at == self._size or self._kept[at] != value:
-            for i in range(self._size, at, -1):
-                self._kept[i], self._counts[i] = self._kept[i - 1], self._counts[i - 1]
+            memmove(&self._kept[at + 1], &self._kept[at], (self._size - at) * sizeof(double))
+            memmove(&self._counts[at + 1], &self._counts[at], (self._size - at) * sizeof(int64_t))
             self._kept[at], self._counts[at] = value, 0
             self._size += 1
         self._counts[at] += count

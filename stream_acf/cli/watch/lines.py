@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.loop import Watch
 
-_LINES_AT_ONCE = 64  # Work that is done for so many sensors in a row stays in the cache.
+_LINES_AT_ONCE = 24  # The diagnoses of so many sensors stay in the cache together.
 # New objects between two garbage collections, in a watch of a finished file.
 _MOST_OBJECTS = 10**6
 
@@ -48,6 +48,7 @@ class Lines:
                 else:
                     self.show(event)
                 if len(last) == _LINES_AT_ONCE and not forks:
+                    _work_out(last)
                     lines, last = "\n".join(map(self._line, last)), []
                     print(lines, flush=True)
         finally:  # A watch that could not save raises only after its final snapshots.
@@ -80,3 +81,11 @@ class Lines:
 
     def _line(self, event: WatchEvent) -> str:
         return messages.json_line(event.to_dict()) if self._as_json else str(event)
+
+
+def _work_out(events: list[WatchEvent]) -> None:
+    """Find one slow part of all the snapshots and then the other, so that its code stays cached."""
+    for part in ("whiteness", "cycles"):
+        for event in events:
+            if isinstance(event, SnapshotEvent):
+                getattr(event.diagnosis, part)

@@ -88,6 +88,9 @@ class Meaning(NamedTuple):
     span: float = 0.0  # the seconds over which a state is averaged, if its slots are long
 
 
+_PLAIN = Meaning()
+
+
 class _Name:
     """What a name hints at. `own` is its part after the last dot or slash, without any unit."""
 
@@ -104,6 +107,10 @@ class _Name:
         self.radians = bool(in_radians and not no_angle)
         self.clock = bool(_CLOCK.search(own) or names_stamp(own) or names_time(own))
         self.counter = bool(names_counter(own) or _SEQUENCE.fullmatch(own))
+        self.place, self.id = bool(_PLACE.fullmatch(own)), bool(_ID.fullmatch(own))
+        self.id_if_constant = bool(_ID_IF_CONSTANT.fullmatch(own))
+        self.plain_clock = bool(_CLOCK.fullmatch(own))
+        self.plain_counter = bool(_SEQUENCE.fullmatch(own))
         codes = ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date"))
         self.code = next((reason for pattern, reason in codes if pattern.fullmatch(own)), "")
 
@@ -126,18 +133,18 @@ def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
     own = hints.own
     if not len(values) or hints.measured:
         return ""
-    if constant and _PLACE.fullmatch(own):
+    if constant and hints.place:
         return "a fixed position"
-    if constant and values[0] > 0 and not values[0] % 1 and _ID_IF_CONSTANT.fullmatch(own):
+    if constant and hints.id_if_constant and values[0] > 0 and not values[0] % 1:
         return "an ID"
     if course.times is not None and _keeps_time(hints, values, course.times):
         return "a clock"
-    if _ID.fullmatch(own):
+    if hints.id:
         return "" if (values % 1).any() and not (constant and "version" in own) else "an ID"
     if hints.code and not (values % 1).any():
         return hints.code if _CALENDAR.fullmatch(own) or len({*values}) <= _MOST_CODES else ""
     if len(values) <= _FEWEST:  # Until a stream shows more, only the plainest names count.
-        counts = bool(_SEQUENCE.fullmatch(own))
+        counts = hints.plain_counter
     else:
         counts = bool(hints.counter and np.mean(np.diff(values) == 1) >= _MOSTLY)
     return "a row counter" if counts else ""
@@ -145,11 +152,10 @@ def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
 
 def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
     """A meter's total may be as large as a time, but does not keep pace with the clock."""
-    first = float(values[0])
+    first = values.item(0)
     scales = [it for it in PER_SECOND.values() if is_epoch(first / it)] if first > DAY else []
     if len(values) <= _FEWEST:
-        named = bool(_CLOCK.fullmatch(hints.own))
-        return named or any(abs(first / it - times[0]) < DAY for it in scales)
+        return hints.plain_clock or any(abs(first / it - times[0]) < DAY for it in scales)
     if not (scales or hints.clock):
         return False
     changes, intervals = np.diff(values), np.diff(times)
@@ -163,7 +169,7 @@ def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
 def meaning_of(name: str, course: Course, *, on_change: bool) -> Meaning:
     """Find the quantity of some readings. `on_change` is what the format says of itself."""
     if not len(course.values):
-        return Meaning()
+        return _PLAIN
     hints = _hints(name)
     quantity, held = _angle(hints, course), False
     is_uneven = course.onward >= _FEWEST and course.longest >= 1.5 * course.shortest
@@ -172,7 +178,7 @@ def meaning_of(name: str, course: Course, *, on_change: bool) -> Meaning:
         with np.errstate(all="ignore"):
             held = is_uneven and _is_on_change(course, said=on_change)
             quantity = quantity or ("total" if rises and _is_total(hints, course) else None)
-    return Meaning(quantity, held) if quantity else Meaning("state" if held else "level")
+    return Meaning(quantity, held) if quantity else Meaning("state") if held else _PLAIN
 
 
 def often_falls(course: Course) -> bool:
