@@ -37,7 +37,8 @@ def single_pass(folder: Path, timed: bool) -> np.ndarray:
 
 def on_dask(folder: Path, timed: bool) -> np.ndarray:
     times = {"time": "time", "step": "1s"} if timed else {}
-    return correlogram(dd.read_parquet(folder), "value", nlags=NLAGS, **times).compute().get().acf()
+    frame = dd.read_parquet(folder, columns=None if timed else ["value"])  # Or it finds the times.
+    return correlogram(frame, "value", nlags=NLAGS, **times).compute().get().acf()
 
 
 def rows(folder: Path, size: int):

@@ -71,6 +71,10 @@ class Edge:
     total: Any  # A number or, with channels, a row; as is the count.
     count: Any
 
+    @classmethod
+    def of(cls, slot: int, values: NDArray[np.float64]) -> Edge:
+        return cls(int(slot), np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0))
+
     @property
     def value(self) -> Any:
         return _mean(self.total, self.count)
@@ -87,17 +91,17 @@ class Stretch:
     @classmethod
     def of(cls, slots: NDArray[np.int64], values: NDArray[np.float64], empty: Summary) -> Stretch:
         """Summarise readings or rows in order of their slots; those in one slot are averaged."""
-        counts = ~np.isnan(values)
-        totals, new = np.where(counts, values, 0.0), slots[1:] > slots[:-1]
-        if not new.all():
-            starts = np.flatnonzero(np.append(True, new))
-            slots, totals = slots[starts], np.add.reduceat(totals, starts)
-            counts = np.add.reduceat(counts, starts, dtype=np.int64)
-        first, last = (Edge(int(slots[i]), totals[i].copy(), 0 + counts[i]) for i in (0, -1))
-
-        inner = 1 + np.flatnonzero(counts.reshape(len(slots), -1)[1:-1].any(axis=1))
+        ends = (slots.searchsorted(slots[0], "right"), slots.searchsorted(slots[-1]))
+        first, last = Edge.of(slots[0], values[: ends[0]]), Edge.of(slots[-1], values[ends[1] :])
+        positions, means = slots[slice(*ends)] - (first.slot + 1), values[slice(*ends)]
+        if not (new := positions[1:] > positions[:-1]).all():
+            starts, counts = np.flatnonzero(np.append(True, new)), ~np.isnan(means)
+            totals = np.add.reduceat(np.where(counts, means, 0.0), starts)
+            means = _mean(totals, np.add.reduceat(counts, starts, dtype=np.int64))
+            positions = positions[starts]
+        if (is_empty := np.isnan(means) if means.ndim == 1 else np.isnan(means).all(axis=1)).any():
+            positions, means = positions[~is_empty], means[~is_empty]
         size = max(last.slot - first.slot - 1, 0)
-        positions, means = slots[inner] - first.slot - 1, _mean(totals[inner], counts[inner])
         between = empty.at(first.slot + 1)
         for gap, run in _runs(size, positions, means):
             between.skip(gap)
