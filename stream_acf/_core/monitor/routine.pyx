@@ -21,6 +21,8 @@ cdef double SUDDEN = 0.7  # The share of a step that comes at once.
 cdef double STANDBY = 50  # An appliance that is on draws over so many times as much as when it is off.
 cdef double BAND = 0.4, SHORTEST_LULL = 48  # In the spread of the samples, and in samples.
 cdef double SHRUNK_SHARE = 0.4  # Of the range of the sensor's level.
+cdef double SHORTEST_CYCLE = 3 * BLOCK  # A faster one is lost in the means of blocks.
+cdef double CYCLE_EXTENT = 4  # In spreads. A wider range is that of bursts.
 cdef double[LULLS] LULL_CYCLES = [2, 5]  # After so many, a cycle has gone, or has shrunk.
 cdef double OFF_CYCLE = 6, FAR_OFF_CYCLE = 8  # In the cycle's spread. A hot day is less, and an overcast one.
 cdef double PLAIN = 5  # In the spread of the samples, or in digits.
@@ -135,7 +137,8 @@ cdef int follow_lull(Lull *lull, int kind, Levels levels, double departure, doub
     cdef const Norm *values = &levels.state.norms[VALUE]
     cdef const Norm *means = &levels.state.norms[MEAN_32]
     cdef double level = levels.state.tracks[LEVEL].blocks[0], cycle = min(levels.rhythm.period, levels.rhythm.day or levels.rhythm.period)
-    cdef double band = BAND * values.spread if kind == GONE else SHRUNK_SHARE * (norms.reach(means, 0) + norms.reach(means, 1))
+    cdef double extent = min(norms.reach(means, 0) + norms.reach(means, 1), CYCLE_EXTENT * values.spread)
+    cdef double band = BAND * values.spread if kind == GONE else SHRUNK_SHARE * extent
     lull.lowest, lull.highest = min(lull.lowest, level), max(lull.highest, level)
     if not lull.length or lull.highest - lull.lowest > band:
         lull[0] = Lull(level, level, levels.history.slot(BLOCK + 2), BLOCK, max(lull.longest, lull.length), 0, lull.is_told)
@@ -146,7 +149,7 @@ cdef int follow_lull(Lull *lull, int kind, Levels levels, double departure, doub
     cdef double limit = max(2 * lull.longest, LULL_CYCLES[kind] * cycle, SHORTEST_LULL)
     if is_younger(levels, 2 * WEEK):
         limit = max(limit, WEEKEND * levels.rhythm.day)
-    cdef bint shows = cycle and values.count > 2 * lull.length and fabs(lull.departure) > max(band, PLAIN * digit)
+    cdef bint shows = cycle > SHORTEST_CYCLE and values.count > 2 * lull.length and fabs(lull.departure) > max(band, PLAIN * digit)
     if kind == SHRUNK and lull.longest > LULL_CYCLES[SHRUNK] * cycle:  # The cycle never was much of its range.
         return NOTHING
     return OPENED if shows and limit <= lull.length < limit + BLOCK else NOTHING
