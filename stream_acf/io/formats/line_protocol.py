@@ -37,15 +37,18 @@ _VALUE = (
 )
 _FIELD = rf"{_NAME}=(?:{_VALUE})"
 _LINE = re.compile(
-    rf"((?:[^\\, ]|\\.)++)((?:,{_NAME}=(?:[^\\, ]|\\.)++)*+) ++({_FIELD}(?:,{_FIELD})*)"
+    rf"((?:[^\\, ]|\\.)++)((?:,{_NAME}=(?:[^\\, ]|\\.)++)*) ++({_FIELD}(?:,{_FIELD})*)"
     r"(?: ++(-?\d{1,19}))?",
     re.ASCII | re.DOTALL,
 )
 _TAGS = re.compile(rf",({_NAME})=((?:[^\\, ]|\\.)++)")
 _FIELDS = re.compile(rf"({_NAME})=({_VALUE})(?:,|$)", re.ASCII | re.DOTALL)
 # A comment, or a line whose strings may hold line breaks.
-_LOGICAL_LINE = re.compile(r'#[^\n]*|(?=\S)(?:="(?:[^\\"]|\\.)*+"(?![^,\s])|[^\n])++', re.DOTALL)
-_OPEN_STRING = re.compile(r'(?:="(?:[^\\"]|\\.)*+"|(?!=").)*+="(?:[^\\"]|\\.)*+', re.DOTALL)
+# These use atomic groups, since before Python 3.11.5 a possessive repeat loses its place when one
+# of its alternatives fails midway.
+_STRING_START = r'="(?>(?:[^\\"]|\\.)*)'
+_LOGICAL_LINE = re.compile(rf'#[^\n]*|(?=\S)(?>(?:{_STRING_START}"(?![^,\s])|[^\n])+)', re.DOTALL)
+_OPEN_STRING = re.compile(rf'(?>(?:{_STRING_START}"|(?!=").)*){_STRING_START}', re.DOTALL)
 _LONGEST_POINT = 2**16  # characters, which is InfluxDB's limit on a string
 _ESCAPE = re.compile(r"\\([,= \\])")
 _MOST_PLANS = 2**16  # Beyond so many outlines they are learnt afresh, which bounds the memory.
