@@ -117,7 +117,8 @@ class ViewTest:
     def copy(self) -> ViewTest:
         """Return a copy that later slots leave as it is."""
         twin = object.__new__(ViewTest)
-        twin.__dict__ = vars(self) | {"_sums": self._sums.copy()}
+        twin._sums, twin._tail = self._sums.copy(), None
+        twin._reach, twin._model_df, twin._slots = self._reach, self._model_df, self._slots
         if self._tail:
             twin._tail = RecentSlots(length=self._reach)
             for gap, values in self._tail:
@@ -132,7 +133,7 @@ class ViewTest:
         sums = self._sums.copy()
         for gap, values in self._tail or ():
             sums.take(gap, values)
-        return Whiteness(plain, sums.test(), sums.leaves_no_model())
+        return Whiteness(plain, *sums.test())
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""

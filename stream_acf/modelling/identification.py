@@ -210,7 +210,8 @@ def identify(
         return found
     sums = WinsorisedSums(snapshot.nlags)
     sums.take(0, samples)
-    return as_white_noise(found, sums.test().pvalue) if sums.leaves_no_model() else found
+    test, leaves_no_model = sums.test()
+    return as_white_noise(found, test.pvalue) if leaves_no_model else found
 
 
 def as_white_noise(found: Identification, pvalue: float) -> Identification:

@@ -1,16 +1,30 @@
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-def first_samples(
-    slots: NDArray[np.float64], most: int, most_slots: int
-) -> tuple[int, int, int]: ...
-def clipped_scores(
-    samples: NDArray[np.float64], low: float, high: float, origin: float, scale: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64], float]: ...
-def inflated_scores(scores: Any, squares: Any, kurtosis: float) -> tuple[list[float], float]: ...
+FEWEST_SAMPLES: int
+BLOCK: int
+
+class ClippedSums:
+    _nlags: int
+    _model_df: int
+    _seen: int
+    _half_life: float | None
+    _sums: tuple[Any, ...]
+    _held: list[tuple[int, NDArray[np.float64]]]
+    _previous: NDArray[np.float64]
+    _previous_size: int
+    _most_effective: float
+    _origin: float
+    _scale: float
+    _kurtosis: float
+    _fit_variance: float
+    def __init__(self, nlags: int, half_life: float | None = None, model_df: int = 0) -> None: ...
+    def take(self, gap: int, slots: NDArray[np.float64]) -> None: ...
+    def copy(self) -> Self: ...
+    def _standardised(self) -> tuple[list[float], float]: ...
+
 def permutation_scores(
-    lags: Iterable[tuple[float, float, float]], n: float, kurtosis: float
+    totals: NDArray[np.float64], pairs: NDArray[np.float64], n: float, kurtosis: float
 ) -> tuple[list[float], float]: ...
