@@ -1,10 +1,14 @@
 """Inputs that a watch, which sees only their start, must still read as a report does."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from stream_acf import diagnose, watch
+from stream_acf.io.base import ReadOptions
+from stream_acf.io.sources.text import FileSource
 
 
 def watched(path):
@@ -42,3 +46,38 @@ def test_prose_above_a_table_does_not_settle_its_layout(shared):
     [found], [reported] = watched(path)[0].values(), diagnose(path).values()
     assert found.counts == reported.counts and found.counts.used == 5000
     assert found.mean == pytest.approx(4.5348)
+
+
+def long_table(keys, rounds):
+    rows = [(1_740_960_000 + 10 * at, key) for at in range(rounds) for key in range(keys)]
+    return [f"{at},probe {key},{(at * 7 + key) % 13 / 4}" for at, key in rows]
+
+
+@pytest.mark.parametrize(("keys", "rounds"), [(3, 40), (3, 20_000), (2500, 12)])
+def test_two_exports_that_were_joined_the_wrong_way_round_are_sorted(tmp_path, keys, rounds):
+    lines, path = long_table(keys, rounds), tmp_path / "joined.csv"
+    cut = len(lines) // 4
+    path.write_text("\n".join(["time,sensor,value", *lines[cut:], *lines[:cut], ""]))
+    with watch(path) as events:
+        first = next(it for it in events if it.type == "snapshot").diagnosis
+    assert (first.counts.used, first.counts.late) == (rounds, 0)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_file_in_order_is_read_as_it_comes(tmp_path, ending, encoding):
+    path, options = tmp_path / "log.csv", ReadOptions(encoding=encoding)
+    path.write_bytes(ending.join(["time,sensor,value", *long_table(3, 20_000)]).encode(encoding))
+    with closing(FileSource.open(str(path), options, None, follow=False, durable=False)) as source:
+        assert type(source) is FileSource
+        batches = [*iter(lambda: source.poll(0), None), source.finish()]
+    assert sum(len(it.values) for batch in batches for it in batch) == 60_000
+
+
+def test_a_finished_file_does_not_keep_anybody_waiting(tmp_path):
+    path = tmp_path / "days.csv"
+    path.write_text("day,flow\n" + "".join(f"{at:02}/03/2025,{at % 5}.5\n" for at in range(1, 29)))
+    with watch(path) as events:
+        [final] = [it.diagnosis for it in events if it.type == "snapshot"]
+    assert (final.setup.step, final.counts.used) == ("1d", 28)
+    assert "waiting" not in {note.kind for note in events.notes}

@@ -134,7 +134,7 @@ def look_alikes(names: Sequence[str]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for name in names:
         plain = unicodedata.normalize("NFKC", name).casefold()
-        plain = ".".join(filter(None, (part.rstrip(" \0") for part in plain.split("."))))
+        plain = ".".join(filter(None, [part.rstrip(" \0") for part in plain.split(".")]))
         groups.setdefault(plain, []).append(name)
     return [name for group in groups.values() if len(group) > 1 for name in group]
 

@@ -7,9 +7,10 @@ import os
 import select
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from stream_acf.io.formats.kinds import PARQUET, format_of_file
 from stream_acf.io.sources.live import BEHIND_SECONDS, LiveSource
 from stream_acf.io.sources.rotation import BLOCK, LogFile
 from stream_acf.io.table.reader import FileReader, LineReader
+from stream_acf.io.text.decoding import LONGEST_LINE
 from stream_acf.io.text.whole_file import WholeFile
 from stream_acf.notes import Note
 
@@ -99,9 +101,13 @@ class FileSource(TextSource):
         named = PARQUET if location.lower().endswith(".parquet") else None
         if whole := format_of_file(Path(location)) or named:
             raise whole.refusal()
-        if not (follow or durable) and _seems_out_of_order(Path(location), options):
+        if follow or durable:
+            return cls(Path(location), options, position, follow=follow)
+        if _seems_out_of_order(Path(location), probe := LineReader(options)):
             return FinishedFile(location, options)
-        return cls(Path(location), options, position, follow=follow)
+        source = cls(Path(location), options)
+        source._reader = LineReader(options, probe.opening)
+        return source
 
     def poll(self, timeout: float) -> list[Readings] | None:
         reader = self._reader
@@ -169,31 +175,42 @@ class FinishedFile(LiveSource):
         self._resources.close()
 
 
-def _seems_out_of_order(path: Path, options: ReadOptions) -> bool:
-    """Tell whether a sensor's times step back in a file's start, or in lines from further on."""
+def _seems_out_of_order(path: Path, reader: LineReader) -> bool:
+    """Tell whether a sensor's times step back in a file's start, or in lines from further on.
+
+    The reader is a watch's, whose layout may miss keys that only vary further on.
+    """
     try:
         with ExitStack() as stack:
-            whole = WholeFile(path, stack)
-            texts = [next(blocks := whole.blocks(), b"")]
+            blocks = WholeFile(path, stack).blocks()
+            reader.take(start := next(blocks, b""))
+            while not reader.opening and (more := next(blocks, b"")):
+                reader.take(more)
+                start += more
             size = os.path.getsize(path)
             with path.open("rb") as file:
-                if file.read(len(texts[0])) != texts[0] or size <= 2 * len(texts[0]):
-                    texts.append(next(blocks, b""))  # It is small, or packed.
+                if file.read(len(start)) != start or size <= 2 * len(start):
+                    reader.take(next(blocks, b""))  # It is small, or packed.
                 else:
-                    texts[0] = texts[0][: texts[0].rfind(b"\n") + 1]
-                    for start in np.linspace(len(texts[0]), size - _PROBE_BYTES, _PROBES):
-                        file.seek(int(start))
-                        file.readline(2**20)
-                        texts += file.readlines(_PROBE_BYTES // 2)
-        # It must find the layout as a watch would, which may miss keys that only vary further on.
-        reader, text = LineReader(options), b"".join(texts)
-        batch = reader.feed(text[: text.rfind(b"\n") + 1]) + reader.finish()
+                    reader.take(b"".join(_some_lines(file, size)))
+        return reader.finds_disorder()
     except OutOfOrderError:
         return True
     except (InputError, OSError):
         return False  # The watch will meet it too, and say so.
-    stamps = (it.times for it in batch if it.times is not None and len(it.times) > 1)
-    return any((times[1:] < times[:-1]).any() for times in stamps)
+
+
+def _some_lines(file: BinaryIO, size: int) -> Iterator[bytes]:
+    """Yield the rest of the present line, and then runs of lines that are spread over the file."""
+    piece = file.readline(LONGEST_LINE)
+    for place in np.linspace(file.tell(), size - _PROBE_BYTES, _PROBES):
+        if not piece.endswith(b"\n"):
+            return
+        yield piece
+        file.seek(max(int(place), file.tell()))
+        file.readline(LONGEST_LINE)
+        piece = file.read(_PROBE_BYTES // 2) + file.readline(LONGEST_LINE)
+    yield piece
 
 
 if sys.platform == "win32":

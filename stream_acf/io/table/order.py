@@ -10,6 +10,7 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.text.keys import counting_sort
 from stream_acf._time.durations import DAY
 from stream_acf._time.ordering import extremes, sort_keys, stays
 from stream_acf.io.base import Flags, Floats
@@ -138,6 +139,14 @@ class StoredRows:
         return run
 
 
+def steps_back(rows: Rows) -> bool:
+    """Tell whether any row has an earlier time than the one of its key before it."""
+    if rows.times is None:
+        return False
+    order, _, borders = _by_key(rows.keys, np.isfinite(rows.times))
+    return bool((np.diff(rows.times[order]) < 0)[~borders[1:]].any())
+
+
 def _times(rows: Rows) -> Floats:
     assert rows.times is not None
     return rows.times
@@ -156,8 +165,7 @@ def _by_key(
     if keys is None:
         own = np.zeros(len(order), np.int64)
     else:
-        narrow = keys[order].astype(np.min_scalar_type(keys.max(initial=0)))  # for a radix sort
-        order = order[np.argsort(narrow, kind="stable")]
+        order = order[counting_sort(keys[order])[0]]
         own = keys[order]
     return order, own, np.diff(own, prepend=-1) > 0
 

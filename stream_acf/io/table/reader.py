@@ -7,26 +7,21 @@ through a finished file. `LineReader` tries it on the lines so far, until they s
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from itertools import chain, islice
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
-from stream_acf._core.text.numerals import EMPTY
 from stream_acf.io.base import (
     Account,
     InputError,
-    OutOfOrderError,
     Reader,
     Readings,
     ReadOptions,
     UnsettledError,
 )
 from stream_acf.io.formats import kinds, parquet
-from stream_acf.io.formats.block import Block, Contents
-from stream_acf.io.formats.json_lines import MANY_FIELDS, count_fields
+from stream_acf.io.formats.block import Contents
 from stream_acf.io.formats.stream import Stream, declared
 from stream_acf.io.meanings import FileMeanings
 from stream_acf.io.notes import Notes
@@ -35,20 +30,20 @@ from stream_acf.io.sniff.spacing import Spacing
 from stream_acf.io.spool import gathered
 from stream_acf.io.state import restored, state_of
 from stream_acf.io.steps import FileSteps
-from stream_acf.io.table.layout import Layout, find_layout
-from stream_acf.io.table.order import StoredRows
+from stream_acf.io.table.layout import Layout
+from stream_acf.io.table.opening import Opening, open_text, open_typed, opening_of
+from stream_acf.io.table.order import StoredRows, steps_back
 from stream_acf.io.table.rows import PERIODS, RowParser, Rows, joined
-from stream_acf.io.table.samples import SAMPLE_ROWS, TextSample, TypedSample, head_of
+from stream_acf.io.table.samples import SAMPLE_ROWS, head_of
 from stream_acf.io.table.sensors import SensorSplitter
-from stream_acf.io.text.decoding import Decoder, first_lines
+from stream_acf.io.text.decoding import Decoder, count_lines, first_lines
 
 if TYPE_CHECKING:
     from stream_acf.io.text.whole_file import WholeFile
     from stream_acf.notes import Note
 
 _SIGNATURE = 2**16  # bytes that show the format
-_OPENING = 32  # bytes that show a binary format
-_TEXTS_AHEAD = 16  # 16 MiB of JSON Lines, in which more fields are looked for
+_MAGIC = 32  # bytes that show a binary format
 _ENOUGH_INTERVALS = 2000
 _MOST_CELLS = 2**20  # The limit on a batch, and on the sample from which the step is found.
 # The most input that is held back while the layout is still unknown.
@@ -60,67 +55,6 @@ _ROWS_PER_KEY = 250
 _BYTES_PER_KEY, _MOST_APPETITE = 2**13, 2**24  # The first holds about that many rows.
 # A file is parsed in texts of several blocks, since a text has a fixed cost and one for each key.
 _LEAST_BLOCKS, _BYTES_TO_REPEAT = 4, 2**8  # The second is for each key: about 8 short rows.
-
-_Texts = Callable[[], Iterable[bytes]]  # gives whole lines, from the start of the input
-
-
-def _open_text(
-    found: kinds.Format | None,
-    ahead: _Texts,
-    texts: Iterable[bytes],
-    options: ReadOptions,
-    guesses: Notes,
-    notes: Notes,
-    *,
-    complete: bool,
-) -> tuple[RowParser, Iterator[Rows]]:
-    """Settle the layout of any format that comes line by line, and return the rows of `texts`.
-
-    `guesses` takes the notes on the layout, and `notes` those on the rows.
-    """
-    if found is None:
-        sample = TextSample(head_of(ahead()), ahead, options, guesses)
-        parser = RowParser(
-            *find_layout(sample, options, guesses, complete=complete), options, notes
-        )
-
-        def rows() -> Iterator[Rows]:
-            rest, counted = iter(texts), len(parser.layout.names)
-            while (text := next(rest, None)) is not None:
-                for each in parser.parse(text):
-                    if len(names := parser.layout.names) > counted + MANY_FIELDS:
-                        later = list(islice(rest, _TEXTS_AHEAD))
-                        counted, rest = count_fields([text, *later], names), chain(later, rest)
-                    yield each
-            yield from parser.parse(b"", final=True)
-
-        return parser, rows()
-    if found.stream is None:
-        raise found.refusal()
-    guesses.say("format", f"read the input as {found.description}")
-    stream = found.stream(options, notes)
-
-    def blocks() -> Iterator[Block]:
-        for text in texts:
-            yield from stream.read(text)
-        yield from stream.read(b"", final=complete)
-        stream.check()
-
-    return _open_typed(
-        Contents(blocks(), long=stream.long), options, guesses, notes, complete=complete
-    )
-
-
-def _open_typed(
-    contents: Contents, options: ReadOptions, guesses: Notes, notes: Notes, *, complete: bool
-) -> tuple[RowParser, Iterator[Rows]]:
-    """Do the same for typed columns."""
-    sample = TypedSample(contents, options)
-    if contents.long:
-        timed = bool((sample.cells.kinds[0] != EMPTY).any())
-        options = declared(options, sample.layout.names, timed=timed)
-    parser = RowParser(*find_layout(sample, options, guesses, complete=complete), options, notes)
-    return parser, parser.take(sample.blocks(), by_hand=contents.by_hand)
 
 
 class FileReader(Reader):
@@ -135,7 +69,7 @@ class FileReader(Reader):
         self._source = None if isinstance(source, Contents) else source
         if isinstance(source, Contents):  # A frame in memory, which has no bytes to read.
             self._contents, notes = source, self._notes
-            self._parser, rows = _open_typed(source, options, notes, notes, complete=True)
+            self._parser, rows = open_typed(source, options, notes, notes, complete=True)
         else:
             self._parser, rows = self._open(source)
         time = self._parser.layout.time
@@ -225,7 +159,7 @@ class FileReader(Reader):
                 f"the input is {found.description}: give its own name, and do not pack it"
             )
         if self._contents:
-            return _open_typed(self._contents, options, notes, notes, complete=True)
+            return open_typed(self._contents, options, notes, notes, complete=True)
 
         def ahead() -> Iterator[bytes]:
             return self._lines(source.ahead())
@@ -239,7 +173,7 @@ class FileReader(Reader):
             self._head = head_of(ahead())
         with naming_the_cause(self._head):
             lines = self._lines(map(b"".join, gathered(source.blocks(), share)))
-            return _open_text(found, ahead, lines, options, notes, notes, complete=True)
+            return open_text(found, ahead, lines, options, notes, notes, complete=True)
 
     def _format(self, source: WholeFile) -> kinds.Format | None:
         if source.folder:
@@ -303,9 +237,10 @@ class LineReader(Reader):
     """Reads a table as it is written. The readings do not depend on how its bytes are cut.
 
     For that, the layout is tried on fixed numbers of lines, and the first that suffice settle it.
+    Another reader of the same input may be given the `opening` that they settled.
     """
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, opening: Opening | None = None) -> None:
         self._options = options
         self._notes = Notes()
         self._decoder = Decoder(options.encoding, self._notes)
@@ -318,7 +253,9 @@ class LineReader(Reader):
         self._parts: list[Rows] = []  # between `take` and `readings`
         self._sensors = SensorSplitter()
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
+        self.opening: Opening | None = None
         kinds.check_sheet(None, options)
+        self._begin(opening)
 
     @property
     def appetite(self) -> int:
@@ -346,8 +283,8 @@ class LineReader(Reader):
 
     def take(self, data: bytes) -> None:
         """Read bytes, and hold their rows, which are no part of the `state`, for `readings`."""
-        if not self._parser and len(self._start) < _OPENING:
-            self._start += data[: _OPENING - len(self._start)]
+        if self._from_start and len(self._start) < _MAGIC:
+            self._start += data[: _MAGIC - len(self._start)]
             if whole := kinds.binary_format(self._start):
                 raise whole.refusal()
             if not self._options.encoding:
@@ -361,15 +298,18 @@ class LineReader(Reader):
 
     def finish(self) -> list[Readings]:
         """Return the readings of the lines that wait for more input."""
-        self._read(self._decoder.feed(b"", final=True), final=True)
-        if not self._parser and self._waiting.strip():
-            self._settle(self._waiting, complete=True)
-            self._read(b"", final=True)
+        self._read_rest()
         readings = self.readings()
         if self._parser:
             self._sensors.remark_on_names(self._parser.layout, self._notes)
         self._notes.sum_up()
         return readings
+
+    def finds_disorder(self) -> bool:
+        """Tell whether the times of a key step back in the rows that are held. No more may come."""
+        if not self._parser:
+            self._read_rest()
+        return bool(self._parts) and steps_back(joined(self._parts))
 
     def rotate(self) -> list[Readings]:
         """Begin a new file, and return the readings of the old one's unfinished last line."""
@@ -435,7 +375,7 @@ class LineReader(Reader):
 
     def _read(self, text: bytes, *, final: bool) -> None:
         self._waiting += text
-        while not self._parser and self._waiting.count(b"\n") >= self._next_try:
+        while not self._parser and count_lines(self._waiting) >= self._next_try:
             self._try(first_lines(self._waiting, self._next_try))
             self._next_try += max(self._next_try // 8, 1) if self._next_try < 64 else self._next_try
         if not self._parser or not (self._waiting or final):
@@ -453,70 +393,29 @@ class LineReader(Reader):
         if parser.excess:
             self._notes.warn("too_many_sensors", f"{parser.excess}, so further ones are ignored")
 
+    def _read_rest(self) -> None:
+        self._read(self._decoder.feed(b"", final=True), final=True)
+        if not self._parser and self._waiting.strip():
+            self._begin(opening_of(self._waiting, self._options, complete=True))
+            self._read(b"", final=True)
+
     def _try(self, sample: bytes) -> None:
         last = self._next_try >= _MOST_LINES or len(sample) >= _MOST_BYTES
         try:
-            self._settle(sample, complete=last)
+            self._begin(opening_of(sample, self._options, complete=last))
         except UnsettledError as error:
             if last or (self._next_try > _MOST_LINES_UNTOLD and not error.tell):
                 raise
             if error.tell:
                 self._notes.say("waiting", f"waiting for more lines: {error}")
 
-    def _settle(self, sample: bytes, *, complete: bool) -> None:
-        """Settle the layout and the step, unless more lines are to come and are needed."""
-        options, draft, on_rows = self._options, Notes(), Notes()
-        found = kinds.text_format(first_lines(sample, SAMPLE_ROWS), options)
-        trial, rows = _open_text(
-            found, lambda: [sample], [sample], options, draft, on_rows, complete=complete
-        )
-        # The trial uses up its parser, and the lines are read again once the layout is trusted.
-        parser = restored(RowParser, state_of(trial), options=trial.options, notes=self._notes)
-        layout, parts = parser.layout, list(rows)
-        count, garbled = sum(map(len, parts)), on_rows.count("garbled_lines")
-        if layout.wrapped and options.wrapped is None:  # One line cannot show that it is no row.
-            count = min(count, sample.count(b"\n") - layout.first_line + 1)
-        # Rows that are mostly garbled may be the prose above the table.
-        if not complete and (count < _rows_needed(layout) or 2 * garbled > count):
+    def _begin(self, opening: Opening | None) -> None:
+        if opening is None:
             return
-        if layout.time and parts:
-            spacing = Spacing.of(joined(parts))
-            if not complete and not self._shows_step(spacing):
-                return
-            if not complete and spacing.may_hide_keys and _has_unused(layout):
-                return
-            if spacing.newest_first:
-                raise OutOfOrderError(
-                    "the rows are newest first, so they must be read as a finished file: use "
-                    "`report`, or watch the file without --follow and --checkpoint"
-                )
-            if not complete and (question := spacing.open_question(options.step)):
-                raise UnsettledError(question, tell=True)
-            self.step, self.origin = spacing.settle(options, draft)
-        self._notes.extend(draft.pop())
-        self._parser = parser
-        if found and found.stream:
-            self._stream = found.name, found.stream(options, self._notes)
-
-    def _shows_step(self, spacing: Spacing) -> bool:
-        gaps = spacing.intervals
-        if spacing.newest_first and len(gaps) < 30:
-            return False
-        if self._options.step or len(gaps) >= 30 or (spacing.daily and spacing.week.working):
-            return True
-        return len(gaps) >= 4 and bool(np.ptp(gaps) < 0.1 * gaps.min())
-
-
-def _rows_needed(layout: Layout) -> int:
-    """Return how many rows to see before the layout is trusted.
-
-    Three are enough, unless more could reveal a header or a key, or show that a column that
-    looks like a row counter is a sensor.
-    """
-    if layout.json or layout.header_line:
-        return 8 if _has_unused(layout) else 3
-    return 3 if len(layout.names) == 1 else 20 if _has_unused(layout) else 8
-
-
-def _has_unused(layout: Layout) -> bool:
-    return len(layout.numeric) + len(layout.keys) < len(layout.names)
+        self.opening, self.step, self.origin = opening, opening.step, opening.origin
+        self._notes.extend(opening.notes)
+        self._parser = restored(
+            RowParser, opening.parser, options=opening.options, notes=self._notes
+        )
+        if (found := opening.format) and found.stream:
+            self._stream = found.name, found.stream(self._options, self._notes)

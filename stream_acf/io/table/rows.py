@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.text.keys import counting_sort
 from stream_acf._core.text.numerals import DATE, EMPTY, TEXT, ZONED
 from stream_acf._time.durations import DAY
 from stream_acf.io.base import Flags, Floats, InputError, ReadOptions, only_rows
@@ -54,9 +56,7 @@ class Rows:
         """
         if self.keys is None or not len(self):
             return self, [(0, 0, len(self))]
-        counts = np.bincount(self.keys)
-        # NumPy sorts keys of up to 16 bits by radix.
-        order = np.argsort(self.keys.astype(np.min_scalar_type(len(counts))), kind="stable")
+        order, counts = counting_sort(self.keys)
         keys = np.flatnonzero(counts)
         ends = counts[keys].cumsum().tolist()
         spans = list(zip(keys.tolist(), [0, *ends[:-1]], ends, strict=True))
@@ -300,22 +300,24 @@ class RowParser:
         """Number each row's key; -1 where there is none, or a garbled line may have made it up."""
         # The words are those of every column, and most of them may be times or values.
         numbers = np.full(len(words) + 1, -1, np.int64)
-        used = np.flatnonzero(np.bincount(places + 1)[1:]).tolist()
-        numbers[used] = [self._places.get(words[at], -1) for at in used]
+        used = np.flatnonzero(np.bincount(places + 1)[1:])
+        known = map(self._places.get, map(words.__getitem__, used.tolist()), repeat(-1))
+        numbers[used] = np.fromiter(known, np.int64, len(used))
         unknown = places[(numbers[places] < 0) & (places >= 0) & ~broken]
-        for place in dict.fromkeys(unknown.tolist()):
-            numbers[place] = self._place_of(words[place])
+        new = list(dict.fromkeys(unknown.tolist()))
+        numbers[new] = [self._place_of(words[place]) for place in new]
         return numbers[places]
 
     def _place_of(self, key: str) -> int:
         """Add a key, unless a known one differs from it only in its Unicode form."""
-        if (plain := same_form(key)) not in self._places and len(self.keys) < MOST_KEYS:
-            self._places[plain] = self._places[key] = len(self.keys)
+        place = self._places.get(plain := same_form(key), -1)
+        if place < 0 and len(self.keys) < MOST_KEYS:
+            place = self._places[plain] = self._places[key] = len(self.keys)
             self.keys.append(key)
-        elif plain not in self._places and not self.excess:
+        elif place < 0 and not self.excess:
             name = listing(self.layout.names[at] for at in self.layout.keys)
             self.excess = f"the key {name} names more than {MOST_KEYS:,} sensors"
-        return self._places.get(plain, -1)
+        return place
 
     def _report(self, cells: Cells, garbled: Flags) -> None:
         if garbled.any():

@@ -51,7 +51,7 @@ class SensorSplitter:
                 name, values = self._name(key, column, layout), whole[start:end]
                 if (key, column) not in self._started:
                     is_sure = not layout.keys and column in layout.sensors
-                    if not is_sure and math.isnan(values[0]) and np.isnan(values).all():
+                    if not is_sure and math.isnan(values.item(0)) and np.isnan(values).all():
                         continue
                     self._started.add((key, column))
                     if before and times is None:
@@ -61,9 +61,10 @@ class SensorSplitter:
                         # it from taking that time for a wrong stamp.
                         stamps = np.full(min(before, QUORUM), since)
                         found.append(Readings(name, np.full(len(stamps), np.nan), stamps))
-                found.append(Readings(name, values, times, offsets, held=held, own_rows=own_rows))
+                found.append(Readings(name, values, times, offsets, "level", held, own_rows))
             if math.isnan(since) and times is not None:
-                since = times.item(0 if math.isfinite(times[0]) else np.isfinite(times).argmax())
+                since = times.item(0)
+                since = since if math.isfinite(since) else times.item(np.isfinite(times).argmax())
             self._past[key] = before + end - start, since
         return found
 
@@ -94,6 +95,6 @@ class SensorSplitter:
             return self._keys[key] if layout.keys else "value"
         if not layout.keys:
             return layout.names[column]
-        if len(layout.sensors) <= 1 and column == layout.columns[0]:
+        if len(layout.sensors) <= 1 and column == (layout.sensors or layout.empty)[0]:
             return self._keys[key]
         return f"{self._keys[key]}.{layout.names[column]}"
