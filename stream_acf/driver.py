@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
+from stream_acf._core.text.course import count_finite
 from stream_acf._time.time_axis import TimeAxis, count_weekends
 from stream_acf.feed.silence import stopped_early
 from stream_acf.feed.single import ending_holds
@@ -39,10 +40,11 @@ class Sensor:
     def expect(self, readings: Readings, axis: TimeAxis | None) -> NDArray[np.float64]:
         """Count readings that the feed is about to take, and return their values for it."""
         feed, values, times = self.feed, readings.values, readings.times
-        self.numbers += int(np.count_nonzero(np.isfinite(values)))
+        self.numbers += count_finite(values)
         self.uneven, self.holds = readings.uneven, readings.held or readings.quantity == "state"
         if times is not None:
-            feed.zone = feed.zone.after(times, readings.offsets)
+            if readings.offsets is not None:
+                feed.zone = feed.zone.after(times, readings.offsets)
             self.on_weekends += count_weekends(axis_of(readings, axis), times)
         elif room := FIRST_READINGS - len(self.start):
             self.start = np.append(self.start, values[:room])

@@ -9,26 +9,31 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stream_acf._core.text.course import Course, append_part
+from stream_acf._core.text.course import LEAST_SAMPLE, Column, Course
 from stream_acf._core.text.sentinels import Sentinels
 from stream_acf._time.durations import DAY, duration
 from stream_acf.io.base import KINDS, Floats, InputError, Readings, ReadOptions
 from stream_acf.io.notes import listing, quote
 from stream_acf.io.sniff.names import asked_quantity, stands_for
-from stream_acf.io.sniff.quantities import Meaning, meaning_of, often_falls, why_no_sensor
-from stream_acf.io.state import Buffer, restored, state_of
+from stream_acf.io.sniff.quantities import (
+    PLAIN,
+    Meaning,
+    is_plain,
+    meaning_of,
+    often_falls,
+    why_no_sensor,
+)
+from stream_acf.io.state import Buffer, empty_buffer, restored, state_of
 from stream_acf.notes import Note
 
-# The readings that are kept to judge a sensor by, and the fewest if there are very many sensors.
-_FILE_SAMPLE, _STREAM_SAMPLE, _LEAST_SAMPLE = 2**14, 1024, 256
+# The readings that are kept to judge a sensor by. Beyond so many sensors, fewer are.
+_FILE_SAMPLE, _STREAM_SAMPLE = 2**14, 1024
 _MANY_SENSORS = 128
-_FIRST_COUNTS = (1, 16, 64, _LEAST_SAMPLE)  # at which a stream's sensor is judged
-_PAUSED_COUNTS = (24, 32, 48, 128)  # and one that pauses, which is slow to reach those
 _LONG_SLOT = 2  # usual intervals, beyond which the last reading cannot stand for a slot
 _MOST_NOTES = 100  # of one watch
 _NOUNS = {
@@ -43,41 +48,25 @@ _NOUNS = {
 _NO_SLOT = (math.nan,) * 4
 
 
-@dataclass(slots=True)
-class _Column:
-    """A sensor's first readings, up to `size`, its codes, and what it is taken for."""
+@dataclass(init=False, repr=False, eq=False)
+class _Column(Column):
+    """A sensor's first readings, and what it is taken for. These fields are stored."""
 
+    __slots__ = ()
     size: int
-    values: Buffer = field(default_factory=Buffer)
-    times: Buffer = field(default_factory=Buffer)
-    sentinels: Sentinels = field(default_factory=Sentinels)
-    meaning: Meaning = Meaning()  # noqa: RUF009
-    on_change: bool = False
-    open_slot: tuple[float, float, float, float] = _NO_SLOT  # See `averaged`.
-    # In a stream: the readings so far, the count at which it is next judged (0 for never), and
-    # how many of the kept readings were passed on as NaN.
-    seen: int = 0
-    due: int = 1
-    blanks: int = 0
+    values: Buffer
+    times: Buffer
+    sentinels: Sentinels
+    meaning: Meaning
+    on_change: bool
+    open_slot: tuple[float, float, float, float]  # See `averaged`.
+    seen: int
+    due: int
+    blanks: int
 
-    def __post_init__(self) -> None:
-        is_due = 0 <= self.seen < self.due and self.size > 0
-        fits = len(self.times) in (0, len(self.values)) and self.meaning.quantity in KINDS
-        if (self.due and not is_due) or not fits:
-            raise ValueError("the stored readings of a sensor are inconsistent")
-
-    def keep(self, readings: Readings, start: int, stop: int) -> None:
-        self.on_change |= readings.held
-        if start < (stop := min(stop, start + self.size - len(self.values))):
-            append_part(self.values, readings.values, start, stop)
-            if readings.times is not None:
-                append_part(self.times, readings.times, start, stop)
-
-    def kept(self) -> Floats:
-        return self.sentinels.blanked(np.array(self.values))
-
-    def course(self) -> Course:
-        return Course(self.kept() if self.sentinels.codes else self.values, self.times or None)
+    @classmethod
+    def empty(cls, size: int, meaning: Meaning = PLAIN) -> _Column:
+        return cls(size, empty_buffer(), empty_buffer(), Sentinels(), meaning, due=min(size, 1))
 
     def judged(self, name: str, course: Course, options: ReadOptions, *, needed: bool) -> Meaning:
         """Return its meaning. One that is `needed` is a sensor unless the user says otherwise."""
@@ -170,7 +159,7 @@ class FileMeanings:
         for readings in batch:
             if (column := self._columns.get(readings.name)) is None:
                 size = _FILE_SAMPLE if len(self._columns) < _MANY_SENSORS else _STREAM_SAMPLE
-                column = self._columns[readings.name] = _Column(size)
+                column = self._columns[readings.name] = _Column.empty(size)
             column.keep(readings, 0, len(readings.values))
             column.sentinels.observe(readings.values)
 
@@ -194,7 +183,7 @@ class FileMeanings:
         else:
             if columns:
                 raise InputError("--quantity leaves out every sensor")
-        found = {name: it.meaning for name, it in columns.items() if it.meaning != Meaning()}
+        found = {name: it.meaning for name, it in columns.items() if it.meaning != PLAIN}
         used = {name: it for name, it in columns.items() if it.meaning.quantity != "none"}
         return [*_on_meanings(found), *_on_codes({n: it.sentinels.codes for n, it in used.items()})]
 
@@ -230,7 +219,9 @@ class StreamMeanings:
         for name in known.keys() - self._columns.keys():
             if (asked := asked_quantity(name, options)) not in (None, known[name]):
                 raise ValueError(f"{quote(name)} is stored as a {known[name]}, not as {asked}")
-            self._columns[name] = _Column(0, meaning=Meaning(known[name]), due=0)
+            self._columns[name] = _Column.empty(0, Meaning(known[name]))
+        if any(it.meaning.quantity not in KINDS for it in self._columns.values()):
+            raise ValueError("the stored quantity of a sensor is unknown")
         self._changed: dict[str, Meaning] = {}  # What each was when the user was last told.
         self._codes: dict[str, tuple[float, ...]] = {}  # The same for its codes.
 
@@ -238,12 +229,13 @@ class StreamMeanings:
         """Return the batch's sensors. One whose past readings count anew has them marked so."""
         columns, found = self._columns, []
         for readings in batch:
-            if readings.name not in columns and len(columns) < 2 * self._most:
-                size = _STREAM_SAMPLE if len(columns) < _MANY_SENSORS else _LEAST_SAMPLE
-                columns[readings.name] = _Column(size)
+            if (name := readings.name) not in columns and len(columns) < 2 * self._most:
+                size = _STREAM_SAMPLE if len(columns) < _MANY_SENSORS else LEAST_SAMPLE
+                column = columns[name] = _Column.empty(size)
+                column.is_plain = is_plain(name) and not asked_quantity(name, self._options)
         for readings in batch:
-            column = columns.get(readings.name)
-            found += [readings] if column is None else self._take(column, readings)
+            known = columns.get(readings.name)
+            found += [readings] if known is None else self._take(known, readings)
         return found
 
     def forget(self, names: Iterable[str]) -> None:
@@ -279,53 +271,40 @@ class StreamMeanings:
     def _take(self, column: _Column, readings: Readings) -> list[Readings]:
         """Pass readings on, in one piece unless a verdict among them makes the sensor restart."""
         found, start, done, count = [], 0, 0, len(readings.values)
+        codes = column.sentinels.codes
         while done < count:
-            stop = min(done + column.due - column.seen, count) if column.due else count
-            readings, before = self._screened(column, readings, done, stop), column.meaning
-            if column.seen == column.due and (again := self._judge(column, readings, stop - 1)):
-                found += column.passed(readings.part(start, stop - 1), before)
-                found += [it for each in again for it in column.passed(each, column.meaning)]
-                start = stop
-            done = stop
+            done, values = column.advance(readings, done, not self._options.keep_codes)
+            if values is not readings.values:
+                readings = readings.but(values=values)
+            if column.seen == column.due:
+                before = column.meaning
+                if again := self._judge(column, readings, done - 1):
+                    found += column.passed(readings.part(start, done - 1), before)
+                    found += [it for each in again for it in column.passed(each, column.meaning)]
+                    start = done
+        if column.sentinels.codes != codes:
+            self._codes.setdefault(readings.name, codes)
         return found + column.passed(
             readings.part(start, None) if start else readings, column.meaning
         )
 
-    def _screened(self, column: _Column, readings: Readings, start: int, stop: int) -> Readings:
-        """Count a stretch of the readings, and return them all with its codes blanked."""
-        column.seen += stop - start
-        if column.due:
-            column.keep(readings, start, stop)
-        given, codes = readings.values[start:stop], column.sentinels.codes
-        screened = given if self._options.keep_codes else column.sentinels.screen(given)
-        if column.sentinels.codes != codes:
-            self._codes.setdefault(readings.name, codes)
-        if screened is given:
-            return readings
-        column.blanks += _blanks(given, screened) if column.due else 0
-        values = readings.values.copy()
-        values[start:stop] = screened
-        return readings.but(values=values)
-
     def _judge(self, column: _Column, readings: Readings, last: int) -> list[Readings]:
         """Judge a sensor at the reading `last`. If it restarts, return what it restarts with."""
         name, before, sentinels = readings.name, column.meaning, column.sentinels
-        if column.seen > 1 and not self._options.keep_codes:
-            self._codes.setdefault(name, sentinels.codes)
-            sentinels.judge()
         values, times, is_first = column.values, column.times, column.seen <= column.size
         course = column.course()
-        blanks = _blanks(np.array(values), column.kept()) if sentinels.codes else 0
-        needed = self._table and len(self._columns) == 1
-        needed |= column.seen > 1 and before.quantity != "none"  # A feed cannot be taken back.
+        blanks = int(np.isin(values, sentinels.codes).sum()) if sentinels.codes else 0
+        has_feed = column.seen > 1 and before.quantity != "none"  # It cannot be taken back.
+        needed = has_feed or (self._table and len(self._columns) == 1)
         if is_first or before.quantity != "total" or often_falls(course):
             column.meaning = column.judged(name, course, self._options, needed=needed)
-        restarts = column.meaning != before or (is_first and blanks != column.blanks)
-        self._changed.setdefault(name, before)
+        if restarts := column.meaning != before:
+            self._changed.setdefault(name, before)
+            column.is_plain = False
+        restarts |= is_first and blanks != column.blanks
         column.blanks = blanks
         if column.seen < column.size:
-            counts = _FIRST_COUNTS + (_PAUSED_COUNTS if _has_pause(course) else ())
-            column.due = min(filter(column.seen.__lt__, counts), default=column.size)
+            column.put_off(course)
         else:
             # A total may yet turn out to be a slow rise, and a constant may be anything.
             is_open = column.meaning.quantity == "total" or sentinels.is_constant
@@ -340,20 +319,6 @@ class StreamMeanings:
             offsets=offsets,
         )
         return [whole.part(0, -1).but(anew=True), whole.part(-1, None)]
-
-
-def _blanks(values: Floats, blanked: Floats) -> int:
-    return int(np.isnan(blanked).sum() - np.isnan(values).sum())
-
-
-def _has_pause(course: Course) -> bool:
-    if course.times is None or len(course.times) < 3:
-        return False
-    # A quantile is slow, and no less than the least.
-    if course.onward == len(course.times) - 1 and course.longest <= 3 * course.shortest:
-        return False
-    waits = np.diff(course.times)
-    return bool(waits.max() > 3 * np.quantile(waits, 0.25))
 
 
 def _on_meanings(meanings: Mapping[str, Meaning]) -> Iterator[Note]:

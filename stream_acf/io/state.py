@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from array import array
+from collections.abc import Callable
 from dataclasses import is_dataclass
-from functools import cache
+from functools import cache, partial
 from types import UnionType
 from typing import (
     Any,
@@ -38,6 +39,10 @@ class Buffer(array):  # type: ignore[type-arg]
 
     def __new__(cls, data: bytes = b"") -> Self:
         return array.__new__(cls, "d", data)  # type: ignore[return-value]
+
+
+# `Buffer()` takes three times as long, and each sensor has several.
+empty_buffer: Callable[[], Buffer] = partial(array.__new__, Buffer, "d")  # type: ignore[assignment]
 
 
 def state_of(value: Any) -> Any:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_acf._core.text.course import Course
+from stream_acf._core.text.course import Course, finite_rows
 from stream_acf._time.durations import DAY, duration
 from stream_acf._time.spacing import (
     NoStepError,
@@ -28,7 +28,7 @@ from stream_acf._time.time_axis import TimeAxis
 from stream_acf._util import checks
 from stream_acf.io.base import Floats, Readings, only_rows
 from stream_acf.io.notes import listing, quote
-from stream_acf.io.state import Buffer, restored, state_of
+from stream_acf.io.state import Buffer, empty_buffer, restored, state_of
 from stream_acf.notes import Note
 
 # All set by judgement.
@@ -64,6 +64,9 @@ class Step(NamedTuple):
         return readings.but(step=self.length, origin=self.origin, uneven=self.uneven)
 
 
+_SHARED = Step()
+
+
 def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = False) -> Step:
     """Return the step that suits stretches of one sensor's times, in a table with this step."""
     gaps = np.concatenate([np.zeros(0), *map(np.diff, stretches)])
@@ -72,24 +75,24 @@ def own_step(stretches: Sequence[Floats], shared: str | None, *, sparse: bool = 
         return Step(None if shared else _FALLBACK)
     usual = _seconds(shared)
     if _keep_to(gaps, usual):
-        return Step()
+        return _SHARED
     try:
         length = choose_step(stretches)
     except NoStepError:
         rows = gaps / usual
         if np.mean(np.abs(rows - rows.round()) < 0.2) > 0.9 and np.mean(rows < 1.5) >= _ADJACENT:
-            return Step()
+            return _SHARED
         length = step_of_uneven(gaps)
         if shared and len(gaps) < _ENOUGH - 1 and usual / 2 < np.median(gaps) < 2 * usual:
-            return Step()
+            return _SHARED
         return Step(length, uneven=True, sparse=sparse)
     # Whether days are working days is for the whole table to say.
     if abs(_seconds(length) / usual - 1) < 3 * _SAME or ({length, shared} == {"1d", "1bd"}):
-        return Step()
+        return _SHARED
     # A few values among empty rows show a schedule only if that fits the day.
     seconds = _seconds(length)
     if shared and sparse and len(gaps) < _STRETCH - 1 and seconds < DAY and DAY % seconds:
-        return Step()
+        return _SHARED
     return Step(length, choose_origin([np.sort(np.concatenate(stretches))], length), False, sparse)
 
 
@@ -115,8 +118,8 @@ def axis_of(readings: Readings, shared: TimeAxis | None) -> TimeAxis | None:
 def _stamps(readings: Readings) -> Floats:
     """Return the times of the readings that have a value."""
     assert readings.times is not None
-    known = np.isfinite(readings.values + readings.times)
-    return readings.times if known.all() else readings.times[known]
+    rows = finite_rows(readings.values, readings.times)
+    return readings.times if len(rows) == len(readings.times) else readings.times[rows]
 
 
 def _on_steps(steps: Mapping[str, Step]) -> Iterator[Note]:
@@ -164,7 +167,7 @@ class _Sample:
         fast = np.sort(paces)[int(_FAST_SHARE * len(paces))]
         usual = _seconds(shared)
         if fast > (1 - _SAME) * usual and _keep_to(gaps[gaps > 0], usual):
-            return Step()
+            return _SHARED
         alike = (paces >= _FASTER * fast) & (paces <= _SLOWER * fast)
         whole = self.stride == 1 and alike.all()
         return own_step([times] if whole else list(stretches[alike]), shared, sparse=sparse)
@@ -211,9 +214,9 @@ class _Pace:
 
     step: Step | None = None
     seconds: float = math.nan
-    values: Buffer = field(default_factory=Buffer)
-    times: Buffer = field(default_factory=Buffer)
-    offsets: Buffer = field(default_factory=Buffer)
+    values: Buffer = field(default_factory=empty_buffer)
+    times: Buffer = field(default_factory=empty_buffer)
+    offsets: Buffer = field(default_factory=empty_buffer)
     due: int = _FEWEST  # The count of values at which the step is next looked for.
     # Stretches: at this step, in a row at another pace, and the fewest that change the step.
     stretches: int = 0
@@ -256,7 +259,7 @@ class StreamSteps:
         self._untimed = {name for name, length in known.items() if length is None}
         for name, length in known.items():
             if length and name not in self._paces:
-                self._paces[name] = _Pace(Step(), _seconds(length))
+                self._paces[name] = _Pace(_SHARED, _seconds(length))
         self._found: dict[str, Step] = {}
         self._notes: list[Note] = []
 
@@ -317,13 +320,14 @@ class StreamSteps:
 
     def _hold(self, pace: _Pace, readings: Readings, shared: str | None) -> Readings:
         """Keep readings. Once they show the step, return them all."""
-        pace.keep(held := readings)
-        if len(pace.values) < pace.due:
-            return readings
-        if len(pace.values) > len(readings.values):
+        held, is_first = readings, not pace.values  # A file's first readings mostly show it.
+        if not is_first or len(readings.values) < pace.due:
+            pace.keep(readings)
+            if len(pace.values) < pace.due:
+                return readings
             held = pace.held(readings.name).but(held=readings.held, own_rows=readings.own_rows)
         assert held.times is not None
-        (rows,) = np.isfinite(held.values + held.times).nonzero()
+        rows = finite_rows(held.values, held.times)
         while pace.due <= len(rows):
             end = rows.item(pace.due - 1) + 1
             first = Readings(held.name, held.values[:end], held.times[:end])
@@ -331,6 +335,8 @@ class StreamSteps:
                 self._settle(pace, held, step, shared)
                 return held
             pace.due += 1 if pace.due < _ENOUGH else pace.due
+        if is_first:
+            pace.keep(readings)
         if len(held.values) > 2 * _MOST_HELD:  # It is nearly all gaps, which the times will show.
             kept = np.union1d([0], rows).astype(int)
             pace.values, pace.times, pace.offsets = (
@@ -340,9 +346,11 @@ class StreamSteps:
         return readings
 
     def _settle(self, pace: _Pace, held: Readings, step: Step, shared: str | None) -> Step:
-        self._found[held.name] = pace.step = step
-        pace.seconds = _seconds(step.length or shared)
-        del pace.values[:], pace.times[:], pace.offsets[:]
+        pace.step, pace.seconds = step, _seconds(step.length or shared)
+        if step.length:
+            self._found[held.name] = step
+        if pace.values:
+            del pace.values[:], pace.times[:], pace.offsets[:]
         return step
 
     def _follow(self, pace: _Pace, readings: Readings, ready: list[Readings]) -> None:
@@ -353,9 +361,9 @@ class StreamSteps:
             if math.isfinite(values.item() + times.item()):
                 pace.times.append(times.item())
             return ready.append(pace.step.mark(readings))
-        (rows,) = np.isfinite(values + times).nonzero()
+        rows = finite_rows(values, times)
         earlier, done = len(pace.times), 0
-        pace.times.frombytes(times[rows].tobytes())
+        pace.times.frombytes((times if len(rows) == len(times) else times[rows]).tobytes())
         whole = len(pace.times) // _STRETCH * _STRETCH
         stamps = pace.times[:whole]
         del pace.times[:whole]
@@ -390,19 +398,19 @@ def _step_so_far(readings: Readings, shared: str | None) -> Step:
 def _step_if_shown(readings: Readings, shared: str | None) -> Step | None:
     """Return a stream's step, unless more readings are needed to tell."""
     course, seconds = Course(readings.values, readings.times), _seconds(shared)
-    times = course.times
-    assert times is not None
-    if len(times) >= _MOST_HELD // 2:
+    if course.count >= _MOST_HELD // 2:
         return _step_so_far(readings, shared)
     if course.onward < _FEWEST - 1:
         return None
     if (1 - _SAME) * seconds < course.shortest and course.longest < (1 + _SAME) * seconds:
-        return Step()  # As nearly always, and known without NumPy.
+        return _SHARED  # As nearly always, and known without NumPy.
+    times = course.times
+    assert times is not None
     gaps = np.diff(times)
     gaps = np.sort(gaps[gaps > 0])
     usual = gaps[len(gaps) // 2]
     if gaps[0] > _FASTER * usual and _keep_to(gaps, seconds):
-        return Step()
+        return _SHARED
     even = np.mean(np.abs(gaps / usual - 1) < 0.1) > 0.75
     counts = (_FEWEST, _EVEN) if usual >= _SLOW and not shared else (_EVEN, _ENOUGH)
     if len(times) < counts[0 if even else 1]:

@@ -1,13 +1,16 @@
 """Each column is taken for what it is, by `read`, `diagnose` and `watch` alike."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
 
 from stream_acf import diagnose, read, watch
+from stream_acf._core.text.course import Course
 from stream_acf.io.base import InputError, Readings, ReadOptions
 from stream_acf.io.meanings import StreamMeanings
+from stream_acf.io.sniff.quantities import PLAIN, is_plain, meaning_of, why_no_sensor
 from tests.io.reading import EPOCH, moments, table
 
 N = 300
@@ -128,6 +131,19 @@ def test_a_stream_is_judged_alike_however_it_is_cut():
     whole = streamed(values, N)
     assert whole == streamed(values, 1) == streamed(values, 7)
     assert whole[-20] == ("total", False, "nan")
+
+
+@pytest.mark.parametrize("timing", ["none", "even", "uneven"])
+def test_the_rules_agree_wherever_a_plain_column_is_spared_them(timing):
+    waits = RNG.choice([60, 60, 900] if timing == "uneven" else [60], N)
+    times, spared = None if timing == "none" else EPOCH + 1.0 * waits.cumsum(), 0
+    for name, (values, _), count in product(COLUMNS, COLUMNS.values(), (1, 16, 64, N)):
+        course = Course(values[:count], None if times is None else times[:count])
+        if is_plain(name) and course.is_plain():
+            spared += 1
+            assert meaning_of(name, course, on_change=True) == PLAIN
+            assert not why_no_sensor(name, course, constant=True)
+    assert spared > 100
 
 
 def test_a_long_rise_that_turns_is_a_level_after_all():

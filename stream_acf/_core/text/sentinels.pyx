@@ -1,6 +1,7 @@
 # cython: boundscheck=False
 """Codes such as -9999 or -200, which loggers write when they have no reading."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, floor, isfinite
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
@@ -37,6 +38,8 @@ _FAR = 10  # a gap of so many times the others' range, or spacing, needs no othe
 _IDLE = 0.05  # of the level at which a device runs: the most that idling reads, and its least share
 
 
+@cython.final
+@cython.no_gc
 cdef class Sentinels:
     """Finds a sensor's `codes` among its lowest and highest distinct values, and their counts.
 
@@ -78,20 +81,21 @@ cdef class Sentinels:
         """Find the codes among all the values so far."""
         self.codes = tuple([self._kept[at] for at in range(self._size) if self._is_code(at)])
 
-    def screen(self, values):
-        """Count a stream's next values, and blank those that the ones before show to be codes."""
+    def screen(self, values, Py_ssize_t start=0, stop=None):
+        """Count a stream's next values, and blank those that the ones before show to be codes.
+
+        Only those from `start` to before `stop` are looked at. Without a code, the very array is returned.
+        """
         cdef cnp.ndarray own = cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
         cdef const double *given = <double *>cnp.PyArray_DATA(own)
         cdef Py_ssize_t i
-        cdef list found = []
-        for i in range(len(own)):
+        result = values
+        for i in range(max(start, 0), len(own) if stop is None else min(len(own), <Py_ssize_t>stop)):
             self._total += 1
             if self._is_outer(given[i]) and self._takes_as_code(given[i]):
-                found.append(i)
-        if found:
-            values = values.copy()
-            values[found] = np.nan
-        return values
+                result = values.copy() if result is values else result
+                result[i] = np.nan
+        return result
 
     def blanked(self, values):
         """Return the values with NaN for each code."""
@@ -110,11 +114,14 @@ cdef class Sentinels:
     cdef inline bint _is_outer(self, double value) noexcept:
         return (value <= self._low or value >= self._high) and isfinite(value)
 
-    cdef Py_ssize_t _add(self, double value, int64_t count) noexcept:
+    cdef inline Py_ssize_t _add(self, double value, int64_t count) noexcept:
         """Count a value, and return its place."""
-        cdef Py_ssize_t i, at = 0
-        for i in range(self._size):  # To count is quicker than to search, whose branches surprise.
-            at += self._kept[i] < value
+        cdef Py_ssize_t half, at = 0, left = self._size
+        while left > 1:  # A binary search without branches, which would surprise the processor.
+            half = left // 2
+            at += half * (self._kept[at + half - 1] < value)
+            left -= half
+        at += left and self._kept[at] < value
         if at == self._size or self._kept[at] != value:
             memmove(&self._kept[at + 1], &self._kept[at], (self._size - at) * sizeof(double))
             memmove(&self._counts[at + 1], &self._counts[at], (self._size - at) * sizeof(int64_t))
@@ -123,7 +130,7 @@ cdef class Sentinels:
         self._counts[at] += count
         return at
 
-    cdef int _prune(self, Py_ssize_t most) except -1:
+    cdef inline int _prune(self, Py_ssize_t most) except -1:
         cdef Py_ssize_t i, inner = self._size - 2 * _KEPT
         if self._size > most:
             for i in range(_KEPT, 2 * _KEPT):
@@ -133,7 +140,7 @@ cdef class Sentinels:
                 self.codes = tuple([code for code in self.codes if self._is_outer(code)])
         return 0
 
-    cdef bint _takes_as_code(self, double value) except -1:
+    cdef inline bint _takes_as_code(self, double value) except -1:
         cdef Py_ssize_t at = self._add(value, 1)
         cdef int64_t count = self._counts[at]
         # A value is judged afresh now and then, since the others may have come nearer to it.
@@ -143,7 +150,7 @@ cdef class Sentinels:
         self._prune(4 * _KEPT)
         return bool(self.codes) and value in self.codes
 
-    cdef bint _is_code(self, Py_ssize_t at) except -1:
+    cdef inline bint _is_code(self, Py_ssize_t at) except -1:
         return _may_be_code(self._kept[at], self._counts[at]) and self._stands_apart(
             self._kept[at], self._counts[at]
         )
@@ -184,11 +191,11 @@ cdef class Sentinels:
         return value in _ROUND or not is_switched
 
 
-cdef bint _is_usual(double value) except -1:
+cdef inline bint _is_usual(double value) except -1:
     return fabs(value) >= _LEAST_USUAL and (value in _USUAL or fabs(value) >= _HUGE)
 
 
-cdef bint _may_be_code(double value, int64_t count) except -1:
+cdef inline bint _may_be_code(double value, int64_t count) except -1:
     """Look only at the number. A small fraction below zero is more likely a rail or an offset."""
     if count >= _REPEATS and (value in _ROUND or value <= -9 or (value < 0 and value == floor(value))):
         return True

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_acf._core.text.course import Course
+from stream_acf._core.text.course import FEWEST, MOST_OF_TURN, MOST_RESETS, Course
 from stream_acf._time.durations import DAY
 from stream_acf._time.timestamps import PER_SECOND, is_epoch
 from stream_acf.io.base import Floats
@@ -68,13 +68,11 @@ _NUMBER = re.compile(r"[0-9]{2,}")
 
 # Set by judgement, and checked by benchmarks/quantities.py.
 _MOST_CODES = 32  # distinct values of a status or a label
-_FEWEST = 10  # Fewer steps agree by chance.
 _MOSTLY = 0.8
 _JITTER = 0.05  # of an interval, between two clocks
-_RISES_IF_NAMED, _RISES = 8, 50  # that show a total
+_RISES = 50  # that show a total without a name
 _LONGEST_TREND = 200  # readings; without a name, fewer that only rise may be a growing level
 _SLIPS_IF_NAMED, _SLIPS = 0.03, 0.005  # its small falls, for each rise
-_RESETS = 0.25  # its large ones: a daily total of daylight hours has about 0.1
 _LONG = 3  # usual intervals, beyond which a log has been silent
 _SILENT = 0.25  # the share of the time that a log on change is silent for, at least
 
@@ -88,7 +86,11 @@ class Meaning(NamedTuple):
     span: float = 0.0  # the seconds over which a state is averaged, if its slots are long
 
 
-_PLAIN = Meaning()
+PLAIN = Meaning()
+
+
+# These hints decide nothing by themselves.
+_HARMLESS = {"own", "measured", "level", "total", "angle"}
 
 
 class _Name:
@@ -113,6 +115,7 @@ class _Name:
         self.plain_counter = bool(_SEQUENCE.fullmatch(own))
         codes = ((_STATUS, "a status code"), (_LABEL, "a label"), (_CALENDAR, "a date"))
         self.code = next((reason for pattern, reason in codes if pattern.fullmatch(own)), "")
+        self.is_plain = not any(vars(self)[it] for it in vars(self).keys() - _HARMLESS)
 
 
 _remembered = lru_cache(1024)(_Name)
@@ -124,15 +127,20 @@ def _hints(name: str) -> _Name:
     return _remembered(_NUMBER.sub("00", name))
 
 
+def is_plain(name: str) -> bool:
+    """Tell whether a column of this name is a level, as long as its `Course` is plain too."""
+    return _hints(name).is_plain
+
+
 def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
     """Say what a column is, if it is no sensor. The values alone never show it: one may be stuck.
 
     `constant` says that no value has differed, also beyond these.
     """
-    hints, values = _hints(name), course.values
-    own = hints.own
-    if not len(values) or hints.measured:
+    hints = _hints(name)
+    if not course.count or hints.measured:
         return ""
+    values, own = course.values, hints.own
     if constant and hints.place:
         return "a fixed position"
     if constant and hints.id_if_constant and values[0] > 0 and not values[0] % 1:
@@ -143,7 +151,7 @@ def why_no_sensor(name: str, course: Course, *, constant: bool) -> str:
         return "" if (values % 1).any() and not (constant and "version" in own) else "an ID"
     if hints.code and not (values % 1).any():
         return hints.code if _CALENDAR.fullmatch(own) or len({*values}) <= _MOST_CODES else ""
-    if len(values) <= _FEWEST:  # Until a stream shows more, only the plainest names count.
+    if len(values) <= FEWEST:  # Until a stream shows more, only the plainest names count.
         counts = hints.plain_counter
     else:
         counts = bool(hints.counter and np.mean(np.diff(values) == 1) >= _MOSTLY)
@@ -154,10 +162,10 @@ def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
     """A meter's total may be as large as a time, but does not keep pace with the clock."""
     first = values.item(0)
     scales = [it for it in PER_SECOND.values() if is_epoch(first / it)] if first > DAY else []
-    if len(values) <= _FEWEST:
-        return hints.plain_clock or any(abs(first / it - times[0]) < DAY for it in scales)
     if not (scales or hints.clock):
         return False
+    if len(values) <= FEWEST:
+        return hints.plain_clock or any(abs(first / it - times[0]) < DAY for it in scales)
     changes, intervals = np.diff(values), np.diff(times)
     slack = _JITTER * np.abs(intervals)
     return any(
@@ -168,38 +176,32 @@ def _keeps_time(hints: _Name, values: Floats, times: Floats) -> bool:
 
 def meaning_of(name: str, course: Course, *, on_change: bool) -> Meaning:
     """Find the quantity of some readings. `on_change` is what the format says of itself."""
-    if not len(course.values):
-        return _PLAIN
-    hints = _hints(name)
-    quantity, held = _angle(hints, course), False
-    is_uneven = course.onward >= _FEWEST and course.longest >= 1.5 * course.shortest
-    rises = course.rises >= _RISES_IF_NAMED and course.falls <= _RESETS * course.rises
+    if not course.count:
+        return PLAIN
+    hints, held = _hints(name), False
+    quantity = _angle(hints, course)
+    is_uneven, rises = course.is_uneven(), course.mostly_rises()
     if is_uneven or rises:
         with np.errstate(all="ignore"):
             held = is_uneven and _is_on_change(course, said=on_change)
             quantity = quantity or ("total" if rises and _is_total(hints, course) else None)
-    return Meaning(quantity, held) if quantity else Meaning("state") if held else _PLAIN
+    return Meaning(quantity, held) if quantity else Meaning("state") if held else PLAIN
 
 
 def often_falls(course: Course) -> bool:
     """Tell whether these readings plainly are no running total."""
-    return course.falls > max(2 * _RESETS * course.rises, _RISES)
+    return course.falls > max(2 * MOST_RESETS * course.rises, _RISES)
 
 
 def _angle(hints: _Name, course: Course) -> str | None:
-    values, low, high = course.values, course.low, course.high
-    for kind, turn in (("radians", math.tau), ("angle", 360.0)):
-        start, slack = -turn / 2 if low < 0 else 0, turn / 1000  # Pi may be rounded up.
-        if low < start - slack or high > start + turn + slack:
+    # A direction with only small numbers is a code for it, or of an unknown unit.
+    in_degrees = hints.direction and max(course.high, -course.low) > 36
+    for kind, turn, named in (("radians", math.tau, hints.radians), ("angle", 360.0, in_degrees)):
+        if not (course.fits(turn) if named else course.spans(turn)):
             continue
-        if kind == "radians" and not (values % 1).any():
+        if kind == "radians" and not (course.values % 1).any():
             continue  # Small counts jump between 0 and 6 too.
-        if high - low > turn * 0.75 and _wraps(values - start, turn, hinted=hints.angle):
-            return kind
-        if kind == "radians" and hints.radians:
-            return kind
-        # A direction with only small numbers is a code for it, or of an unknown unit.
-        if kind == "angle" and hints.direction and max(high, -low) > 36:
+        if named or _wraps(course.values + (course.low < 0) * turn / 2, turn, hinted=hints.angle):
             return kind
     return None
 
@@ -207,12 +209,12 @@ def _angle(hints: _Name, course: Course) -> str | None:
 def _wraps(values: Floats, turn: float, *, hinted: bool) -> bool:
     """Tell whether the values leave at one end and return at the other, by steps like any other."""
     steps = np.abs(np.diff(values))
-    crosses = steps > 0.75 * turn
+    crosses = steps > MOST_OF_TURN * turn
     if crosses.sum() < (1 if hinted else 3):
         return False
     steps = np.minimum(steps, np.abs(turn - steps))
     moves = steps[~crosses & (steps > 0)]
-    if len(moves) < _FEWEST or (not hinted and np.median(steps) > turn / 7):
+    if len(moves) < FEWEST or (not hinted and np.median(steps) > turn / 7):
         return False
     # A load that switches between 0 and 350 W crosses too, but from the same few values.
     edges = np.unique(np.append(values[1:][crosses], values[:-1][crosses]))
@@ -265,12 +267,12 @@ def _is_on_change(course: Course, *, said: bool) -> bool:
     steps, repeats = np.abs(changes), np.sum(changes == 0)
     # It comes back to values so often that it would repeat some, if it were sampled.
     returns = np.sum((values[2:] == values[:-2]) & (changes[1:] != 0))
-    if returns >= _FEWEST + _FEWEST * repeats and len(silences) >= _FEWEST:
+    if returns >= FEWEST + FEWEST * repeats and len(silences) >= FEWEST:
         return True
     if repeats > 0.1 * len(changes):
         return False
     # A dead band: no change is small.
-    if len(silences) >= 2 * _FEWEST and steps.min() > 0.4 * np.median(steps):
+    if len(silences) >= 2 * FEWEST and steps.min() > 0.4 * np.median(steps):
         return True
     # It falls silent at a value of rest, at which it is otherwise seldom read.
     rests = np.abs(values[:-1] - np.median(values[silences])) <= 0.01 * np.ptp(values)
