@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeVar
 
 from stream_acf._core.rhythm.folding import DAYS_IN_WEEK, steady_cycles
 from stream_acf.results import Cycle
+from stream_acf.rhythms._clock import calendar_periods
 from stream_acf.scales.cycles import HARMONIC_TOLERANCE, LOW_HARMONICS, has_leaked
 
 if TYPE_CHECKING:
@@ -83,7 +85,7 @@ def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> list
     own = level.at_own_rate()
     if (values := own.filled()) is None:
         return []
-    named = {period / own.size: name for name, period in clock.periods.items()}
+    named = _named(clock.step, own.size)
     moved = clock.evened(own.centres, values) if len(clock.changes) > 1 else values
     found = steady_cycles(moved, list(named), within)
     # If the clock has changed, a day follows it, and other cycles do not.
@@ -98,6 +100,12 @@ def _in_level(level: Level, clock: Clock, within: float, is_whole: bool) -> list
                 Repeat(period, error * own.size, name, share, strength, seen, level.size, is_whole)
             )
     return repeats
+
+
+@lru_cache(256)
+def _named(step: str | None, size: int) -> dict[float, str]:
+    """Return the names of the calendar's periods, by their length in blocks of this size."""
+    return {period / size: name for name, period in calendar_periods(step).items()}
 
 
 def _families(found: list[Repeat]) -> list[Repeat]:

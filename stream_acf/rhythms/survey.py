@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._core.rhythm.fourier import cosine_fits
-from stream_acf._core.rhythm.swings import even_swings
+from stream_acf._core.rhythm.swings import CYCLES_IN_ACF, even_swings
 from stream_acf.results import Cycle
 from stream_acf.rhythms._clock import ON_THE_CLOCK, Clock
 from stream_acf.rhythms._search import in_view, multiple, nested, search
@@ -148,13 +148,8 @@ def _irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     """
     if (swings := even_swings(values)) is None:
         return None
-    (values, zero, lengths), count = swings, len(values)
-    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
-    acf = np.fft.irfft(power)[: count // 2]
-    acf /= acf[0]
-    lengths.sort()
-    usual = (lengths[len(lengths) // 2] + lengths[(len(lengths) - 1) // 2]) / 2
-    products, squares = cosine_fits(acf[: int(3.25 * usual)], zero, usual * _TRIED_PERIODS)
+    (values, acf, zero, usual), count = swings, len(values)
+    products, squares = cosine_fits(acf[: int(CYCLES_IN_ACF * usual)], zero, usual * _TRIED_PERIODS)
     amplitudes = products / np.maximum(squares, 1)
     # Each of the two measures of the period is rough, so take their geometric mean.
     period = usual * math.sqrt(_TRIED_PERIODS[amplitudes.argmax()])
@@ -162,6 +157,7 @@ def _irregular_cycle(values: NDArray[np.float64], size: int) -> Cycle | None:
     error = math.sqrt((2 * acf[:zero] @ acf[:zero] - 1) / count)  # Bartlett's, without a cycle.
     if trough < _LEAST_TROUGH or amplitudes.max() < _LEAST_WAVE * error:
         return None
+    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
     share = float(
         power[round(2 * count / period / 2) : round(2 * count / period * 4)].sum() / power.sum()
     )

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
-from stream_acf._core.scales.peaks import Peak, peaks
+from stream_acf._core.scales.peaks import Peak, all_peaks
 from stream_acf.results import Cycle
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from stream_acf._core.scales.level import Level
 
 # These were set on simulations; benchmarks/cycles.py gives the rates.
-_FEWEST_BLOCKS = 32
-_LEAST_OBSERVED = 0.5  # Of the blocks. The lines that bridge more would have peaks of their own.
 HARMONIC_TOLERANCE = 0.03  # Of a period, within which another is the same or its harmonic.
 # Up to this harmonic, a peak belongs to the slower one whatever its size. A higher one must not
 # much exceed those before it, or a day would pass for the seventh harmonic of a week.
@@ -74,11 +72,7 @@ class _Family:
 
 def find(levels: list[Level], variance: float) -> list[Cycle]:
     """Return the cycles, the strongest first."""
-    every: list[Peak] = []
-    for level in levels:
-        count = min(level.observed, level.blocks)
-        if count >= _FEWEST_BLOCKS and level.observed >= _LEAST_OBSERVED * level.blocks:
-            every += peaks(level.pacf, level.acvf[0] / variance, count, level.size)
+    every = all_peaks(levels, variance)
     if not every:
         return []
     every.sort(key=lambda peak: (not peak.has_crest, -peak.score))

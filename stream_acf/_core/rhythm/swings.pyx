@@ -13,13 +13,15 @@ cdef int FEWEST_SWINGS = 9
 cdef double HYSTERESIS = 0.5  # In standard deviations: how far past the mean a swing must go.
 cdef double USUAL_OF_LENGTHS = 0.5, USUAL_OF_HEIGHTS = 0.3  # The scatter of their logarithms in smooth noise.
 cdef double LEAST_EVENNESS = 7
+cdef double CYCLES = 3.25
+CYCLES_IN_ACF = CYCLES
 
 
 def even_swings(const double[::1] blocks not None):
     """Return None if the swings of some blocks are uneven. They vary, and have no gaps.
 
-    Otherwise return the blocks, centred and scaled; the lag of their ACF's first zero; and the length of a
-    cycle, twice in each.
+    Otherwise return the blocks, centred and scaled; their ACF, as far as half their number or some cycles; the
+    lag of its first zero; and the median length of a cycle.
     """
     cdef Py_ssize_t t, side = 0, turns = 0, zero = 0, count = blocks.shape[0]
     cdef double[<int>KEPT] values, smooth, lengths, heights
@@ -53,4 +55,9 @@ def even_swings(const double[::1] blocks not None):
     cdef double ratio = sqrt(centre(lengths, size) * centre(heights, size)) / USUAL_OF_LENGTHS / USUAL_OF_HEIGHTS
     if -size / 2.0 * log(max(ratio, 1e-9)) < LEAST_EVENNESS:
         return None
-    return to_array(values, count), zero, [starts[t + 2] - starts[t] for t in range(size)]
+    cdef list cycles = sorted([starts[t + 2] - starts[t] for t in range(size)])
+    cdef double usual = (cycles[size // 2] + cycles[(size - 1) // 2]) / 2, energy = simd.dot(values, values, count)
+    size = min(count // 2, max(<Py_ssize_t>(CYCLES * usual), zero + <Py_ssize_t>(2 * usual)))
+    for t in range(size):
+        smooth[t] = simd.dot(&values[0], &values[t], count - t) / energy
+    return to_array(values, count), to_array(smooth, size), zero, usual

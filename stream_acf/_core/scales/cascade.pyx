@@ -416,12 +416,10 @@ cdef ReadLevel read_level(Level *level, double mean, double slot_rate, int64_t s
     cdef double unit = 1 / sqrt(filled.products[0]) if filled.products[0] > 0 else 0
     for t in range(MOST_LAGS + 1):
         result._acvf[t] = filled.products[t] * taper(t, rate) / filled.pairs[0] / (SCALE * SCALE)
-    for t in range(MOST_LAGS):
-        edges[t] = edges[MOST_LAGS + t] = 0
-        if t < filled.count:
-            edges[t] = (filled.head[t] - filled.shift) * filled.head_weights[t] * taper(filled.count - 1 - t, rate) * unit
-            edges[MOST_LAGS + t] = ((filled.tail[MOST_LAGS - 1 - t] - filled.shift)
-                                    * filled.tail_weights[MOST_LAGS - 1 - t] * taper(t, rate) * unit)
+    for t in range(min(filled.count, <int64_t>MOST_LAGS)):  # The others stay 0.
+        edges[t] = (filled.head[t] - filled.shift) * filled.head_weights[t] * taper(filled.count - 1 - t, rate) * unit
+        edges[MOST_LAGS + t] = ((filled.tail[MOST_LAGS - 1 - t] - filled.shift)
+                                * filled.tail_weights[MOST_LAGS - 1 - t] * taper(t, rate) * unit)
     return result
 
 

@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_acf._core.scales.level import Level
+
 class Peak:
     period: float
     share: float
@@ -11,4 +13,5 @@ class Peak:
     steady: bool
     def is_same(self, other: Peak) -> bool: ...
 
+def all_peaks(levels: list[Level], variance: float) -> list[Peak]: ...
 def peaks(pacf: NDArray[np.float64], share: float, count: float, size: float) -> list[Peak]: ...

@@ -9,6 +9,7 @@ from libc.math cimport M_PI, atan2, atanh, cos, exp, fabs, log, pow, sin, sqrt
 from stream_acf._core.arma.levinson cimport step_up
 from stream_acf._core.dispatch cimport simd
 from stream_acf._core.rhythm.bins cimport select
+from stream_acf._core.scales.level cimport Level
 from stream_acf._core.scales.sums cimport MOST_LAGS
 
 from operator import attrgetter
@@ -23,10 +24,12 @@ cdef enum:
     SHORTEST = 4
     LONGEST = 16
     FEWEST_PERIODS = 6
+    FEWEST_BLOCKS = 32
     FLANK_POINTS = 9
     STEADY_SWINGS = 4
     MOST_ITERATIONS = 100  # Simple roots take about ten.
 
+cdef double LEAST_OBSERVED = 0.5  # Of the blocks. The lines that bridge more would have peaks of their own.
 # A peak's log height is taken above the spectrum from so many times its frequency to so many, and at the
 # same fractions of it. It must exceed the floor by so many standard errors.
 cdef double NEAR_FLANK = 1.2, FAR_FLANK = 2, LEAST_HEIGHT = 0.7, LEAST_SCORE = 4
@@ -56,7 +59,19 @@ cdef class Peak:
         return fabs(log(self.period / other.period)) < 0.05 + 0.4 / max(min(self.persistence, other.persistence), 1)
 
 
-def peaks(pacf, double share, double count, double size):
+def all_peaks(levels, double variance):
+    """Return the peaks of all the levels that have enough blocks."""
+    cdef Level level
+    cdef double count
+    cdef list every = []
+    for level in levels:
+        count = min(level.observed, level.blocks)
+        if count >= FEWEST_BLOCKS and level.observed >= LEAST_OBSERVED * level.blocks:
+            every += peaks(level.pacf, level._acvf[0] / variance, count, level.size)
+    return every
+
+
+cpdef list peaks(pacf, double share, double count, double size):
     """Return the peaks that stand out on both sides, of `count` blocks that have this share of the variance."""
     if not 0 < len(pacf) <= MOST_LAGS + 1:
         raise ValueError(f"a level's model has at most {<int>MOST_LAGS} lags")

@@ -73,9 +73,12 @@ cdef double *new_scratch() except NULL nogil:
 cdef void recentre(Sums *sums, double shift) noexcept nogil:
     cdef Py_ssize_t j
     cdef double step = shift - sums.shift
-    for j in range(sums.nlags + 1):
-        sums.products[j] += step * (step * sums.pairs[j] - sums.cross[j])
-        sums.cross[j] -= 2 * step * sums.pairs[j]
+    cdef double *products = sums.products
+    cdef double *cross = sums.cross
+    cdef const double *pairs = sums.pairs
+    for j in range(min(sums.count, <int64_t>sums.nlags + 1)):  # Further lags have no pair.
+        products[j] += step * (step * pairs[j] - cross[j])
+        cross[j] -= 2 * step * pairs[j]
     sums.shift = shift
 
 
@@ -138,7 +141,8 @@ cdef void add_plainly(Sums *sums, const double *v, Py_ssize_t n, double *earlier
     recentre(sums, old + (sums.cross[0] / 2 + spread.sum) / (sums.pairs[0] + n))
     simd.affine(v, n, sums.shift, 1, earlier)
     memcpy(later, earlier, n * sizeof(double))
-    for j in range(1, nlags + 1):
+    memset(earlier - nlags, 0, (nlags - context) * sizeof(double))
+    for j in range(1, context + 1):
         earlier[-j] = centred(sums.tail[nlags - j], sums.tail_weights[nlags - j], sums.shift)
     correlate(later, earlier, n, nlags, out, sums.products)
     cdef double late = spread.sum - n * (sums.shift - old), early = late
