@@ -122,6 +122,10 @@ class Mergeable(Parametrised, Timed):
         Self
             A new accumulator that has taken nothing.
         """
+        return self._emptied()
+
+    def _emptied(self) -> Self:
+        """The compiled half may do this itself, and spare the checks."""
         return self._fresh(self.parameters)
 
     def __repr__(self) -> str:

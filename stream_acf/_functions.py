@@ -12,6 +12,7 @@ from stream_acf._core.arma.estimators import METHODS
 from stream_acf._derived import display, doubts, statistics
 from stream_acf._derived.doubts import Spelling, as_argument
 from stream_acf._util import checks
+from stream_acf._util.records import assembled
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -33,7 +34,8 @@ class Functions:
     @classmethod
     def of(cls, snapshot: Snapshot, method: str, spelling: Spelling = as_argument) -> Functions:
         """Check the method."""
-        return cls(snapshot, checks.choice("method", method, METHODS), spelling)
+        asked = checks.choice("method", method, METHODS)
+        return assembled(cls, snapshot=snapshot, asked=asked, spelling=spelling)
 
     @property
     def method(self) -> str:

@@ -159,6 +159,8 @@ cdef class Clock(Slots):
 
     def counts(self):
         """Count the suspects as used unless they are doubted or passed over, and readings astray as late."""
+        if not (self.suspects or self.astray):
+            return Slots.counts(self)
         used, duplicate, late, invalid, gaps = Slots.counts(self)
         hopeful = sum([not isnan(each[1]) for each in self.suspects])
         if self.doubted or self.suspects and self.suspects[-1][2] < self.readings:

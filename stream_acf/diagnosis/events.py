@@ -58,9 +58,10 @@ class KnownTimes(dict[int, float]):
 
 def known_times(times: Times, events: Iterable[Event]) -> KnownTimes:
     """Note the times that the wording of these events needs, which a later slot may not change."""
-    slots = {0, *(slot for event in events for slot in (event.onset, event.stop, event.index))}
-    known = KnownTimes({slot: times.time_of(slot) for slot in slots})
-    known.zone = times.zone
+    known = KnownTimes()
+    known[0], known.zone = times.time_of(0), times.zone
+    for event in events:
+        known.update({slot: times.time_of(slot) for slot in (event.onset, event.stop, event.index)})
     return known
 
 

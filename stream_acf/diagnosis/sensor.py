@@ -13,6 +13,7 @@ from stream_acf._derived.forecast import checked_horizon
 from stream_acf._functions import Functions
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
+from stream_acf._util.records import assembled
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import cycles, model, quantities, remainder, wording
 from stream_acf.diagnosis.events import known_times
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
     from stream_acf.scales import LogSnapshot
     from stream_acf.snapshot import Snapshot
     from stream_acf.stages import Counts
-    from stream_acf.stages.quantity import Quantity
 
 __all__ = ["Diagnosis"]
 
@@ -253,40 +253,22 @@ class Diagnosis:
 def diagnosis_of(
     feed: Feed,
     name: str,
-    parameters: dict[str, Any],
+    setup: Setup,
     evidence: Evidence | None,
-    quantity: Quantity | None,
     survey: Survey | None,
     method: str,
-    slot: Duration | None,
 ) -> Diagnosis:
-    """Judge a feed. Its `parameters` come with its grid's fill."""
+    """Judge a feed."""
     snapshot, counts = feed.get(), feed.counts
-    gaps = 0 if feed.quantity == "state" else counts.gaps
-    gap_share = gaps / max(gaps + counts.used, 1)
     functions = Functions.of(snapshot, method, _as_flag)
-    if parameters["missing"] == "drop":  # No snapshot knows how many gaps were closed.
-        functions = replace(functions, dropped=gap_share)
-    setup = Setup(
-        step=feed.step,
-        slot=slot,
-        clock_changes=feed.clock_changes,
-        quantity=feed.quantity,
-        direction=quantity.direction if quantity and not parameters["diff"] else None,
-        falls=tuple(quantities.falls(quantity, feed, slot)) if quantity else (),
-        log=parameters["log"],
-        not_positive=feed.not_positive,
-        fill=parameters["fill"],
-        diff=tuple(parameters["diff"]),
-        clean=bool(parameters["clean"]),
-        window=parameters["window_size"],
-        half_life=parameters["half_life"],
-        end=parameters["end"],
-    )
+    if feed.missing == "drop":  # No snapshot knows how many gaps were closed.
+        gaps = 0 if setup.quantity == "state" else counts.gaps
+        functions = replace(functions, dropped=gaps / max(gaps + counts.used, 1))
     episodes = tuple(feed.episodes)
     events = evidence.events if evidence else episodes
     slots, in_view = counts.used + counts.gaps, snapshot.n + snapshot.n_missing
-    health = Health(
+    health = assembled(
+        Health,
         state=feed.health,
         events=events,
         episodes=episodes,
@@ -296,10 +278,11 @@ def diagnosis_of(
         ),
         first_in_view=slots - (view_length(setup.window, setup.half_life) or slots),
         times=known_times(feed, events + episodes),
-        step=slot,
+        step=setup.slot,
         log=setup.log,
     )
-    return Diagnosis(
+    return assembled(
+        Diagnosis,
         name=name,
         snapshot=snapshot,
         health=health,
@@ -310,6 +293,7 @@ def diagnosis_of(
         survey=survey,
         judged=snapshot,
         view=evidence.whiteness_test(snapshot) if evidence else None,
+        provenance=Provenance(),
     )
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from stream_acf._util import checks
 from stream_acf._util.json_values import finite_or_none
+from stream_acf._util.records import assembled
 from stream_acf.diagnosis.slots import reach
 from stream_acf.monitors.portmanteau import ALPHA, CLEARLY_LESS, WinsorisedSums
 from stream_acf.stages.recent import RecentSlots
@@ -66,7 +67,7 @@ class Whiteness:
     @property
     def is_white(self) -> bool | None:
         """The verdict, at the 5% level; None if there is none."""
-        return None if math.isnan(self.pvalue) else self.pvalue >= ALPHA
+        return None if math.isnan(pvalue := self.pvalue) else pvalue >= ALPHA
 
     @property
     def summary(self) -> str:
@@ -133,7 +134,8 @@ class ViewTest:
         sums = self._sums.copy()
         for gap, values in self._tail or ():
             sums.take(gap, values)
-        return Whiteness(plain, *sums.test())
+        robust, leaves_no_model = sums.test()
+        return assembled(Whiteness, plain=plain, robust=robust, leaves_no_model=leaves_no_model)
 
     def state(self) -> dict[str, Any]:
         """Return what it holds."""

@@ -79,6 +79,21 @@ class Pipeline(Inlet):
         # The first differences reach back before the stream. They are not gaps: leave them out.
         self.undefined = sum(difference.lags) if difference else 0
 
+    def clone(self) -> Pipeline:
+        """Return one like it that has taken nothing."""
+        monitoring, quantity = self.monitoring, self.quantity
+        twin = Pipeline(
+            quantity and Quantity(quantity.kind, self.correlogram.parameters),
+            self.difference and self.difference.clone(),
+            self.cleaner and self.cleaner.clone(),
+            self.correlogram.clone(),
+            monitoring.monitor.clone() if monitoring else None,
+            None if self.scales is None else self.scales.clone(),
+            self.evidence and Evidence(self.correlogram.parameters),
+        )
+        twin.log = self.log
+        return twin
+
     @property
     def any_monitor(self) -> Monitor | None:
         """The monitor, wherever it stands."""
@@ -92,10 +107,11 @@ class Pipeline(Inlet):
     @property
     def any_rhythm(self) -> Rhythm | None:
         """The sensor's one rhythm, up to date."""
-        if health := self.health:
-            self.catch_up()
-            return health.rhythm
-        return self.rhythm
+        if self.before is None:
+            return self.rhythm
+        self.catch_up()
+        rhythm: Rhythm = self.before.monitor.rhythm
+        return rhythm
 
     @property
     def learning(self) -> bool:

@@ -152,16 +152,14 @@ class Timing(ABC):
 class GridTiming(Timing):
     """Every reading has a time, which the grid's clock judges in their order of arrival."""
 
-    __slots__ = ("grid",)
+    __slots__ = ("grid", "step")
     grid: TimeGrid
+    step: str
 
     def __init__(self, pipeline: Pipeline, grid: TimeGrid) -> None:
         super().__init__(pipeline)
-        self.grid, pipeline.clock, pipeline.takes_untimed = grid, clock_of(grid), False
-
-    @property
-    def step(self) -> str:
-        return self.grid.step
+        self.grid, self.step = grid, grid.step
+        pipeline.clock, pipeline.takes_untimed = clock_of(grid), False
 
     @property
     def next_slot(self) -> int:
@@ -171,7 +169,7 @@ class GridTiming(Timing):
     @property
     def counts(self) -> Counts:
         counts, holder = self.grid.counts, self.pipeline.converter
-        if isinstance(holder, Holder) and (lost := holder.outages):
+        if type(holder) is Holder and (lost := holder.outages):
             used, invalid, gaps = counts.used - lost, counts.invalid + lost, counts.gaps + lost
             return Counts(used, counts.duplicate, counts.late, invalid, gaps)
         return counts
@@ -180,7 +178,7 @@ class GridTiming(Timing):
         return self.grid.time_of(index)
 
     def end(self) -> Timeline | None:
-        if math.isnan(last := self.time_of(self.next_slot - 1)):
+        if math.isnan(last := self.grid.time_of(self.next_slot - 1)):
             return None
         axis = axis_of(self.grid)
         origin = axis.origin.timestamp() if isinstance(axis.origin, datetime) else axis.origin

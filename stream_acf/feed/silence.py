@@ -76,8 +76,10 @@ def stopped_early(feeds: Mapping[str, Feed]) -> Iterator[tuple[str, tuple[int, i
     Only a sensor that ran beside another shows that the other stopped. So runs that follow one
     another under different names are not silent.
     """
-    spans = {name: (feed.time_of(0), feed.newest_time) for name, feed in feeds.items()}
-    spans = {name: span for name, span in spans.items() if math.isfinite(sum(span))}
+    ends = {name: end for name, feed in feeds.items() if math.isfinite(end := feed.newest_time)}
+    if len({*ends.values()}) < 2:
+        return
+    spans = {name: (feeds[name].time_of(0), end) for name, end in ends.items()}
     ordered = sorted(spans.values())
     latest = list(accumulate((end for _, end in ordered), max))
     for name, (_, end) in spans.items():

@@ -19,7 +19,8 @@ from stream_acf._util.text import as_call
 from stream_acf.correlogram import Correlogram
 from stream_acf.diagnosis.cycles import every_cycle
 from stream_acf.diagnosis.evidence import Evidence
-from stream_acf.diagnosis.sensor import Diagnosis, diagnosis_of
+from stream_acf.diagnosis.quantities import falls
+from stream_acf.diagnosis.sensor import Diagnosis, Setup, diagnosis_of
 from stream_acf.diagnosis.silence import Silences
 from stream_acf.feed._pipeline import Listener, Pipeline
 from stream_acf.feed._timing import GridTiming, Tally, timing_for, warn_of_late
@@ -28,7 +29,7 @@ from stream_acf.feed.silence import silences_of
 from stream_acf.monitors import MONITORS, MOST_MONITORED_LAGS, Monitor
 from stream_acf.scales import LogCorrelogram
 from stream_acf.stages import Cleaner, Counts, Difference, TimeGrid
-from stream_acf.stages.grid import clock_of
+from stream_acf.stages.grid import axis_of, clock_of
 from stream_acf.stages.quantity import QUANTITIES, Quantity
 from stream_acf.storage import Stateful, export, restore
 
@@ -147,7 +148,7 @@ class Feed(Stateful):
         )
         if checks.flag("diagnose", diagnose) and monitor is None:
             monitor = "health"
-        self._pipeline = Pipeline(
+        pipeline = Pipeline(
             None if quantity == "level" else Quantity(quantity, correlogram.parameters),
             _difference_for(diff, length),
             _cleaner_for(clean),
@@ -156,10 +157,8 @@ class Feed(Stateful):
             _scales_for(diagnose if cycles is None else cycles, correlogram),
             Evidence(correlogram.parameters) if diagnose else None,
         )
-        self._pipeline.log = checks.flag("log", log)
-        self._timing = timing_for(self._pipeline, grid)
-        self._silences, self._heard, self.arrivals = Silences(), 0, None
-        self.zone = NAIVE
+        pipeline.log = checks.flag("log", log)
+        self._begin(pipeline, grid)
 
     @property
     def step(self) -> str | None:
@@ -183,7 +182,7 @@ class Feed(Stateful):
     @property
     def quantity(self) -> str:
         """What the readings are: "level", "angle", "radians", "total" or "state"."""
-        return self._pipeline.quantity.kind if self._pipeline.quantity else "level"
+        return quantity.kind if (quantity := self._pipeline.quantity) else "level"
 
     @property
     def log(self) -> bool:
@@ -209,7 +208,8 @@ class Feed(Stateful):
     @property
     def newest_time(self) -> float:
         """The time of the newest slot, in seconds since 1970; NaN if it is not known."""
-        return self._grid.newest_time if self._grid else self.time_of(self.next_slot - 1)
+        grid = self._timing.grid
+        return grid.newest_time if grid else self.time_of(self.next_slot - 1)
 
     @property
     def next_slot(self) -> int:
@@ -229,7 +229,7 @@ class Feed(Stateful):
     @property
     def clock_changes(self) -> int:
         """How often the timestamps stepped back and ran on from there."""
-        return self._grid.clock_changes if self._grid else 0
+        return grid.clock_changes if (grid := self._timing.grid) else 0
 
     @property
     def evidence(self) -> float:
@@ -593,7 +593,11 @@ class Feed(Stateful):
         Feed
             A new feed that has taken nothing.
         """
-        return type(self)(**self._arguments())
+        if type(self) is not Feed:  # Its constructor may do more.
+            return type(self)(**self._arguments())
+        twin, grid = object.__new__(type(self)), self._timing.grid
+        twin._begin(self._pipeline.clone(), grid and grid.clone())
+        return twin
 
     def __repr__(self) -> str:
         given = self._arguments().items()
@@ -601,17 +605,36 @@ class Feed(Stateful):
             self, {name: it for name, it in given if it and it not in ("impute", "level")}
         )
 
+    def _begin(self, pipeline: Pipeline, grid: TimeGrid | None) -> None:
+        self._pipeline, self._timing = pipeline, timing_for(pipeline, grid)
+        self._silences, self._heard, self.arrivals = Silences(), 0, None
+        self._timing.zone = NAIVE
+
     def _diagnose(
         self, name: str, method: str, step: DurationLike | None, silences: Silences
     ) -> Diagnosis:
-        own, step = self._pipeline, self.step or step
-        slot = None if step is None else duration("step", step)
-        fill = self._grid.parameters["fill"] if self._grid else None
-        parameters = self._arguments() | {"fill": fill, "end": self._timing.end()}
+        own, grid = self._pipeline, self._timing.grid
         own.update_evidence()
-        found = diagnosis_of(
-            self, name, parameters, own.evidence, own.quantity, own.survey(), method, slot
+        step = self._timing.step or step
+        slot = axis_of(grid).step if grid else None if step is None else duration("step", step)
+        quantity, difference = own.quantity, own.difference
+        setup = Setup(
+            step=self._timing.step,
+            slot=slot,
+            clock_changes=self.clock_changes,
+            quantity=self.quantity,
+            direction=quantity.direction if quantity and not difference else None,
+            falls=tuple(falls(quantity, self, slot)) if quantity else (),
+            log=own.log,
+            not_positive=own.not_positive,
+            fill=grid.parameters["fill"] if grid else None,
+            diff=tuple(difference.lags) if difference else (),
+            clean=own.cleaner is not None,
+            window=own.correlogram.window_size,
+            half_life=own.correlogram.half_life,
+            end=self._timing.end(),
         )
+        found = diagnosis_of(self, name, setup, own.evidence, own.survey(), method)
         health = silences.added_to(found.health, self)
         if self.arrivals:
             health = self.arrivals.timed(health)
@@ -633,7 +656,7 @@ class Feed(Stateful):
         pipeline = self._pipeline
         return {
             **pipeline.correlogram.parameters,
-            "step": self._grid,
+            "step": self._timing.grid,
             "quantity": self.quantity,
             "log": pipeline.log,
             "diff": pipeline.difference.lags if pipeline.difference else (),

@@ -6,6 +6,7 @@ They hold under changing variance, skewness or spikes. `WhitenessCheck` has the 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,12 +72,8 @@ class WinsorisedSums(ClippedSums):
             self.take(checks.integer("gap", gap, 0), values.astype(float))
 
     def _empty_sums(self) -> tuple[Correlogram, ...]:
-        nlags, half_life = self._nlags, self._half_life
-        return (
-            Correlogram(nlags, half_life=half_life, missing="pairwise"),
-            # The variance of a weighted sum has the squares of its weights.
-            Correlogram(nlags, half_life=half_life and half_life / 2, missing="pairwise"),
-        )
+        scores, squares = _templates(self._nlags, self._half_life)
+        return scores.clone(), squares.clone()
 
     def _test_of(self, squares: list[float], excess: float) -> Portmanteau:
         fitted = self._model_df
@@ -91,7 +88,16 @@ class WinsorisedSums(ClippedSums):
         return chi_square_test(statistic * df / mean, df, variance * df / (2 * mean**2))
 
     def _left_by_fit(self, scores: _Array, raw: _Array, unclipped: float) -> float:
-        return _fit_variance(scores - scores.mean(), raw, unclipped, self._model_df)
+        return _variance_left(scores - scores.mean(), raw, unclipped, self._model_df)
+
+
+@lru_cache(8)
+def _templates(nlags: int, half_life: float | None) -> tuple[Correlogram, Correlogram]:
+    return (
+        Correlogram(nlags, half_life=half_life, missing="pairwise"),
+        # The variance of a weighted sum has the squares of its weights.
+        Correlogram(nlags, half_life=half_life and half_life / 2, missing="pairwise"),
+    )
 
 
 def winsorised_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portmanteau:
@@ -128,7 +134,7 @@ def rank_test(samples: NDArray[np.float64], nlags: int, model_df: int) -> Portma
     return _summed(np.array(squares), model_df, 1 + excess / (2 * max(len(squares), 1)))
 
 
-def _fit_variance(clipped: _Array, raw: _Array, unclipped: float, model_df: int) -> float:
+def _variance_left(clipped: _Array, raw: _Array, unclipped: float, model_df: int) -> float:
     """Return the variance that a fitted lag's z-score keeps: 0 if nothing was clipped.
 
     Least squares makes the lag sum of the raw residuals zero. That moves the sum of the clipped

@@ -13,6 +13,7 @@ from stream_acf._core.rhythm.past import BLOCK_SIZES, Level
 from stream_acf._core.rhythm.phases import GAIN, Phases
 from stream_acf._time.durations import DAY
 from stream_acf._util import checks
+from stream_acf._util.records import assembled
 from stream_acf.results import Profile
 from stream_acf.rhythms._clock import ON_THE_CLOCK, clock_for
 from stream_acf.rhythms._search import Repeat, multiple, nested, search
@@ -41,6 +42,7 @@ _MOST_CHANGES = 16  # Of the clock.
 _LONGEST_REPLAY = 4  # The levels that a merge goes through: half a million slots.
 _NO_BINS = dict.fromkeys(("means", "spreads", "visits", "strikes"), ())
 _NEVER = 2**63 - 1
+_NO_CLOCK = clock_for(None)
 
 
 class Rhythm(Phases):
@@ -61,7 +63,7 @@ class Rhythm(Phases):
     __slots__ = ("_clock", "_confirmed", "_on_clock", "periods")
 
     def __init__(self, step: DurationLike | None = None) -> None:
-        self._clock = clock_for(None)
+        self._clock = _NO_CLOCK
         self.periods: tuple[float, ...] = ()  # The cycles within the profile, shortest first.
         self._on_clock = False  # Whether the profile is of a day or a week.
         self._confirmed = 0  # The samples at the last search that showed the profile's cycle.
@@ -105,7 +107,10 @@ class Rhythm(Phases):
     def survey(self, view: int | None = None) -> Survey:
         """Return a copy of its past, of which the last `view` slots count, to search in full."""
         first = 0 if view is None else max(self.slots - view, 0)
-        return Survey(self.past.levels(), self._clock, self.slots, first)
+        levels = self.past.levels()
+        return assembled(
+            Survey, levels=levels, clock=self._clock, slots=self.slots, first_slot=first
+        )
 
     def merge(self, later: Rhythm) -> None:
         """Append the slots of another rhythm, as far as its past has them."""

@@ -31,6 +31,7 @@ from stream_acf.watching.sensors import (
     PACE_UNKNOWN,
     RETIRE_AFTER,
     ChangedSensors,
+    WatchedSensor,
     WatchedSensors,
 )
 
@@ -357,8 +358,8 @@ class Watch:
         yield from self._conditions.pop_events()
         if self.sensors is not None:
             yield from self.sensors.conclude(ended=ended)
-            self.sensors.unpublished.update(self.sensors.by_name)
-            self._publish(math.inf)
+            self.sensors.unpublished.clear()
+            self._publish_all(self.sensors)
         self._conditions.sum_up()
         if error := self._save_error or self._callback_error:
             raise error
@@ -559,8 +560,12 @@ class Watch:
             del self.sensors.unreported[sensor.name]
             yield self.sensors.snapshot(sensor, sensor.diagnose())
 
-    def _publish(self, seconds: float = _SLICE_SECONDS) -> None:
-        for sensor in time_slice(self.sensors.unpublished.drain() if self.sensors else (), seconds):
+    def _publish(self) -> None:
+        if self.sensors:
+            self._publish_all(time_slice(self.sensors.unpublished.drain(), _SLICE_SECONDS))
+
+    def _publish_all(self, sensors: Iterable[WatchedSensor]) -> None:
+        for sensor in sensors:
             if late := sensor.feed.counts.late:
                 fault = "has readings too late to count; see --lateness"
                 self._conditions.warn_once("late_readings", sensor.name, fault)

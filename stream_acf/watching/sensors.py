@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_acf._time.durations import DAY, duration
+from stream_acf._util.records import assembled
 from stream_acf._util.scheduling import Throttle
 from stream_acf._util.text import counted
 from stream_acf.diagnosis import events as episode_words
@@ -198,8 +199,8 @@ class WatchedSensor(Sensor):
     def hear(self, now: float) -> None:
         """Note a sign of life, and learn from the wait for it, unless that was an outage."""
         wait, self.heard = now - self.heard, now
-        is_usual = not self.silent or self._waits < _STEADY_WAITS
-        if self.silent and self._waits >= 0:
+        is_usual = not (silent := self.silent) or self._waits < _STEADY_WAITS
+        if silent and self._waits >= 0:
             self._outages = *self._outages[1 - _RECURRENCES :], wait
             shortest = min(self._outages)
             is_usual |= len(self._outages) == _RECURRENCES and max(self._outages) < 2 * shortest
@@ -207,7 +208,7 @@ class WatchedSensor(Sensor):
             self.tally.pause = max(
                 wait, self.tally.pause * 0.5 ** (wait / _PAUSE_HALF_LIFE / (self.tally.pause or 1))
             )
-        self._waits = 0 if self.silent else self._waits + (wait > _BURST_SECONDS or self._waits < 0)
+        self._waits = 0 if silent else self._waits + (wait > _BURST_SECONDS or self._waits < 0)
 
     @property
     def in_alarm(self) -> bool:
@@ -275,7 +276,7 @@ class WatchedSensor(Sensor):
 
     def tell_last_rest(self) -> Iterator[WatchEvent]:
         """Tell a silence that was taken for a rest, now that the input has ended within it."""
-        if self.tally.rests and not self.silent:
+        if not self.silent:
             yield from (self._tell(it) for it in self.feed.episodes if it.kind == "silent")
 
     def _tell(self, event: Event) -> HealthEvent:
@@ -451,11 +452,11 @@ class WatchedSensors(Sensors[WatchedSensor]):
         start = 0
         while start < len(values):
             stop = min(start + every - tally.readings % every, len(values)) if every else None
-            piece = values[start:stop]
+            piece = values[start:stop] if every else values
             if len(piece) == 1:
                 feed.learn_one(piece.item(), None if times is None else times.item(start))
             else:
-                feed.learn_many(piece, None if times is None else times[start:stop])
+                feed.learn_many(piece, times[start:stop] if every and times is not None else times)
             if span is None and sensor.silent:
                 stay_silent(feed)
             tally.readings += len(piece)
@@ -497,7 +498,8 @@ class WatchedSensors(Sensors[WatchedSensor]):
         self, sensor: WatchedSensor, diagnosis: Diagnosis, *, final: bool = False
     ) -> SnapshotEvent:
         """Return the event that carries a sensor's diagnosis."""
-        return SnapshotEvent(
+        return assembled(
+            SnapshotEvent,
             name=sensor.name,
             diagnosis=diagnosis,
             readings=sensor.tally.readings,
@@ -571,7 +573,7 @@ class WatchedSensors(Sensors[WatchedSensor]):
             yield from sensor.pop_events()
             if sensor.name in stopped and not sensor.silent:
                 yield sensor.fall_silent(stopped[sensor.name])
-            elif ended:
+            elif ended and sensor.tally.rests:
                 yield from sensor.tell_last_rest()
             yield self.snapshot(sensor, sensor.diagnose(exact=True), final=True)
 

@@ -141,3 +141,25 @@ def test_parameters_make_an_empty_twin_and_share_nothing_with_the_feed():
     parameters["monitor"].update(1.0)
     assert feed.to_bytes() == before
     assert feed.newest_time == 180
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"diagnose": True, "step": "1min", "window_size": "3h", "missing": "drop"},
+        {"diagnose": True, "monitor": False, "half_life": 50, "log": True},
+        {"quantity": "angle", "cycles": True, "step": "1h", "lateness": "2h"},
+        {"quantity": "state", "monitor": "health", "step": TimeGrid("1min", fill="hold")},
+        {"diff": (1, 3), "clean": True, "monitor": "change", "missing": "pairwise"},
+    ],
+)
+def test_the_clone_of_a_used_feed_goes_on_as_a_new_one_does(options):
+    xs = 30 + ar1(400)
+    ts = START + 3600.0 * np.arange(400) if "step" in options else None
+    used, new = Feed(4, **options), Feed(4, **options)
+    used.learn_many(xs, ts)
+    clone = used.clone()
+    assert clone.to_bytes() == new.to_bytes()
+    for feed in (clone, new):
+        feed.learn_many(xs, ts)
+    assert clone.to_bytes() == new.to_bytes() == used.to_bytes()

@@ -56,6 +56,14 @@ cdef class Accumulator(Intake):
     cdef Store new_store(self):
         return new_store(weights_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
 
+    def _emptied(self):
+        cdef Accumulator twin = Accumulator.__new__(type(self))
+        twin.configure(self.window_size, self.half_life)
+        twin.nlags, twin.missing, twin.result_type = self.nlags, self.missing, self.result_type
+        twin.pairwise, twin.drop, twin.refuse = self.pairwise, self.drop, self.refuse
+        twin.store = self.new_store() if self.store is not None else None
+        return twin
+
     def get(self):
         """Return the present results. They are consistent even while another thread updates.
 
