@@ -8,7 +8,9 @@ cdef struct Block:
     Py_ssize_t context  # the earlier members start at x[-context] ...
     Py_ssize_t border   # ... and end before x[border]
     const double *upcoming  # what will be read next, to fetch while multiplying; may be NULL
-    bint seems_whole    # whether a gap is so unlikely that it is quicker not to look for one first
+    # Whether a gap is so unlikely that it is quicker not to look for one first. Such a block has no weights,
+    # may be twice as long as others, and is left unsummed, with no sample present, unless one pass does it.
+    bint seems_whole
 
 
 cdef enum:

@@ -60,7 +60,7 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
     clear(sums, 0, SUM_ROWS * width)
 
     cdef Work work
-    work.w = weights.newest - n
+    work.w = (weights.ones if block.seems_whole else weights.newest) - n
     work.upcoming = block.x if block.upcoming == NULL else block.upcoming
     work.row = sums + SUM_ROWS * width
     work.centred = work.row + 2 * reach
@@ -75,6 +75,8 @@ cdef int sum_block(Weights weights, Block block, const double *table, BlockSums 
             and (block.seems_whole or simd.first_gap(block.x - block.context, slots) == slots)
             and sum_whole(weights, block, &work, result)):
         repair(weights, block, &work, n, table, result)
+        return 0
+    if block.seems_whole:
         return 0
     cdef double shift = centre(block, &work)
     if isnan(shift):

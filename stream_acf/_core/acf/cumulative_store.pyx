@@ -110,17 +110,19 @@ cdef class CumulativeStore(Store):
         return 0
 
     cdef Py_ssize_t add_raw(self, BlockSums *result, const double *raw, Py_ssize_t n) except -1 nogil:
-        """Add whole blocks where they lie, for as long as they hold only modest samples, and return
+        """Add blocks where they lie, for as long as they hold only modest samples, and return
         the number of slots. The `nlags` values before `raw` must be the latest that were summed.
 
         Admitting them first would take a third of the time at 20 lags. Scaling their sums instead
         is exact, as the scale is a power of two. The table then seems tiny to `sum_block`, which only
         makes that more careful.
         """
-        cdef Py_ssize_t k, done = 0, size = self.weights.block, width = self.weights.width
-        cdef Block block = Block(raw, size, self.weights.nlags, size, NULL, True)
-        while done + size <= n:
-            block.x, block.upcoming = raw + done, raw + done + size
+        cdef Py_ssize_t k, size, done = 0, width = self.weights.width
+        cdef Py_ssize_t most = self.weights.block * (1 if self.weights.fourier else 2)
+        cdef Block block
+        while n - done >= BUFFER:
+            size = min(n - done, most) & -LANES
+            block = Block(raw + done, size, self.weights.nlags, size, raw + done + size, True)
             sum_block(self.weights, block, self.table, result)
             if result.present < size or not (result.noise < MODEST * MODEST and fabs(block.x[0]) < MODEST):
                 break
@@ -216,6 +218,8 @@ cdef class CumulativeStore(Store):
             return Store.extend(self, raw, n, drop)
         cdef Py_ssize_t count, kept, nlags = self.weights.nlags, size = self.weights.block
         cdef bint is_whole = False  # Whether the last block had no gaps.
+        # A short first block shows that, and is the context for the next.
+        cdef Py_ssize_t most = size if self.weights.fourier or self.needs_every_slot() else max(<Py_ssize_t>BUFFER, nlags)
         cdef double *memory = allocate(self.weights.width + min(n, self.weights.block))
         cdef double *x = memory + self.weights.width
         cdef BlockSums result
@@ -224,20 +228,20 @@ cdef class CumulativeStore(Store):
             while n > 0:
                 count = self.add_raw(&result, raw, n) if is_whole and not self.needs_every_slot() else 0
                 if count:
-                    admit(raw + count - size, size, False, x)
-                    self.pass_over(count - size)
-                    self.before_adding(x, size)
-                    self.advance(x, size)
+                    kept = admit(raw + max(count - size, 0), min(count, size), False, x)
+                    self.pass_over(count - kept)
+                    self.before_adding(x, kept)
+                    self.advance(x, kept)
                     is_whole = False
                 else:
-                    count = min(n, size)
+                    count, most = min(n, min(most, size)), size
                     memcpy(x - nlags, self.pending - nlags, nlags * sizeof(double))
                     kept = admit(raw, count, drop, x)
                     if kept:
                         self.before_adding(x, kept)
                         self.add_block_with(&result, x, kept, kept, raw + count)
                         self.advance(x, kept)
-                    is_whole = kept == size and result.present == size
+                    is_whole = kept == count and result.present == count
                 raw += count
                 n -= count
         finally:

@@ -10,7 +10,7 @@ cdef class Weights:
     cdef const double *fading  # λ^k
     cdef const double *taper   # λ^(k/2)
     cdef const double *newest  # newest[-1 - age] = λ^age, for ages below block + nlags
-    cdef const double *ones    # the same without weights
+    cdef const double *ones    # the same without weights; if there are none, for twice as many ages
     cdef double *roots         # of unity, for the FFT
     cdef object __weakref__
 

@@ -25,22 +25,35 @@ static void VARIANT(lag_products)(const double *later, const double *earlier, pt
 
 #else
 
-#define MOST_GROUPS 6 /* 24 sums and their operands fit AVX-512's 32 registers. */
+#define MOST_GROUPS 5 /* 20 sums and their operands fit AVX-512's 32 registers. */
 
-/* The sums of `groups` groups of 4 lags, from the lag `first` on. Groups lie `abreast` side by side,
- * and the next ones a whole vector further. Lags a vector apart share their load of `earlier`, the one
- * that straddles cache lines, so the multipliers and not the loads set the pace. */
+/* Multiply the partners at 4 lags by the vectors of `later` that lie at each group's distance. */
 TARGET static inline __attribute__((always_inline)) void
-VARIANT(tile_step)(const double *later, const double *earlier, const int groups, const int abreast,
-                   const int first_level, VARIANT(vector) sums[][4])
+VARIANT(tile_step)(const VARIANT(vector) *later, const double *earlier, const int groups, VARIANT(vector) sums[][4])
 {
-#pragma GCC unroll 8
-    for (int phase = 0; phase < 4 * abreast; phase++) {
+#pragma GCC unroll 4
+    for (int phase = 0; phase < 4; phase++) {
         VARIANT(vector) partners = *(const VARIANT(vector) *)(earlier - phase);
-        __asm__("" : "+v"(partners)); /* Or the compiler would load it again for each level. */
-#pragma GCC unroll 6
-        for (int group = abreast * first_level + phase / 4; group < groups; group += abreast)
-            sums[group][phase % 4] += partners * ((const VARIANT(vector) *)later)[group / abreast];
+        __asm__("" : "+v"(partners)); /* Or the compiler would load it again for each group. */
+#pragma GCC unroll 5
+        for (int group = 0; group < groups; group++) sums[group][phase] += partners * later[group];
+    }
+}
+
+/* Move the groups' vectors on to the slot t. Most of them are in the register of a later group: a load that
+ * straddles cache lines takes as long as two multiply-adds, and there are too few ports for more. */
+TARGET static inline __attribute__((always_inline)) void
+VARIANT(move_on)(VARIANT(vector) *held, const double *later, ptrdiff_t t, const int groups, const int apart,
+                 const int is_opening)
+{
+#pragma GCC unroll 5
+    for (int group = 0; group < groups; group++) {
+        const ptrdiff_t at = t + apart * group;
+        if (group + VECTOR / apart < groups) held[group] = held[group + VECTOR / apart];
+        else if (!is_opening || at >= 0) held[group] = *(const VARIANT(vector) *)(later + at);
+#if VECTOR == 8
+        else if (at > -VECTOR) held[group] = _mm512_maskz_expandloadu_pd(0xF0, later);
+#endif
     }
 }
 
@@ -53,20 +66,23 @@ typedef struct {
 } VARIANT(centring);
 #define LEAD 128
 
-/* One pass over the samples. It fetches all of `upcoming` if it has two groups abreast, else half. */
+/* One pass over the samples, for `groups` groups of 4 lags that lie so far `apart`, from the lag `first` on.
+ * It fetches all of `upcoming` if no other pass lies between those groups, else half. */
 TARGET static inline __attribute__((always_inline)) void
 VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t first,
-              const int groups, const int abreast, const double *upcoming,
+              const int groups, const int apart, const double *upcoming,
               const VARIANT(centring) *centring, double *out)
 {
-    VARIANT(vector) sums[MOST_GROUPS][4] = {{{0}}};
+    VARIANT(vector) sums[MOST_GROUPS][4] = {{{0}}}, held[MOST_GROUPS] = {{0}};
 #pragma GCC unroll 5
-    for (int level = (groups - 1) / abreast; level > 0; level--)
-        VARIANT(tile_step)(later - VECTOR * level, earlier - VECTOR * level - first, groups, abreast,
-                           level, sums);
+    for (int ahead = (apart * (groups - 1) + VECTOR - 1) / VECTOR; ahead > 0; ahead--) {
+        VARIANT(move_on)(held, later, -VECTOR * ahead, groups, apart, 1);
+        VARIANT(tile_step)(held, earlier - VECTOR * ahead - first, groups, sums);
+    }
 #define STEP(t) \
-    __builtin_prefetch((const void *)((size_t)upcoming + t * sizeof(double) / 2 * abreast), 0, 2); \
-    VARIANT(tile_step)(later + t, earlier + t - first, groups, abreast, 0, sums)
+    __builtin_prefetch((const void *)((size_t)upcoming + t * (sizeof(double) / 2 * (VECTOR / apart))), 0, 2); \
+    VARIANT(move_on)(held, later, t, groups, apart, 0); \
+    VARIANT(tile_step)(held, earlier + t - first, groups, sums)
     ptrdiff_t t = 0;
     if (centring) {
         const VARIANT(centring) job = *centring;
@@ -85,18 +101,17 @@ VARIANT(tile)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t
         STEP(t);
     }
 #undef STEP
-#pragma GCC unroll 6
+#pragma GCC unroll 5
     for (int group = 0; group < groups; group++) {
 #pragma GCC unroll 4
         for (int phase = 0; phase < 4; phase++)
-            out[first + VECTOR * (group / abreast) + 4 * (group % abreast) + phase] =
-                VARIANT(total)(sums[group][phase]);
+            out[first + apart * group + phase] = VARIANT(total)(sums[group][phase]);
     }
 }
 
 /* Constant shapes let the compiler keep every sum in a register. */
-#define TILE(first, groups, abreast, upcoming) \
-    VARIANT(tile)(later, earlier, n, first, groups, abreast, upcoming, (first) == 1 ? centring : NULL, out)
+#define TILE(first, groups, apart, upcoming) \
+    VARIANT(tile)(later, earlier, n, first, groups, apart, upcoming, (first) == 1 ? centring : NULL, out)
 
 TARGET static void VARIANT(passes)(const double *later, const double *earlier, ptrdiff_t n, ptrdiff_t nlags,
                                    const double *upcoming, const VARIANT(centring) *centring, double *out)
@@ -105,20 +120,19 @@ TARGET static void VARIANT(passes)(const double *later, const double *earlier, p
     for (ptrdiff_t done = 0; done < nlags; done += VECTOR * DEPTH) {
         ptrdiff_t groups = (nlags - done + 3) / 4;
         if (VECTOR == 8 && groups <= MOST_GROUPS) {
-            if (groups <= 2) TILE(done + 1, 2, 2, upcoming);
-            else if (groups == 3) TILE(done + 1, 3, 2, upcoming);
-            else if (groups == 4) TILE(done + 1, 4, 2, upcoming);
-            else if (groups == 5) TILE(done + 1, 5, 2, upcoming);
-            else TILE(done + 1, 6, 2, upcoming);
+            if (groups <= 2) TILE(done + 1, 2, 4, upcoming);
+            else if (groups == 3) TILE(done + 1, 3, 4, upcoming);
+            else if (groups == 4) TILE(done + 1, 4, 4, upcoming);
+            else TILE(done + 1, 5, 4, upcoming);
             return;
         }
         for (ptrdiff_t first = done + 1; first <= done + VECTOR; first += 4) {
             /* Memory is slow enough to fill two passes. */
             const double *half = (const double *)((size_t)upcoming + pass++ % 2 * n * sizeof(double) / 2);
             ptrdiff_t depth = (nlags - first) / VECTOR + 1;
-            if (depth >= DEPTH) TILE(first, DEPTH, 1, half);
-            else if (depth == DEPTH - 1) TILE(first, DEPTH - 1, 1, half);
-            else TILE(first, DEPTH - 2, 1, half);
+            if (depth >= DEPTH) TILE(first, DEPTH, VECTOR, half);
+            else if (depth == DEPTH - 1) TILE(first, DEPTH - 1, VECTOR, half);
+            else TILE(first, DEPTH - 2, VECTOR, half);
         }
     }
 }
