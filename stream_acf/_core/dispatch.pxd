@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 cdef extern from "simd.h" nogil:
     enum: LANES, MARGIN
     enum: SHIFT, PAIRS, SQUARES, LATER, EARLIER, ENERGY, PRODUCTS, SUM_ROWS
@@ -48,6 +50,8 @@ cdef extern from "simd.h" nogil:
                     Moments *) noexcept nogil
         void spread(const double *, ptrdiff_t, double, Spread *) noexcept nogil
         void affine(const double *, ptrdiff_t, double, double, double *) noexcept nogil
+        void seconds(const int64_t *, ptrdiff_t, double, double *) noexcept nogil
+        bint copy_steady(const double *, const double *, int, double, double, double, double *) noexcept nogil
         double dot(const double *, const double *, ptrdiff_t) noexcept nogil
         void multiply(const double *, const double *, ptrdiff_t, double *) noexcept nogil
         void mask(const double *, const double *, ptrdiff_t, double *) noexcept nogil

@@ -1,5 +1,6 @@
-"""One time object as seconds since 1970, from its own fields."""
+"""Time objects as seconds since 1970, from their own fields."""
 
+cimport cython
 cimport numpy as cnp
 from cpython cimport datetime as dt
 from cpython.float cimport PyFloat_Check
@@ -7,8 +8,11 @@ from cpython.long cimport PyLong_CheckExact
 from libc.math cimport NAN
 from libc.stdint cimport INT64_MIN, int64_t
 
+from stream_acf._core.dispatch cimport simd
 from stream_acf._core.samples cimport sample
 from stream_acf._core.text.dates cimport days_since_1970
+
+import numpy as np
 
 cnp.import_array()
 dt.import_datetime()
@@ -85,3 +89,38 @@ def usual_time(t, bint local):
     if moment.kind == UNREAD:
         return None
     return moment.seconds, None if moment.kind == PLAIN else moment.kind == AWARE
+
+
+def usual_times(list times not None, bint local):
+    """Return the seconds, the places of the times that `usual_time` cannot read, and the kinds of awareness."""
+    result = np.empty(len(times))
+    cdef double[::1] seconds = result
+    cdef Py_ssize_t at
+    cdef Moment moment
+    cdef bint has_naive = False, has_aware = False
+    unread = []
+    for at in range(seconds.shape[0]):
+        read_moment(times[at], &moment, local)
+        seconds[at] = moment.seconds
+        has_naive, has_aware = has_naive or moment.kind == NAIVE, has_aware or moment.kind == AWARE
+        if moment.kind == UNREAD:
+            unread.append(at)
+    return result, unread, {kind for kind, is_there in ((False, has_naive), (True, has_aware)) if is_there}
+
+
+def seconds_of_ticks(const int64_t[:] ticks not None, double per_second):
+    """Convert the integers of datetime64s, with NaN for NaT."""
+    cdef Py_ssize_t i, start, count, size = ticks.shape[0]
+    cdef int64_t[512] run
+    result = np.empty(size)
+    cdef double[::1] seconds = result
+    if size and ticks.strides[0] == sizeof(int64_t):
+        simd.seconds(&ticks[0], size, per_second, &seconds[0])
+        return result
+    for start in range(0, size, 512):
+        count = min(size - start, 512)
+        with cython.boundscheck(False), cython.wraparound(False):
+            for i in range(count):
+                run[i] = ticks[start + i]
+        simd.seconds(run, count, per_second, &seconds[start])
+    return result

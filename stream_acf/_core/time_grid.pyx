@@ -8,7 +8,7 @@ the stamp out, there was an outage, or the clock has changed and the grid follow
 from libc.math cimport INFINITY, fabs, floor, isnan
 from libc.stdint cimport int64_t
 
-from stream_acf._core.dispatch cimport LARGEST
+from stream_acf._core.dispatch cimport simd
 from stream_acf._core.slots cimport FARTHEST, Slot, Slots
 
 from bisect import bisect_right
@@ -16,24 +16,6 @@ from datetime import date, timedelta
 from operator import itemgetter
 
 import numpy as np
-
-cdef extern from *:
-    """
-    /* Copy readings, and tell whether each is a sample and is `within` its step after `start`.
-       It is C because Cython cannot ask for a vectorised sum. */
-    static inline int copy_steady(const double *values, const double *times, int count, double start,
-                                  double step, double within, double largest, double *copy) {
-        double steady = 0;
-        #pragma omp simd reduction(+ : steady)
-        for (int i = 0; i < count; i++) {
-            copy[i] = values[i];
-            steady += (fabs(times[i] - start - i * step) < within) & (fabs(values[i]) <= largest) ? 1.0 : 0.0;
-        }
-        return steady == count;
-    }
-    """
-    bint copy_steady(const double *values, const double *times, int count, double start,
-                     double step, double within, double largest, double *copy) noexcept
 
 # All set by judgement. A quorum delays the results after an outage by that many readings.
 cpdef enum:
@@ -243,8 +225,8 @@ cdef class Clock(Slots):
             return 0
         cdef Py_ssize_t i, n = 0, size = 1
         while size:  # It tries more readings after a success, and fewer after a failure.
-            if copy_steady(values + n, times + n, size, (centre + n + 1) * step, step,
-                           SURELY_WITHIN * step, LARGEST, slots + n + 1):
+            if simd.copy_steady(values + n, times + n, size, (centre + n + 1) * step, step,
+                                SURELY_WITHIN * step, slots + n + 1):
                 n += size
                 size = min(2 * size, <int>LONGEST_TRY, count - n)
             else:

@@ -12,11 +12,12 @@ import reprlib
 import sys
 from collections.abc import Iterable
 from datetime import date, datetime, time
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream_acf._core.moments import usual_time
+from stream_acf._core.moments import seconds_of_ticks, usual_time, usual_times
 from stream_acf._core.samples import as_sample, as_samples
 from stream_acf._time.durations import DAY
 from stream_acf._util import frames, pandas_times
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _EPOCH = datetime(1970, 1, 1)
-_NOT_A_TIME = -(2**63)  # NumPy's NaT
 _BOXED = ("period", "timedelta", "timedelta64")  # As objects, `as_time` would refuse these.
 _MANY_A_DAY, _MANY_DAYS = 20, 500  # With fewer times, it is quicker to convert them all.
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -99,11 +99,12 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
             return as_samples(array), None
     if isinstance(ts, str | bytes) or not isinstance(ts, Iterable):
         raise TypeError(f"expected a series of times, got {type(ts).__name__} {reprlib.repr(ts)}")
-    converted = [as_time(t, local=local) for t in ts]
-    aware = None
-    for kind in {kind for _, kind in converted}:
-        aware = agreed(aware, kind)
-    return np.array([seconds for seconds, _ in converted], dtype=float), aware
+    objects = list(ts.to_numpy() if backend == "pandas" and ts.dtype == object else ts)
+    seconds, unread, kinds = usual_times(objects, local)
+    for at in unread:
+        seconds[at], kind = as_time(objects[at], local=local)
+        kinds.add(kind)
+    return seconds, reduce(agreed, kinds, None)
 
 
 def offset_of(t: object) -> float:
@@ -172,7 +173,8 @@ def agreed(earlier: bool | None, later: bool | None) -> bool | None:
 def _from_pandas(ts: Any) -> Any:
     """Return periods and Arrow's timestamps in pandas' usual dtypes."""
     ts = pandas_times.plain(ts)
-    if ts.dtype == object and sys.modules["pandas"].api.types.infer_dtype(ts) in _BOXED:
+    may_be_boxed = ts.dtype == object and not (len(ts) and type(ts.array[0]) is datetime)
+    if may_be_boxed and sys.modules["pandas"].api.types.infer_dtype(ts) in _BOXED:
         ts = sys.modules["pandas"].Index(list(ts))
     if hasattr(ts.array, "to_timestamp"):
         return ts.array.to_timestamp()
@@ -185,8 +187,7 @@ def _from_datetime64(times: NDArray[np.datetime64]) -> NDArray[np.float64]:
     unit, multiple = np.datetime_data(times.dtype)
     if unit not in PER_SECOND or multiple != 1 or not times.dtype.isnative:
         times, unit = times.astype("M8[us]"), "us"
-    ticks = times.view("i8")
-    seconds: NDArray[np.float64] = ticks / PER_SECOND[unit]
-    if type(times) is not np.ndarray or ticks.min(initial=0) == _NOT_A_TIME:
-        return np.where(np.isnat(times), np.nan, seconds)
+    seconds = seconds_of_ticks(np.asarray(times).view("i8"), PER_SECOND[unit])
+    if type(times) is not np.ndarray:
+        seconds[np.ma.getmaskarray(times)] = np.nan
     return seconds

@@ -118,6 +118,29 @@ TARGET static void VARIANT(affine)(const double *x, ptrdiff_t n, double origin, 
     for (ptrdiff_t t = 0; t < n; t++) out[t] = (x[t] - origin) * factor;
 }
 
+/* out = ticks / per_second, with NaN for the least integer, which is NumPy's NaT. */
+TARGET static void VARIANT(seconds)(const int64_t *ticks, ptrdiff_t n, double per_second, double *out)
+{
+#pragma omp simd
+    for (ptrdiff_t t = 0; t < n; t++) {
+        double seconds = (double)ticks[t] / per_second;
+        out[t] = ticks[t] == INT64_MIN ? NAN : seconds;
+    }
+}
+
+/* Copy readings, and tell whether each is a sample and is `within` its step after `start`. */
+TARGET static int VARIANT(copy_steady)(const double *values, const double *times, int count, double start,
+                                       double step, double within, double *copy)
+{
+    double steady = 0;
+#pragma omp simd reduction(+ : steady)
+    for (int i = 0; i < count; i++) {
+        copy[i] = values[i];
+        steady += (fabs(times[i] - start - i * step) < within) & (fabs(values[i]) <= SACF_LARGEST) ? 1.0 : 0.0;
+    }
+    return steady == count;
+}
+
 TARGET static double VARIANT(dot)(const double *a, const double *b, ptrdiff_t n)
 {
     /* Four stretches side by side, so that no addition waits for the one before. */

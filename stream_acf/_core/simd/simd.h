@@ -3,6 +3,7 @@
 #define SACF_SIMD_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* Rows of lags are padded to a multiple of LANES. `lag_products` may read up to MARGIN values
  * beyond either end of its arguments: zeros in `later`, anything finite in `earlier`. */
@@ -82,6 +83,9 @@ typedef struct {
                    double *weighted, sacf_moments *moments);
     void (*spread)(const double *x, ptrdiff_t n, double origin, sacf_spread *spread);
     void (*affine)(const double *x, ptrdiff_t n, double origin, double factor, double *out);
+    void (*seconds)(const int64_t *ticks, ptrdiff_t n, double per_second, double *out);
+    int (*copy_steady)(const double *values, const double *times, int count, double start, double step,
+                       double within, double *copy);
     double (*dot)(const double *a, const double *b, ptrdiff_t n);
     void (*multiply)(const double *a, const double *b, ptrdiff_t n, double *out);
     void (*mask)(const double *x, const double *w, ptrdiff_t n, double *out);
