@@ -111,6 +111,10 @@ def report(
             _print(found, prefix, each)
         if is_drawn:
             reports.append((prefix, found))
+        elif is_ours and not several:
+            # To free thousands of diagnoses only delays the exit, which collects no cycle.
+            kept: list[object] = [found]
+            kept.append(kept)
     if plot is not None and reports:
         drawn = {
             prefix: (found.values(), next(iter(found.values())).provenance.leads)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Diagnosis"]
 
+AT_ONCE = 24  # The diagnoses of so many sensors stay in the cache together.
 _MOST_OF_VIEW = 0.5
 _OUTLIER_KINDS = ("additive", "innovational", "level_shift")
 _NOTABLE_SHIFT = 0.5  # in standard deviations; a step of less makes at most 6% of the variance
@@ -295,6 +296,13 @@ def diagnosis_of(
         view=evidence.whiteness_test(snapshot) if evidence else None,
         provenance=Provenance(),
     )
+
+
+def work_out(diagnoses: Sequence[Diagnosis], *parts: str) -> None:
+    """Find each part of all before the next. Its code stays cached, which saves about a quarter."""
+    for part in parts:
+        for found in diagnoses:
+            getattr(found, part)
 
 
 def _as_flag(name: str, value: str) -> str:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from stream_acf._util.text import counted, printable
 from stream_acf.diagnosis import health, wording
+from stream_acf.diagnosis.sensor import AT_ONCE, work_out
 
 if TYPE_CHECKING:
     from stream_acf.diagnosis import Diagnosis
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from stream_acf.reporting.report import Report
 
 _MOST_INCIDENTS = 10
+_FEWEST_GROUPS = 256
 _LEFT_ALIGNED = ("sensor", "health", "cycle", "model")
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as `map` is
@@ -27,10 +30,15 @@ def blocks(report: Report, screen: Screen, prefix: str = "", each: Mapper = map)
     def block(title: str, lines: Iterable[str]) -> str:
         return "\n".join([screen.heading(title), *lines])
 
-    def lay_out(found: Diagnosis) -> tuple[str, dict[str, str]]:
-        return block(printable(prefix + found.name), _page(found, screen)), _row(found, screen)
+    def lay_out(some: Sequence[Diagnosis]) -> list[tuple[str, dict[str, str]]]:
+        work_out(some, "whiteness", "model", "mean_error", "notes")
+        charts = [_chart(found, screen) for found in some]
+        return [
+            (block(printable(prefix + it.name), _page(it, chart, screen)), _row(it, screen))
+            for it, chart in zip(some, charts, strict=True)
+        ]
 
-    for page, row in each(lay_out, diagnoses):
+    for page, row in chain.from_iterable(each(lay_out, _in_groups(diagnoses))):
         rows.append(row)
         yield page
     if len(diagnoses) > 1:
@@ -47,17 +55,27 @@ def blocks(report: Report, screen: Screen, prefix: str = "", each: Mapper = map)
         yield block("Who leads whom", screen.entries(leads.entries()))
 
 
-def _page(found: Diagnosis, screen: Screen) -> Iterator[str]:
+def _in_groups(diagnoses: list[Diagnosis]) -> list[list[Diagnosis]]:
+    """Return groups to `work_out` together, but enough of them for every core."""
+    size = min(max(len(diagnoses) // _FEWEST_GROUPS, 1), AT_ONCE)
+    return [diagnoses[at : at + size] for at in range(0, len(diagnoses), size)]
+
+
+def _page(found: Diagnosis, chart: list[str], screen: Screen) -> Iterator[str]:
     yield from screen.entries(wording.opening(found))
     yield ""
-    if not found.health.is_flat and found.snapshot.variance > 0:
-        yield from (chart := screen.chart(found.functions))
-        legend = "* is outside the 95% band of white noise, which the dots show."
-        if len(chart[2:]) < found.snapshot.nlags:
-            legend += " A row of several lags shows the strongest, against a band widened to match."
-        yield from screen.paragraph(legend, "dim")
-        yield ""
+    yield from chart
     yield from screen.entries(wording.analysis(found))
+
+
+def _chart(found: Diagnosis, screen: Screen) -> list[str]:
+    if found.health.is_flat or not found.snapshot.variance > 0:
+        return []
+    chart = screen.chart(found.functions)
+    legend = "* is outside the 95% band of white noise, which the dots show."
+    if len(chart[2:]) < found.snapshot.nlags:
+        legend += " A row of several lags shows the strongest, against a band widened to match."
+    return [*chart, *screen.paragraph(legend, "dim"), ""]
 
 
 def _row(found: Diagnosis, screen: Screen) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from stream_acf.cli import messages
 from stream_acf.cli.cores import on_every_core
+from stream_acf.diagnosis.sensor import AT_ONCE, work_out
 from stream_acf.watching.events import SnapshotEvent
 
 if TYPE_CHECKING:
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from stream_acf.watching.events import WatchEvent
     from stream_acf.watching.loop import Watch
 
-_LINES_AT_ONCE = 24  # The diagnoses of so many sensors stay in the cache together.
 # New objects between two garbage collections, in a watch of a finished file.
 _MOST_OBJECTS = 10**6
 
@@ -47,8 +47,9 @@ class Lines:
                     last.append(event)
                 else:
                     self.show(event)
-                if len(last) == _LINES_AT_ONCE and not forks:
-                    _work_out(last)
+                if len(last) == AT_ONCE and not forks:
+                    found = [it.diagnosis for it in last if isinstance(it, SnapshotEvent)]
+                    work_out(found, "whiteness", "cycles")
                     lines, last = "\n".join(map(self._line, last)), []
                     print(lines, flush=True)
         finally:  # A watch that could not save raises only after its final snapshots.
@@ -81,11 +82,3 @@ class Lines:
 
     def _line(self, event: WatchEvent) -> str:
         return messages.json_line(event.to_dict()) if self._as_json else str(event)
-
-
-def _work_out(events: list[WatchEvent]) -> None:
-    """Find one slow part of all the snapshots and then the other, so that its code stays cached."""
-    for part in ("whiteness", "cycles"):
-        for event in events:
-            if isinstance(event, SnapshotEvent):
-                getattr(event.diagnosis, part)
