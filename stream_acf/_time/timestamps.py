@@ -97,9 +97,11 @@ def as_times(ts: Any, *, local: bool = False) -> tuple[NDArray[np.float64], bool
             return array / np.timedelta64(1, "s"), None
         if array.dtype.kind in "fiu":
             return as_samples(array), None
+        if backend == "pandas" and ts.dtype == object:
+            ts = array  # It is quicker to go through.
     if isinstance(ts, str | bytes) or not isinstance(ts, Iterable):
         raise TypeError(f"expected a series of times, got {type(ts).__name__} {reprlib.repr(ts)}")
-    objects = list(ts.to_numpy() if backend == "pandas" and ts.dtype == object else ts)
+    objects = list(ts)
     seconds, unread, kinds = usual_times(objects, local)
     for at in unread:
         seconds[at], kind = as_time(objects[at], local=local)

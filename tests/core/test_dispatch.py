@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_acf import WhitenessMonitor
+from stream_acf import Correlogram, WhitenessMonitor
 from stream_acf._core import dispatch
 from tests.checks import assert_exact, every_mode, fed
 from tests.streams import ar1, hard_streams, with_gaps
@@ -36,7 +36,31 @@ class TestEachVariant:
 
     def test_lags_around_each_vector_width(self, mode, gaps):
         xs = with_gaps(ar1(531) + 1e9, gaps)
-        for nlags in [1, 2, 3, 4, 5, 7, 8, 15, 16, 17, 31, 32, 33, 40, 47, 48, 63, 64, 65, 129]:
+        for nlags in [
+            1,
+            2,
+            3,
+            4,
+            5,
+            7,
+            8,
+            12,
+            15,
+            16,
+            17,
+            20,
+            21,
+            31,
+            32,
+            33,
+            40,
+            47,
+            48,
+            63,
+            64,
+            65,
+            129,
+        ]:
             assert_exact(fed(xs, nlags, **mode), xs)
 
     def test_blocks_of_every_small_length(self, mode, gaps):
@@ -67,3 +91,14 @@ def test_every_variant_settles_the_same_bets(kernel_variant, nlags):
 def test_every_variant_of_the_fft(kernel_variant, nlags, options):
     xs = ar1(11_000) + 1e6
     assert_exact(fed(xs, nlags, **options), xs)
+
+
+@pytest.mark.parametrize("nlags", [3, 12, 20, 21, 60, 150])
+@pytest.mark.parametrize("fault", [None, np.nan, 1e9, 1e120])
+def test_every_variant_sums_a_long_run_where_it_lies(kernel_variant, nlags, fault):
+    xs = 1e3 + ar1(17_003)
+    if fault is not None:
+        xs[256 + 8192 + 512] = fault  # Its block guesses the mean from this sample.
+    correlogram = Correlogram(nlags, missing="pairwise")
+    correlogram.update_many(xs)
+    assert_exact(correlogram, xs)

@@ -88,3 +88,18 @@ def test_arrays_import_no_frame_library():
         "assert not {'narwhals', 'pandas', 'polars', 'pyarrow'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_times_that_are_strided_masked_or_objects_of_several_kinds():
+    seconds = 1.7e9 + np.arange(1500.0)
+    stamps = seconds.astype("i8").astype("M8[s]").astype("M8[ns]")
+    stamps[700], seconds[700] = np.datetime64("NaT"), np.nan
+    for rows in (slice(None), slice(None, None, -1), slice(1, None, 3)):
+        assert_array_equal(as_times(stamps[rows])[0], seconds[rows])
+    assert_array_equal(as_times(np.ma.array(stamps[:2], mask=[0, 1]))[0], [1.7e9, np.nan])
+    mixed = [datetime(1970, 1, 2), None, date(1970, 1, 3), pd.NaT, np.datetime64("1970-02"), 5]
+    found, aware = as_times(pd.Series(mixed, dtype=object))
+    assert_array_equal(found, np.array([1, np.nan, 2, np.nan, 31, 5 / 86400]) * 86400)
+    assert aware is False
+    with pytest.raises(TypeError, match="cannot mix naive"):
+        as_times([datetime(2024, 1, 1), datetime(2024, 1, 2, tzinfo=UTC)])
