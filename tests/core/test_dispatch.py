@@ -102,3 +102,12 @@ def test_every_variant_sums_a_long_run_where_it_lies(kernel_variant, nlags, faul
     correlogram = Correlogram(nlags, missing="pairwise")
     correlogram.update_many(xs)
     assert_exact(correlogram, xs)
+
+
+@pytest.mark.parametrize("length", [4096, 4351, 4352, 8192, 8193])
+@pytest.mark.parametrize("missing", ["drop", "impute", "pairwise"])
+def test_a_run_is_exact_with_or_without_a_short_first_block(length, missing):
+    xs = 1e3 + ar1(length)
+    correlogram = Correlogram(20, missing=missing)
+    correlogram.update_many(xs)
+    assert_exact(correlogram, xs)

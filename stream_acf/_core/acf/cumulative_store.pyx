@@ -218,8 +218,9 @@ cdef class CumulativeStore(Store):
             return Store.extend(self, raw, n, drop)
         cdef Py_ssize_t count, kept, nlags = self.weights.nlags, size = self.weights.block
         cdef bint is_whole = False  # Whether the last block had no gaps.
-        # A short first block shows that, and is the context for the next.
-        cdef Py_ssize_t most = size if self.weights.fourier or self.needs_every_slot() else max(<Py_ssize_t>BUFFER, nlags)
+        # A short first block shows that, and is the context for the next. It pays only in a long run.
+        cdef bint is_long = n > 2 * size and not (self.weights.fourier or self.needs_every_slot())
+        cdef Py_ssize_t most = max(<Py_ssize_t>BUFFER, nlags) if is_long else size
         cdef double *memory = allocate(self.weights.width + min(n, self.weights.block))
         cdef double *x = memory + self.weights.width
         cdef BlockSums result
