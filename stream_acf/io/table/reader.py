@@ -253,9 +253,8 @@ class LineReader(Reader):
         self._parts: list[Rows] = []  # between `take` and `readings`
         self._sensors = SensorSplitter()
         self._stream: tuple[str, Stream] | None = None  # with its name in `FORMATS`
-        self.opening: Opening | None = None
+        self.opening = opening
         kinds.check_sheet(None, options)
-        self._begin(opening)
 
     @property
     def appetite(self) -> int:
@@ -289,7 +288,10 @@ class LineReader(Reader):
                 raise whole.refusal()
             if not self._options.encoding:
                 refuse_by_opening(self._start)
-        self._read(self._decoder.feed(data), final=False)
+        text = self._decoder.feed(data)
+        if not self._parser:  # One that was given must say nothing of an input that is refused.
+            self._begin(self.opening)
+        self._read(text, final=False)
 
     def readings(self) -> list[Readings]:
         """Return those of the rows that are held."""

@@ -57,6 +57,14 @@ def test_other_compression_is_named_with_its_cure(capsys, log, module, cure):
     assert f"pipe it through {cure}" in said
 
 
+@pytest.mark.parametrize("module", [bz2, lzma])
+def test_nothing_is_said_of_the_layout_of_a_file_that_is_refused(capsys, log, module):
+    rows = "".join(f"{1_740_960_000 + 10 * at},{at % 7}.5\n" for at in range(50))
+    log.write_bytes(module.compress(f"time,flow\n{rows}".encode()))
+    status, _, said = run(capsys, log)
+    assert status == 2 and len(said.splitlines()) == 1
+
+
 def test_gzip_and_log(capsys, tmp_path):
     path = tmp_path / "log.csv.gz"
     path.write_bytes(gzip.compress(numbers(NOISE).encode()))
