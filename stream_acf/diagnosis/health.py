@@ -63,12 +63,14 @@ class Health:
 
         The first swings of an oscillation are told only as that.
         """
-        return _unclaimed(_in_view(self, "fault"), _in_view(self, "fault"))
+        faults = _in_view(self, "fault")
+        return _unclaimed(faults, faults)
 
     @cached_property
     def notices(self) -> tuple[Event, ...]:
         """The notices in view, as in `faults`. One that grew into a fault is left out."""
-        return _unclaimed(_in_view(self, "notice"), self.faults + _in_view(self, "notice"))
+        notices = _in_view(self, "notice")
+        return _unclaimed(notices, self.faults + notices)
 
     @property
     def needs_a_look(self) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_acf._core.text.course import LEAST_SAMPLE, Column, Course
+from stream_acf._core.text.course import LEAST_SAMPLE, NO_SLOT, Column, Course
 from stream_acf._core.text.sentinels import Sentinels
 from stream_acf._time.durations import DAY, duration
 from stream_acf.io.base import KINDS, Floats, InputError, Readings, ReadOptions
@@ -43,9 +43,6 @@ _NOUNS = {
     "total": "running total",
     "state": "written on change, so each value holds until the next",
 }
-
-
-_NO_SLOT = (math.nan,) * 4
 
 
 @dataclass(init=False, repr=False, eq=False)
@@ -93,7 +90,7 @@ class _Column(Column):
         if meaning.quantity != "level" or readings.held:
             readings = readings.but(quantity=meaning.quantity, held=meaning.held)
         if readings.anew:
-            self.open_slot = _NO_SLOT
+            self.open_slot = NO_SLOT
         return [self.averaged(readings, meaning.span) if meaning.span else readings]
 
     def averaged(self, readings: Readings, span: float) -> Readings:

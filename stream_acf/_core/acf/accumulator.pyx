@@ -57,11 +57,8 @@ cdef class Accumulator(Intake):
         return new_store(weights_for(self.nlags, self.half_life), self.window_size, self.missing == "impute")
 
     def _emptied(self):
-        cdef Accumulator twin = Accumulator.__new__(type(self))
-        twin.configure(self.window_size, self.half_life)
-        twin.nlags, twin.missing, twin.result_type = self.nlags, self.missing, self.result_type
-        twin.pairwise, twin.drop, twin.refuse = self.pairwise, self.drop, self.refuse
-        twin.store = self.new_store() if self.store is not None else None
+        twin = Accumulator.__new__(type(self))
+        Accumulator.__init__(twin, self.nlags, self.window_size, self.half_life, self.missing, self.result_type)
         return twin
 
     def get(self):

@@ -43,7 +43,7 @@ cdef inline void clear_outside(Weights weights, double *x, Py_ssize_t start, Py_
 
 
 cdef int sum_block(Weights weights, Block block, const double *table, BlockSums *result) except -1 nogil:
-    """Sum the block's pairs, as exactly as `table` needs them. The caller releases the memory."""
+    """Sum the block's pairs, as exactly as `table` needs them; but see `seems_whole`. The caller releases the memory."""
     cdef Py_ssize_t k, n = block.n, width = weights.width, reach = width + MARGIN
     cdef Py_ssize_t length = padded(n) + 2 * reach
     cdef Py_ssize_t size = SUM_ROWS * width + reach + 5 * length

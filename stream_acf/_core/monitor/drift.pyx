@@ -97,7 +97,8 @@ cdef int follow_swings(Earlier *earlier, double level, double slot, bint may_ope
         return NOTHING
     earlier.is_stirred = True
     if not swings.count:
-        swings[0] = Swings(0, 1, 0, side, 0, slot, slot, 0, 0, slot, slot, 0, 0)
+        swings[0] = Swings(period=0, count=1, halves=0, side=side, is_back=False, onset=slot, until=slot, age=0,
+                           idle=0, slot=slot, far_slot=slot, peak=0, amplitude=0)
     swings.far_slot, swings.peak = slot, fabs(offset) if swings.is_back else max(swings.peak, fabs(offset))
     if not swings.is_back:
         return NOTHING

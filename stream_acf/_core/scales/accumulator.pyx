@@ -174,10 +174,8 @@ cdef class LogAccumulator(Intake):
         return PaneStore(weights_for(MOST_LAGS, self.half_life), self.depth, self.start, self.window_size or 0)
 
     def _emptied(self):
-        cdef LogAccumulator twin = LogAccumulator.__new__(type(self))
-        twin.configure(self.window_size, self.half_life)
-        twin.max_lag, twin.depth, twin.start = self.max_lag, self.depth, self.start
-        twin.store = self.new_store() if self.store is not None else None
+        twin = LogAccumulator.__new__(type(self))
+        LogAccumulator.__init__(twin, self.max_lag, self.depth, self.window_size, self.half_life, self.start)
         return twin
 
     def _read(self):

@@ -11,6 +11,7 @@ FEWEST_RISES: int
 LEAST_SAMPLE: int
 MOST_RESETS: float
 MOST_OF_TURN: float
+NO_SLOT: tuple[float, float, float, float]
 
 def count_finite(values: NDArray[np.float64]) -> int: ...
 def finite_rows(values: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.intp]: ...

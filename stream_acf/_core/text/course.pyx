@@ -22,7 +22,7 @@ cdef double LEAST_STAMP = 86_400  # No smaller value is a time since 1970.
 MOST_RESETS, MOST_OF_TURN = RESETS, TURNED
 # The counts at which a stream's sensor is judged. One that pauses is slow to reach the first ones.
 cdef tuple COUNTS = (1, 16, 64, LEAST_SAMPLE), PAUSED_COUNTS = (1, 16, 24, 32, 48, 64, 128, LEAST_SAMPLE)
-cdef tuple NO_SLOT = (NAN,) * 4
+NO_SLOT = (NAN,) * 4
 
 
 cdef struct Floats:
@@ -119,7 +119,7 @@ cdef class Course:
         return self.high - self.low > TURNED * turn and self.fits(turn)
 
     cpdef bint is_plain(self):
-        """Whether only a name could make these readings anything but those of a level."""
+        """Whether only a name could make these anything but a level's: no rule's first condition holds."""
         if self.count and self.first > LEAST_STAMP:
             return False
         return not (self.is_uneven() or self.mostly_rises() or self.spans(2 * M_PI) or self.spans(360))

@@ -1,4 +1,8 @@
-"""What a column is, from its name and its first readings: which quantity, or no sensor at all."""
+"""What a column is, from its name and its first readings: which quantity, or no sensor at all.
+
+A stream spares a column these rules while its name and its `Course` are plain. So a new rule must
+begin with a hint, or with a condition of `Course.is_plain`.
+"""
 
 from __future__ import annotations
 

@@ -176,7 +176,7 @@ class FinishedFile(LiveSource):
 
 
 def _seems_out_of_order(path: Path, reader: LineReader) -> bool:
-    """Tell whether a sensor's times step back in a file's start, or in lines from further on.
+    """Tell whether a key's times step back in a file's start, or in lines from further on.
 
     The reader is a watch's, whose layout may miss keys that only vary further on.
     """

@@ -1,7 +1,7 @@
 """From the bytes of a table to readings.
 
-One path leads from the first lines to a layout, and from there to rows. `FileReader` takes it once,
-through a finished file. `LineReader` tries it on the lines so far, until they settle the layout.
+`FileReader` finds the layout once, in a finished file. `LineReader` tries to find it in the lines
+so far, until they settle it.
 """
 
 from __future__ import annotations
