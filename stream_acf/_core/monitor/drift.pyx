@@ -6,6 +6,7 @@ were set on the simulations and the data of benchmarks/health.py.
 """
 
 from libc.math cimport fabs
+from libc.string cimport memset
 
 from stream_acf._core.monitor cimport norm as norms
 from stream_acf._core.monitor.faults cimport CLOSED, NOTHING, OPENED, SETTLED, SETTLING
@@ -97,8 +98,9 @@ cdef int follow_swings(Earlier *earlier, double level, double slot, bint may_ope
         return NOTHING
     earlier.is_stirred = True
     if not swings.count:
-        swings[0] = Swings(period=0, count=1, halves=0, side=side, is_back=False, onset=slot, until=slot, age=0,
-                           idle=0, slot=slot, far_slot=slot, peak=0, amplitude=0)
+        memset(swings, 0, sizeof(Swings))
+        swings.count, swings.side = 1, side
+        swings.onset = swings.until = swings.slot = slot
     swings.far_slot, swings.peak = slot, fabs(offset) if swings.is_back else max(swings.peak, fabs(offset))
     if not swings.is_back:
         return NOTHING

@@ -48,10 +48,7 @@ class Lines:
                 else:
                     self.show(event)
                 if len(last) == AT_ONCE and not forks:
-                    found = [it.diagnosis for it in last if isinstance(it, SnapshotEvent)]
-                    work_out(found, "whiteness", "cycles")
-                    lines, last = "\n".join(map(self._line, last)), []
-                    print(lines, flush=True)
+                    self._show_and_clear(last)
         finally:  # A watch that could not save raises only after its final snapshots.
             for line in (on_every_core if forks else map)(self._line, last):
                 print(line, flush=True)
@@ -79,6 +76,13 @@ class Lines:
 
     def close(self) -> None:
         """Do nothing: every line has been flushed."""
+
+    def _show_and_clear(self, events: list[WatchEvent]) -> None:
+        found = [it.diagnosis for it in events if isinstance(it, SnapshotEvent)]
+        work_out(found, "whiteness", "cycles")
+        lines = "\n".join(map(self._line, events))
+        events.clear()  # If the output fails, they are not tried again.
+        print(lines, flush=True)
 
     def _line(self, event: WatchEvent) -> str:
         return messages.json_line(event.to_dict()) if self._as_json else str(event)
