@@ -83,11 +83,10 @@ def time_order(times: Floats) -> NDArray[np.intp]:
 
 def enclosed_strays(times: Floats) -> Mask:
     """Find stray stamps in a part of one sensor's rows, by the rows on both sides of them."""
-    rise = np.diff(times, prepend=math.nan)
-    back = np.flatnonzero(rise < 0)
+    back = np.flatnonzero(times[1:] < times[:-1]) + 1
     if not 0 < len(back) <= max(_SHUFFLED * len(times), 2):
         return np.zeros(len(times), bool)
-    found = _strays(times, rise, back)
+    found = _strays(times, np.diff(times, prepend=math.nan), back)
     return found & ~np.logical_and.accumulate(found)
 
 
