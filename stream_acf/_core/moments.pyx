@@ -5,7 +5,7 @@ cimport numpy as cnp
 from cpython cimport datetime as dt
 from cpython.float cimport PyFloat_Check
 from cpython.long cimport PyLong_CheckExact
-from libc.math cimport NAN
+from libc.math cimport M_PI, NAN, cos, floor, sin
 from libc.stdint cimport INT64_MIN, int64_t
 
 from stream_acf._core.dispatch cimport simd
@@ -124,3 +124,17 @@ def seconds_of_ticks(const int64_t[:] ticks not None, double per_second):
                 run[i] = ticks[start + i]
         simd.seconds(run, count, per_second, &seconds[start])
     return result
+
+
+def mean_resultant(const double[:] times not None, double step):
+    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
+    cdef Py_ssize_t i, size = times.shape[0]
+    cdef double turn, real = 0, imaginary = 0
+    for i in range(size):
+        turn = times[i] / step
+        turn -= floor(turn + 0.5)  # Small angles are the quickest, and on a grid there is none.
+        if turn:
+            real, imaginary = real + cos(2 * M_PI * turn), imaginary + sin(2 * M_PI * turn)
+        else:
+            real += 1
+    return complex(real / size, imaginary / size) if size else 1 + 0j

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stream_acf._core.moments import mean_resultant
 from stream_acf._time.durations import DAY, Duration, duration
 from stream_acf._time.time_axis import MONDAY, TimeAxis, WorkingDays, is_weekend
 
@@ -166,13 +167,6 @@ def _share_on_grid(steps: NDArray[np.float64]) -> float:
     near = (np.abs(steps - whole) <= 0.2) & (whole >= 1)
     singles = np.count_nonzero(near & (whole == 1))
     return int(np.count_nonzero(near)) / len(steps) if singles / len(steps) >= 0.2 else 0.0
-
-
-def mean_resultant(times: NDArray[np.float64], step: float) -> complex:
-    """Return the mean of exp(2πi t / step). Its angle is the times' usual phase within a step."""
-    turns = times / step
-    turns -= np.floor(turns)
-    return complex(np.exp(2j * np.pi * turns).mean()) if turns.any() else 1 + 0j
 
 
 def _resultant_length(times: NDArray[np.float64], step: float) -> float:

@@ -6,6 +6,7 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from functools import reduce
 from itertools import pairwise
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
     Floats = NDArray[np.float64]
 
+_FEW = 32  # stamps, which are quicker one by one
 _MOST_CHANGES = 256  # Over a century of daylight saving.
 
 
@@ -71,6 +73,9 @@ class Zone:
         """Do as `after_one` for many stamps, whose offsets are NaN where they have none."""
         if offsets is None or (len(self.changes) == 1 and (offsets == self.changes[0][1]).all()):
             return self
+        if len(seconds) <= _FEW:
+            pairs = zip(seconds.tolist(), offsets.tolist(), strict=True)
+            return reduce(lambda zone, pair: zone.after_one(*pair), pairs, self)
         known = np.isfinite(seconds + offsets)
         zone, seconds, offsets = self, seconds[known], offsets[known]
         # Of a run with one offset, the first is enough unless the zone has a later change.

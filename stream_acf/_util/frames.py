@@ -144,7 +144,7 @@ def aligned(named: Mapping[Any, Any]) -> Any:
 def reordered(series: Any, order: slice | NDArray[np.intp]) -> Any:
     """Return the items of a series or an index at these positions."""
     if isinstance(order, slice):
-        return getattr(series, "iloc", series)[order]
+        return series if order == slice(None) else getattr(series, "iloc", series)[order]
     return series.gather(order) if backend_of(series) == "polars" else series.take(order)
 
 
