@@ -93,7 +93,7 @@ def test_arrays_import_no_frame_library():
 def test_times_that_are_strided_masked_or_objects_of_several_kinds():
     seconds = 1.7e9 + np.arange(1500.0)
     stamps = seconds.astype("i8").astype("M8[s]").astype("M8[ns]")
-    stamps[700], seconds[700] = np.datetime64("NaT"), np.nan
+    stamps[700], seconds[700] = np.datetime64("NaT", "ns"), np.nan
     for rows in (slice(None), slice(None, None, -1), slice(1, None, 3)):
         assert_array_equal(as_times(stamps[rows])[0], seconds[rows])
     assert_array_equal(as_times(np.ma.array(stamps[:2], mask=[0, 1]))[0], [1.7e9, np.nan])

@@ -211,7 +211,8 @@ cdef class Column:
                     self.sentinels.judge()
                 if not self.is_plain or self.blanks or self.sentinels.codes or self.seen >= self.size:
                     break
-                if not (course := self.course()).is_plain():
+                course = self.course()
+                if not course.is_plain():
                     break
                 self.put_off(course)
         return start, values
