@@ -156,6 +156,7 @@ def _after_cycles(rest: Remainder, sensor: Diagnosis) -> ModelChoice:
     reason = f"The {noun} of {lengths} {verb} taken out of the latest {len(rest.slots):,} slots."
     if found.differences == (1,):
         changes = identify(np.diff(rest.slots), method=method, nlags=_REMAINDER_LAGS)
+        changes = replace(changes, over_differenced=False)  # The user has no difference to undo.
         brief = f"{changes.summary} in the changes after the {noun}"
         if changes.is_white:
             reason += " What is left wanders, and its changes look like white noise."

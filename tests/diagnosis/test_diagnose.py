@@ -172,3 +172,11 @@ def test_a_watch_finds_the_keys_of_stacked_series_as_a_report_does(tmp_path):
     )
     with watch(path) as events:
         assert [it.name for it in events] == ["temp.in", "temp.out", "rh.in", "rh.out"]
+
+
+def test_nobody_is_told_to_undo_a_difference_that_the_report_took(shared):
+    rows = pd.read_parquet(shared / "data/rhythms/m4_hourly_odd.parquet")
+    [found] = diagnose(rows[rows["series_id"] == "H175"].set_index("timestamp")["value"]).values()
+    assert found.model.differences == (1,) and not found.model.over_differenced
+    assert found.model.summary == f"{found.model.candidates[0]} in the changes after the cycle"
+    assert "undo" not in str(found)
